@@ -1,0 +1,3 @@
+from ztui.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,211 @@
+"""A TOML file that knows the line of each key, so that every problem can be reported at once and in place."""
+
+from __future__ import annotations
+
+import codecs
+import re
+import stat
+import tomllib
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ztui.model.errors import InputError, Problem, unknown
+
+FORMAT = 1
+MAX_BYTES = 2_000_000
+MAX_NESTING = 16
+MAX_PROBLEMS = 200
+
+KeyPath = tuple[str | int, ...]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# Every kind of string also ends at the end of the text, which keeps the scan linear on a broken file.
+_TOKEN = re.compile(
+    r'''"""(?:\\.|[^\\])*?(?:"{3,5}|\\?\Z)|\'\'\'.*?(?:\'{3,5}|\Z)|"(?:\\.|[^"\\\n])*"?|'[^'\n]*'?'''
+    r"|#[^\n]*|[\w+-]+|[^ \t]",
+    re.DOTALL,
+)
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    try:
+        if not stat.S_ISREG(path.stat().st_mode):
+            raise InputError(Problem("this is not a file. Give the path of one.", str(path)))
+        if path.stat().st_size > limit:
+            raise InputError(Problem(f"the file is larger than the limit of {limit // 10**6} MB.", str(path)))
+        return path.read_bytes()
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(Problem(f"cannot read it: {reason}. Check the path.", str(path))) from None
+
+
+def unicode_encoding(content: bytes) -> str:
+    """The Unicode encoding that the first bytes point to."""
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    head = content[:400]
+    if head.count(0) > len(head) / 4:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return "utf-8"
+
+
+@dataclass
+class Document:
+    file: str
+    text: str
+    lines: dict[KeyPath, int] = field(default_factory=dict)
+    problems: list[Problem] = field(default_factory=list)
+
+    def report(self, path: KeyPath, message: str) -> None:
+        while path and path not in self.lines:
+            path = path[:-1]
+        self.problems.append(self.problem_on(self.lines.get(path, 0), message))
+        if len(self.problems) >= MAX_PROBLEMS:
+            self.raise_problems()
+
+    def problem_on(self, line: int, message: str) -> Problem:
+        rows = self.text.split("\n")
+        return Problem(message, self.file, line, rows[line - 1] if 0 < line <= len(rows) else "")
+
+    def raise_problems(self) -> None:
+        if self.problems:
+            raise InputError(*sorted(self.problems, key=lambda problem: problem.line))
+
+
+@dataclass(frozen=True)
+class Node:
+    """A value in a document. Asked for the wrong type, it reports that and gives an empty value."""
+
+    document: Document
+    path: KeyPath
+    value: Any
+
+    @property
+    def key(self) -> str:
+        return next((part for part in reversed(self.path) if isinstance(part, str)), "the file")
+
+    def __getitem__(self, key: str) -> Node:
+        return Node(self.document, (*self.path, key), self.value.get(key) if isinstance(self.value, dict) else None)
+
+    def __bool__(self) -> bool:
+        return self.value is not None
+
+    def report(self, message: str) -> None:
+        self.document.report(self.path, message)
+
+    @contextmanager
+    def checking(self) -> Iterator[None]:
+        """Place any InputError at this node, and carry on."""
+        try:
+            yield
+        except InputError as error:
+            for problem in error.problems:
+                if problem.file:
+                    self.document.problems.append(problem)
+                else:
+                    self.report(problem.message)
+
+    def _typed(self, kind: type, description: str) -> Any:
+        if self and not isinstance(self.value, kind):
+            self.report(f"{self.key} must be {description}.")
+        return self.value if isinstance(self.value, kind) else kind()
+
+    def text(self) -> str:
+        return self._typed(str, "text in quotes")
+
+    def flag(self) -> bool:
+        return self._typed(bool, "true or false")
+
+    def entries(self) -> list[Node]:
+        return [self[key] for key in self._typed(dict, "a table of names and values")]
+
+    def items(self) -> list[Node]:
+        values = self._typed(list, "a list in [ ]")
+        return [Node(self.document, (*self.path, index), value) for index, value in enumerate(values)]
+
+    def allow(self, keys: Collection[str], kind: str = "key") -> None:
+        for entry in self.entries():
+            if entry.key not in keys:
+                entry.report(unknown(kind, entry.key, keys))
+
+
+def read_document(path: Path) -> Node:
+    content = read_bytes(path, MAX_BYTES)
+    try:
+        text = content.decode(unicode_encoding(content))
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(Problem("this is not UTF-8 text. Save the file as UTF-8.", str(path), line)) from None
+    return parse_document(text, str(path))
+
+
+def parse_document(text: str, file: str) -> Node:
+    document = Document(file, re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff")))
+    _locate_keys(document)
+    try:
+        root = Node(document, (), tomllib.loads(document.text))
+    except ValueError as error:
+        found = re.search(r" \(at (?:line (\d+), column \d+|end of document)\)", str(error))
+        line = int(found[1]) if found and found[1] else document.text.rstrip().count("\n") + 1
+        reason = str(error)[: found.start() if found else 60]
+        advice = " Put text and expressions in quotes." if reason.startswith(("Invalid value", "Expected new")) else ""
+        raise InputError(document.problem_on(line, f"not valid TOML: {reason}.{advice}")) from None
+    if root["format"].value not in (None, FORMAT):
+        root["format"].report(f"this ztui reads format {FORMAT} only. Upgrade ztui, or correct the number.")
+        document.raise_problems()
+    return root
+
+
+def _locate_keys(document: Document) -> None:
+    """Note the line of each key and list item, which tomllib does not tell, and refuse deep nesting before it runs."""
+    table: KeyPath = ()
+    repeats: dict[KeyPath, int] = {}
+    brackets: list[tuple[KeyPath, int | None]] = []  # an open list with its index, or an inline table with None
+    key: list[str] = []
+    value: KeyPath | None = None  # where the value being read belongs; None while a key is being read
+    header, line = 0, 1
+    for found in _TOKEN.finditer(document.text):
+        token = found[0]
+        if token == "\n" and not brackets:
+            key, value, header = [], None, 0
+        elif token[0] in "#\n":
+            pass
+        elif token == "," and brackets:
+            owner, index = brackets.pop()
+            brackets.append((owner, None if index is None else index + 1))
+            key, value = [], None if index is None else (*owner, index + 1)
+        elif token in "]}" and brackets:
+            value = brackets.pop()[0]
+        elif value is not None:
+            document.lines.setdefault(value, line)
+            if token in "[{":
+                brackets.append((value, 0 if token == "[" else None))
+                key, value = [], (*value, 0) if token == "[" else None
+        elif token == "[":
+            header += 1
+        elif token == "]" and header:
+            table = ()
+            for position, part in enumerate(key):
+                table = (*table, part)
+                if header == 2 and position == len(key) - 1:
+                    repeats[table] = repeats.get(table, -1) + 1
+                document.lines.setdefault(table, line)
+                table = (*table, repeats[table]) if table in repeats else table
+            document.lines[table], header = line, 0
+        elif token == "=":
+            value = (*(brackets[-1][0] if brackets else table), *key)
+        elif token != ".":
+            key.append(token.strip("\"'"))
+        if len(brackets) > MAX_NESTING or (token == "." and len(key) > MAX_NESTING):
+            raise InputError(document.problem_on(line, f"this nests deeper than {MAX_NESTING} levels."))
+        line += token.count("\n")

@@ -1,0 +1,173 @@
+"""The expression tree: numbers, names and calls. Operators are calls too, so a walk over the tree has three cases."""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+
+from ztui.model.text import exact
+
+
+@dataclass(frozen=True, slots=True)
+class Number:
+    value: float
+
+
+@dataclass(frozen=True, slots=True)
+class Name:
+    name: str
+
+
+@dataclass(frozen=True, slots=True)
+class Call:
+    """`+`, `*`, `and` and `or` take any number of arguments, to keep long sums shallow. `a - b` is `a + neg(b)`."""
+
+    function: str
+    arguments: tuple[Expression, ...]
+
+
+Expression = Number | Name | Call
+Definitions = tuple[tuple[str, Expression], ...]
+
+ZERO, ONE, TIME = Number(0.0), Number(1.0), Name("t")
+
+COMPARISONS = {
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "==": operator.eq,
+    "!=": operator.ne,
+}
+# These have the same name in Python's math, in NumPy and in the C library.
+ELEMENTARY = (
+    *("exp", "log", "log10", "sqrt", "floor", "ceil"),
+    *("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
+)
+# What a user may call, with the number of arguments. None is two or more.
+FUNCTIONS: dict[str, int | None] = {
+    **dict.fromkeys(ELEMENTARY, 1),
+    "abs": 1,
+    "factorial": 1,
+    "min": None,
+    "max": None,
+    "if": 3,
+}
+
+# How tightly each operator binds. Python's grammar agrees, which the generated code relies on.
+PRECEDENCE = {"or": 1, "and": 2, "not": 3, **dict.fromkeys(COMPARISONS, 4), "+": 5, "*": 6, "/": 6, "neg": 7, "^": 8}
+_ATOM = 9
+
+
+def call(function: str, *arguments: Expression) -> Call:
+    return Call(function, arguments)
+
+
+def walk(expression: Expression) -> Iterator[Expression]:
+    """Every node, parents first."""
+    pending = [expression]
+    while pending:
+        node = pending.pop()
+        yield node
+        if isinstance(node, Call):
+            pending.extend(reversed(node.arguments))
+
+
+def names_in(*expressions: Expression) -> set[str]:
+    return {node.name for expression in expressions for node in walk(expression) if isinstance(node, Name)}
+
+
+def rewrite(expression: Expression, rule: Callable[[Expression], Expression | None]) -> Expression:
+    """Replace the outermost nodes for which `rule` gives a replacement."""
+    if (replacement := rule(expression)) is not None:
+        return replacement
+    if isinstance(expression, Call):
+        return Call(expression.function, tuple(rewrite(argument, rule) for argument in expression.arguments))
+    return expression
+
+
+def substitute(expression: Expression, replacements: Mapping[str, Expression]) -> Expression:
+    return rewrite(expression, lambda node: replacements.get(node.name) if isinstance(node, Name) else None)
+
+
+def needed(definitions: Definitions, *expressions: Expression) -> Definitions:
+    """Those of the ordered `definitions` that the expressions use, directly or through another."""
+    wanted = names_in(*expressions)
+    kept = []
+    for name, definition in reversed(definitions):
+        if name in wanted:
+            wanted |= names_in(definition)
+            kept.append((name, definition))
+    return tuple(reversed(kept))
+
+
+def reach(definitions: Definitions, *expressions: Expression) -> set[str]:
+    """Every name that the expressions depend on, looking through `definitions`."""
+    return names_in(*expressions, *(definition for _, definition in needed(definitions, *expressions)))
+
+
+_OPERATIONS: dict[str, Callable[..., float]] = {
+    **{name: getattr(math, name) for name in ELEMENTARY},
+    **COMPARISONS,
+    "+": lambda *terms: sum(terms),
+    "*": lambda *factors: math.prod(factors),
+    "/": operator.truediv,
+    "^": math.pow,
+    "neg": operator.neg,
+    "not": operator.not_,
+    "and": lambda *conditions: all(conditions),
+    "or": lambda *conditions: any(conditions),
+    "if": lambda condition, then, otherwise: then if condition else otherwise,
+    "abs": abs,
+    "min": min,
+    "max": max,
+    "factorial": lambda value: math.gamma(value + 1),
+}
+
+
+def evaluate(expression: Expression, values: Mapping[str, float]) -> float:
+    """The value, or NaN where there is none. For checks and forms: the engines compile expressions instead."""
+    if isinstance(expression, Number):
+        return expression.value
+    if isinstance(expression, Name):
+        return values[expression.name]
+    try:
+        return float(_OPERATIONS[expression.function](*(evaluate(each, values) for each in expression.arguments)))
+    except (ArithmeticError, ValueError):
+        return math.nan
+
+
+def precedence(expression: Expression) -> int:
+    if isinstance(expression, Call):
+        return PRECEDENCE.get(expression.function, _ATOM)
+    is_negative = isinstance(expression, Number) and math.copysign(1, expression.value) < 0
+    return PRECEDENCE["neg"] if is_negative else _ATOM
+
+
+def written(expression: Expression) -> str:
+    """Text that parses back to the same value, with no more brackets than it needs."""
+    if isinstance(expression, Number):
+        return exact(expression.value)
+    if isinstance(expression, Name):
+        return expression.name
+    function, (first, *rest) = expression.function, expression.arguments
+    level = precedence(expression)
+
+    def operand(node: Expression, loosest: int) -> str:
+        return written(node) if precedence(node) >= loosest else f"({written(node)})"
+
+    if level == _ATOM:
+        return f"{function}({', '.join(map(written, expression.arguments))})"
+    if function in ("neg", "not"):
+        return ("-" if function == "neg" else "not ") + operand(first, level)
+    if function == "^":
+        return f"{operand(first, level + 1)}^{operand(rest[0], level)}"
+    text = operand(first, level + (function in COMPARISONS))
+    for node in rest:
+        if function == "+" and isinstance(node, Call) and node.function == "neg":
+            text += f" - {operand(node.arguments[0], level + 1)}"
+        else:
+            text += f" {function} {operand(node, level + 1)}"
+    return text

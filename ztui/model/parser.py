@@ -1,0 +1,188 @@
+"""Text to expression trees, by precedence climbing. Nothing that a user writes is ever handed to Python."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Collection, Mapping
+from itertools import pairwise
+
+from ztui.model.errors import InputError, unknown
+from ztui.model.expressions import (
+    COMPARISONS,
+    FUNCTIONS,
+    PRECEDENCE,
+    Call,
+    Expression,
+    Name,
+    Number,
+    call,
+    evaluate,
+    names_in,
+)
+from ztui.model.text import shorten
+
+MAX_LENGTH = 20_000
+MAX_DEPTH = 60
+
+NAME = r"[^\W\d]\w*"
+NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+RESERVED = ("t", "and", "or", "not")
+
+_TOKEN = re.compile(rf"{NUMBER}|{NAME}|\*\*|[<>=!]=|\S")
+# Signs that come with a formula pasted from a paper.
+_SPELLINGS = {"**": "^", "−": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">=", "≠": "!="}
+_INFIX = {**{sign: level for sign, level in PRECEDENCE.items() if sign not in ("neg", "not")}, "-": PRECEDENCE["+"]}
+_ADVICE = {"=": "write == to compare", "&": "write 'and'", "|": "write 'or'", "!": "write 'not'"}
+
+
+def parse(
+    text: str, known: Collection[str] | None = None, functions: Mapping[str, int | None] = FUNCTIONS
+) -> Expression:
+    """Parse an expression. With `known`, any other name is an error."""
+    if len(text) > MAX_LENGTH:
+        raise InputError(f"the expression is longer than {MAX_LENGTH:,} characters. Name its parts under [derived].")
+    expression = _Parser(text, functions).whole()
+    if known is not None and (strangers := sorted(names_in(expression).difference(known))):
+        raise InputError(*(unknown("name", name, known) for name in strangers[:10]))
+    return expression
+
+
+def parse_number(raw: object) -> float:
+    """A finite number, given as one or as arithmetic such as 1/365."""
+    value = math.nan
+    if isinstance(raw, str):
+        if not raw.strip():
+            raise InputError("the value is empty. Give a number, such as 0.5 or 1e-3.")
+        try:
+            value = evaluate(parse(raw, ()), {})
+        except InputError:
+            value = math.nan
+    elif isinstance(raw, int | float) and not isinstance(raw, bool) and abs(raw) < 1.79e308:
+        value = float(raw)
+    if not math.isfinite(value):
+        raise InputError(f"'{shorten(str(raw), 40)}' is not a finite number. Give one such as 0.5 or 1e-3.")
+    return value
+
+
+def check_name(name: str) -> None:
+    if name in RESERVED:
+        raise InputError(f"'{name}' is part of the expression language. Choose another name.")
+    if not re.fullmatch(NAME, name) or len(name) > 200:
+        raise InputError(f"'{shorten(name, 40)}' is not a name. Use up to 200 letters, digits and _, a letter first.")
+
+
+def depth(expression: Expression) -> int:
+    levels, layer = 0, [expression]
+    while layer:
+        levels += 1
+        # By identity, since a chained comparison shares its middle operands.
+        layer = list({id(each): each for node in layer if isinstance(node, Call) for each in node.arguments}.values())
+    return levels
+
+
+class _Parser:
+    def __init__(self, text: str, functions: Mapping[str, int | None]) -> None:
+        self.tokens = ["", *(_SPELLINGS.get(token, token) for token in reversed(_TOKEN.findall(text)))]
+        self.functions = functions
+        self.nesting = 0
+        self.copied = 0
+
+    @property
+    def ahead(self) -> str:
+        return self.tokens[-1]
+
+    def whole(self) -> Expression:
+        if not self.ahead:
+            raise InputError("the expression is empty.")
+        expression = self.expression(0)
+        self.expect("")
+        if depth(expression) > MAX_DEPTH:
+            raise self.too_deep()
+        return expression
+
+    def expression(self, loosest: int) -> Expression:
+        self.nesting += 1
+        if self.nesting > 2 * MAX_DEPTH:
+            raise self.too_deep()
+        left = self.operand()
+        while (level := _INFIX.get(self.ahead, -1)) >= loosest:
+            if self.ahead in COMPARISONS:
+                left = self.comparison(left)
+                continue
+            sign = self.tokens.pop()
+            right = self.expression(level if sign == "^" else level + 1)
+            if sign == "-":
+                sign, right = "+", call("neg", right)
+            if sign not in "/^" and isinstance(left, Call) and left.function == sign:
+                left = call(sign, *left.arguments, right)
+            else:
+                left = call(sign, left, right)
+        self.nesting -= 1
+        return left
+
+    def comparison(self, first: Expression) -> Expression:
+        """`a < b < c` means `a < b and b < c`, as it does on paper."""
+        signs: list[str] = []
+        sides = [first]
+        while self.ahead in COMPARISONS:
+            signs.append(self.tokens.pop())
+            copied_before = self.copied
+            sides.append(self.expression(PRECEDENCE["+"]))
+            if self.ahead in COMPARISONS:
+                # A middle term is written twice, so chains within chains would double at every level.
+                if self.copied > copied_before:
+                    raise InputError("a chain of comparisons stands inside another. Join them with 'and'.")
+                self.copied += 1
+        links = [call(sign, *pair) for sign, pair in zip(signs, pairwise(sides))]
+        return links[0] if len(links) == 1 else call("and", *links)
+
+    def operand(self) -> Expression:
+        token = self.ahead
+        if not token:
+            raise InputError("the expression ends too early.")
+        self.tokens.pop()
+        if token in ("+", "-"):
+            inner = self.expression(PRECEDENCE["neg"])
+            if token == "+":
+                return inner
+            return Number(-inner.value) if isinstance(inner, Number) else call("neg", inner)
+        if token == "not":
+            return call("not", self.expression(PRECEDENCE["not"]))
+        if token == "(":
+            inner = self.expression(0)
+            self.expect(")")
+            return inner
+        if re.fullmatch(NUMBER, token):
+            if math.isinf(float(token)):
+                raise InputError(f"{shorten(token, 40)} is too large for a number.")
+            return Number(float(token))
+        if re.fullmatch(NAME, token) and token not in _INFIX:
+            return self.function_call(token) if self.ahead == "(" else Name(token)
+        raise InputError(f"expected a number, a name or '(' but found '{token}'.")
+
+    def function_call(self, function: str) -> Expression:
+        if function not in self.functions:
+            raise InputError(f"{unknown('function', function, self.functions)} To multiply, write *.")
+        arguments: list[Expression] = []
+        while not arguments or self.ahead == ",":
+            self.tokens.pop()
+            arguments.append(self.expression(0))
+        self.expect(")")
+        count = self.functions[function]
+        if len(arguments) != count and (count is not None or len(arguments) < 2):
+            raise InputError(f"{function}() takes {count or '2 or more'} argument(s), not {len(arguments)}.")
+        return call(function, *arguments)
+
+    def expect(self, token: str) -> None:
+        if self.ahead == token:
+            self.tokens.pop()
+        elif not self.ahead:
+            raise InputError("a '(' is never closed.")
+        else:
+            advice = "write * to multiply" if re.match(r"[\w(]", self.ahead) else _ADVICE.get(self.ahead)
+            raise InputError(f"unexpected '{shorten(self.ahead, 40)}'" + (f": {advice}." if advice else "."))
+
+    @staticmethod
+    def too_deep() -> InputError:
+        return InputError(f"the expression nests deeper than {MAX_DEPTH} levels. Name its parts under [derived].")

@@ -1,0 +1,138 @@
+"""Finds presets and built-in models by name, and reads scenarios from TOML."""
+
+from __future__ import annotations
+
+import math
+import os
+import re
+import tomllib
+from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path
+
+from ztui.model.document import Node, read_document
+from ztui.model.errors import InputError, unknown
+from ztui.model.model_file import read_events, read_model, read_settings
+from ztui.model.parser import parse_number
+from ztui.model.scenario import STUDIES, Scenario
+from ztui.model.settings import TOP_LEVEL_KEYS, Choice
+
+SCENARIO_SUFFIX = ".ztui.toml"
+MAX_BASES = 10
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+# A wheel holds the presets inside the package; a checkout holds them beside it.
+PRESETS = _PACKAGE / "presets" if (_PACKAGE / "presets").is_dir() else _PACKAGE.parent / "presets"
+
+_TEXTS = ("title", "source", "note", "twin")
+_KEYS = ("format", "version", "model", "base", "study", "set", "events", "data", *_TEXTS, *TOP_LEVEL_KEYS)
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A line of the catalogue. `target` is what `load` takes."""
+
+    target: str
+    group: str
+    title: str
+
+
+@cache
+def _built_in() -> dict[str, Path]:
+    def natural(path: Path) -> list[str]:
+        return [part.zfill(6) if part.isdigit() else part for part in re.split(r"(\d+)", path.stem)]
+
+    return {path.stem: path for folder in _groups() for path in sorted((PRESETS / folder).glob("*.toml"), key=natural)}
+
+
+@cache
+def _groups() -> dict[str, str]:
+    return tomllib.loads((PRESETS / "index.toml").read_text("utf-8"))
+
+
+def catalogue() -> list[Entry]:
+    """Every preset, paper by paper, and then the bare models."""
+    entries = []
+    for name, path in _built_in().items():
+        head = tomllib.loads(path.read_text("utf-8"))
+        entries.append(Entry(name, _groups()[path.parent.name], head.get("title") or head["name"]))
+    return entries
+
+
+def locate(target: str, folder: Path = Path()) -> Path:
+    """The file of a preset, a built-in model, or a path relative to `folder`."""
+    if target in _built_in():
+        return _built_in()[target]
+    if "\0" in target:
+        raise InputError(f"'{target}' is not a path.")
+    path = folder / os.path.expanduser(target)
+    if not re.search(r"[./\\]", target) and not os.path.isfile(path):
+        close = unknown("preset or model", target, _built_in()).partition(" Known:")[0]
+        raise InputError(f"{close} 'ztui list' shows them all.")
+    return path
+
+
+def read_file(path: Path, bases: int = 0) -> Scenario:
+    """A scenario file, or a model file as the scenario that leaves it as it is."""
+    scenario = read_scenario(read_document(path), path, bases)
+    return scenario if PRESETS in path.parents else replace(scenario, files=(path, *scenario.files))
+
+
+def read_scenario(root: Node, path: Path, bases: int = 0) -> Scenario:
+    name = path.name.removesuffix(SCENARIO_SUFFIX).removesuffix(".toml")
+    if not root["model"] and not root["base"]:
+        model = read_model(root)
+        return Scenario(model, name=name, title=model.name)
+    root.allow(_KEYS)
+    scenario = _read_foundation(root, path, bases)
+    model = scenario.model
+    scenario = replace(
+        scenario,
+        settings={**scenario.settings, **read_settings(root, model)},
+        events=(*scenario.events, *read_events(root["events"], model)),
+        data=_read_data(root["data"], scenario) or scenario.data,
+        name=name,
+        title=root["title"].text() or name,
+        source=root["source"].text() or scenario.source,
+        note=root["note"].text(),
+        twin=root["twin"].text(),
+    )
+    for entry in root["set"].entries():
+        with entry.checking():
+            scenario = scenario.with_values({entry.key: entry.value})
+    if root["study"]:
+        with root["study"].checking():
+            scenario = replace(scenario, study=Choice(STUDIES).read(root["study"].value, model))
+    with root["set"].checking():
+        scenario.start()
+    root.document.raise_problems()
+    return scenario
+
+
+def _read_foundation(root: Node, path: Path, bases: int) -> Scenario:
+    """What a scenario builds on: a model written inside it, a model by name or path, or another scenario."""
+    if root["model"] and root["base"]:
+        root["base"].report("give a model or a base scenario, not both.")
+    node = root["model"] or root["base"]
+    if isinstance(root["model"].value, dict):
+        return Scenario(read_model(node))
+    with node.checking():
+        if bases >= MAX_BASES:
+            raise InputError(f"scenarios build on each other in a circle, or more than {MAX_BASES} deep.")
+        if not isinstance(node.value, str):
+            raise InputError(f"{node.key} must be a name or a path, in quotes.")
+        return read_file(locate(node.value, path.parent), bases + 1)
+    raise InputError(*root.document.problems)
+
+
+def _read_data(table: Node, scenario: Scenario) -> dict[str, tuple[float, ...]]:
+    table.allow(("t", *scenario.model.state_names, *scenario.model.derived_names), "column")
+    columns = {}
+    for column in table.entries() if isinstance(table.value, dict) else ():
+        with column.checking():
+            cells = [item.value for item in column.items()]
+            # TOML's nan stands for a missing observation.
+            columns[column.key] = tuple(math.nan if x != x and column.key != "t" else parse_number(x) for x in cells)
+    if table and (not table["t"].value or len(set(map(len, columns.values()))) > 1):
+        table.report("[data] needs a list t of times, and a list of the same length for each observed curve.")
+    return columns

@@ -1,0 +1,140 @@
+"""Every setting, declared once. The declaration becomes a key in files, a flag, a row of the form, and their check."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from ztui.model.errors import InputError, Problem, unknown
+from ztui.model.model import Model
+from ztui.model.parser import parse, parse_number
+from ztui.model.text import exact, rounded
+
+ENGINES = ("ode", "euler")
+MAX_POINTS = 10_000_001
+
+
+@dataclass(frozen=True)
+class Range:
+    low: float
+    high: float
+    whole: bool = False
+
+    def read(self, raw: object, model: Model) -> float:
+        value = parse_number(raw)
+        if not self.low <= value <= self.high:
+            limit = f"at least {rounded(self.low, 8)}" if value < self.low else f"at most {rounded(self.high, 10)}"
+            raise InputError(f"must be {limit}, not {rounded(value, 10)}.")
+        if self.whole and not value.is_integer():
+            raise InputError(f"must be a whole number, not {rounded(value, 10)}.")
+        return int(value) if self.whole else value
+
+
+@dataclass(frozen=True)
+class Choice:
+    options: tuple[str, ...]
+
+    def read(self, raw: object, model: Model) -> str:
+        if raw not in self.options:
+            raise InputError(unknown("choice", str(raw), self.options))
+        return str(raw)
+
+
+@dataclass(frozen=True)
+class Flag:
+    def read(self, raw: object, model: Model) -> bool:
+        return Choice(("true", "false", "on", "off")).read(str(raw).lower(), model) in ("true", "on")
+
+
+@dataclass(frozen=True)
+class Text:
+    """Kept as the user wrote it; `check` parses it against the model. Empty text is "not set"."""
+
+    check: Callable[[str, Model], object] = lambda text, model: None
+
+    def read(self, raw: object, model: Model) -> str:
+        if isinstance(raw, list | dict):
+            raise InputError("must be text in quotes.")
+        if text := str(raw).strip():
+            self.check(text, model)
+        return text
+
+
+@dataclass(frozen=True)
+class Texts:
+    """A list in a file, a repeated flag, or one line with separators."""
+
+    check: Callable[[str, Model], object]
+    separator: str = ";"
+
+    def read(self, raw: object, model: Model) -> tuple[str, ...]:
+        items = raw if isinstance(raw, list | tuple) else [raw]
+        parts = [part for item in items for part in Text().read(item, model).split(self.separator)]
+        return tuple(dict.fromkeys(text for part in parts if (text := Text(self.check).read(part, model))))
+
+
+@dataclass(frozen=True)
+class Setting:
+    name: str
+    table: str  # its table in a file; the run's own settings stand at the top
+    kind: Range | Choice | Flag | Text | Texts
+    default: Any
+    help: str
+    metavar: str = ""
+    engines: tuple[str, ...] = ENGINES  # those that it matters to
+
+    def read(self, raw: object, model: Model) -> Any:
+        if self.default is None and raw in (None, ""):
+            return None
+        try:
+            return self.kind.read(raw, model)
+        except InputError as error:
+            raise InputError(*(Problem(f"{self.name}: {each.message}") for each in error.problems)) from None
+
+    @property
+    def pattern(self) -> str:
+        is_joined = isinstance(self.kind, Texts) and self.kind.separator not in self.metavar
+        return f"{self.metavar}; ..." if is_joined else self.metavar
+
+    def written(self, value: Any) -> str:
+        """Text that `read` takes back."""
+        if isinstance(self.kind, Texts):
+            return f"{self.kind.separator} ".join(value)
+        if isinstance(self.kind, Flag):
+            return "on" if value else "off"
+        return "" if value is None else value if isinstance(value, str) else exact(value)
+
+
+def _expression(text: str, model: Model) -> None:
+    parse(text, model.names)
+
+
+def _column(name: str, model: Model) -> None:
+    if name not in model.names:
+        raise InputError(unknown("name", name, model.names))
+
+
+def _curve(name: str, model: Model) -> None:
+    if name not in (curves := (*model.state_names, *model.derived_names)):
+        raise InputError(unknown("state or derived value", name, curves))
+
+
+_SPAN = Range(1e-100, 1e100)
+_ALL = (
+    Setting("engine", "", Choice(ENGINES), "ode", "how the model is run"),
+    Setting("t_end", "", _SPAN, 100.0, "when the run ends", "T"),
+    Setting("points", "", Range(2, MAX_POINTS, whole=True), 501, "rows, evenly spaced from 0 to the end", "N"),
+    Setting("dt", "", _SPAN, 0.01, "Euler's step", "DT", ("euler",)),
+    Setting("until", "", Text(_expression), "", "end the run once this holds, such as Z < 1", "CONDITION"),
+    Setting("columns", "", Texts(_column, ","), (), "states, derived values or parameters for the CSV", "A,B,C"),
+    Setting("show", "chart", Texts(_curve, ","), (), "the curves to draw; all states by default", "A,B,C"),
+    Setting("log", "chart", Flag(), False, "a logarithmic axis for the values"),
+    Setting("decades", "chart", Range(1, 600, whole=True), 12, "most powers of ten on a log axis", "N"),
+    Setting("overlay", "chart", Text(), "", "a preset to draw faintly behind the run", "PRESET"),
+    Setting("time_scale", "chart", _SPAN, 1.0, "model time units in one unit of the time axis", "N"),
+    Setting("time_label", "chart", Text(), "", "the name of that unit", "TEXT"),
+)
+SETTINGS = {setting.name: setting for setting in _ALL}
+TABLES = tuple(dict.fromkeys(setting.table for setting in _ALL if setting.table))
+TOP_LEVEL_KEYS = (*(setting.name for setting in _ALL if not setting.table), *TABLES)
