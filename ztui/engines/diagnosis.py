@@ -1,0 +1,33 @@
+"""Says why a run could not go on, in the model's own words."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ztui.engines.runs import Runs
+from ztui.model.expressions import written
+from ztui.model.text import rounded, shorten
+
+
+def breakdown(runs: Runs, run: int) -> str:
+    model = runs.system.model
+    t, y, p = runs.t[run], runs.y[:, run], runs.p[:, run]
+    slopes = runs.system.rates(t, y, p)
+    if not np.isfinite(slopes).all() and np.abs(y).max() < 1e100:
+        name = model.state_names[int(np.argmin(np.isfinite(slopes)))]
+        rates = [
+            flow.rate
+            for flow, rate in zip(model.flows, runs.system.flow_rates(t, y, p))
+            if name in flow.change and not np.isfinite(rate)
+        ]
+        rate = shorten(written(rates[0] if rates else dict(model.equations).get(name, model.rates_of_change[0])), 80)
+        return f"the rate of {name}, {rate}, is undefined. Look for a division by zero, and guard it with if(...)"
+    with np.errstate(all="ignore"):
+        pace = np.nan_to_num(np.abs(slopes) / np.maximum(np.abs(y), 1e-12 * np.abs(y).max()))
+    fastest = int(np.argmax(np.abs(y) if np.abs(y).max() >= 1e100 else pace))
+    name, value = model.state_names[fastest], y[fastest]
+    if abs(value) > 1e10 and not value * slopes[fastest] <= 0:
+        return (
+            f"{name} grows without bound (it has reached {rounded(value, 2)}). Check its rates, or end the run sooner"
+        )
+    return f"{name} changes too fast to follow. Check its rates for a value far out of scale, or shorten the span"

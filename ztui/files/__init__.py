@@ -1,0 +1,1 @@
+"""Files in and out. The TOML formats themselves belong to `ztui.model`."""
