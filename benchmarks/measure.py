@@ -1,0 +1,27 @@
+from time import perf_counter
+
+from ztui.studies import conduct
+
+
+def finish(scenario):
+    for result in conduct(scenario):  # noqa: B007
+        pass
+    assert not result.failure, result.failure
+    return result
+
+
+def best_time(function, repeats=3):
+    """The least time of a few calls, and what the last returned."""
+    times = []
+    for _ in range(repeats):
+        started = perf_counter()
+        returned = function()
+        times.append(perf_counter() - started)
+    return min(times), returned
+
+
+def report(work, value, unit="x", at_least=None, at_most=None, detail=""):
+    target = f">= {at_least}" if at_least else f"<= {at_most}" if at_most is not None else ""
+    is_met = (not at_least or value >= at_least) and (at_most is None or value <= at_most)
+    verdict = "" if not target else "ok" if is_met else "MISSED"
+    print(f"  {work:52} {value:9,.{2 if value < 20 else 0}f} {unit:5} {target:7} {verdict:6} {detail}", flush=True)

@@ -1,0 +1,125 @@
+"""The app as a terminal sees it: launch, and the answer to a key."""
+
+import asyncio
+import fcntl
+import os
+import pty
+import re
+import select
+import struct
+import subprocess
+import sys
+import tempfile
+import termios
+from contextlib import contextmanager
+from statistics import median
+from time import perf_counter
+
+from benchmarks.measure import best_time, report
+from ztui.app.main import Ztui
+from ztui.files.targets import load
+from ztui.worker.client import Worker
+
+BRAILLE = re.compile(rb"\xe2[\xa0-\xa3]")
+LEFT, RIGHT = b"\x1b[D", b"\x1b[C"
+
+
+class Line:
+    """The far end of a pseudo-terminal. It answers the app's cursor queries, as a terminal would."""
+
+    def __init__(self, master, process):
+        self.master, self.process = master, process
+
+    def read(self, timeout, size=1 << 16):
+        chunk = os.read(self.master, size) if select.select([self.master], [], [], timeout)[0] else b""
+        os.write(self.master, b"\x1b[1;1R" * chunk.count(b"\x1b[6n"))
+        return chunk
+
+    def until(self, pattern):
+        received, deadline = b"", perf_counter() + 60
+        while not re.search(pattern, received):
+            assert perf_counter() < deadline, received[-2000:]
+            received += self.read(1)
+
+    def drain(self, quiet=0.3):
+        """Read until the app falls silent, and return when it last spoke."""
+        last = perf_counter()
+        while self.read(quiet):
+            last = perf_counter()
+        return last
+
+
+@contextmanager
+def launched(*arguments, **environment):
+    master, slave = pty.openpty()
+    fcntl.ioctl(master, termios.TIOCSWINSZ, struct.pack("4H", 24, 80, 0, 0))
+    with tempfile.TemporaryDirectory() as home:  # so every launch is a first launch
+        folders = {f"XDG_{kind}_HOME": home for kind in ("CONFIG", "STATE", "DATA")}
+        terminal = {"TERM": "xterm-256color", "COLORTERM": "truecolor", "LC_ALL": "C.UTF-8"}
+        command = [sys.executable, "-m", "ztui", *arguments]
+        env = os.environ | folders | terminal | environment
+        with subprocess.Popen(command, stdin=slave, stdout=slave, stderr=slave, env=env) as process:
+            try:
+                yield Line(master, process)
+            finally:
+                process.kill()
+                os.close(master)
+                os.close(slave)
+
+
+def launch_time():
+    started = perf_counter()
+    with launched("munz-fig3") as line:
+        line.until(BRAILLE)
+        return perf_counter() - started
+
+
+async def frame_time():
+    """Drawing alone: from a finished result to the frame's bytes, in the same app."""
+    worker = Worker()
+    app = Ztui(load("munz-fig3"), worker)
+    async with app.run_test(size=(80, 24)) as pilot:
+        await app.workbench.at_rest.wait()
+        await pilot.pause()
+        times, view, compositor = [], app.workbench.page_view, app.screen._compositor
+        for _ in range(40):
+            started = perf_counter()
+            view.redraw()
+            compositor.update_widgets({view})
+            compositor.render_update(screen_stack=[]).render_segments(app.console)
+            times.append(perf_counter() - started)
+            await pilot.pause(0.05)
+    worker.close()
+    return median(times)
+
+
+def main():
+    bare = [sys.executable, "-c", "import textual.app, scipy.integrate, plotext"]
+    imports, _ = best_time(lambda: subprocess.run(bare, check=True), 5)
+    first, *later = (launch_time() for _ in range(5))
+    report("first launch to first curve / bare imports", first / imports, at_most=1.5, detail=f"{first:.2f} s")
+    report("launch to first curve / bare imports", min(later) / imports, at_most=1.5, detail=f"{min(later):.2f} s")
+
+    frame = asyncio.run(frame_time())
+    with launched("munz-fig3") as line:
+        line.until(BRAILLE)
+        times = []
+        for key in [LEFT, RIGHT] * 20:
+            line.drain(0.05)
+            started = perf_counter()
+            os.write(line.master, key)
+            line.until(BRAILLE)
+            times.append(perf_counter() - started)
+        detail = f"{median(times) * 1e3:.1f} ms against {frame * 1e3:.1f} ms"
+        report("key to new curve / drawing that frame", median(times) / frame, at_most=2, detail=detail)
+
+        lags = []
+        for presses in (30, 300):
+            for index in range(presses):  # a held key repeats about 30 times a second
+                pressed = perf_counter()
+                os.write(line.master, LEFT if index % 20 < 10 else RIGHT)
+                while index < presses - 1 and (left := pressed + 1 / 30 - perf_counter()) > 0:
+                    line.read(left)
+            lags.append(line.drain() - pressed)
+        detail = f"{lags[1] * 1e3:.0f} ms against {lags[0] * 1e3:.0f} ms"
+        report("lag after holding a key 10 s / after 1 s", lags[1] / lags[0], detail=detail)

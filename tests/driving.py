@@ -1,0 +1,137 @@
+"""Two ways to use the app by keys: headless in this process, and as a real process in a pseudo-terminal."""
+
+import asyncio
+import fcntl
+import os
+import pty
+import select
+import struct
+import subprocess
+import sys
+import termios
+import time
+from contextlib import asynccontextmanager, contextmanager, suppress
+
+import pyte
+
+from ztui.app.main import Ztui
+from ztui.files.targets import load
+from ztui.worker.client import Worker
+
+PATIENCE = 12
+LEFT, DOWN, ENTER, ESCAPE = "\x1b[D", "\x1b[B", "\r", "\x1b"
+
+
+class User:
+    def __init__(self, app, pilot):
+        self.app, self.pilot = app, pilot
+
+    @property
+    def screen(self):
+        return "\n".join(strip.text for strip in self.app.screen._compositor.render_strips())
+
+    async def press(self, *keys):
+        await self.pilot.press(*keys)
+        await self.app.keyboard.pending.join()
+        await self.pilot.pause()
+
+    async def enter(self, text):
+        await self.press(*text, "enter")
+
+    async def choose_row(self, name):
+        await self.press("home")
+        for _ in range(80):
+            if self.app.workbench.form.rows.current.name == name:
+                return
+            await self.press("down")
+        raise AssertionError(f"no row {name}")
+
+    async def set(self, name, text):
+        await self.choose_row(name)
+        await self.press("enter")
+        await self.enter(text)
+
+    async def sees(self, *phrases):
+        with suppress(TimeoutError):
+            async with asyncio.timeout(PATIENCE):
+                while not all(phrase in self.screen for phrase in phrases):
+                    await self.pilot.pause()
+        assert all(phrase in self.screen for phrase in phrases), self.screen
+
+
+@asynccontextmanager
+async def using(target, size=(80, 24), **values):
+    worker = Worker()
+    try:
+        app = Ztui(load(target).with_values(values), worker)
+        async with app.run_test(size=size) as pilot:
+            yield User(app, pilot)
+    finally:
+        worker.close()
+
+
+def ztui(*arguments, **options):
+    command = [sys.executable, "-m", "ztui", *map(str, arguments)]
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "stdin": subprocess.DEVNULL} | options
+    return subprocess.run(command, text=True, timeout=PATIENCE, **options)
+
+
+class Terminal:
+    def __init__(self, arguments, size, environment, controlling):
+        self.master, self.slave = pty.openpty()
+        fcntl.ioctl(self.master, termios.TIOCSWINSZ, struct.pack("4H", size[1], size[0], 0, 0))
+        self.display, self.received = pyte.Screen(*size), b""
+        self.stream = pyte.ByteStream(self.display)
+        inherited = {name: value for name, value in os.environ.items() if name not in ("COLUMNS", "LINES", "NO_COLOR")}
+        self.process = subprocess.Popen(
+            [sys.executable, "-m", "ztui", *arguments],
+            stdin=self.slave,
+            stdout=self.slave,
+            stderr=self.slave,
+            env=inherited | {"TERM": "xterm-256color", "LC_ALL": "C.UTF-8"} | environment,
+            start_new_session=True,
+            preexec_fn=(lambda: fcntl.ioctl(0, termios.TIOCSCTTY, 0)) if controlling else None,
+        )
+
+    @property
+    def screen(self):
+        return "\n".join(self.display.display)
+
+    def type(self, keys):
+        os.write(self.master, keys.encode())
+
+    def read(self, timeout):
+        if select.select([self.master], [], [], timeout)[0]:
+            chunk = os.read(self.master, 1 << 16)
+            self.received += chunk
+            self.stream.feed(chunk)
+
+    def wait_until(self, condition):
+        deadline = time.monotonic() + PATIENCE
+        while not condition():
+            assert time.monotonic() < deadline, self.screen
+            self.read(0.05)
+
+    def sees(self, *phrases):
+        self.wait_until(lambda: all(phrase in self.screen for phrase in phrases))
+
+    def exit_status(self):
+        self.wait_until(lambda: self.process.poll() is not None)
+        self.read(0)
+        return self.process.returncode
+
+    def vanish(self):
+        os.close(self.master)
+        self.master = None
+
+
+@contextmanager
+def terminal(*arguments, size=(80, 24), controlling=True, **environment):
+    opened = Terminal(arguments, size, environment, controlling)
+    try:
+        yield opened
+    finally:
+        opened.process.kill()
+        opened.process.wait()
+        for descriptor in filter(None, (opened.master, opened.slave)):
+            os.close(descriptor)

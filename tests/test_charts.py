@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+from rich.cells import cell_len
+
+from ztui.charts.canvas import Canvas
+from ztui.charts.description import Axis, Chart, Series
+from ztui.charts.look import GLYPH_SETS, Look
+from ztui.charts.terminal import draw_chart
+
+
+def drawn(*series, x=None, y=None, size=(50, 14), glyphs="ascii"):
+    canvas = Canvas.blank(*size)
+    draw_chart(canvas, Chart(x or Axis(), y or Axis(), series, reads_values=True), Look(glyphs))
+    return str(canvas)
+
+
+@given(
+    arrays(float, st.tuples(st.just(2), st.integers(0, 30))),
+    st.booleans(),
+    st.sampled_from([None, (5.0, 6.0)]),
+    st.tuples(st.integers(0, 120), st.integers(0, 40)),
+    st.sampled_from(GLYPH_SETS),
+    st.sampled_from(["line", "path", "points", "bars"]),
+)
+@settings(max_examples=300)
+def test_any_numbers_at_any_size_fill_the_canvas_exactly(points, log, limits, size, glyphs, style):
+    series = Series(*points, "僵尸 [b]", 0, style)
+    text = drawn(series, x=Axis(limits=limits), y=Axis(log=log), size=size, glyphs=glyphs)
+    assert not size[1] or [cell_len(line) for line in text.split("\n")] == [size[0]] * size[1]
+
+
+def test_a_line_passes_through_its_ticks():
+    rows = drawn(Series(np.array([0.0, 10]), np.array([0.0, 100]), colour=0), size=(55, 13)).split("\n")
+    assert rows[0].startswith("100┤") and rows[0].endswith("o")
+    assert rows[10].startswith("  0┤o") and "─2─" in rows[11]
+
+
+def test_one_spike_in_a_million_points_survives():
+    y = np.zeros(1_000_000)
+    y[654_321] = 100
+    assert "o" in drawn(Series(np.arange(1e6), y, colour=0), size=(50, 13)).split("\n")[0]
+
+
+@pytest.mark.parametrize("gap", [0.0, -1.0, np.nan, np.inf])
+def test_a_log_axis_draws_what_it_can(gap):
+    text = drawn(Series(np.arange(5.0), np.array([1, 10, gap, 100, 1000]), colour=0), y=Axis(log=True))
+    assert "1000┤" in text and all(line[27] != "o" for line in text.split("\n")) and text.count("o") > 10

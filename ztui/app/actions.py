@@ -1,0 +1,67 @@
+"""Every action, declared once. The table gives the key bindings, the footer, the palette and the help."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ztui.app.views import VIEWS
+
+
+@dataclass(frozen=True)
+class Action:
+    keys: str  # as Textual names them
+    shown: str
+    call: str
+    help: str
+    hint: str = ""  # in the footer, if it has one
+
+
+GROUPS = {
+    "Choose": (
+        Action("slash", "/", "find", "Find a preset or model", "find"),
+        Action("o", "o", "open_file", "Open a model or scenario file"),
+        Action("v", "v", "twin", "Switch to the preset's twin", "twin"),
+    ),
+    "Change": (
+        Action("left", "←", "turn(-1)", "Lower the value, or move the cursor left"),
+        Action("right", "→", "turn(1)", "Raise the value, or move the cursor right"),
+        Action("comma", ",", "turn(-0.1)", "Lower it a little"),
+        Action("full_stop", ".", "turn(0.1)", "Raise it a little"),
+        Action("less_than_sign", "<", "turn(-10)", "Halve it"),
+        Action("greater_than_sign", ">", "turn(10)", "Double it"),
+        Action("enter", "Enter", "enter", "Type a value"),
+        Action("x,backspace,delete", "x", "reset", "Reset the value"),
+        Action("X", "X", "reset_all", "Reset every value"),
+    ),
+    "Run": (
+        Action("r", "r", "run", "Run again"),
+        Action("escape", "Esc", "back", "Stop the run and keep what is done, or go back to the form"),
+        Action("s", "s", "save", "Save the result, with its scenario", "save"),
+        Action("p", "p", "pin", "Pin this run, to compare later ones with it", "pin"),
+        Action("P", "P", "unpin", "Remove the pinned runs"),
+    ),
+    "Look": (
+        *(Action(str(n), str(n), f"view({n - 1})", f"{view.name} view") for n, view in enumerate(VIEWS, 1)),
+        Action("left_square_bracket", "[", "page(-1)", "Previous page of the view"),
+        Action("right_square_bracket", "]", "page(1)", "Next page of the view"),
+        Action("l", "l", "toggle_setting('log')", "Logarithmic axis, on or off", "log axis"),
+        Action("c", "c", "cursor", "Cursor: read values off the chart, or scroll the view", "cursor"),
+        Action("h", "h", "curves", "Show or hide curves", "hide"),
+        Action("z", "z", "maximise", "Zoom the view to the whole screen, and back", "zoom"),
+        Action("plus,equals_sign", "+", "magnify(2)", "Narrow the time axis, around the cursor"),
+        Action("minus", "-", "magnify(0.5)", "Widen the time axis"),
+    ),
+    "App": (
+        Action("colon,ctrl+p", ":", "palette", "Palette of all actions (also Ctrl+P)"),
+        Action("question_mark,f1", "?", "help", "Help", "help"),
+        Action("q", "q", "app.quit", "Quit (Ctrl+C stops a run, and quits when idle)", "quit"),
+    ),
+}
+ACTIONS = tuple(action for group in GROUPS.values() for action in group)
+
+
+def help_lines() -> list[str]:
+    lines = ["Tab moves between the panes, and ↑ ↓ within one. A * marks a changed value."]
+    for group, actions in GROUPS.items():
+        lines += ["", f"# {group}", *(f"{action.shown:>6}  {action.help}" for action in actions)]
+    return lines

@@ -1,0 +1,181 @@
+"""What the keys do on the main screen. The keys themselves are declared in `actions`."""
+
+from __future__ import annotations
+
+from textual import work
+from textual.binding import Binding
+from textual.widgets import OptionList
+
+from ztui.app import saving
+from ztui.app.actions import ACTIONS, help_lines
+from ztui.app.dialogs import Checklist, Chooser, Prompt, Reader
+from ztui.app.form import Form
+from ztui.app.rows import SettingRow
+from ztui.app.views import VIEWS
+from ztui.app.workbench import Workbench
+from ztui.files.targets import load
+from ztui.model.errors import InputError
+from ztui.model.settings import Choice, Flag
+from ztui.results import Note, Trajectory
+
+
+class Controls(Workbench):
+    BINDINGS = [Binding(action.keys, action.call) for action in ACTIONS]
+
+    def applies(self, call: str) -> bool:
+        desk = self.desk
+        result = desk.run.result if desk.run else None
+        conditions = {
+            "twin": bool(desk.scenario.twin),
+            "pin": isinstance(result, Trajectory),
+            "unpin": bool(desk.pins),
+        }
+        return conditions.get(call, True)
+
+    def open_target(self, target: str) -> None:
+        try:
+            self.open(load(target))
+        except InputError as error:
+            self.say(Note(str(error), "error"))
+        self.set_focus(self.form.rows)
+
+    def on_option_list_option_selected(self, event: OptionList.OptionSelected) -> None:
+        self.open_target(str(event.option_id))
+
+    @work
+    async def action_find(self) -> None:
+        entries = self.picker.entries
+        lines = [f"{entry.group:18} {entry.title:34.34} {entry.target}" for entry in entries]
+        if (index := await self.app.push_screen_wait(Chooser("Presets and models", lines))) is not None:
+            self.open_target(entries[index].target)
+
+    @work
+    async def action_open_file(self) -> None:
+        prompt = Prompt("Open", "The path of a model or scenario file.", "", lambda path: load(path.strip()))
+        if path := await self.app.push_screen_wait(prompt):
+            self.open_target(path.strip())
+
+    def action_twin(self) -> None:
+        if self.desk.scenario.twin:
+            self.open_target(self.desk.scenario.twin)
+            self.say(self.notice or Note(self.desk.scenario.note))
+        else:
+            self.say(Note("This preset has no twin."))
+
+    def action_turn(self, amount: float) -> None:
+        if self.page_view.has_focus:
+            self.page_view.move_cursor(amount)
+            return
+        try:
+            self.change(self.form.rows.current.turn(self.desk.scenario, amount))
+        except InputError as error:
+            self.say(Note(str(error), "error"))
+
+    def action_enter(self) -> None:
+        if self.form.rows.current.is_text:
+            self._ask_for_text()
+        else:
+            self.form.edit()
+
+    @work
+    async def _ask_for_text(self) -> None:
+        row = self.form.rows.current
+        assert isinstance(row, SettingRow)
+        if isinstance(kind := row.setting.kind, Choice | Flag):
+            options = kind.options if isinstance(kind, Choice) else ("on", "off")
+            index = await self.app.push_screen_wait(Chooser(f"{row.name}: {row.hint}", options))
+            text = None if index is None else options[index]
+        else:
+            advice = f"{row.hint[0].upper()}{row.hint[1:]}.\nWritten as {row.setting.pattern}"
+            prompt = Prompt(row.name, advice, row.editable, lambda text: row.enter(self.desk.scenario, text))
+            text = await self.app.push_screen_wait(prompt)
+        if text is not None:
+            self.on_form_entered(Form.Entered(text))
+
+    def on_form_entered(self, event: Form.Entered) -> None:
+        try:
+            self.change(self.form.rows.current.enter(self.desk.scenario, event.text))
+        except InputError as error:
+            self.form.flag(event.text)
+            self.say(Note(str(error), "error"))
+
+    def action_reset(self) -> None:
+        self.change(self.form.rows.current.reset(self.desk.scenario, self.desk.opened))
+
+    def action_reset_all(self) -> None:
+        self.change(self.desk.opened)
+
+    def action_run(self) -> None:
+        self.notice = None
+        self.runner.start(self.desk.wanted)
+        self.show_news()
+
+    def action_back(self) -> None:
+        if self.runner.is_running:
+            self.runner.rest("stopped")
+            self.say(Note("Stopped. What was done is kept; r runs it again.", "warning"))
+        else:
+            self.remove_class("-maximised")
+            self.set_focus(self.form.rows)
+
+    @work
+    async def action_save(self) -> None:
+        path = await saving.ask_where(self.app, self.desk.wanted)
+        if path is None:
+            return
+        if self.runner.is_running:
+            self.say(Note(f"{path} will be saved when the run ends. Esc stops it and saves the part done.", "warning"))
+        await self.at_rest.wait()
+        run = self.desk.run
+        self.say(await saving.save(path, run) if run else Note("There is no result to save.", "error"))
+
+    def action_pin(self) -> None:
+        if self.desk.run and self.applies("pin"):
+            label = self.desk.pin(self.desk.run.result.trace)  # type: ignore[attr-defined]
+            self.change(self.desk.scenario)
+            self.say(Note(f"Pinned as '{label}'. It stays behind later runs until P."))
+        else:
+            self.say(Note("Runs are pinned in the Chart view."))
+
+    def action_unpin(self) -> None:
+        self.desk.pins = []
+        self.change(self.desk.scenario)
+
+    def action_view(self, index: int) -> None:
+        self.switch_view(VIEWS[index])
+
+    def action_page(self, step: int) -> None:
+        self.page_view.turn_page(step)
+
+    def action_toggle_setting(self, name: str) -> None:
+        self.change(self.desk.scenario.with_settings(**{name: not self.desk.scenario[name]}))
+
+    def action_cursor(self) -> None:
+        self.set_focus(self.form.rows if self.page_view.has_focus else self.page_view)
+
+    @work
+    async def action_curves(self) -> None:
+        scenario, model = self.desk.scenario, self.desk.scenario.model
+        names = (*model.state_names, *model.derived_names)
+        lines = [
+            (f"{name} {model.label(name)}" if model.label(name) != name else name, name in scenario.shown)
+            for name in names
+        ]
+        if chosen := await self.app.push_screen_wait(Checklist("Curves", lines)):
+            self.change(scenario.with_settings(show=[names[index] for index in chosen]))
+
+    def action_maximise(self) -> None:
+        self.toggle_class("-maximised")
+
+    def action_magnify(self, factor: float) -> None:
+        self.page_view.zoom(factor)
+
+    @work
+    async def action_palette(self) -> None:
+        actions = [action for action in ACTIONS if self.applies(action.call) and action.call != "palette"]
+        lines = [f"{action.shown:>5}  {action.help}" for action in actions]
+        if (index := await self.app.push_screen_wait(Chooser("Actions", lines))) is not None:
+            await self.run_action(actions[index].call)
+
+    def action_help(self) -> None:
+        self.app.push_screen(Reader("Keys", help_lines()))

@@ -1,0 +1,139 @@
+"""Small modal screens. None reads its text as markup, and Esc backs out of each."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from typing import TypeVar
+
+from textual import events
+from textual.app import ComposeResult
+from textual.binding import Binding
+from textual.containers import Vertical, VerticalScroll
+from textual.content import Content
+from textual.screen import ModalScreen
+from textual.widget import Widget
+from textual.widgets import Input, OptionList, SelectionList, Static
+
+from ztui.model.errors import InputError
+from ztui.model.text import plain
+
+T = TypeVar("T")
+
+
+def text_of(lines: Iterable[str]) -> Content:
+    return Content("\n").join(
+        Content.styled(plain(line[2:]), "bold $text-primary") if line.startswith("# ") else Content(plain(line))
+        for line in lines
+    )
+
+
+def _field(value: str = "", placeholder: str = "") -> Input:
+    field = Input(value, placeholder, compact=True)
+    field.cursor_blink = False  # an idle app sends nothing
+    return field
+
+
+class Dialog(ModalScreen[T]):
+    BINDINGS = [Binding("escape", "dismiss")]
+    KEYS = "Enter choose  Esc back"
+
+    def __init__(self, heading: str, *body: Widget) -> None:
+        super().__init__()
+        self._box = Vertical(*body, classes="box")
+        self._box.border_title, self._box.border_subtitle = Content(plain(heading)), self.KEYS
+
+    def compose(self) -> ComposeResult:
+        yield self._box
+
+
+class Prompt(Dialog[str | None]):
+    """Asks for a line of text. It stays open, with the reason, for as long as `check` refuses the answer."""
+
+    KEYS = "Enter accept  Esc back"
+
+    def __init__(self, heading: str, advice: str, value: str, check: Callable[[str], object]) -> None:
+        self._check, self._error = check, Static(classes="error")
+        super().__init__(heading, Static(text_of(advice.split("\n")), classes="advice"), _field(value), self._error)
+
+    def on_input_submitted(self, event: Input.Submitted) -> None:
+        try:
+            self._check(event.value)
+        except InputError as error:
+            self._error.update(text_of(str(error).split("\n")))
+            event.input.select_all()
+        else:
+            self.dismiss(event.value)
+
+
+class Confirm(Dialog[bool]):
+    KEYS = "y yes  n no"
+    BINDINGS = [Binding("y,Y", "dismiss(True)"), Binding("n,N", "dismiss(False)")]
+
+    def __init__(self, heading: str, question: str) -> None:
+        super().__init__(heading, Static(text_of(question.split("\n"))))
+
+
+class Reader(Dialog[None]):
+    KEYS = "↑↓ scroll  Esc back"
+    BINDINGS = [Binding("q,question_mark,enter", "dismiss")]
+
+    def __init__(self, heading: str, lines: Iterable[str]) -> None:
+        super().__init__(heading, VerticalScroll(Static(text_of(lines))))
+        self.add_class("tall")
+
+
+class Chooser(Dialog[int | None]):
+    """A list that narrows to the lines holding every word typed. It gives the index of the one chosen."""
+
+    def __init__(self, heading: str, lines: Sequence[str], above: Sequence[str] = ()) -> None:
+        self._field, self._list = _field(placeholder="type to search"), OptionList()
+        self._list.can_focus = False
+        self._lines, self._matches = lines, list(range(len(lines)))
+        super().__init__(
+            heading, *([Static(text_of(above), classes="preview")] if above else []), self._field, self._list
+        )
+        self.add_class("tall")
+        self.offer(lines)
+
+    def offer(self, lines: Sequence[str]) -> None:
+        words = self._field.value.casefold().split()
+        found = [index for index, line in enumerate(lines) if all(word in line.casefold() for word in words)]
+        # Whole words first, so that "fig 1" leads to Fig. 1 and not to Fig. 10.
+        whole = {index: set(re.findall(r"[\w-]+", lines[index].casefold())) for index in found}
+        found.sort(key=lambda index: -len(whole[index].intersection(words)))
+        self._lines, self._matches = lines, found
+        self._list.set_options(Content(plain(lines[index])) for index in found)
+        self._list.highlighted = 0 if found else None
+
+    def on_input_changed(self) -> None:
+        self.offer(self._lines)
+
+    def on_key(self, event: events.Key) -> None:
+        moves = {
+            "up": self._list.action_cursor_up,
+            "down": self._list.action_cursor_down,
+            "pageup": self._list.action_page_up,
+            "pagedown": self._list.action_page_down,
+        }
+        if event.key in moves:
+            event.stop()
+            moves[event.key]()
+
+    def on_input_submitted(self) -> None:
+        self._list.action_select()
+
+    def on_option_list_option_selected(self, event: OptionList.OptionSelected) -> None:
+        self.dismiss(self._matches[event.option_index])
+
+
+class Checklist(Dialog[list[int] | None]):
+    KEYS = "Space tick  Enter accept  Esc back"
+    BINDINGS = [Binding("enter", "accept", priority=True)]
+
+    def __init__(self, heading: str, lines: Sequence[tuple[str, bool]]) -> None:
+        self._list = SelectionList(*((Content(plain(line)), index, on) for index, (line, on) in enumerate(lines)))
+        super().__init__(heading, self._list)
+
+    def action_accept(self) -> None:
+        self.dismiss(sorted(self._list.selected))

@@ -1,0 +1,173 @@
+"""The form. Its rows are not text boxes until Enter is pressed, so single-letter keys always work."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from rich.cells import cell_len, set_cell_size
+from rich.segment import Segment
+from rich.style import Style
+from textual import events
+from textual.app import ComposeResult
+from textual.binding import Binding
+from textual.containers import Container
+from textual.content import Content
+from textual.message import Message
+from textual.strip import Strip
+from textual.widget import Widget
+from textual.widgets import Input
+
+from ztui.app.rows import Heading, Row
+from ztui.model.text import plain, shorten
+
+
+class Rows(Widget, can_focus=True):
+    COMPONENT_CLASSES = {"rows--muted", "rows--changed", "rows--bad", "rows--cursor"}
+    BINDINGS = [
+        Binding("up,k", "move(-1)"),
+        Binding("down,j", "move(1)"),
+        Binding("pageup", "move(-8)"),
+        Binding("pagedown", "move(8)"),
+        Binding("home", "move(-100000)"),
+        Binding("end", "move(100000)"),
+    ]
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.rows: list[Row | Heading] = []
+        self.index = self.top = 0
+        self.refused = ""  # what was typed into the chosen row and not taken
+
+    @property
+    def current(self) -> Row:
+        row = self.rows[self.index]
+        assert not isinstance(row, Heading)
+        return row
+
+    def show(self, rows: list[Row | Heading], from_top: bool) -> None:
+        before, self.rows, self.refused = self.rows, rows, ""
+        if from_top or len(before) != len(rows):
+            kept = None if from_top or not before else (type(before[self.index]), before[self.index].name)
+            self.index = next((index for index, row in enumerate(rows) if (type(row), row.name) == kept), 0)
+        self.action_move(0)
+
+    def action_move(self, step: int) -> None:
+        index = min(max(self.index + step, 0), len(self.rows) - 1)
+        self.index = index + (-1 if step < 0 else 1) * isinstance(self.rows[index], Heading)
+        height = max(self.size.height, 1)
+        margin = min(1, (height - 1) // 2)
+        self.top = min(max(self.top, self.index + margin - height + 1), self.index - margin)
+        self.top = max(min(self.top, len(self.rows) - height), 0)
+        self.refused = "" if step else self.refused
+        if isinstance(self.parent, Form):
+            self.parent.describe(self.current.hint, more=self.top + height < len(self.rows))
+        self.refresh()
+
+    def on_resize(self) -> None:
+        if self.rows:
+            self.action_move(0)
+
+    def on_click(self, event: events.Click) -> None:
+        self.action_move(self.top + event.y - self.index)
+
+    def on_mouse_scroll_down(self) -> None:
+        self.action_move(1)
+
+    def on_mouse_scroll_up(self) -> None:
+        self.action_move(-1)
+
+    def on_focus(self) -> None:
+        self.refresh()
+
+    def on_blur(self) -> None:
+        self.refresh()
+
+    def render_line(self, y: int) -> Strip:
+        index, width = self.top + y, self.size.width
+        if index >= len(self.rows):
+            return Strip.blank(width, self.rich_style)
+        row = self.rows[index]
+        if isinstance(row, Heading):
+            parts = [(f"─ {row.name} ".ljust(width, "─"), "muted")]
+        elif index == self.index and self.refused:
+            parts = [(f"✗{row.name} cannot be {self.refused}", "bad")]
+        else:
+            parts = _parts(row, width)
+        is_cursor = index == self.index and self.has_focus
+        segments = [
+            Segment(plain(text), self._style("cursor" if is_cursor and kind != "bad" else kind)) for text, kind in parts
+        ]
+        return Strip(segments).adjust_cell_length(width, self.rich_style)
+
+    def _style(self, kind: str) -> Style:
+        return self.get_component_rich_style(f"rows--{kind}") if kind else self.rich_style
+
+
+def _parts(row: Row, width: int) -> list[tuple[str, str]]:
+    slider = ""
+    if row.position is not None:
+        length = 4 if width < 36 else 10
+        knob = min(int(row.position * length), length - 1)
+        slider = " " + "━" * knob + "●" + "─" * (length - knob - 1)
+    room = width - 1 - len(slider)
+    name = shorten(row.name, max(room - 9, 4))
+    value = shorten(row.shown, room - cell_len(name) - 1)
+    gap = max(room - cell_len(name) - cell_len(value), 0)
+    label = set_cell_size(" " + shorten(plain(row.label), gap - 2) if gap > 5 else "", gap)
+    emphasis = "changed" if row.is_changed else ""
+    return [
+        ("*" if row.is_changed else " ", emphasis),
+        (name, emphasis),
+        (label, "muted"),
+        (value, emphasis),
+        (slider, "muted"),
+    ]
+
+
+class Editor(Input):
+    BINDINGS = [Binding("escape", "close")]
+
+    def action_close(self) -> None:
+        self.screen.query_one(Rows).focus()
+
+    def on_blur(self) -> None:
+        self.display = False
+
+
+class Form(Container):
+    @dataclass
+    class Entered(Message):
+        text: str
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.rows, self.editor = Rows(), Editor(compact=True)
+        self._subtitle = ""
+
+    def compose(self) -> ComposeResult:
+        self.editor.display, self.editor.cursor_blink = False, False
+        yield self.rows
+        yield self.editor
+
+    def describe(self, hint: str, more: bool) -> None:
+        subtitle = shorten(plain(hint), max(self.size.width - 6, 8)) + (" ↓" if more else "")
+        if subtitle != self._subtitle:
+            self._subtitle, self.border_subtitle = subtitle, Content(subtitle.strip())
+
+    def edit(self) -> None:
+        """Open a text box over the chosen row's value."""
+        row, editor = self.rows.current, self.editor
+        left = min(cell_len(row.name) + 2, self.rows.size.width // 2)
+        editor.styles.offset = (left, self.rows.index - self.rows.top)
+        editor.styles.width = self.rows.size.width - left
+        editor.value, editor.display = row.editable, True
+        self.screen.set_focus(editor, scroll_visible=False)
+
+    def flag(self, text: str) -> None:
+        self.rows.refused = f"'{shorten(text, 20)}'"
+        self.rows.refresh()
+
+    def on_input_submitted(self, event: Input.Submitted) -> None:
+        event.stop()
+        self.screen.set_focus(self.rows)
+        self.post_message(self.Entered(event.value))

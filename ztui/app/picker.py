@@ -1,0 +1,35 @@
+"""The list of presets and models beside the chart."""
+
+from __future__ import annotations
+
+from itertools import groupby
+
+from textual.content import Content
+from textual.widgets import OptionList
+from textual.widgets.option_list import Option
+
+from ztui.model.scenario_file import Entry
+from ztui.model.text import plain
+
+
+class Picker(OptionList):
+    BORDER_TITLE = "Presets"
+
+    def __init__(self, entries: list[Entry]) -> None:
+        super().__init__()
+        self.list_entries(entries)
+
+    def list_entries(self, entries: list[Entry]) -> None:
+        self.entries = entries
+        options = []
+        for group, members in groupby(entries, lambda entry: entry.group):
+            options.append(Option(Content.styled(group, "bold"), disabled=True))
+            options += [Option(Content(" " + plain(entry.title)), id=entry.target) for entry in members]
+        self.set_options(options)
+
+    def point_at(self, target: str) -> None:
+        self.highlighted = next((index for index, option in enumerate(self.options) if option.id == target), None)
+        self.on_resize()
+
+    def on_resize(self) -> None:
+        self.call_after_refresh(self.scroll_to_highlight)

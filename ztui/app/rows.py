@@ -1,0 +1,170 @@
+"""The rows of the form: what each shows, and what turning, typing and resetting do to the scenario."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+from ztui.app.desk import Desk
+from ztui.model.scenario import Scenario
+from ztui.model.settings import SETTINGS, Choice, Flag, Range, Setting
+from ztui.model.text import exact, rounded
+
+FINE, STEP, COARSE = 0.1, 1.0, 10.0
+
+
+def turned(value: float, amount: float, home: float, least: float) -> float:
+    """The next round number up or down, about 5% away. It stops at `home`, and leaves or reaches zero at `least`."""
+    if value < 0 or (value == 0 and amount < 0):
+        return 0.0 - turned(-value, -amount, -home, least)
+    if value < least * (1 + 1e-9) and (amount < 0 or value == 0):
+        new = least if amount > 0 else 0.0
+    elif abs(amount) == COARSE:
+        new = value * 2 if amount > 0 else value / 2
+    else:
+        below = value * (1 + math.copysign(1e-9, amount))
+        decade = 10.0 ** math.floor(math.log10(below))
+        step = decade * abs(amount) * (0.1 if below < 2 * decade else 0.2 if below < 5 * decade else 0.5)
+        step = max(step, least) if least >= 1 else step
+        new = float(f"{(math.floor(below / step) + (amount > 0)) * step:.12g}")
+    return home if min(value, new) < home < max(value, new) else new
+
+
+@dataclass(frozen=True)
+class Heading:
+    name: str
+
+
+@dataclass(frozen=True)
+class ValueRow:
+    """A parameter or a starting value."""
+
+    name: str
+    label: str
+    value: float
+    home: float
+    low: float
+    high: float
+    is_state: bool
+    is_text = False
+
+    @property
+    def hint(self) -> str:
+        return self.label
+
+    @property
+    def is_changed(self) -> bool:
+        return self.value != self.home
+
+    @property
+    def shown(self) -> str:
+        return rounded(self.value, 5 if abs(self.value) >= 1 and abs(self.value) < 1e6 else 4)
+
+    @property
+    def editable(self) -> str:
+        return exact(self.value)
+
+    @property
+    def position(self) -> float | None:
+        """Along the slider: between the bounds if there are two, and else with the opened value in the middle."""
+        if math.isfinite(self.high - self.low) and self.high > self.low:
+            return (self.value - self.low) / (self.high - self.low)
+        return abs(self.value) / (abs(self.value) + (abs(self.home) or 1))
+
+    def turn(self, scenario: Scenario, amount: float) -> Scenario:
+        is_count = self.is_state and self.home.is_integer() and self.value.is_integer() and abs(amount) != FINE
+        least = 1.0 if is_count else abs(self.home) / 100 or 1e-4
+        return self.enter(scenario, min(max(turned(self.value, amount, self.home, least), self.low), self.high))
+
+    def enter(self, scenario: Scenario, raw: object) -> Scenario:
+        changed = scenario.with_values({self.name: raw})
+        changed.start()
+        return changed
+
+    def reset(self, scenario: Scenario, opened: Scenario) -> Scenario:
+        values = {name: value for name, value in scenario.values.items() if name != self.name}
+        return replace(scenario, values=values | {n: v for n, v in opened.values.items() if n == self.name})
+
+
+@dataclass(frozen=True)
+class SettingRow:
+    setting: Setting
+    value: object
+    home: object
+    label = ""
+    position = None
+
+    @property
+    def name(self) -> str:
+        return self.setting.name
+
+    @property
+    def hint(self) -> str:
+        return self.setting.help
+
+    @property
+    def is_changed(self) -> bool:
+        return self.value != self.home
+
+    @property
+    def is_text(self) -> bool:
+        return not isinstance(self.setting.kind, Range)
+
+    @property
+    def shown(self) -> str:
+        return self.editable or "-"
+
+    @property
+    def editable(self) -> str:
+        return self.setting.written(self.value)
+
+    def turn(self, scenario: Scenario, amount: float) -> Scenario:
+        kind = self.setting.kind
+        if isinstance(kind, Flag):
+            return self.enter(scenario, not self.value)
+        if isinstance(kind, Choice):
+            index = kind.options.index(str(self.value)) + (1 if amount > 0 else -1)
+            return self.enter(scenario, kind.options[index % len(kind.options)])
+        if isinstance(kind, Range):
+            value, home = (each if isinstance(each, int | float) else 0.0 for each in (self.value, self.home))
+            new = turned(value, amount, home, 1.0 if kind.whole else abs(home) / 1000 or 1e-3)
+            return self.enter(scenario, min(max(round(new) if kind.whole else new, kind.low), kind.high))
+        return scenario
+
+    def enter(self, scenario: Scenario, raw: object) -> Scenario:
+        return scenario.with_settings(**{self.name: raw})
+
+    def reset(self, scenario: Scenario, opened: Scenario) -> Scenario:
+        return self.enter(scenario, self.home)
+
+
+Row = ValueRow | SettingRow
+
+
+def rows_of(desk: Desk) -> list[Row | Heading]:
+    scenario, model = desk.scenario, desk.scenario.model
+    now, home = model.start(scenario.values), model.start(desk.opened.values)
+
+    def values(names: tuple[str, ...], are_states: bool) -> list[Row]:
+        return [
+            ValueRow(name, each.label, now[name], home[name], each.low, each.high, are_states)
+            for name in names
+            for each in [model.quantities[name]]
+        ]
+
+    def settings(*tables: str) -> list[Row]:
+        return [
+            SettingRow(setting, scenario[name], desk.opened[name])
+            for name, setting in SETTINGS.items()
+            if setting.table in tables and scenario["engine"] in setting.engines
+        ]
+
+    sections = {
+        desk.view.name: settings(*desk.view.tables),
+        "Parameters": values(model.parameter_names, False),
+        "At the start": values(model.state_names, True),
+        "Run": settings(""),
+        "Drawing": settings("chart"),
+    }
+    rows = [row for heading, members in sections.items() if members for row in (Heading(heading), *members)]
+    return rows[1:]  # the first heading is the form's title

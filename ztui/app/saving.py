@@ -1,0 +1,60 @@
+"""Asks where to save a run, and saves it."""
+
+from __future__ import annotations
+
+import asyncio
+import os
+import re
+from itertools import count
+from pathlib import Path
+
+from textual.app import App
+
+from ztui.app.desk import Run
+from ztui.app.dialogs import Confirm, Prompt
+from ztui.files.export import check_place, companion_path, csv_chunks, save_with_scenario
+from ztui.model.errors import InputError
+from ztui.model.scenario import Scenario
+from ztui.model.text import listed
+from ztui.results import Note
+
+
+def suggested_name(scenario: Scenario) -> str:
+    """A name that no file has yet."""
+    stem = re.sub(r"[^\w.-]+", "_", scenario.name) + ("" if scenario.study == "simulate" else f"-{scenario.study}")
+    paths = (Path(f"{stem}{f'-{number}' if number > 1 else ''}.csv") for number in count(1))
+    return next(str(path) for path in paths if not _existing(path))
+
+
+def _existing(path: Path) -> list[str]:
+    return [str(each) for each in (path, companion_path(path)) if os.path.isfile(each)]
+
+
+def _path_of(text: str) -> Path:
+    if not text.strip():
+        raise InputError("Give a file name.")
+    path = Path(os.path.expanduser(text.strip()))
+    check_place(path)
+    return path if path.suffix or os.path.exists(path) else path.with_suffix(".csv")
+
+
+async def ask_where(app: App[int], scenario: Scenario) -> Path | None:
+    name: str | None = suggested_name(scenario)
+    while name := await app.push_screen_wait(
+        Prompt("Save", "A CSV, with its scenario beside it.", name or "", _path_of)
+    ):
+        path = _path_of(name)
+        existing = _existing(path)
+        agreed = await app.push_screen_wait(Confirm("Save", f"Replace {listed(existing)}?")) if existing else True
+        if agreed:
+            return path
+    return None
+
+
+async def save(path: Path, run: Run) -> Note:
+    try:
+        saved = await asyncio.to_thread(save_with_scenario, path, csv_chunks(run.result.table()), run.scenario)
+    except InputError as error:
+        return Note(f"{error} The run is still here.", "error")
+    part = " It holds the part done; its scenario runs to the end." if run.result.progress < 1 else ""
+    return Note(f"Saved {listed([os.path.abspath(saved[0]), *(each.name for each in saved[1:])])}.{part}", "outcome")

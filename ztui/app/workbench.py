@@ -1,0 +1,181 @@
+"""The main screen's panes, and how they follow the desk. What the keys do is in `controls`."""
+
+from __future__ import annotations
+
+import asyncio
+import os
+from contextlib import suppress
+
+from textual.app import ComposeResult
+from textual.containers import Horizontal, Vertical
+from textual.screen import Screen
+
+from ztui.app.actions import ACTIONS
+from ztui.app.bars import KeyBar, Log, TabBar, TitleBar
+from ztui.app.desk import Desk, Run, computes_alike
+from ztui.app.form import Form
+from ztui.app.page_view import PageView
+from ztui.app.picker import Picker
+from ztui.app.rows import rows_of
+from ztui.app.runner import Runner
+from ztui.app.views import MODEL, View, view_of
+from ztui.charts.description import Page
+from ztui.charts.diagram import model_page
+from ztui.charts.pages import pages_of
+from ztui.files.targets import load
+from ztui.model.errors import InputError
+from ztui.model.scenario import Scenario
+from ztui.model.scenario_file import catalogue
+from ztui.results import Note
+from ztui.worker.client import Worker
+
+_SECONDS_BETWEEN_FILE_CHECKS = 0.3
+
+
+class Workbench(Screen[None]):
+    AUTO_FOCUS = "Rows"
+    HORIZONTAL_BREAKPOINTS = [(0, "-narrow"), (80, "-usual"), (130, "-wide")]
+    VERTICAL_BREAKPOINTS = [(0, "-short"), (24, "-medium"), (36, "-tall")]
+
+    def __init__(self, scenario: Scenario, worker: Worker) -> None:
+        super().__init__()
+        self.desk = Desk.of(scenario)
+        self.runner = Runner(worker, self._take_run, self._take_news)
+        self.picker, self.form, self.page_view, self.log_panel = Picker(catalogue()), Form(), PageView(), Log()
+        self.title_bar, self.tab_bar, self.key_bar = TitleBar(), TabBar(), KeyBar()
+        self.notice: Note | None = None  # about the last thing that the user did
+        self.file_error = ""
+        self.at_rest = asyncio.Event()
+        self._file_stamps = self._stamps()
+
+    def compose(self) -> ComposeResult:
+        yield self.title_bar
+        with Horizontal(id="middle"):
+            yield Vertical(self.picker, self.form, id="side")
+            yield Vertical(self.tab_bar, self.page_view, id="stage")
+        yield self.log_panel
+        yield self.key_bar
+
+    def on_mount(self) -> None:
+        self.runner.connect()
+        self._watcher = self.set_interval(_SECONDS_BETWEEN_FILE_CHECKS, self._reload_if_saved, pause=True)
+        self.open(self.desk.scenario)
+
+    def on_descendant_focus(self) -> None:
+        self.set_class(self.picker.has_focus, "-picking")
+        self._show_keys()
+
+    def open(self, scenario: Scenario) -> None:
+        desk = self.desk
+        desk.opened = desk.scenario = scenario
+        desk.runs, self.file_error, self._file_stamps = {}, "", self._stamps()
+        (self._watcher.resume if scenario.files else self._watcher.pause)()
+        self.picker.point_at(str(scenario.files[0]) if scenario.files else scenario.name)
+        self.switch_view(view_of(scenario.study))
+
+    def switch_view(self, view: View) -> None:
+        from_top = view.tables != self.desk.view.tables or not self.desk.runs
+        self.desk.view = view
+        self.page_view.rewind()
+        self.change(self.desk.scenario, from_top)
+
+    def change(self, scenario: Scenario, from_top: bool = False) -> None:
+        """Take the scenario as the form's, and have the view follow it."""
+        desk, runner = self.desk, self.runner
+        desk.scenario, self.notice = scenario, None
+        run = desk.run
+        if runner.is_running and runner.scenario and computes_alike(runner.scenario, desk.wanted):
+            self._show_page()
+        elif run and computes_alike(run.scenario, desk.wanted):
+            runner.rest("failed" if run.result.failure else "done" if run.result.progress >= 1 else "stopped")
+            self._show_page()
+        else:
+            runner.start(desk.wanted)
+            if not run or desk.view is MODEL or self.tab_bar.said != (desk.view,):
+                self._show_page()
+        self.form.rows.show(rows_of(desk), from_top)
+        title = desk.view.name if desk.view.tables else "Parameters"
+        if self.form.border_title != title:
+            self.form.border_title = title
+        self.show_news()
+
+    def say(self, note: Note) -> None:
+        self.notice = note
+        self.show_news()
+
+    def show_news(self) -> None:
+        """Bring everything but the page and the form up to date."""
+        desk, runner = self.desk, self.runner
+        (self.at_rest.clear if runner.is_running else self.at_rest.set)()
+        groups = [entry.group for entry in self.picker.entries if entry.target == desk.scenario.name]
+        title = ", ".join([*(() if desk.scenario.files else groups), desk.scenario.title])
+        self.title_bar.say(title, f"{desk.scenario['engine']} · {runner.status}")
+        self.tab_bar.say(desk.view)
+        run = desk.run
+        errors = (self.file_error, runner.error, run.result.failure if run and runner.state == "failed" else "")
+        notes = [*filter(None, [self.notice]), *(Note(error, "error") for error in errors if error)]
+        if runner.waiting_for:
+            notes.append(Note(runner.waiting_for, "warning"))
+        if run and not runner.error:
+            notes += run.result.notes
+        self.log_panel.tell(notes)
+        self._show_keys()
+
+    def _show_keys(self) -> None:
+        if self.picker.has_focus:
+            hints = ["↑↓", "choose", "Enter", "open"]
+        elif self.page_view.has_focus:
+            hints = ["←→↑↓", "move", "Esc", "back"]
+        else:
+            hints = ["←→", "adjust"]
+        if self.runner.is_running and self.runner.progress:
+            hints = ["Esc", "stop", *hints[:2]]
+        for action in ACTIONS:
+            if action.hint and self.applies(action.call):
+                hints += [action.shown, action.hint]
+        self.key_bar.say(*hints)
+
+    def applies(self, call: str) -> bool:
+        """Whether an action has anything to act on now."""
+        return True
+
+    def _show_page(self) -> None:
+        scenario, run, pins = self.desk.scenario, self.desk.run, self.desk.pins
+
+        def pages(width: int, height: int) -> list[Page]:
+            if self.desk.view is MODEL:
+                return [model_page(scenario, width)]
+            return pages_of(run.scenario, run.result, pins) if run else []
+
+        self.page_view.show(pages)
+
+    def _take_run(self, run: Run) -> None:
+        self.desk.runs[run.scenario.study] = run
+        self._show_page()
+        self.show_news()
+
+    def _take_news(self, warning: str) -> None:
+        self.notice = Note(warning, "warning") if warning else self.notice
+        self.show_news()
+
+    def _stamps(self) -> list[tuple[int, int, int]]:
+        stamps = []
+        for path in self.desk.opened.files:
+            with suppress(OSError):  # an editor may remove the file for a moment as it saves
+                status = os.stat(path)
+                stamps.append((status.st_mtime_ns, status.st_size, status.st_ino))
+        return stamps
+
+    def _reload_if_saved(self) -> None:
+        if (stamps := self._stamps()) == self._file_stamps or not self.desk.opened.files:
+            return
+        self._file_stamps, path = stamps, self.desk.opened.files[0]
+        try:
+            self.desk.reopen(load(path))
+        except InputError as error:
+            self.file_error, self.notice = f"{error}\nThe chart is of the last version that could be read.", None
+            self.show_news()
+        else:
+            self.file_error = ""
+            self.change(self.desk.scenario)
+            self.say(Note(f"Reloaded {path.name}."))

@@ -1,0 +1,1 @@
+"""Results become plain chart descriptions (`pages`), which are then drawn for a terminal or a file."""

@@ -1,0 +1,80 @@
+"""What a chart shows, with nothing about how it is drawn."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from ztui.results import Array
+
+NEUTRAL = -1  # the colour of a series that stands for no state
+
+
+@dataclass(frozen=True)
+class Axis:
+    label: str = ""
+    log: bool = False
+    limits: tuple[float, float] | None = None  # fitted to the series by default
+    decades: int = 12
+    from_zero: bool = False
+    names: tuple[str, ...] = ()  # of the positions 0, 1, 2, ...
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """NaN breaks a line. A `band` or `range` spans y to `upper`; `bars` stand on y = 0, and `rows` on x = 0."""
+
+    x: Array
+    y: Array
+    label: str = ""  # it is in the legend if it has one
+    colour: int = NEUTRAL
+    style: Literal["line", "path", "faint", "points", "band", "range", "bars", "rows"] = "line"
+    upper: Array | None = None
+    glyph: str = ""  # of points; the colour's own by default
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """A map, with its first row at the bottom. Values are on a colour scale, or are indices into `colours`."""
+
+    values: Array
+    label: str = ""
+    colours: tuple[int, ...] = ()
+    failed: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Chart:
+    x: Axis
+    y: Axis
+    series: tuple[Series, ...] = ()
+    marks: tuple[float, ...] = ()  # vertical lines, such as events
+    field: Field | None = None
+    cells: tuple[Array, Array] | None = None  # the x and y of a map's cells, for the cursor to step through
+    reads_values: bool = False  # the legend gives each line's value at the cursor, or at its end
+
+    def heights(self) -> list[Array]:
+        """The y values that the upright axis should make room for."""
+        columns = []
+        for series in self.series:
+            wanted = np.ones(len(series.x), bool)
+            if self.reads_values and self.x.limits and not self.x.log:
+                first, last = self.x.limits
+                wanted = (series.x >= first) & (series.x <= last)
+                if self.y.log:  # a curve that starts from zero passes through every decade in its first instant
+                    wanted &= (series.x <= 0) | (series.x >= last / 500)
+                if series.style == "line" and len(series.x):
+                    columns.append(np.interp(self.x.limits, series.x, series.y, np.nan, np.nan))
+            columns += [column[wanted] for column in (series.y, series.upper) if column is not None]
+        return columns
+
+
+@dataclass(frozen=True, eq=False)
+class Page:
+    """What fills a view at one time: charts in a grid, with lines of text below them."""
+
+    name: str
+    charts: tuple[Chart, ...] = ()
+    text: tuple[str, ...] = ()  # a line that starts with "# " is a heading

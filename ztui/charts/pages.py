@@ -1,0 +1,19 @@
+"""The table from each kind of result to the pages that show it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from ztui.charts.courses import Backdrop, trajectory_pages
+from ztui.charts.description import Page
+from ztui.model.scenario import Scenario
+from ztui.results import Result, Trajectory
+
+_BUILDERS: dict[type[Result], Callable[[Scenario, Any, Backdrop], list[Page]]] = {
+    Trajectory: trajectory_pages,
+}
+
+
+def pages_of(scenario: Scenario, result: Result, backdrop: Backdrop = ()) -> list[Page]:
+    return _BUILDERS[type(result)](scenario, result, backdrop)

@@ -1,0 +1,128 @@
+"""Maps values to positions along an axis, and chooses round ticks."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ztui.charts.description import Axis
+from ztui.model.text import rounded, shorten
+from ztui.results import Array
+
+_HUGE = 1e300
+
+
+@dataclass(frozen=True)
+class Scale:
+    """`low` and `high` are at the centres of the first and last of `cells`; on a log axis they are exponents."""
+
+    low: float
+    high: float
+    cells: int
+    log: bool
+    ticks: tuple[tuple[float, str], ...] = ()  # as (cell, label)
+
+    def position(self, values: Array | float) -> Array:
+        """In cells. What has no place on the axis is NaN."""
+        with np.errstate(all="ignore"):
+            values = np.asarray(values, float)
+            values = np.log10(values) if self.log else values
+            cells = (values - self.low) / (self.high - self.low) * (self.cells - 1)
+            return np.where(np.isfinite(values), cells.clip(-1e6, 1e6), np.nan)
+
+    def value(self, cell: float) -> float:
+        value = self.low + (self.high - self.low) * cell / max(self.cells - 1, 1)
+        return 10.0 ** min(value, 308) if self.log else value
+
+
+def extent(axis: Axis, columns: list[Array]) -> tuple[float, float]:
+    """The range that an axis must cover, in exponents if it is logarithmic."""
+    values = np.asarray(axis.limits, float) if axis.limits else np.concatenate([np.empty(0), *columns])
+    values = values[np.isfinite(values)]
+    values = np.log10(values[values > 0]) if axis.log else values.clip(-_HUGE, _HUGE)
+    if not values.size:
+        return 0.0, 1.0
+    low, high = float(values.min()), float(values.max())
+    if not axis.limits and axis.log:
+        low = max(low, high - axis.decades)
+    elif not axis.limits and axis.from_zero:
+        low, high = min(low, 0.0), max(high, 0.0)
+    if high - low <= max(1e-9 * abs(high), 1e-290):
+        margin = 0.5 if axis.log else abs(high) / 10 if abs(high) > 1e-280 else 1.0
+        low, high = low - margin * bool(low or axis.log), high + margin
+    return low, high
+
+
+def upright_scale(axis: Axis, columns: list[Array], rows: int) -> Scale:
+    """A fitted axis is widened just so far that its ticks fall on evenly spaced rows."""
+    if names := axis.names[:rows]:  # they run down from the top, as many as fit
+        scale = Scale(max(len(names) - 1, 1e-9), 0, rows, False)
+        ticks = tuple((float(scale.position(index)), shorten(name, 14)) for index, name in enumerate(names))
+        return replace(scale, ticks=ticks)
+    low, high = extent(axis, columns)
+    if axis.limits or rows < 3 or (axis.log and high - low < 1):
+        return _plain_scale(axis, low, high, rows, lambda labels: 2 if rows < 20 else 3)
+    choices = []
+    for step in _steps((high - low) / rows, axis.log):
+        start = math.floor(low / step + 1e-9) * step
+        apart = math.floor((rows - 1) * step / (high - start) + 1e-3)
+        if apart >= (2 if rows < 20 else 3):
+            span = step * (rows - 1) / apart
+            choices.append((span / (high - low) * (1 + 0.1 * apart), start, span, step))
+        if step > high - low and choices:
+            break
+    _, start, span, step = min(choices, default=(0, low, high - low, high - low))
+    return _with_ticks(Scale(start, start + span, rows, axis.log), _multiples(start, start + span, step))
+
+
+def level_scale(axis: Axis, columns: list[Array], width: int) -> Scale:
+    low, high = extent(axis, columns)
+    return _plain_scale(axis, low, high, width, lambda labels: max(map(len, labels), default=0) + 4 + width // 30)
+
+
+def _plain_scale(axis: Axis, low: float, high: float, cells: int, room: Callable[[list[str]], int]) -> Scale:
+    scale = Scale(low, high, cells, axis.log)
+    if axis.log and high - low < 1.5:
+        linear = _plain_scale(Axis(), 10**low, 10**high, cells * 2 // 3, room)
+        return _with_ticks(scale, [math.log10(value) for cell, _ in linear.ticks if (value := linear.value(cell)) > 0])
+    for step in _steps((high - low) / max(cells, 1), axis.log):
+        ticked = _with_ticks(scale, _multiples(low, high, step))
+        if step / (high - low) * (cells - 1) >= room([label for _, label in ticked.ticks]) or len(ticked.ticks) < 3:
+            break
+    return ticked
+
+
+def _steps(smallest: float, whole: bool) -> Iterator[float]:
+    power = math.floor(math.log10(smallest))
+    for exponent in range(max(power, 0) if whole else power, min(power + 8, 307)):
+        yield from (factor * 10.0**exponent for factor in ((1, 2, 3, 5) if whole else (1, 2, 5)))
+
+
+def _multiples(low: float, high: float, step: float) -> list[float]:
+    return [index * step for index in range(math.ceil(low / step - 1e-6), math.floor(high / step + 1e-6) + 1)]
+
+
+def _with_ticks(scale: Scale, places: list[float]) -> Scale:
+    labels = [_power_label(place) for place in places] if scale.log else _linear_labels(places)
+    cells = [(place - scale.low) / (scale.high - scale.low) * (scale.cells - 1) for place in places]
+    return replace(scale, ticks=tuple(zip(cells, labels)))
+
+
+def _power_label(exponent: float) -> str:
+    if abs(exponent - round(exponent)) < 1e-9 and not -3 < exponent < 4:
+        return f"1e{round(exponent)}"
+    return rounded(10 ** min(exponent, 308))
+
+
+def _linear_labels(values: list[float]) -> list[str]:
+    largest = max(map(abs, values), default=0.0)
+    for size, suffix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
+        if max(size, 1e4) <= largest < 1e12:
+            return [f"{value / size:.10g}{suffix}" if value else "0" for value in values]
+    if largest >= 1e12 or 0 < largest < 1e-3:
+        power = math.floor(math.log10(largest) + 1e-9)
+        return [f"{value / 10.0**power:.10g}e{power}" if value else "0" for value in values]
+    return [f"{value + 0.0:.10f}".rstrip("0").rstrip(".") if value else "0" for value in values]

@@ -1,0 +1,89 @@
+"""The command line's grammar. The flags of the studies come from the table of settings."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from ztui.cli import commands
+from ztui.model.settings import SETTINGS, Choice, Flag, Texts
+from ztui.model.text import plain
+from ztui.version import __version__
+
+_TARGET = "a preset or built-in model (see 'ztui list'), or a file"
+_GROUPS = {"": "the run", "chart": "the chart"}
+# The command of each study: its help, and the tables of settings that it takes.
+_STUDIES = {
+    "run": ("run a model, or a preset's own study", ("", "chart")),
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"ztui: {plain(message)}. See '{self.prog} --help'.\n")
+
+
+def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
+    parser = _Parser(prog="ztui")
+    choices = parser.add_subparsers()
+    helps = {}
+
+    def command(name: str, help: str, function: Any) -> argparse.ArgumentParser:
+        helps[name] = help
+        added = choices.add_parser(name, description=f"{help[0].upper()}{help[1:]}.", allow_abbrev=False)
+        added.set_defaults(command=function, name=name)
+        return added
+
+    _add_json(command("list", "show the presets and built-in models", commands.list_targets))
+    for name, (help, tables) in _STUDIES.items():
+        study = command(name, help, commands.run_study)
+        study.add_argument("target", metavar="TARGET", help=_TARGET)
+        _add_set(study)
+        _add_output(study)
+        for table in tables:
+            _add_settings(study, table)
+    if argv and argv[0] in helps:
+        return choices.choices[argv[0]].parse_args(argv[1:])
+
+    app = _Parser(
+        prog="ztui",
+        usage="ztui [TARGET] [options]\n       ztui COMMAND ...",
+        description="A terminal workbench for outbreak models. With no command, it opens the app.",
+        epilog="commands (each has its own --help):\n"
+        + "\n".join(f"  {name:9} {text}" for name, text in helps.items()),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    app.add_argument("target", metavar="TARGET", nargs="?", help=_TARGET)
+    app.add_argument("--version", action="version", version=f"ztui {__version__}")
+    _add_set(app)
+    app.set_defaults(command=commands.open_app)
+    return app.parse_args(argv)
+
+
+def _add_set(parser: argparse.ArgumentParser) -> None:
+    help = "a parameter, a starting state or a setting; may be repeated"
+    parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help=help)
+
+
+def _add_json(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="give JSON")
+
+
+def _add_output(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("-o", "--output", metavar="FILE", help="write to FILE; - is standard output")
+    _add_json(parser)
+
+
+def _add_settings(parser: argparse.ArgumentParser, table: str) -> None:
+    group = parser.add_argument_group(_GROUPS[table])
+    for name, setting in SETTINGS.items():
+        if setting.table == table:
+            options: dict[str, Any] = {"metavar": setting.metavar}
+            if isinstance(setting.kind, Flag):
+                options = {"action": argparse.BooleanOptionalAction}
+            elif isinstance(setting.kind, Choice):
+                options["metavar"] = "|".join(setting.kind.options)
+            elif isinstance(setting.kind, Texts):
+                options["action"] = "append"
+            group.add_argument(f"--{name.replace('_', '-')}", help=setting.help.replace("%", "%%"), **options)

@@ -1,0 +1,63 @@
+"""What each command does."""
+
+from __future__ import annotations
+
+import json
+import sys
+from argparse import Namespace
+from itertools import groupby
+
+from ztui.files.targets import load
+from ztui.model.errors import InputError
+from ztui.model.scenario import Scenario
+from ztui.model.scenario_file import catalogue
+from ztui.model.settings import SETTINGS
+from ztui.model.text import plain
+
+
+def list_targets(arguments: Namespace) -> int:
+    entries = catalogue()
+    if arguments.json:
+        print(json.dumps([{"name": each.target, "group": each.group, "title": each.title} for each in entries]))
+        return 0
+    for group, members in groupby(entries, lambda entry: entry.group):
+        print(group)
+        for entry in members:
+            print(plain(f"  {entry.target:24} {entry.title}"))
+    return 0
+
+
+def run_study(arguments: Namespace) -> int:
+    from ztui.cli.output import check_destination, deliver, drain
+
+    scenario = _adjusted(load(arguments.target), arguments)
+    check_destination(arguments.output)
+    result = drain(scenario)
+    deliver(scenario, result, arguments.output, arguments.json)
+    return 1 if result.failure else 0
+
+
+def open_app(arguments: Namespace) -> int:
+    scenario = _adjusted(load(arguments.target or catalogue()[1].target), arguments)
+    if not (sys.stdin.isatty() and sys.stdout.isatty()):
+        raise InputError(f"the app needs a terminal (with ssh, add -t). For CSV, use 'ztui run {scenario.name}'.")
+    from ztui.worker.client import Worker
+
+    worker = Worker()  # first, so that it imports SciPy while this process imports Textual
+    try:
+        from ztui.app.main import run_app
+
+        return run_app(scenario, worker)
+    finally:
+        worker.close()
+
+
+def _adjusted(scenario: Scenario, arguments: Namespace) -> Scenario:
+    values = {}
+    for assignment in arguments.set:
+        name, equals, value = assignment.partition("=")
+        if not equals:
+            raise InputError(f"--set {assignment}: write NAME=VALUE, such as beta=0.01.")
+        values[name.strip()] = value
+    flags = {name: value for name, value in vars(arguments).items() if name in SETTINGS and value is not None}
+    return scenario.with_values(values).with_settings(**flags)

@@ -1,0 +1,74 @@
+"""The app's handle on the worker process."""
+
+from __future__ import annotations
+
+import queue
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+from ztui.worker.messages import Reply, Request, receive, send
+
+if TYPE_CHECKING:
+    from ztui.model.scenario import Scenario
+
+
+class Worker:
+    """Starts at once, so that it imports SciPy while the screen paints. Its callbacks come from another thread."""
+
+    def __init__(self) -> None:
+        self.on_reply: Callable[[Reply], object] = lambda reply: None
+        self.on_death: Callable[[], object] = lambda: None
+        self.number = 0
+        self._start()
+
+    def submit(self, scenario: Scenario | None) -> None:
+        """Replace the current job. Replies to earlier ones carry an older number."""
+        self.number += 1
+        self.post(Request(self.number, scenario))
+
+    def post(self, message: object) -> None:
+        self._outbox.put(message)
+
+    def restart(self) -> None:
+        self.close()
+        self._start()
+
+    def close(self) -> None:
+        self._retired.set()
+        self._outbox.put(None)
+        self.process.kill()
+        self.process.wait()
+
+    def _start(self) -> None:
+        # -P keeps the user's folder off the import path. Its own session keeps the terminal's signals from it.
+        self.process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "ztui.worker"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            start_new_session=True,
+        )
+        self._outbox: queue.SimpleQueue[object] = queue.SimpleQueue()
+        self._retired = threading.Event()
+        threading.Thread(target=self._write, args=(self.process, self._outbox), daemon=True).start()
+        threading.Thread(target=self._read, args=(self.process, self._retired), daemon=True).start()
+
+    @staticmethod
+    def _write(process: subprocess.Popen[bytes], outbox: queue.SimpleQueue[object]) -> None:
+        """On a thread, since a large model can fill the pipe while the worker is not reading."""
+        assert process.stdin
+        with suppress(OSError), process.stdin:  # a death is the reader's to report
+            while (message := outbox.get()) is not None:
+                send(process.stdin, message)
+
+    def _read(self, process: subprocess.Popen[bytes], retired: threading.Event) -> None:
+        assert process.stdout
+        with process.stdout:
+            while (reply := receive(process.stdout)) is not None:
+                self.on_reply(reply)
+        if not retired.is_set():
+            self.on_death()

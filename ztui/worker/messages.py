@@ -1,0 +1,49 @@
+"""What passes between the app and its worker, as length-prefixed pickles on a pair of private pipes."""
+
+from __future__ import annotations
+
+import pickle
+import struct
+from dataclasses import dataclass
+from typing import IO, TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ztui.model.scenario import Scenario
+    from ztui.results import Result
+
+_LENGTH = struct.Struct("<Q")
+
+
+@dataclass(frozen=True)
+class Request:
+    """Replaces whatever the worker is doing. Without a scenario, it only stops it."""
+
+    number: int
+    scenario: Scenario | None = None
+
+
+@dataclass(frozen=True)
+class Reply:
+    """A result for the request of that number, or why there is none. `done` ends the request."""
+
+    number: int
+    result: Result | None = None
+    error: str = ""
+    done: bool = False
+
+
+def send(pipe: IO[bytes], message: object) -> None:
+    content = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
+    pipe.write(_LENGTH.pack(len(content)))
+    pipe.write(content)
+    pipe.flush()
+
+
+def receive(pipe: IO[bytes]) -> Any:
+    """The next message, or None once the other side has gone."""
+    header = pipe.read(_LENGTH.size)
+    if len(header) < _LENGTH.size:
+        return None
+    (length,) = _LENGTH.unpack(header)
+    content = pipe.read(length)
+    return pickle.loads(content) if len(content) == length else None
