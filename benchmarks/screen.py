@@ -82,10 +82,13 @@ async def frame_time():
         await app.workbench.at_rest.wait()
         await pilot.pause()
         times, view, compositor = [], app.workbench.page_view, app.screen._compositor
+        others = (app.workbench.log_panel, app.workbench.title_bar)  # these change with every curve
         for _ in range(40):
             started = perf_counter()
             view.redraw()
-            compositor.update_widgets({view})
+            for widget in others:
+                widget.refresh()
+            compositor.update_widgets({view, *others})
             compositor.render_update(screen_stack=[]).render_segments(app.console)
             times.append(perf_counter() - started)
             await pilot.pause(0.05)

@@ -12,6 +12,7 @@ from textual.app import ComposeResult
 from textual.binding import Binding
 from textual.containers import Container
 from textual.content import Content
+from textual.geometry import Region
 from textual.message import Message
 from textual.strip import Strip
 from textual.widget import Widget
@@ -45,10 +46,14 @@ class Rows(Widget, can_focus=True):
         return row
 
     def show(self, rows: list[Row | Heading], from_top: bool) -> None:
-        before, self.rows, self.refused = self.rows, rows, ""
-        if from_top or len(before) != len(rows):
-            kept = None if from_top or not before else (type(before[self.index]), before[self.index].name)
-            self.index = next((index for index, row in enumerate(rows) if (type(row), row.name) == kept), 0)
+        before, refused, self.rows, self.refused = self.rows, self.refused, rows, ""
+        if [row.name for row in before] == [row.name for row in rows] and not from_top and not refused:
+            for y, index in enumerate(range(self.top, min(self.top + self.size.height, len(rows)))):
+                if rows[index] != before[index]:
+                    self.refresh(Region(0, y, self.size.width, 1))
+            return
+        kept = None if from_top or not before else (type(before[self.index]), before[self.index].name)
+        self.index = next((index for index, row in enumerate(rows) if (type(row), row.name) == kept), 0)
         self.action_move(0)
 
     def action_move(self, step: int) -> None:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import gc
+
 from textual import events
 from textual.app import App
 from textual.binding import Binding
@@ -58,5 +60,6 @@ class Ztui(App[int]):
 
 def run_app(scenario: Scenario, worker: Worker) -> int:
     app = Ztui(scenario, worker)
+    gc.freeze()  # what the imports made lives to the end; walking it again would stall a frame now and then
     app.run()
     return app.return_code or 0

@@ -157,4 +157,5 @@ class PageView(Widget, can_focus=True):
         cursor = self.cursor if self.has_focus and self.chart else None
         scales = draw_charts(body.part(0, 0, body.width, body.height - room), charts, self.look, cursor)
         self._scale = scales[-1] if scales else None
-        return [Strip(line, canvas.width).apply_style(self.rich_style) for line in canvas.lines(self.look)]
+        style = self.rich_style
+        return [Strip(line, canvas.width).apply_style(style) for line in canvas.lines(self.look)]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 import sys
 from argparse import Namespace
 from itertools import groupby
@@ -44,6 +45,8 @@ def open_app(arguments: Namespace) -> int:
     from ztui.worker.client import Worker
 
     worker = Worker()  # first, so that it imports SciPy while this process imports Textual
+    # Textual paints on a clock. At its usual 60 ticks a second, a curve waits longer for one than it took to solve.
+    os.environ.setdefault("TEXTUAL_FPS", "500")
     try:
         from ztui.app.main import run_app
 
