@@ -1,6 +1,14 @@
+from dataclasses import replace
 from time import perf_counter
 
+from ztui.files.targets import load
+from ztui.model.scenario import Resources
 from ztui.studies import conduct
+
+
+def on_cores(target, jobs=1, **values):
+    scenario = load(target) if isinstance(target, str) else target
+    return replace(scenario.with_values(values), resources=Resources(jobs))
 
 
 def finish(scenario):

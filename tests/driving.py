@@ -18,7 +18,7 @@ from ztui.app.main import Ztui
 from ztui.files.targets import load
 from ztui.worker.client import Worker
 
-PATIENCE = 12
+PATIENCE = int(os.environ.get("ZTUI_TEST_PATIENCE", 120))  # seconds; a kernel may have to compile first
 LEFT, DOWN, ENTER, ESCAPE = "\x1b[D", "\x1b[B", "\r", "\x1b"
 
 

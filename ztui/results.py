@@ -50,13 +50,11 @@ class Waiting(Result):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Trajectory(Result):
-    """One run. `rows` are evenly spaced; `trace` adds the solver's own steps, so that a chart loses no spike."""
+class Course(Result):
+    """Columns against time."""
 
     rows: Table
-    trace: Table = field(default_factory=dict)
-    event_times: Array = field(default_factory=lambda: np.empty(0))
-    outcome: str = ""
+    seed: int | None = None
     companion: Trajectory | None = None  # drawn faintly behind it
 
     def __getitem__(self, name: str) -> Array:
@@ -67,7 +65,45 @@ class Trajectory(Result):
 
     def summary(self) -> dict[str, Any]:
         final = {name: column[-1] for name, column in self.rows.items() if len(column)}
-        return {"outcome": self.outcome or None, "final": final, "columns": self.rows, **super().summary()}
+        return {"seed": self.seed, "final": final, "columns": self.table(), **super().summary()}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Trajectory(Course):
+    """One run. `rows` are evenly spaced; `trace` adds the solver's own steps, so that a chart loses no spike."""
+
+    trace: Table = field(default_factory=dict)
+    event_times: Array = field(default_factory=lambda: np.empty(0))
+    outcome: str = ""
+    picture: Array | None = None  # of a lattice: the index of the state on each site
+
+    def summary(self) -> dict[str, Any]:
+        return {"outcome": self.outcome or None, **super().summary()}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Ensemble(Course):
+    """Many runs. `rows` has X_mean, X_sd, X_q05, X_q50 and X_q95 for each state X."""
+
+    states: tuple[str, ...]
+    count: int
+    died_out: dict[str, float]  # the share of runs that end with none of each state
+    runs: Array  # as [run, row, state]: all of them if `lists_each`, and else the first few
+    lists_each: bool = False
+
+    @property
+    def trace(self) -> Table:
+        return {"t": self.rows["t"], **{name: self.rows[f"{name}_mean"] for name in self.states}}
+
+    def table(self) -> Table:
+        if not self.lists_each:
+            return super().table()
+        t = self.rows["t"]
+        columns = dict(zip(self.states, self.runs.reshape(-1, len(self.states)).T))
+        return {"run": np.repeat(np.arange(len(self.runs)) + 1, len(t)), "t": np.tile(t, len(self.runs)), **columns}
+
+    def summary(self) -> dict[str, Any]:
+        return {"runs": self.count, "died_out": self.died_out, **super().summary()}
 
 
 def extremes(t: Array, values: Array, limit: int) -> Array:

@@ -36,6 +36,11 @@ GROUPS = {
     "Run": (
         Action("r", "r", "run", "Run again"),
         Action("escape", "Esc", "back", "Stop the run and keep what is done, or go back to the form"),
+        Action("n", "n", "reseed", "Draw a new seed", "new seed"),
+        Action("space", "Space", "pause", "Pause the lattice, or go on", "pause"),
+        Action("f", "f", "speed(1)", "Play the lattice faster", "faster"),
+        Action("F", "F", "speed(-1)", "Play the lattice slower"),
+        Action("d", "d", "toggle_setting('with_ode')", "Lay the deterministic ODE over Gillespie's runs", "ODE"),
         Action("s", "s", "save", "Save the result, with its scenario", "save"),
         Action("p", "p", "pin", "Pin this run, to compare later ones with it", "pin"),
         Action("P", "P", "unpin", "Remove the pinned runs"),

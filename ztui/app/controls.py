@@ -11,12 +11,13 @@ from ztui.app.actions import ACTIONS, help_lines
 from ztui.app.dialogs import Checklist, Chooser, Prompt, Reader
 from ztui.app.form import Form
 from ztui.app.rows import SettingRow
+from ztui.app.runner import PACES
 from ztui.app.views import VIEWS
 from ztui.app.workbench import Workbench
 from ztui.files.targets import load
 from ztui.model.errors import InputError
 from ztui.model.settings import Choice, Flag
-from ztui.results import Note, Trajectory
+from ztui.results import Course, Note
 
 
 class Controls(Workbench):
@@ -27,7 +28,10 @@ class Controls(Workbench):
         result = desk.run.result if desk.run else None
         conditions = {
             "twin": bool(desk.scenario.twin),
-            "pin": isinstance(result, Trajectory),
+            "pin": isinstance(result, Course),
+            "reseed": desk.scenario.is_random,
+            "toggle_setting('with_ode')": desk.scenario["engine"] == "gillespie",
+            **dict.fromkeys(("pause", "speed(1)", "speed(-1)"), getattr(result, "picture", None) is not None),
             "unpin": bool(desk.pins),
         }
         return conditions.get(call, True)
@@ -109,6 +113,21 @@ class Controls(Workbench):
         self.notice = None
         self.runner.start(self.desk.wanted)
         self.show_news()
+
+    def action_reseed(self) -> None:
+        self.change(self.desk.scenario.seeded(anew=True))
+
+    def action_pause(self) -> None:
+        if self.applies("pause") and self.runner.is_running:
+            self.runner.play(self.runner.pace, paused=not self.runner.is_paused)
+            self.show_news()
+        elif self.applies("pause"):
+            self.action_run()
+
+    def action_speed(self, step: int) -> None:
+        pace = PACES[min(max(PACES.index(self.runner.pace) + step, 0), len(PACES) - 1)]
+        self.runner.play(pace, self.runner.is_paused)
+        self.say(Note(f"A lattice plays its span in {pace:g} seconds." if pace else "A lattice plays at full speed."))
 
     def action_back(self) -> None:
         if self.runner.is_running:

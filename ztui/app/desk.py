@@ -59,7 +59,8 @@ class Desk:
     def reopen(self, scenario: Scenario) -> None:
         """Take a new version of the same file, with those of the user's changes that still apply."""
         values, settings = self.changes()
-        self.opened = scenario
+        self.opened = scenario = replace(scenario, resources=self.scenario.resources)
+        settings["seed"] = self.scenario["seed"] if scenario["seed"] is None else settings.get("seed", scenario["seed"])
         for name, value in values.items():
             with suppress(InputError):
                 scenario = scenario.with_values({name: value} if name in scenario.model.quantities else {})

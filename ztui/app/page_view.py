@@ -155,7 +155,9 @@ class PageView(Widget, can_focus=True):
         if self.window and charts and charts[-1].reads_values:
             charts = (*charts[:-1], replace(charts[-1], x=replace(charts[-1].x, limits=self.window)))
         cursor = self.cursor if self.has_focus and self.chart else None
-        scales = draw_charts(body.part(0, 0, body.width, body.height - room), charts, self.look, cursor)
+        scales = draw_charts(
+            body.part(0, 0, body.width, body.height - room), replace(page, charts=charts), self.look, cursor
+        )
         self._scale = scales[-1] if scales else None
         style = self.rich_style
         return [Strip(line, canvas.width).apply_style(style) for line in canvas.lines(self.look)]

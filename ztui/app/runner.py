@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from time import monotonic
@@ -12,9 +13,10 @@ from ztui.model.scenario import Scenario
 from ztui.model.text import duration
 from ztui.results import Waiting
 from ztui.worker.client import Worker
-from ztui.worker.messages import Reply
+from ztui.worker.messages import Pace, Reply
 
 _SECONDS_BEFORE_ESTIMATE = 2.0
+PACES = (120.0, 60.0, 30.0, 15.0, 8.0, 4.0, 2.0, 0.0)  # seconds for a whole run of a picture
 
 
 class Runner:
@@ -27,6 +29,7 @@ class Runner:
         self.progress = 0.0
         self._working_since = 0.0
         self._deaths = 0
+        self.pace, self.is_paused = 15.0, False
 
     def connect(self) -> None:
         loop = asyncio.get_running_loop()
@@ -46,6 +49,8 @@ class Runner:
 
     @property
     def status(self) -> str:
+        if self.is_running and self.is_paused:
+            return "paused"
         if not self.is_running or not self.progress:
             return "compiling" if self.is_running and self.waiting_for else self.state
         elapsed = monotonic() - self._working_since
@@ -55,7 +60,12 @@ class Runner:
     def start(self, scenario: Scenario) -> None:
         self.scenario, self.state, self.error, self.waiting_for, self.progress = scenario, "running", "", "", 0.0
         self._working_since = monotonic()
+        self.play(self.pace)
         self.worker.submit(scenario)
+
+    def play(self, pace: float, paused: bool = False) -> None:
+        self.pace, self.is_paused = pace, paused
+        self.worker.post(Pace(math.inf if paused else pace))
 
     def rest(self, state: str) -> None:
         """Drop the job, if there is one."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 import os
 from contextlib import suppress
+from dataclasses import replace
 
 from textual.app import ComposeResult
 from textual.containers import Horizontal, Vertical
@@ -67,7 +68,7 @@ class Workbench(Screen[None]):
 
     def open(self, scenario: Scenario) -> None:
         desk = self.desk
-        desk.opened = desk.scenario = scenario
+        desk.opened = desk.scenario = replace(scenario.seeded(), resources=desk.scenario.resources)
         desk.runs, self.file_error, self._file_stamps = {}, "", self._stamps()
         (self._watcher.resume if scenario.files else self._watcher.pause)()
         self.picker.point_at(str(scenario.files[0]) if scenario.files else scenario.name)
@@ -82,7 +83,7 @@ class Workbench(Screen[None]):
     def change(self, scenario: Scenario, from_top: bool = False) -> None:
         """Take the scenario as the form's, and have the view follow it."""
         desk, runner = self.desk, self.runner
-        desk.scenario, self.notice = scenario, None
+        desk.scenario, self.notice = scenario.seeded(), None
         run = desk.run
         if runner.is_running and runner.scenario and computes_alike(runner.scenario, desk.wanted):
             self._show_page()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ztui.charts.canvas import Canvas
-from ztui.charts.description import Field, Series
+from ztui.charts.description import Field, Picture, Series
 from ztui.charts.look import FAINT, MUTED, PLAIN, RAMP, RAMP_STEPS, TINT, Look, ink
 from ztui.charts.scales import Scale
 from ztui.model.text import rounded
@@ -59,25 +59,14 @@ def field_range(field: Field) -> tuple[float, float]:
     return (float(values.min()), float(values.max())) if values.size else (0.0, 1.0)
 
 
-def draw_field(canvas: Canvas, field: Field, look: Look) -> None:
-    """Two values a cell with colour, as the halves of a block; without, one shade."""
+def _sampled(values: Array, canvas: Canvas, look: Look) -> Array:
+    """The nearest value for each cell, or with colour for each half of one."""
+    shape = canvas.height * (2 if look.paints else 1), canvas.width
+    rows, columns = (np.rint(np.linspace(0, have - 1, want)).astype(int) for have, want in zip(values.shape, shape))
+    return values[rows[::-1, None], columns]
 
-    def nearest(count: int, cells: int) -> Array:
-        return np.rint(np.linspace(0, count - 1, cells)).astype(int)
 
-    rows = nearest(len(field.values), canvas.height * (2 if look.paints else 1))[::-1, None]
-    columns = nearest(field.values.shape[1], canvas.width)
-    values = field.values[rows, columns]
-    known = np.isfinite(values)
-    if field.colours:
-        # The first category is the background, and is faint.
-        inks = np.array([ink(field.colours[0], TINT if look.paints else FAINT), *map(ink, field.colours[1:]), PLAIN])
-        inks, glyphs = inks[values], np.array(["·", *map(look.marker, field.colours[1:]), " "])[values]
-    else:
-        low, high = field_range(field)
-        share = np.where(known, values / 2 - low / 2, 0) / ((high / 2 - low / 2) or 1)
-        inks = np.where(known, RAMP + np.rint(share * (RAMP_STEPS - 1)).astype(int), PLAIN)
-        glyphs = np.where(known, np.array([*look.shades])[np.rint(share * (len(look.shades) - 1)).astype(int)], " ")
+def _paint(canvas: Canvas, inks: Array, glyphs: Array, look: Look) -> None:
     if look.paints:
         upper, lower = inks[::2], inks[1::2]
         canvas.glyphs[:] = np.where(upper == lower, " ", np.where(upper == PLAIN, "▄", "▀"))
@@ -85,8 +74,25 @@ def draw_field(canvas: Canvas, field: Field, look: Look) -> None:
         canvas.back[:] = np.where(upper == PLAIN, PLAIN, lower)
     else:
         canvas.glyphs[:], canvas.front[:] = glyphs, inks
+
+
+def draw_picture(canvas: Canvas, picture: Picture, look: Look) -> None:
+    inks, glyphs = [*map(ink, picture.colours), PLAIN], [*map(look.marker, picture.colours), " "]
+    inks[picture.background] = ink(picture.colours[picture.background], TINT if look.paints else FAINT)
+    glyphs[picture.background] = "·"
+    kinds = _sampled(picture.kinds, canvas, look)
+    _paint(canvas, np.array(inks)[kinds], np.array(glyphs)[kinds], look)
+
+
+def draw_field(canvas: Canvas, field: Field, look: Look) -> None:
+    values, (low, high) = _sampled(field.values, canvas, look), field_range(field)
+    known = np.isfinite(values)
+    share = np.where(known, values / 2 - low / 2, 0) / ((high / 2 - low / 2) or 1)  # halved, so as not to overflow
+    inks = np.where(known, RAMP + np.rint(share * (RAMP_STEPS - 1)).astype(int), PLAIN)
+    shades = np.array([*look.shades])[np.rint(share * (len(look.shades) - 1)).astype(int)]
+    _paint(canvas, inks, np.where(known, shades, " "), look)
     if field.failed is not None:
-        failed = field.failed[rows, columns].reshape(canvas.height, -1, canvas.width).any(axis=1)
+        failed = _sampled(field.failed, canvas, look).reshape(canvas.height, -1, canvas.width).any(axis=1)
         canvas.glyphs[failed], canvas.front[failed], canvas.back[failed] = "×", MUTED, PLAIN
 
 

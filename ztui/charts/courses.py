@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ztui.charts.colours import colours_of
-from ztui.charts.description import NEUTRAL, Axis, Chart, Page, Series
+from ztui.charts.description import NEUTRAL, Axis, Chart, Page, Picture, Series
 from ztui.model.scenario import Scenario
-from ztui.results import Array, Table, Trajectory
+from ztui.results import Array, Course, Ensemble, Table, Trajectory
 
 MOST_CURVES = 24
 
@@ -17,12 +17,35 @@ Backdrop = Sequence[tuple[str, Table]]  # other runs to draw faintly, each with 
 
 
 def trajectory_pages(scenario: Scenario, result: Trajectory, backdrop: Backdrop) -> list[Page]:
-    if result.companion:
-        backdrop = [*backdrop, (scenario["overlay"], result.companion.trace)]
     # A run that ended early fills the axis; one still under way grows into it.
     end = scenario["t_end"] if result.progress < 1 else result.trace["t"][-1]
-    chart = time_chart(scenario, [*curves(scenario, result.trace)], backdrop, end, result.event_times)
+    series = [*curves(scenario, result.trace)]
+    chart = time_chart(scenario, series, [*backdrop, *_companion(scenario, result)], end, result.event_times)
+    if result.picture is None:
+        return [Page("Chart", (chart,))]
+    names, colours, start = scenario.model.state_names, colours_of(scenario.model), scenario.start()
+    background = max(range(len(names)), key=lambda index: start[names[index]])
+    picture = Picture(result.picture, tuple(colours[name] for name in names), background)
+    return [Page("Chart", (chart,), picture=picture)]
+
+
+def ensemble_pages(scenario: Scenario, result: Ensemble, backdrop: Backdrop) -> list[Page]:
+    t, colours = result["t"] / scenario["time_scale"], colours_of(scenario.model)
+    series = [*curves(scenario, result.trace)]
+    shown = [name for name in scenario.shown[:MOST_CURVES] if name in result.states]
+    for name in shown:
+        series.append(Series(t, result[f"{name}_q05"], "", colours[name], "band", result[f"{name}_q95"]))
+        # Another run laid over the ensemble would be lost among its own single runs.
+        for run in result.runs[: 0 if backdrop or result.companion else 9 // max(len(shown), 3)]:
+            series.append(Series(t, run[:, result.states.index(name)], "", colours[name], "faint"))
+    series.append(Series(np.empty(0), np.empty(0), "5-95%", NEUTRAL, "band"))
+    chart = time_chart(scenario, series, [*backdrop, *_companion(scenario, result)], scenario["t_end"])
     return [Page("Chart", (chart,))]
+
+
+def _companion(scenario: Scenario, result: Course) -> Backdrop:
+    is_ode = scenario["with_ode"] and scenario["engine"] == "gillespie"
+    return [("ODE" if is_ode else scenario["overlay"], result.companion.trace)] if result.companion else []
 
 
 def curves(scenario: Scenario, trace: Table) -> Iterator[Series]:

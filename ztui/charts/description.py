@@ -37,12 +37,20 @@ class Series:
 
 @dataclass(frozen=True, eq=False)
 class Field:
-    """A map, with its first row at the bottom. Values are on a colour scale, or are indices into `colours`."""
+    """A map on a colour scale, with its first row at the bottom."""
 
     values: Array
     label: str = ""
-    colours: tuple[int, ...] = ()
     failed: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    """A square of indices into `colours`. The index past the last is an empty site."""
+
+    kinds: Array
+    colours: tuple[int, ...]
+    background: int  # the kind that is drawn faintly
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,3 +86,4 @@ class Page:
     name: str
     charts: tuple[Chart, ...] = ()
     text: tuple[str, ...] = ()  # a line that starts with "# " is a heading
+    picture: Picture | None = None  # beside the charts

@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from ztui.charts.courses import Backdrop, trajectory_pages
+from ztui.charts.courses import Backdrop, ensemble_pages, trajectory_pages
 from ztui.charts.description import Page
 from ztui.model.scenario import Scenario
-from ztui.results import Result, Trajectory
+from ztui.results import Ensemble, Result, Trajectory
 
 _BUILDERS: dict[type[Result], Callable[[Scenario, Any, Backdrop], list[Page]]] = {
+    Result: lambda scenario, result, backdrop: [],
+    Ensemble: ensemble_pages,
     Trajectory: trajectory_pages,
 }
 

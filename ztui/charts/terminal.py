@@ -10,7 +10,7 @@ from rich.cells import cell_len
 
 from ztui.charts import areas
 from ztui.charts.canvas import Canvas
-from ztui.charts.description import Chart, Series
+from ztui.charts.description import Chart, Page, Series
 from ztui.charts.legend import draw_legend, glyph_of
 from ztui.charts.look import FAINT, MUTED, PLAIN, STRONG, Look, ink
 from ztui.charts.scales import Scale, level_scale, upright_scale
@@ -28,8 +28,12 @@ class Cursor:
     y: float | None = None  # on a map
 
 
-def draw_charts(canvas: Canvas, charts: tuple[Chart, ...], look: Look, cursor: Cursor | None = None) -> list[Scale]:
+def draw_charts(canvas: Canvas, page: Page, look: Look, cursor: Cursor | None = None) -> list[Scale]:
     """Draw the charts in the grid that suits the canvas, and return their x scales. The cursor is on the last."""
+    charts = page.charts
+    if page.picture and (side := min(canvas.width // 4, canvas.height)):  # a cell is twice as tall as wide
+        areas.draw_picture(canvas.part(0, (canvas.height - side) // 2, 2 * side, side), page.picture, look)
+        canvas = canvas.part(2 * side + 1, 0, canvas.width - 2 * side - 1, canvas.height)
     if not charts:
         return []
 
@@ -49,11 +53,6 @@ def draw_charts(canvas: Canvas, charts: tuple[Chart, ...], look: Look, cursor: C
 
 def draw_chart(canvas: Canvas, chart: Chart, look: Look, cursor: Cursor | None = None) -> Scale | None:
     canvas = draw_legend(canvas, chart, look, cursor.x if cursor else None)
-    if chart.field and chart.field.colours:
-        side = min(canvas.width, canvas.height * 2) // 2  # a picture is square, and has no axes
-        if side:
-            areas.draw_field(canvas.part((canvas.width - 2 * side) // 2, 0, 2 * side, side), chart.field, look)
-        return None
     if chart.field and chart.field.label and canvas.height > 6:
         areas.draw_colour_scale(canvas, chart.field, look)
         canvas = canvas.part(0, 1, canvas.width, canvas.height - 1)

@@ -11,6 +11,8 @@ from ztui.model.settings import SETTINGS, Choice, Flag, Texts
 from ztui.model.text import plain
 from ztui.version import __version__
 
+MAX_JOBS = 1024
+
 _TARGET = "a preset or built-in model (see 'ztui list'), or a file"
 _GROUPS = {"": "the run", "chart": "the chart"}
 # The command of each study: its help, and the tables of settings that it takes.
@@ -57,6 +59,7 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     app.add_argument("target", metavar="TARGET", nargs="?", help=_TARGET)
     app.add_argument("--version", action="version", version=f"ztui {__version__}")
     _add_set(app)
+    app.add_argument("--seed", metavar="N", help=SETTINGS["seed"].help)
     app.set_defaults(command=commands.open_app)
     return app.parse_args(argv)
 
@@ -64,6 +67,15 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
 def _add_set(parser: argparse.ArgumentParser) -> None:
     help = "a parameter, a starting state or a setting; may be repeated"
     parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help=help)
+    parser.add_argument(
+        "--jobs", type=_jobs, default=0, metavar="N", help="threads to use; by default, your share of cores"
+    )
+
+
+def _jobs(text: str) -> int:
+    if not (text.isascii() and text.isdigit() and 1 <= int(text) <= MAX_JOBS):
+        raise argparse.ArgumentTypeError(f"give a whole number from 1 to {MAX_JOBS}")
+    return int(text)
 
 
 def _add_json(parser: argparse.ArgumentParser) -> None:

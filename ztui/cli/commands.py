@@ -6,11 +6,12 @@ import json
 import os
 import sys
 from argparse import Namespace
+from dataclasses import replace
 from itertools import groupby
 
 from ztui.files.targets import load
 from ztui.model.errors import InputError
-from ztui.model.scenario import Scenario
+from ztui.model.scenario import Resources, Scenario
 from ztui.model.scenario_file import catalogue
 from ztui.model.settings import SETTINGS
 from ztui.model.text import plain
@@ -63,4 +64,4 @@ def _adjusted(scenario: Scenario, arguments: Namespace) -> Scenario:
             raise InputError(f"--set {assignment}: write NAME=VALUE, such as beta=0.01.")
         values[name.strip()] = value
     flags = {name: value for name, value in vars(arguments).items() if name in SETTINGS and value is not None}
-    return scenario.with_values(values).with_settings(**flags)
+    return replace(scenario.with_values(values).with_settings(**flags).seeded(), resources=Resources(arguments.jobs))

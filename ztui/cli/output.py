@@ -57,7 +57,9 @@ def deliver(scenario: Scenario, result: Result, output: str | None, as_json: boo
     wants_json = as_json and not (to_file and str(output).lower().endswith(".csv"))
     wants_json |= str(output).lower().endswith(".json")
     content = iter([json_text(result.summary()).encode()]) if wants_json else csv_chunks(result.table())
-    if is_drawn:
+    if not result.table() and result.failure and not wants_json:
+        pass  # there is nothing to write
+    elif is_drawn:
         _draw(scenario, result)
     elif to_file:
         saved = save_with_scenario(Path(str(output)), content, scenario)
@@ -89,7 +91,7 @@ def _draw(scenario: Scenario, result: Result) -> None:
     console.print(plain(scenario.title), style="bold")
     if page.charts:
         canvas = Canvas.blank(min(console.width, 140), min(max(console.height - 8, 10), 28))
-        draw_charts(canvas, page.charts, look)
+        draw_charts(canvas, page, look)
         console.print(SegmentLines(canvas.lines(look), new_lines=True))
     for line, is_heading in wrapped(page.text, console.width):
         console.print(line, style="bold" if is_heading else None)

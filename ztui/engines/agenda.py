@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import Protocol
+from typing import Any
 
 import numpy as np
 
-from ztui.engines.runs import FINISHED, MET_CONDITION, RUNNING, Runs
+from ztui.engines.runs import FINISHED, MET_CONDITION, RUNNING, Runs, whole
+from ztui.model.scenario import Scenario
 from ztui.results import Array
 
 MAX_FIRINGS = 100_000
@@ -18,13 +20,38 @@ SAME_TIME = 1e-14
 CHATTER_GAP, CHATTER_FLIPS, HOLD = 1e-9, 20, 5e-4
 
 
-class Engine(Protocol):
+class Engine(ABC):
+    """Advances `runs`. `numbers` pick the runs' random streams."""
+
+    runs: Runs
+
+    @abstractmethod
+    def __init__(self, runs: Runs, scenario: Scenario, numbers: Array) -> None: ...
+
+    @abstractmethod
     def advance(self) -> None:
         """Do a short spell of work on the running runs; see `Runs`."""
 
+    @classmethod  # noqa: B027  (most engines run any scenario)
+    def check(cls, scenario: Scenario) -> None:
+        """Raise InputError if the engine cannot run the scenario."""
 
-def drive(runs: Runs, engine: Engine) -> Iterator[None]:
+    @classmethod
+    def kernels(cls) -> tuple[Any, ...]:
+        return ()
+
+    @classmethod
+    def bytes_per_run(cls, scenario: Scenario) -> int:
+        return 8 * (len(scenario.model.states) + len(scenario.model.parameters))
+
+    def picture(self) -> Array | None:
+        """The state on each site, if the first run has a place for each individual."""
+        return None
+
+
+def drive(engine: Engine) -> Iterator[None]:
     """Take the runs to their end, yielding often enough that the caller can draw them or stop."""
+    runs = engine.runs
     agenda = Agenda(runs)
     while (running := runs.running).size:
         agenda.settle(running)
@@ -116,11 +143,14 @@ class Agenda:
                 finite = np.isfinite(value)
                 runs.fail(firing[~finite], f"an event gives {name} no finite value")
                 if name in model.state_names:
+                    if runs.counts_individuals and (whole(value) != value).any():
+                        runs.warn(f"Individuals are whole, so what an event sets {name} to is rounded.")
+                        value = whole(value)
                     runs.y[model.state_names.index(name), firing[finite]] = value[finite]
                 else:
                     runs.set_parameter(model.parameter_names.index(name), firing[finite], value[finite])
             self._trace()
-            if len(runs) == 1 and firing.size:
+            if runs.is_on_show and firing.size:
                 runs.fired.append((float(runs.t[0]), int(index)))
             # A condition that this event made false may turn true again through the next one.
             self.was_true[:, which] &= self._conditions(which)[:-1]
@@ -152,5 +182,5 @@ class Agenda:
         return self.runs.t[which], self.runs.y[:, which], self.runs.p[:, which]
 
     def _trace(self) -> None:
-        if len(self.runs) == 1:
+        if self.runs.is_on_show:
             self.runs.trace.append((float(self.runs.t[0]), self.runs.y[:, 0].copy()))

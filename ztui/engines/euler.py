@@ -4,15 +4,24 @@ from __future__ import annotations
 
 import numpy as np
 
+from ztui.engines.agenda import Engine
 from ztui.engines.runs import Runs
+from ztui.model.errors import InputError
+from ztui.model.scenario import Scenario
 from ztui.results import Array
 
 STEPS_PER_SPELL = 200
+MAX_STEPS = 10**9
 
 
-class Euler:
-    def __init__(self, runs: Runs, dt: float) -> None:
-        self.runs, self.dt = runs, dt
+class Euler(Engine):
+    @classmethod
+    def check(cls, scenario: Scenario) -> None:
+        if scenario["t_end"] / scenario["dt"] > MAX_STEPS:
+            raise InputError(f"dt = {scenario['dt']:g} makes more than {MAX_STEPS:,} steps. Raise dt.")
+
+    def __init__(self, runs: Runs, scenario: Scenario, numbers: Array) -> None:
+        self.runs, self.dt = runs, scenario["dt"]
         self.times = np.append(runs.times, np.inf)
 
     def advance(self) -> None:
@@ -32,7 +41,7 @@ class Euler:
                 break
             self._write_rows(which, filled, t, after, y, slopes)
             t, y = after, stepped
-            if len(runs) == 1:
+            if runs.is_on_show:
                 runs.trace.append((t[0], y[:, 0]))
             if (t >= stop).any() or (len(watched) and (system.watched(t, y, p) != watched).any()):
                 break

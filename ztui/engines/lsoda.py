@@ -11,8 +11,10 @@ import warnings
 import numpy as np
 from scipy.integrate import LSODA
 
+from ztui.engines.agenda import Engine
 from ztui.engines.diagnosis import breakdown
 from ztui.engines.runs import LONGEST_TIMED_STEP, Runs
+from ztui.model.scenario import Scenario
 from ztui.results import Array
 
 RTOL = 1e-10
@@ -24,8 +26,8 @@ STALL, STALL_STEPS = 1e-5, 40_000
 _PROBES = np.linspace(0, 1, 33)[1:]
 
 
-class Lsoda:
-    def __init__(self, runs: Runs) -> None:
+class Lsoda(Engine):
+    def __init__(self, runs: Runs, scenario: Scenario, numbers: Array) -> None:
         self.runs, self.system = runs, runs.system
         self.solver: LSODA | None = None
         self.origin = 0.0  # the solver counts time from its last start, so that its first steps can be tiny
@@ -52,7 +54,7 @@ class Lsoda:
     def _start(self) -> LSODA | None:
         runs, rates = self.runs, self.system.rates.raw
         origin = self.origin = runs.t[0]
-        y, p, span = runs.y[:, 0].copy(), runs.p[:, 0].copy(), runs.stop[0] - origin
+        y, p, span = runs.y[:, 0].copy(), list(runs.p[:, 0]), runs.stop[0] - origin
         slopes = np.abs(rates(origin, y, p))
         if not np.isfinite(slopes).all():
             runs.fail(0, breakdown(runs, 0))
@@ -72,7 +74,7 @@ class Lsoda:
             max_step=LONGEST_TIMED_STEP * runs.end if self.system.is_timed else np.inf,
             rtol=RTOL,
             atol=self.atol,
-            jac=lambda s, y: np.nan_to_num(self.system.jacobian(origin + s, y, p), posinf=0, neginf=0),
+            jac=lambda s, y: np.nan_to_num(self.system.jacobian(origin + s, y, np.array(p)), posinf=0, neginf=0),
         )
 
     def _step(self) -> bool:

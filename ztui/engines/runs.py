@@ -15,7 +15,7 @@ from ztui.model.scenario import Scenario
 from ztui.results import Array
 
 # How a run stands. Plain integers, since compiled kernels write them.
-RUNNING, FINISHED, MET_CONDITION, FAILED = range(4)
+RUNNING, FINISHED, MET_CONDITION, CAPPED, FAILED = range(5)
 
 # Explicit t in a rate can hide a smooth pulse from a solver at rest, so no step is longer than this share of the span.
 LONGEST_TIMED_STEP = 1e-3
@@ -25,6 +25,10 @@ def row_times(end: float, points: int) -> Array:
     times = np.arange(points) * end / (points - 1)  # in this order, so that 3 * 1 / 10 is 0.3
     times[-1] = end
     return times
+
+
+def whole(counts: Array) -> Array:
+    return np.maximum(np.floor(counts + 0.5), 0)
 
 
 @lru_cache(maxsize=32)
@@ -48,9 +52,12 @@ class Runs:
     It stops early where a watched value would change, unless the run is `held`.
     """
 
-    def __init__(self, system: System, y: Array, p: Array, times: Array, end: float) -> None:
+    def __init__(
+        self, system: System, y: Array, p: Array, times: Array, end: float, given: set[str], counts_individuals: bool
+    ) -> None:
         count = y.shape[1]
         self.system, self.times, self.end = system, times, end
+        self.given, self.counts_individuals = given, counts_individuals  # `given` names the values that the user set
         self.t = np.zeros(count)
         self.y = np.array(y, order="C")
         self.p = np.zeros((len(system.parameters), count))
@@ -64,7 +71,8 @@ class Runs:
         self.failure = ""  # why the first failed run did
         self.failure_time = 0.0
         self.warnings: list[str] = []
-        # Of a lone run only: its (t, y) between the rows, and the (t, index) of each event that fired.
+        # A lone run that is on show keeps its (t, y) between the rows, and the (t, index) of each event that fired.
+        self.is_on_show = False
         self.trace: list[tuple[float, Array]] = []
         self.fired: list[tuple[float, int]] = []
         self._first_p = np.array(p)
@@ -72,6 +80,11 @@ class Runs:
 
     def __len__(self) -> int:
         return len(self.t)
+
+    @property
+    def arrays(self) -> tuple[Array, ...]:
+        """What a kernel reads and writes."""
+        return self.t, self.y, self.p, self.stop, self.status, self.watched, self.times, self.rows, self.filled
 
     @property
     def running(self) -> Array:

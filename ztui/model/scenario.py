@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -10,10 +11,17 @@ from typing import Any
 from ztui.model.errors import InputError, unknown
 from ztui.model.model import Event, Model
 from ztui.model.parser import parse_number
-from ztui.model.settings import SETTINGS
+from ztui.model.settings import RANDOM_ENGINES, SETTINGS
 from ztui.model.text import rounded
 
 STUDIES = ("simulate",)
+
+
+@dataclass(frozen=True)
+class Resources:
+    """Where the work is done. It never changes a result, and is never read from a file or written to one."""
+
+    jobs: int = 0  # every core that is ours, by default
 
 
 @dataclass(frozen=True)
@@ -30,6 +38,7 @@ class Scenario:
     note: str = ""
     twin: str = ""
     files: tuple[Path, ...] = ()  # the user's files that it was read from
+    resources: Resources = Resources()
 
     def __getitem__(self, setting: str) -> Any:
         """A setting: the scenario's own, else the model's, else the default."""
@@ -65,6 +74,16 @@ class Scenario:
         for name, quantity in self.model.quantities.items():
             quantity.check(start[name])
         return start
+
+    @property
+    def is_random(self) -> bool:
+        return self["engine"] in RANDOM_ENGINES
+
+    def seeded(self, anew: bool = False) -> Scenario:
+        """With a seed, if it needs one and has none."""
+        if self.is_random and (anew or self["seed"] is None):
+            return self.with_settings(seed=secrets.randbelow(10**6))
+        return self
 
     @property
     def all_events(self) -> tuple[Event, ...]:

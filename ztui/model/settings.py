@@ -11,7 +11,8 @@ from ztui.model.model import Model
 from ztui.model.parser import parse, parse_number
 from ztui.model.text import exact, rounded
 
-ENGINES = ("ode", "euler")
+RANDOM_ENGINES = ("gillespie", "agents", "lattice")
+ENGINES = ("ode", "euler", *RANDOM_ENGINES)
 MAX_POINTS = 10_000_001
 
 
@@ -126,12 +127,19 @@ _ALL = (
     Setting("t_end", "", _SPAN, 100.0, "when the run ends", "T"),
     Setting("points", "", Range(2, MAX_POINTS, whole=True), 501, "rows, evenly spaced from 0 to the end", "N"),
     Setting("dt", "", _SPAN, 0.01, "Euler's step", "DT", ("euler",)),
+    Setting("runs", "", Range(1, 10**9, whole=True), 1, "how many runs to make", "N", RANDOM_ENGINES),
+    Setting("seed", "", Range(0, 2**53, whole=True), None, "fixes every random draw", "N", RANDOM_ENGINES),
+    Setting("each", "", Flag(), False, "save every run, and not their summary", engines=RANDOM_ENGINES),
+    Setting("size", "", Range(3, 2048, whole=True), 64, "the side of the lattice", "N", ("lattice",)),
+    Setting("pairing", "", Choice(("equation", "draw")), "equation", "how a pair meets", engines=("agents",)),
+    Setting("step", "", Choice(("turn", "generation")), "turn", "one turn, or one for each agent", engines=("agents",)),
     Setting("until", "", Text(_expression), "", "end the run once this holds, such as Z < 1", "CONDITION"),
     Setting("columns", "", Texts(_column, ","), (), "states, derived values or parameters for the CSV", "A,B,C"),
     Setting("show", "chart", Texts(_curve, ","), (), "the curves to draw; all states by default", "A,B,C"),
     Setting("log", "chart", Flag(), False, "a logarithmic axis for the values"),
     Setting("decades", "chart", Range(1, 600, whole=True), 12, "most powers of ten on a log axis", "N"),
     Setting("overlay", "chart", Text(), "", "a preset to draw faintly behind the run", "PRESET"),
+    Setting("with_ode", "chart", Flag(), False, "lay the ODE over the runs", engines=("gillespie",)),
     Setting("time_scale", "chart", _SPAN, 1.0, "model time units in one unit of the time axis", "N"),
     Setting("time_label", "chart", Text(), "", "the name of that unit", "TEXT"),
 )

@@ -1,63 +1,69 @@
-"""Runs a scenario once."""
+"""Runs a scenario."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from ztui.engines.launch import check, launch
-from ztui.engines.runs import FAILED, FINISHED, MET_CONDITION, RUNNING, Runs, row_times
+from ztui.engines.agenda import Engine, drive
+from ztui.engines.launch import engine_of, launch, prepare
+from ztui.engines.runs import CAPPED, FAILED, FINISHED, MET_CONDITION, RUNNING, row_times
 from ztui.engines.system import program_of
 from ztui.files.targets import load
-from ztui.model.errors import InputError
 from ztui.model.expressions import Name
 from ztui.model.scenario import Scenario
-from ztui.results import Array, Result, Trajectory, extremes
+from ztui.results import Array, Course, Result, Trajectory, Waiting, extremes
+from ztui.studies.limits import check_size
 from ztui.studies.metronome import Metronome
-from ztui.studies.story import outcome_of, tell
+from ztui.studies.story import failure_of, outcome_of, tell
 
-MAX_NUMBERS = 100_000_000  # in one result: 800 MB
 TRACE_POINTS = 20_000
 
 
 def simulate(scenario: Scenario) -> Iterator[Result]:
-    result: Result | None = None
-    for result in trajectory(scenario):
-        if result.progress < 1:
-            yield result
-    assert isinstance(result, Trajectory)
-    if scenario["overlay"] and not result.failure:
-        yield replace(result, progress=0.99)
-        *_, companion = trajectory(load(scenario["overlay"]))
-        assert isinstance(companion, Trajectory)
-        result = replace(result, companion=companion)
-    yield result
+    """One run or many, with the preset or the ODE that the scenario lays over them."""
+    scenario, companion = scenario.seeded(), None
+    if scenario["overlay"]:
+        companion = yield from quietly(trajectory(load(scenario["overlay"]).seeded()))
+    if scenario["with_ode"] and scenario["engine"] == "gillespie":
+        companion = yield from quietly(trajectory(scenario.with_settings(engine="ode")))
+    if scenario.is_random and (scenario["runs"] > 1 or scenario["each"]):
+        from ztui.studies.ensemble import ensemble  # it needs Numba
+
+        results = ensemble(scenario)
+    else:
+        results = trajectory(scenario)
+    for result in results:
+        yield replace(result, companion=companion) if companion and isinstance(result, Course) else result
+
+
+def quietly(results: Iterator[Result]) -> Generator[Result, None, Any]:
+    """The last result of a study within a study. It yields only so that the outer one can be stopped."""
+    for result in results:
+        yield result if isinstance(result, Waiting) and result.reason else Waiting()
+    return result
 
 
 def trajectory(scenario: Scenario) -> Iterator[Result]:
-    check(scenario)
     check_size(scenario["points"] * (len(scenario.model.states) + len(column_names(scenario))), "points")
-    runs, work = launch(scenario, row_times(scenario["t_end"], scenario["points"]))
-    metronome = Metronome()
-    for _ in work:
+    yield from prepare(scenario, engine_of(scenario))
+    engine = launch(scenario, engine_of(scenario), row_times(scenario["t_end"], scenario["points"]), np.arange(1))
+    runs, metronome = engine.runs, Metronome()
+    runs.is_on_show = True
+    for _ in drive(engine):
         if len(runs.trace) > 2 * TRACE_POINTS:
             t, states = map(np.array, zip(*runs.trace))
-            kept = extremes(t, states, TRACE_POINTS)
-            runs.trace[:] = [runs.trace[index] for index in kept]
-        if runs.progress < 1:
-            yield from metronome.beat(runs.progress, lambda: _snapshot(scenario, runs))
-    result = _snapshot(scenario, runs)
+            runs.trace[:] = [runs.trace[index] for index in extremes(t, states, TRACE_POINTS)]
+        if runs.progress < 1 and engine.picture() is not None:
+            yield _snapshot(scenario, engine)  # every frame, for the app to show at the user's speed
+        elif runs.progress < 1:
+            yield from metronome.beat(runs.progress, lambda _: _snapshot(scenario, engine))
+    result = _snapshot(scenario, engine)
     outcome = "" if result.failure else outcome_of(scenario, runs)
     yield replace(result, outcome=outcome, notes=tell(scenario, runs, result.trace, outcome))
-
-
-def check_size(numbers: int, what: str) -> None:
-    if numbers > MAX_NUMBERS:
-        raise InputError(
-            f"the result would hold {numbers:,} numbers; the limit is {MAX_NUMBERS:,}. Ask for fewer {what}."
-        )
 
 
 def column_names(scenario: Scenario) -> tuple[str, ...]:
@@ -65,7 +71,8 @@ def column_names(scenario: Scenario) -> tuple[str, ...]:
     return tuple(name for name in names if name != "t")
 
 
-def _snapshot(scenario: Scenario, runs: Runs) -> Trajectory:
+def _snapshot(scenario: Scenario, engine: Engine) -> Trajectory:
+    runs = engine.runs
     model, status, now = scenario.model, runs.status[0], runs.t[0]
     count = len(runs.times) if status == FINISHED else int(runs.filled[0])
     t, states = runs.times[:count], runs.rows[0, :count]
@@ -86,7 +93,7 @@ def _snapshot(scenario: Scenario, runs: Runs) -> Trajectory:
     program = program_of(model, *map(Name, others))
     columns = {"t": t, **dict(zip(model.state_names, states.T))}
     columns |= zip(others, runs.evaluate_rows(program, count)[:, 0] if others else ())
-    if status == MET_CONDITION or (status == FAILED and not count):
+    if status in (MET_CONDITION, CAPPED) or (status == FAILED and not count):
         last = [now, *trace_y[-1], *program(now, runs.y[:, 0], runs.parameters[:, 0])]
         columns = {name: np.append(column, value) for (name, column), value in zip(columns.items(), last)}
     trace = {"t": trace_t, **dict(zip(model.state_names, trace_y.T))}
@@ -96,7 +103,9 @@ def _snapshot(scenario: Scenario, runs: Runs) -> Trajectory:
         trace=trace,
         event_times=np.unique([time for time, _ in runs.fired]),
         progress=runs.progress if status == RUNNING else 1.0,
-        failure=f"The run failed at t = {scenario.told_time(now)}: {runs.failure}." if status == FAILED else "",
+        failure=failure_of(scenario, runs),
+        picture=engine.picture(),
+        seed=scenario["seed"] if scenario.is_random else None,
     )
 
 

@@ -29,6 +29,10 @@ def outcome_of(scenario: Scenario, runs: Runs) -> str:
     return scenario.model.outcomes[index][0] if index >= 0 else ""
 
 
+def failure_of(scenario: Scenario, runs: Runs) -> str:
+    return runs.failure and f"The run failed at t = {scenario.told_time(runs.failure_time)}: {runs.failure}."
+
+
 def tell(scenario: Scenario, runs: Runs, trace: Table, outcome: str) -> tuple[Note, ...]:
     notes = [Note(f"{outcome}.", "outcome")] if outcome else []
     notes += [Note(text, "warning") for text in (*runs.warnings, *_warnings(scenario, trace))]
@@ -41,6 +45,8 @@ def tell(scenario: Scenario, runs: Runs, trace: Table, outcome: str) -> tuple[No
         facts += [text for _, text in sorted(timeline)]
         final = listed(f"{scenario.model.label(name)} {rounded(trace[name][-1])}" for name in states)
         facts.append(f"At the end: {final}.")
+    if scenario.is_random:
+        facts.append(f"Seed {scenario['seed']}.")
     return (*notes, *map(Note, facts))
 
 
@@ -56,6 +62,8 @@ def _constants(scenario: Scenario, runs: Runs) -> Iterator[str]:
 
 def _warnings(scenario: Scenario, trace: Table) -> Iterator[str]:
     model, start = scenario.model, scenario.start()
+    if scenario["runs"] > 1 and not scenario.is_random:
+        yield f"The {scenario['engine']} engine has no chance in it, so this is one run. For many, choose gillespie."
     for state in model.states:
         if state.low >= 0 and (negative := trace[state.name] < 0).any():
             when = scenario.told_time(_time_of_crossing(trace["t"], trace[state.name], int(negative.argmax())))

@@ -3,33 +3,67 @@
 from __future__ import annotations
 
 import os
-import queue
 import sys
 import threading
 from contextlib import closing, suppress
 from importlib import import_module
+from time import monotonic
 from typing import IO
 
 from ztui.model.errors import InputError
 from ztui.studies import conduct
-from ztui.worker.messages import Reply, Request, receive, send
+from ztui.worker.messages import Pace, Reply, Request, receive, send
+
+_SECONDS_BETWEEN_RESULTS = 0.05
+_LONGEST_WAIT = 3600.0
 
 
-def listen(inbox: queue.SimpleQueue[Request]) -> None:
-    try:
-        while (message := receive(sys.stdin.buffer)) is not None:
-            inbox.put(message)
-    finally:
-        os._exit(0)  # the app has gone; do not wait for a kernel to finish
+class Inbox:
+    """The newest request, and the pace. A thread keeps them up to date."""
+
+    def __init__(self) -> None:
+        self.request, self.pace = Request(0), 0.0
+        self.changed = threading.Condition()
+        threading.Thread(target=self._listen, daemon=True).start()
+
+    def _listen(self) -> None:
+        try:
+            while (message := receive(sys.stdin.buffer)) is not None:
+                with self.changed:
+                    if isinstance(message, Pace):
+                        self.pace = message.seconds
+                    else:
+                        self.request = message
+                    self.changed.notify()
+        finally:
+            os._exit(0)  # the app has gone; do not wait for a kernel to finish
+
+    def after(self, request: Request) -> Request:
+        with self.changed:
+            self.changed.wait_for(lambda: self.request is not request)
+            return self.request
+
+    def hold(self, request: Request, since: float, share: float) -> None:
+        """Wait until that share of a paced run's time has passed."""
+        with self.changed:
+            while self.request is request and (left := since + share * self.pace - monotonic()) > 0:
+                self.changed.wait(min(left, _LONGEST_WAIT))
 
 
-def serve(request: Request, inbox: queue.SimpleQueue[Request], outbox: IO[bytes]) -> None:
+def serve(request: Request, inbox: Inbox, outbox: IO[bytes]) -> None:
     assert request.scenario is not None
+    sent_at, shown_at, shown = 0.0, monotonic(), 0.0
     try:
         with closing(conduct(request.scenario)) as results:
             for result in results:
-                send(outbox, Reply(request.number, result, done=result.progress >= 1))
-                if not inbox.empty():
+                is_done, is_picture = result.progress >= 1, getattr(result, "picture", None) is not None
+                if not is_picture or is_done or monotonic() - sent_at >= _SECONDS_BETWEEN_RESULTS:
+                    send(outbox, Reply(request.number, result, done=is_done))
+                    sent_at = monotonic()
+                if is_picture and not is_done:
+                    inbox.hold(request, shown_at, result.progress - shown)
+                    shown_at, shown = monotonic(), result.progress
+                if inbox.request is not request:
                     return
     except InputError as error:
         send(outbox, Reply(request.number, error=str(error), done=True))
@@ -43,12 +77,11 @@ def main() -> None:
     outbox = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
     import_module("ztui.studies.simulate")
-    inbox: queue.SimpleQueue[Request] = queue.SimpleQueue()
-    threading.Thread(target=listen, args=(inbox,), daemon=True).start()
+    inbox, request = Inbox(), Request(0)
     with suppress(BrokenPipeError):
         while True:
-            request = inbox.get()
-            if request.scenario is not None and inbox.empty():
+            request = inbox.after(request)
+            if request.scenario is not None:
                 serve(request, inbox, outbox)
     os._exit(0)
 

@@ -23,6 +23,13 @@ class Request:
 
 
 @dataclass(frozen=True)
+class Pace:
+    """How many seconds a run shown as a picture takes from start to end: 0 is as fast as it goes, infinity a pause."""
+
+    seconds: float
+
+
+@dataclass(frozen=True)
 class Reply:
     """A result for the request of that number, or why there is none. `done` ends the request."""
 
