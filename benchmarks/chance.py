@@ -94,6 +94,19 @@ def agents():
     detail = f"{ours / 20_000 * 1e6:.0f} us a run"
     report("agents, 3000 turns / Mesa", (theirs / 200) / (ours / 20_000), at_least=100, detail=detail)
 
+    scenario = on_cores("miranda-fig11", seed=1)
+    ours, cells = best_time(lambda: finish(scenario).table(), 2)
+    sample = range(7, len(cells["value"]), 23)
+
+    def peer_cell(cell):
+        living, zombies = in_mesa(scenario.start() | {n: cells[n][cell] for n in ("alpha", "delta")}, 20_000, cell)
+        return (living - zombies) / max(living + zombies, 1)
+
+    theirs, values = best_time(lambda: [peer_cell(cell) for cell in sample], 1)
+    assert np.mean(np.sign(values) == np.sign(cells["value"][sample])) > 0.9
+    ratio = (theirs / len(sample)) / (ours / len(cells["value"]))
+    report("miranda-fig11 / Mesa on a sample of its cells", ratio, at_least=200, detail=f"{ours:.1f} s")
+
 
 def main():
     gillespie()

@@ -106,6 +106,135 @@ class Ensemble(Course):
         return {"runs": self.count, "died_out": self.died_out, **super().summary()}
 
 
+@dataclass(frozen=True, eq=False)
+class Equilibrium:
+    state: dict[str, float]
+    free: tuple[str, ...]  # the states that vary along its family
+    eigenvalues: Array
+    leading: complex  # of those that decide
+    stability: str
+    moving: tuple[str, ...] = ()  # states that still change there
+
+    def summary(self) -> dict[str, Any]:
+        eigenvalues = [[z.real, z.imag] for z in self.eigenvalues]
+        moving = {"moving": self.moving} if self.moving else {}
+        return {
+            "state": self.state,
+            "free": self.free,
+            "eigenvalues": eigenvalues,
+            "stability": self.stability,
+        } | moving
+
+
+@dataclass(frozen=True)
+class Threshold:
+    value: float
+    kind: str  # real, hopf, or fold where the equilibrium appears or vanishes
+    below: str
+    above: str
+    state: dict[str, float]
+    period: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Analysis(Result):
+    states: tuple[str, ...]
+    equilibria: tuple[Equilibrium, ...]
+    balances: tuple[Equilibrium, ...] = ()  # at rest but for a tally, such as the dead, that keeps growing
+    conserved: tuple[str, ...] = ()
+    R0: float | None = None
+    R0_formula: str = ""
+    R0_taken_at: str = ""
+    searched: str = ""  # the parameter of the threshold search
+    thresholds: tuple[Threshold, ...] = ()
+
+    def table(self) -> Table:
+        points = self.equilibria
+        eigenvalues = np.reshape([each.eigenvalues for each in points], (len(points), len(self.states)))
+        states = {name: np.array([each.state[name] for each in points]) for name in self.states}
+        verdicts = {"stability": np.array([each.stability for each in points], str)}
+        return states | verdicts | _eigenvalue_columns(eigenvalues)
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "R0": self.R0,
+            "R0_formula": self.R0_formula or None,
+            "thresholds": [each.value for each in self.thresholds],
+            "crossings": [vars(each) for each in self.thresholds],
+            "equilibria": [each.summary() for each in self.equilibria],
+            "balances": [each.summary() for each in self.balances],
+            "conserved": self.conserved,
+            **super().summary(),
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class Plane:
+    """Two states. Where they form a closed system, `rates` holds their rates of change on the `grid`."""
+
+    x: str
+    y: str
+    grid: tuple[Array, Array] | None = None
+    rates: Array | None = None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Portrait(Trajectory):
+    planes: tuple[Plane, ...]
+    equilibria: tuple[Equilibrium, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Sweep(Result):
+    """`values[row, column]` is the measure at that y and x; a sweep along x alone has one row.
+
+    Eigenvalues add a last axis. A cell that is not yet done holds a done neighbour's value.
+    """
+
+    axes: dict[str, Array]
+    is_log: tuple[bool, ...]
+    measure: str
+    values: Array
+    is_done: Array
+    failed: Array
+    lines: dict[str, Array] = field(default_factory=dict)  # fields whose zero contours are drawn
+
+    def table(self) -> Table:
+        columns, rows = np.nonzero(self.is_done.T)
+        places = {name: values[index] for (name, values), index in zip(self.axes.items(), (columns, rows))}
+        values = self.values[rows, columns]
+        label = "value" if "value" not in places else "value_"
+        return places | ({label: values} if values.ndim == 1 else _eigenvalue_columns(values))
+
+    def summary(self) -> dict[str, Any]:
+        return {"measure": self.measure, "failed": self.failed.sum(), "columns": self.table(), **super().summary()}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Sensitivity(Result):
+    """The percentage by which the measure rises for a 1% rise in each parameter, largest first."""
+
+    measure: str
+    baseline: float
+    parameters: tuple[str, ...]
+    values: Array
+
+    def table(self) -> Table:
+        return {"parameter": np.array(self.parameters), "value": self.values}
+
+    def summary(self) -> dict[str, Any]:
+        effects = dict(zip(self.parameters, self.values))
+        return {"measure": self.measure, "value": self.baseline, "sensitivity": effects, **super().summary()}
+
+
+def _eigenvalue_columns(eigenvalues: Array) -> Table:
+    return {
+        f"{name}{number}": part
+        for number, column in enumerate(eigenvalues.T, 1)
+        for name, part in (("re", column.real), ("im", column.imag))
+    }
+
+
 def extremes(t: Array, values: Array, limit: int) -> Array:
     """Indices of about `limit` points that keep each column's lowest and highest value in every stretch of time."""
     if len(t) <= limit:

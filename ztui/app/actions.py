@@ -29,7 +29,7 @@ GROUPS = {
         Action("full_stop", ".", "turn(0.1)", "Raise it a little"),
         Action("less_than_sign", "<", "turn(-10)", "Halve it"),
         Action("greater_than_sign", ">", "turn(10)", "Double it"),
-        Action("enter", "Enter", "enter", "Type a value"),
+        Action("enter", "Enter", "enter", "Type a value, or open the sweep's cell under the cursor as a run"),
         Action("x,backspace,delete", "x", "reset", "Reset the value"),
         Action("X", "X", "reset_all", "Reset every value"),
     ),

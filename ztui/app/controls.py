@@ -12,7 +12,7 @@ from ztui.app.dialogs import Checklist, Chooser, Prompt, Reader
 from ztui.app.form import Form
 from ztui.app.rows import SettingRow
 from ztui.app.runner import PACES
-from ztui.app.views import VIEWS
+from ztui.app.views import CHART, VIEWS
 from ztui.app.workbench import Workbench
 from ztui.files.targets import load
 from ztui.model.errors import InputError
@@ -76,7 +76,13 @@ class Controls(Workbench):
             self.say(Note(str(error), "error"))
 
     def action_enter(self) -> None:
-        if self.form.rows.current.is_text:
+        chart, cell = self.page_view.chart, self.page_view.cell
+        if self.page_view.has_focus and chart and cell:
+            values = {axis.label: each[i] for axis, each, i in zip((chart.x, chart.y), chart.cells, cell)}
+            self.desk.scenario = self.desk.scenario.with_values(values)
+            self.switch_view(CHART)
+            self.set_focus(self.form.rows)
+        elif self.form.rows.current.is_text:
             self._ask_for_text()
         else:
             self.form.edit()

@@ -14,7 +14,7 @@ from ztui.results import Result, Table
 
 MAX_PINS = 4
 # These change how a result is drawn, and not the result.
-COSMETIC = ("log", "decades", "show")
+COSMETIC = ("log", "decades", "show", "map")
 
 
 @dataclass(frozen=True)
@@ -80,6 +80,8 @@ def computes_alike(one: Scenario, other: Scenario) -> bool:
     def essence(scenario: Scenario) -> object:
         settings = [scenario[name] for name in SETTINGS if name not in COSMETIC]
         derived_curves = set(scenario.shown).difference(scenario.model.state_names)
-        return scenario.model, scenario.values, scenario.events, scenario.data, scenario.study, settings, derived_curves
+        swept = {scenario[axis].partition("=")[0].strip() for axis in "xy" if scenario.study == "sweep"}
+        values = {name: value for name, value in scenario.values.items() if name not in swept}
+        return scenario.model, values, scenario.events, scenario.data, scenario.study, settings, derived_curves
 
     return essence(one) == essence(other)

@@ -86,8 +86,13 @@ class PageView(Widget, can_focus=True):
     def move_cursor(self, across: float, up: int = 0) -> None:
         chart, scale = self.chart, self._scale
         if chart and chart.cells:
-            column, row = self.cell or [len(values) // 2 for values in chart.cells]
-            steps = (column + int(np.sign(across) * np.ceil(abs(across))), row + up)
+            # A step is at least one cell of the sweep, and otherwise about one of the screen.
+            moves = (
+                across * max(len(chart.cells[0]) / max(self.size.width, 1), 1),
+                up * max(len(chart.cells[-1]) / max(self.size.height, 1), 1),
+            )
+            here = self.cell or [len(values) // 2 for values in chart.cells]
+            steps = [index + int(np.sign(move) * max(round(abs(move)), 1)) for index, move in zip(here, moves)]
             self.cursor = Cursor(
                 *(float(values[np.clip(i, 0, len(values) - 1)]) for values, i in zip(chart.cells, steps))
             )
@@ -103,7 +108,7 @@ class PageView(Widget, can_focus=True):
     def cell(self) -> list[int] | None:
         """The column and row of a map that the cursor is on."""
         chart = self.chart
-        if not (chart and chart.cells and self.cursor and self.cursor.y is not None):
+        if not (chart and chart.cells and self.cursor and len(chart.cells) == 1 + (self.cursor.y is not None)):
             return None
         return [int(np.abs(values - at).argmin()) for values, at in zip(chart.cells, (self.cursor.x, self.cursor.y))]
 

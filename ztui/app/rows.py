@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from ztui.app.desk import Desk
@@ -152,19 +153,19 @@ def rows_of(desk: Desk) -> list[Row | Heading]:
             for each in [model.quantities[name]]
         ]
 
-    def settings(*tables: str) -> list[Row]:
+    def settings(names: Iterable[str]) -> list[Row]:
         return [
-            SettingRow(setting, scenario[name], desk.opened[name])
-            for name, setting in SETTINGS.items()
-            if setting.table in tables and scenario["engine"] in setting.engines
+            SettingRow(SETTINGS[name], scenario[name], desk.opened[name])
+            for name in names
+            if scenario["engine"] in SETTINGS[name].engines
         ]
 
     sections = {
-        desk.view.name: settings(*desk.view.tables),
+        desk.view.name: settings(desk.view.settings),
         "Parameters": values(model.parameter_names, False),
         "At the start": values(model.state_names, True),
-        "Run": settings(""),
-        "Drawing": settings("chart"),
+        "Run": settings(name for name, each in SETTINGS.items() if not each.table),
+        "Drawing": settings(name for name, each in SETTINGS.items() if each.table == "chart"),
     }
     rows = [row for heading, members in sections.items() if members for row in (Heading(heading), *members)]
     return rows[1:]  # the first heading is the form's title

@@ -2,19 +2,52 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
+
+from ztui.model.errors import InputError
+from ztui.model.scenario import Scenario
 
 
 @dataclass(frozen=True)
 class View:
     name: str
     study: str
-    tables: tuple[str, ...] = ()  # of the settings that the form shows in this view, besides the run's
+    settings: tuple[str, ...] = ()  # those that the form shows in this view, above the parameters
 
 
 CHART = View("Chart", "simulate")
+SWEEP = View("Sweep", "sweep", ("x", "y", "measure", "contour", "map", "lines", "at"))
 MODEL = View("Model", "simulate")
-VIEWS = (CHART, MODEL)
+VIEWS = (
+    CHART,
+    View("Phase", "phase", ("planes",)),
+    SWEEP,
+    View("Stability", "analyse", ("threshold", "at")),
+    MODEL,
+    View("Sensitivity", "sensitivity", ("sensitivity",)),
+)
+
+
+def with_a_question(scenario: Scenario) -> Scenario:
+    """Give each view something to show from the start, where the scenario does not say what."""
+    model, start = scenario.model, scenario.start()
+    watched = (model.infected or model.state_names)[-1]
+    settings = {} if scenario["sensitivity"] else {"sensitivity": f"peak({watched})"}
+    if not scenario["measure"]:
+        settings["measure"] = f"peak({watched})"
+    if not scenario["x"]:
+        names = [name for name in (*model.parameter_names, *model.state_names) if start[name] > 0]
+        for axis, name in zip("xy", names):
+            low, high = (
+                max(model.quantities[name].low, start[name] / 10),
+                min(model.quantities[name].high, 2 * start[name]),
+            )
+            if low < high:
+                settings[axis] = f"{name}={low:.10g}:{high:.10g}:{30 if scenario.is_random else 100}"
+    with suppress(InputError):  # rounding has put an end outside the allowed range
+        scenario = scenario.with_settings(**settings)
+    return scenario
 
 
 def view_of(study: str) -> View:

@@ -19,7 +19,7 @@ from ztui.app.page_view import PageView
 from ztui.app.picker import Picker
 from ztui.app.rows import rows_of
 from ztui.app.runner import Runner
-from ztui.app.views import MODEL, View, view_of
+from ztui.app.views import MODEL, SWEEP, View, view_of, with_a_question
 from ztui.charts.description import Page
 from ztui.charts.diagram import model_page
 from ztui.charts.pages import pages_of
@@ -68,14 +68,14 @@ class Workbench(Screen[None]):
 
     def open(self, scenario: Scenario) -> None:
         desk = self.desk
-        desk.opened = desk.scenario = replace(scenario.seeded(), resources=desk.scenario.resources)
+        desk.opened = desk.scenario = replace(with_a_question(scenario).seeded(), resources=desk.scenario.resources)
         desk.runs, self.file_error, self._file_stamps = {}, "", self._stamps()
         (self._watcher.resume if scenario.files else self._watcher.pause)()
         self.picker.point_at(str(scenario.files[0]) if scenario.files else scenario.name)
         self.switch_view(view_of(scenario.study))
 
     def switch_view(self, view: View) -> None:
-        from_top = view.tables != self.desk.view.tables or not self.desk.runs
+        from_top = view.settings != self.desk.view.settings or not self.desk.runs
         self.desk.view = view
         self.page_view.rewind()
         self.change(self.desk.scenario, from_top)
@@ -95,7 +95,7 @@ class Workbench(Screen[None]):
             if not run or desk.view is MODEL or self.tab_bar.said != (desk.view,):
                 self._show_page()
         self.form.rows.show(rows_of(desk), from_top)
-        title = desk.view.name if desk.view.tables else "Parameters"
+        title = desk.view.name if desk.view.settings else "Parameters"
         if self.form.border_title != title:
             self.form.border_title = title
         self.show_news()
@@ -126,7 +126,7 @@ class Workbench(Screen[None]):
         if self.picker.has_focus:
             hints = ["↑↓", "choose", "Enter", "open"]
         elif self.page_view.has_focus:
-            hints = ["←→↑↓", "move", "Esc", "back"]
+            hints = ["←→↑↓", "move", *(("Enter", "open cell") if self.desk.view is SWEEP else ()), "Esc", "back"]
         else:
             hints = ["←→", "adjust"]
         if self.runner.is_running and self.runner.progress:
@@ -172,7 +172,7 @@ class Workbench(Screen[None]):
             return
         self._file_stamps, path = stamps, self.desk.opened.files[0]
         try:
-            self.desk.reopen(load(path))
+            self.desk.reopen(with_a_question(load(path)))
         except InputError as error:
             self.file_error, self.notice = f"{error}\nThe chart is of the last version that could be read.", None
             self.show_news()

@@ -8,7 +8,7 @@ from ztui.charts.canvas import Canvas
 from ztui.charts.description import Field, Picture, Series
 from ztui.charts.look import FAINT, MUTED, PLAIN, RAMP, RAMP_STEPS, TINT, Look, ink
 from ztui.charts.scales import Scale
-from ztui.model.text import rounded
+from ztui.model.text import rounded, shorten
 from ztui.results import Array
 
 
@@ -101,7 +101,8 @@ def draw_colour_scale(canvas: Canvas, field: Field, look: Look) -> None:
     low, high = (rounded(value, 3) for value in field_range(field))
     width = min(RAMP_STEPS, max(canvas.width - len(field.label) - len(low) - len(high) - 4, 8))
     start = max(canvas.width - width - len(high) - 1, len(low) + 1)
-    canvas.part(0, 0, start - len(low) - 2, 1).write(0, 0, field.label)
+    label = shorten(field.label, start - len(low) - 2)
+    canvas.write(max(start - len(low) - 2 - len(label), 0), 0, label)
     canvas.write(start - len(low) - 1, 0, low)
     if (ramp := canvas.part(start, 0, width, 1)).width:
         draw_field(ramp, Field(np.arange(float(width))[None, :]), look)

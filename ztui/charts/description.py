@@ -30,7 +30,7 @@ class Series:
     y: Array
     label: str = ""  # it is in the legend if it has one
     colour: int = NEUTRAL
-    style: Literal["line", "path", "faint", "points", "band", "range", "bars", "rows"] = "line"
+    style: Literal["line", "path", "contour", "faint", "points", "band", "range", "bars", "rows"] = "line"
     upper: Array | None = None
     glyph: str = ""  # of points; the colour's own by default
 
@@ -60,7 +60,7 @@ class Chart:
     series: tuple[Series, ...] = ()
     marks: tuple[float, ...] = ()  # vertical lines, such as events
     field: Field | None = None
-    cells: tuple[Array, Array] | None = None  # the x and y of a map's cells, for the cursor to step through
+    cells: tuple[Array, ...] = ()  # the x, and the y if any, of a sweep's cells, for the cursor to step through
     reads_values: bool = False  # the legend gives each line's value at the cursor, or at its end
 
     def heights(self) -> list[Array]:

@@ -25,7 +25,7 @@ class _Entry:
 
 
 def glyph_of(series: Series, look: Look) -> str:
-    by_style = {"faint": "┄", "band": "▒", "bars": "█", "rows": "█"}
+    by_style = {"faint": "┄", "contour": "─", "band": "▒", "bars": "█", "rows": "█"}
     return series.glyph or by_style.get(series.style) or look.marker(series.colour)
 
 
@@ -43,7 +43,7 @@ def draw_legend(canvas: Canvas, chart: Chart, look: Look, cursor: float | None) 
             is_read = chart.reads_values and series.style == "line"
             value = rounded(value_at(series, cursor)).replace("undefined", "-") if is_read else ""
             strength = FAINT if series.style in ("faint", "band") else STRONG
-            label = shorten(plain(series.label), 24)
+            label = shorten(plain(series.label), 28)
             entries.append(_Entry(glyph_of(series, look), ink(series.colour, strength), label, value))
     if not entries or canvas.height < 6:
         return canvas

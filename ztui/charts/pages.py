@@ -7,11 +7,17 @@ from typing import Any
 
 from ztui.charts.courses import Backdrop, ensemble_pages, trajectory_pages
 from ztui.charts.description import Page
+from ztui.charts.maps import sensitivity_pages, sweep_pages
+from ztui.charts.stability import analysis_pages, portrait_pages
 from ztui.model.scenario import Scenario
-from ztui.results import Ensemble, Result, Trajectory
+from ztui.results import Analysis, Ensemble, Portrait, Result, Sensitivity, Sweep, Trajectory
 
 _BUILDERS: dict[type[Result], Callable[[Scenario, Any, Backdrop], list[Page]]] = {
     Result: lambda scenario, result, backdrop: [],
+    Portrait: portrait_pages,
+    Analysis: analysis_pages,
+    Sweep: sweep_pages,
+    Sensitivity: sensitivity_pages,
     Ensemble: ensemble_pages,
     Trajectory: trajectory_pages,
 }

@@ -53,11 +53,10 @@ def draw_charts(canvas: Canvas, page: Page, look: Look, cursor: Cursor | None = 
 
 def draw_chart(canvas: Canvas, chart: Chart, look: Look, cursor: Cursor | None = None) -> Scale | None:
     canvas = draw_legend(canvas, chart, look, cursor.x if cursor else None)
-    if chart.field and chart.field.label and canvas.height > 6:
-        areas.draw_colour_scale(canvas, chart.field, look)
-        canvas = canvas.part(0, 1, canvas.width, canvas.height - 1)
     if chart.y.label and canvas.height > 5:
-        canvas.write(0, 0, chart.y.label, MUTED)
+        left = canvas.write(0, 0, chart.y.label, MUTED) + 2
+        if chart.field:
+            areas.draw_colour_scale(canvas.part(left, 0, canvas.width - left, 1), chart.field, look)
         canvas = canvas.part(0, 1, canvas.width, canvas.height - 1)
     rows = canvas.height - (2 if canvas.height >= 9 else 1)
     if chart.y.names:
@@ -94,6 +93,11 @@ def _draw_level_axis(canvas: Canvas, margin: int, x: Scale, chart: Chart, cursor
     caption = chart.x.label
     if cursor and cursor.y is None:
         caption = f"cursor at {rounded(cursor.x)} {caption}"
+    elif cursor and cursor.y is not None:
+        caption = f"{caption} {rounded(cursor.x)}, {chart.y.label} {rounded(cursor.y)}"
+        if chart.field:
+            across, up = (np.abs(values - at).argmin() for values, at in zip(chart.cells, (cursor.x, cursor.y)))
+            caption += f": {rounded(chart.field.values[up, across])}"
     if canvas.height > 1:
         canvas.write(max(margin + (x.cells - cell_len(caption)) // 2 + 1, 0), 1, caption, PLAIN if cursor else MUTED)
 
@@ -112,7 +116,7 @@ def _draw_contents(plot: Canvas, chart: Chart, x: Scale, y: Scale, look: Look, c
     if cursor and cursor.y is None and 0 <= (column := np.rint(x.position(cursor.x))) < plot.width:
         plot.glyphs[:, int(column)], plot.front[:, int(column)] = "│", PLAIN
 
-    lines = [series for series in chart.series if series.style in ("line", "path", "faint", "range")]
+    lines = [series for series in chart.series if series.style in ("line", "path", "contour", "faint", "range")]
     lines.sort(key=lambda series: series.style != "faint")
     if lines:
         draw_strokes(plot, [_stroke(series, x, y, look) for series in lines], look)

@@ -14,10 +14,18 @@ from ztui.version import __version__
 MAX_JOBS = 1024
 
 _TARGET = "a preset or built-in model (see 'ztui list'), or a file"
-_GROUPS = {"": "the run", "chart": "the chart"}
+_GROUPS = {
+    "": "the run",
+    "chart": "the chart",
+    "phase": "a phase portrait",
+    "sweep": "the sweep",
+    "analyse": "the analysis",
+}
 # The command of each study: its help, and the tables of settings that it takes.
 _STUDIES = {
-    "run": ("run a model, or a preset's own study", ("", "chart")),
+    "run": ("run a model, or a preset's own study", ("", "phase", "chart")),
+    "sweep": ("map a measure over one or two parameters", ("sweep", "analyse", "", "chart")),
+    "analyse": ("find equilibria, stability, R0, thresholds or sensitivities", ("analyse", "")),
 }
 
 

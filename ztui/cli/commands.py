@@ -33,6 +33,11 @@ def run_study(arguments: Namespace) -> int:
     from ztui.cli.output import check_destination, deliver, drain
 
     scenario = _adjusted(load(arguments.target), arguments)
+    if arguments.name != "run":
+        is_ranking = arguments.name == "analyse" and (arguments.sensitivity or scenario.study == "sensitivity")
+        scenario = replace(scenario, study="sensitivity" if is_ranking else arguments.name)
+    elif arguments.planes:
+        scenario = replace(scenario, study="phase")
     check_destination(arguments.output)
     result = drain(scenario)
     deliver(scenario, result, arguments.output, arguments.json)

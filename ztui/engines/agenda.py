@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from ztui.engines.runs import FINISHED, MET_CONDITION, RUNNING, Runs, whole
+from ztui.engines.system import program_of
+from ztui.model.expressions import Expression
 from ztui.model.scenario import Scenario
 from ztui.results import Array
 
@@ -43,6 +45,14 @@ class Engine(ABC):
     @classmethod
     def bytes_per_run(cls, scenario: Scenario) -> int:
         return 8 * (len(scenario.model.states) + len(scenario.model.parameters))
+
+    def track(self, expressions: Sequence[Expression]) -> None:  # noqa: B027
+        """Be told, before the runs start, what `peaks` will be asked for."""
+
+    def peaks(self, expressions: Sequence[Expression]) -> Array:
+        """The greatest value of each expression in each run, and its time. Here they are read off the rows."""
+        values = self.runs.evaluate_rows(program_of(self.runs.system.model, *expressions))
+        return np.array([values.max(axis=2), np.minimum(self.runs.times[values.argmax(axis=2)], self.runs.t)])
 
     def picture(self) -> Array | None:
         """The state on each site, if the first run has a place for each individual."""

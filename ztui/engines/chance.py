@@ -26,9 +26,7 @@ def _mixed(word: Any) -> Any:
 
 
 def streams(seed: int, numbers: Array) -> Array:
-    return _mixed.py_func(
-        np.random.SeedSequence(seed).generate_state(1, np.uint64) + numbers.astype(np.uint64) * GOLDEN
-    )
+    return _mixed(np.random.SeedSequence(seed).generate_state(1, np.uint64) + numbers.astype(np.uint64) * GOLDEN)
 
 
 @helper

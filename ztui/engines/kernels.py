@@ -12,12 +12,14 @@ from typing import Any
 import llvmlite.binding as llvm
 import numba
 from llvmlite import ir
-from numba.extending import intrinsic
+from numba.extending import intrinsic, register_jitable
 
 from ztui.files.folders import user_folder
 
+LANES = 32  # runs that the batch solver steps together
+
 # Without Numba's runtime a kernel cannot allocate, and so does not count references in its inner loops.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
+_OPTIONS = {"no_cfunc_wrapper": True, "nogil": True, "error_model": "numpy", "_nrt": False}
 
 
 @cache
@@ -46,7 +48,7 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def helper(function: Callable[..., Any]) -> Any:
     """A function that only kernels call."""
-    return numba.njit(function, forceinline=True, **_OPTIONS)  # type: ignore[call-overload]
+    return register_jitable(**_OPTIONS, forceinline=True)(function)
 
 
 def needs_compiling(compiled: Any) -> bool:

@@ -27,10 +27,12 @@ ENGINES = {
     "agents": "agents.Agents",
     "lattice": "lattice.Lattice",
 }
+# One trajectory goes through SciPy, with no wait for a compiler; many go through the kernel. Each tests the other.
+BATCH_ENGINES = {"ode": "lanes.Lanes"}
 
 
-def engine_of(scenario: Scenario) -> type[Engine]:
-    module, name = ENGINES[scenario["engine"]].split(".")
+def engine_of(scenario: Scenario, batch: bool = False) -> type[Engine]:
+    module, name = ((ENGINES | BATCH_ENGINES) if batch else ENGINES)[scenario["engine"]].split(".")
     return getattr(import_module(f"ztui.engines.{module}"), name)
 
 

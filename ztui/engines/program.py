@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property, lru_cache, reduce
 from typing import Any
 
 import numpy as np
@@ -83,6 +83,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
 _LONGEST_CHAIN = 200  # Python's compiler recurses along a + b + c + ...
 
 
+@lru_cache(maxsize=256)
 def _compile(program: Program) -> Callable[..., list[Any]]:
     namespace: dict[str, Any] = {"__builtins__": {}}
     slots = {"t": "t"}

@@ -14,7 +14,7 @@ from ztui.model.parser import parse_number
 from ztui.model.settings import RANDOM_ENGINES, SETTINGS
 from ztui.model.text import rounded
 
-STUDIES = ("simulate",)
+STUDIES = ("simulate", "phase", "sweep", "analyse", "sensitivity")
 
 
 @dataclass(frozen=True)
@@ -99,4 +99,6 @@ class Scenario:
 
     def told_time(self, t: float) -> str:
         """A time as the chart's axis would give it."""
-        return f"{rounded(t / self['time_scale'])} {self.time_label}".strip()
+        amount = rounded(t / self["time_scale"])
+        is_singular = amount == "1" and len(self.time_label) > 3
+        return f"{amount} {self.time_label.removesuffix('s' * is_singular)}".strip()

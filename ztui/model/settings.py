@@ -9,6 +9,7 @@ from typing import Any
 from ztui.model.errors import InputError, Problem, unknown
 from ztui.model.model import Model
 from ztui.model.parser import parse, parse_number
+from ztui.model.questions import parse_axis, parse_given_state, parse_line, parse_measure, parse_pair, parse_span
 from ztui.model.text import exact, rounded
 
 RANDOM_ENGINES = ("gillespie", "agents", "lattice")
@@ -121,6 +122,7 @@ def _curve(name: str, model: Model) -> None:
         raise InputError(unknown("state or derived value", name, curves))
 
 
+_MEASURES = "an expression at the end of the run, with peak(X), peak_time(X), R0 and error"
 _SPAN = Range(1e-100, 1e100)
 _ALL = (
     Setting("engine", "", Choice(ENGINES), "ode", "how the model is run"),
@@ -135,6 +137,17 @@ _ALL = (
     Setting("step", "", Choice(("turn", "generation")), "turn", "one turn, or one for each agent", engines=("agents",)),
     Setting("until", "", Text(_expression), "", "end the run once this holds, such as Z < 1", "CONDITION"),
     Setting("columns", "", Texts(_column, ","), (), "states, derived values or parameters for the CSV", "A,B,C"),
+    Setting("x", "sweep", Text(parse_axis), "", "what varies across; add :log for log steps", "NAME=FROM:TO:COUNT"),
+    Setting("y", "sweep", Text(parse_axis), "", "what varies upward, for a map", "NAME=FROM:TO:COUNT"),
+    Setting("measure", "sweep", Text(parse_measure), "", f"{_MEASURES}, or eigenvalues", "EXPRESSION"),
+    Setting("contour", "sweep", Range(-1e300, 1e300), None, "draw the line where the measure has this value", "LEVEL"),
+    Setting("map", "sweep", Flag(), True, "colour the cells; off leaves the lines alone"),
+    Setting("lines", "sweep", Texts(parse_line), (), "also draw where this is zero", "[LABEL:] EXPRESSION"),
+    Setting("tolerance", "sweep", Range(1e-12, 1e-3), 1e-7, "relative error of a batch ODE step", "RTOL", ("ode",)),
+    Setting("at", "analyse", Texts(parse_given_state), (), "take the eigenvalues at this state", "STATE=EXPRESSION"),
+    Setting("threshold", "analyse", Text(parse_span), "", "find where stability changes", "NAME=FROM:TO"),
+    Setting("sensitivity", "analyse", Text(parse_measure), "", f"rank parameters by {_MEASURES}", "MEASURE"),
+    Setting("planes", "phase", Texts(parse_pair), (), "the states to draw against each other", "X,Y"),
     Setting("show", "chart", Texts(_curve, ","), (), "the curves to draw; all states by default", "A,B,C"),
     Setting("log", "chart", Flag(), False, "a logarithmic axis for the values"),
     Setting("decades", "chart", Range(1, 600, whole=True), 12, "most powers of ten on a log axis", "N"),

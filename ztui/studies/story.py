@@ -105,17 +105,17 @@ def _turns(scenario: Scenario, trace: Table, states: list[str]) -> Iterator[tupl
         values, label = trace[name], scenario.model.label(name)
         top = int(values.argmax())
         if values[top] - max(values[0], values[-1]) > 1e-3 * abs(values[top]):
-            when, height = _summit(t, values, top)
+            when, height = summit(t, values, top, 1e-2)
             yield when, f"{label} peak{_s(label)} at {rounded(height)} at t = {scenario.told_time(when)}."
         if scenario.model.quantities[name].low >= 0 and values[top] >= 2 and values[-1] < 1:
             when = _time_of_crossing(t, values - 1, int(np.flatnonzero(values >= 1)[-1]) + 1)
             yield when, f"{label} fall{_s(label)} below one at t = {scenario.told_time(when)}."
 
 
-def _summit(t: Array, values: Array, top: int) -> tuple[float, float]:
+def summit(t: Array, values: Array, top: int, jump: float) -> tuple[float, float]:
     """The top of the parabola through the highest point and its neighbours, unless a jump or a plateau is there."""
     (t0, t1, t2), (y0, y1, y2) = t[top - 1 : top + 2], values[top - 1 : top + 2]
-    if not (t0 < t1 < t2 and y1 - max(y0, y2) > 0 and y1 - min(y0, y2) < 1e-2 * abs(y1)) or y1.is_integer():
+    if not (t0 < t1 < t2 and y1 - max(y0, y2) > 0 and y1 - min(y0, y2) < jump * abs(y1)) or y1.is_integer():
         return t1, y1
     rise, fall = (y1 - y0) / (t1 - t0), (y2 - y1) / (t2 - t1)
     bend = (fall - rise) / (t2 - t0)

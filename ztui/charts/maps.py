@@ -1,0 +1,76 @@
+"""Charts of sweeps and sensitivities."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ztui.charts.contours import contour
+from ztui.charts.courses import MOST_CURVES, Backdrop
+from ztui.charts.description import NEUTRAL, Axis, Chart, Field, Page, Series
+from ztui.model.scenario import Scenario
+from ztui.model.text import rounded
+from ztui.results import Array, Sensitivity, Sweep
+
+
+def sweep_pages(scenario: Scenario, result: Sweep, backdrop: Backdrop) -> list[Page]:
+    axes = [
+        Axis(name, log, (float(values[0]), float(values[-1])))
+        for (name, values), log in zip(result.axes.items(), result.is_log)
+    ]
+    if len(axes) == 2:
+        return [Page("Map", (_map(scenario, result, *axes),))]
+    (x,), values = result.axes.values(), result.values[0]
+    if values.ndim == 2:
+        parts = {"Real parts of the eigenvalues": values.real, "Imaginary parts": values.imag}
+        zero = Series(x[[0, -1]], np.zeros(2), style="faint")
+        return [
+            Page(name, (Chart(axes[0], Axis(), (zero, *_eigenvalue_curves(x, part)), reads_values=True, cells=(x,)),))
+            for name, part in parts.items()
+        ]
+    series = [Series(x, values, result.measure, 0)]
+    if scenario["contour"] is not None:
+        series.append(Series(x[[0, -1]], np.full(2, scenario["contour"]), style="faint"))
+    if result.failed.any():
+        floor = np.full(result.failed.sum(), np.nanmin(values) if not np.isnan(values).all() else 0)
+        series.append(Series(x[result.failed[0]], floor, "failed", style="points", glyph="×"))
+    y = Axis(log=scenario["log"], decades=scenario["decades"])
+    return [Page("Sweep", (Chart(axes[0], y, tuple(series), reads_values=True, cells=(x,)),))]
+
+
+def _eigenvalue_curves(x: Array, parts: Array) -> list[Series]:
+    return [Series(x, column, f"λ{index + 1}", index) for index, column in enumerate(parts.T[:MOST_CURVES])]
+
+
+def _map(scenario: Scenario, result: Sweep, x: Axis, y: Axis) -> Chart:
+    across, up = result.axes.values()
+    is_plain = result.values.ndim == 2
+    values, label = (result.values, result.measure) if is_plain else (result.values[:, :, 0].real, "largest real part")
+    series = []
+    if (level := scenario["contour"]) is not None:
+        series.append(Series(*contour(across, up, values, level), f"{label} = {rounded(level)}", NEUTRAL, "contour"))
+    for index, (text, heights) in enumerate(result.lines.items()):
+        fine = [
+            (np.geomspace if log else np.linspace)(axis[0], axis[-1], len(heights))
+            for axis, log in zip((across, up), result.is_log)
+        ]
+        colour = (1, 4, 5)[index % 3] if scenario["map"] else index
+        series.append(Series(*contour(fine[0], fine[1], heights, 0), text.partition(":")[0], colour, "contour"))
+    if scenario["log"]:
+        values, label = np.log10(np.where(values > 0, values, np.nan)), f"log10 {label}"
+    field = Field(values, label, result.failed) if scenario["map"] or not series else None
+    return Chart(x, y, tuple(series), field=field, cells=(across, up))
+
+
+def sensitivity_pages(scenario: Scenario, result: Sensitivity, backdrop: Backdrop) -> list[Page]:
+    places, values = np.arange(len(result.values)), result.values
+    low, high = np.nanmin([*values, 0]), np.nanmax([*values, 0])
+    room = 0.3 * (high - low or 1)  # for the numbers beside the bars
+    x = Axis(
+        f"{'% ' if result.baseline else ''}change in {result.measure} for +1%",
+        limits=(low - room * (low < 0), high + room),
+    )
+    rising = values >= 0
+    series = tuple(
+        Series(values[side], places[side], "", colour, "rows") for side, colour in ((rising, 1), (~rising, 0))
+    )
+    return [Page("Sensitivity", (Chart(x, Axis(names=result.parameters), series),))]

@@ -1,0 +1,123 @@
+"""Equilibria, their stability, R0 and thresholds."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ztui.engines.runs import starting_values
+from ztui.model.errors import InputError
+from ztui.model.expressions import reach
+from ztui.model.questions import parse_span
+from ztui.model.scenario import Scenario
+from ztui.model.text import rounded
+from ztui.results import Analysis, Array, Equilibrium, Note, Result
+from ztui.studies.dynamics import Dynamics, dynamics_of, given_state
+from ztui.studies.equilibria import ALL_FACES_UP_TO, Point, describe, find_equilibria
+from ztui.studies.reproduction import reproduction_number
+from ztui.studies.thresholds import find_thresholds
+
+
+def analyse(scenario: Scenario) -> Iterator[Result]:
+    scenario.start()
+    model, dynamics = scenario.model, dynamics_of(scenario.model)
+    start, p = starting_values(scenario, {}, 1)
+    laws = dynamics.conserved(start[:, 0], p[:, 0])
+    points = (
+        [_given_point(scenario, dynamics, laws)] if scenario["at"] else find_equilibria(dynamics, start[:, 0], p[:, 0])
+    )
+    found = [describe(dynamics, point, p[:, 0], len(laws)) for point in points]
+    if scenario["at"] and np.isnan(found[0].eigenvalues).any():
+        raise InputError("at: the rates have no derivative at that state. Give another.")
+    result = Analysis(
+        states=model.state_names,
+        equilibria=tuple(each for each in found if scenario["at"] or not each.moving),
+        balances=tuple(each for each in found if each.moving and not scenario["at"]),
+        conserved=tuple(_total(model.state_names, law, start[:, 0]) for law in laws),
+    )
+    notes = [*_caveats(scenario)]
+    if model.infected:
+        free_of_it, is_single = dynamics.infection_free(start, p)
+        number = float(reproduction_number(model, free_of_it, p)[0])
+        where = "the equilibrium without infection" if is_single[0] else "the start, with the infected at zero"
+        result = replace(result, R0=number if np.isfinite(number) else None, R0_taken_at=where)
+        notes += _disagreement(number, dynamics, free_of_it, p)
+    result = replace(result, notes=(_headline(result), *notes))
+    if scenario["threshold"]:
+        yield replace(result, progress=0.3)
+        span = parse_span(scenario["threshold"], model)
+        result = replace(
+            result, thresholds=tuple((yield from find_thresholds(scenario, dynamics, span))), searched=span.name
+        )
+    if result.R0 is not None:
+        yield replace(result, progress=0.9)
+        from ztui.studies.formula import reproduction_formula  # SymPy is slow to import
+
+        result = replace(result, R0_formula=reproduction_formula(model))
+    yield result
+
+
+def equilibria_of(scenario: Scenario) -> list[Equilibrium]:
+    dynamics = dynamics_of(scenario.model)
+    start, p = (values[:, 0] for values in starting_values(scenario, {}, 1))
+    conserved = len(dynamics.conserved(start, p))
+    return [describe(dynamics, point, p, conserved) for point in find_equilibria(dynamics, start, p)]
+
+
+def _given_point(scenario: Scenario, dynamics: Dynamics, laws: Array) -> Point:
+    y, p = given_state(scenario, {}, 1)
+    if not np.isfinite(y).all():
+        raise InputError("at: a state has no finite value there. Check the expression.")
+    _, residuals = dynamics.scaled_system(y, p, np.empty((0, len(y))), np.empty((0, 1)))
+    if not np.abs(residuals).max(initial=0) < 1e-9:
+        return Point(y[:, 0], 0, np.zeros(len(y), bool), laws, False)
+    # A family may lead off into states that are zero here, so try each of those a little above zero.
+    trials = np.hstack([y, y + np.eye(len(y))[:, y[:, 0] == 0] * 1e-3 * (np.abs(y).max() or 1)])
+    _, residuals = dynamics.scaled_system(trials, p, np.empty((0, len(y))), np.empty((0, 1)))
+    at_rest = trials[:, np.abs(residuals).max(axis=1, initial=0) < 1e-9]
+    dimensions, is_free = dynamics.freedom(at_rest, p)
+    dimension = dimensions[0] + (dimensions[1:] > dimensions[0]).sum()
+    return Point(y[:, 0], int(dimension), is_free.max(axis=1), laws, False)
+
+
+def _total(names: tuple[str, ...], weights: Array, start: Array) -> str:
+    terms = [
+        f"{'-' if weight < 0 else '+'} {'' if abs(weight) == 1 else rounded(abs(weight)) + ' '}{name}"
+        for name, weight in zip(names, weights)
+        if weight
+    ]
+    return f"{' '.join(terms).removeprefix('+ ')} = {rounded(float(weights @ start), 6)}"
+
+
+def _headline(result: Analysis) -> Note:
+    verdicts = [each.stability for each in result.equilibria]
+    counts = ", ".join(f"{verdicts.count(kind)} {kind}" for kind in dict.fromkeys(verdicts))
+    number = f"R0 = {rounded(result.R0)}. " if result.R0 is not None else ""
+    return Note(number + (f"Equilibria: {counts}." if verdicts else "No equilibrium found."), "outcome")
+
+
+def _caveats(scenario: Scenario) -> Iterator[Note]:
+    model = scenario.model
+    if scenario.all_events:
+        yield Note("This is the model between its events, with the parameters that it starts with.")
+    if "t" in reach(model.definitions, *model.rates_of_change):
+        yield Note("The rates depend on t, and are analysed as they are at t = 0.", "warning")
+    if len(model.states) > ALL_FACES_UP_TO and not scenario["at"]:
+        yield Note(f"With over {ALL_FACES_UP_TO} states, only the likeliest kinds of equilibrium are looked for.")
+
+
+def _disagreement(number: float, dynamics: Dynamics, y: Array, p: Array) -> Iterator[Note]:
+    rates, directions = np.linalg.eig(np.nan_to_num(dynamics.jacobian(0.0, y, p)[0], posinf=0, neginf=0))
+    # A healthy population that is still growing is no outbreak.
+    is_infectious = np.abs(directions[dynamics.is_infected]).max(axis=0) > 1e-6
+    growth = rates.real[is_infectious & (np.abs(rates) > 1e-13 * np.abs(rates).max())].max(initial=0)
+    if number < 1 and growth > 0:
+        yield Note(
+            f"R0 and the eigenvalues disagree: R0 is below 1, yet the infection-free state has the eigenvalue "
+            f"+{rounded(growth)}. R0 misses infection that comes by way of a state not marked infected.",
+            "warning",
+        )
+    elif number > 1 + 1e-9 and growth <= 0:
+        yield Note("R0 and the eigenvalues disagree: R0 is above 1, yet no eigenvalue there is positive.", "warning")

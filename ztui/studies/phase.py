@@ -1,0 +1,63 @@
+"""A run in the plane of two states, with the equilibria and nullclines there."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import combinations, islice
+
+import numpy as np
+
+from ztui.engines.runs import starting_values
+from ztui.model.errors import InputError
+from ztui.model.questions import parse_pair
+from ztui.model.scenario import Scenario
+from ztui.results import Array, Equilibrium, Plane, Portrait, Result, Trajectory
+from ztui.studies.analyse import equilibria_of
+from ztui.studies.dynamics import MAX_STATES, dynamics_of
+from ztui.studies.simulate import trajectory
+
+MOST_PLANES = 15
+_GRID = 80
+
+
+def phase(scenario: Scenario) -> Iterator[Result]:
+    model = scenario.model
+    if len(model.states) < 2:
+        raise InputError("a phase portrait needs two states, and this model has one.")
+    pairs = [parse_pair(text, model) for text in scenario["planes"]]
+    if not pairs:
+        leading = (model.state_names[0], *model.infected[::-1], *model.state_names)
+        pairs = list(islice(combinations(dict.fromkeys(leading), 2), MOST_PLANES))
+    has_field = bool(model.flows or model.equations) and len(model.states) <= MAX_STATES
+    for run in trajectory(scenario.seeded()):
+        if not isinstance(run, Trajectory):
+            yield run
+            continue
+        portrait = Portrait(**vars(run), planes=tuple(Plane(*pair) for pair in pairs))
+        if run.progress >= 1 and has_field:
+            found = equilibria_of(scenario)
+            planes = tuple(_plane(scenario, run, pair, found) for pair in pairs)
+            portrait = replace(portrait, planes=planes, equilibria=tuple(found))
+        yield portrait
+
+
+def _plane(scenario: Scenario, run: Trajectory, pair: tuple[str, str], equilibria: list[Equilibrium]) -> Plane:
+    dynamics, start, p = dynamics_of(scenario.model), *starting_values(scenario, {}, 1)
+    places = [scenario.model.state_names.index(name) for name in pair]
+    slopes = dynamics.jacobian(0.0, dynamics.probes(start[:, 0], 3), p)
+    if np.delete(slopes[:, places], places, axis=2).any():
+        return Plane(*pair)  # other states steer these two, so the plane has no field of its own
+    x, y = (_around(run.trace[name], [each.state[name] for each in equilibria]) for name in pair)
+    points = np.repeat(start, _GRID**2, axis=1)
+    points[places] = np.reshape(np.meshgrid(x, y), (2, -1))
+    return Plane(*pair, (x, y), dynamics.rates(0.0, points, p)[places].reshape(2, _GRID, _GRID))
+
+
+def _around(values: Array, equilibria: list[float]) -> Array:
+    """A grid over the run and the equilibria near it. It keeps off zero, where most rates vanish trivially."""
+    low, high = values.min(), values.max()
+    width = high - low or abs(high) or 1.0
+    near = [value for value in equilibria if low - width <= value <= high + width]
+    low, high = min([low, *near]), max([high, *near, low + width])
+    return np.linspace(low + 1e-6 * width, high + 0.02 * width, _GRID)

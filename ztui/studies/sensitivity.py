@@ -1,0 +1,68 @@
+"""How far a 1% change in each parameter moves a measure: its elasticity, by central differences."""
+
+from __future__ import annotations
+
+from collections.abc import Generator, Iterator
+from functools import partial
+
+import numpy as np
+
+from ztui.model.errors import InputError
+from ztui.model.scenario import Scenario
+from ztui.model.text import rounded
+from ztui.results import Array, Note, Result, Sensitivity, Waiting
+from ztui.studies.measures import Measure, Measured
+from ztui.studies.parallel import spread
+
+_STEP, _TOLERANCE = 1e-3, 1e-10
+
+
+def _measure_nudged(measure: Measure, names: list[str], start: int, stop: int) -> Generator[float, None, Measured]:
+    """Cell 0 is the scenario itself. Cells 2k + 1 and 2k + 2 have parameter k raised and lowered."""
+    values, given = np.empty(stop - start), measure.scenario.start()
+    failure = ""
+    # One parameter at a time, so that the values defined in terms of it follow it.
+    for index in range((start - 1) // 2, (stop - 2) // 2 + 1):
+        cells = np.intersect1d([2 * index + 1, 2 * index + 2], np.arange(start, stop))
+        varied = {names[index]: given[names[index]] * (1 + _STEP * np.where(cells % 2, 1, -1))} if index >= 0 else {}
+        part = yield from measure.of(varied, cells)
+        values[cells - start], failure = part.values, failure or part.failure
+    return Measured(values, failure)
+
+
+def sensitivity(scenario: Scenario) -> Iterator[Result]:
+    text, names, notes = scenario["sensitivity"], list(scenario.model.parameter_names), []
+    if not text:
+        raise InputError("name a measure, as in --sensitivity 'peak(I)'.")
+    if scenario["engine"] == "agents" or not names:
+        raise InputError("sensitivities need a model with parameters, and with flows or equations.")
+    if scenario.is_random:
+        scenario = scenario.with_settings(engine="ode")
+        notes.append(Note("These are the ODE's sensitivities, since chance would drown so small a change.", "warning"))
+    measure = Measure(scenario.with_settings(tolerance=min(_TOLERANCE, scenario["tolerance"])), text)
+    if measure.is_eigenvalues:
+        raise InputError("sensitivity needs a single number, which eigenvalues are not. Try R0.")
+    yield from measure.prepare()
+    values, failure = np.empty(2 * len(names) + 1), ""
+    for progress, start, chunk in spread(
+        partial(_measure_nudged, measure, names), len(values), scenario.resources, (16, 16)
+    ):
+        if chunk:
+            values[start : start + len(chunk.values)], failure = chunk.values, failure or chunk.failure
+        yield Waiting(progress=progress)
+    if np.isnan(values[0]):
+        yield Result(failure=failure or f"{text} is undefined for these values.")
+        return
+    effects: Array = (values[1::2] - values[2::2]) / (2 * _STEP) / (abs(values[0]) or 100)
+    ranks = np.argsort(-np.abs(effects), kind="stable")
+    unit = "percent" if values[0] else "units, since it is zero"
+    notes.append(
+        Note(f"{text} = {rounded(values[0])}. The bars give its change, in {unit}, for a 1% rise in each parameter.")
+    )
+    yield Sensitivity(
+        measure=text,
+        baseline=float(values[0]),
+        parameters=tuple(names[index] for index in ranks),
+        values=effects[ranks],
+        notes=tuple(notes),
+    )
