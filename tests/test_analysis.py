@@ -95,7 +95,7 @@ def test_kumaris_thresholds_and_no_hopf():
 
 
 def test_the_brusselator_has_its_hopf_point():
-    model = 'states = { u = 1, v = 1 }\nparameters = { a = 2, b = 1 }\n'
+    model = "states = { u = 1, v = 1 }\nparameters = { a = 2, b = 1 }\n"
     model += '[equations]\nu = "a - (b + 1) * u + u^2 * v"\nv = "b * u - u^2 * v"'
     (hopf,) = analyse(model, threshold="b=1:9").thresholds
     assert (hopf.value, hopf.kind, hopf.period) == (approx(5), "hopf", approx(np.pi))

@@ -13,8 +13,9 @@ from pytest import approx
 
 from ztui.cli import main
 from ztui.engines.agenda import drive
-from ztui.engines.lanes import STIFF_STEPS, Lanes
+from ztui.engines.lanes import Lanes
 from ztui.engines.launch import launch
+from ztui.engines.stepping import STIFF_STEPS
 from ztui.model.errors import InputError
 from ztui.studies import conduct, metronome
 

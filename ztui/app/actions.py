@@ -20,6 +20,7 @@ GROUPS = {
     "Choose": (
         Action("slash", "/", "find", "Find a preset or model", "find"),
         Action("o", "o", "open_file", "Open a model or scenario file"),
+        Action("i", "i", "import_data", "Import a data file to fit", "data"),
         Action("v", "v", "twin", "Switch to the preset's twin", "twin"),
     ),
     "Change": (
@@ -36,6 +37,7 @@ GROUPS = {
     "Run": (
         Action("r", "r", "run", "Run again"),
         Action("escape", "Esc", "back", "Stop the run and keep what is done, or go back to the form"),
+        Action("a", "a", "adopt", "Adopt the best fit: carry it into the form", "adopt"),
         Action("n", "n", "reseed", "Draw a new seed", "new seed"),
         Action("space", "Space", "pause", "Pause the lattice, or go on", "pause"),
         Action("f", "f", "speed(1)", "Play the lattice faster", "faster"),
@@ -48,7 +50,7 @@ GROUPS = {
     "Look": (
         *(Action(str(n), str(n), f"view({n - 1})", f"{view.name} view") for n, view in enumerate(VIEWS, 1)),
         Action("left_square_bracket", "[", "page(-1)", "Previous page of the view"),
-        Action("right_square_bracket", "]", "page(1)", "Next page of the view"),
+        Action("right_square_bracket", "]", "page(1)", "Next page of the view", "next page"),
         Action("l", "l", "toggle_setting('log')", "Logarithmic axis, on or off", "log axis"),
         Action("c", "c", "cursor", "Cursor: read values off the chart, or scroll the view", "cursor"),
         Action("h", "h", "curves", "Show or hide curves", "hide"),

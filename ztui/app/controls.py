@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from textual import work
 from textual.binding import Binding
 from textual.widgets import OptionList
@@ -12,12 +14,13 @@ from ztui.app.dialogs import Checklist, Chooser, Prompt, Reader
 from ztui.app.form import Form
 from ztui.app.rows import SettingRow
 from ztui.app.runner import PACES
-from ztui.app.views import CHART, VIEWS
+from ztui.app.views import CHART, FIT, MODEL, VIEWS
 from ztui.app.workbench import Workbench
 from ztui.files.targets import load
 from ztui.model.errors import InputError
 from ztui.model.settings import Choice, Flag
-from ztui.results import Course, Note
+from ztui.model.text import listed
+from ztui.results import Course, Fit, Note, Portrait, Seasons
 
 
 class Controls(Workbench):
@@ -29,7 +32,9 @@ class Controls(Workbench):
         conditions = {
             "twin": bool(desk.scenario.twin),
             "pin": isinstance(result, Course),
-            "reseed": desk.scenario.is_random,
+            "reseed": desk.scenario.is_random or isinstance(result, Fit),
+            "adopt": isinstance(result, Fit),
+            "page(1)": desk.view is not MODEL and isinstance(result, Fit | Seasons | Portrait),
             "toggle_setting('with_ode')": desk.scenario["engine"] == "gillespie",
             **dict.fromkeys(("pause", "speed(1)", "speed(-1)"), getattr(result, "picture", None) is not None),
             "unpin": bool(desk.pins),
@@ -59,6 +64,32 @@ class Controls(Workbench):
         if path := await self.app.push_screen_wait(prompt):
             self.open_target(path.strip())
 
+    @work
+    async def action_import_data(self) -> None:
+        from ztui.app.importing import ask_for_data  # the reader's libraries are not needed at launch
+
+        try:
+            if scenario := await ask_for_data(self.app, self.desk.scenario):
+                self.desk.scenario = scenario
+                self.switch_view(FIT)
+        except InputError as error:
+            self.say(Note(str(error), "error"))
+
+    def action_adopt(self) -> None:
+        desk = self.desk
+        if not desk.run or not isinstance(fit := desk.run.result, Fit):
+            self.say(Note("There is no fit to adopt. The Fit view makes one."))
+            return
+        best = {name: each.best for name, each in fit.estimates.items() if name in desk.scenario.model.quantities}
+        t = fit.series[0].t
+        drawn = {each.name: each.observed for each in fit.series if each.label == each.name}
+        data = {name: tuple(column[:: len(t) // 2000 + 1].tolist()) for name, column in {"t": t, **drawn}.items()}
+        if desk.scenario["data"]:
+            desk.scenario = replace(desk.scenario, data=data if drawn else {}).with_settings(t_end=t[-1])
+        desk.scenario = desk.scenario.with_values(best)
+        self.switch_view(CHART)
+        self.say(Note(f"The form now holds the best fit of {listed(best)}."))
+
     def action_twin(self) -> None:
         if self.desk.scenario.twin:
             self.open_target(self.desk.scenario.twin)
@@ -82,6 +113,8 @@ class Controls(Workbench):
             self.desk.scenario = self.desk.scenario.with_values(values)
             self.switch_view(CHART)
             self.set_focus(self.form.rows)
+        elif self.form.rows.current.name == "data" and self.form.rows.current.is_text:
+            self.action_import_data()
         elif self.form.rows.current.is_text:
             self._ask_for_text()
         else:

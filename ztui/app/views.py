@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from ztui.model.errors import InputError
 from ztui.model.scenario import Scenario
+from ztui.model.settings import SETTINGS
 
 
 @dataclass(frozen=True)
@@ -18,12 +19,21 @@ class View:
 
 CHART = View("Chart", "simulate")
 SWEEP = View("Sweep", "sweep", ("x", "y", "measure", "contour", "map", "lines", "at"))
+FIT = View(
+    "Fit",
+    "fit",
+    (
+        *("data", "observe", "free", "noise", "method", "window", "seasons", "origin", "draws"),
+        *(name for name, setting in SETTINGS.items() if setting.table == "table"),
+    ),
+)
 MODEL = View("Model", "simulate")
 VIEWS = (
     CHART,
     View("Phase", "phase", ("planes",)),
     SWEEP,
     View("Stability", "analyse", ("threshold", "at")),
+    FIT,
     MODEL,
     View("Sensitivity", "sensitivity", ("sensitivity",)),
 )
@@ -32,7 +42,7 @@ VIEWS = (
 def with_a_question(scenario: Scenario) -> Scenario:
     """Give each view something to show from the start, where the scenario does not say what."""
     model, start = scenario.model, scenario.start()
-    watched = (model.infected or model.state_names)[-1]
+    watched = max(model.infected or model.state_names[-1:], key=start.__getitem__)
     settings = {} if scenario["sensitivity"] else {"sensitivity": f"peak({watched})"}
     if not scenario["measure"]:
         settings["measure"] = f"peak({watched})"

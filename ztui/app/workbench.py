@@ -6,6 +6,7 @@ import asyncio
 import os
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 
 from textual.app import ComposeResult
 from textual.containers import Horizontal, Vertical
@@ -19,7 +20,7 @@ from ztui.app.page_view import PageView
 from ztui.app.picker import Picker
 from ztui.app.rows import rows_of
 from ztui.app.runner import Runner
-from ztui.app.views import MODEL, SWEEP, View, view_of, with_a_question
+from ztui.app.views import FIT, MODEL, SWEEP, View, view_of, with_a_question
 from ztui.charts.description import Page
 from ztui.charts.diagram import model_page
 from ztui.charts.pages import pages_of
@@ -132,7 +133,7 @@ class Workbench(Screen[None]):
         if self.runner.is_running and self.runner.progress:
             hints = ["Esc", "stop", *hints[:2]]
         for action in ACTIONS:
-            if action.hint and self.applies(action.call):
+            if action.hint and self.applies(action.call) and (action.call != "import_data" or self.desk.view is FIT):
                 hints += [action.shown, action.hint]
         self.key_bar.say(*hints)
 
@@ -143,6 +144,7 @@ class Workbench(Screen[None]):
     def _show_page(self) -> None:
         scenario, run, pins = self.desk.scenario, self.desk.run, self.desk.pins
 
+        @cache
         def pages(width: int, height: int) -> list[Page]:
             if self.desk.view is MODEL:
                 return [model_page(scenario, width)]

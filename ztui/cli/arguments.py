@@ -20,12 +20,15 @@ _GROUPS = {
     "phase": "a phase portrait",
     "sweep": "the sweep",
     "analyse": "the analysis",
+    "fit": "the data and the fit",
+    "table": "reading the data file",
 }
 # The command of each study: its help, and the tables of settings that it takes.
 _STUDIES = {
     "run": ("run a model, or a preset's own study", ("", "phase", "chart")),
-    "sweep": ("map a measure over one or two parameters", ("sweep", "analyse", "", "chart")),
-    "analyse": ("find equilibria, stability, R0, thresholds or sensitivities", ("analyse", "")),
+    "sweep": ("map a measure over one or two parameters", ("sweep", "", "chart")),
+    "analyse": ("find equilibria, stability, R0, thresholds or sensitivities", ("analyse",)),
+    "fit": ("fit a model to data", ("fit", "table")),
 }
 
 
@@ -51,8 +54,13 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
         study.add_argument("target", metavar="TARGET", help=_TARGET)
         _add_set(study)
         _add_output(study)
-        for table in tables:
-            _add_settings(study, table)
+        # Any preset may be given to any command, so each takes every setting, and lists those of its own study.
+        for table in (*tables, *(table for table in _GROUPS if table not in tables)):
+            _add_settings(study, table, table in tables)
+    data = command("data", "print a table as ztui reads it", commands.show_data)
+    data.add_argument("file", metavar="FILE")
+    _add_output(data)
+    _add_settings(data, "table")
     if argv and argv[0] in helps:
         return choices.choices[argv[0]].parse_args(argv[1:])
 
@@ -95,7 +103,7 @@ def _add_output(parser: argparse.ArgumentParser) -> None:
     _add_json(parser)
 
 
-def _add_settings(parser: argparse.ArgumentParser, table: str) -> None:
+def _add_settings(parser: argparse.ArgumentParser, table: str, is_listed: bool = True) -> None:
     group = parser.add_argument_group(_GROUPS[table])
     for name, setting in SETTINGS.items():
         if setting.table == table:
@@ -106,4 +114,5 @@ def _add_settings(parser: argparse.ArgumentParser, table: str) -> None:
                 options["metavar"] = "|".join(setting.kind.options)
             elif isinstance(setting.kind, Texts):
                 options["action"] = "append"
-            group.add_argument(f"--{name.replace('_', '-')}", help=setting.help.replace("%", "%%"), **options)
+            help = setting.help.replace("%", "%%") if is_listed else argparse.SUPPRESS
+            group.add_argument(f"--{name.replace('_', '-')}", help=help, **options)

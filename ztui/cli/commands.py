@@ -8,9 +8,11 @@ import sys
 from argparse import Namespace
 from dataclasses import replace
 from itertools import groupby
+from pathlib import Path
 
 from ztui.files.targets import load
 from ztui.model.errors import InputError
+from ztui.model.model import Model
 from ztui.model.scenario import Resources, Scenario
 from ztui.model.scenario_file import catalogue
 from ztui.model.settings import SETTINGS
@@ -44,6 +46,24 @@ def run_study(arguments: Namespace) -> int:
     return 1 if result.failure else 0
 
 
+def show_data(arguments: Namespace) -> int:
+    from ztui.cli.output import check_destination, deliver_table
+    from ztui.files.tables import READING_OPTIONS, read_table, rows_where
+
+    options = Scenario(Model("", ())).with_settings(**_flags(arguments))
+    check_destination(arguments.output)
+    table = read_table(Path(arguments.file), {name: options[name] for name in READING_OPTIONS})
+    if fatal := [
+        each.problem for each in table.columns if each.problem and (each.is_ambiguous or each.name == table.time)
+    ]:
+        raise InputError(*fatal)
+    deliver_table(table.rows(rows_where(table, options["where"])).table(), arguments.output, arguments.json)
+    doubts = [f"{each.problem} The column is printed as text." for each in table.columns if each.problem]
+    for line in (*(note.text for note in table.notes), *doubts):
+        print(plain(line), file=sys.stderr)
+    return 0
+
+
 def open_app(arguments: Namespace) -> int:
     scenario = _adjusted(load(arguments.target or catalogue()[1].target), arguments)
     if not (sys.stdin.isatty() and sys.stdout.isatty()):
@@ -61,6 +81,10 @@ def open_app(arguments: Namespace) -> int:
         worker.close()
 
 
+def _flags(arguments: Namespace) -> dict[str, object]:
+    return {name: value for name, value in vars(arguments).items() if name in SETTINGS and value is not None}
+
+
 def _adjusted(scenario: Scenario, arguments: Namespace) -> Scenario:
     values = {}
     for assignment in arguments.set:
@@ -68,5 +92,6 @@ def _adjusted(scenario: Scenario, arguments: Namespace) -> Scenario:
         if not equals:
             raise InputError(f"--set {assignment}: write NAME=VALUE, such as beta=0.01.")
         values[name.strip()] = value
-    flags = {name: value for name, value in vars(arguments).items() if name in SETTINGS and value is not None}
-    return replace(scenario.with_values(values).with_settings(**flags).seeded(), resources=Resources(arguments.jobs))
+    return replace(
+        scenario.with_values(values).with_settings(**_flags(arguments)).seeded(), resources=Resources(arguments.jobs)
+    )

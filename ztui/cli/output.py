@@ -7,11 +7,12 @@ import sys
 from pathlib import Path
 from time import monotonic
 
+from ztui.files.atomic import write_files
 from ztui.files.export import check_place, companion_path, csv_chunks, json_text, save_with_scenario
 from ztui.model.errors import InputError
 from ztui.model.scenario import Scenario
 from ztui.model.text import duration, listed, plain
-from ztui.results import Result, Waiting
+from ztui.results import Result, Table, Waiting
 from ztui.studies import conduct
 
 _QUIET_SECONDS = 1.0
@@ -73,6 +74,14 @@ def deliver(scenario: Scenario, result: Result, output: str | None, as_json: boo
             print(plain(note.text), file=sys.stdout if is_drawn else sys.stderr)
     if result.failure:
         print(f"ztui: {plain(result.failure)}", file=sys.stderr)
+
+
+def deliver_table(table: Table, output: str | None, as_json: bool) -> None:
+    content = iter([json_text(table).encode()]) if as_json else csv_chunks(table)
+    if output in (None, "-"):
+        sys.stdout.buffer.writelines(content)
+    else:
+        write_files({Path(str(output)): content})
 
 
 def _draw(scenario: Scenario, result: Result) -> None:

@@ -13,13 +13,11 @@ from scipy.integrate import LSODA
 
 from ztui.engines.agenda import Engine
 from ztui.engines.diagnosis import breakdown
-from ztui.engines.runs import LONGEST_TIMED_STEP, Runs
+from ztui.engines.runs import FLOOR, LONGEST_TIMED_STEP, Runs
 from ztui.model.scenario import Scenario
 from ztui.results import Array
 
 RTOL = 1e-10
-# Error is relative all the way down to here, because a population of 1e-84 can come back as the next outbreak.
-FLOOR = 1e-200
 STEPS_PER_SPELL = 64
 # Fewer than STALL of the span in STALL_STEPS steps would take hours.
 STALL, STALL_STEPS = 1e-5, 40_000

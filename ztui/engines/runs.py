@@ -19,6 +19,8 @@ RUNNING, FINISHED, MET_CONDITION, CAPPED, FAILED = range(5)
 
 # Explicit t in a rate can hide a smooth pulse from a solver at rest, so no step is longer than this share of the span.
 LONGEST_TIMED_STEP = 1e-3
+# Error is relative all the way down to here, because a population of 1e-84 can come back as the next outbreak.
+FLOOR = 1e-200
 
 
 def row_times(end: float, points: int) -> Array:

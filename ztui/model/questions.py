@@ -1,8 +1,9 @@
-"""The small notations in which a study is asked for: ranges, measures, given states."""
+"""The small notations in which a study is asked for: ranges, measures, given states, observed series, priors."""
 
 from __future__ import annotations
 
 import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from ztui.model.errors import InputError, unknown
@@ -102,3 +103,78 @@ def parse_pair(text: str, model: Model) -> tuple[str, str]:
     if len(set(names)) != 2 or len(names) != 2:
         raise InputError(f"name two states, as in {model.state_names[0]},{model.state_names[-1]}.")
     return names[0], names[1]
+
+
+@dataclass(frozen=True)
+class Observed:
+    name: str
+    column: str
+    is_change: bool = False
+
+    @property
+    def label(self) -> str:
+        return f"change({self.name})" if self.is_change else self.name
+
+    def noise_name(self, among: Sequence[Observed]) -> str:
+        """noise_NAME, with a number after it for the second and later series of one name."""
+        place = [each for each in among if each.name == self.name].index(self) + 1
+        return f"noise_{self.name}{f'_{place}' if place > 1 else ''}"
+
+
+def parse_observed(text: str, model: Model) -> Observed:
+    name, column = split_assignment(text, "NAME=COLUMN")
+    change = re.fullmatch(r"change\s*\((.*)\)", name)
+    name, curves = change[1].strip() if change else name, (*model.state_names, *model.derived_names)
+    if name not in curves:
+        raise InputError(unknown("state or derived value", name, curves))
+    return Observed(name, column, bool(change))
+
+
+@dataclass(frozen=True)
+class Free:
+    name: str
+    family: str
+    arguments: tuple[float, ...]
+
+    def __str__(self) -> str:
+        return f"{self.family}({', '.join(f'{value:g}' for value in self.arguments)})"
+
+
+# Each family of prior: how it is written, and what its arguments must satisfy.
+_PRIORS: dict[str, tuple[str, str, Callable[..., bool]]] = {
+    "uniform": ("low, high", "low below high", lambda low, high: low < high),
+    "loguniform": ("low, high", "low above 0 and below high", lambda low, high: 0 < low < high),
+    "normal": ("mean, sd", "sd above 0", lambda mean, sd: sd > 0),
+    "lognormal": ("mean of log, sd of log", "sd above 0 and both below 300", lambda m, sd: 0 < sd < 300 > abs(m)),
+    "exponential": ("rate", "a rate above 0", lambda rate: rate > 0),
+}
+
+
+def parse_free(text: str, model: Model) -> Free:
+    name, prior = split_assignment(text, "NAME=PRIOR, such as beta=uniform(0,5)")
+    name = re.sub(r"^noise_change\((.*)\)$", r"noise_\1", name)
+    if not name.startswith("noise_"):
+        quantity_name(name, model)
+    family, _, rest = (part.strip() for part in prior.partition("("))
+    if family not in _PRIORS:
+        raise InputError(unknown("prior", family, _PRIORS))
+    pattern, demand, is_possible = _PRIORS[family]
+    if not rest.endswith(")") or rest.count(",") != pattern.count(","):
+        raise InputError(f"write {name}={family}({pattern}).")
+    arguments = tuple(map(parse_number, rest[:-1].split(",")))
+    if not is_possible(*arguments) or max(map(abs, arguments)) > 1e150:
+        raise InputError(f"the prior of {name}, {prior}, is impossible. It needs {demand}, and no number past 1e150.")
+    return Free(name, family, arguments)
+
+
+def parse_window(text: str, model: Model | None = None) -> tuple[str, str]:
+    """FROM..TO, of which either may be left out. FROM:TO does as well where neither has a time of day."""
+    ends = text.split(".." if ".." in text else ":")
+    if len(ends) != 2:
+        raise InputError(f"write FROM..TO, such as 2020-03-01..2020-05-31 or 0..30, not '{text}'.")
+    return ends[0].strip(), ends[1].strip()
+
+
+def parse_growth_rule(text: str, model: Model) -> tuple[str, Expression]:
+    name, rule = split_assignment(text, "NAME=EXPRESSION")
+    return name, parse(rule, (*model.names, "growth"))

@@ -14,7 +14,7 @@ from ztui.model.parser import parse_number
 from ztui.model.settings import RANDOM_ENGINES, SETTINGS
 from ztui.model.text import rounded
 
-STUDIES = ("simulate", "phase", "sweep", "analyse", "sensitivity")
+STUDIES = ("simulate", "phase", "sweep", "analyse", "sensitivity", "fit")
 
 
 @dataclass(frozen=True)
@@ -80,8 +80,8 @@ class Scenario:
         return self["engine"] in RANDOM_ENGINES
 
     def seeded(self, anew: bool = False) -> Scenario:
-        """With a seed, if it needs one and has none."""
-        if self.is_random and (anew or self["seed"] is None):
+        """With a seed, if it has none."""
+        if anew or self["seed"] is None:
             return self.with_settings(seed=secrets.randbelow(10**6))
         return self
 

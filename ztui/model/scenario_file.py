@@ -100,6 +100,8 @@ def read_scenario(root: Node, path: Path, bases: int = 0) -> Scenario:
     for entry in root["set"].entries():
         with entry.checking():
             scenario = scenario.with_values({entry.key: entry.value})
+    if root["fit"]["data"] and scenario["data"]:
+        scenario = scenario.with_settings(data=path.parent / os.path.expanduser(scenario["data"]))
     if root["study"]:
         with root["study"].checking():
             scenario = replace(scenario, study=Choice(STUDIES).read(root["study"].value, model))

@@ -9,7 +9,19 @@ from typing import Any
 from ztui.model.errors import InputError, Problem, unknown
 from ztui.model.model import Model
 from ztui.model.parser import parse, parse_number
-from ztui.model.questions import parse_axis, parse_given_state, parse_line, parse_measure, parse_pair, parse_span
+from ztui.model.questions import (
+    parse_axis,
+    parse_free,
+    parse_given_state,
+    parse_growth_rule,
+    parse_line,
+    parse_measure,
+    parse_observed,
+    parse_pair,
+    parse_span,
+    parse_window,
+    split_assignment,
+)
 from ztui.model.text import exact, rounded
 
 RANDOM_ENGINES = ("gillespie", "agents", "lattice")
@@ -122,6 +134,16 @@ def _curve(name: str, model: Model) -> None:
         raise InputError(unknown("state or derived value", name, curves))
 
 
+def _assignment(text: str, model: Model) -> None:
+    split_assignment(text, "NAME=VALUE")
+
+
+def _two_names(text: str, model: Model) -> None:
+    if len({name.strip() for name in text.split(",")}) != 2 or text.count(",") != 1:
+        raise InputError(f"name two free values, as in alpha,beta, not '{text}'.")
+
+
+_PRIORS = "uniform(a,b), loguniform(a,b), normal(mean,sd), lognormal(mean,sd) or exponential(rate)"
 _MEASURES = "an expression at the end of the run, with peak(X), peak_time(X), R0 and error"
 _SPAN = Range(1e-100, 1e100)
 _ALL = (
@@ -148,6 +170,41 @@ _ALL = (
     Setting("threshold", "analyse", Text(parse_span), "", "find where stability changes", "NAME=FROM:TO"),
     Setting("sensitivity", "analyse", Text(parse_measure), "", f"rank parameters by {_MEASURES}", "MEASURE"),
     Setting("planes", "phase", Texts(parse_pair), (), "the states to draw against each other", "X,Y"),
+    Setting("data", "fit", Text(), "", "a table of observations", "FILE"),
+    Setting("origin", "fit", Text(), "", "the date or number that is t = 0; by default the first row's", "WHEN"),
+    Setting(
+        "observe",
+        "fit",
+        Texts(parse_observed),
+        (),
+        "a state, derived value or change(X), and its column",
+        "NAME=COLUMN",
+    ),
+    Setting("window", "fit", Text(parse_window), "", "use only the rows in this stretch", "FROM..TO"),
+    Setting("free", "fit", Texts(parse_free), (), f"a value to fit, with its prior: {_PRIORS}", "NAME=PRIOR"),
+    Setting("noise", "fit", Choice(("normal", "lognormal", "poisson", "negbin")), "normal", "how the data scatter"),
+    Setting("method", "fit", Choice(("mcmc", "least-squares")), "mcmc", "a whole posterior, or the best fit"),
+    Setting("draws", "fit", Range(1000, 10**6, whole=True), 20_000, "how many draws to keep, at least", "N"),
+    Setting("seasons", "fit", Text(), "", "fit each season apart: year, its first month, or its length", "RULE"),
+    Setting("joint", "fit", Texts(_two_names), (), "pairs whose joint posterior is shown first", "A,B"),
+    Setting("printed", "fit", Texts(_assignment), (), "a published value, to show beside the estimate", "NAME=TEXT"),
+    Setting(
+        "from_growth", "fit", Text(parse_growth_rule), "", "an estimate from the data's early growth", "NAME=EXPRESSION"
+    ),
+    Setting("stand_in", "fit", Text(), "", "the preset to show while there is no data file", "PRESET"),
+    Setting("time", "table", Text(), "", "the column of dates or times", "COLUMN"),
+    Setting("where", "table", Texts(_assignment), (), "use only the rows in which this holds", "COLUMN=VALUE"),
+    Setting("decimal", "table", Choice(("auto", "point", "comma")), "auto", "the decimal mark"),
+    Setting("date_order", "table", Choice(("auto", "dmy", "mdy", "ymd")), "auto", "how to read 03/04/2020"),
+    Setting(
+        "delimiter",
+        "table",
+        Choice(("auto", "comma", "semicolon", "tab", "bar", "space", "gap")),
+        "auto",
+        "what parts cells",
+    ),
+    Setting("header_line", "table", Range(1, 10**6, whole=True), None, "the line that names the columns", "N"),
+    Setting("encoding", "table", Text(), "", "the file's encoding, such as cp1250", "NAME"),
     Setting("show", "chart", Texts(_curve, ","), (), "the curves to draw; all states by default", "A,B,C"),
     Setting("log", "chart", Flag(), False, "a logarithmic axis for the values"),
     Setting("decades", "chart", Range(1, 600, whole=True), 12, "most powers of ten on a log axis", "N"),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from time import monotonic
 
 from ztui.results import Result, Waiting
@@ -14,14 +15,23 @@ class Metronome:
     def __init__(self) -> None:
         self.next_beat = self.next_snapshot = monotonic() + INTERVAL
 
-    def beat(self, progress: float, snapshot: Callable[[float], Result | None]) -> Iterator[Result]:
+    def wants_snapshot(self) -> bool:
+        return monotonic() >= self.next_snapshot
+
+    @contextmanager
+    def snapshot(self) -> Iterator[None]:
+        """Around the making of one. The more it costs, the longer until the next."""
+        started = monotonic()
+        yield
+        self.next_snapshot = monotonic() + max(8 * (monotonic() - started), INTERVAL)
+
+    def beat(self, progress: float, make: Callable[[float], Result | None]) -> Iterator[Result]:
         """Yield a snapshot if one is due, bare progress if only that is, and else nothing."""
-        now = monotonic()
-        if now < self.next_beat:
+        if monotonic() < self.next_beat:
             return
         result = None
-        if now >= self.next_snapshot:
-            result = snapshot(progress)
-            self.next_snapshot = now + 8 * (monotonic() - now)
+        if self.wants_snapshot():
+            with self.snapshot():
+                result = make(progress)
         yield result or Waiting(progress=progress)
         self.next_beat = monotonic() + INTERVAL

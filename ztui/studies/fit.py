@@ -1,0 +1,172 @@
+"""Fits a model to data, whole or season by season."""
+
+from __future__ import annotations
+
+from collections.abc import Generator, Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import stdtrit
+
+from ztui.engines.launch import engine_of, prepare
+from ztui.engines.runs import starting_values
+from ztui.files.targets import load
+from ztui.model.errors import InputError
+from ztui.model.scenario import Scenario
+from ztui.results import Array, Estimate, Fit, FittedSeries, Note, Result, Seasons, Waiting
+from ztui.studies import fit_story, least_squares
+from ztui.studies.dynamics import MAX_STATES, dynamics_of
+from ztui.studies.metronome import Metronome
+from ztui.studies.observations import seasons_of
+from ztui.studies.posterior import Posterior
+from ztui.studies.reproduction import reproduction_number
+from ztui.studies.sampler import LEAST_ESS, MOST_RHAT, Sample, Sampler, agreement
+from ztui.studies.simulate import simulate
+
+_CURVES_IN_BAND, _CURVE_POINTS = 300, 161
+_R0_DRAWS = 2000
+_UNSOLVABLE = "The model could not be solved anywhere in the priors. Narrow them to values that it can run with."
+
+
+def fit(scenario: Scenario) -> Iterator[Result]:
+    if scenario["stand_in"] and not scenario["data"]:
+        notice = Note(f"No data file is given, so this is {scenario['stand_in']}. {scenario.note}", "warning")
+        yield from (replace(each, notes=(notice, *each.notes)) for each in simulate(load(scenario["stand_in"])))
+        return
+    if scenario["engine"] == "agents":
+        raise InputError("a fit needs a model with flows or equations.")
+    scenario = (scenario.with_settings(engine="ode") if scenario.is_random else scenario).seeded()
+    posteriors = [Posterior(scenario, data) for data in seasons_of(scenario)]
+    yield from prepare(posteriors[0].scenario, engine_of(scenario, batch=True))
+    method = _by_sampling if scenario["method"] == "mcmc" else _by_least_squares
+    streams = np.random.default_rng(scenario["seed"]).spawn(len(posteriors))
+    if not scenario["seasons"]:
+        yield from _spaced(method(posteriors[0], streams[0]))
+        return
+    fits: list[Fit] = []
+    for posterior, random in zip(posteriors, streams):
+        for result in _spaced(method(posterior, random)):
+            yield Waiting(progress=min((len(fits) + result.progress) / len(posteriors), 0.999))
+        if not isinstance(result, Fit):
+            yield Seasons(fits=tuple(fits), failure=f"Season {posterior.data.label}: {result.failure}")
+            return
+        fits.append(result)
+        yield Seasons(
+            fits=tuple(fits), progress=len(fits) / len(posteriors), notes=fit_story.of_seasons(fits, posterior)
+        )
+
+
+def _spaced(results: Iterator[Result]) -> Iterator[Result]:
+    """The solver's many bare pauses, thinned out and given the last known progress."""
+    metronome, progress = Metronome(), 0.0
+    for result in results:
+        progress = result.progress or progress
+        yield from metronome.beat(progress, lambda _: None) if isinstance(result, Waiting) else [result]
+
+
+def _by_sampling(posterior: Posterior, random: np.random.Generator) -> Iterator[Result]:
+    sample, metronome = None, Metronome()
+    for step in Sampler(posterior, posterior.scenario["draws"], random).run():
+        if isinstance(step, Waiting):
+            yield step
+            continue
+        sample = step
+        if metronome.wants_snapshot():
+            with metronome.snapshot():
+                partial = yield from _of_sample(posterior, sample)
+            yield replace(partial, progress=sample.progress, notes=fit_story.under_way(sample.heat))
+    if sample is None:
+        yield Result(failure=_UNSOLVABLE)
+        return
+    count, flat = len(posterior.names), sample.coordinates.reshape(-1, len(posterior.priors))
+    top = flat[sample.log_likelihood.argmax()][None]
+    optimum = yield from least_squares.minimise(posterior, top[:, :count], posterior.values(top)[0][0, count:], 15)
+    result = yield from _of_sample(posterior, sample, optimum.point if optimum else None)
+    yield replace(result, notes=fit_story.of_sampling(posterior, result, sample.heat))
+
+
+def _of_sample(posterior: Posterior, sample: Sample, best: Array | None = None) -> Generator[Waiting, None, Fit]:
+    points = posterior.values(sample.coordinates.reshape(-1, len(posterior.priors)))[0]
+    best = points[sample.log_likelihood.argmax()] if best is None else best
+    sizes, rhats = agreement(sample.coordinates)
+    estimates = {name: _estimate(*parts) for name, *parts in zip(posterior.labels, best, points.T, sizes, rhats)}
+    converged = (
+        sample.heat == 1 and len(sample.coordinates) > 1 and sizes.min() >= LEAST_ESS and rhats.max() <= MOST_RHAT
+    )
+    result = yield from _described(posterior, best, points, estimates, bool(converged))
+    return replace(result, draws=dict(zip(posterior.labels, points.T)))
+
+
+def _estimate(best: float, draws: Array, ess: float | None = None, rhat: float | None = None) -> Estimate:
+    low, median, high = np.quantile(draws, [0.025, 0.5, 0.975]).tolist()
+    with np.errstate(over="ignore"):
+        return Estimate(float(best), float(draws.mean()), float(draws.std(ddof=1)), low, median, high, ess, rhat)
+
+
+def _by_least_squares(posterior: Posterior, random: np.random.Generator) -> Iterator[Result]:
+    starts = yield from least_squares.scouted_starts(posterior, random)
+    yield Waiting(progress=0.2)
+    optimum = yield from least_squares.minimise(posterior, starts)
+    if optimum is None:
+        yield Result(failure=_UNSOLVABLE)
+        return
+    count, best = len(posterior.names), optimum.point
+    matrix = yield from least_squares.covariance(posterior, optimum)
+    freedom = max(len(posterior.observed) - count, 1)
+    errors = np.append(np.sqrt(np.diag(matrix)), best[count:] / np.sqrt(2 * freedom))
+    reach = errors * stdtrit(freedom if len(best) > count else 1e9, 0.975)
+    lows, highs = np.transpose([(prior.low, prior.high) for prior in posterior.priors])
+    estimates = {
+        name: Estimate(value, value, error, low, value, high)
+        for name, value, error, low, high in zip(
+            posterior.labels,
+            best.tolist(),
+            errors.tolist(),
+            np.maximum(best - reach, lows).tolist(),
+            np.minimum(best + reach, highs).tolist(),
+        )
+    }
+    # The band and R0's interval come from the normal distribution that the standard errors describe.
+    points = np.tile(best, (_R0_DRAWS, 1))
+    if np.isfinite(matrix).all() and errors[:count].all():
+        correlations = matrix / errors[:count] / errors[:count, None]
+        scatter = random.multivariate_normal(np.zeros(count), correlations, _R0_DRAWS, check_valid="ignore")
+        points[:, :count] += scatter * errors[:count]
+    converged = optimum.has_settled and bool(np.isfinite(errors).all())
+    result = yield from _described(posterior, best, points.clip(lows, highs), estimates, converged)
+    yield replace(result, notes=fit_story.of_least_squares(posterior, result, optimum))
+
+
+def _described(
+    posterior: Posterior, best: Array, points: Array, estimates: dict[str, Estimate], converged: bool
+) -> Generator[Waiting, None, Fit]:
+    scenario, data, model = posterior.scenario, posterior.data, posterior.scenario.model
+    predicted = yield from posterior.predictions(best[None])
+    times = data.times if data.has_changes else np.linspace(0, 1, _CURVE_POINTS) * data.t[-1]
+    some = np.vstack([best, points[:: -(-len(points) // max(min(_CURVES_IN_BAND, 5_000_000 // len(times)), 2))]])
+    curves = yield from posterior.solved(some, lambda runs, _: data.curves(runs).swapaxes(0, 1), times, 1e-6)
+    curves = np.vstack([curves[:1], curves[np.isfinite(curves).all(axis=(1, 2))]])
+    series = []
+    for each, values, lines in zip(data.series, data.values, curves.swapaxes(0, 1)):
+        t, lines = (times[1:], np.diff(lines)) if each.is_change else (times, lines)
+        low, high = np.quantile(lines, [0.025, 0.975], axis=0)
+        series.append(FittedSeries(each.name, each.label, data.t, values, t, lines[0], low, high))
+    number = None
+    if model.infected and len(model.states) <= MAX_STATES // 5 and (model.flows or model.equations):
+        some = np.vstack([best, points[:: -(-len(points) // _R0_DRAWS)]])
+        y, p = starting_values(scenario, dict(zip(posterior.names, some.T)), len(some))
+        numbers = reproduction_number(model, dynamics_of(model).infection_free(y, p)[0], p)
+        if np.isfinite(numbers).mean() > 0.9:
+            number = _estimate(numbers[0], numbers[np.isfinite(numbers)])
+    return Fit(
+        estimates=estimates,
+        R0=number,
+        series=tuple(series),
+        observations=len(posterior.observed),
+        rmse=float(np.sqrt(np.mean((predicted[0] - posterior.observed) ** 2))),
+        converged=converged,
+        rejected=posterior.failures,
+        seed=scenario["seed"],
+        season=data.label,
+        offset=data.offset,
+    )

@@ -1,0 +1,181 @@
+"""Draws from a posterior that may have several modes.
+
+Sequential Monte Carlo (Del Moral, Doucet and Jasra, J. R. Stat. Soc. B 68, 2006) carries particles to the posterior
+through a ladder of tempered densities. They start from a cloud that is half the modes found by descent, and half
+wider than the prior. The particles then go on as Markov chains. Most moves are independent draws from a mixture shaped
+to the particles, which jump between modes and so weigh them; the rest are differential-evolution steps (ter Braak and
+Vrugt, Stat. Comput. 18, 2008).
+
+All of that is done on ISLANDS that share nothing but the cloud and the ladder. Their agreement is the test of convergence.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from ztui.results import Array, Waiting
+from ztui.studies.mixture import Mixture
+from ztui.studies.modes import find_modes
+from ztui.studies.posterior import Posterior
+
+ISLANDS = 4
+DRAWS_PER_CHAIN = 5
+MOST_RHAT, LEAST_ESS = 1.01, 400
+
+_FEWEST_PARTICLES, _MOST_PARTICLES = 200, 1000
+_KEPT_WEIGHT = 0.5  # the share of the effective sample that a rung of the ladder keeps
+_MOST_RUNGS, _MOST_SWEEPS = 150, 12
+_MOST_THINNING = 32
+
+
+@dataclass(frozen=True)
+class Sample:
+    coordinates: Array  # as [draw of the chain, island, chain, free value]
+    log_likelihood: Array
+    heat: float  # 1 once the particles have reached the posterior
+    progress: float
+
+
+def agreement(coordinates: Array) -> tuple[Array, Array]:
+    """The effective sample size of each free value, and its R-hat among the islands.
+
+    Both are of normalised ranks (Vehtari et al., Bayesian Anal. 16, 2021). With many short chains, the sample size
+    follows from how much their means vary.
+    """
+    flat = coordinates.reshape(-1, coordinates.shape[-1])
+    scores: Array = np.empty(flat.shape)
+    np.put_along_axis(scores, flat.argsort(axis=0), ndtri((np.arange(len(flat)) + 0.5) / len(flat))[:, None], axis=0)
+    scores = scores.reshape(coordinates.shape)
+    sizes = np.minimum(len(flat) / len(scores) / scores.mean(axis=0).var(axis=(0, 1)), len(flat))
+    ratios = [
+        each.mean(axis=(0, 2)).var(axis=0, ddof=1) / each.var(axis=(0, 2)).mean(axis=0)
+        for each in (scores, np.abs(scores))
+    ]
+    return sizes, np.sqrt(1 + np.maximum(*ratios))
+
+
+class Sampler:
+    def __init__(self, posterior: Posterior, draws: int, random: np.random.Generator) -> None:
+        self.posterior, self.random = posterior, random
+        self.chains = int(np.clip(draws // (ISLANDS * DRAWS_PER_CHAIN), _FEWEST_PARTICLES, _MOST_PARTICLES))
+        self.length = max(-(-draws // (ISLANDS * self.chains)), DRAWS_PER_CHAIN)
+        self.heat = 0.0
+        size = len(posterior.priors)
+        self.z, self.tolerance = np.empty((ISLANDS, self.chains, size)), 1e-5
+        self.cloud = Mixture(np.ones(1), np.zeros((1, size)), 1.5 * np.eye(size)[None])
+        # The log densities of the starting cloud, of the posterior over that, and of the likelihood alone.
+        self.logs = np.empty((3, ISLANDS, self.chains))
+
+    def run(self) -> Iterator[Sample | Waiting]:
+        """Yields no sample at all if the solver fails at every starting point of an island."""
+        if modes := (yield from find_modes(self.posterior, self.random)):
+            self.cloud = self.cloud.joined(modes, 0.5)
+            self.tolerance = yield from self._tolerance_at(modes.means[:1])
+        self.z = self.cloud.draw(ISLANDS * self.chains, self.random).reshape(self.z.shape)
+        self.logs = yield from self._evaluate(self.z)
+        if not np.isfinite(self.logs[1]).any(axis=1).all():
+            return
+        for rung in range(_MOST_RUNGS):
+            self._climb()
+            self._shape(self.z[None])
+            yield from self._mix()
+            yield Sample(self.z[None].copy(), self.logs[2][None].copy(), self.heat, 0.6 * (rung + 1) / (rung + 6))
+            if self.heat == 1:
+                break
+        thinning, history = 1, self.z[None]
+        while self.heat == 1 and thinning <= _MOST_THINNING:
+            self._shape(history)
+            sample = yield from self._record(thinning)
+            sizes, rhats = agreement(history := sample.coordinates)
+            if sizes.min() > history[..., 0].size / 8 and rhats.max() < (1 + MOST_RHAT) / 2:
+                return
+            thinning *= 2
+
+    def _tolerance_at(self, z: Array) -> Generator[Waiting, None, float]:
+        """The loosest at which the solver's error does not show in the likelihood."""
+        point = self.posterior.values(z)[0]
+        exact = yield from self.posterior.log_likelihood(point, 1e-11)
+        for tolerance in (1e-5, 1e-6, 1e-7, 1e-8, 1e-9):
+            if np.allclose((yield from self.posterior.log_likelihood(point, tolerance)), exact, 0, 0.01):
+                break
+        return tolerance
+
+    def _evaluate(self, z: Array) -> Generator[Waiting, None, Array]:
+        points, prior = self.posterior.values(z.reshape(-1, z.shape[-1]))
+        likelihood = yield from self.posterior.log_likelihood(points, self.tolerance)
+        cloud = self.cloud.log_density(z.reshape(-1, z.shape[-1]))
+        excess = prior + likelihood - cloud
+        return np.reshape([cloud, np.where(np.isnan(excess), -np.inf, excess), likelihood], (3, *z.shape[:2]))
+
+    def _climb(self) -> None:
+        """Raise the heat as far as the weights allow, and resample each island systematically."""
+        excess = self.logs[1] - self.logs[1].max(axis=1, keepdims=True)
+        wanted = _KEPT_WEIGHT * np.isfinite(excess).sum(axis=1)
+        low, high = -200.0, float(np.log(1 - self.heat))
+        for step in range(22):
+            trial = (low + high) / 2 if step else high
+            weights = np.exp(np.exp(trial) * excess)
+            low, high = (
+                (trial, high) if (weights.sum(axis=1) ** 2 >= wanted * (weights**2).sum(axis=1)).all() else (low, trial)
+            )
+            if low == high:
+                break
+        self.heat = 1.0 if low == high else self.heat + float(np.exp(low))
+        for island, weights in enumerate(np.exp(np.exp(low) * excess).cumsum(axis=1)):
+            marks = (self.random.random() + np.arange(self.chains)) / self.chains * weights[-1]
+            parents = np.searchsorted(weights, marks)
+            self.z[island], self.logs[:, island] = self.z[island, parents], self.logs[:, island, parents]
+
+    def _shape(self, history: Array) -> None:
+        """Fit the proposals. They then stay fixed, so that the chains are Markov."""
+        self.archives = history.swapaxes(0, 1).reshape(ISLANDS, -1, history.shape[-1])[:, -3 * _MOST_PARTICLES :].copy()
+        self.mixtures = [
+            Mixture.fitted(points, 6 if self.heat < 1 else 16, self.random).joined(self.cloud, 0.06)
+            for points in self.archives
+        ]
+
+    def _mix(self) -> Generator[Waiting, None, None]:
+        """Move until most particles are no longer copies of their parents."""
+        has_jumped = np.zeros((ISLANDS, self.chains), bool)
+        for sweep in range(_MOST_SWEEPS):
+            is_local = sweep % 3 == 2
+            has_jumped |= (yield from self._move(is_local)) & (not is_local)
+            if has_jumped.mean() > 0.7:
+                break
+
+    def _record(self, thinning: int) -> Generator[Sample | Waiting, None, Sample]:
+        coordinates, likelihoods = [], []
+        for draw in range(-1, self.length):  # the first is burn-in
+            for sweep in range(thinning):
+                yield from self._move(is_local=sweep % 4 == 3)
+            if draw >= 0:
+                coordinates.append(self.z.copy())
+                likelihoods.append(self.logs[2].copy())
+                if draw % (self.length // DRAWS_PER_CHAIN) == 0 or draw == self.length - 1:
+                    progress = 1 - 0.4 / (1 + thinning * (1 + draw / self.length) / 2)
+                    yield (sample := Sample(np.array(coordinates), np.array(likelihoods), 1.0, progress))
+        return sample
+
+    def _move(self, is_local: bool) -> Generator[Waiting, None, Array]:
+        """One Metropolis-Hastings step of every chain. Returns which moved."""
+        random, shape = self.random, (ISLANDS, self.chains)
+        if is_local:
+            one, other = self.archives[
+                np.arange(ISLANDS)[:, None], random.integers(self.archives.shape[1], size=(2, *shape))
+            ]
+            proposed = self.z + (one - other) * 10 ** random.uniform(-2, 0, (*shape, 1))
+            balance = np.zeros(shape)
+        else:
+            proposed = np.array([mixture.draw(self.chains, random) for mixture in self.mixtures])
+            balance = np.array(
+                [m.log_density(old) - m.log_density(new) for m, old, new in zip(self.mixtures, self.z, proposed)]
+            )
+        logs = yield from self._evaluate(proposed)
+        gain = logs[0] - self.logs[0] + self.heat * (logs[1] - self.logs[1]) + balance
+        moves = gain > -random.exponential(size=shape)
+        self.z[moves], self.logs[:, moves] = proposed[moves], logs[:, moves]
+        return moves
