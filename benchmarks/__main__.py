@@ -2,7 +2,7 @@ import os
 import sys
 from importlib import import_module
 
-SUITES = ("screen", "sweeps", "chance", "growth")
+SUITES = ("screen", "sweeps", "chance", "fits", "cores", "growth")
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # it doubles every import

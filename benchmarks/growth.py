@@ -1,16 +1,55 @@
 """Time and peak memory at the usual size and at ten times that, each in a process of its own."""
 
+import atexit
 import json
 import re
 import subprocess
 import sys
+import tempfile
+from dataclasses import replace
 from pathlib import Path
 from time import perf_counter
 
 from benchmarks.measure import finish, on_cores, report
+from ztui.files.tables import READING_OPTIONS, read_table
+from ztui.model.document import parse_document
+from ztui.model.scenario_file import read_scenario
+from ztui.model.settings import SETTINGS
+
+
+def chain_of(states):
+    """An infection that passes through many stages."""
+    flows = [f"X0 -> X1 : beta * X0 * X{states // 2}", *(f"X{n} -> X{n + 1} : k * X{n}" for n in range(1, states - 1))]
+    text = f"flows = {flows}\nparameters = {{ beta = 0.01, k = 5 }}\nt_end = 40\n[states]\nX0 = 990\n"
+    text += "".join(f"X{n} = 1\n" for n in range(1, states))
+    return read_scenario(parse_document(text, "chain"), Path("chain"))
+
+
+def swept(scenario, cells):
+    return replace(on_cores(scenario, x=f"beta=0.001:0.1:{cells}", measure="t"), study="sweep")
+
+
+def data_file(rows):
+    folder = tempfile.TemporaryDirectory()
+    atexit.register(folder.cleanup)
+    with (path := Path(folder.name) / "data.csv").open("w") as file:
+        file.write("t,cases,share\n")
+        file.writelines(f"{row / 10},{row * 7919 % 10007},{row % 977 / 977:.5f}\n" for row in range(rows))
+    return path
+
+
+def work(job):
+    if isinstance(job, Path):
+        return read_table(job, {name: SETTINGS[name].default for name in READING_OPTIONS})
+    return finish(job)
+
 
 # Each makes a scenario of a size. The sizes are: one to load the kernels, the usual one, and the larger one.
 JOBS = {
+    "cells": (lambda n: swept("night", n), (2, 40_000, 400_000)),
+    "states, one run": (chain_of, (4, 20, 200)),
+    "states, a sweep": (lambda n: swept(chain_of(n), 10_000), (4, 20, 200)),
+    "data rows": (data_file, (10, 100_000, 1_000_000)),
     "runs": (lambda n: on_cores("szr", engine="gillespie", runs=n, seed=1), (2, 10_000, 100_000)),
     "rows": (lambda n: on_cores("munz-fig3", points=n), (2, 100_000, 1_000_000)),
     "lattice": (lambda n: on_cores("lattice-below", size=n, t_end=2 * n, points=21), (8, 324, 1024)),
@@ -23,9 +62,9 @@ def peak_megabytes():
 
 def measure_here(name, size):
     make, (least, *_) = JOBS[name]
-    finish(make(least))
+    work(make(least))
     scenario, idle, started = make(size), peak_megabytes(), perf_counter()
-    finish(scenario)
+    work(scenario)
     print(json.dumps([perf_counter() - started, peak_megabytes() - idle, peak_megabytes()]))
 
 

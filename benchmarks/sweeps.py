@@ -9,12 +9,12 @@ from dataclasses import replace
 import numpy as np
 import roadrunner
 from scipy.integrate import odeint
-from ztui.files.sbml import sbml_text
 
 from benchmarks.measure import best_time, finish, on_cores, report
 from ztui.engines.kernels import LANES
 from ztui.engines.native import native
 from ztui.engines.system import system_of
+from ztui.files.sbml.writing import sbml_text
 from ztui.model.document import parse_document
 from ztui.model.scenario_file import PRESETS, read_scenario
 
@@ -30,7 +30,7 @@ set = { beta = "beta / 0.3" }
 
 
 def in_roadrunner(scenario, names, measure):
-    runner = roadrunner.RoadRunner(sbml_text(scenario))
+    runner = roadrunner.RoadRunner(sbml_text(scenario.as_model()))
     runner.timeCourseSelections = [measure]
     runner.integrator.maximum_num_steps = 10**6
 

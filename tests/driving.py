@@ -14,8 +14,8 @@ from contextlib import asynccontextmanager, contextmanager, suppress
 
 import pyte
 
+from ztui.api import load
 from ztui.app.main import Ztui
-from ztui.files.targets import load
 from ztui.worker.client import Worker
 
 PATIENCE = int(os.environ.get("ZTUI_TEST_PATIENCE", 120))  # seconds; a kernel may have to compile first
@@ -63,7 +63,7 @@ class User:
 async def using(target, size=(80, 24), **values):
     worker = Worker()
     try:
-        app = Ztui(load(target).with_values(values), worker)
+        app = Ztui(load(target, **values), worker)
         async with app.run_test(size=size) as pilot:
             yield User(app, pilot)
     finally:

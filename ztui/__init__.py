@@ -1,1 +1,39 @@
-"""A terminal workbench for outbreak models."""
+"""A terminal workbench for outbreak models. From Python:
+
+    result = ztui.simulate("munz-fig3", beta=0.004)
+    pandas.DataFrame(result.table())
+
+The names are imported when first used, so that the commands start at once.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ztui.version import __version__
+
+if TYPE_CHECKING:
+    from ztui.api import InputError, RunError, Scenario, analyse, fit, load, run, save, simulate, sweep
+
+__all__ = [
+    "InputError",
+    "RunError",
+    "Scenario",
+    "__version__",
+    "analyse",
+    "fit",
+    "load",
+    "run",
+    "save",
+    "simulate",
+    "sweep",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'ztui' has no attribute '{name}'")
+    return getattr(import_module("ztui.api"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

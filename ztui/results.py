@@ -9,6 +9,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from ztui.model.scenario import Scenario
+
 Array = NDArray[Any]
 Table = dict[str, Array]
 
@@ -26,6 +28,7 @@ class Result:
     progress: float = 1.0
     notes: tuple[Note, ...] = ()
     failure: str = ""  # why the study could not finish; what it had by then is kept
+    scenario: Scenario | None = field(default=None, repr=False)  # that it came from, once `ztui.run` has returned it
 
     def __post_init__(self) -> None:
         for value in vars(self).values():

@@ -185,7 +185,9 @@ class Controls(Workbench):
             self.say(Note(f"{path} will be saved when the run ends. Esc stops it and saves the part done.", "warning"))
         await self.at_rest.wait()
         run = self.desk.run
-        self.say(await saving.save(path, run) if run else Note("There is no result to save.", "error"))
+        self.say(
+            await saving.save(path, run, self.page_view.page) if run else Note("There is no result to save.", "error")
+        )
 
     def action_pin(self) -> None:
         if self.desk.run and self.applies("pin"):

@@ -12,7 +12,9 @@ from textual.app import App
 
 from ztui.app.desk import Run
 from ztui.app.dialogs import Confirm, Prompt
-from ztui.files.export import check_place, companion_path, csv_chunks, save_with_scenario
+from ztui.charts import saving
+from ztui.charts.description import Page
+from ztui.files.export import check_place, companion_path
 from ztui.model.errors import InputError
 from ztui.model.scenario import Scenario
 from ztui.model.text import listed
@@ -35,13 +37,14 @@ def _path_of(text: str) -> Path:
         raise InputError("Give a file name.")
     path = Path(os.path.expanduser(text.strip()))
     check_place(path)
+    saving.is_figure(path)
     return path if path.suffix or os.path.exists(path) else path.with_suffix(".csv")
 
 
 async def ask_where(app: App[int], scenario: Scenario) -> Path | None:
     name: str | None = suggested_name(scenario)
     while name := await app.push_screen_wait(
-        Prompt("Save", "A CSV, with its scenario beside it.", name or "", _path_of)
+        Prompt("Save", "A .csv, or a figure as .png, .svg or .pdf. Its scenario goes beside it.", name or "", _path_of)
     ):
         path = _path_of(name)
         existing = _existing(path)
@@ -51,9 +54,9 @@ async def ask_where(app: App[int], scenario: Scenario) -> Path | None:
     return None
 
 
-async def save(path: Path, run: Run) -> Note:
+async def save(path: Path, run: Run, page: Page) -> Note:
     try:
-        saved = await asyncio.to_thread(save_with_scenario, path, csv_chunks(run.result.table()), run.scenario)
+        saved = await asyncio.to_thread(saving.save, path, run.scenario, run.result, pages=[page])
     except InputError as error:
         return Note(f"{error} The run is still here.", "error")
     part = " It holds the part done; its scenario runs to the end." if run.result.progress < 1 else ""

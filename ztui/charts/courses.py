@@ -69,8 +69,13 @@ def time_chart(
             t, observed = np.array(scenario.data["t"]) / scale, np.array(scenario.data[name])
             series.append(Series(t, observed, f"{name} observed", colours[name], "points", glyph="×"))
     return Chart(
-        Axis(scenario.time_label or "t", limits=(0, (end or scenario["t_end"]) / scale)),
-        Axis(log=scenario["log"], decades=scenario["decades"], from_zero=True),
+        Axis(scenario.time_label or "t", quantity=scenario.time_title, limits=(0, (end or scenario["t_end"]) / scale)),
+        Axis(
+            log=scenario["log"],
+            decades=scenario["decades"],
+            from_zero=True,
+            quantity="Value" if scenario.model.equations else "Population",
+        ),
         tuple(series),
         tuple(np.asarray(marks) / scale),
         reads_values=True,

@@ -20,6 +20,12 @@ class Axis:
     decades: int = 12
     from_zero: bool = False
     names: tuple[str, ...] = ()  # of the positions 0, 1, 2, ...
+    quantity: str = ""  # a fuller label, for a figure, which has the room
+
+    def spaced(self, count: int) -> Array:
+        """Values from one limit to the other, evenly spaced along the axis."""
+        low, high = self.limits or (0.0, 1.0)
+        return np.geomspace(low, high, count) if self.log else np.linspace(low, high, count)
 
 
 @dataclass(frozen=True, eq=False)

@@ -77,8 +77,17 @@ def _curve(scenario: Scenario, fits: Sequence[Fit], index: int) -> Chart:
                 glyph="×",
             ),
         ]
-    x = Axis(scenario.time_label or "t", limits=(0, (fits[-1].series[index].t[-1] + fits[-1].offset) / scale))
-    y = Axis(log=scenario["log"], decades=scenario["decades"], from_zero=True)
+    x = Axis(
+        scenario.time_label or "t",
+        quantity=scenario.time_title,
+        limits=(0, (fits[-1].series[index].t[-1] + fits[-1].offset) / scale),
+    )
+    y = Axis(
+        log=scenario["log"],
+        decades=scenario["decades"],
+        from_zero=True,
+        quantity=scenario.model.label(first.name) if first.label == first.name else first.label,
+    )
     return Chart(x, y, tuple(series), reads_values=len(fits) == 1)
 
 
@@ -90,7 +99,6 @@ class _Binned:
         low, high = np.quantile(draws[:: len(draws) // 4000 + 1], [0.002, 0.998])
         high = max(high, low + 1e-9 * abs(low) + 1e-300)
         is_log = bool(low > 0 and high > 30 * low)
-        self.centres = (np.geomspace if is_log else np.linspace)(low, high, _BINS)
         self.axis = Axis(name, is_log, (float(low), float(high)))
         with np.errstate(all="ignore"):
             share = np.log(draws / low) / np.log(high / low) if is_log else (draws - low) / (high - low)
@@ -99,7 +107,7 @@ class _Binned:
 
 
 def _histogram(draws: _Binned) -> Chart:
-    bars = Series(draws.centres, np.bincount(draws.index, minlength=_BINS)[:_BINS], colour=0, style="bars")
+    bars = Series(draws.axis.spaced(_BINS), np.bincount(draws.index, minlength=_BINS)[:_BINS], colour=0, style="bars")
     return Chart(replace(draws.axis, label=""), Axis(draws.axis.label, from_zero=True), (bars,))
 
 

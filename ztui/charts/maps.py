@@ -24,7 +24,18 @@ def sweep_pages(scenario: Scenario, result: Sweep, backdrop: Backdrop) -> list[P
         parts = {"Real parts of the eigenvalues": values.real, "Imaginary parts": values.imag}
         zero = Series(x[[0, -1]], np.zeros(2), style="faint")
         return [
-            Page(name, (Chart(axes[0], Axis(), (zero, *_eigenvalue_curves(x, part)), reads_values=True, cells=(x,)),))
+            Page(
+                name,
+                (
+                    Chart(
+                        axes[0],
+                        Axis(quantity=name),
+                        (zero, *_eigenvalue_curves(x, part)),
+                        reads_values=True,
+                        cells=(x,),
+                    ),
+                ),
+            )
             for name, part in parts.items()
         ]
     series = [Series(x, values, result.measure, 0)]
@@ -33,7 +44,7 @@ def sweep_pages(scenario: Scenario, result: Sweep, backdrop: Backdrop) -> list[P
     if result.failed.any():
         floor = np.full(result.failed.sum(), np.nanmin(values) if not np.isnan(values).all() else 0)
         series.append(Series(x[result.failed[0]], floor, "failed", style="points", glyph="×"))
-    y = Axis(log=scenario["log"], decades=scenario["decades"])
+    y = Axis(quantity=result.measure, log=scenario["log"], decades=scenario["decades"])
     return [Page("Sweep", (Chart(axes[0], y, tuple(series), reads_values=True, cells=(x,)),))]
 
 
@@ -49,12 +60,15 @@ def _map(scenario: Scenario, result: Sweep, x: Axis, y: Axis) -> Chart:
     if (level := scenario["contour"]) is not None:
         series.append(Series(*contour(across, up, values, level), f"{label} = {rounded(level)}", NEUTRAL, "contour"))
     for index, (text, heights) in enumerate(result.lines.items()):
-        fine = [
-            (np.geomspace if log else np.linspace)(axis[0], axis[-1], len(heights))
-            for axis, log in zip((across, up), result.is_log)
-        ]
         colour = (1, 4, 5)[index % 3] if scenario["map"] else index
-        series.append(Series(*contour(fine[0], fine[1], heights, 0), text.partition(":")[0], colour, "contour"))
+        series.append(
+            Series(
+                *contour(x.spaced(len(heights)), y.spaced(len(heights)), heights, 0),
+                text.partition(":")[0],
+                colour,
+                "contour",
+            )
+        )
     if scenario["log"]:
         values, label = np.log10(np.where(values > 0, values, np.nan)), f"log10 {label}"
     field = Field(values, label, result.failed) if scenario["map"] or not series else None

@@ -7,11 +7,10 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from ztui.cli import commands
+from ztui.model.scenario import MAX_JOBS
 from ztui.model.settings import SETTINGS, Choice, Flag, Texts
 from ztui.model.text import plain
 from ztui.version import __version__
-
-MAX_JOBS = 1024
 
 _TARGET = "a preset or built-in model (see 'ztui list'), or a file"
 _GROUPS = {
@@ -61,6 +60,11 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     data.add_argument("file", metavar="FILE")
     _add_output(data)
     _add_settings(data, "table")
+    convert = command("convert", "turn SBML into a ztui model, or back", commands.convert)
+    convert.add_argument("target", metavar="IN", help=_TARGET)
+    convert.add_argument("output", metavar="OUT", help="a .toml or .xml file; - prints the other format")
+    _add_set(convert)
+
     if argv and argv[0] in helps:
         return choices.choices[argv[0]].parse_args(argv[1:])
 
@@ -86,6 +90,9 @@ def _add_set(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--jobs", type=_jobs, default=0, metavar="N", help="threads to use; by default, your share of cores"
     )
+    parser.add_argument(
+        "--scheduler", default="", metavar="ADDRESS", help="send sweeps and ensembles to a Dask cluster"
+    )
 
 
 def _jobs(text: str) -> int:
@@ -99,7 +106,9 @@ def _add_json(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_output(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("-o", "--output", metavar="FILE", help="write to FILE; - is standard output")
+    parser.add_argument(
+        "-o", "--output", metavar="FILE", help="write to FILE (.csv, .json, .png, .svg, .pdf); - is standard output"
+    )
     _add_json(parser)
 
 

@@ -10,10 +10,12 @@ from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
 
-from ztui.files.targets import load
+from ztui import api
+from ztui.files import sbml
+from ztui.files.targets import model_bytes
 from ztui.model.errors import InputError
 from ztui.model.model import Model
-from ztui.model.scenario import Resources, Scenario
+from ztui.model.scenario import Scenario
 from ztui.model.scenario_file import catalogue
 from ztui.model.settings import SETTINGS
 from ztui.model.text import plain
@@ -34,7 +36,7 @@ def list_targets(arguments: Namespace) -> int:
 def run_study(arguments: Namespace) -> int:
     from ztui.cli.output import check_destination, deliver, drain
 
-    scenario = _adjusted(load(arguments.target), arguments)
+    scenario = _adjusted(arguments.target, arguments)
     if arguments.name != "run":
         is_ranking = arguments.name == "analyse" and (arguments.sensitivity or scenario.study == "sensitivity")
         scenario = replace(scenario, study="sensitivity" if is_ranking else arguments.name)
@@ -51,7 +53,7 @@ def show_data(arguments: Namespace) -> int:
     from ztui.files.tables import READING_OPTIONS, read_table, rows_where
 
     options = Scenario(Model("", ())).with_settings(**_flags(arguments))
-    check_destination(arguments.output)
+    check_destination(arguments.output, with_scenario=False)
     table = read_table(Path(arguments.file), {name: options[name] for name in READING_OPTIONS})
     if fatal := [
         each.problem for each in table.columns if each.problem and (each.is_ambiguous or each.name == table.time)
@@ -64,8 +66,19 @@ def show_data(arguments: Namespace) -> int:
     return 0
 
 
+def convert(arguments: Namespace) -> int:
+    from ztui.cli.output import check_destination, deliver_bytes
+
+    scenario = _adjusted(arguments.target, arguments)
+    other = ".toml" if Path(arguments.target).suffix.lower() in sbml.SUFFIXES else ".xml"
+    content = model_bytes(scenario, other if arguments.output == "-" else Path(arguments.output).suffix)
+    check_destination(arguments.output, with_scenario=False)
+    deliver_bytes([content], arguments.output)
+    return 0
+
+
 def open_app(arguments: Namespace) -> int:
-    scenario = _adjusted(load(arguments.target or catalogue()[1].target), arguments)
+    scenario = _adjusted(arguments.target or catalogue()[1].target, arguments)
     if not (sys.stdin.isatty() and sys.stdout.isatty()):
         raise InputError(f"the app needs a terminal (with ssh, add -t). For CSV, use 'ztui run {scenario.name}'.")
     from ztui.worker.client import Worker
@@ -85,13 +98,12 @@ def _flags(arguments: Namespace) -> dict[str, object]:
     return {name: value for name, value in vars(arguments).items() if name in SETTINGS and value is not None}
 
 
-def _adjusted(scenario: Scenario, arguments: Namespace) -> Scenario:
+def _adjusted(target: str, arguments: Namespace) -> Scenario:
     values = {}
     for assignment in arguments.set:
         name, equals, value = assignment.partition("=")
         if not equals:
             raise InputError(f"--set {assignment}: write NAME=VALUE, such as beta=0.01.")
         values[name.strip()] = value
-    return replace(
-        scenario.with_values(values).with_settings(**_flags(arguments)).seeded(), resources=Resources(arguments.jobs)
-    )
+    scenario = api.load(target).with_values(values).with_settings(**_flags(arguments))
+    return api.load(scenario, jobs=arguments.jobs, scheduler=arguments.scheduler)

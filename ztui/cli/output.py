@@ -4,28 +4,31 @@ from __future__ import annotations
 
 import os
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 from time import monotonic
 
+from ztui import api
+from ztui.charts.saving import FIGURE_SUFFIXES, content_of, is_figure, save
 from ztui.files.atomic import write_files
-from ztui.files.export import check_place, companion_path, csv_chunks, json_text, save_with_scenario
+from ztui.files.export import check_place, companion_path, csv_chunks, json_text
 from ztui.model.errors import InputError
 from ztui.model.scenario import Scenario
 from ztui.model.text import duration, listed, plain
 from ztui.results import Result, Table, Waiting
-from ztui.studies import conduct
 
 _QUIET_SECONDS = 1.0
 _SECONDS_BETWEEN_LOG_LINES = 10.0
 
 
-def check_destination(output: str | None) -> None:
+def check_destination(output: str | None, with_scenario: bool = True) -> None:
     """Refuse now what could only fail after the work is done, and ask a person before replacing a file."""
     if output in (None, "-"):
         return
     path = Path(str(output))
     check_place(path)
-    existing = [plain(str(each)) for each in (path, companion_path(path)) if os.path.isfile(each)]
+    is_figure(path)
+    existing = [plain(str(each)) for each in (path, companion_path(path))[: 1 + with_scenario] if os.path.isfile(each)]
     if existing and sys.stdin.isatty() and sys.stderr.isatty():
         print(f"Replace {listed(existing)}? [y/N] ", end="", file=sys.stderr, flush=True)
         if sys.stdin.readline().strip().lower() not in ("y", "yes"):
@@ -37,7 +40,9 @@ def drain(scenario: Scenario) -> Result:
     is_terminal = sys.stderr.isatty()
     started = working_since = monotonic()
     next_line = started + _QUIET_SECONDS * (1 if is_terminal else 3)
-    for result in conduct(scenario):
+
+    def tell_progress(result: Result) -> None:
+        nonlocal working_since, next_line
         now = monotonic()
         if isinstance(result, Waiting) and result.reason:
             print(result.reason, file=sys.stderr)
@@ -47,28 +52,30 @@ def drain(scenario: Scenario) -> Result:
             line = f"{result.progress:.0%}, about {duration((now - working_since) * (1 / result.progress - 1))} left"
             print(f"\r{line}. Ctrl+C stops.\x1b[K" if is_terminal else f"{line}\n", end="", file=sys.stderr, flush=True)
             next_line = now + (0 if is_terminal else _SECONDS_BETWEEN_LOG_LINES)
-    if is_terminal and monotonic() - started > _QUIET_SECONDS:
-        print("\r\x1b[K", end="", file=sys.stderr, flush=True)
-    return result
+
+    try:
+        return api.run(scenario, watch=tell_progress)
+    except api.RunError as error:
+        return error.result
+    finally:
+        if is_terminal and monotonic() - started > _QUIET_SECONDS:
+            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
 
 
 def deliver(scenario: Scenario, result: Result, output: str | None, as_json: bool) -> None:
     is_drawn = output is None and not as_json and sys.stdout.isatty()
     to_file = output not in (None, "-")
-    wants_json = as_json and not (to_file and str(output).lower().endswith(".csv"))
-    wants_json |= str(output).lower().endswith(".json")
-    content = iter([json_text(result.summary()).encode()]) if wants_json else csv_chunks(result.table())
-    if not result.table() and result.failure and not wants_json:
+    if not result.table() and result.failure and not as_json:
         pass  # there is nothing to write
     elif is_drawn:
         _draw(scenario, result)
     elif to_file:
-        saved = save_with_scenario(Path(str(output)), content, scenario)
-        print(plain(f"Saved {listed(map(str, saved))}."), file=sys.stderr)
-        if as_json and not wants_json:
-            sys.stdout.write(json_text(result.summary()))
+        path = Path(str(output))
+        print(plain(f"Saved {listed(map(str, save(path, scenario, result, as_json)))}."), file=sys.stderr)
+        if as_json and path.suffix.lower() in (".csv", *FIGURE_SUFFIXES):
+            sys.stdout.buffer.writelines(content_of(result, as_json))
     else:
-        sys.stdout.buffer.writelines(content)
+        sys.stdout.buffer.writelines(content_of(result, as_json))
     for note in result.notes:
         if is_drawn or to_file or note.tone == "warning":
             print(plain(note.text), file=sys.stdout if is_drawn else sys.stderr)
@@ -77,7 +84,10 @@ def deliver(scenario: Scenario, result: Result, output: str | None, as_json: boo
 
 
 def deliver_table(table: Table, output: str | None, as_json: bool) -> None:
-    content = iter([json_text(table).encode()]) if as_json else csv_chunks(table)
+    deliver_bytes([json_text(table).encode()] if as_json else csv_chunks(table), output)
+
+
+def deliver_bytes(content: Iterable[bytes], output: str | None) -> None:
     if output in (None, "-"):
         sys.stdout.buffer.writelines(content)
     else:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -33,13 +33,13 @@ def check_place(path: Path) -> None:
         raise InputError(Problem(f"cannot write it: {reason}. Choose another place.", str(path)))
 
 
-def save_with_scenario(path: Path, content: Iterator[bytes], scenario: Scenario) -> list[Path]:
+def save_with_scenario(path: Path, content: Iterable[bytes], scenario: Scenario) -> list[Path]:
     contents = {path: content}
     if not is_special(path):
         if scenario["data"]:  # a scenario's paths are relative to itself
             folder = os.path.realpath(path.parent)
             scenario = scenario.with_settings(data=os.path.relpath(os.path.expanduser(scenario["data"]), folder))
-        contents[companion_path(path)] = iter([scenario_text(scenario).encode()])
+        contents[companion_path(path)] = [scenario_text(scenario).encode()]
     write_files(contents)
     return list(contents)
 

@@ -50,7 +50,7 @@ def decode(content: bytes, encoding: str) -> tuple[str, str]:
             raise InputError(f"the encoding {encoding or 'UTF-16'} {reason}. Give another with --encoding.") from None
         encoding = _code_page(content)
         text = content.decode(encoding, "replace")
-        remark = f"The file is not UTF-8, and was read as {encoding}. If names look wrong, give --encoding."
+        remark = f"The file is not valid UTF-8, and was read as {encoding}. If names look wrong, give --encoding."
     if "\0" in text:
         raise InputError("this is not a text file. Save it as CSV, or give --encoding.")
     return text.lstrip("\ufeff").rstrip("\x1a"), remark
@@ -59,6 +59,9 @@ def decode(content: bytes, encoding: str) -> tuple[str, str]:
 def _code_page(content: bytes) -> str:
     from charset_normalizer import from_bytes
 
+    kindly = content[:1_000_000].decode("utf-8", "replace")
+    if len(re.findall(r"[^\x00-\x7f]", kindly)) > 3 * kindly.count("\ufffd"):
+        return "utf-8"  # with a few broken bytes
     telling = b"\n".join(islice((line for line in content.splitlines() if not line.isascii()), 200))[:100_000]
     # A few accents among plain letters are too little for the detector, and are nearly always Western European.
     if not re.search(rb"[\x80-\xff]{3}", telling):

@@ -9,11 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from ztui.model.errors import InputError, unknown
-from ztui.model.model import Event, Model
+from ztui.model.expressions import Number
+from ztui.model.model import Event, Model, Quantity
 from ztui.model.parser import parse_number
 from ztui.model.settings import RANDOM_ENGINES, SETTINGS
 from ztui.model.text import rounded
 
+MAX_JOBS = 1024
 STUDIES = ("simulate", "phase", "sweep", "analyse", "sensitivity", "fit")
 
 
@@ -22,6 +24,11 @@ class Resources:
     """Where the work is done. It never changes a result, and is never read from a file or written to one."""
 
     jobs: int = 0  # every core that is ours, by default
+    scheduler: str = ""  # the address of a Dask cluster, for sweeps and ensembles
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.jobs <= MAX_JOBS:
+            raise InputError(f"jobs must be from 1 to {MAX_JOBS}.")
 
 
 @dataclass(frozen=True)
@@ -75,6 +82,26 @@ class Scenario:
             quantity.check(start[name])
         return start
 
+    def as_model(self) -> Model:
+        """The model with the scenario's values, events and run settings as its own."""
+
+        def taken(quantities: tuple[Quantity, ...]) -> tuple[Quantity, ...]:
+            return tuple(
+                replace(q, value=Number(self.values[q.name])) if q.name in self.values else q for q in quantities
+            )
+
+        model = self.model
+        settings = dict(model.settings) | {
+            n: v for n, v in self.settings.items() if not SETTINGS[n].table and n != "seed"
+        }
+        return replace(
+            model,
+            states=taken(model.states),
+            parameters=taken(model.parameters),
+            events=self.all_events,
+            settings=(*settings.items(),),
+        )
+
     @property
     def is_random(self) -> bool:
         return self["engine"] in RANDOM_ENGINES
@@ -96,6 +123,10 @@ class Scenario:
     @property
     def time_label(self) -> str:
         return self["time_label"] or (self.model.time_unit if self["time_scale"] == 1 else "")
+
+    @property
+    def time_title(self) -> str:
+        return f"Time ({self.time_label})" if self.time_label else "Time"
 
     def told_time(self, t: float) -> str:
         """A time as the chart's axis would give it."""

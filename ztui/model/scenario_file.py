@@ -6,6 +6,7 @@ import math
 import os
 import re
 import tomllib
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
@@ -19,6 +20,7 @@ from ztui.model.settings import TOP_LEVEL_KEYS, Choice
 
 SCENARIO_SUFFIX = ".ztui.toml"
 MAX_BASES = 10
+Reader = Callable[[Path], Node]
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel holds the presets inside the package; a checkout holds them beside it.
@@ -72,19 +74,19 @@ def locate(target: str, folder: Path = Path()) -> Path:
     return path
 
 
-def read_file(path: Path, bases: int = 0) -> Scenario:
+def read_file(path: Path, read: Reader = read_document, bases: int = 0) -> Scenario:
     """A scenario file, or a model file as the scenario that leaves it as it is."""
-    scenario = read_scenario(read_document(path), path, bases)
+    scenario = read_scenario(read(path), path, read, bases)
     return scenario if PRESETS in path.parents else replace(scenario, files=(path, *scenario.files))
 
 
-def read_scenario(root: Node, path: Path, bases: int = 0) -> Scenario:
-    name = path.name.removesuffix(SCENARIO_SUFFIX).removesuffix(".toml")
+def read_scenario(root: Node, path: Path, read: Reader = read_document, bases: int = 0) -> Scenario:
+    name = path.stem.removesuffix(".ztui")
     if not root["model"] and not root["base"]:
         model = read_model(root)
         return Scenario(model, name=name, title=model.name)
     root.allow(_KEYS)
-    scenario = _read_foundation(root, path, bases)
+    scenario = _read_foundation(root, path, read, bases)
     model = scenario.model
     scenario = replace(
         scenario,
@@ -111,7 +113,7 @@ def read_scenario(root: Node, path: Path, bases: int = 0) -> Scenario:
     return scenario
 
 
-def _read_foundation(root: Node, path: Path, bases: int) -> Scenario:
+def _read_foundation(root: Node, path: Path, read: Reader, bases: int) -> Scenario:
     """What a scenario builds on: a model written inside it, a model by name or path, or another scenario."""
     if root["model"] and root["base"]:
         root["base"].report("give a model or a base scenario, not both.")
@@ -123,7 +125,7 @@ def _read_foundation(root: Node, path: Path, bases: int) -> Scenario:
             raise InputError(f"scenarios build on each other in a circle, or more than {MAX_BASES} deep.")
         if not isinstance(node.value, str):
             raise InputError(f"{node.key} must be a name or a path, in quotes.")
-        return read_file(locate(node.value, path.parent), bases + 1)
+        return read_file(locate(node.value, path.parent), read, bases + 1)
     raise InputError(*root.document.problems)
 
 

@@ -19,7 +19,7 @@ from ztui.version import __version__
 
 
 def model_text(model: Model) -> str:
-    return _document({"format": FORMAT, **_model_table(model)})
+    return toml_text({"format": FORMAT, **model_table(model)})
 
 
 def scenario_text(scenario: Scenario) -> str:
@@ -29,7 +29,7 @@ def scenario_text(scenario: Scenario) -> str:
         for name, setting in SETTINGS.items()
         if name in scenario.settings or (not setting.table and scenario["engine"] in setting.engines and scenario[name])
     }
-    return _document(
+    return toml_text(
         {
             "format": FORMAT,
             "version": __version__,
@@ -39,12 +39,12 @@ def scenario_text(scenario: Scenario) -> str:
             "set": dict(scenario.values),
             "events": [_event_table(event) for event in scenario.events],
             "data": dict(scenario.data),
-            "model": _model_table(scenario.model),
+            "model": model_table(scenario.model),
         }
     )
 
 
-def _model_table(model: Model) -> dict[str, Any]:
+def model_table(model: Model) -> dict[str, Any]:
     signed = dict(model.equations)
     settings = _settings_tables(dict(model.settings))
     return {
@@ -101,7 +101,7 @@ class _Inline(dict[str, Any]):
     """A table to be written on one line."""
 
 
-def _document(table: dict[str, Any]) -> str:
+def toml_text(table: dict[str, Any]) -> str:
     return "\n".join(_lines(table, "")) + "\n"
 
 

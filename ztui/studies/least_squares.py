@@ -62,7 +62,7 @@ def minimise(
     scales = first_scales(posterior) if scales is None else scales
     ends = starts
     for _ in range(4 if len(scales) > 1 or posterior.scenario["noise"] == "negbin" else 1):
-        ends, costs, has_settled = yield from descend(partial(misses_at, posterior, scales), ends, iterations)
+        ends, costs, has_settled = yield from descend(partial(misses_at, posterior, scales, 1e-9), ends, iterations)
         if not np.isfinite(costs).any():
             return None
         best = int(costs.argmin())
@@ -85,10 +85,10 @@ def _likeliest_scale(posterior: Posterior, index: int, predicted: Array) -> floa
         return float(np.exp(minimize_scalar(cost, bounds=bounds, options={"xatol": 1e-8}).x))
 
 
-def misses_at(posterior: Posterior, scales: Array, coordinates: Array, _: Array | None = None) -> Work:
+def misses_at(posterior: Posterior, scales: Array, tolerance: float, coordinates: Array, _: object = None) -> Work:
     """The residuals, along the last axis."""
     points = posterior.values(coordinates.reshape(-1, coordinates.shape[-1]))[0]
-    predicted = yield from posterior.predictions(points)
+    predicted = yield from posterior.predictions(points, tolerance)
     return posterior.residuals(predicted, scales).reshape(*coordinates.shape[:-1], -1)
 
 

@@ -26,7 +26,7 @@ class Mixture:
         floor = np.diag(1e-10 * points.var(axis=0) + 1e-24)
         whole = np.cov(points.T).reshape(size, size) + floor
         mixture = cls(
-            np.full(parts, 1 / parts), points[random.choice(count, parts)], np.linalg.cholesky([whole / 4] * parts)
+            np.full(parts, 1 / parts), points[random.choice(count, parts)], np.linalg.cholesky([whole / parts] * parts)
         )
         for _ in range(_EM_STEPS if parts > 1 else 1):
             logs = mixture._log_heights() - mixture._distances(points) / 2

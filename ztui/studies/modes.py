@@ -5,7 +5,8 @@ Tempering alone loses a mode that is narrow and tall, since it holds no weight u
 
 from __future__ import annotations
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -17,43 +18,69 @@ from ztui.studies.least_squares import descend, first_scales, misses_at, scouted
 from ztui.studies.mixture import Mixture
 from ztui.studies.posterior import Posterior, Work
 
-_MOST_MODES = 8
-_NEGLIGIBLE = 30.0  # in the logarithm of a mode's mass
-_WIDENING = 1.3
+_NEGLIGIBLE = 20.0  # in the logarithm of a mode's mass
+_WIDENING = 1.1
+_ROUNDS = 2
+_TOLERANCE = 1e-7
 _SCALE_GRID = np.linspace(-7, 7, 281)
 
 
+@dataclass(frozen=True, eq=False)
+class _Peak:
+    z: Array
+    axes: Array  # in columns
+    curvatures: Array  # along them
+    cost: float  # minus the logarithm of its mass
+
+    def covers(self, other: _Peak) -> bool:
+        return bool(((other.z - self.z) @ self.axes) ** 2 @ self.curvatures < 3 * len(self.z))
+
+
 def find_modes(posterior: Posterior, random: np.random.Generator) -> Generator[Waiting, None, Mixture | None]:
-    """Equally weighted, with the likeliest first."""
-    misses = partial(misses_at, posterior, first_scales(posterior))
-    ends, costs, _ = yield from descend(misses, (yield from scouted_starts(posterior, random)), 25)
-    if not len(ends := ends[np.isfinite(costs)]):
+    """Equally weighted, with the likeliest first. A long valley is covered by several."""
+    misses = partial(misses_at, posterior, first_scales(posterior), _TOLERANCE)
+    ends, costs, _ = yield from descend(misses, (yield from scouted_starts(posterior, random)), 20)
+    starts, peaks = ends[np.isfinite(costs)], list[_Peak]()
+    for _ in range(_ROUNDS if len(starts) else 0):
+        known = len(peaks)
+        found = yield from _anchored(posterior, misses, starts, 2.5 * random.standard_normal(starts.shape))
+        for peak in sorted(found, key=lambda peak: peak.cost):
+            if not peaks or (peak.cost < peaks[0].cost + _NEGLIGIBLE and not any(each.covers(peak) for each in peaks)):
+                peaks.append(peak)
+        if len(peaks) in (known, 1):
+            break
+        starts = np.resize([peak.z for peak in peaks[known:]], (len(ends), ends.shape[1]))
+    if not peaks:
         return None
-
-    def pulled(spreads: Array, coordinates: Array, which: Array) -> Work:
-        """Every prior is about a standard normal in its coordinate, which keeps a flat valley from running off."""
-        return np.concatenate([(yield from misses(coordinates)) / spreads[which, None], coordinates], axis=-1)
-
-    for _ in range(2):
-        spreads = _spreads(posterior, (yield from misses(ends)))
-        ends, _, _ = yield from descend(partial(pulled, spreads), ends, 7)
-    spreads = _spreads(posterior, (yield from misses(ends)))
-    slopes = yield from slopes_at(partial(pulled, spreads), ends, np.arange(len(ends)))
-    strengths, directions = np.linalg.eigh(slopes @ slopes.mT)
-    strengths = strengths.clip(1, 1e13)
-    costs = np.log(strengths).sum(axis=1) / 2 + np.log(spreads).sum(axis=1) + (ends**2).sum(axis=1) / 2
-    kept: list[int] = []
-    for index in np.argsort(costs):
-        is_new = all(((ends[index] - ends[k]) @ directions[k]) ** 2 @ strengths[k] > ends.shape[1] for k in kept)
-        if is_new and costs[index] < np.nanmin(costs) + _NEGLIGIBLE and len(kept) < _MOST_MODES:
-            kept.append(index)
-    predictions = yield from posterior.predictions(posterior.values(ends[kept])[0])
+    predictions = yield from posterior.predictions(posterior.values(np.array([peak.z for peak in peaks]))[0])
     means, roots = [], []
-    for index, predicted in zip(kept, predictions):
+    for peak, predicted in zip(peaks, predictions):
         centres, widths = _noise_scales(posterior, predicted[None])
-        means.append(np.append(ends[index], centres))
-        roots.append(_WIDENING * block_diag(directions[index] / np.sqrt(strengths[index]), *widths))
-    return Mixture(np.full(len(kept), 1 / len(kept)), np.array(means), np.array(roots)) if kept else None
+        means.append(np.append(peak.z, centres))
+        roots.append(_WIDENING * block_diag(peak.axes / np.sqrt(peak.curvatures), *widths))
+    return Mixture(np.full(len(peaks), 1 / len(peaks)), np.array(means), np.array(roots))
+
+
+def _anchored(
+    posterior: Posterior, misses: Callable[[Array], Work], z: Array, anchors: Array
+) -> Generator[Waiting, None, list[_Peak]]:
+    """Descend with a pull from each start to its anchor, which spreads them along any valley that the data leave flat.
+
+    The pull stands in for the priors, each of which is about a standard normal in its coordinate.
+    """
+
+    def pulled(coordinates: Array, which: Array) -> Work:
+        scaled = (yield from misses(coordinates)) / spreads[which, None]
+        return np.concatenate([scaled, coordinates - anchors[which, None]], axis=-1)
+
+    spreads = _spreads(posterior, (yield from misses(z)))
+    z, _, _ = yield from descend(pulled, z, 20)
+    spreads = _spreads(posterior, (yield from misses(z)))
+    slopes = yield from slopes_at(pulled, z, np.arange(len(z)))
+    curvatures, axes = np.linalg.eigh(slopes @ slopes.mT)
+    curvatures = curvatures.clip(1, 1e13)
+    costs = np.log(curvatures).sum(axis=1) / 2 + np.log(spreads).sum(axis=1) + (z**2).sum(axis=1) / 2
+    return [_Peak(*parts) for parts in zip(z, axes, curvatures, costs) if np.isfinite(parts[-1])]
 
 
 def _spreads(posterior: Posterior, misses: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Shares numbered pieces of work among threads. The kernels release the GIL, so threads use every core."""
+"""Shares numbered pieces of work among threads, or a cluster. Kernels release the GIL, so threads use every core."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from time import perf_counter
 from typing import Any, TypeVar
 
 from ztui.model.scenario import Resources
+from ztui.studies.cluster import cluster_pool
 
 T = TypeVar("T")
 # Given a range of pieces, it yields the share of them done from time to time, and returns its result.
@@ -60,8 +61,7 @@ def complete(task: Task[T], chunk: Chunk) -> tuple[T | None, float]:
 
 
 @contextmanager
-def _pool(resources: Resources) -> Iterator[tuple[Callable[..., Any], int]]:
-    jobs = resources.jobs or available_cores()
+def _thread_pool(jobs: int) -> Iterator[tuple[Callable[..., Any], int]]:
     pool = ThreadPoolExecutor(jobs)
     try:
         yield pool.submit, jobs
@@ -79,7 +79,11 @@ def spread(
     """
     size, started = min(sizes), 0
     pending: deque[tuple[Chunk, Any]] = deque()
-    with _pool(resources) as (submit, jobs):
+    pool = (
+        cluster_pool(resources.scheduler) if resources.scheduler else _thread_pool(resources.jobs or available_cores())
+    )
+    chunk_seconds = _CHUNK_SECONDS * (10 if resources.scheduler else 1)
+    with pool as (submit, jobs):
         try:
             while pending or started < count:
                 while started < count and len(pending) < 2 * jobs:
@@ -95,7 +99,7 @@ def spread(
                     yield min((chunk.start + under_way) / count, 0.999), chunk.start, None
                     continue
                 pending.popleft()
-                fitting = (chunk.stop - chunk.start) * _CHUNK_SECONDS / max(seconds, 1e-6)
+                fitting = (chunk.stop - chunk.start) * chunk_seconds / max(seconds, 1e-6)
                 size = int(min(max(fitting, min(sizes)), sizes[1]))
                 yield min(chunk.stop / count, 0.999), chunk.start, result
         finally:

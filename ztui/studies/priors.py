@@ -108,3 +108,23 @@ class Prior:
             elif self.free.family == "exponential":
                 density = density - self.free.arguments[0] * u
             return (np.exp(u) if self.is_log else u).clip(self.low, self.high), density
+
+    def straightened(self, coordinate: Array) -> tuple[Array, Array]:
+        """The coordinate without the bend that keeps it between two bounds, and the log of that map's slope.
+
+        It is the value's logarithm where there is one. Data often fix only a ratio or a product of rates, and such a
+        ridge is straight in their logarithms.
+        """
+        z, (low, high) = self._standard[0] + self._standard[1] * coordinate, self._ends
+        if math.isinf(high - low):
+            return coordinate, np.zeros(z.shape)
+        z = z.clip(-300, 300)
+        u, slope = low + (high - low) * expit(z), np.log(self._standard[1] * (high - low) * expit(z) * expit(-z))
+        return (np.log(u), slope - np.log(u)) if self.low >= 0 and not self.is_log else (u, slope)
+
+    def bent(self, straight: Array) -> Array:
+        """The inverse of `straightened`, and NaN outside the bounds."""
+        if math.isinf(self._ends[1] - self._ends[0]):
+            return straight
+        with np.errstate(over="ignore"):
+            return self.coordinate(np.exp(straight) if self.low >= 0 else straight)

@@ -6,11 +6,12 @@ wider than the prior. The particles then go on as Markov chains. Most moves are 
 to the particles, which jump between modes and so weigh them; the rest are differential-evolution steps (ter Braak and
 Vrugt, Stat. Comput. 18, 2008).
 
-All of that is done on ISLANDS that share nothing but the cloud and the ladder. Their agreement is the test of convergence.
+ISLANDS do all of that apart, from one cloud and on one ladder. Their agreement is the test of convergence.
 """
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 
@@ -21,6 +22,7 @@ from ztui.results import Array, Waiting
 from ztui.studies.mixture import Mixture
 from ztui.studies.modes import find_modes
 from ztui.studies.posterior import Posterior
+from ztui.studies.proposal import Proposal
 
 ISLANDS = 4
 DRAWS_PER_CHAIN = 5
@@ -28,8 +30,9 @@ MOST_RHAT, LEAST_ESS = 1.01, 400
 
 _FEWEST_PARTICLES, _MOST_PARTICLES = 200, 1000
 _KEPT_WEIGHT = 0.5  # the share of the effective sample that a rung of the ladder keeps
-_MOST_RUNGS, _MOST_SWEEPS = 150, 12
-_MOST_THINNING = 32
+_MOST_RUNGS, _MOST_SWEEPS = 150, 7
+_FEW_PARTS, _MANY_PARTS, _REFITS = 8, 24, 3  # the last two are for a posterior that a few parts fit badly
+_MOST_THINNING = 16
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,7 @@ class Sampler:
         self.chains = int(np.clip(draws // (ISLANDS * DRAWS_PER_CHAIN), _FEWEST_PARTICLES, _MOST_PARTICLES))
         self.length = max(-(-draws // (ISLANDS * self.chains)), DRAWS_PER_CHAIN)
         self.heat = 0.0
+        self.tried: deque[tuple[Array, Array, Array]] = deque(maxlen=20)  # proposals, with the parts of their weights
         size = len(posterior.priors)
         self.z, self.tolerance = np.empty((ISLANDS, self.chains, size)), 1e-5
         self.cloud = Mixture(np.ones(1), np.zeros((1, size)), 1.5 * np.eye(size)[None])
@@ -81,19 +85,28 @@ class Sampler:
             return
         for rung in range(_MOST_RUNGS):
             self._climb()
-            self._shape(self.z[None])
-            yield from self._mix()
-            yield Sample(self.z[None].copy(), self.logs[2][None].copy(), self.heat, 0.6 * (rung + 1) / (rung + 6))
+            self._shape(_FEW_PARTS)
+            has_jumped = yield from self._mix()
+            yield self._snapshot(0.4 * (rung + 1) / (rung + 6))
             if self.heat == 1:
                 break
-        thinning, history = 1, self.z[None]
-        while self.heat == 1 and thinning <= _MOST_THINNING:
-            self._shape(history)
+        else:
+            return
+        for done in range(0 if has_jumped else _REFITS):
+            self._shape(_MANY_PARTS)
+            yield from self._mix()
+            yield self._snapshot(0.4 + 0.3 * (done + 1) / _REFITS)
+        thinning = 1 if has_jumped else 2
+        while thinning <= _MOST_THINNING:
+            self._shape(_FEW_PARTS if has_jumped and thinning == 1 else _MANY_PARTS)
             sample = yield from self._record(thinning)
-            sizes, rhats = agreement(history := sample.coordinates)
-            if sizes.min() > history[..., 0].size / 8 and rhats.max() < (1 + MOST_RHAT) / 2:
+            sizes, rhats = agreement(sample.coordinates)
+            if sizes.min() > sample.log_likelihood.size / 8 and rhats.max() < (1 + MOST_RHAT) / 2:
                 return
             thinning *= 2
+
+    def _snapshot(self, progress: float) -> Sample:
+        return Sample(self.z[None].copy(), self.logs[2][None].copy(), self.heat, progress)
 
     def _tolerance_at(self, z: Array) -> Generator[Waiting, None, float]:
         """The loosest at which the solver's error does not show in the likelihood."""
@@ -105,11 +118,12 @@ class Sampler:
         return tolerance
 
     def _evaluate(self, z: Array) -> Generator[Waiting, None, Array]:
-        points, prior = self.posterior.values(z.reshape(-1, z.shape[-1]))
+        logs, is_inside = np.full((3, *z.shape[:2]), -np.inf), np.isfinite(z).all(axis=-1)
+        points, prior = self.posterior.values(z[is_inside])
         likelihood = yield from self.posterior.log_likelihood(points, self.tolerance)
-        cloud = self.cloud.log_density(z.reshape(-1, z.shape[-1]))
-        excess = prior + likelihood - cloud
-        return np.reshape([cloud, np.where(np.isnan(excess), -np.inf, excess), likelihood], (3, *z.shape[:2]))
+        cloud = self.cloud.log_density(z[is_inside])
+        logs[:, is_inside] = cloud, np.fmax(prior + likelihood - cloud, -np.inf), likelihood
+        return logs
 
     def _climb(self) -> None:
         """Raise the heat as far as the weights allow, and resample each island systematically."""
@@ -130,22 +144,32 @@ class Sampler:
             parents = np.searchsorted(weights, marks)
             self.z[island], self.logs[:, island] = self.z[island, parents], self.logs[:, island, parents]
 
-    def _shape(self, history: Array) -> None:
-        """Fit the proposals. They then stay fixed, so that the chains are Markov."""
-        self.archives = history.swapaxes(0, 1).reshape(ISLANDS, -1, history.shape[-1])[:, -3 * _MOST_PARTICLES :].copy()
-        self.mixtures = [
-            Mixture.fitted(points, 6 if self.heat < 1 else 16, self.random).joined(self.cloud, 0.06)
-            for points in self.archives
+    def _shape(self, parts: int) -> None:
+        """Fit the proposals, which then stay fixed, so that the chains are Markov.
+
+        Chains are slow to fill a corner that the proposals neglect. So the fit also takes past proposals, picked by
+        their importance weights, which are greatest in just such corners (Cappé et al., Stat. Comput. 18, 2008).
+        """
+        points: Array = self.z
+        if self.tried:
+            tried, ratios, excesses = (np.concatenate(each, axis=1) for each in zip(*self.tried))
+            keys = ratios + self.heat * excesses + self.random.gumbel(size=ratios.shape)
+            picked = np.argsort(-keys)[:, : keys.shape[1] // 10, None]
+            points = np.concatenate([points, np.take_along_axis(tried, picked, axis=1)], axis=1)
+        self.proposals = [
+            Proposal(self.posterior.priors, each[np.isfinite(each).all(axis=1)], parts, self.cloud, self.random)
+            for each in points
         ]
 
-    def _mix(self) -> Generator[Waiting, None, None]:
-        """Move until most particles are no longer copies of their parents."""
+    def _mix(self) -> Generator[Waiting, None, bool]:
+        """Move until most particles are no longer copies of their parents. Returns whether one sweep did that."""
         has_jumped = np.zeros((ISLANDS, self.chains), bool)
         for sweep in range(_MOST_SWEEPS):
-            is_local = sweep % 3 == 2
+            is_local = sweep % 4 == 3
             has_jumped |= (yield from self._move(is_local)) & (not is_local)
-            if has_jumped.mean() > 0.7:
-                break
+            if has_jumped.mean() > 0.65:
+                return not sweep
+        return False
 
     def _record(self, thinning: int) -> Generator[Sample | Waiting, None, Sample]:
         coordinates, likelihoods = [], []
@@ -156,26 +180,23 @@ class Sampler:
                 coordinates.append(self.z.copy())
                 likelihoods.append(self.logs[2].copy())
                 if draw % (self.length // DRAWS_PER_CHAIN) == 0 or draw == self.length - 1:
-                    progress = 1 - 0.4 / (1 + thinning * (1 + draw / self.length) / 2)
+                    progress = 1 - 0.3 / (1 + thinning * (1 + draw / self.length) / 2)
                     yield (sample := Sample(np.array(coordinates), np.array(likelihoods), 1.0, progress))
         return sample
 
     def _move(self, is_local: bool) -> Generator[Waiting, None, Array]:
         """One Metropolis-Hastings step of every chain. Returns which moved."""
-        random, shape = self.random, (ISLANDS, self.chains)
-        if is_local:
-            one, other = self.archives[
-                np.arange(ISLANDS)[:, None], random.integers(self.archives.shape[1], size=(2, *shape))
-            ]
-            proposed = self.z + (one - other) * 10 ** random.uniform(-2, 0, (*shape, 1))
-            balance = np.zeros(shape)
-        else:
-            proposed = np.array([mixture.draw(self.chains, random) for mixture in self.mixtures])
-            balance = np.array(
-                [m.log_density(old) - m.log_density(new) for m, old, new in zip(self.mixtures, self.z, proposed)]
-            )
+        with np.errstate(all="ignore"):
+            if is_local:
+                proposed, balance = map(np.array, zip(*map(Proposal.near, self.proposals, self.z)))
+            else:
+                proposed = np.array([proposal.draw(self.chains) for proposal in self.proposals])
+                back, forth = (np.array([*map(Proposal.log_density, self.proposals, z)]) for z in (self.z, proposed))
+                balance = back - forth
         logs = yield from self._evaluate(proposed)
+        if not is_local:
+            self.tried.append((proposed, logs[0] - forth, logs[1]))
         gain = logs[0] - self.logs[0] + self.heat * (logs[1] - self.logs[1]) + balance
-        moves = gain > -random.exponential(size=shape)
+        moves = gain > -self.random.exponential(size=gain.shape)
         self.z[moves], self.logs[:, moves] = proposed[moves], logs[:, moves]
         return moves

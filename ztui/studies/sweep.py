@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -49,11 +49,9 @@ class _Grid:
     def strides(self) -> list[int]:
         return [2**level for level in range(max(int(np.log2(max(self.shape) / _COARSEST)), 0), -1, -1)]
 
+    @property
     def order(self) -> Array:
-        levels = np.zeros(self.shape, np.int8)
-        for level, stride in reversed(list(enumerate(self.strides))):
-            levels[::stride, ::stride] = level
-        return np.argsort(levels, axis=None, kind="stable").astype(np.int32)
+        return _coarse_first(self.shape, tuple(self.strides))
 
     def varied(self, cells: Array) -> dict[str, Array]:
         return {name: axis[i] for name, axis, i in zip(self.names, self.axes, np.divmod(cells, self.shape[1])[::-1])}
@@ -69,10 +67,17 @@ class _Grid:
         return shown
 
 
-def _measure_cells(
-    measure: Measure, grid: _Grid, order: Array, start: int, stop: int
-) -> Generator[float, None, Measured]:
-    return measure.of(grid.varied(order[start:stop]), order[start:stop].astype(np.int64))
+@lru_cache(maxsize=1)  # here and not in the grid, which is sent to a cluster with every chunk
+def _coarse_first(shape: tuple[int, int], strides: tuple[int, ...]) -> Array:
+    levels = np.zeros(shape, np.int8)
+    for level, stride in reversed(list(enumerate(strides))):
+        levels[::stride, ::stride] = level
+    return np.argsort(levels, axis=None, kind="stable").astype(np.int32)
+
+
+def _measure_cells(measure: Measure, grid: _Grid, start: int, stop: int) -> Generator[float, None, Measured]:
+    cells = grid.order[start:stop].astype(np.int64)
+    return measure.of(grid.varied(cells), cells)
 
 
 def sweep(scenario: Scenario) -> Iterator[Result]:
@@ -91,7 +96,7 @@ def sweep(scenario: Scenario) -> Iterator[Result]:
 
     grid = _Grid(tuple(span.name for span in spans), tuple(map(values_along, spans)))
     values = np.full((*grid.shape, *depth), np.nan, complex if depth else float)
-    is_done, order, failure = np.zeros(grid.shape, bool), grid.order(), ""
+    is_done, order, failure = np.zeros(grid.shape, bool), grid.order, ""
     lines = {text: _line(scenario, text, spans) for text in scenario["lines"] if len(spans) == 2}
 
     def snapshot(progress: float) -> Sweep:
@@ -108,7 +113,7 @@ def sweep(scenario: Scenario) -> Iterator[Result]:
             notes=tuple(_notes(scenario, grid, values, failed, failure, measure.repeats)) if progress >= 1 else (),
         )
 
-    metronome, task = Metronome(), partial(_measure_cells, measure, grid, order)
+    metronome, task = Metronome(), partial(_measure_cells, measure, grid)
     for progress, start, chunk in spread(task, cells, scenario.resources, measure.chunk_sizes):
         if chunk:
             where = order[start : start + len(chunk.values)]

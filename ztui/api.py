@@ -1,0 +1,87 @@
+"""The Python interface. The commands go through `load` and `run` too.
+
+A `target` is a preset, a built-in model, a path or a Scenario. Keywords set parameters, starting states and settings,
+written as on the command line: `beta=0.01, t_end=50, x="alpha=0:1:100"`. So are `jobs` and `scheduler`.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ztui.files import targets
+from ztui.model.errors import InputError
+from ztui.model.scenario import Resources, Scenario
+from ztui.studies import conduct
+
+if TYPE_CHECKING:
+    from ztui.results import Analysis, Course, Fit, Result, Seasons, Sensitivity, Sweep
+
+__all__ = ["InputError", "RunError", "Scenario", "analyse", "fit", "load", "run", "save", "simulate", "sweep"]
+Target = str | os.PathLike[str] | Scenario
+
+
+class RunError(Exception):
+    """A run could not finish. `result` holds what was done by then."""
+
+    def __init__(self, result: Result) -> None:
+        super().__init__(result)
+        self.result = result
+
+    def __str__(self) -> str:
+        return self.result.failure
+
+
+def load(target: Target, /, *, jobs: int = 0, scheduler: str = "", **values: object) -> Scenario:
+    """The target's scenario with these values, and with a seed if it had none. Bad input raises InputError."""
+    scenario = target if isinstance(target, Scenario) else targets.load(target)
+    resources = Resources(jobs or scenario.resources.jobs, scheduler or scenario.resources.scheduler)
+    return replace(scenario.with_values(values).seeded(), resources=resources)
+
+
+def run(target: Target, /, *, watch: Callable[[Result], object] | None = None, **values: Any) -> Result:
+    """The target's own study, whichever that is. `watch` is called with each partial result."""
+    scenario = load(target, **values)
+    for result in conduct(scenario):
+        if watch:
+            watch(result)
+    result = replace(result, scenario=scenario)
+    if result.failure:
+        raise RunError(result)
+    return result
+
+
+def _as(study: str, target: Target, values: dict[str, Any]) -> Any:
+    return run(replace(load(target), study=study), **values)
+
+
+def simulate(target: Target, /, **values: Any) -> Course:
+    """One run, or with `runs` the summary of many. `result["S"]` is a column."""
+    return _as("simulate", target, values)
+
+
+def sweep(target: Target, /, **values: Any) -> Sweep:
+    """A `measure` along `x`, or over `x` and `y`. `result.values[row, column]` is its value at that y and x."""
+    return _as("sweep", target, values)
+
+
+def analyse(target: Target, /, **values: Any) -> Analysis | Sensitivity:
+    """Equilibria, stability, R0 and a `threshold`; or, given a measure as `sensitivity`, the parameters ranked."""
+    return _as("sensitivity" if values.get("sensitivity") else "analyse", target, values)
+
+
+def fit(target: Target, /, **values: Any) -> Fit | Seasons:
+    """The `free` values fitted to `data`. `result.estimates` sums them up, and `result.draws` holds the posterior."""
+    return _as("fit", target, values)
+
+
+def save(path: str | os.PathLike[str], result: Result) -> list[Path]:
+    """Write a .csv, .json, .png, .svg or .pdf, and the scenario that makes it again. Returns the files written."""
+    from ztui.charts import saving
+
+    if result.scenario is None:
+        raise InputError("only a result that a study returned can be saved.")
+    return saving.save(Path(path), result.scenario, result)

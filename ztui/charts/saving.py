@@ -1,0 +1,43 @@
+"""Saves a result in the format that the file's name asks for."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from ztui.charts.description import Page
+from ztui.files.export import csv_chunks, json_text, save_with_scenario
+from ztui.files.extras import require
+from ztui.model.scenario import Scenario
+from ztui.results import Result
+
+FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
+
+
+def is_figure(path: Path) -> bool:
+    """Raises InputError if it is, and figures cannot be made."""
+    return path.suffix.lower() in FIGURE_SUFFIXES and bool(require("figures"))
+
+
+def content_of(result: Result, as_json: bool) -> Iterable[bytes]:
+    return [json_text(result.summary()).encode()] if as_json else csv_chunks(result.table())
+
+
+def save(
+    path: Path, scenario: Scenario, result: Result, as_json: bool = False, pages: Sequence[Page] = ()
+) -> list[Path]:
+    """With its scenario beside it. A figure is of the `pages`, or by default of those that open the view."""
+    if is_figure(path):
+        from ztui.charts.figures import figure_bytes
+        from ztui.charts.pages import pages_of
+
+        if not pages:
+            first, *rest = pages_of(scenario, result) or [Page("")]
+            asked = len(scenario["planes"] if scenario.study == "phase" else scenario["joint"])
+            pages = (
+                [first, *(page for page in rest if page.name == "Posteriors")] if not asked else [first, *rest][:asked]
+            )
+        content: Iterable[bytes] = [figure_bytes(scenario.title, pages, path.suffix)]
+    else:
+        content = content_of(result, path.suffix.lower() == ".json" or (as_json and path.suffix.lower() != ".csv"))
+    return save_with_scenario(path, content, scenario)

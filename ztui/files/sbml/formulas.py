@@ -1,0 +1,189 @@
+"""libSBML's syntax trees as ztui's expressions, with function definitions written out in place."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Mapping
+from functools import partial, reduce
+from itertools import pairwise
+from typing import Any
+
+import libsbml
+
+from ztui.model.errors import InputError
+from ztui.model.expressions import ONE, TIME, ZERO, Call, Expression, Name, Number, call, substitute, walk
+from ztui.model.parser import MAX_DEPTH, parse
+
+MAX_NODES = 5000  # in one formula, which functions that call each other could double again and again
+UNDEFINED, INFINITY = call("/", ZERO, ZERO), call("/", ONE, ZERO)
+_KINDS = {
+    value: name[4:].lower() for name, value in vars(libsbml).items() if name.startswith("AST_") and type(value) is int
+}
+_QUOTIENT = "if(x / y < 0, ceil(x / y), floor(x / y))"
+_FIXED = {
+    name: parse(text)
+    for name, text in {
+        **{name: f"{name}(x)" for name in ("exp", "abs", "floor", "factorial")},
+        **{name + h: f"{name}{h}(x)" for name in ("sin", "cos", "tan") for h in ("", "h")},
+        **{f"arc{name}{h}": f"a{name}{h}(x)" for name in ("sin", "cos", "tan") for h in ("", "h")},
+        **{
+            name + h: f"1 / {of}{h}(x)"
+            for name, of in (("sec", "cos"), ("csc", "sin"), ("cot", "tan"))
+            for h in ("", "h")
+        },
+        **{
+            f"arc{name}{h}": f"a{of}{h}(1 / x)"
+            for name, of in (("sec", "cos"), ("csc", "sin"), ("cot", "tan"))
+            for h in ("", "h")
+        },
+        "ceiling": "ceil(x)",
+        "ln": "log(x)",
+        "log": "log(y) / log(x)",
+        "root": "y^(1 / x)",
+        "power": "x^y",
+        "divide": "x / y",
+        "quotient": _QUOTIENT,
+        "rem": f"x - y * {_QUOTIENT}",
+        "not": "not x",
+        "implies": "not x or y",
+    }.items()
+}
+_CONSTANTS = {"e": math.e, "pi": math.pi, "true": 1.0, "false": 0.0, "avogadro": 6.02214179e23}
+_RELATIONS = {"eq": "==", "neq": "!=", "lt": "<", "leq": "<=", "gt": ">", "geq": ">="}
+_FOLDS = {"plus": ("+", ZERO), "times": ("*", ONE), "and": ("and", ONE), "or": ("or", ZERO)}
+
+
+def number(value: float) -> Expression:
+    if math.isfinite(value):
+        return Number(value)
+    return UNDEFINED if math.isnan(value) else INFINITY if value > 0 else call("neg", INFINITY)
+
+
+def scaled(factors: Collection[Expression], sizes: Collection[Expression]) -> Expression:
+    """A product in which the `sizes` of compartments cancel: V * k * (S / V) * (I / V) is k * S * I / V."""
+    above: list[Expression] = []
+    below: list[Expression] = []
+    pending = list(factors)[::-1]
+    while pending:
+        match node := pending.pop():
+            case Call("*", parts):
+                pending += parts[::-1]
+            case Call("/", (top, size)) if size in sizes:
+                pending.append(top)
+                below.append(size)
+            case _:
+                above.append(node)
+    for size in list(below):
+        if size in above:
+            above.remove(size)
+            below.remove(size)
+    return reduce(lambda top, size: call("/", top, size), below, _folded("*", above, ONE))
+
+
+def _folded(function: str, parts: list[Expression], empty: Expression) -> Expression:
+    flat = [
+        x
+        for part in parts
+        for x in (part.arguments if isinstance(part, Call) and part.function == function else [part])
+    ]
+    return call(function, *flat) if len(flat) > 1 else flat[0] if flat else empty
+
+
+class Formulas:
+    def __init__(self, functions: Mapping[str, Any], meanings: Mapping[str, Expression], sizes: Collection[Expression]):
+        self.functions, self.meanings, self.sizes = functions, meanings, sizes
+        self.room = 0
+
+    def read(self, tree: Any, local: Mapping[str, Expression] | None = None) -> Expression:
+        self.room = MAX_NODES
+        return self._read(tree, {**self.meanings, **local} if local else self.meanings, 0)
+
+    def _read(self, tree: Any, scope: Mapping[str, Expression], depth: int) -> Expression:
+        self.room -= 1
+        if self.room < 0 or depth > 2 * MAX_DEPTH:
+            raise _too_large()
+        if tree.isNumber():
+            is_scientific = tree.getType() == libsbml.AST_REAL_E and math.isfinite(tree.getMantissa())
+            return number(
+                float(f"{tree.getMantissa():.17f}e{tree.getExponent()}") if is_scientific else tree.getValue()
+            )
+        kind = _KINDS.get(tree.getType(), "unknown")
+        if kind == "name":
+            if tree.getName() not in scope:
+                raise InputError(f"its formula uses '{tree.getName()}', which the model does not define.")
+            return scope[tree.getName()]
+        x = [self._read(child, scope, depth + 1) for child in _children(tree, kind)]
+        if kind == "function":
+            return self._called(tree.getName(), x, depth)
+        kind = kind.partition("_")[2] or kind
+        if kind not in _FIXED and not (tree.hasCorrectNumberArguments() or kind in _RELATIONS):
+            raise InputError(f"'{kind}' has the wrong number of arguments in its formula.")
+        return _bounded(self._applied(kind, x))
+
+    def _called(self, name: str, arguments: list[Expression], depth: int) -> Expression:
+        function = self.functions.get(name)
+        if function is None or not function.getBody() or function.getNumArguments() != len(arguments):
+            raise InputError(
+                f"its formula calls {name}() with {len(arguments)} argument(s), and no such function is defined."
+            )
+        scope = {function.getArgument(index).getName(): argument for index, argument in enumerate(arguments)}
+        return self._read(function.getBody(), scope, depth + 1)
+
+    def _applied(self, kind: str, x: list[Expression]) -> Expression:
+        match kind, x:
+            case "time", _:
+                return TIME
+            case _ if kind in _CONSTANTS:
+                return Number(_CONSTANTS[kind])
+            case "times", _:
+                return scaled(x, self.sizes)
+            case _ if kind in _FOLDS:
+                return _folded(_FOLDS[kind][0], x, _FOLDS[kind][1])
+            case "minus", [only]:
+                return Number(-only.value) if isinstance(only, Number) else call("neg", only)
+            case "minus", [left, right]:
+                return _folded("+", [left, call("neg", right)], ZERO)
+            case "min" | "max", _:
+                return _folded(kind, x, UNDEFINED)
+            case "xor", _:
+                truths: list[Expression] = [call("!=", each, ZERO) for each in x]
+                return reduce(partial(call, "!="), truths or [ZERO])
+            case _ if kind in _RELATIONS:
+                return _folded("and", [call(_RELATIONS[kind], *pair) for pair in pairwise(x)], ONE)
+            case "piecewise", _:
+                rest = x[-1] if len(x) % 2 else UNDEFINED
+                for value, condition in reversed(list(zip(x[::2], x[1::2]))):
+                    rest = call("if", condition, value, rest)
+                return rest
+            case ("log", [Number(10.0), only]) | ("log", [only]):
+                return call("log10", only)
+            case ("root", [Number(2.0), only]) | ("root", [only]):
+                return call("sqrt", only)
+            case _ if kind in _FIXED:
+                if len(x) != 1 + (Name("y") in walk(_FIXED[kind])):
+                    raise InputError(f"'{kind}' has the wrong number of arguments in its formula.")
+                return substitute(_FIXED[kind], dict(zip("xy", x)))
+        raise InputError(f"its formula uses {kind.replace('rate_of', 'rateOf')}, which ztui does not read.")
+
+
+def _children(tree: Any, kind: str) -> list[Any]:
+    """libSBML makes a long sum a chain of pairs, which is undone here without recursion."""
+    later: list[Any] = []
+    while kind in _FOLDS and tree.getNumChildren() == 2 and tree.getChild(0).getType() == tree.getType():
+        tree, later = tree.getChild(0), [tree.getChild(1), *later]
+    return [*map(tree.getChild, range(tree.getNumChildren())), *later]
+
+
+def _bounded(expression: Expression) -> Expression:
+    layer, count = [expression], 0
+    for _ in range(MAX_DEPTH):
+        count, layer = count + len(layer), [x for node in layer if isinstance(node, Call) for x in node.arguments]
+        if not layer:
+            return expression
+        if count + len(layer) > MAX_NODES:
+            break
+    raise _too_large()
+
+
+def _too_large() -> InputError:
+    return InputError(f"its formula, with functions written out, passes {MAX_NODES:,} terms or {MAX_DEPTH} levels.")
