@@ -13,5 +13,5 @@ JOBS = {
 
 def main():
     for name, scenario in JOBS.items():
-        one, two = (best_time(lambda: finish(on_cores(scenario, jobs)))[0] for jobs in (1, 2))  # noqa: B023
+        one, two = (best_time(lambda: finish(on_cores(scenario, jobs)), 5)[0] for jobs in (1, 2))  # noqa: B023
         report(f"two cores / one, {name}", one / two, at_least=1.8, detail=f"{one:.2f} s against {two:.2f} s")

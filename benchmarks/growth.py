@@ -52,7 +52,7 @@ JOBS = {
     "data rows": (data_file, (10, 100_000, 1_000_000)),
     "runs": (lambda n: on_cores("szr", engine="gillespie", runs=n, seed=1), (2, 10_000, 100_000)),
     "rows": (lambda n: on_cores("munz-fig3", points=n), (2, 100_000, 1_000_000)),
-    "lattice": (lambda n: on_cores("lattice-below", size=n, t_end=2 * n, points=21), (8, 324, 1024)),
+    "lattice": (lambda n: on_cores("lattice-below", size=n, Z=20, t_end=2 * n, points=21), (8, 324, 1024)),
 }
 
 

@@ -1,4 +1,4 @@
-"""The app as a terminal sees it: launch, and the answer to a key."""
+"""The app as a terminal sees it: launch, the answer to a key, and what crosses the line."""
 
 import asyncio
 import fcntl
@@ -11,12 +11,16 @@ import subprocess
 import sys
 import tempfile
 import termios
+from collections import deque
 from contextlib import contextmanager
 from statistics import median
 from time import perf_counter
 
+import psutil
+
 from benchmarks.measure import best_time, report
 from ztui.app.main import Ztui
+from ztui.charts.look import Look
 from ztui.files.targets import load
 from ztui.worker.client import Worker
 
@@ -32,8 +36,11 @@ class Line:
 
     def read(self, timeout, size=1 << 16):
         chunk = os.read(self.master, size) if select.select([self.master], [], [], timeout)[0] else b""
-        os.write(self.master, b"\x1b[1;1R" * chunk.count(b"\x1b[6n"))
+        self.answer(chunk)
         return chunk
+
+    def answer(self, chunk):
+        os.write(self.master, b"\x1b[1;1R" * chunk.count(b"\x1b[6n"))
 
     def until(self, pattern):
         received, deadline = b"", perf_counter() + 60
@@ -77,7 +84,7 @@ def launch_time():
 async def frame_time():
     """Drawing alone: from a finished result to the frame's bytes, in the same app."""
     worker = Worker()
-    app = Ztui(load("munz-fig3"), worker)
+    app = Ztui(load("munz-fig3"), worker, Look())
     async with app.run_test(size=(80, 24)) as pilot:
         await app.workbench.at_rest.wait()
         await pilot.pause()
@@ -96,7 +103,53 @@ async def frame_time():
     return median(times)
 
 
+def idle():
+    with launched("munz-fig3") as line:
+        line.until(BRAILLE)
+        line.drain(4)
+        processes = [psutil.Process(line.process.pid), *psutil.Process(line.process.pid).children()]
+        before = sum(sum(process.cpu_times()[:2]) for process in processes)
+        report("idle: bytes sent in 10 s", len(line.read(10)), "B", at_most=0)
+        report("idle: share of a core", (sum(sum(process.cpu_times()[:2]) for process in processes) - before) * 10, "%")
+
+
+STREAMS = {
+    "lattice": ("lattice-below", "--set", "size=256", "--set", "t_end=200"),
+    "ensemble": ("szr", "--set", "engine=gillespie", "--set", "runs=1e8"),
+    "map": ("miranda-fig11", "--set", "runs=20"),
+}
+
+
+def streaming():
+    for name, arguments in STREAMS.items():
+        with launched(*arguments) as line:
+            line.until(rb"[1-9]%|left")
+            started, size = perf_counter(), 0
+            while perf_counter() < started + 6:
+                size += len(line.read(0.1))
+        report(f"streaming at 80 x 24: {name}", size / 6000, "kB/s", at_most=50)
+
+
+def slow_line(bytes_per_second=4000):
+    """Like SSH, the line takes all that the app writes at once, and hands it on slowly."""
+    with launched(*STREAMS["lattice"]) as line:
+        line.until(rb"[1-9]%")
+        queue, started, lags, free_at = deque(), perf_counter(), [], 0.0
+        while (now := perf_counter()) < started + 12:
+            if select.select([line.master], [], [], 0.005)[0]:
+                chunk = os.read(line.master, 1 << 16)
+                free_at = max(free_at, now) + len(chunk) / bytes_per_second
+                queue.append((free_at, chunk))
+                lags.append(free_at - now)
+            while queue and queue[0][0] <= now:
+                line.answer(queue.popleft()[1])
+    report("on a line of 4 kB/s: the most that it lags, over 12 s", max(lags), "s")
+
+
 def main():
+    idle()
+    streaming()
+    slow_line()
     bare = [sys.executable, "-c", "import textual.app, scipy.integrate, plotext"]
     imports, _ = best_time(lambda: subprocess.run(bare, check=True), 5)
     first, *later = (launch_time() for _ in range(5))

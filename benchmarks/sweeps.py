@@ -1,6 +1,6 @@
 """ODE sweeps against libRoadRunner and odeint, one core each, at equal accuracy.
 
-Each peer gets the loosest tolerance at which its worst error on a sample of cells is no larger than ztui's.
+Each peer's tolerance is set by its worst error on a sample of cells. It need never be more accurate than 1e-6.
 """
 
 import re
@@ -82,7 +82,7 @@ def race(work, scenario, target, odeint_solve):
         # The peer's tolerance is rounded in its favour: it is the last one that is still less accurate than ztui.
         tolerances = 10 ** -np.arange(4, 12, 0.5)
         for rtol, finer in zip(tolerances, tolerances[1:]):  # noqa: B007, RUF007
-            if np.abs(solve(cells, finer) / truth - 1).max() <= error:
+            if np.abs(solve(cells, finer) / truth - 1).max() <= max(error, 1e-6):
                 break
         theirs, values = best_time(lambda: solve(cells, rtol), 2)  # noqa: B023
         assert np.allclose(values, table["value"][sample], rtol=1e-2)

@@ -16,6 +16,7 @@ import pyte
 
 from ztui.api import load
 from ztui.app.main import Ztui
+from ztui.charts.look import Look
 from ztui.worker.client import Worker
 
 PATIENCE = int(os.environ.get("ZTUI_TEST_PATIENCE", 120))  # seconds; a kernel may have to compile first
@@ -63,7 +64,7 @@ class User:
 async def using(target, size=(80, 24), **values):
     worker = Worker()
     try:
-        app = Ztui(load(target, **values), worker)
+        app = Ztui(load(target, **values), worker, Look())
         async with app.run_test(size=size) as pilot:
             yield User(app, pilot)
     finally:
@@ -81,8 +82,13 @@ class Terminal:
         self.master, self.slave = pty.openpty()
         fcntl.ioctl(self.master, termios.TIOCSWINSZ, struct.pack("4H", size[1], size[0], 0, 0))
         self.display, self.received = pyte.Screen(*size), b""
+        self.answers = True  # to the question where its cursor is
         self.stream = pyte.ByteStream(self.display)
-        inherited = {name: value for name, value in os.environ.items() if name not in ("COLUMNS", "LINES", "NO_COLOR")}
+        inherited = {
+            name: value
+            for name, value in os.environ.items()
+            if name not in ("COLUMNS", "LINES", "NO_COLOR", "COLORTERM")
+        }
         self.process = subprocess.Popen(
             [sys.executable, "-m", "ztui", *arguments],
             stdin=self.slave,
@@ -105,6 +111,8 @@ class Terminal:
             chunk = os.read(self.master, 1 << 16)
             self.received += chunk
             self.stream.feed(chunk)
+            if self.answers:
+                self.type("\x1b[1;1R" * chunk.count(b"\x1b[6n"))
 
     def wait_until(self, condition):
         deadline = time.monotonic() + PATIENCE

@@ -7,8 +7,9 @@ from rich.cells import cell_len
 
 from ztui.charts.canvas import Canvas
 from ztui.charts.description import Axis, Chart, Series
-from ztui.charts.look import GLYPH_SETS, Look
+from ztui.charts.look import Look
 from ztui.charts.terminal import draw_chart
+from ztui.files.preferences import CHOICES
 
 
 def drawn(*series, x=None, y=None, size=(50, 14), glyphs="ascii"):
@@ -22,7 +23,7 @@ def drawn(*series, x=None, y=None, size=(50, 14), glyphs="ascii"):
     st.booleans(),
     st.sampled_from([None, (5.0, 6.0)]),
     st.tuples(st.integers(0, 120), st.integers(0, 40)),
-    st.sampled_from(GLYPH_SETS),
+    st.sampled_from(CHOICES["glyphs"]),
     st.sampled_from(["line", "path", "points", "bars"]),
 )
 @settings(max_examples=300)

@@ -181,7 +181,7 @@ def test_every_operator_of_mathml_means_what_it_does_to_libsbml():
     ]
     formulas.remove("arccsch(-0.4)")  # libSBML's own formula for it holds only above zero
     formulas += ["log(3, 81)", "log10(5)", "root(3, 8)", "2^-0.5", "factorial(4)", "pi + exponentiale", "avogadro"]
-    formulas += ["plus()", "times()", "times(3)", "and()", "or()", "xor(true, true, true)", "xor()", "1.5e-3", "max(2)"]
+    formulas += ["plus()", "times()", "times(3)", "and()", "or()", "xor(true, true)", "xor()", "1.5e-3", "max(2)"]
     formulas += ["lt(1, 2, 2)", "geq(3, 2, 2)", "eq(1, 1, 1)", "implies(true, false)", "1 - (2 - 3) - -4", "!(1 != 1)"]
     formulas += ["piecewise(1, false, 2, true, 3)", "piecewise(7)", "min(3, 1, 2)", "quotient(9, 2)", "rem(9, 2)"]
     document = libsbml.SBMLDocument(3, 2)

@@ -267,6 +267,7 @@ class Fit(Result):
     converged: bool
     rejected: int  # points at which the solver failed
     seed: int
+    growth: float  # of the first series up to its peak, as the slope of its logarithm
     draws: Table = field(default_factory=dict)  # equally weighted; least squares has none
     season: str = ""
     offset: float = 0.0  # of its t = 0 from the first season's
@@ -275,7 +276,9 @@ class Fit(Result):
         return dict(self.draws) or _estimate_columns([self])
 
     def summary(self) -> dict[str, Any]:
-        figures = {name: getattr(self, name) for name in ("observations", "rmse", "converged", "rejected", "seed")}
+        figures = {
+            name: getattr(self, name) for name in ("observations", "rmse", "converged", "rejected", "seed", "growth")
+        }
         estimates = {name: vars(each) for name, each in self.estimates.items()}
         return {**figures, "estimates": estimates, "R0": self.R0 and vars(self.R0), **super().summary()}
 
@@ -296,6 +299,36 @@ class Seasons(Result):
             "converged": all(fit.converged for fit in self.fits),
             "seasons": {fit.season: fit.summary() for fit in self.fits},
             **super().summary(),
+        }
+
+
+@dataclass(frozen=True)
+class Claim:
+    """A `relation`, such as >, makes `printed` a bound and not a value. The preset, with `changes`, shows it."""
+
+    paper: str
+    claim: str
+    relation: str
+    printed: float
+    computed: float | None
+    verdict: str  # holds, differs or skipped
+    reason: str
+    preset: str
+    study: str
+    changes: dict[str, Any]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Audit(Result):
+    claims: tuple[Claim, ...]
+
+    def table(self) -> Table:
+        names = ("paper", "claim", "relation", "printed", "computed", "verdict", "reason", "preset")
+        return {
+            name: np.array(
+                [getattr(each, name) for each in self.claims], float if name in ("printed", "computed") else str
+            )
+            for name in names
         }
 
 

@@ -22,6 +22,7 @@ GROUPS = {
         Action("o", "o", "open_file", "Open a model or scenario file"),
         Action("i", "i", "import_data", "Import a data file to fit", "data"),
         Action("v", "v", "twin", "Switch to the preset's twin", "twin"),
+        Action("V", "V", "verify", "Verify the papers' claims"),
     ),
     "Change": (
         Action("left", "←", "turn(-1)", "Lower the value, or move the cursor left"),
@@ -59,6 +60,8 @@ GROUPS = {
         Action("minus", "-", "magnify(0.5)", "Widen the time axis"),
     ),
     "App": (
+        Action("g", "g", "app.cycle('glyphs')", "Glyphs: braille, blocks or plain ASCII"),
+        Action("t", "t", "app.cycle('theme')", "Theme: dark or light"),
         Action("colon,ctrl+p", ":", "palette", "Palette of all actions (also Ctrl+P)"),
         Action("question_mark,f1", "?", "help", "Help", "help"),
         Action("q", "q", "app.quit", "Quit (Ctrl+C stops a run, and quits when idle)", "quit"),

@@ -12,7 +12,7 @@ from textual.scroll_view import ScrollView
 from textual.strip import Strip
 from textual.widget import Widget
 
-from ztui.app.views import VIEWS, View
+from ztui.app.views import VIEWS
 from ztui.model.text import plain, shorten
 from ztui.results import Note
 
@@ -40,18 +40,16 @@ class TitleBar(Bar):
 
 class TabBar(Bar):
     def render(self) -> Content:
-        for length, gap in ((20, "  "), (20, " "), (5, " "), (3, " "), (0, " ")):
-            labels = [
-                f"{n} {v.name if v in self.said else _clipped(v, length)}".strip() for n, v in enumerate(VIEWS, 1)
-            ]
-            if len(gap.join(labels)) <= self.size.width:
+        for length, space, gap in ((20, " ", "  "), (9, " ", " "), (9, "", " "), (5, "", " "), (0, "", " ")):
+            names = [space + (view.name if len(view.name) <= length else view.name[: min(length, 4)]) for view in VIEWS]
+            if len(gap.join(names)) + len(names) <= self.size.width:
                 break
-        styles = ["bold reverse $text-primary" if view in self.said else "$text-muted" for view in VIEWS]
-        return Content(gap).join(Content.styled(label, style) for label, style in zip(labels, styles))
-
-
-def _clipped(view: View, length: int) -> str:
-    return view.name if len(view.name) <= length else view.name[: min(length, 4)]
+        return Content(gap).join(
+            Content.styled(f"{n}{name}", "bold reverse $primary")
+            if view in self.said
+            else Content.assemble((str(n), "$primary"), (name, "$muted"))
+            for n, (view, name) in enumerate(zip(VIEWS, names), 1)
+        )
 
 
 class KeyBar(Bar):
@@ -59,7 +57,7 @@ class KeyBar(Bar):
 
     def render(self) -> Content:
         parts = iter(map(str, self.said))
-        hints = [Content.assemble(" ", (key, "bold $text-primary"), f" {label} ") for key, label in zip(parts, parts)]
+        hints = [Content.assemble(" ", (key, "bold $primary"), f" {label} ") for key, label in zip(parts, parts)]
         while len(hints) > 2 and sum(hint.cell_length for hint in hints) > self.size.width:
             del hints[-3]
         return Content("").join(hints)

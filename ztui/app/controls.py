@@ -10,6 +10,7 @@ from textual.widgets import OptionList
 
 from ztui.app import saving
 from ztui.app.actions import ACTIONS, help_lines
+from ztui.app.claims import ClaimList
 from ztui.app.dialogs import Checklist, Chooser, Prompt, Reader
 from ztui.app.form import Form
 from ztui.app.rows import SettingRow
@@ -185,9 +186,13 @@ class Controls(Workbench):
             self.say(Note(f"{path} will be saved when the run ends. Esc stops it and saves the part done.", "warning"))
         await self.at_rest.wait()
         run = self.desk.run
-        self.say(
+        note = (
             await saving.save(path, run, self.page_view.page) if run else Note("There is no result to save.", "error")
         )
+        chosen = self.picker.highlighted_option
+        self.picker.list_entries()
+        self.picker.point_at(str(chosen and chosen.id))
+        self.say(note)
 
     def action_pin(self) -> None:
         if self.desk.run and self.applies("pin"):
@@ -236,6 +241,18 @@ class Controls(Workbench):
         lines = [f"{action.shown:>5}  {action.help}" for action in actions]
         if (index := await self.app.push_screen_wait(Chooser("Actions", lines))) is not None:
             await self.run_action(actions[index].call)
+
+    @work
+    async def action_verify(self) -> None:
+        claims, known = ClaimList(), self.desk.runs.get("verify")
+        if not known or known.result.progress < 1 or known.scenario["data"] != self.desk.scenario["data"]:
+            self.runner.start(replace(self.desk.scenario, study="verify"))
+        claims.show(known, "")
+        if claim := await self.app.push_screen_wait(claims):
+            self.open(replace(load(claim.preset), study=claim.study))
+            self.desk.runs |= {"verify": claims.run} if claims.run else {}
+            self.desk.scenario = self.desk.scenario.with_values(claim.changes)
+        self.change(self.desk.scenario)
 
     def action_help(self) -> None:
         self.app.push_screen(Reader("Keys", help_lines()))

@@ -21,6 +21,7 @@ COSMETIC = ("log", "decades", "show", "map")
 class Run:
     scenario: Scenario
     result: Result
+    seconds: float = 0.0  # that it has taken
 
 
 @dataclass
@@ -48,7 +49,13 @@ class Desk:
             return run
         looks = {name: self.scenario.settings[name] for name in COSMETIC if name in self.scenario.settings}
         settings = {name: value for name, value in run.scenario.settings.items() if name not in COSMETIC}
-        return Run(replace(run.scenario, settings=settings | looks), run.result)
+        return replace(run, scenario=replace(run.scenario, settings=settings | looks))
+
+    @property
+    def holds_work(self) -> bool:
+        """Whether losing it would cost more than opening the same target again."""
+        is_long = any(run.seconds > 1 or run.result.progress < 1 for run in list(self.runs.values()))
+        return bool(is_long or self.pins or any(self.changes()))
 
     def changes(self) -> tuple[dict[str, float], dict[str, object]]:
         """The values and the settings that differ from those opened."""

@@ -6,14 +6,16 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from typing import TypeVar
 
+from rich.style import Style
 from textual import events
 from textual.app import ComposeResult
 from textual.binding import Binding
 from textual.containers import Vertical, VerticalScroll
 from textual.content import Content
 from textual.screen import ModalScreen
+from textual.strip import Strip
 from textual.widget import Widget
-from textual.widgets import Input, OptionList, SelectionList, Static
+from textual.widgets import Input, OptionList, Static
 
 from ztui.model.errors import InputError
 from ztui.model.text import plain
@@ -23,7 +25,7 @@ T = TypeVar("T")
 
 def text_of(lines: Iterable[str]) -> Content:
     return Content("\n").join(
-        Content.styled(plain(line[2:]), "bold $text-primary") if line.startswith("# ") else Content(plain(line))
+        Content.styled(plain(line[2:]), "bold $primary") if line.startswith("# ") else Content(plain(line))
         for line in lines
     )
 
@@ -32,6 +34,15 @@ def _field(value: str = "", placeholder: str = "") -> Input:
     field = Input(value, placeholder, compact=True)
     field.cursor_blink = False  # an idle app sends nothing
     return field
+
+
+class Choices(OptionList):
+    """Textual marks the chosen line by colour alone, which NO_COLOR would hide."""
+
+    def render_line(self, y: int) -> Strip:
+        line = super().render_line(y)
+        is_chosen = self.scroll_offset.y + y == self.highlighted and (self.has_focus or not self.can_focus)
+        return line.apply_style(Style(reverse=True)) if is_chosen else line
 
 
 class Dialog(ModalScreen[T]):
@@ -87,7 +98,7 @@ class Chooser(Dialog[int | None]):
     """A list that narrows to the lines holding every word typed. It gives the index of the one chosen."""
 
     def __init__(self, heading: str, lines: Sequence[str], above: Sequence[str] = ()) -> None:
-        self._field, self._list = _field(placeholder="type to search"), OptionList()
+        self._field, self._list = _field(placeholder="type to search"), Choices()
         self._list.can_focus = False
         self._lines, self._matches = lines, list(range(len(lines)))
         super().__init__(
@@ -129,11 +140,23 @@ class Chooser(Dialog[int | None]):
 
 class Checklist(Dialog[list[int] | None]):
     KEYS = "Space tick  Enter accept  Esc back"
-    BINDINGS = [Binding("enter", "accept", priority=True)]
+    BINDINGS = [Binding("space", "tick"), Binding("enter", "accept", priority=True)]
 
     def __init__(self, heading: str, lines: Sequence[tuple[str, bool]]) -> None:
-        self._list = SelectionList(*((Content(plain(line)), index, on) for index, (line, on) in enumerate(lines)))
+        self._lines, self._ticked = [line for line, _ in lines], {index for index, (_, on) in enumerate(lines) if on}
+        self._list = Choices(*map(self._prompt, range(len(lines))))
         super().__init__(heading, self._list)
 
+    def _prompt(self, index: int) -> Content:
+        return Content(f"[{'x' if index in self._ticked else ' '}] {plain(self._lines[index])}")
+
+    def action_tick(self) -> None:
+        index = self._list.highlighted or 0
+        self._ticked ^= {index}
+        self._list.replace_option_prompt_at_index(index, self._prompt(index))
+
+    def on_option_list_option_selected(self) -> None:
+        self.action_tick()  # a click
+
     def action_accept(self) -> None:
-        self.dismiss(sorted(self._list.selected))
+        self.dismiss(sorted(self._ticked))

@@ -5,22 +5,24 @@ from __future__ import annotations
 from itertools import groupby
 
 from textual.content import Content
-from textual.widgets import OptionList
 from textual.widgets.option_list import Option
 
-from ztui.model.scenario_file import Entry
+from ztui.app.dialogs import Choices
+from ztui.files.preferences import saved_entries
+from ztui.model.scenario_file import catalogue
 from ztui.model.text import plain
 
 
-class Picker(OptionList):
+class Picker(Choices):
     BORDER_TITLE = "Presets"
 
-    def __init__(self, entries: list[Entry]) -> None:
+    def __init__(self) -> None:
         super().__init__()
-        self.list_entries(entries)
+        self._built_in = catalogue()
+        self.list_entries()
 
-    def list_entries(self, entries: list[Entry]) -> None:
-        self.entries = entries
+    def list_entries(self) -> None:
+        self.entries = entries = [*saved_entries(), *self._built_in]
         options = []
         for group, members in groupby(entries, lambda entry: entry.group):
             options.append(Option(Content.styled(group, "bold"), disabled=True))

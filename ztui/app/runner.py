@@ -6,6 +6,7 @@ import asyncio
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from contextvars import copy_context
 from time import monotonic
 
 from ztui.app.desk import Run
@@ -32,11 +33,11 @@ class Runner:
         self.pace, self.is_paused = 15.0, False
 
     def connect(self) -> None:
-        loop = asyncio.get_running_loop()
+        loop, context = asyncio.get_running_loop(), copy_context()  # Textual finds its app in the context
 
         def from_thread(function: Callable[..., None], *arguments: object) -> None:
             with suppress(RuntimeError):  # the loop has closed
-                loop.call_soon_threadsafe(function, *arguments)
+                loop.call_soon_threadsafe(function, *arguments, context=context)
 
         self.worker.on_reply = lambda reply: from_thread(self._receive, reply)
         self.worker.on_death = lambda: from_thread(self._revive)
@@ -85,7 +86,7 @@ class Runner:
         if reply.done:
             self.state, self._deaths = "done" if result and not result.failure else "failed", 0
         if result and not isinstance(result, Waiting):
-            self.on_run(Run(self.scenario, result))
+            self.on_run(Run(self.scenario, result, monotonic() - self._working_since))
         else:
             self.on_news("")
 

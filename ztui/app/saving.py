@@ -15,6 +15,7 @@ from ztui.app.dialogs import Confirm, Prompt
 from ztui.charts import saving
 from ztui.charts.description import Page
 from ztui.files.export import check_place, companion_path
+from ztui.files.preferences import remember_saved
 from ztui.model.errors import InputError
 from ztui.model.scenario import Scenario
 from ztui.model.text import listed
@@ -59,5 +60,7 @@ async def save(path: Path, run: Run, page: Page) -> Note:
         saved = await asyncio.to_thread(saving.save, path, run.scenario, run.result, pages=[page])
     except InputError as error:
         return Note(f"{error} The run is still here.", "error")
+    for scenario_path in saved[1:]:
+        remember_saved(scenario_path)
     part = " It holds the part done; its scenario runs to the end." if run.result.progress < 1 else ""
     return Note(f"Saved {listed([os.path.abspath(saved[0]), *(each.name for each in saved[1:])])}.{part}", "outcome")

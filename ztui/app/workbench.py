@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import os
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
@@ -11,27 +12,29 @@ from functools import cache
 from textual.app import ComposeResult
 from textual.containers import Horizontal, Vertical
 from textual.screen import Screen
+from textual.timer import Timer
 
 from ztui.app.actions import ACTIONS
 from ztui.app.bars import KeyBar, Log, TabBar, TitleBar
+from ztui.app.claims import ClaimList
 from ztui.app.desk import Desk, Run, computes_alike
 from ztui.app.form import Form
 from ztui.app.page_view import PageView
 from ztui.app.picker import Picker
 from ztui.app.rows import rows_of
 from ztui.app.runner import Runner
-from ztui.app.views import FIT, MODEL, SWEEP, View, view_of, with_a_question
+from ztui.app.views import FIT, MODEL, SWEEP, View, with_a_question
 from ztui.charts.description import Page
 from ztui.charts.diagram import model_page
 from ztui.charts.pages import pages_of
 from ztui.files.targets import load
 from ztui.model.errors import InputError
 from ztui.model.scenario import Scenario
-from ztui.model.scenario_file import catalogue
 from ztui.results import Note
 from ztui.worker.client import Worker
 
 _SECONDS_BETWEEN_FILE_CHECKS = 0.3
+_SECONDS_BETWEEN_TRIES = 0.02
 
 
 class Workbench(Screen[None]):
@@ -43,12 +46,16 @@ class Workbench(Screen[None]):
         super().__init__()
         self.desk = Desk.of(scenario)
         self.runner = Runner(worker, self._take_run, self._take_news)
-        self.picker, self.form, self.page_view, self.log_panel = Picker(catalogue()), Form(), PageView(), Log()
+        self.picker, self.form, self.page_view, self.log_panel = Picker(), Form(), PageView(), Log()
         self.title_bar, self.tab_bar, self.key_bar = TitleBar(), TabBar(), KeyBar()
         self.notice: Note | None = None  # about the last thing that the user did
         self.file_error = ""
         self.at_rest = asyncio.Event()
         self._file_stamps = self._stamps()
+        self.is_line_clear: Callable[[bool], bool] = lambda is_streaming: True
+        self.after_change: Callable[[], None] = lambda: None
+        self._retry: Timer | None = None
+        self._has_new_run = False
 
     def compose(self) -> ComposeResult:
         yield self.title_bar
@@ -68,15 +75,21 @@ class Workbench(Screen[None]):
         self._show_keys()
 
     def open(self, scenario: Scenario) -> None:
-        desk = self.desk
-        desk.opened = desk.scenario = replace(with_a_question(scenario).seeded(), resources=desk.scenario.resources)
-        desk.runs, self.file_error, self._file_stamps = {}, "", self._stamps()
+        self.take_desk(replace(Desk.of(with_a_question(scenario).seeded()), pins=self.desk.pins))
+
+    def take_desk(self, desk: Desk) -> None:
+        resources, scenario = self.desk.scenario.resources, desk.scenario
+        self.desk = replace(
+            desk, scenario=replace(scenario, resources=resources), opened=replace(desk.opened, resources=resources)
+        )
+        self.file_error, self._file_stamps = "", self._stamps()
         (self._watcher.resume if scenario.files else self._watcher.pause)()
-        self.picker.point_at(str(scenario.files[0]) if scenario.files else scenario.name)
-        self.switch_view(view_of(scenario.study))
+        self.picker.point_at(os.path.abspath(scenario.files[0]) if scenario.files else scenario.name)
+        self.page_view.rewind()
+        self.change(self.desk.scenario, from_top=True)
 
     def switch_view(self, view: View) -> None:
-        from_top = view.settings != self.desk.view.settings or not self.desk.runs
+        from_top = view.settings != self.desk.view.settings
         self.desk.view = view
         self.page_view.rewind()
         self.change(self.desk.scenario, from_top)
@@ -96,6 +109,7 @@ class Workbench(Screen[None]):
             if not run or desk.view is MODEL or self.tab_bar.said != (desk.view,):
                 self._show_page()
         self.form.rows.show(rows_of(desk), from_top)
+        self.after_change()
         title = desk.view.name if desk.view.settings else "Parameters"
         if self.form.border_title != title:
             self.form.border_title = title
@@ -121,6 +135,8 @@ class Workbench(Screen[None]):
         if run and not runner.error:
             notes += run.result.notes
         self.log_panel.tell(notes)
+        if isinstance(screen := self.app.screen, ClaimList):
+            screen.show(desk.runs.get("verify"), runner.error)
         self._show_keys()
 
     def _show_keys(self) -> None:
@@ -153,12 +169,24 @@ class Workbench(Screen[None]):
         self.page_view.show(pages)
 
     def _take_run(self, run: Run) -> None:
-        self.desk.runs[run.scenario.study] = run
-        self._show_page()
-        self.show_news()
+        self.desk.runs[run.scenario.study], self._has_new_run = run, True
+        self.after_change()
+        self._catch_up()
 
     def _take_news(self, warning: str) -> None:
         self.notice = Note(warning, "warning") if warning else self.notice
+        self._catch_up()
+
+    def _catch_up(self) -> None:
+        """Show the newest that the worker has sent, once the line can take it. What came before is never drawn."""
+        if self._retry:
+            self._retry.stop()
+        if not self.is_line_clear(self.runner.is_running):
+            self._retry = self.set_timer(_SECONDS_BETWEEN_TRIES, lambda: self.call_later(self._catch_up))
+            return
+        if self._has_new_run:
+            self._show_page()
+        self._retry, self._has_new_run = None, False
         self.show_news()
 
     def _stamps(self) -> list[tuple[int, int, int]]:

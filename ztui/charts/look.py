@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import dataclass
 from functools import cache
 
@@ -10,8 +11,8 @@ from rich.color import Color
 from rich.style import Style
 
 from ztui.charts.description import NEUTRAL
-
-GLYPH_SETS = ("braille", "blocks", "ascii")
+from ztui.charts.plain_ascii import locale_is_utf8
+from ztui.files.preferences import preferences
 
 # Okabe and Ito's palette for colour-blind readers, with darker kin for light backgrounds.
 ON_DARK = ("#56b4e9", "#f0642d", "#1fc196", "#f0e442", "#cc79a7", "#e69f00", "#7f8cff", "#b8b8b8")
@@ -37,6 +38,20 @@ class Look:
     glyphs: str = "braille"
     dark: bool = True
     colours: int = 256  # 0, 16, or 256 and more
+
+    @classmethod
+    def of(cls, colour_system: str | None, glyphs: str | None = None, theme: str | None = None) -> Look:
+        """For that colour system of Rich's: as the flags say, or else the locale, or else the preferences."""
+        preferred = preferences()
+        glyphs = glyphs or (preferred.get("glyphs", "braille") if locale_is_utf8() else "ascii")
+        colours = (
+            0
+            if os.environ.get("NO_COLOR") or not colour_system
+            else 256
+            if colour_system in ("256", "truecolor")
+            else 16
+        )
+        return cls(glyphs, (theme or preferred.get("theme")) != "light", colours)
 
     @property
     def dots(self) -> tuple[int, int]:

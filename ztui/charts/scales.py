@@ -90,9 +90,12 @@ def _plain_scale(axis: Axis, low: float, high: float, cells: int, room: Callable
         return _with_ticks(scale, [math.log10(value) for cell, _ in linear.ticks if (value := linear.value(cell)) > 0])
     for step in _steps((high - low) / max(cells, 1), axis.log):
         ticked = _with_ticks(scale, _multiples(low, high, step))
+        if len(ticked.ticks) < 2 and scale.ticks:  # one tick gives no scale, so the crowded ones before are better
+            break
+        scale = ticked
         if step / (high - low) * (cells - 1) >= room([label for _, label in ticked.ticks]) or len(ticked.ticks) < 3:
             break
-    return ticked
+    return scale
 
 
 def _steps(smallest: float, whole: bool) -> Iterator[float]:

@@ -53,7 +53,7 @@ def draw_charts(canvas: Canvas, page: Page, look: Look, cursor: Cursor | None = 
 
 def draw_chart(canvas: Canvas, chart: Chart, look: Look, cursor: Cursor | None = None) -> Scale | None:
     canvas = draw_legend(canvas, chart, look, cursor.x if cursor else None)
-    if chart.y.label and canvas.height > 5:
+    if chart.y.label and canvas.height > 3:
         left = canvas.write(0, 0, chart.y.label, MUTED) + 2
         if chart.field:
             areas.draw_colour_scale(canvas.part(left, 0, canvas.width - left, 1), chart.field, look)
@@ -117,9 +117,9 @@ def _draw_contents(plot: Canvas, chart: Chart, x: Scale, y: Scale, look: Look, c
         plot.glyphs[:, int(column)], plot.front[:, int(column)] = "│", PLAIN
 
     lines = [series for series in chart.series if series.style in ("line", "path", "contour", "faint", "range")]
-    lines.sort(key=lambda series: series.style != "faint")
-    if lines:
-        draw_strokes(plot, [_stroke(series, x, y, look) for series in lines], look)
+    if lines:  # the first is drawn last, and so on top
+        layers = sorted(lines, key=lambda series: series.style == "faint")[::-1]
+        draw_strokes(plot, [_stroke(series, x, y, look) for series in layers], look)
     named = [series for series in lines if series.style == "line" and series.label]
     for index, series in enumerate(named if len(named) > 1 else ()):
         _tag(plot, series, x, y, look, (index + 0.5) / len(named))

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from ztui.cli import commands
+from ztui.files.preferences import CHOICES
 from ztui.model.scenario import MAX_JOBS
 from ztui.model.settings import SETTINGS, Choice, Flag, Texts
 from ztui.model.text import plain
@@ -53,6 +54,7 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
         study.add_argument("target", metavar="TARGET", help=_TARGET)
         _add_set(study)
         _add_output(study)
+        _add_look(study)
         # Any preset may be given to any command, so each takes every setting, and lists those of its own study.
         for table in (*tables, *(table for table in _GROUPS if table not in tables)):
             _add_settings(study, table, table in tables)
@@ -64,6 +66,11 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     convert.add_argument("target", metavar="IN", help=_TARGET)
     convert.add_argument("output", metavar="OUT", help="a .toml or .xml file; - prints the other format")
     _add_set(convert)
+
+    verify = command("verify", "recompute the claims of the four papers", commands.verify)
+    verify.add_argument("--data", metavar="FILE", help="Google Flu Trends' export, for the claims that need it")
+    _add_output(verify)
+    _add_resources(verify)
 
     if argv and argv[0] in helps:
         return choices.choices[argv[0]].parse_args(argv[1:])
@@ -79,6 +86,8 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     app.add_argument("target", metavar="TARGET", nargs="?", help=_TARGET)
     app.add_argument("--version", action="version", version=f"ztui {__version__}")
     _add_set(app)
+    _add_look(app)
+    app.add_argument("--no-mouse", action="store_true", help="leave the mouse to the terminal, for selecting text")
     app.add_argument("--seed", metavar="N", help=SETTINGS["seed"].help)
     app.set_defaults(command=commands.open_app)
     return app.parse_args(argv)
@@ -87,6 +96,17 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
 def _add_set(parser: argparse.ArgumentParser) -> None:
     help = "a parameter, a starting state or a setting; may be repeated"
     parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help=help)
+    _add_resources(parser)
+
+
+def _add_look(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--glyphs", choices=CHOICES["glyphs"], help="what curves are drawn with, if the font lacks braille"
+    )
+    parser.add_argument("--theme", choices=CHOICES["theme"], help="for a dark or a light terminal")
+
+
+def _add_resources(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--jobs", type=_jobs, default=0, metavar="N", help="threads to use; by default, your share of cores"
     )

@@ -44,7 +44,7 @@ def run_study(arguments: Namespace) -> int:
         scenario = replace(scenario, study="phase")
     check_destination(arguments.output)
     result = drain(scenario)
-    deliver(scenario, result, arguments.output, arguments.json)
+    deliver(scenario, result, arguments)
     return 1 if result.failure else 0
 
 
@@ -77,10 +77,23 @@ def convert(arguments: Namespace) -> int:
     return 0
 
 
+def verify(arguments: Namespace) -> int:
+    from ztui.cli.output import check_destination, deliver_audit, drain
+
+    if arguments.data and not os.path.isfile(arguments.data):
+        raise InputError(f"{arguments.data}: there is no such file. Check the path.")
+    check_destination(arguments.output, with_scenario=False)
+    scenario = Scenario(Model("", ()), study="verify").with_settings(**_flags(arguments))
+    deliver_audit(drain(api.load(scenario, jobs=arguments.jobs, scheduler=arguments.scheduler)), arguments)
+    return 0
+
+
 def open_app(arguments: Namespace) -> int:
     scenario = _adjusted(arguments.target or catalogue()[1].target, arguments)
-    if not (sys.stdin.isatty() and sys.stdout.isatty()):
-        raise InputError(f"the app needs a terminal (with ssh, add -t). For CSV, use 'ztui run {scenario.name}'.")
+    if not (sys.stdin.isatty() and sys.stdout.isatty()) or os.environ.get("TERM") == "dumb":
+        raise InputError(
+            f"the app needs a terminal (with ssh, add -t). For CSV, use 'ztui run {arguments.target or scenario.name}'."
+        )
     from ztui.worker.client import Worker
 
     worker = Worker()  # first, so that it imports SciPy while this process imports Textual
@@ -89,7 +102,7 @@ def open_app(arguments: Namespace) -> int:
     try:
         from ztui.app.main import run_app
 
-        return run_app(scenario, worker)
+        return run_app(scenario, worker, arguments.glyphs, arguments.theme, not arguments.no_mouse)
     finally:
         worker.close()
 

@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 import os
+import shutil
 import sys
+import textwrap
+from argparse import Namespace
 from collections.abc import Iterable
 from pathlib import Path
 from time import monotonic
 
 from ztui import api
+from ztui.charts.audits import claim_lines, tally
 from ztui.charts.saving import FIGURE_SUFFIXES, content_of, is_figure, save
 from ztui.files.atomic import write_files
 from ztui.files.export import check_place, companion_path, csv_chunks, json_text
 from ztui.model.errors import InputError
 from ztui.model.scenario import Scenario
 from ztui.model.text import duration, listed, plain
-from ztui.results import Result, Table, Waiting
+from ztui.results import Audit, Result, Table, Waiting
 
 _QUIET_SECONDS = 1.0
 _SECONDS_BETWEEN_LOG_LINES = 10.0
@@ -62,13 +66,14 @@ def drain(scenario: Scenario) -> Result:
             print("\r\x1b[K", end="", file=sys.stderr, flush=True)
 
 
-def deliver(scenario: Scenario, result: Result, output: str | None, as_json: bool) -> None:
+def deliver(scenario: Scenario, result: Result, arguments: Namespace) -> None:
+    output, as_json = arguments.output, arguments.json
     is_drawn = output is None and not as_json and sys.stdout.isatty()
     to_file = output not in (None, "-")
     if not result.table() and result.failure and not as_json:
         pass  # there is nothing to write
     elif is_drawn:
-        _draw(scenario, result)
+        _draw(scenario, result, arguments)
     elif to_file:
         path = Path(str(output))
         print(plain(f"Saved {listed(map(str, save(path, scenario, result, as_json)))}."), file=sys.stderr)
@@ -87,6 +92,22 @@ def deliver_table(table: Table, output: str | None, as_json: bool) -> None:
     deliver_bytes([json_text(table).encode()] if as_json else csv_chunks(table), output)
 
 
+def deliver_audit(audit: Result, arguments: Namespace) -> None:
+    assert isinstance(audit, Audit)
+    if arguments.json:
+        deliver_bytes([json_text([vars(each) for each in audit.claims]).encode()], arguments.output)
+    elif arguments.output or not sys.stdout.isatty():
+        deliver_bytes(csv_chunks(audit.table()), arguments.output)
+    else:
+        width = shutil.get_terminal_size().columns
+        head, *lines = claim_lines(audit.claims, width)
+        print(head)
+        for line, claim in zip(lines, audit.claims):
+            reason = textwrap.wrap(plain(claim.reason), max(width - 12, 20)) if claim.verdict != "holds" else []
+            print(line, *reason, sep="\n" + " " * 12)
+        print(tally(audit.claims))
+
+
 def deliver_bytes(content: Iterable[bytes], output: str | None) -> None:
     if output in (None, "-"):
         sys.stdout.buffer.writelines(content)
@@ -94,23 +115,26 @@ def deliver_bytes(content: Iterable[bytes], output: str | None) -> None:
         write_files({Path(str(output)): content})
 
 
-def _draw(scenario: Scenario, result: Result) -> None:
+def _draw(scenario: Scenario, result: Result, arguments: Namespace) -> None:
     from rich.console import Console
     from rich.segment import SegmentLines
 
     from ztui.charts.canvas import Canvas
     from ztui.charts.look import Look
     from ztui.charts.pages import pages_of
+    from ztui.charts.plain_ascii import to_ascii
     from ztui.charts.prose import wrapped
     from ztui.charts.terminal import draw_charts
 
     console = Console(markup=False, highlight=False, emoji=False)
-    look = Look()
-    page = pages_of(scenario, result)[0]
-    console.print(plain(scenario.title), style="bold")
-    if page.charts:
-        canvas = Canvas.blank(min(console.width, 140), min(max(console.height - 8, 10), 28))
-        draw_charts(canvas, page, look)
-        console.print(SegmentLines(canvas.lines(look), new_lines=True))
-    for line, is_heading in wrapped(page.text, console.width):
-        console.print(line, style="bold" if is_heading else None)
+    look = Look.of(console.color_system, arguments.glyphs, arguments.theme)
+    with console.capture() as drawing:
+        console.print(plain(scenario.title), style="bold")
+        for page in pages_of(scenario, result)[:1]:
+            if page.charts:
+                canvas = Canvas.blank(min(console.width, 140), min(max(console.height - 8, 10), 28))
+                draw_charts(canvas, page, look)
+                console.print(SegmentLines(canvas.lines(look), new_lines=True))
+            for line, is_heading in wrapped(page.text, console.width):
+                console.print(line, style="bold" if is_heading else None)
+    sys.stdout.write(to_ascii(drawing.get()) if look.glyphs == "ascii" else drawing.get())

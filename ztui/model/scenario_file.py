@@ -44,11 +44,12 @@ def _built_in() -> dict[str, Path]:
     def natural(path: Path) -> list[str]:
         return [part.zfill(6) if part.isdigit() else part for part in re.split(r"(\d+)", path.stem)]
 
-    return {path.stem: path for folder in _groups() for path in sorted((PRESETS / folder).glob("*.toml"), key=natural)}
+    return {path.stem: path for folder in groups() for path in sorted((PRESETS / folder).glob("*.toml"), key=natural)}
 
 
 @cache
-def _groups() -> dict[str, str]:
+def groups() -> dict[str, str]:
+    """The heading of each folder of presets."""
     return tomllib.loads((PRESETS / "index.toml").read_text("utf-8"))
 
 
@@ -57,7 +58,7 @@ def catalogue() -> list[Entry]:
     entries = []
     for name, path in _built_in().items():
         head = tomllib.loads(path.read_text("utf-8"))
-        entries.append(Entry(name, _groups()[path.parent.name], head.get("title") or head["name"]))
+        entries.append(Entry(name, groups()[path.parent.name], head.get("title") or head["name"]))
     return entries
 
 

@@ -167,6 +167,7 @@ def _described(
         converged=converged,
         rejected=posterior.failures,
         seed=scenario["seed"],
+        growth=fit_story.early_growth(data.t, data.values[0]),
         season=data.label,
         offset=data.offset,
     )

@@ -104,8 +104,8 @@ def early_growth(t: Array, values: Array) -> float:
 
 
 def _growth(posterior: Posterior, fit: Fit) -> Iterator[Note]:
-    scenario, series = posterior.scenario, fit.series[0]
-    if (growth := early_growth(series.t, series.observed)) > 0:
+    scenario, growth = posterior.scenario, fit.growth
+    if growth > 0:
         unit = scenario.model.time_unit.removesuffix("s") or "unit of time"
         yield Note(f"Up to their peak the data grow at {rounded(growth, 3)} per {unit}.")
         if scenario["from_growth"]:

@@ -1,0 +1,130 @@
+"""A dropped line loses nothing."""
+
+import os
+import signal
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+from driving import ENTER, LEFT, terminal, using
+from helpers import finish, scenario_of
+
+from ztui.app.desk import Desk, Run
+from ztui.app.recovery import Keepsake
+from ztui.files.export import json_text
+from ztui.files.folders import user_folder
+
+LONG_SWEEP = ("miranda-fig11", "--set", "x=delta=0:1:2000", "--set", "y=alpha=0:1:2000")
+
+
+def drop(screen):
+    processes = [psutil.Process(screen.process.pid), *psutil.Process(screen.process.pid).children()]
+    screen.vanish()
+    alive = psutil.wait_procs(processes, 2)[1]
+    assert len(processes) == 2 and all(each.status() == psutil.STATUS_ZOMBIE for each in alive)
+
+
+@pytest.mark.parametrize("with_sighup", [True, False])
+def test_the_form_and_the_pins_come_back(with_sighup):
+    with terminal(controlling=with_sighup) as screen:
+        screen.sees("The zombies win")
+        screen.type("p" + LEFT * 12)
+        screen.sees("The living win", "0.0044")
+        drop(screen)
+    with terminal("sir") as screen:
+        screen.sees("Restore", "basic outbreak")
+        screen.type("y")
+        screen.sees("*beta", "0.0044", "┄ munz-fig3", "The living win")
+        screen.type("q")
+        assert screen.exit_status() == 0
+    assert not list(user_folder("state").iterdir())
+
+
+def test_what_a_long_job_had_finished_comes_back_and_saves():
+    with terminal(*LONG_SWEEP) as screen:
+        screen.sees("Esc stop", "max(L")
+        screen.sees("0.4┤")
+        drop(screen)
+    with terminal() as screen:
+        screen.sees("Restore")
+        screen.type("y")
+        screen.sees("stopped", "0.4┤")
+        screen.type("s" + ENTER)
+        screen.sees("Saved")
+    assert 0 < len(Path("miranda-fig11-sweep.csv").read_text().splitlines()) - 1 < 2000**2
+
+
+def test_a_terminated_app_tidies_the_terminal_and_a_killed_one_has_kept_its_desk():
+    with terminal() as screen:
+        screen.sees("done")
+        screen.type(LEFT)
+        screen.sees("*beta")
+        screen.process.terminate()
+        assert screen.exit_status() == 128 + signal.SIGTERM
+        assert screen.received.rindex(b"\x1b[?1049l") > screen.received.rindex(b"\x1b[?1049h")
+    with terminal("sir") as screen:
+        screen.sees("Restore")
+        screen.type("n")
+        screen.wait_until(lambda: not list(user_folder("state").glob("*.npz")))
+        screen.type(LEFT)
+        screen.wait_until(lambda: list(user_folder("state").glob("*.npz")))
+    assert Keepsake.left_behind().read().scenario.name == "sir"
+
+
+def changed_desk(beta):
+    return replace(Desk.of(scenario_of("sir")), scenario=scenario_of("sir", beta=beta))
+
+
+def test_living_instances_keep_their_files_to_themselves():
+    one, other = Keepsake(), Keepsake()
+    one.write(changed_desk(1))
+    other.write(changed_desk(2))
+    assert Keepsake.left_behind() is None
+    one.release()
+    found = Keepsake.left_behind()
+    assert found.read().scenario.values == {"beta": 1} and Keepsake.left_behind() is None
+    found.discard()
+    assert other.read().scenario.values == {"beta": 2}
+
+
+async def test_a_damaged_file_is_set_aside_with_a_notice():
+    (keepsake := Keepsake()).write(changed_desk(1))
+    keepsake.release()
+    keepsake.path.write_bytes(keepsake.path.read_bytes()[:200])
+    async with using("sir") as user:
+        await user.sees("is damaged", "done")
+    assert [path.suffix for path in user_folder("state").iterdir()] == [".damaged"]
+
+
+@pytest.mark.parametrize(
+    ("target", "study"),
+    [
+        ("kumari-fig7b", "phase"),
+        ("kumari-fig4", "sweep"),
+        ("kumari-fig5", "analyse"),
+        ("miranda-fig9", "simulate"),
+        ("lattice-above", "simulate"),
+        ("witkowski-fig2", "fit"),
+    ],
+)
+def test_every_kind_of_result_is_kept_whole(target, study):
+    scenario = replace(scenario_of(target, method="least-squares", seed=1), study=study)
+    result, desk, keepsake = finish(scenario), Desk.of(scenario), Keepsake()
+    desk.runs[study] = Run(scenario, result, 5)
+    keepsake.write(desk)
+    kept = keepsake.read().run.result
+    assert type(kept) is type(result) and json_text(kept.summary()) == json_text(result.summary())
+    for name, column in result.table().items():
+        np.testing.assert_array_equal(kept.table()[name], column)
+
+
+def test_killed_in_the_middle_of_a_save_it_leaves_the_old_file():
+    Path("out.csv").write_text("old")
+    script = "import os, pathlib; from ztui.files.atomic import write_files; "
+    script += "write_files({pathlib.Path('out.csv'): (b'x' * 99999 if n else os.kill(os.getpid(), 9) for n in (1, 0))})"
+    assert subprocess.run([sys.executable, "-c", script], env=os.environ).returncode == -9
+    assert Path("out.csv").read_text() == "old"
