@@ -92,7 +92,7 @@ async def frame_time():
         others = (app.workbench.log_panel, app.workbench.title_bar)  # these change with every curve
         for _ in range(40):
             started = perf_counter()
-            view.redraw()
+            app.workbench._show_page()
             for widget in others:
                 widget.refresh()
             compositor.update_widgets({view, *others})

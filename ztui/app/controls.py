@@ -9,7 +9,7 @@ from textual.binding import Binding
 from textual.widgets import OptionList
 
 from ztui.app import saving
-from ztui.app.actions import ACTIONS, help_lines
+from ztui.app.actions import ACTIONS, Action, help_lines
 from ztui.app.claims import ClaimList
 from ztui.app.dialogs import Checklist, Chooser, Prompt, Reader
 from ztui.app.form import Form
@@ -27,7 +27,7 @@ from ztui.results import Course, Fit, Note, Portrait, Seasons
 class Controls(Workbench):
     BINDINGS = [Binding(action.keys, action.call) for action in ACTIONS]
 
-    def applies(self, call: str) -> bool:
+    def applicable(self) -> list[Action]:
         desk = self.desk
         result = desk.run.result if desk.run else None
         conditions = {
@@ -40,7 +40,10 @@ class Controls(Workbench):
             **dict.fromkeys(("pause", "speed(1)", "speed(-1)"), getattr(result, "picture", None) is not None),
             "unpin": bool(desk.pins),
         }
-        return conditions.get(call, True)
+        return [action for action in ACTIONS if conditions.get(action.call, True)]
+
+    def applies(self, call: str) -> bool:
+        return any(action.call == call for action in self.applicable())
 
     def open_target(self, target: str) -> None:
         try:
@@ -237,7 +240,7 @@ class Controls(Workbench):
 
     @work
     async def action_palette(self) -> None:
-        actions = [action for action in ACTIONS if self.applies(action.call) and action.call != "palette"]
+        actions = [action for action in self.applicable() if action.call != "palette"]
         lines = [f"{action.shown:>5}  {action.help}" for action in actions]
         if (index := await self.app.push_screen_wait(Chooser("Actions", lines))) is not None:
             await self.run_action(actions[index].call)

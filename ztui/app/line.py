@@ -20,7 +20,6 @@ from ztui.charts.plain_ascii import to_ascii
 
 _BYTES_PER_SECOND_AND_CELL = 18  # while streaming: 35 kB a second at 80 x 24
 _SMALLEST_FRAME = 600  # bytes; less is not worth a question
-_FRAMES_IN_FLIGHT = 2
 _SECONDS_FOR_AN_ANSWER = 8.0
 
 
@@ -56,7 +55,7 @@ class Line(LinuxDriver):
         """Whether a new chart should be sent now."""
         if self._answered and monotonic() - self._asked_at > _SECONDS_FOR_AN_ANSWER:
             self._answered = self._asked  # an answer was lost
-        is_behind = self._asked - self._answered >= _FRAMES_IN_FLIGHT
+        is_behind = self._asked - self._answered >= (1 if is_streaming and self._answered else 2)  # frames on their way
         is_blocked = self._writer_thread is not None and self._writer_thread._queue.qsize() > 3
         return not (is_behind or is_blocked or (is_streaming and monotonic() < self._paid_until))
 

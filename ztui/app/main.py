@@ -5,6 +5,7 @@ from __future__ import annotations
 import gc
 import os
 import signal
+import sys
 import threading
 from dataclasses import replace
 from datetime import datetime
@@ -145,6 +146,7 @@ def run_app(scenario: Scenario, worker: Worker, glyphs: str | None, theme: str |
     on_hang_up(cut_off)
     for number in (signal.SIGHUP, signal.SIGTERM):
         signal.signal(number, terminate)
+    sys.setswitchinterval(1e-4)  # or a request to the worker waits on its thread until the form is redrawn
     gc.freeze()  # what the imports made lives to the end; walking it again would stall a frame now and then
     try:
         app.run(mouse=mouse)

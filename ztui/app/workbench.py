@@ -14,7 +14,7 @@ from textual.containers import Horizontal, Vertical
 from textual.screen import Screen
 from textual.timer import Timer
 
-from ztui.app.actions import ACTIONS
+from ztui.app.actions import ACTIONS, Action
 from ztui.app.bars import KeyBar, Log, TabBar, TitleBar
 from ztui.app.claims import ClaimList
 from ztui.app.desk import Desk, Run, computes_alike
@@ -148,14 +148,14 @@ class Workbench(Screen[None]):
             hints = ["←→", "adjust"]
         if self.runner.is_running and self.runner.progress:
             hints = ["Esc", "stop", *hints[:2]]
-        for action in ACTIONS:
-            if action.hint and self.applies(action.call) and (action.call != "import_data" or self.desk.view is FIT):
+        for action in self.applicable():
+            if action.hint and (action.call != "import_data" or self.desk.view is FIT):
                 hints += [action.shown, action.hint]
         self.key_bar.say(*hints)
 
-    def applies(self, call: str) -> bool:
-        """Whether an action has anything to act on now."""
-        return True
+    def applicable(self) -> list[Action]:
+        """The actions that have something to act on now."""
+        return list(ACTIONS)
 
     def _show_page(self) -> None:
         scenario, run, pins = self.desk.scenario, self.desk.run, self.desk.pins
