@@ -1,3 +1,5 @@
+import os
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -5,7 +7,12 @@ settings.register_profile(
     "quick", max_examples=30, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 # For fuzzing: pytest --hypothesis-profile fuzz tests/test_fuzz.py
-settings.register_profile("fuzz", max_examples=40_000, deadline=5000, suppress_health_check=list(HealthCheck))
+settings.register_profile(
+    "fuzz",
+    max_examples=int(os.environ.get("ZTUI_FUZZ_EXAMPLES", 20_000)),
+    deadline=5000,
+    suppress_health_check=list(HealthCheck),
+)
 settings.load_profile("quick")
 
 

@@ -145,6 +145,7 @@ RULE = f'<rateRule variable="beta">{MATH.format("<apply><ci>f0</ci><cn>1</cn></a
         ),
         ("<sbml ", '<!DOCTYPE sbml [<!ENTITY x SYSTEM "other.txt">]><sbml ', "no DOCTYPE"),
         ("</sbml>", "", "not well-formed"),
+        (' id="flow1"', "", "reaction has no id"),
     ],
     ids=lambda text: text[:20],
 )

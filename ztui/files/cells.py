@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from datetime import UTC, datetime
 
@@ -50,23 +50,21 @@ def kind_of(cell: str) -> str:
     """blank, number, date or text, under the kindest reading."""
     if is_blank(cell):
         return "blank"
-    if any(pattern.fullmatch(cell) for pattern in _NUMBERS.values()):
+    if _NUMBERS["point"].fullmatch(cell) or _NUMBERS["comma"].fullmatch(cell):
         return "number"
     return "date" if any(as_date(cell, order) is not None for order in DATE_ORDERS) else "text"
 
 
-def decimal_evidence(cells: Collection[str]) -> tuple[dict[str, str], str]:
-    """For each decimal mark a cell that only it can read, and a cell that the two read differently."""
-    evidence: dict[str, str] = {}
+def decimal_evidence(cells: Iterable[str]) -> tuple[str, str]:
+    """The decimal mark that some cell proves; or else a cell that the two marks read differently, if there is one."""
     doubtful = ""
     for cell in cells:
         if "." in cell or "," in cell:
             readers = [decimal for decimal, pattern in _NUMBERS.items() if pattern.fullmatch(cell)]
             if len(readers) == 1:
-                evidence.setdefault(readers[0], cell)
-            elif readers:
-                doubtful = doubtful or cell
-    return evidence, doubtful
+                return readers[0], ""
+            doubtful = doubtful or (cell if readers else "")
+    return "", doubtful
 
 
 def as_date(cell: str, order: str) -> float | None:

@@ -92,9 +92,7 @@ def _read(text: str, file: str, options: Mapping[str, Any], notes: list[Note]) -
         told = "; ".join(f"line {number} ({shorten(content, 30)})" for number, content in left_out[:8])
         notes.append(Note(f"Left out {counted(len(left_out), 'row')} with no {names[key]}: {told}.", "warning"))
     distinct = [dict.fromkeys(column) for column in cells]
-    in_file: dict[str, str] = {}
-    for each in distinct if options["decimal"] == "auto" else ():
-        in_file |= decimal_evidence(each)[0]
+    in_file = {decimal_evidence(each)[0] for each in distinct} - {""}
     columns = []
     for index, name in enumerate(names):
         if layout.names[index] or any(distinct[index]):  # else it is only a trailing delimiter
@@ -209,7 +207,7 @@ class _ColumnReader:
     file: str
     notes: list[Note]
 
-    def read(self, options: Mapping[str, Any], in_file: Mapping[str, str], delimiter: str, is_time: bool) -> Column:
+    def read(self, options: Mapping[str, Any], in_file: set[str], delimiter: str, is_time: bool) -> Column:
         filled = [cell for cell in self.distinct if not is_blank(cell)]
         kinds = [kind_of(cell) for cell in filled[:: len(filled) // 200 + 1]]
         kind = max(("number", "date", "text"), key=kinds.count)
@@ -234,12 +232,12 @@ class _ColumnReader:
     def _as_text(self, problem: Problem | None = None, is_ambiguous: bool = False) -> Column:
         return Column(self.name, "text", np.array(self.cells, object), problem, is_ambiguous)
 
-    def _decimal(self, cells: Iterable[str], given: str, in_file: Mapping[str, str], delimiter: str) -> str:
+    def _decimal(self, cells: Iterable[str], given: str, in_file: set[str], delimiter: str) -> str:
         if given != "auto":
             return given
-        evidence, doubtful = decimal_evidence(list(cells))
-        if evidence or not doubtful:
-            return next(iter(evidence), "point")
+        proven, doubtful = decimal_evidence(cells)
+        if not doubtful:
+            return proven or "point"
         if len(in_file) == 1:
             return next(iter(in_file))
         both = " and ".join(f"{as_number(doubtful, mark):g} with --decimal {mark}" for mark in ("point", "comma"))

@@ -79,6 +79,14 @@ def _refusals(model: Any, is_ours: bool) -> Iterator[tuple[Any, str]]:
         if count > LIMITS[kind]:
             yield model, f"the model would have {count:,} {kind}; the limit is {LIMITS[kind]:,}."
             return
+    for part in (
+        *model.getListOfCompartments(),
+        *model.getListOfSpecies(),
+        *model.getListOfParameters(),
+        *model.getListOfReactions(),
+    ):
+        if not part.isSetId():
+            yield part, f"this {part.getElementName()} has no id. Give it one."
     for rule in model.getListOfRules():
         if rule.isAlgebraic():
             yield unread(rule, "this is an algebraic rule")
