@@ -162,7 +162,7 @@ def test_nullclines_are_drawn_only_for_a_closed_pair():
 async def test_the_views_follow_the_form():
     async with using("sir") as user:
         await user.press("4")
-        await user.sees("R0 = 2.997 = S*beta/zeta", "Unstable: S 1000")
+        await user.sees("R0 = 2.997 = S·beta/zeta", "Unstable: S 1000")
         await user.set("zeta", "0.5")
         await user.sees("R0 = 0.5994", "Stable: S 1000")
         await user.press("x", "2")

@@ -284,3 +284,8 @@ async def test_the_lattice_plays_pauses_and_speeds_up():
         await user.sees("paused")
         await user.press("f", "f", "f", "f", "space")
         await user.sees("full speed", "lattice · done")
+
+
+def test_agents_that_start_above_the_cap_end_at_once():
+    result = run("miranda-fig10", L=1e15, runs=1)
+    assert result["L"][-1] == 1e15 and "cap" in told(result)

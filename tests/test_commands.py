@@ -48,6 +48,9 @@ def test_json_gives_the_outcome(capsys):
         ("run sir -o no/where.csv", "folder does not exist"),
         ("run sir -o /dev/full", "No space left"),
         ("sir", "ztui run sir"),
+        ("run sir -o out.xlsx", "does not save results as .xlsx"),
+        ("run sir --set Beta=1", "Did you mean 'beta'"),
+        ("sweep sir --x beta=0:1:3", "needs --measure"),
     ],
 )
 def test_bad_input_exits_with_2_and_one_message(arguments, message, capsys):
@@ -85,3 +88,23 @@ def test_quick_commands_import_nothing_heavy(argument, phrase):
     assert done.returncode == 0 and phrase in done.stdout
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "ztui.cli" in imported and not imported & {"numpy", "scipy", "numba", "sympy", "textual"}
+
+
+@pytest.mark.parametrize(
+    "command",
+    ["data d.csv -o d.csv", "convert m.toml m.toml", "fit m.toml --data d.csv --free k=uniform(0,1) -o ./d.csv"],
+)
+def test_an_input_is_never_written_over(command, capsys):
+    files = {
+        Path("d.csv"): "t;X\n0;9\n1;3\n",
+        Path("m.toml"): 'flows = ["X -> : k * X"]\nstates.X = 9\nparameters.k = 1',
+    }
+    for path, text in files.items():
+        path.write_text(text)
+    assert main(command.split()) == 2 and "is an input" in capsys.readouterr().err
+    assert {path: path.read_text() for path in files} == files
+
+
+def test_a_threshold_is_told_beside_the_csv(capsys):
+    assert main(["analyse", "seir", "--threshold", "beta=0:1"]) == 0
+    assert "Stability changes at beta = 0.0001" in capsys.readouterr().err

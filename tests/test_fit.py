@@ -213,3 +213,9 @@ async def test_a_file_is_imported_fitted_and_adopted_by_keys():
         await user.sees("Posteriors", "█")
         await user.press("a")
         await user.sees("*k", " 0.2 ", "X observed")
+
+
+def test_a_model_that_cannot_reach_the_data_is_called_poor():
+    write(t=T, X=5000 * np.exp(-0.3 * T))
+    assert "poorly" in told(fitted(DECAY, free="k=uniform(0,1)", method="least-squares"))
+    assert "poorly" not in told(fitted(DECAY, free="k=uniform(0,1); X=uniform(0,9999)", method="least-squares"))

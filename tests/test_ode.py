@@ -162,3 +162,8 @@ def test_a_flow_that_drains_an_empty_state_is_warned_of():
 def test_endless_work_is_refused_at_once(source, values, advice):
     with pytest.raises(InputError, match=advice):
         run(source, **values)
+
+
+def test_an_euler_overshoot_stays_in_the_rows_however_large_the_run_grows():
+    short, long = (run("sir", engine="euler", dt=20, beta=0.003, t_end=20 * n, points=n + 1) for n in (2, 5))
+    assert long["S"][2] == short["S"][2] < -2000 and "S goes below zero" in told(long)

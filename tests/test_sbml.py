@@ -4,7 +4,6 @@ from pathlib import Path
 import libsbml
 import numpy as np
 import pytest
-import roadrunner
 from helpers import SHARED, finish, shared
 
 from ztui.cli import main
@@ -54,7 +53,7 @@ def test_the_sbml_suite_in_level_3_and_where_it_converts_in_level_2(path):
 
 
 def assert_roadrunner_agrees(path, scenario):
-    runner = roadrunner.RoadRunner(str(path))
+    runner = pytest.importorskip("roadrunner").RoadRunner(str(path))
     runner.integrator.relative_tolerance, runner.integrator.absolute_tolerance = 1e-12, 1e-14
     if scenario.name == "kumari":  # its zombies come back from 1e-84
         runner.integrator.absolute_tolerance = 1e-110

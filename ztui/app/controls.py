@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import replace
 
 from textual import work
@@ -57,7 +58,7 @@ class Controls(Workbench):
 
     @work
     async def action_find(self) -> None:
-        entries = self.picker.entries
+        entries = sorted(self.picker.entries, key=lambda entry: os.path.isabs(entry.target))  # presets first
         lines = [f"{entry.group:18} {entry.title:34.34} {entry.target}" for entry in entries]
         if (index := await self.app.push_screen_wait(Chooser("Presets and models", lines))) is not None:
             self.open_target(entries[index].target)
@@ -144,7 +145,7 @@ class Controls(Workbench):
             self.change(self.form.rows.current.enter(self.desk.scenario, event.text))
         except InputError as error:
             self.form.flag(event.text)
-            self.say(Note(str(error), "error"))
+            self.say(Note(f"{error} Enter types another.", "error"))
 
     def action_reset(self) -> None:
         self.change(self.form.rows.current.reset(self.desk.scenario, self.desk.opened))
@@ -189,6 +190,10 @@ class Controls(Workbench):
             self.say(Note(f"{path} will be saved when the run ends. Esc stops it and saves the part done.", "warning"))
         await self.at_rest.wait()
         run = self.desk.run
+        if run and self.desk.changed_values:
+            run = replace(
+                run, scenario=replace(run.scenario, title=f"{run.scenario.title} ({self.desk.changed_values})")
+            )
         note = (
             await saving.save(path, run, self.page_view.page) if run else Note("There is no result to save.", "error")
         )

@@ -63,6 +63,10 @@ class Desk:
         values = {name: value for name, value in self.scenario.values.items() if value != start[name]}
         return values, {name: self.scenario[name] for name in SETTINGS if self.scenario[name] != self.opened[name]}
 
+    @property
+    def changed_values(self) -> str:
+        return ", ".join(f"{name} {rounded(value)}" for name, value in self.changes()[0].items())
+
     def reopen(self, scenario: Scenario) -> None:
         """Take a new version of the same file, with those of the user's changes that still apply."""
         values, settings = self.changes()
@@ -77,8 +81,7 @@ class Desk:
         self.scenario = scenario
 
     def pin(self, trace: Table) -> str:
-        values, _ = self.changes()
-        label = ", ".join(f"{name} {rounded(value)}" for name, value in values.items()) or self.scenario.name
+        label = f"{self.scenario.name} {self.changed_values}".strip()
         self.pins = [*self.pins, (label, trace)][-MAX_PINS:]
         return label
 

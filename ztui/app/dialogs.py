@@ -116,6 +116,7 @@ class Chooser(Dialog[int | None]):
         self._lines, self._matches = lines, found
         self._list.set_options(Content(plain(lines[index])) for index in found)
         self._list.highlighted = 0 if found else None
+        self._box.border_subtitle = self.KEYS if found else "Nothing matches  Esc back"
 
     def on_input_changed(self) -> None:
         self.offer(self._lines)

@@ -10,6 +10,7 @@ from textual.app import App
 from ztui.app.dialogs import Checklist, Chooser, Prompt
 from ztui.files.tables import READING_OPTIONS, DataTable, read_table
 from ztui.model.errors import InputError
+from ztui.model.questions import parse_observed
 from ztui.model.scenario import Scenario
 from ztui.model.text import rounded, shorten
 
@@ -65,7 +66,11 @@ async def ask_for_data(app: App[int], scenario: Scenario) -> Scenario | None:
 async def _ask_what_is_free(app: App[int], scenario: Scenario) -> Scenario | None:
     model, start = scenario.model, scenario.start()
     names = [*model.parameter_names, *model.state_names]
-    lines = [(f"{name} = {rounded(start[name])}", name in model.parameter_names and start[name] > 0) for name in names]
+    observed = [parse_observed(text, model).name for text in scenario["observe"]]
+    lines = [
+        (f"{name} = {rounded(start[name])}", name in (*model.parameter_names, *observed) and start[name] > 0)
+        for name in names
+    ]
     chosen = await app.push_screen_wait(Checklist("Which values are to be fitted?", lines))
     if not chosen:
         return None

@@ -124,8 +124,9 @@ class SettingRow:
         if isinstance(kind, Flag):
             return self.enter(scenario, not self.value)
         if isinstance(kind, Choice):
-            index = kind.options.index(str(self.value)) + (1 if amount > 0 else -1)
-            return self.enter(scenario, kind.options[index % len(kind.options)])
+            options = [each for each in kind.options if each != "agents" or not scenario.model.flows]  # it takes none
+            index = options.index(str(self.value)) if self.value in options else 0
+            return self.enter(scenario, options[(index + (1 if amount > 0 else -1)) % len(options)])
         if isinstance(kind, Range):
             value, home = (each if isinstance(each, int | float) else 0.0 for each in (self.value, self.home))
             new = turned(value, amount, home, 1.0 if kind.whole else abs(home) / 1000 or 1e-3)

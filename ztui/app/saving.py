@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 import os
 import re
+from functools import partial
 from itertools import count
 from pathlib import Path
 
@@ -14,7 +15,7 @@ from ztui.app.desk import Run
 from ztui.app.dialogs import Confirm, Prompt
 from ztui.charts import saving
 from ztui.charts.description import Page
-from ztui.files.export import check_place, companion_path
+from ztui.files.export import companion_path
 from ztui.files.preferences import remember_saved
 from ztui.model.errors import InputError
 from ztui.model.scenario import Scenario
@@ -33,21 +34,26 @@ def _existing(path: Path) -> list[str]:
     return [str(each) for each in (path, companion_path(path)) if os.path.isfile(each)]
 
 
-def _path_of(text: str) -> Path:
+def _path_of(scenario: Scenario, text: str) -> Path:
     if not text.strip():
         raise InputError("Give a file name.")
     path = Path(os.path.expanduser(text.strip()))
-    check_place(path)
-    saving.is_figure(path)
-    return path if path.suffix or os.path.exists(path) else path.with_suffix(".csv")
+    path = path if path.suffix or os.path.exists(path) else Path(f"{path}.csv")
+    saving.check_target(path, scenario)
+    return path
 
 
 async def ask_where(app: App[int], scenario: Scenario) -> Path | None:
     name: str | None = suggested_name(scenario)
     while name := await app.push_screen_wait(
-        Prompt("Save", "A .csv, or a figure as .png, .svg or .pdf. Its scenario goes beside it.", name or "", _path_of)
+        Prompt(
+            "Save",
+            "As .csv, .json, .png, .svg or .pdf. Its scenario goes beside it.",
+            name or "",
+            partial(_path_of, scenario),
+        )
     ):
-        path = _path_of(name)
+        path = _path_of(scenario, name)
         existing = _existing(path)
         agreed = await app.push_screen_wait(Confirm("Save", f"Replace {listed(existing)}?")) if existing else True
         if agreed:

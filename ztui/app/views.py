@@ -42,19 +42,20 @@ VIEWS = (
 def with_a_question(scenario: Scenario) -> Scenario:
     """Give each view something to show from the start, where the scenario does not say what."""
     model, start = scenario.model, scenario.start()
-    watched = max(model.infected or model.state_names[-1:], key=start.__getitem__)
+    watched = max(model.cases, key=start.__getitem__)
     settings = {} if scenario["sensitivity"] else {"sensitivity": f"peak({watched})"}
     if not scenario["measure"]:
         settings["measure"] = f"peak({watched})"
     if not scenario["x"]:
         names = [name for name in (*model.parameter_names, *model.state_names) if start[name] > 0]
+        count = 100 if not scenario.is_random else 30 if scenario["runs"] == 1 else 8
         for axis, name in zip("xy", names):
             low, high = (
                 max(model.quantities[name].low, start[name] / 10),
                 min(model.quantities[name].high, 2 * start[name]),
             )
             if low < high:
-                settings[axis] = f"{name}={low:.10g}:{high:.10g}:{30 if scenario.is_random else 100}"
+                settings[axis] = f"{name}={low:.10g}:{high:.10g}:{count}"
     with suppress(InputError):  # rounding has put an end outside the allowed range
         scenario = scenario.with_settings(**settings)
     return scenario

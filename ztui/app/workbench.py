@@ -164,7 +164,9 @@ class Workbench(Screen[None]):
         def pages(width: int, height: int) -> list[Page]:
             if self.desk.view is MODEL:
                 return [model_page(scenario, width)]
-            return pages_of(run.scenario, run.result, pins) if run else []
+            if not run:
+                return [Page("", text=("", *self.runner.error.split("\n")))]
+            return pages_of(run.scenario, run.result, pins)
 
         self.page_view.show(pages)
 
@@ -175,6 +177,7 @@ class Workbench(Screen[None]):
 
     def _take_news(self, warning: str) -> None:
         self.notice = Note(warning, "warning") if warning else self.notice
+        self._has_new_run |= bool(self.runner.error) and not self.desk.run
         self._catch_up()
 
     def _catch_up(self) -> None:

@@ -59,9 +59,10 @@ def time_chart(
     scenario: Scenario, series: list[Series], backdrop: Backdrop, end: float, marks: Sequence[float] | Array = ()
 ) -> Chart:
     scale = scenario["time_scale"]
-    for label, trace in backdrop:
-        series += [Series(each.x, each.y, "", each.colour, "faint") for each in curves(scenario, trace)]
-        series.append(Series(np.empty(0), np.empty(0), label, NEUTRAL, "faint"))
+    for number, (label, trace) in enumerate(backdrop, 1):
+        glyph = str(number) if len(backdrop) > 1 else ""
+        series += [Series(each.x, each.y, "", each.colour, "faint", glyph=glyph) for each in curves(scenario, trace)]
+        series.append(Series(np.empty(0), np.empty(0), label, NEUTRAL, "faint", glyph=glyph))
         end = max(end, trace["t"][-1])
     colours = colours_of(scenario.model)
     for name in scenario.shown:

@@ -38,7 +38,7 @@ class Series:
     colour: int = NEUTRAL
     style: Literal["line", "path", "contour", "faint", "points", "band", "range", "bars", "rows"] = "line"
     upper: Array | None = None
-    glyph: str = ""  # of points; the colour's own by default
+    glyph: str = ""  # of points, where it is the colour's own by default; or the number of a faint run among several
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +48,7 @@ class Field:
     values: Array
     label: str = ""
     failed: Array | None = None
+    is_log: bool = False  # the values are logarithms to base 10
 
 
 @dataclass(frozen=True, eq=False)

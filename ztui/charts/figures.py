@@ -156,7 +156,7 @@ def _draw_series(axes: Any, series: Series, dashes: Any, is_on_map: bool) -> Non
             outline = [withStroke(linewidth=3, foreground="white", capstyle="butt")] if is_on_map else []
             axes.plot(x, y, linewidth=1.4, solid_capstyle="round", path_effects=outline, **style)
         case "faint":
-            axes.plot(x, y, linewidth=0.9, alpha=0.45, **style)
+            axes.plot(x, y, linestyle=_DASHES[int(series.glyph or 0) % len(_DASHES)], linewidth=0.9, alpha=0.5, **style)
         case "band":
             axes.fill_between(x, y, upper, alpha=0.18, linewidth=0, **style)
         case "range":
@@ -168,6 +168,7 @@ def _draw_series(axes: Any, series: Series, dashes: Any, is_on_map: bool) -> Non
                 y,
                 _MARKERS.get(series.glyph, "o"),
                 markerfacecolor=face,
+                clip_on=axes.get_yscale() == "log",
                 markersize=3 if len(x) > 100 else 5.5,
                 **style,
             )

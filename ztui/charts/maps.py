@@ -71,7 +71,7 @@ def _map(scenario: Scenario, result: Sweep, x: Axis, y: Axis) -> Chart:
         )
     if scenario["log"]:
         values, label = np.log10(np.where(values > 0, values, np.nan)), f"log10 {label}"
-    field = Field(values, label, result.failed) if scenario["map"] or not series else None
+    field = Field(values, label, result.failed, scenario["log"]) if scenario["map"] or not series else None
     return Chart(x, y, tuple(series), field=field, cells=(across, up))
 
 

@@ -6,17 +6,23 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from ztui.charts.description import Page
-from ztui.files.export import csv_chunks, json_text, save_with_scenario
+from ztui.files.export import check_place, csv_chunks, json_text, save_with_scenario
 from ztui.files.extras import require
+from ztui.model.errors import InputError
 from ztui.model.scenario import Scenario
 from ztui.results import Result
 
 FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
+_OTHER_FORMATS = (".xlsx", ".xls", ".ods", ".tsv", ".parquet", ".npz", ".gz", ".toml", ".xml", ".jpg", ".jpeg", ".eps")
 
 
-def is_figure(path: Path) -> bool:
-    """Raises InputError if it is, and figures cannot be made."""
-    return path.suffix.lower() in FIGURE_SUFFIXES and bool(require("figures"))
+def check_target(path: Path, scenario: Scenario) -> None:
+    """Refuse, before any work, a file that a result cannot or must not be saved to."""
+    check_place(path, scenario.inputs)
+    if path.suffix.lower() in _OTHER_FORMATS:
+        raise InputError(f"ztui does not save results as {path.suffix}. Use .csv, .json, .png, .svg or .pdf.")
+    if path.suffix.lower() in FIGURE_SUFFIXES:
+        require("figures")
 
 
 def content_of(result: Result, as_json: bool) -> Iterable[bytes]:
@@ -27,7 +33,8 @@ def save(
     path: Path, scenario: Scenario, result: Result, as_json: bool = False, pages: Sequence[Page] = ()
 ) -> list[Path]:
     """With its scenario beside it. A figure is of the `pages`, or by default of those that open the view."""
-    if is_figure(path):
+    check_target(path, scenario)
+    if path.suffix.lower() in FIGURE_SUFFIXES:
         from ztui.charts.figures import figure_bytes
         from ztui.charts.pages import pages_of
 

@@ -54,7 +54,9 @@ def _is_near(value: float, run: np.ndarray) -> bool:
 def analysis_pages(scenario: Scenario, result: Analysis, backdrop: Backdrop) -> list[Page]:
     text: list[str] = []
     if result.R0 is not None:
-        text += [f"# R0 = {rounded(result.R0)}{f' = {result.R0_formula}' if result.R0_formula else ''}"]
+        text += [
+            f"# R0 = {rounded(result.R0)}{f' = {result.R0_formula}'.replace('*', '·') if result.R0_formula else ''}"
+        ]
         text += [f"  Taken at {result.R0_taken_at}."]
     elif result.R0_taken_at:
         text += ["# R0 is undefined", "  Some infected state has no way out, or a rate is undefined."]

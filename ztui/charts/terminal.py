@@ -97,7 +97,8 @@ def _draw_level_axis(canvas: Canvas, margin: int, x: Scale, chart: Chart, cursor
         caption = f"{caption} {rounded(cursor.x)}, {chart.y.label} {rounded(cursor.y)}"
         if chart.field:
             across, up = (np.abs(values - at).argmin() for values, at in zip(chart.cells, (cursor.x, cursor.y)))
-            caption += f": {rounded(chart.field.values[up, across])}"
+            value = chart.field.values[up, across]
+            caption += f": {rounded(10**value if chart.field.is_log else value)}"
     if canvas.height > 1:
         canvas.write(max(margin + (x.cells - cell_len(caption)) // 2 + 1, 0), 1, caption, PLAIN if cursor else MUTED)
 
@@ -120,7 +121,7 @@ def _draw_contents(plot: Canvas, chart: Chart, x: Scale, y: Scale, look: Look, c
     if lines:  # the first is drawn last, and so on top
         layers = sorted(lines, key=lambda series: series.style == "faint")[::-1]
         draw_strokes(plot, [_stroke(series, x, y, look) for series in layers], look)
-    named = [series for series in lines if series.style == "line" and series.label]
+    named = [series for series in lines if (series.style == "line" and series.label) or series.glyph]
     for index, series in enumerate(named if len(named) > 1 else ()):
         _tag(plot, series, x, y, look, (index + 0.5) / len(named))
     for series in chart.series:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 
 from ztui.cli.arguments import parse_arguments
@@ -13,6 +14,7 @@ from ztui.model.errors import InputError
 def main(argv: Sequence[str] | None = None) -> int:
     # ztui's matrices are small, and BLAS would start a thread for every core of a shared machine.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    warnings.simplefilter("ignore", RuntimeWarning)  # NumPy's, of an overflow that the result already tells of
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")

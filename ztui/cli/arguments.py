@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 
 from ztui.cli import commands
 from ztui.files.preferences import CHOICES
+from ztui.model.errors import unknown
 from ztui.model.scenario import MAX_JOBS
 from ztui.model.settings import SETTINGS, Choice, Flag, Texts
 from ztui.model.text import plain
@@ -74,6 +75,8 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
 
     if argv and argv[0] in helps:
         return choices.choices[argv[0]].parse_args(argv[1:])
+    if len(argv) > 1 and not any(word.startswith("-") for word in argv[:2]):  # the app takes only one word
+        parser.error(unknown("command", argv[0], helps).rstrip(".?"))
 
     app = _Parser(
         prog="ztui",

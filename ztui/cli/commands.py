@@ -42,7 +42,7 @@ def run_study(arguments: Namespace) -> int:
         scenario = replace(scenario, study="sensitivity" if is_ranking else arguments.name)
     elif arguments.planes:
         scenario = replace(scenario, study="phase")
-    check_destination(arguments.output)
+    check_destination(arguments.output, scenario=scenario)
     result = drain(scenario)
     deliver(scenario, result, arguments)
     return 1 if result.failure else 0
@@ -53,7 +53,7 @@ def show_data(arguments: Namespace) -> int:
     from ztui.files.tables import READING_OPTIONS, read_table, rows_where
 
     options = Scenario(Model("", ())).with_settings(**_flags(arguments))
-    check_destination(arguments.output, with_scenario=False)
+    check_destination(arguments.output, [Path(arguments.file)])
     table = read_table(Path(arguments.file), {name: options[name] for name in READING_OPTIONS})
     if fatal := [
         each.problem for each in table.columns if each.problem and (each.is_ambiguous or each.name == table.time)
@@ -72,7 +72,7 @@ def convert(arguments: Namespace) -> int:
     scenario = _adjusted(arguments.target, arguments)
     other = ".toml" if Path(arguments.target).suffix.lower() in sbml.SUFFIXES else ".xml"
     content = model_bytes(scenario, other if arguments.output == "-" else Path(arguments.output).suffix)
-    check_destination(arguments.output, with_scenario=False)
+    check_destination(arguments.output, scenario.inputs)
     deliver_bytes([content], arguments.output)
     return 0
 
@@ -82,7 +82,7 @@ def verify(arguments: Namespace) -> int:
 
     if arguments.data and not os.path.isfile(arguments.data):
         raise InputError(f"{arguments.data}: there is no such file. Check the path.")
-    check_destination(arguments.output, with_scenario=False)
+    check_destination(arguments.output, [Path(arguments.data or "")])
     scenario = Scenario(Model("", ()), study="verify").with_settings(**_flags(arguments))
     deliver_audit(drain(api.load(scenario, jobs=arguments.jobs, scheduler=arguments.scheduler)), arguments)
     return 0

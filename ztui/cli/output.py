@@ -13,7 +13,7 @@ from time import monotonic
 
 from ztui import api
 from ztui.charts.audits import claim_lines, tally
-from ztui.charts.saving import FIGURE_SUFFIXES, content_of, is_figure, save
+from ztui.charts.saving import FIGURE_SUFFIXES, check_target, content_of, save
 from ztui.files.atomic import write_files
 from ztui.files.export import check_place, companion_path, csv_chunks, json_text
 from ztui.model.errors import InputError
@@ -25,14 +25,17 @@ _QUIET_SECONDS = 1.0
 _SECONDS_BETWEEN_LOG_LINES = 10.0
 
 
-def check_destination(output: str | None, with_scenario: bool = True) -> None:
+def check_destination(output: str | None, inputs: Iterable[Path] = (), scenario: Scenario | None = None) -> None:
     """Refuse now what could only fail after the work is done, and ask a person before replacing a file."""
     if output in (None, "-"):
         return
     path = Path(str(output))
-    check_place(path)
-    is_figure(path)
-    existing = [plain(str(each)) for each in (path, companion_path(path))[: 1 + with_scenario] if os.path.isfile(each)]
+    check_place(path, inputs)
+    if scenario:
+        check_target(path, scenario)
+    existing = [
+        plain(str(each)) for each in (path, companion_path(path))[: 2 if scenario else 1] if os.path.isfile(each)
+    ]
     if existing and sys.stdin.isatty() and sys.stderr.isatty():
         print(f"Replace {listed(existing)}? [y/N] ", end="", file=sys.stderr, flush=True)
         if sys.stdin.readline().strip().lower() not in ("y", "yes"):
@@ -82,7 +85,7 @@ def deliver(scenario: Scenario, result: Result, arguments: Namespace) -> None:
     else:
         sys.stdout.buffer.writelines(content_of(result, as_json))
     for note in result.notes:
-        if is_drawn or to_file or note.tone == "warning":
+        if is_drawn or to_file or note.tone == "warning" or scenario.study == "analyse":  # its CSV has no room for R0
             print(plain(note.text), file=sys.stdout if is_drawn else sys.stderr)
     if result.failure:
         print(f"ztui: {plain(result.failure)}", file=sys.stderr)

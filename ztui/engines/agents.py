@@ -108,6 +108,9 @@ def _advance(watcher: int, rules: Any, places: Array, which: Array, arrays: Any,
         t, stop = ts[run], stops[run]
         step = np.floor(t)
         while budget > 0 and t < stop:
+            if living + zombies >= POPULATION_CAP:
+                status[run] = CAPPED
+                break
             step += 1
             t = min(step, stop) if living else stop
             filled = write_rows(rows[run], filled, times, t, (living, zombies))
@@ -122,9 +125,6 @@ def _advance(watcher: int, rules: Any, places: Array, which: Array, arrays: Any,
                     living, zombies, stream = _turn(living, zombies, stream, chances, draws_pairs)
                     if not living:
                         break
-            if living + zombies >= POPULATION_CAP and t < stop:
-                status[run] = CAPPED
-                break
             if len(seen):
                 clock[0], y[0], y[1] = t, living, zombies
                 call_native(watcher, clock, y, p, seen)

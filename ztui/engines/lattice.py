@@ -78,6 +78,12 @@ class Lattice(Engine):
         runs.fail(
             np.flatnonzero(runs.y.sum(axis=0) - runs.y.max(axis=0) > sites), "the individuals do not fit the grid"
         )
+        filler = int(runs.y[:, 0].argmax())
+        if (room := sites - runs.y[:, 0].sum() + runs.y[filler, 0]) != runs.y[filler, 0] and room >= 0:
+            runs.warn(
+                f"{scenario.model.state_names[filler]} fills the grid, so it starts at {room:,.0f}. "
+                "A rate k A B acts on each pair of neighbours."
+            )
         for run in runs.running:
             self._populate(self.grid[run], runs.y[:, run], np.random.default_rng(self.streams[run]))
 

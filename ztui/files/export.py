@@ -27,7 +27,9 @@ def companion_path(path: Path) -> Path:
     return path.parent / (path.stem + SCENARIO_SUFFIX)
 
 
-def check_place(path: Path) -> None:
+def check_place(path: Path, inputs: Iterable[Path]) -> None:
+    if os.path.isfile(path) and any(os.path.exists(each) and os.path.samefile(path, each) for each in inputs):
+        raise InputError(Problem("this is an input, which would be lost. Choose another name.", str(path)))
     if os.path.isdir(path) or not os.path.isdir(path.parent):
         reason = "this is a folder" if os.path.isdir(path) else "its folder does not exist"
         raise InputError(Problem(f"cannot write it: {reason}. Choose another place.", str(path)))

@@ -38,13 +38,11 @@ class InputError(Exception):
         return "\n".join(lines)
 
 
-def unknown(kind: str, name: str, known: Collection[str]) -> str:
-    """A message for a name that is not among `known`: it offers the nearest, or else lists them."""
-    name = shorten(name, 60)
-    folded = {each.casefold(): each for each in known}
-    close = difflib.get_close_matches(name, list(known), 1) or [
-        folded[match] for match in difflib.get_close_matches(name.casefold(), list(folded), 1)
-    ]
+def unknown(kind: str, name: str, known: Collection[str], unlisted: Collection[str] = ()) -> str:
+    """A message for a name that is not among `known` or `unlisted`: it offers the nearest, or else lists the first."""
+    name, names = shorten(name, 60), [*known, *unlisted]
+    folded = {each.casefold(): each for each in reversed(names)}
+    close = [folded[match] for match in difflib.get_close_matches(name.casefold(), list(folded), 1)]
     if close:
         return f"unknown {kind} '{name}'. Did you mean '{close[0]}'?"
     return f"unknown {kind} '{name}'. " + (f"Known: {shorten(', '.join(known), 300)}." if known else "There are none.")

@@ -114,6 +114,12 @@ class Model:
         return tuple(state.name for state in self.states if state.infected)
 
     @cached_property
+    def cases(self) -> tuple[str, ...]:
+        """The states most worth watching: the infected, or those named like them, or else the last."""
+        named = tuple(name for name in self.state_names if name[0] in "IZiz")
+        return self.infected[::-1] or named or self.state_names[-1:]
+
+    @cached_property
     def definitions(self) -> Definitions:
         """The derived values, each after those that it uses."""
         return in_order(self.derived)

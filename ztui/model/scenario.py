@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -72,7 +73,7 @@ class Scenario:
             elif name in SETTINGS:
                 settings[name] = value
             else:
-                raise InputError(unknown("name", name, (*self.model.quantities, *SETTINGS)))
+                raise InputError(unknown("name", name, self.model.quantities, SETTINGS))
         return replace(self, values=values).with_settings(**settings)
 
     def start(self) -> dict[str, float]:
@@ -101,6 +102,10 @@ class Scenario:
             events=self.all_events,
             settings=(*settings.items(),),
         )
+
+    @property
+    def inputs(self) -> tuple[Path, ...]:
+        return (*self.files, *([Path(os.path.expanduser(self["data"]))] if self["data"] else ()))
 
     @property
     def is_random(self) -> bool:

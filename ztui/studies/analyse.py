@@ -12,7 +12,7 @@ from ztui.model.errors import InputError
 from ztui.model.expressions import reach
 from ztui.model.questions import parse_span
 from ztui.model.scenario import Scenario
-from ztui.model.text import rounded
+from ztui.model.text import listed, rounded
 from ztui.results import Analysis, Array, Equilibrium, Note, Result
 from ztui.studies.dynamics import Dynamics, dynamics_of, given_state
 from ztui.studies.equilibria import ALL_FACES_UP_TO, Point, describe, find_equilibria
@@ -51,6 +51,9 @@ def analyse(scenario: Scenario) -> Iterator[Result]:
         result = replace(
             result, thresholds=tuple((yield from find_thresholds(scenario, dynamics, span))), searched=span.name
         )
+        values = listed(rounded(each.value, 5) for each in result.thresholds) if result.thresholds else ""
+        told = f"Stability changes at {span.name} = {values}." if values else "No threshold in this range."
+        result = replace(result, notes=(result.notes[0], Note(told, "outcome"), *notes))
     if result.R0 is not None:
         yield replace(result, progress=0.9)
         from ztui.studies.formula import reproduction_formula  # SymPy is slow to import
@@ -100,6 +103,8 @@ def _headline(result: Analysis) -> Note:
 
 def _caveats(scenario: Scenario) -> Iterator[Note]:
     model = scenario.model
+    if not model.infected:
+        yield Note("For R0, mark the states that carry the infection with infected = true in the model.")
     if scenario.all_events:
         yield Note("This is the model between its events, with the parameters that it starts with.")
     if "t" in reach(model.definitions, *model.rates_of_change):

@@ -35,7 +35,11 @@ def fit(scenario: Scenario) -> Iterator[Result]:
         return
     if scenario["engine"] == "agents":
         raise InputError("a fit needs a model with flows or equations.")
-    scenario = (scenario.with_settings(engine="ode") if scenario.is_random else scenario).seeded()
+    if scenario.is_random:
+        notice = Note(f"This is the ODE's fit. The {scenario['engine']} engine cannot be fitted.", "warning")
+        yield from (replace(each, notes=(*each.notes, notice)) for each in fit(scenario.with_settings(engine="ode")))
+        return
+    scenario = scenario.seeded()
     posteriors = [Posterior(scenario, data) for data in seasons_of(scenario)]
     yield from prepare(posteriors[0].scenario, engine_of(scenario, batch=True))
     method = _by_sampling if scenario["method"] == "mcmc" else _by_least_squares

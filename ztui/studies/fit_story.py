@@ -89,6 +89,13 @@ def of_seasons(fits: list[Fit], posterior: Posterior) -> tuple[Note, ...]:
 
 def _common(posterior: Posterior, fit: Fit) -> Iterator[Note]:
     yield Note(f"The best fit misses the {fit.observations:,} values by {rounded(fit.rmse, 3)} (RMS).")
+    # Differences between neighbouring rows gauge the noise, whatever the true curve.
+    roughness = np.sqrt(np.mean(np.diff(posterior.observed) ** 2) / 2) if fit.observations > 4 else np.inf
+    if fit.rmse > max(0.6 * posterior.observed.std(), 1.3 * roughness):
+        yield Note(
+            "The model follows these data poorly. Check the origin and the starting values, or free them.",
+            "warning",
+        )
     if fit.rejected:
         yield Note(f"The solver failed at {fit.rejected:,} of {posterior.solves:,} points, which were rejected.")
     yield from _growth(posterior, fit)

@@ -179,7 +179,7 @@ def _part(whole: Observations, chosen: Array, origin: float, clock: _Clock) -> O
 def _from_scenario(scenario: Scenario) -> tuple[Observations, _Clock]:
     names = [name for name in scenario.data if name != "t"]
     if not names:
-        raise InputError("there are no data to compare with. Give a file with --data, or press i in the app.")
+        raise InputError("there are no data to compare with. Press i in the app, or give --data.")
     order = np.argsort(scenario.data["t"], kind="stable")
     values = np.array([scenario.data[name] for name in names])[:, order]
     return Observations(
@@ -202,9 +202,7 @@ def _from_file(scenario: Scenario) -> tuple[Observations, _Clock]:
     ]
     if not series:
         there = shorten(", ".join(each.name for each in table.columns), 1500)
-        raise InputError(
-            f"say what was observed, with --observe {model.state_names[-1]}=COLUMN. The columns are: {there}."
-        )
+        raise InputError(f"say what was observed, with --observe {model.cases[0]}=COLUMN. The columns are: {there}.")
     rows = np.flatnonzero(rows_where(table, scenario["where"]))
     rows = rows[np.argsort(time.values[rows], kind="stable")]
     values = np.array([_numbers(table.column(each.column), table)[rows] for each in series])

@@ -84,9 +84,10 @@ def _snapshot(scenario: Scenario, engine: Engine) -> Trajectory:
     trace_y = np.concatenate([[step[1] for step in steps], states[sampled]])
     order = np.argsort(trace_t, kind="stable")
     trace_t, trace_y = trace_t[order], trace_y[order]
-    largest = np.abs(trace_y).max(axis=0)
-    for values in (trace_y, states):
-        _clear_negative_noise(scenario, values, largest)
+    if scenario["engine"] == "ode":
+        largest = np.maximum.accumulate(np.abs(trace_y))  # so far
+        _clear_negative_noise(scenario, trace_y, largest)
+        _clear_negative_noise(scenario, states, largest[np.searchsorted(trace_t, t).clip(max=len(trace_t) - 1)])
 
     names = column_names(scenario)
     others = [name for name in dict.fromkeys((*names, *scenario.shown)) if name not in model.state_names]

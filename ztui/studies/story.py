@@ -64,12 +64,15 @@ def _warnings(scenario: Scenario, trace: Table) -> Iterator[str]:
     model, start = scenario.model, scenario.start()
     if scenario["runs"] > 1 and not scenario.is_random:
         yield f"The {scenario['engine']} engine has no chance in it, so this is one run. For many, choose gillespie."
-    for state in model.states:
-        if state.low >= 0 and (negative := trace[state.name] < 0).any():
-            when = scenario.told_time(_time_of_crossing(trace["t"], trace[state.name], int(negative.argmax())))
-            cause = "Lower dt, or check" if scenario["engine"] == "euler" else "Check"
-            yield f"{state.name} goes below zero at t = {when}. {cause} that what drains it stops when it is empty."
-            break
+    dips = [
+        (_time_of_crossing(trace["t"], trace[state.name], int(negative.argmax())), state.name)
+        for state in model.states
+        if state.low >= 0 and (negative := trace[state.name] < 0).any()
+    ]
+    for time, name in sorted(dips)[:1]:
+        cause = "Lower dt, or check" if scenario["engine"] == "euler" else "Check"
+        when = scenario.told_time(time)
+        yield f"{name} goes below zero at t = {when}. {cause} that what drains it stops when it is empty."
     for event in scenario.all_events:
         if event.kind == "when" and not event.at_start and evaluate(event.trigger, start):
             yield f"'{written(event.trigger)}' holds from the start, so its event waits. at_start = true fires it."

@@ -13,7 +13,7 @@ from ztui.engines.system import program_of
 from ztui.model.errors import InputError
 from ztui.model.questions import MAX_CELLS, Span, parse_axis, parse_line
 from ztui.model.scenario import Scenario
-from ztui.model.text import counted, rounded
+from ztui.model.text import counted, listed, rounded
 from ztui.results import Array, Note, Result, Sweep
 from ztui.studies.limits import check_size
 from ztui.studies.measures import Measure, Measured
@@ -82,8 +82,9 @@ def _measure_cells(measure: Measure, grid: _Grid, start: int, stop: int) -> Gene
 
 def sweep(scenario: Scenario) -> Iterator[Result]:
     scenario, model = scenario.seeded(), scenario.model
-    if not scenario["x"] or not scenario["measure"]:
-        raise InputError("a sweep needs --x NAME=FROM:TO:COUNT and --measure EXPRESSION.")
+    examples = {"x": "NAME=FROM:TO:COUNT", "measure": f"EXPRESSION, such as 'peak({model.cases[0]})'"}
+    if missing := [f"--{name} {example}" for name, example in examples.items() if not scenario[name]]:
+        raise InputError(f"a sweep needs {listed(missing)}.")
     spans = [parse_axis(scenario[axis], model) for axis in "xy" if scenario[axis]]
     if len({span.name for span in spans}) < len(spans):
         raise InputError(f"x and y both vary {spans[0].name}. Give y another name, or leave it out.")
