@@ -1,6 +1,7 @@
 """Two cores against one."""
 
 from dataclasses import replace
+from functools import partial
 
 from benchmarks.measure import best_time, finish, on_cores, report
 
@@ -13,5 +14,7 @@ JOBS = {
 
 def main():
     for name, scenario in JOBS.items():
-        one, two = (best_time(lambda: finish(on_cores(scenario, jobs)), 5)[0] for jobs in (1, 2))  # noqa: B023
+        # In turns, so that a busy spell of the machine falls on both alike.
+        rounds = [[best_time(partial(finish, on_cores(scenario, jobs)), 1)[0] for jobs in (1, 2)] for _ in range(7)]
+        one, two = map(min, zip(*rounds))
         report(f"two cores / one, {name}", one / two, at_least=1.8, detail=f"{one:.2f} s against {two:.2f} s")

@@ -3,7 +3,6 @@
 Each peer's tolerance is set by its worst error on a sample of cells. It need never be more accurate than 1e-6.
 """
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -11,9 +10,6 @@ import roadrunner
 from scipy.integrate import odeint
 
 from benchmarks.measure import best_time, finish, on_cores, report
-from ztui.engines.kernels import LANES
-from ztui.engines.native import native
-from ztui.engines.system import system_of
 from ztui.files.sbml.writing import sbml_text
 from ztui.model.document import parse_document
 from ztui.model.scenario_file import PRESETS, read_scenario
@@ -103,6 +99,3 @@ def main():
 
     seconds, _ = best_time(lambda: finish(on_cores("miranda-fig7")))
     report("miranda-fig7 at 100 x 100", seconds, "s")
-    assembly = native(system_of(seir.model, (), "", True).rates, LANES).assembly()
-    packed, scalar = (len(re.findall(rf"(?:mul|add|sub){kind}d\b", assembly)) for kind in "ps")
-    report("vector share of the model's arithmetic (x86)", 100 * packed / max(packed + scalar, 1), "%")

@@ -68,6 +68,10 @@ async def test_the_app_saves_figures_and_a_label_stays_text():
             await user.press("s")
             await user.enter(name)
             await user.sees(f"{name[0]}.ztui.toml.")
+        await user.press("s")
+        await user.enter("m.xml")
+        await user.sees("Saved the model")
+    assert ztui.load("m.xml").model == ztui.load("m.toml").model
     assert "_$a^$ <b>" in words_in("f.svg")
     assert Path("g.png").read_bytes()[1:4] == b"PNG" and Path("h.pdf").read_bytes()[:4] == b"%PDF"
 

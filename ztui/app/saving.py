@@ -15,12 +15,17 @@ from ztui.app.desk import Run
 from ztui.app.dialogs import Confirm, Prompt
 from ztui.charts import saving
 from ztui.charts.description import Page
-from ztui.files.export import companion_path
+from ztui.files import sbml
+from ztui.files.atomic import write_files
+from ztui.files.export import check_place, companion_path
 from ztui.files.preferences import remember_saved
+from ztui.files.targets import model_bytes
 from ztui.model.errors import InputError
 from ztui.model.scenario import Scenario
 from ztui.model.text import listed
 from ztui.results import Note
+
+_ADVICE = "As .csv, .json, .png, .svg or .pdf, with its scenario beside it.\nAs .toml or .xml, only the model."
 
 
 def suggested_name(scenario: Scenario) -> str:
@@ -30,8 +35,12 @@ def suggested_name(scenario: Scenario) -> str:
     return next(str(path) for path in paths if not _existing(path))
 
 
+def _is_model(path: Path) -> bool:
+    return path.suffix.lower() in (".toml", *sbml.SUFFIXES)
+
+
 def _existing(path: Path) -> list[str]:
-    return [str(each) for each in (path, companion_path(path)) if os.path.isfile(each)]
+    return [str(each) for each in (path, companion_path(path))[: 1 if _is_model(path) else 2] if os.path.isfile(each)]
 
 
 def _path_of(scenario: Scenario, text: str) -> Path:
@@ -39,7 +48,10 @@ def _path_of(scenario: Scenario, text: str) -> Path:
         raise InputError("Give a file name.")
     path = Path(os.path.expanduser(text.strip()))
     path = path if path.suffix or os.path.exists(path) else Path(f"{path}.csv")
-    saving.check_target(path, scenario)
+    if _is_model(path):
+        check_place(path, scenario.inputs)
+    else:
+        saving.check_target(path, scenario)
     return path
 
 
@@ -48,7 +60,7 @@ async def ask_where(app: App[int], scenario: Scenario) -> Path | None:
     while name := await app.push_screen_wait(
         Prompt(
             "Save",
-            "As .csv, .json, .png, .svg or .pdf. Its scenario goes beside it.",
+            _ADVICE,
             name or "",
             partial(_path_of, scenario),
         )
@@ -63,6 +75,9 @@ async def ask_where(app: App[int], scenario: Scenario) -> Path | None:
 
 async def save(path: Path, run: Run, page: Page) -> Note:
     try:
+        if _is_model(path):
+            write_files({path: [model_bytes(run.scenario, path.suffix)]})
+            return Note(f"Saved the model as {os.path.abspath(path)}.", "outcome")
         saved = await asyncio.to_thread(saving.save, path, run.scenario, run.result, pages=[page])
     except InputError as error:
         return Note(f"{error} The run is still here.", "error")
