@@ -2,7 +2,7 @@ import json
 import tomllib
 
 import pytest
-from driving import using
+from driving import terminal, using
 from helpers import SHARED
 
 from ztui.cli import main
@@ -41,3 +41,11 @@ async def test_enter_on_a_claim_opens_its_preset_with_its_values():
         await user.sees("only Z = 1")
         await user.press("enter")
         await user.sees("Fig. 3: basic outbreak", "*Z", "t = 8.911")
+
+
+def test_the_claims_fill_in_without_flooding_the_line():
+    with terminal("sir") as screen:
+        screen.sees("done")
+        screen.type("V")
+        screen.sees("Quarantine: the formula", "Working...")
+        assert screen.received.count(b"verdict") < 60

@@ -25,7 +25,7 @@ class ClaimList(Dialog[Claim | None]):
     def show(self, run: Run | None, error: str) -> None:
         self.run = run
         claims = run.result.claims if run and isinstance(run.result, Audit) else ()
-        head, *lines = claim_lines(claims, max(self._list.size.width - 1, 60))
+        head, *lines = claim_lines(claims, min(self.app.size.width, 120) - 5)
         status = error or tally(claims) + ("" if run and run.result.progress >= 1 else " Working...")
         self._head.update(text_of([status, f"# {head}"]))
         index, self._claims = self._list.highlighted or 0, claims
@@ -33,7 +33,7 @@ class ClaimList(Dialog[Claim | None]):
         self._list.highlighted = min(index, len(claims) - 1) if claims else None
 
     def on_resize(self) -> None:
-        self.call_after_refresh(lambda: self.show(self.run, ""))
+        self.show(self.run, "")
 
     def on_option_list_option_highlighted(self, event: OptionList.OptionHighlighted) -> None:
         for claim in self._claims[event.option_index :][:1]:

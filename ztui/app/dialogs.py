@@ -47,7 +47,7 @@ class Choices(OptionList):
 
 class Dialog(ModalScreen[T]):
     BINDINGS = [Binding("escape", "dismiss")]
-    KEYS = "Enter choose  Esc back"
+    KEYS = "Esc back"
 
     def __init__(self, heading: str, *body: Widget) -> None:
         super().__init__()
@@ -96,6 +96,8 @@ class Reader(Dialog[None]):
 
 class Chooser(Dialog[int | None]):
     """A list that narrows to the lines holding every word typed. It gives the index of the one chosen."""
+
+    KEYS = "Enter choose  Esc back"
 
     def __init__(self, heading: str, lines: Sequence[str], above: Sequence[str] = ()) -> None:
         self._field, self._list = _field(placeholder="type to search"), Choices()

@@ -6,8 +6,9 @@ import asyncio
 from pathlib import Path
 
 from textual.app import App
+from textual.widgets import Static
 
-from ztui.app.dialogs import Checklist, Chooser, Prompt
+from ztui.app.dialogs import Checklist, Chooser, Dialog, Prompt
 from ztui.files.tables import READING_OPTIONS, DataTable, read_table
 from ztui.model.errors import InputError
 from ztui.model.questions import parse_observed
@@ -31,7 +32,16 @@ async def ask_for_data(app: App[int], scenario: Scenario) -> Scenario | None:
         return None
     scenario = scenario.with_settings(data=path, time="", where=(), window="", origin="")
     options = {name: scenario[name] for name in READING_OPTIONS}
-    table = await asyncio.to_thread(read_table, Path(scenario["data"]).expanduser(), options)
+    app.push_screen(
+        notice := Dialog[None]("Data", Static("Reading the file..."))
+    )  # or keys typed ahead would act on the form
+    try:
+        table = await asyncio.to_thread(read_table, Path(scenario["data"]).expanduser(), options)
+    finally:
+        if is_wanted := app.screen is notice:
+            await app.pop_screen()
+    if not is_wanted:
+        return None
     preview = _preview(table)
 
     async def choose(heading: str, lines: list[str]) -> str:

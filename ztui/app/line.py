@@ -20,6 +20,7 @@ from ztui.charts.plain_ascii import to_ascii
 
 _BYTES_PER_SECOND_AND_CELL = 18  # while streaming: 35 kB a second at 80 x 24
 _SMALLEST_FRAME = 600  # bytes; less is not worth a question
+_LONGEST_PAUSE = 2.0  # seconds; what keys have drawn must not hold a stream up for longer
 _SECONDS_FOR_AN_ANSWER = 8.0
 
 
@@ -35,6 +36,7 @@ class Line(LinuxDriver):
         self._paid_until = max(self._paid_until, monotonic()) + size / (
             _BYTES_PER_SECOND_AND_CELL * max(width * height, 1920)
         )
+        self._paid_until = min(self._paid_until, monotonic() + _LONGEST_PAUSE)
         self._unasked += size
         super().write(data)
 

@@ -12,7 +12,6 @@ from functools import cache
 from textual.app import ComposeResult
 from textual.containers import Horizontal, Vertical
 from textual.screen import Screen
-from textual.timer import Timer
 
 from ztui.app.actions import ACTIONS, Action
 from ztui.app.bars import KeyBar, Log, TabBar, TitleBar
@@ -54,7 +53,7 @@ class Workbench(Screen[None]):
         self._file_stamps = self._stamps()
         self.is_line_clear: Callable[[bool], bool] = lambda is_streaming: True
         self.after_change: Callable[[], None] = lambda: None
-        self._retry: Timer | None = None
+        self._retry: asyncio.TimerHandle | None = None
         self._has_new_run = False
 
     def compose(self) -> ComposeResult:
@@ -67,7 +66,8 @@ class Workbench(Screen[None]):
 
     def on_mount(self) -> None:
         self.runner.connect()
-        self._watcher = self.set_interval(_SECONDS_BETWEEN_FILE_CHECKS, self._reload_if_saved, pause=True)
+        # No timer is this screen's own: behind a dialog, Textual repaints the whole of it at every message.
+        self._watcher = self.app.set_interval(_SECONDS_BETWEEN_FILE_CHECKS, self._reload_if_saved, pause=True)
         self.open(self.desk.scenario)
 
     def on_descendant_focus(self) -> None:
@@ -136,7 +136,7 @@ class Workbench(Screen[None]):
             notes += run.result.notes
         self.log_panel.tell(notes)
         if isinstance(screen := self.app.screen, ClaimList):
-            screen.show(desk.runs.get("verify"), runner.error)
+            screen.show(desk.runs.get("verify"), runner.error or runner.waiting_for)
         self._show_keys()
 
     def _show_keys(self) -> None:
@@ -182,10 +182,12 @@ class Workbench(Screen[None]):
 
     def _catch_up(self) -> None:
         """Show the newest that the worker has sent, once the line can take it. What came before is never drawn."""
+        if not self.is_running:
+            return
         if self._retry:
-            self._retry.stop()
+            self._retry.cancel()
         if not self.is_line_clear(self.runner.is_running):
-            self._retry = self.set_timer(_SECONDS_BETWEEN_TRIES, lambda: self.call_later(self._catch_up))
+            self._retry = asyncio.get_running_loop().call_later(_SECONDS_BETWEEN_TRIES, self._catch_up)
             return
         if self._has_new_run:
             self._show_page()

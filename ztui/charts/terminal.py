@@ -109,6 +109,10 @@ def _draw_contents(plot: Canvas, chart: Chart, x: Scale, y: Scale, look: Look, c
     for series in chart.series:
         if series.style in _AREAS and len(series.x):
             _AREAS[series.style](plot, series, x, y, look)
+    # Points so many that they would hide the lines go beneath them.
+    is_crowded = sum(len(series.x) for series in chart.series if series.style == "points") > 2 * plot.width
+    if is_crowded:
+        _draw_points(plot, chart, x, y, look)
     columns = np.unique(np.rint(x.position(np.array(chart.marks))))
     columns = columns[(columns >= 0) & (columns < plot.width)].astype(int)
     # Frequent events would fill the chart, so they get only a notch at the top.
@@ -127,10 +131,16 @@ def _draw_contents(plot: Canvas, chart: Chart, x: Scale, y: Scale, look: Look, c
     for series in chart.series:
         if series.style == "path":
             _draw_arrows(plot, series, x, y)
-        elif series.style == "points":
-            _put(plot, x.position(series.x), y.position(series.y), glyph_of(series, look), ink(series.colour))
+    if not is_crowded:
+        _draw_points(plot, chart, x, y, look)
     if cursor and cursor.y is not None:
         _put(plot, x.position(cursor.x), y.position(cursor.y), "+", PLAIN, clear=True)
+
+
+def _draw_points(plot: Canvas, chart: Chart, x: Scale, y: Scale, look: Look) -> None:
+    for series in chart.series:
+        if series.style == "points":
+            _put(plot, x.position(series.x), y.position(series.y), glyph_of(series, look), ink(series.colour))
 
 
 def _stroke(series: Series, x: Scale, y: Scale, look: Look) -> Stroke:
