@@ -63,7 +63,7 @@ def test_glyphs_and_theme_are_remembered_and_a_flag_overrides_them():
 
 async def test_a_small_screen_has_one_pane_and_tab_brings_the_others():
     async with using("munz-fig3", size=(50, 14)) as user:
-        await user.sees("Zombies 237.2", "beta", "The zombies win")
+        await user.sees("Zombies 237.2", "beta", "The zombies win", "1Chart 2Phase")
         assert "Presets" not in user.screen and "alpha" not in user.screen
         await user.set("alpha", "0.02")
         await user.sees("The living win")

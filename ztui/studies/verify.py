@@ -22,70 +22,79 @@ from ztui.studies.metronome import Metronome
 
 _SEED = 1
 _REDUCTIONS: dict[str, Any] = {"max": np.max, "min": np.min, "count": len}
+_NEEDS_DATA = "It needs Google Flu Trends' export. Give it with --data."
 
 
 def verify(scenario: Scenario) -> Iterator[Result]:
     """Of the scenario it uses only the data file, if there is one, and the resources."""
     entries = [
-        (paper, entry)
+        {"paper": paper, **entry}
         for folder, paper in groups().items()
         if (path := PRESETS / "claims" / f"{folder}.toml").exists()
         for entry in tomllib.loads(path.read_text("utf-8"))["claims"]
     ]
-    claims: list[Claim] = []
-    summaries: dict[str, dict[str, Any]] = {}
-    metronome = Metronome()
-    for paper, entry in entries:
-        for waiting in _checked(paper, entry, scenario, summaries, claims):
-            progress = len(claims) / len(entries)
-            yield from (
-                [waiting]
-                if waiting.reason
-                else metronome.beat(progress, lambda share: Audit(claims=tuple(claims), progress=share))
-            )
-    yield Audit(claims=tuple(claims))
+    auditor, metronome = _Auditor(scenario), Metronome()
+    for done, entry in enumerate(entries):
+        for waiting in auditor.check(entry):
+            yield from [waiting] if waiting.reason else metronome.beat(done / len(entries), auditor.audit)
+    yield auditor.audit(1.0)
 
 
-def _checked(
-    paper: str, entry: dict[str, Any], given: Scenario, summaries: dict[str, dict[str, Any]], claims: list[Claim]
-) -> Iterator[Waiting]:
-    preset, changes = load(entry["preset"]), entry.get("set", {})
-    changes = changes | ({"data": given["data"]} if preset["stand_in"] and given["data"] else {})
-    study = entry.get("study", preset.study)
-    scenario = replace(preset.with_values(changes), study=study, resources=given.resources).with_settings(seed=_SEED)
-    printed, relation = _value(entry["printed"], scenario.start()), entry.get("relation", "")
-    computed, verdict, reason = None, "skipped", "It needs Google Flu Trends' export. Give it with --data."
-    if study != "fit" or not preset["stand_in"] or given["data"]:
-        key = repr((entry["preset"], study, changes))
+class _Auditor:
+    def __init__(self, given: Scenario) -> None:
+        self.given = given
+        self.claims: list[Claim] = []
+        self.summaries: dict[str, dict[str, Any]] = {}  # since several claims may rest on one fit
+
+    def audit(self, progress: float) -> Audit:
+        return Audit(claims=tuple(self.claims), progress=progress)
+
+    def check(self, entry: dict[str, Any]) -> Iterator[Waiting]:
+        preset, data = load(entry["preset"]), self.given["data"]
+        needs_data, study = bool(preset["stand_in"]), entry.get("study", preset.study)
+        changes = entry.get("set", {}) | ({"data": data} if needs_data and data else {})
+        scenario = replace(preset.with_values(changes), study=study, resources=self.given.resources)
+        printed = _value(entry["printed"], scenario.start())
+        claim = Claim(
+            entry["paper"],
+            entry["claim"],
+            entry.get("relation", ""),
+            printed,
+            None,
+            "skipped",
+            _NEEDS_DATA,
+            preset.name,
+            study,
+            changes,
+        )
         try:
-            summaries[key] = summaries.get(key) or (yield from _summary(scenario))
-            readings = {name: _reading(summaries[key], path) for name, path in entry["read"].items()}
+            if data or not needs_data:
+                summary = yield from self._summary(repr((preset.name, study, changes)), scenario)
+                claim = _judged(claim, entry, summary, scenario.start())
         except (InputError, LookupError) as error:
-            if "data" not in changes:
+            if not needs_data:
                 raise
-            reason = f"The data file does not serve for it: {error}"
-        else:
-            names = scenario.start() | readings
-            computed = _value(entry.get("computed", next(iter(readings))), names)
-            names |= {"printed": printed, "computed": computed}
-            is_close = abs(computed - printed) <= entry.get("within", 0.01) * (abs(printed) or 1)
-            holds = (
-                _value(entry["holds"], names)
-                if "holds" in entry
-                else COMPARISONS[relation](computed, printed)
-                if relation
-                else is_close
-            )
-            verdict, reason = "holds" if holds else "differs", entry.get("reason", "")
-    claims.append(
-        Claim(paper, entry["claim"], relation, printed, computed, verdict, reason, entry["preset"], study, changes)
-    )
+            claim = replace(claim, reason=f"The data file does not serve for it: {error}")
+        self.claims.append(claim)
+
+    def _summary(self, key: str, scenario: Scenario) -> Generator[Waiting, None, dict[str, Any]]:
+        if key not in self.summaries:
+            for result in conduct(scenario.with_settings(seed=_SEED)):
+                yield result if isinstance(result, Waiting) else Waiting()
+            self.summaries[key] = {"columns": result.table()} | result.summary()
+        return self.summaries[key]
 
 
-def _summary(scenario: Scenario) -> Generator[Waiting, None, dict[str, Any]]:
-    for result in conduct(scenario):
-        yield result if isinstance(result, Waiting) else Waiting()
-    return {"columns": result.table()} | result.summary()
+def _judged(claim: Claim, entry: dict[str, Any], summary: dict[str, Any], start: dict[str, float]) -> Claim:
+    readings = {name: _reading(summary, path) for name, path in entry["read"].items()}
+    computed = _value(entry.get("computed", next(iter(readings))), start | readings)
+    if "holds" in entry:
+        holds = bool(_value(entry["holds"], readings | {"printed": claim.printed, "computed": computed}))
+    elif claim.relation:
+        holds = COMPARISONS[claim.relation](computed, claim.printed)
+    else:
+        holds = abs(computed - claim.printed) <= entry.get("within", 0.01) * (abs(claim.printed) or 1)
+    return replace(claim, computed=computed, verdict="holds" if holds else "differs", reason=entry.get("reason", ""))
 
 
 def _reading(value: Any, path: str) -> Any:
@@ -101,7 +110,6 @@ def _reading(value: Any, path: str) -> Any:
 def _value(text: str | float, names: dict[str, Any]) -> float:
     """Where the names hold columns, the mean over their rows."""
     known = {name: np.asarray(value, float) for name, value in names.items() if name != "t"}
+    program = Program((), tuple(known), (), (parse(str(text), known),))
     with np.errstate(all="ignore"):
-        return float(
-            np.mean(Program((), tuple(known), (), (parse(str(text), known),)).raw(0.0, (), [*known.values()])[0])
-        )
+        return float(np.mean(program.raw(0.0, (), [*known.values()])[0]))
