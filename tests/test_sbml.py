@@ -144,6 +144,7 @@ RULE = f'<rateRule variable="beta">{MATH.format("<apply><ci>f0</ci><cn>1</cn></a
         ),
         ("<sbml ", '<!DOCTYPE sbml [<!ENTITY x SYSTEM "other.txt">]><sbml ', "no DOCTYPE"),
         ("</sbml>", "", "not well-formed"),
+        ("<listOfParameters>", "<listOfParameters>" + "<parameter/>" * 10_001, "10,000 members"),
         (' id="flow1"', "", "reaction has no id"),
     ],
     ids=lambda text: text[:20],
@@ -194,3 +195,9 @@ def test_every_operator_of_mathml_means_what_it_does_to_libsbml():
     result = finish(load("m.xml"))
     for formula, (name, value) in zip(formulas, expected.items()):
         assert result[name][0] == pytest.approx(value, nan_ok=True), formula
+
+
+def test_an_annotation_adds_no_dynamics_and_names_no_file():
+    more = 'events = [{ at = 1, set = { S = 0 } }]\nchart.overlay = "other.toml"\ncompartment = '
+    scenario = load(exported("compartment = ", more))
+    assert scenario.model == load("sir").model and not scenario["overlay"]

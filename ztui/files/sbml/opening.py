@@ -13,6 +13,7 @@ from ztui.files.sbml.screening import screen
 from ztui.model.document import Document, Node, parse_document
 from ztui.model.errors import InputError, Problem
 from ztui.model.model_file import LIMITS, read_model
+from ztui.model.settings import SETTINGS, TOP_LEVEL_KEYS
 from ztui.model.text import shorten
 from ztui.model.writing import model_table
 
@@ -62,7 +63,14 @@ def _annotated(table: dict[str, Any], extras: dict[str, Any]) -> dict[str, Any]:
             plain = table[kind][name]
             marks = {mark: details[mark] for mark in ("infected", "min", "max") if mark in details}
             table[kind][name] = (plain if isinstance(plain, dict) else {key: plain}) | marks
-    # It adds to what the SBML says, and never changes that.
+    # It adds to what the SBML says. It never changes the dynamics, and never leads to another file.
+    extras = {
+        key: value
+        for key, value in extras.items()
+        if key in ("source", "note", "time_unit", "outcomes", *TOP_LEVEL_KEYS)
+    }
+    for name in ("data", "stand_in", "overlay"):
+        extras.get(SETTINGS[name].table, {}).pop(name, None)
     return extras | {key: value for key, value in table.items() if value}
 
 

@@ -13,7 +13,7 @@ from ztui.model.errors import InputError, Problem
 
 MAX_BYTES = 20_000_000
 MAX_NESTING = 150
-MAX_ARGUMENTS = 2000
+MAX_ARGUMENTS, MAX_MEMBERS = 2000, 10_000
 _DECLARATION = re.compile(r"""\s*<\?xml[^>]{0,200}?(?:encoding\s*=\s*["']([\w.-]+)["'][^>]{0,200})?\?>""")
 
 
@@ -42,6 +42,8 @@ def screen(path: Path) -> Screened:
             refuse(f"this nests deeper than {MAX_NESTING} levels.")
         if children[-1] > MAX_ARGUMENTS and "MathML" in elements[-1]:
             refuse(f"a formula has more than {MAX_ARGUMENTS:,} arguments.")
+        if children[-1] > MAX_MEMBERS and " listOf" in elements[-1]:
+            refuse(f"a list has more than {MAX_MEMBERS:,} members, which is past ztui's limits.")
         elements.append(name)
         children.append(0)
 
