@@ -11,10 +11,9 @@ from pathlib import Path
 from time import perf_counter
 
 from benchmarks.measure import finish, on_cores, report
-from ztui.files.tables import READING_OPTIONS, read_table
+from ztui.files.tables import read_table
 from ztui.model.document import parse_document
 from ztui.model.scenario_file import read_scenario
-from ztui.model.settings import SETTINGS
 
 
 def chain_of(states):
@@ -40,7 +39,7 @@ def data_file(rows):
 
 def work(job):
     if isinstance(job, Path):
-        return read_table(job, {name: SETTINGS[name].default for name in READING_OPTIONS})
+        return read_table(job, on_cores("sir"))
     return finish(job)
 
 

@@ -15,7 +15,7 @@ from ztui.charts.look import Look
 from ztui.charts.pages import pages_of
 from ztui.charts.terminal import draw_charts
 from ztui.files.export import csv_chunks
-from ztui.files.tables import READING_OPTIONS, read_table
+from ztui.files.tables import read_table
 from ztui.files.targets import load, model_bytes
 from ztui.model.errors import InputError
 from ztui.model.expressions import evaluate, written
@@ -62,6 +62,7 @@ TOML = [
     for path in sorted(PRESETS.glob("*/*.toml"))
     if path.parent.name != "claims"
 ]
+DEFAULTS = load("sir")
 SBML = [model_bytes(load(name), ".xml").decode() for name in ("flu", "munz-fig10-drawn")]
 
 
@@ -107,6 +108,6 @@ def test_sbml(text):
 def test_data(content):
     Path("d.csv").write_bytes(content)
     with suppress(InputError):
-        table = read_table(Path("d.csv"), {name: SETTINGS[name].default for name in READING_OPTIONS})
+        table = read_table(Path("d.csv"), DEFAULTS)
         assert b"".join(csv_chunks(table.table())).count(b"\n") == len(table.lines) + 1
         assert np.isfinite(table.column(table.time).values).all()

@@ -20,7 +20,6 @@ from ztui.studies import conduct
 if TYPE_CHECKING:
     from ztui.results import Analysis, Course, Fit, Result, Seasons, Sensitivity, Sweep
 
-__all__ = ["InputError", "RunError", "Scenario", "analyse", "fit", "load", "run", "save", "simulate", "sweep"]
 Target = str | os.PathLike[str] | Scenario
 
 

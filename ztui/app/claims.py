@@ -18,17 +18,20 @@ class ClaimList(Dialog[Claim | None]):
 
     def __init__(self) -> None:
         self.run: Run | None = None
-        self._claims: tuple[Claim, ...] = ()
         self._head, self._list, self._detail = Static(classes="preview"), Choices(), Static(classes="detail")
         super().__init__("The papers' claims", self._head, self._list, self._detail)
 
+    @property
+    def _claims(self) -> tuple[Claim, ...]:
+        return self.run.result.claims if self.run and isinstance(self.run.result, Audit) else ()
+
     def show(self, run: Run | None, error: str) -> None:
         self.run = run
-        claims = run.result.claims if run and isinstance(run.result, Audit) else ()
+        claims = self._claims
         head, *lines = claim_lines(claims, min(self.app.size.width, 120) - 5)
         status = error or tally(claims) + ("" if run and run.result.progress >= 1 else " Working...")
         self._head.update(text_of([status, f"# {head}"]))
-        index, self._claims = self._list.highlighted or 0, claims
+        index = self._list.highlighted or 0
         self._list.set_options(Content.styled(line, _STYLES[each.verdict]) for line, each in zip(lines, claims))
         self._list.highlighted = min(index, len(claims) - 1) if claims else None
 

@@ -9,7 +9,7 @@ from textual.app import App
 from textual.widgets import Static
 
 from ztui.app.dialogs import Checklist, Chooser, Dialog, Prompt
-from ztui.files.tables import READING_OPTIONS, DataTable, read_table
+from ztui.files.tables import DataTable, read_table
 from ztui.model.errors import InputError
 from ztui.model.questions import parse_observed
 from ztui.model.scenario import Scenario
@@ -31,12 +31,10 @@ async def ask_for_data(app: App[int], scenario: Scenario) -> Scenario | None:
     if not path:
         return None
     scenario = scenario.with_settings(data=path, time="", where=(), window="", origin="")
-    options = {name: scenario[name] for name in READING_OPTIONS}
-    app.push_screen(
-        notice := Dialog[None]("Data", Static("Reading the file..."))
-    )  # or keys typed ahead would act on the form
+    notice = Dialog[None]("Data", Static("Reading the file..."))
+    app.push_screen(notice)  # or keys typed ahead would act on the form
     try:
-        table = await asyncio.to_thread(read_table, Path(scenario["data"]).expanduser(), options)
+        table = await asyncio.to_thread(read_table, Path(scenario["data"]).expanduser(), scenario)
     finally:
         if is_wanted := app.screen is notice:
             await app.pop_screen()

@@ -17,7 +17,7 @@ from ztui.charts import saving
 from ztui.charts.description import Page
 from ztui.files import sbml
 from ztui.files.atomic import write_files
-from ztui.files.export import check_place, companion_path
+from ztui.files.export import check_place, replaced_files
 from ztui.files.preferences import remember_saved
 from ztui.files.targets import model_bytes
 from ztui.model.errors import InputError
@@ -32,15 +32,11 @@ def suggested_name(scenario: Scenario) -> str:
     """A name that no file has yet."""
     stem = re.sub(r"[^\w.-]+", "_", scenario.name) + ("" if scenario.study == "simulate" else f"-{scenario.study}")
     paths = (Path(f"{stem}{f'-{number}' if number > 1 else ''}.csv") for number in count(1))
-    return next(str(path) for path in paths if not _existing(path))
+    return next(str(path) for path in paths if not replaced_files(path, with_scenario=True))
 
 
 def _is_model(path: Path) -> bool:
     return path.suffix.lower() in (".toml", *sbml.SUFFIXES)
-
-
-def _existing(path: Path) -> list[str]:
-    return [str(each) for each in (path, companion_path(path))[: 1 if _is_model(path) else 2] if os.path.isfile(each)]
 
 
 def _path_of(scenario: Scenario, text: str) -> Path:
@@ -57,16 +53,9 @@ def _path_of(scenario: Scenario, text: str) -> Path:
 
 async def ask_where(app: App[int], scenario: Scenario) -> Path | None:
     name: str | None = suggested_name(scenario)
-    while name := await app.push_screen_wait(
-        Prompt(
-            "Save",
-            _ADVICE,
-            name or "",
-            partial(_path_of, scenario),
-        )
-    ):
+    while name := await app.push_screen_wait(Prompt("Save", _ADVICE, name or "", partial(_path_of, scenario))):
         path = _path_of(scenario, name)
-        existing = _existing(path)
+        existing = replaced_files(path, with_scenario=not _is_model(path))
         agreed = await app.push_screen_wait(Confirm("Save", f"Replace {listed(existing)}?")) if existing else True
         if agreed:
             return path

@@ -55,6 +55,11 @@ def curves(scenario: Scenario, trace: Table) -> Iterator[Series]:
             yield Series(trace["t"] / scenario["time_scale"], trace[name], scenario.model.label(name), colours[name])
 
 
+def time_axis(scenario: Scenario, end: float) -> Axis:
+    unit = scenario.time_label
+    return Axis(unit or "t", limits=(0, end / scenario["time_scale"]), quantity=f"Time ({unit})" if unit else "Time")
+
+
 def time_chart(
     scenario: Scenario, series: list[Series], backdrop: Backdrop, end: float, marks: Sequence[float] | Array = ()
 ) -> Chart:
@@ -70,7 +75,7 @@ def time_chart(
             t, observed = np.array(scenario.data["t"]) / scale, np.array(scenario.data[name])
             series.append(Series(t, observed, f"{name} observed", colours[name], "points", glyph="×"))
     return Chart(
-        Axis(scenario.time_label or "t", quantity=scenario.time_title, limits=(0, (end or scenario["t_end"]) / scale)),
+        time_axis(scenario, end or scenario["t_end"]),
         Axis(
             log=scenario["log"],
             decades=scenario["decades"],

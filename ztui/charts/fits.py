@@ -9,8 +9,9 @@ from itertools import combinations, islice
 import numpy as np
 
 from ztui.charts.colours import colours_of
-from ztui.charts.courses import Backdrop
+from ztui.charts.courses import Backdrop, time_axis
 from ztui.charts.description import NEUTRAL, Axis, Chart, Field, Page, Series
+from ztui.model.questions import split_assignment
 from ztui.model.scenario import Scenario
 from ztui.model.text import rounded, shorten
 from ztui.results import Array, Estimate, Fit, Seasons, extremes
@@ -77,11 +78,7 @@ def _curve(scenario: Scenario, fits: Sequence[Fit], index: int) -> Chart:
                 glyph="×",
             ),
         ]
-    x = Axis(
-        scenario.time_label or "t",
-        quantity=scenario.time_title,
-        limits=(0, (fits[-1].series[index].t[-1] + fits[-1].offset) / scale),
-    )
+    x = time_axis(scenario, fits[-1].series[index].t[-1] + fits[-1].offset)
     y = Axis(
         log=scenario["log"],
         decades=scenario["decades"],
@@ -120,7 +117,7 @@ def _joint(x: str, y: str, binned: dict[str, _Binned]) -> Chart:
 
 
 def _table(scenario: Scenario, fit: Fit) -> Iterator[str]:
-    printed = {name.strip(): value.strip() for name, _, value in (text.partition("=") for text in scenario["printed"])}
+    printed = dict(split_assignment(text, "NAME=TEXT") for text in scenario["printed"])
     estimates: dict[str, Estimate] = fit.estimates | ({"R0": fit.R0} if fit.R0 else {})
     rows = [
         [

@@ -44,13 +44,9 @@ class Look:
         """For that colour system of Rich's: as the flags say, or else the locale, or else the preferences."""
         preferred = preferences()
         glyphs = glyphs or (preferred.get("glyphs", "braille") if locale_is_utf8() else "ascii")
-        colours = (
-            0
-            if os.environ.get("NO_COLOR") or not colour_system
-            else 256
-            if colour_system in ("256", "truecolor")
-            else 16
-        )
+        colours = 256 if colour_system in ("256", "truecolor") else 16
+        if os.environ.get("NO_COLOR") or not colour_system:
+            colours = 0
         return cls(glyphs, (theme or preferred.get("theme")) != "light", colours)
 
     @property

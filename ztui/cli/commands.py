@@ -50,11 +50,11 @@ def run_study(arguments: Namespace) -> int:
 
 def show_data(arguments: Namespace) -> int:
     from ztui.cli.output import check_destination, deliver_table
-    from ztui.files.tables import READING_OPTIONS, read_table, rows_where
+    from ztui.files.tables import read_table, rows_where
 
     options = Scenario(Model("", ())).with_settings(**_flags(arguments))
     check_destination(arguments.output, [Path(arguments.file)])
-    table = read_table(Path(arguments.file), {name: options[name] for name in READING_OPTIONS})
+    table = read_table(Path(arguments.file), options)
     if fatal := [
         each.problem for each in table.columns if each.problem and (each.is_ambiguous or each.name == table.time)
     ]:

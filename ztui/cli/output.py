@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import shutil
 import sys
 import textwrap
@@ -15,7 +14,7 @@ from ztui import api
 from ztui.charts.audits import claim_lines, tally
 from ztui.charts.saving import FIGURE_SUFFIXES, check_target, content_of, save
 from ztui.files.atomic import write_files
-from ztui.files.export import check_place, companion_path, csv_chunks, json_text
+from ztui.files.export import check_place, csv_chunks, json_text, replaced_files
 from ztui.model.errors import InputError
 from ztui.model.scenario import Scenario
 from ztui.model.text import duration, listed, plain
@@ -30,12 +29,11 @@ def check_destination(output: str | None, inputs: Iterable[Path] = (), scenario:
     if output in (None, "-"):
         return
     path = Path(str(output))
-    check_place(path, inputs)
     if scenario:
         check_target(path, scenario)
-    existing = [
-        plain(str(each)) for each in (path, companion_path(path))[: 2 if scenario else 1] if os.path.isfile(each)
-    ]
+    else:
+        check_place(path, inputs)
+    existing = [*map(plain, replaced_files(path, with_scenario=bool(scenario)))]
     if existing and sys.stdin.isatty() and sys.stderr.isatty():
         print(f"Replace {listed(existing)}? [y/N] ", end="", file=sys.stderr, flush=True)
         if sys.stdin.readline().strip().lower() not in ("y", "yes"):

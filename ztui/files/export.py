@@ -27,6 +27,12 @@ def companion_path(path: Path) -> Path:
     return path.parent / (path.stem + SCENARIO_SUFFIX)
 
 
+def replaced_files(path: Path, with_scenario: bool) -> list[str]:
+    """Those that saving there would write over."""
+    paths = (path, companion_path(path)) if with_scenario else (path,)
+    return [str(each) for each in paths if os.path.isfile(each)]
+
+
 def check_place(path: Path, inputs: Iterable[Path]) -> None:
     if os.path.isfile(path) and any(os.path.exists(each) and os.path.samefile(path, each) for each in inputs):
         raise InputError(Problem("this is an input, which would be lost. Choose another name.", str(path)))

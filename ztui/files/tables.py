@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import zip_longest
 from pathlib import Path
@@ -16,11 +16,11 @@ from ztui.files.layout import Layout, decode, find_layout, rows_of
 from ztui.model.document import read_bytes
 from ztui.model.errors import InputError, Problem
 from ztui.model.questions import split_assignment
+from ztui.model.scenario import Scenario
 from ztui.model.text import counted, shorten
 from ztui.results import Array, Note, Table
 
 MAX_BYTES = 200_000_000
-READING_OPTIONS = ("time", "encoding", "delimiter", "decimal", "date_order", "header_line")
 
 _TIME_NAME = re.compile(r"(t|time|day|week|hour|year|month|step)s?\b", re.IGNORECASE)
 _SUMMARY = re.compile(r"[#*]|(grand |sub-?)?total|sum|mean|average|all\b|gesamt|note|source", re.IGNORECASE)
@@ -68,8 +68,8 @@ def iso_dates(seconds: Array) -> Array:
     return np.where(np.isnan(seconds), "", text)
 
 
-def read_table(path: Path, options: Mapping[str, Any]) -> DataTable:
-    """`options` holds the settings named in READING_OPTIONS."""
+def read_table(path: Path, options: Scenario) -> DataTable:
+    """By the settings in the `[table]` of `options`."""
     try:
         text, remark = decode(read_bytes(path, MAX_BYTES), options["encoding"])
         return _read(text, str(path), options, [Note(remark, "warning")] if remark else [])
@@ -77,7 +77,7 @@ def read_table(path: Path, options: Mapping[str, Any]) -> DataTable:
         raise InputError(*(replace(problem, file=str(path)) for problem in error.problems)) from None
 
 
-def _read(text: str, file: str, options: Mapping[str, Any], notes: list[Note]) -> DataTable:
+def _read(text: str, file: str, options: Scenario, notes: list[Note]) -> DataTable:
     layout = find_layout(text, options["delimiter"], options["header_line"] or 0)
     names = _distinct_names(layout.names)
     key = _find(options["time"], names, file) if options["time"] else _time_column(layout, names)
@@ -207,7 +207,7 @@ class _ColumnReader:
     file: str
     notes: list[Note]
 
-    def read(self, options: Mapping[str, Any], in_file: set[str], delimiter: str, is_time: bool) -> Column:
+    def read(self, options: Scenario, in_file: set[str], delimiter: str, is_time: bool) -> Column:
         filled = [cell for cell in self.distinct if not is_blank(cell)]
         kinds = [kind_of(cell) for cell in filled[:: len(filled) // 200 + 1]]
         kind = max(("number", "date", "text"), key=kinds.count)

@@ -139,6 +139,10 @@ class Model:
             terms[name].append(equation)
         return tuple(call("+", *each) if len(each) > 1 else each[0] if each else ZERO for each in terms.values())
 
+    def changing(self, more: Iterable[Event] = ()) -> set[str]:
+        """The time, the states, and what the model's events or `more` of them set."""
+        return {"t", *self.state_names, *(name for event in (*self.events, *more) for name, _ in event.assignments)}
+
     def label(self, name: str) -> str:
         return (name in self.quantities and self.quantities[name].label) or name
 

@@ -37,6 +37,12 @@ def quantity_name(name: str, model: Model) -> str:
     return name
 
 
+def curve_name(name: str, model: Model) -> str:
+    if name not in (curves := (*model.state_names, *model.derived_names)):
+        raise InputError(unknown("state or derived value", name, curves))
+    return name
+
+
 def parse_span(text: str, model: Model) -> Span:
     """NAME=FROM:TO"""
     name, bounds = split_assignment(text, "NAME=FROM:TO")
@@ -124,10 +130,7 @@ class Observed:
 def parse_observed(text: str, model: Model) -> Observed:
     name, column = split_assignment(text, "NAME=COLUMN")
     change = re.fullmatch(r"change\s*\((.*)\)", name)
-    name, curves = change[1].strip() if change else name, (*model.state_names, *model.derived_names)
-    if name not in curves:
-        raise InputError(unknown("state or derived value", name, curves))
-    return Observed(name, column, bool(change))
+    return Observed(curve_name(change[1].strip() if change else name, model), column, bool(change))
 
 
 @dataclass(frozen=True)

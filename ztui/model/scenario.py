@@ -129,10 +129,6 @@ class Scenario:
     def time_label(self) -> str:
         return self["time_label"] or (self.model.time_unit if self["time_scale"] == 1 else "")
 
-    @property
-    def time_title(self) -> str:
-        return f"Time ({self.time_label})" if self.time_label else "Time"
-
     def told_time(self, t: float) -> str:
         """A time as the chart's axis would give it."""
         amount = rounded(t / self["time_scale"])

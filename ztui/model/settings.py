@@ -10,6 +10,7 @@ from ztui.model.errors import InputError, Problem, unknown
 from ztui.model.model import Model
 from ztui.model.parser import parse, parse_number
 from ztui.model.questions import (
+    curve_name,
     parse_axis,
     parse_free,
     parse_given_state,
@@ -129,11 +130,6 @@ def _column(name: str, model: Model) -> None:
         raise InputError(unknown("name", name, model.names))
 
 
-def _curve(name: str, model: Model) -> None:
-    if name not in (curves := (*model.state_names, *model.derived_names)):
-        raise InputError(unknown("state or derived value", name, curves))
-
-
 def _assignment(text: str, model: Model) -> None:
     split_assignment(text, "NAME=VALUE")
 
@@ -205,7 +201,7 @@ _ALL = (
     ),
     Setting("header_line", "table", Range(1, 10**6, whole=True), None, "the line that names the columns", "N"),
     Setting("encoding", "table", Text(), "", "the file's encoding, such as cp1250", "NAME"),
-    Setting("show", "chart", Texts(_curve, ","), (), "the curves to draw; all states by default", "A,B,C"),
+    Setting("show", "chart", Texts(curve_name, ","), (), "the curves to draw; all states by default", "A,B,C"),
     Setting("log", "chart", Flag(), False, "a logarithmic axis for the values"),
     Setting("decades", "chart", Range(1, 600, whole=True), 12, "most powers of ten on a log axis", "N"),
     Setting("overlay", "chart", Text(), "", "a preset to draw faintly behind the run", "PRESET"),

@@ -27,7 +27,6 @@ Residuals = Callable[[Array, Array], Work]
 @dataclass(frozen=True)
 class Optimum:
     point: Array  # with the noise scales
-    predicted: Array
     has_settled: bool
     agreeing: int  # starts that reached it
     starts: int
@@ -70,7 +69,7 @@ def minimise(
         predicted = yield from posterior.predictions(point)
         scales = np.array([_likeliest_scale(posterior, index, predicted) for index in range(len(scales))])
     agreeing = int((costs <= costs[best] * (1 + 1e-3) + 1e-12).sum())
-    return Optimum(np.append(point, scales), predicted[0], bool(has_settled[best]), agreeing, len(starts))
+    return Optimum(np.append(point, scales), bool(has_settled[best]), agreeing, len(starts))
 
 
 def _likeliest_scale(posterior: Posterior, index: int, predicted: Array) -> float:

@@ -36,7 +36,7 @@ class Measure:
         self.extras = names_in(self.expression).difference(model.names)
         self.peaks = list(dict.fromkeys(peaks_in(self.expression)))
         self.observations: Observations | None = observations_of(scenario) if "error" in self.extras else None
-        changing = {"t", *model.state_names, *(name for event in scenario.all_events for name, _ in event.assignments)}
+        changing = model.changing(scenario.events)
         self.needs_runs = bool(self.peaks or self.observations or reach(model.definitions, self.expression) & changing)
         self.repeats = scenario["runs"] if scenario.is_random and self.needs_runs else 1
         if self.observations:

@@ -188,10 +188,10 @@ def _from_scenario(scenario: Scenario) -> tuple[Observations, _Clock]:
 
 
 def _from_file(scenario: Scenario) -> tuple[Observations, _Clock]:
-    from ztui.files.tables import READING_OPTIONS, read_table, rows_where
+    from ztui.files.tables import read_table, rows_where
 
     model = scenario.model
-    table = read_table(Path(scenario["data"]).expanduser(), {name: scenario[name] for name in READING_OPTIONS})
+    table = read_table(Path(scenario["data"]).expanduser(), scenario)
     time = table.column(table.time)
     series = [parse_observed(text, model) for text in scenario["observe"]]
     curves = {name.casefold(): name for name in (*model.state_names, *model.derived_names)}

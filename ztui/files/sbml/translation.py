@@ -101,7 +101,7 @@ class Translation:
         except graphlib.CycleError as error:
             circle = ", ".join(error.args[1][:12])
             raise InputError(Problem(f"these are defined in a circle: {circle}.", self.file)) from None
-        moving = {"t", *model.state_names, *(name for event in model.events for name, _ in event.assignments)}
+        moving = model.changing()
         for compartment in self.source.getListOfCompartments():
             if reach(model.definitions, self._name(compartment.getId())) & moving:
                 with self._at(compartment):

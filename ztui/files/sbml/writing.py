@@ -73,7 +73,7 @@ class _Writer:
         self.ids = {name: name for name in model.names if name.isascii()}
         for name in model.names:
             self._declare(name)
-        self.changed = {name for event in model.events for name, _ in event.assignments}
+        self.changing = model.changing()
 
     def _declare(self, name: str, stem: str = "") -> str:
         """An id of ASCII letters, which spells β as beta."""
@@ -104,7 +104,7 @@ class _Writer:
             )
             self._start(species, "initialAmount", state)
         for parameter in model.parameters:
-            self._parameter(parameter, parameter.name not in self.changed)
+            self._parameter(parameter, parameter.name not in self.changing)
         for name, definition in model.derived:
             _add(lists["Parameters"], "parameter", id=self.ids[name], constant=False)
             self._math(_add(lists["Rules"], "assignmentRule", variable=self.ids[name]), definition)
@@ -167,7 +167,7 @@ class _Writer:
     def _event(self, event: Event, index: int) -> None:
         """SBML has only conditions. A parameter counts the firings where the time or an assignment needs them."""
         model, trigger, assignments = self.model, event.trigger, dict(event.assignments)
-        if event.kind != "when" and reach(model.definitions, trigger) & {"t", *self.changed, *model.state_names}:
+        if event.kind != "when" and reach(model.definitions, trigger) & self.changing:
             trigger = self._own_parameter(f"time{index}", trigger, True)
         uses_nth = "nth" in names_in(*assignments.values()) and "nth" not in model.names
         if event.kind == "every" or uses_nth:
