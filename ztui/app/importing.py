@@ -48,7 +48,7 @@ async def ask_for_data(app: App[int], scenario: Scenario) -> Scenario | None:
 
     for column in table.columns:
         if column.is_ambiguous:
-            raise InputError(f"{column.problem} In the app, those are the rows decimal and date_order of this form.")
+            raise InputError(f"{column.problem} In the app, those are the rows decimal and date_order of the Fit view.")
     usable = [column.name for column in table.columns if column.kind != "text"]
     if not (time := await choose("Which column is the time?", sorted(usable, key=lambda name: name != table.time))):
         return None
