@@ -24,8 +24,8 @@ LEFT, DOWN, ENTER, ESCAPE = "\x1b[D", "\x1b[B", "\r", "\x1b"
 
 
 class User:
-    def __init__(self, app, pilot):
-        self.app, self.pilot = app, pilot
+    def __init__(self, app, pilot, worker):
+        self.app, self.pilot, self.worker = app, pilot, worker
 
     @property
     def screen(self):
@@ -66,7 +66,7 @@ async def using(target, size=(80, 24), **values):
     try:
         app = Ztui(load(target, **values), worker, Look())
         async with app.run_test(size=size) as pilot:
-            yield User(app, pilot)
+            yield User(app, pilot, worker)
     finally:
         worker.close()
 
