@@ -11,9 +11,9 @@ from pathlib import Path
 from time import perf_counter
 
 from benchmarks.measure import finish, on_cores, report
-from ztui.files.tables import read_table
-from ztui.model.document import parse_document
-from ztui.model.scenario_file import read_scenario
+from ztui.io.tables.reader import read_table
+from ztui.io.toml.document import parse_document
+from ztui.io.toml.scenario_file import read_scenario
 
 
 def chain_of(states):

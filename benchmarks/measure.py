@@ -1,9 +1,9 @@
 from dataclasses import replace
 from time import perf_counter
 
-from ztui.files.targets import load
-from ztui.model.scenario import Resources
-from ztui.studies import conduct
+from ztui.io.targets import load
+from ztui.scenario.scenario import Resources
+from ztui.studies import run_study
 
 
 def on_cores(target, jobs=1, **values):
@@ -12,7 +12,7 @@ def on_cores(target, jobs=1, **values):
 
 
 def finish(scenario):
-    for result in conduct(scenario):  # noqa: B007
+    for result in run_study(scenario):  # noqa: B007
         pass
     assert not result.failure, result.failure
     return result

@@ -19,9 +19,9 @@ from time import perf_counter
 import psutil
 
 from benchmarks.measure import best_time, report
-from ztui.app.main import Ztui
-from ztui.charts.look import Look
-from ztui.files.targets import load
+from ztui.app.app import Ztui
+from ztui.charts.terminal.look import Look
+from ztui.io.targets import load
 from ztui.worker.client import Worker
 
 BRAILLE = re.compile(rb"\xe2[\xa0-\xa3]")
@@ -88,7 +88,7 @@ async def frame_time():
     async with app.run_test(size=(80, 24)) as pilot:
         await app.workbench.at_rest.wait()
         await pilot.pause()
-        times, view, compositor = [], app.workbench.page_view, app.screen._compositor
+        times, view, compositor = [], app.workbench.chart_view, app.screen._compositor
         others = (app.workbench.log_panel, app.workbench.title_bar)  # these change with every curve
         for _ in range(40):
             started = perf_counter()

@@ -10,9 +10,10 @@ import roadrunner
 from scipy.integrate import odeint
 
 from benchmarks.measure import best_time, finish, on_cores, report
-from ztui.files.sbml.writing import sbml_text
-from ztui.model.document import parse_document
-from ztui.model.scenario_file import PRESETS, read_scenario
+from ztui.io.sbml.writing import sbml_text
+from ztui.io.toml.document import parse_document
+from ztui.io.toml.scenario_file import read_scenario
+from ztui.scenario.presets import PRESETS
 
 LOCKDOWN = """
 model = "seir"

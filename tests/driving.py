@@ -15,8 +15,8 @@ from contextlib import asynccontextmanager, contextmanager, suppress
 import pyte
 
 from ztui.api import load
-from ztui.app.main import Ztui
-from ztui.charts.look import Look
+from ztui.app.app import Ztui
+from ztui.charts.terminal.look import Look
 from ztui.worker.client import Worker
 
 PATIENCE = int(os.environ.get("ZTUI_TEST_PATIENCE", 120))  # seconds; a kernel may have to compile first

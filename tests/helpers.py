@@ -3,10 +3,10 @@ from pathlib import Path
 
 import pytest
 
-from ztui.files.targets import load
-from ztui.model.document import parse_document
-from ztui.model.scenario_file import read_scenario
-from ztui.studies import conduct
+from ztui.io.targets import load
+from ztui.io.toml.document import parse_document
+from ztui.io.toml.scenario_file import read_scenario
+from ztui.studies import run_study
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -30,7 +30,7 @@ def scenario_of(source, **values):
 
 
 def finish(scenario):
-    *_, result = conduct(scenario)
+    *_, result = run_study(scenario)
     return result
 
 

@@ -11,8 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
+from ztui.analysis.r0_formula import reproduction_formula
 from ztui.cli import main
-from ztui.studies.formula import reproduction_formula
 
 B, DELTA, MU, K, GAMMA = 0.000065753, 0.00003562, 0.00595, 4_672_507_360, 0.01
 

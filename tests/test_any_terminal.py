@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from driving import ENTER, LEFT, terminal, using
 
-from ztui.files.folders import user_folder
+from ztui.io.folders import user_folder
 
 BRAILLE = re.compile("[\u2801-\u28ff]")
 

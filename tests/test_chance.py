@@ -12,11 +12,11 @@ from hypothesis import strategies as st
 from pytest import approx
 from scipy import stats
 
+from ztui.analysis.statistics import RunningSummary
 from ztui.cli import main
-from ztui.engines.tally import Tally
 from ztui.model.errors import InputError
 from ztui.results import Ensemble
-from ztui.studies import conduct
+from ztui.studies import run_study
 
 
 def gillespie(flows, states, more="", **values):
@@ -127,7 +127,7 @@ def test_a_drawn_seed_is_recorded(tmp_path):
 def test_the_tally_agrees_with_keeping_every_run(count, rank_error):
     values = np.random.default_rng(1).lognormal(size=(count, 3))
     values[: count // 20] *= 1.5  # the first blocks are not typical
-    tally = Tally(3, count)
+    tally = RunningSummary(3, count)
     for part in np.array_split(values, 37):
         tally.add(part)
     figures = tally.statistics()
@@ -225,7 +225,7 @@ def test_the_lattice_agrees_with_a_plain_grid():
 
 
 def test_the_picture_starts_with_the_lone_zombie_and_matches_the_counts():
-    frames = [result for result in conduct(scenario_of("lattice-below")) if hasattr(result, "picture")]
+    frames = [result for result in run_study(scenario_of("lattice-below")) if hasattr(result, "picture")]
     assert frames[0].picture[48, 48] > 0 and len(frames) > 100
     assert np.bincount(frames[-1].picture.ravel()).tolist() == [frames[-1][name][-1] for name in "SZR"]
 
@@ -257,7 +257,7 @@ def test_one_endless_run_keeps_yielding():
     scenario = scenario_of(
         'flows = ["X -> Y : X", "Y -> X : Y"]\nstates = { X = 1e9, Y = 0 }', engine="gillespie", runs=2
     )
-    first = next(result for result in conduct(scenario) if result.progress)
+    first = next(result for result in run_study(scenario) if result.progress)
     assert first.progress < 0.01 and not isinstance(first, Ensemble)
 
 

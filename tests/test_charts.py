@@ -5,11 +5,11 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from rich.cells import cell_len
 
-from ztui.charts.canvas import Canvas
-from ztui.charts.description import Axis, Chart, Series
-from ztui.charts.look import Look
-from ztui.charts.terminal import draw_chart
-from ztui.files.preferences import CHOICES
+from ztui.charts.spec import Axis, Chart, Series
+from ztui.charts.terminal.canvas import Canvas
+from ztui.charts.terminal.drawing import draw_chart
+from ztui.charts.terminal.look import Look
+from ztui.io.preferences import CHOICES
 
 
 def drawn(*series, x=None, y=None, size=(50, 14), glyphs="ascii"):

@@ -10,7 +10,7 @@ from driving import ztui
 from helpers import run
 
 from ztui.cli import main
-from ztui.files.atomic import write_files
+from ztui.io.atomic import write_files
 from ztui.model.errors import InputError
 
 

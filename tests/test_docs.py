@@ -8,8 +8,8 @@ import pytest
 
 from ztui.app.actions import ACTIONS
 from ztui.cli import main
-from ztui.model.scenario_file import catalogue
-from ztui.model.settings import SETTINGS
+from ztui.scenario.presets import catalogue
+from ztui.scenario.settings import SETTINGS
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = {path: path.read_text("utf-8") for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}

@@ -11,7 +11,7 @@ from scipy import stats
 from scipy.integrate import odeint
 
 from ztui.cli import main
-from ztui.studies.sampler import agreement
+from ztui.inference.diagnostics import agreement
 
 LINE = 'states.x = { initial = 0, min = -inf }\nparameters.k = 1\nequations.x = "k"'
 DECAY = 'flows = ["X -> Y : k * X"]\nstates = { X = 100, Y = 0 }\nparameters = { k = 0.3, idle = 1 }'

@@ -10,21 +10,21 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ztui.charts.canvas import Canvas
-from ztui.charts.look import Look
 from ztui.charts.pages import pages_of
-from ztui.charts.terminal import draw_charts
-from ztui.files.export import csv_chunks
-from ztui.files.tables import read_table
-from ztui.files.targets import load, model_bytes
+from ztui.charts.terminal.canvas import Canvas
+from ztui.charts.terminal.drawing import draw_charts
+from ztui.charts.terminal.look import Look
+from ztui.io.export import csv_chunks
+from ztui.io.tables.reader import read_table
+from ztui.io.targets import load, model_bytes
+from ztui.io.toml.writing import scenario_text
 from ztui.model.errors import InputError
 from ztui.model.expressions import evaluate, written
 from ztui.model.parser import parse
-from ztui.model.scenario_file import PRESETS
-from ztui.model.settings import SETTINGS
-from ztui.model.writing import scenario_text
 from ztui.results import Waiting
-from ztui.studies import conduct
+from ztui.scenario.presets import PRESETS
+from ztui.scenario.settings import SETTINGS
+from ztui.studies import run_study
 
 NUMBERS = ["0", "1", "-1", "2.5", "1e308", "1e-320", "1e999", "nan", "inf", "9" * 400, "0x10", "1_0", "٣"]
 SIGNS = [
@@ -89,7 +89,7 @@ def test_models_and_scenarios_load_save_and_start(text):
     with suppress(InputError):
         scenario = load("m.toml")
         Path("again.toml").write_text(scenario_text(scenario))
-        for result in islice(conduct(scenario), 1 if scenario.study != "fit" else 0):
+        for result in islice(run_study(scenario), 1 if scenario.study != "fit" else 0):
             for page in [] if isinstance(result, Waiting) else pages_of(scenario, result)[:1]:
                 draw_charts(Canvas.blank(50, 16), page, Look())
     if Path("again.toml").exists():

@@ -9,15 +9,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from ztui.engines.calculus import Jacobian
-from ztui.engines.program import Program
-from ztui.files.targets import load
+from ztui.compiler.autodiff import Jacobian
+from ztui.compiler.numpy_backend import Program
+from ztui.io.targets import load
+from ztui.io.toml.writing import model_text, scenario_text
 from ztui.model.errors import InputError
-from ztui.model.expressions import ELEMENTARY, evaluate, written
+from ztui.model.expressions import evaluate, written
+from ztui.model.functions import ELEMENTARY
 from ztui.model.parser import parse
-from ztui.model.scenario_file import catalogue
-from ztui.model.settings import SETTINGS
-from ztui.model.writing import model_text, scenario_text
+from ztui.scenario.presets import catalogue
+from ztui.scenario.settings import SETTINGS
 
 formulas = st.recursive(
     st.sampled_from(["x", "y", "0", "2", "0.5", "3e-1"]),

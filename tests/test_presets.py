@@ -3,8 +3,8 @@ import pytest
 from helpers import reference, run, told
 from pytest import approx
 
-from ztui.files.targets import load
-from ztui.model.scenario_file import catalogue
+from ztui.io.targets import load
+from ztui.scenario.presets import catalogue
 
 PRESETS = [entry.target for entry in catalogue() if entry.group != "Models"]
 

@@ -13,10 +13,10 @@ import pytest
 from driving import ENTER, LEFT, terminal, using
 from helpers import finish, scenario_of
 
-from ztui.app.desk import Desk, Run
-from ztui.app.recovery import Keepsake
-from ztui.files.export import json_text
-from ztui.files.folders import user_folder
+from ztui.app.autosave import Autosave
+from ztui.app.session import Desk, Run
+from ztui.io.export import json_text
+from ztui.io.folders import user_folder
 
 LONG_SWEEP = ("miranda-fig11", "--set", "x=delta=0:1:2000", "--set", "y=alpha=0:1:2000")
 
@@ -72,7 +72,7 @@ def test_a_terminated_app_tidies_the_terminal_and_a_killed_one_has_kept_its_desk
         screen.wait_until(lambda: not list(user_folder("state").glob("*.npz")))
         screen.type(LEFT)
         screen.wait_until(lambda: list(user_folder("state").glob("*.npz")))
-    assert Keepsake.left_behind().read().scenario.name == "sir"
+    assert Autosave.left_behind().read().scenario.name == "sir"
 
 
 def changed_desk(beta):
@@ -80,21 +80,21 @@ def changed_desk(beta):
 
 
 def test_living_instances_keep_their_files_to_themselves():
-    one, other = Keepsake(), Keepsake()
+    one, other = Autosave(), Autosave()
     one.write(changed_desk(1))
     other.write(changed_desk(2))
-    assert Keepsake.left_behind() is None
+    assert Autosave.left_behind() is None
     one.release()
-    found = Keepsake.left_behind()
-    assert found.read().scenario.values == {"beta": 1} and Keepsake.left_behind() is None
+    found = Autosave.left_behind()
+    assert found.read().scenario.values == {"beta": 1} and Autosave.left_behind() is None
     found.discard()
     assert other.read().scenario.values == {"beta": 2}
 
 
 async def test_a_damaged_file_is_set_aside_with_a_notice():
-    (keepsake := Keepsake()).write(changed_desk(1))
-    keepsake.release()
-    keepsake.path.write_bytes(keepsake.path.read_bytes()[:200])
+    (autosave := Autosave()).write(changed_desk(1))
+    autosave.release()
+    autosave.path.write_bytes(autosave.path.read_bytes()[:200])
     async with using("sir") as user:
         await user.sees("is damaged", "done")
     assert [path.suffix for path in user_folder("state").iterdir()] == [".damaged"]
@@ -113,10 +113,10 @@ async def test_a_damaged_file_is_set_aside_with_a_notice():
 )
 def test_every_kind_of_result_is_kept_whole(target, study):
     scenario = replace(scenario_of(target, method="least-squares", seed=1), study=study)
-    result, desk, keepsake = finish(scenario), Desk.of(scenario), Keepsake()
+    result, desk, autosave = finish(scenario), Desk.of(scenario), Autosave()
     desk.runs[study] = Run(scenario, result, 5)
-    keepsake.write(desk)
-    kept = keepsake.read().run.result
+    autosave.write(desk)
+    kept = autosave.read().run.result
     assert type(kept) is type(result) and json_text(kept.summary()) == json_text(result.summary())
     for name, column in result.table().items():
         np.testing.assert_array_equal(kept.table()[name], column)
@@ -124,7 +124,7 @@ def test_every_kind_of_result_is_kept_whole(target, study):
 
 def test_killed_in_the_middle_of_a_save_it_leaves_the_old_file():
     Path("out.csv").write_text("old")
-    script = "import os, pathlib; from ztui.files.atomic import write_files; "
+    script = "import os, pathlib; from ztui.io.atomic import write_files; "
     script += "write_files({pathlib.Path('out.csv'): (b'x' * 99999 if n else os.kill(os.getpid(), 9) for n in (1, 0))})"
     assert subprocess.run([sys.executable, "-c", script], env=os.environ).returncode == -9
     assert Path("out.csv").read_text() == "old"

@@ -15,8 +15,8 @@ from driving import using
 
 import ztui
 from ztui.cli import main
-from ztui.engines import kernels
-from ztui.studies.parallel import available_cores
+from ztui.compiler import jit as kernels
+from ztui.execution.pool import available_cores
 
 
 def test_the_default_is_the_least_of_affinity_quota_and_allocation(monkeypatch):

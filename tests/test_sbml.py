@@ -7,9 +7,9 @@ import pytest
 from helpers import SHARED, finish, shared
 
 from ztui.cli import main
-from ztui.files.targets import load
+from ztui.io.targets import load
 from ztui.model.errors import InputError
-from ztui.model.scenario_file import catalogue
+from ztui.scenario.presets import catalogue
 
 SUITE = sorted((SHARED / "data/sbml-suite").rglob("*-sbml-l3v2.xml"))
 FLOW_MODELS = [entry.target for entry in catalogue() if entry.group == "Models" and entry.target != "miranda-agents"]

@@ -12,12 +12,13 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from ztui.cli import main
-from ztui.engines.agenda import drive
-from ztui.engines.lanes import Lanes
+from ztui.engines.base import drive
 from ztui.engines.launch import launch
-from ztui.engines.stepping import STIFF_STEPS
+from ztui.engines.ode.lanes import Lanes
+from ztui.engines.ode.stepping import STIFF_STEPS
+from ztui.execution import progress as timer
 from ztui.model.errors import InputError
-from ztui.studies import conduct, metronome
+from ztui.studies import run_study
 
 
 def sweep(source, **values):
@@ -131,8 +132,8 @@ def test_a_failed_cell_is_marked_and_counted_and_the_rest_go_on():
 
 
 def test_a_map_is_whole_and_coarse_before_it_is_sharp(monkeypatch):
-    monkeypatch.setattr(metronome, "INTERVAL", 0)
-    first = next(result for result in conduct(scenario_of("miranda-fig7")) if hasattr(result, "values"))
+    monkeypatch.setattr(timer, "INTERVAL", 0)
+    first = next(result for result in run_study(scenario_of("miranda-fig7")) if hasattr(result, "values"))
     assert first.is_done.mean() < 0.1 and not np.isnan(first.values).any()
     assert len(first.table()["value"]) == first.is_done.sum()
 

@@ -6,7 +6,7 @@ from driving import terminal, using
 from helpers import SHARED
 
 from ztui.cli import main
-from ztui.model.scenario_file import PRESETS
+from ztui.scenario.presets import PRESETS
 
 DIFFERING = {
     "Fig. 3 from the listing's Z = 0": 8.9,

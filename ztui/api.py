@@ -12,10 +12,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ztui.files import targets
+from ztui.io import targets
 from ztui.model.errors import InputError
-from ztui.model.scenario import Resources, Scenario
-from ztui.studies import conduct
+from ztui.scenario.scenario import Resources, Scenario
+from ztui.studies import run_study
 
 if TYPE_CHECKING:
     from ztui.results import Analysis, Course, Fit, Result, Seasons, Sensitivity, Sweep
@@ -44,7 +44,7 @@ def load(target: Target, /, *, jobs: int = 0, scheduler: str = "", **values: obj
 def run(target: Target, /, *, watch: Callable[[Result], object] | None = None, **values: Any) -> Result:
     """The target's own study, whichever that is. `watch` is called with each partial result."""
     scenario = load(target, **values)
-    for result in conduct(scenario):
+    for result in run_study(scenario):
         if watch:
             watch(result)
     result = replace(result, scenario=scenario)

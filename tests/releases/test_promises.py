@@ -19,8 +19,8 @@ from pytest import approx
 import ztui
 from ztui.app.actions import ACTIONS
 from ztui.cli import main
-from ztui.files.folders import user_folder
-from ztui.files.preferences import preferences
+from ztui.io.folders import user_folder
+from ztui.io.preferences import preferences
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/interface.json"))
 SAVED_RUNS = [path for release in RELEASES for path in sorted(release.glob("*.ztui.toml"))]

@@ -6,10 +6,10 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-from ztui.app.desk import Desk
-from ztui.model.scenario import Scenario
-from ztui.model.settings import SETTINGS, Choice, Flag, Range, Setting
+from ztui.app.session import Desk
 from ztui.model.text import exact, rounded
+from ztui.scenario.scenario import Scenario
+from ztui.scenario.settings import SETTINGS, Choice, Flag, Range, Setting
 
 FINE, STEP, COARSE = 0.1, 1.0, 10.0
 

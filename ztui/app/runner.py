@@ -9,10 +9,10 @@ from contextlib import suppress
 from contextvars import copy_context
 from time import monotonic
 
-from ztui.app.desk import Run
-from ztui.model.scenario import Scenario
+from ztui.app.session import Run
 from ztui.model.text import duration
 from ztui.results import Waiting
+from ztui.scenario.scenario import Scenario
 from ztui.worker.client import Worker
 from ztui.worker.messages import Pace, Reply
 

@@ -1,4 +1,4 @@
-"""The colours of the panes. Those of the charts are in `ztui.charts.look`."""
+"""The colours of the panes. Those of the charts are in `ztui.charts.terminal.look`."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from textual.theme import BUILTIN_THEMES, Theme
 
-from ztui.charts.look import Look
+from ztui.charts.terminal.look import Look
 
 
 def theme_of(look: Look) -> Theme:

@@ -6,8 +6,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from ztui.model.errors import InputError
-from ztui.model.scenario import Scenario
-from ztui.model.settings import SETTINGS
+from ztui.scenario.scenario import Scenario
+from ztui.scenario.settings import SETTINGS
 
 
 @dataclass(frozen=True)

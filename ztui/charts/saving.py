@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from ztui.charts.description import Page
-from ztui.files.export import check_place, csv_chunks, json_text, save_with_scenario
-from ztui.files.extras import require
+from ztui.charts.spec import Page
+from ztui.io.export import check_place, csv_chunks, json_text, save_with_scenario
+from ztui.io.extras import require
 from ztui.model.errors import InputError
-from ztui.model.scenario import Scenario
 from ztui.results import Result
+from ztui.scenario.scenario import Scenario
 
 FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
 _OTHER_FORMATS = (".xlsx", ".xls", ".ods", ".tsv", ".parquet", ".npz", ".gz", ".toml", ".xml", ".jpg", ".jpeg", ".eps")
@@ -35,7 +35,7 @@ def save(
     """With its scenario beside it. A figure is of the `pages`, or by default of those that open the view."""
     check_target(path, scenario)
     if path.suffix.lower() in FIGURE_SUFFIXES:
-        from ztui.charts.figures import figure_bytes
+        from ztui.charts.matplotlib import figure_bytes
         from ztui.charts.pages import pages_of
 
         if not pages:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ztui.charts.description import Axis
+from ztui.charts.spec import Axis
 from ztui.model.text import rounded, shorten
 from ztui.results import Array
 

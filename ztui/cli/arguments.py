@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from ztui.cli import commands
-from ztui.files.preferences import CHOICES
+from ztui.io.preferences import CHOICES
 from ztui.model.errors import unknown
-from ztui.model.scenario import MAX_JOBS
-from ztui.model.settings import SETTINGS, Choice, Flag, Texts
 from ztui.model.text import plain
+from ztui.scenario.scenario import MAX_JOBS
+from ztui.scenario.settings import SETTINGS, Choice, Flag, Texts
 from ztui.version import __version__
 
 _TARGET = "a preset or built-in model (see 'ztui list'), or a file"
@@ -51,7 +51,7 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
 
     _add_json(command("list", "show the presets and built-in models", commands.list_targets))
     for name, (help, tables) in _STUDIES.items():
-        study = command(name, help, commands.run_study)
+        study = command(name, help, commands.study)
         study.add_argument("target", metavar="TARGET", help=_TARGET)
         _add_set(study)
         _add_output(study)

@@ -11,14 +11,14 @@ from itertools import groupby
 from pathlib import Path
 
 from ztui import api
-from ztui.files import sbml
-from ztui.files.targets import model_bytes
+from ztui.io import sbml
+from ztui.io.targets import model_bytes
 from ztui.model.errors import InputError
 from ztui.model.model import Model
-from ztui.model.scenario import Scenario
-from ztui.model.scenario_file import catalogue
-from ztui.model.settings import SETTINGS
 from ztui.model.text import plain
+from ztui.scenario.presets import catalogue
+from ztui.scenario.scenario import Scenario
+from ztui.scenario.settings import SETTINGS
 
 
 def list_targets(arguments: Namespace) -> int:
@@ -33,7 +33,7 @@ def list_targets(arguments: Namespace) -> int:
     return 0
 
 
-def run_study(arguments: Namespace) -> int:
+def study(arguments: Namespace) -> int:
     from ztui.cli.output import check_destination, deliver, drain
 
     scenario = _adjusted(arguments.target, arguments)
@@ -50,7 +50,7 @@ def run_study(arguments: Namespace) -> int:
 
 def show_data(arguments: Namespace) -> int:
     from ztui.cli.output import check_destination, deliver_table
-    from ztui.files.tables import read_table, rows_where
+    from ztui.io.tables.reader import read_table, rows_where
 
     options = Scenario(Model("", ())).with_settings(**_flags(arguments))
     check_destination(arguments.output, [Path(arguments.file)])
@@ -100,7 +100,7 @@ def open_app(arguments: Namespace) -> int:
     # Textual paints on a clock. At its usual 60 ticks a second, a curve waits longer for one than it took to solve.
     os.environ.setdefault("TEXTUAL_FPS", "500")
     try:
-        from ztui.app.main import run_app
+        from ztui.app.app import run_app
 
         return run_app(scenario, worker, arguments.glyphs, arguments.theme, not arguments.no_mouse)
     finally:

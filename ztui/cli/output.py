@@ -11,14 +11,14 @@ from pathlib import Path
 from time import monotonic
 
 from ztui import api
-from ztui.charts.audits import claim_lines, tally
+from ztui.charts.pages.audit import claim_lines, tally
 from ztui.charts.saving import FIGURE_SUFFIXES, check_target, content_of, save
-from ztui.files.atomic import write_files
-from ztui.files.export import check_place, csv_chunks, json_text, replaced_files
+from ztui.io.atomic import write_files
+from ztui.io.export import check_place, csv_chunks, json_text, replaced_files
 from ztui.model.errors import InputError
-from ztui.model.scenario import Scenario
 from ztui.model.text import duration, listed, plain
 from ztui.results import Audit, Result, Table, Waiting
+from ztui.scenario.scenario import Scenario
 
 _QUIET_SECONDS = 1.0
 _SECONDS_BETWEEN_LOG_LINES = 10.0
@@ -120,12 +120,12 @@ def _draw(scenario: Scenario, result: Result, arguments: Namespace) -> None:
     from rich.console import Console
     from rich.segment import SegmentLines
 
-    from ztui.charts.canvas import Canvas
-    from ztui.charts.look import Look
     from ztui.charts.pages import pages_of
-    from ztui.charts.plain_ascii import to_ascii
     from ztui.charts.prose import wrapped
-    from ztui.charts.terminal import draw_charts
+    from ztui.charts.terminal.ascii import to_ascii
+    from ztui.charts.terminal.canvas import Canvas
+    from ztui.charts.terminal.drawing import draw_charts
+    from ztui.charts.terminal.look import Look
 
     console = Console(markup=False, highlight=False, emoji=False)
     look = Look.of(console.color_system, arguments.glyphs, arguments.theme)

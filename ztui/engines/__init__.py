@@ -1,1 +1,1 @@
-"""Engines advance runs of a model through time. They share one state (`runs`) and one handling of events (`agenda`)."""
+"""Each engine advances a batch of runs through time. `registry` lists them, and `base` says how they are driven."""

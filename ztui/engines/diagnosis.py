@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from ztui.engines.runs import Runs
+from ztui.engines.batch import Batch
 from ztui.model.expressions import written
 from ztui.model.text import rounded, shorten
+from ztui.scenario.scenario import Scenario
 
 
-def breakdown(runs: Runs, run: int) -> str:
+def breakdown(runs: Batch, run: int) -> str:
     model = runs.system.model
     t, y, p = runs.t[run], runs.y[:, run], runs.p[:, run]
     slopes = runs.system.rates(t, y, p)
@@ -31,3 +32,7 @@ def breakdown(runs: Runs, run: int) -> str:
             f"{name} grows without bound (it has reached {rounded(value, 2)}). Check its rates, or end the run sooner"
         )
     return f"{name} changes too fast to follow. Check its rates for a value far out of scale, or shorten the span"
+
+
+def failure_of(scenario: Scenario, runs: Batch) -> str:
+    return runs.failure and f"The run failed at t = {scenario.told_time(runs.failure_time)}: {runs.failure}."

@@ -7,32 +7,33 @@ from importlib import import_module
 
 import numpy as np
 
-from ztui.engines.agenda import MAX_FIRINGS, Engine
-from ztui.engines.runs import Runs, starting_values, whole
-from ztui.engines.system import system_of
+from ztui.compiler.lowering import system_of
+from ztui.engines.base import Engine
+from ztui.engines.batch import Batch, starting_values, whole
+from ztui.engines.events import MAX_FIRINGS
 from ztui.model.errors import InputError
 from ztui.model.expressions import evaluate
-from ztui.model.model_file import check_event_time
-from ztui.model.scenario import Scenario
+from ztui.model.model import check_event_time
 from ztui.model.text import rounded
 from ztui.results import Array, Waiting
+from ztui.scenario.scenario import Scenario
 
 MAX_COUNT = 1e15  # a double counts exactly only a little past this
 
 # Each is imported when first used, since all but the first two need Numba.
 ENGINES = {
-    "ode": "lsoda.Lsoda",
-    "euler": "euler.Euler",
-    "gillespie": "gillespie.Gillespie",
-    "agents": "agents.Agents",
-    "lattice": "lattice.Lattice",
+    "ode": "ode.lsoda.Lsoda",
+    "euler": "ode.euler.Euler",
+    "gillespie": "stochastic.gillespie.Gillespie",
+    "agents": "individual.miranda.Miranda",
+    "lattice": "individual.lattice.Lattice",
 }
 # One trajectory goes through SciPy, with no wait for a compiler; many go through the kernel. Each tests the other.
-BATCH_ENGINES = {"ode": "lanes.Lanes"}
+BATCH_ENGINES = {"ode": "ode.lanes.Lanes"}
 
 
 def engine_of(scenario: Scenario, batch: bool = False) -> type[Engine]:
-    module, name = ((ENGINES | BATCH_ENGINES) if batch else ENGINES)[scenario["engine"]].split(".")
+    module, name = ((ENGINES | BATCH_ENGINES) if batch else ENGINES)[scenario["engine"]].rsplit(".", 1)
     return getattr(import_module(f"ztui.engines.{module}"), name)
 
 
@@ -51,7 +52,7 @@ def prepare(scenario: Scenario, engine: type[Engine]) -> Iterator[Waiting]:
         if not 0 <= start[name] <= MAX_COUNT:
             raise InputError(f"{name} counts individuals here, so it must start from 0 to 1e15, not {start[name]:g}.")
     if kernels := engine.kernels():
-        from ztui.engines.kernels import needs_compiling
+        from ztui.compiler.jit import needs_compiling
 
         if any(map(needs_compiling, kernels)):
             yield Waiting(reason="Compiling this engine for your processor. It takes some seconds, and only once.")
@@ -63,7 +64,7 @@ def launch(
     """An engine with a run for each of the `numbers`, which pick the runs' random streams."""
     system = system_of(scenario.model, scenario.all_events, scenario["until"], scenario["engine"] == "ode")
     y, p = starting_values(scenario, varied or {}, len(numbers))
-    runs = Runs(system, y, p, times, scenario["t_end"], {*scenario.values, *(varied or ())}, scenario.is_random)
+    runs = Batch(system, y, p, times, scenario["t_end"], {*scenario.values, *(varied or ())}, scenario.is_random)
     runs.fail(np.flatnonzero(~np.isfinite(np.vstack([y, p])).all(axis=0)), "a starting value is undefined")
     if scenario.is_random:
         runs.y[:] = np.where(y > 0, np.maximum(whole(y), 1), 0)  # a trace of infection stays one individual

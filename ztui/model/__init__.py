@@ -1,1 +1,1 @@
-"""Expressions, models and scenarios, as frozen values, and their TOML files. No numerics live here."""
+"""Expressions and models, as frozen values. No numerics live here."""

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-import operator
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
+from ztui.model.functions import COMPARISONS, OPERATIONS
 from ztui.model.text import exact
 
 
@@ -33,28 +33,6 @@ Definitions = tuple[tuple[str, Expression], ...]
 
 ZERO, ONE, TIME = Number(0.0), Number(1.0), Name("t")
 
-COMPARISONS = {
-    "<": operator.lt,
-    "<=": operator.le,
-    ">": operator.gt,
-    ">=": operator.ge,
-    "==": operator.eq,
-    "!=": operator.ne,
-}
-# These have the same name in Python's math, in NumPy and in the C library.
-ELEMENTARY = (
-    *("exp", "log", "log10", "sqrt", "floor", "ceil"),
-    *("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
-)
-# What a user may call, with the number of arguments. None is two or more.
-FUNCTIONS: dict[str, int | None] = {
-    **dict.fromkeys(ELEMENTARY, 1),
-    "abs": 1,
-    "factorial": 1,
-    "min": None,
-    "max": None,
-    "if": 3,
-}
 
 # How tightly each operator binds. Python's grammar agrees, which the generated code relies on.
 PRECEDENCE = {"or": 1, "and": 2, "not": 3, **dict.fromkeys(COMPARISONS, 4), "+": 5, "*": 6, "/": 6, "neg": 7, "^": 8}
@@ -108,25 +86,6 @@ def reach(definitions: Definitions, *expressions: Expression) -> set[str]:
     return names_in(*expressions, *(definition for _, definition in needed(definitions, *expressions)))
 
 
-_OPERATIONS: dict[str, Callable[..., float]] = {
-    **{name: getattr(math, name) for name in ELEMENTARY},
-    **COMPARISONS,
-    "+": lambda *terms: sum(terms),
-    "*": lambda *factors: math.prod(factors),
-    "/": operator.truediv,
-    "^": math.pow,
-    "neg": operator.neg,
-    "not": operator.not_,
-    "and": lambda *conditions: all(conditions),
-    "or": lambda *conditions: any(conditions),
-    "if": lambda condition, then, otherwise: then if condition else otherwise,
-    "abs": abs,
-    "min": min,
-    "max": max,
-    "factorial": lambda value: math.gamma(value + 1),
-}
-
-
 def evaluate(expression: Expression, values: Mapping[str, float]) -> float:
     """The value, or NaN where there is none. For checks and forms: the engines compile expressions instead."""
     if isinstance(expression, Number):
@@ -134,7 +93,7 @@ def evaluate(expression: Expression, values: Mapping[str, float]) -> float:
     if isinstance(expression, Name):
         return values[expression.name]
     try:
-        return float(_OPERATIONS[expression.function](*(evaluate(each, values) for each in expression.arguments)))
+        return float(OPERATIONS[expression.function](*(evaluate(each, values) for each in expression.arguments)))
     except (ArithmeticError, ValueError):
         return math.nan
 

@@ -165,3 +165,8 @@ def in_order(definitions: Definitions) -> Definitions:
     table = dict(definitions)
     graph = {name: sorted(names_in(definition) & table.keys()) for name, definition in definitions}
     return tuple((name, table[name]) for name in graphlib.TopologicalSorter(graph).static_order())
+
+
+def check_event_time(kind: str, value: float) -> None:
+    if not (value > 0 if kind == "every" else value >= 0):
+        raise InputError(f"an event's '{kind}' must be {'above' if kind == 'every' else 'at least'} 0, not {value:g}.")

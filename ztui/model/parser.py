@@ -8,18 +8,8 @@ from collections.abc import Collection, Mapping
 from itertools import pairwise
 
 from ztui.model.errors import InputError, unknown
-from ztui.model.expressions import (
-    COMPARISONS,
-    FUNCTIONS,
-    PRECEDENCE,
-    Call,
-    Expression,
-    Name,
-    Number,
-    call,
-    evaluate,
-    names_in,
-)
+from ztui.model.expressions import PRECEDENCE, Call, Expression, Name, Number, call, evaluate, names_in
+from ztui.model.functions import COMPARISONS, FUNCTIONS
 from ztui.model.text import shorten
 
 MAX_LENGTH = 20_000

@@ -10,10 +10,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from ztui.model.scenario import Scenario
     from ztui.results import Result
+    from ztui.scenario.scenario import Scenario
 
 
-def conduct(scenario: Scenario) -> Generator[Result, None, None]:
+def run_study(scenario: Scenario) -> Generator[Result, None, None]:
     """The scenario's own study: the function of that name in the module of that name, imported when first asked for."""
     return getattr(import_module(f"ztui.studies.{scenario.study}"), scenario.study)(scenario)

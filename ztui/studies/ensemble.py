@@ -8,20 +8,21 @@ from functools import partial
 
 import numpy as np
 
-from ztui.engines.agenda import drive
+from ztui.analysis.outcomes import outcomes_of
+from ztui.analysis.statistics import SMALLEST_BLOCK, RunningSummary, wilson_interval
+from ztui.engines.base import drive
+from ztui.engines.batch import CAPPED, row_times
+from ztui.engines.diagnosis import failure_of
 from ztui.engines.launch import engine_of, launch, prepare
-from ztui.engines.runs import CAPPED, row_times
-from ztui.engines.tally import SMALLEST_BLOCK, Tally
-from ztui.model.scenario import Scenario
+from ztui.execution.limits import check_size, runs_per_chunk
+from ztui.execution.pool import spread
+from ztui.execution.progress import ProgressTimer
 from ztui.model.text import counted, listed, rounded
 from ztui.results import Array, Ensemble, Note, Result
-from ztui.studies.limits import check_size, runs_per_chunk
-from ztui.studies.metronome import Metronome
-from ztui.studies.parallel import spread
-from ztui.studies.story import MOST_STATES_TOLD, failure_of, outcomes_of
+from ztui.scenario.scenario import Scenario
+from ztui.studies.summaries.trajectory import MOST_STATES_TOLD
 
 RUNS_DRAWN = 4
-_Z_95 = 1.959964
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class _Gathering:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, model = scenario, scenario.model
         shape = scenario["points"], len(model.states)
-        self.tally = Tally(shape[0] * shape[1], scenario["runs"])
+        self.tally = RunningSummary(shape[0] * shape[1], scenario["runs"])
         self.kept = np.empty((scenario["runs"] if scenario["each"] else min(scenario["runs"], RUNS_DRAWN), *shape))
         self.count = self.capped = 0
         self.extinct = np.zeros(len(model.states), int)
@@ -108,13 +109,6 @@ def _percent(share: float) -> str:
     return f"{100 * share:.1f}".removesuffix(".0") + "%"
 
 
-def wilson_interval(successes: int, trials: int) -> tuple[float, float]:
-    """Wilson, J. Am. Stat. Assoc. 22 (1927). It stays honest when the share is 0 or 1."""
-    centre = (successes + _Z_95**2 / 2) / (trials + _Z_95**2)
-    half = _Z_95 * (successes * (trials - successes) / trials + _Z_95**2 / 4) ** 0.5 / (trials + _Z_95**2)
-    return max(centre - half, 0.0), min(centre + half, 1.0)
-
-
 def ensemble(scenario: Scenario) -> Iterator[Result]:
     per_run = scenario["points"] * len(scenario.model.states)
     check_size(
@@ -122,7 +116,7 @@ def ensemble(scenario: Scenario) -> Iterator[Result]:
     )
     engine = engine_of(scenario)
     yield from prepare(scenario, engine)
-    gathering, metronome = _Gathering(scenario), Metronome()
+    gathering, timer = _Gathering(scenario), ProgressTimer()
     sizes = 1, runs_per_chunk(8 * per_run + engine.bytes_per_run(scenario))
     for progress, _, batch in spread(partial(_run_batch, scenario), scenario["runs"], scenario.resources, sizes):
         if batch and batch.failure:
@@ -130,5 +124,5 @@ def ensemble(scenario: Scenario) -> Iterator[Result]:
             return
         if batch:
             gathering.add(batch)
-        yield from metronome.beat(progress, gathering.result)
+        yield from timer.beat(progress, gathering.result)
     yield gathering.result(1.0) or Result()

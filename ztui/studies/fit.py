@@ -8,20 +8,22 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import stdtrit
 
+from ztui.analysis.r0 import reproduction_number
+from ztui.analysis.vector_field import MAX_STATES, vector_field_of
+from ztui.engines.batch import starting_values
 from ztui.engines.launch import engine_of, prepare
-from ztui.engines.runs import starting_values
-from ztui.files.targets import load
+from ztui.execution.progress import ProgressTimer
+from ztui.inference import least_squares
+from ztui.inference.diagnostics import LEAST_ESS, MOST_RHAT, agreement
+from ztui.inference.observations import seasons_of
+from ztui.inference.posterior import Posterior
+from ztui.inference.smc import Sample, Sampler
+from ztui.io.targets import load
 from ztui.model.errors import InputError
-from ztui.model.scenario import Scenario
 from ztui.results import Array, Estimate, Fit, FittedSeries, Note, Result, Seasons, Waiting
-from ztui.studies import fit_story, least_squares
-from ztui.studies.dynamics import MAX_STATES, dynamics_of
-from ztui.studies.metronome import Metronome
-from ztui.studies.observations import seasons_of
-from ztui.studies.posterior import Posterior
-from ztui.studies.reproduction import reproduction_number
-from ztui.studies.sampler import LEAST_ESS, MOST_RHAT, Sample, Sampler, agreement
+from ztui.scenario.scenario import Scenario
 from ztui.studies.simulate import simulate
+from ztui.studies.summaries import fit as fit_story
 
 _CURVES_IN_BAND, _CURVE_POINTS = 300, 161
 _R0_DRAWS = 2000
@@ -62,23 +64,23 @@ def fit(scenario: Scenario) -> Iterator[Result]:
 
 def _spaced(results: Iterator[Result]) -> Iterator[Result]:
     """The solver's many bare pauses, thinned out and given the last known progress."""
-    metronome, progress = Metronome(), 0.0
+    timer, progress = ProgressTimer(), 0.0
     for result in results:
         progress = result.progress or progress
-        yield from metronome.beat(progress, lambda _: None) if isinstance(result, Waiting) else [result]
+        yield from timer.beat(progress, lambda _: None) if isinstance(result, Waiting) else [result]
 
 
 def _by_sampling(posterior: Posterior, random: np.random.Generator) -> Iterator[Result]:
-    sample, metronome = None, Metronome()
+    sample, timer = None, ProgressTimer()
     for step in Sampler(posterior, posterior.scenario["draws"], random).run():
         if isinstance(step, Waiting):
             yield step
             continue
         sample = step
-        if metronome.wants_snapshot():
-            with metronome.snapshot():
+        if timer.wants_snapshot():
+            with timer.snapshot():
                 partial = yield from _of_sample(posterior, sample)
-            yield replace(partial, progress=sample.progress, notes=fit_story.under_way(sample.heat))
+            yield replace(partial, progress=sample.progress, notes=fit_story.under_way(sample.inverse_temperature))
     if sample is None:
         yield Result(failure=_UNSOLVABLE)
         return
@@ -86,7 +88,7 @@ def _by_sampling(posterior: Posterior, random: np.random.Generator) -> Iterator[
     top = flat[sample.log_likelihood.argmax()][None]
     optimum = yield from least_squares.minimise(posterior, top[:, :count], posterior.values(top)[0][0, count:], 15)
     result = yield from _of_sample(posterior, sample, optimum.point if optimum else None)
-    yield replace(result, notes=fit_story.of_sampling(posterior, result, sample.heat))
+    yield replace(result, notes=fit_story.of_sampling(posterior, result, sample.inverse_temperature))
 
 
 def _of_sample(posterior: Posterior, sample: Sample, best: Array | None = None) -> Generator[Waiting, None, Fit]:
@@ -95,7 +97,10 @@ def _of_sample(posterior: Posterior, sample: Sample, best: Array | None = None) 
     sizes, rhats = agreement(sample.coordinates)
     estimates = {name: _estimate(*parts) for name, *parts in zip(posterior.labels, best, points.T, sizes, rhats)}
     converged = (
-        sample.heat == 1 and len(sample.coordinates) > 1 and sizes.min() >= LEAST_ESS and rhats.max() <= MOST_RHAT
+        sample.inverse_temperature == 1
+        and len(sample.coordinates) > 1
+        and sizes.min() >= LEAST_ESS
+        and rhats.max() <= MOST_RHAT
     )
     result = yield from _described(posterior, best, points, estimates, bool(converged))
     return replace(result, draws=dict(zip(posterior.labels, points.T)))
@@ -159,7 +164,7 @@ def _described(
     if model.infected and len(model.states) <= MAX_STATES // 5 and (model.flows or model.equations):
         some = np.vstack([best, points[:: -(-len(points) // _R0_DRAWS)]])
         y, p = starting_values(scenario, dict(zip(posterior.names, some.T)), len(some))
-        numbers = reproduction_number(model, dynamics_of(model).infection_free(y, p)[0], p)
+        numbers = reproduction_number(model, vector_field_of(model).infection_free(y, p)[0], p)
         if np.isfinite(numbers).mean() > 0.9:
             number = _estimate(numbers[0], numbers[np.isfinite(numbers)])
     return Fit(

@@ -8,13 +8,13 @@ from itertools import combinations, islice
 
 import numpy as np
 
-from ztui.engines.runs import starting_values
+from ztui.analysis.vector_field import MAX_STATES, vector_field_of
+from ztui.engines.batch import starting_values
 from ztui.model.errors import InputError
-from ztui.model.questions import parse_pair
-from ztui.model.scenario import Scenario
 from ztui.results import Array, Equilibrium, Plane, Portrait, Result, Trajectory
+from ztui.scenario.notations import parse_pair
+from ztui.scenario.scenario import Scenario
 from ztui.studies.analyse import equilibria_of
-from ztui.studies.dynamics import MAX_STATES, dynamics_of
 from ztui.studies.simulate import trajectory
 
 MOST_PLANES = 15
@@ -43,15 +43,15 @@ def phase(scenario: Scenario) -> Iterator[Result]:
 
 
 def _plane(scenario: Scenario, run: Trajectory, pair: tuple[str, str], equilibria: list[Equilibrium]) -> Plane:
-    dynamics, start, p = dynamics_of(scenario.model), *starting_values(scenario, {}, 1)
+    field, start, p = vector_field_of(scenario.model), *starting_values(scenario, {}, 1)
     places = [scenario.model.state_names.index(name) for name in pair]
-    slopes = dynamics.jacobian(0.0, dynamics.probes(start[:, 0], 3), p)
+    slopes = field.jacobian(0.0, field.probes(start[:, 0], 3), p)
     if np.delete(slopes[:, places], places, axis=2).any():
         return Plane(*pair)  # other states steer these two, so the plane has no field of its own
     x, y = (_around(run.trace[name], [each.state[name] for each in equilibria]) for name in pair)
     points = np.repeat(start, _GRID**2, axis=1)
     points[places] = np.reshape(np.meshgrid(x, y), (2, -1))
-    return Plane(*pair, (x, y), dynamics.rates(0.0, points, p)[places].reshape(2, _GRID, _GRID))
+    return Plane(*pair, (x, y), field.rates(0.0, points, p)[places].reshape(2, _GRID, _GRID))
 
 
 def _around(values: Array, equilibria: list[float]) -> Array:

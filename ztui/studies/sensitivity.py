@@ -7,12 +7,12 @@ from functools import partial
 
 import numpy as np
 
+from ztui.analysis.measures import Measure, Measured
+from ztui.execution.pool import spread
 from ztui.model.errors import InputError
-from ztui.model.scenario import Scenario
 from ztui.model.text import rounded
 from ztui.results import Array, Note, Result, Sensitivity, Waiting
-from ztui.studies.measures import Measure, Measured
-from ztui.studies.parallel import spread
+from ztui.scenario.scenario import Scenario
 
 _STEP, _TOLERANCE = 1e-3, 1e-10
 

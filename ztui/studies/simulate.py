@@ -8,17 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from ztui.engines.agenda import Engine, drive
+from ztui.analysis.outcomes import outcome_of
+from ztui.compiler.lowering import program_of
+from ztui.engines.base import Engine, drive
+from ztui.engines.batch import CAPPED, FAILED, FINISHED, MET_CONDITION, RUNNING, row_times
+from ztui.engines.diagnosis import failure_of
 from ztui.engines.launch import engine_of, launch, prepare
-from ztui.engines.runs import CAPPED, FAILED, FINISHED, MET_CONDITION, RUNNING, row_times
-from ztui.engines.system import program_of
-from ztui.files.targets import load
+from ztui.execution.limits import check_size
+from ztui.execution.progress import ProgressTimer
+from ztui.io.targets import load
 from ztui.model.expressions import Name
-from ztui.model.scenario import Scenario
-from ztui.results import Array, Course, Result, Trajectory, Waiting, extremes
-from ztui.studies.limits import check_size
-from ztui.studies.metronome import Metronome
-from ztui.studies.story import failure_of, outcome_of, tell
+from ztui.results import Array, Course, Result, Trajectory, Waiting
+from ztui.results.downsampling import extremes
+from ztui.scenario.scenario import Scenario
+from ztui.studies.summaries.trajectory import tell
 
 TRACE_POINTS = 20_000
 
@@ -51,7 +54,7 @@ def trajectory(scenario: Scenario) -> Iterator[Result]:
     check_size(scenario["points"] * (len(scenario.model.states) + len(column_names(scenario))), "points")
     yield from prepare(scenario, engine_of(scenario))
     engine = launch(scenario, engine_of(scenario), row_times(scenario["t_end"], scenario["points"]), np.arange(1))
-    runs, metronome = engine.runs, Metronome()
+    runs, timer = engine.runs, ProgressTimer()
     runs.is_on_show = True
     for _ in drive(engine):
         if len(runs.trace) > 2 * TRACE_POINTS:
@@ -60,7 +63,7 @@ def trajectory(scenario: Scenario) -> Iterator[Result]:
         if runs.progress < 1 and engine.picture() is not None:
             yield _snapshot(scenario, engine)  # every frame, for the app to show at the user's speed
         elif runs.progress < 1:
-            yield from metronome.beat(runs.progress, lambda _: _snapshot(scenario, engine))
+            yield from timer.beat(runs.progress, lambda _: _snapshot(scenario, engine))
     result = _snapshot(scenario, engine)
     outcome = "" if result.failure else outcome_of(scenario, runs)
     yield replace(result, outcome=outcome, notes=tell(scenario, runs, result.trace, outcome))

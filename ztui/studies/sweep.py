@@ -8,24 +8,24 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from ztui.engines.runs import starting_values
-from ztui.engines.system import program_of
+from ztui.analysis.measures import Measure, Measured
+from ztui.analysis.peaks import parabolic_peak
+from ztui.compiler.lowering import program_of
+from ztui.engines.batch import starting_values
+from ztui.execution.limits import check_size
+from ztui.execution.pool import spread
+from ztui.execution.progress import ProgressTimer
 from ztui.model.errors import InputError
-from ztui.model.questions import MAX_CELLS, Span, parse_axis, parse_line
-from ztui.model.scenario import Scenario
 from ztui.model.text import counted, listed, rounded
 from ztui.results import Array, Note, Result, Sweep
-from ztui.studies.limits import check_size
-from ztui.studies.measures import Measure, Measured
-from ztui.studies.metronome import Metronome
-from ztui.studies.parallel import spread
-from ztui.studies.story import summit
+from ztui.scenario.notations import MAX_CELLS, ParameterRange, parse_axis, parse_line
+from ztui.scenario.scenario import Scenario
 
 _COARSEST = 10  # cells along a side in the first picture, at least
 _LINE_GRID = 120
 
 
-def values_along(span: Span, count: int = 0) -> Array:
+def values_along(span: ParameterRange, count: int = 0) -> Array:
     count = count or span.count
     if span.log:
         return np.geomspace(span.low, span.high, count)
@@ -114,17 +114,17 @@ def sweep(scenario: Scenario) -> Iterator[Result]:
             notes=tuple(_notes(scenario, grid, values, failed, failure, measure.repeats)) if progress >= 1 else (),
         )
 
-    metronome, task = Metronome(), partial(_measure_cells, measure, grid)
+    timer, task = ProgressTimer(), partial(_measure_cells, measure, grid)
     for progress, start, chunk in spread(task, cells, scenario.resources, measure.chunk_sizes):
         if chunk:
             where = order[start : start + len(chunk.values)]
             values.reshape(cells, *depth)[where], is_done.ravel()[where] = chunk.values, True
             failure = failure or chunk.failure
-        yield from metronome.beat(progress, snapshot if is_done.flat[0] else lambda _: None)
+        yield from timer.beat(progress, snapshot if is_done.flat[0] else lambda _: None)
     yield snapshot(1.0)
 
 
-def _line(scenario: Scenario, text: str, spans: list[Span]) -> Array:
+def _line(scenario: Scenario, text: str, spans: list[ParameterRange]) -> Array:
     expression, changes = parse_line(text, scenario.model)
     grid = _Grid(tuple(span.name for span in spans), tuple(values_along(span, _LINE_GRID) for span in spans))
     y, p = starting_values(scenario.with_values(changes), grid.varied(np.arange(_LINE_GRID**2)), _LINE_GRID**2)
@@ -142,7 +142,7 @@ def _notes(scenario: Scenario, grid: _Grid, values: Array, failed: Array, failur
             cell = int(np.nanargmax(sign * heights))
             place, height = {n: float(v[0]) for n, v in grid.varied(np.array([cell])).items()}, heights.flat[cell]
             if len(grid.axes) == 1 and 0 < cell < heights.size - 1 and not scenario.is_random:
-                place[grid.names[0]], top = summit(grid.axes[0], sign * heights[0], cell, np.inf)
+                place[grid.names[0]], top = parabolic_peak(grid.axes[0], sign * heights[0], cell, np.inf)
                 height = sign * top
             told = ", ".join(f"{axis} = {rounded(value)}" for axis, value in place.items())
             yield Note(f"{name if sign < 0 else 'It'} is {word}, {rounded(height)}, at {told}.")

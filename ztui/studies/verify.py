@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from ztui.engines.program import Program
-from ztui.files.targets import load
+from ztui.compiler.numpy_backend import Program
+from ztui.execution.progress import ProgressTimer
+from ztui.io.targets import load
 from ztui.model.errors import InputError
-from ztui.model.expressions import COMPARISONS
+from ztui.model.functions import COMPARISONS
 from ztui.model.parser import parse
-from ztui.model.scenario import Scenario
-from ztui.model.scenario_file import PRESETS, groups
 from ztui.results import Audit, Claim, Result, Waiting
-from ztui.studies import conduct
-from ztui.studies.metronome import Metronome
+from ztui.scenario.presets import PRESETS, groups
+from ztui.scenario.scenario import Scenario
+from ztui.studies import run_study
 
 _SEED = 1
 _REDUCTIONS: dict[str, Any] = {"max": np.max, "min": np.min, "count": len}
@@ -33,10 +33,10 @@ def verify(scenario: Scenario) -> Iterator[Result]:
         if (path := PRESETS / "claims" / f"{folder}.toml").exists()
         for entry in tomllib.loads(path.read_text("utf-8"))["claims"]
     ]
-    auditor, metronome = _Auditor(scenario), Metronome()
+    auditor, timer = _Auditor(scenario), ProgressTimer()
     for done, entry in enumerate(entries):
         for waiting in auditor.check(entry):
-            yield from [waiting] if waiting.reason else metronome.beat(done / len(entries), auditor.audit)
+            yield from [waiting] if waiting.reason else timer.beat(done / len(entries), auditor.audit)
     yield auditor.audit(1.0)
 
 
@@ -79,7 +79,7 @@ class _Auditor:
 
     def _summary(self, key: str, scenario: Scenario) -> Generator[Waiting, None, dict[str, Any]]:
         if key not in self.summaries:
-            for result in conduct(scenario.with_settings(seed=_SEED)):
+            for result in run_study(scenario.with_settings(seed=_SEED)):
                 yield result if isinstance(result, Waiting) else Waiting()
             self.summaries[key] = {"columns": result.table()} | result.summary()
         return self.summaries[key]

@@ -11,7 +11,7 @@ from time import monotonic
 from typing import IO
 
 from ztui.model.errors import InputError
-from ztui.studies import conduct
+from ztui.studies import run_study
 from ztui.worker.messages import Pace, Reply, Request, receive, send
 
 _SECONDS_BETWEEN_RESULTS = 0.05
@@ -54,7 +54,7 @@ def serve(request: Request, inbox: Inbox, outbox: IO[bytes]) -> None:
     assert request.scenario is not None
     sent_at, shown_at, shown = 0.0, monotonic(), 0.0
     try:
-        with closing(conduct(request.scenario)) as results:
+        with closing(run_study(request.scenario)) as results:
             for result in results:
                 is_done, is_picture = result.progress >= 1, getattr(result, "picture", None) is not None
                 if not is_picture or is_done or monotonic() - sent_at >= _SECONDS_BETWEEN_RESULTS:

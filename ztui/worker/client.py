@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 from ztui.worker.messages import Reply, Request, receive, send
 
 if TYPE_CHECKING:
-    from ztui.model.scenario import Scenario
+    from ztui.scenario.scenario import Scenario
 
 
 class Worker:

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import IO, TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ztui.model.scenario import Scenario
     from ztui.results import Result
+    from ztui.scenario.scenario import Scenario
 
 _LENGTH = struct.Struct("<Q")
 

@@ -1,0 +1,47 @@
+"""The papers' claims, filling in as they are recomputed."""
+
+from __future__ import annotations
+
+from textual.content import Content
+from textual.widgets import OptionList, Static
+
+from ztui.app.screens.dialogs import Choices, Dialog, text_of
+from ztui.app.session import Run
+from ztui.charts.pages.audit import claim_lines, tally
+from ztui.results import Audit, Claim
+
+_STYLES = {"holds": "", "differs": "$accent", "skipped": "$muted"}
+
+
+class ClaimList(Dialog[Claim | None]):
+    KEYS = "↑↓ choose  Enter open its preset  Esc back"
+
+    def __init__(self) -> None:
+        self.run: Run | None = None
+        self._head, self._list, self._detail = Static(classes="preview"), Choices(), Static(classes="detail")
+        super().__init__("The papers' claims", self._head, self._list, self._detail)
+
+    @property
+    def _claims(self) -> tuple[Claim, ...]:
+        return self.run.result.claims if self.run and isinstance(self.run.result, Audit) else ()
+
+    def show(self, run: Run | None, error: str) -> None:
+        self.run = run
+        claims = self._claims
+        head, *lines = claim_lines(claims, min(self.app.size.width, 120) - 5)
+        status = error or tally(claims) + ("" if run and run.result.progress >= 1 else " Working...")
+        self._head.update(text_of([status, f"# {head}"]))
+        index = self._list.highlighted or 0
+        self._list.set_options(Content.styled(line, _STYLES[each.verdict]) for line, each in zip(lines, claims))
+        self._list.highlighted = min(index, len(claims) - 1) if claims else None
+
+    def on_resize(self) -> None:
+        self.show(self.run, "")
+
+    def on_option_list_option_highlighted(self, event: OptionList.OptionHighlighted) -> None:
+        for claim in self._claims[event.option_index :][:1]:
+            self._detail.update(text_of([f"# {claim.claim}", claim.reason]))
+
+    def on_option_list_option_selected(self, event: OptionList.OptionSelected) -> None:
+        event.stop()
+        self.dismiss(self._claims[event.option_index])

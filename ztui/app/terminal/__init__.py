@@ -1,0 +1,1 @@
+"""Adapts Textual to a terminal at the far end of a slow connection."""

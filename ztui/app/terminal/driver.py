@@ -1,0 +1,81 @@
+"""The line to the terminal, which may be slow, have only ASCII, or vanish.
+
+SSH buffers far more than a slow line carries in a second, so a write that returns says nothing. After a frame the
+terminal is asked where its cursor is; its answer shows that the frame has arrived.
+"""
+
+from __future__ import annotations
+
+import select
+import sys
+import threading
+from collections.abc import Callable
+from time import monotonic
+
+from textual import events
+from textual.drivers.linux_driver import LinuxDriver
+from textual.message import Message
+
+from ztui.charts.terminal.ascii import to_ascii
+
+_BYTES_PER_SECOND_AND_CELL = 18  # while streaming: 35 kB a second at 80 x 24
+_SMALLEST_FRAME = 600  # bytes; less is not worth a question
+_LONGEST_PAUSE = 2.0  # seconds; what keys have drawn must not hold a stream up for longer
+_SECONDS_FOR_AN_ANSWER = 8.0
+
+
+class Line(LinuxDriver):
+    is_ascii = False
+    _unasked = _asked = _answered = 0
+    _asked_at = _paid_until = 0.0
+
+    def write(self, data: str) -> None:
+        data = to_ascii(data) if self.is_ascii else data
+        size = len(data.encode("utf-8", "replace"))
+        width, height = self._app.size
+        self._paid_until = max(self._paid_until, monotonic()) + size / (
+            _BYTES_PER_SECOND_AND_CELL * max(width * height, 1920)
+        )
+        self._paid_until = min(self._paid_until, monotonic() + _LONGEST_PAUSE)
+        self._unasked += size
+        super().write(data)
+
+    def end_frame(self) -> None:
+        # A terminal that has never answered is not asked again.
+        if self._unasked >= _SMALLEST_FRAME and (self._answered or not self._asked) and not self.exit_event.is_set():
+            self._asked, self._asked_at = self._asked + 1, monotonic()
+            self.write("\x1b[6n")
+            self._unasked = 0
+
+    def process_message(self, message: Message) -> None:
+        if isinstance(message, events.CursorPosition):
+            self._answered = min(self._answered + 1, self._asked)
+        else:
+            super().process_message(message)
+
+    def is_clear(self, is_streaming: bool) -> bool:
+        """Whether a new chart should be sent now."""
+        if self._answered and monotonic() - self._asked_at > _SECONDS_FOR_AN_ANSWER:
+            self._answered = self._asked  # an answer was lost
+        is_behind = self._asked - self._answered >= (1 if is_streaming and self._answered else 2)  # frames on their way
+        is_blocked = self._writer_thread is not None and self._writer_thread._queue.qsize() > 3
+        return not (is_behind or is_blocked or (is_streaming and monotonic() < self._paid_until))
+
+    def disable_input(self) -> None:
+        """Wait for the answers that are on their way, or they would land in the user's shell."""
+        deadline = min(self._asked_at + (3.0 if self._answered else 0.5), monotonic() + 1.0)
+        while self._answered < self._asked and monotonic() < deadline and not has_hung_up(5):
+            pass
+        super().disable_input()
+
+
+def has_hung_up(milliseconds: int | None = 0) -> bool:
+    """Whether the terminal has gone, waiting for that so long. It needs no SIGHUP, which not every loss brings."""
+    poll = select.poll()
+    poll.register(sys.__stdin__ or 0, 0)
+    return any(event & (select.POLLHUP | select.POLLERR) for _, event in poll.poll(milliseconds))
+
+
+def on_hang_up(callback: Callable[[], None]) -> None:
+    """From a thread of its own, since Textual's loop may be spinning or stuck in a write by then."""
+    threading.Thread(target=lambda: callback() if has_hung_up(None) else None, daemon=True).start()

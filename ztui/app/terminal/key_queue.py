@@ -1,0 +1,46 @@
+"""Delivers keys one at a time.
+
+Over SSH, keys arrive in bursts. Textual sends each to the widget that has the focus when it arrives, so the keys after
+one that opens a dialog would go to the screen below. Here a key waits until the one before it has had its effect.
+"""
+
+from __future__ import annotations
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from typing import Any
+
+from textual import events
+from textual.app import App
+from textual.message_pump import MessagePump
+
+_PATIENCE = 0.25  # for a widget that closed before it could answer
+_PASSES = 3  # the key bubbles up, its action posts a message, and that message is handled
+
+
+class KeyQueue:
+    def __init__(self, app: App[Any], deliver: Callable[[events.Event], Awaitable[None]]) -> None:
+        self._app, self._deliver = app, deliver
+        self.pending: asyncio.Queue[events.Key] = asyncio.Queue()
+
+    async def run(self) -> None:
+        while True:
+            await self._deliver(await self.pending.get())
+            await self._settle()
+            self.pending.task_done()
+
+    async def _settle(self) -> None:
+        calm = 0
+        while calm < _PASSES:
+            screen, focused = self._app.screen, self._app.focused
+            for pump in (focused or screen).ancestors_with_self:
+                await _caught_up(pump)
+            calm = calm + 1 if (screen, focused) == (self._app.screen, self._app.focused) else 0
+
+
+async def _caught_up(pump: MessagePump) -> None:
+    reached = asyncio.Event()
+    if pump.call_later(reached.set):
+        with suppress(TimeoutError):
+            await asyncio.wait_for(reached.wait(), _PATIENCE)

@@ -1,0 +1,63 @@
+"""The log: the sentences about the result on show."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from rich.cells import cell_len, chop_cells
+from rich.segment import Segment
+from textual.geometry import Size
+from textual.scroll_view import ScrollView
+from textual.strip import Strip
+
+from ztui.model.text import plain
+from ztui.results import Note
+
+
+class Log(ScrollView, can_focus=True):
+    """Draws its own lines, since a widget that grows with its text would lay the whole screen out at every result."""
+
+    BORDER_TITLE = "Log"
+    COMPONENT_CLASSES = {"log--outcome", "log--fact", "log--warning", "log--error"}
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._notes: Sequence[Note] = ()
+        self._strips: list[Strip] = []
+
+    def tell(self, notes: Sequence[Note]) -> None:
+        if notes != self._notes:
+            self._notes = notes
+            self._wrap()
+            if self.scroll_offset.y:
+                self.scroll_home(animate=False, immediate=True)
+
+    def on_resize(self) -> None:
+        self._wrap()
+
+    def notify_style_update(self) -> None:
+        super().notify_style_update()
+        self.call_later(self._wrap)
+
+    def _wrap(self) -> None:
+        """Warnings and errors get lines of their own; the facts run on as a paragraph, which fits a short panel."""
+        width = max(self.size.width - 1, 10)
+        lines: list[list[Segment]] = [[]]
+        used = 0
+        for note in self._notes:
+            style = self.get_component_rich_style(f"log--{note.tone}")
+            for paragraph in map(plain, note.text.split("\n") if note.tone == "error" else [note.text]):
+                for word in (piece for whole in paragraph.split(" ") for piece in chop_cells(whole, width) or [""]):
+                    if used + cell_len(word) > width:
+                        lines, used = [*lines, []], 0
+                    lines[-1].append(Segment(word + " ", style))
+                    used += cell_len(word) + 1
+                used += width * (note.tone in ("warning", "error"))
+        self._strips = [Strip(line).simplify() for line in lines]
+        self.virtual_size = Size(0, max(len(lines), self.size.height))
+        self.refresh()
+
+    def render_line(self, y: int) -> Strip:
+        index = y + self.scroll_offset.y
+        line = self._strips[index] if index < len(self._strips) else Strip([])
+        return line.adjust_cell_length(self.size.width, self.rich_style)

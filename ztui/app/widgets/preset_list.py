@@ -1,0 +1,37 @@
+"""The list of presets and models beside the chart."""
+
+from __future__ import annotations
+
+from itertools import groupby
+
+from textual.content import Content
+from textual.widgets.option_list import Option
+
+from ztui.app.screens.dialogs import Choices
+from ztui.io.preferences import saved_entries
+from ztui.model.text import plain
+from ztui.scenario.presets import catalogue
+
+
+class PresetList(Choices):
+    BORDER_TITLE = "Presets"
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._built_in = catalogue()
+        self.list_entries()
+
+    def list_entries(self) -> None:
+        self.entries = entries = [*saved_entries(), *self._built_in]
+        options = []
+        for group, members in groupby(entries, lambda entry: entry.group):
+            options.append(Option(Content.styled(group, "bold"), disabled=True))
+            options += [Option(Content(" " + plain(entry.title)), id=entry.target) for entry in members]
+        self.set_options(options)
+
+    def point_at(self, target: str) -> None:
+        self.highlighted = next((index for index, option in enumerate(self.options) if option.id == target), None)
+        self.on_resize()
+
+    def on_resize(self) -> None:
+        self.call_after_refresh(self.scroll_to_highlight)

@@ -1,0 +1,78 @@
+"""The stability report."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+from ztui.charts.pages.trajectory import Backdrop
+from ztui.charts.spec import Page
+from ztui.model.text import listed, rounded
+from ztui.results import Analysis, Equilibrium, Threshold
+from ztui.scenario.scenario import Scenario
+
+STABILITY_GLYPHS = {"stable": "●", "unstable": "○", "neutral": "◎"}
+_MOST_LISTED = 12
+
+
+def analysis_pages(scenario: Scenario, result: Analysis, backdrop: Backdrop) -> list[Page]:
+    text: list[str] = []
+    if result.R0 is not None:
+        text += [
+            f"# R0 = {rounded(result.R0)}{f' = {result.R0_formula}'.replace('*', '·') if result.R0_formula else ''}"
+        ]
+        text += [f"  Taken at {result.R0_taken_at}."]
+    elif result.R0_taken_at:
+        text += ["# R0 is undefined", "  Some infected state has no way out, or a rate is undefined."]
+    if result.searched:
+        text += ["# Thresholds" if result.thresholds else "# No threshold in this range"]
+        text += [f"  {result.searched} = {_threshold(scenario, each)}" for each in result.thresholds]
+    text += [f"Conserved: {total}" for total in result.conserved]
+    for each in (*result.equilibria, *result.balances):
+        text += _equilibrium(scenario, each)
+    if not result.equilibria:
+        text += ["# No equilibrium found"]
+    return [Page("Stability", text=tuple(text))]
+
+
+def _state(state: dict[str, float]) -> str:
+    positive = [f"{name} {rounded(value)}" for name, value in state.items() if value]
+    if len(positive) > _MOST_LISTED:
+        return f"{', '.join(positive[:_MOST_LISTED])}, ..."
+    return ", ".join(positive) + (", rest 0" if len(positive) < len(state) else "") if positive else "all 0"
+
+
+def _threshold(scenario: Scenario, found: Threshold) -> str:
+    where = f"{rounded(found.value, 5)}: the state ({_state(found.state)})"
+    if found.kind == "fold":
+        return f"{where} {'appears' if found.below == 'gone' else 'vanishes'} as a real eigenvalue reaches zero."
+    hopf = "" if scenario["at"] else "Hopf, "  # a given state need not be an equilibrium
+    how = (
+        f"a complex pair crosses ({hopf}period {scenario.told_time(found.period)})"
+        if found.period
+        else "a real eigenvalue crosses"
+    )
+    return f"{where} turns from {found.below} to {found.above} as {how}."
+
+
+def _equilibrium(scenario: Scenario, point: Equilibrium) -> Iterator[str]:
+    yield f"# {STABILITY_GLYPHS[point.stability]} {point.stability.capitalize()}: {_state(point.state)}"
+    if point.moving:
+        yield f"  Not an equilibrium: {listed(point.moving)} still change{'s' * (len(point.moving) == 1)} here."
+    if point.free:
+        yield f"  One of a family along {listed(point.free)}. The verdict is this member's."
+    values = [z for z in point.eigenvalues if z.imag >= 0]
+    told = [rounded(z.real) + (f" ± {rounded(z.imag)}i" if z.imag else "") for z in values[:_MOST_LISTED]]
+    yield f"  Eigenvalues: {', '.join(told)}{', ...' * (len(values) > _MOST_LISTED)}"
+    rate = point.leading.real
+    fate = "neither grows nor fades"
+    if rate:
+        fate = f"{'grows' if rate > 0 else 'fades'} e-fold in {scenario.told_time(1 / abs(rate))}"
+    swings = [z for z in values if z.imag][:1]
+    if swings and swings[0].real != rate:
+        yield f"  A small push {fate}."
+        fate = f"changes e-fold in {scenario.told_time(1 / abs(swings[0].real))}" if swings[0].real else "lasts"
+    if swings:
+        yield f"  An oscillation with a period of {scenario.told_time(2 * math.pi / swings[0].imag)} {fate}."
+    else:
+        yield f"  A small push {fate}."

@@ -1,0 +1,33 @@
+"""Estimates and fitted curves, season by season."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ztui.charts.pages.fit import estimate_lines, fitted_curve
+from ztui.charts.pages.trajectory import Backdrop
+from ztui.charts.spec import Axis, Chart, Page, Series
+from ztui.results import Seasons
+from ztui.scenario.scenario import Scenario
+
+
+def season_pages(scenario: Scenario, result: Seasons, backdrop: Backdrop) -> list[Page]:
+    if not result.fits:
+        return []
+    first = result.fits[0]
+    seasons = np.array([float(fit.season) for fit in result.fits])
+    charts = []
+    for colour, name in enumerate(name for name in first.estimates if name in scenario.model.parameter_names):
+        best, low, high = np.transpose(
+            [(e.median, e.q025, e.q975) for e in (fit.estimates[name] for fit in result.fits)]
+        )
+        series = Series(seasons, low, "", colour, "range", high), Series(seasons, best, "", colour, "points")
+        charts.append(Chart(Axis("season", limits=(seasons[0] - 0.5, seasons[-1] + 0.5)), Axis(name), series))
+    curves = tuple(fitted_curve(scenario, result.fits, index) for index in range(len(first.series)))
+    text = [line for fit in result.fits for line in (f"# Season {fit.season}", *estimate_lines(scenario, fit), "")]
+    pages = [
+        Page("By season, with 95% intervals", tuple(charts)),
+        Page("Fitted seasons", curves),
+        Page("Estimates", text=tuple(text)),
+    ]
+    return pages[not charts :]

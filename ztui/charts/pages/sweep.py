@@ -1,0 +1,75 @@
+"""A sweep as a curve or a map."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ztui.charts.contours import contour
+from ztui.charts.pages.trajectory import MOST_CURVES, Backdrop
+from ztui.charts.spec import NEUTRAL, Axis, Chart, Field, Page, Series
+from ztui.model.text import rounded
+from ztui.results import Array, Sweep
+from ztui.scenario.scenario import Scenario
+
+
+def sweep_pages(scenario: Scenario, result: Sweep, backdrop: Backdrop) -> list[Page]:
+    axes = [
+        Axis(name, log, (float(values[0]), float(values[-1])))
+        for (name, values), log in zip(result.axes.items(), result.is_log)
+    ]
+    if len(axes) == 2:
+        return [Page("Map", (_map(scenario, result, *axes),))]
+    (x,), values = result.axes.values(), result.values[0]
+    if values.ndim == 2:
+        parts = {"Real parts of the eigenvalues": values.real, "Imaginary parts": values.imag}
+        zero = Series(x[[0, -1]], np.zeros(2), style="faint")
+        return [
+            Page(
+                name,
+                (
+                    Chart(
+                        axes[0],
+                        Axis(quantity=name),
+                        (zero, *_eigenvalue_curves(x, part)),
+                        reads_values=True,
+                        cells=(x,),
+                    ),
+                ),
+            )
+            for name, part in parts.items()
+        ]
+    series = [Series(x, values, result.measure, 0)]
+    if scenario["contour"] is not None:
+        series.append(Series(x[[0, -1]], np.full(2, scenario["contour"]), style="faint"))
+    if result.failed.any():
+        floor = np.full(result.failed.sum(), np.nanmin(values) if not np.isnan(values).all() else 0)
+        series.append(Series(x[result.failed[0]], floor, "failed", style="points", glyph="×"))
+    y = Axis(quantity=result.measure, log=scenario["log"], decades=scenario["decades"])
+    return [Page("Sweep", (Chart(axes[0], y, tuple(series), reads_values=True, cells=(x,)),))]
+
+
+def _eigenvalue_curves(x: Array, parts: Array) -> list[Series]:
+    return [Series(x, column, f"λ{index + 1}", index) for index, column in enumerate(parts.T[:MOST_CURVES])]
+
+
+def _map(scenario: Scenario, result: Sweep, x: Axis, y: Axis) -> Chart:
+    across, up = result.axes.values()
+    is_plain = result.values.ndim == 2
+    values, label = (result.values, result.measure) if is_plain else (result.values[:, :, 0].real, "largest real part")
+    series = []
+    if (level := scenario["contour"]) is not None:
+        series.append(Series(*contour(across, up, values, level), f"{label} = {rounded(level)}", NEUTRAL, "contour"))
+    for index, (text, heights) in enumerate(result.lines.items()):
+        colour = (1, 4, 5)[index % 3] if scenario["map"] else index
+        series.append(
+            Series(
+                *contour(x.spaced(len(heights)), y.spaced(len(heights)), heights, 0),
+                text.partition(":")[0],
+                colour,
+                "contour",
+            )
+        )
+    if scenario["log"]:
+        values, label = np.log10(np.where(values > 0, values, np.nan)), f"log10 {label}"
+    field = Field(values, label, result.failed, scenario["log"]) if scenario["map"] or not series else None
+    return Chart(x, y, tuple(series), field=field, cells=(across, up))

@@ -1,0 +1,74 @@
+"""A run against time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ztui.charts.colours import colours_of
+from ztui.charts.spec import NEUTRAL, Axis, Chart, Page, Picture, Series
+from ztui.results import Array, Course, Table, Trajectory
+from ztui.scenario.scenario import Scenario
+
+MOST_CURVES = 24
+
+Backdrop = Sequence[tuple[str, Table]]  # other runs to draw faintly, each with its name
+
+
+def trajectory_pages(scenario: Scenario, result: Trajectory, backdrop: Backdrop) -> list[Page]:
+    # A run that ended early fills the axis; one still under way grows into it.
+    end = scenario["t_end"] if result.progress < 1 else result.trace["t"][-1]
+    series = [*curves(scenario, result.trace)]
+    chart = time_chart(scenario, series, [*backdrop, *companion_run(scenario, result)], end, result.event_times)
+    if result.picture is None:
+        return [Page("Chart", (chart,))]
+    names, colours, start = scenario.model.state_names, colours_of(scenario.model), scenario.start()
+    background = max(range(len(names)), key=lambda index: start[names[index]])
+    picture = Picture(result.picture, tuple(colours[name] for name in names), background)
+    return [Page("Chart", (chart,), picture=picture)]
+
+
+def companion_run(scenario: Scenario, result: Course) -> Backdrop:
+    is_ode = scenario["with_ode"] and scenario["engine"] == "gillespie"
+    return [("ODE" if is_ode else scenario["overlay"], result.companion.trace)] if result.companion else []
+
+
+def curves(scenario: Scenario, trace: Table) -> Iterator[Series]:
+    colours = colours_of(scenario.model)
+    for name in scenario.shown[:MOST_CURVES]:
+        if name in trace:
+            yield Series(trace["t"] / scenario["time_scale"], trace[name], scenario.model.label(name), colours[name])
+
+
+def time_axis(scenario: Scenario, end: float) -> Axis:
+    unit = scenario.time_label
+    return Axis(unit or "t", limits=(0, end / scenario["time_scale"]), quantity=f"Time ({unit})" if unit else "Time")
+
+
+def time_chart(
+    scenario: Scenario, series: list[Series], backdrop: Backdrop, end: float, marks: Sequence[float] | Array = ()
+) -> Chart:
+    scale = scenario["time_scale"]
+    for number, (label, trace) in enumerate(backdrop, 1):
+        glyph = str(number) if len(backdrop) > 1 else ""
+        series += [Series(each.x, each.y, "", each.colour, "faint", glyph=glyph) for each in curves(scenario, trace)]
+        series.append(Series(np.empty(0), np.empty(0), label, NEUTRAL, "faint", glyph=glyph))
+        end = max(end, trace["t"][-1])
+    colours = colours_of(scenario.model)
+    for name in scenario.shown:
+        if name in scenario.data:
+            t, observed = np.array(scenario.data["t"]) / scale, np.array(scenario.data[name])
+            series.append(Series(t, observed, f"{name} observed", colours[name], "points", glyph="×"))
+    return Chart(
+        time_axis(scenario, end or scenario["t_end"]),
+        Axis(
+            log=scenario["log"],
+            decades=scenario["decades"],
+            from_zero=True,
+            quantity="Value" if scenario.model.equations else "Population",
+        ),
+        tuple(series),
+        tuple(np.asarray(marks) / scale),
+        reads_values=True,
+    )

@@ -1,0 +1,1 @@
+"""Draws chart specifications on terminal cells."""

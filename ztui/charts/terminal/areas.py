@@ -1,0 +1,109 @@
+"""What is filled and not stroked: bands, bars and maps. These go straight to cells, far faster than through plotext."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ztui.charts.scales import Scale
+from ztui.charts.spec import Field, Picture, Series
+from ztui.charts.terminal.canvas import Canvas
+from ztui.charts.terminal.look import FAINT, MUTED, PLAIN, RAMP, RAMP_STEPS, TINT, Look, ink
+from ztui.model.text import rounded, shorten
+from ztui.results import Array
+
+
+def _heights(canvas: Canvas) -> Array:
+    """Each row's distance from the bottom."""
+    return np.arange(canvas.height)[::-1, None]
+
+
+def draw_band(canvas: Canvas, series: Series, x: Scale, y: Scale, look: Look) -> None:
+    if series.upper is None or not len(series.x):
+        return
+    at = [x.value(column) for column in range(canvas.width)]
+    lower, upper = (np.interp(at, series.x, edge, np.nan, np.nan) for edge in (series.y, series.upper))
+    bottom = np.where(lower <= 0, -1, y.position(lower)) if y.log else y.position(lower)
+    inside = (_heights(canvas) >= bottom - 0.3) & (_heights(canvas) <= y.position(upper) + 0.3)
+    if look.paints:
+        canvas.back[inside] = ink(series.colour, TINT)
+    else:
+        canvas.glyphs[inside], canvas.front[inside] = "·", ink(series.colour, FAINT)
+
+
+def draw_bars(canvas: Canvas, series: Series, x: Scale, y: Scale, look: Look) -> None:
+    """A histogram, as the mean height of the bars in each column."""
+    columns = np.nan_to_num(np.rint(x.position(series.x))).astype(int).clip(0, canvas.width - 1)
+    counts = np.bincount(columns)
+    filled = np.flatnonzero(counts)
+    heights = np.interp(np.arange(canvas.width), filled, np.bincount(columns, series.y)[filled] / counts[filled], 0, 0)
+    share = np.where(heights > 0, np.maximum(y.position(heights) / max(y.cells - 1, 1) * y.cells, 1 / 8), 0)
+    eighths = np.rint((np.nan_to_num(share) - _heights(canvas)).clip(0, 1) * 8).astype(int)
+    steps = np.array([*(" ___#####" if look.glyphs == "ascii" else " ▁▂▃▄▅▆▇█")])
+    canvas.glyphs[eighths > 0], canvas.front[eighths > 0] = steps[eighths[eighths > 0]], ink(series.colour)
+
+
+def draw_rows(canvas: Canvas, series: Series, x: Scale, y: Scale, look: Look) -> None:
+    zero = round(float(x.position(0.0)))
+    for value, place in zip(series.x, series.y):
+        if np.isfinite(value):
+            end, row = round(float(x.position(value))), canvas.height - 1 - round(float(y.position(place)))
+            left, right = min(zero, end), max(zero, end)
+            canvas.write(left, row, "█" * (right - left + 1) if right > left else "│", ink(series.colour))
+            label = f"{value:+.3g}" if value else "0"
+            fits_right = right + len(label) + 2 <= canvas.width
+            canvas.write(right + 2 if fits_right else max(left - len(label) - 1, 0), row, label)
+
+
+def field_range(field: Field) -> tuple[float, float]:
+    values = field.values[np.isfinite(field.values)]
+    return (float(values.min()), float(values.max())) if values.size else (0.0, 1.0)
+
+
+def _sampled(values: Array, canvas: Canvas, look: Look) -> Array:
+    """The nearest value for each cell, or with colour for each half of one."""
+    shape = canvas.height * (2 if look.paints else 1), canvas.width
+    rows, columns = (np.rint(np.linspace(0, have - 1, want)).astype(int) for have, want in zip(values.shape, shape))
+    return values[rows[::-1, None], columns]
+
+
+def _paint(canvas: Canvas, inks: Array, glyphs: Array, look: Look) -> None:
+    if look.paints:
+        upper, lower = inks[::2], inks[1::2]
+        canvas.glyphs[:] = np.where(upper == lower, " ", np.where(upper == PLAIN, "▄", "▀"))
+        canvas.front[:] = np.where(upper == PLAIN, lower, upper)
+        canvas.back[:] = np.where(upper == PLAIN, PLAIN, lower)
+    else:
+        canvas.glyphs[:], canvas.front[:] = glyphs, inks
+
+
+def draw_picture(canvas: Canvas, picture: Picture, look: Look) -> None:
+    inks, glyphs = [*map(ink, picture.colours), PLAIN], [*map(look.marker, picture.colours), " "]
+    inks[picture.background] = ink(picture.colours[picture.background], TINT if look.paints else FAINT)
+    glyphs[picture.background] = "·"
+    kinds = _sampled(picture.kinds, canvas, look)
+    _paint(canvas, np.array(inks)[kinds], np.array(glyphs)[kinds], look)
+
+
+def draw_field(canvas: Canvas, field: Field, look: Look) -> None:
+    values, (low, high) = _sampled(field.values, canvas, look), field_range(field)
+    known = np.isfinite(values)
+    share = np.where(known, values / 2 - low / 2, 0) / ((high / 2 - low / 2) or 1)  # halved, so as not to overflow
+    inks = np.where(known, RAMP + np.rint(share * (RAMP_STEPS - 1)).astype(int), PLAIN)
+    shades = np.array([*look.shades])[np.rint(share * (len(look.shades) - 1)).astype(int)]
+    _paint(canvas, inks, np.where(known, shades, " "), look)
+    if field.failed is not None:
+        failed = _sampled(field.failed, canvas, look).reshape(canvas.height, -1, canvas.width).any(axis=1)
+        canvas.glyphs[failed], canvas.front[failed], canvas.back[failed] = "×", MUTED, PLAIN
+
+
+def draw_colour_scale(canvas: Canvas, field: Field, look: Look) -> None:
+    """One row: the measure, and the ramp between its least and greatest value."""
+    low, high = (rounded(value, 3) for value in field_range(field))
+    width = min(RAMP_STEPS, max(canvas.width - len(field.label) - len(low) - len(high) - 4, 8))
+    start = max(canvas.width - width - len(high) - 1, len(low) + 1)
+    label = shorten(field.label, start - len(low) - 2)
+    canvas.write(max(start - len(low) - 2 - len(label), 0), 0, label)
+    canvas.write(start - len(low) - 1, 0, low)
+    if (ramp := canvas.part(start, 0, width, 1)).width:
+        draw_field(ramp, Field(np.arange(float(width))[None, :]), look)
+    canvas.write(start + width + 1, 0, high)

@@ -1,0 +1,181 @@
+"""Draws chart descriptions on terminal cells."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from rich.cells import cell_len
+
+from ztui.charts.scales import Scale, level_scale, upright_scale
+from ztui.charts.spec import Chart, Page, Series
+from ztui.charts.terminal import areas
+from ztui.charts.terminal.canvas import Canvas
+from ztui.charts.terminal.legend import draw_legend, glyph_of
+from ztui.charts.terminal.lines import Stroke, draw_strokes
+from ztui.charts.terminal.look import FAINT, MUTED, PLAIN, STRONG, Look, ink
+from ztui.model.text import rounded
+from ztui.results import Array
+
+_AREAS = {"band": areas.draw_band, "bars": areas.draw_bars, "rows": areas.draw_rows}
+_ARROWS = "→↗↑↖←↙↓↘"
+
+
+@dataclass(frozen=True)
+class Cursor:
+    x: float
+    y: float | None = None  # on a map
+
+
+def draw_charts(canvas: Canvas, page: Page, look: Look, cursor: Cursor | None = None) -> list[Scale]:
+    """Draw the charts in the grid that suits the canvas, and return their x scales. The cursor is on the last."""
+    charts = page.charts
+    if page.picture and (side := min(canvas.width // 4, canvas.height)):  # a cell is twice as tall as wide
+        areas.draw_picture(canvas.part(0, (canvas.height - side) // 2, 2 * side, side), page.picture, look)
+        canvas = canvas.part(2 * side + 1, 0, canvas.width - 2 * side - 1, canvas.height)
+    if not charts:
+        return []
+
+    def misshape(columns: int) -> float:
+        rows = math.ceil(len(charts) / columns)
+        shape = (canvas.width / columns + 1) / (canvas.height / rows + 1)
+        return abs(math.log(shape / 3.5)) + (rows * columns - len(charts)) / len(charts)
+
+    columns = min(range(1, len(charts) + 1), key=misshape)
+    width, height = (canvas.width + 2) // columns, canvas.height // math.ceil(len(charts) / columns)
+    scales = []
+    for index, chart in enumerate(charts):
+        part = canvas.part(index % columns * width, index // columns * height, width - 2, height)
+        scales.append(draw_chart(part, chart, look, cursor if index == len(charts) - 1 else None))
+    return [scale for scale in scales if scale]
+
+
+def draw_chart(canvas: Canvas, chart: Chart, look: Look, cursor: Cursor | None = None) -> Scale | None:
+    canvas = draw_legend(canvas, chart, look, cursor.x if cursor else None)
+    if chart.y.label and canvas.height > 3:
+        left = canvas.write(0, 0, chart.y.label, MUTED) + 2
+        if chart.field:
+            areas.draw_colour_scale(canvas.part(left, 0, canvas.width - left, 1), chart.field, look)
+        canvas = canvas.part(0, 1, canvas.width, canvas.height - 1)
+    rows = canvas.height - (2 if canvas.height >= 9 else 1)
+    if chart.y.names:
+        rows = min(rows, 2 * len(chart.y.names) - 1 if rows >= 2 * len(chart.y.names) else len(chart.y.names))
+    if rows < 1:
+        return None
+    y = upright_scale(chart.y, chart.heights(), rows)
+    is_counted = not any(series.style == "bars" for series in chart.series)
+    margin = max((cell_len(label) for _, label in y.ticks if is_counted), default=0)
+    plot = canvas.part(margin + 1, 0, canvas.width - margin - 1, rows)
+    if plot.width < 2:
+        return None
+    x = level_scale(chart.x, [series.x for series in chart.series], plot.width)
+    _draw_upright_axis(canvas, margin, y, is_counted)
+    _draw_level_axis(canvas.part(0, rows, canvas.width, canvas.height - rows), margin, x, chart, cursor)
+    _draw_contents(plot, chart, x, y, look, cursor)
+    return x
+
+
+def _draw_upright_axis(canvas: Canvas, margin: int, y: Scale, is_counted: bool) -> None:
+    canvas.glyphs[: y.cells, margin], canvas.front[: y.cells, margin] = "│", MUTED
+    for cell, label in y.ticks if is_counted else ():
+        canvas.write(margin - cell_len(label), y.cells - 1 - round(cell), label + "┤", MUTED)
+
+
+def _draw_level_axis(canvas: Canvas, margin: int, x: Scale, chart: Chart, cursor: Cursor | None) -> None:
+    """The ticks stand in the axis line itself, which saves a row."""
+    canvas.write(margin, 0, "└" + "─" * x.cells, MUTED)
+    free = 0
+    for cell, label in x.ticks:
+        column = min(max(margin + 1 + round(cell) - (len(label) - 1) // 2, margin + 1), canvas.width - len(label))
+        if column > free:
+            free = canvas.write(column, 0, label, MUTED)
+    caption = chart.x.label
+    if cursor and cursor.y is None:
+        caption = f"cursor at {rounded(cursor.x)} {caption}"
+    elif cursor and cursor.y is not None:
+        caption = f"{caption} {rounded(cursor.x)}, {chart.y.label} {rounded(cursor.y)}"
+        if chart.field:
+            across, up = (np.abs(values - at).argmin() for values, at in zip(chart.cells, (cursor.x, cursor.y)))
+            value = chart.field.values[up, across]
+            caption += f": {rounded(10**value if chart.field.is_log else value)}"
+    if canvas.height > 1:
+        canvas.write(max(margin + (x.cells - cell_len(caption)) // 2 + 1, 0), 1, caption, PLAIN if cursor else MUTED)
+
+
+def _draw_contents(plot: Canvas, chart: Chart, x: Scale, y: Scale, look: Look, cursor: Cursor | None) -> None:
+    if chart.field:
+        areas.draw_field(plot, chart.field, look)
+    for series in chart.series:
+        if series.style in _AREAS and len(series.x):
+            _AREAS[series.style](plot, series, x, y, look)
+    # Points so many that they would hide the lines go beneath them.
+    is_crowded = sum(len(series.x) for series in chart.series if series.style == "points") > 2 * plot.width
+    if is_crowded:
+        _draw_points(plot, chart, x, y, look)
+    columns = np.unique(np.rint(x.position(np.array(chart.marks))))
+    columns = columns[(columns >= 0) & (columns < plot.width)].astype(int)
+    # Frequent events would fill the chart, so they get only a notch at the top.
+    marked = np.s_[: None if len(columns) <= plot.width // 5 else 1, columns]
+    plot.glyphs[marked], plot.front[marked] = "┊", MUTED
+    if cursor and cursor.y is None and 0 <= (column := np.rint(x.position(cursor.x))) < plot.width:
+        plot.glyphs[:, int(column)], plot.front[:, int(column)] = "│", PLAIN
+
+    lines = [series for series in chart.series if series.style in ("line", "path", "contour", "faint", "range")]
+    if lines:  # the first is drawn last, and so on top
+        layers = sorted(lines, key=lambda series: series.style == "faint")[::-1]
+        draw_strokes(plot, [_stroke(series, x, y, look) for series in layers], look)
+    named = [series for series in lines if (series.style == "line" and series.label) or series.glyph]
+    for index, series in enumerate(named if len(named) > 1 else ()):
+        _tag(plot, series, x, y, look, (index + 0.5) / len(named))
+    for series in chart.series:
+        if series.style == "path":
+            _draw_arrows(plot, series, x, y)
+    if not is_crowded:
+        _draw_points(plot, chart, x, y, look)
+    if cursor and cursor.y is not None:
+        _put(plot, x.position(cursor.x), y.position(cursor.y), "+", PLAIN, clear=True)
+
+
+def _draw_points(plot: Canvas, chart: Chart, x: Scale, y: Scale, look: Look) -> None:
+    for series in chart.series:
+        if series.style == "points":
+            _put(plot, x.position(series.x), y.position(series.y), glyph_of(series, look), ink(series.colour))
+
+
+def _stroke(series: Series, x: Scale, y: Scale, look: Look) -> Stroke:
+    across, up = x.position(series.x), y.position(series.y)
+    if series.style == "range" and series.upper is not None:
+        across, up = across.repeat(3), np.column_stack([up, y.position(series.upper), up * np.nan]).ravel()
+    if series.style == "faint":
+        return across, up, ink(series.colour, FAINT), "."
+    return across, up, ink(series.colour, STRONG), "|" if series.style == "range" else look.marker(series.colour)
+
+
+def _put(plot: Canvas, across: Array, up: Array, glyph: str, front: int, clear: bool = False) -> None:
+    column, height = np.rint(np.atleast_1d(across)), np.rint(np.atleast_1d(up))
+    inside = (column >= 0) & (column < plot.width) & (height >= 0) & (height < plot.height)
+    cells = plot.height - 1 - height[inside].astype(int), column[inside].astype(int)
+    plot.glyphs[cells], plot.front[cells] = glyph, front
+    if clear:
+        plot.back[cells] = PLAIN
+
+
+def _tag(plot: Canvas, series: Series, x: Scale, y: Scale, look: Look, phase: float) -> None:
+    """Put the legend's glyph on the line here and there, so that it can be told without colour."""
+    if len(series.x) > 1 and (np.diff(series.x) >= 0).all():
+        count = 2 + plot.width // 60
+        columns = np.rint((np.arange(count) + phase) * (plot.width - 1) / count)
+        values = np.interp([x.value(column) for column in columns], series.x, series.y, np.nan, np.nan)
+        _put(plot, columns, y.position(values), glyph_of(series, look), ink(series.colour))
+
+
+def _draw_arrows(plot: Canvas, series: Series, x: Scale, y: Scale) -> None:
+    across, up = x.position(series.x), y.position(series.y)
+    steps = np.nan_to_num(np.diff(across) + 2j * np.diff(up))  # a cell is twice as tall as wide
+    travelled = np.cumsum(np.abs(steps))
+    if len(steps) and travelled[-1] > 4:
+        count = int(np.clip(travelled[-1] / 25, 2, 8))
+        for index in np.searchsorted(travelled, (np.arange(count) + 0.5) / count * travelled[-1]):
+            arrow = _ARROWS[round(np.angle(steps[index]) / (np.pi / 4)) % 8]
+            _put(plot, across[index], up[index], arrow, PLAIN)

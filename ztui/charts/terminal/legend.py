@@ -1,0 +1,72 @@
+"""The legend: beside a wide chart and above a narrow one, never over the curves."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from rich.cells import cell_len
+
+from ztui.charts.spec import Chart, Series
+from ztui.charts.terminal.canvas import Canvas
+from ztui.charts.terminal.look import FAINT, MUTED, STRONG, Look, ink
+from ztui.model.text import plain, rounded, shorten
+
+_WIDE = 90
+_VALUE_WIDTH = 9
+
+
+@dataclass(frozen=True)
+class _Entry:
+    glyph: str
+    ink: int
+    label: str
+    value: str
+
+
+def glyph_of(series: Series, look: Look) -> str:
+    by_style = {"faint": "┄", "contour": "─", "band": "▒", "bars": "█", "rows": "█"}
+    return series.glyph or by_style.get(series.style) or look.marker(series.colour)
+
+
+def value_at(series: Series, x: float | None) -> float:
+    if not len(series.x) or (x is not None and not series.x[0] <= x <= series.x[-1]):
+        return np.nan
+    return float(series.y[-1] if x is None else np.interp(x, series.x, series.y))
+
+
+def draw_legend(canvas: Canvas, chart: Chart, look: Look, cursor: float | None) -> Canvas:
+    """Draw it, and return the room that is left."""
+    entries = []
+    for series in chart.series:
+        if series.label:
+            is_read = chart.reads_values and series.style == "line"
+            value = rounded(value_at(series, cursor)).replace("undefined", "-") if is_read else ""
+            strength = FAINT if series.style in ("faint", "band") else STRONG
+            label = shorten(plain(series.label), 28)
+            entries.append(_Entry(glyph_of(series, look), ink(series.colour, strength), label, value))
+    if not entries or canvas.height < 6:
+        return canvas
+    if canvas.width >= _WIDE and canvas.width > 3 * canvas.height:
+        width = max(cell_len(each.label) + bool(each.value) * (_VALUE_WIDTH + 1) for each in entries) + 4
+        for row, entry in enumerate(entries):
+            _draw_entry(canvas, canvas.width - width + 2, row + 1, entry)
+            canvas.write(canvas.width - len(entry.value), row + 1, entry.value, entry.ink)
+        return canvas.part(0, 0, canvas.width - width, canvas.height)
+    row = column = 0
+    for index, entry in enumerate(entries):
+        # Room for the longest likely value, so that the chart does not jump as the values change.
+        width = 2 + cell_len(entry.label) + bool(entry.value) * max(len(entry.value) + 1, _VALUE_WIDTH - 1)
+        if column and column + width > canvas.width:
+            if row + 1 >= canvas.height // 4:
+                canvas.write(canvas.width - 5, row, f" +{len(entries) - index}".rjust(5), MUTED)
+                break
+            row, column = row + 1, 0
+        canvas.write(_draw_entry(canvas, column, row, entry) + 1, row, entry.value, entry.ink)
+        column += width + (1 if entry.value else 2)
+    return canvas.part(0, row + 1, canvas.width, canvas.height - row - 1)
+
+
+def _draw_entry(canvas: Canvas, column: int, row: int, entry: _Entry) -> int:
+    canvas.write(column, row, entry.glyph, entry.ink)
+    return canvas.write(column + 2, row, entry.label)

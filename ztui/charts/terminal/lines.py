@@ -1,0 +1,83 @@
+"""The one door to plotext, which draws the lines.
+
+A NaN, or a point far outside the axes, aborts the whole process inside plotext, and each point costs about 20 µs.
+So lines arrive here in cell coordinates, and leave as few whole dots, all of them on the canvas.
+"""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+import plotext
+
+from ztui.charts.terminal.canvas import Canvas
+from ztui.charts.terminal.look import Look
+from ztui.results import Array
+from ztui.results.downsampling import extremes
+
+Stroke = tuple[Array, Array, int, str]  # x and y in cells from the bottom left, an ink, and its ASCII glyph
+
+_INKED = re.compile(r"\x1b\[38;5;(\d+)m([^\x1b]*)|\x1b\[[0-9;]*m|([^\x1b]+)")
+
+
+def draw_strokes(canvas: Canvas, strokes: list[Stroke], look: Look) -> None:
+    across, down = look.dots
+    width, height = canvas.width * across, canvas.height * down
+    figure = plotext.figure
+    figure.clear()
+    plotext.terminal.limit(False, False)
+    figure.plot_size(canvas.width, canvas.height).theme("colorless").axes(False)
+    for name, size in (("x", width), ("y", height)):
+        figure.ruler(name).frequency(0).lim(-0.5, size - 0.5).alignment(lim="edge")
+    for x, y, ink, glyph in strokes:
+        points, joined = _dots((x + 0.5) * across - 0.5, (y + 0.5) * down - 0.5, width, height)
+        if len(points):
+            symbol = {"braille": "braille", "blocks": "hd", "ascii": glyph}[look.glyphs]
+            # The ink travels through plotext as a colour number, and is read back from its output.
+            signal = figure.signal(*points.T.tolist(), marker=plotext.marker(symbol, plotext.pixel(16 + ink))).lines()
+            for index in np.flatnonzero(~joined).tolist():
+                signal.line(index, False)
+            figure.draw(signal)
+    for row, line in enumerate(figure.build().string().split("\n")[: canvas.height]):
+        column = 0
+        for code, inked, blank in _INKED.findall(line):
+            if code:
+                canvas.glyphs[row, column : column + len(inked)] = [*inked]
+                canvas.front[row, column : column + len(inked)] = int(code) - 16
+            column += len(inked) + len(blank)
+
+
+def _dots(x: Array, y: Array, width: int, height: int) -> tuple[Array, Array]:
+    """The corners of a line within the canvas, and whether each is joined to the one before."""
+    if len(x) > 2 * width and (np.diff(x) >= 0).all():
+        inside = np.s_[max(np.searchsorted(x, -1) - 1, 0) : np.searchsorted(x, width) + 1]
+        x, y = x[inside], y[inside]
+        kept = np.union1d(extremes(x.clip(-1, width), y, 2 * width), np.flatnonzero(np.diff(np.isnan(y))) + 1)
+        x, y = x[kept], y[kept]
+    points = np.column_stack([x, y])
+    starts, ends = (points[:-1], points[1:]) if len(points) > 1 else (points, points)
+    starts, ends = (np.rint(each).astype(np.int64) for each in _clipped(starts, ends, np.array([width, height]) - 1))
+    moves = (starts != ends).any(axis=1)
+    moves[:1] = True
+    # A path that winds over the same dots again adds nothing.
+    keys = (starts @ [height, 1]) * width * height + ends @ [height, 1]
+    kept = np.intersect1d(np.unique(keys, return_index=True)[1], np.flatnonzero(moves))
+    starts, ends = starts[kept], ends[kept]
+    follows = np.zeros(len(kept), bool)
+    follows[1:] = (starts[1:] == ends[:-1]).all(axis=1)
+    is_corner = np.ones(len(kept), bool)
+    is_corner[:-1] = ~follows[1:] | (ends[1:] - starts[1:] != ends[:-1] - starts[:-1]).any(axis=1)
+    wanted = np.column_stack([~follows, is_corner]).ravel()
+    return np.stack([starts, ends], axis=1).reshape(-1, 2)[wanted], np.tile([False, True], len(kept))[wanted]
+
+
+def _clipped(starts: Array, ends: Array, corner: Array) -> tuple[Array, Array]:
+    """The parts of the segments inside the box: Liang and Barsky, ACM Trans. Graph. 3 (1984)."""
+    step = ends - starts
+    with np.errstate(all="ignore"):
+        near, far = (-0.499 - starts) / step, (corner + 0.499 - starts) / step
+        enter = np.maximum(np.minimum(near, far).max(axis=1), 0)[:, None]
+        leave = np.minimum(np.maximum(near, far).min(axis=1), 1)[:, None]
+        visible = (enter <= leave)[:, 0]  # false for NaN
+        return (starts + enter * step)[visible].clip(0, corner), (starts + leave * step)[visible].clip(0, corner)

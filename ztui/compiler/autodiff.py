@@ -1,0 +1,127 @@
+"""Exact derivatives of expression trees. Derived values stay named, and the chain rule goes through them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ztui.compiler.numpy_backend import Program
+from ztui.model.expressions import ONE, ZERO, Call, Expression, Name, Number, call, names_in, substitute
+from ztui.model.parser import parse
+from ztui.results import Array
+
+_SLOPES = {
+    name: parse(text)
+    for name, text in {
+        "exp": "exp(x)",
+        "log": "1 / x",
+        "log10": f"1 / (x * {math.log(10)})",
+        "sqrt": "0.5 / sqrt(x)",
+        "sin": "cos(x)",
+        "cos": "-sin(x)",
+        "tan": "1 + tan(x)^2",
+        "asin": "1 / sqrt(1 - x^2)",
+        "acos": "-1 / sqrt(1 - x^2)",
+        "atan": "1 / (1 + x^2)",
+        "sinh": "cosh(x)",
+        "cosh": "sinh(x)",
+        "tanh": "1 - tanh(x)^2",
+        "asinh": "1 / sqrt(x^2 + 1)",
+        "acosh": "1 / sqrt(x^2 - 1)",
+        "atanh": "1 / (1 - x^2)",
+        "abs": "if(x < 0, -1, 1)",
+        # The one inexact entry: the language has no digamma function.
+        "factorial": "(factorial(x + 1e-6) - factorial(x - 1e-6)) / 2e-6",
+    }.items()
+}
+
+
+def total(*terms: Expression) -> Expression:
+    kept = [term for term in terms if term != ZERO]
+    return call("+", *kept) if len(kept) > 1 else kept[0] if kept else ZERO
+
+
+def product(*factors: Expression) -> Expression:
+    kept = [factor for factor in factors if factor != ONE]
+    return ZERO if ZERO in kept else call("*", *kept) if len(kept) > 1 else kept[0] if kept else ONE
+
+
+def negated(expression: Expression) -> Expression:
+    return ZERO if expression == ZERO else call("neg", expression)
+
+
+def derivative(expression: Expression, slopes: Mapping[str, Expression]) -> Expression:
+    """The derivative, given those of the names; any other name is constant. Steps count as flat."""
+    if not isinstance(expression, Call):
+        return slopes.get(expression.name, ZERO) if isinstance(expression, Name) else ZERO
+    function, x = expression.function, expression.arguments
+    dx = [derivative(argument, slopes) for argument in x]
+    if all(slope == ZERO for slope in dx):
+        return ZERO
+    match function:
+        case "+":
+            return total(*dx)
+        case "neg":
+            return negated(dx[0])
+        case "*":
+            return total(*(product(*x[:i], slope, *x[i + 1 :]) for i, slope in enumerate(dx) if slope != ZERO))
+        case "/":
+            return call("/", total(dx[0], negated(product(expression, dx[1]))), x[1])
+        case "^":
+            lowered = Number(x[1].value - 1) if isinstance(x[1], Number) else total(x[1], Number(-1.0))
+            power = x[0] if lowered == ONE else call("^", x[0], lowered)
+            return total(product(x[1], power, dx[0]), product(expression, call("log", x[0]), dx[1]))
+        case "if":
+            return ZERO if dx[1] == dx[2] == ZERO else call("if", x[0], dx[1], dx[2])
+        case "min" | "max":
+            half = len(x) // 2
+            left, right = (call(function, *part) if len(part) > 1 else part[0] for part in (x[:half], x[half:]))
+            first_wins = call("<=" if function == "min" else ">=", left, right)
+            return call("if", first_wins, derivative(left, slopes), derivative(right, slopes))
+    return product(substitute(_SLOPES[function], {"x": x[0]}), dx[0]) if function in _SLOPES else ZERO
+
+
+def differentiated(program: Program, directions: Sequence[Mapping[str, Expression]]) -> Program:
+    """Every output's derivative along the first direction, then along the second, and so on."""
+    steps = [(name, definition, names_in(definition)) for name, definition in program.steps]
+    uses = [names_in(output) for output in program.outputs]
+    definitions, outputs = [], []
+    for index, direction in enumerate(directions):
+        slopes = dict(direction)
+        for name, definition, used in steps:
+            if not slopes.keys().isdisjoint(used) and (slope := derivative(definition, slopes)) != ZERO:
+                definitions.append((f"{name}'{index}", slope))
+                slopes[name] = Name(f"{name}'{index}")
+        outputs += [
+            ZERO if slopes.keys().isdisjoint(used) else derivative(output, slopes)
+            for output, used in zip(program.outputs, uses)
+        ]
+    return program.computing(outputs, tuple(definitions))
+
+
+@dataclass(frozen=True, eq=False)
+class Jacobian:
+    """The entries of d(output)/d(variable) that are not always zero."""
+
+    entries: Program
+    rows: Array
+    columns: Array
+    shape: tuple[int, int]
+
+    @classmethod
+    def of(cls, program: Program, variables: Sequence[str]) -> Jacobian:
+        full = differentiated(program, [{name: ONE} for name in variables])
+        kept = np.array([index for index, entry in enumerate(full.outputs) if entry is not ZERO], dtype=np.int64)
+        columns, rows = np.divmod(kept, max(len(program.outputs), 1))
+        entries = full.computing(full.outputs[index] for index in kept)
+        return cls(entries, rows, columns, (len(program.outputs), len(variables)))
+
+    def __call__(self, t: Array | float, y: Array, p: Array) -> Array:
+        """Dense matrices in the last two axes, as NumPy's linear algebra wants them."""
+        values = np.moveaxis(self.entries(t, y, p), 0, -1)
+        matrices = np.zeros((*values.shape[:-1], *self.shape))
+        matrices[..., self.rows, self.columns] = values
+        return matrices

@@ -1,0 +1,99 @@
+"""How ztui's Numba kernels are declared, cached, and given a model's code."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import llvmlite.binding as llvm
+import numba
+from llvmlite import ir
+from numba.extending import intrinsic, register_jitable
+
+from ztui.io.folders import user_folder
+
+KERNEL_FOLDERS = ("compiler", "engines")  # every kernel, and all that it inlines, lives in these
+LANES = 32  # runs that the batch solver steps together
+
+# Without Numba's runtime a kernel cannot allocate, and so does not count references in its inner loops.
+_OPTIONS = {"no_cfunc_wrapper": True, "nogil": True, "error_model": "numpy", "_nrt": False}
+
+
+def source_digest(package: Path) -> bytes:
+    """A hash of all the code in KERNEL_FOLDERS, at any depth.
+
+    Numba notices a change in a kernel's own file only, and not in the helpers, constants and types that it inlines.
+    """
+    sources = sorted(source for folder in KERNEL_FOLDERS for source in (package / folder).rglob("*.py"))
+    return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).digest()
+
+
+@cache
+def cache_folder() -> Path:
+    """One for each processor and each version of the engines, so that machines sharing a home never share code."""
+    digest = hashlib.sha256(f"{llvm.get_host_cpu_name()} {llvm.get_host_cpu_features().flatten()}".encode())
+    digest.update(numba.__version__.encode())
+    digest.update(source_digest(Path(__file__).parents[1]))
+    return Path(os.environ.get("NUMBA_CACHE_DIR") or user_folder("cache")) / f"kernels-{digest.hexdigest()[:16]}"
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compiled on first use, kept on disk where there is a writable place, and run without the GIL."""
+    config: Any = numba.config
+    usual, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder())
+    try:
+        return numba.njit(function, cache=True, **_OPTIONS)  # type: ignore[call-overload]
+    except RuntimeError:  # nowhere to write
+        return numba.njit(function, **_OPTIONS)  # type: ignore[call-overload]
+    finally:
+        config.CACHE_DIR = usual
+
+
+def helper(function: Callable[..., Any]) -> Any:
+    """A function that only kernels call."""
+    return register_jitable(**_OPTIONS, forceinline=True)(function)
+
+
+def needs_compiling(compiled: Any) -> bool:
+    folder = compiled.stats.cache_path
+    index = f"{compiled.__module__.rpartition('.')[2]}.{compiled.__name__}-*.nbi"
+    return not compiled.signatures and not (folder and any(Path(folder).glob(index)))
+
+
+def _call_native(typing_context: Any, address: Any, t: Any, y: Any, p: Any, out: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointers = [
+            context.make_array(kind)(context, builder, value).data
+            for kind, value in zip(signature.args[1:], values[1:])
+        ]
+        function_type = ir.FunctionType(ir.VoidType(), [pointer.type for pointer in pointers])
+        builder.call(builder.inttoptr(values[0], function_type.as_pointer()), pointers)
+        return context.get_dummy_value()
+
+    return numba.types.void(address, t, y, p, out), generate
+
+
+# call_native(address, t, y, p, out) calls a `Native` from a kernel, on four contiguous arrays of doubles.
+call_native: Any = intrinsic(_call_native)
+
+
+@helper
+def write_rows(rows: Any, filled: int, times: Any, before: float, y: Any) -> int:
+    """Give the state `y` to the rows due before a time, and return how many are then filled."""
+    while filled < len(times) and times[filled] < before:
+        for state in range(rows.shape[1]):
+            rows[filled, state] = y[state]
+        filled += 1
+    return filled
+
+
+@helper
+def differs(values: Any, watched: Any) -> bool:
+    for index in range(len(watched)):  # noqa: SIM110  (a kernel cannot make a generator)
+        if abs(values[index] - watched[index]) > 0:
+            return True
+    return False

@@ -1,0 +1,152 @@
+"""Programs compiled to machine code, for kernels to call by address.
+
+The kernels are the same for every model, so Numba compiles them once and keeps them on disk. Only the model's own
+arithmetic is compiled here, straight through LLVM, which takes milliseconds and gives real vector instructions.
+"""
+
+from __future__ import annotations
+
+import struct
+from functools import lru_cache, reduce
+
+import llvmlite.binding as llvm
+from numba.core.compiler_lock import global_compiler_lock
+
+from ztui.compiler.numpy_backend import Program
+from ztui.model.expressions import ZERO, Call, Expression, Name, Number
+from ztui.model.functions import ELEMENTARY
+
+_VECTOR = 8  # doubles: one AVX-512 register. LLVM splits it on narrower machines.
+_ARITHMETIC = {"+": "fadd", "*": "fmul", "/": "fdiv"}
+_PREDICATES = {"<": "olt", "<=": "ole", ">": "ogt", ">=": "oge", "==": "oeq", "!=": "une"}
+_INTRINSICS = {"abs": "fabs", "sqrt": "sqrt", "floor": "floor", "ceil": "ceil", "min": "minimum", "max": "maximum"}
+_LIBRARY = {**{name: name for name in ELEMENTARY}, "^": "pow", "factorial": "tgamma"}
+
+
+class Native:
+    """void f(double *t, double *y, double *p, double *out), where each value is a row of `lanes` doubles."""
+
+    def __init__(self, writer: Writer) -> None:
+        with global_compiler_lock:  # LLVM's context is shared with Numba
+            llvm.initialize_native_target()
+            llvm.initialize_native_asmprinter()
+            self._machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
+                cpu=llvm.get_host_cpu_name(), features=llvm.get_host_cpu_features().flatten(), opt=2, jit=True
+            )
+            self._module = llvm.parse_assembly(writer.text())
+            self._engine = llvm.create_mcjit_compiler(self._module, self._machine)  # owns the code
+            self._engine.finalize_object()
+            self.address: int = self._engine.get_function_address("f")
+
+    def assembly(self) -> str:
+        return self._machine.emit_assembly(self._module)
+
+
+@lru_cache(maxsize=64)
+def native(program: Program, lanes: int) -> Native:
+    return Native(Writer(program, lanes))
+
+
+class Writer:
+    """Writes LLVM's text form. It holds numbers and indices only."""
+
+    def __init__(self, program: Program, lanes: int) -> None:
+        self.program, self.lanes, self.width = program, lanes, min(lanes, _VECTOR)
+        self.real, self.bit = (f"<{self.width} x {kind}>" if lanes > 1 else kind for kind in ("double", "i1"))
+        self.lines: list[str] = []
+        self.declarations: set[str] = set()
+        self.registers: dict[str, str] = {}  # of each instruction, so that none is written twice
+        self.named: dict[str, str] = {}
+        self.inputs = {"t": ("t", 0)}
+        self.inputs |= {name: ("y", index) for index, name in enumerate(program.states)}
+        self.inputs |= {name: ("p", index) for index, name in enumerate(program.parameters)}
+
+    def text(self) -> str:
+        for name, definition in self.program.steps:
+            self.named[name] = self.value(definition)
+        for index, output in enumerate(self.program.outputs):
+            self.lines.append(f"store {self.real} {self.value(output)}, ptr {self.place('out', index)}, align 8")
+        return "\n".join(
+            [
+                *sorted(self.declarations),
+                "define void @f(ptr %t, ptr %y, ptr %p, ptr noalias %out) {",
+                "entry: br label %body",
+                "body: %lane = phi i64 [0, %entry], [%next, %body]",
+                *self.lines,
+                f"%next = add i64 %lane, {self.width}",
+                f"%more = icmp ult i64 %next, {self.lanes}",
+                f"br i1 {'%more' if self.lanes > self.width else 'false'}, label %body, label %end",
+                "end: ret void }",
+            ]
+        )
+
+    def emit(self, instruction: str) -> str:
+        if instruction not in self.registers:
+            self.registers[instruction] = f"%v{len(self.registers)}"
+            self.lines.append(f"{self.registers[instruction]} = {instruction}")
+        return self.registers[instruction]
+
+    def place(self, array: str, index: int) -> str:
+        start = self.emit(f"getelementptr double, ptr %{array}, i64 %lane") if self.lanes > self.width else f"%{array}"
+        return self.emit(f"getelementptr double, ptr {start}, i64 {index * self.lanes}")
+
+    def constant(self, value: float) -> str:
+        bits = f"0x{struct.pack('>d', value).hex()}"
+        return bits if self.lanes == 1 else f"<{', '.join([f'double {bits}'] * self.width)}>"
+
+    def value(self, node: Expression) -> str:
+        if isinstance(node, Number):
+            return self.constant(node.value)
+        if isinstance(node, Name):
+            if node.name not in self.named:
+                self.named[node.name] = self.emit(
+                    f"load {self.real}, ptr {self.place(*self.inputs[node.name])}, align 8"
+                )
+            return self.named[node.name]
+        function, real = node.function, self.real
+        if function in (*_PREDICATES, "and", "or", "not"):
+            return self.select(self.truth(node), self.constant(1), self.constant(0))
+        if function == "if":
+            return self.select(self.truth(node.arguments[0]), *map(self.value, node.arguments[1:]))
+        x = [self.value(argument) for argument in node.arguments]
+        if function == "^" and isinstance(power := node.arguments[1], Number) and power.value in (2, 3, 4):
+            function, x = "*", [x[0]] * int(power.value)
+        if function == "neg":
+            return self.emit(f"fneg {real} {x[0]}")
+        if function in _ARITHMETIC:
+            return reduce(lambda a, b: self.emit(f"{_ARITHMETIC[function]} {real} {a}, {b}"), x)
+        if function in _INTRINSICS:
+            name = f"llvm.{_INTRINSICS[function]}.{f'v{self.width}' if self.lanes > 1 else ''}f64"
+            return reduce(lambda a, b: self.call(name, real, a, b), x) if x[1:] else self.call(name, real, x[0])
+        if function == "factorial":
+            x = [self.emit(f"fadd {real} {x[0]}, {self.constant(1)}")]
+        return self.lane_by_lane(_LIBRARY[function], x)
+
+    def truth(self, node: Expression) -> str:
+        if isinstance(node, Call) and node.function in _PREDICATES:
+            left, right = map(self.value, node.arguments)
+            return self.emit(f"fcmp {_PREDICATES[node.function]} {self.real} {left}, {right}")
+        if isinstance(node, Call) and node.function in ("and", "or"):
+            parts = map(self.truth, node.arguments)
+            return reduce(lambda a, b: self.emit(f"{node.function} {self.bit} {a}, {b}"), parts)
+        if isinstance(node, Call) and node.function == "not":
+            return self.truth(Call("==", (node.arguments[0], ZERO)))
+        return self.truth(Call("!=", (node, ZERO)))
+
+    def select(self, condition: str, then: str, otherwise: str) -> str:
+        return self.emit(f"select {self.bit} {condition}, {self.real} {then}, {self.real} {otherwise}")
+
+    def call(self, name: str, kind: str, *arguments: str) -> str:
+        self.declarations.add(f"declare {kind} @{name}({', '.join([kind] * len(arguments))})")
+        return self.emit(f"call {kind} @{name}({', '.join(f'{kind} {argument}' for argument in arguments)})")
+
+    def lane_by_lane(self, name: str, arguments: list[str]) -> str:
+        """The C library has no vector forms."""
+        if self.lanes == 1:
+            return self.call(name, "double", *arguments)
+        vector = "undef"
+        for lane in range(self.width):
+            scalars = [self.emit(f"extractelement {self.real} {argument}, i32 {lane}") for argument in arguments]
+            scalar = self.call(name, "double", *scalars)
+            vector = self.emit(f"insertelement {self.real} {vector}, double {scalar}, i32 {lane}")
+        return vector

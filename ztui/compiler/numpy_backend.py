@@ -1,0 +1,113 @@
+"""Expressions compiled to NumPy. The generated source holds operators and indices, never a user's text."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property, lru_cache, reduce
+from typing import Any
+
+import numpy as np
+from scipy.special import gamma
+
+from ztui.model.expressions import PRECEDENCE, Definitions, Expression, Name, Number, needed, precedence
+from ztui.model.functions import COMPARISONS, ELEMENTARY
+from ztui.results import Array
+
+
+@dataclass(frozen=True)
+class Program:
+    """A function of time `t`, states `y` and parameters `p`. Undefined values come out as NaN and never raise."""
+
+    states: tuple[str, ...]
+    parameters: tuple[str, ...]
+    definitions: Definitions
+    outputs: tuple[Expression, ...]
+
+    def computing(self, outputs: Iterable[Expression], definitions: Definitions = ()) -> Program:
+        """Other outputs from the same inputs, with more `definitions` after the present ones."""
+        return Program(self.states, self.parameters, (*self.definitions, *definitions), tuple(outputs))
+
+    def with_parameters(self, *names: str) -> Program:
+        return Program(self.states, (*self.parameters, *names), self.definitions, self.outputs)
+
+    @cached_property
+    def steps(self) -> Definitions:
+        return needed(self.definitions, *self.outputs)
+
+    @cached_property
+    def raw(self) -> Callable[..., list[Any]]:
+        """The bare function, for a solver's inner loop. It takes NumPy values, and wants np.errstate around it."""
+        return _compile(self)
+
+    def __call__(self, t: Any, y: Any, p: Any) -> Array:
+        """The outputs along the first axis. Further axes of `t`, `y` and `p` are broadcast."""
+        t, y, p = np.asarray(t, float), np.asarray(y, float), np.asarray(p, float)
+        values = np.empty((len(self.outputs), *np.broadcast_shapes(t.shape, y.shape[1:], p.shape[1:])))
+        with np.errstate(all="ignore"):
+            for index, value in enumerate(self.raw(t, y, p) if self.outputs else ()):
+                values[index] = value
+        return values
+
+
+def _truth(test: Callable[..., Any]) -> Callable[..., Any]:
+    # As a number, since NumPy adds booleans as `or` and refuses to negate them.
+    return lambda *arguments: np.float64(1) * test(*arguments)
+
+
+def _folded(operation: np.ufunc) -> Callable[..., Any]:
+    return lambda *arguments: reduce(operation, arguments)
+
+
+_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    **{name: getattr(np, name) for name in (*ELEMENTARY, "abs")},
+    **{sign: _truth(test) for sign, test in COMPARISONS.items()},
+    "and": _truth(_folded(np.logical_and)),
+    "or": _truth(_folded(np.logical_or)),
+    "not": _truth(np.logical_not),
+    "min": _folded(np.minimum),
+    "max": _folded(np.maximum),
+    "if": np.where,
+    "^": np.power,
+    "factorial": lambda value: gamma(value + 1),
+}
+_LONGEST_CHAIN = 200  # Python's compiler recurses along a + b + c + ...
+
+
+@lru_cache(maxsize=256)
+def _compile(program: Program) -> Callable[..., list[Any]]:
+    namespace: dict[str, Any] = {"__builtins__": {}}
+    slots = {"t": "t"}
+    slots |= {name: f"y[{index}]" for index, name in enumerate(program.states)}
+    slots |= {name: f"p[{index}]" for index, name in enumerate(program.parameters)}
+    lines = ["def function(t, y, p):"]
+
+    def bound(value: object) -> str:
+        name = f"g{len(namespace)}"
+        namespace[name] = value
+        return name
+
+    def assigned(code: str) -> str:
+        name = f"v{len(lines)}"
+        lines.append(f" {name} = {code}")
+        return name
+
+    def source(node: Expression, loosest: int = 0) -> str:
+        if isinstance(node, Number):
+            return bound(np.float64(node.value))
+        if isinstance(node, Name):
+            return slots[node.name]
+        if node.function in _FUNCTIONS:
+            return f"{bound(_FUNCTIONS[node.function])}({', '.join(map(source, node.arguments))})"
+        level = PRECEDENCE[node.function]
+        code = source(node.arguments[0], level)
+        for index, argument in enumerate(node.arguments[1:], 1):
+            code = f"{code if index % _LONGEST_CHAIN else assigned(code)}{node.function}{source(argument, level + 1)}"
+        code = f"-{code}" if node.function == "neg" else code
+        return code if precedence(node) >= loosest else f"({code})"
+
+    for name, definition in program.steps:
+        slots[name] = assigned(source(definition))
+    returned = ", ".join(map(source, program.outputs))
+    exec("\n".join([*lines, f" return [{returned}]"]), namespace)
+    return namespace["function"]

@@ -1,0 +1,137 @@
+"""A Numba type that holds one number for each lane, so that the batch solver's arithmetic is vector code as written.
+
+Plain loops over the lanes vectorise too, but behind checks for aliasing that cost more than the arithmetic.
+A table is a contiguous array whose rows are LANES long. Comparisons give masks, which `where` and `bits` take.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.extending import intrinsic, models, overload, register_model
+
+from ztui.compiler.jit import LANES
+from ztui.results import Array
+
+_REALS, _WORDS, _HALVES = (ir.VectorType(kind, LANES) for kind in (ir.DoubleType(), ir.IntType(64), ir.IntType(32)))
+_CACHE_LINE = 8  # doubles
+
+
+class _PerLane(types.Type):
+    pass
+
+
+_VECTOR, _MASK = _PerLane("vector"), _PerLane("mask")
+
+
+@register_model(_PerLane)
+class _Layout(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _PerLane) -> None:
+        super().__init__(manager, kind, _REALS if kind == _VECTOR else ir.VectorType(ir.IntType(1), LANES))
+
+
+def table(*shape: int) -> Array:
+    """Zeros, with a last axis of lanes. They start on a cache line, or every load would straddle two."""
+    size = int(np.prod(shape)) * LANES
+    room = np.zeros(size + _CACHE_LINE)
+    return room[-room.ctypes.data // 8 % _CACHE_LINE :][:size].reshape(*shape, LANES)
+
+
+def _operation(result: Any, build: Callable[..., Any], *kinds: Any) -> Any:
+    """The signature and the code of an operation on vectors. A plain number stands for itself in every lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def spread(value: Any, kind: Any) -> Any:
+            first = builder.insert_element(
+                _REALS(None), context.cast(builder, value, kind, types.float64), _HALVES.element(0)
+            )
+            return builder.shuffle_vector(first, first, _HALVES(None))
+
+        return build(builder, *(v if isinstance(kind, _PerLane) else spread(v, kind) for v, kind in zip(values, kinds)))
+
+    return result(*kinds), generate
+
+
+def _define(function: Any, result: Any, build: Callable[..., Any]) -> None:
+    operation: Any = intrinsic(lambda _, a, b: _operation(result, build, a, b))
+
+    def choose(a: Any, b: Any) -> Any:
+        def apply(a: Any, b: Any) -> Any:
+            return operation(a, b)
+
+        return apply if isinstance(a, _PerLane) or isinstance(b, _PerLane) else None
+
+    options: Any = {"forceinline": True, "_nrt": False}
+    overload(function, jit_options=options)(choose)
+
+
+def _compare(sign: str) -> Callable[..., Any]:
+    return lambda builder, a, b: builder.fcmp_ordered(sign, a, b)
+
+
+def _pick(sign: str) -> Callable[..., Any]:
+    return lambda builder, a, b: builder.select(builder.fcmp_ordered(sign, a, b), a, b)  # b, where either is NaN
+
+
+for _name, _build in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+    _define(getattr(operator, _name), _VECTOR, getattr(ir.IRBuilder, _build))
+for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
+    _define(getattr(operator, _name), _MASK, _compare(_sign))
+_define(operator.and_, _MASK, ir.IRBuilder.and_)
+_define(operator.or_, _MASK, ir.IRBuilder.or_)
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    index = context.cast(builder, values[1], signature.args[1], types.intp)
+    return builder.gep(builder.bitcast(data, _REALS.as_pointer()), [index])
+
+
+def _row(_: Any, array: Any, index: Any) -> Any:
+    return _VECTOR(array, index), lambda *parts: parts[1].load(_address(*parts), align=8)
+
+
+def _put(_: Any, array: Any, index: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.store(values[2], _address(context, builder, signature, values), align=8)
+        return context.get_dummy_value()
+
+    return types.void(array, index, _VECTOR), generate
+
+
+def _magnitude(builder: Any, x: Any) -> Any:
+    function = cgutils.get_or_insert_function(
+        builder.module, ir.FunctionType(_REALS, [_REALS]), f"llvm.fabs.v{LANES}f64"
+    )
+    return builder.call(function, [x])
+
+
+def _rough_power(builder: Any, x: Any, power: Any) -> Any:
+    """A double's upper half, read as an integer, is nearly its logarithm: Schraudolph, Neural Comput. 11 (1999)."""
+    one, shift = _REALS([float(1023 << 20)] * LANES), _WORDS([32] * LANES)
+    upper = builder.trunc(builder.lshr(builder.bitcast(x, _WORDS), shift), _HALVES)
+    scaled = builder.fadd(builder.fmul(builder.fsub(builder.sitofp(upper, _REALS), one), power), one)
+    return builder.bitcast(builder.shl(builder.zext(builder.fptosi(scaled, _HALVES), _WORDS), shift), _REALS)
+
+
+def _bits(builder: Any, mask: Any) -> Any:
+    return builder.zext(builder.bitcast(mask, ir.IntType(LANES)), ir.IntType(64))
+
+
+row: Any = intrinsic(_row)  # row(table, index)
+put: Any = intrinsic(_put)  # put(table, index, vector)
+every: Any = intrinsic(lambda _, x: _operation(_VECTOR, lambda _, x: x, x))  # a number, in every lane
+where: Any = intrinsic(lambda _, mask, a, b: _operation(_VECTOR, ir.IRBuilder.select, mask, a, b))
+least: Any = intrinsic(lambda _, a, b: _operation(_VECTOR, _pick("<"), a, b))
+greatest: Any = intrinsic(lambda _, a, b: _operation(_VECTOR, _pick(">"), a, b))
+magnitude: Any = intrinsic(lambda _, x: _operation(_VECTOR, _magnitude, x))
+rough_power: Any = intrinsic(lambda _, x, power: _operation(_VECTOR, _rough_power, x, power))  # within 8%
+bits: Any = intrinsic(lambda _, mask: _operation(types.int64, _bits, mask))  # lane 0 is the lowest
+first_lane: Any = trailing_zeros  # of those whose bit is set

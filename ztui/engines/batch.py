@@ -1,0 +1,141 @@
+"""The state of any number of runs of one model. The last axis of `t`, `y` and `p` counts the runs."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import lru_cache
+
+import numpy as np
+
+from ztui.compiler.lowering import System
+from ztui.compiler.numpy_backend import Program
+from ztui.model.expressions import Name
+from ztui.model.model import Model
+from ztui.results import Array
+from ztui.scenario.scenario import Scenario
+
+# How a run stands. Plain integers, since compiled kernels write them.
+RUNNING, FINISHED, MET_CONDITION, CAPPED, FAILED = range(5)
+
+# Explicit t in a rate can hide a smooth pulse from a solver at rest, so no step is longer than this share of the span.
+LONGEST_TIMED_STEP = 1e-3
+# Error is relative all the way down to here, because a population of 1e-84 can come back as the next outbreak.
+FLOOR = 1e-200
+
+
+def row_times(end: float, points: int) -> Array:
+    times = np.arange(points) * end / (points - 1)  # in this order, so that 3 * 1 / 10 is 0.3
+    times[-1] = end
+    return times
+
+
+def whole(counts: Array) -> Array:
+    return np.maximum(np.floor(counts + 0.5), 0)
+
+
+@lru_cache(maxsize=32)
+def _starting_program(model: Model, given: tuple[str, ...]) -> Program:
+    return Program((), given, model.starting_definitions(given), tuple(map(Name, model.quantities)))
+
+
+def starting_values(scenario: Scenario, varied: Mapping[str, Array], count: int) -> tuple[Array, Array]:
+    """The states and parameters of `count` runs, each with its own value of the `varied` names."""
+    given: dict[str, float | Array] = {**scenario.values, **varied}
+    inputs = np.empty((len(given), count))
+    for row, value in zip(inputs, given.values()):
+        row[:] = value
+    values = _starting_program(scenario.model, tuple(given))(0.0, np.empty((0, count)), inputs)
+    return values[: len(scenario.model.states)], values[len(scenario.model.states) :]
+
+
+class Batch:
+    """An engine takes each running run from `t` towards its `stop`, and writes the rows due before where it got to.
+
+    It stops early where a watched value would change, unless the run is `held`.
+    """
+
+    def __init__(
+        self, system: System, y: Array, p: Array, times: Array, end: float, given: set[str], counts_individuals: bool
+    ) -> None:
+        count = y.shape[1]
+        self.system, self.times, self.end = system, times, end
+        self.given, self.counts_individuals = given, counts_individuals  # `given` names the values that the user set
+        self.t = np.zeros(count)
+        self.y = np.array(y, order="C")
+        self.p = np.zeros((len(system.parameters), count))
+        self.p[: len(p)] = p
+        self.stop = np.zeros(count)
+        self.status = np.full(count, RUNNING)
+        self.watched = np.zeros((len(system.watched.outputs), count))
+        self.held = np.zeros(count, bool)
+        self.rows = np.empty((count, len(times), len(y)))
+        self.filled = np.zeros(count, np.int64)
+        self.failure = ""  # why the first failed run did
+        self.failure_time = 0.0
+        self.warnings: list[str] = []
+        # A lone run that is on show keeps its (t, y) between the rows, and the (t, index) of each event that fired.
+        self.is_on_show = False
+        self.trace: list[tuple[float, Array]] = []
+        self.fired: list[tuple[float, int]] = []
+        self._first_p = np.array(p)
+        self._changes: list[tuple[Array, Array, int, Array]] = []
+
+    def __len__(self) -> int:
+        return len(self.t)
+
+    @property
+    def arrays(self) -> tuple[Array, ...]:
+        """What a kernel reads and writes."""
+        return self.t, self.y, self.p, self.stop, self.status, self.watched, self.times, self.rows, self.filled
+
+    @property
+    def running(self) -> Array:
+        return np.flatnonzero(self.status == RUNNING)
+
+    @property
+    def parameters(self) -> Array:
+        """The model's own parameters, without the modes."""
+        return self.p[: len(self._first_p)]
+
+    @property
+    def progress(self) -> float:
+        return float(np.where(self.status == RUNNING, self.t / self.end, 1.0).mean()) if self.end else 1.0
+
+    def fail(self, which: Array | int, reason: str) -> None:
+        if np.size(which):
+            self.status[which] = FAILED
+            if not self.failure:
+                self.failure, self.failure_time = reason, float(np.ravel(self.t[which])[0])
+
+    def warn(self, text: str) -> None:
+        if text not in self.warnings:
+            self.warnings.append(text)
+
+    def set_parameter(self, index: int, which: Array, values: Array) -> None:
+        self.p[index, which] = values
+        self._changes.append((which, self.filled[which], index, values))
+
+    def pad_rows(self) -> None:
+        """A run that has ended keeps its last state in the rows that remain; one that failed has NaN there."""
+        last = np.where(self.status == FAILED, np.nan, self.y).T
+        first = int(self.filled.min())
+        remaining = np.arange(first, len(self.times)) >= self.filled[:, None]
+        np.copyto(self.rows[:, first:], last[:, None, :], where=remaining[:, :, None])
+
+    def evaluate_rows(self, program: Program, count: int | None = None) -> Array:
+        """A program in the model's names at the first `count` rows, as [output, run, row]."""
+        times = self.times[:count]
+        p: list[Array] = list(self._first_p[:, :, None])
+        for index in {change[2] for change in self._changes}:
+            # Events changed this parameter: note each value at the row where it took effect, and fill forward.
+            values, since = np.empty((len(self), len(times) + 1)), np.zeros((len(self), len(times) + 1), np.intp)
+            values[:, 0] = self._first_p[index]
+            for which, row, _, value in (change for change in self._changes if change[2] == index):
+                row = np.minimum(row, len(times))
+                values[which, row], since[which, row] = value, row
+            p[index] = np.take_along_axis(values, np.maximum.accumulate(since, axis=1), axis=1)[:, :-1]
+        outputs = np.empty((len(program.outputs), len(self), len(times)))
+        with np.errstate(all="ignore"):
+            for output, value in zip(outputs, program.raw(times, np.moveaxis(self.rows[:, :count], 2, 0), p)):
+                output[:] = value
+        return outputs

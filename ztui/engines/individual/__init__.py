@@ -1,0 +1,1 @@
+"""Engines with rules for single individuals."""

@@ -1,0 +1,71 @@
+"""Random numbers for kernels. Each run has a stream of its own, fixed by the seed and the run's number alone.
+
+The generator is SplitMix64: Steele, Lea and Flood, "Fast splittable pseudorandom number generators", OOPSLA 2014.
+Its state is one word, which each draw takes and returns, so that it stays in a register.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ztui.compiler.jit import helper
+from ztui.results import Array
+
+GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+MIXERS = tuple((np.uint64(a), np.uint64(b)) for a, b in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)))
+
+
+@helper
+def _mixed(word: Any) -> Any:
+    word = (word ^ (word >> MIXERS[0][0])) * MIXERS[0][1]
+    word = (word ^ (word >> MIXERS[1][0])) * MIXERS[1][1]
+    return word ^ (word >> MIXERS[2][0])
+
+
+def streams(seed: int, numbers: Array) -> Array:
+    return _mixed(np.random.SeedSequence(seed).generate_state(1, np.uint64) + numbers.astype(np.uint64) * GOLDEN)
+
+
+@helper
+def _fraction(word: Any) -> float:
+    return np.int64(word >> np.uint64(11)) * 2.0**-53
+
+
+@helper
+def uniform(stream: Any) -> tuple[Any, float]:
+    """From [0, 1)."""
+    stream += GOLDEN
+    return stream, _fraction(_mixed(stream))
+
+
+def _ziggurat_edges() -> Array:
+    """The right edges of 256 layers of equal area under exp(-x); the lowest also holds the tail."""
+    edges = [_TAIL + 1, _TAIL]
+    while len(edges) < 256:
+        edges.append(-math.log(math.exp(-edges[-1]) + (_TAIL + 1) * math.exp(-_TAIL) / edges[-1]))
+    return np.array([*edges, 0.0])
+
+
+_TAIL = 7.69711747013104972
+EDGES = _ziggurat_edges()
+_HEIGHTS = np.exp(-EDGES)
+
+
+@helper
+def exponential(stream: Any) -> tuple[Any, float]:
+    """With mean 1, by the ziggurat method: Marsaglia and Tsang, J. Stat. Softw. 5 (2000)."""
+    while True:
+        stream += GOLDEN
+        word = _mixed(stream)
+        layer = np.int64(word & np.uint64(255))
+        x = _fraction(word) * EDGES[layer]
+        if x < EDGES[layer + 1]:
+            return stream, x
+        stream, u = uniform(stream)
+        if layer == 0:
+            return stream, _TAIL - math.log1p(-u)
+        if _HEIGHTS[layer] + u * (_HEIGHTS[layer + 1] - _HEIGHTS[layer]) < math.exp(-x):
+            return stream, x

@@ -1,0 +1,1 @@
+"""Engines that draw random events on counts of individuals."""

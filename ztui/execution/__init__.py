@@ -1,0 +1,1 @@
+"""Where work runs, how much memory it may take, and how often it reports."""

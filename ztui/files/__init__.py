@@ -1,1 +1,0 @@
-"""Files in and out. The TOML formats themselves belong to `ztui.model`."""

@@ -1,0 +1,1 @@
+"""Fits a model to observations, by sequential Monte Carlo or least squares."""

@@ -1,0 +1,90 @@
+"""Results as CSV and JSON."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ztui.io.atomic import is_special, write_files
+from ztui.io.toml.scenario_file import SCENARIO_SUFFIX
+from ztui.io.toml.writing import scenario_text
+from ztui.model.errors import InputError, Problem
+from ztui.model.text import plain
+from ztui.results import Array, Table
+from ztui.scenario.scenario import Scenario
+
+_CELLS_PER_CHUNK = 50_000
+
+
+def companion_path(path: Path) -> Path:
+    """Where the scenario of a saved result goes."""
+    return path.parent / (path.stem + SCENARIO_SUFFIX)
+
+
+def replaced_files(path: Path, with_scenario: bool) -> list[str]:
+    """Those that saving there would write over."""
+    paths = (path, companion_path(path)) if with_scenario else (path,)
+    return [str(each) for each in paths if os.path.isfile(each)]
+
+
+def check_place(path: Path, inputs: Iterable[Path]) -> None:
+    if os.path.isfile(path) and any(os.path.exists(each) and os.path.samefile(path, each) for each in inputs):
+        raise InputError(Problem("this is an input, which would be lost. Choose another name.", str(path)))
+    if os.path.isdir(path) or not os.path.isdir(path.parent):
+        reason = "this is a folder" if os.path.isdir(path) else "its folder does not exist"
+        raise InputError(Problem(f"cannot write it: {reason}. Choose another place.", str(path)))
+
+
+def save_with_scenario(path: Path, content: Iterable[bytes], scenario: Scenario) -> list[Path]:
+    contents = {path: content}
+    if not is_special(path):
+        if scenario["data"]:  # a scenario's paths are relative to itself
+            folder = os.path.realpath(path.parent)
+            scenario = scenario.with_settings(data=os.path.relpath(os.path.expanduser(scenario["data"]), folder))
+        contents[companion_path(path)] = [scenario_text(scenario).encode()]
+    write_files(contents)
+    return list(contents)
+
+
+def csv_chunks(table: Table) -> Iterator[bytes]:
+    yield (",".join(map(_text_cell, table)) + "\n").encode()
+    count = min(map(len, table.values()), default=0)
+    step = max(_CELLS_PER_CHUNK // max(len(table), 1), 1)
+    for start in range(0, count, step):
+        columns = [_cells(column[start : start + step]) for column in table.values()]
+        yield "".join(",".join(row) + "\n" for row in zip(*columns)).encode()
+
+
+def _cells(column: Array) -> list[str]:
+    if column.dtype.kind not in "fiu":
+        return [_text_cell(str(cell)) for cell in column.tolist()]
+    # repr gives the shortest text that reads back exactly. An undefined value is an empty cell.
+    return [repr(cell).removesuffix(".0") if math.isfinite(cell) else "" for cell in (column + 0).tolist()]
+
+
+def _text_cell(text: str) -> str:
+    text = plain(text)
+    if text.lstrip().startswith(("=", "+", "-", "@")):
+        text = "'" + text  # a spreadsheet would run it as a formula
+    return '"' + text.replace('"', '""') + '"' if any(sign in text for sign in ',";') else text
+
+
+def json_text(value: Any) -> str:
+    """Strict JSON: NaN and infinity become null."""
+
+    def cleaned(item: Any) -> Any:
+        if isinstance(item, np.ndarray | np.generic):
+            item = item.tolist()
+        if isinstance(item, dict):
+            return {key: cleaned(each) for key, each in item.items()}
+        if isinstance(item, list | tuple):
+            return [cleaned(each) for each in item]
+        return None if isinstance(item, float) and not math.isfinite(item) else item
+
+    return json.dumps(cleaned(value)) + "\n"

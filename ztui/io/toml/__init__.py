@@ -1,0 +1,1 @@
+"""Models and scenarios as TOML. docs/models.md has the format."""

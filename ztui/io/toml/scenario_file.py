@@ -1,0 +1,93 @@
+"""Reads scenarios from TOML."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from ztui.io.toml.document import Node, read_document
+from ztui.io.toml.model_file import read_events, read_model, read_settings
+from ztui.model.errors import InputError
+from ztui.model.parser import parse_number
+from ztui.scenario.presets import PRESETS, locate
+from ztui.scenario.scenario import STUDIES, Scenario
+from ztui.scenario.settings import TOP_LEVEL_KEYS, Choice
+
+SCENARIO_SUFFIX = ".ztui.toml"
+MAX_BASES = 10
+Reader = Callable[[Path], Node]
+
+
+_TEXTS = ("title", "source", "note", "twin")
+_KEYS = ("format", "version", "model", "base", "study", "set", "events", "data", *_TEXTS, *TOP_LEVEL_KEYS)
+
+
+def read_file(path: Path, read: Reader = read_document, bases: int = 0) -> Scenario:
+    """A scenario file, or a model file as the scenario that leaves it as it is."""
+    scenario = read_scenario(read(path), path, read, bases)
+    return scenario if PRESETS in path.parents else replace(scenario, files=(path, *scenario.files))
+
+
+def read_scenario(root: Node, path: Path, read: Reader = read_document, bases: int = 0) -> Scenario:
+    name = path.stem.removesuffix(".ztui")
+    if not root["model"] and not root["base"]:
+        model = read_model(root)
+        return Scenario(model, name=name, title=model.name)
+    root.allow(_KEYS)
+    scenario = _read_foundation(root, path, read, bases)
+    model = scenario.model
+    scenario = replace(
+        scenario,
+        settings={**scenario.settings, **read_settings(root, model)},
+        events=(*scenario.events, *read_events(root["events"], model)),
+        data=_read_data(root["data"], scenario) or scenario.data,
+        name=name,
+        title=root["title"].text() or name,
+        source=root["source"].text() or scenario.source,
+        note=root["note"].text(),
+        twin=root["twin"].text(),
+    )
+    for entry in root["set"].entries():
+        with entry.checking():
+            scenario = scenario.with_values({entry.key: entry.value})
+    if root["fit"]["data"] and scenario["data"]:
+        scenario = scenario.with_settings(data=path.parent / os.path.expanduser(scenario["data"]))
+    if root["study"]:
+        with root["study"].checking():
+            scenario = replace(scenario, study=Choice(STUDIES).read(root["study"].value, model))
+    with root["set"].checking():
+        scenario.start()
+    root.document.raise_problems()
+    return scenario
+
+
+def _read_foundation(root: Node, path: Path, read: Reader, bases: int) -> Scenario:
+    """What a scenario builds on: a model written inside it, a model by name or path, or another scenario."""
+    if root["model"] and root["base"]:
+        root["base"].report("give a model or a base scenario, not both.")
+    node = root["model"] or root["base"]
+    if isinstance(root["model"].value, dict):
+        return Scenario(read_model(node))
+    with node.checking():
+        if bases >= MAX_BASES:
+            raise InputError(f"scenarios build on each other in a circle, or more than {MAX_BASES} deep.")
+        if not isinstance(node.value, str):
+            raise InputError(f"{node.key} must be a name or a path, in quotes.")
+        return read_file(locate(node.value, path.parent), read, bases + 1)
+    raise InputError(*root.document.problems)
+
+
+def _read_data(table: Node, scenario: Scenario) -> dict[str, tuple[float, ...]]:
+    table.allow(("t", *scenario.model.state_names, *scenario.model.derived_names), "column")
+    columns = {}
+    for column in table.entries() if isinstance(table.value, dict) else ():
+        with column.checking():
+            cells = [item.value for item in column.items()]
+            # TOML's nan stands for a missing observation.
+            columns[column.key] = tuple(math.nan if x != x and column.key != "t" else parse_number(x) for x in cells)
+    if table and (not table["t"].value or len(set(map(len, columns.values()))) > 1):
+        table.report("[data] needs a list t of times, and a list of the same length for each observed curve.")
+    return columns

@@ -1,0 +1,36 @@
+"""What studies yield, and what charts and files take: frozen arrays with names. Each kind has a module."""
+
+from ztui.results.analysis import Analysis, Equilibrium, Threshold
+from ztui.results.audit import Audit, Claim
+from ztui.results.base import Array, Note, Result, Table, Waiting
+from ztui.results.ensemble import Ensemble
+from ztui.results.fit import Estimate, Fit, FittedSeries
+from ztui.results.portrait import Plane, Portrait
+from ztui.results.seasons import Seasons
+from ztui.results.sensitivity import Sensitivity
+from ztui.results.sweep import Sweep
+from ztui.results.trajectory import Course, Trajectory
+
+__all__ = [
+    "Analysis",
+    "Array",
+    "Audit",
+    "Claim",
+    "Course",
+    "Ensemble",
+    "Equilibrium",
+    "Estimate",
+    "Fit",
+    "FittedSeries",
+    "Note",
+    "Plane",
+    "Portrait",
+    "Result",
+    "Seasons",
+    "Sensitivity",
+    "Sweep",
+    "Table",
+    "Threshold",
+    "Trajectory",
+    "Waiting",
+]

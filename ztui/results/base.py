@@ -1,0 +1,52 @@
+"""What every result has."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ztui.scenario.scenario import Scenario
+
+Array = NDArray[Any]
+Table = dict[str, Array]
+
+
+@dataclass(frozen=True)
+class Note:
+    """A sentence for the log."""
+
+    text: str
+    tone: Literal["outcome", "fact", "warning", "error"] = "fact"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Result:
+    progress: float = 1.0
+    notes: tuple[Note, ...] = ()
+    failure: str = ""  # why the study could not finish; what it had by then is kept
+    scenario: Scenario | None = field(default=None, repr=False)  # that it came from, once `ztui.run` has returned it
+
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            for array in value.values() if isinstance(value, dict) else (value,):
+                if isinstance(array, np.ndarray):
+                    array.flags.writeable = False
+
+    def table(self) -> Table:
+        """The columns of the CSV. `pandas.DataFrame(result.table())` takes them as they are."""
+        return {}
+
+    def summary(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return {"notes": [note.text for note in self.notes], "failure": self.failure or None}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Waiting(Result):
+    """Nothing new to draw yet. It lets the caller show progress, or stop."""
+
+    progress: float = 0.0
+    reason: str = ""

@@ -1,0 +1,23 @@
+"""Thins a long curve without losing its spikes."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ztui.results.base import Array
+
+
+def extremes(t: Array, values: Array, limit: int) -> Array:
+    """Indices of about `limit` points that keep each column's lowest and highest value in every stretch of time."""
+    if len(t) <= limit:
+        return np.arange(len(t))
+    columns = values.reshape(len(t), -1).T
+    edges = np.linspace(t[0], t[-1], max(limit // (2 * len(columns)), 2), endpoint=False)
+    starts = np.unique(np.searchsorted(t, edges))
+    stretch = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(t)))
+    kept = [np.array([0, len(t) - 1])]
+    for column in columns:
+        for extreme in (np.fmin, np.fmax):
+            hits = np.flatnonzero(column == extreme.reduceat(column, starts)[stretch])
+            kept.append(hits[np.diff(stretch[hits], prepend=-1) > 0])
+    return np.unique(np.concatenate(kept))

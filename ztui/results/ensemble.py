@@ -1,0 +1,36 @@
+"""Many runs of a stochastic engine."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ztui.results.base import Array, Table
+from ztui.results.trajectory import Course
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Ensemble(Course):
+    """Many runs. `rows` has X_mean, X_sd, X_q05, X_q50 and X_q95 for each state X."""
+
+    states: tuple[str, ...]
+    count: int
+    died_out: dict[str, float]  # the share of runs that end with none of each state
+    runs: Array  # as [run, row, state]: all of them if `lists_each`, and else the first few
+    lists_each: bool = False
+
+    @property
+    def trace(self) -> Table:
+        return {"t": self.rows["t"], **{name: self.rows[f"{name}_mean"] for name in self.states}}
+
+    def table(self) -> Table:
+        if not self.lists_each:
+            return super().table()
+        t = self.rows["t"]
+        columns = dict(zip(self.states, self.runs.reshape(-1, len(self.states)).T))
+        return {"run": np.repeat(np.arange(len(self.runs)) + 1, len(t)), "t": np.tile(t, len(self.runs)), **columns}
+
+    def summary(self) -> dict[str, Any]:
+        return {"runs": self.count, "died_out": self.died_out, **super().summary()}

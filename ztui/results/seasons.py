@@ -1,0 +1,30 @@
+"""One fit for each season."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ztui.results.base import Result, Table
+from ztui.results.fit import Fit, estimate_columns
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Seasons(Result):
+    fits: tuple[Fit, ...]
+
+    def table(self) -> Table:
+        seasons = np.array([fit.season for fit in self.fits for _ in fit.estimates], str)
+        return {"season": seasons, **estimate_columns(self.fits)}
+
+    def summary(self) -> dict[str, Any]:
+        count = sum(fit.observations for fit in self.fits)
+        return {
+            "observations": count,
+            "rmse": (sum(fit.rmse**2 * fit.observations for fit in self.fits) / max(count, 1)) ** 0.5,
+            "converged": all(fit.converged for fit in self.fits),
+            "seasons": {fit.season: fit.summary() for fit in self.fits},
+            **super().summary(),
+        }

@@ -1,0 +1,42 @@
+"""One run against time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ztui.results.base import Array, Result, Table
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Course(Result):
+    """Columns against time."""
+
+    rows: Table
+    seed: int | None = None
+    companion: Trajectory | None = None  # drawn faintly behind it
+
+    def __getitem__(self, name: str) -> Array:
+        return self.rows[name]
+
+    def table(self) -> Table:
+        return dict(self.rows)
+
+    def summary(self) -> dict[str, Any]:
+        final = {name: column[-1] for name, column in self.rows.items() if len(column)}
+        return {"seed": self.seed, "final": final, "columns": self.table(), **super().summary()}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Trajectory(Course):
+    """One run. `rows` are evenly spaced; `trace` adds the solver's own steps, so that a chart loses no spike."""
+
+    trace: Table = field(default_factory=dict)
+    event_times: Array = field(default_factory=lambda: np.empty(0))
+    outcome: str = ""
+    picture: Array | None = None  # of a lattice: the index of the state on each site
+
+    def summary(self) -> dict[str, Any]:
+        return {"outcome": self.outcome or None, **super().summary()}

@@ -1,0 +1,1 @@
+"""The sentences that the log shows for each kind of result."""

@@ -1,0 +1,127 @@
+"""Says plainly how far a fit can be trusted."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ztui.inference.diagnostics import LEAST_ESS, MOST_RHAT
+from ztui.inference.least_squares import Optimum
+from ztui.inference.posterior import Posterior
+from ztui.inference.priors import Prior
+from ztui.inference.smc import ISLANDS
+from ztui.model.expressions import evaluate, written
+from ztui.model.text import counted, listed, rounded
+from ztui.results import Array, Fit, Note
+from ztui.scenario.notations import parse_growth_rule
+
+_LIKE_THE_PRIOR = 0.1  # the greatest gap between the two distribution functions
+
+
+def under_way(inverse_temperature: float) -> tuple[Note, ...]:
+    if inverse_temperature < 1:
+        return (Note("Not converged: the draws are still on their way from the priors to the posterior.", "warning"),)
+    return (Note("Sampling the posterior, until independent runs agree."),)
+
+
+def of_sampling(posterior: Posterior, fit: Fit, inverse_temperature: float) -> tuple[Note, ...]:
+    ess = min(each.ess or 0 for each in fit.estimates.values())
+    rhat = max(each.rhat or 1 for each in fit.estimates.values())
+    figures = f"R-hat {rhat:.3f} among {ISLANDS} independent runs, and {ess:,.0f} effective draws"
+    if fit.converged:
+        notes = [Note("Converged.", "outcome"), Note(f"{figures}.")]
+    else:
+        reason = (
+            f"{figures}; it takes {MOST_RHAT} and {LEAST_ESS}"
+            if inverse_temperature == 1
+            else "the posterior was not reached"
+        )
+        notes = [Note(f"Not converged: {reason}. Narrow the priors, free fewer values, or raise draws.", "warning")]
+    for prior, (name, draws) in zip(posterior.priors, fit.draws.items()):
+        shares = np.sort(prior.cdf(draws))
+        if np.abs(shares - np.linspace(0, 1, len(shares))).max() < _LIKE_THE_PRIOR:
+            notes.append(Note(f"The data say almost nothing about {name}: its posterior is its prior.", "warning"))
+        else:
+            notes += [_on_bound(name, bound) for bound in (prior.low, prior.high) if _presses(prior, draws, bound)]
+    return (*notes, *_common(posterior, fit))
+
+
+def _presses(prior: Prior, draws: Array, bound: float) -> bool:
+    """Whether the posterior is still about as dense at the bound as it is in its bulk."""
+    if not np.isfinite(edge := prior.warped(bound)):
+        return False
+    closest, close, far = np.quantile(np.abs(prior.warped(draws) - edge), [0.005, 0.05, 0.95])
+    return bool(closest < 0.2 * close and close < 0.15 * (far - close))
+
+
+def _on_bound(name: str, bound: float) -> Note:
+    return Note(f"{name} presses on its bound, {rounded(bound)}, so the bound shapes the estimate.", "warning")
+
+
+def of_least_squares(posterior: Posterior, fit: Fit, optimum: Optimum) -> tuple[Note, ...]:
+    notes = [Note("Converged.", "outcome")] if fit.converged else []
+    if not optimum.has_settled:
+        notes.append(
+            Note("Not converged: the fit was still improving. Narrow the ranges, or free fewer values.", "warning")
+        )
+    if loose := [name for name, each in fit.estimates.items() if not np.isfinite(each.sd)]:
+        notes.append(Note(f"Not converged: the data do not fix {listed(loose)}. Free fewer values.", "warning"))
+    notes.append(Note(f"{optimum.agreeing} of {optimum.starts} starts reached this fit."))
+    for prior, value in zip(posterior.priors[: len(posterior.names)], optimum.point):
+        bound = prior.low if prior.cdf(value) < 0.5 else prior.high
+        if abs(prior.coordinate(value)) > 4 and abs(value - bound) < 0.1 * fit.estimates[prior.free.name].sd:
+            notes.append(_on_bound(prior.free.name, bound))
+    return (*notes, *_common(posterior, fit))
+
+
+def of_seasons(fits: list[Fit], posterior: Posterior) -> tuple[Note, ...]:
+    notes = [Note(f"Fitted {counted(len(fits), 'season')}.", "outcome")]
+    if doubtful := [fit.season for fit in fits if not fit.converged]:
+        notes.append(Note(f"Not converged: {listed(doubtful)}.", "warning"))
+    warnings: dict[str, list[str]] = {}
+    for fit in fits:
+        for note in fit.notes:
+            if (
+                note.tone == "warning"
+                and not note.text.startswith("Not converged")
+                and note not in posterior.data.notes
+            ):
+                warnings.setdefault(note.text, []).append(fit.season)
+    notes += [Note(f"In {listed(seasons)}: {text}", "warning") for text, seasons in warnings.items()]
+    return (*notes, *(note for note in posterior.data.notes if note.tone == "warning"))
+
+
+def _common(posterior: Posterior, fit: Fit) -> Iterator[Note]:
+    yield Note(f"The best fit misses the {fit.observations:,} values by {rounded(fit.rmse, 3)} (RMS).")
+    # Differences between neighbouring rows gauge the noise, whatever the true curve.
+    roughness = np.sqrt(np.mean(np.diff(posterior.observed) ** 2) / 2) if fit.observations > 4 else np.inf
+    if fit.rmse > max(0.6 * posterior.observed.std(), 1.3 * roughness):
+        yield Note(
+            "The model follows these data poorly. Check the origin and the starting values, or free them.",
+            "warning",
+        )
+    if fit.rejected:
+        yield Note(f"The solver failed at {fit.rejected:,} of {posterior.solves:,} points, which were rejected.")
+    yield from _growth(posterior, fit)
+    yield from posterior.data.notes
+    if posterior.scenario["noise"] in ("poisson", "negbin") and (posterior.observed % 1).any():
+        yield Note("Some values are not whole numbers, though the noise is that of counts.", "warning")
+
+
+def early_growth(t: Array, values: Array) -> float:
+    """The slope of the logarithm, up to the greatest value and without the zeros."""
+    early = (values > 0) & (np.arange(len(t)) <= np.nanargmax(values))
+    return float(np.polyfit(t[early], np.log(values[early]), 1)[0]) if len(np.unique(t[early])) > 2 else np.nan
+
+
+def _growth(posterior: Posterior, fit: Fit) -> Iterator[Note]:
+    scenario, growth = posterior.scenario, fit.growth
+    if growth > 0:
+        unit = scenario.model.time_unit.removesuffix("s") or "unit of time"
+        yield Note(f"Up to their peak the data grow at {rounded(growth, 3)} per {unit}.")
+        if scenario["from_growth"]:
+            name, rule = parse_growth_rule(scenario["from_growth"], scenario.model)
+            best = scenario.with_values({free: fit.estimates[free].best for free in posterior.names}).start()
+            value = evaluate(rule, {"growth": growth} | best)
+            yield Note(f"With the best fit, that gives {name} = {written(rule)} = {rounded(value, 3)}.")

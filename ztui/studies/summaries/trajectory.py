@@ -1,0 +1,108 @@
+"""Tells what happened to the populations in a run."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ztui.analysis.peaks import parabolic_peak
+from ztui.compiler.lowering import program_of
+from ztui.engines.batch import FAILED, MET_CONDITION, Batch
+from ztui.model.expressions import Name, evaluate, reach, written
+from ztui.model.text import listed, rounded
+from ztui.results import Array, Note, Table
+from ztui.scenario.scenario import Scenario
+
+MOST_STATES_TOLD = 6
+
+
+def tell(scenario: Scenario, runs: Batch, trace: Table, outcome: str) -> tuple[Note, ...]:
+    notes = [Note(f"{outcome}.", "outcome")] if outcome else []
+    notes += [Note(text, "warning") for text in (*runs.warnings, *_warnings(scenario, trace))]
+    facts = [*_constants(scenario, runs)]
+    if runs.status[0] == MET_CONDITION:
+        facts.append(f"Ended at t = {scenario.told_time(runs.t[0])}, when {scenario['until']}.")
+    states = list(scenario.model.state_names[:MOST_STATES_TOLD])
+    if runs.status[0] != FAILED:
+        timeline = [*_crossings(scenario, trace, states), *_turns(scenario, trace, states), *_firings(scenario, runs)]
+        facts += [text for _, text in sorted(timeline)]
+        final = listed(f"{scenario.model.label(name)} {rounded(trace[name][-1])}" for name in states)
+        facts.append(f"At the end: {final}.")
+    if scenario.is_random:
+        facts.append(f"Seed {scenario['seed']}.")
+    return (*notes, *map(Note, facts))
+
+
+def _constants(scenario: Scenario, runs: Batch) -> Iterator[str]:
+    """The derived values that do not move with the states, such as a critical size."""
+    model = scenario.model
+    moving = {"t", *model.state_names}
+    names = [name for name in model.derived_names[:50] if not reach(model.definitions, Name(name)) & moving][:4]
+    values = program_of(model, *map(Name, names))(0.0, runs.y[:, 0], runs.parameters[:, 0])
+    if names:
+        yield ", ".join(f"{name} = {rounded(value)}" for name, value in zip(names, values)) + "."
+
+
+def _warnings(scenario: Scenario, trace: Table) -> Iterator[str]:
+    model, start = scenario.model, scenario.start()
+    if scenario["runs"] > 1 and not scenario.is_random:
+        yield f"The {scenario['engine']} engine has no chance in it, so this is one run. For many, choose gillespie."
+    dips = [
+        (_time_of_crossing(trace["t"], trace[state.name], int(negative.argmax())), state.name)
+        for state in model.states
+        if state.low >= 0 and (negative := trace[state.name] < 0).any()
+    ]
+    for time, name in sorted(dips)[:1]:
+        cause = "Lower dt, or check" if scenario["engine"] == "euler" else "Check"
+        when = scenario.told_time(time)
+        yield f"{name} goes below zero at t = {when}. {cause} that what drains it stops when it is empty."
+    for event in scenario.all_events:
+        if event.kind == "when" and not event.at_start and evaluate(event.trigger, start):
+            yield f"'{written(event.trigger)}' holds from the start, so its event waits. at_start = true fires it."
+
+
+def _time_of_crossing(t: Array, values: Array, after: int) -> float:
+    before = max(after - 1, 0)
+    rise = values[after] - values[before]
+    return float(t[before] - values[before] * (t[after] - t[before]) / rise) if rise else float(t[after])
+
+
+def _crossings(scenario: Scenario, trace: Table, states: list[str]) -> Iterator[tuple[float, str]]:
+    """When the largest group at the start is first overtaken by an infected one, or by any if none is marked."""
+    model = scenario.model
+    leader = max(states, key=lambda name: trace[name][0], default="")
+    for name in states:
+        if name != leader and (name in model.infected or leader in model.infected or not model.infected):
+            lead = trace[name] - trace[leader]
+            if (ahead := lead > 0).any():
+                when = _time_of_crossing(trace["t"], lead, int(ahead.argmax()))
+                label = model.label(name)
+                yield when, f"{label} overtake{_s(label)} {model.label(leader)} at t = {scenario.told_time(when)}."
+
+
+def _s(label: str) -> str:
+    """The ending of a verb whose subject is the label: "Zombies peak", but "Z peaks"."""
+    return "s" if len(label) < 4 else ""
+
+
+def _turns(scenario: Scenario, trace: Table, states: list[str]) -> Iterator[tuple[float, str]]:
+    t = trace["t"]
+    for name in states:
+        values, label = trace[name], scenario.model.label(name)
+        top = int(values.argmax())
+        if values[top] - max(values[0], values[-1]) > 1e-3 * abs(values[top]):
+            when, height = parabolic_peak(t, values, top, 1e-2)
+            yield when, f"{label} peak{_s(label)} at {rounded(height)} at t = {scenario.told_time(when)}."
+        if scenario.model.quantities[name].low >= 0 and values[top] >= 2 and values[-1] < 1:
+            when = _time_of_crossing(t, values - 1, int(np.flatnonzero(values >= 1)[-1]) + 1)
+            yield when, f"{label} fall{_s(label)} below one at t = {scenario.told_time(when)}."
+
+
+def _firings(scenario: Scenario, runs: Batch) -> Iterator[tuple[float, str]]:
+    for index, event in enumerate(scenario.all_events):
+        if times := [time for time, fired in runs.fired if fired == index]:
+            name = event.label or f"Event on {listed([name for name, _ in event.assignments] or ['nothing'])}"
+            first, last = scenario.told_time(times[0]), scenario.told_time(times[-1])
+            told = f"at t = {first}" if len(times) == 1 else f"{len(times):,} times, from t = {first} to {last}"
+            yield times[0], f"{name} {told}."
