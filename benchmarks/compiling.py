@@ -17,10 +17,11 @@ FIRST_USES = {
 # Numba shows the code of a kernel only in the process that compiled it.
 ASSEMBLY = """
 import ztui
-from ztui.engines import kernels, native, stepping, system
-model = ztui.sweep("night", x="beta=0:1:9", measure="R").scenario.model
+from ztui.compiler import jit, llvm_backend, lowering
+from ztui.engines.ode import stepping
+scenario = ztui.sweep("night", x="beta=0:1:9", measure="R").scenario
 print(*stepping.advance_lanes.inspect_asm().values(), "=====")
-print(native.native(system.system_of(model, (), "", True).rates, kernels.LANES).assembly())
+print(llvm_backend.native(lowering.system_of(scenario).rates, jit.LANES).assembly())
 """
 
 

@@ -6,7 +6,7 @@ import pytest
 from ztui.io.targets import load
 from ztui.io.toml.document import parse_document
 from ztui.io.toml.scenario_file import read_scenario
-from ztui.studies import run_study
+from ztui.studies.registry import run_study
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 

@@ -16,7 +16,7 @@ from ztui.analysis.statistics import RunningSummary
 from ztui.cli import main
 from ztui.model.errors import InputError
 from ztui.results import Ensemble
-from ztui.studies import run_study
+from ztui.studies.registry import run_study
 
 
 def gillespie(flows, states, more="", **values):

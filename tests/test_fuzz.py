@@ -24,7 +24,7 @@ from ztui.model.parser import parse
 from ztui.results import Waiting
 from ztui.scenario.presets import PRESETS
 from ztui.scenario.settings import SETTINGS
-from ztui.studies import run_study
+from ztui.studies.registry import run_study
 
 NUMBERS = ["0", "1", "-1", "2.5", "1e308", "1e-320", "1e999", "nan", "inf", "9" * 400, "0x10", "1_0", "٣"]
 SIGNS = [

@@ -12,13 +12,12 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from ztui.cli import main
-from ztui.engines.base import drive
 from ztui.engines.launch import launch
 from ztui.engines.ode.lanes import Lanes
 from ztui.engines.ode.stepping import STIFF_STEPS
 from ztui.execution import progress as timer
 from ztui.model.errors import InputError
-from ztui.studies import run_study
+from ztui.studies.registry import run_study
 
 
 def sweep(source, **values):
@@ -65,7 +64,7 @@ def test_each_method_has_its_order(stiff, order):
         scenario = scenario_of(equation("x^2 * cos(t)", 0.5), t_end=1000, tolerance=1e-3)
         engine = launch(scenario, Lanes, np.arange(steps + 1) * 2 / steps, np.arange(1))
         engine.control[STIFF_STEPS] = 100 * stiff
-        for _ in drive(engine):
+        for _ in engine.advance_to():
             pass
         return np.abs(engine.runs.rows[0, :, 0] - 1 / (2 - np.sin(engine.runs.times))).max()
 

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 from ztui.io import targets
 from ztui.model.errors import InputError
 from ztui.scenario.scenario import Resources, Scenario
-from ztui.studies import run_study
+from ztui.studies.registry import run_study
 
 if TYPE_CHECKING:
     from ztui.results import Analysis, Course, Fit, Result, Seasons, Sensitivity, Sweep

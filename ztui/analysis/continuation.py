@@ -39,9 +39,9 @@ def find_thresholds(
         values = np.union1d(values, np.geomspace(max(span.low, 1e-6 * span.high), values[1], _STATIONS // 2))
     crossings: list[tuple[bool, Threshold]] = []
     followed: list[list[_Station]] = []
-    for index in [0] if scenario["at"] else np.linspace(1, len(values) - 1, _SEARCHES).astype(int):
+    for index in [0] if scenario.analyse.at else np.linspace(1, len(values) - 1, _SEARCHES).astype(int):
         y, p = starting_values(scenario, {span.name: values[index : index + 1]}, 1)
-        for point in [None] if scenario["at"] else find_equilibria(field, y[:, 0], p[:, 0]):
+        for point in [None] if scenario.analyse.at else find_equilibria(field, y[:, 0], p[:, 0]):
             yield Waiting()
             if point and any(np.allclose(stations[index].y, point.y, rtol=1e-5, atol=0) for stations in followed):
                 continue

@@ -10,7 +10,6 @@ import numpy as np
 from ztui.analysis.r0 import reproduction_number
 from ztui.analysis.vector_field import given_state, vector_field_of
 from ztui.compiler.lowering import program_of
-from ztui.engines.base import drive
 from ztui.engines.batch import FAILED, row_times, starting_values
 from ztui.engines.diagnosis import failure_of
 from ztui.engines.launch import engine_of, launch, prepare
@@ -19,7 +18,7 @@ from ztui.inference.observations import Observations, observations_of
 from ztui.model.errors import InputError
 from ztui.model.expressions import Expression, Name, names_in, reach, rewrite
 from ztui.results import Array, Waiting
-from ztui.scenario.notations import parse_measure, peaks_in
+from ztui.scenario.notations import Measure, peaks_in
 from ztui.scenario.scenario import Scenario
 
 
@@ -29,16 +28,16 @@ class Measured:
     failure: str = ""  # why one of them did
 
 
-class Measure:
-    def __init__(self, scenario: Scenario, text: str) -> None:
+class MeasureEvaluator:
+    def __init__(self, scenario: Scenario, measure: Measure) -> None:
         model = scenario.model
-        self.scenario, self.expression = scenario, parse_measure(text, model)
+        self.scenario, self.expression = scenario, measure.expression
         self.extras = names_in(self.expression).difference(model.names)
         self.peaks = list(dict.fromkeys(peaks_in(self.expression)))
         self.observations: Observations | None = observations_of(scenario) if "error" in self.extras else None
         changing = model.changing(scenario.events)
         self.needs_runs = bool(self.peaks or self.observations or reach(model.definitions, self.expression) & changing)
-        self.repeats = scenario["runs"] if scenario.is_random and self.needs_runs else 1
+        self.repeats = scenario.run.runs if scenario.is_random and self.needs_runs else 1
         if self.observations:
             if self.peaks:
                 raise InputError("a measure can use error or peaks, but not both.")
@@ -55,8 +54,8 @@ class Measure:
         """The rows that a run must record. The batch ODE engine finds peaks between its own steps, and needs none."""
         if self.observations:
             return self.observations.times
-        needs_rows = self.peaks and self.scenario["engine"] != "ode"
-        return row_times(self.scenario["t_end"], self.scenario["points"]) if needs_rows else np.empty(0)
+        needs_rows = self.peaks and not self.scenario.engine.is_adaptive
+        return row_times(self.scenario.run.t_end, self.scenario.run.points) if needs_rows else np.empty(0)
 
     @property
     def chunk_sizes(self) -> tuple[int, int]:
@@ -75,7 +74,7 @@ class Measure:
         scenario, model = self.scenario, self.scenario.model
         if self.is_eigenvalues:
             y, p = given_state(scenario, varied, len(cells))
-            y = y if scenario["at"] or not model.infected else vector_field_of(model).infection_free(y, p)[0]
+            y = y if scenario.analyse.at or not model.infected else vector_field_of(model).infection_free(y, p)[0]
             return Measured(vector_field_of(model).eigenvalues(y, p))
         totals, failure = np.zeros(len(cells)), ""
         most = self.chunk_sizes[1] * self.repeats if self.repeats < 1000 else 1000
@@ -97,22 +96,22 @@ class Measure:
             extras["R0"] = reproduction_number(model, vector_field_of(model).infection_free(y, p)[0], p)
         if self.needs_runs:
             engine = launch(scenario, engine_of(scenario, batch=True), self.times, numbers, varied)
-            runs, tracked = engine.runs, [peak.arguments[0] for peak in self.peaks]
+            batch, tracked = engine.batch, [peak.arguments[0] for peak in self.peaks]
             engine.track(tracked)
-            for _ in drive(engine):
-                yield runs.progress
+            for _ in engine.advance_to():
+                yield batch.progress
             t, y, p, has_failed, failure = (
-                runs.t,
-                runs.y,
-                runs.parameters,
-                runs.status == FAILED,
-                failure_of(scenario, runs),
+                batch.t,
+                batch.y,
+                batch.parameters,
+                batch.status == FAILED,
+                failure_of(scenario, batch),
             )
             heights, times = engine.peaks(tracked) if tracked else ([], [])
             for index, peak in enumerate(self.peaks):
                 extras[f"#peak{index}"] = heights[index] if peak.function == "peak" else times[index]
             if self.observations:
-                extras["error"] = self.observations.squared_error(runs)
+                extras["error"] = self.observations.squared_error(batch)
 
         named: dict[Expression, Name] = {peak: Name(f"#peak{index}") for index, peak in enumerate(self.peaks)}
         program = program_of(model, rewrite(self.expression, named.get)).with_parameters(*extras)

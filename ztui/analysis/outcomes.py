@@ -10,14 +10,14 @@ from ztui.results import Array
 from ztui.scenario.scenario import Scenario
 
 
-def outcomes_of(scenario: Scenario, runs: Batch) -> Array:
+def outcomes_of(scenario: Scenario, batch: Batch) -> Array:
     """For each run, the index of the first outcome that holds at its end, or -1."""
     model = scenario.model
-    values = program_of(model, *(test for _, test in model.outcomes))(runs.t, runs.y, runs.parameters)
-    holds = np.vstack([np.abs(values) > 0, np.ones(len(runs), bool)])
+    values = program_of(model, *(test for _, test in model.outcomes))(batch.t, batch.y, batch.parameters)
+    holds = np.vstack([np.abs(values) > 0, np.ones(len(batch), bool)])
     return np.where(holds[:-1].any(axis=0), holds.argmax(axis=0), -1)
 
 
-def outcome_of(scenario: Scenario, runs: Batch) -> str:
-    index = outcomes_of(scenario, runs)[0]
+def outcome_of(scenario: Scenario, batch: Batch) -> str:
+    index = outcomes_of(scenario, batch)[0]
     return scenario.model.outcomes[index][0] if index >= 0 else ""

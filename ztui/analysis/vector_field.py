@@ -14,7 +14,6 @@ from ztui.engines.batch import starting_values
 from ztui.model.errors import InputError
 from ztui.model.model import Model
 from ztui.results import Array
-from ztui.scenario.notations import parse_given_state
 from ztui.scenario.scenario import Scenario
 
 MAX_STATES = 250
@@ -158,9 +157,8 @@ def given_state(scenario: Scenario, varied: Mapping[str, Array], count: int) -> 
     """The start, with the states that the setting `at` gives. Each of those sees the ones before it."""
     model = scenario.model
     y, p = starting_values(scenario, varied, count)
-    for text in scenario["at"]:
-        name, value = parse_given_state(text, model)
-        y[model.state_names.index(name)] = program_of(model, value)(0.0, y, p)[0]
+    for given in scenario.analyse.at:
+        y[model.state_names.index(given.name)] = program_of(model, given.expression)(0.0, y, p)[0]
     return y, p
 
 

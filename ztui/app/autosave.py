@@ -29,7 +29,8 @@ from ztui.io.toml.scenario_file import read_scenario
 from ztui.io.toml.writing import scenario_text
 from ztui.model.errors import InputError
 from ztui.results import Array
-from ztui.scenario.scenario import STUDIES, Scenario
+from ztui.scenario.scenario import Scenario
+from ztui.studies.registry import VIEWED_STUDIES
 
 _MOST_BYTES = 200_000_000  # of results; more could not be written in the moment after a hang-up
 
@@ -109,7 +110,7 @@ def _content(desk: Desk) -> bytes:
     for run in list(desk.runs.values()):
         more = dict(arrays)
         result = packed(run.result, more)
-        if run.scenario.study in STUDIES and sum(array.nbytes for array in more.values()) <= _MOST_BYTES:
+        if run.scenario.study in VIEWED_STUDIES and sum(array.nbytes for array in more.values()) <= _MOST_BYTES:
             arrays, runs = more, [*runs, [_stored(run.scenario), result, run.seconds]]
     arrays["desk"] = np.frombuffer(json.dumps(record | {"pins": pins, "runs": runs}).encode(), np.uint8)
     np.savez(content := io.BytesIO(), allow_pickle=False, **arrays)
@@ -132,8 +133,8 @@ def _desk(record: dict[str, Any], arrays: Any) -> Desk:
 
 
 def _stored(scenario: Scenario) -> list[Any]:
-    if scenario["data"]:  # the next launch may be from another folder
-        scenario = scenario.with_settings(data=os.path.abspath(os.path.expanduser(scenario["data"])))
+    if scenario.fit.data:  # the next launch may be from another folder
+        scenario = scenario.with_settings(data=os.path.abspath(os.path.expanduser(scenario.fit.data)))
     return [scenario_text(scenario), scenario.name, scenario.twin, [*map(os.path.abspath, scenario.files)]]
 
 

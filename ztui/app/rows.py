@@ -5,11 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Any
 
 from ztui.app.session import Desk
+from ztui.engines.registry import ENGINES
 from ztui.model.text import exact, rounded
+from ztui.scenario.kinds import Choice, Flag, Range, WholeRange
 from ztui.scenario.scenario import Scenario
-from ztui.scenario.settings import SETTINGS, Choice, Flag, Range, Setting
+from ztui.scenario.settings import SETTINGS, Setting, names_in_table
 
 FINE, STEP, COARSE = 0.1, 1.0, 10.0
 
@@ -89,7 +92,7 @@ class ValueRow:
 
 @dataclass(frozen=True)
 class SettingRow:
-    setting: Setting
+    setting: Setting[Any]
     value: object
     home: object
     label = ""
@@ -109,7 +112,7 @@ class SettingRow:
 
     @property
     def is_text(self) -> bool:
-        return not isinstance(self.setting.kind, Range)
+        return not isinstance(self.setting.kind, Range | WholeRange)
 
     @property
     def shown(self) -> str:
@@ -117,21 +120,25 @@ class SettingRow:
 
     @property
     def editable(self) -> str:
-        return self.setting.written(self.value)
+        return self.setting.kind.written(self.value)
 
     def turn(self, scenario: Scenario, amount: float) -> Scenario:
         kind = self.setting.kind
         if isinstance(kind, Flag):
             return self.enter(scenario, not self.value)
         if isinstance(kind, Choice):
-            options = [each for each in kind.options if each != "agents" or not scenario.model.flows]  # it takes none
+            options = [each for each in kind.options if not self._ignores_flows(each) or not scenario.model.flows]
             index = options.index(str(self.value)) if self.value in options else 0
             return self.enter(scenario, options[(index + (1 if amount > 0 else -1)) % len(options)])
-        if isinstance(kind, Range):
+        if isinstance(kind, Range | WholeRange):
             value, home = (each if isinstance(each, int | float) else 0.0 for each in (self.value, self.home))
-            new = turned(value, amount, home, 1.0 if kind.whole else abs(home) / 1000 or 1e-3)
-            return self.enter(scenario, min(max(round(new) if kind.whole else new, kind.low), kind.high))
+            is_whole = isinstance(kind, WholeRange)
+            new = turned(value, amount, home, 1.0 if is_whole else abs(home) / 1000 or 1e-3)
+            return self.enter(scenario, min(max(round(new) if is_whole else new, kind.low), kind.high))
         return scenario
+
+    def _ignores_flows(self, option: str) -> bool:
+        return self.name == "engine" and ENGINES[option].has_own_rules
 
     def enter(self, scenario: Scenario, raw: object) -> Scenario:
         return scenario.with_settings(**{self.name: raw})
@@ -158,15 +165,15 @@ def rows_of(desk: Desk) -> list[Row | Heading]:
         return [
             SettingRow(SETTINGS[name], scenario[name], desk.opened[name])
             for name in names
-            if scenario["engine"] in SETTINGS[name].engines
+            if scenario.engine.uses(name)
         ]
 
     sections = {
         desk.view.name: settings(desk.view.settings),
         "Parameters": values(model.parameter_names, False),
         "At the start": values(model.state_names, True),
-        "Run": settings(name for name, each in SETTINGS.items() if not each.table),
-        "Drawing": settings(name for name, each in SETTINGS.items() if each.table == "chart"),
+        "Run": settings(names_in_table("")),
+        "Drawing": settings(names_in_table("chart")),
     }
     rows = [row for heading, members in sections.items() if members for row in (Heading(heading), *members)]
     return rows[1:]  # the first heading is the form's title

@@ -47,9 +47,8 @@ class Desk:
         run = self.runs.get(self.view.study)
         if run is None or run.scenario.model != self.scenario.model:
             return run
-        looks = {name: self.scenario.settings[name] for name in COSMETIC if name in self.scenario.settings}
-        settings = {name: value for name, value in run.scenario.settings.items() if name not in COSMETIC}
-        return replace(run, scenario=replace(run.scenario, settings=settings | looks))
+        settings = run.scenario.settings.only(SETTINGS.keys() - COSMETIC) | self.scenario.settings.only(COSMETIC)
+        return replace(run, scenario=replace(run.scenario, settings=settings))
 
     @property
     def holds_work(self) -> bool:
@@ -71,7 +70,9 @@ class Desk:
         """Take a new version of the same file, with those of the user's changes that still apply."""
         values, settings = self.changes()
         self.opened = scenario = replace(scenario, resources=self.scenario.resources)
-        settings["seed"] = self.scenario["seed"] if scenario["seed"] is None else settings.get("seed", scenario["seed"])
+        settings["seed"] = (
+            self.scenario.run.seed if scenario.run.seed is None else settings.get("seed", scenario.run.seed)
+        )
         for name, value in values.items():
             with suppress(InputError):
                 scenario = scenario.with_values({name: value} if name in scenario.model.quantities else {})
@@ -90,7 +91,7 @@ def computes_alike(one: Scenario, other: Scenario) -> bool:
     def essence(scenario: Scenario) -> object:
         settings = [scenario[name] for name in SETTINGS if name not in COSMETIC]
         derived_curves = set(scenario.shown).difference(scenario.model.state_names)
-        swept = {scenario[axis].partition("=")[0].strip() for axis in "xy" if scenario.study == "sweep"}
+        swept = {axis.name for axis in scenario.sweep.axes if scenario.study == "sweep"}
         values = {name: value for name, value in scenario.values.items() if name not in swept}
         return scenario.model, values, scenario.events, scenario.data, scenario.study, settings, derived_curves
 

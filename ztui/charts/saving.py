@@ -39,11 +39,8 @@ def save(
         from ztui.charts.pages import pages_of
 
         if not pages:
-            first, *rest = pages_of(scenario, result) or [Page("")]
-            asked = len(scenario["planes"] if scenario.study == "phase" else scenario["joint"])
-            pages = (
-                [first, *(page for page in rest if page.name == "Posteriors")] if not asked else [first, *rest][:asked]
-            )
+            every = pages_of(scenario, result) or [Page("")]
+            pages = [page for page in every if page.in_figure] or every[:1]
         content: Iterable[bytes] = [figure_bytes(scenario.title, pages, path.suffix)]
     else:
         content = content_of(result, path.suffix.lower() == ".json" or (as_json and path.suffix.lower() != ".csv"))

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
-from ztui.results import Array
+from ztui.results import Array, Table
+
+Backdrop = Sequence[tuple[str, Table]]  # other runs to draw faintly, each with its name
 
 NEUTRAL = -1  # the colour of a series that stands for no state
 
@@ -94,3 +97,4 @@ class Page:
     charts: tuple[Chart, ...] = ()
     text: tuple[str, ...] = ()  # a line that starts with "# " is a heading
     picture: Picture | None = None  # beside the charts
+    in_figure: bool = False  # a saved figure holds the pages so marked, or else the first

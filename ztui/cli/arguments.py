@@ -10,27 +10,13 @@ from ztui.cli import commands
 from ztui.io.preferences import CHOICES
 from ztui.model.errors import unknown
 from ztui.model.text import plain
+from ztui.scenario.kinds import Choice, Flag, ParsedList
 from ztui.scenario.scenario import MAX_JOBS
-from ztui.scenario.settings import SETTINGS, Choice, Flag, Texts
+from ztui.scenario.settings import SECTIONS, SETTINGS
+from ztui.studies.registry import STUDIES
 from ztui.version import __version__
 
 _TARGET = "a preset or built-in model (see 'ztui list'), or a file"
-_GROUPS = {
-    "": "the run",
-    "chart": "the chart",
-    "phase": "a phase portrait",
-    "sweep": "the sweep",
-    "analyse": "the analysis",
-    "fit": "the data and the fit",
-    "table": "reading the data file",
-}
-# The command of each study: its help, and the tables of settings that it takes.
-_STUDIES = {
-    "run": ("run a model, or a preset's own study", ("", "phase", "chart")),
-    "sweep": ("map a measure over one or two parameters", ("sweep", "", "chart")),
-    "analyse": ("find equilibria, stability, R0, thresholds or sensitivities", ("analyse",)),
-    "fit": ("fit a model to data", ("fit", "table")),
-}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -50,15 +36,15 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
         return added
 
     _add_json(command("list", "show the presets and built-in models", commands.list_targets))
-    for name, (help, tables) in _STUDIES.items():
-        study = command(name, help, commands.study)
+    for spec in (spec for spec in STUDIES.values() if spec.help):
+        study = command(spec.command, spec.help, commands.study)
         study.add_argument("target", metavar="TARGET", help=_TARGET)
         _add_set(study)
         _add_output(study)
         _add_look(study)
         # Any preset may be given to any command, so each takes every setting, and lists those of its own study.
-        for table in (*tables, *(table for table in _GROUPS if table not in tables)):
-            _add_settings(study, table, table in tables)
+        for table in dict.fromkeys((*spec.tables, *SECTIONS)):
+            _add_settings(study, table, table in spec.tables)
     data = command("data", "print a table as ztui reads it", commands.show_data)
     data.add_argument("file", metavar="FILE")
     _add_output(data)
@@ -136,7 +122,7 @@ def _add_output(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_settings(parser: argparse.ArgumentParser, table: str, is_listed: bool = True) -> None:
-    group = parser.add_argument_group(_GROUPS[table])
+    group = parser.add_argument_group(SECTIONS[table].heading)
     for name, setting in SETTINGS.items():
         if setting.table == table:
             options: dict[str, Any] = {"metavar": setting.metavar}
@@ -144,7 +130,7 @@ def _add_settings(parser: argparse.ArgumentParser, table: str, is_listed: bool =
                 options = {"action": argparse.BooleanOptionalAction}
             elif isinstance(setting.kind, Choice):
                 options["metavar"] = "|".join(setting.kind.options)
-            elif isinstance(setting.kind, Texts):
+            elif isinstance(setting.kind, ParsedList):
                 options["action"] = "append"
             help = setting.help.replace("%", "%%") if is_listed else argparse.SUPPRESS
             group.add_argument(f"--{name.replace('_', '-')}", help=help, **options)

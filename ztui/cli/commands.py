@@ -19,6 +19,7 @@ from ztui.model.text import plain
 from ztui.scenario.presets import catalogue
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.settings import SETTINGS
+from ztui.studies.registry import STUDIES
 
 
 def list_targets(arguments: Namespace) -> int:
@@ -37,11 +38,7 @@ def study(arguments: Namespace) -> int:
     from ztui.cli.output import check_destination, deliver, drain
 
     scenario = _adjusted(arguments.target, arguments)
-    if arguments.name != "run":
-        is_ranking = arguments.name == "analyse" and (arguments.sensitivity or scenario.study == "sensitivity")
-        scenario = replace(scenario, study="sensitivity" if is_ranking else arguments.name)
-    elif arguments.planes:
-        scenario = replace(scenario, study="phase")
+    scenario = replace(scenario, study=_chosen_study(arguments, scenario.study))
     check_destination(arguments.output, scenario=scenario)
     result = drain(scenario)
     deliver(scenario, result, arguments)
@@ -52,14 +49,14 @@ def show_data(arguments: Namespace) -> int:
     from ztui.cli.output import check_destination, deliver_table
     from ztui.io.tables.reader import read_table, rows_where
 
-    options = Scenario(Model("", ())).with_settings(**_flags(arguments))
+    options = Scenario(Model("", ())).with_settings(**_flags(arguments)).table
     check_destination(arguments.output, [Path(arguments.file)])
     table = read_table(Path(arguments.file), options)
     if fatal := [
         each.problem for each in table.columns if each.problem and (each.is_ambiguous or each.name == table.time)
     ]:
         raise InputError(*fatal)
-    deliver_table(table.rows(rows_where(table, options["where"])).table(), arguments.output, arguments.json)
+    deliver_table(table.rows(rows_where(table, options.where)).table(), arguments.output, arguments.json)
     doubts = [f"{each.problem} The column is printed as text." for each in table.columns if each.problem]
     for line in (*(note.text for note in table.notes), *doubts):
         print(plain(line), file=sys.stderr)
@@ -105,6 +102,15 @@ def open_app(arguments: Namespace) -> int:
         return run_app(scenario, worker, arguments.glyphs, arguments.theme, not arguments.no_mouse)
     finally:
         worker.close()
+
+
+def _chosen_study(arguments: Namespace, own: str) -> str:
+    """The study that a flag picks among the command's; else the target's own, if the command runs that."""
+    studies = [study for study in STUDIES.values() if study.command == arguments.name]
+    for study in studies:
+        if study.chosen_by and getattr(arguments, study.chosen_by):
+            return study.name
+    return own if arguments.name == "run" or STUDIES[own] in studies else studies[0].name
 
 
 def _flags(arguments: Namespace) -> dict[str, object]:

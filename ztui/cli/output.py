@@ -11,7 +11,7 @@ from pathlib import Path
 from time import monotonic
 
 from ztui import api
-from ztui.charts.pages.audit import claim_lines, tally
+from ztui.charts.pages.audit import claim_lines, verdict_counts
 from ztui.charts.saving import FIGURE_SUFFIXES, check_target, content_of, save
 from ztui.io.atomic import write_files
 from ztui.io.export import check_place, csv_chunks, json_text, replaced_files
@@ -19,6 +19,7 @@ from ztui.model.errors import InputError
 from ztui.model.text import duration, listed, plain
 from ztui.results import Audit, Result, Table, Waiting
 from ztui.scenario.scenario import Scenario
+from ztui.studies.registry import STUDIES
 
 _QUIET_SECONDS = 1.0
 _SECONDS_BETWEEN_LOG_LINES = 10.0
@@ -83,7 +84,7 @@ def deliver(scenario: Scenario, result: Result, arguments: Namespace) -> None:
     else:
         sys.stdout.buffer.writelines(content_of(result, as_json))
     for note in result.notes:
-        if is_drawn or to_file or note.tone == "warning" or scenario.study == "analyse":  # its CSV has no room for R0
+        if is_drawn or to_file or note.tone == "warning" or STUDIES[scenario.study].prints_notes:
             print(plain(note.text), file=sys.stdout if is_drawn else sys.stderr)
     if result.failure:
         print(f"ztui: {plain(result.failure)}", file=sys.stderr)
@@ -106,7 +107,7 @@ def deliver_audit(audit: Result, arguments: Namespace) -> None:
         for line, claim in zip(lines, audit.claims):
             reason = textwrap.wrap(plain(claim.reason), max(width - 12, 20)) if claim.verdict != "holds" else []
             print(line, *reason, sep="\n" + " " * 12)
-        print(tally(audit.claims))
+        print(verdict_counts(audit.claims))
 
 
 def deliver_bytes(content: Iterable[bytes], output: str | None) -> None:

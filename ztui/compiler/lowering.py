@@ -2,7 +2,7 @@
 
 A solver must not step across a jump in a rate. So each comparison in a rate becomes a *mode*: a hidden parameter that
 stays fixed while the solver runs. A mode that compares t with a constant changes at a *break*, a time known ahead.
-The others are *watched*: the engine stops where one would change, and the agenda then sets it anew.
+The others are *watched*: the engine stops where one would change, and the event schedule then sets it anew.
 """
 
 from __future__ import annotations
@@ -29,7 +29,7 @@ from ztui.model.expressions import (
 )
 from ztui.model.functions import COMPARISONS
 from ztui.model.model import Event, Model
-from ztui.model.parser import parse
+from ztui.scenario.scenario import Scenario
 
 _STEPS = (*COMPARISONS, "floor", "ceil")
 
@@ -40,7 +40,7 @@ def program_of(model: Model, *outputs: Expression) -> Program:
 
 
 class System:
-    def __init__(self, model: Model, events: tuple[Event, ...], until: str, smooth: bool) -> None:
+    def __init__(self, model: Model, events: tuple[Event, ...], until: Expression | None, smooth: bool) -> None:
         """With `smooth`, every jump becomes a mode; otherwise only those at breaks do."""
         self.model, self.events, self.until, self.is_smooth = model, events, until, smooth
         self._modes: dict[Expression, Name] = {}
@@ -51,7 +51,7 @@ class System:
                     dependents.add(name)
 
         conditions = [event.trigger if event.kind == "when" else ZERO for event in events]
-        conditions.append(parse(until, model.names) if until else ZERO)
+        conditions.append(until or ZERO)
         rates = [*(flow.rate for flow in model.flows), *(equation for _, equation in model.equations)]
         used = needed(model.definitions, *rates, *conditions)
         clocked, rates = self._lock(self._is_break, used, rates)
@@ -123,4 +123,12 @@ class System:
         return found
 
 
-system_of = lru_cache(maxsize=16)(System)
+_cached_system = lru_cache(maxsize=16)(System)
+
+
+def system_of(scenario: Scenario) -> System:
+    """The scenario's model, events and end condition, lowered for its engine."""
+    until = scenario.run.until
+    return _cached_system(
+        scenario.model, scenario.all_events, until.expression if until else None, scenario.engine.is_adaptive
+    )

@@ -1,66 +1,117 @@
-"""What an engine must do, and the loop that drives it."""
+"""What an engine must do, and the one loop that advances any of them."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ztui.compiler.lowering import program_of
-from ztui.engines.batch import Batch
+from ztui.engines.batch import RUNNING, Batch
 from ztui.engines.events import EventSchedule
 from ztui.model.expressions import Expression
 from ztui.results import Array
 from ztui.scenario.scenario import Scenario
 
 
+@dataclass(frozen=True, eq=False)
+class State:
+    """All that is needed to go on with a batch's runs. The last axis of each array counts the runs."""
+
+    t: Array
+    y: Array  # [state, run]
+    parameters: Array  # [parameter, run], as events have left them
+    status: Array
+    timing: Array  # [event, run]: its `at` or `every`
+    firings: Array  # [event, run]: how often it has fired
+    was_true: Array  # [event, run]: whether its condition held
+    individuals: Array  # [individual, run]: the index of its state, where the engine tells individuals apart
+
+    def take(self, runs: Array) -> State:
+        """The runs with these indices, which may repeat, as in resampling."""
+        return State(**{name: array[..., runs] for name, array in vars(self).items()})
+
+
 class Engine(ABC):
-    """Advances `runs`. `numbers` pick the runs' random streams."""
+    """Advances a batch of runs. `numbers` has one integer for each run, which picks its random stream."""
 
-    runs: Batch
-
-    @abstractmethod
-    def __init__(self, runs: Batch, scenario: Scenario, numbers: Array) -> None: ...
+    batch: Batch
 
     @abstractmethod
-    def advance(self) -> None:
-        """Do a short spell of work on the running runs; see `Batch`."""
+    def __init__(self, batch: Batch, scenario: Scenario, numbers: Array) -> None: ...
 
-    @classmethod  # noqa: B027  (most engines run any scenario)
+    @abstractmethod
+    def time_slice(self) -> None:
+        """Work on the running runs for some hundredths of a second, as `Batch` describes."""
+
+    @classmethod  # noqa: B027
     def check(cls, scenario: Scenario) -> None:
-        """Raise InputError if the engine cannot run the scenario."""
+        """Raise InputError for a limit of this method that no declared capability covers."""
 
     @classmethod
     def kernels(cls) -> tuple[Any, ...]:
+        """The Numba functions that it calls, so that a wait for the compiler can be announced."""
         return ()
 
     @classmethod
     def bytes_per_run(cls, scenario: Scenario) -> int:
         return 8 * (len(scenario.model.states) + len(scenario.model.parameters))
 
+    @cached_property
+    def schedule(self) -> EventSchedule:
+        return EventSchedule(self.batch)
+
+    def advance_to(self, t: float = np.inf) -> Iterator[None]:
+        """Take every run to time `t`, or to its end if that is sooner, and fire the events due by then.
+
+        It yields after each time slice, so that the caller can draw the runs or stop. A later call goes on from there.
+        """
+        batch = self.batch
+        batch.horizon = min(t, batch.end)
+        while True:
+            self.schedule.update(np.flatnonzero(batch.status == RUNNING))
+            if not batch.running.size:
+                break
+            with np.errstate(all="ignore"):
+                self.time_slice()
+            yield
+        batch.pad_rows()
+
+    def state(self) -> State:
+        """A copy of where the runs stand."""
+        batch, schedule = self.batch, self.schedule
+        return State(
+            t=batch.t.copy(),
+            y=batch.y.copy(),
+            parameters=batch.parameters.copy(),
+            status=batch.status.copy(),
+            timing=schedule.timing.copy(),
+            firings=schedule.firings.copy(),
+            was_true=schedule.was_true.copy(),
+            individuals=self.individuals(),
+        )
+
+    def restart(self, state: State) -> None:
+        """Put the runs at a state from this engine or another of its kind. Each run keeps its own random stream."""
+        self.schedule.restart(state.timing, state.firings, state.was_true)
+        self.batch.restart(state.t, state.y, state.parameters, state.status)
+
+    def individuals(self) -> Array:
+        """A copy of each individual's state, as [individual, run]. It is empty where only their counts are kept."""
+        return np.empty((0, len(self.batch)), np.uint8)
+
     def track(self, expressions: Sequence[Expression]) -> None:  # noqa: B027
         """Be told, before the runs start, what `peaks` will be asked for."""
 
     def peaks(self, expressions: Sequence[Expression]) -> Array:
-        """The greatest value of each expression in each run, and its time. Here they are read off the rows."""
-        values = self.runs.evaluate_rows(program_of(self.runs.system.model, *expressions))
-        return np.array([values.max(axis=2), np.minimum(self.runs.times[values.argmax(axis=2)], self.runs.t)])
+        """The greatest value of each expression and its time, as [2, expression, run], here read off the rows."""
+        values = self.batch.evaluate_rows(program_of(self.batch.system.model, *expressions))
+        return np.array([values.max(axis=2), np.minimum(self.batch.times[values.argmax(axis=2)], self.batch.t)])
 
     def picture(self) -> Array | None:
-        """The state on each site, if the first run has a place for each individual."""
+        """The first run as a square of state indices, for an engine that declares `has_picture`."""
         return None
-
-
-def drive(engine: Engine) -> Iterator[None]:
-    """Take the runs to their end, yielding often enough that the caller can draw them or stop."""
-    runs = engine.runs
-    agenda = EventSchedule(runs)
-    while (running := runs.running).size:
-        agenda.settle(running)
-        if runs.running.size:
-            with np.errstate(all="ignore"):
-                engine.advance()
-            yield
-    runs.pad_rows()

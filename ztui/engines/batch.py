@@ -60,6 +60,7 @@ class Batch:
         count = y.shape[1]
         self.system, self.times, self.end = system, times, end
         self.given, self.counts_individuals = given, counts_individuals  # `given` names the values that the user set
+        self.horizon = end  # the time that the runs are being taken to
         self.t = np.zeros(count)
         self.y = np.array(y, order="C")
         self.p = np.zeros((len(system.parameters), count))
@@ -90,7 +91,8 @@ class Batch:
 
     @property
     def running(self) -> Array:
-        return np.flatnonzero(self.status == RUNNING)
+        """The indices of the runs that have yet to reach the horizon."""
+        return np.flatnonzero((self.status == RUNNING) & (self.t < self.horizon))
 
     @property
     def parameters(self) -> Array:
@@ -100,6 +102,14 @@ class Batch:
     @property
     def progress(self) -> float:
         return float(np.where(self.status == RUNNING, self.t / self.end, 1.0).mean()) if self.end else 1.0
+
+    def restart(self, t: Array, y: Array, parameters: Array, status: Array) -> None:
+        """Put the runs at this state, and forget their past: the rows before `t` are NaN."""
+        self.t[:], self.stop[:], self.y[:], self.parameters[:] = t, t, y, parameters
+        self.status[:] = np.where(status == FINISHED, RUNNING, status)
+        self.held[:] = False
+        self.rows[:], self.filled[:] = np.nan, np.searchsorted(self.times, t)
+        self._first_p, self._changes = np.array(parameters), []
 
     def fail(self, which: Array | int, reason: str) -> None:
         if np.size(which):
@@ -120,6 +130,7 @@ class Batch:
         last = np.where(self.status == FAILED, np.nan, self.y).T
         first = int(self.filled.min())
         remaining = np.arange(first, len(self.times)) >= self.filled[:, None]
+        remaining &= (self.status != RUNNING)[:, None]
         np.copyto(self.rows[:, first:], last[:, None, :], where=remaining[:, :, None])
 
     def evaluate_rows(self, program: Program, count: int | None = None) -> Array:

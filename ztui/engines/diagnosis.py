@@ -10,15 +10,15 @@ from ztui.model.text import rounded, shorten
 from ztui.scenario.scenario import Scenario
 
 
-def breakdown(runs: Batch, run: int) -> str:
-    model = runs.system.model
-    t, y, p = runs.t[run], runs.y[:, run], runs.p[:, run]
-    slopes = runs.system.rates(t, y, p)
+def breakdown(batch: Batch, run: int) -> str:
+    model = batch.system.model
+    t, y, p = batch.t[run], batch.y[:, run], batch.p[:, run]
+    slopes = batch.system.rates(t, y, p)
     if not np.isfinite(slopes).all() and np.abs(y).max() < 1e100:
         name = model.state_names[int(np.argmin(np.isfinite(slopes)))]
         rates = [
             flow.rate
-            for flow, rate in zip(model.flows, runs.system.flow_rates(t, y, p))
+            for flow, rate in zip(model.flows, batch.system.flow_rates(t, y, p))
             if name in flow.change and not np.isfinite(rate)
         ]
         rate = shorten(written(rates[0] if rates else dict(model.equations).get(name, model.rates_of_change[0])), 80)
@@ -34,5 +34,5 @@ def breakdown(runs: Batch, run: int) -> str:
     return f"{name} changes too fast to follow. Check its rates for a value far out of scale, or shorten the span"
 
 
-def failure_of(scenario: Scenario, runs: Batch) -> str:
-    return runs.failure and f"The run failed at t = {scenario.told_time(runs.failure_time)}: {runs.failure}."
+def failure_of(scenario: Scenario, batch: Batch) -> str:
+    return batch.failure and f"The run failed at t = {scenario.told_time(batch.failure_time)}: {batch.failure}."

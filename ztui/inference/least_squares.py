@@ -60,7 +60,7 @@ def minimise(
     """The noise scales weigh the residuals and depend on them, so the two are found in turn."""
     scales = first_scales(posterior) if scales is None else scales
     ends = starts
-    for _ in range(4 if len(scales) > 1 or posterior.scenario["noise"] == "negbin" else 1):
+    for _ in range(4 if len(scales) > 1 or posterior.scenario.fit.noise == "negbin" else 1):
         ends, costs, has_settled = yield from descend(partial(misses_at, posterior, scales, 1e-9), ends, iterations)
         if not np.isfinite(costs).any():
             return None

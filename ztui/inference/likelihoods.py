@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import gammaln, xlogy
 
 from ztui.results import Array
-from ztui.scenario.notations import Free
+from ztui.scenario.notations import Prior
 
 _LEAST_MEAN = 1e-12  # a count's mean cannot be zero
 _LEAST_DISPERSION = 1e-9  # below it the negative binomial is Poisson's, and its gamma functions cancel to noise
@@ -19,7 +19,7 @@ _LEAST_DISPERSION = 1e-9  # below it the negative binomial is Poisson's, and its
 class Noise:
     log_likelihood: Callable[[Array, Array, Array], Array]  # up to a constant, for each run
     residuals: Callable[[Array, Array, Array], Array]  # whose squares sum to the deviance
-    default_prior: Callable[[str, Array], Free] | None  # of its scale, given the name and the data
+    default_prior: Callable[[str, Array], Prior] | None  # of its scale, given the name and the data
     allows: Callable[[Array], Array] = np.isfinite
     demand: str = ""
 
@@ -59,9 +59,9 @@ def _negbin_residuals(observed: Array, predicted: Array, dispersion: Array) -> A
     return np.sign(mean - observed) * np.sqrt(2 * np.abs(deviance))
 
 
-def _jeffreys(name: str, size: float) -> Free:
+def _jeffreys(name: str, size: float) -> Prior:
     """A density of 1/sd, over a range wide enough not to matter."""
-    return Free(name, "loguniform", (1e-6 * size, 100 * size))
+    return Prior(name, "loguniform", (1e-6 * size, 100 * size))
 
 
 _COUNTS = "a count cannot be negative. Mend it, leave it blank, or use --noise normal."
@@ -78,7 +78,7 @@ NOISES = {
     "negbin": Noise(
         _negbin,
         _negbin_residuals,
-        lambda name, data: Free(name, "exponential", (1.0,)),
+        lambda name, data: Prior(name, "exponential", (1.0,)),
         lambda data: data >= 0,
         _COUNTS,
     ),

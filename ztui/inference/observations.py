@@ -17,7 +17,7 @@ from ztui.model.expressions import Name
 from ztui.model.parser import parse_number
 from ztui.model.text import counted, shorten
 from ztui.results import Array, Note
-from ztui.scenario.notations import Observation, parse_observed, parse_window
+from ztui.scenario.notations import Observation
 from ztui.scenario.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -56,21 +56,21 @@ class Observations:
     def spanned(self, scenario: Scenario) -> Scenario:
         return scenario.with_settings(t_end=self.t[-1], until="")
 
-    def curves(self, runs: Batch) -> Array:
+    def curves(self, batch: Batch) -> Array:
         """The observed names at the runs' rows, as [series, run, row]."""
-        return runs.evaluate_rows(program_of(runs.system.model, *(Name(each.name) for each in self.series)))
+        return batch.evaluate_rows(program_of(batch.system.model, *(Name(each.name) for each in self.series)))
 
-    def predicted(self, runs: Batch) -> Array:
+    def predicted(self, batch: Batch) -> Array:
         """What runs with rows at `times` predict for the known values, as [run, value]."""
         rows = np.searchsorted(self.times, self.t)
         parts = [
             curve[:, rows[known]] - curve[:, rows[known] - 1] if each.is_change else curve[:, rows[known]]
-            for each, curve, known in zip(self.series, self.curves(runs), self.is_known)
+            for each, curve, known in zip(self.series, self.curves(batch), self.is_known)
         ]
         return parts[0] if len(parts) == 1 else np.hstack(parts)
 
-    def squared_error(self, runs: Batch) -> Array:
-        return ((self.predicted(runs) - self.values[self.is_known]) ** 2).sum(axis=1)
+    def squared_error(self, batch: Batch) -> Array:
+        return ((self.predicted(batch) - self.values[self.is_known]) ** 2).sum(axis=1)
 
     def refuse(self, is_wrong: Array, reason: str) -> None:
         for series, row in np.argwhere(is_wrong)[:1]:
@@ -85,18 +85,18 @@ def observations_of(scenario: Scenario) -> Observations:
 
 def seasons_of(scenario: Scenario) -> list[Observations]:
     """The data in each season, each with its own t = 0. Without the setting `seasons` there is one."""
-    whole, clock = _from_file(scenario) if scenario["data"] else _from_scenario(scenario)
+    whole, clock = _from_file(scenario) if scenario.fit.data else _from_scenario(scenario)
     chosen = np.ones(len(whole.t), bool)
-    if scenario["window"]:
-        first, last = (clock.read(end, "window") if end else None for end in parse_window(scenario["window"]))
+    if window := scenario.fit.window:
+        first, last = (clock.read(end, "window") if end else None for end in (window.first, window.last))
         last = last + 86399 if last is not None and clock.is_date and not last % 86400 else last  # all of that day
         chosen = (whole.t >= (-np.inf if first is None else first)) & (whole.t <= (np.inf if last is None else last))
         if not chosen.any():
             span = f"{clock.told(whole.t[0])} to {clock.told(whole.t[-1])}"
-            raise InputError(f"the window {scenario['window']} holds no rows. The data run from {span}.")
-    if not scenario["seasons"]:
-        default = whole.t[chosen][0] if scenario["data"] else 0.0
-        origin = clock.read(scenario["origin"], "origin") if scenario["origin"] else default
+            raise InputError(f"the window {window} holds no rows. The data run from {span}.")
+    if not scenario.fit.seasons:
+        default = whole.t[chosen][0] if scenario.fit.data else 0.0
+        origin = clock.read(scenario.fit.origin, "origin") if scenario.fit.origin else default
         return [_part(whole, chosen, origin, clock)]
     seasons = [
         replace(
@@ -104,7 +104,7 @@ def seasons_of(scenario: Scenario) -> list[Observations]:
             label=label,
             offset=(whole.t[rows][0] - whole.t[chosen][0]) / clock.unit,
         )
-        for label, rows in clock.seasons(whole.t, chosen & whole.is_known.any(axis=0), scenario["seasons"])
+        for label, rows in clock.seasons(whole.t, chosen & whole.is_known.any(axis=0), scenario.fit.seasons)
     ]
     if not seasons:
         raise InputError("no season has two or more rows with values. Check the setting seasons.")
@@ -191,11 +191,10 @@ def _from_file(scenario: Scenario) -> tuple[Observations, _Clock]:
     from ztui.io.tables.reader import read_table, rows_where
 
     model = scenario.model
-    table = read_table(Path(scenario["data"]).expanduser(), scenario)
+    table = read_table(Path(scenario.fit.data).expanduser(), scenario.table)
     time = table.column(table.time)
-    series = [parse_observed(text, model) for text in scenario["observe"]]
     curves = {name.casefold(): name for name in (*model.state_names, *model.derived_names)}
-    series = series or [
+    series = list(scenario.fit.observe) or [
         Observation(each.name if each.name in model.names else curves[each.name.casefold()], each.name)
         for each in table.columns
         if each.name.casefold() in curves and each is not time
@@ -203,7 +202,7 @@ def _from_file(scenario: Scenario) -> tuple[Observations, _Clock]:
     if not series:
         there = shorten(", ".join(each.name for each in table.columns), 1500)
         raise InputError(f"say what was observed, with --observe {model.cases[0]}=COLUMN. The columns are: {there}.")
-    rows = np.flatnonzero(rows_where(table, scenario["where"]))
+    rows = np.flatnonzero(rows_where(table, scenario.table.where))
     rows = rows[np.argsort(time.values[rows], kind="stable")]
     values = np.array([_numbers(table.column(each.column), table)[rows] for each in series])
     unit, notes = _SECONDS.get(model.time_unit.lower().removesuffix("s")), table.notes

@@ -11,17 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from ztui.engines.base import drive
 from ztui.engines.batch import Batch
 from ztui.engines.launch import engine_of, launch
 from ztui.execution.limits import runs_per_chunk
 from ztui.execution.pool import spread
 from ztui.inference.likelihoods import NOISES
 from ztui.inference.observations import Observations
-from ztui.inference.priors import Prior
+from ztui.inference.priors import TruncatedPrior
 from ztui.model.errors import InputError, unknown
 from ztui.results import Array, Waiting
-from ztui.scenario.notations import parse_free
 from ztui.scenario.scenario import Resources, Scenario
 
 MAX_FREE = 40
@@ -34,7 +32,7 @@ class Posterior:
     def __init__(self, scenario: Scenario, data: Observations) -> None:
         model = scenario.model
         self.scenario = replace(data.spanned(scenario), resources=Resources(scenario.resources.jobs))
-        self.data, self.noise = data, NOISES[scenario["noise"]]
+        self.data, self.noise = data, NOISES[scenario.fit.noise]
         data.refuse(data.is_known & ~self.noise.allows(data.values), self.noise.demand)
         self.observed = data.values[data.is_known]
         edges = np.cumsum([0, *data.is_known.sum(axis=1)])
@@ -43,19 +41,21 @@ class Posterior:
             if stretch.start == stretch.stop:
                 raise InputError(f"the column '{each.column}' has no values in the rows chosen.")
 
-        chosen = {free.name: free for free in (parse_free(text, model) for text in scenario["free"])}
+        chosen = {free.name: free for free in scenario.fit.free}
         self.names = [name for name in chosen if name in model.quantities]  # the noise scales follow these
         if not 0 < len(self.names) <= MAX_FREE:
             example = f"--free '{(*model.parameter_names, *model.state_names)[0]}=uniform(0,1)'"
             raise InputError(f"name from 1 to {MAX_FREE} values to fit, each with its prior, as in {example}.")
-        self.priors = [Prior.within(chosen[n], model.quantities[n].low, model.quantities[n].high) for n in self.names]
+        self.priors = [
+            TruncatedPrior.within(chosen[n], model.quantities[n].low, model.quantities[n].high) for n in self.names
+        ]
         scales = [each.noise_name(data.series) for each in data.series] if self.noise.default_prior else []
         for name in chosen.keys() - {*self.names, *scales}:
             raise InputError(unknown("noise scale", name, scales))
         for name, stretch in zip(scales, self.stretches):
             assert self.noise.default_prior
             free = chosen.get(name) or self.noise.default_prior(name, self.observed[stretch])
-            self.priors.append(Prior.within(free, 0, math.inf))
+            self.priors.append(TruncatedPrior.within(free, 0, math.inf))
         self.solves = self.failures = 0
 
     @property
@@ -95,20 +95,20 @@ class Posterior:
     ) -> Generator[float, None, Array]:
         varied = dict(zip(self.names, points[start:stop].T))
         engine = launch(scenario, engine_of(scenario, batch=True), times, np.arange(start, stop), varied)
-        for _ in drive(engine):
+        for _ in engine.advance_to():
             yield 0.0
         with np.errstate(all="ignore"):
-            return read(engine.runs, points[start:stop])
+            return read(engine.batch, points[start:stop])
 
     def predictions(self, points: Array, tolerance: float = 1e-9) -> Work:
-        return self.solved(points, lambda runs, _: self.data.predicted(runs), self.data.times, tolerance)
+        return self.solved(points, lambda batch, _: self.data.predicted(batch), self.data.times, tolerance)
 
     def log_likelihood(self, points: Array, tolerance: float) -> Work:
         """A point that breaks the solver has no likelihood, and is counted."""
 
-        def read(runs: Batch, points: Array) -> Array:
+        def read(batch: Batch, points: Array) -> Array:
             scales = points[:, len(self.names) :]
-            return np.sum(self._by_series(self.noise.log_likelihood, self.data.predicted(runs), scales), axis=0)
+            return np.sum(self._by_series(self.noise.log_likelihood, self.data.predicted(batch), scales), axis=0)
 
         values = yield from self.solved(points, read, self.data.times, tolerance)
         self.solves, self.failures = self.solves + len(values), self.failures + int(np.isnan(values).sum())

@@ -12,7 +12,7 @@ from scipy.special import expit, logit, ndtr, ndtri
 
 from ztui.model.errors import InputError
 from ztui.results import Array
-from ztui.scenario.notations import Free
+from ztui.scenario.notations import Prior
 
 # How much wider than the prior the search starts. A uniform prior gives a rate a hundred times below its range almost
 # no starting points, though a narrow mode there may hold much of the posterior.
@@ -20,15 +20,15 @@ _WIDENING = 1.8
 
 
 @dataclass(frozen=True)
-class Prior:
+class TruncatedPrior:
     """Each family is uniform, normal or exponential in the value or in its logarithm, which is called u here."""
 
-    free: Free
+    free: Prior
     low: float
     high: float
 
     @classmethod
-    def within(cls, free: Free, low: float, high: float) -> Prior:
+    def within(cls, free: Prior, low: float, high: float) -> TruncatedPrior:
         support = (
             free.arguments
             if free.family.endswith("uniform")
@@ -37,7 +37,8 @@ class Prior:
         prior = cls(free, max(low, support[0]), min(high, support[1]))
         if not (prior.low < prior.high and prior._mass[1] - prior._mass[0] > 1e-12):
             raise InputError(
-                f"the prior {free} leaves nothing in the allowed range of {free.name}, {low:g} to {high:g}."
+                f"the prior {free.distribution} leaves nothing in the allowed range of {free.name}, "
+                f"{low:g} to {high:g}."
             )
         return prior
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ztui.inference.mixture import Mixture
-from ztui.inference.priors import Prior
+from ztui.inference.priors import TruncatedPrior
 from ztui.results import Array
 
 _CLOUD_SHARE = 0.06
@@ -17,18 +17,18 @@ class Proposal:
     """A mixture shaped to the points, and now and then the starting cloud, so that no mode is ever out of reach."""
 
     def __init__(
-        self, priors: Sequence[Prior], points: Array, parts: int, cloud: Mixture, random: np.random.Generator
+        self, priors: Sequence[TruncatedPrior], points: Array, parts: int, cloud: Mixture, random: np.random.Generator
     ) -> None:
         self.priors, self.cloud, self.random = priors, cloud, random
         self.straight_points = self.straightened(points)[0]
         self.mixture = Mixture.fitted(self.straight_points, parts, random)
 
     def straightened(self, z: Array) -> tuple[Array, Array]:
-        columns, slopes = zip(*map(Prior.straightened, self.priors, z.T))
+        columns, slopes = zip(*map(TruncatedPrior.straightened, self.priors, z.T))
         return np.column_stack(columns), np.sum(slopes, axis=0)
 
     def _bent(self, straight: Array) -> Array:
-        return np.column_stack([*map(Prior.bent, self.priors, straight.T)])
+        return np.column_stack([*map(TruncatedPrior.bent, self.priors, straight.T)])
 
     def draw(self, count: int) -> Array:
         """A point outside the priors has NaN in it."""

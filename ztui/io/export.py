@@ -44,9 +44,9 @@ def check_place(path: Path, inputs: Iterable[Path]) -> None:
 def save_with_scenario(path: Path, content: Iterable[bytes], scenario: Scenario) -> list[Path]:
     contents = {path: content}
     if not is_special(path):
-        if scenario["data"]:  # a scenario's paths are relative to itself
+        if scenario.fit.data:  # a scenario's paths are relative to itself
             folder = os.path.realpath(path.parent)
-            scenario = scenario.with_settings(data=os.path.relpath(os.path.expanduser(scenario["data"]), folder))
+            scenario = scenario.with_settings(data=os.path.relpath(os.path.expanduser(scenario.fit.data), folder))
         contents[companion_path(path)] = [scenario_text(scenario).encode()]
     write_files(contents)
     return list(contents)

@@ -1,28 +1,46 @@
-"""The small notations in which a study is asked for: ranges, measures, given states, observed series, priors."""
+"""The small notations in which a study is asked for, as frozen values: axes, measures, observations, priors."""
 
 from __future__ import annotations
 
 import re
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Self
 
 from ztui.model.errors import InputError, unknown
-from ztui.model.expressions import Call, Expression, Name, names_in, walk
+from ztui.model.expressions import Call, Expression, Name, names_in, walk, written
 from ztui.model.functions import FUNCTIONS
 from ztui.model.model import Model
 from ztui.model.parser import parse, parse_number
+from ztui.model.text import exact
 
 MAX_CELLS = 4_000_000
 PEAKS = ("peak", "peak_time")
 
 
 @dataclass(frozen=True)
-class ParameterRange:
-    name: str
-    low: float
-    high: float
-    count: int = 0
-    log: bool = False
+class Notation(ABC):
+    """A value that prints as text which `read` takes back: the user's own text, if it was read from one."""
+
+    _text: str = field(default="", init=False, compare=False, repr=False)
+
+    @classmethod
+    def read(cls, text: str, model: Model) -> Self:
+        """Raises InputError if the text is malformed, or does not suit the model."""
+        value = cls._parse(text, model)
+        object.__setattr__(value, "_text", text)
+        return value
+
+    def __str__(self) -> str:
+        return self._text or self._written()
+
+    @classmethod
+    @abstractmethod
+    def _parse(cls, text: str, model: Model) -> Self: ...
+
+    @abstractmethod
+    def _written(self) -> str: ...
 
 
 def split_assignment(text: str, pattern: str) -> tuple[str, str]:
@@ -38,85 +56,213 @@ def quantity_name(name: str, model: Model) -> str:
     return name
 
 
+def state_name(name: str, model: Model) -> str:
+    if name not in model.state_names:
+        raise InputError(unknown("state", name, model.state_names))
+    return name
+
+
 def curve_name(name: str, model: Model) -> str:
     if name not in (curves := (*model.state_names, *model.derived_names)):
         raise InputError(unknown("state or derived value", name, curves))
     return name
 
 
-def parse_span(text: str, model: Model) -> ParameterRange:
+def any_name(name: str, model: Model) -> str:
+    if name not in model.names:
+        raise InputError(unknown("name", name, model.names))
+    return name
+
+
+@dataclass(frozen=True)
+class ParameterRange(Notation):
     """NAME=FROM:TO"""
-    name, bounds = split_assignment(text, "NAME=FROM:TO")
-    if bounds.count(":") != 1:
-        raise InputError(f"write NAME=FROM:TO, not '{text}'.")
-    low, high = map(parse_number, bounds.split(":"))
-    if not low < high:
-        raise InputError(f"the range {bounds} is empty. FROM must be below TO.")
-    for value in (low, high):
-        model.quantities[quantity_name(name, model)].check(value)
-    return ParameterRange(name, low, high)
+
+    name: str
+    low: float
+    high: float
+
+    @classmethod
+    def _parse(cls, text: str, model: Model) -> Self:
+        name, bounds = split_assignment(text, "NAME=FROM:TO")
+        if bounds.count(":") != 1:
+            raise InputError(f"write NAME=FROM:TO, not '{text}'.")
+        low, high = map(parse_number, bounds.split(":"))
+        if not low < high:
+            raise InputError(f"the range {bounds} is empty. FROM must be below TO.")
+        for value in (low, high):
+            model.quantities[quantity_name(name, model)].check(value)
+        return cls(name, low, high)
+
+    def _written(self) -> str:
+        return f"{self.name}={exact(self.low)}:{exact(self.high)}"
 
 
-def parse_axis(text: str, model: Model) -> ParameterRange:
+@dataclass(frozen=True)
+class SweepAxis(Notation):
     """NAME=FROM:TO:COUNT, with :log after it for even steps in the logarithm."""
-    head = re.sub(r":\s*log\s*$", "", text)
-    if head.count(":") != 2:
-        raise InputError(f"write NAME=FROM:TO:COUNT, or NAME=FROM:TO:COUNT:log, not '{text}'.")
-    span, count = parse_span(head.rpartition(":")[0], model), parse_number(head.rpartition(":")[2])
-    if not (count.is_integer() and 2 <= count <= MAX_CELLS):
-        raise InputError(f"COUNT must be a whole number from 2 to {MAX_CELLS:,}, not {count:g}.")
-    if head != text and span.low <= 0:
-        raise InputError("a logarithmic range must start above 0.")
-    return ParameterRange(span.name, span.low, span.high, int(count), head != text)
+
+    name: str
+    low: float
+    high: float
+    count: int
+    log: bool = False
+
+    @classmethod
+    def _parse(cls, text: str, model: Model) -> Self:
+        head = re.sub(r":\s*log\s*$", "", text)
+        if head.count(":") != 2:
+            raise InputError(f"write NAME=FROM:TO:COUNT, or NAME=FROM:TO:COUNT:log, not '{text}'.")
+        span, count = ParameterRange.read(head.rpartition(":")[0], model), parse_number(head.rpartition(":")[2])
+        if not (count.is_integer() and 2 <= count <= MAX_CELLS):
+            raise InputError(f"COUNT must be a whole number from 2 to {MAX_CELLS:,}, not {count:g}.")
+        if head != text and span.low <= 0:
+            raise InputError("a logarithmic range must start above 0.")
+        return cls(span.name, span.low, span.high, int(count), head != text)
+
+    def _written(self) -> str:
+        return f"{self.name}={exact(self.low)}:{exact(self.high)}:{self.count}{':log' * self.log}"
 
 
-def parse_measure(text: str, model: Model) -> Expression:
+@dataclass(frozen=True)
+class Condition(Notation):
+    """An expression in the model's names, which holds where it is not zero."""
+
+    expression: Expression
+
+    @classmethod
+    def _parse(cls, text: str, model: Model) -> Self:
+        return cls(parse(text, model.names))
+
+    def _written(self) -> str:
+        return written(self.expression)
+
+
+@dataclass(frozen=True)
+class Measure(Notation):
     """An expression at the end of a run, which may use peak(), peak_time(), R0 and error; or just `eigenvalues`."""
-    measure = parse(text, (*model.names, "R0", "error", "eigenvalues"), FUNCTIONS | dict.fromkeys(PEAKS, 1))
-    extras = names_in(measure).difference(model.names)
-    if "eigenvalues" in extras and not isinstance(measure, Name):
-        raise InputError("eigenvalues cannot be part of a longer expression.")
-    if "R0" in extras and not model.infected:
-        raise InputError("R0 needs states marked infected = true in the model.")
-    for peak in peaks_in(measure):
-        if peaks_in(peak.arguments[0]) or names_in(peak).difference(model.names):
-            raise InputError(f"{peak.function}() takes an expression in the model's own names.")
-    return measure
+
+    expression: Expression
+
+    @classmethod
+    def _parse(cls, text: str, model: Model) -> Self:
+        measure = parse(text, (*model.names, "R0", "error", "eigenvalues"), FUNCTIONS | dict.fromkeys(PEAKS, 1))
+        extras = names_in(measure).difference(model.names)
+        if "eigenvalues" in extras and not isinstance(measure, Name):
+            raise InputError("eigenvalues cannot be part of a longer expression.")
+        if "R0" in extras and not model.infected:
+            raise InputError("R0 needs states marked infected = true in the model.")
+        for peak in peaks_in(measure):
+            if peaks_in(peak.arguments[0]) or names_in(peak).difference(model.names):
+                raise InputError(f"{peak.function}() takes an expression in the model's own names.")
+        return cls(measure)
+
+    def _written(self) -> str:
+        return written(self.expression)
 
 
 def peaks_in(measure: Expression) -> list[Call]:
     return [node for node in walk(measure) if isinstance(node, Call) and node.function in PEAKS]
 
 
-def parse_given_state(text: str, model: Model) -> tuple[str, Expression]:
-    name, value = split_assignment(text, "STATE=EXPRESSION")
-    if name not in model.state_names:
-        raise InputError(unknown("state", name, model.state_names))
-    return name, parse(value, model.names)
+@dataclass(frozen=True)
+class GivenState(Notation):
+    """STATE=EXPRESSION"""
 
+    name: str
+    expression: Expression
 
-def parse_line(text: str, model: Model) -> tuple[Expression, dict[str, float]]:
-    """[LABEL:] EXPRESSION [with NAME=VALUE] is the curve on a map where the expression is zero at the start."""
-    expression, *changes = text.rpartition(":")[2].split(" with ")
-    values = dict(split_assignment(change, "NAME=VALUE") for change in changes)
-    return parse(expression, model.names), {quantity_name(n, model): parse_number(v) for n, v in values.items()}
+    @classmethod
+    def _parse(cls, text: str, model: Model) -> Self:
+        name, value = split_assignment(text, "STATE=EXPRESSION")
+        return cls(state_name(name, model), parse(value, model.names))
 
-
-def parse_pair(text: str, model: Model) -> tuple[str, str]:
-    names = [name.strip() for name in text.split(",")]
-    for name in names:
-        if name not in model.state_names:
-            raise InputError(unknown("state", name, model.state_names))
-    if len(set(names)) != 2 or len(names) != 2:
-        raise InputError(f"name two states, as in {model.state_names[0]},{model.state_names[-1]}.")
-    return names[0], names[1]
+    def _written(self) -> str:
+        return f"{self.name}={written(self.expression)}"
 
 
 @dataclass(frozen=True)
-class Observation:
+class ZeroLine(Notation):
+    """[LABEL:] EXPRESSION [with NAME=VALUE] is the curve on a map where the expression is zero at the start."""
+
+    label: str
+    expression: Expression
+    values: tuple[tuple[str, float], ...] = ()
+
+    @classmethod
+    def _parse(cls, text: str, model: Model) -> Self:
+        label, _, rest = text.rpartition(":")
+        expression, *changes = rest.split(" with ")
+        values = dict(split_assignment(change, "NAME=VALUE") for change in changes)
+        numbers = tuple((quantity_name(name, model), parse_number(value)) for name, value in values.items())
+        return cls(label, parse(expression, model.names), numbers)
+
+    def _written(self) -> str:
+        changes = "".join(f" with {name}={exact(value)}" for name, value in self.values)
+        return f"{self.label}: " * bool(self.label) + written(self.expression) + changes
+
+
+@dataclass(frozen=True)
+class Pair(Notation):
+    """A,B names two fitted values."""
+
+    x: str
+    y: str
+
+    @classmethod
+    def _parse(cls, text: str, model: Model) -> Self:
+        names = [name.strip() for name in text.split(",")]
+        if len(set(names)) != 2 or len(names) != 2:
+            raise InputError(f"name two free values, as in alpha,beta, not '{text}'.")
+        return cls(*names)
+
+    def _written(self) -> str:
+        return f"{self.x},{self.y}"
+
+
+@dataclass(frozen=True)
+class StatePair(Pair):
+    """X,Y names the states along a phase plane's axes."""
+
+    @classmethod
+    def _parse(cls, text: str, model: Model) -> Self:
+        names = [state_name(name.strip(), model) for name in text.split(",")]
+        if len(set(names)) != 2 or len(names) != 2:
+            raise InputError(f"name two states, as in {model.state_names[0]},{model.state_names[-1]}.")
+        return cls(*names)
+
+
+@dataclass(frozen=True)
+class Assignment(Notation):
+    """NAME=VALUE, where both are plain text."""
+
+    name: str
+    value: str
+
+    @classmethod
+    def _parse(cls, text: str, model: Model) -> Self:
+        return cls(*split_assignment(text, "NAME=VALUE"))
+
+    def _written(self) -> str:
+        return f"{self.name}={self.value}"
+
+
+@dataclass(frozen=True)
+class Observation(Notation):
+    """NAME=COLUMN or change(NAME)=COLUMN ties a curve of the model to a column of the data."""
+
     name: str
     column: str
     is_change: bool = False
+
+    @classmethod
+    def _parse(cls, text: str, model: Model) -> Self:
+        name, column = split_assignment(text, "NAME=COLUMN")
+        change = re.fullmatch(r"change\s*\((.*)\)", name)
+        return cls(curve_name(change[1].strip() if change else name, model), column, bool(change))
+
+    def _written(self) -> str:
+        return f"{self.label}={self.column}"
 
     @property
     def label(self) -> str:
@@ -128,24 +274,8 @@ class Observation:
         return f"noise_{self.name}{f'_{place}' if place > 1 else ''}"
 
 
-def parse_observed(text: str, model: Model) -> Observation:
-    name, column = split_assignment(text, "NAME=COLUMN")
-    change = re.fullmatch(r"change\s*\((.*)\)", name)
-    return Observation(curve_name(change[1].strip() if change else name, model), column, bool(change))
-
-
-@dataclass(frozen=True)
-class Free:
-    name: str
-    family: str
-    arguments: tuple[float, ...]
-
-    def __str__(self) -> str:
-        return f"{self.family}({', '.join(f'{value:g}' for value in self.arguments)})"
-
-
 # Each family of prior: how it is written, and what its arguments must satisfy.
-_PRIORS: dict[str, tuple[str, str, Callable[..., bool]]] = {
+_FAMILIES: dict[str, tuple[str, str, Callable[..., bool]]] = {
     "uniform": ("low, high", "low below high", lambda low, high: low < high),
     "loguniform": ("low, high", "low above 0 and below high", lambda low, high: 0 < low < high),
     "normal": ("mean, sd", "sd above 0", lambda mean, sd: sd > 0),
@@ -154,31 +284,73 @@ _PRIORS: dict[str, tuple[str, str, Callable[..., bool]]] = {
 }
 
 
-def parse_free(text: str, model: Model) -> Free:
-    name, prior = split_assignment(text, "NAME=PRIOR, such as beta=uniform(0,5)")
-    name = re.sub(r"^noise_change\((.*)\)$", r"noise_\1", name)
-    if not name.startswith("noise_"):
-        quantity_name(name, model)
-    family, _, rest = (part.strip() for part in prior.partition("("))
-    if family not in _PRIORS:
-        raise InputError(unknown("prior", family, _PRIORS))
-    pattern, demand, is_possible = _PRIORS[family]
-    if not rest.endswith(")") or rest.count(",") != pattern.count(","):
-        raise InputError(f"write {name}={family}({pattern}).")
-    arguments = tuple(map(parse_number, rest[:-1].split(",")))
-    if not is_possible(*arguments) or max(map(abs, arguments)) > 1e150:
-        raise InputError(f"the prior of {name}, {prior}, is impossible. It needs {demand}, and no number past 1e150.")
-    return Free(name, family, arguments)
+@dataclass(frozen=True)
+class Prior(Notation):
+    """NAME=FAMILY(ARGUMENTS) frees a value for a fit."""
+
+    name: str
+    family: str
+    arguments: tuple[float, ...]
+
+    @classmethod
+    def _parse(cls, text: str, model: Model) -> Self:
+        name, prior = split_assignment(text, "NAME=PRIOR, such as beta=uniform(0,5)")
+        name = re.sub(r"^noise_change\((.*)\)$", r"noise_\1", name)
+        if not name.startswith("noise_"):
+            quantity_name(name, model)
+        family, _, rest = (part.strip() for part in prior.partition("("))
+        if family not in _FAMILIES:
+            raise InputError(unknown("prior", family, _FAMILIES))
+        pattern, demand, is_possible = _FAMILIES[family]
+        if not rest.endswith(")") or rest.count(",") != pattern.count(","):
+            raise InputError(f"write {name}={family}({pattern}).")
+        arguments = tuple(map(parse_number, rest[:-1].split(",")))
+        if not is_possible(*arguments) or max(map(abs, arguments)) > 1e150:
+            raise InputError(
+                f"the prior of {name}, {prior}, is impossible. It needs {demand}, and no number past 1e150."
+            )
+        return cls(name, family, arguments)
+
+    def _written(self) -> str:
+        return f"{self.name}={self.distribution}"
+
+    @property
+    def distribution(self) -> str:
+        return f"{self.family}({', '.join(map(exact, self.arguments))})"
 
 
-def parse_window(text: str, model: Model | None = None) -> tuple[str, str]:
-    """FROM..TO, of which either may be left out. FROM:TO does as well where neither has a time of day."""
-    ends = text.split(".." if ".." in text else ":")
-    if len(ends) != 2:
-        raise InputError(f"write FROM..TO, such as 2020-03-01..2020-05-31 or 0..30, not '{text}'.")
-    return ends[0].strip(), ends[1].strip()
+@dataclass(frozen=True)
+class Window(Notation):
+    """FROM..TO, of which either may be empty. FROM:TO does as well where neither has a time of day.
+
+    The ends stay text, since only the data file says whether they are dates or numbers.
+    """
+
+    first: str
+    last: str
+
+    @classmethod
+    def _parse(cls, text: str, model: Model) -> Self:
+        ends = text.split(".." if ".." in text else ":")
+        if len(ends) != 2:
+            raise InputError(f"write FROM..TO, such as 2020-03-01..2020-05-31 or 0..30, not '{text}'.")
+        return cls(ends[0].strip(), ends[1].strip())
+
+    def _written(self) -> str:
+        return f"{self.first}..{self.last}"
 
 
-def parse_growth_rule(text: str, model: Model) -> tuple[str, Expression]:
-    name, rule = split_assignment(text, "NAME=EXPRESSION")
-    return name, parse(rule, (*model.names, "growth"))
+@dataclass(frozen=True)
+class GrowthRule(Notation):
+    """NAME=EXPRESSION estimates a value from `growth`, the data's early growth rate."""
+
+    name: str
+    expression: Expression
+
+    @classmethod
+    def _parse(cls, text: str, model: Model) -> Self:
+        name, rule = split_assignment(text, "NAME=EXPRESSION")
+        return cls(name, parse(rule, (*model.names, "growth")))
+
+    def _written(self) -> str:
+        return f"{self.name}={written(self.expression)}"

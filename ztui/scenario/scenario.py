@@ -6,18 +6,30 @@ import os
 import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from ztui.engines.registry import ENGINES, EngineSpec
 from ztui.model.errors import InputError, unknown
 from ztui.model.expressions import Number
 from ztui.model.model import Event, Model, Quantity
 from ztui.model.parser import parse_number
 from ztui.model.text import rounded
-from ztui.scenario.settings import RANDOM_ENGINES, SETTINGS
+from ztui.scenario.settings import (
+    SETTINGS,
+    AnalyseSettings,
+    ChartSettings,
+    FitSettings,
+    PhaseSettings,
+    RunSettings,
+    Settings,
+    SweepSettings,
+    TableSettings,
+    names_in_table,
+)
 
 MAX_JOBS = 1024
-STUDIES = ("simulate", "phase", "sweep", "analyse", "sensitivity", "fit")
 
 
 @dataclass(frozen=True)
@@ -36,7 +48,7 @@ class Resources:
 class Scenario:
     model: Model
     values: Mapping[str, float] = field(default_factory=dict)  # parameters and starting states that differ
-    settings: Mapping[str, Any] = field(default_factory=dict)
+    settings: Settings = field(default_factory=Settings)
     events: tuple[Event, ...] = ()  # besides the model's own
     data: Mapping[str, tuple[float, ...]] = field(default_factory=dict)  # observations: `t` and a column for a curve
     study: str = "simulate"
@@ -48,15 +60,53 @@ class Scenario:
     files: tuple[Path, ...] = ()  # the user's files that it was read from
     resources: Resources = Resources()
 
-    def __getitem__(self, setting: str) -> Any:
-        """A setting: the scenario's own, else the model's, else the default."""
-        if setting in self.settings:
-            return self.settings[setting]
-        return dict(self.model.settings).get(setting, SETTINGS[setting].default)
+    def __post_init__(self) -> None:
+        if not isinstance(self.settings, Settings):  # from Python, a plain mapping will do
+            object.__setattr__(self, "settings", Settings.read(self.settings, self.model))
+
+    def __getitem__(self, name: str) -> Any:
+        """A setting as plain data: the scenario's own, else the model's, else the default."""
+        setting = SETTINGS[name]
+        return setting.kind.plain(self._parsed.get(name, setting.default))
+
+    @cached_property
+    def _parsed(self) -> dict[str, Any]:
+        return {**dict(self.model.settings), **self.settings.parsed}
+
+    @property
+    def run(self) -> RunSettings:
+        return RunSettings(self._parsed)
+
+    @property
+    def sweep(self) -> SweepSettings:
+        return SweepSettings(self._parsed)
+
+    @property
+    def analyse(self) -> AnalyseSettings:
+        return AnalyseSettings(self._parsed)
+
+    @property
+    def phase(self) -> PhaseSettings:
+        return PhaseSettings(self._parsed)
+
+    @property
+    def fit(self) -> FitSettings:
+        return FitSettings(self._parsed)
+
+    @property
+    def table(self) -> TableSettings:
+        return TableSettings(self._parsed)
+
+    @property
+    def chart(self) -> ChartSettings:
+        return ChartSettings(self._parsed)
+
+    @property
+    def engine(self) -> EngineSpec:
+        return ENGINES[self.run.engine]
 
     def with_settings(self, **raw: object) -> Scenario:
-        read = {name: SETTINGS[name].read(value, self.model) for name, value in raw.items()}
-        return replace(self, settings={**self.settings, **read})
+        return replace(self, settings=self.settings | Settings.read(raw, self.model))
 
     def with_values(self, raw: Mapping[str, object]) -> Scenario:
         """Set parameters, starting states or settings. The model's own names come first."""
@@ -92,9 +142,7 @@ class Scenario:
             )
 
         model = self.model
-        settings = dict(model.settings) | {
-            n: v for n, v in self.settings.items() if not SETTINGS[n].table and n != "seed"
-        }
+        settings = dict(model.settings) | dict(self.settings.only({*names_in_table("")} - {"seed"}).parsed)
         return replace(
             model,
             states=taken(model.states),
@@ -105,15 +153,25 @@ class Scenario:
 
     @property
     def inputs(self) -> tuple[Path, ...]:
-        return (*self.files, *([Path(os.path.expanduser(self["data"]))] if self["data"] else ()))
+        return (*self.files, *([Path(os.path.expanduser(self.fit.data))] if self.fit.data else ()))
 
     @property
     def is_random(self) -> bool:
-        return self["engine"] in RANDOM_ENGINES
+        return self.engine.is_stochastic
+
+    @property
+    def overlays_ode(self) -> bool:
+        return self.chart.with_ode and self.engine.uses("with_ode")
+
+    @property
+    def seed(self) -> int:
+        """The seed of a scenario that has been `seeded`."""
+        assert self.run.seed is not None
+        return self.run.seed
 
     def seeded(self, anew: bool = False) -> Scenario:
         """With a seed, if it has none."""
-        if anew or self["seed"] is None:
+        if anew or self.run.seed is None:
             return self.with_settings(seed=secrets.randbelow(10**6))
         return self
 
@@ -123,14 +181,14 @@ class Scenario:
 
     @property
     def shown(self) -> tuple[str, ...]:
-        return self["show"] or self.model.state_names
+        return self.chart.show or self.model.state_names
 
     @property
     def time_label(self) -> str:
-        return self["time_label"] or (self.model.time_unit if self["time_scale"] == 1 else "")
+        return self.chart.time_label or (self.model.time_unit if self.chart.time_scale == 1 else "")
 
     def told_time(self, t: float) -> str:
         """A time as the chart's axis would give it."""
-        amount = rounded(t / self["time_scale"])
+        amount = rounded(t / self.chart.time_scale)
         is_singular = amount == "1" and len(self.time_label) > 3
         return f"{amount} {self.time_label.removesuffix('s' * is_singular)}".strip()

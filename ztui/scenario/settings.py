@@ -1,107 +1,58 @@
-"""Every setting, declared once. The declaration becomes a key in files, a flag, a row of the form, and their check."""
+"""Every setting, declared once. The declaration is a typed attribute, a key in files, a flag and a row of the form."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Generic, TypeVar
 
-from ztui.model.errors import InputError, Problem, unknown
+from ztui.engines.registry import ENGINES
+from ztui.model.errors import InputError, Problem
 from ztui.model.model import Model
-from ztui.model.parser import parse, parse_number
-from ztui.model.text import exact, rounded
+from ztui.scenario.kinds import Choice, Flag, Kind, Parsed, ParsedList, Range, Text, WholeRange
 from ztui.scenario.notations import (
+    Assignment,
+    Condition,
+    GivenState,
+    GrowthRule,
+    Measure,
+    Observation,
+    Pair,
+    ParameterRange,
+    Prior,
+    StatePair,
+    SweepAxis,
+    Window,
+    ZeroLine,
+    any_name,
     curve_name,
-    parse_axis,
-    parse_free,
-    parse_given_state,
-    parse_growth_rule,
-    parse_line,
-    parse_measure,
-    parse_observed,
-    parse_pair,
-    parse_span,
-    parse_window,
-    split_assignment,
 )
 
-RANDOM_ENGINES = ("gillespie", "agents", "lattice")
-ENGINES = ("ode", "euler", *RANDOM_ENGINES)
 MAX_POINTS = 10_000_001
 
-
-@dataclass(frozen=True)
-class Range:
-    low: float
-    high: float
-    whole: bool = False
-
-    def read(self, raw: object, model: Model) -> float:
-        value = parse_number(raw)
-        if not self.low <= value <= self.high:
-            limit = f"at least {rounded(self.low, 8)}" if value < self.low else f"at most {rounded(self.high, 10)}"
-            raise InputError(f"must be {limit}, not {rounded(value, 10)}.")
-        if self.whole and not value.is_integer():
-            raise InputError(f"must be a whole number, not {rounded(value, 10)}.")
-        return int(value) if self.whole else value
+T = TypeVar("T")
 
 
-@dataclass(frozen=True)
-class Choice:
-    options: tuple[str, ...]
+@dataclass
+class Setting(Generic[T]):
+    """An attribute of a Section. It takes its name and its table from where it stands."""
 
-    def read(self, raw: object, model: Model) -> str:
-        if raw not in self.options:
-            raise InputError(unknown("choice", str(raw), self.options))
-        return str(raw)
-
-
-@dataclass(frozen=True)
-class Flag:
-    def read(self, raw: object, model: Model) -> bool:
-        return Choice(("true", "false", "on", "off")).read(str(raw).lower(), model) in ("true", "on")
-
-
-@dataclass(frozen=True)
-class Text:
-    """Kept as the user wrote it; `check` parses it against the model. Empty text is "not set"."""
-
-    check: Callable[[str, Model], object] = lambda text, model: None
-
-    def read(self, raw: object, model: Model) -> str:
-        if isinstance(raw, list | dict):
-            raise InputError("must be text in quotes.")
-        if text := str(raw).strip():
-            self.check(text, model)
-        return text
-
-
-@dataclass(frozen=True)
-class Texts:
-    """A list in a file, a repeated flag, or one line with separators."""
-
-    check: Callable[[str, Model], object]
-    separator: str = ";"
-
-    def read(self, raw: object, model: Model) -> tuple[str, ...]:
-        items = raw if isinstance(raw, list | tuple) else [raw]
-        parts = [part for item in items for part in Text().read(item, model).split(self.separator)]
-        return tuple(dict.fromkeys(text for part in parts if (text := Text(self.check).read(part, model))))
-
-
-@dataclass(frozen=True)
-class Setting:
-    name: str
-    table: str  # its table in a file; the run's own settings stand at the top
-    kind: Range | Choice | Flag | Text | Texts
-    default: Any
+    kind: Kind[T]
+    default: T
     help: str
     metavar: str = ""
-    engines: tuple[str, ...] = ENGINES  # those that it matters to
+    name: str = field(init=False)
+    table: str = field(init=False)
 
-    def read(self, raw: object, model: Model) -> Any:
+    def __set_name__(self, section: type[Section], name: str) -> None:
+        self.name, self.table = name, section.table
+
+    def __get__(self, section: Section, _: object = None) -> T:
+        return section.parsed.get(self.name, self.default)
+
+    def read(self, raw: object, model: Model) -> T:
         if self.default is None and raw in (None, ""):
-            return None
+            return self.default
         try:
             return self.kind.read(raw, model)
         except InputError as error:
@@ -109,106 +60,152 @@ class Setting:
 
     @property
     def pattern(self) -> str:
-        is_joined = isinstance(self.kind, Texts) and self.kind.separator not in self.metavar
+        """How its value is written on one line."""
+        is_joined = isinstance(self.kind, ParsedList) and self.kind.separator not in self.metavar
         return f"{self.metavar}; ..." if is_joined else self.metavar
 
-    def written(self, value: Any) -> str:
-        """Text that `read` takes back."""
-        if isinstance(self.kind, Texts):
-            return f"{self.kind.separator} ".join(value)
-        if isinstance(self.kind, Flag):
-            return "on" if value else "off"
-        return "" if value is None else value if isinstance(value, str) else exact(value)
 
+@dataclass(frozen=True)
+class Section:
+    """A scenario's settings of one subject, with the defaults for those that it leaves out."""
 
-def _expression(text: str, model: Model) -> None:
-    parse(text, model.names)
-
-
-def _column(name: str, model: Model) -> None:
-    if name not in model.names:
-        raise InputError(unknown("name", name, model.names))
-
-
-def _assignment(text: str, model: Model) -> None:
-    split_assignment(text, "NAME=VALUE")
-
-
-def _two_names(text: str, model: Model) -> None:
-    if len({name.strip() for name in text.split(",")}) != 2 or text.count(",") != 1:
-        raise InputError(f"name two free values, as in alpha,beta, not '{text}'.")
+    table: ClassVar[str]  # its table in a file; the run's own settings stand at the top
+    heading: ClassVar[str]  # of its flags in --help
+    parsed: Mapping[str, Any]
 
 
 _PRIORS = "uniform(a,b), loguniform(a,b), normal(mean,sd), lognormal(mean,sd) or exponential(rate)"
 _MEASURES = "an expression at the end of the run, with peak(X), peak_time(X), R0 and error"
-_SPAN = Range(1e-100, 1e100)
-_ALL = (
-    Setting("engine", "", Choice(ENGINES), "ode", "how the model is run"),
-    Setting("t_end", "", _SPAN, 100.0, "when the run ends", "T"),
-    Setting("points", "", Range(2, MAX_POINTS, whole=True), 501, "rows, evenly spaced from 0 to the end", "N"),
-    Setting("dt", "", _SPAN, 0.01, "Euler's step", "DT", ("euler",)),
-    Setting("runs", "", Range(1, 10**9, whole=True), 1, "how many runs to make", "N", RANDOM_ENGINES),
-    Setting("seed", "", Range(0, 2**53, whole=True), None, "fixes every random draw", "N", RANDOM_ENGINES),
-    Setting("each", "", Flag(), False, "save every run, and not their summary", engines=RANDOM_ENGINES),
-    Setting("size", "", Range(3, 2048, whole=True), 64, "the side of the lattice", "N", ("lattice",)),
-    Setting("pairing", "", Choice(("equation", "draw")), "equation", "how a pair meets", engines=("agents",)),
-    Setting("step", "", Choice(("turn", "generation")), "turn", "one turn, or one for each agent", engines=("agents",)),
-    Setting("until", "", Text(_expression), "", "end the run once this holds, such as Z < 1", "CONDITION"),
-    Setting("columns", "", Texts(_column, ","), (), "states, derived values or parameters for the CSV", "A,B,C"),
-    Setting("x", "sweep", Text(parse_axis), "", "what varies across; add :log for log steps", "NAME=FROM:TO:COUNT"),
-    Setting("y", "sweep", Text(parse_axis), "", "what varies upward, for a map", "NAME=FROM:TO:COUNT"),
-    Setting("measure", "sweep", Text(parse_measure), "", f"{_MEASURES}, or eigenvalues", "EXPRESSION"),
-    Setting("contour", "sweep", Range(-1e300, 1e300), None, "draw the line where the measure has this value", "LEVEL"),
-    Setting("map", "sweep", Flag(), True, "colour the cells; off leaves the lines alone"),
-    Setting("lines", "sweep", Texts(parse_line), (), "also draw where this is zero", "[LABEL:] EXPRESSION"),
-    Setting("tolerance", "sweep", Range(1e-12, 1e-3), 1e-7, "relative error of a batch ODE step", "RTOL", ("ode",)),
-    Setting("at", "analyse", Texts(parse_given_state), (), "take the eigenvalues at this state", "STATE=EXPRESSION"),
-    Setting("threshold", "analyse", Text(parse_span), "", "find where stability changes", "NAME=FROM:TO"),
-    Setting("sensitivity", "analyse", Text(parse_measure), "", f"rank parameters by {_MEASURES}", "MEASURE"),
-    Setting("planes", "phase", Texts(parse_pair), (), "the states to draw against each other", "X,Y"),
-    Setting("data", "fit", Text(), "", "a table of observations", "FILE"),
-    Setting("origin", "fit", Text(), "", "the date or number that is t = 0; by default the first row's", "WHEN"),
-    Setting(
-        "observe",
-        "fit",
-        Texts(parse_observed),
-        (),
-        "a state, derived value or change(X), and its column",
-        "NAME=COLUMN",
-    ),
-    Setting("window", "fit", Text(parse_window), "", "use only the rows in this stretch", "FROM..TO"),
-    Setting("free", "fit", Texts(parse_free), (), f"a value to fit, with its prior: {_PRIORS}", "NAME=PRIOR"),
-    Setting("noise", "fit", Choice(("normal", "lognormal", "poisson", "negbin")), "normal", "how the data scatter"),
-    Setting("method", "fit", Choice(("mcmc", "least-squares")), "mcmc", "a whole posterior, or the best fit"),
-    Setting("draws", "fit", Range(1000, 10**6, whole=True), 20_000, "how many draws to keep, at least", "N"),
-    Setting("seasons", "fit", Text(), "", "fit each season apart: year, its first month, or its length", "RULE"),
-    Setting("joint", "fit", Texts(_two_names), (), "pairs whose joint posterior is shown first", "A,B"),
-    Setting("printed", "fit", Texts(_assignment), (), "a published value, to show beside the estimate", "NAME=TEXT"),
-    Setting(
-        "from_growth", "fit", Text(parse_growth_rule), "", "an estimate from the data's early growth", "NAME=EXPRESSION"
-    ),
-    Setting("stand_in", "fit", Text(), "", "the preset to show while there is no data file", "PRESET"),
-    Setting("time", "table", Text(), "", "the column of dates or times", "COLUMN"),
-    Setting("where", "table", Texts(_assignment), (), "use only the rows in which this holds", "COLUMN=VALUE"),
-    Setting("decimal", "table", Choice(("auto", "point", "comma")), "auto", "the decimal mark"),
-    Setting("date_order", "table", Choice(("auto", "dmy", "mdy", "ymd")), "auto", "how to read 03/04/2020"),
-    Setting(
-        "delimiter",
-        "table",
-        Choice(("auto", "comma", "semicolon", "tab", "bar", "space", "gap")),
-        "auto",
-        "what parts cells",
-    ),
-    Setting("header_line", "table", Range(1, 10**6, whole=True), None, "the line that names the columns", "N"),
-    Setting("encoding", "table", Text(), "", "the file's encoding, such as cp1250", "NAME"),
-    Setting("show", "chart", Texts(curve_name, ","), (), "the curves to draw; all states by default", "A,B,C"),
-    Setting("log", "chart", Flag(), False, "a logarithmic axis for the values"),
-    Setting("decades", "chart", Range(1, 600, whole=True), 12, "most powers of ten on a log axis", "N"),
-    Setting("overlay", "chart", Text(), "", "a preset to draw faintly behind the run", "PRESET"),
-    Setting("with_ode", "chart", Flag(), False, "lay the ODE over the runs", engines=("gillespie",)),
-    Setting("time_scale", "chart", _SPAN, 1.0, "model time units in one unit of the time axis", "N"),
-    Setting("time_label", "chart", Text(), "", "the name of that unit", "TEXT"),
-)
-SETTINGS = {setting.name: setting for setting in _ALL}
-TABLES = tuple(dict.fromkeys(setting.table for setting in _ALL if setting.table))
-TOP_LEVEL_KEYS = (*(setting.name for setting in _ALL if not setting.table), *TABLES)
+_POSITIVE = Range(1e-100, 1e100)
+
+
+class RunSettings(Section):
+    table, heading = "", "the run"
+    engine = Setting(Choice(tuple(ENGINES)), "ode", "how the model is run")
+    t_end = Setting(_POSITIVE, 100.0, "when the run ends", "T")
+    points = Setting(WholeRange(2, MAX_POINTS), 501, "rows, evenly spaced from 0 to the end", "N")
+    dt = Setting(_POSITIVE, 0.01, "Euler's step", "DT")
+    runs = Setting(WholeRange(1, 10**9), 1, "how many runs to make", "N")
+    seed = Setting[int | None](WholeRange(0, 2**53), None, "fixes every random draw", "N")
+    each = Setting(Flag(), False, "save every run, and not their summary")
+    size = Setting(WholeRange(3, 2048), 64, "the side of the lattice", "N")
+    pairing = Setting(Choice(("equation", "draw")), "equation", "how a pair meets")
+    step = Setting(Choice(("turn", "generation")), "turn", "one turn, or one for each agent")
+    until = Setting(Parsed(Condition.read), None, "end the run once this holds, such as Z < 1", "CONDITION")
+    columns = Setting(ParsedList(any_name, ","), (), "states, derived values or parameters for the CSV", "A,B,C")
+
+
+class SweepSettings(Section):
+    table, heading = "sweep", "the sweep"
+    x = Setting(Parsed(SweepAxis.read), None, "what varies across; add :log for log steps", "NAME=FROM:TO:COUNT")
+    y = Setting(Parsed(SweepAxis.read), None, "what varies upward, for a map", "NAME=FROM:TO:COUNT")
+    measure = Setting(Parsed(Measure.read), None, f"{_MEASURES}, or eigenvalues", "EXPRESSION")
+    contour = Setting[float | None](
+        Range(-1e300, 1e300), None, "draw the line where the measure has this value", "LEVEL"
+    )
+    map = Setting(Flag(), True, "colour the cells; off leaves the lines alone")
+    lines = Setting(ParsedList(ZeroLine.read), (), "also draw where this is zero", "[LABEL:] EXPRESSION")
+    tolerance = Setting(Range(1e-12, 1e-3), 1e-7, "relative error of a batch ODE step", "RTOL")
+
+    @property
+    def axes(self) -> tuple[SweepAxis, ...]:
+        return tuple(axis for axis in (self.x, self.y) if axis)
+
+
+class AnalyseSettings(Section):
+    table, heading = "analyse", "the analysis"
+    at = Setting(ParsedList(GivenState.read), (), "take the eigenvalues at this state", "STATE=EXPRESSION")
+    threshold = Setting(Parsed(ParameterRange.read), None, "find where stability changes", "NAME=FROM:TO")
+    sensitivity = Setting(Parsed(Measure.read), None, f"rank parameters by {_MEASURES}", "MEASURE")
+
+
+class PhaseSettings(Section):
+    table, heading = "phase", "a phase portrait"
+    planes = Setting(ParsedList(StatePair.read), (), "the states to draw against each other", "X,Y")
+
+
+class FitSettings(Section):
+    table, heading = "fit", "the data and the fit"
+    data = Setting(Text(), "", "a table of observations", "FILE")
+    origin = Setting(Text(), "", "the date or number that is t = 0; by default the first row's", "WHEN")
+    observe = Setting(
+        ParsedList(Observation.read), (), "a state, derived value or change(X), and its column", "NAME=COLUMN"
+    )
+    window = Setting(Parsed(Window.read), None, "use only the rows in this stretch", "FROM..TO")
+    free = Setting(ParsedList(Prior.read), (), f"a value to fit, with its prior: {_PRIORS}", "NAME=PRIOR")
+    noise = Setting(Choice(("normal", "lognormal", "poisson", "negbin")), "normal", "how the data scatter")
+    method = Setting(Choice(("mcmc", "least-squares")), "mcmc", "a whole posterior, or the best fit")
+    draws = Setting(WholeRange(1000, 10**6), 20_000, "how many draws to keep, at least", "N")
+    seasons = Setting(Text(), "", "fit each season apart: year, its first month, or its length", "RULE")
+    joint = Setting(ParsedList(Pair.read), (), "pairs whose joint posterior is shown first", "A,B")
+    printed = Setting(ParsedList(Assignment.read), (), "a published value, to show beside the estimate", "NAME=TEXT")
+    from_growth = Setting(Parsed(GrowthRule.read), None, "an estimate from the data's early growth", "NAME=EXPRESSION")
+    stand_in = Setting(Text(), "", "the preset to show while there is no data file", "PRESET")
+
+
+class TableSettings(Section):
+    table, heading = "table", "reading the data file"
+    time = Setting(Text(), "", "the column of dates or times", "COLUMN")
+    where = Setting(ParsedList(Assignment.read), (), "use only the rows in which this holds", "COLUMN=VALUE")
+    decimal = Setting(Choice(("auto", "point", "comma")), "auto", "the decimal mark")
+    date_order = Setting(Choice(("auto", "dmy", "mdy", "ymd")), "auto", "how to read 03/04/2020")
+    delimiter = Setting(
+        Choice(("auto", "comma", "semicolon", "tab", "bar", "space", "gap")), "auto", "what parts cells"
+    )
+    header_line = Setting[int | None](WholeRange(1, 10**6), None, "the line that names the columns", "N")
+    encoding = Setting(Text(), "", "the file's encoding, such as cp1250", "NAME")
+
+
+class ChartSettings(Section):
+    table, heading = "chart", "the chart"
+    show = Setting(ParsedList(curve_name, ","), (), "the curves to draw; all states by default", "A,B,C")
+    log = Setting(Flag(), False, "a logarithmic axis for the values")
+    decades = Setting(WholeRange(1, 600), 12, "most powers of ten on a log axis", "N")
+    overlay = Setting(Text(), "", "a preset to draw faintly behind the run", "PRESET")
+    with_ode = Setting(Flag(), False, "lay the ODE over the runs")
+    time_scale = Setting(_POSITIVE, 1.0, "model time units in one unit of the time axis", "N")
+    time_label = Setting(Text(), "", "the name of that unit", "TEXT")
+
+
+SECTIONS = {section.table: section for section in Section.__subclasses__()}
+SETTINGS: dict[str, Setting[Any]] = {
+    name: setting
+    for section in SECTIONS.values()
+    for name, setting in vars(section).items()
+    if isinstance(setting, Setting)
+}
+TABLES = tuple(table for table in SECTIONS if table)
+
+
+def names_in_table(table: str) -> tuple[str, ...]:
+    return tuple(name for name, setting in SETTINGS.items() if setting.table == table)
+
+
+TOP_LEVEL_KEYS = (*names_in_table(""), *TABLES)
+
+
+@dataclass(frozen=True, eq=False)
+class Settings(Mapping[str, Any]):
+    """The settings that were given. As a mapping it has their plain values, as a file would hold them."""
+
+    parsed: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def read(cls, raw: Mapping[str, object], model: Model) -> Settings:
+        return cls({name: SETTINGS[name].read(value, model) for name, value in raw.items()})
+
+    def __or__(self, other: Settings) -> Settings:
+        return Settings({**self.parsed, **other.parsed})
+
+    def only(self, names: Iterable[str]) -> Settings:
+        wanted = set(names)
+        return Settings({name: value for name, value in self.parsed.items() if name in wanted})
+
+    def __getitem__(self, name: str) -> Any:
+        return SETTINGS[name].kind.plain(self.parsed[name])
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.parsed)
+
+    def __len__(self) -> int:
+        return len(self.parsed)

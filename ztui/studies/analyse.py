@@ -16,7 +16,6 @@ from ztui.model.errors import InputError
 from ztui.model.expressions import reach
 from ztui.model.text import listed, rounded
 from ztui.results import Analysis, Array, Equilibrium, Note, Result
-from ztui.scenario.notations import parse_span
 from ztui.scenario.scenario import Scenario
 
 
@@ -25,14 +24,16 @@ def analyse(scenario: Scenario) -> Iterator[Result]:
     model, field = scenario.model, vector_field_of(scenario.model)
     start, p = starting_values(scenario, {}, 1)
     laws = field.conserved(start[:, 0], p[:, 0])
-    points = [_given_point(scenario, field, laws)] if scenario["at"] else find_equilibria(field, start[:, 0], p[:, 0])
+    points = (
+        [_given_point(scenario, field, laws)] if scenario.analyse.at else find_equilibria(field, start[:, 0], p[:, 0])
+    )
     found = [describe(field, point, p[:, 0], len(laws)) for point in points]
-    if scenario["at"] and np.isnan(found[0].eigenvalues).any():
+    if scenario.analyse.at and np.isnan(found[0].eigenvalues).any():
         raise InputError("at: the rates have no derivative at that state. Give another.")
     result = Analysis(
         states=model.state_names,
-        equilibria=tuple(each for each in found if scenario["at"] or not each.moving),
-        balances=tuple(each for each in found if each.moving and not scenario["at"]),
+        equilibria=tuple(each for each in found if scenario.analyse.at or not each.moving),
+        balances=tuple(each for each in found if each.moving and not scenario.analyse.at),
         conserved=tuple(_total(model.state_names, law, start[:, 0]) for law in laws),
     )
     notes = [*_caveats(scenario)]
@@ -43,9 +44,8 @@ def analyse(scenario: Scenario) -> Iterator[Result]:
         result = replace(result, R0=number if np.isfinite(number) else None, R0_taken_at=where)
         notes += _disagreement(number, field, free_of_it, p)
     result = replace(result, notes=(_headline(result), *notes))
-    if scenario["threshold"]:
+    if span := scenario.analyse.threshold:
         yield replace(result, progress=0.3)
-        span = parse_span(scenario["threshold"], model)
         result = replace(
             result, thresholds=tuple((yield from find_thresholds(scenario, field, span))), searched=span.name
         )
@@ -107,7 +107,7 @@ def _caveats(scenario: Scenario) -> Iterator[Note]:
         yield Note("This is the model between its events, with the parameters that it starts with.")
     if "t" in reach(model.definitions, *model.rates_of_change):
         yield Note("The rates depend on t, and are analysed as they are at t = 0.", "warning")
-    if len(model.states) > ALL_FACES_UP_TO and not scenario["at"]:
+    if len(model.states) > ALL_FACES_UP_TO and not scenario.analyse.at:
         yield Note(f"With over {ALL_FACES_UP_TO} states, only the likeliest kinds of equilibrium are looked for.")
 
 

@@ -10,7 +10,6 @@ import numpy as np
 
 from ztui.analysis.outcomes import outcomes_of
 from ztui.analysis.statistics import SMALLEST_BLOCK, RunningSummary, wilson_interval
-from ztui.engines.base import drive
 from ztui.engines.batch import CAPPED, row_times
 from ztui.engines.diagnosis import failure_of
 from ztui.engines.launch import engine_of, launch, prepare
@@ -26,7 +25,7 @@ RUNS_DRAWN = 4
 
 
 @dataclass(frozen=True)
-class _Batch:
+class _Chunk:
     rows: Array
     outcomes: Array
     capped: int
@@ -34,55 +33,55 @@ class _Batch:
     failure: str
 
 
-def _run_batch(scenario: Scenario, start: int, stop: int) -> Generator[float, None, _Batch]:
-    times = row_times(scenario["t_end"], scenario["points"])
+def _run_chunk(scenario: Scenario, start: int, stop: int) -> Generator[float, None, _Chunk]:
+    times = row_times(scenario.run.t_end, scenario.run.points)
     engine = launch(scenario, engine_of(scenario), times, np.arange(start, stop))
-    runs = engine.runs
-    for _ in drive(engine):
-        if runs.failure:
+    batch = engine.batch
+    for _ in engine.advance_to():
+        if batch.failure:
             break
-        yield runs.progress
-    capped = int((runs.status == CAPPED).sum())
-    return _Batch(runs.rows, outcomes_of(scenario, runs), capped, runs.warnings, failure_of(scenario, runs))
+        yield batch.progress
+    capped = int((batch.status == CAPPED).sum())
+    return _Chunk(batch.rows, outcomes_of(scenario, batch), capped, batch.warnings, failure_of(scenario, batch))
 
 
 class _Gathering:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, model = scenario, scenario.model
-        shape = scenario["points"], len(model.states)
-        self.tally = RunningSummary(shape[0] * shape[1], scenario["runs"])
-        self.kept = np.empty((scenario["runs"] if scenario["each"] else min(scenario["runs"], RUNS_DRAWN), *shape))
+        shape = scenario.run.points, len(model.states)
+        self.summary = RunningSummary(shape[0] * shape[1], scenario.run.runs)
+        self.kept = np.empty((scenario.run.runs if scenario.run.each else min(scenario.run.runs, RUNS_DRAWN), *shape))
         self.count = self.capped = 0
         self.extinct = np.zeros(len(model.states), int)
         self.outcomes = np.zeros(len(model.outcomes) + 1, int)
         self.warnings: dict[str, None] = {}
 
-    def add(self, batch: _Batch) -> None:
-        room = self.kept[self.count : self.count + len(batch.rows)]
-        room[:] = batch.rows[: len(room)]
-        self.tally.add(batch.rows.reshape(len(batch.rows), -1))
-        self.count += len(batch.rows)
-        self.capped += batch.capped
-        self.extinct += (batch.rows[:, -1] == 0).sum(axis=0)
-        self.outcomes += np.bincount(batch.outcomes % len(self.outcomes), minlength=len(self.outcomes))
-        self.warnings |= dict.fromkeys(batch.warnings)
+    def add(self, chunk: _Chunk) -> None:
+        room = self.kept[self.count : self.count + len(chunk.rows)]
+        room[:] = chunk.rows[: len(room)]
+        self.summary.add(chunk.rows.reshape(len(chunk.rows), -1))
+        self.count += len(chunk.rows)
+        self.capped += chunk.capped
+        self.extinct += (chunk.rows[:, -1] == 0).sum(axis=0)
+        self.outcomes += np.bincount(chunk.outcomes % len(self.outcomes), minlength=len(self.outcomes))
+        self.warnings |= dict.fromkeys(chunk.warnings)
 
     def result(self, progress: float) -> Ensemble | None:
         if not self.count:
             return None
         scenario, names = self.scenario, self.scenario.model.state_names
-        t = row_times(scenario["t_end"], scenario["points"])
+        t = row_times(scenario.run.t_end, scenario.run.points)
         rows = {"t": t}
-        figures = {kind: values.reshape(len(t), -1) for kind, values in self.tally.statistics().items()}
+        figures = {kind: values.reshape(len(t), -1) for kind, values in self.summary.statistics().items()}
         for index, name in enumerate(names):
             rows |= {f"{name}_{kind}": values[:, index] for kind, values in figures.items()}
         return Ensemble(
             rows=rows,
             states=names,
             runs=self.kept[: self.count],
-            lists_each=scenario["each"],
+            lists_each=scenario.run.each,
             count=self.count,
-            seed=scenario["seed"],
+            seed=scenario.seed,
             died_out={name: int(count) / self.count for name, count in zip(names, self.extinct)},
             progress=progress,
             notes=tuple(self._notes(rows)),
@@ -102,7 +101,7 @@ class _Gathering:
                 low, high = map(_percent, wilson_interval(times, count))
                 yield Note(f"{model.label(name)} died out in {_percent(times / count)} (95% interval {low} to {high}).")
         means = listed(f"{model.label(name)} {rounded(rows[f'{name}_mean'][-1])}" for name in told)
-        yield Note(f"Mean at the end: {means}. {counted(count, 'run')}, seed {self.scenario['seed']}.")
+        yield Note(f"Mean at the end: {means}. {counted(count, 'run')}, seed {self.scenario.run.seed}.")
 
 
 def _percent(share: float) -> str:
@@ -110,19 +109,19 @@ def _percent(share: float) -> str:
 
 
 def ensemble(scenario: Scenario) -> Iterator[Result]:
-    per_run = scenario["points"] * len(scenario.model.states)
+    per_run = scenario.run.points * len(scenario.model.states)
     check_size(
-        per_run * (scenario["runs"] if scenario["each"] else min(scenario["runs"], SMALLEST_BLOCK)), "points or runs"
+        per_run * (scenario.run.runs if scenario.run.each else min(scenario.run.runs, SMALLEST_BLOCK)), "points or runs"
     )
     engine = engine_of(scenario)
     yield from prepare(scenario, engine)
     gathering, timer = _Gathering(scenario), ProgressTimer()
     sizes = 1, runs_per_chunk(8 * per_run + engine.bytes_per_run(scenario))
-    for progress, _, batch in spread(partial(_run_batch, scenario), scenario["runs"], scenario.resources, sizes):
-        if batch and batch.failure:
-            yield replace(gathering.result(1.0) or Result(), failure=batch.failure)
+    for progress, _, chunk in spread(partial(_run_chunk, scenario), scenario.run.runs, scenario.resources, sizes):
+        if chunk and chunk.failure:
+            yield replace(gathering.result(1.0) or Result(), failure=chunk.failure)
             return
-        if batch:
-            gathering.add(batch)
+        if chunk:
+            gathering.add(chunk)
         yield from timer.beat(progress, gathering.result)
     yield gathering.result(1.0) or Result()

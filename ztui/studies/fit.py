@@ -23,7 +23,7 @@ from ztui.model.errors import InputError
 from ztui.results import Array, Estimate, Fit, FittedSeries, Note, Result, Seasons, Waiting
 from ztui.scenario.scenario import Scenario
 from ztui.studies.simulate import simulate
-from ztui.studies.summaries import fit as fit_story
+from ztui.studies.summaries import fit as summaries
 
 _CURVES_IN_BAND, _CURVE_POINTS = 300, 161
 _R0_DRAWS = 2000
@@ -31,22 +31,22 @@ _UNSOLVABLE = "The model could not be solved anywhere in the priors. Narrow them
 
 
 def fit(scenario: Scenario) -> Iterator[Result]:
-    if scenario["stand_in"] and not scenario["data"]:
-        notice = Note(f"No data file is given, so this is {scenario['stand_in']}. {scenario.note}", "warning")
-        yield from (replace(each, notes=(notice, *each.notes)) for each in simulate(load(scenario["stand_in"])))
+    if scenario.fit.stand_in and not scenario.fit.data:
+        notice = Note(f"No data file is given, so this is {scenario.fit.stand_in}. {scenario.note}", "warning")
+        yield from (replace(each, notes=(notice, *each.notes)) for each in simulate(load(scenario.fit.stand_in)))
         return
-    if scenario["engine"] == "agents":
+    if scenario.engine.has_own_rules:
         raise InputError("a fit needs a model with flows or equations.")
     if scenario.is_random:
-        notice = Note(f"This is the ODE's fit. The {scenario['engine']} engine cannot be fitted.", "warning")
+        notice = Note(f"This is the ODE's fit. The {scenario.run.engine} engine cannot be fitted.", "warning")
         yield from (replace(each, notes=(*each.notes, notice)) for each in fit(scenario.with_settings(engine="ode")))
         return
     scenario = scenario.seeded()
     posteriors = [Posterior(scenario, data) for data in seasons_of(scenario)]
     yield from prepare(posteriors[0].scenario, engine_of(scenario, batch=True))
-    method = _by_sampling if scenario["method"] == "mcmc" else _by_least_squares
-    streams = np.random.default_rng(scenario["seed"]).spawn(len(posteriors))
-    if not scenario["seasons"]:
+    method = _by_sampling if scenario.fit.method == "mcmc" else _by_least_squares
+    streams = np.random.default_rng(scenario.seed).spawn(len(posteriors))
+    if not scenario.fit.seasons:
         yield from _spaced(method(posteriors[0], streams[0]))
         return
     fits: list[Fit] = []
@@ -58,7 +58,7 @@ def fit(scenario: Scenario) -> Iterator[Result]:
             return
         fits.append(result)
         yield Seasons(
-            fits=tuple(fits), progress=len(fits) / len(posteriors), notes=fit_story.of_seasons(fits, posterior)
+            fits=tuple(fits), progress=len(fits) / len(posteriors), notes=summaries.of_seasons(fits, posterior)
         )
 
 
@@ -72,7 +72,7 @@ def _spaced(results: Iterator[Result]) -> Iterator[Result]:
 
 def _by_sampling(posterior: Posterior, random: np.random.Generator) -> Iterator[Result]:
     sample, timer = None, ProgressTimer()
-    for step in Sampler(posterior, posterior.scenario["draws"], random).run():
+    for step in Sampler(posterior, posterior.scenario.fit.draws, random).run():
         if isinstance(step, Waiting):
             yield step
             continue
@@ -80,7 +80,7 @@ def _by_sampling(posterior: Posterior, random: np.random.Generator) -> Iterator[
         if timer.wants_snapshot():
             with timer.snapshot():
                 partial = yield from _of_sample(posterior, sample)
-            yield replace(partial, progress=sample.progress, notes=fit_story.under_way(sample.inverse_temperature))
+            yield replace(partial, progress=sample.progress, notes=summaries.under_way(sample.inverse_temperature))
     if sample is None:
         yield Result(failure=_UNSOLVABLE)
         return
@@ -88,7 +88,7 @@ def _by_sampling(posterior: Posterior, random: np.random.Generator) -> Iterator[
     top = flat[sample.log_likelihood.argmax()][None]
     optimum = yield from least_squares.minimise(posterior, top[:, :count], posterior.values(top)[0][0, count:], 15)
     result = yield from _of_sample(posterior, sample, optimum.point if optimum else None)
-    yield replace(result, notes=fit_story.of_sampling(posterior, result, sample.inverse_temperature))
+    yield replace(result, notes=summaries.of_sampling(posterior, result, sample.inverse_temperature))
 
 
 def _of_sample(posterior: Posterior, sample: Sample, best: Array | None = None) -> Generator[Waiting, None, Fit]:
@@ -143,7 +143,7 @@ def _by_least_squares(posterior: Posterior, random: np.random.Generator) -> Iter
         points[:, :count] += scatter * errors[:count]
     converged = optimum.has_settled and bool(np.isfinite(errors).all())
     result = yield from _described(posterior, best, points.clip(lows, highs), estimates, converged)
-    yield replace(result, notes=fit_story.of_least_squares(posterior, result, optimum))
+    yield replace(result, notes=summaries.of_least_squares(posterior, result, optimum))
 
 
 def _described(
@@ -153,7 +153,7 @@ def _described(
     predicted = yield from posterior.predictions(best[None])
     times = data.times if data.has_changes else np.linspace(0, 1, _CURVE_POINTS) * data.t[-1]
     some = np.vstack([best, points[:: -(-len(points) // max(min(_CURVES_IN_BAND, 5_000_000 // len(times)), 2))]])
-    curves = yield from posterior.solved(some, lambda runs, _: data.curves(runs).swapaxes(0, 1), times, 1e-6)
+    curves = yield from posterior.solved(some, lambda batch, _: data.curves(batch).swapaxes(0, 1), times, 1e-6)
     curves = np.vstack([curves[:1], curves[np.isfinite(curves).all(axis=(1, 2))]])
     series = []
     for each, values, lines in zip(data.series, data.values, curves.swapaxes(0, 1)):
@@ -175,8 +175,8 @@ def _described(
         rmse=float(np.sqrt(np.mean((predicted[0] - posterior.observed) ** 2))),
         converged=converged,
         rejected=posterior.failures,
-        seed=scenario["seed"],
-        growth=fit_story.early_growth(data.t, data.values[0]),
+        seed=scenario.seed,
+        growth=summaries.early_growth(data.t, data.values[0]),
         season=data.label,
         offset=data.offset,
     )

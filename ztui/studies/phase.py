@@ -12,7 +12,6 @@ from ztui.analysis.vector_field import MAX_STATES, vector_field_of
 from ztui.engines.batch import starting_values
 from ztui.model.errors import InputError
 from ztui.results import Array, Equilibrium, Plane, Portrait, Result, Trajectory
-from ztui.scenario.notations import parse_pair
 from ztui.scenario.scenario import Scenario
 from ztui.studies.analyse import equilibria_of
 from ztui.studies.simulate import trajectory
@@ -25,7 +24,7 @@ def phase(scenario: Scenario) -> Iterator[Result]:
     model = scenario.model
     if len(model.states) < 2:
         raise InputError("a phase portrait needs two states, and this model has one.")
-    pairs = [parse_pair(text, model) for text in scenario["planes"]]
+    pairs = [(plane.x, plane.y) for plane in scenario.phase.planes]
     if not pairs:
         leading = (model.state_names[0], *model.infected[::-1], *model.state_names)
         pairs = list(islice(combinations(dict.fromkeys(leading), 2), MOST_PLANES))

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from ztui.analysis.measures import Measure, Measured
+from ztui.analysis.measures import Measured, MeasureEvaluator
 from ztui.execution.pool import spread
 from ztui.model.errors import InputError
 from ztui.model.text import rounded
@@ -17,7 +17,9 @@ from ztui.scenario.scenario import Scenario
 _STEP, _TOLERANCE = 1e-3, 1e-10
 
 
-def _measure_nudged(measure: Measure, names: list[str], start: int, stop: int) -> Generator[float, None, Measured]:
+def _measure_nudged(
+    measure: MeasureEvaluator, names: list[str], start: int, stop: int
+) -> Generator[float, None, Measured]:
     """Cell 0 is the scenario itself. Cells 2k + 1 and 2k + 2 have parameter k raised and lowered."""
     values, given = np.empty(stop - start), measure.scenario.start()
     failure = ""
@@ -31,15 +33,15 @@ def _measure_nudged(measure: Measure, names: list[str], start: int, stop: int) -
 
 
 def sensitivity(scenario: Scenario) -> Iterator[Result]:
-    text, names, notes = scenario["sensitivity"], list(scenario.model.parameter_names), []
-    if not text:
+    asked, names, notes = scenario.analyse.sensitivity, list(scenario.model.parameter_names), []
+    if not asked:
         raise InputError("name a measure, as in --sensitivity 'peak(I)'.")
-    if scenario["engine"] == "agents" or not names:
+    if scenario.engine.has_own_rules or not names:
         raise InputError("sensitivities need a model with parameters, and with flows or equations.")
     if scenario.is_random:
         scenario = scenario.with_settings(engine="ode")
         notes.append(Note("These are the ODE's sensitivities, since chance would drown so small a change.", "warning"))
-    measure = Measure(scenario.with_settings(tolerance=min(_TOLERANCE, scenario["tolerance"])), text)
+    measure = MeasureEvaluator(scenario.with_settings(tolerance=min(_TOLERANCE, scenario.sweep.tolerance)), asked)
     if measure.is_eigenvalues:
         raise InputError("sensitivity needs a single number, which eigenvalues are not. Try R0.")
     yield from measure.prepare()
@@ -51,16 +53,16 @@ def sensitivity(scenario: Scenario) -> Iterator[Result]:
             values[start : start + len(chunk.values)], failure = chunk.values, failure or chunk.failure
         yield Waiting(progress=progress)
     if np.isnan(values[0]):
-        yield Result(failure=failure or f"{text} is undefined for these values.")
+        yield Result(failure=failure or f"{asked} is undefined for these values.")
         return
     effects: Array = (values[1::2] - values[2::2]) / (2 * _STEP) / (abs(values[0]) or 100)
     ranks = np.argsort(-np.abs(effects), kind="stable")
     unit = "percent" if values[0] else "units, since it is zero"
     notes.append(
-        Note(f"{text} = {rounded(values[0])}. The bars give its change, in {unit}, for a 1% rise in each parameter.")
+        Note(f"{asked} = {rounded(values[0])}. The bars give its change, in {unit}, for a 1% rise in each parameter.")
     )
     yield Sensitivity(
-        measure=text,
+        measure=str(asked),
         baseline=float(values[0]),
         parameters=tuple(names[index] for index in ranks),
         values=effects[ranks],

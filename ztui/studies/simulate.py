@@ -10,7 +10,7 @@ import numpy as np
 
 from ztui.analysis.outcomes import outcome_of
 from ztui.compiler.lowering import program_of
-from ztui.engines.base import Engine, drive
+from ztui.engines.base import Engine
 from ztui.engines.batch import CAPPED, FAILED, FINISHED, MET_CONDITION, RUNNING, row_times
 from ztui.engines.diagnosis import failure_of
 from ztui.engines.launch import engine_of, launch, prepare
@@ -29,11 +29,11 @@ TRACE_POINTS = 20_000
 def simulate(scenario: Scenario) -> Iterator[Result]:
     """One run or many, with the preset or the ODE that the scenario lays over them."""
     scenario, companion = scenario.seeded(), None
-    if scenario["overlay"]:
-        companion = yield from quietly(trajectory(load(scenario["overlay"]).seeded()))
-    if scenario["with_ode"] and scenario["engine"] == "gillespie":
+    if scenario.chart.overlay:
+        companion = yield from quietly(trajectory(load(scenario.chart.overlay).seeded()))
+    if scenario.overlays_ode:
         companion = yield from quietly(trajectory(scenario.with_settings(engine="ode")))
-    if scenario.is_random and (scenario["runs"] > 1 or scenario["each"]):
+    if scenario.is_random and (scenario.run.runs > 1 or scenario.run.each):
         from ztui.studies.ensemble import ensemble  # it needs Numba
 
         results = ensemble(scenario)
@@ -51,43 +51,43 @@ def quietly(results: Iterator[Result]) -> Generator[Result, None, Any]:
 
 
 def trajectory(scenario: Scenario) -> Iterator[Result]:
-    check_size(scenario["points"] * (len(scenario.model.states) + len(column_names(scenario))), "points")
+    check_size(scenario.run.points * (len(scenario.model.states) + len(column_names(scenario))), "points")
     yield from prepare(scenario, engine_of(scenario))
-    engine = launch(scenario, engine_of(scenario), row_times(scenario["t_end"], scenario["points"]), np.arange(1))
-    runs, timer = engine.runs, ProgressTimer()
-    runs.is_on_show = True
-    for _ in drive(engine):
-        if len(runs.trace) > 2 * TRACE_POINTS:
-            t, states = map(np.array, zip(*runs.trace))
-            runs.trace[:] = [runs.trace[index] for index in extremes(t, states, TRACE_POINTS)]
-        if runs.progress < 1 and engine.picture() is not None:
+    engine = launch(scenario, engine_of(scenario), row_times(scenario.run.t_end, scenario.run.points), np.arange(1))
+    batch, timer = engine.batch, ProgressTimer()
+    batch.is_on_show = True
+    for _ in engine.advance_to():
+        if len(batch.trace) > 2 * TRACE_POINTS:
+            t, states = map(np.array, zip(*batch.trace))
+            batch.trace[:] = [batch.trace[index] for index in extremes(t, states, TRACE_POINTS)]
+        if batch.progress < 1 and scenario.engine.has_picture:
             yield _snapshot(scenario, engine)  # every frame, for the app to show at the user's speed
-        elif runs.progress < 1:
-            yield from timer.beat(runs.progress, lambda _: _snapshot(scenario, engine))
+        elif batch.progress < 1:
+            yield from timer.beat(batch.progress, lambda _: _snapshot(scenario, engine))
     result = _snapshot(scenario, engine)
-    outcome = "" if result.failure else outcome_of(scenario, runs)
-    yield replace(result, outcome=outcome, notes=tell(scenario, runs, result.trace, outcome))
+    outcome = "" if result.failure else outcome_of(scenario, batch)
+    yield replace(result, outcome=outcome, notes=tell(scenario, batch, result.trace, outcome))
 
 
 def column_names(scenario: Scenario) -> tuple[str, ...]:
-    names = scenario["columns"] or (*scenario.model.state_names, *scenario.model.derived_names)
+    names = scenario.run.columns or (*scenario.model.state_names, *scenario.model.derived_names)
     return tuple(name for name in names if name != "t")
 
 
 def _snapshot(scenario: Scenario, engine: Engine) -> Trajectory:
-    runs = engine.runs
-    model, status, now = scenario.model, runs.status[0], runs.t[0]
-    count = len(runs.times) if status == FINISHED else int(runs.filled[0])
-    t, states = runs.times[:count], runs.rows[0, :count]
+    batch = engine.batch
+    model, status, now = scenario.model, batch.status[0], batch.t[0]
+    count = len(batch.times) if status == FINISHED else int(batch.filled[0])
+    t, states = batch.times[:count], batch.rows[0, :count]
 
     # A stable sort keeps the state before an event ahead of the state after it.
-    steps = [*runs.trace, (now, runs.y[:, 0])]
+    steps = [*batch.trace, (now, batch.y[:, 0])]
     sampled = extremes(t, states, TRACE_POINTS)
     trace_t = np.concatenate([[step[0] for step in steps], t[sampled]])
     trace_y = np.concatenate([[step[1] for step in steps], states[sampled]])
     order = np.argsort(trace_t, kind="stable")
     trace_t, trace_y = trace_t[order], trace_y[order]
-    if scenario["engine"] == "ode":
+    if scenario.engine.is_adaptive:
         largest = np.maximum.accumulate(np.abs(trace_y))  # so far
         _clear_negative_noise(scenario, trace_y, largest)
         _clear_negative_noise(scenario, states, largest[np.searchsorted(trace_t, t).clip(max=len(trace_t) - 1)])
@@ -96,20 +96,20 @@ def _snapshot(scenario: Scenario, engine: Engine) -> Trajectory:
     others = [name for name in dict.fromkeys((*names, *scenario.shown)) if name not in model.state_names]
     program = program_of(model, *map(Name, others))
     columns = {"t": t, **dict(zip(model.state_names, states.T))}
-    columns |= zip(others, runs.evaluate_rows(program, count)[:, 0] if others else ())
+    columns |= zip(others, batch.evaluate_rows(program, count)[:, 0] if others else ())
     if status in (MET_CONDITION, CAPPED) or (status == FAILED and not count):
-        last = [now, *trace_y[-1], *program(now, runs.y[:, 0], runs.parameters[:, 0])]
+        last = [now, *trace_y[-1], *program(now, batch.y[:, 0], batch.parameters[:, 0])]
         columns = {name: np.append(column, value) for (name, column), value in zip(columns.items(), last)}
     trace = {"t": trace_t, **dict(zip(model.state_names, trace_y.T))}
     trace |= {name: np.interp(trace_t, columns["t"], columns[name]) for name in others if len(columns["t"])}
     return Trajectory(
         rows={name: columns[name] for name in ("t", *names)},
         trace=trace,
-        event_times=np.unique([time for time, _ in runs.fired]),
-        progress=runs.progress if status == RUNNING else 1.0,
-        failure=failure_of(scenario, runs),
+        event_times=np.unique([time for time, _ in batch.fired]),
+        progress=batch.progress if status == RUNNING else 1.0,
+        failure=failure_of(scenario, batch),
         picture=engine.picture(),
-        seed=scenario["seed"] if scenario.is_random else None,
+        seed=scenario.run.seed if scenario.is_random else None,
     )
 
 

@@ -8,7 +8,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from ztui.analysis.measures import Measure, Measured
+from ztui.analysis.measures import Measured, MeasureEvaluator
 from ztui.analysis.peaks import parabolic_peak
 from ztui.compiler.lowering import program_of
 from ztui.engines.batch import starting_values
@@ -18,14 +18,14 @@ from ztui.execution.progress import ProgressTimer
 from ztui.model.errors import InputError
 from ztui.model.text import counted, listed, rounded
 from ztui.results import Array, Note, Result, Sweep
-from ztui.scenario.notations import MAX_CELLS, ParameterRange, parse_axis, parse_line
+from ztui.scenario.notations import MAX_CELLS, SweepAxis, ZeroLine
 from ztui.scenario.scenario import Scenario
 
 _COARSEST = 10  # cells along a side in the first picture, at least
 _LINE_GRID = 120
 
 
-def values_along(span: ParameterRange, count: int = 0) -> Array:
+def values_along(span: SweepAxis, count: int = 0) -> Array:
     count = count or span.count
     if span.log:
         return np.geomspace(span.low, span.high, count)
@@ -75,7 +75,7 @@ def _coarse_first(shape: tuple[int, int], strides: tuple[int, ...]) -> Array:
     return np.argsort(levels, axis=None, kind="stable").astype(np.int32)
 
 
-def _measure_cells(measure: Measure, grid: _Grid, start: int, stop: int) -> Generator[float, None, Measured]:
+def _measure_cells(measure: MeasureEvaluator, grid: _Grid, start: int, stop: int) -> Generator[float, None, Measured]:
     cells = grid.order[start:stop].astype(np.int64)
     return measure.of(grid.varied(cells), cells)
 
@@ -83,14 +83,15 @@ def _measure_cells(measure: Measure, grid: _Grid, start: int, stop: int) -> Gene
 def sweep(scenario: Scenario) -> Iterator[Result]:
     scenario, model = scenario.seeded(), scenario.model
     examples = {"x": "NAME=FROM:TO:COUNT", "measure": f"EXPRESSION, such as 'peak({model.cases[0]})'"}
-    if missing := [f"--{name} {example}" for name, example in examples.items() if not scenario[name]]:
+    if not (scenario.sweep.x and scenario.sweep.measure):
+        missing = [f"--{name} {example}" for name, example in examples.items() if not scenario[name]]
         raise InputError(f"a sweep needs {listed(missing)}.")
-    spans = [parse_axis(scenario[axis], model) for axis in "xy" if scenario[axis]]
+    spans = scenario.sweep.axes
     if len({span.name for span in spans}) < len(spans):
         raise InputError(f"x and y both vary {spans[0].name}. Give y another name, or leave it out.")
     if (cells := int(np.prod([span.count for span in spans]))) > MAX_CELLS:
         raise InputError(f"the grid has {cells:,} cells; the limit is {MAX_CELLS:,}. Lower a COUNT.")
-    measure = Measure(scenario, scenario["measure"])
+    measure = MeasureEvaluator(scenario, scenario.sweep.measure)
     depth = (len(model.states),) if measure.is_eigenvalues else ()
     check_size(2 * cells * max(depth, default=0), "cells")
     yield from measure.prepare()
@@ -98,14 +99,14 @@ def sweep(scenario: Scenario) -> Iterator[Result]:
     grid = _Grid(tuple(span.name for span in spans), tuple(map(values_along, spans)))
     values = np.full((*grid.shape, *depth), np.nan, complex if depth else float)
     is_done, order, failure = np.zeros(grid.shape, bool), grid.order, ""
-    lines = {text: _line(scenario, text, spans) for text in scenario["lines"] if len(spans) == 2}
+    lines = {str(line): _line(scenario, line, spans) for line in scenario.sweep.lines if len(spans) == 2}
 
     def snapshot(progress: float) -> Sweep:
         failed = is_done & np.isnan(values.reshape(*grid.shape, -1)[:, :, 0])
         return Sweep(
             axes=dict(zip(grid.names, grid.axes)),
             is_log=tuple(span.log for span in spans),
-            measure=scenario["measure"],
+            measure=str(scenario.sweep.measure),
             values=grid.filled_in(values, is_done),
             is_done=is_done.copy(),
             failed=failed,
@@ -124,18 +125,19 @@ def sweep(scenario: Scenario) -> Iterator[Result]:
     yield snapshot(1.0)
 
 
-def _line(scenario: Scenario, text: str, spans: list[ParameterRange]) -> Array:
-    expression, changes = parse_line(text, scenario.model)
+def _line(scenario: Scenario, line: ZeroLine, spans: tuple[SweepAxis, ...]) -> Array:
     grid = _Grid(tuple(span.name for span in spans), tuple(values_along(span, _LINE_GRID) for span in spans))
-    y, p = starting_values(scenario.with_values(changes), grid.varied(np.arange(_LINE_GRID**2)), _LINE_GRID**2)
-    return program_of(scenario.model, expression)(0.0, y, p).reshape(grid.shape)
+    y, p = starting_values(
+        scenario.with_values(dict(line.values)), grid.varied(np.arange(_LINE_GRID**2)), _LINE_GRID**2
+    )
+    return program_of(scenario.model, line.expression)(0.0, y, p).reshape(grid.shape)
 
 
 def _notes(scenario: Scenario, grid: _Grid, values: Array, failed: Array, failure: str, repeats: int) -> Iterator[Note]:
     if failed.any():
         reason = f" For one: {failure[0].lower()}{failure[1:]}" if failure else " The measure is undefined there."
         yield Note(f"{failed.sum():,} of {counted(failed.size, 'cell')} failed.{reason}", "warning")
-    name = scenario["measure"] if values.ndim == 2 else "The largest real part"
+    name = str(scenario.sweep.measure) if values.ndim == 2 else "The largest real part"
     heights = values if values.ndim == 2 else values[:, :, 0].real
     if not failed.all():
         for word, sign in (("least", -1), ("greatest", 1)):
@@ -146,7 +148,7 @@ def _notes(scenario: Scenario, grid: _Grid, values: Array, failed: Array, failur
                 height = sign * top
             told = ", ".join(f"{axis} = {rounded(value)}" for axis, value in place.items())
             yield Note(f"{name if sign < 0 else 'It'} is {word}, {rounded(height)}, at {told}.")
-    level = scenario["contour"] if scenario["contour"] is not None else 0.0 if values.ndim > 2 else None
+    level = scenario.sweep.contour if scenario.sweep.contour is not None else 0.0 if values.ndim > 2 else None
     if level is not None and len(grid.axes) == 1:
         x, above = grid.axes[0], heights[0] - level
         for i in np.flatnonzero(above[:-1] * above[1:] < 0)[:5]:
@@ -154,5 +156,5 @@ def _notes(scenario: Scenario, grid: _Grid, values: Array, failed: Array, failur
             yield Note(f"It crosses {rounded(level)} near {grid.names[0]} = {rounded(at, 5)}.")
     if scenario.is_random:
         yield Note(
-            f"Each cell is {'one run' if repeats == 1 else f'the mean of {repeats:,} runs'}; seed {scenario['seed']}."
+            f"Each cell is {'one run' if repeats == 1 else f'the mean of {repeats:,} runs'}; seed {scenario.run.seed}."
         )

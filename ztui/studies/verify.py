@@ -18,7 +18,7 @@ from ztui.model.parser import parse
 from ztui.results import Audit, Claim, Result, Waiting
 from ztui.scenario.presets import PRESETS, groups
 from ztui.scenario.scenario import Scenario
-from ztui.studies import run_study
+from ztui.studies.registry import run_study
 
 _SEED = 1
 _REDUCTIONS: dict[str, Any] = {"max": np.max, "min": np.min, "count": len}
@@ -50,8 +50,8 @@ class _Auditor:
         return Audit(claims=tuple(self.claims), progress=progress)
 
     def check(self, entry: dict[str, Any]) -> Iterator[Waiting]:
-        preset, data = load(entry["preset"]), self.given["data"]
-        needs_data, study = bool(preset["stand_in"]), entry.get("study", preset.study)
+        preset, data = load(entry["preset"]), self.given.fit.data
+        needs_data, study = bool(preset.fit.stand_in), entry.get("study", preset.study)
         changes = entry.get("set", {}) | ({"data": data} if needs_data and data else {})
         scenario = replace(preset.with_values(changes), study=study, resources=self.given.resources)
         printed = _value(entry["printed"], scenario.start())

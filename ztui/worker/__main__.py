@@ -11,7 +11,7 @@ from time import monotonic
 from typing import IO
 
 from ztui.model.errors import InputError
-from ztui.studies import run_study
+from ztui.studies.registry import run_study
 from ztui.worker.messages import Pace, Reply, Request, receive, send
 
 _SECONDS_BETWEEN_RESULTS = 0.05

@@ -7,7 +7,7 @@ from textual.widgets import OptionList, Static
 
 from ztui.app.screens.dialogs import Choices, Dialog, text_of
 from ztui.app.session import Run
-from ztui.charts.pages.audit import claim_lines, tally
+from ztui.charts.pages.audit import claim_lines, verdict_counts
 from ztui.results import Audit, Claim
 
 _STYLES = {"holds": "", "differs": "$accent", "skipped": "$muted"}
@@ -29,7 +29,7 @@ class ClaimList(Dialog[Claim | None]):
         self.run = run
         claims = self._claims
         head, *lines = claim_lines(claims, min(self.app.size.width, 120) - 5)
-        status = error or tally(claims) + ("" if run and run.result.progress >= 1 else " Working...")
+        status = error or verdict_counts(claims) + ("" if run and run.result.progress >= 1 else " Working...")
         self._head.update(text_of([status, f"# {head}"]))
         index = self._list.highlighted or 0
         self._list.set_options(Content.styled(line, _STYLES[each.verdict]) for line, each in zip(lines, claims))

@@ -12,7 +12,6 @@ from ztui.app.screens.dialogs import Checklist, Chooser, Dialog, Prompt
 from ztui.io.tables.reader import DataTable, read_table
 from ztui.model.errors import InputError
 from ztui.model.text import rounded, shorten
-from ztui.scenario.notations import parse_observed
 from ztui.scenario.scenario import Scenario
 
 _PREVIEW_ROWS = 4
@@ -26,7 +25,7 @@ async def ask_for_data(app: App[int], scenario: Scenario) -> Scenario | None:
             raise InputError("There is no such file.")
 
     path = await app.push_screen_wait(
-        Prompt("Data", "The path of a table, such as a CSV file.", scenario["data"], check)
+        Prompt("Data", "The path of a table, such as a CSV file.", scenario.fit.data, check)
     )
     if not path:
         return None
@@ -34,7 +33,7 @@ async def ask_for_data(app: App[int], scenario: Scenario) -> Scenario | None:
     notice = Dialog[None]("Data", Static("Reading the file..."))
     app.push_screen(notice)  # or keys typed ahead would act on the form
     try:
-        table = await asyncio.to_thread(read_table, Path(scenario["data"]).expanduser(), scenario)
+        table = await asyncio.to_thread(read_table, Path(scenario.fit.data).expanduser(), scenario.table)
     finally:
         if is_wanted := app.screen is notice:
             await app.pop_screen()
@@ -68,13 +67,13 @@ async def ask_for_data(app: App[int], scenario: Scenario) -> Scenario | None:
         observed.append(f"{curve}={column_name}")
         left.remove(column_name)
     scenario = scenario.with_settings(time=time, observe=observed)
-    return scenario if scenario["free"] else await _ask_what_is_free(app, scenario)
+    return scenario if scenario.fit.free else await _ask_what_is_free(app, scenario)
 
 
 async def _ask_what_is_free(app: App[int], scenario: Scenario) -> Scenario | None:
     model, start = scenario.model, scenario.start()
     names = [*model.parameter_names, *model.state_names]
-    observed = [parse_observed(text, model).name for text in scenario["observe"]]
+    observed = [each.name for each in scenario.fit.observe]
     lines = [
         (f"{name} = {rounded(start[name])}", name in (*model.parameter_names, *observed) and start[name] > 0)
         for name in names

@@ -22,7 +22,7 @@ from ztui.io.targets import load
 from ztui.model.errors import InputError
 from ztui.model.text import listed
 from ztui.results import Course, Fit, Note, Portrait, Seasons
-from ztui.scenario.settings import Choice, Flag
+from ztui.scenario.kinds import Choice, Flag
 
 
 class Controls(Workbench):
@@ -37,7 +37,7 @@ class Controls(Workbench):
             "reseed": desk.scenario.is_random or isinstance(result, Fit),
             "adopt": isinstance(result, Fit),
             "page(1)": desk.view is not MODEL and isinstance(result, Fit | Seasons | Portrait),
-            "toggle_setting('with_ode')": desk.scenario["engine"] == "gillespie",
+            "toggle_setting('with_ode')": desk.scenario.engine.uses("with_ode"),
             **dict.fromkeys(("pause", "speed(1)", "speed(-1)"), getattr(result, "picture", None) is not None),
             "unpin": bool(desk.pins),
         }
@@ -89,7 +89,7 @@ class Controls(Workbench):
         t = fit.series[0].t
         drawn = {each.name: each.observed for each in fit.series if each.label == each.name}
         data = {name: tuple(column[:: len(t) // 2000 + 1].tolist()) for name, column in {"t": t, **drawn}.items()}
-        if desk.scenario["data"]:
+        if desk.scenario.fit.data:
             desk.scenario = replace(desk.scenario, data=data if drawn else {}).with_settings(t_end=t[-1])
         desk.scenario = desk.scenario.with_values(best)
         self.switch_view(CHART)
@@ -253,7 +253,7 @@ class Controls(Workbench):
     @work
     async def action_verify(self) -> None:
         claims, known = ClaimList(), self.desk.runs.get("verify")
-        if not known or known.result.progress < 1 or known.scenario["data"] != self.desk.scenario["data"]:
+        if not known or known.result.progress < 1 or known.scenario.fit.data != self.desk.scenario.fit.data:
             self.runner.start(replace(self.desk.scenario, study="verify"))
         claims.show(known, "")
         if claim := await self.app.push_screen_wait(claims):

@@ -126,7 +126,7 @@ class Workbench(Screen[None]):
         (self.at_rest.clear if runner.is_running else self.at_rest.set)()
         groups = [entry.group for entry in self.preset_list.entries if entry.target == desk.scenario.name]
         title = ", ".join([*(() if desk.scenario.files else groups), desk.scenario.title])
-        self.title_bar.say(title, f"{desk.scenario['engine']} · {runner.status}")
+        self.title_bar.say(title, f"{desk.scenario.run.engine} · {runner.status}")
         self.tab_bar.say(desk.view)
         run = desk.run
         errors = (self.file_error, runner.error, run.result.failure if run and runner.state == "failed" else "")

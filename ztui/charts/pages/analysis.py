@@ -5,8 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-from ztui.charts.pages.trajectory import Backdrop
-from ztui.charts.spec import Page
+from ztui.charts.spec import Backdrop, Page
 from ztui.model.text import listed, rounded
 from ztui.results import Analysis, Equilibrium, Threshold
 from ztui.scenario.scenario import Scenario
@@ -15,7 +14,7 @@ STABILITY_GLYPHS = {"stable": "●", "unstable": "○", "neutral": "◎"}
 _MOST_LISTED = 12
 
 
-def analysis_pages(scenario: Scenario, result: Analysis, backdrop: Backdrop) -> list[Page]:
+def pages(scenario: Scenario, result: Analysis, backdrop: Backdrop) -> list[Page]:
     text: list[str] = []
     if result.R0 is not None:
         text += [
@@ -46,7 +45,7 @@ def _threshold(scenario: Scenario, found: Threshold) -> str:
     where = f"{rounded(found.value, 5)}: the state ({_state(found.state)})"
     if found.kind == "fold":
         return f"{where} {'appears' if found.below == 'gone' else 'vanishes'} as a real eigenvalue reaches zero."
-    hopf = "" if scenario["at"] else "Hopf, "  # a given state need not be an equilibrium
+    hopf = "" if scenario.analyse.at else "Hopf, "  # a given state need not be an equilibrium
     how = (
         f"a complex pair crosses ({hopf}period {scenario.told_time(found.period)})"
         if found.period

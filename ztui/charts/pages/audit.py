@@ -19,6 +19,6 @@ def claim_lines(claims: Sequence[Claim], width: int) -> list[str]:
     return [f"{a:9} {shorten(b, room):{room}} {c:>9} {d:>9}  {e}" for a, b, c, d, e in rows]
 
 
-def tally(claims: Sequence[Claim]) -> str:
+def verdict_counts(claims: Sequence[Claim]) -> str:
     verdicts = [each.verdict for each in claims]
     return f"{verdicts.count('holds')} hold, {verdicts.count('differs')} differ, {verdicts.count('skipped')} skipped."

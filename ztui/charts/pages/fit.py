@@ -9,12 +9,11 @@ from itertools import combinations, islice
 import numpy as np
 
 from ztui.charts.colours import colours_of
-from ztui.charts.pages.trajectory import Backdrop, time_axis
-from ztui.charts.spec import NEUTRAL, Axis, Chart, Field, Page, Series
+from ztui.charts.pages.trajectory import time_axis
+from ztui.charts.spec import NEUTRAL, Axis, Backdrop, Chart, Field, Page, Series
 from ztui.model.text import rounded, shorten
 from ztui.results import Array, Estimate, Fit
 from ztui.results.downsampling import extremes
-from ztui.scenario.notations import split_assignment
 from ztui.scenario.scenario import Scenario
 
 _BINS = 44
@@ -22,25 +21,26 @@ _MOST_PAIRS = 45
 _HISTOGRAMS_PER_PAGE = 6
 
 
-def fit_pages(scenario: Scenario, fit: Fit, backdrop: Backdrop) -> list[Page]:
+def pages(scenario: Scenario, fit: Fit, backdrop: Backdrop) -> list[Page]:
     table = tuple(estimate_lines(scenario, fit))
     curves = tuple(fitted_curve(scenario, [fit], index) for index in range(len(fit.series)))
-    pages = [Page("Best fit", curves, table)]
     names, binned = list(fit.draws), {name: _Binned(name, draws) for name, draws in fit.draws.items()}
+    asked = [(pair.x, pair.y) for pair in scenario.fit.joint if {pair.x, pair.y} <= {*names}]
+    main = [Page("Best fit", curves, table, in_figure=not asked)]
     for first in range(0, len(names), _HISTOGRAMS_PER_PAGE):
         histograms = (_histogram(binned[name]) for name in names[first : first + _HISTOGRAMS_PER_PAGE])
-        pages.append(Page("Posteriors", tuple(histograms)))
-    asked = [tuple(name.strip() for name in pair.split(",")) for pair in scenario["joint"]]
-    asked = [pair for pair in asked if {*pair} <= {*names}]
+        main.append(Page("Posteriors", tuple(histograms), in_figure=not asked))
     others = [
         pair for pair in islice(combinations(names, 2), _MOST_PAIRS) if {*pair} not in [{*each} for each in asked]
     ]
-    joints = [Page(f"{y} against {x}", (_joint(x, y, binned),)) for x, y in (*asked, *others)]
-    return [*joints[: len(asked)], *pages, Page("Estimates", text=table), *joints[len(asked) :]]
+    joints = [
+        Page(f"{y} against {x}", (_joint(x, y, binned),), in_figure=(x, y) in asked) for x, y in (*asked, *others)
+    ]
+    return [*joints[: len(asked)], *main, Page("Estimates", text=table), *joints[len(asked) :]]
 
 
 def fitted_curve(scenario: Scenario, fits: Sequence[Fit], index: int) -> Chart:
-    first, scale = fits[0].series[index], scenario["time_scale"]
+    first, scale = fits[0].series[index], scenario.chart.time_scale
     colour, series = colours_of(scenario.model)[first.name], []
     for fit in fits:
         each, is_first = fit.series[index], fit is fits[0]
@@ -59,8 +59,8 @@ def fitted_curve(scenario: Scenario, fits: Sequence[Fit], index: int) -> Chart:
         ]
     x = time_axis(scenario, fits[-1].series[index].t[-1] + fits[-1].offset)
     y = Axis(
-        log=scenario["log"],
-        decades=scenario["decades"],
+        log=scenario.chart.log,
+        decades=scenario.chart.decades,
         from_zero=True,
         quantity=scenario.model.label(first.name) if first.label == first.name else first.label,
     )
@@ -96,7 +96,7 @@ def _joint(x: str, y: str, binned: dict[str, _Binned]) -> Chart:
 
 
 def estimate_lines(scenario: Scenario, fit: Fit) -> Iterator[str]:
-    printed = dict(split_assignment(text, "NAME=TEXT") for text in scenario["printed"])
+    printed = {each.name: each.value for each in scenario.fit.printed}
     estimates: dict[str, Estimate] = fit.estimates | ({"R0": fit.R0} if fit.R0 else {})
     rows = [
         [

@@ -7,15 +7,16 @@ import numpy as np
 from ztui.charts.colours import colours_of
 from ztui.charts.contours import contour
 from ztui.charts.pages.analysis import STABILITY_GLYPHS
-from ztui.charts.pages.trajectory import Backdrop
-from ztui.charts.spec import NEUTRAL, Axis, Chart, Page, Series
+from ztui.charts.spec import NEUTRAL, Axis, Backdrop, Chart, Page, Series
 from ztui.results import Plane, Portrait
 from ztui.scenario.scenario import Scenario
 
 
-def portrait_pages(scenario: Scenario, result: Portrait, backdrop: Backdrop) -> list[Page]:
+def pages(scenario: Scenario, result: Portrait, backdrop: Backdrop) -> list[Page]:
+    are_asked = bool(scenario.phase.planes)
     return [
-        Page(f"{each.y} against {each.x}", (_portrait(scenario, result, each, backdrop),)) for each in result.planes
+        Page(f"{each.y} against {each.x}", (_portrait(scenario, result, each, backdrop),), in_figure=are_asked)
+        for each in result.planes
     ]
 
 
@@ -37,7 +38,7 @@ def _portrait(scenario: Scenario, result: Portrait, plane: Plane, backdrop: Back
             across, up = np.transpose(points)
             series.append(Series(across, up, verdict, NEUTRAL, "points", glyph=glyph))
     labels = [name if (label := scenario.model.label(name)) == name else f"{name} {label}" for name in pair]
-    return Chart(Axis(labels[0]), Axis(labels[1], scenario["log"], decades=scenario["decades"]), tuple(series))
+    return Chart(Axis(labels[0]), Axis(labels[1], scenario.chart.log, decades=scenario.chart.decades), tuple(series))
 
 
 def _is_near(value: float, run: np.ndarray) -> bool:

@@ -5,13 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from ztui.charts.pages.fit import estimate_lines, fitted_curve
-from ztui.charts.pages.trajectory import Backdrop
-from ztui.charts.spec import Axis, Chart, Page, Series
+from ztui.charts.spec import Axis, Backdrop, Chart, Page, Series
 from ztui.results import Seasons
 from ztui.scenario.scenario import Scenario
 
 
-def season_pages(scenario: Scenario, result: Seasons, backdrop: Backdrop) -> list[Page]:
+def pages(scenario: Scenario, result: Seasons, backdrop: Backdrop) -> list[Page]:
     if not result.fits:
         return []
     first = result.fits[0]
@@ -25,9 +24,9 @@ def season_pages(scenario: Scenario, result: Seasons, backdrop: Backdrop) -> lis
         charts.append(Chart(Axis("season", limits=(seasons[0] - 0.5, seasons[-1] + 0.5)), Axis(name), series))
     curves = tuple(fitted_curve(scenario, result.fits, index) for index in range(len(first.series)))
     text = [line for fit in result.fits for line in (f"# Season {fit.season}", *estimate_lines(scenario, fit), "")]
-    pages = [
+    every = [
         Page("By season, with 95% intervals", tuple(charts)),
         Page("Fitted seasons", curves),
         Page("Estimates", text=tuple(text)),
     ]
-    return pages[not charts :]
+    return every[not charts :]

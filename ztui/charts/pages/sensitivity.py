@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from ztui.charts.pages.trajectory import Backdrop
-from ztui.charts.spec import Axis, Chart, Page, Series
+from ztui.charts.spec import Axis, Backdrop, Chart, Page, Series
 from ztui.results import Sensitivity
 from ztui.scenario.scenario import Scenario
 
 
-def sensitivity_pages(scenario: Scenario, result: Sensitivity, backdrop: Backdrop) -> list[Page]:
+def pages(scenario: Scenario, result: Sensitivity, backdrop: Backdrop) -> list[Page]:
     places, values = np.arange(len(result.values)), result.values
     low, high = np.nanmin([*values, 0]), np.nanmax([*values, 0])
     room = 0.3 * (high - low or 1)  # for the numbers beside the bars

@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from ztui.charts.contours import contour
-from ztui.charts.pages.trajectory import MOST_CURVES, Backdrop
-from ztui.charts.spec import NEUTRAL, Axis, Chart, Field, Page, Series
+from ztui.charts.pages.trajectory import MOST_CURVES
+from ztui.charts.spec import NEUTRAL, Axis, Backdrop, Chart, Field, Page, Series
 from ztui.model.text import rounded
 from ztui.results import Array, Sweep
 from ztui.scenario.scenario import Scenario
 
 
-def sweep_pages(scenario: Scenario, result: Sweep, backdrop: Backdrop) -> list[Page]:
+def pages(scenario: Scenario, result: Sweep, backdrop: Backdrop) -> list[Page]:
     axes = [
         Axis(name, log, (float(values[0]), float(values[-1])))
         for (name, values), log in zip(result.axes.items(), result.is_log)
@@ -39,12 +39,12 @@ def sweep_pages(scenario: Scenario, result: Sweep, backdrop: Backdrop) -> list[P
             for name, part in parts.items()
         ]
     series = [Series(x, values, result.measure, 0)]
-    if scenario["contour"] is not None:
-        series.append(Series(x[[0, -1]], np.full(2, scenario["contour"]), style="faint"))
+    if scenario.sweep.contour is not None:
+        series.append(Series(x[[0, -1]], np.full(2, scenario.sweep.contour), style="faint"))
     if result.failed.any():
         floor = np.full(result.failed.sum(), np.nanmin(values) if not np.isnan(values).all() else 0)
         series.append(Series(x[result.failed[0]], floor, "failed", style="points", glyph="×"))
-    y = Axis(quantity=result.measure, log=scenario["log"], decades=scenario["decades"])
+    y = Axis(quantity=result.measure, log=scenario.chart.log, decades=scenario.chart.decades)
     return [Page("Sweep", (Chart(axes[0], y, tuple(series), reads_values=True, cells=(x,)),))]
 
 
@@ -57,10 +57,10 @@ def _map(scenario: Scenario, result: Sweep, x: Axis, y: Axis) -> Chart:
     is_plain = result.values.ndim == 2
     values, label = (result.values, result.measure) if is_plain else (result.values[:, :, 0].real, "largest real part")
     series = []
-    if (level := scenario["contour"]) is not None:
+    if (level := scenario.sweep.contour) is not None:
         series.append(Series(*contour(across, up, values, level), f"{label} = {rounded(level)}", NEUTRAL, "contour"))
     for index, (text, heights) in enumerate(result.lines.items()):
-        colour = (1, 4, 5)[index % 3] if scenario["map"] else index
+        colour = (1, 4, 5)[index % 3] if scenario.sweep.map else index
         series.append(
             Series(
                 *contour(x.spaced(len(heights)), y.spaced(len(heights)), heights, 0),
@@ -69,7 +69,7 @@ def _map(scenario: Scenario, result: Sweep, x: Axis, y: Axis) -> Chart:
                 "contour",
             )
         )
-    if scenario["log"]:
+    if scenario.chart.log:
         values, label = np.log10(np.where(values > 0, values, np.nan)), f"log10 {label}"
-    field = Field(values, label, result.failed, scenario["log"]) if scenario["map"] or not series else None
+    field = Field(values, label, result.failed, scenario.chart.log) if scenario.sweep.map or not series else None
     return Chart(x, y, tuple(series), field=field, cells=(across, up))

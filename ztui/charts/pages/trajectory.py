@@ -7,18 +7,16 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ztui.charts.colours import colours_of
-from ztui.charts.spec import NEUTRAL, Axis, Chart, Page, Picture, Series
+from ztui.charts.spec import NEUTRAL, Axis, Backdrop, Chart, Page, Picture, Series
 from ztui.results import Array, Course, Table, Trajectory
 from ztui.scenario.scenario import Scenario
 
 MOST_CURVES = 24
 
-Backdrop = Sequence[tuple[str, Table]]  # other runs to draw faintly, each with its name
 
-
-def trajectory_pages(scenario: Scenario, result: Trajectory, backdrop: Backdrop) -> list[Page]:
+def pages(scenario: Scenario, result: Trajectory, backdrop: Backdrop) -> list[Page]:
     # A run that ended early fills the axis; one still under way grows into it.
-    end = scenario["t_end"] if result.progress < 1 else result.trace["t"][-1]
+    end = scenario.run.t_end if result.progress < 1 else result.trace["t"][-1]
     series = [*curves(scenario, result.trace)]
     chart = time_chart(scenario, series, [*backdrop, *companion_run(scenario, result)], end, result.event_times)
     if result.picture is None:
@@ -30,26 +28,29 @@ def trajectory_pages(scenario: Scenario, result: Trajectory, backdrop: Backdrop)
 
 
 def companion_run(scenario: Scenario, result: Course) -> Backdrop:
-    is_ode = scenario["with_ode"] and scenario["engine"] == "gillespie"
-    return [("ODE" if is_ode else scenario["overlay"], result.companion.trace)] if result.companion else []
+    return (
+        [("ODE" if scenario.overlays_ode else scenario.chart.overlay, result.companion.trace)]
+        if result.companion
+        else []
+    )
 
 
 def curves(scenario: Scenario, trace: Table) -> Iterator[Series]:
     colours = colours_of(scenario.model)
     for name in scenario.shown[:MOST_CURVES]:
         if name in trace:
-            yield Series(trace["t"] / scenario["time_scale"], trace[name], scenario.model.label(name), colours[name])
+            yield Series(trace["t"] / scenario.chart.time_scale, trace[name], scenario.model.label(name), colours[name])
 
 
 def time_axis(scenario: Scenario, end: float) -> Axis:
     unit = scenario.time_label
-    return Axis(unit or "t", limits=(0, end / scenario["time_scale"]), quantity=f"Time ({unit})" if unit else "Time")
+    return Axis(unit or "t", limits=(0, end / scenario.chart.time_scale), quantity=f"Time ({unit})" if unit else "Time")
 
 
 def time_chart(
     scenario: Scenario, series: list[Series], backdrop: Backdrop, end: float, marks: Sequence[float] | Array = ()
 ) -> Chart:
-    scale = scenario["time_scale"]
+    scale = scenario.chart.time_scale
     for number, (label, trace) in enumerate(backdrop, 1):
         glyph = str(number) if len(backdrop) > 1 else ""
         series += [Series(each.x, each.y, "", each.colour, "faint", glyph=glyph) for each in curves(scenario, trace)]
@@ -61,10 +62,10 @@ def time_chart(
             t, observed = np.array(scenario.data["t"]) / scale, np.array(scenario.data[name])
             series.append(Series(t, observed, f"{name} observed", colours[name], "points", glyph="×"))
     return Chart(
-        time_axis(scenario, end or scenario["t_end"]),
+        time_axis(scenario, end or scenario.run.t_end),
         Axis(
-            log=scenario["log"],
-            decades=scenario["decades"],
+            log=scenario.chart.log,
+            decades=scenario.chart.decades,
             from_zero=True,
             quantity="Value" if scenario.model.equations else "Population",
         ),

@@ -14,11 +14,11 @@ import numpy as np
 from ztui.compiler.jit import call_native, differs, helper, kernel, write_rows
 from ztui.compiler.llvm_backend import native
 from ztui.compiler.lowering import system_of
-from ztui.engines.base import Engine
+from ztui.engines.base import Engine, State
 from ztui.engines.batch import Batch
 from ztui.engines.individual.lattice_rules import ALONE, rules_of
 from ztui.engines.rng import exponential, streams, uniform
-from ztui.engines.stochastic.gillespie import bad_rate, check_whole_flows
+from ztui.engines.stochastic.gillespie import bad_rate
 from ztui.model.errors import InputError
 from ztui.results import Array
 from ztui.scenario.scenario import Scenario
@@ -32,16 +32,10 @@ _INERT = -1
 class Lattice(Engine):
     @classmethod
     def check(cls, scenario: Scenario) -> None:
-        check_whole_flows(scenario)
-        model, sites = scenario.model, scenario["size"] ** 2
-        rules_of(system_of(model, scenario.all_events, scenario["until"], False))
+        model, sites = scenario.model, scenario.run.size**2
+        rules_of(system_of(scenario))
         if len(model.states) > MAX_KINDS:
             raise InputError(f"the lattice holds at most {MAX_KINDS} kinds of individual. Use gillespie.")
-        for name in (name for event in scenario.all_events for name, _ in event.assignments):
-            if name in model.state_names:
-                raise InputError(
-                    f"on the lattice an event can set parameters, but not the state {name}. Use gillespie."
-                )
         start = scenario.start()
         if (placed := sum(sorted(round(start[name]) for name in model.state_names)[:-1])) > sites:
             raise InputError(f"{placed:,} individuals do not fit on {sites:,} sites. Raise size.")
@@ -52,15 +46,15 @@ class Lattice(Engine):
 
     @classmethod
     def bytes_per_run(cls, scenario: Scenario) -> int:
-        return 25 * scenario["size"] ** 2
+        return 25 * scenario.run.size**2
 
-    def __init__(self, runs: Batch, scenario: Scenario, numbers: Array) -> None:
-        self.runs, self.size = runs, scenario["size"]
-        rules, kinds = rules_of(runs.system), len(runs.y) + 1
-        self.constants = runs.system.flow_rates.computing(rule.constant for rule in rules)
-        self.watcher = native(runs.system.watched, 1)
-        self.streams = streams(scenario["seed"], numbers)
-        self.hazards = np.full(len(runs), -1.0)
+    def __init__(self, batch: Batch, scenario: Scenario, numbers: Array) -> None:
+        self.batch, self.size = batch, scenario.run.size
+        rules, kinds = rules_of(batch.system), len(batch.y) + 1
+        self.constants = batch.system.flow_rates.computing(rule.constant for rule in rules)
+        self.watcher = native(batch.system.watched, 1)
+        self.streams = streams(scenario.seed, numbers)
+        self.hazards = np.full(len(batch), -1.0)
 
         # The group of a bond by the kinds at its ends, and in the last column that of a site.
         self.groups = np.full((kinds, kinds + 1), _INERT)
@@ -72,20 +66,20 @@ class Lattice(Engine):
         self.rules = np.array([(rule.old, rule.new, self.groups[rule.old, rule.partner]) for rule in rules])
 
         sites = self.size**2
-        self.grid = np.empty((len(runs), sites), np.uint8)
-        self.items, self.places = np.empty((2, len(runs), 3 * sites), np.int32)
-        self.edges = np.zeros((len(runs), self.groups.max() + 2), np.int64)  # where each group starts in `items`
-        runs.fail(
-            np.flatnonzero(runs.y.sum(axis=0) - runs.y.max(axis=0) > sites), "the individuals do not fit the grid"
+        self.grid = np.empty((len(batch), sites), np.uint8)
+        self.items, self.places = np.empty((2, len(batch), 3 * sites), np.int32)
+        self.edges = np.zeros((len(batch), self.groups.max() + 2), np.int64)  # where each group starts in `items`
+        batch.fail(
+            np.flatnonzero(batch.y.sum(axis=0) - batch.y.max(axis=0) > sites), "the individuals do not fit the grid"
         )
-        filler = int(runs.y[:, 0].argmax())
-        if (room := sites - runs.y[:, 0].sum() + runs.y[filler, 0]) != runs.y[filler, 0] and room >= 0:
-            runs.warn(
+        filler = int(batch.y[:, 0].argmax())
+        if (room := sites - batch.y[:, 0].sum() + batch.y[filler, 0]) != batch.y[filler, 0] and room >= 0:
+            batch.warn(
                 f"{scenario.model.state_names[filler]} fills the grid, so it starts at {room:,.0f}. "
                 "A rate k A B acts on each pair of neighbours."
             )
-        for run in runs.running:
-            self._populate(self.grid[run], runs.y[:, run], np.random.default_rng(self.streams[run]))
+        for run in batch.running:
+            self._populate(self.grid[run], batch.y[:, run], np.random.default_rng(self.streams[run]))
 
     def _populate(self, grid: Array, counts: Array, random: np.random.Generator) -> None:
         """The most numerous state fills the grid, a lone individual is at its centre, and others fall at random."""
@@ -99,22 +93,30 @@ class Lattice(Engine):
         for lone in [kind for kind in np.flatnonzero(counts == 1) if kind != background][:1]:
             grid[int((grid == lone).argmax())], grid[centre] = grid[centre], lone
 
+    def individuals(self) -> Array:
+        return self.grid.T.copy()
+
+    def restart(self, state: State) -> None:
+        super().restart(state)
+        self.grid[:] = state.individuals.T
+        self.edges[:], self.hazards[:] = 0, -1.0  # the kernel then lists the sites and bonds anew
+
     def picture(self) -> Array:
         stride = -(-self.size // PICTURE_SIDE)
         return self.grid[0].reshape(self.size, self.size)[::stride, ::stride].copy()
 
-    def advance(self) -> None:
-        runs = self.runs
-        constants = self.constants(runs.t, runs.y, runs.p)
+    def time_slice(self) -> None:
+        batch = self.batch
+        constants = self.constants(batch.t, batch.y, batch.p)
         is_usable = np.all((constants >= 0) & np.isfinite(constants), axis=0)
-        if (wrong := np.intersect1d(runs.running, np.flatnonzero(~is_usable))).size:
-            runs.fail(wrong, bad_rate(runs, wrong[0], self.constants))
+        if (wrong := np.intersect1d(batch.running, np.flatnonzero(~is_usable))).size:
+            batch.fail(wrong, bad_rate(batch, wrong[0], self.constants))
         board = self.grid, self.items, self.places, self.edges
-        scratch = np.zeros(1), np.zeros(len(runs.y) + 1), np.zeros(len(runs.p)), np.zeros(len(runs.watched))
+        scratch = np.zeros(1), np.zeros(len(batch.y) + 1), np.zeros(len(batch.p)), np.zeros(len(batch.watched))
         laws = self.size, self.groups, self.rules, constants
-        rows_per_slice = max(len(runs.times) // 500, 1) if runs.is_on_show else len(runs.times) + 1
+        rows_per_slice = max(len(batch.times) // 500, 1) if batch.is_on_show else len(batch.times) + 1
         chance = self.streams, self.hazards
-        _advance(self.watcher.address, laws, board, runs.running, runs.arrays, chance, scratch, rows_per_slice)
+        _advance(self.watcher.address, laws, board, batch.running, batch.arrays, chance, scratch, rows_per_slice)
 
 
 @helper

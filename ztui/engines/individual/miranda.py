@@ -40,26 +40,28 @@ class Miranda(Engine):
     def kernels(cls) -> tuple[Any, ...]:
         return (_advance,)
 
-    def __init__(self, runs: Batch, scenario: Scenario, numbers: Array) -> None:
-        self.runs = runs
-        self.watcher = native(runs.system.watched, 1)
-        self.streams = streams(scenario["seed"], numbers)
-        self.places = np.array([runs.system.parameters.index(name) for name in PROBABILITIES])
-        self.rules = scenario["pairing"] == "draw", scenario["step"] == "generation"
-        if not runs.given.intersection(STATES):  # counts that the user set are kept
-            size = np.rint(runs.p[runs.system.parameters.index("N0")])
-            runs.fail(np.flatnonzero((size < 0) | (size > POPULATION_CAP)), f"N0 must be from 0 to {POPULATION_CAP:,}")
-            _populate(size.clip(0, POPULATION_CAP), runs.p[self.places[-1]], self.streams, runs.y)
+    def __init__(self, batch: Batch, scenario: Scenario, numbers: Array) -> None:
+        self.batch = batch
+        self.watcher = native(batch.system.watched, 1)
+        self.streams = streams(scenario.seed, numbers)
+        self.places = np.array([batch.system.parameters.index(name) for name in PROBABILITIES])
+        self.rules = scenario.run.pairing == "draw", scenario.run.step == "generation"
+        if not batch.given.intersection(STATES):  # counts that the user set are kept
+            size = np.rint(batch.p[batch.system.parameters.index("N0")])
+            batch.fail(np.flatnonzero((size < 0) | (size > POPULATION_CAP)), f"N0 must be from 0 to {POPULATION_CAP:,}")
+            _populate(size.clip(0, POPULATION_CAP), batch.p[self.places[-1]], self.streams, batch.y)
 
-    def advance(self) -> None:
-        runs = self.runs
-        for name, values in zip(PROBABILITIES, runs.p[self.places]):
-            wrong = (values[runs.running] < 0) | (values[runs.running] > 1)
-            runs.fail(runs.running[wrong], f"{name} is a probability here, so it must be from 0 to 1")
-        scratch = np.zeros(1), np.zeros(2), np.zeros(len(runs.p)), np.zeros(len(runs.watched))
-        _advance(self.watcher.address, self.rules, self.places, runs.running, runs.arrays, self.streams, scratch)
-        if (runs.status == CAPPED).any():
-            runs.warn(f"A run that reaches the cap of {POPULATION_CAP:,} individuals ends there, and keeps its counts.")
+    def time_slice(self) -> None:
+        batch = self.batch
+        for name, values in zip(PROBABILITIES, batch.p[self.places]):
+            wrong = (values[batch.running] < 0) | (values[batch.running] > 1)
+            batch.fail(batch.running[wrong], f"{name} is a probability here, so it must be from 0 to 1")
+        scratch = np.zeros(1), np.zeros(2), np.zeros(len(batch.p)), np.zeros(len(batch.watched))
+        _advance(self.watcher.address, self.rules, self.places, batch.running, batch.arrays, self.streams, scratch)
+        if (batch.status == CAPPED).any():
+            batch.warn(
+                f"A run that reaches the cap of {POPULATION_CAP:,} individuals ends there, and keeps its counts."
+            )
 
 
 @kernel

@@ -17,18 +17,18 @@ MAX_STEPS = 10**9
 class Euler(Engine):
     @classmethod
     def check(cls, scenario: Scenario) -> None:
-        if scenario["t_end"] / scenario["dt"] > MAX_STEPS:
-            raise InputError(f"dt = {scenario['dt']:g} makes more than {MAX_STEPS:,} steps. Raise dt.")
+        if scenario.run.t_end / scenario.run.dt > MAX_STEPS:
+            raise InputError(f"dt = {scenario.run.dt:g} makes more than {MAX_STEPS:,} steps. Raise dt.")
 
-    def __init__(self, runs: Batch, scenario: Scenario, numbers: Array) -> None:
-        self.runs, self.dt = runs, scenario["dt"]
-        self.times = np.append(runs.times, np.inf)
+    def __init__(self, batch: Batch, scenario: Scenario, numbers: Array) -> None:
+        self.batch, self.dt = batch, scenario.run.dt
+        self.times = np.append(batch.times, np.inf)
 
-    def advance(self) -> None:
-        runs, system = self.runs, self.runs.system
-        which = runs.running
-        t, y, p, stop = runs.t[which], runs.y[:, which], runs.p[:, which], runs.stop[which]
-        filled, watched = runs.filled[which], runs.watched[:, which]
+    def time_slice(self) -> None:
+        batch, system = self.batch, self.batch.system
+        which = batch.running
+        t, y, p, stop = batch.t[which], batch.y[:, which], batch.p[:, which], batch.stop[which]
+        filled, watched = batch.filled[which], batch.watched[:, which]
         finite = np.ones(y.shape, bool)
         for _ in range(STEPS_PER_SLICE):
             # An event shortens one step; the next goes on to the following multiple of dt.
@@ -41,15 +41,15 @@ class Euler(Engine):
                 break
             self._write_rows(which, filled, t, after, y, slopes)
             t, y = after, stepped
-            if runs.is_on_show:
-                runs.trace.append((t[0], y[:, 0]))
+            if batch.is_on_show:
+                batch.trace.append((t[0], y[:, 0]))
             if (t >= stop).any() or (len(watched) and (system.watched(t, y, p) != watched).any()):
                 break
-        runs.t[which], runs.y[:, which], runs.filled[which] = t, y, filled
+        batch.t[which], batch.y[:, which], batch.filled[which] = t, y, filled
         if not finite.all():
             name = system.model.state_names[int(np.argmin(finite.all(axis=1)))]
             reason = f"{name} has no finite value. Check its rates, lower dt, or use the ode engine"
-            runs.fail(which[~finite.all(axis=0)], reason)
+            batch.fail(which[~finite.all(axis=0)], reason)
 
     def _write_rows(self, which: Array, filled: Array, t: Array, after: Array, y: Array, slopes: Array) -> None:
         if not (self.times[filled] < after).any():
@@ -57,5 +57,5 @@ class Euler(Engine):
         counts = self.times.searchsorted(after) - filled
         run = np.repeat(np.arange(len(which)), counts)
         row = filled[run] + np.arange(len(run)) - (counts.cumsum() - counts)[run]
-        self.runs.rows[which[run], row] = (y[:, run] + (self.times[row] - t[run]) * slopes[:, run]).T
+        self.batch.rows[which[run], row] = (y[:, run] + (self.times[row] - t[run]) * slopes[:, run]).T
         filled += counts

@@ -14,7 +14,7 @@ from ztui.compiler.autodiff import differentiated
 from ztui.compiler.jit import LANES
 from ztui.compiler.llvm_backend import Native, native
 from ztui.compiler.lowering import System, program_of
-from ztui.engines.base import Engine
+from ztui.engines.base import Engine, State
 from ztui.engines.batch import FAILED, FLOOR, LONGEST_TIMED_STEP, Batch
 from ztui.engines.diagnosis import breakdown
 from ztui.engines.ode import rodas
@@ -39,42 +39,51 @@ class Lanes(Engine):
     def kernels(cls) -> tuple[Any, ...]:
         return (advance_lanes,)
 
-    def __init__(self, runs: Batch, scenario: Scenario, numbers: Array) -> None:
-        self.runs, self.rtol = runs, scenario["tolerance"]
+    def __init__(self, batch: Batch, scenario: Scenario, numbers: Array) -> None:
+        self.batch, self.rtol = batch, scenario.sweep.tolerance
         self.tracked: tuple[Expression, ...] = ()
-        self.summits = np.empty((2, 0, len(runs)))
-        self.can_return = _can_return(runs.system)
-        size = np.abs(runs.y)
-        self.control = np.zeros((FLOORS + len(runs.y), len(runs)))
-        self.control[NEXT_STEP], self.control[BRACKET] = 1e-3 * runs.end, np.inf
+        self.summits = np.empty((2, 0, len(batch)))
+        self.can_return = _can_return(batch.system)
+        self._reset_control()
+
+    def restart(self, state: State) -> None:
+        super().restart(state)
+        self._reset_control()
+        self.track(self.tracked)
+
+    def _reset_control(self) -> None:
+        batch = self.batch
+        size = np.abs(batch.y)
+        self.control = np.zeros((FLOORS + len(batch.y), len(batch)))
+        self.control[NEXT_STEP], self.control[BRACKET] = 1e-3 * batch.end, np.inf
         self.control[LOOSE] = 1e-3 * self.rtol * np.where(size > 1e-100, size, np.inf).min(axis=0).clip(max=1)
-        self.control[FLOORS:] = np.where((runs.y > 0) & self.can_return[:, None], FLOOR, self.control[LOOSE])
+        self.control[FLOORS:] = np.where((batch.y > 0) & self.can_return[:, None], FLOOR, self.control[LOOSE])
 
     def track(self, expressions: Sequence[Expression]) -> None:
         self.tracked = tuple(expressions)
-        self.summits = np.full((2, len(expressions), len(self.runs)), -np.inf)
+        self.summits = np.full((2, len(expressions), len(self.batch)), -np.inf)
 
     def peaks(self, expressions: Sequence[Expression]) -> Array:
-        runs = self.runs
-        last = program_of(runs.system.model, *expressions)(runs.t, runs.y, runs.parameters)
-        return np.where(last > self.summits[0], [last, np.broadcast_to(runs.t, last.shape)], self.summits)
+        batch = self.batch
+        last = program_of(batch.system.model, *expressions)(batch.t, batch.y, batch.parameters)
+        return np.where(last > self.summits[0], [last, np.broadcast_to(batch.t, last.shape)], self.summits)
 
-    def advance(self) -> None:
-        runs, system, running = self.runs, self.runs.system, self.runs.running
-        self.control[HELD] = runs.held
+    def time_slice(self) -> None:
+        batch, system, running = self.batch, self.batch.system, self.batch.running
+        self.control[HELD] = batch.held
         is_stiff = self.control[STIFF_STEPS, running] >= STIFF_AFTER
         rates, observer = _compiled(system, self.tracked)
-        limits = self.rtol, runs.end * (LONGEST_TIMED_STEP if system.is_timed else 1.0), float(runs.end)
+        limits = self.rtol, batch.end * (LONGEST_TIMED_STEP if system.is_timed else 1.0), float(batch.end)
         for which, stiff in ((running[~is_stiff], False), (running[is_stiff], True)):
             if which.size:
                 jacobian, pattern = rodas.linearised(system) if stiff else (rates, rodas.NO_PATTERN)
                 code = rates.address, observer.address, jacobian.address
-                seen = len(runs.watched) + 2 * len(self.tracked)
-                lanes = empty_lanes(len(runs.y), len(runs.p), seen, int(pattern.slots.max()) + 1)
+                seen = len(batch.watched) + 2 * len(self.tracked)
+                lanes = empty_lanes(len(batch.y), len(batch.p), seen, int(pattern.slots.max()) + 1)
                 memory = self.control, self.summits, self.can_return
-                advance_lanes(code, stiff, pattern, which, runs.arrays, memory, limits, lanes)
-        if not runs.failure and (failed := running[runs.status[running] == FAILED]).size:
-            runs.fail(failed, breakdown(runs, failed[0]))
+                advance_lanes(code, stiff, pattern, which, batch.arrays, memory, limits, lanes)
+        if not batch.failure and (failed := running[batch.status[running] == FAILED]).size:
+            batch.fail(failed, breakdown(batch, failed[0]))
 
 
 @lru_cache(maxsize=16)

@@ -11,7 +11,7 @@ import warnings
 import numpy as np
 from scipy.integrate import LSODA
 
-from ztui.engines.base import Engine
+from ztui.engines.base import Engine, State
 from ztui.engines.batch import FLOOR, LONGEST_TIMED_STEP, Batch
 from ztui.engines.diagnosis import breakdown
 from ztui.results import Array
@@ -25,21 +25,25 @@ _PROBES = np.linspace(0, 1, 33)[1:]
 
 
 class Lsoda(Engine):
-    def __init__(self, runs: Batch, scenario: Scenario, numbers: Array) -> None:
-        self.runs, self.system = runs, runs.system
+    def __init__(self, batch: Batch, scenario: Scenario, numbers: Array) -> None:
+        self.batch, self.system = batch, batch.system
         self.solver: LSODA | None = None
         self.origin = 0.0  # the solver counts time from its last start, so that its first steps can be tiny
-        self.atol = np.zeros(len(runs.y))
-        self.largest = np.abs(runs.y[:, 0])
+        self.atol = np.zeros(len(batch.y))
+        self.largest = np.abs(batch.y[:, 0])
         # Relative error means nothing for a state that crosses zero, or that is only the rounding noise of others.
-        self.is_signed = np.zeros(len(runs.y), bool)
+        self.is_signed = np.zeros(len(batch.y), bool)
         self.steps, self.checkpoint = 0, 0.0
 
-    def advance(self) -> None:
-        runs = self.runs
-        if runs.stop[0] - runs.t[0] <= 4 * np.spacing(runs.stop[0]):
-            due = np.searchsorted(runs.times, runs.stop[0])
-            runs.rows[0, runs.filled[0] : due], runs.filled[0], runs.t[0] = runs.y[:, 0], due, runs.stop[0]
+    def restart(self, state: State) -> None:
+        super().restart(state)
+        self.solver, self.checkpoint = None, float(state.t[0])
+
+    def time_slice(self) -> None:
+        batch = self.batch
+        if batch.stop[0] - batch.t[0] <= 4 * np.spacing(batch.stop[0]):
+            due = np.searchsorted(batch.times, batch.stop[0])
+            batch.rows[0, batch.filled[0] : due], batch.filled[0], batch.t[0] = batch.y[:, 0], due, batch.stop[0]
             self.solver = None
             return
         with warnings.catch_warnings(action="ignore"):  # SciPy warns of what its status also tells
@@ -50,12 +54,12 @@ class Lsoda(Engine):
         self._review()
 
     def _start(self) -> LSODA | None:
-        runs, rates = self.runs, self.system.rates.raw
-        origin = self.origin = runs.t[0]
-        y, p, span = runs.y[:, 0].copy(), list(runs.p[:, 0]), runs.stop[0] - origin
+        batch, rates = self.batch, self.system.rates.raw
+        origin = self.origin = batch.t[0]
+        y, p, span = batch.y[:, 0].copy(), list(batch.p[:, 0]), batch.stop[0] - origin
         slopes = np.abs(rates(origin, y, p))
         if not np.isfinite(slopes).all():
-            runs.fail(0, breakdown(runs, 0))
+            batch.fail(0, breakdown(batch, 0))
             return None
         size = np.abs(y)
         self.largest, self.is_signed = np.maximum(self.largest, size), self.is_signed | (y < 0)
@@ -69,7 +73,7 @@ class Lsoda(Engine):
             y,
             span,
             first_step=max(first_step, 1e-290),
-            max_step=LONGEST_TIMED_STEP * runs.end if self.system.is_timed else np.inf,
+            max_step=LONGEST_TIMED_STEP * batch.end if self.system.is_timed else np.inf,
             rtol=RTOL,
             atol=self.atol,
             jac=lambda s, y: np.nan_to_num(self.system.jacobian(origin + s, y, np.array(p)), posinf=0, neginf=0),
@@ -77,7 +81,7 @@ class Lsoda(Engine):
 
     def _step(self) -> bool:
         """Take one step, and say whether the same solver can go on."""
-        runs = self.runs
+        batch = self.batch
         solver = self.solver = self.solver or self._start()
         if solver is None:
             return False
@@ -87,28 +91,28 @@ class Lsoda(Engine):
         if solver.status == "failed" or solver.t == before or not np.abs(solver.y).max() < 1e300:
             self._relax_or_fail()
             return False
-        t, y = runs.stop[0] if solver.status == "finished" else min(self.origin + solver.t, runs.stop[0]), solver.y
-        switch = self._first_switch(solver, t) if len(runs.watched) and not runs.held[0] else None
+        t, y = batch.stop[0] if solver.status == "finished" else min(self.origin + solver.t, batch.stop[0]), solver.y
+        switch = self._first_switch(solver, t) if len(batch.watched) and not batch.held[0] else None
         if switch:
             t, y = switch
-        filled = runs.filled[0]
-        if filled < len(runs.times) and runs.times[filled] < t:
-            due = runs.filled[0] = runs.times.searchsorted(t)
-            runs.rows[0, filled:due] = solver.dense_output()(runs.times[filled:due] - self.origin).T
-            if runs.times[filled] == runs.t[0]:
-                runs.rows[0, filled] = runs.y[:, 0]  # known exactly
-        runs.t[0], runs.y[:, 0] = t, y
-        runs.trace.append((t, y))
-        return not switch and t < runs.stop[0]
+        filled = batch.filled[0]
+        if filled < len(batch.times) and batch.times[filled] < t:
+            due = batch.filled[0] = batch.times.searchsorted(t)
+            batch.rows[0, filled:due] = solver.dense_output()(batch.times[filled:due] - self.origin).T
+            if batch.times[filled] == batch.t[0]:
+                batch.rows[0, filled] = batch.y[:, 0]  # known exactly
+        batch.t[0], batch.y[:, 0] = t, y
+        batch.trace.append((t, y))
+        return not switch and t < batch.stop[0]
 
     def _first_switch(self, solver: LSODA, t: float) -> tuple[float, Array] | None:
         """The first time in this step at which a watched value differs, to the last bit, and the state then."""
-        runs, curve = self.runs, solver.dense_output()
-        low, high, found = runs.t[0], t, None
-        while not found or high - low > np.spacing(max(high, 1e-9 * runs.end)):
+        batch, curve = self.batch, solver.dense_output()
+        low, high, found = batch.t[0], t, None
+        while not found or high - low > np.spacing(max(high, 1e-9 * batch.end)):
             times = np.append(low + (high - low) * _PROBES[:-1], high)
             states = curve(times - self.origin)
-            differs = (np.abs(self.system.watched(times, states, runs.p) - runs.watched) > 0).any(axis=0)
+            differs = (np.abs(self.system.watched(times, states, batch.p) - batch.watched) > 0).any(axis=0)
             if not differs.any():
                 break
             first = differs.argmax()
@@ -118,7 +122,7 @@ class Lsoda(Engine):
 
     def _review(self) -> None:
         """Start again if a state has outgrown its tolerance, and give up on a run that gets nowhere."""
-        y = self.runs.y[:, 0]
+        y = self.batch.y[:, 0]
         self.largest = np.maximum(self.largest, np.abs(y))
         underflowed = (y < 0) & (y > -1e10 * FLOOR)
         y[underflowed] = 0
@@ -126,13 +130,13 @@ class Lsoda(Engine):
         if (underflowed | (~self.is_signed & (is_coarse | (y < 0)))).any():
             self.solver = None
         if self.steps >= STALL_STEPS:
-            if self.runs.t[0] - self.checkpoint < STALL * self.runs.end:
+            if self.batch.t[0] - self.checkpoint < STALL * self.batch.end:
                 self._relax_or_fail()
-            self.steps, self.checkpoint = 0, self.runs.t[0]
+            self.steps, self.checkpoint = 0, self.batch.t[0]
 
     def _relax_or_fail(self) -> None:
-        faded = ~self.is_signed & (np.abs(self.runs.y[:, 0]) <= 1e-6 * self.largest)
+        faded = ~self.is_signed & (np.abs(self.batch.y[:, 0]) <= 1e-6 * self.largest)
         self.is_signed |= faded
         self.solver = None
         if not faded.any():
-            self.runs.fail(0, breakdown(self.runs, 0))
+            self.batch.fail(0, breakdown(self.batch, 0))

@@ -19,9 +19,8 @@ from ztui.engines.base import Engine
 from ztui.engines.batch import FAILED, LONGEST_TIMED_STEP, Batch
 from ztui.engines.rng import exponential, streams, uniform
 from ztui.engines.stochastic.gillespie_codegen import GillespieLoopWriter
-from ztui.model.errors import InputError
 from ztui.model.expressions import ONE, ZERO, Expression, Name, Number, call
-from ztui.model.text import listed, rounded
+from ztui.model.text import rounded
 from ztui.results import Array
 from ztui.scenario.scenario import Scenario
 
@@ -32,18 +31,14 @@ _QUADRATURE_TOLERANCE = 1e-5  # on the trapezoid rule; Simpson's, which is used,
 
 class Gillespie(Engine):
     @classmethod
-    def check(cls, scenario: Scenario) -> None:
-        check_whole_flows(scenario)
-
-    @classmethod
     def kernels(cls) -> tuple[Any, ...]:
         return (_advance,)
 
-    def __init__(self, runs: Batch, scenario: Scenario, numbers: Array) -> None:
-        self.runs, model = runs, scenario.model
-        self.rates, self.burst = _compiled(runs.system)
-        self.streams = streams(scenario["seed"], numbers)
-        self.hazards = np.full(len(runs), -1.0)
+    def __init__(self, batch: Batch, scenario: Scenario, numbers: Array) -> None:
+        self.batch, model = batch, scenario.model
+        self.rates, self.burst = _compiled(batch.system)
+        self.streams = streams(scenario.seed, numbers)
+        self.hazards = np.full(len(batch), -1.0)
         # Every flow changes as many states as the widest; the spare slots add zero to a spare state.
         width = max(len(flow.change) for flow in model.flows)
         self.targets = np.full((len(model.flows), width), len(model.states), np.uint64)
@@ -52,23 +47,23 @@ class Gillespie(Engine):
             self.targets[index, : len(flow.change)] = [model.state_names.index(name) for name in flow.change]
             self.changes[index, : len(flow.change)] = list(flow.change.values())
 
-    def advance(self) -> None:
-        runs, which = self.runs, self.runs.running
+    def time_slice(self) -> None:
+        batch, which = self.batch, self.batch.running
         scratch = (
-            np.zeros(3 + len(runs.watched)),
-            np.zeros(len(runs.y) + 1),
-            np.zeros(len(runs.p)),
+            np.zeros(3 + len(batch.watched)),
+            np.zeros(len(batch.y) + 1),
+            np.zeros(len(batch.p)),
             np.zeros(2, np.uint64),
         )
-        rates = np.zeros(len(runs.watched) + len(self.targets) + 1)
-        longest_step = LONGEST_TIMED_STEP * runs.end if runs.system.is_timed else 0.0
+        rates = np.zeros(len(batch.watched) + len(self.targets) + 1)
+        longest_step = LONGEST_TIMED_STEP * batch.end if batch.system.is_timed else 0.0
         budget = WORK_PER_SLICE // (len(rates) * (16 if longest_step else 1))
         flows = self.targets, self.changes
         unfinished = _advance(
             (self.rates.address, self.burst.address),
             flows,
             which,
-            runs.arrays,
+            batch.arrays,
             self.streams,
             self.hazards,
             scratch,
@@ -76,28 +71,18 @@ class Gillespie(Engine):
             longest_step,
             budget,
         )
-        failed = which[runs.status[which] == FAILED]
+        failed = which[batch.status[which] == FAILED]
         if failed.size:
-            runs.fail(failed, bad_rate(runs, failed[0], runs.system.flow_rates))
-        elif unfinished >= 0 and rates[-2] * (runs.stop[unfinished] - runs.t[unfinished]) > MAX_EVENTS:
-            name = runs.system.model.state_names[int(runs.y[:, unfinished].argmax())]
-            runs.fail(unfinished, f"{name} is so large that the run would take over 1e14 events. Use the ode engine")
+            batch.fail(failed, bad_rate(batch, failed[0], batch.system.flow_rates))
+        elif unfinished >= 0 and rates[-2] * (batch.stop[unfinished] - batch.t[unfinished]) > MAX_EVENTS:
+            name = batch.system.model.state_names[int(batch.y[:, unfinished].argmax())]
+            batch.fail(unfinished, f"{name} is so large that the run would take over 1e14 events. Use the ode engine")
 
 
-def check_whole_flows(scenario: Scenario) -> None:
-    model, engine = scenario.model, scenario["engine"]
-    if model.equations or not model.flows:
-        names = listed(name for name, _ in model.equations[:5]) if model.equations else "this model"
-        raise InputError(f"{engine} needs flows, and there are none for {names}. Write flows, or use the ode engine.")
-    for flow in model.flows:
-        if not all(count.is_integer() for _, count in (*flow.reactants, *flow.products)):
-            raise InputError(f"{engine} moves whole individuals, and '{flow}' does not. Use the ode engine.")
-
-
-def bad_rate(runs: Batch, run: int, rates: Program) -> str:
-    values = rates(runs.t[run], runs.y[:, run], runs.p[:, run])
+def bad_rate(batch: Batch, run: int, rates: Program) -> str:
+    values = rates(batch.t[run], batch.y[:, run], batch.p[:, run])
     index = int(np.argmin((values >= 0) & np.isfinite(values)))
-    flow = runs.system.model.flows[index]
+    flow = batch.system.model.flows[index]
     if values[index] < 0:
         return f"the rate of '{flow}' is negative ({rounded(values[index])}). Write the other direction as its own flow"
     return f"the rate of '{flow}' has no finite value. Guard a division with if(...)"

@@ -17,8 +17,8 @@ from ztui.io.toml.document import read_bytes
 from ztui.model.errors import InputError, Problem
 from ztui.model.text import counted, shorten
 from ztui.results import Array, Note, Table
-from ztui.scenario.notations import split_assignment
-from ztui.scenario.scenario import Scenario
+from ztui.scenario.notations import Assignment
+from ztui.scenario.settings import TableSettings
 
 MAX_BYTES = 200_000_000
 
@@ -68,19 +68,19 @@ def iso_dates(seconds: Array) -> Array:
     return np.where(np.isnan(seconds), "", text)
 
 
-def read_table(path: Path, options: Scenario) -> DataTable:
+def read_table(path: Path, options: TableSettings) -> DataTable:
     """By the settings in the `[table]` of `options`."""
     try:
-        text, remark = decode(read_bytes(path, MAX_BYTES), options["encoding"])
+        text, remark = decode(read_bytes(path, MAX_BYTES), options.encoding)
         return _read(text, str(path), options, [Note(remark, "warning")] if remark else [])
     except InputError as error:
         raise InputError(*(replace(problem, file=str(path)) for problem in error.problems)) from None
 
 
-def _read(text: str, file: str, options: Scenario, notes: list[Note]) -> DataTable:
-    layout = find_layout(text, options["delimiter"], options["header_line"] or 0)
+def _read(text: str, file: str, options: TableSettings, notes: list[Note]) -> DataTable:
+    layout = find_layout(text, options.delimiter, options.header_line or 0)
     names = _distinct_names(layout.names)
-    key = _find(options["time"], names, file) if options["time"] else _time_column(layout, names)
+    key = _find(options.time, names, file) if options.time else _time_column(layout, names)
     cells, lines, left_out = _body(text, layout, key, names)
     if not layout.header_line:
         notes.append(
@@ -182,12 +182,11 @@ def _squared(row: list[str], layout: Layout, number: int) -> list[str]:
     raise InputError(Problem(f"this row has {len(row)} cells, and the header has {width}. {advice}", line=number))
 
 
-def rows_where(table: DataTable, conditions: Iterable[str]) -> Array:
+def rows_where(table: DataTable, conditions: Iterable[Assignment]) -> Array:
     """The rows in which each COLUMN=VALUE holds."""
     chosen = np.ones(len(table.lines), bool)
     for condition in conditions:
-        name, value = split_assignment(condition, "COLUMN=VALUE")
-        column = table.column(name, numeric=False)
+        column, value = table.column(condition.name, numeric=False), condition.value
         if column.kind == "text":
             chosen &= np.array([cell.casefold() == value.casefold() for cell in column.values])
         else:
@@ -207,7 +206,7 @@ class _ColumnReader:
     file: str
     notes: list[Note]
 
-    def read(self, options: Scenario, in_file: set[str], delimiter: str, is_time: bool) -> Column:
+    def read(self, options: TableSettings, in_file: set[str], delimiter: str, is_time: bool) -> Column:
         filled = [cell for cell in self.distinct if not is_blank(cell)]
         kinds = [kind_of(cell) for cell in filled[:: len(filled) // 200 + 1]]
         kind = max(("number", "date", "text"), key=kinds.count)
@@ -218,9 +217,9 @@ class _ColumnReader:
             return self._as_text()
         try:
             if kind == "date":
-                readings = read_dates(filled, options["date_order"])
+                readings = read_dates(filled, options.date_order)
             else:
-                decimal = self._decimal(filled, options["decimal"], in_file, delimiter)
+                decimal = self._decimal(filled, options.decimal, in_file, delimiter)
                 readings = {cell: as_number(cell, decimal) for cell in filled}
         except InputError as error:
             return self._as_text(Problem(f"in the column '{self.name}', {error}", self.file), is_ambiguous=True)

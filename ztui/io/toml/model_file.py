@@ -8,14 +8,13 @@ import re
 from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from ztui.io.toml.document import Node
 from ztui.model.errors import InputError, unknown
 from ztui.model.expressions import ZERO, Definitions, Expression, Number
 from ztui.model.model import Event, Flow, Model, Quantity, Side, check_event_time, in_order
 from ztui.model.parser import NAME, check_name, parse, parse_number
-from ztui.scenario.settings import SETTINGS, TABLES, TOP_LEVEL_KEYS
+from ztui.scenario.settings import SETTINGS, TABLES, TOP_LEVEL_KEYS, Settings, names_in_table
 
 LIMITS = {"states": 1000, "parameters": 5000, "derived": 5000, "flows": 5000, "events": 500}
 EVENT_KINDS = ("at", "every", "when")
@@ -47,7 +46,9 @@ def read_model(root: Node) -> Model:
         source=root["source"].text(),
         note=root["note"].text(),
     )
-    model = replace(model, events=read_events(root["events"], model), settings=(*read_settings(root, model).items(),))
+    model = replace(
+        model, events=read_events(root["events"], model), settings=(*read_settings(root, model).parsed.items(),)
+    )
     if not (root["flows"].value or root["equations"].value or root["events"].value or root["engine"] or derived):
         root.report('nothing changes in this model. Add flows = ["S -> Z : beta * S * Z"] or [equations].')
     _check_start(root, model)
@@ -76,16 +77,16 @@ def read_events(events: Node, model: Model) -> tuple[Event, ...]:
     return tuple(read)
 
 
-def read_settings(root: Node, model: Model) -> dict[str, Any]:
+def read_settings(root: Node, model: Model) -> Settings:
     """The settings of the run, which stand at the top of a file, and those in each study's table."""
     for table in TABLES:
-        root[table].allow([name for name, setting in SETTINGS.items() if setting.table == table], "setting")
+        root[table].allow(names_in_table(table), "setting")
     settings = {}
     for name, setting in SETTINGS.items():
         if node := (root[setting.table] if setting.table else root)[name]:
             with node.checking():
                 settings[name] = setting.read(node.value, model)
-    return settings
+    return Settings(settings)
 
 
 def _check_sizes(root: Node) -> None:

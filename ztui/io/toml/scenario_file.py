@@ -12,9 +12,11 @@ from ztui.io.toml.document import Node, read_document
 from ztui.io.toml.model_file import read_events, read_model, read_settings
 from ztui.model.errors import InputError
 from ztui.model.parser import parse_number
+from ztui.scenario.kinds import Choice
 from ztui.scenario.presets import PRESETS, locate
-from ztui.scenario.scenario import STUDIES, Scenario
-from ztui.scenario.settings import TOP_LEVEL_KEYS, Choice
+from ztui.scenario.scenario import Scenario
+from ztui.scenario.settings import TOP_LEVEL_KEYS
+from ztui.studies.registry import VIEWED_STUDIES
 
 SCENARIO_SUFFIX = ".ztui.toml"
 MAX_BASES = 10
@@ -41,7 +43,7 @@ def read_scenario(root: Node, path: Path, read: Reader = read_document, bases: i
     model = scenario.model
     scenario = replace(
         scenario,
-        settings={**scenario.settings, **read_settings(root, model)},
+        settings=scenario.settings | read_settings(root, model),
         events=(*scenario.events, *read_events(root["events"], model)),
         data=_read_data(root["data"], scenario) or scenario.data,
         name=name,
@@ -53,11 +55,11 @@ def read_scenario(root: Node, path: Path, read: Reader = read_document, bases: i
     for entry in root["set"].entries():
         with entry.checking():
             scenario = scenario.with_values({entry.key: entry.value})
-    if root["fit"]["data"] and scenario["data"]:
-        scenario = scenario.with_settings(data=path.parent / os.path.expanduser(scenario["data"]))
+    if root["fit"]["data"] and scenario.fit.data:
+        scenario = scenario.with_settings(data=path.parent / os.path.expanduser(scenario.fit.data))
     if root["study"]:
         with root["study"].checking():
-            scenario = replace(scenario, study=Choice(STUDIES).read(root["study"].value, model))
+            scenario = replace(scenario, study=Choice(VIEWED_STUDIES).read(root["study"].value, model))
     with root["set"].checking():
         scenario.start()
     root.document.raise_problems()

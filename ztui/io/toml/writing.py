@@ -14,7 +14,7 @@ from ztui.model.expressions import Expression, Number, written
 from ztui.model.model import Event, Model, Quantity
 from ztui.model.text import exact
 from ztui.scenario.scenario import Scenario
-from ztui.scenario.settings import SETTINGS, TABLES
+from ztui.scenario.settings import SETTINGS, TABLES, Settings
 from ztui.version import __version__
 
 
@@ -27,7 +27,7 @@ def scenario_text(scenario: Scenario) -> str:
     settings = {
         name: scenario[name]
         for name, setting in SETTINGS.items()
-        if name in scenario.settings or (not setting.table and scenario["engine"] in setting.engines and scenario[name])
+        if name in scenario.settings or (not setting.table and scenario.engine.uses(name) and scenario[name])
     }
     return toml_text(
         {
@@ -46,7 +46,7 @@ def scenario_text(scenario: Scenario) -> str:
 
 def model_table(model: Model) -> dict[str, Any]:
     signed = dict(model.equations)
-    settings = _settings_tables(dict(model.settings))
+    settings = _settings_tables(Settings(dict(model.settings)))
     return {
         **_present(name=model.name, source=model.source, note=model.note, time_unit=model.time_unit),
         "flows": [str(flow) for flow in model.flows],

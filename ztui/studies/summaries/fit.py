@@ -9,12 +9,11 @@ import numpy as np
 from ztui.inference.diagnostics import LEAST_ESS, MOST_RHAT
 from ztui.inference.least_squares import Optimum
 from ztui.inference.posterior import Posterior
-from ztui.inference.priors import Prior
+from ztui.inference.priors import TruncatedPrior
 from ztui.inference.smc import ISLANDS
 from ztui.model.expressions import evaluate, written
 from ztui.model.text import counted, listed, rounded
 from ztui.results import Array, Fit, Note
-from ztui.scenario.notations import parse_growth_rule
 
 _LIKE_THE_PRIOR = 0.1  # the greatest gap between the two distribution functions
 
@@ -47,7 +46,7 @@ def of_sampling(posterior: Posterior, fit: Fit, inverse_temperature: float) -> t
     return (*notes, *_common(posterior, fit))
 
 
-def _presses(prior: Prior, draws: Array, bound: float) -> bool:
+def _presses(prior: TruncatedPrior, draws: Array, bound: float) -> bool:
     """Whether the posterior is still about as dense at the bound as it is in its bulk."""
     if not np.isfinite(edge := prior.warped(bound)):
         return False
@@ -105,7 +104,7 @@ def _common(posterior: Posterior, fit: Fit) -> Iterator[Note]:
         yield Note(f"The solver failed at {fit.rejected:,} of {posterior.solves:,} points, which were rejected.")
     yield from _growth(posterior, fit)
     yield from posterior.data.notes
-    if posterior.scenario["noise"] in ("poisson", "negbin") and (posterior.observed % 1).any():
+    if posterior.scenario.fit.noise in ("poisson", "negbin") and (posterior.observed % 1).any():
         yield Note("Some values are not whole numbers, though the noise is that of counts.", "warning")
 
 
@@ -120,8 +119,7 @@ def _growth(posterior: Posterior, fit: Fit) -> Iterator[Note]:
     if growth > 0:
         unit = scenario.model.time_unit.removesuffix("s") or "unit of time"
         yield Note(f"Up to their peak the data grow at {rounded(growth, 3)} per {unit}.")
-        if scenario["from_growth"]:
-            name, rule = parse_growth_rule(scenario["from_growth"], scenario.model)
+        if rule := scenario.fit.from_growth:
             best = scenario.with_values({free: fit.estimates[free].best for free in posterior.names}).start()
-            value = evaluate(rule, {"growth": growth} | best)
-            yield Note(f"With the best fit, that gives {name} = {written(rule)} = {rounded(value, 3)}.")
+            value = evaluate(rule.expression, {"growth": growth} | best)
+            yield Note(f"With the best fit, that gives {rule.name} = {written(rule.expression)} = {rounded(value, 3)}.")

@@ -17,44 +17,44 @@ from ztui.scenario.scenario import Scenario
 MOST_STATES_TOLD = 6
 
 
-def tell(scenario: Scenario, runs: Batch, trace: Table, outcome: str) -> tuple[Note, ...]:
+def tell(scenario: Scenario, batch: Batch, trace: Table, outcome: str) -> tuple[Note, ...]:
     notes = [Note(f"{outcome}.", "outcome")] if outcome else []
-    notes += [Note(text, "warning") for text in (*runs.warnings, *_warnings(scenario, trace))]
-    facts = [*_constants(scenario, runs)]
-    if runs.status[0] == MET_CONDITION:
-        facts.append(f"Ended at t = {scenario.told_time(runs.t[0])}, when {scenario['until']}.")
+    notes += [Note(text, "warning") for text in (*batch.warnings, *_warnings(scenario, trace))]
+    facts = [*_constants(scenario, batch)]
+    if batch.status[0] == MET_CONDITION:
+        facts.append(f"Ended at t = {scenario.told_time(batch.t[0])}, when {scenario.run.until}.")
     states = list(scenario.model.state_names[:MOST_STATES_TOLD])
-    if runs.status[0] != FAILED:
-        timeline = [*_crossings(scenario, trace, states), *_turns(scenario, trace, states), *_firings(scenario, runs)]
+    if batch.status[0] != FAILED:
+        timeline = [*_crossings(scenario, trace, states), *_turns(scenario, trace, states), *_firings(scenario, batch)]
         facts += [text for _, text in sorted(timeline)]
         final = listed(f"{scenario.model.label(name)} {rounded(trace[name][-1])}" for name in states)
         facts.append(f"At the end: {final}.")
     if scenario.is_random:
-        facts.append(f"Seed {scenario['seed']}.")
+        facts.append(f"Seed {scenario.run.seed}.")
     return (*notes, *map(Note, facts))
 
 
-def _constants(scenario: Scenario, runs: Batch) -> Iterator[str]:
+def _constants(scenario: Scenario, batch: Batch) -> Iterator[str]:
     """The derived values that do not move with the states, such as a critical size."""
     model = scenario.model
     moving = {"t", *model.state_names}
     names = [name for name in model.derived_names[:50] if not reach(model.definitions, Name(name)) & moving][:4]
-    values = program_of(model, *map(Name, names))(0.0, runs.y[:, 0], runs.parameters[:, 0])
+    values = program_of(model, *map(Name, names))(0.0, batch.y[:, 0], batch.parameters[:, 0])
     if names:
         yield ", ".join(f"{name} = {rounded(value)}" for name, value in zip(names, values)) + "."
 
 
 def _warnings(scenario: Scenario, trace: Table) -> Iterator[str]:
     model, start = scenario.model, scenario.start()
-    if scenario["runs"] > 1 and not scenario.is_random:
-        yield f"The {scenario['engine']} engine has no chance in it, so this is one run. For many, choose gillespie."
+    if scenario.run.runs > 1 and not scenario.is_random:
+        yield f"The {scenario.run.engine} engine has no chance in it, so this is one run. For many, choose gillespie."
     dips = [
         (_time_of_crossing(trace["t"], trace[state.name], int(negative.argmax())), state.name)
         for state in model.states
         if state.low >= 0 and (negative := trace[state.name] < 0).any()
     ]
     for time, name in sorted(dips)[:1]:
-        cause = "Lower dt, or check" if scenario["engine"] == "euler" else "Check"
+        cause = "Lower dt, or check" if scenario.engine.uses("dt") else "Check"
         when = scenario.told_time(time)
         yield f"{name} goes below zero at t = {when}. {cause} that what drains it stops when it is empty."
     for event in scenario.all_events:
@@ -99,9 +99,9 @@ def _turns(scenario: Scenario, trace: Table, states: list[str]) -> Iterator[tupl
             yield when, f"{label} fall{_s(label)} below one at t = {scenario.told_time(when)}."
 
 
-def _firings(scenario: Scenario, runs: Batch) -> Iterator[tuple[float, str]]:
+def _firings(scenario: Scenario, batch: Batch) -> Iterator[tuple[float, str]]:
     for index, event in enumerate(scenario.all_events):
-        if times := [time for time, fired in runs.fired if fired == index]:
+        if times := [time for time, fired in batch.fired if fired == index]:
             name = event.label or f"Event on {listed([name for name, _ in event.assignments] or ['nothing'])}"
             first, last = scenario.told_time(times[0]), scenario.told_time(times[-1])
             told = f"at t = {first}" if len(times) == 1 else f"{len(times):,} times, from t = {first} to {last}"

@@ -1,0 +1,38 @@
+"""The engines, and what each can do. This is plain data, so any layer may read it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class EngineSpec:
+    """`engines.checks` holds a scenario to these capabilities."""
+
+    name: str
+    implementation: str  # a subclass of Engine, as a path under ztui.engines; imported when first used
+    settings: tuple[str, ...] = ()  # those that matter only to the engines that list them
+    batch_implementation: str = ""  # for many runs at once, where another class does that
+    is_stochastic: bool = False  # it draws random numbers, and counts whole individuals
+    is_adaptive: bool = False  # it controls its error, so it must stop at every jump in a rate
+    takes_equations: bool = False  # and flows of part of an individual
+    events_set_states: bool = True
+    has_own_rules: bool = False  # in place of the model's flows
+    has_picture: bool = False
+
+    def uses(self, setting: str) -> bool:
+        return setting in self.settings or not any(setting in engine.settings for engine in ENGINES.values())
+
+
+_ENSEMBLE = ("runs", "seed", "each")
+# fmt: off
+ENGINES = {engine.name: engine for engine in (
+    EngineSpec("ode", "ode.lsoda.Lsoda", ("tolerance",), "ode.lanes.Lanes", is_adaptive=True, takes_equations=True),
+    EngineSpec("euler", "ode.euler.Euler", ("dt",), takes_equations=True),
+    EngineSpec("gillespie", "stochastic.gillespie.Gillespie", (*_ENSEMBLE, "with_ode"), is_stochastic=True),
+    EngineSpec("agents", "individual.miranda.Miranda", (*_ENSEMBLE, "pairing", "step"), is_stochastic=True,
+               has_own_rules=True),
+    EngineSpec("lattice", "individual.lattice.Lattice", (*_ENSEMBLE, "size"), is_stochastic=True,
+               events_set_states=False, has_picture=True),
+)}
+# fmt: on

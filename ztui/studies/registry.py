@@ -1,0 +1,53 @@
+"""The studies, and where each shows in the app and the commands. This is plain data, so any layer may read it.
+
+A study is the function NAME in `studies/NAME.py`: a generator of ever more complete results, of which only the last
+has a `progress` of 1. To stop one, cease to iterate. The class of its result, in `results/KIND.py`, gives the CSV and
+the JSON, and `charts/pages/KIND.py` gives its pages.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Generator
+from dataclasses import dataclass
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ztui.results import Result
+    from ztui.scenario.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class StudySpec:
+    name: str
+    view: str = ""  # its tab in the app. One without a view cannot be a file's `study`.
+    settings: tuple[str, ...] = ()  # those that the form shows in its view, above the parameters
+    command: str = ""
+    help: str = ""  # of its command
+    tables: tuple[str, ...] = ()  # of the settings that its command's help lists
+    chosen_by: str = ""  # where it shares another study's command, the flag that picks it
+    prints_notes: bool = False  # beside a CSV that has no room for its findings
+
+
+_FIT = ("data", "observe", "free", "noise", "method", "window", "seasons", "origin", "draws")
+_TABLE = ("time", "where", "decimal", "date_order", "delimiter", "header_line", "encoding")
+# fmt: off
+STUDIES = {study.name: study for study in (
+    StudySpec("simulate", "Chart", (), "run", "run a model, or a preset's own study", ("", "phase", "chart")),
+    StudySpec("phase", "Phase", ("planes",), "run", chosen_by="planes"),
+    StudySpec("sweep", "Sweep", ("x", "y", "measure", "contour", "map", "lines", "at"),
+              "sweep", "map a measure over one or two parameters", ("sweep", "", "chart")),
+    StudySpec("analyse", "Stability", ("threshold", "at"),
+              "analyse", "find equilibria, stability, R0, thresholds or sensitivities", ("analyse",),
+              prints_notes=True),
+    StudySpec("fit", "Fit", (*_FIT, *_TABLE), "fit", "fit a model to data", ("fit", "table")),
+    StudySpec("sensitivity", "Sensitivity", ("sensitivity",), "analyse", chosen_by="sensitivity"),
+    StudySpec("verify"),
+)}
+# fmt: on
+VIEWED_STUDIES = tuple(name for name, study in STUDIES.items() if study.view)
+
+
+def run_study(scenario: Scenario) -> Generator[Result, None, None]:
+    """The results of the scenario's own study, whose module is imported when first asked for."""
+    return getattr(import_module(f"ztui.studies.{scenario.study}"), scenario.study)(scenario)
