@@ -39,7 +39,7 @@ def data_file(rows):
 
 def work(job):
     if isinstance(job, Path):
-        return read_table(job, on_cores("sir"))
+        return read_table(job, on_cores("sir").table)
     return finish(job)
 
 

@@ -86,13 +86,13 @@ async def frame_time():
     worker = Worker()
     app = Ztui(load("munz-fig3"), worker, Look())
     async with app.run_test(size=(80, 24)) as pilot:
-        await app.workbench.at_rest.wait()
+        await app.session.idle.wait()
         await pilot.pause()
-        times, view, compositor = [], app.workbench.chart_view, app.screen._compositor
-        others = (app.workbench.log_panel, app.workbench.title_bar)  # these change with every curve
+        times, view, compositor = [], app.main.chart_view, app.screen._compositor
+        others = (app.main.log_panel, app.main.title_bar)  # these change with every curve
         for _ in range(40):
             started = perf_counter()
-            app.workbench._show_page()
+            app.main.show_page()
             for widget in others:
                 widget.refresh()
             compositor.update_widgets({view, *others})

@@ -33,7 +33,7 @@ class User:
 
     async def press(self, *keys):
         await self.pilot.press(*keys)
-        await self.app.keyboard.pending.join()
+        await self.app.key_queue.pending.join()
         await self.pilot.pause()
 
     async def enter(self, text):
@@ -42,7 +42,7 @@ class User:
     async def choose_row(self, name):
         await self.press("home")
         for _ in range(80):
-            if self.app.workbench.form.rows.current.name == name:
+            if self.app.main.form.rows.current.name == name:
                 return
             await self.press("down")
         raise AssertionError(f"no row {name}")

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
-from ztui.app.views import VIEWS
+from ztui.app.session import Session
+from ztui.app.views import FIT, MODEL, VIEWS
+from ztui.results import Course, Fit, Portrait, Seasons
 
 
 @dataclass(frozen=True)
@@ -14,14 +17,52 @@ class Action:
     call: str
     help: str
     hint: str = ""  # in the footer, if it has one
+    applies: Callable[[Session], bool] = lambda session: True  # whether it has something to act on now
+    is_hinted: Callable[[Session], bool] = lambda session: True
+
+
+def _has_twin(session: Session) -> bool:
+    return bool(session.scenario.twin)
+
+
+def _shows_fit(session: Session) -> bool:
+    return isinstance(session.result, Fit)
+
+
+def _shows_run(session: Session) -> bool:
+    return isinstance(session.result, Course)
+
+
+def _draws_random_numbers(session: Session) -> bool:
+    return session.scenario.is_random or _shows_fit(session)
+
+
+def _has_picture(session: Session) -> bool:
+    return session.has_picture
+
+
+def _takes_ode_overlay(session: Session) -> bool:
+    return session.scenario.engine.uses("with_ode")
+
+
+def _has_pins(session: Session) -> bool:
+    return bool(session.workspace.pins)
+
+
+def _has_pages(session: Session) -> bool:
+    return session.workspace.view is not MODEL and isinstance(session.result, Fit | Seasons | Portrait)
+
+
+def _is_in_fit_view(session: Session) -> bool:
+    return session.workspace.view is FIT
 
 
 GROUPS = {
     "Choose": (
         Action("slash", "/", "find", "Find a preset or model", "find"),
         Action("o", "o", "open_file", "Open a model or scenario file"),
-        Action("i", "i", "import_data", "Import a data file to fit", "data"),
-        Action("v", "v", "twin", "Switch to the preset's twin", "twin"),
+        Action("i", "i", "import_data", "Import a data file to fit", "data", is_hinted=_is_in_fit_view),
+        Action("v", "v", "twin", "Switch to the preset's twin", "twin", _has_twin),
         Action("V", "V", "verify", "Verify the papers' claims"),
     ),
     "Change": (
@@ -38,20 +79,27 @@ GROUPS = {
     "Run": (
         Action("r", "r", "run", "Run again"),
         Action("escape", "Esc", "back", "Stop the run and keep what is done, or go back to the form"),
-        Action("a", "a", "adopt", "Adopt the best fit: carry it into the form", "adopt"),
-        Action("n", "n", "reseed", "Draw a new seed", "new seed"),
-        Action("space", "Space", "pause", "Pause the lattice, or go on", "pause"),
-        Action("f", "f", "speed(1)", "Play the lattice faster", "faster"),
-        Action("F", "F", "speed(-1)", "Play the lattice slower"),
-        Action("d", "d", "toggle_setting('with_ode')", "Lay the deterministic ODE over Gillespie's runs", "ODE"),
+        Action("a", "a", "adopt", "Adopt the best fit: carry it into the form", "adopt", _shows_fit),
+        Action("n", "n", "reseed", "Draw a new seed", "new seed", _draws_random_numbers),
+        Action("space", "Space", "pause", "Pause the lattice, or go on", "pause", _has_picture),
+        Action("f", "f", "speed(1)", "Play the lattice faster", "faster", _has_picture),
+        Action("F", "F", "speed(-1)", "Play the lattice slower", applies=_has_picture),
+        Action(
+            "d",
+            "d",
+            "toggle_setting('with_ode')",
+            "Lay the deterministic ODE over Gillespie's runs",
+            "ODE",
+            _takes_ode_overlay,
+        ),
         Action("s", "s", "save", "Save the result, with its scenario", "save"),
-        Action("p", "p", "pin", "Pin this run, to compare later ones with it", "pin"),
-        Action("P", "P", "unpin", "Remove the pinned runs"),
+        Action("p", "p", "pin", "Pin this run, to compare later ones with it", "pin", _shows_run),
+        Action("P", "P", "unpin", "Remove the pinned runs", applies=_has_pins),
     ),
     "Look": (
         *(Action(str(n), str(n), f"view({n - 1})", f"{view.name} view") for n, view in enumerate(VIEWS, 1)),
         Action("left_square_bracket", "[", "page(-1)", "Previous page of the view"),
-        Action("right_square_bracket", "]", "page(1)", "Next page of the view", "next page"),
+        Action("right_square_bracket", "]", "page(1)", "Next page of the view", "next page", _has_pages),
         Action("l", "l", "toggle_setting('log')", "Logarithmic axis, on or off", "log axis"),
         Action("c", "c", "cursor", "Cursor: read values off the chart, or scroll the view", "cursor"),
         Action("h", "h", "curves", "Show or hide curves", "hide"),
@@ -68,6 +116,10 @@ GROUPS = {
     ),
 }
 ACTIONS = tuple(action for group in GROUPS.values() for action in group)
+
+
+def applicable(session: Session) -> list[Action]:
+    return [action for action in ACTIONS if action.applies(session)]
 
 
 def help_lines() -> list[str]:

@@ -1,4 +1,4 @@
-"""The app itself: it holds the main screen, the look, the keyboard and the line, and sees to a sudden end."""
+"""The Textual app. It joins the session to the main screen and the terminal, and autosaves it on a hang-up."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import sys
 import threading
 from dataclasses import replace
 from datetime import datetime
+from functools import partial
 
 from rich.console import Console
 from textual import events, work
@@ -18,8 +19,9 @@ from textual.timer import Timer
 
 from ztui.app.autosave import Autosave
 from ztui.app.screens.dialogs import Confirm
-from ztui.app.screens.main import Controls
-from ztui.app.terminal.driver import Line, has_hung_up, on_hang_up
+from ztui.app.screens.main import MainScreen
+from ztui.app.session import Change, Session
+from ztui.app.terminal.driver import TerminalDriver, has_hung_up, on_hang_up
 from ztui.app.terminal.key_queue import KeyQueue
 from ztui.app.themes import theme_of
 from ztui.charts.terminal.look import Look
@@ -29,7 +31,7 @@ from ztui.results import Note
 from ztui.scenario.scenario import Scenario
 from ztui.worker.client import Worker
 
-_SECONDS_BEFORE_KEEPING = 3.0
+_SECONDS_BEFORE_AUTOSAVE = 3.0
 
 
 class Ztui(App[int]):
@@ -39,85 +41,92 @@ class Ztui(App[int]):
     BINDINGS = [Binding("ctrl+c", "interrupt", priority=True)]
 
     def __init__(self, scenario: Scenario, worker: Worker, look: Look) -> None:
-        super().__init__(driver_class=Line, ansi_color=look.colours <= 16)
+        super().__init__(driver_class=TerminalDriver, ansi_color=look.colours <= 16)
         self.animation_level = "none"
-        self.workbench = Controls(scenario, worker)
-        self.workbench.is_line_clear = lambda is_streaming: not self.line or self.line.is_clear(is_streaming)
-        self.workbench.after_change = self._keep_soon
-        self.keyboard = KeyQueue(self, super().on_event)
+        self.session = Session(scenario, worker)
+        self.session.listeners.append(self._schedule_autosave)
+        self.main = MainScreen(self.session, self._can_send_frame)
+        self.key_queue = KeyQueue(self, super().on_event)
         self.autosave = Autosave()
-        self._keeper: Timer | None = None
-        self._wear(look)
+        self._autosave_timer: Timer | None = None
+        self._set_look(look)
 
     @property
-    def line(self) -> Line | None:
-        return self._driver if isinstance(self._driver, Line) else None
+    def terminal(self) -> TerminalDriver | None:
+        """None when the app runs headless."""
+        return self._driver if isinstance(self._driver, TerminalDriver) else None
 
-    def get_default_screen(self) -> Controls:
-        return self.workbench
+    def _can_send_frame(self, is_streaming: bool) -> bool:
+        return not self.terminal or self.terminal.can_send_frame(is_streaming)
+
+    def get_default_screen(self) -> MainScreen:
+        return self.main
 
     def on_mount(self) -> None:
-        self._wear(self.look)
-        self.run_worker(self.keyboard.run())
+        self._set_look(self.look)
+        self.run_worker(self.key_queue.run())
         if left := Autosave.left_behind():
-            self.workbench.call_after_refresh(self._offer, left)
+            self.main.call_after_refresh(self._offer_to_restore, left)
 
     async def on_event(self, event: events.Event) -> None:
         if isinstance(event, events.Key) and not event.is_forwarded:
-            self.keyboard.pending.put_nowait(event)
+            self.key_queue.pending.put_nowait(event)
         else:
             await super().on_event(event)
 
     def post_display_hook(self) -> None:
-        if self.line:
-            self.line.end_frame()
+        if self.terminal:
+            self.terminal.end_frame()
 
     def action_interrupt(self) -> None:
-        if self.screen is not self.workbench:
+        if self.screen is not self.main:
             self.screen.dismiss()
-        elif self.workbench.runner.is_running:
-            self.workbench.action_back()
+        elif self.session.runner.is_running:
+            self.session.stop()
         else:
             self.exit()
 
     def action_cycle(self, name: str) -> None:
         options, now = CHOICES[name], self.look.glyphs if name == "glyphs" else "dark" if self.look.dark else "light"
         choice = options[(options.index(now) + 1) % len(options)]
-        self._wear(replace(self.look, glyphs=choice) if name == "glyphs" else replace(self.look, dark=choice == "dark"))
+        self._set_look(
+            replace(self.look, glyphs=choice) if name == "glyphs" else replace(self.look, dark=choice == "dark")
+        )
         prefer(name, choice)
-        self.workbench.refresh()
-        self.workbench.say(Note(f"{name.capitalize()}: {choice}."))
+        self.main.refresh()
+        self.session.say(Note(f"{name.capitalize()}: {choice}."))
 
-    def _wear(self, look: Look) -> None:
-        self.look = self.workbench.chart_view.look = look
+    def _set_look(self, look: Look) -> None:
+        self.look = self.main.chart_view.look = look
         self.register_theme(theme := theme_of(look))
         self.theme = theme.name
-        if self.line:
-            self.line.is_ascii = look.glyphs == "ascii"
-        self.workbench.chart_view.redraw()
+        if self.terminal:
+            self.terminal.is_ascii = look.glyphs == "ascii"
+        self.main.chart_view.redraw()
 
-    def _keep_soon(self) -> None:
-        """A hang-up saves the desk at once. This is for a kill or a power cut."""
+    def _schedule_autosave(self, change: Change) -> None:
+        """A hang-up saves the session at once. This is for a kill or a power cut."""
 
-        def keep() -> None:
-            self._keeper = None
-            self.run_worker(lambda: self.autosave.write(self.workbench.desk), thread=True)
+        def save() -> None:
+            self._autosave_timer = None
+            self.run_worker(partial(self.autosave.write, self.session.snapshot()), thread=True)
 
-        self._keeper = self._keeper or self.set_timer(_SECONDS_BEFORE_KEEPING, keep)
+        if change & (Change.WORKSPACE | Change.PAGE):
+            self._autosave_timer = self._autosave_timer or self.set_timer(_SECONDS_BEFORE_AUTOSAVE, save)
 
     @work
-    async def _offer(self, left: Autosave) -> None:
+    async def _offer_to_restore(self, left: Autosave) -> None:
         try:
-            desk, when = left.read(), datetime.fromtimestamp(left.path.stat().st_mtime)
+            snapshot, when = left.read(), datetime.fromtimestamp(left.path.stat().st_mtime)
         except InputError as error:
-            self.workbench.say(Note(str(error), "warning"))
+            self.session.say(Note(str(error), "warning"))
             return
-        question = f"ztui was cut off on {when:%d %B at %H:%M}, in '{desk.scenario.title}'."
+        question = f"ztui was cut off on {when:%d %B at %H:%M}, in '{snapshot.workspace.scenario.title}'."
         answer = await self.push_screen_wait(
             Confirm("Restore", f"{question}\nRestore its form, pins and results? Esc asks again next time.")
         )
         if answer:
-            self.workbench.take_desk(desk)
+            self.session.restore(snapshot)
             self.autosave.discard()
             self.autosave = left
         else:
@@ -131,7 +140,7 @@ def run_app(scenario: Scenario, worker: Worker, glyphs: str | None, theme: str |
 
     def cut_off() -> None:
         try:
-            app.autosave.write(app.workbench.desk, is_last=True)
+            app.autosave.write(app.session.snapshot(), is_last=True)
             worker.process.kill()
         finally:
             os._exit(128 + signal.SIGHUP)  # there is no terminal left to tidy
@@ -154,7 +163,7 @@ def run_app(scenario: Scenario, worker: Worker, glyphs: str | None, theme: str |
         if has_hung_up():
             cut_off()
     if app.return_code:
-        app.autosave.write(app.workbench.desk, is_last=True)
+        app.autosave.write(app.session.snapshot(), is_last=True)
     else:
         app.autosave.discard()
     return app.return_code or 0

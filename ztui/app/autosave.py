@@ -1,7 +1,11 @@
-"""Keeps the desk on disk, so that a dropped line loses nothing.
+"""Keeps a snapshot of the session on disk, so that a dropped line loses nothing.
 
 Each instance writes a file of its own, and holds a lock beside it for as long as it lives. A file whose lock is free
 was left by an instance that did not quit.
+
+A file is a NumPy archive. Its member `session` is JSON, with the number of its `format`, and the others are the arrays
+that the JSON names. The names of the results' classes and fields are part of the format. Format 0, which ztui 0.1.0
+wrote, has no number, and calls the file and the member `desk`.
 """
 
 from __future__ import annotations
@@ -12,6 +16,7 @@ import json
 import os
 import secrets
 import threading
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -19,8 +24,8 @@ from typing import IO, Any
 
 import numpy as np
 
-from ztui.app.session import Desk, Run
 from ztui.app.views import VIEWS
+from ztui.app.workspace import Run, Snapshot, Workspace
 from ztui.io.atomic import write_files
 from ztui.io.folders import user_folder
 from ztui.io.packing import packed, unpacked
@@ -32,12 +37,14 @@ from ztui.results import Array
 from ztui.scenario.scenario import Scenario
 from ztui.studies.registry import VIEWED_STUDIES
 
+FORMAT = 1
+_STEMS = ("session", "desk")
 _MOST_BYTES = 200_000_000  # of results; more could not be written in the moment after a hang-up
 
 
 class Autosave:
     def __init__(self, path: Path | None = None) -> None:
-        self.path = path or user_folder("state") / f"desk-{secrets.token_hex(6)}.npz"
+        self.path = path or user_folder("state") / f"session-{secrets.token_hex(6)}.npz"
         self._lock_file: IO[bytes] | None = None
         self._writing, self._is_closed = threading.Lock(), False
 
@@ -45,7 +52,8 @@ class Autosave:
     def left_behind(cls) -> Autosave | None:
         """The newest, now locked so that no other instance offers it."""
         with suppress(OSError):
-            for path in sorted(user_folder("state").glob("desk-*.npz"), key=os.path.getmtime, reverse=True):
+            paths = [path for stem in _STEMS for path in user_folder("state").glob(f"{stem}-*.npz")]
+            for path in sorted(paths, key=os.path.getmtime, reverse=True):
                 with suppress(OSError):
                     (found := cls(path))._lock()
                     return found
@@ -62,29 +70,33 @@ class Autosave:
                 raise
             self._lock_file = file
 
-    def write(self, desk: Desk, is_last: bool = False) -> None:
+    def write(self, snapshot: Snapshot, is_last: bool = False) -> None:
         """From any thread. Where nothing can be written, the app goes on without."""
         with self._writing, suppress(OSError, InputError):
             if self._is_closed:
                 return
             self._is_closed = is_last
-            if desk.holds_work:
+            if snapshot.holds_work:
                 self._lock()
-                write_files({self.path: [_content(desk)]})
+                write_files({self.path: [_encode(snapshot)]})
             else:
                 self._remove()
 
-    def read(self) -> Desk:
-        """Raises InputError for a damaged file, having set it aside."""
+    def read(self) -> Snapshot:
+        """Raises InputError for a file of a later format, which it leaves, or a damaged one, which it sets aside."""
         try:
             with np.load(self.path, allow_pickle=False) as arrays:
-                return _desk(json.loads(arrays["desk"].tobytes()), arrays)
+                record = json.loads(next(arrays[stem] for stem in _STEMS if stem in arrays).tobytes())
+                if record.get("format", 0) <= FORMAT:
+                    return _decode(record, arrays)
         except Exception:  # damage fails in any number of ways
             aside = self.path.with_suffix(".damaged")
             with suppress(OSError):
                 self.path.replace(aside)
             self.discard()
             raise InputError(f"The work kept from last time is damaged, and was set aside as {aside}.") from None
+        self.release()
+        raise InputError(f"A newer ztui kept work in {self.path}. Upgrade ztui to restore it.")
 
     def discard(self) -> None:
         with self._writing:
@@ -103,33 +115,37 @@ class Autosave:
         self.release()
 
 
-def _content(desk: Desk) -> bytes:
+def _encode(snapshot: Snapshot) -> bytes:
     arrays: dict[str, Array] = {}
-    record = {"opened": _stored(desk.opened), "scenario": _stored(desk.scenario), "view": desk.view.name}
-    pins, runs = packed(desk.pins, arrays), list[Any]()
-    for run in list(desk.runs.values()):
+    workspace, runs = snapshot.workspace, list[Any]()
+    record = {
+        "format": FORMAT,
+        "opened": _stored(workspace.opened),
+        "scenario": _stored(workspace.scenario),
+        "view": workspace.view.name,
+        "pins": packed(workspace.pins, arrays),
+        "runs": runs,
+    }
+    for run in snapshot.runs.values():
         more = dict(arrays)
         result = packed(run.result, more)
         if run.scenario.study in VIEWED_STUDIES and sum(array.nbytes for array in more.values()) <= _MOST_BYTES:
-            arrays, runs = more, [*runs, [_stored(run.scenario), result, run.seconds]]
-    arrays["desk"] = np.frombuffer(json.dumps(record | {"pins": pins, "runs": runs}).encode(), np.uint8)
+            arrays = more
+            runs.append([_stored(run.scenario), result, run.seconds])
+    arrays["session"] = np.frombuffer(json.dumps(record).encode(), np.uint8)
     np.savez(content := io.BytesIO(), allow_pickle=False, **arrays)
     return content.getvalue()
 
 
-def _desk(record: dict[str, Any], arrays: Any) -> Desk:
+def _decode(record: dict[str, Any], arrays: Mapping[str, Array]) -> Snapshot:
     runs = [
         Run(_restored(*scenario), unpacked(result, arrays), seconds) for scenario, result, seconds in record["runs"]
     ]
     view = next(view for view in VIEWS if view.name == record["view"])
-    pins = list(unpacked(record["pins"], arrays))
-    return Desk(
-        _restored(*record["opened"]),
-        _restored(*record["scenario"]),
-        view,
-        {run.scenario.study: run for run in runs},
-        pins,
+    workspace = Workspace(
+        _restored(*record["opened"]), _restored(*record["scenario"]), view, unpacked(record["pins"], arrays)
     )
+    return Snapshot(workspace, {run.scenario.study: run for run in runs})
 
 
 def _stored(scenario: Scenario) -> list[Any]:

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ztui.app.session import Desk
+from ztui.app.workspace import Workspace
 from ztui.engines.registry import ENGINES
 from ztui.model.text import exact, rounded
 from ztui.scenario.kinds import Choice, Flag, Range, WholeRange
@@ -17,10 +17,13 @@ from ztui.scenario.settings import SETTINGS, Setting, names_in_table
 FINE, STEP, COARSE = 0.1, 1.0, 10.0
 
 
-def turned(value: float, amount: float, home: float, least: float) -> float:
-    """The next round number up or down, about 5% away. It stops at `home`, and leaves or reaches zero at `least`."""
+def turned(value: float, amount: float, opened_value: float, least: float) -> float:
+    """The next round number up or down, about 5% away.
+
+    It stops at `opened_value` on its way past, and leaves or reaches zero at `least`.
+    """
     if value < 0 or (value == 0 and amount < 0):
-        return 0.0 - turned(-value, -amount, -home, least)
+        return 0.0 - turned(-value, -amount, -opened_value, least)
     if value < least * (1 + 1e-9) and (amount < 0 or value == 0):
         new = least if amount > 0 else 0.0
     elif abs(amount) == COARSE:
@@ -31,7 +34,7 @@ def turned(value: float, amount: float, home: float, least: float) -> float:
         step = decade * abs(amount) * (0.1 if below < 2 * decade else 0.2 if below < 5 * decade else 0.5)
         step = max(step, least) if least >= 1 else step
         new = float(f"{(math.floor(below / step) + (amount > 0)) * step:.12g}")
-    return home if min(value, new) < home < max(value, new) else new
+    return opened_value if min(value, new) < opened_value < max(value, new) else new
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,7 @@ class ValueRow:
     name: str
     label: str
     value: float
-    home: float
+    opened_value: float
     low: float
     high: float
     is_state: bool
@@ -58,7 +61,7 @@ class ValueRow:
 
     @property
     def is_changed(self) -> bool:
-        return self.value != self.home
+        return self.value != self.opened_value
 
     @property
     def shown(self) -> str:
@@ -73,12 +76,12 @@ class ValueRow:
         """Along the slider: between the bounds if there are two, and else with the opened value in the middle."""
         if math.isfinite(self.high - self.low) and self.high > self.low:
             return (self.value - self.low) / (self.high - self.low)
-        return abs(self.value) / (abs(self.value) + (abs(self.home) or 1))
+        return abs(self.value) / (abs(self.value) + (abs(self.opened_value) or 1))
 
     def turn(self, scenario: Scenario, amount: float) -> Scenario:
-        is_count = self.is_state and self.home.is_integer() and self.value.is_integer() and abs(amount) != FINE
-        least = 1.0 if is_count else abs(self.home) / 100 or 1e-4
-        return self.enter(scenario, min(max(turned(self.value, amount, self.home, least), self.low), self.high))
+        is_count = self.is_state and self.opened_value.is_integer() and self.value.is_integer() and abs(amount) != FINE
+        least = 1.0 if is_count else abs(self.opened_value) / 100 or 1e-4
+        return self.enter(scenario, min(max(turned(self.value, amount, self.opened_value, least), self.low), self.high))
 
     def enter(self, scenario: Scenario, raw: object) -> Scenario:
         changed = scenario.with_values({self.name: raw})
@@ -94,7 +97,7 @@ class ValueRow:
 class SettingRow:
     setting: Setting[Any]
     value: object
-    home: object
+    opened_value: object
     label = ""
     position = None
 
@@ -108,7 +111,7 @@ class SettingRow:
 
     @property
     def is_changed(self) -> bool:
-        return self.value != self.home
+        return self.value != self.opened_value
 
     @property
     def is_text(self) -> bool:
@@ -131,9 +134,11 @@ class SettingRow:
             index = options.index(str(self.value)) if self.value in options else 0
             return self.enter(scenario, options[(index + (1 if amount > 0 else -1)) % len(options)])
         if isinstance(kind, Range | WholeRange):
-            value, home = (each if isinstance(each, int | float) else 0.0 for each in (self.value, self.home))
+            value, opened_value = (
+                each if isinstance(each, int | float) else 0.0 for each in (self.value, self.opened_value)
+            )
             is_whole = isinstance(kind, WholeRange)
-            new = turned(value, amount, home, 1.0 if is_whole else abs(home) / 1000 or 1e-3)
+            new = turned(value, amount, opened_value, 1.0 if is_whole else abs(opened_value) / 1000 or 1e-3)
             return self.enter(scenario, min(max(round(new) if is_whole else new, kind.low), kind.high))
         return scenario
 
@@ -144,32 +149,32 @@ class SettingRow:
         return scenario.with_settings(**{self.name: raw})
 
     def reset(self, scenario: Scenario, opened: Scenario) -> Scenario:
-        return self.enter(scenario, self.home)
+        return self.enter(scenario, self.opened_value)
 
 
 Row = ValueRow | SettingRow
 
 
-def rows_of(desk: Desk) -> list[Row | Heading]:
-    scenario, model = desk.scenario, desk.scenario.model
-    now, home = model.start(scenario.values), model.start(desk.opened.values)
+def rows_of(workspace: Workspace) -> list[Row | Heading]:
+    scenario, model = workspace.scenario, workspace.scenario.model
+    now, opened = model.start(scenario.values), model.start(workspace.opened.values)
 
     def values(names: tuple[str, ...], are_states: bool) -> list[Row]:
         return [
-            ValueRow(name, each.label, now[name], home[name], each.low, each.high, are_states)
+            ValueRow(name, each.label, now[name], opened[name], each.low, each.high, are_states)
             for name in names
             for each in [model.quantities[name]]
         ]
 
     def settings(names: Iterable[str]) -> list[Row]:
         return [
-            SettingRow(SETTINGS[name], scenario[name], desk.opened[name])
+            SettingRow(SETTINGS[name], scenario[name], workspace.opened[name])
             for name in names
             if scenario.engine.uses(name)
         ]
 
     sections = {
-        desk.view.name: settings(desk.view.settings),
+        workspace.view.name: settings(workspace.view.settings),
         "Parameters": values(model.parameter_names, False),
         "At the start": values(model.state_names, True),
         "Run": settings(names_in_table("")),

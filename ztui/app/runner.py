@@ -1,4 +1,4 @@
-"""Keeps the worker on the newest scenario, and hands its results to the screen."""
+"""Keeps the worker on the newest scenario, and hands its results to the session."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from contextlib import suppress
 from contextvars import copy_context
 from time import monotonic
 
-from ztui.app.session import Run
+from ztui.app.workspace import Run
 from ztui.model.text import duration
 from ztui.results import Waiting
 from ztui.scenario.scenario import Scenario
@@ -21,8 +21,10 @@ PACES = (120.0, 60.0, 30.0, 15.0, 8.0, 4.0, 2.0, 0.0)  # seconds for a whole run
 
 
 class Runner:
-    def __init__(self, worker: Worker, on_run: Callable[[Run], None], on_news: Callable[[str], None]) -> None:
-        self.worker, self.on_run, self.on_news = worker, on_run, on_news
+    """Calls `on_run` with each result, and `on_status` when only its status has changed, with a warning or ""."""
+
+    def __init__(self, worker: Worker, on_run: Callable[[Run], None], on_status: Callable[[str], None]) -> None:
+        self.worker, self.on_run, self.on_status = worker, on_run, on_status
         self.scenario: Scenario | None = None  # the one being computed
         self.state = ""  # running, done, stopped or failed
         self.error = ""
@@ -33,6 +35,7 @@ class Runner:
         self.pace, self.is_paused = 15.0, False
 
     def connect(self) -> None:
+        """Have the worker's replies arrive on the running event loop."""
         loop, context = asyncio.get_running_loop(), copy_context()  # Textual finds its app in the context
 
         def from_thread(function: Callable[..., None], *arguments: object) -> None:
@@ -40,7 +43,7 @@ class Runner:
                 loop.call_soon_threadsafe(function, *arguments, context=context)
 
         self.worker.on_reply = lambda reply: from_thread(self._receive, reply)
-        self.worker.on_death = lambda: from_thread(self._revive)
+        self.worker.on_death = lambda: from_thread(self._restart_worker)
         if self.worker.process.poll() is not None:
             self.worker.restart()
 
@@ -68,8 +71,8 @@ class Runner:
         self.pace, self.is_paused = pace, paused
         self.worker.post(Pace(math.inf if paused else pace))
 
-    def rest(self, state: str) -> None:
-        """Drop the job, if there is one."""
+    def stop(self, state: str) -> None:
+        """Drop the job, if there is one, and take this state."""
         if self.is_running:
             self.worker.submit(None)
         self.state, self.error, self.waiting_for = state, "", ""
@@ -88,17 +91,17 @@ class Runner:
         if result and not isinstance(result, Waiting):
             self.on_run(Run(self.scenario, result, monotonic() - self._working_since))
         else:
-            self.on_news("")
+            self.on_status("")
 
-    def _revive(self) -> None:
+    def _restart_worker(self) -> None:
         self._deaths += 1
         if self._deaths > 3:  # it cannot even start
             self.state, self.error = "failed", "The background worker keeps dying. Try 'ztui run' to see why."
-            self.on_news("")
+            self.on_status("")
             return
         self.worker.restart()
         if self.is_running and self.scenario and self._deaths == 1:
             self.start(self.scenario)
         elif self.is_running:
             self.state, self.error = "failed", "This run stopped the worker twice. It may need too much memory."
-        self.on_news("The background worker died, and a new one has been started.")
+        self.on_status("The background worker died, and a new one has been started.")

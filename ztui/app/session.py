@@ -1,98 +1,233 @@
-"""What the user has in front of them: the scenario as opened and as changed, its results, and the pinned runs."""
+"""All of the app's state, with no Textual in it. Every edit goes through `Session.edit`; screens listen and draw."""
 
 from __future__ import annotations
 
+import asyncio
+import os
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from enum import Flag, auto
 
-from ztui.app.views import View, view_of
+from ztui.app.runner import PACES, Runner
+from ztui.app.views import CHART, View, with_default_questions
+from ztui.app.workspace import Run, Snapshot, Workspace, gives_same_result
+from ztui.io.targets import load
 from ztui.model.errors import InputError
-from ztui.model.text import rounded
-from ztui.results import Result, Table
+from ztui.model.text import listed
+from ztui.results import Claim, Ensemble, Fit, Note, Result, Trajectory
 from ztui.scenario.scenario import Scenario
-from ztui.scenario.settings import SETTINGS
+from ztui.worker.client import Worker
 
-MAX_PINS = 4
-# These change how a result is drawn, and not the result.
-COSMETIC = ("log", "decades", "show", "map")
+_MOST_ADOPTED_ROWS = 2000
 
 
-@dataclass(frozen=True)
-class Run:
-    scenario: Scenario
-    result: Result
-    seconds: float = 0.0  # that it has taken
+class Change(Flag):
+    """What listeners are told has changed. The status and the notes may have changed with any of them."""
+
+    STATUS = 0
+    TARGET = auto()  # another preset or file is open
+    VIEW = auto()  # a view was chosen
+    WORKSPACE = auto()  # by any edit
+    PAGE = auto()  # the view has something else to show
+    WORKER = auto()  # it came from the worker and not from a key, so it can wait for a slow line
 
 
-@dataclass
-class Desk:
-    opened: Scenario
-    scenario: Scenario
-    view: View
-    runs: dict[str, Run] = field(default_factory=dict)  # the latest of each study
-    pins: list[tuple[str, Table]] = field(default_factory=list)
-
-    @classmethod
-    def of(cls, scenario: Scenario) -> Desk:
-        return cls(scenario, scenario, view_of(scenario.study))
+class Session:
+    def __init__(self, scenario: Scenario, worker: Worker) -> None:
+        self.workspace = Workspace.of(scenario)
+        self.runs: dict[str, Run] = {}  # the latest of each study
+        self.runner = Runner(worker, self._take_run, self._take_status)
+        self.notice: Note | None = None  # about the last thing that the user did
+        self.file_error = ""
+        self.idle = asyncio.Event()  # set while nothing is being computed
+        self.listeners: list[Callable[[Change], None]] = []
+        self._file_stamps = self._stamps()
 
     @property
-    def wanted(self) -> Scenario:
-        """What the present view is to show."""
-        return replace(self.scenario, study=self.view.study)
+    def scenario(self) -> Scenario:
+        return self.workspace.scenario
 
     @property
     def run(self) -> Run | None:
         """The view's latest run, to be drawn as the form now says."""
-        run = self.runs.get(self.view.study)
-        if run is None or run.scenario.model != self.scenario.model:
-            return run
-        settings = run.scenario.settings.only(SETTINGS.keys() - COSMETIC) | self.scenario.settings.only(COSMETIC)
-        return replace(run, scenario=replace(run.scenario, settings=settings))
+        run = self.runs.get(self.workspace.view.study)
+        return run and run.drawn_as(self.scenario)
 
     @property
-    def holds_work(self) -> bool:
-        """Whether losing it would cost more than opening the same target again."""
-        is_long = any(run.seconds > 1 or run.result.progress < 1 for run in list(self.runs.values()))
-        return bool(is_long or self.pins or any(self.changes()))
-
-    def changes(self) -> tuple[dict[str, float], dict[str, object]]:
-        """The values and the settings that differ from those opened."""
-        start = self.opened.start()
-        values = {name: value for name, value in self.scenario.values.items() if value != start[name]}
-        return values, {name: self.scenario[name] for name in SETTINGS if self.scenario[name] != self.opened[name]}
+    def result(self) -> Result | None:
+        run = self.runs.get(self.workspace.view.study)
+        return run.result if run else None
 
     @property
-    def changed_values(self) -> str:
-        return ", ".join(f"{name} {rounded(value)}" for name, value in self.changes()[0].items())
+    def has_picture(self) -> bool:
+        return getattr(self.result, "picture", None) is not None
 
-    def reopen(self, scenario: Scenario) -> None:
-        """Take a new version of the same file, with those of the user's changes that still apply."""
-        values, settings = self.changes()
-        self.opened = scenario = replace(scenario, resources=self.scenario.resources)
-        settings["seed"] = (
-            self.scenario.run.seed if scenario.run.seed is None else settings.get("seed", scenario.run.seed)
-        )
-        for name, value in values.items():
-            with suppress(InputError):
-                scenario = scenario.with_values({name: value} if name in scenario.model.quantities else {})
-        for name, setting in settings.items():
-            with suppress(InputError):
-                scenario = scenario.with_settings(**{name: setting})
-        self.scenario = scenario
+    @property
+    def notes(self) -> list[Note]:
+        """What the log shows."""
+        runner, result = self.runner, self.result
+        errors = (self.file_error, runner.error, result.failure if result and runner.state == "failed" else "")
+        notes = [*filter(None, [self.notice]), *(Note(error, "error") for error in errors if error)]
+        if runner.waiting_for:
+            notes.append(Note(runner.waiting_for, "warning"))
+        if result and not runner.error:
+            notes += result.notes
+        return notes
 
-    def pin(self, trace: Table) -> str:
-        label = f"{self.scenario.name} {self.changed_values}".strip()
-        self.pins = [*self.pins, (label, trace)][-MAX_PINS:]
-        return label
+    def snapshot(self) -> Snapshot:
+        return Snapshot(self.workspace, dict(self.runs))
 
+    def edit(self, workspace: Workspace, notice: Note | None = None, change: Change = Change.WORKSPACE) -> None:
+        """Take the workspace, and compute what its view shows unless that is known or on its way."""
+        self.workspace, self.notice = replace(workspace, scenario=workspace.scenario.seeded()), notice
+        runner, run, wanted = self.runner, self.run, self.workspace.wanted
+        if runner.is_running and runner.scenario and gives_same_result(runner.scenario, wanted):
+            change |= Change.PAGE
+        elif run and gives_same_result(run.scenario, wanted):
+            runner.stop("failed" if run.result.failure else "done" if run.result.progress >= 1 else "stopped")
+            change |= Change.PAGE
+        else:
+            runner.start(wanted)
+        self._announce(change | Change.WORKSPACE)
 
-def computes_alike(one: Scenario, other: Scenario) -> bool:
-    def essence(scenario: Scenario) -> object:
-        settings = [scenario[name] for name in SETTINGS if name not in COSMETIC]
-        derived_curves = set(scenario.shown).difference(scenario.model.state_names)
-        swept = {axis.name for axis in scenario.sweep.axes if scenario.study == "sweep"}
-        values = {name: value for name, value in scenario.values.items() if name not in swept}
-        return scenario.model, values, scenario.events, scenario.data, scenario.study, settings, derived_curves
+    def set_scenario(self, scenario: Scenario, notice: Note | None = None) -> None:
+        self.edit(replace(self.workspace, scenario=scenario), notice)
 
-    return essence(one) == essence(other)
+    def set_view(self, view: View, scenario: Scenario | None = None, notice: Note | None = None) -> None:
+        workspace = replace(self.workspace, view=view, scenario=scenario or self.scenario)
+        self.edit(workspace, notice, Change.VIEW | Change.PAGE)
+
+    def say(self, note: Note | None) -> None:
+        self.notice = note
+        self._announce(Change.STATUS)
+
+    # Opening
+
+    def start(self) -> None:
+        """Begin on the scenario given at launch. It needs a running event loop."""
+        self.runner.connect()
+        self.open(self.scenario)
+
+    def open(self, scenario: Scenario) -> None:
+        self.restore(Snapshot(self._workspace_of(scenario), {}))
+
+    def open_target(self, target: str) -> None:
+        try:
+            self.open(load(target))
+        except InputError as error:
+            self.say(Note(str(error), "error"))
+
+    def open_twin(self) -> None:
+        if self.scenario.twin:
+            self.open_target(self.scenario.twin)
+            self.say(self.notice or Note(self.scenario.note))
+        else:
+            self.say(Note("This preset has no twin."))
+
+    def open_claim(self, claim: Claim) -> None:
+        """Open the preset that a claim is about, with the values that it is checked at. The verdicts are kept."""
+        workspace = self._workspace_of(replace(load(claim.preset), study=claim.study))
+        workspace = replace(workspace, scenario=workspace.scenario.with_values(claim.changes))
+        self.restore(Snapshot(workspace, {study: run for study, run in self.runs.items() if study == "verify"}))
+
+    def restore(self, snapshot: Snapshot) -> None:
+        workspace, resources = snapshot.workspace, self.scenario.resources
+        opened, scenario = (replace(each, resources=resources) for each in (workspace.opened, workspace.scenario))
+        self.runs, self.file_error, self._file_stamps = dict(snapshot.runs), "", self._stamps(opened)
+        self.edit(replace(workspace, opened=opened, scenario=scenario), None, Change.TARGET | Change.VIEW | Change.PAGE)
+
+    def reload_if_saved(self) -> None:
+        """Follow the open file, if it has changed on disk."""
+        if (stamps := self._stamps()) == self._file_stamps or not self.workspace.opened.files:
+            return
+        self._file_stamps, path = stamps, self.workspace.opened.files[0]
+        try:
+            workspace = self.workspace.reopened(with_default_questions(load(path)))
+        except InputError as error:
+            self.file_error = f"{error}\nThe chart is of the last version that could be read."
+            self.say(None)
+        else:
+            self.file_error = ""
+            self.edit(workspace, Note(f"Reloaded {path.name}."))
+
+    def _workspace_of(self, scenario: Scenario) -> Workspace:
+        return replace(Workspace.of(with_default_questions(scenario).seeded()), pins=self.workspace.pins)
+
+    def _stamps(self, opened: Scenario | None = None) -> list[tuple[int, int, int]]:
+        stamps = []
+        for path in (opened or self.workspace.opened).files:
+            with suppress(OSError):  # an editor may remove the file for a moment as it saves
+                status = os.stat(path)
+                stamps.append((status.st_mtime_ns, status.st_size, status.st_ino))
+        return stamps
+
+    # Edits that take from a result
+
+    def pin(self) -> None:
+        if isinstance(result := self.result, Trajectory | Ensemble):
+            workspace = self.workspace.pinned(result.trace)
+            label, _ = workspace.pins[-1]
+            self.edit(workspace, Note(f"Pinned as '{label}'. It stays behind later runs until P."))
+        else:
+            self.say(Note("Runs are pinned in the Chart view."))
+
+    def unpin(self) -> None:
+        self.edit(replace(self.workspace, pins=()))
+
+    def adopt_fit(self) -> None:
+        """Carry the best fit into the form, and its data into the chart."""
+        fit, scenario = self.result, self.scenario
+        if not isinstance(fit, Fit):
+            self.say(Note("There is no fit to adopt. The Fit view makes one."))
+            return
+        best = {name: each.best for name, each in fit.estimates.items() if name in scenario.model.quantities}
+        if scenario.fit.data:
+            t = fit.series[0].t
+            drawn = {each.name: each.observed for each in fit.series if each.label == each.name}
+            stride = len(t) // _MOST_ADOPTED_ROWS + 1
+            data = {name: tuple(column[::stride].tolist()) for name, column in {"t": t, **drawn}.items()}
+            scenario = replace(scenario, data=data if drawn else {}).with_settings(t_end=t[-1])
+        self.set_view(CHART, scenario.with_values(best), Note(f"The form now holds the best fit of {listed(best)}."))
+
+    # Running
+
+    def rerun(self) -> None:
+        self.runner.start(self.workspace.wanted)
+        self.say(None)
+
+    def stop(self) -> None:
+        self.runner.stop("stopped")
+        self.say(Note("Stopped. What was done is kept; r runs it again.", "warning"))
+
+    def toggle_pause(self) -> None:
+        if self.has_picture and self.runner.is_running:
+            self.runner.play(self.runner.pace, paused=not self.runner.is_paused)
+            self._announce(Change.STATUS)
+        elif self.has_picture:
+            self.rerun()
+
+    def change_pace(self, step: int) -> None:
+        pace = PACES[min(max(PACES.index(self.runner.pace) + step, 0), len(PACES) - 1)]
+        self.runner.play(pace, self.runner.is_paused)
+        self.say(Note(f"A lattice plays its span in {pace:g} seconds." if pace else "A lattice plays at full speed."))
+
+    def verify_claims(self) -> None:
+        """Recompute the papers' claims, unless they are all known."""
+        known = self.runs.get("verify")
+        if not known or known.result.progress < 1 or known.scenario.fit.data != self.scenario.fit.data:
+            self.runner.start(replace(self.scenario, study="verify"))
+
+    def _take_run(self, run: Run) -> None:
+        self.runs[run.scenario.study] = run
+        self._announce(Change.WORKER | Change.PAGE)
+
+    def _take_status(self, warning: str) -> None:
+        self.notice = Note(warning, "warning") if warning else self.notice
+        shows_error = bool(self.runner.error) and self.result is None
+        self._announce(Change.WORKER | (Change.PAGE if shows_error else Change.STATUS))
+
+    def _announce(self, change: Change) -> None:
+        (self.idle.clear if self.runner.is_running else self.idle.set)()
+        for listener in self.listeners:
+            listener(change)

@@ -29,7 +29,7 @@ def view_of(study: str) -> View:
 CHART, SWEEP, FIT = map(view_of, ("simulate", "sweep", "fit"))
 
 
-def with_a_question(scenario: Scenario) -> Scenario:
+def with_default_questions(scenario: Scenario) -> Scenario:
     """Give each view something to show from the start, where the scenario does not say what."""
     model, start = scenario.model, scenario.start()
     watched = max(model.cases, key=start.__getitem__)

@@ -45,6 +45,9 @@ def unpacked(value: Any, arrays: Mapping[str, Array]) -> Any:
             return complex(real, imaginary)
         case ["tuple", *items]:
             return tuple(unpacked(each, arrays) for each in items)
+        case ["dict", entries]:
+            return {key: unpacked(each, arrays) for key, each in entries.items()}
         case [kind, parts]:
-            return (dict if kind == "dict" else _CLASSES[kind])(**{k: unpacked(v, arrays) for k, v in parts.items()})
+            known = {each.name for each in fields(_CLASSES[kind])}  # another version may have written more
+            return _CLASSES[kind](**{name: unpacked(each, arrays) for name, each in parts.items() if name in known})
     return value

@@ -6,7 +6,7 @@ from textual.content import Content
 from textual.widgets import OptionList, Static
 
 from ztui.app.screens.dialogs import Choices, Dialog, text_of
-from ztui.app.session import Run
+from ztui.app.workspace import Run
 from ztui.charts.pages.audit import claim_lines, verdict_counts
 from ztui.results import Audit, Claim
 

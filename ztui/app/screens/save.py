@@ -5,6 +5,8 @@ from __future__ import annotations
 import asyncio
 import os
 import re
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from itertools import count
 from pathlib import Path
@@ -12,7 +14,8 @@ from pathlib import Path
 from textual.app import App
 
 from ztui.app.screens.dialogs import Confirm, Prompt
-from ztui.app.session import Run
+from ztui.app.session import Session
+from ztui.app.workspace import Run
 from ztui.charts import saving
 from ztui.charts.spec import Page
 from ztui.io import sbml
@@ -51,7 +54,21 @@ def _path_of(scenario: Scenario, text: str) -> Path:
     return path
 
 
-async def ask_where(app: App[int], scenario: Scenario) -> Path | None:
+async def ask_and_save(app: App[int], session: Session, page: Callable[[], Page]) -> Note | None:
+    """Save the view's run once it has ended, with `page()` for a figure. None if the user backed out."""
+    if (path := await _ask_where(app, session.workspace.wanted)) is None:
+        return None
+    if session.runner.is_running:
+        session.say(Note(f"{path} will be saved when the run ends. Esc stops it and saves the part done.", "warning"))
+    await session.idle.wait()
+    if (run := session.run) is None:
+        return Note("There is no result to save.", "error")
+    if changed := session.workspace.changed_values:
+        run = replace(run, scenario=replace(run.scenario, title=f"{run.scenario.title} ({changed})"))
+    return await _save(path, run, page())
+
+
+async def _ask_where(app: App[int], scenario: Scenario) -> Path | None:
     name: str | None = suggested_name(scenario)
     while name := await app.push_screen_wait(Prompt("Save", _ADVICE, name or "", partial(_path_of, scenario))):
         path = _path_of(scenario, name)
@@ -62,7 +79,7 @@ async def ask_where(app: App[int], scenario: Scenario) -> Path | None:
     return None
 
 
-async def save(path: Path, run: Run, page: Page) -> Note:
+async def _save(path: Path, run: Run, page: Page) -> Note:
     try:
         if _is_model(path):
             write_files({path: [model_bytes(run.scenario, path.suffix)]})

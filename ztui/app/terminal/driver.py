@@ -24,47 +24,51 @@ _LONGEST_PAUSE = 2.0  # seconds; what keys have drawn must not hold a stream up 
 _SECONDS_FOR_AN_ANSWER = 8.0
 
 
-class Line(LinuxDriver):
+class TerminalDriver(LinuxDriver):
     is_ascii = False
-    _unasked = _asked = _answered = 0
-    _asked_at = _paid_until = 0.0
+    _bytes_since_query = _queries = _answers = 0
+    _queried_at = _next_frame_at = 0.0
 
     def write(self, data: str) -> None:
         data = to_ascii(data) if self.is_ascii else data
         size = len(data.encode("utf-8", "replace"))
         width, height = self._app.size
-        self._paid_until = max(self._paid_until, monotonic()) + size / (
+        self._next_frame_at = max(self._next_frame_at, monotonic()) + size / (
             _BYTES_PER_SECOND_AND_CELL * max(width * height, 1920)
         )
-        self._paid_until = min(self._paid_until, monotonic() + _LONGEST_PAUSE)
-        self._unasked += size
+        self._next_frame_at = min(self._next_frame_at, monotonic() + _LONGEST_PAUSE)
+        self._bytes_since_query += size
         super().write(data)
 
     def end_frame(self) -> None:
         # A terminal that has never answered is not asked again.
-        if self._unasked >= _SMALLEST_FRAME and (self._answered or not self._asked) and not self.exit_event.is_set():
-            self._asked, self._asked_at = self._asked + 1, monotonic()
+        if (
+            self._bytes_since_query >= _SMALLEST_FRAME
+            and (self._answers or not self._queries)
+            and not self.exit_event.is_set()
+        ):
+            self._queries, self._queried_at = self._queries + 1, monotonic()
             self.write("\x1b[6n")
-            self._unasked = 0
+            self._bytes_since_query = 0
 
     def process_message(self, message: Message) -> None:
         if isinstance(message, events.CursorPosition):
-            self._answered = min(self._answered + 1, self._asked)
+            self._answers = min(self._answers + 1, self._queries)
         else:
             super().process_message(message)
 
-    def is_clear(self, is_streaming: bool) -> bool:
-        """Whether a new chart should be sent now."""
-        if self._answered and monotonic() - self._asked_at > _SECONDS_FOR_AN_ANSWER:
-            self._answered = self._asked  # an answer was lost
-        is_behind = self._asked - self._answered >= (1 if is_streaming and self._answered else 2)  # frames on their way
+    def can_send_frame(self, is_streaming: bool) -> bool:
+        """Whether a new chart should be sent now. A stream of them is also held to a rate of bytes."""
+        if self._answers and monotonic() - self._queried_at > _SECONDS_FOR_AN_ANSWER:
+            self._answers = self._queries  # an answer was lost
+        is_behind = self._queries - self._answers >= (1 if is_streaming and self._answers else 2)  # frames on their way
         is_blocked = self._writer_thread is not None and self._writer_thread._queue.qsize() > 3
-        return not (is_behind or is_blocked or (is_streaming and monotonic() < self._paid_until))
+        return not (is_behind or is_blocked or (is_streaming and monotonic() < self._next_frame_at))
 
     def disable_input(self) -> None:
         """Wait for the answers that are on their way, or they would land in the user's shell."""
-        deadline = min(self._asked_at + (3.0 if self._answered else 0.5), monotonic() + 1.0)
-        while self._answered < self._asked and monotonic() < deadline and not has_hung_up(5):
+        deadline = min(self._queried_at + (3.0 if self._answers else 0.5), monotonic() + 1.0)
+        while self._answers < self._queries and monotonic() < deadline and not has_hung_up(5):
             pass
         super().disable_input()
 

@@ -15,7 +15,7 @@ from textual import events
 from textual.app import App
 from textual.message_pump import MessagePump
 
-_PATIENCE = 0.25  # for a widget that closed before it could answer
+_TIMEOUT_SECONDS = 0.25  # for a widget that closed before it could answer
 _PASSES = 3  # the key bubbles up, its action posts a message, and that message is handled
 
 
@@ -27,20 +27,20 @@ class KeyQueue:
     async def run(self) -> None:
         while True:
             await self._deliver(await self.pending.get())
-            await self._settle()
+            await self._wait_for_effect()
             self.pending.task_done()
 
-    async def _settle(self) -> None:
-        calm = 0
-        while calm < _PASSES:
+    async def _wait_for_effect(self) -> None:
+        quiet_passes = 0
+        while quiet_passes < _PASSES:
             screen, focused = self._app.screen, self._app.focused
             for pump in (focused or screen).ancestors_with_self:
-                await _caught_up(pump)
-            calm = calm + 1 if (screen, focused) == (self._app.screen, self._app.focused) else 0
+                await _wait_for_messages(pump)
+            quiet_passes = quiet_passes + 1 if (screen, focused) == (self._app.screen, self._app.focused) else 0
 
 
-async def _caught_up(pump: MessagePump) -> None:
+async def _wait_for_messages(pump: MessagePump) -> None:
     reached = asyncio.Event()
     if pump.call_later(reached.set):
         with suppress(TimeoutError):
-            await asyncio.wait_for(reached.wait(), _PATIENCE)
+            await asyncio.wait_for(reached.wait(), _TIMEOUT_SECONDS)

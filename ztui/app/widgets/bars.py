@@ -1,29 +1,24 @@
-"""The one-line bars."""
+"""The one-line bars. Each repaints only when what it shows has changed."""
 
 from __future__ import annotations
 
 from rich.cells import cell_len
 from textual.content import Content
+from textual.reactive import reactive
 from textual.widget import Widget
 
-from ztui.app.views import VIEWS
+from ztui.app.views import VIEWS, View
 from ztui.model.text import plain, shorten
 
 
-class Bar(Widget):
-    """Repaints only when what it says has changed."""
+class TitleBar(Widget):
+    title, status = reactive(""), reactive("")
 
-    said: tuple[object, ...] = ()
+    def show(self, title: str, status: str) -> None:
+        self.title, self.status = title, status
 
-    def say(self, *said: object) -> None:
-        if said != self.said:
-            self.said = said
-            self.refresh()
-
-
-class TitleBar(Bar):
     def render(self) -> Content:
-        title, status = (plain(str(part)) for part in self.said or ("", ""))
+        title, status = plain(self.title), plain(self.status)
         room = max(self.size.width - len(status) - 9, 0)
         title = shorten(title, room)
         return Content.assemble(
@@ -31,7 +26,12 @@ class TitleBar(Bar):
         )
 
 
-class TabBar(Bar):
+class TabBar(Widget):
+    chosen = reactive[View | None](None)
+
+    def show(self, chosen: View) -> None:
+        self.chosen = chosen
+
     def render(self) -> Content:
         for length, space, gap in ((20, " ", "  "), (9, " ", " "), (9, "", " "), (5, "", " "), (0, "", " ")):
             names = [space + (view.name if len(view.name) <= length else view.name[: min(length, 4)]) for view in VIEWS]
@@ -39,18 +39,22 @@ class TabBar(Bar):
                 break
         return Content(gap).join(
             Content.styled(f"{n}{name}", "bold reverse $primary")
-            if view in self.said
+            if view is self.chosen
             else Content.assemble((str(n), "$primary"), (name, "$muted"))
             for n, (view, name) in enumerate(zip(VIEWS, names), 1)
         )
 
 
-class KeyBar(Bar):
-    """Is told pairs of a key and what it does. The last two always show; of the rest, as many as fit."""
+class KeyBar(Widget):
+    """Keys, each with what it does. The last two always show; of the rest, as many as fit."""
+
+    hints = reactive[tuple[tuple[str, str], ...]](())
+
+    def show(self, hints: tuple[tuple[str, str], ...]) -> None:
+        self.hints = hints
 
     def render(self) -> Content:
-        parts = iter(map(str, self.said))
-        hints = [Content.assemble(" ", (key, "bold $primary"), f" {label} ") for key, label in zip(parts, parts)]
+        hints = [Content.assemble(" ", (key, "bold $primary"), f" {label} ") for key, label in self.hints]
         while len(hints) > 2 and sum(hint.cell_length for hint in hints) > self.size.width:
             del hints[-3]
         return Content("").join(hints)

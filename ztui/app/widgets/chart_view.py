@@ -23,10 +23,10 @@ _CLOSEST_ZOOM = 1e-6
 
 class ChartView(Widget, can_focus=True):
     BINDINGS = [
-        Binding("up,k", "rise(1)"),
-        Binding("down,j", "rise(-1)"),
-        Binding("pageup", "rise(10)"),
-        Binding("pagedown", "rise(-10)"),
+        Binding("up,k", "up(1)"),
+        Binding("down,j", "up(-1)"),
+        Binding("pageup", "up(10)"),
+        Binding("pagedown", "up(-10)"),
     ]
 
     def __init__(self) -> None:
@@ -40,7 +40,7 @@ class ChartView(Widget, can_focus=True):
         self.rewind()
 
     def rewind(self) -> None:
-        self.number = self.scrolled = 0
+        self.page_number = self.scrolled = 0
         self.cursor: Cursor | None = None
         self.window: tuple[float, float] | None = None
 
@@ -59,7 +59,7 @@ class ChartView(Widget, can_focus=True):
     @property
     def page(self) -> Page:
         pages = self.pages
-        return pages[self.number % len(pages)] if pages else Page("")
+        return pages[self.page_number % len(pages)] if pages else Page("")
 
     @property
     def chart(self) -> Chart | None:
@@ -68,7 +68,7 @@ class ChartView(Widget, can_focus=True):
         return charts[-1] if charts and (charts[-1].reads_values or charts[-1].cells) else None
 
     def turn_page(self, step: int) -> None:
-        self.number, self.scrolled = (self.number + step) % max(len(self.pages), 1), 0
+        self.page_number, self.scrolled = (self.page_number + step) % max(len(self.pages), 1), 0
         self.redraw()
 
     def on_focus(self) -> None:
@@ -78,10 +78,10 @@ class ChartView(Widget, can_focus=True):
         self.redraw()
 
     def on_mouse_scroll_down(self) -> None:
-        self.action_rise(-1)
+        self.action_up(-1)
 
     def on_mouse_scroll_up(self) -> None:
-        self.action_rise(1)
+        self.action_up(1)
 
     def move_cursor(self, across: float, up: int = 0) -> None:
         chart, scale = self.chart, self._scale
@@ -112,7 +112,7 @@ class ChartView(Widget, can_focus=True):
             return None
         return [int(np.abs(values - at).argmin()) for values, at in zip(chart.cells, (self.cursor.x, self.cursor.y))]
 
-    def action_rise(self, step: int) -> None:
+    def action_up(self, step: int) -> None:
         self.scrolled = max(self.scrolled - step, 0)
         self.move_cursor(0, step)
 
@@ -142,10 +142,10 @@ class ChartView(Widget, can_focus=True):
 
     def _draw(self) -> list[Strip]:
         canvas, pages = Canvas.blank(*self.size), self.pages
-        page = pages[self.number % len(pages)] if pages else Page("")
+        page = pages[self.page_number % len(pages)] if pages else Page("")
         body = canvas
         if len(pages) > 1:
-            caption = f"[ ]  {self.number % len(pages) + 1}/{len(pages)}  "
+            caption = f"[ ]  {self.page_number % len(pages) + 1}/{len(pages)}  "
             canvas.write(canvas.write(0, 0, caption, MUTED), 0, page.name)
             body = canvas.part(0, 1, canvas.width, canvas.height - 1)
         lines = wrapped(page.text, body.width)

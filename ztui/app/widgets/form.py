@@ -33,6 +33,11 @@ class Rows(Widget, can_focus=True):
         Binding("end", "move(100000)"),
     ]
 
+    @dataclass
+    class Highlighted(Message):
+        row: Row
+        has_more_below: bool
+
     def __init__(self) -> None:
         super().__init__()
         self.rows: list[Row | Heading] = []
@@ -64,8 +69,7 @@ class Rows(Widget, can_focus=True):
         self.top = min(max(self.top, self.index + margin - height + 1), self.index - margin)
         self.top = max(min(self.top, len(self.rows) - height), 0)
         self.refused = "" if step else self.refused
-        if isinstance(self.parent, Form):
-            self.parent.describe(self.current.hint, more=self.top + height < len(self.rows))
+        self.post_message(self.Highlighted(self.current, self.top + height < len(self.rows)))
         self.refresh()
 
     def on_resize(self) -> None:
@@ -132,8 +136,11 @@ def _parts(row: Row, width: int) -> list[tuple[str, str]]:
 class Editor(Input):
     BINDINGS = [Binding("escape", "close")]
 
+    class Cancelled(Message):
+        pass
+
     def action_close(self) -> None:
-        self.screen.query_one(Rows).focus()
+        self.post_message(self.Cancelled())
 
     def on_blur(self) -> None:
         self.display = False
@@ -154,8 +161,14 @@ class Form(Container):
         yield self.rows
         yield self.editor
 
-    def describe(self, hint: str, more: bool) -> None:
-        subtitle = shorten(plain(hint), max(self.size.width - 6, 8)) + (" ↓" if more else "")
+    def show(self, title: str, rows: list[Row | Heading], from_top: bool) -> None:
+        self.rows.show(rows, from_top)
+        if self.border_title != title:
+            self.border_title = title
+
+    def on_rows_highlighted(self, event: Rows.Highlighted) -> None:
+        event.stop()
+        subtitle = shorten(plain(event.row.hint), max(self.size.width - 6, 8)) + (" ↓" if event.has_more_below else "")
         if subtitle != self._subtitle:
             self._subtitle, self.border_subtitle = subtitle, Content(subtitle.strip())
 
@@ -168,9 +181,13 @@ class Form(Container):
         editor.value, editor.display = row.editable, True
         self.screen.set_focus(editor, scroll_visible=False)
 
-    def flag(self, text: str) -> None:
+    def mark_refused(self, text: str) -> None:
         self.rows.refused = f"'{shorten(text, 20)}'"
         self.rows.refresh()
+
+    def on_editor_cancelled(self, event: Editor.Cancelled) -> None:
+        event.stop()
+        self.screen.set_focus(self.rows)
 
     def on_input_submitted(self, event: Input.Submitted) -> None:
         event.stop()

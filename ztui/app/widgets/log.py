@@ -25,7 +25,7 @@ class Log(ScrollView, can_focus=True):
         self._notes: Sequence[Note] = ()
         self._strips: list[Strip] = []
 
-    def tell(self, notes: Sequence[Note]) -> None:
+    def show(self, notes: Sequence[Note]) -> None:
         if notes != self._notes:
             self._notes = notes
             self._wrap()

@@ -22,12 +22,16 @@ class PresetList(Choices):
         self.list_entries()
 
     def list_entries(self) -> None:
+        """Read the user's saved scenarios again."""
+        chosen = self.highlighted_option
         self.entries = entries = [*saved_entries(), *self._built_in]
         options = []
         for group, members in groupby(entries, lambda entry: entry.group):
             options.append(Option(Content.styled(group, "bold"), disabled=True))
             options += [Option(Content(" " + plain(entry.title)), id=entry.target) for entry in members]
         self.set_options(options)
+        if chosen:
+            self.point_at(str(chosen.id))
 
     def point_at(self, target: str) -> None:
         self.highlighted = next((index for index, option in enumerate(self.options) if option.id == target), None)

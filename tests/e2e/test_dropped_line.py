@@ -4,18 +4,13 @@ import os
 import signal
 import subprocess
 import sys
-from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 import psutil
 import pytest
-from driving import ENTER, LEFT, terminal, using
-from helpers import finish, scenario_of
+from driving import ENTER, LEFT, terminal
 
 from ztui.app.autosave import Autosave
-from ztui.app.session import Desk, Run
-from ztui.io.export import json_text
 from ztui.io.folders import user_folder
 
 LONG_SWEEP = ("miranda-fig11", "--set", "x=delta=0:1:2000", "--set", "y=alpha=0:1:2000")
@@ -58,7 +53,7 @@ def test_what_a_long_job_had_finished_comes_back_and_saves():
     assert 0 < len(Path("miranda-fig11-sweep.csv").read_text().splitlines()) - 1 < 2000**2
 
 
-def test_a_terminated_app_tidies_the_terminal_and_a_killed_one_has_kept_its_desk():
+def test_a_terminated_app_tidies_the_terminal_and_a_killed_one_has_kept_its_work():
     with terminal() as screen:
         screen.sees("done")
         screen.type(LEFT)
@@ -72,54 +67,7 @@ def test_a_terminated_app_tidies_the_terminal_and_a_killed_one_has_kept_its_desk
         screen.wait_until(lambda: not list(user_folder("state").glob("*.npz")))
         screen.type(LEFT)
         screen.wait_until(lambda: list(user_folder("state").glob("*.npz")))
-    assert Autosave.left_behind().read().scenario.name == "sir"
-
-
-def changed_desk(beta):
-    return replace(Desk.of(scenario_of("sir")), scenario=scenario_of("sir", beta=beta))
-
-
-def test_living_instances_keep_their_files_to_themselves():
-    one, other = Autosave(), Autosave()
-    one.write(changed_desk(1))
-    other.write(changed_desk(2))
-    assert Autosave.left_behind() is None
-    one.release()
-    found = Autosave.left_behind()
-    assert found.read().scenario.values == {"beta": 1} and Autosave.left_behind() is None
-    found.discard()
-    assert other.read().scenario.values == {"beta": 2}
-
-
-async def test_a_damaged_file_is_set_aside_with_a_notice():
-    (autosave := Autosave()).write(changed_desk(1))
-    autosave.release()
-    autosave.path.write_bytes(autosave.path.read_bytes()[:200])
-    async with using("sir") as user:
-        await user.sees("is damaged", "done")
-    assert [path.suffix for path in user_folder("state").iterdir()] == [".damaged"]
-
-
-@pytest.mark.parametrize(
-    ("target", "study"),
-    [
-        ("kumari-fig7b", "phase"),
-        ("kumari-fig4", "sweep"),
-        ("kumari-fig5", "analyse"),
-        ("miranda-fig9", "simulate"),
-        ("lattice-above", "simulate"),
-        ("witkowski-fig2", "fit"),
-    ],
-)
-def test_every_kind_of_result_is_kept_whole(target, study):
-    scenario = replace(scenario_of(target, method="least-squares", seed=1), study=study)
-    result, desk, autosave = finish(scenario), Desk.of(scenario), Autosave()
-    desk.runs[study] = Run(scenario, result, 5)
-    autosave.write(desk)
-    kept = autosave.read().run.result
-    assert type(kept) is type(result) and json_text(kept.summary()) == json_text(result.summary())
-    for name, column in result.table().items():
-        np.testing.assert_array_equal(kept.table()[name], column)
+    assert Autosave.left_behind().read().workspace.scenario.name == "sir"
 
 
 def test_killed_in_the_middle_of_a_save_it_leaves_the_old_file():

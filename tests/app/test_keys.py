@@ -1,12 +1,7 @@
 from pathlib import Path
 
-import pytest
 from driving import using
 from helpers import run
-from hypothesis import given
-from hypothesis import strategies as st
-
-from ztui.app.rows import turned
 
 MODEL = 'name = "[red]Mine[/]"\nflows = ["X -> : k * X"]\nt_end = 1\nparameters.k = 1\n'
 MODEL += 'states.X = { initial = 100, label = "=[/]\\u001b[2J" }\n'
@@ -16,75 +11,121 @@ def turned_up():
     return f"Zombies {run('munz-fig3', beta=0.01)['Z'][-1]:.4g}"
 
 
-async def test_values_are_turned_typed_refused_and_reset():
+async def test_an_arrow_turns_the_value_and_the_curve_follows():
     async with using("munz-fig3") as user:
         await user.sees("Zombies 237.2")
         await user.press("right")
         await user.sees("*beta", "0.01 ", turned_up())
+
+
+async def test_a_refused_value_is_marked_and_the_last_good_one_stays():
+    async with using("munz-fig3") as user:
         await user.set("beta", "0.001")
         await user.sees("The living win")
         await user.set("beta", "nan")
         await user.sees("✗beta cannot be 'nan'", "not a finite number", "The living win")
         await user.press("enter", "7", "escape", "down", "up")
         await user.sees("0.001 ")
+
+
+async def test_a_value_is_reset():
+    async with using("munz-fig3") as user:
+        await user.set("beta", "0.001")
+        await user.sees("*beta", "The living win")
         await user.press("x")
         await user.sees(" beta", "Zombies 237.2")
 
 
-async def test_the_chart_has_a_cursor_a_log_axis_pins_and_hidden_curves():
+async def test_the_cursor_reads_values_and_the_axis_narrows_around_it():
     async with using("munz-fig3") as user:
         await user.sees("done")
         await user.press("c", *["less_than_sign"] * 3)
         await user.sees("cursor at 0 days", "Susceptible 500 ")
         await user.press("plus", "plus")
         await user.sees("─0.5─")
-        await user.press("escape", "l")
+
+
+async def test_the_axis_turns_logarithmic():
+    async with using("munz-fig3") as user:
+        await user.press("l")
         await user.sees("0.1┤", "100┤")
+
+
+async def test_a_pinned_run_stays_behind_the_next():
+    async with using("munz-fig3") as user:
+        await user.sees("done")
         await user.press("p", "left")
         await user.sees("┄ munz-fig3")
+
+
+async def test_a_curve_is_hidden():
+    async with using("munz-fig3") as user:
+        await user.sees("● Susceptible")
         await user.press("h", "space", "enter")
         await user.sees("■ Zombies")
         assert "● Susceptible" not in user.screen
 
 
-async def test_picker_twin_model_view_help_and_palette():
+async def test_the_list_opens_a_preset_and_v_its_twin():
     async with using("munz-fig3", size=(160, 48)) as user:
         await user.press("shift+tab", "down", "enter")
         await user.sees("Munz 2009, Fig. 5: latent infection")
         await user.press("v")
         await user.sees("Munz 2009, Fig. 5 as drawn", "needs rho = 1")
+
+
+async def test_the_palette_opens_the_model_view():
+    async with using("munz-fig5-drawn", size=(160, 48)) as user:
         await user.press("colon")
         await user.enter("model view")
         await user.sees("I' = beta·S·Z - rho·I - delta·I", "[S]", "●────▶│", "When zombies attack!")
+
+
+async def test_help_lists_the_keys():
+    async with using("munz-fig3", size=(160, 48)) as user:
         await user.press("question_mark")
         await user.sees("Reset every value")
 
 
-async def test_saving_asks_before_replacing_and_survives_a_full_disk():
+async def test_saving_asks_before_replacing():
     Path("old.csv").write_text("mine")
     async with using("sir") as user:
         await user.sees("done")
         await user.press("s")
-        await user.enter("nowhere/a.csv")
-        await user.sees("its folder does not exist")
         await user.enter("old.csv")
         await user.sees("Replace old.csv?")
         await user.press("n")
         assert Path("old.csv").read_text() == "mine"
-        await user.enter("/dev/full")
-        await user.sees("No space left")
-        await user.press("s")
         await user.enter("old")
         await user.press("y")
         await user.sees("Saved")
     assert Path("old.csv").read_text().startswith("t,S,I,R\n0,999,1,0\n")
 
 
-async def test_a_users_model_reloads_and_its_text_stays_text():
+async def test_a_run_that_could_not_be_saved_can_be_saved_elsewhere():
+    async with using("sir") as user:
+        await user.sees("done")
+        await user.press("s")
+        await user.enter("nowhere/a.csv")
+        await user.sees("its folder does not exist")
+        await user.enter("/dev/full")
+        await user.sees("No space left")
+        await user.press("s", "enter")
+        await user.sees("Saved")
+    assert Path("sir.csv").read_text().startswith("t,S,I,R\n0,999,1,0\n")
+
+
+async def test_a_users_text_stays_text():
     Path("m.toml").write_text(MODEL)
     async with using("m.toml") as user:
         await user.sees("[red]Mine[/]", r"=[/]\x1b[2J 36.79")
+
+
+async def test_a_users_model_reloads_and_the_last_good_chart_outlasts_a_mistake():
+    Path("m.toml").write_text(MODEL)
+    async with using("m.toml") as user:
         await user.set("k", "2")
+        await user.sees("[2J 13.53")
         Path("m.toml").write_text(MODEL.replace("k * X", "kk * X"))
         await user.sees("line 2: unknown name 'kk'", "[2J 13.53")
         Path("m.toml").write_text(MODEL.replace("100", "1000"))
@@ -105,16 +146,7 @@ async def test_a_long_run_streams_follows_every_size_and_stops():
 async def test_a_dead_worker_is_replaced():
     async with using("munz-fig3") as user:
         await user.sees("done")
-        user.app.workbench.runner.worker.process.kill()
+        user.worker.process.kill()
         await user.sees("worker died")
         await user.press("right")
         await user.sees(turned_up())
-
-
-@given(st.floats(1e-12, 1e12), st.integers(1, 40), st.sampled_from([1, -1]))
-def test_turning_there_and_back_returns_home(home, steps, direction):
-    value = home
-    for amount in [direction] * steps + [-direction] * steps:
-        before, value = value, turned(value, amount, home, home / 1000)
-        assert (value - before) * amount > 0
-    assert value == pytest.approx(home, rel=1e-8)

@@ -1,0 +1,101 @@
+"""What the user can edit, as one frozen value, and the runs that were computed from it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+from ztui.app.views import View, view_of
+from ztui.model.errors import InputError
+from ztui.model.text import rounded
+from ztui.results import Result, Table
+from ztui.scenario.scenario import Scenario
+from ztui.scenario.settings import SETTINGS
+
+MAX_PINS = 4
+# These change how a result is drawn, and not the result.
+COSMETIC = ("log", "decades", "show", "map")
+
+
+@dataclass(frozen=True)
+class Run:
+    scenario: Scenario
+    result: Result
+    seconds: float = 0.0  # that it has taken
+
+    def drawn_as(self, scenario: Scenario) -> Run:
+        """With the cosmetic settings of `scenario`, if that has the same model."""
+        if self.scenario.model != scenario.model:
+            return self
+        settings = self.scenario.settings.only(SETTINGS.keys() - COSMETIC) | scenario.settings.only(COSMETIC)
+        return replace(self, scenario=replace(self.scenario, settings=settings))
+
+
+@dataclass(frozen=True)
+class Workspace:
+    opened: Scenario  # as its file or preset has it
+    scenario: Scenario  # with the user's changes
+    view: View
+    pins: tuple[tuple[str, Table], ...] = ()  # a label and a run's curves
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> Workspace:
+        return cls(scenario, scenario, view_of(scenario.study))
+
+    @property
+    def wanted(self) -> Scenario:
+        """The scenario whose result the view shows."""
+        return replace(self.scenario, study=self.view.study)
+
+    def changes(self) -> tuple[dict[str, float], dict[str, object]]:
+        """The values and the settings that differ from those opened."""
+        start = self.opened.start()
+        values = {name: value for name, value in self.scenario.values.items() if value != start[name]}
+        return values, {name: self.scenario[name] for name in SETTINGS if self.scenario[name] != self.opened[name]}
+
+    @property
+    def changed_values(self) -> str:
+        return ", ".join(f"{name} {rounded(value)}" for name, value in self.changes()[0].items())
+
+    def reopened(self, opened: Scenario) -> Workspace:
+        """With a new version of the same file, and those of the user's changes that still apply."""
+        values, settings = self.changes()
+        scenario = opened = replace(opened, resources=self.scenario.resources)
+        settings["seed"] = self.scenario.run.seed if opened.run.seed is None else settings.get("seed", opened.run.seed)
+        for name, value in values.items():
+            with suppress(InputError):
+                scenario = scenario.with_values({name: value} if name in scenario.model.quantities else {})
+        for name, setting in settings.items():
+            with suppress(InputError):
+                scenario = scenario.with_settings(**{name: setting})
+        return replace(self, opened=opened, scenario=scenario)
+
+    def pinned(self, trace: Table) -> Workspace:
+        label = f"{self.scenario.name} {self.changed_values}".strip()
+        return replace(self, pins=(*self.pins, (label, trace))[-MAX_PINS:])
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """All that is kept of a session when its line drops."""
+
+    workspace: Workspace
+    runs: Mapping[str, Run]  # the latest of each study
+
+    @property
+    def holds_work(self) -> bool:
+        """Whether losing it would cost more than opening the same target again."""
+        is_long = any(run.seconds > 1 or run.result.progress < 1 for run in self.runs.values())
+        return bool(is_long or self.workspace.pins or any(self.workspace.changes()))
+
+
+def gives_same_result(one: Scenario, other: Scenario) -> bool:
+    def inputs(scenario: Scenario) -> object:
+        settings = [scenario[name] for name in SETTINGS if name not in COSMETIC]
+        derived_curves = set(scenario.shown).difference(scenario.model.state_names)
+        swept = {axis.name for axis in scenario.sweep.axes if scenario.study == "sweep"}
+        values = {name: value for name, value in scenario.values.items() if name not in swept}
+        return scenario.model, values, scenario.events, scenario.data, scenario.study, settings, derived_curves
+
+    return inputs(one) == inputs(other)
