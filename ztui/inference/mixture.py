@@ -1,4 +1,4 @@
-"""A mixture of Student's t distributions, shaped to a cloud of points, to propose new points from."""
+"""A mixture of multivariate Student's t distributions, for use as a proposal."""
 
 from __future__ import annotations
 
@@ -8,58 +8,72 @@ import numpy as np
 
 from ztui.results import Array
 
-_FREEDOM = 7.0  # heavy tails, so that a chain out in the posterior's tail can come back
+_DEGREES_OF_FREEDOM = 7.0  # heavy tails, so that a chain out in the posterior's tail can come back
 _EM_STEPS = 8
 
 
 @dataclass(frozen=True)
 class Mixture:
-    weights: Array
-    means: Array
-    roots: Array  # square roots of the covariances
+    weights: Array  # [component]
+    means: Array  # [component, coordinate]
+    roots: Array  # [component, coordinate, coordinate]: each scale matrix is root @ root.T
 
     @classmethod
-    def fitted(cls, points: Array, most: int, random: np.random.Generator) -> Mixture:
-        """Expectation-maximisation for normal components (Dempster, Laird and Rubin, J. R. Stat. Soc. B 39, 1977)."""
-        count, size = points.shape
-        parts = int(np.clip(count // (3 * size * (size + 3)), 1, most))
-        floor = np.diag(1e-10 * points.var(axis=0) + 1e-24)
-        whole = np.cov(points.T).reshape(size, size) + floor
+    def fitted(cls, points: Array, max_components: int, rng: np.random.Generator) -> Mixture:
+        """Fit to `points` [point, coordinate] by expectation-maximisation, as if the components were normal.
+
+        Dempster, Laird and Rubin, J. R. Stat. Soc. B 39 (1977).
+        """
+        count, dimension = points.shape
+        components = int(np.clip(count // (3 * dimension * (dimension + 3)), 1, max_components))
+        jitter = np.diag(1e-10 * points.var(axis=0) + 1e-24)
+        total_covariance = np.cov(points.T).reshape(dimension, dimension) + jitter
         mixture = cls(
-            np.full(parts, 1 / parts), points[random.choice(count, parts)], np.linalg.cholesky([whole / parts] * parts)
+            np.full(components, 1 / components),
+            points[rng.choice(count, components)],
+            np.linalg.cholesky([total_covariance / components] * components),
         )
-        for _ in range(_EM_STEPS if parts > 1 else 1):
-            logs = mixture._log_heights() - mixture._distances(points) / 2
-            shares = np.exp(logs - logs.max(axis=0))
-            shares /= shares.sum(axis=0)
-            shares = shares[shares.sum(axis=1) >= min(2 * size + 2, shares.sum(axis=1).max())]
-            masses = shares.sum(axis=1)
-            means = shares @ points / masses[:, None]
+        for _ in range(_EM_STEPS if components > 1 else 1):
+            log_terms = mixture._log_coefficients() - mixture._squared_distances(points) / 2
+            responsibilities = np.exp(log_terms - log_terms.max(axis=0))
+            responsibilities /= responsibilities.sum(axis=0)
+            responsibilities = responsibilities[
+                responsibilities.sum(axis=1) >= min(2 * dimension + 2, responsibilities.sum(axis=1).max())
+            ]
+            masses = responsibilities.sum(axis=1)
+            means = responsibilities @ points / masses[:, None]
             offsets = np.ascontiguousarray(points.T) - means[:, :, None]
-            spreads = (offsets * shares[:, None, :]) @ offsets.mT / masses[:, None, None]
-            mixture = cls(masses / masses.sum(), means, np.linalg.cholesky(spreads + floor + 1e-6 * whole))
+            covariances = (offsets * responsibilities[:, None, :]) @ offsets.mT / masses[:, None, None]
+            mixture = cls(
+                masses / masses.sum(), means, np.linalg.cholesky(covariances + jitter + 1e-6 * total_covariance)
+            )
         return mixture
 
-    def joined(self, other: Mixture, share: float) -> Mixture:
-        """With that share of the weight on the other's components."""
-        weights = np.append((1 - share) * self.weights, share * other.weights)
+    def joined(self, other: Mixture, weight: float) -> Mixture:
+        """A mixture of the two, with `weight` on the other's components."""
+        weights = np.append((1 - weight) * self.weights, weight * other.weights)
         return Mixture(weights, np.vstack([self.means, other.means]), np.vstack([self.roots, other.roots]))
 
-    def _log_heights(self) -> Array:
+    def _log_coefficients(self) -> Array:
         return (np.log(self.weights) - np.linalg.slogdet(self.roots)[1])[:, None]
 
-    def _distances(self, points: Array) -> Array:
-        """Squared and in each component's own measure, as [component, point]."""
+    def _squared_distances(self, points: Array) -> Array:
+        """The squared Mahalanobis distance of each point from each component, as [component, point]."""
         scaled = np.linalg.inv(self.roots) @ (np.ascontiguousarray(points.T) - self.means[:, :, None])
         return np.einsum("kdn,kdn->kn", scaled, scaled)
 
     def log_density(self, points: Array) -> Array:
-        """Up to a constant."""
-        logs = self._log_heights() - (_FREEDOM + points.shape[1]) / 2 * np.log1p(self._distances(points) / _FREEDOM)
-        top = logs.max(axis=0)
-        return top + np.log(np.exp(logs - top).sum(axis=0))
+        """The log density of each of [point, coordinate], up to a constant."""
+        log_terms = self._log_coefficients() - (_DEGREES_OF_FREEDOM + points.shape[1]) / 2 * np.log1p(
+            self._squared_distances(points) / _DEGREES_OF_FREEDOM
+        )
+        largest = log_terms.max(axis=0)
+        return largest + np.log(np.exp(log_terms - largest).sum(axis=0))
 
-    def draw(self, count: int, random: np.random.Generator) -> Array:
-        parts = np.searchsorted(self.weights.cumsum(), random.random(count)).clip(max=len(self.weights) - 1)
-        steps = np.einsum("nij,nj->ni", self.roots[parts], random.standard_normal((count, self.means.shape[1])))
-        return self.means[parts] + steps * np.sqrt(_FREEDOM / random.chisquare(_FREEDOM, (count, 1)))
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        """Random points, as [count, coordinate]."""
+        components = np.searchsorted(self.weights.cumsum(), rng.random(count)).clip(max=len(self.weights) - 1)
+        steps = np.einsum("nij,nj->ni", self.roots[components], rng.standard_normal((count, self.means.shape[1])))
+        return self.means[components] + steps * np.sqrt(
+            _DEGREES_OF_FREEDOM / rng.chisquare(_DEGREES_OF_FREEDOM, (count, 1))
+        )

@@ -1,6 +1,6 @@
-"""Looks for the posterior's modes by descent, and gives each its Laplace approximation.
+"""Finds the posterior's modes by optimisation, and gives each its Laplace approximation.
 
-Tempering alone loses a mode that is narrow and tall, since it holds no weight until the very last rungs.
+Tempering alone loses a narrow, tall mode, since that has almost no weight until the last temperatures.
 """
 
 from __future__ import annotations
@@ -13,12 +13,12 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.special import softmax
 
-from ztui.inference.least_squares import descend, first_scales, misses_at, scouted_starts, slopes_at
+from ztui.inference.least_squares import initial_scales, jacobian_at, levenberg_marquardt, residuals_at, starting_points
 from ztui.inference.mixture import Mixture
-from ztui.inference.posterior import Posterior, Work
+from ztui.inference.posterior import ArrayTask, Posterior
 from ztui.results import Array, Waiting
 
-_NEGLIGIBLE = 20.0  # in the logarithm of a mode's mass
+_NEGLIGIBLE_LOG_MASS = 20.0  # below that of the best mode
 _WIDENING = 1.1
 _ROUNDS = 2
 _TOLERANCE = 1e-7
@@ -26,81 +26,83 @@ _SCALE_GRID = np.linspace(-7, 7, 281)
 
 
 @dataclass(frozen=True, eq=False)
-class _Peak:
+class _Mode:
     z: Array
-    axes: Array  # in columns
-    curvatures: Array  # along them
+    axes: Array  # eigenvectors of the Hessian, in columns
+    curvatures: Array  # its eigenvalues
     cost: float  # minus the logarithm of its mass
 
-    def covers(self, other: _Peak) -> bool:
+    def covers(self, other: _Mode) -> bool:
+        """Whether the other mode lies in the bulk of this one's normal approximation."""
         return bool(((other.z - self.z) @ self.axes) ** 2 @ self.curvatures < 3 * len(self.z))
 
 
-def find_modes(posterior: Posterior, random: np.random.Generator) -> Generator[Waiting, None, Mixture | None]:
-    """Equally weighted, with the likeliest first. A long valley is covered by several."""
-    misses = partial(misses_at, posterior, first_scales(posterior), _TOLERANCE)
-    ends, costs, _ = yield from descend(misses, (yield from scouted_starts(posterior, random)), 20)
-    starts, peaks = ends[np.isfinite(costs)], list[_Peak]()
+def find_modes(posterior: Posterior, rng: np.random.Generator) -> Generator[Waiting, None, Mixture | None]:
+    """An equally weighted mixture of the modes, with the best first, or None. A long ridge is covered by several."""
+    residuals_of = partial(residuals_at, posterior, initial_scales(posterior), _TOLERANCE)
+    ends, costs, _ = yield from levenberg_marquardt(residuals_of, (yield from starting_points(posterior, rng)), 20)
+    starts, modes = ends[np.isfinite(costs)], list[_Mode]()
     for _ in range(_ROUNDS if len(starts) else 0):
-        known = len(peaks)
-        found = yield from _anchored(posterior, misses, starts, 2.5 * random.standard_normal(starts.shape))
-        for peak in sorted(found, key=lambda peak: peak.cost):
-            if not peaks or (peak.cost < peaks[0].cost + _NEGLIGIBLE and not any(each.covers(peak) for each in peaks)):
-                peaks.append(peak)
-        if len(peaks) in (known, 1):
+        known = len(modes)
+        found = yield from _anchored_modes(posterior, residuals_of, starts, 2.5 * rng.standard_normal(starts.shape))
+        for mode in sorted(found, key=lambda mode: mode.cost):
+            if not modes or (
+                mode.cost < modes[0].cost + _NEGLIGIBLE_LOG_MASS and not any(each.covers(mode) for each in modes)
+            ):
+                modes.append(mode)
+        if len(modes) in (known, 1):
             break
-        starts = np.resize([peak.z for peak in peaks[known:]], (len(ends), ends.shape[1]))
-    if not peaks:
+        starts = np.resize([mode.z for mode in modes[known:]], (len(ends), ends.shape[1]))
+    if not modes:
         return None
-    predictions = yield from posterior.predictions(posterior.values(np.array([peak.z for peak in peaks]))[0])
+    predictions = yield from posterior.predictions(posterior.to_points(np.array([mode.z for mode in modes])))
     means, roots = [], []
-    for peak, predicted in zip(peaks, predictions):
-        centres, widths = _noise_scales(posterior, predicted[None])
-        means.append(np.append(peak.z, centres))
-        roots.append(_WIDENING * block_diag(peak.axes / np.sqrt(peak.curvatures), *widths))
-    return Mixture(np.full(len(peaks), 1 / len(peaks)), np.array(means), np.array(roots))
+    for mode, predicted in zip(modes, predictions):
+        scale_means, scale_sds = _noise_scale_moments(posterior, predicted[None])
+        means.append(np.append(mode.z, scale_means))
+        roots.append(_WIDENING * block_diag(mode.axes / np.sqrt(mode.curvatures), *scale_sds))
+    return Mixture(np.full(len(modes), 1 / len(modes)), np.array(means), np.array(roots))
 
 
-def _anchored(
-    posterior: Posterior, misses: Callable[[Array], Work], z: Array, anchors: Array
-) -> Generator[Waiting, None, list[_Peak]]:
-    """Descend with a pull from each start to its anchor, which spreads them along any valley that the data leave flat.
+def _anchored_modes(
+    posterior: Posterior, residuals_of: Callable[[Array], ArrayTask], z: Array, anchors: Array
+) -> Generator[Waiting, None, list[_Mode]]:
+    """Minimise from each of `z` [start, coordinate], with a quadratic penalty on the distance to its anchor.
 
-    The pull stands in for the priors, each of which is about a standard normal in its coordinate.
+    The penalty stands in for the priors, each of which is about a standard normal in its coordinate. Random anchors
+    spread the results along any ridge that the data leave flat.
     """
 
-    def pulled(coordinates: Array, which: Array) -> Work:
-        scaled = (yield from misses(coordinates)) / spreads[which, None]
-        return np.concatenate([scaled, coordinates - anchors[which, None]], axis=-1)
+    def penalised_residuals(coordinates: Array, start_indices: Array) -> ArrayTask:
+        scaled = (yield from residuals_of(coordinates)) / rms[start_indices, None]
+        return np.concatenate([scaled, coordinates - anchors[start_indices, None]], axis=-1)
 
-    spreads = _spreads(posterior, (yield from misses(z)))
-    z, _, _ = yield from descend(pulled, z, 20)
-    spreads = _spreads(posterior, (yield from misses(z)))
-    slopes = yield from slopes_at(pulled, z, np.arange(len(z)))
-    curvatures, axes = np.linalg.eigh(slopes @ slopes.mT)
+    rms = _series_rms(posterior, (yield from residuals_of(z)))
+    z, _, _ = yield from levenberg_marquardt(penalised_residuals, z, 20)
+    rms = _series_rms(posterior, (yield from residuals_of(z)))
+    jacobian = yield from jacobian_at(penalised_residuals, z, np.arange(len(z)))
+    curvatures, axes = np.linalg.eigh(jacobian @ jacobian.mT)
     curvatures = curvatures.clip(1, 1e13)
-    costs = np.log(curvatures).sum(axis=1) / 2 + np.log(spreads).sum(axis=1) + (z**2).sum(axis=1) / 2
-    return [_Peak(*parts) for parts in zip(z, axes, curvatures, costs) if np.isfinite(parts[-1])]
+    costs = np.log(curvatures).sum(axis=1) / 2 + np.log(rms).sum(axis=1) + (z**2).sum(axis=1) / 2
+    return [_Mode(*parts) for parts in zip(z, axes, curvatures, costs) if np.isfinite(parts[-1])]
 
 
-def _spreads(posterior: Posterior, misses: Array) -> Array:
-    """For each residual, the RMS of its series."""
-    spreads = np.empty(misses.shape)
-    for stretch in posterior.stretches:
-        spreads[:, stretch] = np.sqrt((misses[:, stretch] ** 2).mean(axis=1, keepdims=True))
-    return np.maximum(spreads, 1e-4) if len(posterior.priors) > len(posterior.names) else np.ones(misses.shape)
+def _series_rms(posterior: Posterior, residuals: Array) -> Array:
+    """For each of [start, residual], the RMS of its series; or 1 if the noise has no scale."""
+    rms = np.empty(residuals.shape)
+    for part in posterior.series_slices:
+        rms[:, part] = np.sqrt((residuals[:, part] ** 2).mean(axis=1, keepdims=True))
+    return np.maximum(rms, 1e-4) if len(posterior.priors) > len(posterior.names) else np.ones(residuals.shape)
 
 
-def _noise_scales(posterior: Posterior, predicted: Array) -> tuple[list[float], list[float]]:
-    """The mean and the standard deviation of each one's coordinate, given the curves."""
-    centres, widths = [], []
-    for prior, stretch in zip(posterior.priors[len(posterior.names) :], posterior.stretches):
-        scales, density = prior.value(_SCALE_GRID)
+def _noise_scale_moments(posterior: Posterior, predicted: Array) -> tuple[list[float], list[float]]:
+    """The mean and standard deviation of each noise scale's coordinate, given predictions [1, observation]."""
+    scale_means, scale_sds = [], []
+    for prior, part in zip(posterior.priors[len(posterior.names) :], posterior.series_slices):
+        scales, log_density = prior.value_and_log_density(_SCALE_GRID)
         with np.errstate(all="ignore"):
-            density += posterior.noise.log_likelihood(
-                posterior.observed[stretch], predicted[:, stretch], scales[:, None]
-            )
-        shares = softmax(np.nan_to_num(density, nan=-1e300, neginf=-1e300))
-        centres.append(shares @ _SCALE_GRID)
-        widths.append(np.sqrt(shares @ (_SCALE_GRID - centres[-1]) ** 2 + 0.02**2))
-    return centres, widths
+            log_density += posterior.noise.log_likelihood(posterior.observed[part], predicted[:, part], scales[:, None])
+        weights = softmax(np.nan_to_num(log_density, nan=-1e300, neginf=-1e300))
+        scale_means.append(weights @ _SCALE_GRID)
+        scale_sds.append(np.sqrt(weights @ (_SCALE_GRID - scale_means[-1]) ** 2 + 0.02**2))
+    return scale_means, scale_sds

@@ -30,12 +30,12 @@ _SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": 86400, "week": 60480
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """Rows are in order of time."""
+    """Observed series, with rows in order of the model's time `t`."""
 
     t: Array
     series: tuple[Observation, ...]
     values: Array  # as [series, row], with NaN for a blank
-    lines: Array
+    lines: Array  # of each row in the file
     file: str = ""
     label: str = ""  # of a season
     offset: float = 0.0  # of a season's t = 0 from the first one's
@@ -43,6 +43,7 @@ class Observations:
 
     @cached_property
     def times(self) -> Array:
+        """The times that a run must output. A change is a difference between rows, so it also needs t = 0."""
         return np.unique([0.0, *self.t]) if self.has_changes else np.unique(self.t)
 
     @property
@@ -54,14 +55,15 @@ class Observations:
         return ~np.isnan(self.values)
 
     def spanned(self, scenario: Scenario) -> Scenario:
+        """The scenario, set to end at the last observation."""
         return scenario.with_settings(t_end=self.t[-1], until="")
 
     def curves(self, batch: Batch) -> Array:
-        """The observed names at the runs' rows, as [series, run, row]."""
+        """The observed quantities at the batch's output times, as [series, run, row]."""
         return batch.evaluate_rows(program_of(batch.system.model, *(Name(each.name) for each in self.series)))
 
     def predicted(self, batch: Batch) -> Array:
-        """What runs with rows at `times` predict for the known values, as [run, value]."""
+        """The predictions [run, observation] for the non-blank values, from a batch with output at `times`."""
         rows = np.searchsorted(self.times, self.t)
         parts = [
             curve[:, rows[known]] - curve[:, rows[known] - 1] if each.is_change else curve[:, rows[known]]
@@ -70,12 +72,14 @@ class Observations:
         return parts[0] if len(parts) == 1 else np.hstack(parts)
 
     def squared_error(self, batch: Batch) -> Array:
+        """Each run's sum of squared differences from the data."""
         return ((self.predicted(batch) - self.values[self.is_known]) ** 2).sum(axis=1)
 
-    def refuse(self, is_wrong: Array, reason: str) -> None:
+    def reject_values(self, is_wrong: Array, reason: str) -> None:
+        """Raise an InputError for the first value that the mask [series, row] marks, if any."""
         for series, row in np.argwhere(is_wrong)[:1]:
-            told = f"{self.series[series].label} is {self.values[series, row]:g}"
-            where = Problem(f"{told}, and {reason}", self.file, int(self.lines[row]))
+            cell = f"{self.series[series].label} is {self.values[series, row]:g}"
+            where = Problem(f"{cell}, and {reason}", self.file, int(self.lines[row]))
             raise InputError(where if self.file else f"in [data] at t = {self.t[row]:g}, {where.message}")
 
 
@@ -85,26 +89,28 @@ def observations_of(scenario: Scenario) -> Observations:
 
 def seasons_of(scenario: Scenario) -> list[Observations]:
     """The data in each season, each with its own t = 0. Without the setting `seasons` there is one."""
-    whole, clock = _from_file(scenario) if scenario.fit.data else _from_scenario(scenario)
-    chosen = np.ones(len(whole.t), bool)
+    all_data, axis = _from_file(scenario) if scenario.fit.data else _from_scenario(scenario)
+    chosen = np.ones(len(all_data.t), bool)
     if window := scenario.fit.window:
-        first, last = (clock.read(end, "window") if end else None for end in (window.first, window.last))
-        last = last + 86399 if last is not None and clock.is_date and not last % 86400 else last  # all of that day
-        chosen = (whole.t >= (-np.inf if first is None else first)) & (whole.t <= (np.inf if last is None else last))
+        first, last = (axis.read(end, "window") if end else None for end in (window.first, window.last))
+        last = last + 86399 if last is not None and axis.is_date and not last % 86400 else last  # all of that day
+        chosen = (all_data.t >= (-np.inf if first is None else first)) & (
+            all_data.t <= (np.inf if last is None else last)
+        )
         if not chosen.any():
-            span = f"{clock.told(whole.t[0])} to {clock.told(whole.t[-1])}"
+            span = f"{axis.format(all_data.t[0])} to {axis.format(all_data.t[-1])}"
             raise InputError(f"the window {window} holds no rows. The data run from {span}.")
     if not scenario.fit.seasons:
-        default = whole.t[chosen][0] if scenario.fit.data else 0.0
-        origin = clock.read(scenario.fit.origin, "origin") if scenario.fit.origin else default
-        return [_part(whole, chosen, origin, clock)]
+        default = all_data.t[chosen][0] if scenario.fit.data else 0.0
+        origin = axis.read(scenario.fit.origin, "origin") if scenario.fit.origin else default
+        return [_select_rows(all_data, chosen, origin, axis)]
     seasons = [
         replace(
-            _part(whole, rows, whole.t[rows][0], clock),
+            _select_rows(all_data, rows, all_data.t[rows][0], axis),
             label=label,
-            offset=(whole.t[rows][0] - whole.t[chosen][0]) / clock.unit,
+            offset=(all_data.t[rows][0] - all_data.t[chosen][0]) / axis.unit,
         )
-        for label, rows in clock.seasons(whole.t, chosen & whole.is_known.any(axis=0), scenario.fit.seasons)
+        for label, rows in axis.seasons(all_data.t, chosen & all_data.is_known.any(axis=0), scenario.fit.seasons)
     ]
     if not seasons:
         raise InputError("no season has two or more rows with values. Check the setting seasons.")
@@ -112,9 +118,11 @@ def seasons_of(scenario: Scenario) -> list[Observations]:
 
 
 @dataclass(frozen=True)
-class _Clock:
+class _TimeAxis:
+    """How the data give time: as numbers, or as dates in seconds from 1970."""
+
     is_date: bool = False
-    unit: float = 1.0  # of the model's time, on the data's clock
+    unit: float = 1.0  # one unit of the model's time, in the data's units (seconds, for dates)
 
     def read(self, text: str, setting: str) -> float:
         from ztui.io.tables.cells import as_date
@@ -128,11 +136,11 @@ class _Clock:
             raise InputError(f"{setting}: the data's time is a date, and '{text}' is none. Write it as 2020-03-31.")
         return moment
 
-    def told(self, time: float) -> str:
+    def format(self, time: float) -> str:
         return str(np.datetime64(int(time), "s").astype("datetime64[D]")) if self.is_date else f"{time:g}"
 
     def seasons(self, times: Array, chosen: Array, rule: str) -> Iterator[tuple[str, Array]]:
-        """A season starts in January, in a named month, or every so many units of time."""
+        """Yield each season's label and row mask. One starts in January, in a named month, or at a fixed interval."""
         named = [index for index, month in enumerate(_MONTHS) if rule.lower().startswith(month)]
         if rule == "year" or named:
             if not self.is_date:
@@ -140,7 +148,7 @@ class _Clock:
             shift = named[0] if named else 0
             index = (times.astype("datetime64[s]").astype("datetime64[M]").astype(int) - shift) // 12 + 1970
         else:
-            length = _Clock().read(rule, "seasons (year, a month, or a length)") * self.unit
+            length = _TimeAxis().read(rule, "seasons (year, a month, or a length)") * self.unit
             if not length > 1e-9 * np.ptp(times):
                 raise InputError("seasons: the length must be above 0.")
             index = ((times - times[chosen.argmax()]) // length).astype(int) + 1
@@ -151,32 +159,33 @@ class _Clock:
                 yield str(number), rows
 
 
-def _part(whole: Observations, chosen: Array, origin: float, clock: _Clock) -> Observations:
-    notes = list(whole.notes)
-    if early := int((chosen & (whole.t < origin)).sum()):
+def _select_rows(all_data: Observations, chosen: Array, origin: float, axis: _TimeAxis) -> Observations:
+    """The chosen rows in the model's time from `origin`, with notes on what was left out."""
+    notes = list(all_data.notes)
+    if early := int((chosen & (all_data.t < origin)).sum()):
         notes.append(Note(f"Left out {counted(early, 'row')} from before the origin.", "warning"))
-    rows = chosen & (whole.t >= origin)
-    t, values = (whole.t[rows] - origin) / clock.unit, whole.values[:, rows]
+    rows = chosen & (all_data.t >= origin)
+    t, values = (all_data.t[rows] - origin) / axis.unit, all_data.values[:, rows]
     if repeats := int((np.diff(t) == 0).sum()):
         advice = (
             f"The time repeats in {counted(repeats, 'row')}. If the file holds several places, pick one with --where."
         )
-        if whole.has_changes:
+        if all_data.has_changes:
             raise InputError(advice)
         notes.append(Note(advice, "warning"))
     if blanks := int(np.isnan(values).sum()):
         notes.append(Note(f"Skipped {counted(blanks, 'blank cell')}."))
-    if whole.has_changes and t.size and t[0] == 0:
-        values[[each.is_change for each in whole.series], 0] = np.nan
+    if all_data.has_changes and t.size and t[0] == 0:
+        values[[each.is_change for each in all_data.series], 0] = np.nan
         notes.append(
             Note("The first row has none before it, so its change is not used. An earlier --origin would use it.")
         )
     if not (~np.isnan(values[:, t > 0])).any():
         raise InputError("there are no values after t = 0 to compare with. Check the window, the origin and --where.")
-    return replace(whole, t=t, values=values, lines=whole.lines[rows], notes=tuple(notes))
+    return replace(all_data, t=t, values=values, lines=all_data.lines[rows], notes=tuple(notes))
 
 
-def _from_scenario(scenario: Scenario) -> tuple[Observations, _Clock]:
+def _from_scenario(scenario: Scenario) -> tuple[Observations, _TimeAxis]:
     names = [name for name in scenario.data if name != "t"]
     if not names:
         raise InputError("there are no data to compare with. Press i in the app, or give --data.")
@@ -184,10 +193,10 @@ def _from_scenario(scenario: Scenario) -> tuple[Observations, _Clock]:
     values = np.array([scenario.data[name] for name in names])[:, order]
     return Observations(
         np.array(scenario.data["t"])[order], tuple(Observation(n, n) for n in names), values, order
-    ), _Clock()
+    ), _TimeAxis()
 
 
-def _from_file(scenario: Scenario) -> tuple[Observations, _Clock]:
+def _from_file(scenario: Scenario) -> tuple[Observations, _TimeAxis]:
     from ztui.io.tables.reader import read_table, rows_where
 
     model = scenario.model
@@ -208,8 +217,8 @@ def _from_file(scenario: Scenario) -> tuple[Observations, _Clock]:
     unit, notes = _SECONDS.get(model.time_unit.lower().removesuffix("s")), table.notes
     if time.kind == "date" and not unit:
         notes += (Note("The model names no unit of time, so dates are counted in days."),)
-    clock = _Clock(True, unit or _SECONDS["day"]) if time.kind == "date" else _Clock()
-    return Observations(time.values[rows], tuple(series), values, table.lines[rows], table.file, notes=notes), clock
+    axis = _TimeAxis(True, unit or _SECONDS["day"]) if time.kind == "date" else _TimeAxis()
+    return Observations(time.values[rows], tuple(series), values, table.lines[rows], table.file, notes=notes), axis
 
 
 def _numbers(column: Column, table: DataTable) -> Array:

@@ -1,4 +1,4 @@
-"""Priors, cut to their values' allowed ranges, and the unbounded coordinates in which the fit moves."""
+"""Priors truncated to their values' allowed ranges, and the unbounded coordinates in which the fit moves."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import expit, logit, ndtr, ndtri
 
 from ztui.model.errors import InputError
@@ -21,7 +22,10 @@ _WIDENING = 1.8
 
 @dataclass(frozen=True)
 class TruncatedPrior:
-    """Each family is uniform, normal or exponential in the value or in its logarithm, which is called u here."""
+    """A prior truncated to [low, high].
+
+    Each family is uniform, normal or exponential on its base scale u, which is the value or its logarithm.
+    """
 
     free: Prior
     low: float
@@ -29,13 +33,14 @@ class TruncatedPrior:
 
     @classmethod
     def within(cls, free: Prior, low: float, high: float) -> TruncatedPrior:
+        """Truncate to the overlap of [low, high] with the support, and refuse a prior that has no mass there."""
         support = (
             free.arguments
             if free.family.endswith("uniform")
             else (-math.inf if free.family == "normal" else 0, math.inf)
         )
         prior = cls(free, max(low, support[0]), min(high, support[1]))
-        if not (prior.low < prior.high and prior._mass[1] - prior._mass[0] > 1e-12):
+        if not (prior.low < prior.high and prior._mass > 1e-12):
             raise InputError(
                 f"the prior {free.distribution} leaves nothing in the allowed range of {free.name}, "
                 f"{low:g} to {high:g}."
@@ -46,86 +51,97 @@ class TruncatedPrior:
     def is_log(self) -> bool:
         return self.free.family.startswith("log")
 
-    def warped(self, x: Any) -> Any:
+    def to_base_scale(self, x: ArrayLike) -> Array:
         with np.errstate(divide="ignore"):
             return np.log(x) if self.is_log else np.asarray(x, float)
 
     @cached_property
-    def _ends(self) -> tuple[float, float]:
-        return float(self.warped(self.low)), float(self.warped(self.high))
+    def _base_bounds(self) -> tuple[float, float]:
+        return float(self.to_base_scale(self.low)), float(self.to_base_scale(self.high))
 
-    def _raw_cdf(self, u: Any) -> Any:
+    def _untruncated_cdf(self, u: Any) -> Any:
         if self.free.family.endswith("normal"):
             return ndtr((u - self.free.arguments[0]) / self.free.arguments[1])
         if self.free.family == "exponential":
             return -np.expm1(-self.free.arguments[0] * u)
-        return (u - self._ends[0]) / (self._ends[1] - self._ends[0])
+        return (u - self._base_bounds[0]) / (self._base_bounds[1] - self._base_bounds[0])
 
     @cached_property
-    def _mass(self) -> tuple[float, float]:
-        return self._raw_cdf(self._ends[0]), self._raw_cdf(self._ends[1])
+    def _mass_below(self) -> float:
+        """The untruncated probability below the lower bound."""
+        return self._untruncated_cdf(self._base_bounds[0])
+
+    @cached_property
+    def _mass(self) -> float:
+        """The untruncated probability between the bounds."""
+        return self._untruncated_cdf(self._base_bounds[1]) - self._mass_below
 
     def cdf(self, x: Array) -> Array:
-        return (self._raw_cdf(self.warped(x)) - self._mass[0]) / (self._mass[1] - self._mass[0])
+        return (self._untruncated_cdf(self.to_base_scale(x)) - self._mass_below) / self._mass
 
-    def quantile(self, share: Any) -> Any:
-        raw = self._mass[0] + np.asarray(share) * (self._mass[1] - self._mass[0])
+    def quantile(self, probability: ArrayLike) -> Array:
+        raw = self._mass_below + np.asarray(probability) * self._mass
         if self.free.family.endswith("normal"):
             u = self.free.arguments[0] + self.free.arguments[1] * ndtri(raw)
         elif self.free.family == "exponential":
             u = -np.log1p(-raw) / self.free.arguments[0]
         else:
-            u = self._ends[0] + raw * (self._ends[1] - self._ends[0])
+            u = self._base_bounds[0] + raw * (self._base_bounds[1] - self._base_bounds[0])
         return np.exp(u) if self.is_log else u
 
-    def _unbounded(self, x: Any) -> Any:
-        u, (low, high) = self.warped(x), self._ends
+    def _unbounded(self, x: ArrayLike) -> Array:
+        """Map values to the real line: by a logit between two bounds, and by a logarithm beside one."""
+        u, (low, high) = self.to_base_scale(x), self._base_bounds
         with np.errstate(all="ignore"):
             if math.isfinite(low) and math.isfinite(high):
                 return logit((u - low) / (high - low))
             return np.log(u - low) if math.isfinite(low) else -np.log(high - u) if math.isfinite(high) else u
 
     @cached_property
-    def _standard(self) -> tuple[float, float]:
+    def _centre_and_scale(self) -> tuple[float, float]:
+        """The logistic distribution that has the unbounded prior's median, and a wider interquartile range."""
         lower, middle, upper = self._unbounded(self.quantile([0.25, 0.5, 0.75]))
         return middle, _WIDENING * (upper - lower) / (2 * math.log(3))
 
-    def coordinate(self, x: Any) -> Any:
-        """A standard logistic coordinate covers the prior, with room to spare."""
-        return (self._unbounded(x) - self._standard[0]) / self._standard[1]
+    def coordinate(self, x: ArrayLike) -> Array:
+        """The unbounded coordinate of a value, scaled so that a standard logistic more than covers the prior."""
+        centre, scale = self._centre_and_scale
+        return (self._unbounded(x) - centre) / scale
 
-    def value(self, coordinate: Array) -> tuple[Array, Array]:
+    def value_and_log_density(self, coordinate: Array) -> tuple[Array, Array]:
         """The value at a coordinate, and the log of the prior's density in that coordinate, up to a constant."""
-        z, (low, high) = self._standard[0] + self._standard[1] * coordinate, self._ends
+        (centre, scale), (low, high) = self._centre_and_scale, self._base_bounds
+        z = centre + scale * coordinate
         with np.errstate(all="ignore"):
             if math.isfinite(low) and math.isfinite(high):
-                u, density = low + (high - low) * expit(z), -np.abs(z) - 2 * np.log1p(np.exp(-np.abs(z)))
+                u, log_density = low + (high - low) * expit(z), -np.abs(z) - 2 * np.log1p(np.exp(-np.abs(z)))
             elif math.isfinite(low) or math.isfinite(high):
-                u, density = (low + np.exp(z), z) if math.isfinite(low) else (high - np.exp(-z), -z)
+                u, log_density = (low + np.exp(z), z) if math.isfinite(low) else (high - np.exp(-z), -z)
             else:
-                u, density = z, np.zeros(z.shape)
+                u, log_density = z, np.zeros(z.shape)
             if self.free.family.endswith("normal"):
-                density = density - 0.5 * ((u - self.free.arguments[0]) / self.free.arguments[1]) ** 2
+                log_density = log_density - 0.5 * ((u - self.free.arguments[0]) / self.free.arguments[1]) ** 2
             elif self.free.family == "exponential":
-                density = density - self.free.arguments[0] * u
-            return (np.exp(u) if self.is_log else u).clip(self.low, self.high), density
+                log_density = log_density - self.free.arguments[0] * u
+            return (np.exp(u) if self.is_log else u).clip(self.low, self.high), log_density
 
-    def straightened(self, coordinate: Array) -> tuple[Array, Array]:
-        """The coordinate without the bend that keeps it between two bounds, and the log of that map's slope.
+    def to_proposal_space(self, coordinate: Array) -> tuple[Array, Array]:
+        """Undo the logit of a coordinate between two bounds, and return the result with the log Jacobian.
 
-        It is the value's logarithm where there is one. Data often fix only a ratio or a product of rates, and such a
-        ridge is straight in their logarithms.
+        A positive value is taken as its logarithm. Data often fix only a ratio or a product of rates, and such a ridge
+        is straight in their logarithms.
         """
-        z, (low, high) = self._standard[0] + self._standard[1] * coordinate, self._ends
+        (centre, scale), (low, high) = self._centre_and_scale, self._base_bounds
+        z = centre + scale * coordinate
         if math.isinf(high - low):
             return coordinate, np.zeros(z.shape)
         z = z.clip(-300, 300)
-        u, slope = low + (high - low) * expit(z), np.log(self._standard[1] * (high - low) * expit(z) * expit(-z))
-        return (np.log(u), slope - np.log(u)) if self.low >= 0 and not self.is_log else (u, slope)
+        u, log_jacobian = low + (high - low) * expit(z), np.log(scale * (high - low) * expit(z) * expit(-z))
+        return (np.log(u), log_jacobian - np.log(u)) if self.low >= 0 and not self.is_log else (u, log_jacobian)
 
-    def bent(self, straight: Array) -> Array:
-        """The inverse of `straightened`, and NaN outside the bounds."""
-        if math.isinf(self._ends[1] - self._ends[0]):
-            return straight
+    def from_proposal_space(self, x: Array) -> Array:
+        """The inverse of `to_proposal_space`, and NaN outside the bounds."""
+        if math.isinf(self._base_bounds[1] - self._base_bounds[0]):
+            return x
         with np.errstate(over="ignore"):
-            return self.coordinate(np.exp(straight) if self.low >= 0 else straight)
+            return self.coordinate(np.exp(x) if self.low >= 0 else x)

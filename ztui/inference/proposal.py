@@ -1,4 +1,4 @@
-"""The distribution that a sampler's chains draw their next point from, whatever point they are at."""
+"""The sampler's Metropolis-Hastings proposals."""
 
 from __future__ import annotations
 
@@ -10,41 +10,51 @@ from ztui.inference.mixture import Mixture
 from ztui.inference.priors import TruncatedPrior
 from ztui.results import Array
 
-_CLOUD_SHARE = 0.06
+_REFERENCE_WEIGHT = 0.06
 
 
 class Proposal:
-    """A mixture shaped to the points, and now and then the starting cloud, so that no mode is ever out of reach."""
+    """A mixture fitted to the particles `z` [particle, coordinate] in proposal space.
+
+    A few draws come from the reference distribution instead, so that no mode is ever out of reach.
+    """
 
     def __init__(
-        self, priors: Sequence[TruncatedPrior], points: Array, parts: int, cloud: Mixture, random: np.random.Generator
+        self,
+        priors: Sequence[TruncatedPrior],
+        z: Array,
+        max_components: int,
+        reference: Mixture,
+        rng: np.random.Generator,
     ) -> None:
-        self.priors, self.cloud, self.random = priors, cloud, random
-        self.straight_points = self.straightened(points)[0]
-        self.mixture = Mixture.fitted(self.straight_points, parts, random)
+        self.priors, self.reference, self.rng = priors, reference, rng
+        self.population = self.to_proposal_space(z)[0]
+        self.mixture = Mixture.fitted(self.population, max_components, rng)
 
-    def straightened(self, z: Array) -> tuple[Array, Array]:
-        columns, slopes = zip(*map(TruncatedPrior.straightened, self.priors, z.T))
-        return np.column_stack(columns), np.sum(slopes, axis=0)
+    def to_proposal_space(self, z: Array) -> tuple[Array, Array]:
+        """Map coordinates [point, coordinate] to proposal space, with the log Jacobian [point] of the map."""
+        columns, log_jacobians = zip(*map(TruncatedPrior.to_proposal_space, self.priors, z.T))
+        return np.column_stack(columns), np.sum(log_jacobians, axis=0)
 
-    def _bent(self, straight: Array) -> Array:
-        return np.column_stack([*map(TruncatedPrior.bent, self.priors, straight.T)])
+    def _from_proposal_space(self, x: Array) -> Array:
+        return np.column_stack([*map(TruncatedPrior.from_proposal_space, self.priors, x.T)])
 
     def draw(self, count: int) -> Array:
-        """A point outside the priors has NaN in it."""
-        z = self._bent(self.mixture.draw(count, self.random))
-        from_cloud = self.random.random(count) < _CLOUD_SHARE
-        z[from_cloud] = self.cloud.draw(int(from_cloud.sum()), self.random)
+        """Independence proposals [count, coordinate]. One outside the priors holds NaN."""
+        z = self._from_proposal_space(self.mixture.draw(count, self.rng))
+        from_reference = self.rng.random(count) < _REFERENCE_WEIGHT
+        z[from_reference] = self.reference.draw(int(from_reference.sum()), self.rng)
         return z
 
     def log_density(self, z: Array) -> Array:
-        straight, slope = self.straightened(z)
-        shaped = np.log(1 - _CLOUD_SHARE) + self.mixture.log_density(straight) + slope
-        return np.logaddexp(shaped, np.log(_CLOUD_SHARE) + self.cloud.log_density(z))
+        """The log density of `draw` at each of [point, coordinate], up to a constant."""
+        x, log_jacobian = self.to_proposal_space(z)
+        log_fitted = np.log(1 - _REFERENCE_WEIGHT) + self.mixture.log_density(x) + log_jacobian
+        return np.logaddexp(log_fitted, np.log(_REFERENCE_WEIGHT) + self.reference.log_density(z))
 
-    def near(self, z: Array) -> tuple[Array, Array]:
+    def local_step(self, z: Array) -> tuple[Array, Array]:
         """A differential-evolution step from each point, and the log of its Hastings ratio."""
-        one, other = self.straight_points[self.random.integers(len(self.straight_points), size=(2, len(z)))]
-        straight, slope = self.straightened(z)
-        proposed = self._bent(straight + (one - other) * 10 ** self.random.uniform(-2, 0, (len(z), 1)))
-        return proposed, slope - self.straightened(proposed)[1]
+        one, other = self.population[self.rng.integers(len(self.population), size=(2, len(z)))]
+        x, log_jacobian = self.to_proposal_space(z)
+        proposed = self._from_proposal_space(x + (one - other) * 10 ** self.rng.uniform(-2, 0, (len(z), 1)))
+        return proposed, log_jacobian - self.to_proposal_space(proposed)[1]

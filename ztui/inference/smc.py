@@ -1,12 +1,13 @@
-"""Draws from a posterior that may have several modes.
+"""Samples a posterior that may have several modes, by tempered sequential Monte Carlo.
 
-Sequential Monte Carlo (Del Moral, Doucet and Jasra, J. R. Stat. Soc. B 68, 2006) carries particles to the posterior
-through a ladder of tempered densities. They start from a cloud that is half the modes found by descent, and half
-wider than the prior. The particles then go on as Markov chains. Most moves are independent draws from a mixture shaped
-to the particles, which jump between modes and so weigh them; the rest are differential-evolution steps (ter Braak and
-Vrugt, Stat. Comput. 18, 2008).
+SMC (Del Moral, Doucet and Jasra, J. R. Stat. Soc. B 68, 2006) moves particles through the tempered densities
+reference^(1 - beta) x posterior^beta, as the inverse temperature beta rises from 0 to 1. Half of the reference's weight
+is on the modes found by optimisation, and half on a distribution wider than the prior. At beta = 1 each particle goes
+on as a Markov chain. Most moves are independence proposals from a mixture fitted to the particles, which jump between
+modes and so weigh them. The rest are differential-evolution steps (ter Braak and Vrugt, Stat. Comput. 18, 2008).
 
-ISLANDS do all of that apart, from one cloud and on one ladder. Their agreement is the test of convergence.
+The particles are split into islands, which share only the reference and the sequence of temperatures. R-hat among the
+islands is the test of convergence.
 """
 
 from __future__ import annotations
@@ -14,10 +15,11 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from ztui.inference.diagnostics import MOST_RHAT, agreement
+from ztui.inference.diagnostics import MAX_RHAT, agreement
 from ztui.inference.mixture import Mixture
 from ztui.inference.modes import find_modes
 from ztui.inference.posterior import Posterior
@@ -27,157 +29,213 @@ from ztui.results import Array, Waiting
 ISLANDS = 4
 DRAWS_PER_CHAIN = 5
 
-_FEWEST_PARTICLES, _MOST_PARTICLES = 200, 1000
-_KEPT_WEIGHT = 0.5  # the share of the effective sample that a rung of the ladder keeps
-_MOST_RUNGS, _MOST_SWEEPS = 150, 7
-_FEW_PARTS, _MANY_PARTS, _REFITS = 8, 24, 3  # the last two are for a posterior that a few parts fit badly
-_MOST_THINNING = 16
+_MIN_PARTICLES, _MAX_PARTICLES = 200, 1000  # on each island
+_ESS_FRACTION = 0.5  # of the particles, which reweighting to the next temperature must keep
+_MAX_TEMPERATURES = 150
+_MAX_MOVES = 7  # at one temperature
+_JUMPED_FRACTION = 0.65  # of the particles, which must accept an independence proposal to count as mixed
+_FEW_COMPONENTS = 8
+_MANY_COMPONENTS, _REFITS = 24, 3  # for a posterior that few components fit badly
+_MAX_THINNING = 16
 
 
 @dataclass(frozen=True)
 class Sample:
-    coordinates: Array  # as [draw of the chain, island, chain, free value]
-    log_likelihood: Array
+    """The draws so far."""
+
+    coordinates: Array  # [draw, island, chain, coordinate]
+    log_likelihood: Array  # [draw, island, chain]
     inverse_temperature: float  # 1 once the particles have reached the posterior
     progress: float
 
 
+class Particles(NamedTuple):
+    """Positions as [island, chain, coordinate], and their unnormalised log densities as [island, chain]."""
+
+    z: Array
+    log_reference: Array
+    log_ratio: Array  # of the posterior to the reference
+    log_likelihood: Array
+
+    def log_tempered(self, beta: float) -> Array:
+        """The log of the target density at inverse temperature `beta`."""
+        return self.log_reference + beta * self.log_ratio
+
+    def resample(self, island: int, ancestors: Array) -> None:
+        """Replace an island's particles by those at the indices `ancestors`, in place."""
+        for field in self:
+            field[island] = field[island, ancestors]
+
+    def accept(self, proposed: Particles, is_accepted: Array) -> None:
+        """Take the proposed particles where the mask [island, chain] is true, in place."""
+        for field, new in zip(self, proposed):
+            field[is_accepted] = new[is_accepted]
+
+
+class _PastProposals(NamedTuple):
+    """Independence proposals, accepted or not. Their log importance weight is `log_base_weight + beta * log_ratio`."""
+
+    z: Array
+    log_base_weight: Array  # of the reference to the proposal density
+    log_ratio: Array
+
+
 class Sampler:
-    def __init__(self, posterior: Posterior, draws: int, random: np.random.Generator) -> None:
-        self.posterior, self.random = posterior, random
-        self.chains = int(np.clip(draws // (ISLANDS * DRAWS_PER_CHAIN), _FEWEST_PARTICLES, _MOST_PARTICLES))
-        self.length = max(-(-draws // (ISLANDS * self.chains)), DRAWS_PER_CHAIN)
+    """One run of the sampler, for at least `draws` draws."""
+
+    particles: Particles
+    proposals: list[Proposal]  # one for each island
+
+    def __init__(self, posterior: Posterior, draws: int, rng: np.random.Generator) -> None:
+        self.posterior, self.rng = posterior, rng
+        self.chains = int(np.clip(draws // (ISLANDS * DRAWS_PER_CHAIN), _MIN_PARTICLES, _MAX_PARTICLES))
+        self.chain_length = max(-(-draws // (ISLANDS * self.chains)), DRAWS_PER_CHAIN)
         self.inverse_temperature = 0.0
-        self.tried: deque[tuple[Array, Array, Array]] = deque(maxlen=20)  # proposals, with the parts of their weights
-        size = len(posterior.priors)
-        self.z, self.tolerance = np.empty((ISLANDS, self.chains, size)), 1e-5
-        self.cloud = Mixture(np.ones(1), np.zeros((1, size)), 1.5 * np.eye(size)[None])
-        # The log densities of the starting cloud, of the posterior over that, and of the likelihood alone.
-        self.logs = np.empty((3, ISLANDS, self.chains))
+        self.tolerance = 1e-5
+        self.history: deque[_PastProposals] = deque(maxlen=20)
+        dimension = len(posterior.priors)
+        self.reference = Mixture(np.ones(1), np.zeros((1, dimension)), 1.5 * np.eye(dimension)[None])
 
     def run(self) -> Iterator[Sample | Waiting]:
-        """Yields no sample at all if the solver fails at every starting point of an island."""
-        if modes := (yield from find_modes(self.posterior, self.random)):
-            self.cloud = self.cloud.joined(modes, 0.5)
+        """Yield ever better samples, or none if the solver fails at every starting point of an island."""
+        if modes := (yield from find_modes(self.posterior, self.rng)):
+            self.reference = self.reference.joined(modes, 0.5)
             self.tolerance = yield from self._tolerance_at(modes.means[:1])
-        self.z = self.cloud.draw(ISLANDS * self.chains, self.random).reshape(self.z.shape)
-        self.logs = yield from self._evaluate(self.z)
-        if not np.isfinite(self.logs[1]).any(axis=1).all():
+        z = self.reference.draw(ISLANDS * self.chains, self.rng).reshape(ISLANDS, self.chains, -1)
+        self.particles = yield from self._evaluate(z)
+        if not np.isfinite(self.particles.log_ratio).any(axis=1).all():
             return
-        for rung in range(_MOST_RUNGS):
-            self._climb()
-            self._shape(_FEW_PARTS)
-            has_jumped = yield from self._mix()
-            yield self._snapshot(0.4 * (rung + 1) / (rung + 6))
+        for stage in range(_MAX_TEMPERATURES):
+            self._resample(self._raise_inverse_temperature())
+            self._fit_proposals(_FEW_COMPONENTS)
+            mixes_fast = yield from self._rejuvenate()
+            yield self._snapshot(0.4 * (stage + 1) / (stage + 6))
             if self.inverse_temperature == 1:
                 break
         else:
             return
-        for done in range(0 if has_jumped else _REFITS):
-            self._shape(_MANY_PARTS)
-            yield from self._mix()
-            yield self._snapshot(0.4 + 0.3 * (done + 1) / _REFITS)
-        thinning = 1 if has_jumped else 2
-        while thinning <= _MOST_THINNING:
-            self._shape(_FEW_PARTS if has_jumped and thinning == 1 else _MANY_PARTS)
-            sample = yield from self._record(thinning)
-            sizes, rhats = agreement(sample.coordinates)
-            if sizes.min() > sample.log_likelihood.size / 8 and rhats.max() < (1 + MOST_RHAT) / 2:
+        for refit in range(0 if mixes_fast else _REFITS):
+            self._fit_proposals(_MANY_COMPONENTS)
+            yield from self._rejuvenate()
+            yield self._snapshot(0.4 + 0.3 * (refit + 1) / _REFITS)
+        thinning = 1 if mixes_fast else 2
+        while thinning <= _MAX_THINNING:
+            self._fit_proposals(_FEW_COMPONENTS if mixes_fast and thinning == 1 else _MANY_COMPONENTS)
+            sample = yield from self._run_chains(thinning)
+            ess, rhat = agreement(sample.coordinates)
+            if ess.min() > sample.log_likelihood.size / 8 and rhat.max() < (1 + MAX_RHAT) / 2:
                 return
             thinning *= 2
 
     def _snapshot(self, progress: float) -> Sample:
-        return Sample(self.z[None].copy(), self.logs[2][None].copy(), self.inverse_temperature, progress)
+        current = self.particles
+        return Sample(current.z[None].copy(), current.log_likelihood[None].copy(), self.inverse_temperature, progress)
 
     def _tolerance_at(self, z: Array) -> Generator[Waiting, None, float]:
-        """The loosest at which the solver's error does not show in the likelihood."""
-        point = self.posterior.values(z)[0]
+        """The loosest solver tolerance that gives the log likelihood at `z` [1, coordinate] to within 0.01."""
+        point = self.posterior.to_points(z)
         exact = yield from self.posterior.log_likelihood(point, 1e-11)
         for tolerance in (1e-5, 1e-6, 1e-7, 1e-8, 1e-9):
             if np.allclose((yield from self.posterior.log_likelihood(point, tolerance)), exact, 0, 0.01):
                 break
         return tolerance
 
-    def _evaluate(self, z: Array) -> Generator[Waiting, None, Array]:
-        logs, is_inside = np.full((3, *z.shape[:2]), -np.inf), np.isfinite(z).all(axis=-1)
-        points, prior = self.posterior.values(z[is_inside])
-        likelihood = yield from self.posterior.log_likelihood(points, self.tolerance)
-        cloud = self.cloud.log_density(z[is_inside])
-        logs[:, is_inside] = cloud, np.fmax(prior + likelihood - cloud, -np.inf), likelihood
-        return logs
+    def _evaluate(self, z: Array) -> Generator[Waiting, None, Particles]:
+        """Particles at `z` [island, chain, coordinate]. One outside the priors has log densities of -inf."""
+        is_inside = np.isfinite(z).all(axis=-1)
+        points, log_prior = self.posterior.points_and_log_prior(z[is_inside])
+        log_likelihood = yield from self.posterior.log_likelihood(points, self.tolerance)
+        log_reference = self.reference.log_density(z[is_inside])
+        particles = Particles(z, *np.full((3, *is_inside.shape), -np.inf))
+        particles.log_reference[is_inside] = log_reference
+        particles.log_ratio[is_inside] = np.fmax(log_prior + log_likelihood - log_reference, -np.inf)
+        particles.log_likelihood[is_inside] = log_likelihood
+        return particles
 
-    def _climb(self) -> None:
-        """Raise the inverse temperature as far as the weights allow, and resample each island systematically."""
-        excess = self.logs[1] - self.logs[1].max(axis=1, keepdims=True)
-        wanted = _KEPT_WEIGHT * np.isfinite(excess).sum(axis=1)
+    def _raise_inverse_temperature(self) -> Array:
+        """Take the largest step that keeps enough ESS on every island, and return the weights [island, chain]."""
+        log_ratio = self.particles.log_ratio - self.particles.log_ratio.max(axis=1, keepdims=True)
+        min_ess = _ESS_FRACTION * np.isfinite(log_ratio).sum(axis=1)
+        # Bisect on the log of the step, after first trying the whole way to 1.
         low, high = -200.0, float(np.log(1 - self.inverse_temperature))
-        for step in range(22):
-            trial = (low + high) / 2 if step else high
-            weights = np.exp(np.exp(trial) * excess)
-            low, high = (
-                (trial, high) if (weights.sum(axis=1) ** 2 >= wanted * (weights**2).sum(axis=1)).all() else (low, trial)
-            )
+        for iteration in range(22):
+            log_step = (low + high) / 2 if iteration else high
+            weights = np.exp(np.exp(log_step) * log_ratio)
+            keeps_ess = (weights.sum(axis=1) ** 2 >= min_ess * (weights**2).sum(axis=1)).all()
+            low, high = (log_step, high) if keeps_ess else (low, log_step)
             if low == high:
                 break
         self.inverse_temperature = 1.0 if low == high else self.inverse_temperature + float(np.exp(low))
-        for island, weights in enumerate(np.exp(np.exp(low) * excess).cumsum(axis=1)):
-            marks = (self.random.random() + np.arange(self.chains)) / self.chains * weights[-1]
-            parents = np.searchsorted(weights, marks)
-            self.z[island], self.logs[:, island] = self.z[island, parents], self.logs[:, island, parents]
+        return np.exp(np.exp(low) * log_ratio)
 
-    def _shape(self, parts: int) -> None:
-        """Fit the proposals, which then stay fixed, so that the chains are Markov.
+    def _resample(self, weights: Array) -> None:
+        """Systematic resampling within each island, by unnormalised weights [island, chain]."""
+        for island, cumulative in enumerate(weights.cumsum(axis=1)):
+            positions = (self.rng.random() + np.arange(self.chains)) / self.chains * cumulative[-1]
+            self.particles.resample(island, np.searchsorted(cumulative, positions))
 
-        Chains are slow to fill a corner that the proposals neglect. So the fit also takes past proposals, picked by
-        their importance weights, which are greatest in just such corners (Cappé et al., Stat. Comput. 18, 2008).
+    def _fit_proposals(self, max_components: int) -> None:
+        """Fit each island's proposal, which then stays fixed so that the chains are Markov.
+
+        Chains are slow to fill a region that the proposal neglects. So the fit also takes past proposals, picked by
+        their importance weights, which are greatest in just such regions (Cappé et al., Stat. Comput. 18, 2008).
         """
-        points: Array = self.z
-        if self.tried:
-            tried, ratios, excesses = (np.concatenate(each, axis=1) for each in zip(*self.tried))
-            keys = ratios + self.inverse_temperature * excesses + self.random.gumbel(size=ratios.shape)
+        z = self.particles.z
+        if self.history:
+            past = _PastProposals(*(np.concatenate(field, axis=1) for field in zip(*self.history)))
+            log_weights = past.log_base_weight + self.inverse_temperature * past.log_ratio
+            # The largest keys under Gumbel noise are a weighted sample without replacement.
+            keys = log_weights + self.rng.gumbel(size=log_weights.shape)
             picked = np.argsort(-keys)[:, : keys.shape[1] // 10, None]
-            points = np.concatenate([points, np.take_along_axis(tried, picked, axis=1)], axis=1)
+            z = np.concatenate([z, np.take_along_axis(past.z, picked, axis=1)], axis=1)
         self.proposals = [
-            Proposal(self.posterior.priors, each[np.isfinite(each).all(axis=1)], parts, self.cloud, self.random)
-            for each in points
+            Proposal(
+                self.posterior.priors, each[np.isfinite(each).all(axis=1)], max_components, self.reference, self.rng
+            )
+            for each in z
         ]
 
-    def _mix(self) -> Generator[Waiting, None, bool]:
-        """Move until most particles are no longer copies of their parents. Returns whether one sweep did that."""
+    def _rejuvenate(self) -> Generator[Waiting, None, bool]:
+        """Move until most particles have jumped away from their ancestors, and return whether one move did that."""
         has_jumped = np.zeros((ISLANDS, self.chains), bool)
-        for sweep in range(_MOST_SWEEPS):
-            is_local = sweep % 4 == 3
+        for move in range(_MAX_MOVES):
+            is_local = move % 4 == 3
             has_jumped |= (yield from self._move(is_local)) & (not is_local)
-            if has_jumped.mean() > 0.65:
-                return not sweep
+            if has_jumped.mean() > _JUMPED_FRACTION:
+                return move == 0
         return False
 
-    def _record(self, thinning: int) -> Generator[Sample | Waiting, None, Sample]:
-        coordinates, likelihoods = [], []
-        for draw in range(-1, self.length):  # the first is burn-in
-            for sweep in range(thinning):
-                yield from self._move(is_local=sweep % 4 == 3)
+    def _run_chains(self, thinning: int) -> Generator[Sample | Waiting, None, Sample]:
+        """Run the particles as Markov chains, with one draw kept for every `thinning` moves."""
+        coordinates, log_likelihoods = [], []
+        for draw in range(-1, self.chain_length):  # the first is burn-in
+            for move in range(thinning):
+                yield from self._move(is_local=move % 4 == 3)
             if draw >= 0:
-                coordinates.append(self.z.copy())
-                likelihoods.append(self.logs[2].copy())
-                if draw % (self.length // DRAWS_PER_CHAIN) == 0 or draw == self.length - 1:
-                    progress = 1 - 0.3 / (1 + thinning * (1 + draw / self.length) / 2)
-                    yield (sample := Sample(np.array(coordinates), np.array(likelihoods), 1.0, progress))
+                coordinates.append(self.particles.z.copy())
+                log_likelihoods.append(self.particles.log_likelihood.copy())
+                if draw % (self.chain_length // DRAWS_PER_CHAIN) == 0 or draw == self.chain_length - 1:
+                    progress = 1 - 0.3 / (1 + thinning * (1 + draw / self.chain_length) / 2)
+                    yield (sample := Sample(np.array(coordinates), np.array(log_likelihoods), 1.0, progress))
         return sample
 
     def _move(self, is_local: bool) -> Generator[Waiting, None, Array]:
-        """One Metropolis-Hastings step of every chain. Returns which moved."""
+        """Take one Metropolis-Hastings step in every chain, and return which accepted, as [island, chain]."""
+        current, beta = self.particles, self.inverse_temperature
         with np.errstate(all="ignore"):
             if is_local:
-                proposed, balance = map(np.array, zip(*map(Proposal.near, self.proposals, self.z)))
+                z, log_hastings = map(np.array, zip(*map(Proposal.local_step, self.proposals, current.z)))
             else:
-                proposed = np.array([proposal.draw(self.chains) for proposal in self.proposals])
-                back, forth = (np.array([*map(Proposal.log_density, self.proposals, z)]) for z in (self.z, proposed))
-                balance = back - forth
-        logs = yield from self._evaluate(proposed)
+                z = np.array([proposal.draw(self.chains) for proposal in self.proposals])
+                log_forward = self._log_proposal_density(z)
+                log_hastings = self._log_proposal_density(current.z) - log_forward
+        proposed = yield from self._evaluate(z)
         if not is_local:
-            self.tried.append((proposed, logs[0] - forth, logs[1]))
-        gain = logs[0] - self.logs[0] + self.inverse_temperature * (logs[1] - self.logs[1]) + balance
-        moves = gain > -self.random.exponential(size=gain.shape)
-        self.z[moves], self.logs[:, moves] = proposed[moves], logs[:, moves]
-        return moves
+            self.history.append(_PastProposals(z, proposed.log_reference - log_forward, proposed.log_ratio))
+        log_accept = proposed.log_tempered(beta) - current.log_tempered(beta) + log_hastings
+        is_accepted = log_accept > -self.rng.exponential(size=log_accept.shape)  # the log of a uniform variate
+        current.accept(proposed, is_accepted)
+        return is_accepted
+
+    def _log_proposal_density(self, z: Array) -> Array:
+        return np.array([proposal.log_density(each) for proposal, each in zip(self.proposals, z)])

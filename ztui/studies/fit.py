@@ -14,7 +14,7 @@ from ztui.engines.batch import starting_values
 from ztui.engines.launch import engine_of, prepare
 from ztui.execution.progress import ProgressTimer
 from ztui.inference import least_squares
-from ztui.inference.diagnostics import LEAST_ESS, MOST_RHAT, agreement
+from ztui.inference.diagnostics import MAX_RHAT, MIN_ESS, agreement
 from ztui.inference.observations import seasons_of
 from ztui.inference.posterior import Posterior
 from ztui.inference.smc import Sample, Sampler
@@ -45,13 +45,13 @@ def fit(scenario: Scenario) -> Iterator[Result]:
     posteriors = [Posterior(scenario, data) for data in seasons_of(scenario)]
     yield from prepare(posteriors[0].scenario, engine_of(scenario, batch=True))
     method = _by_sampling if scenario.fit.method == "mcmc" else _by_least_squares
-    streams = np.random.default_rng(scenario.seed).spawn(len(posteriors))
+    rngs = np.random.default_rng(scenario.seed).spawn(len(posteriors))
     if not scenario.fit.seasons:
-        yield from _spaced(method(posteriors[0], streams[0]))
+        yield from _throttled(method(posteriors[0], rngs[0]))
         return
     fits: list[Fit] = []
-    for posterior, random in zip(posteriors, streams):
-        for result in _spaced(method(posterior, random)):
+    for posterior, rng in zip(posteriors, rngs):
+        for result in _throttled(method(posterior, rng)):
             yield Waiting(progress=min((len(fits) + result.progress) / len(posteriors), 0.999))
         if not isinstance(result, Fit):
             yield Seasons(fits=tuple(fits), failure=f"Season {posterior.data.label}: {result.failure}")
@@ -62,47 +62,50 @@ def fit(scenario: Scenario) -> Iterator[Result]:
         )
 
 
-def _spaced(results: Iterator[Result]) -> Iterator[Result]:
-    """The solver's many bare pauses, thinned out and given the last known progress."""
+def _throttled(results: Iterator[Result]) -> Iterator[Result]:
+    """Pass results on, but `Waiting` only at intervals and with the last known progress."""
     timer, progress = ProgressTimer(), 0.0
     for result in results:
         progress = result.progress or progress
         yield from timer.beat(progress, lambda _: None) if isinstance(result, Waiting) else [result]
 
 
-def _by_sampling(posterior: Posterior, random: np.random.Generator) -> Iterator[Result]:
+def _by_sampling(posterior: Posterior, rng: np.random.Generator) -> Iterator[Result]:
+    """Sample the posterior by SMC, and refine the best draw by least squares."""
     sample, timer = None, ProgressTimer()
-    for step in Sampler(posterior, posterior.scenario.fit.draws, random).run():
+    for step in Sampler(posterior, posterior.scenario.fit.draws, rng).run():
         if isinstance(step, Waiting):
             yield step
             continue
         sample = step
         if timer.wants_snapshot():
             with timer.snapshot():
-                partial = yield from _of_sample(posterior, sample)
+                partial = yield from _fit_from_sample(posterior, sample)
             yield replace(partial, progress=sample.progress, notes=summaries.under_way(sample.inverse_temperature))
     if sample is None:
         yield Result(failure=_UNSOLVABLE)
         return
     count, flat = len(posterior.names), sample.coordinates.reshape(-1, len(posterior.priors))
-    top = flat[sample.log_likelihood.argmax()][None]
-    optimum = yield from least_squares.minimise(posterior, top[:, :count], posterior.values(top)[0][0, count:], 15)
-    result = yield from _of_sample(posterior, sample, optimum.point if optimum else None)
+    best_draw = flat[sample.log_likelihood.argmax()][None]
+    optimum = yield from least_squares.minimise(
+        posterior, best_draw[:, :count], posterior.to_points(best_draw)[0, count:], 15
+    )
+    result = yield from _fit_from_sample(posterior, sample, optimum.point if optimum else None)
     yield replace(result, notes=summaries.of_sampling(posterior, result, sample.inverse_temperature))
 
 
-def _of_sample(posterior: Posterior, sample: Sample, best: Array | None = None) -> Generator[Waiting, None, Fit]:
-    points = posterior.values(sample.coordinates.reshape(-1, len(posterior.priors)))[0]
+def _fit_from_sample(posterior: Posterior, sample: Sample, best: Array | None = None) -> Generator[Waiting, None, Fit]:
+    points = posterior.to_points(sample.coordinates.reshape(-1, len(posterior.priors)))
     best = points[sample.log_likelihood.argmax()] if best is None else best
-    sizes, rhats = agreement(sample.coordinates)
-    estimates = {name: _estimate(*parts) for name, *parts in zip(posterior.labels, best, points.T, sizes, rhats)}
+    ess, rhat = agreement(sample.coordinates)
+    estimates = {name: _estimate(*parts) for name, *parts in zip(posterior.labels, best, points.T, ess, rhat)}
     converged = (
         sample.inverse_temperature == 1
         and len(sample.coordinates) > 1
-        and sizes.min() >= LEAST_ESS
-        and rhats.max() <= MOST_RHAT
+        and ess.min() >= MIN_ESS
+        and rhat.max() <= MAX_RHAT
     )
-    result = yield from _described(posterior, best, points, estimates, bool(converged))
+    result = yield from _build_fit(posterior, best, points, estimates, bool(converged))
     return replace(result, draws=dict(zip(posterior.labels, points.T)))
 
 
@@ -112,18 +115,19 @@ def _estimate(best: float, draws: Array, ess: float | None = None, rhat: float |
         return Estimate(float(best), float(draws.mean()), float(draws.std(ddof=1)), low, median, high, ess, rhat)
 
 
-def _by_least_squares(posterior: Posterior, random: np.random.Generator) -> Iterator[Result]:
-    starts = yield from least_squares.scouted_starts(posterior, random)
+def _by_least_squares(posterior: Posterior, rng: np.random.Generator) -> Iterator[Result]:
+    """Find the best fit, with Wald intervals from the covariance there."""
+    starts = yield from least_squares.starting_points(posterior, rng)
     yield Waiting(progress=0.2)
     optimum = yield from least_squares.minimise(posterior, starts)
     if optimum is None:
         yield Result(failure=_UNSOLVABLE)
         return
     count, best = len(posterior.names), optimum.point
-    matrix = yield from least_squares.covariance(posterior, optimum)
-    freedom = max(len(posterior.observed) - count, 1)
-    errors = np.append(np.sqrt(np.diag(matrix)), best[count:] / np.sqrt(2 * freedom))
-    reach = errors * stdtrit(freedom if len(best) > count else 1e9, 0.975)
+    covariance = yield from least_squares.covariance(posterior, optimum)
+    degrees_of_freedom = max(len(posterior.observed) - count, 1)
+    errors = np.append(np.sqrt(np.diag(covariance)), best[count:] / np.sqrt(2 * degrees_of_freedom))
+    half_width = errors * stdtrit(degrees_of_freedom if len(best) > count else 1e9, 0.975)
     lows, highs = np.transpose([(prior.low, prior.high) for prior in posterior.priors])
     estimates = {
         name: Estimate(value, value, error, low, value, high)
@@ -131,45 +135,46 @@ def _by_least_squares(posterior: Posterior, random: np.random.Generator) -> Iter
             posterior.labels,
             best.tolist(),
             errors.tolist(),
-            np.maximum(best - reach, lows).tolist(),
-            np.minimum(best + reach, highs).tolist(),
+            np.maximum(best - half_width, lows).tolist(),
+            np.minimum(best + half_width, highs).tolist(),
         )
     }
     # The band and R0's interval come from the normal distribution that the standard errors describe.
     points = np.tile(best, (_R0_DRAWS, 1))
-    if np.isfinite(matrix).all() and errors[:count].all():
-        correlations = matrix / errors[:count] / errors[:count, None]
-        scatter = random.multivariate_normal(np.zeros(count), correlations, _R0_DRAWS, check_valid="ignore")
+    if np.isfinite(covariance).all() and errors[:count].all():
+        correlations = covariance / errors[:count] / errors[:count, None]
+        scatter = rng.multivariate_normal(np.zeros(count), correlations, _R0_DRAWS, check_valid="ignore")
         points[:, :count] += scatter * errors[:count]
-    converged = optimum.has_settled and bool(np.isfinite(errors).all())
-    result = yield from _described(posterior, best, points.clip(lows, highs), estimates, converged)
+    converged = optimum.has_converged and bool(np.isfinite(errors).all())
+    result = yield from _build_fit(posterior, best, points.clip(lows, highs), estimates, converged)
     yield replace(result, notes=summaries.of_least_squares(posterior, result, optimum))
 
 
-def _described(
+def _build_fit(
     posterior: Posterior, best: Array, points: Array, estimates: dict[str, Estimate], converged: bool
 ) -> Generator[Waiting, None, Fit]:
+    """Add the fitted curves and R0 to the estimates, with 95% intervals over `points` [draw, value]."""
     scenario, data, model = posterior.scenario, posterior.data, posterior.scenario.model
     predicted = yield from posterior.predictions(best[None])
     times = data.times if data.has_changes else np.linspace(0, 1, _CURVE_POINTS) * data.t[-1]
-    some = np.vstack([best, points[:: -(-len(points) // max(min(_CURVES_IN_BAND, 5_000_000 // len(times)), 2))]])
-    curves = yield from posterior.solved(some, lambda batch, _: data.curves(batch).swapaxes(0, 1), times, 1e-6)
+    subset = np.vstack([best, points[:: -(-len(points) // max(min(_CURVES_IN_BAND, 5_000_000 // len(times)), 2))]])
+    curves = yield from posterior.solve(subset, lambda batch, _: data.curves(batch).swapaxes(0, 1), times, 1e-6)
     curves = np.vstack([curves[:1], curves[np.isfinite(curves).all(axis=(1, 2))]])
     series = []
     for each, values, lines in zip(data.series, data.values, curves.swapaxes(0, 1)):
         t, lines = (times[1:], np.diff(lines)) if each.is_change else (times, lines)
         low, high = np.quantile(lines, [0.025, 0.975], axis=0)
         series.append(FittedSeries(each.name, each.label, data.t, values, t, lines[0], low, high))
-    number = None
+    r0 = None
     if model.infected and len(model.states) <= MAX_STATES // 5 and (model.flows or model.equations):
-        some = np.vstack([best, points[:: -(-len(points) // _R0_DRAWS)]])
-        y, p = starting_values(scenario, dict(zip(posterior.names, some.T)), len(some))
-        numbers = reproduction_number(model, vector_field_of(model).infection_free(y, p)[0], p)
-        if np.isfinite(numbers).mean() > 0.9:
-            number = _estimate(numbers[0], numbers[np.isfinite(numbers)])
+        subset = np.vstack([best, points[:: -(-len(points) // _R0_DRAWS)]])
+        y, p = starting_values(scenario, dict(zip(posterior.names, subset.T)), len(subset))
+        r0_draws = reproduction_number(model, vector_field_of(model).infection_free(y, p)[0], p)
+        if np.isfinite(r0_draws).mean() > 0.9:
+            r0 = _estimate(r0_draws[0], r0_draws[np.isfinite(r0_draws)])
     return Fit(
         estimates=estimates,
-        R0=number,
+        R0=r0,
         series=tuple(series),
         observations=len(posterior.observed),
         rmse=float(np.sqrt(np.mean((predicted[0] - posterior.observed) ** 2))),

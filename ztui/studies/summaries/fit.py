@@ -1,4 +1,4 @@
-"""Says plainly how far a fit can be trusted."""
+"""The log's sentences on a fit: whether it converged, and how far it can be trusted."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ztui.inference.diagnostics import LEAST_ESS, MOST_RHAT
+from ztui.inference.diagnostics import MAX_RHAT, MIN_ESS
 from ztui.inference.least_squares import Optimum
 from ztui.inference.posterior import Posterior
 from ztui.inference.priors import TruncatedPrior
@@ -15,7 +15,7 @@ from ztui.model.expressions import evaluate, written
 from ztui.model.text import counted, listed, rounded
 from ztui.results import Array, Fit, Note
 
-_LIKE_THE_PRIOR = 0.1  # the greatest gap between the two distribution functions
+_MIN_KS_DISTANCE = 0.1  # Kolmogorov-Smirnov, from the prior; a posterior any closer is taken to be the prior
 
 
 def under_way(inverse_temperature: float) -> tuple[Note, ...]:
@@ -27,57 +27,61 @@ def under_way(inverse_temperature: float) -> tuple[Note, ...]:
 def of_sampling(posterior: Posterior, fit: Fit, inverse_temperature: float) -> tuple[Note, ...]:
     ess = min(each.ess or 0 for each in fit.estimates.values())
     rhat = max(each.rhat or 1 for each in fit.estimates.values())
-    figures = f"R-hat {rhat:.3f} among {ISLANDS} independent runs, and {ess:,.0f} effective draws"
+    diagnostics = f"R-hat {rhat:.3f} among {ISLANDS} independent runs, and {ess:,.0f} effective draws"
     if fit.converged:
-        notes = [Note("Converged.", "outcome"), Note(f"{figures}.")]
+        notes = [Note("Converged.", "outcome"), Note(f"{diagnostics}.")]
     else:
         reason = (
-            f"{figures}; it takes {MOST_RHAT} and {LEAST_ESS}"
+            f"{diagnostics}; it takes {MAX_RHAT} and {MIN_ESS}"
             if inverse_temperature == 1
             else "the posterior was not reached"
         )
         notes = [Note(f"Not converged: {reason}. Narrow the priors, free fewer values, or raise draws.", "warning")]
     for prior, (name, draws) in zip(posterior.priors, fit.draws.items()):
-        shares = np.sort(prior.cdf(draws))
-        if np.abs(shares - np.linspace(0, 1, len(shares))).max() < _LIKE_THE_PRIOR:
+        prior_quantiles = np.sort(prior.cdf(draws))
+        if np.abs(prior_quantiles - np.linspace(0, 1, len(prior_quantiles))).max() < _MIN_KS_DISTANCE:
             notes.append(Note(f"The data say almost nothing about {name}: its posterior is its prior.", "warning"))
         else:
-            notes += [_on_bound(name, bound) for bound in (prior.low, prior.high) if _presses(prior, draws, bound)]
-    return (*notes, *_common(posterior, fit))
+            notes += [
+                _bound_warning(name, bound)
+                for bound in (prior.low, prior.high)
+                if _is_against_bound(prior, draws, bound)
+            ]
+    return (*notes, *_shared_notes(posterior, fit))
 
 
-def _presses(prior: TruncatedPrior, draws: Array, bound: float) -> bool:
+def _is_against_bound(prior: TruncatedPrior, draws: Array, bound: float) -> bool:
     """Whether the posterior is still about as dense at the bound as it is in its bulk."""
-    if not np.isfinite(edge := prior.warped(bound)):
+    if not np.isfinite(edge := prior.to_base_scale(bound)):
         return False
-    closest, close, far = np.quantile(np.abs(prior.warped(draws) - edge), [0.005, 0.05, 0.95])
+    closest, close, far = np.quantile(np.abs(prior.to_base_scale(draws) - edge), [0.005, 0.05, 0.95])
     return bool(closest < 0.2 * close and close < 0.15 * (far - close))
 
 
-def _on_bound(name: str, bound: float) -> Note:
+def _bound_warning(name: str, bound: float) -> Note:
     return Note(f"{name} presses on its bound, {rounded(bound)}, so the bound shapes the estimate.", "warning")
 
 
 def of_least_squares(posterior: Posterior, fit: Fit, optimum: Optimum) -> tuple[Note, ...]:
     notes = [Note("Converged.", "outcome")] if fit.converged else []
-    if not optimum.has_settled:
+    if not optimum.has_converged:
         notes.append(
             Note("Not converged: the fit was still improving. Narrow the ranges, or free fewer values.", "warning")
         )
-    if loose := [name for name, each in fit.estimates.items() if not np.isfinite(each.sd)]:
-        notes.append(Note(f"Not converged: the data do not fix {listed(loose)}. Free fewer values.", "warning"))
-    notes.append(Note(f"{optimum.agreeing} of {optimum.starts} starts reached this fit."))
+    if unidentified := [name for name, each in fit.estimates.items() if not np.isfinite(each.sd)]:
+        notes.append(Note(f"Not converged: the data do not fix {listed(unidentified)}. Free fewer values.", "warning"))
+    notes.append(Note(f"{optimum.starts_at_optimum} of {optimum.starts} starts reached this fit."))
     for prior, value in zip(posterior.priors[: len(posterior.names)], optimum.point):
         bound = prior.low if prior.cdf(value) < 0.5 else prior.high
         if abs(prior.coordinate(value)) > 4 and abs(value - bound) < 0.1 * fit.estimates[prior.free.name].sd:
-            notes.append(_on_bound(prior.free.name, bound))
-    return (*notes, *_common(posterior, fit))
+            notes.append(_bound_warning(prior.free.name, bound))
+    return (*notes, *_shared_notes(posterior, fit))
 
 
 def of_seasons(fits: list[Fit], posterior: Posterior) -> tuple[Note, ...]:
     notes = [Note(f"Fitted {counted(len(fits), 'season')}.", "outcome")]
-    if doubtful := [fit.season for fit in fits if not fit.converged]:
-        notes.append(Note(f"Not converged: {listed(doubtful)}.", "warning"))
+    if unconverged := [fit.season for fit in fits if not fit.converged]:
+        notes.append(Note(f"Not converged: {listed(unconverged)}.", "warning"))
     warnings: dict[str, list[str]] = {}
     for fit in fits:
         for note in fit.notes:
@@ -91,11 +95,11 @@ def of_seasons(fits: list[Fit], posterior: Posterior) -> tuple[Note, ...]:
     return (*notes, *(note for note in posterior.data.notes if note.tone == "warning"))
 
 
-def _common(posterior: Posterior, fit: Fit) -> Iterator[Note]:
+def _shared_notes(posterior: Posterior, fit: Fit) -> Iterator[Note]:
     yield Note(f"The best fit misses the {fit.observations:,} values by {rounded(fit.rmse, 3)} (RMS).")
     # Differences between neighbouring rows gauge the noise, whatever the true curve.
-    roughness = np.sqrt(np.mean(np.diff(posterior.observed) ** 2) / 2) if fit.observations > 4 else np.inf
-    if fit.rmse > max(0.6 * posterior.observed.std(), 1.3 * roughness):
+    noise_sd = np.sqrt(np.mean(np.diff(posterior.observed) ** 2) / 2) if fit.observations > 4 else np.inf
+    if fit.rmse > max(0.6 * posterior.observed.std(), 1.3 * noise_sd):
         yield Note(
             "The model follows these data poorly. Check the origin and the starting values, or free them.",
             "warning",
@@ -109,7 +113,7 @@ def _common(posterior: Posterior, fit: Fit) -> Iterator[Note]:
 
 
 def early_growth(t: Array, values: Array) -> float:
-    """The slope of the logarithm, up to the greatest value and without the zeros."""
+    """The exponential growth rate per unit of time, by log-linear regression on the positive values up to the peak."""
     early = (values > 0) & (np.arange(len(t)) <= np.nanargmax(values))
     return float(np.polyfit(t[early], np.log(values[early]), 1)[0]) if len(np.unique(t[early])) > 2 else np.nan
 
