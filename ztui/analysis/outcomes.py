@@ -19,5 +19,6 @@ def outcomes_of(scenario: Scenario, batch: Batch) -> Array:
 
 
 def outcome_of(scenario: Scenario, batch: Batch) -> str:
+    """The name of the first run's outcome, or an empty string."""
     index = outcomes_of(scenario, batch)[0]
     return scenario.model.outcomes[index][0] if index >= 0 else ""

@@ -5,12 +5,19 @@ from __future__ import annotations
 from ztui.results import Array
 
 
-def parabolic_peak(t: Array, values: Array, top: int, jump: float) -> tuple[float, float]:
-    """The top of the parabola through the highest point and its neighbours, unless a jump or a plateau is there."""
-    (t0, t1, t2), (y0, y1, y2) = t[top - 1 : top + 2], values[top - 1 : top + 2]
-    if not (t0 < t1 < t2 and y1 - max(y0, y2) > 0 and y1 - min(y0, y2) < jump * abs(y1)) or y1.is_integer():
+def parabolic_peak(t: Array, values: Array, index: int, max_relative_step: float) -> tuple[float, float]:
+    """The time and height of the vertex of the parabola through sample `index` and its two neighbours.
+
+    The sample itself is returned at a plateau, at a whole number (a count), or where a neighbour is lower by more than
+    `max_relative_step` of the height (a jump).
+    """
+    (t0, t1, t2), (y0, y1, y2) = t[index - 1 : index + 2], values[index - 1 : index + 2]
+    if (
+        not (t0 < t1 < t2 and y1 - max(y0, y2) > 0 and y1 - min(y0, y2) < max_relative_step * abs(y1))
+        or y1.is_integer()
+    ):
         return t1, y1
-    rise, fall = (y1 - y0) / (t1 - t0), (y2 - y1) / (t2 - t1)
-    bend = (fall - rise) / (t2 - t0)
-    when = (t0 + t1) / 2 - rise / (2 * bend)
-    return when, y0 + (when - t0) * (rise + bend * (when - t1))
+    left_slope, right_slope = (y1 - y0) / (t1 - t0), (y2 - y1) / (t2 - t1)
+    second_difference = (right_slope - left_slope) / (t2 - t0)
+    t_peak = (t0 + t1) / 2 - left_slope / (2 * second_difference)
+    return t_peak, y0 + (t_peak - t0) * (left_slope + second_difference * (t_peak - t1))

@@ -1,6 +1,6 @@
 """The mean, spread and quantiles of any number of runs, in a fixed amount of memory.
 
-Batch are gathered in blocks of a fixed size, so the figures do not depend on how the work was shared out. Moments are
+Runs are gathered in blocks of a fixed size, so the figures do not depend on how the work was shared out. Moments are
 merged by Chan, Golub and LeVeque's formula (Am. Stat. 37, 1983). Quantiles are exact within one block; past that, each
 block is merged into one block's worth of evenly spaced order statistics.
 """
@@ -22,9 +22,9 @@ _NUMBERS_PER_BLOCK = 8_000_000
 @dataclass(frozen=True)
 class _Summary:
     count: int
-    mean: Array
-    squares: Array  # of the distances from the mean, summed
-    order: Array
+    mean: Array  # [value]
+    sum_of_squares: Array  # [value], of deviations from the mean
+    order_statistics: Array  # [value, rank]
 
 
 class RunningSummary:
@@ -35,7 +35,7 @@ class RunningSummary:
         self._summary: _Summary | None = None
 
     def add(self, runs: Array) -> None:
-        """One row for each run."""
+        """Take in more runs, as [run, value]."""
         while len(runs):
             if self._filled == self._block.shape[1]:
                 self._summary, self._filled = self._merged(), 0
@@ -44,34 +44,44 @@ class RunningSummary:
             self._filled, runs = self._filled + taken, runs[taken:]
 
     def statistics(self) -> dict[str, Array]:
+        """The mean, the sample standard deviation and each of QUANTILES, as [value]."""
         summary = self._merged()
-        figures = {"mean": summary.mean, "sd": np.sqrt(summary.squares / max(summary.count - 1, 1))}
-        for name, share in QUANTILES.items():
-            below, between = divmod(share * (summary.order.shape[1] - 1), 1)
-            lower, upper = summary.order[:, int(below)], summary.order[:, int(below) + (between > 0)]
-            figures[name] = lower + between * (upper - lower)
-        return figures
+        statistics = {"mean": summary.mean, "sd": np.sqrt(summary.sum_of_squares / max(summary.count - 1, 1))}
+        for name, probability in QUANTILES.items():
+            below, fraction = divmod(probability * (summary.order_statistics.shape[1] - 1), 1)
+            lower, upper = (
+                summary.order_statistics[:, int(below)],
+                summary.order_statistics[:, int(below) + (fraction > 0)],
+            )
+            statistics[name] = lower + fraction * (upper - lower)
+        return statistics
 
     def _merged(self) -> _Summary:
         block, old = self._block[:, : self._filled], self._summary
-        block.sort(axis=1)  # in place: the order of runs in a block means nothing, and the sums below then ignore it
-        mean, squares = np.empty((2, len(block)))
-        order = np.empty(old.order.shape if old else block.shape)
+        block.sort(axis=1)  # in place, so that the sums below do not depend on the order of the runs
+        mean, sum_of_squares = np.empty((2, len(block)))
+        order_statistics = np.empty(old.order_statistics.shape if old else block.shape)
         merge_block(
-            self._block, self._filled, old.order if old else order, old.count if old else 0, mean, squares, order
+            self._block,
+            self._filled,
+            old.order_statistics if old else order_statistics,
+            old.count if old else 0,
+            mean,
+            sum_of_squares,
+            order_statistics,
         )
         if old is None:
-            return _Summary(self._filled, mean, squares, order)
-        count, gap = old.count + self._filled, mean - old.mean
-        squares += old.squares + gap**2 * (old.count * self._filled / count)
-        return _Summary(count, old.mean + gap * (self._filled / count), squares, order)
+            return _Summary(self._filled, mean, sum_of_squares, order_statistics)
+        count, delta = old.count + self._filled, mean - old.mean
+        sum_of_squares += old.sum_of_squares + delta**2 * (old.count * self._filled / count)
+        return _Summary(count, old.mean + delta * (self._filled / count), sum_of_squares, order_statistics)
 
 
 _Z_95 = 1.959964
 
 
 def wilson_interval(successes: int, trials: int) -> tuple[float, float]:
-    """Wilson, J. Am. Stat. Assoc. 22 (1927). It stays honest when the share is 0 or 1."""
+    """The 95% score interval of a proportion, valid even at 0 or 1 (Wilson, J. Am. Stat. Assoc. 22, 1927)."""
     centre = (successes + _Z_95**2 / 2) / (trials + _Z_95**2)
     half = _Z_95 * (successes * (trials - successes) / trials + _Z_95**2 / 4) ** 0.5 / (trials + _Z_95**2)
     return max(centre - half, 0.0), min(centre + half, 1.0)

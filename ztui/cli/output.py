@@ -42,12 +42,12 @@ def check_destination(output: str | None, inputs: Iterable[Path] = (), scenario:
 
 
 def drain(scenario: Scenario) -> Result:
-    """Take a study to its end, with progress on standard error."""
+    """Run a study to its end, with progress on standard error. A failed run still returns its result."""
     is_terminal = sys.stderr.isatty()
     started = working_since = monotonic()
     next_line = started + _QUIET_SECONDS * (1 if is_terminal else 3)
 
-    def tell_progress(result: Result) -> None:
+    def print_progress(result: Result) -> None:
         nonlocal working_since, next_line
         now = monotonic()
         if isinstance(result, Waiting) and result.reason:
@@ -60,7 +60,7 @@ def drain(scenario: Scenario) -> Result:
             next_line = now + (0 if is_terminal else _SECONDS_BETWEEN_LOG_LINES)
 
     try:
-        return api.run(scenario, watch=tell_progress)
+        return api.run(scenario, watch=print_progress)
     except api.RunError as error:
         return error.result
     finally:
@@ -69,6 +69,7 @@ def drain(scenario: Scenario) -> Result:
 
 
 def deliver(scenario: Scenario, result: Result, arguments: Namespace) -> None:
+    """Save, print or draw the result as the arguments ask, and then print its notes."""
     output, as_json = arguments.output, arguments.json
     is_drawn = output is None and not as_json and sys.stdout.isatty()
     to_file = output not in (None, "-")

@@ -18,7 +18,7 @@ from ztui.version import __version__
 _SECONDS_TO_CONNECT, _SECONDS_FOR_A_WORKER = 3, 20
 
 
-def _version_there() -> str:
+def _remote_version() -> str:
     from ztui import version
 
     return version.__version__
@@ -26,14 +26,14 @@ def _version_there() -> str:
 
 @contextmanager
 def cluster_pool(address: str) -> Iterator[tuple[Callable[..., Any], int]]:
-    """A `submit` like an executor's, and the number of threads. The scheduler redoes the chunks of a lost worker."""
+    """Yield an executor's `submit` and the number of threads. The scheduler redoes the chunks of a lost worker."""
     distributed = require("cluster")
     if not re.fullmatch(r"((tcp|tls)://)?[\w.:\[\]-]+:\d{1,5}", address):
         raise InputError(f"--scheduler {address}: write the address as tcp://HOST:PORT.")
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     client = _connect(distributed, address)
     try:
-        _check(client, address)
+        _check_cluster(client, address)
         yield partial(client.submit, pure=False), sum(client.nthreads().values())
     except (OSError, CancelledError, distributed.KilledWorker) as error:
         raise InputError(f"the cluster at {address} dropped the job ({type(error).__name__}). See its logs.") from None
@@ -43,11 +43,11 @@ def cluster_pool(address: str) -> Iterator[tuple[Callable[..., Any], int]]:
 
 
 def _connect(distributed: Any, address: str) -> Any:
-    """On a thread, since Dask's own timeout does not cover a port that accepts and then says nothing."""
+    """Connect on a thread, since Dask's own timeout does not cover a port that accepts and then stays silent."""
     clients = []
 
     def connect() -> None:
-        with suppress(Exception):  # what another service says fails in any number of ways
+        with suppress(Exception):  # a service other than Dask can fail the handshake in any way
             clients.append(distributed.Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False))
 
     (thread := Thread(target=connect, daemon=True)).start()
@@ -57,13 +57,14 @@ def _connect(distributed: Any, address: str) -> Any:
     return clients[0]
 
 
-def _check(client: Any, address: str) -> None:
+def _check_cluster(client: Any, address: str) -> None:
+    """Refuse a cluster with no workers, or with another version of ztui."""
     try:
         client.wait_for_workers(1, timeout=_SECONDS_FOR_A_WORKER)
     except TimeoutError:
         raise InputError(f"the scheduler at {address} has no workers. Start some with 'dask worker'.") from None
     try:
-        versions = {client.run_on_scheduler(_version_there), *client.run(_version_there).values()}
+        versions = {client.run_on_scheduler(_remote_version), *client.run(_remote_version).values()}
     except ImportError:
         versions = set()
     if versions != {__version__}:

@@ -9,6 +9,7 @@ _CHUNK_BYTES = 4_000_000
 
 
 def check_size(numbers: int, what: str) -> None:
+    """Refuse a result of too many numbers. `what` names the thing to ask for fewer of."""
     if numbers > MAX_NUMBERS:
         raise InputError(
             f"the result would hold {numbers:,} numbers; the limit is {MAX_NUMBERS:,}. Ask for fewer {what}."

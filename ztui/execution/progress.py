@@ -8,30 +8,32 @@ from time import monotonic
 
 from ztui.results import Result, Waiting
 
-INTERVAL = 0.1
+INTERVAL = 0.1  # seconds
 
 
 class ProgressTimer:
+    """Decides when to report progress, and when to make a snapshot (a partial result)."""
+
     def __init__(self) -> None:
-        self.next_beat = self.next_snapshot = monotonic() + INTERVAL
+        self.next_report = self.next_snapshot = monotonic() + INTERVAL
 
     def wants_snapshot(self) -> bool:
         return monotonic() >= self.next_snapshot
 
     @contextmanager
     def snapshot(self) -> Iterator[None]:
-        """Around the making of one. The more it costs, the longer until the next."""
+        """Time the making of a snapshot, and put off the next for eight times as long."""
         started = monotonic()
         yield
         self.next_snapshot = monotonic() + max(8 * (monotonic() - started), INTERVAL)
 
-    def beat(self, progress: float, make: Callable[[float], Result | None]) -> Iterator[Result]:
-        """Yield a snapshot if one is due, bare progress if only that is, and else nothing."""
-        if monotonic() < self.next_beat:
+    def report(self, progress: float, make_snapshot: Callable[[float], Result | None]) -> Iterator[Result]:
+        """Yield a snapshot if one is due, or else `Waiting` with the progress if that is due, or else nothing."""
+        if monotonic() < self.next_report:
             return
         result = None
         if self.wants_snapshot():
             with self.snapshot():
-                result = make(progress)
+                result = make_snapshot(progress)
         yield result or Waiting(progress=progress)
-        self.next_beat = monotonic() + INTERVAL
+        self.next_report = monotonic() + INTERVAL

@@ -17,7 +17,7 @@ import numpy as np
 from ztui.engines.batch import Batch
 from ztui.engines.launch import engine_of, launch
 from ztui.execution.limits import runs_per_chunk
-from ztui.execution.pool import spread
+from ztui.execution.pool import map_chunks
 from ztui.inference.likelihoods import NOISES, NoiseFunction
 from ztui.inference.observations import Observations
 from ztui.inference.priors import TruncatedPrior
@@ -88,7 +88,9 @@ class Posterior:
         parts = []
         if len(points) <= min(_MAX_UNTHREADED, largest):
             return (yield from _in_this_thread(task(0, len(points))))
-        for _, _, part in spread(task, len(points), scenario.resources, (min(2 * _MAX_UNTHREADED, largest), largest)):
+        for _, _, part in map_chunks(
+            task, len(points), scenario.resources, (min(2 * _MAX_UNTHREADED, largest), largest)
+        ):
             if part is not None:
                 parts.append(part)
             yield Waiting()

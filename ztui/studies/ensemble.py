@@ -9,26 +9,25 @@ from functools import partial
 import numpy as np
 
 from ztui.analysis.outcomes import outcomes_of
-from ztui.analysis.statistics import SMALLEST_BLOCK, RunningSummary, wilson_interval
+from ztui.analysis.statistics import SMALLEST_BLOCK, RunningSummary
 from ztui.engines.batch import CAPPED, row_times
 from ztui.engines.diagnosis import failure_of
 from ztui.engines.launch import engine_of, launch, prepare
 from ztui.execution.limits import check_size, runs_per_chunk
-from ztui.execution.pool import spread
+from ztui.execution.pool import map_chunks
 from ztui.execution.progress import ProgressTimer
-from ztui.model.text import counted, listed, rounded
-from ztui.results import Array, Ensemble, Note, Result
+from ztui.results import Array, Ensemble, Result
 from ztui.scenario.scenario import Scenario
-from ztui.studies.summaries.trajectory import MOST_STATES_TOLD
+from ztui.studies.summaries.ensemble import of_ensemble
 
 RUNS_DRAWN = 4
 
 
 @dataclass(frozen=True)
 class _Chunk:
-    rows: Array
-    outcomes: Array
-    capped: int
+    rows: Array  # [run, time, state]
+    outcomes: Array  # [run], each an index or -1
+    capped: int  # runs that reached the cap
     warnings: list[str]
     failure: str
 
@@ -45,7 +44,9 @@ def _run_chunk(scenario: Scenario, start: int, stop: int) -> Generator[float, No
     return _Chunk(batch.rows, outcomes_of(scenario, batch), capped, batch.warnings, failure_of(scenario, batch))
 
 
-class _Gathering:
+class _Accumulator:
+    """The ensemble's running statistics and counts, which take in one chunk of runs at a time."""
+
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, model = scenario, scenario.model
         shape = scenario.run.points, len(model.states)
@@ -72,9 +73,18 @@ class _Gathering:
         scenario, names = self.scenario, self.scenario.model.state_names
         t = row_times(scenario.run.t_end, scenario.run.points)
         rows = {"t": t}
-        figures = {kind: values.reshape(len(t), -1) for kind, values in self.summary.statistics().items()}
+        statistics = {kind: values.reshape(len(t), -1) for kind, values in self.summary.statistics().items()}
         for index, name in enumerate(names):
-            rows |= {f"{name}_{kind}": values[:, index] for kind, values in figures.items()}
+            rows |= {f"{name}_{kind}": values[:, index] for kind, values in statistics.items()}
+        notes = of_ensemble(
+            scenario,
+            rows,
+            runs=self.count,
+            outcomes=self.outcomes,
+            extinct=self.extinct,
+            capped=self.capped,
+            warnings=self.warnings,
+        )
         return Ensemble(
             rows=rows,
             states=names,
@@ -84,28 +94,8 @@ class _Gathering:
             seed=scenario.seed,
             died_out={name: int(count) / self.count for name, count in zip(names, self.extinct)},
             progress=progress,
-            notes=tuple(self._notes(rows)),
+            notes=tuple(notes),
         )
-
-    def _notes(self, rows: dict[str, Array]) -> Iterator[Note]:
-        model, count = self.scenario.model, self.count
-        for (name, _), times in zip(model.outcomes, self.outcomes):
-            if times:
-                yield Note(f"{name} in {_percent(times / count)} of runs.", "outcome")
-        yield from (Note(text, "warning") for text in self.warnings)
-        if self.capped:
-            yield Note(f"{self.capped:,} of {counted(count, 'run')} reached the cap.", "warning")
-        told = model.state_names[:MOST_STATES_TOLD]
-        for name, times in zip(told, self.extinct):
-            if rows[f"{name}_mean"][0] > 0 or (times and name in model.infected):
-                low, high = map(_percent, wilson_interval(times, count))
-                yield Note(f"{model.label(name)} died out in {_percent(times / count)} (95% interval {low} to {high}).")
-        means = listed(f"{model.label(name)} {rounded(rows[f'{name}_mean'][-1])}" for name in told)
-        yield Note(f"Mean at the end: {means}. {counted(count, 'run')}, seed {self.scenario.run.seed}.")
-
-
-def _percent(share: float) -> str:
-    return f"{100 * share:.1f}".removesuffix(".0") + "%"
 
 
 def ensemble(scenario: Scenario) -> Iterator[Result]:
@@ -115,13 +105,13 @@ def ensemble(scenario: Scenario) -> Iterator[Result]:
     )
     engine = engine_of(scenario)
     yield from prepare(scenario, engine)
-    gathering, timer = _Gathering(scenario), ProgressTimer()
+    accumulator, timer = _Accumulator(scenario), ProgressTimer()
     sizes = 1, runs_per_chunk(8 * per_run + engine.bytes_per_run(scenario))
-    for progress, _, chunk in spread(partial(_run_chunk, scenario), scenario.run.runs, scenario.resources, sizes):
+    for progress, _, chunk in map_chunks(partial(_run_chunk, scenario), scenario.run.runs, scenario.resources, sizes):
         if chunk and chunk.failure:
-            yield replace(gathering.result(1.0) or Result(), failure=chunk.failure)
+            yield replace(accumulator.result(1.0) or Result(), failure=chunk.failure)
             return
         if chunk:
-            gathering.add(chunk)
-        yield from timer.beat(progress, gathering.result)
-    yield gathering.result(1.0) or Result()
+            accumulator.add(chunk)
+        yield from timer.report(progress, accumulator.result)
+    yield accumulator.result(1.0) or Result()

@@ -67,7 +67,7 @@ def _throttled(results: Iterator[Result]) -> Iterator[Result]:
     timer, progress = ProgressTimer(), 0.0
     for result in results:
         progress = result.progress or progress
-        yield from timer.beat(progress, lambda _: None) if isinstance(result, Waiting) else [result]
+        yield from timer.report(progress, lambda _: None) if isinstance(result, Waiting) else [result]
 
 
 def _by_sampling(posterior: Posterior, rng: np.random.Generator) -> Iterator[Result]:

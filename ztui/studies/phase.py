@@ -16,8 +16,8 @@ from ztui.scenario.scenario import Scenario
 from ztui.studies.analyse import equilibria_of
 from ztui.studies.simulate import trajectory
 
-MOST_PLANES = 15
-_GRID = 80
+MAX_PLANES = 15
+_GRID_POINTS = 80
 
 
 def phase(scenario: Scenario) -> Iterator[Result]:
@@ -27,7 +27,7 @@ def phase(scenario: Scenario) -> Iterator[Result]:
     pairs = [(plane.x, plane.y) for plane in scenario.phase.planes]
     if not pairs:
         leading = (model.state_names[0], *model.infected[::-1], *model.state_names)
-        pairs = list(islice(combinations(dict.fromkeys(leading), 2), MOST_PLANES))
+        pairs = list(islice(combinations(dict.fromkeys(leading), 2), MAX_PLANES))
     has_field = bool(model.flows or model.equations) and len(model.states) <= MAX_STATES
     for run in trajectory(scenario.seeded()):
         if not isinstance(run, Trajectory):
@@ -42,21 +42,22 @@ def phase(scenario: Scenario) -> Iterator[Result]:
 
 
 def _plane(scenario: Scenario, run: Trajectory, pair: tuple[str, str], equilibria: list[Equilibrium]) -> Plane:
+    """The plane of two states, with their rates on a grid if those depend on no other state."""
     field, start, p = vector_field_of(scenario.model), *starting_values(scenario, {}, 1)
-    places = [scenario.model.state_names.index(name) for name in pair]
-    slopes = field.jacobian(0.0, field.probes(start[:, 0], 3), p)
-    if np.delete(slopes[:, places], places, axis=2).any():
-        return Plane(*pair)  # other states steer these two, so the plane has no field of its own
-    x, y = (_around(run.trace[name], [each.state[name] for each in equilibria]) for name in pair)
-    points = np.repeat(start, _GRID**2, axis=1)
-    points[places] = np.reshape(np.meshgrid(x, y), (2, -1))
-    return Plane(*pair, (x, y), field.rates(0.0, points, p)[places].reshape(2, _GRID, _GRID))
+    indices = [scenario.model.state_names.index(name) for name in pair]
+    jacobian = field.jacobian(0.0, field.probes(start[:, 0], 3), p)
+    if np.delete(jacobian[:, indices], indices, axis=2).any():
+        return Plane(*pair)  # these rates depend on other states, so the plane has no vector field
+    x, y = (_grid_around(run.trace[name], [each.state[name] for each in equilibria]) for name in pair)
+    points = np.repeat(start, _GRID_POINTS**2, axis=1)
+    points[indices] = np.reshape(np.meshgrid(x, y), (2, -1))
+    return Plane(*pair, (x, y), field.rates(0.0, points, p)[indices].reshape(2, _GRID_POINTS, _GRID_POINTS))
 
 
-def _around(values: Array, equilibria: list[float]) -> Array:
+def _grid_around(values: Array, equilibria: list[float]) -> Array:
     """A grid over the run and the equilibria near it. It keeps off zero, where most rates vanish trivially."""
     low, high = values.min(), values.max()
     width = high - low or abs(high) or 1.0
     near = [value for value in equilibria if low - width <= value <= high + width]
     low, high = min([low, *near]), max([high, *near, low + width])
-    return np.linspace(low + 1e-6 * width, high + 0.02 * width, _GRID)
+    return np.linspace(low + 1e-6 * width, high + 0.02 * width, _GRID_POINTS)

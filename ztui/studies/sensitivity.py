@@ -8,46 +8,50 @@ from functools import partial
 import numpy as np
 
 from ztui.analysis.measures import Measured, MeasureEvaluator
-from ztui.execution.pool import spread
+from ztui.execution.pool import map_chunks
 from ztui.model.errors import InputError
-from ztui.model.text import rounded
-from ztui.results import Array, Note, Result, Sensitivity, Waiting
+from ztui.results import Array, Result, Sensitivity, Waiting
 from ztui.scenario.scenario import Scenario
+from ztui.studies.summaries.sensitivity import of_sensitivity
 
-_STEP, _TOLERANCE = 1e-3, 1e-10
+_RELATIVE_STEP, _TOLERANCE = 1e-3, 1e-10
 
 
-def _measure_nudged(
+def _measure_perturbed(
     measure: MeasureEvaluator, names: list[str], start: int, stop: int
 ) -> Generator[float, None, Measured]:
-    """Cell 0 is the scenario itself. Cells 2k + 1 and 2k + 2 have parameter k raised and lowered."""
+    """Measure a range of cells: 0 is the baseline, and 2k + 1 and 2k + 2 have parameter k raised and lowered."""
     values, given = np.empty(stop - start), measure.scenario.start()
     failure = ""
     # One parameter at a time, so that the values defined in terms of it follow it.
     for index in range((start - 1) // 2, (stop - 2) // 2 + 1):
         cells = np.intersect1d([2 * index + 1, 2 * index + 2], np.arange(start, stop))
-        varied = {names[index]: given[names[index]] * (1 + _STEP * np.where(cells % 2, 1, -1))} if index >= 0 else {}
+        varied = (
+            {names[index]: given[names[index]] * (1 + _RELATIVE_STEP * np.where(cells % 2, 1, -1))}
+            if index >= 0
+            else {}
+        )
         part = yield from measure.of(varied, cells)
         values[cells - start], failure = part.values, failure or part.failure
     return Measured(values, failure)
 
 
 def sensitivity(scenario: Scenario) -> Iterator[Result]:
-    asked, names, notes = scenario.analyse.sensitivity, list(scenario.model.parameter_names), []
+    asked, names = scenario.analyse.sensitivity, list(scenario.model.parameter_names)
     if not asked:
         raise InputError("name a measure, as in --sensitivity 'peak(I)'.")
     if scenario.engine.has_own_rules or not names:
         raise InputError("sensitivities need a model with parameters, and with flows or equations.")
-    if scenario.is_random:
+    was_stochastic = scenario.is_random
+    if was_stochastic:
         scenario = scenario.with_settings(engine="ode")
-        notes.append(Note("These are the ODE's sensitivities, since chance would drown so small a change.", "warning"))
     measure = MeasureEvaluator(scenario.with_settings(tolerance=min(_TOLERANCE, scenario.sweep.tolerance)), asked)
     if measure.is_eigenvalues:
         raise InputError("sensitivity needs a single number, which eigenvalues are not. Try R0.")
     yield from measure.prepare()
     values, failure = np.empty(2 * len(names) + 1), ""
-    for progress, start, chunk in spread(
-        partial(_measure_nudged, measure, names), len(values), scenario.resources, (16, 16)
+    for progress, start, chunk in map_chunks(
+        partial(_measure_perturbed, measure, names), len(values), scenario.resources, (16, 16)
     ):
         if chunk:
             values[start : start + len(chunk.values)], failure = chunk.values, failure or chunk.failure
@@ -55,16 +59,12 @@ def sensitivity(scenario: Scenario) -> Iterator[Result]:
     if np.isnan(values[0]):
         yield Result(failure=failure or f"{asked} is undefined for these values.")
         return
-    effects: Array = (values[1::2] - values[2::2]) / (2 * _STEP) / (abs(values[0]) or 100)
-    ranks = np.argsort(-np.abs(effects), kind="stable")
-    unit = "percent" if values[0] else "units, since it is zero"
-    notes.append(
-        Note(f"{asked} = {rounded(values[0])}. The bars give its change, in {unit}, for a 1% rise in each parameter.")
-    )
+    elasticities: Array = (values[1::2] - values[2::2]) / (2 * _RELATIVE_STEP) / (abs(values[0]) or 100)
+    ranks = np.argsort(-np.abs(elasticities), kind="stable")
     yield Sensitivity(
         measure=str(asked),
         baseline=float(values[0]),
         parameters=tuple(names[index] for index in ranks),
-        values=effects[ranks],
-        notes=tuple(notes),
+        values=elasticities[ranks],
+        notes=tuple(of_sensitivity(str(asked), values[0], was_stochastic)),
     )

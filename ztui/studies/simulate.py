@@ -21,7 +21,7 @@ from ztui.model.expressions import Name
 from ztui.results import Array, Course, Result, Trajectory, Waiting
 from ztui.results.downsampling import extremes
 from ztui.scenario.scenario import Scenario
-from ztui.studies.summaries.trajectory import tell
+from ztui.studies.summaries.trajectory import of_trajectory
 
 TRACE_POINTS = 20_000
 
@@ -30,9 +30,9 @@ def simulate(scenario: Scenario) -> Iterator[Result]:
     """One run or many, with the preset or the ODE that the scenario lays over them."""
     scenario, companion = scenario.seeded(), None
     if scenario.chart.overlay:
-        companion = yield from quietly(trajectory(load(scenario.chart.overlay).seeded()))
+        companion = yield from _final_result(trajectory(load(scenario.chart.overlay).seeded()))
     if scenario.overlays_ode:
-        companion = yield from quietly(trajectory(scenario.with_settings(engine="ode")))
+        companion = yield from _final_result(trajectory(scenario.with_settings(engine="ode")))
     if scenario.is_random and (scenario.run.runs > 1 or scenario.run.each):
         from ztui.studies.ensemble import ensemble  # it needs Numba
 
@@ -43,14 +43,15 @@ def simulate(scenario: Scenario) -> Iterator[Result]:
         yield replace(result, companion=companion) if companion and isinstance(result, Course) else result
 
 
-def quietly(results: Iterator[Result]) -> Generator[Result, None, Any]:
-    """The last result of a study within a study. It yields only so that the outer one can be stopped."""
+def _final_result(results: Iterator[Result]) -> Generator[Result, None, Any]:
+    """Run a nested study and return its last result. It yields only so that the outer study can be stopped."""
     for result in results:
         yield result if isinstance(result, Waiting) and result.reason else Waiting()
     return result
 
 
 def trajectory(scenario: Scenario) -> Iterator[Result]:
+    """One run, as partial results and then the whole."""
     check_size(scenario.run.points * (len(scenario.model.states) + len(column_names(scenario))), "points")
     yield from prepare(scenario, engine_of(scenario))
     engine = launch(scenario, engine_of(scenario), row_times(scenario.run.t_end, scenario.run.points), np.arange(1))
@@ -63,10 +64,10 @@ def trajectory(scenario: Scenario) -> Iterator[Result]:
         if batch.progress < 1 and scenario.engine.has_picture:
             yield _snapshot(scenario, engine)  # every frame, for the app to show at the user's speed
         elif batch.progress < 1:
-            yield from timer.beat(batch.progress, lambda _: _snapshot(scenario, engine))
+            yield from timer.report(batch.progress, lambda _: _snapshot(scenario, engine))
     result = _snapshot(scenario, engine)
     outcome = "" if result.failure else outcome_of(scenario, batch)
-    yield replace(result, outcome=outcome, notes=tell(scenario, batch, result.trace, outcome))
+    yield replace(result, outcome=outcome, notes=of_trajectory(scenario, batch, result.trace, outcome))
 
 
 def column_names(scenario: Scenario) -> tuple[str, ...]:
@@ -75,6 +76,7 @@ def column_names(scenario: Scenario) -> tuple[str, ...]:
 
 
 def _snapshot(scenario: Scenario, engine: Engine) -> Trajectory:
+    """The run so far: its output rows, and a trace for charts that also has the solver's own steps."""
     batch = engine.batch
     model, status, now = scenario.model, batch.status[0], batch.t[0]
     count = len(batch.times) if status == FINISHED else int(batch.filled[0])
@@ -114,6 +116,6 @@ def _snapshot(scenario: Scenario, engine: Engine) -> Trajectory:
 
 
 def _clear_negative_noise(scenario: Scenario, states: Array, largest: Array) -> None:
-    """A population that only rounding has put below zero is zero. One that a flow truly drained stays as it is."""
+    """Zero, in place, the populations in [time, state] that are negative only by rounding, relative to `largest`."""
     is_population = np.array([state.low >= 0 for state in scenario.model.states])
     states[(states < 0) & (states > -1e-9 * largest - 1e-100) & is_population] = 0

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import tomllib
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -21,12 +21,12 @@ from ztui.scenario.scenario import Scenario
 from ztui.studies.registry import run_study
 
 _SEED = 1
-_REDUCTIONS: dict[str, Any] = {"max": np.max, "min": np.min, "count": len}
+_REDUCTIONS: dict[str, Callable[..., object]] = {"max": np.max, "min": np.min, "count": len}
 _NEEDS_DATA = "It needs Google Flu Trends' export. Give it with --data."
 
 
 def verify(scenario: Scenario) -> Iterator[Result]:
-    """Of the scenario it uses only the data file, if there is one, and the resources."""
+    """Check every claim. Only the data file, if there is one, and the resources are taken from the scenario."""
     entries = [
         {"paper": paper, **entry}
         for folder, paper in groups().items()
@@ -36,7 +36,7 @@ def verify(scenario: Scenario) -> Iterator[Result]:
     auditor, timer = _Auditor(scenario), ProgressTimer()
     for done, entry in enumerate(entries):
         for waiting in auditor.check(entry):
-            yield from [waiting] if waiting.reason else timer.beat(done / len(entries), auditor.audit)
+            yield from [waiting] if waiting.reason else timer.report(done / len(entries), auditor.audit)
     yield auditor.audit(1.0)
 
 
@@ -54,7 +54,7 @@ class _Auditor:
         needs_data, study = bool(preset.fit.stand_in), entry.get("study", preset.study)
         changes = entry.get("set", {}) | ({"data": data} if needs_data and data else {})
         scenario = replace(preset.with_values(changes), study=study, resources=self.given.resources)
-        printed = _value(entry["printed"], scenario.start())
+        printed = _evaluate(entry["printed"], scenario.start())
         claim = Claim(
             entry["paper"],
             entry["claim"],
@@ -70,7 +70,7 @@ class _Auditor:
         try:
             if data or not needs_data:
                 summary = yield from self._summary(repr((preset.name, study, changes)), scenario)
-                claim = _judged(claim, entry, summary, scenario.start())
+                claim = _with_verdict(claim, entry, summary, scenario.start())
         except (InputError, LookupError) as error:
             if not needs_data:
                 raise
@@ -85,11 +85,11 @@ class _Auditor:
         return self.summaries[key]
 
 
-def _judged(claim: Claim, entry: dict[str, Any], summary: dict[str, Any], start: dict[str, float]) -> Claim:
-    readings = {name: _reading(summary, path) for name, path in entry["read"].items()}
-    computed = _value(entry.get("computed", next(iter(readings))), start | readings)
+def _with_verdict(claim: Claim, entry: dict[str, Any], summary: dict[str, Any], start: dict[str, float]) -> Claim:
+    readings = {name: _look_up(summary, path) for name, path in entry["read"].items()}
+    computed = _evaluate(entry.get("computed", next(iter(readings))), start | readings)
     if "holds" in entry:
-        holds = bool(_value(entry["holds"], readings | {"printed": claim.printed, "computed": computed}))
+        holds = bool(_evaluate(entry["holds"], readings | {"printed": claim.printed, "computed": computed}))
     elif claim.relation:
         holds = COMPARISONS[claim.relation](computed, claim.printed)
     else:
@@ -97,8 +97,8 @@ def _judged(claim: Claim, entry: dict[str, Any], summary: dict[str, Any], start:
     return replace(claim, computed=computed, verdict="holds" if holds else "differs", reason=entry.get("reason", ""))
 
 
-def _reading(value: Any, path: str) -> Any:
-    """A path of keys and indices into what --json prints. A last part `=text` asks whether it is that text."""
+def _look_up(value: Any, path: str) -> Any:
+    """Follow a dotted path of keys and indices into what --json prints. A last part `=text` tests for that text."""
     for part in path.split("."):
         if part in _REDUCTIONS or part.startswith("="):
             value = _REDUCTIONS[part](value) if part in _REDUCTIONS else value == part[1:]
@@ -107,8 +107,8 @@ def _reading(value: Any, path: str) -> Any:
     return value
 
 
-def _value(text: str | float, names: dict[str, Any]) -> float:
-    """Where the names hold columns, the mean over their rows."""
+def _evaluate(text: str | float, names: dict[str, Any]) -> float:
+    """The value of an expression, or its mean over the rows where the names hold columns."""
     known = {name: np.asarray(value, float) for name, value in names.items() if name != "t"}
     program = Program((), tuple(known), (), (parse(str(text), known),))
     with np.errstate(all="ignore"):

@@ -1,4 +1,4 @@
-"""The worker's own loop."""
+"""The worker process's main loop."""
 
 from __future__ import annotations
 
@@ -15,11 +15,11 @@ from ztui.studies.registry import run_study
 from ztui.worker.messages import Pace, Reply, Request, receive, send
 
 _SECONDS_BETWEEN_RESULTS = 0.05
-_LONGEST_WAIT = 3600.0
+_MAX_WAIT_SECONDS = 3600.0
 
 
 class Inbox:
-    """The newest request, and the pace. A thread keeps them up to date."""
+    """The newest request and pace, which a thread reads from standard input."""
 
     def __init__(self) -> None:
         self.request, self.pace = Request(0), 0.0
@@ -38,21 +38,23 @@ class Inbox:
         finally:
             os._exit(0)  # the app has gone; do not wait for a kernel to finish
 
-    def after(self, request: Request) -> Request:
+    def next_request(self, request: Request) -> Request:
+        """Block until a request other than this one arrives."""
         with self.changed:
             self.changed.wait_for(lambda: self.request is not request)
             return self.request
 
-    def hold(self, request: Request, since: float, share: float) -> None:
-        """Wait until that share of a paced run's time has passed."""
+    def wait_for_pace(self, request: Request, since: float, fraction: float) -> None:
+        """Block until `fraction` of the pace's seconds have passed since `since`, or a new request arrives."""
         with self.changed:
-            while self.request is request and (left := since + share * self.pace - monotonic()) > 0:
-                self.changed.wait(min(left, _LONGEST_WAIT))
+            while self.request is request and (left := since + fraction * self.pace - monotonic()) > 0:
+                self.changed.wait(min(left, _MAX_WAIT_SECONDS))
 
 
 def serve(request: Request, inbox: Inbox, outbox: IO[bytes]) -> None:
+    """Run the study and send its results, until it ends or a newer request replaces it."""
     assert request.scenario is not None
-    sent_at, shown_at, shown = 0.0, monotonic(), 0.0
+    sent_at, shown_at, shown_progress = 0.0, monotonic(), 0.0
     try:
         with closing(run_study(request.scenario)) as results:
             for result in results:
@@ -61,8 +63,8 @@ def serve(request: Request, inbox: Inbox, outbox: IO[bytes]) -> None:
                     send(outbox, Reply(request.number, result, done=is_done))
                     sent_at = monotonic()
                 if is_picture and not is_done:
-                    inbox.hold(request, shown_at, result.progress - shown)
-                    shown_at, shown = monotonic(), result.progress
+                    inbox.wait_for_pace(request, shown_at, result.progress - shown_progress)
+                    shown_at, shown_progress = monotonic(), result.progress
                 if inbox.request is not request:
                     return
     except InputError as error:
@@ -80,7 +82,7 @@ def main() -> None:
     inbox, request = Inbox(), Request(0)
     with suppress(BrokenPipeError):
         while True:
-            request = inbox.after(request)
+            request = inbox.next_request(request)
             if request.scenario is not None:
                 serve(request, inbox, outbox)
     os._exit(0)

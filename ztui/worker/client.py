@@ -17,7 +17,10 @@ if TYPE_CHECKING:
 
 
 class Worker:
-    """Starts at once, so that it imports SciPy while the screen paints. Its callbacks come from another thread."""
+    """The worker process, started at once so that it imports SciPy while the screen paints.
+
+    `on_reply` and `on_death` are called from another thread.
+    """
 
     def __init__(self) -> None:
         self.on_reply: Callable[[Reply], object] = lambda reply: None
@@ -38,7 +41,7 @@ class Worker:
         self._start()
 
     def close(self) -> None:
-        self._retired.set()
+        self._closed.set()
         self._outbox.put(None)
         self.process.kill()
         self.process.wait()
@@ -53,22 +56,22 @@ class Worker:
             start_new_session=True,
         )
         self._outbox: queue.SimpleQueue[object] = queue.SimpleQueue()
-        self._retired = threading.Event()
+        self._closed = threading.Event()
         threading.Thread(target=self._write, args=(self.process, self._outbox), daemon=True).start()
-        threading.Thread(target=self._read, args=(self.process, self._retired), daemon=True).start()
+        threading.Thread(target=self._read, args=(self.process, self._closed), daemon=True).start()
 
     @staticmethod
     def _write(process: subprocess.Popen[bytes], outbox: queue.SimpleQueue[object]) -> None:
-        """On a thread, since a large model can fill the pipe while the worker is not reading."""
+        """Send queued messages. It has a thread, since a large model can fill the pipe and block."""
         assert process.stdin
-        with suppress(OSError), process.stdin:  # a death is the reader's to report
+        with suppress(OSError), process.stdin:  # _read reports a dead worker
             while (message := outbox.get()) is not None:
                 send(process.stdin, message)
 
-    def _read(self, process: subprocess.Popen[bytes], retired: threading.Event) -> None:
+    def _read(self, process: subprocess.Popen[bytes], closed: threading.Event) -> None:
         assert process.stdout
         with process.stdout:
             while (reply := receive(process.stdout)) is not None:
                 self.on_reply(reply)
-        if not retired.is_set():
+        if not closed.is_set():
             self.on_death()

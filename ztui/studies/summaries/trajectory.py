@@ -1,4 +1,4 @@
-"""Tells what happened to the populations in a run."""
+"""The log's sentences on a single run."""
 
 from __future__ import annotations
 
@@ -14,18 +14,23 @@ from ztui.model.text import listed, rounded
 from ztui.results import Array, Note, Table
 from ztui.scenario.scenario import Scenario
 
-MOST_STATES_TOLD = 6
+MAX_STATES_DESCRIBED = 6
 
 
-def tell(scenario: Scenario, batch: Batch, trace: Table, outcome: str) -> tuple[Note, ...]:
+def of_trajectory(scenario: Scenario, batch: Batch, trace: Table, outcome: str) -> tuple[Note, ...]:
+    """The outcome, the warnings, and then what happened in order of time."""
     notes = [Note(f"{outcome}.", "outcome")] if outcome else []
     notes += [Note(text, "warning") for text in (*batch.warnings, *_warnings(scenario, trace))]
     facts = [*_constants(scenario, batch)]
     if batch.status[0] == MET_CONDITION:
         facts.append(f"Ended at t = {scenario.told_time(batch.t[0])}, when {scenario.run.until}.")
-    states = list(scenario.model.state_names[:MOST_STATES_TOLD])
+    states = list(scenario.model.state_names[:MAX_STATES_DESCRIBED])
     if batch.status[0] != FAILED:
-        timeline = [*_crossings(scenario, trace, states), *_turns(scenario, trace, states), *_firings(scenario, batch)]
+        timeline = [
+            *_crossings(scenario, trace, states),
+            *_peaks_and_extinctions(scenario, trace, states),
+            *_events(scenario, batch),
+        ]
         facts += [text for _, text in sorted(timeline)]
         final = listed(f"{scenario.model.label(name)} {rounded(trace[name][-1])}" for name in states)
         facts.append(f"At the end: {final}.")
@@ -35,10 +40,10 @@ def tell(scenario: Scenario, batch: Batch, trace: Table, outcome: str) -> tuple[
 
 
 def _constants(scenario: Scenario, batch: Batch) -> Iterator[str]:
-    """The derived values that do not move with the states, such as a critical size."""
+    """The derived values that depend on neither time nor the states, such as a critical size."""
     model = scenario.model
-    moving = {"t", *model.state_names}
-    names = [name for name in model.derived_names[:50] if not reach(model.definitions, Name(name)) & moving][:4]
+    varying = {"t", *model.state_names}
+    names = [name for name in model.derived_names[:50] if not reach(model.definitions, Name(name)) & varying][:4]
     values = program_of(model, *map(Name, names))(0.0, batch.y[:, 0], batch.parameters[:, 0])
     if names:
         yield ", ".join(f"{name} = {rounded(value)}" for name, value in zip(names, values)) + "."
@@ -48,12 +53,12 @@ def _warnings(scenario: Scenario, trace: Table) -> Iterator[str]:
     model, start = scenario.model, scenario.start()
     if scenario.run.runs > 1 and not scenario.is_random:
         yield f"The {scenario.run.engine} engine has no chance in it, so this is one run. For many, choose gillespie."
-    dips = [
+    first_negatives = [
         (_time_of_crossing(trace["t"], trace[state.name], int(negative.argmax())), state.name)
         for state in model.states
         if state.low >= 0 and (negative := trace[state.name] < 0).any()
     ]
-    for time, name in sorted(dips)[:1]:
+    for time, name in sorted(first_negatives)[:1]:
         cause = "Lower dt, or check" if scenario.engine.uses("dt") else "Check"
         when = scenario.told_time(time)
         yield f"{name} goes below zero at t = {when}. {cause} that what drains it stops when it is empty."
@@ -63,6 +68,7 @@ def _warnings(scenario: Scenario, trace: Table) -> Iterator[str]:
 
 
 def _time_of_crossing(t: Array, values: Array, after: int) -> float:
+    """When `values` cross zero between the samples `after - 1` and `after`, by linear interpolation."""
     before = max(after - 1, 0)
     rise = values[after] - values[before]
     return float(t[before] - values[before] * (t[after] - t[before]) / rise) if rise else float(t[after])
@@ -78,31 +84,34 @@ def _crossings(scenario: Scenario, trace: Table, states: list[str]) -> Iterator[
             if (ahead := lead > 0).any():
                 when = _time_of_crossing(trace["t"], lead, int(ahead.argmax()))
                 label = model.label(name)
-                yield when, f"{label} overtake{_s(label)} {model.label(leader)} at t = {scenario.told_time(when)}."
+                yield (
+                    when,
+                    f"{label} overtake{_verb_ending(label)} {model.label(leader)} at t = {scenario.told_time(when)}.",
+                )
 
 
-def _s(label: str) -> str:
+def _verb_ending(label: str) -> str:
     """The ending of a verb whose subject is the label: "Zombies peak", but "Z peaks"."""
     return "s" if len(label) < 4 else ""
 
 
-def _turns(scenario: Scenario, trace: Table, states: list[str]) -> Iterator[tuple[float, str]]:
+def _peaks_and_extinctions(scenario: Scenario, trace: Table, states: list[str]) -> Iterator[tuple[float, str]]:
     t = trace["t"]
     for name in states:
         values, label = trace[name], scenario.model.label(name)
-        top = int(values.argmax())
-        if values[top] - max(values[0], values[-1]) > 1e-3 * abs(values[top]):
-            when, height = parabolic_peak(t, values, top, 1e-2)
-            yield when, f"{label} peak{_s(label)} at {rounded(height)} at t = {scenario.told_time(when)}."
-        if scenario.model.quantities[name].low >= 0 and values[top] >= 2 and values[-1] < 1:
+        peak = int(values.argmax())
+        if values[peak] - max(values[0], values[-1]) > 1e-3 * abs(values[peak]):
+            when, height = parabolic_peak(t, values, peak, 1e-2)
+            yield when, f"{label} peak{_verb_ending(label)} at {rounded(height)} at t = {scenario.told_time(when)}."
+        if scenario.model.quantities[name].low >= 0 and values[peak] >= 2 and values[-1] < 1:
             when = _time_of_crossing(t, values - 1, int(np.flatnonzero(values >= 1)[-1]) + 1)
-            yield when, f"{label} fall{_s(label)} below one at t = {scenario.told_time(when)}."
+            yield when, f"{label} fall{_verb_ending(label)} below one at t = {scenario.told_time(when)}."
 
 
-def _firings(scenario: Scenario, batch: Batch) -> Iterator[tuple[float, str]]:
+def _events(scenario: Scenario, batch: Batch) -> Iterator[tuple[float, str]]:
     for index, event in enumerate(scenario.all_events):
         if times := [time for time, fired in batch.fired if fired == index]:
             name = event.label or f"Event on {listed([name for name, _ in event.assignments] or ['nothing'])}"
             first, last = scenario.told_time(times[0]), scenario.told_time(times[-1])
-            told = f"at t = {first}" if len(times) == 1 else f"{len(times):,} times, from t = {first} to {last}"
-            yield times[0], f"{name} {told}."
+            when = f"at t = {first}" if len(times) == 1 else f"{len(times):,} times, from t = {first} to {last}"
+            yield times[0], f"{name} {when}."

@@ -1,0 +1,35 @@
+"""The log's sentences on an ensemble."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+
+from ztui.analysis.statistics import wilson_interval
+from ztui.model.text import counted, listed, rounded
+from ztui.results import Array, Note, Table
+from ztui.scenario.scenario import Scenario
+from ztui.studies.summaries.trajectory import MAX_STATES_DESCRIBED
+
+
+def of_ensemble(
+    scenario: Scenario, rows: Table, *, runs: int, outcomes: Array, extinct: Array, capped: int, warnings: Iterable[str]
+) -> Iterator[Note]:
+    """Describe how the runs ended. `outcomes` [outcome], `extinct` [state] and `capped` are counts of runs."""
+    model = scenario.model
+    for (name, _), count in zip(model.outcomes, outcomes):
+        if count:
+            yield Note(f"{name} in {_percent(count / runs)} of runs.", "outcome")
+    yield from (Note(text, "warning") for text in warnings)
+    if capped:
+        yield Note(f"{capped:,} of {counted(runs, 'run')} reached the cap.", "warning")
+    states = model.state_names[:MAX_STATES_DESCRIBED]
+    for name, count in zip(states, extinct):
+        if rows[f"{name}_mean"][0] > 0 or (count and name in model.infected):
+            low, high = map(_percent, wilson_interval(count, runs))
+            yield Note(f"{model.label(name)} died out in {_percent(count / runs)} (95% interval {low} to {high}).")
+    means = listed(f"{model.label(name)} {rounded(rows[f'{name}_mean'][-1])}" for name in states)
+    yield Note(f"Mean at the end: {means}. {counted(runs, 'run')}, seed {scenario.run.seed}.")
+
+
+def _percent(fraction: float) -> str:
+    return f"{100 * fraction:.1f}".removesuffix(".0") + "%"

@@ -1,0 +1,51 @@
+"""The log's sentences on a sweep."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ztui.analysis.peaks import parabolic_peak
+from ztui.model.text import counted, rounded
+from ztui.results import Array, Note
+from ztui.scenario.scenario import Scenario
+
+_MAX_CROSSINGS = 5
+
+
+def of_sweep(
+    scenario: Scenario, axes: dict[str, Array], values: Array, failed: Array, failure: str, repeats: int
+) -> Iterator[Note]:
+    """Describe a finished sweep, whose `values` are [y, x] or [y, x, eigenvalue], and whose `axes` are x and then y."""
+    if failed.any():
+        reason = f" For one: {failure[0].lower()}{failure[1:]}" if failure else " The measure is undefined there."
+        yield Note(f"{failed.sum():,} of {counted(failed.size, 'cell')} failed.{reason}", "warning")
+    is_eigenvalues = values.ndim > 2
+    name = "The largest real part" if is_eigenvalues else str(scenario.sweep.measure)
+    heights = values[:, :, 0].real if is_eigenvalues else values
+    if not failed.all():
+        for subject, word, sign in ((name, "least", -1), ("It", "greatest", 1)):
+            location, height = _maximum(axes, sign * heights, interpolate=not scenario.is_random)
+            where = ", ".join(f"{axis} = {rounded(value)}" for axis, value in location.items())
+            yield Note(f"{subject} is {word}, {rounded(sign * height)}, at {where}.")
+    level = scenario.sweep.contour if scenario.sweep.contour is not None else 0.0 if is_eigenvalues else None
+    if level is not None and len(axes) == 1:
+        ((x_name, x),), above = axes.items(), heights[0] - level
+        for i in np.flatnonzero(above[:-1] * above[1:] < 0)[:_MAX_CROSSINGS]:
+            crossing = x[i] + (x[i + 1] - x[i]) * above[i] / (above[i] - above[i + 1])
+            yield Note(f"It crosses {rounded(level)} near {x_name} = {rounded(crossing, 5)}.")
+    if scenario.is_random:
+        yield Note(
+            f"Each cell is {'one run' if repeats == 1 else f'the mean of {repeats:,} runs'}; seed {scenario.run.seed}."
+        )
+
+
+def _maximum(axes: dict[str, Array], heights: Array, interpolate: bool) -> tuple[dict[str, float], float]:
+    """The location and value of the greatest of `heights` [y, x]. Only one on a single axis is interpolated."""
+    row, column = divmod(int(np.nanargmax(heights)), heights.shape[1])
+    if interpolate and len(axes) == 1 and 0 < column < heights.size - 1:
+        ((name, x),) = axes.items()
+        at, height = parabolic_peak(x, heights[0], column, np.inf)
+        return {name: at}, height
+    return {name: float(axis[i]) for (name, axis), i in zip(axes.items(), (column, row))}, heights[row, column]
