@@ -6,7 +6,7 @@ from hypothesis import HealthCheck, settings
 settings.register_profile(
     "quick", max_examples=30, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
-# For fuzzing: pytest --hypothesis-profile fuzz tests/test_fuzz.py
+# For fuzzing: pytest --hypothesis-profile fuzz -k test_fuzz
 settings.register_profile(
     "fuzz",
     max_examples=int(os.environ.get("ZTUI_FUZZ_EXAMPLES", 20_000)),
@@ -16,9 +16,21 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
+def move_in(folder, patch):
+    patch.chdir(folder)
+    for kind in ("CONFIG", "STATE", "DATA"):
+        patch.setenv(f"XDG_{kind}_HOME", str(folder / f".{kind.lower()}"))
+
+
 @pytest.fixture(autouse=True)
 def own_folders(tmp_path, monkeypatch):
     """No test reads or writes the folders of whoever runs it."""
-    monkeypatch.chdir(tmp_path)
-    for kind in ("CONFIG", "STATE", "DATA"):
-        monkeypatch.setenv(f"XDG_{kind}_HOME", str(tmp_path / f".{kind.lower()}"))
+    move_in(tmp_path, monkeypatch)
+
+
+@pytest.fixture(autouse=True, scope="module")
+def own_module_folders(tmp_path_factory):
+    """Nor does a fixture that a module's tests share, which is set up before `own_folders`."""
+    with pytest.MonkeyPatch.context() as patch:
+        move_in(tmp_path_factory.mktemp("module"), patch)
+        yield

@@ -1,14 +1,46 @@
+"""What the tests of many folders share."""
+
+import io
 import json
+from contextlib import redirect_stdout
+from dataclasses import replace
 from pathlib import Path
+from xml.etree import ElementTree
 
 import pytest
+from hypothesis import strategies as st
 
+from ztui.cli import main
 from ztui.io.targets import load
 from ztui.io.toml.document import parse_document
 from ztui.io.toml.scenario_file import read_scenario
 from ztui.studies.registry import run_study
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+ARITHMETIC = [
+    ("-2^2", -4),
+    ("2^3^2", 512),
+    ("2**-1", 0.5),
+    ("8 / 4 / 2", 1),
+    ("8 / 4 * 2", 4),
+    ("1 - 2 - 3", -4),
+    ("1 - (2 - 3)", 2),
+    ("3 > 2 > 1", 1),
+    ("not 1 > 2 and 0 or 1", 1),
+    ("(1 < 2) + (1 < 3)", 2),
+    ("if(0, 1 / 0, 7)", 7),
+    ("min(3, 1, 2) + floor(2.7) × 2", 5),
+]
+FORMULAS = st.recursive(
+    st.sampled_from(["x", "y", "0", "2", "0.5", "3e-1"]),
+    lambda inner: st.one_of(
+        st.builds("{} {} {}".format, inner, st.sampled_from("+-*/^"), inner),
+        st.builds("({} {} {})".format, inner, st.sampled_from(["+", "-", "*", "/", "<", ">=", "and", "or"]), inner),
+        st.builds("{}({})".format, st.sampled_from(["-", "abs", "exp", "sin", "tanh"]), inner),
+        st.builds("{}({}, {}, {})".format, st.sampled_from(["if", "min", "max"]), inner, inner, inner),
+    ),
+    max_leaves=12,
+)
 
 
 def shared(name):
@@ -38,5 +70,63 @@ def run(source, **values):
     return finish(scenario_of(source, **values))
 
 
+def study(name, source, **values):
+    return finish(replace(scenario_of(source, **values), study=name))
+
+
+def analyse(source, **values):
+    return study("analyse", source, **values)
+
+
+def sweep(source, **values):
+    return study("sweep", source, **values)
+
+
+def swept(source, axis, measure, **values):
+    """For models that have a state named x."""
+    return finish(replace(scenario_of(source, **values).with_settings(x=axis, measure=measure), study="sweep"))
+
+
+def gillespie(flows, states, more="", **values):
+    text = f"flows = {flows}\nstates = {{ {states} }}\n{more}"
+    return run(text, **{"engine": "gillespie", "seed": 1, "points": 5, "t_end": 2} | values)
+
+
+def ends(result, name):
+    """The last count of a state in each run of an ensemble."""
+    return result.runs[:, -1, result.states.index(name)]
+
+
 def told(result):
     return " ".join(note.text for note in result.notes)
+
+
+def equation(rate, start=0, more=""):
+    """The text of a model with the one state x."""
+    return f'states = {{ x = {start} }}\nequations = {{ x = "{rate}" }}\n{more}'
+
+
+def equation_in_k(rate, start=0, more=""):
+    """The same, with the parameter k = 1."""
+    return equation(rate, start, f"parameters.k = 1\n{more}")
+
+
+def events(*tables):
+    return "".join(f"[[events]]\n{table}\n" for table in tables)
+
+
+def only(result, *positive):
+    (point,) = (each for each in result.equilibria if {name for name, x in each.state.items() if x} == set(positive))
+    return point
+
+
+def words_in(path):
+    return {text.strip() for text in ElementTree.parse(path).getroot().itertext()}
+
+
+def printed(*arguments):
+    """The standard output of a command that must succeed. It needs no fixture, so a cached function may call it."""
+    with redirect_stdout(io.TextIOWrapper(io.BytesIO(), "utf-8")) as output:
+        assert main(list(map(str, arguments))) == 0
+    output.seek(0)
+    return output.read()

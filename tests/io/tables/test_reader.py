@@ -39,7 +39,7 @@ def read(capsys):
         "date;cases;share\nMar 13 2020;1 200;0,5\n14 March 2020;-;1,25\nMar 15, 2020;13 400;2\n",
     ],
 )
-def test_one_table_as_many_sources_write_it(read, content):
+def test_one_table_reads_the_same_however_it_is_written(read, content):
     assert read(content)[:2] == (0, CLEAN)
 
 
@@ -48,16 +48,23 @@ def test_what_is_left_out_is_told(read):
     assert "header is on line 2" in told and "line 6 (Total" in told
 
 
-@pytest.mark.parametrize(
+AMBIGUOUS = pytest.mark.parametrize(
     ("content", "option", "choice", "row"),
     [
         ("d,n\n03/04/2020,1\n04/04/2020,2\n", "--date-order", "dmy", "2020-04-03,1"),
         ("t;n\n1;1.234\n2;2.345\n", "--decimal", "comma", "1,1234"),
     ],
 )
+
+
+@AMBIGUOUS
 def test_an_ambiguous_file_names_the_option_that_settles_it(read, content, option, choice, row):
     status, _, told = read(content)
     assert status == 2 and f"{option} {choice}" in told
+
+
+@AMBIGUOUS
+def test_the_option_settles_an_ambiguous_file(read, content, option, choice, row):
     assert read(content, option, choice)[1].split()[1] == row
 
 
@@ -94,7 +101,7 @@ def test_numbers_read_back_exactly(read, values, marks):
         ("cdc-daily-cases.csv", 5, "2021-09-03"),
     ],
 )
-def test_published_tables(read, name, columns, first):
+def test_a_published_table_reads_as_it_is(read, name, columns, first):
     status, out, _ = read(shared(f"data/{name}").read_bytes())
     header, *rows = csv.reader(io.StringIO(out))
     assert status == 0 and len(header) == columns and first in rows[0]

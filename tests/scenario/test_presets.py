@@ -21,12 +21,19 @@ def test_every_course_agrees_with_the_reference():
 
 
 @pytest.mark.parametrize("name", PRESETS)
-def test_a_preset_explains_itself_and_its_twin_points_back(name):
+def test_a_preset_explains_itself(name):
     scenario = load(name)
     assert scenario.title != name and scenario.source and scenario.note
-    if scenario.twin:
-        assert load(scenario.twin).twin == name
-    assert scenario.twin or not name.endswith("-drawn")
+
+
+@pytest.mark.parametrize("name", [name for name in PRESETS if load(name).twin])
+def test_a_twin_points_back(name):
+    assert load(load(name).twin).twin == name
+
+
+@pytest.mark.parametrize("name", [name for name in PRESETS if name.endswith("-drawn")])
+def test_a_preset_as_drawn_has_a_twin(name):
+    assert load(name).twin
 
 
 @pytest.mark.parametrize(
@@ -47,11 +54,3 @@ def test_a_preset_explains_itself_and_its_twin_points_back(name):
 )
 def test_the_log_tells_the_story(name, phrase):
     assert phrase in told(run(name))
-
-
-def test_zombies_return_on_time_from_1e_minus_84():
-    trace = run("kumari", t_end=500 * 365, points=2).trace
-    z, years = trace["Z"], trace["t"] / 365
-    peaks = np.flatnonzero((z[1:-1] > z[:-2]) & (z[1:-1] >= z[2:])) + 1
-    assert years[peaks] == approx([3.62, 224.08, 433.45], abs=0.02)
-    assert 1e-86 < z.min() < 1e-82

@@ -1,0 +1,117 @@
+"""The papers' formulas are the tests: none of them is in the code."""
+
+import json
+
+import numpy as np
+import pytest
+from helpers import analyse, only
+from pytest import approx
+
+from ztui.cli import main
+
+B, DELTA, MU, K, GAMMA, BETA = 0.000065753, 0.00003562, 0.00595, 4_672_507_360, 0.01, 0.35  # Kumari's
+
+
+@pytest.fixture(
+    params=[(name, zeta) for name in ("munz-basic", "munz-latent") for zeta in (1e-9, 1e-4, 10)],
+    ids=str,
+    scope="module",
+)
+def resurrection(request):
+    name, zeta = request.param
+    return analyse(name, delta=0, zeta=zeta, alpha=0.02)
+
+
+def test_with_any_resurrection_the_living_are_unstable(resurrection):
+    free = only(resurrection, "S")
+    assert (free.stability, free.free, free.state["S"]) == ("unstable", ("S",), approx(501))
+    assert 0 in free.eigenvalues
+
+
+def test_with_any_resurrection_doomsday_is_stable(resurrection):
+    doom = only(resurrection, "Z")
+    assert (doom.stability, doom.free, doom.eigenvalues[0]) == ("stable", ("Z",), 0)
+
+
+def test_with_any_resurrection_there_is_no_third_equilibrium(resurrection):
+    assert len(resurrection.equilibria) == 2
+
+
+def test_the_basic_model_has_its_leading_eigenvalue():
+    assert only(analyse("munz-fig2"), "S").eigenvalues[0] == approx(2.2501, abs=5e-5)
+    assert only(analyse("munz-fig2", zeta=0), "S").eigenvalues[0] == approx(500 * (0.0095 - 0.005))
+
+
+def test_treatment_allows_coexistence():
+    point = only(analyse("munz-fig9-drawn", delta=0, zeta=0.3, rho=0.7), *"SIZR")
+    z = point.state["Z"]
+    assert list(point.state.values()) == approx([0.2 / 0.0095, 0.2 * z / 0.7, z, 0.005 * 0.2 * z / (0.3 * 0.0095)])
+    assert point.stability == "stable" and sum(point.state.values()) == approx(501)
+
+
+def test_miranda_has_doomsday():
+    assert only(analyse("miranda-fig4a"), "Z").free == ("Z", "D")
+
+
+def test_miranda_has_a_balance_at_competition():
+    (balance,) = analyse("miranda-fig4a").balances
+    assert balance.state["Z"] == approx(0.1) and balance.moving == ("D",)
+
+
+def test_miranda_has_no_balance_at_apocalypse():
+    assert not analyse("miranda-fig5a").balances
+
+
+@pytest.fixture(scope="module")
+def kumari():
+    """Its three equilibria span twenty orders of magnitude."""
+    return analyse("kumari")
+
+
+def test_kumaris_zombie_free_equilibrium_has_its_eigenvalues(kumari):
+    assert only(kumari, "N", "D").eigenvalues == approx([BETA * (1 - DELTA / B) - GAMMA, DELTA - B, -MU])
+
+
+def test_kumaris_empty_equilibrium_has_its_eigenvalues(kumari):
+    assert only(kumari).eigenvalues == approx([B - DELTA, -MU, -GAMMA])
+
+
+def test_kumaris_endemic_equilibrium_is_at_its_closed_form(kumari):
+    endemic = only(kumari, *"NDZ")
+    assert endemic.state["N"] == approx(GAMMA * K / BETA)
+    assert endemic.state["Z"] == approx(K * ((B - DELTA) * BETA - GAMMA * B) / BETA**2)
+
+
+def test_kumaris_endemic_equilibrium_has_its_damping_and_period(kumari):
+    endemic = only(kumari, *"NDZ")
+    assert endemic.leading.real == approx(-GAMMA * B / (2 * BETA))
+    assert 2 * np.pi / endemic.leading.imag / 365 == approx(32.4, abs=0.05)
+
+
+def test_kumaris_r0_has_its_closed_form(kumari):
+    assert approx(BETA * (1 - DELTA / B) / GAMMA) == kumari.R0
+
+
+def test_an_equilibrium_of_under_one_zombie_is_found():
+    assert only(analyse("kumari-fig6a"), *"NDZ").state["Z"] == approx(0.685025, rel=1e-5)
+
+
+def test_a_centre_is_neutral():
+    point = only(
+        analyse('states = { u = 1, v = 1 }\nequations = { u = "2 * u - u * v", v = "u * v - 8 * v" }'), "u", "v"
+    )
+    assert point.stability == "neutral" and point.eigenvalues == approx([4j, -4j])
+
+
+def test_nothing_found_is_an_answer(tmp_path, capsys):
+    (tmp_path / "m.toml").write_text('states.x = 1\nparameters.k = 1\nequations.x = "k + exp(-x)"')
+    assert main(["analyse", "m.toml", "--threshold", "k=0:2", "--json"]) == 0
+    answer = json.loads(capsys.readouterr().out)
+    assert (answer["R0"], answer["equilibria"], answer["thresholds"]) == (None, [], [])
+
+
+def test_eigenvalues_are_taken_at_a_given_state(capsys):
+    assert main(["analyse", "sir", "--at", "S=zeta / beta / 2", "--at", "I=0", "--json"]) == 0
+    (point,) = json.loads(capsys.readouterr().out)["equilibria"]
+    assert point["eigenvalues"] == [[0, 0], [0, 0], [approx(-0.05), 0]]
+    assert (point["stability"], point["free"]) == ("stable", ["S", "R"])

@@ -1,0 +1,96 @@
+"""Each study, as the app shows it."""
+
+from pathlib import Path
+
+import numpy as np
+from driving import terminal, using
+from fitting import DECAY, T, write
+
+
+async def test_the_stability_view_follows_the_form():
+    async with using("sir") as user:
+        await user.press("4")
+        await user.sees("R0 = 2.997 = S·beta/zeta", "Unstable: S 1000")
+        await user.set("zeta", "0.5")
+        await user.sees("R0 = 0.5994", "Stable: S 1000")
+
+
+async def test_the_phase_view_draws_the_nullclines_and_the_start():
+    async with using("sir") as user:
+        await user.set("zeta", "0.5")
+        await user.press("x", "2")
+        await user.sees("I against S", "I' = 0", "start")
+
+
+async def test_the_sensitivity_view_opens_by_name():
+    async with using("sir") as user:
+        await user.press("colon")
+        await user.enter("sensitivity view")
+        await user.sees("beta┤", "█", "change in peak(I)")
+
+
+async def test_an_ensemble_takes_the_ode_over_its_bands():
+    async with using("szr", engine="gillespie", runs=200, seed=7) as user:
+        await user.sees("5-95%", "died out in")
+        await user.press("d")
+        await user.sees("┄ ODE")
+
+
+async def test_an_ensemble_takes_a_new_seed():
+    async with using("szr", engine="gillespie", runs=200, seed=7) as user:
+        await user.press("n")
+        await user.choose_row("seed")
+        await user.sees("*seed")
+
+
+async def test_the_lattice_plays_pauses_and_speeds_up():
+    async with using("lattice-below") as user:
+        await user.sees("▀", "Space pause")
+        await user.press("space")
+        await user.sees("paused")
+        await user.press("f", "f", "f", "f", "space")
+        await user.sees("full speed", "lattice · done")
+
+
+async def test_enter_opens_the_cell_under_the_cursor():
+    async with using("miranda-fig7") as user:
+        await user.sees("done", "eq. 2")
+        await user.press("c", "greater_than_sign", "greater_than_sign", "up")
+        await user.sees("Enter open cell", ": 1 ")
+        await user.press("enter")
+        await user.sees("Supremacy", "*alpha", "*delta")
+
+
+async def test_a_file_is_imported_fitted_and_adopted_by_keys():
+    Path("m.toml").write_text(DECAY.replace(", idle = 1", ""))
+    write(when=T - 1, left=100 * np.exp(-0.2 * (T - 1)) + 0.01 * np.cos(9 * T))
+    async with using("m.toml") as user:
+        await user.press("i")
+        await user.enter("d.csv")
+        await user.sees("Which column is the time?", "(12 rows)")
+        await user.press("enter", "enter", "enter")
+        await user.sees("Which values are to be fitted?")
+        await user.press("enter")
+        await user.sees("Converged.", "95% interval", "done")
+        await user.press("right_square_bracket")
+        await user.sees("Posteriors", "█")
+        await user.press("a")
+        await user.sees("*k", " 0.2 ", "X observed")
+
+
+async def test_enter_on_a_claim_opens_its_preset_with_its_values():
+    async with using("sir") as user:
+        await user.press("V")
+        await user.sees("8.911  differs")
+        await user.press("down", "down")
+        await user.sees("only Z = 1")
+        await user.press("enter")
+        await user.sees("Fig. 3: basic outbreak", "*Z", "t = 8.911")
+
+
+def test_the_claims_fill_in_without_flooding_the_line():
+    with terminal("sir") as screen:
+        screen.sees("done")
+        screen.type("V")
+        screen.sees("Quarantine: the formula", "Working...")
+        assert screen.received.count(b"verdict") < 60
