@@ -41,9 +41,8 @@ def test_the_digest_ignores_what_no_kernel_is_made_from(name):
 
 def test_every_kernel_lives_where_the_digest_looks():
     package = Path(jit.__file__).parents[1]
-    sources = [
-        path for path in package.rglob("*.py") if re.search(r"^@(kernel|helper)$", path.read_text("utf-8"), re.M)
-    ]
+    compiled = re.compile(r"^@(kernel|helper)$|\bintrinsic\(", re.M)
+    sources = [path for path in package.rglob("*.py") if compiled.search(path.read_text("utf-8"))]
     assert {path.relative_to(package).parts[0] for path in sources} == set(jit.KERNEL_FOLDERS)
 
 

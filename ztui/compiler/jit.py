@@ -7,7 +7,7 @@ import os
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import llvmlite.binding as llvm
 import numba
@@ -15,6 +15,8 @@ from llvmlite import ir
 from numba.extending import intrinsic, register_jitable
 
 from ztui.io.folders import user_folder
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 KERNEL_FOLDERS = ("compiler", "engines")  # every kernel, and all that it inlines, lives in these
 LANES = 32  # runs that the batch solver steps together
@@ -41,7 +43,7 @@ def cache_folder() -> Path:
     return Path(os.environ.get("NUMBA_CACHE_DIR") or user_folder("cache")) / f"kernels-{digest.hexdigest()[:16]}"
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Function) -> Function:
     """Compiled on first use, kept on disk where there is a writable place, and run without the GIL."""
     config: Any = numba.config
     usual, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder())
@@ -53,12 +55,13 @@ def kernel(function: Callable[..., Any]) -> Any:
         config.CACHE_DIR = usual
 
 
-def helper(function: Callable[..., Any]) -> Any:
+def helper(function: Function) -> Function:
     """A function that only kernels call."""
     return register_jitable(**_OPTIONS, forceinline=True)(function)
 
 
 def needs_compiling(compiled: Any) -> bool:
+    """Whether a kernel is neither in memory nor in the cache on disk."""
     folder = compiled.stats.cache_path
     index = f"{compiled.__module__.rpartition('.')[2]}.{compiled.__name__}-*.nbi"
     return not compiled.signatures and not (folder and any(Path(folder).glob(index)))
@@ -77,23 +80,5 @@ def _call_native(typing_context: Any, address: Any, t: Any, y: Any, p: Any, out:
     return numba.types.void(address, t, y, p, out), generate
 
 
-# call_native(address, t, y, p, out) calls a `Native` from a kernel, on four contiguous arrays of doubles.
+# call_native(address, t, y, p, out) calls a `Native` from a kernel, on four contiguous arrays.
 call_native: Any = intrinsic(_call_native)
-
-
-@helper
-def write_rows(rows: Any, filled: int, times: Any, before: float, y: Any) -> int:
-    """Give the state `y` to the rows due before a time, and return how many are then filled."""
-    while filled < len(times) and times[filled] < before:
-        for state in range(rows.shape[1]):
-            rows[filled, state] = y[state]
-        filled += 1
-    return filled
-
-
-@helper
-def differs(values: Any, watched: Any) -> bool:
-    for index in range(len(watched)):  # noqa: SIM110  (a kernel cannot make a generator)
-        if abs(values[index] - watched[index]) > 0:
-            return True
-    return False

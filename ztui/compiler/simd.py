@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from llvmlite import ir
@@ -19,6 +19,10 @@ from numba.extending import intrinsic, models, overload, register_model
 
 from ztui.compiler.jit import LANES
 from ztui.results import Array
+
+# These exist only inside compiled code, so Python has no class to annotate them with.
+Vector: TypeAlias = Any  # a double for each lane
+Mask: TypeAlias = Any  # a truth value for each lane
 
 _REALS, _WORDS, _HALVES = (ir.VectorType(kind, LANES) for kind in (ir.DoubleType(), ir.IntType(64), ir.IntType(32)))
 _CACHE_LINE = 8  # doubles

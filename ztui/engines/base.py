@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -53,7 +52,7 @@ class Engine(ABC):
         """Raise InputError for a limit of this method that no declared capability covers."""
 
     @classmethod
-    def kernels(cls) -> tuple[Any, ...]:
+    def kernels(cls) -> tuple[Callable[..., object], ...]:
         """The Numba functions that it calls, so that a wait for the compiler can be announced."""
         return ()
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,12 +25,14 @@ FLOOR = 1e-200
 
 
 def row_times(end: float, points: int) -> Array:
+    """Evenly spaced times from 0 to `end`."""
     times = np.arange(points) * end / (points - 1)  # in this order, so that 3 * 1 / 10 is 0.3
     times[-1] = end
     return times
 
 
-def whole(counts: Array) -> Array:
+def round_counts(counts: Array) -> Array:
+    """The nearest whole numbers of individuals, none below zero."""
     return np.maximum(np.floor(counts + 0.5), 0)
 
 
@@ -48,10 +51,31 @@ def starting_values(scenario: Scenario, varied: Mapping[str, Array], count: int)
     return values[: len(scenario.model.states)], values[len(scenario.model.states) :]
 
 
+class _ParameterChange(NamedTuple):
+    runs: Array
+    first_rows: Array
+    parameter: int
+    values: Array
+
+
+class BatchArrays(NamedTuple):
+    """The arrays of a `Batch`, in the form that a kernel can take."""
+
+    t: Array  # [run]
+    y: Array  # [state, run]
+    p: Array  # [parameter, run]: the model's parameters, then its modes
+    stop: Array  # [run]: the next time at which an event may be due
+    status: Array  # [run]: RUNNING, FINISHED and so on
+    watched: Array  # [value, run]: the conditions of events and modes, as they stood at the last stop
+    times: Array  # [row]
+    rows: Array  # [run, row, state]
+    filled: Array  # [run]: how many rows have been written
+
+
 class Batch:
     """An engine takes each running run from `t` towards its `stop`, and writes the rows due before where it got to.
 
-    It stops early where a watched value would change, unless the run is `held`.
+    It stops early where a watched value would change, unless the run `is_chattering`. `BatchArrays` gives the shapes.
     """
 
     def __init__(
@@ -68,26 +92,25 @@ class Batch:
         self.stop = np.zeros(count)
         self.status = np.full(count, RUNNING)
         self.watched = np.zeros((len(system.watched.outputs), count))
-        self.held = np.zeros(count, bool)
+        self.is_chattering = np.zeros(count, bool)
         self.rows = np.empty((count, len(times), len(y)))
         self.filled = np.zeros(count, np.int64)
         self.failure = ""  # why the first failed run did
         self.failure_time = 0.0
         self.warnings: list[str] = []
-        # A lone run that is on show keeps its (t, y) between the rows, and the (t, index) of each event that fired.
-        self.is_on_show = False
+        # A single run that is displayed keeps its (t, y) between the rows, and the (t, index) of each event that fired.
+        self.is_displayed = False
         self.trace: list[tuple[float, Array]] = []
         self.fired: list[tuple[float, int]] = []
         self._first_p = np.array(p)
-        self._changes: list[tuple[Array, Array, int, Array]] = []
+        self._changes: list[_ParameterChange] = []
 
     def __len__(self) -> int:
         return len(self.t)
 
     @property
-    def arrays(self) -> tuple[Array, ...]:
-        """What a kernel reads and writes."""
-        return self.t, self.y, self.p, self.stop, self.status, self.watched, self.times, self.rows, self.filled
+    def arrays(self) -> BatchArrays:
+        return BatchArrays(*(getattr(self, name) for name in BatchArrays._fields))
 
     @property
     def running(self) -> Array:
@@ -107,7 +130,7 @@ class Batch:
         """Put the runs at this state, and forget their past: the rows before `t` are NaN."""
         self.t[:], self.stop[:], self.y[:], self.parameters[:] = t, t, y, parameters
         self.status[:] = np.where(status == FINISHED, RUNNING, status)
-        self.held[:] = False
+        self.is_chattering[:] = False
         self.rows[:], self.filled[:] = np.nan, np.searchsorted(self.times, t)
         self._first_p, self._changes = np.array(parameters), []
 
@@ -123,7 +146,7 @@ class Batch:
 
     def set_parameter(self, index: int, which: Array, values: Array) -> None:
         self.p[index, which] = values
-        self._changes.append((which, self.filled[which], index, values))
+        self._changes.append(_ParameterChange(which, self.filled[which], index, values))
 
     def pad_rows(self) -> None:
         """A run that has ended keeps its last state in the rows that remain; one that failed has NaN there."""
@@ -137,11 +160,11 @@ class Batch:
         """A program in the model's names at the first `count` rows, as [output, run, row]."""
         times = self.times[:count]
         p: list[Array] = list(self._first_p[:, :, None])
-        for index in {change[2] for change in self._changes}:
+        for index in {change.parameter for change in self._changes}:
             # Events changed this parameter: note each value at the row where it took effect, and fill forward.
             values, since = np.empty((len(self), len(times) + 1)), np.zeros((len(self), len(times) + 1), np.intp)
             values[:, 0] = self._first_p[index]
-            for which, row, _, value in (change for change in self._changes if change[2] == index):
+            for which, row, _, value in (change for change in self._changes if change.parameter == index):
                 row = np.minimum(row, len(times))
                 values[which, row], since[which, row] = value, row
             p[index] = np.take_along_axis(values, np.maximum.accumulate(since, axis=1), axis=1)[:, :-1]

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from ztui.engines.batch import FINISHED, MET_CONDITION, RUNNING, Batch, whole
+from ztui.engines.batch import FINISHED, MET_CONDITION, RUNNING, Batch, round_counts
 from ztui.results import Array
 
 MAX_FIRINGS = 100_000
 MAX_CASCADE = 100
 # Times this close, as a share of the span, are one time: 3 * 0.1 and 0.3 differ only by rounding.
 SAME_TIME = 1e-14
-# A switch that its own effect flips straight back would do so without end. After a few such flips it is held a while.
+# A switch that its own effect flips straight back would do so without end. After a few such flips it is
+# left unchecked for HOLD of the span.
 CHATTER_GAP, CHATTER_FLIPS, HOLD = 1e-9, 20, 5e-4
 
 
@@ -43,14 +44,14 @@ class EventSchedule:
         else:
             flipped = self._changed(which)
             arrived = flipped | (batch.t[which] >= batch.stop[which])
-            self._arrive(which[arrived], flipped[arrived] & ~batch.held[which[arrived]])
+            self._arrive(which[arrived], flipped[arrived] & ~batch.is_chattering[which[arrived]])
         ended = (batch.t[which] >= batch.end) & (batch.status[which] == RUNNING)
         batch.status[which[ended]] = FINISHED
 
     def _changed(self, which: Array) -> Array:
         now = self.system.watched(*self._state(which))
         with np.errstate(invalid="ignore"):
-            return (np.abs(now - self.batch.watched[:, which]) > 0).any(axis=0) & ~self.batch.held[which]
+            return (np.abs(now - self.batch.watched[:, which]) > 0).any(axis=0) & ~self.batch.is_chattering[which]
 
     def _arrive(self, which: Array, flipped: Array) -> None:
         batch = self.batch
@@ -100,14 +101,14 @@ class EventSchedule:
                 finite = np.isfinite(value)
                 batch.fail(firing[~finite], f"an event gives {name} no finite value")
                 if name in model.state_names:
-                    if batch.counts_individuals and (whole(value) != value).any():
+                    if batch.counts_individuals and (round_counts(value) != value).any():
                         batch.warn(f"Individuals are whole, so what an event sets {name} to is rounded.")
-                        value = whole(value)
+                        value = round_counts(value)
                     batch.y[model.state_names.index(name), firing[finite]] = value[finite]
                 else:
                     batch.set_parameter(model.parameter_names.index(name), firing[finite], value[finite])
             self._trace()
-            if batch.is_on_show and firing.size:
+            if batch.is_displayed and firing.size:
                 batch.fired.append((float(batch.t[0]), int(index)))
             # A condition that this event made false may turn true again through the next one.
             self.was_true[:, which] &= self._conditions(which)[:-1]
@@ -127,17 +128,17 @@ class EventSchedule:
         is_quick = flipped & (t - self.last_stop[which] < CHATTER_GAP * batch.end) & self.system.is_smooth
         self.last_stop[which] = t
         self.quick_flips[which] += is_quick
-        batch.held[which] = held = is_quick & (self.quick_flips[which] > CHATTER_FLIPS)
-        if held.any():
+        batch.is_chattering[which] = is_chattering = is_quick & (self.quick_flips[which] > CHATTER_FLIPS)
+        if is_chattering.any():
             batch.warn(
                 "A condition flips back and forth without end. It is now checked only "
                 f"{1 / HOLD:,.0f} times over the span, so the curves ripple around the threshold."
             )
-        return np.where(held, np.minimum(stop, t + HOLD * batch.end), stop)
+        return np.where(is_chattering, np.minimum(stop, t + HOLD * batch.end), stop)
 
     def _state(self, which: Array) -> tuple[Array, Array, Array]:
         return self.batch.t[which], self.batch.y[:, which], self.batch.p[:, which]
 
     def _trace(self) -> None:
-        if self.batch.is_on_show:
+        if self.batch.is_displayed:
             self.batch.trace.append((float(self.batch.t[0]), self.batch.y[:, 0].copy()))

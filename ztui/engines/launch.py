@@ -9,7 +9,7 @@ import numpy as np
 
 from ztui.compiler.lowering import system_of
 from ztui.engines.base import Engine
-from ztui.engines.batch import Batch, starting_values, whole
+from ztui.engines.batch import Batch, round_counts, starting_values
 from ztui.engines.checks import check_scenario
 from ztui.model.text import rounded
 from ztui.results import Array, Waiting
@@ -46,7 +46,7 @@ def launch(
     batch = Batch(system_of(scenario), y, p, times, scenario.run.t_end, given, scenario.is_random)
     batch.fail(np.flatnonzero(~np.isfinite(np.vstack([y, p])).all(axis=0)), "a starting value is undefined")
     if scenario.is_random:
-        batch.y[:] = np.where(y > 0, np.maximum(whole(y), 1), 0)  # a trace of infection stays one individual
+        batch.y[:] = np.where(y > 0, np.maximum(round_counts(y), 1), 0)  # a trace of infection stays one individual
         for name, value, count in zip(scenario.model.state_names, y[:, 0], batch.y[:, 0]):
             if abs(value - count) > 1e-9 * count and not scenario.engine.has_own_rules and not varied:
                 batch.warn(f"Individuals are whole, so {name} starts at {count:.0f} and not at {rounded(value, 8)}.")

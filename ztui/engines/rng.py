@@ -7,36 +7,51 @@ Its state is one word, which each draw takes and returns, so that it stays in a 
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
 from ztui.compiler.jit import helper
 from ztui.results import Array
 
+Stream: TypeAlias = np.uint64
+Word = TypeVar("Word", np.uint64, Array)
+
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 MIXERS = tuple((np.uint64(a), np.uint64(b)) for a, b in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)))
 
 
 @helper
-def _mixed(word: Any) -> Any:
-    word = (word ^ (word >> MIXERS[0][0])) * MIXERS[0][1]
-    word = (word ^ (word >> MIXERS[1][0])) * MIXERS[1][1]
-    return word ^ (word >> MIXERS[2][0])
+def _mixed(word: Word) -> Word:
+    for shift, factor in MIXERS:
+        word = (word ^ (word >> shift)) * factor
+    return word
 
 
 def streams(seed: int, numbers: Array) -> Array:
+    """The first state of the stream of each numbered run."""
     return _mixed(np.random.SeedSequence(seed).generate_state(1, np.uint64) + numbers.astype(np.uint64) * GOLDEN)
 
 
-@helper
-def _fraction(word: Any) -> float:
-    return np.int64(word >> np.uint64(11)) * 2.0**-53
+class Draws(NamedTuple):
+    """Where each run of a continuous-time engine stands in its random numbers."""
+
+    streams: Array  # [run]
+    hazards: Array  # [run]: what is left of the exponential draw that times the next event; -1 before the first
+
+
+def first_draws(seed: int, numbers: Array) -> Draws:
+    return Draws(streams(seed, numbers), np.full(len(numbers), -1.0))
 
 
 @helper
-def uniform(stream: Any) -> tuple[Any, float]:
-    """From [0, 1)."""
+def _fraction(word: np.uint64) -> float:
+    return float(np.int64(word >> np.uint64(11))) * 2.0**-53
+
+
+@helper
+def uniform(stream: Stream) -> tuple[Stream, float]:
+    """The advanced stream, and a draw from [0, 1)."""
     stream += GOLDEN
     return stream, _fraction(_mixed(stream))
 
@@ -55,8 +70,8 @@ _HEIGHTS = np.exp(-EDGES)
 
 
 @helper
-def exponential(stream: Any) -> tuple[Any, float]:
-    """With mean 1, by the ziggurat method: Marsaglia and Tsang, J. Stat. Softw. 5 (2000)."""
+def exponential(stream: Stream) -> tuple[Stream, float]:
+    """The advanced stream, and a draw with mean 1, by the ziggurat: Marsaglia and Tsang, J. Stat. Softw. 5 (2000)."""
     while True:
         stream += GOLDEN
         word = _mixed(stream)

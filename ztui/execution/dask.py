@@ -65,7 +65,9 @@ def _check_cluster(client: Any, address: str) -> None:
         raise InputError(f"the scheduler at {address} has no workers. Start some with 'dask worker'.") from None
     try:
         versions = {client.run_on_scheduler(_remote_version), *client.run(_remote_version).values()}
-    except ImportError:
+    except OSError:
+        raise
+    except Exception:  # a worker that cannot unpickle the function reports it as a bare Exception
         versions = set()
     if versions != {__version__}:
         raise InputError(

@@ -32,7 +32,7 @@ def parse(
     """Parse an expression. With `known`, any other name is an error."""
     if len(text) > MAX_LENGTH:
         raise InputError(f"the expression is longer than {MAX_LENGTH:,} characters. Name its parts under [derived].")
-    expression = _Parser(text, functions).whole()
+    expression = _Parser(text, functions).parse_all()
     if known is not None and (strangers := sorted(names_in(expression).difference(known))):
         raise InputError(*(unknown("name", name, known) for name in strangers[:10]))
     return expression
@@ -82,7 +82,7 @@ class _Parser:
     def ahead(self) -> str:
         return self.tokens[-1]
 
-    def whole(self) -> Expression:
+    def parse_all(self) -> Expression:
         if not self.ahead:
             raise InputError("the expression is empty.")
         expression = self.expression(0)

@@ -188,7 +188,7 @@ class Scenario:
         return self.chart.time_label or (self.model.time_unit if self.chart.time_scale == 1 else "")
 
     def told_time(self, t: float) -> str:
-        """A time as the chart's axis would give it."""
+        """A time in the unit of the chart's axis, such as "2.5 days"."""
         amount = rounded(t / self.chart.time_scale)
         is_singular = amount == "1" and len(self.time_label) > 3
         return f"{amount} {self.time_label.removesuffix('s' * is_singular)}".strip()

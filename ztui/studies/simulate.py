@@ -56,7 +56,7 @@ def trajectory(scenario: Scenario) -> Iterator[Result]:
     yield from prepare(scenario, engine_of(scenario))
     engine = launch(scenario, engine_of(scenario), row_times(scenario.run.t_end, scenario.run.points), np.arange(1))
     batch, timer = engine.batch, ProgressTimer()
-    batch.is_on_show = True
+    batch.is_displayed = True
     for _ in engine.advance_to():
         if len(batch.trace) > 2 * TRACE_POINTS:
             t, states = map(np.array, zip(*batch.trace))

@@ -7,7 +7,6 @@ from pytest import approx
 
 from ztui.engines.launch import launch
 from ztui.engines.ode.lanes import Lanes
-from ztui.engines.ode.stepping import STIFF_STEPS
 
 
 @pytest.mark.parametrize(("stiff", "order"), [(False, 5), (True, 4)])
@@ -17,7 +16,7 @@ def test_each_method_has_its_order(stiff, order):
     def error(steps):
         scenario = scenario_of(equation_in_k("x^2 * cos(t)", 0.5), t_end=1000, tolerance=1e-3)
         engine = launch(scenario, Lanes, np.arange(steps + 1) * 2 / steps, np.arange(1))
-        engine.control[STIFF_STEPS] = 100 * stiff
+        engine.controller.stiff_steps[:] = 100 * stiff
         for _ in engine.advance_to():
             pass
         return np.abs(engine.batch.rows[0, :, 0] - 1 / (2 - np.sin(engine.batch.times))).max()

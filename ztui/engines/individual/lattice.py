@@ -7,18 +7,20 @@ Item 3 s is the site s, item 3 s + 1 its bond to the right, and item 3 s + 2 its
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from ztui.compiler.jit import call_native, differs, helper, kernel, write_rows
+from ztui.compiler.jit import helper, kernel
 from ztui.compiler.llvm_backend import native
 from ztui.compiler.lowering import system_of
 from ztui.engines.base import Engine, State
-from ztui.engines.batch import Batch
+from ztui.engines.batch import Batch, BatchArrays
+from ztui.engines.diagnosis import explain_bad_rate
 from ztui.engines.individual.lattice_rules import ALONE, rules_of
-from ztui.engines.rng import exponential, streams, uniform
-from ztui.engines.stochastic.gillespie import bad_rate
+from ztui.engines.rng import Draws, Stream, exponential, first_draws, uniform
+from ztui.engines.scalar_kernels import Point, empty_point, load_run, store_run, switches_at, write_rows
 from ztui.model.errors import InputError
 from ztui.results import Array
 from ztui.scenario.scenario import Scenario
@@ -27,6 +29,25 @@ EVENTS_PER_SLICE = 150_000
 MAX_KINDS = 250
 PICTURE_SIDE = 256
 _INERT = -1
+
+
+class Rules(NamedTuple):
+    """The model's rules as tables. A group is all the sites of one kind, or all the bonds between two kinds."""
+
+    side: int  # sites along an edge of the grid
+    old: Array  # [rule]: the kind that it acts on
+    new: Array  # [rule]: the kind that this becomes
+    group: Array  # [rule]: the sites or bonds that it acts at
+    group_of: Array  # [kind, kind]: the group of a bond by its ends; the last column has that of a site
+
+
+class Grid(NamedTuple):
+    """What stands on the sites, and the items that a rule can act on. For a batch, each has a first axis of runs."""
+
+    kinds: Array  # [site]
+    items: Array  # [position]: sites and bonds, sorted by group
+    positions: Array  # [item]: where it is in `items`
+    starts: Array  # [group + 1]: where each group starts in `items`, and where the last one ends
 
 
 class Lattice(Engine):
@@ -41,7 +62,7 @@ class Lattice(Engine):
             raise InputError(f"{placed:,} individuals do not fit on {sites:,} sites. Raise size.")
 
     @classmethod
-    def kernels(cls) -> tuple[Any, ...]:
+    def kernels(cls) -> tuple[Callable[..., object], ...]:
         return (_advance,)
 
     @classmethod
@@ -53,22 +74,29 @@ class Lattice(Engine):
         rules, kinds = rules_of(batch.system), len(batch.y) + 1
         self.constants = batch.system.flow_rates.computing(rule.constant for rule in rules)
         self.watcher = native(batch.system.watched, 1)
-        self.streams = streams(scenario.seed, numbers)
-        self.hazards = np.full(len(batch), -1.0)
+        self.draws = first_draws(scenario.seed, numbers)
 
-        # The group of a bond by the kinds at its ends, and in the last column that of a site.
-        self.groups = np.full((kinds, kinds + 1), _INERT)
+        group_of = np.full((kinds, kinds + 1), _INERT)
         for rule in rules:
-            if self.groups[rule.old, rule.partner] == _INERT:
-                self.groups[rule.old, rule.partner] = self.groups.max() + 1
+            if group_of[rule.old, rule.partner] == _INERT:
+                group_of[rule.old, rule.partner] = group_of.max() + 1
                 if rule.partner != ALONE:
-                    self.groups[rule.partner, rule.old] = self.groups[rule.old, rule.partner]
-        self.rules = np.array([(rule.old, rule.new, self.groups[rule.old, rule.partner]) for rule in rules])
+                    group_of[rule.partner, rule.old] = group_of[rule.old, rule.partner]
+        self.rules = Rules(
+            side=self.size,
+            old=np.array([rule.old for rule in rules]),
+            new=np.array([rule.new for rule in rules]),
+            group=np.array([group_of[rule.old, rule.partner] for rule in rules]),
+            group_of=group_of,
+        )
 
         sites = self.size**2
-        self.grid = np.empty((len(batch), sites), np.uint8)
-        self.items, self.places = np.empty((2, len(batch), 3 * sites), np.int32)
-        self.edges = np.zeros((len(batch), self.groups.max() + 2), np.int64)  # where each group starts in `items`
+        self.grids = Grid(
+            kinds=np.empty((len(batch), sites), np.uint8),
+            items=np.empty((len(batch), 3 * sites), np.int32),
+            positions=np.empty((len(batch), 3 * sites), np.int32),
+            starts=np.zeros((len(batch), group_of.max() + 2), np.int64),
+        )
         batch.fail(
             np.flatnonzero(batch.y.sum(axis=0) - batch.y.max(axis=0) > sites), "the individuals do not fit the grid"
         )
@@ -79,7 +107,7 @@ class Lattice(Engine):
                 "A rate k A B acts on each pair of neighbours."
             )
         for run in batch.running:
-            self._populate(self.grid[run], batch.y[:, run], np.random.default_rng(self.streams[run]))
+            self._populate(self.grids.kinds[run], batch.y[:, run], np.random.default_rng(self.draws.streams[run]))
 
     def _populate(self, grid: Array, counts: Array, random: np.random.Generator) -> None:
         """The most numerous state fills the grid, a lone individual is at its centre, and others fall at random."""
@@ -94,149 +122,151 @@ class Lattice(Engine):
             grid[int((grid == lone).argmax())], grid[centre] = grid[centre], lone
 
     def individuals(self) -> Array:
-        return self.grid.T.copy()
+        return self.grids.kinds.T.copy()
 
     def restart(self, state: State) -> None:
         super().restart(state)
-        self.grid[:] = state.individuals.T
-        self.edges[:], self.hazards[:] = 0, -1.0  # the kernel then lists the sites and bonds anew
+        self.grids.kinds[:] = state.individuals.T
+        self.grids.starts[:], self.draws.hazards[:] = 0, -1.0  # the kernel then lists the sites and bonds anew
 
     def picture(self) -> Array:
         stride = -(-self.size // PICTURE_SIDE)
-        return self.grid[0].reshape(self.size, self.size)[::stride, ::stride].copy()
+        return self.grids.kinds[0].reshape(self.size, self.size)[::stride, ::stride].copy()
 
     def time_slice(self) -> None:
         batch = self.batch
         constants = self.constants(batch.t, batch.y, batch.p)
         is_usable = np.all((constants >= 0) & np.isfinite(constants), axis=0)
         if (wrong := np.intersect1d(batch.running, np.flatnonzero(~is_usable))).size:
-            batch.fail(wrong, bad_rate(batch, wrong[0], self.constants))
-        board = self.grid, self.items, self.places, self.edges
-        scratch = np.zeros(1), np.zeros(len(batch.y) + 1), np.zeros(len(batch.p)), np.zeros(len(batch.watched))
-        laws = self.size, self.groups, self.rules, constants
-        rows_per_slice = max(len(batch.times) // 500, 1) if batch.is_on_show else len(batch.times) + 1
-        chance = self.streams, self.hazards
-        _advance(self.watcher.address, laws, board, batch.running, batch.arrays, chance, scratch, rows_per_slice)
+            batch.fail(wrong, explain_bad_rate(batch, wrong[0], self.constants))
+        # A displayed run pauses often, so that its picture moves.
+        max_rows = max(len(batch.times) // 500, 1) if batch.is_displayed else len(batch.times) + 1
+        point, watcher = empty_point(batch), self.watcher.address
+        _advance(batch.arrays, batch.running, self.rules, constants, self.grids, self.draws, point, watcher, max_rows)
 
 
 @helper
-def _other_end(item: int, size: int) -> int:
+def _other_end(item: int, side: int) -> int:
+    """The site at the far end of a bond, or the site itself."""
     site, direction = item // 3, item % 3
     if direction == 1:
-        return site + 1 - (size if (site + 1) % size == 0 else 0)
-    return (site + size) % (size * size) if direction == 2 else site
+        return site + 1 - (side if (site + 1) % side == 0 else 0)
+    return (site + side) % (side * side) if direction == 2 else site
 
 
 @helper
-def _group(item: int, size: int, groups: Array, grid: Array) -> int:
-    return groups[grid[item // 3], grid[_other_end(item, size)] if item % 3 else ALONE]
+def _group(item: int, rules: Rules, grid: Grid) -> int:
+    return rules.group_of[grid.kinds[item // 3], grid.kinds[_other_end(item, rules.side)] if item % 3 else ALONE]
 
 
 @helper
-def _enlist(item: int, group: int, lists: Any) -> None:
-    """Open a gap at the group's end by moving the first item of each later group to that group's end."""
+def _insert(item: int, group: int, grid: Grid) -> None:
+    """Add an item to a group. Room is made by moving the first item of each later group to that group's end."""
     if group == _INERT:
         return
-    items, places, edges = lists
-    gap = edges[-1]
-    edges[-1] += 1
-    for later in range(len(edges) - 2, group, -1):
-        if edges[later] < gap:
-            items[gap] = items[edges[later]]
-            places[items[gap]] = gap
-        gap = edges[later]
-        edges[later] += 1
-    items[gap], places[item] = item, gap
+    items, positions, starts = grid.items, grid.positions, grid.starts
+    gap = starts[-1]
+    starts[-1] += 1
+    for later in range(len(starts) - 2, group, -1):
+        if starts[later] < gap:
+            items[gap] = items[starts[later]]
+            positions[items[gap]] = gap
+        gap = starts[later]
+        starts[later] += 1
+    items[gap], positions[item] = item, gap
 
 
 @helper
-def _delist(item: int, group: int, lists: Any) -> None:
+def _remove(item: int, group: int, grid: Grid) -> None:
+    """Take an item out of its group. The last item of that group, and of each later one, moves into the gap."""
     if group == _INERT:
         return
-    items, places, edges = lists
-    gap = np.int64(places[item])
-    for later in range(group + 1, len(edges)):
-        edges[later] -= 1
-        if edges[later] > gap:
-            items[gap] = items[edges[later]]
-            places[items[gap]] = gap
-        gap = edges[later]
+    items, positions, starts = grid.items, grid.positions, grid.starts
+    gap = np.int64(positions[item])
+    for later in range(group + 1, len(starts)):
+        starts[later] -= 1
+        if starts[later] > gap:
+            items[gap] = items[starts[later]]
+            positions[items[gap]] = gap
+        gap = starts[later]
 
 
 @helper
-def _change(site: int, kind: int, size: int, groups: Array, grid: Array, lists: Any) -> None:
-    left, above = site - 1 + (size if site % size == 0 else 0), (site - size) % (size * size)
+def _set_kind(site: int, kind: int, rules: Rules, grid: Grid) -> None:
+    """Change what stands on a site, and regroup the site and its four bonds."""
+    side = rules.side
+    left, above = site - 1 + (side if site % side == 0 else 0), (site - side) % (side * side)
     touching = 3 * site, 3 * site + 1, 3 * site + 2, 3 * left + 1, 3 * above + 2
     for item in touching:
-        _delist(item, _group(item, size, groups, grid), lists)
-    grid[site] = kind
+        _remove(item, _group(item, rules, grid), grid)
+    grid.kinds[site] = kind
     for item in touching:
-        _enlist(item, _group(item, size, groups, grid), lists)
+        _insert(item, _group(item, rules, grid), grid)
 
 
 @helper
-def _rate(rule: int, rules: Array, constants: Array, edges: Array) -> float:
-    return constants[rule] * (edges[rules[rule, 2] + 1] - edges[rules[rule, 2]])
+def _rate(rule: int, rules: Rules, constants: Array, grid: Grid) -> float:
+    """The rule's constant times the number of sites or bonds that it can act at."""
+    group = rules.group[rule]
+    return constants[rule] * (grid.starts[group + 1] - grid.starts[group])
+
+
+@helper
+def _fire_rule(total: float, stream: Stream, rules: Rules, constants: Array, grid: Grid, counts: Array) -> Stream:
+    """Draw a rule by its share of the total rate, and apply it at one of its items, drawn evenly."""
+    stream, u = uniform(stream)
+    rule, reached = 0, _rate(0, rules, constants, grid)
+    while reached <= u * total and rule < len(constants) - 1:
+        rule += 1
+        reached += _rate(rule, rules, constants, grid)
+    old, new, group = rules.old[rule], rules.new[rule], rules.group[rule]
+    stream, u = uniform(stream)
+    pick = int(2 * u * (grid.starts[group + 1] - grid.starts[group]))  # an item, and one of its two ends
+    item = int(grid.items[grid.starts[group] + pick // 2])
+    ends = item // 3, _other_end(item, rules.side)
+    _set_kind(ends[pick % 2] if grid.kinds[ends[pick % 2]] == old else ends[1 - pick % 2], new, rules, grid)
+    counts[old] -= 1
+    counts[new] += 1
+    return stream
 
 
 @kernel
 def _advance(
-    watcher: int, laws: Any, board: Any, which: Array, arrays: Any, chance: Any, scratch: Any, rows_per_slice: int
+    batch: BatchArrays,
+    which: Array,
+    rules: Rules,
+    constants: Array,
+    grids: Grid,
+    draws: Draws,
+    point: Point,
+    watcher: int,
+    max_rows: int,
 ) -> None:
-    ts, ys, ps, stops, _, watched, times, rows, all_filled = arrays
-    size, groups, rules, all_constants = laws
-    streams, hazards = chance
-    clock, y, p, seen = scratch
+    """Take the runs in `which` towards their stops, each for at most `max_rows` rows. `constants` is [rule, run]."""
     budget = EVENTS_PER_SLICE
     for run in which:
-        grid, items, edges, constants = board[0][run], board[1][run], board[3][run], all_constants[:, run]
-        lists = items, board[2][run], edges
-        t, stop, stream, hazard, filled = ts[run], stops[run], streams[run], hazards[run], all_filled[run]
-        for index in range(len(ys)):
-            y[index] = ys[index, run]
-        for index in range(len(p)):
-            p[index] = ps[index, run]
+        load_run(point, batch, run)
+        grid = Grid(grids.kinds[run], grids.items[run], grids.positions[run], grids.starts[run])
+        t, stop, filled = batch.t[run], batch.stop[run], batch.filled[run]
+        stream, hazard = draws.streams[run], draws.hazards[run]
         if hazard < 0:
             stream, hazard = exponential(stream)
-            for item in range(len(items)):
-                _enlist(item, _group(item, size, groups, grid), lists)
-        while budget > 0 and t < stop and filled < all_filled[run] + rows_per_slice:
+            for item in range(len(grid.items)):
+                _insert(item, _group(item, rules, grid), grid)
+        while budget > 0 and t < stop and filled < batch.filled[run] + max_rows:
             budget -= 1
             total = 0.0
-            for rule in range(len(rules)):
-                total += _rate(rule, rules, constants, edges)
+            for rule in range(len(constants)):
+                total += _rate(rule, rules, constants[:, run], grid)
             fires = t + hazard / total < stop
             t, hazard = (t + hazard / total, 0.0) if fires else (stop, max(hazard - (stop - t) * total, 0.0))
-            filled = write_rows(rows[run], filled, times, t, y)
+            filled = write_rows(batch, run, filled, t, point.y)
             if fires:
-                stream, u = uniform(stream)
-                rule, reached = 0, _rate(0, rules, constants, edges)
-                while reached <= u * total and rule < len(rules) - 1:
-                    rule += 1
-                    reached += _rate(rule, rules, constants, edges)
-                old, new, group = rules[rule, 0], rules[rule, 1], rules[rule, 2]
-                stream, u = uniform(stream)
-                pick = int(2 * u * (edges[group + 1] - edges[group]))  # an item, and one of its two ends
-                item = int(items[edges[group] + pick // 2])
-                ends = item // 3, _other_end(item, size)
-                _change(
-                    ends[pick % 2] if grid[ends[pick % 2]] == old else ends[1 - pick % 2],
-                    new,
-                    size,
-                    groups,
-                    grid,
-                    lists,
-                )
-                y[old] -= 1
-                y[new] += 1
+                stream = _fire_rule(total, stream, rules, constants[:, run], grid, point.y)
                 stream, hazard = exponential(stream)
-            if len(seen):
-                clock[0] = t
-                call_native(watcher, clock, y, p, seen)
-                if differs(seen, watched[:, run]):
-                    break
-        for index in range(len(ys)):
-            ys[index, run] = y[index]
-        ts[run], streams[run], hazards[run], all_filled[run] = t, stream, hazard, filled
+            if len(point.watched) and switches_at(t, point, watcher, batch, run):
+                break
+        store_run(point, batch, run, t, filled)
+        draws.streams[run], draws.hazards[run] = stream, hazard
         if budget <= 0:
             return

@@ -10,7 +10,8 @@ from ztui.model.errors import InputError
 from ztui.model.expressions import ONE, Call, Expression, Name, Number, call, reach
 from ztui.model.model import Flow
 
-ALONE = -1
+ALONE = -1  # as a rule's partner
+MAX_FACTOR_NODES = 200  # derived values that square each other would otherwise take exponential time
 
 
 @dataclass(frozen=True)
@@ -34,31 +35,36 @@ def _rule(system: System, flow: Flow, rate: Expression) -> Rule:
     names = system.model.state_names
     lost, gained = ([name for name, change in flow.change.items() if change == sign] for sign in (-1, 1))
     if len(lost) != 1 or len(gained) > 1 or len(lost) + len(gained) != len(flow.change):
-        raise _in_the_way(flow, "a flow there must turn one individual into another, or remove one")
-    factors = _factors(rate, dict(system.flow_rates.definitions), [200])
+        raise _unsupported(flow, "a flow there must turn one individual into another, or remove one")
+    factors = _factors(rate, dict(system.flow_rates.definitions))
     actors = [factor.name for factor in factors if isinstance(factor, Name) and factor.name in names]
     constant = product(*(factor for factor in factors if not (isinstance(factor, Name) and factor.name in names)))
     if lost[0] not in actors or len(actors) > 2 or reach(system.flow_rates.definitions, constant) & {"t", *names}:
-        raise _in_the_way(flow, f"its rate must be k * {lost[0]}, or k * {lost[0]} * another state, with k constant")
+        raise _unsupported(flow, f"its rate must be k * {lost[0]}, or k * {lost[0]} * another state, with k constant")
     actors.remove(lost[0])
     new = names.index(gained[0]) if gained else len(names)
     return Rule(names.index(lost[0]), new, names.index(actors[0]) if actors else ALONE, constant)
 
 
-def _factors(node: Expression, derived: dict[str, Expression], room: list[int]) -> list[Expression]:
-    """The factors of a product, looking through derived values for as long as there is `room`."""
-    room[0] -= 1
-    if room[0] > 0 and isinstance(node, Name) and node.name in derived:
-        return _factors(derived[node.name], derived, room)
-    if room[0] > 0 and isinstance(node, Call):
-        first, *rest = node.arguments
-        if node.function == "*" or (node.function == "^" and rest == [Number(2.0)]):
-            parts = node.arguments if node.function == "*" else (first, first)
-            return [factor for part in parts for factor in _factors(part, derived, room)]
-        if node.function == "/":
-            return [*_factors(first, derived, room), call("/", ONE, rest[0])]
-    return [node]
+def _factors(rate: Expression, derived: dict[str, Expression]) -> list[Expression]:
+    """The factors of a product, looking through derived values, to a limit of MAX_FACTOR_NODES."""
+    factors, pending = [], [rate]
+    for _ in range(MAX_FACTOR_NODES):
+        if not pending:
+            break
+        node = pending.pop()
+        if isinstance(node, Name) and node.name in derived:
+            pending.append(derived[node.name])
+        elif isinstance(node, Call) and node.function == "*":
+            pending += reversed(node.arguments)
+        elif isinstance(node, Call) and node.function == "^" and node.arguments[1] == Number(2.0):
+            pending += [node.arguments[0]] * 2
+        elif isinstance(node, Call) and node.function == "/" and node.arguments[0] != ONE:
+            pending += [call("/", ONE, node.arguments[1]), node.arguments[0]]
+        else:
+            factors.append(node)
+    return factors + pending[::-1]
 
 
-def _in_the_way(flow: Flow, reason: str) -> InputError:
+def _unsupported(flow: Flow, reason: str) -> InputError:
     return InputError(f"the lattice cannot run '{flow}': {reason}. Change the flow, or use gillespie.")

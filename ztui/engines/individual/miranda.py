@@ -5,15 +5,17 @@ Well-mixed individuals are interchangeable, so two counts stand for the list of 
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from ztui.compiler.jit import call_native, differs, helper, kernel, write_rows
+from ztui.compiler.jit import helper, kernel
 from ztui.compiler.llvm_backend import native
 from ztui.engines.base import Engine
-from ztui.engines.batch import CAPPED, Batch
-from ztui.engines.rng import streams, uniform
+from ztui.engines.batch import CAPPED, Batch, BatchArrays
+from ztui.engines.rng import Stream, streams, uniform
+from ztui.engines.scalar_kernels import Point, empty_point, load_run, store_run, switches_at, write_rows
 from ztui.model.errors import InputError
 from ztui.model.text import listed
 from ztui.results import Array
@@ -23,6 +25,31 @@ POPULATION_CAP = 1_000_000
 TURNS_PER_SLICE = 3_000_000
 STATES = ("L", "Z")
 PROBABILITIES = ("alpha", "beta", "gamma", "delta", "rho", "p0")
+
+
+LIVING, ZOMBIES = range(len(STATES))
+
+
+class Rules(NamedTuple):
+    """The paper's probabilities, each as [run], and the two points that it leaves open."""
+
+    birth: Array  # alpha
+    death: Array  # beta
+    conversion: Array  # gamma: a zombie's success in a mixed pair
+    destruction: Array  # delta: the living one's success
+    rising: Array  # rho: that the dead come back
+    draws_pairs: bool  # two individuals are drawn, in place of a mixed pair coming with probability L Z / N^2
+    by_generation: bool  # a unit of time is a turn for each individual, and not a single turn
+
+
+class Probabilities(NamedTuple):
+    """One run's share of the Rules, read once so that the loop over turns keeps it in registers."""
+
+    alpha: float
+    beta: float
+    gamma: float
+    delta: float
+    rho: float
 
 
 class Miranda(Engine):
@@ -37,27 +64,35 @@ class Miranda(Engine):
             )
 
     @classmethod
-    def kernels(cls) -> tuple[Any, ...]:
+    def kernels(cls) -> tuple[Callable[..., object], ...]:
         return (_advance,)
 
     def __init__(self, batch: Batch, scenario: Scenario, numbers: Array) -> None:
         self.batch = batch
         self.watcher = native(batch.system.watched, 1)
         self.streams = streams(scenario.seed, numbers)
-        self.places = np.array([batch.system.parameters.index(name) for name in PROBABILITIES])
-        self.rules = scenario.run.pairing == "draw", scenario.run.step == "generation"
+        # Views of the batch's parameters, so that they follow what events set.
+        self.probabilities = {name: batch.p[batch.system.parameters.index(name)] for name in PROBABILITIES}
+        self.rules = Rules(
+            birth=self.probabilities["alpha"],
+            death=self.probabilities["beta"],
+            conversion=self.probabilities["gamma"],
+            destruction=self.probabilities["delta"],
+            rising=self.probabilities["rho"],
+            draws_pairs=scenario.run.pairing == "draw",
+            by_generation=scenario.run.step == "generation",
+        )
         if not batch.given.intersection(STATES):  # counts that the user set are kept
             size = np.rint(batch.p[batch.system.parameters.index("N0")])
             batch.fail(np.flatnonzero((size < 0) | (size > POPULATION_CAP)), f"N0 must be from 0 to {POPULATION_CAP:,}")
-            _populate(size.clip(0, POPULATION_CAP), batch.p[self.places[-1]], self.streams, batch.y)
+            _populate(size.clip(0, POPULATION_CAP), self.probabilities["p0"], self.streams, batch.y)
 
     def time_slice(self) -> None:
         batch = self.batch
-        for name, values in zip(PROBABILITIES, batch.p[self.places]):
+        for name, values in self.probabilities.items():
             wrong = (values[batch.running] < 0) | (values[batch.running] > 1)
             batch.fail(batch.running[wrong], f"{name} is a probability here, so it must be from 0 to 1")
-        scratch = np.zeros(1), np.zeros(2), np.zeros(len(batch.p)), np.zeros(len(batch.watched))
-        _advance(self.watcher.address, self.rules, self.places, batch.running, batch.arrays, self.streams, scratch)
+        _advance(batch.arrays, batch.running, self.rules, self.streams, empty_point(batch), self.watcher.address)
         if (batch.status == CAPPED).any():
             batch.warn(
                 f"A run that reaches the cap of {POPULATION_CAP:,} individuals ends there, and keeps its counts."
@@ -66,18 +101,19 @@ class Miranda(Engine):
 
 @kernel
 def _populate(sizes: Array, shares: Array, streams: Array, y: Array) -> None:
+    """Make each individual of a run living with probability `shares[run]`, and put the counts in `y` [state, run]."""
     for run in range(len(sizes)):
         living, stream = 0, streams[run]
         for _ in range(int(sizes[run])):
             stream, u = uniform(stream)
             living += u < shares[run]
-        y[0, run], y[1, run], streams[run] = living, sizes[run] - living, stream
+        y[LIVING, run], y[ZOMBIES, run], streams[run] = living, sizes[run] - living, stream
 
 
 @helper
-def _turn(living: float, zombies: float, stream: Any, chances: Any, draws_pairs: bool) -> tuple[float, float, Any]:
-    """Interaction, birth, and death. One draw settles each stage, by where it falls among the stage's outcomes."""
-    alpha, beta, gamma, delta, rho = chances
+def _turn(living: float, zombies: float, stream: Stream, p: Probabilities, draws_pairs: bool) -> tuple[float, float, Stream]:
+    """Interaction, birth, and death. One draw decides each stage, by where it falls among the stage's outcomes."""
+    alpha, beta, gamma, delta, rho = p
     size = living + zombies
     stream, u = uniform(stream)
     x, mixed = u * size * ((size - 1) / 2 if draws_pairs else size), living * zombies
@@ -97,39 +133,35 @@ def _turn(living: float, zombies: float, stream: Any, chances: Any, draws_pairs:
 
 
 @kernel
-def _advance(watcher: int, rules: Any, places: Array, which: Array, arrays: Any, streams: Array, scratch: Any) -> None:
-    ts, ys, ps, stops, status, watched, times, rows, all_filled = arrays
-    draws_pairs, by_generation = rules
-    clock, y, p, seen = scratch
+def _advance(batch: BatchArrays, which: Array, rules: Rules, streams: Array, point: Point, watcher: int) -> None:
+    """Take the runs in `which` towards their stops, for about TURNS_PER_SLICE turns in all."""
     budget = TURNS_PER_SLICE
     for run in which:
-        for index in range(len(p)):
-            p[index] = ps[index, run]
-        chances = p[places[0]], p[places[1]], p[places[2]], p[places[3]], p[places[4]]
-        living, zombies, stream, filled = ys[0, run], ys[1, run], streams[run], all_filled[run]
-        t, stop = ts[run], stops[run]
+        load_run(point, batch, run)
+        living, zombies, stream = point.y[LIVING], point.y[ZOMBIES], streams[run]
+        t, stop, filled = batch.t[run], batch.stop[run], batch.filled[run]
         step = np.floor(t)
+        p = Probabilities(rules.birth[run], rules.death[run], rules.conversion[run], rules.destruction[run], rules.rising[run])
         while budget > 0 and t < stop:
             if living + zombies >= POPULATION_CAP:
-                status[run] = CAPPED
+                batch.status[run] = CAPPED
                 break
             step += 1
             t = min(step, stop) if living else stop
-            filled = write_rows(rows[run], filled, times, t, (living, zombies))
+            filled = write_rows(batch, run, filled, t, point.y)
             if t == step and living:
-                turns = living + zombies if by_generation else 1.0
-                if not (by_generation or len(seen)):  # nothing looks at the steps before the next row
-                    due = min(times[filled] if filled < len(times) else stop, stop)
+                turns = living + zombies if rules.by_generation else 1.0
+                if not (rules.by_generation or len(point.watched)):  # nothing looks at the steps before the next row
+                    due = min(batch.times[filled] if filled < len(batch.times) else stop, stop)
                     turns = max(min(np.floor(due) - step + 1, POPULATION_CAP - living - zombies), 1.0)
                     t = step = step + turns - 1
                 budget -= int(turns)
                 for _ in range(int(turns)):
-                    living, zombies, stream = _turn(living, zombies, stream, chances, draws_pairs)
+                    living, zombies, stream = _turn(living, zombies, stream, p, rules.draws_pairs)
                     if not living:
                         break
-            if len(seen):
-                clock[0], y[0], y[1] = t, living, zombies
-                call_native(watcher, clock, y, p, seen)
-                if differs(seen, watched[:, run]):
-                    break
-        ts[run], ys[0, run], ys[1, run], streams[run], all_filled[run] = t, living, zombies, stream, filled
+                point.y[LIVING], point.y[ZOMBIES] = living, zombies
+            if len(point.watched) and switches_at(t, point, watcher, batch, run):
+                break
+        store_run(point, batch, run, t, filled)
+        streams[run] = stream

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from ztui.compiler.jit import call_native, helper
-from ztui.compiler.simd import every, put, row
+from ztui.compiler.simd import Mask, Vector, every, put, row
+from ztui.engines.ode.workspace import Workspace
 from ztui.results import Array
 
 _WEIGHTS = (35 / 384, 0.0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84)
@@ -13,8 +12,8 @@ _ERROR_WEIGHTS = (71 / 57600, 0.0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 /
 
 
 @helper
-def blend(k: Array, state: int, weights: Any) -> Any:
-    """A weighted sum of the first stages."""
+def weighted_sum(k: Array, state: int, weights: tuple[float, ...]) -> Vector:
+    """The first stages of one state, from `k` [stage, state, lane], summed with these weights."""
     total = weights[0] * row(k[0], state)
     for stage in range(1, len(weights)):
         total = total + weights[stage] * row(k[stage], state)
@@ -22,30 +21,31 @@ def blend(k: Array, state: int, weights: Any) -> Any:
 
 
 @helper
-def _stage(rates: int, lanes: Any, point: Array, share: float, weights: Any) -> None:
+def _stage(rates: int, lanes: Workspace, point: Array, node: float, weights: tuple[float, ...]) -> None:
+    """Evaluate the next stage, given its node and its row of the Butcher tableau. `point` gets its states."""
     h = row(lanes.step, 0)
     for state in range(len(point)):
-        put(point, state, row(lanes.y, state) + h * blend(lanes.k, state, weights))
-    put(lanes.clock, 0, row(lanes.t, 0) + share * h)
-    call_native(rates, lanes.clock, point, lanes.p, lanes.k[len(weights)])
+        put(point, state, row(lanes.y, state) + h * weighted_sum(lanes.k, state, weights))
+    put(lanes.stage_t, 0, row(lanes.t, 0) + node * h)
+    call_native(rates, lanes.stage_t, point, lanes.p, lanes.k[len(weights)])
 
 
 @helper
-def step(rates: int, lanes: Any) -> Any:
-    """From `t` and `y` over `step`, into `new` and `error`. Returns where |step x eigenvalue| is above 1."""
-    k, trial = lanes.k, lanes.trial
+def step(rates: int, lanes: Workspace) -> Mask:
+    """From `t` and `y` over `step`, into `new_y` and `error`. Returns where |step x eigenvalue| is above 1."""
+    k, stage_y = lanes.k, lanes.stage_y
     call_native(rates, lanes.t, lanes.y, lanes.p, k[0])
-    _stage(rates, lanes, trial, 1 / 5, (1 / 5,))
-    _stage(rates, lanes, trial, 3 / 10, (3 / 40, 9 / 40))
-    _stage(rates, lanes, trial, 4 / 5, (44 / 45, -56 / 15, 32 / 9))
-    _stage(rates, lanes, trial, 8 / 9, (19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729))
-    _stage(rates, lanes, trial, 1.0, (9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656))
-    _stage(rates, lanes, lanes.new, 1.0, _WEIGHTS)
+    _stage(rates, lanes, stage_y, 1 / 5, (1 / 5,))
+    _stage(rates, lanes, stage_y, 3 / 10, (3 / 40, 9 / 40))
+    _stage(rates, lanes, stage_y, 4 / 5, (44 / 45, -56 / 15, 32 / 9))
+    _stage(rates, lanes, stage_y, 8 / 9, (19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729))
+    _stage(rates, lanes, stage_y, 1.0, (9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656))
+    _stage(rates, lanes, lanes.new_y, 1.0, _WEIGHTS)
 
-    # The last two stages are at one time, so their difference probes the Jacobian (Hairer and Wanner II, IV.2).
+    # The last two stages are at one time, so their difference estimates the Jacobian (Hairer and Wanner II, IV.2).
     h, stiffness = row(lanes.step, 0), every(0)
-    for state in range(len(trial)):
-        put(lanes.error, state, h * blend(k, state, _ERROR_WEIGHTS))
-        rise, run = h * (row(k[6], state) - row(k[5], state)), row(lanes.new, state) - row(trial, state)
+    for state in range(len(stage_y)):
+        put(lanes.error, state, h * weighted_sum(k, state, _ERROR_WEIGHTS))
+        rise, run = h * (row(k[6], state) - row(k[5], state)), row(lanes.new_y, state) - row(stage_y, state)
         stiffness = stiffness + (rise * rise - run * run)
     return stiffness > 0

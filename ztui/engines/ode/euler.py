@@ -41,7 +41,7 @@ class Euler(Engine):
                 break
             self._write_rows(which, filled, t, after, y, slopes)
             t, y = after, stepped
-            if batch.is_on_show:
+            if batch.is_displayed:
                 batch.trace.append((t[0], y[:, 0]))
             if (t >= stop).any() or (len(watched) and (system.watched(t, y, p) != watched).any()):
                 break

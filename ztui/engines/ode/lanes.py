@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import graphlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -16,19 +15,10 @@ from ztui.compiler.llvm_backend import Native, native
 from ztui.compiler.lowering import System, program_of
 from ztui.engines.base import Engine, State
 from ztui.engines.batch import FAILED, FLOOR, LONGEST_TIMED_STEP, Batch
-from ztui.engines.diagnosis import breakdown
+from ztui.engines.diagnosis import explain_ode_failure
 from ztui.engines.ode import rodas
-from ztui.engines.ode.stepping import (
-    BRACKET,
-    FLOORS,
-    HELD,
-    LOOSE,
-    NEXT_STEP,
-    STIFF_AFTER,
-    STIFF_STEPS,
-    advance_lanes,
-    empty_lanes,
-)
+from ztui.engines.ode.stepping import STIFF_AFTER, Peaks, Problem, advance_lanes
+from ztui.engines.ode.workspace import Controller, empty_workspace
 from ztui.model.expressions import ONE, Expression, Name
 from ztui.results import Array
 from ztui.scenario.scenario import Scenario
@@ -36,58 +26,72 @@ from ztui.scenario.scenario import Scenario
 
 class Lanes(Engine):
     @classmethod
-    def kernels(cls) -> tuple[Any, ...]:
+    def kernels(cls) -> tuple[Callable[..., object], ...]:
         return (advance_lanes,)
 
     def __init__(self, batch: Batch, scenario: Scenario, numbers: Array) -> None:
         self.batch, self.rtol = batch, scenario.sweep.tolerance
-        self.tracked: tuple[Expression, ...] = ()
-        self.summits = np.empty((2, 0, len(batch)))
-        self.can_return = _can_return(batch.system)
-        self._reset_control()
+        self.can_regrow = _can_regrow(batch.system)
+        self.controller = self._first_controller()
+        self.track(())
 
     def restart(self, state: State) -> None:
         super().restart(state)
-        self._reset_control()
+        self.controller = self._first_controller()
         self.track(self.tracked)
 
-    def _reset_control(self) -> None:
-        batch = self.batch
-        size = np.abs(batch.y)
-        self.control = np.zeros((FLOORS + len(batch.y), len(batch)))
-        self.control[NEXT_STEP], self.control[BRACKET] = 1e-3 * batch.end, np.inf
-        self.control[LOOSE] = 1e-3 * self.rtol * np.where(size > 1e-100, size, np.inf).min(axis=0).clip(max=1)
-        self.control[FLOORS:] = np.where((batch.y > 0) & self.can_return[:, None], FLOOR, self.control[LOOSE])
+    def _first_controller(self) -> Controller:
+        batch, size = self.batch, np.abs(self.batch.y)
+        loose_atol = 1e-3 * self.rtol * np.where(size > 1e-100, size, np.inf).min(axis=0).clip(max=1)
+        return Controller(
+            next_step=np.full(len(batch), 1e-3 * batch.end),
+            switch_before=np.full(len(batch), np.inf),
+            steps=np.zeros(len(batch)),
+            stiff_steps=np.zeros(len(batch)),
+            is_chattering=np.zeros(len(batch)),
+            loose_atol=loose_atol,
+            atol=np.where((batch.y > 0) & self.can_regrow[:, None], FLOOR, loose_atol),
+        )
 
     def track(self, expressions: Sequence[Expression]) -> None:
         self.tracked = tuple(expressions)
-        self.summits = np.full((2, len(expressions), len(self.batch)), -np.inf)
+        self.tracked_peaks = Peaks(*np.full((2, len(expressions), len(self.batch)), -np.inf))
 
     def peaks(self, expressions: Sequence[Expression]) -> Array:
-        batch = self.batch
+        batch, peaks = self.batch, self.tracked_peaks
         last = program_of(batch.system.model, *expressions)(batch.t, batch.y, batch.parameters)
-        return np.where(last > self.summits[0], [last, np.broadcast_to(batch.t, last.shape)], self.summits)
+        return np.where(last > peaks.values, [last, np.broadcast_to(batch.t, last.shape)], peaks)
 
     def time_slice(self) -> None:
         batch, system, running = self.batch, self.batch.system, self.batch.running
-        self.control[HELD] = batch.held
-        is_stiff = self.control[STIFF_STEPS, running] >= STIFF_AFTER
-        rates, observer = _compiled(system, self.tracked)
-        limits = self.rtol, batch.end * (LONGEST_TIMED_STEP if system.is_timed else 1.0), float(batch.end)
-        for which, stiff in ((running[~is_stiff], False), (running[is_stiff], True)):
-            if which.size:
-                jacobian, pattern = rodas.linearised(system) if stiff else (rates, rodas.NO_PATTERN)
-                code = rates.address, observer.address, jacobian.address
-                seen = len(batch.watched) + 2 * len(self.tracked)
-                lanes = empty_lanes(len(batch.y), len(batch.p), seen, int(pattern.slots.max()) + 1)
-                memory = self.control, self.summits, self.can_return
-                advance_lanes(code, stiff, pattern, which, batch.arrays, memory, limits, lanes)
+        self.controller.is_chattering[:] = batch.is_chattering
+        needs_stiff = self.controller.stiff_steps[running] >= STIFF_AFTER
+        rates, outputs = _compiled(system, self.tracked)
+        for which, is_stiff in ((running[~needs_stiff], False), (running[needs_stiff], True)):
+            if not which.size:
+                continue
+            jacobian, sparsity = rodas.linearised(system) if is_stiff else (rates, rodas.NO_SPARSITY)
+            problem = Problem(
+                rates_code=rates.address,
+                outputs_code=outputs.address,
+                jacobian_code=jacobian.address,
+                sparsity=sparsity,
+                is_stiff=is_stiff,
+                can_regrow=self.can_regrow,
+                rtol=self.rtol,
+                longest_step=batch.end * (LONGEST_TIMED_STEP if system.is_timed else 1.0),
+                end=float(batch.end),
+            )
+            output_count = len(batch.watched) + 2 * len(self.tracked)
+            lanes = empty_workspace(len(batch.y), len(batch.p), output_count, int(sparsity.entries.max()) + 1)
+            advance_lanes(batch.arrays, which, problem, self.controller, self.tracked_peaks, lanes)
         if not batch.failure and (failed := running[batch.status[running] == FAILED]).size:
-            batch.fail(failed, breakdown(batch, failed[0]))
+            batch.fail(failed, explain_ode_failure(batch, failed[0]))
 
 
 @lru_cache(maxsize=16)
 def _compiled(system: System, tracked: tuple[Expression, ...]) -> tuple[Native, Native]:
+    """Code for the rates of change, and code for the watched values, the tracked ones and their slopes."""
     model = system.model
     rates = tuple((f"#d{index}", rate) for index, rate in enumerate(model.rates_of_change))
     values = replace(system.watched, definitions=(*model.definitions, *rates), outputs=tracked)
@@ -98,7 +102,7 @@ def _compiled(system: System, tracked: tuple[Expression, ...]) -> tuple[Native, 
 
 
 @lru_cache(maxsize=16)
-def _can_return(system: System) -> Array:
+def _can_regrow(system: System) -> Array:
     """Which states could grow again from next to nothing, and so need a relative error all the way down.
 
     None can where people only ever move onward through the states, and one that nothing flows into never can.

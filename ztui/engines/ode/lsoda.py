@@ -13,7 +13,7 @@ from scipy.integrate import LSODA
 
 from ztui.engines.base import Engine, State
 from ztui.engines.batch import FLOOR, LONGEST_TIMED_STEP, Batch
-from ztui.engines.diagnosis import breakdown
+from ztui.engines.diagnosis import explain_ode_failure
 from ztui.results import Array
 from ztui.scenario.scenario import Scenario
 
@@ -21,7 +21,7 @@ RTOL = 1e-10
 STEPS_PER_SLICE = 64
 # Fewer than STALL of the span in STALL_STEPS steps would take hours.
 STALL, STALL_STEPS = 1e-5, 40_000
-_PROBES = np.linspace(0, 1, 33)[1:]
+_SEARCH_GRID = np.linspace(0, 1, 33)[1:]
 
 
 class Lsoda(Engine):
@@ -51,7 +51,7 @@ class Lsoda(Engine):
                 if not self._step():
                     self.solver = None
                     break
-        self._review()
+        self._check_progress()
 
     def _start(self) -> LSODA | None:
         batch, rates = self.batch, self.system.rates.raw
@@ -59,13 +59,15 @@ class Lsoda(Engine):
         y, p, span = batch.y[:, 0].copy(), list(batch.p[:, 0]), batch.stop[0] - origin
         slopes = np.abs(rates(origin, y, p))
         if not np.isfinite(slopes).all():
-            batch.fail(0, breakdown(batch, 0))
+            batch.fail(0, explain_ode_failure(batch, 0))
             return None
         size = np.abs(y)
         self.largest, self.is_signed = np.maximum(self.largest, size), self.is_signed | (y < 0)
         # A state at zero has no size to be relative to until it has left zero.
-        unborn = 1e-20 * size.min(where=size > 1e-100, initial=1.0)
-        self.atol = np.where(self.is_signed, np.maximum(1e-13 * self.largest, unborn), np.where(y, FLOOR, unborn))
+        atol_at_zero = 1e-20 * size.min(where=size > 1e-100, initial=1.0)
+        self.atol = np.where(
+            self.is_signed, np.maximum(1e-13 * self.largest, atol_at_zero), np.where(y, FLOOR, atol_at_zero)
+        )
         first_step = 1e-5 * np.min((size + self.atol / RTOL) / slopes, where=slopes > 0, initial=span)
         return LSODA(
             lambda s, y: rates(origin + s, y, p),
@@ -92,7 +94,7 @@ class Lsoda(Engine):
             self._relax_or_fail()
             return False
         t, y = batch.stop[0] if solver.status == "finished" else min(self.origin + solver.t, batch.stop[0]), solver.y
-        switch = self._first_switch(solver, t) if len(batch.watched) and not batch.held[0] else None
+        switch = self._first_switch(solver, t) if len(batch.watched) and not batch.is_chattering[0] else None
         if switch:
             t, y = switch
         filled = batch.filled[0]
@@ -110,7 +112,7 @@ class Lsoda(Engine):
         batch, curve = self.batch, solver.dense_output()
         low, high, found = batch.t[0], t, None
         while not found or high - low > np.spacing(max(high, 1e-9 * batch.end)):
-            times = np.append(low + (high - low) * _PROBES[:-1], high)
+            times = np.append(low + (high - low) * _SEARCH_GRID[:-1], high)
             states = curve(times - self.origin)
             differs = (np.abs(self.system.watched(times, states, batch.p) - batch.watched) > 0).any(axis=0)
             if not differs.any():
@@ -120,7 +122,7 @@ class Lsoda(Engine):
             found = high, states[:, first]
         return found
 
-    def _review(self) -> None:
+    def _check_progress(self) -> None:
         """Start again if a state has outgrown its tolerance, and give up on a run that gets nowhere."""
         y = self.batch.y[:, 0]
         self.largest = np.maximum(self.largest, np.abs(y))
@@ -135,8 +137,9 @@ class Lsoda(Engine):
             self.steps, self.checkpoint = 0, self.batch.t[0]
 
     def _relax_or_fail(self) -> None:
-        faded = ~self.is_signed & (np.abs(self.batch.y[:, 0]) <= 1e-6 * self.largest)
-        self.is_signed |= faded
+        """Try again with an absolute tolerance on the states that have all but vanished, or fail if there are none."""
+        negligible = ~self.is_signed & (np.abs(self.batch.y[:, 0]) <= 1e-6 * self.largest)
+        self.is_signed |= negligible
         self.solver = None
-        if not faded.any():
-            self.batch.fail(0, breakdown(self.batch, 0))
+        if not negligible.any():
+            self.batch.fail(0, explain_ode_failure(self.batch, 0))

@@ -6,21 +6,23 @@ draw is kept across stops, so events and rates that depend on t need no approxim
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import lru_cache
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from ztui.compiler.jit import call_native, differs, helper, kernel, write_rows
+from ztui.compiler.jit import call_native, helper, kernel
 from ztui.compiler.llvm_backend import Native, native
 from ztui.compiler.lowering import System
 from ztui.compiler.numpy_backend import Program
 from ztui.engines.base import Engine
-from ztui.engines.batch import FAILED, LONGEST_TIMED_STEP, Batch
-from ztui.engines.rng import exponential, streams, uniform
-from ztui.engines.stochastic.gillespie_codegen import GillespieLoopWriter
+from ztui.engines.batch import FAILED, LONGEST_TIMED_STEP, Batch, BatchArrays
+from ztui.engines.diagnosis import explain_bad_rate
+from ztui.engines.rng import Draws, exponential, first_draws, uniform
+from ztui.engines.scalar_kernels import Point, empty_point, has_switched, load_run, store_run, write_rows
+from ztui.engines.stochastic.gillespie_codegen import LOOP_STATE, GillespieLoopWriter
 from ztui.model.expressions import ONE, ZERO, Expression, Name, Number, call
-from ztui.model.text import rounded
 from ztui.results import Array
 from ztui.scenario.scenario import Scenario
 
@@ -29,63 +31,60 @@ MAX_EVENTS = 1e14
 _QUADRATURE_TOLERANCE = 1e-5  # on the trapezoid rule; Simpson's, which is used, is far closer
 
 
+class Flows(NamedTuple):
+    """A model's flows, as compiled code and as tables of what each one changes.
+
+    Every flow lists as many states as the widest; the spare columns add zero to the point's spare entry.
+    """
+
+    rates_code: int  # the address of the code that fills `Rates.outputs`
+    loop_code: int  # the address of the inner loop from `gillespie_codegen`
+    targets: Array  # [flow, column]: the index of a state
+    changes: Array  # [flow, column]: what the flow adds to it
+
+
+class Rates(NamedTuple):
+    """The outputs of `_program`. The other fields are views of `outputs`."""
+
+    outputs: Array
+    watched: Array  # [value]
+    cumulative: Array  # [flow]: the sum of the rates up to and including this flow's
+    total: Array  # [1]
+    any_negative: Array  # [1]
+
+
 class Gillespie(Engine):
     @classmethod
-    def kernels(cls) -> tuple[Any, ...]:
+    def kernels(cls) -> tuple[Callable[..., object], ...]:
         return (_advance,)
 
     def __init__(self, batch: Batch, scenario: Scenario, numbers: Array) -> None:
         self.batch, model = batch, scenario.model
-        self.rates, self.burst = _compiled(batch.system)
-        self.streams = streams(scenario.seed, numbers)
-        self.hazards = np.full(len(batch), -1.0)
-        # Every flow changes as many states as the widest; the spare slots add zero to a spare state.
+        self.code = rates_code, loop_code = _compiled(batch.system)  # kept, since it owns the memory at its addresses
+        self.draws = first_draws(scenario.seed, numbers)
         width = max(len(flow.change) for flow in model.flows)
-        self.targets = np.full((len(model.flows), width), len(model.states), np.uint64)
-        self.changes = np.zeros((len(model.flows), width))
+        targets = np.full((len(model.flows), width), len(model.states), np.uint64)
+        changes = np.zeros((len(model.flows), width))
         for index, flow in enumerate(model.flows):
-            self.targets[index, : len(flow.change)] = [model.state_names.index(name) for name in flow.change]
-            self.changes[index, : len(flow.change)] = list(flow.change.values())
+            targets[index, : len(flow.change)] = [model.state_names.index(name) for name in flow.change]
+            changes[index, : len(flow.change)] = list(flow.change.values())
+        self.flows = Flows(rates_code.address, loop_code.address, targets, changes)
 
     def time_slice(self) -> None:
         batch, which = self.batch, self.batch.running
-        scratch = (
-            np.zeros(3 + len(batch.watched)),
-            np.zeros(len(batch.y) + 1),
-            np.zeros(len(batch.p)),
-            np.zeros(2, np.uint64),
-        )
-        rates = np.zeros(len(batch.watched) + len(self.targets) + 1)
+        watched = len(batch.watched)
+        outputs = np.zeros(watched + len(self.flows.targets) + 1)
+        rates = Rates(outputs, outputs[:watched], outputs[watched:-1], outputs[-2:-1], outputs[-1:])
         longest_step = LONGEST_TIMED_STEP * batch.end if batch.system.is_timed else 0.0
-        budget = WORK_PER_SLICE // (len(rates) * (16 if longest_step else 1))
-        flows = self.targets, self.changes
-        unfinished = _advance(
-            (self.rates.address, self.burst.address),
-            flows,
-            which,
-            batch.arrays,
-            self.streams,
-            self.hazards,
-            scratch,
-            rates,
-            longest_step,
-            budget,
-        )
+        budget = WORK_PER_SLICE // (len(outputs) * (16 if longest_step else 1))
+        point, loop = empty_point(batch), np.zeros(1, LOOP_STATE)
+        unfinished = _advance(batch.arrays, which, self.flows, self.draws, point, rates, loop, longest_step, budget)
         failed = which[batch.status[which] == FAILED]
         if failed.size:
-            batch.fail(failed, bad_rate(batch, failed[0], batch.system.flow_rates))
-        elif unfinished >= 0 and rates[-2] * (batch.stop[unfinished] - batch.t[unfinished]) > MAX_EVENTS:
+            batch.fail(failed, explain_bad_rate(batch, failed[0], batch.system.flow_rates))
+        elif unfinished >= 0 and rates.total[0] * (batch.stop[unfinished] - batch.t[unfinished]) > MAX_EVENTS:
             name = batch.system.model.state_names[int(batch.y[:, unfinished].argmax())]
             batch.fail(unfinished, f"{name} is so large that the run would take over 1e14 events. Use the ode engine")
-
-
-def bad_rate(batch: Batch, run: int, rates: Program) -> str:
-    values = rates(batch.t[run], batch.y[:, run], batch.p[:, run])
-    index = int(np.argmin((values >= 0) & np.isfinite(values)))
-    flow = batch.system.model.flows[index]
-    if values[index] < 0:
-        return f"the rate of '{flow}' is negative ({rounded(values[index])}). Write the other direction as its own flow"
-    return f"the rate of '{flow}' has no finite value. Guard a division with if(...)"
 
 
 @lru_cache(maxsize=16)
@@ -108,34 +107,44 @@ def _program(system: System) -> Program:
 
 
 @helper
-def _total(code: int, t: float, scratch: Any, rates: Any) -> float:
-    """The total rate at t, or NaN if a rate is unusable."""
-    scratch[0][0] = t
-    call_native(code, scratch[0], scratch[1], scratch[2], rates)
-    total = rates[len(rates) - 2]
-    return total if rates[len(rates) - 1] == 0 and total < np.inf else np.nan
+def _total_rate(t: float, flows: Flows, point: Point, rates: Rates) -> float:
+    """Fill `rates` for the point at time t, and return their total, or NaN if one is negative or infinite."""
+    point.t[0] = t
+    call_native(flows.rates_code, point.t, point.y, point.p, rates.outputs)
+    return rates.total[0] if rates.any_negative[0] == 0 and rates.total[0] < np.inf else np.nan
 
 
 @helper
-def _timed_step(
-    code: int, t: float, end: float, first: float, hazard: float, watched: Any, scratch: Any, rates: Any
+def _integrate_hazard(
+    t: float,
+    end: float,
+    first: float,
+    hazard: float,
+    flows: Flows,
+    point: Point,
+    rates: Rates,
+    batch: BatchArrays,
+    run: int,
 ) -> tuple[float, float]:
-    """Spend hazard from t towards `end` on rates that vary. Returns the time reached and the hazard left."""
+    """Integrate a total rate that varies with time, from its value `first` at t, until it reaches `hazard` or `end`.
+
+    Returns the time reached and the hazard left.
+    """
     shortest = 1e-9 * (end - t) + 4e-16 * end
     if first > 0:
         end = min(end, t + max(1.5 * hazard / first, shortest))
     while True:
         step = end - t
-        middle, last = _total(code, t + step / 2, scratch, rates), _total(code, end, scratch, rates)
-        is_smooth = abs(first - 2 * middle + last) * step <= _QUADRATURE_TOLERANCE and not differs(rates, watched)
-        if is_smooth or step <= shortest:
+        middle, last = _total_rate(t + step / 2, flows, point, rates), _total_rate(end, flows, point, rates)
+        is_smooth = abs(first - 2 * middle + last) * step <= _QUADRATURE_TOLERANCE
+        if (is_smooth and not has_switched(rates.watched, batch, run)) or step <= shortest:
             break
         end = t + step / 2
     # Simpson's rule is the integral of the parabola through the three rates; the firing time is its root.
     linear, square = (4 * middle - 3 * first - last) / 2, 2 * (first - 2 * middle + last) / 3
-    spent = step * (first + linear + square)
-    if not spent >= hazard:
-        return end, hazard - spent
+    integral = step * (first + linear + square)
+    if not integral >= hazard:
+        return end, hazard - integral
     low, high = 0.0, 1.0
     for _ in range(30):
         s = (low + high) / 2
@@ -143,71 +152,73 @@ def _timed_step(
     return min(t + step * high, end), 0.0
 
 
+@helper
+def _fire_flow(threshold: float, flows: Flows, point: Point, rates: Rates) -> None:
+    """Apply the first flow whose cumulative rate is above the threshold."""
+    flow = np.uint64(0)
+    for index in range(len(rates.cumulative) - 1):  # counted, not searched: a branch here could not be predicted
+        flow += np.uint64(rates.cumulative[index] <= threshold)
+    for column in range(flows.targets.shape[1]):
+        point.y[flows.targets[flow, column]] += flows.changes[flow, column]
+
+
 @kernel
 def _advance(
-    addresses: Any,
-    flows: Any,
+    batch: BatchArrays,
     which: Array,
-    arrays: Any,
-    streams: Array,
-    hazards: Array,
-    scratch: Any,
-    rates: Array,
+    flows: Flows,
+    draws: Draws,
+    point: Point,
+    rates: Rates,
+    loop_state: Array,
     longest_step: float,
     budget: int,
 ) -> int:
-    """Returns the run that was under way when the budget ran out, or -1."""
-    ts, ys, ps, stops, status, all_watched, times, rows, all_filled = arrays
-    targets, changes = flows
-    code, burst = addresses
-    clock, y, p, words = scratch
-    first_sum = np.uint64(all_watched.shape[0])
+    """Take the runs in `which` towards their stops, in at most `budget` steps in all.
+
+    `longest_step` is 0 unless the rates depend on t. Returns the run under way when the budget ran out, or -1.
+    """
+    loop = loop_state[0]
     for run in which:
-        for index in range(len(ys)):
-            y[index] = ys[index, run]
-        for index in range(len(ps)):
-            p[index] = ps[index, run]
-        t, stop, stream, hazard = ts[run], stops[run], streams[run], hazards[run]
-        watched, filled = all_watched[:, run], all_filled[run]
+        load_run(point, batch, run)
+        t, stop, filled = batch.t[run], batch.stop[run], batch.filled[run]
+        stream, hazard = draws.streams[run], draws.hazards[run]
         next_row = -1.0
         if hazard < 0:
             stream, hazard = exponential(stream)
-        for index in range(len(watched)):
-            clock[3 + index] = watched[index]
+        for index in range(len(point.watched)):
+            point.watched[index] = batch.watched[index, run]
         while budget > 0 and t < stop:
             if t < next_row and not longest_step:
-                clock[0], clock[1], clock[2], words[0], words[1] = t, hazard, min(next_row, stop), stream, budget
-                call_native(burst, clock, y, p, words)
-                t, hazard, stream, budget = clock[0], clock[1], words[0], int(np.int64(words[1]))
+                loop.t, loop.hazard, loop.limit = t, hazard, min(next_row, stop)
+                loop.stream, loop.budget = stream, budget
+                call_native(flows.loop_code, loop_state, point.y, point.p, point.watched)
+                t, hazard, stream, budget = loop.t, loop.hazard, loop.stream, loop.budget
             budget -= 1
-            total = _total(code, t, scratch, rates)
-            if first_sum and differs(rates, watched):
+            total = _total_rate(t, flows, point, rates)
+            if has_switched(rates.watched, batch, run):
                 break
             if not total >= 0:
-                status[run] = FAILED
+                batch.status[run] = FAILED
                 break
             if longest_step:
-                t, left = _timed_step(code, t, min(t + longest_step, stop), total, hazard, watched, scratch, rates)
-                hazard, total = left if left >= 0 else hazard, _total(code, t, scratch, rates)
+                end = min(t + longest_step, stop)
+                t, left = _integrate_hazard(t, end, total, hazard, flows, point, rates, batch, run)
+                hazard, total = left if left >= 0 else hazard, _total_rate(t, flows, point, rates)
                 fires = hazard == 0 and total > 0
             else:
                 wait = hazard / total
                 fires = t + wait < stop
                 t, hazard = (t + wait, 0.0) if fires else (stop, max(hazard - (stop - t) * total, 0.0))
             if t > next_row:
-                filled = write_rows(rows[run], filled, times, t, y)
-                next_row = times[filled] if filled < len(times) else np.inf
+                filled = write_rows(batch, run, filled, t, point.y)
+                next_row = batch.times[filled] if filled < len(batch.times) else np.inf
             if fires:
                 stream, u = uniform(stream)
-                flow = np.uint64(0)
-                for index in range(len(targets) - 1):  # counted, not searched: a branch here could not be predicted
-                    flow += np.uint64(rates[first_sum + np.uint64(index)] <= u * total)
-                for index in range(targets.shape[1]):
-                    y[targets[flow, index]] += changes[flow, index]
+                _fire_flow(u * total, flows, point, rates)
                 stream, hazard = exponential(stream)
-        for index in range(len(ys)):
-            ys[index, run] = y[index]
-        ts[run], streams[run], hazards[run], all_filled[run] = t, stream, hazard, filled
+        store_run(point, batch, run, t, filled)
+        draws.streams[run], draws.hazards[run] = stream, hazard
         if budget <= 0:
             return run
     return -1

@@ -9,15 +9,21 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from ztui.compiler.llvm_backend import Writer
 from ztui.compiler.numpy_backend import Program
 from ztui.engines.rng import EDGES, GOLDEN, MIXERS
 from ztui.model.expressions import TIME, ZERO, Call, Expression, Name, Number, call
 from ztui.model.model import Flow
 
+# What the loop takes from the general kernel and gives back. It returns before `limit`, or after `budget` events.
+LOOP_STATE = np.dtype([("t", "f8"), ("hazard", "f8"), ("limit", "f8"), ("stream", "u8"), ("budget", "i8")])
+_field = LOOP_STATE.names.index  # type: ignore[union-attr]  # every field is one word long
+
 
 class GillespieLoopWriter(Writer):
-    """f(clock, y, p, words), where clock is (t, hazard, time limit, watched values...) and words is (stream, budget).
+    """Writes f(loop_state, y, p, watched), where `watched` holds the watched values as they were at the last stop.
 
     The program is Gillespie's: the watched values, the running sums of the rates, and whether a rate is negative.
     """
@@ -29,8 +35,9 @@ class GillespieLoopWriter(Writer):
     def text(self) -> str:
         program, count = self.program, len(self.program.outputs) - len(self.flows) - 1
         watched, sums, negative = program.outputs[:count], program.outputs[count:-1], program.outputs[-1]
-        clock = ("t", "#hazard", "#limit", *(f"#watched{index}" for index in range(count)))
-        self.inputs |= {name: ("t", index) for index, name in enumerate(clock)}
+        last_watched = [f"#watched{index}" for index in range(count)]
+        self.inputs |= {name: ("t", _field(name.lstrip("#"))) for name in ("t", "#hazard", "#limit")}
+        self.inputs |= {name: ("out", index) for index, name in enumerate(last_watched)}
         carried = ("t", "#hazard", *program.states)
         first = [self.value(Name(name)) for name in carried]
         places = [self.place(*self.inputs[name]) for name in carried]
@@ -39,9 +46,8 @@ class GillespieLoopWriter(Writer):
 
         unguarded = []
         for name, definition in program.steps:
-            if name.startswith(
-                "#rate"
-            ):  # check the guard, but do not wait for it, which keeps it off the critical path
+            # Check a rate's guard, but do not wait for it, which keeps it off the critical path.
+            if name.startswith("#rate"):
                 assert isinstance(definition, Call)
                 has_reactants, definition, _ = definition.arguments
                 unguarded.append(call("or", has_reactants, call("==", definition, ZERO)))
@@ -62,7 +68,7 @@ class GillespieLoopWriter(Writer):
             call("<", sums[-1], Number(math.inf)),
             call("not", negative),
             *unguarded,
-            *(call("==", value, Name(name)) for value, name in zip(watched, clock[3:])),
+            *(call("==", value, Name(name)) for value, name in zip(watched, last_watched)),
         )
         following = [self.value(each) for each in after]
         goes_on = self.emit(f"and i1 {self.truth(is_plain)}, {self.emit('icmp sgt i64 %budget, 1')}")
@@ -73,9 +79,10 @@ class GillespieLoopWriter(Writer):
                 *sorted(self.declarations),
                 f"@edges = constant [{len(EDGES)} x double] [{', '.join(f'double {self.constant(x)}' for x in EDGES)}]",
                 "define void @f(ptr %t, ptr %y, ptr %p, ptr %out) {",
-                "entry: %allowance = getelementptr i64, ptr %out, i64 1",
-                "%stream0 = load i64, ptr %out",
-                "%budget0 = load i64, ptr %allowance",
+                f"entry: %stream_field = getelementptr i64, ptr %t, i64 {_field('stream')}",
+                f"%budget_field = getelementptr i64, ptr %t, i64 {_field('budget')}",
+                "%stream0 = load i64, ptr %stream_field",
+                "%budget0 = load i64, ptr %budget_field",
                 *entry,
                 "br label %body",
                 f"body: %stream = phi i64 [%stream0, %entry], [{stream}, %body]",
@@ -84,8 +91,8 @@ class GillespieLoopWriter(Writer):
                 *self.lines,
                 "%less = sub i64 %budget, 1",
                 f"br i1 {goes_on}, label %body, label %end",
-                "end: store i64 %stream, ptr %out",
-                "store i64 %budget, ptr %allowance",
+                "end: store i64 %stream, ptr %stream_field",
+                "store i64 %budget, ptr %budget_field",
                 *(f"store double %c{index}, ptr {place}" for index, place in enumerate(places)),
                 "ret void }",
             ]
@@ -103,6 +110,7 @@ class GillespieLoopWriter(Writer):
         return Name(f"#{state}")
 
     def draw(self, stream: str) -> tuple[str, str]:
+        """The registers of the advanced stream and of its random word, as in `rng`."""
         word = stream = self.emit(f"add i64 {stream}, u0x{GOLDEN:X}")
         for shift, factor in MIXERS:
             word = self.emit(f"xor i64 {word}, {self.emit(f'lshr i64 {word}, {shift}')}")
@@ -110,9 +118,11 @@ class GillespieLoopWriter(Writer):
         return stream, word
 
     def fraction(self, word: str) -> str:
+        """The register of a uniform draw made from a random word."""
         whole = self.emit(f"sitofp i64 {self.emit(f'lshr i64 {word}, 11')} to double")
         return self.emit(f"fmul double {whole}, {self.constant(2.0**-53)}")
 
     def edge(self, layer: str, offset: int) -> str:
+        """The register of the ziggurat's edge at `layer` + `offset`."""
         place = self.emit(f"getelementptr double, ptr @edges, i64 {self.emit(f'add i64 {layer}, {offset}')}")
         return self.emit(f"load double, ptr {place}")

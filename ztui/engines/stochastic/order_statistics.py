@@ -10,6 +10,11 @@ from ztui.results import Array
 def merge_block(
     block: Array, count: int, old: Array, old_count: int, means: Array, squares: Array, order: Array
 ) -> None:
+    """Summarise the first `count` values in each sorted row of `block` [row, run].
+
+    Their mean and their sum of squared deviations go into `means` and `squares` [row]. `order` [row, rank] gets evenly
+    spaced order statistics of them together with `old` [row, rank], which stands for `old_count` earlier runs.
+    """
     size = order.shape[1]
     weight, spacing = old_count / size, (old_count + count) / size
     for row in range(len(block)):
