@@ -52,5 +52,5 @@ def test_a_preset_as_drawn_has_a_twin(name):
         ("miranda-fig6b", "Supremacy"),
     ],
 )
-def test_the_log_tells_the_story(name, phrase):
+def test_the_log_sums_up_the_run(name, phrase):
     assert phrase in told(run(name))

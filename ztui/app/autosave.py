@@ -28,7 +28,7 @@ from ztui.app.views import VIEWS
 from ztui.app.workspace import Run, Snapshot, Workspace
 from ztui.io.atomic import write_files
 from ztui.io.folders import user_folder
-from ztui.io.packing import packed, unpacked
+from ztui.io.packing import pack, unpack
 from ztui.io.toml.document import parse_document
 from ztui.io.toml.scenario_file import read_scenario
 from ztui.io.toml.writing import scenario_text
@@ -123,12 +123,12 @@ def _encode(snapshot: Snapshot) -> bytes:
         "opened": _stored(workspace.opened),
         "scenario": _stored(workspace.scenario),
         "view": workspace.view.name,
-        "pins": packed(workspace.pins, arrays),
+        "pins": pack(workspace.pins, arrays),
         "runs": runs,
     }
     for run in snapshot.runs.values():
         more = dict(arrays)
-        result = packed(run.result, more)
+        result = pack(run.result, more)
         if run.scenario.study in VIEWED_STUDIES and sum(array.nbytes for array in more.values()) <= _MOST_BYTES:
             arrays = more
             runs.append([_stored(run.scenario), result, run.seconds])
@@ -138,12 +138,10 @@ def _encode(snapshot: Snapshot) -> bytes:
 
 
 def _decode(record: dict[str, Any], arrays: Mapping[str, Array]) -> Snapshot:
-    runs = [
-        Run(_restored(*scenario), unpacked(result, arrays), seconds) for scenario, result, seconds in record["runs"]
-    ]
+    runs = [Run(_restored(*scenario), unpack(result, arrays), seconds) for scenario, result, seconds in record["runs"]]
     view = next(view for view in VIEWS if view.name == record["view"])
     workspace = Workspace(
-        _restored(*record["opened"]), _restored(*record["scenario"]), view, unpacked(record["pins"], arrays)
+        _restored(*record["opened"]), _restored(*record["scenario"]), view, unpack(record["pins"], arrays)
     )
     return Snapshot(workspace, {run.scenario.study: run for run in runs})
 

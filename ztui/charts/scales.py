@@ -56,7 +56,7 @@ def extent(axis: Axis, columns: list[Array]) -> tuple[float, float]:
     return low, high
 
 
-def upright_scale(axis: Axis, columns: list[Array], rows: int) -> Scale:
+def y_scale(axis: Axis, columns: list[Array], rows: int) -> Scale:
     """A fitted axis is widened just so far that its ticks fall on evenly spaced rows."""
     if names := axis.names[:rows]:  # they run down from the top, as many as fit
         scale = Scale(max(len(names) - 1, 1e-9), 0, rows, False)
@@ -78,7 +78,7 @@ def upright_scale(axis: Axis, columns: list[Array], rows: int) -> Scale:
     return _with_ticks(Scale(start, start + span, rows, axis.log), _multiples(start, start + span, step))
 
 
-def level_scale(axis: Axis, columns: list[Array], width: int) -> Scale:
+def x_scale(axis: Axis, columns: list[Array], width: int) -> Scale:
     low, high = extent(axis, columns)
     return _plain_scale(axis, low, high, width, lambda labels: max(map(len, labels), default=0) + 4 + width // 30)
 

@@ -74,7 +74,7 @@ class Chart:
     reads_values: bool = False  # the legend gives each line's value at the cursor, or at its end
 
     def heights(self) -> list[Array]:
-        """The y values that the upright axis should make room for."""
+        """The y values that the y axis should make room for."""
         columns = []
         for series in self.series:
             wanted = np.ones(len(series.x), bool)

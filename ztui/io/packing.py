@@ -21,7 +21,7 @@ _CLASSES: dict[str, Any] = {
 }
 
 
-def packed(value: Any, arrays: dict[str, Array]) -> Any:
+def pack(value: Any, arrays: dict[str, Array]) -> Any:
     """A plain value as it is, and any other as a list that starts with its kind. Arrays are put in `arrays`."""
     if isinstance(value, np.ndarray):
         arrays[name := f"array{len(arrays)}"] = value
@@ -29,25 +29,25 @@ def packed(value: Any, arrays: dict[str, Array]) -> Any:
     if isinstance(value, complex):
         return ["complex", value.real, value.imag]
     if isinstance(value, tuple | list):
-        return ["tuple", *(packed(each, arrays) for each in value)]
+        return ["tuple", *(pack(each, arrays) for each in value)]
     if isinstance(value, dict):
-        return ["dict", {key: packed(each, arrays) for key, each in value.items()}]
+        return ["dict", {key: pack(each, arrays) for key, each in value.items()}]
     if is_dataclass(value):
-        return [type(value).__name__, {each.name: packed(getattr(value, each.name), arrays) for each in fields(value)}]
+        return [type(value).__name__, {each.name: pack(getattr(value, each.name), arrays) for each in fields(value)}]
     return value.item() if isinstance(value, np.generic) else value
 
 
-def unpacked(value: Any, arrays: Mapping[str, Array]) -> Any:
+def unpack(value: Any, arrays: Mapping[str, Array]) -> Any:
     match value:
         case ["array", name]:
             return arrays[name]
         case ["complex", real, imaginary]:
             return complex(real, imaginary)
         case ["tuple", *items]:
-            return tuple(unpacked(each, arrays) for each in items)
+            return tuple(unpack(each, arrays) for each in items)
         case ["dict", entries]:
-            return {key: unpacked(each, arrays) for key, each in entries.items()}
+            return {key: unpack(each, arrays) for key, each in entries.items()}
         case [kind, parts]:
             known = {each.name for each in fields(_CLASSES[kind])}  # another version may have written more
-            return _CLASSES[kind](**{name: unpacked(each, arrays) for name, each in parts.items() if name in known})
+            return _CLASSES[kind](**{name: unpack(each, arrays) for name, each in parts.items() if name in known})
     return value

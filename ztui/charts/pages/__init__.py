@@ -10,7 +10,7 @@ from ztui.scenario.scenario import Scenario
 
 
 def pages_of(scenario: Scenario, result: Result, backdrop: Backdrop = ()) -> list[Page]:
-    """None for a bare Result, which only says why a study failed."""
+    """The pages of a result. A bare Result has none: it only says why a study failed."""
     if type(result) is Result:
         return []
     kind = type(result).__module__.rpartition(".")[2]

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from rich.cells import cell_len
 
-from ztui.charts.scales import Scale, level_scale, upright_scale
+from ztui.charts.scales import Scale, x_scale, y_scale
 from ztui.charts.spec import Chart, Page, Series
 from ztui.charts.terminal import areas
 from ztui.charts.terminal.canvas import Canvas
@@ -37,12 +37,12 @@ def draw_charts(canvas: Canvas, page: Page, look: Look, cursor: Cursor | None = 
     if not charts:
         return []
 
-    def misshape(columns: int) -> float:
+    def layout_cost(columns: int) -> float:
         rows = math.ceil(len(charts) / columns)
         shape = (canvas.width / columns + 1) / (canvas.height / rows + 1)
         return abs(math.log(shape / 3.5)) + (rows * columns - len(charts)) / len(charts)
 
-    columns = min(range(1, len(charts) + 1), key=misshape)
+    columns = min(range(1, len(charts) + 1), key=layout_cost)
     width, height = (canvas.width + 2) // columns, canvas.height // math.ceil(len(charts) / columns)
     scales = []
     for index, chart in enumerate(charts):
@@ -63,26 +63,26 @@ def draw_chart(canvas: Canvas, chart: Chart, look: Look, cursor: Cursor | None =
         rows = min(rows, 2 * len(chart.y.names) - 1 if rows >= 2 * len(chart.y.names) else len(chart.y.names))
     if rows < 1:
         return None
-    y = upright_scale(chart.y, chart.heights(), rows)
+    y = y_scale(chart.y, chart.heights(), rows)
     is_counted = not any(series.style == "bars" for series in chart.series)
     margin = max((cell_len(label) for _, label in y.ticks if is_counted), default=0)
     plot = canvas.part(margin + 1, 0, canvas.width - margin - 1, rows)
     if plot.width < 2:
         return None
-    x = level_scale(chart.x, [series.x for series in chart.series], plot.width)
-    _draw_upright_axis(canvas, margin, y, is_counted)
-    _draw_level_axis(canvas.part(0, rows, canvas.width, canvas.height - rows), margin, x, chart, cursor)
+    x = x_scale(chart.x, [series.x for series in chart.series], plot.width)
+    _draw_y_axis(canvas, margin, y, is_counted)
+    _draw_x_axis(canvas.part(0, rows, canvas.width, canvas.height - rows), margin, x, chart, cursor)
     _draw_contents(plot, chart, x, y, look, cursor)
     return x
 
 
-def _draw_upright_axis(canvas: Canvas, margin: int, y: Scale, is_counted: bool) -> None:
+def _draw_y_axis(canvas: Canvas, margin: int, y: Scale, is_counted: bool) -> None:
     canvas.glyphs[: y.cells, margin], canvas.front[: y.cells, margin] = "│", MUTED
     for cell, label in y.ticks if is_counted else ():
         canvas.write(margin - cell_len(label), y.cells - 1 - round(cell), label + "┤", MUTED)
 
 
-def _draw_level_axis(canvas: Canvas, margin: int, x: Scale, chart: Chart, cursor: Cursor | None) -> None:
+def _draw_x_axis(canvas: Canvas, margin: int, x: Scale, chart: Chart, cursor: Cursor | None) -> None:
     """The ticks stand in the axis line itself, which saves a row."""
     canvas.write(margin, 0, "└" + "─" * x.cells, MUTED)
     free = 0

@@ -1,4 +1,4 @@
-"""The one door to plotext, which draws the lines.
+"""Draws lines through plotext, which no other module imports.
 
 A NaN, or a point far outside the axes, aborts the whole process inside plotext, and each point costs about 20 µs.
 So lines arrive here in cell coordinates, and leave as few whole dots, all of them on the canvas.

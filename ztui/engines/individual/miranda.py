@@ -111,7 +111,9 @@ def _populate(sizes: Array, shares: Array, streams: Array, y: Array) -> None:
 
 
 @helper
-def _turn(living: float, zombies: float, stream: Stream, p: Probabilities, draws_pairs: bool) -> tuple[float, float, Stream]:
+def _turn(
+    living: float, zombies: float, stream: Stream, p: Probabilities, draws_pairs: bool
+) -> tuple[float, float, Stream]:
     """Interaction, birth, and death. One draw decides each stage, by where it falls among the stage's outcomes."""
     alpha, beta, gamma, delta, rho = p
     size = living + zombies
@@ -141,7 +143,9 @@ def _advance(batch: BatchArrays, which: Array, rules: Rules, streams: Array, poi
         living, zombies, stream = point.y[LIVING], point.y[ZOMBIES], streams[run]
         t, stop, filled = batch.t[run], batch.stop[run], batch.filled[run]
         step = np.floor(t)
-        p = Probabilities(rules.birth[run], rules.death[run], rules.conversion[run], rules.destruction[run], rules.rising[run])
+        p = Probabilities(
+            rules.birth[run], rules.death[run], rules.conversion[run], rules.destruction[run], rules.rising[run]
+        )
         while budget > 0 and t < stop:
             if living + zombies >= POPULATION_CAP:
                 batch.status[run] = CAPPED

@@ -155,7 +155,7 @@ def _body(text: str, layout: Layout, key: int, names: list[str]) -> tuple[list[l
         if suspect:
             raise InputError(suspect)
         if len(row) != layout.header_width:
-            row = _squared(row, layout, number)
+            row = _fitted_to_header(row, layout, number)
         lines.append(number)
         for column, cell in zip_longest(cells, row, fillvalue=""):
             column.append(cell)  # type: ignore[union-attr]
@@ -171,7 +171,7 @@ def _is_prose(row: list[str], layout: Layout) -> bool:
     return sum(kind_of(cell) == "text" for cell in row) > layout.kinds.count("text")
 
 
-def _squared(row: list[str], layout: Layout, number: int) -> list[str]:
+def _fitted_to_header(row: list[str], layout: Layout, number: int) -> list[str]:
     width = layout.header_width
     if any(row[width:]):
         advice = "Quote any cell that holds the delimiter, or give --delimiter and --header-line."

@@ -39,7 +39,7 @@ def read_scenario(root: Node, path: Path, read: Reader = read_document, bases: i
         model = read_model(root)
         return Scenario(model, name=name, title=model.name)
     root.allow(_KEYS)
-    scenario = _read_foundation(root, path, read, bases)
+    scenario = _read_model_or_base(root, path, read, bases)
     model = scenario.model
     scenario = replace(
         scenario,
@@ -66,7 +66,7 @@ def read_scenario(root: Node, path: Path, read: Reader = read_document, bases: i
     return scenario
 
 
-def _read_foundation(root: Node, path: Path, read: Reader, bases: int) -> Scenario:
+def _read_model_or_base(root: Node, path: Path, read: Reader, bases: int) -> Scenario:
     """What a scenario builds on: a model written inside it, a model by name or path, or another scenario."""
     if root["model"] and root["base"]:
         root["base"].report("give a model or a base scenario, not both.")

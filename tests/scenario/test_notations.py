@@ -1,0 +1,48 @@
+from dataclasses import replace
+
+import pytest
+from helpers import scenario_of
+
+from ztui.scenario import notations
+from ztui.scenario.notations import Notation, SweepAxis
+
+MODEL = scenario_of("sir").model
+EXAMPLES = [
+    ("ParameterRange", "beta = 0.1 : 1/3"),
+    ("SweepAxis", "beta=1e-3:2:50"),
+    ("SweepAxis", "beta=1e-3:2:50: log"),
+    ("Condition", "I<1 and t>2"),
+    ("Measure", "peak(I)/(S+I+R)"),
+    ("GivenState", "S = 2*zeta"),
+    ("ZeroLine", "beta-zeta"),
+    ("ZeroLine", "no growth: beta*S-zeta with S=10 with I=2"),
+    ("Pair", "beta , zeta"),
+    ("StatePair", "S , I"),
+    ("Assignment", "region = North East"),
+    ("Observation", "I = in bed"),
+    ("Observation", "change( R )=a=b"),
+    ("Prior", "beta = lognormal(-1,0.5)"),
+    ("Window", "2020-03-01:2020-05-31"),
+    ("Window", "..30"),
+    ("GrowthRule", "beta = growth+zeta"),
+]
+
+
+@pytest.mark.parametrize(("kind", "text"), EXAMPLES)
+def test_a_value_prints_as_the_user_wrote_it(kind, text):
+    assert str(getattr(notations, kind).read(text, MODEL)) == text
+
+
+@pytest.mark.parametrize(("kind", "text"), EXAMPLES)
+def test_a_value_made_in_code_prints_text_that_reads_back(kind, text):
+    value = getattr(notations, kind).read(text, MODEL)
+    assert type(value).read(str(replace(value)), MODEL) == value
+
+
+def test_a_changed_value_forgets_the_old_text():
+    assert str(replace(SweepAxis.read("beta = 1:2:5", MODEL), count=9)) == "beta=1:2:9"
+
+
+def test_every_notation_has_an_example():
+    kinds = {name for name, each in vars(notations).items() if isinstance(each, type) and issubclass(each, Notation)}
+    assert kinds - {"Notation"} == {kind for kind, _ in EXAMPLES}
