@@ -20,7 +20,7 @@ def test_a_run_goes_into_pandas():
 
 def test_a_sweep_goes_into_pandas():
     swept = frame(ztui.sweep("sir", x="beta=0:0.001:3", measure="R0"))
-    assert swept["value"].tolist() == pytest.approx([0, ztui.analyse("sir", beta=0.0005).R0, 9.99])
+    assert swept["value"].tolist() == pytest.approx([0, ztui.analyse("sir", beta=0.0005).R0, 10])
 
 
 def test_analyse_gives_sensitivities_when_asked():

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from ztui.version import __version__
 
 if TYPE_CHECKING:
-    from ztui.api import InputError, RunError, Scenario, analyse, fit, load, run, save, simulate, sweep
+    from ztui.api import InputError, RunError, Scenario, analyse, bifurcate, fit, load, run, save, simulate, sweep
 
 __all__ = [
     "InputError",
@@ -20,6 +20,7 @@ __all__ = [
     "Scenario",
     "__version__",
     "analyse",
+    "bifurcate",
     "fit",
     "load",
     "run",

@@ -14,11 +14,13 @@ from typing import TYPE_CHECKING, Any
 
 from ztui.io import targets
 from ztui.model.errors import InputError
+from ztui.model.parser import parse_number
 from ztui.scenario.scenario import Resources, Scenario
+from ztui.scenario.settings import SETTINGS
 from ztui.studies.registry import run_study
 
 if TYPE_CHECKING:
-    from ztui.results import Analysis, Course, Fit, Result, Seasons, Sensitivity, Sweep
+    from ztui.results import Analysis, Course, Diagram, Fit, Result, Seasons, Sensitivity, Sweep
 
 Target = str | os.PathLike[str] | Scenario
 
@@ -38,7 +40,18 @@ def load(target: Target, /, *, jobs: int = 0, scheduler: str = "", **values: obj
     """The target's scenario with these values, and with a seed if it had none. Bad input raises InputError."""
     scenario = target if isinstance(target, Scenario) else targets.load(target)
     resources = Resources(jobs or scenario.resources.jobs, scheduler or scenario.resources.scheduler)
-    return replace(scenario.with_values(values).seeded(), resources=resources)
+    # A model may have a state x, and x="k=0:1:3" is still the sweep's axis.
+    settings = {name: value for name, value in values.items() if name in SETTINGS and not _is_number(value)}
+    scenario = scenario.with_values({name: value for name, value in values.items() if name not in settings})
+    return replace(scenario.with_settings(**settings).seeded(), resources=resources)
+
+
+def _is_number(value: object) -> bool:
+    try:
+        parse_number(value)
+    except InputError:
+        return False
+    return True
 
 
 def run(target: Target, /, *, watch: Callable[[Result], object] | None = None, **values: Any) -> Result:
@@ -70,6 +83,11 @@ def sweep(target: Target, /, **values: Any) -> Sweep:
 def analyse(target: Target, /, **values: Any) -> Analysis | Sensitivity:
     """Equilibria, stability, R0 and a `threshold`; or, given a measure as `sensitivity`, the parameters ranked."""
     return _as("sensitivity" if values.get("sensitivity") else "analyse", target, values)
+
+
+def bifurcate(target: Target, /, **values: Any) -> Diagram:
+    """The `branches` of equilibria along `x="NAME=FROM:TO"`, their special points as `thresholds`, and the `cycles`."""
+    return _as("bifurcate", target, {"threshold": "", **values} if values.get("x") else values)
 
 
 def fit(target: Target, /, **values: Any) -> Fit | Seasons:

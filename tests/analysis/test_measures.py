@@ -15,7 +15,7 @@ def test_peak_time_is_where_the_slope_is_zero():
 
 def test_r0_as_a_measure_has_its_closed_form():
     table = sweep("kumari", x="beta=0.01:0.4:5", y="b=1e-5:9e-5:3", measure="R0").table()
-    populated = np.where(table["b"] > 0.00003562, 1 - 0.00003562 / table["b"], 331_577_720 / 4_672_507_360)
+    populated = np.where(table["b"] > 0.00003562, 1 - 0.00003562 / table["b"], 331_577_721 / 4_672_507_360)
     assert table["value"] == approx(table["beta"] * populated / 0.01, rel=1e-9)
 
 

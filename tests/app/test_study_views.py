@@ -10,9 +10,9 @@ from fitting import DECAY, T, write
 async def test_the_stability_view_follows_the_form():
     async with using("sir") as user:
         await user.press("4")
-        await user.sees("R0 = 2.997 = S·beta/zeta", "Unstable: S 1000")
+        await user.sees("R0 = 3 = S·beta/zeta", "Unstable: S 1000")
         await user.set("zeta", "0.5")
-        await user.sees("R0 = 0.5994", "Stable: S 1000")
+        await user.sees("R0 = 0.6", "Stable: S 1000")
 
 
 async def test_the_phase_view_draws_the_nullclines_and_the_start():

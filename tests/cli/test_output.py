@@ -30,7 +30,7 @@ def test_json_gives_the_outcome(capsys):
 
 def test_a_threshold_is_told_beside_the_csv(capsys):
     assert main(["analyse", "seir", "--threshold", "beta=0:1"]) == 0
-    assert "Stability changes at beta = 0.0001" in capsys.readouterr().err
+    assert "Along beta: a branch point at 0.0001" in capsys.readouterr().err
 
 
 def test_a_saved_run_needs_nothing_but_its_scenario():

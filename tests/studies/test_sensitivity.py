@@ -13,7 +13,7 @@ def effects_on_r0():
 
 
 def test_the_sensitivities_of_r0_are_its_elasticities():
-    expected = {"beta": 1, "alpha": -2.5 / 2.51, "rho": 0.05 / 1.05, "kappa": -0.05 / 1.05, "sigma": -0.01 / 2.51}
+    expected = {"beta": 1, "alpha": -2.505 / 2.515, "rho": 0.05 / 1.05, "kappa": -0.05 / 1.05, "sigma": -0.01 / 2.515}
     assert {name: value for name, value in effects_on_r0().items() if abs(value) > 1e-9} == approx(expected, rel=1e-5)
 
 

@@ -110,7 +110,7 @@ def test_miranda_fig11_favours_the_living_only_where_they_are_strong_or_fertile(
         ({"x": "bta=0:1:5"}, "Did you mean 'beta'"),
         ({"x": "beta=0:1:5:log"}, "above 0"),
         ({"x": "beta=-1:1:5"}, "at least 0"),
-        ({"x": "beta=0:1"}, "NAME=FROM:TO:COUNT"),
+        ({"x": "beta=1"}, "NAME=FROM:TO:COUNT"),
         ({"y": "zeta=0:1:3000", "x": "beta=0:1:3000"}, "the limit is 4,000,000"),
         ({"y": "beta=0:1:3"}, "both vary beta"),
         ({"measure": "peak(Q)"}, "unknown name 'Q'"),

@@ -3,29 +3,53 @@
 from __future__ import annotations
 
 from collections.abc import Generator, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from ztui.analysis.r0 import reproduction_number
-from ztui.analysis.vector_field import given_state, vector_field_of
+from ztui.analysis import mistakes
+from ztui.analysis.columns import columns_in_rows, columns_now
+from ztui.analysis.reproduction.number import (
+    Reproduction,
+    basic_numbers,
+    prepare_basic_numbers,
+)
+from ztui.analysis.vector_field import check_has_rates, given_state, vector_field_of
 from ztui.compiler.lowering import program_of
-from ztui.engines.batch import FAILED, row_times, starting_values
+from ztui.compiler.numpy_backend import Program
+from ztui.engines.batch import FAILED, Batch, row_times, starting_values
 from ztui.engines.diagnosis import failure_of
 from ztui.engines.launch import engine_of, launch, prepare
 from ztui.execution.limits import runs_per_chunk
 from ztui.inference.observations import Observations, observations_of
 from ztui.model.errors import InputError
-from ztui.model.expressions import Expression, Name, names_in, reach, rewrite
+from ztui.model.expressions import Call, Expression, Name, names_in, reach, rewrite
 from ztui.results import Array, Waiting
-from ztui.scenario.notations import Measure, peaks_in
+from ztui.scenario.notations import PEAKS, R0, RT, Measure, peaks_in
 from ztui.scenario.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What the runs behind some cells met. Of each kind, the first is kept."""
+
+    failure: str = ""  # why a run failed
+    warnings: mistakes.Warnings = field(default_factory=dict)
+    # A point for each way in which R0 was taken or doubted, with the values that it has.
+    samples: dict[int, tuple[str, Reproduction]] = field(default_factory=dict)
+
+    def __or__(self, later: Findings) -> Findings:
+        return Findings(
+            self.failure or later.failure,
+            self.warnings | later.warnings | self.warnings,
+            self.samples | later.samples | self.samples,
+        )
 
 
 @dataclass(frozen=True)
 class Measured:
     values: Array  # one for each cell, or a row of eigenvalues. NaN where the cell failed.
-    failure: str = ""  # why one of them did
+    findings: Findings = Findings()
 
 
 class MeasureEvaluator:
@@ -35,15 +59,18 @@ class MeasureEvaluator:
         self.extras = names_in(self.expression).difference(model.names)
         self.peaks = list(dict.fromkeys(peaks_in(self.expression)))
         self.observations: Observations | None = observations_of(scenario) if "error" in self.extras else None
-        changing = model.changing(scenario.events)
+        self.rt_peaks = [peak for peak in self.peaks if RT.name in names_in(peak)]
+        changing = model.changing(scenario.events) | {RT.name}
         self.needs_runs = bool(self.peaks or self.observations or reach(model.definitions, self.expression) & changing)
         self.repeats = scenario.run.runs if scenario.is_random and self.needs_runs else 1
         if self.observations:
             if self.peaks:
                 raise InputError("a measure can use error or peaks, but not both.")
             self.scenario = self.observations.spanned(scenario)
-        if self.extras & {"R0", "eigenvalues"}:
-            vector_field_of(model)  # refuses what cannot be analysed
+        if self.extras - {"error"}:
+            check_has_rates(model)
+        if self.is_eigenvalues:
+            vector_field_of(model)  # refuses a model that is too large
 
     @property
     def is_eigenvalues(self) -> bool:
@@ -54,18 +81,20 @@ class MeasureEvaluator:
         """The rows that a run must record. The batch ODE engine finds peaks between its own steps, and needs none."""
         if self.observations:
             return self.observations.times
-        needs_rows = self.peaks and not self.scenario.engine.is_adaptive
+        needs_rows = self.rt_peaks or (self.peaks and not self.scenario.engine.is_adaptive)
         return row_times(self.scenario.run.t_end, self.scenario.run.points) if needs_rows else np.empty(0)
 
     @property
     def chunk_sizes(self) -> tuple[int, int]:
         scenario, states = self.scenario, len(self.scenario.model.states)
-        size = 8 * states * (len(self.times) + (states if self.extras - {"error"} else 0))
+        size = 8 * states * (len(self.times) + (states if self.is_eigenvalues else 0))
         size += engine_of(scenario, batch=True).bytes_per_run(scenario) if self.needs_runs else 0
         largest = max(runs_per_chunk(size) // self.repeats, 1)
         return min(1 if scenario.is_random else 256, largest), largest
 
     def prepare(self) -> Iterator[Waiting]:
+        if R0.name in self.extras:
+            yield from prepare_basic_numbers(self.scenario)
         if self.needs_runs:
             yield from prepare(self.scenario, engine_of(self.scenario, batch=True))
 
@@ -74,45 +103,62 @@ class MeasureEvaluator:
         scenario, model = self.scenario, self.scenario.model
         if self.is_eigenvalues:
             y, p = given_state(scenario, varied, len(cells))
-            y = y if scenario.analyse.at or not model.infected else vector_field_of(model).infection_free(y, p)[0]
+            if model.infected and not scenario.analyse.at:
+                y = basic_numbers(scenario.with_settings(period=None), varied, len(cells)).y
             return Measured(vector_field_of(model).eigenvalues(y, p))
-        totals, failure = np.zeros(len(cells)), ""
+        totals, findings = np.zeros(len(cells)), Findings()
         most = self.chunk_sizes[1] * self.repeats if self.repeats < 1000 else 1000
         for first in range(0, self.repeats, most):
             repeats = np.arange(first, min(first + most, self.repeats))
             numbers = (cells[:, None] * self.repeats + repeats).ravel()
             part = yield from self._of_runs({name: v.repeat(len(repeats)) for name, v in varied.items()}, numbers)
             totals += part.values.reshape(len(cells), -1).sum(axis=1)
-            failure = failure or part.failure
-        return Measured(np.where(np.isfinite(totals), totals / self.repeats, np.nan), failure)
+            findings |= part.findings
+        return Measured(np.where(np.isfinite(totals), totals / self.repeats, np.nan), findings)
 
     def _of_runs(self, varied: Mapping[str, Array], numbers: Array) -> Generator[float, None, Measured]:
         scenario, model = self.scenario, self.scenario.model
         extras: dict[str, Array] = {}
-        t, has_failed, failure = np.zeros(len(numbers)), np.zeros(len(numbers), bool), ""
-        if "R0" in self.extras or not self.needs_runs:
-            y, p = starting_values(scenario, varied, len(numbers))
-        if "R0" in self.extras:
-            extras["R0"] = reproduction_number(model, vector_field_of(model).infection_free(y, p)[0], p)
+        t, has_failed, findings = np.zeros(len(numbers)), np.zeros(len(numbers), bool), Findings()
+        if R0.name in self.extras:
+            found = basic_numbers(scenario, varied, len(numbers))
+            kinds, firsts = np.unique(found.doubts * 8 + found.bases, return_index=True)
+            samples = sorted(zip(firsts.tolist(), kinds.tolist()))
+            findings = Findings(samples={kind: (mistakes.values_at(varied, i), found.at(i)) for i, kind in samples})
+            extras[R0.name] = found.numbers
         if self.needs_runs:
             engine = launch(scenario, engine_of(scenario, batch=True), self.times, numbers, varied)
-            batch, tracked = engine.batch, [peak.arguments[0] for peak in self.peaks]
+            batch, peaks = engine.batch, [peak for peak in self.peaks if peak not in self.rt_peaks]
+            tracked = [*(peak.arguments[0] for peak in peaks), *mistakes.deficits(scenario)]
             engine.track(tracked)
             for _ in engine.advance_to():
                 yield batch.progress
-            t, y, p, has_failed, failure = (
-                batch.t,
-                batch.y,
-                batch.parameters,
-                batch.status == FAILED,
-                failure_of(scenario, batch),
-            )
-            heights, times = engine.peaks(tracked) if tracked else ([], [])
+            t, y, p, has_failed = batch.t, batch.y, batch.parameters, batch.status == FAILED
+            tops = engine.peaks(tracked) if tracked else np.empty((2, 0, len(numbers)))
+            found_peaks = dict(zip(peaks, tops.swapaxes(0, 1))) | {
+                peak: _rt_peak(batch, peak) for peak in self.rt_peaks
+            }
             for index, peak in enumerate(self.peaks):
-                extras[f"#peak{index}"] = heights[index] if peak.function == "peak" else times[index]
+                extras[f"#peak{index}"] = found_peaks[peak][PEAKS.index(peak.function)]
             if self.observations:
                 extras["error"] = self.observations.squared_error(batch)
+            if RT.name in self.extras:
+                extras[RT.name] = columns_now(batch, [RT.name])[0]
+            warnings = mistakes.before_running(scenario, varied, len(numbers))
+            warnings |= mistakes.after_running(scenario, batch, varied, tops[0, len(peaks) :])
+            findings |= Findings(failure_of(scenario, batch), warnings)
+        else:
+            y, p = starting_values(scenario, varied, len(numbers))
 
         named: dict[Expression, Name] = {peak: Name(f"#peak{index}") for index, peak in enumerate(self.peaks)}
         program = program_of(model, rewrite(self.expression, named.get)).with_parameters(*extras)
-        return Measured(np.where(has_failed, np.nan, program(t, y, np.vstack([p, *extras.values()]))[0]), failure)
+        return Measured(np.where(has_failed, np.nan, program(t, y, np.vstack([p, *extras.values()]))[0]), findings)
+
+
+def _rt_peak(batch: Batch, peak: Call) -> Array:
+    """The greatest value of an expression in Rt and its time, as [2, run]. They are read off the rows."""
+    (expression,) = peak.arguments
+    names = tuple(sorted(names_in(expression) - {"t"}))
+    (values,) = Program((), names, (), (expression,))(batch.times, np.empty((0, 1, 1)), columns_in_rows(batch, names))
+    times = np.minimum(batch.times[values.argmax(axis=1)], batch.t)
+    return np.array([values.max(axis=1), np.where(np.isnan(values).any(axis=1), np.nan, times)])

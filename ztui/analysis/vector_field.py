@@ -3,36 +3,49 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from copy import copy
 from functools import cached_property, lru_cache
 
 import numpy as np
 
+from ztui.analysis.elimination import Pattern
 from ztui.compiler.autodiff import Jacobian
 from ztui.compiler.lowering import program_of
 from ztui.engines.batch import starting_values
 from ztui.model.errors import InputError
+from ztui.model.expressions import walk
+from ztui.model.functions import COMPARISONS
 from ztui.model.model import Model
 from ztui.results import Array
 from ztui.scenario.scenario import Scenario
 
 MAX_STATES = 250
-_ITERATIONS = 70
+_ITERATIONS, _MOST_IDLE_STEPS = 70, 22
 _SETTLED = 2e-14  # a rate, as a share of the terms that cancel in it
 _SINGULAR = 1e-10
+_CORNERS = (*COMPARISONS, "if", "min", "max", "abs", "floor", "ceil")
+
+
+def check_has_rates(model: Model) -> None:
+    if not (model.flows or model.equations):
+        raise InputError("this model has no flows or equations to analyse.")
 
 
 class VectorField:
     def __init__(self, model: Model) -> None:
-        if not (model.flows or model.equations):
-            raise InputError("this model has no flows or equations to analyse.")
+        check_has_rates(model)
         if len(model.states) > MAX_STATES:
             raise InputError(f"analysis takes up to {MAX_STATES} states, and this model has {len(model.states)}.")
         self.model = model
         self.rates = program_of(model, *model.rates_of_change)
+        self._flow_rates = program_of(model, *(flow.rate for flow in model.flows))
+        self.has_corners = any(
+            getattr(node, "function", "") in _CORNERS
+            for each in (*self.rates.outputs, *dict(self.rates.steps).values())
+            for node in walk(each)
+        )
         self.jacobian = Jacobian.of(self.rates, model.state_names)
         self.is_infected = np.isin(model.state_names, model.infected)
-        # A tally, such as the dead, only counts what flows into it. It may grow while all else is at rest.
+        # A running total, such as the dead, only counts what flows into it. It may grow while all else is at rest.
         self.is_accumulator = ~np.isin(np.arange(len(model.states)), self.jacobian.columns)
         self.is_accumulator &= not self.is_accumulator.all()
         self.is_solved = ~self.is_accumulator  # the states whose rates must vanish
@@ -42,6 +55,10 @@ class VectorField:
         changes = [[flow.change.get(name, 0.0) for flow in self.model.flows] for name in self.model.state_names]
         return np.array(changes).reshape(len(self.model.states), -1)
 
+    @cached_property
+    def pattern(self) -> Pattern:
+        return Pattern(self.jacobian.rows, self.jacobian.columns, len(self.model.states))
+
     def probes(self, start: Array, count: int) -> Array:
         """Points with every state positive, of about the population's size, and the same on every call."""
         return (np.abs(start).sum() or 1.0) * np.random.default_rng(0).uniform(0.05, 1, (len(start), count))
@@ -49,16 +66,40 @@ class VectorField:
     def conserved(self, start: Array, p: Array) -> Array:
         """The weights of each total that nothing changes, one in each row. Flows that are off do not count."""
         model, points = self.model, self.probes(start, 2 * len(start) + 8)
-        is_on = program_of(model, *(flow.rate for flow in model.flows))(0.0, points, p[:, None]).any(axis=1)
+        flow_rates, rates = self._flow_rates(0.0, points, p[:, None]), self.rates(0.0, points, p[:, None])
         has_equation = np.isin(model.state_names, list(dict(model.equations)))[:, None]
-        moves = np.hstack([self.stoichiometry[:, is_on], self.rates(0.0, points, p[:, None]) * has_equation])
-        moves = np.nan_to_num(moves, posinf=0, neginf=0)
-        sizes = np.abs(moves).max(axis=1, keepdims=True)
-        sizes[sizes == 0] = 1
-        moves = moves / sizes
-        directions, strengths, _ = np.linalg.svd(moves / np.maximum(np.abs(moves).max(axis=0), 1e-300))
-        null = directions[:, strengths <= 1e-12 * strengths[0]].T
-        return _echelon(np.where(np.abs(null) < 1e-10, 0, null) / sizes.T)
+        laws = _left_null_space(np.hstack([self.stoichiometry[:, flow_rates.any(axis=1)], rates * has_equation]))
+        # Flows may also cancel in a plain total, as births of mu * N do the deaths. A slow leak must not pass for that.
+        balanced = _left_null_space(rates)
+        if len(balanced) > len(laws) and np.isin(balanced, (0, 1)).all() and np.isfinite(rates).all():
+            terms = np.abs(self.stoichiometry) @ np.abs(flow_rates) + np.abs(rates)
+            if (np.abs(balanced @ rates) <= 2e-15 * np.abs(balanced) @ terms).all():
+                return balanced
+        return laws
+
+    def without_accumulators(self, laws: Array) -> Array:
+        """The totals that the other states keep among themselves."""
+        order = np.argsort(~self.is_accumulator, kind="stable")
+        rows = echelon(laws[:, order])[:, np.argsort(order)]
+        return rows[~rows[:, self.is_accumulator].any(axis=1)]
+
+    def is_signed(self, start: Array, p: Array) -> Array:
+        """Which states are no populations: they may be negative, and the flow or its symmetry takes them there."""
+        model, count = self.model, len(start)
+        lows = np.array([state.low for state in model.states])
+        signed = (start < 0) | ((lows < 0) & np.isfinite(lows))
+        random = np.random.default_rng(0)
+        probes = self.probes(start, 16) * 10 ** random.uniform(-2, 1, (count, 16))
+        for _ in range(0 if model.infected else 3):  # one signed state may make another so
+            points = probes * np.where(signed[:, None], random.choice([-1, 1], probes.shape), 1)
+            for index in np.flatnonzero((lows < 0) & ~signed):
+                own = (np.arange(count) == index)[:, None]
+                rates, mirrored, at_zero = (
+                    self.rates(0.0, points * np.where(own, k, 1), p[:, None]) for k in (1, -1, 0)
+                )
+                is_odd = np.allclose(mirrored, np.where(own, -rates, rates), rtol=1e-12, atol=0) and rates[index].any()
+                signed[index] = is_odd or (at_zero[index] < 0).any()
+        return signed
 
     def closure(self, support: Array, start: Array, p: Array, among: Array | bool = True) -> Array:
         """The states that are positive soon after those in `support` are."""
@@ -81,20 +122,25 @@ class VectorField:
             sizes[sizes == 0] = 1
             return matrices / sizes[:, :, None], residuals / sizes
 
-    def settle(self, y: Array, p: Array, laws: Array | None = None, totals: Array | None = None) -> Array:
-        """The equilibrium that Gauss-Newton steps reach from each point, or NaN. Zeros stay zero, the rest positive."""
+    def is_at_rest(self, y: Array, p: Array) -> Array:
+        """Whether each point is an equilibrium, but for running totals."""
+        _, residuals = self.scaled_system(y, p, np.empty((0, len(y))), np.empty((0, 1)))
+        return np.abs(residuals).max(axis=1, initial=0) < 1e-9
+
+    def newton(self, y: Array, p: Array, laws: Array | None = None, totals: Array | None = None) -> Array:
+        """The equilibrium that Gauss-Newton steps reach from each point, or NaN. No state changes its sign."""
         y, p = np.array(y, float), np.broadcast_to(p, (len(p), y.shape[1]))
         laws = np.empty((0, len(y))) if laws is None else laws
         totals = np.broadcast_to(0.0 if totals is None else totals, (len(laws), y.shape[1]))
         found, active, first = np.full(y.shape, np.nan), np.arange(y.shape[1]), y.copy()
+        nearest, idle = np.full(y.shape[1], np.inf), np.zeros(y.shape[1], int)
         for _ in range(_ITERATIONS):
             matrices, residuals = self.scaled_system(y[:, active], p[:, active], laws, totals[:, active])
             distance = np.abs(residuals).max(axis=1, initial=0)
             done = active[distance < _SETTLED]
             found[:, done] = y[:, done]
-            is_near = ((y[:, active] >= 1e-25 * first[:, active]) & (y[:, active] <= 1e25 * first[:, active])).all(
-                axis=0
-            )
+            now, then = np.abs(y[:, active]), np.abs(first[:, active])
+            is_near = ((now >= 1e-25 * then) & (now <= 1e25 * then)).all(axis=0)
             goes_on = (distance >= _SETTLED) & np.isfinite(matrices).all(axis=(1, 2)) & is_near
             active = active[goes_on]
             if not active.size:
@@ -102,6 +148,10 @@ class VectorField:
             with np.errstate(all="ignore"):
                 steps = np.linalg.pinv(matrices[goes_on], rcond=1e-14) @ residuals[goes_on][:, :, None]
             y[:, active] *= (1 - steps[:, :, 0].T).clip(0.05, 20)
+            # A start that has come no nearer for many steps is held at a least-squares minimum, or sliding to zero.
+            is_nearer = distance[goes_on] < 0.7 * nearest[active]
+            nearest[active[is_nearer]], idle[active] = distance[goes_on][is_nearer], (idle[active] + 1) * ~is_nearer
+            active = active[idle[active] < _MOST_IDLE_STEPS]
         return found
 
     def freedom(self, y: Array, p: Array) -> tuple[Array, Array]:
@@ -112,42 +162,32 @@ class VectorField:
         is_null = strengths < _SINGULAR
         return is_null.sum(axis=1), ((directions**2 * is_null[:, :, None]).sum(axis=1) > 1e-14).T
 
+    def linearised(self, y: Array, p: Array) -> Array:
+        """The Jacobian at each point, as [point, row, column]. It is NaN at a corner or a jump in the rates."""
+        if not self.has_corners:
+            return self.jacobian(0.0, y, p)
+        # An empty state is approached from above, so a guard such as if(I > 0, ...) makes no corner.
+        matrices = self.jacobian(0.0, np.where(y == 0, 1e-300, y), p)
+        matrices[~np.isfinite(self.jacobian(0.0, y, p))] = np.nan
+        pushes = 1e-9 * np.random.default_rng(0).uniform(0.5, 1, (len(y), 1))
+        scales, rates = np.where(y == 0, 1e-3 * np.abs(y).max(axis=0).clip(1e-100), y), self.rates(0.0, y, p)
+        with np.errstate(all="ignore"):
+            for push in (pushes * scales, pushes * scales * np.where(y == 0, 1, -1)):
+                miss = self.rates(0.0, y + push, p) - rates - np.einsum("pij,jp->ip", matrices, push)
+                slack = np.einsum("pij,jp->ip", np.abs(matrices), 1e-3 * np.abs(push)) + 1e-12 * np.abs(rates)
+                matrices[(np.abs(miss) > slack + 1e-6 * slack.max(axis=0)).any(axis=0)] = np.nan
+        return matrices
+
     def eigenvalues(self, y: Array, p: Array) -> Array:
-        """For each point, largest real part first. What is only rounding is set to zero."""
-        matrices = self.jacobian(0.0, y, p)
-        is_defined = np.isfinite(matrices).reshape(len(matrices), -1).min(axis=1)
+        """For each point, largest real part first, or NaN. What is only rounding is set to zero."""
+        matrices = self.linearised(y, p)
+        is_defined = np.isfinite(matrices).min(axis=(1, 2))
         values = np.linalg.eigvals(np.where(is_defined[:, None, None], matrices, 0)).astype(complex)
         noise = 1e-13 * np.abs(values).max(axis=1, keepdims=True)
         values = np.where(np.abs(values.real) > noise, values.real, 0) + 1j * np.where(
             np.abs(values.imag) > noise, values.imag, 0
         )
         return np.where(is_defined[:, None], np.sort(values, axis=1)[:, ::-1], complex(np.nan, np.nan))
-
-    def infection_free(self, start: Array, p: Array) -> tuple[Array, Array]:
-        """The populated equilibrium without infection where that is a single point, and else the start without it.
-
-        Also says, for each point, whether it is the former. The infected are held at zero, so a trickle of spontaneous
-        cases does not do away with that equilibrium.
-        """
-        fallback = start * ~self.is_infected[:, None]
-        best, is_single = fallback.copy(), np.zeros(start.shape[1], bool)
-        largest, strongest = np.abs(fallback).max(axis=1), np.abs(p).max(axis=1)
-        if self.conserved(largest, strongest)[:, self.is_solved & ~self.is_infected].any():
-            return best, is_single
-        healthy = copy(self)
-        healthy.is_solved = self.is_solved & ~self.is_infected
-        support = healthy.closure(largest > 0, largest, strongest, ~self.is_infected)
-        # Newton's method falls into the empty equilibrium from below, so start from above first.
-        for factor in (1e4, 1.0):
-            guess = support[:, None] * np.maximum(fallback.sum(axis=0), 1e-3) * factor
-            which = np.flatnonzero(~is_single & self.rates(0.0, guess, p)[healthy.is_solved].any(axis=0))
-            found = healthy.settle(guess[:, which], p[:, which])
-            which, found = which[np.isfinite(found[0])], found[:, np.isfinite(found[0])]
-            if which.size:
-                is_alone = ~healthy.freedom(found, p[:, which])[1][~self.is_accumulator].any(axis=0)
-                best[np.ix_(~self.is_accumulator, which[is_alone])] = found[np.ix_(~self.is_accumulator, is_alone)]
-                is_single[which[is_alone]] = True
-        return best, is_single
 
 
 vector_field_of = lru_cache(maxsize=8)(VectorField)
@@ -162,7 +202,18 @@ def given_state(scenario: Scenario, varied: Mapping[str, Array], count: int) -> 
     return y, p
 
 
-def _echelon(rows: Array) -> Array:
+def _left_null_space(moves: Array) -> Array:
+    """The weights, one set in each row, whose total none of the moves [state, move] changes."""
+    moves = np.nan_to_num(moves, posinf=0, neginf=0)
+    sizes = np.abs(moves).max(axis=1, keepdims=True)
+    sizes[sizes == 0] = 1
+    moves = moves / sizes
+    directions, strengths, _ = np.linalg.svd(moves / np.maximum(np.abs(moves).max(axis=0), 1e-300), full_matrices=False)
+    null = directions[:, strengths <= 1e-12 * strengths[0]].T
+    return echelon(np.where(np.abs(null) < 1e-10, 0, null) / sizes.T)
+
+
+def echelon(rows: Array) -> Array:
     """The same space in reduced row echelon form, which turns totals into the plain sums that people know."""
     rows, pivot = rows.copy(), 0
     for column in range(rows.shape[1]):

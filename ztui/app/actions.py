@@ -6,8 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from ztui.app.session import Session
-from ztui.app.views import FIT, MODEL, VIEWS
-from ztui.results import Course, Fit, Portrait, Seasons
+from ztui.app.views import FIT, MODEL, STABILITY, VIEWS
+from ztui.results import Course, Diagram, Fit, Portrait, Seasons
 
 
 @dataclass(frozen=True)
@@ -50,11 +50,15 @@ def _has_pins(session: Session) -> bool:
 
 
 def _has_pages(session: Session) -> bool:
-    return session.workspace.view is not MODEL and isinstance(session.result, Fit | Seasons | Portrait)
+    return session.workspace.view is not MODEL and isinstance(session.result, Fit | Seasons | Portrait | Diagram)
 
 
 def _is_in_fit_view(session: Session) -> bool:
     return session.workspace.view is FIT
+
+
+def _could_show_diagram(session: Session) -> bool:
+    return session.workspace.view is STABILITY and session.workspace.study != "bifurcate"
 
 
 GROUPS = {
@@ -72,7 +76,7 @@ GROUPS = {
         Action("full_stop", ".", "turn(0.1)", "Raise it a little"),
         Action("less_than_sign", "<", "turn(-10)", "Halve it"),
         Action("greater_than_sign", ">", "turn(10)", "Double it"),
-        Action("enter", "Enter", "enter", "Type a value, or open the sweep's cell under the cursor as a run"),
+        Action("enter", "Enter", "enter", "Type a value, or open the cell or point under the cursor as a run"),
         Action("x,backspace,delete", "x", "reset", "Reset the value"),
         Action("X", "X", "reset_all", "Reset every value"),
     ),
@@ -100,6 +104,14 @@ GROUPS = {
         *(Action(str(n), str(n), f"view({n - 1})", f"{view.name} view") for n, view in enumerate(VIEWS, 1)),
         Action("left_square_bracket", "[", "page(-1)", "Previous page of the view"),
         Action("right_square_bracket", "]", "page(1)", "Next page of the view", "next page", _has_pages),
+        Action(
+            "b",
+            "b",
+            "bifurcate",
+            "Bifurcation diagram along the highlighted value, on or off",
+            "diagram",
+            is_hinted=_could_show_diagram,
+        ),
         Action("l", "l", "toggle_setting('log')", "Logarithmic axis, on or off", "log axis"),
         Action("c", "c", "cursor", "Cursor: read values off the chart, or scroll the view", "cursor"),
         Action("h", "h", "curves", "Show or hide curves", "hide"),

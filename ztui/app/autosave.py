@@ -33,7 +33,7 @@ from ztui.io.toml.document import parse_document
 from ztui.io.toml.scenario_file import read_scenario
 from ztui.io.toml.writing import scenario_text
 from ztui.model.errors import InputError
-from ztui.results import Array
+from ztui.results import Analysis, Array, Diagram
 from ztui.scenario.scenario import Scenario
 from ztui.studies.registry import VIEWED_STUDIES
 
@@ -139,11 +139,18 @@ def _encode(snapshot: Snapshot) -> bytes:
 
 def _decode(record: dict[str, Any], arrays: Mapping[str, Array]) -> Snapshot:
     runs = [Run(_restored(*scenario), unpack(result, arrays), seconds) for scenario, result, seconds in record["runs"]]
+    runs += [_as_diagram(run) for run in runs if run.scenario.study == "analyse" and "format" not in record]
     view = next(view for view in VIEWS if view.name == record["view"])
     workspace = Workspace(
         _restored(*record["opened"]), _restored(*record["scenario"]), view, unpack(record["pins"], arrays)
     )
     return Snapshot(workspace, {run.scenario.study: run for run in runs})
+
+
+def _as_diagram(run: Run) -> Run:
+    """Format 0 kept thresholds with no branches, which the Stability view can still show as its report."""
+    result = Diagram(**vars(run.result)) if isinstance(run.result, Analysis) else run.result
+    return Run(replace(run.scenario, study="bifurcate"), result, run.seconds)
 
 
 def _stored(scenario: Scenario) -> list[Any]:

@@ -159,6 +159,8 @@ def rows_of(workspace: Workspace) -> list[Row | Heading]:
     scenario, model = workspace.scenario, workspace.scenario.model
     now, opened = model.start(scenario.values), model.start(workspace.opened.values)
 
+    can_repeat = model.is_timed or any(event.kind != "at" for event in scenario.all_events) or scenario.run.period
+
     def values(names: tuple[str, ...], are_states: bool) -> list[Row]:
         return [
             ValueRow(name, each.label, now[name], opened[name], each.low, each.high, are_states)
@@ -170,14 +172,14 @@ def rows_of(workspace: Workspace) -> list[Row | Heading]:
         return [
             SettingRow(SETTINGS[name], scenario[name], workspace.opened[name])
             for name in names
-            if scenario.engine.uses(name)
+            if scenario.engine.uses(name) and (name != "period" or can_repeat)
         ]
 
     sections = {
         workspace.view.name: settings(workspace.view.settings),
         "Parameters": values(model.parameter_names, False),
         "At the start": values(model.state_names, True),
-        "Run": settings(names_in_table("")),
+        "Run": settings(name for name in names_in_table("") if name != "period"),
         "Drawing": settings(names_in_table("chart")),
     }
     rows = [row for heading, members in sections.items() if members for row in (Heading(heading), *members)]

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import asyncio
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from enum import Flag, auto
 
 from ztui.app.runner import PACES, Runner
-from ztui.app.views import CHART, View, with_default_questions
+from ztui.app.views import CHART, STABILITY, View, default_range, with_default_questions
 from ztui.app.workspace import Run, Snapshot, Workspace, gives_same_result
 from ztui.io.targets import load
 from ztui.model.errors import InputError
@@ -51,12 +51,12 @@ class Session:
     @property
     def run(self) -> Run | None:
         """The view's latest run, to be drawn as the form now says."""
-        run = self.runs.get(self.workspace.view.study)
+        run = self.runs.get(self.workspace.study)
         return run and run.drawn_as(self.scenario)
 
     @property
     def result(self) -> Result | None:
-        run = self.runs.get(self.workspace.view.study)
+        run = self.runs.get(self.workspace.study)
         return run.result if run else None
 
     @property
@@ -163,6 +163,22 @@ class Session:
         return stamps
 
     # Edits that take from a result
+
+    def open_as_run(self, values: Mapping[str, float]) -> None:
+        try:
+            self.set_view(CHART, self.scenario.with_values(values))
+        except InputError as error:  # an equilibrium may lie outside a state's bounds
+            self.say(Note(str(error), "error"))
+
+    def toggle_diagram(self, name: str) -> None:
+        """Draw the bifurcation diagram along a value, or by default the first parameter; or put away the one shown."""
+        scenario, span = self.scenario, self.scenario.analyse.threshold
+        if span and self.workspace.study == "bifurcate" and name in ("", span.name):
+            self.set_view(STABILITY, scenario.with_settings(threshold=""))
+            return
+        if not span or name not in ("", span.name):
+            span = default_range(scenario, name)
+        self.set_view(STABILITY, scenario.with_settings(threshold=str(span or ""), at=()))
 
     def pin(self) -> None:
         if isinstance(result := self.result, Trajectory | Ensemble):

@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from ztui.model.errors import InputError
+from ztui.scenario.notations import ParameterRange
 from ztui.scenario.scenario import Scenario
 from ztui.studies.registry import STUDIES
 
@@ -23,10 +24,19 @@ VIEWS = (*_STUDY_VIEWS[:5], MODEL, *_STUDY_VIEWS[5:])  # in the order of their n
 
 
 def view_of(study: str) -> View:
-    return next(view for view in VIEWS if view.study == study)
+    return next(view for view in VIEWS if view.study == (STUDIES[study].shown_in or study))
 
 
-CHART, SWEEP, FIT = map(view_of, ("simulate", "sweep", "fit"))
+CHART, SWEEP, STABILITY, FIT = map(view_of, ("simulate", "sweep", "analyse", "fit"))
+
+
+def default_range(scenario: Scenario, name: str = "") -> ParameterRange | None:
+    """From zero to twice the value, within its bounds. Without a name, it is that of the first parameter."""
+    model = scenario.model
+    quantity = model.quantities[name or (*model.parameter_names, *model.state_names)[0]]
+    ends = sorted([0.0, float(f"{2 * scenario.start()[quantity.name]:.3g}") or 1.0])
+    low, high = max(ends[0], quantity.low), min(ends[1], quantity.high)
+    return ParameterRange(quantity.name, low, high) if low < high else None
 
 
 def with_default_questions(scenario: Scenario) -> Scenario:
@@ -34,6 +44,8 @@ def with_default_questions(scenario: Scenario) -> Scenario:
     model, start = scenario.model, scenario.start()
     watched = max(model.cases, key=start.__getitem__)
     settings = {} if scenario.analyse.sensitivity else {"sensitivity": f"peak({watched})"}
+    if scenario.study == "bifurcate":
+        scenario = scenario.with_settings(threshold=str(scenario.bifurcation_range or ""), at=())
     if not scenario.sweep.measure:
         settings["measure"] = f"peak({watched})"
     if not scenario.sweep.x:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from ztui.app.views import View, view_of
+from ztui.app.views import STABILITY, View, view_of
 from ztui.model.errors import InputError
 from ztui.model.text import rounded
 from ztui.results import Result, Table
@@ -44,9 +44,15 @@ class Workspace:
         return cls(scenario, scenario, view_of(scenario.study))
 
     @property
+    def study(self) -> str:
+        """The view's own, or the diagram where the Stability view has a range to draw it over."""
+        analyse = self.scenario.analyse
+        return "bifurcate" if self.view is STABILITY and analyse.threshold and not analyse.at else self.view.study
+
+    @property
     def wanted(self) -> Scenario:
         """The scenario whose result the view shows."""
-        return replace(self.scenario, study=self.view.study)
+        return replace(self.scenario, study=self.study)
 
     def changes(self) -> tuple[dict[str, float], dict[str, object]]:
         """The values and the settings that differ from those opened."""

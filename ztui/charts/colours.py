@@ -17,4 +17,6 @@ def colours_of(model: Model) -> dict[str, int]:
             colours[name] = _CUSTOMARY[name]
     taken = set(colours.values())
     free = (colour for colour in count() if colour not in taken)
-    return colours | {name: next(free) for name in (*model.state_names, *model.derived_names) if name not in colours}
+    return colours | {
+        name: next(free) for name in (*model.state_names, *model.derived_names, "Rt", "Rt()") if name not in colours
+    }

@@ -155,6 +155,14 @@ def _draw_series(axes: Any, series: Series, dashes: Any, is_on_map: bool) -> Non
         case "contour":
             outline = [withStroke(linewidth=3, foreground="white", capstyle="butt")] if is_on_map else []
             axes.plot(x, y, linewidth=1.4, solid_capstyle="round", path_effects=outline, **style)
+        case "dashed":
+            axes.plot(x, y, linestyle="--", linewidth=1.4, **style)
+        case "points" if series.glyph.isalpha():
+            axes.plot(
+                x, y, "o", markersize=4, clip_on=False, color=style["color"], label=f"{series.glyph}: {series.label}"
+            )
+            for point in zip(x, y):
+                axes.annotate(series.glyph, point, (4, 5), textcoords="offset points", fontweight="bold")
         case "faint":
             axes.plot(x, y, linestyle=_DASHES[int(series.glyph or 0) % len(_DASHES)], linewidth=0.9, alpha=0.5, **style)
         case "band":
@@ -169,7 +177,7 @@ def _draw_series(axes: Any, series: Series, dashes: Any, is_on_map: bool) -> Non
                 _MARKERS.get(series.glyph, "o"),
                 markerfacecolor=face,
                 clip_on=axes.get_yscale() == "log",
-                markersize=3 if len(x) > 100 else 5.5,
+                markersize=3 if len(x) > 100 or series.glyph == "•" else 5.5,
                 **style,
             )
         case "bars":

@@ -39,7 +39,7 @@ class Series:
     y: Array
     label: str = ""  # it is in the legend if it has one
     colour: int = NEUTRAL
-    style: Literal["line", "path", "contour", "faint", "points", "band", "range", "bars", "rows"] = "line"
+    style: Literal["line", "path", "contour", "dashed", "faint", "points", "band", "range", "bars", "rows"] = "line"
     upper: Array | None = None
     glyph: str = ""  # of points, where it is the colour's own by default; or the number of a faint run among several
 
@@ -64,6 +64,16 @@ class Picture:
 
 
 @dataclass(frozen=True, eq=False)
+class Track:
+    """Points for the cursor to step through, each of which can be opened as a run."""
+
+    x: Array
+    y: Array
+    captions: tuple[str, ...]
+    values: Table  # [point]: the parameters, starting states and settings of that run
+
+
+@dataclass(frozen=True, eq=False)
 class Chart:
     x: Axis
     y: Axis
@@ -71,6 +81,7 @@ class Chart:
     marks: tuple[float, ...] = ()  # vertical lines, such as events
     field: Field | None = None
     cells: tuple[Array, ...] = ()  # the x, and the y if any, of a sweep's cells, for the cursor to step through
+    tracks: tuple[Track, ...] = ()  # the same, for the branches of a diagram
     reads_values: bool = False  # the legend gives each line's value at the cursor, or at its end
 
     def heights(self) -> list[Array]:

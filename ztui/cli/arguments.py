@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any, NoReturn
 
 from ztui.cli import commands
@@ -44,7 +44,7 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
         _add_look(study)
         # Any preset may be given to any command, so each takes every setting, and lists those of its own study.
         for table in dict.fromkeys((*spec.tables, *SECTIONS)):
-            _add_settings(study, table, table in spec.tables)
+            _add_settings(study, table, SETTINGS if table in spec.tables else spec.settings)
     data = command("data", "print a table as ztui reads it", commands.show_data)
     data.add_argument("file", metavar="FILE")
     _add_output(data)
@@ -121,7 +121,7 @@ def _add_output(parser: argparse.ArgumentParser) -> None:
     _add_json(parser)
 
 
-def _add_settings(parser: argparse.ArgumentParser, table: str, is_listed: bool = True) -> None:
+def _add_settings(parser: argparse.ArgumentParser, table: str, listed: Collection[str] = SETTINGS) -> None:
     group = parser.add_argument_group(SECTIONS[table].heading)
     for name, setting in SETTINGS.items():
         if setting.table == table:
@@ -132,5 +132,5 @@ def _add_settings(parser: argparse.ArgumentParser, table: str, is_listed: bool =
                 options["metavar"] = "|".join(setting.kind.options)
             elif isinstance(setting.kind, ParsedList):
                 options["action"] = "append"
-            help = setting.help.replace("%", "%%") if is_listed else argparse.SUPPRESS
+            help = setting.help.replace("%", "%%") if name in listed else argparse.SUPPRESS
             group.add_argument(f"--{name.replace('_', '-')}", help=help, **options)

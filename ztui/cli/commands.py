@@ -39,6 +39,8 @@ def study(arguments: Namespace) -> int:
 
     scenario = _adjusted(arguments.target, arguments)
     scenario = replace(scenario, study=_chosen_study(arguments, scenario.study))
+    if scenario.study == "bifurcate" and arguments.x:  # in place of the target's own range
+        scenario = scenario.with_settings(threshold="")
     check_destination(arguments.output, scenario=scenario)
     result = drain(scenario)
     deliver(scenario, result, arguments)

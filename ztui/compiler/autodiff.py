@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -125,3 +125,31 @@ class Jacobian:
         matrices = np.zeros((*values.shape[:-1], *self.shape))
         matrices[..., self.rows, self.columns] = values
         return matrices
+
+
+def with_zeros(program: Program, names: Iterable[str]) -> Program:
+    """The program where these inputs are zero, without the terms that then vanish."""
+    zeros = set(names)
+
+    def folded(node: Expression) -> Expression:
+        if not isinstance(node, Call):
+            return ZERO if isinstance(node, Name) and node.name in zeros else node
+        x = [folded(argument) for argument in node.arguments]
+        match node.function:
+            case "+":
+                return total(*x)
+            case "*":
+                return product(*x)
+            case "neg" | "/" if x[0] == ZERO:
+                return ZERO
+            case "if" if x[1] == x[2] == ZERO:
+                return ZERO
+        return call(node.function, *x)
+
+    definitions = []
+    for name, definition in program.steps:
+        if (value := folded(definition)) == ZERO:
+            zeros.add(name)
+        else:
+            definitions.append((name, value))
+    return Program(program.states, program.parameters, tuple(definitions), tuple(map(folded, program.outputs)))

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager
 from time import monotonic
+from typing import Any, TypeVar
 
 from ztui.results import Result, Waiting
 
 INTERVAL = 0.1  # seconds
+
+
+T = TypeVar("T")
 
 
 class ProgressTimer:
@@ -37,3 +41,13 @@ class ProgressTimer:
                 result = make_snapshot(progress)
         yield result or Waiting(progress=progress)
         self.next_report = monotonic() + INTERVAL
+
+
+def waiting_on(work: Generator[Any, None, T], progress: float = 0.0) -> Generator[Waiting, None, T]:
+    """Do the work here, and yield `Waiting` wherever it yields."""
+    try:
+        while True:
+            next(work)
+            yield Waiting(progress=progress)
+    except StopIteration as end:
+        return end.value

@@ -18,6 +18,7 @@ from ztui.engines.batch import Batch
 from ztui.engines.launch import engine_of, launch
 from ztui.execution.limits import runs_per_chunk
 from ztui.execution.pool import map_chunks
+from ztui.execution.progress import waiting_on
 from ztui.inference.likelihoods import NOISES, NoiseFunction
 from ztui.inference.observations import Observations
 from ztui.inference.priors import TruncatedPrior
@@ -87,7 +88,7 @@ class Posterior:
         largest = runs_per_chunk(8 * len(times) * len(scenario.model.states))
         parts = []
         if len(points) <= min(_MAX_UNTHREADED, largest):
-            return (yield from _in_this_thread(task(0, len(points))))
+            return (yield from waiting_on(task(0, len(points))))
         for _, _, part in map_chunks(
             task, len(points), scenario.resources, (min(2 * _MAX_UNTHREADED, largest), largest)
         ):
@@ -137,13 +138,3 @@ class Posterior:
             function(self.observed[part], predicted[:, part], scales[:, index : index + 1])
             for index, part in enumerate(self.series_slices)
         ]
-
-
-def _in_this_thread(work: Generator[float, None, Array]) -> ArrayTask:
-    """Run a pool's task here, and yield `Waiting` wherever it yields."""
-    try:
-        while True:
-            next(work)
-            yield Waiting()
-    except StopIteration as end:
-        return end.value

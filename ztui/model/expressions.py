@@ -43,6 +43,19 @@ def call(function: str, *arguments: Expression) -> Call:
     return Call(function, arguments)
 
 
+def modulo(value: Expression, divisor: Expression) -> Call:
+    """mod(value, divisor), with the divisor's sign. It is written with floor, so that solvers stop at its jumps."""
+    return call("+", value, call("neg", call("*", divisor, call("floor", call("/", value, divisor)))))
+
+
+def modulo_arguments(expression: Expression) -> tuple[Expression, Expression] | None:
+    """The value and the divisor, if this is a `modulo`."""
+    match expression:
+        case Call("+", (value, Call("neg", (Call("*", (divisor, Call("floor", (quotient,)))),)))):
+            return (value, divisor) if quotient == call("/", value, divisor) else None
+    return None
+
+
 def walk(expression: Expression) -> Iterator[Expression]:
     """Every node, parents first."""
     pending = [expression]
@@ -111,11 +124,13 @@ def written(expression: Expression) -> str:
         return exact(expression.value)
     if isinstance(expression, Name):
         return expression.name
+    if arguments := modulo_arguments(expression):
+        return f"mod({', '.join(map(written, arguments))})"
     function, (first, *rest) = expression.function, expression.arguments
     level = precedence(expression)
 
     def operand(node: Expression, loosest: int) -> str:
-        return written(node) if precedence(node) >= loosest else f"({written(node)})"
+        return written(node) if precedence(node) >= loosest or modulo_arguments(node) else f"({written(node)})"
 
     if level == _ATOM:
         return f"{function}({', '.join(map(written, expression.arguments))})"

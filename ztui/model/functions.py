@@ -19,11 +19,13 @@ ELEMENTARY = (
     *("exp", "log", "log10", "sqrt", "floor", "ceil"),
     *("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
 )
+CONSTANTS = {"pi": math.pi, "π": math.pi}  # where the model has no such name of its own
 # What a user may call, with the number of arguments. None is two or more.
 FUNCTIONS: dict[str, int | None] = {
     **dict.fromkeys(ELEMENTARY, 1),
     "abs": 1,
     "factorial": 1,
+    "mod": 2,
     "min": None,
     "max": None,
     "if": 3,

@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import Any
 
 from ztui.model.errors import InputError
-from ztui.model.expressions import ZERO, Definitions, Expression, Number, call, evaluate, names_in, written
+from ztui.model.expressions import ZERO, Definitions, Expression, Number, call, evaluate, names_in, reach, written
 from ztui.model.text import exact, rounded
 
 Side = tuple[tuple[str, float], ...]
@@ -40,6 +40,7 @@ class Flow:
     reactants: Side
     products: Side
     rate: Expression
+    name: str = ""  # several flows may share one
 
     @cached_property
     def change(self) -> dict[str, float]:
@@ -57,7 +58,7 @@ class Flow:
         return f"{side(self.reactants)} -> {side(self.products)}".strip()
 
     def __str__(self) -> str:
-        return f"{self.arrow} : {written(self.rate)}"
+        return f"{self.name}: " * bool(self.name) + f"{self.arrow} : {written(self.rate)}"
 
 
 @dataclass(frozen=True)
@@ -83,6 +84,7 @@ class Model:
     derived: Definitions = ()
     events: tuple[Event, ...] = ()
     outcomes: Definitions = ()
+    new_infections: tuple[str, ...] = ()  # names of flows; by default, those from uninfected into infected states
     time_unit: str = ""
     source: str = ""
     note: str = ""
@@ -128,6 +130,11 @@ class Model:
     def rates_of_change(self) -> tuple[Expression, ...]:
         """The right-hand side of each state's differential equation."""
         return self.net_rates([flow.rate for flow in self.flows], dict(self.equations))
+
+    @cached_property
+    def is_timed(self) -> bool:
+        """Whether a rate depends on t."""
+        return "t" in reach(self.definitions, *self.rates_of_change)
 
     def net_rates(self, rates: Iterable[Expression], equations: Mapping[str, Expression]) -> tuple[Expression, ...]:
         terms: dict[str, list[Expression]] = {name: [] for name in self.state_names}

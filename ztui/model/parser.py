@@ -8,12 +8,26 @@ from collections.abc import Collection, Mapping
 from itertools import pairwise
 
 from ztui.model.errors import InputError, unknown
-from ztui.model.expressions import PRECEDENCE, Call, Expression, Name, Number, call, evaluate, names_in
-from ztui.model.functions import COMPARISONS, FUNCTIONS
+from ztui.model.expressions import (
+    PRECEDENCE,
+    Call,
+    Expression,
+    Name,
+    Number,
+    call,
+    evaluate,
+    modulo,
+    modulo_arguments,
+    names_in,
+    substitute,
+    walk,
+)
+from ztui.model.functions import COMPARISONS, CONSTANTS, FUNCTIONS
 from ztui.model.text import shorten
 
 MAX_LENGTH = 20_000
 MAX_DEPTH = 60
+_MAX_MODULO_TERMS = 2000  # in its arguments, which it holds twice
 
 NAME = r"[^\W\d]\w*"
 NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
@@ -22,20 +36,27 @@ RESERVED = ("t", "and", "or", "not")
 _TOKEN = re.compile(rf"{NUMBER}|{NAME}|\*\*|[<>=!]=|\S")
 # Signs that come with a formula pasted from a paper.
 _SPELLINGS = {"**": "^", "−": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">=", "≠": "!="}
-_INFIX = {**{sign: level for sign, level in PRECEDENCE.items() if sign not in ("neg", "not")}, "-": PRECEDENCE["+"]}
+_INFIX = {sign: level for sign, level in PRECEDENCE.items() if sign not in ("neg", "not")}
+_INFIX |= {"-": PRECEDENCE["+"], "%": PRECEDENCE["*"]}
 _ADVICE = {"=": "write == to compare", "&": "write 'and'", "|": "write 'or'", "!": "write 'not'"}
 
 
 def parse(
     text: str, known: Collection[str] | None = None, functions: Mapping[str, int | None] = FUNCTIONS
 ) -> Expression:
-    """Parse an expression. With `known`, any other name is an error."""
+    """Parse an expression. With `known`, any other name is a constant such as pi, or an error.
+
+    A function of no arguments becomes the name "f()".
+    """
     if len(text) > MAX_LENGTH:
         raise InputError(f"the expression is longer than {MAX_LENGTH:,} characters. Name its parts under [derived].")
     expression = _Parser(text, functions).parse_all()
-    if known is not None and (strangers := sorted(names_in(expression).difference(known))):
+    if known is None:
+        return expression
+    others = {name for name in names_in(expression) if name not in known and not name.endswith("()")}
+    if strangers := sorted(others - CONSTANTS.keys()):
         raise InputError(*(unknown("name", name, known) for name in strangers[:10]))
-    return expression
+    return substitute(expression, {name: Number(CONSTANTS[name]) for name in others}) if others else expression
 
 
 def parse_number(raw: object) -> float:
@@ -71,6 +92,12 @@ def depth(expression: Expression) -> int:
     return levels
 
 
+def _modulo(value: Expression, divisor: Expression) -> Expression:
+    if sum(1 for _ in walk(call("/", value, divisor))) > _MAX_MODULO_TERMS:
+        raise InputError("the arguments of mod are too long, or hold too many more. Name them under [derived].")
+    return modulo(value, divisor)
+
+
 class _Parser:
     def __init__(self, text: str, functions: Mapping[str, int | None]) -> None:
         self.tokens = ["", *(_SPELLINGS.get(token, token) for token in reversed(_TOKEN.findall(text)))]
@@ -104,7 +131,9 @@ class _Parser:
             right = self.expression(level if sign == "^" else level + 1)
             if sign == "-":
                 sign, right = "+", call("neg", right)
-            if sign not in "/^" and isinstance(left, Call) and left.function == sign:
+            if sign == "%":
+                left = _modulo(left, right)
+            elif sign not in "/^" and isinstance(left, Call) and left.function == sign and not modulo_arguments(left):
                 left = call(sign, *left.arguments, right)
             else:
                 left = call(sign, left, right)
@@ -154,6 +183,10 @@ class _Parser:
     def function_call(self, function: str) -> Expression:
         if function not in self.functions:
             raise InputError(f"{unknown('function', function, self.functions)} To multiply, write *.")
+        if self.functions[function] == 0:
+            self.expect("(")
+            self.expect(")")
+            return Name(f"{function}()")
         arguments: list[Expression] = []
         while not arguments or self.ahead == ",":
             self.tokens.pop()
@@ -162,7 +195,7 @@ class _Parser:
         count = self.functions[function]
         if len(arguments) != count and (count is not None or len(arguments) < 2):
             raise InputError(f"{function}() takes {count or '2 or more'} argument(s), not {len(arguments)}.")
-        return call(function, *arguments)
+        return _modulo(*arguments) if function == "mod" else call(function, *arguments)
 
     def expect(self, token: str) -> None:
         if self.ahead == token:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 # Control codes, line separators, bidirectional overrides, and the surrogates that undecodable paths hold.
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -36,6 +36,14 @@ def rounded(value: float, digits: int = 4) -> str:
 def listed(words: Iterable[str]) -> str:
     *first, last = words
     return f"{', '.join(first)} and {last}" if first else last
+
+
+def listed_values(values: Mapping[str, float], most: int = 12) -> str:
+    """A state for people: "S 999, I 1, rest 0"."""
+    told = [f"{name} {rounded(value)}" for name, value in values.items() if value]
+    if len(told) > most:
+        return f"{', '.join(told[:most])}, ..."
+    return ", ".join(told) + (", rest 0" if len(told) < len(values) else "") if told else "all 0"
 
 
 def counted(count: int, noun: str) -> str:

@@ -3,6 +3,7 @@
 from ztui.results.analysis import Analysis, Equilibrium, Threshold
 from ztui.results.audit import Audit, Claim
 from ztui.results.base import Array, Note, Result, Table, Waiting
+from ztui.results.diagram import Branch, Cycle, Diagram
 from ztui.results.ensemble import Ensemble
 from ztui.results.fit import Estimate, Fit, FittedSeries
 from ztui.results.portrait import Plane, Portrait
@@ -15,8 +16,11 @@ __all__ = [
     "Analysis",
     "Array",
     "Audit",
+    "Branch",
     "Claim",
     "Course",
+    "Cycle",
+    "Diagram",
     "Ensemble",
     "Equilibrium",
     "Estimate",

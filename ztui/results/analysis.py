@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -33,7 +33,7 @@ class Equilibrium:
 @dataclass(frozen=True)
 class Threshold:
     value: float
-    kind: str  # real, hopf, or fold where the equilibrium appears or vanishes
+    kind: str  # real at a branch point, hopf, or fold where a pair of equilibria appears or vanishes
     below: str
     above: str
     state: dict[str, float]
@@ -44,11 +44,14 @@ class Threshold:
 class Analysis(Result):
     states: tuple[str, ...]
     equilibria: tuple[Equilibrium, ...]
-    balances: tuple[Equilibrium, ...] = ()  # at rest but for a tally, such as the dead, that keeps growing
+    balances: tuple[Equilibrium, ...] = ()  # those of them at which a running total, such as the dead, keeps growing
     conserved: tuple[str, ...] = ()
     R0: float | None = None
     R0_formula: str = ""
-    R0_taken_at: str = ""
+    R0_taken_at: str = ""  # the kind of state
+    R0_state: dict[str, float] = field(default_factory=dict)
+    R0_doubt: str = ""  # why there is no number
+    new_infections: tuple[str, ...] = ()  # the flows or terms that R0 counts
     searched: str = ""  # the parameter of the threshold search
     thresholds: tuple[Threshold, ...] = ()
 
@@ -63,6 +66,9 @@ class Analysis(Result):
         return {
             "R0": self.R0,
             "R0_formula": self.R0_formula or None,
+            "R0_state": self.R0_state or None,
+            "R0_doubt": self.R0_doubt or None,
+            "new_infections": self.new_infections,
             "thresholds": [each.value for each in self.thresholds],
             "crossings": [vars(each) for each in self.thresholds],
             "equilibria": [each.summary() for each in self.equilibria],

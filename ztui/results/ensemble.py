@@ -13,9 +13,9 @@ from ztui.results.trajectory import Course
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Ensemble(Course):
-    """Many runs. `rows` has X_mean, X_sd, X_q05, X_q50 and X_q95 for each state X."""
+    """Many runs. `rows` has X_mean, X_sd, X_q05, X_q50 and X_q95 for each X in `states`."""
 
-    states: tuple[str, ...]
+    states: tuple[str, ...]  # and then any other column that was asked for
     count: int
     died_out: dict[str, float]  # the share of runs that end with none of each state
     runs: Array  # as [run, row, state]: all of them if `lists_each`, and else the first few

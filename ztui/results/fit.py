@@ -48,6 +48,7 @@ class Fit(Result):
     rejected: int  # points at which the solver failed
     seed: int
     growth: float  # of the first series up to its peak, as the slope of its logarithm
+    R0_state: dict[str, float] = field(default_factory=dict)  # where the best fit's R0 is taken
     draws: Table = field(default_factory=dict)  # equally weighted; least squares has none
     season: str = ""
     offset: float = 0.0  # of its t = 0 from the first season's
@@ -60,7 +61,8 @@ class Fit(Result):
             name: getattr(self, name) for name in ("observations", "rmse", "converged", "rejected", "seed", "growth")
         }
         estimates = {name: vars(each) for name, each in self.estimates.items()}
-        return {**figures, "estimates": estimates, "R0": self.R0 and vars(self.R0), **super().summary()}
+        r0 = {"R0": self.R0 and vars(self.R0), "R0_state": self.R0_state or None}
+        return {**figures, "estimates": estimates, **r0, **super().summary()}
 
 
 def estimate_columns(fits: Sequence[Fit]) -> Table:

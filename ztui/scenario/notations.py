@@ -9,14 +9,16 @@ from dataclasses import dataclass, field
 from typing import Self
 
 from ztui.model.errors import InputError, unknown
-from ztui.model.expressions import Call, Expression, Name, names_in, walk, written
+from ztui.model.expressions import Call, Expression, Name, names_in, substitute, walk, written
 from ztui.model.functions import FUNCTIONS
 from ztui.model.model import Model
 from ztui.model.parser import parse, parse_number
 from ztui.model.text import exact
 
 MAX_CELLS = 4_000_000
+DEFAULT_COUNT = 100
 PEAKS = ("peak", "peak_time")
+R0, RT = Name("R0()"), Name("Rt()")  # the reproduction numbers in a measure, whatever names the model has
 
 
 @dataclass(frozen=True)
@@ -68,9 +70,24 @@ def curve_name(name: str, model: Model) -> str:
     return name
 
 
-def any_name(name: str, model: Model) -> str:
-    if name not in model.names:
-        raise InputError(unknown("name", name, model.names))
+def shown_name(name: str, model: Model) -> str:
+    return _checked_for_infected(name, model) if is_rt(name, model) else curve_name(name, model)
+
+
+def column_name(name: str, model: Model) -> str:
+    if name not in model.names and not is_rt(name, model):
+        raise InputError(unknown("name", name, model.names, ["Rt"]))
+    return name if name in model.names else _checked_for_infected(name, model)
+
+
+def is_rt(name: str, model: Model) -> bool:
+    """Whether the name means the effective reproduction number. A model's own `Rt` comes first."""
+    return name == RT.name or (name == "Rt" and name not in model.names)
+
+
+def _checked_for_infected(name: str, model: Model) -> str:
+    if not model.infected:
+        raise InputError(f"{name.removesuffix('()')} needs states marked infected = true in the model.")
     return name
 
 
@@ -100,7 +117,7 @@ class ParameterRange(Notation):
 
 @dataclass(frozen=True)
 class SweepAxis(Notation):
-    """NAME=FROM:TO:COUNT, with :log after it for even steps in the logarithm."""
+    """NAME=FROM:TO[:COUNT], with :log after it for even steps in the logarithm."""
 
     name: str
     low: float
@@ -111,9 +128,10 @@ class SweepAxis(Notation):
     @classmethod
     def _parse(cls, text: str, model: Model) -> Self:
         head = re.sub(r":\s*log\s*$", "", text)
-        if head.count(":") != 2:
+        if head.count(":") not in (1, 2):
             raise InputError(f"write NAME=FROM:TO:COUNT, or NAME=FROM:TO:COUNT:log, not '{text}'.")
-        span, count = ParameterRange.read(head.rpartition(":")[0], model), parse_number(head.rpartition(":")[2])
+        bounds, steps = head.rsplit(":", 1) if head.count(":") == 2 else (head, DEFAULT_COUNT)
+        span, count = ParameterRange.read(bounds, model), parse_number(steps)
         if not (count.is_integer() and 2 <= count <= MAX_CELLS):
             raise InputError(f"COUNT must be a whole number from 2 to {MAX_CELLS:,}, not {count:g}.")
         if head != text and span.low <= 0:
@@ -140,21 +158,25 @@ class Condition(Notation):
 
 @dataclass(frozen=True)
 class Measure(Notation):
-    """An expression at the end of a run, which may use peak(), peak_time(), R0 and error; or just `eigenvalues`."""
+    """An expression at the end of a run, which may use peak(), peak_time(), R0, Rt and error; or just `eigenvalues`."""
 
     expression: Expression
 
     @classmethod
     def _parse(cls, text: str, model: Model) -> Self:
-        measure = parse(text, (*model.names, "R0", "error", "eigenvalues"), FUNCTIONS | dict.fromkeys(PEAKS, 1))
+        functions = FUNCTIONS | dict.fromkeys(PEAKS, 1) | {"R0": 0, "Rt": 0}
+        measure = parse(text, (*model.names, "R0", "Rt", "error", "eigenvalues"), functions)
+        measure = substitute(
+            measure, {name: each for name, each in (("R0", R0), ("Rt", RT)) if name not in model.names}
+        )
         extras = names_in(measure).difference(model.names)
         if "eigenvalues" in extras and not isinstance(measure, Name):
             raise InputError("eigenvalues cannot be part of a longer expression.")
-        if "R0" in extras and not model.infected:
-            raise InputError("R0 needs states marked infected = true in the model.")
+        for name in extras & {R0.name, RT.name}:
+            _checked_for_infected(name, model)
         for peak in peaks_in(measure):
-            if peaks_in(peak.arguments[0]) or names_in(peak).difference(model.names):
-                raise InputError(f"{peak.function}() takes an expression in the model's own names.")
+            if peaks_in(peak.arguments[0]) or names_in(peak).difference(model.names, [RT.name]):
+                raise InputError(f"{peak.function}() takes an expression in the model's own names and Rt.")
         return cls(measure)
 
     def _written(self) -> str:

@@ -16,6 +16,7 @@ from ztui.model.expressions import Number
 from ztui.model.model import Event, Model, Quantity
 from ztui.model.parser import parse_number
 from ztui.model.text import rounded
+from ztui.scenario.notations import ParameterRange
 from ztui.scenario.settings import (
     SETTINGS,
     AnalyseSettings,
@@ -178,6 +179,12 @@ class Scenario:
     @property
     def all_events(self) -> tuple[Event, ...]:
         return (*self.model.events, *self.events)
+
+    @property
+    def bifurcation_range(self) -> ParameterRange | None:
+        """The range of a bifurcation diagram: `threshold`, or else the sweep's x."""
+        x = self.sweep.x
+        return self.analyse.threshold or (ParameterRange(x.name, x.low, x.high) if x else None)
 
     @property
     def shown(self) -> tuple[str, ...]:

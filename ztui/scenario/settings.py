@@ -24,8 +24,8 @@ from ztui.scenario.notations import (
     SweepAxis,
     Window,
     ZeroLine,
-    any_name,
-    curve_name,
+    column_name,
+    shown_name,
 )
 
 MAX_POINTS = 10_000_001
@@ -75,7 +75,7 @@ class Section:
 
 
 _PRIORS = "uniform(a,b), loguniform(a,b), normal(mean,sd), lognormal(mean,sd) or exponential(rate)"
-_MEASURES = "an expression at the end of the run, with peak(X), peak_time(X), R0 and error"
+_MEASURES = "an expression at the end of the run, with peak(X), peak_time(X), R0, Rt and error"
 _POSITIVE = Range(1e-100, 1e100)
 
 
@@ -92,13 +92,14 @@ class RunSettings(Section):
     pairing = Setting(Choice(("equation", "draw")), "equation", "how a pair meets")
     step = Setting(Choice(("turn", "generation")), "turn", "one turn, or one for each agent")
     until = Setting(Parsed(Condition.read), None, "end the run once this holds, such as Z < 1", "CONDITION")
-    columns = Setting(ParsedList(any_name, ","), (), "states, derived values or parameters for the CSV", "A,B,C")
+    columns = Setting(ParsedList(column_name, ","), (), "states, derived values, parameters or Rt for the CSV", "A,B,C")
+    period = Setting[float | None](_POSITIVE, None, "the time in which the rates repeat; R0 is taken over it", "P")
 
 
 class SweepSettings(Section):
     table, heading = "sweep", "the sweep"
-    x = Setting(Parsed(SweepAxis.read), None, "what varies across; add :log for log steps", "NAME=FROM:TO:COUNT")
-    y = Setting(Parsed(SweepAxis.read), None, "what varies upward, for a map", "NAME=FROM:TO:COUNT")
+    x = Setting(Parsed(SweepAxis.read), None, "what varies across; add :log for log steps", "NAME=FROM:TO[:COUNT]")
+    y = Setting(Parsed(SweepAxis.read), None, "what varies upward, for a map", "NAME=FROM:TO[:COUNT]")
     measure = Setting(Parsed(Measure.read), None, f"{_MEASURES}, or eigenvalues", "EXPRESSION")
     contour = Setting[float | None](
         Range(-1e300, 1e300), None, "draw the line where the measure has this value", "LEVEL"
@@ -114,8 +115,8 @@ class SweepSettings(Section):
 
 class AnalyseSettings(Section):
     table, heading = "analyse", "the analysis"
-    at = Setting(ParsedList(GivenState.read), (), "take the eigenvalues at this state", "STATE=EXPRESSION")
-    threshold = Setting(Parsed(ParameterRange.read), None, "find where stability changes", "NAME=FROM:TO")
+    at = Setting(ParsedList(GivenState.read), (), "take R0 and the eigenvalues at this state", "STATE=EXPRESSION")
+    threshold = Setting(Parsed(ParameterRange.read), None, "follow the equilibria over this range", "NAME=FROM:TO")
     sensitivity = Setting(Parsed(Measure.read), None, f"rank parameters by {_MEASURES}", "MEASURE")
 
 
@@ -158,7 +159,7 @@ class TableSettings(Section):
 
 class ChartSettings(Section):
     table, heading = "chart", "the chart"
-    show = Setting(ParsedList(curve_name, ","), (), "the curves to draw; all states by default", "A,B,C")
+    show = Setting(ParsedList(shown_name, ","), (), "the curves to draw; all states by default", "A,B,C")
     log = Setting(Flag(), False, "a logarithmic axis for the values")
     decades = Setting(WholeRange(1, 600), 12, "most powers of ten on a log axis", "N")
     overlay = Setting(Text(), "", "a preset to draw faintly behind the run", "PRESET")

@@ -8,6 +8,8 @@ from functools import partial
 
 import numpy as np
 
+from ztui.analysis import mistakes
+from ztui.analysis.columns import columns_in_rows
 from ztui.analysis.outcomes import outcomes_of
 from ztui.analysis.statistics import SMALLEST_BLOCK, RunningSummary
 from ztui.engines.batch import CAPPED, row_times
@@ -25,11 +27,17 @@ RUNS_DRAWN = 4
 
 @dataclass(frozen=True)
 class _Chunk:
-    rows: Array  # [run, time, state]
+    rows: Array  # [run, time, column]: the states, and then the other columns
     outcomes: Array  # [run], each an index or -1
     capped: int  # runs that reached the cap
     warnings: list[str]
     failure: str
+
+
+def _names(scenario: Scenario) -> tuple[str, ...]:
+    """What is summarised: every state, and then the other columns and curves that were asked for."""
+    names = (*scenario.model.state_names, *scenario.run.columns, *scenario.shown)
+    return tuple(name for name in dict.fromkeys(names) if name != "t")
 
 
 def _run_chunk(scenario: Scenario, start: int, stop: int) -> Generator[float, None, _Chunk]:
@@ -41,7 +49,9 @@ def _run_chunk(scenario: Scenario, start: int, stop: int) -> Generator[float, No
             break
         yield batch.progress
     capped = int((batch.status == CAPPED).sum())
-    return _Chunk(batch.rows, outcomes_of(scenario, batch), capped, batch.warnings, failure_of(scenario, batch))
+    others = _names(scenario)[len(batch.y) :]
+    rows = np.dstack([batch.rows, *columns_in_rows(batch, others)]) if others else batch.rows
+    return _Chunk(rows, outcomes_of(scenario, batch), capped, batch.warnings, failure_of(scenario, batch))
 
 
 class _Accumulator:
@@ -49,13 +59,13 @@ class _Accumulator:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, model = scenario, scenario.model
-        shape = scenario.run.points, len(model.states)
+        shape = scenario.run.points, len(_names(scenario))
         self.summary = RunningSummary(shape[0] * shape[1], scenario.run.runs)
         self.kept = np.empty((scenario.run.runs if scenario.run.each else min(scenario.run.runs, RUNS_DRAWN), *shape))
         self.count = self.capped = 0
         self.extinct = np.zeros(len(model.states), int)
         self.outcomes = np.zeros(len(model.outcomes) + 1, int)
-        self.warnings: dict[str, None] = {}
+        self.warnings = dict.fromkeys(mistakes.before_running(scenario).values())
 
     def add(self, chunk: _Chunk) -> None:
         room = self.kept[self.count : self.count + len(chunk.rows)]
@@ -63,19 +73,23 @@ class _Accumulator:
         self.summary.add(chunk.rows.reshape(len(chunk.rows), -1))
         self.count += len(chunk.rows)
         self.capped += chunk.capped
-        self.extinct += (chunk.rows[:, -1] == 0).sum(axis=0)
+        self.extinct += (chunk.rows[:, -1, : len(self.extinct)] == 0).sum(axis=0)
         self.outcomes += np.bincount(chunk.outcomes % len(self.outcomes), minlength=len(self.outcomes))
         self.warnings |= dict.fromkeys(chunk.warnings)
 
     def result(self, progress: float) -> Ensemble | None:
         if not self.count:
             return None
-        scenario, names = self.scenario, self.scenario.model.state_names
+        scenario, names = self.scenario, _names(self.scenario)
         t = row_times(scenario.run.t_end, scenario.run.points)
         rows = {"t": t}
         statistics = {kind: values.reshape(len(t), -1) for kind, values in self.summary.statistics().items()}
+        is_defined = np.isfinite(statistics["mean"])  # a derived value may be undefined in some run
         for index, name in enumerate(names):
-            rows |= {f"{name}_{kind}": values[:, index] for kind, values in statistics.items()}
+            rows |= {
+                f"{name}_{kind}": np.where(is_defined[:, index], values[:, index], np.nan)
+                for kind, values in statistics.items()
+            }
         notes = of_ensemble(
             scenario,
             rows,
@@ -99,7 +113,7 @@ class _Accumulator:
 
 
 def ensemble(scenario: Scenario) -> Iterator[Result]:
-    per_run = scenario.run.points * len(scenario.model.states)
+    per_run = scenario.run.points * len(_names(scenario))
     check_size(
         per_run * (scenario.run.runs if scenario.run.each else min(scenario.run.runs, SMALLEST_BLOCK)), "points or runs"
     )

@@ -8,10 +8,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import stdtrit
 
-from ztui.analysis.r0 import reproduction_number
-from ztui.analysis.vector_field import MAX_STATES, vector_field_of
-from ztui.engines.batch import starting_values
-from ztui.engines.launch import engine_of, prepare
+from ztui.analysis import mistakes
+from ztui.analysis.reproduction.number import basic_numbers
+from ztui.engines.launch import engine_of, launch, prepare
 from ztui.execution.progress import ProgressTimer
 from ztui.inference import least_squares
 from ztui.inference.diagnostics import MAX_RHAT, MIN_ESS, agreement
@@ -24,9 +23,11 @@ from ztui.results import Array, Estimate, Fit, FittedSeries, Note, Result, Seaso
 from ztui.scenario.scenario import Scenario
 from ztui.studies.simulate import simulate
 from ztui.studies.summaries import fit as summaries
+from ztui.studies.summaries.reproduction import of_basic_number, state_of
 
 _CURVES_IN_BAND, _CURVE_POINTS = 300, 161
 _R0_DRAWS = 2000
+_LEAST_GIVEN = 0.9  # the share of the draws at which R0 must have a meaning
 _UNSOLVABLE = "The model could not be solved anywhere in the priors. Narrow them to values that it can run with."
 
 
@@ -91,7 +92,10 @@ def _by_sampling(posterior: Posterior, rng: np.random.Generator) -> Iterator[Res
         posterior, best_draw[:, :count], posterior.to_points(best_draw)[0, count:], 15
     )
     result = yield from _fit_from_sample(posterior, sample, optimum.point if optimum else None)
-    yield replace(result, notes=summaries.of_sampling(posterior, result, sample.inverse_temperature))
+    yield replace(
+        result,
+        notes=(*summaries.of_sampling(posterior, result, sample.inverse_temperature), *_findings(posterior, result)),
+    )
 
 
 def _fit_from_sample(posterior: Posterior, sample: Sample, best: Array | None = None) -> Generator[Waiting, None, Fit]:
@@ -147,7 +151,32 @@ def _by_least_squares(posterior: Posterior, rng: np.random.Generator) -> Iterato
         points[:, :count] += scatter * errors[:count]
     converged = optimum.has_converged and bool(np.isfinite(errors).all())
     result = yield from _build_fit(posterior, best, points.clip(lows, highs), estimates, converged)
-    yield replace(result, notes=summaries.of_least_squares(posterior, result, optimum))
+    yield replace(
+        result, notes=(*summaries.of_least_squares(posterior, result, optimum), *_findings(posterior, result))
+    )
+
+
+def _has_r0(scenario: Scenario) -> bool:
+    model = scenario.model
+    return bool(model.infected and (model.flows or model.equations))
+
+
+def _findings(posterior: Posterior, fit: Fit) -> Iterator[Note]:
+    """What a run of the best fit would warn of, and how its R0 was taken."""
+    scenario, best = posterior.scenario, {name: np.array([fit.estimates[name].best]) for name in posterior.names}
+    engine = launch(scenario, engine_of(scenario, batch=True), posterior.data.times, np.arange(1), best)
+    engine.track(deficits := mistakes.deficits(scenario))
+    for _ in engine.advance_to():
+        pass
+    peaks = engine.peaks(deficits)[0] if deficits else np.empty((0, 1))
+    warnings = mistakes.before_running(scenario, best) | mistakes.after_running(scenario, engine.batch, best, peaks)
+    yield from (Note(text, "warning") for text in warnings.values())
+    if _has_r0(scenario):
+        point = basic_numbers(scenario, best, 1)
+        if fit.R0 is None and np.isfinite(point.numbers[0]):
+            yield Note("R0 is not given, since it has no meaning for many of the likely values.", "warning")
+        else:
+            yield from of_basic_number(scenario, point)
 
 
 def _build_fit(
@@ -165,16 +194,17 @@ def _build_fit(
         t, lines = (times[1:], np.diff(lines)) if each.is_change else (times, lines)
         low, high = np.quantile(lines, [0.025, 0.975], axis=0)
         series.append(FittedSeries(each.name, each.label, data.t, values, t, lines[0], low, high))
-    r0 = None
-    if model.infected and len(model.states) <= MAX_STATES // 5 and (model.flows or model.equations):
-        subset = np.vstack([best, points[:: -(-len(points) // _R0_DRAWS)]])
-        y, p = starting_values(scenario, dict(zip(posterior.names, subset.T)), len(subset))
-        r0_draws = reproduction_number(model, vector_field_of(model).infection_free(y, p)[0], p)
-        if np.isfinite(r0_draws).mean() > 0.9:
-            r0 = _estimate(r0_draws[0], r0_draws[np.isfinite(r0_draws)])
+    r0, r0_state = None, {}
+    if _has_r0(scenario):
+        most = _R0_DRAWS // (10 if scenario.run.period or len(model.states) > 50 else 1)
+        subset = np.vstack([best, points[:: -(-len(points) // most)]])
+        found = basic_numbers(scenario, dict(zip(posterior.names, subset.T)), len(subset))
+        if (is_given := np.isfinite(found.numbers))[0] and is_given.mean() > _LEAST_GIVEN:
+            r0, r0_state = _estimate(found.numbers[0], found.numbers[is_given]), state_of(model, found.at(0))
     return Fit(
         estimates=estimates,
         R0=r0,
+        R0_state=r0_state,
         series=tuple(series),
         observations=len(posterior.observed),
         rmse=float(np.sqrt(np.mean((predicted[0] - posterior.observed) ** 2))),

@@ -20,12 +20,15 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class StudySpec:
     name: str
-    view: str = ""  # its tab in the app. One without a view cannot be a file's `study`.
-    settings: tuple[str, ...] = ()  # those that the form shows in its view, above the parameters
+    view: str = ""  # its tab in the app. One that shows in none cannot be a file's `study`.
+    settings: tuple[
+        str, ...
+    ] = ()  # those that the form shows in its view, above the parameters, and that its --help lists
     command: str = ""
     help: str = ""  # of its command
     tables: tuple[str, ...] = ()  # of the settings that its command's help lists
     chosen_by: str = ""  # where it shares another study's command, the flag that picks it
+    shown_in: str = ""  # where it has no view of its own, the study whose view it shares
     prints_notes: bool = False  # beside a CSV that has no room for its findings
 
 
@@ -35,17 +38,19 @@ _TABLE = ("time", "where", "decimal", "date_order", "delimiter", "header_line", 
 STUDIES = {study.name: study for study in (
     StudySpec("simulate", "Chart", (), "run", "run a model, or a preset's own study", ("", "phase", "chart")),
     StudySpec("phase", "Phase", ("planes",), "run", chosen_by="planes"),
-    StudySpec("sweep", "Sweep", ("x", "y", "measure", "contour", "map", "lines", "at"),
+    StudySpec("sweep", "Sweep", ("x", "y", "measure", "contour", "map", "lines", "at", "period"),
               "sweep", "map a measure over one or two parameters", ("sweep", "", "chart")),
-    StudySpec("analyse", "Stability", ("threshold", "at"),
+    StudySpec("analyse", "Stability", ("threshold", "at", "period"),
               "analyse", "find equilibria, stability, R0, thresholds or sensitivities", ("analyse",),
               prints_notes=True),
+    StudySpec("bifurcate", "", ("x", "threshold"), "bifurcate", "draw the equilibria and cycles along one parameter",
+              prints_notes=True, shown_in="analyse"),
     StudySpec("fit", "Fit", (*_FIT, *_TABLE), "fit", "fit a model to data", ("fit", "table")),
     StudySpec("sensitivity", "Sensitivity", ("sensitivity",), "analyse", chosen_by="sensitivity"),
     StudySpec("verify"),
 )}
 # fmt: on
-VIEWED_STUDIES = tuple(name for name, study in STUDIES.items() if study.view)
+VIEWED_STUDIES = tuple(name for name, study in STUDIES.items() if study.view or study.shown_in)
 
 
 def run_study(scenario: Scenario) -> Generator[Result, None, None]:

@@ -7,12 +7,13 @@ from functools import partial
 
 import numpy as np
 
-from ztui.analysis.measures import Measured, MeasureEvaluator
+from ztui.analysis.measures import Findings, Measured, MeasureEvaluator
 from ztui.execution.pool import map_chunks
 from ztui.model.errors import InputError
 from ztui.results import Array, Result, Sensitivity, Waiting
 from ztui.scenario.scenario import Scenario
 from ztui.studies.summaries.sensitivity import of_sensitivity
+from ztui.studies.summaries.sweep import of_findings
 
 _RELATIVE_STEP, _TOLERANCE = 1e-3, 1e-10
 
@@ -22,7 +23,7 @@ def _measure_perturbed(
 ) -> Generator[float, None, Measured]:
     """Measure a range of cells: 0 is the baseline, and 2k + 1 and 2k + 2 have parameter k raised and lowered."""
     values, given = np.empty(stop - start), measure.scenario.start()
-    failure = ""
+    findings = Findings()
     # One parameter at a time, so that the values defined in terms of it follow it.
     for index in range((start - 1) // 2, (stop - 2) // 2 + 1):
         cells = np.intersect1d([2 * index + 1, 2 * index + 2], np.arange(start, stop))
@@ -32,8 +33,8 @@ def _measure_perturbed(
             else {}
         )
         part = yield from measure.of(varied, cells)
-        values[cells - start], failure = part.values, failure or part.failure
-    return Measured(values, failure)
+        values[cells - start], findings = part.values, findings | part.findings
+    return Measured(values, findings)
 
 
 def sensitivity(scenario: Scenario) -> Iterator[Result]:
@@ -49,15 +50,16 @@ def sensitivity(scenario: Scenario) -> Iterator[Result]:
     if measure.is_eigenvalues:
         raise InputError("sensitivity needs a single number, which eigenvalues are not. Try R0.")
     yield from measure.prepare()
-    values, failure = np.empty(2 * len(names) + 1), ""
+    values, findings = np.empty(2 * len(names) + 1), Findings()
     for progress, start, chunk in map_chunks(
         partial(_measure_perturbed, measure, names), len(values), scenario.resources, (16, 16)
     ):
         if chunk:
-            values[start : start + len(chunk.values)], failure = chunk.values, failure or chunk.failure
+            values[start : start + len(chunk.values)], findings = chunk.values, findings | chunk.findings
         yield Waiting(progress=progress)
+    notes = tuple(of_findings(scenario, asked, findings))
     if np.isnan(values[0]):
-        yield Result(failure=failure or f"{asked} is undefined for these values.")
+        yield Result(failure=findings.failure or f"{asked} is undefined for these values.", notes=notes)
         return
     elasticities: Array = (values[1::2] - values[2::2]) / (2 * _RELATIVE_STEP) / (abs(values[0]) or 100)
     ranks = np.argsort(-np.abs(elasticities), kind="stable")
@@ -66,5 +68,5 @@ def sensitivity(scenario: Scenario) -> Iterator[Result]:
         baseline=float(values[0]),
         parameters=tuple(names[index] for index in ranks),
         values=elasticities[ranks],
-        notes=tuple(of_sensitivity(str(asked), values[0], was_stochastic)),
+        notes=(*of_sensitivity(str(asked), values[0], was_stochastic), *notes),
     )

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from ztui.analysis.columns import columns_in_rows, columns_now
 from ztui.analysis.outcomes import outcome_of
-from ztui.compiler.lowering import program_of
 from ztui.engines.base import Engine
 from ztui.engines.batch import CAPPED, FAILED, FINISHED, MET_CONDITION, RUNNING, row_times
 from ztui.engines.diagnosis import failure_of
@@ -17,7 +17,6 @@ from ztui.engines.launch import engine_of, launch, prepare
 from ztui.execution.limits import check_size
 from ztui.execution.progress import ProgressTimer
 from ztui.io.targets import load
-from ztui.model.expressions import Name
 from ztui.results import Array, Course, Result, Trajectory, Waiting
 from ztui.results.downsampling import extremes
 from ztui.scenario.scenario import Scenario
@@ -96,11 +95,10 @@ def _snapshot(scenario: Scenario, engine: Engine) -> Trajectory:
 
     names = column_names(scenario)
     others = [name for name in dict.fromkeys((*names, *scenario.shown)) if name not in model.state_names]
-    program = program_of(model, *map(Name, others))
     columns = {"t": t, **dict(zip(model.state_names, states.T))}
-    columns |= zip(others, batch.evaluate_rows(program, count)[:, 0] if others else ())
+    columns |= zip(others, columns_in_rows(batch, others, count)[:, 0] if others else ())
     if status in (MET_CONDITION, CAPPED) or (status == FAILED and not count):
-        last = [now, *trace_y[-1], *program(now, batch.y[:, 0], batch.parameters[:, 0])]
+        last = [now, *trace_y[-1], *columns_now(batch, others)[:, 0]]
         columns = {name: np.append(column, value) for (name, column), value in zip(columns.items(), last)}
     trace = {"t": trace_t, **dict(zip(model.state_names, trace_y.T))}
     trace |= {name: np.interp(trace_t, columns["t"], columns[name]) for name in others if len(columns["t"])}

@@ -8,7 +8,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from ztui.analysis.measures import Measured, MeasureEvaluator
+from ztui.analysis.measures import Findings, Measured, MeasureEvaluator
 from ztui.compiler.lowering import program_of
 from ztui.engines.batch import starting_values
 from ztui.execution.limits import check_size
@@ -99,7 +99,7 @@ def sweep(scenario: Scenario) -> Iterator[Result]:
 
     grid = _Grid(tuple(axis.name for axis in sweep_axes), tuple(map(values_along, sweep_axes)))
     values = np.full((*grid.shape, *depth), np.nan, complex if depth else float)
-    is_done, order, failure = np.zeros(grid.shape, bool), grid.order, ""
+    is_done, order, findings = np.zeros(grid.shape, bool), grid.order, Findings()
     lines = {
         str(line): _zero_line_values(scenario, line, sweep_axes)
         for line in scenario.sweep.lines
@@ -119,7 +119,7 @@ def sweep(scenario: Scenario) -> Iterator[Result]:
             failed=failed,
             lines=lines,
             progress=progress,
-            notes=tuple(of_sweep(scenario, axes, values, failed, failure, measure.repeats)) if progress >= 1 else (),
+            notes=tuple(of_sweep(scenario, axes, values, failed, findings, measure.repeats)) if progress >= 1 else (),
         )
 
     timer, task = ProgressTimer(), partial(_measure_cells, measure, grid)
@@ -127,7 +127,7 @@ def sweep(scenario: Scenario) -> Iterator[Result]:
         if chunk:
             where = order[start : start + len(chunk.values)]
             values.reshape(cells, *depth)[where], is_done.ravel()[where] = chunk.values, True
-            failure = failure or chunk.failure
+            findings |= chunk.findings
         yield from timer.report(progress, snapshot if is_done.flat[0] else lambda _: None)
     yield snapshot(1.0)
 

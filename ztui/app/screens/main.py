@@ -15,12 +15,12 @@ from textual.screen import Screen
 from textual.widgets import OptionList
 
 from ztui.app.actions import ACTIONS, applicable, help_lines
-from ztui.app.rows import SettingRow, rows_of
+from ztui.app.rows import SettingRow, ValueRow, rows_of
 from ztui.app.screens import save as saving
 from ztui.app.screens.claims import ClaimList
 from ztui.app.screens.dialogs import Checklist, Chooser, Prompt, Reader
 from ztui.app.session import Change, Session
-from ztui.app.views import CHART, FIT, MODEL, SWEEP, VIEWS
+from ztui.app.views import FIT, MODEL, VIEWS
 from ztui.app.widgets.bars import KeyBar, TabBar, TitleBar
 from ztui.app.widgets.chart_view import ChartView
 from ztui.app.widgets.form import Form
@@ -138,7 +138,8 @@ class MainScreen(Screen[None]):
         if self.preset_list.has_focus:
             hints = [("↑↓", "choose"), ("Enter", "open")]
         elif self.chart_view.has_focus:
-            hints = [("←→↑↓", "move"), *[("Enter", "open cell")] * (session.workspace.view is SWEEP), ("Esc", "back")]
+            opens = {"sweep": "open cell", "bifurcate": "open as a run"}.get(session.workspace.study, "")
+            hints = [("←→↑↓", "move"), *[("Enter", opens)] * bool(opens), ("Esc", "back")]
         else:
             hints = [("←→", "adjust")]
         if session.runner.is_running and session.runner.progress:
@@ -205,10 +206,9 @@ class MainScreen(Screen[None]):
             self.session.say(Note(str(error), "error"))
 
     def action_enter(self) -> None:
-        row, chart, cell = self.form.rows.current, self.chart_view.chart, self.chart_view.cell
-        if self.chart_view.has_focus and chart and cell:
-            values = {axis.label: each[i] for axis, each, i in zip((chart.x, chart.y), chart.cells, cell)}
-            self.session.set_view(CHART, self.session.scenario.with_values(values))
+        row = self.form.rows.current
+        if self.chart_view.has_focus and (values := self.chart_view.values_at_cursor):
+            self.session.open_as_run(values)
             self.set_focus(self.form.rows)
         elif isinstance(row, SettingRow) and row.name == "data":
             self.action_import_data()
@@ -291,13 +291,21 @@ class MainScreen(Screen[None]):
     def action_page(self, step: int) -> None:
         self.chart_view.turn_page(step)
 
+    def action_bifurcate(self) -> None:
+        row = self.form.rows.current
+        self.session.toggle_diagram(row.name if isinstance(row, ValueRow) else "")
+
     def action_cursor(self) -> None:
         self.set_focus(self.form.rows if self.chart_view.has_focus else self.chart_view)
 
     @work
     async def action_curves(self) -> None:
         scenario, model = self.session.scenario, self.session.scenario.model
-        names = (*model.state_names, *model.derived_names)
+        names = (
+            *model.state_names,
+            *model.derived_names,
+            *["Rt()" if "Rt" in model.names else "Rt"] * bool(model.infected),
+        )
         lines = [
             (f"{name} {model.label(name)}" if model.label(name) != name else name, name in scenario.shown)
             for name in names

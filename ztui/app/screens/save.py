@@ -25,7 +25,7 @@ from ztui.io.preferences import remember_saved
 from ztui.io.targets import model_bytes
 from ztui.model.errors import InputError
 from ztui.model.text import listed
-from ztui.results import Note
+from ztui.results import Diagram, Note
 from ztui.scenario.scenario import Scenario
 
 _ADVICE = "As .csv, .json, .png, .svg or .pdf, with its scenario beside it.\nAs .toml or .xml, only the model."
@@ -65,6 +65,8 @@ async def ask_and_save(app: App[int], session: Session, page: Callable[[], Page]
         return Note("There is no result to save.", "error")
     if changed := session.workspace.changed_values:
         run = replace(run, scenario=replace(run.scenario, title=f"{run.scenario.title} ({changed})"))
+    if isinstance(run.result, Diagram) and not page().charts:  # the report is on show, so its table is meant
+        run = Run(replace(run.scenario, study="analyse"), run.result.analysis)
     return await _save(path, run, page())
 
 

@@ -13,7 +13,7 @@ from textual.widget import Widget
 
 from ztui.charts.prose import wrapped
 from ztui.charts.scales import Scale
-from ztui.charts.spec import Chart, Page
+from ztui.charts.spec import Chart, Page, Track
 from ztui.charts.terminal.canvas import Canvas
 from ztui.charts.terminal.drawing import Cursor, draw_charts
 from ztui.charts.terminal.look import MUTED, PLAIN, Look, ink
@@ -42,6 +42,7 @@ class ChartView(Widget, can_focus=True):
     def rewind(self) -> None:
         self.page_number = self.scrolled = 0
         self.cursor: Cursor | None = None
+        self.place: tuple[int, int] | None = None  # the track and the point on it
         self.window: tuple[float, float] | None = None
 
     def show(self, source: Callable[[int, int], list[Page]]) -> None:
@@ -65,7 +66,7 @@ class ChartView(Widget, can_focus=True):
     def chart(self) -> Chart | None:
         """The one that the cursor moves on."""
         charts = self.page.charts
-        return charts[-1] if charts and (charts[-1].reads_values or charts[-1].cells) else None
+        return charts[-1] if charts and (charts[-1].reads_values or charts[-1].cells or charts[-1].tracks) else None
 
     def turn_page(self, step: int) -> None:
         self.page_number, self.scrolled = (self.page_number + step) % max(len(self.pages), 1), 0
@@ -85,7 +86,9 @@ class ChartView(Widget, can_focus=True):
 
     def move_cursor(self, across: float, up: int = 0) -> None:
         chart, scale = self.chart, self._scale
-        if chart and chart.cells:
+        if chart and chart.tracks:
+            self._step_along(chart.tracks, across, up)
+        elif chart and chart.cells:
             # A step is at least one cell of the sweep, and otherwise about one of the screen.
             moves = (
                 across * max(len(chart.cells[0]) / max(self.size.width, 1), 1),
@@ -93,9 +96,8 @@ class ChartView(Widget, can_focus=True):
             )
             here = self.cell or [len(values) // 2 for values in chart.cells]
             steps = [index + int(np.sign(move) * max(round(abs(move)), 1)) for index, move in zip(here, moves)]
-            self.cursor = Cursor(
-                *(float(values[np.clip(i, 0, len(values) - 1)]) for values, i in zip(chart.cells, steps))
-            )
+            x, *y = (float(values[np.clip(i, 0, len(values) - 1)]) for values, i in zip(chart.cells, steps))
+            self.cursor = Cursor(x, y[0] if y else None)
         elif chart and scale:
             target = across + (float(scale.position(self.cursor.x)) if self.cursor else scale.cells // 2)
             self.cursor = Cursor(scale.value(min(max(target, 0), scale.cells - 1)))
@@ -103,6 +105,29 @@ class ChartView(Widget, can_focus=True):
                 shift = scale.value(target) - self.cursor.x
                 self._set_window(chart, self.window[0] + shift, self.window[1] - self.window[0])
         self.redraw()
+
+    def _step_along(self, tracks: tuple[Track, ...], across: float, up: int) -> None:
+        """Across goes along the track, and up to the nearest point of the next one."""
+        number, point = self.place or (0, len(tracks[0].x) // 2)
+        number %= len(tracks)
+        if up and self.cursor:
+            number = (number + int(np.sign(up))) % len(tracks)
+            point = int(np.abs(tracks[number].x - self.cursor.x).argmin())
+        track = tracks[number]
+        point = int(np.clip(point + np.sign(across) * max(round(abs(across)), 1), 0, len(track.x) - 1))
+        self.place, self.cursor = (number, point), Cursor(track.x[point], track.y[point], track.captions[point])
+
+    @property
+    def values_at_cursor(self) -> dict[str, float]:
+        """Those of the run that the cursor's cell or point stands for, if it stands for one."""
+        chart = self.chart
+        if chart and chart.tracks:
+            self._step_along(chart.tracks, 0, 0)
+            number, point = self.place or (0, 0)
+            return {name: column[point] for name, column in chart.tracks[number].values.items()}
+        if chart and (cell := self.cell):
+            return {axis.label: each[i] for axis, each, i in zip((chart.x, chart.y), chart.cells, cell)}
+        return {}
 
     @property
     def cell(self) -> list[int] | None:
@@ -119,7 +144,7 @@ class ChartView(Widget, can_focus=True):
     def zoom(self, factor: float) -> None:
         """Narrow the time axis around the cursor, or widen it."""
         chart = self.chart
-        if chart and chart.x.limits and not chart.x.log and not chart.cells:
+        if chart and chart.x.limits and not (chart.x.log or chart.cells or chart.tracks):
             low, high = self.window or chart.x.limits
             centre = self.cursor.x if self.cursor and self.has_focus else low
             self._set_window(chart, centre - (centre - low) / factor, (high - low) / factor)
@@ -159,6 +184,8 @@ class ChartView(Widget, can_focus=True):
         charts = page.charts
         if self.window and charts and charts[-1].reads_values:
             charts = (*charts[:-1], replace(charts[-1], x=replace(charts[-1].x, limits=self.window)))
+        if self.has_focus and charts and charts[-1].tracks:  # the page or the result may have changed under it
+            self._step_along(charts[-1].tracks, 0, 0)
         cursor = self.cursor if self.has_focus and self.chart else None
         scales = draw_charts(
             body.part(0, 0, body.width, body.height - room), replace(page, charts=charts), self.look, cursor

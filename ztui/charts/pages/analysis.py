@@ -5,8 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
+from ztui.charts.pages.model import neat
 from ztui.charts.spec import Backdrop, Page
-from ztui.model.text import listed, rounded
+from ztui.model.text import listed, listed_values, rounded, shorten
 from ztui.results import Analysis, Equilibrium, Threshold
 from ztui.scenario.scenario import Scenario
 
@@ -17,12 +20,13 @@ _MOST_LISTED = 12
 def pages(scenario: Scenario, result: Analysis, backdrop: Backdrop) -> list[Page]:
     text: list[str] = []
     if result.R0 is not None:
-        text += [
-            f"# R0 = {rounded(result.R0)}{f' = {result.R0_formula}'.replace('*', '·') if result.R0_formula else ''}"
-        ]
-        text += [f"  Taken at {result.R0_taken_at}."]
+        formula = f" = {result.R0_formula}".replace("*", "·") if result.R0_formula else ""
+        text += [f"# R0 = {rounded(result.R0)}{formula}"]
+        text += [f"  Taken at {result.R0_taken_at}{f': {listed_values(result.R0_state)}' * bool(result.R0_state)}."]
     elif result.R0_taken_at:
-        text += ["# R0 is undefined", "  Some infected state has no way out, or a rate is undefined."]
+        text += ["# R0 is not given", f"  {result.R0_doubt[:1].upper()}{result.R0_doubt[1:]}"]
+    if result.new_infections:
+        text += [f"  New infections: {shorten('; '.join(map(neat, result.new_infections)), 400)}."]
     if result.searched:
         text += ["# Thresholds" if result.thresholds else "# No threshold in this range"]
         text += [f"  {result.searched} = {_threshold(scenario, each)}" for each in result.thresholds]
@@ -30,34 +34,33 @@ def pages(scenario: Scenario, result: Analysis, backdrop: Backdrop) -> list[Page
     for each in (*result.equilibria, *result.balances):
         text += _equilibrium(scenario, each)
     if not result.equilibria:
-        text += ["# No equilibrium found"]
+        text += ["# No equilibrium is listed"]
     return [Page("Stability", text=tuple(text))]
 
 
-def _state(state: dict[str, float]) -> str:
-    positive = [f"{name} {rounded(value)}" for name, value in state.items() if value]
-    if len(positive) > _MOST_LISTED:
-        return f"{', '.join(positive[:_MOST_LISTED])}, ..."
-    return ", ".join(positive) + (", rest 0" if len(positive) < len(state) else "") if positive else "all 0"
-
-
 def _threshold(scenario: Scenario, found: Threshold) -> str:
-    where = f"{rounded(found.value, 5)}: the state ({_state(found.state)})"
+    where = f"{rounded(found.value, 5)}: the state ({listed_values(found.state)})"
     if found.kind == "fold":
         return f"{where} {'appears' if found.below == 'gone' else 'vanishes'} as a real eigenvalue reaches zero."
     hopf = "" if scenario.analyse.at else "Hopf, "  # a given state need not be an equilibrium
     how = (
         f"a complex pair crosses ({hopf}period {scenario.told_time(found.period)})"
         if found.period
-        else "a real eigenvalue crosses"
+        else "a real eigenvalue crosses" + " (a branch point)" * (not scenario.analyse.at)
     )
+    if found.below == found.above:
+        return f"{where} stays {found.below} as {how}."
     return f"{where} turns from {found.below} to {found.above} as {how}."
 
 
 def _equilibrium(scenario: Scenario, point: Equilibrium) -> Iterator[str]:
-    yield f"# {STABILITY_GLYPHS[point.stability]} {point.stability.capitalize()}: {_state(point.state)}"
+    yield f"# {STABILITY_GLYPHS.get(point.stability, '?')} {point.stability.capitalize()}: {listed_values(point.state)}"
     if point.moving:
-        yield f"  Not an equilibrium: {listed(point.moving)} still change{'s' * (len(point.moving) == 1)} here."
+        kind = "Not an equilibrium" if scenario.analyse.at else "All else is at rest, but for a running total"
+        yield f"  {kind}: {listed(point.moving)} still change{'s' * (len(point.moving) == 1)} here."
+    if np.isnan(point.eigenvalues).any():
+        yield "  The rates have no derivative here, so there are no eigenvalues to decide its stability."
+        return
     if point.free:
         yield f"  One of a family along {listed(point.free)}. The verdict is this member's."
     values = [z for z in point.eigenvalues if z.imag >= 0]

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
+
 from rich.cells import cell_len
 
 from ztui.charts.spec import Page
 from ztui.model.expressions import Expression, written
 from ztui.model.model import Flow, Model
-from ztui.model.text import shorten
+from ztui.model.text import exact, shorten
 from ztui.scenario.scenario import Scenario
 
 _MOST_DRAWN = 12
@@ -37,7 +39,12 @@ def model_page(scenario: Scenario, width: int) -> Page:
 
 
 def _neat(expression: Expression) -> str:
-    return written(expression).replace(" * ", "·").replace(" / ", "/")
+    return neat(written(expression))
+
+
+def neat(formula: str) -> str:
+    """As it would be set on paper."""
+    return formula.replace(exact(math.pi), "π").replace(" * ", "·").replace(" / ", "/")
 
 
 def flow_diagram(model: Model, width: int) -> list[str]:
@@ -47,7 +54,7 @@ def flow_diagram(model: Model, width: int) -> list[str]:
     names = [*([_OUTSIDE] if is_open else []), *model.state_names]
     gap = max(*map(cell_len, names), 2) + 4
     if not arrows or len(names) > _MOST_DRAWN or gap * len(names) > width - 10:
-        return [f"{flow.arrow} : {_neat(flow.rate)}" for flow in model.flows]
+        return [f"{flow.arrow} : {_caption(flow)}" for flow in model.flows]
     column = {name: gap * index + gap // 2 - 1 for index, name in enumerate(names)}
     lines = ["".join(f"[{name}]".center(gap - 1) + " " for name in names).rstrip()]
     for flow, sources, targets in arrows:
@@ -61,8 +68,12 @@ def flow_diagram(model: Model, width: int) -> list[str]:
             row[column[name]] = "●"
         for name in targets:
             row[column[name] + (-1 if column[name] > places[0] else 1)] = "▶" if column[name] > places[0] else "◀"
-        lines.append("".join(row) + shorten(_neat(flow.rate), width - len(row)))
+        lines.append("".join(row) + shorten(_caption(flow), width - len(row)))
     return lines
+
+
+def _caption(flow: Flow) -> str:
+    return _neat(flow.rate) + f"  ({flow.name})" * bool(flow.name)
 
 
 def _ends(flow: Flow) -> tuple[list[str], list[str]]:

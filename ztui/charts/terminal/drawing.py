@@ -25,7 +25,8 @@ _ARROWS = "→↗↑↖←↙↓↘"
 @dataclass(frozen=True)
 class Cursor:
     x: float
-    y: float | None = None  # on a map
+    y: float | None = None  # on a map or a track
+    caption: str = ""
 
 
 def draw_charts(canvas: Canvas, page: Page, look: Look, cursor: Cursor | None = None) -> list[Scale]:
@@ -95,6 +96,7 @@ def _draw_x_axis(canvas: Canvas, margin: int, x: Scale, chart: Chart, cursor: Cu
         caption = f"cursor at {rounded(cursor.x)} {caption}"
     elif cursor and cursor.y is not None:
         caption = f"{caption} {rounded(cursor.x)}, {chart.y.label} {rounded(cursor.y)}"
+        caption += f": {cursor.caption}" * bool(cursor.caption)
         if chart.field:
             across, up = (np.abs(values - at).argmin() for values, at in zip(chart.cells, (cursor.x, cursor.y)))
             value = chart.field.values[up, across]
@@ -121,7 +123,9 @@ def _draw_contents(plot: Canvas, chart: Chart, x: Scale, y: Scale, look: Look, c
     if cursor and cursor.y is None and 0 <= (column := np.rint(x.position(cursor.x))) < plot.width:
         plot.glyphs[:, int(column)], plot.front[:, int(column)] = "│", PLAIN
 
-    lines = [series for series in chart.series if series.style in ("line", "path", "contour", "faint", "range")]
+    lines = [
+        series for series in chart.series if series.style in ("line", "path", "contour", "dashed", "faint", "range")
+    ]
     if lines:  # the first is drawn last, and so on top
         layers = sorted(lines, key=lambda series: series.style == "faint")[::-1]
         draw_strokes(plot, [_stroke(series, x, y, look) for series in layers], look)
@@ -147,9 +151,19 @@ def _stroke(series: Series, x: Scale, y: Scale, look: Look) -> Stroke:
     across, up = x.position(series.x), y.position(series.y)
     if series.style == "range" and series.upper is not None:
         across, up = across.repeat(3), np.column_stack([up, y.position(series.upper), up * np.nan]).ravel()
+    if series.style == "dashed":
+        return *((across, up) if look.glyphs == "ascii" else _dashes(across, up)), ink(series.colour, STRONG), "-"
     if series.style == "faint":
         return across, up, ink(series.colour, FAINT), "."
     return across, up, ink(series.colour, STRONG), "|" if series.style == "range" else look.marker(series.colour)
+
+
+def _dashes(across: Array, up: Array) -> tuple[Array, Array]:
+    """A line in cells, broken into a short dash in every other cell."""
+    lengths = np.nan_to_num(np.hypot(np.diff(across), 2 * np.diff(up))).clip(max=1e3)  # a cell is twice as tall as wide
+    travelled = np.append(0, np.cumsum(lengths))
+    places = (np.arange(0, travelled[-1], 2.0)[:, None] + [0.01, 0.6, np.nan]).ravel()
+    return np.interp(places, travelled, across), np.interp(places, travelled, up)
 
 
 def _put(plot: Canvas, across: Array, up: Array, glyph: str, front: int, clear: bool = False) -> None:

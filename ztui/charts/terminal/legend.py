@@ -25,7 +25,7 @@ class _Entry:
 
 
 def glyph_of(series: Series, look: Look) -> str:
-    by_style = {"faint": "┄", "contour": "─", "band": "▒", "bars": "█", "rows": "█"}
+    by_style = {"faint": "┄", "dashed": "╌", "contour": "─", "band": "▒", "bars": "█", "rows": "█"}
     return series.glyph or by_style.get(series.style) or look.marker(series.colour)
 
 

@@ -63,11 +63,15 @@ def _annotated(table: dict[str, Any], extras: dict[str, Any]) -> dict[str, Any]:
             plain = table[kind][name]
             marks = {mark: details[mark] for mark in ("infected", "min", "max") if mark in details}
             table[kind][name] = (plain if isinstance(plain, dict) else {key: plain}) | marks
+    if len(flow_names := extras.pop("flow_names", ())) == len(table["flows"]):
+        table["flows"] = [
+            f"{name}: {flow}" if name.isidentifier() else flow for name, flow in zip(flow_names, table["flows"])
+        ]
     # It adds to what the SBML says. It never changes the dynamics, and never leads to another file.
     extras = {
         key: value
         for key, value in extras.items()
-        if key in ("source", "note", "time_unit", "outcomes", *TOP_LEVEL_KEYS)
+        if key in ("source", "note", "time_unit", "outcomes", "new_infections", *TOP_LEVEL_KEYS)
     }
     for name in ("data", "stand_in", "overlay"):
         extras.get(SETTINGS[name].table, {}).pop(name, None)

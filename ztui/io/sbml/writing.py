@@ -101,7 +101,11 @@ class _Writer:
             self._math(_add(lists["Rules"], "rateRule", variable=self.ids[name]), equation)
         for index, flow in enumerate(model.flows, 1):
             reaction = _add(
-                lists["Reactions"], "reaction", id=self._declare(f"#flow{index}", f"flow{index}"), reversible=False
+                lists["Reactions"],
+                "reaction",
+                id=self._declare(f"#flow{index}", f"flow{index}"),
+                name=flow.name,
+                reversible=False,
             )
             for tag, side in (("listOfReactants", flow.reactants), ("listOfProducts", flow.products)):
                 members = _add(reaction, tag) if side else reaction
@@ -131,6 +135,8 @@ class _Writer:
                     del table[kind][name]
         names = {key: name for name, key in self.ids.items() if key != name and name in self.model.names}
         del table["equations"]
+        if any(flow.name for flow in self.model.flows):
+            table["flow_names"] = tuple(flow.name for flow in self.model.flows)
         return "\n" + toml_text({"compartment": place, "names": names, **table})
 
     def _parameter(self, quantity: Quantity, is_constant: bool) -> None:

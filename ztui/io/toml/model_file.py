@@ -20,7 +20,19 @@ LIMITS = {"states": 1000, "parameters": 5000, "derived": 5000, "flows": 5000, "e
 EVENT_KINDS = ("at", "every", "when")
 EVENT_FLAGS = ("at_start", "simultaneous", "recheck")
 
-_KEYS = ("format", "name", "time_unit", "source", "note", "equations", "outcomes", *LIMITS, *TOP_LEVEL_KEYS)
+_KEYS = (
+    "format",
+    "name",
+    "time_unit",
+    "source",
+    "note",
+    "equations",
+    "outcomes",
+    "new_infections",
+    *LIMITS,
+    *TOP_LEVEL_KEYS,
+)
+_FLOW_NAME = re.compile(rf"\s*({NAME})\s*:")
 _TERM = re.compile(rf"\s*(?:([0-9]*\.?[0-9]+(?:[eE]-?[0-9]+(?=[\s*]))?)\s*(?:\*\s*)?)?({NAME})\s*")
 
 
@@ -42,6 +54,7 @@ def read_model(root: Node) -> Model:
         equations=equations,
         derived=_read_definitions(derived, known),
         outcomes=_read_definitions(root["outcomes"].entries(), known),
+        new_infections=tuple(node.text() for node in root["new_infections"].items()),
         time_unit=root["time_unit"].text(),
         source=root["source"].text(),
         note=root["note"].text(),
@@ -51,6 +64,7 @@ def read_model(root: Node) -> Model:
     )
     if not (root["flows"].value or root["equations"].value or root["events"].value or root["engine"] or derived):
         root.report('nothing changes in this model. Add flows = ["S -> Z : beta * S * Z"] or [equations].')
+    _check_new_infections(root["new_infections"], model)
     _check_start(root, model)
     root.document.raise_problems()
     return model
@@ -145,13 +159,17 @@ def _read_quantity(node: Node, value_key: str, known: Collection[str], *more_key
 
 
 def _read_flow(node: Node, states: list[str], known: Collection[str]) -> Flow | None:
-    arrow, colon, rate = str(node.value).partition(":")
+    named = _FLOW_NAME.match(text := str(node.value))
+    name, text = (named[1], text[named.end() :]) if named else ("", text)
+    if name in states:
+        node.report(f"'{name}' is a state. Give the flow another name.")
+    arrow, colon, rate = text.partition(":")
     sides = re.split("->|→", arrow)
     if not isinstance(node.value, str) or not colon or len(sides) != 2 or not "".join(sides).strip():
         node.report('a flow is written "FROM -> TO : RATE", such as "S -> Z : beta * S * Z".')
         return None
     reactants, products = (_read_side(node, side, states) for side in sides)
-    return Flow(reactants, products, _read_expression(replace(node, value=rate), known))
+    return Flow(reactants, products, _read_expression(replace(node, value=rate), known), name)
 
 
 def _read_side(node: Node, text: str, states: list[str]) -> Side:
@@ -175,6 +193,16 @@ def _read_equations(table: Node, states: list[str], flows: tuple[Flow, ...], kno
         if node.key in flowing:
             node.report(f"{node.key} has both an equation and flows. Keep one or the other.")
     return _read_definitions(nodes, known)
+
+
+def _check_new_infections(names: Node, model: Model) -> None:
+    for node, name in zip(names.items() if isinstance(names.value, list) else (), model.new_infections):
+        flows = [flow for flow in model.flows if flow.name == name and name]
+        if not flows:
+            known = [*dict.fromkeys(flow.name for flow in model.flows if flow.name)]
+            node.report(f'{unknown("flow", name, known)} A flow is named as in "infection: S -> I : beta * S * I".')
+        elif not any(flow.change.get(state, 0) > 0 for flow in flows for state in model.infected):
+            node.report(f"the flow '{name}' adds to no state marked infected = true, so it is no new infection.")
 
 
 def _check_start(root: Node, model: Model) -> None:

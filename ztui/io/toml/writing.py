@@ -49,6 +49,7 @@ def model_table(model: Model) -> dict[str, Any]:
     settings = _settings_tables(Settings(dict(model.settings)))
     return {
         **_present(name=model.name, source=model.source, note=model.note, time_unit=model.time_unit),
+        **_present(new_infections=model.new_infections),
         "flows": [str(flow) for flow in model.flows],
         "states": {s.name: _quantity(s, "initial", -math.inf if s.name in signed else 0.0) for s in model.states},
         "parameters": {each.name: _quantity(each, "value", -math.inf) for each in model.parameters},

@@ -8,6 +8,7 @@ from ztui.analysis.statistics import wilson_interval
 from ztui.model.text import counted, listed, rounded
 from ztui.results import Array, Note, Table
 from ztui.scenario.scenario import Scenario
+from ztui.studies.summaries.reproduction import of_hidden_names
 from ztui.studies.summaries.trajectory import MAX_STATES_DESCRIBED
 
 
@@ -20,6 +21,7 @@ def of_ensemble(
         if count:
             yield Note(f"{name} in {_percent(count / runs)} of runs.", "outcome")
     yield from (Note(text, "warning") for text in warnings)
+    yield from of_hidden_names(model, (*scenario.run.columns, *scenario.shown))
     if capped:
         yield Note(f"{capped:,} of {counted(runs, 'run')} reached the cap.", "warning")
     states = model.state_names[:MAX_STATES_DESCRIBED]

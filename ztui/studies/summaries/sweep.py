@@ -6,21 +6,28 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ztui.analysis.measures import Findings
 from ztui.analysis.peaks import parabolic_peak
+from ztui.model.expressions import names_in
 from ztui.model.text import counted, rounded
 from ztui.results import Array, Note
+from ztui.scenario.notations import Measure
 from ztui.scenario.scenario import Scenario
+from ztui.studies.summaries.reproduction import of_hidden_names, of_samples
 
 _MAX_CROSSINGS = 5
 
 
 def of_sweep(
-    scenario: Scenario, axes: dict[str, Array], values: Array, failed: Array, failure: str, repeats: int
+    scenario: Scenario, axes: dict[str, Array], values: Array, failed: Array, findings: Findings, repeats: int
 ) -> Iterator[Note]:
     """Describe a finished sweep, whose `values` are [y, x] or [y, x, eigenvalue], and whose `axes` are x and then y."""
     if failed.any():
+        failure = findings.failure
         reason = f" For one: {failure[0].lower()}{failure[1:]}" if failure else " The measure is undefined there."
         yield Note(f"{failed.sum():,} of {counted(failed.size, 'cell')} failed.{reason}", "warning")
+    assert scenario.sweep.measure
+    yield from of_findings(scenario, scenario.sweep.measure, findings)
     is_eigenvalues = values.ndim > 2
     name = "The largest real part" if is_eigenvalues else str(scenario.sweep.measure)
     heights = values[:, :, 0].real if is_eigenvalues else values
@@ -39,6 +46,13 @@ def of_sweep(
         yield Note(
             f"Each cell is {'one run' if repeats == 1 else f'the mean of {repeats:,} runs'}; seed {scenario.run.seed}."
         )
+
+
+def of_findings(scenario: Scenario, measure: Measure, findings: Findings) -> Iterator[Note]:
+    """The warnings of the runs behind a measure, and how its R0 was taken."""
+    yield from (Note(text, "warning") for text in findings.warnings.values())
+    yield from of_hidden_names(scenario.model, names_in(measure.expression))
+    yield from of_samples(scenario, findings.samples.values())
 
 
 def _maximum(axes: dict[str, Array], heights: Array, interpolate: bool) -> tuple[dict[str, float], float]:

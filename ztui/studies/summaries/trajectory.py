@@ -6,13 +6,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ztui.analysis import mistakes
 from ztui.analysis.peaks import parabolic_peak
 from ztui.compiler.lowering import program_of
 from ztui.engines.batch import FAILED, MET_CONDITION, Batch
-from ztui.model.expressions import Name, evaluate, reach, written
+from ztui.model.expressions import Name, reach
 from ztui.model.text import listed, rounded
 from ztui.results import Array, Note, Table
+from ztui.scenario.notations import is_rt
 from ztui.scenario.scenario import Scenario
+from ztui.studies.summaries.reproduction import of_hidden_names, of_split
 
 MAX_STATES_DESCRIBED = 6
 
@@ -21,6 +24,7 @@ def of_trajectory(scenario: Scenario, batch: Batch, trace: Table, outcome: str) 
     """The outcome, the warnings, and then what happened in order of time."""
     notes = [Note(f"{outcome}.", "outcome")] if outcome else []
     notes += [Note(text, "warning") for text in (*batch.warnings, *_warnings(scenario, trace))]
+    notes += of_rt(scenario, trace)
     facts = [*_constants(scenario, batch)]
     if batch.status[0] == MET_CONDITION:
         facts.append(f"Ended at t = {scenario.told_time(batch.t[0])}, when {scenario.run.until}.")
@@ -39,6 +43,20 @@ def of_trajectory(scenario: Scenario, batch: Batch, trace: Table, outcome: str) 
     return (*notes, *map(Note, facts))
 
 
+def of_rt(scenario: Scenario, trace: Table) -> Iterator[Note]:
+    """Where Rt is a column or a curve: what it counts, and when it first crosses 1."""
+    model, asked = scenario.model, (*scenario.run.columns, *scenario.shown)
+    yield from of_hidden_names(model, asked)
+    for name in [name for name in asked if is_rt(name, model)][:1]:
+        values = trace.get(name, np.empty(0))
+        if np.isnan(values).any():
+            yield Note("Rt is left empty where it has no meaning. The stability analysis says why.", "warning")
+        for index in np.flatnonzero((values[:-1] - 1) * (values[1:] - 1) < 0)[:1]:
+            when = scenario.told_time(_time_of_crossing(trace["t"], values - 1, index + 1))
+            yield Note(f"Rt {'falls below' if values[index] > 1 else 'rises above'} 1 at t = {when}.")
+        yield from of_split(model)
+
+
 def _constants(scenario: Scenario, batch: Batch) -> Iterator[str]:
     """The derived values that depend on neither time nor the states, such as a critical size."""
     model = scenario.model
@@ -50,21 +68,15 @@ def _constants(scenario: Scenario, batch: Batch) -> Iterator[str]:
 
 
 def _warnings(scenario: Scenario, trace: Table) -> Iterator[str]:
-    model, start = scenario.model, scenario.start()
-    if scenario.run.runs > 1 and not scenario.is_random:
-        yield f"The {scenario.run.engine} engine has no chance in it, so this is one run. For many, choose gillespie."
+    model = scenario.model
+    yield from mistakes.before_running(scenario).values()
     first_negatives = [
         (_time_of_crossing(trace["t"], trace[state.name], int(negative.argmax())), state.name)
         for state in model.states
         if state.low >= 0 and (negative := trace[state.name] < 0).any()
     ]
     for time, name in sorted(first_negatives)[:1]:
-        cause = "Lower dt, or check" if scenario.engine.uses("dt") else "Check"
-        when = scenario.told_time(time)
-        yield f"{name} goes below zero at t = {when}. {cause} that what drains it stops when it is empty."
-    for event in scenario.all_events:
-        if event.kind == "when" and not event.at_start and evaluate(event.trigger, start):
-            yield f"'{written(event.trigger)}' holds from the start, so its event waits. at_start = true fires it."
+        yield mistakes.overdrawn(scenario, name, f"at t = {scenario.told_time(time)}")
 
 
 def _time_of_crossing(t: Array, values: Array, after: int) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import sys
 from functools import lru_cache
 from time import monotonic
@@ -9,7 +10,7 @@ from typing import Any
 
 import sympy
 
-from ztui.analysis.r0 import infection_rates
+from ztui.analysis.reproduction.matrices import next_generation_of
 from ztui.model.expressions import Expression, Name, Number
 from ztui.model.model import Model
 
@@ -33,7 +34,7 @@ class _GivenUp(BaseException):
 @lru_cache(maxsize=8)
 def reproduction_formula(model: Model, seconds: float = SECONDS) -> str:
     """Empty if there is no short one, or none in time. A state's name stands for its infection-free value."""
-    if len(model.infected) > _MOST_INFECTED:
+    if len(next_generation_of(model).states) > _MOST_INFECTED:
         return ""
     deadline, profiler = monotonic() + seconds, sys.getprofile()
 
@@ -52,12 +53,13 @@ def reproduction_formula(model: Model, seconds: float = SECONDS) -> str:
 
 
 def _derive(model: Model) -> str:
-    program = infection_rates(model)
+    matrices = next_generation_of(model)
+    program, size = matrices.program_at_zero, len(matrices.states)
     symbols = {name: sympy.Symbol(name, positive=True) for name in model.quantities} | {"t": sympy.Integer(0)}
 
     def converted(node: Expression) -> Any:
         if isinstance(node, Number):
-            return sympy.Rational(node.value).limit_denominator(10**15)
+            return sympy.pi if node.value == math.pi else sympy.Rational(node.value).limit_denominator(10**15)
         if isinstance(node, Name):
             return symbols[node.name]
         if node.function not in _OPERATIONS or (node.function == "^" and _is_huge(node.arguments[1])):
@@ -69,17 +71,18 @@ def _derive(model: Model) -> str:
 
     for name, definition in program.steps:
         symbols[name] = converted(definition)
-    infected = [symbols[name] for name in model.infected]
-    linear = (
-        sympy.Matrix([converted(each) for each in program.outputs]).jacobian(infected).subs(dict.fromkeys(infected, 0))
-    )
-    infections, whole = linear[: len(infected), :], linear[len(infected) :, :]
-    rows = [row for row in range(len(infected)) if any(infections[row, :])]
-    generation = (infections * (infections - whole).inv(method="LU")).extract(rows, rows).applyfunc(sympy.factor)
+    infections, transitions = sympy.zeros(size), sympy.zeros(size)
+    for index, (row, column, entry) in enumerate(zip(matrices.rows, matrices.columns, program.outputs)):
+        (infections if index < matrices.f_count else transitions)[int(row), int(column)] = converted(entry)
+    rows = [row for row in range(size) if any(infections[row, :])]
+    generation = (infections * transitions.inv(method="LU")).extract(rows, rows).applyfunc(sympy.factor)
     if len(rows) == 1 or (len(rows) == 2 and sympy.factor(generation.det()) == 0):
         radius = generation.trace()
     elif len(rows) == 2 and generation.trace() == 0:  # host and vector
         radius = sympy.sqrt(-generation.det())
     else:
         return ""
-    return str(sympy.factor(radius)).replace("**", "^")
+    above, below = sympy.fraction(sympy.factor(radius))
+    if above.could_extract_minus_sign():  # SymPy may have put the sign of a difference in front
+        above, below = -above, sympy.factor_terms(sympy.expand(-below), sign=False)
+    return str(above / below).replace("**", "^")

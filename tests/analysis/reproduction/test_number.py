@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from ztui.analysis.r0_formula import reproduction_formula
+from ztui.analysis.reproduction.formula import reproduction_formula
 
 
 @given(*[st.floats(1e-4, 2)] * 5)

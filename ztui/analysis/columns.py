@@ -1,0 +1,33 @@
+"""The columns and curves that are worked out from a run's states: derived values, parameters and Rt."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+from ztui.analysis.reproduction.matrices import next_generation_of
+from ztui.compiler.lowering import program_of
+from ztui.compiler.numpy_backend import Program
+from ztui.engines.batch import Batch
+from ztui.model.expressions import ZERO, Name
+from ztui.model.model import Model
+from ztui.results import Array
+from ztui.scenario.notations import is_rt
+
+
+def columns_in_rows(batch: Batch, names: Sequence[str], count: int | None = None) -> Array:
+    """At the first `count` rows of each run, as [name, run, row]."""
+    return _columns(batch.system.model, names, lambda program: batch.evaluate_rows(program, count))
+
+
+def columns_now(batch: Batch, names: Sequence[str]) -> Array:
+    """Where each run stands, as [name, run]."""
+    return _columns(batch.system.model, names, lambda program: program(batch.t, batch.y, batch.parameters))
+
+
+def _columns(model: Model, names: Sequence[str], values_of: Callable[[Program], Array]) -> Array:
+    columns = values_of(program_of(model, *(ZERO if is_rt(name, model) else Name(name) for name in names)))
+    if wanted := [index for index, name in enumerate(names) if is_rt(name, model)]:
+        matrices = next_generation_of(model)
+        entries = values_of(matrices.program)
+        columns[wanted] = matrices.radius(entries.reshape(len(entries), columns[0].size))[0].reshape(columns[0].shape)
+    return columns

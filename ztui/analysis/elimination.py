@@ -1,0 +1,106 @@
+"""Gaussian elimination on many sparse matrices of one pattern at once. The last axis of every array counts them.
+
+Pivots stay on the diagonal. That is stable for the M-matrices of compartmental models, and it tests for one: a matrix
+with no positive entry off the diagonal is a nonsingular M-matrix just when every pivot is positive (Berman and
+Plemmons, "Nonnegative Matrices in the Mathematical Sciences", 1979, chapter 6).
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ztui.results import Array
+
+
+class _Step(NamedTuple):
+    pivot: int
+    below: Array  # the rows not yet eliminated that have an entry in the pivot's column
+    right: Array  # the columns not yet eliminated that have an entry in its row
+
+
+class Pattern:
+    """Where square matrices have entries. Their values are given as [entry, matrix]."""
+
+    def __init__(self, rows: Array, columns: Array, size: int) -> None:
+        self.rows, self.columns, self.size = rows, columns, size
+        self.is_diagonal = rows == columns
+        is_filled = np.eye(size, dtype=bool)
+        is_filled[rows, columns] = True
+        self.steps: list[_Step] = []
+        remains = np.ones(size, bool)
+        for pivot in np.argsort(is_filled.sum(axis=0) * is_filled.sum(axis=1), kind="stable"):  # sparsest first
+            remains[pivot] = False
+            step = _Step(
+                pivot, np.flatnonzero(is_filled[:, pivot] & remains), np.flatnonzero(is_filled[pivot] & remains)
+            )
+            is_filled[np.ix_(step.below, step.right)] = True
+            self.steps.append(step)
+        self.slots = (np.cumsum(is_filled, dtype=np.int32) - 1).reshape(size, size)  # of each entry in the factors
+        self.filled = int(is_filled.sum())
+        self._by_row, self._by_column = summation(rows, size), summation(columns, size)
+
+    def row_sums(self, values: Array) -> Array:
+        return self._by_row @ values
+
+    def column_sums(self, values: Array) -> Array:
+        return self._by_column @ values
+
+    def dense(self, values: Array) -> Array:
+        """As [matrix, row, column], for NumPy's linear algebra."""
+        matrices = np.zeros((values.shape[1], self.size, self.size))
+        matrices[:, self.rows, self.columns] = values.T
+        return matrices
+
+    def reached(self, is_edge: Array, is_source: Array, backward: bool = False) -> Array:
+        """The sources [index, matrix], and the rows that marked entries lead to from their columns; or the reverse."""
+        origins, sums = (self.rows, self.column_sums) if backward else (self.columns, self.row_sums)
+        while not is_source.all():
+            grown = is_source | (sums((is_edge & is_source[origins]).astype(float)) > 0)
+            if (grown == is_source).all():
+                break
+            is_source = grown
+        return is_source
+
+    def factorised(self, values: Array, shift: Array | float = 0.0) -> Factors:
+        """The LU factors of each matrix plus `shift` times the identity."""
+        slots, factors = self.slots, np.zeros((self.filled, values.shape[1]))
+        factors[slots[self.rows, self.columns]] = values
+        factors[slots.diagonal()] += shift
+        diagonal = np.abs(factors[slots.diagonal()])
+        with np.errstate(all="ignore"):
+            for pivot, below, right in self.steps:
+                if below.size:
+                    multipliers = factors[slots[below, pivot]] = (
+                        factors[slots[below, pivot]] / factors[slots[pivot, pivot]]
+                    )
+                    factors[slots[below[:, None], right]] -= multipliers[:, None] * factors[slots[pivot, right]]
+        return Factors(self, factors, (factors[slots.diagonal()] > 1e-14 * diagonal).min(axis=0, initial=True))
+
+
+@dataclass(frozen=True, eq=False)
+class Factors:
+    pattern: Pattern
+    values: Array  # [slot, matrix]
+    has_positive_pivots: Array  # [matrix], by more than rounding
+
+    def solve(self, right_sides: Array) -> Array:
+        """The solutions for right sides [row, side, matrix], in the same shape."""
+        slots, x = self.pattern.slots, np.array(right_sides, float)
+        with np.errstate(all="ignore"):
+            for pivot, below, _ in self.pattern.steps:
+                if below.size:
+                    x[below] -= self.values[slots[below, pivot], None] * x[pivot]
+            for pivot, _, right in reversed(self.pattern.steps):
+                if right.size:
+                    x[pivot] -= (self.values[slots[pivot, right], None] * x[right]).sum(axis=0)
+                x[pivot] /= self.values[slots[pivot, pivot]]
+        return x
+
+
+def summation(groups: Array, size: int) -> csr_array:
+    """The matrix that adds each entry into its group."""
+    return csr_array((np.ones(len(groups)), (groups, np.arange(len(groups)))), shape=(size, len(groups)))

@@ -1,0 +1,98 @@
+"""Likely mistakes in a model, which every study that runs it warns of."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import lru_cache
+
+import numpy as np
+
+from ztui.compiler.autodiff import with_zeros
+from ztui.compiler.lowering import program_of
+from ztui.engines.batch import Batch, starting_values
+from ztui.model.expressions import ZERO, Expression, Name, call, names_in, reach, written
+from ztui.model.model import Event, Model
+from ztui.model.text import listed, rounded
+from ztui.results import Array
+from ztui.scenario.scenario import Scenario
+
+_MOST_TOLD = 3
+# Each warning under a key for its kind, so that a study of many runs gives it once.
+Warnings = dict[str, str]
+
+
+def before_running(scenario: Scenario, varied: Mapping[str, Array] | None = None, count: int = 1) -> Warnings:
+    """What shows in the model and its starting values, for `count` runs with their own values of the `varied` names."""
+    model, texts = scenario.model, []
+    if scenario.run.runs > 1 and not scenario.is_random:
+        texts.append(
+            f"The {scenario.run.engine} engine has no chance in it, so this is one run. For many, choose gillespie."
+        )
+    texts += [*_stale_parameters(model, scenario.all_events, (*scenario.values, *(varied or ())))][:_MOST_TOLD]
+    if waiting := [event.trigger for event in scenario.all_events if event.kind == "when" and not event.at_start]:
+        values = program_of(model, *waiting)(0.0, *starting_values(scenario, varied or {}, count))
+        texts += [
+            f"'{written(trigger)}' holds from the start, so its event waits. at_start = true fires it."
+            for trigger, holds in zip(waiting, values)
+            if holds.any()
+        ]
+    return dict(zip(texts, texts))
+
+
+@lru_cache(maxsize=16)
+def _stale_parameters(model: Model, events: tuple[Event, ...], given: tuple[str, ...]) -> tuple[str, ...]:
+    """A parameter is worked out once, at the start, so it does not follow t or a value that an event sets."""
+    assigned = {name for event in events for name, _ in event.assignments}
+    follows = {name: {name} for name in (assigned - set(model.state_names)) | {"t"}}
+    for name, definition in model.starting_definitions(given):
+        if name not in model.state_names and name not in assigned:
+            follows[name] = set().union(*(follows.get(each, ()) for each in names_in(definition)))
+    conditions = (event.trigger for event in events if event.kind == "when")
+    used = reach(model.definitions, *model.rates_of_change, *conditions)
+    return tuple(
+        f"{name} is worked out once, at the start, so it does not follow {listed(sorted(follows[name]))}. "
+        f"To have it follow, move {name} under [derived]."
+        for name in model.parameter_names
+        if name in used and name not in assigned and follows.get(name)
+    )
+
+
+def overdrawn(scenario: Scenario, name: str, circumstance: str) -> str:
+    cause = "Lower dt, or check" if scenario.engine.uses("dt") else "Check"
+    return f"{name} goes below zero {circumstance}. {cause} that what drains it stops when it is empty."
+
+
+def deficits(scenario: Scenario) -> list[Expression]:
+    """What a batch must track for `after_running`: minus each population that could be overdrawn between its rows."""
+    names = _drained_when_empty(scenario.model, scenario.all_events) if scenario.engine.is_adaptive else ()
+    return [call("neg", Name(name)) for name in names]
+
+
+@lru_cache(maxsize=16)
+def _drained_when_empty(model: Model, events: tuple[Event, ...]) -> tuple[str, ...]:
+    names = {name for event in events for name, _ in event.assignments} | dict(model.equations).keys()
+    for flow in model.flows:
+        for name in (name for name, count in flow.change.items() if count < 0 and name not in names):
+            if with_zeros(program_of(model, flow.rate), [name]).outputs != (ZERO,):
+                names.add(name)
+    return tuple(state.name for state in model.states if state.name in names and state.low >= 0)
+
+
+def after_running(scenario: Scenario, batch: Batch, varied: Mapping[str, Array], peaks: Array) -> Warnings:
+    """What a batch met. `peaks` [expression, run] are the greatest values of its `deficits`."""
+    model = scenario.model
+    warnings = dict(zip(batch.warnings, batch.warnings))
+    lowest = np.fmin(batch.y, batch.rows.min(axis=1).T) if batch.rows.size else batch.y.copy()
+    for name, peak in zip(_drained_when_empty(model, scenario.all_events), peaks):
+        lowest[model.state_names.index(name)] = -peak
+    is_population = np.array([state.low >= 0 for state in model.states])
+    if (is_negative := (lowest < 0) & is_population[:, None]).any():
+        is_negative &= lowest < -10 * scenario.sweep.tolerance * np.abs(batch.y).sum(axis=0)
+    for run, state in np.argwhere(is_negative.T)[:1] if is_negative.any() else ():
+        circumstance = f"where {values_at(varied, run)}" if varied else "in the run"
+        warnings["overdrawn"] = overdrawn(scenario, model.state_names[state], circumstance)
+    return warnings
+
+
+def values_at(varied: Mapping[str, Array], index: int) -> str:
+    return ", ".join(f"{name} = {rounded(values[index])}" for name, values in varied.items())

@@ -1,0 +1,215 @@
+"""The matrices F and V, the spectral radius of F V^-1, and the growth that it must agree with.
+
+The last axis of every array counts the points at which they are taken.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from enum import IntEnum
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from ztui.analysis.elimination import Pattern, summation
+from ztui.analysis.reproduction.per_capita import PerCapita
+from ztui.analysis.reproduction.split import split_of
+from ztui.compiler.autodiff import Jacobian, product, total, with_zeros
+from ztui.compiler.lowering import program_of
+from ztui.compiler.numpy_backend import Program
+from ztui.model.expressions import ZERO, Call, Expression, Name, Number, call, rewrite, substitute
+from ztui.model.functions import COMPARISONS
+from ztui.model.model import Model
+from ztui.results import Array
+
+NUMBERS_AT_ONCE = 2_000_000
+_NEAR_THRESHOLD = 1e-6
+
+
+class Doubt(IntEnum):
+    """Why there is no number."""
+
+    NONE = 0
+    NO_INFECTIONS = 1
+    UNDEFINED = 2
+    NEGATIVE = 3
+    NO_EXIT = 4
+    GROWS_ANYWAY = 5
+    FADES_ANYWAY = 6
+    NOT_PERIODIC = 7
+    UNSOLVED = 8
+
+
+class NextGeneration:
+    """`program` gives the entries of F and then those of V, over the `states` that lie on a chain of infection."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.terms = model, split_of(model)
+        self._barely_infected = {name: call("+", Name(name), Number(1e-300)) for name in model.infected}
+        self._nudged = replace(model, derived=tuple((name, self._nudge(each)) for name, each in model.derived))
+        per_capita = PerCapita(self._nudged)
+        parts: dict[tuple[bool, str, str], list[Expression]] = {}
+        for term in self.terms:
+            drained = term.sources if term.count > 0 else (term.state,)
+            for state, coefficient in per_capita.coefficients(self._nudge(term.rate), drained).items():
+                factor = Number(term.count if term.is_new else -term.count)
+                parts.setdefault((term.is_new, term.state, state), []).append(product(factor, coefficient))
+        self.states = _on_a_chain(model.infected, list(parts))
+        index = {name: i for i, name in enumerate(self.states)}
+        keys = sorted((key for key in parts if key[1] in index and key[2] in index), key=lambda key: not key[0])
+        self.rows, self.columns = np.array([(index[i], index[j]) for _, i, j in keys], int).reshape(-1, 2).T
+        self.f_count = sum(is_new for is_new, _, _ in keys)
+        outputs = tuple(total(*parts[key]) for key in keys)
+        self.program = Program(model.state_names, model.parameter_names, per_capita.definitions(), outputs)
+        self._v = Pattern(self.rows[self.f_count :], self.columns[self.f_count :], len(self.states))
+        # F V^-1 is zero outside the rows in which infections begin, so only those rows and columns are worked out.
+        self._entered, places = np.unique(self.rows[: self.f_count], return_inverse=True)
+        self._by_entered = summation(places, len(self._entered))
+
+    def _nudge(self, node: Expression) -> Expression:
+        """R0 is about the first few cases, so a guard such as if(I > 0, ...) must hold."""
+
+        def rule(each: Expression) -> Expression | None:
+            is_comparison = isinstance(each, Call) and each.function in COMPARISONS
+            return substitute(each, self._barely_infected) if is_comparison else None
+
+        return rewrite(node, rule)
+
+    @cached_property
+    def program_at_zero(self) -> Program:
+        return with_zeros(self.program, self.model.infected)
+
+    @property
+    def numbers_per_point(self) -> int:
+        return self._v.filled + len(self.rows) + (len(self.states) + self.f_count) * len(self._entered) + 1
+
+    def radius(self, entries: Array) -> tuple[Array, Array]:
+        """The spectral radius of F V^-1 for `entries` [entry, point], and the Doubt where it is NaN."""
+        count, most = entries.shape[1], max(NUMBERS_AT_ONCE // self.numbers_per_point, 1)
+        if not self.f_count or not count:
+            return np.full(count, np.nan), np.full(count, Doubt.NO_INFECTIONS)
+        if count > most:
+            parts = [self.radius(entries[:, i : i + most]) for i in range(0, count, most)]
+            return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
+        f, v = entries[: self.f_count], entries[self.f_count :]
+        factors, size = self._v.factorised(v), len(self._entered)
+        doubts = np.where(factors.has_positive_pivots, Doubt.NONE, Doubt.NO_EXIT)
+        doubts[(f < 0).any(axis=0) | (v[~self._v.is_diagonal] > 0).any(axis=0)] = Doubt.NEGATIVE
+        doubts[~np.isfinite(entries).all(axis=0)] = Doubt.UNDEFINED
+        arrivals = np.zeros((len(self.states), size, count))
+        arrivals[self._entered, np.arange(size)] = 1
+        with np.errstate(all="ignore"):
+            offspring = f[:, None] * factors.solve(arrivals)[self.columns[: self.f_count]]
+            matrices = (self._by_entered @ offspring.reshape(self.f_count, -1)).reshape(size, size, count)
+            is_sound = (doubts == Doubt.NONE) & np.isfinite(matrices).all(axis=(0, 1))
+            radii = _spectral_radius(np.where(is_sound, matrices, 0))
+        doubts[~is_sound & (doubts == Doubt.NONE)] = Doubt.UNDEFINED
+        return np.where(is_sound, radii, np.nan), doubts
+
+    @cached_property
+    def growth(self) -> Growth:
+        rates = map(self._nudge, self.model.rates_of_change)
+        return Growth(self.model, program_of(self._nudged, *rates))
+
+
+next_generation_of = lru_cache(maxsize=8)(NextGeneration)
+
+
+class Growth:
+    """The Jacobian with nobody infected, over the infected and any other states that infection can pass through.
+
+    It is taken from the whole rates of change, and knows nothing of the split, so it is a check on F and V.
+    """
+
+    def __init__(self, model: Model, rates: Program) -> None:
+        jacobian = Jacobian.of(rates, model.state_names)
+        entries = with_zeros(jacobian.entries, model.infected)
+        kept = np.array([each != ZERO for each in entries.outputs], bool)
+        is_infected = np.isin(model.state_names, model.infected)
+        is_inside = _between(jacobian.rows[kept], jacobian.columns[kept], is_infected)
+        kept &= is_inside[jacobian.rows] & is_inside[jacobian.columns]
+        place = np.cumsum(is_inside) - 1
+        self.states = np.array(model.state_names)[is_inside]
+        self.is_infected = is_infected[is_inside]
+        self.pattern = Pattern(place[jacobian.rows[kept]], place[jacobian.columns[kept]], len(self.states))
+        self.program = entries.computing(each for each, is_kept in zip(entries.outputs, kept) if is_kept)
+
+    def carriers(self, entries: Array) -> Array:
+        """Which states [state, point] are infected, or are both fed by the infected and feed them."""
+        infected = np.repeat(self.is_infected[:, None], entries.shape[1], axis=1)
+        return self.pattern.reached(entries > 0, infected) & self.pattern.reached(entries > 0, infected, backward=True)
+
+    def _among_carriers(self, entries: Array) -> Array:
+        if self.is_infected.all():
+            return entries
+        carries = self.carriers(entries)
+        return np.where(carries[self.pattern.rows] & carries[self.pattern.columns], entries, 0)
+
+    def rate(self, entries: Array) -> Array:
+        """The growth rate of the infected: the largest real part of an eigenvalue, or NaN."""
+        is_finite = np.isfinite(entries).all(axis=0)
+        matrices = self.pattern.dense(np.where(is_finite, self._among_carriers(entries), 0))
+        is_inside = self.carriers(entries).T
+        rates = [np.linalg.eigvals(each[np.ix_(kept, kept)]).real.max() for each, kept in zip(matrices, is_inside)]
+        return np.where(is_finite, rates, np.nan)
+
+    def doubts(self, numbers: Array, entries: Array) -> Array:
+        """Where a number is on one side of 1, and the growth rate on the other side of 0."""
+        within = self._among_carriers(entries)
+        # A conserved total gives a rate of zero, which must not round to growth; but above 1 any growth will do.
+        margin = np.where(numbers < 1, 1e-12 * np.abs(within).max(axis=0, initial=0), 0) + 1e-300
+        grows = ~self.pattern.factorised(-within, margin).has_positive_pivots
+        if (is_general := (within[~self.pattern.is_diagonal] < 0).any(axis=0)).any():  # the pivots say nothing there
+            grows[is_general] = self.rate(entries[:, is_general]) > margin[is_general]
+        doubts = np.where(grows & (numbers < 1 - _NEAR_THRESHOLD), Doubt.GROWS_ANYWAY, Doubt.NONE)
+        doubts[~grows & (numbers > 1 + _NEAR_THRESHOLD)] = Doubt.FADES_ANYWAY
+        doubts[~np.isfinite(within).all(axis=0)] = Doubt.UNDEFINED
+        return doubts
+
+
+def _reached(origins: Array, targets: Array, is_source: Array) -> Array:
+    found = is_source.copy()
+    while not found[new := targets[found[origins]]].all():
+        found[new] = True
+    return found
+
+
+def _between(rows: Array, columns: Array, is_end: Array) -> Array:
+    """The indices on a path from one end to another, where each entry leads from its column to its row."""
+    return _reached(columns, rows, is_end) & _reached(rows, columns, is_end)
+
+
+def _on_a_chain(infected: tuple[str, ...], keys: list[tuple[bool, str, str]]) -> tuple[str, ...]:
+    """The states that follow a new infection and lead to another. A dead end, such as isolation, has no say in R0."""
+    index = {name: i for i, name in enumerate(infected)}
+    is_new, rows, columns = np.array([(new, index[i], index[j]) for new, i, j in keys], int).reshape(-1, 3).T
+    every = np.arange(len(infected))
+    follows = _reached(columns, rows, np.isin(every, rows[is_new > 0]))
+    leads = _reached(rows, columns, np.isin(every, columns[is_new > 0]))
+    return tuple(name for name, is_kept in zip(infected, follows & leads) if is_kept)
+
+
+def _spectral_radius(matrices: Array) -> Array:
+    """Of non-negative matrices [row, column, point]."""
+    if len(matrices) == 1:
+        return matrices[0, 0]
+    if len(matrices) == 2:
+        (a, b), (c, d) = matrices
+        return (a + d) / 2 + np.hypot((a - d) / 2, np.sqrt(b) * np.sqrt(c))
+    # The power method, by repeated squaring. The shift keeps a cycle of hosts and vectors from alternating for ever.
+    matrices = np.ascontiguousarray(matrices.transpose(2, 0, 1))
+    size = matrices.shape[1]
+    bound = matrices.sum(axis=(1, 2)) + 1e-300
+    powers = matrices / bound[:, None, None] + np.eye(size) / (4 * size)
+    radii, pending = np.empty(len(matrices)), np.arange(len(matrices))
+    for squarings in (6, 3, 3):
+        for _ in range(squarings):
+            powers = powers @ powers
+        powers /= powers.sum(axis=(1, 2), keepdims=True)
+        vectors = powers.sum(axis=2)
+        images = np.einsum("pij,pj->pi", matrices[pending], vectors)
+        radii[pending] = images.sum(axis=1)
+        is_close = np.abs(images - radii[pending, None] * vectors) <= 1e-12 * images + 1e-30 * radii[pending, None]
+        pending, powers = pending[~is_close.all(axis=1)], powers[~is_close.all(axis=1)]
+    radii[pending] = np.abs(np.linalg.eigvals(matrices[pending])).max(axis=1)
+    return radii

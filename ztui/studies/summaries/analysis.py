@@ -1,0 +1,81 @@
+"""The log's sentences on equilibria and their branches."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from ztui.analysis.bifurcation.branches import MOST_BRANCHES, Continuation
+from ztui.analysis.equilibria import ALL_FACES_UP_TO, MOST_EQUILIBRIA, NOT_LINEAR
+from ztui.analysis.vector_field import MAX_STATES
+from ztui.model.text import listed, listed_values, rounded
+from ztui.results import Analysis, Array, Note
+from ztui.scenario.scenario import Scenario
+
+_MOST_TOLD = 8
+_KINDS = {"real": "a branch point", "fold": "a fold", "hopf": "a Hopf point"}
+
+
+def total(names: tuple[str, ...], weights: Array, start: Array) -> str:
+    """A conserved total with its value: "S + I + R = 1000"."""
+    terms = [
+        f"{'-' if weight < 0 else '+'} {'' if abs(weight) == 1 else rounded(abs(weight)) + ' '}{name}"
+        for name, weight in zip(names, weights)
+        if weight
+    ]
+    return f"{' '.join(terms).removeprefix('+ ')} = {rounded(float(weights @ start), 6)}"
+
+
+def headline(result: Analysis) -> Note:
+    verdicts = [each.stability.replace(NOT_LINEAR, "that cannot be linearised") for each in result.equilibria]
+    counts = ", ".join(f"{verdicts.count(kind)} {kind}" for kind in dict.fromkeys(verdicts))
+    number = f"R0 = {rounded(result.R0)}. " if result.R0 is not None else ""
+    none = "No equilibrium found." if len(result.states) <= MAX_STATES else "Equilibria were not looked for."
+    return Note(number + (f"Equilibria: {counts}." if verdicts else none), "outcome")
+
+
+def caveats(scenario: Scenario, result: Analysis) -> Iterator[Note]:
+    model = scenario.model
+    if not model.infected:
+        yield Note("For R0, mark the states that carry the infection with infected = true in the model.")
+    if len(model.states) > MAX_STATES:
+        yield Note(
+            f"Equilibria are found for up to {MAX_STATES} states, and this model has {len(model.states):,}.", "warning"
+        )
+        return
+    if scenario.all_events:
+        yield Note("Equilibria are those of the model between its events, with the parameters that it starts with.")
+    if model.is_timed:
+        yield Note("The rates depend on t. Equilibria are those of the rates as they are at t = 0.", "warning")
+    if running := [*dict.fromkeys(name for each in result.balances for name in each.moving)]:
+        yield Note(f"At {len(result.balances)} of them a running total keeps growing: {listed(running)}.")
+    if len(result.equilibria) >= MOST_EQUILIBRIA:
+        yield Note(f"The list is incomplete: only the first {MOST_EQUILIBRIA} equilibria are kept.", "warning")
+    elif len(model.states) > ALL_FACES_UP_TO and not scenario.analyse.at:
+        yield Note(
+            f"The search may be incomplete. With over {ALL_FACES_UP_TO} states it tries the likeliest kinds of "
+            "equilibrium, and those that the flow or a known one leads to."
+        )
+
+
+def of_continuation(continuation: Continuation) -> Iterator[Note]:
+    family, found = continuation.family, continuation.thresholds
+    name = family.span.name
+    if not continuation.followed:
+        yield Note(f"No equilibrium was found to follow along {name}.", "outcome")
+    elif not found:
+        yield Note("No threshold in this range.", "outcome")
+    elif family.scenario.analyse.at:
+        yield Note(f"Stability changes at {name} = {listed(rounded(each.value, 5) for each in found)}.", "outcome")
+    else:
+        told = [f"{_KINDS[each.kind]} at {rounded(each.value, 6)}" for each in found[:_MOST_TOLD]]
+        told += [f"{len(found) - _MOST_TOLD} more"] * (len(found) > _MOST_TOLD)
+        yield Note(f"Along {name}: {listed(told)}.", "outcome")
+    for z in continuation.lost[:2]:
+        state = listed_values(dict(zip(family.field.model.state_names, z[:-1].tolist())), 6)
+        yield Note(
+            f"A branch could not be followed past {name} = {rounded(z[-1], 6)} ({state}). Look for a rate that jumps "
+            "or is undefined there. The part found is kept.",
+            "warning",
+        )
+    if len(continuation.followed) >= MOST_BRANCHES:
+        yield Note(f"Only the first {MOST_BRANCHES} branches were followed. Narrow the range.", "warning")
