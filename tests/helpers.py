@@ -29,13 +29,17 @@ ARITHMETIC = [
     ("not 1 > 2 and 0 or 1", 1),
     ("(1 < 2) + (1 < 3)", 2),
     ("if(0, 1 / 0, 7)", 7),
+    ("-7 % 3 + 2 * 7 % 4", 4),
+    ("mod(7.5, -2) + 1", 0.5),
     ("min(3, 1, 2) + floor(2.7) × 2", 5),
 ]
 FORMULAS = st.recursive(
     st.sampled_from(["x", "y", "0", "2", "0.5", "3e-1"]),
     lambda inner: st.one_of(
         st.builds("{} {} {}".format, inner, st.sampled_from("+-*/^"), inner),
-        st.builds("({} {} {})".format, inner, st.sampled_from(["+", "-", "*", "/", "<", ">=", "and", "or"]), inner),
+        st.builds(
+            "({} {} {})".format, inner, st.sampled_from(["+", "-", "*", "/", "%", "<", ">=", "and", "or"]), inner
+        ),
         st.builds("{}({})".format, st.sampled_from(["-", "abs", "exp", "sin", "tanh"]), inner),
         st.builds("{}({}, {}, {})".format, st.sampled_from(["if", "min", "max"]), inner, inner, inner),
     ),
@@ -48,6 +52,22 @@ def shared(name):
     if not (SHARED / name).exists():
         pytest.skip(f"../shared/{name} is absent")
     return SHARED / name
+
+
+def case(name):
+    """The text of a model in tests/cases."""
+    return (Path(__file__).parent / "cases" / f"{name}.toml").read_text()
+
+
+def outbreak(rates, states, **parameters):
+    """The text of a model, from flows or equations on separate lines. A * marks an infected state, as in "S=9 I*=1"."""
+    lines = [line.strip() for line in rates.strip().splitlines()]
+    text = f"flows = {[line for line in lines if '->' in line]}\n"
+    for name, _, value in (line.partition(" = ") for line in lines if "->" not in line):
+        text += f'{"equations" if name.endswith(chr(39)) else "derived"}.{name.rstrip(chr(39))} = "{value}"\n'
+    for name, _, value in (each.partition("=") for each in states.split()):
+        text += f"states.{name.rstrip('*')} = {{ initial = {value or 0}, infected = {str('*' in name).lower()} }}\n"
+    return text + "".join(f"parameters.{name} = {value!r}\n" for name, value in parameters.items())
 
 
 def reference():

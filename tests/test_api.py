@@ -48,3 +48,9 @@ def test_a_failed_run_raises_with_its_rows():
     with pytest.raises(ztui.RunError, match="without bound") as caught:
         ztui.simulate(Path("m.toml"), t_end=2)
     assert 0.99 < caught.value.result["t"][-1] <= 1
+
+
+def test_a_sweep_takes_its_axis_although_the_model_has_a_state_x(tmp_path):
+    (tmp_path / "m.toml").write_text('states.x = 0\nparameters.k = 1\nequations.x = "k"\nt_end = 2')
+    assert ztui.sweep("m.toml", x="k=0:1:3", measure="x").values[0] == pytest.approx([0, 1, 2])
+    assert ztui.simulate("m.toml", x="1/2")["x"][0] == 0.5

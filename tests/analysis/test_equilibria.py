@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from helpers import analyse, only
+from helpers import analyse, case, only, outbreak, told
 from pytest import approx
 
 from ztui.cli import main
@@ -115,3 +115,59 @@ def test_eigenvalues_are_taken_at_a_given_state(capsys):
     (point,) = json.loads(capsys.readouterr().out)["equilibria"]
     assert point["eigenvalues"] == [[0, 0], [0, 0], [approx(-0.05), 0]]
     assert (point["stability"], point["free"]) == ("stable", ["S", "R"])
+
+
+def test_an_endemic_state_is_listed_beside_a_running_total():
+    result = analyse(case("with-deaths"))
+    infected = 10 / (0.21 + 0.01 * 0.21 * 11 / 0.79)  # from S / N = 0.21, and the balance of S
+    assert result.table()["I"] == approx([0, infected]) and result.table()["stability"].tolist() == [
+        "unstable",
+        "stable",
+    ]
+    assert result.equilibria[1].moving == ("D",) and "1 unstable, 1 stable" in told(result)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [case("power"), outbreak("S -> I : S * I\nI -> S : if(I > 0, 0.1, 0) + I", "S=2 I*=1")],
+    ids=["power", "jump"],
+)
+def test_a_state_with_no_jacobian_gets_no_verdict(model):
+    assert only(analyse(model), "S").stability == "cannot be linearised here"
+
+
+def test_a_guard_against_an_empty_state_leaves_the_verdict():
+    assert only(analyse(outbreak("S -> I : if(I > 0, S * I, 0)\nI -> S : I", "S=2 I*=1")), "S").stability == "unstable"
+
+
+def test_a_state_that_is_no_population_may_rest_below_zero():
+    result = analyse(outbreak("u' = 1 + w - u\nw' = -2 - w", "u=1 w=1"))
+    assert [each.state for each in result.equilibria] == [approx({"u": -1, "w": -2})]
+
+
+def test_two_populations_with_balanced_births_keep_their_sizes():
+    rates = """-> S : 0.01 * (S + I)
+        S -> : 0.01 * S
+        I -> : 0.01 * I
+        S -> I : 0.001 * S * W
+        I -> S : 0.09 * I
+        -> M : 0.2 * (M + W)
+        M -> : 0.2 * M
+        W -> : 0.2 * W
+        M -> W : 0.004 * M * I"""
+    result = analyse(outbreak(rates, "S=99 I*=1 M=500 W*"))
+    assert only(result, *"SIMW").state == approx({"S": 25, "I": 75, "M": 200, "W": 300})
+
+
+def test_a_large_model_has_both_endemic_states_of_a_backward_bifurcation():
+    """Recovery in twelve stages leaves the equilibria those of one stage: the roots of a quadratic."""
+    stages = [f"I{index}" for index in range(12)]
+    flows = ["S -> I0 : beta * S * I", "V -> I0 : 0.1 * beta * V * I", "S -> V : 0.03 * S", "V -> S : 0.002 * V"]
+    flows += [f"{a} -> {b} : 1.2 * {a}" for a, b in zip(stages, [*stages[1:], "S"])]
+    result = analyse(
+        outbreak("\n".join([*flows, f"I = {' + '.join(stages)}"]), f"S=1 V {'* '.join(stages)}*", beta=0.5)
+    )
+    i = np.polynomial.Polynomial([0, 1])
+    roots = (0.5 * (1 - i) * (0.002 + 0.05 * i + 0.003) - 0.1 * (0.032 + 0.05 * i)).roots()
+    assert sorted(12 * each.state["I0"] for each in result.equilibria) == approx([0, *roots])
+    assert "may be incomplete" in told(result)

@@ -94,3 +94,26 @@ def test_the_claims_fill_in_without_flooding_the_line():
         screen.type("V")
         screen.sees("Quarantine: the formula", "Working...")
         assert screen.received.count(b"verdict") < 60
+
+
+async def test_a_key_draws_the_diagram_along_the_highlighted_value():
+    async with using("sir") as user:
+        await user.press("down", "b")
+        await user.sees("I against zeta", "stable", "zeta=0:0.2")
+
+
+async def test_enter_opens_a_point_of_the_diagram_as_a_run():
+    async with using("backward") as user:
+        await user.sees("B branch point", "F fold")
+        await user.press("c", *["greater_than_sign"] * 6)
+        await user.sees("beta 1, I 870.7: stable")
+        await user.press("enter")
+        await user.sees("*beta", "Infected 870.7")
+
+
+async def test_the_diagram_is_what_its_page_saves(tmp_path):
+    async with using("backward") as user:
+        await user.sees("F fold")
+        await user.press("s", "enter")
+        await user.sees("Saved")
+    assert (tmp_path / "backward-bifurcate.csv").read_text().startswith("branch,beta,S,V,I,stability")

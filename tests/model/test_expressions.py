@@ -1,7 +1,7 @@
 import math
 
 import pytest
-from helpers import ARITHMETIC, FORMULAS, run
+from helpers import ARITHMETIC, FORMULAS, equation, run
 from hypothesis import given, settings
 from pytest import approx
 
@@ -32,3 +32,20 @@ def test_what_is_not_an_expression_is_refused(text):
 def test_any_name_is_the_users(name):
     result = run(f'flows = ["X -> : {name} * X"]\nstates.X = 1\nparameters."{name}" = 1', t_end=1, **{name: 2})
     assert result["X"][-1] == approx(math.exp(-2))
+
+
+def test_pi_is_known():
+    assert run(equation("cos(pi * t)"), t_end=0.5)["x"][-1] == approx(1 / math.pi)
+
+
+def test_a_run_stops_at_every_jump_of_a_remainder():
+    assert run(equation("t % 7 < 0.001"), t_end=699)["x"][-1] == approx(0.1)
+
+
+def test_a_remainder_is_written_as_it_was_read():
+    assert written(parse("2 * (t % 7) + mod(a + b, 3)")) == "2 * mod(t, 7) + mod(a + b, 3)"
+
+
+def test_remainders_nested_past_all_use_are_refused_at_once():
+    with pytest.raises(InputError, match="arguments of mod"):
+        parse("t" + " % 7" * 50)

@@ -29,7 +29,7 @@ class Dynamics:
     pattern: Pattern
     is_population: Array  # [state]: it cannot be negative
     may_accumulate: Array  # [state]: it need not come to rest, if no rate depends on it
-    tolerance: float = 1e-13  # of a rate, as a share of the terms that cancel in it
+    tolerance: float = 1e-13  # of a rate, as a share of its terms with every state at its largest
     keeps_foci: bool = False  # an equilibrium that the flow circles away from is wanted too
 
 
@@ -50,17 +50,15 @@ def steady_states(dynamics: Dynamics, starts: Array) -> Array:
             is_present = pattern.reached(slopes != 0, (y != 0) | (rates != 0))
             if not is_present.all():
                 slopes = np.where(is_present[pattern.rows] & is_present[pattern.columns], slopes, 0)
-            imbalance = np.abs(rates) / (pattern.row_sums(np.abs(slopes * y[pattern.columns])) + 1e-300)
+            imbalance = np.abs(rates) / (pattern.row_sums(np.abs(slopes) * largest[pattern.columns]) + 1e-300)
             remainder = np.where(rates * np.sign(y) < 0, np.abs(y) / largest, np.inf)  # of a state that is dying out
             accumulates = dynamics.may_accumulate[:, None] & (pattern.column_sums(np.abs(slopes)) == 0)
             distance = np.where(accumulates, 0, np.minimum(imbalance, remainder)).max(axis=0)
 
             if (is_done := (distance < tolerance) & is_slowing).any():
                 ends = np.where(np.abs(y) < 100 * tolerance * largest, 0, y)[:, is_done]
-                is_growing = (accumulates & (imbalance > tolerance))[:, is_done]
-                is_growing &= (dynamics.rates(ends, active[is_done]) != 0) | (count == 0)
-                ends = np.where(is_growing, starts[:, active[is_done]], ends)
-                found[:, active[is_done]] = ends
+                is_growing = (accumulates & (imbalance > 1e3 * tolerance))[:, is_done]
+                found[:, active[is_done]] = np.where(is_growing, starts[:, active[is_done]], ends)
                 if count and not dynamics.keeps_foci:
                     found[:, active[is_done][_spirals_out(pattern, slopes[:, is_done])]] = np.nan
             goes_on = ~is_done & ~np.isnan(distance) & (np.abs(y).max(axis=0) < bound)

@@ -83,7 +83,8 @@ class _Accumulator:
         scenario, names = self.scenario, _names(self.scenario)
         t = row_times(scenario.run.t_end, scenario.run.points)
         rows = {"t": t}
-        statistics = {kind: values.reshape(len(t), -1) for kind, values in self.summary.statistics().items()}
+        with np.errstate(invalid="ignore"):
+            statistics = {kind: values.reshape(len(t), -1) for kind, values in self.summary.statistics().items()}
         is_defined = np.isfinite(statistics["mean"])  # a derived value may be undefined in some run
         for index, name in enumerate(names):
             rows |= {

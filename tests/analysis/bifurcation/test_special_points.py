@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
-from helpers import analyse
+from helpers import analyse, case, outbreak, told
 from pytest import approx
+from scipy.optimize import brentq
 
 
 def test_kumari_has_an_invasion_threshold_and_no_hopf_point():
@@ -31,3 +32,73 @@ def test_a_harvest_has_a_stable_and_an_unstable_branch():
 
 def test_a_harvest_has_its_fold():
     assert [each.value for each in analyse(HARVEST, threshold="h=0.01:0.4").thresholds] == approx([0.25], rel=1e-6)
+
+
+def found(model, span):
+    return [(each.value, each.kind) for each in analyse(model, threshold=span).thresholds]
+
+
+def near(*points):
+    return [(approx(value, abs=1e-9), kind) for value, kind in points]
+
+
+def waning_hopf_points():
+    """Where the characteristic equation at the endemic state has an imaginary root, by Routh and Hurwitz."""
+
+    def hurwitz(beta):
+        i, k = (1 - 1 / beta) / 1001, 0.003
+        s = np.polynomial.Polynomial([0, 1])
+        a0, a1, a2, a3, _ = ((s * (s + beta * i) + beta * i) * (s + k) ** 3 - beta * i * k**3).coef[1:]
+        return a3 * a2 * a1 - a1**2 - a3**2 * a0
+
+    return [(brentq(hurwitz, *bounds, xtol=1e-13), "hopf") for bounds in ((1.01, 1.07), (1.07, 2))]
+
+
+@pytest.mark.parametrize("span", ["0:10", "0.99:1.2", "0.5:1e4"])
+def test_the_points_do_not_depend_on_the_range(span):
+    assert found(case("waning-stages"), f"beta={span}") == near((1, "real"), *waning_hopf_points())
+
+
+def test_harvested_prey_has_autos_points():
+    expected = (0.6, "real"), (0.6715938475, "hopf"), (0.8219043454, "real"), (0.8329293222, "fold")
+    assert found(case("harvested-prey"), "p=0:1") == near(*expected)
+
+
+def test_two_hopf_points_close_together_are_both_found():
+    rates = "m = 1e-10 - (a - 2)^2\nu' = m * u - v - u^3\nv' = u + m * v"
+    assert found(outbreak(rates, "u=0.1 v", a=1), "a=0:7") == near((2 - 1e-5, "hopf"), (2 + 1e-5, "hopf"))
+
+
+def test_two_folds_close_together_are_both_found():
+    fold = 2 * (1e-3 / 3) ** 1.5
+    model = outbreak("u' = a - 1 + 1e-3 * (u - 2) - (u - 2)^3", "u=1", a=0)
+    assert found(model, "a=0:50") == near((1 - fold, "fold"), (1 + fold, "fold"))
+
+
+def test_a_pitchfork_inside_the_state_space_is_located():
+    assert found(outbreak("u' = a / (1 + v^2) - u\nv' = a / (1 + u^2) - v", "u=1 v=2", a=1), "a=0:5") == near(
+        (2, "real")
+    )
+
+
+def test_a_closed_branch_has_both_folds():
+    assert found(outbreak("u' = 1 - (u - 3)^2 - r^2", "u=1", r=0), "r=-3:3") == near((-1, "fold"), (1, "fold"))
+
+
+def test_a_branch_turns_back_at_a_corner():
+    """Wang, Math. Biosci. 201 (2006): treatment is at its limit from I = 1, where S = 18."""
+    rates = "S' = 4 - 0.1 * S - beta * S * I\nI' = beta * S * I - 0.2 * I - 2 * min(I, 1)"
+    assert found(outbreak(rates, "S=40 I*=1", beta=0.03), "beta=0:0.2")[-1] == (approx(2.2 / 18, rel=1e-5), "fold")
+
+
+def test_a_starting_value_can_be_the_parameter():
+    assert found("sir", "S=0:1000") == near((0.1 / 0.0003 - 1, "real"))
+
+
+def test_a_parameter_carries_those_defined_by_it():
+    assert found(case("dependent-parameter"), "Rzero=0:3") == near((1, "real"))
+
+
+def test_a_branch_that_cannot_be_followed_is_told_and_kept():
+    result = analyse(outbreak("u' = 1 + sqrt(2 - a) - u", "u=1", a=0), threshold="a=0:3")
+    assert "could not be followed past a = 2" in told(result)

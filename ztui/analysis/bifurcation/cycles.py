@@ -102,7 +102,7 @@ class _Collocation:
         self.laws, self.fixed = laws[:, np.argsort(order)][is_free[pivots]], pivots[is_free[pivots]]
         self.kept = np.setdiff1d(np.flatnonzero(is_free), self.fixed)
         self.is_log, self.scale = ~family.is_signed[self.kept], family.scale(hopf.node.z)[self.kept]
-        self.value_scale = min(family.width, abs(hopf.node.z[-1]) or family.width)
+        self.value_scale = min(family.width, max(abs(hopf.node.z[-1]), 100 * family.least_scale))
 
     def states(self, u: Array, start: Array) -> Array:
         """The model's states [state, point] at coordinates [point, coordinate]."""

@@ -122,6 +122,8 @@ class Periodic:
         low, high, last_share, last_growth = np.full((4, len(share)), [[0], [np.inf], [np.nan], [np.nan]])
         with np.errstate(all="ignore"):
             for attempt in range(_MOST_TRIES):
+                if not active.size:
+                    break
                 growth = self._log_multiplier(y[:, active], p[:, active], share)
                 low, high = np.where(growth < 0, share, low), np.where(growth < 0, high, share)
                 new = share - growth * (share - last_share) / (growth - last_growth)
@@ -137,8 +139,6 @@ class Periodic:
                 goes_on = ~is_found & ~has_none
                 carried = active, new, low, high, share, growth
                 active, share, low, high, last_share, last_growth = (each[goes_on] for each in carried)
-                if not active.size:
-                    break
         return numbers
 
     def _log_multiplier(self, y: Array, p: Array, share: Array) -> Array:

@@ -107,6 +107,7 @@ def _branch_track(scenario: Scenario, result: Diagram, branch: Branch, index: in
     kept = np.union1d(
         np.unique(travelled // _CURSOR_STEP, return_index=True)[1], np.flatnonzero(np.isin(x, [*special]))
     )
+    kept = np.union1d(kept, [len(x) - 1])
     kept = kept[::-1] if x[-1] < x[0] else kept
     start = scenario.start()
     own = np.array([[start[name]] for name in result.states])
