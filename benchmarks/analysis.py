@@ -82,7 +82,7 @@ def sweeps(folder):
         scenario = ztui.load(target, jobs=1, **values)
         (r0, result), (peak, _) = (
             best_time(lambda: ztui.sweep(scenario, measure=each))  # noqa: B023
-            for each in ("R0", f"peak({infected})")
+            for each in ("R0()", f"peak({infected})")
         )
         assert not result.failed.any()
         report(f"R0 / peak: {name}", r0 / peak, at_most=1, detail=f"{1e6 * r0 / result.values.size:.1f} us a cell")

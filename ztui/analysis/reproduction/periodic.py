@@ -53,7 +53,7 @@ class Periodic:
         random = np.random.default_rng(0)
         probe = (np.abs(y).sum(axis=0) + 1e-100) * random.uniform(0.05, 1, (len(y), 1)) / len(y)
         largest, mismatch = np.zeros((2, len(program.outputs), y.shape[1]))
-        for times in np.array_split(random.uniform(self.period, self.span, 512), 512 if y.shape[1] > 64 else 1):
+        for times in np.array_split(random.uniform(self.period, self.span, 512), int(np.clip(y.size // 200, 1, 512))):
             now, before = (program(t[:, None], probe[:, None], p[:, None]) for t in (times, times - self.period))
             largest = np.fmax(largest, np.abs(now).max(axis=1))
             mismatch = np.fmax(mismatch, np.abs(now - before).max(axis=1))
@@ -108,15 +108,20 @@ class Periodic:
         is_culled = any(name in matrices.states for event in self.events for name, _ in event.assignments)
         which = np.flatnonzero((doubts == Doubt.NONE) | ((doubts == Doubt.NO_EXIT) & is_culled))
         numbers = np.full(count, np.nan)
-        numbers[which] = self._root(y[:, which], p[:, which], averages[which])
+        exits = entries[matrices.f_count :][(matrices.rows == matrices.columns)[matrices.f_count :]].mean(axis=2)
+        generations = self.period * exits.min(axis=0, initial=np.inf).clip(0, 1e100) / max(len(matrices.states), 1)
+        numbers[which] = self._root(y[:, which], p[:, which], averages[which], generations[which])
         doubts[which] = np.where(np.isnan(numbers[which]), Doubt.UNSOLVED, Doubt.NONE)
         # Infection by way of a state not marked infected would be missed here as in the averaged model.
         is_missed = (numbers < 1) & (growth.doubts(averages, slopes.mean(axis=2)) == Doubt.GROWS_ANYWAY)
         doubts[is_missed] = Doubt.GROWS_ANYWAY
         return np.where(is_missed, np.nan, numbers), doubts
 
-    def _root(self, y: Array, p: Array, guesses: Array) -> Array:
-        """By the secant method on the share of new infections, within a bracket that narrows."""
+    def _root(self, y: Array, p: Array, guesses: Array, generations: Array) -> Array:
+        """By the secant method on the share of new infections, within a bracket that narrows.
+
+        A period holds at least so many `generations`, which tells how near the root a small growth is.
+        """
         numbers, active = np.full(len(guesses), np.nan), np.arange(len(guesses))
         share = 1 / np.where(guesses > 0, guesses, 1)
         low, high, last_share, last_growth = np.full((4, len(share)), [[0], [np.inf], [np.nan], [np.nan]])
@@ -130,8 +135,9 @@ class Periodic:
                 new = (
                     np.where(np.isfinite(growth), share * (1 - 1e-3 * np.sign(growth)), np.nan) if not attempt else new
                 )
-                is_found = np.isfinite(growth + last_growth) & (np.abs(new - share) < 1e-8 * share) | (growth == 0)
-                numbers[active[is_found]] = 1 / np.where(growth == 0, share, new)[is_found]
+                is_root = np.abs(growth) <= 1e-9 * np.minimum(generations[active], 100)
+                is_found = is_root | (np.isfinite(growth + last_growth) & (np.abs(new - share) < 1e-8 * share))
+                numbers[active[is_found]] = 1 / np.where(is_root, share, new)[is_found]
                 has_none = (growth < 0) & (share > 1e12) & (guesses[active] == 0)
                 numbers[active[has_none]] = 0
                 fallback = np.where(np.isinf(high), 10 * low, (low + high) / 2)
