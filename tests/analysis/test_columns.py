@@ -70,3 +70,9 @@ def test_an_ensemble_summarises_the_columns_asked_for():
 def test_a_column_that_is_undefined_in_some_run_is_left_empty():
     result = run(SIR + 'derived.odds = "S / R"', engine="gillespie", runs=9, seed=1, points=3, columns="odds")
     assert np.isnan(result["odds_q50"]).tolist() == [True, False, False]
+
+
+@pytest.mark.parametrize("incidence", ["b * (1 - E - I) * I", "b * I - b * I * E - b * I^2"])
+def test_rt_does_not_depend_on_multiplying_out(incidence):
+    result = run(outbreak(f"E' = {incidence} - E\nI' = E - 0.1 * I", "E*=0.1 I*=0.1", b=0.5), columns="E,I,Rt")
+    assert result["Rt"] == approx(5 * (1 - result["E"] - result["I"]))

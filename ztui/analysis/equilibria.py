@@ -112,12 +112,21 @@ def _candidates(field: VectorField, start: Array, p: Array, known: Sequence[Arra
             pinned[:, i] if moved[i] else found[:, i],
             dimensions[i],
             is_free[:, i],
-            with_total if moved[i] else laws,
+            _kept_by(with_total, found[:, i], start) if is_known[i] else with_total if moved[i] else laws,
             has_total[i],
             is_known[i],
         )
         for i in range(found.shape[1])
     ]
+
+
+def _kept_by(laws: Array, y: Array, start: Array) -> Array:
+    """The combinations of the laws whose totals are the same at `y` as at the start."""
+    misses = laws @ (y - start)
+    if not (np.abs(misses) > 1e-9 * np.abs(laws) @ np.abs(start)).any():
+        return laws
+    worst = np.abs(misses).argmax()
+    return np.delete(laws - np.outer(misses / misses[worst], laws[worst]), worst, axis=0)
 
 
 def _guesses(field: VectorField, start: Array, p: Array, is_signed: Array) -> Array:
@@ -171,6 +180,20 @@ def _escapes(field: VectorField, points: Array, start: Array, p: Array, is_signe
             push = np.where(np.abs(push) > 1e-10, push, 0) * 1e-4 * (np.abs(y).max() or size)
             starts += [each for each in (y + push, y - push) if (is_signed | (each >= 0)).all()]
     return np.reshape(starts, (-1, len(start))).T
+
+
+def interior_equilibria(field: VectorField, starts: Array, p: Array, laws: Array, is_signed: Array) -> list[Array]:
+    """For each start [state, point], the equilibria [state, found] with no empty state that a few guesses reach."""
+    random, tries = np.random.default_rng(0), int(np.clip(2e4 / len(starts) ** 3, 2, 8))
+    shape = len(starts), starts.shape[1] * tries
+    sizes = np.abs(starts).sum(axis=0).repeat(tries)
+    guesses = np.where(sizes > 0, sizes, 1) * 10 ** (
+        random.uniform(-1.5, 1, shape[1]) + random.uniform(-0.5, 0.5, shape)
+    )
+    guesses *= np.where(is_signed[:, None], random.choice([-1, 1], shape), 1)
+    found = field.newton(guesses, p.repeat(tries, axis=1), laws, (laws @ starts).repeat(tries, axis=1))
+    found[field.is_accumulator] = starts.repeat(tries, axis=1)[field.is_accumulator] + 0 * found[field.is_accumulator]
+    return [_distinct(each) for each in np.split(found, starts.shape[1], axis=1)]
 
 
 def _distinct(points: Array) -> Array:

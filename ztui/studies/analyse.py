@@ -11,7 +11,7 @@ from ztui.analysis.bifurcation.branches import Continuation
 from ztui.analysis.bifurcation.curve import Family
 from ztui.analysis.equilibria import ALL_FACES_UP_TO, Point, describe, find_equilibria
 from ztui.analysis.reproduction.matrices import next_generation_of
-from ztui.analysis.reproduction.number import Basis, basic_numbers, periodic_of, prepare_basic_numbers
+from ztui.analysis.reproduction.number import basic_numbers, periodic_of, prepare_basic_numbers, settled_states
 from ztui.analysis.vector_field import MAX_STATES, VectorField, given_state, vector_field_of
 from ztui.engines.batch import starting_values
 from ztui.model.errors import InputError
@@ -93,12 +93,9 @@ def with_formula(scenario: Scenario, result: Analysis) -> Iterator[Result]:
 
 
 def equilibria_of(scenario: Scenario) -> list[Equilibrium]:
-    model, field = scenario.model, vector_field_of(scenario.model)
+    field = vector_field_of(scenario.model)
     start, p = (values[:, 0] for values in starting_values(scenario, {}, 1))
-    known = []
-    if model.infected:
-        free = basic_numbers(scenario.with_settings(at=(), period=None), {}, 1)
-        known = [free.y[:, 0]] if free.bases[0] == Basis.SETTLED else []
+    known = settled_states(scenario, {})
     points = find_equilibria(field, start, p, known)
     if ALL_FACES_UP_TO < len(start) <= _MOST_STATES_CONTINUED and (span := _transmission_range(scenario)):
         # An unstable endemic state, as in a backward bifurcation, lies on the branch through the known ones.

@@ -102,3 +102,21 @@ def test_a_parameter_carries_those_defined_by_it():
 def test_a_branch_that_cannot_be_followed_is_told_and_kept():
     result = analyse(outbreak("u' = 1 + sqrt(2 - a) - u", "u=1", a=0), threshold="a=0:3")
     assert "could not be followed past a = 2" in told(result)
+
+
+BIRTHS = "-> S : mu * (S + I + R)\nS -> : mu * S\nI -> : mu * I\nR -> : mu * R\nI -> R : 0.1 * I\nS -> I : beta * S * I"
+
+
+@pytest.mark.parametrize(("span", "value"), [("mu=0:1", 0.4), ("beta=0.1099999:0.1100001", 0.11), ("beta=0:1e4", 0.11)])
+def test_a_smooth_model_has_one_point_and_no_warning_in_any_range(span, value):
+    result = analyse(outbreak(BIRTHS, "S=0.99 I*=0.01 R", beta=0.5, mu=0.01), threshold=span)
+    assert [each.value for each in result.thresholds] == approx([value], abs=1e-10) and "could not" not in told(result)
+
+
+def test_a_count_of_cases_does_not_move_the_threshold():
+    model = outbreak("S -> I + C : b * S * I\nI -> R : 0.1 * I", "S=0.9 I*=0.1 R C=0.1", b=0.3)
+    assert found(model, "b=0:1") == near((0.1, "real")) and "immune" not in told(analyse(model))
+
+
+def test_a_closed_branch_is_found_away_from_the_models_own_value():
+    assert found(outbreak("u' = 1 - (u - 3)^2 - (r - 13)^2", "u=1", r=0), "r=0:20") == near((12, "fold"), (14, "fold"))

@@ -101,7 +101,7 @@ def oracle(d):
         alive *= rate / (rate + d.mu)
     matrix = susceptible[:, None] * np.array(d.contacts) * infectiousness / (total if d.by_frequency else sizes)
     if d.vectors:
-        vectors = 4 if d.vaccination and not (renewal or d.leak) else 100  # as they start, or as they settle
+        vectors = 100 * bool(renewal or d.leak or not d.vaccination)  # they are left, though no host is
         return np.sqrt(np.abs(np.linalg.eigvals(matrix * 0.3 * vectors / 0.1 / 50)).max())
     return np.abs(np.linalg.eigvals(matrix)).max()
 

@@ -128,7 +128,7 @@ def test_r0_works_at_the_limit_of_states():
     [
         (case("power"), "no derivative"),
         (outbreak("S -> I : 0.1 * S * I", "S=9 I*=1"), "never leave I"),
-        (outbreak("S -> E : S * I\nE -> I : E\nI -> : 5 * I", "S=9 E I*=1"), "Mark all that carry it"),
+        (outbreak("S -> E : S * I\nE -> I : E\nI -> : 5 * I", "S=9 E I*=1"), "by way of E"),
         (outbreak("S -> I : -0.1 * S * I\nI -> : I", "S=9 I*=1"), "is negative"),
         (outbreak("S -> I : S * I / 100\nI -> C : I\nS -> I : S * C\nC -> : C", "S=9 C I*=1"), "by way of C"),
     ],
@@ -208,3 +208,39 @@ def test_r0_is_taken_at_the_equilibrium_when_there_are_births():
     flows = 'flows = ["-> S : 10", "S -> : 0.01 * S", "S -> I : 0.001 * S * I", "I -> : 0.25 * I"]\n'
     result = analyse(flows + "states = { S = 50, I = { initial = 1, infected = true } }")
     assert approx(4) == result.R0 and only(result, "S", "I").state == approx({"S": 250, "I": 30})
+
+
+@pytest.mark.parametrize(
+    "rates",
+    [
+        "S' = -S * I / 2 + I / 10\nI' = -I * (0.1 - 0.5 * S)",
+        "S' = -S * I / 2 + I / 10\nI' = -0.1 * I * (1 - 5 * S)",
+        "S' = -b * S * I + I / 10\nI' = b * S * I - e * b * S * I + S * I / 4 - I / 10",
+        "S -> I : S * I / 2 - I / 10",
+        "S -> : S * I / 2\n-> I : S * I / 2\nI -> : I / 10",
+        "S -> I : max(S, 0) * max(I, 0) / 2\nI -> S : max(0, I) / 10",
+    ],
+)
+def test_r0_does_not_depend_on_the_style_of_the_algebra(rates):
+    assert approx(5) == analyse(outbreak(rates, "S=0.4 I*=0.6", b=0.5, e=0.5)).R0
+
+
+def test_infection_between_groups_is_new_although_it_is_multiplied_out():
+    rates = "x' = a * x + b * y - x * (a * x + b * y) - g * x\ny' = c * x - (c * x + g) * y"
+    assert approx(3) == analyse(outbreak(rates, "x*=0.1 y*", a=0.1, b=0.3, c=0.2, g=0.1)).R0
+
+
+@pytest.mark.parametrize("growth", ["net * B", "(0.07 - 0.4) * B"])
+def test_a_pathogens_growth_offsets_its_decay(growth):
+    rates = f"S' = 1 - S - S * B\nI' = S * B - I\nB' = 10 * I + {growth}"
+    assert approx(10 / 0.33) == analyse(outbreak(rates, "S=1 I* B*=1", net=-0.33)).R0
+
+
+def test_an_unmarked_carrier_is_told_also_where_the_threshold_agrees():
+    rates = f"{SIR}\nR -> I : 0.01 * R"
+    assert "by way of R, which is not marked" in told(analyse(outbreak(rates, "S=999 I*=1 R", beta=0.4, g=0.1)))
+
+
+def test_r0_is_zero_where_the_vectors_die_out_and_the_hosts_stay():
+    rates = "S -> I : S * W\nI -> S : I\nM -> W : M * I\nM -> : M\nW -> : W"
+    assert analyse(outbreak(rates, "S=9 I*=1 M=50 W*")).R0 == 0

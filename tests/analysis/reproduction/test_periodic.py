@@ -80,3 +80,14 @@ def test_seasonal_vectors_agree_with_a_direct_floquet_analysis():
 
     result = analyse(outbreak(rates, "M=5 W*=1 E* I*"), period=365)
     assert approx(brentq(log_multiplier, 0.8, 1.2, xtol=1e-9), rel=1e-6) == result.R0
+
+
+def test_a_campaign_that_starts_late_has_no_period():
+    late = PULSED.replace("1 - p", "1 - if(nth > 3, p, 0)").replace("flows =", "t_end = 7300\nflows =")
+    assert "do not repeat" in analyse(late, period=730).R0_doubt
+
+
+def test_an_event_that_alternates_has_twice_its_interval_for_a_period():
+    model = outbreak("I' = b * (1 - I) * I - 0.1 * I", "I*=0.1", b=0.1)
+    model += events('every = 5\nset = { b = "0.1 + 0.4 * (nth % 2)" }')
+    assert analyse(model, period=5).R0 is None and approx(3) == analyse(model, period=10).R0

@@ -12,10 +12,13 @@ import numpy as np
 from ztui.analysis.bifurcation.curve import Curve, Family, GivenCurve, Node
 from ztui.analysis.bifurcation.special_points import SpecialPoint, special_points
 from ztui.analysis.bifurcation.stepping import NEAR_EDGE, Leg, follow, lies_between
-from ztui.analysis.equilibria import Point, find_equilibria
+from ztui.analysis.equilibria import Point, find_equilibria, interior_equilibria
+from ztui.analysis.reproduction.number import settled_states
 from ztui.results import Array, Branch, Threshold
+from ztui.scenario.notations import ParameterRange
 
 MOST_BRANCHES = 40
+_LIGHT_SEARCHES = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,12 +55,28 @@ class Continuation:
         for value in [each for each in (family.own_value, middle, high, low) if low <= each <= high]:
             start, p = family.at(value)
             if np.isfinite(start.sum() + p.sum()):
-                found.append((value, find_equilibria(family.field, start, p)))
+                known = settled_states(family.scenario, {span.name: np.array([value])})
+                found.append((value, find_equilibria(family.field, start, p, known)))
                 yield
         for _, points in found[:-1]:  # near a low end of zero, a state may be far beyond its usual size
             family.typical = np.max([family.typical, *(np.abs(point.y) for point in points)], axis=0)
         for value, points in found:
             yield from self.through(value, points)
+        yield from self._closed_branches()
+
+    def _closed_branches(self) -> Iterator[None]:
+        """A closed branch may lie anywhere in the range, so a lighter search is made at many values."""
+        family, solved = self.family, self.family.field.is_solved
+        values = family.span.low + family.width * (np.arange(_LIGHT_SEARCHES) + 0.382) / _LIGHT_SEARCHES
+        starts, p = (np.array(each).T for each in zip(*map(family.at, values)))
+        for value, found in zip(values, interior_equilibria(family.field, starts, p, self._laws, family.is_signed)):
+            for z in (np.append(y, value) for y in found.T):
+                curve = Curve(family, solved, self._laws)
+                with np.errstate(all="ignore"):
+                    is_new = not self._is_known(z) and len(curve.null_space(z)) == 1
+                if is_new:
+                    self._add(curve, z)
+                    yield from self._follow_pending()
 
     def through(self, value: float, points: list[Point]) -> Iterator[None]:
         """Follow the branches through these equilibria, and all that those lead to."""
@@ -77,8 +96,11 @@ class Continuation:
 
     def _add(self, curve: Curve, z: Array) -> None:
         with np.errstate(all="ignore"):
-            if node := curve.node(z, np.eye(len(z))[-1]):
-                self._pending.append((curve, node, True))
+            node = curve.node(z, np.eye(len(z))[-1])
+        # If a population has dropped to rounding error, the guess was near no equilibrium with that state present.
+        is_population = curve.is_free[:-1] & ~self.family.is_signed & self.family.field.is_solved
+        if node and (node.z[:-1] > 1e-6 * z[:-1])[is_population].all():
+            self._pending.append((curve, node, True))
 
     def _follow_pending(self) -> Iterator[None]:
         while self._pending and len(self.followed) < MOST_BRANCHES:
@@ -162,7 +184,8 @@ class Continuation:
 
     @property
     def thresholds(self) -> tuple[Threshold, ...]:
-        span, margin = self.family.span, 1e-6 * self.family.least_scale
+        span = self.family.asked
+        margin = 1e-6 * min(self.family.least_scale, span.high - span.low)
         found = [each.threshold for each in self.special if span.low + margin < each.node.z[-1] < span.high - margin]
         if self.family.scenario.analyse.at:  # no bifurcations, since these need not be equilibria
             found = [each for each in found if each.below != each.above]
@@ -170,7 +193,7 @@ class Continuation:
 
     @property
     def branches(self) -> tuple[Branch, ...]:
-        return tuple(map(_branch, self.followed))
+        return tuple(part for each in self.followed for part in _within(_branch(each), self.family.asked))
 
     def crossing(self, value: float) -> list[Array]:
         """The states at which the branches have this value of the parameter."""
@@ -205,3 +228,16 @@ def _branch(followed: _Followed) -> Branch:
             stabilities.append(node.stability)
     z = np.array(points).T
     return Branch(z[-1], z[:-1], tuple(stabilities))
+
+
+def _within(branch: Branch, span: ParameterRange) -> Iterator[Branch]:
+    """The stretches of a branch that lie in the range, cut at its ends."""
+    z, stability = np.vstack([branch.states, branch.values]), list(branch.stability)
+    for end in (span.low, span.high):
+        for i in np.flatnonzero((z[-1, :-1] - end) * (z[-1, 1:] - end) < 0)[::-1]:
+            cut = z[:, i] + (end - z[-1, i]) / (z[-1, i + 1] - z[-1, i]) * (z[:, i + 1] - z[:, i])
+            z = np.insert(z, i + 1, np.append(cut[:-1], end), axis=1)
+            stability.insert(i + 1, stability[i + 1])
+    edges = np.diff((span.low <= z[-1]) & (z[-1] <= span.high), prepend=False, append=False)
+    for start, stop in np.flatnonzero(edges).reshape(-1, 2):
+        yield Branch(z[-1, start:stop], z[:-1, start:stop], tuple(stability[start:stop]))

@@ -17,6 +17,7 @@ from ztui.scenario.notations import ParameterRange
 from ztui.scenario.scenario import Scenario
 
 _NEWTON_STEPS = 8
+_NARROWEST = 1e-2
 _ZERO_TIME = np.float64(0)  # NumPy's, so that dividing by it does not raise
 _ROUNDING = 1e-13  # of an eigenvalue, as a share of the largest
 
@@ -26,7 +27,12 @@ class Family:
 
     def __init__(self, scenario: Scenario, field: VectorField, span: ParameterRange) -> None:
         model = scenario.model
-        self.scenario, self.field, self.span, self.size = scenario, field, span, len(model.states)
+        self.scenario, self.field, self.asked, self.size = scenario, field, span, len(model.states)
+        # Steps are relative to the parameter's size, so a very narrow range is followed as part of a wider one.
+        bounds, more = model.quantities[span.name], max(_NARROWEST * abs(span.low) - (span.high - span.low), 0) / 2
+        self.span = span = ParameterRange(
+            span.name, max(span.low - more, bounds.low), min(span.high + more, bounds.high)
+        )
         given = {name: value for name, value in scenario.values.items() if name != span.name}
         self._given = np.array([0.0, *given.values()])
         names = (span.name, *given)
@@ -105,9 +111,10 @@ class Curve:
         self.family, self.laws, self.is_free = family, laws, np.append(is_free, True)
         self.zeros = 0  # eigenvalues that are zero all along it, as in a family of equilibria
         field = family.field
-        # Each conserved total fixes one state, and takes a zero eigenvalue with it.
-        totals = echelon(field.without_accumulators(family.laws))
-        fixed = (totals != 0).argmax(axis=1)
+        # Each conserved total fixes its largest state, in place of that state's rate, and removes a zero eigenvalue.
+        order = np.argsort(-(family.typical + family.total) * is_free, kind="stable")
+        totals = echelon(field.without_accumulators(family.laws)[:, order])
+        totals, fixed = totals[:, np.argsort(order)], order[(totals != 0).argmax(axis=1)]
         self._kept = np.setdiff1d(np.flatnonzero(field.is_solved), fixed)
         self._embedding = np.eye(family.size)[:, self._kept]
         self._embedding[fixed] = -totals[:, self._kept]
@@ -117,11 +124,10 @@ class Curve:
         family, size, laws = self.family, self.family.size, self.laws
         values, slopes = family.start(z[-1])
         rates, by_parameter, jacobian = family.linearised(z[:-1], values, slopes)
-        solved = family.field.is_solved
-        residuals = np.concatenate([rates[solved], laws @ (z[:-1] - values[:size])])
+        residuals = np.concatenate([rates[self._kept], laws @ (z[:-1] - values[:size])])
         matrix = np.empty((len(residuals), size + 1))
-        matrix[:, :-1] = np.concatenate([jacobian[solved], laws])
-        matrix[:, -1] = np.concatenate([by_parameter[solved], -laws @ slopes[:size]])
+        matrix[:, :-1] = np.concatenate([jacobian[self._kept], laws])
+        matrix[:, -1] = np.concatenate([by_parameter[self._kept], -laws @ slopes[:size]])
         return residuals, matrix, jacobian
 
     def _scaled(self, z: Array, scale: Array) -> tuple[Array, Array, Array]:
@@ -147,7 +153,7 @@ class Curve:
             sides[:-1, 0], sides[-1, 1] = -residuals, 1
             step, tangent = np.linalg.lstsq(np.concatenate([matrix, normal[None]]), sides, rcond=1e-12)[0].T
             distance = np.abs(residuals).max(initial=0)
-            if distance < 4e-16 or (change < 1e-7 and distance < 1e-13):
+            if distance < 4e-16 or (change < 1e-7 and distance < 1e-13) or max(change, distance) < 1e-9:
                 break
             if (size := np.abs(step).max()) > max(2 * change, 1e-7):
                 return None

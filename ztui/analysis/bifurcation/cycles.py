@@ -266,6 +266,8 @@ def follow_cycles(hopf: SpecialPoint) -> Generator[None, None, Cycle]:
 
 
 def _cycle(system: _Collocation, found: list[_Solved], end: str) -> Cycle:
+    asked, slack = system.family.asked, 1e-9 * system.value_scale
+    found = [each for each in found if asked.low - slack <= each.orbit.value <= asked.high + slack]
     paths = [system.path(each.orbit) for each in found]
     # A run starts best where the rarest state is least rare.
     starts = [y[:, np.argmax((y[system.kept] / system.scale[:, None]).min(axis=0))] for y in paths]

@@ -56,7 +56,8 @@ class InfectionFree:
         is_origin = np.isin(np.arange(len(start)), list(origins))
         # The immune are in a state that the infected or the susceptible move on to, or in one that nothing changes.
         rates = program_of(model, *model.rates_of_change)
-        is_fed = rates(0.0, probe * (is_origin | self.is_infected)[:, None], p)[:, 0] > 0
+        # A count of cases is not: it grows only where both are present.
+        is_fed = (rates(0.0, probe * np.column_stack([is_origin, self.is_infected]), p) > 0).max(axis=1)
         is_inert = np.array([rate == ZERO for rate in model.rates_of_change])
         is_immune = (is_fed | is_inert) & ~is_origin & ~self.is_infected & (start[:, 0] > 0) & (y[:, 0] > 0)
         if not is_immune.any():

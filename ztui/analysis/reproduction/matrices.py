@@ -50,8 +50,10 @@ class NextGeneration:
         per_capita = PerCapita(self._nudged)
         parts: dict[tuple[bool, str, str], list[Expression]] = {}
         for term in self.terms:
-            drained = term.sources if term.count > 0 else (term.state,)
-            for state, coefficient in per_capita.coefficients(self._nudge(term.rate), drained).items():
+            preference = dict.fromkeys((*term.sources, *term.carriers), 1)
+            if term.count < 0:  # a loss is the state's own doing, but a correction is that of whoever infects
+                preference[term.state] = -1 if term.is_new else 1
+            for state, coefficient in per_capita.coefficients(self._nudge(term.rate), preference).items():
                 factor = Number(term.count if term.is_new else -term.count)
                 parts.setdefault((term.is_new, term.state, state), []).append(product(factor, coefficient))
         self.states = _on_a_chain(model.infected, list(parts))
@@ -67,11 +69,11 @@ class NextGeneration:
         self._by_entered = summation(places, len(self._entered))
 
     def _nudge(self, node: Expression) -> Expression:
-        """R0 is about the first few cases, so a guard such as if(I > 0, ...) must hold."""
+        """R0 is about the first few cases, so a guard such as if(I > 0, ...) or max(0, I) must let them pass."""
 
         def rule(each: Expression) -> Expression | None:
-            is_comparison = isinstance(each, Call) and each.function in COMPARISONS
-            return substitute(each, self._barely_infected) if is_comparison else None
+            is_guard = isinstance(each, Call) and each.function in (*COMPARISONS, "min", "max")
+            return substitute(each, self._barely_infected) if is_guard else None
 
         return rewrite(node, rule)
 

@@ -92,7 +92,7 @@ def _basic_numbers(scenario: Scenario, varied: Mapping[str, Array], count: int) 
         y[:, which] = np.where(has_settled, settled, standing[:, which])
         bases[which] = np.where(has_settled, Basis.SETTLED, Basis.NEVER_SETTLES)
     take(which)
-    has_emptied = ((standing > 0) & (y == 0))[free.is_susceptible].any(axis=0)
+    has_emptied = standing[free.is_susceptible].any(axis=0) & ~y[free.is_susceptible].any(axis=0)
     if (emptied := np.flatnonzero(has_emptied & ~(numbers > 0))).size:
         y[:, emptied], bases[emptied] = standing[:, emptied], Basis.NOBODY_LEFT
         take(emptied)
@@ -100,3 +100,11 @@ def _basic_numbers(scenario: Scenario, varied: Mapping[str, Array], count: int) 
         checked = matrices.growth.doubts(numbers, matrices.growth.program(0.0, y, p))
         doubts = np.where(doubts == Doubt.NONE, checked, doubts)
     return Reproduction(np.where(doubts == Doubt.NONE, numbers, np.nan), doubts, y, p, standing, bases)
+
+
+def settled_states(scenario: Scenario, varied: Mapping[str, Array]) -> list[Array]:
+    """The equilibrium without infection at one point, if the model has infected states and settles to one."""
+    if not scenario.model.infected:
+        return []
+    found = basic_numbers(scenario.with_settings(at=(), period=None), varied, 1)
+    return [found.y[:, 0]] if found.bases[0] == Basis.SETTLED else []

@@ -7,7 +7,7 @@ beta * S * I / (S + I + R) is beta * S / (S + I + R), which is what Rt needs.
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -18,6 +18,9 @@ from ztui.model.expressions import ONE, ZERO, Call, Definitions, Expression, Nam
 from ztui.model.model import Model
 
 Coefficients = dict[str, Expression]  # by infected state
+
+
+_NEXT_TO_NOTHING = 1e-200
 
 
 class PerCapita:
@@ -32,12 +35,12 @@ class PerCapita:
         self.named: list[tuple[str, Expression]] = []
         for name, definition in model.definitions:
             self.probe[name] = evaluate(definition, self.probe)
-            coefficients = self.coefficients(definition)
+            coefficients = self.coefficients(definition, {})
             self.named += [(f"{name}/{state}", each) for state, each in coefficients.items()]
             self.of_name[name] = {state: Name(f"{name}/{state}") for state in coefficients}
 
-    def coefficients(self, node: Expression, drained: tuple[str, ...] = ()) -> Coefficients:
-        """A product of several infected states is put down to one of the `drained` states, if it can be."""
+    def coefficients(self, node: Expression, preference: Mapping[str, int]) -> Coefficients:
+        """A product of several infected states is put down to the one with the greatest `preference`."""
         if isinstance(node, Name):
             return self.of_name.get(node.name, {})
         if not isinstance(node, Call) or self.of_infected.isdisjoint(names_in(node)):
@@ -45,26 +48,28 @@ class PerCapita:
         x = node.arguments
         match node.function:
             case "neg":
-                return {state: negated(each) for state, each in self.coefficients(x[0], drained).items()}
+                return {state: negated(each) for state, each in self.coefficients(x[0], preference).items()}
             case "/":
-                return {state: call("/", each, x[1]) for state, each in self.coefficients(x[0], drained).items()}
+                return {state: call("/", each, x[1]) for state, each in self.coefficients(x[0], preference).items()}
             case "*":
                 vanishing = [i for i, factor in enumerate(x) if self._vanishes(factor)]
-                vanishing.sort(key=lambda i: (getattr(x[i], "name", "") not in drained, not isinstance(x[i], Name)))
+                vanishing.sort(
+                    key=lambda i: (-preference.get(getattr(x[i], "name", ""), 0), not isinstance(x[i], Name))
+                )
                 return added(
                     {
                         state: product(*x[:i], each, *x[i + 1 :])
-                        for state, each in self.coefficients(x[i], drained).items()
+                        for state, each in self.coefficients(x[i], preference).items()
                     }
                     for i in vanishing[:1] or range(len(x))
                 )
             case "+" if not self._vanishes(node):  # such as (I + imports). In (N - I), I only limits who is left.
                 kept = (part for part in x if not (getattr(part, "function", "") == "neg" and self._vanishes(part)))
-                return added(self.coefficients(part, drained) for part in kept)
-            case "+" if all(evaluate(part, self.probe) == 0 for part in x):
-                return added(self.coefficients(part, drained) for part in x)
+                return added(self.coefficients(part, preference) for part in kept)
+            case "+" if all(abs(evaluate(part, self.probe)) < _NEXT_TO_NOTHING for part in x):
+                return added(self.coefficients(part, preference) for part in x)
             case "if":
-                then, otherwise = (self.coefficients(branch, drained) for branch in x[1:])
+                then, otherwise = (self.coefficients(branch, preference) for branch in x[1:])
                 return {
                     state: call("if", x[0], then.get(state, ZERO), otherwise.get(state, ZERO))
                     for state in then | otherwise
@@ -73,7 +78,7 @@ class PerCapita:
         return self.functions.setdefault(node, {state: Name(f"#{len(self.functions)}/{state}") for state in states})
 
     def _vanishes(self, node: Expression) -> bool:
-        return not self.of_infected.isdisjoint(names_in(node)) and evaluate(node, self.probe) == 0
+        return not self.of_infected.isdisjoint(names_in(node)) and abs(evaluate(node, self.probe)) < _NEXT_TO_NOTHING
 
     def definitions(self) -> Definitions:
         """The model's derived values, and the names that the coefficients found so far use."""

@@ -21,8 +21,9 @@ from ztui.compiler.autodiff import Jacobian, negated, product, total, with_zeros
 from ztui.compiler.lowering import program_of
 from ztui.compiler.numpy_backend import Program
 from ztui.engines.batch import FAILED, Batch
+from ztui.engines.events import MAX_FIRINGS
 from ztui.engines.launch import engine_of, launch
-from ztui.model.expressions import ZERO, Expression, Name, reach
+from ztui.model.expressions import ZERO, Expression, Name, names_in, reach
 from ztui.model.model import Event, Model, Quantity
 from ztui.results import Array
 from ztui.scenario.scenario import Scenario
@@ -61,7 +62,20 @@ class Periodic:
         with np.errstate(all="ignore"):
             firings = self.period / intervals
             fits = np.vstack([mismatch <= _MISMATCH * largest, np.abs(firings / firings.round() - 1) < 1e-9])
-        return fits.min(axis=0, initial=True)
+        return fits.min(axis=0, initial=True) & self._firings_repeat(probe, p, firings)
+
+    def _firings_repeat(self, y: Array, p: Array, firings: Array) -> Array:
+        """Whether each event that counts its firings does the same one period on. `firings` are those of a period."""
+        repeats, per_period = np.ones(y.shape[1], bool), iter(firings)
+        for event in self.events:
+            count = next(per_period).round() if event.kind == "every" else 1
+            if values := [value for _, value in event.assignments if "nth" in names_in(value) - {*self.model.names}]:
+                program = program_of(self.model, *values).with_parameters("nth")
+                last = np.nan_to_num(count * (self.span / self.period - 1)).clip(1, MAX_FIRINGS) + 0 * y[0]
+                for nth in (*range(1, 13), *(np.ceil(share * last) for share in np.linspace(0.1, 1, 10))):
+                    now, later = (program(0.0, y, np.vstack([p, nth + more + 0 * last])) for more in (0, count))
+                    repeats &= np.isclose(now, later, rtol=1e-9, atol=0).all(axis=0)
+        return repeats
 
     def parameters_in_cycle(self, y: Array, p: Array) -> Array:
         """The parameters at the start of a period, once the events have been through one."""
@@ -101,7 +115,7 @@ class Periodic:
         averages, doubts = matrices.radius(entries.mean(axis=2))
         doubts[(entries[: matrices.f_count] < 0).any(axis=(0, 2))] = Doubt.NEGATIVE
         doubts[batch.status == FAILED] = Doubt.UNSOLVED
-        if self.events:  # one that counts its firings, or scales a value each time, does not repeat
+        if self.events:  # one that scales a value each time does not repeat
             twice = self._run(y, p, periods=2).parameters[:-1]
             doubts[~np.isclose(twice, p, rtol=1e-9, atol=0).all(axis=0)] = Doubt.NOT_PERIODIC
         # An event may be the only way out of the infected states.

@@ -44,23 +44,39 @@ class Expander:
         uninfected = (equation for name, equation in model.equations if name not in model.infected)
         self.shared = {node for equation in uninfected for node in walk(equation) if not self._has_states(node)}
 
-    def terms(self, node: Expression, depth: int = _DEEPEST, is_factor: bool = False) -> list[Product]:
+    def terms(self, equation: Expression) -> list[Product]:
+        """A loss is multiplied out further than a gain, since one such as g * I * (1 - R0 * S) hides a gain."""
+        terms = []
+        for term in self._terms(equation, _DEEPEST):
+            parts = (
+                self._terms(term.size, _DEEPEST, keeps_remainders=False) if term.sign < 0 else [term._replace(sign=1)]
+            )
+            terms += [part._replace(sign=part.sign * term.sign) for part in parts]
+        return terms
+
+    def _terms(
+        self, node: Expression, depth: int, is_factor: bool = False, keeps_remainders: bool = True
+    ) -> list[Product]:
+        def inner(part: Expression, is_factor: bool) -> list[Product]:
+            return self._terms(part, depth - 1, is_factor, keeps_remainders)
+
         match node:
             case Number(value) if value < 0:
                 return [Product(-1, (Number(-value),))]
             case Name(name) if depth and name in self.derived and name in self.of_states:
-                parts = self.terms(self.derived[name], depth - 1, is_factor)
+                parts = inner(self.derived[name], is_factor)
                 return [Product(1, (node,))] if parts == [Product(1, (self.derived[name],))] else parts
-            case Call("neg", (inner,)) if depth:
-                return [term._replace(sign=-term.sign) for term in self.terms(inner, depth - 1, is_factor)]
+            case Call("neg", (part,)) if depth:
+                return [term._replace(sign=-term.sign) for term in inner(part, is_factor)]
             case Call("/", (above, below)) if depth:
-                terms = self.terms(above, depth - 1, True)
+                terms = inner(above, True)
                 return [term._replace(divisors=(*term.divisors, below)) for term in terms]
             case Call("+", arguments) if depth:
-                terms = [term for each in arguments for term in self.terms(each, depth - 1)]
-                return [Product(1, (node,))] if is_factor and self._is_one_quantity(node, terms) else terms
+                terms = [term for each in arguments for term in inner(each, False)]
+                is_whole = self._is_one_quantity(node, terms) or (keeps_remainders and self._is_remainder(terms))
+                return [Product(1, (node,))] if is_factor and is_whole else terms
             case Call("*", arguments) if depth:
-                choices = [self.terms(each, depth - 1, True) for each in arguments]
+                choices = [inner(each, True) for each in arguments]
                 if math.prod(map(len, choices)) <= _MOST_TERMS:
                     return [
                         Product(
@@ -76,13 +92,15 @@ class Expander:
         return not self.of_states.isdisjoint(names_in(node))
 
     def _is_one_quantity(self, node: Expression, terms: list[Product]) -> bool:
-        """Whether a sum in brackets is one thing, as (1 - p) and (N - I - R) are, and not a gain less a loss."""
+        """Whether a sum in brackets is one thing, such as (1 - p) or a force of infection."""
         gains = [term.size for term in terms if term.sign > 0]
-        losses = [term.size for term in terms if term.sign < 0]
-        if gains == [ONE]:
-            return True
-        if not self._has_states(node):
-            return not losses or node in self.shared or not self.of_time.isdisjoint(names_in(node))
-        if not losses:  # a force of infection
-            return all(self.of_infected & names_in(gain) for gain in gains)
-        return len(gains) == 1 and not isinstance(gains[0], Call) and all(map(self._has_states, losses))
+        if self._has_states(node):
+            return len(gains) == len(terms) and all(self.of_infected & names_in(gain) for gain in gains)
+        is_timed = not self.of_time.isdisjoint(names_in(node))
+        return gains == [ONE] or len(gains) == len(terms) or node in self.shared or is_timed
+
+    def _is_remainder(self, terms: list[Product]) -> bool:
+        """Whether a sum is those who are left, as (1 - I / K) and (N - I - R) are."""
+        gains = [term.size for term in terms if term.sign > 0]
+        are_states = all(len(term.factors) == 1 and self._has_states(term.size) for term in terms if term.sign < 0)
+        return gains == [ONE] or (len(gains) == 1 and not isinstance(gains[0], Call) and are_states)

@@ -39,7 +39,15 @@ def of_basic_number(scenario: Scenario, point: Reproduction, lead: str = "") -> 
     if point.doubts[0] != Doubt.NONE:
         yield Note(f"{lead}R0 is not given: {doubt(scenario, point)}", "warning")
         return
-    yield Note(f"{lead}R0 is taken at {taken_at(scenario, point)}: {listed_values(state_of(model, point))}.")
+    where = f"{lead}R0 is taken at {taken_at(scenario, point)}: {listed_values(state_of(model, point))}."
+    if point.bases[0] in (Basis.NEVER_SETTLES, Basis.NOBODY_LEFT):
+        yield Note(f"{where} It holds for that start only. The setting at gives another state.", "warning")
+    else:
+        yield Note(where)
+    if unmarked := _unmarked_carriers(model, point):
+        yield Note(
+            f"R0 leaves out the infection that comes by way of {unmarked}, which is not marked infected.", "warning"
+        )
     free = infection_free_of(model)
     settled = (periodic_of(scenario) or free).settled
     if not scenario.analyse.at and (immune := free.immune_by_start(point.start, point.y, point.p, settled)):
@@ -94,15 +102,26 @@ def of_hidden_names(model: Model, names: Collection[str]) -> Iterator[Note]:
             yield Note(f"{name} here is the model's own {kind}. The reproduction number is {name}().", "warning")
 
 
+def _unmarked_carriers(model: Model, point: Reproduction) -> str:
+    """The states not marked infected that the infected feed, and that feed them."""
+    growth = next_generation_of(model).growth
+    names = growth.states[growth.carriers(growth.program(0.0, point.y, point.p))[:, 0] & ~growth.is_infected].tolist()
+    return _some(names) if names else ""
+
+
 def doubt(scenario: Scenario, point: Reproduction) -> str:
     """Why there is no number, and what would settle it."""
     model, growth = scenario.model, next_generation_of(scenario.model).growth
     entries = growth.program(0.0, point.y, point.p)
     where = f"at the state without infection ({listed_values(state_of(model, point))})"
     choose = "Name the flows that are new infections under new_infections"
+    if not model.flows:
+        choose = "Write the model as named flows, and list the new infections under new_infections"
+    if unmarked := _unmarked_carriers(model, point):
+        choose = f"Infection also comes by way of {unmarked}. Mark that infected = true, or set its rate to 0"
     match point.doubts[0]:
         case Doubt.NO_INFECTIONS:
-            return f"no infected state leads to a new infection. Mark all that carry it infected = true. {choose}."
+            return f"none of the states marked infected leads to a new infection. {choose}."
         case Doubt.UNDEFINED:
             return (
                 f"the rates have no derivative {where}, as with a power of the infected below 1, or a division by an "
@@ -113,7 +132,7 @@ def doubt(scenario: Scenario, point: Reproduction) -> str:
         case Doubt.NO_EXIT:
             return (
                 f"the infected never leave {_some(next_generation_of(model).states)}, or multiply there by flows that "
-                f"do not count as new infections. Give them a way out, or {choose[0].lower()}{choose[1:]}."
+                f"do not count as new infections. Check that they have a way out. {choose}."
             )
         case Doubt.NOT_PERIODIC:
             period = scenario.told_time(scenario.run.period or 0)
@@ -125,13 +144,9 @@ def doubt(scenario: Scenario, point: Reproduction) -> str:
             return "the model could not be solved over the period. Check the rates, or set a shorter period."
     is_below = point.doubts[0] == Doubt.GROWS_ANYWAY
     rate = f"{growth.rate(entries)[0]:+.3g}"
-    by_way = growth.states[growth.carriers(entries)[:, 0] & ~growth.is_infected].tolist()
-    remedy = f"{choose}."
-    if by_way:
-        remedy = f"Infection also comes by way of {_some(by_way)}. Mark that infected = true, or set its rate to 0."
     return (
         f"the next-generation matrix and the eigenvalues disagree. It is {'below' if is_below else 'above'} 1, yet the "
-        f"infected have the growth rate {rate} {where}. {remedy}"
+        f"infected have the growth rate {rate} {where}. {choose}."
     )
 
 

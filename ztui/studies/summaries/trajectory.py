@@ -50,7 +50,10 @@ def of_rt(scenario: Scenario, trace: Table) -> Iterator[Note]:
     for name in [name for name in asked if is_rt(name, model)][:1]:
         values = trace.get(name, np.empty(0))
         if np.isnan(values).any():
-            yield Note("Rt is left empty where it has no meaning. The stability analysis says why.", "warning")
+            yield Note(
+                "Rt is left empty where a rate of infection is negative or undefined, or the infected never leave.",
+                "warning",
+            )
         for index in np.flatnonzero((values[:-1] - 1) * (values[1:] - 1) < 0)[:1]:
             when = scenario.told_time(_time_of_crossing(trace["t"], values - 1, index + 1))
             yield Note(f"Rt {'falls below' if values[index] > 1 else 'rises above'} 1 at t = {when}.")
