@@ -52,7 +52,7 @@ class Continuation:
         low, high = span.low + inside, span.high - inside
         middle = np.sqrt(max(low, family.least_scale) * high) if high > 50 * abs(low) else 0.618 * low + 0.382 * high
         found = []
-        for value in [each for each in (family.own_value, middle, high, low) if low <= each <= high]:
+        for value in (family.own_value if low <= family.own_value <= high else middle, high, low):
             start, p = family.at(value)
             if np.isfinite(start.sum() + p.sum()):
                 known = settled_states(family.scenario, {span.name: np.array([value])})

@@ -92,8 +92,11 @@ def _basic_numbers(scenario: Scenario, varied: Mapping[str, Array], count: int) 
         y[:, which] = np.where(has_settled, settled, standing[:, which])
         bases[which] = np.where(has_settled, Basis.SETTLED, Basis.NEVER_SETTLES)
     take(which)
-    has_emptied = standing[free.is_susceptible].any(axis=0) & ~y[free.is_susceptible].any(axis=0)
-    if (emptied := np.flatnonzero(has_emptied & ~(numbers > 0))).size:
+    emptied = np.flatnonzero(((standing > 0) & (y == 0))[free.is_susceptible].any(axis=0) & ~(numbers > 0))
+    if emptied.size:  # the hosts may be left although their vectors are not
+        infections = matrices.program_at_zero(0.0, y[:, emptied], p[:, emptied])[: matrices.f_count]
+        emptied = emptied[~(infections > 0).any(axis=0)]
+    if emptied.size:
         y[:, emptied], bases[emptied] = standing[:, emptied], Basis.NOBODY_LEFT
         take(emptied)
     if not periodic:
