@@ -15,6 +15,7 @@ import numpy as np
 
 from ztui.analysis.steady_state import Dynamics, steady_states
 from ztui.analysis.vector_field import VectorField
+from ztui.compiler.autodiff import gross
 from ztui.results import Array, Equilibrium
 
 ALL_FACES_UP_TO = 8
@@ -158,9 +159,11 @@ def _guesses(field: VectorField, start: Array, p: Array, is_signed: Array) -> Ar
 
 def _ends_of_flow(field: VectorField, starts: Array, p: Array, is_signed: Array) -> Array:
     """Where the flow from each start comes to rest or circles, or NaN."""
+    turnover = gross(field.rates)
     dynamics = Dynamics(
         lambda y, _: field.rates(0.0, y, p[:, None]),
         lambda y, _: np.nan_to_num(field.jacobian.entries(0.0, y, p[:, None]), posinf=0, neginf=0),
+        lambda y, _: turnover(0.0, y, p[:, None]),
         field.pattern,
         ~is_signed,
         field.is_accumulator,

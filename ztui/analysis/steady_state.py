@@ -26,6 +26,7 @@ class Dynamics:
 
     rates: Callable[[Array, Array], Array]
     slopes: Callable[[Array, Array], Array]  # the Jacobian's entries
+    turnover: Callable[[Array, Array], Array]  # each rate's gains plus its losses
     pattern: Pattern
     is_population: Array  # [state]: it cannot be negative
     may_accumulate: Array  # [state]: it need not come to rest, if no rate depends on it
@@ -50,7 +51,9 @@ def steady_states(dynamics: Dynamics, starts: Array) -> Array:
             is_present = pattern.reached(slopes != 0, (y != 0) | (rates != 0))
             if not is_present.all():
                 slopes = np.where(is_present[pattern.rows] & is_present[pattern.columns], slopes, 0)
-            imbalance = np.abs(rates) / (pattern.row_sums(np.abs(slopes) * largest[pattern.columns]) + 1e-300)
+            # Rounding must not pass for a slow drift, or the steps would grow until it moved the conserved totals.
+            terms = pattern.row_sums(np.abs(slopes) * largest[pattern.columns]) + 0.05 * dynamics.turnover(y, active)
+            imbalance = np.abs(rates) / (terms + 1e-300)
             remainder = np.where(rates * np.sign(y) < 0, np.abs(y) / largest, np.inf)  # of a state that is dying out
             accumulates = dynamics.may_accumulate[:, None] & (pattern.column_sums(np.abs(slopes)) == 0)
             distance = np.where(accumulates, 0, np.minimum(imbalance, remainder)).max(axis=0)

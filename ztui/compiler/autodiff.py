@@ -153,3 +153,14 @@ def with_zeros(program: Program, names: Iterable[str]) -> Program:
         else:
             definitions.append((name, value))
     return Program(program.states, program.parameters, tuple(definitions), tuple(map(folded, program.outputs)))
+
+
+def gross(program: Program) -> Program:
+    """Each output with its terms added and never subtracted. Its rounding error is in proportion to this."""
+
+    def size(node: Expression) -> Expression:
+        if isinstance(node, Call) and node.function in ("+", "*"):
+            return call(node.function, *map(size, node.arguments))
+        return size(node.arguments[0]) if isinstance(node, Call) and node.function == "neg" else call("abs", node)
+
+    return program.computing(map(size, program.outputs))

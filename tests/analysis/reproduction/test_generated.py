@@ -110,3 +110,8 @@ def oracle(d):
 @settings(max_examples=max(settings().max_examples, 60))
 def test_fuzz_r0_is_the_oracles(disease):
     assert basic_numbers(scenario_of(text_of(disease)), {}, 1).numbers[0] == approx(oracle(disease), rel=1e-7)
+
+
+def test_rounding_in_balanced_births_does_not_move_the_population():
+    disease = Disease([1.0], [[1.0]], [(1.0, 1.0)], "balanced", 0.01953125, 0.0625, 1e-5, 0, 0, 0, False, True, False)
+    assert basic_numbers(scenario_of(text_of(disease)), {}, 1).numbers[0] == approx(oracle(disease), rel=1e-10)

@@ -14,7 +14,7 @@ from ztui.analysis.reproduction.matrices import next_generation_of
 from ztui.analysis.reproduction.split import Term, signed_rate, split_of
 from ztui.analysis.reproduction.terms import dependents
 from ztui.analysis.steady_state import Dynamics, steady_states
-from ztui.compiler.autodiff import Jacobian, product, total, with_zeros
+from ztui.compiler.autodiff import Jacobian, gross, product, total, with_zeros
 from ztui.compiler.lowering import program_of
 from ztui.model.expressions import ZERO, Expression, Number, names_in, reach
 from ztui.model.model import Model
@@ -31,6 +31,7 @@ class InfectionFree:
         self.index = {name: index for index, name in enumerate(model.state_names)}
         rates = with_zeros(program_of(model, *self._rates()), model.infected)
         self.rates = replace(rates, states=self.states)
+        self.turnover = gross(self.rates)
         self.jacobian = Jacobian.of(self.rates, self.states)
         self.pattern = Pattern(self.jacobian.rows, self.jacobian.columns, len(self.states))
         self.inputs = reach(rates.definitions, *rates.outputs)
@@ -135,6 +136,7 @@ class InfectionFree:
         dynamics = Dynamics(
             lambda y, which: self.rates(0.0, y, p[:, which]),
             lambda y, which: self.jacobian.entries(0.0, y, p[:, which]),
+            lambda y, which: self.turnover(0.0, y, p[:, which]),
             self.pattern,
             self.is_population,
             self.may_accumulate,

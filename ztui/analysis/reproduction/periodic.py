@@ -100,7 +100,9 @@ class Periodic:
             return np.where(np.abs(entries) < 1e-8, 0, entries)
 
         pattern = Pattern(*np.divmod(np.arange(size**2), size), size)
-        dynamics = Dynamics(drift, slopes, pattern, free.is_population, free.may_accumulate, 1e-9)
+        dynamics = Dynamics(
+            drift, slopes, lambda y, _: 1e-3 * np.abs(y), pattern, free.is_population, free.may_accumulate, 1e-9
+        )
         return free.whole(steady_states(dynamics, y[~free.is_infected]))
 
     def numbers(self, y: Array, p: Array) -> tuple[Array, Array]:
