@@ -63,8 +63,9 @@ def _could_show_diagram(session: Session) -> bool:
 
 GROUPS = {
     "Choose": (
-        Action("slash", "/", "find", "Find a preset or model", "find"),
+        Action("slash", "/", "find", "Find a preset or model", "presets"),
         Action("o", "o", "open_file", "Open a model or scenario file"),
+        Action("N", "N", "new_model", "Start a new model from a template", "new"),
         Action("i", "i", "import_data", "Import a data file to fit", "data", is_hinted=_is_in_fit_view),
         Action("v", "v", "twin", "Switch to the preset's twin", "twin", _has_twin),
         Action("V", "V", "verify", "Verify the papers' claims"),
@@ -79,6 +80,11 @@ GROUPS = {
         Action("enter", "Enter", "enter", "Type a value, or open the cell or point under the cursor as a run"),
         Action("x,backspace,delete", "x", "reset", "Reset the value"),
         Action("X", "X", "reset_all", "Reset every value"),
+        Action("e", "e", "edit", "Edit the model beside its chart; a preset is copied first", "edit"),
+        Action("E", "E", "external_editor", "Edit the model in your own $EDITOR"),
+        Action("w", "w", "intervene", "What if: add an intervention, or remove one", "what if", is_hinted=_shows_run),
+        Action("u", "u", "undo", "Undo", "undo", is_hinted=lambda session: session.history.can_undo),
+        Action("U", "U", "redo", "Redo"),
     ),
     "Run": (
         Action("r", "r", "run", "Run again"),
@@ -97,7 +103,9 @@ GROUPS = {
             _takes_ode_overlay,
         ),
         Action("s", "s", "save", "Save the result, with its scenario", "save"),
+        Action("y", "y", "copy", "Copy the CSV, the model or the command to your clipboard", "copy"),
         Action("p", "p", "pin", "Pin this run, to compare later ones with it", "pin", _shows_run),
+        Action("C", "C", "compare", "Compare the pinned runs in a table; name and save them", "compare", _has_pins),
         Action("P", "P", "unpin", "Remove the pinned runs", applies=_has_pins),
     ),
     "Look": (
@@ -115,6 +123,7 @@ GROUPS = {
         Action("l", "l", "toggle_setting('log')", "Logarithmic axis, on or off", "log axis"),
         Action("c", "c", "cursor", "Cursor: read values off the chart, or scroll the view", "cursor"),
         Action("h", "h", "curves", "Show or hide curves", "hide"),
+        Action("L", "L", "log", "The whole log"),
         Action("z", "z", "maximise", "Zoom the view to the whole screen, and back", "zoom"),
         Action("plus,equals_sign", "+", "magnify(2)", "Narrow the time axis, around the cursor"),
         Action("minus", "-", "magnify(0.5)", "Widen the time axis"),
@@ -124,10 +133,19 @@ GROUPS = {
         Action("t", "t", "app.cycle('theme')", "Theme: dark or light"),
         Action("colon,ctrl+p", ":", "palette", "Palette of all actions (also Ctrl+P)"),
         Action("question_mark,f1", "?", "help", "Help", "help"),
-        Action("q", "q", "app.quit", "Quit (Ctrl+C stops a run, and quits when idle)", "quit"),
+        Action("q", "q", "quit", "Quit (Ctrl+C stops a run, and quits when idle)", "quit"),
     ),
 }
 ACTIONS = tuple(action for group in GROUPS.values() for action in group)
+
+
+# A narrow footer has room for few keys. Those that a view or a result calls for go first, and then these in this order.
+_USUAL_HINTS = "/ewuspyNlchz?q"
+
+
+def hints(session: Session) -> list[tuple[str, str]]:
+    actions = [each for each in applicable(session) if each.hint and each.is_hinted(session)]
+    return [(each.shown, each.hint) for each in sorted(actions, key=lambda each: _USUAL_HINTS.find(each.shown))]
 
 
 def applicable(session: Session) -> list[Action]:

@@ -84,7 +84,12 @@ class Ztui(App[int]):
         elif self.session.runner.is_running:
             self.session.stop()
         else:
-            self.exit()
+            self.main.action_quit()
+
+    async def action_quit(self) -> None:
+        """Textual's own Ctrl+Q, which must not lose unsaved text either."""
+        if self.screen is self.main:
+            self.main.action_quit()
 
     def action_cycle(self, name: str) -> None:
         options, now = CHOICES[name], self.look.glyphs if name == "glyphs" else "dark" if self.look.dark else "light"
@@ -123,7 +128,7 @@ class Ztui(App[int]):
             return
         question = f"ztui was cut off on {when:%d %B at %H:%M}, in '{snapshot.workspace.scenario.title}'."
         answer = await self.push_screen_wait(
-            Confirm("Restore", f"{question}\nRestore its form, pins and results? Esc asks again next time.")
+            Confirm("Restore", f"{question}\nRestore its form, text, pins and results? Esc asks again next time.")
         )
         if answer:
             self.session.restore(snapshot)

@@ -24,6 +24,7 @@ from typing import IO, Any
 
 import numpy as np
 
+from ztui.app.drafts import Draft
 from ztui.app.views import VIEWS
 from ztui.app.workspace import Run, Snapshot, Workspace
 from ztui.io.atomic import write_files
@@ -33,7 +34,7 @@ from ztui.io.toml.document import parse_document
 from ztui.io.toml.scenario_file import read_scenario
 from ztui.io.toml.writing import scenario_text
 from ztui.model.errors import InputError
-from ztui.results import Analysis, Array, Diagram
+from ztui.results import Analysis, Array, Diagram, Pin
 from ztui.scenario.scenario import Scenario
 from ztui.studies.registry import VIEWED_STUDIES
 
@@ -124,6 +125,7 @@ def _encode(snapshot: Snapshot) -> bytes:
         "scenario": _stored(workspace.scenario),
         "view": workspace.view.name,
         "pins": pack(workspace.pins, arrays),
+        "draft": workspace.draft and vars(workspace.draft),
         "runs": runs,
     }
     for run in snapshot.runs.values():
@@ -141,9 +143,10 @@ def _decode(record: dict[str, Any], arrays: Mapping[str, Array]) -> Snapshot:
     runs = [Run(_restored(*scenario), unpack(result, arrays), seconds) for scenario, result, seconds in record["runs"]]
     runs += [_as_diagram(run) for run in runs if run.scenario.study == "analyse" and "format" not in record]
     view = next(view for view in VIEWS if view.name == record["view"])
-    workspace = Workspace(
-        _restored(*record["opened"]), _restored(*record["scenario"]), view, unpack(record["pins"], arrays)
-    )
+    # In format 0 a pin is a name and its curves.
+    pins = tuple(pin if isinstance(pin, Pin) else Pin(pin[0], pin[1], pin[1]) for pin in unpack(record["pins"], arrays))
+    draft = Draft(**record["draft"]) if record.get("draft") else None
+    workspace = Workspace(_restored(*record["opened"]), _restored(*record["scenario"]), view, pins, draft)
     return Snapshot(workspace, {run.scenario.study: run for run in runs})
 
 

@@ -57,7 +57,8 @@ class ValueRow:
 
     @property
     def hint(self) -> str:
-        return self.label
+        kind = "its value at the start" if self.is_state else "a parameter"
+        return f"{self.label}{', at the start' * self.is_state}" if self.label else kind
 
     @property
     def is_changed(self) -> bool:
@@ -159,6 +160,7 @@ def rows_of(workspace: Workspace) -> list[Row | Heading]:
     scenario, model = workspace.scenario, workspace.scenario.model
     now, opened = model.start(scenario.values), model.start(workspace.opened.values)
 
+    own = len(workspace.opened.model.parameters)
     can_repeat = model.is_timed or any(event.kind != "at" for event in scenario.all_events) or scenario.run.period
 
     def values(names: tuple[str, ...], are_states: bool) -> list[Row]:
@@ -177,10 +179,10 @@ def rows_of(workspace: Workspace) -> list[Row | Heading]:
 
     sections = {
         workspace.view.name: settings(workspace.view.settings),
-        "Parameters": values(model.parameter_names, False),
+        "Interventions": values(model.parameter_names[own:], False),
+        "Parameters": values(model.parameter_names[:own], False),
         "At the start": values(model.state_names, True),
         "Run": settings(name for name in names_in_table("") if name != "period"),
         "Drawing": settings(names_in_table("chart")),
     }
-    rows = [row for heading, members in sections.items() if members for row in (Heading(heading), *members)]
-    return rows[1:]  # the first heading is the form's title
+    return [row for heading, members in sections.items() if members for row in (Heading(heading), *members)]

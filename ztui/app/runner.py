@@ -26,7 +26,7 @@ class Runner:
     def __init__(self, worker: Worker, on_run: Callable[[Run], None], on_status: Callable[[str], None]) -> None:
         self.worker, self.on_run, self.on_status = worker, on_run, on_status
         self.scenario: Scenario | None = None  # the one being computed
-        self.state = ""  # running, done, stopped or failed
+        self.state = ""  # running, done, stopped, failed, or why nothing is run
         self.error = ""
         self.waiting_for = ""
         self.progress = 0.0

@@ -9,13 +9,19 @@ from contextlib import suppress
 from dataclasses import replace
 from enum import Flag, auto
 
+from ztui.app.drafts import TEMPLATE, Draft
+from ztui.app.history import TYPING, History
+from ztui.app.pins import pin_of
 from ztui.app.runner import PACES, Runner
-from ztui.app.views import CHART, STABILITY, View, default_range, with_default_questions
-from ztui.app.workspace import Run, Snapshot, Workspace, gives_same_result
+from ztui.app.views import CHART, STABILITY, View, default_range, with_default_questions, with_questions_of
+from ztui.app.wording import without_flags
+from ztui.app.workspace import MAX_PINS, Run, Snapshot, Workspace, gives_same_result
+from ztui.io.preferences import remember_files
 from ztui.io.targets import load
 from ztui.model.errors import InputError
 from ztui.model.text import listed
-from ztui.results import Claim, Ensemble, Fit, Note, Result, Trajectory
+from ztui.results import Claim, Ensemble, Fit, Note, Pin, Result, Trajectory
+from ztui.scenario.interventions import Intervention
 from ztui.scenario.scenario import Scenario
 from ztui.worker.client import Worker
 
@@ -39,7 +45,8 @@ class Session:
         self.runs: dict[str, Run] = {}  # the latest of each study
         self.runner = Runner(worker, self._take_run, self._take_status)
         self.notice: Note | None = None  # about the last thing that the user did
-        self.file_error = ""
+        self.history = History()
+        self.file_error: InputError | None = None  # in the open file or the draft, whose last good version is shown
         self.idle = asyncio.Event()  # set while nothing is being computed
         self.listeners: list[Callable[[Change], None]] = []
         self._file_stamps = self._stamps()
@@ -67,22 +74,56 @@ class Session:
     def notes(self) -> list[Note]:
         """What the log shows."""
         runner, result = self.runner, self.result
-        errors = (self.file_error, runner.error, result.failure if result and runner.state == "failed" else "")
+        broken = f"{self.file_error}\nThe chart is of the last version that could be read." if self.file_error else ""
+        errors = (broken, runner.error, result.failure if result and runner.state == "failed" else "")
         notes = [*filter(None, [self.notice]), *(Note(error, "error") for error in errors if error)]
         if runner.waiting_for:
             notes.append(Note(runner.waiting_for, "warning"))
         if result and not runner.error:
             notes += result.notes
-        return notes
+        return [replace(note, text=without_flags(note.text)) for note in notes]
+
+    @property
+    def awaits_data(self) -> bool:
+        """Whether the view is of a fit that has nothing to fit yet."""
+        scenario = self.scenario
+        return self.workspace.study == "fit" and not (scenario.fit.data or scenario.data or scenario.fit.stand_in)
 
     def snapshot(self) -> Snapshot:
         return Snapshot(self.workspace, dict(self.runs))
 
-    def edit(self, workspace: Workspace, notice: Note | None = None, change: Change = Change.WORKSPACE) -> None:
+    def edit(
+        self, workspace: Workspace, notice: Note | None = None, change: Change = Change.WORKSPACE, gesture: str = ""
+    ) -> None:
+        """Take the workspace as a step that can be undone. Edits in a row with the same `gesture` are one step."""
+        self.history.record(self.workspace, workspace, gesture)
+        self._show(workspace, notice, change)
+
+    def undo(self) -> None:
+        self._go_to(self.history.undo(self.workspace), "Undone. U does it again.", "There is nothing to undo.")
+
+    def redo(self) -> None:
+        self._go_to(self.history.redo(self.workspace), "Done again.", "There is nothing to redo.")
+
+    def _go_to(self, workspace: Workspace | None, done: str, otherwise: str) -> None:
+        if workspace is None:
+            self.say(Note(otherwise))
+            return
+        change = Change.PAGE | (Change.VIEW if workspace.view is not self.workspace.view else Change.STATUS)
+        if workspace.opened.name != self.workspace.opened.name:
+            self.runs, change = {}, change | Change.TARGET | Change.VIEW
+        self._file_stamps, self.file_error = self._stamps(workspace.opened), _error_in(workspace.draft)
+        self._show(workspace, Note(done), change)
+
+    def _show(self, workspace: Workspace, notice: Note | None, change: Change) -> None:
         """Take the workspace, and compute what its view shows unless that is known or on its way."""
         self.workspace, self.notice = replace(workspace, scenario=workspace.scenario.seeded()), notice
         runner, run, wanted = self.runner, self.run, self.workspace.wanted
-        if runner.is_running and runner.scenario and gives_same_result(runner.scenario, wanted):
+        if self.awaits_data:
+            runner.stop("no data yet")
+            self.runs.pop("fit", None)
+            change |= Change.PAGE
+        elif runner.is_running and runner.scenario and gives_same_result(runner.scenario, wanted):
             change |= Change.PAGE
         elif run and gives_same_result(run.scenario, wanted):
             runner.stop("failed" if run.result.failure else "done" if run.result.progress >= 1 else "stopped")
@@ -91,8 +132,8 @@ class Session:
             runner.start(wanted)
         self._announce(change | Change.WORKSPACE)
 
-    def set_scenario(self, scenario: Scenario, notice: Note | None = None) -> None:
-        self.edit(replace(self.workspace, scenario=scenario), notice)
+    def set_scenario(self, scenario: Scenario, notice: Note | None = None, gesture: str = "") -> None:
+        self.edit(replace(self.workspace, scenario=scenario), notice, gesture=gesture)
 
     def set_view(self, view: View, scenario: Scenario | None = None, notice: Note | None = None) -> None:
         workspace = replace(self.workspace, view=view, scenario=scenario or self.scenario)
@@ -108,6 +149,7 @@ class Session:
         """Begin on the scenario given at launch. It needs a running event loop."""
         self.runner.connect()
         self.open(self.scenario)
+        self.history = History()
 
     def open(self, scenario: Scenario) -> None:
         self.restore(Snapshot(self._workspace_of(scenario), {}))
@@ -115,6 +157,7 @@ class Session:
     def open_target(self, target: str) -> None:
         try:
             self.open(load(target))
+            remember_files(self.scenario.files[:1])
         except InputError as error:
             self.say(Note(str(error), "error"))
 
@@ -134,7 +177,11 @@ class Session:
     def restore(self, snapshot: Snapshot) -> None:
         workspace, resources = snapshot.workspace, self.scenario.resources
         opened, scenario = (replace(each, resources=resources) for each in (workspace.opened, workspace.scenario))
-        self.runs, self.file_error, self._file_stamps = dict(snapshot.runs), "", self._stamps(opened)
+        self.runs, self.file_error, self._file_stamps = (
+            dict(snapshot.runs),
+            _error_in(workspace.draft),
+            self._stamps(opened),
+        )
         self.edit(replace(workspace, opened=opened, scenario=scenario), None, Change.TARGET | Change.VIEW | Change.PAGE)
 
     def reload_if_saved(self) -> None:
@@ -142,14 +189,45 @@ class Session:
         if (stamps := self._stamps()) == self._file_stamps or not self.workspace.opened.files:
             return
         self._file_stamps, path = stamps, self.workspace.opened.files[0]
+        if (draft := self.workspace.draft) and draft.is_unsaved:
+            self.say(Note(f"{path.name} has changed on disk. Your unsaved text is kept, and is what runs.", "warning"))
+            return
         try:
-            workspace = self.workspace.reopened(with_default_questions(load(path)))
+            opened = load(path)
+            workspace = replace(
+                self.workspace.reopened(with_default_questions(opened)), draft=draft and Draft.of(opened)
+            )
         except InputError as error:
-            self.file_error = f"{error}\nThe chart is of the last version that could be read."
+            self.file_error, self.workspace = error, replace(self.workspace, draft=None)
             self.say(None)
         else:
-            self.file_error = ""
+            self.file_error = None
             self.edit(workspace, Note(f"Reloaded {path.name}."))
+
+    # Writing a model
+
+    def open_template(self) -> None:
+        draft = Draft(TEMPLATE, TEMPLATE)
+        self.restore(Snapshot(replace(self._workspace_of(draft.scenario()), draft=draft), {}))
+
+    def set_draft(self, draft: Draft, notice: Note | None = None) -> None:
+        """Keep the text, and run its model if it can be read."""
+        workspace, change = replace(self.workspace, draft=draft), Change.WORKSPACE
+        try:
+            opened = draft.scenario()
+            opened = with_default_questions(opened if draft.path else with_questions_of(workspace.opened, opened))
+            workspace, self.file_error = workspace.reopened(opened), None
+            if (
+                workspace.opened.files != self.workspace.opened.files
+                or workspace.opened.name != self.workspace.opened.name
+            ):
+                change |= Change.TARGET
+            if len(workspace.interventions) < len(self.workspace.interventions):
+                notice = Note("An intervention no longer fits the model, and is dropped. u brings it back.", "warning")
+        except InputError as error:
+            self.file_error = error
+        self._file_stamps = self._stamps(workspace.opened)
+        self.edit(workspace, notice, change, TYPING)
 
     def _workspace_of(self, scenario: Scenario) -> Workspace:
         return replace(Workspace.of(with_default_questions(scenario).seeded()), pins=self.workspace.pins)
@@ -180,13 +258,35 @@ class Session:
             span = default_range(scenario, name)
         self.set_view(STABILITY, scenario.with_settings(threshold=str(span or ""), at=()))
 
+    def toggle_intervention(self, intervention: Intervention) -> None:
+        """Add it, or remove it if it is there."""
+        workspace = self.workspace
+        if intervention in workspace.interventions:
+            self.edit(workspace.reopened(workspace.opened, without=intervention))
+        else:
+            self.set_scenario(
+                intervention.added_to(self.scenario), Note("Added. The arrows turn it, and w removes it.")
+            )
+
     def pin(self) -> None:
         if isinstance(result := self.result, Trajectory | Ensemble):
-            workspace = self.workspace.pinned(result.trace)
-            label, _ = workspace.pins[-1]
-            self.edit(workspace, Note(f"Pinned as '{label}'. It stays behind later runs until P."))
+            pin = pin_of(self.workspace.run_name, self.runs["simulate"].scenario, result)
+            pins = (*self.workspace.pins, pin)[-MAX_PINS:]
+            self.edit(replace(self.workspace, pins=pins), Note(f"Pinned as '{pin.name}'. C compares, and P removes."))
         else:
             self.say(Note("Runs are pinned in the Chart view."))
+
+    @property
+    def compared(self) -> tuple[Pin, ...]:
+        """The pinned runs, and then the latest run unless it is one of them."""
+        pins, run = self.workspace.pins, self.runs.get("simulate")
+        if (
+            run
+            and isinstance(run.result, Trajectory | Ensemble)
+            and all(pin.rows is not run.result.rows for pin in pins)
+        ):
+            return (*pins, pin_of("now", run.scenario, run.result))
+        return pins
 
     def unpin(self) -> None:
         self.edit(replace(self.workspace, pins=()))
@@ -209,7 +309,8 @@ class Session:
     # Running
 
     def rerun(self) -> None:
-        self.runner.start(self.workspace.wanted)
+        if not self.awaits_data:
+            self.runner.start(self.workspace.wanted)
         self.say(None)
 
     def stop(self) -> None:
@@ -247,3 +348,12 @@ class Session:
         (self.idle.clear if self.runner.is_running else self.idle.set)()
         for listener in self.listeners:
             listener(change)
+
+
+def _error_in(draft: Draft | None) -> InputError | None:
+    try:
+        if draft:
+            draft.scenario()
+    except InputError as error:
+        return error
+    return None

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ztui.model.errors import InputError
 from ztui.scenario.notations import ParameterRange
 from ztui.scenario.scenario import Scenario
+from ztui.scenario.settings import SETTINGS
 from ztui.studies.registry import STUDIES
 
 
@@ -61,3 +62,12 @@ def with_default_questions(scenario: Scenario) -> Scenario:
     with suppress(InputError):  # rounding has put an end outside the allowed range
         scenario = scenario.with_settings(**settings)
     return scenario
+
+
+def with_questions_of(original: Scenario, copy: Scenario) -> Scenario:
+    """A copy of a model holds only the run's settings, so it takes the original's others where they still suit it."""
+    for name in original.settings.keys() - copy.settings.keys() - dict(copy.model.settings).keys():
+        if SETTINGS[name].table:
+            with suppress(InputError):
+                copy = copy.with_settings(**{name: original[name]})
+    return replace(copy, data=original.data if original.data.keys() <= {*copy.model.names} else {})

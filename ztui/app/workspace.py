@@ -5,13 +5,17 @@ from __future__ import annotations
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import count
 
+from ztui.app.drafts import Draft
 from ztui.app.views import STABILITY, View, view_of
 from ztui.model.errors import InputError
+from ztui.model.expressions import Number
 from ztui.model.text import rounded
-from ztui.results import Result, Table
+from ztui.results import Pin, Result
+from ztui.scenario.interventions import Intervention, added_interventions
 from ztui.scenario.scenario import Scenario
-from ztui.scenario.settings import SETTINGS
+from ztui.scenario.settings import SETTINGS, names_in_table
 
 MAX_PINS = 4
 # These change how a result is drawn, and not the result.
@@ -37,7 +41,8 @@ class Workspace:
     opened: Scenario  # as its file or preset has it
     scenario: Scenario  # with the user's changes
     view: View
-    pins: tuple[tuple[str, Table], ...] = ()  # a label and a run's curves
+    pins: tuple[Pin, ...] = ()
+    draft: Draft | None = None  # the text of `opened`, once it has been edited here. It may be broken.
 
     @classmethod
     def of(cls, scenario: Scenario) -> Workspace:
@@ -54,9 +59,18 @@ class Workspace:
         """The scenario whose result the view shows."""
         return replace(self.scenario, study=self.study)
 
+    @property
+    def baseline(self) -> Scenario:
+        """As opened, but with the interventions that were added since."""
+        return replace(self.opened, model=self.scenario.model)
+
+    @property
+    def interventions(self) -> tuple[Intervention, ...]:
+        return added_interventions(self.scenario.model, self.opened.model)
+
     def changes(self) -> tuple[dict[str, float], dict[str, object]]:
         """The values and the settings that differ from those opened."""
-        start = self.opened.start()
+        start = self.baseline.start()
         values = {name: value for name, value in self.scenario.values.items() if value != start[name]}
         return values, {name: self.scenario[name] for name in SETTINGS if self.scenario[name] != self.opened[name]}
 
@@ -64,22 +78,40 @@ class Workspace:
     def changed_values(self) -> str:
         return ", ".join(f"{name} {rounded(value)}" for name, value in self.changes()[0].items())
 
-    def reopened(self, opened: Scenario) -> Workspace:
-        """With a new version of the same file, and those of the user's changes that still apply."""
+    def reopened(self, opened: Scenario, without: Intervention | None = None) -> Workspace:
+        """With a new version of the same file, and those of the user's changes that still apply.
+
+        A value that the new version changes is taken from it.
+        """
         values, settings = self.changes()
         scenario = opened = replace(opened, resources=self.scenario.resources)
         settings["seed"] = self.scenario.run.seed if opened.run.seed is None else settings.get("seed", opened.run.seed)
+        for intervention in (each for each in self.interventions if each != without):
+            with suppress(InputError):
+                scenario = intervention.added_to(scenario)
         for name, value in values.items():
-            with suppress(InputError):
-                scenario = scenario.with_values({name: value} if name in scenario.model.quantities else {})
+            if name in scenario.model.quantities and _as_written(scenario, name) == _as_written(self.baseline, name):
+                with suppress(InputError):
+                    scenario = scenario.with_values({name: value})
         for name, setting in settings.items():
-            with suppress(InputError):
-                scenario = scenario.with_settings(**{name: setting})
+            if name == "seed" or opened[name] == self.opened[name] or name not in names_in_table(""):
+                with suppress(InputError):
+                    scenario = scenario.with_settings(**{name: setting})
         return replace(self, opened=opened, scenario=scenario)
 
-    def pinned(self, trace: Table) -> Workspace:
-        label = f"{self.scenario.name} {self.changed_values}".strip()
-        return replace(self, pins=(*self.pins, (label, trace))[-MAX_PINS:])
+    @property
+    def run_name(self) -> str:
+        """A name for the run on show, unlike those of the pins."""
+        name = f"{self.scenario.name} {self.changed_values}".strip()
+        name += "".join(
+            f" + {each.event.assignments[0][0]} event" for each in self.interventions if not self.changed_values
+        )
+        names = (f"{name} ({number})" if number > 1 else name for number in count(1))
+        return next(each for each in names if each not in {pin.name for pin in self.pins})
+
+
+def _as_written(scenario: Scenario, name: str) -> object:
+    return Number(scenario.values[name]) if name in scenario.values else scenario.model.quantities[name].value
 
 
 @dataclass(frozen=True)
@@ -93,7 +125,9 @@ class Snapshot:
     def holds_work(self) -> bool:
         """Whether losing it would cost more than opening the same target again."""
         is_long = any(run.seconds > 1 or run.result.progress < 1 for run in self.runs.values())
-        return bool(is_long or self.workspace.pins or any(self.workspace.changes()))
+        workspace = self.workspace
+        is_unsaved = workspace.draft and workspace.draft.is_unsaved
+        return bool(is_long or is_unsaved or workspace.pins or workspace.interventions or any(workspace.changes()))
 
 
 def gives_same_result(one: Scenario, other: Scenario) -> bool:

@@ -13,7 +13,7 @@ from ztui.model.text import plain
 from ztui.scenario.kinds import Choice, Flag, ParsedList
 from ztui.scenario.scenario import MAX_JOBS
 from ztui.scenario.settings import SECTIONS, SETTINGS
-from ztui.studies.registry import STUDIES
+from ztui.studies.registry import STUDIES, VIEWED_STUDIES
 from ztui.version import __version__
 
 _TARGET = "a preset or built-in model (see 'ztui list'), or a file"
@@ -39,6 +39,9 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     for spec in (spec for spec in STUDIES.values() if spec.help):
         study = command(spec.command, spec.help, commands.study)
         study.add_argument("target", metavar="TARGET", help=_TARGET)
+        study.add_argument(
+            "--study", choices=VIEWED_STUDIES, metavar="NAME", help="run this study, and not the target's own"
+        )
         _add_set(study)
         _add_output(study)
         _add_look(study)
@@ -132,5 +135,9 @@ def _add_settings(parser: argparse.ArgumentParser, table: str, listed: Collectio
                 options["metavar"] = "|".join(setting.kind.options)
             elif isinstance(setting.kind, ParsedList):
                 options["action"] = "append"
-            help = setting.help.replace("%", "%%") if name in listed else argparse.SUPPRESS
+            help = (
+                ": ".join(filter(None, (setting.help, setting.syntax))).replace("%", "%%")
+                if name in listed
+                else argparse.SUPPRESS
+            )
             group.add_argument(f"--{name.replace('_', '-')}", help=help, **options)

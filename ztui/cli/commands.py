@@ -38,7 +38,7 @@ def study(arguments: Namespace) -> int:
     from ztui.cli.output import check_destination, deliver, drain
 
     scenario = _adjusted(arguments.target, arguments)
-    scenario = replace(scenario, study=_chosen_study(arguments, scenario.study))
+    scenario = replace(scenario, study=arguments.study or _chosen_study(arguments, scenario.study))
     if scenario.study == "bifurcate" and arguments.x:  # in place of the target's own range
         scenario = scenario.with_settings(threshold="")
     check_destination(arguments.output, scenario=scenario)

@@ -188,7 +188,7 @@ def _select_rows(all_data: Observations, chosen: Array, origin: float, axis: _Ti
 def _from_scenario(scenario: Scenario) -> tuple[Observations, _TimeAxis]:
     names = [name for name in scenario.data if name != "t"]
     if not names:
-        raise InputError("there are no data to compare with. Press i in the app, or give --data.")
+        raise InputError("there are no data to compare with. Import a file, or name one with --data.")
     order = np.argsort(scenario.data["t"], kind="stable")
     values = np.array([scenario.data[name] for name in names])[:, order]
     return Observations(

@@ -1,9 +1,10 @@
-"""What is remembered between launches: the look, and where the user's scenarios were saved."""
+"""What is remembered between launches: the look, and the user's files."""
 
 from __future__ import annotations
 
 import hashlib
 import os
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
@@ -31,23 +32,27 @@ def prefer(name: str, choice: str) -> None:
     _keep(user_folder("config") / "config.toml", toml_text(preferences() | {name: choice}).encode())
 
 
-def remember_saved(scenario_path: Path) -> None:
-    """Each gets a small file of its own that holds its path, so that two instances never write the same list."""
-    path = os.fsencode(os.path.abspath(scenario_path))
-    _keep(user_folder("data") / "saved" / hashlib.sha256(path).hexdigest()[:16], path)
+def remember_files(paths: Iterable[Path], kind: str = "recent") -> None:
+    """Each gets a small file of its own that holds its path, so that two instances never write the same list.
+
+    The "recent" files are offered in the file browser, and the "saved" ones in the picker.
+    """
+    for path in (os.fsencode(os.path.abspath(each)) for each in paths):
+        _keep(user_folder("data") / kind / hashlib.sha256(path).hexdigest()[:16], path)
+
+
+def remembered_files(kind: str = "recent") -> list[str]:
+    """Newest first, without those that have since been moved or deleted."""
+    with suppress(OSError):
+        notes = sorted((user_folder("data") / kind).glob("[!.]*"), key=os.path.getmtime, reverse=True)
+        paths = (os.fsdecode(note.read_bytes()[:4096]) for note in notes[:_MOST_SAVED])
+        return [path for path in dict.fromkeys(paths) if os.path.isfile(path)]
+    return []
 
 
 def saved_entries() -> list[Entry]:
-    """Newest first, without those that have since been moved or deleted."""
-    with suppress(OSError):
-        notes = sorted((user_folder("data") / "saved").glob("[!.]*"), key=os.path.getmtime, reverse=True)
-        paths = (os.fsdecode(note.read_bytes()[:4096]) for note in notes[:_MOST_SAVED])
-        return [
-            Entry(p, "Yours", Path(p).name.removesuffix(SCENARIO_SUFFIX))
-            for p in dict.fromkeys(paths)
-            if os.path.isfile(p)
-        ]
-    return []
+    names = {path: Path(path).name.removesuffix(SCENARIO_SUFFIX) for path in remembered_files("saved")}
+    return [Entry(path, "Yours", name) for path, name in names.items()]
 
 
 def _keep(path: Path, content: bytes) -> None:

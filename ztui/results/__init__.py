@@ -10,7 +10,7 @@ from ztui.results.portrait import Plane, Portrait
 from ztui.results.seasons import Seasons
 from ztui.results.sensitivity import Sensitivity
 from ztui.results.sweep import Sweep
-from ztui.results.trajectory import Course, Trajectory
+from ztui.results.trajectory import Course, Pin, Trajectory
 
 __all__ = [
     "Analysis",
@@ -27,6 +27,7 @@ __all__ = [
     "Fit",
     "FittedSeries",
     "Note",
+    "Pin",
     "Plane",
     "Portrait",
     "Result",

@@ -40,3 +40,14 @@ class Trajectory(Course):
 
     def summary(self) -> dict[str, Any]:
         return {"outcome": self.outcome or None, **super().summary()}
+
+
+@dataclass(frozen=True, eq=False)
+class Pin:
+    """A run that is kept to compare others with."""
+
+    name: str
+    trace: Table
+    rows: Table
+    inputs: dict[str, str] = field(default_factory=dict)  # its values and settings, as text
+    outcome: str = ""

@@ -297,7 +297,7 @@ class Observation(Notation):
 
 
 # Each family of prior: how it is written, and what its arguments must satisfy.
-_FAMILIES: dict[str, tuple[str, str, Callable[..., bool]]] = {
+FAMILIES: dict[str, tuple[str, str, Callable[..., bool]]] = {
     "uniform": ("low, high", "low below high", lambda low, high: low < high),
     "loguniform": ("low, high", "low above 0 and below high", lambda low, high: 0 < low < high),
     "normal": ("mean, sd", "sd above 0", lambda mean, sd: sd > 0),
@@ -321,9 +321,9 @@ class Prior(Notation):
         if not name.startswith("noise_"):
             quantity_name(name, model)
         family, _, rest = (part.strip() for part in prior.partition("("))
-        if family not in _FAMILIES:
-            raise InputError(unknown("prior", family, _FAMILIES))
-        pattern, demand, is_possible = _FAMILIES[family]
+        if family not in FAMILIES:
+            raise InputError(unknown("prior", family, FAMILIES))
+        pattern, demand, is_possible = FAMILIES[family]
         if not rest.endswith(")") or rest.count(",") != pattern.count(","):
             raise InputError(f"write {name}={family}({pattern}).")
         arguments = tuple(map(parse_number, rest[:-1].split(",")))

@@ -41,6 +41,7 @@ class Setting(Generic[T]):
     default: T
     help: str
     metavar: str = ""
+    syntax: str = ""  # for --help; the app's editors offer it instead
     name: str = field(init=False)
     table: str = field(init=False)
 
@@ -57,12 +58,6 @@ class Setting(Generic[T]):
             return self.kind.read(raw, model)
         except InputError as error:
             raise InputError(*(Problem(f"{self.name}: {each.message}") for each in error.problems)) from None
-
-    @property
-    def pattern(self) -> str:
-        """How its value is written on one line."""
-        is_joined = isinstance(self.kind, ParsedList) and self.kind.separator not in self.metavar
-        return f"{self.metavar}; ..." if is_joined else self.metavar
 
 
 @dataclass(frozen=True)
@@ -98,9 +93,11 @@ class RunSettings(Section):
 
 class SweepSettings(Section):
     table, heading = "sweep", "the sweep"
-    x = Setting(Parsed(SweepAxis.read), None, "what varies across; add :log for log steps", "NAME=FROM:TO[:COUNT]")
+    x = Setting(Parsed(SweepAxis.read), None, "what varies across", "NAME=FROM:TO[:COUNT]", "add :log for log steps")
     y = Setting(Parsed(SweepAxis.read), None, "what varies upward, for a map", "NAME=FROM:TO[:COUNT]")
-    measure = Setting(Parsed(Measure.read), None, f"{_MEASURES}, or eigenvalues", "EXPRESSION")
+    measure = Setting(
+        Parsed(Measure.read), None, "what is worked out from each run", "EXPRESSION", f"{_MEASURES}, or eigenvalues"
+    )
     contour = Setting[float | None](
         Range(-1e300, 1e300), None, "draw the line where the measure has this value", "LEVEL"
     )
@@ -117,7 +114,7 @@ class AnalyseSettings(Section):
     table, heading = "analyse", "the analysis"
     at = Setting(ParsedList(GivenState.read), (), "take R0 and the eigenvalues at this state", "STATE=EXPRESSION")
     threshold = Setting(Parsed(ParameterRange.read), None, "follow the equilibria over this range", "NAME=FROM:TO")
-    sensitivity = Setting(Parsed(Measure.read), None, f"rank parameters by {_MEASURES}", "MEASURE")
+    sensitivity = Setting(Parsed(Measure.read), None, "the measure that parameters are ranked by", "MEASURE", _MEASURES)
 
 
 class PhaseSettings(Section):
@@ -133,7 +130,7 @@ class FitSettings(Section):
         ParsedList(Observation.read), (), "a state, derived value or change(X), and its column", "NAME=COLUMN"
     )
     window = Setting(Parsed(Window.read), None, "use only the rows in this stretch", "FROM..TO")
-    free = Setting(ParsedList(Prior.read), (), f"a value to fit, with its prior: {_PRIORS}", "NAME=PRIOR")
+    free = Setting(ParsedList(Prior.read), (), "a value to fit, with its prior", "NAME=PRIOR", _PRIORS)
     noise = Setting(Choice(("normal", "lognormal", "poisson", "negbin")), "normal", "how the data scatter")
     method = Setting(Choice(("mcmc", "least-squares")), "mcmc", "a whole posterior, or the best fit")
     draws = Setting(WholeRange(1000, 10**6), 20_000, "how many draws to keep, at least", "N")

@@ -8,7 +8,10 @@ from pathlib import Path
 from textual.app import App
 from textual.widgets import Static
 
-from ztui.app.screens.dialogs import Checklist, Chooser, Dialog, Prompt
+from ztui.app.editors.prior import default_prior
+from ztui.app.screens.dialogs import Checklist, Chooser, Dialog
+from ztui.app.screens.file_browser import FileBrowser
+from ztui.io.preferences import remember_files
 from ztui.io.tables.reader import DataTable, read_table
 from ztui.model.errors import InputError
 from ztui.model.text import rounded, shorten
@@ -25,7 +28,7 @@ async def ask_for_data(app: App[int], scenario: Scenario) -> Scenario | None:
             raise InputError("There is no such file.")
 
     path = await app.push_screen_wait(
-        Prompt("Data", "The path of a table, such as a CSV file.", scenario.fit.data, check)
+        FileBrowser("Data", "A table, such as a CSV file.", scenario.fit.data, check, (".csv", ".tsv", ".txt", ".dat"))
     )
     if not path:
         return None
@@ -39,6 +42,7 @@ async def ask_for_data(app: App[int], scenario: Scenario) -> Scenario | None:
             await app.pop_screen()
     if not is_wanted:
         return None
+    remember_files([Path(path).expanduser()])
     preview = _preview(table)
 
     async def choose(heading: str, lines: list[str]) -> str:
@@ -47,7 +51,7 @@ async def ask_for_data(app: App[int], scenario: Scenario) -> Scenario | None:
 
     for column in table.columns:
         if column.is_ambiguous:
-            raise InputError(f"{column.problem} In the app, those are the rows decimal and date_order of the Fit view.")
+            raise InputError(f"{column.problem} Those are rows of the Fit view.")
     usable = [column.name for column in table.columns if column.kind != "text"]
     if not (time := await choose("Which column is the time?", sorted(usable, key=lambda name: name != table.time))):
         return None
@@ -82,14 +86,7 @@ async def _ask_what_is_free(app: App[int], scenario: Scenario) -> Scenario | Non
     if not chosen:
         return None
 
-    def prior(value: float) -> str:
-        return (
-            f"loguniform({value / 100:.3g}, {value * 100:.3g})"
-            if value > 0
-            else f"normal({value:g}, {abs(value) or 1:g})"
-        )
-
-    return scenario.with_settings(free=[f"{names[index]}={prior(start[names[index]])}" for index in chosen])
+    return scenario.with_settings(free=[f"{names[index]}={default_prior(start[names[index]])}" for index in chosen])
 
 
 def _preview(table: DataTable) -> list[str]:

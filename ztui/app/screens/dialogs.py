@@ -17,6 +17,7 @@ from textual.strip import Strip
 from textual.widget import Widget
 from textual.widgets import Input, OptionList, Static
 
+from ztui.app.wording import without_flags
 from ztui.model.errors import InputError
 from ztui.model.text import plain
 
@@ -26,11 +27,11 @@ T = TypeVar("T")
 def text_of(lines: Iterable[str]) -> Content:
     return Content("\n").join(
         Content.styled(plain(line[2:]), "bold $primary") if line.startswith("# ") else Content(plain(line))
-        for line in lines
+        for line in map(without_flags, lines)
     )
 
 
-def _field(value: str = "", placeholder: str = "") -> Input:
+def text_field(value: str = "", placeholder: str = "") -> Input:
     field = Input(value, placeholder, compact=True)
     field.cursor_blink = False  # an idle app sends nothing
     return field
@@ -65,7 +66,7 @@ class Prompt(Dialog[str | None]):
 
     def __init__(self, heading: str, advice: str, value: str, check: Callable[[str], object]) -> None:
         self._check, self._error = check, Static(classes="error")
-        super().__init__(heading, Static(text_of(advice.split("\n")), classes="advice"), _field(value), self._error)
+        super().__init__(heading, Static(text_of(advice.split("\n")), classes="advice"), text_field(value), self._error)
 
     def on_input_submitted(self, event: Input.Submitted) -> None:
         try:
@@ -87,7 +88,7 @@ class Confirm(Dialog[bool]):
 
 class Reader(Dialog[None]):
     KEYS = "↑↓ scroll  Esc back"
-    BINDINGS = [Binding("q,question_mark,enter", "dismiss")]
+    BINDINGS = [Binding("q,question_mark,enter,L", "dismiss")]
 
     def __init__(self, heading: str, lines: Iterable[str]) -> None:
         super().__init__(heading, VerticalScroll(Static(text_of(lines))))
@@ -100,25 +101,31 @@ class Chooser(Dialog[int | None]):
     KEYS = "Enter choose  Esc back"
 
     def __init__(self, heading: str, lines: Sequence[str], above: Sequence[str] = ()) -> None:
-        self._field, self._list = _field(placeholder="type to search"), Choices()
+        self._search, self._list = text_field(placeholder="type to search"), Choices()
         self._list.can_focus = False
         self._lines, self._matches = lines, list(range(len(lines)))
-        super().__init__(
-            heading, *([Static(text_of(above), classes="preview")] if above else []), self._field, self._list
-        )
-        self.add_class("tall")
+        super().__init__(heading, *([Static(text_of(above), classes="preview")] if above else []), *self.body())
+        self.set_class(len(lines) > 8 or bool(above), "tall")
         self.offer(lines)
 
+    def body(self) -> list[Widget]:
+        return [self._search, self._list]
+
     def offer(self, lines: Sequence[str]) -> None:
-        words = self._field.value.casefold().split()
+        words = self._search.value.casefold().split()
         found = [index for index, line in enumerate(lines) if all(word in line.casefold() for word in words)]
         # Whole words first, so that "fig 1" leads to Fig. 1 and not to Fig. 10.
         whole = {index: set(re.findall(r"[\w-]+", lines[index].casefold())) for index in found}
-        found.sort(key=lambda index: -len(whole[index].intersection(words)))
+        found.sort(
+            key=lambda index: (not self.is_named(index, " ".join(words)), -len(whole[index].intersection(words)))
+        )
         self._lines, self._matches = lines, found
         self._list.set_options(Content(plain(lines[index])) for index in found)
         self._list.highlighted = 0 if found else None
         self._box.border_subtitle = self.KEYS if found else "Nothing matches  Esc back"
+
+    def is_named(self, index: int, name: str) -> bool:
+        return self._lines[index].casefold() == name
 
     def on_input_changed(self) -> None:
         self.offer(self._lines)

@@ -10,38 +10,58 @@ from functools import cache
 from textual import work
 from textual.app import ComposeResult
 from textual.binding import Binding
-from textual.containers import Horizontal, Vertical
+from textual.containers import Horizontal
 from textual.screen import Screen
 from textual.widgets import OptionList
 
+from ztui.app import actions
 from ztui.app.actions import ACTIONS, applicable, help_lines
+from ztui.app.editors.intervention import ask_for_intervention
+from ztui.app.editors.settings import ask_for_names, ask_for_setting
+from ztui.app.pins import together
 from ztui.app.rows import SettingRow, ValueRow, rows_of
+from ztui.app.screens import clipboard
 from ztui.app.screens import save as saving
 from ztui.app.screens.claims import ClaimList
-from ztui.app.screens.dialogs import Checklist, Chooser, Prompt, Reader
+from ztui.app.screens.compare import Comparison
+from ztui.app.screens.dialogs import Chooser, Reader
+from ztui.app.screens.file_browser import FileBrowser
+from ztui.app.screens.model_editing import ModelEditing
+from ztui.app.screens.picker import Picker
 from ztui.app.session import Change, Session
 from ztui.app.views import FIT, MODEL, VIEWS
-from ztui.app.widgets.bars import KeyBar, TabBar, TitleBar
+from ztui.app.widgets.bars import HintBar, KeyBar, TabBar, TitleBar
 from ztui.app.widgets.chart_view import ChartView
-from ztui.app.widgets.form import Form
+from ztui.app.widgets.form import Form, Rows
 from ztui.app.widgets.log import Log
 from ztui.app.widgets.preset_list import PresetList
+from ztui.app.wording import without_flags
 from ztui.charts.pages import pages_of
 from ztui.charts.pages.model import model_page
 from ztui.charts.spec import Page
+from ztui.io import sbml
+from ztui.io.export import csv_chunks
 from ztui.io.targets import load
 from ztui.model.errors import InputError
 from ztui.results import Note
-from ztui.scenario.kinds import Choice, Flag
 
 _SECONDS_BETWEEN_FILE_CHECKS = 0.3
 _SECONDS_BETWEEN_TRIES = 0.02
+_INVITATION = (
+    "",
+    "# Fit this model to your data",
+    "",
+    "Press i to import a table, such as a CSV file with a column of dates and one of counts. You will be asked which "
+    "column is which, and which values to fit.",
+    "",
+    "To see a fit first, press / and type 'fitting night'.",
+)
 
 
 class MainScreen(Screen[None]):
     AUTO_FOCUS = "Rows"
     BINDINGS = [Binding(action.keys, action.call) for action in ACTIONS]
-    HORIZONTAL_BREAKPOINTS = [(0, "-narrow"), (80, "-usual"), (130, "-wide")]
+    HORIZONTAL_BREAKPOINTS = [(0, "-narrow"), (80, "-usual"), (100, "-roomy"), (140, "-wide")]
     VERTICAL_BREAKPOINTS = [(0, "-short"), (24, "-medium"), (36, "-tall")]
 
     def __init__(self, session: Session, can_send_frame: Callable[[bool], bool]) -> None:
@@ -49,16 +69,17 @@ class MainScreen(Screen[None]):
         super().__init__()
         self.session, self._can_send_frame = session, can_send_frame
         self.preset_list, self.form, self.chart_view, self.log_panel = PresetList(), Form(), ChartView(), Log()
-        self.title_bar, self.tab_bar, self.key_bar = TitleBar(), TabBar(), KeyBar()
+        self.title_bar, self.tab_bar, self.hint_bar, self.key_bar = TitleBar(), TabBar(), HintBar(), KeyBar()
+        self.editing = ModelEditing(self, session)
         self._form_view = session.workspace.view
         self._retry: asyncio.TimerHandle | None = None
         self._is_page_stale = False
 
     def compose(self) -> ComposeResult:
         yield self.title_bar
-        with Horizontal(id="middle"):
-            yield Vertical(self.preset_list, self.form, id="side")
-            yield Vertical(self.tab_bar, self.chart_view, id="stage")
+        yield self.tab_bar
+        yield Horizontal(self.preset_list, self.form, self.chart_view, id="middle")
+        yield self.hint_bar
         yield self.log_panel
         yield self.key_bar
 
@@ -71,6 +92,13 @@ class MainScreen(Screen[None]):
     def on_descendant_focus(self) -> None:
         self.set_class(self.preset_list.has_focus, "-picking")
         self._show_keys()
+
+    def on_rows_highlighted(self, event: Rows.Highlighted) -> None:
+        self.hint_bar.show(event.row)
+
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        """While the model is being typed, the keys are the editor's."""
+        return not self.editing.editor or action in ("close_editor", "save_draft")
 
     # Drawing the session
 
@@ -90,8 +118,8 @@ class MainScreen(Screen[None]):
             if Change.PAGE in change or workspace.view is MODEL or not self.session.result:
                 self.show_page()
             from_top = Change.TARGET in change or workspace.view.settings != self._form_view.settings
-            self._form_view = view = workspace.view
-            self.form.show(view.name if view.settings else "Parameters", rows_of(workspace), from_top)
+            self._form_view = workspace.view
+            self.form.rows.show(rows_of(workspace), from_top)
         self._show_status()
 
     def _catch_up(self) -> None:
@@ -110,14 +138,17 @@ class MainScreen(Screen[None]):
 
     def show_page(self) -> None:
         workspace, run, runner = self.session.workspace, self.session.run, self.session.runner
+        awaits_data = self.session.awaits_data
 
         @cache
         def pages(width: int, height: int) -> list[Page]:
             if workspace.view is MODEL:
                 return [model_page(workspace.scenario, width)]
+            if awaits_data:
+                return [Page("", text=_INVITATION)]
             if not run:
-                return [Page("", text=("", *runner.error.split("\n")))]
-            return pages_of(run.scenario, run.result, workspace.pins)
+                return [Page("", text=("", *without_flags(runner.error).split("\n")))]
+            return pages_of(run.scenario, run.result, [(pin.name, pin.trace) for pin in workspace.pins])
 
         self.chart_view.show(pages)
 
@@ -126,15 +157,25 @@ class MainScreen(Screen[None]):
         session, scenario, runner = self.session, self.session.scenario, self.session.runner
         groups = [entry.group for entry in self.preset_list.entries if entry.target == scenario.name]
         title = ", ".join([*(() if scenario.files else groups), scenario.title])
-        self.title_bar.show(title, f"{scenario.run.engine} · {runner.status}")
+        draft = session.workspace.draft
+        self.editing.follow()
+        self.title_bar.show(
+            title + " (unsaved)" * bool(draft and draft.is_unsaved), f"{scenario.run.engine} · {runner.status}"
+        )
         self.tab_bar.show(session.workspace.view)
-        self.log_panel.show(session.notes)
+        is_marked = bool(self.editing.editor and session.file_error)  # the editor shows the problems, at their lines
+        self.log_panel.show(
+            [Note("The chart is of the last text that could be read.", "warning")] if is_marked else session.notes
+        )
         if isinstance(screen := self.app.screen, ClaimList):
             screen.show(session.runs.get("verify"), runner.error or runner.waiting_for)
         self._show_keys()
 
     def _show_keys(self) -> None:
         session = self.session
+        if self.editing.editor:
+            self.key_bar.show((("Ctrl+Z", "undo"), ("Ctrl+S", "save"), ("Esc", "back to the form")))
+            return
         if self.preset_list.has_focus:
             hints = [("↑↓", "choose"), ("Enter", "open")]
         elif self.chart_view.has_focus:
@@ -144,30 +185,30 @@ class MainScreen(Screen[None]):
             hints = [("←→", "adjust")]
         if session.runner.is_running and session.runner.progress:
             hints = [("Esc", "stop"), hints[0]]
-        hints += [(each.shown, each.hint) for each in applicable(session) if each.hint and each.is_hinted(session)]
-        self.key_bar.show(tuple(hints))
+        self.key_bar.show((*hints, *actions.hints(session)))
 
     # Choosing
 
-    def _open_target(self, target: str) -> None:
-        self.session.open_target(target)
-        self.set_focus(self.form.rows)
+    async def _open_target(self, target: str) -> None:
+        if await saving.may_leave_draft(self.app, self.session):
+            self.session.open_target(target)
+            self.set_focus(self.form.rows)
 
-    def on_option_list_option_selected(self, event: OptionList.OptionSelected) -> None:
-        self._open_target(str(event.option_id))
+    @work
+    async def on_option_list_option_selected(self, event: OptionList.OptionSelected) -> None:
+        await self._open_target(str(event.option_id))
 
     @work
     async def action_find(self) -> None:
-        entries = sorted(self.preset_list.entries, key=lambda entry: os.path.isabs(entry.target))  # presets first
-        lines = [f"{entry.group:18} {entry.title:34.34} {entry.target}" for entry in entries]
-        if (index := await self.app.push_screen_wait(Chooser("Presets and models", lines))) is not None:
-            self._open_target(entries[index].target)
+        picker = Picker(self.preset_list.entries, self.chart_view.look)
+        if (index := await self.app.push_screen_wait(picker)) is not None:
+            await self._open_target(picker.entries[index].target)
 
     @work
     async def action_open_file(self) -> None:
-        prompt = Prompt("Open", "The path of a model or scenario file.", "", lambda path: load(path.strip()))
-        if path := await self.app.push_screen_wait(prompt):
-            self._open_target(path.strip())
+        browser = FileBrowser("Open", "A model, a scenario or an SBML file.", "", load, (".toml", *sbml.SUFFIXES))
+        if path := await self.app.push_screen_wait(browser):
+            await self._open_target(path)
 
     @work
     async def action_import_data(self) -> None:
@@ -189,7 +230,7 @@ class MainScreen(Screen[None]):
         self.session.verify_claims()
         claims = ClaimList()
         claims.show(self.session.runs.get("verify"), "")
-        if claim := await self.app.push_screen_wait(claims):
+        if (claim := await self.app.push_screen_wait(claims)) and await saving.may_leave_draft(self.app, self.session):
             self.session.open_claim(claim)
         else:
             self.session.edit(self.session.workspace)  # back to the view's own run
@@ -201,7 +242,8 @@ class MainScreen(Screen[None]):
             self.chart_view.move_cursor(amount)
             return
         try:
-            self.session.set_scenario(self.form.rows.current.turn(self.session.scenario, amount))
+            row = self.form.rows.current
+            self.session.set_scenario(row.turn(self.session.scenario, amount), gesture=f"{row.name} {amount}")
         except InputError as error:
             self.session.say(Note(str(error), "error"))
 
@@ -219,15 +261,7 @@ class MainScreen(Screen[None]):
 
     @work
     async def _ask_for_text(self, row: SettingRow) -> None:
-        if isinstance(kind := row.setting.kind, Choice | Flag):
-            options = kind.options if isinstance(kind, Choice) else ("on", "off")
-            index = await self.app.push_screen_wait(Chooser(f"{row.name}: {row.hint}", options))
-            text = None if index is None else options[index]
-        else:
-            advice = f"{row.hint[0].upper()}{row.hint[1:]}.\nWritten as {row.setting.pattern}"
-            prompt = Prompt(row.name, advice, row.editable, lambda text: row.enter(self.session.scenario, text))
-            text = await self.app.push_screen_wait(prompt)
-        if text is not None:
+        if (text := await ask_for_setting(self.app, self.session.scenario, row)) is not None:
             self.on_form_entered(Form.Entered(text))
 
     def on_form_entered(self, event: Form.Entered) -> None:
@@ -238,7 +272,7 @@ class MainScreen(Screen[None]):
             self.session.say(Note(f"{error} Enter types another.", "error"))
 
     def action_reset(self) -> None:
-        self.session.set_scenario(self.form.rows.current.reset(self.session.scenario, self.session.workspace.opened))
+        self.session.set_scenario(self.form.rows.current.reset(self.session.scenario, self.session.workspace.baseline))
 
     def action_reset_all(self) -> None:
         self.session.set_scenario(self.session.workspace.opened)
@@ -246,6 +280,57 @@ class MainScreen(Screen[None]):
     def action_toggle_setting(self, name: str) -> None:
         scenario = self.session.scenario
         self.session.set_scenario(scenario.with_settings(**{name: not scenario[name]}))
+
+    def action_undo(self) -> None:
+        self.session.undo()
+
+    def action_redo(self) -> None:
+        self.session.redo()
+
+    @work
+    async def action_intervene(self) -> None:
+        workspace, cursor = self.session.workspace, self.chart_view.cursor
+        is_on_time = cursor and self.chart_view.has_focus and workspace.view is CHART
+        time = cursor.x * workspace.scenario.chart.time_scale if cursor and is_on_time else None
+        if chosen := await ask_for_intervention(self.app, workspace, time):
+            self.session.toggle_intervention(chosen)
+            self.set_focus(self.form.rows)
+            if chosen in self.session.workspace.interventions:
+                self.form.rows.point_at(chosen.parameters[0].name)
+
+    # Writing a model
+
+    async def action_edit(self) -> None:
+        await self.editing.open(self.chart_view.look.dark)
+
+    @work
+    async def action_new_model(self) -> None:
+        if await saving.may_leave_draft(self.app, self.session):
+            self.session.open_template()
+            self.call_later(self.action_edit)
+
+    @work
+    async def action_external_editor(self) -> None:
+        await self.editing.hand_over()
+
+    def on_model_editor_edited(self) -> None:
+        self.editing.typed()
+
+    async def action_close_editor(self) -> None:
+        await self.editing.close()
+        self.set_focus(self.form.rows)
+        self._show_status()
+
+    @work
+    async def action_save_draft(self) -> None:
+        await self.editing.save()
+        self.preset_list.list_entries()
+
+    @work
+    async def action_quit(self) -> None:
+        self.editing.read()
+        if await saving.may_leave_draft(self.app, self.session):
+            self.app.exit()
 
     # Running
 
@@ -277,6 +362,25 @@ class MainScreen(Screen[None]):
             self.preset_list.list_entries()
             self.session.say(note)
 
+    @work
+    async def action_copy(self) -> None:
+        if await clipboard.ask_and_copy(self.app, self.session):
+            self.action_save()
+
+    @work
+    async def action_compare(self) -> None:
+        session = self.session
+        if not session.workspace.pins:
+            session.say(Note("Pin a run with p, change something, and then compare."))
+            return
+        wish = await self.app.push_screen_wait(Comparison(session))
+        if wish == "copy" and await clipboard.copy(
+            self.app, session, "the CSV", csv_chunks(together(session.compared))
+        ):
+            wish = "save"
+        if wish == "save" and (note := await saving.ask_and_save_compared(self.app, session)):
+            session.say(note)
+
     def action_pin(self) -> None:
         self.session.pin()
 
@@ -300,18 +404,14 @@ class MainScreen(Screen[None]):
 
     @work
     async def action_curves(self) -> None:
-        scenario, model = self.session.scenario, self.session.scenario.model
-        names = (
-            *model.state_names,
-            *model.derived_names,
-            *["Rt()" if "Rt" in model.names else "Rt"] * bool(model.infected),
-        )
+        if names := await ask_for_names(self.app, self.session.scenario, "show"):
+            self.session.set_scenario(self.session.scenario.with_settings(show=names))
+
+    def action_log(self) -> None:
         lines = [
-            (f"{name} {model.label(name)}" if model.label(name) != name else name, name in scenario.shown)
-            for name in names
+            f"{'# ' * (note.tone == 'outcome')}{line}" for note in self.session.notes for line in note.text.split("\n")
         ]
-        if chosen := await self.app.push_screen_wait(Checklist("Curves", lines)):
-            self.session.set_scenario(scenario.with_settings(show=[names[index] for index in chosen]))
+        self.app.push_screen(Reader("Log", lines or ["There is nothing in the log."]))
 
     def action_maximise(self) -> None:
         self.toggle_class("-maximised")
@@ -321,10 +421,10 @@ class MainScreen(Screen[None]):
 
     @work
     async def action_palette(self) -> None:
-        actions = [action for action in applicable(self.session) if action.call != "palette"]
-        lines = [f"{action.shown:>5}  {action.help}" for action in actions]
+        offered = [action for action in applicable(self.session) if action.call != "palette"]
+        lines = [f"{action.shown:>5}  {action.help}" for action in offered]
         if (index := await self.app.push_screen_wait(Chooser("Actions", lines))) is not None:
-            await self.run_action(actions[index].call)
+            await self.run_action(offered[index].call)
 
     def action_help(self) -> None:
         self.app.push_screen(Reader("Keys", help_lines()))

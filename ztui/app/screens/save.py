@@ -1,4 +1,4 @@
-"""Asks where to save a run, and saves it."""
+"""Asks where to save a run, the compared runs or a model's text, and saves it."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import asyncio
 import os
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import count
@@ -13,16 +14,20 @@ from pathlib import Path
 
 from textual.app import App
 
-from ztui.app.screens.dialogs import Confirm, Prompt
+from ztui.app.drafts import Draft
+from ztui.app.pins import together
+from ztui.app.screens.dialogs import Confirm
+from ztui.app.screens.file_browser import FileBrowser
 from ztui.app.session import Session
 from ztui.app.workspace import Run
 from ztui.charts import saving
 from ztui.charts.spec import Page
 from ztui.io import sbml
 from ztui.io.atomic import write_files
-from ztui.io.export import check_place, replaced_files
-from ztui.io.preferences import remember_saved
+from ztui.io.export import check_place, csv_chunks, replaced_files
+from ztui.io.preferences import remember_files
 from ztui.io.targets import model_bytes
+from ztui.io.toml.document import read_text
 from ztui.model.errors import InputError
 from ztui.model.text import listed
 from ztui.results import Diagram, Note
@@ -31,10 +36,11 @@ from ztui.scenario.scenario import Scenario
 _ADVICE = "As .csv, .json, .png, .svg or .pdf, with its scenario beside it.\nAs .toml or .xml, only the model."
 
 
-def suggested_name(scenario: Scenario) -> str:
+def suggested_name(scenario: Scenario, ending: str = "") -> str:
     """A name that no file has yet."""
     stem = re.sub(r"[^\w.-]+", "_", scenario.name) + ("" if scenario.study == "simulate" else f"-{scenario.study}")
-    paths = (Path(f"{stem}{f'-{number}' if number > 1 else ''}.csv") for number in count(1))
+    stem, _, suffix = (stem.removesuffix(f"-{scenario.study}") + ending if ending else f"{stem}.csv").rpartition(".")
+    paths = (Path(f"{stem}{f'-{number}' if number > 1 else ''}.{suffix}") for number in count(1))
     return next(str(path) for path in paths if not replaced_files(path, with_scenario=True))
 
 
@@ -42,11 +48,17 @@ def _is_model(path: Path) -> bool:
     return path.suffix.lower() in (".toml", *sbml.SUFFIXES)
 
 
-def _path_of(scenario: Scenario, text: str) -> Path:
+def _with_suffix(text: str, suffix: str) -> Path:
     if not text.strip():
         raise InputError("Give a file name.")
     path = Path(os.path.expanduser(text.strip()))
-    path = path if path.suffix or os.path.exists(path) else Path(f"{path}.csv")
+    return path if path.suffix or os.path.exists(path) else Path(f"{path}{suffix}")
+
+
+def _path_of(session: Session, text: str) -> Path:
+    path, scenario = _with_suffix(text, ".csv"), session.scenario
+    if session.workspace.draft and path.suffix.lower() == ".toml":
+        return _only(".toml", session, text)
     if _is_model(path):
         check_place(path, scenario.inputs)
     else:
@@ -54,10 +66,24 @@ def _path_of(scenario: Scenario, text: str) -> Path:
     return path
 
 
+def _only(suffix: str, session: Session, text: str) -> Path:
+    """A path with that suffix. It is no input of the scenario, but for the draft's own file."""
+    path, draft = _with_suffix(text, suffix), session.workspace.draft
+    if path.suffix.lower() != suffix:
+        raise InputError(f"This is saved as {suffix}. Give a name that ends so.")
+    own = draft.path if draft and suffix == ".toml" else ""
+    check_place(path, [each for each in session.scenario.inputs if os.path.abspath(each) != own])
+    return path
+
+
 async def ask_and_save(app: App[int], session: Session, page: Callable[[], Page]) -> Note | None:
     """Save the view's run once it has ended, with `page()` for a figure. None if the user backed out."""
-    if (path := await _ask_where(app, session.workspace.wanted)) is None:
+    scenario, draft = session.workspace.wanted, session.workspace.draft
+    advice = _ADVICE + "\nThe model's text is unsaved: a name in .toml saves it." * bool(draft and draft.is_unsaved)
+    if (path := await _ask_where(app, advice, suggested_name(scenario), partial(_path_of, session))) is None:
         return None
+    if draft and path.suffix.lower() == ".toml":
+        return _save_draft(session, draft, path)
     if session.runner.is_running:
         session.say(Note(f"{path} will be saved when the run ends. Esc stops it and saves the part done.", "warning"))
     await session.idle.wait()
@@ -70,11 +96,61 @@ async def ask_and_save(app: App[int], session: Session, page: Callable[[], Page]
     return await _save(path, run, page())
 
 
-async def _ask_where(app: App[int], scenario: Scenario) -> Path | None:
-    name: str | None = suggested_name(scenario)
-    while name := await app.push_screen_wait(Prompt("Save", _ADVICE, name or "", partial(_path_of, scenario))):
-        path = _path_of(scenario, name)
-        existing = replaced_files(path, with_scenario=not _is_model(path))
+async def ask_and_save_compared(app: App[int], session: Session) -> Note | None:
+    name = suggested_name(session.scenario, "-compared.csv")
+    advice = "The runs as one CSV, with a column for the run."
+    if (path := await _ask_where(app, advice, name, partial(_only, ".csv", session), has_scenario=False)) is None:
+        return None
+    try:
+        await asyncio.to_thread(write_files, {path: csv_chunks(together(session.compared))})
+    except InputError as error:
+        return Note(f"{error} The runs are still here.", "error")
+    return Note(f"Saved {os.path.abspath(path)}.", "outcome")
+
+
+async def ask_and_save_draft(app: App[int], session: Session) -> Note | None:
+    """To its own file without asking, unless that has changed meanwhile."""
+    if (draft := session.workspace.draft) is None:
+        return None
+    with suppress(InputError):
+        if draft.path and read_text(Path(draft.path)) == draft.saved:
+            return _save_draft(session, draft, Path(draft.path))
+    name = draft.path or suggested_name(session.scenario, ".toml")
+    path = await _ask_where(app, "The model's text.", name, partial(_only, ".toml", session))
+    return path and _save_draft(session, draft, path)
+
+
+async def may_leave_draft(app: App[int], session: Session) -> bool:
+    """Whether the model's text may be left behind: it is saved, or the user gives it up."""
+    draft = session.workspace.draft
+    if not (draft and draft.is_unsaved):
+        return True
+    wants_it = await app.push_screen_wait(Confirm("Unsaved", "The model's text is unsaved. Save it first? Esc stays."))
+    if not wants_it:
+        return wants_it is not None
+    session.say(note := await ask_and_save_draft(app, session))
+    return note is not None and note.tone != "error"
+
+
+def _save_draft(session: Session, draft: Draft, path: Path) -> Note:
+    try:
+        write_files({path: [draft.text.encode("utf-8", "replace")]})
+    except InputError as error:
+        return Note(f"{error} The text is still here.", "error")
+    session.set_draft(Draft(draft.text, draft.text, os.path.abspath(path), path.stem))
+    remember_files([path], "saved")
+    remember_files([path])
+    return Note(f"Saved the model as {os.path.abspath(path)}.", "outcome")
+
+
+async def _ask_where(
+    app: App[int], advice: str, name: str | None, path_of: Callable[[str], Path], has_scenario: bool = True
+) -> Path | None:
+    while name := await app.push_screen_wait(
+        FileBrowser("Save", advice, name or "", path_of, (Path(name or "").suffix,))
+    ):
+        path = path_of(name)
+        existing = replaced_files(path, with_scenario=has_scenario and not _is_model(path))
         agreed = await app.push_screen_wait(Confirm("Save", f"Replace {listed(existing)}?")) if existing else True
         if agreed:
             return path
@@ -89,7 +165,7 @@ async def _save(path: Path, run: Run, page: Page) -> Note:
         saved = await asyncio.to_thread(saving.save, path, run.scenario, run.result, pages=[page])
     except InputError as error:
         return Note(f"{error} The run is still here.", "error")
-    for scenario_path in saved[1:]:
-        remember_saved(scenario_path)
+    remember_files(saved[1:], "saved")
+    remember_files(saved)
     part = " It holds the part done; its scenario runs to the end." if run.result.progress < 1 else ""
     return Note(f"Saved {listed([os.path.abspath(saved[0]), *(each.name for each in saved[1:])])}.{part}", "outcome")

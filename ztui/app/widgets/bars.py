@@ -7,6 +7,7 @@ from textual.content import Content
 from textual.reactive import reactive
 from textual.widget import Widget
 
+from ztui.app.rows import Row, SettingRow
 from ztui.app.views import VIEWS, View
 from ztui.model.text import plain, shorten
 
@@ -37,7 +38,7 @@ class TabBar(Widget):
             names = [space + (view.name if len(view.name) <= length else view.name[: min(length, 4)]) for view in VIEWS]
             if len(gap.join(names)) + len(names) <= self.size.width:
                 break
-        return Content(gap).join(
+        return Content(" " * (len(gap.join(names)) + len(names) < self.size.width)) + Content(gap).join(
             Content.styled(f"{n}{name}", "bold reverse $primary")
             if view is self.chosen
             else Content.assemble((str(n), "$primary"), (name, "$muted"))
@@ -58,3 +59,21 @@ class KeyBar(Widget):
         while len(hints) > 2 and sum(hint.cell_length for hint in hints) > self.size.width:
             del hints[-3]
         return Content("").join(hints)
+
+
+class HintBar(Widget):
+    """The highlighted row's whole name and its meaning, which the narrow form may have cut."""
+
+    parts = reactive(("", ""))
+
+    def show(self, row: Row) -> None:
+        is_cut = isinstance(row, SettingRow) and len(row.editable) > 8
+        self.parts = f"{row.name} = {row.editable}" if is_cut else row.name, row.hint
+
+    def render(self) -> Content:
+        name, meaning = map(plain, self.parts)
+        if cell_len(name + meaning) + 3 > self.size.width:
+            name = name.partition(" = ")[0]
+        return Content.assemble(
+            " ", (name, "bold"), (shorten(f": {meaning}", self.size.width - cell_len(name) - 1), "$muted")
+        )

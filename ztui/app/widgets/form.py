@@ -11,14 +11,13 @@ from textual import events
 from textual.app import ComposeResult
 from textual.binding import Binding
 from textual.containers import Container
-from textual.content import Content
 from textual.geometry import Region
 from textual.message import Message
 from textual.strip import Strip
 from textual.widget import Widget
 from textual.widgets import Input
 
-from ztui.app.rows import Heading, Row
+from ztui.app.rows import Heading, Row, ValueRow
 from ztui.model.text import plain, shorten
 
 
@@ -36,7 +35,6 @@ class Rows(Widget, can_focus=True):
     @dataclass
     class Highlighted(Message):
         row: Row
-        has_more_below: bool
 
     def __init__(self) -> None:
         super().__init__()
@@ -56,20 +54,25 @@ class Rows(Widget, can_focus=True):
             for y, index in enumerate(range(self.top, min(self.top + self.size.height, len(rows)))):
                 if rows[index] != before[index]:
                     self.refresh(Region(0, y, self.size.width, 1))
+            self.post_message(self.Highlighted(self.current))
             return
         kept = None if from_top or not before else (type(before[self.index]), before[self.index].name)
         self.index = next((index for index, row in enumerate(rows) if (type(row), row.name) == kept), 0)
         self.action_move(0)
 
+    def point_at(self, name: str) -> None:
+        index = next(i for i, row in enumerate(self.rows) if isinstance(row, ValueRow) and row.name == name)
+        self.action_move(index - self.index)
+
     def action_move(self, step: int) -> None:
         index = min(max(self.index + step, 0), len(self.rows) - 1)
-        self.index = index + (-1 if step < 0 else 1) * isinstance(self.rows[index], Heading)
+        self.index = index + (-1 if step < 0 and index else 1) * isinstance(self.rows[index], Heading)
         height = max(self.size.height, 1)
         margin = min(1, (height - 1) // 2)
         self.top = min(max(self.top, self.index + margin - height + 1), self.index - margin)
         self.top = max(min(self.top, len(self.rows) - height), 0)
         self.refused = "" if step else self.refused
-        self.post_message(self.Highlighted(self.current, self.top + height < len(self.rows)))
+        self.post_message(self.Highlighted(self.current))
         self.refresh()
 
     def on_resize(self) -> None:
@@ -96,7 +99,9 @@ class Rows(Widget, can_focus=True):
         if index >= len(self.rows):
             return Strip.blank(width, self.rich_style)
         row = self.rows[index]
-        if isinstance(row, Heading):
+        if y == self.size.height - 1 > 2 and index + 1 < len(self.rows):
+            parts = [(" ↓ more", "muted")]
+        elif isinstance(row, Heading):
             parts = [(f"─ {row.name} ".ljust(width, "─"), "muted")]
         elif index == self.index and self.refused:
             parts = [(f"✗{row.name} cannot be {self.refused}", "bad")]
@@ -115,14 +120,14 @@ class Rows(Widget, can_focus=True):
 def _parts(row: Row, width: int) -> list[tuple[str, str]]:
     slider = ""
     if row.position is not None:
-        length = 4 if width < 36 else 10
+        length = 3 if width < 30 else 8
         knob = min(int(row.position * length), length - 1)
         slider = " " + "━" * knob + "●" + "─" * (length - knob - 1)
     room = width - 1 - len(slider)
-    name = shorten(row.name, max(room - 9, 4))
+    name = shorten(row.name, max(room - 1 - min(cell_len(row.shown), 7), 4))
     value = shorten(row.shown, room - cell_len(name) - 1)
     gap = max(room - cell_len(name) - cell_len(value), 0)
-    label = set_cell_size(" " + shorten(plain(row.label), gap - 2) if gap > 5 else "", gap)
+    label = set_cell_size(" " + shorten(plain(row.label), gap - 2) if gap > 9 else "", gap)
     emphasis = "changed" if row.is_changed else ""
     return [
         ("*" if row.is_changed else " ", emphasis),
@@ -154,23 +159,11 @@ class Form(Container):
     def __init__(self) -> None:
         super().__init__()
         self.rows, self.editor = Rows(), Editor(compact=True)
-        self._subtitle = ""
 
     def compose(self) -> ComposeResult:
         self.editor.display, self.editor.cursor_blink = False, False
         yield self.rows
         yield self.editor
-
-    def show(self, title: str, rows: list[Row | Heading], from_top: bool) -> None:
-        self.rows.show(rows, from_top)
-        if self.border_title != title:
-            self.border_title = title
-
-    def on_rows_highlighted(self, event: Rows.Highlighted) -> None:
-        event.stop()
-        subtitle = shorten(plain(event.row.hint), max(self.size.width - 6, 8)) + (" ↓" if event.has_more_below else "")
-        if subtitle != self._subtitle:
-            self._subtitle, self.border_subtitle = subtitle, Content(subtitle.strip())
 
     def edit(self) -> None:
         """Open a text box over the chosen row's value."""

@@ -17,8 +17,7 @@ from ztui.results import Note
 class Log(ScrollView, can_focus=True):
     """Draws its own lines, since a widget that grows with its text would lay the whole screen out at every result."""
 
-    BORDER_TITLE = "Log"
-    COMPONENT_CLASSES = {"log--outcome", "log--fact", "log--warning", "log--error"}
+    COMPONENT_CLASSES = {"log--outcome", "log--fact", "log--warning", "log--error", "log--more"}
 
     def __init__(self) -> None:
         super().__init__()
@@ -28,6 +27,7 @@ class Log(ScrollView, can_focus=True):
     def show(self, notes: Sequence[Note]) -> None:
         if notes != self._notes:
             self._notes = notes
+            self.set_class(any(note.tone == "error" for note in notes), "-troubled")
             self._wrap()
             if self.scroll_offset.y:
                 self.scroll_home(animate=False, immediate=True)
@@ -60,4 +60,7 @@ class Log(ScrollView, can_focus=True):
     def render_line(self, y: int) -> Strip:
         index = y + self.scroll_offset.y
         line = self._strips[index] if index < len(self._strips) else Strip([])
+        if y == self.size.height - 1 and index + 1 < len(self._strips) and not self.has_focus:
+            more = Segment(" L more", self.get_component_rich_style("log--more"))
+            return Strip([*line.adjust_cell_length(self.size.width - 7, self.rich_style), more])
         return line.adjust_cell_length(self.size.width, self.rich_style)

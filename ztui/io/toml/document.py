@@ -140,17 +140,26 @@ class Node:
 
 
 def read_document(path: Path) -> Node:
+    return parse_document(read_text(path), str(path))
+
+
+def read_text(path: Path) -> str:
+    """With plain line ends."""
     content = read_bytes(path, MAX_BYTES)
     try:
         text = content.decode(unicode_encoding(content))
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         raise InputError(Problem("this is not UTF-8 text. Save the file as UTF-8.", str(path), line)) from None
-    return parse_document(text, str(path))
+    return _with_plain_line_ends(text)
+
+
+def _with_plain_line_ends(text: str) -> str:
+    return re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff"))
 
 
 def parse_document(text: str, file: str) -> Node:
-    document = Document(file, re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff")))
+    document = Document(file, _with_plain_line_ends(text))
     _locate_keys(document)
     try:
         root = Node(document, (), tomllib.loads(document.text))

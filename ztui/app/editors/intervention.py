@@ -1,0 +1,74 @@
+"""Asks what an intervention does, and when."""
+
+from __future__ import annotations
+
+from textual.app import App
+
+from ztui.app.editors.fields import Editor, Field, FieldsDialog
+from ztui.app.editors.notations import words_of
+from ztui.app.screens.dialogs import Chooser
+from ztui.app.workspace import Workspace
+from ztui.model.errors import InputError
+from ztui.model.expressions import Number, written
+from ztui.model.model import Model, check_event_time
+from ztui.model.parser import parse, parse_number
+from ztui.model.text import rounded
+from ztui.scenario.interventions import Intervention
+
+_KINDS = {"at a time": "at", "every so often": "every", "when a condition holds": "when"}
+_NOWHERE, _NOT_USED = "(remove them)", "-"
+_APART = "\n"  # between the fields' values, none of which can hold one
+
+
+async def ask_for_intervention(app: App[int], workspace: Workspace, cursor: float | None) -> Intervention | None:
+    """A new one, or one of the workspace's own to be removed. `cursor` is the time that the cursor is at."""
+    if present := workspace.interventions:
+        lines = [f"Remove: {each.event.label} {each.event.kind} {written(each.event.trigger)}" for each in present]
+        index = await app.push_screen_wait(Chooser("Interventions", ["Add another", *lines]))
+        if index != 0:
+            return None if index is None else present[index - 1]
+    scenario, model = workspace.scenario, workspace.opened.model
+    start, end = scenario.start(), scenario.run.t_end
+    targets = [*model.parameter_names, *model.state_names]
+    defaults = {
+        "at": (model.time_unit or "t", rounded(end / 5, 2) if cursor is None else rounded(cursor, 4)),
+        "every": ("interval", rounded(end / 10, 2)),
+        "when": (
+            "condition",
+            f"{model.cases[0]} > {rounded(sum(abs(start[name]) for name in model.state_names) / 20, 2)}",
+        ),
+    }
+
+    def fields(target: str, kind: str, strength: str = "0.5", destination: str = "", time: str = "") -> list[Field]:
+        is_state = target in model.state_names
+        places = [_NOWHERE, *(name for name in model.state_names if name != target)] if is_state else [_NOT_USED]
+        label, default = defaults[_KINDS[kind]]
+        return [
+            Field("change", target, targets),
+            Field("take a share" if is_state else "multiply by", strength),
+            Field("and move it to" if is_state else "", destination if destination in places else places[0], places),
+            Field("do it", kind, [*_KINDS]),
+            Field(label, time or default, words=words_of(scenario.model) * (_KINDS[kind] == "when")),
+        ]
+
+    def follow(values: list[str], changed: int) -> list[Field]:
+        target, strength, destination, kind, time = values
+        return fields(target, kind, strength, destination, "" if changed == 3 else time) if changed in (0, 3) else []
+
+    editor = Editor(fields(targets[0], "at a time"), lambda *values: _APART.join(values), follow)
+    advice = "What if? Its time and strength become rows of the form, for the arrows to turn."
+    dialog = FieldsDialog("Intervention", advice, editor, lambda text: _read(scenario.model, text), as_text=False)
+    text = await app.push_screen_wait(dialog)
+    return _read(scenario.model, text) if text else None
+
+
+def _read(model: Model, text: str) -> Intervention:
+    target, strength, destination, how, time = text.split(_APART)
+    kind = _KINDS[how]
+    trigger = parse(time, model.names) if kind == "when" else Number(parse_number(time))
+    if isinstance(trigger, Number):
+        if kind == "when":
+            raise InputError(f"write a condition, such as {model.cases[0]} > 100.")
+        check_event_time(kind, trigger.value)
+    place = "" if destination in (_NOWHERE, _NOT_USED) else destination
+    return Intervention.of(model, kind, trigger, target, parse_number(strength), place)

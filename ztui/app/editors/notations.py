@@ -1,0 +1,118 @@
+"""An editor for each notation: an axis, a range, an expression, a pair, an observation."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+from ztui.app.editors.fields import Editor, Field
+from ztui.app.editors.prior import prior_editor
+from ztui.app.views import default_range
+from ztui.model.functions import FUNCTIONS
+from ztui.model.model import Model
+from ztui.model.text import exact
+from ztui.scenario.notations import DEFAULT_COUNT, ParameterRange, SweepAxis
+from ztui.scenario.scenario import Scenario
+
+_NONE = "(none)"
+_MONTHS = ("year", "jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_ENCODINGS = ("utf-8", "utf-16", "cp1252", "cp1250", "cp1251", "latin-1", "shift_jis", "gb18030")
+
+
+def editor_of(name: str, scenario: Scenario, text: str, columns: Sequence[str]) -> Editor:
+    """For a setting, or one item of a list. `columns` are those of the data file, if they are known."""
+    model = scenario.model
+    curves = [*model.state_names, *model.derived_names]
+    match name:
+        case "x" | "y":
+            return _axis(scenario, text, has_steps=True)
+        case "threshold":
+            return _axis(scenario, text, has_steps=False)
+        case "free":
+            return prior_editor(scenario, text)
+        case "measure" | "sensitivity":
+            numbers = ["R0()" if "R0" in model.names else "R0", "Rt()" if "Rt" in model.names else "Rt"]
+            more = [
+                "peak(",
+                "peak_time(",
+                *numbers * bool(model.infected),
+                "error",
+                *["eigenvalues"] * (name == "measure"),
+            ]
+            return Editor([Field("measure", text, words=[*more, *words_of(model)])])
+        case "until":
+            return Editor([Field("condition", text, words=words_of(model))])
+        case "lines" | "regions":
+            label, _, rest = text.rpartition(":")
+            fields = (
+                Field("label", label),
+                Field("zero of" if name == "lines" else "where", rest.strip(), words=words_of(model)),
+            )
+            return Editor(fields, lambda label, rest: f"{label}: " * bool(label.strip()) + rest)
+        case "at":
+            return _pair(text, "=", Field("state", options=model.state_names), Field("is", "0", words=words_of(model)))
+        case "from_growth":
+            return _pair(text, "=", Field("name", words=model.names), Field("is", words=["growth", *words_of(model)]))
+        case "planes" | "joint":
+            names = model.state_names if name == "planes" else [each.name for each in scenario.fit.free]
+            return _pair(text, ",", Field("across", options=names), Field("up", names[-1] if names else "", names))
+        case "observe":
+            counted = [*curves, *(f"change({each})" for each in curves)]
+            return _pair(
+                text, "=", Field("the model's", model.cases[0], counted), Field("is the column", options=columns)
+            )
+        case "where":
+            return _pair(text, "=", Field("column", options=columns), Field("equals"))
+        case "printed":
+            return _pair(
+                text, "=", Field("value", options=[each.name for each in scenario.fit.free]), Field("printed as")
+            )
+        case "window":
+            return _pair(text if ".." in text else text.replace(":", ".."), "..", Field("from"), Field("to"))
+        case "time":
+            return Editor(
+                [Field("column", text or _NONE * bool(columns), [_NONE, *columns] * bool(columns))], _or_nothing(str)
+            )
+    return Editor([Field(name, text, words={"seasons": _MONTHS, "encoding": _ENCODINGS}.get(name, ()))])
+
+
+def words_of(model: Model) -> list[str]:
+    return [*model.names, "pi", "and", "or", "not", *(f"{name}(" for name in FUNCTIONS)]
+
+
+def _or_nothing(written: Callable[..., str]) -> Callable[..., str]:
+    return lambda *values: "" if values[0] == _NONE or not any(values) else written(*values)
+
+
+def _pair(text: str, sign: str, *fields: Field) -> Editor:
+    left, _, right = (part.strip() for part in text.partition(sign))
+    filled = [
+        Field(
+            each.label,
+            value or each.value,
+            each.options and [*dict.fromkeys([*each.options, *filter(None, [value])])],
+            each.words,
+        )
+        for each, value in zip(fields, (left, right))
+    ]
+    return Editor(filled, _or_nothing(lambda left, right: f"{left}{sign}{right}"))
+
+
+def _axis(scenario: Scenario, text: str, has_steps: bool) -> Editor:
+    names = [*scenario.model.parameter_names, *scenario.model.state_names, _NONE]
+
+    def fields(span: ParameterRange | SweepAxis | None, steps: str, spacing: str) -> list[Field]:
+        name, low, high = (span.name, exact(span.low), exact(span.high)) if span else (_NONE, "", "")
+        more = [Field("steps", steps), Field("spacing", spacing, ("even", "log"))] * has_steps
+        return [Field("vary", name, names), Field("from", low), Field("to", high), *more]
+
+    def follow(values: list[str], changed: int) -> list[Field] | None:
+        name, steps = values[0], values[3] if has_steps else ""
+        return None if changed else fields(None if name == _NONE else default_range(scenario, name), steps, "even")
+
+    def written(name: str, low: str, high: str, steps: str = "", spacing: str = "") -> str:
+        return f"{name}={low}:{high}" + f":{steps}" * has_steps + ":log" * (spacing == "log")
+
+    if not text:
+        return Editor(fields(default_range(scenario), str(DEFAULT_COUNT), "even"), _or_nothing(written), follow)
+    axis = SweepAxis.read(text, scenario.model)
+    return Editor(fields(axis, str(axis.count), "log" if axis.log else "even"), _or_nothing(written), follow)

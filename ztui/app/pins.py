@@ -1,0 +1,66 @@
+"""Runs that are kept to compare with, and the table of what differs between them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ztui.model.expressions import written
+from ztui.model.model import Model
+from ztui.model.text import rounded
+from ztui.results import Ensemble, Pin, Table, Trajectory
+from ztui.scenario.scenario import Scenario
+from ztui.scenario.settings import SETTINGS, names_in_table
+
+_MOST_STATES = 8
+
+
+def pin_of(name: str, scenario: Scenario, result: Trajectory | Ensemble) -> Pin:
+    start = scenario.start()
+    inputs = {"model": scenario.model.name, **{each: rounded(start[each], 6) for each in scenario.model.quantities}}
+    for setting in names_in_table(""):
+        if scenario.engine.uses(setting):
+            inputs.setdefault(setting, SETTINGS[setting].kind.written(scenario[setting]))
+    inputs["events"] = "; ".join(
+        event.label or f"{event.kind} {written(event.trigger)}" for event in scenario.all_events
+    )
+    return Pin(name, result.trace, result.rows, inputs, getattr(result, "outcome", ""))
+
+
+def comparison(pins: Sequence[Pin], model: Model) -> list[list[str]]:
+    """Rows of cells: the runs' names, the inputs that differ, and then the results. A heading is a row of one cell."""
+    rows = [["", *(pin.name for pin in pins)]]
+    names = dict.fromkeys(name for pin in pins for name in pin.inputs)
+    differing = [[name, *(pin.inputs.get(name) or "-" for pin in pins)] for name in names]
+    rows += [
+        ["Settings"],
+        *([row for row in differing if len(set(row[1:])) > 1] or [["none differ", *[""] * len(pins)]]),
+    ]
+    rows += [["Results"]]
+    if any(pin.outcome for pin in pins):
+        rows.append(["outcome", *(pin.outcome or "-" for pin in pins)])
+    for name in model.cases[:2]:
+        peaks = [_peak(pin.trace, name) for pin in pins]
+        rows += [[f"peak {name}", *(height for height, _ in peaks)], ["  at t", *(time for _, time in peaks)]]
+    for name in model.state_names[:_MOST_STATES]:
+        rows.append([f"final {name}", *(rounded(pin.trace[name][-1]) if name in pin.trace else "-" for pin in pins)])
+    return rows
+
+
+def _peak(trace: Table, name: str) -> tuple[str, str]:
+    if name not in trace:
+        return "-", "-"
+    index = int(np.nan_to_num(trace[name], nan=-np.inf).argmax())
+    return rounded(trace[name][index]), rounded(trace["t"][index], 3)
+
+
+def together(pins: Sequence[Pin]) -> Table:
+    """One table, with a column for the run. A column that a run lacks is empty there."""
+    counts = [len(pin.rows["t"]) for pin in pins]
+    names = dict.fromkeys(name for pin in pins for name in pin.rows)
+    columns = {
+        name: np.concatenate([pin.rows.get(name, np.full(count, np.nan)) for pin, count in zip(pins, counts)])
+        for name in names
+    }
+    return {"run" + "_" * ("run" in names): np.repeat([pin.name for pin in pins], counts), **columns}

@@ -1,0 +1,54 @@
+"""Copies to the clipboard of the machine that the user sits at, by the terminal's OSC 52 sequence."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from textual.app import App
+
+from ztui.app.command_line import command_of
+from ztui.app.screens.dialogs import Chooser, Confirm
+from ztui.app.session import Session
+from ztui.io.export import csv_chunks
+from ztui.io.targets import model_bytes
+from ztui.model.errors import InputError
+from ztui.results import Note
+
+MAX_BYTES = 74_994  # with its base64 and its frame, the 100,000 bytes that hterm and older tmux take
+_CHOICES = ("The CSV of this view", "The model", "The command that makes this view again")
+
+
+async def ask_and_copy(app: App[int], session: Session) -> bool:
+    """Returns whether the user would rather save it, since it cannot be copied."""
+    choice, draft = await app.push_screen_wait(Chooser("Copy", _CHOICES)), session.workspace.draft
+    try:
+        if choice == 0:
+            await session.idle.wait()
+            if session.result is None or not session.result.table():
+                session.say(Note("There is no result to copy.", "error"))
+                return False
+            return await copy(app, session, "the CSV", csv_chunks(session.result.table()))
+        if choice == 1:
+            is_whole = draft and not (session.workspace.interventions or session.workspace.changes()[0])
+            text = (
+                draft.text.encode("utf-8", "replace") if draft and is_whole else model_bytes(session.scenario, ".toml")
+            )
+            return await copy(app, session, "the model", [text])
+        if choice == 2:
+            return await copy(app, session, "the command", [command_of(session.workspace).encode("utf-8", "replace")])
+    except InputError as error:
+        return bool(await app.push_screen_wait(Confirm("Copy", f"{error}\nSave it instead?")))
+    return False
+
+
+async def copy(app: App[int], session: Session, what: str, chunks: Iterable[bytes]) -> bool:
+    """Returns whether the user would rather save it, since it is too long."""
+    content = b""
+    for chunk in chunks:
+        if len(content := content + chunk) > MAX_BYTES:
+            question = f"Terminals take up to {MAX_BYTES // 1000} kB, and {what} is longer.\nSave it instead?"
+            return bool(await app.push_screen_wait(Confirm("Copy", question)))
+    app.copy_to_clipboard(content.decode())
+    advice = "If nothing arrives, let the terminal set the clipboard (in tmux: set -g set-clipboard on)."
+    session.say(Note(f"Copied {what}, {len(content):,} bytes. {advice}"))
+    return False

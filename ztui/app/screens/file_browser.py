@@ -1,0 +1,127 @@
+"""Asks for a path, and lists what it could lead to."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from functools import lru_cache
+from itertools import islice
+
+from textual.binding import Binding
+from textual.content import Content
+from textual.widgets import Input, OptionList, Static
+
+from ztui.app.screens.dialogs import Choices, Dialog, text_field, text_of
+from ztui.io.preferences import remembered_files
+from ztui.model.errors import InputError
+from ztui.model.text import plain
+
+_MOST_READ, _MOST_SHOWN, _MOST_RECENT = 200_000, 200, 5
+
+
+class FileBrowser(Dialog[str | None]):
+    """It stays open, with the reason, for as long as `check` refuses the path."""
+
+    KEYS = "↑↓ choose  Tab complete  Enter accept  Esc back"
+    BINDINGS = [
+        Binding("tab", "complete", priority=True),
+        Binding("up", "move(-1)"),
+        Binding("down", "move(1)"),
+        Binding("pageup", "move(-10)"),
+        Binding("pagedown", "move(10)"),
+    ]
+
+    def __init__(
+        self, heading: str, advice: str, value: str, check: Callable[[str], object], suffixes: tuple[str, ...] = ()
+    ) -> None:
+        """Files with the `suffixes` are listed first, and only those among the recent ones."""
+        self._check, self._suffixes, self._suggested = check, suffixes, value
+        self._path, self._status, self._list = text_field(value), Static(classes="error"), Choices()
+        self._list.can_focus = False
+        self._offers: list[str] = []
+        self._recent = [path for path in remembered_files() if path.lower().endswith(suffixes or "")][:_MOST_RECENT]
+        self._listing = lru_cache(maxsize=4)(self._read_folder)
+        super().__init__(
+            heading, Static(text_of(advice.split("\n")), classes="advice"), self._path, self._status, self._list
+        )
+        self.add_class("tall")
+        self.on_input_changed()
+
+    def _read_folder(self, folder: str) -> list[str]:
+        """Its names, folders first and with a slash."""
+        with os.scandir(os.path.expanduser(folder) or ".") as entries:
+            names = [entry.name + "/" * _is_folder(entry) for entry in islice(entries, _MOST_READ)]
+        return sorted(
+            names, key=lambda name: (name[-1] != "/", not name.lower().endswith(self._suffixes), name.casefold())
+        )
+
+    def _matches(self, typed: str) -> list[str]:
+        folder, start = typed[: typed.rfind("/") + 1], typed.rpartition("/")[2]
+        names = [name for name in self._listing(folder) if name.startswith(start) and (start or name[0] != ".")]
+        return [folder + name for name in ["../"] * (not start) + names]
+
+    def on_input_changed(self) -> None:
+        typed = self._path.value
+        is_untouched = typed in ("", self._suggested)
+        status = ""
+        try:
+            found = self._matches(typed[: typed.rfind("/") + 1] if is_untouched else typed)
+        except (OSError, ValueError) as error:
+            found, status = [], f"That folder cannot be read: {getattr(error, 'strerror', None) or error}."
+        if len(found) > _MOST_SHOWN:
+            status = f"The first {_MOST_SHOWN} of {len(found):,} names. Type more of one."
+        recent = [
+            os.path.relpath(path) if path.startswith(os.getcwd() + "/") else path
+            for path in self._recent * is_untouched
+        ]
+        self._offers = [*recent, *found[:_MOST_SHOWN]]
+        lines = [f"{path}  (recent)" for path in recent] + [
+            path[typed.rfind("/") + 1 :] for path in found[:_MOST_SHOWN]
+        ]
+        self._list.set_options(Content(plain(line)) for line in lines)
+        self._list.highlighted = None
+        self._status.update(text_of([status]))
+
+    def action_move(self, step: int) -> None:
+        if self._offers:
+            index = -1 if self._list.highlighted is None else self._list.highlighted
+            self._list.highlighted = None if index + step < 0 else min(index + step, len(self._offers) - 1)
+
+    def action_complete(self) -> None:
+        """To the highlighted name, or else as far as the names agree."""
+        if self._list.highlighted is not None:
+            self._type(self._offers[self._list.highlighted])
+        elif self._offers and self._path.value:
+            self._type(os.path.commonprefix(self._matches(self._path.value)) or self._path.value)
+
+    def _type(self, path: str) -> None:
+        if path.endswith("../") and (shorter := os.path.normpath(path)):
+            path = "" if shorter == "." else os.path.join(shorter, "")
+        self._path.value = path
+        self._path.cursor_position = len(path)
+        self.on_input_changed()
+
+    def on_option_list_option_selected(self, event: OptionList.OptionSelected) -> None:
+        self._accept(self._offers[event.option_index])
+
+    def on_input_submitted(self, event: Input.Submitted) -> None:
+        self._accept(event.value.strip() if self._list.highlighted is None else self._offers[self._list.highlighted])
+
+    def _accept(self, path: str) -> None:
+        if path and os.path.isdir(os.path.expanduser(path)):
+            self._type(os.path.join(path, ""))
+            return
+        try:
+            self._check(path)
+        except InputError as error:
+            self._status.update(text_of(str(error).split("\n")[:4]))
+            self._path.select_all()
+        else:
+            self.dismiss(path)
+
+
+def _is_folder(entry: os.DirEntry[str]) -> bool:
+    try:
+        return entry.is_dir()
+    except OSError:
+        return False

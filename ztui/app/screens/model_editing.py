@@ -1,0 +1,100 @@
+"""Opens and closes the model's editor on the main screen, and passes its text to the session."""
+
+from __future__ import annotations
+
+import asyncio
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from textual.app import SuspendNotSupported
+from textual.screen import Screen
+
+from ztui.app.drafts import Draft
+from ztui.app.screens.save import ask_and_save_draft
+from ztui.app.session import Session
+from ztui.app.terminal.external_editor import edited, editor_command
+from ztui.model.errors import InputError
+from ztui.results import Note
+
+if TYPE_CHECKING:
+    from ztui.app.widgets.model_editor import ModelEditor
+
+_SECONDS_AFTER_A_KEY = 0.12  # before the text is read, so that a burst of keys is read once
+
+
+class ModelEditing:
+    def __init__(self, screen: Screen[None], session: Session) -> None:
+        self.screen, self.session = screen, session
+        self.editor: ModelEditor | None = None
+        self._opened = Draft("", "")  # the text that the editor opened on, which is no edit yet
+        self._reading: asyncio.TimerHandle | None = None
+
+    @property
+    def draft(self) -> Draft:
+        """The workspace's, or else the one that editing would start from. Raises InputError if its file has gone."""
+        return self.session.workspace.draft or Draft.of(self.session.workspace.opened)
+
+    async def open(self, is_dark: bool) -> None:
+        from ztui.app.widgets.model_editor import ModelEditor  # its parser is not needed at launch
+
+        try:
+            self._opened = self.draft
+        except InputError as error:
+            self.session.say(Note(str(error), "error"))
+            return
+        self.editor = ModelEditor(self._opened.text, is_dark)
+        self.screen.add_class("-editing")
+        await self.screen.query_one("#middle").mount(self.editor, before=0)
+        self.screen.set_focus(self.editor.area)
+        self.session.say(None if self._opened.path else Note("This text is your own copy. Ctrl+S saves it as a file."))
+
+    def typed(self) -> None:
+        if self._reading:
+            self._reading.cancel()
+        self._reading = asyncio.get_running_loop().call_later(
+            _SECONDS_AFTER_A_KEY, lambda: self.screen.call_later(self.read)
+        )
+
+    def read(self) -> None:
+        """Pass on what has been typed, if anything has."""
+        if self._reading and self.editor:
+            self._reading.cancel()
+            self._reading = None
+            self.session.set_draft(replace(self.session.workspace.draft or self._opened, text=self.editor.area.text))
+
+    def follow(self) -> None:
+        """Show the session's text and its problems, unless newer text is waiting to be read."""
+        if self.editor and not self._reading:
+            self.editor.show((self.session.workspace.draft or self._opened).text, self.session.file_error)
+
+    async def close(self) -> None:
+        self.read()
+        self.session.history.end_gesture()
+        if editor := self.editor:
+            self.editor = None
+            self.screen.remove_class("-editing")
+            await editor.remove()
+
+    async def save(self) -> None:
+        self.read()
+        if self.session.workspace.draft is None:
+            self.session.set_draft(self._opened)
+        if note := await ask_and_save_draft(self.screen.app, self.session):
+            self.session.say(note)
+
+    async def hand_over(self) -> None:
+        """To the user's own editor. What is saved there is saved to the model's file, if it has one."""
+        try:
+            draft, command = self.draft, editor_command()
+            with self.screen.app.suspend():
+                text, fault = edited(command, draft.text, draft.name)
+        except (InputError, SuspendNotSupported) as error:
+            self.session.say(Note(str(error), "error"))
+            return
+        if text != draft.text:
+            self.session.set_draft(replace(draft, text=text))
+        note = Note(fault, "warning") if fault else None
+        if text != draft.text and draft.path and not fault:
+            note = await ask_and_save_draft(self.screen.app, self.session)
+        self.session.history.end_gesture()
+        self.session.say(note)

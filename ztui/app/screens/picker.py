@@ -1,0 +1,87 @@
+"""The picker: presets and models, with the note and the curves of the one highlighted."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+
+from textual.containers import Horizontal, Vertical
+from textual.widget import Widget
+from textual.widgets import OptionList, Static
+
+from ztui.app.runner import Runner
+from ztui.app.screens.dialogs import Chooser, text_of
+from ztui.app.widgets.chart_view import ChartView
+from ztui.app.workspace import Run
+from ztui.charts.pages import pages_of
+from ztui.charts.spec import Page
+from ztui.charts.terminal.look import Look
+from ztui.io.targets import load
+from ztui.model.errors import InputError
+from ztui.scenario.presets import Entry
+from ztui.scenario.scenario import Scenario
+from ztui.worker.client import Worker
+
+_SECONDS_BEFORE_PREVIEW = 0.15  # so that a name typed ahead starts no process
+
+
+class Picker(Chooser):
+    """Previews have a worker of their own, so that browsing does not stop the run behind."""
+
+    def __init__(self, entries: Sequence[Entry], look: Look) -> None:
+        self.entries = sorted(entries, key=lambda entry: os.path.isabs(entry.target))  # presets first
+        self._note, self._chart = Static(), ChartView()
+        self._chart.look, self._chart.can_focus = look, False
+        self._runner: Runner | None = None
+        self._wanted: Scenario | None = None
+        names = [os.path.basename(entry.target) for entry in self.entries]
+        super().__init__(
+            "Presets and models", [f"{name:17} {each.title}  ({each.group})" for name, each in zip(names, self.entries)]
+        )
+
+    def body(self) -> list[Widget]:
+        return [self._search, Horizontal(self._list, Vertical(self._note, self._chart, id="about"), id="columns")]
+
+    def is_named(self, index: int, name: str) -> bool:
+        return name in (self.entries[index].target.casefold(), self.entries[index].title.casefold())
+
+    def on_option_list_option_highlighted(self, event: OptionList.OptionHighlighted) -> None:
+        if event.option_index != self._list.highlighted:  # the list has been narrowed since
+            return
+        entry = self.entries[self._matches[event.option_index]]
+        self._chart.show(lambda width, height: [])
+        try:
+            scenario = load(entry.target)
+            self._note.update(text_of([f"# {entry.group}, {entry.title}", scenario.note or scenario.model.note]))
+            self._wanted = _quick_run(scenario)
+            self.set_timer(_SECONDS_BEFORE_PREVIEW, self._preview)
+        except InputError as error:
+            self._note.update(text_of([f"# {entry.title}", str(error)]))
+            self._wanted = None
+
+    def _preview(self) -> None:
+        if self._runner is None:
+            self._runner = Runner(Worker(), self._draw, lambda warning: None)
+            self._runner.connect()
+        if self._wanted and self._runner.scenario is not self._wanted:
+            self._runner.start(self._wanted)
+
+    def _draw(self, run: Run) -> None:
+        if run.scenario is self._wanted and run.result.progress >= 1:
+            pages = [Page("", page.charts) for page in pages_of(run.scenario, run.result)[:1]]
+            self._chart.show(lambda width, height: pages)
+
+    def on_unmount(self) -> None:
+        if self._runner:
+            self._runner.worker.close()
+
+
+def _quick_run(scenario: Scenario) -> Scenario:
+    """One run, and as an ODE if the model can be one."""
+    engine = scenario.run.engine if scenario.engine.has_own_rules else "ode"
+    return (
+        replace(scenario, study="simulate")
+        .with_settings(engine=engine, runs=1, each=False, points=101, overlay="", with_ode=False)
+        .seeded()
+    )

@@ -1,0 +1,75 @@
+"""The model's text, beside the chart that follows it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from rich.segment import Segment
+from rich.style import Style
+from textual.binding import Binding
+from textual.containers import Vertical
+from textual.message import Message
+from textual.strip import Strip
+from textual.widgets import Static, TextArea
+
+from ztui.app.screens.dialogs import text_of
+from ztui.model.errors import InputError
+
+
+class _Text(TextArea):
+    """It marks the lines that hold a problem, in the gutter."""
+
+    wrong_lines: frozenset[int] = frozenset()
+
+    def render_line(self, y: int) -> Strip:
+        line = super().render_line(y)
+        number = line.text[: self.gutter_width].strip()
+        if number.isdigit() and int(number) in self.wrong_lines:
+            mark = Segment(f"{number}✗".rjust(self.gutter_width - 1) + " ", Style(color="red", bold=True, reverse=True))
+            line = Strip([mark, *line.crop(self.gutter_width)])
+        # A file may hold control codes, which the terminal would obey.
+        return line if line.text.isprintable() else Strip([Segment(_visible(each.text), each.style) for each in line])
+
+
+def _visible(text: str) -> str:
+    return "".join(glyph if glyph.isprintable() else "?" for glyph in text)
+
+
+class ModelEditor(Vertical):
+    BINDINGS = [
+        Binding("escape", "screen.close_editor", priority=True),
+        Binding("ctrl+s", "screen.save_draft", priority=True),
+        Binding("tab,shift+tab", "indent", priority=True),
+    ]
+
+    @dataclass
+    class Edited(Message):
+        text: str
+
+    def __init__(self, text: str, is_dark: bool) -> None:
+        theme = "vscode_dark" if is_dark else "github_light"
+        self.area = _Text(text, language="toml", theme=theme, soft_wrap=True, show_line_numbers=True, compact=True)
+        self.area.cursor_blink = False  # an idle app sends nothing
+        self._problems = Static(classes="error")
+        super().__init__(self.area, self._problems)
+
+    def on_text_area_changed(self, event: TextArea.Changed) -> None:
+        event.stop()
+        self.post_message(self.Edited(self.area.text))
+
+    def action_indent(self) -> None:
+        self.area.insert("  ")
+
+    def show(self, text: str, error: InputError | None) -> None:
+        """Take the text, unless it is the editor's own, and mark its problems."""
+        if text != self.area.text:
+            with self.area.prevent(TextArea.Changed):
+                self.area.text = text
+        problems = error.problems if error else ()
+        self._problems.update(
+            text_of(f"Line {each.line}: {each.message}" if each.line else each.message for each in problems[:3])
+        )
+        self._problems.display = bool(problems)
+        if (lines := frozenset(each.line for each in problems)) != self.area.wrong_lines:
+            self.area.wrong_lines = lines
+            self.area.refresh()

@@ -1,0 +1,19 @@
+"""Messages are written for the commands. The app has no flags, so it names the rows of the form in their place."""
+
+from __future__ import annotations
+
+import re
+
+from ztui.scenario.settings import SETTINGS
+
+_FLAG = re.compile(r"(?<![\w-])(another |earlier )?--([a-z][a-z-]*)")
+
+
+def without_flags(text: str) -> str:
+    def named(found: re.Match[str]) -> str:
+        name = found[2].replace("-", "_")
+        if name not in SETTINGS:
+            return found[0]
+        return f"{found[1]}{name}" if found[1] else f"the setting {name}"
+
+    return _FLAG.sub(named, text) if "--" in text else text

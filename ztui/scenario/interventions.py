@@ -1,0 +1,79 @@
+"""An intervention is an event whose time and strength are parameters, so they can be turned, swept and fitted."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from itertools import count
+
+from ztui.model.errors import InputError
+from ztui.model.expressions import ONE, Call, Expression, Name, Number, call, names_in, written
+from ztui.model.functions import COMPARISONS
+from ztui.model.model import Event, Model, Quantity
+from ztui.scenario.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Intervention:
+    parameters: tuple[Quantity, ...]
+    event: Event
+
+    @classmethod
+    def of(
+        cls, model: Model, kind: str, trigger: Expression, target: str, strength: float, destination: str = ""
+    ) -> Intervention:
+        """A parameter is multiplied by `strength`. Of a state, that share is moved to `destination`, or removed."""
+        taken = set(model.names)
+        stems = (f"{target}_{number}" if number > 1 else target for number in count(1))
+        stem = next(each for each in stems if taken.isdisjoint(f"{each}_{end}" for end in _ENDS))
+        is_state = target in model.state_names
+        amount = Name(f"{stem}_{'share' if is_state else 'factor'}")
+        assignments: list[tuple[str, Expression]] = [(target, call("*", Name(target), amount))]
+        action, meaning = f"Change of {target}", f"What {target} is multiplied by"
+        if is_state:
+            assignments = [(target, call("*", Name(target), call("+", ONE, call("neg", amount))))]
+            assignments += [(destination, call("+", Name(destination), call("*", amount, Name(target))))] * bool(
+                destination
+            )
+            action = f"Move from {target} to {destination}" if destination else f"Removal of {target}"
+            meaning = f"The share of {target} that is " + (f"moved to {destination}" if destination else "removed")
+        parameters = [Quantity(amount.name, Number(strength), meaning, 0.0, 1.0 if is_state else float("inf"))]
+        parameters[0].check(strength)
+        when = Name(f"{stem}_{_TRIGGER_ENDS[kind]}")
+        match trigger:
+            case Number(value) if kind != "when":
+                told = f"{'When' if kind == 'at' else 'How often'} the {action[0].lower()}{action[1:]} comes"
+                parameters.insert(0, Quantity(when.name, trigger, told, 0.0 if kind == "at" else value / 1000))
+                trigger = when
+            case Call(sign, (watched, Number() as level)) if sign in COMPARISONS:
+                parameters.insert(0, Quantity(when.name, level, f"The level of {written(watched)} that sets it off"))
+                trigger = call(sign, watched, when)
+        return cls(tuple(parameters), Event(kind, trigger, tuple(assignments), action))
+
+    def added_to(self, scenario: Scenario) -> Scenario:
+        """Raises InputError if the model lacks a name that it uses, or has one of its own."""
+        model, event = scenario.model, self.event
+        own = {each.name for each in self.parameters}
+        used = names_in(event.trigger, *(value for _, value in event.assignments)) - own
+        if (
+            own & {*model.names}
+            or not used <= {*model.names}
+            or not dict(event.assignments).keys() <= model.quantities.keys()
+        ):
+            raise InputError(f"The intervention '{event.label}' no longer fits the model, and is dropped.")
+        model = replace(model, parameters=(*model.parameters, *self.parameters), events=(*model.events, event))
+        return replace(scenario, model=model)
+
+
+_TRIGGER_ENDS = {"at": "time", "every": "every", "when": "level"}
+_ENDS = (*_TRIGGER_ENDS.values(), "share", "factor")
+
+
+def added_interventions(model: Model, original: Model) -> tuple[Intervention, ...]:
+    """Those that were added to the `original` to make the model."""
+    parameters = model.parameters[len(original.parameters) :]
+    found = []
+    for event in model.events[len(original.events) :]:
+        used = names_in(event.trigger, *(value for _, value in event.assignments))
+        found.append(Intervention(tuple(each for each in parameters if each.name in used), event))
+        parameters = tuple(each for each in parameters if each.name not in used)
+    return tuple(found)
