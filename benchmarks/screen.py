@@ -146,6 +146,23 @@ def slow_line(bytes_per_second=4000):
     report("on a line of 4 kB/s: the most that it lags, over 12 s", max(lags), "s")
 
 
+def typing(*arguments):
+    """The median time from a key in the model's editor to its letter on the screen."""
+    with launched(*arguments) as line:
+        line.until(BRAILLE)
+        os.write(line.master, b"e#")
+        line.until(rb"unsaved")
+        times = []
+        for letter in "αβγδεζηθικλμνξοπρστυ":
+            started = perf_counter()
+            os.write(line.master, letter.encode())
+            line.until(letter.encode())
+            times.append(perf_counter() - started)
+            while perf_counter() < started + 0.2:
+                line.read(0.01)
+    return median(times)
+
+
 def main():
     idle()
     streaming()
@@ -155,6 +172,11 @@ def main():
     first, *later = (launch_time() for _ in range(5))
     report("first launch to first curve / bare imports", first / imports, at_most=1.5, detail=f"{first:.2f} s")
     report("launch to first curve / bare imports", min(later) / imports, at_most=1.5, detail=f"{min(later):.2f} s")
+
+    quick, slow = typing("sir"), typing("sir", "--set", "engine=euler", "--set", "dt=1e-6")
+    report(
+        "a key in the editor: during a long run / a short one", slow / quick, at_most=1.5, detail=f"{slow * 1e3:.0f} ms"
+    )
 
     frame = asyncio.run(frame_time())
     with launched("munz-fig3") as line:

@@ -42,7 +42,7 @@ async def test_the_cursor_reads_values_and_the_axis_narrows_around_it():
         await user.press("c", *["less_than_sign"] * 3)
         await user.sees("cursor at 0 days", "Susceptible 500 ")
         await user.press("plus", "plus")
-        await user.sees("─0.5─")
+        await user.sees("─0.4─")
 
 
 async def test_the_axis_turns_logarithmic():
@@ -78,7 +78,7 @@ async def test_the_palette_opens_the_model_view():
     async with using("munz-fig5-drawn", size=(160, 48)) as user:
         await user.press("colon")
         await user.enter("model view")
-        await user.sees("I' = beta·S·Z - rho·I - delta·I", "[S]", "●────▶│", "When zombies attack!")
+        await user.sees("I' = beta·S·Z - rho·I - delta·I", "│ S │──", "When zombies attack!")
 
 
 async def test_help_lists_the_keys():

@@ -14,11 +14,11 @@ from ztui.cli import main
         ("run szr --engine gillespie --runs 20", {"5-95%"}),
         ("run lattice-above", {"Zombies"}),
         ("run kumari-fig7b", {"stable", "start", "N' = 0", "D Dead"}),
-        ("run miranda-fig7", {"alpha", "delta", "eq. 2", "(L - Z) / (L + Z)"}),
+        ("run miranda-fig7", {"alpha", "delta", "eq. 2", "the living's lead"}),
         ("run kumari-fig4", {"delta_m", "λ1"}),
         ("analyse sir", {"Conserved: S + I + R = 1000"}),
         ("analyse sir --sensitivity R0", {"beta", "+1"}),
-        ("fit witkowski-fig2 --draws 1000", {"data", "95%", "draws", "zeta"}),
+        ("fit witkowski-fig2 --draws 1000", {"data", "95%", "alpha", "zeta"}),
     ],
 )
 def test_every_kind_of_chart_saves_as_a_labelled_figure(command, words):

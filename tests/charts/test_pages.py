@@ -11,3 +11,22 @@ def test_miranda_fig2_draws_eq_2():
         delta, alpha = line.x[np.isfinite(line.x)], line.y[np.isfinite(line.x)]
         misses = np.abs((alpha - 0.2) * (delta - 0.6) - 0.6 * rho * 0.2) / np.hypot(alpha - 0.2, delta - 0.6)
         assert len(delta) > 50 and misses.max() < 0.004  # the distance from the hyperbola: under half a cell
+
+
+def test_miranda_fig2_names_its_regions():
+    (chart,) = pages_of(scenario_of("miranda-fig2"), run("miranda-fig2"))[0].charts
+    places = {name: (delta, alpha) for name, delta, alpha in chart.labels}
+    for name, (delta, alpha) in places.items():
+        assert run("miranda", delta=delta, alpha=alpha, beta=0.2, gamma=0.6, rho=0.1, t_end=5).outcome == name
+    assert len(places) == 2
+
+
+def test_an_ensemble_that_has_come_to_rest_is_drawn_up_to_then():
+    (chart,) = pages_of(scenario_of("miranda-fig9"), run("miranda-fig9", seed=1))[0].charts
+    assert chart.x.limits[1] < 1800 and "to 3000)" in chart.x.label
+
+
+def test_a_fit_has_three_pages_and_one_corner_plot():
+    fit = run("witkowski-fig2", draws=1000, seed=1)
+    best, corner, diagnostics = pages_of(scenario_of("witkowski-fig2"), fit)
+    assert len(corner.charts) == 15 and len(fit.draws) == 5 and best.charts and "R-hat" in " ".join(diagnostics.text)

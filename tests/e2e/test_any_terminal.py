@@ -39,10 +39,10 @@ def test_a_locale_without_utf8_gets_only_ascii(locale):
     with terminal(**locale) as screen:
         screen.sees("The zombies win", "500+", "# Zombies")
         screen.type("6?")
-        screen.sees("Reset every value")
+        screen.sees("Reset the value")
         assert screen.received.isascii()
     with terminal("run", "munz-fig3", **locale) as screen:
-        screen.sees("500+", "Zombies overtake")
+        screen.sees("400+", "Zombies overtake")
         assert screen.received.isascii()
 
 

@@ -41,7 +41,7 @@ def test_the_form_and_the_pins_come_back(with_sighup):
 
 def test_what_a_long_job_had_finished_comes_back_and_saves():
     with terminal(*LONG_SWEEP) as screen:
-        screen.sees("Esc stop", "max(L")
+        screen.sees("Esc stop", "the living's lead")
         screen.sees("0.4┤")
         drop(screen)
     with terminal() as screen:

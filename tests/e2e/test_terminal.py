@@ -35,7 +35,7 @@ def test_stop_and_quit_leave_no_process_and_a_sane_terminal():
 
 def test_a_command_on_a_terminal_draws_and_asks_before_replacing():
     with terminal("run", "munz-fig3") as screen:
-        screen.sees("500┤", "Zombies overtake")
+        screen.sees("400┤", "Zombies overtake")
     Path("out.csv").write_text("mine")
     with terminal("run", "munz-fig3", "-o", "out.csv") as screen:
         screen.sees("Replace out.csv?")

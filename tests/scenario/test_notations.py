@@ -16,6 +16,7 @@ EXAMPLES = [
     ("GivenState", "S = 2*zeta"),
     ("ZeroLine", "beta-zeta"),
     ("ZeroLine", "no growth: beta*S-zeta with S=10 with I=2"),
+    ("Region", "no growth: beta*S < zeta"),
     ("Pair", "beta , zeta"),
     ("StatePair", "S , I"),
     ("Assignment", "region = North East"),

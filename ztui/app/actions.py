@@ -53,8 +53,8 @@ def _has_pages(session: Session) -> bool:
     return session.workspace.view is not MODEL and isinstance(session.result, Fit | Seasons | Portrait | Diagram)
 
 
-def _is_in_fit_view(session: Session) -> bool:
-    return session.workspace.view is FIT
+def _could_import(session: Session) -> bool:
+    return session.workspace.view is FIT and not isinstance(session.result, Fit)
 
 
 def _could_show_diagram(session: Session) -> bool:
@@ -66,7 +66,7 @@ GROUPS = {
         Action("slash", "/", "find", "Find a preset or model", "presets"),
         Action("o", "o", "open_file", "Open a model or scenario file"),
         Action("N", "N", "new_model", "Start a new model from a template", "new"),
-        Action("i", "i", "import_data", "Import a data file to fit", "data", is_hinted=_is_in_fit_view),
+        Action("i", "i", "import_data", "Import a data file to fit", "data", is_hinted=_could_import),
         Action("v", "v", "twin", "Switch to the preset's twin", "twin", _has_twin),
         Action("V", "V", "verify", "Verify the papers' claims"),
     ),
@@ -140,7 +140,7 @@ ACTIONS = tuple(action for group in GROUPS.values() for action in group)
 
 
 # A narrow footer has room for few keys. Those that a view or a result calls for go first, and then these in this order.
-_USUAL_HINTS = "/ewuspyNlchz?q"
+_USUAL_HINTS = "/seuwpyNlchz?q"
 
 
 def hints(session: Session) -> list[tuple[str, str]]:

@@ -6,13 +6,14 @@ import io
 import math
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ztui.charts.prose import wrapped
 from ztui.charts.scales import extent
-from ztui.charts.spec import NEUTRAL, Axis, Chart, Page, Picture, Series
+from ztui.charts.spec import NEUTRAL, Axis, Chart, Page, Picture, Series, corner_places, corner_size
 from ztui.charts.terminal.areas import field_range
 from ztui.charts.terminal.look import ON_LIGHT
 from ztui.io.extras import require
@@ -41,16 +42,19 @@ def figure_bytes(title: str, pages: Sequence[Page], suffix: str) -> bytes:
     matplotlib = require("figures")
     from matplotlib.figure import Figure
 
-    panels = [each for page in pages for each in (page.picture, *page.charts) if each]
+    panels = [each for page in pages for each in (page.picture, *page.charts) if each and not page.is_corner]
     lines = wrapped([line for page in pages for line in page.text], 96)[:_MOST_TEXT_LINES]
     columns = 1 if len(panels) < 2 else 2 if len(panels) < 5 else 3
     rows = math.ceil(len(panels) / columns)
+    corner = next((page.charts for page in pages if page.is_corner), ())
+    size = corner_size(len(corner))
     heights = [
         (4.2 if columns == 1 else 3.2 if rows == 1 else 2.5) * rows,
+        min(2.2 * size, 9.0),
         _LINE_INCHES * (len(lines) + 1) * bool(lines),
     ]
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings(action="ignore"):  # of glyphs that the font lacks
-        figure = Figure((7.5 if columns == 1 else 9.5, sum(heights) + 0.4), layout="constrained")
+        figure = Figure((7.5 if columns == 1 and size < 4 else 9.5, sum(heights) + 0.4), layout="constrained")
         figure.suptitle(shorten(plain(title), 90), fontweight="bold")
         parts = figure.subfigures(
             sum(map(bool, heights)) or 1, squeeze=False, height_ratios=[*filter(None, heights)] or None
@@ -58,6 +62,11 @@ def figure_bytes(title: str, pages: Sequence[Page], suffix: str) -> bytes:
         for index, panel in enumerate(panels, 1):
             axes = parts[0, 0].add_subplot(rows, columns, index)
             _draw_picture(axes, panel) if isinstance(panel, Picture) else _draw_chart(axes, panel)
+        for chart, (row, column) in zip(corner, corner_places(size)):
+            axes = parts[int(bool(panels)), 0].add_subplot(size, size, row * size + column + 1)
+            _draw_chart(axes, replace(chart, field=chart.field and replace(chart.field, label="")))
+            axes.tick_params(which="both", labelsize=7, labelbottom=row == size - 1, labelleft=row > 0 == column)
+            axes.set(xlabel=axes.get_xlabel() * (row == size - 1), ylabel=axes.get_ylabel() * (row > 0 == column))
         if lines:
             _draw_text(parts[-1, 0].add_subplot(), lines)
         content = io.BytesIO()
@@ -94,6 +103,10 @@ def _draw_chart(axes: Any, chart: Chart) -> None:
     for series in chart.series:
         _draw_series(axes, series, _DASHES[lines % len(_DASHES)], is_on_map=bool(chart.field))
         lines += series.style in ("line", "contour") and bool(series.label)
+    for text, x, y in chart.labels:
+        axes.text(
+            x, y, plain(text), ha="center", va="center", bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.8}
+        )
     for mark in chart.marks if len(chart.marks) <= 60 else ():
         axes.axvline(mark, color="#999999", linewidth=0.7, linestyle=":", label="event" * bool(mark == chart.marks[0]))
     axes.set(xlabel=plain(chart.x.quantity or chart.x.label), ylabel=plain(chart.y.quantity or chart.y.label))
@@ -134,7 +147,8 @@ def _draw_field(axes: Any, chart: Chart) -> None:
     x, y = (axis.spaced(count) for axis, count in zip((chart.x, chart.y), field.values.shape[::-1]))
     low, high = field_range(field)
     mesh = axes.pcolormesh(x, y, np.ma.masked_invalid(field.values), vmin=low, vmax=high, rasterized=True)
-    axes.figure.colorbar(mesh, ax=axes, label=plain(field.label))
+    if field.label:
+        axes.figure.colorbar(mesh, ax=axes, label=plain(field.label))
     if field.failed is not None and field.failed.any():
         rows, columns = np.nonzero(field.failed)
         axes.plot(x[columns], y[rows], "x", color="#999999", markersize=2, label="failed", rasterized=True)

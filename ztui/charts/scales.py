@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -64,18 +65,38 @@ def y_scale(axis: Axis, columns: list[Array], rows: int) -> Scale:
         return replace(scale, ticks=ticks)
     low, high = extent(axis, columns)
     if axis.limits or rows < 3 or (axis.log and high - low < 1):
-        return _plain_scale(axis, low, high, rows, lambda labels: 2 if rows < 20 else 3)
+        return _evenly_ticked(axis, low, high, rows)
     choices = []
     for step in _steps((high - low) / rows, axis.log):
         start = math.floor(low / step + 1e-9) * step
-        apart = math.floor((rows - 1) * step / (high - start) + 1e-3)
+        apart = math.floor((rows - 0.7) * step / (high - start))  # the top row has room for a little more
         if apart >= (2 if rows < 20 else 3):
             span = step * (rows - 1) / apart
-            choices.append((span / (high - low) * (1 + 0.1 * apart), start, span, step))
+            choices.append(((span / (high - low)) ** 2 * (1 + 0.1 * apart), start, span, step))
         if step > high - low and choices:
             break
     _, start, span, step = min(choices, default=(0, low, high - low, high - low))
     return _with_ticks(Scale(start, start + span, rows, axis.log), _multiples(start, start + span, step))
+
+
+def _evenly_ticked(axis: Axis, low: float, high: float, rows: int) -> Scale:
+    """For an axis that cannot be widened: round ticks if they fall on evenly spaced rows, or else the rows' values.
+
+    It may leave a row or two unused to that end.
+    """
+    least = 2 if rows < 20 else 3
+    for spare, room in product(range(min(rows // 5, 2) + 1), range(least, least + 4)):
+        scale = _plain_scale(axis, low, high, rows - spare, lambda labels: room)  # noqa: B023
+        if len(set(np.diff([round(cell) for cell, _ in scale.ticks]))) == 1 and len(scale.ticks) > 2:
+            return scale
+    scale = _plain_scale(axis, low, high, rows, lambda labels: least)
+    choices = range(least + 1, least + 4)
+    apart = min(choices, key=lambda each: (rows - 1) % each)  # so that both ends have a tick, if they can
+    cells = list(range(0, rows, apart))
+    precision = -math.floor(math.log10((high - low) / max(rows - 1, 1) / 2))
+    values = [float(f"{scale.value(cell):.2g}") if axis.log else round(scale.value(cell), precision) for cell in cells]
+    labels = [rounded(value) for value in values] if axis.log else _linear_labels(values)
+    return replace(scale, ticks=tuple(zip(cells, labels))) if len(cells) > 1 else scale
 
 
 def x_scale(axis: Axis, columns: list[Array], width: int) -> Scale:

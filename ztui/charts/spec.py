@@ -82,6 +82,7 @@ class Chart:
     field: Field | None = None
     cells: tuple[Array, ...] = ()  # the x, and the y if any, of a sweep's cells, for the cursor to step through
     tracks: tuple[Track, ...] = ()  # the same, for the branches of a diagram
+    labels: tuple[tuple[str, float, float], ...] = ()  # words written on the chart, each with its x and y
     reads_values: bool = False  # the legend gives each line's value at the cursor, or at its end
 
     def heights(self) -> list[Array]:
@@ -108,4 +109,14 @@ class Page:
     charts: tuple[Chart, ...] = ()
     text: tuple[str, ...] = ()  # a line that starts with "# " is a heading
     picture: Picture | None = None  # beside the charts
+    is_corner: bool = False  # the charts are a lower triangle, row by row, with histograms on its diagonal
     in_figure: bool = False  # a saved figure holds the pages so marked, or else the first
+
+
+def corner_places(size: int) -> list[tuple[int, int]]:
+    """The row and column of each chart of a corner plot of so many values."""
+    return [(row, column) for row in range(size) for column in range(row + 1)]
+
+
+def corner_size(charts: int) -> int:
+    return round(((8 * charts + 1) ** 0.5 - 1) / 2)

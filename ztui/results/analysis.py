@@ -45,6 +45,7 @@ class Analysis(Result):
     states: tuple[str, ...]
     equilibria: tuple[Equilibrium, ...]
     balances: tuple[Equilibrium, ...] = ()  # those of them at which a running total, such as the dead, keeps growing
+    unsettled: Equilibrium | None = None  # the state of R0, where that is no equilibrium
     conserved: tuple[str, ...] = ()
     R0: float | None = None
     R0_formula: str = ""

@@ -25,6 +25,7 @@ class Sweep(Result):
     is_done: Array
     failed: Array
     lines: dict[str, Array] = field(default_factory=dict)  # fields whose zero contours are drawn
+    regions: dict[str, Array] = field(default_factory=dict)  # by name: where each holds, on the same fine grid
 
     def table(self) -> Table:
         columns, rows = np.nonzero(self.is_done.T)

@@ -225,6 +225,17 @@ class ZeroLine(Notation):
 
 
 @dataclass(frozen=True)
+class Region(ZeroLine):
+    """LABEL: CONDITION names the part of a map where the condition holds at the start."""
+
+    @classmethod
+    def _parse(cls, text: str, model: Model) -> Self:
+        if not text.rpartition(":")[0].strip():
+            raise InputError(f"write LABEL: CONDITION, not '{text}'.")
+        return super()._parse(text, model)
+
+
+@dataclass(frozen=True)
 class Pair(Notation):
     """A,B names two fitted values."""
 

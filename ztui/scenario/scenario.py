@@ -16,6 +16,7 @@ from ztui.model.expressions import Number
 from ztui.model.model import Event, Model, Quantity
 from ztui.model.parser import parse_number
 from ztui.model.text import rounded
+from ztui.model.words import quantity_in_words
 from ztui.scenario.notations import ParameterRange
 from ztui.scenario.settings import (
     SETTINGS,
@@ -107,6 +108,8 @@ class Scenario:
         return ENGINES[self.run.engine]
 
     def with_settings(self, **raw: object) -> Scenario:
+        if "measure" in raw and self.sweep.label and raw["measure"] != self["measure"]:
+            raw.setdefault("label", "")  # it named the other measure
         return replace(self, settings=self.settings | Settings.read(raw, self.model))
 
     def with_values(self, raw: Mapping[str, object]) -> Scenario:
@@ -185,6 +188,12 @@ class Scenario:
         """The range of a bifurcation diagram: `threshold`, or else the sweep's x."""
         x = self.sweep.x
         return self.analyse.threshold or (ParameterRange(x.name, x.low, x.high) if x else None)
+
+    @property
+    def measure_name(self) -> str:
+        """The sweep's measure, in words."""
+        measure = self.sweep.measure
+        return self.sweep.label or (quantity_in_words(measure.expression, self.model, "the measure") if measure else "")
 
     @property
     def shown(self) -> tuple[str, ...]:

@@ -20,6 +20,7 @@ from ztui.scenario.notations import (
     Pair,
     ParameterRange,
     Prior,
+    Region,
     StatePair,
     SweepAxis,
     Window,
@@ -103,6 +104,8 @@ class SweepSettings(Section):
     )
     map = Setting(Flag(), True, "colour the cells; off leaves the lines alone")
     lines = Setting(ParsedList(ZeroLine.read), (), "also draw where this is zero", "[LABEL:] EXPRESSION")
+    regions = Setting(ParsedList(Region.read), (), "name the part of a map where a condition holds", "LABEL: CONDITION")
+    label = Setting(Text(), "", "the measure's name in the chart and the log", "TEXT")
     tolerance = Setting(Range(1e-12, 1e-3), 1e-7, "relative error of a batch ODE step", "RTOL")
 
     @property
@@ -135,7 +138,7 @@ class FitSettings(Section):
     method = Setting(Choice(("mcmc", "least-squares")), "mcmc", "a whole posterior, or the best fit")
     draws = Setting(WholeRange(1000, 10**6), 20_000, "how many draws to keep, at least", "N")
     seasons = Setting(Text(), "", "fit each season apart: year, its first month, or its length", "RULE")
-    joint = Setting(ParsedList(Pair.read), (), "pairs whose joint posterior is shown first", "A,B")
+    joint = Setting(ParsedList(Pair.read), (), "pairs that come first in the corner plot", "A,B")
     printed = Setting(ParsedList(Assignment.read), (), "a published value, to show beside the estimate", "NAME=TEXT")
     from_growth = Setting(Parsed(GrowthRule.read), None, "an estimate from the data's early growth", "NAME=EXPRESSION")
     stand_in = Setting(Text(), "", "the preset to show while there is no data file", "PRESET")

@@ -60,9 +60,18 @@ def analysis_at_own_values(scenario: Scenario) -> Generator[Waiting, None, Analy
             result,
             equilibria=tuple(found),
             balances=tuple(each for each in found if each.moving and not scenario.analyse.at),
+            unsettled=None if scenario.analyse.at else _unsettled(field, result, p, laws),
             conserved=tuple(summaries.total(model.state_names, law, start[:, 0]) for law in laws),
         )
     return replace(result, notes=(summaries.headline(result), *notes, *summaries.caveats(scenario, result)))
+
+
+def _unsettled(field: VectorField, result: Analysis, p: Array, laws: Array) -> Equilibrium | None:
+    """The state without infection, where slow births or deaths keep it from being an equilibrium."""
+    y = np.array([*result.R0_state.values()])
+    if not y.size or field.is_at_rest(y[:, None], p)[0]:
+        return None
+    return describe(field, Point(y, 0, np.zeros(len(y), bool), laws, False), y, p[:, 0], len(laws))
 
 
 def continued(scenario: Scenario, span: ParameterRange) -> Generator[Waiting, None, Continuation]:

@@ -38,7 +38,7 @@ _TABLE = ("time", "where", "decimal", "date_order", "delimiter", "header_line", 
 STUDIES = {study.name: study for study in (
     StudySpec("simulate", "Chart", (), "run", "run a model, or a preset's own study", ("", "phase", "chart")),
     StudySpec("phase", "Phase", ("planes",), "run", chosen_by="planes"),
-    StudySpec("sweep", "Sweep", ("x", "y", "measure", "contour", "map", "lines", "at", "period"),
+    StudySpec("sweep", "Sweep", ("x", "y", "measure", "contour", "map", "lines", "regions", "label", "at", "period"),
               "sweep", "map a measure over one or two parameters", ("sweep", "", "chart")),
     StudySpec("analyse", "Stability", ("threshold", "at", "period"),
               "analyse", "find equilibria, stability, R0, thresholds or sensitivities", ("analyse",),

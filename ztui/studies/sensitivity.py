@@ -10,6 +10,7 @@ import numpy as np
 from ztui.analysis.measures import Findings, Measured, MeasureEvaluator
 from ztui.execution.pool import map_chunks
 from ztui.model.errors import InputError
+from ztui.model.words import quantity_in_words
 from ztui.results import Array, Result, Sensitivity, Waiting
 from ztui.scenario.scenario import Scenario
 from ztui.studies.summaries.sensitivity import of_sensitivity
@@ -68,5 +69,10 @@ def sensitivity(scenario: Scenario) -> Iterator[Result]:
         baseline=float(values[0]),
         parameters=tuple(names[index] for index in ranks),
         values=elasticities[ranks],
-        notes=(*of_sensitivity(str(asked), values[0], was_stochastic), *notes),
+        notes=(
+            *of_sensitivity(
+                quantity_in_words(asked.expression, scenario.model, "the measure"), values[0], was_stochastic
+            ),
+            *notes,
+        ),
     )

@@ -105,7 +105,11 @@ def sweep(scenario: Scenario) -> Iterator[Result]:
         for line in scenario.sweep.lines
         if len(sweep_axes) == 2
     }
-
+    regions = {
+        region.label: np.nan_to_num(_zero_line_values(scenario, region, sweep_axes)) != 0
+        for region in scenario.sweep.regions
+        if len(sweep_axes) == 2
+    }
     axes = dict(zip(grid.names, grid.axes))
 
     def snapshot(progress: float) -> Sweep:
@@ -118,6 +122,7 @@ def sweep(scenario: Scenario) -> Iterator[Result]:
             is_done=is_done.copy(),
             failed=failed,
             lines=lines,
+            regions=regions,
             progress=progress,
             notes=tuple(of_sweep(scenario, axes, values, failed, findings, measure.repeats)) if progress >= 1 else (),
         )

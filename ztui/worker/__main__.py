@@ -12,7 +12,7 @@ from typing import IO
 
 from ztui.model.errors import InputError
 from ztui.studies.registry import run_study
-from ztui.worker.messages import Pace, Reply, Request, receive, send
+from ztui.worker.messages import Pace, Reply, Request, encoded, receive, send
 
 _SECONDS_BETWEEN_RESULTS = 0.05
 _MAX_WAIT_SECONDS = 3600.0
@@ -60,7 +60,7 @@ def serve(request: Request, inbox: Inbox, outbox: IO[bytes]) -> None:
             for result in results:
                 is_done, is_picture = result.progress >= 1, getattr(result, "picture", None) is not None
                 if not is_picture or is_done or monotonic() - sent_at >= _SECONDS_BETWEEN_RESULTS:
-                    send(outbox, Reply(request.number, result, done=is_done))
+                    send(outbox, encoded(Reply(request.number, result, done=is_done)))
                     sent_at = monotonic()
                 if is_picture and not is_done:
                     inbox.wait_for_pace(request, shown_at, result.progress - shown_progress)
@@ -68,10 +68,10 @@ def serve(request: Request, inbox: Inbox, outbox: IO[bytes]) -> None:
                 if inbox.request is not request:
                     return
     except InputError as error:
-        send(outbox, Reply(request.number, error=str(error), done=True))
+        send(outbox, encoded(Reply(request.number, error=str(error), done=True)))
     except Exception as error:  # a fault of ours must not cost the user the app
         fault = f"ztui failed on this ({type(error).__name__}: {error}). Please report it, with the scenario."
-        send(outbox, Reply(request.number, error=fault, done=True))
+        send(outbox, encoded(Reply(request.number, error=fault, done=True)))
 
 
 def main() -> None:

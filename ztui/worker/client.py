@@ -10,7 +10,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from ztui.worker.messages import Reply, Request, receive, send
+from ztui.worker.messages import Reply, Request, encoded, receive, send
 
 if TYPE_CHECKING:
     from ztui.scenario.scenario import Scenario
@@ -34,7 +34,8 @@ class Worker:
         self.post(Request(self.number, scenario))
 
     def post(self, message: object) -> None:
-        self._outbox.put(message)
+        # Here and not in the writer's thread: a model caches values as it is used, and must not change while pickled.
+        self._outbox.put(encoded(message))
 
     def restart(self) -> None:
         self.close()
@@ -55,13 +56,13 @@ class Worker:
             stderr=subprocess.DEVNULL,
             start_new_session=True,
         )
-        self._outbox: queue.SimpleQueue[object] = queue.SimpleQueue()
+        self._outbox: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
         self._closed = threading.Event()
         threading.Thread(target=self._write, args=(self.process, self._outbox), daemon=True).start()
         threading.Thread(target=self._read, args=(self.process, self._closed), daemon=True).start()
 
     @staticmethod
-    def _write(process: subprocess.Popen[bytes], outbox: queue.SimpleQueue[object]) -> None:
+    def _write(process: subprocess.Popen[bytes], outbox: queue.SimpleQueue[bytes | None]) -> None:
         """Send queued messages. It has a thread, since a large model can fill the pipe and block."""
         assert process.stdin
         with suppress(OSError), process.stdin:  # _read reports a dead worker

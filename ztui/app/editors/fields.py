@@ -59,7 +59,7 @@ class Selector(Widget, can_focus=True):
 
 
 class FieldsDialog(Dialog[str | None]):
-    """Gives the text. Typing or pasting while a choice has the focus goes to the line of text, and overrides the fields."""
+    """Gives the text. What is typed or pasted on a choice goes to the line of text, in place of the fields."""
 
     KEYS = "↑↓ field  ←→ choose  Tab complete  Enter accept  Esc back"
     BINDINGS = [

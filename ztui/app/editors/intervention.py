@@ -46,7 +46,11 @@ async def ask_for_intervention(app: App[int], workspace: Workspace, cursor: floa
         return [
             Field("change", target, targets),
             Field("take a share" if is_state else "multiply by", strength),
-            Field("and move it to" if is_state else "", destination if destination in places else places[0], places),
+            Field(
+                "and move it to" if is_state else "(not used)",
+                destination if destination in places else places[0],
+                places,
+            ),
             Field("do it", kind, [*_KINDS]),
             Field(label, time or default, words=words_of(scenario.model) * (_KINDS[kind] == "when")),
         ]

@@ -53,7 +53,7 @@ def prior_editor(scenario: Scenario, text: str) -> Editor:
     return Editor(
         first,
         lambda name, family, *numbers: f"{name}={family}({', '.join(numbers[: FAMILIES[family][0].count(',') + 1])})",
-        lambda values, changed: fields(*values[:2]) if changed < 2 else None,
+        lambda values, changed: fields(values[0], values[1]) if changed < 2 else None,
         lambda text: _shape(Prior.read(text, model)) if text.strip() and ";" not in text else (),
     )
 
@@ -63,7 +63,7 @@ def _shape(prior: Prior) -> list[str]:
     x, (first, second, *_) = np.linspace(0, 1, _WIDTH), (*prior.arguments, 0.0)
     with np.errstate(all="ignore"):
         if prior.family == "exponential":
-            ends, density = (0, 5 / first), np.exp(-5 * x)
+            ends, density = (0.0, 5 / first), np.exp(-5 * x)
         elif prior.family.endswith("uniform"):
             ends, density = (first, second), np.ones(_WIDTH)
         else:

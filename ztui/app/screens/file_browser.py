@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable
 from functools import lru_cache
-from itertools import islice
+from itertools import islice, takewhile
 
 from textual.binding import Binding
 from textual.content import Content
@@ -92,7 +92,9 @@ class FileBrowser(Dialog[str | None]):
         if self._list.highlighted is not None:
             self._type(self._offers[self._list.highlighted])
         elif self._offers and self._path.value:
-            self._type(os.path.commonprefix(self._matches(self._path.value)) or self._path.value)
+            names = self._matches(self._path.value)
+            shared = takewhile(lambda pair: pair[0] == pair[1], zip(min(names, default=""), max(names, default="")))
+            self._type("".join(letter for letter, _ in shared) or self._path.value)
 
     def _type(self, path: str) -> None:
         if path.endswith("../") and (shorter := os.path.normpath(path)):

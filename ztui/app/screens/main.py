@@ -29,13 +29,12 @@ from ztui.app.screens.file_browser import FileBrowser
 from ztui.app.screens.model_editing import ModelEditing
 from ztui.app.screens.picker import Picker
 from ztui.app.session import Change, Session
-from ztui.app.views import FIT, MODEL, VIEWS
+from ztui.app.views import CHART, FIT, MODEL, VIEWS
 from ztui.app.widgets.bars import HintBar, KeyBar, TabBar, TitleBar
 from ztui.app.widgets.chart_view import ChartView
 from ztui.app.widgets.form import Form, Rows
 from ztui.app.widgets.log import Log
 from ztui.app.widgets.preset_list import PresetList
-from ztui.app.wording import without_flags
 from ztui.charts.pages import pages_of
 from ztui.charts.pages.model import model_page
 from ztui.charts.spec import Page
@@ -78,7 +77,7 @@ class MainScreen(Screen[None]):
     def compose(self) -> ComposeResult:
         yield self.title_bar
         yield self.tab_bar
-        yield Horizontal(self.preset_list, self.form, self.chart_view, id="middle")
+        yield Horizontal(Horizontal(self.preset_list, self.form, id="side"), self.chart_view, id="middle")
         yield self.hint_bar
         yield self.log_panel
         yield self.key_bar
@@ -98,7 +97,7 @@ class MainScreen(Screen[None]):
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
         """While the model is being typed, the keys are the editor's."""
-        return not self.editing.editor or action in ("close_editor", "save_draft")
+        return not self.editing.editor or action in ("back", "save_draft")
 
     # Drawing the session
 
@@ -147,7 +146,7 @@ class MainScreen(Screen[None]):
             if awaits_data:
                 return [Page("", text=_INVITATION)]
             if not run:
-                return [Page("", text=("", *without_flags(runner.error).split("\n")))]
+                return [Page("", text=("", *runner.error.split("\n")))]
             return pages_of(run.scenario, run.result, [(pin.name, pin.trace) for pin in workspace.pins])
 
         self.chart_view.show(pages)
@@ -164,9 +163,8 @@ class MainScreen(Screen[None]):
         )
         self.tab_bar.show(session.workspace.view)
         is_marked = bool(self.editing.editor and session.file_error)  # the editor shows the problems, at their lines
-        self.log_panel.show(
-            [Note("The chart is of the last text that could be read.", "warning")] if is_marked else session.notes
-        )
+        notes = [Note("The chart is of the last text that could be read.", "warning")] if is_marked else session.notes
+        self.log_panel.show(notes, starts_with_notice=bool(session.notice))
         if isinstance(screen := self.app.screen, ClaimList):
             screen.show(session.runs.get("verify"), runner.error or runner.waiting_for)
         self._show_keys()
@@ -316,11 +314,6 @@ class MainScreen(Screen[None]):
     def on_model_editor_edited(self) -> None:
         self.editing.typed()
 
-    async def action_close_editor(self) -> None:
-        await self.editing.close()
-        self.set_focus(self.form.rows)
-        self._show_status()
-
     @work
     async def action_save_draft(self) -> None:
         await self.editing.save()
@@ -337,8 +330,12 @@ class MainScreen(Screen[None]):
     def action_run(self) -> None:
         self.session.rerun()
 
-    def action_back(self) -> None:
-        if self.session.runner.is_running:
+    async def action_back(self) -> None:
+        if self.editing.editor:
+            await self.editing.close()
+            self.set_focus(self.form.rows)
+            self._show_status()
+        elif self.session.runner.is_running:
             self.session.stop()
         else:
             self.remove_class("-maximised")

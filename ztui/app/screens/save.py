@@ -117,7 +117,7 @@ async def ask_and_save_draft(app: App[int], session: Session) -> Note | None:
             return _save_draft(session, draft, Path(draft.path))
     name = draft.path or suggested_name(session.scenario, ".toml")
     path = await _ask_where(app, "The model's text.", name, partial(_only, ".toml", session))
-    return path and _save_draft(session, draft, path)
+    return _save_draft(session, draft, path) if path else None
 
 
 async def may_leave_draft(app: App[int], session: Session) -> bool:

@@ -11,6 +11,7 @@ from textual.geometry import Region
 from textual.strip import Strip
 from textual.widget import Widget
 
+from ztui.app.wording import without_flags
 from ztui.charts.prose import wrapped
 from ztui.charts.scales import Scale
 from ztui.charts.spec import Chart, Page, Track
@@ -173,7 +174,7 @@ class ChartView(Widget, can_focus=True):
             caption = f"[ ]  {self.page_number % len(pages) + 1}/{len(pages)}  "
             canvas.write(canvas.write(0, 0, caption, MUTED), 0, page.name)
             body = canvas.part(0, 1, canvas.width, canvas.height - 1)
-        lines = wrapped(page.text, body.width)
+        lines = wrapped(map(without_flags, page.text), body.width)
         room = min(len(lines), body.height * 2 // 5) if page.charts else body.height
         self.scrolled = max(min(self.scrolled, len(lines) - room), 0)
         for row, (line, is_heading) in enumerate(lines[self.scrolled :][:room], body.height - room):

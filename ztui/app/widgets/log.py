@@ -24,10 +24,12 @@ class Log(ScrollView, can_focus=True):
         self._notes: Sequence[Note] = ()
         self._strips: list[Strip] = []
 
-    def show(self, notes: Sequence[Note]) -> None:
+    def show(self, notes: Sequence[Note], starts_with_notice: bool) -> None:
+        """A short log grows for an error, and for a long answer to what the user just did."""
         if notes != self._notes:
             self._notes = notes
-            self.set_class(any(note.tone == "error" for note in notes), "-troubled")
+            is_long = starts_with_notice and cell_len(notes[0].text) > self.size.width
+            self.set_class(is_long or any(note.tone == "error" for note in notes), "-urgent")
             self._wrap()
             if self.scroll_offset.y:
                 self.scroll_home(animate=False, immediate=True)

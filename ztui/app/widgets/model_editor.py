@@ -37,7 +37,7 @@ def _visible(text: str) -> str:
 
 class ModelEditor(Vertical):
     BINDINGS = [
-        Binding("escape", "screen.close_editor", priority=True),
+        Binding("escape", "screen.back", priority=True),
         Binding("ctrl+s", "screen.save_draft", priority=True),
         Binding("tab,shift+tab", "indent", priority=True),
     ]

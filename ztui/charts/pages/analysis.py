@@ -19,6 +19,8 @@ _MOST_LISTED = 12
 
 def pages(scenario: Scenario, result: Analysis, backdrop: Backdrop) -> list[Page]:
     text: list[str] = []
+    if len(listing := [*filter(None, [result.unsettled]), *result.equilibria]) > 1 or result.unsettled:
+        text += ["# Equilibria", *(_in_brief(each, each is result.unsettled) for each in listing)]
     if result.R0 is not None:
         formula = f" = {result.R0_formula}".replace("*", "·") if result.R0_formula else ""
         text += [f"# R0 = {rounded(result.R0)}{formula}"]
@@ -31,11 +33,18 @@ def pages(scenario: Scenario, result: Analysis, backdrop: Backdrop) -> list[Page
         text += ["# Thresholds" if result.thresholds else "# No threshold in this range"]
         text += [f"  {result.searched} = {_threshold(scenario, each)}" for each in result.thresholds]
     text += [f"Conserved: {total}" for total in result.conserved]
-    for each in (*result.equilibria, *result.balances):
+    for each in result.equilibria:
         text += _equilibrium(scenario, each)
     if not result.equilibria:
         text += ["# No equilibrium is listed"]
     return [Page("Stability", text=tuple(text))]
+
+
+def _in_brief(point: Equilibrium, is_unsettled: bool) -> str:
+    state, glyph = listed_values(point.state, 5), STABILITY_GLYPHS.get(point.stability, "?")
+    if is_unsettled:
+        state += f" (without infection, but not at rest in {listed(point.moving[:3] or ('t',))})"
+    return f"  {glyph} {point.stability}: {state}"
 
 
 def _threshold(scenario: Scenario, found: Threshold) -> str:

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ztui.charts.colours import colours_of
 from ztui.charts.pages.trajectory import MOST_CURVES, companion_run, curves, time_chart
 from ztui.charts.spec import NEUTRAL, Backdrop, Page, Series
+from ztui.model.text import rounded
 from ztui.results import Ensemble
 from ztui.scenario.scenario import Scenario
 
@@ -21,5 +24,11 @@ def pages(scenario: Scenario, result: Ensemble, backdrop: Backdrop) -> list[Page
         for run in result.runs[: 0 if backdrop or result.companion else 9 // max(len(shown), 3)]:
             series.append(Series(t, run[:, result.states.index(name)], "", colours[name], "faint"))
     series.append(Series(np.empty(0), np.empty(0), "5-95%", NEUTRAL, "band"))
-    chart = time_chart(scenario, series, [*backdrop, *companion_run(scenario, result)], scenario.run.t_end)
+    behind = [*backdrop, *companion_run(scenario, result)]
+    chart = time_chart(scenario, series, behind, scenario.run.t_end)
+    # Once every run has ended or died out, the rest of the span would only squeeze what happened.
+    changes = np.flatnonzero(np.diff([result[f"{name}_mean"] for name in shown] or [t]).any(axis=0))
+    if not behind and result.progress >= 1 and changes.size and (last := t[changes[-1] + 1]) < 0.6 * t[-1]:
+        label = f"{chart.x.label} (no change from {rounded(last, 3)} to {rounded(t[-1])})"
+        chart = replace(chart, x=replace(chart.x, label=label, quantity="", limits=(0, 1.1 * last)))
     return [Page("Chart", (chart,))]

@@ -4,39 +4,45 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import combinations, islice
 
 import numpy as np
 
 from ztui.charts.colours import colours_of
 from ztui.charts.pages.trajectory import time_axis
-from ztui.charts.spec import NEUTRAL, Axis, Backdrop, Chart, Field, Page, Series
+from ztui.charts.spec import NEUTRAL, Axis, Backdrop, Chart, Field, Page, Series, corner_places
 from ztui.model.text import rounded, shorten
 from ztui.results import Array, Estimate, Fit
 from ztui.results.downsampling import extremes
 from ztui.scenario.scenario import Scenario
 
 _BINS = 44
-_MOST_PAIRS = 45
-_HISTOGRAMS_PER_PAGE = 6
+_MOST_IN_CORNER = 8
 
 
 def pages(scenario: Scenario, fit: Fit, backdrop: Backdrop) -> list[Page]:
     table = tuple(estimate_lines(scenario, fit))
     curves = tuple(fitted_curve(scenario, [fit], index) for index in range(len(fit.series)))
-    names, binned = list(fit.draws), {name: _Binned(name, draws) for name, draws in fit.draws.items()}
-    asked = [(pair.x, pair.y) for pair in scenario.fit.joint if {pair.x, pair.y} <= {*names}]
-    main = [Page("Best fit", curves, table, in_figure=not asked)]
-    for first in range(0, len(names), _HISTOGRAMS_PER_PAGE):
-        histograms = (_histogram(binned[name]) for name in names[first : first + _HISTOGRAMS_PER_PAGE])
-        main.append(Page("Posteriors", tuple(histograms), in_figure=not asked))
-    others = [
-        pair for pair in islice(combinations(names, 2), _MOST_PAIRS) if {*pair} not in [{*each} for each in asked]
-    ]
-    joints = [
-        Page(f"{y} against {x}", (_joint(x, y, binned),), in_figure=(x, y) in asked) for x, y in (*asked, *others)
-    ]
-    return [*joints[: len(asked)], *main, Page("Estimates", text=table), *joints[len(asked) :]]
+    asked = [name for pair in scenario.fit.joint for name in (pair.x, pair.y) if name in fit.draws]
+    best = Page("Best fit", curves, table, in_figure=not asked)
+    diagnostics = Page("Diagnostics", text=(*table, "", *_diagnostics(fit)))
+    if not fit.draws:
+        return [best, diagnostics]
+    binned = [_Binned(name, fit.draws[name]) for name in [*dict.fromkeys([*asked, *fit.draws])][:_MOST_IN_CORNER]]
+    panels = (
+        _histogram(binned[row]) if row == column else _joint(binned[column], binned[row])
+        for row, column in corner_places(len(binned))
+    )
+    corner = Page("Posteriors, alone and in pairs", tuple(panels), is_corner=True, in_figure=True)
+    return [corner, best, diagnostics] if asked else [best, corner, diagnostics]
+
+
+def _diagnostics(fit: Fit) -> Iterator[str]:
+    yield f"# {'Converged' if fit.converged else 'Not converged'}"
+    yield f"The best fit misses the {fit.observations:,} values by {rounded(fit.rmse, 3)} (RMS)."
+    for name, each in fit.estimates.items():
+        if each.rhat and each.ess:
+            yield f"{shorten(name, 16):16} R-hat {each.rhat:.3f}, {each.ess:,.0f} effective draws"
+    yield from (note.text for note in fit.notes if note.tone == "warning")
 
 
 def fitted_curve(scenario: Scenario, fits: Sequence[Fit], index: int) -> Chart:
@@ -87,12 +93,12 @@ def _histogram(draws: _Binned) -> Chart:
     return Chart(replace(draws.axis, label=""), Axis(draws.axis.label, from_zero=True), (bars,))
 
 
-def _joint(x: str, y: str, binned: dict[str, _Binned]) -> Chart:
-    counts = np.bincount(binned[y].index * (_BINS + 1) + binned[x].index, minlength=(_BINS + 1) ** 2)
+def _joint(x: _Binned, y: _Binned) -> Chart:
+    counts = np.bincount(y.index * (_BINS + 1) + x.index, minlength=(_BINS + 1) ** 2)
     counts = counts.reshape(_BINS + 1, -1)[:_BINS, :_BINS]
     # Rows are merged in pairs, since a small terminal would skip every other one, and a narrow ridge with it.
     counts = counts[::2] + counts[1::2]
-    return Chart(binned[x].axis, binned[y].axis, field=Field(np.where(counts > 0, counts, np.nan), "draws"))
+    return Chart(x.axis, y.axis, field=Field(np.where(counts > 0, counts, np.nan), "draws"))
 
 
 def estimate_lines(scenario: Scenario, fit: Fit) -> Iterator[str]:

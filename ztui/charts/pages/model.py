@@ -4,23 +4,19 @@ from __future__ import annotations
 
 import math
 
-from rich.cells import cell_len
-
+from ztui.charts.flow_diagram import flow_diagram
 from ztui.charts.spec import Page
 from ztui.model.expressions import Expression, written
-from ztui.model.model import Flow, Model
-from ztui.model.text import exact, shorten
+from ztui.model.model import Model
+from ztui.model.text import exact
 from ztui.scenario.scenario import Scenario
-
-_MOST_DRAWN = 12
-_OUTSIDE = "∅"
 
 
 def model_page(scenario: Scenario, width: int) -> Page:
     model = scenario.model
     sections = {
-        "": [*filter(None, [scenario.note, model.note])],
-        "Flows": flow_diagram(model, width),
+        "": _flows(model, width),
+        "About": [*filter(None, [scenario.note, model.note])],
         "Equations": [f"{name}' = {_neat(rate)}" for name, rate in zip(model.state_names, model.rates_of_change)]
         if model.flows or model.equations
         else [],
@@ -47,36 +43,10 @@ def neat(formula: str) -> str:
     return formula.replace(exact(math.pi), "π").replace(" * ", "·").replace(" / ", "/")
 
 
-def flow_diagram(model: Model, width: int) -> list[str]:
-    """Each state is a vertical line, and each flow an arrow between two of them with its rate beside it."""
-    arrows = [(flow, *_ends(flow)) for flow in model.flows]
-    is_open = any(_OUTSIDE in (*sources, *targets) for _, sources, targets in arrows)
-    names = [*([_OUTSIDE] if is_open else []), *model.state_names]
-    gap = max(*map(cell_len, names), 2) + 4
-    if not arrows or len(names) > _MOST_DRAWN or gap * len(names) > width - 10:
-        return [f"{flow.arrow} : {_caption(flow)}" for flow in model.flows]
-    column = {name: gap * index + gap // 2 - 1 for index, name in enumerate(names)}
-    lines = ["".join(f"[{name}]".center(gap - 1) + " " for name in names).rstrip()]
-    for flow, sources, targets in arrows:
-        row = [" "] * (max(column.values()) + 3)
-        for place in column.values():
-            row[place] = "│"
-        places = [column[name] for name in (*sources, *targets)]
-        for place in range(min(places) + 1, max(places)):
-            row[place] = "┼" if row[place] == "│" else "─"
-        for name in sources:
-            row[column[name]] = "●"
-        for name in targets:
-            row[column[name] + (-1 if column[name] > places[0] else 1)] = "▶" if column[name] > places[0] else "◀"
-        lines.append("".join(row) + shorten(_caption(flow), width - len(row)))
-    return lines
-
-
-def _caption(flow: Flow) -> str:
-    return _neat(flow.rate) + f"  ({flow.name})" * bool(flow.name)
-
-
-def _ends(flow: Flow) -> tuple[list[str], list[str]]:
-    sources = [name for name, change in flow.change.items() if change < 0]
-    targets = [name for name, change in flow.change.items() if change > 0]
-    return sources or [_OUTSIDE], targets or [_OUTSIDE]
+def _flows(model: Model, width: int) -> list[str]:
+    """As a diagram where it fits, and else as a list."""
+    rates = [_neat(flow.rate) for flow in model.flows]
+    listing = [f"{flow.name}: " * bool(flow.name) + f"{flow.arrow} : {rate}" for flow, rate in zip(model.flows, rates)]
+    if diagram := flow_diagram(model, rates, width):
+        return [*diagram, *(line for line, flow in zip(listing, model.flows) if flow.name)]
+    return listing

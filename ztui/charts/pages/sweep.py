@@ -38,7 +38,7 @@ def pages(scenario: Scenario, result: Sweep, backdrop: Backdrop) -> list[Page]:
             )
             for name, part in parts.items()
         ]
-    series = [Series(x, values, result.measure, 0)]
+    series = [Series(x, values, scenario.sweep.label or result.measure, 0)]
     if scenario.sweep.contour is not None:
         series.append(Series(x[[0, -1]], np.full(2, scenario.sweep.contour), style="faint"))
     if result.failed.any():
@@ -52,10 +52,22 @@ def _eigenvalue_curves(x: Array, parts: Array) -> list[Series]:
     return [Series(x, column, f"λ{index + 1}", index) for index, column in enumerate(parts.T[:MOST_CURVES])]
 
 
+def _placed(name: str, holds: Array, x: Axis, y: Axis) -> tuple[str, float, float]:
+    """A region's name, at the point that lies deepest inside it. `holds` is [y, x]."""
+    while (inner := np.pad(holds[2:, 1:-1] & holds[:-2, 1:-1] & holds[1:-1, 2:] & holds[1:-1, :-2], 1) & holds).any():
+        holds = inner
+    row, column = np.argwhere(holds)[holds.sum() // 2]
+    return name, float(x.spaced(holds.shape[1])[column]), float(y.spaced(len(holds))[row])
+
+
 def _map(scenario: Scenario, result: Sweep, x: Axis, y: Axis) -> Chart:
     across, up = result.axes.values()
     is_plain = result.values.ndim == 2
-    values, label = (result.values, result.measure) if is_plain else (result.values[:, :, 0].real, "largest real part")
+    values, label = (
+        (result.values, scenario.sweep.label or result.measure)
+        if is_plain
+        else (result.values[:, :, 0].real, "largest real part")
+    )
     series = []
     if (level := scenario.sweep.contour) is not None:
         series.append(Series(*contour(across, up, values, level), f"{label} = {rounded(level)}", NEUTRAL, "contour"))
@@ -71,5 +83,6 @@ def _map(scenario: Scenario, result: Sweep, x: Axis, y: Axis) -> Chart:
         )
     if scenario.chart.log:
         values, label = np.log10(np.where(values > 0, values, np.nan)), f"log10 {label}"
+    labels = tuple(_placed(name, holds, x, y) for name, holds in result.regions.items() if holds.any())
     field = Field(values, label, result.failed, scenario.chart.log) if scenario.sweep.map or not series else None
-    return Chart(x, y, tuple(series), field=field, cells=(across, up))
+    return Chart(x, y, tuple(series), field=field, cells=(across, up), labels=labels)

@@ -99,9 +99,9 @@ def draw_field(canvas: Canvas, field: Field, look: Look) -> None:
 def draw_colour_scale(canvas: Canvas, field: Field, look: Look) -> None:
     """One row: the measure, and the ramp between its least and greatest value."""
     low, high = (rounded(value, 3) for value in field_range(field))
-    width = min(RAMP_STEPS, max(canvas.width - len(field.label) - len(low) - len(high) - 4, 8))
+    width = min(RAMP_STEPS, max(canvas.width - len(field.label) - len(low) - len(high) - 5, 6))
     start = max(canvas.width - width - len(high) - 1, len(low) + 1)
-    label = shorten(field.label, start - len(low) - 2)
+    label = shorten(f"{field.label}:", start - len(low) - 2)
     canvas.write(max(start - len(low) - 2 - len(label), 0), 0, label)
     canvas.write(start - len(low) - 1, 0, low)
     if (ramp := canvas.part(start, 0, width, 1)).width:

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from rich.cells import cell_len
 
-from ztui.charts.scales import Scale, x_scale, y_scale
-from ztui.charts.spec import Chart, Page, Series
+from ztui.charts.scales import Scale, extent, x_scale, y_scale
+from ztui.charts.spec import Chart, Page, Series, corner_places, corner_size
 from ztui.charts.terminal import areas
 from ztui.charts.terminal.canvas import Canvas
 from ztui.charts.terminal.legend import draw_legend, glyph_of
@@ -37,6 +37,9 @@ def draw_charts(canvas: Canvas, page: Page, look: Look, cursor: Cursor | None = 
         canvas = canvas.part(2 * side + 1, 0, canvas.width - 2 * side - 1, canvas.height)
     if not charts:
         return []
+    if page.is_corner:
+        _draw_corner(canvas, charts, look)
+        return []
 
     def layout_cost(columns: int) -> float:
         rows = math.ceil(len(charts) / columns)
@@ -52,6 +55,43 @@ def draw_charts(canvas: Canvas, page: Page, look: Look, cursor: Cursor | None = 
     return [scale for scale in scales if scale]
 
 
+def _draw_corner(canvas: Canvas, charts: tuple[Chart, ...], look: Look) -> None:
+    """As many of the values as fit. Each column is named, with its range, under its last panel."""
+    count = corner_size(len(charts))
+    shown = max(min(count, canvas.width // 10, (canvas.height - 2) // 3), 1)
+    width, height = (canvas.width + 1) // shown, (canvas.height - 2) // shown
+    if width < 4 or height < 1:
+        return
+    for chart, (row, column) in zip(charts, corner_places(shown)):
+        panel = canvas.part(column * width, row * height, width - 1, height)
+        panel.glyphs[:, 0], panel.front[:, 0] = "│", MUTED
+        plot = panel.part(1, 0, width - 2, height)
+        x, y = x_scale(chart.x, [], plot.width), Scale(*extent(chart.y, chart.heights()), height, False)
+        if chart.field:
+            chart = replace(chart, field=replace(chart.field, values=_pooled(chart.field.values, plot, look)))
+        _draw_contents(plot, chart, x, y, look, None)
+        if row == column:
+            name, (low, high) = chart.y.label, (rounded(end, 2) for end in chart.x.limits or (0, 1))
+            foot = canvas.part(column * width, shown * height, width - 1, 2)
+            foot.write(0, 0, "└" + "─" * width, MUTED)
+            foot.write(
+                max((foot.width - cell_len(name)) // 2, 1), 0, name + " (log)" * (chart.x.log and width > len(name) + 9)
+            )
+            if foot.write(0, 1, low, MUTED) < foot.width - len(high):
+                foot.write(foot.width - len(high), 1, high, MUTED)
+    if shown < count:
+        canvas.write(width + 1, 0, f"{count - shown} more on a larger screen", MUTED)
+
+
+def _pooled(counts: Array, plot: Canvas, look: Look) -> Array:
+    """Counts averaged down to the cells of a small panel, where picking some would lose a narrow ridge."""
+    counts = np.nan_to_num(counts)
+    for axis, size in enumerate((plot.height * (1 + look.paints), plot.width)):
+        edges = np.unique(np.linspace(0, counts.shape[axis], size + 1).round().astype(int))
+        counts = np.add.reduceat(counts, edges[:-1], axis) / np.expand_dims(np.diff(edges), 1 - axis)
+    return np.where(counts > 0, counts, np.nan)
+
+
 def draw_chart(canvas: Canvas, chart: Chart, look: Look, cursor: Cursor | None = None) -> Scale | None:
     canvas = draw_legend(canvas, chart, look, cursor.x if cursor else None)
     if chart.y.label and canvas.height > 3:
@@ -59,12 +99,15 @@ def draw_chart(canvas: Canvas, chart: Chart, look: Look, cursor: Cursor | None =
         if chart.field:
             areas.draw_colour_scale(canvas.part(left, 0, canvas.width - left, 1), chart.field, look)
         canvas = canvas.part(0, 1, canvas.width, canvas.height - 1)
-    rows = canvas.height - (2 if canvas.height >= 9 else 1)
+    # A short caption stands at the end of the axis, which saves a row.
+    has_caption_row = cursor or cell_len(chart.x.label) > min(canvas.width // 5, 10) or canvas.height > 24
+    rows = canvas.height - (2 if canvas.height >= 9 and has_caption_row else 1)
     if chart.y.names:
         rows = min(rows, 2 * len(chart.y.names) - 1 if rows >= 2 * len(chart.y.names) else len(chart.y.names))
     if rows < 1:
         return None
     y = y_scale(chart.y, chart.heights(), rows)
+    canvas, rows = canvas.part(0, rows - y.cells, canvas.width, canvas.height), y.cells
     is_counted = not any(series.style == "bars" for series in chart.series)
     margin = max((cell_len(label) for _, label in y.ticks if is_counted), default=0)
     plot = canvas.part(margin + 1, 0, canvas.width - margin - 1, rows)
@@ -86,12 +129,14 @@ def _draw_y_axis(canvas: Canvas, margin: int, y: Scale, is_counted: bool) -> Non
 def _draw_x_axis(canvas: Canvas, margin: int, x: Scale, chart: Chart, cursor: Cursor | None) -> None:
     """The ticks stand in the axis line itself, which saves a row."""
     canvas.write(margin, 0, "└" + "─" * x.cells, MUTED)
-    free = 0
+    free, caption, end = 0, chart.x.label, canvas.width
+    if caption and canvas.height == 1 and cell_len(caption) < x.cells // 2:
+        end -= cell_len(caption) + 1
+        canvas.write(end, 0, f" {caption}", MUTED)
     for cell, label in x.ticks:
         column = min(max(margin + 1 + round(cell) - (len(label) - 1) // 2, margin + 1), canvas.width - len(label))
-        if column > free:
+        if free < column <= end - len(label):
             free = canvas.write(column, 0, label, MUTED)
-    caption = chart.x.label
     if cursor and cursor.y is None:
         caption = f"cursor at {rounded(cursor.x)} {caption}"
     elif cursor and cursor.y is not None:
@@ -137,6 +182,10 @@ def _draw_contents(plot: Canvas, chart: Chart, x: Scale, y: Scale, look: Look, c
             _draw_arrows(plot, series, x, y)
     if not is_crowded:
         _draw_points(plot, chart, x, y, look)
+    for text, across, up in chart.labels:
+        left = int(np.clip(np.rint(x.position(across)) - cell_len(text) // 2, 0, max(plot.width - cell_len(text), 0)))
+        row = plot.height - 1 - int(np.clip(np.rint(y.position(up)), 0, plot.height - 1))
+        plot.back[row, left : plot.write(left, row, text)] = PLAIN
     if cursor and cursor.y is not None:
         _put(plot, x.position(cursor.x), y.position(cursor.y), "+", PLAIN, clear=True)
 

@@ -56,7 +56,7 @@ def draw_legend(canvas: Canvas, chart: Chart, look: Look, cursor: float | None) 
     row = column = 0
     for index, entry in enumerate(entries):
         # Room for the longest likely value, so that the chart does not jump as the values change.
-        width = 2 + cell_len(entry.label) + bool(entry.value) * max(len(entry.value) + 1, _VALUE_WIDTH - 1)
+        width = 2 + cell_len(entry.label) + bool(entry.value) * max(len(entry.value) + 1, _VALUE_WIDTH - 2)
         if column and column + width > canvas.width:
             if row + 1 >= canvas.height // 4:
                 canvas.write(canvas.width - 5, row, f" +{len(entries) - index}".rjust(5), MUTED)

@@ -12,12 +12,19 @@ import numpy as np
 import plotext
 
 from ztui.charts.terminal.canvas import Canvas
-from ztui.charts.terminal.look import Look
+from ztui.charts.terminal.look import FAINT, Look
 from ztui.results import Array
 from ztui.results.downsampling import extremes
 
 Stroke = tuple[Array, Array, int, str]  # x and y in cells from the bottom left, an ink, and its ASCII glyph
 
+# The bit of each dot of a cell, as [y from the bottom, x].
+_BITS = {
+    "braille": np.array([[0x40, 0x80], [0x04, 0x20], [0x02, 0x10], [0x01, 0x08]]),
+    "blocks": np.array([[4, 8], [1, 2]]),
+    "ascii": np.array([[1]]),
+}
+_QUADRANTS = " ▘▝▀▖▌▞▛▗▚▐▜▄▙▟█"
 _INKED = re.compile(r"\x1b\[38;5;(\d+)m([^\x1b]*)|\x1b\[[0-9;]*m|([^\x1b]+)")
 
 
@@ -30,9 +37,11 @@ def draw_strokes(canvas: Canvas, strokes: list[Stroke], look: Look) -> None:
     figure.plot_size(canvas.width, canvas.height).theme("colorless").axes(False)
     for name, size in (("x", width), ("y", height)):
         figure.ruler(name).frequency(0).lim(-0.5, size - 0.5).alignment(lim="edge")
+    rasters = []
     for x, y, ink, glyph in strokes:
         points, joined = _dots((x + 0.5) * across - 0.5, (y + 0.5) * down - 0.5, width, height)
         if len(points):
+            rasters.append((_cells(points, joined, canvas, look), ink, glyph))
             symbol = {"braille": "braille", "blocks": "hd", "ascii": glyph}[look.glyphs]
             # The ink travels through plotext as a colour number, and is read back from its output.
             signal = figure.signal(*points.T.tolist(), marker=plotext.marker(symbol, plotext.pixel(16 + ink))).lines()
@@ -46,6 +55,36 @@ def draw_strokes(canvas: Canvas, strokes: list[Stroke], look: Look) -> None:
                 canvas.glyphs[row, column : column + len(inked)] = [*inked]
                 canvas.front[row, column : column + len(inked)] = int(code) - 16
             column += len(inked) + len(blank)
+    if len({ink for _, ink, _ in rasters}) > 1:
+        _share_cells(canvas, rasters, look)
+
+
+def _cells(points: Array, joined: Array, canvas: Canvas, look: Look) -> Array:
+    """A line's dots in each cell [row, column], as the bits of the glyph that shows them."""
+    starts = np.where(joined[:, None], np.roll(points, 1, axis=0), points)
+    counts = np.abs(points - starts).max(axis=1) + 1
+    segment = np.repeat(np.arange(len(points)), counts)
+    shares = (np.arange(len(segment)) - (counts.cumsum() - counts)[segment]) / np.maximum(counts - 1, 1)[segment]
+    x, y = np.rint(starts[segment] + shares[:, None] * (points - starts)[segment]).astype(int).T
+    (across, down), cells = look.dots, np.zeros(canvas.glyphs.shape, int)
+    np.bitwise_or.at(cells, (canvas.height - 1 - y // down, x // across), _BITS[look.glyphs][y % down, x % across])
+    return cells
+
+
+def _share_cells(canvas: Canvas, rasters: list[tuple[Array, int, str]], look: Look) -> None:
+    """A cell has one colour, so where lines meet it shows the dots of one alone. Lines that run together take turns."""
+    cells, inks = np.array([each for each, _, _ in rasters]), np.array([ink for _, ink, _ in rasters])
+    is_strong = (inks < FAINT)[:, None, None] & (cells > 0)
+    is_rival = np.where(is_strong.any(axis=0), is_strong, cells > 0)  # a faint line gives way
+    rows, columns = np.nonzero(((cells > 0) & (inks[:, None, None] != canvas.front)).any(axis=0))
+    rivals = is_rival[:, rows, columns]
+    winners = (rivals.cumsum(axis=0) > columns // 2 % rivals.sum(axis=0)).argmax(axis=0)
+    for row, column, winner in zip(rows.tolist(), columns.tolist(), winners.tolist()):
+        bits, glyph = cells[winner, row, column], rasters[winner][2]
+        canvas.glyphs[row, column] = {"braille": chr(0x2800 + bits), "blocks": _QUADRANTS[bits % 16]}.get(
+            look.glyphs, glyph
+        )
+    canvas.front[rows, columns] = inks[winners]
 
 
 def _dots(x: Array, y: Array, width: int, height: int) -> tuple[Array, Array]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 
 from ztui.model.text import rounded
@@ -13,6 +14,7 @@ def of_sensitivity(measure: str, baseline: float, was_stochastic: bool) -> Itera
     if was_stochastic:
         yield Note("These are the ODE's sensitivities, since chance would drown so small a change.", "warning")
     unit = "percent" if baseline else "units, since it is zero"
+    subject = re.sub("^the ", "The ", measure)
     yield Note(
-        f"{measure} = {rounded(baseline)}. The bars give its change, in {unit}, for a 1% rise in each parameter."
+        f"{subject} is {rounded(baseline)}. The bars give its change, in {unit}, for a 1% rise in each parameter."
     )

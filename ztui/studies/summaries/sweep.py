@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -29,7 +30,7 @@ def of_sweep(
     assert scenario.sweep.measure
     yield from of_findings(scenario, scenario.sweep.measure, findings)
     is_eigenvalues = values.ndim > 2
-    name = "The largest real part" if is_eigenvalues else str(scenario.sweep.measure)
+    name = "The largest real part" if is_eigenvalues else re.sub("^the ", "The ", scenario.measure_name)
     heights = values[:, :, 0].real if is_eigenvalues else values
     if not failed.all():
         for subject, word, sign in ((name, "least", -1), ("It", "greatest", 1)):

@@ -12,6 +12,7 @@ from ztui.compiler.lowering import program_of
 from ztui.engines.batch import FAILED, MET_CONDITION, Batch
 from ztui.model.expressions import Name, reach
 from ztui.model.text import listed, rounded
+from ztui.model.words import condition_in_words
 from ztui.results import Array, Note, Table
 from ztui.scenario.notations import is_rt
 from ztui.scenario.scenario import Scenario
@@ -27,7 +28,11 @@ def of_trajectory(scenario: Scenario, batch: Batch, trace: Table, outcome: str) 
     notes += of_rt(scenario, trace)
     facts = [*_constants(scenario, batch)]
     if batch.status[0] == MET_CONDITION:
-        facts.append(f"Ended at t = {scenario.told_time(batch.t[0])}, when {scenario.run.until}.")
+        assert scenario.run.until
+        words = condition_in_words(scenario.run.until.expression, scenario.model)
+        facts.append(
+            f"Ended at t = {scenario.told_time(batch.t[0])}, {f'with {words}' if words else 'on its condition'}."
+        )
     states = list(scenario.model.state_names[:MAX_STATES_DESCRIBED])
     if batch.status[0] != FAILED:
         timeline = [

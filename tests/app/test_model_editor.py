@@ -1,0 +1,106 @@
+import os
+from pathlib import Path
+
+import pytest
+from driving import terminal, using
+
+from ztui.scenario.presets import locate
+
+MODEL = 'flows = ["X -> : k * X"]\nt_end = 1\nstates.X = 100\nparameters.k = 1'
+
+
+@pytest.fixture(autouse=True)
+def model():
+    Path("m.toml").write_text(MODEL)
+
+
+async def append(user, text):
+    await user.press("e", "pagedown", "end", *text)
+
+
+async def test_the_curve_follows_the_text_and_outlasts_a_mistake():
+    async with using("m.toml") as user:
+        await append(user, ".5")
+        await user.sees("X 22.31", "(unsaved)")
+        await user.press("x")
+        await user.sees("4✗", "Line 4: not valid TOML", "X 22.31")
+        await user.press("backspace", "backspace", "2", "ctrl+s")
+        await user.sees("X 30.12", "Saved the model")
+    assert Path("m.toml").read_text() == MODEL + ".2"
+
+
+async def test_the_text_wins_over_a_value_that_was_turned():
+    async with using("m.toml") as user:
+        await user.set("k", "3")
+        await append(user, ".5")
+        await user.sees("X 22.31")
+
+
+async def test_one_undo_takes_back_a_whole_edit():
+    async with using("m.toml") as user:
+        await append(user, ".5")
+        await user.sees("X 22.31")
+        await user.press("5", "escape", "u")
+        await user.sees("X 36.79")
+        assert "unsaved" not in user.screen
+
+
+async def test_a_preset_is_edited_as_a_copy():
+    original = locate("sir").read_text()
+    async with using("sir") as user:
+        await user.press("e", "number_sign", "enter", "ctrl+s", "enter")
+        await user.sees("Saved the model", "SIR (copy)")
+    assert Path("sir-copy.toml").read_text().startswith("#\nformat = 1") and locate("sir").read_text() == original
+
+
+@pytest.mark.parametrize("keys", [["q"], ["N"], ["slash", "s", "i", "r", "enter"]])
+async def test_unsaved_text_is_not_left_without_asking(keys):
+    async with using("m.toml") as user:
+        await append(user, ".5")
+        await user.press("escape", *keys)
+        await user.sees("Save it first?")
+        await user.press("escape")
+        await user.sees("(unsaved)", "X 22.31")
+
+
+async def test_a_file_that_changed_meanwhile_is_not_replaced_without_asking():
+    async with using("m.toml") as user:
+        await append(user, ".5")
+        await user.sees("X 22.31")
+        Path("m.toml").write_text(MODEL + "0")
+        await user.sees("changed on disk", "X 22.31")
+        await user.press("ctrl+s", "enter")
+        await user.sees("Replace")
+
+
+def test_broken_text_survives_a_dropped_line():
+    with terminal("m.toml") as screen:
+        screen.sees("done")
+        screen.type("eoops")
+        screen.sees("Line 1")
+        screen.vanish()
+        screen.process.wait()
+    with terminal("sir") as screen:
+        screen.sees("Restore")
+        screen.type("ye")
+        screen.sees("oopsflows", "Line 1", "X 36.79")
+
+
+def test_the_users_own_editor_changes_the_file():
+    with terminal("m.toml", VISUAL="", EDITOR="sed -i.old 's/k = 1/k = 2/'") as screen:
+        screen.sees("done")
+        screen.type("E")
+        screen.sees("X 13.53", "Saved the model")
+    assert Path("m.toml").read_text().endswith("k = 2")
+
+
+@pytest.mark.parametrize(
+    ("editor", "words"),
+    [("", "$EDITOR is not set"), ("no-such", "was not found"), ("false", "status 1"), ("rm", "as it was")],
+)
+def test_an_editor_that_fails_loses_nothing(editor, words):
+    with terminal("m.toml", VISUAL="", EDITOR=editor, TMPDIR=os.getcwd()) as screen:
+        screen.sees("done")
+        screen.type("E")
+        screen.sees(words, "X 36.79")
+    assert Path("m.toml").read_text() == MODEL

@@ -1,0 +1,32 @@
+"""Expressions in words, for the log."""
+
+from __future__ import annotations
+
+from ztui.model.expressions import Call, Expression, Name, Number, written
+from ztui.model.model import Model
+from ztui.model.text import rounded
+
+_LONGEST_FORMULA = 24
+_RELATIONS = {"<": "below", "<=": "at most", ">": "above", ">=": "at least", "==": "at", "!=": "not"}
+
+
+def quantity_in_words(expression: Expression, model: Model, otherwise: str) -> str:
+    """As "the peak of Infected". A short formula stays as it is, and a long one is called `otherwise`."""
+    match expression:
+        case Number(value):
+            return rounded(value)
+        case Name(name):
+            return model.label(name).removesuffix("()")
+        case Call("peak", (inner,)):
+            return f"the peak of {quantity_in_words(inner, model, otherwise)}"
+        case Call("peak_time", (inner,)):
+            return f"the time of the peak of {quantity_in_words(inner, model, otherwise)}"
+    return text if len(text := written(expression)) <= _LONGEST_FORMULA else otherwise
+
+
+def condition_in_words(condition: Expression, model: Model) -> str:
+    """As "Zombies above Susceptible", or "" if it is no simple comparison."""
+    if isinstance(condition, Call) and condition.function in _RELATIONS:
+        left, right = (quantity_in_words(side, model, "") for side in condition.arguments)
+        return f"{left} {_RELATIONS[condition.function]} {right}" if left and right else ""
+    return ""
