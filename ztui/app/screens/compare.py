@@ -6,16 +6,21 @@ from dataclasses import replace
 
 from rich.cells import cell_len, set_cell_size
 from textual import work
+from textual.app import App
 from textual.binding import Binding
 from textual.containers import VerticalScroll
 from textual.content import Content
 from textual.widgets import Static
 
-from ztui.app.pins import comparison
+from ztui.app.pins import comparison, together
+from ztui.app.screens.clipboard import copy
 from ztui.app.screens.dialogs import Dialog, Prompt
+from ztui.app.screens.save import ask_and_save_compared
 from ztui.app.session import Session
+from ztui.io.export import csv_chunks
 from ztui.model.errors import InputError
 from ztui.model.text import plain, shorten
+from ztui.results import Note
 
 
 class Comparison(Dialog[str | None]):
@@ -78,3 +83,15 @@ class Comparison(Dialog[str | None]):
             self.action_move(0)
         else:
             self.dismiss(None)
+
+
+async def compare(app: App[int], session: Session) -> None:
+    """Show the table, and then save or copy the runs if the user asks."""
+    if not session.workspace.pins:
+        session.say(Note("Pin a run with p, change something, and then compare."))
+        return
+    wish = await app.push_screen_wait(Comparison(session))
+    if wish == "copy" and await copy(app, session, "the CSV", csv_chunks(together(session.compared))):
+        wish = "save"
+    if wish == "save" and (note := await ask_and_save_compared(app, session)):
+        session.say(note)

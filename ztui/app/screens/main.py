@@ -5,7 +5,6 @@ from __future__ import annotations
 import asyncio
 import os
 from collections.abc import Callable
-from functools import cache
 
 from textual import work
 from textual.app import ComposeResult
@@ -18,16 +17,16 @@ from ztui.app import actions
 from ztui.app.actions import ACTIONS, applicable, help_lines
 from ztui.app.editors.intervention import ask_for_intervention
 from ztui.app.editors.settings import ask_for_names, ask_for_setting
-from ztui.app.pins import together
 from ztui.app.rows import SettingRow, ValueRow, rows_of
 from ztui.app.screens import clipboard
 from ztui.app.screens import save as saving
 from ztui.app.screens.claims import ClaimList
-from ztui.app.screens.compare import Comparison
+from ztui.app.screens.compare import compare
 from ztui.app.screens.dialogs import Chooser, Reader
 from ztui.app.screens.file_browser import FileBrowser
 from ztui.app.screens.model_editing import ModelEditing
 from ztui.app.screens.picker import Picker
+from ztui.app.screens.view_pages import view_pages
 from ztui.app.session import Change, Session
 from ztui.app.views import CHART, FIT, MODEL, VIEWS
 from ztui.app.widgets.bars import HintBar, KeyBar, TabBar, TitleBar
@@ -35,26 +34,13 @@ from ztui.app.widgets.chart_view import ChartView
 from ztui.app.widgets.form import Form, Rows
 from ztui.app.widgets.log import Log
 from ztui.app.widgets.preset_list import PresetList
-from ztui.charts.pages import pages_of
-from ztui.charts.pages.model import model_page
-from ztui.charts.spec import Page
 from ztui.io import sbml
-from ztui.io.export import csv_chunks
 from ztui.io.targets import load
 from ztui.model.errors import InputError
 from ztui.results import Note
 
 _SECONDS_BETWEEN_FILE_CHECKS = 0.3
 _SECONDS_BETWEEN_TRIES = 0.02
-_INVITATION = (
-    "",
-    "# Fit this model to your data",
-    "",
-    "Press i to import a table, such as a CSV file with a column of dates and one of counts. You will be asked which "
-    "column is which, and which values to fit.",
-    "",
-    "To see a fit first, press / and type 'fitting night'.",
-)
 
 
 class MainScreen(Screen[None]):
@@ -136,20 +122,7 @@ class MainScreen(Screen[None]):
         self._show_status()
 
     def show_page(self) -> None:
-        workspace, run, runner = self.session.workspace, self.session.run, self.session.runner
-        awaits_data = self.session.awaits_data
-
-        @cache
-        def pages(width: int, height: int) -> list[Page]:
-            if workspace.view is MODEL:
-                return [model_page(workspace.scenario, width)]
-            if awaits_data:
-                return [Page("", text=_INVITATION)]
-            if not run:
-                return [Page("", text=("", *runner.error.split("\n")))]
-            return pages_of(run.scenario, run.result, [(pin.name, pin.trace) for pin in workspace.pins])
-
-        self.chart_view.show(pages)
+        self.chart_view.show(view_pages(self.session))
 
     def _show_status(self) -> None:
         """Bring everything but the page and the form up to date."""
@@ -366,17 +339,7 @@ class MainScreen(Screen[None]):
 
     @work
     async def action_compare(self) -> None:
-        session = self.session
-        if not session.workspace.pins:
-            session.say(Note("Pin a run with p, change something, and then compare."))
-            return
-        wish = await self.app.push_screen_wait(Comparison(session))
-        if wish == "copy" and await clipboard.copy(
-            self.app, session, "the CSV", csv_chunks(together(session.compared))
-        ):
-            wish = "save"
-        if wish == "save" and (note := await saving.ask_and_save_compared(self.app, session)):
-            session.say(note)
+        await compare(self.app, self.session)
 
     def action_pin(self) -> None:
         self.session.pin()

@@ -63,10 +63,11 @@ def _draw_corner(canvas: Canvas, charts: tuple[Chart, ...], look: Look) -> None:
     if width < 4 or height < 1:
         return
     for chart, (row, column) in zip(charts, corner_places(shown)):
-        panel = canvas.part(column * width, row * height, width - 1, height)
+        gap = int(height > 5)
+        panel = canvas.part(column * width, row * height + gap, width - 1, height - gap)
         panel.glyphs[:, 0], panel.front[:, 0] = "│", MUTED
         plot = panel.part(1, 0, width - 2, height)
-        x, y = x_scale(chart.x, [], plot.width), Scale(*extent(chart.y, chart.heights()), height, False)
+        x, y = x_scale(chart.x, [], plot.width), Scale(*extent(chart.y, chart.heights()), plot.height, False)
         if chart.field:
             chart = replace(chart, field=replace(chart.field, values=_pooled(chart.field.values, plot, look)))
         _draw_contents(plot, chart, x, y, look, None)

@@ -1,0 +1,39 @@
+"""What the chart pane shows of a session."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cache
+
+from ztui.app.session import Session
+from ztui.app.views import MODEL
+from ztui.charts.pages import pages_of
+from ztui.charts.pages.model import model_page
+from ztui.charts.spec import Page
+
+_INVITATION = (
+    "",
+    "# Fit this model to your data",
+    "",
+    "Press i to import a table, such as a CSV file with a column of dates and one of counts. You will be asked which "
+    "column is which, and which values to fit.",
+    "",
+    "To see a fit first, press / and type 'fitting night'.",
+)
+
+
+def view_pages(session: Session) -> Callable[[int, int], list[Page]]:
+    """The pages of the session as it now stands, for a width and a height. They are made only when asked for."""
+    workspace, run, error, awaits_data = session.workspace, session.run, session.runner.error, session.awaits_data
+
+    @cache
+    def pages(width: int, height: int) -> list[Page]:
+        if workspace.view is MODEL:
+            return [model_page(workspace.scenario, width)]
+        if awaits_data:
+            return [Page("", text=_INVITATION)]
+        if not run:
+            return [Page("", text=("", *error.split("\n")))]
+        return pages_of(run.scenario, run.result, [(pin.name, pin.trace) for pin in workspace.pins])
+
+    return pages
