@@ -128,3 +128,18 @@ def test_the_time_of_an_intervention_can_be_fitted(tmp_path):
         scenario, data="d.csv", observe="I=I", free="beta_time=uniform(5, 60)", method="least-squares", seed=1
     )
     assert fit.estimates["beta_time"].best == approx(23, rel=1e-4)
+
+
+async def test_axes_trade_places_and_too_large_a_grid_is_refused_in_the_editor():
+    async with using("sir", x="beta=0:1:2", y="zeta=0:1:3") as user:
+        await user.press("3")
+        await user.set("x", "zeta=0:2:4")
+        assert user.app.session.scenario["y"] == "beta=0:1:2"
+        await user.set("x", "S=0:1:3e6")
+        await user.sees("or as text", "the limit is 4,000,000")
+
+
+async def test_an_intervention_starts_on_the_highlighted_row_and_must_be_able_to_happen():
+    async with using("sir") as user:
+        await user.press("down", "w", "down", "down", "down", *"999", "enter")
+        await user.sees("◀ zeta ▶", "would never happen")

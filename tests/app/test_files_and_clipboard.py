@@ -72,7 +72,7 @@ async def test_the_copied_model_runs_the_same():
 async def test_what_is_too_long_to_copy_is_offered_for_saving():
     async with using("sir", points=5000) as user:
         await user.press("y", "enter")
-        await user.sees("Terminals take up to 74 kB")
-        await user.press("y", "enter")
+        await user.sees("take only 74 kB", "Copy it anyway")
+        await user.press("enter", "enter")
         await user.sees("Saved")
     assert os.path.getsize("sir.csv") > 75_000 and not user.app.clipboard

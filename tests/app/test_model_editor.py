@@ -104,3 +104,15 @@ def test_an_editor_that_fails_loses_nothing(editor, words):
         screen.type("E")
         screen.sees(words, "X 36.79")
     assert Path("m.toml").read_text() == MODEL
+
+
+async def test_a_slip_in_the_text_drops_no_intervention_for_good():
+    async with using("m.toml") as user:
+        await user.press("w", "enter", "e")
+        await user.sees("The chart also has", "k_time 0.2")
+        user.app.main.editing.editor.area.replace(MODEL.replace("k", "q"), (0, 0), (9, 0))
+        await user.sees("no longer fits")
+        await user.press("ctrl+z")
+        await user.sees("X 54.88")
+        await user.press("ctrl+s")
+        await user.sees("without k_time 0.2")

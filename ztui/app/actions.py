@@ -140,7 +140,7 @@ ACTIONS = tuple(action for group in GROUPS.values() for action in group)
 
 
 # A narrow footer has room for few keys. Those that a view or a result calls for go first, and then these in this order.
-_USUAL_HINTS = "/seuwpyNlchz?q"
+_USUAL_HINTS = "/seuwNpylchz?q"
 
 
 def hints(session: Session) -> list[tuple[str, str]]:

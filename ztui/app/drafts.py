@@ -30,10 +30,10 @@ S = 9990
 I = { initial = 10, infected = true }
 R = 0
 
-# Each becomes a row of the form.
+# Rates. Each is a row of the form.
 [parameters]
-beta = 0.3
-gamma = 0.1
+beta = 0.3   # of transmission
+gamma = 0.1  # of recovery
 
 # Worked out anew at every moment.
 [derived]

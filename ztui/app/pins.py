@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ztui.analysis.peaks import parabolic_peak
 from ztui.model.expressions import written
 from ztui.model.model import Model
 from ztui.model.text import rounded
@@ -37,7 +38,7 @@ def comparison(pins: Sequence[Pin], model: Model) -> list[list[str]]:
         ["Settings"],
         *([row for row in differing if len(set(row[1:])) > 1] or [["none differ", *[""] * len(pins)]]),
     ]
-    rows += [["Results"]]
+    settings, rows = rows[1:], [rows[0], ["Results"]]
     if any(pin.outcome for pin in pins):
         rows.append(["outcome", *(pin.outcome or "-" for pin in pins)])
     for name in model.cases[:2]:
@@ -45,14 +46,18 @@ def comparison(pins: Sequence[Pin], model: Model) -> list[list[str]]:
         rows += [[f"peak {name}", *(height for height, _ in peaks)], ["  at t", *(time for _, time in peaks)]]
     for name in model.state_names[:_MOST_STATES]:
         rows.append([f"final {name}", *(rounded(pin.trace[name][-1]) if name in pin.trace else "-" for pin in pins)])
-    return rows
+    # So many settings differ between two models that they would push the results off the screen.
+    return [*rows, *settings] if len(settings) > _MOST_STATES else [rows[0], *settings, *rows[1:]]
 
 
 def _peak(trace: Table, name: str) -> tuple[str, str]:
     if name not in trace:
         return "-", "-"
     index = int(np.nan_to_num(trace[name], nan=-np.inf).argmax())
-    return rounded(trace[name][index]), rounded(trace["t"][index], 3)
+    time, height = trace["t"][index], trace[name][index]
+    if 0 < index < len(trace["t"]) - 1:
+        time, height = parabolic_peak(trace["t"], trace[name], index, 1e-2)
+    return rounded(height), rounded(time)
 
 
 def together(pins: Sequence[Pin]) -> Table:

@@ -147,7 +147,14 @@ class SettingRow:
         return self.name == "engine" and ENGINES[option].has_own_rules
 
     def enter(self, scenario: Scenario, raw: object) -> Scenario:
-        return scenario.with_settings(**{self.name: raw})
+        changed = scenario.with_settings(**{self.name: raw})
+        if self.name in ("x", "y") and len({axis.name for axis in changed.sweep.axes}) < len(changed.sweep.axes):
+            changed = changed.with_settings(
+                **{"y" if self.name == "x" else "x": scenario[self.name]}
+            )  # they trade places
+        if self.name in ("x", "y"):
+            changed.sweep.check_cells()
+        return changed
 
     def reset(self, scenario: Scenario, opened: Scenario) -> Scenario:
         return self.enter(scenario, self.opened_value)

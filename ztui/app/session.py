@@ -210,20 +210,21 @@ class Session:
         draft = Draft(TEMPLATE, TEMPLATE)
         self.restore(Snapshot(replace(self._workspace_of(draft.scenario()), draft=draft), {}))
 
-    def set_draft(self, draft: Draft, notice: Note | None = None) -> None:
-        """Keep the text, and run its model if it can be read."""
-        workspace, change = replace(self.workspace, draft=draft), Change.WORKSPACE
+    def set_draft(self, draft: Draft, before: Workspace | None = None) -> None:
+        """Keep the text, and run its model if it can be read.
+
+        The user's changes are taken from the workspace `before` the typing began, so that a slip in it drops none.
+        """
+        workspace, change, notice = replace(self.workspace, draft=draft), Change.WORKSPACE, None
+        before = before or self.workspace
         try:
             opened = draft.scenario()
-            opened = with_default_questions(opened if draft.path else with_questions_of(workspace.opened, opened))
-            workspace, self.file_error = workspace.reopened(opened), None
-            if (
-                workspace.opened.files != self.workspace.opened.files
-                or workspace.opened.name != self.workspace.opened.name
-            ):
+            opened = with_default_questions(opened if draft.path else with_questions_of(before.opened, opened))
+            workspace, self.file_error = replace(before.reopened(opened), draft=draft), None
+            if (opened.files, opened.name) != (self.workspace.opened.files, self.workspace.opened.name):
                 change |= Change.TARGET
-            if len(workspace.interventions) < len(self.workspace.interventions):
-                notice = Note("An intervention no longer fits the model, and is dropped. u brings it back.", "warning")
+            if lost := [each.event.label for each in before.interventions if each not in workspace.interventions]:
+                notice = Note(f"'{lost[0]}' no longer fits the model, and is dropped unless you undo.", "warning")
         except InputError as error:
             self.file_error = error
         self._file_stamps = self._stamps(workspace.opened)

@@ -76,7 +76,10 @@ class Workspace:
 
     @property
     def changed_values(self) -> str:
-        return ", ".join(f"{name} {rounded(value)}" for name, value in self.changes()[0].items())
+        """Those that the user turned, and those of the interventions."""
+        start = self.scenario.model.start(self.scenario.values)
+        names = [*self.changes()[0], *(own.name for each in self.interventions for own in each.parameters)]
+        return ", ".join(f"{name} {rounded(start[name])}" for name in dict.fromkeys(names))
 
     def reopened(self, opened: Scenario, without: Intervention | None = None) -> Workspace:
         """With a new version of the same file, and those of the user's changes that still apply.
@@ -103,9 +106,6 @@ class Workspace:
     def run_name(self) -> str:
         """A name for the run on show, unlike those of the pins."""
         name = f"{self.scenario.name} {self.changed_values}".strip()
-        name += "".join(
-            f" + {each.event.assignments[0][0]} event" for each in self.interventions if not self.changed_values
-        )
         names = (f"{name} ({number})" if number > 1 else name for number in count(1))
         return next(each for each in names if each not in {pin.name for pin in self.pins})
 

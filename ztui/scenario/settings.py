@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, TypeVar
@@ -11,6 +12,7 @@ from ztui.model.errors import InputError, Problem
 from ztui.model.model import Model
 from ztui.scenario.kinds import Choice, Flag, Kind, Parsed, ParsedList, Range, Text, WholeRange
 from ztui.scenario.notations import (
+    MAX_CELLS,
     Assignment,
     Condition,
     GivenState,
@@ -111,6 +113,14 @@ class SweepSettings(Section):
     @property
     def axes(self) -> tuple[SweepAxis, ...]:
         return tuple(axis for axis in (self.x, self.y) if axis)
+
+    @property
+    def cells(self) -> int:
+        return math.prod(axis.count for axis in self.axes)
+
+    def check_cells(self) -> None:
+        if self.cells > MAX_CELLS:
+            raise InputError(f"the grid has {self.cells:,} cells; the limit is {MAX_CELLS:,}. Take fewer steps.")
 
 
 class AnalyseSettings(Section):

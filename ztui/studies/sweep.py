@@ -17,7 +17,7 @@ from ztui.execution.progress import ProgressTimer
 from ztui.model.errors import InputError
 from ztui.model.text import listed
 from ztui.results import Array, Result, Sweep
-from ztui.scenario.notations import MAX_CELLS, SweepAxis, ZeroLine
+from ztui.scenario.notations import SweepAxis, ZeroLine
 from ztui.scenario.scenario import Scenario
 from ztui.studies.summaries.sweep import of_sweep
 
@@ -90,8 +90,8 @@ def sweep(scenario: Scenario) -> Iterator[Result]:
     sweep_axes = scenario.sweep.axes
     if len({axis.name for axis in sweep_axes}) < len(sweep_axes):
         raise InputError(f"x and y both vary {sweep_axes[0].name}. Give y another name, or leave it out.")
-    if (cells := int(np.prod([axis.count for axis in sweep_axes]))) > MAX_CELLS:
-        raise InputError(f"the grid has {cells:,} cells; the limit is {MAX_CELLS:,}. Lower a COUNT.")
+    scenario.sweep.check_cells()
+    cells = scenario.sweep.cells
     measure = MeasureEvaluator(scenario, scenario.sweep.measure)
     depth = (len(model.states),) if measure.is_eigenvalues else ()
     check_size(2 * cells * max(depth, default=0), "cells")

@@ -23,7 +23,7 @@ _MOST_OFFERED = 40
 
 @dataclass(frozen=True)
 class Field:
-    label: str
+    label: str  # a field without one is hidden
     value: str = ""
     options: Sequence[str] = ()  # one of these is chosen; with none, it is typed
     words: Sequence[str] = ()  # that complete what is typed
@@ -81,6 +81,7 @@ class FieldsDialog(Dialog[str | None]):
         self._text = self._composed()
         self._line = text_field(self._text) if editor.written and as_text else None
         rows = [Horizontal(*pair, classes="field") for pair in zip(self._labels, self._inputs)]
+        self._rows = [*rows]
         rows += [Horizontal(Static("or as text", classes="label"), self._line, classes="field")] if self._line else []
         self._offers, self._picture, self._error = (
             Static(classes="offers"),
@@ -144,6 +145,8 @@ class FieldsDialog(Dialog[str | None]):
 
     def _show(self) -> bool:
         """Show the offers, and the picture or the mistake. Returns whether the text is valid."""
+        for field, row in zip(self._fields, self._rows):
+            row.display = bool(field.label)
         self._offers.update(Content(plain("  ".join(self._completions()[1][:_MOST_OFFERED]))))
         try:
             self._check(self._text)

@@ -9,26 +9,35 @@ from ztui.app.editors.notations import words_of
 from ztui.app.screens.dialogs import Chooser
 from ztui.app.workspace import Workspace
 from ztui.model.errors import InputError
-from ztui.model.expressions import Number, written
-from ztui.model.model import Model, check_event_time
+from ztui.model.expressions import Number, substitute, written
+from ztui.model.model import check_event_time
 from ztui.model.parser import parse, parse_number
 from ztui.model.text import rounded
 from ztui.scenario.interventions import Intervention
+from ztui.scenario.scenario import Scenario
 
 _KINDS = {"at a time": "at", "every so often": "every", "when a condition holds": "when"}
 _NOWHERE, _NOT_USED = "(remove them)", "-"
+_MOST_FIRINGS = 10_000
 _APART = "\n"  # between the fields' values, none of which can hold one
 
 
-async def ask_for_intervention(app: App[int], workspace: Workspace, cursor: float | None) -> Intervention | None:
-    """A new one, or one of the workspace's own to be removed. `cursor` is the time that the cursor is at."""
+async def ask_for_intervention(
+    app: App[int], workspace: Workspace, cursor: float | None, highlighted: str
+) -> Intervention | None:
+    """A new one, or one of the workspace's own to be removed. `cursor` is the time that the cursor is at.
+
+    The `highlighted` parameter or state is offered first.
+    """
+    scenario, model = workspace.scenario, workspace.opened.model
+    start, end = scenario.start(), scenario.run.t_end
     if present := workspace.interventions:
-        lines = [f"Remove: {each.event.label} {each.event.kind} {written(each.event.trigger)}" for each in present]
+        numbers = {own.name: Number(start[own.name]) for each in present for own in each.parameters}
+        events = (each.event for each in present)
+        lines = [f"Remove: {each.label} {each.kind} {written(substitute(each.trigger, numbers))}" for each in events]
         index = await app.push_screen_wait(Chooser("Interventions", ["Add another", *lines]))
         if index != 0:
             return None if index is None else present[index - 1]
-    scenario, model = workspace.scenario, workspace.opened.model
-    start, end = scenario.start(), scenario.run.t_end
     targets = [*model.parameter_names, *model.state_names]
     defaults = {
         "at": (model.time_unit or "t", rounded(end / 5, 2) if cursor is None else rounded(cursor, 4)),
@@ -47,7 +56,7 @@ async def ask_for_intervention(app: App[int], workspace: Workspace, cursor: floa
             Field("change", target, targets),
             Field("take a share" if is_state else "multiply by", strength),
             Field(
-                "and move it to" if is_state else "(not used)",
+                "and move it to" if is_state else "",
                 destination if destination in places else places[0],
                 places,
             ),
@@ -59,20 +68,28 @@ async def ask_for_intervention(app: App[int], workspace: Workspace, cursor: floa
         target, strength, destination, kind, time = values
         return fields(target, kind, strength, destination, "" if changed == 3 else time) if changed in (0, 3) else []
 
-    editor = Editor(fields(targets[0], "at a time"), lambda *values: _APART.join(values), follow)
-    advice = "What if? Its time and strength become rows of the form, for the arrows to turn."
-    dialog = FieldsDialog("Intervention", advice, editor, lambda text: _read(scenario.model, text), as_text=False)
+    editor = Editor(
+        fields(highlighted if highlighted in targets else targets[0], "at a time"),
+        lambda *values: _APART.join(values),
+        follow,
+    )
+    advice = "Such as a lockdown, which multiplies a rate of transmission, or a vaccination, which moves people."
+    dialog = FieldsDialog("Intervention", advice, editor, lambda text: _read(scenario, text), as_text=False)
     text = await app.push_screen_wait(dialog)
-    return _read(scenario.model, text) if text else None
+    return _read(scenario, text) if text else None
 
 
-def _read(model: Model, text: str) -> Intervention:
+def _read(scenario: Scenario, text: str) -> Intervention:
     target, strength, destination, how, time = text.split(_APART)
-    kind = _KINDS[how]
+    kind, model, end = _KINDS[how], scenario.model, scenario.run.t_end
     trigger = parse(time, model.names) if kind == "when" else Number(parse_number(time))
     if isinstance(trigger, Number):
         if kind == "when":
             raise InputError(f"write a condition, such as {model.cases[0]} > 100.")
         check_event_time(kind, trigger.value)
+        if trigger.value > end:
+            raise InputError(f"the run ends at {rounded(end)}, so this would never happen. Give a shorter time.")
+        if kind == "every" and trigger.value < end / _MOST_FIRINGS:
+            raise InputError(f"that would be over {_MOST_FIRINGS:,} times. Give a longer interval.")
     place = "" if destination in (_NOWHERE, _NOT_USED) else destination
     return Intervention.of(model, kind, trigger, target, parse_number(strength), place)

@@ -36,7 +36,7 @@ def prior_editor(scenario: Scenario, text: str) -> Editor:
     names = [*model.parameter_names, *model.state_names, *(each.noise_name(series) for each in series)]
 
     def fields(name: str, family: str, arguments: list[str] | None = None) -> list[Field]:
-        labels = [*FAMILIES[family][0].split(", "), "(not used)"]
+        labels = [*FAMILIES[family][0].split(", "), ""]
         values = [*(arguments or _arguments(family, start.get(name, 1.0))), ""]
         return [
             Field("value", name, [*dict.fromkeys([*names, name])]),

@@ -14,7 +14,8 @@ from ztui.io.targets import model_bytes
 from ztui.model.errors import InputError
 from ztui.results import Note
 
-MAX_BYTES = 74_994  # with its base64 and its frame, the 100,000 bytes that hterm and older tmux take
+# Base64 makes these 100,000 bytes, which is hterm's limit, and a million, which is about tmux's.
+SAFE_BYTES, MOST_BYTES = 74_994, 750_000
 _CHOICES = ("The CSV of this view", "The model", "The command that makes this view again")
 
 
@@ -45,9 +46,14 @@ async def copy(app: App[int], session: Session, what: str, chunks: Iterable[byte
     """Returns whether the user would rather save it, since it is too long."""
     content = b""
     for chunk in chunks:
-        if len(content := content + chunk) > MAX_BYTES:
-            question = f"Terminals take up to {MAX_BYTES // 1000} kB, and {what} is longer.\nSave it instead?"
-            return bool(await app.push_screen_wait(Confirm("Copy", question)))
+        if len(content := content + chunk) > MOST_BYTES:
+            break
+    if len(content) > SAFE_BYTES:
+        size = f"over {MOST_BYTES // 1000}" if len(content) > MOST_BYTES else len(content) // 1000
+        options = ["Save it instead", *["Copy it anyway: many terminals take this much"] * (len(content) <= MOST_BYTES)]
+        heading = f"Some terminals take only {SAFE_BYTES // 1000} kB, and {what} is {size} kB"
+        if (choice := await app.push_screen_wait(Chooser(heading, options))) != 1:
+            return choice == 0
     app.copy_to_clipboard(content.decode())
     advice = "If nothing arrives, let the terminal set the clipboard (in tmux: set -g set-clipboard on)."
     session.say(Note(f"Copied {what}, {len(content):,} bytes. {advice}"))

@@ -26,7 +26,7 @@ from ztui.results import Note
 class Comparison(Dialog[str | None]):
     """It gives "save" or "copy" if the user asks for the runs as one CSV."""
 
-    KEYS = "←→ run  r rename  x remove  s save  y copy  Esc back"
+    KEYS = "↑↓ scroll  ←→ run  r rename  x remove  s save  y copy  Esc back"
     BINDINGS = [
         Binding("left", "move(-1)", priority=True),
         Binding("right", "move(1)", priority=True),

@@ -263,7 +263,7 @@ class MainScreen(Screen[None]):
         workspace, cursor = self.session.workspace, self.chart_view.cursor
         is_on_time = cursor and self.chart_view.has_focus and workspace.view is CHART
         time = cursor.x * workspace.scenario.chart.time_scale if cursor and is_on_time else None
-        if chosen := await ask_for_intervention(self.app, workspace, time):
+        if chosen := await ask_for_intervention(self.app, workspace, time, self.form.rows.current.name):
             self.session.toggle_intervention(chosen)
             self.set_focus(self.form.rows)
             if chosen in self.session.workspace.interventions:

@@ -27,6 +27,7 @@ class ModelEditing:
         self.screen, self.session = screen, session
         self.editor: ModelEditor | None = None
         self._opened = Draft("", "")  # the text that the editor opened on, which is no edit yet
+        self._before = session.workspace
         self._reading: asyncio.TimerHandle | None = None
 
     @property
@@ -46,7 +47,11 @@ class ModelEditing:
         self.screen.add_class("-editing")
         await self.screen.query_one("#middle").mount(self.editor, before=0)
         self.screen.set_focus(self.editor.area)
-        self.session.say(None if self._opened.path else Note("This text is your own copy. Ctrl+S saves it as a file."))
+        self._before = self.session.workspace
+        told = ["This text is your own copy. Ctrl+S saves it as a file."] * (not self._opened.path)
+        if more := self._before.changed_values:
+            told.append(f"The chart also has what you set in the form: {more}.")
+        self.session.say(Note(" ".join(told)) if told else None)
 
     def typed(self) -> None:
         if self._reading:
@@ -60,7 +65,9 @@ class ModelEditing:
         if self._reading and self.editor:
             self._reading.cancel()
             self._reading = None
-            self.session.set_draft(replace(self.session.workspace.draft or self._opened, text=self.editor.area.text))
+            self.session.set_draft(
+                replace(self.session.workspace.draft or self._opened, text=self.editor.area.text), self._before
+            )
 
     def follow(self) -> None:
         """Show the session's text and its problems, unless newer text is waiting to be read."""

@@ -116,7 +116,12 @@ async def ask_and_save_draft(app: App[int], session: Session) -> Note | None:
         if draft.path and read_text(Path(draft.path)) == draft.saved:
             return _save_draft(session, draft, Path(draft.path))
     name = draft.path or suggested_name(session.scenario, ".toml")
-    path = await _ask_where(app, "The model's text.", name, partial(_only, ".toml", session))
+    path = await _ask_where(
+        app,
+        "The model's text." + " Its file has changed on disk." * bool(draft.path),
+        name,
+        partial(_only, ".toml", session),
+    )
     return _save_draft(session, draft, path) if path else None
 
 
@@ -125,7 +130,8 @@ async def may_leave_draft(app: App[int], session: Session) -> bool:
     draft = session.workspace.draft
     if not (draft and draft.is_unsaved):
         return True
-    wants_it = await app.push_screen_wait(Confirm("Unsaved", "The model's text is unsaved. Save it first? Esc stays."))
+    state = "is unsaved, and has a mistake that keeps it from opening" if session.file_error else "is unsaved"
+    wants_it = await app.push_screen_wait(Confirm("Unsaved", f"The model's text {state}.\nSave it first? Esc stays."))
     if not wants_it:
         return wants_it is not None
     session.say(note := await ask_and_save_draft(app, session))
@@ -140,7 +146,10 @@ def _save_draft(session: Session, draft: Draft, path: Path) -> Note:
     session.set_draft(Draft(draft.text, draft.text, os.path.abspath(path), path.stem))
     remember_files([path], "saved")
     remember_files([path])
-    return Note(f"Saved the model as {os.path.abspath(path)}.", "outcome")
+    saved = f"Saved the model as {os.path.abspath(path)}."
+    if more := session.workspace.changed_values:
+        return Note(f"{saved} That is its text, without {more}. Saving the run keeps those too.", "warning")
+    return Note(saved, "outcome")
 
 
 async def _ask_where(

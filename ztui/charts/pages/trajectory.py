@@ -12,6 +12,7 @@ from ztui.results import Array, Course, Table, Trajectory
 from ztui.scenario.scenario import Scenario
 
 MOST_CURVES = 24
+_LONGEST_BACKDROP = 6  # times the run's own span; a longer one is cut, so as not to squeeze the run
 
 
 def pages(scenario: Scenario, result: Trajectory, backdrop: Backdrop) -> list[Page]:
@@ -55,7 +56,8 @@ def time_chart(
         glyph = str(number) if len(backdrop) > 1 else ""
         series += [Series(each.x, each.y, "", each.colour, "faint", glyph=glyph) for each in curves(scenario, trace)]
         series.append(Series(np.empty(0), np.empty(0), label, NEUTRAL, "faint", glyph=glyph))
-        end = max(end, trace["t"][-1])
+        if trace["t"][-1] < _LONGEST_BACKDROP * (end or scenario.run.t_end):
+            end = max(end, trace["t"][-1])
     colours = colours_of(scenario.model)
     for name in scenario.shown:
         if name in scenario.data:
