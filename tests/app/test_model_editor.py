@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 from driving import terminal, using
+from textual import events
 
 from ztui.scenario.presets import locate
 
@@ -110,7 +111,8 @@ async def test_a_slip_in_the_text_drops_no_intervention_for_good():
     async with using("m.toml") as user:
         await user.press("w", "enter", "e")
         await user.sees("The chart also has", "k_time 0.2")
-        user.app.main.editing.editor.area.replace(MODEL.replace("k", "q"), (0, 0), (9, 0))
+        await user.press("f7")
+        user.app.post_message(events.Paste(MODEL.replace("k", "q") + "\n#" * 60))
         await user.sees("no longer fits")
         await user.press("ctrl+z")
         await user.sees("X 54.88")

@@ -8,6 +8,7 @@ from rich.segment import Segment
 from rich.style import Style
 from textual.binding import Binding
 from textual.containers import Vertical
+from textual.geometry import Offset
 from textual.message import Message
 from textual.strip import Strip
 from textual.widgets import Static, TextArea
@@ -20,6 +21,12 @@ class _Text(TextArea):
     """It marks the lines that hold a problem, in the gutter."""
 
     wrong_lines: frozenset[int] = frozenset()
+
+    def scroll_cursor_visible(self, center: bool = False, animate: bool = False) -> Offset:
+        # Undoing a long paste hides the scrollbar before the cursor has moved back, and Textual 8.2 then raises.
+        if self.cursor_location[0] >= self.document.line_count:
+            return Offset()
+        return super().scroll_cursor_visible(center, animate)
 
     def render_line(self, y: int) -> Strip:
         line = super().render_line(y)
