@@ -19,7 +19,6 @@ DIFFERING = {
     "Fig. 5: threshold in beta": 0.021821,
 }
 FLU = SHARED / "data/flu-trends.txt"
-pytestmark = pytest.mark.xdist_group("claims")  # so that one process recomputes them, once
 
 
 @cache

@@ -5,28 +5,32 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 
 from ztui.analysis.reproduction.matrices import next_generation_of
-from ztui.compiler.lowering import program_of
+from ztui.analysis.vector_field import check_has_rates
+from ztui.compiler.lowering import System, program_of
 from ztui.compiler.numpy_backend import Program
 from ztui.engines.batch import Batch
-from ztui.model.expressions import ZERO, Name
-from ztui.model.model import Model
+from ztui.model.expressions import ZERO
 from ztui.results import Array
-from ztui.scenario.notations import is_rt
+from ztui.scenario.names import expression_of, is_rt
 
 
 def columns_in_rows(batch: Batch, names: Sequence[str], count: int | None = None) -> Array:
     """At the first `count` rows of each run, as [name, run, row]."""
-    return _columns(batch.system.model, names, lambda program: batch.evaluate_rows(program, count))
+    return _columns(batch.system, names, lambda program: batch.evaluate_rows(program, count))
 
 
 def columns_now(batch: Batch, names: Sequence[str]) -> Array:
     """Where each run stands, as [name, run]."""
-    return _columns(batch.system.model, names, lambda program: program(batch.t, batch.y, batch.parameters))
+    return _columns(batch.system, names, batch.evaluate_now)
 
 
-def _columns(model: Model, names: Sequence[str], values_of: Callable[[Program], Array]) -> Array:
-    columns = values_of(program_of(model, *(ZERO if is_rt(name, model) else Name(name) for name in names)))
+def _columns(system: System, names: Sequence[str], values_of: Callable[[Program], Array]) -> Array:
+    model = system.source
+    columns = values_of(
+        program_of(system.model, *(ZERO if is_rt(n, model) else expression_of(n, model) for n in names))
+    )
     if wanted := [index for index, name in enumerate(names) if is_rt(name, model)]:
+        check_has_rates(model)
         matrices = next_generation_of(model)
         entries = values_of(matrices.program)
         columns[wanted] = matrices.radius(entries.reshape(len(entries), columns[0].size))[0].reshape(columns[0].shape)

@@ -16,16 +16,17 @@ from ztui.analysis.reproduction.number import (
 )
 from ztui.analysis.vector_field import check_has_rates, given_state, vector_field_of
 from ztui.compiler.lowering import program_of
-from ztui.compiler.numpy_backend import Program
 from ztui.engines.batch import FAILED, Batch, row_times, starting_values
 from ztui.engines.diagnosis import failure_of
 from ztui.engines.launch import engine_of, launch, prepare
 from ztui.execution.limits import runs_per_chunk
 from ztui.inference.observations import Observations, observations_of
+from ztui.model.checks import inflows_used
 from ztui.model.errors import InputError
 from ztui.model.expressions import Call, Expression, Name, names_in, reach, rewrite
 from ztui.results import Array, Waiting
-from ztui.scenario.notations import PEAKS, R0, RT, Measure, peaks_in
+from ztui.scenario.names import R0, RT
+from ztui.scenario.notations import PEAKS, Measure, peaks_in
 from ztui.scenario.scenario import Scenario
 
 
@@ -59,7 +60,9 @@ class MeasureEvaluator:
         self.extras = names_in(self.expression).difference(model.names)
         self.peaks = list(dict.fromkeys(peaks_in(self.expression)))
         self.observations: Observations | None = observations_of(scenario) if "error" in self.extras else None
-        self.rt_peaks = [peak for peak in self.peaks if RT.name in names_in(peak)]
+        self.has_incidence = bool(inflows_used(model, self.expression))
+        # Neither Rt nor an incidence is known between the rows.
+        self.row_peaks = [peak for peak in self.peaks if RT.name in names_in(peak) or inflows_used(model, peak)]
         changing = model.changing(scenario.events) | {RT.name}
         self.needs_runs = bool(self.peaks or self.observations or reach(model.definitions, self.expression) & changing)
         self.repeats = scenario.run.runs if scenario.is_random and self.needs_runs else 1
@@ -81,13 +84,17 @@ class MeasureEvaluator:
         """The rows that a run must record. The batch ODE engine finds peaks between its own steps, and needs none."""
         if self.observations:
             return self.observations.times
-        needs_rows = self.rt_peaks or (self.peaks and not self.scenario.engine.is_adaptive)
+        needs_rows = self.row_peaks or self.has_incidence or (self.peaks and not self.scenario.engine.is_adaptive)
         return row_times(self.scenario.run.t_end, self.scenario.run.points) if needs_rows else np.empty(0)
 
     @property
     def chunk_sizes(self) -> tuple[int, int]:
         scenario, states = self.scenario, len(self.scenario.model.states)
-        size = 8 * states * (len(self.times) + (states if self.is_eigenvalues else 0))
+        size = (
+            8
+            * (states + len(scenario.inflows))
+            * (len(self.times) * (1 + bool(scenario.inflows)) + (states if self.is_eigenvalues else 0))
+        )
         size += engine_of(scenario, batch=True).bytes_per_run(scenario) if self.needs_runs else 0
         largest = max(runs_per_chunk(size) // self.repeats, 1)
         return min(1 if scenario.is_random else 256, largest), largest
@@ -119,7 +126,7 @@ class MeasureEvaluator:
     def _of_runs(self, varied: Mapping[str, Array], numbers: Array) -> Generator[float, None, Measured]:
         scenario, model = self.scenario, self.scenario.model
         extras: dict[str, Array] = {}
-        t, has_failed, findings = np.zeros(len(numbers)), np.zeros(len(numbers), bool), Findings()
+        has_failed, findings = np.zeros(len(numbers), bool), Findings()
         if R0.name in self.extras:
             found = basic_numbers(scenario, varied, len(numbers))
             kinds, firsts = np.unique(found.doubts * 8 + found.bases, return_index=True)
@@ -128,15 +135,15 @@ class MeasureEvaluator:
             extras[R0.name] = found.numbers
         if self.needs_runs:
             engine = launch(scenario, engine_of(scenario, batch=True), self.times, numbers, varied)
-            batch, peaks = engine.batch, [peak for peak in self.peaks if peak not in self.rt_peaks]
+            batch, peaks = engine.batch, [peak for peak in self.peaks if peak not in self.row_peaks]
             tracked = [*(peak.arguments[0] for peak in peaks), *mistakes.deficits(scenario)]
             engine.track(tracked)
             for _ in engine.advance_to():
                 yield batch.progress
-            t, y, p, has_failed = batch.t, batch.y, batch.parameters, batch.status == FAILED
+            has_failed = batch.status == FAILED
             tops = engine.peaks(tracked) if tracked else np.empty((2, 0, len(numbers)))
             found_peaks = dict(zip(peaks, tops.swapaxes(0, 1))) | {
-                peak: _rt_peak(batch, peak) for peak in self.rt_peaks
+                peak: _row_peak(batch, peak) for peak in self.row_peaks
             }
             for index, peak in enumerate(self.peaks):
                 extras[f"#peak{index}"] = found_peaks[peak][PEAKS.index(peak.function)]
@@ -145,20 +152,25 @@ class MeasureEvaluator:
             if RT.name in self.extras:
                 extras[RT.name] = columns_now(batch, [RT.name])[0]
             warnings = mistakes.before_running(scenario, varied, len(numbers))
+            warnings |= mistakes.row_incidences(scenario, self.expression)
             warnings |= mistakes.after_running(scenario, batch, varied, tops[0, len(peaks) :])
             findings |= Findings(failure_of(scenario, batch), warnings)
-        else:
-            y, p = starting_values(scenario, varied, len(numbers))
 
         named: dict[Expression, Name] = {peak: Name(f"#peak{index}") for index, peak in enumerate(self.peaks)}
-        program = program_of(model, rewrite(self.expression, named.get)).with_parameters(*extras)
-        return Measured(np.where(has_failed, np.nan, program(t, y, np.vstack([p, *extras.values()]))[0]), findings)
+        program = program_of(batch.system.model if self.needs_runs else model, rewrite(self.expression, named.get))
+        if self.needs_runs:
+            (values,) = batch.evaluate_now(program.with_parameters(*extras), *extras.values())
+        else:
+            y, p = starting_values(scenario, varied, len(numbers))
+            (values,) = program.with_parameters(*extras)(0.0, y, np.vstack([p, *extras.values()]))
+        return Measured(np.where(has_failed, np.nan, values), findings)
 
 
-def _rt_peak(batch: Batch, peak: Call) -> Array:
-    """The greatest value of an expression in Rt and its time, as [2, run]. They are read off the rows."""
+def _row_peak(batch: Batch, peak: Call) -> Array:
+    """The greatest value of an expression and its time, as [2, run]. They are read off the rows."""
     (expression,) = peak.arguments
-    names = tuple(sorted(names_in(expression) - {"t"}))
-    (values,) = Program((), names, (), (expression,))(batch.times, np.empty((0, 1, 1)), columns_in_rows(batch, names))
-    times = np.minimum(batch.times[values.argmax(axis=1)], batch.t)
+    program = program_of(batch.system.model, expression)
+    rt = columns_in_rows(batch, [RT.name]) if RT.name in names_in(expression) else ()
+    (values,) = batch.evaluate_rows(program.with_parameters(*[RT.name] * len(rt)), None, *rt)
+    times = np.minimum(batch.output_times[values.argmax(axis=1)], batch.t)
     return np.array([values.max(axis=1), np.where(np.isnan(values).any(axis=1), np.nan, times)])

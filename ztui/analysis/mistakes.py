@@ -10,8 +10,9 @@ import numpy as np
 from ztui.compiler.autodiff import with_zeros
 from ztui.compiler.lowering import program_of
 from ztui.engines.batch import Batch, starting_values
-from ztui.model.expressions import ZERO, Expression, Name, call, names_in, reach, written
-from ztui.model.model import Event, Model
+from ztui.model.checks import inflows_used
+from ztui.model.expressions import ZERO, Call, Expression, Name, call, names_in, reach, written
+from ztui.model.model import Event, Model, as_written
 from ztui.model.text import listed, rounded
 from ztui.results import Array
 from ztui.scenario.scenario import Scenario
@@ -23,7 +24,8 @@ Warnings = dict[str, str]
 
 def before_running(scenario: Scenario, varied: Mapping[str, Array] | None = None, count: int = 1) -> Warnings:
     """What shows in the model and its starting values, for `count` runs with their own values of the `varied` names."""
-    model, texts = scenario.model, []
+    model = scenario.model
+    texts = [*model.remarks, *_totals_for_members(model)[:_MOST_TOLD]]
     if scenario.run.runs > 1 and not scenario.is_random:
         texts.append(
             f"The {scenario.run.engine} engine has no chance in it, so this is one run. For many, choose gillespie."
@@ -40,12 +42,45 @@ def before_running(scenario: Scenario, varied: Mapping[str, Array] | None = None
 
 
 @lru_cache(maxsize=16)
+def _totals_for_members(model: Model) -> tuple[str, ...]:
+    """A bare name is a total. In a flow by group, that of a rate, or of the flow's own source, is seldom meant."""
+    texts = []
+    for flow in model.grouping.flows:
+        sources, used = set(as_written(dict(flow.reactants))), names_in(flow.rate)
+        for name in _factors(flow.rate) if model.scope.loops(*dict(flow.reactants + flow.products)) else ():
+            is_source = name in sources and not any(each.startswith(f"{name}[") for each in used)
+            if name in model.grouped and (is_source or name not in model.compartments):
+                pattern = model.grouped[name].pattern
+                texts.append(f"In '{flow}', {name} is the total over all members. For each one's own, write {pattern}.")
+    return tuple(texts)
+
+
+def _factors(rate: Expression) -> list[str]:
+    if isinstance(rate, Call) and rate.function in ("*", "/"):
+        return [name for each in rate.arguments[: None if rate.function == "*" else 1] for name in _factors(each)]
+    return [rate.name] if isinstance(rate, Name) else []
+
+
+def row_incidences(scenario: Scenario, *expressions: Expression) -> Warnings:
+    """An incidence with no span depends on the spacing of the rows, which a measure does not show."""
+    spacing = f"{rounded(scenario.run.t_end / (scenario.run.points - 1))} {scenario.model.time_unit}".strip()
+    texts = [
+        f"incidence({inflow.text}) is over one row here, which is {spacing}. "
+        f"incidence({inflow.text}, {rounded(scenario.run.t_end, 8)}) is over the whole run."
+        for inflow in inflows_used(scenario.model, *expressions)
+        if not inflow.span
+    ]
+    return dict(zip(texts, texts))
+
+
+@lru_cache(maxsize=16)
 def _stale_parameters(model: Model, events: tuple[Event, ...], given: tuple[str, ...]) -> tuple[str, ...]:
     """A parameter is worked out once, at the start, so it does not follow t or a value that an event sets."""
     assigned = {name for event in events for name, _ in event.assignments}
-    follows = {name: {name} for name in (assigned - set(model.state_names)) | {"t"}}
+    states = set(model.state_names)
+    follows = {name: {name} for name in (assigned - states) | {"t"}}
     for name, definition in model.starting_definitions(given):
-        if name not in model.state_names and name not in assigned:
+        if name not in states and name not in assigned:
             follows[name] = set().union(*(follows.get(each, ()) for each in names_in(definition)))
     conditions = (event.trigger for event in events if event.kind == "when")
     used = reach(model.definitions, *model.rates_of_change, *conditions)
@@ -59,7 +94,8 @@ def _stale_parameters(model: Model, events: tuple[Event, ...], given: tuple[str,
 
 def overdrawn(scenario: Scenario, name: str, circumstance: str) -> str:
     cause = "Lower dt, or check" if scenario.engine.uses("dt") else "Check"
-    return f"{name} goes below zero {circumstance}. {cause} that what drains it stops when it is empty."
+    advice = " Before t = 0, a delay has its starting value." * bool(scenario.model.delays)
+    return f"{name} goes below zero {circumstance}. {cause} that what drains it stops when it is empty.{advice}"
 
 
 def deficits(scenario: Scenario) -> list[Expression]:
@@ -73,7 +109,7 @@ def _drained_when_empty(model: Model, events: tuple[Event, ...]) -> tuple[str, .
     names = {name for event in events for name, _ in event.assignments} | dict(model.equations).keys()
     for flow in model.flows:
         for name in (name for name, count in flow.change.items() if count < 0 and name not in names):
-            if with_zeros(program_of(model, flow.rate), [name]).outputs != (ZERO,):
+            if name not in _factors(flow.rate) and with_zeros(program_of(model, flow.rate), [name]).outputs != (ZERO,):
                 names.add(name)
     return tuple(state.name for state in model.states if state.name in names and state.low >= 0)
 
@@ -82,12 +118,12 @@ def after_running(scenario: Scenario, batch: Batch, varied: Mapping[str, Array],
     """What a batch met. `peaks` [expression, run] are the greatest values of its `deficits`."""
     model = scenario.model
     warnings = dict(zip(batch.warnings, batch.warnings))
-    lowest = np.fmin(batch.y, batch.rows.min(axis=1).T) if batch.rows.size else batch.y.copy()
+    lowest = (np.fmin(batch.y, batch.rows.min(axis=1).T) if batch.rows.size else batch.y.copy())[: len(model.states)]
     for name, peak in zip(_drained_when_empty(model, scenario.all_events), peaks):
         lowest[model.state_names.index(name)] = -peak
     is_population = np.array([state.low >= 0 for state in model.states])
     if (is_negative := (lowest < 0) & is_population[:, None]).any():
-        is_negative &= lowest < -10 * scenario.sweep.tolerance * np.abs(batch.y).sum(axis=0)
+        is_negative &= lowest < -10 * scenario.sweep.tolerance * np.abs(batch.y[: len(lowest)]).sum(axis=0)
     for run, state in np.argwhere(is_negative.T)[:1] if is_negative.any() else ():
         circumstance = f"where {values_at(varied, run)}" if varied else "in the run"
         warnings["overdrawn"] = overdrawn(scenario, model.state_names[state], circumstance)

@@ -12,7 +12,7 @@ from ztui.scenario.scenario import Scenario
 
 def outcomes_of(scenario: Scenario, batch: Batch) -> Array:
     """For each run, the index of the first outcome that holds at its end, or -1."""
-    model = scenario.model
+    model = batch.system.model
     values = program_of(model, *(test for _, test in model.outcomes))(batch.t, batch.y, batch.parameters)
     holds = np.vstack([np.abs(values) > 0, np.ones(len(batch), bool)])
     return np.where(holds[:-1].any(axis=0), holds.argmax(axis=0), -1)

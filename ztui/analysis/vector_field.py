@@ -12,9 +12,10 @@ from ztui.compiler.autodiff import Jacobian
 from ztui.compiler.lowering import program_of
 from ztui.engines.batch import starting_values
 from ztui.model.errors import InputError
-from ztui.model.expressions import walk
+from ztui.model.expressions import Call, calls_of, needed, walk, written
 from ztui.model.functions import COMPARISONS
 from ztui.model.model import Model
+from ztui.model.text import shorten
 from ztui.results import Array
 from ztui.scenario.scenario import Scenario
 
@@ -22,12 +23,22 @@ MAX_STATES = 250
 _ITERATIONS, _MOST_IDLE_STEPS = 70, 22
 _SETTLED = 2e-14  # a rate, as a share of the terms that cancel in it
 _SINGULAR = 1e-10
-_CORNERS = (*COMPARISONS, "if", "min", "max", "abs", "floor", "ceil")
+_CORNERS = (*COMPARISONS, "if", "min", "max", "abs", "floor", "ceil", "steps")
+
+
+def delays_in_rates(model: Model) -> list[Call]:
+    rates = model.rates_of_change if model.delays else ()
+    return calls_of("delay", *rates, *dict(needed(model.definitions, *rates)).values()) if rates else []
 
 
 def check_has_rates(model: Model) -> None:
     if not (model.flows or model.equations):
         raise InputError("this model has no flows or equations to analyse.")
+    if delays := delays_in_rates(model):
+        raise InputError(
+            f"R0, Rt, equilibria and their stability cannot treat {shorten(written(delays[0]), 60)}. "
+            "Write the wait as stages, E[stage] -> E[stage + 1], or sweep a measure of the run."
+        )
 
 
 class VectorField:

@@ -49,6 +49,11 @@ def _has_pins(session: Session) -> bool:
     return bool(session.workspace.pins)
 
 
+def _has_groups(session: Session) -> bool:
+    model = session.scenario.model
+    return _shows_run(session) and not model.grouped.keys().isdisjoint(model.compartments)
+
+
 def _has_pages(session: Session) -> bool:
     return session.workspace.view is not MODEL and isinstance(session.result, Fit | Seasons | Portrait | Diagram)
 
@@ -77,7 +82,7 @@ GROUPS = {
         Action("full_stop", ".", "turn(0.1)", "Raise it a little"),
         Action("less_than_sign", "<", "turn(-10)", "Halve it"),
         Action("greater_than_sign", ">", "turn(10)", "Double it"),
-        Action("enter", "Enter", "enter", "Type a value, or open the cell or point under the cursor as a run"),
+        Action("enter", "Enter", "enter", "Type a value, open a group's members, or run the cell under the cursor"),
         Action("x,backspace,delete", "x", "reset", "Reset the value"),
         Action("X", "X", "reset_all", "Reset every value"),
         Action("e", "e", "edit", "Edit the model beside its chart; a preset is copied first", "edit"),
@@ -123,6 +128,7 @@ GROUPS = {
         Action("l", "l", "toggle_setting('log')", "Logarithmic axis, on or off", "log axis"),
         Action("c", "c", "cursor", "Cursor: read values off the chart, or scroll the view", "cursor"),
         Action("h", "h", "curves", "Show or hide curves", "hide"),
+        Action("G", "G", "break_down", "Break a total down by group; again for the next", "groups", _has_groups),
         Action("L", "L", "log", "The whole log"),
         Action("z", "z", "maximise", "Zoom the view to the whole screen, and back", "zoom"),
         Action("plus,equals_sign", "+", "magnify(2)", "Narrow the time axis, around the cursor"),
@@ -146,6 +152,21 @@ _USUAL_HINTS = "/seuwNpylchz?q"
 def hints(session: Session) -> list[tuple[str, str]]:
     actions = [each for each in applicable(session) if each.hint and each.is_hinted(session)]
     return [(each.shown, each.hint) for each in sorted(actions, key=lambda each: _USUAL_HINTS.find(each.shown))]
+
+
+def footer(session: Session, pane: str) -> tuple[tuple[str, str], ...]:
+    """The keys to offer while a pane has the focus: the editor, the presets, the chart or the form."""
+    if pane == "editor":
+        return ("Ctrl+Z", "undo"), ("Ctrl+S", "save"), ("Esc", "back to the form")
+    opens = {"sweep": "open cell", "bifurcate": "open as a run"}.get(session.workspace.study, "")
+    own = {
+        "presets": [("↑↓", "choose"), ("Enter", "open")],
+        "chart": [("←→↑↓", "move"), *[("Enter", opens)] * bool(opens), ("Esc", "back")],
+        "form": [("←→", "adjust")],
+    }[pane]
+    if session.runner.is_running and session.runner.progress:
+        own = [("Esc", "stop"), own[0]]
+    return (*own, *hints(session))
 
 
 def applicable(session: Session) -> list[Action]:

@@ -38,6 +38,14 @@ gamma = 0.1  # of recovery
 # Worked out anew at every moment.
 [derived]
 N = "S + I + R"
+
+# To split it by age, add the group,
+#   [groups]
+#   age = ["child", "adult"]
+# give each state its members,
+#   S = { by = "age", initial = [2000, 7990] }
+# and put the group in each flow:
+#   "S[age] -> I[age] : beta * S[age] * I / N"
 """
 
 
@@ -68,5 +76,5 @@ class Draft:
         if len(self.text) > MAX_BYTES:
             raise InputError(f"the text is longer than {MAX_BYTES:,} characters. Take some out.")
         path = Path(self.path or f"{self.name}.toml")
-        scenario = read_scenario(parse_document(self.text, path.name), path)
+        scenario = read_scenario(parse_document(self.text, path.name, path.parent), path)
         return replace(scenario, files=(path, *scenario.files)) if self.path else scenario

@@ -19,7 +19,8 @@ _MOST_STATES = 8
 
 def pin_of(name: str, scenario: Scenario, result: Trajectory | Ensemble) -> Pin:
     start = scenario.start()
-    inputs = {"model": scenario.model.name, **{each: rounded(start[each], 6) for each in scenario.model.quantities}}
+    names = scenario.model.quantities if not scenario.model.grouped else (*scenario.model.adjustable, *scenario.values)
+    inputs = {"model": scenario.model.name, **{each: rounded(start[each], 6) for each in names}}
     for setting in names_in_table(""):
         if scenario.engine.uses(setting):
             inputs.setdefault(setting, SETTINGS[setting].kind.written(scenario[setting]))
@@ -44,7 +45,7 @@ def comparison(pins: Sequence[Pin], model: Model) -> list[list[str]]:
     for name in model.cases[:2]:
         peaks = [_peak(pin.trace, name) for pin in pins]
         rows += [[f"peak {name}", *(height for height, _ in peaks)], ["  at t", *(time for _, time in peaks)]]
-    for name in model.state_names[:_MOST_STATES]:
+    for name in model.compartments[:_MOST_STATES]:
         rows.append([f"final {name}", *(rounded(pin.trace[name][-1]) if name in pin.trace else "-" for pin in pins)])
     # So many settings differ between two models that they would push the results off the screen.
     return [*rows, *settings] if len(settings) > _MOST_STATES else [rows[0], *settings, *rows[1:]]

@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
+import datetime
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 from ztui.app.workspace import Workspace
 from ztui.engines.registry import ENGINES
-from ztui.model.text import exact, rounded
+from ztui.model.calendar import DAY
+from ztui.model.expressions import Name
+from ztui.model.groups import Grouped
+from ztui.model.model import Model
+from ztui.model.text import exact, listed, rounded
 from ztui.scenario.kinds import Choice, Flag, Range, WholeRange
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.settings import SETTINGS, Setting, names_in_table
@@ -53,7 +59,12 @@ class ValueRow:
     low: float
     high: float
     is_state: bool
+    date: str = ""  # that it stands for, where it is an event's time
     is_text = False
+
+    @property
+    def title(self) -> str:
+        return f" {self.name}" if "[" in self.name else self.name
 
     @property
     def hint(self) -> str:
@@ -66,11 +77,11 @@ class ValueRow:
 
     @property
     def shown(self) -> str:
-        return rounded(self.value, 5 if abs(self.value) >= 1 and abs(self.value) < 1e6 else 4)
+        return self.date or rounded(self.value, 5 if abs(self.value) >= 1 and abs(self.value) < 1e6 else 4)
 
     @property
     def editable(self) -> str:
-        return exact(self.value)
+        return self.date or exact(self.value)
 
     @property
     def position(self) -> float | None:
@@ -80,6 +91,10 @@ class ValueRow:
         return abs(self.value) / (abs(self.value) + (abs(self.opened_value) or 1))
 
     def turn(self, scenario: Scenario, amount: float) -> Scenario:
+        if self.date:  # by the day, or by the week in a coarse step
+            days = math.copysign(7 if abs(amount) == COARSE else 1, amount)
+            unit = scenario.model.calendar.unit if scenario.model.calendar else DAY
+            return self.enter(scenario, min(max(self.value + days * DAY / unit, self.low), self.high))
         is_count = self.is_state and self.opened_value.is_integer() and self.value.is_integer() and abs(amount) != FINE
         least = 1.0 if is_count else abs(self.opened_value) / 100 or 1e-4
         return self.enter(scenario, min(max(turned(self.value, amount, self.opened_value, least), self.low), self.high))
@@ -95,6 +110,41 @@ class ValueRow:
 
 
 @dataclass(frozen=True)
+class ScaleRow(ValueRow):
+    """A grouped value as one row: the factor on all its members."""
+
+    grouped: Grouped | None = None
+    is_open: bool = False
+    has_changed_member: bool = False
+
+    @property
+    def title(self) -> str:
+        return f"{'▾' if self.is_open else '▸'}{self.grouped.name if self.grouped else self.name}"
+
+    @property
+    def hint(self) -> str:
+        groups = listed(group.name for group in self.grouped.groups) if self.grouped else ""
+        return f"times all by {groups}; Enter {'closes' if self.is_open else 'opens'} them" + f". {self.label}" * bool(
+            self.label
+        )
+
+    @property
+    def is_changed(self) -> bool:
+        return self.has_changed_member or super().is_changed
+
+    @property
+    def shown(self) -> str:
+        return f"×{super().shown}"
+
+    def reset(self, scenario: Scenario, opened: Scenario) -> Scenario:
+        names = {self.name, *(self.grouped.members if self.grouped else ())}
+        values = {name: value for name, value in scenario.values.items() if name not in names}
+        return replace(
+            scenario, values=values | {name: value for name, value in opened.values.items() if name in names}
+        )
+
+
+@dataclass(frozen=True)
 class SettingRow:
     setting: Setting[Any]
     value: object
@@ -105,6 +155,10 @@ class SettingRow:
     @property
     def name(self) -> str:
         return self.setting.name
+
+    @property
+    def title(self) -> str:
+        return self.name
 
     @property
     def hint(self) -> str:
@@ -163,19 +217,41 @@ class SettingRow:
 Row = ValueRow | SettingRow
 
 
-def rows_of(workspace: Workspace) -> list[Row | Heading]:
+def value_rows(workspace: Workspace, names: Iterable[str], opened_groups: Collection[str] = ()) -> list[ValueRow]:
+    """For parameters, states, members or scales. Each scale among `opened_groups` has its members after it."""
     scenario, model = workspace.scenario, workspace.scenario.model
-    now, opened = model.start(scenario.values), model.start(workspace.opened.values)
+    now, opened = (_start(model, tuple(each.values.items())) for each in (scenario, workspace.opened))
+    states = set(model.state_names)
+    times = {event.trigger for event in scenario.all_events if event.kind == "at"}
 
-    own = len(workspace.opened.model.parameters)
+    def row(name: str) -> ValueRow:
+        each, grouped = model.quantities[name], model.scales.get(name)
+        if grouped:
+            has_changed = any(scenario.values.get(n) != workspace.opened.values.get(n) for n in grouped.members)
+            label, is_open = model.quantities[grouped.members[0]].label, name in opened_groups
+            return ScaleRow(name, label, now[name], opened[name], 0, math.inf, False, "", grouped, is_open, has_changed)
+        date = model.calendar.exactly(now[name]) if model.calendar and Name(name) in times else 0.0
+        day = date.isoformat() if type(date) is datetime.date else ""
+        return ValueRow(name, each.label, now[name], opened[name], each.low, each.high, name in states, day)
+
+    return [
+        row(each) for name in names for each in (name, *(model.scales[name].members if name in opened_groups else ()))
+    ]
+
+
+@lru_cache(maxsize=4)
+def _start(model: Model, values: tuple[tuple[str, float], ...]) -> dict[str, float]:
+    return model.start(dict(values))
+
+
+def rows_of(workspace: Workspace, opened_groups: Collection[str] = ()) -> list[Row | Heading]:
+    scenario, model = workspace.scenario, workspace.scenario.model
     can_repeat = model.is_timed or any(event.kind != "at" for event in scenario.all_events) or scenario.run.period
+    added = model.parameter_names[len(workspace.opened.model.parameters) :]
+    parameters, states = model.adjustable[: -len(model.compartments)], model.adjustable[-len(model.compartments) :]
 
-    def values(names: tuple[str, ...], are_states: bool) -> list[Row]:
-        return [
-            ValueRow(name, each.label, now[name], opened[name], each.low, each.high, are_states)
-            for name in names
-            for each in [model.quantities[name]]
-        ]
+    def values(names: Iterable[str]) -> list[Row]:
+        return [*value_rows(workspace, names, model.scales.keys() & opened_groups)]
 
     def settings(names: Iterable[str]) -> list[Row]:
         return [
@@ -186,9 +262,9 @@ def rows_of(workspace: Workspace) -> list[Row | Heading]:
 
     sections = {
         workspace.view.name: settings(workspace.view.settings),
-        "Interventions": values(model.parameter_names[own:], False),
-        "Parameters": values(model.parameter_names[:own], False),
-        "At the start": values(model.state_names, True),
+        "Interventions": values(added),
+        "Parameters": values(name for name in parameters if name not in added),
+        "At the start": values(states),
         "Run": settings(name for name in names_in_table("") if name != "period"),
         "Drawing": settings(names_in_table("chart")),
     }

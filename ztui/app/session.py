@@ -235,7 +235,8 @@ class Session:
 
     def _stamps(self, opened: Scenario | None = None) -> list[tuple[int, int, int]]:
         stamps = []
-        for path in (opened or self.workspace.opened).files:
+        opened = opened or self.workspace.opened
+        for path in (*opened.files, *opened.data_files):
             with suppress(OSError):  # an editor may remove the file for a moment as it saves
                 status = os.stat(path)
                 stamps.append((status.st_mtime_ns, status.st_size, status.st_ino))
@@ -301,7 +302,7 @@ class Session:
         best = {name: each.best for name, each in fit.estimates.items() if name in scenario.model.quantities}
         if scenario.fit.data:
             t = fit.series[0].t
-            drawn = {each.name: each.observed for each in fit.series if each.label == each.name}
+            drawn = {each.name: each.observed for each in fit.series if each.label in scenario.model.curve_names}
             stride = len(t) // _MOST_ADOPTED_ROWS + 1
             data = {name: tuple(column[::stride].tolist()) for name, column in {"t": t, **drawn}.items()}
             scenario = replace(scenario, data=data if drawn else {}).with_settings(t_end=t[-1])

@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+import re
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from ztui.model.errors import InputError
+from ztui.model.groups import member_name
+from ztui.model.model import Model
 from ztui.scenario.notations import ParameterRange
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.settings import SETTINGS
 from ztui.studies.registry import STUDIES
+
+_MOST_MEMBERS_OFFERED = 40
 
 
 @dataclass(frozen=True)
@@ -31,10 +36,16 @@ def view_of(study: str) -> View:
 CHART, SWEEP, STABILITY, FIT = map(view_of, ("simulate", "sweep", "analyse", "fit"))
 
 
+def variable_names(model: Model) -> list[str]:
+    """What can be swept or fitted: each value as a whole, and then the members of those that have few."""
+    members = (name for each in model.scales.values() if each.size <= _MOST_MEMBERS_OFFERED for name in each.members)
+    return [*model.adjustable, *members]
+
+
 def default_range(scenario: Scenario, name: str = "") -> ParameterRange | None:
     """From zero to twice the value, within its bounds. Without a name, it is that of the first parameter."""
     model = scenario.model
-    quantity = model.quantities[name or (*model.parameter_names, *model.state_names)[0]]
+    quantity = model.quantities[name or model.adjustable[0]]
     ends = sorted([0.0, float(f"{2 * scenario.start()[quantity.name]:.3g}") or 1.0])
     low, high = max(ends[0], quantity.low), min(ends[1], quantity.high)
     return ParameterRange(quantity.name, low, high) if low < high else None
@@ -50,7 +61,7 @@ def with_default_questions(scenario: Scenario) -> Scenario:
     if not scenario.sweep.measure:
         settings["measure"] = f"peak({watched})"
     if not scenario.sweep.x:
-        names = [name for name in (*model.parameter_names, *model.state_names) if start[name] > 0]
+        names = [name for name in model.adjustable if start[name] > 0]
         count = 100 if not scenario.is_random else 30 if scenario.run.runs == 1 else 8
         for axis, name in zip("xy", names):
             low, high = (
@@ -62,6 +73,20 @@ def with_default_questions(scenario: Scenario) -> Scenario:
     with suppress(InputError):  # rounding has put an end outside the allowed range
         scenario = scenario.with_settings(**settings)
     return scenario
+
+
+def broken_down(scenario: Scenario, opened: Scenario) -> Scenario:
+    """Show the members of the next total, a group at a time, and after the last what was shown at first."""
+    model, choices = scenario.model, list[tuple[str, ...]]()
+    for name in dict.fromkeys((*opened.chart.show, *model.cases, *model.compartments)):
+        total = found[1] if (found := re.match(r"incidence\s*\(\s*(\w+)\s*[,)]", name)) else name
+        groups = model.grouped[total].groups if total in model.grouped else ()
+        for place, group in enumerate(groups):
+            indexed = member_name(total, tuple(group.name if other == place else "*" for other in range(len(groups))))
+            choices.append((f"{name[: found.start(1)]}{indexed}{name[found.end(1) :]}" if found else indexed,))
+    choices.append(opened.chart.show)
+    now = scenario.chart.show
+    return scenario.with_settings(show=choices[(choices.index(now) + 1) % len(choices) if now in choices else 0])
 
 
 def with_questions_of(original: Scenario, copy: Scenario) -> Scenario:

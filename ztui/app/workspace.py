@@ -92,7 +92,7 @@ class Workspace:
         for intervention in (each for each in self.interventions if each != without):
             with suppress(InputError):
                 scenario = intervention.added_to(scenario)
-        for name, value in values.items():
+        for name, value in sorted(values.items(), key=lambda item: item[0] not in scenario.model.scales):
             if name in scenario.model.quantities and _as_written(scenario, name) == _as_written(self.baseline, name):
                 with suppress(InputError):
                     scenario = scenario.with_values({name: value})
@@ -133,7 +133,7 @@ class Snapshot:
 def gives_same_result(one: Scenario, other: Scenario) -> bool:
     def inputs(scenario: Scenario) -> object:
         settings = [scenario[name] for name in SETTINGS if name not in COSMETIC]
-        derived_curves = set(scenario.shown).difference(scenario.model.state_names)
+        derived_curves = set(scenario.shown).difference(scenario.model.state_names, scenario.model.compartments)
         swept = {axis.name for axis in scenario.sweep.axes if scenario.study == "sweep"}
         values = {name: value for name, value in scenario.values.items() if name not in swept}
         return scenario.model, values, scenario.events, scenario.data, scenario.study, settings, derived_curves

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ztui.charts.dates import date_ticks
 from ztui.charts.prose import wrapped
 from ztui.charts.scales import extent
 from ztui.charts.spec import NEUTRAL, Axis, Chart, Page, Picture, Series, corner_places, corner_size
@@ -124,6 +125,9 @@ def _draw_chart(axes: Any, chart: Chart) -> None:
         if described.log or not (described.names or 1e-3 < max(abs(low), abs(high)) < 1e6):
             axis.set_major_formatter(_tick_label)
             axis.set_minor_formatter(_tick_label if high < 8 * low else "")
+    first, last = axes.get_xlim()
+    if chart.x.calendar and (ticks := date_ticks(chart.x.calendar, first, last, 8)):
+        axes.set_xticks(*zip(*ticks))
     handles, labels = axes.get_legend_handles_labels()
     if handles:
         place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.2}

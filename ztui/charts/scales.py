@@ -9,6 +9,7 @@ from itertools import product
 
 import numpy as np
 
+from ztui.charts.dates import date_ticks
 from ztui.charts.spec import Axis
 from ztui.model.text import rounded, shorten
 from ztui.results import Array
@@ -101,6 +102,9 @@ def _evenly_ticked(axis: Axis, low: float, high: float, rows: int) -> Scale:
 
 def x_scale(axis: Axis, columns: list[Array], width: int) -> Scale:
     low, high = extent(axis, columns)
+    if axis.calendar and (ticks := date_ticks(axis.calendar, low, high, width // 10)):
+        scale = Scale(low, high, width, False)
+        return replace(scale, ticks=tuple((float(scale.position(time)), label) for time, label in ticks))
     return _plain_scale(axis, low, high, width, lambda labels: max(map(len, labels), default=0) + 4 + width // 30)
 
 

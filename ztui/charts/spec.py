@@ -8,6 +8,7 @@ from typing import Literal
 
 import numpy as np
 
+from ztui.model.calendar import Calendar
 from ztui.results import Array, Table
 
 Backdrop = Sequence[tuple[str, Table]]  # other runs to draw faintly, each with its name
@@ -24,6 +25,7 @@ class Axis:
     from_zero: bool = False
     names: tuple[str, ...] = ()  # of the positions 0, 1, 2, ...
     quantity: str = ""  # a fuller label, for a figure, which has the room
+    calendar: Calendar | None = None  # with which the values are shown as dates
 
     def spaced(self, count: int) -> Array:
         """Values from one limit to the other, evenly spaced along the axis."""

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ztui.compiler.numpy_backend import Program
-from ztui.model.expressions import ONE, ZERO, Call, Expression, Name, Number, call, names_in, substitute
+from ztui.model.expressions import ONE, ZERO, Call, Expression, Name, Number, call, names_in, substitute, walk
 from ztui.model.parser import parse
 from ztui.results import Array
 
+_LONG = 8  # terms of a sum
 _SLOPES = {
     name: parse(text)
     for name, text in {
@@ -57,8 +58,12 @@ def derivative(expression: Expression, slopes: Mapping[str, Expression]) -> Expr
     """The derivative, given those of the names; any other name is constant. Steps count as flat."""
     if not isinstance(expression, Call):
         return slopes.get(expression.name, ZERO) if isinstance(expression, Name) else ZERO
+    return _by_chain_rule(expression, [derivative(argument, slopes) for argument in expression.arguments], slopes)
+
+
+def _by_chain_rule(expression: Call, dx: list[Expression], slopes: Mapping[str, Expression]) -> Expression:
+    """The derivative of a call, given those of its arguments."""
     function, x = expression.function, expression.arguments
-    dx = [derivative(argument, slopes) for argument in x]
     if all(slope == ZERO for slope in dx):
         return ZERO
     match function:
@@ -86,20 +91,40 @@ def derivative(expression: Expression, slopes: Mapping[str, Expression]) -> Expr
 
 def differentiated(program: Program, directions: Sequence[Mapping[str, Expression]]) -> Program:
     """Every output's derivative along the first direction, then along the second, and so on."""
-    steps = [(name, definition, names_in(definition)) for name, definition in program.steps]
-    uses = [names_in(output) for output in program.outputs]
-    definitions, outputs = [], []
+    steps = [(name, _Terms(definition)) for name, definition in program.steps]
+    outputs = [_Terms(output) for output in program.outputs]
+    definitions, slopes_of_outputs = [], []
     for index, direction in enumerate(directions):
         slopes = dict(direction)
-        for name, definition, used in steps:
-            if not slopes.keys().isdisjoint(used) and (slope := derivative(definition, slopes)) != ZERO:
+        for name, terms in steps:
+            if (slope := terms.derivative(slopes)) != ZERO:
                 definitions.append((f"{name}'{index}", slope))
                 slopes[name] = Name(f"{name}'{index}")
-        outputs += [
-            ZERO if slopes.keys().isdisjoint(used) else derivative(output, slopes)
-            for output, used in zip(program.outputs, uses)
-        ]
-    return program.computing(outputs, tuple(definitions))
+        slopes_of_outputs += [terms.derivative(slopes) for terms in outputs]
+    return program.computing(slopes_of_outputs, tuple(definitions))
+
+
+class _Terms:
+    """An expression that knows which parts use which names, so that a long sum costs only the terms that move."""
+
+    def __init__(self, expression: Expression) -> None:
+        self.expression, self.places = expression, dict[str, list[int]]()
+        self.names = names_in(expression)
+        has_long_sum = any(isinstance(node, Call) and len(node.arguments) > _LONG for node in walk(expression))
+        self.parts = [*map(_Terms, expression.arguments)] if has_long_sum and isinstance(expression, Call) else []
+        for place, part in enumerate(self.parts):
+            for name in part.names:
+                self.places.setdefault(name, []).append(place)
+
+    def derivative(self, slopes: Mapping[str, Expression]) -> Expression:
+        if slopes.keys().isdisjoint(self.names):
+            return ZERO
+        if not self.parts or not isinstance(self.expression, Call):
+            return derivative(self.expression, slopes)
+        if self.expression.function == "+":
+            moving = sorted({place for name in slopes.keys() & self.names for place in self.places[name]})
+            return total(*(self.parts[place].derivative(slopes) for place in moving))
+        return _by_chain_rule(self.expression, [part.derivative(slopes) for part in self.parts], slopes)
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,37 +6,75 @@ arithmetic is compiled here, straight through LLVM, which takes milliseconds and
 
 from __future__ import annotations
 
+import ctypes
+import math
 import struct
+import threading
+from collections.abc import Callable
 from functools import lru_cache, reduce
 
 import llvmlite.binding as llvm
-from numba.core.compiler_lock import global_compiler_lock
+import numpy as np
 
 from ztui.compiler.numpy_backend import Program
-from ztui.model.expressions import ZERO, Call, Expression, Name, Number
+from ztui.model.expressions import ZERO, Call, Expression, Name, Number, Steps
 from ztui.model.functions import ELEMENTARY
+from ztui.results import Array
 
 _VECTOR = 8  # doubles: one AVX-512 register. LLVM splits it on narrower machines.
+_LARGEST_OPTIMISED = 4000  # terms. LLVM's scheduler takes a time that grows faster than their number.
+_LOCK = threading.Lock()
 _ARITHMETIC = {"+": "fadd", "*": "fmul", "/": "fdiv"}
 _PREDICATES = {"<": "olt", "<=": "ole", ">": "ogt", ">=": "oge", "==": "oeq", "!=": "une"}
 _INTRINSICS = {"abs": "fabs", "sqrt": "sqrt", "floor": "floor", "ceil": "ceil", "min": "minimum", "max": "maximum"}
 _LIBRARY = {**{name: name for name in ELEMENTARY}, "^": "pow", "factorial": "tgamma"}
+
+_LOOK_UP = """define internal double @{name}(double %t) {{
+entry: br label %search
+search: %low = phi i64 [0, %entry], [%new_low, %search]
+%high = phi i64 [{count}, %entry], [%new_high, %search]
+%sum = add i64 %low, %high
+%middle = lshr i64 %sum, 1
+%after = add i64 %middle, 1
+%time_place = getelementptr double, ptr @{name}.times, i64 %middle
+%time = load double, ptr %time_place
+%is_past = fcmp oge double %t, %time
+%new_low = select i1 %is_past, i64 %after, i64 %low
+%new_high = select i1 %is_past, i64 %high, i64 %middle
+%goes_on = icmp ult i64 %new_low, %new_high
+br i1 %goes_on, label %search, label %found
+found: %value_place = getelementptr double, ptr @{name}.values, i64 %new_low
+%value = load double, ptr %value_place
+ret double %value }}"""
 
 
 class Native:
     """void f(double *t, double *y, double *p, double *out), where each value is a row of `lanes` doubles."""
 
     def __init__(self, writer: Writer) -> None:
-        with global_compiler_lock:  # LLVM's context is shared with Numba
+        level = 2 if writer.program.size < _LARGEST_OPTIMISED else 0
+        with _LOCK:
             llvm.initialize_native_target()
             llvm.initialize_native_asmprinter()
             self._machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
-                cpu=llvm.get_host_cpu_name(), features=llvm.get_host_cpu_features().flatten(), opt=2, jit=True
+                cpu=llvm.get_host_cpu_name(), features=llvm.get_host_cpu_features().flatten(), opt=level, jit=True
             )
-            self._module = llvm.parse_assembly(writer.text())
+            self._module = llvm.parse_assembly(writer.text(), llvm.create_context())  # and not Numba's context
             self._engine = llvm.create_mcjit_compiler(self._module, self._machine)  # owns the code
             self._engine.finalize_object()
             self.address: int = self._engine.get_function_address("f")
+
+    def as_function(self, p: Array, states: int, outputs: int) -> Callable[[float, Array], Array]:
+        """Code of one lane as a Python function of t and y, at these parameters."""
+        arrays = time, point, _, out = np.zeros(1), np.zeros(states), np.array(p, float), np.zeros(outputs)
+        code, pointers = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 4)(self.address), [a.ctypes.data for a in arrays]
+
+        def function(t: float, y: Array, owners: object = (self, arrays)) -> Array:
+            time[0], point[:] = t, y
+            code(*pointers)
+            return out.copy()
+
+        return function
 
     def assembly(self) -> str:
         return self._machine.emit_assembly(self._module)
@@ -56,6 +94,7 @@ class Writer:
         self.lines: list[str] = []
         self.declarations: set[str] = set()
         self.registers: dict[str, str] = {}  # of each instruction, so that none is written twice
+        self.tables: dict[Steps, str] = {}  # the function that looks up each
         self.named: dict[str, str] = {}
         self.inputs = {"t": ("t", 0)}
         self.inputs |= {name: ("y", index) for index, name in enumerate(program.states)}
@@ -108,6 +147,10 @@ class Writer:
             return self.select(self.truth(node), self.constant(1), self.constant(0))
         if function == "if":
             return self.select(self.truth(node.arguments[0]), *map(self.value, node.arguments[1:]))
+        if isinstance(table := node.arguments[-1], Steps):
+            return self.lane_by_lane(self.look_up(table), [self.value(node.arguments[0])])
+        if function in ("delay", "incidence"):  # as in `numpy_backend`
+            return self.value(node.arguments[0]) if function == "delay" else self.constant(math.nan)
         x = [self.value(argument) for argument in node.arguments]
         if function == "^" and isinstance(power := node.arguments[1], Number) and power.value in (2, 3, 4):
             function, x = "*", [x[0]] * int(power.value)
@@ -137,8 +180,19 @@ class Writer:
         return self.emit(f"select {self.bit} {condition}, {self.real} {then}, {self.real} {otherwise}")
 
     def call(self, name: str, kind: str, *arguments: str) -> str:
-        self.declarations.add(f"declare {kind} @{name}({', '.join([kind] * len(arguments))})")
+        if name not in self.tables.values():
+            self.declarations.add(f"declare {kind} @{name}({', '.join([kind] * len(arguments))})")
         return self.emit(f"call {kind} @{name}({', '.join(f'{kind} {argument}' for argument in arguments)})")
+
+    def look_up(self, table: Steps) -> str:
+        """The name of a function that gives the table's value at a time, by bisection."""
+        if table not in self.tables:
+            name = self.tables[table] = f"steps{len(self.tables)}"
+            for part, numbers in (("times", table.times), ("values", table.values)):
+                items = ", ".join(f"double 0x{struct.pack('>d', each).hex()}" for each in numbers)
+                self.declarations.add(f"@{name}.{part} = internal constant [{len(numbers)} x double] [{items}]")
+            self.declarations.add(_LOOK_UP.format(name=name, count=len(table.times)))
+        return self.tables[table]
 
     def lane_by_lane(self, name: str, arguments: list[str]) -> str:
         """The C library has no vector forms."""

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property, lru_cache, reduce
 from typing import Any
 
 import numpy as np
 from scipy.special import gamma
 
-from ztui.model.expressions import PRECEDENCE, Definitions, Expression, Name, Number, needed, precedence
+from ztui.model.expressions import PRECEDENCE, Definitions, Expression, Name, Number, Steps, needed, precedence, walk
 from ztui.model.functions import COMPARISONS, ELEMENTARY
 from ztui.results import Array
 
@@ -23,6 +23,17 @@ class Program:
     parameters: tuple[str, ...]
     definitions: Definitions
     outputs: tuple[Expression, ...]
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((self.states, self.parameters, self.definitions, self.outputs))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what is cached, which no other process can use."""
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     def computing(self, outputs: Iterable[Expression], definitions: Definitions = ()) -> Program:
         """Other outputs from the same inputs, with more `definitions` after the present ones."""
@@ -39,6 +50,11 @@ class Program:
     def raw(self) -> Callable[..., list[Any]]:
         """The bare function, for a solver's inner loop. It takes NumPy values, and wants np.errstate around it."""
         return _compile(self)
+
+    @cached_property
+    def size(self) -> int:
+        """How many names, numbers and operations it has."""
+        return sum(1 for each in (*self.outputs, *dict(self.steps).values()) for _ in walk(each))
 
     def __call__(self, t: Any, y: Any, p: Any) -> Array:
         """The outputs along the first axis. Further axes of `t`, `y` and `p` are broadcast."""
@@ -70,6 +86,9 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "if": np.where,
     "^": np.power,
     "factorial": lambda value: gamma(value + 1),
+    # As they are at t = 0. An engine's programs have hidden states in their place.
+    "delay": lambda value, lag: value,
+    "incidence": lambda t, inflow: np.where(t == 0, 0.0, np.nan),
 }
 _LONGEST_CHAIN = 200  # Python's compiler recurses along a + b + c + ...
 
@@ -97,6 +116,9 @@ def _compile(program: Program) -> Callable[..., list[Any]]:
             return bound(np.float64(node.value))
         if isinstance(node, Name):
             return slots[node.name]
+        if isinstance(table := node.arguments[-1], Steps):
+            times, values = bound(np.array(table.times).searchsorted), bound(np.array(table.values))
+            return f"{values}[{times}({source(node.arguments[0])}, 'right')]"
         if node.function in _FUNCTIONS:
             return f"{bound(_FUNCTIONS[node.function])}({', '.join(map(source, node.arguments))})"
         level = PRECEDENCE[node.function]

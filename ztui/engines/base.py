@@ -12,6 +12,7 @@ import numpy as np
 from ztui.compiler.lowering import program_of
 from ztui.engines.batch import RUNNING, Batch
 from ztui.engines.events import EventSchedule
+from ztui.model.errors import InputError
 from ztui.model.expressions import Expression
 from ztui.results import Array
 from ztui.scenario.scenario import Scenario
@@ -28,6 +29,7 @@ class State:
     timing: Array  # [event, run]: its `at` or `every`
     firings: Array  # [event, run]: how often it has fired
     was_true: Array  # [event, run]: whether its condition held
+    pending: Array  # [field, place, run]: the events that have been set off and have yet to act
     individuals: Array  # [individual, run]: the index of its state, where the engine tells individuals apart
 
     def take(self, runs: Array) -> State:
@@ -91,12 +93,15 @@ class Engine(ABC):
             timing=schedule.timing.copy(),
             firings=schedule.firings.copy(),
             was_true=schedule.was_true.copy(),
+            pending=schedule.pending.table.copy(),
             individuals=self.individuals(),
         )
 
     def restart(self, state: State) -> None:
         """Put the runs at a state from this engine or another of its kind. Each run keeps its own random stream."""
-        self.schedule.restart(state.timing, state.firings, state.was_true)
+        if self.batch.system.delays:
+            raise InputError("a run with a delay needs its whole past, so it cannot go on from a state alone.")
+        self.schedule.restart(state.timing, state.firings, state.was_true, state.pending)
         self.batch.restart(state.t, state.y, state.parameters, state.status)
 
     def individuals(self) -> Array:
@@ -109,7 +114,7 @@ class Engine(ABC):
     def peaks(self, expressions: Sequence[Expression]) -> Array:
         """The greatest value of each expression and its time, as [2, expression, run], here read off the rows."""
         values = self.batch.evaluate_rows(program_of(self.batch.system.model, *expressions))
-        return np.array([values.max(axis=2), np.minimum(self.batch.times[values.argmax(axis=2)], self.batch.t)])
+        return np.array([values.max(axis=2), np.minimum(self.batch.output_times[values.argmax(axis=2)], self.batch.t)])
 
     def picture(self) -> Array | None:
         """The first run as a square of state indices, for an engine that declares `has_picture`."""

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ztui.compiler.hidden_states import counter_name
 from ztui.compiler.lowering import System
 from ztui.compiler.numpy_backend import Program
-from ztui.model.expressions import Name
+from ztui.model.expressions import Expression, Inflow, Name, calls_of, inflows_in, rewrite
 from ztui.model.model import Model
 from ztui.results import Array
 from ztui.scenario.scenario import Scenario
@@ -22,6 +23,9 @@ RUNNING, FINISHED, MET_CONDITION, CAPPED, FAILED = range(5)
 LONGEST_TIMED_STEP = 1e-3
 # Error is relative all the way down to here, because a population of 1e-84 can come back as the next outbreak.
 FLOOR = 1e-200
+SINGLE_RTOL = 1e-10  # of a step, in a run that is shown on its own
+# Times this close, as a share of the span, are one time: 3 * 0.1 and 0.3 differ only by rounding.
+SAME_TIME = 1e-14
 
 
 def row_times(end: float, points: int) -> Array:
@@ -29,6 +33,13 @@ def row_times(end: float, points: int) -> Array:
     times = np.arange(points) * end / (points - 1)  # in this order, so that 3 * 1 / 10 is 0.3
     times[-1] = end
     return times
+
+
+def _merged(times: Array, more: Array, tolerance: float) -> tuple[Array, Array]:
+    """Where the `times` stand among them and those of `more` that are new; and all of these, in order."""
+    nearest = times[np.searchsorted(times, more - tolerance).clip(max=len(times) - 1)]
+    merged = np.union1d(times, more[np.abs(nearest - more) > tolerance])
+    return np.searchsorted(merged, times), merged
 
 
 def round_counts(counts: Array) -> Array:
@@ -43,6 +54,7 @@ def _starting_program(model: Model, given: tuple[str, ...]) -> Program:
 
 def starting_values(scenario: Scenario, varied: Mapping[str, Array], count: int) -> tuple[Array, Array]:
     """The states and parameters of `count` runs, each with its own value of the `varied` names."""
+    scenario = scenario.for_varying(varied)
     given: dict[str, float | Array] = {**scenario.values, **varied}
     inputs = np.empty((len(given), count))
     for row, value in zip(inputs, given.values()):
@@ -82,7 +94,14 @@ class Batch:
         self, system: System, y: Array, p: Array, times: Array, end: float, given: set[str], counts_individuals: bool
     ) -> None:
         count = y.shape[1]
-        self.system, self.times, self.end = system, times, end
+        self.system, self.end = system, end
+        # An incidence over a span needs rows that far before those asked for. `output` picks the ones asked for.
+        self.output_times = times
+        self.output: Array | slice = slice(None)
+        if spans := {inflow.span for inflow in system.inflows if inflow.span}:
+            earlier = np.concatenate([times - span for span in spans])
+            self.output, times = _merged(times, earlier[earlier > 0], SAME_TIME * end)
+        self.times = times
         self.given, self.counts_individuals = given, counts_individuals  # `given` names the values that the user set
         self.horizon = end  # the time that the runs are being taken to
         self.t = np.zeros(count)
@@ -134,6 +153,11 @@ class Batch:
         self.rows[:], self.filled[:] = np.nan, np.searchsorted(self.times, t)
         self._first_p, self._changes = np.array(parameters), []
 
+    @property
+    def output_count(self) -> int:
+        """How many of the rows that were asked for the first run has filled."""
+        return int((np.arange(len(self.times))[self.output] < self.filled[0]).sum())
+
     def fail(self, which: Array | int, reason: str) -> None:
         if np.size(which):
             self.status[which] = FAILED
@@ -156,20 +180,59 @@ class Batch:
         remaining &= (self.status != RUNNING)[:, None]
         np.copyto(self.rows[:, first:], last[:, None, :], where=remaining[:, :, None])
 
-    def evaluate_rows(self, program: Program, count: int | None = None) -> Array:
-        """A program in the model's names at the first `count` rows, as [output, run, row]."""
-        times = self.times[:count]
-        p: list[Array] = list(self._first_p[:, :, None])
+    def evaluate_rows(self, program: Program, count: int | None = None, *more: Array) -> Array:
+        """A program in the model's names at the first `count` of the `output_times`, as [output, run, row].
+
+        `more` are its further parameters, each [run, row].
+        """
+        times, rows = self.output_times[:count], self.rows[:, self.output][:, :count]
+        p: list[Array] = [*self._first_p[:, :, None], *more]
         for index in {change.parameter for change in self._changes}:
             # Events changed this parameter: note each value at the row where it took effect, and fill forward.
             values, since = np.empty((len(self), len(times) + 1)), np.zeros((len(self), len(times) + 1), np.intp)
             values[:, 0] = self._first_p[index]
             for which, row, _, value in (change for change in self._changes if change.parameter == index):
-                row = np.minimum(row, len(times))
+                row = np.searchsorted(np.arange(len(self.times))[self.output], row).clip(max=len(times))
                 values[which, row], since[which, row] = value, row
             p[index] = np.take_along_axis(values, np.maximum.accumulate(since, axis=1), axis=1)[:, :-1]
+        program, inflows = _with_incidences_given(program) if self.system.inflows else (program, ())
+        for inflow in inflows:
+            before = times - inflow.span if inflow.span else np.append(times[:1], times[:-1])
+            p.append(rows[:, :, self._counter(inflow)] - self._counted_by(inflow, before[None]))
         outputs = np.empty((len(program.outputs), len(self), len(times)))
         with np.errstate(all="ignore"):
-            for output, value in zip(outputs, program.raw(times, np.moveaxis(self.rows[:, :count], 2, 0), p)):
+            for output, value in zip(outputs, program.raw(times, np.moveaxis(rows, 2, 0), p)):
                 output[:] = value
         return outputs
+
+    def evaluate_now(self, program: Program, *more: Array) -> Array:
+        """A program in the model's names where each run stands, as [output, run]. `more` are its further parameters."""
+        program, inflows = _with_incidences_given(program) if self.system.inflows else (program, ())
+        for inflow in inflows:
+            last = self.output_times[np.searchsorted(self.output_times, self.t).clip(1) - 1]
+            before = self.t - inflow.span if inflow.span else last
+            more = (*more, self.y[self._counter(inflow)] - self._counted_by(inflow, before[:, None])[:, 0])
+        return program(self.t, self.y, np.vstack([self.parameters, *more]))
+
+    def _counter(self, inflow: Inflow) -> int:
+        return self.system.model.state_names.index(counter_name(inflow))
+
+    def _counted_by(self, inflow: Inflow, times: Array) -> Array:
+        """The running count at `times` [run or 1, time]. It is NaN off the rows, as for a run that ended early."""
+        rows = np.searchsorted(self.times, times - SAME_TIME * self.end).clip(max=len(self.times) - 1)
+        counts = np.take_along_axis(self.rows[:, :, self._counter(inflow)], rows, axis=1)
+        return np.where(
+            times <= 0, 0.0, np.where(np.abs(self.times[rows] - times) <= SAME_TIME * self.end, counts, np.nan)
+        )
+
+
+@lru_cache(maxsize=32)
+def _with_incidences_given(program: Program) -> tuple[Program, tuple[Inflow, ...]]:
+    """With a further parameter in place of each incidence."""
+    calls = calls_of("incidence", *program.outputs, *dict(program.steps).values())
+    names: dict[Expression, Name] = {each: Name(f"#incidence{index}") for index, each in enumerate(calls)}
+    steps = tuple((name, rewrite(each, names.get)) for name, each in program.steps)
+    given = Program(
+        program.states, program.parameters, steps, tuple(rewrite(each, names.get) for each in program.outputs)
+    )
+    return given.with_parameters(*(each.name for each in names.values())), tuple(inflows_in(*calls))

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from ztui.engines.events import MAX_FIRINGS
 from ztui.engines.registry import ENGINES
+from ztui.model.checks import check_lags
 from ztui.model.errors import InputError
-from ztui.model.expressions import evaluate
+from ztui.model.expressions import calls_of, evaluate, written
 from ztui.model.model import check_event_time
-from ztui.model.text import listed
+from ztui.model.text import listed, shorten
 from ztui.scenario.scenario import Scenario
 
 MAX_COUNT = 1e15  # a double counts exactly only a little past this
@@ -17,6 +18,7 @@ def check_scenario(scenario: Scenario) -> None:
     """Raise InputError if the scenario asks for what its engine has not declared."""
     engine, start = scenario.engine, scenario.start()
     _check_events(scenario, start)
+    _check_delays(scenario, start)
     written_for = ENGINES[dict(scenario.model.settings).get("engine", engine.name)]
     if written_for.has_own_rules and written_for != engine:
         raise InputError(
@@ -27,6 +29,16 @@ def check_scenario(scenario: Scenario) -> None:
     for name in scenario.model.state_names if engine.is_stochastic else ():
         if not 0 <= start[name] <= MAX_COUNT:
             raise InputError(f"{name} counts individuals here, so it must start from 0 to 1e15, not {start[name]:g}.")
+
+
+def _check_delays(scenario: Scenario, start: dict[str, float]) -> None:
+    delays = (*scenario.model.delays, *calls_of("delay", *(each for e in scenario.events for each in e.expressions)))
+    if delays and not scenario.engine.delay_implementation:
+        raise InputError(
+            f"the {scenario.engine.name} engine cannot treat {shorten(written(delays[0]), 60)}. "
+            "Use ode or euler, or write the wait as stages: E[stage] -> E[stage + 1]."
+        )
+    check_lags(scenario.model, scenario.events, start, *delays)
 
 
 def _check_events(scenario: Scenario, start: dict[str, float]) -> None:

@@ -13,11 +13,11 @@ from ztui.scenario.scenario import Scenario
 
 def explain_ode_failure(batch: Batch, run: int) -> str:
     """Name the state that stopped a solver: its rate is undefined, it blows up, or it changes too fast."""
-    model = batch.system.model
+    model = batch.system.source
     t, y, p = batch.t[run], batch.y[:, run], batch.p[:, run]
     slopes = batch.system.rates(t, y, p)
     if not np.isfinite(slopes).all() and np.abs(y).max() < 1e100:
-        name = model.state_names[int(np.argmin(np.isfinite(slopes)))]
+        name = model.state_names[int(np.argmin(np.isfinite(slopes[: len(model.states)])))]
         rates = [
             flow.rate
             for flow, rate in zip(model.flows, batch.system.flow_rates(t, y, p))
@@ -27,7 +27,7 @@ def explain_ode_failure(batch: Batch, run: int) -> str:
         return f"the rate of {name}, {rate}, is undefined. Look for a division by zero, and guard it with if(...)"
     with np.errstate(all="ignore"):
         relative_rates = np.nan_to_num(np.abs(slopes) / np.maximum(np.abs(y), 1e-12 * np.abs(y).max()))
-    fastest = int(np.argmax(np.abs(y) if np.abs(y).max() >= 1e100 else relative_rates))
+    fastest = int(np.argmax((np.abs(y) if np.abs(y).max() >= 1e100 else relative_rates)[: len(model.states)]))
     name, value = model.state_names[fastest], y[fastest]
     if abs(value) > 1e10 and not value * slopes[fastest] <= 0:
         return (
@@ -40,7 +40,7 @@ def explain_bad_rate(batch: Batch, run: int, rates: Program) -> str:
     """Name the first flow whose rate is negative or not finite. `rates` has an output for each flow."""
     values = rates(batch.t[run], batch.y[:, run], batch.p[:, run])
     index = int(np.argmin((values >= 0) & np.isfinite(values)))
-    flow = batch.system.model.flows[index]
+    flow = batch.system.source.flows[index]
     if values[index] < 0:
         return f"the rate of '{flow}' is negative ({rounded(values[index])}). Write the other direction as its own flow"
     return f"the rate of '{flow}' has no finite value. Guard a division with if(...)"

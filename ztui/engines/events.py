@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from ztui.engines.batch import FINISHED, MET_CONDITION, RUNNING, Batch, round_counts
+from ztui.engines.batch import FINISHED, MET_CONDITION, RUNNING, SAME_TIME, Batch, round_counts
+from ztui.engines.pending import EVENT, NTH, ORDER, VALUES, Pending
+from ztui.model.groups import base_name
 from ztui.results import Array
 
 MAX_FIRINGS = 100_000
 MAX_CASCADE = 100
-# Times this close, as a share of the span, are one time: 3 * 0.1 and 0.3 differ only by rounding.
-SAME_TIME = 1e-14
 # A switch that its own effect flips straight back would do so without end. After a few such flips it is
 # left unchecked for HOLD of the span.
 CHATTER_GAP, CHATTER_FLIPS, HOLD = 1e-9, 20, 5e-4
@@ -25,6 +25,11 @@ class EventSchedule:
         self.firings = np.zeros((len(events), len(batch)))
         # A condition that holds from the start has not turned true.
         self.was_true = np.array([not event.at_start for event in events], bool)[:, None].repeat(len(batch), axis=1)
+        self.rechecks = np.array([event.recheck and event.kind == "when" for event in events], bool)[:, None]
+        self.pending = Pending(len(batch), max((len(e.assignments) for e in events if e.simultaneous), default=0))
+        self.corners = np.append(self.system.corners, np.inf)
+        self.set_off_count = np.zeros(len(batch))
+        self.places = {name: place for place, name in enumerate(self.system.model.quantities)} if events else {}
         self.last_stop = np.full(len(batch), -np.inf)
         self.quick_flips = np.zeros(len(batch), int)
         self.is_idle = not (events or self.system.modes.outputs or self.system.watched.outputs or self.system.until)
@@ -32,8 +37,9 @@ class EventSchedule:
         undefined = (self.kinds == "at") & np.isnan(self.timing)
         batch.fail(np.flatnonzero((too_often | undefined).any(axis=0)), "an event's time or interval is out of range")
 
-    def restart(self, timing: Array, firings: Array, was_true: Array) -> None:
+    def restart(self, timing: Array, firings: Array, was_true: Array, pending: Array) -> None:
         self.timing[:], self.firings[:], self.was_true[:] = timing, firings, was_true
+        self.pending.table, self.set_off_count[:] = pending.copy(), pending[ORDER].max(axis=0, initial=0)
         self.last_stop[:], self.quick_flips[:] = -np.inf, 0
 
     def update(self, which: Array) -> None:
@@ -54,19 +60,30 @@ class EventSchedule:
             return (np.abs(now - self.batch.watched[:, which]) > 0).any(axis=0) & ~self.batch.is_chattering[which]
 
     def _arrive(self, which: Array, flipped: Array) -> None:
+        """Events that are due together all act before any that they set off, unless priorities say otherwise."""
         batch = self.batch
         if not which.size:
             return
-        for _ in range(MAX_CASCADE):
-            conditions = self._conditions(which)
-            due = conditions[:-1] & ~self.was_true[:, which]
-            due |= self._due_times(which) <= batch.t[which] + SAME_TIME * batch.end
-            self.was_true[:, which] = conditions[:-1]
-            if not due.any():
+        now, has_priorities = batch.t[which] + SAME_TIME * batch.end, self.system.priorities is not None
+        rounds = np.zeros(len(which))
+        while True:
+            conditions, is_busy = self._conditions(which), self.pending.next_times(which) <= now
+            holds, looks = conditions[:-1], has_priorities | ~is_busy
+            due = ((holds & ~self.was_true[:, which]) | (self._due_times(which) <= now)) & looks
+            # A condition that one event made false may turn true again through the next.
+            self.was_true[:, which] = holds & (looks | self.was_true[:, which])
+            if self.rechecks.any():
+                self.firings[:, which] -= self.pending.cancel(which, self.rechecks & ~holds)
+            for index in np.flatnonzero(due.any(axis=1)):
+                self._set_off(int(index), which[due[index]])
+            rounds += due.any(axis=0)
+            is_endless = rounds >= MAX_CASCADE * (len(holds) if has_priorities else 1)
+            batch.fail(which[is_endless], "events keep setting each other off")
+            was_busy, is_busy = is_busy, self.pending.next_times(which) <= now
+            if is_endless.any() or not (is_busy | was_busy | due.any(axis=0)).any():
                 break
-            self._fire(which, due)
-        else:
-            batch.fail(which[due.any(axis=0)], "events keep setting each other off")
+            if is_busy.any():
+                self._fire_next(which[is_busy], now[is_busy])
         batch.fail(which[(self.firings[:, which] > MAX_FIRINGS).any(axis=0)], f"an event fired {MAX_FIRINGS:,} times")
         batch.status[which[conditions[-1] & (batch.status[which] == RUNNING)]] = MET_CONDITION
         batch.watched[:, which] = self.system.watched(*self._state(which))
@@ -84,39 +101,56 @@ class EventSchedule:
         once = np.where((self.kinds == "at") & (firings == 0) & (timing >= 0), timing, np.inf)
         return np.where(self.kinds == "every", (firings + 1) * timing, once)
 
-    def _fire(self, which: Array, due: Array) -> None:
-        batch, model = self.batch, self.system.model
-        before = batch.y[:, which], batch.parameters[:, which]
-        for index in np.flatnonzero(due.any(axis=1)):
-            event, chosen = self.system.events[index], due[index]
-            if event.recheck and event.kind == "when":
-                chosen = chosen & self._conditions(which)[index]
-            firing = which[chosen]
-            self.firings[index, firing] += 1
-            y, p = before if event.simultaneous else (batch.y[:, which], batch.parameters[:, which])
-            inputs = np.vstack([p[:, chosen], self.firings[index, firing]])
-            values = self.system.assignments[index](batch.t[firing], y[:, chosen], inputs)
+    def _set_off(self, index: int, runs: Array) -> None:
+        batch, event = self.batch, self.system.events[index]
+        self.firings[index, runs] += 1
+        self.set_off_count[runs] += 1
+        times, nth = batch.t[runs], self.firings[index, runs]
+        if event.after:
+            (wait,) = self.system.waits[index](times, batch.y[:, runs], batch.parameters[:, runs])
+            batch.fail(runs[~(wait >= 0)], "an event's 'after' is negative or undefined")
+            times = times + np.where(wait >= 0, np.minimum(wait, 1e300), 1e300)
+        values = self._new_values(index, runs, nth) if event.simultaneous else None
+        self.pending.add(runs, index, times, self.set_off_count[runs], nth, values)
+
+    def _new_values(self, index: int, runs: Array, nth: Array) -> Array:
+        batch = self.batch
+        return self.system.assignments[index](
+            batch.t[runs], batch.y[:, runs], np.vstack([batch.parameters[:, runs], nth])
+        )
+
+    def _fire_next(self, which: Array, now: Array) -> None:
+        batch, ranking = self.batch, self.system.priorities
+        priorities = ranking(batch.t[which], batch.y[:, which], batch.parameters[:, which]) if ranking else None
+        taken, is_drawn = self.pending.take_first(which, now, priorities)
+        if is_drawn:
+            batch.warn("Events of equal priority were due together, so their order was drawn by lot.")
+        for index in np.unique(taken[EVENT]).astype(int).tolist():
+            event, is_own = self.system.events[index], taken[EVENT] == index
+            runs = which[is_own]
+            values = taken[VALUES:, is_own] if event.simultaneous else self._new_values(index, runs, taken[NTH, is_own])
             self._trace()
             for (name, _), value in zip(event.assignments, values):
-                finite = np.isfinite(value)
-                batch.fail(firing[~finite], f"an event gives {name} no finite value")
-                if name in model.state_names:
-                    if batch.counts_individuals and (round_counts(value) != value).any():
-                        batch.warn(f"Individuals are whole, so what an event sets {name} to is rounded.")
-                        value = round_counts(value)
-                    batch.y[model.state_names.index(name), firing[finite]] = value[finite]
-                else:
-                    batch.set_parameter(model.parameter_names.index(name), firing[finite], value[finite])
+                self._assign(name, runs, value)
             self._trace()
-            if batch.is_displayed and firing.size:
-                batch.fired.append((float(batch.t[0]), int(index)))
-            # A condition that this event made false may turn true again through the next one.
-            self.was_true[:, which] &= self._conditions(which)[:-1]
+            if batch.is_displayed:
+                batch.fired.append((float(batch.t[0]), index))
+
+    def _assign(self, name: str, runs: Array, value: Array) -> None:
+        batch, finite, place = self.batch, np.isfinite(value), self.places[name]
+        batch.fail(runs[~finite], f"an event gives {name} no finite value")
+        if place >= len(batch.y):
+            batch.set_parameter(place - len(batch.y), runs[finite], value[finite])
+            return
+        if batch.counts_individuals and (round_counts(value) != value).any():
+            batch.warn(f"Individuals are whole, so what an event sets {base_name(name)} to is rounded.")
+            value = round_counts(value)
+        batch.y[place, runs[finite]] = value[finite]
 
     def _next_stop(self, which: Array, flipped: Array) -> Array:
         batch = self.batch
         t = batch.t[which]
-        stop = self._due_times(which).min(axis=0, initial=np.inf)
+        stop = np.minimum(self._due_times(which).min(axis=0, initial=np.inf), self.pending.next_times(which))
         if len(batch.times):
             row = batch.times[np.searchsorted(batch.times, stop - SAME_TIME * batch.end).clip(max=len(batch.times) - 1)]
             stop = np.where(np.abs(row - stop) <= SAME_TIME * batch.end, row, stop)
@@ -124,6 +158,7 @@ class EventSchedule:
         # `t >= c` changes at c, and `t > c` at the next number after it.
         breaks = np.concatenate([breaks, np.nextafter(breaks, np.inf)])
         stop = np.minimum(stop, np.where(breaks > t, breaks, np.inf).min(axis=0, initial=batch.horizon))
+        stop = np.minimum(stop, self.corners[self.corners.searchsorted(t, "right")])
 
         is_quick = flipped & (t - self.last_stop[which] < CHATTER_GAP * batch.end) & self.system.is_smooth
         self.last_stop[which] = t

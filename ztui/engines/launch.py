@@ -7,7 +7,7 @@ from importlib import import_module
 
 import numpy as np
 
-from ztui.compiler.lowering import system_of
+from ztui.compiler.lowering import System, program_of, system_of
 from ztui.engines.base import Engine
 from ztui.engines.batch import Batch, round_counts, starting_values
 from ztui.engines.checks import check_scenario
@@ -15,11 +15,15 @@ from ztui.model.text import rounded
 from ztui.results import Array, Waiting
 from ztui.scenario.scenario import Scenario
 
+_MOST_RESTARTS = 200  # LSODA must find its order and step anew at each corner of an input; a one-step method need not
+
 
 def engine_of(scenario: Scenario, batch: bool = False) -> type[Engine]:
     """The class for one run, or with `batch` for many."""
-    spec = scenario.engine
-    module, name = ((batch and spec.batch_implementation) or spec.implementation).rsplit(".", 1)
+    spec, system = scenario.engine, system_of(scenario)
+    batch = batch or (system.corners < scenario.run.t_end).sum() > _MOST_RESTARTS
+    own = (system.delays and spec.delay_implementation) or (batch and spec.batch_implementation)
+    module, name = (own or spec.implementation).rsplit(".", 1)
     return getattr(import_module(f"ztui.engines.{module}"), name)
 
 
@@ -43,11 +47,26 @@ def launch(
     """
     y, p = starting_values(scenario, varied or {}, len(numbers))
     given = {*scenario.values, *(varied or ())}
-    batch = Batch(system_of(scenario), y, p, times, scenario.run.t_end, given, scenario.is_random)
+    system = system_of(scenario)
+    y = _with_hidden_states(system, y, p) if len(system.model.states) > len(y) else y
+    batch = Batch(system, y, p, times, scenario.run.t_end, given, scenario.is_random)
     batch.fail(np.flatnonzero(~np.isfinite(np.vstack([y, p])).all(axis=0)), "a starting value is undefined")
+    if system.delays:
+        batch.fail(np.flatnonzero(~(system.lags(0.0, y, p) >= 0).all(axis=0)), "a lag is negative or undefined")
     if scenario.is_random:
         batch.y[:] = np.where(y > 0, np.maximum(round_counts(y), 1), 0)  # a trace of infection stays one individual
         for name, value, count in zip(scenario.model.state_names, y[:, 0], batch.y[:, 0]):
             if abs(value - count) > 1e-9 * count and not scenario.engine.has_own_rules and not varied:
                 batch.warn(f"Individuals are whole, so {name} starts at {count:.0f} and not at {rounded(value, 8)}.")
     return engine(batch, scenario, numbers)
+
+
+def _with_hidden_states(system: System, y: Array, p: Array) -> Array:
+    """A counter starts at zero, and a delayed value at its present one, which may be of other delayed values."""
+    starts = program_of(system.model, *(state.value for state in system.model.states[len(y) :]))
+    hidden = np.zeros((len(starts.outputs), y.shape[1]))
+    for _ in system.delays:
+        before, hidden = hidden, starts(0.0, np.vstack([y, hidden]), p)
+        if np.array_equal(before, hidden, equal_nan=True):
+            break
+    return np.vstack([y, hidden])

@@ -13,6 +13,7 @@ class EngineSpec:
     implementation: str  # a subclass of Engine, as a path under ztui.engines; imported when first used
     settings: tuple[str, ...] = ()  # those that matter only to the engines that list them
     batch_implementation: str = ""  # for many runs at once, where another class does that
+    delay_implementation: str = ""  # for a model with delay(), which an engine without one refuses
     is_stochastic: bool = False  # it draws random numbers, and counts whole individuals
     is_adaptive: bool = False  # it controls its error, so it must stop at every jump in a rate
     takes_equations: bool = False  # and flows of part of an individual
@@ -27,8 +28,9 @@ class EngineSpec:
 _ENSEMBLE = ("runs", "seed", "each")
 # fmt: off
 ENGINES = {engine.name: engine for engine in (
-    EngineSpec("ode", "ode.lsoda.Lsoda", ("tolerance",), "ode.lanes.Lanes", is_adaptive=True, takes_equations=True),
-    EngineSpec("euler", "ode.euler.Euler", ("dt",), takes_equations=True),
+    EngineSpec("ode", "ode.lsoda.Lsoda", ("tolerance",), "ode.lanes.Lanes", "ode.delays.Delays", is_adaptive=True,
+               takes_equations=True),
+    EngineSpec("euler", "ode.euler.Euler", ("dt",), delay_implementation="ode.euler.Euler", takes_equations=True),
     EngineSpec("gillespie", "stochastic.gillespie.Gillespie", (*_ENSEMBLE, "with_ode"), is_stochastic=True),
     EngineSpec("agents", "individual.miranda.Miranda", (*_ENSEMBLE, "pairing", "step"), is_stochastic=True,
                has_own_rules=True),

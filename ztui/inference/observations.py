@@ -12,11 +12,14 @@ import numpy as np
 
 from ztui.compiler.lowering import program_of
 from ztui.engines.batch import Batch
+from ztui.model.calendar import DAY, seconds_in
+from ztui.model.checks import inflows_used
 from ztui.model.errors import InputError, Problem
-from ztui.model.expressions import Name
+from ztui.model.model import Model
 from ztui.model.parser import parse_number
-from ztui.model.text import counted, shorten
+from ztui.model.text import counted, rounded, shorten
 from ztui.results import Array, Note
+from ztui.scenario.names import expression_of
 from ztui.scenario.notations import Observation
 from ztui.scenario.scenario import Scenario
 
@@ -25,7 +28,6 @@ if TYPE_CHECKING:
 
 MAX_SEASONS = 200
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": 86400, "week": 604800, "month": 2629800, "year": 31557600}
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,15 +42,22 @@ class Observations:
     label: str = ""  # of a season
     offset: float = 0.0  # of a season's t = 0 from the first one's
     notes: tuple[Note, ...] = ()
+    spans: tuple[float | None, ...] = ()  # that each series looks back over; 0 is since the row before, None not at all
+    before: float = 0.0  # the time from which the first row's change or incidence counts
 
     @cached_property
     def times(self) -> Array:
-        """The times that a run must output. A change is a difference between rows, so it also needs t = 0."""
-        return np.unique([0.0, *self.t]) if self.has_changes else np.unique(self.t)
+        """The times that a run must output. What is counted since the row before needs one before the first."""
+        return np.unique([self.before, *self.t]) if self.has_intervals else np.unique(self.t)
 
     @property
-    def has_changes(self) -> bool:
-        return any(each.is_change for each in self.series)
+    def are_intervals(self) -> list[bool]:
+        """Whether each series is counted since the row before."""
+        return [span == 0 for span in self.spans]
+
+    @property
+    def has_intervals(self) -> bool:
+        return 0 in self.spans
 
     @cached_property
     def is_known(self) -> Array:
@@ -60,7 +69,8 @@ class Observations:
 
     def curves(self, batch: Batch) -> Array:
         """The observed quantities at the batch's output times, as [series, run, row]."""
-        return batch.evaluate_rows(program_of(batch.system.model, *(Name(each.name) for each in self.series)))
+        curves = (expression_of(each.name, batch.system.source) for each in self.series)
+        return batch.evaluate_rows(program_of(batch.system.model, *curves))
 
     def predicted(self, batch: Batch) -> Array:
         """The predictions [run, observation] for the non-blank values, from a batch with output at `times`."""
@@ -90,7 +100,8 @@ def observations_of(scenario: Scenario) -> Observations:
 def seasons_of(scenario: Scenario) -> list[Observations]:
     """The data in each season, each with its own t = 0. Without the setting `seasons` there is one."""
     all_data, axis = _from_file(scenario) if scenario.fit.data else _from_scenario(scenario)
-    chosen = np.ones(len(all_data.t), bool)
+    all_data = replace(all_data, spans=tuple(_span_of(each, scenario.model) for each in all_data.series))
+    chosen, calendar = np.ones(len(all_data.t), bool), scenario.model.calendar
     if window := scenario.fit.window:
         first, last = (axis.read(end, "window") if end else None for end in (window.first, window.last))
         last = last + 86399 if last is not None and axis.is_date and not last % 86400 else last  # all of that day
@@ -102,8 +113,16 @@ def seasons_of(scenario: Scenario) -> list[Observations]:
             raise InputError(f"the window {window} holds no rows. The data run from {span}.")
     if not scenario.fit.seasons:
         default = all_data.t[chosen][0] if scenario.fit.data else 0.0
+        if calendar and axis.is_date:
+            default = calendar.start
+            if scenario.fit.origin and axis.read(scenario.fit.origin, "origin") != default:
+                raise InputError(f"origin: t = 0 is the model's start, {calendar.written(0)}. Change start instead.")
         origin = axis.read(scenario.fit.origin, "origin") if scenario.fit.origin else default
         return [_select_rows(all_data, chosen, origin, axis)]
+    if calendar and axis.is_date and scenario.model.is_timed:
+        raise InputError(
+            "each season would begin at the model's start, whatever its dates. Fit one with window instead."
+        )
     seasons = [
         replace(
             _select_rows(all_data, rows, all_data.t[rows][0], axis),
@@ -115,6 +134,11 @@ def seasons_of(scenario: Scenario) -> list[Observations]:
     if not seasons:
         raise InputError("no season has two or more rows with values. Check the setting seasons.")
     return seasons
+
+
+def _span_of(series: Observation, model: Model) -> float | None:
+    spans = [inflow.span for inflow in inflows_used(model, expression_of(series.name, model))]
+    return 0.0 if series.is_change or 0 in spans else max(spans, default=None)
 
 
 @dataclass(frozen=True)
@@ -170,19 +194,28 @@ def _select_rows(all_data: Observations, chosen: Array, origin: float, axis: _Ti
         advice = (
             f"The time repeats in {counted(repeats, 'row')}. If the file holds several places, pick one with --where."
         )
-        if all_data.has_changes:
+        if all_data.has_intervals:
             raise InputError(advice)
         notes.append(Note(advice, "warning"))
     if blanks := int(np.isnan(values).sum()):
         notes.append(Note(f"Skipped {counted(blanks, 'blank cell')}."))
-    if all_data.has_changes and t.size and t[0] == 0:
-        values[[each.is_change for each in all_data.series], 0] = np.nan
+    before = t[0] - (float(np.median(np.diff(t))) if len(t) > 1 else t[0]) if t.size else 0.0
+    if all_data.has_intervals and t.size and (t[0] == 0 or before < -1e-9 * t[-1]):
+        values[all_data.are_intervals, 0] = np.nan
         notes.append(
             Note("The first row has none before it, so its change is not used. An earlier --origin would use it.")
         )
+    elif all_data.has_intervals and before > 1e-9 * t[-1]:
+        notes.append(Note(f"The first row is taken to cover {rounded(t[0] - before)}, the usual spacing of the rows."))
+    for series, span in zip(values, all_data.spans):
+        if span and (early := int((~np.isnan(series) & (t < span * (1 - 1e-9))).sum())):
+            series[t < span * (1 - 1e-9)] = np.nan
+            notes.append(Note(f"Left out {counted(early, 'value')} of an incidence whose span begins before t = 0."))
     if not (~np.isnan(values[:, t > 0])).any():
         raise InputError("there are no values after t = 0 to compare with. Check the window, the origin and --where.")
-    return replace(all_data, t=t, values=values, lines=all_data.lines[rows], notes=tuple(notes))
+    return replace(
+        all_data, t=t, values=values, lines=all_data.lines[rows], notes=tuple(notes), before=max(before, 0.0)
+    )
 
 
 def _from_scenario(scenario: Scenario) -> tuple[Observations, _TimeAxis]:
@@ -202,7 +235,7 @@ def _from_file(scenario: Scenario) -> tuple[Observations, _TimeAxis]:
     model = scenario.model
     table = read_table(Path(scenario.fit.data).expanduser(), scenario.table)
     time = table.column(table.time)
-    curves = {name.casefold(): name for name in (*model.state_names, *model.derived_names)}
+    curves = {name.casefold(): name for name in model.curve_names}
     series = list(scenario.fit.observe) or [
         Observation(each.name if each.name in model.names else curves[each.name.casefold()], each.name)
         for each in table.columns
@@ -214,10 +247,10 @@ def _from_file(scenario: Scenario) -> tuple[Observations, _TimeAxis]:
     rows = np.flatnonzero(rows_where(table, scenario.table.where))
     rows = rows[np.argsort(time.values[rows], kind="stable")]
     values = np.array([_numbers(table.column(each.column), table)[rows] for each in series])
-    unit, notes = _SECONDS.get(model.time_unit.lower().removesuffix("s")), table.notes
+    unit, notes = seconds_in(model.time_unit), table.notes
     if time.kind == "date" and not unit:
         notes += (Note("The model names no unit of time, so dates are counted in days."),)
-    axis = _TimeAxis(True, unit or _SECONDS["day"]) if time.kind == "date" else _TimeAxis()
+    axis = _TimeAxis(True, unit or DAY) if time.kind == "date" else _TimeAxis()
     return Observations(time.values[rows], tuple(series), values, table.lines[rows], table.file, notes=notes), axis
 
 

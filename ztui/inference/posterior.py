@@ -49,7 +49,7 @@ class Posterior:
         given_priors = {free.name: free for free in scenario.fit.free}
         self.names = [name for name in given_priors if name in model.quantities]  # the noise scales follow these
         if not 0 < len(self.names) <= MAX_FREE:
-            example = f"--free '{(*model.parameter_names, *model.state_names)[0]}=uniform(0,1)'"
+            example = f"--free '{model.adjustable[0]}=uniform(0,1)'"
             raise InputError(f"name from 1 to {MAX_FREE} values to fit, each with its prior, as in {example}.")
         self.priors = [
             TruncatedPrior.within(given_priors[n], model.quantities[n].low, model.quantities[n].high)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from bisect import bisect_right
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 
 from ztui.model.functions import COMPARISONS, OPERATIONS
 from ztui.model.text import exact
@@ -13,6 +14,32 @@ from ztui.model.text import exact
 @dataclass(frozen=True, slots=True)
 class Number:
     value: float
+
+
+@dataclass(frozen=True, slots=True)
+class Steps(Number):
+    """The table in the call steps(t, table): `values[i]` holds from `times[i - 1]` until just before `times[i]`.
+
+    It is a kind of Number so that every walk over a tree takes it for a constant leaf.
+    """
+
+    value: float = field(default=0.0, init=False)
+    times: tuple[float, ...]
+    values: tuple[float, ...]  # one more than the times
+
+    def __hash__(self) -> int:
+        return hash((len(self.times), self.times[:8], self.values[:8]))
+
+
+@dataclass(frozen=True, slots=True)
+class Inflow(Number):
+    """What the call incidence(t, inflow) counts: what enters these states, or passes along the flows of this name."""
+
+    value: float = field(default=0.0, init=False)
+    text: str  # as the user wrote it
+    states: tuple[str, ...] = ()
+    flow: str = ""
+    span: float = 0.0  # of time that it looks back over; 0 is since the row before
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,6 +70,10 @@ def call(function: str, *arguments: Expression) -> Call:
     return Call(function, arguments)
 
 
+def added(terms: Sequence[Expression]) -> Expression:
+    return Call("+", tuple(terms)) if len(terms) > 1 else terms[0] if terms else ZERO
+
+
 def modulo(value: Expression, divisor: Expression) -> Call:
     """mod(value, divisor), with the divisor's sign. It is written with floor, so that solvers stop at its jumps."""
     return call("+", value, call("neg", call("*", divisor, call("floor", call("/", value, divisor)))))
@@ -68,6 +99,16 @@ def walk(expression: Expression) -> Iterator[Expression]:
 
 def names_in(*expressions: Expression) -> set[str]:
     return {node.name for expression in expressions for node in walk(expression) if isinstance(node, Name)}
+
+
+def calls_of(function: str, *expressions: Expression) -> list[Call]:
+    """The distinct calls of a function, in order."""
+    nodes = (node for each in expressions for node in walk(each))
+    return list(dict.fromkeys(node for node in nodes if isinstance(node, Call) and node.function == function))
+
+
+def inflows_in(*expressions: Expression) -> list[Inflow]:
+    return list(dict.fromkeys(node for each in expressions for node in walk(each) if isinstance(node, Inflow)))
 
 
 def rewrite(expression: Expression, rule: Callable[[Expression], Expression | None]) -> Expression:
@@ -105,6 +146,8 @@ def evaluate(expression: Expression, values: Mapping[str, float]) -> float:
         return expression.value
     if isinstance(expression, Name):
         return values[expression.name]
+    if isinstance(table := expression.arguments[-1], Steps):
+        return table.values[bisect_right(table.times, evaluate(expression.arguments[0], values))]
     try:
         return float(OPERATIONS[expression.function](*(evaluate(each, values) for each in expression.arguments)))
     except (ArithmeticError, ValueError):
@@ -126,6 +169,13 @@ def written(expression: Expression) -> str:
         return expression.name
     if arguments := modulo_arguments(expression):
         return f"mod({', '.join(map(written, arguments))})"
+    if expression.function == "sum":
+        return "sum({} for {} in {})".format(*map(written, expression.arguments))
+    match expression.arguments[-1]:
+        case Inflow() as inflow:
+            return f"incidence({inflow.text}{f', {exact(inflow.span)}' * bool(inflow.span)})"
+        case Steps():
+            return "steps(t)"
     function, (first, *rest) = expression.function, expression.arguments
     level = precedence(expression)
 

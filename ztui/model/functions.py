@@ -30,6 +30,8 @@ FUNCTIONS: dict[str, int | None] = {
     "max": None,
     "if": 3,
 }
+# These are written out when a model is read, or need a run's past. Only text that is read in a model's scope has them.
+MODEL_FUNCTIONS: dict[str, int | None] = {**FUNCTIONS, "sum": 1, "delay": 2, "incidence": 1}
 
 OPERATIONS: dict[str, Callable[..., float]] = {
     **{name: getattr(math, name) for name in ELEMENTARY},
@@ -47,4 +49,7 @@ OPERATIONS: dict[str, Callable[..., float]] = {
     "min": min,
     "max": max,
     "factorial": lambda value: math.gamma(value + 1),
+    # As they are at t = 0. Later values come from the engines.
+    "delay": lambda value, lag: value,
+    "incidence": lambda t, inflow: 0.0,
 }

@@ -5,15 +5,33 @@ from __future__ import annotations
 import graphlib
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
+from ztui.model.calendar import Calendar
 from ztui.model.errors import InputError
-from ztui.model.expressions import ZERO, Definitions, Expression, Number, call, evaluate, names_in, reach, written
-from ztui.model.text import exact, rounded
-
-Side = tuple[tuple[str, float], ...]
+from ztui.model.expressions import (
+    Call,
+    Definitions,
+    Expression,
+    Inflow,
+    Name,
+    Number,
+    added,
+    call,
+    calls_of,
+    evaluate,
+    inflows_in,
+    names_in,
+    reach,
+    written,
+)
+from ztui.model.flows import Flow
+from ztui.model.groups import Grouped, Grouping, base_name, indices_of, scale_name
+from ztui.model.inputs import Input
+from ztui.model.scope import Scope
+from ztui.model.text import rounded
 
 
 @dataclass(frozen=True)
@@ -36,32 +54,6 @@ class Quantity:
 
 
 @dataclass(frozen=True)
-class Flow:
-    reactants: Side
-    products: Side
-    rate: Expression
-    name: str = ""  # several flows may share one
-
-    @cached_property
-    def change(self) -> dict[str, float]:
-        """What one unit of the flow does to each state that it changes."""
-        net = dict(self.products)
-        for name, count in self.reactants:
-            net[name] = net.get(name, 0.0) - count
-        return {name: count for name, count in net.items() if count}
-
-    @property
-    def arrow(self) -> str:
-        def side(terms: Side) -> str:
-            return " + ".join(name if count == 1 else f"{exact(count)} {name}" for name, count in terms)
-
-        return f"{side(self.reactants)} -> {side(self.products)}".strip()
-
-    def __str__(self) -> str:
-        return f"{self.name}: " * bool(self.name) + f"{self.arrow} : {written(self.rate)}"
-
-
-@dataclass(frozen=True)
 class Event:
     """Sets states or parameters `at` a time, `every` so often, or `when` a condition turns true."""
 
@@ -72,6 +64,12 @@ class Event:
     at_start: bool = False  # a `when` that already holds at t = 0 fires then
     simultaneous: bool = False  # reads the values from before the other events due at the same time
     recheck: bool = False  # is dropped if an earlier event at the same time made its condition false
+    after: Expression | None = None  # it acts so long after it is set off
+    priority: Expression | None = None  # of events due together, the highest goes first
+
+    @property
+    def expressions(self) -> tuple[Expression, ...]:
+        return (self.trigger, *dict(self.assignments).values(), *filter(None, (self.after, self.priority)))
 
 
 @dataclass(frozen=True)
@@ -89,6 +87,22 @@ class Model:
     source: str = ""
     note: str = ""
     settings: tuple[tuple[str, Any], ...] = ()  # defaults for the scenarios that use it
+    grouping: Grouping = field(default_factory=Grouping)
+    inputs: tuple[Input, ...] = ()  # each is among the derived values too
+    calendar: Calendar | None = None
+    remarks: tuple[str, ...] = field(default=(), compare=False)  # on what was doubtful in its files
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        """Kept, since a model is the key of many caches and may have a million terms."""
+        return hash(tuple(getattr(self, each.name) for each in fields(self) if each.compare))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what is cached: another process hashes text in another way."""
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     @cached_property
     def state_names(self) -> tuple[str, ...]:
@@ -112,14 +126,58 @@ class Model:
         return (*self.quantities, *self.derived_names, "t")
 
     @cached_property
+    def grouped(self) -> dict[str, Grouped]:
+        return {each.name: each for each in self.grouping.grouped}
+
+    @cached_property
+    def scales(self) -> dict[str, Grouped]:
+        """Each parameter that multiplies all members of a grouped parameter or starting state."""
+        return {scale_name(name): each for name, each in self.grouped.items() if scale_name(name) in self.quantities}
+
+    @cached_property
+    def compartments(self) -> tuple[str, ...]:
+        """The states as they were written: I, and not its members."""
+        return as_written(self.state_names)
+
+    @cached_property
+    def curve_names(self) -> tuple[str, ...]:
+        """The states and the derived values, without the totals of parameters."""
+        totals = set(as_written(self.parameter_names))
+        return (*self.state_names, *(name for name in self.derived_names if name not in totals))
+
+    @cached_property
+    def adjustable(self) -> tuple[str, ...]:
+        """The parameters and then the starting states, with one scale in place of the members of each grouped value."""
+        names = as_written(name for name in (*self.parameter_names, *self.state_names) if name not in self.scales)
+        return tuple(scale_name(name) if name in self.grouped else name for name in names)
+
+    @cached_property
+    def scope(self) -> Scope:
+        return Scope(
+            names=dict.fromkeys(as_written(name for name in self.names if name not in self.scales)),
+            states=self.compartments,
+            groups={group.name: group for group in self.grouping.groups},
+            grouped=self.grouped,
+            flows=as_written(flow.name for flow in self.flows if flow.name),
+            calendar=self.calendar,
+        )
+
+    def is_infected(self, compartment: str) -> bool:
+        return self.quantities[self.members(compartment)[0]].infected
+
+    def members(self, name: str) -> tuple[str, ...]:
+        """Those of a grouped value, or else the name itself."""
+        return self.grouped[name].members if name in self.grouped else (name,)
+
+    @cached_property
     def infected(self) -> tuple[str, ...]:
         return tuple(state.name for state in self.states if state.infected)
 
     @cached_property
     def cases(self) -> tuple[str, ...]:
-        """The states most worth watching: the infected, or those named like them, or else the last."""
-        named = tuple(name for name in self.state_names if name[0] in "IZiz")
-        return self.infected[::-1] or named or self.state_names[-1:]
+        """The compartments most worth watching: the infected, or those named like them, or else the last."""
+        named = tuple(name for name in self.compartments if name[0] in "IZiz")
+        return as_written(self.infected)[::-1] or named or self.compartments[-1:]
 
     @cached_property
     def definitions(self) -> Definitions:
@@ -136,6 +194,18 @@ class Model:
         """Whether a rate depends on t."""
         return "t" in reach(self.definitions, *self.rates_of_change)
 
+    @cached_property
+    def delays(self) -> tuple[Call, ...]:
+        """Each distinct delay(X, lag)."""
+        formulas = (*dict(self.derived).values(), *(flow.rate for flow in self.flows), *dict(self.equations).values())
+        others = (*dict(self.outcomes).values(), *(each for event in self.events for each in event.expressions))
+        return tuple(calls_of("delay", *formulas, *others))
+
+    @cached_property
+    def inflows(self) -> tuple[Inflow, ...]:
+        """What its derived values take the incidence of."""
+        return tuple(inflows_in(*dict(self.derived).values()))
+
     def net_rates(self, rates: Iterable[Expression], equations: Mapping[str, Expression]) -> tuple[Expression, ...]:
         terms: dict[str, list[Expression]] = {name: [] for name in self.state_names}
         for flow, rate in zip(self.flows, rates):
@@ -144,20 +214,32 @@ class Model:
                 terms[name].append(term if count > 0 else call("neg", term))
         for name, equation in equations.items():
             terms[name].append(equation)
-        return tuple(call("+", *each) if len(each) > 1 else each[0] if each else ZERO for each in terms.values())
+        return tuple(map(added, terms.values()))
 
     def changing(self, more: Iterable[Event] = ()) -> set[str]:
         """The time, the states, and what the model's events or `more` of them set."""
         return {"t", *self.state_names, *(name for event in (*self.events, *more) for name, _ in event.assignments)}
 
     def label(self, name: str) -> str:
-        return (name in self.quantities and self.quantities[name].label) or name
+        """A member has the label of its total, with its indices after it."""
+        if name in self.grouped or "[" in name:
+            first = self.members(base_name(name))[0]
+            label = self._labels.get(first) if base_name(name) in self.grouped else ""
+            return f"{label} {', '.join(indices_of(name))}".strip() if label else name
+        return self._labels.get(name) or name
+
+    @cached_property
+    def _labels(self) -> dict[str, str]:
+        labels = {name: each.label for name, each in self.quantities.items()}
+        return labels | {each.name: each.label for each in self.inputs}
 
     def starting_definitions(self, given: Iterable[str]) -> Definitions:
         """How every value but the `given` ones comes about at t = 0."""
         skipped = set(given)
-        own = [(name, quantity.value) for name, quantity in self.quantities.items() if name not in skipped]
-        return in_order((*own, *self.derived))
+        own = {name: quantity.value for name, quantity in self.quantities.items() if name not in skipped}
+        for scale in skipped.intersection(self.scales):
+            own |= {name: call("*", own[name], Name(scale)) for name in self.scales[scale].members if name in own}
+        return in_order((*own.items(), *self.derived))
 
     def start(self, given: Mapping[str, float]) -> dict[str, float]:
         """The value of every name at t = 0."""
@@ -167,10 +249,15 @@ class Model:
         return values
 
 
+def as_written(names: Iterable[str]) -> tuple[str, ...]:
+    """The names without their indices, each once."""
+    return tuple(dict.fromkeys(map(base_name, names)))
+
+
 def in_order(definitions: Definitions) -> Definitions:
     """Sort definitions so that each follows those it uses. Raises graphlib.CycleError for a circle."""
     table = dict(definitions)
-    graph = {name: sorted(names_in(definition) & table.keys()) for name, definition in definitions}
+    graph = {name: sorted(each for each in names_in(definition) if each in table) for name, definition in definitions}
     return tuple((name, table[name]) for name in graphlib.TopologicalSorter(graph).static_order())
 
 

@@ -7,6 +7,7 @@ import re
 from collections.abc import Collection, Mapping
 from itertools import pairwise
 
+from ztui.model.calendar import DATE, Calendar, time_of
 from ztui.model.errors import InputError, unknown
 from ztui.model.expressions import (
     PRECEDENCE,
@@ -25,7 +26,7 @@ from ztui.model.expressions import (
 from ztui.model.functions import COMPARISONS, CONSTANTS, FUNCTIONS
 from ztui.model.text import shorten
 
-MAX_LENGTH = 20_000
+MAX_LENGTH = 1_000_000
 MAX_DEPTH = 60
 _MAX_MODULO_TERMS = 2000  # in its arguments, which it holds twice
 
@@ -33,24 +34,36 @@ NAME = r"[^\W\d]\w*"
 NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 RESERVED = ("t", "and", "or", "not")
 
-_TOKEN = re.compile(rf"{NUMBER}|{NAME}|\*\*|[<>=!]=|\S")
+INDEXED = rf"{NAME}(?:\s*\[[^\[\]]*\])?"  # a name with its indices, if it has any, which stay text
+
+_TOKEN = re.compile(rf"{DATE}|{NUMBER}|{INDEXED}|\*\*|[<>=!]=|\S")
 # Signs that come with a formula pasted from a paper.
 _SPELLINGS = {"**": "^", "−": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">=", "≠": "!="}
 _INFIX = {sign: level for sign, level in PRECEDENCE.items() if sign not in ("neg", "not")}
 _INFIX |= {"-": PRECEDENCE["+"], "%": PRECEDENCE["*"]}
-_ADVICE = {"=": "write == to compare", "&": "write 'and'", "|": "write 'or'", "!": "write 'not'"}
+_ADVICE = {
+    "=": "write == to compare",
+    "&": "write 'and'",
+    "|": "write 'or'",
+    "!": "write 'not'",
+    "[": "write a member as S[child]",
+}
+_ADVICE |= {"for": "write sum(I[b] for b in age)"}
 
 
 def parse(
-    text: str, known: Collection[str] | None = None, functions: Mapping[str, int | None] = FUNCTIONS
+    text: str,
+    known: Collection[str] | None = None,
+    functions: Mapping[str, int | None] = FUNCTIONS,
+    calendar: Calendar | None = None,
 ) -> Expression:
     """Parse an expression. With `known`, any other name is a constant such as pi, or an error.
 
-    A function of no arguments becomes the name "f()".
+    A function of no arguments becomes the name "f()", a date its time, and sum(X for b in age) the call sum(X, b, age).
     """
     if len(text) > MAX_LENGTH:
         raise InputError(f"the expression is longer than {MAX_LENGTH:,} characters. Name its parts under [derived].")
-    expression = _Parser(text, functions).parse_all()
+    expression = _Parser(text, functions, calendar).parse_all()
     if known is None:
         return expression
     others = {name for name in names_in(expression) if name not in known and not name.endswith("()")}
@@ -59,14 +72,16 @@ def parse(
     return substitute(expression, {name: Number(CONSTANTS[name]) for name in others}) if others else expression
 
 
-def parse_number(raw: object) -> float:
-    """A finite number, given as one or as arithmetic such as 1/365."""
+def parse_number(raw: object, calendar: Calendar | None = None) -> float:
+    """A finite number, given as one, as arithmetic such as 1/365, or as a date."""
     value = math.nan
+    if (time := time_of(raw, calendar)) is not None:
+        return time
     if isinstance(raw, str):
         if not raw.strip():
             raise InputError("the value is empty. Give a number, such as 0.5 or 1e-3.")
         try:
-            value = evaluate(parse(raw, ()), {})
+            value = evaluate(parse(raw, (), calendar=calendar), {})
         except InputError:
             value = math.nan
     elif isinstance(raw, int | float) and not isinstance(raw, bool) and abs(raw) < 1.79e308:
@@ -81,6 +96,22 @@ def check_name(name: str) -> None:
         raise InputError(f"'{name}' is part of the expression language. Choose another name.")
     if not re.fullmatch(NAME, name) or len(name) > 200:
         raise InputError(f"'{shorten(name, 40)}' is not a name. Use up to 200 letters, digits and _, a letter first.")
+
+
+def tidied(name: str) -> str:
+    """`C[a, b]` as `C[a,b]`. Other spaces between the brackets stay, as in `S[b in age]`."""
+    return re.sub(r" ?([\[\],+-]) ?", r"\1", " ".join(name.split())) if "[" in name else name.strip()
+
+
+def split_outside_brackets(text: str, separator: str) -> list[str]:
+    """So that the comma in `I[child,high]` or `incidence(I, 7)` parts nothing."""
+    parts, level, start = [], 0, 0
+    for found in re.finditer(rf"[\[\]()]|{re.escape(separator)}", text):
+        level = max(level + (found[0] in "[(") - (found[0] in "])"), 0)
+        if found[0] == separator and not level:
+            parts.append(text[start : found.start()])
+            start = found.end()
+    return [*parts, text[start:]]
 
 
 def depth(expression: Expression) -> int:
@@ -99,9 +130,9 @@ def _modulo(value: Expression, divisor: Expression) -> Expression:
 
 
 class _Parser:
-    def __init__(self, text: str, functions: Mapping[str, int | None]) -> None:
+    def __init__(self, text: str, functions: Mapping[str, int | None], calendar: Calendar | None) -> None:
         self.tokens = ["", *(_SPELLINGS.get(token, token) for token in reversed(_TOKEN.findall(text)))]
-        self.functions = functions
+        self.functions, self.calendar = functions, calendar
         self.nesting = 0
         self.copied = 0
 
@@ -127,18 +158,23 @@ class _Parser:
             if self.ahead in COMPARISONS:
                 left = self.comparison(left)
                 continue
-            sign = self.tokens.pop()
-            right = self.expression(level if sign == "^" else level + 1)
-            if sign == "-":
-                sign, right = "+", call("neg", right)
+            sign, right = self.signed_operand(level)
+            more = [right]
+            while sign == "+" and self.ahead in ("+", "-"):  # at once, or a long sum would be copied for each term
+                more.append(self.signed_operand(level)[1])
             if sign == "%":
                 left = _modulo(left, right)
             elif sign not in "/^" and isinstance(left, Call) and left.function == sign and not modulo_arguments(left):
-                left = call(sign, *left.arguments, right)
+                left = call(sign, *left.arguments, *more)
             else:
-                left = call(sign, left, right)
+                left = call(sign, left, *more)
         self.nesting -= 1
         return left
+
+    def signed_operand(self, level: int) -> tuple[str, Expression]:
+        sign = self.tokens.pop()
+        right = self.expression(level if sign == "^" else level + 1)
+        return ("+", call("neg", right)) if sign == "-" else (sign, right)
 
     def comparison(self, first: Expression) -> Expression:
         """`a < b < c` means `a < b and b < c`, as it does on paper."""
@@ -176,8 +212,10 @@ class _Parser:
             if math.isinf(float(token)):
                 raise InputError(f"{shorten(token, 40)} is too large for a number.")
             return Number(float(token))
-        if re.fullmatch(NAME, token) and token not in _INFIX:
-            return self.function_call(token) if self.ahead == "(" else Name(token)
+        if (time := time_of(token, self.calendar)) is not None:
+            return Number(time)
+        if re.fullmatch(INDEXED, token) and token not in _INFIX:
+            return self.function_call(token) if self.ahead == "(" else Name(tidied(token))
         raise InputError(f"expected a number, a name or '(' but found '{token}'.")
 
     def function_call(self, function: str) -> Expression:
@@ -191,11 +229,26 @@ class _Parser:
         while not arguments or self.ahead == ",":
             self.tokens.pop()
             arguments.append(self.expression(0))
+        if function == "sum" and len(arguments) == 1:
+            return self.loops(arguments[0])
         self.expect(")")
-        count = self.functions[function]
+        count = 2 if function == "incidence" and len(arguments) > 1 else self.functions[function]
         if len(arguments) != count and (count is not None or len(arguments) < 2):
             raise InputError(f"{function}() takes {count or '2 or more'} argument(s), not {len(arguments)}.")
         return _modulo(*arguments) if function == "mod" else call(function, *arguments)
+
+    def loops(self, term: Expression) -> Expression:
+        """The rest of sum(TERM for b in age for c in risk)."""
+        clauses: list[tuple[Name, Name]] = []
+        while not clauses or self.ahead == "for":
+            words = [self.tokens.pop() if self.ahead else "" for _ in range(4)]
+            if words[::2] != ["for", "in"] or not all(re.fullmatch(NAME, word) for word in words[1::2]):
+                raise InputError("a sum is written as in sum(I[b] for b in age). A bare name such as I is its total.")
+            clauses.append((Name(words[1]), Name(words[3])))
+        self.expect(")")
+        for index, group in reversed(clauses):
+            term = call("sum", term, index, group)
+        return term
 
     def expect(self, token: str) -> None:
         if self.ahead == token:
@@ -203,7 +256,7 @@ class _Parser:
         elif not self.ahead:
             raise InputError("a '(' is never closed.")
         else:
-            advice = "write * to multiply" if re.match(r"[\w(]", self.ahead) else _ADVICE.get(self.ahead)
+            advice = _ADVICE.get(self.ahead) or "write * to multiply" * bool(re.match(r"[\w(]", self.ahead))
             raise InputError(f"unexpected '{shorten(self.ahead, 40)}'" + (f": {advice}." if advice else "."))
 
     @staticmethod

@@ -30,7 +30,9 @@ class Ensemble(Course):
             return super().table()
         t = self.rows["t"]
         columns = dict(zip(self.states, self.runs.reshape(-1, len(self.states)).T))
-        return {"run": np.repeat(np.arange(len(self.runs)) + 1, len(t)), "t": np.tile(t, len(self.runs)), **columns}
+        return self._dated(
+            {"run": np.repeat(np.arange(len(self.runs)) + 1, len(t)), "t": np.tile(t, len(self.runs)), **columns}
+        )
 
     def summary(self) -> dict[str, Any]:
         return {"runs": self.count, "died_out": self.died_out, **super().summary()}

@@ -17,12 +17,23 @@ class Course(Result):
     rows: Table
     seed: int | None = None
     companion: Trajectory | None = None  # drawn faintly behind it
+    calendar: tuple[float, float] | None = None  # t = 0 in seconds from 1970, and the seconds in a unit of time
 
     def __getitem__(self, name: str) -> Array:
-        return self.rows[name]
+        return self.rows[name] if name in self.rows else self.table()[name]
 
     def table(self) -> Table:
-        return dict(self.rows)
+        return self._dated(self.rows)
+
+    def _dated(self, columns: Table) -> Table:
+        """With a last column of dates, if there is a calendar. It has times of day unless every row is at midnight."""
+        if self.calendar is None:
+            return dict(columns)
+        seconds = np.rint(self.calendar[0] + columns["t"] * self.calendar[1])
+        is_known = seconds < 253402300800  # the year 10000
+        moments = np.where(is_known, seconds, 0).astype("datetime64[s]")
+        dates = np.datetime_as_string(moments, "s" if (seconds[is_known] % 86400).any() else "D")
+        return {**columns, "date" + "_" * ("date" in columns): np.where(is_known, dates, "")}
 
     def summary(self) -> dict[str, Any]:
         final = {name: column[-1] for name, column in self.rows.items() if len(column)}

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, replace
 from itertools import count
 
 from ztui.model.errors import InputError
 from ztui.model.expressions import ONE, Call, Expression, Name, Number, call, names_in, written
 from ztui.model.functions import COMPARISONS
+from ztui.model.groups import base_name, indices_of
 from ztui.model.model import Event, Model, Quantity
 from ztui.scenario.scenario import Scenario
 
@@ -22,18 +24,19 @@ class Intervention:
         cls, model: Model, kind: str, trigger: Expression, target: str, strength: float, destination: str = ""
     ) -> Intervention:
         """A parameter is multiplied by `strength`. Of a state, that share is moved to `destination`, or removed."""
-        taken = set(model.names)
-        stems = (f"{target}_{number}" if number > 1 else target for number in count(1))
+        taken, own = set(model.names), re.sub(r"\W+", "_", target).rstrip("_") if "[" in target else target
+        stems = (f"{own}_{number}" if number > 1 else own for number in count(1))
         stem = next(each for each in stems if taken.isdisjoint(f"{each}_{end}" for end in _ENDS))
-        is_state = target in model.state_names
+        is_state, members = base_name(target) in model.compartments, model.members(target)
         amount = Name(f"{stem}_{'share' if is_state else 'factor'}")
-        assignments: list[tuple[str, Expression]] = [(target, call("*", Name(target), amount))]
+        factor = call("+", ONE, call("neg", amount)) if is_state else amount
+        assignments: list[tuple[str, Expression]] = [(name, call("*", Name(name), factor)) for name in members]
         action, meaning = f"Change of {target}", f"What {target} is multiplied by"
         if is_state:
-            assignments = [(target, call("*", Name(target), call("+", ONE, call("neg", amount))))]
-            assignments += [(destination, call("+", Name(destination), call("*", amount, Name(target))))] * bool(
-                destination
-            )
+            places = model.members(destination) if destination else ()
+            # Each member goes to its like, or all go to one state.
+            sources = [*map(Name, members)] if len(places) > 1 else [Name(target)]
+            assignments += [(to, call("+", Name(to), call("*", amount, each))) for to, each in zip(places, sources)]
             action = f"Move from {target} to {destination}" if destination else f"Removal of {target}"
             meaning = f"The share of {target} that is " + (f"moved to {destination}" if destination else "removed")
         parameters = [Quantity(amount.name, Number(strength), meaning, 0.0, 1.0 if is_state else float("inf"))]
@@ -66,6 +69,16 @@ class Intervention:
 
 _TRIGGER_ENDS = {"at": "time", "every": "every", "when": "level"}
 _ENDS = (*_TRIGGER_ENDS.values(), "share", "factor")
+
+
+def destinations(model: Model, target: str) -> list[str]:
+    """The states that some of a state, a member or a total can be moved to."""
+    if target not in model.grouped:
+        like = [name for name in model.state_names if indices_of(name) in (indices_of(target), [])]
+        return [name for name in dict.fromkeys((*like, *model.state_names[:100])) if name != target]
+    groups = model.grouped[target].groups
+    fitting = (name for name in model.compartments if name not in model.grouped or model.grouped[name].groups == groups)
+    return [name for name in fitting if name != target]
 
 
 def added_interventions(model: Model, original: Model) -> tuple[Intervention, ...]:

@@ -9,7 +9,7 @@ from typing import Any, Generic, TypeVar
 
 from ztui.model.errors import InputError, unknown
 from ztui.model.model import Model
-from ztui.model.parser import parse_number
+from ztui.model.parser import parse_number, split_outside_brackets
 from ztui.model.text import exact, rounded
 
 T = TypeVar("T")
@@ -34,9 +34,10 @@ class Kind(ABC, Generic[T_co]):
 class Range(Kind[float]):
     low: float
     high: float
+    is_time: bool = False  # so a date will do
 
     def read(self, raw: object, model: Model) -> float:
-        value = parse_number(raw)
+        value = parse_number(raw, model.calendar if self.is_time else None)
         if not self.low <= value <= self.high:
             limit = f"at least {rounded(self.low, 8)}" if value < self.low else f"at most {rounded(self.high, 10)}"
             raise InputError(f"must be {limit}, not {rounded(value, 10)}.")
@@ -103,8 +104,11 @@ class ParsedList(Kind[tuple[T, ...]]):
 
     def read(self, raw: object, model: Model) -> tuple[T, ...]:
         items = raw if isinstance(raw, list | tuple) else [raw]
-        texts = [part.strip() for item in items for part in Text().read(item, model).split(self.separator)]
+        texts = [part.strip() for item in items for part in self._split(Text().read(item, model))]
         return tuple(self.parse(text, model) for text in dict.fromkeys(texts) if text)
+
+    def _split(self, text: str) -> list[str]:
+        return split_outside_brackets(text, ",") if self.separator == "," else text.split(self.separator)
 
     def plain(self, value: tuple[T, ...]) -> tuple[str, ...]:
         return tuple(map(str, value))

@@ -10,15 +10,14 @@ from typing import Self
 
 from ztui.model.errors import InputError, unknown
 from ztui.model.expressions import Call, Expression, Name, names_in, substitute, walk, written
-from ztui.model.functions import FUNCTIONS
 from ztui.model.model import Model
-from ztui.model.parser import parse, parse_number
+from ztui.model.parser import parse_number, split_outside_brackets, tidied
 from ztui.model.text import exact
+from ztui.scenario.names import R0, RT, checked_for_infected, curve_name, quantity_name, read_expression, state_name
 
 MAX_CELLS = 4_000_000
 DEFAULT_COUNT = 100
 PEAKS = ("peak", "peak_time")
-R0, RT = Name("R0()"), Name("Rt()")  # the reproduction numbers in a measure, whatever names the model has
 
 
 @dataclass(frozen=True)
@@ -52,45 +51,6 @@ def split_assignment(text: str, pattern: str) -> tuple[str, str]:
     return name.strip(), value.strip()
 
 
-def quantity_name(name: str, model: Model) -> str:
-    if name not in model.quantities:
-        raise InputError(unknown("parameter or state", name, model.quantities))
-    return name
-
-
-def state_name(name: str, model: Model) -> str:
-    if name not in model.state_names:
-        raise InputError(unknown("state", name, model.state_names))
-    return name
-
-
-def curve_name(name: str, model: Model) -> str:
-    if name not in (curves := (*model.state_names, *model.derived_names)):
-        raise InputError(unknown("state or derived value", name, curves))
-    return name
-
-
-def shown_name(name: str, model: Model) -> str:
-    return _checked_for_infected(name, model) if is_rt(name, model) else curve_name(name, model)
-
-
-def column_name(name: str, model: Model) -> str:
-    if name not in model.names and not is_rt(name, model):
-        raise InputError(unknown("name", name, model.names, ["Rt"]))
-    return name if name in model.names else _checked_for_infected(name, model)
-
-
-def is_rt(name: str, model: Model) -> bool:
-    """Whether the name means the effective reproduction number. A model's own `Rt` comes first."""
-    return name == RT.name or (name == "Rt" and name not in model.names)
-
-
-def _checked_for_infected(name: str, model: Model) -> str:
-    if not model.infected:
-        raise InputError(f"{name.removesuffix('()')} needs states marked infected = true in the model.")
-    return name
-
-
 @dataclass(frozen=True)
 class ParameterRange(Notation):
     """NAME=FROM:TO"""
@@ -104,11 +64,12 @@ class ParameterRange(Notation):
         name, bounds = split_assignment(text, "NAME=FROM:TO")
         if bounds.count(":") != 1:
             raise InputError(f"write NAME=FROM:TO, not '{text}'.")
-        low, high = map(parse_number, bounds.split(":"))
+        name = quantity_name(name, model)
+        low, high = (parse_number(end, model.calendar) for end in bounds.split(":"))
         if not low < high:
             raise InputError(f"the range {bounds} is empty. FROM must be below TO.")
         for value in (low, high):
-            model.quantities[quantity_name(name, model)].check(value)
+            model.quantities[name].check(value)
         return cls(name, low, high)
 
     def _written(self) -> str:
@@ -150,7 +111,7 @@ class Condition(Notation):
 
     @classmethod
     def _parse(cls, text: str, model: Model) -> Self:
-        return cls(parse(text, model.names))
+        return cls(read_expression(text, model))
 
     def _written(self) -> str:
         return written(self.expression)
@@ -164,8 +125,8 @@ class Measure(Notation):
 
     @classmethod
     def _parse(cls, text: str, model: Model) -> Self:
-        functions = FUNCTIONS | dict.fromkeys(PEAKS, 1) | {"R0": 0, "Rt": 0}
-        measure = parse(text, (*model.names, "R0", "Rt", "error", "eigenvalues"), functions)
+        functions = dict.fromkeys(PEAKS, 1) | {"R0": 0, "Rt": 0}
+        measure = read_expression(text, model, "R0", "Rt", "error", "eigenvalues", functions=functions)
         measure = substitute(
             measure, {name: each for name, each in (("R0", R0), ("Rt", RT)) if name not in model.names}
         )
@@ -173,7 +134,7 @@ class Measure(Notation):
         if "eigenvalues" in extras and not isinstance(measure, Name):
             raise InputError("eigenvalues cannot be part of a longer expression.")
         for name in extras & {R0.name, RT.name}:
-            _checked_for_infected(name, model)
+            checked_for_infected(name, model)
         for peak in peaks_in(measure):
             if peaks_in(peak.arguments[0]) or names_in(peak).difference(model.names, [RT.name]):
                 raise InputError(f"{peak.function}() takes an expression in the model's own names and Rt.")
@@ -197,7 +158,7 @@ class GivenState(Notation):
     @classmethod
     def _parse(cls, text: str, model: Model) -> Self:
         name, value = split_assignment(text, "STATE=EXPRESSION")
-        return cls(state_name(name, model), parse(value, model.names))
+        return cls(state_name(name, model), read_expression(value, model))
 
     def _written(self) -> str:
         return f"{self.name}={written(self.expression)}"
@@ -217,7 +178,7 @@ class ZeroLine(Notation):
         expression, *changes = rest.split(" with ")
         values = dict(split_assignment(change, "NAME=VALUE") for change in changes)
         numbers = tuple((quantity_name(name, model), parse_number(value)) for name, value in values.items())
-        return cls(label, parse(expression, model.names), numbers)
+        return cls(label, read_expression(expression, model), numbers)
 
     def _written(self) -> str:
         changes = "".join(f" with {name}={exact(value)}" for name, value in self.values)
@@ -244,7 +205,7 @@ class Pair(Notation):
 
     @classmethod
     def _parse(cls, text: str, model: Model) -> Self:
-        names = [name.strip() for name in text.split(",")]
+        names = [tidied(name) for name in split_outside_brackets(text, ",")]
         if len(set(names)) != 2 or len(names) != 2:
             raise InputError(f"name two free values, as in alpha,beta, not '{text}'.")
         return cls(*names)
@@ -259,9 +220,10 @@ class StatePair(Pair):
 
     @classmethod
     def _parse(cls, text: str, model: Model) -> Self:
-        names = [state_name(name.strip(), model) for name in text.split(",")]
+        names = [name.strip() for name in split_outside_brackets(text, ",")]
+        names = [name if name in model.compartments else state_name(name, model) for name in names]
         if len(set(names)) != 2 or len(names) != 2:
-            raise InputError(f"name two states, as in {model.state_names[0]},{model.state_names[-1]}.")
+            raise InputError(f"name two states, as in {model.compartments[0]},{model.compartments[-1]}.")
         return cls(*names)
 
 
@@ -303,8 +265,14 @@ class Observation(Notation):
 
     def noise_name(self, among: Sequence[Observation]) -> str:
         """noise_NAME, with a number after it for the second and later series of one name."""
-        place = [each for each in among if each.name == self.name].index(self) + 1
-        return f"noise_{self.name}{f'_{place}' if place > 1 else ''}"
+        place = [each for each in among if each.counted == self.counted].index(self) + 1
+        return f"noise_{self.counted}{f'_{place}' if place > 1 else ''}"
+
+    @property
+    def counted(self) -> str:
+        """The name, or for an incidence what it is of."""
+        found = re.fullmatch(r"incidence\s*\((.*)\)", self.name)
+        return split_outside_brackets(found[1], ",")[0].strip() if found else self.name
 
 
 # Each family of prior: how it is written, and what its arguments must satisfy.
@@ -328,16 +296,16 @@ class Prior(Notation):
     @classmethod
     def _parse(cls, text: str, model: Model) -> Self:
         name, prior = split_assignment(text, "NAME=PRIOR, such as beta=uniform(0,5)")
-        name = re.sub(r"^noise_change\((.*)\)$", r"noise_\1", name)
+        name = re.sub(r"^noise_(?:change|incidence)\((.*)\)$", r"noise_\1", name)
         if not name.startswith("noise_"):
-            quantity_name(name, model)
+            name = quantity_name(name, model)
         family, _, rest = (part.strip() for part in prior.partition("("))
         if family not in FAMILIES:
             raise InputError(unknown("prior", family, FAMILIES))
         pattern, demand, is_possible = FAMILIES[family]
         if not rest.endswith(")") or rest.count(",") != pattern.count(","):
             raise InputError(f"write {name}={family}({pattern}).")
-        arguments = tuple(map(parse_number, rest[:-1].split(",")))
+        arguments = tuple(parse_number(each, model.calendar) for each in rest[:-1].split(","))
         if not is_possible(*arguments) or max(map(abs, arguments)) > 1e150:
             raise InputError(
                 f"the prior of {name}, {prior}, is impossible. It needs {demand}, and no number past 1e150."
@@ -383,7 +351,7 @@ class GrowthRule(Notation):
     @classmethod
     def _parse(cls, text: str, model: Model) -> Self:
         name, rule = split_assignment(text, "NAME=EXPRESSION")
-        return cls(name, parse(rule, (*model.names, "growth")))
+        return cls(name, read_expression(rule, model, "growth"))
 
     def _written(self) -> str:
         return f"{self.name}={written(self.expression)}"

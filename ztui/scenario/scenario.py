@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import secrets
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -12,11 +12,13 @@ from typing import Any
 
 from ztui.engines.registry import ENGINES, EngineSpec
 from ztui.model.errors import InputError, unknown
-from ztui.model.expressions import Number
-from ztui.model.model import Event, Model, Quantity
+from ztui.model.expressions import Expression, Inflow, Number, call, inflows_in
+from ztui.model.groups import base_name, scale_name
+from ztui.model.model import Event, Model, Quantity, as_written
 from ztui.model.parser import parse_number
 from ztui.model.text import rounded
 from ztui.model.words import quantity_in_words
+from ztui.scenario.names import expression_of, quantity_name, spelled_out
 from ztui.scenario.notations import ParameterRange
 from ztui.scenario.settings import (
     SETTINGS,
@@ -61,6 +63,7 @@ class Scenario:
     twin: str = ""
     files: tuple[Path, ...] = ()  # the user's files that it was read from
     resources: Resources = Resources()
+    data_files: tuple[Path, ...] = ()  # those that its model took numbers from
 
     def __post_init__(self) -> None:
         if not isinstance(self.settings, Settings):  # from Python, a plain mapping will do
@@ -113,22 +116,47 @@ class Scenario:
         return replace(self, settings=self.settings | Settings.read(raw, self.model))
 
     def with_values(self, raw: Mapping[str, object]) -> Scenario:
-        """Set parameters, starting states or settings. The model's own names come first."""
-        values, settings = dict(self.values), {}
-        for name, value in raw.items():
-            if name in self.model.quantities:
-                try:
-                    values[name] = parse_number(value)
-                except InputError as error:
-                    raise InputError(f"{name}: {error}") from None
-                self.model.quantities[name].check(values[name])
-            elif name in self.model.derived_names:
-                raise InputError(f"{name} is derived from other values. Set those instead.")
-            elif name in SETTINGS:
-                settings[name] = value
+        """Set parameters, starting states or settings. The model's own names come first.
+
+        `gamma[age]` sets every member, and `scale(gamma)` multiplies them all, those that were set before it too.
+        """
+        model, values, settings = self.model, dict(self.values), {}
+        for key, value in sorted(raw.items(), key=lambda item: item[0] not in model.scales):
+            if key in model.quantities or scale_name(base_name(key).strip()) in model.scales:
+                for name in model.scope.spelled_out(key):
+                    values = self._with_value(values, quantity_name(name, model), value)
+            elif key in model.derived_names:
+                raise InputError(f"{key} is derived from other values. Set those instead.")
+            elif key in SETTINGS:
+                settings[key] = value
             else:
-                raise InputError(unknown("name", name, self.model.quantities, SETTINGS))
+                raise InputError(unknown("name", key, model.adjustable, SETTINGS))
         return replace(self, values=values).with_settings(**settings)
+
+    def _with_value(self, values: dict[str, float], name: str, raw: object) -> dict[str, float]:
+        try:
+            value = parse_number(raw, self.model.calendar)
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+        self.model.quantities[name].check(value)
+        if name in self.model.scales:
+            old = values.get(name, 1.0)
+            for member in values.keys() & self.model.scales[name].members:
+                if old or not values[member]:
+                    values[member] *= value / (old or 1)
+                if not old and not values[member]:  # a scale of zero has wiped out what was set
+                    del values[member]
+        values[name] = value
+        return values
+
+    def for_varying(self, names: Iterable[str]) -> Scenario:
+        """The same, but such that the members which were set follow any scale among the `names`."""
+        model, values, own = self.model, dict(self.values), dict[str, float]()
+        for scale in model.scales.keys() & set(names):
+            members = values.keys() & model.scales[scale].members
+            own |= {name: values.pop(name) / (self.values.get(scale) or 1.0) for name in members}
+        numbers = {name: Number(value) for name, value in own.items()}
+        return replace(self, model=_with_quantities(model, numbers), values=values) if own else self
 
     def start(self) -> dict[str, float]:
         """The value of every name at t = 0. Raises if one that follows from others is out of its range."""
@@ -139,25 +167,20 @@ class Scenario:
 
     def as_model(self) -> Model:
         """The model with the scenario's values, events and run settings as its own."""
-
-        def taken(quantities: tuple[Quantity, ...]) -> tuple[Quantity, ...]:
-            return tuple(
-                replace(q, value=Number(self.values[q.name])) if q.name in self.values else q for q in quantities
-            )
-
-        model = self.model
+        model, own = self.model, dict[str, Expression]()
+        for scale in model.scales.keys() & self.values.keys():
+            for name in model.scales[scale].members:
+                value, factor = model.quantities[name].value, self.values[scale]
+                own[name] = (
+                    Number(factor * value.value) if isinstance(value, Number) else call("*", value, Number(factor))
+                )
+        own |= {name: Number(value) for name, value in self.values.items() if name not in model.scales}
         settings = dict(model.settings) | dict(self.settings.only({*names_in_table("")} - {"seed"}).parsed)
-        return replace(
-            model,
-            states=taken(model.states),
-            parameters=taken(model.parameters),
-            events=self.all_events,
-            settings=(*settings.items(),),
-        )
+        return replace(_with_quantities(model, own), events=self.all_events, settings=(*settings.items(),))
 
     @property
     def inputs(self) -> tuple[Path, ...]:
-        return (*self.files, *([Path(os.path.expanduser(self.fit.data))] if self.fit.data else ()))
+        return (*self.files, *self.data_files, *([Path(os.path.expanduser(self.fit.data))] if self.fit.data else ()))
 
     @property
     def is_random(self) -> bool:
@@ -195,16 +218,49 @@ class Scenario:
         measure = self.sweep.measure
         return self.sweep.label or (quantity_in_words(measure.expression, self.model, "the measure") if measure else "")
 
-    @property
+    @cached_property
     def shown(self) -> tuple[str, ...]:
-        return self.chart.show or self.model.state_names
+        return spelled_out(self.chart.show, self.model) or self.model.compartments
+
+    @cached_property
+    def columns(self) -> tuple[str, ...]:
+        """Those of a run's CSV, after `t`."""
+        return tuple(
+            name for name in spelled_out(self.run.columns, self.model) or self.model.curve_names if name != "t"
+        )
+
+    @cached_property
+    def inflows(self) -> tuple[Inflow, ...]:
+        """All that the model and the settings take the incidence of."""
+        model = self.model
+        asked = (*self.run.columns, *self.chart.show, *(each.name for each in self.fit.observe))
+        curves = [expression_of(name, model) for name in spelled_out(asked, model)]
+        measures = [each.expression for each in (self.sweep.measure, self.analyse.sensitivity) if each]
+        return tuple(dict.fromkeys((*model.inflows, *inflows_in(*curves, *measures))))
 
     @property
     def time_label(self) -> str:
         return self.chart.time_label or (self.model.time_unit if self.chart.time_scale == 1 else "")
 
     def told_time(self, t: float) -> str:
-        """A time in the unit of the chart's axis, such as "2.5 days"."""
+        """A moment, with its date if there is a calendar."""
+        date = self.model.calendar.written(t) if self.model.calendar else ""
+        return self.told_span(t) + f" ({date})" * bool(date)
+
+    def told_span(self, t: float) -> str:
+        """A length of time in the unit of the chart's axis, such as "2.5 days"."""
         amount = rounded(t / self.chart.time_scale)
         is_singular = amount == "1" and len(self.time_label) > 3
         return f"{amount} {self.time_label.removesuffix('s' * is_singular)}".strip()
+
+
+def _with_quantities(model: Model, values: Mapping[str, Expression]) -> Model:
+    """With other definitions for some of its states and parameters."""
+
+    def taken(quantities: tuple[Quantity, ...]) -> tuple[Quantity, ...]:
+        return tuple(replace(each, value=values[each.name]) if each.name in values else each for each in quantities)
+
+    changed = set(as_written(values))
+    grouped = (replace(each, formula=None) if each.name in changed else each for each in model.grouping.grouped)
+    grouping = replace(model.grouping, grouped=tuple(grouped))
+    return replace(model, states=taken(model.states), parameters=taken(model.parameters), grouping=grouping)

@@ -11,6 +11,7 @@ from ztui.engines.registry import ENGINES
 from ztui.model.errors import InputError, Problem
 from ztui.model.model import Model
 from ztui.scenario.kinds import Choice, Flag, Kind, Parsed, ParsedList, Range, Text, WholeRange
+from ztui.scenario.names import column_name, shown_name
 from ztui.scenario.notations import (
     MAX_CELLS,
     Assignment,
@@ -27,8 +28,6 @@ from ztui.scenario.notations import (
     SweepAxis,
     Window,
     ZeroLine,
-    column_name,
-    shown_name,
 )
 
 MAX_POINTS = 10_000_001
@@ -80,7 +79,7 @@ _POSITIVE = Range(1e-100, 1e100)
 class RunSettings(Section):
     table, heading = "", "the run"
     engine = Setting(Choice(tuple(ENGINES)), "ode", "how the model is run")
-    t_end = Setting(_POSITIVE, 100.0, "when the run ends", "T")
+    t_end = Setting(Range(1e-100, 1e100, is_time=True), 100.0, "when the run ends", "T")
     points = Setting(WholeRange(2, MAX_POINTS), 501, "rows, evenly spaced from 0 to the end", "N")
     dt = Setting(_POSITIVE, 0.01, "Euler's step", "DT")
     runs = Setting(WholeRange(1, 10**9), 1, "how many runs to make", "N")
@@ -140,7 +139,7 @@ class FitSettings(Section):
     data = Setting(Text(), "", "a table of observations", "FILE")
     origin = Setting(Text(), "", "the date or number that is t = 0; by default the first row's", "WHEN")
     observe = Setting(
-        ParsedList(Observation.read), (), "a state, derived value or change(X), and its column", "NAME=COLUMN"
+        ParsedList(Observation.read), (), "a curve, incidence(X) or change(X), and its column", "NAME=COLUMN"
     )
     window = Setting(Parsed(Window.read), None, "use only the rows in this stretch", "FROM..TO")
     free = Setting(ParsedList(Prior.read), (), "a value to fit, with its prior", "NAME=PRIOR", _PRIORS)

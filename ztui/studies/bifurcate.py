@@ -20,7 +20,7 @@ from ztui.studies.analyse import analysis_at_own_values, continued, with_formula
 def bifurcate(scenario: Scenario) -> Iterator[Result]:
     span = scenario.bifurcation_range
     if not span:
-        name = (*scenario.model.parameter_names, *scenario.model.state_names)[0]
+        name = scenario.model.adjustable[0]
         raise InputError(f"a bifurcation diagram needs a range, such as --x {name}=0:1.")
     scenario = scenario.with_settings(at=())  # a given state is no branch
     analysis = yield from analysis_at_own_values(scenario)

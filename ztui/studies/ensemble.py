@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Generator, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -35,8 +35,14 @@ class _Chunk:
 
 
 def _names(scenario: Scenario) -> tuple[str, ...]:
-    """What is summarised: every state, and then the other columns and curves that were asked for."""
-    names = (*scenario.model.state_names, *scenario.run.columns, *scenario.shown)
+    """What is summarised: every state and total, and then the other columns and curves that were asked for."""
+    model = scenario.model
+    names = (
+        *model.state_names,
+        *model.compartments,
+        *(scenario.columns if scenario.run.columns else ()),
+        *scenario.shown,
+    )
     return tuple(name for name in dict.fromkeys(names) if name != "t")
 
 
@@ -49,8 +55,9 @@ def _run_chunk(scenario: Scenario, start: int, stop: int) -> Generator[float, No
             break
         yield batch.progress
     capped = int((batch.status == CAPPED).sum())
-    others = _names(scenario)[len(batch.y) :]
-    rows = np.dstack([batch.rows, *columns_in_rows(batch, others)]) if others else batch.rows
+    size = len(scenario.model.states)
+    rows, others = batch.rows[:, batch.output, :size], _names(scenario)[size:]
+    rows = np.dstack([rows, *columns_in_rows(batch, others)]) if others else rows
     return _Chunk(rows, outcomes_of(scenario, batch), capped, batch.warnings, failure_of(scenario, batch))
 
 
@@ -63,7 +70,7 @@ class _Accumulator:
         self.summary = RunningSummary(shape[0] * shape[1], scenario.run.runs)
         self.kept = np.empty((scenario.run.runs if scenario.run.each else min(scenario.run.runs, RUNS_DRAWN), *shape))
         self.count = self.capped = 0
-        self.extinct = np.zeros(len(model.states), int)
+        self.extinct = np.zeros(len({*model.state_names, *model.compartments}), int)
         self.outcomes = np.zeros(len(model.outcomes) + 1, int)
         self.warnings = dict.fromkeys(mistakes.before_running(scenario).values())
 
@@ -96,7 +103,7 @@ class _Accumulator:
             rows,
             runs=self.count,
             outcomes=self.outcomes,
-            extinct=self.extinct,
+            extinct=dict(zip(names, self.extinct.tolist())),
             capped=self.capped,
             warnings=self.warnings,
         )
@@ -107,6 +114,7 @@ class _Accumulator:
             lists_each=scenario.run.each,
             count=self.count,
             seed=scenario.seed,
+            calendar=astuple(scenario.model.calendar) if scenario.model.calendar else None,
             died_out={name: int(count) / self.count for name, count in zip(names, self.extinct)},
             progress=progress,
             notes=tuple(notes),

@@ -10,6 +10,7 @@ from scipy.special import stdtrit
 
 from ztui.analysis import mistakes
 from ztui.analysis.reproduction.number import basic_numbers
+from ztui.analysis.vector_field import delays_in_rates
 from ztui.engines.launch import engine_of, launch, prepare
 from ztui.execution.progress import ProgressTimer
 from ztui.inference import least_squares
@@ -158,7 +159,7 @@ def _by_least_squares(posterior: Posterior, rng: np.random.Generator) -> Iterato
 
 def _has_r0(scenario: Scenario) -> bool:
     model = scenario.model
-    return bool(model.infected and (model.flows or model.equations))
+    return bool(model.infected and (model.flows or model.equations) and not delays_in_rates(model))
 
 
 def _findings(posterior: Posterior, fit: Fit) -> Iterator[Note]:
@@ -171,6 +172,8 @@ def _findings(posterior: Posterior, fit: Fit) -> Iterator[Note]:
     peaks = engine.peaks(deficits)[0] if deficits else np.empty((0, 1))
     warnings = mistakes.before_running(scenario, best) | mistakes.after_running(scenario, engine.batch, best, peaks)
     yield from (Note(text, "warning") for text in warnings.values())
+    if scenario.model.infected and delays_in_rates(scenario.model):
+        yield Note("R0 is not given, since its method cannot treat a delay.")
     if _has_r0(scenario):
         point = basic_numbers(scenario, best, 1)
         if fit.R0 is None and np.isfinite(point.numbers[0]):
@@ -185,13 +188,13 @@ def _build_fit(
     """Add the fitted curves and R0 to the estimates, with 95% intervals over `points` [draw, value]."""
     scenario, data, model = posterior.scenario, posterior.data, posterior.scenario.model
     predicted = yield from posterior.predictions(best[None])
-    times = data.times if data.has_changes else np.linspace(0, 1, _CURVE_POINTS) * data.t[-1]
+    times = data.times if data.has_intervals else np.linspace(0, 1, _CURVE_POINTS) * data.t[-1]
     subset = np.vstack([best, points[:: -(-len(points) // max(min(_CURVES_IN_BAND, 5_000_000 // len(times)), 2))]])
     curves = yield from posterior.solve(subset, lambda batch, _: data.curves(batch).swapaxes(0, 1), times, 1e-6)
     curves = np.vstack([curves[:1], curves[np.isfinite(curves).all(axis=(1, 2))]])
     series = []
-    for each, values, lines in zip(data.series, data.values, curves.swapaxes(0, 1)):
-        t, lines = (times[1:], np.diff(lines)) if each.is_change else (times, lines)
+    for each, is_interval, values, lines in zip(data.series, data.are_intervals, data.values, curves.swapaxes(0, 1)):
+        t, lines = times[is_interval:], np.diff(lines) if each.is_change else lines[:, is_interval:]
         low, high = np.quantile(lines, [0.025, 0.975], axis=0)
         series.append(FittedSeries(each.name, each.label, data.t, values, t, lines[0], low, high))
     r0, r0_state = None, {}

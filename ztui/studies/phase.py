@@ -8,9 +8,10 @@ from itertools import combinations, islice
 
 import numpy as np
 
-from ztui.analysis.vector_field import MAX_STATES, vector_field_of
+from ztui.analysis.vector_field import MAX_STATES, delays_in_rates, vector_field_of
 from ztui.engines.batch import starting_values
 from ztui.model.errors import InputError
+from ztui.model.model import as_written
 from ztui.results import Array, Equilibrium, Plane, Portrait, Result, Trajectory
 from ztui.scenario.scenario import Scenario
 from ztui.studies.analyse import equilibria_of
@@ -26,9 +27,10 @@ def phase(scenario: Scenario) -> Iterator[Result]:
         raise InputError("a phase portrait needs two states, and this model has one.")
     pairs = [(plane.x, plane.y) for plane in scenario.phase.planes]
     if not pairs:
-        leading = (model.state_names[0], *model.infected[::-1], *model.state_names)
+        leading = (model.compartments[0], *as_written(model.infected)[::-1], *model.compartments)
+        leading = leading if len(model.compartments) > 1 else model.state_names
         pairs = list(islice(combinations(dict.fromkeys(leading), 2), MAX_PLANES))
-    has_field = bool(model.flows or model.equations) and len(model.states) <= MAX_STATES
+    has_field = bool(model.flows or model.equations) and len(model.states) <= MAX_STATES and not delays_in_rates(model)
     for run in trajectory(scenario.seeded()):
         if not isinstance(run, Trajectory):
             yield run
@@ -43,6 +45,8 @@ def phase(scenario: Scenario) -> Iterator[Result]:
 
 def _plane(scenario: Scenario, run: Trajectory, pair: tuple[str, str], equilibria: list[Equilibrium]) -> Plane:
     """The plane of two states, with their rates on a grid if those depend on no other state."""
+    if not set(pair) <= set(scenario.model.state_names):  # totals have no vector field
+        return Plane(*pair)
     field, start, p = vector_field_of(scenario.model), *starting_values(scenario, {}, 1)
     indices = [scenario.model.state_names.index(name) for name in pair]
     jacobian = field.jacobian(0.0, field.probes(start[:, 0], 3), p)

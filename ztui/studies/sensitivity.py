@@ -10,6 +10,7 @@ import numpy as np
 from ztui.analysis.measures import Findings, Measured, MeasureEvaluator
 from ztui.execution.pool import map_chunks
 from ztui.model.errors import InputError
+from ztui.model.groups import scale_name
 from ztui.model.words import quantity_in_words
 from ztui.results import Array, Result, Sensitivity, Waiting
 from ztui.scenario.scenario import Scenario
@@ -17,6 +18,7 @@ from ztui.studies.summaries.sensitivity import of_sensitivity
 from ztui.studies.summaries.sweep import of_findings
 
 _RELATIVE_STEP, _TOLERANCE = 1e-3, 1e-10
+_MOST_RANKED = 40
 
 
 def _measure_perturbed(
@@ -39,7 +41,13 @@ def _measure_perturbed(
 
 
 def sensitivity(scenario: Scenario) -> Iterator[Result]:
-    asked, names = scenario.analyse.sensitivity, list(scenario.model.parameter_names)
+    asked, model = scenario.analyse.sensitivity, scenario.model
+    # A grouped parameter is ranked as a whole, and by its members too while there are few.
+    names = [
+        name for name in model.adjustable if name not in {*model.compartments, *map(scale_name, model.compartments)}
+    ]
+    if len(model.parameters) <= _MOST_RANKED:
+        names += [name for name in model.parameter_names if "[" in name]
     if not asked:
         raise InputError("name a measure, as in --sensitivity 'peak(I)'.")
     if scenario.engine.has_own_rules or not names:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Generator, Iterator
-from dataclasses import replace
+from dataclasses import astuple, replace
 from typing import Any
 
 import numpy as np
@@ -51,7 +51,7 @@ def _final_result(results: Iterator[Result]) -> Generator[Result, None, Any]:
 
 def trajectory(scenario: Scenario) -> Iterator[Result]:
     """One run, as partial results and then the whole."""
-    check_size(scenario.run.points * (len(scenario.model.states) + len(column_names(scenario))), "points")
+    check_size(scenario.run.points * (len(scenario.model.states) + len(scenario.columns)), "points")
     yield from prepare(scenario, engine_of(scenario))
     engine = launch(scenario, engine_of(scenario), row_times(scenario.run.t_end, scenario.run.points), np.arange(1))
     batch, timer = engine.batch, ProgressTimer()
@@ -69,20 +69,15 @@ def trajectory(scenario: Scenario) -> Iterator[Result]:
     yield replace(result, outcome=outcome, notes=of_trajectory(scenario, batch, result.trace, outcome))
 
 
-def column_names(scenario: Scenario) -> tuple[str, ...]:
-    names = scenario.run.columns or (*scenario.model.state_names, *scenario.model.derived_names)
-    return tuple(name for name in names if name != "t")
-
-
 def _snapshot(scenario: Scenario, engine: Engine) -> Trajectory:
     """The run so far: its output rows, and a trace for charts that also has the solver's own steps."""
     batch = engine.batch
     model, status, now = scenario.model, batch.status[0], batch.t[0]
-    count = len(batch.times) if status == FINISHED else int(batch.filled[0])
-    t, states = batch.times[:count], batch.rows[0, :count]
+    count, size = len(batch.output_times) if status == FINISHED else batch.output_count, len(model.states)
+    t, states = batch.output_times[:count], batch.rows[0, batch.output][:count, :size]
 
     # A stable sort keeps the state before an event ahead of the state after it.
-    steps = [*batch.trace, (now, batch.y[:, 0])]
+    steps = [(time, y[:size]) for time, y in (*batch.trace, (now, batch.y[:, 0]))]
     sampled = extremes(t, states, TRACE_POINTS)
     trace_t = np.concatenate([[step[0] for step in steps], t[sampled]])
     trace_y = np.concatenate([[step[1] for step in steps], states[sampled]])
@@ -93,21 +88,23 @@ def _snapshot(scenario: Scenario, engine: Engine) -> Trajectory:
         _clear_negative_noise(scenario, trace_y, largest)
         _clear_negative_noise(scenario, states, largest[np.searchsorted(trace_t, t).clip(max=len(trace_t) - 1)])
 
-    names = column_names(scenario)
-    others = [name for name in dict.fromkeys((*names, *scenario.shown)) if name not in model.state_names]
-    columns = {"t": t, **dict(zip(model.state_names, states.T))}
+    names, columns = scenario.columns, {"t": t, **dict(zip(model.state_names, states.T))}
+    others = [name for name in dict.fromkeys((*names, *scenario.shown)) if name not in columns]
     columns |= zip(others, columns_in_rows(batch, others, count)[:, 0] if others else ())
     if status in (MET_CONDITION, CAPPED) or (status == FAILED and not count):
         last = [now, *trace_y[-1], *columns_now(batch, others)[:, 0]]
         columns = {name: np.append(column, value) for (name, column), value in zip(columns.items(), last)}
     trace = {"t": trace_t, **dict(zip(model.state_names, trace_y.T))}
-    trace |= {name: np.interp(trace_t, columns["t"], columns[name]) for name in others if len(columns["t"])}
+    totals = (name for name in model.compartments if name in model.grouped)
+    trace |= {name: np.sum([trace[member] for member in model.members(name)], axis=0) for name in totals}
+    trace |= {n: np.interp(trace_t, columns["t"], columns[n]) for n in others if len(columns["t"]) and n not in trace}
     return Trajectory(
         rows={name: columns[name] for name in ("t", *names)},
         trace=trace,
         event_times=np.unique([time for time, _ in batch.fired]),
         progress=batch.progress if status == RUNNING else 1.0,
         failure=failure_of(scenario, batch),
+        calendar=astuple(model.calendar) if model.calendar else None,
         picture=engine.picture(),
         seed=scenario.run.seed if scenario.is_random else None,
     )

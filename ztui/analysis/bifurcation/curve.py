@@ -26,6 +26,7 @@ class Family:
     """A model's vector fields along one parameter or starting value, which the values defined by it follow."""
 
     def __init__(self, scenario: Scenario, field: VectorField, span: ParameterRange) -> None:
+        scenario = scenario.for_varying([span.name])
         model = scenario.model
         self.scenario, self.field, self.asked, self.size = scenario, field, span, len(model.states)
         # Steps are relative to the parameter's size, so a very narrow range is followed as part of a wider one.

@@ -7,13 +7,16 @@ from textual.app import App
 from ztui.app.editors.fields import Editor, Field, FieldsDialog
 from ztui.app.editors.notations import words_of
 from ztui.app.screens.dialogs import Chooser
+from ztui.app.views import variable_names
 from ztui.app.workspace import Workspace
 from ztui.model.errors import InputError
 from ztui.model.expressions import Number, substitute, written
+from ztui.model.groups import base_name
 from ztui.model.model import check_event_time
-from ztui.model.parser import parse, parse_number
+from ztui.model.parser import parse_number
 from ztui.model.text import rounded
-from ztui.scenario.interventions import Intervention
+from ztui.scenario.interventions import Intervention, destinations
+from ztui.scenario.names import read_expression
 from ztui.scenario.scenario import Scenario
 
 _KINDS = {"at a time": "at", "every so often": "every", "when a condition holds": "when"}
@@ -38,9 +41,15 @@ async def ask_for_intervention(
         index = await app.push_screen_wait(Chooser("Interventions", ["Add another", *lines]))
         if index != 0:
             return None if index is None else present[index - 1]
-    targets = [*model.parameter_names, *model.state_names]
+    totals = {name: each.name for name, each in model.scales.items()}
+    targets, highlighted = (
+        [totals.get(name, name) for name in variable_names(model)],
+        totals.get(highlighted, highlighted),
+    )
     defaults = {
-        "at": (model.time_unit or "t", rounded(end / 5, 2) if cursor is None else rounded(cursor, 4)),
+        "at": ("date", model.calendar.written(end / 5 if cursor is None else cursor).replace(" ", "T"))
+        if model.calendar
+        else (model.time_unit or "t", rounded(end / 5, 2) if cursor is None else rounded(cursor, 4)),
         "every": ("interval", rounded(end / 10, 2)),
         "when": (
             "condition",
@@ -49,8 +58,8 @@ async def ask_for_intervention(
     }
 
     def fields(target: str, kind: str, strength: str = "0.5", destination: str = "", time: str = "") -> list[Field]:
-        is_state = target in model.state_names
-        places = [_NOWHERE, *(name for name in model.state_names if name != target)] if is_state else [_NOT_USED]
+        is_state = base_name(target) in model.compartments
+        places = [_NOWHERE, *destinations(model, target)] if is_state else [_NOT_USED]
         label, default = defaults[_KINDS[kind]]
         return [
             Field("change", target, targets),
@@ -82,7 +91,11 @@ async def ask_for_intervention(
 def _read(scenario: Scenario, text: str) -> Intervention:
     target, strength, destination, how, time = text.split(_APART)
     kind, model, end = _KINDS[how], scenario.model, scenario.run.t_end
-    trigger = parse(time, model.names) if kind == "when" else Number(parse_number(time))
+    trigger = (
+        read_expression(time, model)
+        if kind == "when"
+        else Number(parse_number(time, model.calendar if kind == "at" else None))
+    )
     if isinstance(trigger, Number):
         if kind == "when":
             raise InputError(f"write a condition, such as {model.cases[0]} > 100.")

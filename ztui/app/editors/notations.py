@@ -6,9 +6,10 @@ from collections.abc import Callable, Sequence
 
 from ztui.app.editors.fields import Editor, Field
 from ztui.app.editors.prior import prior_editor
-from ztui.app.views import default_range
+from ztui.app.views import default_range, variable_names
 from ztui.model.functions import FUNCTIONS
-from ztui.model.model import Model
+from ztui.model.model import Model, as_written
+from ztui.model.parser import split_outside_brackets
 from ztui.model.text import exact
 from ztui.scenario.notations import DEFAULT_COUNT, ParameterRange, SweepAxis
 from ztui.scenario.scenario import Scenario
@@ -21,7 +22,7 @@ _ENCODINGS = ("utf-8", "utf-16", "cp1252", "cp1250", "cp1251", "latin-1", "shift
 def editor_of(name: str, scenario: Scenario, text: str, columns: Sequence[str]) -> Editor:
     """For a setting, or one item of a list. `columns` are those of the data file, if they are known."""
     model = scenario.model
-    curves = [*model.state_names, *model.derived_names]
+    curves = [*dict.fromkeys((*model.compartments, *model.curve_names))]
     match name:
         case "x" | "y":
             return _axis(scenario, text, has_steps=True)
@@ -34,6 +35,7 @@ def editor_of(name: str, scenario: Scenario, text: str, columns: Sequence[str]) 
             more = [
                 "peak(",
                 "peak_time(",
+                "incidence(",
                 *numbers * bool(model.infected),
                 "error",
                 *["eigenvalues"] * (name == "measure"),
@@ -53,10 +55,14 @@ def editor_of(name: str, scenario: Scenario, text: str, columns: Sequence[str]) 
         case "from_growth":
             return _pair(text, "=", Field("name", words=model.names), Field("is", words=["growth", *words_of(model)]))
         case "planes" | "joint":
-            names = model.state_names if name == "planes" else [each.name for each in scenario.fit.free]
+            names = (
+                [*dict.fromkeys((*model.compartments, *model.state_names))]
+                if name == "planes"
+                else [each.name for each in scenario.fit.free]
+            )
             return _pair(text, ",", Field("across", options=names), Field("up", names[-1] if names else "", names))
         case "observe":
-            counted = [*curves, *(f"change({each})" for each in curves)]
+            counted = [*curves, *(f"change({each})" for each in curves), *incidences_of(model)]
             return _pair(
                 text, "=", Field("the model's", model.cases[0], counted), Field("is the column", options=columns)
             )
@@ -76,7 +82,13 @@ def editor_of(name: str, scenario: Scenario, text: str, columns: Sequence[str]) 
 
 
 def words_of(model: Model) -> list[str]:
-    return [*model.names, "pi", "and", "or", "not", *(f"{name}(" for name in FUNCTIONS)]
+    return [*model.scope.names, "pi", "and", "or", "not", *(f"{name}(" for name in FUNCTIONS)]
+
+
+def incidences_of(model: Model) -> list[str]:
+    """Of each state that something flows into, and of each named flow."""
+    fed = as_written(name for flow in model.flows for name, count in flow.change.items() if count > 0)
+    return [f"incidence({name})" for name in (*fed, *model.scope.flows)]
 
 
 def _or_nothing(written: Callable[..., str]) -> Callable[..., str]:
@@ -84,7 +96,8 @@ def _or_nothing(written: Callable[..., str]) -> Callable[..., str]:
 
 
 def _pair(text: str, sign: str, *fields: Field) -> Editor:
-    left, _, right = (part.strip() for part in text.partition(sign))
+    left, *rest = split_outside_brackets(text, sign)
+    left, right = left.strip(), sign.join(rest).strip()
     filled = [
         Field(
             each.label,
@@ -98,7 +111,7 @@ def _pair(text: str, sign: str, *fields: Field) -> Editor:
 
 
 def _axis(scenario: Scenario, text: str, has_steps: bool) -> Editor:
-    names = [*scenario.model.parameter_names, *scenario.model.state_names, _NONE]
+    names = [*variable_names(scenario.model), _NONE]
 
     def fields(span: ParameterRange | SweepAxis | None, steps: str, spacing: str) -> list[Field]:
         name, low, high = (span.name, exact(span.low), exact(span.high)) if span else (_NONE, "", "")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ztui.app.editors.fields import Editor, Field
+from ztui.app.views import variable_names
 from ztui.model.text import exact, rounded
 from ztui.scenario.notations import FAMILIES, Prior
 from ztui.scenario.scenario import Scenario
@@ -33,7 +34,7 @@ def _arguments(family: str, value: float) -> list[str]:
 def prior_editor(scenario: Scenario, text: str) -> Editor:
     model, start = scenario.model, scenario.start()
     series = scenario.fit.observe
-    names = [*model.parameter_names, *model.state_names, *(each.noise_name(series) for each in series)]
+    names = [*variable_names(model), *(each.noise_name(series) for each in series)]
 
     def fields(name: str, family: str, arguments: list[str] | None = None) -> list[Field]:
         labels = [*FAMILIES[family][0].split(", "), ""]

@@ -14,7 +14,7 @@ from textual.content import Content
 from textual.widgets import OptionList, Static
 
 from ztui.app.editors.fields import Editor, Field, FieldsDialog
-from ztui.app.editors.notations import editor_of
+from ztui.app.editors.notations import editor_of, incidences_of
 from ztui.app.rows import SettingRow
 from ztui.app.screens.dialogs import Checklist, Choices, Chooser, Dialog, text_of
 from ztui.model.errors import InputError
@@ -22,6 +22,8 @@ from ztui.model.text import plain
 from ztui.scenario.kinds import Choice, Flag, ParsedList
 from ztui.scenario.presets import catalogue
 from ztui.scenario.scenario import Scenario
+
+_MOST_PARAMETERS = 500
 
 
 async def ask_for_setting(app: App[int], scenario: Scenario, row: SettingRow) -> str | None:
@@ -71,14 +73,14 @@ async def ask_for_names(app: App[int], scenario: Scenario, setting: str) -> str 
     """The curves to draw, or the CSV's columns."""
     model = scenario.model
     names = [
-        *model.state_names,
-        *model.derived_names,
+        *model.curve_names,
         *["Rt()" if "Rt" in model.names else "Rt"] * bool(model.infected),
     ]
-    chosen = scenario.shown
+    names = [*dict.fromkeys((*model.compartments, *names, *incidences_of(model), *scenario.shown))]
+    chosen = set(scenario.shown)
     if setting == "columns":
-        chosen = scenario.run.columns or (*model.state_names, *model.derived_names)
-        names += model.parameter_names
+        chosen = set(scenario.columns)
+        names = [*dict.fromkeys((*names, *scenario.columns, *model.parameter_names[:_MOST_PARAMETERS]))]
     lines = [(f"{name} {model.label(name)}" if model.label(name) != name else name, name in chosen) for name in names]
     ticked = await app.push_screen_wait(Checklist("Curves" if setting == "show" else "Columns", lines))
     return None if ticked is None else ", ".join(names[index] for index in ticked)

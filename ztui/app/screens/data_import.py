@@ -8,12 +8,15 @@ from pathlib import Path
 from textual.app import App
 from textual.widgets import Static
 
+from ztui.app.editors.notations import incidences_of
 from ztui.app.editors.prior import default_prior
 from ztui.app.screens.dialogs import Checklist, Chooser, Dialog
 from ztui.app.screens.file_browser import FileBrowser
+from ztui.app.views import variable_names
 from ztui.io.preferences import remember_files
 from ztui.io.tables.reader import DataTable, read_table
 from ztui.model.errors import InputError
+from ztui.model.model import as_written
 from ztui.model.text import rounded, shorten
 from ztui.scenario.scenario import Scenario
 
@@ -56,8 +59,8 @@ async def ask_for_data(app: App[int], scenario: Scenario) -> Scenario | None:
     if not (time := await choose("Which column is the time?", sorted(usable, key=lambda name: name != table.time))):
         return None
     model, observed = scenario.model, list[str]()
-    curves = [*model.infected[::-1], *model.state_names, *model.derived_names]
-    curves = [*dict.fromkeys(curves), *(f"change({name})" for name in dict.fromkeys(curves))]
+    curves = [*as_written(model.infected)[::-1], *model.compartments, *model.curve_names]
+    curves = [*dict.fromkeys(curves), *(f"change({name})" for name in dict.fromkeys(curves)), *incidences_of(model)]
     left = [column.name for column in table.columns if column.kind == "number" and column.name != time]
     done = "(no more)"
     while left:
@@ -76,10 +79,16 @@ async def ask_for_data(app: App[int], scenario: Scenario) -> Scenario | None:
 
 async def _ask_what_is_free(app: App[int], scenario: Scenario) -> Scenario | None:
     model, start = scenario.model, scenario.start()
-    names = [*model.parameter_names, *model.state_names]
+    names = variable_names(model)
     observed = [each.name for each in scenario.fit.observe]
     lines = [
-        (f"{name} = {rounded(start[name])}", name in (*model.parameter_names, *observed) and start[name] > 0)
+        (
+            f"{name} = {rounded(start[name])}",
+            name in (*model.parameter_names, *observed)
+            and start[name] > 0
+            and "[" not in name
+            and name not in model.scales,
+        )
         for name in names
     ]
     chosen = await app.push_screen_wait(Checklist("Which values are to be fitted?", lines))

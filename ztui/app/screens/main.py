@@ -13,11 +13,11 @@ from textual.containers import Horizontal
 from textual.screen import Screen
 from textual.widgets import OptionList
 
-from ztui.app import actions
-from ztui.app.actions import ACTIONS, applicable, help_lines
+from ztui.app.actions import ACTIONS, applicable, footer, help_lines
 from ztui.app.editors.intervention import ask_for_intervention
+from ztui.app.editors.matrix import MatrixEditor
 from ztui.app.editors.settings import ask_for_names, ask_for_setting
-from ztui.app.rows import SettingRow, ValueRow, rows_of
+from ztui.app.rows import ScaleRow, SettingRow, ValueRow
 from ztui.app.screens import clipboard
 from ztui.app.screens import save as saving
 from ztui.app.screens.claims import ClaimList
@@ -28,7 +28,7 @@ from ztui.app.screens.model_editing import ModelEditing
 from ztui.app.screens.picker import Picker
 from ztui.app.screens.view_pages import view_pages
 from ztui.app.session import Change, Session
-from ztui.app.views import CHART, FIT, MODEL, VIEWS
+from ztui.app.views import CHART, FIT, MODEL, VIEWS, broken_down
 from ztui.app.widgets.bars import HintBar, KeyBar, TabBar, TitleBar
 from ztui.app.widgets.chart_view import ChartView
 from ztui.app.widgets.form import Form, Rows
@@ -104,7 +104,7 @@ class MainScreen(Screen[None]):
                 self.show_page()
             from_top = Change.TARGET in change or workspace.view.settings != self._form_view.settings
             self._form_view = workspace.view
-            self.form.rows.show(rows_of(workspace), from_top)
+            self.form.show(workspace, from_top)
         self._show_status()
 
     def _catch_up(self) -> None:
@@ -143,20 +143,12 @@ class MainScreen(Screen[None]):
         self._show_keys()
 
     def _show_keys(self) -> None:
-        session = self.session
-        if self.editing.editor:
-            self.key_bar.show((("Ctrl+Z", "undo"), ("Ctrl+S", "save"), ("Esc", "back to the form")))
-            return
-        if self.preset_list.has_focus:
-            hints = [("↑↓", "choose"), ("Enter", "open")]
-        elif self.chart_view.has_focus:
-            opens = {"sweep": "open cell", "bifurcate": "open as a run"}.get(session.workspace.study, "")
-            hints = [("←→↑↓", "move"), *[("Enter", opens)] * bool(opens), ("Esc", "back")]
-        else:
-            hints = [("←→", "adjust")]
-        if session.runner.is_running and session.runner.progress:
-            hints = [("Esc", "stop"), hints[0]]
-        self.key_bar.show((*hints, *actions.hints(session)))
+        panes = {
+            "editor": self.editing.editor,
+            "presets": self.preset_list.has_focus,
+            "chart": self.chart_view.has_focus,
+        }
+        self.key_bar.show(footer(self.session, next((pane for pane, is_used in panes.items() if is_used), "form")))
 
     # Choosing
 
@@ -223,6 +215,10 @@ class MainScreen(Screen[None]):
         if self.chart_view.has_focus and (values := self.chart_view.values_at_cursor):
             self.session.open_as_run(values)
             self.set_focus(self.form.rows)
+        elif isinstance(row, ScaleRow) and row.grouped and len(row.grouped.groups) == 2:
+            self.app.push_screen(MatrixEditor(self.session, row.grouped, self.chart_view.look))
+        elif isinstance(row, ScaleRow):
+            self.form.toggle_members(self.session.workspace)
         elif isinstance(row, SettingRow) and row.name == "data":
             self.action_import_data()
         elif isinstance(row, SettingRow) and row.is_text:
@@ -366,6 +362,9 @@ class MainScreen(Screen[None]):
     async def action_curves(self) -> None:
         if names := await ask_for_names(self.app, self.session.scenario, "show"):
             self.session.set_scenario(self.session.scenario.with_settings(show=names))
+
+    def action_break_down(self) -> None:
+        self.session.set_scenario(broken_down(self.session.scenario, self.session.workspace.opened))
 
     def action_log(self) -> None:
         lines = [

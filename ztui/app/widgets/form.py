@@ -17,7 +17,8 @@ from textual.strip import Strip
 from textual.widget import Widget
 from textual.widgets import Input
 
-from ztui.app.rows import Heading, Row, ValueRow
+from ztui.app.rows import Heading, Row, ValueRow, rows_of
+from ztui.app.workspace import Workspace
 from ztui.model.text import plain, shorten
 
 
@@ -119,12 +120,13 @@ class Rows(Widget, can_focus=True):
 
 def _parts(row: Row, width: int) -> list[tuple[str, str]]:
     slider = ""
-    if row.position is not None:
+    is_date = isinstance(row, ValueRow) and bool(row.date)
+    if row.position is not None and not is_date:
         length = 3 if width < 30 else 8
         knob = min(int(row.position * length), length - 1)
         slider = " " + "━" * knob + "●" + "─" * (length - knob - 1)
     room = width - 1 - len(slider)
-    name = shorten(row.name, max(room - 1 - min(cell_len(row.shown), 7), 4))
+    name = shorten(row.title, max(room - 1 - min(cell_len(row.shown), 10 if is_date else 7), 4))
     value = shorten(row.shown, room - cell_len(name) - 1)
     gap = max(room - cell_len(name) - cell_len(value), 0)
     label = set_cell_size(" " + shorten(plain(row.label), gap - 2) if gap > 9 else "", gap)
@@ -159,6 +161,15 @@ class Form(Container):
     def __init__(self) -> None:
         super().__init__()
         self.rows, self.editor = Rows(), Editor(compact=True)
+        self._opened_groups: set[str] = set()
+
+    def show(self, workspace: Workspace, from_top: bool = False) -> None:
+        self.rows.show(rows_of(workspace, self._opened_groups), from_top)
+
+    def toggle_members(self, workspace: Workspace) -> None:
+        """List the members of the chosen row under it, or put them away."""
+        self._opened_groups ^= {self.rows.current.name}
+        self.show(workspace)
 
     def compose(self) -> ComposeResult:
         self.editor.display, self.editor.cursor_blink = False, False

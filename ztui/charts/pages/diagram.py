@@ -23,10 +23,9 @@ _CURSOR_STEP = 1 / 50  # of the chart
 def pages(scenario: Scenario, result: Diagram, backdrop: Backdrop) -> list[Page]:
     model = scenario.model
     used = reach(model.definitions, *model.rates_of_change)  # a running total has no value at rest
-    names = [
-        name for name in dict.fromkeys((*scenario.chart.show, *model.cases, *result.states)) if name in result.states
-    ]
-    names = [name for name in names if name in used] or names
+    asked = (*(scenario.shown if scenario.chart.show else ()), *model.cases, *model.compartments, *result.states)
+    names = [name for name in dict.fromkeys(asked) if model.members(name)[0] in result.states]
+    names = [name for name in names if model.members(name)[0] in used] or names
     diagrams = [
         Page(f"{name} against {result.searched}", (_chart(scenario, result, name),))
         for name in names[: _MOST_PAGES * bool(result.branches)]
@@ -35,17 +34,21 @@ def pages(scenario: Scenario, result: Diagram, backdrop: Backdrop) -> list[Page]
 
 
 def _chart(scenario: Scenario, result: Diagram, name: str) -> Chart:
-    index = result.states.index(name)
-    series = [*_branch_lines(result.branches, index), *_cycle_points(result.cycles, index)]
+    members = scenario.model.members(name)
+    indices = [*map(result.states.index, members)]
+    cycles = result.cycles * (len(members) == 1)  # the members' extremes do not add up to the total's
+    series = [*_branch_lines(result.branches, indices), *_cycle_points(cycles, indices[0])]
     for kind, (glyph, label) in _MARKS.items():
-        if points := [(each.value, each.state[name]) for each in result.thresholds if each.kind == kind]:
+        if points := [
+            (each.value, sum(each.state[n] for n in members)) for each in result.thresholds if each.kind == kind
+        ]:
             across, up = np.transpose(points)
             series.append(Series(across, up, label, NEUTRAL, "points", glyph=glyph))
     low, high = _extent(series, result.span)
     is_cut = any((np.abs(each.y) > max(-low, high)).any() for each in series) and not scenario.chart.log
-    tracks = [_branch_track(scenario, result, branch, index, high - low) for branch in result.branches]
+    tracks = [_branch_track(scenario, result, branch, indices, high - low) for branch in result.branches]
     tracks.sort(key=lambda track: -np.ptp(track.y))  # the cursor starts on the one that varies most
-    tracks += [_cycle_track(scenario, result, cycle, index) for cycle in result.cycles if cycle.is_stable.any()]
+    tracks += [_cycle_track(scenario, result, cycle, indices[0]) for cycle in cycles if cycle.is_stable.any()]
     x = Axis(result.searched, limits=result.span, quantity=_labelled(scenario, result.searched))
     y = Axis(
         name,
@@ -69,13 +72,13 @@ def _extent(series: list[Series], span: tuple[float, float]) -> tuple[float, flo
     return float(np.nanmin(y)), float(np.nanmax(y))
 
 
-def _branch_lines(branches: tuple[Branch, ...], index: int) -> Iterator[Series]:
+def _branch_lines(branches: tuple[Branch, ...], indices: list[int]) -> Iterator[Series]:
     """A line for each stability. A stretch has that of the point that it leads to."""
     for stability in dict.fromkeys(("stable", "unstable", *(word for each in branches for word in each.stability))):
         parts = []
         for branch in branches:
             edges = np.diff(np.array([False, *(word == stability for word in branch.stability[1:]), False], int))
-            points = np.array([branch.values, branch.states[index]])
+            points = np.array([branch.values, branch.states[indices].sum(axis=0)])
             for start, stop in zip(np.flatnonzero(edges > 0), np.flatnonzero(edges < 0)):
                 parts += [points[:, start : stop + 1], np.full((2, 1), np.nan)]
         if parts:
@@ -100,9 +103,10 @@ def _cycle_points(cycles: tuple[Cycle, ...], index: int) -> Iterator[Series]:
         yield Series(x, y, "cycle", _CYCLE, "points", glyph="•")
 
 
-def _branch_track(scenario: Scenario, result: Diagram, branch: Branch, index: int, height: float) -> Track:
-    x, y = branch.values, branch.states[index]
-    special = {each.value: _MARKS[each.kind][1] for each in result.thresholds if each.state[result.states[index]] in y}
+def _branch_track(scenario: Scenario, result: Diagram, branch: Branch, indices: list[int], height: float) -> Track:
+    x, y, first = branch.values, branch.states[indices].sum(axis=0), indices[0]
+    on_branch = (each for each in result.thresholds if each.state[result.states[first]] in branch.states[first])
+    special = {each.value: _MARKS[each.kind][1] for each in on_branch}
     travelled = np.append(0, np.cumsum(np.hypot(np.diff(x) / np.ptp(result.span), np.diff(y) / (height or 1))))
     kept = np.union1d(
         np.unique(travelled // _CURSOR_STEP, return_index=True)[1], np.flatnonzero(np.isin(x, [*special]))
@@ -121,7 +125,7 @@ def _cycle_track(scenario: Scenario, result: Diagram, cycle: Cycle, index: int) 
     values = _run_values(scenario, result, cycle.values[kept], cycle.starts[:, kept])
     if "t_end" not in scenario.model.quantities:
         values["t_end"] = np.maximum([float(rounded(5 * each, 2)) for each in cycle.periods[kept]], scenario.run.t_end)
-    captions = tuple(f"period {scenario.told_time(period)}" for period in cycle.periods[kept])
+    captions = tuple(f"period {scenario.told_span(period)}" for period in cycle.periods[kept])
     return Track(cycle.values[kept], cycle.greatest[index, kept], captions, values)
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ztui.charts.colours import colours_of
+from ztui.charts.colours import curve_colours
 from ztui.charts.pages.trajectory import MOST_CURVES, companion_run, curves, time_chart
 from ztui.charts.spec import NEUTRAL, Backdrop, Page, Series
 from ztui.model.text import rounded
@@ -15,7 +15,7 @@ from ztui.scenario.scenario import Scenario
 
 
 def pages(scenario: Scenario, result: Ensemble, backdrop: Backdrop) -> list[Page]:
-    t, colours = result["t"] / scenario.chart.time_scale, colours_of(scenario.model)
+    t, colours = result["t"] / scenario.chart.time_scale, curve_colours(scenario)
     series = [*curves(scenario, result.trace)]
     shown = [name for name in scenario.shown[:MOST_CURVES] if name in result.states]
     for name in shown:

@@ -47,7 +47,7 @@ def _diagnostics(fit: Fit) -> Iterator[str]:
 
 def fitted_curve(scenario: Scenario, fits: Sequence[Fit], index: int) -> Chart:
     first, scale = fits[0].series[index], scenario.chart.time_scale
-    colour, series = colours_of(scenario.model)[first.name], []
+    colour, series = colours_of(scenario.model, [first.name])[first.name], []
     for fit in fits:
         each, is_first = fit.series[index], fit is fits[0]
         t, kept = (each.curve_t + fit.offset) / scale, extremes(each.t, each.observed, 2000)

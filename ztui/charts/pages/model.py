@@ -3,13 +3,20 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import compress
 
 from ztui.charts.flow_diagram import flow_diagram
 from ztui.charts.spec import Page
-from ztui.model.expressions import Expression, written
-from ztui.model.model import Model
-from ztui.model.text import exact
+from ztui.model.expressions import ZERO, Definitions, Expression, Number, written
+from ztui.model.flows import Flow, Side
+from ztui.model.groups import base_name
+from ztui.model.model import Event, Model, Quantity, as_written
+from ztui.model.text import counted, exact, shorten
 from ztui.scenario.scenario import Scenario
+
+_MOST_LISTED = 20
 
 
 def model_page(scenario: Scenario, width: int) -> Page:
@@ -17,14 +24,11 @@ def model_page(scenario: Scenario, width: int) -> Page:
     sections = {
         "": _flows(model, width),
         "About": [*filter(None, [scenario.note, model.note])],
-        "Equations": [f"{name}' = {_neat(rate)}" for name, rate in zip(model.state_names, model.rates_of_change)]
-        if model.flows or model.equations
-        else [],
-        "Derived values": [f"{name} = {_neat(value)}" for name, value in model.derived],
-        "Events": [
-            f"{event.kind} {_neat(event.trigger)}: " + ", ".join(f"{n} = {_neat(v)}" for n, v in event.assignments)
-            for event in scenario.all_events
-        ],
+        "Groups": [f"{group.name}: {shorten(', '.join(group.members), 300)}" for group in model.grouping.groups],
+        "Equations": [f"{name}' = {_neat(rate)}" for name, rate in _equations(model)],
+        "Derived values": [*_derived(model)],
+        "Inputs": [*_inputs(scenario)],
+        "Events": [_event(scenario, event) for event in scenario.all_events],
         "Outcomes": [f"{name}: {_neat(condition)}" for name, condition in model.outcomes],
         "Source": [*dict.fromkeys(filter(None, [scenario.source, model.source]))],
     }
@@ -44,9 +48,54 @@ def neat(formula: str) -> str:
 
 
 def _flows(model: Model, width: int) -> list[str]:
-    """As a diagram where it fits, and else as a list."""
-    rates = [_neat(flow.rate) for flow in model.flows]
-    listing = [f"{flow.name}: " * bool(flow.name) + f"{flow.arrow} : {rate}" for flow, rate in zip(model.flows, rates)]
-    if diagram := flow_diagram(model, rates, width):
-        return [*diagram, *(line for line, flow in zip(listing, model.flows) if flow.name)]
+    """As they were written: in a diagram where it fits, and else in a list."""
+    flows = model.grouping.flows or model.flows
+    rates = [_neat(flow.rate) for flow in flows]
+    listing = [f"{flow.name}: " * bool(flow.name) + f"{flow.arrow} : {rate}" for flow, rate in zip(flows, rates)]
+    boxes = {name: model.grouped[name].pattern if name in model.grouped else name for name in model.compartments}
+
+    def boxed(side: Side) -> Side:
+        counts: dict[str, float] = defaultdict(float)
+        for name, count in side:
+            counts[boxes[base_name(name)]] += count
+        return tuple(counts.items())
+
+    between_boxes = tuple(Flow(boxed(flow.reactants), boxed(flow.products), flow.rate) for flow in flows)
+    outline = Model(model.name, tuple(Quantity(box, ZERO) for box in boxes.values()), flows=between_boxes)
+    if diagram := flow_diagram(outline, rates, width):
+        # A box stands for all members, so a flow among them, or of one alone, is spelled out too.
+        is_told = (flow.name or flow.change.keys() != box.change.keys() for flow, box in zip(flows, between_boxes))
+        return [*diagram, *compress(listing, is_told)]
     return listing
+
+
+def _equations(model: Model) -> Definitions:
+    if model.grouped or not (model.flows or model.equations):
+        return model.grouping.equations
+    return tuple(zip(model.state_names, model.rates_of_change))
+
+
+def _derived(model: Model) -> Iterator[str]:
+    values = dict(model.derived)
+    others = {*as_written(model.quantities), *as_written(each.name for each in model.inputs)}
+    for name in (name for name in as_written(values) if name not in others):
+        if (grouped := model.grouped.get(name)) and grouped.formula:
+            yield f"{name}[{', '.join(grouped.by)}] = {_neat(grouped.formula)}"
+        else:
+            yield from (f"{member} = {_neat(values[member])}" for member in model.members(name))
+
+
+def _inputs(scenario: Scenario) -> Iterator[str]:
+    for each in scenario.model.inputs[:_MOST_LISTED]:
+        how = "in steps" if each.interpolation == "step" else "joined by straight lines"
+        span = f"from t = {scenario.told_time(each.times[0])} to {scenario.told_time(each.times[-1])}"
+        yield f"{each.name}: {counted(len(each.times), 'value')} {how}, {span}"
+
+
+def _event(scenario: Scenario, event: Event) -> str:
+    trigger, calendar = _neat(event.trigger), scenario.model.calendar
+    if calendar and event.kind == "at" and isinstance(event.trigger, Number):
+        trigger = calendar.written(event.trigger.value) or trigger
+    wait = f", after {_neat(event.after)}" if event.after else ""
+    changes = [f"{name} = {_neat(value)}" for name, value in event.assignments[:_MOST_LISTED]]
+    return f"{event.kind} {trigger}{wait}: {', '.join(changes)}{', ...' * (len(event.assignments) > _MOST_LISTED)}"

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from ztui.charts.colours import colours_of
+from ztui.charts.colours import curve_colours
 from ztui.charts.spec import NEUTRAL, Axis, Backdrop, Chart, Page, Picture, Series
+from ztui.model.groups import base_name
 from ztui.results import Array, Course, Table, Trajectory
 from ztui.scenario.scenario import Scenario
 
@@ -22,9 +24,9 @@ def pages(scenario: Scenario, result: Trajectory, backdrop: Backdrop) -> list[Pa
     chart = time_chart(scenario, series, [*backdrop, *companion_run(scenario, result)], end, result.event_times)
     if result.picture is None:
         return [Page("Chart", (chart,))]
-    names, colours, start = scenario.model.state_names, colours_of(scenario.model), scenario.start()
+    names, colours, start = scenario.model.state_names, curve_colours(scenario), scenario.start()
     background = max(range(len(names)), key=lambda index: start[names[index]])
-    picture = Picture(result.picture, tuple(colours[name] for name in names), background)
+    picture = Picture(result.picture, tuple(colours[base_name(name)] for name in names), background)
     return [Page("Chart", (chart,), picture=picture)]
 
 
@@ -37,7 +39,7 @@ def companion_run(scenario: Scenario, result: Course) -> Backdrop:
 
 
 def curves(scenario: Scenario, trace: Table) -> Iterator[Series]:
-    colours = colours_of(scenario.model)
+    colours = curve_colours(scenario)
     for name in scenario.shown[:MOST_CURVES]:
         if name in trace:
             yield Series(trace["t"] / scenario.chart.time_scale, trace[name], scenario.model.label(name), colours[name])
@@ -45,7 +47,12 @@ def curves(scenario: Scenario, trace: Table) -> Iterator[Series]:
 
 def time_axis(scenario: Scenario, end: float) -> Axis:
     unit = scenario.time_label
-    return Axis(unit or "t", limits=(0, end / scenario.chart.time_scale), quantity=f"Time ({unit})" if unit else "Time")
+    axis = Axis(unit or "t", limits=(0, end / scenario.chart.time_scale), quantity=f"Time ({unit})" if unit else "Time")
+    if (calendar := scenario.model.calendar) and calendar.moment(end):
+        axis = replace(
+            axis, label="", quantity="Date", calendar=replace(calendar, unit=calendar.unit * scenario.chart.time_scale)
+        )
+    return axis
 
 
 def time_chart(
@@ -58,7 +65,7 @@ def time_chart(
         series.append(Series(np.empty(0), np.empty(0), label, NEUTRAL, "faint", glyph=glyph))
         if trace["t"][-1] < _LONGEST_BACKDROP * (end or scenario.run.t_end):
             end = max(end, trace["t"][-1])
-    colours = colours_of(scenario.model)
+    colours = curve_colours(scenario)
     for name in scenario.shown:
         if name in scenario.data:
             t, observed = np.array(scenario.data["t"]) / scale, np.array(scenario.data[name])

@@ -139,7 +139,8 @@ def _draw_x_axis(canvas: Canvas, margin: int, x: Scale, chart: Chart, cursor: Cu
         if free < column <= end - len(label):
             free = canvas.write(column, 0, label, MUTED)
     if cursor and cursor.y is None:
-        caption = f"cursor at {rounded(cursor.x)} {caption}"
+        date = chart.x.calendar and chart.x.calendar.written(cursor.x)
+        caption = f"cursor at {date}, t = {rounded(cursor.x)}" if date else f"cursor at {rounded(cursor.x)} {caption}"
     elif cursor and cursor.y is not None:
         caption = f"{caption} {rounded(cursor.x)}, {chart.y.label} {rounded(cursor.y)}"
         caption += f": {cursor.caption}" * bool(cursor.caption)

@@ -38,6 +38,7 @@ class Rules(NamedTuple):
     old: Array  # [rule]: the kind that it acts on
     new: Array  # [rule]: the kind that this becomes
     group: Array  # [rule]: the sites or bonds that it acts at
+    counted: Array  # [rule, counter]: what it adds to the counters of incidence, which are the last states
     group_of: Array  # [kind, kind]: the group of a bond by its ends; the last column has that of a site
 
 
@@ -82,11 +83,13 @@ class Lattice(Engine):
                 group_of[rule.old, rule.partner] = group_of.max() + 1
                 if rule.partner != ALONE:
                     group_of[rule.partner, rule.old] = group_of[rule.old, rule.partner]
+        counters = batch.system.model.state_names[len(scenario.model.states) :]
         self.rules = Rules(
             side=self.size,
             old=np.array([rule.old for rule in rules]),
             new=np.array([rule.new for rule in rules]),
             group=np.array([group_of[rule.old, rule.partner] for rule in rules]),
+            counted=np.array([[flow.change.get(name, 0.0) for name in counters] for flow in batch.system.model.flows]),
             group_of=group_of,
         )
 
@@ -131,7 +134,11 @@ class Lattice(Engine):
 
     def picture(self) -> Array:
         stride = -(-self.size // PICTURE_SIDE)
-        return self.grids.kinds[0].reshape(self.size, self.size)[::stride, ::stride].copy()
+        return (
+            self.grids.kinds[0]
+            .reshape(self.size, self.size)[::stride, ::stride]
+            .clip(max=len(self.batch.system.source.states))
+        )
 
     def time_slice(self) -> None:
         batch = self.batch
@@ -227,6 +234,8 @@ def _fire_rule(total: float, stream: Stream, rules: Rules, constants: Array, gri
     _set_kind(ends[pick % 2] if grid.kinds[ends[pick % 2]] == old else ends[1 - pick % 2], new, rules, grid)
     counts[old] -= 1
     counts[new] += 1
+    for counter in range(rules.counted.shape[1]):
+        counts[len(counts) - 1 - rules.counted.shape[1] + counter] += rules.counted[rule, counter]
     return stream
 
 

@@ -8,7 +8,7 @@ from ztui.compiler.autodiff import product
 from ztui.compiler.lowering import System
 from ztui.model.errors import InputError
 from ztui.model.expressions import ONE, Call, Expression, Name, Number, call, reach
-from ztui.model.model import Flow
+from ztui.model.flows import Flow
 
 ALONE = -1  # as a rule's partner
 MAX_FACTOR_NODES = 200  # derived values that square each other would otherwise take exponential time
@@ -28,7 +28,7 @@ class Rule:
 
 
 def rules_of(system: System) -> list[Rule]:
-    return [_rule(system, flow, rate) for flow, rate in zip(system.model.flows, system.flow_rates.outputs)]
+    return [_rule(system, flow, rate) for flow, rate in zip(system.source.flows, system.flow_rates.outputs)]
 
 
 def _rule(system: System, flow: Flow, rate: Expression) -> Rule:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ztui.compiler.hidden_states import counter_name
 from ztui.compiler.jit import helper, kernel
 from ztui.compiler.llvm_backend import native
 from ztui.engines.base import Engine
@@ -38,6 +39,7 @@ class Rules(NamedTuple):
     conversion: Array  # gamma: a zombie's success in a mixed pair
     destruction: Array  # delta: the living one's success
     rising: Array  # rho: that the dead come back
+    counted: Array  # [counter]: the state whose gains each counter of incidence counts
     draws_pairs: bool  # two individuals are drawn, in place of a mixed pair coming with probability L Z / N^2
     by_generation: bool  # a unit of time is a turn for each individual, and not a single turn
 
@@ -73,12 +75,14 @@ class Miranda(Engine):
         self.streams = streams(scenario.seed, numbers)
         # Views of the batch's parameters, so that they follow what events set.
         self.probabilities = {name: batch.p[batch.system.parameters.index(name)] for name in PROBABILITIES}
+        counters = {counter_name(inflow): STATES.index(inflow.states[0]) for inflow in batch.system.inflows}
         self.rules = Rules(
             birth=self.probabilities["alpha"],
             death=self.probabilities["beta"],
             conversion=self.probabilities["gamma"],
             destruction=self.probabilities["delta"],
             rising=self.probabilities["rho"],
+            counted=np.array([*counters.values()], np.int64),
             draws_pairs=scenario.run.pairing == "draw",
             by_generation=scenario.run.step == "generation",
         )
@@ -113,8 +117,11 @@ def _populate(sizes: Array, shares: Array, streams: Array, y: Array) -> None:
 @helper
 def _turn(
     living: float, zombies: float, stream: Stream, p: Probabilities, draws_pairs: bool
-) -> tuple[float, float, Stream]:
-    """Interaction, birth, and death. One draw decides each stage, by where it falls among the stage's outcomes."""
+) -> tuple[float, float, Stream, int, int]:
+    """Interaction, birth, and death. One draw decides each stage, by where it falls among the stage's outcomes.
+
+    Returns the counts, the stream, and how many were born and how many became zombies.
+    """
     alpha, beta, gamma, delta, rho = p
     size = living + zombies
     stream, u = uniform(stream)
@@ -127,11 +134,18 @@ def _turn(
         zombies += (x < kills_from) - (x >= mixed * gamma)
 
     stream, u = uniform(stream)
-    living = living + 1 if u * zombies < (alpha - u) * living else living
+    is_born = u * zombies < (alpha - u) * living
+    living = living + 1 if is_born else living
 
     stream, u = uniform(stream)
     rises, dies = u * zombies < (beta * rho - u) * living, u * zombies < (beta - u) * living
-    return living - 1 if dies else living, zombies + 1 if rises else zombies, stream
+    return (
+        living - 1 if dies else living,
+        zombies + 1 if rises else zombies,
+        stream,
+        is_born,
+        (x < mixed * gamma) + rises,
+    )
 
 
 @kernel
@@ -160,11 +174,15 @@ def _advance(batch: BatchArrays, which: Array, rules: Rules, streams: Array, poi
                     turns = max(min(np.floor(due) - step + 1, POPULATION_CAP - living - zombies), 1.0)
                     t = step = step + turns - 1
                 budget -= int(turns)
+                births = turnings = 0
                 for _ in range(int(turns)):
-                    living, zombies, stream = _turn(living, zombies, stream, p, rules.draws_pairs)
+                    living, zombies, stream, born, turned = _turn(living, zombies, stream, p, rules.draws_pairs)
+                    births, turnings = births + born, turnings + turned
                     if not living:
                         break
                 point.y[LIVING], point.y[ZOMBIES] = living, zombies
+                for counter in range(len(rules.counted)):
+                    point.y[len(STATES) + counter] += births if rules.counted[counter] == LIVING else turnings
             if len(point.watched) and switches_at(t, point, watcher, batch, run):
                 break
         store_run(point, batch, run, t, filled)

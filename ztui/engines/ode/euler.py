@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ztui.compiler.lowering import system_of
 from ztui.engines.base import Engine
 from ztui.engines.batch import Batch
 from ztui.model.errors import InputError
@@ -12,6 +13,7 @@ from ztui.scenario.scenario import Scenario
 
 STEPS_PER_SLICE = 200
 MAX_STEPS = 10**9
+MAX_REMEMBERED = 50_000_000  # numbers, for the delays of a batch
 
 
 class Euler(Engine):
@@ -19,10 +21,18 @@ class Euler(Engine):
     def check(cls, scenario: Scenario) -> None:
         if scenario.run.t_end / scenario.run.dt > MAX_STEPS:
             raise InputError(f"dt = {scenario.run.dt:g} makes more than {MAX_STEPS:,} steps. Raise dt.")
+        if cls.bytes_per_run(scenario) > 8 * MAX_REMEMBERED:
+            raise InputError(f"at dt = {scenario.run.dt:g}, the delays have too many steps to remember. Raise dt.")
+
+    @classmethod
+    def bytes_per_run(cls, scenario: Scenario) -> int:
+        remembered = len(system_of(scenario).delays) * int(scenario.run.t_end / scenario.run.dt + 2)
+        return super().bytes_per_run(scenario) + 8 * remembered
 
     def __init__(self, batch: Batch, scenario: Scenario, numbers: Array) -> None:
         self.batch, self.dt = batch, scenario.run.dt
         self.times = np.append(batch.times, np.inf)
+        self.past = _Past(batch, self.dt) if batch.system.delays else None
 
     def time_slice(self) -> None:
         batch, system = self.batch, self.batch.system
@@ -36,6 +46,9 @@ class Euler(Engine):
             after = np.where(after > stop - 1e-6 * self.dt, stop, after)
             slopes = system.rates(t, y, p)
             stepped = y + (after - t) * slopes
+            if self.past:
+                self.past.remember(which, t, system.delayed(t, y, p))
+                stepped[-len(system.delays) :] = self.past.values(which, after)
             finite = np.isfinite(stepped)
             if not finite.all():
                 break
@@ -47,7 +60,7 @@ class Euler(Engine):
                 break
         batch.t[which], batch.y[:, which], batch.filled[which] = t, y, filled
         if not finite.all():
-            name = system.model.state_names[int(np.argmin(finite.all(axis=1)))]
+            name = system.source.state_names[int(np.argmin(finite[: len(system.source.states)].all(axis=1)))]
             reason = f"{name} has no finite value. Check its rates, lower dt, or use the ode engine"
             batch.fail(which[~finite.all(axis=0)], reason)
 
@@ -59,3 +72,26 @@ class Euler(Engine):
         row = filled[run] + np.arange(len(run)) - (counts.cumsum() - counts)[run]
         self.batch.rows[which[run], row] = (y[:, run] + (self.times[row] - t[run]) * slopes[:, run]).T
         filled += counts
+
+
+class _Past:
+    """What each delay is of, at the latest multiples of dt. Between those it is taken on a straight line."""
+
+    def __init__(self, batch: Batch, dt: float) -> None:
+        self.dt, self.lags = dt, np.nan_to_num(batch.system.lags(0.0, batch.y, batch.parameters)).clip(0)
+        self.first = batch.y[-len(self.lags) :].copy()
+        self.steps = np.zeros((int(min(self.lags.max(), batch.end) / dt) + 3, *self.lags.shape))  # a ring
+        self.latest = np.zeros(len(batch), np.int64)
+
+    def remember(self, which: Array, t: Array, values: Array) -> None:
+        step = np.rint(t / self.dt).astype(np.int64)
+        is_whole = np.abs(t / self.dt - step) < 1e-6
+        self.steps[step[is_whole] % len(self.steps), :, which[is_whole]] = values.T[is_whole]
+        self.latest[which[is_whole]] = step[is_whole]
+
+    def values(self, which: Array, t: Array) -> Array:
+        """As [delay, run]."""
+        place = np.minimum((t - self.lags[:, which]) / self.dt, self.latest[which])
+        step = np.floor(place.clip(-1) + 1e-6).astype(np.int64)
+        low, high = (self.steps[(step + i) % len(self.steps), np.arange(len(step))[:, None], which] for i in (0, 1))
+        return np.where(step < 0, self.first[:, which], low + (place - step).clip(0) * (high - low))

@@ -12,13 +12,13 @@ import numpy as np
 from ztui.compiler.autodiff import differentiated
 from ztui.compiler.jit import LANES
 from ztui.compiler.llvm_backend import Native, native
-from ztui.compiler.lowering import System, program_of
+from ztui.compiler.lowering import System
 from ztui.engines.base import Engine, State
-from ztui.engines.batch import FAILED, FLOOR, LONGEST_TIMED_STEP, Batch
+from ztui.engines.batch import FAILED, FLOOR, LONGEST_TIMED_STEP, SINGLE_RTOL, Batch
 from ztui.engines.diagnosis import explain_ode_failure
 from ztui.engines.ode import rodas
-from ztui.engines.ode.stepping import STIFF_AFTER, Peaks, Problem, advance_lanes
-from ztui.engines.ode.workspace import Controller, empty_workspace
+from ztui.engines.ode.stepping import STIFF_AFTER, Problem, advance_lanes
+from ztui.engines.ode.workspace import Controller, Peaks, empty_workspace
 from ztui.model.expressions import ONE, Expression, Name
 from ztui.results import Array
 from ztui.scenario.scenario import Scenario
@@ -58,9 +58,7 @@ class Lanes(Engine):
         self.tracked_peaks = Peaks(*np.full((2, len(expressions), len(self.batch)), -np.inf))
 
     def peaks(self, expressions: Sequence[Expression]) -> Array:
-        batch, peaks = self.batch, self.tracked_peaks
-        last = program_of(batch.system.model, *expressions)(batch.t, batch.y, batch.parameters)
-        return np.where(last > peaks.values, [last, np.broadcast_to(batch.t, last.shape)], peaks)
+        return self.tracked_peaks.with_ends(self.batch, expressions)
 
     def time_slice(self) -> None:
         batch, system, running = self.batch, self.batch.system, self.batch.running
@@ -78,7 +76,7 @@ class Lanes(Engine):
                 sparsity=sparsity,
                 is_stiff=is_stiff,
                 can_regrow=self.can_regrow,
-                rtol=self.rtol,
+                rtol=SINGLE_RTOL if batch.is_displayed else self.rtol,
                 longest_step=batch.end * (LONGEST_TIMED_STEP if system.is_timed else 1.0),
                 end=float(batch.end),
             )

@@ -7,21 +7,34 @@ SIAM J. Sci. Stat. Comput. 4 (1983).
 from __future__ import annotations
 
 import warnings
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.integrate import LSODA
 
+from ztui.compiler.numpy_backend import Program
 from ztui.engines.base import Engine, State
-from ztui.engines.batch import FLOOR, LONGEST_TIMED_STEP, Batch
+from ztui.engines.batch import FLOOR, LONGEST_TIMED_STEP, SINGLE_RTOL, Batch
 from ztui.engines.diagnosis import explain_ode_failure
 from ztui.results import Array
 from ztui.scenario.scenario import Scenario
 
-RTOL = 1e-10
 STEPS_PER_SLICE = 64
 # Fewer than STALL of the span in STALL_STEPS steps would take hours.
 STALL, STALL_STEPS = 1e-5, 40_000
+_LARGEST_INTERPRETED = 600  # terms
 _SEARCH_GRID = np.linspace(0, 1, 33)[1:]
+
+
+def _at_one_point(program: Program, p: Array) -> Callable[[float, Array], Any]:
+    """The program as a function of t and y. A large one is worth compiling to machine code."""
+    if program.size < _LARGEST_INTERPRETED:
+        raw, values = program.raw, list(p)
+        return lambda t, y: raw(t, y, values)
+    from ztui.compiler.llvm_backend import native
+
+    return native(program, 1).as_function(p, len(program.states), len(program.outputs))
 
 
 class Lsoda(Engine):
@@ -54,10 +67,11 @@ class Lsoda(Engine):
         self._check_progress()
 
     def _start(self) -> LSODA | None:
-        batch, rates = self.batch, self.system.rates.raw
+        batch = self.batch
         origin = self.origin = batch.t[0]
-        y, p, span = batch.y[:, 0].copy(), list(batch.p[:, 0]), batch.stop[0] - origin
-        slopes = np.abs(rates(origin, y, p))
+        y, p, span = batch.y[:, 0].copy(), batch.p[:, 0].copy(), batch.stop[0] - origin
+        rates = _at_one_point(self.system.rates, p)
+        slopes = np.abs(rates(origin, y))
         if not np.isfinite(slopes).all():
             batch.fail(0, explain_ode_failure(batch, 0))
             return None
@@ -68,17 +82,17 @@ class Lsoda(Engine):
         self.atol = np.where(
             self.is_signed, np.maximum(1e-13 * self.largest, atol_at_zero), np.where(y, FLOOR, atol_at_zero)
         )
-        first_step = 1e-5 * np.min((size + self.atol / RTOL) / slopes, where=slopes > 0, initial=span)
+        first_step = 1e-5 * np.min((size + self.atol / SINGLE_RTOL) / slopes, where=slopes > 0, initial=span)
         return LSODA(
-            lambda s, y: rates(origin + s, y, p),
+            lambda s, y: rates(origin + s, y),
             0.0,
             y,
             span,
             first_step=max(first_step, 1e-290),
             max_step=LONGEST_TIMED_STEP * batch.end if self.system.is_timed else np.inf,
-            rtol=RTOL,
+            rtol=SINGLE_RTOL,
             atol=self.atol,
-            jac=lambda s, y: np.nan_to_num(self.system.jacobian(origin + s, y, np.array(p)), posinf=0, neginf=0),
+            jac=lambda s, y: np.nan_to_num(self.system.jacobian(origin + s, y, p), posinf=0, neginf=0),
         )
 
     def _step(self) -> bool:
@@ -128,7 +142,7 @@ class Lsoda(Engine):
         self.largest = np.maximum(self.largest, np.abs(y))
         underflowed = (y < 0) & (y > -1e10 * FLOOR)
         y[underflowed] = 0
-        is_coarse = (y > 0) & (self.atol > np.maximum(RTOL * y, FLOOR))
+        is_coarse = (y > 0) & (self.atol > np.maximum(SINGLE_RTOL * y, FLOOR))
         if (underflowed | (~self.is_signed & (is_coarse | (y < 0)))).any():
             self.solver = None
         if self.steps >= STALL_STEPS:

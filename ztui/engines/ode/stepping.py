@@ -15,7 +15,7 @@ from ztui.compiler.jit import LANES, call_native, helper, kernel
 from ztui.compiler.simd import bits, every, first_lane, greatest, least, magnitude, put, rough_power, row, where
 from ztui.engines.batch import FAILED, FLOOR, BatchArrays
 from ztui.engines.ode import dormand_prince, rodas
-from ztui.engines.ode.workspace import Controller, Workspace
+from ztui.engines.ode.workspace import Controller, Peaks, Workspace
 from ztui.results import Array
 
 MAX_STEPS = 300_000
@@ -37,13 +37,6 @@ class Problem(NamedTuple):
     rtol: float
     longest_step: float
     end: float
-
-
-class Peaks(NamedTuple):
-    """The greatest value so far of each tracked expression, and when it came, as [expression, run]."""
-
-    values: Array
-    times: Array
 
 
 @kernel

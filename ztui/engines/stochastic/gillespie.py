@@ -59,14 +59,15 @@ class Gillespie(Engine):
         return (_advance,)
 
     def __init__(self, batch: Batch, scenario: Scenario, numbers: Array) -> None:
-        self.batch, model = batch, scenario.model
+        self.batch, model = batch, batch.system.model
         self.code = rates_code, loop_code = _compiled(batch.system)  # kept, since it owns the memory at its addresses
         self.draws = first_draws(scenario.seed, numbers)
         width = max(len(flow.change) for flow in model.flows)
         targets = np.full((len(model.flows), width), len(model.states), np.uint64)
         changes = np.zeros((len(model.flows), width))
+        places = {name: place for place, name in enumerate(model.state_names)}
         for index, flow in enumerate(model.flows):
-            targets[index, : len(flow.change)] = [model.state_names.index(name) for name in flow.change]
+            targets[index, : len(flow.change)] = [places[name] for name in flow.change]
             changes[index, : len(flow.change)] = list(flow.change.values())
         self.flows = Flows(rates_code.address, loop_code.address, targets, changes)
 
@@ -83,7 +84,8 @@ class Gillespie(Engine):
         if failed.size:
             batch.fail(failed, explain_bad_rate(batch, failed[0], batch.system.flow_rates))
         elif unfinished >= 0 and rates.total[0] * (batch.stop[unfinished] - batch.t[unfinished]) > MAX_EVENTS:
-            name = batch.system.model.state_names[int(batch.y[:, unfinished].argmax())]
+            names = batch.system.source.state_names
+            name = names[int(batch.y[: len(names), unfinished].argmax())]
             batch.fail(unfinished, f"{name} is so large that the run would take over 1e14 events. Use the ode engine")
 
 

@@ -15,7 +15,7 @@ from ztui.compiler.llvm_backend import Writer
 from ztui.compiler.numpy_backend import Program
 from ztui.engines.rng import EDGES, GOLDEN, MIXERS
 from ztui.model.expressions import TIME, ZERO, Call, Expression, Name, Number, call
-from ztui.model.model import Flow
+from ztui.model.flows import Flow
 
 # What the loop takes from the general kernel and gives back. It returns before `limit`, or after `budget` events.
 LOOP_STATE = np.dtype([("t", "f8"), ("hazard", "f8"), ("limit", "f8"), ("stream", "u8"), ("budget", "i8")])

@@ -15,7 +15,8 @@ from typing import Any
 from ztui.io.sbml.formulas import UNDEFINED, Formulas, number, scaled
 from ztui.model.errors import InputError, Problem
 from ztui.model.expressions import ONE, ZERO, Call, Expression, Name, Number, call, names_in, reach
-from ztui.model.model import Event, Flow, Model, Quantity
+from ztui.model.flows import Flow
+from ztui.model.model import Event, Model, Quantity
 from ztui.model.parser import RESERVED
 
 _TIME_UNITS = {60: "minutes", 3600: "hours", 86400: "days", 604800: "weeks"}

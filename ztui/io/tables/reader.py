@@ -44,7 +44,7 @@ class DataTable:
     notes: tuple[Note, ...]
 
     def column(self, name: str, numeric: bool = True) -> Column:
-        column = self.columns[_find(name, [column.name for column in self.columns], self.file)]
+        column = self.columns[find_column(name, [column.name for column in self.columns], self.file)]
         if numeric and column.kind == "text":
             raise InputError(
                 column.problem or Problem(f"the column '{column.name}' holds text, not numbers.", self.file)
@@ -80,7 +80,7 @@ def read_table(path: Path, options: TableSettings) -> DataTable:
 def _read(text: str, file: str, options: TableSettings, notes: list[Note]) -> DataTable:
     layout = find_layout(text, options.delimiter, options.header_line or 0)
     names = _distinct_names(layout.names)
-    key = _find(options.time, names, file) if options.time else _time_column(layout, names)
+    key = find_column(options.time, names, file) if options.time else _time_column(layout, names)
     cells, lines, left_out = _body(text, layout, key, names)
     if not layout.header_line:
         notes.append(
@@ -112,7 +112,7 @@ def _distinct_names(header: Sequence[str]) -> list[str]:
     return list(names)
 
 
-def _find(wanted: str, names: Sequence[str], file: str) -> int:
+def find_column(wanted: str, names: Sequence[str], file: str) -> int:
     def squeezed(name: str) -> str:
         return re.sub(r"[\s_-]+", "", name.casefold())
 

@@ -15,7 +15,7 @@ from typing import Any
 from ztui.model.errors import InputError, Problem, unknown
 
 FORMAT = 1
-MAX_BYTES = 2_000_000
+MAX_BYTES = 10_000_000
 MAX_NESTING = 16
 MAX_PROBLEMS = 200
 
@@ -65,11 +65,14 @@ class Document:
     text: str
     lines: dict[KeyPath, int] = field(default_factory=dict)
     problems: list[Problem] = field(default_factory=list)
+    folder: Path | None = None  # that its data files are relative to; with None, it may name none
+    data_files: list[Path] = field(default_factory=list)  # those that it has named
 
     def report(self, path: KeyPath, message: str) -> None:
         while path and path not in self.lines:
             path = path[:-1]
-        self.problems.append(self.problem_on(self.lines.get(path, 0), message))
+        problem = self.problem_on(self.lines.get(path, 0), message)
+        self.problems += [problem] * (problem not in self.problems)
         if len(self.problems) >= MAX_PROBLEMS:
             self.raise_problems()
 
@@ -140,7 +143,7 @@ class Node:
 
 
 def read_document(path: Path) -> Node:
-    return parse_document(read_text(path), str(path))
+    return parse_document(read_text(path), str(path), path.parent)
 
 
 def read_text(path: Path) -> str:
@@ -158,8 +161,8 @@ def _with_plain_line_ends(text: str) -> str:
     return re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff"))
 
 
-def parse_document(text: str, file: str) -> Node:
-    document = Document(file, _with_plain_line_ends(text))
+def parse_document(text: str, file: str, folder: Path | None = None) -> Node:
+    document = Document(file, _with_plain_line_ends(text), folder=folder)
     _locate_keys(document)
     try:
         root = Node(document, (), tomllib.loads(document.text))

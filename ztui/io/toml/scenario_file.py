@@ -9,7 +9,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from ztui.io.toml.document import Node, read_document
-from ztui.io.toml.model_file import read_events, read_model, read_settings
+from ztui.io.toml.dynamics import read_events
+from ztui.io.toml.model_file import read_model, read_settings
+from ztui.model.checks import check_no_incidence
 from ztui.model.errors import InputError
 from ztui.model.parser import parse_number
 from ztui.scenario.kinds import Choice
@@ -37,7 +39,7 @@ def read_scenario(root: Node, path: Path, read: Reader = read_document, bases: i
     name = path.stem.removesuffix(".ztui")
     if not root["model"] and not root["base"]:
         model = read_model(root)
-        return Scenario(model, name=name, title=model.name)
+        return Scenario(model, name=name, title=model.name, data_files=tuple(root.document.data_files))
     root.allow(_KEYS)
     scenario = _read_model_or_base(root, path, read, bases)
     model = scenario.model
@@ -52,7 +54,8 @@ def read_scenario(root: Node, path: Path, read: Reader = read_document, bases: i
         note=root["note"].text(),
         twin=root["twin"].text(),
     )
-    for entry in root["set"].entries():
+    # A scale also multiplies the members that are set before it.
+    for entry in sorted(root["set"].entries(), key=lambda entry: entry.key not in model.scales):
         with entry.checking():
             scenario = scenario.with_values({entry.key: entry.value})
     if root["fit"]["data"] and scenario.fit.data:
@@ -62,6 +65,9 @@ def read_scenario(root: Node, path: Path, read: Reader = read_document, bases: i
             scenario = replace(scenario, study=Choice(VIEWED_STUDIES).read(root["study"].value, model))
     with root["set"].checking():
         scenario.start()
+    for node, event in zip(root["events"].items(), scenario.events[-len(root["events"].items()) :]):
+        with node.checking():
+            check_no_incidence(model, *event.expressions)
     root.document.raise_problems()
     return scenario
 
@@ -72,7 +78,7 @@ def _read_model_or_base(root: Node, path: Path, read: Reader, bases: int) -> Sce
         root["base"].report("give a model or a base scenario, not both.")
     node = root["model"] or root["base"]
     if isinstance(root["model"].value, dict):
-        return Scenario(read_model(node))
+        return Scenario(read_model(node), data_files=tuple(root.document.data_files))
     with node.checking():
         if bases >= MAX_BASES:
             raise InputError(f"scenarios build on each other in a circle, or more than {MAX_BASES} deep.")
@@ -89,7 +95,9 @@ def _read_data(table: Node, scenario: Scenario) -> dict[str, tuple[float, ...]]:
         with column.checking():
             cells = [item.value for item in column.items()]
             # TOML's nan stands for a missing observation.
-            columns[column.key] = tuple(math.nan if x != x and column.key != "t" else parse_number(x) for x in cells)
+            columns[column.key] = tuple(
+                math.nan if x != x and column.key != "t" else parse_number(x, scenario.model.calendar) for x in cells
+            )
     if table and (not table["t"].value or len(set(map(len, columns.values()))) > 1):
         table.report("[data] needs a list t of times, and a list of the same length for each observed curve.")
     return columns

@@ -6,12 +6,15 @@ import json
 import math
 import re
 from collections.abc import Iterable, Mapping
+from datetime import date
 from typing import Any
 
 from ztui.io.toml.document import FORMAT
-from ztui.io.toml.model_file import EVENT_FLAGS
+from ztui.io.toml.dynamics import EVENT_EXPRESSIONS, EVENT_FLAGS
+from ztui.model.calendar import Calendar
 from ztui.model.expressions import Expression, Number, written
-from ztui.model.model import Event, Model, Quantity
+from ztui.model.groups import Grouped, base_name
+from ztui.model.model import Event, Model, as_written
 from ztui.model.text import exact
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.settings import SETTINGS, TABLES, Settings
@@ -37,7 +40,7 @@ def scenario_text(scenario: Scenario) -> str:
             "study": scenario.study,
             **_settings_tables(settings),
             "set": dict(scenario.values),
-            "events": [_event_table(event) for event in scenario.events],
+            "events": [_event_table(event, scenario.model.calendar) for event in scenario.events],
             "data": dict(scenario.data),
             "model": model_table(scenario.model),
         }
@@ -45,20 +48,67 @@ def scenario_text(scenario: Scenario) -> str:
 
 
 def model_table(model: Model) -> dict[str, Any]:
-    signed = dict(model.equations)
-    settings = _settings_tables(Settings(dict(model.settings)))
+    """As it was written, with the numbers of its data files in their place."""
+    grouping, calendar, signed = model.grouping, model.calendar, dict(model.equations)
+    parameters = as_written(name for name in model.parameter_names if name not in model.scales)
+    inputs = as_written(each.name for each in model.inputs)
+    others = {*model.compartments, *parameters, *inputs}
+    values = {**dict(model.derived), **{name: each.value for name, each in model.quantities.items()}}
+
+    def quantity(name: str, key: str, low: float) -> object:
+        first = model.quantities[model.members(name)[0]]
+        details = _present(label=first.label, infected=first.infected)
+        details |= {"min": first.low} if first.low != (-math.inf if first.name in signed else low) else {}
+        return _entry(model, name, key, values, details | ({"max": first.high} if first.high != math.inf else {}))
+
     return {
         **_present(name=model.name, source=model.source, note=model.note, time_unit=model.time_unit),
-        **_present(new_infections=model.new_infections),
-        "flows": [str(flow) for flow in model.flows],
-        "states": {s.name: _quantity(s, "initial", -math.inf if s.name in signed else 0.0) for s in model.states},
-        "parameters": {each.name: _quantity(each, "value", -math.inf) for each in model.parameters},
-        "equations": _expressions(model.equations),
-        "derived": _expressions(model.derived),
-        "events": [_event_table(event) for event in model.events],
+        **_present(start=calendar and calendar.exactly(0.0), new_infections=model.new_infections),
+        "flows": [str(flow) for flow in grouping.flows or model.flows],
+        "groups": {each.name: len(each.members) if each.is_counted else each.members for each in grouping.groups},
+        "states": {name: quantity(name, "initial", 0.0) for name in model.compartments},
+        "parameters": {name: quantity(name, "value", -math.inf) for name in parameters},
+        "equations": _expressions(grouping.equations or model.equations),
+        "derived": {
+            name: _entry(model, name, "value", values, {})
+            for name in as_written(model.derived_names)
+            if name not in others
+        },
+        "inputs": {name: _input(model, name) for name in inputs},
+        "events": [_event_table(event, calendar) for event in model.events],
         "outcomes": _expressions(model.outcomes),
-        **settings,
+        **_settings_tables(Settings(dict(model.settings))),
     }
+
+
+def _entry(model: Model, name: str, key: str, values: Mapping[str, Expression], details: dict[str, Any]) -> object:
+    if name not in model.grouped:
+        return _Inline({key: _expression(values[name]), **details}) if details else _expression(values[name])
+    grouped = model.grouped[name]
+    if grouped.formula:
+        return _Inline({"by": _by(grouped), key: _expression(grouped.formula), **details})
+    nested: tuple[Any, ...] = tuple(_expression(values[member]) for member in grouped.members)
+    for size in (len(group.members) for group in grouped.groups[:0:-1]):
+        nested = tuple(nested[first : first + size] for first in range(0, len(nested), size))
+    return _Inline({"by": _by(grouped), key: nested, **details})
+
+
+def _by(grouped: Grouped) -> object:
+    return grouped.by if len(grouped.by) > 1 else grouped.by[0]
+
+
+def _input(model: Model, name: str) -> _Inline:
+    members = [each for each in model.inputs if base_name(each.name) == name]
+    times = tuple(tuple(_time(t, model.calendar) for t in each.times) for each in members)
+    table: dict[str, Any] = {"t": times[0], "value": members[0].values}
+    if name in model.grouped:
+        values = tuple(each.values for each in members)
+        table = {"by": _by(model.grouped[name]), "t": times if len(set(times)) > 1 else times[0], "value": values}
+    return _Inline(table | _present(interpolate=members[0].interpolation, label=members[0].label))
+
+
+def _time(t: float, calendar: Calendar | None) -> object:
+    return calendar.exactly(t) if calendar else t
 
 
 def _settings_tables(settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -68,19 +118,12 @@ def _settings_tables(settings: Mapping[str, Any]) -> dict[str, Any]:
     return {**of(""), **{table: of(table) for table in TABLES}}
 
 
-def _quantity(quantity: Quantity, value_key: str, default_low: float) -> object:
-    details = _present(label=quantity.label, infected=quantity.infected)
-    if quantity.low != default_low:
-        details["min"] = quantity.low
-    if quantity.high != math.inf:
-        details["max"] = quantity.high
-    return _Inline({value_key: _expression(quantity.value), **details}) if details else _expression(quantity.value)
-
-
-def _event_table(event: Event) -> dict[str, Any]:
+def _event_table(event: Event, calendar: Calendar | None) -> dict[str, Any]:
+    trigger = _expression(event.trigger)
     return {
         **_present(label=event.label),
-        event.kind: _expression(event.trigger),
+        event.kind: _time(trigger, calendar) if event.kind == "at" and not isinstance(trigger, str) else trigger,
+        **{key: _expression(value) for key in EVENT_EXPRESSIONS if (value := getattr(event, key))},
         "set": _Inline(_expressions(event.assignments)),
         **_present(**{flag: getattr(event, flag) for flag in EVENT_FLAGS}),
     }
@@ -132,6 +175,10 @@ def _value(value: Any) -> str:
         return str(value).lower()
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{_key(key)} = {_value(item)}" for key, item in value.items()) + " }"
+    if isinstance(value, date):
+        return value.isoformat()
+    if isinstance(value, tuple) and any(isinstance(item, tuple) for item in value):  # a matrix, row by row
+        return "[\n" + "".join(f"  {_value(item)},\n" for item in value) + "]"
     if isinstance(value, tuple):
         return f"[{', '.join(map(_value, value))}]"
     return exact(value)

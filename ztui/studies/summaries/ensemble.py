@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 from ztui.analysis.statistics import wilson_interval
 from ztui.model.text import counted, listed, rounded
@@ -13,9 +13,16 @@ from ztui.studies.summaries.trajectory import MAX_STATES_DESCRIBED
 
 
 def of_ensemble(
-    scenario: Scenario, rows: Table, *, runs: int, outcomes: Array, extinct: Array, capped: int, warnings: Iterable[str]
+    scenario: Scenario,
+    rows: Table,
+    *,
+    runs: int,
+    outcomes: Array,
+    extinct: Mapping[str, int],
+    capped: int,
+    warnings: Iterable[str],
 ) -> Iterator[Note]:
-    """Describe how the runs ended. `outcomes` [outcome], `extinct` [state] and `capped` are counts of runs."""
+    """Describe how the runs ended. `outcomes` [outcome], `extinct` by state and `capped` are counts of runs."""
     model = scenario.model
     for (name, _), count in zip(model.outcomes, outcomes):
         if count:
@@ -24,9 +31,9 @@ def of_ensemble(
     yield from of_hidden_names(model, (*scenario.run.columns, *scenario.shown))
     if capped:
         yield Note(f"{capped:,} of {counted(runs, 'run')} reached the cap.", "warning")
-    states = model.state_names[:MAX_STATES_DESCRIBED]
-    for name, count in zip(states, extinct):
-        if rows[f"{name}_mean"][0] > 0 or (count and name in model.infected):
+    states = model.compartments[:MAX_STATES_DESCRIBED]
+    for name, count in ((name, extinct[name]) for name in states):
+        if rows[f"{name}_mean"][0] > 0 or (count and model.is_infected(name)):
             low, high = map(_percent, wilson_interval(count, runs))
             yield Note(f"{model.label(name)} died out in {_percent(count / runs)} (95% interval {low} to {high}).")
     means = listed(f"{model.label(name)} {rounded(rows[f'{name}_mean'][-1])}" for name in states)

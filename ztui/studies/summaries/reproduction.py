@@ -63,7 +63,7 @@ def _of_time(scenario: Scenario) -> Iterator[Note]:
     if periodic := periodic_of(scenario):
         once = len(scenario.all_events) > len(periodic.events)
         yield Note(
-            f"R0 is over a period of {scenario.told_time(periodic.period)}."
+            f"R0 is over a period of {scenario.told_span(periodic.period)}."
             + " Events that happen only once are left out." * once
         )
     elif scenario.model.is_timed:
@@ -135,7 +135,7 @@ def doubt(scenario: Scenario, point: Reproduction) -> str:
                 f"do not count as new infections. Check that they have a way out. {choose}."
             )
         case Doubt.NOT_PERIODIC:
-            period = scenario.told_time(scenario.run.period or 0)
+            period = scenario.told_span(scenario.run.period or 0)
             return (
                 f"the rates or events do not repeat every {period}. Set period to a time in which they all do, or "
                 "leave it out for the number at t = 0."

@@ -11,10 +11,12 @@ from ztui.analysis.peaks import parabolic_peak
 from ztui.compiler.lowering import program_of
 from ztui.engines.batch import FAILED, MET_CONDITION, Batch
 from ztui.model.expressions import Name, reach
+from ztui.model.groups import base_name
+from ztui.model.model import as_written
 from ztui.model.text import listed, rounded
 from ztui.model.words import condition_in_words
 from ztui.results import Array, Note, Table
-from ztui.scenario.notations import is_rt
+from ztui.scenario.names import is_rt
 from ztui.scenario.scenario import Scenario
 from ztui.studies.summaries.reproduction import of_hidden_names, of_split
 
@@ -26,14 +28,14 @@ def of_trajectory(scenario: Scenario, batch: Batch, trace: Table, outcome: str) 
     notes = [Note(f"{outcome}.", "outcome")] if outcome else []
     notes += [Note(text, "warning") for text in (*batch.warnings, *_warnings(scenario, trace))]
     notes += of_rt(scenario, trace)
-    facts = [*_constants(scenario, batch)]
+    facts = [*_constants(scenario, batch), *_choices(scenario)]
     if batch.status[0] == MET_CONDITION:
         assert scenario.run.until
         words = condition_in_words(scenario.run.until.expression, scenario.model)
         facts.append(
             f"Ended at t = {scenario.told_time(batch.t[0])}, {f'with {words}' if words else 'on its condition'}."
         )
-    states = list(scenario.model.state_names[:MAX_STATES_DESCRIBED])
+    states = list(scenario.model.compartments[:MAX_STATES_DESCRIBED])
     if batch.status[0] != FAILED:
         timeline = [
             *_crossings(scenario, trace, states),
@@ -69,10 +71,25 @@ def _constants(scenario: Scenario, batch: Batch) -> Iterator[str]:
     """The derived values that depend on neither time nor the states, such as a critical size."""
     model = scenario.model
     varying = {"t", *model.state_names}
-    names = [name for name in model.derived_names[:50] if not reach(model.definitions, Name(name)) & varying][:4]
+    plain = [name for name in model.derived_names if base_name(name) not in model.grouped][:50]
+    names = [name for name in plain if not reach(model.definitions, Name(name)) & varying][:4]
     values = program_of(model, *map(Name, names))(0.0, batch.y[:, 0], batch.parameters[:, 0])
     if names:
         yield ", ".join(f"{name} = {rounded(value)}" for name, value in zip(names, values)) + "."
+
+
+def _choices(scenario: Scenario) -> Iterator[str]:
+    """What the model or the settings left to ztui."""
+    model, end = scenario.model, scenario.run.t_end
+    if model.calendar and not model.time_unit:
+        yield "The model names no time_unit, so dates count in days."
+    if any(not inflow.span for inflow in scenario.inflows):
+        spacing = f"{rounded(end / (scenario.run.points - 1))} {model.time_unit}".strip()
+        yield f"An incidence with no span is over one row, which is {spacing}."
+    if ended := as_written(
+        each.name for each in model.inputs if each.interpolation == "linear" and each.times[-1] < end
+    ):
+        yield f"The last value of {listed(ended[:4])} is held to the end of the run."
 
 
 def _warnings(scenario: Scenario, trace: Table) -> Iterator[str]:
@@ -99,7 +116,7 @@ def _crossings(scenario: Scenario, trace: Table, states: list[str]) -> Iterator[
     model = scenario.model
     leader = max(states, key=lambda name: trace[name][0], default="")
     for name in states:
-        if name != leader and (name in model.infected or leader in model.infected or not model.infected):
+        if name != leader and (model.is_infected(name) or model.is_infected(leader) or not model.infected):
             lead = trace[name] - trace[leader]
             if (ahead := lead > 0).any():
                 when = _time_of_crossing(trace["t"], lead, int(ahead.argmax()))
@@ -123,7 +140,7 @@ def _peaks_and_extinctions(scenario: Scenario, trace: Table, states: list[str]) 
         if values[peak] - max(values[0], values[-1]) > 1e-3 * abs(values[peak]):
             when, height = parabolic_peak(t, values, peak, 1e-2)
             yield when, f"{label} peak{_verb_ending(label)} at {rounded(height)} at t = {scenario.told_time(when)}."
-        if scenario.model.quantities[name].low >= 0 and values[peak] >= 2 and values[-1] < 1:
+        if scenario.model.quantities[scenario.model.members(name)[0]].low >= 0 and values[peak] >= 2 and values[-1] < 1:
             when = _time_of_crossing(t, values - 1, int(np.flatnonzero(values >= 1)[-1]) + 1)
             yield when, f"{label} fall{_verb_ending(label)} below one at t = {scenario.told_time(when)}."
 
@@ -131,7 +148,7 @@ def _peaks_and_extinctions(scenario: Scenario, trace: Table, states: list[str]) 
 def _events(scenario: Scenario, batch: Batch) -> Iterator[tuple[float, str]]:
     for index, event in enumerate(scenario.all_events):
         if times := [time for time, fired in batch.fired if fired == index]:
-            name = event.label or f"Event on {listed([name for name, _ in event.assignments] or ['nothing'])}"
+            name = event.label or f"Event on {listed(as_written(dict(event.assignments)) or ['nothing'])}"
             first, last = scenario.told_time(times[0]), scenario.told_time(times[-1])
             when = f"at t = {first}" if len(times) == 1 else f"{len(times):,} times, from t = {first} to {last}"
             yield times[0], f"{name} {when}."

@@ -1,0 +1,119 @@
+"""A value by two groups, as a heat map whose cells are turned and typed like rows of the form."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from textual import events
+from textual.binding import Binding
+from textual.content import Content
+from textual.strip import Strip
+from textual.widget import Widget
+from textual.widgets import Static
+
+from ztui.app.rows import COARSE, FINE, ValueRow, value_rows
+from ztui.app.screens.dialogs import Dialog, Prompt
+from ztui.app.session import Session
+from ztui.charts.terminal.canvas import Canvas
+from ztui.charts.terminal.look import Look
+from ztui.charts.terminal.matrix import draw_matrix
+from ztui.model.errors import InputError
+from ztui.model.groups import Grouped
+from ztui.model.text import plain
+from ztui.scenario.scenario import Scenario
+
+
+class HeatMap(Widget, can_focus=True):
+    def __init__(self, grouped: Grouped, look: Look) -> None:
+        super().__init__()
+        self.members, self.look = [group.members for group in grouped.groups], look
+        self.values, self.cursor = np.zeros([*map(len, self.members)]), (0, 0)
+        self.styles.height, self._strips = min(len(self.values) + 2, 60), list[Strip]()
+
+    def render_line(self, y: int) -> Strip:
+        if y == 0 or not self._strips:
+            canvas = Canvas.blank(*self.size)
+            draw_matrix(canvas, self.values, self.members[0], self.members[1], self.cursor, self.look)
+            self._strips = [Strip(line, canvas.width).apply_style(self.rich_style) for line in canvas.lines(self.look)]
+        return self._strips[y] if y < len(self._strips) else Strip.blank(self.size.width, self.rich_style)
+
+    def show(self, rows: list[ValueRow]) -> None:
+        self.values, self._strips = np.reshape([row.value for row in rows], self.values.shape), []
+        self.refresh()
+
+
+class MatrixEditor(Dialog[None]):
+    """Each change goes to the session at once, so the chart behind it answers."""
+
+    KEYS = "←→↑↓ cell  + - turn  Enter type  x reset  u undo  Esc back"
+    BINDINGS = [
+        *(Binding(keys, f"move{step}") for keys, step in {"up,k": (-1, 0), "down,j": (1, 0)}.items()),
+        *(Binding(keys, f"move{step}") for keys, step in {"left": (0, -1), "right": (0, 1)}.items()),
+        *(Binding(keys, f"turn({amount})") for keys, amount in {"plus,equals_sign": 1, "minus": -1}.items()),
+        *(Binding(keys, f"turn({amount})") for keys, amount in {"full_stop": FINE, "comma": -FINE}.items()),
+        Binding("greater_than_sign", f"turn({COARSE})"),
+        Binding("less_than_sign", f"turn({-COARSE})"),
+        Binding("enter", "type"),
+        Binding("x,backspace,delete", "reset"),
+        Binding("u", "undo"),
+    ]
+
+    def __init__(self, session: Session, grouped: Grouped, look: Look) -> None:
+        self._session, self._grouped = session, grouped
+        self._map, self._caption = HeatMap(grouped, look), Static(classes="preview")
+        self._rows: list[ValueRow] = []
+        down, across = (group.name for group in grouped.groups)
+        super().__init__(f"{grouped.name}: {down} down, {across} across", self._caption, self._map)
+
+    @property
+    def _row(self) -> ValueRow:
+        return self._rows[np.ravel_multi_index(self._map.cursor, self._map.values.shape)]
+
+    def on_mount(self) -> None:
+        self._show()
+
+    def on_resize(self, event: events.Resize) -> None:
+        self._map.styles.height = max(min(len(self._map.values) + 2, event.size.height - 3), 3)
+
+    def _show(self, error: str = "", has_changed: bool = True) -> None:
+        if has_changed and self._session.scenario.model.grouped.get(self._grouped.name) != self._grouped:
+            self.dismiss()  # its file has been rewritten, or an undo has gone back to another model
+            return
+        self._rows = value_rows(self._session.workspace, self._grouped.members) if has_changed else self._rows
+        self._map.show(self._rows)
+        row = self._row
+        self._caption.update(Content(plain(error or f"{'*' * row.is_changed}{row.name} = {row.shown}")))
+
+    def _change(self, change: Callable[[Scenario], Scenario], gesture: str = "") -> None:
+        try:
+            self._session.set_scenario(change(self._session.scenario), gesture=gesture)
+        except InputError as error:
+            self._show(str(error))
+        else:
+            self._show()
+
+    def action_move(self, down: int, across: int) -> None:
+        row, column = np.clip(np.add(self._map.cursor, (down, across)), 0, np.subtract(self._map.values.shape, 1))
+        self._map.cursor = int(row), int(column)
+        self._show(has_changed=False)
+
+    def action_turn(self, amount: float) -> None:
+        self._change(lambda scenario: self._row.turn(scenario, amount), f"{self._row.name} {amount}")
+
+    def action_reset(self) -> None:
+        self._change(lambda scenario: self._row.reset(scenario, self._session.workspace.baseline))
+
+    def action_undo(self) -> None:
+        self._session.undo()
+        self._show()
+
+    def action_type(self) -> None:
+        row = self._row
+
+        def take(text: str | None) -> None:
+            if text is not None:
+                self._change(lambda scenario: row.enter(scenario, text))
+
+        prompt = Prompt(row.name, "Its new value.", row.editable, lambda text: row.enter(self._session.scenario, text))
+        self.app.push_screen(prompt, take)

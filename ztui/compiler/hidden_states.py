@@ -1,0 +1,69 @@
+"""The states that engines keep beside a model's own: a running count for each incidence, and each delayed value."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from ztui.model.expressions import ZERO, Call, Definitions, Expression, Inflow, Name, Number, call, calls_of, rewrite
+from ztui.model.model import Event, Model, Quantity
+
+
+def counter_name(inflow: Inflow) -> str:
+    return f"#inflow {inflow.flow or ' '.join(inflow.states)}"
+
+
+def with_counters(model: Model, inflows: Iterable[Inflow]) -> Model:
+    """Each flow also adds to the counters of what it counts towards. No event touches those."""
+    counters = {counter_name(inflow): inflow for inflow in inflows}
+    if not counters:
+        return model
+    flows = []
+    for flow in model.flows:
+        counts = ((name, flow.counts_towards(inflow)) for name, inflow in counters.items())
+        flows.append(replace(flow, products=(*flow.products, *(each for each in counts if each[1]))))
+    return replace(model, states=(*model.states, *(Quantity(name, ZERO) for name in counters)), flows=tuple(flows))
+
+
+def with_delayed_states(model: Model, events: tuple[Event, ...]) -> tuple[Model, tuple[Event, ...], list[Call]]:
+    """With a state in place of each delay, which the engine fills from the run's past; and the delays, in that order.
+
+    A delay comes after those that stand within it, or within the derived values that it uses.
+    """
+    if not (model.delays or calls_of("delay", *(each for event in events for each in event.expressions))):
+        return model, events, []
+    states: dict[Call, Name] = {}
+
+    def rule(node: Expression) -> Expression | None:
+        if not (isinstance(node, Call) and node.function == "delay"):
+            return None
+        now, lag = map(lowered, node.arguments)
+        past = states.setdefault(call("delay", now, lag), Name(f"#delay{len(states)}"))
+        return past if isinstance(lag, Number) and lag.value > 0 else call("if", call(">", lag, ZERO), past, now)
+
+    def lowered(expression: Expression) -> Expression:
+        return rewrite(expression, rule)
+
+    def all_lowered(definitions: Definitions) -> Definitions:
+        return tuple((name, lowered(each)) for name, each in definitions)
+
+    model = replace(
+        model,
+        derived=all_lowered(model.definitions),
+        flows=tuple(replace(flow, rate=lowered(flow.rate)) for flow in model.flows),
+        equations=all_lowered(model.equations),
+        outcomes=all_lowered(model.outcomes),
+        events=(),
+    )
+    events = tuple(
+        replace(
+            event,
+            trigger=lowered(event.trigger),
+            assignments=all_lowered(event.assignments),
+            after=event.after and lowered(event.after),
+            priority=event.priority and lowered(event.priority),
+        )
+        for event in events
+    )
+    hidden = (Quantity(state.name, delay.arguments[0]) for delay, state in states.items())
+    return replace(model, states=(*model.states, *hidden)), events, list(states)

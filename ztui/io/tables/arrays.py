@@ -1,0 +1,176 @@
+"""Reads a grouped value from a table: a list, a matrix, or a row for each member. Labels are matched by name."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+
+from ztui.io.tables.cells import as_number, decimal_evidence, kind_of
+from ztui.io.tables.layout import Row, decode, find_layout, rows_of
+from ztui.io.tables.reader import MAX_BYTES, find_column
+from ztui.io.toml.document import read_bytes
+from ztui.model.errors import InputError, Problem
+from ztui.model.groups import Group, Grouped, member_name
+from ztui.model.text import counted, listed, shorten
+
+# What R, pandas and spreadsheets call rows and columns that have no names.
+_UNNAMED = re.compile(r"(?:x|v|\.\.\.|column|col|row|\[,?)? ?(\d+),?\]?", re.IGNORECASE)
+
+
+def read_array(path: Path, grouped: Grouped, column: str) -> tuple[list[float], list[str]]:
+    """The value of each member, and remarks on what had to be assumed. `column` picks one of several."""
+    try:
+        text, remark = decode(read_bytes(path, MAX_BYTES), "")
+        sheet = _Sheet(path.name, grouped, _rows(text), [remark] * bool(remark))
+        return sheet.numbers(sheet.cells(column)), sheet.remarks
+    except InputError as error:
+        raise InputError(*(Problem(each.message, str(path), each.line) for each in error.problems)) from None
+
+
+def _rows(text: str) -> list[Row]:
+    lines = [line for line in text.splitlines() if line.strip() and not line.startswith("#")]
+    if all(kind_of(line.strip().strip('"')) == "number" for line in lines[1:]) and not re.search("[,;\t]", text):
+        return [row for row in rows_of(text, "tab") if any(row[1]) and not row[1][0].startswith("#")]  # one column
+    layout = find_layout(text, "auto", 0)
+    rows = rows_of(text, layout.delimiter, layout.header_line or layout.first_line)
+    kept = [(line, cells) for line, cells in rows if any(cells) and not cells[0].startswith("#")]
+    if all(not cells[-1] for _, cells in kept):  # a delimiter ends each line
+        kept = [(line, cells[:-1]) for line, cells in kept]
+    while len(kept) > 1 and sum(map(bool, kept[-1][1])) == 1 and kind_of(kept[-1][1][0]) == "text":  # footnotes
+        kept.pop()
+    return kept
+
+
+def _squeezed(label: str) -> str:
+    """So that "0 - 4", "0–4" and "0_4" are one label, and "[0,5)" can be called 0-5."""
+    return re.sub(r"[\s_,–-]+", "-", label.casefold().strip("[]() "))
+
+
+@dataclass
+class _Sheet:
+    file: str
+    grouped: Grouped
+    rows: list[Row]
+    remarks: list[str]
+
+    def cells(self, column: str) -> list[tuple[int, str]]:
+        """The line and the text of each member's value."""
+        groups, rows = self.grouped.groups, self.rows
+        if not rows:
+            raise InputError("the file is empty.")
+        width = len(rows[-1][1])
+        for line, cells in rows[1:]:
+            if len(cells) != width:
+                raise InputError(Problem(f"this row has {len(cells)} cells, and the last has {width}.", line=line))
+        if len(groups) == 2 and not column and not (width == 3 and len(rows) > len(groups[0].members) + 1):
+            return self._matrix(width)
+        if len(groups) == 1 and len(rows) <= 2 < width and not column:  # the list runs across
+            (line, values), labels = rows[-1], rows[0][1] if len(rows) == 2 else None
+            return [(line, values[place]) for place in self._places(labels, len(values), groups[0], "column")]
+        return self._by_rows(column, width)
+
+    def _matrix(self, width: int) -> list[tuple[int, str]]:
+        (down, across), rows = self.grouped.groups, self.rows
+        has_header = len(rows) > len(down.members) or any(kind_of(cell) != "number" for cell in rows[0][1][1:])
+        body = rows[has_header:]
+        skip = int(width > len(across.members) or any(kind_of(cells[0]) == "text" for _, cells in body))
+        if (len(body), width - skip) != (len(down.members), len(across.members)) or len(rows[0][1]) < width - skip:
+            raise InputError(
+                f"{self.grouped.pattern} needs {len(down.members)} rows of {len(across.members)} numbers, and the file "
+                f"has {counted(len(body), 'row')} of {width - skip}. Mend the file, or the members under [groups]."
+            )
+        header = rows[0][1][skip - width :] if has_header else None
+        columns = self._places(header, width - skip, across, "column")
+        labels = [cells[0] for _, cells in body] if skip else None
+        if labels is None and header and down == across:  # a square matrix lists its rows as it does its columns
+            order = columns
+        else:
+            order = self._places(labels, len(body), down, "row")
+        return [(body[row][0], body[row][1][skip + column]) for row in order for column in columns]
+
+    def _by_rows(self, column: str, width: int) -> list[tuple[int, str]]:
+        """A row for each member, with a column of labels for each group."""
+        groups, rows = self.grouped.groups, self.rows
+        has_header = bool(column) or kind_of(rows[0][1][-1]) != "number"
+        header = [""] * (width - len(rows[0][1])) + rows[0][1] if has_header else [""] * width
+        body = rows[has_header:]
+        keys = self._label_columns(header, body) if width > len(groups) else []
+        others = [place for place in range(width) if place not in keys]
+        if column:
+            others = [find_column(column, header, self.file)]
+        if len(others) != 1:
+            names = listed(shorten(header[place] or f"column {place + 1}", 20) for place in others[:12])
+            raise InputError(f'the file has several columns of values: {names}. Pick one with column = "NAME".')
+        if len(groups) == 1:
+            labels = [cells[keys[0]] for _, cells in body] if keys else None
+            return [(body[i][0], body[i][1][others[0]]) for i in self._places(labels, len(body), groups[0], "row")]
+        if not keys:
+            raise InputError(f"{self.grouped.pattern} needs a column of members for each group, and one of values.")
+        found: dict[tuple[str, ...], tuple[int, str]] = {}
+        for line, cells in body:
+            if (key := tuple(_squeezed(cells[place]) for place in keys)) in found:
+                raise InputError(Problem(f"{', '.join(key)} has a second row. Keep one.", line=line))
+            found[key] = line, cells[others[0]]
+        picked = []
+        for members in product(*(group.members for group in groups)):
+            if (key := tuple(map(_squeezed, members))) not in found:
+                raise InputError(f"there is no row for {member_name(self.grouped.name, members)}. Add one.")
+            picked.append(found.pop(key))
+        self._left_out([", ".join(key) for key in found], "row")
+        return picked
+
+    def _label_columns(self, header: list[str], body: list[Row]) -> list[int]:
+        """For each group, the first column that has its name or its members, or else the first that is free."""
+        keys: list[int] = []
+        for group in self.grouped.groups:
+            wanted, free = set(map(_squeezed, group.members)), [i for i in range(len(header)) if i not in keys]
+            named = [i for i in free if _squeezed(header[i]) == _squeezed(group.name)]
+            holding = [i for i in free if wanted <= {_squeezed(cells[i]) for _, cells in body}]
+            texts = [i for i in free if any(kind_of(cells[i]) == "text" for _, cells in body)]
+            keys.append((named or holding or texts or free)[0])
+        return keys
+
+    def _places(self, labels: Sequence[str] | None, count: int, group: Group, kind: str) -> list[int]:
+        """Where each member stands among `count` rows or columns."""
+        squeezed = [*map(_squeezed, labels or ())]
+        wanted = [*map(_squeezed, group.members)]
+        if labels and set(wanted) <= set(squeezed):
+            if twice := [member for member, each in zip(group.members, wanted) if squeezed.count(each) > 1]:
+                raise InputError(f"more than one {kind} is labelled {twice[0]}. Keep one.")
+            self._left_out([label for label, each in zip(labels, squeezed) if each not in wanted], kind)
+            return [*map(squeezed.index, wanted)]
+        numbers = [int(found[1]) for label in labels or () if (found := _UNNAMED.fullmatch(label))]
+        is_unnamed = not labels or numbers in (list(range(count)), list(range(1, count + 1)))
+        if labels and not is_unnamed and not group.is_counted:
+            missing = next(member for member, each in zip(group.members, wanted) if each not in squeezed)
+            raise InputError(
+                f"no {kind} is labelled {missing}, a member of {group.name}. The labels are: "
+                f"{shorten(', '.join(labels), 300)}. Give the members these names under [groups]."
+            )
+        if count != len(wanted):
+            raise InputError(
+                f"{group.name} has {counted(len(wanted), 'member')}, and the file has {counted(count, kind)}. "
+                "Mend the file, or the members under [groups]."
+            )
+        if not (is_unnamed and group.is_counted):
+            self.remarks.append(f"{self.file} does not name the members of {group.name}, so they are taken in order.")
+        return list(range(count))
+
+    def _left_out(self, labels: list[str], kind: str) -> None:
+        if labels:
+            told = shorten(", ".join(labels), 100)
+            self.remarks.append(f"In {self.file}, {counted(len(labels), kind)} of no member went unused: {told}.")
+
+    def numbers(self, cells: list[tuple[int, str]]) -> list[float]:
+        decimal, doubtful = decimal_evidence(cell for _, cell in cells)
+        if doubtful:
+            self.remarks.append(f"In {self.file}, '{doubtful}' was read as {as_number(doubtful, 'point'):g}.")
+        values = []
+        for (line, cell), member in zip(cells, self.grouped.members):
+            if (value := as_number(cell, decimal or "point")) is None:
+                raise InputError(Problem(f"{member} is '{shorten(cell, 40)}', which is no number. Mend it.", line=line))
+            values.append(value)
+        return values

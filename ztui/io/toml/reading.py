@@ -1,0 +1,57 @@
+"""What every part of a model's file is read with: its names, the room that is left, and the files that it may open."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from ztui.io.toml.document import Node
+from ztui.model.errors import InputError
+from ztui.model.expressions import ZERO, Expression, Number
+from ztui.model.parser import parse_number
+from ztui.model.scope import Loops, Scope, check_terms
+
+
+@dataclass
+class Reading:
+    scope: Scope
+    terms: int = 0  # in what has been written out so far
+    remarks: list[str] = field(default_factory=list)
+
+    def formula(self, node: Node, loops: Loops | None = None) -> Expression:
+        """As it is written. It is refused here if repeating it over `loops` would make the model too large."""
+        if isinstance(node.value, list | dict):
+            raise InputError(f"{node.key} must be a number, or an expression in quotes.")
+        if not isinstance(node.value, str):
+            return Number(parse_number(node.value, self.scope.calendar))
+        formula = self.scope.parse(node.value)
+        self.terms += self.scope.terms(formula, loops)
+        with node.checking():
+            check_terms(self.terms)
+            return formula
+        node.document.raise_problems()
+        return ZERO
+
+    def expression(self, node: Node) -> Expression:
+        """Written out. A problem is reported, and zero stands in."""
+        with node.checking():
+            return self.scope.expand(self.formula(node))
+        return ZERO
+
+    @contextmanager
+    def data_file(self, node: Node) -> Iterator[Path]:
+        """The file that a node names. A problem in it is reported at that node, with its own place."""
+        document = node.document
+        if document.folder is None:
+            raise InputError("this model cannot name another file. Give the numbers as a list.")
+        if not isinstance(node.value, str) or not node.value or "\0" in node.value:
+            raise InputError("file must be a path in quotes, relative to this file.")
+        document.data_files.append(path := document.folder / os.path.expanduser(node.value))
+        try:
+            yield path
+        except InputError as error:
+            told = (str(replace(each, quote="")).replace(" --", " ") for each in error.problems)
+            raise InputError(*told) from None

@@ -1,0 +1,43 @@
+"""A flow moves individuals between states at a rate."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from ztui.model.expressions import Expression, Inflow, written
+from ztui.model.text import exact
+
+Side = tuple[tuple[str, float], ...]
+
+
+@dataclass(frozen=True)
+class Flow:
+    reactants: Side
+    products: Side
+    rate: Expression
+    name: str = ""  # several flows may share one
+
+    @cached_property
+    def change(self) -> dict[str, float]:
+        """What one unit of the flow does to each state that it changes."""
+        net = dict(self.products)
+        for name, count in self.reactants:
+            net[name] = net.get(name, 0.0) - count
+        return {name: count for name, count in net.items() if count}
+
+    @property
+    def arrow(self) -> str:
+        def side(terms: Side) -> str:
+            return " + ".join(name if count == 1 else f"{exact(count)} {name}" for name, count in terms)
+
+        return f"{side(self.reactants)} -> {side(self.products)}".strip()
+
+    def counts_towards(self, inflow: Inflow) -> float:
+        """What one unit of the flow adds to an incidence. A move among the states that it counts adds nothing."""
+        if inflow.flow:
+            return float(self.name == inflow.flow)
+        return max(sum(count for name, count in self.change.items() if name in inflow.states), 0.0)
+
+    def __str__(self) -> str:
+        return f"{self.name}: " * bool(self.name) + f"{self.arrow} : {written(self.rate)}"
