@@ -123,7 +123,7 @@ class ScaleRow(ValueRow):
 
     @property
     def hint(self) -> str:
-        groups = listed(group.name for group in self.grouped.groups) if self.grouped else ""
+        groups = listed(dict.fromkeys(group.name for group in self.grouped.groups)) if self.grouped else ""
         return f"times all by {groups}; Enter {'closes' if self.is_open else 'opens'} them" + f". {self.label}" * bool(
             self.label
         )

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import replace
 
-from ztui.model.expressions import ZERO, Call, Definitions, Expression, Inflow, Name, Number, call, calls_of, rewrite
+from ztui.model.expressions import ZERO, Call, Expression, Inflow, Name, Number, call, calls_of, rewrite
 from ztui.model.model import Event, Model, Quantity
 
 
@@ -44,26 +44,10 @@ def with_delayed_states(model: Model, events: tuple[Event, ...]) -> tuple[Model,
     def lowered(expression: Expression) -> Expression:
         return rewrite(expression, rule)
 
-    def all_lowered(definitions: Definitions) -> Definitions:
-        return tuple((name, lowered(each)) for name, each in definitions)
-
+    # A starting value is worked out before there is any past.
     model = replace(
-        model,
-        derived=all_lowered(model.definitions),
-        flows=tuple(replace(flow, rate=lowered(flow.rate)) for flow in model.flows),
-        equations=all_lowered(model.equations),
-        outcomes=all_lowered(model.outcomes),
-        events=(),
+        replace(model, states=(), parameters=()).rewritten(lowered), states=model.states, parameters=model.parameters
     )
-    events = tuple(
-        replace(
-            event,
-            trigger=lowered(event.trigger),
-            assignments=all_lowered(event.assignments),
-            after=event.after and lowered(event.after),
-            priority=event.priority and lowered(event.priority),
-        )
-        for event in events
-    )
+    events = tuple(event.rewritten(lowered) for event in events)
     hidden = (Quantity(state.name, delay.arguments[0]) for delay, state in states.items())
     return replace(model, states=(*model.states, *hidden)), events, list(states)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import graphlib
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, fields
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -70,6 +70,15 @@ class Event:
     @property
     def expressions(self) -> tuple[Expression, ...]:
         return (self.trigger, *dict(self.assignments).values(), *filter(None, (self.after, self.priority)))
+
+    def rewritten(self, change: Callable[[Expression], Expression]) -> Event:
+        return replace(
+            self,
+            trigger=change(self.trigger),
+            assignments=tuple((name, change(value)) for name, value in self.assignments),
+            after=self.after and change(self.after),
+            priority=self.priority and change(self.priority),
+        )
 
 
 @dataclass(frozen=True)
@@ -215,6 +224,24 @@ class Model:
         for name, equation in equations.items():
             terms[name].append(equation)
         return tuple(map(added, terms.values()))
+
+    def rewritten(self, change: Callable[[Expression], Expression]) -> Model:
+        """With every expression changed: the derived values first, each after those that it uses."""
+
+        def changed(definitions: Definitions) -> Definitions:
+            return tuple((name, change(each)) for name, each in definitions)
+
+        derived = dict(changed(self.definitions))
+        return replace(
+            self,
+            derived=tuple((name, derived[name]) for name in self.derived_names),
+            flows=tuple(replace(flow, rate=change(flow.rate)) for flow in self.flows),
+            equations=changed(self.equations),
+            outcomes=changed(self.outcomes),
+            events=tuple(event.rewritten(change) for event in self.events),
+            states=tuple(replace(each, value=change(each.value)) for each in self.states),
+            parameters=tuple(replace(each, value=change(each.value)) for each in self.parameters),
+        )
 
     def changing(self, more: Iterable[Event] = ()) -> set[str]:
         """The time, the states, and what the model's events or `more` of them set."""

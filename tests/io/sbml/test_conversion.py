@@ -1,11 +1,12 @@
 """Models converted to and from SBML, against libSBML's validator and RoadRunner."""
 
+import re
 from pathlib import Path
 
 import libsbml
 import numpy as np
 import pytest
-from helpers import finish, shared
+from helpers import case, equation, finish, shared
 
 from ztui.cli import main
 from ztui.io.targets import load
@@ -71,11 +72,75 @@ def test_an_export_runs_the_same_in_roadrunner(exported):
 
 
 def test_an_export_reads_back_as_the_same_model(exported):
-    if not any(event.kind == "every" for event in exported.all_events):  # those come back as a condition and a counter
-        assert load("m.xml").model == exported.as_model()
+    assert load("m.xml").model == exported.as_model()
 
 
 def test_an_export_reads_back_to_the_same_rows(exported):
     again = finish(load("m.xml"))
     for name, column in finish(exported).rows.items():
         np.testing.assert_allclose(again[name], column, 1e-8, 1e-9)
+
+
+def without_source(path):
+    """As another tool would leave it."""
+    Path(path).write_text(re.sub(r"<ztui:source>.*</ztui:source>", "", Path(path).read_text(), flags=re.DOTALL))
+    return path
+
+
+WAITING = """t_end = 10
+states = { x = 1, y = 0 }
+equations = { x = "1", y = "0" }
+events = [
+  { when = "x > 2", after = 1.5, set = { y = "x" } },
+  { every = 3, after = 0.25, set = { x = "x / 2" } },
+  { at = 4, after = 2.1, simultaneous = true, set = { y = "y + 10 * x" } },
+]"""
+
+
+@pytest.mark.parametrize(
+    "source", [case("event-cascade"), case("event-rounding"), WAITING], ids=["cascade", "rounding", "waiting"]
+)
+def test_exported_events_act_in_the_same_order_and_at_the_same_times(source):
+    Path("m.toml").write_text(source)
+    assert main(["convert", "m.toml", "m.xml"]) == 0
+    assert_roadrunner_agrees("m.xml", load("m.toml"))
+    ours, again = finish(load("m.toml")), finish(load(without_source("m.xml")))
+    for name, column in ours.rows.items():
+        assert again[name] == pytest.approx(column)
+
+
+@pytest.mark.parametrize("preset", ["measles-school", "vaccine-rollout", "two-towns", "zombie-incubation"])
+def test_groups_inputs_and_delays_are_exported(preset):
+    assert main(["convert", preset, "m.xml"]) == 0
+    document, scenario = libsbml.readSBML("m.xml"), load(preset)
+    document.checkConsistency()
+    assert not document.getNumErrors(libsbml.LIBSBML_SEV_ERROR), document.getErrorLog().toString()
+    assert load("m.xml").model == scenario.as_model()
+    flat = load(without_source("m.xml")).with_settings(t_end=scenario["t_end"], points=scenario["points"])
+    ours, again = finish(scenario), finish(flat)
+    for name, same in zip(scenario.model.state_names, flat.model.state_names, strict=True):
+        assert again[same] == pytest.approx(ours[name], rel=1e-6, abs=1e-6)
+    if not scenario.model.delays:  # which libRoadRunner does not treat
+        assert_roadrunner_agrees("m.xml", flat)
+
+
+@pytest.mark.parametrize("unit", ["seconds", "minutes", "hours", "days", "weeks", "months", "years"])
+def test_the_unit_of_time_is_kept_in_the_sbml_itself(unit):
+    Path("m.toml").write_text(f'time_unit = "{unit}"\n{equation("-x", 1)}')
+    assert main(["convert", "m.toml", "m.xml"]) == 0
+    Path("m.xml").write_text(re.sub("<annotation>.*</annotation>", "", Path("m.xml").read_text(), flags=re.DOTALL))
+    assert load("m.xml").model.time_unit == unit
+
+
+def test_a_large_export_reads_back():
+    names = [f"a_rather_long_name_{index}" for index in range(3000)]
+    lines = [f"parameters.{name} = 1\nderived.d{index} = '2 * {name}'" for index, name in enumerate(names)]
+    Path("m.toml").write_text(equation(" + ".join(names[:2500]) + " + d7", 0, "\n".join(lines)))
+    assert main(["convert", "m.toml", "m.xml"]) == 0
+    assert finish(load("m.xml").with_settings(t_end=2, points=2, columns="x"))["x"][-1] == pytest.approx(2 * 2502)
+
+
+@pytest.mark.parametrize("name", ["BIOMD0000000511_Kerkhoven2013", "BIOMD0000000833_DiCamillo2016"])
+def test_a_stiff_published_model_agrees_with_roadrunner(name):
+    path = shared(f"data/stiff/{name}.xml")
+    assert_roadrunner_agrees(path, load(path).with_settings(t_end=10))

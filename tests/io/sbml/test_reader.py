@@ -3,6 +3,7 @@
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from helpers import finish
 
@@ -22,11 +23,6 @@ def exported(old="", new=""):
     return "m.xml"
 
 
-def event(part):
-    trigger = f'<trigger initialValue="true" persistent="true">{MATH.format("<true/>")}</trigger>'
-    return f'<listOfEvents><event useValuesFromTriggerTime="true">{trigger}{part}</event></listOfEvents></model>'
-
-
 def symbol(name, arguments):
     return f'<apply><csymbol definitionURL="http://www.sbml.org/sbml/symbols/{name}">f</csymbol>{arguments}</apply>'
 
@@ -40,8 +36,6 @@ RULE = f'<rateRule variable="beta">{MATH.format("<apply><ci>f0</ci><cn>1</cn></a
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("</model>", event(f"<delay>{ONE}</delay>"), "has a delay"),
-        ("</model>", event(f"<priority>{ONE}</priority>"), "has a priority"),
         ("</model>", f"<listOfRules><algebraicRule>{ONE}</algebraicRule></listOfRules></model>", "algebraic rule"),
         (
             "</model>",
@@ -55,7 +49,7 @@ RULE = f'<rateRule variable="beta">{MATH.format("<apply><ci>f0</ci><cn>1</cn></a
             f"<listOfRules>{RULE}</listOfRules></model>",
             "written out",
         ),
-        ("<ci>beta</ci>", symbol("delay", "<ci>S</ci><cn>1</cn>"), "uses delay"),
+        ("<ci>beta</ci>", symbol("delay", "<ci>S</ci><ci>I</ci>"), "a lag is a number or a parameter.*changes with I"),
         ("<ci>beta</ci>", symbol("rateOf", "<ci>S</ci>"), "uses rateOf"),
         ("<ci>beta</ci>", "<ci>bta</ci>", "line [0-9]+: in the reaction 'flow1'.*'bta'"),
         ("<ci>beta</ci>", "<apply><abs/>" * 9999 + "<cn>1</cn>" + "</apply>" * 9999, "nests deeper"),
@@ -63,12 +57,12 @@ RULE = f'<rateRule variable="beta">{MATH.format("<apply><ci>f0</ci><cn>1</cn></a
         (' initialAmount="999"', "", "'S', it has no starting value"),
         (
             "<sbml ",
-            '<sbml xmlns:c="http://www.sbml.org/sbml/level3/version1/comp/version1" c:required="true" ',
-            "package comp",
+            '<sbml xmlns:c="http://www.sbml.org/sbml/level3/version1/qual/version1" c:required="true" ',
+            "qual",
         ),
         ("<sbml ", '<!DOCTYPE sbml [<!ENTITY x SYSTEM "other.txt">]><sbml ', "no DOCTYPE"),
         ("</sbml>", "", "not well-formed"),
-        ("<listOfParameters>", "<listOfParameters>" + "<parameter/>" * 10_001, "10,000 members"),
+        ("<listOfParameters>", "<listOfParameters>" + "<parameter/>" * 200_001, "200,000 members"),
         (' id="flow1"', "", "reaction has no id"),
     ],
     ids=lambda text: text[:20],
@@ -108,3 +102,61 @@ def test_a_missing_extra_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "libsbml", None)
     with pytest.raises(InputError, match=r"pip install '\.\[sbml\]'"):
         load(path)
+
+
+def with_submodels(definitions, used="a"):
+    return f"""<sbml xmlns="http://www.sbml.org/sbml/level3/version2/core" level="3" version="2"
+    xmlns:comp="http://www.sbml.org/sbml/level3/version1/comp/version1" comp:required="true">
+    <model id="top">{submodels(used)}</model>{definitions}</sbml>"""
+
+
+def submodels(*names):
+    members = "".join(f'<comp:submodel comp:id="s{i}" comp:modelRef="{name}"/>' for i, name in enumerate(names))
+    return f"<comp:listOfSubmodels>{members}</comp:listOfSubmodels>" * bool(names)
+
+
+def defined(**uses):
+    members = (
+        f'<comp:modelDefinition id="{name}">{submodels(*used)}</comp:modelDefinition>' for name, used in uses.items()
+    )
+    return f"<comp:listOfModelDefinitions>{''.join(members)}</comp:listOfModelDefinitions>"
+
+
+EXTERNAL = """<comp:listOfExternalModelDefinitions>
+<comp:externalModelDefinition comp:id="a" comp:source="other.xml"/></comp:listOfExternalModelDefinitions>"""
+
+
+@pytest.mark.parametrize(
+    ("definitions", "message"),
+    [
+        (EXTERNAL, "line 4: the submodel 'a' is in another file"),
+        (defined(a="b", b="a"), "in a circle"),
+        (defined(a="z"), "'z', which the file does not define"),
+        (defined(**{chr(97 + i): chr(98 + i) * 3 for i in range(25)}, z=""), "limit of 500 submodels"),
+    ],
+    ids=["external", "circle", "missing", "doubling"],
+)
+def test_submodels_that_lead_elsewhere_or_never_end_are_refused(definitions, message):
+    assert main(["convert", "sir", "other.xml"]) == 0
+    Path("m.xml").write_text(with_submodels(definitions))
+    with pytest.raises(InputError, match=message):
+        load("m.xml")
+
+
+def test_a_delay_of_a_formula_in_time_reads_that_formula_before_the_start():
+    time = '<csymbol definitionURL="http://www.sbml.org/sbml/symbols/time">t</csymbol>'
+    rules = {"x": f"<apply><sin/>{time}</apply>", "y": symbol("delay", "<ci>x</ci><cn>0.5</cn>")}
+    listed = "".join(
+        f'<assignmentRule variable="{name}">{MATH.format(f)}</assignmentRule>' for name, f in rules.items()
+    )
+    more = '<parameter id="x" constant="false"/><parameter id="y" constant="false"/></listOfParameters>'
+    result = finish(
+        load(exported("</listOfParameters>", f"{more}<listOfRules>{listed}</listOfRules>")).with_settings(t_end=3)
+    )
+    assert result["y"] == pytest.approx(np.sin(result["t"] - 0.5), abs=1e-8)
+
+
+def test_a_source_that_no_longer_matches_its_sbml_is_not_used():
+    assert main(["convert", "two-towns", "m.xml"]) == 0
+    Path("m.xml").write_text(Path("m.xml").read_text().replace('value="0.45"', 'value="0.5"'))
+    assert load("m.xml").start()["beta_port"] == 0.5

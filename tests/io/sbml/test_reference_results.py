@@ -9,7 +9,7 @@ from helpers import SHARED, finish
 
 from ztui.io.targets import load
 
-SUITE = sorted((SHARED / "data/sbml-suite").rglob("*-sbml-l3v2.xml"))
+SUITE = sorted(SHARED.glob("data/sbml-suite*/**/*-sbml-l3v2.xml"))
 
 
 def assert_case_passes(path, settings_path):

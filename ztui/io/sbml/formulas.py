@@ -11,10 +11,25 @@ from typing import Any
 import libsbml
 
 from ztui.model.errors import InputError
-from ztui.model.expressions import ONE, TIME, ZERO, Call, Expression, Name, Number, call, substitute, walk
+from ztui.model.expressions import (
+    ONE,
+    TIME,
+    ZERO,
+    Call,
+    Expression,
+    Name,
+    Number,
+    call,
+    names_in,
+    reach,
+    rewrite,
+    substitute,
+    walk,
+)
+from ztui.model.model import Model
 from ztui.model.parser import MAX_DEPTH, parse
 
-MAX_NODES = 5000  # in one formula, which functions that call each other could double again and again
+MAX_NODES = 100_000  # in one formula, which functions that call each other could double again and again
 UNDEFINED, INFINITY = call("/", ZERO, ZERO), call("/", ONE, ZERO)
 _KINDS = {
     value: name[4:].lower() for name, value in vars(libsbml).items() if name.startswith("AST_") and type(value) is int
@@ -135,6 +150,8 @@ class Formulas:
                 return TIME
             case _ if kind in _CONSTANTS:
                 return Number(_CONSTANTS[kind])
+            case "delay", [_, _]:
+                return call("delay", *x)
             case "times", _:
                 return scaled(x, self.sizes)
             case _ if kind in _FOLDS:
@@ -166,12 +183,53 @@ class Formulas:
         raise InputError(f"its formula uses {kind.replace('rate_of', 'rateOf')}, which ztui does not read.")
 
 
+def with_history(model: Model, expression: Expression) -> Expression:
+    """In SBML a formula in t holds before t = 0 too, so a delay of one reads that formula until its lag has passed."""
+    definitions = dict(model.starting_definitions(()))
+
+    def earlier(node: Expression, time: Expression, depth: int) -> Expression:
+        def rule(part: Expression) -> Expression | None:
+            if isinstance(part, Call) and part.function == "delay":
+                return earlier(part.arguments[0], call("+", time, call("neg", part.arguments[1])), depth + 1)
+            if isinstance(part, Name):
+                return (
+                    time
+                    if part == TIME
+                    else earlier(definitions[part.name], time, depth + 1)
+                    if part.name in timed
+                    else part
+                )
+            return None
+
+        if depth > MAX_DEPTH:
+            raise _too_large()
+        return _bounded(rewrite(node, rule))
+
+    def with_formula(node: Expression) -> Expression | None:
+        if not (
+            isinstance(node, Call)
+            and node.function == "delay"
+            and "t" in reach((*definitions.items(),), node.arguments[0])
+        ):
+            return None
+        inner, lag = node.arguments
+        return call(
+            "if", call(">=", TIME, lag), call("delay", rewrite(inner, with_formula), lag), earlier(node, TIME, 0)
+        )
+
+    timed = model.changing()
+    for name, definition in definitions.items():
+        timed |= {name} if names_in(definition) & timed else set()
+    return rewrite(expression, with_formula)
+
+
 def _children(tree: Any, kind: str) -> list[Any]:
     """libSBML makes a long sum a chain of pairs, which is undone here without recursion."""
     later: list[Any] = []
     while kind in _FOLDS and tree.getNumChildren() == 2 and tree.getChild(0).getType() == tree.getType():
-        tree, later = tree.getChild(0), [tree.getChild(1), *later]
-    return [*map(tree.getChild, range(tree.getNumChildren())), *later]
+        later.append(tree.getChild(1))
+        tree = tree.getChild(0)
+    return [*map(tree.getChild, range(tree.getNumChildren())), *later[::-1]]
 
 
 def _bounded(expression: Expression) -> Expression:

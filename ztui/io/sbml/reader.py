@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from ztui.io.extras import require
-from ztui.io.sbml.screening import screen
+from ztui.io.sbml import LEADING_ELSEWHERE
+from ztui.io.sbml.screening import Screened, screen
+from ztui.io.sbml.writing import sbml_text
 from ztui.io.toml.document import Document, Node, parse_document
 from ztui.io.toml.model_file import LIMITS, read_model
 from ztui.io.toml.writing import model_table
@@ -19,11 +20,15 @@ from ztui.scenario.settings import SETTINGS, TOP_LEVEL_KEYS
 
 
 def read_sbml(path: Path) -> Node:
-    screened, libsbml = screen(path), require("sbml")
+    screened = screen(path)
+    if own := _as_exported(screened, path):
+        return own
+    libsbml = require("sbml")
+    from ztui.io.sbml.submodels import flatten
     from ztui.io.sbml.translation import Translation
 
-    if screened.required:
-        names = ", ".join(uri.rstrip("/").split("/")[-2] if uri.count("/") > 2 else uri for uri in screened.required)
+    packages = [uri.rstrip("/").split("/")[-2] if uri.count("/") > 2 else uri for uri in screened.required]
+    if names := ", ".join(name for name in packages if name != "comp"):
         raise InputError(Problem(f"the model requires the SBML package {names}, which ztui does not read.", str(path)))
     document = libsbml.readSBMLFromString(screened.text)
     problems = [
@@ -34,18 +39,30 @@ def read_sbml(path: Path) -> Node:
     source = document.getModel()
     if not problems and (source is None or document.getLevel() < 2):
         problems.append(Problem("ztui reads a model in SBML level 2 or 3, and this file has none.", str(path)))
-    if problems := problems or [
-        Problem(reason, str(path), part.getLine()) for part, reason in _refusals(source, bool(screened.annotation))
-    ]:
+    if not problems and (packages or document.getPlugin("comp")):
+        flatten(document, str(path))
+        source = document.getModel()
+    if problems := problems or [Problem(reason, str(path), part.getLine()) for part, reason in _refusals(source)]:
         raise InputError(*problems)
 
+    is_ours = bool(screened.annotation)
     with suppress(InputError, AttributeError, KeyError, TypeError):  # another tool's edits have outdated the annotation
-        if screened.annotation:
+        if is_ours:
             extras = parse_document("".join(screened.annotation), str(path)).value
-            table = model_table(Translation(source, str(path), extras.pop("names", {})).model())
+            table = model_table(Translation(source, str(path), extras.pop("names", {}), is_ours).model())
             read_model(_node(table := _annotated(table, extras), path))
             return _node(table, path)
-    return _node(model_table(Translation(source, str(path), {}).model()), path)
+    return _node(model_table(Translation(source, str(path), {}, is_ours).model()), path)
+
+
+def _as_exported(screened: Screened, path: Path) -> Node | None:
+    """The model as it was written, where the file holds that and is just what exporting it gives."""
+    with suppress(InputError):
+        if screened.source:
+            root = parse_document("".join(screened.source), str(path))
+            if sbml_text(read_model(root)).split() == screened.text.split():
+                return root
+    return None
 
 
 def _node(table: dict[str, Any], path: Path) -> Node:
@@ -71,18 +88,14 @@ def _annotated(table: dict[str, Any], extras: dict[str, Any]) -> dict[str, Any]:
     extras = {
         key: value
         for key, value in extras.items()
-        if key in ("source", "note", "time_unit", "outcomes", "new_infections", *TOP_LEVEL_KEYS)
+        if key in ("source", "note", "time_unit", "start", "outcomes", "new_infections", *TOP_LEVEL_KEYS)
     }
-    for name in ("data", "stand_in", "overlay"):
+    for name in LEADING_ELSEWHERE:
         extras.get(SETTINGS[name].table, {}).pop(name, None)
     return extras | {key: value for key, value in table.items() if value}
 
 
-def _is_absent_or(part: Any, value: float) -> bool:
-    return part is None or not part.isSetMath() or (part.getMath().isNumber() and part.getMath().getValue() == value)
-
-
-def _refusals(model: Any, is_ours: bool) -> Iterator[tuple[Any, str]]:
+def _refusals(model: Any) -> Iterator[tuple[Any, str]]:
     def unread(part: Any, what: str) -> tuple[Any, str]:
         return part, f"{what}, which ztui does not read."
 
@@ -109,8 +122,3 @@ def _refusals(model: Any, is_ours: bool) -> Iterator[tuple[Any, str]]:
             yield unread(reaction, f"'{reaction.getId()}' is a fast reaction")
         if not (reaction.isSetKineticLaw() and reaction.getKineticLaw().isSetMath()):
             yield reaction, f"the reaction '{reaction.getId()}' has no kinetic law, so its rate is unknown."
-    for index, event in enumerate(model.getListOfEvents(), 1):
-        if not _is_absent_or(event.getDelay(), 0):  # COPASI gives every event a delay, of zero
-            yield unread(event, f"the event '{event.getId() or index}' has a delay")
-        if not _is_absent_or(event.getPriority(), -index if is_ours else math.nan):  # ours only spell out the order
-            yield unread(event, f"the event '{event.getId() or index}' has a priority")

@@ -11,9 +11,9 @@ from ztui.io.sbml import NAMESPACE
 from ztui.io.toml.document import read_bytes, unicode_encoding
 from ztui.model.errors import InputError, Problem
 
-MAX_BYTES = 20_000_000
+MAX_BYTES = 100_000_000
 MAX_NESTING = 150
-MAX_ARGUMENTS, MAX_MEMBERS = 2000, 10_000
+MAX_ARGUMENTS, MAX_MEMBERS = 2000, 200_000
 _DECLARATION = re.compile(r"""\s*<\?xml[^>]{0,200}?(?:encoding\s*=\s*["']([\w.-]+)["'][^>]{0,200})?\?>""")
 
 
@@ -21,6 +21,7 @@ _DECLARATION = re.compile(r"""\s*<\?xml[^>]{0,200}?(?:encoding\s*=\s*["']([\w.-]
 class Screened:
     text: str
     annotation: list[str] = field(default_factory=list)  # ztui's own, in pieces
+    source: list[str] = field(default_factory=list)  # likewise, the TOML of a model that ztui exported
     required: list[str] = field(default_factory=list)  # the packages that change the model's meaning
 
 
@@ -49,7 +50,7 @@ def screen(path: Path) -> Screened:
 
     def characters(text: str) -> None:
         if elements[-1].startswith(NAMESPACE):
-            screened.annotation.append(text)
+            (screened.source if elements[-1].endswith(" source") else screened.annotation).append(text)
 
     parser.StartElementHandler = start
     parser.EndElementHandler = lambda _: (elements.pop(), children.pop())

@@ -10,21 +10,21 @@ import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
-from ztui.io.sbml.formulas import UNDEFINED, Formulas, number, scaled
+from ztui.io.sbml.formulas import UNDEFINED, Formulas, number, scaled, with_history
+from ztui.model.calendar import UNITS
 from ztui.model.errors import InputError, Problem
-from ztui.model.expressions import ONE, ZERO, Call, Expression, Name, Number, call, names_in, reach
+from ztui.model.expressions import ONE, ZERO, Call, Expression, Name, Number, call, calls_of, names_in, reach
 from ztui.model.flows import Flow
 from ztui.model.model import Event, Model, Quantity
 from ztui.model.parser import RESERVED
 
-_TIME_UNITS = {60: "minutes", 3600: "hours", 86400: "days", 604800: "weeks"}
-
 
 class Translation:
-    def __init__(self, source: Any, file: str, renamed: Mapping[str, str]) -> None:
-        self.source, self.file = source, file
+    def __init__(self, source: Any, file: str, renamed: Mapping[str, str], is_ours: bool) -> None:
+        self.source, self.file, self.is_ours = source, file, is_ours
         reactions = source.getListOfReactions()
         references = [each for r in reactions for each in (*r.getListOfReactants(), *r.getListOfProducts())]
         self.parts: dict[str, Any] = {}  # everything that a formula can name, by its id
@@ -59,6 +59,8 @@ class Translation:
         initial = self._assignments(source.getListOfInitialAssignments())
         self.is_ruled = {*derived, *equations}
         events = [event for each in source.getListOfEvents() for event in self._event(each)]
+        if self.is_ours and all(event.priority == Number(-place) for place, event in enumerate(events, 1)):
+            events = [replace(event, priority=None) for event in events]  # they only spell out the order of the file
         self.is_set = {*self.is_ruled, *initial, *(name for event in events for name, _ in event.assignments)}
         rates = {self.names[each.getId()]: self._rate(each) for each in source.getListOfReactions()}
         flows, sums = self._flows(rates)
@@ -70,7 +72,7 @@ class Translation:
             if name not in derived and name not in rates
         }
         used = names_in(*derived.values(), *equations.values(), *rates.values(), *filter(None, starts.values()))
-        used |= names_in(*(x for event in events for x in (event.trigger, *dict(event.assignments).values())))
+        used |= names_in(*(x for event in events for x in event.expressions))
         states, parameters = list[Quantity](), list[Quantity]()
         for key, value in starts.items():
             name, part = self.names[key], self.parts[key]
@@ -114,6 +116,9 @@ class Translation:
             and not reach(model.definitions, Name(each.name), each.value) & moving
         }
         signed = dict(model.equations)
+        if model.delays or calls_of("delay", *(each.value for each in model.quantities.values())):
+            with self._at(self.source):
+                model = model.rewritten(partial(with_history, model))
         return replace(
             model,
             states=tuple(
@@ -234,12 +239,18 @@ class Translation:
             return
         with self._at(event):
             condition = self.formulas.read(trigger.getMath())
+            after, priority = (
+                self.formulas.read(part.getMath()) if part is not None and part.isSetMath() else None
+                for part in (event.getDelay(), event.getPriority())
+            )
         read = Event(
             "when",
             condition,
             (*assignments.items(),),
             event.getName(),
             simultaneous=event.getUseValuesFromTriggerTime(),
+            after=None if after == ZERO else after,  # COPASI gives every event a delay, of zero
+            priority=priority,
         )
         match condition:
             case Call(">=", (Name("t"), Number(time) as at)) if time > 0 or (
@@ -252,10 +263,11 @@ class Translation:
     def _time_unit(self) -> str:
         definition = self.source.getUnitDefinition(self.source.getTimeUnits() or "time")
         if definition is None or definition.getNumUnits() != 1:
-            return ""
-        return _TIME_UNITS.get(
-            definition.getUnit(0).getMultiplier() * 10.0 ** min(definition.getUnit(0).getScale(), 9), ""
-        )
+            return "seconds" if self.source.getTimeUnits() == "second" else ""
+        unit = definition.getUnit(0)
+        seconds = unit.getMultiplier() * 10.0 ** min(unit.getScale(), 9) * (unit.isSecond() and unit.getExponent() == 1)
+        # A month and a year have several usual lengths.
+        return next((f"{name}s" for name, length in UNITS.items() if abs(seconds / length - 1) < 0.02), "")
 
 
 def _side(terms: list[tuple[str, Any]]) -> tuple[tuple[str, float], ...]:

@@ -8,14 +8,17 @@ from dataclasses import replace
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from ztui.io.sbml import NAMESPACE
-from ztui.io.toml.writing import model_table, toml_text
+from ztui.io.sbml import LEADING_ELSEWHERE, NAMESPACE
+from ztui.io.sbml.lowering import lowered
+from ztui.io.toml.writing import model_table, model_text, toml_text
+from ztui.model.calendar import seconds_in
 from ztui.model.errors import InputError
-from ztui.model.expressions import ONE, TIME, ZERO, Expression, Name, Number, call, names_in, reach, substitute
+from ztui.model.expressions import ONE, TIME, ZERO, Expression, Name, Number, call, names_in
 from ztui.model.functions import COMPARISONS
 from ztui.model.model import Event, Model, Quantity
 from ztui.model.text import exact, plain
 
+_SYMBOLS = "http://www.sbml.org/sbml/symbols"
 _LOGICAL = ("and", "or", "not")
 _ELEMENTS = {
     "+": "plus",
@@ -35,12 +38,23 @@ _ELEMENTS = {
     "ceil": "ceiling",
     **{f"a{name}{h}": f"arc{name}{h}" for name in ("sin", "cos", "tan") for h in ("", "h")},
 }
-_LISTS = ("Compartments", "Species", "Parameters", "InitialAssignments", "Rules", "Reactions", "Events")
+_LONGEST_SUM = 200  # libSBML makes a chain of a longer one, and recurses along it
+_LISTS = (
+    "UnitDefinitions",
+    "Compartments",
+    "Species",
+    "Parameters",
+    "InitialAssignments",
+    "Rules",
+    "Reactions",
+    "Events",
+)
 
 
 def sbml_text(model: Model) -> str:
     if not (model.flows or model.equations):
         raise InputError("SBML needs flows or equations, and this model has none.")
+    model = replace(model, settings=tuple(each for each in model.settings if each[0] not in LEADING_ELSEWHERE))
     root = Element("sbml", xmlns="http://www.sbml.org/sbml/level3/version2/core", level="3", version="2")
     root.append(_Writer(model).element())
     indent(root)
@@ -57,28 +71,30 @@ def _add(parent: Element, tag: str, **attributes: str | float | bool) -> Element
 
 
 class _Writer:
-    def __init__(self, model: Model) -> None:
-        self.model, self.lists = model, {name: Element(f"listOf{name}") for name in _LISTS}
-        self.ids = {name: name for name in model.names if name.isascii()}
-        for name in model.names:
+    def __init__(self, source: Model) -> None:
+        self.source, self.model = source, lowered(source)
+        self.lists = {name: Element(f"listOf{name}") for name in _LISTS}
+        self.ids = {name: name for name in self.model.names if name.isascii() and name.isidentifier()}
+        self.taken = set(self.ids)
+        for name in self.model.names:
             self._declare(name)
-        self.changing = model.changing()
+        self.changing, self.states = self.model.changing(), set(source.state_names)
 
-    def _declare(self, name: str, stem: str = "") -> str:
-        """An id of ASCII letters, which spells β as beta."""
+    def _declare(self, name: str) -> str:
+        """An id of ASCII letters, which spells β as beta and I[child] as I_child."""
         if name not in self.ids:
             new = re.sub(
-                r"[^\x00-\x7f]",
-                lambda c: unicodedata.name(c[0], "x").split()[-1].lower().replace("-", ""),
-                stem or name,
+                r"[^\x00-\x7f]", lambda c: unicodedata.name(c[0], "x").split()[-1].lower().replace("-", ""), name
             )
-            while new in self.ids.values():
+            new = re.sub(r"\W", "_", new.removeprefix("#").removesuffix("]"))
+            while new in self.taken:
                 new += "_"
             self.ids[name] = new
+            self.taken.add(new)
         return self.ids[name]
 
     def element(self) -> Element:
-        model, lists, place = self.model, self.lists, self._declare("#place", "population")
+        model, lists, place = self.model, self.lists, self._declare("#population")
         _add(lists["Compartments"], "compartment", id=place, size=1, spatialDimensions=3, constant=True)
         for state in model.states:
             species = _add(
@@ -103,7 +119,7 @@ class _Writer:
             reaction = _add(
                 lists["Reactions"],
                 "reaction",
-                id=self._declare(f"#flow{index}", f"flow{index}"),
+                id=self._declare(f"#flow{index}"),
                 name=flow.name,
                 reversible=False,
             )
@@ -111,29 +127,38 @@ class _Writer:
                 members = _add(reaction, tag) if side else reaction
                 for name, count in side:
                     _add(members, "speciesReference", species=self.ids[name], stoichiometry=count, constant=True)
-            others = sorted(
-                names_in(flow.rate).intersection(model.state_names) - {*dict(flow.reactants + flow.products)}
-            )
+            others = sorted((names_in(flow.rate) & self.states) - {*dict(flow.reactants + flow.products)})
             members = _add(reaction, "listOfModifiers") if others else reaction
             for name in others:
                 _add(members, "modifierSpeciesReference", species=self.ids[name])
             self._math(_add(reaction, "kineticLaw"), flow.rate)
-        for index, event in enumerate(model.events, 1):
-            self._event(event, index)
+        for event in model.events:
+            self._event(event)
         element = Element("model", name=plain(model.name))
-        _add(_add(element, "annotation"), "ztui:model", **{"xmlns:ztui": NAMESPACE}).text = self._annotation(place)
+        if seconds := seconds_in(model.time_unit):
+            unit = "second" if seconds == 1 else self._declare(f"#{model.time_unit.strip().lower().removesuffix('s')}")
+            element.set("timeUnits", unit)
+            if seconds > 1:
+                units = _add(_add(lists["UnitDefinitions"], "unitDefinition", id=unit), "listOfUnits")
+                _add(units, "unit", kind="second", exponent=1, scale=0, multiplier=seconds)
+        own = _add(_add(element, "annotation"), "ztui:model", **{"xmlns:ztui": NAMESPACE})
+        own.text = self._annotation(place)
+        if (source := self.source).grouped or source.inputs or source.events or source.delays or source.inflows:
+            _add(own, "ztui:source").text = "\n" + model_text(source)
         element.extend(members for members in lists.values() if len(members))
         return element
 
     def _annotation(self, place: str) -> str:
-        table = model_table(replace(self.model, flows=(), derived=(), events=()))
+        if self.source.grouped:  # its source says all this
+            return "\n" + toml_text({"compartment": place})
+        table = model_table(replace(self.source, flows=(), derived=(), events=(), inputs=()))
         for kind in ("states", "parameters"):
             for name, details in list(table[kind].items()):
                 for key in ("initial", "value", "label") if isinstance(details, dict) else ():
                     details.pop(key, None)
                 if not isinstance(details, dict) or not details:
                     del table[kind][name]
-        names = {key: name for name, key in self.ids.items() if key != name and name in self.model.names}
+        names = {key: name for name, key in self.ids.items() if key != name and not name.startswith("#")}
         del table["equations"]
         if any(flow.name for flow in self.model.flows):
             table["flow_names"] = tuple(flow.name for flow in self.model.flows)
@@ -154,33 +179,15 @@ class _Writer:
                 quantity.value,
             )
 
-    def _own_parameter(self, stem: str, value: Expression, is_constant: bool) -> Name:
-        self._declare(f"#{stem}", stem)
-        self._parameter(Quantity(f"#{stem}", value), is_constant)
-        return Name(f"#{stem}")
-
-    def _event(self, event: Event, index: int) -> None:
-        """SBML has only conditions. A parameter counts the firings where the time or an assignment needs them."""
-        model, trigger, assignments = self.model, event.trigger, dict(event.assignments)
-        if event.kind != "when" and reach(model.definitions, trigger) & self.changing:
-            trigger = self._own_parameter(f"time{index}", trigger, True)
-        uses_nth = "nth" in names_in(*assignments.values()) and "nth" not in model.names
-        if event.kind == "every" or uses_nth:
-            nth = self._own_parameter(f"nth{index}", ONE, False)
-            assignments = {
-                name: substitute(value, {"nth": nth} if uses_nth else {}) for name, value in assignments.items()
-            }
-            assignments[nth.name] = call("+", nth, ONE)
-            trigger = call("*", nth, trigger) if event.kind == "every" else trigger
+    def _event(self, event: Event) -> None:
         element = _add(self.lists["Events"], "event", name=event.label, useValuesFromTriggerTime=event.simultaneous)
-        watch = _add(
-            element, "trigger", initialValue=event.kind == "when" and not event.at_start, persistent=not event.recheck
-        )
-        self._math(watch, trigger if event.kind == "when" else call(">=", TIME, trigger), is_condition=True)
-        if len(model.events) > 1:  # or a reader may fire those due together in any order
-            self._math(_add(element, "priority"), Number(-float(index)))
+        watch = _add(element, "trigger", initialValue=not event.at_start, persistent=not event.recheck)
+        self._math(watch, event.trigger, is_condition=True)
+        for tag, value in (("priority", event.priority), ("delay", event.after)):
+            if value:
+                self._math(_add(element, tag), value)
         members = _add(element, "listOfEventAssignments")
-        for name, value in assignments.items():
+        for name, value in event.assignments:
             self._math(_add(members, "eventAssignment", variable=self.ids[name]), value)
 
     def _math(self, parent: Element, expression: Expression, is_condition: bool = False) -> None:
@@ -193,7 +200,7 @@ class _Writer:
         if isinstance(node, Number):
             _add(parent, "cn").text = exact(node.value)
         elif node == TIME:
-            _add(parent, "csymbol", encoding="text", definitionURL="http://www.sbml.org/sbml/symbols/time").text = "t"
+            _add(parent, "csymbol", encoding="text", definitionURL=f"{_SYMBOLS}/time").text = "t"
         elif isinstance(node, Name):
             _add(parent, "ci").text = self.ids[node.name]
         elif node.function == "if":
@@ -202,6 +209,13 @@ class _Writer:
             self._formula(piece, node.arguments[0], True)
             self._formula(_add(piecewise, "otherwise"), node.arguments[2], False)
         else:
-            _add(application := _add(parent, "apply"), _ELEMENTS.get(node.function, node.function))
-            for argument in node.arguments:
+            application, arguments = _add(parent, "apply"), node.arguments
+            if node.function == "delay":
+                _add(application, "csymbol", encoding="text", definitionURL=f"{_SYMBOLS}/delay").text = "delay"
+            else:
+                _add(application, _ELEMENTS.get(node.function, node.function))
+            if len(arguments) > _LONGEST_SUM:
+                parts = (arguments[first : first + _LONGEST_SUM] for first in range(0, len(arguments), _LONGEST_SUM))
+                arguments = tuple(call(node.function, *part) if part[1:] else part[0] for part in parts)
+            for argument in arguments:
                 self._formula(application, argument, node.function in _LOGICAL)
