@@ -39,6 +39,9 @@ class Line:
         self.answer(chunk)
         return chunk
 
+    def press(self, key):
+        os.write(self.master, key)
+
     def answer(self, chunk):
         os.write(self.master, b"\x1b[1;1R" * chunk.count(b"\x1b[6n"))
 

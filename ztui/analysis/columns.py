@@ -27,7 +27,7 @@ def columns_now(batch: Batch, names: Sequence[str]) -> Array:
 def _columns(system: System, names: Sequence[str], values_of: Callable[[Program], Array]) -> Array:
     model = system.source
     columns = values_of(
-        program_of(system.model, *(ZERO if is_rt(n, model) else expression_of(n, model) for n in names))
+        program_of(system.model, *(ZERO if is_rt(n, model) else expression_of(n, system.model) for n in names))
     )
     if wanted := [index for index, name in enumerate(names) if is_rt(name, model)]:
         check_has_rates(model)

@@ -69,7 +69,7 @@ class Observations:
 
     def curves(self, batch: Batch) -> Array:
         """The observed quantities at the batch's output times, as [series, run, row]."""
-        curves = (expression_of(each.name, batch.system.source) for each in self.series)
+        curves = (expression_of(each.name, batch.system.model) for each in self.series)
         return batch.evaluate_rows(program_of(batch.system.model, *curves))
 
     def predicted(self, batch: Batch) -> Array:

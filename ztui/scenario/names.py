@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 
 from ztui.model.checks import check_inflows, check_no_incidence, inflows_used
 from ztui.model.errors import InputError, unknown
-from ztui.model.expressions import Expression, Name, calls_of
+from ztui.model.expressions import Expression, Name, added, calls_of
 from ztui.model.functions import MODEL_FUNCTIONS
 from ztui.model.groups import base_name, scale_name
 from ztui.model.model import Model
@@ -51,7 +51,7 @@ def state_name(name: str, model: Model) -> str:
 
 
 def curve_name(name: str, model: Model) -> str:
-    """A state, a derived value, a total over some groups, or an incidence."""
+    """A state, a derived value, a total over some groups, a flow's rate, or an incidence."""
     if not _is_worked_out(name := tidied(name), model) and name not in model.curve_names:
         raise InputError(unknown("state or derived value", name, model.curve_names))
     return name
@@ -73,12 +73,16 @@ def column_name(name: str, model: Model) -> str:
 
 
 def _is_worked_out(name: str, model: Model) -> bool:
+    if name in model.scope.flows:
+        return True
     is_formula = name.replace(" ", "").startswith("incidence(") or ("*" in name and name.endswith("]"))
     return is_formula and bool(read_expression(name, model, functions={}))
 
 
 def expression_of(name: str, model: Model) -> Expression:
-    """Of a column or a curve."""
+    """Of a column or a curve. The name of a flow stands for its rate."""
+    if name in model.scope.flows and name not in model.scope.names:
+        return added([flow.rate for flow in model.flows if flow.name == name])
     return model.scope.read(name) if "*" in name or name.startswith("incidence") else Name(name)
 
 

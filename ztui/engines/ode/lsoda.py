@@ -17,12 +17,15 @@ from ztui.compiler.numpy_backend import Program
 from ztui.engines.base import Engine, State
 from ztui.engines.batch import FLOOR, LONGEST_TIMED_STEP, SINGLE_RTOL, Batch
 from ztui.engines.diagnosis import explain_ode_failure
+from ztui.model.expressions import ZERO
 from ztui.results import Array
 from ztui.scenario.scenario import Scenario
 
 STEPS_PER_SLICE = 64
 # Fewer than STALL of the span in STALL_STEPS steps would take hours.
 STALL, STALL_STEPS = 1e-5, 40_000
+# With less than LABOUR of the span done after LABOUR_STEPS, states that are still faint get an absolute tolerance.
+LABOUR, LABOUR_STEPS = 0.01, 1000
 _LARGEST_INTERPRETED = 600  # terms
 _SEARCH_GRID = np.linspace(0, 1, 33)[1:]
 
@@ -46,7 +49,10 @@ class Lsoda(Engine):
         self.largest = np.abs(batch.y[:, 0])
         # Relative error means nothing for a state that crosses zero, or that is only the rounding noise of others.
         self.is_signed = np.zeros(len(batch.y), bool)
+        self.is_constant = np.array([rate == ZERO for rate in self.system.rates.outputs])
         self.steps, self.checkpoint = 0, 0.0
+        # A state that has never been above this has only just left zero, or is the rounding noise of a linear solve.
+        self.faint, self.is_labouring = 1e-10 * self.largest.min(where=self.largest > 1e-100, initial=1.0), False
 
     def restart(self, state: State) -> None:
         super().restart(state)
@@ -82,6 +88,8 @@ class Lsoda(Engine):
         self.atol = np.where(
             self.is_signed, np.maximum(1e-13 * self.largest, atol_at_zero), np.where(y, FLOOR, atol_at_zero)
         )
+        if self.is_labouring:
+            self.atol[self.largest < self.faint] = SINGLE_RTOL * self.faint
         first_step = 1e-5 * np.min((size + self.atol / SINGLE_RTOL) / slopes, where=slopes > 0, initial=span)
         return LSODA(
             lambda s, y: rates(origin + s, y),
@@ -92,8 +100,15 @@ class Lsoda(Engine):
             max_step=LONGEST_TIMED_STEP * batch.end if self.system.is_timed else np.inf,
             rtol=SINGLE_RTOL,
             atol=self.atol,
-            jac=lambda s, y: np.nan_to_num(self.system.jacobian(origin + s, y, p), posinf=0, neginf=0),
+            jac=lambda s, y: self._jacobian(origin + s, y, p),
         )
+
+    def _jacobian(self, t: float, y: Array, p: Array) -> Array:
+        jacobian = self.system.jacobian
+        matrix = np.zeros(jacobian.shape)
+        matrix[jacobian.rows, jacobian.columns] = _at_one_point(jacobian.entries, p)(np.float64(t), y)
+        matrix[:, self.is_constant] = 0  # or pivoting would leave rounding noise in them
+        return np.nan_to_num(matrix, copy=False, posinf=0, neginf=0)
 
     def _step(self) -> bool:
         """Take one step, and say whether the same solver can go on."""
@@ -143,8 +158,12 @@ class Lsoda(Engine):
         underflowed = (y < 0) & (y > -1e10 * FLOOR)
         y[underflowed] = 0
         is_coarse = (y > 0) & (self.atol > np.maximum(SINGLE_RTOL * y, FLOOR))
-        if (underflowed | (~self.is_signed & (is_coarse | (y < 0)))).any():
+        is_relative = ~self.is_signed & ~(self.is_labouring & (self.largest < self.faint))
+        if (underflowed | (is_relative & (is_coarse | (y < 0)))).any():
             self.solver = None
+        if self.steps >= LABOUR_STEPS and not self.is_labouring and self.batch.t[0] < LABOUR * self.batch.end:
+            self.is_labouring = True
+            self.solver = None if (self.largest < self.faint).any() else self.solver
         if self.steps >= STALL_STEPS:
             if self.batch.t[0] - self.checkpoint < STALL * self.batch.end:
                 self._relax_or_fail()

@@ -202,12 +202,17 @@ class Translation:
                 lost, gained = (
                     [*self._terms(side)] for side in (reaction.getListOfReactants(), reaction.getListOfProducts())
                 )
-            reactions.append((lost, gained, rates[self.names[reaction.getId()]]))
+            reactions.append((lost, gained, self.names[reaction.getId()]))
         counts = [count for lost, gained, _ in reactions for _, count in (*lost, *gained)]
         if all(isinstance(count, Number) and 1e-4 <= count.value < 1e15 for count in counts):
-            return [Flow(_side(lost), _side(gained), rate) for lost, gained, rate in reactions if lost or gained], {}
+            return [
+                Flow(_side(lost), _side(gained), rates[name], name * (not self.is_ours))
+                for lost, gained, name in reactions
+                if lost or gained
+            ], {}
         terms: dict[str, list[Expression]] = {}
-        for lost, gained, rate in reactions:
+        for lost, gained, reaction in reactions:
+            rate = rates[reaction]
             for index, (name, count) in enumerate((*lost, *gained)):
                 term = rate if count == ONE else scaled([count, rate], self.sizes)
                 terms.setdefault(name, []).append(call("neg", term) if index < len(lost) else term)

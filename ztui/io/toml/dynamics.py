@@ -37,11 +37,8 @@ def read_flows(nodes: Node, reading: Reading) -> tuple[tuple[Flow, ...], tuple[F
     for node in nodes.items():
         with node.checking():
             flow = _read_flow(node, reading, MAX_FLOWS - len(flows))
-            members = [*reading.scope.flows_of(flow)]
-            if not members:
-                raise InputError("this flow runs past the end of its group, or into its own source, for every member.")
+            flows += reading.scope.flows_of(flow)
             written.append(flow)
-            flows += members
     return tuple(written), tuple(flows)
 
 
