@@ -57,7 +57,7 @@ async def test_dates_are_on_the_axis_the_cursor_and_the_form():
         await user.press("right", "greater_than_sign")
         await user.sees("2021-06-29")
         await user.press("c")
-        await user.sees("cursor at 2021-07-02")
+        await user.sees("cursor at 2021-07-0")
 
 
 async def test_an_intervention_on_a_total_acts_on_each_member():

@@ -230,7 +230,7 @@ def test_a_mistake_is_reported_at_the_line_that_was_written(old, new, line, mess
 )
 def test_a_model_past_the_limits_is_refused_before_it_is_written_out(text, message):
     with pytest.raises(InputError, match=message):
-        scenario_of(f"groups.a = 2000\n{text}")
+        scenario_of("groups.a = 2000\n" + text)
 
 
 @pytest.mark.parametrize("name", ["gamma", "gamma[old]", "C[child]"])

@@ -6,7 +6,6 @@ import datetime
 import math
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from typing import Any
 
 from ztui.app.workspace import Workspace
@@ -14,7 +13,6 @@ from ztui.engines.registry import ENGINES
 from ztui.model.calendar import DAY
 from ztui.model.expressions import Name
 from ztui.model.groups import Grouped
-from ztui.model.model import Model
 from ztui.model.text import exact, listed, rounded
 from ztui.scenario.kinds import Choice, Flag, Range, WholeRange
 from ztui.scenario.scenario import Scenario
@@ -220,7 +218,7 @@ Row = ValueRow | SettingRow
 def value_rows(workspace: Workspace, names: Iterable[str], opened_groups: Collection[str] = ()) -> list[ValueRow]:
     """For parameters, states, members or scales. Each scale among `opened_groups` has its members after it."""
     scenario, model = workspace.scenario, workspace.scenario.model
-    now, opened = (_start(model, tuple(each.values.items())) for each in (scenario, workspace.opened))
+    now, opened = (model.start(each.values) for each in (scenario, workspace.opened))
     states = set(model.state_names)
     times = {event.trigger for event in scenario.all_events if event.kind == "at"}
 
@@ -237,11 +235,6 @@ def value_rows(workspace: Workspace, names: Iterable[str], opened_groups: Collec
     return [
         row(each) for name in names for each in (name, *(model.scales[name].members if name in opened_groups else ()))
     ]
-
-
-@lru_cache(maxsize=4)
-def _start(model: Model, values: tuple[tuple[str, float], ...]) -> dict[str, float]:
-    return model.start(dict(values))
 
 
 def rows_of(workspace: Workspace, opened_groups: Collection[str] = ()) -> list[Row | Heading]:

@@ -98,7 +98,13 @@ def walk(expression: Expression) -> Iterator[Expression]:
 
 
 def names_in(*expressions: Expression) -> set[str]:
-    return {node.name for expression in expressions for node in walk(expression) if isinstance(node, Name)}
+    names, pending = set(), list(expressions)
+    for node in pending:  # and not `walk`, which takes three times as long
+        if type(node) is Call:
+            pending += node.arguments
+        elif type(node) is Name:
+            names.add(node.name)
+    return names
 
 
 def calls_of(function: str, *expressions: Expression) -> list[Call]:
@@ -149,7 +155,7 @@ def evaluate(expression: Expression, values: Mapping[str, float]) -> float:
     if isinstance(table := expression.arguments[-1], Steps):
         return table.values[bisect_right(table.times, evaluate(expression.arguments[0], values))]
     try:
-        return float(OPERATIONS[expression.function](*(evaluate(each, values) for each in expression.arguments)))
+        return float(OPERATIONS[expression.function](*[evaluate(each, values) for each in expression.arguments]))
     except (ArithmeticError, ValueError):
         return math.nan
 

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import graphlib
 import math
+import pickle
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 from ztui.model.calendar import Calendar
@@ -109,9 +110,13 @@ class Model:
         """Kept, since a model is the key of many caches and may have a million terms."""
         return hash(tuple(getattr(self, each.name) for each in fields(self) if each.compare))
 
-    def __getstate__(self) -> dict[str, Any]:
-        """Without what is cached: another process hashes text in another way."""
-        return {each.name: getattr(self, each.name) for each in fields(self)}
+    def __reduce__(self) -> tuple[Callable[[bytes], Model], tuple[bytes]]:
+        """A process that is sent the same model again gets the same object, with all that it has cached."""
+        return _unpickled, (self._pickled,)
+
+    @cached_property
+    def _pickled(self) -> bytes:
+        return pickle.dumps({each.name: getattr(self, each.name) for each in fields(self)})
 
     @cached_property
     def state_names(self) -> tuple[str, ...]:
@@ -263,17 +268,33 @@ class Model:
     def starting_definitions(self, given: Iterable[str]) -> Definitions:
         """How every value but the `given` ones comes about at t = 0."""
         skipped = set(given)
-        own = {name: quantity.value for name, quantity in self.quantities.items() if name not in skipped}
-        for scale in skipped.intersection(self.scales):
-            own |= {name: call("*", own[name], Name(scale)) for name in self.scales[scale].members if name in own}
-        return in_order((*own.items(), *self.derived))
+        scaled = {name: scale for scale in skipped & self.scales.keys() for name in self.scales[scale].members}
+        return tuple(
+            (name, call("*", value, Name(scaled[name])) if name in scaled else value)
+            for name, value in self._starts
+            if name not in skipped
+        )
+
+    @cached_property
+    def _starts(self) -> Definitions:
+        return in_order((*((name, each.value) for name, each in self.quantities.items()), *self.derived))
 
     def start(self, given: Mapping[str, float]) -> dict[str, float]:
         """The value of every name at t = 0."""
-        values = {"t": 0.0, **given}
-        for name, definition in self.starting_definitions(given):
-            values[name] = evaluate(definition, values)
-        return values
+        return dict(_start(self, tuple(given.items())))
+
+
+@lru_cache(maxsize=4)
+def _start(model: Model, given: tuple[tuple[str, float], ...]) -> dict[str, float]:
+    values = {"t": 0.0, **dict(given)}
+    for name, definition in model.starting_definitions(dict(given)):
+        values[name] = evaluate(definition, values)
+    return values
+
+
+@lru_cache(maxsize=4)
+def _unpickled(content: bytes) -> Model:
+    return Model(**pickle.loads(content))
 
 
 def as_written(names: Iterable[str]) -> tuple[str, ...]:

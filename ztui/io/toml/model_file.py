@@ -17,7 +17,7 @@ from ztui.model.checks import check_inflows, check_lags, check_no_incidence
 from ztui.model.errors import InputError, unknown
 from ztui.model.expressions import ONE, Definitions, Expression, Name, added, calls_of, inflows_in
 from ztui.model.groups import Grouped, Grouping, base_name, scale_name
-from ztui.model.model import Model, Quantity, as_written, in_order
+from ztui.model.model import Model, Quantity, as_written
 from ztui.model.parser import check_name, tidied
 from ztui.model.scope import Scope
 from ztui.model.text import listed
@@ -170,7 +170,7 @@ def _node_of(root: Node, name: str) -> Node:
 
 def _check_start(root: Node, model: Model) -> None:
     try:
-        in_order((*((name, each.value) for name, each in model.quantities.items()), *model.derived))
+        model.starting_definitions(())
     except graphlib.CycleError as error:
         circle = error.args[1][::-1]
         _node_of(root, circle[0]).report(f"these are defined in a circle: {' uses '.join(circle[:12])}. Break it.")
