@@ -26,6 +26,13 @@ def before_running(scenario: Scenario, varied: Mapping[str, Array] | None = None
     """What shows in the model and its starting values, for `count` runs with their own values of the `varied` names."""
     model = scenario.model
     texts = [*model.remarks, *_totals_for_members(model)[:_MOST_TOLD]]
+    end = scenario.run.t_end
+    unused = as_written(
+        each.name for each in model.inputs if each.times[1:] and (each.times[0] > end or each.times[-1] < 0)
+    )
+    texts += [
+        f"No point of the input {name} falls within the run, so it is constant. Check its times." for name in unused
+    ]
     if scenario.run.runs > 1 and not scenario.is_random:
         texts.append(
             f"The {scenario.run.engine} engine has no chance in it, so this is one run. For many, choose gillespie."

@@ -153,3 +153,22 @@ def test_a_saved_run_opens_with_none_of_its_files():
     for name in ("m.toml", "c.csv", "u.csv"):
         Path(name).unlink()
     assert printed("run", "saved.ztui.toml") == Path("saved.csv").read_text()
+
+
+def test_rows_and_columns_of_no_member_are_left_out_and_named():
+    scenario = loaded("0-4,age,5-9,10+,sum\n1,0-4,2,3,6\n4,5-9,5,6,15\n7,10+,8,9,24\n12,Total,15,18,45\n")
+    assert values(scenario) == [*range(1, 10)]
+    assert [remark.rpartition(": ")[2] for remark in scenario.model.remarks] == ["Total.", "sum."]
+
+
+def test_a_mark_that_could_part_thousands_must_be_named():
+    content = "age;people\n0-4;12.000\n5-9;55.000\n10+;31.000\n"
+    with pytest.raises(InputError, match='12000 with decimal = "comma"'):
+        loaded(content, ["age"])
+    assert values(loaded(content, ["age"], more=', decimal = "comma"')) == [12000, 55000, 31000]
+
+
+def test_an_input_whose_times_all_miss_the_run_is_pointed_out():
+    Path("u.csv").write_text("date,u\n45304,1\n45311,2\n")
+    Path("m.toml").write_text(INPUT.format(""))
+    assert "No point of the input u falls within the run" in told(finish(load("m.toml")))

@@ -1,15 +1,20 @@
 import re
+from itertools import islice
 from pathlib import Path
 
-from fuzzing import accepted, mutated
+from fuzzing import PIECES, accepted, mutated
+from helpers import scenario_of
 from hypothesis import given
+from hypothesis import strategies as st
 
 from ztui.charts.pages import pages_of
+from ztui.charts.pages.model import model_page
 from ztui.charts.terminal.canvas import Canvas
 from ztui.charts.terminal.drawing import draw_charts
 from ztui.charts.terminal.look import Look
+from ztui.io.sbml.writing import sbml_text
 from ztui.io.targets import load
-from ztui.io.toml.writing import scenario_text
+from ztui.io.toml.writing import model_text, scenario_text
 from ztui.results import Waiting
 from ztui.scenario.presets import PRESETS
 from ztui.studies.registry import run_study
@@ -19,6 +24,17 @@ TOML = [
     for path in sorted(PRESETS.glob("*/*.toml"))
     if path.parent.name != "claims"
 ]
+
+
+STRUCTURED = [
+    re.sub("(?m)^(note|source|name) = .*|#.*", "", path.read_text()) for path in sorted(PRESETS.glob("structured/*"))
+]
+STRUCTURE = st.sampled_from(
+    [
+        *("[age]", "[*]", "[age + 1]", "[b in age]", "[0-4]", " for b in age", "sum(", "delay(", "incidence(", ", 7"),
+        *("2024-02-30", "2021-03-01", "by", "file", "after", "priority", "scale(N)", "[[1], 2]", "{ a = 1 }", "t"),
+    ]
+)
 
 
 def loaded(text):
@@ -40,3 +56,12 @@ def test_a_file_is_refused_or_starts_and_draws(text):
         if result is not None and not isinstance(result, Waiting):
             for page in pages_of(scenario, result)[:1]:
                 draw_charts(Canvas.blank(50, 16), page, Look())
+
+
+@given(mutated(STRUCTURED, STRUCTURE | PIECES))
+def test_groups_dates_and_delays_are_refused_or_run_and_are_written_back(text):
+    if scenario := loaded(text):
+        model_page(scenario, 80)
+        assert scenario_of(model_text(scenario.model)).model == scenario.model
+        accepted(sbml_text, scenario.model)
+        accepted(lambda: [*islice(run_study(scenario), 3)])

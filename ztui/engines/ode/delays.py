@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
 
@@ -10,12 +10,11 @@ import numpy as np
 
 from ztui.compiler.llvm_backend import Native, native
 from ztui.compiler.lowering import System, system_of
-from ztui.engines.base import Engine
 from ztui.engines.batch import FAILED, LONGEST_TIMED_STEP, SINGLE_RTOL, Batch
 from ztui.engines.diagnosis import explain_ode_failure
 from ztui.engines.ode.delay_stepping import MAX_STEPS, Controller, Problem, advance_delays, empty_step
 from ztui.engines.ode.history import SAMPLES, doubled, empty_history
-from ztui.engines.ode.workspace import Peaks
+from ztui.engines.ode.peaks import PeakTracking
 from ztui.model.expressions import Expression, Name, reach, substitute
 from ztui.results import Array
 from ztui.scenario.scenario import Scenario
@@ -24,7 +23,7 @@ _FIRST_PIECES = 64
 _MOST_BYTES = 500_000_000  # of a batch's history
 
 
-class Delays(Engine):
+class Delays(PeakTracking):
     @classmethod
     def kernels(cls) -> tuple[Callable[..., object], ...]:
         return (advance_delays,)
@@ -44,13 +43,6 @@ class Delays(Engine):
             least_size=1e-3 * np.where(size > 1e-100, size, np.inf).min(axis=0).clip(max=1),
         )
         self.track(())
-
-    def track(self, expressions: Sequence[Expression]) -> None:
-        self.tracked = tuple(expressions)
-        self.tracked_peaks = Peaks(*np.full((2, len(expressions), len(self.batch)), -np.inf))
-
-    def peaks(self, expressions: Sequence[Expression]) -> Array:
-        return self.tracked_peaks.with_ends(self.batch, expressions)
 
     def time_slice(self) -> None:
         batch, system, running = self.batch, self.batch.system, self.batch.running

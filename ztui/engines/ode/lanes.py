@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import graphlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
 
@@ -13,18 +13,19 @@ from ztui.compiler.autodiff import differentiated
 from ztui.compiler.jit import LANES
 from ztui.compiler.llvm_backend import Native, native
 from ztui.compiler.lowering import System
-from ztui.engines.base import Engine, State
+from ztui.engines.base import State
 from ztui.engines.batch import FAILED, FLOOR, LONGEST_TIMED_STEP, SINGLE_RTOL, Batch
 from ztui.engines.diagnosis import explain_ode_failure
 from ztui.engines.ode import rodas
+from ztui.engines.ode.peaks import PeakTracking
 from ztui.engines.ode.stepping import STIFF_AFTER, Problem, advance_lanes
-from ztui.engines.ode.workspace import Controller, Peaks, empty_workspace
+from ztui.engines.ode.workspace import Controller, empty_workspace
 from ztui.model.expressions import ONE, Expression, Name
 from ztui.results import Array
 from ztui.scenario.scenario import Scenario
 
 
-class Lanes(Engine):
+class Lanes(PeakTracking):
     @classmethod
     def kernels(cls) -> tuple[Callable[..., object], ...]:
         return (advance_lanes,)
@@ -52,13 +53,6 @@ class Lanes(Engine):
             loose_atol=loose_atol,
             atol=np.where((batch.y > 0) & self.can_regrow[:, None], FLOOR, loose_atol),
         )
-
-    def track(self, expressions: Sequence[Expression]) -> None:
-        self.tracked = tuple(expressions)
-        self.tracked_peaks = Peaks(*np.full((2, len(expressions), len(self.batch)), -np.inf))
-
-    def peaks(self, expressions: Sequence[Expression]) -> Array:
-        return self.tracked_peaks.with_ends(self.batch, expressions)
 
     def time_slice(self) -> None:
         batch, system, running = self.batch, self.batch.system, self.batch.running

@@ -15,7 +15,8 @@ from ztui.compiler.jit import LANES, call_native, helper, kernel
 from ztui.compiler.simd import bits, every, first_lane, greatest, least, magnitude, put, rough_power, row, where
 from ztui.engines.batch import FAILED, FLOOR, BatchArrays
 from ztui.engines.ode import dormand_prince, rodas
-from ztui.engines.ode.workspace import Controller, Peaks, Workspace
+from ztui.engines.ode.peaks import Peaks
+from ztui.engines.ode.workspace import Controller, Workspace
 from ztui.results import Array
 
 MAX_STEPS = 300_000

@@ -2,16 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ztui.compiler.jit import LANES
-from ztui.compiler.lowering import program_of
 from ztui.compiler.simd import table
-from ztui.engines.batch import Batch
-from ztui.model.expressions import Expression
 from ztui.results import Array
 
 
@@ -25,18 +21,6 @@ class Controller(NamedTuple):
     is_chattering: Array  # 1 where switches are ignored until the next stop
     loose_atol: Array  # the absolute tolerance of a state at or below zero
     atol: Array  # [state, run]
-
-
-class Peaks(NamedTuple):
-    """The greatest value so far of each tracked expression, and when it came, as [expression, run]."""
-
-    values: Array
-    times: Array
-
-    def with_ends(self, batch: Batch, expressions: Sequence[Expression]) -> Array:
-        """As [2, expression, run], counting where the runs stand too, since an event may have come last."""
-        last = program_of(batch.system.model, *expressions)(batch.t, batch.y, batch.parameters)
-        return np.where(last > self.values, [last, np.broadcast_to(batch.t, last.shape)], self)
 
 
 class Workspace(NamedTuple):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
@@ -20,20 +20,22 @@ from ztui.model.text import counted, listed, shorten
 _UNNAMED = re.compile(r"(?:x|v|\.\.\.|column|col|row|\[,?)? ?(\d+),?\]?", re.IGNORECASE)
 
 
-def read_array(path: Path, grouped: Grouped, column: str) -> tuple[list[float], list[str]]:
+def read_array(path: Path, grouped: Grouped, column: str, decimal: str) -> tuple[list[float], list[str]]:
     """The value of each member, and remarks on what had to be assumed. `column` picks one of several."""
     try:
         text, remark = decode(read_bytes(path, MAX_BYTES), "")
-        sheet = _Sheet(path.name, grouped, _rows(text), [remark] * bool(remark))
-        return sheet.numbers(sheet.cells(column)), sheet.remarks
+        rows, delimiter = _rows(text)
+        sheet = _Sheet(path.name, grouped, rows, [remark] * bool(remark))
+        return sheet.numbers(sheet.cells(column), decimal, delimiter), sheet.remarks
     except InputError as error:
         raise InputError(*(Problem(each.message, str(path), each.line) for each in error.problems)) from None
 
 
-def _rows(text: str) -> list[Row]:
+def _rows(text: str) -> tuple[list[Row], str]:
+    """From the header on, and their delimiter."""
     lines = [line for line in text.splitlines() if line.strip() and not line.startswith("#")]
     if all(kind_of(line.strip().strip('"')) == "number" for line in lines[1:]) and not re.search("[,;\t]", text):
-        return [row for row in rows_of(text, "tab") if any(row[1]) and not row[1][0].startswith("#")]  # one column
+        return [row for row in rows_of(text, "tab") if any(row[1]) and not row[1][0].startswith("#")], ""  # one column
     layout = find_layout(text, "auto", 0)
     rows = rows_of(text, layout.delimiter, layout.header_line or layout.first_line)
     kept = [(line, cells) for line, cells in rows if any(cells) and not cells[0].startswith("#")]
@@ -41,12 +43,16 @@ def _rows(text: str) -> list[Row]:
         kept = [(line, cells[:-1]) for line, cells in kept]
     while len(kept) > 1 and sum(map(bool, kept[-1][1])) == 1 and kind_of(kept[-1][1][0]) == "text":  # footnotes
         kept.pop()
-    return kept
+    return kept, layout.delimiter
 
 
 def _squeezed(label: str) -> str:
     """So that "0 - 4", "0–4" and "0_4" are one label, and "[0,5)" can be called 0-5."""
     return re.sub(r"[\s_,–-]+", "-", label.casefold().strip("[]() "))
+
+
+def _names_all(group: Group, labels: Iterable[str]) -> bool:
+    return set(map(_squeezed, group.members)) <= set(map(_squeezed, labels))
 
 
 @dataclass
@@ -65,12 +71,26 @@ class _Sheet:
         for line, cells in rows[1:]:
             if len(cells) != width:
                 raise InputError(Problem(f"this row has {len(cells)} cells, and the last has {width}.", line=line))
+        if len(groups) == 2 and not column and (by_name := self._labelled_matrix(width)):
+            return by_name
         if len(groups) == 2 and not column and not (width == 3 and len(rows) > len(groups[0].members) + 1):
             return self._matrix(width)
         if len(groups) == 1 and len(rows) <= 2 < width and not column:  # the list runs across
             (line, values), labels = rows[-1], rows[0][1] if len(rows) == 2 else None
             return [(line, values[place]) for place in self._places(labels, len(values), groups[0], "column")]
         return self._by_rows(column, width)
+
+    def _labelled_matrix(self, width: int) -> list[tuple[int, str]]:
+        """Where the header and some column name all the members, other rows and columns do no harm."""
+        (down, across), ((_, header), *body) = self.grouped.groups, self.rows
+        header = [""] * (width - len(header)) + header
+        keys = [place for place in range(width) if _names_all(down, (cells[place] for _, cells in body))]
+        others = [place for place in range(len(header)) if place not in keys[:1] and header[place]]
+        if not (keys and len(header) == width and _names_all(across, (header[place] for place in others))):
+            return []
+        rows = self._places([cells[keys[0]] for _, cells in body], len(body), down, "row")
+        columns = self._places([header[place] for place in others], len(others), across, "column")
+        return [(body[row][0], body[row][1][others[column]]) for row in rows for column in columns]
 
     def _matrix(self, width: int) -> list[tuple[int, str]]:
         (down, across), rows = self.grouped.groups, self.rows
@@ -94,11 +114,15 @@ class _Sheet:
     def _by_rows(self, column: str, width: int) -> list[tuple[int, str]]:
         """A row for each member, with a column of labels for each group."""
         groups, rows = self.grouped.groups, self.rows
-        has_header = bool(column) or kind_of(rows[0][1][-1]) != "number"
+        is_member = _squeezed(rows[0][1][0]) in map(_squeezed, groups[0].members)
+        has_header = bool(column) or not (is_member or kind_of(rows[0][1][-1]) == "number")
         header = [""] * (width - len(rows[0][1])) + rows[0][1] if has_header else [""] * width
         body = rows[has_header:]
         keys = self._label_columns(header, body) if width > len(groups) else []
         others = [place for place in range(width) if place not in keys]
+        others = [place for place in others if any(kind_of(cells[place]) == "number" for _, cells in body)] or others[
+            -1:
+        ]
         if column:
             others = [find_column(column, header, self.file)]
         if len(others) != 1:
@@ -126,9 +150,9 @@ class _Sheet:
         """For each group, the first column that has its name or its members, or else the first that is free."""
         keys: list[int] = []
         for group in self.grouped.groups:
-            wanted, free = set(map(_squeezed, group.members)), [i for i in range(len(header)) if i not in keys]
+            free = [i for i in range(len(header)) if i not in keys]
             named = [i for i in free if _squeezed(header[i]) == _squeezed(group.name)]
-            holding = [i for i in free if wanted <= {_squeezed(cells[i]) for _, cells in body}]
+            holding = [i for i in free if _names_all(group, (cells[i] for _, cells in body))]
             texts = [i for i in free if any(kind_of(cells[i]) == "text" for _, cells in body)]
             keys.append((named or holding or texts or free)[0])
         return keys
@@ -164,8 +188,11 @@ class _Sheet:
             told = shorten(", ".join(labels), 100)
             self.remarks.append(f"In {self.file}, {counted(len(labels), kind)} of no member went unused: {told}.")
 
-    def numbers(self, cells: list[tuple[int, str]]) -> list[float]:
-        decimal, doubtful = decimal_evidence(cell for _, cell in cells)
+    def numbers(self, cells: list[tuple[int, str]], decimal: str, delimiter: str) -> list[float]:
+        decimal, doubtful = decimal_evidence(cell for _, cell in cells) if decimal == "auto" else (decimal, "")
+        if doubtful and delimiter != "comma":
+            both = " and ".join(f'{as_number(doubtful, mark):g} with decimal = "{mark}"' for mark in ("point", "comma"))
+            raise InputError(f"the numbers are ambiguous: '{doubtful}' is {both}. Add one of the two.")
         if doubtful:
             self.remarks.append(f"In {self.file}, '{doubtful}' was read as {as_number(doubtful, 'point'):g}.")
         values = []

@@ -82,7 +82,7 @@ def _from_file(node: Node, reading: Reading, grouped: Grouped | None) -> list[Se
         if (wrong := _out_of_order(times[::step])) is not None:
             message = 'this time is out of order, or repeats. Sort the rows, or pick some with where = "COLUMN=VALUE".'
             raise InputError(Problem(message, table.file, lines[::step][wrong]))
-        others = [each.name for each in table.columns if each is not time and each.kind == "number"]
+        others = [each.name for each in table.columns if each is not time and (each.kind == "number" or each.problem)]
         if grouped:
             columns = [",".join(indices_of(member)) for member in grouped.members]
         elif node["column"] or node.key in others or len(others) == 1:

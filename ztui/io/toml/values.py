@@ -11,11 +11,12 @@ from ztui.io.toml.reading import Reading
 from ztui.model.errors import InputError
 from ztui.model.expressions import ZERO, Expression, Number
 from ztui.model.groups import MAX_INDICES, MAX_MEMBERS, Group, Grouped, check_member
-from ztui.model.model import Quantity
+from ztui.model.model import Model, Quantity
 from ztui.model.parser import check_name, parse_number
 from ztui.model.scope import Loops, Scope, each_of
+from ztui.scenario.kinds import Choice
 
-GROUPED_KEYS = ("by", "file", "column")
+GROUPED_KEYS = ("by", "file", "column", "decimal")
 
 
 def read_groups(table: Node) -> dict[str, Group]:
@@ -98,8 +99,9 @@ class Values:
         if node["file"]:
             from ztui.io.tables.arrays import read_array  # the reader's libraries are not needed at launch
 
+            decimal = Choice(("auto", "point", "comma")).read(node["decimal"].value or "auto", Model("", ()))
             with reading.data_file(node["file"]) as path:
-                numbers, remarks = read_array(path, grouped, node["column"].text())
+                numbers, remarks = read_array(path, grouped, node["column"].text(), decimal)
             reading.remarks += remarks
             return [*map(Number, numbers)]
         loops = _loops(grouped, scope)
