@@ -10,6 +10,7 @@ from benchmarks.measure import best_time, report
 
 FIRST_USES = {
     "batch ODE": "sweep sir --x beta=0:0.001:9 --measure R",
+    "delays": "run zombie-incubation",
     "gillespie": "run sir --engine gillespie",
     "agents": "run miranda-agents",
     "lattice": "run lattice-above",

@@ -160,13 +160,6 @@ def test_python_keeps_its_names_and_arguments(release):
         assert {*arguments} <= inspect.signature(getattr(ztui, name)).parameters.keys()
 
 
-@each_release
-def test_the_papers_claims_keep_their_keys_and_verdicts(release, capsys):
-    claims = json.loads(printed(capsys, "verify", "--json"))
-    assert {*interface(release, "claim_keys")} <= claims[0].keys()
-    assert interface(release, "verdicts").items() <= {each["claim"]: each["verdict"] for each in claims}.items()
-
-
 def put_in(kind, path):
     user_folder(kind).mkdir(parents=True)
     shutil.copy(path, user_folder(kind))

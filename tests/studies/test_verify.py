@@ -1,6 +1,7 @@
 import json
 import tomllib
 from functools import cache
+from pathlib import Path
 
 import pytest
 from helpers import SHARED, printed
@@ -34,6 +35,21 @@ def test_every_claim_is_recomputed():
 @pytest.mark.parametrize(("name", "value"), DIFFERING.items())
 def test_a_claim_known_to_differ_has_its_computed_value(name, value):
     assert (claims()[name]["verdict"], claims()[name]["computed"]) == ("differs", pytest.approx(value, rel=2e-3))
+
+
+# Here and not with the other promises, so that the claims are recomputed once.
+@pytest.mark.parametrize(
+    "path", sorted(Path(__file__).parents[1].glob("releases/*/interface.json")), ids=lambda p: p.parent.name
+)
+def test_the_claims_keep_the_keys_and_verdicts_of_each_release(path):
+    released = json.loads(path.read_text())
+    assert {*released["claim_keys"]} <= next(iter(claims().values())).keys()
+    # The release was recorded without the flu data, so the claims that need those had no verdict then.
+    verdicts = {
+        name: verdict for name, verdict in released["verdicts"].items() if verdict != "skipped" or not FLU.exists()
+    }
+    assert released["verdicts"].keys() <= claims().keys()
+    assert verdicts.items() <= {name: each["verdict"] for name, each in claims().items()}.items()
 
 
 def test_each_claim_that_does_not_hold_has_its_reason():

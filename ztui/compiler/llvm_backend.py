@@ -22,7 +22,9 @@ from ztui.model.functions import ELEMENTARY
 from ztui.results import Array
 
 _VECTOR = 8  # doubles: one AVX-512 register. LLVM splits it on narrower machines.
-_LARGEST_OPTIMISED = 4000  # terms. LLVM's scheduler takes a time that grows faster than their number.
+# LLVM's time for a block of code grows faster than its length. So past this many terms a program is not optimised,
+# and is cut into blocks of so many instructions.
+_LARGEST_OPTIMISED, _BLOCK = 4000, 100
 _LOCK = threading.Lock()
 _ARITHMETIC = {"+": "fadd", "*": "fmul", "/": "fdiv"}
 _PREDICATES = {"<": "olt", "<=": "ole", ">": "ogt", ">=": "oge", "==": "oeq", "!=": "une"}
@@ -65,8 +67,8 @@ class Native:
             self.address: int = self._engine.get_function_address("f")
 
     def as_function(self, p: Array, states: int, outputs: int) -> Callable[[float, Array], Array]:
-        """Code of one lane as a Python function of t and y, at these parameters."""
-        arrays = time, point, _, out = np.zeros(1), np.zeros(states), np.array(p, float), np.zeros(outputs)
+        """Code of one lane as a Python function of t and y. It reads the parameters from `p`, which is contiguous."""
+        arrays = time, point, _, out = np.zeros(1), np.zeros(states), p, np.zeros(outputs)
         code, pointers = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 4)(self.address), [a.ctypes.data for a in arrays]
 
         def function(t: float, y: Array, owners: object = (self, arrays)) -> Array:
@@ -105,14 +107,17 @@ class Writer:
             self.named[name] = self.value(definition)
         for index, output in enumerate(self.program.outputs):
             self.lines.append(f"store {self.real} {self.value(output)}, ptr {self.place('out', index)}, align 8")
+        if self.program.size >= _LARGEST_OPTIMISED:
+            self.lines[::_BLOCK] = (f"br label %b{i} b{i}: {line}" for i, line in enumerate(self.lines[::_BLOCK]))
         return "\n".join(
             [
                 *sorted(self.declarations),
                 "define void @f(ptr %t, ptr %y, ptr %p, ptr noalias %out) {",
                 "entry: br label %body",
-                "body: %lane = phi i64 [0, %entry], [%next, %body]",
+                "body: %lane = phi i64 [0, %entry], [%next, %last]",
                 *self.lines,
-                f"%next = add i64 %lane, {self.width}",
+                "br label %last",
+                f"last: %next = add i64 %lane, {self.width}",
                 f"%more = icmp ult i64 %next, {self.lanes}",
                 f"br i1 {'%more' if self.lanes > self.width else 'false'}, label %body, label %end",
                 "end: ret void }",

@@ -85,7 +85,8 @@ class Posterior:
         """Run the model at every point, and concatenate what `read(batch, points)` returns for each chunk."""
         scenario = self.scenario.with_settings(tolerance=tolerance)
         task = partial(self._solve_chunk, scenario, points, read, times)
-        largest = runs_per_chunk(8 * len(times) * len(scenario.model.states))
+        size = 8 * len(times) * len(scenario.model.states) + engine_of(scenario, batch=True).bytes_per_run(scenario)
+        largest = runs_per_chunk(size)
         parts = []
         if len(points) <= min(_MAX_UNTHREADED, largest):
             return (yield from waiting_on(task(0, len(points))))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ztui.compiler.calling import at_many_points
 from ztui.compiler.lowering import system_of
 from ztui.engines.base import Engine
 from ztui.engines.batch import Batch
@@ -39,12 +40,12 @@ class Euler(Engine):
         which = batch.running
         t, y, p, stop = batch.t[which], batch.y[:, which], batch.p[:, which], batch.stop[which]
         filled, watched = batch.filled[which], batch.watched[:, which]
-        finite = np.ones(y.shape, bool)
+        finite, rates = np.ones(y.shape, bool), at_many_points(system.rates, p)
         for _ in range(STEPS_PER_SLICE):
             # An event shortens one step; the next goes on to the following multiple of dt.
             after = (np.floor(t / self.dt + 1e-6) + 1) * self.dt
             after = np.where(after > stop - 1e-6 * self.dt, stop, after)
-            slopes = system.rates(t, y, p)
+            slopes = rates(t, y)
             stepped = y + (after - t) * slopes
             if self.past:
                 self.past.remember(which, t, system.delayed(t, y, p))

@@ -7,13 +7,11 @@ SIAM J. Sci. Stat. Comput. 4 (1983).
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from scipy.integrate import LSODA
 
-from ztui.compiler.numpy_backend import Program
+from ztui.compiler.calling import at_one_point
 from ztui.engines.base import Engine, State
 from ztui.engines.batch import FLOOR, LONGEST_TIMED_STEP, SINGLE_RTOL, Batch
 from ztui.engines.diagnosis import explain_ode_failure
@@ -26,18 +24,7 @@ STEPS_PER_SLICE = 64
 STALL, STALL_STEPS = 1e-5, 40_000
 # With less than LABOUR of the span done after LABOUR_STEPS, states that are still faint get an absolute tolerance.
 LABOUR, LABOUR_STEPS = 0.01, 1000
-_LARGEST_INTERPRETED = 600  # terms
 _SEARCH_GRID = np.linspace(0, 1, 33)[1:]
-
-
-def _at_one_point(program: Program, p: Array) -> Callable[[float, Array], Any]:
-    """The program as a function of t and y. A large one is worth compiling to machine code."""
-    if program.size < _LARGEST_INTERPRETED:
-        raw, values = program.raw, list(p)
-        return lambda t, y: raw(t, y, values)
-    from ztui.compiler.llvm_backend import native
-
-    return native(program, 1).as_function(p, len(program.states), len(program.outputs))
 
 
 class Lsoda(Engine):
@@ -76,7 +63,7 @@ class Lsoda(Engine):
         batch = self.batch
         origin = self.origin = batch.t[0]
         y, p, span = batch.y[:, 0].copy(), batch.p[:, 0].copy(), batch.stop[0] - origin
-        rates = _at_one_point(self.system.rates, p)
+        rates = at_one_point(self.system.rates, p)
         slopes = np.abs(rates(origin, y))
         if not np.isfinite(slopes).all():
             batch.fail(0, explain_ode_failure(batch, 0))
@@ -106,7 +93,7 @@ class Lsoda(Engine):
     def _jacobian(self, t: float, y: Array, p: Array) -> Array:
         jacobian = self.system.jacobian
         matrix = np.zeros(jacobian.shape)
-        matrix[jacobian.rows, jacobian.columns] = _at_one_point(jacobian.entries, p)(np.float64(t), y)
+        matrix[jacobian.rows, jacobian.columns] = at_one_point(jacobian.entries, p)(np.float64(t), y)
         matrix[:, self.is_constant] = 0  # or pivoting would leave rounding noise in them
         return np.nan_to_num(matrix, copy=False, posinf=0, neginf=0)
 

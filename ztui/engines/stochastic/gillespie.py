@@ -28,6 +28,7 @@ from ztui.scenario.scenario import Scenario
 
 WORK_PER_SLICE = 12_000_000  # rates worked out: some hundredths of a second
 MAX_EVENTS = 1e14
+_LARGEST_LOOP = 2000  # states times flows; more would not stay in registers
 _QUADRATURE_TOLERANCE = 1e-5  # on the trapezoid rule; Simpson's, which is used, is far closer
 
 
@@ -38,7 +39,7 @@ class Flows(NamedTuple):
     """
 
     rates_code: int  # the address of the code that fills `Rates.outputs`
-    loop_code: int  # the address of the inner loop from `gillespie_codegen`
+    loop_code: int  # the address of the inner loop from `gillespie_codegen`, or 0
     targets: Array  # [flow, column]: the index of a state
     changes: Array  # [flow, column]: what the flow adds to it
 
@@ -69,7 +70,7 @@ class Gillespie(Engine):
         for index, flow in enumerate(model.flows):
             targets[index, : len(flow.change)] = [places[name] for name in flow.change]
             changes[index, : len(flow.change)] = list(flow.change.values())
-        self.flows = Flows(rates_code.address, loop_code.address, targets, changes)
+        self.flows = Flows(rates_code.address, loop_code.address if loop_code else 0, targets, changes)
 
     def time_slice(self) -> None:
         batch, which = self.batch, self.batch.running
@@ -77,7 +78,8 @@ class Gillespie(Engine):
         outputs = np.zeros(watched + len(self.flows.targets) + 1)
         rates = Rates(outputs, outputs[:watched], outputs[watched:-1], outputs[-2:-1], outputs[-1:])
         longest_step = LONGEST_TIMED_STEP * batch.end if batch.system.is_timed else 0.0
-        budget = WORK_PER_SLICE // (len(outputs) * (16 if longest_step else 1))
+        work = max(len(outputs), batch.system.flow_rates.size // 8)
+        budget = WORK_PER_SLICE // (work * (16 if longest_step else 1))
         point, loop = empty_point(batch), np.zeros(1, LOOP_STATE)
         unfinished = _advance(batch.arrays, which, self.flows, self.draws, point, rates, loop, longest_step, budget)
         failed = which[batch.status[which] == FAILED]
@@ -90,8 +92,10 @@ class Gillespie(Engine):
 
 
 @lru_cache(maxsize=16)
-def _compiled(system: System) -> tuple[Native, Native]:
-    return native(_program(system), 1), Native(GillespieLoopWriter(_program(system), system.model.flows))
+def _compiled(system: System) -> tuple[Native, Native | None]:
+    program, flows = _program(system), system.model.flows
+    is_small = len(program.states) * len(flows) <= _LARGEST_LOOP
+    return native(program, 1), Native(GillespieLoopWriter(program, flows)) if is_small else None
 
 
 def _program(system: System) -> Program:
@@ -191,7 +195,7 @@ def _advance(
         for index in range(len(point.watched)):
             point.watched[index] = batch.watched[index, run]
         while budget > 0 and t < stop:
-            if t < next_row and not longest_step:
+            if t < next_row and flows.loop_code and not longest_step:
                 loop.t, loop.hazard, loop.limit = t, hazard, min(next_row, stop)
                 loop.stream, loop.budget = stream, budget
                 call_native(flows.loop_code, loop_state, point.y, point.p, point.watched)
