@@ -105,3 +105,16 @@ def test_the_templates_advice_on_groups_works():
 )
 def test_ticks_fall_on_round_dates(days, labels):
     assert [label for _, label in date_ticks(Calendar(seconds_of("2023-12-30")), 0, days, 5)] == labels
+
+
+async def test_a_total_by_two_groups_is_broken_down_by_each():
+    states = 'states.I = { by = ["age", "risk"], initial = [[1, 2], [3, 4]] }'
+    Path("m.toml").write_text(
+        f'groups = {{ age = 2, risk = ["low", "high"] }}\nflows = ["I[age, risk] -> : 0"]\n{states}'
+    )
+    async with using("m.toml") as user:
+        await user.sees("G groups")
+        await user.press("G")
+        await user.sees("I[1,*] 3", "I[2,*] 7")
+        await user.press("G")
+        await user.sees("I[*,low] 4", "I[*,high] 6")

@@ -123,3 +123,9 @@ def test_a_first_row_covers_one_usual_spacing_in_a_fit(observed):
 def test_where_it_has_no_meaning_it_is_refused(text, message):
     with pytest.raises(InputError, match=message):
         scenario_of(text)
+
+
+def test_a_gap_in_the_rows_of_a_fit_is_pointed_out():
+    Path("d.csv").write_text("t,cases\n2,30\n4,60\n6,90\n10,50\n12,20\n")
+    settings = {"data": "d.csv", "origin": 0, "free": "beta=uniform(0,0.01)", "method": "least-squares"}
+    assert "counts only 2, observe incidence(X, 2)" in told(study("fit", SIR, observe="incidence(I)=cases", **settings))

@@ -71,7 +71,13 @@ def test_an_ensemble_and_a_saved_run_keep_their_dates():
         (DATED.replace("2024-02-28", "2024-02-30"), "line 7: there is no such date"),
         (DATED.replace("days", "generations"), "line 1: dates need a time_unit"),
         (DATED.replace("2024-02-27", "5"), "line 1: start is the date"),
-        (DATED.replace("at = 2024-03-01", "at = 2023-03-01"), "line 8: an event's 'at' must be at least 0"),
+        (DATED.replace("at = 2024-03-01", "at = 2023-03-01"), "line 8: this is before the model's start, 2024-02-27"),
+        (DATED.replace("t_end = 2024", "t_end = 2023"), "line 3: t_end: must be after the model's start"),
+        *(
+            (DATED.replace(old, new.format(date)), f"write the date {date} as YYYY-MM-DD")
+            for date in ("2024-3-1", "01/03/2024", "2024/03/01", "1.3.2024", "2024-13-01")
+            for old, new in (("2024-03-01", '"{}"'), ("2024-02-28", "{}"), ("2024-03-03", '"{}"'))
+        ),
         (
             equation("u", 0, "inputs.u = { t = [0, 5, 3], value = [1, 2, 3] }"),
             "line 3: the times must rise, and 3 follows 5",

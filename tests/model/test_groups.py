@@ -1,5 +1,6 @@
 """Groups, against closed forms and against the same model written out."""
 
+import re
 import tomllib
 from pathlib import Path
 
@@ -166,11 +167,31 @@ def test_an_event_sets_each_member_or_multiplies_a_total():
     assert [column[0] for column in result.rows.values()] == [0, 1.5, 8.5, 30, 70, 1]
 
 
-def test_a_total_where_a_member_is_likely_meant_is_pointed_out():
-    assert "gamma is the total over all members. For each one's own, write gamma[age]" in told(
-        run(AGES.replace("gamma[age] * I", "gamma * I"))
-    )
-    assert "total" not in told(run(AGES))
+@pytest.mark.parametrize(
+    ("old", "new", "name"),
+    [
+        ("gamma[age] * I[age]", "gamma * I[age]", "gamma"),
+        ("gamma[age] * I[age]", "I[age] / gamma", "gamma"),
+        ("gamma[age] * I[age]", "gamma[age] * I", "I"),
+        ("force[age] * S", "force * S", "force"),
+        ("C[age, b]", "C", "C"),
+        ("N[age] - I[age]", "N - I[age]", "N"),
+        ("t_end = 120", 'events = [{ at = 1, set = { "R[age]" = "R[age] + 0.5 * S" } }]', "S"),
+        ("force[age] * S[age]", "q * S[age] * I / N", ""),
+        ("N[age] - I[age]", "990 * N[age] / N", ""),
+        ("t_end = 120", 'events = [{ at = 1, set = { "R[age]" = "if(I > 5, R[age], 0)", C = "C / 2" } }]', ""),
+    ],
+)
+def test_a_total_where_a_member_is_likely_meant_is_pointed_out(old, new, name):
+    for result in (run(AGES.replace(old, new), t_end=1), analyse(AGES.replace(old, new))):
+        assert re.findall(r"(\w+) is the total over all members", told(result)) == [name] * bool(name)
+
+
+def test_python_sets_all_members_from_an_array():
+    start = scenario_of(AGES, C=np.eye(2, dtype=np.float32), gamma=[1, 2]).start()
+    assert (start["C[child,adult]"], start["C"], start["gamma[adult]"]) == (0, 2, 2)
+    with pytest.raises(InputError, match="needs 2 lists of 2 values"):
+        scenario_of(AGES, C=np.eye(3))
 
 
 def test_sensitivities_rank_a_grouped_value_as_a_whole():
@@ -202,6 +223,7 @@ def test_a_threshold_is_found_along_a_scale():
         ("sum(C[age, b] * I[b] / N[b] for b in age)", "C[age, b]", 21, "nothing says which member 'b' is"),
         ("C[age, b]", "C[b]", 21, "an index for each group, as in C[age,age]"),
         ("for b in age", "for b in ages", 21, "unknown group 'ages'"),
+        ("for b in age", "for age in age", 21, "'age' is already an index here"),
         ("for b in age", "for q in age", 21, "'q' is a name in the model"),
         ("q * sum", "q[age] * sum", 21, "q has no groups"),
         ('"I[age] -> R[age]', '"I -> R', 5, "I is a total. Write I[age]"),

@@ -126,12 +126,12 @@ class MeasureEvaluator:
     def _of_runs(self, varied: Mapping[str, Array], numbers: Array) -> Generator[float, None, Measured]:
         scenario, model = self.scenario, self.scenario.model
         extras: dict[str, Array] = {}
-        has_failed, findings = np.zeros(len(numbers), bool), Findings()
+        has_failed, findings = np.zeros(len(numbers), bool), Findings(warnings={text: text for text in model.remarks})
         if R0.name in self.extras:
             found = basic_numbers(scenario, varied, len(numbers))
             kinds, firsts = np.unique(found.doubts * 8 + found.bases, return_index=True)
             samples = sorted(zip(firsts.tolist(), kinds.tolist()))
-            findings = Findings(samples={kind: (mistakes.values_at(varied, i), found.at(i)) for i, kind in samples})
+            findings |= Findings(samples={kind: (mistakes.values_at(varied, i), found.at(i)) for i, kind in samples})
             extras[R0.name] = found.numbers
         if self.needs_runs:
             engine = launch(scenario, engine_of(scenario, batch=True), self.times, numbers, varied)

@@ -25,7 +25,7 @@ Warnings = dict[str, str]
 def before_running(scenario: Scenario, varied: Mapping[str, Array] | None = None, count: int = 1) -> Warnings:
     """What shows in the model and its starting values, for `count` runs with their own values of the `varied` names."""
     model = scenario.model
-    texts = [*model.remarks, *_totals_for_members(model)[:_MOST_TOLD]]
+    texts = [*model.remarks]
     end = scenario.run.t_end
     unused = as_written(
         each.name for each in model.inputs if each.times[1:] and (each.times[0] > end or each.times[-1] < 0)
@@ -46,20 +46,6 @@ def before_running(scenario: Scenario, varied: Mapping[str, Array] | None = None
             if holds.any()
         ]
     return dict(zip(texts, texts))
-
-
-@lru_cache(maxsize=16)
-def _totals_for_members(model: Model) -> tuple[str, ...]:
-    """A bare name is a total. In a flow by group, that of a rate, or of the flow's own source, is seldom meant."""
-    texts = []
-    for flow in model.grouping.flows:
-        sources, used = set(as_written(dict(flow.reactants))), names_in(flow.rate)
-        for name in _factors(flow.rate) if model.scope.loops(*dict(flow.reactants + flow.products)) else ():
-            is_source = name in sources and not any(each.startswith(f"{name}[") for each in used)
-            if name in model.grouped and (is_source or name not in model.compartments):
-                pattern = model.grouped[name].pattern
-                texts.append(f"In '{flow}', {name} is the total over all members. For each one's own, write {pattern}.")
-    return tuple(texts)
 
 
 def _factors(rate: Expression) -> list[str]:

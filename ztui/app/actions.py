@@ -82,7 +82,7 @@ GROUPS = {
         Action("full_stop", ".", "turn(0.1)", "Raise it a little"),
         Action("less_than_sign", "<", "turn(-10)", "Halve it"),
         Action("greater_than_sign", ">", "turn(10)", "Double it"),
-        Action("enter", "Enter", "enter", "Type a value, open a group's members, or run the cell under the cursor"),
+        Action("enter", "Enter", "enter", "Type a value, open a group, or run the cell under the cursor"),
         Action("x,backspace,delete", "x", "reset", "Reset the value"),
         Action("X", "X", "reset_all", "Reset every value"),
         Action("e", "e", "edit", "Edit the model beside its chart; a preset is copied first", "edit"),

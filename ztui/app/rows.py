@@ -122,8 +122,9 @@ class ScaleRow(ValueRow):
     @property
     def hint(self) -> str:
         groups = listed(dict.fromkeys(group.name for group in self.grouped.groups)) if self.grouped else ""
-        return f"times all by {groups}; Enter {'closes' if self.is_open else 'opens'} them" + f". {self.label}" * bool(
-            self.label
+        return (
+            f"multiplies every {groups}'s value. Enter {'hides' if self.is_open else 'shows'} those"
+            + f". {self.label}" * bool(self.label)
         )
 
     @property

@@ -118,7 +118,7 @@ class Session:
     def _show(self, workspace: Workspace, notice: Note | None, change: Change) -> None:
         """Take the workspace, and compute what its view shows unless that is known or on its way."""
         self.workspace, self.notice = replace(workspace, scenario=workspace.scenario.seeded()), notice
-        runner, run, wanted = self.runner, self.run, self.workspace.wanted
+        runner, run, wanted = self.runner, self.runs.get(self.workspace.study), self.workspace.wanted
         if self.awaits_data:
             runner.stop("no data yet")
             self.runs.pop("fit", None)

@@ -133,7 +133,9 @@ class Snapshot:
 def gives_same_result(one: Scenario, other: Scenario) -> bool:
     def inputs(scenario: Scenario) -> object:
         settings = [scenario[name] for name in SETTINGS if name not in COSMETIC]
-        derived_curves = set(scenario.shown).difference(scenario.model.state_names, scenario.model.compartments)
+        # A single run holds its columns too; an ensemble only those that were asked for.
+        held = scenario.columns if scenario.run.columns or not scenario.is_random else ()
+        derived_curves = set(scenario.shown).difference(scenario.model.state_names, scenario.model.compartments, held)
         swept = {axis.name for axis in scenario.sweep.axes if scenario.study == "sweep"}
         values = {name: value for name, value in scenario.values.items() if name not in swept}
         return scenario.model, values, scenario.events, scenario.data, scenario.study, settings, derived_curves

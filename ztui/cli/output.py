@@ -45,15 +45,19 @@ def drain(scenario: Scenario) -> Result:
     """Run a study to its end, with progress on standard error. A failed run still returns its result."""
     is_terminal = sys.stderr.isatty()
     started = working_since = monotonic()
+    is_compiling = False
     next_line = started + _QUIET_SECONDS * (1 if is_terminal else 3)
 
     def print_progress(result: Result) -> None:
-        nonlocal working_since, next_line
+        nonlocal working_since, next_line, is_compiling
         now = monotonic()
         if isinstance(result, Waiting) and result.reason:
             print(result.reason, file=sys.stderr)
-        if not result.progress:
-            working_since = now
+        if not result.progress or is_compiling:  # the first progress after a wait has the compiler's time in it
+            working_since, is_compiling = (
+                now,
+                not result.progress and (is_compiling or bool(getattr(result, "reason", ""))),
+            )
         elif now >= next_line and result.progress < 1:
             line = f"{result.progress:.0%}, about {duration((now - working_since) * (1 / result.progress - 1))} left"
             print(f"\r{line}. Ctrl+C stops.\x1b[K" if is_terminal else f"{line}\n", end="", file=sys.stderr, flush=True)

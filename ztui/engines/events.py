@@ -6,7 +6,9 @@ import numpy as np
 
 from ztui.engines.batch import FINISHED, MET_CONDITION, RUNNING, SAME_TIME, Batch, round_counts
 from ztui.engines.pending import EVENT, NTH, ORDER, VALUES, Pending
+from ztui.model.expressions import written
 from ztui.model.groups import base_name
+from ztui.model.text import shorten
 from ztui.results import Array
 
 MAX_FIRINGS = 100_000
@@ -26,6 +28,7 @@ class EventSchedule:
         # A condition that holds from the start has not turned true.
         self.was_true = np.array([not event.at_start for event in events], bool)[:, None].repeat(len(batch), axis=1)
         self.rechecks = np.array([event.recheck and event.kind == "when" for event in events], bool)[:, None]
+        self.is_once = np.array([event.once for event in events], bool)[:, None]
         self.pending = Pending(len(batch), max((len(e.assignments) for e in events if e.simultaneous), default=0))
         self.corners = np.append(self.system.corners, np.inf)
         self.set_off_count = np.zeros(len(batch))
@@ -70,6 +73,7 @@ class EventSchedule:
             conditions, is_busy = self._conditions(which), self.pending.next_times(which) <= now
             holds, looks = conditions[:-1], has_priorities | ~is_busy
             due = ((holds & ~self.was_true[:, which]) | (self._due_times(which) <= now)) & looks
+            due &= ~(self.is_once & (self.firings[:, which] > 0))
             # A condition that one event made false may turn true again through the next.
             self.was_true[:, which] = holds & (looks | self.was_true[:, which])
             if self.rechecks.any():
@@ -98,14 +102,19 @@ class EventSchedule:
 
     def _due_times(self, which: Array) -> Array:
         timing, firings = self.timing[:, which], self.firings[:, which]
-        once = np.where((self.kinds == "at") & (firings == 0) & (timing >= 0), timing, np.inf)
-        return np.where(self.kinds == "every", (firings + 1) * timing, once)
+        once = np.where((self.kinds != "when") & (firings == 0) & (timing >= 0), timing, np.inf)
+        return np.where((self.kinds == "every") & ~self.is_once, (firings + 1) * timing, once)
 
     def _set_off(self, index: int, runs: Array) -> None:
         batch, event = self.batch, self.system.events[index]
         self.firings[index, runs] += 1
         self.set_off_count[runs] += 1
         times, nth = batch.t[runs], self.firings[index, runs]
+        if batch.counts_individuals and event.kind == "when" and (nth > 1).any():
+            batch.warn(
+                f"'{shorten(written(event.trigger), 60)}' turned true more than once in a run, as chance can make it, "
+                "and its event acted each time. once = true lets it act only the first."
+            )
         if event.after:
             (wait,) = self.system.waits[index](times, batch.y[:, runs], batch.parameters[:, runs])
             batch.fail(runs[~(wait >= 0)], "an event's 'after' is negative or undefined")

@@ -207,6 +207,11 @@ def _select_rows(all_data: Observations, chosen: Array, origin: float, axis: _Ti
         )
     elif all_data.has_intervals and before > 1e-9 * t[-1]:
         notes.append(Note(f"The first row is taken to cover {rounded(t[0] - before)}, the usual spacing of the rows."))
+    if all_data.has_intervals and len(t) > 2 and (longest := np.diff(t).max()) > 1.5 * (usual := t[0] - before):
+        told = f"The rows are up to {rounded(longest)} apart, and a row after such a gap is taken to count all of it."
+        notes.append(
+            Note(f"{told} If each row counts only {rounded(usual)}, observe incidence(X, {rounded(usual)}).", "warning")
+        )
     for series, span in zip(values, all_data.spans):
         if span and (early := int((~np.isnan(series) & (t < span * (1 - 1e-9))).sum())):
             series[t < span * (1 - 1e-9)] = np.nan

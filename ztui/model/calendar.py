@@ -9,6 +9,9 @@ from datetime import UTC, date, datetime, timedelta
 from ztui.model.errors import InputError
 
 DATE = r"[0-9]{4}-(?:0[1-9]|1[0-2])-[0-3][0-9](?:T[0-9]{2}:[0-9]{2}(?::[0-9]{2})?)?(?![\w.])"
+# Meant as dates, but they would pass for arithmetic. 1/12/2000 may be a rate, so it counts only beside a calendar.
+LOOSE_DATE = r"(?:[12][0-9]{3}-[0-9]{1,2}-[0-9]{1,2}|[0-9]{1,2}-[0-9]{1,2}-[12][0-9]{3})(?![\w.])"
+SLASHED_DATE = r"(?:[12][0-9]{3}/[0-9]{1,2}/[0-9]{1,2}|[0-9]{1,2}[/.][0-9]{1,2}[/.][12][0-9]{3})(?![\w.])"
 DAY = 86400
 UNITS = {"second": 1, "minute": 60, "hour": 3600, "day": DAY, "week": 604800, "month": 2629800, "year": 31557600}
 _EPOCH = datetime(1970, 1, 1)
@@ -62,6 +65,10 @@ class Calendar:
 def time_of(raw: object, calendar: Calendar | None) -> float | None:
     """The model time of a date, or None if this is no date."""
     if (seconds := seconds_of(raw)) is None:
+        if isinstance(raw, str) and re.fullmatch(
+            f"{LOOSE_DATE}|{SLASHED_DATE}" if calendar else LOOSE_DATE, raw.strip()
+        ):
+            raise InputError(f"write the date {raw.strip()} as YYYY-MM-DD. If it is arithmetic, put spaces in it.")
         return None
     if calendar is None:
         raise InputError(

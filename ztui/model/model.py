@@ -65,6 +65,7 @@ class Event:
     at_start: bool = False  # a `when` that already holds at t = 0 fires then
     simultaneous: bool = False  # reads the values from before the other events due at the same time
     recheck: bool = False  # is dropped if an earlier event at the same time made its condition false
+    once: bool = False  # is never set off a second time
     after: Expression | None = None  # it acts so long after it is set off
     priority: Expression | None = None  # of events due together, the highest goes first
 

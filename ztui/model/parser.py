@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from itertools import pairwise
+from numbers import Real
 
-from ztui.model.calendar import DATE, Calendar, time_of
+from ztui.model.calendar import DATE, LOOSE_DATE, SLASHED_DATE, Calendar, time_of
 from ztui.model.errors import InputError, unknown
 from ztui.model.expressions import (
     PRECEDENCE,
@@ -36,7 +38,8 @@ RESERVED = ("t", "and", "or", "not")
 
 INDEXED = rf"{NAME}(?:\s*\[[^\[\]]*\])?"  # a name with its indices, if it has any, which stay text
 
-_TOKEN = re.compile(rf"{DATE}|{NUMBER}|{INDEXED}|\*\*|[<>=!]=|\S")
+_TOKEN = re.compile(rf"{DATE}|{LOOSE_DATE}|{NUMBER}|{INDEXED}|\*\*|[<>=!]=|\S")
+_TOKEN_BESIDE_CALENDAR = re.compile(f"{SLASHED_DATE}|{_TOKEN.pattern}")
 # Signs that come with a formula pasted from a paper.
 _SPELLINGS = {"**": "^", "−": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">=", "≠": "!="}
 _INFIX = {sign: level for sign, level in PRECEDENCE.items() if sign not in ("neg", "not")}
@@ -84,8 +87,9 @@ def parse_number(raw: object, calendar: Calendar | None = None) -> float:
             value = evaluate(parse(raw, (), calendar=calendar), {})
         except InputError:
             value = math.nan
-    elif isinstance(raw, int | float) and not isinstance(raw, bool) and abs(raw) < 1.79e308:
-        value = float(raw)
+    elif isinstance(raw, Real) and not isinstance(raw, bool):
+        with suppress(OverflowError):
+            value = float(raw)
     if not math.isfinite(value):
         raise InputError(f"'{shorten(str(raw), 40)}' is not a finite number. Give one such as 0.5 or 1e-3.")
     return value
@@ -131,7 +135,8 @@ def _modulo(value: Expression, divisor: Expression) -> Expression:
 
 class _Parser:
     def __init__(self, text: str, functions: Mapping[str, int | None], calendar: Calendar | None) -> None:
-        self.tokens = ["", *(_SPELLINGS.get(token, token) for token in reversed(_TOKEN.findall(text)))]
+        tokens = (_TOKEN_BESIDE_CALENDAR if calendar else _TOKEN).findall(text)
+        self.tokens = ["", *(_SPELLINGS.get(token, token) for token in reversed(tokens))]
         self.functions, self.calendar = functions, calendar
         self.nesting = 0
         self.copied = 0

@@ -172,6 +172,8 @@ class Scope:
                 return Number(CONSTANTS.get(node.name, 0.0))
             if node.function == "sum":
                 term, index, group = node.arguments
+                if _name(index) in bindings:
+                    raise InputError(f"'{_name(index)}' is already an index here. Give the sum its own, such as b.")
                 loops = {self._free(_name(index)): self.group(_name(group))}
                 return added([visit(term, {**bindings, **each}) for each in each_of(loops)])
             if node.function == "incidence":

@@ -20,7 +20,9 @@ class Course(Result):
     calendar: tuple[float, float] | None = None  # t = 0 in seconds from 1970, and the seconds in a unit of time
 
     def __getitem__(self, name: str) -> Array:
-        return self.rows[name] if name in self.rows else self.table()[name]
+        if name not in (table := self.rows if name in self.rows else self.table()):
+            raise KeyError(f"{name} is not among the columns. Ask for it with columns=...")
+        return table[name]
 
     def table(self) -> Table:
         return self._dated(self.rows)

@@ -38,6 +38,8 @@ class Range(Kind[float]):
 
     def read(self, raw: object, model: Model) -> float:
         value = parse_number(raw, model.calendar if self.is_time else None)
+        if self.is_time and model.calendar and value <= 0:
+            raise InputError(f"must be after the model's start, {model.calendar.written(0)}.")
         if not self.low <= value <= self.high:
             limit = f"at least {rounded(self.low, 8)}" if value < self.low else f"at most {rounded(self.high, 10)}"
             raise InputError(f"must be {limit}, not {rounded(value, 10)}.")

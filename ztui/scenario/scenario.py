@@ -13,7 +13,7 @@ from typing import Any
 from ztui.engines.registry import ENGINES, EngineSpec
 from ztui.model.errors import InputError, unknown
 from ztui.model.expressions import Expression, Inflow, Number, call, inflows_in
-from ztui.model.groups import base_name, scale_name
+from ztui.model.groups import Grouped, base_name, scale_name
 from ztui.model.model import Event, Model, Quantity, as_written
 from ztui.model.parser import parse_number
 from ztui.model.text import rounded
@@ -122,7 +122,10 @@ class Scenario:
         """
         model, values, settings = self.model, dict(self.values), {}
         for key, value in sorted(raw.items(), key=lambda item: item[0] not in model.scales):
-            if key in model.quantities or scale_name(base_name(key).strip()) in model.scales:
+            if scale_name(key) in model.scales and not isinstance(value, str) and isinstance(value, Iterable):
+                for name, number in zip(model.members(key), _flattened(value, model.grouped[key], 0)):
+                    values = self._with_value(values, name, number)
+            elif key in model.quantities or scale_name(base_name(key).strip()) in model.scales:
                 for name in model.scope.spelled_out(key):
                     values = self._with_value(values, quantity_name(name, model), value)
             elif key in model.derived_names:
@@ -252,6 +255,17 @@ class Scenario:
         amount = rounded(t / self.chart.time_scale)
         is_singular = amount == "1" and len(self.time_label) > 3
         return f"{amount} {self.time_label.removesuffix('s' * is_singular)}".strip()
+
+
+def _flattened(nested: Any, grouped: Grouped, level: int) -> list[object]:
+    """The numbers of nested lists or an array, in the order of the members."""
+    if level == len(grouped.groups):
+        return [nested]
+    items = list(nested) if isinstance(nested, Iterable) and not isinstance(nested, str | Mapping) else []
+    if len(items) != len(grouped.groups[level].members):
+        shape = " lists of ".join(str(len(group.members)) for group in grouped.groups)
+        raise InputError(f"{grouped.pattern} needs {shape} values, one for each member.")
+    return [number for item in items for number in _flattened(item, grouped, level + 1)]
 
 
 def _with_quantities(model: Model, values: Mapping[str, Expression]) -> Model:

@@ -16,7 +16,7 @@ from ztui.analysis.vector_field import MAX_STATES, VectorField, given_state, vec
 from ztui.engines.batch import starting_values
 from ztui.model.errors import InputError
 from ztui.model.expressions import reach
-from ztui.results import Analysis, Array, Equilibrium, Result, Waiting
+from ztui.results import Analysis, Array, Equilibrium, Note, Result, Waiting
 from ztui.scenario.notations import ParameterRange
 from ztui.scenario.scenario import Scenario
 from ztui.studies.summaries import analysis as summaries
@@ -36,7 +36,7 @@ def analyse(scenario: Scenario) -> Iterator[Result]:
 
 def analysis_at_own_values(scenario: Scenario) -> Generator[Waiting, None, Analysis]:
     scenario.start()
-    model, notes = scenario.model, []
+    model, notes = scenario.model, list[Note]()
     result = Analysis(states=model.state_names, equilibria=())
     if model.infected:
         yield from prepare_basic_numbers(scenario)
@@ -63,7 +63,8 @@ def analysis_at_own_values(scenario: Scenario) -> Generator[Waiting, None, Analy
             unsettled=None if scenario.analyse.at else _unsettled(field, result, p, laws),
             conserved=tuple(summaries.total(model.state_names, law, start[:, 0]) for law in laws),
         )
-    return replace(result, notes=(summaries.headline(result), *notes, *summaries.caveats(scenario, result)))
+    remarks = (Note(text, "warning") for text in model.remarks)
+    return replace(result, notes=(summaries.headline(result), *remarks, *notes, *summaries.caveats(scenario, result)))
 
 
 def _unsettled(field: VectorField, result: Analysis, p: Array, laws: Array) -> Equilibrium | None:

@@ -157,3 +157,12 @@ def test_a_priority_puts_an_event_before_those_already_due():
     assert run(model + events(*tables))["y"][-1] == 20
     assert run(model + events(*(f"{each}\npriority = {-i}" for i, each in enumerate(tables))))["y"][-1] == 2
     assert "drawn by lot" in told(run(model + events(*(f"{each}\npriority = 1" for each in tables))))
+
+
+def test_once_keeps_chance_from_setting_an_event_off_again():
+    def fired(more):
+        table = events(f'when = "X > 10"\nafter = 0.1\nset.n = "n + 1"\n{more}')
+        return gillespie(["-> X : 10", "X -> : X"], "X = 0, n = 0", table, t_end=50, runs=5)
+
+    assert fired("")["n_mean"][-1] > 5 and "turned true more than once" in told(fired(""))
+    assert fired("once = true")["n_mean"][-1] == 1 and "more than once" not in told(fired("once = true"))

@@ -91,6 +91,8 @@ WAITING = """t_end = 10
 states = { x = 1, y = 0 }
 equations = { x = "1", y = "0" }
 events = [
+  { when = "x > 2.6", once = true, set = { y = "y - 1" } },
+  { when = "x > 2.5", once = true, after = 3.3, set = { y = "y + 100" } },
   { when = "x > 2", after = 1.5, set = { y = "x" } },
   { every = 3, after = 0.25, set = { x = "x / 2" } },
   { at = 4, after = 2.1, simultaneous = true, set = { y = "y + 10 * x" } },

@@ -41,9 +41,8 @@ LONG = "".join(
         "Contacts a day\n\n;0 – 4;5 – 9;10+\n0 – 4;1,0;2,0;3,0\n5 – 9;4,0;5,0;6,0\n10+;7,0;8,0;9,0\nSource: made up\n",
         "5-9,0-4,10+\n5,4,6\n2,1,3\n8,7,9\n",
         f"age,contact,mean\n{LONG}",
-        LONG,
     ],
-    ids=["pandas", "shuffled", "write.table", "spreadsheet", "header only", "long", "long with no header"],
+    ids=["pandas", "shuffled", "write.table", "spreadsheet", "header only", "long"],
 )
 def test_a_labelled_matrix_is_matched_by_name(content):
     scenario = loaded(content)
@@ -71,6 +70,7 @@ def test_a_matrix_with_no_labels_is_taken_in_order_and_says_so(content):
     [
         ("age,people\n10+,3\n0-4,1\n5-9,2\n", ""),
         ("id,age,men,women\n7,0-4,9,1\n8,5-9,9,2\n9,10+,9,3\n10,Total,27,6\n", ', column = "women"'),
+        ('"","age","pop"\n"1","10+",3\n"2","0-4",1\n"3","5-9",2\n', ""),
         ("0-4,10+,5-9\n1,3,2\n", ""),
         ("people\n1\n2\n3\n", ""),
         ("1.0\n2\n3\n", ""),
@@ -84,7 +84,7 @@ def test_a_list_is_read_down_or_across(content, more):
     ("content", "by", "message"),
     [
         ("1,2\n3,4\n", 2, "needs 3 rows of 3 numbers, and the file has 2 rows of 2"),
-        ("1,2,3,4\n5,6,7,8\n1,2,3,4\n5,6,7,8\n", 2, "labelled 0-4|needs 3 rows"),
+        ("9,2,3,4\n5,6,7,8\n1,2,3,4\n5,6,7,8\n", 2, "needs 3 rows of 3 numbers, and the file has 4 rows of 4"),
         (",a,b,c\na,1,2,3\nb,4,5,6\nc,7,8,9\n", 2, "no column is labelled 0-4.*The labels are: a, b, c"),
         (",0-4,5-9,10+\n0-4,1,2,3\n5-9,4,NA,6\n10+,7,8,9\n", 2, r"c.csv, line 3: C\[5-9,5-9\] is 'NA'"),
         (f"a,b,c\n{LONG}0-4,0-4,1\n", 2, "line 11: 0-4, 0-4 has a second row"),
@@ -172,3 +172,10 @@ def test_an_input_whose_times_all_miss_the_run_is_pointed_out():
     Path("u.csv").write_text("date,u\n45304,1\n45311,2\n")
     Path("m.toml").write_text(INPUT.format(""))
     assert "No point of the input u falls within the run" in told(finish(load("m.toml")))
+
+
+def test_two_columns_of_one_group_are_told_apart_by_name_or_else_in_order():
+    scenario = loaded(f"contact,own,mean\n{LONG}")
+    assert values(scenario)[:3] == [1, 2, 3] and "the column contact is taken as index 1" in scenario.model.remarks[0]
+    scenario = loaded(f"contact,own,mean\n{LONG}", ["own in age", "contact in age"])
+    assert values(scenario)[:3] == [1, 4, 7] and not scenario.model.remarks

@@ -72,11 +72,9 @@ async def ask_for_setting(app: App[int], scenario: Scenario, row: SettingRow) ->
 async def ask_for_names(app: App[int], scenario: Scenario, setting: str) -> str | None:
     """The curves to draw, or the CSV's columns."""
     model = scenario.model
-    names = [
-        *model.curve_names,
-        *["Rt()" if "Rt" in model.names else "Rt"] * bool(model.infected),
-    ]
-    names = [*dict.fromkeys((*model.compartments, *names, *incidences_of(model), *scenario.shown))]
+    wholes = [*model.compartments, *(name for name in model.curve_names if "[" not in name)]
+    wholes += ["Rt()" if "Rt" in model.names else "Rt"] * bool(model.infected)
+    names = [*dict.fromkeys((*wholes, *incidences_of(model), *model.curve_names, *scenario.shown))]
     chosen = set(scenario.shown)
     if setting == "columns":
         chosen = set(scenario.columns)

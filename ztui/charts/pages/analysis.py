@@ -28,13 +28,14 @@ def pages(scenario: Scenario, result: Analysis, backdrop: Backdrop) -> list[Page
     elif result.R0_taken_at:
         text += ["# R0 is not given", f"  {result.R0_doubt[:1].upper()}{result.R0_doubt[1:]}"]
     if result.new_infections:
-        text += [f"  New infections: {shorten('; '.join(map(neat, result.new_infections)), 400)}."]
+        flows = shorten("; ".join(map(neat, result.new_infections)), 110 if scenario.model.grouped else 400)
+        text += [f"  New infections: {flows}."]
     if result.searched:
         text += ["# Thresholds" if result.thresholds else "# No threshold in this range"]
         text += [f"  {result.searched} = {_threshold(scenario, each)}" for each in result.thresholds]
-    text += [f"Conserved: {total}" for total in result.conserved]
-    for each in result.equilibria:
-        text += _equilibrium(scenario, each)
+    conserved = [f"Conserved: {total}" for total in result.conserved]
+    details = [line for each in result.equilibria for line in _equilibrium(scenario, each)]
+    text += [*conserved, *details] if len(conserved) < 3 else [*details, *conserved]
     if not result.equilibria:
         text += ["# No equilibrium is listed"]
     return [Page("Stability", text=tuple(text))]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from ztui.compiler.autodiff import product
 from ztui.compiler.lowering import System
 from ztui.model.errors import InputError
-from ztui.model.expressions import ONE, Call, Expression, Name, Number, call, reach
+from ztui.model.expressions import ONE, Call, Expression, Name, Number, call, names_in, reach
 from ztui.model.flows import Flow
 
 ALONE = -1  # as a rule's partner
@@ -39,6 +39,8 @@ def _rule(system: System, flow: Flow, rate: Expression) -> Rule:
     factors = _factors(rate, dict(system.flow_rates.definitions))
     actors = [factor.name for factor in factors if isinstance(factor, Name) and factor.name in names]
     constant = product(*(factor for factor in factors if not (isinstance(factor, Name) and factor.name in names)))
+    if totals := names_in(rate) & system.source.grouped.keys() & {*system.source.compartments}:
+        raise _unsupported(flow, f"{min(totals)} is a total, and a neighbour is of one member. Write a flow for each")
     if lost[0] not in actors or len(actors) > 2 or reach(system.flow_rates.definitions, constant) & {"t", *names}:
         raise _unsupported(flow, f"its rate must be k * {lost[0]}, or k * {lost[0]} * another state, with k constant")
     actors.remove(lost[0])

@@ -43,7 +43,9 @@ def lowered(model: Model) -> Model:
         if model.inputs or model.delays
         else lowering.model
     )
-    events = lowering.ordered([lowering.as_condition(event, place) for place, event in enumerate(model.events, 1)])
+    events = lowering.ordered(
+        [each for place, event in enumerate(model.events, 1) for each in lowering.as_conditions(event, place)]
+    )
     return replace(model, parameters=(*model.parameters, *lowering.parameters), events=tuple(events))
 
 
@@ -74,32 +76,35 @@ class _Lowering:
             return call("if", call(">=", TIME, lag), call("delay", inner, lag), first)
         return None
 
-    def as_condition(self, event: Event, place: int) -> Event:
-        """A parameter counts the firings where the time or an assignment needs them."""
+    def as_conditions(self, event: Event, place: int) -> list[Event]:
+        """A parameter counts the firings where the time, the trigger or an assignment needs them."""
         model, trigger, assignments = self.model, event.trigger, dict(event.assignments)
         if event.kind != "when" and reach(model.definitions, trigger) & self.changing:
             trigger = self.parameter(f"time{place}", trigger)
         uses_nth = "nth" in names_in(*assignments.values()) and "nth" not in model.names
-        if event.kind == "every" or uses_nth:
+        if uses_nth:
             nth = self.parameter(f"nth{place}", ONE)
-            assignments = {
-                name: substitute(each, {"nth": nth} if uses_nth else {}) for name, each in assignments.items()
-            }
+            assignments = {name: substitute(each, {"nth": nth}) for name, each in assignments.items()}
             assignments[nth.name] = call("+", nth, ONE)
-            trigger = call("*", nth, trigger) if event.kind == "every" else trigger
-        if event.kind != "when" and len(model.events) > 1 and any(each.kind == "every" for each in model.events):
-            factor = Number(10.0 ** (_DIGITS - math.ceil(math.log10(dict(model.settings).get("t_end", 100)))))
-            trigger = call("/", call("floor", call("+", call("*", trigger, factor), Number(0.5))), factor)
-        event = replace(event, assignments=(*assignments.items(),), trigger=trigger)
-        if event.kind == "every" and event.after:  # the count must not wait, so the wait moves into the time
-            event = replace(event, trigger=call("+", trigger, event.after), after=None)
-            if event.simultaneous or reach(model.definitions, event.trigger) - {f"#nth{place}"} & self.changing:
-                raise InputError(
-                    "SBML cannot say an event that has both every and an after that changes, or simultaneous."
-                )
-        if event.kind == "when":
-            return event
-        return replace(event, kind="when", trigger=call(">=", TIME, event.trigger), at_start=True, recheck=False)
+        count = self.parameter(f"count{place}", ONE) if event.kind == "every" or event.once else None
+        if count and event.kind == "every":
+            trigger = call("*", count, trigger)
+        if event.kind != "when":
+            if len(model.events) > 1 and any(each.kind == "every" for each in model.events):
+                factor = Number(10.0 ** (_DIGITS - math.ceil(math.log10(dict(model.settings).get("t_end", 100)))))
+                trigger = call("/", call("floor", call("+", call("*", trigger, factor), Number(0.5))), factor)
+            event, trigger = replace(event, kind="when", at_start=True, recheck=False), call(">=", TIME, trigger)
+        if count and event.once:
+            trigger = call("and", trigger, call("==", count, ONE))
+        event = replace(event, trigger=trigger, assignments=(*assignments.items(),), once=False)
+        if not count:
+            return [event]
+        counting = ((count.name, call("+", count, ONE)),)
+        if not event.after:
+            return [replace(event, assignments=(*event.assignments, *counting))]
+        if event.recheck:
+            raise InputError("SBML cannot say an event that has once, after and recheck together. Take one out.")
+        return [event, replace(event, assignments=counting, label="", after=None, simultaneous=False)]  # it cannot wait
 
     def ordered(self, events: list[Event]) -> list[Event]:
         """With priorities, or a reader may fire those that are due together in any order.

@@ -51,6 +51,11 @@ def _squeezed(label: str) -> str:
     return re.sub(r"[\s_,–-]+", "-", label.casefold().strip("[]() "))
 
 
+def _is_numbering(labels: Sequence[str]) -> bool:
+    numbers = [int(found[1]) for label in labels if (found := _UNNAMED.fullmatch(label))]
+    return numbers in (list(range(len(labels))), list(range(1, len(labels) + 1)))
+
+
 def _names_all(group: Group, labels: Iterable[str]) -> bool:
     return set(map(_squeezed, group.members)) <= set(map(_squeezed, labels))
 
@@ -94,9 +99,15 @@ class _Sheet:
 
     def _matrix(self, width: int) -> list[tuple[int, str]]:
         (down, across), rows = self.grouped.groups, self.rows
-        has_header = len(rows) > len(down.members) or any(kind_of(cell) != "number" for cell in rows[0][1][1:])
+        has_header = any(kind_of(cell) != "number" for cell in rows[0][1]) and kind_of(rows[0][1][-1]) != "number"
+        has_header |= len(rows) > len(down.members) and (
+            not rows[0][1][0] or _is_numbering(rows[0][1]) or kind_of(rows[0][1][0]) == "text"
+        )
         body = rows[has_header:]
-        skip = int(width > len(across.members) or any(kind_of(cells[0]) == "text" for _, cells in body))
+        skip = int(
+            (width > len(across.members) and (has_header or _is_numbering([c[0] for _, c in body])))
+            or any(kind_of(cells[0]) == "text" for _, cells in body)
+        )
         if (len(body), width - skip) != (len(down.members), len(across.members)) or len(rows[0][1]) < width - skip:
             raise InputError(
                 f"{self.grouped.pattern} needs {len(down.members)} rows of {len(across.members)} numbers, and the file "
@@ -123,6 +134,7 @@ class _Sheet:
         others = [place for place in others if any(kind_of(cells[place]) == "number" for _, cells in body)] or others[
             -1:
         ]
+        others = others[1:] if others[1:] and has_header and not header[others[0]] else others  # R's row numbers
         if column:
             others = [find_column(column, header, self.file)]
         if len(others) != 1:
@@ -149,12 +161,17 @@ class _Sheet:
     def _label_columns(self, header: list[str], body: list[Row]) -> list[int]:
         """For each group, the first column that has its name or its members, or else the first that is free."""
         keys: list[int] = []
-        for group in self.grouped.groups:
+        for group, by in zip(self.grouped.groups, self.grouped.by):
             free = [i for i in range(len(header)) if i not in keys]
-            named = [i for i in free if _squeezed(header[i]) == _squeezed(group.name)]
+            named = [i for i in free if _squeezed(header[i]) == _squeezed(by.split()[0])]
             holding = [i for i in free if _names_all(group, (cells[i] for _, cells in body))]
             texts = [i for i in free if any(kind_of(cells[i]) == "text" for _, cells in body)]
             keys.append((named or holding or texts or free)[0])
+            if not named and len(holding) > 1:
+                column = header[keys[-1]] or keys[-1] + 1
+                self.remarks.append(
+                    f"In {self.file}, the column {column} is taken as index {len(keys)} of {self.grouped.name}."
+                )
         return keys
 
     def _places(self, labels: Sequence[str] | None, count: int, group: Group, kind: str) -> list[int]:
@@ -166,13 +183,12 @@ class _Sheet:
                 raise InputError(f"more than one {kind} is labelled {twice[0]}. Keep one.")
             self._left_out([label for label, each in zip(labels, squeezed) if each not in wanted], kind)
             return [*map(squeezed.index, wanted)]
-        numbers = [int(found[1]) for label in labels or () if (found := _UNNAMED.fullmatch(label))]
-        is_unnamed = not labels or numbers in (list(range(count)), list(range(1, count + 1)))
+        is_unnamed = not labels or _is_numbering(labels)
         if labels and not is_unnamed and not group.is_counted:
             missing = next(member for member, each in zip(group.members, wanted) if each not in squeezed)
             raise InputError(
                 f"no {kind} is labelled {missing}, a member of {group.name}. The labels are: "
-                f"{shorten(', '.join(labels), 300)}. Give the members these names under [groups]."
+                f"{shorten(', '.join(labels), 300)}. Name the members to match, as in '{_squeezed(labels[0])}'."
             )
         if count != len(wanted):
             raise InputError(

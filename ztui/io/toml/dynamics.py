@@ -12,14 +12,15 @@ from ztui.model.errors import InputError, unknown
 from ztui.model.expressions import Definitions, Expression, Number
 from ztui.model.flows import Flow, Side
 from ztui.model.groups import base_name
-from ztui.model.model import Event, Model, check_event_time
+from ztui.model.model import Event, Model, as_written, check_event_time
 from ztui.model.parser import INDEXED, NAME, split_outside_brackets, tidied
 from ztui.model.scope import Scope, repeats
 from ztui.model.text import rounded
+from ztui.model.totals import Repeated
 
 MAX_FLOWS = 50_000
 EVENT_KINDS = ("at", "every", "when")
-EVENT_FLAGS = ("at_start", "simultaneous", "recheck")
+EVENT_FLAGS = ("at_start", "simultaneous", "recheck", "once")
 EVENT_EXPRESSIONS = ("after", "priority")
 
 _FLOW_NAME = re.compile(rf"\s*({NAME})\s*:")
@@ -39,6 +40,8 @@ def read_flows(nodes: Node, reading: Reading) -> tuple[tuple[Flow, ...], tuple[F
             flow = _read_flow(node, reading, MAX_FLOWS - len(flows))
             flows += reading.scope.flows_of(flow)
             written.append(flow)
+            loops = reading.scope.loops(*dict(flow.reactants + flow.products))
+            reading.repeated.append(Repeated(flow.arrow, flow.rate, loops, as_written(dict(flow.reactants))))
     return tuple(written), tuple(flows)
 
 
@@ -85,14 +88,15 @@ def read_equations(table: Node, flows: tuple[Flow, ...], reading: Reading) -> tu
             name = scope.grouped[name].pattern if name in scope.grouped else name
             written[name] = reading.formula(node, scope.loops(name))
             own = dict(scope.assigned(name, written[name]))
+            reading.repeated.append(Repeated(name, written[name], scope.loops(name), (base_name(name),)))
             if both := own.keys() & flowing:
                 raise InputError(f"{min(both)} has both an equation and flows. Keep one or the other.")
             equations |= own
     return tuple(written.items()), tuple(equations.items())
 
 
-def read_events(events: Node, model: Model) -> tuple[Event, ...]:
-    read, reading = [], Reading(model.scope)
+def read_events(events: Node, model: Model, reading: Reading | None = None) -> tuple[Event, ...]:
+    read, reading = [], reading or Reading(model.scope)
     for node in events.items():
         node.allow((*EVENT_KINDS, *EVENT_FLAGS, *EVENT_EXPRESSIONS, "set", "label"))
         kinds = [kind for kind in EVENT_KINDS if node[kind]]
@@ -105,6 +109,8 @@ def read_events(events: Node, model: Model) -> tuple[Event, ...]:
             trigger = reading.expression(node[kind])
             if not isinstance(node[kind].value, str | bool) and kind != "when" and isinstance(trigger, Number):
                 with node[kind].checking():
+                    if model.calendar and kind == "at" and trigger.value < 0:
+                        raise InputError(f"this is before the model's start, {model.calendar.written(0)}.")
                     check_event_time(kind, trigger.value)
             flags = {flag: node[flag].flag() for flag in EVENT_FLAGS}
             after, priority = (reading.expression(node[key]) if node[key] else None for key in EVENT_EXPRESSIONS)
@@ -121,9 +127,20 @@ def _read_assignments(nodes: Iterable[Node], model: Model, reading: Reading) -> 
     for node in nodes:
         with node.checking():
             target = tidied(node.key)
-            if model.members(base_name(target))[0] not in model.quantities or target in model.scales:
+            if target in model.scales:
+                name = model.scales[target].name
+                raise InputError(
+                    f'a scale acts only at the start. To scale {name} here, write {name} = "0.5 * {name}".'
+                )
+            if model.members(base_name(target))[0] not in model.quantities:
+                if base_name(target) in scope.names:
+                    raise InputError(
+                        f"{target} is worked out at every moment. Set a parameter that multiplies it instead."
+                    )
                 known = dict.fromkeys(base_name(name) for name in model.quantities if name not in model.scales)
                 raise InputError(unknown("state or parameter", target, known))
             loops = scope.loops(model.grouped[target].pattern if target in model.grouped else target)
-            assignments |= scope.assigned(target, reading.formula(node, loops))
+            formula = reading.formula(node, loops)
+            assignments |= scope.assigned(target, formula)
+            reading.repeated.append(Repeated(target, formula, scope.loops(target), is_amount=True))
     return tuple(assignments.items())

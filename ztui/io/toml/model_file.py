@@ -5,6 +5,7 @@ from __future__ import annotations
 import graphlib
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 
 from ztui.io.toml.document import Node
@@ -21,11 +22,13 @@ from ztui.model.model import Model, Quantity, as_written
 from ztui.model.parser import check_name, tidied
 from ztui.model.scope import Scope
 from ztui.model.text import listed
+from ztui.model.totals import doubtful_totals
 from ztui.scenario.settings import SETTINGS, TABLES, TOP_LEVEL_KEYS, Settings, names_in_table
 
 # Once groups are written out.
 LIMITS = {"states": 5000, "parameters": 100_000, "derived": 100_000, "inputs": 5000, "flows": MAX_FLOWS, "events": 500}
 
+_MOST_DOUBTS = 5
 _NAMED = ("states", "parameters", "derived", "inputs")
 _TEXTS = ("name", "time_unit", "source", "note")
 _KEYS = ("format", *_TEXTS, "start", "groups", "equations", "outcomes", "new_infections", *LIMITS, *TOP_LEVEL_KEYS)
@@ -63,17 +66,19 @@ def read_model(root: Node) -> Model:
         grouping=grouping if scope.groups else Grouping(),
         inputs=tuple(inputs),
         calendar=scope.calendar,
-        remarks=tuple(dict.fromkeys(reading.remarks)),
     )
     model = replace(
-        model, events=read_events(root["events"], model), settings=(*read_settings(root, model).parsed.items(),)
+        model,
+        events=read_events(root["events"], model, reading),
+        settings=(*read_settings(root, model).parsed.items(),),
     )
     if not (any(root[key].value for key in ("flows", "equations", "events", "engine")) or model.derived):
         root.report('nothing changes in this model. Add flows = ["S -> Z : beta * S * Z"] or [equations].')
     _check_new_infections(root["new_infections"], model)
     _check_start(root, model)
     root.document.raise_problems()
-    return model
+    remarks = dict.fromkeys((*reading.remarks, *islice(doubtful_totals(model, reading.repeated), _MOST_DOUBTS)))
+    return replace(model, remarks=tuple(remarks)) if remarks else model
 
 
 def read_settings(root: Node, model: Model) -> Settings:

@@ -13,6 +13,7 @@ from ztui.model.errors import InputError
 from ztui.model.expressions import ZERO, Expression, Number
 from ztui.model.parser import parse_number
 from ztui.model.scope import Loops, Scope, check_terms
+from ztui.model.totals import Repeated
 
 
 @dataclass
@@ -20,6 +21,7 @@ class Reading:
     scope: Scope
     terms: int = 0  # in what has been written out so far
     remarks: list[str] = field(default_factory=list)
+    repeated: list[Repeated] = field(default_factory=list)
 
     def formula(self, node: Node, loops: Loops | None = None) -> Expression:
         """As it is written. It is refused here if repeating it over `loops` would make the model too large."""

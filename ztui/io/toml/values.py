@@ -14,6 +14,7 @@ from ztui.model.groups import MAX_INDICES, MAX_MEMBERS, Group, Grouped, check_me
 from ztui.model.model import Model, Quantity
 from ztui.model.parser import check_name, parse_number
 from ztui.model.scope import Loops, Scope, each_of
+from ztui.model.totals import Repeated
 from ztui.scenario.kinds import Choice
 
 GROUPED_KEYS = ("by", "file", "column", "decimal")
@@ -109,6 +110,7 @@ class Values:
             items = _items(node[key], grouped, grouped.groups)
             return [scope.expand(reading.formula(item), each) for item, each in zip(list(items), each_of(loops))]
         formula = reading.formula(node[key], loops)
+        reading.repeated.append(Repeated(grouped.pattern, formula, loops, is_amount=node.key in scope.states))
         self.grouped[node.key] = replace(grouped, formula=formula)
         return [scope.expand(formula, each) for each in each_of(loops)]
 

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Iterator
 
+import numpy as np
+
 from ztui.analysis.reproduction.infection_free import infection_free_of
 from ztui.analysis.reproduction.matrices import Doubt, next_generation_of
 from ztui.analysis.reproduction.number import Basis, Reproduction, periodic_of
@@ -57,6 +59,13 @@ def of_basic_number(scenario: Scenario, point: Reproduction, lead: str = "") -> 
             "warning",
         )
     yield from _of_time(scenario)
+    has_moved = point.bases[0] == Basis.SETTLED and not np.allclose(point.y, point.start, 0.01, 0.01 * point.y.max())
+    if has_moved and model.inputs and not periodic_of(scenario):
+        yield Note(
+            "That state is where the inputs' first values would lead if they held for ever, far from the start. "
+            "Rt, as a column, gives the number at the start and after.",
+            "warning",
+        )
 
 
 def _of_time(scenario: Scenario) -> Iterator[Note]:
