@@ -148,3 +148,10 @@ def test_the_lattice_follows_an_input_in_steps():
     more = "inputs.u = { t = [0, 1], value = [0, 0.5] }"
     result = gillespie(["A -> B : u * A"], "A = 1, B = 0", more, engine="lattice", size=100)
     assert result["A"][2] == 10_000 and result["A"][-1] == pytest.approx(10_000 * np.exp(-0.5), abs=200)
+
+
+@pytest.mark.parametrize(
+    ("text", "value"), [("1000-10-10", 980), ("2000-10-5", 1985), ("1-1-2000", -2000), ("1/4/2000", 1.25e-4)]
+)
+def test_without_a_calendar_only_a_likely_date_is_no_arithmetic(text, value):
+    assert scenario_of(equation(0, f'"{text}"')).start()["x"] == scenario_of(equation(0), x=text).start()["x"] == value

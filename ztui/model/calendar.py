@@ -9,9 +9,10 @@ from datetime import UTC, date, datetime, timedelta
 from ztui.model.errors import InputError
 
 DATE = r"[0-9]{4}-(?:0[1-9]|1[0-2])-[0-3][0-9](?:T[0-9]{2}:[0-9]{2}(?::[0-9]{2})?)?(?![\w.])"
-# Meant as dates, but they would pass for arithmetic. 1/12/2000 may be a rate, so it counts only beside a calendar.
-LOOSE_DATE = r"(?:[12][0-9]{3}-[0-9]{1,2}-[0-9]{1,2}|[0-9]{1,2}-[0-9]{1,2}-[12][0-9]{3})(?![\w.])"
-SLASHED_DATE = r"(?:[12][0-9]{3}/[0-9]{1,2}/[0-9]{1,2}|[0-9]{1,2}[/.][0-9]{1,2}[/.][12][0-9]{3})(?![\w.])"
+# Without a calendar, 1000-10-10 is a starting value less its cases, so only a likely year makes a date.
+LIKELY_DATE = f"(?=19|20){DATE}"
+# Beside a calendar these are meant as dates, but they would pass for arithmetic.
+LOOSE_DATE = r"(?:[12][0-9]{3}(?:[-/][0-9]{1,2}){2}|(?:[0-9]{1,2}[-/.]){2}[12][0-9]{3})(?![\w.])"
 DAY = 86400
 UNITS = {"second": 1, "minute": 60, "hour": 3600, "day": DAY, "week": 604800, "month": 2629800, "year": 31557600}
 _EPOCH = datetime(1970, 1, 1)
@@ -64,15 +65,17 @@ class Calendar:
 
 def time_of(raw: object, calendar: Calendar | None) -> float | None:
     """The model time of a date, or None if this is no date."""
+    text = raw.strip() if isinstance(raw, str) else ""
+    if text and not calendar and not re.fullmatch(LIKELY_DATE, text):
+        return None
     if (seconds := seconds_of(raw)) is None:
-        if isinstance(raw, str) and re.fullmatch(
-            f"{LOOSE_DATE}|{SLASHED_DATE}" if calendar else LOOSE_DATE, raw.strip()
-        ):
-            raise InputError(f"write the date {raw.strip()} as YYYY-MM-DD. If it is arithmetic, put spaces in it.")
+        if re.fullmatch(LOOSE_DATE, text):
+            raise InputError(f"write the date {text} as YYYY-MM-DD. If it is arithmetic, put spaces in it.")
         return None
     if calendar is None:
         raise InputError(
-            f"{str(raw).strip()} is a date, and the model has no calendar. "
-            f"Add start = {str(raw).strip()[:4]}-01-01 at its top, or give a number."
+            f"{text or raw} is a date, and the model has no calendar. "
+            f"Add start = {str(text or raw)[:4]}-01-01 at its top, or give a number. "
+            "If it is arithmetic, put spaces in it."
         )
     return calendar.time(seconds)

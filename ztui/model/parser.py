@@ -9,7 +9,7 @@ from contextlib import suppress
 from itertools import pairwise
 from numbers import Real
 
-from ztui.model.calendar import DATE, LOOSE_DATE, SLASHED_DATE, Calendar, time_of
+from ztui.model.calendar import DATE, LIKELY_DATE, LOOSE_DATE, Calendar, time_of
 from ztui.model.errors import InputError, unknown
 from ztui.model.expressions import (
     PRECEDENCE,
@@ -38,8 +38,8 @@ RESERVED = ("t", "and", "or", "not")
 
 INDEXED = rf"{NAME}(?:\s*\[[^\[\]]*\])?"  # a name with its indices, if it has any, which stay text
 
-_TOKEN = re.compile(rf"{DATE}|{LOOSE_DATE}|{NUMBER}|{INDEXED}|\*\*|[<>=!]=|\S")
-_TOKEN_BESIDE_CALENDAR = re.compile(f"{SLASHED_DATE}|{_TOKEN.pattern}")
+_TOKEN = re.compile(rf"{LIKELY_DATE}|{NUMBER}|{INDEXED}|\*\*|[<>=!]=|\S")
+_TOKEN_BESIDE_CALENDAR = re.compile(f"{DATE}|{LOOSE_DATE}|{_TOKEN.pattern}")
 # Signs that come with a formula pasted from a paper.
 _SPELLINGS = {"**": "^", "−": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">=", "≠": "!="}
 _INFIX = {sign: level for sign, level in PRECEDENCE.items() if sign not in ("neg", "not")}
@@ -50,8 +50,8 @@ _ADVICE = {
     "|": "write 'or'",
     "!": "write 'not'",
     "[": "write a member as S[child]",
+    "for": "write sum(I[b] for b in age)",
 }
-_ADVICE |= {"for": "write sum(I[b] for b in age)"}
 
 
 def parse(
