@@ -8,12 +8,12 @@ from textual import events
 
 import ztui
 from ztui.app.editors.notations import editor_of
-from ztui.app.wording import without_flags
 from ztui.model.expressions import Number
 from ztui.model.parser import parse
 from ztui.scenario.interventions import Intervention
 from ztui.scenario.kinds import Parsed, ParsedList
 from ztui.scenario.settings import SETTINGS
+from ztui.scenario.wording import without_flags
 
 EXAMPLES = {
     "until": "I < 1",

@@ -56,9 +56,8 @@ def _factors(rate: Expression) -> list[str]:
 
 def row_incidences(scenario: Scenario, *expressions: Expression) -> Warnings:
     """An incidence with no span depends on the spacing of the rows, which a measure does not show."""
-    spacing = f"{rounded(scenario.run.t_end / (scenario.run.points - 1))} {scenario.model.time_unit}".strip()
     texts = [
-        f"incidence({inflow.text}) is over one row here, which is {spacing}. "
+        f"incidence({inflow.text}) is over one row here, which is {scenario.told_row_spacing}. "
         f"incidence({inflow.text}, {rounded(scenario.run.t_end, 8)}) is over the whole run."
         for inflow in inflows_used(scenario.model, *expressions)
         if not inflow.span

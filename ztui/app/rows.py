@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 import math
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 from ztui.app.workspace import Workspace
@@ -103,25 +103,28 @@ class ValueRow:
         return changed
 
     def reset(self, scenario: Scenario, opened: Scenario) -> Scenario:
-        values = {name: value for name, value in scenario.values.items() if name != self.name}
-        return replace(scenario, values=values | {n: v for n, v in opened.values.items() if n == self.name})
+        scaled = scenario.model.scales.get(self.name)
+        names = {self.name, *(scaled.members if scaled else ())}
+        values = {name: value for name, value in scenario.values.items() if name not in names}
+        return replace(scenario, values=values | {n: v for n, v in opened.values.items() if n in names})
 
 
 @dataclass(frozen=True)
 class ScaleRow(ValueRow):
     """A grouped value as one row: the factor on all its members."""
 
-    grouped: Grouped | None = None
-    is_open: bool = False
-    has_changed_member: bool = False
+    _: KW_ONLY
+    grouped: Grouped
+    is_open: bool
+    has_changed_member: bool
 
     @property
     def title(self) -> str:
-        return f"{'▾' if self.is_open else '▸'}{self.grouped.name if self.grouped else self.name}"
+        return f"{'▾' if self.is_open else '▸'}{self.grouped.name}"
 
     @property
     def hint(self) -> str:
-        groups = listed(dict.fromkeys(group.name for group in self.grouped.groups)) if self.grouped else ""
+        groups = listed(dict.fromkeys(group.name for group in self.grouped.groups))
         return (
             f"multiplies every {groups}'s value. Enter {'hides' if self.is_open else 'shows'} those"
             + f". {self.label}" * bool(self.label)
@@ -134,13 +137,6 @@ class ScaleRow(ValueRow):
     @property
     def shown(self) -> str:
         return f"×{super().shown}"
-
-    def reset(self, scenario: Scenario, opened: Scenario) -> Scenario:
-        names = {self.name, *(self.grouped.members if self.grouped else ())}
-        values = {name: value for name, value in scenario.values.items() if name not in names}
-        return replace(
-            scenario, values=values | {name: value for name, value in opened.values.items() if name in names}
-        )
 
 
 @dataclass(frozen=True)
@@ -228,7 +224,18 @@ def value_rows(workspace: Workspace, names: Iterable[str], opened_groups: Collec
         if grouped:
             has_changed = any(scenario.values.get(n) != workspace.opened.values.get(n) for n in grouped.members)
             label, is_open = model.quantities[grouped.members[0]].label, name in opened_groups
-            return ScaleRow(name, label, now[name], opened[name], 0, math.inf, False, "", grouped, is_open, has_changed)
+            return ScaleRow(
+                name,
+                label,
+                now[name],
+                opened[name],
+                0,
+                math.inf,
+                False,
+                grouped=grouped,
+                is_open=is_open,
+                has_changed_member=has_changed,
+            )
         date = model.calendar.exactly(now[name]) if model.calendar and Name(name) in times else 0.0
         day = date.isoformat() if type(date) is datetime.date else ""
         return ValueRow(name, each.label, now[name], opened[name], each.low, each.high, name in states, day)
@@ -242,7 +249,6 @@ def rows_of(workspace: Workspace, opened_groups: Collection[str] = ()) -> list[R
     scenario, model = workspace.scenario, workspace.scenario.model
     can_repeat = model.is_timed or any(event.kind != "at" for event in scenario.all_events) or scenario.run.period
     added = model.parameter_names[len(workspace.opened.model.parameters) :]
-    parameters, states = model.adjustable[: -len(model.compartments)], model.adjustable[-len(model.compartments) :]
 
     def values(names: Iterable[str]) -> list[Row]:
         return [*value_rows(workspace, names, model.scales.keys() & opened_groups)]
@@ -257,8 +263,8 @@ def rows_of(workspace: Workspace, opened_groups: Collection[str] = ()) -> list[R
     sections = {
         workspace.view.name: settings(workspace.view.settings),
         "Interventions": values(added),
-        "Parameters": values(name for name in parameters if name not in added),
-        "At the start": values(states),
+        "Parameters": values(name for name in model.adjustable_parameters if name not in added),
+        "At the start": values(model.adjustable_states),
         "Run": settings(name for name in names_in_table("") if name != "period"),
         "Drawing": settings(names_in_table("chart")),
     }

@@ -14,7 +14,6 @@ from ztui.app.history import TYPING, History
 from ztui.app.pins import pin_of
 from ztui.app.runner import PACES, Runner
 from ztui.app.views import CHART, STABILITY, View, default_range, with_default_questions, with_questions_of
-from ztui.app.wording import without_flags
 from ztui.app.workspace import MAX_PINS, Run, Snapshot, Workspace, gives_same_result
 from ztui.io.preferences import remember_files
 from ztui.io.targets import load
@@ -23,6 +22,7 @@ from ztui.model.text import listed
 from ztui.results import Claim, Ensemble, Fit, Note, Pin, Result, Trajectory
 from ztui.scenario.interventions import Intervention
 from ztui.scenario.scenario import Scenario
+from ztui.scenario.wording import without_flags
 from ztui.worker.client import Worker
 
 _MOST_ADOPTED_ROWS = 2000

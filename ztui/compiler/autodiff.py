@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ztui.compiler.numpy_backend import Program
-from ztui.model.expressions import ONE, ZERO, Call, Expression, Name, Number, call, names_in, substitute, walk
+from ztui.model.expressions import ONE, ZERO, Call, Expression, Name, Number, added, call, names_in, substitute, walk
 from ztui.model.parser import parse
 from ztui.results import Array
 
@@ -41,8 +41,7 @@ _SLOPES = {
 
 
 def total(*terms: Expression) -> Expression:
-    kept = [term for term in terms if term != ZERO]
-    return call("+", *kept) if len(kept) > 1 else kept[0] if kept else ZERO
+    return added([term for term in terms if term != ZERO])
 
 
 def product(*factors: Expression) -> Expression:

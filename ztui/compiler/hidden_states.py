@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import replace
 
-from ztui.model.expressions import ZERO, Call, Expression, Inflow, Name, Number, call, calls_of, rewrite
+from ztui.model.expressions import ZERO, Call, Expression, Inflow, Name, Number, call, rewrite
 from ztui.model.model import Event, Model, Quantity
 
 
@@ -30,7 +30,7 @@ def with_delayed_states(model: Model, events: tuple[Event, ...]) -> tuple[Model,
 
     A delay comes after those that stand within it, or within the derived values that it uses.
     """
-    if not (model.delays or calls_of("delay", *(each for event in events for each in event.expressions))):
+    if not model.delays_with(events):
         return model, events, []
     states: dict[Call, Name] = {}
 

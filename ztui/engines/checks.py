@@ -6,7 +6,7 @@ from ztui.engines.events import MAX_FIRINGS
 from ztui.engines.registry import ENGINES
 from ztui.model.checks import check_lags
 from ztui.model.errors import InputError
-from ztui.model.expressions import calls_of, evaluate, written
+from ztui.model.expressions import evaluate, written
 from ztui.model.model import check_event_time
 from ztui.model.text import listed, shorten
 from ztui.scenario.scenario import Scenario
@@ -32,7 +32,7 @@ def check_scenario(scenario: Scenario) -> None:
 
 
 def _check_delays(scenario: Scenario, start: dict[str, float]) -> None:
-    delays = (*scenario.model.delays, *calls_of("delay", *(each for e in scenario.events for each in e.expressions)))
+    delays = scenario.model.delays_with(scenario.events)
     if delays and not scenario.engine.delay_implementation:
         raise InputError(
             f"the {scenario.engine.name} engine cannot treat {shorten(written(delays[0]), 60)}. "

@@ -72,6 +72,11 @@ class Grouped:
     def size(self) -> int:
         return math.prod(len(group.members) for group in self.groups)
 
+    @property
+    def shape(self) -> str:
+        """In words, as in "2 lists of 3"."""
+        return " lists of ".join(str(len(group.members)) for group in self.groups)
+
     @cached_property
     def members(self) -> tuple[str, ...]:
         """Their names. The last index runs fastest."""

@@ -161,9 +161,20 @@ class Model:
         return (*self.state_names, *(name for name in self.derived_names if name not in totals))
 
     @cached_property
+    def adjustable_parameters(self) -> tuple[str, ...]:
+        """With one scale in place of the members of each grouped value."""
+        return self._scaled(as_written(name for name in self.parameter_names if name not in self.scales))
+
+    @cached_property
+    def adjustable_states(self) -> tuple[str, ...]:
+        """Likewise, the starting states."""
+        return self._scaled(self.compartments)
+
+    @property
     def adjustable(self) -> tuple[str, ...]:
-        """The parameters and then the starting states, with one scale in place of the members of each grouped value."""
-        names = as_written(name for name in (*self.parameter_names, *self.state_names) if name not in self.scales)
+        return (*self.adjustable_parameters, *self.adjustable_states)
+
+    def _scaled(self, names: Iterable[str]) -> tuple[str, ...]:
         return tuple(scale_name(name) if name in self.grouped else name for name in names)
 
     @cached_property
@@ -209,12 +220,20 @@ class Model:
         """Whether a rate depends on t."""
         return "t" in reach(self.definitions, *self.rates_of_change)
 
+    @property
+    def formulas(self) -> tuple[Expression, ...]:
+        """Every expression that is worked out during a run: all but the starting values."""
+        named = (each for part in (self.derived, self.equations, self.outcomes) for _, each in part)
+        return (*named, *(flow.rate for flow in self.flows), *(each for e in self.events for each in e.expressions))
+
     @cached_property
     def delays(self) -> tuple[Call, ...]:
         """Each distinct delay(X, lag)."""
-        formulas = (*dict(self.derived).values(), *(flow.rate for flow in self.flows), *dict(self.equations).values())
-        others = (*dict(self.outcomes).values(), *(each for event in self.events for each in event.expressions))
-        return tuple(calls_of("delay", *formulas, *others))
+        return tuple(calls_of("delay", *self.formulas))
+
+    def delays_with(self, more: Iterable[Event]) -> tuple[Call, ...]:
+        """Its own, and those of `more` events."""
+        return (*self.delays, *calls_of("delay", *(each for event in more for each in event.expressions)))
 
     @cached_property
     def inflows(self) -> tuple[Inflow, ...]:

@@ -28,11 +28,11 @@ def doubtful_totals(model: Model, formulas: Iterable[Repeated]) -> Iterator[str]
     if not model.grouped:
         return
     in_starts = set(as_written(names_in(*(state.value for state in model.states))))
-    states = set(model.state_names)
+    states, derived = set(model.state_names), dict(model.derived)
 
     def counts_people(name: str) -> bool:
         first = model.members(name)[0]
-        is_sum = first not in model.quantities and getattr(dict(model.derived)[first], "function", "") in ("+", "")
+        is_sum = first not in model.quantities and getattr(derived[first], "function", "") in ("+", "")
         return name in in_starts or first in states or (is_sum and bool(reach(model.definitions, Name(first)) & states))
 
     for each in formulas:

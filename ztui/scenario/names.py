@@ -60,7 +60,9 @@ def curve_name(name: str, model: Model) -> str:
 def shown_name(name: str, model: Model) -> str:
     if is_rt(name, model):
         return checked_for_infected(name, model)
-    return tidied(name) if all(curve_name(each, model) for each in spelled_out([name], model)) else ""
+    for each in spelled_out([name], model):
+        curve_name(each, model)
+    return tidied(name)
 
 
 def column_name(name: str, model: Model) -> str:

@@ -124,10 +124,10 @@ class Scenario:
         for key, value in sorted(raw.items(), key=lambda item: item[0] not in model.scales):
             if scale_name(key) in model.scales and not isinstance(value, str) and isinstance(value, Iterable):
                 for name, number in zip(model.members(key), _flattened(value, model.grouped[key], 0)):
-                    values = self._with_value(values, name, number)
+                    self._set_value(values, name, number)
             elif key in model.quantities or scale_name(base_name(key).strip()) in model.scales:
                 for name in model.scope.spelled_out(key):
-                    values = self._with_value(values, quantity_name(name, model), value)
+                    self._set_value(values, quantity_name(name, model), value)
             elif key in model.derived_names:
                 raise InputError(f"{key} is derived from other values. Set those instead.")
             elif key in SETTINGS:
@@ -136,7 +136,7 @@ class Scenario:
                 raise InputError(unknown("name", key, model.adjustable, SETTINGS))
         return replace(self, values=values).with_settings(**settings)
 
-    def _with_value(self, values: dict[str, float], name: str, raw: object) -> dict[str, float]:
+    def _set_value(self, values: dict[str, float], name: str, raw: object) -> None:
         try:
             value = parse_number(raw, self.model.calendar)
         except InputError as error:
@@ -150,7 +150,6 @@ class Scenario:
                 if not old and not values[member]:  # a scale of zero has wiped out what was set
                     del values[member]
         values[name] = value
-        return values
 
     def for_varying(self, names: Iterable[str]) -> Scenario:
         """The same, but such that the members which were set follow any scale among the `names`."""
@@ -245,6 +244,11 @@ class Scenario:
     def time_label(self) -> str:
         return self.chart.time_label or (self.model.time_unit if self.chart.time_scale == 1 else "")
 
+    @property
+    def told_row_spacing(self) -> str:
+        """In the model's own unit, as an incidence's span is written."""
+        return f"{rounded(self.run.t_end / (self.run.points - 1))} {self.model.time_unit}".strip()
+
     def told_time(self, t: float) -> str:
         """A moment, with its date if there is a calendar."""
         date = self.model.calendar.written(t) if self.model.calendar else ""
@@ -263,8 +267,7 @@ def _flattened(nested: Any, grouped: Grouped, level: int) -> list[object]:
         return [nested]
     items = list(nested) if isinstance(nested, Iterable) and not isinstance(nested, str | Mapping) else []
     if len(items) != len(grouped.groups[level].members):
-        shape = " lists of ".join(str(len(group.members)) for group in grouped.groups)
-        raise InputError(f"{grouped.pattern} needs {shape} values, one for each member.")
+        raise InputError(f"{grouped.pattern} needs {grouped.shape} values, one for each member.")
     return [number for item in items for number in _flattened(item, grouped, level + 1)]
 
 

@@ -10,7 +10,6 @@ import numpy as np
 from ztui.analysis.measures import Findings, Measured, MeasureEvaluator
 from ztui.execution.pool import map_chunks
 from ztui.model.errors import InputError
-from ztui.model.groups import scale_name
 from ztui.model.words import quantity_in_words
 from ztui.results import Array, Result, Sensitivity, Waiting
 from ztui.scenario.scenario import Scenario
@@ -43,9 +42,7 @@ def _measure_perturbed(
 def sensitivity(scenario: Scenario) -> Iterator[Result]:
     asked, model = scenario.analyse.sensitivity, scenario.model
     # A grouped parameter is ranked as a whole, and by its members too while there are few.
-    names = [
-        name for name in model.adjustable if name not in {*model.compartments, *map(scale_name, model.compartments)}
-    ]
+    names = [*model.adjustable_parameters]
     if len(model.parameters) <= _MOST_RANKED:
         names += [name for name in model.parameter_names if "[" in name]
     if not asked:

@@ -48,10 +48,14 @@ class MatrixEditor(Dialog[None]):
 
     KEYS = "←→↑↓ cell  + - turn  Enter type  x reset  u undo  Esc back"
     BINDINGS = [
-        *(Binding(keys, f"move{step}") for keys, step in {"up,k": (-1, 0), "down,j": (1, 0)}.items()),
-        *(Binding(keys, f"move{step}") for keys, step in {"left": (0, -1), "right": (0, 1)}.items()),
-        *(Binding(keys, f"turn({amount})") for keys, amount in {"plus,equals_sign": 1, "minus": -1}.items()),
-        *(Binding(keys, f"turn({amount})") for keys, amount in {"full_stop": FINE, "comma": -FINE}.items()),
+        Binding("up,k", "move(-1, 0)"),
+        Binding("down,j", "move(1, 0)"),
+        Binding("left", "move(0, -1)"),
+        Binding("right", "move(0, 1)"),
+        Binding("plus,equals_sign", "turn(1)"),
+        Binding("minus", "turn(-1)"),
+        Binding("full_stop", f"turn({FINE})"),
+        Binding("comma", f"turn({-FINE})"),
         Binding("greater_than_sign", f"turn({COARSE})"),
         Binding("less_than_sign", f"turn({-COARSE})"),
         Binding("enter", "type"),

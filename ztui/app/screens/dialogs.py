@@ -17,9 +17,9 @@ from textual.strip import Strip
 from textual.widget import Widget
 from textual.widgets import Input, OptionList, Static
 
-from ztui.app.wording import without_flags
 from ztui.model.errors import InputError
 from ztui.model.text import plain
+from ztui.scenario.wording import without_flags
 
 T = TypeVar("T")
 

@@ -215,7 +215,7 @@ class MainScreen(Screen[None]):
         if self.chart_view.has_focus and (values := self.chart_view.values_at_cursor):
             self.session.open_as_run(values)
             self.set_focus(self.form.rows)
-        elif isinstance(row, ScaleRow) and row.grouped and len(row.grouped.groups) == 2:
+        elif isinstance(row, ScaleRow) and len(row.grouped.groups) == 2:
             self.app.push_screen(MatrixEditor(self.session, row.grouped, self.chart_view.look))
         elif isinstance(row, ScaleRow):
             self.form.toggle_members(self.session.workspace)

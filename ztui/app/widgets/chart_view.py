@@ -11,13 +11,13 @@ from textual.geometry import Region
 from textual.strip import Strip
 from textual.widget import Widget
 
-from ztui.app.wording import without_flags
 from ztui.charts.prose import wrapped
 from ztui.charts.scales import Scale
 from ztui.charts.spec import Chart, Page, Track
 from ztui.charts.terminal.canvas import Canvas
 from ztui.charts.terminal.drawing import Cursor, draw_charts
 from ztui.charts.terminal.look import MUTED, PLAIN, Look, ink
+from ztui.scenario.wording import without_flags
 
 _CLOSEST_ZOOM = 1e-6
 

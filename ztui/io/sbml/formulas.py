@@ -183,22 +183,22 @@ class Formulas:
         raise InputError(f"its formula uses {kind.replace('rate_of', 'rateOf')}, which ztui does not read.")
 
 
-def with_history(model: Model, expression: Expression) -> Expression:
+def with_history(model: Model) -> Model:
     """In SBML a formula in t holds before t = 0 too, so a delay of one reads that formula until its lag has passed."""
-    definitions = dict(model.starting_definitions(()))
+    starts, changing = model.starting_definitions(()), model.changing()
+    definitions = dict(starts)
+    for name, definition in starts:
+        if names_in(definition) & changing:
+            changing.add(name)
 
     def earlier(node: Expression, time: Expression, depth: int) -> Expression:
         def rule(part: Expression) -> Expression | None:
+            if part == TIME:
+                return time
+            if isinstance(part, Name) and part.name in changing:
+                return earlier(definitions[part.name], time, depth + 1)
             if isinstance(part, Call) and part.function == "delay":
                 return earlier(part.arguments[0], call("+", time, call("neg", part.arguments[1])), depth + 1)
-            if isinstance(part, Name):
-                return (
-                    time
-                    if part == TIME
-                    else earlier(definitions[part.name], time, depth + 1)
-                    if part.name in timed
-                    else part
-                )
             return None
 
         if depth > MAX_DEPTH:
@@ -206,21 +206,13 @@ def with_history(model: Model, expression: Expression) -> Expression:
         return _bounded(rewrite(node, rule))
 
     def with_formula(node: Expression) -> Expression | None:
-        if not (
-            isinstance(node, Call)
-            and node.function == "delay"
-            and "t" in reach((*definitions.items(),), node.arguments[0])
-        ):
+        if not (isinstance(node, Call) and node.function == "delay" and "t" in reach(starts, node.arguments[0])):
             return None
         inner, lag = node.arguments
-        return call(
-            "if", call(">=", TIME, lag), call("delay", rewrite(inner, with_formula), lag), earlier(node, TIME, 0)
-        )
+        later = call("delay", rewrite(inner, with_formula), lag)
+        return call("if", call(">=", TIME, lag), later, earlier(node, TIME, 0))
 
-    timed = model.changing()
-    for name, definition in definitions.items():
-        timed |= {name} if names_in(definition) & timed else set()
-    return rewrite(expression, with_formula)
+    return model.rewritten(lambda expression: rewrite(expression, with_formula))
 
 
 def _children(tree: Any, kind: str) -> list[Any]:

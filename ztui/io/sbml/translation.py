@@ -10,13 +10,12 @@ import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from ztui.io.sbml.formulas import UNDEFINED, Formulas, number, scaled, with_history
 from ztui.model.calendar import UNITS
 from ztui.model.errors import InputError, Problem
-from ztui.model.expressions import ONE, ZERO, Call, Expression, Name, Number, call, calls_of, names_in, reach
+from ztui.model.expressions import ONE, ZERO, Call, Expression, Name, Number, added, call, calls_of, names_in, reach
 from ztui.model.flows import Flow
 from ztui.model.model import Event, Model, Quantity
 from ztui.model.parser import RESERVED
@@ -118,7 +117,7 @@ class Translation:
         signed = dict(model.equations)
         if model.delays or calls_of("delay", *(each.value for each in model.quantities.values())):
             with self._at(self.source):
-                model = model.rewritten(partial(with_history, model))
+                model = with_history(model)
         return replace(
             model,
             states=tuple(
@@ -216,7 +215,7 @@ class Translation:
             for index, (name, count) in enumerate((*lost, *gained)):
                 term = rate if count == ONE else scaled([count, rate], self.sizes)
                 terms.setdefault(name, []).append(call("neg", term) if index < len(lost) else term)
-        return [], {name: call("+", *each) if each[1:] else each[0] for name, each in terms.items()}
+        return [], {name: added(each) for name, each in terms.items()}
 
     def _terms(self, references: Any) -> Iterator[tuple[str, Expression]]:
         for reference in references:

@@ -130,11 +130,10 @@ class _Sheet:
         header = [""] * (width - len(rows[0][1])) + rows[0][1] if has_header else [""] * width
         body = rows[has_header:]
         keys = self._label_columns(header, body) if width > len(groups) else []
-        others = [place for place in range(width) if place not in keys]
-        others = [place for place in others if any(kind_of(cells[place]) == "number" for _, cells in body)] or others[
-            -1:
-        ]
-        others = others[1:] if others[1:] and has_header and not header[others[0]] else others  # R's row numbers
+        free = [place for place in range(width) if place not in keys]
+        others = [place for place in free if any(kind_of(cells[place]) == "number" for _, cells in body)] or free[-1:]
+        if others[1:] and has_header and not header[others[0]]:  # R's row numbers
+            del others[0]
         if column:
             others = [find_column(column, header, self.file)]
         if len(others) != 1:

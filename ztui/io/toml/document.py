@@ -10,7 +10,7 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 from ztui.model.errors import InputError, Problem, unknown
 
@@ -72,7 +72,8 @@ class Document:
         while path and path not in self.lines:
             path = path[:-1]
         problem = self.problem_on(self.lines.get(path, 0), message)
-        self.problems += [problem] * (problem not in self.problems)
+        if problem not in self.problems:  # the members of a group share a line
+            self.problems.append(problem)
         if len(self.problems) >= MAX_PROBLEMS:
             self.raise_problems()
 
@@ -82,7 +83,10 @@ class Document:
 
     def raise_problems(self) -> None:
         if self.problems:
-            raise InputError(*sorted(self.problems, key=lambda problem: problem.line))
+            raise self.error()
+
+    def error(self) -> InputError:
+        return InputError(*sorted(self.problems, key=lambda problem: problem.line))
 
 
 @dataclass(frozen=True)
@@ -105,6 +109,11 @@ class Node:
 
     def report(self, message: str) -> None:
         self.document.report(self.path, message)
+
+    def stop(self, message: str) -> NoReturn:
+        """Report a problem after which nothing more can be read, and raise all those found so far."""
+        self.report(message)
+        raise self.document.error()
 
     @contextmanager
     def checking(self) -> Iterator[None]:
@@ -173,8 +182,7 @@ def parse_document(text: str, file: str, folder: Path | None = None) -> Node:
         advice = " Put text and expressions in quotes." if reason.startswith(("Invalid value", "Expected new")) else ""
         raise InputError(document.problem_on(line, f"not valid TOML: {reason}.{advice}")) from None
     if root["format"].value not in (None, FORMAT):
-        root["format"].report(f"this ztui reads format {FORMAT} only. Upgrade ztui, or correct the number.")
-        document.raise_problems()
+        root["format"].stop(f"this ztui reads format {FORMAT} only. Upgrade ztui, or correct the number.")
     return root
 
 

@@ -79,9 +79,13 @@ def read_equations(table: Node, flows: tuple[Flow, ...], reading: Reading) -> tu
     scope, flowing = reading.scope, {name for flow in flows for name in flow.change}
     written: dict[str, Expression] = {}
     equations: dict[str, Expression] = {}
-    for node in sorted(
-        table.entries(), key=lambda node: not scope.loops(tidied(node.key)) and node.key not in scope.grouped
-    ):
+
+    def is_for_one(node: Node) -> bool:
+        with node.checking():
+            return not scope.loops(tidied(node.key)) and node.key not in scope.grouped
+        return True
+
+    for node in sorted(table.entries(), key=is_for_one):
         with node.checking():
             if base_name(name := tidied(node.key)) not in scope.states:
                 raise InputError(unknown("state", name, scope.states))

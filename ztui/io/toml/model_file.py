@@ -40,7 +40,8 @@ def read_model(root: Node) -> Model:
     values, scope = Values(reading), reading.scope
     written_flows, flows = read_flows(root["flows"], reading)
     written_equations, equations = read_equations(root["equations"], flows, reading)
-    states = [each for node in root["states"].entries() for each in _read_states(node, values, dict(equations))]
+    signed = dict(equations)
+    states = [each for node in root["states"].entries() for each in _read_states(node, values, signed)]
     parameters = [each for node in root["parameters"].entries() for each in values.quantities(node, "value")]
     derived = [each for node in root["derived"].entries() for each in values.of(node, "value").items()]
     inputs = [each for node in root["inputs"].entries() for each in read_input(node, reading)]
@@ -131,8 +132,7 @@ def _check_sizes(root: Node, grouped: dict[str, Grouped]) -> None:
         if isinstance(given, dict):
             count = sum(grouped[name].size if name in grouped else 1 for name in given)
         if count > limit:
-            root[table].report(f"there are {count:,} {table}; the limit is {limit:,}.")
-            root.document.raise_problems()
+            root[table].stop(f"there are {count:,} {table}; the limit is {limit:,}.")
 
 
 def _declared_names(nodes: list[Node]) -> dict[str, None]:
@@ -187,7 +187,7 @@ def _check_start(root: Node, model: Model) -> None:
             quantity.check(start[name])
         except InputError as error:
             _node_of(root, name).report(str(error))
-    if model.delays or inflows_in(*(each for _, expressions, _ in _parts(root, model) for each in expressions)):
+    if model.delays or inflows_in(*model.formulas, *(each.value for each in model.quantities.values())):
         for node, expressions, is_derived in _parts(root, model):
             with node.checking():
                 check_inflows(model, inflows_in(*expressions))

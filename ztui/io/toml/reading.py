@@ -14,6 +14,7 @@ from ztui.model.expressions import ZERO, Expression, Number
 from ztui.model.parser import parse_number
 from ztui.model.scope import Loops, Scope, check_terms
 from ztui.model.totals import Repeated
+from ztui.scenario.wording import without_flags
 
 
 @dataclass
@@ -31,11 +32,11 @@ class Reading:
             return Number(parse_number(node.value, self.scope.calendar))
         formula = self.scope.parse(node.value)
         self.terms += self.scope.terms(formula, loops)
-        with node.checking():
+        try:
             check_terms(self.terms)
-            return formula
-        node.document.raise_problems()
-        return ZERO
+        except InputError as error:
+            node.stop(str(error))
+        return formula
 
     def expression(self, node: Node) -> Expression:
         """Written out. A problem is reported, and zero stands in."""
@@ -55,5 +56,5 @@ class Reading:
         try:
             yield path
         except InputError as error:
-            told = (str(replace(each, quote="")).replace(" --", " ") for each in error.problems)
+            told = (without_flags(str(replace(each, quote=""))) for each in error.problems)
             raise InputError(*told) from None

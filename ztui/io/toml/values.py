@@ -15,7 +15,7 @@ from ztui.model.model import Model, Quantity
 from ztui.model.parser import check_name, parse_number
 from ztui.model.scope import Loops, Scope, each_of
 from ztui.model.totals import Repeated
-from ztui.scenario.kinds import Choice
+from ztui.scenario.settings import SETTINGS
 
 GROUPED_KEYS = ("by", "file", "column", "decimal")
 
@@ -100,7 +100,7 @@ class Values:
         if node["file"]:
             from ztui.io.tables.arrays import read_array  # the reader's libraries are not needed at launch
 
-            decimal = Choice(("auto", "point", "comma")).read(node["decimal"].value or "auto", Model("", ()))
+            decimal = SETTINGS["decimal"].kind.read(node["decimal"].value or "auto", Model("", ()))
             with reading.data_file(node["file"]) as path:
                 numbers, remarks = read_array(path, grouped, node["column"].text(), decimal)
             reading.remarks += remarks
@@ -140,11 +140,7 @@ def _items(node: Node, grouped: Grouped, groups: tuple[Group, ...]) -> Iterator[
     elif isinstance(given, list) and len(given) == len(group.members):
         items = node.items()
     else:
-        shape = " lists of ".join(str(len(each.members)) for each in grouped.groups)
         found = f"a list has {len(given)}" if isinstance(given, list) else "a list is missing"
-        with node.checking():
-            raise InputError(f"{grouped.pattern} needs {shape} values, one for each member, and here {found}.")
-        node.document.raise_problems()
-        return
+        node.stop(f"{grouped.pattern} needs {grouped.shape} values, one for each member, and here {found}.")
     for item in items:
         yield from _items(item, grouped, groups[1:])

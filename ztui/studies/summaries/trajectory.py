@@ -84,8 +84,7 @@ def _choices(scenario: Scenario) -> Iterator[str]:
     if model.calendar and not model.time_unit:
         yield "The model names no time_unit, so dates count in days."
     if any(not inflow.span for inflow in scenario.inflows):
-        spacing = f"{rounded(end / (scenario.run.points - 1))} {model.time_unit}".strip()
-        yield f"An incidence with no span is over one row, which is {spacing}."
+        yield f"An incidence with no span is over one row, which is {scenario.told_row_spacing}."
     if ended := as_written(
         each.name for each in model.inputs if each.interpolation == "linear" and each.times[-1] < end
     ):

@@ -1,4 +1,4 @@
-"""Messages are written for the commands. The app has no flags, so it names the rows of the form in their place."""
+"""Messages are written for the commands. The app and a model's file have no flags, so they name the settings."""
 
 from __future__ import annotations
 
