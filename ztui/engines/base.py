@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -41,6 +42,8 @@ class Engine(ABC):
     """Advances a batch of runs. `numbers` has one integer for each run, which picks its random stream."""
 
     batch: Batch
+    # One that keeps no trace of its own steps writes at least so many rows of a displayed run, to show its peaks.
+    trace_rows: ClassVar[int] = 0
 
     @abstractmethod
     def __init__(self, batch: Batch, scenario: Scenario, numbers: Array) -> None: ...

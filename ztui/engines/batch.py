@@ -91,16 +91,25 @@ class Batch:
     """
 
     def __init__(
-        self, system: System, y: Array, p: Array, times: Array, end: float, given: set[str], counts_individuals: bool
+        self,
+        system: System,
+        y: Array,
+        p: Array,
+        times: Array,
+        end: float,
+        given: set[str],
+        counts_individuals: bool,
+        trace_rows: int = 0,
     ) -> None:
         count = y.shape[1]
         self.system, self.end = system, end
-        # An incidence over a span needs rows that far before those asked for. `output` picks the ones asked for.
+        # An incidence needs rows a span before those asked for, and a trace may need more. `output` picks the asked.
         self.output_times = times
         self.output: Array | slice = slice(None)
-        if spans := {inflow.span for inflow in system.inflows if inflow.span}:
-            earlier = np.concatenate([times - span for span in spans])
-            self.output, times = _merged(times, earlier[earlier > 0], SAME_TIME * end)
+        more = [times - span for span in {inflow.span for inflow in system.inflows if inflow.span}]
+        more += [row_times(end, trace_rows)] if trace_rows > len(times) else []
+        if more:
+            self.output, times = _merged(times, np.concatenate([each[each > 0] for each in more]), SAME_TIME * end)
         self.times = times
         self.given, self.counts_individuals = given, counts_individuals  # `given` names the values that the user set
         self.horizon = end  # the time that the runs are being taken to

@@ -39,7 +39,12 @@ def prepare(scenario: Scenario, engine: type[Engine]) -> Iterator[Waiting]:
 
 
 def launch(
-    scenario: Scenario, engine: type[Engine], times: Array, numbers: Array, varied: Mapping[str, Array] | None = None
+    scenario: Scenario,
+    engine: type[Engine],
+    times: Array,
+    numbers: Array,
+    varied: Mapping[str, Array] | None = None,
+    is_displayed: bool = False,
 ) -> Engine:
     """An engine at t = 0, with a run for each of the `numbers`, which pick the runs' random streams.
 
@@ -49,7 +54,8 @@ def launch(
     given = {*scenario.values, *(varied or ())}
     system = system_of(scenario)
     y = _with_hidden_states(system, y, p) if len(system.model.states) > len(y) else y
-    batch = Batch(system, y, p, times, scenario.run.t_end, given, scenario.is_random)
+    batch = Batch(system, y, p, times, scenario.run.t_end, given, scenario.is_random, engine.trace_rows * is_displayed)
+    batch.is_displayed = is_displayed
     batch.fail(np.flatnonzero(~np.isfinite(np.vstack([y, p])).all(axis=0)), "a starting value is undefined")
     if system.delays:
         batch.fail(np.flatnonzero(~(system.lags(0.0, y, p) >= 0).all(axis=0)), "a lag is negative or undefined")

@@ -53,9 +53,14 @@ def trajectory(scenario: Scenario) -> Iterator[Result]:
     """One run, as partial results and then the whole."""
     check_size(scenario.run.points * (len(scenario.model.states) + len(scenario.columns)), "points")
     yield from prepare(scenario, engine_of(scenario))
-    engine = launch(scenario, engine_of(scenario), row_times(scenario.run.t_end, scenario.run.points), np.arange(1))
+    engine = launch(
+        scenario,
+        engine_of(scenario),
+        row_times(scenario.run.t_end, scenario.run.points),
+        np.arange(1),
+        is_displayed=True,
+    )
     batch, timer = engine.batch, ProgressTimer()
-    batch.is_displayed = True
     for _ in engine.advance_to():
         if len(batch.trace) > 2 * TRACE_POINTS:
             t, states = map(np.array, zip(*batch.trace))
@@ -78,9 +83,11 @@ def _snapshot(scenario: Scenario, engine: Engine) -> Trajectory:
 
     # A stable sort keeps the state before an event ahead of the state after it.
     steps = [(time, y[:size]) for time, y in (*batch.trace, (now, batch.y[:, 0]))]
-    sampled = extremes(t, states, TRACE_POINTS)
-    trace_t = np.concatenate([[step[0] for step in steps], t[sampled]])
-    trace_y = np.concatenate([[step[1] for step in steps], states[sampled]])
+    filled = len(batch.times) if status == FINISHED else int(batch.filled[0])
+    all_t, all_states = batch.times[:filled], batch.rows[0, :filled, :size]
+    sampled = extremes(all_t, all_states, TRACE_POINTS)
+    trace_t = np.concatenate([[step[0] for step in steps], all_t[sampled]])
+    trace_y = np.concatenate([[step[1] for step in steps], all_states[sampled]])
     order = np.argsort(trace_t, kind="stable")
     trace_t, trace_y = trace_t[order], trace_y[order]
     if scenario.engine.is_adaptive:

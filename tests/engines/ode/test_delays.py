@@ -166,3 +166,14 @@ def test_once_keeps_chance_from_setting_an_event_off_again():
 
     assert fired("")["n_mean"][-1] > 5 and "turned true more than once" in told(fired(""))
     assert fired("once = true")["n_mean"][-1] == 1 and "more than once" not in told(fired("once = true"))
+
+
+@pytest.mark.parametrize(
+    "more",
+    ['derived.late = "delay(x, 1)"', f"inputs.u = {{ t = {np.linspace(0, 3, 300).tolist()}, value = {[0] * 300} }}"],
+    ids=["delay", "input"],
+)
+def test_the_log_finds_a_peak_between_few_rows(more):
+    rate = "cos(t) + 0 * u" if "inputs" in more else "cos(t)"
+    result = run(equation(rate, 0, more), t_end=3, points=3)
+    assert "x peaks at 1 at t = 1.571." in told(result) and len(result["t"]) == 3

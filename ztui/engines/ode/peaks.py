@@ -23,6 +23,8 @@ class Peaks(NamedTuple):
 class PeakTracking(Engine):
     """An engine whose kernel keeps `tracked_peaks` up to date."""
 
+    trace_rows = 2001
+
     def track(self, expressions: Sequence[Expression]) -> None:
         self.tracked = tuple(expressions)
         self.tracked_peaks = Peaks(*np.full((2, len(expressions), len(self.batch)), -np.inf))
