@@ -12,7 +12,20 @@ from typing import TYPE_CHECKING, Any
 from ztui.version import __version__
 
 if TYPE_CHECKING:
-    from ztui.api import InputError, RunError, Scenario, analyse, bifurcate, fit, load, run, save, simulate, sweep
+    from ztui.api import (
+        InputError,
+        RunError,
+        Scenario,
+        analyse,
+        bifurcate,
+        fit,
+        forecast,
+        load,
+        run,
+        save,
+        simulate,
+        sweep,
+    )
 
 __all__ = [
     "InputError",
@@ -22,6 +35,7 @@ __all__ = [
     "analyse",
     "bifurcate",
     "fit",
+    "forecast",
     "load",
     "run",
     "save",

@@ -20,7 +20,7 @@ from ztui.scenario.settings import SETTINGS
 from ztui.studies.registry import run_study
 
 if TYPE_CHECKING:
-    from ztui.results import Analysis, Course, Diagram, Fit, Result, Seasons, Sensitivity, Sweep
+    from ztui.results import Analysis, Course, Diagram, Fit, Forecast, Result, Seasons, Sensitivity, Sweep
 
 Target = str | os.PathLike[str] | Scenario
 
@@ -43,7 +43,9 @@ def load(target: Target, /, *, jobs: int = 0, scheduler: str = "", **values: obj
     # A model may have a state x, and x="k=0:1:3" is still the sweep's axis.
     settings = {name: value for name, value in values.items() if name in SETTINGS and not _is_number(value)}
     scenario = scenario.with_values({name: value for name, value in values.items() if name not in settings})
-    return replace(scenario.with_settings(**settings).seeded(), resources=resources)
+    scenario = scenario.with_settings(**settings)
+    scenario.check_used(values)
+    return replace(scenario.seeded(), resources=resources)
 
 
 def _is_number(value: object) -> bool:
@@ -93,6 +95,11 @@ def bifurcate(target: Target, /, **values: Any) -> Diagram:
 def fit(target: Target, /, **values: Any) -> Fit | Seasons:
     """The `free` values fitted to `data`. `result.estimates` sums them up, and `result.draws` holds the posterior."""
     return _as("fit", target, values)
+
+
+def forecast(target: Target, /, **values: Any) -> Forecast:
+    """A fit, carried forward over a `horizon` with its noise. `hold_out` scores it on the last rows."""
+    return _as("forecast", target, values)
 
 
 def save(path: str | os.PathLike[str], result: Result) -> list[Path]:

@@ -33,6 +33,9 @@ EXAMPLES = {
     "printed": "beta=0.5",
     "from_growth": "beta=growth + zeta",
     "where": "place=North",
+    "noise": "cases=binomial(tested)",
+    "known": "noise_cases=0.1",
+    "cumulative": "cases",
 }
 
 

@@ -3,10 +3,11 @@ from dataclasses import replace
 import pytest
 from helpers import scenario_of
 
-from ztui.scenario import notations
+from ztui.scenario import fitting, notations
 from ztui.scenario.notations import Notation, SweepAxis
 
 MODEL = scenario_of("sir").model
+KINDS = vars(notations) | vars(fitting)
 EXAMPLES = [
     ("ParameterRange", "beta = 0.1 : 1/3"),
     ("SweepAxis", "beta=1e-3:2:50"),
@@ -22,6 +23,9 @@ EXAMPLES = [
     ("Assignment", "region = North East"),
     ("Observation", "I = in bed"),
     ("Observation", "change( R )=a=b"),
+    ("Observation", "rho * incidence(I) * (t>=2) = cases"),
+    ("NoiseChoice", "a=b = binomial(tested (all))"),
+    ("Known", "noise_cases = 1/10"),
     ("Prior", "beta = lognormal(-1,0.5)"),
     ("Window", "2020-03-01:2020-05-31"),
     ("Window", "..30"),
@@ -31,12 +35,12 @@ EXAMPLES = [
 
 @pytest.mark.parametrize(("kind", "text"), EXAMPLES)
 def test_a_value_prints_as_the_user_wrote_it(kind, text):
-    assert str(getattr(notations, kind).read(text, MODEL)) == text
+    assert str(KINDS[kind].read(text, MODEL)) == text
 
 
 @pytest.mark.parametrize(("kind", "text"), EXAMPLES)
 def test_a_value_made_in_code_prints_text_that_reads_back(kind, text):
-    value = getattr(notations, kind).read(text, MODEL)
+    value = KINDS[kind].read(text, MODEL)
     assert type(value).read(str(replace(value)), MODEL) == value
 
 

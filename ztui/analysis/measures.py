@@ -20,11 +20,11 @@ from ztui.engines.batch import FAILED, Batch, row_times, starting_values
 from ztui.engines.diagnosis import failure_of
 from ztui.engines.launch import engine_of, launch, prepare
 from ztui.execution.limits import runs_per_chunk
-from ztui.inference.observations import Observations, observations_of
+from ztui.inference.observations import Observations
 from ztui.model.checks import inflows_used
 from ztui.model.errors import InputError
 from ztui.model.expressions import Call, Expression, Name, names_in, reach, rewrite
-from ztui.results import Array, Waiting
+from ztui.results import Array, Note, Waiting
 from ztui.scenario.names import R0, RT
 from ztui.scenario.notations import PEAKS, Measure, peaks_in
 from ztui.scenario.scenario import Scenario
@@ -38,12 +38,14 @@ class Findings:
     warnings: mistakes.Warnings = field(default_factory=dict)
     # A point for each way in which R0 was taken or doubted, with the values that it has.
     samples: dict[int, tuple[str, Reproduction]] = field(default_factory=dict)
+    notes: tuple[Note, ...] = ()  # on how the data were read
 
     def __or__(self, later: Findings) -> Findings:
         return Findings(
             self.failure or later.failure,
             self.warnings | later.warnings | self.warnings,
             self.samples | later.samples | self.samples,
+            self.notes or later.notes,
         )
 
 
@@ -59,7 +61,7 @@ class MeasureEvaluator:
         self.scenario, self.expression = scenario, measure.expression
         self.extras = names_in(self.expression).difference(model.names)
         self.peaks = list(dict.fromkeys(peaks_in(self.expression)))
-        self.observations: Observations | None = observations_of(scenario) if "error" in self.extras else None
+        self.observations = _observations(scenario) if "error" in self.extras else None
         self.has_incidence = bool(inflows_used(model, self.expression))
         # Neither Rt nor an incidence is known between the rows.
         self.row_peaks = [peak for peak in self.peaks if RT.name in names_in(peak) or inflows_used(model, peak)]
@@ -127,6 +129,7 @@ class MeasureEvaluator:
         scenario, model = self.scenario, self.scenario.model
         extras: dict[str, Array] = {}
         has_failed, findings = np.zeros(len(numbers), bool), Findings(warnings={text: text for text in model.remarks})
+        findings |= Findings(notes=self.observations.notes if self.observations else ())
         if R0.name in self.extras:
             found = basic_numbers(scenario, varied, len(numbers))
             kinds, firsts = np.unique(found.doubts * 8 + found.bases, return_index=True)
@@ -148,7 +151,9 @@ class MeasureEvaluator:
             for index, peak in enumerate(self.peaks):
                 extras[f"#peak{index}"] = found_peaks[peak][PEAKS.index(peak.function)]
             if self.observations:
-                extras["error"] = self.observations.squared_error(batch)
+                extras["error"] = self.observations.squared_error(
+                    batch, {each.name: each.value for each in scenario.fit.known}
+                )
             if RT.name in self.extras:
                 extras[RT.name] = columns_now(batch, [RT.name])[0]
             warnings = mistakes.before_running(scenario, varied, len(numbers))
@@ -164,6 +169,15 @@ class MeasureEvaluator:
             y, p = starting_values(scenario, varied, len(numbers))
             (values,) = program.with_parameters(*extras)(0.0, y, np.vstack([p, *extras.values()]))
         return Measured(np.where(has_failed, np.nan, values), findings)
+
+
+def _observations(scenario: Scenario) -> Observations:
+    from ztui.inference.selection import observations_of  # the reader's libraries are not needed otherwise
+
+    data = observations_of(scenario)
+    for name in sorted({*data.shares} - {each.name for each in scenario.fit.known}):
+        raise InputError(f"the error needs a value for the reported share. Give that of {name} with --known.")
+    return data
 
 
 def _row_peak(batch: Batch, peak: Call) -> Array:

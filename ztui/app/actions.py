@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from ztui.app.session import Session
 from ztui.app.views import FIT, MODEL, STABILITY, VIEWS
-from ztui.results import Course, Diagram, Fit, Portrait, Seasons
+from ztui.results import Course, Diagram, Fit, Forecast, Portrait, Seasons
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,11 @@ def _has_twin(session: Session) -> bool:
 
 
 def _shows_fit(session: Session) -> bool:
-    return isinstance(session.result, Fit)
+    return session.fit is not None
+
+
+def _shows_time(session: Session) -> bool:
+    return isinstance(session.result, Course | Forecast)
 
 
 def _shows_run(session: Session) -> bool:
@@ -55,11 +59,17 @@ def _has_groups(session: Session) -> bool:
 
 
 def _has_pages(session: Session) -> bool:
-    return session.workspace.view is not MODEL and isinstance(session.result, Fit | Seasons | Portrait | Diagram)
+    return session.workspace.view is not MODEL and isinstance(
+        session.result, Fit | Forecast | Seasons | Portrait | Diagram
+    )
 
 
 def _could_import(session: Session) -> bool:
-    return session.workspace.view is FIT and not isinstance(session.result, Fit)
+    return session.workspace.view is FIT and not session.fit
+
+
+def _could_forecast(session: Session) -> bool:
+    return isinstance(session.result, Fit) and session.workspace.study == "fit"
 
 
 def _could_show_diagram(session: Session) -> bool:
@@ -87,13 +97,21 @@ GROUPS = {
         Action("X", "X", "reset_all", "Reset every value"),
         Action("e", "e", "edit", "Edit the model beside its chart; a preset is copied first", "edit"),
         Action("E", "E", "external_editor", "Edit the model in your own $EDITOR"),
-        Action("w", "w", "intervene", "What if: add an intervention, or remove one", "what if", is_hinted=_shows_run),
+        Action("w", "w", "intervene", "What if: add an intervention, or remove one", "what if", is_hinted=_shows_time),
         Action("u", "u", "undo", "Undo", "undo", is_hinted=lambda session: session.history.can_undo),
         Action("U", "U", "redo", "Redo"),
     ),
     "Run": (
         Action("r", "r", "run", "Run again"),
         Action("escape", "Esc", "back", "Stop the run and keep what is done, or go back to the form"),
+        Action(
+            "H",
+            "H",
+            "forecast",
+            "Forecast from the fit, up to a horizon; on or off",
+            "forecast",
+            is_hinted=_could_forecast,
+        ),
         Action("a", "a", "adopt", "Adopt the best fit: carry it into the form", "adopt", _shows_fit),
         Action("n", "n", "reseed", "Draw a new seed", "new seed", _draws_random_numbers),
         Action("space", "Space", "pause", "Pause the lattice, or go on", "pause", _has_picture),
@@ -150,8 +168,11 @@ _USUAL_HINTS = "/seuwNpylchz?q"
 
 
 def hints(session: Session) -> list[tuple[str, str]]:
+    def rank(action: Action) -> int:
+        return -2 if action.shown == "w" and session.fit else _USUAL_HINTS.find(action.shown)
+
     actions = [each for each in applicable(session) if each.hint and each.is_hinted(session)]
-    return [(each.shown, each.hint) for each in sorted(actions, key=lambda each: _USUAL_HINTS.find(each.shown))]
+    return [(each.shown, each.hint) for each in sorted(actions, key=rank)]
 
 
 def footer(session: Session, pane: str) -> tuple[tuple[str, str], ...]:

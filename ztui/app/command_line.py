@@ -36,7 +36,7 @@ def command_of(workspace: Workspace) -> str:
             "chart",
             *(each for each in study.tables if each != "analyse"),
         )
-        is_used &= scenario.engine.uses(name) or (name == "seed" and study.name == "fit")
+        is_used &= scenario.engine.uses(name) or (name == "seed" and "fit" in study.tables)
         is_used &= (name, study.name) not in (("planes", "simulate"), ("x", "bifurcate"))
         if is_used and (scenario[name] != original[name] or (name == study.chosen_by and scenario[name])):
             flag = name.replace("_", "-")

@@ -14,7 +14,7 @@ from ztui.model.calendar import DAY
 from ztui.model.expressions import Name
 from ztui.model.groups import Grouped
 from ztui.model.text import exact, listed, rounded
-from ztui.scenario.kinds import Choice, Flag, Range, WholeRange
+from ztui.scenario.kinds import Choice, Flag, OneOrMore, Range, WholeRange
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.settings import SETTINGS, Setting, names_in_table
 
@@ -179,7 +179,7 @@ class SettingRow:
         kind = self.setting.kind
         if isinstance(kind, Flag):
             return self.enter(scenario, not self.value)
-        if isinstance(kind, Choice):
+        if isinstance(kind, Choice) or (isinstance(kind, OneOrMore) and self.value in kind.options):
             options = [each for each in kind.options if not self._ignores_flows(each) or not scenario.model.flows]
             index = options.index(str(self.value)) if self.value in options else 0
             return self.enter(scenario, options[(index + (1 if amount > 0 else -1)) % len(options)])

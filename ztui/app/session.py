@@ -13,19 +13,26 @@ from ztui.app.drafts import TEMPLATE, Draft
 from ztui.app.history import TYPING, History
 from ztui.app.pins import pin_of
 from ztui.app.runner import PACES, Runner
-from ztui.app.views import CHART, STABILITY, View, default_range, with_default_questions, with_questions_of
+from ztui.app.views import (
+    CHART,
+    FIT,
+    STABILITY,
+    View,
+    default_range,
+    with_best_fit,
+    with_default_questions,
+    with_questions_of,
+)
 from ztui.app.workspace import MAX_PINS, Run, Snapshot, Workspace, gives_same_result
 from ztui.io.preferences import remember_files
 from ztui.io.targets import load
 from ztui.model.errors import InputError
 from ztui.model.text import listed
-from ztui.results import Claim, Ensemble, Fit, Note, Pin, Result, Trajectory
+from ztui.results import Claim, Ensemble, Fit, Forecast, Note, Pin, Result, Trajectory
 from ztui.scenario.interventions import Intervention
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.wording import without_flags
 from ztui.worker.client import Worker
-
-_MOST_ADOPTED_ROWS = 2000
 
 
 class Change(Flag):
@@ -67,6 +74,12 @@ class Session:
         return run.result if run else None
 
     @property
+    def fit(self) -> Fit | None:
+        """That of the view, or that which its forecast goes on from."""
+        result = self.result
+        return result.fit if isinstance(result, Forecast) else result if isinstance(result, Fit) else None
+
+    @property
     def has_picture(self) -> bool:
         return getattr(self.result, "picture", None) is not None
 
@@ -87,7 +100,8 @@ class Session:
     def awaits_data(self) -> bool:
         """Whether the view is of a fit that has nothing to fit yet."""
         scenario = self.scenario
-        return self.workspace.study == "fit" and not (scenario.fit.data or scenario.data or scenario.fit.stand_in)
+        stands_in = scenario.fit.stand_in and self.workspace.study == "fit"
+        return self.workspace.view is FIT and not (scenario.fit.data or scenario.data or stands_in)
 
     def snapshot(self) -> Snapshot:
         return Snapshot(self.workspace, dict(self.runs))
@@ -121,7 +135,7 @@ class Session:
         runner, run, wanted = self.runner, self.runs.get(self.workspace.study), self.workspace.wanted
         if self.awaits_data:
             runner.stop("no data yet")
-            self.runs.pop("fit", None)
+            self.runs.pop(self.workspace.study, None)
             change |= Change.PAGE
         elif runner.is_running and runner.scenario and gives_same_result(runner.scenario, wanted):
             change |= Change.PAGE
@@ -266,9 +280,9 @@ class Session:
         if intervention in workspace.interventions:
             self.edit(workspace.reopened(workspace.opened, without=intervention))
         else:
-            self.set_scenario(
-                intervention.added_to(self.scenario), Note("Added. The arrows turn it, and w removes it.")
-            )
+            scenario = intervention.added_to(self.scenario)
+            scenario = replace(scenario, study="forecast") if self.fit else scenario
+            self.set_scenario(scenario, Note("Added. The arrows turn it, and w removes it."))
 
     def pin(self) -> None:
         if isinstance(result := self.result, Trajectory | Ensemble):
@@ -294,19 +308,17 @@ class Session:
         self.edit(replace(self.workspace, pins=()))
 
     def adopt_fit(self) -> None:
-        """Carry the best fit into the form, and its data into the chart."""
-        fit, scenario = self.result, self.scenario
-        if not isinstance(fit, Fit):
+        if self.fit:
+            scenario, names = with_best_fit(self.scenario, self.fit)
+            self.set_view(CHART, scenario, Note(f"The form now holds the best fit of {listed(names or ['nothing'])}."))
+        else:
             self.say(Note("There is no fit to adopt. The Fit view makes one."))
-            return
-        best = {name: each.best for name, each in fit.estimates.items() if name in scenario.model.quantities}
-        if scenario.fit.data:
-            t = fit.series[0].t
-            drawn = {each.name: each.observed for each in fit.series if each.label in scenario.model.curve_names}
-            stride = len(t) // _MOST_ADOPTED_ROWS + 1
-            data = {name: tuple(column[::stride].tolist()) for name, column in {"t": t, **drawn}.items()}
-            scenario = replace(scenario, data=data if drawn else {}).with_settings(t_end=t[-1])
-        self.set_view(CHART, scenario.with_values(best), Note(f"The form now holds the best fit of {listed(best)}."))
+
+    def toggle_forecast(self) -> None:
+        if self.workspace.study == "forecast":
+            self.set_view(FIT, replace(self.scenario, study="fit").with_settings(horizon=None, hold_out=0))
+        else:
+            self.set_view(FIT, replace(self.scenario, study="forecast"))
 
     # Running
 

@@ -9,12 +9,14 @@ from dataclasses import dataclass, replace
 from ztui.model.errors import InputError
 from ztui.model.groups import member_name
 from ztui.model.model import Model
+from ztui.results import Fit
 from ztui.scenario.notations import ParameterRange
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.settings import SETTINGS
 from ztui.studies.registry import STUDIES
 
 _MOST_MEMBERS_OFFERED = 40
+_MOST_ADOPTED_ROWS = 2000
 
 
 @dataclass(frozen=True)
@@ -96,3 +98,15 @@ def with_questions_of(original: Scenario, copy: Scenario) -> Scenario:
             with suppress(InputError):
                 copy = copy.with_settings(**{name: original[name]})
     return replace(copy, data=original.data if original.data.keys() <= {*copy.model.names} else {})
+
+
+def with_best_fit(scenario: Scenario, fit: Fit) -> tuple[Scenario, list[str]]:
+    """With the fit's best values in the form, and its data in the chart; and the names of those values."""
+    best = {name: each.best for name, each in fit.estimates.items() if name in scenario.model.quantities}
+    if scenario.fit.data:
+        t = fit.series[0].t
+        drawn = {each.name: each.observed for each in fit.series if each.label in scenario.model.curve_names}
+        stride = len(t) // _MOST_ADOPTED_ROWS + 1
+        data = {name: tuple(column[::stride].tolist()) for name, column in {"t": t, **drawn}.items()}
+        scenario = replace(scenario, data=data if drawn else {}).with_settings(t_end=t[-1])
+    return scenario.with_values(best), list(best)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from itertools import count
 
 from ztui.app.drafts import Draft
-from ztui.app.views import STABILITY, View, view_of
+from ztui.app.views import FIT, STABILITY, View, view_of
 from ztui.model.errors import InputError
 from ztui.model.expressions import Number
 from ztui.model.text import rounded
@@ -50,8 +50,10 @@ class Workspace:
 
     @property
     def study(self) -> str:
-        """The view's own, or the diagram where the Stability view has a range to draw it over."""
-        analyse = self.scenario.analyse
+        """The view's own; or the diagram where the Stability view has a range, or a forecast that was asked for."""
+        analyse, fit = self.scenario.analyse, self.scenario.fit
+        if self.view is FIT and (self.scenario.study == "forecast" or fit.horizon or fit.hold_out):
+            return "forecast"
         return "bifurcate" if self.view is STABILITY and analyse.threshold and not analyse.at else self.view.study
 
     @property
@@ -87,7 +89,8 @@ class Workspace:
         A value that the new version changes is taken from it.
         """
         values, settings = self.changes()
-        scenario = opened = replace(opened, resources=self.scenario.resources)
+        opened = replace(opened, resources=self.scenario.resources)
+        scenario = replace(opened, study=self.scenario.study) if self.scenario.study != self.opened.study else opened
         settings["seed"] = self.scenario.run.seed if opened.run.seed is None else settings.get("seed", opened.run.seed)
         for intervention in (each for each in self.interventions if each != without):
             with suppress(InputError):

@@ -13,9 +13,9 @@ from pathlib import Path
 from ztui import api
 from ztui.io import sbml
 from ztui.io.targets import model_bytes
-from ztui.model.errors import InputError
+from ztui.model.errors import Ambiguity, InputError
 from ztui.model.model import Model
-from ztui.model.text import plain
+from ztui.model.text import listed, plain, shorten
 from ztui.scenario.presets import catalogue
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.settings import SETTINGS
@@ -49,19 +49,28 @@ def study(arguments: Namespace) -> int:
 
 def show_data(arguments: Namespace) -> int:
     from ztui.cli.output import check_destination, deliver_table
-    from ztui.io.tables.reader import read_table, rows_where
+    from ztui.io.tables.reader import read_table
+    from ztui.io.tables.reshaping import looks_cumulative
 
     options = Scenario(Model("", ())).with_settings(**_flags(arguments)).table
     check_destination(arguments.output, [Path(arguments.file)])
     table = read_table(Path(arguments.file), options)
-    if fatal := [
-        each.problem for each in table.columns if each.problem and (each.is_ambiguous or each.name == table.time)
+    errors = [each.error.in_file(table.file) for each in table.columns if each.error]
+    for error in (each for each in errors if isinstance(each, Ambiguity)):
+        raise error
+    deliver_table(table.table(), arguments.output, arguments.json)
+    sys.stdout.flush()  # so that the notes come after the table
+    time = table.found_time
+    lines = [table.told_time().text if time else "No column is clearly the time. A fit will need --time."]
+    lines += [note.text for note in (*table.notes, *(note for each in table.columns for note in each.notes))]
+    lines += [f"{error} The column is printed as text." for error in errors]
+    if totals := [
+        f"'{c.name}'" for c in table.columns if time and not table.is_time(c) and looks_cumulative(c, time.values)
     ]:
-        raise InputError(*fatal)
-    deliver_table(table.rows(rows_where(table, options.where)).table(), arguments.output, arguments.json)
-    doubts = [f"{each.problem} The column is printed as text." for each in table.columns if each.problem]
-    for line in (*(note.text for note in table.notes), *doubts):
-        print(plain(line), file=sys.stderr)
+        lines.append(
+            f"What looks like a running total, --cumulative turns into counts: {shorten(listed(totals), 300)}."
+        )
+    print(*map(plain, lines), sep="\n", file=sys.stderr)
     return 0
 
 
@@ -127,4 +136,5 @@ def _adjusted(target: str, arguments: Namespace) -> Scenario:
             raise InputError(f"--set {assignment}: write NAME=VALUE, such as beta=0.01.")
         values[name.strip()] = value
     scenario = api.load(target).with_values(values).with_settings(**_flags(arguments))
+    scenario.check_used(values)
     return api.load(scenario, jobs=arguments.jobs, scheduler=arguments.scheduler)

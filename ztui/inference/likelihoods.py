@@ -2,89 +2,209 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import gammaln, xlogy
 
 from ztui.results import Array
-from ztui.scenario.notations import Prior
+from ztui.scenario.fitting import Prior
 
-_MIN_MEAN = 1e-12  # a count's mean cannot be zero
+_MIN_MEAN = 1e-12  # a count's mean cannot be zero, nor a share zero or one
 _MIN_DISPERSION = 1e-9  # below it the negative binomial is Poisson's, and its gamma functions cancel to noise
+_MAX_DRAWN = 1e15  # NumPy draws no larger count
 
-# Of the observations [observation], the predictions [run, observation] and the scales [run, 1].
-NoiseFunction = Callable[[Array, Array, Array], Array]
-
-
-@dataclass(frozen=True)
-class Noise:
-    """An observation model, with at most one scale parameter for each series."""
-
-    log_likelihood: NoiseFunction  # up to a constant, for each run
-    residuals: NoiseFunction  # whose squares sum to the deviance
-    default_prior: Callable[[str, Array], Prior] | None  # of its scale, given the name and the data
-    in_support: Callable[[Array], Array] = np.isfinite
-    support_message: str = ""  # for an observation outside the support
+Scale = Array | float
 
 
-def _normal_residuals(observed: Array, predicted: Array, sd: Array) -> Array:
-    return (predicted - observed) / sd
+@dataclass(frozen=True, eq=False)
+class Noise(ABC):
+    """That of one series. `observed` is [value], `predicted` is [run, value], and `scale` is [run, 1] or a number."""
+
+    trials: Array  # [value]; only the binomial has any
+
+    is_count: ClassVar[bool] = False
+    has_scale: ClassVar[bool] = True
+    support: ClassVar[str] = ""  # why a value outside it is impossible
+
+    def in_support(self, observed: Array) -> Array:
+        return np.isfinite(observed)
+
+    def default_prior(self, name: str, observed: Array) -> Prior:
+        """Of its scale: Jeffreys', with density 1/sd, over a range wide enough not to matter."""
+        size = float(np.abs(observed).max()) or 1
+        return Prior(name, "loguniform", (1e-6 * size, 100 * size))
+
+    @abstractmethod
+    def log_likelihood(self, observed: Array, predicted: Array, scale: Scale) -> Array:
+        """As [run], without the `constant`."""
+
+    @abstractmethod
+    def constant(self, observed: Array) -> float:
+        """The part of the log likelihood that depends on the data alone."""
+
+    @abstractmethod
+    def residuals(self, observed: Array, predicted: Array, scale: Scale) -> Array:
+        """Their squares sum to the deviance. One is positive where the data lie above the prediction."""
+
+    @abstractmethod
+    def sd(self, predicted: Array, scale: Scale) -> Array:
+        """One over the root of each value's Fisher information about its prediction."""
+
+    @abstractmethod
+    def draw(self, predicted: Array, scale: Scale, rng: np.random.Generator) -> Array:
+        """Random values, in the shape of `predicted`."""
+
+    def mean(self, predicted: Array, scale: Scale) -> Array:
+        """Of `draw`."""
+        return predicted
 
 
-def _normal(observed: Array, predicted: Array, sd: Array) -> Array:
-    return -0.5 * ((predicted - observed) ** 2).sum(axis=1) / sd[:, 0] ** 2 - len(observed) * np.log(sd[:, 0])
+class Normal(Noise):
+    def log_likelihood(self, observed: Array, predicted: Array, scale: Scale) -> Array:
+        sd = np.ravel(scale)
+        return -0.5 * ((predicted - observed) ** 2).sum(axis=1) / sd**2 - len(observed) * np.log(sd)
+
+    def constant(self, observed: Array) -> float:
+        return float(-len(observed) * np.log(2 * np.pi) / 2)
+
+    def residuals(self, observed: Array, predicted: Array, scale: Scale) -> Array:
+        return (observed - predicted) / scale
+
+    def sd(self, predicted: Array, scale: Scale) -> Array:
+        return scale * np.ones(predicted.shape)
+
+    def draw(self, predicted: Array, scale: Scale, rng: np.random.Generator) -> Array:
+        return predicted + scale * rng.standard_normal(predicted.shape)
 
 
-def _on_log_scale(function: NoiseFunction) -> NoiseFunction:
-    return lambda observed, predicted, sd: function(np.log(observed), np.log(np.maximum(predicted, 1e-100)), sd)
+class LogNormal(Normal):
+    """The prediction is its median."""
+
+    support = "log-normal noise needs values above zero"
+
+    def in_support(self, observed: Array) -> Array:
+        return observed > 0
+
+    def default_prior(self, name: str, observed: Array) -> Prior:
+        return super().default_prior(name, np.ones(1))
+
+    def log_likelihood(self, observed: Array, predicted: Array, scale: Scale) -> Array:
+        return super().log_likelihood(np.log(observed), np.log(np.maximum(predicted, 1e-100)), scale)
+
+    def constant(self, observed: Array) -> float:
+        return super().constant(observed) - float(np.log(observed).sum())
+
+    def residuals(self, observed: Array, predicted: Array, scale: Scale) -> Array:
+        return (np.log(observed) - np.log(np.maximum(predicted, 1e-100))) / scale
+
+    def sd(self, predicted: Array, scale: Scale) -> Array:
+        return scale * np.maximum(predicted, 1e-100)
+
+    def draw(self, predicted: Array, scale: Scale, rng: np.random.Generator) -> Array:
+        return predicted.clip(0) * np.exp(scale * rng.standard_normal(predicted.shape))
+
+    def mean(self, predicted: Array, scale: Scale) -> Array:
+        return predicted.clip(0) * np.exp(scale**2 / 2)
 
 
-def _poisson(observed: Array, predicted: Array, _: Array) -> Array:
-    mean = np.maximum(predicted, _MIN_MEAN)
-    return (observed * np.log(mean) - mean).sum(axis=1)
+class Poisson(Noise):
+    is_count, has_scale, support = True, False, "a count cannot be negative"
+
+    def in_support(self, observed: Array) -> Array:
+        return observed >= 0
+
+    def log_likelihood(self, observed: Array, predicted: Array, scale: Scale) -> Array:
+        mean = np.maximum(predicted, _MIN_MEAN)
+        return (observed * np.log(mean) - mean).sum(axis=1)
+
+    def constant(self, observed: Array) -> float:
+        return float(-gammaln(observed + 1).sum())
+
+    def residuals(self, observed: Array, predicted: Array, scale: Scale) -> Array:
+        mean = np.maximum(predicted, _MIN_MEAN)
+        return np.sign(observed - mean) * np.sqrt(2 * np.abs(xlogy(observed, observed / mean) - observed + mean))
+
+    def sd(self, predicted: Array, scale: Scale) -> Array:
+        return np.sqrt(np.maximum(predicted, _MIN_MEAN))
+
+    def draw(self, predicted: Array, scale: Scale, rng: np.random.Generator) -> Array:
+        mean = predicted.clip(0)
+        return np.where(mean < _MAX_DRAWN, rng.poisson(np.fmin(mean, _MAX_DRAWN)), mean)
+
+    def mean(self, predicted: Array, scale: Scale) -> Array:
+        return predicted.clip(0)
 
 
-def _poisson_residuals(observed: Array, predicted: Array, _: Array) -> Array:
-    mean = np.maximum(predicted, _MIN_MEAN)
-    return np.sign(mean - observed) * np.sqrt(2 * np.abs(xlogy(observed, observed / mean) - observed + mean))
+class NegativeBinomial(Poisson):
+    """Its scale is the dispersion: the variance is mean + dispersion x mean^2."""
+
+    has_scale = True
+
+    def default_prior(self, name: str, observed: Array) -> Prior:
+        return Prior(name, "exponential", (1.0,))
+
+    def log_likelihood(self, observed: Array, predicted: Array, scale: Scale) -> Array:
+        mean, phi = np.maximum(predicted, _MIN_MEAN), 1 / np.maximum(scale, _MIN_DISPERSION)
+        terms = gammaln(observed + phi) + observed * np.log(mean / phi) - (observed + phi) * np.log1p(mean / phi)
+        return terms.sum(axis=1) - len(observed) * gammaln(np.ravel(phi))
+
+    def residuals(self, observed: Array, predicted: Array, scale: Scale) -> Array:
+        mean, phi = np.maximum(predicted, _MIN_MEAN), 1 / np.maximum(scale, _MIN_DISPERSION)
+        deviance = xlogy(observed, observed / mean) - (observed + phi) * np.log1p((observed - mean) / (mean + phi))
+        return np.sign(observed - mean) * np.sqrt(2 * np.abs(deviance))
+
+    def sd(self, predicted: Array, scale: Scale) -> Array:
+        mean = np.maximum(predicted, _MIN_MEAN)
+        return np.sqrt(mean + scale * mean**2)
+
+    def draw(self, predicted: Array, scale: Scale, rng: np.random.Generator) -> Array:
+        dispersion = np.maximum(scale, _MIN_DISPERSION)
+        return super().draw(predicted * rng.gamma(1 / dispersion, dispersion, predicted.shape), scale, rng)
 
 
-def _negbin(observed: Array, predicted: Array, dispersion: Array) -> Array:
-    """The negative binomial log likelihood, with variance mean + dispersion x mean^2."""
-    mean, phi = np.maximum(predicted, _MIN_MEAN), 1 / np.maximum(dispersion, _MIN_DISPERSION)
-    terms = gammaln(observed + phi) + observed * np.log(mean / phi) - (observed + phi) * np.log1p(mean / phi)
-    return terms.sum(axis=1) - len(observed) * gammaln(phi[:, 0])
+class Binomial(Noise):
+    """The prediction is the chance that a trial is positive."""
+
+    is_count, has_scale, support = True, False, "binomial noise needs trials, and a count of at least zero"
+
+    def in_support(self, observed: Array) -> Array:
+        return (observed >= 0) & (self.trials > 0)
+
+    def log_likelihood(self, observed: Array, predicted: Array, scale: Scale) -> Array:
+        share = _within_bounds(predicted)
+        return (observed * np.log(share) + (self.trials - observed) * np.log1p(-share)).sum(axis=1)
+
+    def constant(self, observed: Array) -> float:
+        return float((gammaln(self.trials + 1) - gammaln(observed + 1) - gammaln(self.trials - observed + 1)).sum())
+
+    def residuals(self, observed: Array, predicted: Array, scale: Scale) -> Array:
+        mean, rest = self.trials * _within_bounds(predicted), self.trials - observed
+        deviance = xlogy(observed, observed / mean) + xlogy(rest, rest / (self.trials - mean))
+        return np.sign(observed - mean) * np.sqrt(2 * np.abs(deviance))
+
+    def sd(self, predicted: Array, scale: Scale) -> Array:
+        share = _within_bounds(predicted)
+        return np.sqrt(share * (1 - share) / self.trials)
+
+    def draw(self, predicted: Array, scale: Scale, rng: np.random.Generator) -> Array:
+        trials = np.rint(self.trials).clip(0, _MAX_DRAWN).astype(np.int64)
+        return np.where(np.isnan(predicted), np.nan, rng.binomial(trials, np.nan_to_num(predicted).clip(0, 1)))
+
+    def mean(self, predicted: Array, scale: Scale) -> Array:
+        return self.trials * predicted.clip(0, 1)
 
 
-def _negbin_residuals(observed: Array, predicted: Array, dispersion: Array) -> Array:
-    mean, phi = np.maximum(predicted, _MIN_MEAN), 1 / np.maximum(dispersion, _MIN_DISPERSION)
-    deviance = xlogy(observed, observed / mean) - (observed + phi) * np.log1p((observed - mean) / (mean + phi))
-    return np.sign(mean - observed) * np.sqrt(2 * np.abs(deviance))
+def _within_bounds(share: Array) -> Array:
+    return share.clip(_MIN_MEAN, 1 - _MIN_MEAN)
 
 
-def _jeffreys(name: str, size: float) -> Prior:
-    """Jeffreys' prior for a scale, with density 1/sd, over a range around `size` wide enough not to matter."""
-    return Prior(name, "loguniform", (1e-6 * size, 100 * size))
-
-
-_NEGATIVE_COUNT = "a count cannot be negative. Mend it, leave it blank, or use --noise normal."
-NOISES = {
-    "normal": Noise(_normal, _normal_residuals, lambda name, data: _jeffreys(name, float(np.abs(data).max()) or 1)),
-    "lognormal": Noise(
-        _on_log_scale(_normal),
-        _on_log_scale(_normal_residuals),
-        lambda name, data: _jeffreys(name, 1),
-        lambda data: data > 0,
-        "log-normal noise needs values above zero. Leave it blank, or use another --noise.",
-    ),
-    "poisson": Noise(_poisson, _poisson_residuals, None, lambda data: data >= 0, _NEGATIVE_COUNT),
-    "negbin": Noise(
-        _negbin,
-        _negbin_residuals,
-        lambda name, data: Prior(name, "exponential", (1.0,)),
-        lambda data: data >= 0,
-        _NEGATIVE_COUNT,
-    ),
+NOISES: dict[str, type[Noise]] = {
+    "normal": Normal,
+    "lognormal": LogNormal,
+    "poisson": Poisson,
+    "negbin": NegativeBinomial,
+    "binomial": Binomial,
 }

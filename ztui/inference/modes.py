@@ -88,20 +88,20 @@ def _anchored_modes(
 
 
 def _series_rms(posterior: Posterior, residuals: Array) -> Array:
-    """For each of [start, residual], the RMS of its series; or 1 if the noise has no scale."""
-    rms = np.empty(residuals.shape)
-    for part in posterior.series_slices:
-        rms[:, part] = np.sqrt((residuals[:, part] ** 2).mean(axis=1, keepdims=True))
-    return np.maximum(rms, 1e-4) if len(posterior.priors) > len(posterior.names) else np.ones(residuals.shape)
+    """For each of [start, residual], the RMS of its series; or 1 if its noise has no free scale."""
+    rms = np.ones(residuals.shape)
+    for each, _ in posterior.scaled:
+        rms[:, each.part] = np.sqrt((residuals[:, each.part] ** 2).mean(axis=1, keepdims=True))
+    return np.maximum(rms, 1e-4)
 
 
 def _noise_scale_moments(posterior: Posterior, predicted: Array) -> tuple[list[float], list[float]]:
     """The mean and standard deviation of each noise scale's coordinate, given predictions [1, observation]."""
     scale_means, scale_sds = [], []
-    for prior, part in zip(posterior.priors[len(posterior.names) :], posterior.series_slices):
+    for each, prior in posterior.scaled:
         scales, log_density = prior.value_and_log_density(_SCALE_GRID)
         with np.errstate(all="ignore"):
-            log_density += posterior.noise.log_likelihood(posterior.observed[part], predicted[:, part], scales[:, None])
+            log_density += each.noise.log_likelihood(each.observed, predicted[:, each.part], scales[:, None])
         weights = softmax(np.nan_to_num(log_density, nan=-1e300, neginf=-1e300))
         scale_means.append(weights @ _SCALE_GRID)
         scale_sds.append(np.sqrt(weights @ (_SCALE_GRID - scale_means[-1]) ** 2 + 0.02**2))

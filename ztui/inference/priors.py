@@ -13,7 +13,7 @@ from scipy.special import expit, logit, ndtr, ndtri
 
 from ztui.model.errors import InputError
 from ztui.results import Array
-from ztui.scenario.notations import Prior
+from ztui.scenario.fitting import Prior
 
 # How much wider than the prior the search starts. A uniform prior gives a rate a hundred times below its range almost
 # no starting points, though a narrow mode there may hold much of the posterior.
@@ -124,6 +124,13 @@ class TruncatedPrior:
             elif self.free.family == "exponential":
                 log_density = log_density - self.free.arguments[0] * u
             return (np.exp(u) if self.is_log else u).clip(self.low, self.high), log_density
+
+    def residual(self, x: Array) -> Array:
+        """Its square is minus twice the value's log density, up to a constant. A log-uniform prior counts as flat."""
+        family, (first, *rest) = self.free.family, self.free.arguments
+        if family.endswith("normal"):
+            return (self.to_base_scale(x) - first + rest[0] ** 2 * self.is_log) / rest[0]
+        return np.sqrt(2 * first * x) if family == "exponential" else np.zeros(np.shape(x))
 
     def to_proposal_space(self, coordinate: Array) -> tuple[Array, Array]:
         """Undo the logit of a coordinate between two bounds, and return the result with the log Jacobian.

@@ -15,11 +15,12 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ztui.inference.diagnostics import MAX_RHAT, agreement
+from ztui.inference.diagnostics import MAX_RHAT, Mixing, mixing
 from ztui.inference.mixture import Mixture
 from ztui.inference.modes import find_modes
 from ztui.inference.posterior import Posterior
@@ -47,6 +48,21 @@ class Sample:
     log_likelihood: Array  # [draw, island, chain]
     inverse_temperature: float  # 1 once the particles have reached the posterior
     progress: float
+
+    @cached_property
+    def draws(self) -> Array:
+        """Coordinates as [draw, coordinate], island after island, with each one's short chains end to end."""
+        return self.coordinates.transpose(1, 2, 0, 3).reshape(-1, self.coordinates.shape[-1])
+
+    @property
+    def log_likelihoods(self) -> Array:
+        """Of the `draws`."""
+        return self.log_likelihood.transpose(1, 2, 0).ravel()
+
+
+def mixing_of(points: Array) -> Mixing:
+    """Of [draw, value] in the order of `Sample.draws`. Each island counts as one chain."""
+    return mixing(points.reshape(ISLANDS, -1, points.shape[1]))
 
 
 class Particles(NamedTuple):
@@ -85,6 +101,7 @@ class Sampler:
 
     particles: Particles
     proposals: list[Proposal]  # one for each island
+    mixing: Mixing | None = None  # of the last whole sample
 
     def __init__(self, posterior: Posterior, draws: int, rng: np.random.Generator) -> None:
         self.posterior, self.rng = posterior, rng
@@ -122,8 +139,9 @@ class Sampler:
         while thinning <= _MAX_THINNING:
             self._fit_proposals(_FEW_COMPONENTS if mixes_fast and thinning == 1 else _MANY_COMPONENTS)
             sample = yield from self._run_chains(thinning)
-            ess, rhat = agreement(sample.coordinates)
-            if ess.min() > sample.log_likelihood.size / 8 and rhat.max() < (1 + MAX_RHAT) / 2:
+            self.mixing = found = mixing_of(self.posterior.to_points(sample.draws))
+            is_ample = found.ess.min() > sample.log_likelihood.size / 8 and found.rhat.max() < (1 + MAX_RHAT) / 2
+            if is_ample and found.is_enough:
                 return
             thinning *= 2
 

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, replace
 
 from ztui.model.text import plain, shorten
 
@@ -31,11 +31,24 @@ class InputError(Exception):
         super().__init__(*problems)
         self.problems = tuple(Problem(each) if isinstance(each, str) else each for each in problems)
 
+    def in_file(self, file: str) -> InputError:
+        """The same error, with every problem placed in this file."""
+        self.problems = self.args = tuple(replace(problem, file=file) for problem in self.problems)
+        return self
+
     def __str__(self) -> str:
         lines = [str(problem) for problem in self.problems[:MAX_PROBLEMS_SHOWN]]
         if len(self.problems) > MAX_PROBLEMS_SHOWN:
             lines.append(f"... and {len(self.problems) - MAX_PROBLEMS_SHOWN} more.")
         return "\n".join(lines)
+
+
+class Ambiguity(InputError):
+    """The input can be read in several ways. Each of the `choices` for the `setting` settles it."""
+
+    def __init__(self, problem: Problem | str, setting: str = "", choices: Iterable[str] = ()) -> None:
+        super().__init__(problem)
+        self.setting, self.choices = setting, tuple(choices)
 
 
 def unknown(kind: str, name: str, known: Collection[str], unlisted: Collection[str] = ()) -> str:

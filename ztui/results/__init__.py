@@ -6,6 +6,7 @@ from ztui.results.base import Array, Note, Result, Table, Waiting
 from ztui.results.diagram import Branch, Cycle, Diagram
 from ztui.results.ensemble import Ensemble
 from ztui.results.fit import Estimate, Fit, FittedSeries
+from ztui.results.forecast import Forecast, ForecastSeries, Score
 from ztui.results.portrait import Plane, Portrait
 from ztui.results.seasons import Seasons
 from ztui.results.sensitivity import Sensitivity
@@ -26,11 +27,14 @@ __all__ = [
     "Estimate",
     "Fit",
     "FittedSeries",
+    "Forecast",
+    "ForecastSeries",
     "Note",
     "Pin",
     "Plane",
     "Portrait",
     "Result",
+    "Score",
     "Seasons",
     "Sensitivity",
     "Sweep",

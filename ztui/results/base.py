@@ -50,3 +50,12 @@ class Waiting(Result):
 
     progress: float = 0.0
     reason: str = ""
+
+
+def with_dates(columns: Table, seconds: Array) -> Table:
+    """With a last column of dates, from seconds since 1970. It has times of day unless every row is at midnight."""
+    seconds = np.rint(seconds)
+    is_known = seconds < 253402300800  # the year 10000
+    moments = np.where(is_known, seconds, 0).astype("datetime64[s]")
+    dates = np.datetime_as_string(moments, "s" if (seconds[is_known] % 86400).any() else "D")
+    return {**columns, "date" + "_" * ("date" in columns): np.where(is_known, dates, "")}

@@ -25,6 +25,8 @@ class Seasons(Result):
             "observations": count,
             "rmse": (sum(fit.rmse**2 * fit.observations for fit in self.fits) / max(count, 1)) ** 0.5,
             "converged": all(fit.converged for fit in self.fits),
+            "time_column": self.fits[0].time_column if self.fits else None,
+            "log_likelihood": sum(fit.log_likelihood or 0 for fit in self.fits),
             "seasons": {fit.season: fit.summary() for fit in self.fits},
             **super().summary(),
         }

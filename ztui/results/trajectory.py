@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ztui.results.base import Array, Result, Table
+from ztui.results.base import Array, Result, Table, with_dates
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -28,14 +28,12 @@ class Course(Result):
         return self._dated(self.rows)
 
     def _dated(self, columns: Table) -> Table:
-        """With a last column of dates, if there is a calendar. It has times of day unless every row is at midnight."""
-        if self.calendar is None:
-            return dict(columns)
-        seconds = np.rint(self.calendar[0] + columns["t"] * self.calendar[1])
-        is_known = seconds < 253402300800  # the year 10000
-        moments = np.where(is_known, seconds, 0).astype("datetime64[s]")
-        dates = np.datetime_as_string(moments, "s" if (seconds[is_known] % 86400).any() else "D")
-        return {**columns, "date" + "_" * ("date" in columns): np.where(is_known, dates, "")}
+        """With a last column of dates, if there is a calendar."""
+        return (
+            dict(columns)
+            if self.calendar is None
+            else with_dates(columns, self.calendar[0] + columns["t"] * self.calendar[1])
+        )
 
     def summary(self) -> dict[str, Any]:
         final = {name: column[-1] for name, column in self.rows.items() if len(column)}

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 import re
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from itertools import count
 
 from ztui.model.errors import InputError
-from ztui.model.expressions import ONE, Call, Expression, Name, Number, call, names_in, written
+from ztui.model.expressions import ONE, Call, Expression, Name, Number, call, evaluate, names_in, reach, written
 from ztui.model.functions import COMPARISONS
 from ztui.model.groups import base_name, indices_of
 from ztui.model.model import Event, Model, Quantity
@@ -90,3 +92,36 @@ def added_interventions(model: Model, original: Model) -> tuple[Intervention, ..
         found.append(Intervention(tuple(each for each in parameters if each.name in used), event))
         parameters = tuple(each for each in parameters if each.name not in used)
     return tuple(found)
+
+
+def first_time(event: Event, start: Mapping[str, float]) -> float:
+    """When it is first set off, given the values at t = 0. NaN for one that waits on a condition."""
+    return math.nan if event.kind == "when" else evaluate(event.trigger, start)
+
+
+def without_events(scenario: Scenario, events: Collection[Event]) -> Scenario:
+    model = replace(scenario.model, events=tuple(each for each in scenario.model.events if each not in events))
+    return replace(scenario, model=model, events=tuple(each for each in scenario.events if each not in events))
+
+
+def without_events_after(scenario: Scenario, t: float) -> Scenario:
+    """Without the events that first act after `t` whatever is fitted, nor the parameters that only they use."""
+    model, start, free = scenario.model, scenario.start(), {each.name for each in scenario.fit.free}
+    definitions = model.starting_definitions(tuple(free))
+    later = [
+        each
+        for each in scenario.all_events
+        if first_time(each, start) > t and free.isdisjoint(reach(definitions, each.trigger))
+    ]
+    if not later:
+        return scenario
+    rest = without_events(scenario, later)
+    others = (*rest.model.formulas, *(each.value for each in model.quantities.values()))
+    others += (
+        *(each for event in rest.events for each in event.expressions),
+        *(o.expression for o in rest.fit.observe),
+    )
+    own = names_in(*(each for event in later for each in event.expressions)) - names_in(*others) - free
+    parameters = tuple(each for each in model.parameters if each.name not in own)
+    values = {name: value for name, value in scenario.values.items() if name not in own or name in model.state_names}
+    return replace(rest, model=replace(rest.model, parameters=parameters), values=values)

@@ -117,3 +117,19 @@ class ParsedList(Kind[tuple[T, ...]]):
 
     def written(self, plain: tuple[str, ...]) -> str:
         return f"{self.separator} ".join(plain)
+
+
+@dataclass(frozen=True)
+class OneOrMore(ParsedList[T]):
+    """A list that is plain text while it has one item. The form's arrows step through the `options`."""
+
+    options: tuple[str, ...] = ()
+
+    def read(self, raw: object, model: Model) -> tuple[T, ...]:
+        return super().read(raw, model) or super().read(self.options[0], model)
+
+    def plain(self, value: tuple[T, ...]) -> Any:
+        return str(value[0]) if len(value) == 1 else super().plain(value)
+
+    def written(self, plain: Any) -> str:
+        return plain if isinstance(plain, str) else super().written(plain)

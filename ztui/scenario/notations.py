@@ -1,19 +1,18 @@
-"""The small notations in which a study is asked for, as frozen values: axes, measures, observations, priors."""
+"""The small notations in which a study is asked for, as frozen values: axes, measures, conditions, pairs."""
 
 from __future__ import annotations
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Self
 
-from ztui.model.errors import InputError, unknown
+from ztui.model.errors import InputError
 from ztui.model.expressions import Call, Expression, Name, names_in, substitute, walk, written
 from ztui.model.model import Model
 from ztui.model.parser import parse_number, split_outside_brackets, tidied
 from ztui.model.text import exact
-from ztui.scenario.names import R0, RT, checked_for_infected, curve_name, quantity_name, read_expression, state_name
+from ztui.scenario.names import R0, RT, checked_for_infected, quantity_name, read_expression, state_name
 
 MAX_CELLS = 4_000_000
 DEFAULT_COUNT = 100
@@ -240,118 +239,3 @@ class Assignment(Notation):
 
     def _written(self) -> str:
         return f"{self.name}={self.value}"
-
-
-@dataclass(frozen=True)
-class Observation(Notation):
-    """NAME=COLUMN or change(NAME)=COLUMN ties a curve of the model to a column of the data."""
-
-    name: str
-    column: str
-    is_change: bool = False
-
-    @classmethod
-    def _parse(cls, text: str, model: Model) -> Self:
-        name, column = split_assignment(text, "NAME=COLUMN")
-        change = re.fullmatch(r"change\s*\((.*)\)", name)
-        return cls(curve_name(change[1].strip() if change else name, model), column, bool(change))
-
-    def _written(self) -> str:
-        return f"{self.label}={self.column}"
-
-    @property
-    def label(self) -> str:
-        return f"change({self.name})" if self.is_change else self.name
-
-    def noise_name(self, among: Sequence[Observation]) -> str:
-        """noise_NAME, with a number after it for the second and later series of one name."""
-        place = [each for each in among if each.counted == self.counted].index(self) + 1
-        return f"noise_{self.counted}{f'_{place}' if place > 1 else ''}"
-
-    @property
-    def counted(self) -> str:
-        """The name, or for an incidence what it is of."""
-        found = re.fullmatch(r"incidence\s*\((.*)\)", self.name)
-        return split_outside_brackets(found[1], ",")[0].strip() if found else self.name
-
-
-# Each family of prior: how it is written, and what its arguments must satisfy.
-FAMILIES: dict[str, tuple[str, str, Callable[..., bool]]] = {
-    "uniform": ("low, high", "low below high", lambda low, high: low < high),
-    "loguniform": ("low, high", "low above 0 and below high", lambda low, high: 0 < low < high),
-    "normal": ("mean, sd", "sd above 0", lambda mean, sd: sd > 0),
-    "lognormal": ("mean of log, sd of log", "sd above 0 and both below 300", lambda m, sd: 0 < sd < 300 > abs(m)),
-    "exponential": ("rate", "a rate above 0", lambda rate: rate > 0),
-}
-
-
-@dataclass(frozen=True)
-class Prior(Notation):
-    """NAME=FAMILY(ARGUMENTS) frees a value for a fit."""
-
-    name: str
-    family: str
-    arguments: tuple[float, ...]
-
-    @classmethod
-    def _parse(cls, text: str, model: Model) -> Self:
-        name, prior = split_assignment(text, "NAME=PRIOR, such as beta=uniform(0,5)")
-        name = re.sub(r"^noise_(?:change|incidence)\((.*)\)$", r"noise_\1", name)
-        if not name.startswith("noise_"):
-            name = quantity_name(name, model)
-        family, _, rest = (part.strip() for part in prior.partition("("))
-        if family not in FAMILIES:
-            raise InputError(unknown("prior", family, FAMILIES))
-        pattern, demand, is_possible = FAMILIES[family]
-        if not rest.endswith(")") or rest.count(",") != pattern.count(","):
-            raise InputError(f"write {name}={family}({pattern}).")
-        arguments = tuple(parse_number(each, model.calendar) for each in rest[:-1].split(","))
-        if not is_possible(*arguments) or max(map(abs, arguments)) > 1e150:
-            raise InputError(
-                f"the prior of {name}, {prior}, is impossible. It needs {demand}, and no number past 1e150."
-            )
-        return cls(name, family, arguments)
-
-    def _written(self) -> str:
-        return f"{self.name}={self.distribution}"
-
-    @property
-    def distribution(self) -> str:
-        return f"{self.family}({', '.join(map(exact, self.arguments))})"
-
-
-@dataclass(frozen=True)
-class Window(Notation):
-    """FROM..TO, of which either may be empty. FROM:TO does as well where neither has a time of day.
-
-    The ends stay text, since only the data file says whether they are dates or numbers.
-    """
-
-    first: str
-    last: str
-
-    @classmethod
-    def _parse(cls, text: str, model: Model) -> Self:
-        ends = text.split(".." if ".." in text else ":")
-        if len(ends) != 2:
-            raise InputError(f"write FROM..TO, such as 2020-03-01..2020-05-31 or 0..30, not '{text}'.")
-        return cls(ends[0].strip(), ends[1].strip())
-
-    def _written(self) -> str:
-        return f"{self.first}..{self.last}"
-
-
-@dataclass(frozen=True)
-class GrowthRule(Notation):
-    """NAME=EXPRESSION estimates a value from `growth`, the data's early growth rate."""
-
-    name: str
-    expression: Expression
-
-    @classmethod
-    def _parse(cls, text: str, model: Model) -> Self:
-        name, rule = split_assignment(text, "NAME=EXPRESSION")
-        return cls(name, read_expression(rule, model, "growth"))
-
-    def _written(self) -> str:
-        return f"{self.name}={written(self.expression)}"

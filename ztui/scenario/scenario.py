@@ -18,6 +18,7 @@ from ztui.model.model import Event, Model, Quantity, as_written
 from ztui.model.parser import parse_number
 from ztui.model.text import rounded
 from ztui.model.words import quantity_in_words
+from ztui.scenario.fitting import is_observation_parameter, is_reported_share
 from ztui.scenario.names import expression_of, quantity_name, spelled_out
 from ztui.scenario.notations import ParameterRange
 from ztui.scenario.settings import (
@@ -121,6 +122,7 @@ class Scenario:
         `gamma[age]` sets every member, and `scale(gamma)` multiplies them all, those that were set before it too.
         """
         model, values, settings = self.model, dict(self.values), {}
+        known = {each.name: str(each) for each in self.fit.known}
         for key, value in sorted(raw.items(), key=lambda item: item[0] not in model.scales):
             if scale_name(key) in model.scales and not isinstance(value, str) and isinstance(value, Iterable):
                 for name, number in zip(model.members(key), _flattened(value, model.grouped[key], 0)):
@@ -132,9 +134,20 @@ class Scenario:
                 raise InputError(f"{key} is derived from other values. Set those instead.")
             elif key in SETTINGS:
                 settings[key] = value
+            elif is_observation_parameter(key, model):
+                known[key] = f"{key}={value}"
+                settings["known"] = [*known.values()]
             else:
                 raise InputError(unknown("name", key, model.adjustable, SETTINGS))
         return replace(self, values=values).with_settings(**settings)
+
+    def check_used(self, names: Iterable[str]) -> None:
+        """Refuse a name that `with_values` took for a noise scale or a reported share, where nothing has one."""
+        model, shares = self.model, {name for each in self.fit.observe for name in each.shares}
+        for name in names:
+            is_used = name in shares if is_reported_share(name, model) else self.fit.data or self.data
+            if is_observation_parameter(name, model) and not is_used:
+                raise InputError(unknown("name", name, model.adjustable, SETTINGS))
 
     def _set_value(self, values: dict[str, float], name: str, raw: object) -> None:
         try:
@@ -235,9 +248,9 @@ class Scenario:
     def inflows(self) -> tuple[Inflow, ...]:
         """All that the model and the settings take the incidence of."""
         model = self.model
-        asked = (*self.run.columns, *self.chart.show, *(each.name for each in self.fit.observe))
-        curves = [expression_of(name, model) for name in spelled_out(asked, model)]
-        measures = [each.expression for each in (self.sweep.measure, self.analyse.sensitivity) if each]
+        curves = [expression_of(name, model) for name in spelled_out((*self.run.columns, *self.chart.show), model)]
+        asked = (*self.fit.observe, self.sweep.measure, self.analyse.sensitivity)
+        measures = [each.expression for each in asked if each]
         return tuple(dict.fromkeys((*model.inflows, *inflows_in(*curves, *measures))))
 
     @property

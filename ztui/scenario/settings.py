@@ -10,27 +10,25 @@ from typing import Any, ClassVar, Generic, TypeVar
 from ztui.engines.registry import ENGINES
 from ztui.model.errors import InputError, Problem
 from ztui.model.model import Model
-from ztui.scenario.kinds import Choice, Flag, Kind, Parsed, ParsedList, Range, Text, WholeRange
+from ztui.scenario.fitting import NOISE_KINDS, GrowthRule, Known, NoiseChoice, Observation, Prior, Window
+from ztui.scenario.kinds import Choice, Flag, Kind, OneOrMore, Parsed, ParsedList, Range, Text, WholeRange
 from ztui.scenario.names import column_name, shown_name
 from ztui.scenario.notations import (
     MAX_CELLS,
     Assignment,
     Condition,
     GivenState,
-    GrowthRule,
     Measure,
-    Observation,
     Pair,
     ParameterRange,
-    Prior,
     Region,
     StatePair,
     SweepAxis,
-    Window,
     ZeroLine,
 )
 
 MAX_POINTS = 10_000_001
+TIME_FORMATS = ("auto", "days", "weeks", "epi-weeks", "months", "quarters", "years", "serial", "number")
 
 T = TypeVar("T")
 
@@ -73,6 +71,8 @@ class Section:
 
 _PRIORS = "uniform(a,b), loguniform(a,b), normal(mean,sd), lognormal(mean,sd) or exponential(rate)"
 _MEASURES = "an expression at the end of the run, with peak(X), peak_time(X), R0, Rt and error"
+_OBSERVED = "such as I, change(R) or rho * incidence(I)"
+_NOISES = "normal, lognormal, poisson, negbin or binomial(TRIALS)"
 _POSITIVE = Range(1e-100, 1e100)
 
 
@@ -139,11 +139,22 @@ class FitSettings(Section):
     data = Setting(Text(), "", "a table of observations", "FILE")
     origin = Setting(Text(), "", "the date or number that is t = 0; by default the first row's", "WHEN")
     observe = Setting(
-        ParsedList(Observation.read), (), "a curve, incidence(X) or change(X), and its column", "NAME=COLUMN"
+        ParsedList(Observation.read), (), "what the model predicts, and its column", "EXPRESSION=COLUMN", _OBSERVED
     )
     window = Setting(Parsed(Window.read), None, "use only the rows in this stretch", "FROM..TO")
     free = Setting(ParsedList(Prior.read), (), "a value to fit, with its prior", "NAME=PRIOR", _PRIORS)
-    noise = Setting(Choice(("normal", "lognormal", "poisson", "negbin")), "normal", "how the data scatter")
+    noise = Setting(
+        OneOrMore(NoiseChoice.read, options=NOISE_KINDS),
+        (NoiseChoice("", "normal"),),
+        "how the data scatter",
+        "[COLUMN=]KIND",
+        _NOISES,
+    )
+    known = Setting(ParsedList(Known.read), (), "a noise scale or a reported share that is not fitted", "NAME=VALUE")
+    hold_out = Setting(WholeRange(0, 10**7), 0, "keep back the last rows, and score the forecast on them", "N")
+    horizon = Setting[float | None](
+        _POSITIVE, None, "how far past the fitted rows to forecast, in the model's time", "T"
+    )
     method = Setting(Choice(("mcmc", "least-squares")), "mcmc", "a whole posterior, or the best fit")
     draws = Setting(WholeRange(1000, 10**6), 20_000, "how many draws to keep, at least", "N")
     seasons = Setting(Text(), "", "fit each season apart: year, its first month, or its length", "RULE")
@@ -155,8 +166,13 @@ class FitSettings(Section):
 
 class TableSettings(Section):
     table, heading = "table", "reading the data file"
-    time = Setting(Text(), "", "the column of dates or times", "COLUMN")
+    time = Setting(Text(), "", "the column of dates or times, or several, as in YEAR,WEEK", "COLUMN")
     where = Setting(ParsedList(Assignment.read), (), "use only the rows in which this holds", "COLUMN=VALUE")
+    count = Setting(Choice(("none", "day", "week", "month")), "none", "count a list that has a row for each case")
+    cumulative = Setting(ParsedList(lambda name, _: name), (), "a running total, to be differenced", "COLUMN")
+    sheet = Setting(Text(), "", "the sheet of a workbook", "NAME")
+    time_format = Setting(Choice(TIME_FORMATS), "auto", "how to read the time")
+    first_year = Setting[int | None](WholeRange(1, 9000), None, "the year in which dates that give none begin", "YEAR")
     decimal = Setting(Choice(("auto", "point", "comma")), "auto", "the decimal mark")
     date_order = Setting(Choice(("auto", "dmy", "mdy", "ymd")), "auto", "how to read 03/04/2020")
     delimiter = Setting(

@@ -3,33 +3,43 @@
 from __future__ import annotations
 
 from collections.abc import Generator, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import stdtrit
 
-from ztui.analysis import mistakes
-from ztui.analysis.reproduction.number import basic_numbers
-from ztui.analysis.vector_field import delays_in_rates
-from ztui.engines.launch import engine_of, launch, prepare
+from ztui.engines.launch import engine_of, prepare
 from ztui.execution.progress import ProgressTimer
 from ztui.inference import least_squares
-from ztui.inference.diagnostics import MAX_RHAT, MIN_ESS, agreement
-from ztui.inference.observations import seasons_of
+from ztui.inference.diagnostics import Mixing
 from ztui.inference.posterior import Posterior
-from ztui.inference.smc import Sample, Sampler
+from ztui.inference.selection import seasons_of
+from ztui.inference.smc import Sample, Sampler, mixing_of
+from ztui.inference.standard_errors import uncertainty
 from ztui.io.targets import load
 from ztui.model.errors import InputError
-from ztui.results import Array, Estimate, Fit, FittedSeries, Note, Result, Seasons, Waiting
+from ztui.results import Array, Estimate, Fit, Note, Result, Seasons, Waiting
+from ztui.scenario.interventions import without_events_after
 from ztui.scenario.scenario import Scenario
+from ztui.studies.fit_results import findings, fit_from
 from ztui.studies.simulate import simulate
 from ztui.studies.summaries import fit as summaries
-from ztui.studies.summaries.reproduction import of_basic_number, state_of
+from ztui.studies.summaries import misfit
 
-_CURVES_IN_BAND, _CURVE_POINTS = 300, 161
-_R0_DRAWS = 2000
-_LEAST_GIVEN = 0.9  # the share of the draws at which R0 must have a meaning
+_NORMAL_DRAWS = 2000
 _UNSOLVABLE = "The model could not be solved anywhere in the priors. Narrow them to values that it can run with."
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """A finished fit, with equally weighted draws [draw, value] of its free values and noise scales."""
+
+    result: Fit
+    points: Array
+
+
+FitTask = Generator[Result, None, Fitted | None]  # it yields partial results, or why it failed
+
+_latest: list[tuple[object, Fitted]] = []  # so that a forecast can be changed, or follow a fit, without fitting again
 
 
 def fit(scenario: Scenario) -> Iterator[Result]:
@@ -37,184 +47,139 @@ def fit(scenario: Scenario) -> Iterator[Result]:
         notice = Note(f"No data file is given, so this is {scenario.fit.stand_in}. {scenario.note}", "warning")
         yield from (replace(each, notes=(notice, *each.notes)) for each in simulate(load(scenario.fit.stand_in)))
         return
-    if scenario.engine.has_own_rules:
-        raise InputError("a fit needs a model with flows or equations.")
-    if scenario.is_random:
-        notice = Note(f"This is the ODE's fit. The {scenario.run.engine} engine cannot be fitted.", "warning")
-        yield from (replace(each, notes=(*each.notes, notice)) for each in fit(scenario.with_settings(engine="ode")))
-        return
-    scenario = scenario.seeded()
-    posteriors = [Posterior(scenario, data) for data in seasons_of(scenario)]
-    yield from prepare(posteriors[0].scenario, engine_of(scenario, batch=True))
-    method = _by_sampling if scenario.fit.method == "mcmc" else _by_least_squares
-    rngs = np.random.default_rng(scenario.seed).spawn(len(posteriors))
+    posteriors = posteriors_of(scenario)
     if not scenario.fit.seasons:
-        yield from _throttled(method(posteriors[0], rngs[0]))
+        if found := (yield from fitted(posteriors[0])):
+            yield found.result
         return
+    yield from prepare(posteriors[0].scenario, engine_of(posteriors[0].scenario, batch=True))
     fits: list[Fit] = []
-    for posterior, rng in zip(posteriors, rngs):
-        for result in _throttled(method(posterior, rng)):
-            yield Waiting(progress=min((len(fits) + result.progress) / len(posteriors), 0.999))
-        if not isinstance(result, Fit):
-            yield Seasons(fits=tuple(fits), failure=f"Season {posterior.data.label}: {result.failure}")
+    for posterior, rng in zip(posteriors, np.random.default_rng(posteriors[0].scenario.seed).spawn(len(posteriors))):
+        task = _by_its_method(posterior, rng)
+        try:
+            while True:
+                last = next(task)
+                yield Waiting(progress=min((len(fits) + last.progress) / len(posteriors), 0.999))
+        except StopIteration as end:
+            found = end.value
+        if found is None:
+            yield Seasons(fits=tuple(fits), failure=f"Season {posterior.data.label}: {last.failure}")
             return
-        fits.append(result)
+        fits.append(found.result)
         yield Seasons(
             fits=tuple(fits), progress=len(fits) / len(posteriors), notes=summaries.of_seasons(fits, posterior)
         )
 
 
-def _throttled(results: Iterator[Result]) -> Iterator[Result]:
-    """Pass results on, but `Waiting` only at intervals and with the last known progress."""
-    timer, progress = ProgressTimer(), 0.0
-    for result in results:
-        progress = result.progress or progress
-        yield from timer.report(progress, lambda _: None) if isinstance(result, Waiting) else [result]
+def posteriors_of(scenario: Scenario) -> list[Posterior]:
+    """One for each season."""
+    if scenario.engine.has_own_rules:
+        raise InputError("a fit needs a model with flows or equations.")
+    notice = Note(f"This is the ODE's fit. The {scenario.run.engine} engine cannot be fitted.", "warning")
+    notices = (notice,) * scenario.is_random
+    scenario = (scenario.with_settings(engine="ode") if scenario.is_random else scenario).seeded()
+    return [Posterior(scenario, replace(data, notes=(*data.notes, *notices))) for data in seasons_of(scenario)]
 
 
-def _by_sampling(posterior: Posterior, rng: np.random.Generator) -> Iterator[Result]:
-    """Sample the posterior by SMC, and refine the best draw by least squares."""
-    sample, timer = None, ProgressTimer()
-    for step in Sampler(posterior, posterior.scenario.fit.draws, rng).run():
+def fitted(posterior: Posterior, may_reuse: bool = False) -> FitTask:
+    """With `may_reuse`, the latest fit is given again if all that it depends on is the same."""
+    scenario, inputs = posterior.scenario, _inputs(posterior)
+    for known_inputs, known in _latest * may_reuse:
+        if known_inputs == inputs:
+            return known
+    yield from prepare(scenario, engine_of(scenario, batch=True))
+    if found := (yield from _by_its_method(posterior, np.random.default_rng(scenario.seed).spawn(1)[0])):
+        _latest[:] = [(inputs, found)]
+    return found
+
+
+def _inputs(posterior: Posterior) -> object:
+    data = posterior.data
+    scenario = without_events_after(posterior.scenario, data.t[-1])
+    settings = {name: value for name, value in scenario.settings.items() if name not in ("horizon", "log", "decades")}
+    arrays = [each.tobytes() for each in (data.times, data.t, data.values, data.trials)]
+    return scenario.model, scenario.values, scenario.events, settings, arrays, data.notes, data.calendar
+
+
+def _by_its_method(posterior: Posterior, rng: np.random.Generator) -> FitTask:
+    """It yields `Waiting` only at intervals, and with the last known progress."""
+    is_sampled = posterior.names and posterior.scenario.fit.method == "mcmc"
+    task, timer, progress = (_by_sampling if is_sampled else _by_least_squares)(posterior, rng), ProgressTimer(), 0.0
+    try:
+        while True:
+            result = next(task)
+            progress = result.progress or progress
+            yield from timer.report(progress, lambda _: None) if isinstance(result, Waiting) else [result]
+    except StopIteration as end:
+        return end.value
+
+
+def _by_sampling(posterior: Posterior, rng: np.random.Generator) -> FitTask:
+    """Sample the posterior by SMC, and climb from the best draw to its mode."""
+    sample, timer, sampler = None, ProgressTimer(), Sampler(posterior, posterior.scenario.fit.draws, rng)
+    for step in sampler.run():
         if isinstance(step, Waiting):
             yield step
             continue
         sample = step
         if timer.wants_snapshot():
             with timer.snapshot():
-                partial = yield from _fit_from_sample(posterior, sample)
-            yield replace(partial, progress=sample.progress, notes=summaries.under_way(sample.inverse_temperature))
+                partial = yield from _fit_from_sample(posterior, sample, is_last=False)
+            notes = summaries.under_way(sample.inverse_temperature)
+            yield replace(partial.result, progress=sample.progress, notes=notes)
     if sample is None:
         yield Result(failure=_UNSOLVABLE)
-        return
-    count, flat = len(posterior.names), sample.coordinates.reshape(-1, len(posterior.priors))
-    best_draw = flat[sample.log_likelihood.argmax()][None]
-    optimum = yield from least_squares.minimise(
-        posterior, best_draw[:, :count], posterior.to_points(best_draw)[0, count:], 15
-    )
-    result = yield from _fit_from_sample(posterior, sample, optimum.point if optimum else None)
-    yield replace(
-        result,
-        notes=(*summaries.of_sampling(posterior, result, sample.inverse_temperature), *_findings(posterior, result)),
-    )
+        return None
+    found = yield from _fit_from_sample(posterior, sample, True, sampler.mixing)
+    return _with_notes(posterior, found, summaries.of_sampling(posterior, found.result, sample.inverse_temperature))
 
 
-def _fit_from_sample(posterior: Posterior, sample: Sample, best: Array | None = None) -> Generator[Waiting, None, Fit]:
-    points = posterior.to_points(sample.coordinates.reshape(-1, len(posterior.priors)))
-    best = points[sample.log_likelihood.argmax()] if best is None else best
-    ess, rhat = agreement(sample.coordinates)
-    estimates = {name: _estimate(*parts) for name, *parts in zip(posterior.labels, best, points.T, ess, rhat)}
-    converged = (
-        sample.inverse_temperature == 1
-        and len(sample.coordinates) > 1
-        and ess.min() >= MIN_ESS
-        and rhat.max() <= MAX_RHAT
-    )
-    result = yield from _build_fit(posterior, best, points, estimates, bool(converged))
-    return replace(result, draws=dict(zip(posterior.labels, points.T)))
-
-
-def _estimate(best: float, draws: Array, ess: float | None = None, rhat: float | None = None) -> Estimate:
-    low, median, high = np.quantile(draws, [0.025, 0.5, 0.975]).tolist()
-    with np.errstate(over="ignore"):
-        return Estimate(float(best), float(draws.mean()), float(draws.std(ddof=1)), low, median, high, ess, rhat)
-
-
-def _by_least_squares(posterior: Posterior, rng: np.random.Generator) -> Iterator[Result]:
-    """Find the best fit, with Wald intervals from the covariance there."""
-    starts = yield from least_squares.starting_points(posterior, rng)
-    yield Waiting(progress=0.2)
-    optimum = yield from least_squares.minimise(posterior, starts)
-    if optimum is None:
-        yield Result(failure=_UNSOLVABLE)
-        return
-    count, best = len(posterior.names), optimum.point
-    covariance = yield from least_squares.covariance(posterior, optimum)
-    degrees_of_freedom = max(len(posterior.observed) - count, 1)
-    errors = np.append(np.sqrt(np.diag(covariance)), best[count:] / np.sqrt(2 * degrees_of_freedom))
-    half_width = errors * stdtrit(degrees_of_freedom if len(best) > count else 1e9, 0.975)
-    lows, highs = np.transpose([(prior.low, prior.high) for prior in posterior.priors])
+def _fit_from_sample(
+    posterior: Posterior, sample: Sample, is_last: bool, mixed: Mixing | None = None
+) -> Generator[Waiting, None, Fitted]:
+    points = posterior.to_points(sample.draws)
+    best = points[np.argmax(sample.log_likelihoods - (posterior.prior_residuals(points) ** 2).sum(axis=1) / 2)]
+    best = (yield from least_squares.posterior_mode(posterior, best)) if is_last else best
+    mixed = mixed or mixing_of(points)
     estimates = {
-        name: Estimate(value, value, error, low, value, high)
-        for name, value, error, low, high in zip(
-            posterior.labels,
-            best.tolist(),
-            errors.tolist(),
-            np.maximum(best - half_width, lows).tolist(),
-            np.minimum(best + half_width, highs).tolist(),
+        name: replace(Estimate.of(value, draws), ess=ess, ess_tail=ess_tail, rhat=rhat)
+        for name, value, draws, (ess, ess_tail, rhat) in zip(
+            posterior.labels, best, points.T, np.transpose(mixed).tolist()
         )
     }
-    # The band and R0's interval come from the normal distribution that the standard errors describe.
-    points = np.tile(best, (_R0_DRAWS, 1))
-    if np.isfinite(covariance).all() and errors[:count].all():
-        correlations = covariance / errors[:count] / errors[:count, None]
-        scatter = rng.multivariate_normal(np.zeros(count), correlations, _R0_DRAWS, check_valid="ignore")
-        points[:, :count] += scatter * errors[:count]
-    converged = optimum.has_converged and bool(np.isfinite(errors).all())
-    result = yield from _build_fit(posterior, best, points.clip(lows, highs), estimates, converged)
-    yield replace(
-        result, notes=(*summaries.of_least_squares(posterior, result, optimum), *_findings(posterior, result))
+    converged = sample.inverse_temperature == 1 and len(sample.coordinates) > 1 and mixed.is_enough
+    result = yield from fit_from(posterior, best, points, estimates, converged)
+    return Fitted(replace(result, draws=dict(zip(posterior.labels, points.T))), points)
+
+
+def _by_least_squares(posterior: Posterior, rng: np.random.Generator) -> FitTask:
+    """Find the best fit, with intervals from the information there. With nothing free, it only scores."""
+    optimum = yield from least_squares.maximum_likelihood(posterior, rng)
+    if optimum is None:
+        yield Result(failure=_UNSOLVABLE if posterior.names else "The model could not be solved over the data's span.")
+        return None
+    best = optimum.point
+    spread = yield from uncertainty(posterior, best, _NORMAL_DRAWS, rng)
+    estimates = {
+        name: Estimate(value, value, error, low, value, high)
+        for name, (value, error, low, high) in zip(
+            posterior.labels, np.transpose([best, spread.errors, spread.lows, spread.highs]).tolist()
+        )
+    }
+    converged = optimum.has_converged and bool(np.isfinite(spread.errors).all())
+    result = yield from fit_from(posterior, best, spread.points, estimates, converged)
+    result = replace(result, aic=2 * len(best) - 2 * (result.log_likelihood or 0))
+    notes = summaries.of_least_squares(posterior, result, optimum, spread.confounded)
+    return _with_notes(posterior, Fitted(result, spread.points), notes)
+
+
+def _with_notes(posterior: Posterior, found: Fitted, of_method: Iterator[Note]) -> Fitted:
+    result = found.result
+    notes = (
+        *of_method,
+        *misfit.of_confounding(posterior, found.points),
+        *misfit.of_residuals(posterior, result),
+        *summaries.of_any_fit(posterior, result),
+        *findings(posterior, result),
     )
-
-
-def _has_r0(scenario: Scenario) -> bool:
-    model = scenario.model
-    return bool(model.infected and (model.flows or model.equations) and not delays_in_rates(model))
-
-
-def _findings(posterior: Posterior, fit: Fit) -> Iterator[Note]:
-    """What a run of the best fit would warn of, and how its R0 was taken."""
-    scenario, best = posterior.scenario, {name: np.array([fit.estimates[name].best]) for name in posterior.names}
-    engine = launch(scenario, engine_of(scenario, batch=True), posterior.data.times, np.arange(1), best)
-    engine.track(deficits := mistakes.deficits(scenario))
-    for _ in engine.advance_to():
-        pass
-    peaks = engine.peaks(deficits)[0] if deficits else np.empty((0, 1))
-    warnings = mistakes.before_running(scenario, best) | mistakes.after_running(scenario, engine.batch, best, peaks)
-    yield from (Note(text, "warning") for text in warnings.values())
-    if scenario.model.infected and delays_in_rates(scenario.model):
-        yield Note("R0 is not given, since its method cannot treat a delay.")
-    if _has_r0(scenario):
-        point = basic_numbers(scenario, best, 1)
-        if fit.R0 is None and np.isfinite(point.numbers[0]):
-            yield Note("R0 is not given, since it has no meaning for many of the likely values.", "warning")
-        else:
-            yield from of_basic_number(scenario, point)
-
-
-def _build_fit(
-    posterior: Posterior, best: Array, points: Array, estimates: dict[str, Estimate], converged: bool
-) -> Generator[Waiting, None, Fit]:
-    """Add the fitted curves and R0 to the estimates, with 95% intervals over `points` [draw, value]."""
-    scenario, data, model = posterior.scenario, posterior.data, posterior.scenario.model
-    predicted = yield from posterior.predictions(best[None])
-    times = data.times if data.has_intervals else np.linspace(0, 1, _CURVE_POINTS) * data.t[-1]
-    subset = np.vstack([best, points[:: -(-len(points) // max(min(_CURVES_IN_BAND, 5_000_000 // len(times)), 2))]])
-    curves = yield from posterior.solve(subset, lambda batch, _: data.curves(batch).swapaxes(0, 1), times, 1e-6)
-    curves = np.vstack([curves[:1], curves[np.isfinite(curves).all(axis=(1, 2))]])
-    series = []
-    for each, is_interval, values, lines in zip(data.series, data.are_intervals, data.values, curves.swapaxes(0, 1)):
-        t, lines = times[is_interval:], np.diff(lines) if each.is_change else lines[:, is_interval:]
-        low, high = np.quantile(lines, [0.025, 0.975], axis=0)
-        series.append(FittedSeries(each.name, each.label, data.t, values, t, lines[0], low, high))
-    r0, r0_state = None, {}
-    if _has_r0(scenario):
-        most = _R0_DRAWS // (10 if scenario.run.period or len(model.states) > 50 else 1)
-        subset = np.vstack([best, points[:: -(-len(points) // most)]])
-        found = basic_numbers(scenario, dict(zip(posterior.names, subset.T)), len(subset))
-        if (is_given := np.isfinite(found.numbers))[0] and is_given.mean() > _LEAST_GIVEN:
-            r0, r0_state = _estimate(found.numbers[0], found.numbers[is_given]), state_of(model, found.at(0))
-    return Fit(
-        estimates=estimates,
-        R0=r0,
-        R0_state=r0_state,
-        series=tuple(series),
-        observations=len(posterior.observed),
-        rmse=float(np.sqrt(np.mean((predicted[0] - posterior.observed) ** 2))),
-        converged=converged,
-        rejected=posterior.failures,
-        seed=scenario.seed,
-        growth=summaries.early_growth(data.t, data.values[0]),
-        season=data.label,
-        offset=data.offset,
-    )
+    return replace(found, result=replace(result, notes=notes))

@@ -32,8 +32,19 @@ class StudySpec:
     prints_notes: bool = False  # beside a CSV that has no room for its findings
 
 
-_FIT = ("data", "observe", "free", "noise", "method", "window", "seasons", "origin", "draws")
-_TABLE = ("time", "where", "decimal", "date_order", "delimiter", "header_line", "encoding")
+_FIT = ("data", "observe", "free", "noise", "method", "window", "horizon", "hold_out", "known", "seasons", "origin")
+_TABLE: tuple[str, ...] = (
+    "time",
+    "where",
+    "count",
+    "cumulative",
+    "sheet",
+    "time_format",
+    "first_year",
+    "decimal",
+    "date_order",
+)
+_TABLE += ("delimiter", "header_line", "encoding")
 # fmt: off
 STUDIES = {study.name: study for study in (
     StudySpec("simulate", "Chart", (), "run", "run a model, or a preset's own study", ("", "phase", "chart")),
@@ -45,7 +56,10 @@ STUDIES = {study.name: study for study in (
               prints_notes=True),
     StudySpec("bifurcate", "", ("x", "threshold"), "bifurcate", "draw the equilibria and cycles along one parameter",
               prints_notes=True, shown_in="analyse"),
-    StudySpec("fit", "Fit", (*_FIT, *_TABLE), "fit", "fit a model to data", ("fit", "table")),
+    StudySpec("fit", "Fit", (*_FIT, "draws", *_TABLE), "fit", "fit a model to data", ("fit", "table"),
+              prints_notes=True),
+    StudySpec("forecast", "", (), "forecast", "fit a model to data, and carry it forward", ("fit", "table"),
+              prints_notes=True, shown_in="fit"),
     StudySpec("sensitivity", "Sensitivity", ("sensitivity",), "analyse", chosen_by="sensitivity"),
     StudySpec("verify"),
 )}

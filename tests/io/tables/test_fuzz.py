@@ -42,5 +42,5 @@ def test_a_file_is_refused_or_exports_a_line_for_each_row(content):
 
 @given(CONTENTS)
 def test_a_file_is_refused_or_has_finite_times(content):
-    if (table := table_of(content)) is not None:
-        assert np.isfinite(table.column(table.time).values).all()
+    if (table := table_of(content)) is not None and table.found_time:
+        assert np.isfinite(table.time.values).all()

@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from rich.text import Text
 from textual import events
 from textual.binding import Binding
 from textual.containers import Horizontal
@@ -18,6 +19,7 @@ from ztui.app.screens.dialogs import Dialog, text_field, text_of
 from ztui.model.errors import InputError
 from ztui.model.text import plain
 
+APART = "\n"  # between the values of fields that make no notation, since none can hold one
 _MOST_OFFERED = 40
 
 
@@ -36,7 +38,7 @@ class Editor:
     fields: Sequence[Field]
     written: Callable[..., str] | None = None  # their text, if that is more than the one field's
     follow: Callable[[list[str], int], Sequence[Field] | None] = lambda values, changed: None  # new fields, as many
-    picture: Callable[[str], Sequence[str]] = lambda text: ()  # of a valid text
+    picture: Callable[[str], Sequence[str] | Text] = lambda text: ()  # of a valid text
 
 
 class Selector(Widget, can_focus=True):
@@ -88,9 +90,8 @@ class FieldsDialog(Dialog[str | None]):
             Static(classes="preview"),
             Static(classes="error"),
         )
-        super().__init__(
-            heading, Static(text_of([advice]), classes="advice"), *rows, self._offers, self._picture, self._error
-        )
+        above = [Static(text_of([advice]), classes="advice")] if advice else []
+        super().__init__(heading, *above, *rows, self._offers, self._picture, self._error)
 
     def keep_typing(self) -> None:
         """The first field holds the start of what the user is typing, so it is not selected for replacing."""
@@ -155,7 +156,8 @@ class FieldsDialog(Dialog[str | None]):
             self._picture.update("")
             return False
         self._error.update("")
-        self._picture.update(text_of(self._editor.picture(self._text)))
+        picture = self._editor.picture(self._text)
+        self._picture.update(picture if isinstance(picture, Text) else text_of(picture))
         return True
 
     def action_complete(self) -> None:

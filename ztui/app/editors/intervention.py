@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
+import math
+from functools import partial
+
 from textual.app import App
 
-from ztui.app.editors.fields import Editor, Field, FieldsDialog
+from ztui.app.editors.fields import APART, Editor, Field, FieldsDialog
 from ztui.app.editors.notations import words_of
 from ztui.app.screens.dialogs import Chooser
 from ztui.app.views import variable_names
 from ztui.app.workspace import Workspace
+from ztui.model.calendar import DAY, Calendar
 from ztui.model.errors import InputError
 from ztui.model.expressions import Number, substitute, written
 from ztui.model.groups import base_name
 from ztui.model.model import check_event_time
 from ztui.model.parser import parse_number
 from ztui.model.text import rounded
+from ztui.results import Fit
 from ztui.scenario.interventions import Intervention, destinations
 from ztui.scenario.names import read_expression
 from ztui.scenario.scenario import Scenario
@@ -22,18 +27,24 @@ from ztui.scenario.scenario import Scenario
 _KINDS = {"at a time": "at", "every so often": "every", "when a condition holds": "when"}
 _NOWHERE, _NOT_USED = "(remove them)", "-"
 _MOST_FIRINGS = 10_000
-_APART = "\n"  # between the fields' values, none of which can hold one
 
 
 async def ask_for_intervention(
-    app: App[int], workspace: Workspace, cursor: float | None, highlighted: str
+    app: App[int], workspace: Workspace, cursor: float | None, highlighted: str, fit: Fit | None = None
 ) -> Intervention | None:
     """A new one, or one of the workspace's own to be removed. `cursor` is the time that the cursor is at.
 
-    The `highlighted` parameter or state is offered first.
+    The `highlighted` parameter or state is offered first. Beside a `fit`, it comes after the data by default.
     """
     scenario, model = workspace.scenario, workspace.opened.model
-    start, end = scenario.start(), scenario.run.t_end
+    start, end, calendar = scenario.start(), scenario.run.t_end, model.calendar
+    if fit:
+        last, calendar = fit.series[0].t[-1], Calendar(*fit.calendar) if fit.calendar else calendar
+        end, cursor = (
+            math.inf,
+            cursor if cursor and cursor > last else last + (DAY / calendar.unit if calendar else last / 50),
+        )
+    span = fit.series[0].t[-1] if fit else end
     if present := workspace.interventions:
         numbers = {own.name: Number(start[own.name]) for each in present for own in each.parameters}
         events = (each.event for each in present)
@@ -47,10 +58,10 @@ async def ask_for_intervention(
         totals.get(highlighted, highlighted),
     )
     defaults = {
-        "at": ("date", model.calendar.written(end / 5 if cursor is None else cursor).replace(" ", "T"))
-        if model.calendar
+        "at": ("date", calendar.written(end / 5 if cursor is None else cursor).replace(" ", "T"))
+        if calendar
         else (model.time_unit or "t", rounded(end / 5, 2) if cursor is None else rounded(cursor, 4)),
-        "every": ("interval", rounded(end / 10, 2)),
+        "every": ("interval", rounded(span / 10, 2)),
         "when": (
             "condition",
             f"{model.cases[0]} > {rounded(sum(abs(start[name]) for name in model.state_names) / 20, 2)}",
@@ -79,22 +90,23 @@ async def ask_for_intervention(
 
     editor = Editor(
         fields(highlighted if highlighted in targets else targets[0], "at a time"),
-        lambda *values: _APART.join(values),
+        lambda *values: APART.join(values),
         follow,
     )
     advice = "Such as a lockdown, which multiplies a rate of transmission, or a vaccination, which moves people."
-    dialog = FieldsDialog("Intervention", advice, editor, lambda text: _read(scenario, text), as_text=False)
+    read = partial(_read, scenario, calendar, end)
+    dialog = FieldsDialog("Intervention", advice, editor, read, as_text=False)
     text = await app.push_screen_wait(dialog)
-    return _read(scenario, text) if text else None
+    return read(text) if text else None
 
 
-def _read(scenario: Scenario, text: str) -> Intervention:
-    target, strength, destination, how, time = text.split(_APART)
-    kind, model, end = _KINDS[how], scenario.model, scenario.run.t_end
+def _read(scenario: Scenario, calendar: Calendar | None, end: float, text: str) -> Intervention:
+    target, strength, destination, how, time = text.split(APART)
+    kind, model = _KINDS[how], scenario.model
     trigger = (
         read_expression(time, model)
         if kind == "when"
-        else Number(parse_number(time, model.calendar if kind == "at" else None))
+        else Number(parse_number(time, calendar if kind == "at" else None))
     )
     if isinstance(trigger, Number):
         if kind == "when":
@@ -102,7 +114,7 @@ def _read(scenario: Scenario, text: str) -> Intervention:
         check_event_time(kind, trigger.value)
         if trigger.value > end:
             raise InputError(f"the run ends at {rounded(end)}, so this would never happen. Give a shorter time.")
-        if kind == "every" and trigger.value < end / _MOST_FIRINGS:
+        if kind == "every" and trigger.value < scenario.run.t_end / _MOST_FIRINGS:
             raise InputError(f"that would be over {_MOST_FIRINGS:,} times. Give a longer interval.")
     place = "" if destination in (_NOWHERE, _NOT_USED) else destination
     return Intervention.of(model, kind, trigger, target, parse_number(strength), place)

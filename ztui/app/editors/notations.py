@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from ztui.app.editors.fields import Editor, Field
 from ztui.app.editors.prior import prior_editor
@@ -11,10 +12,11 @@ from ztui.model.functions import FUNCTIONS
 from ztui.model.model import Model, as_written
 from ztui.model.parser import split_outside_brackets
 from ztui.model.text import exact
+from ztui.scenario.fitting import NOISE_KINDS, NoiseChoice
 from ztui.scenario.notations import DEFAULT_COUNT, ParameterRange, SweepAxis
 from ztui.scenario.scenario import Scenario
 
-_NONE = "(none)"
+_NONE, _EVERY_SERIES = "(none)", "(every column)"
 _MONTHS = ("year", "jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _ENCODINGS = ("utf-8", "utf-16", "cp1252", "cp1250", "cp1251", "latin-1", "shift_jis", "gb18030")
 
@@ -63,9 +65,18 @@ def editor_of(name: str, scenario: Scenario, text: str, columns: Sequence[str]) 
             return _pair(text, ",", Field("across", options=names), Field("up", names[-1] if names else "", names))
         case "observe":
             counted = [*curves, *(f"change({each})" for each in curves), *incidences_of(model)]
+            counted += [f"rho * {each}" for each in incidences_of(model)]
             return _pair(
                 text, "=", Field("the model's", model.cases[0], counted), Field("is the column", options=columns)
             )
+        case "noise":
+            return _noise(scenario, text, columns)
+        case "cumulative":
+            return Editor([Field("column", text, [*dict.fromkeys(filter(None, (*columns, text)))])])
+        case "known":
+            series = scenario.fit.observe
+            names = [own for each in series for own in (each.noise_names(series)[0], *each.shares)]
+            return _pair(text, "=", Field("value", options=names), Field("is"))
         case "where":
             return _pair(text, "=", Field("column", options=columns), Field("equals"))
         case "printed":
@@ -108,6 +119,17 @@ def _pair(text: str, sign: str, *fields: Field) -> Editor:
         for each, value in zip(fields, (left, right))
     ]
     return Editor(filled, _or_nothing(lambda left, right: f"{left}{sign}{right}"))
+
+
+def _noise(scenario: Scenario, text: str, columns: Sequence[str]) -> Editor:
+    given = NoiseChoice.read(text or "normal", scenario.model)
+    kind, observed = str(replace(given, column="")), [each.column for each in scenario.fit.observe]
+    kinds = [*NOISE_KINDS, *(f"binomial({each})" for each in columns if each not in observed), kind]
+    series = [*dict.fromkeys((_EVERY_SERIES, *observed, given.column or _EVERY_SERIES))]
+    return Editor(
+        [Field("kind", kind, [*dict.fromkeys(kinds)]), Field("for", given.column or _EVERY_SERIES, series)],
+        lambda kind, column: kind if column == _EVERY_SERIES else f"{column}={kind}",
+    )
 
 
 def _axis(scenario: Scenario, text: str, has_steps: bool) -> Editor:

@@ -6,14 +6,42 @@ import numpy as np
 
 from ztui.app.editors.fields import Editor, Field
 from ztui.app.views import variable_names
+from ztui.model.checks import inflows_used
+from ztui.model.expressions import names_in, reach
 from ztui.model.text import exact, rounded
-from ztui.scenario.notations import FAMILIES, Prior
+from ztui.scenario.fitting import FAMILIES, Prior
+from ztui.scenario.population import population_parameters
 from ztui.scenario.scenario import Scenario
 
 _WIDTH, _HEIGHT = 60, 3
 
 
-def default_prior(value: float) -> str:
+def seeds_of(scenario: Scenario) -> set[str]:
+    """What gives the starting number of the infected: a state itself, or the parameters that it is worked out from."""
+    model = scenario.model
+    sources = (set() if name in scenario.values else names_in(model.quantities[name].value) for name in model.infected)
+    return {each for name, own in zip(model.infected, sources) for each in own or [name]}
+
+
+def likely_free(scenario: Scenario) -> set[str]:
+    """The values that a user would fit. Counts of new cases say little of any rate but that of infection."""
+    model, series = scenario.model, scenario.fit.observe
+    infected, names = set(model.infected), set(model.parameter_names)
+    infections = [
+        flow.rate for flow in model.flows if sum(count for name, count in flow.change.items() if name in infected) > 0
+    ]
+    counted = {name for each in series for inflow in inflows_used(model, each.expression) for name in inflow.states}
+    if infections and len(series) == 1 and counted & infected:
+        names &= reach(model.starting_definitions(tuple(scenario.values)), *infections)
+    shown = (name for name in names_in(*(each.expression for each in series)) if name in model.state_names)
+    names |= seeds_of(scenario) | {name for name in shown if name not in infected}
+    return names - {*population_parameters(scenario), *model.scales}
+
+
+def default_prior(value: float, at_least: float = 0.0) -> str:
+    """One that reaches up to `at_least`, for a positive value."""
+    if 0 < 100 * value < at_least:
+        return f"loguniform({value / 100:.3g}, {at_least:.3g})"
     family = "loguniform" if value > 0 else "normal"
     return f"{family}({', '.join(_arguments(family, value))})"
 
@@ -34,7 +62,7 @@ def _arguments(family: str, value: float) -> list[str]:
 def prior_editor(scenario: Scenario, text: str) -> Editor:
     model, start = scenario.model, scenario.start()
     series = scenario.fit.observe
-    names = [*variable_names(model), *(each.noise_name(series) for each in series)]
+    names = [*variable_names(model), *(name for each in series for name in (*each.shares, each.noise_names(series)[0]))]
 
     def fields(name: str, family: str, arguments: list[str] | None = None) -> list[Field]:
         labels = [*FAMILIES[family][0].split(", "), ""]

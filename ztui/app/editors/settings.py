@@ -24,6 +24,7 @@ from ztui.scenario.presets import catalogue
 from ztui.scenario.scenario import Scenario
 
 _MOST_PARAMETERS = 500
+_OF_COLUMNS = ("observe", "where", "time", "cumulative", "noise")
 
 
 async def ask_for_setting(app: App[int], scenario: Scenario, row: SettingRow) -> str | None:
@@ -42,7 +43,7 @@ async def ask_for_setting(app: App[int], scenario: Scenario, row: SettingRow) ->
         return None if index is None else options[index].replace("(none)", "")
     if name in ("columns", "show"):
         return await ask_for_names(app, scenario, name)
-    columns = await asyncio.to_thread(_columns_of, scenario) if name in ("observe", "where", "time") else []
+    columns = await asyncio.to_thread(_columns_of, scenario) if name in _OF_COLUMNS else []
     if not isinstance(kind, ParsedList):
         return await app.push_screen_wait(
             FieldsDialog(name, advice, editor_of(name, scenario, row.editable, columns), check)
@@ -52,9 +53,9 @@ async def ask_for_setting(app: App[int], scenario: Scenario, row: SettingRow) ->
         editor = editor_of(name, row.enter(scenario, items), text, columns)
         return await app.push_screen_wait(FieldsDialog(name, advice, editor, check))
 
-    items = list(scenario[name])
-    if not items:
-        return await ask_for_item("")
+    items = [scenario[name]] if isinstance(scenario[name], str) else list(scenario[name])
+    if not items or (name == "noise" and len(scenario.fit.observe) < 2 > len(items)):
+        return await ask_for_item("".join(items))
     first = 0
     while isinstance(choice := await app.push_screen_wait(ItemList(name, advice, items, first)), int):
         if choice > len(items):
@@ -87,9 +88,9 @@ async def ask_for_names(app: App[int], scenario: Scenario, setting: str) -> str 
 def _columns_of(scenario: Scenario) -> list[str]:
     from ztui.io.tables.reader import read_table  # its libraries are not needed at launch
 
-    with suppress(InputError):
-        if scenario.fit.data:
-            options = scenario.with_settings(time="").table
+    plain_table = scenario.with_settings(time="", where=(), count="none", cumulative=(), time_format="auto").table
+    for options in (scenario.table, plain_table) if scenario.fit.data else ():
+        with suppress(InputError):
             return [column.name for column in read_table(Path(scenario.fit.data).expanduser(), options).columns]
     return [name for name in scenario.data if name != "t"]
 

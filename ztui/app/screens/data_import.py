@@ -1,106 +1,184 @@
-"""Opens a data file and asks, by keyboard, which columns to fit and which values to free."""
+"""Opens a data file and asks, by keyboard, which rows and columns to fit and which values to free."""
 
 from __future__ import annotations
 
 import asyncio
+import textwrap
 from pathlib import Path
 
+import numpy as np
 from textual.app import App
 from textual.widgets import Static
 
-from ztui.app.editors.notations import incidences_of
-from ztui.app.editors.prior import default_prior
+from ztui.app.editors.observed_column import ObservedColumn
+from ztui.app.editors.prior import default_prior, likely_free, seeds_of
 from ztui.app.screens.dialogs import Checklist, Chooser, Dialog
 from ztui.app.screens.file_browser import FileBrowser
 from ztui.app.views import variable_names
+from ztui.charts.terminal.look import Look
 from ztui.io.preferences import remember_files
 from ztui.io.tables.reader import DataTable, read_table
-from ztui.model.errors import InputError
-from ztui.model.model import as_written
+from ztui.io.tables.time_axis import TimeAxis
+from ztui.model.errors import Ambiguity, InputError
 from ztui.model.text import rounded, shorten
+from ztui.scenario.population import population_of
 from ztui.scenario.scenario import Scenario
+from ztui.scenario.settings import SETTINGS
 
 _PREVIEW_ROWS = 4
+_MOST_PLACES = 5000
+_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx")
+_OF_ONE_FILE = ("time", "where", "count", "cumulative", "sheet", "window", "origin", "observe", "known", "hold_out")
+_WORDS = {"dmy": "day, month, year", "mdy": "month, day, year", "ymd": "year, month, day", "number": "plain numbers"}
+_WORDS |= {"point": "a decimal point: 1.5", "comma": "a decimal comma: 1,5"}
 
 
-async def ask_for_data(app: App[int], scenario: Scenario) -> Scenario | None:
+class _BackedOut(Exception):
+    pass
+
+
+async def ask_for_data(app: App[int], scenario: Scenario, look: Look) -> Scenario | None:
     """The scenario with the answers, or None if the user backed out. Raises InputError for an unreadable file."""
 
     def check(text: str) -> None:
         if not Path(text.strip()).expanduser().is_file():
             raise InputError("There is no such file.")
 
-    path = await app.push_screen_wait(
-        FileBrowser("Data", "A table, such as a CSV file.", scenario.fit.data, check, (".csv", ".tsv", ".txt", ".dat"))
-    )
-    if not path:
+    browser = FileBrowser("Data", "A table, such as a CSV file or a workbook.", scenario.fit.data, check, _SUFFIXES)
+    if not (path := await app.push_screen_wait(browser)):
         return None
-    scenario = scenario.with_settings(data=path, time="", where=(), window="", origin="")
-    notice = Dialog[None]("Data", Static("Reading the file..."))
-    app.push_screen(notice)  # or keys typed ahead would act on the form
+    stale = (*_OF_ONE_FILE, *(("time_format", "first_year") * (scenario.fit.data not in ("", path))))
+    defaults = {name: SETTINGS[name].kind.plain(SETTINGS[name].default) for name in stale}
+    dialogs = _Import(app, scenario.with_settings(data=path, **defaults))
     try:
-        table = await asyncio.to_thread(read_table, Path(scenario.fit.data).expanduser(), scenario.table)
-    finally:
-        if is_wanted := app.screen is notice:
-            await app.pop_screen()
-    if not is_wanted:
+        await dialogs.choose_rows()
+        remember_files([Path(path).expanduser()])
+        await dialogs.choose_columns(scenario, look)
+        await dialogs.choose_free()
+    except _BackedOut:
         return None
-    remember_files([Path(path).expanduser()])
-    preview = _preview(table)
+    return dialogs.scenario
 
-    async def choose(heading: str, lines: list[str]) -> str:
-        index = await app.push_screen_wait(Chooser(heading, lines, preview))
-        return "" if index is None else lines[index]
 
-    for column in table.columns:
-        if column.is_ambiguous:
-            raise InputError(f"{column.problem} Those are rows of the Fit view.")
-    usable = [column.name for column in table.columns if column.kind != "text"]
-    if not (time := await choose("Which column is the time?", sorted(usable, key=lambda name: name != table.time))):
-        return None
-    model, observed = scenario.model, list[str]()
-    curves = [*as_written(model.infected)[::-1], *model.compartments, *model.curve_names]
-    curves = [*dict.fromkeys(curves), *(f"change({name})" for name in dict.fromkeys(curves)), *incidences_of(model)]
-    left = [column.name for column in table.columns if column.kind == "number" and column.name != time]
-    done = "(no more)"
-    while left:
-        column_name = await choose(
-            "Another column?" if observed else "Which column was observed?", [done] * bool(observed) + left
+class _Import:
+    """The questions, in turn. Each answer goes into the `scenario`."""
+
+    table: DataTable
+
+    def __init__(self, app: App[int], scenario: Scenario) -> None:
+        self.app, self.scenario = app, scenario
+
+    async def _choose(self, heading: str, lines: list[str], above: list[str] | None = None) -> int:
+        index = await self.app.push_screen_wait(Chooser(heading, lines, above or _preview(self.table)))
+        if index is None:
+            raise _BackedOut
+        return index
+
+    async def _read(self, **settings: object) -> None:
+        """Read the file with these settings too, and ask wherever it can be read in two ways."""
+        self.scenario = scenario = self.scenario.with_settings(**settings)
+        notice = Dialog[None]("Data", Static("Reading the file..."))
+        self.app.push_screen(notice)  # or keys typed ahead would act on the form
+        try:
+            try:
+                self.table = await asyncio.to_thread(read_table, Path(scenario.fit.data).expanduser(), scenario.table)
+            finally:
+                if is_wanted := self.app.screen is notice:
+                    await self.app.pop_screen()
+            if not is_wanted:
+                raise _BackedOut
+            for error in (each.error for each in self.table.columns if isinstance(each.error, Ambiguity)):
+                raise error
+            if self.table.found_time:
+                TimeAxis.of(self.table.time, scenario.model.time_unit, scenario.model.calendar)
+        except Ambiguity as doubt:
+            if scenario[doubt.setting] in doubt.choices:
+                raise
+            told = doubt.problems[0].message.rpartition(". ")[0]  # without the advice on flags
+            reason = textwrap.wrap(f"{told[:1].upper()}{told[1:]}.", 70)
+            heading = "Which column is the time?" if doubt.setting == "time" else "How is it to be read?"
+            index = await self._choose(heading, [_WORDS.get(each, each) for each in doubt.choices], reason)
+            await self._read(**{doubt.setting: doubt.choices[index]})
+
+    async def choose_rows(self) -> None:
+        await self._read()
+        if len(sheets := self.table.sheets) > 1:
+            await self._read(sheet=sheets[await self._choose("Which sheet?", list(sheets))])
+        if not self.scenario.table.time:
+            own = [self.table.time.source.name] if self.table.found_time else []
+            names = [*dict.fromkeys([*own, *(each.name for each in self.table.columns if each.kind != "text")])]
+            name = names[await self._choose("Which column is the time?", names)]
+            if name not in own:
+                await self._read(time=name)
+        while self.table.time.count < len(self.table.lines) or not self._columns():
+            choices = self._ways_to_one_series()
+            heading = "The time repeats. Which rows are wanted?"
+            if not (settings := [*choices.values()][await self._choose(heading, [*choices])]):
+                break
+            await self._read(**settings)
+
+    def _ways_to_one_series(self) -> dict[str, dict[str, object]]:
+        """The settings that pick a place, or that count a list."""
+        table, where = self.table, self.scenario["where"]
+        places: dict[str, dict[str, object]] = {}
+        for column in (each for each in table.columns if each.kind == "text" and ";" not in each.name):
+            if 1 < len(cells := dict.fromkeys(column.values.tolist())) <= min(_MOST_PLACES, len(table.lines) // 2):
+                texts = (f"{column.name}={cell}" for cell in cells if cell and ";" not in cell)
+                places |= {text.replace("=", " = ", 1): {"where": [*where, text]} for text in texts}
+        periods = ("day", "week", "month") if table.time.is_date else (table.time.unit or "day",)
+        counts: dict[str, dict[str, object]] = {
+            f"Each row is a case: count them by {each}": {"count": each}
+            for each in periods
+            if each in ("day", "week", "month")
+        }
+        rows_at = np.unique(table.time.values, return_counts=True)[1]
+        is_panel = self._columns() and np.mean(rows_at == rows_at.max()) > 0.5
+        return (places | counts if is_panel else counts | places) | {"Keep every row": {}}
+
+    def _columns(self) -> list[str]:
+        """Those that could be observed, and are not yet."""
+        taken = {each.column for each in self.scenario.fit.observe} | {each.trials for each in self.scenario.fit.noise}
+        columns = (each for each in self.table.columns if each.kind == "number" and not np.isnan(each.values).all())
+        return [each.name for each in columns if not self.table.is_time(each) and each.name not in taken]
+
+    async def choose_columns(self, opened: Scenario, look: Look) -> None:
+        if not self._columns():
+            errors = (each.error.in_file(self.table.file) for each in self.table.columns if each.error)
+            raise next(errors, InputError("the file has no column of numbers besides its time."))
+        while names := self._columns():
+            has_one = bool(self.scenario.fit.observe)
+            heading = "Another column?" if has_one else "Which column was observed?"
+            index = await self._choose(heading, ["(no more)"] * has_one + names) - has_one
+            if index < 0:
+                break
+            question = ObservedColumn(self.scenario, opened, self.table, self.table.column(names[index]))
+            height = min(max(self.app.size.height - 12, 6), 20)
+            if (text := await self.app.push_screen_wait(question.dialog(look, height))) is None:
+                raise _BackedOut
+            self.scenario = question.answered(text)
+
+    async def choose_free(self) -> None:
+        scenario, model = self.scenario, self.scenario.model
+        shares = {name for each in scenario.fit.observe for name in each.shares}
+        if kept := [str(each) for each in scenario.fit.free if each.name in model.quantities or each.name in shares]:
+            self.scenario = scenario.with_settings(free=kept)
+            return
+        start, names = scenario.start(), variable_names(model)
+        likely, seeds = likely_free(scenario), seeds_of(scenario)
+        lines = [(f"{n} = {rounded(start[n])}", n in likely and start[n] > 0 and "[" not in n) for n in names]
+        chosen = await self.app.push_screen_wait(Checklist("Which values are to be fitted?", lines))
+        if chosen is None:
+            raise _BackedOut
+        most = population_of(scenario) / 10
+        free = (names[index] for index in chosen)
+        self.scenario = scenario.with_settings(
+            free=[f"{n}={default_prior(start[n], most * (n in seeds))}" for n in free]
         )
-        if column_name == done:
-            break
-        if not column_name or not (curve := await choose(f"What does '{column_name}' count?", curves)):
-            return None
-        observed.append(f"{curve}={column_name}")
-        left.remove(column_name)
-    scenario = scenario.with_settings(time=time, observe=observed)
-    return scenario if scenario.fit.free else await _ask_what_is_free(app, scenario)
-
-
-async def _ask_what_is_free(app: App[int], scenario: Scenario) -> Scenario | None:
-    model, start = scenario.model, scenario.start()
-    names = variable_names(model)
-    observed = [each.name for each in scenario.fit.observe]
-    lines = [
-        (
-            f"{name} = {rounded(start[name])}",
-            name in (*model.parameter_names, *observed)
-            and start[name] > 0
-            and "[" not in name
-            and name not in model.scales,
-        )
-        for name in names
-    ]
-    chosen = await app.push_screen_wait(Checklist("Which values are to be fitted?", lines))
-    if not chosen:
-        return None
-
-    return scenario.with_settings(free=[f"{names[index]}={default_prior(start[names[index]])}" for index in chosen])
 
 
 def _preview(table: DataTable) -> list[str]:
     columns = []
-    for name, values in table.head(_PREVIEW_ROWS).table().items():
+    for name, values in table.table(slice(_PREVIEW_ROWS)).items():
         cells = [
             shorten(str(cell), 18) if values.dtype.kind != "f" else rounded(cell, 6).replace("undefined", "")
             for cell in values
@@ -108,4 +186,5 @@ def _preview(table: DataTable) -> list[str]:
         cells = [shorten(name, 18), *cells]
         columns.append([cell.ljust(max(map(len, cells))) for cell in cells])
     head, *rows = ("  ".join(row) for row in zip(*columns))
-    return [f"# {head}", *rows, f"({len(table.lines):,} rows)", *(note.text for note in table.notes[:3])]
+    notes = [*([table.told_time()] if table.found_time else []), *table.notes[:2]]
+    return [f"# {head}", *rows, f"({len(table.lines):,} rows)", *(note.text for note in notes)]

@@ -178,7 +178,7 @@ class MainScreen(Screen[None]):
         from ztui.app.screens.data_import import ask_for_data  # the reader's libraries are not needed at launch
 
         try:
-            if scenario := await ask_for_data(self.app, self.session.scenario):
+            if scenario := await ask_for_data(self.app, self.session.scenario, self.chart_view.look):
                 self.session.set_view(FIT, scenario)
         except InputError as error:
             self.session.say(Note(str(error), "error"))
@@ -257,9 +257,11 @@ class MainScreen(Screen[None]):
     @work
     async def action_intervene(self) -> None:
         workspace, cursor = self.session.workspace, self.chart_view.cursor
-        is_on_time = cursor and self.chart_view.has_focus and workspace.view is CHART
+        is_on_time = cursor and self.chart_view.has_focus and workspace.view in (CHART, FIT)
         time = cursor.x * workspace.scenario.chart.time_scale if cursor and is_on_time else None
-        if chosen := await ask_for_intervention(self.app, workspace, time, self.form.rows.current.name):
+        if chosen := await ask_for_intervention(
+            self.app, workspace, time, self.form.rows.current.name, self.session.fit
+        ):
             self.session.toggle_intervention(chosen)
             self.set_focus(self.form.rows)
             if chosen in self.session.workspace.interventions:
@@ -312,6 +314,9 @@ class MainScreen(Screen[None]):
 
     def action_adopt(self) -> None:
         self.session.adopt_fit()
+
+    def action_forecast(self) -> None:
+        self.session.toggle_forecast()
 
     def action_reseed(self) -> None:
         self.session.set_scenario(self.session.scenario.seeded(anew=True))

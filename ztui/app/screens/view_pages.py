@@ -16,7 +16,7 @@ _INVITATION = (
     "# Fit this model to your data",
     "",
     "Press i to import a table, such as a CSV file with a column of dates and one of counts. You will be asked which "
-    "column is which, and which values to fit.",
+    "column is which, and which values to fit. H then gives a forecast.",
     "",
     "To see a fit first, press / and type 'fitting night'.",
 )

@@ -11,12 +11,13 @@ from ztui.charts.colours import colours_of
 from ztui.charts.pages.trajectory import time_axis
 from ztui.charts.spec import NEUTRAL, Axis, Backdrop, Chart, Field, Page, Series, corner_places
 from ztui.model.text import rounded, shorten
-from ztui.results import Array, Estimate, Fit
+from ztui.results import Array, Estimate, Fit, FittedSeries
 from ztui.results.downsampling import extremes
 from ztui.scenario.scenario import Scenario
 
 _BINS = 44
 _MOST_IN_CORNER = 8
+_NARROWEST = 56  # the chart's pane, in a terminal of 80 columns
 
 
 def pages(scenario: Scenario, fit: Fit, backdrop: Backdrop) -> list[Page]:
@@ -25,24 +26,38 @@ def pages(scenario: Scenario, fit: Fit, backdrop: Backdrop) -> list[Page]:
     asked = [name for pair in scenario.fit.joint for name in (pair.x, pair.y) if name in fit.draws]
     best = Page("Best fit", curves, table, in_figure=not asked)
     diagnostics = Page("Diagnostics", text=(*table, "", *_diagnostics(fit)))
+    scatter = tuple(_residuals(scenario, fit, each) for each in fit.series if each.residuals is not None)
+    checks = [*[Page("Residuals, which should scatter evenly within ±2", scatter)] * bool(scatter), diagnostics]
     if not fit.draws:
-        return [best, diagnostics]
+        return [best, *checks]
     binned = [_Binned(name, fit.draws[name]) for name in [*dict.fromkeys([*asked, *fit.draws])][:_MOST_IN_CORNER]]
     panels = (
         _histogram(binned[row]) if row == column else _joint(binned[column], binned[row])
         for row, column in corner_places(len(binned))
     )
     corner = Page("Posteriors, alone and in pairs", tuple(panels), is_corner=True, in_figure=True)
-    return [corner, best, diagnostics] if asked else [best, corner, diagnostics]
+    return [corner, best, *checks] if asked else [best, corner, *checks]
 
 
 def _diagnostics(fit: Fit) -> Iterator[str]:
     yield f"# {'Converged' if fit.converged else 'Not converged'}"
-    yield f"The best fit misses the {fit.observations:,} values by {rounded(fit.rmse, 3)} (RMS)."
+    yield fit.told_misfit
     for name, each in fit.estimates.items():
         if each.rhat and each.ess:
-            yield f"{shorten(name, 16):16} R-hat {each.rhat:.3f}, {each.ess:,.0f} effective draws"
+            tails = f", {each.ess_tail:,.0f} in the tails" if each.ess_tail else ""
+            yield f"{shorten(name, 16):16} R-hat {each.rhat:.3f}, {each.ess:,.0f} effective draws{tails}"
     yield from (note.text for note in fit.notes if note.tone == "warning")
+
+
+def _residuals(scenario: Scenario, fit: Fit, each: FittedSeries) -> Chart:
+    assert each.residuals is not None
+    x, kept = time_axis(scenario, each.t[-1], fit.calendar), extremes(each.t, each.residuals, 2000)
+    ends, colour = np.array(x.limits), colours_of(scenario.model, [each.name])[each.name]
+    levels = (Series(ends, np.full(2, level), style="faint" if level else "dashed") for level in (-2.0, 0.0, 2.0))
+    points = Series(
+        each.t[kept] / scenario.chart.time_scale, each.residuals[kept], each.label, colour, "points", glyph="×"
+    )
+    return Chart(x, Axis(quantity="Deviance residual"), (*levels, points))
 
 
 def fitted_curve(scenario: Scenario, fits: Sequence[Fit], index: int) -> Chart:
@@ -51,6 +66,12 @@ def fitted_curve(scenario: Scenario, fits: Sequence[Fit], index: int) -> Chart:
     for fit in fits:
         each, is_first = fit.series[index], fit is fits[0]
         t, kept = (each.curve_t + fit.offset) / scale, extremes(each.t, each.observed, 2000)
+        if each.noise_low is not None and each.noise_high is not None:
+            rows = kept[~np.isnan(each.observed[kept])]
+            at = (each.t[rows] + fit.offset) / scale
+            series.append(
+                Series(at, each.noise_low[rows], "with noise" * is_first, NEUTRAL, "band", each.noise_high[rows])
+            )
         series += [
             Series(t, each.best, each.label * is_first, colour),
             Series(t, each.low, "95%" * is_first, colour, "band", each.high),
@@ -63,7 +84,7 @@ def fitted_curve(scenario: Scenario, fits: Sequence[Fit], index: int) -> Chart:
                 glyph="×",
             ),
         ]
-    x = time_axis(scenario, fits[-1].series[index].t[-1] + fits[-1].offset)
+    x = time_axis(scenario, fits[-1].series[index].t[-1] + fits[-1].offset, _calendar(fits[0]))
     y = Axis(
         log=scenario.chart.log,
         decades=scenario.chart.decades,
@@ -71,6 +92,11 @@ def fitted_curve(scenario: Scenario, fits: Sequence[Fit], index: int) -> Chart:
         quantity=scenario.model.label(first.name) if first.label == first.name else first.label,
     )
     return Chart(x, y, tuple(series), reads_values=len(fits) == 1)
+
+
+def _calendar(fit: Fit) -> tuple[float, float] | None:
+    """That in which t = 0 is the first season's."""
+    return fit.calendar and (fit.calendar[0] - fit.offset * fit.calendar[1], fit.calendar[1])
 
 
 class _Binned:
@@ -119,5 +145,7 @@ def estimate_lines(scenario: Scenario, fit: Fit) -> Iterator[str]:
         interval = f"{rounded(each.q025, 3)} to {rounded(each.q975, 3)}"
         rows.append([shorten(name, 16), rounded(each.best, 3), rounded(middle, 3), interval, last])
     widths = [max(map(len, column)) for column in zip(*rows)]
+    if not printed and sum(widths) + 8 > _NARROWEST:
+        widths.pop()  # the Diagnostics page has the ESS too
     for row in rows:
         yield "# " * (row is rows[0]) + "  ".join(cell.ljust(width) for cell, width in zip(row, widths)).rstrip()

@@ -9,6 +9,7 @@ import numpy as np
 
 from ztui.charts.colours import curve_colours
 from ztui.charts.spec import NEUTRAL, Axis, Backdrop, Chart, Page, Picture, Series
+from ztui.model.calendar import Calendar
 from ztui.model.groups import base_name
 from ztui.results import Array, Course, Table, Trajectory
 from ztui.scenario.scenario import Scenario
@@ -45,10 +46,11 @@ def curves(scenario: Scenario, trace: Table) -> Iterator[Series]:
             yield Series(trace["t"] / scenario.chart.time_scale, trace[name], scenario.model.label(name), colours[name])
 
 
-def time_axis(scenario: Scenario, end: float) -> Axis:
+def time_axis(scenario: Scenario, end: float, dates: tuple[float, float] | None = None) -> Axis:
+    """`dates` is a calendar to take in place of the model's."""
     unit = scenario.time_label
     axis = Axis(unit or "t", limits=(0, end / scenario.chart.time_scale), quantity=f"Time ({unit})" if unit else "Time")
-    if (calendar := scenario.model.calendar) and calendar.moment(end):
+    if (calendar := Calendar(*dates) if dates else scenario.model.calendar) and calendar.moment(end):
         axis = replace(
             axis, label="", quantity="Date", calendar=replace(calendar, unit=calendar.unit * scenario.chart.time_scale)
         )

@@ -27,7 +27,8 @@ def draw_band(canvas: Canvas, series: Series, x: Scale, y: Scale, look: Look) ->
     if look.paints:
         canvas.back[inside] = ink(series.colour, TINT)
     else:
-        canvas.glyphs[inside], canvas.front[inside] = "·", ink(series.colour, FAINT)
+        canvas.glyphs[inside] = np.where(canvas.glyphs[inside] == "·", ":", "·")  # denser within another band
+        canvas.front[inside] = ink(series.colour, FAINT)
 
 
 def draw_bars(canvas: Canvas, series: Series, x: Scale, y: Scale, look: Look) -> None:

@@ -9,8 +9,9 @@ from itertools import product
 from pathlib import Path
 
 from ztui.io.tables.cells import as_number, decimal_evidence, kind_of
+from ztui.io.tables.grid import find_column
 from ztui.io.tables.layout import Row, decode, find_layout, rows_of
-from ztui.io.tables.reader import MAX_BYTES, find_column
+from ztui.io.tables.reader import MAX_BYTES
 from ztui.io.toml.document import read_bytes
 from ztui.model.errors import InputError, Problem
 from ztui.model.groups import Group, Grouped, member_name
@@ -28,7 +29,7 @@ def read_array(path: Path, grouped: Grouped, column: str, decimal: str) -> tuple
         sheet = _Sheet(path.name, grouped, rows, [remark] * bool(remark))
         return sheet.numbers(sheet.cells(column), decimal, delimiter), sheet.remarks
     except InputError as error:
-        raise InputError(*(Problem(each.message, str(path), each.line) for each in error.problems)) from None
+        raise error.in_file(str(path)) from None
 
 
 def _rows(text: str) -> tuple[list[Row], str]:

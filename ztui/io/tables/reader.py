@@ -3,247 +3,255 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import zip_longest
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from ztui.io.tables.cells import as_date, as_number, decimal_evidence, is_blank, kind_of, read_dates
-from ztui.io.tables.layout import Layout, decode, find_layout, rows_of
+from ztui.io.tables import headings
+from ztui.io.tables.cells import is_blank, is_withheld, kind_of
+from ztui.io.tables.columns import Column, read_column
+from ztui.io.tables.dates import iso_dates
+from ztui.io.tables.grid import Grid, TextColumn, distinct_names, find_column, read_grid, squeezed
+from ztui.io.tables.layout import Layout, column_of_dates, decode, find_layout, time_headings
+from ztui.io.tables.periods import is_period, month_number
+from ztui.io.tables.reshaping import counted_by, differenced, unpivoted, year_column
+from ztui.io.tables.time_column import Time, find_time
+from ztui.io.tables.workbook import Workbook, is_workbook
 from ztui.io.toml.document import read_bytes
-from ztui.model.errors import InputError, Problem
-from ztui.model.text import counted, shorten
+from ztui.model.errors import Ambiguity, InputError, Problem
+from ztui.model.text import counted, listed, shorten
 from ztui.results import Array, Note, Table
-from ztui.scenario.notations import Assignment
 from ztui.scenario.settings import TableSettings
 
 MAX_BYTES = 200_000_000
 
-_TIME_NAME = re.compile(r"(t|time|day|week|hour|year|month|step)s?\b", re.IGNORECASE)
-_SUMMARY = re.compile(r"[#*]|(grand |sub-?)?total|sum|mean|average|all\b|gesamt|note|source", re.IGNORECASE)
-
-
-@dataclass(frozen=True, eq=False)
-class Column:
-    name: str
-    kind: str  # number, date or text
-    values: Array  # dates are seconds from 1970, and a blank is NaN
-    problem: Problem | None = None  # why it is text though it looks like more; raised only if the column is used
-    is_ambiguous: bool = False
+_SUMMARY = re.compile(r"[#*]|(grand |sub-?)?total|sum|mean|average|all\b|gesamt|note|source|[合总總]?[计計]", re.I)
 
 
 @dataclass(frozen=True, eq=False)
 class DataTable:
     file: str
     columns: tuple[Column, ...]
-    lines: Array  # of each row in the file
-    time: str
+    lines: Array  # of each row in the file; 0 for a row of counts
     notes: tuple[Note, ...]
+    found_time: Time | None
+    sheets: tuple[str, ...] = ()  # of its workbook
 
-    def column(self, name: str, numeric: bool = True) -> Column:
+    @property
+    def time(self) -> Time:
+        if self.found_time is None:
+            names = [each.name for each in self.columns if each.kind != "text"]
+            told = f"no column is clearly the time. Name it with --time, from: {shorten(', '.join(names), 1000)}."
+            raise Ambiguity(Problem(told, self.file), "time", names)
+        return self.found_time
+
+    def column(self, name: str) -> Column:
+        """One of numbers."""
         column = self.columns[find_column(name, [column.name for column in self.columns], self.file)]
-        if numeric and column.kind == "text":
-            raise InputError(
-                column.problem or Problem(f"the column '{column.name}' holds text, not numbers.", self.file)
+        if column.kind != "number":
+            kind = "dates" if column.kind == "date" else "text"
+            raise (column.error or InputError(f"the column '{column.name}' holds {kind}, not numbers.")).in_file(
+                self.file
             )
         return column
 
-    def head(self, count: int) -> DataTable:
-        return self.rows(slice(count))
+    def is_time(self, column: Column) -> bool:
+        name = self.found_time.source.name if self.found_time else ""
+        return column.name == name or column.name in name.split(",")
 
-    def rows(self, which: Array | slice) -> DataTable:
-        columns = tuple(replace(each, values=each.values[which]) for each in self.columns)
-        return replace(self, columns=columns, lines=self.lines[which])
+    def table(self, rows: slice = slice(None)) -> Table:
+        return {
+            each.name: iso_dates(each.values[rows]) if each.kind == "date" else each.values[rows]
+            for each in self.columns
+        }
 
-    def table(self) -> Table:
-        return {each.name: iso_dates(each.values) if each.kind == "date" else each.values for each in self.columns}
+    def told_time(self, rows: Array | slice = slice(None), conversion: str = "") -> Note:
+        """Which column is the time, how it was read, and the span of the `rows`."""
+        time = self.time
+        ends = np.array([time.values[rows].min(), time.values[rows].max()])
+        first, last = iso_dates(ends) if time.is_date else (f"{end:.10g}" for end in ends)
+        return Note(f"Time is '{time.source.name}', read as {time.told}{conversion}: {first} to {last}.")
 
 
-def iso_dates(seconds: Array) -> Array:
-    known = np.nan_to_num(seconds)
-    text = np.datetime_as_string(np.rint(known).astype("datetime64[s]"), "s" if (known % 86400).any() else "D")
-    return np.where(np.isnan(seconds), "", text)
-
-
-def read_table(path: Path, options: TableSettings) -> DataTable:
-    """By the settings in the `[table]` of `options`."""
+def read_table(path: Path, options: TableSettings, observed: Collection[str] = ()) -> DataTable:
+    """By the settings in `[table]`. No column named among the `observed` is taken for the time."""
     try:
-        text, remark = decode(read_bytes(path, MAX_BYTES), options.encoding)
-        return _read(text, str(path), options, [Note(remark, "warning")] if remark else [])
+        content = read_bytes(path, MAX_BYTES)
+        if is_workbook(content):
+            return _read_workbook(Workbook(content, MAX_BYTES), str(path), options, observed)
+        if options.sheet:
+            raise InputError("this is text, and only an .xlsx workbook has sheets. Leave out --sheet.")
+        text, remark = decode(content, options.encoding)
+        del content
+        return _read(text, str(path), options, observed, [Note(remark, "warning")] if remark else [])
     except InputError as error:
-        raise InputError(*(replace(problem, file=str(path)) for problem in error.problems)) from None
+        raise error.in_file(str(path)) from None
 
 
-def _read(text: str, file: str, options: TableSettings, notes: list[Note]) -> DataTable:
-    layout = find_layout(text, options.delimiter, options.header_line or 0)
-    names = _distinct_names(layout.names)
-    key = find_column(options.time, names, file) if options.time else _time_column(layout, names)
-    cells, lines, left_out = _body(text, layout, key, names)
+def _read_workbook(book: Workbook, file: str, options: TableSettings, observed: Collection[str]) -> DataTable:
+    """The sheet that is named, or else the first that holds a table over time."""
+    options = TableSettings({**options.parsed, "delimiter": "tab"})
+    names = [book.find(options.sheet)] if options.sheet else book.names
+    outcomes: list[DataTable] = []
+    for name in names:
+        text, others = book.text(name), [f"'{each}'" for each in book.names if each != name and not options.sheet]
+        told = f"The sheet '{name}' was read."
+        told += f" --sheet picks another: {shorten(listed(others, 'or'), 300)}." if others else ""
+        try:
+            _layout_of(text, options)
+        except InputError:
+            continue  # a cover, or notes
+        try:
+            table = _read(text, file, options, observed, [Note(told, "warning" if others else "fact")])
+        except InputError as error:
+            place = f"in the sheet '{name}', "
+            error.problems = tuple(replace(each, message=place + each.message) for each in error.problems)
+            raise
+        outcomes.append(table := replace(table, sheets=tuple(book.names)))
+        if table.found_time and table.found_time.count > 1 and any(each.kind == "number" for each in table.columns):
+            return table
+    if outcomes:
+        return outcomes[0]
+    there = shorten(listed(f"'{name}'" for name in names or ["none"]), 300)
+    raise InputError(f"no table of numbers or dates was found in {there}. Check --sheet and --header-line.")
+
+
+def _layout_of(text: str, options: TableSettings) -> Layout:
+    dates = column_of_dates(text) if options.count != "none" else None
+    return dates or find_layout(text, options.delimiter, options.header_line or 0)
+
+
+def _read(text: str, file: str, options: TableSettings, observed: Collection[str], notes: list[Note]) -> DataTable:
+    layout = _layout_of(text, options)
     if not layout.header_line:
-        notes.append(
-            Note(f"No header was found, so the columns are named {names[0]}, {names[1]} and so on.", "warning")
-        )
+        notes.append(Note("No header was found, so the columns are named column1, column2 and so on.", "warning"))
     elif layout.header_line > 1:
         notes.append(Note(f"The header is on line {layout.header_line}; the text above it was left out."))
-    if left_out:
-        told = "; ".join(f"line {number} ({shorten(content, 30)})" for number, content in left_out[:8])
-        notes.append(Note(f"Left out {counted(len(left_out), 'row')} with no {names[key]}: {told}.", "warning"))
-    distinct = [dict.fromkeys(column) for column in cells]
-    in_file = {decimal_evidence(each)[0] for each in distinct} - {""}
-    columns = []
-    for index, name in enumerate(names):
-        if layout.names[index] or any(distinct[index]):  # else it is only a trailing delimiter
-            reader = _ColumnReader(name, cells[index], distinct[index], lines, file, notes)
-            columns.append(reader.read(options, in_file, layout.delimiter, is_time=index == key))
-        cells[index], distinct[index] = [], {}
-    return DataTable(file, tuple(columns), np.array(lines), names[key], tuple(notes))
+    whole = read_grid(text, layout, _wanted_columns(layout, options))
+    if not len(whole.lines):
+        raise InputError("the table has a header and no rows.")
+    if across := _times_across(whole, options):
+        whole, options = _unpivot(whole, across, options, notes)
+    time = find_time(whole, options, observed)
+    is_data = _data_rows(whole, time, options, notes)
+    chosen = whole.matching(options.where, options.date_order, is_data)
+    time = time and replace(time, values=time.values[chosen], told=time.told + ", across the columns" * bool(across))
+    if options.count != "none":
+        return _counts(file, time, options, notes)
+    grid = whole.rows(chosen)
+    columns = [
+        Column(each.name, "date" if time.is_date else "number", time.values)
+        if time and each.name == time.source.name
+        else read_column(each, grid, options, whole)
+        for each in grid.columns
+    ]
+    names = [each.name for each in columns]
+    if time and time.source.name not in names:  # it was put together from several
+        columns.append(Column(distinct_names([*names, "date"])[-1], "date", time.values))
+    table = DataTable(file, tuple(columns), grid.lines, (*notes, *(time.notes if time else ())), time)
+    totals = {table.column(name) for name in options.cumulative}
+    return replace(table, columns=tuple(differenced(c, table.time.values) if c in totals else c for c in columns))
 
 
-def _distinct_names(header: Sequence[str]) -> list[str]:
-    names: dict[str, None] = {}
-    for index, cell in enumerate(header, 1):
-        name = " ".join(cell.split()) or f"column{index}"
-        while name in names:
-            name = f"{name}_{index}"
-        names[name] = None
-    return list(names)
+def _wanted_columns(layout: Layout, options: TableSettings) -> list[int]:
+    """All; but of a list that is to be counted, only those that may give the time or that pick rows."""
+    names = distinct_names(layout.names)
+    if options.count == "none":
+        return list(range(len(names)))
+    wanted = {find_column(condition.name, names) for condition in options.where}
+    given = {*map(squeezed, (options.time, *options.time.split(",")))}
+    if options.time and given.isdisjoint(map(squeezed, names)):
+        find_column(options.time, names)
+    for place, (name, kind) in enumerate(zip(names, [*layout.kinds, *["blank"] * len(names)])):
+        is_likely = not options.time and (kind in ("date", "blank") or headings.mentions_date(name))
+        if squeezed(name) in given or headings.names_time(name) or is_likely:
+            wanted.add(place)
+    return sorted(wanted) or [0]
 
 
-def find_column(wanted: str, names: Sequence[str], file: str) -> int:
-    def squeezed(name: str) -> str:
-        return re.sub(r"[\s_-]+", "", name.casefold())
-
-    for matches in ([name == wanted for name in names], [squeezed(name) == squeezed(wanted) for name in names]):
-        if sum(matches) == 1:
-            return matches.index(True)
-    there = shorten(", ".join(names), 1500)
-    raise InputError(Problem(f"there is no one column '{shorten(wanted, 60)}'. The columns are: {there}.", file))
-
-
-def _time_column(layout: Layout, names: list[str]) -> int:
-    ranks = {
-        index: (kind != "date", not _TIME_NAME.match(names[index]), index)
-        for index, kind in enumerate(layout.kinds)
-        if kind in ("date", "number")
-    }
-    return min(ranks, key=ranks.__getitem__)
+def _counts(file: str, time: Time | None, options: TableSettings, notes: list[Note]) -> DataTable:
+    if time is None:
+        raise InputError("no column is clearly the time of each case. Name it with --time.")
+    if options.cumulative:
+        raise InputError("a list of cases has no running total. Give --count or --cumulative, not both.")
+    time, counts = counted_by(time, options.count, options.time_format == "epi-weeks")
+    count, name = distinct_names(["count", "date" if "," in time.source.name else time.source.name])
+    columns = Column(name, "date" if time.is_date else "number", time.values), Column(count, "number", counts * 1.0)
+    return DataTable(file, columns, np.zeros(len(counts), int), (*notes, *time.notes), time)
 
 
-def _body(text: str, layout: Layout, key: int, names: list[str]) -> tuple[list[list[str]], list[int], list[Any]]:
-    """The cells by column, each row's line, and the rows that were left out."""
-    cells: list[list[str]] = [[] for _ in names]
-    lines, left_out = [], []
-    suspect: Problem | None = None  # a row with an unreadable time is a footnote only if no data follow it
-    for number, row in rows_of(
-        text, layout.delimiter, layout.header_line + 1 if layout.header_line else layout.first_line
-    ):
-        if not any(row):
-            continue
-        time = row[key] if key < len(row) else ""
-        if "\n" in row[-1] and row[-1].count("\n") > 2:
-            raise InputError(Problem("a quote is never closed.", line=number))
-        if kind_of(time) not in ("number", "date") or row[0].startswith("#") or _is_prose(row, layout):
-            left_out.append((number, " ".join(filter(None, row))))
-            is_summary = is_blank(time) or row == layout.names or any(map(_SUMMARY.match, row[: key + 1]))
-            if not (suspect or is_summary or _is_prose(row, layout)) and "number" in map(kind_of, row):
-                told = f"'{shorten(time, 40)}' in the column '{names[key]}' is not a number or a date."
-                suspect = Problem(f"{told} Mend it, or choose another column with --time.", line=number)
-            continue
-        if suspect:
-            raise InputError(suspect)
-        if len(row) != layout.header_width:
-            row = _fitted_to_header(row, layout, number)
-        lines.append(number)
-        for column, cell in zip_longest(cells, row, fillvalue=""):
-            column.append(cell)  # type: ignore[union-attr]
-    if not lines:
-        raise InputError(suspect or f"the column '{names[key]}' has no numbers or dates. Choose another with --time.")
-    return cells, lines, left_out
+def _times_across(grid: Grid, options: TableSettings) -> list[TextColumn]:
+    """The columns whose names are times, unless the table also has its time down the side."""
+    across = [grid.columns[place] for place in time_headings([each.name for each in grid.columns])]
+    if not across or options.count != "none":
+        return []
+    is_by_month = all(month_number(each.name) for each in across) and year_column(grid)
+    side = replace(grid, columns=tuple(each for each in grid.columns if each not in across))
+    if options.time:
+        names = [each.name for each in grid.columns if not (is_by_month and each is year_column(grid))]
+        return [] if squeezed(options.time.split(",")[0]) in map(squeezed, names) else across
+    with suppress(InputError):
+        time = None if is_by_month else find_time(side, options)
+        if time and time.count > 1 and headings.names_time(time.source.name):
+            return []
+    return across
 
 
-def _is_prose(row: list[str], layout: Layout) -> bool:
-    """Between spaces, a footnote such as "1 Provisional figures" starts like a row of data."""
-    if layout.delimiter not in ("space", "gap") or len(row) == layout.header_width:
-        return False
-    return sum(kind_of(cell) == "text" for cell in row) > layout.kinds.count("text")
+def _unpivot(
+    grid: Grid, across: list[TextColumn], options: TableSettings, notes: list[Note]
+) -> tuple[Grid, TableSettings]:
+    """The table of `date` and `value` for the rows that are chosen, and the settings for reading that."""
+    is_data = np.any([np.array([*map(bool, each.cells)])[each.codes] for each in across], axis=0)
+    if not is_data.any():
+        raise InputError("the columns that are named as times hold no values.")
+    for line in grid.misfits.keys() & grid.lines[is_data].tolist():
+        raise InputError(grid.misfits[line])
+    later = [each for each in options.where if squeezed(each.name) in ("date", "value")]
+    chosen = grid.matching([each for each in options.where if each not in later], options.date_order, is_data)
+    notes.append(Note(f"{len(across):,} columns are named as times, so they became the rows of 'date' and 'value'."))
+    settings = TableSettings({**options.parsed, "time": "date", "where": tuple(later)})
+    return unpivoted(grid.rows(chosen), {each.name for each in across}), settings
 
 
-def _fitted_to_header(row: list[str], layout: Layout, number: int) -> list[str]:
-    width = layout.header_width
-    if any(row[width:]):
-        advice = "Quote any cell that holds the delimiter, or give --delimiter and --header-line."
-    elif layout.delimiter in ("space", "gap") and 2 < width > len(row):
-        advice = "Between spaces a blank cell cannot be seen. Put NA in it."
-    else:
-        return row[:width]
-    raise InputError(Problem(f"this row has {len(row)} cells, and the header has {width}. {advice}", line=number))
-
-
-def rows_where(table: DataTable, conditions: Iterable[Assignment]) -> Array:
-    """The rows in which each COLUMN=VALUE holds."""
-    chosen = np.ones(len(table.lines), bool)
-    for condition in conditions:
-        column, value = table.column(condition.name, numeric=False), condition.value
-        if column.kind == "text":
-            chosen &= np.array([cell.casefold() == value.casefold() for cell in column.values])
-        else:
-            chosen &= column.values == (as_date(value, "ymd") if column.kind == "date" else as_number(value, "point"))
-        if not chosen.any():
-            there = shorten(", ".join(dict.fromkeys(map(str, table.head(5000).table()[column.name]))), 300)
-            raise InputError(Problem(f"no row is left with {condition}. That column holds: {there}.", table.file))
-    return chosen
-
-
-@dataclass
-class _ColumnReader:
-    name: str
-    cells: list[str]
-    distinct: dict[str, None]
-    lines: list[int]
-    file: str
-    notes: list[Note]
-
-    def read(self, options: TableSettings, in_file: set[str], delimiter: str, is_time: bool) -> Column:
-        filled = [cell for cell in self.distinct if not is_blank(cell)]
-        kinds = [kind_of(cell) for cell in filled[:: len(filled) // 200 + 1]]
-        kind = max(("number", "date", "text"), key=kinds.count)
-        if is_time and all(len(cell) == 8 and cell.isdigit() and as_date(cell, "ymd") is not None for cell in filled):
-            kind = "date"
-            self.notes.append(Note(f"The column '{self.name}' was read as dates, written YYYYMMDD."))
-        if kind == "text":
-            return self._as_text()
-        try:
-            if kind == "date":
-                readings = read_dates(filled, options.date_order)
-            else:
-                decimal = self._decimal(filled, options.decimal, in_file, delimiter)
-                readings = {cell: as_number(cell, decimal) for cell in filled}
-        except InputError as error:
-            return self._as_text(Problem(f"in the column '{self.name}', {error}", self.file), is_ambiguous=True)
-        for cell in (cell for cell, value in readings.items() if value is None):
-            message = f"'{shorten(cell, 40)}' in the column '{self.name}' is not a {kind}. Mend it, or leave it blank."
-            return self._as_text(Problem(message, self.file, self.lines[self.cells.index(cell)]))
-        return Column(self.name, kind, np.array([readings.get(cell, np.nan) for cell in self.cells], float))
-
-    def _as_text(self, problem: Problem | None = None, is_ambiguous: bool = False) -> Column:
-        return Column(self.name, "text", np.array(self.cells, object), problem, is_ambiguous)
-
-    def _decimal(self, cells: Iterable[str], given: str, in_file: set[str], delimiter: str) -> str:
-        if given != "auto":
-            return given
-        proven, doubtful = decimal_evidence(cells)
-        if not doubtful:
-            return proven or "point"
-        if len(in_file) == 1:
-            return next(iter(in_file))
-        both = " and ".join(f"{as_number(doubtful, mark):g} with --decimal {mark}" for mark in ("point", "comma"))
-        readings = f"'{doubtful}' is {both}"
-        if delimiter != "comma":
-            raise InputError(f"the numbers are ambiguous: {readings}. Give one of the two.")
-        self.notes.append(
-            Note(f"In the column '{self.name}', {readings}. Commas part the cells, so the first was taken.", "warning")
+def _data_rows(grid: Grid, time: Time | None, options: TableSettings, notes: list[Note]) -> Array:
+    """The mask of the rows that have a time. One whose time cannot be read is a footnote only if no data follow it."""
+    has_time = ~np.isnan(time.values) if time else np.ones(len(grid.lines), bool)
+    if time and not has_time.any():
+        raise InputError(f"the column '{time.source.name}' has no numbers or dates. Choose another with --time.")
+    last, is_list = np.flatnonzero(has_time)[-1], options.count != "none"
+    if time:
+        source = time.source
+        is_excused = np.zeros(len(source.cells), bool)
+        for code in np.unique(source.codes[~has_time]).tolist():
+            is_excused[code] = is_blank(source.cells[code]) or (is_list and is_withheld(source.cells[code]))
+        for row in np.flatnonzero(~has_time & ~is_excused[source.codes]).tolist():
+            cells = [column[row] for column in grid.columns]
+            is_summary = any(map(_SUMMARY.match, (source[row], *cells[:2])))
+            is_row = is_period(source[row]) or (row < last and (is_list or "number" in map(kind_of, cells)))
+            if is_row and not is_summary:
+                raise InputError(Problem(_unreadable(source[row], time), line=int(grid.lines[row])))
+    for line in sorted(grid.misfits.keys() & grid.lines[has_time].tolist() if grid.misfits else ())[:1]:
+        raise InputError(grid.misfits[line])
+    missing = ~has_time
+    if is_list and options.where:
+        missing &= grid.matching(options.where, options.date_order)
+    if total := int(missing.sum()) + len(grid.left_out):
+        rows = [(int(grid.lines[row]), grid.text(row)) for row in np.flatnonzero(missing)[:8].tolist()]
+        told = "; ".join(
+            f"line {line}" + f" ({shorten(text, 30)})" * bool(text)
+            for line, text in sorted([*rows, *grid.left_out])[:8]
         )
-        return "point"
+        lack = f"with no {'date' if time.is_date else 'time'} in '{time.source.name}'" if time else "of comments"
+        notes.append(Note(f"Left out {counted(total, 'row')} {lack}: {told}.", "warning"))
+    return has_time
+
+
+def _unreadable(cell: str, time: Time) -> str:
+    what = "a number or a date"
+    if time.is_date and is_period(cell) and time.unit != "day":
+        what = f"a {time.unit} that exists, among {time.told}"
+    advice = "Mend it, or choose another column with --time, or another reading with --time-format."
+    return f"'{shorten(cell, 40)}' in the column '{time.source.name}' is not {what}. {advice}"

@@ -66,23 +66,29 @@ def _out_of_order(times: Sequence[float]) -> int | None:
 
 def _from_file(node: Node, reading: Reading, grouped: Grouped | None) -> list[Series]:
     """With groups, the file has a column for each member."""
-    from ztui.io.tables.reader import read_table, rows_where  # its libraries are not needed at launch
+    from ztui.io.tables.reader import read_table  # its libraries are not needed at launch
+    from ztui.io.tables.time_axis import TimeAxis
 
     raw = {name: node[name].value for name in names_in_table("table") if node[name]}
     options, calendar = TableSettings(Settings.read(raw, Model("", ())).parsed), reading.scope.calendar
     with reading.data_file(node["file"]) as path:
-        table = read_table(path, options)
-        table = table.rows(rows_where(table, options.where))
-        time = table.column(table.time)
-        if time.kind == "date" and not calendar:
+        table = read_table(path, options, [node["column"].text()])
+        axis = TimeAxis.of(table.time, reading.time_unit, calendar)
+        if axis.is_date and not calendar:
             raise InputError("the file's times are dates, and the model has no calendar. Add start = DATE at its top.")
-        times = [calendar.time(each) if calendar and time.kind == "date" else each for each in time.values.tolist()]
+        times = (
+            (axis.times(table.time.values) - (calendar.start if calendar and axis.is_date else 0)) / axis.unit
+        ).tolist()
+        if axis.unit != 1 and not axis.is_date:
+            reading.remarks.append(f"{path.name}: {table.told_time(conversion=axis.conversion).text}")
         lines = table.lines.tolist()
         step = -1 if len(times) > 1 and times[0] > times[-1] else 1  # many sources put the newest row first
         if (wrong := _out_of_order(times[::step])) is not None:
             message = 'this time is out of order, or repeats. Sort the rows, or pick some with where = "COLUMN=VALUE".'
             raise InputError(Problem(message, table.file, lines[::step][wrong]))
-        others = [each.name for each in table.columns if each is not time and (each.kind == "number" or each.problem)]
+        others = [
+            each.name for each in table.columns if not table.is_time(each) and (each.kind == "number" or each.error)
+        ]
         if grouped:
             columns = [",".join(indices_of(member)) for member in grouped.members]
         elif node["column"] or node.key in others or len(others) == 1:
@@ -95,8 +101,11 @@ def _from_file(node: Node, reading: Reading, grouped: Grouped | None) -> list[Se
         for name in columns:
             values = table.column(name).values.tolist()
             points = [point for point in zip(times, values) if not math.isnan(point[1])][::step]
-            if not points or table.column(name).kind == "date":
+            if not points:
                 raise InputError(Problem(f"the column '{name}' holds no numbers.", table.file))
+            reading.remarks += [
+                f"{path.name}: {note.text}" for note in table.column(name).notes if note.tone == "warning"
+            ]
             if blanks := len(times) - len(points):
                 reading.remarks.append(f"{path.name}: skipped {counted(blanks, 'blank cell')} in '{name}'.")
             series.append((tuple(t for t, _ in points), tuple(value for _, value in points)))

@@ -36,7 +36,7 @@ _KEYS = ("format", *_TEXTS, "start", "groups", "equations", "outcomes", "new_inf
 
 def read_model(root: Node) -> Model:
     root.allow(_KEYS)
-    reading = Reading(_read_scope(root))
+    reading = Reading(_read_scope(root), str(root["time_unit"].value or ""))
     values, scope = Values(reading), reading.scope
     written_flows, flows = read_flows(root["flows"], reading)
     written_equations, equations = read_equations(root["equations"], flows, reading)

@@ -20,6 +20,7 @@ from ztui.scenario.wording import without_flags
 @dataclass
 class Reading:
     scope: Scope
+    time_unit: str = ""
     terms: int = 0  # in what has been written out so far
     remarks: list[str] = field(default_factory=list)
     repeated: list[Repeated] = field(default_factory=list)

@@ -14,6 +14,7 @@ from ztui.inference.smc import ISLANDS
 from ztui.model.expressions import evaluate, written
 from ztui.model.text import counted, listed, rounded
 from ztui.results import Array, Fit, Note
+from ztui.studies.summaries.misfit import confounding
 
 _MIN_KS_DISTANCE = 0.1  # Kolmogorov-Smirnov, from the prior; a posterior any closer is taken to be the prior
 
@@ -24,30 +25,26 @@ def under_way(inverse_temperature: float) -> tuple[Note, ...]:
     return (Note("Sampling the posterior, until independent runs agree."),)
 
 
-def of_sampling(posterior: Posterior, fit: Fit, inverse_temperature: float) -> tuple[Note, ...]:
-    ess = min(each.ess or 0 for each in fit.estimates.values())
+def of_sampling(posterior: Posterior, fit: Fit, inverse_temperature: float) -> Iterator[Note]:
+    ess = min(min(each.ess or 0, each.ess_tail or 0) for each in fit.estimates.values())
     rhat = max(each.rhat or 1 for each in fit.estimates.values())
     diagnostics = f"R-hat {rhat:.3f} among {ISLANDS} independent runs, and {ess:,.0f} effective draws"
     if fit.converged:
-        notes = [Note("Converged.", "outcome"), Note(f"{diagnostics}.")]
+        yield from (Note("Converged.", "outcome"), Note(f"{diagnostics}."))
     else:
         reason = (
             f"{diagnostics}; it takes {MAX_RHAT} and {MIN_ESS}"
             if inverse_temperature == 1
             else "the posterior was not reached"
         )
-        notes = [Note(f"Not converged: {reason}. Narrow the priors, free fewer values, or raise draws.", "warning")]
+        yield Note(f"Not converged: {reason}. Narrow the priors, free fewer values, or raise draws.", "warning")
     for prior, (name, draws) in zip(posterior.priors, fit.draws.items()):
         prior_quantiles = np.sort(prior.cdf(draws))
         if np.abs(prior_quantiles - np.linspace(0, 1, len(prior_quantiles))).max() < _MIN_KS_DISTANCE:
-            notes.append(Note(f"The data say almost nothing about {name}: its posterior is its prior.", "warning"))
+            yield Note(f"The data say almost nothing about {name}: its posterior is its prior.", "warning")
         else:
-            notes += [
-                _bound_warning(name, bound)
-                for bound in (prior.low, prior.high)
-                if _is_against_bound(prior, draws, bound)
-            ]
-    return (*notes, *_shared_notes(posterior, fit))
+            bounds = (prior.low, prior.high)[name not in posterior.names and not prior.low :]  # no noise is no fault
+            yield from (_bound_warning(name, bound) for bound in bounds if _is_against_bound(prior, draws, bound))
 
 
 def _is_against_bound(prior: TruncatedPrior, draws: Array, bound: float) -> bool:
@@ -62,20 +59,22 @@ def _bound_warning(name: str, bound: float) -> Note:
     return Note(f"{name} presses on its bound, {rounded(bound)}, so the bound shapes the estimate.", "warning")
 
 
-def of_least_squares(posterior: Posterior, fit: Fit, optimum: Optimum) -> tuple[Note, ...]:
-    notes = [Note("Converged.", "outcome")] if fit.converged else []
+def of_least_squares(posterior: Posterior, fit: Fit, optimum: Optimum, confounded: list[list[int]]) -> Iterator[Note]:
+    if not posterior.names:
+        yield Note("Nothing is free, so the values are scored as they are. --free names some to fit.", "outcome")
+        return
+    if fit.converged:
+        yield Note("Converged.", "outcome")
     if not optimum.has_converged:
-        notes.append(
-            Note("Not converged: the fit was still improving. Narrow the ranges, or free fewer values.", "warning")
-        )
+        yield Note("Not converged: the fit was still improving. Narrow the ranges, or free fewer values.", "warning")
     if unidentified := [name for name, each in fit.estimates.items() if not np.isfinite(each.sd)]:
-        notes.append(Note(f"Not converged: the data do not fix {listed(unidentified)}. Free fewer values.", "warning"))
-    notes.append(Note(f"{optimum.starts_at_optimum} of {optimum.starts} starts reached this fit."))
+        yield Note(f"Not converged: the data do not fix {listed(unidentified)}. Free fewer values.", "warning")
+    yield from (confounding([posterior.names[index] for index in each]) for each in confounded)
+    yield Note(f"{optimum.starts_at_optimum} of {optimum.starts} starts reached this fit.")
     for prior, value in zip(posterior.priors[: len(posterior.names)], optimum.point):
-        bound = prior.low if prior.cdf(value) < 0.5 else prior.high
-        if abs(prior.coordinate(value)) > 4 and abs(value - bound) < 0.1 * fit.estimates[prior.free.name].sd:
-            notes.append(_bound_warning(prior.free.name, bound))
-    return (*notes, *_shared_notes(posterior, fit))
+        bound, sd = prior.low if prior.cdf(value) < 0.5 else prior.high, fit.estimates[prior.free.name].sd
+        if abs(prior.coordinate(value)) > 4 and abs(value - bound) < 0.1 * sd:
+            yield _bound_warning(prior.free.name, bound)
 
 
 def of_seasons(fits: list[Fit], posterior: Posterior) -> tuple[Note, ...]:
@@ -92,24 +91,20 @@ def of_seasons(fits: list[Fit], posterior: Posterior) -> tuple[Note, ...]:
             ):
                 warnings.setdefault(note.text, []).append(fit.season)
     notes += [Note(f"In {listed(seasons)}: {text}", "warning") for text, seasons in warnings.items()]
-    return (*notes, *(note for note in posterior.data.notes if note.tone == "warning"))
+    shared = [note for note in posterior.data.notes if note.tone == "warning" or all(note in fit.notes for fit in fits)]
+    return (*notes, *shared)
 
 
-def _shared_notes(posterior: Posterior, fit: Fit) -> Iterator[Note]:
-    yield Note(f"The best fit misses the {fit.observations:,} values by {rounded(fit.rmse, 3)} (RMS).")
-    # Differences between neighbouring rows gauge the noise, whatever the true curve.
-    noise_sd = np.sqrt(np.mean(np.diff(posterior.observed) ** 2) / 2) if fit.observations > 4 else np.inf
-    if fit.rmse > max(0.6 * posterior.observed.std(), 1.3 * noise_sd):
-        yield Note(
-            "The model follows these data poorly. Check the origin and the starting values, or free them.",
-            "warning",
-        )
+def of_any_fit(posterior: Posterior, fit: Fit) -> Iterator[Note]:
+    yield Note(fit.told_misfit)
     if fit.rejected:
         yield Note(f"The solver failed at {fit.rejected:,} of {posterior.solves:,} points, which were rejected.")
-    yield from _growth(posterior, fit)
+    for name in posterior.supplied:
+        yield Note(f"The reported share {name} is fitted between 0 and 1. If you know it, give --known.")
     yield from posterior.data.notes
-    if posterior.scenario.fit.noise in ("poisson", "negbin") and (posterior.observed % 1).any():
-        yield Note("Some values are not whole numbers, though the noise is that of counts.", "warning")
+    kinds = (f"{kind} for '{each.column}'" for each, kind in zip(posterior.data.series, posterior.data.noises))
+    yield Note(f"The noise is {listed(kinds)}.")
+    yield from _growth(posterior, fit)
 
 
 def early_growth(t: Array, values: Array) -> float:

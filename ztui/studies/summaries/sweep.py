@@ -52,6 +52,7 @@ def of_sweep(
 def of_findings(scenario: Scenario, measure: Measure, findings: Findings) -> Iterator[Note]:
     """The warnings of the runs behind a measure, and how its R0 was taken."""
     yield from (Note(text, "warning") for text in findings.warnings.values())
+    yield from findings.notes
     yield from of_hidden_names(scenario.model, names_in(measure.expression))
     yield from of_samples(scenario, findings.samples.values())
 

@@ -1,0 +1,48 @@
+"""What the draws of a fit predict for each row, with the noise, and how well that foretold the data."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ztui.inference.likelihoods import Noise, Scale
+from ztui.inference.observations import Observations
+from ztui.inference.posterior import ArrayTask, Posterior
+from ztui.results import Array
+
+LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
+_NOISE_DRAWS, _MAX_CELLS = 4000, 5_000_000
+
+
+def thinned(points: Array, most: int, rows: int) -> Array:
+    """Up to `most` of the draws, evenly picked; fewer if there are very many `rows` to predict."""
+    count = min(len(points), most, max(_MAX_CELLS // rows, 20))
+    return points[np.linspace(0, len(points) - 1, count).astype(int)]
+
+
+def curves_at(posterior: Posterior, data: Observations, points: Array, times: Array) -> ArrayTask:
+    """The observed quantities without their noise, as [point, series, time]."""
+    return posterior.solve(
+        points, lambda batch, own: data.curves(batch, posterior.shares(own)).swapaxes(0, 1), times, 1e-6
+    )
+
+
+def quantiles(noise: Noise, predicted: Array, scale: Scale, rng: np.random.Generator) -> Array:
+    """At the `LEVELS`, as [level, row], of new data drawn about predictions [draw, row]."""
+    repeats = max(min(_NOISE_DRAWS, _MAX_CELLS // predicted.shape[1]) // len(predicted), 1)
+    with np.errstate(all="ignore"):
+        drawn = noise.draw(np.broadcast_to(predicted, (repeats, *predicted.shape)), scale, rng)
+    ordered = np.sort(drawn.reshape(-1, predicted.shape[1]).T)
+    return ordered[:, np.ceil(np.multiply(LEVELS, ordered.shape[1])).astype(int) - 1].T
+
+
+def is_covered(observed: Array, forecast: Array) -> Array:
+    """Whether each value lies in the 95% interval of its quantiles [level, value]."""
+    return (forecast[0] <= observed) & (observed <= forecast[-1])
+
+
+def weighted_interval_score(observed: Array, forecast: Array) -> Array:
+    """Of each value, by the median and the 50% and 95% intervals of its quantiles [level, value]. Lower is better.
+
+    Bracher, Ray, Gneiting and Reich, PLoS Comput. Biol. 17 (2021), equation 4: twice the mean pinball loss.
+    """
+    return 2 * (((observed <= forecast) - np.array(LEVELS)[:, None]) * (forecast - observed)).mean(axis=0)

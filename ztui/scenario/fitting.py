@@ -1,0 +1,199 @@
+"""The notations of a fit: what is observed, with which noise, over which rows, and what is free."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+from ztui.model.errors import InputError, unknown
+from ztui.model.expressions import Call, Expression, Inflow, Name, calls_of, names_in, substitute, written
+from ztui.model.model import Model
+from ztui.model.parser import NAME, parse_number, tidied
+from ztui.model.text import exact
+from ztui.scenario.names import expression_of, quantity_name, read_expression
+from ztui.scenario.notations import Notation, split_assignment
+
+NOISE_KINDS = ("normal", "lognormal", "poisson", "negbin")  # binomial is apart, since it needs its trials
+
+
+def is_reported_share(name: str, model: Model) -> bool:
+    """Whether it is rho, rho2 or rho_deaths, which a fit supplies where the model has no such name."""
+    is_own = name in model.scope.names or name in model.scope.flows
+    return bool(re.fullmatch(r"rho(?:\d+|_\w+)?", name)) and not is_own
+
+
+def is_observation_parameter(name: str, model: Model) -> bool:
+    """Whether it is a noise scale or a reported share, and so no part of the model."""
+    return (name.startswith("noise_") and name not in model.scope.names) or is_reported_share(name, model)
+
+
+@dataclass(frozen=True)
+class Observation(Notation):
+    """EXPRESSION=COLUMN ties what the model predicts to a column. change(X) is the rise since the row before."""
+
+    label: str  # the expression, as it was written
+    column: str
+    expression: Expression
+    shares: tuple[str, ...] = ()  # the reported shares that it uses
+
+    @classmethod
+    def _parse(cls, text: str, model: Model) -> Self:
+        label, column, *_ = (*map(str.strip, re.split(r"(?<![<>=!])=(?!=)", text, maxsplit=1)), "")
+        if not (label and column):
+            raise InputError(f"write EXPRESSION=COLUMN, such as incidence({model.cases[0]})=cases, not '{text}'.")
+        if label in model.curve_names:
+            return cls(label, column, Name(label))
+        shares = tuple(name for name in dict.fromkeys(re.findall(NAME, label)) if is_reported_share(name, model))
+        flows = {name: expression_of(name, model) for name in model.scope.flows if name not in model.scope.names}
+        expression = substitute(read_expression(label, model, *shares, *flows, functions={"change": 1}), flows)
+        if any(calls_of("change", *each.arguments) for each in calls_of("change", expression)):
+            raise InputError("change() cannot hold another change().")
+        label = re.sub(r"\s*\(\s*", "(", re.sub(r"\s+\)", ")", label)) if label.startswith("change") else label
+        return cls(tidied(label), column, expression, tuple(each for each in shares if each in names_in(expression)))
+
+    def _written(self) -> str:
+        return f"{self.label}={self.column}"
+
+    @property
+    def curve(self) -> str:
+        """The one name that it is, or that it is the change of; or else ""."""
+        found = re.fullmatch(r"change\(([^()]*)\)|([^()]*)", self.label)
+        name = (found[1] or found[2]) if found else ""
+        return name if re.fullmatch(rf"{NAME}(?:\[[^\[\]]*\])?", name) else ""
+
+    def noise_names(self, among: Sequence[Observation]) -> tuple[str, ...]:
+        """noise_NAME for a plain curve, and else noise_COLUMN; then the others that it answers to.
+
+        The second and later series of one name have a number after it.
+        """
+        stem = self.curve or self.column
+        place = [each for each in among if (each.curve or each.column) == stem].index(self) + 1
+        last = self.expression.arguments[-1] if isinstance(self.expression, Call) else None
+        others = (self.column, last.text) if isinstance(last, Inflow) else (self.column,)
+        return tuple(f"noise_{each}" for each in (f"{stem}_{place}" if place > 1 else stem, *others))
+
+
+@dataclass(frozen=True)
+class NoiseChoice(Notation):
+    """[COLUMN=]KIND, for one series or for all the rest. binomial(TRIALS) takes a column or a number."""
+
+    column: str
+    kind: str
+    trials: str = ""
+
+    @classmethod
+    def _parse(cls, text: str, model: Model) -> Self:
+        head, bracket, trials = text.partition("binomial(")
+        column, _, kind = (part.strip() for part in (head + bracket.rstrip("(")).rpartition("="))
+        if kind not in (*NOISE_KINDS, "binomial"):
+            raise InputError(unknown("choice", kind, (*NOISE_KINDS, "binomial(TRIALS)")))
+        if kind == "binomial" and not (trials.endswith(")") and trials[:-1].strip()):
+            raise InputError("binomial noise needs the column of trials, or their number, as in binomial(tested).")
+        return cls(column, kind, trials[:-1].strip())
+
+    def _written(self) -> str:
+        return f"{self.column}=" * bool(self.column) + self.kind + f"({self.trials})" * bool(self.trials)
+
+
+@dataclass(frozen=True)
+class Known(Notation):
+    """NAME=VALUE fixes a noise scale or a reported share."""
+
+    name: str
+    value: float
+
+    @classmethod
+    def _parse(cls, text: str, model: Model) -> Self:
+        name, raw = split_assignment(text, "NAME=VALUE, such as noise_cases=0.1")
+        if not is_observation_parameter(name, model):
+            raise InputError(f"'{name}' is no noise scale, as noise_cases is, and no reported share, as rho is.")
+        if not 1e-100 <= (value := parse_number(raw)) <= 1e100:
+            raise InputError(f"{name} must be above 0, from 1e-100 to 1e100, not {raw}.")
+        return cls(name, value)
+
+    def _written(self) -> str:
+        return f"{self.name}={exact(self.value)}"
+
+
+# Each family of prior: how it is written, and what its arguments must satisfy.
+FAMILIES: dict[str, tuple[str, str, Callable[..., bool]]] = {
+    "uniform": ("low, high", "low below high", lambda low, high: low < high),
+    "loguniform": ("low, high", "low above 0 and below high", lambda low, high: 0 < low < high),
+    "normal": ("mean, sd", "sd above 0", lambda mean, sd: sd > 0),
+    "lognormal": ("mean of log, sd of log", "sd above 0 and both below 300", lambda m, sd: 0 < sd < 300 > abs(m)),
+    "exponential": ("rate", "a rate above 0", lambda rate: rate > 0),
+}
+
+
+@dataclass(frozen=True)
+class Prior(Notation):
+    """NAME=FAMILY(ARGUMENTS) frees a value for a fit."""
+
+    name: str
+    family: str
+    arguments: tuple[float, ...]
+
+    @classmethod
+    def _parse(cls, text: str, model: Model) -> Self:
+        name, prior = split_assignment(text, "NAME=PRIOR, such as beta=uniform(0,5)")
+        name = re.sub(r"^noise_(?:change|incidence)\((.*)\)$", r"noise_\1", name)
+        if not is_observation_parameter(name, model):
+            name = quantity_name(name, model)
+        family, _, rest = (part.strip() for part in prior.partition("("))
+        if family not in FAMILIES:
+            raise InputError(unknown("prior", family, FAMILIES))
+        pattern, demand, is_possible = FAMILIES[family]
+        if not rest.endswith(")") or rest.count(",") != pattern.count(","):
+            raise InputError(f"write {name}={family}({pattern}).")
+        arguments = tuple(parse_number(each, model.calendar) for each in rest[:-1].split(","))
+        if not is_possible(*arguments) or max(map(abs, arguments)) > 1e150:
+            raise InputError(
+                f"the prior of {name}, {prior}, is impossible. It needs {demand}, and no number past 1e150."
+            )
+        return cls(name, family, arguments)
+
+    def _written(self) -> str:
+        return f"{self.name}={self.distribution}"
+
+    @property
+    def distribution(self) -> str:
+        return f"{self.family}({', '.join(map(exact, self.arguments))})"
+
+
+@dataclass(frozen=True)
+class Window(Notation):
+    """FROM..TO, of which either may be empty. FROM:TO does as well where neither has a time of day.
+
+    The ends stay text, since only the data file says whether they are dates or numbers.
+    """
+
+    first: str
+    last: str
+
+    @classmethod
+    def _parse(cls, text: str, model: Model) -> Self:
+        ends = text.split(".." if ".." in text else ":")
+        if len(ends) != 2:
+            raise InputError(f"write FROM..TO, such as 2020-03-01..2020-05-31 or 0..30, not '{text}'.")
+        return cls(ends[0].strip(), ends[1].strip())
+
+    def _written(self) -> str:
+        return f"{self.first}..{self.last}"
+
+
+@dataclass(frozen=True)
+class GrowthRule(Notation):
+    """NAME=EXPRESSION estimates a value from `growth`, the data's early growth rate."""
+
+    name: str
+    expression: Expression
+
+    @classmethod
+    def _parse(cls, text: str, model: Model) -> Self:
+        name, rule = split_assignment(text, "NAME=EXPRESSION")
+        return cls(name, read_expression(rule, model, "growth"))
+
+    def _written(self) -> str:
+        return f"{self.name}={written(self.expression)}"

@@ -1,0 +1,196 @@
+"""Fits a model, and carries its draws past the data: with the noise, and with and without what is done afterwards."""
+
+from __future__ import annotations
+
+from collections.abc import Generator, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ztui.engines.launch import engine_of, launch, prepare
+from ztui.inference import predictive
+from ztui.inference.likelihoods import NOISES
+from ztui.inference.observations import Observations
+from ztui.inference.posterior import Posterior
+from ztui.io.tables.periods import LENGTHS, period_ends
+from ztui.model.calendar import DAY
+from ztui.model.errors import InputError
+from ztui.model.expressions import TIME, Inflow, added, call
+from ztui.model.model import Event, Model
+from ztui.model.text import rounded
+from ztui.results import Array, Estimate, Forecast, ForecastSeries, Result, Score, Waiting
+from ztui.scenario.fitting import Observation
+from ztui.scenario.interventions import first_time, without_events
+from ztui.scenario.scenario import Scenario
+from ztui.scenario.settings import Settings
+from ztui.studies.fit import Fitted, fitted, posteriors_of
+from ztui.studies.fit_results import best_point
+from ztui.studies.summaries import forecast as summaries
+
+MAX_ROWS_AHEAD = 10_000
+_DRAWS = 2000
+_INFECTIONS = "infections"
+
+
+def forecast(scenario: Scenario) -> Iterator[Result]:
+    if scenario.fit.seasons:
+        raise InputError("a forecast goes on from one stretch of data. Leave out --seasons, and give a --window.")
+    (posterior,) = posteriors_of(scenario)
+    rows = _with_rows_ahead(posterior.data, scenario.fit.horizon)
+    found = yield from fitted(posterior, may_reuse=True)
+    if found is None:
+        return
+    if not all(np.isfinite(each.sd) for each in found.result.estimates.values()):
+        failure = "There is no forecast, since the data leave some values open. Free fewer, or use the method mcmc."
+        yield replace(found.result, failure=failure)
+        return
+    yield (yield from _carried_forward(posterior, found, rows))
+
+
+def _with_rows_ahead(data: Observations, horizon: float | None) -> Observations:
+    """The fitted rows, those that were held out, and blank ones at the usual spacing as far as the horizon."""
+    parts = [data, data.held_out] if data.held_out else [data]
+    t, values, trials = (np.hstack([getattr(each, name) for each in parts]) for name in ("t", "values", "trials"))
+    spacing = replace(data, t=t).spacing
+    if horizon is None:
+        horizon = 0.0 if data.held_out else max((t[-1] - t[0]) / 4, spacing)
+    if (count := (data.t[-1] + horizon - t[-1]) / spacing) > MAX_ROWS_AHEAD:
+        limit = f"the limit is {MAX_ROWS_AHEAD:,}, which is a horizon of {rounded(MAX_ROWS_AHEAD * spacing)}"
+        raise InputError(f"--horizon {rounded(horizon)} would make {rounded(count)} rows; {limit}.")
+    steps = np.arange(1, max(count, 0) + 2)
+    ahead = _by_months(data, t, spacing, steps) if data.calendar else None
+    ahead = t[-1] + spacing * steps if ahead is None else ahead
+    ahead = ahead[(ahead <= data.t[-1] + horizon + 1e-9 * spacing) | ((steps == 1) & (data.held_out is None))]
+    usual = [np.rint(np.median(each[each > 0])) if (each > 0).any() else np.nan for each in trials]
+    trials = np.pad(trials, ((0, 0), (0, len(ahead))))
+    return replace(
+        data,
+        t=np.append(t, ahead),
+        values=np.pad(values, ((0, 0), (0, len(ahead))), constant_values=np.nan),
+        trials=np.where(trials > 0, trials, np.array(usual)[:, None]),
+    )
+
+
+def _by_months(data: Observations, t: Array, spacing: float, steps: Array) -> Array | None:
+    """The times of further rows, if the rows so far are the first or the last days of months."""
+    assert data.calendar
+    start, unit = data.calendar.start, data.calendar.unit
+    for shift in (0, DAY):
+        moments = np.rint(start + t * unit + shift).astype("datetime64[s]")
+        if (moments == (months := moments.astype("datetime64[M]"))).all() and spacing * unit > 27 * DAY:
+            later = months[-1] + (steps * round(spacing * unit / LENGTHS["month"])).astype(int)
+            return (later.astype("datetime64[s]").astype(float) - shift - start) / unit
+    return None
+
+
+def _carried_forward(posterior: Posterior, found: Fitted, rows: Observations) -> Generator[Waiting, None, Forecast]:
+    data, count = posterior.data, len(posterior.names)
+    scenario, fitted_rows = rows.spanned(posterior.scenario), len(data.t)
+    yield from prepare(scenario, engine_of(scenario, batch=True))
+    points = np.vstack([best_point(found.result), predictive.thinned(found.points, _DRAWS, len(rows.t))])
+    events = _interventions(scenario, posterior, points[:: len(points) // 100 + 1])
+    watched = _with_infections(rows, scenario.model) if events else rows
+    curves = yield from _curves(posterior, scenario, watched, points)
+    baseline = (yield from _curves(posterior, without_events(scenario, events), watched, points)) if events else curves
+    is_solved = np.isfinite(curves + baseline)[:, :, fitted_rows:].all(axis=(1, 2))
+    if is_solved.mean() < 0.9:
+        told = f"The model could not be solved as far as the horizon for {1 - is_solved.mean():.0%} of the draws."
+        failure = f"{told} Give a shorter one."
+        return Forecast(fit=found.result, t=data.t, fitted_rows=fitted_rows, series=(), failure=failure)
+    curves, baseline, scales = curves[is_solved], baseline[is_solved], points[is_solved, count:]
+    series, averted = list[ForecastSeries](), {}
+    for index, (each, own) in enumerate(zip(rows.series, posterior.series)):
+        noise, scale = NOISES[rows.noises[index]](rows.trials[index]), own.scale(scales)
+        means, without = (noise.mean(lines[:, index], scale) for lines in (curves, baseline))
+        quantiles, *of_baseline = (
+            predictive.quantiles(noise, lines[:, index], scale, np.random.default_rng([scenario.seed, index]))
+            for lines in ((curves, baseline) if events else (curves,))
+        )
+        column = each.column if all(other.column != each.column for other in series) else f"{each.column}_{index + 1}"
+        score = _score(rows.values[index, fitted_rows:], quantiles[:, fitted_rows:])
+        median_without = of_baseline[0][2] if events else None
+        series.append(
+            ForecastSeries(
+                each.curve or each.label,
+                column,
+                rows.values[index],
+                means.mean(axis=0),
+                quantiles,
+                median_without,
+                score,
+            )
+        )
+        span = rows.spans[index]
+        if events and (span == 0 or (span and np.allclose(np.diff(rows.t[fitted_rows - 1 :]), span))):
+            averted[column] = (without - means)[:, fitted_rows:].sum(axis=1)
+    if watched is not rows:
+        averted.setdefault(_INFECTIONS, (baseline - curves)[:, -1, fitted_rows:].sum(axis=1))
+    start = scenario.start()
+    result = Forecast(
+        fit=found.result,
+        t=rows.t,
+        fitted_rows=fitted_rows,
+        series=tuple(series),
+        dates=_dates(rows),
+        score=_score(rows.values[:, fitted_rows:].ravel(), np.hstack([e.quantiles[:, fitted_rows:] for e in series])),
+        averted={name: Estimate.of(draws[0], draws) for name, draws in averted.items()},
+        intervention_times=tuple(t for each in events if np.isfinite(t := first_time(each, start))),
+    )
+    return replace(result, notes=tuple(summaries.of_forecast(scenario, rows, result, events, 1 - is_solved.mean())))
+
+
+def _curves(
+    posterior: Posterior, scenario: Scenario, rows: Observations, points: Array
+) -> Generator[Waiting, None, Array]:
+    """As [point, series, row]."""
+    observing = replace(scenario, settings=scenario.settings | Settings({"observe": rows.series}))
+    curves = yield from predictive.curves_at(posterior.running(observing), rows, points, rows.times)
+    return curves[:, :, np.searchsorted(rows.times, rows.t)]
+
+
+def _interventions(scenario: Scenario, posterior: Posterior, points: Array) -> list[Event]:
+    """The events that first act after the fitted rows. If some are labelled or are the scenario's own, only those."""
+    if not scenario.all_events:
+        return []
+    engine = launch(
+        scenario, engine_of(scenario, batch=True), np.empty(0), np.arange(len(points)), posterior.varied(points)
+    )
+    has_fired: list[list[bool]] = []
+    for t in (posterior.data.t[-1] * (1 - 1e-9), np.inf):
+        for _ in engine.advance_to(t):
+            pass
+        has_fired.append([bool(each.any()) for each in engine.schedule.firings])
+    later = [
+        each for each, before, after in zip(scenario.all_events, has_fired[0], has_fired[1]) if after and not before
+    ]
+    return [each for each in later if each.label or each in scenario.events] or later
+
+
+def _with_infections(rows: Observations, model: Model) -> Observations:
+    """With a last series of the new infections in each row, if the model's flows tell them."""
+    inflows = [Inflow(name, (), name) for name in model.new_infections]
+    if not inflows and model.infected and dict(model.equations).keys().isdisjoint(model.infected):
+        inflows = [Inflow(_INFECTIONS, model.infected)]
+    if not inflows:
+        return rows
+    series = Observation(_INFECTIONS, "", added([call("incidence", TIME, each) for each in inflows]))
+    return replace(rows, series=(*rows.series, series))
+
+
+def _score(observed: Array, quantiles: Array) -> Score | None:
+    if not (known := ~np.isnan(observed)).any():
+        return None
+    pair = observed[known], quantiles[:, known]
+    return Score(
+        int(known.sum()),
+        float(predictive.is_covered(*pair).mean()),
+        float(predictive.weighted_interval_score(*pair).mean()),
+    )
+
+
+def _dates(rows: Observations) -> Array | None:
+    """In seconds from 1970, as the file would give them: a row that stands at its period's end by its first day."""
+    if not rows.calendar:
+        return None
+    seconds = np.rint(rows.calendar.start + rows.t * rows.calendar.unit)
+    return period_ends(seconds, rows.period, -1) if rows.period else seconds
