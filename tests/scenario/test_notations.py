@@ -49,5 +49,5 @@ def test_a_changed_value_forgets_the_old_text():
 
 
 def test_every_notation_has_an_example():
-    kinds = {name for name, each in vars(notations).items() if isinstance(each, type) and issubclass(each, Notation)}
+    kinds = {name for name, each in KINDS.items() if isinstance(each, type) and issubclass(each, Notation)}
     assert kinds - {"Notation"} == {kind for kind, _ in EXAMPLES}

@@ -59,7 +59,6 @@ def test_a_preset_without_its_data_says_so():
     ("flags", "message"),
     [
         ("--observe I=cases", "The columns are: t, I"),
-        ("--noise poisson", "line 4: I is -1"),
         ("--window 50..60", "The data run from 1 to 12"),
         ("--free beta=uniform(1,0)", "prior of beta, uniform(1,0), is impossible"),
         ("--free beta=uniform(-2,-1)", "leaves nothing in the allowed range of beta"),

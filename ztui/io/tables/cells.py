@@ -25,6 +25,7 @@ _CLEANERS = {
     "point": str.maketrans("−", "-", ",%" + _SPACERS),
     "comma": str.maketrans("−,", "-.", ".%" + _SPACERS),
 }
+_FLAGGED = re.compile(r"(.*\d)(?: ?[*†‡§]{1,3}| [bdeprsuv]{1,2}| ?[(\[][a-z][)\]])")
 _CENSORED = re.compile(r"(?:[<>≤≥]=?|less than|fewer than) ?[\d.,]+|\d{1,2} ?(?:-|–|to) ?\d{1,2}|-9{3,}|#DIV/0!", re.I)
 
 
@@ -40,11 +41,16 @@ def as_number(cell: str, decimal: str) -> float | None:
     return value if math.isfinite(value) else None
 
 
+def unflagged(cell: str) -> str:
+    """Without a mark that follows its number, as the p of "2061 p" for provisional, or a footnote's *."""
+    return found[1] if (found := _FLAGGED.fullmatch(cell)) else cell
+
+
 def kind_of(cell: str) -> str:
     """blank, number, date or text, under the kindest reading."""
     if is_blank(cell):
         return "blank"
-    if _NUMBERS["point"].fullmatch(cell) or _NUMBERS["comma"].fullmatch(cell):
+    if any(pattern.fullmatch(cell) or pattern.fullmatch(unflagged(cell)) for pattern in _NUMBERS.values()):
         return "number"
     return "date" if is_period(cell) or any(as_date(cell, order) is not None for order in DATE_ORDERS) else "text"
 

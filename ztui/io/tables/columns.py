@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ztui.io.tables.cells import as_number, is_blank, is_withheld, kind_of
+from ztui.io.tables.cells import as_number, is_blank, is_withheld, kind_of, unflagged
 from ztui.io.tables.dates import read_dates
 from ztui.io.tables.grid import Grid, TextColumn
 from ztui.model.errors import Ambiguity, InputError, Problem
@@ -77,6 +77,19 @@ def _dates(column: TextColumn, options: TableSettings) -> Array:
 
 def _numbers(column: TextColumn, grid: Grid, decimal: str, notes: tuple[Note, ...]) -> Column:
     numbers = np.array([as_number(cell, decimal) for cell in column.cells], float)
+    flagged = [
+        code
+        for code in np.flatnonzero(np.isnan(numbers)).tolist()
+        if unflagged(column.cells[code]) != column.cells[code]
+    ]
+    numbers[flagged] = [as_number(unflagged(column.cells[code]), decimal) for code in flagged]
+    if flagged:
+        example = shorten(column.cells[flagged[0]], 20)
+        told = f"In the column '{column.name}', marks such as that of '{example}' were ignored."
+        notes += (Note(f"{told} Such a value may be provisional.", "warning"),)
+    if not (numbers == 0).any() and (dash := next((each for each in "-–—" if each in column.cells), "")):
+        told = f"In the column '{column.name}', '{dash}' was taken as missing. If it stands for none, write 0."
+        notes += (Note(told, "warning"),)
     is_left_out = np.zeros(len(numbers), bool)
     is_code = (numbers < 0) & ((numbers < 0).sum() == 1)  # -999 is a value like any other among other negative ones
     for code in np.flatnonzero(np.isnan(numbers) | is_code).tolist():

@@ -45,8 +45,8 @@ _ERAS = {"令和": 2018, "r": 2018, "平成": 1988, "h": 1988, "昭和": 1925, "
 _ERA = re.compile(rf"^({'|'.join(_ERAS)}) ?(\d{{1,3}}|元)(?=年|\.\d+\.)")
 _EAST_ASIAN = re.compile(r"(\d{4}) ?[年년] ?(\d\d?) ?[月월] ?(\d\d?) ?[日号일]?(?: ?(\d\d?)[時时]| (\d\d?:.*))?")
 _NUMERIC = re.compile(r"(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})\.?(?:[ t,]+(\d.*))?", re.ASCII)
-# A weekday after it, a lead-in such as "week ending", and the X that R puts before a name that starts with a digit.
-_TRIMMINGS = re.compile(r" ?\([^\W\d]+\)$|^week (?:ending|ended|commencing|beginning|of) |^w/[ec] |^x(?=\d)")
+# A weekday after it, a lead-in such as "week ending", dots that indent it, and the X that R puts before a digit.
+_TRIMMINGS = re.compile(r" ?\([^\W\d]+\)$|^week (?:ending|ended|commencing|beginning|of) |^w/[ec] |^\.{2,} ?|^x(?=\d)")
 _EPOCH = datetime(1970, 1, 1)
 
 

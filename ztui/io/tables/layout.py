@@ -139,7 +139,7 @@ def column_of_dates(text: str) -> Layout | None:
 
 
 def time_headings(cells: Sequence[str]) -> list[int]:
-    """The places of the cells of a header that are times, if it has a run of them: dates, periods, or years in order."""
+    """The places of a header's times, if it has a run of them: dates, periods, or years in order."""
     dated = [place for place, cell in enumerate(cells) if _kind(cell) == "date" or month_number(cell)]
     years = {place: year for place, cell in enumerate(cells) if 1500 <= (year := as_year(cell) or 0) <= 2200}
     steps = {later - earlier for earlier, later in pairwise(years.values())}

@@ -174,7 +174,12 @@ def _without_year(cells: Sequence[str], period: str, first_year: int | None) -> 
 def _readings(cells: Sequence[str], options: TableSettings) -> Iterator[Reading]:
     tried = cells[:: len(cells) // _MOST_TRIED + 1]
     spellings: list[tuple[str, str, str, Callable[[str], float | None]]] = [
-        ("weeks", "ISO weeks, which start on Monday", "week", partial(_as_week, False)),
+        (
+            "weeks",
+            "ISO weeks, which start on Monday (--time-format epi-weeks starts them on Sunday)",
+            "week",
+            partial(_as_week, False),
+        ),
         ("epi-weeks", "epidemiological (MMWR) weeks, which start on Sunday", "week", partial(_as_week, True)),
         ("months", "months", "month", as_month),
         ("quarters", "quarters", "quarter", _as_quarter),

@@ -16,7 +16,7 @@ from ztui.io.tables.columns import Column, read_column
 from ztui.io.tables.dates import iso_dates
 from ztui.io.tables.grid import Grid, TextColumn, distinct_names, find_column, read_grid, squeezed
 from ztui.io.tables.layout import Layout, column_of_dates, decode, find_layout, time_headings
-from ztui.io.tables.periods import is_period, month_number
+from ztui.io.tables.periods import as_year, is_period, month_number
 from ztui.io.tables.reshaping import counted_by, differenced, unpivoted, year_column
 from ztui.io.tables.time_column import Time, find_time
 from ztui.io.tables.workbook import Workbook, is_workbook
@@ -28,7 +28,10 @@ from ztui.scenario.settings import TableSettings
 
 MAX_BYTES = 200_000_000
 
-_SUMMARY = re.compile(r"[#*]|(grand |sub-?)?total|sum|mean|average|all\b|gesamt|note|source|[合总總]?[计計]", re.I)
+# Week 99 is Eurostat's for cases whose week is not known.
+_SUMMARY = re.compile(
+    r"[#*]|(grand |sub-?)?total|sum|mean|average|all\b|gesamt|note|source|[合总總]?[计計]|\d{4}-?W99", re.I
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -207,6 +210,8 @@ def _unpivot(
     is_data = np.any([np.array([*map(bool, each.cells)])[each.codes] for each in across], axis=0)
     if not is_data.any():
         raise InputError("the columns that are named as times hold no values.")
+    if all(month_number(each.name) for each in across) and (years := year_column(grid)):
+        is_data &= np.array([bool(as_year(cell)) for cell in years.cells])[years.codes]  # and not a row of totals
     for line in grid.misfits.keys() & grid.lines[is_data].tolist():
         raise InputError(grid.misfits[line])
     later = [each for each in options.where if squeezed(each.name) in ("date", "value")]
@@ -229,7 +234,8 @@ def _data_rows(grid: Grid, time: Time | None, options: TableSettings, notes: lis
             is_excused[code] = is_blank(source.cells[code]) or (is_list and is_withheld(source.cells[code]))
         for row in np.flatnonzero(~has_time & ~is_excused[source.codes]).tolist():
             cells = [column[row] for column in grid.columns]
-            is_summary = any(map(_SUMMARY.match, (source[row], *cells[:2])))
+            is_subtotal = time.is_date and time.unit != "day" and re.fullmatch(r"[12]\d{3}", source[row])  # of a year
+            is_summary = is_subtotal or any(map(_SUMMARY.match, (source[row], *cells[:2])))
             is_row = is_period(source[row]) or (row < last and (is_list or "number" in map(kind_of, cells)))
             if is_row and not is_summary:
                 raise InputError(Problem(_unreadable(source[row], time), line=int(grid.lines[row])))

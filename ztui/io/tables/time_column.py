@@ -211,18 +211,20 @@ def _combined(columns: dict[str, TextColumn], options: TableSettings) -> Time:
 
 
 def _read(column: TextColumn, grid: Grid, options: TableSettings) -> Time:
-    given, is_number = options.time_format, kind_of_column(column) == "number"
-    if is_number and (given == "serial" or (given not in ("number", "years") and _are_serials(column))):
+    given = options.time_format
+    if kind_of_column(column) != "number":
+        is_numbered = _holds_named_numbers(column)
+    elif given == "serial" or (given not in ("number", "years") and _are_serials(column)):
         return _serials(column, grid, options)
-    if is_number and not _holds_dates(
-        replace(column, name="date" if given in ("weeks", "epi-weeks", "months") else column.name)
-    ):
+    else:  # digits may spell a date, as 20200331 does, and 202014 where weeks are expected
+        named = replace(column, name="date") if given in ("weeks", "epi-weeks", "months") else column
         is_long = all(len(cell) == 8 and _DIGITS_OF_DATE.fullmatch(cell) for cell in column.sample)
-        if not is_long:
-            return _numbers(column, grid, options)
-    if (is_number and given in ("number", "years")) or (not is_number and _holds_named_numbers(column)):
-        return _numbers(column, grid, options)
-    return _dated(column, options, headings.likely_formats(column.name))
+        is_numbered = given in ("number", "years") or not (is_long or _holds_dates(named))
+    return (
+        _numbers(column, grid, options)
+        if is_numbered
+        else _dated(column, options, headings.likely_formats(column.name))
+    )
 
 
 def _dated(column: TextColumn, options: TableSettings, likely: Sequence[str]) -> Time:

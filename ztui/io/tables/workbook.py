@@ -42,7 +42,7 @@ class Workbook:
 
         if content.startswith(_COMPOUND_FILE):
             raise InputError(
-                "this workbook is encrypted, or is an old .xls spreadsheet. Save it as .xlsx with no password, or as CSV."
+                "this workbook is encrypted, or is an old .xls spreadsheet. Save it as .xlsx with no password."
             )
         self._limit = limit
         with _reading():

@@ -1,0 +1,27 @@
+"""Files in the layouts that health agencies publish, with made-up numbers. `expected.toml` has what each holds."""
+
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import scenario_of
+
+from ztui.io.tables.dates import iso_dates
+from ztui.io.tables.reader import read_table
+
+FOLDER = Path(__file__).parent / "agencies"
+EXPECTED = tomllib.loads((FOLDER / "expected.toml").read_text())
+
+
+@pytest.mark.parametrize("name", EXPECTED)
+def test_a_download_gives_its_dates_and_values(name):
+    expected = EXPECTED[name]
+    settings = {
+        key: expected[key] for key in ("where", "count", "time", "time_format", "date_order") if key in expected
+    }
+    table = read_table(FOLDER / name, scenario_of("sir").with_settings(**settings).table)
+    order = np.argsort(times := table.time.values)
+    dates = [each[:10] for each in iso_dates(times[order])] if table.time.is_date else times[order].tolist()
+    assert dates == expected["dates"]
+    np.testing.assert_array_equal(table.column(expected["column"]).values[order], expected["values"])
