@@ -84,10 +84,19 @@ def race(work, scenario, density, steps, warp=np.asarray):
     report(f"effective draws, {work} / emcee", rate / their_rate, at_least=100, detail=detail)
 
 
+def forecasting(work, scenario):
+    """A forecast that follows its fit does not fit again, so its time is what it adds."""
+    fitting, _ = best_time(lambda: finish(replace(scenario, study="fit")), 2)
+    added, _ = best_time(lambda: finish(replace(scenario, study="forecast")))
+    report(f"a forecast / its fit, {work}", added / fitting, at_most=0.2, detail=f"{added:.3f} s, {fitting:.2f} s")
+
+
 def main():
     with tempfile.TemporaryDirectory() as folder:
         path = school_file(folder)
         counts = np.loadtxt(path, delimiter=",", skiprows=1, usecols=1)
         race("boarding school", on_cores("flu", data=path, **SCHOOL), school_density(counts), 2000)
+        forecasting("boarding school", on_cores("flu", data=path, **SCHOOL))
     night = on_cores("witkowski-fig2", seed=1)
     race("Night", night, night_density(night.data), 3000, np.log)
+    forecasting("Night", night)

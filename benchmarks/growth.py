@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 from dataclasses import replace
+from datetime import date, timedelta
 from pathlib import Path
 from time import perf_counter
 
@@ -28,19 +29,29 @@ def swept(scenario, cells):
     return replace(on_cores(scenario, x=f"beta=0.001:0.1:{cells}", measure="t"), study="sweep")
 
 
-def data_file(rows):
+def written(header, lines, **settings):
     folder = tempfile.TemporaryDirectory()
     atexit.register(folder.cleanup)
     with (path := Path(folder.name) / "data.csv").open("w") as file:
-        file.write("t,cases,share\n")
-        file.writelines(f"{row / 10},{row * 7919 % 10007},{row % 977 / 977:.5f}\n" for row in range(rows))
-    return path
+        file.write(header)
+        file.writelines(lines)
+    return path, on_cores("sir", **settings).table
+
+
+def data_file(rows):
+    return written(
+        "t,cases,share\n", (f"{row / 10},{row * 7919 % 10007},{row % 977 / 977:.5f}\n" for row in range(rows))
+    )
+
+
+def case_list(rows, **settings):
+    days = [str(date(2020, 1, 1) + timedelta(day)) for day in range(701)]
+    lines = (f"{row},{row % 97},{'fm'[row % 2]},{days[row * 7919 % 701]}\n" for row in range(rows))
+    return written("id,age,sex,onset\n", lines, time="onset", **settings)
 
 
 def work(job):
-    if isinstance(job, Path):
-        return read_table(job, on_cores("sir").table)
-    return finish(job)
+    return read_table(*job) if isinstance(job, tuple) else finish(job)
 
 
 # Each makes a scenario of a size. The sizes are: one to load the kernels, the usual one, and the larger one.
@@ -49,6 +60,8 @@ JOBS = {
     "states, one run": (chain_of, (4, 20, 200)),
     "states, a sweep": (lambda n: swept(chain_of(n), 10_000), (4, 20, 200)),
     "data rows": (data_file, (10, 100_000, 1_000_000)),
+    "cases, read": (case_list, (10, 100_000, 1_000_000)),
+    "cases, counted": (lambda n: case_list(n, count="day"), (10, 100_000, 1_000_000)),
     "runs": (lambda n: on_cores("szr", engine="gillespie", runs=n, seed=1), (2, 10_000, 100_000)),
     "rows": (lambda n: on_cores("munz-fig3", points=n), (2, 100_000, 1_000_000)),
     "lattice": (lambda n: on_cores("lattice-below", size=n, Z=20, t_end=2 * n, points=21), (8, 324, 1024)),
@@ -78,6 +91,11 @@ def main():
         usual, large = (measure(name, size) for size in sizes)
         detail = f"{usual[0]:.2f} s, {usual[1]:.0f} MB -> {large[0]:.2f} s, {large[1]:.0f} MB beyond idle"
         report(f"time, {name} {sizes[1]:,} / {sizes[0]:,}", large[0] / usual[0], detail=detail)
+        if name == "cases, read":
+            read = large
+        if name == "cases, counted":
+            report("time, a million cases counted / read", large[0] / read[0], at_most=1)
+            report("memory, a million cases counted / read", large[1] / read[1], at_most=1)
         if name == "runs":
             report("peak memory, 100,000 runs / 10,000", large[2] / usual[2], at_most=1.05)
         if name == "lattice":

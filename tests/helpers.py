@@ -11,12 +11,14 @@ import pytest
 from hypothesis import strategies as st
 
 from ztui.cli import main
+from ztui.io.tables.reader import read_table
 from ztui.io.targets import load
 from ztui.io.toml.document import parse_document
 from ztui.io.toml.scenario_file import read_scenario
 from ztui.studies.registry import run_study
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+CASES = Path(__file__).parent / "cases"
 ARITHMETIC = [
     ("-2^2", -4),
     ("2^3^2", 512),
@@ -56,7 +58,7 @@ def shared(name):
 
 def case(name):
     """The text of a model in tests/cases."""
-    return (Path(__file__).parent / "cases" / f"{name}.toml").read_text()
+    return (CASES / f"{name}.toml").read_text()
 
 
 def outbreak(rates, states, **parameters):
@@ -79,6 +81,13 @@ def scenario_of(source, **values):
     is_text = "=" in source
     scenario = read_scenario(parse_document(source, "m.toml"), Path("m.toml")) if is_text else load(source)
     return scenario.with_values(values)
+
+
+def table_of(source, **settings):
+    """From a file's path, or from its lines."""
+    if not isinstance(path := source, Path):
+        (path := Path("d.csv")).write_text("\n".join(source) + "\n")
+    return read_table(path, load("sir").with_settings(**settings).table)
 
 
 def finish(scenario):

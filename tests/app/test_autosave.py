@@ -72,6 +72,7 @@ async def test_a_damaged_file_is_set_aside_with_a_notice():
         ("miranda-fig9", "simulate"),
         ("lattice-above", "simulate"),
         ("witkowski-fig2", "fit"),
+        ("witkowski-fig2", "forecast"),
     ],
 )
 def test_every_kind_of_result_is_kept_whole(target, study):

@@ -26,7 +26,8 @@ def test_an_ensemble_that_has_come_to_rest_is_drawn_up_to_then():
     assert chart.x.limits[1] < 1800 and "to 3000)" in chart.x.label
 
 
-def test_a_fit_has_three_pages_and_one_corner_plot():
+def test_a_fit_has_four_pages_and_one_corner_plot():
     fit = run("witkowski-fig2", draws=1000, seed=1)
-    best, corner, diagnostics = pages_of(scenario_of("witkowski-fig2"), fit)
+    best, corner, residuals, diagnostics = pages_of(scenario_of("witkowski-fig2"), fit)
     assert len(corner.charts) == 15 and len(fit.draws) == 5 and best.charts and "R-hat" in " ".join(diagnostics.text)
+    assert residuals.charts

@@ -37,7 +37,8 @@ _MAX_MOVES = 7  # at one temperature
 _JUMPED_FRACTION = 0.65  # of the particles, which must accept an independence proposal to count as mixed
 _FEW_COMPONENTS = 8
 _MANY_COMPONENTS, _REFITS = 24, 3  # for a posterior that few components fit badly
-_MAX_THINNING = 16
+_USUAL_THINNING, _MAX_THINNING = 16, 64  # the more is only for a sample that has nearly converged
+_NEAR_RHAT = 1.1
 
 
 @dataclass(frozen=True)
@@ -142,6 +143,8 @@ class Sampler:
             self.mixing = found = mixing_of(self.posterior.to_points(sample.draws))
             is_ample = found.ess.min() > sample.log_likelihood.size / 8 and found.rhat.max() < (1 + MAX_RHAT) / 2
             if is_ample and found.is_enough:
+                return
+            if thinning >= _USUAL_THINNING and (found.is_enough or found.rhat.max() > _NEAR_RHAT):
                 return
             thinning *= 2
 

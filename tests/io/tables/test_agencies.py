@@ -5,10 +5,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import scenario_of
+from helpers import table_of
 
 from ztui.io.tables.dates import iso_dates
-from ztui.io.tables.reader import read_table
 
 FOLDER = Path(__file__).parent / "agencies"
 EXPECTED = tomllib.loads((FOLDER / "expected.toml").read_text())
@@ -20,7 +19,7 @@ def test_a_download_gives_its_dates_and_values(name):
     settings = {
         key: expected[key] for key in ("where", "count", "time", "time_format", "date_order") if key in expected
     }
-    table = read_table(FOLDER / name, scenario_of("sir").with_settings(**settings).table)
+    table = table_of(FOLDER / name, **settings)
     order = np.argsort(times := table.time.values)
     dates = [each[:10] for each in iso_dates(times[order])] if table.time.is_date else times[order].tolist()
     assert dates == expected["dates"]

@@ -319,7 +319,7 @@ def _evenly_spaced(
 ) -> Time | None:
     """The one column whose numbers move as a clock's do, though its name does not say that it is time."""
     taken, found = set(map(squeezed, observed)), []
-    has_header = any(not headings.may_number_rows(each.name) for each in grid.columns)
+    has_header = not all(re.fullmatch(r"(?:column|[VX])\d+", each.name) for each in grid.columns)
     for column in columns:
         if squeezed(column.name) in taken or headings.is_never_time(column.name) or kind_of_column(column) != "number":
             continue

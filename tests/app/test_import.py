@@ -1,0 +1,57 @@
+"""From a file to a forecast, with no typed syntax."""
+
+from pathlib import Path
+
+import numpy as np
+from driving import using
+from helpers import CASES
+from scipy.integrate import odeint
+
+
+def write_running_total():
+    """Of the SIR preset's kind of outbreak, on the rise."""
+    susceptible = odeint(lambda y, t: (-4e-5 * y[0] * y[1], 4e-5 * y[0] * y[1] - 0.1 * y[1]), (9990, 10), range(22))
+    totals = np.random.default_rng(0).poisson(-np.diff(susceptible[:, 0])).cumsum()
+    rows = (f"{np.datetime64('2021-03-01') + day},{total},10000" for day, total in enumerate(totals))
+    Path("d.csv").write_text("\n".join(["date,total_cases,population", *rows]))
+
+
+async def test_a_running_total_is_plotted_fitted_forecast_and_acted_on():
+    write_running_total()
+    async with using("sir", draws=1000, seed=1) as user:
+        await user.press("i")
+        await user.enter("d.csv")
+        await user.sees("Which column is the time?", "2021-03-01 to 2021-03-21")
+        await user.press("enter", "enter")
+        await user.sees("◀ a running total ▶", "new in 'total_cases'", "10000", "scatter widely", "┤")
+        await user.press("enter", "enter")
+        await user.sees("Which values are to be fitted?")
+        await user.press("enter")
+        await user.sees("Converged.", "with noise", "done")
+        await user.press("H")
+        await user.sees("Forecast", "At 2021-03-2", "done")
+        await user.press("w")
+        await user.sees("Intervention", "2021-03-22")
+        await user.press("enter")
+        await user.sees("Averted up to")
+
+
+async def test_a_list_of_cases_is_offered_to_be_counted():
+    async with using("sir") as user:
+        await user.press("i")
+        await user.enter(str(CASES / "line-list.csv"))
+        await user.sees("Which column is the time?")
+        await user.press("enter")
+        await user.sees("count them by day")
+        await user.press("enter")
+        await user.sees("Which column was observed?", "(3 rows)")
+
+
+async def test_a_date_that_can_be_read_in_two_ways_is_asked_about():
+    Path("d.csv").write_text("date,cases\n01/02/2020,1\n03/04/2020,2\n05/06/2020,4\n")
+    async with using("sir") as user:
+        await user.press("i")
+        await user.enter("d.csv")
+        await user.sees("How is it to be read?", "day, month, year", "month, day, year")
+        await user.press("down", "enter")
+        await user.sees("2020-01-02 to 2020-05-06")
