@@ -178,9 +178,12 @@ def jacobian_at(residuals_of: ResidualFunction, z: Array, start_indices: Array) 
 
 
 def levenberg_marquardt(
-    residuals_of: ResidualFunction, starts: Array, iterations: int
+    residuals_of: ResidualFunction, starts: Array, iterations: int, precision: float = 1e-10
 ) -> Generator[Waiting, None, tuple[Array, Array, Array]]:
-    """Minimise from each of [start, coordinate], and return the ends, their sums of squares and which converged."""
+    """Minimise from each of [start, coordinate], and return the ends, their sums of squares and which converged.
+
+    One has converged when a step lowers its sum by less than the share `precision`.
+    """
     dimension = starts.shape[1]
 
     def cost_of(values: Array) -> Array:
@@ -212,7 +215,7 @@ def levenberg_marquardt(
         z[active[improves]], residuals[active[improves]] = trials[chosen][improves], trial_residuals[chosen][improves]
         costs[active[improves]] = cost_of(residuals[active[improves]])
         damping[active] = np.where(improves, dampings[chosen], 1000 * damping[active]).clip(1e-14, None)
-        is_done = np.where(improves, (decrease < 1e-10 * costs[active]) & (best_trial > 0), damping[active] > 1e3)
+        is_done = np.where(improves, (decrease < precision * costs[active]) & (best_trial > 0), damping[active] > 1e3)
         cannot_catch_up = (
             (iteration > 30)
             & (costs[active] - (iterations - iteration) * decrease.clip(0) > 1.5 * costs.min())

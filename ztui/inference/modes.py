@@ -22,6 +22,7 @@ _NEGLIGIBLE_LOG_MASS = 20.0  # below that of the best mode
 _WIDENING = 1.1
 _ROUNDS = 2
 _TOLERANCE = 1e-7
+_PRECISION = 1e-5  # of a sum of squares; a mode need only be found to well within its width
 _SCALE_GRID = np.linspace(-7, 7, 281)
 
 
@@ -40,7 +41,8 @@ class _Mode:
 def find_modes(posterior: Posterior, rng: np.random.Generator) -> Generator[Waiting, None, Mixture | None]:
     """An equally weighted mixture of the modes, with the best first, or None. A long ridge is covered by several."""
     residuals_of = partial(residuals_at, posterior, initial_scales(posterior), _TOLERANCE)
-    ends, costs, _ = yield from levenberg_marquardt(residuals_of, (yield from starting_points(posterior, rng)), 20)
+    starts = yield from starting_points(posterior, rng)
+    ends, costs, _ = yield from levenberg_marquardt(residuals_of, starts, 20, _PRECISION)
     starts, modes = ends[np.isfinite(costs)], list[_Mode]()
     for _ in range(_ROUNDS if len(starts) else 0):
         known = len(modes)
@@ -78,7 +80,7 @@ def _anchored_modes(
         return np.concatenate([scaled, coordinates - anchors[start_indices, None]], axis=-1)
 
     rms = _series_rms(posterior, (yield from residuals_of(z)))
-    z, _, _ = yield from levenberg_marquardt(penalised_residuals, z, 20)
+    z, _, _ = yield from levenberg_marquardt(penalised_residuals, z, 20, _PRECISION)
     rms = _series_rms(posterior, (yield from residuals_of(z)))
     jacobian = yield from jacobian_at(penalised_residuals, z, np.arange(len(z)))
     curvatures, axes = np.linalg.eigh(jacobian @ jacobian.mT)
