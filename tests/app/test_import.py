@@ -55,3 +55,15 @@ async def test_a_date_that_can_be_read_in_two_ways_is_asked_about():
         await user.sees("How is it to be read?", "day, month, year", "month, day, year")
         await user.press("down", "enter")
         await user.sees("2020-01-02 to 2020-05-06")
+
+
+async def test_counts_that_only_rise_are_not_taken_for_a_total_unasked():
+    Path("d.csv").write_text("\n".join(["week,cases", *(f"2024-W0{week},{2**week}" for week in range(1, 9))]))
+    async with using("sir") as user:
+        await user.press("i")
+        await user.enter("d.csv")
+        await user.sees("Which column is the time?")
+        await user.press("enter", "enter")
+        await user.sees("'cases' only rises. Is it a running total?")
+        await user.press("enter")
+        await user.sees("◀ new cases ▶")

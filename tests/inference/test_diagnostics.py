@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from ztui.inference.diagnostics import mixing
+from ztui.inference.sampling.diagnostics import mixing
 
 NORMAL = np.random.default_rng(0).normal(size=(4, 1001))
 CHAINS = {

@@ -143,3 +143,34 @@ def test_eight_values_and_two_series_of_counts_converge():
     free += ["h=uniform(0,0.5)", "I=loguniform(1,200)", "mu=uniform(0.005,0.5)", "E=uniform(0,100)"]
     fit = fitted(model, observe=["rho * incidence(I)=cases", "incidence(D)=deaths"], noise="negbin", free=free)
     assert fit.converged and fit.estimates["rho"].q025 < 0.4 < fit.estimates["rho"].q975
+
+
+@pytest.mark.parametrize(
+    ("header", "first", "unit"), [("date", "2021-01", "M"), ("week_start", "2021-01-07", "W")], ids=["months", "weeks"]
+)
+def test_a_date_that_starts_a_period_covers_that_period(header, first, unit):
+    starts = (np.datetime64(first, unit) + np.arange(5)).astype("datetime64[D]")
+    days = (starts - starts[0]).astype(float)
+    rows = [f"{start},{count!r}" for start, count in zip(starts, arrivals(days[:-1], days[1:]).tolist())]
+    Path("d.csv").write_text("\n".join([f"{header},n", *rows]))
+    assert fitted_a(origin="")[0] == pytest.approx(7, rel=1e-6)
+    assert fitted_a(origin="", time_format="days")[0] > 10
+
+
+def test_a_missing_week_is_not_counted_into_the_next():
+    rows = [f"2021-W{week:02},{arrivals(7 * week - 7, 7 * week)}" for week in (1, 2, 3, 6, 7, 8)]
+    Path("d.csv").write_text("\n".join(["week,n", *rows]))
+    assert fitted_a(origin="")[0] == pytest.approx(7, rel=1e-6)
+
+
+def test_the_unfinished_last_week_of_a_list_is_left_out():
+    days = np.repeat(np.datetime64("2021-01-04") + np.arange(24), 10)
+    Path("d.csv").write_text("\n".join(["id,onset", *(f"c{index},{day}" for index, day in enumerate(days))]))
+    settings = {"time": "onset", "count": "week", "observe": "incidence(X)=count", "free": "a=uniform(0,100)"}
+    fit = best_fit(FED.replace("exp(0.1 * t)", "1"), origin="", noise="poisson", **settings)
+    assert fit.estimates["a"].best == pytest.approx(10) and "only part of the week from 2021-01-25" in told(fit)
+
+
+def test_a_first_row_that_the_start_cannot_give_points_to_the_origin():
+    write(t=T, Y=np.rint(100 - X))
+    assert "give --origin" in told(best_fit(DECAY, origin="", noise="poisson", free="k=uniform(0,1)"))

@@ -143,3 +143,17 @@ def test_bad_forecasts_are_named(settings, message):
     write(t=T, x=X)
     with pytest.raises(InputError, match=message):
         forecast(LINE, free="k=uniform(0,9)", **settings)
+
+
+def test_a_bent_ridge_is_forecast_by_sampling_even_under_least_squares():
+    write(day=np.arange(1, 19), n=np.random.default_rng(0).poisson(new_cases(18) / 2))
+    settings = {"observe": "rho * incidence(I)=n", "noise": "poisson", "horizon": 10}
+    settings["free"] = "beta=uniform(0.1,1); I=loguniform(1,1000)"
+    sampled, fitted = (forecast(SIR, method=method, **settings) for method in ("mcmc", "least-squares"))
+    assert fitted["n_q50"].tolist() == sampled["n_q50"].tolist() and "describe this fit badly" in told(fitted)
+
+
+def test_an_intervention_that_cannot_act_says_why():
+    write(t=T, x=X)
+    model = LINE.replace("parameters.k = 1", 'parameters = { r = 1, k = "2 * r" }') + "\n"
+    assert "k is worked out once" in told(forecast(model + events("at = 13\nset = { r = 0 }"), free="r=uniform(0,9)"))

@@ -35,7 +35,7 @@ class State:
 
     def take(self, runs: Array) -> State:
         """The runs with these indices, which may repeat, as in resampling."""
-        return State(**{name: array[..., runs] for name, array in vars(self).items()})
+        return State(**{name: array.take(runs, axis=-1) for name, array in vars(self).items()})
 
 
 class Engine(ABC):

@@ -12,6 +12,7 @@ from ztui.model.text import listed, shorten
 from ztui.scenario.scenario import Scenario
 
 MAX_COUNT = 1e15  # a double counts exactly only a little past this
+MAX_STEPS = 10**9
 
 
 def check_scenario(scenario: Scenario) -> None:
@@ -29,6 +30,11 @@ def check_scenario(scenario: Scenario) -> None:
     for name in scenario.model.state_names if engine.is_stochastic else ():
         if not 0 <= start[name] <= MAX_COUNT:
             raise InputError(f"{name} counts individuals here, so it must start from 0 to 1e15, not {start[name]:g}.")
+
+
+def check_steps(scenario: Scenario) -> None:
+    if scenario.run.t_end / scenario.run.dt > MAX_STEPS:
+        raise InputError(f"dt = {scenario.run.dt:g} makes more than {MAX_STEPS:,} steps. Raise dt.")
 
 
 def _check_delays(scenario: Scenario, start: dict[str, float]) -> None:

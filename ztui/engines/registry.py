@@ -14,6 +14,7 @@ class EngineSpec:
     settings: tuple[str, ...] = ()  # those that matter only to the engines that list them
     batch_implementation: str = ""  # for many runs at once, where another class does that
     delay_implementation: str = ""  # for a model with delay(), which an engine without one refuses
+    defaults: tuple[tuple[str, object], ...] = ()  # of settings, where they differ from the usual ones
     is_stochastic: bool = False  # it draws random numbers, and counts whole individuals
     is_adaptive: bool = False  # it controls its error, so it must stop at every jump in a rate
     takes_equations: bool = False  # and flows of part of an individual
@@ -26,15 +27,19 @@ class EngineSpec:
 
 
 _ENSEMBLE = ("runs", "seed", "each")
+_FILTERED = (("draws", 4000),)  # each draw costs a particle filter
 # fmt: off
 ENGINES = {engine.name: engine for engine in (
     EngineSpec("ode", "ode.lsoda.Lsoda", ("tolerance",), "ode.lanes.Lanes", "ode.delays.Delays", is_adaptive=True,
                takes_equations=True),
     EngineSpec("euler", "ode.euler.Euler", ("dt",), delay_implementation="ode.euler.Euler", takes_equations=True),
-    EngineSpec("gillespie", "stochastic.gillespie.Gillespie", (*_ENSEMBLE, "with_ode"), is_stochastic=True),
+    EngineSpec("gillespie", "stochastic.gillespie.Gillespie", (*_ENSEMBLE, "with_ode", "particles"),
+               defaults=_FILTERED, is_stochastic=True),
     EngineSpec("agents", "individual.miranda.Miranda", (*_ENSEMBLE, "pairing", "step"), is_stochastic=True,
                has_own_rules=True),
     EngineSpec("lattice", "individual.lattice.Lattice", (*_ENSEMBLE, "size"), is_stochastic=True,
                events_set_states=False, has_picture=True),
+    EngineSpec("binomial", "stochastic.binomial.Binomial", (*_ENSEMBLE, "with_ode", "particles", "dt"),
+               defaults=_FILTERED, is_stochastic=True),
 )}
 # fmt: on

@@ -21,7 +21,10 @@ Scale = Array | float
 
 @dataclass(frozen=True, eq=False)
 class Noise(ABC):
-    """That of one series. `observed` is [value], `predicted` is [run, value], and `scale` is [run, 1] or a number."""
+    """That of one series. `observed` is [value], `predicted` is [run, value], and `scale` is [run, 1] or a number.
+
+    The runs may have several axes.
+    """
 
     trials: Array  # [value]; only the binomial has any
 
@@ -64,8 +67,8 @@ class Noise(ABC):
 
 class Normal(Noise):
     def log_likelihood(self, observed: Array, predicted: Array, scale: Scale) -> Array:
-        sd = np.ravel(scale)
-        return -0.5 * ((predicted - observed) ** 2).sum(axis=1) / sd**2 - len(observed) * np.log(sd)
+        sd = _of_each_run(scale)
+        return -0.5 * ((predicted - observed) ** 2).sum(axis=-1) / sd**2 - len(observed) * np.log(sd)
 
     def constant(self, observed: Array) -> float:
         return float(-len(observed) * np.log(2 * np.pi) / 2)
@@ -118,7 +121,7 @@ class Poisson(Noise):
 
     def log_likelihood(self, observed: Array, predicted: Array, scale: Scale) -> Array:
         mean = np.maximum(predicted, _MIN_MEAN)
-        return (observed * np.log(mean) - mean).sum(axis=1)
+        return (observed * np.log(mean) - mean).sum(axis=-1)
 
     def constant(self, observed: Array) -> float:
         return float(-gammaln(observed + 1).sum())
@@ -149,7 +152,7 @@ class NegativeBinomial(Poisson):
     def log_likelihood(self, observed: Array, predicted: Array, scale: Scale) -> Array:
         mean, phi = np.maximum(predicted, _MIN_MEAN), 1 / np.maximum(scale, _MIN_DISPERSION)
         terms = gammaln(observed + phi) + observed * np.log(mean / phi) - (observed + phi) * np.log1p(mean / phi)
-        return terms.sum(axis=1) - len(observed) * gammaln(np.ravel(phi))
+        return terms.sum(axis=-1) - len(observed) * gammaln(_of_each_run(phi))
 
     def residuals(self, observed: Array, predicted: Array, scale: Scale) -> Array:
         mean, phi = np.maximum(predicted, _MIN_MEAN), 1 / np.maximum(scale, _MIN_DISPERSION)
@@ -175,7 +178,7 @@ class Binomial(Noise):
 
     def log_likelihood(self, observed: Array, predicted: Array, scale: Scale) -> Array:
         share = _within_bounds(predicted)
-        return (observed * np.log(share) + (self.trials - observed) * np.log1p(-share)).sum(axis=1)
+        return (observed * np.log(share) + (self.trials - observed) * np.log1p(-share)).sum(axis=-1)
 
     def constant(self, observed: Array) -> float:
         return float((gammaln(self.trials + 1) - gammaln(observed + 1) - gammaln(self.trials - observed + 1)).sum())
@@ -195,6 +198,10 @@ class Binomial(Noise):
 
     def mean(self, predicted: Array, scale: Scale) -> Array:
         return self.trials * predicted.clip(0, 1)
+
+
+def _of_each_run(scale: Scale) -> Array:
+    return np.atleast_1d(scale)[..., 0]
 
 
 def _within_bounds(share: Array) -> Array:

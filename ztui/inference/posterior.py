@@ -12,6 +12,7 @@ from collections.abc import Callable, Generator
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import ClassVar
 
 import numpy as np
 
@@ -51,6 +52,8 @@ class ObservedSeries:
 
 
 class Posterior:
+    is_estimated: ClassVar[bool] = False  # its likelihood is random, and costly
+
     def __init__(self, scenario: Scenario, data: Observations) -> None:
         model, fit = scenario.model, scenario.fit
         self.scenario = replace(data.spanned(scenario), resources=Resources(scenario.resources.jobs))
@@ -70,6 +73,7 @@ class Posterior:
         self.series = self._observed_series({name: each for name, each in given.items() if name not in self.names})
         self.constant = sum(each.noise.constant(each.observed) for each in self.series)
         self.solves = self.failures = 0
+        self.tolerance = 1e-5
 
     def _observed_series(self, given: dict[str, Prior]) -> list[ObservedSeries]:
         """It also adds the priors of the free noise scales, of which some may be `given`."""
@@ -94,6 +98,18 @@ class Posterior:
     def scaled(self) -> list[tuple[ObservedSeries, TruncatedPrior]]:
         """The series whose noise scale is free, each with its prior."""
         return [(each, self.priors[len(self.names) + each.place]) for each in self.series if each.place is not None]
+
+    @property
+    def deterministic(self) -> Posterior:
+        """That of the same model without chance, which can be optimised."""
+        return self
+
+    def calibrate(self, point: Array, is_rough: bool = False) -> Generator[Waiting, None, None]:
+        """Choose the cheapest accuracy that will do near a point [1, value], which may be a rough guess."""
+        exact = yield from self.log_likelihood(point, 1e-11)
+        for self.tolerance in (1e-5, 1e-6, 1e-7, 1e-8, 1e-9):
+            if np.allclose((yield from self.log_likelihood(point)), exact, 0, 0.01):
+                break
 
     def running(self, scenario: Scenario) -> Posterior:
         """The same, but that it solves another scenario of the same values."""
@@ -164,13 +180,13 @@ class Posterior:
             points, lambda batch, own: self.data.predicted(batch, self.shares(own)), self.data.times, tolerance
         )
 
-    def log_likelihood(self, points: Array, tolerance: float) -> ArrayTask:
+    def log_likelihood(self, points: Array, tolerance: float | None = None) -> ArrayTask:
         """The log likelihood of each point. It is -inf where the solver fails, which `failures` counts."""
 
         def read(batch: Batch, points: Array) -> Array:
             return self.log_likelihood_of(self.data.predicted(batch, self.shares(points)), points[:, len(self.names) :])
 
-        values = yield from self.solve(points, read, self.data.times, tolerance)
+        values = yield from self.solve(points, read, self.data.times, tolerance or self.tolerance)
         self.solves, self.failures = self.solves + len(values), self.failures + int(np.isnan(values).sum())
         return np.where(np.isfinite(values), values, -np.inf)
 

@@ -152,7 +152,7 @@ def _records(
         tuple(series),
         spans,
         tuple(each.kind for each in choices),
-        np.array([each.values for each in columns]),
+        np.array([each.finished_values for each in columns]),
         np.array([_trials(each.trials, column, nothing) for each in choices]),
         np.array([nothing if each.since is None else axis.times(each.since) for each in columns]),
         lines,

@@ -124,13 +124,17 @@ def _from_origin(records: Records, chosen: Array, origin: float, scenario: Scena
     if axis.is_date or origin:
         notes.append(Note(f"t = 0 is {axis.written(origin)}."))
     notes += _on_repeats_and_blanks(data)
+    since = since[:, rows]
     if data.has_intervals:
         first = int(rows.argmax())
-        own = (records.times[first] - origin) / axis.unit if axis.period else np.fmax.reduce(since[:, first])
+        own = (records.times[first] - origin) / axis.unit if axis.period else np.fmax.reduce(since[:, 0])
         before = own if np.isfinite(own) else _start_of_first(data.t, t[first - 1] if first else -np.inf)
         data = replace(data, before=max(before, 0.0))
+        if axis.period and not is_total.any():
+            data = _with_missing_periods(data, (records.times[rows] - origin) / axis.unit, notes)
+            since = np.full(data.values.shape, np.nan)
         notes += _on_intervals(data, before, is_total, scenario.model.time_unit)
-        notes += _leave_out_mismatches(data, since[:, rows])
+        notes += _leave_out_mismatches(data, since)
     notes += _leave_out_early_spans(data, scenario.model.time_unit)
     if np.isnan(data.values[:, data.t > 0]).all():
         raise InputError(" ".join([_NOTHING_LEFT, *(note.text for note in notes if note.text.startswith("Left out"))]))
@@ -151,6 +155,16 @@ def _on_repeats_and_blanks(data: Observations) -> Iterator[Note]:
         yield Note(advice, "warning")
     if blanks := int(np.isnan(data.values).sum()):
         yield Note(f"Skipped {counted(blanks, 'blank cell')}.")
+
+
+def _with_missing_periods(data: Observations, starts: Array, notes: list[Note]) -> Observations:
+    """With a blank row for each gap between periods, so that none is counted into the row after it."""
+    gaps = np.flatnonzero(starts[1:] > data.t[:-1]) + 1
+    if not gaps.size or 2 * len(gaps) > len(starts):  # rows that are usually further apart cover more than a period
+        return data
+    notes.append(Note(f"The rows have {counted(len(gaps), 'gap')}, and nothing is fitted to those {data.period}s."))
+    values, trials = (np.insert(each, gaps, np.nan, axis=1) for each in (data.values, data.trials))
+    return replace(data, t=np.insert(data.t, gaps, starts[gaps]), values=values, trials=trials)
 
 
 def _start_of_first(t: Array, previous: float) -> float:
@@ -215,9 +229,9 @@ def _told_length(length: float, unit: str) -> str:
 
 def _holding_out(data: Observations, count: int) -> Observations:
     """Without the last rows that have a value. Any blank rows after those go with them."""
-    if not count:
-        return data
     filled = np.flatnonzero(data.is_known.any(axis=0))
+    if not count:
+        return data.rows(slice(filled[-1] + 1)) if data.period else data
     if count >= (data.t[filled] > 0).sum():
         told = f"{counted(int((data.t[filled] > 0).sum()), 'row')} with values after t = 0"
         raise InputError(f"--hold-out {count} leaves nothing to fit, since there are {told}. Keep back fewer.")

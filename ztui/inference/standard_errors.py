@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.optimize import minimize_scalar
-from scipy.special import stdtrit
+from scipy.special import chdtri, stdtrit
 
 from ztui.inference.least_squares import log_scale_range
 from ztui.inference.posterior import ArrayTask, ObservedSeries, Posterior
@@ -66,6 +66,14 @@ def uncertainty(
         with np.errstate(all="ignore"):
             points[:, :count] += np.where(is_positive, best[:count] * np.expm1(scatter / best[:count]), scatter)
     return Uncertainty(errors, lows, highs, points.clip(*bounds), confounded)
+
+
+def strays(posterior: Posterior, best: Array, points: Array) -> Generator[Waiting, None, bool]:
+    """Whether many of the draws fit far worse than they would if the likelihood were normal, as along a bent ridge."""
+    if not posterior.names:
+        return False
+    logs = yield from posterior.log_likelihood(np.vstack([best, points[:200]]), 1e-9)
+    return bool(np.mean(2 * (logs[0] - logs[1:]) > chdtri(len(best), 0.001)) > 0.1)
 
 
 def _sds(posterior: Posterior, predicted: Array, scales: Array) -> Array:

@@ -5,7 +5,7 @@ from ztui.results.audit import Audit, Claim
 from ztui.results.base import Array, Note, Result, Table, Waiting
 from ztui.results.diagram import Branch, Cycle, Diagram
 from ztui.results.ensemble import Ensemble
-from ztui.results.fit import Estimate, Fit, FittedSeries
+from ztui.results.fit import Estimate, Filtering, Fit, FittedSeries
 from ztui.results.forecast import Forecast, ForecastSeries, Score
 from ztui.results.portrait import Plane, Portrait
 from ztui.results.seasons import Seasons
@@ -25,6 +25,7 @@ __all__ = [
     "Ensemble",
     "Equilibrium",
     "Estimate",
+    "Filtering",
     "Fit",
     "FittedSeries",
     "Forecast",

@@ -51,6 +51,22 @@ class FittedSeries:
     noise_high: Array | None = None
 
 
+@dataclass(frozen=True, eq=False)
+class Filtering:
+    """What a particle filter adds to a fit."""
+
+    particles: int
+    spread: float  # the standard deviation of one filter's log likelihood
+    error: float  # the standard error of the fit's, which is from several filters
+    states: Table  # t, and X_mean, X_q025, X_q50 and X_q975 for each compartment, given the data so far
+    effective: Array  # [row]: how many equal particles the weights are worth
+    collapsed_at: float | None = None  # the time of the first row that the particles could not follow
+
+    def summary(self) -> dict[str, Any]:
+        names = {"particles": self.particles, "log_likelihood_error": self.error, "collapsed_at": self.collapsed_at}
+        return {**names, "filtered": {**self.states, "effective_particles": self.effective}}
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Fit(Result):
     estimates: dict[str, Estimate]
@@ -70,17 +86,19 @@ class Fit(Result):
     log_likelihood: float | None = None  # of the best fit
     aic: float | None = None  # for least squares
     calendar: tuple[float, float] | None = None  # t = 0 in seconds from 1970, and the seconds in a unit of time
+    filtering: Filtering | None = None
 
     @property
     def told_misfit(self) -> str:
         told = f"The best fit misses the {self.observations:,} values by {rounded(self.rmse, 3)} (RMS)."
         if self.log_likelihood is not None:
             aic = "" if self.aic is None else f", and AIC is {rounded(self.aic, 6)}"
-            told += f" Its log likelihood is {rounded(self.log_likelihood, 6)}{aic}."
+            error = f" ± {rounded(self.filtering.error, 2)}" if self.filtering else ""
+            told += f" Its log likelihood is {rounded(self.log_likelihood, 6)}{error}{aic}."
         return told
 
     def table(self) -> Table:
-        return dict(self.draws) or estimate_columns([self])
+        return dict(self.draws or (self.filtering.states if self.filtering else estimate_columns([self])))
 
     def summary(self) -> dict[str, Any]:
         names = (
@@ -97,7 +115,8 @@ class Fit(Result):
         figures = {name: getattr(self, name) for name in names}
         estimates = {name: vars(each) for name, each in self.estimates.items()}
         r0 = {"R0": self.R0 and vars(self.R0), "R0_state": self.R0_state or None}
-        return {**figures, "estimates": estimates, **r0, **super().summary()}
+        filtering = self.filtering.summary() if self.filtering else {}
+        return {**figures, "estimates": estimates, **r0, **filtering, **super().summary()}
 
 
 def estimate_columns(fits: Sequence[Fit]) -> Table:

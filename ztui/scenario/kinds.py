@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -37,6 +38,8 @@ class Range(Kind[float]):
     is_time: bool = False  # so a date will do
 
     def read(self, raw: object, model: Model) -> float:
+        if not self.is_time and re.fullmatch(r"\d{4}-\d\d-\d\d", str(raw).strip()):
+            raise InputError(f"must be a number, and {raw} is a date.")
         value = parse_number(raw, model.calendar if self.is_time else None)
         if self.is_time and model.calendar and value <= 0:
             raise InputError(f"must be after the model's start, {model.calendar.written(0)}.")

@@ -71,13 +71,14 @@ class Scenario:
             object.__setattr__(self, "settings", Settings.read(self.settings, self.model))
 
     def __getitem__(self, name: str) -> Any:
-        """A setting as plain data: the scenario's own, else the model's, else the default."""
+        """A setting as plain data: the scenario's own, else the model's, else its engine's, else the default."""
         setting = SETTINGS[name]
         return setting.kind.plain(self._parsed.get(name, setting.default))
 
     @cached_property
     def _parsed(self) -> dict[str, Any]:
-        return {**dict(self.model.settings), **self.settings.parsed}
+        given = {**dict(self.model.settings), **self.settings.parsed}
+        return dict(ENGINES[RunSettings(given).engine].defaults) | given
 
     @property
     def run(self) -> RunSettings:

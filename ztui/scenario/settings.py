@@ -81,7 +81,7 @@ class RunSettings(Section):
     engine = Setting(Choice(tuple(ENGINES)), "ode", "how the model is run")
     t_end = Setting(Range(1e-100, 1e100, is_time=True), 100.0, "when the run ends", "T")
     points = Setting(WholeRange(2, MAX_POINTS), 501, "rows, evenly spaced from 0 to the end", "N")
-    dt = Setting(_POSITIVE, 0.01, "Euler's step", "DT")
+    dt = Setting(_POSITIVE, 0.01, "the length of a step", "DT")
     runs = Setting(WholeRange(1, 10**9), 1, "how many runs to make", "N")
     seed = Setting[int | None](WholeRange(0, 2**53), None, "fixes every random draw", "N")
     each = Setting(Flag(), False, "save every run, and not their summary")
@@ -157,6 +157,9 @@ class FitSettings(Section):
     )
     method = Setting(Choice(("mcmc", "least-squares")), "mcmc", "a whole posterior, or the best fit")
     draws = Setting(WholeRange(1000, 10**6), 20_000, "how many draws to keep, at least", "N")
+    particles = Setting[int | None](
+        WholeRange(10, 10**6), None, "in the filter of a stochastic engine; by default, as many as it needs", "N"
+    )
     seasons = Setting(Text(), "", "fit each season apart: year, its first month, or its length", "RULE")
     joint = Setting(ParsedList(Pair.read), (), "pairs that come first in the corner plot", "A,B")
     printed = Setting(ParsedList(Assignment.read), (), "a published value, to show beside the estimate", "NAME=TEXT")

@@ -10,11 +10,12 @@ import numpy as np
 from ztui.engines.launch import engine_of, prepare
 from ztui.execution.progress import ProgressTimer
 from ztui.inference import least_squares
-from ztui.inference.diagnostics import Mixing
+from ztui.inference.particle_posterior import MOST_PARTICLES, ParticlePosterior
 from ztui.inference.posterior import Posterior
+from ztui.inference.sampling.diagnostics import Mixing
+from ztui.inference.sampling.smc import Sample, Sampler, mixing_of, most_central
 from ztui.inference.selection import seasons_of
-from ztui.inference.smc import Sample, Sampler, mixing_of
-from ztui.inference.standard_errors import uncertainty
+from ztui.inference.standard_errors import strays, uncertainty
 from ztui.io.targets import load
 from ztui.model.errors import InputError
 from ztui.results import Array, Estimate, Fit, Note, Result, Seasons, Waiting
@@ -26,6 +27,7 @@ from ztui.studies.summaries import fit as summaries
 from ztui.studies.summaries import misfit
 
 _NORMAL_DRAWS = 2000
+_SCORE_VARIANCE = 0.02  # of one filter's log likelihood
 _UNSOLVABLE = "The model could not be solved anywhere in the priors. Narrow them to values that it can run with."
 
 
@@ -35,6 +37,7 @@ class Fitted:
 
     result: Fit
     points: Array
+    is_rough: bool = False  # the draws are from standard errors, and the likelihood has another shape
 
 
 FitTask = Generator[Result, None, Fitted | None]  # it yields partial results, or why it failed
@@ -75,21 +78,29 @@ def posteriors_of(scenario: Scenario) -> list[Posterior]:
     """One for each season."""
     if scenario.engine.has_own_rules:
         raise InputError("a fit needs a model with flows or equations.")
-    notice = Note(f"This is the ODE's fit. The {scenario.run.engine} engine cannot be fitted.", "warning")
-    notices = (notice,) * scenario.is_random
-    scenario = (scenario.with_settings(engine="ode") if scenario.is_random else scenario).seeded()
-    return [Posterior(scenario, replace(data, notes=(*data.notes, *notices))) for data in seasons_of(scenario)]
+    is_filtered = scenario.engine.uses("particles") and (scenario.fit.method == "mcmc" or not scenario.fit.free)
+    notices: tuple[Note, ...] = ()
+    if scenario.is_random and not is_filtered:
+        reason = "Least squares cannot follow chance; the method mcmc does"
+        if not scenario.engine.uses("particles"):
+            reason = f"The {scenario.run.engine} engine cannot be fitted; gillespie and binomial can"
+        scenario, notices = (
+            scenario.with_settings(engine="ode"),
+            (Note(f"This is the ODE's fit. {reason}.", "warning"),),
+        )
+    kind, scenario = ParticlePosterior if is_filtered else Posterior, scenario.seeded()
+    return [kind(scenario, replace(data, notes=(*data.notes, *notices))) for data in seasons_of(scenario)]
 
 
 def fitted(posterior: Posterior, may_reuse: bool = False) -> FitTask:
-    """With `may_reuse`, the latest fit is given again if all that it depends on is the same."""
+    """With `may_reuse`, one of the latest two fits is given again if all that it depends on is the same."""
     scenario, inputs = posterior.scenario, _inputs(posterior)
     for known_inputs, known in _latest * may_reuse:
         if known_inputs == inputs:
             return known
     yield from prepare(scenario, engine_of(scenario, batch=True))
     if found := (yield from _by_its_method(posterior, np.random.default_rng(scenario.seed).spawn(1)[0])):
-        _latest[:] = [(inputs, found)]
+        _latest[:] = [*_latest[-1:], (inputs, found)]
     return found
 
 
@@ -104,7 +115,11 @@ def _inputs(posterior: Posterior) -> object:
 def _by_its_method(posterior: Posterior, rng: np.random.Generator) -> FitTask:
     """It yields `Waiting` only at intervals, and with the last known progress."""
     is_sampled = posterior.names and posterior.scenario.fit.method == "mcmc"
-    task, timer, progress = (_by_sampling if is_sampled else _by_least_squares)(posterior, rng), ProgressTimer(), 0.0
+    if isinstance(posterior, ParticlePosterior):
+        task = _by_sampling(posterior, rng) if posterior.priors else _by_filtering(posterior)
+    else:
+        task = (_by_sampling if is_sampled else _by_least_squares)(posterior, rng)
+    timer, progress = ProgressTimer(), 0.0
     try:
         while True:
             result = next(task)
@@ -138,8 +153,11 @@ def _fit_from_sample(
     posterior: Posterior, sample: Sample, is_last: bool, mixed: Mixing | None = None
 ) -> Generator[Waiting, None, Fitted]:
     points = posterior.to_points(sample.draws)
-    best = points[np.argmax(sample.log_likelihoods - (posterior.prior_residuals(points) ** 2).sum(axis=1) / 2)]
-    best = (yield from least_squares.posterior_mode(posterior, best)) if is_last else best
+    if posterior.is_estimated:
+        best = points[most_central(points)]
+    else:
+        best = points[np.argmax(sample.log_likelihoods - (posterior.prior_residuals(points) ** 2).sum(axis=1) / 2)]
+        best = (yield from least_squares.posterior_mode(posterior, best)) if is_last else best
     mixed = mixed or mixing_of(points)
     estimates = {
         name: replace(Estimate.of(value, draws), ess=ess, ess_tail=ess_tail, rhat=rhat)
@@ -150,6 +168,14 @@ def _fit_from_sample(
     converged = sample.inverse_temperature == 1 and len(sample.coordinates) > 1 and mixed.is_enough
     result = yield from fit_from(posterior, best, points, estimates, converged)
     return Fitted(replace(result, draws=dict(zip(posterior.labels, points.T))), points)
+
+
+def _by_filtering(posterior: ParticlePosterior) -> FitTask:
+    """With nothing free, it scores the values as they are."""
+    points = np.empty((_NORMAL_DRAWS, 0))
+    posterior.particles = yield from posterior.particles_for(points[:1], _SCORE_VARIANCE, 2 * MOST_PARTICLES)
+    result = yield from fit_from(posterior, points[0], points, {}, True)
+    return _with_notes(posterior, Fitted(result, points), iter([summaries.NOTHING_FREE]))
 
 
 def _by_least_squares(posterior: Posterior, rng: np.random.Generator) -> FitTask:
@@ -169,13 +195,15 @@ def _by_least_squares(posterior: Posterior, rng: np.random.Generator) -> FitTask
     converged = optimum.has_converged and bool(np.isfinite(spread.errors).all())
     result = yield from fit_from(posterior, best, spread.points, estimates, converged)
     result = replace(result, aic=2 * len(best) - 2 * (result.log_likelihood or 0))
-    notes = summaries.of_least_squares(posterior, result, optimum, spread.confounded)
-    return _with_notes(posterior, Fitted(result, spread.points), notes)
+    is_rough = converged and (yield from strays(posterior, best, spread.points))
+    notes = summaries.of_least_squares(posterior, result, optimum, spread.confounded, is_rough)
+    return _with_notes(posterior, Fitted(result, spread.points, is_rough), notes)
 
 
 def _with_notes(posterior: Posterior, found: Fitted, of_method: Iterator[Note]) -> Fitted:
     result = found.result
     notes = (
+        *summaries.of_collapse(posterior, result),
         *of_method,
         *misfit.of_confounding(posterior, found.points),
         *misfit.of_residuals(posterior, result),

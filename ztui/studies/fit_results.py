@@ -12,9 +12,11 @@ from ztui.analysis.reproduction.number import basic_numbers
 from ztui.analysis.vector_field import delays_in_rates
 from ztui.engines.launch import engine_of, launch
 from ztui.inference import predictive
+from ztui.inference.particle_posterior import ParticlePosterior
 from ztui.inference.posterior import Posterior
 from ztui.results import Array, Estimate, Fit, FittedSeries, Note, Waiting
 from ztui.scenario.scenario import Scenario
+from ztui.studies.filter_results import filtered_series
 from ztui.studies.summaries.fit import early_growth
 from ztui.studies.summaries.reproduction import of_basic_number, state_of
 
@@ -33,8 +35,13 @@ def fit_from(
 ) -> Generator[Waiting, None, Fit]:
     """The 95% intervals are over `points` [draw, value]."""
     scenario, data, model = posterior.scenario, posterior.data, posterior.scenario.model
-    predicted = yield from posterior.predictions(best[None])
-    series = yield from _fitted_series(posterior, best, points, predicted)
+    if isinstance(posterior, ParticlePosterior):
+        series, predicted, log_likelihood, filtering = yield from filtered_series(posterior, best, points)
+    else:
+        predicted, filtering = (yield from posterior.predictions(best[None])), None
+        series = yield from _fitted_series(posterior, best, points, predicted)
+        with np.errstate(all="ignore"):
+            log_likelihood = float(posterior.log_likelihood_of(predicted, best[None, len(posterior.names) :])[0])
     r0, r0_state = None, {}
     if _has_r0(scenario):
         most = _R0_DRAWS // (10 if scenario.run.period or len(model.states) > 50 else 1)
@@ -42,8 +49,6 @@ def fit_from(
         found = basic_numbers(scenario, posterior.varied(subset), len(subset))
         if (is_given := np.isfinite(found.numbers))[0] and is_given.mean() > _LEAST_GIVEN:
             r0, r0_state = Estimate.of(found.numbers[0], found.numbers[is_given]), state_of(model, found.at(0))
-    with np.errstate(all="ignore"):
-        log_likelihood = posterior.log_likelihood_of(predicted, best[None, len(posterior.names) :])
     return Fit(
         estimates=estimates,
         R0=r0,
@@ -51,14 +56,15 @@ def fit_from(
         series=series,
         observations=len(posterior.observed),
         rmse=float(np.sqrt(np.mean((data.expected(predicted[0]) - posterior.observed) ** 2))),
-        converged=converged,
+        converged=converged and log_likelihood is not None,
         rejected=posterior.failures,
         seed=scenario.seed,
         growth=early_growth(data.t, series[0].observed),
         season=data.label,
         offset=data.offset,
         time_column=data.time_column,
-        log_likelihood=float(log_likelihood[0]),
+        log_likelihood=log_likelihood,
+        filtering=filtering,
         calendar=(data.calendar.start, data.calendar.unit) if data.calendar else None,
     )
 
@@ -97,7 +103,7 @@ def _has_r0(scenario: Scenario) -> bool:
 
 def findings(posterior: Posterior, fit: Fit) -> Iterator[Note]:
     """What a run of the best fit would warn of, and how its R0 was taken."""
-    scenario, best = posterior.scenario, posterior.varied(best_point(fit))
+    scenario, best = posterior.deterministic.scenario, posterior.varied(best_point(fit))
     engine = launch(scenario, engine_of(scenario, batch=True), posterior.data.times, np.arange(1), best)
     engine.track(deficits := mistakes.deficits(scenario))
     for _ in engine.advance_to():

@@ -11,6 +11,7 @@ from ztui.engines.launch import engine_of, launch, prepare
 from ztui.inference import predictive
 from ztui.inference.likelihoods import NOISES
 from ztui.inference.observations import Observations
+from ztui.inference.particle_posterior import ParticlePosterior
 from ztui.inference.posterior import Posterior
 from ztui.io.tables.periods import LENGTHS, period_ends
 from ztui.model.calendar import DAY
@@ -18,7 +19,7 @@ from ztui.model.errors import InputError
 from ztui.model.expressions import TIME, Inflow, added, call
 from ztui.model.model import Event, Model
 from ztui.model.text import rounded
-from ztui.results import Array, Estimate, Forecast, ForecastSeries, Result, Score, Waiting
+from ztui.results import Array, Estimate, Forecast, ForecastSeries, Note, Result, Score, Waiting
 from ztui.scenario.fitting import Observation
 from ztui.scenario.interventions import first_time, without_events
 from ztui.scenario.scenario import Scenario
@@ -29,6 +30,7 @@ from ztui.studies.summaries import forecast as summaries
 
 MAX_ROWS_AHEAD = 10_000
 _DRAWS = 2000
+_PATHS_PER_FILTER = 20
 _INFECTIONS = "infections"
 
 
@@ -38,7 +40,15 @@ def forecast(scenario: Scenario) -> Iterator[Result]:
     (posterior,) = posteriors_of(scenario)
     rows = _with_rows_ahead(posterior.data, scenario.fit.horizon)
     found = yield from fitted(posterior, may_reuse=True)
+    if found and found.is_rough:
+        notice = Note("The draws are from the method mcmc, since standard errors describe this fit badly.", "warning")
+        data = replace(posterior.data, notes=(*posterior.data.notes, notice))
+        posterior = Posterior(posterior.scenario.with_settings(method="mcmc"), data)
+        found = yield from fitted(posterior, may_reuse=True)
     if found is None:
+        return
+    if found.result.log_likelihood is None:
+        yield replace(found.result, failure="There is no forecast, since the filter collapses.")
         return
     if not all(np.isfinite(each.sd) for each in found.result.estimates.values()):
         failure = "There is no forecast, since the data leave some values open. Free fewer, or use the method mcmc."
@@ -88,6 +98,9 @@ def _carried_forward(posterior: Posterior, found: Fitted, rows: Observations) ->
     scenario, fitted_rows = rows.spanned(posterior.scenario), len(data.t)
     yield from prepare(scenario, engine_of(scenario, batch=True))
     points = np.vstack([best_point(found.result), predictive.thinned(found.points, _DRAWS, len(rows.t))])
+    if isinstance(posterior, ParticlePosterior) and found.result.filtering:
+        posterior.particles = found.result.filtering.particles
+        points = points[1::_PATHS_PER_FILTER].repeat(_PATHS_PER_FILTER, axis=0)
     events = _interventions(scenario, posterior, points[:: len(points) // 100 + 1])
     watched = _with_infections(rows, scenario.model) if events else rows
     curves = yield from _curves(posterior, scenario, watched, points)
@@ -133,7 +146,10 @@ def _carried_forward(posterior: Posterior, found: Fitted, rows: Observations) ->
         series=tuple(series),
         dates=_dates(rows),
         score=_score(rows.values[:, fitted_rows:].ravel(), np.hstack([e.quantiles[:, fitted_rows:] for e in series])),
-        averted={name: Estimate.of(draws[0], draws) for name, draws in averted.items()},
+        averted={
+            name: Estimate.of(np.median(draws) if posterior.is_estimated else draws[0], draws)
+            for name, draws in averted.items()
+        },
         intervention_times=tuple(t for each in events if np.isfinite(t := first_time(each, start))),
     )
     return replace(result, notes=tuple(summaries.of_forecast(scenario, rows, result, events, 1 - is_solved.mean())))
@@ -142,9 +158,13 @@ def _carried_forward(posterior: Posterior, found: Fitted, rows: Observations) ->
 def _curves(
     posterior: Posterior, scenario: Scenario, rows: Observations, points: Array
 ) -> Generator[Waiting, None, Array]:
-    """As [point, series, row]."""
+    """As [point, series, row]. With chance, each goes on from a state that was filtered through the fitted rows."""
     observing = replace(scenario, settings=scenario.settings | Settings({"observe": rows.series}))
-    curves = yield from predictive.curves_at(posterior.running(observing), rows, points, rows.times)
+    if isinstance(running := posterior.running(observing), ParticlePosterior):
+        seen = replace(rows, values=np.where(rows.t <= posterior.data.t[-1], rows.values, np.nan))
+        paths = (yield from running.paths(points[::_PATHS_PER_FILTER], seen, _PATHS_PER_FILTER)).predicted
+        return paths.reshape(len(points), *paths.shape[2:])
+    curves = yield from predictive.curves_at(running, rows, points, rows.times)
     return curves[:, :, np.searchsorted(rows.times, rows.t)]
 
 
@@ -152,6 +172,7 @@ def _interventions(scenario: Scenario, posterior: Posterior, points: Array) -> l
     """The events that first act after the fitted rows. If some are labelled or are the scenario's own, only those."""
     if not scenario.all_events:
         return []
+    scenario = scenario.with_settings(engine="ode") if scenario.is_random else scenario
     engine = launch(
         scenario, engine_of(scenario, batch=True), np.empty(0), np.arange(len(points)), posterior.varied(points)
     )

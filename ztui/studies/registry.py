@@ -56,7 +56,7 @@ STUDIES = {study.name: study for study in (
               prints_notes=True),
     StudySpec("bifurcate", "", ("x", "threshold"), "bifurcate", "draw the equilibria and cycles along one parameter",
               prints_notes=True, shown_in="analyse"),
-    StudySpec("fit", "Fit", (*_FIT, "draws", *_TABLE), "fit", "fit a model to data", ("fit", "table"),
+    StudySpec("fit", "Fit", (*_FIT, "draws", "particles", *_TABLE), "fit", "fit a model to data", ("fit", "table"),
               prints_notes=True),
     StudySpec("forecast", "", (), "forecast", "fit a model to data, and carry it forward", ("fit", "table"),
               prints_notes=True, shown_in="fit"),

@@ -22,6 +22,7 @@ from ztui.model.text import rounded
 from ztui.results import Fit
 from ztui.scenario.interventions import Intervention, destinations
 from ztui.scenario.names import read_expression
+from ztui.scenario.population import population_parameters
 from ztui.scenario.scenario import Scenario
 
 _KINDS = {"at a time": "at", "every so often": "every", "when a condition holds": "when"}
@@ -57,6 +58,9 @@ async def ask_for_intervention(
         [totals.get(name, name) for name in variable_names(model)],
         totals.get(highlighted, highlighted),
     )
+    sizes = population_parameters(scenario)
+    likely = (name for name in (highlighted, *(fit.estimates if fit else ()), *targets) if name in targets)
+    highlighted = next((name for name in likely if name not in sizes), targets[0])
     defaults = {
         "at": ("date", calendar.written(end / 5 if cursor is None else cursor).replace(" ", "T"))
         if calendar
@@ -89,7 +93,7 @@ async def ask_for_intervention(
         return fields(target, kind, strength, destination, "" if changed == 3 else time) if changed in (0, 3) else []
 
     editor = Editor(
-        fields(highlighted if highlighted in targets else targets[0], "at a time"),
+        fields(highlighted, "at a time"),
         lambda *values: APART.join(values),
         follow,
     )

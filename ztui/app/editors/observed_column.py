@@ -16,10 +16,8 @@ from ztui.charts.spec import NEUTRAL, Axis, Chart, Page, Series
 from ztui.charts.terminal.canvas import Canvas
 from ztui.charts.terminal.drawing import draw_charts
 from ztui.charts.terminal.look import Look
-from ztui.io.tables import headings
 from ztui.io.tables.columns import Column
 from ztui.io.tables.reader import DataTable
-from ztui.io.tables.reshaping import looks_cumulative
 from ztui.io.tables.time_axis import TimeAxis
 from ztui.model.calendar import DAY, Calendar
 from ztui.model.errors import InputError
@@ -52,6 +50,7 @@ class ObservedColumn:
     opened: Scenario
     table: DataTable
     column: Column
+    is_total: bool
 
     def dialog(self, look: Look, height: int) -> FieldsDialog:
         editor = Editor(
@@ -101,13 +100,9 @@ class ObservedColumn:
         return times[known], values[known]
 
     @cached_property
-    def _looks_cumulative(self) -> bool:
-        return looks_cumulative(self.column, self.table.time.values)
-
-    @cached_property
     def _counts(self) -> Array:
         values = self._series[1]
-        return np.diff(values, prepend=values[0]) if self._looks_cumulative else values
+        return np.diff(values, prepend=values[0]) if self.is_total else values
 
     @cached_property
     def _meanings(self) -> dict[str, str]:
@@ -150,7 +145,7 @@ class ObservedColumn:
         named = [each for each in self._meanings if each.casefold() == name.casefold() and each not in (_NEW, _TOTAL)]
         if own or named or _NEW not in self._meanings:
             return [*named, *own, *self._meanings][0]
-        if self._looks_cumulative and (headings.names_total(name) or not re.search("new|daily|weekly", name, re.I)):
+        if self.is_total:
             return _TOTAL
         return _ILL if _PREVALENCE.search(name) else _NEW
 

@@ -35,7 +35,8 @@ def likely_free(scenario: Scenario) -> set[str]:
         names &= reach(model.starting_definitions(tuple(scenario.values)), *infections)
     shown = (name for name in names_in(*(each.expression for each in series)) if name in model.state_names)
     names |= seeds_of(scenario) | {name for name in shown if name not in infected}
-    return names - {*population_parameters(scenario), *model.scales}
+    worked_out = {each.name for each in model.parameters if names_in(each.value) and each.name not in scenario.values}
+    return names - worked_out - {*population_parameters(scenario), *model.scales}
 
 
 def default_prior(value: float, at_least: float = 0.0) -> str:

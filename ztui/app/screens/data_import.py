@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import re
 import textwrap
 from pathlib import Path
 
@@ -17,7 +18,10 @@ from ztui.app.screens.file_browser import FileBrowser
 from ztui.app.views import variable_names
 from ztui.charts.terminal.look import Look
 from ztui.io.preferences import remember_files
+from ztui.io.tables import headings
+from ztui.io.tables.columns import Column
 from ztui.io.tables.reader import DataTable, read_table
+from ztui.io.tables.reshaping import looks_cumulative
 from ztui.io.tables.time_axis import TimeAxis
 from ztui.model.errors import Ambiguity, InputError
 from ztui.model.text import rounded, shorten
@@ -151,11 +155,23 @@ class _Import:
             index = await self._choose(heading, ["(no more)"] * has_one + names) - has_one
             if index < 0:
                 break
-            question = ObservedColumn(self.scenario, opened, self.table, self.table.column(names[index]))
+            column = self.table.column(names[index])
+            question = ObservedColumn(self.scenario, opened, self.table, column, await self._is_total(column))
             height = min(max(self.app.size.height - 12, 6), 20)
             if (text := await self.app.push_screen_wait(question.dialog(look, height))) is None:
                 raise _BackedOut
             self.scenario = question.answered(text)
+
+    async def _is_total(self, column: Column) -> bool:
+        """New cases can rise from row to row as a total does, so it asks where the name does not tell."""
+        model, name = self.scenario.model, column.name
+        is_curve = name.casefold() in map(str.casefold, model.curve_names)
+        if is_curve or not model.infected or not looks_cumulative(column, self.table.time.values):
+            return False
+        if headings.names_total(name) or re.search("new|daily|weekly", name, re.I):
+            return headings.names_total(name)
+        answers = ["No: each row stands on its own", "Yes: each row includes those before it"]
+        return bool(await self._choose(f"'{name}' only rises. Is it a running total?", answers))
 
     async def choose_free(self) -> None:
         scenario, model = self.scenario, self.scenario.model

@@ -11,12 +11,13 @@ from ztui.charts.colours import colours_of
 from ztui.charts.pages.trajectory import time_axis
 from ztui.charts.spec import NEUTRAL, Axis, Backdrop, Chart, Field, Page, Series, corner_places
 from ztui.model.text import rounded, shorten
-from ztui.results import Array, Estimate, Fit, FittedSeries
+from ztui.results import Array, Estimate, Filtering, Fit, FittedSeries
 from ztui.results.downsampling import extremes
 from ztui.scenario.scenario import Scenario
 
 _BINS = 44
 _MOST_IN_CORNER = 8
+_MOST_FILTERED = 6
 _NARROWEST = 56  # the chart's pane, in a terminal of 80 columns
 
 
@@ -28,6 +29,8 @@ def pages(scenario: Scenario, fit: Fit, backdrop: Backdrop) -> list[Page]:
     diagnostics = Page("Diagnostics", text=(*table, "", *_diagnostics(fit)))
     scatter = tuple(_residuals(scenario, fit, each) for each in fit.series if each.residuals is not None)
     checks = [*[Page("Residuals, which should scatter evenly within ±2", scatter)] * bool(scatter), diagnostics]
+    if fit.filtering:
+        checks.insert(0, Page("States, given the data so far", tuple(_filtered(scenario, fit, fit.filtering))))
     if not fit.draws:
         return [best, *checks]
     binned = [_Binned(name, fit.draws[name]) for name in [*dict.fromkeys([*asked, *fit.draws])][:_MOST_IN_CORNER]]
@@ -47,6 +50,15 @@ def _diagnostics(fit: Fit) -> Iterator[str]:
             tails = f", {each.ess_tail:,.0f} in the tails" if each.ess_tail else ""
             yield f"{shorten(name, 16):16} R-hat {each.rhat:.3f}, {each.ess:,.0f} effective draws{tails}"
     yield from (note.text for note in fit.notes if note.tone == "warning")
+
+
+def _filtered(scenario: Scenario, fit: Fit, filtering: Filtering) -> Iterator[Chart]:
+    model, states = scenario.model, filtering.states
+    x, t = time_axis(scenario, states["t"][-1], fit.calendar), states["t"] / scenario.chart.time_scale
+    names = [name for name in model.compartments if f"{name}_mean" in states][:_MOST_FILTERED]
+    for name, colour in colours_of(model, names).items():
+        band = Series(t, states[f"{name}_q025"], "", colour, "band", states[f"{name}_q975"])
+        yield Chart(x, Axis(), (Series(t, states[f"{name}_mean"], model.label(name), colour), band), reads_values=True)
 
 
 def _residuals(scenario: Scenario, fit: Fit, each: FittedSeries) -> Chart:
@@ -129,7 +141,7 @@ def _joint(x: _Binned, y: _Binned) -> Chart:
 
 def estimate_lines(scenario: Scenario, fit: Fit) -> Iterator[str]:
     printed = {each.name: each.value for each in scenario.fit.printed}
-    estimates: dict[str, Estimate] = fit.estimates | ({"R0": fit.R0} if fit.R0 else {})
+    estimates: dict[str, Estimate] = fit.estimates | ({"R0" + "()" * ("R0" in fit.estimates): fit.R0} if fit.R0 else {})
     rows = [
         [
             "",

@@ -8,20 +8,19 @@ from ztui.compiler.calling import at_many_points
 from ztui.compiler.lowering import system_of
 from ztui.engines.base import Engine
 from ztui.engines.batch import Batch
+from ztui.engines.checks import check_steps
 from ztui.model.errors import InputError
 from ztui.results import Array
 from ztui.scenario.scenario import Scenario
 
 STEPS_PER_SLICE = 200
-MAX_STEPS = 10**9
 MAX_REMEMBERED = 50_000_000  # numbers, for the delays of a batch
 
 
 class Euler(Engine):
     @classmethod
     def check(cls, scenario: Scenario) -> None:
-        if scenario.run.t_end / scenario.run.dt > MAX_STEPS:
-            raise InputError(f"dt = {scenario.run.dt:g} makes more than {MAX_STEPS:,} steps. Raise dt.")
+        check_steps(scenario)
         if cls.bytes_per_run(scenario) > 8 * MAX_REMEMBERED:
             raise InputError(f"at dt = {scenario.run.dt:g}, the delays have too many steps to remember. Raise dt.")
 

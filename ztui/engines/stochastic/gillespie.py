@@ -19,24 +19,22 @@ from ztui.compiler.numpy_backend import Program
 from ztui.engines.base import Engine
 from ztui.engines.batch import FAILED, LONGEST_TIMED_STEP, Batch, BatchArrays
 from ztui.engines.diagnosis import explain_bad_rate
+from ztui.engines.hazard import hazard_integrator
 from ztui.engines.rng import Draws, exponential, first_draws, uniform
 from ztui.engines.scalar_kernels import Point, empty_point, has_switched, load_run, store_run, write_rows
+from ztui.engines.stochastic.flow_tables import change_tables, guarded_rates
 from ztui.engines.stochastic.gillespie_codegen import LOOP_STATE, GillespieLoopWriter
-from ztui.model.expressions import ONE, ZERO, Expression, Name, Number, call
+from ztui.model.expressions import ZERO, Expression, Name, call
 from ztui.results import Array
 from ztui.scenario.scenario import Scenario
 
 WORK_PER_SLICE = 12_000_000  # rates worked out: some hundredths of a second
 MAX_EVENTS = 1e14
 _LARGEST_LOOP = 2000  # states times flows; more would not stay in registers
-_QUADRATURE_TOLERANCE = 1e-5  # on the trapezoid rule; Simpson's, which is used, is far closer
 
 
 class Flows(NamedTuple):
-    """A model's flows, as compiled code and as tables of what each one changes.
-
-    Every flow lists as many states as the widest; the spare columns add zero to the point's spare entry.
-    """
+    """A model's flows, as compiled code and as `change_tables`."""
 
     rates_code: int  # the address of the code that fills `Rates.outputs`
     loop_code: int  # the address of the inner loop from `gillespie_codegen`, or 0
@@ -60,17 +58,12 @@ class Gillespie(Engine):
         return (_advance,)
 
     def __init__(self, batch: Batch, scenario: Scenario, numbers: Array) -> None:
-        self.batch, model = batch, batch.system.model
+        self.batch = batch
         self.code = rates_code, loop_code = _compiled(batch.system)  # kept, since it owns the memory at its addresses
         self.draws = first_draws(scenario.seed, numbers)
-        width = max(len(flow.change) for flow in model.flows)
-        targets = np.full((len(model.flows), width), len(model.states), np.uint64)
-        changes = np.zeros((len(model.flows), width))
-        places = {name: place for place, name in enumerate(model.state_names)}
-        for index, flow in enumerate(model.flows):
-            targets[index, : len(flow.change)] = [places[name] for name in flow.change]
-            changes[index, : len(flow.change)] = list(flow.change.values())
-        self.flows = Flows(rates_code.address, loop_code.address if loop_code else 0, targets, changes)
+        self.flows = Flows(
+            rates_code.address, loop_code.address if loop_code else 0, *change_tables(batch.system.model)
+        )
 
     def time_slice(self) -> None:
         batch, which = self.batch, self.batch.running
@@ -102,10 +95,8 @@ def _program(system: System) -> Program:
     """The watched values, the running sums of the rates, and whether any rate is below zero."""
     definitions: list[tuple[str, Expression]] = []
     sums: list[Expression] = []
-    for index, (flow, rate) in enumerate(zip(system.model.flows, system.flow_rates.outputs)):
-        # A flow cannot take what is not there.
-        has_reactants = call("and", ONE, *(call(">=", Name(name), Number(count)) for name, count in flow.reactants))
-        definitions.append((f"#rate{index}", call("if", has_reactants, rate, ZERO)))
+    for index, rate in enumerate(guarded_rates(system)):
+        definitions.append((f"#rate{index}", rate))
         definitions.append((f"#sum{index}", call("+", *sums[-1:], Name(f"#rate{index}"))))
         sums.append(Name(f"#sum{index}"))
     negative = call("or", *(call("<", Name(f"#rate{index}"), ZERO) for index in range(len(sums))))
@@ -113,49 +104,15 @@ def _program(system: System) -> Program:
 
 
 @helper
-def _total_rate(t: float, flows: Flows, point: Point, rates: Rates) -> float:
+def _total_rate(t: float, context: tuple[Flows, Point, Rates]) -> float:
     """Fill `rates` for the point at time t, and return their total, or NaN if one is negative or infinite."""
+    flows, point, rates = context
     point.t[0] = t
     call_native(flows.rates_code, point.t, point.y, point.p, rates.outputs)
     return rates.total[0] if rates.any_negative[0] == 0 and rates.total[0] < np.inf else np.nan
 
 
-@helper
-def _integrate_hazard(
-    t: float,
-    end: float,
-    first: float,
-    hazard: float,
-    flows: Flows,
-    point: Point,
-    rates: Rates,
-    batch: BatchArrays,
-    run: int,
-) -> tuple[float, float]:
-    """Integrate a total rate that varies with time, from its value `first` at t, until it reaches `hazard` or `end`.
-
-    Returns the time reached and the hazard left.
-    """
-    shortest = 1e-9 * (end - t) + 4e-16 * end
-    if first > 0:
-        end = min(end, t + max(1.5 * hazard / first, shortest))
-    while True:
-        step = end - t
-        middle, last = _total_rate(t + step / 2, flows, point, rates), _total_rate(end, flows, point, rates)
-        is_smooth = abs(first - 2 * middle + last) * step <= _QUADRATURE_TOLERANCE
-        if (is_smooth and not has_switched(rates.watched, batch, run)) or step <= shortest:
-            break
-        end = t + step / 2
-    # Simpson's rule is the integral of the parabola through the three rates; the firing time is its root.
-    linear, square = (4 * middle - 3 * first - last) / 2, 2 * (first - 2 * middle + last) / 3
-    integral = step * (first + linear + square)
-    if not integral >= hazard:
-        return end, hazard - integral
-    low, high = 0.0, 1.0
-    for _ in range(30):
-        s = (low + high) / 2
-        low, high = (s, high) if step * s * (first + s * (linear + s * square)) < hazard else (low, s)
-    return min(t + step * high, end), 0.0
+_integrate_hazard = hazard_integrator(_total_rate)
 
 
 @helper
@@ -184,7 +141,7 @@ def _advance(
 
     `longest_step` is 0 unless the rates depend on t. Returns the run under way when the budget ran out, or -1.
     """
-    loop = loop_state[0]
+    loop, context = loop_state[0], (flows, point, rates)
     for run in which:
         load_run(point, batch, run)
         t, stop, filled = batch.t[run], batch.stop[run], batch.filled[run]
@@ -201,7 +158,7 @@ def _advance(
                 call_native(flows.loop_code, loop_state, point.y, point.p, point.watched)
                 t, hazard, stream, budget = loop.t, loop.hazard, loop.stream, loop.budget
             budget -= 1
-            total = _total_rate(t, flows, point, rates)
+            total = _total_rate(t, context)
             if has_switched(rates.watched, batch, run):
                 break
             if not total >= 0:
@@ -209,8 +166,8 @@ def _advance(
                 break
             if longest_step:
                 end = min(t + longest_step, stop)
-                t, left = _integrate_hazard(t, end, total, hazard, flows, point, rates, batch, run)
-                hazard, total = left if left >= 0 else hazard, _total_rate(t, flows, point, rates)
+                t, left = _integrate_hazard(t, end, total, hazard, context, rates.watched, batch, run)
+                hazard, total = left if left >= 0 else hazard, _total_rate(t, context)
                 fires = hazard == 0 and total > 0
             else:
                 wait = hazard / total

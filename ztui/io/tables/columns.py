@@ -23,9 +23,15 @@ class Column:
     error: InputError | None = None  # why it is text though it looks like more; raised only if the column is used
     notes: tuple[Note, ...] = ()  # that matter only if it is used
     since: Array | None = None  # for the differences of a running total, the time of the total before each
+    is_unfinished: Array | None = None  # for the counts of a list, the periods that it covers only in part
 
     def rows(self, which: Array | slice) -> Column:
-        return replace(self, values=self.values[which], since=None if self.since is None else self.since[which])
+        since, is_unfinished = (None if each is None else each[which] for each in (self.since, self.is_unfinished))
+        return replace(self, values=self.values[which], since=since, is_unfinished=is_unfinished)
+
+    @property
+    def finished_values(self) -> Array:
+        return self.values if self.is_unfinished is None else np.where(self.is_unfinished, np.nan, self.values)
 
 
 def kind_of_column(column: TextColumn) -> str:

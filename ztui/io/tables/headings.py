@@ -92,5 +92,9 @@ def is_never_time(name: str) -> bool:
     return not _NEVER_TIME.isdisjoint(words_of(name))
 
 
+def names_start(name: str) -> bool:
+    return bool(re.search(r"start|begin|commenc|d[eé]but|in[ií]cio|\bfrom\b|week.?of\b|^w/?[bc]$", name.casefold()))
+
+
 def names_total(name: str) -> bool:
     return bool(_TOTAL.search(name.casefold()))

@@ -203,8 +203,8 @@ def read_periods(cells: Sequence[str], options: TableSettings, likely: Sequence[
     """
     readings = [each for each in _readings(cells, options) if not np.isnan(each.seconds).all()]
     given = "" if options.time_format == "auto" else options.time_format
-    if given in ("weeks", "epi-weeks") and all(each.period != "week" for each in readings):
-        given = "days"  # dates, which are to be counted by such weeks
+    if given and all(each.option != given for each in readings) and period_named(given):
+        given = "days"  # dates, which start such periods or are to be counted by them
     if given:
         readings = [each for each in readings if each.option == given]
     most = max((_count(each) for each in readings), default=0)
@@ -220,6 +220,12 @@ def read_periods(cells: Sequence[str], options: TableSettings, likely: Sequence[
         told = f"'{cell}' may be a {listed((each.period for each in distinct), 'or a')}. Give {flags}."
         raise Ambiguity(told, "time_format", (each.option for each in distinct))
     return readings[0] if readings else None
+
+
+def period_named(time_format: str) -> str:
+    """The period longer than a day that this time format is of, or ""."""
+    period = time_format.removeprefix("epi-").removesuffix("s")
+    return period if period in LENGTHS and period != "day" else ""
 
 
 def _count(reading: Reading) -> int:

@@ -17,7 +17,7 @@ from ztui.io.tables.dates import iso_dates
 from ztui.io.tables.grid import Grid, TextColumn, distinct_names, find_column, read_grid, squeezed
 from ztui.io.tables.layout import Layout, column_of_dates, decode, find_layout, time_headings
 from ztui.io.tables.periods import as_year, is_period, month_number
-from ztui.io.tables.reshaping import counted_by, differenced, unpivoted, year_column
+from ztui.io.tables.reshaping import as_periods, counted_by, differenced, unfinished_ends, unpivoted, year_column
 from ztui.io.tables.time_column import Time, find_time
 from ztui.io.tables.workbook import Workbook, is_workbook
 from ztui.io.toml.document import read_bytes
@@ -144,7 +144,7 @@ def _read(text: str, file: str, options: TableSettings, observed: Collection[str
     time = time and replace(time, values=time.values[chosen], told=time.told + ", across the columns" * bool(across))
     if options.count != "none":
         return _counts(file, time, options, notes)
-    grid = whole.rows(chosen)
+    grid, time = whole.rows(chosen), time and as_periods(time, options)
     columns = [
         Column(each.name, "date" if time.is_date else "number", time.values)
         if time and each.name == time.source.name
@@ -180,9 +180,16 @@ def _counts(file: str, time: Time | None, options: TableSettings, notes: list[No
         raise InputError("no column is clearly the time of each case. Name it with --time.")
     if options.cumulative:
         raise InputError("a list of cases has no running total. Give --count or --cumulative, not both.")
-    time, counts = counted_by(time, options.count, options.time_format == "epi-weeks")
+    cases, (time, counts) = time, counted_by(time, options.count, options.time_format == "epi-weeks")
+    is_unfinished = unfinished_ends(cases, time, counts)
+    for start in iso_dates(time.values[is_unfinished]) if is_unfinished.any() else ():
+        told = f"The list covers only part of the {options.count} from {start}, so a fit leaves that count out."
+        notes.append(Note(told, "warning"))
     count, name = distinct_names(["count", "date" if "," in time.source.name else time.source.name])
-    columns = Column(name, "date" if time.is_date else "number", time.values), Column(count, "number", counts * 1.0)
+    columns = (
+        Column(name, "date" if time.is_date else "number", time.values),
+        Column(count, "number", counts * 1.0, is_unfinished=is_unfinished),
+    )
     return DataTable(file, columns, np.zeros(len(counts), int), (*notes, *time.notes), time)
 
 

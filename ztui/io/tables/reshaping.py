@@ -9,15 +9,17 @@ import numpy as np
 from ztui.io.tables import headings
 from ztui.io.tables.columns import Column
 from ztui.io.tables.grid import Grid, TextColumn, distinct_names
-from ztui.io.tables.periods import LENGTHS, as_year, first_of_week, month_number
+from ztui.io.tables.periods import LENGTHS, as_year, first_of_week, month_number, period_ends, period_named
 from ztui.io.tables.time_column import Time
 from ztui.model.calendar import DAY
 from ztui.model.errors import InputError
 from ztui.model.text import counted
 from ztui.results import Array, Note
+from ztui.scenario.settings import TableSettings
 
 MAX_VALUES = 20_000_000  # of a table that had its times across
 MAX_PERIODS = 1_000_000
+_FEWEST_MISSED = 5  # cases that would fall in the rest of a period, so that having none there is no chance
 _FEWEST_IN_TOTAL = 7  # values that never fall, before they are taken for a running total whatever their name
 
 
@@ -79,6 +81,34 @@ def counted_by(time: Time, period: str, starts_on_sunday: bool) -> tuple[Time, A
     if 2 * longest > len(counts) and longest * LENGTHS[period] > LENGTHS["year"]:
         notes += (Note(f"No row falls in {longest - 1:,} {period}s on end. Look for a mistyped time.", "warning"),)
     return replace(time, values=starts, told=told, unit=period if time.is_date else time.unit, notes=notes), counts
+
+
+def unfinished_ends(time: Time, starts: Time, counts: Array) -> Array:
+    """The mask of the first and the last period, if the list covers so little of it that its count is too low."""
+    is_unfinished = np.zeros(len(counts), bool)
+    if time.unit == "day" and time.is_date and starts.unit != "day" and len(counts) > 2:
+        days, ends = time.values // DAY * DAY, period_ends(starts.values, starts.unit)
+        for index, missed in ((0, days.min() - starts.values[0]), (-1, ends[-1] - DAY - days.max())):
+            covered = ends[index] - starts.values[index] - missed
+            is_unfinished[index] = counts[index] * missed / covered >= _FEWEST_MISSED
+    return is_unfinished
+
+
+def as_periods(time: Time, options: TableSettings) -> Time:
+    """Dates that each start a week, month, quarter or year, as those periods. A running total is as of its date."""
+    asked, days = period_named(options.time_format), np.unique(time.values)
+    if not time.is_date or time.unit != "day" or not (asked or options.time_format in ("auto", "serial")):
+        return time
+    months = days.astype("datetime64[s]").astype("datetime64[M]")
+    is_first = (months.astype("datetime64[s]").astype(float) == days).all()
+    usual = LENGTHS["month"] * np.median(np.diff(months.astype(int))) if is_first and len(days) > 2 else 0
+    if len(days) > 2 and headings.names_start(time.source.name) and np.median(np.diff(days)) == LENGTHS["week"]:
+        usual = LENGTHS["week"]
+    if asked and asked != "week" and not is_first:
+        raise InputError(f"--time-format {options.time_format}: some dates of '{time.source.name}' start no {asked}.")
+    period = asked or next((name for name, length in LENGTHS.items() if length == usual and not options.cumulative), "")
+    doubt = "" if asked else " (with --time-format days, each would end its count)"
+    return replace(time, unit=period, told=f"{time.told}, each the first day of a {period}{doubt}") if period else time
 
 
 def differenced(column: Column, times: Array) -> Column:

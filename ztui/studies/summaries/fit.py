@@ -6,17 +6,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ztui.inference.diagnostics import MAX_RHAT, MIN_ESS
 from ztui.inference.least_squares import Optimum
 from ztui.inference.posterior import Posterior
 from ztui.inference.priors import TruncatedPrior
-from ztui.inference.smc import ISLANDS
+from ztui.inference.sampling.diagnostics import MAX_RHAT, MIN_ESS
+from ztui.inference.sampling.smc import ISLANDS
 from ztui.model.expressions import evaluate, written
 from ztui.model.text import counted, listed, rounded
-from ztui.results import Array, Fit, Note
+from ztui.results import Array, Filtering, Fit, Note
 from ztui.studies.summaries.misfit import confounding
 
 _MIN_KS_DISTANCE = 0.1  # Kolmogorov-Smirnov, from the prior; a posterior any closer is taken to be the prior
+_WIDEST_SPREAD = 2.0  # of a filter's log likelihood
+
+NOTHING_FREE = Note("Nothing is free, so the values are scored as they are. --free names some to fit.", "outcome")
 
 
 def under_way(inverse_temperature: float) -> tuple[Note, ...]:
@@ -31,6 +34,8 @@ def of_sampling(posterior: Posterior, fit: Fit, inverse_temperature: float) -> I
     diagnostics = f"R-hat {rhat:.3f} among {ISLANDS} independent runs, and {ess:,.0f} effective draws"
     if fit.converged:
         yield from (Note("Converged.", "outcome"), Note(f"{diagnostics}."))
+    elif fit.log_likelihood is None:
+        yield Note("Not converged, since the filter collapses.", "warning")
     else:
         reason = (
             f"{diagnostics}; it takes {MAX_RHAT} and {MIN_ESS}"
@@ -59,9 +64,11 @@ def _bound_warning(name: str, bound: float) -> Note:
     return Note(f"{name} presses on its bound, {rounded(bound)}, so the bound shapes the estimate.", "warning")
 
 
-def of_least_squares(posterior: Posterior, fit: Fit, optimum: Optimum, confounded: list[list[int]]) -> Iterator[Note]:
+def of_least_squares(
+    posterior: Posterior, fit: Fit, optimum: Optimum, confounded: list[list[int]], is_rough: bool
+) -> Iterator[Note]:
     if not posterior.names:
-        yield Note("Nothing is free, so the values are scored as they are. --free names some to fit.", "outcome")
+        yield NOTHING_FREE
         return
     if fit.converged:
         yield Note("Converged.", "outcome")
@@ -69,6 +76,9 @@ def of_least_squares(posterior: Posterior, fit: Fit, optimum: Optimum, confounde
         yield Note("Not converged: the fit was still improving. Narrow the ranges, or free fewer values.", "warning")
     if unidentified := [name for name, each in fit.estimates.items() if not np.isfinite(each.sd)]:
         yield Note(f"Not converged: the data do not fix {listed(unidentified)}. Free fewer values.", "warning")
+    if is_rough:
+        told = "The likelihood is far from normal, so the standard errors and the bands are rough. Use --method mcmc."
+        yield Note(told, "warning")
     yield from (confounding([posterior.names[index] for index in each]) for each in confounded)
     yield Note(f"{optimum.starts_at_optimum} of {optimum.starts} starts reached this fit.")
     for prior, value in zip(posterior.priors[: len(posterior.names)], optimum.point):
@@ -95,8 +105,35 @@ def of_seasons(fits: list[Fit], posterior: Posterior) -> tuple[Note, ...]:
     return (*notes, *shared)
 
 
+def of_collapse(posterior: Posterior, fit: Fit) -> Iterator[Note]:
+    if fit.filtering and (t := fit.filtering.collapsed_at) is not None:
+        data = posterior.data
+        row = int(((data.t == t) & data.is_known.any(axis=0)).argmax())
+        date = f" ({data.calendar.written(t)})" if data.calendar else ""
+        cells = listed(
+            f"'{each.column}' is {rounded(x)}" for each, x in zip(data.series, data.values[:, row]) if not np.isnan(x)
+        )
+        told = f"The filter collapses at row {row + 1}, t = {rounded(t)}{date}, where {cells}"
+        cause = f"hardly any of its {fit.filtering.particles:,} particles can give that, so there is no log likelihood"
+        yield Note(f"{told}: {cause}. Check that row and the values, widen the noise, or raise --particles.", "warning")
+
+
+def _of_filter(posterior: Posterior, filtering: Filtering) -> Iterator[Note]:
+    scenario = posterior.scenario
+    steps = f", in steps of {rounded(scenario.run.dt)}" * scenario.engine.uses("dt")
+    chosen = "" if scenario.fit.particles else ", a number chosen from the variance of its estimate"
+    told = f"On the {scenario.run.engine} engine{steps}, the filter has {filtering.particles:,} particles{chosen}."
+    yield Note(f"{told} Its curves are given the data up to each row.")
+    if filtering.collapsed_at is None:
+        told = f"One filter's log likelihood has a standard deviation of {rounded(filtering.spread, 2)}."
+        is_wide = not filtering.spread < _WIDEST_SPREAD
+        yield Note(f"{told} That is too wide to trust. Raise --particles.", "warning") if is_wide else Note(told)
+
+
 def of_any_fit(posterior: Posterior, fit: Fit) -> Iterator[Note]:
     yield Note(fit.told_misfit)
+    if fit.filtering:
+        yield from _of_filter(posterior, fit.filtering)
     if fit.rejected:
         yield Note(f"The solver failed at {fit.rejected:,} of {posterior.solves:,} points, which were rejected.")
     for name in posterior.supplied:

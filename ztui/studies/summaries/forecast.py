@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ztui.analysis import mistakes
 from ztui.inference.observations import Observations
 from ztui.model.expressions import written
 from ztui.model.model import Event
@@ -24,6 +25,8 @@ def of_forecast(
     fit, start, end = result.fit, scenario.start(), told_time(result.t[-1])
     if not fit.converged:
         yield Note("The fit has not converged, so this forecast cannot be trusted.", "warning")
+    mistaken = [Note(text, "warning") for text in mistakes.before_running(scenario).values()] if events else []
+    yield from (note for note in mistaken if note not in fit.notes)
     if events:
         names = listed(
             f"'{each.label}'" if each.label else f"the event {each.kind} {written(each.trigger)}" for each in events
@@ -36,7 +39,8 @@ def of_forecast(
             yield Note(f"'{each.label}' comes after the horizon, so it has no effect here.", "warning")
         elif each.label and each not in events and each.kind != "when":
             yield Note(f"'{each.label}' acts within the fitted rows, so it is part of the fit.")
-    when = f"In the {rows.period} up to {end}" if rows.period else f"At {end}"
+    is_by_period = rows.period and all(rows.are_intervals)
+    when = f"In the {rows.period} from {told_time(result.t[-2])}" if is_by_period else f"At {end}"
     amounts = [_interval(each.column, *each.quantiles[[2, 0, -1], -1]) for each in result.series]
     if result.score:
         yield Note(f"Held out: {_scored(result.score)}.", "outcome")
@@ -47,11 +51,12 @@ def of_forecast(
     if share_failed:
         yield Note(f"The solver failed for {share_failed:.1%} of the draws, which were left out.", "warning")
     ahead = counted(len(result.t) - result.fitted_rows, "row")
-    told = (
-        f"The forecast has {ahead} after {told_time(result.t[result.fitted_rows - 1])}; --horizon sets how far it goes."
-    )
+    since = f"{'from' if rows.period else 'after'} {told_time(result.t[result.fitted_rows - 1])}"
+    told = f"The forecast has {ahead} {since}; --horizon sets how far it goes."
     yield Note(f"{told} Its bands hold the noise and the fit's uncertainty, and take the model to be right.")
-    if not fit.draws and any(name in scenario.model.quantities for name in fit.estimates):
+    if fit.filtering:
+        yield Note("It goes on from the filtered states, with the model's own chance.")
+    elif not fit.draws and any(name in scenario.model.quantities for name in fit.estimates):
         yield Note("Its draws come from the standard errors. The method mcmc follows the uncertainty more closely.")
     for series, trials in zip(rows.series, rows.trials):
         if np.isfinite(trials[-1]) and np.isnan(rows.values[:, -1]).all():

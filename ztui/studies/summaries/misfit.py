@@ -42,10 +42,17 @@ def of_residuals(posterior: Posterior, fit: Fit) -> Iterator[Note]:
         told = "The model follows these data poorly. Check the origin and the starting values, or free them."
         yield Note(told, "warning")
     for each, own, series in zip(posterior.data.series, posterior.series, fit.series):
-        texts = [*_of_noise(own, series, f"'{each.column}'")]
+        texts = [*_of_noise(own, series, f"'{each.column}'"), *_of_start(series, f"'{each.column}'")]
         if not is_poor and fit.rmse > 1e-4 * np.abs(posterior.observed).max():  # else they are only rounding
             texts += _of_scatter(own, series, f"'{each.column}'", len(posterior.names) / fit.observations)
         yield from (Note(text, "warning") for text in texts)
+
+
+def _of_start(series: FittedSeries, column: str) -> Iterator[str]:
+    assert series.residuals is not None
+    if series.t[0] == 0 and abs(series.residuals[0]) > max(5, 2 * np.nanmedian(np.abs(series.residuals))):
+        told = f"The first value of {column} is at t = 0, and the model's start is far from it."
+        yield f"{told} If the model starts earlier, give --origin; or else free its starting values."
 
 
 def _of_noise(own: ObservedSeries, series: FittedSeries, column: str) -> Iterator[str]:

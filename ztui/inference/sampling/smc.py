@@ -19,22 +19,25 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
-from ztui.inference.diagnostics import MAX_RHAT, Mixing, mixing
-from ztui.inference.mixture import Mixture
-from ztui.inference.modes import find_modes
 from ztui.inference.posterior import Posterior
-from ztui.inference.proposal import Proposal
+from ztui.inference.sampling.diagnostics import MAX_RHAT, Mixing, mixing
+from ztui.inference.sampling.mixture import Mixture
+from ztui.inference.sampling.modes import find_modes
+from ztui.inference.sampling.proposal import Proposal
 from ztui.results import Array, Waiting
 
 ISLANDS = 4
 DRAWS_PER_CHAIN = 5
 
 _MIN_PARTICLES, _MAX_PARTICLES = 200, 1000  # on each island
+_COSTLY_PARTICLES = 16  # likewise, for each free value, where every likelihood takes a particle filter
 _ESS_FRACTION = 0.5  # of the particles, which reweighting to the next temperature must keep
 _MAX_TEMPERATURES = 150
 _MAX_MOVES = 7  # at one temperature
 _JUMPED_FRACTION = 0.65  # of the particles, which must accept an independence proposal to count as mixed
+_BANDWIDTH = 0.35  # in standard deviations; wide, since a chain repeats its draws
 _FEW_COMPONENTS = 8
 _MANY_COMPONENTS, _REFITS = 24, 3  # for a posterior that few components fit badly
 _USUAL_THINNING, _MAX_THINNING = 16, 64  # the more is only for a sample that has nearly converged
@@ -64,6 +67,15 @@ class Sample:
 def mixing_of(points: Array) -> Mixing:
     """Of [draw, value] in the order of `Sample.draws`. Each island counts as one chain."""
     return mixing(points.reshape(ISLANDS, -1, points.shape[1]))
+
+
+def most_central(draws: Array) -> int:
+    """The index of the draw [draw, value] where a normal kernel estimate of their density is greatest."""
+    stride, (count, dimension) = len(draws) // 1000 + 1, draws.shape
+    variances, axes = np.linalg.eigh(np.atleast_2d(np.cov((scaled := draws / (draws.std(axis=0) + 1e-300)).T)))
+    white = (scaled - scaled.mean(axis=0)) @ axes / np.sqrt(variances.clip(1e-12))
+    distances = cdist(white[::stride], white[:: count // 4000 + 1], "sqeuclidean")
+    return stride * int(np.exp(-distances / (2 * _BANDWIDTH**2 * dimension)).sum(axis=1).argmax())
 
 
 class Particles(NamedTuple):
@@ -107,18 +119,19 @@ class Sampler:
     def __init__(self, posterior: Posterior, draws: int, rng: np.random.Generator) -> None:
         self.posterior, self.rng = posterior, rng
         self.chains = int(np.clip(draws // (ISLANDS * DRAWS_PER_CHAIN), _MIN_PARTICLES, _MAX_PARTICLES))
+        if posterior.is_estimated:
+            self.chains = _COSTLY_PARTICLES * max(len(posterior.priors), 3)
         self.chain_length = max(-(-draws // (ISLANDS * self.chains)), DRAWS_PER_CHAIN)
         self.inverse_temperature = 0.0
-        self.tolerance = 1e-5
         self.history: deque[_PastProposals] = deque(maxlen=20)
         dimension = len(posterior.priors)
         self.reference = Mixture(np.ones(1), np.zeros((1, dimension)), 1.5 * np.eye(dimension)[None])
 
     def run(self) -> Iterator[Sample | Waiting]:
         """Yield ever better samples, or none if the solver fails at every starting point of an island."""
-        if modes := (yield from find_modes(self.posterior, self.rng)):
+        if self.posterior.names and (modes := (yield from find_modes(self.posterior.deterministic, self.rng))):
             self.reference = self.reference.joined(modes, 0.5)
-            self.tolerance = yield from self._tolerance_at(modes.means[:1])
+            yield from self.posterior.calibrate(self.posterior.to_points(modes.means[:1]), is_rough=True)
         z = self.reference.draw(ISLANDS * self.chains, self.rng).reshape(ISLANDS, self.chains, -1)
         self.particles = yield from self._evaluate(z)
         if not np.isfinite(self.particles.log_ratio).any(axis=1).all():
@@ -132,7 +145,9 @@ class Sampler:
                 break
         else:
             return
-        for refit in range(0 if mixes_fast else _REFITS):
+        if self.posterior.is_estimated:
+            yield from self._recalibrate()
+        for refit in range(0 if mixes_fast else 1 if self.posterior.is_estimated else _REFITS):
             self._fit_proposals(_MANY_COMPONENTS)
             yield from self._rejuvenate()
             yield self._snapshot(0.4 + 0.3 * (refit + 1) / _REFITS)
@@ -142,30 +157,28 @@ class Sampler:
             sample = yield from self._run_chains(thinning)
             self.mixing = found = mixing_of(self.posterior.to_points(sample.draws))
             is_ample = found.ess.min() > sample.log_likelihood.size / 8 and found.rhat.max() < (1 + MAX_RHAT) / 2
-            if is_ample and found.is_enough:
+            if (is_ample or self.posterior.is_estimated) and found.is_enough:
                 return
             if thinning >= _USUAL_THINNING and (found.is_enough or found.rhat.max() > _NEAR_RHAT):
                 return
             thinning *= 2
 
+    def _recalibrate(self) -> Generator[Waiting, None, None]:
+        """At the most central particle. The chains' moves then let go of the estimates that were made before."""
+        z = self.particles.z.reshape(ISLANDS * self.chains, -1)
+        yield from self.posterior.calibrate(self.posterior.to_points(z[[most_central(z)]]))
+        again = yield from self._evaluate(self.particles.z)
+        self.particles.accept(again, np.isfinite(again.log_ratio))
+
     def _snapshot(self, progress: float) -> Sample:
         current = self.particles
         return Sample(current.z[None].copy(), current.log_likelihood[None].copy(), self.inverse_temperature, progress)
-
-    def _tolerance_at(self, z: Array) -> Generator[Waiting, None, float]:
-        """The loosest solver tolerance that gives the log likelihood at `z` [1, coordinate] to within 0.01."""
-        point = self.posterior.to_points(z)
-        exact = yield from self.posterior.log_likelihood(point, 1e-11)
-        for tolerance in (1e-5, 1e-6, 1e-7, 1e-8, 1e-9):
-            if np.allclose((yield from self.posterior.log_likelihood(point, tolerance)), exact, 0, 0.01):
-                break
-        return tolerance
 
     def _evaluate(self, z: Array) -> Generator[Waiting, None, Particles]:
         """Particles at `z` [island, chain, coordinate]. One outside the priors has log densities of -inf."""
         is_inside = np.isfinite(z).all(axis=-1)
         points, log_prior = self.posterior.points_and_log_prior(z[is_inside])
-        log_likelihood = yield from self.posterior.log_likelihood(points, self.tolerance)
+        log_likelihood = yield from self.posterior.log_likelihood(points)
         log_reference = self.reference.log_density(z[is_inside])
         particles = Particles(z, *np.full((3, *is_inside.shape), -np.inf))
         particles.log_reference[is_inside] = log_reference

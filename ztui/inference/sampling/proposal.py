@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ztui.inference.mixture import Mixture
 from ztui.inference.priors import TruncatedPrior
+from ztui.inference.sampling.mixture import Mixture
 from ztui.results import Array
 
 _REFERENCE_WEIGHT = 0.06

@@ -14,8 +14,8 @@ from scipy.linalg import block_diag
 from scipy.special import softmax
 
 from ztui.inference.least_squares import initial_scales, jacobian_at, levenberg_marquardt, residuals_at, starting_points
-from ztui.inference.mixture import Mixture
 from ztui.inference.posterior import ArrayTask, Posterior
+from ztui.inference.sampling.mixture import Mixture
 from ztui.results import Array, Waiting
 
 _NEGLIGIBLE_LOG_MASS = 20.0  # below that of the best mode

@@ -1,0 +1,172 @@
+"""The bootstrap particle filter: Gordon, Salmond and Smith, IEE Proc. F 140 (1993), with systematic resampling.
+
+Many filters advance as one batch of runs. Each has a number, which alone fixes its random draws.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Generator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ztui.compiler.lowering import program_of
+from ztui.engines.base import Engine
+from ztui.engines.batch import FAILED, Batch
+from ztui.engines.diagnosis import failure_of
+from ztui.engines.launch import engine_of, launch
+from ztui.engines.rng import streams
+from ztui.inference.likelihoods import NOISES, Scale
+from ztui.inference.observations import Observations
+from ztui.model.expressions import Name
+from ztui.results import Array
+from ztui.scenario.scenario import Scenario
+
+MOST_STATES_KEPT = 24
+_NUMBERS_PER_FILTER = 2**20  # for its particles' random streams
+_RUNAWAY = 100  # times the starting population and the data; an exact engine would take hours to follow it further
+
+
+class Filtered(NamedTuple):
+    """What some filters found. All but the first two are empty unless some particles are kept."""
+
+    log_likelihood: Array  # [filter]
+    failures: Array  # [filter]: why a particle's run failed, or ""
+    effective: Array  # [filter, row]: how many equal particles the weights are worth
+    misfit: Array  # [filter, row]: the largest deviance residual of the particle that fits the row best
+    foreseen: Array  # [filter, kept, series, row]: the predictions before the row is weighed
+    predicted: Array  # the same, after it
+    states: Array  # [filter, kept, compartment, row]
+
+    @classmethod
+    def joined(cls, parts: Sequence[Filtered]) -> Filtered:
+        return cls(*map(np.concatenate, zip(*parts)))
+
+
+@dataclass(frozen=True, eq=False)
+class Filters:
+    """Filters of `particles` each. The values in `varied`, `shares` and `scales` (by series) are [filter]."""
+
+    scenario: Scenario
+    data: Observations
+    varied: Mapping[str, Array]
+    shares: Mapping[str, Array]
+    scales: Sequence[Array]
+    numbers: Array
+    particles: int
+    kept: int = 0  # of each filter's particles, for its states and predictions
+
+    def run(self, start: int, stop: int) -> Generator[float, None, Filtered]:
+        """Take the filters in this range through the data. A row of blanks is not weighed."""
+        own, data, count = slice(start, stop), self.data, stop - start
+        numbers = (self.numbers[own, None] * _NUMBERS_PER_FILTER + np.arange(self.particles)).ravel()
+        varied, shares = (
+            {n: v[own].repeat(self.particles) for n, v in each.items()} for each in (self.varied, self.shares)
+        )
+        engine = launch(self.scenario, engine_of(self.scenario), np.empty(0), numbers, varied)
+        cloud, rows = _Cloud(engine, self.scenario, data), len(data.t) * bool(self.kept)
+        compartments = program_of(
+            engine.batch.system.model, *map(Name, self.scenario.model.compartments[:MOST_STATES_KEPT])
+        )
+        found = Filtered(
+            np.zeros(count),
+            np.full(count, "", object),
+            np.full((count, rows), float(self.particles)),
+            np.zeros((count, rows)),
+            *(np.empty((count, self.kept, n, rows)) for n in (len(data.series),) * 2 + (len(compartments.outputs),)),
+        )
+        sample = np.arange(count)[:, None] * self.particles + (
+            (np.arange(self.kept) + 0.5) * self.particles // max(self.kept, 1)
+        ).astype(int)
+        offsets = (
+            streams(self.scenario.seed + 1, self.numbers[own, None] * len(data.t) + np.arange(len(data.t))) / 2**64
+        )
+        for row, t in enumerate(data.t.tolist()):
+            for _ in cloud.advance_to(t):
+                yield row / len(data.t)
+            predicted, ancestors = cloud.predictions(shares), np.arange(len(numbers))
+            if (has_failed := (engine.batch.status == FAILED).reshape(count, -1)).any():
+                found.failures[has_failed.any(axis=1)] = failure_of(self.scenario, engine.batch)
+            if data.is_known[:, row].any():
+                weights = self._weigh(predicted.reshape(len(predicted), count, -1, 1), has_failed, own, row, found)
+                cloud.resample(ancestors := _systematic(weights, offsets[:, row]))
+            if self.kept:
+                batch = engine.batch
+                found.foreseen[..., row] = np.moveaxis(predicted[:, sample], 0, -1)
+                found.predicted[..., row] = np.moveaxis(predicted[:, ancestors[sample]], 0, -1)
+                found.states[..., row] = np.moveaxis(
+                    compartments(t, batch.y[:, sample], batch.parameters[:, sample]), 0, -1
+                )
+        return found
+
+    def _weigh(self, predicted: Array, has_failed: Array, own: slice, row: int, found: Filtered) -> Array:
+        """The weights [filter, particle] of predictions [series, filter, particle, 1]. It adds the row to `found`."""
+        data, log_weights, misfits = self.data, np.zeros(has_failed.shape), np.zeros(has_failed.shape)
+        with np.errstate(all="ignore"):
+            for index in np.flatnonzero(data.is_known[:, row]).tolist():
+                noise, observed = NOISES[data.noises[index]](data.trials[index, [row]]), data.values[index, [row]]
+                scale: Scale = self.scales[index][own, None, None]
+                log_weights += noise.log_likelihood(observed, predicted[index], scale) + noise.constant(observed)
+                if self.kept:
+                    misfits = np.maximum(misfits, np.abs(noise.residuals(observed, predicted[index], scale)[..., 0]))
+            log_weights[has_failed | np.isnan(log_weights)] = -np.inf
+            largest = log_weights.max(axis=1)
+            weights = np.exp(log_weights - largest[:, None])
+            weights[np.isinf(largest)] = 1
+            found.log_likelihood[:] += largest + np.log(weights.mean(axis=1))
+        if self.kept:
+            found.effective[:, row] = weights.sum(axis=1) ** 2 / (weights**2).sum(axis=1)
+            found.misfit[:, row] = np.where(np.isinf(log_weights), np.inf, misfits).min(axis=1)
+        return weights
+
+
+def _systematic(weights: Array, offsets: Array) -> Array:
+    """The ancestor of each run, from weights [filter, particle] and a uniform draw for each filter."""
+    cumulative, particles = weights.cumsum(axis=1), weights.shape[1]
+    passed = (cumulative * (particles / cumulative[:, -1:]) + offsets[:, None]).astype(np.intp).clip(max=particles)
+    passed[:, -1] = particles
+    return np.repeat(np.arange(weights.size), np.diff(passed, prepend=0).ravel())
+
+
+class _Cloud:
+    """The particles, each with as much of its own past as the observations look back over."""
+
+    def __init__(self, engine: Engine, scenario: Scenario, data: Observations) -> None:
+        self.engine, self.data, self.now = engine, data, -1.0
+        spans = {0.0, *(inflow.span for inflow in scenario.inflows)}
+        self.stops = np.unique([(data.times - span).clip(0) for span in spans])
+        self.longest, self.past = max(spans), dict[float, Array]()
+        self.looks_back = data.has_intervals or any(not inflow.span for inflow in scenario.inflows)
+        self.size = len(scenario.model.states)
+        largest = np.maximum(engine.batch.y.sum(axis=0), max(np.nanmax(data.values), 1e4))
+        self.most = None if scenario.engine.uses("dt") else _RUNAWAY * largest
+
+    def advance_to(self, t: float) -> Generator[None, None, None]:
+        batch, needed = self.engine.batch, min(self.now, t - self.longest) - 1e-9 * t
+        self.past = {time: y for time, y in self.past.items() if time >= needed}
+        for stop in self.stops[(self.stops > self.now) & (self.stops <= t)].tolist():
+            for _ in self.engine.advance_to(stop):
+                if self.most is not None:
+                    has_run_away = batch.y[: self.size].sum(axis=0) > self.most
+                    batch.fail(
+                        np.flatnonzero(has_run_away), "the population runs away. The binomial engine can follow it"
+                    )
+                yield
+            self.past[stop] = batch.y.copy()
+        self.now = t
+
+    def predictions(self, shares: Mapping[str, Array]) -> Array:
+        """As [series, run]."""
+        batch, times = self.engine.batch, self.data.times
+        place = int(times.searchsorted(self.now))
+        times = times[max(place - self.looks_back, 0) : place + 1]
+        rows = Batch(batch.system, batch.y, batch.parameters, times, batch.end, batch.given, counts_individuals=True)
+        for index, time in enumerate(rows.times.tolist()):
+            rows.rows[:, index] = self.past[min(self.past, key=lambda known: abs(known - time))].T
+        return self.data.curves(rows, shares)[:, :, -1]
+
+    def resample(self, ancestors: Array) -> None:
+        self.engine.restart(self.engine.state().take(ancestors))
+        earliest = self.now - self.longest - 1e-9 * self.now
+        self.past = {time: y.take(ancestors, axis=1) for time, y in self.past.items() if time >= earliest}

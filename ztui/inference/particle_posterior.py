@@ -1,0 +1,91 @@
+"""The posterior of a stochastic model, whose likelihood is estimated by a particle filter.
+
+The estimate is unbiased, so a chain that keeps it with its state has the exact posterior: Andrieu, Doucet and
+Holenstein, J. R. Stat. Soc. B 72 (2010).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Generator
+
+import numpy as np
+
+from ztui.execution.limits import runs_per_chunk
+from ztui.execution.pool import map_chunks
+from ztui.inference.observations import Observations
+from ztui.inference.particle_filter import Filtered, Filters
+from ztui.inference.posterior import ArrayTask, Posterior
+from ztui.results import Array, Waiting
+from ztui.scenario.scenario import Resources, Scenario
+
+# The log likelihood's variance at which a chain is cheapest: Pitt, Silva, Giordani and Kohn, J. Econom. 171 (2012).
+BEST_VARIANCE = 0.85
+FEWEST_PARTICLES, MOST_PARTICLES = 50, 5000
+_PILOT_FILTERS, _MOST_PILOT_PARTICLES = 40, 1600
+_FIRST_OF_PATHS = 2**40
+_RUNS_PER_CHUNK = 4000  # at least, so that Python's share of a row is small
+
+
+class ParticlePosterior(Posterior):
+    is_estimated = True
+
+    def __init__(self, scenario: Scenario, data: Observations) -> None:
+        super().__init__(scenario, data)
+        self.resources: Resources = scenario.resources
+        self.particles, self.filters_run = scenario.fit.particles or 4 * FEWEST_PARTICLES, 0
+        self._deterministic = Posterior(scenario.with_settings(engine="ode"), data)
+
+    @property
+    def deterministic(self) -> Posterior:
+        return self._deterministic
+
+    def _filtered(
+        self, points: Array, particles: int, first: int, data: Observations, kept: int
+    ) -> Generator[Waiting, None, Filtered]:
+        """A filter at each point, numbered from `first`."""
+        count = len(points)
+        shares = {name: np.broadcast_to(value, count) for name, value in self.shares(points).items()}
+        scales = [np.broadcast_to(each.scale(points[:, len(self.names) :]), (count, 1))[:, 0] for each in self.series]
+        numbers = first + np.arange(count)
+        filters = Filters(self.scenario, data, self.varied(points), shares, scales, numbers, particles, kept)
+        model = self.scenario.model
+        most = max(runs_per_chunk(8 * (len(model.states) + len(model.parameters))) // particles, 1)
+        parts = []
+        for progress, _, part in map_chunks(
+            filters.run, count, self.resources, (min(-(-_RUNS_PER_CHUNK // particles), most), most)
+        ):
+            parts += [part] if part else []
+            yield Waiting(progress=0.0 if self.priors else progress)
+        return Filtered.joined(parts)
+
+    def paths(self, points: Array, data: Observations, kept: int) -> Generator[Waiting, None, Filtered]:
+        """Filters that keep some particles. Their numbers are apart from the sampler's, so as not to change it."""
+        return self._filtered(points, self.particles, _FIRST_OF_PATHS, data, kept)
+
+    def _estimates(self, points: Array, particles: int) -> ArrayTask:
+        """Of the log likelihood, each by a new filter."""
+        first, self.filters_run = self.filters_run, self.filters_run + len(points)
+        return (yield from self._filtered(points, particles, first, self.data, 0)).log_likelihood
+
+    def log_likelihood(self, points: Array, tolerance: float | None = None) -> ArrayTask:
+        if not len(points):
+            return np.empty(0)
+        values = yield from self._estimates(points, self.particles)
+        self.solves, self.failures = self.solves + len(values), self.failures + int(np.isinf(values).sum())
+        return values
+
+    def calibrate(self, point: Array, is_rough: bool = False) -> Generator[Waiting, None, None]:
+        most = 10 * FEWEST_PARTICLES if is_rough else MOST_PARTICLES
+        self.particles = yield from self.particles_for(point, BEST_VARIANCE, most)
+
+    def particles_for(self, point: Array, variance: float, most: int) -> Generator[Waiting, None, int]:
+        """Those that were asked for, or else enough for this variance of the log likelihood at a point [1, value]."""
+        particles = 2 * FEWEST_PARTICLES
+        while not self.scenario.fit.particles:
+            values = yield from self._estimates(point.repeat(_PILOT_FILTERS, axis=0), particles)
+            found = float(values.var(ddof=1)) if np.isfinite(values).all() else np.inf
+            # The variance falls as one over the particles, but only once it is small.
+            if found < 2 or particles >= min(_MOST_PILOT_PARTICLES, most / 2):
+                return int(float(f"{np.clip(particles * found / variance, FEWEST_PARTICLES, most):.2g}"))
+            particles *= 4
+        return self.scenario.fit.particles

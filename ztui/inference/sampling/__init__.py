@@ -1,0 +1,1 @@
+"""Draws from a posterior, and tells whether the draws have converged."""
