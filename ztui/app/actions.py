@@ -114,9 +114,9 @@ GROUPS = {
         ),
         Action("a", "a", "adopt", "Adopt the best fit: carry it into the form", "adopt", _shows_fit),
         Action("n", "n", "reseed", "Draw a new seed", "new seed", _draws_random_numbers),
-        Action("space", "Space", "pause", "Pause the lattice, or go on", "pause", _has_picture),
-        Action("f", "f", "speed(1)", "Play the lattice faster", "faster", _has_picture),
-        Action("F", "F", "speed(-1)", "Play the lattice slower", applies=_has_picture),
+        Action("space", "Space", "pause", "Pause the picture, or go on", "pause", _has_picture),
+        Action("f", "f", "speed(1)", "Play the picture faster", "faster", _has_picture),
+        Action("F", "F", "speed(-1)", "Play the picture slower", applies=_has_picture),
         Action(
             "d",
             "d",

@@ -157,8 +157,7 @@ def _as_diagram(run: Run) -> Run:
 
 
 def _stored(scenario: Scenario) -> list[Any]:
-    if scenario.fit.data:  # the next launch may be from another folder
-        scenario = scenario.with_settings(data=os.path.abspath(os.path.expanduser(scenario.fit.data)))
+    scenario = scenario.with_paths(os.path.abspath)  # the next launch may be from another folder
     return [scenario_text(scenario), scenario.name, scenario.twin, [*map(os.path.abspath, scenario.files)]]
 
 

@@ -14,7 +14,9 @@ from ztui.model.calendar import DAY
 from ztui.model.expressions import Name
 from ztui.model.groups import Grouped
 from ztui.model.text import exact, listed, rounded
+from ztui.scenario.graph import ARGUMENTS, GENERATORS, Graph, name_of_argument
 from ztui.scenario.kinds import Choice, Flag, OneOrMore, Range, WholeRange
+from ztui.scenario.population import population_of
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.settings import SETTINGS, Setting, names_in_table
 
@@ -209,6 +211,49 @@ class SettingRow:
         return self.enter(scenario, self.opened_value)
 
 
+class GraphRow(SettingRow):
+    """The arrows step through the generators. Their arguments have rows of their own."""
+
+    @property
+    def shown(self) -> str:
+        name = self.editable.partition("(")[0]
+        return name if name in GENERATORS else self.editable
+
+    def turn(self, scenario: Scenario, amount: float) -> Scenario:
+        names, graph = [*GENERATORS], scenario.run.graph
+        index = names.index(graph.generator) + (1 if amount > 0 else -1) if graph.generator else 0
+        new = Graph.made_by(names[index % len(names)])
+        kept = new.with_arguments(dict(graph.arguments))
+        return self.enter(scenario, new if kept.why_impossible(round(population_of(scenario))) else kept)
+
+
+class ArgumentRow(SettingRow):
+    """An argument of the graph's generator."""
+
+    @property
+    def title(self) -> str:
+        return f" {self.name}"
+
+    def turn(self, scenario: Scenario, amount: float) -> Scenario:
+        step = scenario.run.graph.degree_step if self.name.endswith("degree") else 0
+        if not step:
+            return super().turn(scenario, amount)
+        return self.enter(scenario, max(scenario.run.graph["degree"] // step + (1 if amount > 0 else -1), 0) * step)
+
+    def enter(self, scenario: Scenario, raw: object) -> Scenario:
+        return scenario.with_values({self.name: raw})
+
+
+def _graph_rows(workspace: Workspace) -> list[Row]:
+    scenario, graph, opened = workspace.scenario, workspace.scenario.run.graph, workspace.opened.run.graph
+    rows: list[Row] = [GraphRow(SETTINGS["graph"], str(graph), str(opened))]
+    for name, value in graph.arguments:
+        setting = Setting[float](ARGUMENTS[name][0], GENERATORS[graph.generator][name], ARGUMENTS[name][1])
+        setting.name = name_of_argument(name, scenario.model)
+        rows.append(ArgumentRow(setting, value, dict(opened.arguments).get(name, setting.default)))
+    return rows
+
+
 Row = ValueRow | SettingRow
 
 
@@ -254,18 +299,23 @@ def rows_of(workspace: Workspace, opened_groups: Collection[str] = ()) -> list[R
         return [*value_rows(workspace, names, model.scales.keys() & opened_groups)]
 
     def settings(names: Iterable[str]) -> list[Row]:
+        # As it was opened, but on this engine, which may have defaults of its own.
+        opened = workspace.opened.with_settings(engine=scenario.run.engine)
         return [
-            SettingRow(SETTINGS[name], scenario[name], workspace.opened[name])
+            SettingRow(SETTINGS[name], scenario[name], (workspace.opened if name == "engine" else opened)[name])
             for name in names
-            if scenario.engine.uses(name) and (name != "period" or can_repeat)
+            if scenario.engine.uses(name) and name != "graph" and (name != "period" or can_repeat)
         ]
+
+    run = settings(name for name in names_in_table("") if name != "period")
+    run[1:1] = _graph_rows(workspace) if scenario.engine.uses("graph") else ()
 
     sections = {
         workspace.view.name: settings(workspace.view.settings),
         "Interventions": values(added),
         "Parameters": values(name for name in model.adjustable_parameters if name not in added),
         "At the start": values(model.adjustable_states),
-        "Run": settings(name for name in names_in_table("") if name != "period"),
+        "Run": run,
         "Drawing": settings(names_in_table("chart")),
     }
     return [row for heading, members in sections.items() if members for row in (Heading(heading), *members)]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -10,7 +11,7 @@ from ztui.model.errors import InputError
 from ztui.model.groups import member_name
 from ztui.model.model import Model
 from ztui.results import Fit
-from ztui.scenario.notations import ParameterRange
+from ztui.scenario.notations import ParameterRange, SweepAxis
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.settings import SETTINGS
 from ztui.studies.registry import STUDIES
@@ -51,6 +52,17 @@ def default_range(scenario: Scenario, name: str = "") -> ParameterRange | None:
     ends = sorted([0.0, float(f"{2 * scenario.start()[quantity.name]:.3g}") or 1.0])
     low, high = max(ends[0], quantity.low), min(ends[1], quantity.high)
     return ParameterRange(quantity.name, low, high) if low < high else None
+
+
+def default_argument_axis(scenario: Scenario, name: str) -> SweepAxis:
+    """For an argument of the graph's generator, in steps that it allows."""
+    graph = scenario.run.graph
+    if name.endswith("rewire"):
+        return SweepAxis(name, 0, 1, 11)
+    if name.endswith("size"):
+        return SweepAxis(name, 1, (most := max(int(graph["degree"]) + 1, 2)), most)
+    low = 2 * math.ceil(max(dict(graph.arguments).get("size", 0) - 1, 2) / 2)
+    return SweepAxis(name, low, low + 18, 10)
 
 
 def with_default_questions(scenario: Scenario) -> Scenario:

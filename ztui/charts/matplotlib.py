@@ -92,7 +92,13 @@ def _draw_picture(axes: Any, picture: Picture) -> None:
     colours = [
         to_rgba(_colour(each), 0.2 if kind == picture.background else 1) for kind, each in enumerate(picture.colours)
     ]
-    axes.imshow(np.array([*colours, (1, 1, 1, 1)])[picture.kinds], origin="lower", interpolation="nearest")
+    painted = np.array([*colours, (1, 1, 1, 1)])[picture.kinds]
+    if picture.places is None:
+        axes.imshow(painted, origin="lower", interpolation="nearest")
+    else:
+        axes.plot(*picture.edge_lines, color="#bbbbbb", linewidth=0.4, zorder=1)
+        axes.scatter(*picture.places, c=painted, s=18, zorder=2)
+        axes.set_aspect("equal")
     axes.set_axis_off()
 
 

@@ -58,11 +58,19 @@ class Field:
 
 @dataclass(frozen=True, eq=False)
 class Picture:
-    """A square of indices into `colours`. The index past the last is an empty site."""
+    """Indices into `colours`, on a square of sites or on a network's nodes. The index past the last is for no one."""
 
     kinds: Array
     colours: tuple[int, ...]
     background: int  # the kind that is drawn faintly
+    places: Array | None = None  # [2, node], from 0 to 1
+    edges: Array | None = None  # [2, edge]
+
+    @property
+    def edge_lines(self) -> Array:
+        """The x and y of all edges as one broken line."""
+        assert self.places is not None and self.edges is not None
+        return np.pad(self.places[:, self.edges.T], ((0, 0), (0, 0), (0, 1)), constant_values=np.nan).reshape(2, -1)
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,8 @@ from ztui.engines.batch import RUNNING, Batch
 from ztui.engines.events import EventSchedule
 from ztui.model.errors import InputError
 from ztui.model.expressions import Expression
-from ztui.results import Array
+from ztui.model.model import Event
+from ztui.results import Array, Table
 from ztui.scenario.scenario import Scenario
 
 
@@ -36,6 +37,14 @@ class State:
     def take(self, runs: Array) -> State:
         """The runs with these indices, which may repeat, as in resampling."""
         return State(**{name: array.take(runs, axis=-1) for name, array in vars(self).items()})
+
+
+class Contacts(NamedTuple):
+    """What runs on a network know beyond their counts."""
+
+    secondary_cases: Array  # [count]: how many cases infected so many others
+    infections: Table | None  # run, t, source, target and state, if the scenario asks for its transmissions
+    edges: Array  # [2, edge], of a network that is drawn
 
 
 class Engine(ABC):
@@ -77,7 +86,7 @@ class Engine(ABC):
         batch = self.batch
         batch.horizon = min(t, batch.end)
         while True:
-            self.schedule.update(np.flatnonzero(batch.status == RUNNING))
+            self.schedule.update(np.flatnonzero(batch.status == RUNNING), self.after_event)
             if not batch.running.size:
                 break
             with np.errstate(all="ignore"):
@@ -120,5 +129,11 @@ class Engine(ABC):
         return np.array([values.max(axis=2), np.minimum(self.batch.output_times[values.argmax(axis=2)], self.batch.t)])
 
     def picture(self) -> Array | None:
-        """The first run as a square of state indices, for an engine that declares `has_picture`."""
+        """The index of the state on each site [row, column] or each node [node] of a run that can be drawn."""
         return None
+
+    def contacts(self) -> Contacts | None:
+        return None
+
+    def after_event(self, event: Event, runs: Array) -> None:  # noqa: B027
+        """Be told that an event has acted on these runs."""

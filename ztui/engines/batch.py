@@ -47,6 +47,11 @@ def round_counts(counts: Array) -> Array:
     return np.maximum(np.floor(counts + 0.5), 0)
 
 
+def starting_counts(values: Array) -> Array:
+    """The same, but that a trace of infection stays one individual."""
+    return np.where(values > 0, np.maximum(round_counts(values), 1), 0)
+
+
 @lru_cache(maxsize=32)
 def _starting_program(model: Model, given: tuple[str, ...]) -> Program:
     return Program((), given, model.starting_definitions(given), tuple(map(Name, model.quantities)))
@@ -112,6 +117,7 @@ class Batch:
             self.output, times = _merged(times, np.concatenate([each[each > 0] for each in more]), SAME_TIME * end)
         self.times = times
         self.given, self.counts_individuals = given, counts_individuals  # `given` names the values that the user set
+        self.varied: Mapping[str, Array] = {}  # those of them that have a value for each run
         self.horizon = end  # the time that the runs are being taken to
         self.t = np.zeros(count)
         self.y = np.array(y, order="C")

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ztui.engines.batch import FINISHED, MET_CONDITION, RUNNING, SAME_TIME, Batch, round_counts
 from ztui.engines.pending import EVENT, NTH, ORDER, VALUES, Pending
 from ztui.model.expressions import written
 from ztui.model.groups import base_name
+from ztui.model.model import Event
 from ztui.model.text import shorten
 from ztui.results import Array
 
@@ -16,6 +19,8 @@ MAX_CASCADE = 100
 # A switch that its own effect flips straight back would do so without end. After a few such flips it is
 # left unchecked for HOLD of the span.
 CHATTER_GAP, CHATTER_FLIPS, HOLD = 1e-9, 20, 5e-4
+
+AfterEvent = Callable[[Event, Array], None]  # told of each event, and of the runs that it has acted on
 
 
 class EventSchedule:
@@ -45,7 +50,7 @@ class EventSchedule:
         self.pending.table, self.set_off_count[:] = pending.copy(), pending[ORDER].max(axis=0, initial=0)
         self.last_stop[:], self.quick_flips[:] = -np.inf, 0
 
-    def update(self, which: Array) -> None:
+    def update(self, which: Array, after_event: AfterEvent) -> None:
         """Do what is due now for these runs, and set their next stop."""
         batch = self.batch
         if self.is_idle:
@@ -53,7 +58,7 @@ class EventSchedule:
         else:
             flipped = self._changed(which)
             arrived = flipped | (batch.t[which] >= batch.stop[which])
-            self._arrive(which[arrived], flipped[arrived] & ~batch.is_chattering[which[arrived]])
+            self._arrive(which[arrived], flipped[arrived] & ~batch.is_chattering[which[arrived]], after_event)
         ended = (batch.t[which] >= batch.end) & (batch.status[which] == RUNNING)
         batch.status[which[ended]] = FINISHED
 
@@ -62,7 +67,7 @@ class EventSchedule:
         with np.errstate(invalid="ignore"):
             return (np.abs(now - self.batch.watched[:, which]) > 0).any(axis=0) & ~self.batch.is_chattering[which]
 
-    def _arrive(self, which: Array, flipped: Array) -> None:
+    def _arrive(self, which: Array, flipped: Array, after_event: AfterEvent) -> None:
         """Events that are due together all act before any that they set off, unless priorities say otherwise."""
         batch = self.batch
         if not which.size:
@@ -87,7 +92,7 @@ class EventSchedule:
             if is_endless.any() or not (is_busy | was_busy | due.any(axis=0)).any():
                 break
             if is_busy.any():
-                self._fire_next(which[is_busy], now[is_busy])
+                self._fire_next(which[is_busy], now[is_busy], after_event)
         batch.fail(which[(self.firings[:, which] > MAX_FIRINGS).any(axis=0)], f"an event fired {MAX_FIRINGS:,} times")
         batch.status[which[conditions[-1] & (batch.status[which] == RUNNING)]] = MET_CONDITION
         batch.watched[:, which] = self.system.watched(*self._state(which))
@@ -128,7 +133,7 @@ class EventSchedule:
             batch.t[runs], batch.y[:, runs], np.vstack([batch.parameters[:, runs], nth])
         )
 
-    def _fire_next(self, which: Array, now: Array) -> None:
+    def _fire_next(self, which: Array, now: Array, after_event: AfterEvent) -> None:
         batch, ranking = self.batch, self.system.priorities
         priorities = ranking(batch.t[which], batch.y[:, which], batch.parameters[:, which]) if ranking else None
         taken, is_drawn = self.pending.take_first(which, now, priorities)
@@ -141,6 +146,7 @@ class EventSchedule:
             self._trace()
             for (name, _), value in zip(event.assignments, values):
                 self._assign(name, runs, value)
+            after_event(event, runs)
             self._trace()
             if batch.is_displayed:
                 batch.fired.append((float(batch.t[0]), index))

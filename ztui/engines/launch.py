@@ -9,7 +9,7 @@ import numpy as np
 
 from ztui.compiler.lowering import System, program_of, system_of
 from ztui.engines.base import Engine
-from ztui.engines.batch import Batch, round_counts, starting_values
+from ztui.engines.batch import Batch, starting_counts, starting_values
 from ztui.engines.checks import check_scenario
 from ztui.model.text import rounded
 from ztui.results import Array, Waiting
@@ -55,12 +55,12 @@ def launch(
     system = system_of(scenario)
     y = _with_hidden_states(system, y, p) if len(system.model.states) > len(y) else y
     batch = Batch(system, y, p, times, scenario.run.t_end, given, scenario.is_random, engine.trace_rows * is_displayed)
-    batch.is_displayed = is_displayed
+    batch.is_displayed, batch.varied = is_displayed, varied or {}
     batch.fail(np.flatnonzero(~np.isfinite(np.vstack([y, p])).all(axis=0)), "a starting value is undefined")
     if system.delays:
         batch.fail(np.flatnonzero(~(system.lags(0.0, y, p) >= 0).all(axis=0)), "a lag is negative or undefined")
     if scenario.is_random:
-        batch.y[:] = np.where(y > 0, np.maximum(round_counts(y), 1), 0)  # a trace of infection stays one individual
+        batch.y[:] = starting_counts(y)
         for name, value, count in zip(scenario.model.state_names, y[:, 0], batch.y[:, 0]):
             if abs(value - count) > 1e-9 * count and not scenario.engine.has_own_rules and not varied:
                 batch.warn(f"Individuals are whole, so {name} starts at {count:.0f} and not at {rounded(value, 8)}.")

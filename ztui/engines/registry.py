@@ -20,7 +20,6 @@ class EngineSpec:
     takes_equations: bool = False  # and flows of part of an individual
     events_set_states: bool = True
     has_own_rules: bool = False  # in place of the model's flows
-    has_picture: bool = False
 
     def uses(self, setting: str) -> bool:
         return setting in self.settings or not any(setting in engine.settings for engine in ENGINES.values())
@@ -38,8 +37,10 @@ ENGINES = {engine.name: engine for engine in (
     EngineSpec("agents", "individual.miranda.Miranda", (*_ENSEMBLE, "pairing", "step"), is_stochastic=True,
                has_own_rules=True),
     EngineSpec("lattice", "individual.lattice.Lattice", (*_ENSEMBLE, "size"), is_stochastic=True,
-               events_set_states=False, has_picture=True),
+               events_set_states=False),
     EngineSpec("binomial", "stochastic.binomial.Binomial", (*_ENSEMBLE, "with_ode", "particles", "dt"),
                defaults=_FILTERED, is_stochastic=True),
+    EngineSpec("network", "network.engine.Network", (*_ENSEMBLE, "with_ode", "graph", "targeting", "transmissions"),
+               defaults=(("with_ode", True),), is_stochastic=True),
 )}
 # fmt: on

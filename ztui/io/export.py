@@ -44,9 +44,14 @@ def check_place(path: Path, inputs: Iterable[Path]) -> None:
 def save_with_scenario(path: Path, content: Iterable[bytes], scenario: Scenario) -> list[Path]:
     contents = {path: content}
     if not is_special(path):
-        if scenario.fit.data:  # a scenario's paths are relative to itself
-            folder = os.path.realpath(path.parent)
-            scenario = scenario.with_settings(data=os.path.relpath(os.path.expanduser(scenario.fit.data), folder))
+        if scenario.run.graph.given:
+            from ztui.io.edge_lists import edges_of
+
+            edge_list = path.with_name(f"{path.stem}.edges.csv")
+            contents[edge_list] = csv_chunks(edges_of(scenario).table())
+            scenario = scenario.with_settings(graph=edge_list)
+        folder = os.path.realpath(path.parent)
+        scenario = scenario.with_paths(lambda named: os.path.relpath(named, folder))  # as a scenario's paths are
         contents[companion_path(path)] = [scenario_text(scenario).encode()]
     write_files(contents)
     return list(contents)

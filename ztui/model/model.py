@@ -200,6 +200,14 @@ class Model:
         return tuple(state.name for state in self.states if state.infected)
 
     @cached_property
+    def infections(self) -> tuple[Inflow, ...]:
+        """Together they count the new infections. There are none if the flows do not tell them."""
+        if self.new_infections:
+            return tuple(Inflow(name, (), name) for name in self.new_infections)
+        is_told = self.infected and dict(self.equations).keys().isdisjoint(self.infected)
+        return (Inflow("infections", self.infected),) if is_told else ()
+
+    @cached_property
     def cases(self) -> tuple[str, ...]:
         """The compartments most worth watching: the infected, or those named like them, or else the last."""
         named = tuple(name for name in self.compartments if name[0] in "IZiz")

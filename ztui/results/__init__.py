@@ -4,7 +4,7 @@ from ztui.results.analysis import Analysis, Equilibrium, Threshold
 from ztui.results.audit import Audit, Claim
 from ztui.results.base import Array, Note, Result, Table, Waiting
 from ztui.results.diagram import Branch, Cycle, Diagram
-from ztui.results.ensemble import Ensemble
+from ztui.results.ensemble import Ensemble, FinalSizes
 from ztui.results.fit import Estimate, Filtering, Fit, FittedSeries
 from ztui.results.forecast import Forecast, ForecastSeries, Score
 from ztui.results.portrait import Plane, Portrait
@@ -26,6 +26,7 @@ __all__ = [
     "Equilibrium",
     "Estimate",
     "Filtering",
+    "FinalSizes",
     "Fit",
     "FittedSeries",
     "Forecast",

@@ -11,6 +11,19 @@ from ztui.results.base import Array, Table
 from ztui.results.trajectory import Course
 
 
+@dataclass(frozen=True, eq=False)
+class FinalSizes:
+    """How many were infected in each run, besides the first cases."""
+
+    sizes: Array  # the distinct ones, in order; above 10,000 they are rounded to four digits
+    runs: Array  # [size]: how many had it
+    mean: float
+    early_below: int  # an outbreak that is over with fewer has died out early
+    died_out_early: float  # the share of the runs that did
+    interval: tuple[float, float]  # of that share, at 95%
+    unfinished: int  # runs in which some are still infected at the end
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Ensemble(Course):
     """Many runs. `rows` has X_mean, X_sd, X_q05, X_q50 and X_q95 for each X in `states`."""
@@ -20,19 +33,19 @@ class Ensemble(Course):
     died_out: dict[str, float]  # the share of runs that end with none of each state
     runs: Array  # as [run, row, state]: all of them if `lists_each`, and else the first few
     lists_each: bool = False
+    final_sizes: FinalSizes | None = None
 
     @property
     def trace(self) -> Table:
         return {"t": self.rows["t"], **{name: self.rows[f"{name}_mean"] for name in self.states}}
 
-    def table(self) -> Table:
+    def _columns(self) -> Table:
         if not self.lists_each:
-            return super().table()
+            return self.rows
         t = self.rows["t"]
         columns = dict(zip(self.states, self.runs.reshape(-1, len(self.states)).T))
-        return self._dated(
-            {"run": np.repeat(np.arange(len(self.runs)) + 1, len(t)), "t": np.tile(t, len(self.runs)), **columns}
-        )
+        return {"run": np.repeat(np.arange(len(self.runs)) + 1, len(t)), "t": np.tile(t, len(self.runs)), **columns}
 
     def summary(self) -> dict[str, Any]:
-        return {"runs": self.count, "died_out": self.died_out, **super().summary()}
+        final_sizes = {"final_sizes": vars(self.final_sizes)} if self.final_sizes else {}
+        return {"runs": self.count, "died_out": self.died_out, **final_sizes, **super().summary()}

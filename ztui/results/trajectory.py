@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from ztui.results.base import Array, Result, Table, with_dates
+
+MOST_SECONDARY = 500  # a case that infected more is counted with those that infected so many
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -18,6 +20,10 @@ class Course(Result):
     seed: int | None = None
     companion: Trajectory | None = None  # drawn faintly behind it
     calendar: tuple[float, float] | None = None  # t = 0 in seconds from 1970, and the seconds in a unit of time
+    secondary_cases: Array | None = None  # on a network, [count]: how many cases infected so many others
+    transmissions: Table | None = None  # likewise, who infected whom and when, if that was asked for
+    name: str = ""  # among those that are compared
+    compared: tuple[Course, ...] = ()  # the same with other values
 
     def __getitem__(self, name: str) -> Array:
         if name not in (table := self.rows if name in self.rows else self.table()):
@@ -25,7 +31,15 @@ class Course(Result):
         return table[name]
 
     def table(self) -> Table:
-        return self._dated(self.rows)
+        if not self.compared:
+            return self._dated(self.transmissions or self._columns())
+        tables = [replace(self, compared=()).table(), *(each.table() for each in self.compared)]
+        names = np.repeat([each.name for each in (self, *self.compared)], [len(each["t"]) for each in tables])
+        shared = [name for name in tables[0] if all(name in each for each in tables)]
+        return {"variant": names, **{name: np.concatenate([each[name] for each in tables]) for name in shared}}
+
+    def _columns(self) -> Table:
+        return self.rows
 
     def _dated(self, columns: Table) -> Table:
         """With a last column of dates, if there is a calendar."""
@@ -37,7 +51,11 @@ class Course(Result):
 
     def summary(self) -> dict[str, Any]:
         final = {name: column[-1] for name, column in self.rows.items() if len(column)}
-        return {"seed": self.seed, "final": final, "columns": self.table(), **super().summary()}
+        more: dict[str, Any] = {} if self.secondary_cases is None else {"secondary_cases": self.secondary_cases}
+        if self.compared:
+            more |= {"name": self.name, "compared": {each.name: each.summary() for each in self.compared}}
+        columns = replace(self, compared=()).table()
+        return {"seed": self.seed, "final": final, "columns": columns, **more, **super().summary()}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -47,7 +65,9 @@ class Trajectory(Course):
     trace: Table = field(default_factory=dict)
     event_times: Array = field(default_factory=lambda: np.empty(0))
     outcome: str = ""
-    picture: Array | None = None  # of a lattice: the index of the state on each site
+    picture: Array | None = None  # the index of the state on each site of a lattice, or on each node of a small network
+    places: Array | None = None  # [2, node]: where the nodes are drawn, from 0 to 1
+    edges: Array | None = None  # [2, edge]
 
     def summary(self) -> dict[str, Any]:
         return {"outcome": self.outcome or None, **super().summary()}

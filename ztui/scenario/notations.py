@@ -12,6 +12,7 @@ from ztui.model.expressions import Call, Expression, Name, names_in, substitute,
 from ztui.model.model import Model
 from ztui.model.parser import parse_number, split_outside_brackets, tidied
 from ztui.model.text import exact
+from ztui.scenario.graph import ARGUMENTS, argument_named
 from ztui.scenario.names import R0, RT, checked_for_infected, quantity_name, read_expression, state_name
 
 MAX_CELLS = 4_000_000
@@ -59,16 +60,18 @@ class ParameterRange(Notation):
     high: float
 
     @classmethod
-    def _parse(cls, text: str, model: Model) -> Self:
+    def _parse(cls, text: str, model: Model, takes_arguments: bool = False) -> Self:
+        """With `takes_arguments`, NAME may be an argument of a graph's generator."""
         name, bounds = split_assignment(text, "NAME=FROM:TO")
         if bounds.count(":") != 1:
             raise InputError(f"write NAME=FROM:TO, not '{text}'.")
-        name = quantity_name(name, model)
+        argument = argument_named(name, model) if takes_arguments else ""
+        name = name if argument else quantity_name(name, model)
         low, high = (parse_number(end, model.calendar) for end in bounds.split(":"))
         if not low < high:
             raise InputError(f"the range {bounds} is empty. FROM must be below TO.")
         for value in (low, high):
-            model.quantities[name].check(value)
+            ARGUMENTS[argument][0].read(value, model) if argument else model.quantities[name].check(value)
         return cls(name, low, high)
 
     def _written(self) -> str:
@@ -91,7 +94,7 @@ class SweepAxis(Notation):
         if head.count(":") not in (1, 2):
             raise InputError(f"write NAME=FROM:TO:COUNT, or NAME=FROM:TO:COUNT:log, not '{text}'.")
         bounds, steps = head.rsplit(":", 1) if head.count(":") == 2 else (head, DEFAULT_COUNT)
-        span, count = ParameterRange.read(bounds, model), parse_number(steps)
+        span, count = ParameterRange._parse(bounds, model, takes_arguments=True), parse_number(steps)
         if not (count.is_integer() and 2 <= count <= MAX_CELLS):
             raise InputError(f"COUNT must be a whole number from 2 to {MAX_CELLS:,}, not {count:g}.")
         if head != text and span.low <= 0:
@@ -239,3 +242,21 @@ class Assignment(Notation):
 
     def _written(self) -> str:
         return f"{self.name}={self.value}"
+
+
+@dataclass(frozen=True)
+class Variant(Notation):
+    """[LABEL:] NAME=VALUE changes a value or a setting."""
+
+    label: str
+    name: str
+    value: str
+
+    @classmethod
+    def _parse(cls, text: str, model: Model) -> Self:
+        head, value = split_assignment(text, "NAME=VALUE, or LABEL: NAME=VALUE")
+        label, _, name = head.rpartition(":")
+        return cls(label.strip(), name.strip(), value)
+
+    def _written(self) -> str:
+        return f"{self.label}: " * bool(self.label) + f"{self.name}={self.value}"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import secrets
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -19,6 +19,7 @@ from ztui.model.parser import parse_number
 from ztui.model.text import rounded
 from ztui.model.words import quantity_in_words
 from ztui.scenario.fitting import is_observation_parameter, is_reported_share
+from ztui.scenario.graph import Graph, argument_named, name_of_argument
 from ztui.scenario.names import expression_of, quantity_name, spelled_out
 from ztui.scenario.notations import ParameterRange
 from ztui.scenario.settings import (
@@ -123,6 +124,7 @@ class Scenario:
         `gamma[age]` sets every member, and `scale(gamma)` multiplies them all, those that were set before it too.
         """
         model, values, settings = self.model, dict(self.values), {}
+        arguments = {key: raw[key] for key in raw if argument_named(key, model)}
         known = {each.name: str(each) for each in self.fit.known}
         for key, value in sorted(raw.items(), key=lambda item: item[0] not in model.scales):
             if scale_name(key) in model.scales and not isinstance(value, str) and isinstance(value, Iterable):
@@ -133,6 +135,8 @@ class Scenario:
                     self._set_value(values, quantity_name(name, model), value)
             elif key in model.derived_names:
                 raise InputError(f"{key} is derived from other values. Set those instead.")
+            elif key in arguments:
+                continue
             elif key in SETTINGS:
                 settings[key] = value
             elif is_observation_parameter(key, model):
@@ -140,7 +144,31 @@ class Scenario:
                 settings["known"] = [*known.values()]
             else:
                 raise InputError(unknown("name", key, model.adjustable, SETTINGS))
-        return replace(self, values=values).with_settings(**settings)
+        changed = replace(self, values=values).with_settings(**settings)
+        for key, value in arguments.items():
+            changed = changed._with_argument(key, value)
+        return changed
+
+    def _with_argument(self, name: str, raw: object) -> Scenario:
+        """Of the graph's generator; or else, as `size` is for the lattice, a setting."""
+        if name in SETTINGS and name not in self.graph_arguments:
+            return self.with_settings(**{name: raw})
+        if not self.engine.uses("graph"):
+            raise InputError(f"{name} is an argument of a graph, and only --engine network has one.")
+        return self.with_settings(graph=self.run.graph.read_argument(argument_named(name, self.model), raw, self.model))
+
+    @property
+    def graph_arguments(self) -> dict[str, float]:
+        """Those of the generator, if the engine has one, by the names that set and sweep them."""
+        arguments = self.run.graph.arguments if self.engine.uses("graph") else ()
+        return {name_of_argument(name, self.model): value for name, value in arguments}
+
+    def with_paths(self, change: Callable[[str], str]) -> Scenario:
+        """With the paths of its data and its edge list changed."""
+        paths: dict[str, object] = {"data": change(os.path.expanduser(self.fit.data))} if self.fit.data else {}
+        if self.run.graph.path:
+            paths["graph"] = Graph(path=change(os.path.expanduser(self.run.graph.path)))
+        return self.with_settings(**paths)
 
     def check_used(self, names: Iterable[str]) -> None:
         """Refuse a name that `with_values` took for a noise scale or a reported share, where nothing has one."""
@@ -196,7 +224,8 @@ class Scenario:
 
     @property
     def inputs(self) -> tuple[Path, ...]:
-        return (*self.files, *self.data_files, *([Path(os.path.expanduser(self.fit.data))] if self.fit.data else ()))
+        named = filter(None, (self.fit.data, self.run.graph.path))
+        return (*self.files, *self.data_files, *(Path(os.path.expanduser(each)) for each in named))
 
     @property
     def is_random(self) -> bool:
@@ -226,7 +255,9 @@ class Scenario:
     def bifurcation_range(self) -> ParameterRange | None:
         """The range of a bifurcation diagram: `threshold`, or else the sweep's x."""
         x = self.sweep.x
-        return self.analyse.threshold or (ParameterRange(x.name, x.low, x.high) if x else None)
+        return self.analyse.threshold or (
+            ParameterRange(x.name, x.low, x.high) if x and x.name in self.model.quantities else None
+        )
 
     @property
     def measure_name(self) -> str:
@@ -252,7 +283,17 @@ class Scenario:
         curves = [expression_of(name, model) for name in spelled_out((*self.run.columns, *self.chart.show), model)]
         asked = (*self.fit.observe, self.sweep.measure, self.analyse.sensitivity)
         measures = [each.expression for each in asked if each]
-        return tuple(dict.fromkeys((*model.inflows, *inflows_in(*curves, *measures))))
+        infections = model.infections if self.has_final_sizes else ()
+        return tuple(dict.fromkeys((*model.inflows, *inflows_in(*curves, *measures), *infections)))
+
+    @property
+    def is_ensemble(self) -> bool:
+        return self.is_random and (self.run.runs > 1 or self.run.each)
+
+    @property
+    def has_final_sizes(self) -> bool:
+        is_counted = self.model.infections and not self.engine.has_own_rules
+        return bool(self.study == "simulate" and self.is_ensemble and is_counted)
 
     @property
     def time_label(self) -> str:

@@ -11,6 +11,7 @@ from ztui.engines.registry import ENGINES
 from ztui.model.errors import InputError, Problem
 from ztui.model.model import Model
 from ztui.scenario.fitting import NOISE_KINDS, GrowthRule, Known, NoiseChoice, Observation, Prior, Window
+from ztui.scenario.graph import GENERATORS, Graph, GraphKind
 from ztui.scenario.kinds import Choice, Flag, Kind, OneOrMore, Parsed, ParsedList, Range, Text, WholeRange
 from ztui.scenario.names import column_name, shown_name
 from ztui.scenario.notations import (
@@ -24,6 +25,7 @@ from ztui.scenario.notations import (
     Region,
     StatePair,
     SweepAxis,
+    Variant,
     ZeroLine,
 )
 
@@ -73,6 +75,7 @@ _PRIORS = "uniform(a,b), loguniform(a,b), normal(mean,sd), lognormal(mean,sd) or
 _MEASURES = "an expression at the end of the run, with peak(X), peak_time(X), R0, Rt and error"
 _OBSERVED = "such as I, change(R) or rho * incidence(I)"
 _NOISES = "normal, lognormal, poisson, negbin or binomial(TRIALS)"
+_GRAPHS = f"{', '.join(str(Graph.made_by(name)) for name in GENERATORS)}, or the file of an edge list"
 _POSITIVE = Range(1e-100, 1e100)
 
 
@@ -86,6 +89,9 @@ class RunSettings(Section):
     seed = Setting[int | None](WholeRange(0, 2**53), None, "fixes every random draw", "N")
     each = Setting(Flag(), False, "save every run, and not their summary")
     size = Setting(WholeRange(3, 2048), 64, "the side of the lattice", "N")
+    graph = Setting(GraphKind(), Graph.made_by("random"), "who meets whom", "GRAPH", _GRAPHS)
+    targeting = Setting(Choice(("random", "best-connected")), "random", "whom an event moves first")
+    transmissions = Setting(Flag(), False, "save who infected whom, and not the curves")
     pairing = Setting(Choice(("equation", "draw")), "equation", "how a pair meets")
     step = Setting(Choice(("turn", "generation")), "turn", "one turn, or one for each agent")
     until = Setting(Parsed(Condition.read), None, "end the run once this holds, such as Z < 1", "CONDITION")
@@ -191,6 +197,7 @@ class ChartSettings(Section):
     log = Setting(Flag(), False, "a logarithmic axis for the values")
     decades = Setting(WholeRange(1, 600), 12, "most powers of ten on a log axis", "N")
     overlay = Setting(Text(), "", "a preset to draw faintly behind the run", "PRESET")
+    compare = Setting(ParsedList(Variant.read), (), "also run with this change, beside the run", "[LABEL:] NAME=VALUE")
     with_ode = Setting(Flag(), False, "lay the ODE over the runs")
     time_scale = Setting(_POSITIVE, 1.0, "model time units in one unit of the time axis", "N")
     time_label = Setting(Text(), "", "the name of that unit", "TEXT")

@@ -10,17 +10,22 @@ import numpy as np
 
 from ztui.analysis import mistakes
 from ztui.analysis.columns import columns_in_rows
+from ztui.analysis.final_sizes import SizeCounter, sizes_in
 from ztui.analysis.outcomes import outcomes_of
 from ztui.analysis.statistics import SMALLEST_BLOCK, RunningSummary
+from ztui.engines.base import Contacts
 from ztui.engines.batch import CAPPED, row_times
 from ztui.engines.diagnosis import failure_of
 from ztui.engines.launch import engine_of, launch, prepare
 from ztui.execution.limits import check_size, runs_per_chunk
 from ztui.execution.pool import map_chunks
 from ztui.execution.progress import ProgressTimer
-from ztui.results import Array, Ensemble, Result
+from ztui.model.expressions import names_in
+from ztui.results import Array, Ensemble, Result, Table
+from ztui.scenario.population import population_of
 from ztui.scenario.scenario import Scenario
 from ztui.studies.summaries.ensemble import of_ensemble
+from ztui.studies.summaries.individuals import of_individuals
 
 RUNS_DRAWN = 4
 
@@ -32,18 +37,31 @@ class _Chunk:
     capped: int  # runs that reached the cap
     warnings: list[str]
     failure: str
+    final_sizes: Array | None  # as `sizes_in` gives them
+    contacts: Contacts | None
 
 
 def _names(scenario: Scenario) -> tuple[str, ...]:
-    """What is summarised: every state and total, and then the other columns and curves that were asked for."""
+    """What is summarised: every state and total, the other columns and curves that were asked for, and the rest.
+
+    The rest are the derived values that change in a run, unless the columns were chosen.
+    """
     model = scenario.model
     names = (
         *model.state_names,
         *model.compartments,
         *(scenario.columns if scenario.run.columns else ()),
         *scenario.shown,
+        *(() if scenario.run.columns else _changing(scenario)),
     )
     return tuple(name for name in dict.fromkeys(names) if name != "t")
+
+
+def _changing(scenario: Scenario) -> list[str]:
+    model, changing = scenario.model, scenario.model.changing(scenario.events)
+    for name, definition in model.definitions:
+        changing |= {name} if names_in(definition) & changing else set()
+    return [name for name in model.curve_names if name in changing]
 
 
 def _run_chunk(scenario: Scenario, start: int, stop: int) -> Generator[float, None, _Chunk]:
@@ -58,7 +76,12 @@ def _run_chunk(scenario: Scenario, start: int, stop: int) -> Generator[float, No
     size = len(scenario.model.states)
     rows, others = batch.rows[:, batch.output, :size], _names(scenario)[size:]
     rows = np.dstack([rows, *columns_in_rows(batch, others)]) if others else rows
-    return _Chunk(rows, outcomes_of(scenario, batch), capped, batch.warnings, failure_of(scenario, batch))
+    sizes, contacts = sizes_in(batch) if scenario.has_final_sizes else None, engine.contacts()
+    if contacts and contacts.infections:
+        contacts.infections["run"] += start
+    return _Chunk(
+        rows, outcomes_of(scenario, batch), capped, batch.warnings, failure_of(scenario, batch), sizes, contacts
+    )
 
 
 class _Accumulator:
@@ -73,6 +96,9 @@ class _Accumulator:
         self.extinct = np.zeros(len({*model.state_names, *model.compartments}), int)
         self.outcomes = np.zeros(len(model.outcomes) + 1, int)
         self.warnings = dict.fromkeys(mistakes.before_running(scenario).values())
+        self.sizes = SizeCounter(population_of(scenario))
+        self.secondary_cases: Array | None = None
+        self.infections: list[Table] = []
 
     def add(self, chunk: _Chunk) -> None:
         room = self.kept[self.count : self.count + len(chunk.rows)]
@@ -83,6 +109,14 @@ class _Accumulator:
         self.extinct += (chunk.rows[:, -1, : len(self.extinct)] == 0).sum(axis=0)
         self.outcomes += np.bincount(chunk.outcomes % len(self.outcomes), minlength=len(self.outcomes))
         self.warnings |= dict.fromkeys(chunk.warnings)
+        if chunk.final_sizes is not None:
+            self.sizes.add(chunk.final_sizes)
+        if chunk.contacts:
+            before = 0 if self.secondary_cases is None else self.secondary_cases
+            self.secondary_cases = chunk.contacts.secondary_cases + before
+        if chunk.contacts and chunk.contacts.infections:
+            self.infections.append(chunk.contacts.infections)
+            check_size(10 * sum(len(each["t"]) for each in self.infections), "runs, or no transmissions")
 
     def result(self, progress: float) -> Ensemble | None:
         if not self.count:
@@ -98,6 +132,8 @@ class _Accumulator:
                 f"{name}_{kind}": np.where(is_defined[:, index], values[:, index], np.nan)
                 for kind, values in statistics.items()
             }
+        final_sizes = self.sizes.result() if scenario.has_final_sizes else None
+        secondary_cases = None if self.secondary_cases is None else np.trim_zeros(self.secondary_cases, "b")
         notes = of_ensemble(
             scenario,
             rows,
@@ -106,6 +142,7 @@ class _Accumulator:
             extinct=dict(zip(names, self.extinct.tolist())),
             capped=self.capped,
             warnings=self.warnings,
+            final_sizes=final_sizes,
         )
         return Ensemble(
             rows=rows,
@@ -117,7 +154,14 @@ class _Accumulator:
             calendar=astuple(scenario.model.calendar) if scenario.model.calendar else None,
             died_out={name: int(count) / self.count for name, count in zip(names, self.extinct)},
             progress=progress,
-            notes=tuple(notes),
+            notes=(*notes, *of_individuals(scenario, secondary_cases)),
+            final_sizes=final_sizes,
+            secondary_cases=secondary_cases,
+            transmissions={
+                name: np.concatenate([each[name] for each in self.infections]) for name in self.infections[0]
+            }
+            if self.infections
+            else None,
         )
 
 

@@ -16,7 +16,7 @@ from ztui.inference.posterior import Posterior
 from ztui.io.tables.periods import LENGTHS, period_ends
 from ztui.model.calendar import DAY
 from ztui.model.errors import InputError
-from ztui.model.expressions import TIME, Inflow, added, call
+from ztui.model.expressions import TIME, added, call
 from ztui.model.model import Event, Model
 from ztui.model.text import rounded
 from ztui.results import Array, Estimate, Forecast, ForecastSeries, Note, Result, Score, Waiting
@@ -189,10 +189,7 @@ def _interventions(scenario: Scenario, posterior: Posterior, points: Array) -> l
 
 def _with_infections(rows: Observations, model: Model) -> Observations:
     """With a last series of the new infections in each row, if the model's flows tell them."""
-    inflows = [Inflow(name, (), name) for name in model.new_infections]
-    if not inflows and model.infected and dict(model.equations).keys().isdisjoint(model.infected):
-        inflows = [Inflow(_INFECTIONS, model.infected)]
-    if not inflows:
+    if not (inflows := model.infections):
         return rows
     series = Observation(_INFECTIONS, "", added([call("incidence", TIME, each) for each in inflows]))
     return replace(rows, series=(*rows.series, series))

@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from ztui.analysis.columns import columns_in_rows, columns_now
+from ztui.analysis.layout import places_of
 from ztui.analysis.outcomes import outcome_of
 from ztui.engines.base import Engine
 from ztui.engines.batch import CAPPED, FAILED, FINISHED, MET_CONDITION, RUNNING, row_times
+from ztui.engines.checks import check_scenario
 from ztui.engines.diagnosis import failure_of
 from ztui.engines.launch import engine_of, launch, prepare
 from ztui.execution.limits import check_size
@@ -20,25 +22,56 @@ from ztui.io.targets import load
 from ztui.results import Array, Course, Result, Trajectory, Waiting
 from ztui.results.downsampling import extremes
 from ztui.scenario.scenario import Scenario
+from ztui.scenario.variants import variants_of
+from ztui.studies.summaries.individuals import of_individuals
 from ztui.studies.summaries.trajectory import of_trajectory
 
 TRACE_POINTS = 20_000
 
 
 def simulate(scenario: Scenario) -> Iterator[Result]:
-    """One run or many, with the preset or the ODE that the scenario lays over them."""
-    scenario, companion = scenario.seeded(), None
+    """One run or many, and then the same for each variant that it is to be compared with."""
+    scenario = scenario.seeded()
+    if not scenario.chart.compare:
+        yield from _with_companion(scenario)
+        return
+    (name, first), *others = variants_of(scenario)
+    for _, other in others:
+        check_scenario(other)
+    count = 1 + len(others)
+    for result in _with_companion(first):
+        yield result if result.failure else replace(result, progress=result.progress / count)
+    if result.failure or not isinstance(result, Course):
+        return
+    result = replace(result, name=name)
+    for done, (name, other) in enumerate(others, 1):
+        for last in _alone(other):
+            yield Waiting(progress=min((done + last.progress) / count, 0.999))
+        if last.failure or not isinstance(last, Course):
+            yield replace(result, progress=1.0, failure=f"With {name}: {last.failure}")
+            return
+        warnings = (note for note in last.notes if note.tone == "warning" and note not in result.notes)
+        notes = (*result.notes, *(replace(note, text=f"With {name}: {note.text}") for note in warnings))
+        compared = (*result.compared, replace(last, name=name))
+        yield (result := replace(result, compared=compared, notes=notes, progress=(done + 1) / count))
+
+
+def _alone(scenario: Scenario) -> Iterator[Result]:
+    if not scenario.is_ensemble:
+        return trajectory(scenario)
+    from ztui.studies.ensemble import ensemble  # it needs Numba
+
+    return ensemble(scenario)
+
+
+def _with_companion(scenario: Scenario) -> Iterator[Result]:
+    """With the preset or the ODE that the scenario lays over it."""
+    companion = None
     if scenario.chart.overlay:
         companion = yield from _final_result(trajectory(load(scenario.chart.overlay).seeded()))
     if scenario.overlays_ode:
         companion = yield from _final_result(trajectory(scenario.with_settings(engine="ode")))
-    if scenario.is_random and (scenario.run.runs > 1 or scenario.run.each):
-        from ztui.studies.ensemble import ensemble  # it needs Numba
-
-        results = ensemble(scenario)
-    else:
-        results = trajectory(scenario)
-    for result in results:
+    for result in _alone(scenario):
         yield replace(result, companion=companion) if companion and isinstance(result, Course) else result
 
 
@@ -60,18 +93,25 @@ def trajectory(scenario: Scenario) -> Iterator[Result]:
         np.arange(1),
         is_displayed=True,
     )
-    batch, timer = engine.batch, ProgressTimer()
+    batch, timer, has_picture = engine.batch, ProgressTimer(), engine.picture() is not None
     for _ in engine.advance_to():
         if len(batch.trace) > 2 * TRACE_POINTS:
             t, states = map(np.array, zip(*batch.trace))
             batch.trace[:] = [batch.trace[index] for index in extremes(t, states, TRACE_POINTS)]
-        if batch.progress < 1 and scenario.engine.has_picture:
+        if batch.progress < 1 and has_picture:
             yield _snapshot(scenario, engine)  # every frame, for the app to show at the user's speed
         elif batch.progress < 1:
             yield from timer.report(batch.progress, lambda _: _snapshot(scenario, engine))
     result = _snapshot(scenario, engine)
     outcome = "" if result.failure else outcome_of(scenario, batch)
-    yield replace(result, outcome=outcome, notes=of_trajectory(scenario, batch, result.trace, outcome))
+    yield replace(
+        result,
+        outcome=outcome,
+        notes=(
+            *of_trajectory(scenario, batch, result.trace, outcome),
+            *of_individuals(scenario, result.secondary_cases),
+        ),
+    )
 
 
 def _snapshot(scenario: Scenario, engine: Engine) -> Trajectory:
@@ -105,6 +145,8 @@ def _snapshot(scenario: Scenario, engine: Engine) -> Trajectory:
     totals = (name for name in model.compartments if name in model.grouped)
     trace |= {name: np.sum([trace[member] for member in model.members(name)], axis=0) for name in totals}
     trace |= {n: np.interp(trace_t, columns["t"], columns[n]) for n in others if len(columns["t"]) and n not in trace}
+    picture, contacts = engine.picture(), engine.contacts()
+    edges = contacts.edges if contacts and picture is not None else None
     return Trajectory(
         rows={name: columns[name] for name in ("t", *names)},
         trace=trace,
@@ -112,7 +154,11 @@ def _snapshot(scenario: Scenario, engine: Engine) -> Trajectory:
         progress=batch.progress if status == RUNNING else 1.0,
         failure=failure_of(scenario, batch),
         calendar=astuple(model.calendar) if model.calendar else None,
-        picture=engine.picture(),
+        picture=picture,
+        places=None if edges is None or picture is None else places_of(len(picture), edges),
+        edges=edges,
+        secondary_cases=np.trim_zeros(contacts.secondary_cases, "b") if contacts else None,
+        transmissions=contacts.infections if contacts else None,
         seed=scenario.run.seed if scenario.is_random else None,
     )
 

@@ -17,8 +17,10 @@ from ztui.execution.progress import ProgressTimer
 from ztui.model.errors import InputError
 from ztui.model.text import listed
 from ztui.results import Array, Result, Sweep
+from ztui.scenario.graph import argument_named, name_of_argument
 from ztui.scenario.notations import SweepAxis, ZeroLine
 from ztui.scenario.scenario import Scenario
+from ztui.studies.summaries.individuals import of_individuals
 from ztui.studies.summaries.sweep import of_sweep
 
 _MIN_COARSE_CELLS = 10  # along the longer side of the first, coarsest subgrid
@@ -90,6 +92,10 @@ def sweep(scenario: Scenario) -> Iterator[Result]:
     sweep_axes = scenario.sweep.axes
     if len({axis.name for axis in sweep_axes}) < len(sweep_axes):
         raise InputError(f"x and y both vary {sweep_axes[0].name}. Give y another name, or leave it out.")
+    for axis in sweep_axes:
+        argument = argument_named(axis.name, model)
+        if argument and name_of_argument(argument, model) not in scenario.graph_arguments:
+            raise InputError(f"{axis.name} can be swept only with --engine network, and a --graph that takes it.")
     scenario.sweep.check_cells()
     cells = scenario.sweep.cells
     measure = MeasureEvaluator(scenario, scenario.sweep.measure)
@@ -114,6 +120,7 @@ def sweep(scenario: Scenario) -> Iterator[Result]:
 
     def snapshot(progress: float) -> Sweep:
         failed = is_done & np.isnan(values.reshape(*grid.shape, -1)[:, :, 0])
+        notes = of_sweep(scenario, axes, values, failed, findings, measure.repeats) if progress >= 1 else ()
         return Sweep(
             axes=axes,
             is_log=tuple(axis.log for axis in sweep_axes),
@@ -124,7 +131,7 @@ def sweep(scenario: Scenario) -> Iterator[Result]:
             lines=lines,
             regions=regions,
             progress=progress,
-            notes=tuple(of_sweep(scenario, axes, values, failed, findings, measure.repeats)) if progress >= 1 else (),
+            notes=(*notes, *of_individuals(scenario)) if progress >= 1 else (),
         )
 
     timer, task = ProgressTimer(), partial(_measure_cells, measure, grid)

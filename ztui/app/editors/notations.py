@@ -7,12 +7,13 @@ from dataclasses import replace
 
 from ztui.app.editors.fields import Editor, Field
 from ztui.app.editors.prior import prior_editor
-from ztui.app.views import default_range, variable_names
+from ztui.app.views import default_argument_axis, default_range, variable_names
 from ztui.model.functions import FUNCTIONS
 from ztui.model.model import Model, as_written
 from ztui.model.parser import split_outside_brackets
 from ztui.model.text import exact
 from ztui.scenario.fitting import NOISE_KINDS, NoiseChoice
+from ztui.scenario.graph import GENERATORS, Graph
 from ztui.scenario.notations import DEFAULT_COUNT, ParameterRange, SweepAxis
 from ztui.scenario.scenario import Scenario
 
@@ -30,6 +31,8 @@ def editor_of(name: str, scenario: Scenario, text: str, columns: Sequence[str]) 
             return _axis(scenario, text, has_steps=True)
         case "threshold":
             return _axis(scenario, text, has_steps=False)
+        case "graph":
+            return Editor([Field("graph, or file", text, words=[str(Graph.made_by(each)) for each in GENERATORS])])
         case "free":
             return prior_editor(scenario, text)
         case "measure" | "sensitivity":
@@ -133,7 +136,7 @@ def _noise(scenario: Scenario, text: str, columns: Sequence[str]) -> Editor:
 
 
 def _axis(scenario: Scenario, text: str, has_steps: bool) -> Editor:
-    names = [*variable_names(scenario.model), _NONE]
+    names = [*variable_names(scenario.model), *(scenario.graph_arguments if has_steps else ()), _NONE]
 
     def fields(span: ParameterRange | SweepAxis | None, steps: str, spacing: str) -> list[Field]:
         name, low, high = (span.name, exact(span.low), exact(span.high)) if span else (_NONE, "", "")
@@ -142,6 +145,9 @@ def _axis(scenario: Scenario, text: str, has_steps: bool) -> Editor:
 
     def follow(values: list[str], changed: int) -> list[Field] | None:
         name, steps = values[0], values[3] if has_steps else ""
+        if not changed and name in scenario.graph_arguments:
+            axis = default_argument_axis(scenario, name)
+            return fields(axis, str(axis.count), "even")
         return None if changed else fields(None if name == _NONE else default_range(scenario, name), steps, "even")
 
     def written(name: str, low: str, high: str, steps: str = "", spacing: str = "") -> str:

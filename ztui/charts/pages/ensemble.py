@@ -1,20 +1,44 @@
-"""An ensemble's mean and band against time."""
+"""An ensemble's mean and band against time, and its final sizes."""
 
 from __future__ import annotations
 
+import textwrap
 from dataclasses import replace
 
 import numpy as np
 
 from ztui.charts.colours import curve_colours
+from ztui.charts.pages.course import comparison_pages, histogram, secondary_pages
 from ztui.charts.pages.trajectory import MOST_CURVES, companion_run, curves, time_chart
-from ztui.charts.spec import NEUTRAL, Backdrop, Page, Series
+from ztui.charts.spec import NEUTRAL, Axis, Backdrop, Chart, Page, Series
 from ztui.model.text import rounded
-from ztui.results import Ensemble
+from ztui.results import Ensemble, FinalSizes
 from ztui.scenario.scenario import Scenario
+from ztui.studies.summaries.ensemble import told_final_sizes
+
+_BINS = 40
+_NARROWEST = 56  # the chart's pane, in a terminal of 80 columns
 
 
 def pages(scenario: Scenario, result: Ensemble, backdrop: Backdrop) -> list[Page]:
+    return [
+        *comparison_pages(result, scenario, lambda each: _chart(scenario, each, ())),
+        Page("Chart", (_chart(scenario, result, backdrop),)),
+        *([_final_sizes(result.final_sizes)] if result.final_sizes else ()),
+        *secondary_pages(result),
+    ]
+
+
+def _final_sizes(found: FinalSizes) -> Page:
+    width = found.sizes[-1] // _BINS + 1  # whole, so that no bin holds more sizes than another
+    shares = np.bincount(found.sizes // width, found.runs, minlength=5) / found.runs.sum()
+    bars = histogram(width, 100 * shares)
+    x = Axis("new infections", limits=(-0.5, width * len(shares) - 0.5))
+    told = textwrap.wrap(" ".join(told_final_sizes(found)), _NARROWEST)
+    return Page("Final sizes", (Chart(x, Axis("% of runs", from_zero=True), (bars,)),), tuple(told))
+
+
+def _chart(scenario: Scenario, result: Ensemble, backdrop: Backdrop) -> Chart:
     t, colours = result["t"] / scenario.chart.time_scale, curve_colours(scenario)
     series = [*curves(scenario, result.trace)]
     shown = [name for name in scenario.shown[:MOST_CURVES] if name in result.states]
@@ -31,4 +55,4 @@ def pages(scenario: Scenario, result: Ensemble, backdrop: Backdrop) -> list[Page
     if not behind and result.progress >= 1 and changes.size and (last := t[changes[-1] + 1]) < 0.6 * t[-1]:
         label = f"{chart.x.label} (no change from {rounded(last, 3)} to {rounded(t[-1])})"
         chart = replace(chart, x=replace(chart.x, label=label, quantity="", limits=(0, 1.1 * last)))
-    return [Page("Chart", (chart,))]
+    return chart

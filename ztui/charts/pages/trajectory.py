@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ztui.charts.colours import curve_colours
+from ztui.charts.pages.course import comparison_pages, secondary_pages
 from ztui.charts.spec import NEUTRAL, Axis, Backdrop, Chart, Page, Picture, Series
 from ztui.model.calendar import Calendar
 from ztui.model.groups import base_name
@@ -19,16 +20,24 @@ _LONGEST_BACKDROP = 6  # times the run's own span; a longer one is cut, so as no
 
 
 def pages(scenario: Scenario, result: Trajectory, backdrop: Backdrop) -> list[Page]:
+    own = Page("Chart", (_chart(scenario, result, backdrop),), picture=_picture(scenario, result))
+    return [*comparison_pages(result, scenario, lambda each: _chart(scenario, each, ())), own, *secondary_pages(result)]
+
+
+def _chart(scenario: Scenario, result: Trajectory, backdrop: Backdrop) -> Chart:
     # A run that ended early fills the axis; one still under way grows into it.
     end = scenario.run.t_end if result.progress < 1 else result.trace["t"][-1]
     series = [*curves(scenario, result.trace)]
-    chart = time_chart(scenario, series, [*backdrop, *companion_run(scenario, result)], end, result.event_times)
+    return time_chart(scenario, series, [*backdrop, *companion_run(scenario, result)], end, result.event_times)
+
+
+def _picture(scenario: Scenario, result: Trajectory) -> Picture | None:
     if result.picture is None:
-        return [Page("Chart", (chart,))]
+        return None
     names, colours, start = scenario.model.state_names, curve_colours(scenario), scenario.start()
     background = max(range(len(names)), key=lambda index: start[names[index]])
-    picture = Picture(result.picture, tuple(colours[base_name(name)] for name in names), background)
-    return [Page("Chart", (chart,), picture=picture)]
+    inks = tuple(colours[base_name(name)] for name in names)
+    return Picture(result.picture, inks, background, result.places, result.edges)
 
 
 def companion_run(scenario: Scenario, result: Course) -> Backdrop:

@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ztui.charts.scales import Scale
-from ztui.charts.spec import Field, Picture, Series
+from ztui.charts.spec import NEUTRAL, Field, Picture, Series
 from ztui.charts.terminal.canvas import Canvas
+from ztui.charts.terminal.lines import draw_strokes
 from ztui.charts.terminal.look import FAINT, MUTED, PLAIN, RAMP, RAMP_STEPS, TINT, Look, ink
 from ztui.model.text import rounded, shorten
 from ztui.results import Array
@@ -78,11 +79,29 @@ def _paint(canvas: Canvas, inks: Array, glyphs: Array, look: Look) -> None:
 
 
 def draw_picture(canvas: Canvas, picture: Picture, look: Look) -> None:
+    if picture.places is not None:
+        _draw_network(canvas, picture, look)
+        return
     inks, glyphs = [*map(ink, picture.colours), PLAIN], [*map(look.marker, picture.colours), " "]
     inks[picture.background] = ink(picture.colours[picture.background], TINT if look.paints else FAINT)
     glyphs[picture.background] = "·"
     kinds = _sampled(picture.kinds, canvas, look)
     _paint(canvas, np.array(inks)[kinds], np.array(glyphs)[kinds], look)
+
+
+def _draw_network(canvas: Canvas, picture: Picture, look: Look) -> None:
+    """Where nodes share a cell, the rarest kind shows."""
+    assert picture.places is not None
+    corner, kinds = np.array([[canvas.width - 1], [canvas.height - 1]]), picture.kinds
+    across, up = picture.edge_lines * corner
+    if len(across):
+        draw_strokes(canvas, [(across, up, ink(NEUTRAL, FAINT), ".")], look)
+    order = np.argsort(-np.bincount(kinds)[kinds], kind="stable")
+    order = order[kinds[order] < len(picture.colours)]
+    columns, heights = np.rint(picture.places[:, order] * corner).astype(int)
+    cells = canvas.height - 1 - heights, columns
+    canvas.glyphs[cells] = np.array([*map(look.marker, picture.colours)])[kinds[order]]
+    canvas.front[cells] = np.array([*map(ink, picture.colours)])[kinds[order]]
 
 
 def draw_field(canvas: Canvas, field: Field, look: Look) -> None:

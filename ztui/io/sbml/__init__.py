@@ -3,4 +3,4 @@
 SUFFIXES = (".xml", ".sbml")
 # Of an annotation that holds, as TOML, what SBML has no place for: infected states, ranges, outcomes and settings.
 NAMESPACE = "urn:ztui:1"
-LEADING_ELSEWHERE = ("data", "stand_in", "overlay")  # settings that name another file, and so are never kept
+LEADING_ELSEWHERE = ("data", "stand_in", "overlay", "graph", "compare")  # they can name a file, so are never kept

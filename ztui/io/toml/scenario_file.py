@@ -14,6 +14,7 @@ from ztui.io.toml.model_file import read_model, read_settings
 from ztui.model.checks import check_no_incidence
 from ztui.model.errors import InputError
 from ztui.model.parser import parse_number
+from ztui.scenario.graph import Graph
 from ztui.scenario.kinds import Choice
 from ztui.scenario.presets import PRESETS, locate
 from ztui.scenario.scenario import Scenario
@@ -39,7 +40,8 @@ def read_scenario(root: Node, path: Path, read: Reader = read_document, bases: i
     name = path.stem.removesuffix(".ztui")
     if not root["model"] and not root["base"]:
         model = read_model(root)
-        return Scenario(model, name=name, title=model.name, data_files=tuple(root.document.data_files))
+        scenario = Scenario(model, name=name, title=model.name, data_files=tuple(root.document.data_files))
+        return _with_graph_beside(scenario, path)
     root.allow(_KEYS)
     scenario = _read_model_or_base(root, path, read, bases)
     model = scenario.model
@@ -60,6 +62,8 @@ def read_scenario(root: Node, path: Path, read: Reader = read_document, bases: i
             scenario = scenario.with_values({entry.key: entry.value})
     if root["fit"]["data"] and scenario.fit.data:
         scenario = scenario.with_settings(data=path.parent / os.path.expanduser(scenario.fit.data))
+    if root["graph"] or isinstance(root["model"].value, dict):
+        scenario = _with_graph_beside(scenario, path)
     if root["study"]:
         with root["study"].checking():
             scenario = replace(scenario, study=Choice(VIEWED_STUDIES).read(root["study"].value, model))
@@ -70,6 +74,12 @@ def read_scenario(root: Node, path: Path, read: Reader = read_document, bases: i
             check_no_incidence(model, *event.expressions)
     root.document.raise_problems()
     return scenario
+
+
+def _with_graph_beside(scenario: Scenario, path: Path) -> Scenario:
+    """The path of an edge list is relative to the file that names it."""
+    named = scenario.run.graph.path
+    return scenario.with_settings(graph=Graph(path=str(path.parent / os.path.expanduser(named)))) if named else scenario
 
 
 def _read_model_or_base(root: Node, path: Path, read: Reader, bases: int) -> Scenario:

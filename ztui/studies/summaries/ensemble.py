@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from ztui.analysis.statistics import wilson_interval
 from ztui.model.text import counted, listed, rounded
-from ztui.results import Array, Note, Table
+from ztui.results import Array, FinalSizes, Note, Table
 from ztui.scenario.scenario import Scenario
 from ztui.studies.summaries.reproduction import of_hidden_names
 from ztui.studies.summaries.trajectory import MAX_STATES_DESCRIBED
@@ -21,6 +21,7 @@ def of_ensemble(
     extinct: Mapping[str, int],
     capped: int,
     warnings: Iterable[str],
+    final_sizes: FinalSizes | None,
 ) -> Iterator[Note]:
     """Describe how the runs ended. `outcomes` [outcome], `extinct` by state and `capped` are counts of runs."""
     model = scenario.model
@@ -28,6 +29,8 @@ def of_ensemble(
         if count:
             yield Note(f"{name} in {_percent(count / runs)} of runs.", "outcome")
     yield from (Note(text, "warning") for text in warnings)
+    if final_sizes:
+        yield from map(Note, told_final_sizes(final_sizes))
     yield from of_hidden_names(model, (*scenario.run.columns, *scenario.shown))
     if capped:
         yield Note(f"{capped:,} of {counted(runs, 'run')} reached the cap.", "warning")
@@ -38,6 +41,18 @@ def of_ensemble(
             yield Note(f"{model.label(name)} died out in {_percent(count / runs)} (95% interval {low} to {high}).")
     means = listed(f"{model.label(name)} {rounded(rows[f'{name}_mean'][-1])}" for name in states)
     yield Note(f"Mean at the end: {means}. {counted(runs, 'run')}, seed {scenario.run.seed}.")
+
+
+def told_final_sizes(found: FinalSizes) -> Iterator[str]:
+    low, high = map(_percent, found.interval)
+    share = f"{_percent(found.died_out_early)} of runs (95% interval {low} to {high})"
+    yield f"The outbreak died out early, with under {counted(found.early_below, 'new infection')}, in {share}."
+    is_large = found.sizes >= found.early_below
+    if is_large.any():
+        mean = found.sizes[is_large] @ (found.runs[is_large] / found.runs[is_large].sum())
+        yield f"The larger ones had {rounded(mean)} infections on average."
+    if found.unfinished:
+        yield f"In {counted(found.unfinished, 'run')} some are still infected at the end."
 
 
 def _percent(fraction: float) -> str:

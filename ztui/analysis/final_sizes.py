@@ -1,0 +1,53 @@
+"""Gathers the final sizes of an ensemble's outbreaks, and tells the small ones from the large."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+
+import numpy as np
+
+from ztui.analysis.statistics import wilson_interval
+from ztui.compiler.hidden_states import counter_name
+from ztui.engines.batch import Batch
+from ztui.results import Array, FinalSizes
+
+
+def sizes_in(batch: Batch) -> Array:
+    """Each run's new infections so far, and whether anyone is still infected, as [2, run]."""
+    model, names = batch.system.source, batch.system.model.state_names
+    counters, infected = (
+        [names.index(name) for name in each] for each in (map(counter_name, model.infections), model.infected)
+    )
+    return np.array([batch.y[counters].sum(axis=0), batch.y[infected].any(axis=0)])
+
+
+class SizeCounter:
+    def __init__(self, population: float) -> None:
+        self._population, self._total = population, 0
+        self._runs: Counter[tuple[float, float]] = Counter()
+
+    def add(self, found: Array) -> None:
+        """From `sizes_in`."""
+        sizes, is_unfinished = found
+        self._total += sum(map(int, sizes))
+        unit = 10 ** (np.floor(np.log10(sizes.clip(1000))) - 3)
+        self._runs.update(zip((np.rint(sizes / unit) * unit).tolist(), is_unfinished.tolist()))
+
+    def result(self) -> FinalSizes:
+        """In a population of N, sizes near N^(2/3) part the two kinds: Martin-Löf, J. Appl. Probab. 35 (1998)."""
+        (sizes, is_unfinished), runs = np.transpose([*self._runs]), np.array([*self._runs.values()])
+        below, count = math.ceil(max(self._population, sizes.max(), 1) ** (2 / 3) - 1e-9), int(runs.sum())
+        early, (distinct, places) = (
+            int(runs[(sizes < below) & (is_unfinished == 0)].sum()),
+            np.unique(sizes, return_inverse=True),
+        )
+        return FinalSizes(
+            sizes=distinct.astype(np.int64),
+            runs=np.bincount(places, runs).astype(np.int64),
+            mean=self._total / count,
+            early_below=below,
+            died_out_early=early / count,
+            interval=wilson_interval(early, count),
+            unfinished=int(runs @ is_unfinished),
+        )

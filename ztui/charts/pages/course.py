@@ -1,0 +1,81 @@
+"""The pages that one run and an ensemble share: variants side by side, and secondary cases."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import TypeVar, cast
+
+import numpy as np
+
+from ztui.charts.spec import Axis, Chart, Page, Series
+from ztui.model.text import rounded, shorten
+from ztui.results import Array, Course, Ensemble, Trajectory
+from ztui.results.trajectory import MOST_SECONDARY
+from ztui.scenario.scenario import Scenario
+
+Run = TypeVar("Run", Trajectory, Ensemble)
+
+
+def comparison_pages(result: Run, scenario: Scenario, chart_of: Callable[[Run], Chart]) -> list[Page]:
+    """The first curve of each variant in one chart; and a small chart for each, on like axes."""
+    if not result.compared:
+        return []
+    runs = cast(list[Run], [result, *result.compared])
+    charts, name = [chart_of(replace(each, companion=None)) for each in runs], scenario.shown[0]
+    end = max(chart.x.limits[1] for chart in charts if chart.x.limits)
+    top = max(np.nanmax(heights, initial=0) for chart in charts for heights in chart.heights())
+    x, y = replace(charts[0].x, label=charts[0].x.label.partition(" (")[0], limits=(0, end)), charts[0].y
+    panels = tuple(
+        Chart(
+            replace(x, label=""),
+            replace(y, label=_short(run.name), limits=None if y.log else (0, top or 1)),
+            tuple(replace(each, label="") for each in chart.series if each.style != "faint"),
+            chart.marks,
+        )
+        for run, chart in zip(runs, charts)
+    )
+    lines = tuple(
+        Series(run.trace["t"] / scenario.chart.time_scale, run.trace[name], _short(run.name), colour)
+        for colour, run in enumerate(runs)
+        if name in run.trace
+    )
+    shown = ", ".join(map(scenario.model.label, scenario.shown[:4]))
+    together = Page(f"{scenario.model.label(name)}, together", (Chart(x, y, lines),), tuple(_table(runs, name)))
+    return [together, Page(f"{shown}, side by side", panels)]
+
+
+def _short(name: str) -> str:
+    """Without a generator's arguments, where they would not fit a small chart."""
+    return name.partition("(")[0] if "degree=" in name else name
+
+
+def _table(runs: list[Run], name: str) -> Iterator[str]:
+    rows = [["", f"peak {name}", "infections", "died out early"]]
+    for run in runs:
+        sizes = run.final_sizes if isinstance(run, Ensemble) else None
+        figures: list[str] = [rounded(sizes.mean, 3), f"{sizes.died_out_early:.0%}"] if sizes else []
+        rows.append([shorten(_short(run.name), 20), rounded(np.nanmax(run.trace.get(name, np.nan)), 3), *figures])
+    widths = [max(map(len, column)) for column in zip(*rows)]
+    for row in rows:
+        yield "# " * (row is rows[0]) + "  ".join(cell.ljust(width) for cell, width in zip(row, widths)).rstrip()
+
+
+def histogram(width: int, heights: Array) -> Series:
+    """Flat bars over the whole numbers from 0, `width` of them to a bar."""
+    edges = width * (np.arange(len(heights))[:, None] + [0.1, 0.9]) - 0.5
+    return Series(edges.ravel(), heights.repeat(2), colour=1, style="bars")
+
+
+def secondary_pages(result: Course) -> list[Page]:
+    cases = result.secondary_cases
+    if cases is None or not cases[1:].any():
+        return []
+    shares = cases / cases.sum()
+    last = max(int(np.searchsorted(shares.cumsum(), 0.998)), 4)
+    shown = np.pad(shares, (0, last + 1))[: last + 1]
+    x = Axis("others infected by a case", limits=(-0.5, last + 0.5))
+    bars = histogram(1, 100 * shown)
+    most = f"{len(cases) - 1:,}{' or more' * (len(cases) > MOST_SECONDARY)}"
+    told = f"Of {cases.sum():,} cases, the most that one infected is {most}."
+    return [Page("Secondary cases", (Chart(x, Axis("% of cases", from_zero=True), (bars,)),), (told,))]

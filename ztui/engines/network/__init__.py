@@ -1,0 +1,1 @@
+"""One individual on each node of a contact network."""
