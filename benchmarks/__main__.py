@@ -2,7 +2,19 @@ import os
 import sys
 from importlib import import_module
 
-SUITES = ("screen", "sweeps", "analysis", "chance", "fits", "cores", "growth", "groups", "compiling")
+SUITES = (
+    "screen",
+    "sweeps",
+    "analysis",
+    "chance",
+    "networks",
+    "fits",
+    "filters",
+    "cores",
+    "growth",
+    "groups",
+    "compiling",
+)
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # it doubles every import

@@ -50,6 +50,12 @@ def case_list(rows, **settings):
     return written("id,age,sex,onset\n", lines, time="onset", **settings)
 
 
+def outbreak_on(nodes):
+    """On a Poisson degree of mean 10, with infection at 0.3 along each edge and recovery at 1."""
+    values = {"S": nodes - 10, "I": 10, "beta": 3 / nodes, "zeta": 1}
+    return on_cores("sir", engine="network", graph="random(degree=10)", with_ode=False, t_end=30, seed=1, **values)
+
+
 def work(job):
     return read_table(*job) if isinstance(job, tuple) else finish(job)
 
@@ -64,6 +70,7 @@ JOBS = {
     "cases, counted": (lambda n: case_list(n, count="day"), (10, 100_000, 1_000_000)),
     "runs": (lambda n: on_cores("szr", engine="gillespie", runs=n, seed=1), (2, 10_000, 100_000)),
     "rows": (lambda n: on_cores("munz-fig3", points=n), (2, 100_000, 1_000_000)),
+    "nodes": (outbreak_on, (1000, 100_000, 1_000_000)),
     "lattice": (lambda n: on_cores("lattice-below", size=n, Z=20, t_end=2 * n, points=21), (8, 324, 1024)),
 }
 

@@ -71,6 +71,8 @@ async def test_a_damaged_file_is_set_aside_with_a_notice():
         ("kumari-fig5", "analyse"),
         ("miranda-fig9", "simulate"),
         ("lattice-above", "simulate"),
+        ("network-vaccination", "simulate"),
+        ("network-small", "simulate"),
         ("witkowski-fig2", "fit"),
         ("witkowski-fig2", "forecast"),
     ],

@@ -1,7 +1,8 @@
 from pathlib import Path
 
+import numpy as np
 import pytest
-from helpers import printed, run, scenario_of
+from helpers import gillespie, printed, run, scenario_of
 
 from ztui.cli import main
 from ztui.model.errors import InputError
@@ -54,3 +55,25 @@ def test_one_endless_run_keeps_yielding():
 def test_more_rows_than_can_be_kept_are_refused():
     with pytest.raises(InputError, match="fewer points or runs"):
         run("sir", engine="gillespie", runs=10**8, each=True)
+
+
+@pytest.mark.parametrize("engine", ["gillespie", "binomial"])
+def test_one_case_dies_out_early_with_a_chance_of_one_over_r0(engine):
+    sizes = run("sir", engine=engine, dt=0.1, runs=3000, t_end=300, points=3, seed=1).final_sizes
+    assert sizes.interval[0] < 1 / 3 < sizes.interval[1] and sizes.interval[1] - sizes.interval[0] < 0.04
+    assert sizes.runs[0] / 3000 == pytest.approx(1 / 4, abs=0.025) and sizes.sizes[0] == 0
+    assert sizes.mean == pytest.approx((1 - sizes.died_out_early) * 940, rel=0.01)
+
+
+def test_derived_values_that_change_are_summarised_after_the_states():
+    more = 'derived = { twice = "2 * Y", constant = "3", new = "incidence(Y)" }'
+    result = gillespie(["X -> Y : X"], "X = 50, Y = 0", more, runs=50)
+    assert result.states == ("X", "Y", "twice", "new") and result["twice_sd"] == pytest.approx(2 * result["Y_sd"])
+    assert result["new_mean"][1:] == pytest.approx(np.diff(result["Y_mean"]))
+
+
+def test_variants_are_the_runs_that_they_would_be_alone():
+    values = {"engine": "gillespie", "runs": 10, "points": 3, "seed": 1}
+    table = run("sir", compare=["beta=0.001", "slow: zeta=0.01"], **values).table()
+    assert [*dict.fromkeys(table["variant"])] == ["beta = 0.0003", "beta = 0.001", "slow"]
+    assert table["I_mean"][-3:].tolist() == run("sir", zeta=0.01, **values)["I_mean"].tolist()

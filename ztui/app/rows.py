@@ -18,7 +18,7 @@ from ztui.scenario.graph import ARGUMENTS, GENERATORS, Graph, name_of_argument
 from ztui.scenario.kinds import Choice, Flag, OneOrMore, Range, WholeRange
 from ztui.scenario.population import population_of
 from ztui.scenario.scenario import Scenario
-from ztui.scenario.settings import SETTINGS, Setting, names_in_table
+from ztui.scenario.settings import SETTINGS, RunSettings, Setting, names_in_table
 
 FINE, STEP, COARSE = 0.1, 1.0, 10.0
 
@@ -249,7 +249,7 @@ def _graph_rows(workspace: Workspace) -> list[Row]:
     rows: list[Row] = [GraphRow(SETTINGS["graph"], str(graph), str(opened))]
     for name, value in graph.arguments:
         setting = Setting[float](ARGUMENTS[name][0], GENERATORS[graph.generator][name], ARGUMENTS[name][1])
-        setting.name = name_of_argument(name, scenario.model)
+        setting.__set_name__(RunSettings, name_of_argument(name, scenario.model))
         rows.append(ArgumentRow(setting, value, dict(opened.arguments).get(name, setting.default)))
     return rows
 

@@ -123,7 +123,8 @@ def _draw_chart(axes: Any, chart: Chart) -> None:
         axes.invert_yaxis()
     else:
         axes.set_ylim(_limits(chart.y, chart.heights()))
-    if any(series.style == "bars" for series in chart.series):  # a terminal names a histogram at its top
+    is_of_draws = not chart.y.quantity and any(series.style == "bars" for series in chart.series)
+    if is_of_draws:  # a terminal names such a histogram at its top
         axes.set(xlabel=plain(chart.y.label), ylabel="draws")
     # matplotlib's own labels need its mathematical text, and put a power of ten where the legend is.
     for axis, described in ((axes.xaxis, chart.x), (axes.yaxis, chart.y)):

@@ -7,7 +7,7 @@ A table is a contiguous array whose rows are LANES long. Comparisons give masks,
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -110,11 +110,45 @@ def _put(_: Any, array: Any, index: Any, vector: Any) -> Any:
     return types.void(array, index, _VECTOR), generate
 
 
-def _magnitude(builder: Any, x: Any) -> Any:
-    function = cgutils.get_or_insert_function(
-        builder.module, ir.FunctionType(_REALS, [_REALS]), f"llvm.fabs.v{LANES}f64"
-    )
-    return builder.call(function, [x])
+def _calling(name: str) -> Any:
+    """LLVM's function of this name, on one vector."""
+
+    def build(builder: Any, x: Any) -> Any:
+        kind = ir.FunctionType(_REALS, [_REALS])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f64"), [x])
+
+    return intrinsic(lambda _, x: _operation(_VECTOR, build, x))
+
+
+def _words(value: int) -> Any:
+    return _WORDS([value] * LANES)
+
+
+def _exponent(builder: Any, x: Any) -> Any:
+    field = builder.trunc(builder.lshr(builder.bitcast(x, _WORDS), _words(52)), _HALVES)
+    return builder.fsub(builder.sitofp(field, _REALS), _REALS([1023.0] * LANES))
+
+
+def _unit_scale(builder: Any, x: Any) -> Any:
+    field = builder.and_(builder.bitcast(x, _WORDS), _words(2047 << 52))
+    return builder.bitcast(builder.sub(_words(2046 << 52), field), _REALS)
+
+
+def hashing(mixers: Sequence[tuple[np.uint64, np.uint64]]) -> Any:
+    """hashed(words, offset) adds to each lane's bits, mixes them by xor-shifts and factors, and gives a fraction."""
+
+    def hashed(_: Any, words: Any, offset: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            first = builder.insert_element(_WORDS(None), values[1], _HALVES.element(0))
+            word = builder.add(builder.bitcast(values[0], _WORDS), builder.shuffle_vector(first, first, _HALVES(None)))
+            for shift, factor in mixers:
+                word = builder.mul(builder.xor(word, builder.lshr(word, _words(int(shift)))), _words(int(factor)))
+            above_one = builder.bitcast(builder.or_(builder.lshr(word, _words(12)), _words(1023 << 52)), _REALS)
+            return builder.fsub(above_one, _REALS([1 - 2.0**-53] * LANES))  # so never 0 or 1
+
+        return _VECTOR(words, types.uint64), generate
+
+    return intrinsic(hashed)
 
 
 def _rough_power(builder: Any, x: Any, power: Any) -> Any:
@@ -135,7 +169,9 @@ every: Any = intrinsic(lambda _, x: _operation(_VECTOR, lambda _, x: x, x))  # a
 where: Any = intrinsic(lambda _, mask, a, b: _operation(_VECTOR, ir.IRBuilder.select, mask, a, b))
 least: Any = intrinsic(lambda _, a, b: _operation(_VECTOR, _pick("<"), a, b))
 greatest: Any = intrinsic(lambda _, a, b: _operation(_VECTOR, _pick(">"), a, b))
-magnitude: Any = intrinsic(lambda _, x: _operation(_VECTOR, _magnitude, x))
+magnitude, root, floored = map(_calling, ("fabs", "sqrt", "floor"))
+exponent: Any = intrinsic(lambda _, x: _operation(_VECTOR, _exponent, x))  # of a positive number, to base 2
+unit_scale: Any = intrinsic(lambda _, x: _operation(_VECTOR, _unit_scale, x))  # 2 to minus that
 rough_power: Any = intrinsic(lambda _, x, power: _operation(_VECTOR, _rough_power, x, power))  # within 8%
 bits: Any = intrinsic(lambda _, mask: _operation(types.int64, _bits, mask))  # lane 0 is the lowest
 first_lane: Any = trailing_zeros  # of those whose bit is set

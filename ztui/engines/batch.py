@@ -189,6 +189,8 @@ class Batch:
 
     def pad_rows(self) -> None:
         """A run that has ended keeps its last state in the rows that remain; one that failed has NaN there."""
+        if not len(self.times):
+            return
         last = np.where(self.status == FAILED, np.nan, self.y).T
         first = int(self.filled.min())
         remaining = np.arange(first, len(self.times)) >= self.filled[:, None]
@@ -210,7 +212,7 @@ class Batch:
                 row = np.searchsorted(np.arange(len(self.times))[self.output], row).clip(max=len(times))
                 values[which, row], since[which, row] = value, row
             p[index] = np.take_along_axis(values, np.maximum.accumulate(since, axis=1), axis=1)[:, :-1]
-        program, inflows = _with_incidences_given(program) if self.system.inflows else (program, ())
+        program, inflows = with_incidences_given(program) if self.system.inflows else (program, ())
         for inflow in inflows:
             before = times - inflow.span if inflow.span else np.append(times[:1], times[:-1])
             p.append(rows[:, :, self._counter(inflow)] - self._counted_by(inflow, before[None]))
@@ -222,7 +224,7 @@ class Batch:
 
     def evaluate_now(self, program: Program, *more: Array) -> Array:
         """A program in the model's names where each run stands, as [output, run]. `more` are its further parameters."""
-        program, inflows = _with_incidences_given(program) if self.system.inflows else (program, ())
+        program, inflows = with_incidences_given(program) if self.system.inflows else (program, ())
         for inflow in inflows:
             last = self.output_times[np.searchsorted(self.output_times, self.t).clip(1) - 1]
             before = self.t - inflow.span if inflow.span else last
@@ -242,7 +244,7 @@ class Batch:
 
 
 @lru_cache(maxsize=32)
-def _with_incidences_given(program: Program) -> tuple[Program, tuple[Inflow, ...]]:
+def with_incidences_given(program: Program) -> tuple[Program, tuple[Inflow, ...]]:
     """With a further parameter in place of each incidence."""
     calls = calls_of("incidence", *program.outputs, *dict(program.steps).values())
     names: dict[Expression, Name] = {each: Name(f"#incidence{index}") for index, each in enumerate(calls)}

@@ -76,7 +76,9 @@ class Observations:
 
     def curves(self, batch: Batch, shares: Mapping[str, Array | float]) -> Array:
         """The observed quantities at the batch's output times, as [series, run, time]. `shares` are each [run]."""
-        inner, outer = _programs(batch.system.model, tuple(each.expression for each in self.series), self.shares)
+        inner, outer = observing_programs(
+            batch.system.model, tuple(each.expression for each in self.series), self.shares
+        )
         more = [np.reshape(shares[name], (-1, 1)) for name in self.shares]
         if inner.outputs:
             levels = batch.evaluate_rows(inner, None, *more)
@@ -109,7 +111,9 @@ def span_of(series: Observation, model: Model) -> float | None:
 
 
 @lru_cache(maxsize=16)
-def _programs(model: Model, expressions: tuple[Expression, ...], shares: tuple[str, ...]) -> tuple[Program, Program]:
+def observing_programs(
+    model: Model, expressions: tuple[Expression, ...], shares: tuple[str, ...]
+) -> tuple[Program, Program]:
     """One for what each change() is of, and one for the expressions, which takes the changes as further parameters."""
     changes = calls_of("change", *expressions)
     names: dict[Expression, Name] = {each: Name(f"#change{index}") for index, each in enumerate(changes)}

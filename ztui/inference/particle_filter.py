@@ -11,14 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ztui.compiler.hidden_states import counter_name
 from ztui.compiler.lowering import program_of
+from ztui.compiler.numpy_backend import Program
 from ztui.engines.base import Engine
-from ztui.engines.batch import FAILED, Batch
+from ztui.engines.batch import FAILED, with_incidences_given
 from ztui.engines.diagnosis import failure_of
 from ztui.engines.launch import engine_of, launch
 from ztui.engines.rng import streams
 from ztui.inference.likelihoods import NOISES, Scale
-from ztui.inference.observations import Observations
+from ztui.inference.observations import Observations, observing_programs
 from ztui.model.expressions import Name
 from ztui.results import Array
 from ztui.scenario.scenario import Scenario
@@ -85,16 +87,19 @@ class Filters:
         for row, t in enumerate(data.t.tolist()):
             for _ in cloud.advance_to(t):
                 yield row / len(data.t)
-            predicted, ancestors = cloud.predictions(shares), np.arange(len(numbers))
+            predicted, ancestors = cloud.predictions(shares), None
             if (has_failed := (engine.batch.status == FAILED).reshape(count, -1)).any():
                 found.failures[has_failed.any(axis=1)] = failure_of(self.scenario, engine.batch)
             if data.is_known[:, row].any():
                 weights = self._weigh(predicted.reshape(len(predicted), count, -1, 1), has_failed, own, row, found)
-                cloud.resample(ancestors := _systematic(weights, offsets[:, row]))
+                ancestors = _systematic(weights, offsets[:, row])
+            cloud.resample(ancestors)
             if self.kept:
                 batch = engine.batch
                 found.foreseen[..., row] = np.moveaxis(predicted[:, sample], 0, -1)
-                found.predicted[..., row] = np.moveaxis(predicted[:, ancestors[sample]], 0, -1)
+                found.predicted[..., row] = np.moveaxis(
+                    predicted[:, sample if ancestors is None else ancestors[sample]], 0, -1
+                )
                 found.states[..., row] = np.moveaxis(
                     compartments(t, batch.y[:, sample], batch.parameters[:, sample]), 0, -1
                 )
@@ -126,25 +131,28 @@ def _systematic(weights: Array, offsets: Array) -> Array:
     cumulative, particles = weights.cumsum(axis=1), weights.shape[1]
     passed = (cumulative * (particles / cumulative[:, -1:]) + offsets[:, None]).astype(np.intp).clip(max=particles)
     passed[:, -1] = particles
-    return np.repeat(np.arange(weights.size), np.diff(passed, prepend=0).ravel())
+    passed += particles * np.arange(len(weights))[:, None]
+    return np.bincount(passed.ravel(), minlength=weights.size + 1)[:-1].cumsum()
 
 
 class _Cloud:
     """The particles, each with as much of its own past as the observations look back over."""
 
     def __init__(self, engine: Engine, scenario: Scenario, data: Observations) -> None:
-        self.engine, self.data, self.now = engine, data, -1.0
+        self.engine, self.times, self.now = engine, data.times, -1.0
+        expressions, self.shares = tuple(each.expression for each in data.series), data.shares
+        self.inner, self.outer = observing_programs(engine.batch.system.model, expressions, data.shares)
         spans = {0.0, *(inflow.span for inflow in scenario.inflows)}
         self.stops = np.unique([(data.times - span).clip(0) for span in spans])
-        self.longest, self.past = max(spans), dict[float, Array]()
-        self.looks_back = data.has_intervals or any(not inflow.span for inflow in scenario.inflows)
+        self.memory, self.past = max(spans), dict[float, Array]()
+        if with_incidences_given(self.inner)[1]:  # the change of an incidence looks back a row further
+            self.memory += np.diff(data.times).max(initial=0)
         self.size = len(scenario.model.states)
         largest = np.maximum(engine.batch.y.sum(axis=0), max(np.nanmax(data.values), 1e4))
         self.most = None if scenario.engine.uses("dt") else _RUNAWAY * largest
 
     def advance_to(self, t: float) -> Generator[None, None, None]:
-        batch, needed = self.engine.batch, min(self.now, t - self.longest) - 1e-9 * t
-        self.past = {time: y for time, y in self.past.items() if time >= needed}
+        batch = self.engine.batch
         for stop in self.stops[(self.stops > self.now) & (self.stops <= t)].tolist():
             for _ in self.engine.advance_to(stop):
                 if self.most is not None:
@@ -158,15 +166,39 @@ class _Cloud:
 
     def predictions(self, shares: Mapping[str, Array]) -> Array:
         """As [series, run]."""
-        batch, times = self.engine.batch, self.data.times
-        place = int(times.searchsorted(self.now))
-        times = times[max(place - self.looks_back, 0) : place + 1]
-        rows = Batch(batch.system, batch.y, batch.parameters, times, batch.end, batch.given, counts_individuals=True)
-        for index, time in enumerate(rows.times.tolist()):
-            rows.rows[:, index] = self.past[min(self.past, key=lambda known: abs(known - time))].T
-        return self.data.curves(rows, shares)[:, :, -1]
+        more = [shares[name] for name in self.shares]
+        if self.inner.outputs:
+            more += [
+                *(self._values(self.inner, self.now, more) - self._values(self.inner, self._before(self.now), more))
+            ]
+        return self._values(self.outer, self.now, more)
 
-    def resample(self, ancestors: Array) -> None:
-        self.engine.restart(self.engine.state().take(ancestors))
-        earliest = self.now - self.longest - 1e-9 * self.now
-        self.past = {time: y.take(ancestors, axis=1) for time, y in self.past.items() if time >= earliest}
+    def _before(self, t: float) -> float:
+        """The time of the row before."""
+        return self.times[max(int(self.times.searchsorted(t)) - 1, 0)]
+
+    def _states_at(self, t: float) -> Array:
+        return self.past[min(self.past, key=lambda known: abs(known - t))]
+
+    def _values(self, program: Program, t: float, more: list[Array]) -> Array:
+        batch, y, (program, inflows) = self.engine.batch, self._states_at(t), with_incidences_given(program)
+        for inflow in inflows:
+            counter = batch.system.model.state_names.index(counter_name(inflow))
+            more = [*more, y[counter] - self._states_at(t - inflow.span if inflow.span else self._before(t))[counter]]
+        values = np.empty((len(program.outputs), len(batch)))
+        with np.errstate(all="ignore"):
+            for own, value in zip(values, program.raw(np.float64(t), y, [*batch.parameters, *more])):
+                own[:] = value
+        return values
+
+    def resample(self, ancestors: Array | None) -> None:
+        """Without ancestors, it only forgets what is no longer needed."""
+        batch, earliest = self.engine.batch, self.now - self.memory - 1e-9 * self.now
+        self.past = {time: y for time, y in self.past.items() if time >= earliest}
+        if ancestors is None:
+            return
+        self.past = {time: y.take(ancestors, axis=1) for time, y in self.past.items()}
+        if self.engine.schedule.is_idle and not batch.failure:  # then a filter's particles differ only in their states
+            batch.y[:] = self.past[self.now]
+        else:
+            self.engine.restart(self.engine.state().take(ancestors))

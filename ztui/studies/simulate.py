@@ -145,7 +145,8 @@ def _snapshot(scenario: Scenario, engine: Engine) -> Trajectory:
     totals = (name for name in model.compartments if name in model.grouped)
     trace |= {name: np.sum([trace[member] for member in model.members(name)], axis=0) for name in totals}
     trace |= {n: np.interp(trace_t, columns["t"], columns[n]) for n in others if len(columns["t"]) and n not in trace}
-    picture, contacts = engine.picture(), engine.contacts()
+    picture = engine.picture()
+    contacts = engine.contacts() if status != RUNNING or picture is not None else None
     edges = contacts.edges if contacts and picture is not None else None
     return Trajectory(
         rows={name: columns[name] for name in ("t", *names)},

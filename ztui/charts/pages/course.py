@@ -78,4 +78,6 @@ def secondary_pages(result: Course) -> list[Page]:
     bars = histogram(1, 100 * shown)
     most = f"{len(cases) - 1:,}{' or more' * (len(cases) > MOST_SECONDARY)}"
     told = f"Of {cases.sum():,} cases, the most that one infected is {most}."
-    return [Page("Secondary cases", (Chart(x, Axis("% of cases", from_zero=True), (bars,)),), (told,))]
+    return [
+        Page("Secondary cases", (Chart(x, Axis("% of cases", from_zero=True, quantity="Cases (%)"), (bars,)),), (told,))
+    ]

@@ -35,7 +35,9 @@ def _final_sizes(found: FinalSizes) -> Page:
     bars = histogram(width, 100 * shares)
     x = Axis("new infections", limits=(-0.5, width * len(shares) - 0.5))
     told = textwrap.wrap(" ".join(told_final_sizes(found)), _NARROWEST)
-    return Page("Final sizes", (Chart(x, Axis("% of runs", from_zero=True), (bars,)),), tuple(told))
+    return Page(
+        "Final sizes", (Chart(x, Axis("% of runs", from_zero=True, quantity="Runs (%)"), (bars,)),), tuple(told)
+    )
 
 
 def _chart(scenario: Scenario, result: Ensemble, backdrop: Backdrop) -> Chart:

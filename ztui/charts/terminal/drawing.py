@@ -109,7 +109,7 @@ def draw_chart(canvas: Canvas, chart: Chart, look: Look, cursor: Cursor | None =
         return None
     y = y_scale(chart.y, chart.heights(), rows)
     canvas, rows = canvas.part(0, rows - y.cells, canvas.width, canvas.height), y.cells
-    is_counted = not any(series.style == "bars" for series in chart.series)
+    is_counted = bool(chart.y.quantity) or not any(series.style == "bars" for series in chart.series)
     margin = max((cell_len(label) for _, label in y.ticks if is_counted), default=0)
     plot = canvas.part(margin + 1, 0, canvas.width - margin - 1, rows)
     if plot.width < 2:

@@ -12,7 +12,7 @@ from ztui.compiler.lowering import System, system_of
 from ztui.engines.base import Contacts, Engine, State
 from ztui.engines.batch import FAILED, LONGEST_TIMED_STEP, Batch, starting_counts
 from ztui.engines.network import generators
-from ztui.engines.network.kernel import NO_GROUP, Log, Rates, Rules, advance, fill_adjacency
+from ztui.engines.network.kernel import LOOK_AHEAD, NO_GROUP, Log, Rates, Rules, advance, fill_adjacency
 from ztui.engines.network.population import Population
 from ztui.engines.network.rules import ALONE, birth_error, rules_of
 from ztui.engines.rng import first_draws
@@ -97,6 +97,7 @@ class Network(Engine):
             np.zeros(kinds),
             np.zeros(kinds),
             np.zeros(1, bool),
+            np.zeros((2, LOOK_AHEAD)),
         )
         longest_step = LONGEST_TIMED_STEP * batch.end if batch.system.is_timed else 0.0
         # A run that is drawn pauses often, so that its picture moves.

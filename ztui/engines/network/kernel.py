@@ -8,21 +8,26 @@ kind, so that one can be drawn in proportion to its degree.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe import numbers
 
 from ztui.compiler.jit import call_native, helper, kernel
 from ztui.engines.batch import FAILED, BatchArrays
 from ztui.engines.hazard import hazard_integrator
 from ztui.engines.network.rules import ALONE
-from ztui.engines.rng import Draws, Stream, exponential, uniform
+from ztui.engines.rng import GOLDEN, Draws, Stream, exponential, uniform
 from ztui.engines.scalar_kernels import Point, has_switched, load_run, store_run, write_rows
 from ztui.results import Array
 
 NO_GROUP = NO_NODE = NEVER_INFECTED = -1
-# Whole numbers that a run keeps from one time slice to the next.
-COUNTERS = np.dtype([("steps", "i8"), ("logged", "i8")])
+# What a run keeps between time slices. `attempts` counts on from a random start, and gives each one its own stream.
+COUNTERS = np.dtype([("steps", "i8"), ("logged", "i8"), ("attempts", "u8")])
+LOOK_AHEAD = 64  # attempts
+_CACHED_STUBS = 2_000_000  # a smaller graph stays in the processor's cache
+_ATTEMPT_SPACING = np.uint64(257 * int(GOLDEN) % 2**64)  # of their streams
+_leading_zeros: Any = numbers.leading_zeros
 
 
 class Rules(NamedTuple):
@@ -74,6 +79,7 @@ class Rates(NamedTuple):
     alone: Array  # [kind]: the sum over its own rules
     envelope: Array  # [kind]: the greatest sum over the rules of a pair that it owns
     is_bad: Array  # [1]
+    foreseen: Array  # [2, LOOK_AHEAD]: room for `_look_ahead`
 
 
 class Log(NamedTuple):
@@ -149,16 +155,65 @@ _integrate_hazard = hazard_integrator(_total_at)
 
 
 @helper
-def _node_at(x: float, kind: int, by_strength: bool, graph: Adjacency, nodes: Nodes) -> tuple[int, float]:
-    """The node that lies at x along those of a kind, each as long as its cap or as 1, and how far into it x is."""
-    for tier in range(len(graph.caps)):
-        first, length = nodes.bounds[tier, kind], graph.caps[tier] if by_strength else 1.0
-        span = (nodes.bounds[tier, kind + 1] - first) * length
-        if x < span:
-            index = min(int(x / length), nodes.bounds[tier, kind + 1] - first - 1)
-            return nodes.order[first + index], x - index * length
-        x -= span
-    return NO_NODE, 0.0  # only by rounding
+def _choose(attempt: np.uint64, total: float, context: Context) -> tuple[Stream, int, int, float]:
+    """Draw what a numbered attempt tries: its stream, the node's kind, its position, and a place along its edges.
+
+    The place is -1 for a node on its own, and the position is NO_NODE where rounding has passed them all.
+    """
+    _, graph, nodes, point, rates = context
+    stream, u = uniform(attempt * _ATTEMPT_SPACING)
+    x = u * total
+    for kind in range(len(rates.alone)):
+        contacts = rates.envelope[kind] * nodes.stubs[kind]
+        if x >= contacts + rates.alone[kind] * point.y[kind]:
+            x -= contacts + rates.alone[kind] * point.y[kind]
+            continue
+        is_contact = x < contacts
+        x = x / rates.envelope[kind] if is_contact else (x - contacts) / rates.alone[kind]
+        tier, passed = 0, 0.0
+        for each in range(len(graph.caps)):  # counted, not searched: a branch here could not be predicted
+            passed += (nodes.bounds[each, kind + 1] - nodes.bounds[each, kind]) * (
+                graph.caps[each] if is_contact else 1.0
+            )
+            tier += passed <= x
+        if tier < len(graph.caps) and x >= 0:
+            stream, u = uniform(stream)
+            stream, position = _among(stream, nodes.bounds[tier, kind], nodes.bounds[tier, kind + 1])
+            return stream, kind, position, u * graph.caps[tier] if is_contact else -1.0
+        break
+    return stream, 0, NO_NODE, -1.0
+
+
+@helper
+def _among(stream: Stream, first: int, end: int) -> tuple[Stream, int]:
+    """An even draw from a range. It nearly always stays the same if the ends move a little, so it can be foreseen."""
+    mask = (2 << (63 - _leading_zeros(end - first))) - 1
+    while True:
+        stream, u = uniform(stream)
+        position = first + ((int(u * 2.0**40) - first) & mask)
+        if position < end:
+            return stream, position
+
+
+@helper
+def _look_ahead(attempt: np.uint64, total: float, context: Context) -> None:
+    """Read what the next attempts are likely to, all at once, so that their waits for memory overlap."""
+    _, graph, nodes, _, rates = context
+    found, along = rates.foreseen[0], rates.foreseen[1]
+    for index in range(LOOK_AHEAD):
+        _, _, found[index], along[index] = _choose(attempt + np.uint64(index), total, context)
+    for index in range(LOOK_AHEAD):
+        found[index] = nodes.order[int(found[index])]
+    for index in range(LOOK_AHEAD):
+        node = int(found[index])
+        along[index] = graph.starts[node] + along[index] if along[index] >= 0 else -1.0
+        found[index] = node + (nodes.secondary[node] < NEVER_INFECTED)
+    for index in range(LOOK_AHEAD):
+        other = graph.neighbours[min(int(along[index]), len(graph.neighbours) - 1)]
+        found[index] = other if along[index] >= 0 else found[index]
+    for index in range(LOOK_AHEAD):
+        node = int(found[index])
+        along[index] = nodes.kinds[node] + graph.tiers[node] + nodes.positions[node] + nodes.secondary[node]
 
 
 @helper
@@ -206,30 +261,18 @@ def _infect(t: float, source: int, node: int, kind: int, nodes: Nodes, log: Log)
 
 
 @helper
-def _attempt(t: float, total: float, stream: Stream, context: Context, log: Log) -> tuple[Stream, bool]:
+def _attempt(t: float, total: float, attempt: np.uint64, context: Context, log: Log) -> bool:
     """Draw a node, and for a contact one of its edges. Apply a rule if one suits, and return whether one did."""
     rules, graph, nodes, point, rates = context
-    stream, u = uniform(stream)
-    x, kind, is_contact = u * total, 0, False
-    while kind < len(rates.alone):
-        contacts = rates.envelope[kind] * nodes.stubs[kind]
-        is_contact = x < contacts
-        if x < contacts + rates.alone[kind] * point.y[kind]:
-            x -= 0.0 if is_contact else contacts
-            break
-        x, kind = x - contacts - rates.alone[kind] * point.y[kind], kind + 1
-    if kind == len(rates.alone):
-        return stream, False
-    bound = rates.envelope[kind] if is_contact else rates.alone[kind]
-    node, along = _node_at(max(x, 0.0) / bound, kind, is_contact, graph, nodes)
-    other = _neighbour_at(along, node, graph) if is_contact and node != NO_NODE else NO_NODE
-    if node == NO_NODE or (is_contact and other == NO_NODE):
-        return stream, False
+    stream, kind, position, along = _choose(attempt, total, context)
+    node, is_contact = nodes.order[position], along >= 0
+    other = _neighbour_at(along, node, graph) if is_contact else NO_NODE
+    if position == NO_NODE or (is_contact and other == NO_NODE):
+        return False
     group = rules.group_of[kind, nodes.kinds[other] if is_contact else ALONE]
     if group == NO_GROUP or (is_contact and nodes.owners[group] != kind):
-        return stream, False
-    stream, u = uniform(stream)
-    x = u * bound
+        return False
+    x = uniform(stream)[1] * (rates.envelope[kind] if is_contact else rates.alone[kind])
     for rule in range(rules.starts[group], rules.starts[group + 1]):
         x -= rates.of_rules[rule]
         if x < 0:
@@ -239,8 +282,8 @@ def _attempt(t: float, total: float, stream: Stream, context: Context, log: Log)
                 point.y[rules.targets[rules.flow[rule], column]] += rules.changes[rules.flow[rule], column]
             if rules.is_infection[rule]:
                 _infect(t, other, node, rules.new[rule], nodes, log)
-            return stream, True
-    return stream, False
+            return True
+    return False
 
 
 @kernel
@@ -251,7 +294,7 @@ def advance(
 
     `longest_step` is 0 unless the rates depend on t.
     """
-    rules, _, nodes, point, rates = context
+    rules, graph, nodes, point, rates = context
     load_run(point, batch, run)
     t, stop, filled, counters = batch.t[run], batch.stop[run], batch.filled[run], nodes.counters[0]
     stream, hazard = draws.streams[run], draws.hazards[run]
@@ -283,7 +326,10 @@ def advance(
             t, hazard = (t + hazard / total, 0.0) if fires else (stop, max(hazard - (stop - t) * total, 0.0))
         filled, is_stale = write_rows(batch, run, filled, t, point.y), False
         if fires:
-            stream, has_acted = _attempt(t, total, stream, context, log)
+            counters.attempts += np.uint64(1)
+            if counters.attempts % np.uint64(LOOK_AHEAD) == 0 and len(graph.neighbours) > _CACHED_STUBS:
+                _look_ahead(counters.attempts, total, context)
+            has_acted = _attempt(t, total, counters.attempts, context, log)
             stream, hazard = exponential(stream)
             is_stale = has_acted and rules.is_varying
     store_run(point, batch, run, t, filled)

@@ -21,20 +21,24 @@ class Population:
 
     def __init__(self, edges: Edges, counts: Array, is_infected: Array, groups: int, rng: np.random.Generator) -> None:
         self.rng, self.is_infected, self.infections = rng, is_infected, list[tuple[Array, Array]]()
-        self.graph, self.strengths = _adjacency(edges)
-        kinds = np.full(edges.nodes, largest := counts.argmax(), np.uint16)
+        graph, self.strengths = _adjacency(edges)
+        # In one block, which is large enough for the system to give it large pages.
+        order, positions, secondary, starts, halves = np.empty((5, edges.nodes + 1), np.int32)
+        kinds, tiers = halves.view(np.uint16).reshape(2, -1)[:, :-1]
+        starts[:], tiers[:], secondary[:] = graph.starts, graph.tiers, NEVER_INFECTED
+        self.graph, kinds[:] = graph._replace(starts=starts, tiers=tiers), (largest := counts.argmax())
         others = np.repeat(np.arange(len(counts)), np.where(np.arange(len(counts)) == largest, 0, counts))
         kinds[rng.choice(edges.nodes, len(others), replace=False)] = others
         self.nodes = Nodes(
             kinds=kinds,
-            order=np.empty(edges.nodes, np.int32),
-            positions=np.empty(edges.nodes, np.int32),
+            order=order[:-1],
+            positions=positions[:-1],
             bounds=np.empty((len(self.graph.caps), len(counts) + 1), np.int64),
             stubs=np.empty(len(counts)),
             owners=np.zeros(groups, np.int64),
-            secondary=np.full(edges.nodes, NEVER_INFECTED, np.int32),
+            secondary=secondary[:-1],
             histogram=np.zeros(MOST_SECONDARY + 1, np.int64),
-            counters=np.zeros(1, COUNTERS),
+            counters=np.array([(0, 0, rng.integers(2**63))], COUNTERS),
         )
         self._infect(0.0, np.flatnonzero(is_infected[kinds]))
         self.sort()

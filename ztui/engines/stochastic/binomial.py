@@ -1,7 +1,7 @@
 """Euler-multinomial steps: Bretó, He, Ionides and King, Ann. Appl. Stat. 3 (2009), as pomp and odin take them.
 
 The rates are held over a step. Each individual then leaves its state at most once, by one of the competing flows, and a
-flow from no state is Poisson.
+flow from no state is Poisson. Runs are stepped side by side, each in a lane.
 """
 
 from __future__ import annotations
@@ -20,20 +20,29 @@ from ztui.engines.base import Engine
 from ztui.engines.batch import FAILED, Batch, BatchArrays
 from ztui.engines.checks import MAX_COUNT, check_steps
 from ztui.engines.diagnosis import explain_bad_rate
-from ztui.engines.rng import Stream, streams
-from ztui.engines.scalar_kernels import Point, empty_point, has_switched, load_run, store_run, write_rows
-from ztui.engines.stochastic.binomial_draws import binomial, poisson
+from ztui.engines.rng import streams
+from ztui.engines.scalar_kernels import write_rows
+from ztui.engines.stochastic.binomial_draws import (
+    ENDLESS_TRIALS,
+    KEY_SPACING,
+    Draws,
+    Queue,
+    draw_binomials,
+    empty_draws,
+    empty_queue,
+)
 from ztui.engines.stochastic.flow_tables import change_tables, guarded_rates
 from ztui.results import Array
 from ztui.scenario.scenario import Scenario
 
 DRAWS_PER_SLICE = 1_000_000
+_WIDE, _NUMBERS_IN_LANES = 128, 30_000  # lanes for many runs, while their numbers stay in the processor's cache
 _NO_STATE = -1
 _ROUNDING = 1e-6  # of a step; times this close are one time
 
 
 class Exits(NamedTuple):
-    """The flows, sorted by the state that they take from. Those of one state make a group."""
+    """The flows, sorted by the state that they take from. Those of one state make a group; the largest come first."""
 
     rates_code: int  # the address of the code that gives the watched values, and then the rates
     sources: Array  # [group]: the index of its state, or _NO_STATE
@@ -41,6 +50,23 @@ class Exits(NamedTuple):
     targets: Array  # [flow, column], as in `change_tables`
     changes: Array
     takes_several: bool  # some flow takes more than one individual, so the draws alone could overdraw a state
+
+
+class Lanes(NamedTuple):
+    """The last axis of each is the lane."""
+
+    t: Array
+    stop: Array
+    after: Array  # where this step ends
+    streams: Array
+    y: Array  # [state, lane], and a spare row
+    left: Array  # the same, less those who have been taken in this step
+    p: Array  # [parameter, lane]
+    outputs: Array  # [value, lane]: the watched values, and then the rates, which the draws replace
+    remaining: Array  # [flow, lane]: the rate of this flow and the later ones of its group
+    draws: Draws  # [group x lane]
+    few: Queue
+    many: Queue
 
 
 class Binomial(Engine):
@@ -54,113 +80,190 @@ class Binomial(Engine):
 
     def __init__(self, batch: Batch, scenario: Scenario, numbers: Array) -> None:
         self.batch, self.dt, self.streams = batch, scenario.run.dt, streams(scenario.seed, numbers)
-        self.code, self.exits = _compiled(batch.system)  # the code owns the memory at its address
+        flows, states = len(batch.system.model.flows), len(batch.y) + 1
+        is_small = _WIDE * (flows + states + len(batch.p)) < _NUMBERS_IN_LANES
+        width = 1 if len(batch) == 1 else _WIDE if is_small and len(batch) > 16 else 8
+        self.code, self.exits = _compiled(batch.system, width)  # the code owns the memory at its address
+        draws = width * len(self.exits.sources)
+        self.lanes = Lanes(
+            t=np.zeros(width),
+            stop=np.zeros(width),
+            after=np.zeros(width),
+            streams=np.zeros(width, np.uint64),
+            y=np.zeros((states, width)),
+            left=np.zeros((states, width)),
+            p=np.zeros((len(batch.p), width)),
+            outputs=np.zeros((len(batch.watched) + flows, width)),
+            remaining=np.zeros((flows, width)),
+            draws=empty_draws(draws),
+            few=empty_queue(draws),
+            many=empty_queue(draws),
+        )
 
     def time_slice(self) -> None:
-        batch, which, point = self.batch, self.batch.running, empty_point(self.batch)
-        outputs, budget = np.zeros(len(batch.watched) + len(self.exits.targets)), DRAWS_PER_SLICE
-        _advance(batch.arrays, which, self.exits, self.streams, point, outputs, point.y.copy(), self.dt, budget)
-        if (failed := which[batch.status[which] == FAILED]).size:
-            names, y = batch.system.source.state_names, batch.y[:, failed[0]]
-            too_many = (
-                f"{names[int(y[: len(names)].argmax())]} passes 1e15, the most that is counted. Use the ode engine"
-            )
-            is_bad_rate = y.max() <= MAX_COUNT
-            batch.fail(failed, explain_bad_rate(batch, failed[0], batch.system.flow_rates) if is_bad_rate else too_many)
+        batch, which = self.batch, self.batch.running
+        if _advance(batch.arrays, which, self.exits, self.streams, self.lanes, self.dt):
+            failed = which[batch.status[which] == FAILED]
+            names, y = batch.system.source.state_names, batch.y[: len(batch.system.source.states), failed[0]]
+            if y.max() > MAX_COUNT:
+                batch.fail(
+                    failed, f"{names[int(y.argmax())]} passes 1e15, the most that is counted. Use the ode engine"
+                )
+            else:
+                batch.fail(failed, explain_bad_rate(batch, failed[0], batch.system.flow_rates))
 
 
 @lru_cache(maxsize=16)
-def _compiled(system: System) -> tuple[Native, Exits]:
+def _compiled(system: System, width: int) -> tuple[Native, Exits]:
     targets, changes = change_tables(system.model)
     first_lost = np.take_along_axis(targets, changes.argmin(axis=1)[:, None], 1)[:, 0].astype(np.int64)
     sources = np.where(changes.min(axis=1) < 0, first_lost, _NO_STATE)
-    order, rates = np.argsort(sources, kind="stable"), guarded_rates(system)
-    code = native(system.watched.computing([*system.watched.outputs, *(rates[flow] for flow in order)]), 1)
-    states, starts = np.unique(sources[order], return_index=True)
+    order, rates = np.lexsort((sources, -np.bincount(sources + 1)[sources + 1])), guarded_rates(system)
+    code = native(system.watched.computing([*system.watched.outputs, *(rates[flow] for flow in order)]), width)
+    starts = np.flatnonzero(np.diff(sources[order], prepend=_NO_STATE - 1, append=_NO_STATE - 1))
     takes_several = bool((changes.clip(max=0).sum(axis=1) < -1).any())
-    return code, Exits(
-        code.address, states, np.append(starts, len(order)), targets[order], changes[order], takes_several
-    )
+    return code, Exits(code.address, sources[order][starts[:-1]], starts, targets[order], changes[order], takes_several)
 
 
 @helper
-def _step(stream: Stream, step: float, rates: Array, exits: Exits, y: Array, before: Array) -> Stream:
-    """Draw each flow from the states as they were `before`, and apply it to y. `rates` is overwritten by the draws."""
-    for group in range(len(exits.sources)):
-        first, end, source = exits.starts[group], exits.starts[group + 1], exits.sources[group]
-        total = 0.0
-        for flow in range(first, end):
-            total += rates[flow]
-        if total == 0:
-            continue
-        if source == _NO_STATE:
-            stream, leaving = poisson(stream, total * step)
-        else:
-            stream, leaving = binomial(stream, before[source], total * step / before[source])
-        for flow in range(first, end - 1):
-            others = 0.0
-            for later in range(flow + 1, end):
-                others += rates[later]
-            hazard = math.log1p(rates[flow] / others) if rates[flow] > 0 else 0.0
-            stream, rates[flow] = binomial(stream, leaving, hazard)
-            leaving -= rates[flow]
-        rates[end - 1] = leaving
+def _draw_flows(count: int, rates: Array, exits: Exits, lanes: Lanes) -> None:
+    """Replace the rates [flow, lane] by draws: how many leave each state, and then how many take each flow."""
+    draws, groups = lanes.draws, len(exits.sources)
+    for group in range(groups):
+        first, last, source = exits.starts[group], exits.starts[group + 1] - 1, exits.sources[group]
+        for lane in range(count):
+            lanes.remaining[last, lane] = rates[last, lane]
+        for flow in range(last - 1, first - 1, -1):
+            for lane in range(count):
+                lanes.remaining[flow, lane] = lanes.remaining[flow + 1, lane] + rates[flow, lane]
+        trials, hazards, keys = (
+            draws.trials[group * count :],
+            draws.hazards[group * count :],
+            draws.keys[group * count :],
+        )
+        for lane in range(count):
+            trials[lane] = ENDLESS_TRIALS if source == _NO_STATE else lanes.y[source, lane]
+        for lane in range(count):
+            hazard = lanes.remaining[first, lane] * (lanes.after[lane] - lanes.t[lane]) / trials[lane]
+            hazards[lane] = hazard if hazard > 0 else 0.0
+        for lane in range(count):
+            keys[lane] = lanes.streams[lane] + np.uint64(last) * KEY_SPACING
+    for level in range(exits.starts[1]):
+        draw_binomials(groups * count, draws, lanes.few, lanes.many)
+        for group in range(groups - 1, -1, -1):
+            flow, last, place = exits.starts[group] + level, exits.starts[group + 1] - 1, group * count
+            counts, trials = draws.counts[place:], draws.trials[place:]
+            for lane in range(count if level else 0):
+                rates[flow - 1, lane], counts[lane] = counts[lane], trials[lane] - counts[lane]
+            if flow == last:
+                groups = group
+                for lane in range(count):
+                    rates[flow, lane] = counts[lane]
+                continue
+            for lane in range(count):
+                trials[lane], odds = counts[lane], rates[flow, lane] / lanes.remaining[flow + 1, lane]
+                draws.hazards[place + lane] = math.log1p(odds) if odds > 0 and counts[lane] else 0.0
+                draws.keys[place + lane] = lanes.streams[lane] + np.uint64(flow) * KEY_SPACING
+
+
+@helper
+def _limit_to_those_left(count: int, drawn: Array, exits: Exits, lanes: Lanes) -> None:
+    for lane in range(count):
+        for state in range(len(lanes.y)):
+            lanes.left[state, lane] = lanes.y[state, lane]
+        for flow in range(len(drawn)):
+            targets, changes = exits.targets[flow], exits.changes[flow]
+            for column in range(len(targets)):
+                if changes[column] < 0:
+                    drawn[flow, lane] = min(
+                        drawn[flow, lane], np.floor(lanes.left[targets[column], lane] / -changes[column])
+                    )
+            for column in range(len(targets)):
+                lanes.left[targets[column], lane] += drawn[flow, lane] * min(changes[column], 0.0)
+
+
+@helper
+def _stop_unsound(runs: Array, rates: Array, batch: BatchArrays, lanes: Lanes) -> bool:
+    """Stop the lanes whose watched values have changed. Fail those that cannot go on, and say if there are any."""
+    for index in range(len(batch.watched)):
+        for lane in range(len(runs)):
+            if abs(lanes.outputs[index, lane] - batch.watched[index, runs[lane]]) > 0:
+                lanes.stop[lane] = lanes.t[lane]
+    faults, has_failed = 0, False
     for flow in range(len(rates)):
-        count = _taken(rates[flow], flow, exits, before) if exits.takes_several else rates[flow]
-        for column in range(exits.targets.shape[1]):
-            y[exits.targets[flow, column]] += count * exits.changes[flow, column]
-    return stream
+        for lane in range(len(runs)):
+            faults += not (rates[flow, lane] >= 0) & (rates[flow, lane] < np.inf)
+    for state in range(len(batch.y)):
+        for lane in range(len(runs)):
+            faults += lanes.y[state, lane] > MAX_COUNT
+    for lane in range(len(runs) if faults else 0):
+        is_sound = True
+        for flow in range(len(rates)):
+            is_sound &= 0 <= rates[flow, lane] < np.inf
+        for state in range(len(batch.y)):
+            is_sound &= lanes.y[state, lane] <= MAX_COUNT
+        if not is_sound and lanes.t[lane] < lanes.stop[lane]:
+            batch.status[runs[lane]], lanes.stop[lane], has_failed = FAILED, lanes.t[lane], True
+    return has_failed
 
 
 @helper
-def _taken(count: float, flow: int, exits: Exits, left: Array) -> float:
-    """As much of the count as those `left` allow, who are then fewer by that."""
-    for column in range(exits.targets.shape[1]):
-        if exits.changes[flow, column] < 0:
-            count = min(count, np.floor(left[exits.targets[flow, column]] / -exits.changes[flow, column]))
-    for column in range(exits.targets.shape[1]):
-        left[exits.targets[flow, column]] += count * min(exits.changes[flow, column], 0.0)
-    return count
+def _plan_step(count: int, dt: float, lanes: Lanes) -> int:
+    """End each lane's step at its stop or at the next multiple of dt, and return how many move."""
+    moving = 0
+    for lane in range(count):
+        t, stop = lanes.t[lane], lanes.stop[lane]
+        after = (np.floor(t * (1 / dt) + _ROUNDING) + 1) * dt
+        lanes.after[lane] = after if after < stop - _ROUNDING * dt else stop
+        moving += t < stop
+    return moving
+
+
+@helper
+def _step(runs: Array, dt: float, rates: Array, exits: Exits, batch: BatchArrays, lanes: Lanes) -> None:
+    count = len(runs)
+    for lane in range(count if len(batch.times) else 0):
+        after, run = lanes.after[lane], runs[lane]
+        before = after if after == lanes.stop[lane] else after - _ROUNDING * dt
+        batch.filled[run] = write_rows(batch, run, batch.filled[run], before, lanes.y[:, lane])
+    _draw_flows(count, rates, exits, lanes)
+    if exits.takes_several:
+        _limit_to_those_left(count, rates, exits, lanes)
+    for flow in range(len(rates)):
+        for column in range(exits.targets.shape[1]):
+            y, drawn, change = lanes.y[exits.targets[flow, column]], rates[flow], exits.changes[flow, column]
+            for lane in range(count if change else 0):
+                y[lane] += drawn[lane] * change
+    for lane in range(count):
+        lanes.streams[lane] += np.uint64(len(rates) * (lanes.after[lane] > lanes.t[lane])) * KEY_SPACING
+        lanes.t[lane] = lanes.after[lane]
 
 
 @kernel
-def _advance(
-    batch: BatchArrays,
-    which: Array,
-    exits: Exits,
-    streams: Array,
-    point: Point,
-    outputs: Array,
-    before: Array,
-    dt: float,
-    budget: int,
-) -> None:
-    """Take the runs in `which` towards their stops, with at most about `budget` draws in all."""
-    watched, rates = outputs[: len(batch.watched)], outputs[len(batch.watched) :]
-    for run in which:
-        load_run(point, batch, run)
-        t, stop, filled, stream = batch.t[run], batch.stop[run], batch.filled[run], streams[run]
-        steps = np.floor(t / dt + _ROUNDING)  # a stop shortens one step; the next goes on to the next multiple of dt
-        while budget > 0 and t < stop:
-            budget -= len(rates)
-            point.t[0] = t
-            call_native(exits.rates_code, point.t, point.y, point.p, outputs)
-            if has_switched(watched, batch, run):
+def _advance(batch: BatchArrays, which: Array, exits: Exits, streams: Array, lanes: Lanes, dt: float) -> bool:
+    """Take the runs in `which` towards their stops, with about DRAWS_PER_SLICE draws. Returns whether any failed."""
+    rates, budget, has_failed = lanes.outputs[len(batch.watched) :], DRAWS_PER_SLICE, False
+    for first in range(0, len(which), len(lanes.t)):
+        runs = which[first : first + len(lanes.t)]
+        for lane in range(len(runs)):
+            run = np.uint64(runs[lane])
+            lanes.t[lane], lanes.stop[lane], lanes.streams[lane] = batch.t[run], batch.stop[run], streams[run]
+            for state in range(len(batch.y)):
+                lanes.y[state, lane] = batch.y[state, run]
+            for parameter in range(len(batch.p)):
+                lanes.p[parameter, lane] = batch.p[parameter, run]
+        while budget > 0:
+            call_native(exits.rates_code, lanes.t, lanes.y, lanes.p, lanes.outputs)
+            has_failed |= _stop_unsound(runs, rates, batch, lanes)
+            if not _plan_step(len(runs), dt, lanes):
                 break
-            is_sound = True
-            for flow in range(len(rates)):
-                is_sound &= (rates[flow] >= 0) & (rates[flow] < np.inf)
-            for state in range(len(before)):
-                before[state] = point.y[state]
-                is_sound &= point.y[state] <= MAX_COUNT
-            if not is_sound:
-                batch.status[run] = FAILED
-                break
-            steps += 1
-            after = steps * dt if steps * dt < stop - _ROUNDING * dt else stop
-            filled = write_rows(batch, run, filled, after if after == stop else after - _ROUNDING * dt, point.y)
-            stream, t = _step(stream, after - t, rates, exits, point.y, before), after
-        store_run(point, batch, run, t, filled)
-        streams[run] = stream
+            _step(runs, dt, rates, exits, batch, lanes)
+            budget -= len(rates) * len(runs) + 20
+        for lane in range(len(runs)):
+            run = np.uint64(runs[lane])
+            batch.t[run], streams[run] = lanes.t[lane], lanes.streams[lane]
+            for state in range(len(batch.y)):
+                batch.y[state, run] = lanes.y[state, lane]
         if budget <= 0:
-            return
+            break
+    return has_failed

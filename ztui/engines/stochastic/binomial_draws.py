@@ -1,92 +1,194 @@
-"""Exact binomial and Poisson draws for kernels, at a cost that does not grow with the count."""
+"""Many exact binomial draws at once, in vectors, at a cost that does not grow with the count.
+
+Each draw has a key, from which its random numbers are hashed as a stream's are, so it does not depend on the others.
+"""
 
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ztui.compiler.jit import helper
-from ztui.engines.rng import Stream, exponential, uniform
+from ztui.compiler.jit import LANES, helper
+from ztui.compiler.simd import (
+    Vector,
+    bits,
+    every,
+    exponent,
+    floored,
+    hashing,
+    least,
+    magnitude,
+    put,
+    root,
+    row,
+    table,
+    unit_scale,
+    where,
+)
+from ztui.engines.rng import GOLDEN, MIXERS
+from ztui.results import Array
 
-_FEW = 14.0  # trials times hazard. From here on at least 10 successes are expected, as BTRS needs.
-_ENDLESS_TRIALS = 1e40
+ENDLESS_TRIALS = 1e40  # a double cannot tell so many from Poisson's limit
+KEY_SPACING = np.uint64(256 * int(GOLDEN) % 2**64)  # no draw needs as many as 256 random numbers
+
+_FEW = 24.0  # trials times hazard. Below it inversion is quicker; BTRS needs 14.
 _STIRLING_ERRORS = np.array(
     [math.lgamma(k + 1) - (k + 0.5) * math.log(k + 1) + k + 1 - math.log(2 * math.pi) / 2 for k in range(16)]
 )
+_uniform = hashing(MIXERS)
+
+
+class Draws(NamedTuple):
+    """Each is [draw], with room up to a multiple of LANES. A trial succeeds with the chance 1 - exp(-hazard)."""
+
+    trials: Array
+    hazards: Array
+    keys: Array
+    counts: Array  # of successes
+
+
+class Queue(NamedTuple):
+    """Draws that wait for one method."""
+
+    draws: Draws
+    places: Array  # [draw]: of each among all
+    log_heights: Array  # [draw]: what the log of its count's chance, over the mode's, must reach
+    margins: Array  # [draw]: by how much it does, roughly
+    doubts: Array  # [draw]: how far off that can be
+
+
+def empty_draws(count: int) -> Draws:
+    trials, hazards, keys, counts = table(4, -(-count // LANES)).reshape(4, -1)
+    return Draws(trials, hazards, keys.view(np.uint64), counts)
+
+
+def empty_queue(count: int) -> Queue:
+    """With a place to spare, since each draw is written before it is known to belong."""
+    draws = empty_draws(count + 1)
+    return Queue(draws, np.zeros(len(draws.keys), np.uint32), *np.zeros((3, len(draws.keys))))
 
 
 @helper
-def binomial(stream: Stream, trials: float, hazard: float) -> tuple[Stream, float]:
-    """The advanced stream, and how many of the trials succeed, each with the chance 1 - exp(-hazard)."""
-    is_flipped = hazard > math.log(2)
-    if is_flipped:
-        hazard = -math.log1p(-math.exp(-hazard))
-    if trials * hazard < _FEW:
-        stream, count = _by_waiting(stream, trials, hazard)
-    else:
-        stream, count = _by_rejection(stream, trials, _chance(hazard))
-    return stream, trials - count if is_flipped else count
+def draw_binomials(count: int, draws: Draws, few: Queue, many: Queue) -> None:
+    """Fill the first `count` of the counts."""
+    few_count = many_count = np.uint64(0)
+    has_flipped = False
+    for place in range(count):
+        trials, hazard, key = draws.trials[place], draws.hazards[place], draws.keys[place]
+        if hazard > math.log(2):  # count the failures instead
+            hazard, has_flipped = -math.log1p(-math.exp(-hazard)), True
+        draws.counts[place], mean = 0.0, trials * hazard
+        _enqueue(few, few_count, place, trials, hazard, key)
+        _enqueue(many, many_count, place, trials, hazard, key)
+        few_count += np.uint64((mean > 0) & (mean < _FEW))
+        many_count += np.uint64(mean >= _FEW)
+    _by_inversion(np.int64(few_count), few, draws.counts)
+    waiting, offset = np.int64(many_count), GOLDEN
+    while waiting:
+        waiting, offset = _by_rejection(waiting, many, offset, draws.counts), offset + GOLDEN + GOLDEN
+    for place in range(count if has_flipped else 0):
+        if draws.hazards[place] > math.log(2):
+            draws.counts[place] = draws.trials[place] - draws.counts[place]
 
 
 @helper
-def poisson(stream: Stream, mean: float) -> tuple[Stream, float]:
-    """It is the binomial's limit, which a double cannot tell from so many trials."""
-    return binomial(stream, _ENDLESS_TRIALS, mean / _ENDLESS_TRIALS)
+def _enqueue(queue: Queue, at: np.uint64, place: int, trials: float, hazard: float, key: np.uint64) -> None:
+    queue.places[at], queue.draws.trials[at], queue.draws.hazards[at], queue.draws.keys[at] = place, trials, hazard, key
 
 
 @helper
-def _chance(hazard: float) -> float:
-    """1 - exp(-hazard), for a hazard of at most log 2, by a Padé approximant that is exact to rounding there."""
-    square = hazard * hazard
-    odd = hazard * (8648640 + square * (277200 + square * (1512 + square)))
-    return 2 * odd / (17297280 + square * (1995840 + square * (25200 + square * 56)) + odd)
+def _exponential_parts(x: Vector) -> tuple[Vector, Vector]:
+    """exp(x) is their sum over their difference: a Padé approximant, exact to rounding up to log 2."""
+    square = x * x
+    even = 17297280.0 + square * (1995840.0 + square * (25200.0 + square * 56.0))
+    return even, x * (8648640.0 + square * (277200.0 + square * (1512.0 + square)))
 
 
 @helper
-def _by_waiting(stream: Stream, trials: float, hazard: float) -> tuple[Stream, float]:
-    """Skip from success to success by geometric waits: Devroye, Non-Uniform Random Variate Generation (1986), X.4.3."""
-    count, mean_wait = -1.0, 1 / hazard
-    while trials >= 0:
-        stream, wait = exponential(stream)
-        trials -= np.floor(wait * mean_wait) + 1
-        count += 1
-    return stream, count
+def _log(value: Vector) -> Vector:
+    power, scaled = exponent(value * math.sqrt(2)), value * unit_scale(value * math.sqrt(2))
+    s = (scaled - 1.0) / (scaled + 1.0)
+    a = s * s
+    b = a * a
+    low = (2.0 + a * (2 / 3)) + b * (2 / 5 + a * (2 / 7))
+    high = (2 / 9 + a * (2 / 11)) + b * ((2 / 13 + a * (2 / 15)) + b * (2 / 17 + a * (2 / 19)))
+    return power * math.log(2) + s * (low + b * b * high)
 
 
 @helper
-def _by_rejection(stream: Stream, n: float, p: float) -> tuple[Stream, float]:
-    """BTRS, in the notation of Hörmann, J. Stat. Comput. Simul. 46 (1993)."""
-    spread = math.sqrt(n * p * (1 - p))
-    b = 1.15 + 2.53 * spread
-    a, c = -0.0873 + 0.0248 * b + 0.01 * p, n * p + 0.5
-    while True:
-        stream, u = uniform(stream)
-        stream, v = uniform(stream)
-        us = 0.5 - abs(u - 0.5)
-        k = np.floor((2 * a / us + b) * (u - 0.5) + c)
-        if (us >= 0.07) & (v * b <= 0.92 * b - 4.2):
-            return stream, k
-        if 0 <= k <= n and _is_under(v * (2.83 + 5.1 / b) * spread / (a / (us * us) + b), k, n, p):
-            return stream, k
+def _by_inversion(count: np.int64, queue: Queue, counts: Array) -> None:
+    """Add up the chances of 0, 1, 2 and so on, until they pass a uniform draw."""
+    own = queue.draws
+    for place in range(count, -(-count // LANES) * LANES):
+        own.trials[place] = own.hazards[place] = 0.0
+    for index in range(-(-count // LANES)):
+        n, hazard = row(own.trials, index), row(own.hazards, index)
+        even, odd = _exponential_parts(hazard)
+        odds = (odd + odd) / (even - odd)
+        even, odd = _exponential_parts(n * hazard * (1 / 64))
+        chance = (even - odd) / (even + odd)
+        for _ in range(6):
+            chance = chance * chance
+        left, found, k = _uniform(row(own.keys, index), GOLDEN) - chance, every(0.0), 0.0
+        while True:
+            goes_on = where(chance > 1e-18, left, 0.0) > 0.0
+            if not bits(goes_on):
+                break
+            chance = chance * ((n - k) * (odds * (1 / (k + 1))))
+            left, found, k = left - chance, where(goes_on, k + 1, found), k + 1
+        put(own.counts, index, least(found, n))
+    for place in range(count):
+        counts[queue.places[place]] = own.counts[place]
 
 
 @helper
-def _is_under(height: float, k: float, n: float, p: float) -> bool:
-    """Whether the height is below the chance of k successes, over that of the mode."""
-    m, variance, log_height = np.floor((n + 1) * p), n * p * (1 - p), math.log(height)
-    distance = abs(k - m)
-    if distance < variance / 2 - 1:  # bounds from the normal: Kachitvichyanukul and Schmeiser, Commun. ACM 31 (1988)
-        excess = log_height + distance * distance / (2 * variance)
-        if abs(excess) > distance / variance * (((distance / 3 + 0.625) * distance + 1 / 6) / variance + 0.5):
-            return excess < 0
-    log_ratio = (
+def _by_rejection(count: np.int64, queue: Queue, offset: np.uint64, counts: Array) -> np.int64:
+    """One try of BTRS, in the notation of Hörmann, J. Stat. Comput. Simul. 46 (1993). Returns how many still wait."""
+    own = queue.draws
+    for index in range(-(-count // LANES)):
+        n, keys = row(own.trials, index), row(own.keys, index)
+        even, odd = _exponential_parts(row(own.hazards, index))
+        p = (odd + odd) / (even + odd)
+        spread, m = root(n * p * (1.0 - p)), floored((n + 1.0) * p)
+        b = 1.15 + 2.53 * spread
+        a, u = -0.0873 + 0.0248 * b + 0.01 * p, _uniform(keys, offset) - 0.5
+        us = 0.5 - magnitude(u)
+        k = floored((2.0 * a / us + b) * u + (n * p + 0.5))
+        v = _uniform(keys, offset + GOLDEN)
+        height = v * (2.83 * b + 5.1) * spread * (us * us) / (b * (a + b * (us * us)))
+        # Bounds on the log of the chance, from the normal: Kachitvichyanukul and Schmeiser, Commun. ACM 31 (1988).
+        distance, precision, log_height = magnitude(k - m), 1.0 / (spread * spread), _log(height)
+        ratio = distance * precision
+        doubt = ratio * (((distance * (1 / 3) + 0.625) * distance + 1 / 6) * precision + 0.5)
+        doubt = where((distance + 1.0) * precision < 0.5, doubt, np.inf)
+        is_inside, is_sure = (k >= 0.0) & (k <= n), (us >= 0.07) & (v * b <= 0.92 * b - 4.2)
+        put(queue.margins, index, where(is_sure, 1.0, where(is_inside, -0.5 * distance * ratio - log_height, -1.0)))
+        put(queue.doubts, index, where(is_sure, 0.0, where(is_inside, doubt, 0.0)))
+        put(queue.log_heights, index, log_height)
+        put(own.counts, index, k)
+    waiting = np.uint64(0)
+    for place in range(count):
+        margin, trials, hazard, k = queue.margins[place], own.trials[place], own.hazards[place], own.counts[place]
+        if abs(margin) < queue.doubts[place]:
+            margin = _log_chance(k, trials, -math.expm1(-hazard)) - queue.log_heights[place]
+        counts[queue.places[place]] = k
+        _enqueue(queue, waiting, queue.places[place], trials, hazard, own.keys[place])
+        waiting += np.uint64(not margin >= 0)
+    return np.int64(waiting)
+
+
+@helper
+def _log_chance(k: float, n: float, p: float) -> float:
+    """Of k successes, over that of the mode. It is arranged so that nothing large cancels."""
+    m = np.floor((n + 1) * p)
+    return (
         (m + 0.5) * math.log1p((m - k) / (k + 1))
         + (n - m + 0.5) * math.log1p((k - m) / (n - k + 1))
         + (k - m) * math.log(p * (n - k + 1) / ((1 - p) * (k + 1)))
+        + (_stirling_error(m) + _stirling_error(n - m) - _stirling_error(k) - _stirling_error(n - k))
     )
-    errors = _stirling_error(m) + _stirling_error(n - m) - _stirling_error(k) - _stirling_error(n - k)
-    return log_height <= log_ratio + errors
 
 
 @helper
