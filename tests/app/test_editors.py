@@ -17,6 +17,7 @@ from ztui.scenario.wording import without_flags
 
 EXAMPLES = {
     "until": "I < 1",
+    "compare": "slow: beta=0.1",
     "x": "beta=0.1:2:7:log",
     "y": "S=0:5:9",
     "measure": "peak(I)",

@@ -31,7 +31,7 @@ async def test_the_sensitivity_view_opens_by_name():
 
 async def test_an_ensemble_takes_the_ode_over_its_bands():
     async with using("szr", engine="gillespie", runs=200, seed=7) as user:
-        await user.sees("5-95%", "died out in")
+        await user.sees("5-95%", "died out early")
         await user.press("d")
         await user.sees("┄ ODE")
 

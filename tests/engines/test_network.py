@@ -88,7 +88,7 @@ derived.N = { by = "age", value = "S[age] + I[age] + R[age]" }
 
 
 def test_a_dense_graph_gives_the_ode_with_groups_deaths_and_an_event():
-    model = AGES + events('at = 1\nset = { S = "S / 2", R = "R + S / 2" }')
+    model = AGES + events('at = 1\nset = { "S[age]" = "S[age] / 2", "R[age]" = "R[age] + S[age] / 2" }')
     ode, result = run(model, t_end=4, points=5), on_network(model, graph="random(degree=500)", runs=20, t_end=4)
     for name in ("S[young]", "S[old]", "I[young]", "R[old]", "cases"):
         assert result[f"{name}_mean"] == pytest.approx(ode[name], abs=4 * result[f"{name}_sd"].max() / 20**0.5 + 4)

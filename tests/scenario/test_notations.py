@@ -29,6 +29,7 @@ EXAMPLES = [
     ("Prior", "beta = lognormal(-1,0.5)"),
     ("Window", "2020-03-01:2020-05-31"),
     ("Window", "..30"),
+    ("Variant", "slow : beta = 0.1"),
     ("GrowthRule", "beta = growth+zeta"),
 ]
 
