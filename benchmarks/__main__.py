@@ -5,6 +5,7 @@ from importlib import import_module
 SUITES = (
     "screen",
     "sweeps",
+    "runs",
     "analysis",
     "chance",
     "networks",

@@ -12,7 +12,7 @@ from ztui.compiler import jit
 
 def test_processors_that_share_a_home_do_not_share_kernels(monkeypatch):
     ours = jit.cache_folder.__wrapped__()
-    monkeypatch.setattr(jit.llvm, "get_host_cpu_name", lambda: "another")
+    monkeypatch.setattr(jit, "processor", lambda: ("another", ""))
     assert jit.cache_folder.__wrapped__() != ours
 
 

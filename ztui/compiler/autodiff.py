@@ -14,7 +14,7 @@ from ztui.model.parser import parse
 from ztui.results import Array
 
 _LONG = 8  # terms of a sum
-_SLOPES = {
+SLOPES = {
     name: parse(text)
     for name, text in {
         "exp": "exp(x)",
@@ -85,7 +85,7 @@ def _by_chain_rule(expression: Call, dx: list[Expression], slopes: Mapping[str, 
             left, right = (call(function, *part) if len(part) > 1 else part[0] for part in (x[:half], x[half:]))
             first_wins = call("<=" if function == "min" else ">=", left, right)
             return call("if", first_wins, derivative(left, slopes), derivative(right, slopes))
-    return product(substitute(_SLOPES[function], {"x": x[0]}), dx[0]) if function in _SLOPES else ZERO
+    return product(substitute(SLOPES[function], {"x": x[0]}), dx[0]) if function in SLOPES else ZERO
 
 
 def differentiated(program: Program, directions: Sequence[Mapping[str, Expression]]) -> Program:

@@ -3,23 +3,21 @@
 from __future__ import annotations
 
 import hashlib
-import os
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
-import llvmlite.binding as llvm
 import numba
 from llvmlite import ir
 from numba.extending import intrinsic, register_jitable
 
-from ztui.io.folders import user_folder
+from ztui.compiler.machine_code import cache_root, processor
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 KERNEL_FOLDERS = ("compiler", "engines")  # every kernel, and all that it inlines, lives in these
-LANES = 32  # runs that the batch solver steps together
+LANES = 32  # numbers in a vector of `simd`
 
 # Without Numba's runtime a kernel cannot allocate, and so does not count references in its inner loops.
 _OPTIONS = {"no_cfunc_wrapper": True, "nogil": True, "error_model": "numpy", "_nrt": False}
@@ -37,10 +35,10 @@ def source_digest(package: Path) -> bytes:
 @cache
 def cache_folder() -> Path:
     """One for each processor and each version of the engines, so that machines sharing a home never share code."""
-    digest = hashlib.sha256(f"{llvm.get_host_cpu_name()} {llvm.get_host_cpu_features().flatten()}".encode())
+    digest = hashlib.sha256(" ".join(processor()).encode())
     digest.update(numba.__version__.encode())
     digest.update(source_digest(Path(__file__).parents[1]))
-    return Path(os.environ.get("NUMBA_CACHE_DIR") or user_folder("cache")) / f"kernels-{digest.hexdigest()[:16]}"
+    return cache_root() / f"kernels-{digest.hexdigest()[:16]}"
 
 
 def kernel(function: Function) -> Function:

@@ -1,7 +1,6 @@
 """Programs compiled to machine code, for kernels to call by address.
 
-The kernels are the same for every model, so Numba compiles them once and keeps them on disk. Only the model's own
-arithmetic is compiled here, straight through LLVM, which takes milliseconds and gives real vector instructions.
+A model's own arithmetic goes straight through LLVM, which takes milliseconds and gives real vector instructions.
 """
 
 from __future__ import annotations
@@ -9,13 +8,12 @@ from __future__ import annotations
 import ctypes
 import math
 import struct
-import threading
 from collections.abc import Callable
 from functools import lru_cache, reduce
 
-import llvmlite.binding as llvm
 import numpy as np
 
+from ztui.compiler.machine_code import MachineCode
 from ztui.compiler.numpy_backend import Program
 from ztui.model.expressions import ZERO, Call, Expression, Name, Number, Steps
 from ztui.model.functions import ELEMENTARY
@@ -25,7 +23,6 @@ _VECTOR = 8  # doubles: one AVX-512 register. LLVM splits it on narrower machine
 # LLVM's time for a block of code grows faster than its length. So past this many terms a program is not optimised,
 # and is cut into blocks of so many instructions.
 _LARGEST_OPTIMISED, _BLOCK = 4000, 100
-_LOCK = threading.Lock()
 _ARITHMETIC = {"+": "fadd", "*": "fmul", "/": "fdiv"}
 _PREDICATES = {"<": "olt", "<=": "ole", ">": "ogt", ">=": "oge", "==": "oeq", "!=": "une"}
 _INTRINSICS = {"abs": "fabs", "sqrt": "sqrt", "floor": "floor", "ceil": "ceil", "min": "minimum", "max": "maximum"}
@@ -50,21 +47,11 @@ found: %value_place = getelementptr double, ptr @{name}.values, i64 %new_low
 ret double %value }}"""
 
 
-class Native:
+class Native(MachineCode):
     """void f(double *t, double *y, double *p, double *out), where each value is a row of `lanes` doubles."""
 
     def __init__(self, writer: Writer) -> None:
-        level = 2 if writer.program.size < _LARGEST_OPTIMISED else 0
-        with _LOCK:
-            llvm.initialize_native_target()
-            llvm.initialize_native_asmprinter()
-            self._machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
-                cpu=llvm.get_host_cpu_name(), features=llvm.get_host_cpu_features().flatten(), opt=level, jit=True
-            )
-            self._module = llvm.parse_assembly(writer.text(), llvm.create_context())  # and not Numba's context
-            self._engine = llvm.create_mcjit_compiler(self._module, self._machine)  # owns the code
-            self._engine.finalize_object()
-            self.address: int = self._engine.get_function_address("f")
+        super().__init__(writer.text(), 2 if writer.program.size < _LARGEST_OPTIMISED else 0)
 
     def as_function(self, p: Array, states: int, outputs: int) -> Callable[[float, Array], Array]:
         """Code of one lane as a Python function of t and y. It reads the parameters from `p`, which is contiguous."""
@@ -77,9 +64,6 @@ class Native:
             return out.copy()
 
         return function
-
-    def assembly(self) -> str:
-        return self._machine.emit_assembly(self._module)
 
 
 @lru_cache(maxsize=64)

@@ -134,7 +134,7 @@ class Batch:
         self.warnings: list[str] = []
         # A single run that is displayed keeps its (t, y) between the rows, and the (t, index) of each event that fired.
         self.is_displayed = False
-        self.trace: list[tuple[float, Array]] = []
+        self.trace: list[Array] = []  # each is [point, 1 + state]
         self.fired: list[tuple[float, int]] = []
         self._first_p = np.array(p)
         self._changes: list[_ParameterChange] = []
@@ -178,6 +178,9 @@ class Batch:
             self.status[which] = FAILED
             if not self.failure:
                 self.failure, self.failure_time = reason, float(np.ravel(self.t[which])[0])
+
+    def add_to_trace(self, t: float, y: Array) -> None:
+        self.trace.append(np.concatenate([[t], y])[None])
 
     def warn(self, text: str) -> None:
         if text not in self.warnings:

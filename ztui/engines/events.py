@@ -191,4 +191,4 @@ class EventSchedule:
 
     def _trace(self) -> None:
         if self.batch.is_displayed:
-            self.batch.trace.append((float(self.batch.t[0]), self.batch.y[:, 0].copy()))
+            self.batch.add_to_trace(self.batch.t[0], self.batch.y[:, 0])

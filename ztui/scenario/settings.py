@@ -113,7 +113,7 @@ class SweepSettings(Section):
     lines = Setting(ParsedList(ZeroLine.read), (), "also draw where this is zero", "[LABEL:] EXPRESSION")
     regions = Setting(ParsedList(Region.read), (), "name the part of a map where a condition holds", "LABEL: CONDITION")
     label = Setting(Text(), "", "the measure's name in the chart and the log", "TEXT")
-    tolerance = Setting(Range(1e-12, 1e-3), 1e-7, "relative error of a batch ODE step", "RTOL")
+    tolerance = Setting(Range(1e-14, 1e-3), 1e-7, "relative error of a batch ODE step", "RTOL")
 
     @property
     def axes(self) -> tuple[SweepAxis, ...]:

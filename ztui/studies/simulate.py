@@ -95,9 +95,10 @@ def trajectory(scenario: Scenario) -> Iterator[Result]:
     )
     batch, timer, has_picture = engine.batch, ProgressTimer(), engine.picture() is not None
     for _ in engine.advance_to():
-        if len(batch.trace) > 2 * TRACE_POINTS:
-            t, states = map(np.array, zip(*batch.trace))
-            batch.trace[:] = [batch.trace[index] for index in extremes(t, states, TRACE_POINTS)]
+        if len(batch.trace) > 1:
+            points = np.vstack(batch.trace)
+            is_long = len(points) > 2 * TRACE_POINTS
+            batch.trace[:] = [points[extremes(points[:, 0], points[:, 1:], TRACE_POINTS)] if is_long else points]
         if batch.progress < 1 and has_picture:
             yield _snapshot(scenario, engine)  # every frame, for the app to show at the user's speed
         elif batch.progress < 1:
@@ -122,12 +123,12 @@ def _snapshot(scenario: Scenario, engine: Engine) -> Trajectory:
     t, states = batch.output_times[:count], batch.rows[0, batch.output][:count, :size]
 
     # A stable sort keeps the state before an event ahead of the state after it.
-    steps = [(time, y[:size]) for time, y in (*batch.trace, (now, batch.y[:, 0]))]
+    steps = np.vstack([*batch.trace, [now, *batch.y[:, 0]]])
     filled = len(batch.times) if status == FINISHED else int(batch.filled[0])
     all_t, all_states = batch.times[:filled], batch.rows[0, :filled, :size]
     sampled = extremes(all_t, all_states, TRACE_POINTS)
-    trace_t = np.concatenate([[step[0] for step in steps], all_t[sampled]])
-    trace_y = np.concatenate([[step[1] for step in steps], all_states[sampled]])
+    trace_t = np.concatenate([steps[:, 0], all_t[sampled]])
+    trace_y = np.concatenate([steps[:, 1 : 1 + size], all_states[sampled]])
     order = np.argsort(trace_t, kind="stable")
     trace_t, trace_y = trace_t[order], trace_y[order]
     if scenario.engine.is_adaptive:

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from ztui.compiler.jit import call_native, helper
-from ztui.compiler.simd import Mask, Vector, every, put, row
-from ztui.engines.ode.workspace import Workspace
-from ztui.results import Array
+from ztui.compiler.vector_code import Value
+from ztui.engines.ode.blocks import EXPLICIT, STIFF, STIFF_STEPS
+from ztui.engines.ode.runge_kutta import RungeKutta
+
+_STIFF_AFTER = 8  # steps limited by stability
 
 NODES = (0.0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1.0, 1.0)
 _A2 = (1 / 5,)
@@ -23,41 +24,26 @@ DENSE_WEIGHTS = (
 )
 
 
-@helper
-def weighted_sum(k: Array, state: int, weights: tuple[float, ...]) -> Vector:
-    """The first stages of one state, from `k` [stage, state, lane], summed with these weights."""
-    total = weights[0] * row(k[0], state)
-    for stage in range(1, len(weights)):
-        total = total + weights[stage] * row(k[stage], state)
-    return total
+class DormandPrince(RungeKutta):
+    """A run moves to the stiff method once stability, and not accuracy, limits its steps."""
 
+    method, error_order = EXPLICIT, 5
 
-@helper
-def _stage(rates: int, lanes: Workspace, point: Array, node: float, weights: tuple[float, ...]) -> None:
-    """Evaluate the next stage, given its node and its row of the Butcher tableau. `point` gets its states."""
-    h = row(lanes.step, 0)
-    for state in range(len(point)):
-        put(point, state, row(lanes.y, state) + h * weighted_sum(lanes.k, state, weights))
-    put(lanes.stage_t, 0, row(lanes.t, 0) + node * h)
-    call_native(rates, lanes.stage_t, point, lanes.p, lanes.k[len(weights)])
-
-
-@helper
-def step(rates: int, lanes: Workspace) -> Mask:
-    """From `t` and `y` over `step`, into `new_y` and `error`. Returns where |step x eigenvalue| is above 1."""
-    k, stage_y = lanes.k, lanes.stage_y
-    call_native(rates, lanes.t, lanes.y, lanes.p, k[0])
-    _stage(rates, lanes, stage_y, NODES[1], _A2)
-    _stage(rates, lanes, stage_y, NODES[2], _A3)
-    _stage(rates, lanes, stage_y, NODES[3], _A4)
-    _stage(rates, lanes, stage_y, NODES[4], _A5)
-    _stage(rates, lanes, stage_y, NODES[5], _A6)
-    _stage(rates, lanes, lanes.new_y, 1.0, _WEIGHTS)
-
-    # The last two stages are at one time, so their difference estimates the Jacobian (Hairer and Wanner II, IV.2).
-    h, stiffness = row(lanes.step, 0), every(0)
-    for state in range(len(stage_y)):
-        put(lanes.error, state, h * weighted_sum(k, state, ERROR_WEIGHTS))
-        rise, run = h * (row(k[6], state) - row(k[5], state)), row(lanes.new_y, state) - row(stage_y, state)
-        stiffness = stiffness + (rise * rise - run * run)
-    return stiffness > 0
+    def step(self, h: Value, is_active: Value) -> None:
+        code, block, k, t = self.code, self.block, self.k, self.block.t[0]
+        self.rates(t, block.y, k[0])
+        for node, weights in zip(NODES[1:], TABLEAU):
+            point = self.new_y if weights is _WEIGHTS else self.stage_y
+            for state in block.each_state():
+                point[state] = code.fma(h, self.weighted_sum(state, weights), block.y[state])
+            self.rates(code.fma(node, h, t), point, k[len(weights)])
+        # The last two stages are at one time, so their difference estimates the Jacobian (Hairer and Wanner II, IV.2).
+        stiffness = code.variable(0.0)
+        for state in block.each_state():
+            self.error[state] = h * self.weighted_sum(state, ERROR_WEIGHTS)
+            rise, run = h * (k[6][state] - k[5][state]), self.new_y[state] - self.stage_y[state]
+            stiffness.set(stiffness.value + (rise * rise - run * run))
+        is_limited = (stiffness.value > 0) & (block.number["end"] - t > 100 * h)
+        limited = code.greatest(block.own[STIFF_STEPS] + code.where(is_limited, 1, -0.5), 0)
+        block.own[STIFF_STEPS] = code.where(is_active, limited, block.own[STIFF_STEPS])
+        block.hand_over(is_active & (limited >= _STIFF_AFTER), STIFF)

@@ -55,7 +55,7 @@ class Euler(Engine):
             self._write_rows(which, filled, t, after, y, slopes)
             t, y = after, stepped
             if batch.is_displayed:
-                batch.trace.append((t[0], y[:, 0]))
+                batch.add_to_trace(t[0], y[:, 0])
             if (t >= stop).any() or (len(watched) and (system.watched(t, y, p) != watched).any()):
                 break
         batch.t[which], batch.y[:, which], batch.filled[which] = t, y, filled

@@ -1,96 +1,79 @@
-"""The ODE engine for batches. Sweeps, sensitivities and fits all run on its one kernel, which is in `stepping`."""
+"""The ODE engine for batches. Sweeps, sensitivities and fits all run on it.
+
+A run starts on Taylor's method, if the model is smooth and not too large. It goes on by Dormand and Prince's where that
+fails or is not worth its steps, and by RODAS once it is stiff. Each method's code is written when first needed.
+"""
 
 from __future__ import annotations
 
 import graphlib
-from collections.abc import Callable
-from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
-from ztui.compiler.autodiff import differentiated
-from ztui.compiler.jit import LANES
-from ztui.compiler.llvm_backend import Native, native
 from ztui.compiler.lowering import System
+from ztui.compiler.machine_code import vector_width
 from ztui.engines.base import State
-from ztui.engines.batch import FAILED, FLOOR, LONGEST_TIMED_STEP, SINGLE_RTOL, Batch
+from ztui.engines.batch import LONGEST_TIMED_STEP, SINGLE_RTOL, Batch
 from ztui.engines.diagnosis import explain_ode_failure
-from ztui.engines.ode import rodas
+from ztui.engines.ode.blocks import ATOL, EXPLICIT, METHOD, STUCK, TAYLOR, Numbers, Shape, Words, address_of
+from ztui.engines.ode.methods import method_code, taylor_plan
 from ztui.engines.ode.peaks import PeakTracking
-from ztui.engines.ode.stepping import STIFF_AFTER, Problem, advance_lanes
-from ztui.engines.ode.workspace import Controller, empty_workspace
-from ztui.model.expressions import ONE, Expression, Name
+from ztui.engines.ode.taylor import TRACE_LINES, TRACED_PER_STEP
 from ztui.results import Array
 from ztui.scenario.scenario import Scenario
 
+_WORK_PER_SLICE = 3_000_000  # terms times steps of a block: some hundredths of a second
+
 
 class Lanes(PeakTracking):
-    @classmethod
-    def kernels(cls) -> tuple[Callable[..., object], ...]:
-        return (advance_lanes,)
-
     def __init__(self, batch: Batch, scenario: Scenario, numbers: Array) -> None:
-        self.batch, self.rtol = batch, scenario.sweep.tolerance
-        self.can_regrow = _can_regrow(batch.system)
-        self.controller = self._first_controller()
+        self.batch, self.rtol = batch, SINGLE_RTOL if batch.is_displayed else scenario.sweep.tolerance
+        # Two registers, so that one's arithmetic fills the other's waits.
+        self.lanes = 1 if batch.is_displayed else 2 * vector_width()
+        self.loose_share, self.can_regrow = 1e-3 * self.rtol, _can_regrow(batch.system).astype(float)
+        self.remembered, self._times = np.zeros((ATOL + len(batch.y), len(batch))), np.append(batch.times, np.inf)
+        self._trace = np.empty((TRACE_LINES + TRACED_PER_STEP, 1 + len(batch.y)) if batch.is_displayed else 0)
         self.track(())
 
     def restart(self, state: State) -> None:
         super().restart(state)
-        self.controller = self._first_controller()
+        self.remembered[:] = 0
         self.track(self.tracked)
 
-    def _first_controller(self) -> Controller:
-        batch, size = self.batch, np.abs(self.batch.y)
-        loose_atol = 1e-3 * self.rtol * np.where(size > 1e-100, size, np.inf).min(axis=0).clip(max=1)
-        return Controller(
-            next_step=np.full(len(batch), 1e-3 * batch.end),
-            switch_before=np.full(len(batch), np.inf),
-            steps=np.zeros(len(batch)),
-            stiff_steps=np.zeros(len(batch)),
-            is_chattering=np.zeros(len(batch)),
-            loose_atol=loose_atol,
-            atol=np.where((batch.y > 0) & self.can_regrow[:, None], FLOOR, loose_atol),
-        )
+    @property
+    def order(self) -> int:
+        """Of Taylor's method. There are few, since each is compiled apart."""
+        return 16 if self.batch.is_displayed else 12 if self.rtol > 0.99e-11 else 20
 
     def time_slice(self) -> None:
-        batch, system, running = self.batch, self.batch.system, self.batch.running
-        self.controller.is_chattering[:] = batch.is_chattering
-        needs_stiff = self.controller.stiff_steps[running] >= STIFF_AFTER
-        rates, outputs = _compiled(system, self.tracked)
-        for which, is_stiff in ((running[~needs_stiff], False), (running[needs_stiff], True)):
-            if not which.size:
-                continue
-            jacobian, sparsity = rodas.linearised(system) if is_stiff else (rates, rodas.NO_SPARSITY)
-            problem = Problem(
-                rates_code=rates.address,
-                outputs_code=outputs.address,
-                jacobian_code=jacobian.address,
-                sparsity=sparsity,
-                is_stiff=is_stiff,
-                can_regrow=self.can_regrow,
-                rtol=SINGLE_RTOL if batch.is_displayed else self.rtol,
-                longest_step=batch.end * (LONGEST_TIMED_STEP if system.is_timed else 1.0),
-                end=float(batch.end),
-            )
-            output_count = len(batch.watched) + 2 * len(self.tracked)
-            lanes = empty_workspace(len(batch.y), len(batch.p), output_count, int(sparsity.entries.max()) + 1)
-            advance_lanes(batch.arrays, which, problem, self.controller, self.tracked_peaks, lanes)
-        if not batch.failure and (failed := running[batch.status[running] == FAILED]).size:
-            batch.fail(failed, explain_ode_failure(batch, failed[0]))
+        batch, running = self.batch, self.batch.running
+        if not taylor_plan(batch.system, self.tracked):
+            self.remembered[METHOD] = np.maximum(self.remembered[METHOD], EXPLICIT)
+        methods = self.remembered[METHOD, running]
+        for method in range(int(methods.min()), int(methods.max()) + 1):
+            if (which := running[methods == method]).size and method == STUCK:
+                batch.fail(which, "" if batch.failure else explain_ode_failure(batch, which[0]))
+            elif which.size:
+                self.advance(method, which)
 
-
-@lru_cache(maxsize=16)
-def _compiled(system: System, tracked: tuple[Expression, ...]) -> tuple[Native, Native]:
-    """Code for the rates of change, and code for the watched values, the tracked ones and their slopes."""
-    model = system.model
-    rates = tuple((f"#d{index}", rate) for index, rate in enumerate(model.rates_of_change))
-    values = replace(system.watched, definitions=(*model.definitions, *rates), outputs=tracked)
-    slopes = differentiated(values, [{"t": ONE} | {s: Name(d) for s, (d, _) in zip(model.state_names, rates)}])
-    return native(system.rates, LANES), native(
-        slopes.computing([*system.watched.outputs, *tracked, *slopes.outputs]), LANES
-    )
+    def advance(self, method: int, which: Array) -> None:
+        """Take these runs towards their stops by one method, for one time slice."""
+        batch, system = self.batch, self.batch.system
+        shape = Shape(self.lanes, len(batch.y), len(batch.p), len(batch.watched), len(self.tracked), batch.is_displayed)
+        code = method_code(system, self.tracked, shape, method, self.order * (method == TAYLOR))
+        is_chattering = batch.is_chattering.astype(float) if shape.watched else batch.t
+        arrays = (
+            *(which, batch.t, batch.stop, batch.y, batch.p, batch.watched, is_chattering, self._times),
+            *(batch.rows, batch.filled, self.remembered, self.can_regrow, self.peak_table, self._trace),
+        )
+        counts = _WORK_PER_SLICE // code.work + 1, 0, len(which), len(batch), len(batch.times)
+        longest_step = batch.end * (LONGEST_TIMED_STEP if code.can_miss_pulses else 1.0)
+        numbers = Numbers(
+            self.rtol, self.loose_share, longest_step, batch.end, batch.end / max(len(batch.times) - 1, 1)
+        )
+        if traced := code.solver(Words._make((*counts, *map(address_of, arrays), *code.addresses)), numbers):
+            batch.trace.append(self._trace[:traced].copy())
 
 
 @lru_cache(maxsize=16)

@@ -120,7 +120,7 @@ class Lsoda(Engine):
             if batch.times[filled] == batch.t[0]:
                 batch.rows[0, filled] = batch.y[:, 0]  # known exactly
         batch.t[0], batch.y[:, 0] = t, y
-        batch.trace.append((t, y))
+        batch.add_to_trace(t, y)
         return not switch and t < batch.stop[0]
 
     def _first_switch(self, solver: LSODA, t: float) -> tuple[float, Array] | None:

@@ -27,7 +27,8 @@ class PeakTracking(Engine):
 
     def track(self, expressions: Sequence[Expression]) -> None:
         self.tracked = tuple(expressions)
-        self.tracked_peaks = Peaks(*np.full((2, len(expressions), len(self.batch)), -np.inf))
+        self.peak_table = np.full((2, len(expressions), len(self.batch)), -np.inf)
+        self.tracked_peaks = Peaks(*self.peak_table)
 
     def peaks(self, expressions: Sequence[Expression]) -> Array:
         batch, peaks = self.batch, self.tracked_peaks

@@ -6,18 +6,18 @@ pattern of non-zeros, so the elimination does not pivot. A poor pivot shows as a
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ztui.compiler.autodiff import Jacobian
-from ztui.compiler.jit import LANES, call_native, helper
-from ztui.compiler.llvm_backend import Native, native
 from ztui.compiler.lowering import System
-from ztui.compiler.simd import Vector, put, row
-from ztui.engines.ode.dormand_prince import weighted_sum
-from ztui.engines.ode.workspace import Workspace
+from ztui.compiler.numpy_backend import Program
+from ztui.compiler.vector_code import Index, Memory, Value
+from ztui.engines.ode.blocks import STIFF, Shape
+from ztui.engines.ode.runge_kutta import RungeKutta
 from ztui.model.expressions import ZERO
 from ztui.results import Array
 
@@ -30,24 +30,28 @@ _A5 = (1.221224509226641, 6.019134481288629, 12.53708332932087, -0.6878860361058
 _C5 = (7.496443313967647, -10.24680431464352, -33.99990352819905, 11.70890893206160)
 _A6 = (*_A5, 1.0)
 _C6 = (8.083246795921522, -7.981132988064893, -31.52159432874371, 16.31930543123136, -6.058818238834054)
+# The node, and the book's d, a and c, of each stage after the first.
+_STAGES = (
+    (0.386, -0.1043, _A2, _C2),
+    (0.21, 0.1035, _A3, _C3),
+    (0.63, -0.0362, _A4, _C4),
+    (1.0, 0.0, _A5, _C5),
+    (1.0, 0.0, _A6, _C6),
+)
 
 
 class Sparsity(NamedTuple):
-    """Where the LU factors are not zero."""
+    """Where the LU factors are not zero, as parts of one array. Each of the other fields is where its part starts."""
 
-    entries: Array  # [row, column]: the entry's index in `Workspace.matrix`
-    below: Array  # the rows with an entry under pivot 0, then those under pivot 1, and so on
-    below_starts: Array  # [pivot + 1]: where each pivot's rows start in `below`
-    right: Array  # likewise, the columns with an entry to the right of each pivot
-    right_starts: Array
-
-
-NO_SPARSITY = Sparsity(np.zeros((1, 1), np.int64), *np.zeros((4, 1), np.int64))
+    numbers: Array
+    entries: int  # [row, column]: the entry's row in the table of the matrix
+    below: int  # [pivot + 1]: where, in `numbers`, the rows with an entry under each pivot start
+    right: int  # likewise, the columns with an entry to the right of each pivot
 
 
 @lru_cache(maxsize=8)
-def linearised(system: System) -> tuple[Native, Sparsity]:
-    """Code that gives d(rates)/dt and then the Jacobian, with zeros where the elimination will fill in."""
+def linearised(system: System) -> tuple[Program, Sparsity]:
+    """A program that gives d(rates)/dt and then the Jacobian, with zeros where the elimination will fill in."""
     count = len(system.model.states)
     jacobian = Jacobian.of(system.rates, (*system.model.state_names, "t"))
     entries = dict(zip(zip(jacobian.rows.tolist(), jacobian.columns.tolist()), jacobian.entries.outputs))
@@ -59,87 +63,73 @@ def linearised(system: System) -> tuple[Native, Sparsity]:
         filled[np.ix_(below, right)] = True
         belows.append(below)
         rights.append(right)
-    indices = count - 1 + np.cumsum(filled).reshape(count, count)
     places = [*((state, count) for state in range(count)), *map(tuple, np.argwhere(filled).tolist())]
-    code = native(jacobian.entries.computing(entries.get((i, j), ZERO) for i, j in places), LANES)
-    return code, Sparsity(indices, *_concatenated(belows), *_concatenated(rights))
+    starts = 2 * count + 1 + count**2 + np.cumsum([0, *map(len, (*belows, *rights))])
+    numbers = np.concatenate([starts, count - 1 + np.cumsum(filled), *belows, *rights])
+    program = jacobian.entries.computing(entries.get((i, j), ZERO) for i, j in places)
+    return program, Sparsity(numbers, 2 * count + 1, 0, count)
 
 
-def _concatenated(lists: list[Array]) -> tuple[Array, Array]:
-    """The lists end to end, and where each one starts."""
-    return np.concatenate(lists), np.cumsum([0, *map(len, lists)])
+class Rodas(RungeKutta):
+    method, error_order = STIFF, 4
 
+    def __init__(self, shape: Shape, system: System) -> None:
+        super().__init__(shape)
+        program, self.sparsity = linearised(system)
+        self.matrix = self.code.table(len(program.outputs))
 
-@helper
-def _factorise(matrix: Array, sparsity: Sparsity, h: Vector) -> None:
-    """I / (gamma h) - J into L and U in place. The pivots are kept inverted, and the other entries negated."""
-    entries = sparsity.entries
-    for k in range(len(entries)):
-        inverse = _GAMMA * h / (1 - row(matrix, entries[k, k]) * (_GAMMA * h))
-        put(matrix, entries[k, k], inverse)
-        for down in range(sparsity.below_starts[k], sparsity.below_starts[k + 1]):
-            i = sparsity.below[down]
-            factor = row(matrix, entries[i, k]) * inverse
-            put(matrix, entries[i, k], factor)
-            for across in range(sparsity.right_starts[k], sparsity.right_starts[k + 1]):
-                j = sparsity.right[across]
-                put(matrix, entries[i, j], row(matrix, entries[i, j]) + factor * row(matrix, entries[k, j]))
+    def step(self, h: Value, is_active: Value) -> None:
+        code, block, k, t = self.code, self.block, self.k, self.block.t[0]
+        code.call(block.word["jacobian_code"], block.t, block.y, block.p, self.matrix)
+        self.rates(t, block.y, k[0])
+        self._factorise(_GAMMA * h)
+        for state in block.each_state():
+            k[0][state] = code.fma(_GAMMA * h, self.matrix[state], k[0][state])
+        self._solve(k[0])
+        inverse = 1 / h
+        for node, d, a, c in _STAGES:
+            for state in block.each_state():
+                self.stage_y[state] = block.y[state] + self.weighted_sum(state, a)
+            self.rates(code.fma(node, h, t), self.stage_y, out := k[len(a)])
+            for state in block.each_state():
+                total = code.fma(self.weighted_sum(state, c), inverse, out[state])
+                out[state] = code.fma(d * h, self.matrix[state], total) if d else total
+            self._solve(out)
+        for state in block.each_state():
+            self.new_y[state], self.error[state] = self.stage_y[state] + k[5][state], k[5][state]
 
+    def _number(self, index: Index) -> Index:
+        """Of the sparsity: known now where the loops are written out, and else looked up."""
+        return (
+            int(self.sparsity.numbers[index]) if isinstance(index, int) else self.block.memory("sparsity").word(index)
+        )
 
-@helper
-def _solve(matrix: Array, sparsity: Sparsity, x: Array) -> None:
-    """Forward and back substitution on `x` [state, lane], in place."""
-    entries = sparsity.entries
-    for k in range(len(entries)):
-        for down in range(sparsity.below_starts[k], sparsity.below_starts[k + 1]):
-            i = sparsity.below[down]
-            put(x, i, row(x, i) + row(matrix, entries[i, k]) * row(x, k))
-    for k in range(len(entries) - 1, -1, -1):
-        value = row(x, k)
-        for across in range(sparsity.right_starts[k], sparsity.right_starts[k + 1]):
-            j = sparsity.right[across]
-            value = value + row(matrix, entries[k, j]) * row(x, j)
-        put(x, k, value * row(matrix, entries[k, k]))
+    def _entry(self, row: Index, column: Index) -> Index:
+        return self._number(self.sparsity.entries + row * self.block.shape.states + column)
 
+    def _beside(self, part: int, pivot: Index) -> Iterator[Index]:
+        """The rows below a pivot, or the columns to its right, that have an entry."""
+        return map(self._number, self.code.each(self._number(part + pivot), self._number(part + pivot + 1)))
 
-@helper
-def _stage(
-    rates: int,
-    sparsity: Sparsity,
-    lanes: Workspace,
-    inverse: Vector,
-    node: float,
-    d: float,
-    a: tuple[float, ...],
-    c: tuple[float, ...],
-) -> None:
-    """Solve for the next stage. `inverse` is 1 / step, and `a`, `c` and `d` are the book's coefficients."""
-    k, h, out = lanes.k, row(lanes.step, 0), lanes.k[len(a)]
-    for state in range(len(out)):
-        put(lanes.stage_y, state, row(lanes.y, state) + weighted_sum(k, state, a))
-    put(lanes.stage_t, 0, row(lanes.t, 0) + node * h)
-    call_native(rates, lanes.stage_t, lanes.stage_y, lanes.p, out)
-    for state in range(len(out)):
-        put(out, state, row(out, state) + weighted_sum(k, state, c) * inverse + d * h * row(lanes.matrix, state))
-    _solve(lanes.matrix, sparsity, out)
+    def _factorise(self, scaled_step: Value) -> None:
+        """I / (gamma h) - J into L and U in place. The pivots are kept inverted, and the other entries negated."""
+        matrix, entry = self.matrix, self._entry
+        for k in self.block.each_state():
+            matrix[entry(k, k)] = inverse = scaled_step / (1 - matrix[entry(k, k)] * scaled_step)
+            for i in self._beside(self.sparsity.below, k):
+                matrix[entry(i, k)] = factor = matrix[entry(i, k)] * inverse
+                for j in self._beside(self.sparsity.right, k):
+                    matrix[entry(i, j)] = self.code.fma(factor, matrix[entry(k, j)], matrix[entry(i, j)])
 
-
-@helper
-def step(rates: int, jacobian: int, sparsity: Sparsity, lanes: Workspace) -> None:
-    """From `t` and `y` over `step`, into `new_y` and `error`."""
-    k, h = lanes.k, row(lanes.step, 0)
-    call_native(jacobian, lanes.t, lanes.y, lanes.p, lanes.matrix)
-    call_native(rates, lanes.t, lanes.y, lanes.p, k[0])
-    _factorise(lanes.matrix, sparsity, h)
-    for state in range(len(lanes.y)):
-        put(k[0], state, row(k[0], state) + _GAMMA * h * row(lanes.matrix, state))
-    _solve(lanes.matrix, sparsity, k[0])
-    inverse = 1 / h
-    _stage(rates, sparsity, lanes, inverse, 0.386, -0.1043, _A2, _C2)
-    _stage(rates, sparsity, lanes, inverse, 0.21, 0.1035, _A3, _C3)
-    _stage(rates, sparsity, lanes, inverse, 0.63, -0.0362, _A4, _C4)
-    _stage(rates, sparsity, lanes, inverse, 1.0, 0.0, _A5, _C5)
-    _stage(rates, sparsity, lanes, inverse, 1.0, 0.0, _A6, _C6)
-    for state in range(len(lanes.y)):
-        put(lanes.new_y, state, row(lanes.stage_y, state) + row(k[5], state))
-        put(lanes.error, state, row(k[5], state))
+    def _solve(self, x: Memory) -> None:
+        """Forward and back substitution, in place."""
+        code, matrix, entry = self.code, self.matrix, self._entry
+        for k in self.block.each_state():
+            known = x[k]
+            for i in self._beside(self.sparsity.below, k):
+                x[i] = code.fma(matrix[entry(i, k)], known, x[i])
+        for k in code.each(self.block.shape.states - 1, -1, -1):
+            value = code.variable(x[k])
+            for j in self._beside(self.sparsity.right, k):
+                value.set(code.fma(matrix[entry(k, j)], x[j], value.value))
+            x[k] = value.value * matrix[entry(k, k)]

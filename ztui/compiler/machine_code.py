@@ -1,0 +1,96 @@
+"""Turns LLVM's text form into machine code for this processor, and keeps what was slow to make on disk."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import secrets
+import threading
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+import llvmlite.binding as llvm
+
+from ztui.io.folders import user_folder
+
+_LOCK = threading.Lock()
+_LEAST_KEPT = 3000  # characters of text; less is compiled as quickly as a file is read
+_MOST_FILES = 400
+
+
+@cache
+def processor() -> tuple[str, str]:
+    """Its name and its features."""
+    return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+
+
+def vector_width() -> int:
+    """How many doubles a vector register holds."""
+    features = processor()[1].split(",")
+    return 8 if "+avx512f" in features else 4 if "+avx" in features else 2
+
+
+def cache_root() -> Path:
+    return Path(os.environ.get("NUMBA_CACHE_DIR") or user_folder("cache"))
+
+
+class MachineCode:
+    """The function `f` of a module, at `address` for as long as this object lives."""
+
+    def __init__(self, text: str, level: int = 2) -> None:
+        self.text, self._level = text, level
+        key = hashlib.sha256(f"{processor()} {llvm.llvm_version_info} {level} {text}".encode()).hexdigest()
+        path = cache_root() / "models" / key[:32] if len(text) > _LEAST_KEPT else None
+        with _LOCK:
+            llvm.initialize_native_target()
+            llvm.initialize_native_asmprinter()
+            machine, context = self._machine(), llvm.create_context()  # and not Numba's context
+            if not (content := path and _read(path)):
+                content = machine.emit_object(self._module(machine, context))
+                if path:
+                    _keep(path, content)
+            self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly("", context), machine)
+            self._engine.add_object_file(llvm.ObjectFileRef.from_data(content))
+            self._engine.finalize_object()
+            self.address: int = self._engine.get_function_address("f")
+
+    def _machine(self) -> llvm.TargetMachine:
+        target, (name, features) = llvm.Target.from_triple(llvm.get_process_triple()), processor()
+        return target.create_target_machine(cpu=name, features=features, opt=self._level, jit=True)
+
+    def _module(self, machine: llvm.TargetMachine, context: llvm.ContextRef) -> llvm.ModuleRef:
+        module = llvm.parse_assembly(self.text, context)
+        module.triple, module.data_layout = machine.triple, str(machine.target_data)
+        if "alloca" in self.text:
+            passes = llvm.create_new_module_pass_manager()
+            passes.add_sroa_pass()  # variables into registers
+            passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
+        return module
+
+    def assembly(self) -> str:
+        with _LOCK:
+            return (machine := self._machine()).emit_assembly(self._module(machine, llvm.create_context()))
+
+
+def _read(path: Path) -> bytes | None:
+    """None unless the file is there and whole."""
+    with suppress(OSError):
+        stored = path.read_bytes()
+        if hashlib.sha256(stored[32:]).digest() == stored[:32]:
+            return stored[32:]
+    return None
+
+
+def _keep(path: Path, content: bytes) -> None:
+    """Where it cannot be kept, it is made again the next time."""
+    draft = path.with_name(f".{secrets.token_hex(6)}")
+    with suppress(OSError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if len(files := [*path.parent.iterdir()]) > _MOST_FILES:
+            for each in sorted(files, key=os.path.getatime)[: _MOST_FILES // 2]:
+                each.unlink()
+        draft.write_bytes(hashlib.sha256(content).digest() + content)
+        draft.replace(path)
+    with suppress(OSError):
+        draft.unlink()
