@@ -79,7 +79,7 @@ def against_heyoka(name, error, target):
     cells = cells_of(scenario)
     sample = np.arange(0, len(cells), 53)
     truth = by_heyoka(scenario, cells[sample], 1e-18, 4)()
-    own = loosest(lambda tolerance: swept(scenario, tolerance).values.ravel()[sample], truth, error)
+    own = loosest(lambda tolerance: swept(scenario, tolerance).table()["value"][sample], truth, error)
     tolerance = loosest(lambda tolerance: by_heyoka(scenario, cells[sample], tolerance, 4)(), truth, error)
     peers = [by_heyoka(scenario, cells, tolerance, width) for width in (4, 8, 16, 32)]
     rounds = [(best_time(lambda: swept(scenario, own))[0], min(best_time(each, 1)[0] for each in peers)) for _ in "123"]
@@ -109,7 +109,7 @@ def against_roadrunner(name, scenario, target):
     """ztui's time is that of the command, at its default tolerance, with the CSV written."""
     cells = cells_of(scenario)
     sample = np.arange(0, len(cells), 53)
-    solve, truth = by_roadrunner(scenario, cells[sample]), swept(scenario, 1e-11).values.ravel()[sample]
+    solve, truth = by_roadrunner(scenario, cells[sample]), swept(scenario, 1e-11).table()["value"][sample]
     tolerance = loosest(solve, truth, 1e-6) * 10**0.5  # rounded in its favour
     theirs = best_time(lambda: solve(tolerance), 2)[0] * len(cells) / len(sample)
     with tempfile.TemporaryDirectory() as folder:

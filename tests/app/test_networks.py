@@ -13,7 +13,7 @@ async def test_the_graph_and_its_arguments_are_rows_that_the_arrows_turn():
 
 async def test_the_pages_compare_the_variants_and_show_the_distributions():
     async with using("network-vaccination", runs=10) as user:
-        await user.sees("Infected, together", "best-connected", "no vaccine", "died out early", "done")
+        await user.sees("Infected, together", "best-connected", "no vaccine", "died early", "done")
         for page in ("side by side", "Chart", "Final sizes", "Secondary cases"):
             await user.press("right_square_bracket")
             await user.sees(page)

@@ -18,6 +18,10 @@ LISTS = {
     "day,from,to,minutes\n1,a,b,1\n1,b,c,2.5\n2,c,a,3\n3,a,c,1\n": TRIANGLE,
     "Ann Lee,Bo\r\nBo,Cy\r\n": {("Ann Lee", "Bo"): 1, ("Bo", "Cy"): 1},
     "node1,node2\nnode2,node3\n": {("node1", "node2"): 1, ("node2", "node3"): 1},
+    "Our study,,\n,,\nfrom,to,weight\na,b,1\nb,c,2.5\nc,a,4\nTotal,,7.5\n": TRIANGLE,
+    "a b {'weight': 1}\nb c {'weight': 2.5}\nc a {'weight': 4}\n": TRIANGLE,
+    "pupil,friend\nAl,Bo\nBo,Cy\nCy,Al\n": {("Al", "Bo"): 1, ("Bo", "Cy"): 1, ("Al", "Cy"): 1},
+    "t,i,j\n20,1,2.0\n40,2,3.0\n": {("1", "2"): 1, ("2", "3"): 1},
     "x,y\n1,2\n3,\n": {("1", "2"): 1},
 }
 

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import gillespie, printed, run, scenario_of
+from helpers import gillespie, outbreak, printed, run, scenario_of, told
 
 from ztui.cli import main
 from ztui.model.errors import InputError
@@ -77,3 +77,17 @@ def test_variants_are_the_runs_that_they_would_be_alone():
     table = run("sir", compare=["beta=0.001", "slow: zeta=0.01"], **values).table()
     assert [*dict.fromkeys(table["variant"])] == ["beta = 0.0003", "beta = 0.001", "slow"]
     assert table["I_mean"][-3:].tolist() == run("sir", zeta=0.01, **values)["I_mean"].tolist()
+
+
+@pytest.mark.parametrize("values", [{"R": 100_000, "t_end": 300}, {"t_end": 3000, "waning": 0.05}])
+def test_dying_out_early_is_judged_by_those_at_risk(values):
+    rates = "S -> I : 0.001 * S * I\nI -> R : 0.1 * I\nR -> S : waning * R"
+    sizes = run(
+        outbreak(rates, "S=299 I*=1 R", waning=0), engine="gillespie", runs=600, points=3, seed=1, **values
+    ).final_sizes
+    assert sizes.early_below == 45 and sizes.interval[0] < 1 / 2.99 < sizes.interval[1]
+
+
+def test_the_logs_peak_does_not_depend_on_few_rows():
+    few, usual = (told(run("sir", engine="gillespie", I=5, seed=1, points=points)) for points in (6, 501))
+    assert few == usual and "peak at" in few

@@ -11,6 +11,7 @@ from ztui.analysis.statistics import wilson_interval
 from ztui.compiler.hidden_states import counter_name
 from ztui.engines.batch import Batch
 from ztui.results import Array, FinalSizes
+from ztui.scenario.scenario import Scenario
 
 
 def sizes_in(batch: Batch) -> Array:
@@ -23,8 +24,11 @@ def sizes_in(batch: Batch) -> Array:
 
 
 class SizeCounter:
-    def __init__(self, population: float) -> None:
-        self._population, self._total = population, 0
+    def __init__(self, scenario: Scenario) -> None:
+        model, start = scenario.model, scenario.start()
+        flows = (flow for flow in model.flows if any(map(flow.counts_towards, model.infections)))
+        at_risk = {name for flow in flows for name, change in flow.change.items() if change < 0}
+        self._at_risk, self._total = sum(start[name] for name in at_risk), 0
         self._runs: Counter[tuple[float, float]] = Counter()
 
     def add(self, found: Array) -> None:
@@ -35,9 +39,9 @@ class SizeCounter:
         self._runs.update(zip((np.rint(sizes / unit) * unit).tolist(), is_unfinished.tolist()))
 
     def result(self) -> FinalSizes:
-        """In a population of N, sizes near N^(2/3) part the two kinds: Martin-Löf, J. Appl. Probab. 35 (1998)."""
+        """Among N at risk, sizes near N^(2/3) part the two kinds: Martin-Löf, J. Appl. Probab. 35 (1998)."""
         (sizes, is_unfinished), runs = np.transpose([*self._runs]), np.array([*self._runs.values()])
-        below, count = math.ceil(max(self._population, sizes.max(), 1) ** (2 / 3) - 1e-9), int(runs.sum())
+        below, count = math.ceil((self._at_risk or sizes.max() or 1) ** (2 / 3) - 1e-9), int(runs.sum())
         early, (distinct, places) = (
             int(runs[(sizes < below) & (is_unfinished == 0)].sum()),
             np.unique(sizes, return_inverse=True),

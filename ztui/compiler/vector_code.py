@@ -230,9 +230,8 @@ class Code:
     def when(self, condition: Value) -> Iterator[None]:
         """A block that runs if a bit is set, or any lane of a mask."""
         then, after = self._label(), self._label()
-        self.write(
-            f"br {self.any(condition) if condition.kind == 'mask' else condition}, label %{then}, label %{after} {then}:"
-        )
+        bit = self.any(condition) if condition.kind == "mask" else condition
+        self.write(f"br {bit}, label %{then}, label %{after} {then}:")
         yield
         self.write(f"br label %{after} {after}:")
 

@@ -52,7 +52,7 @@ class Engine(ABC):
 
     batch: Batch
     # One that keeps no trace of its own steps writes at least so many rows of a displayed run, to show its peaks.
-    trace_rows: ClassVar[int] = 0
+    trace_rows: ClassVar[int] = 501
 
     @abstractmethod
     def __init__(self, batch: Batch, scenario: Scenario, numbers: Array) -> None: ...

@@ -16,7 +16,7 @@ import numpy as np
 from ztui.io.tables.cells import kind_of
 from ztui.io.tables.columns import read_column
 from ztui.io.tables.grid import Grid, TextColumn, read_grid
-from ztui.io.tables.layout import DELIMITERS, SAMPLE_LINES, Layout, decode, rows_of
+from ztui.io.tables.layout import DELIMITERS, SAMPLE_LINES, Layout, Row, decode, rows_of
 from ztui.io.tables.reader import MAX_BYTES
 from ztui.io.tables.workbook import Workbook, is_workbook
 from ztui.io.toml.document import read_bytes
@@ -27,9 +27,11 @@ from ztui.scenario.graph import GENERATORS, MAX_EDGES, MAX_NODES, GivenGraph
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.settings import TableSettings
 
-_END = re.compile(r"(from|to|source|target|src|dst|ego|alter|node|vertex|person|id|contact|head|tail|start|end).{0,8}")
+_END = re.compile(
+    r"(from|to|source|target|src|dst|ego|alter|node|vertex|person|id|contact|head|tail|start|end).{0,8}|[ijuv]|v\d"
+)
 _WEIGHT = re.compile(r"w$|wt|weight|strength|duration|count|minutes|hours|seconds|contacts|value|n$")
-_BARE_HEADERS = (["i", "j"], ["u", "v"], ["v1", "v2"])
+_ATTRIBUTES = re.compile(r" \{(?:'weight':( [^,}]+))?\}")  # as NetworkX writes them
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +43,7 @@ class Edges:
     weights: Array | None = None  # [edge]
     names: Sequence[str] = ()  # of the nodes; without any, they are numbered from 0
     notes: tuple[Note, ...] = ()
+    columns: tuple[str, ...] = ()  # of its file, that name the nodes
 
     def names_of(self, nodes: Array) -> Array:
         """An index of -1 gives an empty name."""
@@ -79,7 +82,8 @@ def _read(path: Path, settings: tuple[tuple[str, Any], ...], changed_at: int) ->
     else:
         text, remark = decode(content, options.encoding)
     del content
-    layout = _layout(text, options)
+    text = _ATTRIBUTES.sub(r"\1", text)
+    layout, notes = _layout(text, options)
     named = [place for place, name in enumerate(layout.names) if _END.fullmatch(name.casefold())]
     weighted = [place for place, name in enumerate(layout.names) if _WEIGHT.match(name.casefold())]
     places = named[:2] if len(named) > 1 and len(layout.names) > 2 else [0, 1]
@@ -87,39 +91,56 @@ def _read(path: Path, settings: tuple[tuple[str, Any], ...], changed_at: int) ->
     grid = read_grid(text, layout, places)
     for problem in list(grid.misfits.values())[:1]:
         raise InputError(problem)
-    notes = [Note(remark, "warning")] if remark else []
+    notes += [Note(remark, "warning")] if remark else []
     if unused := [name for place, name in enumerate(layout.names) if place not in places and name]:
-        told = f"In the edge list, {shorten(listed(unused), 80)} went unused. Weights are in a column named weight."
-        notes.append(Note(told, "warning"))
+        told = f"In the edge list, {shorten(listed(unused), 80)} went unused."
+        notes.append(Note(told + " Only a column named weight is taken for weights." * (len(places) < 3), "warning"))
     edges = _from_grid(grid, options)
-    return replace(edges, notes=(*notes, *edges.notes))
+    return replace(edges, notes=(*notes, *edges.notes), columns=tuple(each.name for each in grid.columns[:2]))
 
 
-def _layout(text: str, options: TableSettings) -> Layout:
-    """The table starts at the first row of the usual width. Without a header, a third column is of weights."""
+def _layout(text: str, options: TableSettings) -> tuple[Layout, list[Note]]:
+    """The table starts at its header, or at the first row of the usual width. Then a third column is of weights."""
     samples = []
     for delimiter in DELIMITERS if options.delimiter == "auto" else [options.delimiter]:
         rows = islice(rows_of(text[:500_000], delimiter, options.header_line or 1), SAMPLE_LINES)
-        samples.append(
-            (delimiter, [row for row in rows if len(row[1]) > 1 and any(row[1]) and row[1][0][:1] not in ("#", "%")])
-        )
+        full = [
+            (line, cells) for line, cells in rows if len(cells) > 1 and any(cells) and cells[0][:1] not in ("#", "%")
+        ]
+        samples.append((delimiter, full))
     delimiter, full = max(samples, key=lambda sample: len(sample[1]))
     if not full:
         raise InputError("an edge list has two names on each row, and perhaps a weight. Check it, or give --delimiter.")
     width = max(len(cells) for _, cells in full[len(full) // 2 :][:20])
-    (line, first), *rest = [row for row in full if len(row[1]) == width or row[0] == options.header_line]
-    kinds = [kind_of(cell) for cell in first]
-    is_named = sum(bool(_END.fullmatch(cell.casefold())) for cell in first) > 1 or first[:2] in _BARE_HEADERS
-    is_named &= not any(cell in cells for cell in first[:2] for _, cells in rest) and not re.search(r"\d\d", first[0])
-    is_apart = any(
-        kind == "text" and rest and all(kind_of(row[place]) != "text" for _, row in rest)
-        for place, kind in enumerate(kinds)
-    )
-    if options.header_line or is_named or is_apart:
-        return Layout(delimiter, first, ["text"] * len(first), line, len(first), line + 1, 0.0)
-    third = "weight" if width == 3 and kinds[2] == "number" else "column3"
+    full = [row for row in full if len(row[1]) == width or row[0] == options.header_line]
+    start = 0 if options.header_line else next((i for i in range(min(len(full), 20)) if _is_header(full, i)), None)
+    (line, first), *rest = full[start:]
+    if (
+        width > 3
+        and len(rest) in (width - 2, width - 1, width)
+        and all(kind_of(c) == "number" for c in rest[-1][1][1:])
+    ):
+        raise InputError("this looks like a matrix. Give a list of edges, or in Python a SciPy sparse matrix.")
+    notes = []
+    if start is None and len(rest) > 2 and all(kind_of(cell) == "text" and text.count(cell) == 1 for cell in first[:2]):
+        told = f"In the edge list, '{shorten(first[0], 20)}' and '{shorten(first[1], 20)}' were taken for its header."
+        start, notes = 0, [Note(f"{told} If they are people, add a first row from,to.", "warning")]
+    if start is not None:
+        return Layout(delimiter, first, ["text"] * len(first), line, len(first), line + 1, 0.0), notes
+    third = "weight" if width == 3 and kind_of(first[2]) == "number" else "column3"
     names = ["source", "target", third, *(f"column{place + 1}" for place in range(3, width))][:width]
-    return Layout(delimiter, names, ["text"] * width, 0, width, line, 0.0)
+    return Layout(delimiter, names, ["text"] * width, 0, width, line, 0.0), notes
+
+
+def _is_header(rows: list[Row], index: int) -> bool:
+    """By its words, or by having a name above a column of numbers."""
+    own, below = rows[index][1], [cells for _, cells in rows[index + 1 :]]
+    if sum(bool(_END.fullmatch(cell.casefold())) for cell in own) > 1:
+        return not re.search(r"\d\d", own[0]) and not any(cell in cells for cell in own[:2] for cells in below)
+    return all(own[:2]) and any(
+        kind_of(cell) == "text" and {kind_of(cells[place]) for cells in below} - {"blank"} == {"number"}
+        for place, cell in enumerate(own)
+    )
 
 
 def _from_grid(grid: Grid, options: TableSettings) -> Edges:
@@ -127,11 +148,16 @@ def _from_grid(grid: Grid, options: TableSettings) -> Edges:
     index_of: dict[str, int] = {}
 
     def nodes_in(column: TextColumn) -> Array:
-        nodes = [index_of.setdefault(cell, len(index_of)) if cell else -1 for cell in column.cells]
+        names = (
+            cell.removesuffix(".0") if cell[:-2].isdecimal() else cell for cell in column.cells
+        )  # as pandas writes
+        nodes = [index_of.setdefault(name, len(index_of)) if name else -1 for name in names]
         return np.array(nodes, np.int32)[column.codes]
 
     if len(grid.columns) < 2 or not len(grid.lines):
         raise InputError("the edge list has no rows of two names.")
+    if grid.columns[0][-1].casefold() == "total":
+        grid = grid.rows(np.arange(len(grid.lines)) < len(grid.lines) - 1)
     ends, weights = np.array([nodes_in(column) for column in grid.columns[:2]]), None
     is_edge = (ends >= 0).all(axis=0)
     for text in grid.columns[2:]:

@@ -21,6 +21,7 @@ from ztui.scenario.notations import ParameterRange
 from ztui.scenario.scenario import Scenario
 from ztui.studies.summaries import analysis as summaries
 from ztui.studies.summaries import reproduction
+from ztui.studies.summaries.individuals import of_mixing
 
 _MOST_STATES_CONTINUED = 60  # in the search for equilibria
 _TRANSMISSION_RANGE = 30.0  # how far that search scales the transmission, either way
@@ -64,7 +65,16 @@ def analysis_at_own_values(scenario: Scenario) -> Generator[Waiting, None, Analy
             conserved=tuple(summaries.total(model.state_names, law, start[:, 0]) for law in laws),
         )
     remarks = (Note(text, "warning") for text in model.remarks)
-    return replace(result, notes=(summaries.headline(result), *remarks, *notes, *summaries.caveats(scenario, result)))
+    return replace(
+        result,
+        notes=(
+            summaries.headline(result),
+            *of_mixing(scenario),
+            *remarks,
+            *notes,
+            *summaries.caveats(scenario, result),
+        ),
+    )
 
 
 def _unsettled(field: VectorField, result: Analysis, p: Array, laws: Array) -> Equilibrium | None:

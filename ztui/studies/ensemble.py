@@ -22,7 +22,6 @@ from ztui.execution.pool import map_chunks
 from ztui.execution.progress import ProgressTimer
 from ztui.model.expressions import names_in
 from ztui.results import Array, Ensemble, Result, Table
-from ztui.scenario.population import population_of
 from ztui.scenario.scenario import Scenario
 from ztui.studies.summaries.ensemble import of_ensemble
 from ztui.studies.summaries.individuals import of_individuals
@@ -96,7 +95,7 @@ class _Accumulator:
         self.extinct = np.zeros(len({*model.state_names, *model.compartments}), int)
         self.outcomes = np.zeros(len(model.outcomes) + 1, int)
         self.warnings = dict.fromkeys(mistakes.before_running(scenario).values())
-        self.sizes = SizeCounter(population_of(scenario))
+        self.sizes = SizeCounter(scenario)
         self.secondary_cases: Array | None = None
         self.infections: list[Table] = []
 
@@ -134,6 +133,7 @@ class _Accumulator:
             }
         final_sizes = self.sizes.result() if scenario.has_final_sizes else None
         secondary_cases = None if self.secondary_cases is None else np.trim_zeros(self.secondary_cases, "b")
+        still_infected = self.count * sum(rows[f"{name}_mean"][-1] for name in scenario.model.infected)
         notes = of_ensemble(
             scenario,
             rows,
@@ -154,7 +154,7 @@ class _Accumulator:
             calendar=astuple(scenario.model.calendar) if scenario.model.calendar else None,
             died_out={name: int(count) / self.count for name, count in zip(names, self.extinct)},
             progress=progress,
-            notes=(*notes, *of_individuals(scenario, secondary_cases)),
+            notes=(*notes, *of_individuals(scenario, secondary_cases, still_infected)),
             final_sizes=final_sizes,
             secondary_cases=secondary_cases,
             transmissions={

@@ -19,7 +19,7 @@ from ztui.engines.launch import engine_of, launch, prepare
 from ztui.execution.limits import check_size
 from ztui.execution.progress import ProgressTimer
 from ztui.io.targets import load
-from ztui.results import Array, Course, Result, Trajectory, Waiting
+from ztui.results import Array, Course, Note, Result, Trajectory, Waiting
 from ztui.results.downsampling import extremes
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.variants import variants_of
@@ -43,7 +43,8 @@ def simulate(scenario: Scenario) -> Iterator[Result]:
         yield result if result.failure else replace(result, progress=result.progress / count)
     if result.failure or not isinstance(result, Course):
         return
-    result = replace(result, name=name)
+    told = Note(f"The log and the later pages are of the first variant, {name}.")
+    result = replace(result, name=name, notes=(told, *result.notes))
     for done, (name, other) in enumerate(others, 1):
         for last in _alone(other):
             yield Waiting(progress=min((done + last.progress) / count, 0.999))
@@ -104,13 +105,14 @@ def trajectory(scenario: Scenario) -> Iterator[Result]:
         elif batch.progress < 1:
             yield from timer.report(batch.progress, lambda _: _snapshot(scenario, engine))
     result = _snapshot(scenario, engine)
+    still_infected = sum(result.trace[name][-1] for name in scenario.model.infected)
     outcome = "" if result.failure else outcome_of(scenario, batch)
     yield replace(
         result,
         outcome=outcome,
         notes=(
             *of_trajectory(scenario, batch, result.trace, outcome),
-            *of_individuals(scenario, result.secondary_cases),
+            *of_individuals(scenario, result.secondary_cases, still_infected),
         ),
     )
 

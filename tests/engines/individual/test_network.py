@@ -6,7 +6,7 @@ from pathlib import Path
 import networkx
 import numpy as np
 import pytest
-from helpers import ends, events, finish, outbreak, run, scenario_of, sweep, told
+from helpers import analyse, ends, events, finish, outbreak, run, scenario_of, sweep, told
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse, stats
@@ -227,3 +227,8 @@ def test_births_may_stand_in_a_model_while_they_are_zero():
 def test_an_impossible_graph_is_refused(values, message):
     with pytest.raises(InputError, match=message):
         on_network("sir", **values)
+
+
+def test_r0_is_said_to_be_the_odes():
+    for result in (analyse("sir", engine="network"), sweep("sir", **NETWORK, x="degree=2:4:2", measure="R0")):
+        assert "not the network's" in told(result)

@@ -51,7 +51,7 @@ def _short(name: str) -> str:
 
 
 def _table(runs: list[Run], name: str) -> Iterator[str]:
-    rows = [["", f"peak {name}", "infections", "died out early"]]
+    rows = [["", f"peak{' of mean' * isinstance(runs[0], Ensemble)} {name}", "infections", "died early"]]
     for run in runs:
         sizes = run.final_sizes if isinstance(run, Ensemble) else None
         figures: list[str] = [rounded(sizes.mean, 3), f"{sizes.died_out_early:.0%}"] if sizes else []

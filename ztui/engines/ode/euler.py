@@ -18,6 +18,8 @@ MAX_REMEMBERED = 50_000_000  # numbers, for the delays of a batch
 
 
 class Euler(Engine):
+    trace_rows = 0
+
     @classmethod
     def check(cls, scenario: Scenario) -> None:
         check_steps(scenario)

@@ -16,6 +16,8 @@ _FIRST = np.zeros(1, np.int64)
 
 
 class Single(Engine):
+    trace_rows = 0
+
     def __init__(self, batch: Batch, scenario: Scenario, numbers: Array) -> None:
         self.batch, self.scenario = batch, scenario
         self.lsoda: Engine | None = None

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from ztui.analysis.statistics import wilson_interval
 from ztui.model.text import counted, listed, rounded
 from ztui.results import Array, FinalSizes, Note, Table
+from ztui.scenario.population import population_of
 from ztui.scenario.scenario import Scenario
 from ztui.studies.summaries.reproduction import of_hidden_names
 from ztui.studies.summaries.trajectory import MAX_STATES_DESCRIBED
@@ -31,6 +32,10 @@ def of_ensemble(
     yield from (Note(text, "warning") for text in warnings)
     if final_sizes:
         yield from map(Note, told_final_sizes(final_sizes))
+        if final_sizes.sizes[-1] > population_of(scenario):
+            yield Note(
+                "That counts each entry into the infected states from outside them, so one person can count often."
+            )
     yield from of_hidden_names(model, (*scenario.run.columns, *scenario.shown))
     if capped:
         yield Note(f"{capped:,} of {counted(runs, 'run')} reached the cap.", "warning")
@@ -50,7 +55,7 @@ def told_final_sizes(found: FinalSizes) -> Iterator[str]:
     is_large = found.sizes >= found.early_below
     if is_large.any():
         mean = found.sizes[is_large] @ (found.runs[is_large] / found.runs[is_large].sum())
-        yield f"The larger ones had {rounded(mean)} infections on average."
+        yield f"The larger ones had {rounded(mean)} infections on average{' so far' * bool(found.unfinished)}."
     if found.unfinished:
         yield f"In {counted(found.unfinished, 'run')} some are still infected at the end."
 

@@ -6,18 +6,45 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ztui.model.expressions import names_in
 from ztui.model.text import counted, rounded
 from ztui.results import Array, Note
+from ztui.scenario.names import R0, is_rt
+from ztui.scenario.notations import peaks_in
 from ztui.scenario.scenario import Scenario
 
+_FEWEST_ROWS = 200  # for a peak
 
-def of_individuals(scenario: Scenario, secondary_cases: Array | None = None) -> Iterator[Note]:
+
+def of_individuals(
+    scenario: Scenario, secondary_cases: Array | None = None, still_infected: float = 0.0
+) -> Iterator[Note]:
     if scenario.is_random and scenario.engine.uses("dt"):
-        yield Note(f"The steps are {scenario.told_span(scenario.run.dt)} long, and a row between two holds the first.")
+        yield Note(f"The steps are {scenario.told_span(scenario.run.dt)} long. A row shows the latest step.")
     if scenario.engine.uses("graph"):
         yield from _of_graph(scenario)
     if secondary_cases is not None and secondary_cases[1:].any():
-        yield Note(_told_secondary_cases(secondary_cases))
+        share = still_infected / secondary_cases.sum()
+        caveat = f" But {share:.0%} are still infected at the end, and may infect more." * bool(share > 0.02)
+        yield Note(_told_secondary_cases(secondary_cases) + caveat)
+    measure = scenario.sweep.measure if scenario.study == "sweep" else None
+    if measure and scenario.is_random and peaks_in(measure.expression) and scenario.run.points < _FEWEST_ROWS:
+        told = f"A peak is read off the {scenario.run.points} rows of a run, so it may be too low. Raise --points."
+        yield Note(told, "warning")
+    asked = (
+        names_in(measure.expression) - {*scenario.model.names} if measure else (*scenario.run.columns, *scenario.shown)
+    )
+    if any(name in (R0.name, "eigenvalues") or is_rt(name, scenario.model) for name in asked):
+        yield from of_mixing(scenario)
+
+
+def of_mixing(scenario: Scenario) -> Iterator[Note]:
+    """For what is worked out from the model's rates."""
+    if scenario.engine.uses("graph") or scenario.engine.uses("size"):
+        told = (
+            f"R0, Rt and equilibria are the ODE's, where everyone meets everyone, and not the {scenario.run.engine}'s."
+        )
+        yield Note(told, "warning")
 
 
 def _of_graph(scenario: Scenario) -> Iterator[Note]:
