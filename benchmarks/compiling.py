@@ -1,4 +1,4 @@
-"""What the first use of each kernel costs, and whether the batch solver's code is vector code."""
+"""The first command on a new machine against the second, and whether the batch solver's code is vector code."""
 
 import os
 import re
@@ -6,39 +6,38 @@ import subprocess
 import sys
 import tempfile
 
-from benchmarks.measure import best_time, report
+from benchmarks.measure import best_time, on_cores, report
+from ztui.compiler.lowering import system_of
+from ztui.engines.ode.blocks import EXPLICIT, STIFF, TAYLOR, Shape
+from ztui.engines.ode.methods import method_code
 
 FIRST_USES = {
-    "batch ODE": "sweep sir --x beta=0:0.001:9 --measure R",
+    "a run": "run munz-fig3",
+    "a sweep": "sweep sir --x beta=0:0.001:100 --measure R",
+    "a sweep that turns stiff": "sweep night --x beta=0:5:100 --measure peak(Z)",
+    "a sweep with groups": "sweep measles-school --x scale(C)=0.5:2:20 --measure R",
+    "a fit": "fit witkowski-fig3 --method least-squares",
+    "an ensemble": "run sir --engine gillespie --runs 1000",
+    "a network's ensemble": "run network-zombies",
+    "binomial steps": "run sir --engine binomial --runs 100",
     "delays": "run zombie-incubation",
-    "gillespie": "run sir --engine gillespie",
-    "agents": "run miranda-agents",
-    "lattice": "run lattice-above",
 }
-# Numba shows the code of a kernel only in the process that compiled it.
-ASSEMBLY = """
-import ztui
-from ztui.compiler import jit, llvm_backend, lowering
-from ztui.engines.ode import stepping
-scenario = ztui.sweep("night", x="beta=0:1:9", measure="R").scenario
-print(*stepping.advance_lanes.inspect_asm().values(), "=====")
-print(llvm_backend.native(lowering.system_of(scenario).rates, jit.LANES).assembly())
-"""
 
 
 def in_python(arguments, cache):
-    environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-    return subprocess.run(
-        [sys.executable, *arguments], env=environment, check=True, capture_output=True, text=True
-    ).stdout
+    subprocess.run(
+        [sys.executable, *arguments], env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True, capture_output=True
+    )
 
 
 def main():
     for name, command in FIRST_USES.items():
         with tempfile.TemporaryDirectory() as cache:
             cold, warm = (best_time(lambda: in_python(["-m", "ztui", *command.split()], cache), 1)[0] for _ in "12")  # noqa: B023
-        report(f"cold cache: {name}", cold - warm, "s", detail=f"beyond {warm:.1f} s for the whole command")
-    with tempfile.TemporaryDirectory() as cache:
-        for name, assembly in zip(("solver", "model"), in_python(["-c", ASSEMBLY], cache).split("=====")):
-            packed, scalar = (len(re.findall(rf"(?:mul|add|sub|div){kind}d\b", assembly)) for kind in "ps")
-            report(f"vector share of the {name}'s arithmetic (x86)", 100 * packed / max(packed + scalar, 1), "%")
+        report(f"first / second: {name}", cold / warm, at_most=2, detail=f"{cold:.1f} s; {warm:.1f} s")
+    system = system_of(on_cores("night"))
+    for name, method in {"Taylor's method": TAYLOR, "Dormand and Prince's": EXPLICIT, "RODAS": STIFF}.items():
+        code = method_code(system, (), Shape(8, 4, len(system.parameters), 0, 0), method, 12)
+        assembly = code.solver.machine_code.assembly()
+        packed, scalar = (len(re.findall(rf"(?:mul|add|sub|div)\d*{kind}d\b", assembly)) for kind in "ps")
+        report(f"vector share of the arithmetic of {name} (x86)", 100 * packed / max(packed + scalar, 1), "%")

@@ -192,7 +192,7 @@ def main():
             line.until(BRAILLE)
             times.append(perf_counter() - started)
         detail = f"{median(times) * 1e3:.1f} ms against {frame * 1e3:.1f} ms"
-        report("key to new curve / drawing that frame", median(times) / frame, at_most=2, detail=detail)
+        report("key to new curve / drawing that frame", median(times) / frame, at_most=1.5, detail=detail)
 
         lags = []
         for presses in (30, 300):

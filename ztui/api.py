@@ -40,14 +40,18 @@ def load(target: Target, /, *, jobs: int = 0, scheduler: str = "", **values: obj
     """The target's scenario with these values, and with a seed if it had none. Bad input raises InputError."""
     scenario = target if isinstance(target, Scenario) else targets.load(target)
     resources = Resources(jobs or scenario.resources.jobs, scheduler or scenario.resources.scheduler)
-    if "graph" in values and "graph" not in scenario.model.names:
-        values.setdefault("engine", "network")
+    values = with_implied_engine(values)
     # A model may have a state x, and x="k=0:1:3" is still the sweep's axis.
     settings = {name: value for name, value in values.items() if name in SETTINGS and not _is_number(value)}
     scenario = scenario.with_values({name: value for name, value in values.items() if name not in settings})
     scenario = scenario.with_settings(**settings)
     scenario.check_used(values)
     return replace(scenario.seeded(), resources=resources)
+
+
+def with_implied_engine(values: dict[str, object]) -> dict[str, object]:
+    """A graph asks for the network engine, unless another is named."""
+    return {"engine": "network", **values} if "graph" in values and not _is_number(values["graph"]) else values
 
 
 def _is_number(value: object) -> bool:

@@ -7,26 +7,26 @@ from pathlib import Path
 import pytest
 from driving import ztui
 
-from ztui.compiler import jit
+from ztui.compiler import kernel_cache
 
 
 def test_processors_that_share_a_home_do_not_share_kernels(monkeypatch):
-    ours = jit.cache_folder.__wrapped__()
-    monkeypatch.setattr(jit, "processor", lambda: ("another", ""))
-    assert jit.cache_folder.__wrapped__() != ours
+    ours = kernel_cache.cache_folder.__wrapped__()
+    monkeypatch.setattr(kernel_cache, "processor", lambda: ("another", ""))
+    assert kernel_cache.cache_folder.__wrapped__() != ours
 
 
 def test_versions_of_the_source_do_not_share_kernels(monkeypatch):
-    ours = jit.cache_folder.__wrapped__()
-    monkeypatch.setattr(jit, "source_digest", lambda _: b"another")
-    assert jit.cache_folder.__wrapped__() != ours
+    ours = kernel_cache.cache_folder.__wrapped__()
+    monkeypatch.setattr(kernel_cache, "source_digest", lambda _: b"another")
+    assert kernel_cache.cache_folder.__wrapped__() != ours
 
 
 def digest_with(name, text):
     source = Path("package", name)
     source.parent.mkdir(parents=True, exist_ok=True)
     source.write_text(text)
-    return jit.source_digest(Path("package"))
+    return kernel_cache.source_digest(Path("package"))
 
 
 @pytest.mark.parametrize("name", ["compiler/a.py", "engines/a.py", "engines/ode/a.py", "engines/ode/deeper/a.py"])
@@ -40,10 +40,10 @@ def test_the_digest_ignores_what_no_kernel_is_made_from(name):
 
 
 def test_every_kernel_lives_where_the_digest_looks():
-    package = Path(jit.__file__).parents[1]
+    package = Path(kernel_cache.__file__).parents[1]
     compiled = re.compile(r"^@(kernel|helper)$|\bintrinsic\(", re.M)
     sources = [path for path in package.rglob("*.py") if compiled.search(path.read_text("utf-8"))]
-    assert {path.relative_to(package).parts[0] for path in sources} == set(jit.KERNEL_FOLDERS)
+    assert {path.relative_to(package).parts[0] for path in sources} == set(kernel_cache.KERNEL_FOLDERS)
 
 
 def test_kernels_run_with_nowhere_to_cache_them():

@@ -135,6 +135,6 @@ def _adjusted(target: str, arguments: Namespace) -> Scenario:
         if not equals:
             raise InputError(f"--set {assignment}: write NAME=VALUE, such as beta=0.01.")
         values[name.strip()] = value
-    scenario = api.load(target).with_values(values).with_settings(**_flags(arguments))
+    scenario = api.load(target).with_values(values).with_settings(**api.with_implied_engine(_flags(arguments)))
     scenario.check_used(values)
     return api.load(scenario, jobs=arguments.jobs, scheduler=arguments.scheduler)

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import hashlib
 from collections.abc import Callable
-from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,33 +10,14 @@ import numba
 from llvmlite import ir
 from numba.extending import intrinsic, register_jitable
 
-from ztui.compiler.machine_code import cache_root, processor
+from ztui.compiler.kernel_cache import cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-KERNEL_FOLDERS = ("compiler", "engines")  # every kernel, and all that it inlines, lives in these
 LANES = 32  # numbers in a vector of `simd`
 
 # Without Numba's runtime a kernel cannot allocate, and so does not count references in its inner loops.
 _OPTIONS = {"no_cfunc_wrapper": True, "nogil": True, "error_model": "numpy", "_nrt": False}
-
-
-def source_digest(package: Path) -> bytes:
-    """A hash of all the code in KERNEL_FOLDERS, at any depth.
-
-    Numba notices a change in a kernel's own file only, and not in the helpers, constants and types that it inlines.
-    """
-    sources = sorted(source for folder in KERNEL_FOLDERS for source in (package / folder).rglob("*.py"))
-    return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).digest()
-
-
-@cache
-def cache_folder() -> Path:
-    """One for each processor and each version of the engines, so that machines sharing a home never share code."""
-    digest = hashlib.sha256(" ".join(processor()).encode())
-    digest.update(numba.__version__.encode())
-    digest.update(source_digest(Path(__file__).parents[1]))
-    return cache_root() / f"kernels-{digest.hexdigest()[:16]}"
 
 
 def kernel(function: Function) -> Function:

@@ -59,9 +59,12 @@ class Program:
     def __call__(self, t: Any, y: Any, p: Any) -> Array:
         """The outputs along the first axis. Further axes of `t`, `y` and `p` are broadcast."""
         t, y, p = np.asarray(t, float), np.asarray(y, float), np.asarray(p, float)
-        values = np.empty((len(self.outputs), *np.broadcast_shapes(t.shape, y.shape[1:], p.shape[1:])))
+        shape, others = y.shape[1:], {t.shape, p.shape[1:]} - {()}
+        values = np.empty((len(self.outputs), *(shape if others <= {shape} else np.broadcast_shapes(shape, *others))))
+        if not self.outputs:
+            return values
         with np.errstate(all="ignore"):
-            for index, value in enumerate(self.raw(t, y, p) if self.outputs else ()):
+            for index, value in enumerate(self.raw(t, y, p)):
                 values[index] = value
         return values
 

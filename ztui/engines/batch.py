@@ -158,7 +158,7 @@ class Batch:
 
     @property
     def progress(self) -> float:
-        return float(np.where(self.status == RUNNING, self.t / self.end, 1.0).mean()) if self.end else 1.0
+        return float(np.where(self.status == RUNNING, self.t / self.end, 1.0).sum()) / len(self) if self.end else 1.0
 
     def restart(self, t: Array, y: Array, parameters: Array, status: Array) -> None:
         """Put the runs at this state, and forget their past: the rows before `t` are NaN."""

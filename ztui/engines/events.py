@@ -41,9 +41,10 @@ class EventSchedule:
         self.last_stop = np.full(len(batch), -np.inf)
         self.quick_flips = np.zeros(len(batch), int)
         self.is_idle = not (events or self.system.modes.outputs or self.system.watched.outputs or self.system.until)
-        too_often = (self.kinds == "every") & ~(self.timing * MAX_FIRINGS >= batch.end)
-        undefined = (self.kinds == "at") & np.isnan(self.timing)
-        batch.fail(np.flatnonzero((too_often | undefined).any(axis=0)), "an event's time or interval is out of range")
+        if events:
+            too_often = (self.kinds == "every") & ~(self.timing * MAX_FIRINGS >= batch.end)
+            is_wrong = too_often | ((self.kinds == "at") & np.isnan(self.timing))
+            batch.fail(np.flatnonzero(is_wrong.any(axis=0)), "an event's time or interval is out of range")
 
     def restart(self, timing: Array, firings: Array, was_true: Array, pending: Array) -> None:
         self.timing[:], self.firings[:], self.was_true[:] = timing, firings, was_true
@@ -63,26 +64,29 @@ class EventSchedule:
         batch.status[which[ended]] = FINISHED
 
     def _changed(self, which: Array) -> Array:
+        if not len(self.batch.watched):
+            return np.zeros(len(which), bool)
+        own = self._index(which)
         now = self.system.watched(*self._state(which))
         with np.errstate(invalid="ignore"):
-            return (np.abs(now - self.batch.watched[:, which]) > 0).any(axis=0) & ~self.batch.is_chattering[which]
+            return (np.abs(now - self.batch.watched[:, own]) > 0).any(axis=0) & ~self.batch.is_chattering[own]
 
     def _arrive(self, which: Array, flipped: Array, after_event: AfterEvent) -> None:
         """Events that are due together all act before any that they set off, unless priorities say otherwise."""
-        batch = self.batch
+        batch, own = self.batch, self._index(which)
         if not which.size:
             return
-        now, has_priorities = batch.t[which] + SAME_TIME * batch.end, self.system.priorities is not None
+        now, has_priorities = batch.t[own] + SAME_TIME * batch.end, self.system.priorities is not None
         rounds = np.zeros(len(which))
         while True:
             conditions, is_busy = self._conditions(which), self.pending.next_times(which) <= now
             holds, looks = conditions[:-1], has_priorities | ~is_busy
-            due = ((holds & ~self.was_true[:, which]) | (self._due_times(which) <= now)) & looks
-            due &= ~(self.is_once & (self.firings[:, which] > 0))
+            due = ((holds & ~self.was_true[:, own]) | (self._due_times(which) <= now)) & looks
+            due &= ~(self.is_once & (self.firings[:, own] > 0))
             # A condition that one event made false may turn true again through the next.
-            self.was_true[:, which] = holds & (looks | self.was_true[:, which])
+            self.was_true[:, own] = holds & (looks | self.was_true[:, own])
             if self.rechecks.any():
-                self.firings[:, which] -= self.pending.cancel(which, self.rechecks & ~holds)
+                self.firings[:, own] -= self.pending.cancel(which, self.rechecks & ~holds)
             for index in np.flatnonzero(due.any(axis=1)):
                 self._set_off(int(index), which[due[index]])
             rounds += due.any(axis=0)
@@ -93,20 +97,21 @@ class EventSchedule:
                 break
             if is_busy.any():
                 self._fire_next(which[is_busy], now[is_busy], after_event)
-        batch.fail(which[(self.firings[:, which] > MAX_FIRINGS).any(axis=0)], f"an event fired {MAX_FIRINGS:,} times")
-        batch.status[which[conditions[-1] & (batch.status[which] == RUNNING)]] = MET_CONDITION
-        batch.watched[:, which] = self.system.watched(*self._state(which))
-        batch.stop[which] = self._next_stop(which, flipped)
+        batch.fail(which[(self.firings[:, own] > MAX_FIRINGS).any(axis=0)], f"an event fired {MAX_FIRINGS:,} times")
+        batch.status[which[conditions[-1] & (batch.status[own] == RUNNING)]] = MET_CONDITION
+        batch.watched[:, own] = self.system.watched(*self._state(which))
+        batch.stop[own] = self._next_stop(which, flipped)
 
     def _conditions(self, which: Array) -> Array:
-        batch, first = self.batch, len(self.batch.parameters)
+        batch, first, own = self.batch, len(self.batch.parameters), self._index(which)
         # Twice, since the other modes may be written in terms of the breaks.
         for _ in range(1 + (0 < self.system.break_count < len(self.system.modes.outputs))):
-            batch.p[first:, which] = self.system.modes(*self._state(which))
+            batch.p[first:, own] = self.system.modes(*self._state(which))
         return self.system.conditions(*self._state(which)) != 0
 
     def _due_times(self, which: Array) -> Array:
-        timing, firings = self.timing[:, which], self.firings[:, which]
+        own = self._index(which)
+        timing, firings = self.timing[:, own], self.firings[:, own]
         once = np.where((self.kinds != "when") & (firings == 0) & (timing >= 0), timing, np.inf)
         return np.where((self.kinds == "every") & ~self.is_once, (firings + 1) * timing, once)
 
@@ -128,10 +133,8 @@ class EventSchedule:
         self.pending.add(runs, index, times, self.set_off_count[runs], nth, values)
 
     def _new_values(self, index: int, runs: Array, nth: Array) -> Array:
-        batch = self.batch
-        return self.system.assignments[index](
-            batch.t[runs], batch.y[:, runs], np.vstack([batch.parameters[:, runs], nth])
-        )
+        batch, own = self.batch, self._index(runs)
+        return self.system.assignments[index](batch.t[own], batch.y[:, own], np.vstack([batch.parameters[:, own], nth]))
 
     def _fire_next(self, which: Array, now: Array, after_event: AfterEvent) -> None:
         batch, ranking = self.batch, self.system.priorities
@@ -163,22 +166,22 @@ class EventSchedule:
         batch.y[place, runs[finite]] = value[finite]
 
     def _next_stop(self, which: Array, flipped: Array) -> Array:
-        batch = self.batch
-        t = batch.t[which]
+        batch, own = self.batch, self._index(which)
+        t = batch.t[own]
         stop = np.minimum(self._due_times(which).min(axis=0, initial=np.inf), self.pending.next_times(which))
         if len(batch.times):
             row = batch.times[np.searchsorted(batch.times, stop - SAME_TIME * batch.end).clip(max=len(batch.times) - 1)]
             stop = np.where(np.abs(row - stop) <= SAME_TIME * batch.end, row, stop)
-        breaks = self.system.breaks(t, batch.y[:, which], batch.parameters[:, which])
+        breaks = self.system.breaks(t, batch.y[:, own], batch.parameters[:, own])
         # `t >= c` changes at c, and `t > c` at the next number after it.
         breaks = np.concatenate([breaks, np.nextafter(breaks, np.inf)])
         stop = np.minimum(stop, np.where(breaks > t, breaks, np.inf).min(axis=0, initial=batch.horizon))
         stop = np.minimum(stop, self.corners[self.corners.searchsorted(t, "right")])
 
-        is_quick = flipped & (t - self.last_stop[which] < CHATTER_GAP * batch.end) & self.system.is_smooth
-        self.last_stop[which] = t
-        self.quick_flips[which] += is_quick
-        batch.is_chattering[which] = is_chattering = is_quick & (self.quick_flips[which] > CHATTER_FLIPS)
+        is_quick = flipped & (t - self.last_stop[own] < CHATTER_GAP * batch.end) & self.system.is_smooth
+        self.last_stop[own] = t
+        self.quick_flips[own] += is_quick
+        batch.is_chattering[own] = is_chattering = is_quick & (self.quick_flips[own] > CHATTER_FLIPS)
         if is_chattering.any():
             batch.warn(
                 "A condition flips back and forth without end. It is now checked only "
@@ -186,8 +189,13 @@ class EventSchedule:
             )
         return np.where(is_chattering, np.minimum(stop, t + HOLD * batch.end), stop)
 
+    def _index(self, which: Array) -> Array | slice:
+        """Where all the runs stop together, as at a fixed time, a slice spares the copying."""
+        return slice(None) if len(which) == len(self.batch) else which
+
     def _state(self, which: Array) -> tuple[Array, Array, Array]:
-        return self.batch.t[which], self.batch.y[:, which], self.batch.p[:, which]
+        own = self._index(which)
+        return self.batch.t[own], self.batch.y[:, own], self.batch.p[:, own]
 
     def _trace(self) -> None:
         if self.batch.is_displayed:

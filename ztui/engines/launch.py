@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from functools import cache
 from importlib import import_module
 
 import numpy as np
@@ -21,9 +22,14 @@ _MOST_RESTARTS = 200  # LSODA must find its order and step anew at each corner o
 def engine_of(scenario: Scenario, batch: bool = False) -> type[Engine]:
     """The class for one run, or with `batch` for many."""
     spec, system = scenario.engine, system_of(scenario)
-    batch = batch or (system.corners < scenario.run.t_end).sum() > _MOST_RESTARTS
+    batch = batch or int(system.corners.searchsorted(scenario.run.t_end)) > _MOST_RESTARTS
     own = (system.delays and spec.delay_implementation) or (batch and spec.batch_implementation)
-    module, name = (own or spec.implementation).rsplit(".", 1)
+    return _implementation(own or spec.implementation)
+
+
+@cache
+def _implementation(path: str) -> type[Engine]:
+    module, name = path.rsplit(".", 1)
     return getattr(import_module(f"ztui.engines.{module}"), name)
 
 
@@ -56,7 +62,8 @@ def launch(
     y = _with_hidden_states(system, y, p) if len(system.model.states) > len(y) else y
     batch = Batch(system, y, p, times, scenario.run.t_end, given, scenario.is_random, engine.trace_rows * is_displayed)
     batch.is_displayed, batch.varied = is_displayed, varied or {}
-    batch.fail(np.flatnonzero(~np.isfinite(np.vstack([y, p])).all(axis=0)), "a starting value is undefined")
+    if not (np.isfinite(y).all() and np.isfinite(p).all()):
+        batch.fail(np.flatnonzero(~np.isfinite(np.vstack([y, p])).all(axis=0)), "a starting value is undefined")
     if system.delays:
         batch.fail(np.flatnonzero(~(system.lags(0.0, y, p) >= 0).all(axis=0)), "a lag is negative or undefined")
     if scenario.is_random:

@@ -17,16 +17,16 @@ class Pending:
         self.table = np.empty((VALUES + most_values, 0, runs))
 
     def add(self, runs: Array, event: int, times: Array, order: Array, nth: Array, values: Array | None) -> None:
-        if not np.isinf(self.table[TIME][:, runs]).any(axis=0).all():
+        if not np.isinf(self.table[TIME].take(runs, axis=1)).any(axis=0).all():
             more = np.zeros((len(self.table), self.table.shape[1] + 1, self.table.shape[2]))
             more[TIME] = np.inf
             self.table = np.concatenate([self.table, more], axis=1)
-        places = np.isinf(self.table[TIME][:, runs]).argmax(axis=0)
+        places = np.isinf(self.table[TIME].take(runs, axis=1)).argmax(axis=0)
         fields = np.vstack([times, np.full(len(runs), event), order, nth, *(() if values is None else values)])
         self.table[: len(fields), places, runs] = fields
 
     def next_times(self, runs: Array) -> Array:
-        return self.table[TIME][:, runs].min(axis=0, initial=np.inf)
+        return self.table[TIME].take(runs, axis=1).min(axis=0, initial=np.inf)
 
     def cancel(self, runs: Array, is_cancelled: Array) -> Array:
         """Drop the events that [event, run] marks, and return how many of each there were."""
@@ -42,7 +42,7 @@ class Pending:
 
         It is the one set off first, or with `priorities` [event, run] the highest. Each run must have one that is due.
         """
-        times, events, order = (self.table[field][:, runs] for field in (TIME, EVENT, ORDER))
+        times, events, order = (self.table[field].take(runs, axis=1) for field in (TIME, EVENT, ORDER))
         is_due, is_drawn = times <= now, False
         if priorities is not None:
             ranks = np.where(is_due, np.take_along_axis(priorities, events.astype(np.intp), 0), -np.inf)

@@ -136,7 +136,7 @@ def _is_header(rows: list[Row], index: int) -> bool:
     """By its words, or by having a name above a column of numbers."""
     own, below = rows[index][1], [cells for _, cells in rows[index + 1 :]]
     if sum(bool(_END.fullmatch(cell.casefold())) for cell in own) > 1:
-        return not re.search(r"\d\d", own[0]) and not any(cell in cells for cell in own[:2] for cells in below)
+        return not re.search(r"\d\d", own[0]) and sum(cell in cells for cell in own[:2] for _, cells in rows) == 2
     return all(own[:2]) and any(
         kind_of(cell) == "text" and {kind_of(cells[place]) for cells in below} - {"blank"} == {"number"}
         for place, cell in enumerate(own)

@@ -63,14 +63,19 @@ def csv_chunks(table: Table) -> Iterator[bytes]:
     step = max(_CELLS_PER_CHUNK // max(len(table), 1), 1)
     for start in range(0, count, step):
         columns = [_cells(column[start : start + step]) for column in table.values()]
-        yield "".join(",".join(row) + "\n" for row in zip(*columns)).encode()
+        yield ("\n".join(map(",".join, zip(*columns))) + "\n").encode()
 
 
 def _cells(column: Array) -> list[str]:
     if column.dtype.kind not in "fiu":
         return [_text_cell(str(cell)) for cell in column.tolist()]
+    distinct, places = np.unique(column + 0, return_inverse=True)  # a sweep's axes repeat, and so do counts
     # repr gives the shortest text that reads back exactly. An undefined value is an empty cell.
-    return [repr(cell).removesuffix(".0") if math.isfinite(cell) else "" for cell in (column + 0).tolist()]
+    texts = np.array([*map(repr, distinct.tolist())], object)
+    if column.dtype.kind == "f":
+        is_whole = (distinct == np.floor(distinct)) & (np.abs(distinct) < 1e16)
+        texts[is_whole], texts[~np.isfinite(distinct)] = [*map(str, distinct[is_whole].astype(np.int64).tolist())], ""
+    return texts[places].tolist()
 
 
 def _text_cell(text: str) -> str:

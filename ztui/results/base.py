@@ -33,7 +33,7 @@ class Result:
         for value in vars(self).values():
             for array in value.values() if isinstance(value, dict) else (value,):
                 if isinstance(array, np.ndarray):
-                    array.flags.writeable = False
+                    array.setflags(write=False)
 
     def table(self) -> Table:
         """The columns of the CSV. `pandas.DataFrame(result.table())` takes them as they are."""

@@ -81,35 +81,35 @@ class Scenario:
         given = {**dict(self.model.settings), **self.settings.parsed}
         return dict(ENGINES[RunSettings(given).engine].defaults) | given
 
-    @property
+    @cached_property
     def run(self) -> RunSettings:
         return RunSettings(self._parsed)
 
-    @property
+    @cached_property
     def sweep(self) -> SweepSettings:
         return SweepSettings(self._parsed)
 
-    @property
+    @cached_property
     def analyse(self) -> AnalyseSettings:
         return AnalyseSettings(self._parsed)
 
-    @property
+    @cached_property
     def phase(self) -> PhaseSettings:
         return PhaseSettings(self._parsed)
 
-    @property
+    @cached_property
     def fit(self) -> FitSettings:
         return FitSettings(self._parsed)
 
-    @property
+    @cached_property
     def table(self) -> TableSettings:
         return TableSettings(self._parsed)
 
-    @property
+    @cached_property
     def chart(self) -> ChartSettings:
         return ChartSettings(self._parsed)
 
-    @property
+    @cached_property
     def engine(self) -> EngineSpec:
         return ENGINES[self.run.engine]
 

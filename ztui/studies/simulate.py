@@ -27,11 +27,12 @@ from ztui.studies.summaries.individuals import of_individuals
 from ztui.studies.summaries.trajectory import of_trajectory
 
 TRACE_POINTS = 20_000
+_MOST_BLOCKS = 10  # of a trace, before they are joined
 
 
 def simulate(scenario: Scenario) -> Iterator[Result]:
     """One run or many, and then the same for each variant that it is to be compared with."""
-    scenario = scenario.seeded()
+    scenario = scenario.seeded() if scenario.is_random or scenario.chart.compare else scenario
     if not scenario.chart.compare:
         yield from _with_companion(scenario)
         return
@@ -86,24 +87,24 @@ def _final_result(results: Iterator[Result]) -> Generator[Result, None, Any]:
 def trajectory(scenario: Scenario) -> Iterator[Result]:
     """One run, as partial results and then the whole."""
     check_size(scenario.run.points * (len(scenario.model.states) + len(scenario.columns)), "points")
-    yield from prepare(scenario, engine_of(scenario))
+    yield from prepare(scenario, kind := engine_of(scenario))
     engine = launch(
         scenario,
-        engine_of(scenario),
+        kind,
         row_times(scenario.run.t_end, scenario.run.points),
         np.arange(1),
         is_displayed=True,
     )
     batch, timer, has_picture = engine.batch, ProgressTimer(), engine.picture() is not None
     for _ in engine.advance_to():
-        if len(batch.trace) > 1:
+        if len(batch.trace) > _MOST_BLOCKS:
             points = np.vstack(batch.trace)
             is_long = len(points) > 2 * TRACE_POINTS
             batch.trace[:] = [points[extremes(points[:, 0], points[:, 1:], TRACE_POINTS)] if is_long else points]
-        if batch.progress < 1 and has_picture:
+        if (progress := batch.progress) < 1 and has_picture:
             yield _snapshot(scenario, engine)  # every frame, for the app to show at the user's speed
-        elif batch.progress < 1:
-            yield from timer.report(batch.progress, lambda _: _snapshot(scenario, engine))
+        elif progress < 1:
+            yield from timer.report(progress, lambda _: _snapshot(scenario, engine))
     result = _snapshot(scenario, engine)
     still_infected = sum(result.trace[name][-1] for name in scenario.model.infected)
     outcome = "" if result.failure else outcome_of(scenario, batch)
@@ -125,15 +126,15 @@ def _snapshot(scenario: Scenario, engine: Engine) -> Trajectory:
     t, states = batch.output_times[:count], batch.rows[0, batch.output][:count, :size]
 
     # A stable sort keeps the state before an event ahead of the state after it.
-    steps = np.vstack([*batch.trace, [now, *batch.y[:, 0]]])
+    steps = np.concatenate([*batch.trace, [np.concatenate([batch.t, batch.y[:, 0]])]])
     filled = len(batch.times) if status == FINISHED else int(batch.filled[0])
     all_t, all_states = batch.times[:filled], batch.rows[0, :filled, :size]
     sampled = extremes(all_t, all_states, TRACE_POINTS)
     trace_t = np.concatenate([steps[:, 0], all_t[sampled]])
     trace_y = np.concatenate([steps[:, 1 : 1 + size], all_states[sampled]])
     order = np.argsort(trace_t, kind="stable")
-    trace_t, trace_y = trace_t[order], trace_y[order]
-    if scenario.engine.is_adaptive:
+    trace_t, trace_y = trace_t[order], trace_y.take(order, axis=0)
+    if scenario.engine.is_adaptive and min(trace_y.min(), states.min(initial=0)) < 0:
         largest = np.maximum.accumulate(np.abs(trace_y))  # so far
         _clear_negative_noise(scenario, trace_y, largest)
         _clear_negative_noise(scenario, states, largest[np.searchsorted(trace_t, t).clip(max=len(trace_t) - 1)])
@@ -154,7 +155,7 @@ def _snapshot(scenario: Scenario, engine: Engine) -> Trajectory:
     return Trajectory(
         rows={name: columns[name] for name in ("t", *names)},
         trace=trace,
-        event_times=np.unique([time for time, _ in batch.fired]),
+        event_times=np.array(sorted({time for time, _ in batch.fired})),
         progress=batch.progress if status == RUNNING else 1.0,
         failure=failure_of(scenario, batch),
         calendar=astuple(model.calendar) if model.calendar else None,

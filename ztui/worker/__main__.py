@@ -12,6 +12,7 @@ from typing import IO
 
 from ztui.model.errors import InputError
 from ztui.studies.registry import run_study
+from ztui.worker import precompile
 from ztui.worker.messages import Pace, Reply, Request, encoded, receive, send
 
 _SECONDS_BETWEEN_RESULTS = 0.05
@@ -79,12 +80,14 @@ def main() -> None:
     outbox = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
     import_module("ztui.studies.simulate")
-    inbox, request = Inbox(), Request(0)
+    import_module("ztui.engines.ode.single")
+    inbox, request, background = Inbox(), Request(0), list[object]()
     with suppress(BrokenPipeError):
         while True:
             request = inbox.next_request(request)
             if request.scenario is not None:
                 serve(request, inbox, outbox)
+                background = background or [precompile.start()]  # once the first curve is out
     os._exit(0)
 
 

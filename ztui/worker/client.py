@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 class Worker:
-    """The worker process, started at once so that it imports SciPy while the screen paints.
+    """The worker process, started at once so that it imports its libraries while the screen paints.
 
     `on_reply` and `on_death` are called from another thread.
     """

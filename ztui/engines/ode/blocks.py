@@ -86,7 +86,7 @@ class Solver:
 
 
 def address_of(array: Array) -> int:
-    return array.__array_interface__["data"][0]
+    return ctypes.addressof(ctypes.c_char.from_buffer(array.data)) if array.size else 0
 
 
 class Block:

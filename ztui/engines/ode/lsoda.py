@@ -1,4 +1,4 @@
-"""One accurate trajectory, by SciPy's LSODA, which moves between Adams and BDF steps as stiffness comes and goes.
+"""One trajectory that is stiff or not smooth, by SciPy's LSODA, which moves between Adams and BDF steps.
 
 Petzold, "Automatic selection of methods for solving stiff and nonstiff systems of ordinary differential equations",
 SIAM J. Sci. Stat. Comput. 4 (1983).
@@ -7,6 +7,8 @@ SIAM J. Sci. Stat. Comput. 4 (1983).
 from __future__ import annotations
 
 import warnings
+import weakref
+from contextlib import suppress
 
 import numpy as np
 from scipy.integrate import LSODA
@@ -78,7 +80,7 @@ class Lsoda(Engine):
         if self.is_labouring:
             self.atol[self.largest < self.faint] = SINGLE_RTOL * self.faint
         first_step = 1e-5 * np.min((size + self.atol / SINGLE_RTOL) / slopes, where=slopes > 0, initial=span)
-        return LSODA(
+        solver = LSODA(
             lambda s, y: rates(origin + s, y),
             0.0,
             y,
@@ -89,6 +91,8 @@ class Lsoda(Engine):
             atol=self.atol,
             jac=lambda s, y: self._jacobian(origin + s, y, p),
         )
+        _free_after(solver)
+        return solver
 
     def _jacobian(self, t: float, y: Array, p: Array) -> Array:
         jacobian = self.system.jacobian
@@ -163,3 +167,11 @@ class Lsoda(Engine):
         self.solver = None
         if not negligible.any():
             self.batch.fail(0, explain_ode_failure(self.batch, 0))
+
+
+def _free_after(solver: LSODA) -> None:
+    """SciPy 1.17 never lets go of a solver's work arrays, so they are emptied once the solver is gone."""
+    with suppress(AttributeError):
+        integrator = solver._lsoda_solver._integrator
+        for array in (integrator.rwork, integrator.iwork):
+            weakref.finalize(solver, array.resize, 0, refcheck=False).atexit = False

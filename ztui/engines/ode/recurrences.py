@@ -5,7 +5,9 @@ Time is counted in units of a scale h, so the k-th coefficient is h^k y^(k) / k!
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import groupby
 
 from ztui.compiler.series import Expansion, Operation, Term
 from ztui.compiler.vector_code import Code, Index, Memory, Value
@@ -13,6 +15,7 @@ from ztui.compiler.vector_functions import elementary
 from ztui.model.expressions import ONE, Call, Expression, Number, call
 
 _MINUS_ONE = call("neg", ONE)
+_SHARING = 4  # products in one loop, which keeps the processor's adders busy
 
 
 class Recurrences:
@@ -22,16 +25,32 @@ class Recurrences:
         needed = dict.fromkeys(each.constant for each in terms if _literal(each.constant) is None)
         self.places = {constant: place for place, constant in enumerate(needed)}
         self.constants = code.table(len(needed))
+        # Only what later orders read is kept, so that it stays in the processor's nearest cache.
+        read = [
+            term
+            for each in expansion.operations
+            if each.kind not in ("sum", "choice")
+            for term in (*each.terms, each.slope)
+        ]
+        kept = [*range(states), *(term.series for term in (*read, *expansion.outputs[states:]) if term)]
+        kept += [index for index, each in enumerate(expansion.operations) if each.kind == "quotient"]
+        self._rows = {series: row for row, series in enumerate(dict.fromkeys(s for s in kept if s is not None))}
         # Where the loops are written out, the coefficients stay in registers.
-        rows = len(expansion.operations) * (order + 1)
-        self._table: Memory | dict[Index, Value] = {} if code.unrolls else code.table(rows)
+        self._table: Memory | dict[Index, Value] = {} if code.unrolls else code.table(len(self._rows) * (order + 2))
+        self._latest: dict[int, Value] = {}  # of the series that are not kept
         self._inverses: dict[int, Value] = {}
 
     def coefficient(self, series: Index, k: Index) -> Value:
-        return self._table[series * (self.order + 1) + k]
+        """A series that is not kept has only the order that is being worked out."""
+        if isinstance(series, int) and series not in self._rows:
+            return self._latest[series]
+        return self._table[k * len(self._rows) + (self._rows[series] if isinstance(series, int) else series)]
 
     def _set(self, series: Index, k: Index, value: Value) -> None:
-        self._table[series * (self.order + 1) + k] = value
+        if isinstance(series, int) and series not in self._rows:
+            self._latest[series] = value
+        else:
+            self._table[k * len(self._rows) + (self._rows[series] if isinstance(series, int) else series)] = value
 
     def constant(self, expression: Expression) -> Value:
         number = _literal(expression)
@@ -44,31 +63,56 @@ class Recurrences:
         own = self.coefficient(term.series, k)
         return own if term.constant == ONE else self.constant(term.constant) * own
 
-    def write(self, t: Value, y: Memory, h: Value, last_needed: Callable[[int], bool]) -> None:
-        """Up to the order for the states, and for the other series that `last_needed` picks; one less for the rest."""
-        code, operations = self.code, [*enumerate(self.expansion.operations)][self.states :]
+    def write(self, t: Value, y: Memory, h: Value) -> None:
+        """Up to the order for the states and the other outputs, and one less for what they are made of."""
+        code, operations, outputs = self.code, self.expansion.operations, self.expansion.outputs
         for state in code.each(0, self.states):
             self._set(state, 0, y[state])
-        for index, operation in operations:
+        for index, operation in [*enumerate(operations)][self.states :]:
             self._set(index, 0, t if operation.kind == "time" else self._first(index, operation))
+        for state, rate in enumerate(outputs[: self.states]):
+            self._set(state, 1, h * self.of(rate, 0))
         count = code.variable(0.0)
-        for k in code.each(1, self.order + 1):
+        for k in code.each(1, self.order + any((each.series or 0) >= self.states for each in outputs[self.states :])):
             count.set(count.value + 1)
             inverse = code.real(1 / k) if isinstance(k, int) else 1 / count.value
-            factor = h * inverse
-            for state, rate in enumerate(self.expansion.outputs[: self.states]):
-                self._set(state, k, factor * self._rate(rate, k - 1))
-            for index, operation in operations:
-                if not isinstance(k, int) or k < self.order or last_needed(index):
-                    self._set(index, k, self._later(index, operation, k, h, inverse))
+            factor = h * (1 / (k + 1)) if isinstance(k, int) else h / (count.value + 1)
+            for group in self._groups():
+                if len(group) > 1:
+                    self._products(group, k)
+                else:
+                    self._set(group[0], k, self._later(group[0], operations[group[0]], k, h, inverse))
+            for state, rate in enumerate(outputs[: self.states]):
+                self._set(state, k + 1, factor * self.of(rate, k))
 
-    def _rate(self, rate: Term, k: Index) -> Value:
-        if rate.series is None and isinstance(k, Value):
-            return self._unless(k > 0, self.constant(rate.constant))
-        return self.of(rate, k)
+    def _groups(self) -> Iterator[list[int]]:
+        """The operations, each after those that it uses. Products that do not wait for each other share a loop."""
+        operations, depths, products = self.expansion.operations, list[int](), defaultdict[int, list[int]](list)
+        for operation in operations:
+            depths.append(max((1 + depths[t.series] for t in operation.terms if t.series is not None), default=0))
+        for depth, level in groupby(
+            sorted(range(self.states, len(depths)), key=depths.__getitem__), depths.__getitem__
+        ):
+            for index in level:
+                own = operations[index]
+                is_full = own.kind == "product" and all(
+                    operations[t.series or 0].degree > self.order for t in own.terms
+                )
+                if is_full and not self.code.unrolls:
+                    products[depth].append(index)
+                else:
+                    yield [index]
+            yield from (products[depth][first : first + _SHARING] for first in range(0, len(products[depth]), _SHARING))
 
-    def _unless(self, condition: Value, value: Value) -> Value:
-        return self.code.emit("real", f"select {condition}, {self.code.real(0)}, {value}")
+    def _products(self, group: list[int], k: Index) -> None:
+        code = self.code
+        totals = {index: code.variable(0.0) for index in group}
+        for j in code.counting(0, k + 1):
+            for index, total in totals.items():
+                a, b = self.expansion.operations[index].terms
+                total.set(code.fma(self.of(a, j), self.of(b, k - j), total.value))
+        for index, total in totals.items():
+            self._set(index, k, total.value)
 
     def _first(self, index: int, operation: Operation) -> Value:
         """It uses no fused operation, so that equal terms cancel exactly."""
@@ -93,7 +137,7 @@ class Recurrences:
             return code.real(0)
         match operation.kind:
             case "time":
-                return h if isinstance(k, int) else self._unless(k > 1, h)
+                return h if isinstance(k, int) else code.emit("real", f"select {k > 1}, {code.real(0)}, {h}")
             case "sum":
                 return self._sum([term for term in terms if term.series is not None], k)
             case "choice":

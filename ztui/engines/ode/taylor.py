@@ -51,8 +51,7 @@ class Taylor:
         code, block, own = self.code, self.block, self.block.own
         self.t, self.h = t, h = block.t[0], own[NEXT_STEP]
         self._inverse_h = 1 / h
-        last = max((each.series for each in self.tracked if each.series is not None), default=0)
-        self.series.write(t, block.y, h, lambda index: index <= last)
+        self.series.write(t, block.y, h)
         ratio, is_sound, is_stiff = self._step_ratio()
         chosen = code.least(ratio * h, block.number["longest_step"])
         end = code.least(t + chosen, block.stop[0])

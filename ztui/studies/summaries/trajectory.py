@@ -73,8 +73,8 @@ def _constants(scenario: Scenario, batch: Batch) -> Iterator[str]:
     varying = {"t", *model.state_names}
     plain = [name for name in model.derived_names if base_name(name) not in model.grouped][:50]
     names = [name for name in plain if not reach(model.definitions, Name(name)) & varying][:4]
-    values = program_of(model, *map(Name, names))(0.0, batch.y[:, 0], batch.parameters[:, 0])
     if names:
+        values = program_of(model, *map(Name, names))(0.0, batch.y[:, 0], batch.parameters[:, 0])
         yield ", ".join(f"{name} = {rounded(value)}" for name, value in zip(names, values)) + "."
 
 
@@ -97,7 +97,7 @@ def _warnings(scenario: Scenario, trace: Table) -> Iterator[str]:
     first_negatives = [
         (_time_of_crossing(trace["t"], trace[state.name], int(negative.argmax())), state.name)
         for state in model.states
-        if state.low >= 0 and (negative := trace[state.name] < 0).any()
+        if state.low >= 0 and (negative := trace[state.name] < 0)[negative.argmax()]
     ]
     for time, name in sorted(first_negatives)[:1]:
         yield mistakes.overdrawn(scenario, name, f"at t = {scenario.told_time(time)}")
