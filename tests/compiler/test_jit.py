@@ -2,12 +2,16 @@
 
 import os
 import re
+import resource
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 from driving import ztui
+from helpers import printed
 
 from ztui.compiler import kernel_cache
+from ztui.io.cache import read_kept
 
 
 def test_processors_that_share_a_home_do_not_share_kernels(monkeypatch):
@@ -46,7 +50,30 @@ def test_every_kernel_lives_where_the_digest_looks():
     assert {path.relative_to(package).parts[0] for path in sources} == set(kernel_cache.KERNEL_FOLDERS)
 
 
+def run_agents(cache, **options):
+    environment = os.environ | {"NUMBA_CACHE_DIR": os.path.abspath(cache)}
+    done = ztui("run", "miranda-agents", "--points", 2, "--seed", 1, env=environment, **options)
+    assert (done.returncode, done.stdout) == (0, printed("run", "miranda-agents", "--points", 2, "--seed", 1))
+    return "Compiling" in done.stderr
+
+
 def test_kernels_run_with_nowhere_to_cache_them():
-    nowhere = {"NUMBA_CACHE_DIR": "/dev/null/x", "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator"}
-    done = ztui("run", "miranda-agents", "--points", 2, env=os.environ | nowhere)
-    assert done.returncode == 0 and "Compiling" in done.stderr and done.stdout.startswith("t,L,Z")
+    assert run_agents("/dev/null/x")
+
+
+def test_kernels_run_on_a_full_disk_and_leave_nothing_half_written():
+    assert run_agents("cache", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100)))
+    assert not [each for each in Path("cache").rglob("*") if each.is_file()]
+
+
+def test_a_cache_that_two_processes_fill_at_once_and_that_is_then_damaged_mends_itself():
+    printed("run", "miranda-agents", "--points", 2)
+    environment = os.environ | {"NUMBA_CACHE_DIR": os.path.abspath("cache")}
+    with ThreadPoolExecutor() as pool:
+        other = pool.submit(ztui, "run", "miranda-agents", "--points", 2, env=environment)
+        assert run_agents("cache") and other.result().returncode == 0
+    kept = {each: each.read_bytes() for each in Path("cache").glob("kernels-*/*")}
+    for path, content in kept.items():
+        path.write_bytes(content[:1000] + bytes(100) + content[1100:])
+    run_agents("cache")
+    assert kept and all(map(read_kept, kept)) and not run_agents("cache")

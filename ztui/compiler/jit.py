@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
+import hashlib
+import pickle
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 from llvmlite import ir
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+from numba.core.serialize import dumps
 from numba.extending import intrinsic, register_jitable
 
 from ztui.compiler.kernel_cache import cache_folder
+from ztui.io.cache import keep, read_kept
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -20,16 +26,31 @@ LANES = 32  # numbers in a vector of `simd`
 _OPTIONS = {"no_cfunc_wrapper": True, "nogil": True, "error_model": "numpy", "_nrt": False}
 
 
+class _KernelCache(NullCache):
+    """In place of Numba's own, which fails on a full disk or a damaged file. Each signature has a file to itself."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        assert not function.__closure__, "its name would not tell one such kernel from another"
+        self.name = f"{function.__module__}.{function.__qualname__}"
+
+    def _path(self, signature: Any) -> Path:
+        return cache_folder() / f"{self.name}-{hashlib.sha256(repr(signature).encode()).hexdigest()[:16]}"
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        content = read_kept(self._path(signature))
+        return CompileResult._rebuild(context, *pickle.loads(content)) if content else None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        if not compiled.library.has_dynamic_globals:  # which are addresses in this process
+            keep(self._path(signature), dumps(compiled._reduce()))
+
+
 def kernel(function: Function) -> Function:
     """Compiled on first use, kept on disk where there is a writable place, and run without the GIL."""
-    config: Any = numba.config
-    usual, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder())
-    try:
-        return numba.njit(function, cache=True, **_OPTIONS)  # type: ignore[call-overload]
-    except RuntimeError:  # nowhere to write
-        return numba.njit(function, **_OPTIONS)  # type: ignore[call-overload]
-    finally:
-        config.CACHE_DIR = usual
+    compiled = numba.njit(function, **_OPTIONS)  # type: ignore[call-overload]
+    compiled._cache = _KernelCache(function)
+    return compiled
 
 
 def helper(function: Function) -> Function:
@@ -39,9 +60,7 @@ def helper(function: Function) -> Function:
 
 def needs_compiling(compiled: Any) -> bool:
     """Whether a kernel is neither in memory nor in the cache on disk."""
-    folder = compiled.stats.cache_path
-    index = f"{compiled.__module__.rpartition('.')[2]}.{compiled.__name__}-*.nbi"
-    return not compiled.signatures and not (folder and any(Path(folder).glob(index)))
+    return not compiled.signatures and not any(cache_folder().glob(f"{compiled._cache.name}-*"))
 
 
 def _call_native(typing_context: Any, address: Any, t: Any, y: Any, p: Any, out: Any) -> Any:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import hashlib
+import sys
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
-from ztui.compiler.machine_code import cache_root, processor
+from ztui.compiler.machine_code import processor
+from ztui.io.cache import cache_root
 
 KERNEL_FOLDERS = ("compiler", "engines")  # every kernel, and all that it inlines, lives in these
 
@@ -25,6 +27,6 @@ def source_digest(package: Path) -> bytes:
 def cache_folder() -> Path:
     """One for each processor and each version of the engines, so that machines sharing a home never share code."""
     digest = hashlib.sha256(" ".join(processor()).encode())
-    digest.update(version("numba").encode())
+    digest.update(f"{version('numba')} {sys.version}".encode())
     digest.update(source_digest(Path(__file__).parents[1]))
     return cache_root() / f"kernels-{digest.hexdigest()[:16]}"

@@ -3,20 +3,15 @@
 from __future__ import annotations
 
 import hashlib
-import os
-import secrets
 import threading
-from contextlib import suppress
 from functools import cache
-from pathlib import Path
 
 import llvmlite.binding as llvm
 
-from ztui.io.folders import user_folder
+from ztui.io.cache import cache_root, keep, read_kept
 
 _LOCK = threading.Lock()
 _LEAST_KEPT = 3000  # characters of text; less is compiled as quickly as a file is read
-_MOST_FILES = 400
 
 
 @cache
@@ -31,10 +26,6 @@ def vector_width() -> int:
     return 8 if "+avx512f" in features else 4 if "+avx" in features else 2
 
 
-def cache_root() -> Path:
-    return Path(os.environ.get("NUMBA_CACHE_DIR") or user_folder("cache"))
-
-
 class MachineCode:
     """The function `f` of a module, at `address` for as long as this object lives."""
 
@@ -46,10 +37,10 @@ class MachineCode:
             llvm.initialize_native_target()
             llvm.initialize_native_asmprinter()
             machine, context = self._machine(), llvm.create_context()  # and not Numba's context
-            if not (content := path and _read(path)):
+            if not (content := path and read_kept(path)):
                 content = machine.emit_object(self._module(machine, context))
                 if path:
-                    _keep(path, content)
+                    keep(path, content)
             self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly("", context), machine)
             self._engine.add_object_file(llvm.ObjectFileRef.from_data(content))
             self._engine.finalize_object()
@@ -71,26 +62,3 @@ class MachineCode:
     def assembly(self) -> str:
         with _LOCK:
             return (machine := self._machine()).emit_assembly(self._module(machine, llvm.create_context()))
-
-
-def _read(path: Path) -> bytes | None:
-    """None unless the file is there and whole."""
-    with suppress(OSError):
-        stored = path.read_bytes()
-        if hashlib.sha256(stored[32:]).digest() == stored[:32]:
-            return stored[32:]
-    return None
-
-
-def _keep(path: Path, content: bytes) -> None:
-    """Where it cannot be kept, it is made again the next time."""
-    draft = path.with_name(f".{secrets.token_hex(6)}")
-    with suppress(OSError):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        if len(files := [*path.parent.iterdir()]) > _MOST_FILES:
-            for each in sorted(files, key=os.path.getatime)[: _MOST_FILES // 2]:
-                each.unlink()
-        draft.write_bytes(hashlib.sha256(content).digest() + content)
-        draft.replace(path)
-    with suppress(OSError):
-        draft.unlink()

@@ -1,4 +1,4 @@
-"""A Numba type that holds one number for each lane, so that the batch solver's arithmetic is vector code as written.
+"""A Numba type that holds one number for each lane, so that a kernel's arithmetic is vector code as written.
 
 Plain loops over the lanes vectorise too, but behind checks for aliasing that cost more than the arithmetic.
 A table is a contiguous array whose rows are LANES long. Comparisons give masks, which `where` and `bits` take.

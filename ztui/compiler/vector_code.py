@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from itertools import count
 from typing import Any
 
+_MOST_WRITTEN_OUT = 64  # turns of a loop
 _MOST_ON_STACK = 300  # rows of a table
 _REAL = {"+": "fadd", "-": "fsub", "*": "fmul", "/": "fdiv"}
 _REAL |= {"<": "fcmp olt", "<=": "fcmp ole", ">": "fcmp ogt", ">=": "fcmp oge", "==": "fcmp oeq"}
@@ -259,7 +260,8 @@ class Code:
 
     def each(self, start: Index, stop: Index, step: int = 1) -> Iterator[Index]:
         """The same, but that it may be written out."""
-        if isinstance(start, int) and isinstance(stop, int) and (self.unrolls or len(range(start, stop, step)) < 2):
+        most = _MOST_WRITTEN_OUT if self.unrolls else 1
+        if isinstance(start, int) and isinstance(stop, int) and len(range(start, stop, step)) <= most:
             return iter(range(start, stop, step))
         return self.counting(start, stop, step)
 
