@@ -78,7 +78,7 @@ def ztui(*arguments, **options):
 
 
 class Terminal:
-    def __init__(self, arguments, size, environment, controlling):
+    def __init__(self, command, size, environment, controlling):
         self.master, self.slave = pty.openpty()
         fcntl.ioctl(self.master, termios.TIOCSWINSZ, struct.pack("4H", size[1], size[0], 0, 0))
         self.display, self.received = pyte.Screen(*size), b""
@@ -90,7 +90,7 @@ class Terminal:
             if name not in ("COLUMNS", "LINES", "NO_COLOR", "COLORTERM")
         }
         self.process = subprocess.Popen(
-            [sys.executable, "-m", "ztui", *arguments],
+            command,
             stdin=self.slave,
             stdout=self.slave,
             stderr=self.slave,
@@ -134,8 +134,8 @@ class Terminal:
 
 
 @contextmanager
-def terminal(*arguments, size=(80, 24), controlling=True, **environment):
-    opened = Terminal(arguments, size, environment, controlling)
+def terminal(*arguments, size=(80, 24), controlling=True, program=(sys.executable, "-m", "ztui"), **environment):
+    opened = Terminal([*program, *arguments], size, environment, controlling)
     try:
         yield opened
     finally:

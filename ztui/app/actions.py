@@ -157,6 +157,7 @@ GROUPS = {
         Action("t", "t", "app.cycle('theme')", "Theme: dark or light"),
         Action("colon,ctrl+p", ":", "palette", "Palette of all actions (also Ctrl+P)"),
         Action("question_mark,f1", "?", "help", "Help", "help"),
+        Action("ctrl+z", "Ctrl+Z", "app.suspend_process", "Suspend to the shell; fg comes back"),
         Action("q", "q", "quit", "Quit (Ctrl+C stops a run, and quits when idle)", "quit"),
     ),
 }

@@ -86,6 +86,10 @@ class Ztui(App[int]):
         else:
             self.main.action_quit()
 
+    def action_suspend_process(self) -> None:
+        if self.terminal:
+            self.terminal.suspend_job()
+
     async def action_quit(self) -> None:
         """Textual's own Ctrl+Q, which must not lose unsaved text either."""
         if self.screen is self.main:

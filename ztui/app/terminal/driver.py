@@ -6,11 +6,15 @@ terminal is asked where its cursor is; its answer shows that the frame has arriv
 
 from __future__ import annotations
 
-import select
+import errno
+import os
+import signal
 import sys
+import termios
 import threading
 from collections.abc import Callable
-from time import monotonic
+from contextlib import suppress
+from time import monotonic, sleep
 
 from textual import events
 from textual.drivers.linux_driver import LinuxDriver
@@ -22,12 +26,17 @@ _BYTES_PER_SECOND_AND_CELL = 18  # while streaming: 35 kB a second at 80 x 24
 _SMALLEST_FRAME = 600  # bytes; less is not worth a question
 _LONGEST_PAUSE = 2.0  # seconds; what keys have drawn must not hold a stream up for longer
 _SECONDS_FOR_AN_ANSWER = 8.0
+_SECONDS_BETWEEN_CHECKS = 0.25  # for a hang-up
 
 
 class TerminalDriver(LinuxDriver):
     is_ascii = False
     _bytes_since_query = _queries = _answers = 0
     _queried_at = _next_frame_at = 0.0
+
+    def start_application_mode(self) -> None:
+        self._file = sys.__stdout__  # Textual draws on standard error, which may be a log
+        super().start_application_mode()
 
     def write(self, data: str) -> None:
         data = to_ascii(data) if self.is_ascii else data
@@ -68,18 +77,66 @@ class TerminalDriver(LinuxDriver):
     def disable_input(self) -> None:
         """Wait for the answers that are on their way, or they would land in the user's shell."""
         deadline = min(self._queried_at + (3.0 if self._answers else 0.5), monotonic() + 1.0)
-        while self._answers < self._queries and monotonic() < deadline and not has_hung_up(5):
-            pass
+        while self._answers < self._queries and monotonic() < deadline and not has_hung_up():
+            sleep(0.005)
         super().disable_input()
 
+    def suspend_job(self) -> None:
+        """Give the terminal back and stop, as Ctrl+Z stops other programs. It returns when the job goes on."""
+        self.suspend_application_mode()
+        # The whole job stops, or a shell would go on waiting for make. Where no shell could resume it, as under
+        # `ssh -t HOST ztui`, the system ignores this signal, which it would not do for SIGSTOP.
+        handlers = {number: signal.signal(number, signal.SIG_DFL) for number in (signal.SIGTSTP, signal.SIGCONT)}
+        os.killpg(0, signal.SIGTSTP)
+        self._take_terminal_back()
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
 
-def has_hung_up(milliseconds: int | None = 0) -> bool:
-    """Whether the terminal has gone, waiting for that so long. It needs no SIGHUP, which not every loss brings."""
-    poll = select.poll()
-    poll.register(sys.__stdin__ or 0, 0)
-    return any(event & (select.POLLHUP | select.POLLERR) for _, event in poll.poll(milliseconds))
+    def _take_terminal_back(self) -> None:
+        while _is_in_background():
+            os.kill(os.getpid(), signal.SIGSTOP)
+        self.resume_application_mode()
+        self._app.refresh(layout=True)
+
+    def _sigtstp_application(self, *_: object) -> None:
+        if self._auto_restart:
+            self._loop.call_soon_threadsafe(self.suspend_job)
+        else:  # the user's editor has the terminal
+            super()._sigtstp_application()
+
+    def _sigcont_application(self, *_: object) -> None:
+        """After a SIGSTOP, which gives no warning. Textual would start second threads beside those that still run."""
+
+        def restart() -> None:
+            if not (self.exit_event.is_set() or has_hung_up()):
+                self.suspend_application_mode()
+                self._take_terminal_back()
+
+        if self._auto_restart:
+            self._loop.call_soon_threadsafe(restart)
+
+
+def has_hung_up() -> bool:
+    """Whether the terminal has gone. It needs no SIGHUP, which not every loss brings, nor poll(), which macOS lacks."""
+    try:
+        termios.tcgetattr(0)
+    except termios.error as error:
+        return error.args[0] != errno.EINTR
+    return False
 
 
 def on_hang_up(callback: Callable[[], None]) -> None:
     """From a thread of its own, since Textual's loop may be spinning or stuck in a write by then."""
-    threading.Thread(target=lambda: callback() if has_hung_up(None) else None, daemon=True).start()
+
+    def watch() -> None:
+        while not has_hung_up():
+            sleep(_SECONDS_BETWEEN_CHECKS)
+        callback()
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _is_in_background() -> bool:
+    with suppress(OSError):  # it is not the controlling terminal
+        return os.tcgetpgrp(0) != os.getpgrp()
+    return False

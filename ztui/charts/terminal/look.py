@@ -43,7 +43,7 @@ class Look:
     def of(cls, colour_system: str | None, glyphs: str | None = None, theme: str | None = None) -> Look:
         """For that colour system of Rich's: as the flags say, or else the locale, or else the preferences."""
         preferred = preferences()
-        glyphs = glyphs or (preferred.get("glyphs", "braille") if locale_is_utf8() else "ascii")
+        glyphs = glyphs or (preferred.get("glyphs", _usual_glyphs()) if locale_is_utf8() else "ascii")
         colours = 256 if colour_system in ("256", "truecolor") else 16
         if os.environ.get("NO_COLOR") or not colour_system:
             colours = 0
@@ -87,3 +87,7 @@ class Look:
         full = np.array(Color.parse((ON_DARK if self.dark else ON_LIGHT)[colour]).get_truecolor())
         paper = 18 if self.dark else 240
         return Color.from_rgb(*(paper + (full - paper) * (1.0, 0.5, 0.2)[strength]))
+
+
+def _usual_glyphs() -> str:
+    return "blocks" if os.environ.get("TERM", "").startswith("linux") else "braille"  # that console has no braille
