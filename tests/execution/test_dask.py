@@ -15,6 +15,7 @@ from driving import PATIENCE, using
 
 import ztui
 from ztui.cli import main
+from ztui.execution import dask
 
 DASK = [sys.executable, "-m", "dask"]
 LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -123,3 +124,19 @@ def test_without_the_flag_no_socket_is_made():
     script = "import sys, ztui; sys.addaudithook(lambda event, _: event.startswith('socket.') and print(event)); "
     script += "ztui.run('miranda-fig7'); print('distributed' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "False\n"
+
+
+def test_the_loss_of_the_last_worker_is_named(monkeypatch):
+    monkeypatch.setattr(dask, "_SECONDS_FOR_A_WORKER", 1)
+    with scheduler() as (address, _), worker(address) as doomed, pytest.raises(ztui.InputError, match="last worker"):
+        ztui.sweep("night", scheduler=address, watch=killing(doomed), **GRID | {"x": "beta=0.1:5:9000"})
+
+
+def test_another_python_is_named(address, capsys):
+    with worker(
+        address,
+        "--preload",
+        "import sys; from distributed import versions as v; v.get_system_info = lambda: {'python': '3.9.1.final.0'}",
+    ):
+        assert main(["run", "miranda-fig7", "--scheduler", address]) == 2
+    assert "runs Python 3.9, and this is 3." in capsys.readouterr().err

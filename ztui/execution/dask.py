@@ -9,6 +9,7 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from functools import partial
 from threading import Thread
+from time import monotonic
 from typing import Any
 
 from ztui.io.extras import require
@@ -25,8 +26,11 @@ def _remote_version() -> str:
 
 
 @contextmanager
-def cluster_pool(address: str) -> Iterator[tuple[Callable[..., Any], int]]:
-    """Yield an executor's `submit` and the number of threads. The scheduler redoes the chunks of a lost worker."""
+def cluster_pool(address: str) -> Iterator[tuple[Callable[..., Any], int, Callable[[], None]]]:
+    """Yield an executor's `submit`, the number of threads, and a check to call while a chunk is awaited.
+
+    The scheduler redoes the chunks of a lost worker.
+    """
     distributed = require("cluster")
     if not re.fullmatch(r"((tcp|tls)://)?[\w.:\[\]-]+:\d{1,5}", address):
         raise InputError(f"--scheduler {address}: write the address as tcp://HOST:PORT.")
@@ -34,12 +38,29 @@ def cluster_pool(address: str) -> Iterator[tuple[Callable[..., Any], int]]:
     client = _connect(distributed, address)
     try:
         _check_cluster(client, address)
-        yield partial(client.submit, pure=False), sum(client.nthreads().values())
+        yield partial(client.submit, pure=False), sum(client.nthreads().values()), _watch_for_workers(client, address)
     except (OSError, CancelledError, distributed.KilledWorker) as error:
         raise InputError(f"the cluster at {address} dropped the job ({type(error).__name__}). See its logs.") from None
     finally:
         with suppress(OSError):
             client.close(timeout=_SECONDS_TO_CONNECT)
+
+
+def _watch_for_workers(client: Any, address: str) -> Callable[[], None]:
+    """A check that raises InputError once there have been no workers for longer than one takes to restart."""
+    asked_at = seen_at = monotonic()
+
+    def check() -> None:
+        nonlocal asked_at, seen_at
+        if monotonic() - asked_at > 1:
+            seen_at += max(monotonic() - asked_at - 2, 0)  # nothing is known of a time in which nobody asked
+            asked_at = monotonic()
+            if client.nthreads():
+                seen_at = asked_at
+            elif asked_at - seen_at > _SECONDS_FOR_A_WORKER:
+                raise InputError(f"the cluster at {address} has lost its last worker. Start one, and run this again.")
+
+    return check
 
 
 def _connect(distributed: Any, address: str) -> Any:
@@ -58,11 +79,19 @@ def _connect(distributed: Any, address: str) -> Any:
 
 
 def _check_cluster(client: Any, address: str) -> None:
-    """Refuse a cluster with no workers, or with another version of ztui."""
+    """Refuse a cluster with no workers, or with another version of Python or of ztui."""
     try:
         client.wait_for_workers(1, timeout=_SECONDS_FOR_A_WORKER)
     except TimeoutError:
         raise InputError(f"the scheduler at {address} has no workers. Start some with 'dask worker'.") from None
+    # Before any function is sent, since another Python cannot read it.
+    found = client.get_versions()
+    ours = found["client"]["host"]["python"].split(".")[:2]
+    for each in (found["scheduler"], *found["workers"].values()):
+        if (theirs := each["host"]["python"].split(".")[:2]) != ours:
+            raise InputError(
+                f"the cluster at {address} runs Python {'.'.join(theirs)}, and this is {'.'.join(ours)}. Use the same."
+            )
     try:
         versions = {client.run_on_scheduler(_remote_version), *client.run(_remote_version).values()}
     except OSError:

@@ -63,29 +63,29 @@ def run_chunk(task: Task[T], chunk: Chunk) -> tuple[T | None, float]:
 
 
 @contextmanager
-def _thread_pool(jobs: int) -> Iterator[tuple[Callable[..., Any], int]]:
+def _thread_pool(jobs: int) -> Iterator[tuple[Callable[..., Any], int, Callable[[], None]]]:
     pool = ThreadPoolExecutor(jobs)
     try:
-        yield pool.submit, jobs
+        yield pool.submit, jobs, lambda: None
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
 
 
 def map_chunks(
-    task: Task[T], count: int, resources: Resources, sizes: tuple[int, int]
+    task: Task[T], count: int, resources: Resources, sizes: tuple[int, int], first: int = 0
 ) -> Iterator[tuple[float, int, T | None]]:
-    """Run `task` over `count` items, and yield (progress, a chunk's first item, its result) in order.
+    """Run `task` over the items `first` to `count`, and yield (progress, a chunk's first item, its result) in order.
 
     While a chunk is awaited, the result is None. Chunks grow within `sizes` (smallest, largest) as long as they finish
     quickly, so an item's result must not depend on the chunk that it is in.
     """
-    size, submitted = min(sizes), 0
+    size, submitted = min(sizes), first
     pending: deque[tuple[Chunk, Future[tuple[T | None, float]]]] = deque()
     pool = (
         cluster_pool(resources.scheduler) if resources.scheduler else _thread_pool(resources.jobs or available_cores())
     )
     chunk_seconds = _CHUNK_SECONDS * (10 if resources.scheduler else 1)
-    with pool as (submit, jobs):
+    with pool as (submit, jobs, check):
         try:
             while pending or submitted < count:
                 while submitted < count and len(pending) < 2 * jobs:
@@ -97,6 +97,7 @@ def map_chunks(
                 try:
                     result, seconds = future.result(_POLL_SECONDS)
                 except TimeoutError:
+                    check()
                     under_way = sum(each.fraction_done * (each.stop - each.start) for each, _ in pending)
                     yield min((chunk.start + under_way) / count, 0.999), chunk.start, None
                     continue

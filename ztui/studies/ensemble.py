@@ -17,6 +17,7 @@ from ztui.engines.base import Contacts
 from ztui.engines.batch import CAPPED, row_times
 from ztui.engines.diagnosis import failure_of
 from ztui.engines.launch import engine_of, launch, prepare
+from ztui.execution.checkpoint import Checkpoint
 from ztui.execution.limits import check_size, runs_per_chunk
 from ztui.execution.pool import map_chunks
 from ztui.execution.progress import ProgressTimer
@@ -174,11 +175,17 @@ def ensemble(scenario: Scenario) -> Iterator[Result]:
     yield from prepare(scenario, engine)
     accumulator, timer = _Accumulator(scenario), ProgressTimer()
     sizes = 1, runs_per_chunk(8 * per_run + engine.bytes_per_run(scenario))
-    for progress, _, chunk in map_chunks(partial(_run_chunk, scenario), scenario.run.runs, scenario.resources, sizes):
+    checkpoint = Checkpoint(scenario, scenario.run.runs, accumulator.kept.nbytes + 8 * SMALLEST_BLOCK * per_run)
+    first, accumulator = yield from checkpoint.resume(accumulator)
+    accumulator.scenario, task = scenario, partial(_run_chunk, scenario)
+    for progress, _, chunk in map_chunks(task, scenario.run.runs, scenario.resources, sizes, first):
         if chunk and chunk.failure:
+            checkpoint.discard()
             yield replace(accumulator.result(1.0) or Result(), failure=chunk.failure)
             return
         if chunk:
             accumulator.add(chunk)
+            checkpoint.update(accumulator.count, accumulator)
         yield from timer.report(progress, accumulator.result)
+    checkpoint.discard()
     yield accumulator.result(1.0) or Result()

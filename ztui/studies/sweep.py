@@ -11,6 +11,7 @@ import numpy as np
 from ztui.analysis.measures import Findings, Measured, MeasureEvaluator
 from ztui.compiler.lowering import program_of
 from ztui.engines.batch import starting_values
+from ztui.execution.checkpoint import Checkpoint
 from ztui.execution.limits import check_size
 from ztui.execution.pool import map_chunks
 from ztui.execution.progress import ProgressTimer
@@ -135,12 +136,16 @@ def sweep(scenario: Scenario) -> Iterator[Result]:
         )
 
     timer, task = ProgressTimer(), partial(_measure_cells, measure, grid)
-    for progress, start, chunk in map_chunks(task, cells, scenario.resources, measure.chunk_sizes):
+    checkpoint = Checkpoint(scenario, cells, values.nbytes)
+    first, (values, is_done, findings) = yield from checkpoint.resume((values, is_done, findings))
+    for progress, start, chunk in map_chunks(task, cells, scenario.resources, measure.chunk_sizes, first):
         if chunk:
             where = order[start : start + len(chunk.values)]
             values.reshape(cells, *depth)[where], is_done.ravel()[where] = chunk.values, True
             findings |= chunk.findings
+            checkpoint.update(start + len(where), (values, is_done, findings))
         yield from timer.report(progress, snapshot if is_done.flat[0] else lambda _: None)
+    checkpoint.discard()
     yield snapshot(1.0)
 
 

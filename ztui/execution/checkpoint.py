@@ -1,0 +1,76 @@
+"""Keeps how far a long job has come, so that the same job goes on from there after it was cut off."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import pickle
+from collections.abc import Generator
+from contextlib import suppress
+from functools import cached_property
+from pathlib import Path
+from time import monotonic
+from typing import Any
+
+from ztui.compiler.kernel_cache import cache_folder
+from ztui.io.cache import keep, read_kept
+from ztui.io.folders import user_folder
+from ztui.io.toml.writing import scenario_text
+from ztui.results import Waiting
+from ztui.scenario.scenario import Scenario
+from ztui.version import __version__
+
+_SECONDS_BETWEEN = 2.0
+_MOST_BYTES, _MOST_FILES = 200_000_000, 10
+
+
+class Checkpoint:
+    """Of the job that a scenario describes, which has `count` items and holds about `size` bytes."""
+
+    def __init__(self, scenario: Scenario, count: int, size: int) -> None:
+        self._scenario, self._count, self._folder = scenario, count, user_folder("state") / "unfinished"
+        self._applies = size <= _MOST_BYTES and not scenario.run.graph.given  # no text tells such graphs apart
+        self._due, self._is_kept = monotonic() + _SECONDS_BETWEEN, False
+
+    @cached_property
+    def _path(self) -> Path:
+        """Named by all that the result depends on: the scenario, its files, the engines, and then the seed."""
+        scenario = self._scenario
+        text = scenario_text(scenario.with_paths(os.path.abspath).with_settings(seed=0))
+        files = [os.stat(each) for each in scenario.inputs if os.path.exists(each)]
+        key = text, [(each.st_size, each.st_mtime_ns) for each in files], __version__, cache_folder().name
+        digest = hashlib.sha256(repr(key).encode()).hexdigest()[:32]
+        return self._folder / f"{digest}-{scenario.seed if scenario.is_random else 0}"
+
+    def resume(self, fresh: Any) -> Generator[Waiting, None, tuple[int, Any]]:
+        """The number of items that are done and the state that they left; or else 0 and the `fresh` state."""
+        with suppress(OSError):
+            if self._applies and any(self._folder.iterdir()):
+                if kept := self._read():
+                    self._is_kept, share = True, kept[0] / self._count
+                    yield Waiting(progress=share, reason=f"Going on from {share:.0%}, where this job was cut off.")
+                    return kept
+                job, _, seed = self._path.name.rpartition("-")
+                seeds = {each.name.rpartition("-")[2] for each in self._folder.glob(f"{job}-*")} - {seed}
+                if seeds:
+                    yield Waiting(reason=f"This job was cut off before. To go on with that, give --seed {min(seeds)}.")
+        return 0, fresh
+
+    def _read(self) -> tuple[int, Any] | None:
+        with suppress(Exception):  # another build's classes fail in any number of ways
+            return pickle.loads(read_kept(self._path) or b"")
+        return None
+
+    def update(self, done: int, state: Any) -> None:
+        """Keep the state if that is due, which is seldom enough to cost at most a twentieth of the time."""
+        started = monotonic()
+        if self._applies and started >= self._due and done < self._count:
+            with suppress(OSError):
+                self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            keep(self._path, pickle.dumps((done, state), pickle.HIGHEST_PROTOCOL), _MOST_FILES)
+            self._due, self._is_kept = monotonic() + max(20 * (monotonic() - started), _SECONDS_BETWEEN), True
+
+    def discard(self) -> None:
+        if self._is_kept:
+            with suppress(OSError):
+                self._path.unlink()
