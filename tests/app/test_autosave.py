@@ -8,7 +8,7 @@ from helpers import finish, scenario_of
 
 from ztui.app.autosave import FORMAT, Autosave
 from ztui.app.workspace import Run, Snapshot, Workspace
-from ztui.io.export import json_text
+from ztui.io.export import json_chunks
 from ztui.io.folders import user_folder
 
 
@@ -82,6 +82,6 @@ def test_every_kind_of_result_is_kept_whole(target, study):
     result, autosave = finish(scenario), Autosave()
     autosave.write(Snapshot(Workspace.of(scenario), {study: Run(scenario, result, 5)}))
     kept = autosave.read().runs[study].result
-    assert type(kept) is type(result) and json_text(kept.summary()) == json_text(result.summary())
+    assert type(kept) is type(result) and [*json_chunks(kept.summary())] == [*json_chunks(result.summary())]
     for name, column in result.table().items():
         np.testing.assert_array_equal(kept.table()[name], column)

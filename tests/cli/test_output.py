@@ -1,12 +1,17 @@
 import csv
 import io
 import json
+import subprocess
+import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from helpers import printed, run
 
-from ztui.cli import main
+from ztui.cli import main, status
+from ztui.io.export import json_chunks
+from ztui.results import Waiting
 
 
 def rows_of(*arguments):
@@ -54,3 +59,33 @@ def test_an_input_is_never_written_over(command, capsys):
         path.write_text(text)
     assert main(command.split()) == 2 and "is an input" in capsys.readouterr().err
     assert {path: path.read_text() for path in files} == files
+
+
+@pytest.mark.parametrize("name", ["/dev/stdout", "/dev/fd/1", "link.csv"])
+@pytest.mark.parametrize("redirection", [">>", ">"])
+def test_a_descriptor_is_written_in_place(name, redirection):
+    Path("log").write_text("old\n")
+    Path("link.csv").symlink_to("/dev/stdout")
+    command = f"'{sys.executable}' -m ztui run sir --points 2 -o {name}"
+    subprocess.run(f"{{ echo first; {command}; echo last; }} {redirection} log", shell=True, check=True)
+    table = printed("run", "sir", "--points", 2)
+    assert Path("log").read_text() == "old\n" * (redirection == ">>") + f"first\n{table}last\n"
+    assert not [*Path().glob("*.toml")]
+
+
+def test_json_in_chunks_is_the_json_of_the_whole():
+    long = np.arange(120_001) / 7
+    long[70_000] = np.nan
+    value = {"a": {"long": long, "none": np.empty(0), "rows": np.eye(2)}, "b": {}, "c": [np.inf, np.int64(3)]}
+    whole = {"long": [None if each != each else each for each in long.tolist()], "none": [], "rows": np.eye(2).tolist()}
+    assert b"".join(json_chunks(value)).decode() == json.dumps({"a": whole, "b": {}, "c": [None, 3]}) + "\n"
+
+
+def test_the_time_left_is_from_the_pace_since_the_first_progress(monkeypatch):
+    clock = iter([0, 30, 100, 110])
+    monkeypatch.setattr(status, "monotonic", lambda: next(clock))
+    shown = status.Status("Working")
+    assert shown.line() == "Working, 30 s so far"
+    shown.watch(Waiting(progress=0.5))
+    shown.watch(Waiting(progress=0.75))
+    assert shown.line() == "75%, about 10 s left"

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from ztui.charts.spec import Page
-from ztui.io.export import check_place, csv_chunks, json_text, save_with_scenario
+from ztui.io.export import check_place, csv_chunks, json_chunks, save_with_scenario
 from ztui.io.extras import require
 from ztui.model.errors import InputError
 from ztui.results import Result
@@ -26,7 +26,7 @@ def check_target(path: Path, scenario: Scenario) -> None:
 
 
 def content_of(result: Result, as_json: bool) -> Iterable[bytes]:
-    return [json_text(result.summary()).encode()] if as_json else csv_chunks(result.table())
+    return json_chunks(result.summary()) if as_json else csv_chunks(result.table())
 
 
 def save(

@@ -25,6 +25,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except InputError as error:
         print(f"ztui: {error}", file=sys.stderr)
         return 2
+    except MemoryError:
+        print("ztui: memory ran out. Ask for fewer rows, runs or cells, or for fewer --jobs.", file=sys.stderr)
+        return 1
     except KeyboardInterrupt:
         print("\nztui: stopped.", file=sys.stderr)
         return 130

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NoReturn
 
-from ztui.cli import commands
+from ztui.cli import commands, completion
+from ztui.cli.examples import examples_of
 from ztui.io.preferences import CHOICES
 from ztui.model.errors import unknown
-from ztui.model.text import plain
+from ztui.model.text import listed, plain
 from ztui.scenario.kinds import Choice, Flag, ParsedList
 from ztui.scenario.scenario import MAX_JOBS
 from ztui.scenario.settings import SECTIONS, SETTINGS
@@ -17,9 +18,22 @@ from ztui.studies.registry import STUDIES, VIEWED_STUDIES
 from ztui.version import __version__
 
 _TARGET = "a preset or built-in model (see 'ztui list'), or a file"
+_MODEL, _OUTPUT, _TERMINAL, _CORES = "the model", "the output", "the terminal", "cores"
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(formatter_class=argparse.RawDescriptionHelpFormatter, **options)
+        self._groups: dict[str, Any] = {}
+
+    def add(self, heading: str, *names: str, completer: Any = None, **options: Any) -> None:
+        """An argument under that heading of the help. The `completer` offers its values in the shell."""
+        if heading not in self._groups:
+            self._groups[heading] = self.add_argument_group(heading)
+        action = self._groups[heading].add_argument(*names, **options)
+        if completer:
+            action.completer = completer
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"ztui: {plain(message)}. See '{self.prog} --help'.\n")
 
@@ -29,82 +43,93 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     choices = parser.add_subparsers()
     helps = {}
 
-    def command(name: str, help: str, function: Any) -> argparse.ArgumentParser:
+    def command(name: str, help: str, function: Any, operands: str = "") -> _Parser:
         helps[name] = help
-        added = choices.add_parser(name, description=f"{help[0].upper()}{help[1:]}.", allow_abbrev=False)
+        added = choices.add_parser(
+            name,
+            usage=" ".join(filter(None, ("ztui", name, operands, "[options]"))),
+            description=f"{examples_of(name)}\n\n{help[0].upper()}{help[1:]}.",
+            allow_abbrev=False,
+        )
         added.set_defaults(command=function, name=name)
         return added
 
     _add_json(command("list", "show the presets and built-in models", commands.list_targets))
     for spec in (spec for spec in STUDIES.values() if spec.help):
-        study = command(spec.command, spec.help, commands.study)
-        study.add_argument("target", metavar="TARGET", help=_TARGET)
-        study.add_argument(
-            "--study", choices=VIEWED_STUDIES, metavar="NAME", help="run this study, and not the target's own"
-        )
+        study = command(spec.command, spec.help, commands.study, "TARGET")
+        study.add(_MODEL, "target", metavar="TARGET", help=_TARGET, completer=completion.targets)
         _add_set(study)
-        _add_output(study)
-        _add_look(study)
+        help = "run this study, and not the target's own"
+        study.add(_MODEL, "--study", choices=VIEWED_STUDIES, metavar="NAME", help=help)
         # Any preset may be given to any command, so each takes every setting, and lists those of its own study.
         for table in dict.fromkeys((*spec.tables, *SECTIONS)):
-            _add_settings(study, table, SETTINGS if table in spec.tables else spec.settings)
-    data = command("data", "print a table as ztui reads it", commands.show_data)
-    data.add_argument("file", metavar="FILE")
-    _add_output(data)
+            _add_settings(study, table, SETTINGS if table in spec.tables else (*spec.settings, *spec.more_flags))
+        _add_output(study)
+        _add_look(study)
+        _add_resources(study)
+    data = command("data", "print a table as ztui reads it", commands.show_data, "FILE")
+    data.add(SECTIONS["table"].heading, "file", metavar="FILE", help="delimited text, or an .xlsx workbook")
     _add_settings(data, "table")
-    convert = command("convert", "turn SBML into a ztui model, or back", commands.convert)
-    convert.add_argument("target", metavar="IN", help=_TARGET)
-    convert.add_argument("output", metavar="OUT", help="a .toml or .xml file; - prints the other format")
+    _add_output(data)
+    convert = command("convert", "turn SBML into a ztui model, or back", commands.convert, "IN OUT")
+    convert.add(_MODEL, "target", metavar="IN", help=_TARGET, completer=completion.targets)
+    convert.add(_OUTPUT, "output", metavar="OUT", help="a .toml or .xml file; - prints the other format")
     _add_set(convert)
-
+    _add_resources(convert)
     verify = command("verify", "recompute the claims of the four papers", commands.verify)
-    verify.add_argument("--data", metavar="FILE", help="Google Flu Trends' export, for the claims that need it")
+    verify.add("the data", "--data", metavar="FILE", help="Google Flu Trends' export, for the claims that need it")
     _add_output(verify)
     _add_resources(verify)
+    shell = command("completion", "print the script that completes ztui in a shell", completion.print_script, "SHELL")
+    shell.add("the shell", "shell", metavar="SHELL", choices=completion.SHELLS, help=listed(completion.SHELLS, "or"))
 
+    app = _app_parser(helps)
+    completion.answer_shell(app, choices.choices, parser)
     if argv and argv[0] in helps:
         return choices.choices[argv[0]].parse_args(argv[1:])
     if len(argv) > 1 and not any(word.startswith("-") for word in argv[:2]):  # the app takes only one word
         parser.error(unknown("command", argv[0], helps).rstrip(".?"))
-
-    app = _Parser(
-        prog="ztui",
-        usage="ztui [TARGET] [options]\n       ztui COMMAND ...",
-        description="A terminal workbench for outbreak models. With no command, it opens the app.",
-        epilog="commands (each has its own --help):\n"
-        + "\n".join(f"  {name:9} {text}" for name, text in helps.items()),
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-    )
-    app.add_argument("target", metavar="TARGET", nargs="?", help=_TARGET)
-    app.add_argument("--version", action="version", version=f"ztui {__version__}")
-    _add_set(app)
-    _add_look(app)
-    app.add_argument("--no-mouse", action="store_true", help="leave the mouse to the terminal, for selecting text")
-    app.add_argument("--seed", metavar="N", help=SETTINGS["seed"].help)
-    app.set_defaults(command=commands.open_app)
     return app.parse_args(argv)
 
 
-def _add_set(parser: argparse.ArgumentParser) -> None:
+def _app_parser(helps: Mapping[str, str]) -> _Parser:
+    listing = "\n".join(f"  {name:10} {text}" for name, text in helps.items())
+    app = _Parser(
+        prog="ztui",
+        usage="ztui [TARGET] [options]\n       ztui COMMAND ...",
+        description=f"{examples_of('')}\n\nA terminal workbench for outbreak models. With no command, it opens the app."
+        f"\n\ncommands (each has its own --help):\n{listing}",
+    )
+    app.add_argument("--version", action="version", version=f"ztui {__version__}")
+
+    def first_words(**context: Any) -> list[str]:
+        return [*helps, *completion.targets(**context)]
+
+    app.add(_MODEL, "target", metavar="TARGET", nargs="?", help=_TARGET, completer=first_words)
+    _add_set(app)
+    app.add(_MODEL, "--seed", metavar="N", help=SETTINGS["seed"].help)
+    _add_look(app)
+    app.add(_TERMINAL, "--no-mouse", action="store_true", help="leave the mouse to the terminal, for selecting text")
+    _add_resources(app)
+    app.set_defaults(command=commands.open_app)
+    return app
+
+
+def _add_set(parser: _Parser) -> None:
     help = "a parameter, a starting state or a setting; may be repeated"
-    parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help=help)
-    _add_resources(parser)
+    parser.add(_MODEL, "--set", action="append", default=[], metavar="NAME=VALUE", help=help)
 
 
-def _add_look(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--glyphs", choices=CHOICES["glyphs"], help="what curves are drawn with, if the font lacks braille"
-    )
-    parser.add_argument("--theme", choices=CHOICES["theme"], help="for a dark or a light terminal")
+def _add_look(parser: _Parser) -> None:
+    help = "what curves are drawn with, if the font lacks braille"
+    parser.add(_TERMINAL, "--glyphs", choices=CHOICES["glyphs"], help=help)
+    parser.add(_TERMINAL, "--theme", choices=CHOICES["theme"], help="for a dark or a light terminal")
 
 
-def _add_resources(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--jobs", type=_jobs, default=0, metavar="N", help="threads to use; by default, your share of cores"
-    )
-    parser.add_argument(
-        "--scheduler", default="", metavar="ADDRESS", help="send sweeps and ensembles to a Dask cluster"
-    )
+def _add_resources(parser: _Parser) -> None:
+    help = "threads to use; by default, your share of cores"
+    parser.add(_CORES, "--jobs", type=_jobs, default=0, metavar="N", help=help)
+    parser.add(_CORES, "--scheduler", default="", metavar="ADDRESS", help="send sweeps and ensembles to a Dask cluster")
 
 
 def _jobs(text: str) -> int:
@@ -113,31 +138,28 @@ def _jobs(text: str) -> int:
     return int(text)
 
 
-def _add_json(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--json", action="store_true", help="give JSON")
+def _add_json(parser: _Parser) -> None:
+    parser.add(_OUTPUT, "--json", action="store_true", help="give JSON")
 
 
-def _add_output(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "-o", "--output", metavar="FILE", help="write to FILE (.csv, .json, .png, .svg, .pdf); - is standard output"
-    )
+def _add_output(parser: _Parser) -> None:
+    help = "write to FILE (.csv, .json, .png, .svg, .pdf); - is standard output"
+    parser.add(_OUTPUT, "-o", "--output", metavar="FILE", help=help)
     _add_json(parser)
 
 
-def _add_settings(parser: argparse.ArgumentParser, table: str, listed: Collection[str] = SETTINGS) -> None:
-    group = parser.add_argument_group(SECTIONS[table].heading)
+def _add_settings(parser: _Parser, table: str, shown: Collection[str] = SETTINGS) -> None:
     for name, setting in SETTINGS.items():
         if setting.table == table:
             options: dict[str, Any] = {"metavar": setting.metavar}
             if isinstance(setting.kind, Flag):
                 options = {"action": argparse.BooleanOptionalAction}
             elif isinstance(setting.kind, Choice):
-                options["metavar"] = "|".join(setting.kind.options)
+                choices = setting.kind.options
+                options = {"metavar": "|".join(choices), "completer": lambda choices=choices, **_: choices}
             elif isinstance(setting.kind, ParsedList):
                 options["action"] = "append"
-            help = (
-                ": ".join(filter(None, (setting.help, setting.syntax))).replace("%", "%%")
-                if name in listed
-                else argparse.SUPPRESS
-            )
-            group.add_argument(f"--{name.replace('_', '-')}", help=help, **options)
+            help = ": ".join(filter(None, (setting.help, setting.syntax))).replace("%", "%%")
+            is_shown = name in shown and not setting.is_for_presets
+            flag = f"--{name.replace('_', '-')}"
+            parser.add(setting.heading, flag, help=help if is_shown else argparse.SUPPRESS, **options)

@@ -49,12 +49,14 @@ def study(arguments: Namespace) -> int:
 
 def show_data(arguments: Namespace) -> int:
     from ztui.cli.output import check_destination, deliver_table
+    from ztui.cli.status import Status
     from ztui.io.tables.reader import read_table
     from ztui.io.tables.reshaping import looks_cumulative
 
     options = Scenario(Model("", ())).with_settings(**_flags(arguments)).table
     check_destination(arguments.output, [Path(arguments.file)])
-    table = read_table(Path(arguments.file), options)
+    with Status("Reading"):
+        table = read_table(Path(arguments.file), options)
     errors = [each.error.in_file(table.file) for each in table.columns if each.error]
     for error in (each for each in errors if isinstance(each, Ambiguity)):
         raise error

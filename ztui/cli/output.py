@@ -7,22 +7,20 @@ import sys
 import textwrap
 from argparse import Namespace
 from collections.abc import Iterable
+from contextlib import nullcontext
 from pathlib import Path
-from time import monotonic
 
 from ztui import api
 from ztui.charts.pages.audit import claim_lines, verdict_counts
 from ztui.charts.saving import FIGURE_SUFFIXES, check_target, content_of, save
+from ztui.cli.status import Status
 from ztui.io.atomic import write_files
-from ztui.io.export import check_place, csv_chunks, json_text, replaced_files
+from ztui.io.export import check_place, csv_chunks, json_chunks, replaced_files
 from ztui.model.errors import InputError
-from ztui.model.text import duration, listed, plain
-from ztui.results import Audit, Result, Table, Waiting
+from ztui.model.text import listed, plain
+from ztui.results import Audit, Result, Table
 from ztui.scenario.scenario import Scenario
 from ztui.studies.registry import STUDIES
-
-_QUIET_SECONDS = 1.0
-_SECONDS_BETWEEN_LOG_LINES = 10.0
 
 
 def check_destination(output: str | None, inputs: Iterable[Path] = (), scenario: Scenario | None = None) -> None:
@@ -43,33 +41,11 @@ def check_destination(output: str | None, inputs: Iterable[Path] = (), scenario:
 
 def drain(scenario: Scenario) -> Result:
     """Run a study to its end, with progress on standard error. A failed run still returns its result."""
-    is_terminal = sys.stderr.isatty()
-    started = working_since = monotonic()
-    is_compiling = False
-    next_line = started + _QUIET_SECONDS * (1 if is_terminal else 3)
-
-    def print_progress(result: Result) -> None:
-        nonlocal working_since, next_line, is_compiling
-        now = monotonic()
-        if isinstance(result, Waiting) and result.reason:
-            print(result.reason, file=sys.stderr)
-        if not result.progress or is_compiling:  # the first progress after a wait has the compiler's time in it
-            working_since, is_compiling = (
-                now,
-                not result.progress and (is_compiling or bool(getattr(result, "reason", ""))),
-            )
-        elif now >= next_line and result.progress < 1:
-            line = f"{result.progress:.0%}, about {duration((now - working_since) * (1 / result.progress - 1))} left"
-            print(f"\r{line}. Ctrl+C stops.\x1b[K" if is_terminal else f"{line}\n", end="", file=sys.stderr, flush=True)
-            next_line = now + (0 if is_terminal else _SECONDS_BETWEEN_LOG_LINES)
-
     try:
-        return api.run(scenario, watch=print_progress)
+        with Status("Working") as status:
+            return api.run(scenario, watch=status.watch)
     except api.RunError as error:
         return error.result
-    finally:
-        if is_terminal and monotonic() - started > _QUIET_SECONDS:
-            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
 
 
 def deliver(scenario: Scenario, result: Result, arguments: Namespace) -> None:
@@ -83,11 +59,13 @@ def deliver(scenario: Scenario, result: Result, arguments: Namespace) -> None:
         _draw(scenario, result, arguments)
     elif to_file:
         path = Path(str(output))
-        print(plain(f"Saved {listed(map(str, save(path, scenario, result, as_json)))}."), file=sys.stderr)
+        with Status("Writing"):
+            saved = save(path, scenario, result, as_json)
+        print(plain(f"Saved {listed(map(str, saved))}."), file=sys.stderr)
         if as_json and path.suffix.lower() in (".csv", *FIGURE_SUFFIXES):
-            sys.stdout.buffer.writelines(content_of(result, as_json))
+            deliver_bytes(content_of(result, as_json), None)
     else:
-        sys.stdout.buffer.writelines(content_of(result, as_json))
+        deliver_bytes(content_of(result, as_json), None)
     for note in result.notes:
         if is_drawn or to_file or note.tone == "warning" or STUDIES[scenario.study].prints_notes:
             print(plain(note.text), file=sys.stdout if is_drawn else sys.stderr)
@@ -96,13 +74,13 @@ def deliver(scenario: Scenario, result: Result, arguments: Namespace) -> None:
 
 
 def deliver_table(table: Table, output: str | None, as_json: bool) -> None:
-    deliver_bytes([json_text(table).encode()] if as_json else csv_chunks(table), output)
+    deliver_bytes(json_chunks(table) if as_json else csv_chunks(table), output)
 
 
 def deliver_audit(audit: Result, arguments: Namespace) -> None:
     assert isinstance(audit, Audit)
     if arguments.json:
-        deliver_bytes([json_text([vars(each) for each in audit.claims]).encode()], arguments.output)
+        deliver_bytes(json_chunks([vars(each) for each in audit.claims]), arguments.output)
     elif arguments.output or not sys.stdout.isatty():
         deliver_bytes(csv_chunks(audit.table()), arguments.output)
     else:
@@ -117,9 +95,12 @@ def deliver_audit(audit: Result, arguments: Namespace) -> None:
 
 def deliver_bytes(content: Iterable[bytes], output: str | None) -> None:
     if output in (None, "-"):
-        sys.stdout.buffer.writelines(content)
+        # A terminal shows the content itself, and a pipe may wait on its reader, such as a pager, for any time.
+        with Status("Writing") if sys.stdout.seekable() and not sys.stdout.isatty() else nullcontext():
+            sys.stdout.buffer.writelines(content)
     else:
-        write_files({Path(str(output)): content})
+        with Status("Writing"):
+            write_files({Path(str(output)): content})
 
 
 def _draw(scenario: Scenario, result: Result, arguments: Namespace) -> None:

@@ -1,14 +1,18 @@
-"""Writes files whole or not at all."""
+"""Writes ordinary files whole or not at all, and pipes, devices and descriptors in place."""
 
 from __future__ import annotations
 
 import os
+import re
 import secrets
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
+from typing import IO
 
 from ztui.model.errors import InputError, Problem
+
+_MOST_LINKS = 40
 
 
 def write_files(contents: Mapping[Path, Iterable[bytes]]) -> None:
@@ -18,7 +22,7 @@ def write_files(contents: Mapping[Path, Iterable[bytes]]) -> None:
     try:
         for path, chunks in contents.items():
             if is_special(path):
-                with path.open("wb") as stream:
+                with _opened_in_place(path) as stream:
                     stream.writelines(chunks)
                 continue
             place = Path(os.path.realpath(path))  # through a link, not over it
@@ -43,5 +47,24 @@ def write_files(contents: Mapping[Path, Iterable[bytes]]) -> None:
 
 
 def is_special(path: Path) -> bool:
-    """Whether it is a device, a pipe or a folder: something that must not be replaced."""
-    return os.path.exists(path) and not os.path.isfile(path)
+    """Whether it is a device, a pipe, a descriptor or a folder: something that must not be replaced."""
+    return (os.path.exists(path) and not os.path.isfile(path)) or _descriptor_path(path) is not None
+
+
+def _descriptor_path(path: Path) -> Path | None:
+    """The entry in a table of open files that the path leads to, as /dev/stdout leads to /dev/fd/1."""
+    with suppress(OSError, ValueError):
+        for _ in range(_MOST_LINKS):
+            path = Path(os.path.realpath(path.parent), path.name)
+            if re.fullmatch(r"/(dev|proc/\d+(/task/\d+)?)/fd/\d{1,9}", str(path)):
+                return path
+            path = path.parent / os.readlink(path)
+    return None
+
+
+def _opened_in_place(path: Path) -> IO[bytes]:
+    entry = _descriptor_path(path)
+    if entry and (entry.parts[1] == "dev" or entry.parts[2] == str(os.getpid())):
+        # Opened anew, a file would have a position of its own, and the shell would write over what went before.
+        return open(int(entry.name), "wb", closefd=False)
+    return path.open("ab")

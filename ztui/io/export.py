@@ -30,7 +30,7 @@ def companion_path(path: Path) -> Path:
 def replaced_files(path: Path, with_scenario: bool) -> list[str]:
     """Those that saving there would write over."""
     paths = (path, companion_path(path)) if with_scenario else (path,)
-    return [str(each) for each in paths if os.path.isfile(each)]
+    return [str(each) for each in paths if os.path.isfile(each) and not is_special(path)]
 
 
 def check_place(path: Path, inputs: Iterable[Path]) -> None:
@@ -85,16 +85,33 @@ def _text_cell(text: str) -> str:
     return '"' + text.replace('"', '""') + '"' if any(sign in text for sign in ',";') else text
 
 
-def json_text(value: Any) -> str:
-    """Strict JSON: NaN and infinity become null."""
+def json_chunks(value: Any) -> Iterator[bytes]:
+    """One line of strict JSON, in which NaN and infinity become null."""
+    yield from map(str.encode, _json_pieces(value))
+    yield b"\n"
 
-    def cleaned(item: Any) -> Any:
-        if isinstance(item, np.ndarray | np.generic):
-            item = item.tolist()
-        if isinstance(item, dict):
-            return {key: cleaned(each) for key, each in item.items()}
-        if isinstance(item, list | tuple):
-            return [cleaned(each) for each in item]
-        return None if isinstance(item, float) and not math.isfinite(item) else item
 
-    return json.dumps(cleaned(value)) + "\n"
+def _json_pieces(item: Any) -> Iterator[str]:
+    if isinstance(item, dict) and item:
+        for place, (key, each) in enumerate(item.items()):
+            yield f"{', ' if place else '{'}{json.dumps(str(key))}: "
+            yield from _json_pieces(each)
+        yield "}"
+    elif isinstance(item, np.ndarray) and item.ndim and len(item):
+        for start in range(0, len(item), _CELLS_PER_CHUNK):
+            yield (", " if start else "[") + json.dumps(_strict(item[start : start + _CELLS_PER_CHUNK]))[1:-1]
+        yield "]"
+    else:
+        yield json.dumps(_strict(item))
+
+
+def _strict(item: Any) -> Any:
+    if isinstance(item, np.ndarray) and item.dtype.kind == "f" and np.isfinite(item).all():
+        return item.tolist()
+    if isinstance(item, np.ndarray | np.generic):
+        item = item.tolist()
+    if isinstance(item, dict):
+        return {key: _strict(each) for key, each in item.items()}
+    if isinstance(item, list | tuple):
+        return [_strict(each) for each in item]
+    return None if isinstance(item, float) and not math.isfinite(item) else item

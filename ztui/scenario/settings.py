@@ -44,11 +44,13 @@ class Setting(Generic[T]):
     help: str
     metavar: str = ""
     syntax: str = ""  # for --help; the app's editors offer it instead
+    heading: str = ""  # of its flag in --help, where that is not its section's
+    is_for_presets: bool = False  # so --help leaves it out
     name: str = field(init=False)
     table: str = field(init=False)
 
     def __set_name__(self, section: type[Section], name: str) -> None:
-        self.name, self.table = name, section.table
+        self.name, self.table, self.heading = name, section.table, self.heading or section.heading
 
     def __get__(self, section: Section, _: object = None) -> T:
         return section.parsed.get(self.name, self.default)
@@ -76,6 +78,7 @@ _MEASURES = "an expression at the end of the run, with peak(X), peak_time(X), R0
 _OBSERVED = "such as I, change(R) or rho * incidence(I)"
 _NOISES = "normal, lognormal, poisson, negbin or binomial(TRIALS)"
 _GRAPHS = f"{', '.join(str(Graph.made_by(name)) for name in GENERATORS)}, or the file of an edge list"
+_CHANCE = "chance and contacts"
 _POSITIVE = Range(1e-100, 1e100)
 
 
@@ -85,15 +88,15 @@ class RunSettings(Section):
     t_end = Setting(Range(1e-100, 1e100, is_time=True), 100.0, "when the run ends", "T")
     points = Setting(WholeRange(2, MAX_POINTS), 501, "rows, evenly spaced from 0 to the end", "N")
     dt = Setting(_POSITIVE, 0.01, "the length of a step", "DT")
-    runs = Setting(WholeRange(1, 10**9), 1, "how many runs to make", "N")
-    seed = Setting[int | None](WholeRange(0, 2**53), None, "fixes every random draw", "N")
-    each = Setting(Flag(), False, "save every run, and not their summary")
-    size = Setting(WholeRange(3, 2048), 64, "the side of the lattice", "N")
-    graph = Setting(GraphKind(), Graph.made_by("random"), "who meets whom", "GRAPH", _GRAPHS)
-    targeting = Setting(Choice(("random", "best-connected")), "random", "whom an event moves first")
-    transmissions = Setting(Flag(), False, "save who infected whom, and not the curves")
-    pairing = Setting(Choice(("equation", "draw")), "equation", "how a pair meets")
-    step = Setting(Choice(("turn", "generation")), "turn", "one turn, or one for each agent")
+    runs = Setting(WholeRange(1, 10**9), 1, "how many runs to make", "N", heading=_CHANCE)
+    seed = Setting[int | None](WholeRange(0, 2**53), None, "fixes every random draw", "N", heading=_CHANCE)
+    each = Setting(Flag(), False, "save every run, and not their summary", heading=_CHANCE)
+    size = Setting(WholeRange(3, 2048), 64, "the side of the lattice", "N", heading=_CHANCE)
+    graph = Setting(GraphKind(), Graph.made_by("random"), "who meets whom", "GRAPH", _GRAPHS, heading=_CHANCE)
+    targeting = Setting(Choice(("random", "best-connected")), "random", "whom an event moves first", heading=_CHANCE)
+    transmissions = Setting(Flag(), False, "save who infected whom, and not the curves", heading=_CHANCE)
+    pairing = Setting(Choice(("equation", "draw")), "equation", "how a pair meets", is_for_presets=True)
+    step = Setting(Choice(("turn", "generation")), "turn", "one turn, or one for each agent", is_for_presets=True)
     until = Setting(Parsed(Condition.read), None, "end the run once this holds, such as Z < 1", "CONDITION")
     columns = Setting(ParsedList(column_name, ","), (), "states, derived values, parameters or Rt for the CSV", "A,B,C")
     period = Setting[float | None](_POSITIVE, None, "the time in which the rates repeat; R0 is taken over it", "P")
@@ -168,9 +171,21 @@ class FitSettings(Section):
     )
     seasons = Setting(Text(), "", "fit each season apart: year, its first month, or its length", "RULE")
     joint = Setting(ParsedList(Pair.read), (), "pairs that come first in the corner plot", "A,B")
-    printed = Setting(ParsedList(Assignment.read), (), "a published value, to show beside the estimate", "NAME=TEXT")
-    from_growth = Setting(Parsed(GrowthRule.read), None, "an estimate from the data's early growth", "NAME=EXPRESSION")
-    stand_in = Setting(Text(), "", "the preset to show while there is no data file", "PRESET")
+    printed = Setting(
+        ParsedList(Assignment.read),
+        (),
+        "a published value, to show beside the estimate",
+        "NAME=TEXT",
+        is_for_presets=True,
+    )
+    from_growth = Setting(
+        Parsed(GrowthRule.read),
+        None,
+        "an estimate from the data's early growth",
+        "NAME=EXPRESSION",
+        is_for_presets=True,
+    )
+    stand_in = Setting(Text(), "", "the preset to show while there is no data file", "PRESET", is_for_presets=True)
 
 
 class TableSettings(Section):
@@ -196,11 +211,11 @@ class ChartSettings(Section):
     show = Setting(ParsedList(shown_name, ","), (), "the curves to draw; all states by default", "A,B,C")
     log = Setting(Flag(), False, "a logarithmic axis for the values")
     decades = Setting(WholeRange(1, 600), 12, "most powers of ten on a log axis", "N")
-    overlay = Setting(Text(), "", "a preset to draw faintly behind the run", "PRESET")
+    overlay = Setting(Text(), "", "a preset to draw faintly behind the run", "PRESET", is_for_presets=True)
     compare = Setting(ParsedList(Variant.read), (), "also run with this change, beside the run", "[LABEL:] NAME=VALUE")
     with_ode = Setting(Flag(), False, "lay the ODE over the runs")
-    time_scale = Setting(_POSITIVE, 1.0, "model time units in one unit of the time axis", "N")
-    time_label = Setting(Text(), "", "the name of that unit", "TEXT")
+    time_scale = Setting(_POSITIVE, 1.0, "model time units in one unit of the time axis", "N", is_for_presets=True)
+    time_label = Setting(Text(), "", "the name of that unit", "TEXT", is_for_presets=True)
 
 
 SECTIONS = {section.table: section for section in Section.__subclasses__()}

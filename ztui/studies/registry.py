@@ -21,30 +21,20 @@ if TYPE_CHECKING:
 class StudySpec:
     name: str
     view: str = ""  # its tab in the app. One that shows in none cannot be a file's `study`.
-    settings: tuple[
-        str, ...
-    ] = ()  # those that the form shows in its view, above the parameters, and that its --help lists
+    settings: tuple[str, ...] = ()  # in its view's form, above the parameters, and in its --help
     command: str = ""
     help: str = ""  # of its command
     tables: tuple[str, ...] = ()  # of the settings that its command's help lists
+    more_flags: tuple[str, ...] = ()  # other settings that its help lists
     chosen_by: str = ""  # where it shares another study's command, the flag that picks it
     shown_in: str = ""  # where it has no view of its own, the study whose view it shares
     prints_notes: bool = False  # beside a CSV that has no room for its findings
 
 
 _FIT = ("data", "observe", "free", "noise", "method", "window", "horizon", "hold_out", "known", "seasons", "origin")
-_TABLE: tuple[str, ...] = (
-    "time",
-    "where",
-    "count",
-    "cumulative",
-    "sheet",
-    "time_format",
-    "first_year",
-    "decimal",
-    "date_order",
-)
-_TABLE += ("delimiter", "header_line", "encoding")
+_TABLE: tuple[str, ...] = ("time", "where", "count", "cumulative", "sheet", "time_format", "first_year", "decimal")
+_TABLE += ("date_order", "delimiter", "header_line", "encoding")
+_OF_FITS = ("engine", "dt", "seed")
 # fmt: off
 STUDIES = {study.name: study for study in (
     StudySpec("simulate", "Chart", (), "run", "run a model, or a preset's own study", ("", "phase", "chart")),
@@ -57,9 +47,9 @@ STUDIES = {study.name: study for study in (
     StudySpec("bifurcate", "", ("x", "threshold"), "bifurcate", "draw the equilibria and cycles along one parameter",
               prints_notes=True, shown_in="analyse"),
     StudySpec("fit", "Fit", (*_FIT, "draws", "particles", *_TABLE), "fit", "fit a model to data", ("fit", "table"),
-              prints_notes=True),
+              _OF_FITS, prints_notes=True),
     StudySpec("forecast", "", (), "forecast", "fit a model to data, and carry it forward", ("fit", "table"),
-              prints_notes=True, shown_in="fit"),
+              _OF_FITS, prints_notes=True, shown_in="fit"),
     StudySpec("sensitivity", "Sensitivity", ("sensitivity",), "analyse", chosen_by="sensitivity"),
     StudySpec("verify"),
 )}

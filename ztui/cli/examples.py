@@ -1,0 +1,27 @@
+"""The two examples that open each command's help. The app's are under the empty name."""
+
+from __future__ import annotations
+
+_FLU = "--data cases.csv --observe 'incidence(I)=cases' \\\n      --noise negbin --free 'beta=uniform(0,0.01)'"
+
+EXAMPLES = {
+    "": ("", "seir --set I=10"),
+    "list": ("", "--json"),
+    "run": ("sir --set beta=0.0005 -o run.csv", "sir --engine network --graph scale-free --runs 100"),
+    "sweep": (
+        "sir --x beta=1e-4:1e-3:100 --measure 'peak(I)'",
+        "sir --x beta=0:0.001 --y zeta=0.05:0.5 --measure R0 --contour 1",
+    ),
+    "analyse": ("seir", "sir --sensitivity 'peak(I)'"),
+    "bifurcate": ("backward --x beta=0:1", "hopf -o diagram.csv"),
+    "fit": ("witkowski-fig2 --method least-squares", f"sir {_FLU}"),
+    "forecast": ("witkowski-fig2 --method least-squares --horizon 2", f"sir {_FLU} --hold-out 7"),
+    "data": ("cases.csv", "cases.csv --cumulative total -o daily.csv"),
+    "convert": ("seir seir.xml", "seir.xml seir.toml"),
+    "verify": ("", "-o claims.csv"),
+    "completion": ("bash >> ~/.bashrc", "fish > ~/.config/fish/completions/ztui.fish"),
+}
+
+
+def examples_of(command: str) -> str:
+    return "examples:\n" + "\n".join(" ".join(filter(None, ("  ztui", command, each))) for each in EXAMPLES[command])
