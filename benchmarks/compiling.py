@@ -15,7 +15,7 @@ FIRST_USES = {
     "a run": "run munz-fig3",
     "a sweep": "sweep sir --x beta=0:0.001:100 --measure R",
     "a sweep that turns stiff": "sweep night --x beta=0:5:100 --measure peak(Z)",
-    "a sweep with groups": "sweep measles-school --x scale(C)=0.5:2:20 --measure R",
+    "a sweep with groups": "sweep measles-school --x q=0.01:0.1:20 --measure R",
     "a fit": "fit witkowski-fig3 --method least-squares",
     "an ensemble": "run sir --engine gillespie --runs 1000",
     "a network's ensemble": "run network-zombies",

@@ -57,6 +57,6 @@ def test_intervals_cover_the_truth_as_often_as_they_claim(noise):
         }
         write(t=T, X=draw[noise])
         free = "k=uniform(0.1,0.4)" + ("; noise_X=uniform(0.099,0.101)" if noise == "negbin" else "")
-        ranks.append(np.mean(fitted(DECAY, free=free, noise=noise, draws=1000, seed=seed).draws["k"] < k))
+        ranks.append(np.mean(fitted(DECAY, free=free, noise=noise, draws=10_000, seed=seed).draws["k"] < k))
     assert stats.kstest(ranks, "uniform").pvalue > 0.02
     assert np.mean(np.abs(np.array(ranks) - 0.5) < 0.475) > 0.85

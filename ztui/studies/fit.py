@@ -77,7 +77,7 @@ def fit(scenario: Scenario) -> Iterator[Result]:
 def posteriors_of(scenario: Scenario) -> list[Posterior]:
     """One for each season."""
     if scenario.engine.has_own_rules:
-        raise InputError("a fit needs a model with flows or equations.")
+        raise InputError("a fit needs a model with flows or equations, as the ode engine runs.")
     is_filtered = scenario.engine.uses("particles") and (scenario.fit.method == "mcmc" or not scenario.fit.free)
     notices: tuple[Note, ...] = ()
     if scenario.is_random and not is_filtered:

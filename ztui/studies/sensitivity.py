@@ -48,7 +48,9 @@ def sensitivity(scenario: Scenario) -> Iterator[Result]:
     if not asked:
         raise InputError("name a measure, as in --sensitivity 'peak(I)'.")
     if scenario.engine.has_own_rules or not names:
-        raise InputError("sensitivities need a model with parameters, and with flows or equations.")
+        raise InputError(
+            "sensitivities need a model with parameters, and with flows or equations, as the ode engine runs."
+        )
     was_stochastic = scenario.is_random
     if was_stochastic:
         scenario = scenario.with_settings(engine="ode")

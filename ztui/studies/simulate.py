@@ -26,7 +26,7 @@ from ztui.scenario.variants import variants_of
 from ztui.studies.summaries.individuals import of_individuals
 from ztui.studies.summaries.trajectory import of_trajectory
 
-TRACE_POINTS = 20_000
+TRACE_POINTS, _TRACE_NUMBERS = 20_000, 2_000_000
 _MOST_BLOCKS = 10  # of a trace, before they are joined
 
 
@@ -98,9 +98,7 @@ def trajectory(scenario: Scenario) -> Iterator[Result]:
     batch, timer, has_picture = engine.batch, ProgressTimer(), engine.picture() is not None
     for _ in engine.advance_to():
         if len(batch.trace) > _MOST_BLOCKS:
-            points = np.vstack(batch.trace)
-            is_long = len(points) > 2 * TRACE_POINTS
-            batch.trace[:] = [points[extremes(points[:, 0], points[:, 1:], TRACE_POINTS)] if is_long else points]
+            batch.trace[:] = _thinned(batch.trace)
         if (progress := batch.progress) < 1 and has_picture:
             yield _snapshot(scenario, engine)  # every frame, for the app to show at the user's speed
         elif progress < 1:
@@ -116,6 +114,16 @@ def trajectory(scenario: Scenario) -> Iterator[Result]:
             *of_individuals(scenario, result.secondary_cases, still_infected),
         ),
     )
+
+
+def _thinned(trace: list[Array]) -> list[Array]:
+    """The blocks after the first as one; or, once they are long, the extremes of all as the first."""
+    first, later = trace[0], np.vstack(trace[1:])
+    most = min(TRACE_POINTS, _TRACE_NUMBERS // first.shape[1])
+    if len(later) <= 2 * most:
+        return [first, later]
+    points = np.vstack([first, later])
+    return [points[extremes(points[:, 0], points[:, 1:], most)]]
 
 
 def _snapshot(scenario: Scenario, engine: Engine) -> Trajectory:

@@ -69,4 +69,4 @@ def _factors(rate: Expression, derived: dict[str, Expression]) -> list[Expressio
 
 
 def _unsupported(flow: Flow, reason: str) -> InputError:
-    return InputError(f"the lattice cannot run '{flow}': {reason}. Change the flow, or use gillespie.")
+    return InputError(f"the lattice cannot run '{flow}': {reason}. Change the flow, or use network or gillespie.")

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import warnings
 import weakref
+from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
@@ -33,6 +34,7 @@ class Lsoda(Engine):
     def __init__(self, batch: Batch, scenario: Scenario, numbers: Array) -> None:
         self.batch, self.system = batch, batch.system
         self.solver: LSODA | None = None
+        self._frees: list[Callable[[], object]] = []
         self.origin = 0.0  # the solver counts time from its last start, so that its first steps can be tiny
         self.atol = np.zeros(len(batch.y))
         self.largest = np.abs(batch.y[:, 0])
@@ -80,6 +82,8 @@ class Lsoda(Engine):
         if self.is_labouring:
             self.atol[self.largest < self.faint] = SINGLE_RTOL * self.faint
         first_step = 1e-5 * np.min((size + self.atol / SINGLE_RTOL) / slopes, where=slopes > 0, initial=span)
+        for free in self._frees:  # now, since the garbage collector could let many solvers of 200 MB pile up
+            free()
         solver = LSODA(
             lambda s, y: rates(origin + s, y),
             0.0,
@@ -91,7 +95,7 @@ class Lsoda(Engine):
             atol=self.atol,
             jac=lambda s, y: self._jacobian(origin + s, y, p),
         )
-        _free_after(solver)
+        self._frees = _free_after(solver)
         return solver
 
     def _jacobian(self, t: float, y: Array, p: Array) -> Array:
@@ -169,9 +173,12 @@ class Lsoda(Engine):
             self.batch.fail(0, explain_ode_failure(self.batch, 0))
 
 
-def _free_after(solver: LSODA) -> None:
-    """SciPy 1.17 never lets go of a solver's work arrays, so they are emptied once the solver is gone."""
+def _free_after(solver: LSODA) -> list[Callable[[], object]]:
+    """SciPy 1.17 never lets go of a solver's work arrays. They are emptied once it is gone, or by these calls."""
+    frees: list[Callable[[], object]] = []
     with suppress(AttributeError):
         integrator = solver._lsoda_solver._integrator
         for array in (integrator.rwork, integrator.iwork):
-            weakref.finalize(solver, array.resize, 0, refcheck=False).atexit = False
+            frees.append(free := weakref.finalize(solver, array.resize, 0, refcheck=False))
+            free.atexit = False
+    return frees
