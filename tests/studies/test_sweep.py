@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from helpers import equation_in_k, printed, run, scenario_of, sweep, swept, told
 from pytest import approx
+from scipy.optimize import brentq
 
 from ztui.execution import progress as timer
 from ztui.model.errors import InputError
@@ -120,3 +121,9 @@ def test_miranda_fig11_favours_the_living_only_where_they_are_strong_or_fertile(
 def test_a_bad_sweep_is_refused_before_any_work(values, message):
     with pytest.raises(InputError, match=message):
         sweep("sir", **{"x": "beta=0:1:5", "measure": "I"} | values)
+
+
+def test_the_lesson_on_herd_immunity_follows_the_final_size_equation():
+    result = sweep("herd-immunity", x="coverage=0.5:0.9:2")
+    below = brentq(lambda share: 1 - share - (1 - 10 / 50_000) * np.exp(-2 * share), 0.1, 1)
+    assert result.values.ravel() == pytest.approx([below, 10 / 10_000 / (1 - 0.4)], rel=2e-3)

@@ -29,6 +29,7 @@ from ztui.studies.fit_results import best_point
 from ztui.studies.summaries import forecast as summaries
 
 MAX_ROWS_AHEAD = 10_000
+_FEWEST_ROWS_AHEAD = 4  # by default
 _DRAWS = 2000
 _PATHS_PER_FILTER = 20
 _INFECTIONS = "infections"
@@ -63,7 +64,7 @@ def _with_rows_ahead(data: Observations, horizon: float | None) -> Observations:
     t, values, trials = (np.hstack([getattr(each, name) for each in parts]) for name in ("t", "values", "trials"))
     spacing = replace(data, t=t).spacing
     if horizon is None:
-        horizon = 0.0 if data.held_out else max((t[-1] - t[0]) / 4, spacing)
+        horizon = 0.0 if data.held_out else max((t[-1] - t[0]) / 4, _FEWEST_ROWS_AHEAD * spacing)
     if (count := (data.t[-1] + horizon - t[-1]) / spacing) > MAX_ROWS_AHEAD:
         limit = f"the limit is {MAX_ROWS_AHEAD:,}, which is a horizon of {rounded(MAX_ROWS_AHEAD * spacing)}"
         raise InputError(f"--horizon {rounded(horizon)} would make {rounded(count)} rows; {limit}.")
