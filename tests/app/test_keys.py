@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import pytest
 from driving import using
 from helpers import run
 
@@ -141,6 +142,25 @@ async def test_a_long_run_streams_follows_every_size_and_stops():
             assert len(user.screen.split("\n")) == size[1]
         await user.press("escape")
         await user.sees("stopped", "Susceptible 99")
+
+
+@pytest.mark.parametrize(
+    ("target", "values"),
+    [
+        ("measles-school", {"t_end": 1e7}),
+        ("sir", {"engine": "network", "runs": 10**6}),
+        ("miranda-fig11", {"runs": 1000}),
+        ("witkowski-fig3", {"draws": 10**6}),
+    ],
+    ids=["run", "ensemble", "sweep", "fit"],
+)
+async def test_a_worker_that_is_killed_in_a_job_is_told_of_and_replaced(target, values):
+    async with using(target, **values) as user:
+        await user.sees("%")
+        user.worker.process.kill()
+        await user.sees("worker died")
+        await user.press("N")
+        await user.sees("I peaks at 3008")
 
 
 async def test_a_dead_worker_is_replaced():

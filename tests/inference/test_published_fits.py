@@ -65,7 +65,7 @@ def test_nights_early_growth_is_told(night):
 
 @pytest.fixture(scope="module")
 def shaun():
-    return run("witkowski-fig3", seed=1)
+    return run("witkowski-fig3", seed=1, draws=60_000)  # the median of beta, with its long tail, needs them
 
 
 def test_shauns_fit_converges_to_its_medians(shaun):
