@@ -147,7 +147,7 @@ async def test_a_long_run_streams_follows_every_size_and_stops():
 @pytest.mark.parametrize(
     ("target", "values"),
     [
-        ("measles-school", {"t_end": 1e7}),
+        ("sir", {"engine": "euler", "dt": 2e-6}),
         ("sir", {"engine": "network", "runs": 10**6}),
         ("miranda-fig11", {"runs": 1000}),
         ("witkowski-fig3", {"draws": 10**6}),

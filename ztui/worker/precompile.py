@@ -46,10 +46,12 @@ def main() -> None:
     with suppress(OSError):  # nothing can be kept, or another process is at work
         cache_folder().mkdir(parents=True, exist_ok=True)
         fcntl.flock(os.open(cache_folder(), os.O_RDONLY), fcntl.LOCK_EX | fcntl.LOCK_NB)
-        from ztui import api
+        from ztui.io.targets import load
+        from ztui.studies.registry import run_study
 
         for target, values in _RUNS:
-            api.run(api.load(target, jobs=1).with_values({"t_end": 1, "points": 2, "seed": 1} | values))
+            for _ in run_study(load(target).with_values({"t_end": 1, "points": 2, "seed": 1} | values)):
+                pass
         _marker().touch()
 
 
