@@ -39,7 +39,10 @@ def cluster_pool(address: str) -> Iterator[tuple[Callable[..., Any], int, Callab
     try:
         _check_cluster(client, address)
         yield partial(client.submit, pure=False), sum(client.nthreads().values()), _watch_for_workers(client, address)
-    except (OSError, CancelledError, distributed.KilledWorker) as error:
+    # Dask raises the last of these where it loses the scheduler while it waits for a result.
+    except (OSError, CancelledError, distributed.KilledWorker, UnboundLocalError) as error:
+        if isinstance(error, UnboundLocalError) and client.status == "running":
+            raise
         raise InputError(f"the cluster at {address} dropped the job ({type(error).__name__}). See its logs.") from None
     finally:
         with suppress(OSError):

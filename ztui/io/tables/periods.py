@@ -111,7 +111,8 @@ def period_ends(seconds: Array, period: str, count: int = 1) -> Array:
     """The start of the period that is `count` after each."""
     if period in ("day", "week"):
         return seconds + count * LENGTHS[period]
-    months = seconds.astype("datetime64[s]").astype("datetime64[M]") + count * (LENGTHS[period] // LENGTHS["month"])
+    later = np.asarray(count * (LENGTHS[period] // LENGTHS["month"])).astype("timedelta64[M]")
+    months = seconds.astype("datetime64[s]").astype("datetime64[M]") + later
     return months.astype("datetime64[s]").astype(float)
 
 
