@@ -29,8 +29,8 @@ _ENSEMBLE = ("runs", "seed", "each")
 _FILTERED = (("draws", 4000),)  # each draw costs a particle filter
 # fmt: off
 ENGINES = {engine.name: engine for engine in (
-    EngineSpec("ode", "ode.single.Single", ("tolerance",), "ode.lanes.Lanes", "ode.delays.Delays", is_adaptive=True,
-               takes_equations=True),
+    EngineSpec("ode", "ode.single.Single", ("tolerance",), "ode.lanes.Lanes", "ode.delay.engine.Delays",
+               is_adaptive=True, takes_equations=True),
     EngineSpec("euler", "ode.euler.Euler", ("dt",), delay_implementation="ode.euler.Euler", takes_equations=True),
     EngineSpec("gillespie", "stochastic.gillespie.Gillespie", (*_ENSEMBLE, "with_ode", "particles"),
                defaults=_FILTERED, is_stochastic=True),

@@ -1,4 +1,4 @@
-"""The ODE engine for a model with delays, for one run or many. Its kernel is in `delay_stepping`."""
+"""The ODE engine for a model with delays, for one run or many. Its kernel is in `stepping`."""
 
 from __future__ import annotations
 
@@ -12,8 +12,8 @@ from ztui.compiler.llvm_backend import Native, native
 from ztui.compiler.lowering import System, system_of
 from ztui.engines.batch import FAILED, LONGEST_TIMED_STEP, SINGLE_RTOL, Batch
 from ztui.engines.diagnosis import explain_ode_failure
-from ztui.engines.ode.delay_stepping import MAX_STEPS, Controller, Problem, advance_delays, empty_step
-from ztui.engines.ode.history import SAMPLES, doubled, empty_history
+from ztui.engines.ode.delay.history import SAMPLES, doubled, empty_history
+from ztui.engines.ode.delay.stepping import MAX_STEPS, Controller, Problem, advance_delays, empty_step
 from ztui.engines.ode.peaks import PeakTracking
 from ztui.model.expressions import Expression, Name, reach, substitute
 from ztui.results import Array

@@ -13,8 +13,17 @@ import numpy as np
 
 from ztui.compiler.jit import call_native, helper, kernel
 from ztui.engines.batch import FAILED, BatchArrays
+from ztui.engines.ode.delay.history import (
+    SAMPLES,
+    SMOOTH,
+    History,
+    history_of,
+    is_full,
+    look_back,
+    next_breakpoint,
+    quartic,
+)
 from ztui.engines.ode.dormand_prince import DENSE_WEIGHTS, ERROR_WEIGHTS, NODES, TABLEAU
-from ztui.engines.ode.history import SAMPLES, SMOOTH, History, history_of, is_full, look_back, next_breakpoint, quartic
 from ztui.engines.ode.peaks import Peaks
 from ztui.engines.scalar_kernels import has_switched
 from ztui.results import Array

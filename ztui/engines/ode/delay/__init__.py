@@ -1,0 +1,1 @@
+"""The ODE engine for models with delays."""
