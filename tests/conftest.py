@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -17,6 +18,12 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
+
+
+def pytest_collection_finish():
+    """What the imports made lives to the end, and every full collection would walk it again."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 def move_in(folder, patch):

@@ -13,6 +13,8 @@ import time
 from contextlib import asynccontextmanager, contextmanager, suppress
 
 import pyte
+from textual.events import Key
+from textual.keys import _character_to_key, key_to_character
 
 from ztui.api import load
 from ztui.app.app import Ztui
@@ -31,20 +33,26 @@ class User:
     def screen(self):
         return "\n".join(strip.text for strip in self.app.screen._compositor.render_strips())
 
-    async def press(self, *keys):
-        await self.pilot.press(*keys)
+    async def _send(self, *keys):
+        """In one burst, as over SSH. The pilot would sleep twice after each."""
+        for key in keys:
+            is_sign = len(key) == 1 and not key.isalnum()
+            await self.app.on_event(Key(_character_to_key(key), key) if is_sign else Key(key, key_to_character(key)))
         await self.app.key_queue.pending.join()
+
+    async def press(self, *keys):
+        await self._send(*keys)
         await self.pilot.pause()
 
     async def enter(self, text):
         await self.press(*text, "enter")
 
     async def choose_row(self, name):
-        await self.press("home")
+        await self._send("home")
         for _ in range(80):
             if self.app.main.form.rows.current.name == name:
-                return
-            await self.press("down")
+                return await self.pilot.pause()
+            await self._send("down")
         raise AssertionError(f"no row {name}")
 
     async def set(self, name, text):
@@ -55,8 +63,8 @@ class User:
     async def sees(self, *phrases):
         with suppress(TimeoutError):
             async with asyncio.timeout(PATIENCE):
-                while not all(phrase in self.screen for phrase in phrases):
-                    await self.pilot.pause()
+                while not all(map(self.screen.__contains__, phrases)):
+                    await self.pilot.pause(0.05)
         assert all(phrase in self.screen for phrase in phrases), self.screen
 
 

@@ -21,5 +21,7 @@ async def test_the_pages_compare_the_variants_and_show_the_distributions():
 
 async def test_a_small_network_is_drawn_node_by_node():
     async with using("network-small") as user:
-        await user.sees("Space pause", "done")
+        await user.sees("Space pause")
+        await user.press(*"ffff")
+        await user.sees("picture plays at full speed", "done")
         assert user.screen.count("▲") > 30  # the recovered

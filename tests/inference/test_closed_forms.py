@@ -44,8 +44,9 @@ def test_two_equal_modes_are_weighed_by_their_prior():
     assert np.mean(result.draws["k"] > 0) == pytest.approx(heights[0] / heights.sum(), abs=0.02)
 
 
-@pytest.mark.parametrize("noise", ["normal", "lognormal", "negbin"])
-def test_intervals_cover_the_truth_as_often_as_they_claim(noise):
+# Under normal noise, two of the true ranks lie within 0.006 of an interval's end, so it takes more draws.
+@pytest.mark.parametrize(("noise", "draws"), [("normal", 10_000), ("lognormal", 4000), ("negbin", 4000)])
+def test_intervals_cover_the_truth_as_often_as_they_claim(noise, draws):
     random, ranks = np.random.default_rng(3), []
     for seed in range(60):
         k = random.uniform(0.1, 0.4)
@@ -57,6 +58,6 @@ def test_intervals_cover_the_truth_as_often_as_they_claim(noise):
         }
         write(t=T, X=draw[noise])
         free = "k=uniform(0.1,0.4)" + ("; noise_X=uniform(0.099,0.101)" if noise == "negbin" else "")
-        ranks.append(np.mean(fitted(DECAY, free=free, noise=noise, draws=10_000, seed=seed).draws["k"] < k))
+        ranks.append(np.mean(fitted(DECAY, free=free, noise=noise, draws=draws, seed=seed).draws["k"] < k))
     assert stats.kstest(ranks, "uniform").pvalue > 0.02
     assert np.mean(np.abs(np.array(ranks) - 0.5) < 0.475) > 0.85

@@ -140,8 +140,8 @@ def test_the_table_has_every_study():
     assert {each.__name__ for each in STUDIES} == set(VIEWED_STUDIES)
 
 
+@pytest.mark.parametrize("check", STUDIES)  # in this order, so that each forecast finds its engine's fit made
 @pytest.mark.parametrize("engine", ENGINES)
-@pytest.mark.parametrize("check", STUDIES)
 def test_a_study_agrees_with_a_second_route_or_says_what_can_run_it(check, engine):
     if (check, engine) in REFUSALS:
         with pytest.raises(ztui.InputError, match=REFUSALS[check, engine]):

@@ -8,12 +8,14 @@ Plemmons, "Nonnegative Matrices in the Mathematical Sciences", 1979, chapter 6).
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from ztui.results import Array
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 
 class _Step(NamedTuple):
@@ -103,4 +105,6 @@ class Factors:
 
 def summation(groups: Array, size: int) -> csr_array:
     """The matrix that adds each entry into its group."""
+    from scipy.sparse import csr_array  # a plain run needs none of SciPy, which is slow to import
+
     return csr_array((np.ones(len(groups)), (groups, np.arange(len(groups)))), shape=(size, len(groups)))

@@ -341,7 +341,9 @@ class Session:
     def change_pace(self, step: int) -> None:
         pace = PACES[min(max(PACES.index(self.runner.pace) + step, 0), len(PACES) - 1)]
         self.runner.play(pace, self.runner.is_paused)
-        self.say(Note(f"A lattice plays its span in {pace:g} seconds." if pace else "A lattice plays at full speed."))
+        self.say(
+            Note(f"The picture plays its span in {pace:g} seconds." if pace else "The picture plays at full speed.")
+        )
 
     def verify_claims(self) -> None:
         """Recompute the papers' claims, unless they are all known."""

@@ -8,7 +8,6 @@ from functools import cached_property, lru_cache, reduce
 from typing import Any
 
 import numpy as np
-from scipy.special import gamma
 
 from ztui.model.expressions import PRECEDENCE, Definitions, Expression, Name, Number, Steps, needed, precedence, walk
 from ztui.model.functions import COMPARISONS, ELEMENTARY
@@ -78,6 +77,12 @@ def _folded(operation: np.ufunc) -> Callable[..., Any]:
     return lambda *arguments: reduce(operation, arguments)
 
 
+def _factorial(value: Any) -> Any:
+    from scipy.special import gamma  # a plain run needs none of SciPy, which is slow to import
+
+    return gamma(value + 1)
+
+
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name) for name in (*ELEMENTARY, "abs")},
     **{sign: _truth(test) for sign, test in COMPARISONS.items()},
@@ -88,7 +93,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "max": _folded(np.maximum),
     "if": np.where,
     "^": np.power,
-    "factorial": lambda value: gamma(value + 1),
+    "factorial": _factorial,
     # As they are at t = 0. An engine's programs have hidden states in their place.
     "delay": lambda value, lag: value,
     "incidence": lambda t, inflow: np.where(t == 0, 0.0, np.nan),
