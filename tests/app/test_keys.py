@@ -170,3 +170,11 @@ async def test_a_dead_worker_is_replaced():
         await user.sees("worker died")
         await user.press("right")
         await user.sees(turned_up())
+
+
+async def test_a_search_that_finds_no_preset_says_so_and_shows_no_other():
+    async with using("sir") as user:
+        await user.press("/", *"lattice")
+        await user.sees("lattice-above")
+        await user.press(*" ebola")
+        await user.sees("No preset has all these words")

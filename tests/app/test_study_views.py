@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
 from driving import terminal, using
 from fitting import DECAY, T, write
 
@@ -117,3 +118,23 @@ async def test_the_diagram_is_what_its_page_saves(tmp_path):
         await user.press("s", "enter")
         await user.sees("Saved")
     assert (tmp_path / "backward-bifurcate.csv").read_text().startswith("branch,beta,S,V,I,stability")
+
+
+@pytest.mark.parametrize("target", ["kumari-fig7b", "witkowski-fig5"], ids=["phase", "stand-in"])
+async def test_a_run_is_pinned_from_any_view_that_shows_one(target):
+    async with using(target) as user:
+        await user.sees("done")
+        await user.press("p")
+        await user.sees("Pinned as")
+        await user.press("C")
+        await user.sees("Compared runs", "final ")
+
+
+async def test_a_stochastic_model_is_fitted_and_its_filtered_states_are_drawn():
+    Path("d.csv").write_text("t,I\n5,3\n10,7\n15,20\n20,45\n")
+    values = {"engine": "binomial", "dt": 1, "data": "d.csv", "origin": "0", "noise": "poisson", "seed": 1}
+    async with using("sir", **values, particles=500) as user:
+        await user.press("5")
+        await user.sees("Nothing is free", "done")
+        await user.press("]")
+        await user.sees("States, given the data so far", "Susceptible", "Recovered")

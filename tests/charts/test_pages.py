@@ -1,7 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
-from helpers import run, scenario_of
+from helpers import equation_in_k, finish, run, scenario_of
 
 from ztui.charts.pages import pages_of
+from ztui.charts.terminal.canvas import Canvas
+from ztui.charts.terminal.drawing import draw_charts
+from ztui.charts.terminal.look import Look
 
 
 def test_miranda_fig2_draws_eq_2():
@@ -31,3 +36,10 @@ def test_a_fit_has_four_pages_and_one_corner_plot():
     best, corner, residuals, diagnostics = pages_of(scenario_of("witkowski-fig2"), fit)
     assert len(corner.charts) == 15 and len(fit.draws) == 5 and best.charts and "R-hat" in " ".join(diagnostics.text)
     assert residuals.charts
+
+
+def test_a_sweep_of_an_events_time_has_dates_along_it():
+    model = equation_in_k("k", more='parameters.when = 9\nstart = 2025-01-01\n[[events]]\nat = "when"\nset.k = 0')
+    scenario = replace(scenario_of(model).with_settings(x="when=2025-02-01:2025-04-01:5", measure="x"), study="sweep")
+    draw_charts(canvas := Canvas.blank(56, 18), pages_of(scenario, finish(scenario))[0], Look())
+    assert " Mar" in str(canvas)

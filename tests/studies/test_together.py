@@ -15,6 +15,10 @@ from scipy.integrate import solve_ivp
 from scipy.stats import poisson
 
 import ztui
+from ztui.charts.pages import pages_of
+from ztui.charts.terminal.canvas import Canvas
+from ztui.charts.terminal.drawing import draw_charts
+from ztui.charts.terminal.look import Look
 from ztui.engines.registry import ENGINES
 from ztui.model.expressions import Number
 from ztui.scenario.interventions import Intervention
@@ -53,8 +57,11 @@ def recovered(**values):
 def result_of(study, engine, **values):
     scenario = ztui.load(CASES / "together.toml", seed=1, engine=engine, **SETTINGS.get(engine, {}))
     scenario = Intervention.of(scenario.model, "at", Number(12.0), "q", 0.5).added_to(scenario)
-    result = finish(replace(ztui.load(scenario, **values), study=study))
+    result = finish(scenario := replace(ztui.load(scenario, **values), study=study))
     assert not result.failure
+    for page in pages_of(scenario, result):
+        draw_charts(canvas := Canvas.blank(56, 18), page, Look())
+        assert page.text or str(canvas).strip()
     return result
 
 

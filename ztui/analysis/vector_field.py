@@ -45,7 +45,10 @@ class VectorField:
     def __init__(self, model: Model) -> None:
         check_has_rates(model)
         if len(model.states) > MAX_STATES:
-            raise InputError(f"analysis takes up to {MAX_STATES} states, and this model has {len(model.states)}.")
+            raise InputError(
+                f"equilibria and eigenvalues are found for up to {MAX_STATES} states, and this model has "
+                f"{len(model.states):,}. Take fewer members, or sweep R0 or a measure of the run."
+            )
         self.model = model
         self.rates = program_of(model, *model.rates_of_change)
         self._flow_rates = program_of(model, *(flow.rate for flow in model.flows))

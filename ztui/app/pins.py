@@ -32,23 +32,21 @@ def pin_of(name: str, scenario: Scenario, result: Trajectory | Ensemble) -> Pin:
 
 def comparison(pins: Sequence[Pin], model: Model) -> list[list[str]]:
     """Rows of cells: the runs' names, the inputs that differ, and then the results. A heading is a row of one cell."""
-    rows = [["", *(pin.name for pin in pins)]]
     names = dict.fromkeys(name for pin in pins for name in pin.inputs)
-    differing = [[name, *(pin.inputs.get(name) or "-" for pin in pins)] for name in names]
-    rows += [
-        ["Settings"],
-        *([row for row in differing if len(set(row[1:])) > 1] or [["none differ", *[""] * len(pins)]]),
-    ]
-    settings, rows = rows[1:], [rows[0], ["Results"]]
+    inputs = [[name, *(pin.inputs.get(name) or "-" for pin in pins)] for name in names]
+    differing = [row for row in inputs if len(set(row[1:])) > 1]
+    settings = [["Settings"], *(differing or [["none differ", *[""] * len(pins)]])]
+    results = [["Results"]]
     if any(pin.outcome for pin in pins):
-        rows.append(["outcome", *(pin.outcome or "-" for pin in pins)])
+        results.append(["outcome", *(pin.outcome or "-" for pin in pins)])
     for name in model.cases[:2]:
-        peaks = [_peak(pin.trace, name) for pin in pins]
-        rows += [[f"peak {name}", *(height for height, _ in peaks)], ["  at t", *(time for _, time in peaks)]]
+        heights, times = zip(*(_peak(pin.trace, name) for pin in pins))
+        results += [[f"peak {name}", *heights], ["  at t", *times]]
     for name in model.compartments[:_MOST_STATES]:
-        rows.append([f"final {name}", *(rounded(pin.trace[name][-1]) if name in pin.trace else "-" for pin in pins)])
+        results.append([f"final {name}", *(rounded(pin.trace[name][-1]) if name in pin.trace else "-" for pin in pins)])
     # So many settings differ between two models that they would push the results off the screen.
-    return [*rows, *settings] if len(settings) > _MOST_STATES else [rows[0], *settings, *rows[1:]]
+    body = results + settings if len(settings) > _MOST_STATES else settings + results
+    return [["", *(pin.name for pin in pins)], *body]
 
 
 def _peak(trace: Table, name: str) -> tuple[str, str]:

@@ -10,9 +10,9 @@ from typing import Any
 
 from ztui.app.workspace import Workspace
 from ztui.engines.registry import ENGINES
-from ztui.model.calendar import DAY
-from ztui.model.expressions import Name
+from ztui.model.calendar import DAY, Calendar
 from ztui.model.groups import Grouped
+from ztui.model.parser import parse_number
 from ztui.model.text import exact, listed, rounded
 from ztui.scenario.graph import ARGUMENTS, GENERATORS, Graph, name_of_argument
 from ztui.scenario.kinds import Choice, Flag, OneOrMore, Range, WholeRange
@@ -59,12 +59,18 @@ class ValueRow:
     low: float
     high: float
     is_state: bool
-    date: str = ""  # that it stands for, where it is an event's time
+    calendar: Calendar | None = None  # where it is an event's time
     is_text = False
 
     @property
     def title(self) -> str:
         return f" {self.name}" if "[" in self.name else self.name
+
+    @property
+    def date(self) -> str:
+        """The day that it stands for, if it is the start of one."""
+        moment = self.calendar and self.calendar.exactly(self.value)
+        return moment.isoformat() if type(moment) is datetime.date else ""
 
     @property
     def hint(self) -> str:
@@ -91,16 +97,15 @@ class ValueRow:
         return abs(self.value) / (abs(self.value) + (abs(self.opened_value) or 1))
 
     def turn(self, scenario: Scenario, amount: float) -> Scenario:
-        if self.date:  # by the day, or by the week in a coarse step
+        if self.calendar and self.date:  # by the day, or by the week in a coarse step
             days = math.copysign(7 if abs(amount) == COARSE else 1, amount)
-            unit = scenario.model.calendar.unit if scenario.model.calendar else DAY
-            return self.enter(scenario, min(max(self.value + days * DAY / unit, self.low), self.high))
+            return self.enter(scenario, min(max(self.value + days * DAY / self.calendar.unit, self.low), self.high))
         is_count = self.is_state and self.opened_value.is_integer() and self.value.is_integer() and abs(amount) != FINE
         least = 1.0 if is_count else abs(self.opened_value) / 100 or 1e-4
         return self.enter(scenario, min(max(turned(self.value, amount, self.opened_value, least), self.low), self.high))
 
     def enter(self, scenario: Scenario, raw: object) -> Scenario:
-        changed = scenario.with_values({self.name: raw})
+        changed = scenario.with_values({self.name: parse_number(raw, self.calendar) if self.calendar else raw})
         changed.start()
         return changed
 
@@ -257,12 +262,13 @@ def _graph_rows(workspace: Workspace) -> list[Row]:
 Row = ValueRow | SettingRow
 
 
-def value_rows(workspace: Workspace, names: Iterable[str], opened_groups: Collection[str] = ()) -> list[ValueRow]:
+def value_rows(
+    workspace: Workspace, names: Iterable[str], opened_groups: Collection[str] = (), calendar: Calendar | None = None
+) -> list[ValueRow]:
     """For parameters, states, members or scales. Each scale among `opened_groups` has its members after it."""
     scenario, model = workspace.scenario, workspace.scenario.model
     now, opened = (model.start(each.values) for each in (scenario, workspace.opened))
     states = set(model.state_names)
-    times = {event.trigger for event in scenario.all_events if event.kind == "at"}
 
     def row(name: str) -> ValueRow:
         each, grouped = model.quantities[name], model.scales.get(name)
@@ -281,22 +287,23 @@ def value_rows(workspace: Workspace, names: Iterable[str], opened_groups: Collec
                 is_open=is_open,
                 has_changed_member=has_changed,
             )
-        date = model.calendar.exactly(now[name]) if model.calendar and Name(name) in times else 0.0
-        day = date.isoformat() if type(date) is datetime.date else ""
-        return ValueRow(name, each.label, now[name], opened[name], each.low, each.high, name in states, day)
+        dated_by = calendar if calendar and scenario.is_event_time(name) else None
+        return ValueRow(name, each.label, now[name], opened[name], each.low, each.high, name in states, dated_by)
 
     return [
         row(each) for name in names for each in (name, *(model.scales[name].members if name in opened_groups else ()))
     ]
 
 
-def rows_of(workspace: Workspace, opened_groups: Collection[str] = ()) -> list[Row | Heading]:
+def rows_of(
+    workspace: Workspace, opened_groups: Collection[str] = (), calendar: Calendar | None = None
+) -> list[Row | Heading]:
     scenario, model = workspace.scenario, workspace.scenario.model
     can_repeat = model.is_timed or any(event.kind != "at" for event in scenario.all_events) or scenario.run.period
     added = model.parameter_names[len(workspace.opened.model.parameters) :]
 
     def values(names: Iterable[str]) -> list[Row]:
-        return [*value_rows(workspace, names, model.scales.keys() & opened_groups)]
+        return [*value_rows(workspace, names, model.scales.keys() & opened_groups, calendar)]
 
     def settings(names: Iterable[str]) -> list[Row]:
         # As it was opened, but on this engine, which may have defaults of its own.

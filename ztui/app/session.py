@@ -26,6 +26,7 @@ from ztui.app.views import (
 from ztui.app.workspace import MAX_PINS, Run, Snapshot, Workspace, gives_same_result
 from ztui.io.preferences import remember_files
 from ztui.io.targets import load
+from ztui.model.calendar import Calendar
 from ztui.model.errors import InputError
 from ztui.model.text import listed
 from ztui.results import Claim, Ensemble, Fit, Forecast, Note, Pin, Result, Trajectory
@@ -78,6 +79,11 @@ class Session:
         """That of the view, or that which its forecast goes on from."""
         result = self.result
         return result.fit if isinstance(result, Forecast) else result if isinstance(result, Fit) else None
+
+    @property
+    def calendar(self) -> Calendar | None:
+        """That of the data being fitted, or else the model's."""
+        return Calendar(*self.fit.calendar) if self.fit and self.fit.calendar else self.scenario.model.calendar
 
     @property
     def has_picture(self) -> bool:
@@ -285,8 +291,8 @@ class Session:
             self.set_scenario(scenario, Note("Added. The arrows turn it, and w removes it."))
 
     def pin(self) -> None:
-        if isinstance(result := self.result, Trajectory | Ensemble):
-            pin = pin_of(self.workspace.run_name, self.runs["simulate"].scenario, result)
+        if (run := self.run) and isinstance(run.result, Trajectory | Ensemble):
+            pin = pin_of(self.workspace.run_name, run.scenario, run.result)
             pins = (*self.workspace.pins, pin)[-MAX_PINS:]
             self.edit(replace(self.workspace, pins=pins), Note(f"Pinned as '{pin.name}'. C compares, and P removes."))
         else:
@@ -294,14 +300,12 @@ class Session:
 
     @property
     def compared(self) -> tuple[Pin, ...]:
-        """The pinned runs, and then the latest run unless it is one of them."""
-        pins, run = self.workspace.pins, self.runs.get("simulate")
-        if (
-            run
-            and isinstance(run.result, Trajectory | Ensemble)
-            and all(pin.rows is not run.result.rows for pin in pins)
-        ):
-            return (*pins, pin_of("now", run.scenario, run.result))
+        """The pinned runs, and then the run on show, or else the Chart view's, unless it is one of them."""
+        pins = self.workspace.pins
+        for run in (self.run, self.runs.get("simulate")):
+            if run and isinstance(run.result, Trajectory | Ensemble):
+                is_pinned = any(pin.rows is run.result.rows for pin in pins)
+                return pins if is_pinned else (*pins, pin_of("now", run.scenario, run.result))
         return pins
 
     def unpin(self) -> None:

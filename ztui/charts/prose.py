@@ -3,9 +3,18 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from ztui.model.text import plain
+
+NARROWEST_PANE = 56  # the chart's, in a terminal of 80 columns
+
+
+def table_lines(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Cells in aligned columns. The first row is a heading."""
+    widths = [max(map(len, column)) for column in zip(*rows)]
+    head, *body = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+    return [f"# {head}", *body]
 
 
 def wrapped(text: Iterable[str], width: int) -> list[tuple[str, bool]]:

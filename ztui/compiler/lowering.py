@@ -28,6 +28,7 @@ from ztui.model.expressions import (
     Number,
     Steps,
     call,
+    dependents,
     names_in,
     needed,
     reach,
@@ -63,11 +64,8 @@ class System:
         model, events, self.delays = with_delayed_states(with_counters(model, inflows), events)
         self.model, self.events, self.until, self.is_smooth = model, events, until, smooth
         self._modes: dict[Expression, Name] = {}
-        self._timed, self._moving = {"t"}, {"t", *model.state_names}
-        for name, definition in model.definitions:
-            for dependents in (self._timed, self._moving):
-                if names_in(definition) & dependents:
-                    dependents.add(name)
+        self._timed = dependents(model.definitions, ["t"])
+        self._moving = dependents(model.definitions, ["t", *model.state_names])
 
         conditions = [event.trigger if event.kind == "when" else ZERO for event in events]
         conditions.append(until or ZERO)

@@ -94,6 +94,11 @@ class Engine(ABC):
             yield
         batch.pad_rows()
 
+    def run_to(self, t: float = np.inf) -> None:
+        """The same in one go, for work that is too short to need stopping."""
+        for _ in self.advance_to(t):
+            pass
+
     def state(self) -> State:
         """A copy of where the runs stand."""
         batch, schedule = self.batch, self.schedule

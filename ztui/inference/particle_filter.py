@@ -67,43 +67,44 @@ class Filters:
             {n: v[own].repeat(self.particles) for n, v in each.items()} for each in (self.varied, self.shares)
         )
         engine = launch(self.scenario, engine_of(self.scenario), np.empty(0), numbers, varied)
-        cloud, rows = _Cloud(engine, self.scenario, data), len(data.t) * bool(self.kept)
-        compartments = program_of(
-            engine.batch.system.model, *map(Name, self.scenario.model.compartments[:MOST_STATES_KEPT])
-        )
-        found = Filtered(
-            np.zeros(count),
-            np.full(count, "", object),
-            np.full((count, rows), float(self.particles)),
-            np.zeros((count, rows)),
-            *(np.empty((count, self.kept, n, rows)) for n in (len(data.series),) * 2 + (len(compartments.outputs),)),
-        )
-        sample = np.arange(count)[:, None] * self.particles + (
-            (np.arange(self.kept) + 0.5) * self.particles // max(self.kept, 1)
-        ).astype(int)
-        offsets = (
-            streams(self.scenario.seed + 1, self.numbers[own, None] * len(data.t) + np.arange(len(data.t))) / 2**64
-        )
+        batch, particles = engine.batch, _Particles(engine, self.scenario, data)
+        names = self.scenario.model.compartments[:MOST_STATES_KEPT]
+        compartments = program_of(batch.system.model, *map(Name, names))
+        found = self._nothing_found(count, len(names))
+        evenly = ((np.arange(self.kept) + 0.5) * self.particles // max(self.kept, 1)).astype(int)
+        sample = np.arange(count)[:, None] * self.particles + evenly  # [filter, kept]: the runs that are kept
+        row_numbers = self.numbers[own, None] * len(data.t) + np.arange(len(data.t))
+        offsets = streams(self.scenario.seed + 1, row_numbers) / 2**64  # a uniform draw for each resampling
         for row, t in enumerate(data.t.tolist()):
-            for _ in cloud.advance_to(t):
+            for _ in particles.advance_to(t):
                 yield row / len(data.t)
-            predicted, ancestors = cloud.predictions(shares), None
-            if (has_failed := (engine.batch.status == FAILED).reshape(count, -1)).any():
-                found.failures[has_failed.any(axis=1)] = failure_of(self.scenario, engine.batch)
+            predicted, ancestors = particles.predictions(shares), None
+            if (has_failed := (batch.status == FAILED).reshape(count, -1)).any():
+                found.failures[has_failed.any(axis=1)] = failure_of(self.scenario, batch)
             if data.is_known[:, row].any():
                 weights = self._weigh(predicted.reshape(len(predicted), count, -1, 1), has_failed, own, row, found)
                 ancestors = _systematic(weights, offsets[:, row])
-            cloud.resample(ancestors)
+            particles.resample(ancestors)
             if self.kept:
-                batch = engine.batch
+                survivors = sample if ancestors is None else ancestors[sample]
+                states = compartments(t, batch.y[:, sample], batch.parameters[:, sample])
                 found.foreseen[..., row] = np.moveaxis(predicted[:, sample], 0, -1)
-                found.predicted[..., row] = np.moveaxis(
-                    predicted[:, sample if ancestors is None else ancestors[sample]], 0, -1
-                )
-                found.states[..., row] = np.moveaxis(
-                    compartments(t, batch.y[:, sample], batch.parameters[:, sample]), 0, -1
-                )
+                found.predicted[..., row] = np.moveaxis(predicted[:, survivors], 0, -1)
+                found.states[..., row] = np.moveaxis(states, 0, -1)
         return found
+
+    def _nothing_found(self, filters: int, compartments: int) -> Filtered:
+        rows = len(self.data.t) if self.kept else 0
+        foreseen, predicted = np.empty((2, filters, self.kept, len(self.data.series), rows))
+        return Filtered(
+            log_likelihood=np.zeros(filters),
+            failures=np.full(filters, "", object),
+            effective=np.full((filters, rows), float(self.particles)),
+            misfit=np.zeros((filters, rows)),
+            foreseen=foreseen,
+            predicted=predicted,
+            states=np.empty((filters, self.kept, compartments, rows)),
+        )
 
     def _weigh(self, predicted: Array, has_failed: Array, own: slice, row: int, found: Filtered) -> Array:
         """The weights [filter, particle] of predictions [series, filter, particle, 1]. It adds the row to `found`."""
@@ -135,7 +136,7 @@ def _systematic(weights: Array, offsets: Array) -> Array:
     return np.bincount(passed.ravel(), minlength=weights.size + 1)[:-1].cumsum()
 
 
-class _Cloud:
+class _Particles:
     """The particles, each with as much of its own past as the observations look back over."""
 
     def __init__(self, engine: Engine, scenario: Scenario, data: Observations) -> None:

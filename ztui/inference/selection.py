@@ -10,14 +10,13 @@ import numpy as np
 from ztui.inference.observations import Observations
 from ztui.inference.records import Records, records_of
 from ztui.io.tables.time_axis import TimeAxis
-from ztui.model.calendar import DAY, Calendar
+from ztui.model.calendar import DAY, MONTH_NAMES, Calendar
 from ztui.model.errors import InputError
 from ztui.model.text import counted, rounded
 from ztui.results import Array, Note
 from ztui.scenario.scenario import Scenario
 
 MAX_SEASONS = 200
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _GAP = 1.5  # times the usual spacing
 
 
@@ -72,7 +71,7 @@ def _in_window(records: Records, scenario: Scenario) -> Array:
 
 def _seasons(axis: TimeAxis, times: Array, chosen: Array, rule: str) -> Iterator[tuple[str, Array]]:
     """Yield each season's label and row mask. One starts in January, in a named month, or at a fixed interval."""
-    named = [index for index, month in enumerate(_MONTHS) if rule.lower().startswith(month)]
+    named = [index for index, month in enumerate(MONTH_NAMES) if rule.lower().startswith(month)]
     if rule == "year" or named:
         if not axis.is_date:
             raise InputError(f"seasons = {rule} needs dates. With numbers as time, give a season's length.")

@@ -13,13 +13,13 @@ from typing import Any
 
 import numpy as np
 
+from ztui.io.files import read_bytes
 from ztui.io.tables.cells import kind_of
 from ztui.io.tables.columns import read_column
 from ztui.io.tables.grid import Grid, TextColumn, read_grid
 from ztui.io.tables.layout import DELIMITERS, SAMPLE_LINES, Layout, Row, decode, rows_of
 from ztui.io.tables.reader import MAX_BYTES
 from ztui.io.tables.workbook import Workbook, is_workbook
-from ztui.io.toml.document import read_bytes
 from ztui.model.errors import InputError, Problem
 from ztui.model.text import counted, listed, shorten
 from ztui.results import Array, Note, Table

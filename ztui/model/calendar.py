@@ -13,6 +13,7 @@ DATE = r"[0-9]{4}-(?:0[1-9]|1[0-2])-[0-3][0-9](?:T[0-9]{2}:[0-9]{2}(?::[0-9]{2})
 LIKELY_DATE = f"(?=19|20){DATE}"
 # Beside a calendar these are meant as dates, but they would pass for arithmetic.
 LOOSE_DATE = r"(?:[12][0-9]{3}(?:[-/][0-9]{1,2}){2}|(?:[0-9]{1,2}[-/.]){2}[12][0-9]{3})(?![\w.])"
+MONTH_NAMES = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 DAY = 86400
 UNITS = {"second": 1, "minute": 60, "hour": 3600, "day": DAY, "week": 604800, "month": 2629800, "year": 31557600}
 _EPOCH = datetime(1970, 1, 1)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_right
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from ztui.model.functions import COMPARISONS, OPERATIONS
@@ -144,6 +144,15 @@ def needed(definitions: Definitions, *expressions: Expression) -> Definitions:
 def reach(definitions: Definitions, *expressions: Expression) -> set[str]:
     """Every name that the expressions depend on, looking through `definitions`."""
     return names_in(*expressions, *(definition for _, definition in needed(definitions, *expressions)))
+
+
+def dependents(definitions: Definitions, names: Iterable[str]) -> set[str]:
+    """The names, and those of the ordered `definitions` that depend on any of them."""
+    found = set(names)
+    for name, definition in definitions:
+        if not found.isdisjoint(names_in(definition)):
+            found.add(name)
+    return found
 
 
 def evaluate(expression: Expression, values: Mapping[str, float]) -> float:

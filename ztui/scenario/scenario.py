@@ -12,7 +12,7 @@ from typing import Any
 
 from ztui.engines.registry import ENGINES, EngineSpec
 from ztui.model.errors import InputError, unknown
-from ztui.model.expressions import Expression, Inflow, Number, call, inflows_in
+from ztui.model.expressions import Expression, Inflow, Name, Number, call, inflows_in
 from ztui.model.groups import Grouped, base_name, scale_name
 from ztui.model.model import Event, Model, Quantity, as_written
 from ztui.model.parser import parse_number
@@ -250,6 +250,10 @@ class Scenario:
     @property
     def all_events(self) -> tuple[Event, ...]:
         return (*self.model.events, *self.events)
+
+    def is_event_time(self, name: str) -> bool:
+        """Whether a parameter is the time at which some event acts, and so is best shown as a date."""
+        return any(event.kind == "at" and event.trigger == Name(name) for event in self.all_events)
 
     @property
     def bifurcation_range(self) -> ParameterRange | None:

@@ -62,7 +62,7 @@ def analysis_at_own_values(scenario: Scenario) -> Generator[Waiting, None, Analy
             equilibria=tuple(found),
             balances=tuple(each for each in found if each.moving and not scenario.analyse.at),
             unsettled=None if scenario.analyse.at else _unsettled(field, result, p, laws),
-            conserved=tuple(summaries.total(model.state_names, law, start[:, 0]) for law in laws),
+            conserved=tuple(summaries.told_total(model.state_names, law, start[:, 0]) for law in laws),
         )
     remarks = (Note(text, "warning") for text in model.remarks)
     return replace(

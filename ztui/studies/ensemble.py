@@ -21,7 +21,7 @@ from ztui.execution.checkpoint import Checkpoint
 from ztui.execution.limits import check_size, runs_per_chunk
 from ztui.execution.pool import map_chunks
 from ztui.execution.progress import ProgressTimer
-from ztui.model.expressions import names_in
+from ztui.model.expressions import dependents
 from ztui.results import Array, Ensemble, Result, Table
 from ztui.scenario.scenario import Scenario
 from ztui.studies.summaries.ensemble import of_ensemble
@@ -58,9 +58,8 @@ def _names(scenario: Scenario) -> tuple[str, ...]:
 
 
 def _changing(scenario: Scenario) -> list[str]:
-    model, changing = scenario.model, scenario.model.changing(scenario.events)
-    for name, definition in model.definitions:
-        changing |= {name} if names_in(definition) & changing else set()
+    model = scenario.model
+    changing = dependents(model.definitions, model.changing(scenario.events))
     return [name for name in model.curve_names if name in changing]
 
 

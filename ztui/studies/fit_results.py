@@ -106,8 +106,7 @@ def findings(posterior: Posterior, fit: Fit) -> Iterator[Note]:
     scenario, best = posterior.deterministic.scenario, posterior.varied(best_point(fit))
     engine = launch(scenario, engine_of(scenario, batch=True), posterior.data.times, np.arange(1), best)
     engine.track(deficits := mistakes.deficits(scenario))
-    for _ in engine.advance_to():
-        pass
+    engine.run_to()
     peaks = engine.peaks(deficits)[0] if deficits else np.empty((0, 1))
     warnings = mistakes.before_running(scenario, best) | mistakes.after_running(scenario, engine.batch, best, peaks)
     yield from (Note(text, "warning") for text in warnings.values())

@@ -112,31 +112,7 @@ def _carried_forward(posterior: Posterior, found: Fitted, rows: Observations) ->
         failure = f"{told} Give a shorter one."
         return Forecast(fit=found.result, t=data.t, fitted_rows=fitted_rows, series=(), failure=failure)
     curves, baseline, scales = curves[is_solved], baseline[is_solved], points[is_solved, count:]
-    series, averted = list[ForecastSeries](), {}
-    for index, (each, own) in enumerate(zip(rows.series, posterior.series)):
-        noise, scale = NOISES[rows.noises[index]](rows.trials[index]), own.scale(scales)
-        means, without = (noise.mean(lines[:, index], scale) for lines in (curves, baseline))
-        quantiles, *of_baseline = (
-            predictive.quantiles(noise, lines[:, index], scale, np.random.default_rng([scenario.seed, index]))
-            for lines in ((curves, baseline) if events else (curves,))
-        )
-        column = each.column if all(other.column != each.column for other in series) else f"{each.column}_{index + 1}"
-        score = _score(rows.values[index, fitted_rows:], quantiles[:, fitted_rows:])
-        median_without = of_baseline[0][2] if events else None
-        series.append(
-            ForecastSeries(
-                each.curve or each.label,
-                column,
-                rows.values[index],
-                means.mean(axis=0),
-                quantiles,
-                median_without,
-                score,
-            )
-        )
-        span = rows.spans[index]
-        if events and (span == 0 or (span and np.allclose(np.diff(rows.t[fitted_rows - 1 :]), span))):
-            averted[column] = (without - means)[:, fitted_rows:].sum(axis=1)
+    series, averted = _series(posterior, rows, curves, baseline if events else None, scales)
     if watched is not rows:
         averted.setdefault(_INFECTIONS, (baseline - curves)[:, -1, fitted_rows:].sum(axis=1))
     start = scenario.start()
@@ -154,6 +130,34 @@ def _carried_forward(posterior: Posterior, found: Fitted, rows: Observations) ->
         intervention_times=tuple(t for each in events if np.isfinite(t := first_time(each, start))),
     )
     return replace(result, notes=tuple(summaries.of_forecast(scenario, rows, result, events, 1 - is_solved.mean())))
+
+
+def _series(
+    posterior: Posterior, rows: Observations, curves: Array, baseline: Array | None, scales: Array
+) -> tuple[list[ForecastSeries], dict[str, Array]]:
+    """From `curves` [draw, series, row] and the same without the interventions, if there are any.
+
+    Also how many each draw averts, by column, for the series whose rows add up to a count.
+    """
+    fitted_rows = len(posterior.data.t)
+    series: list[ForecastSeries] = []
+    averted: dict[str, Array] = {}
+    for index, (each, own) in enumerate(zip(rows.series, posterior.series)):
+        noise, scale = NOISES[rows.noises[index]](rows.trials[index]), own.scale(scales)
+        seed = [posterior.scenario.seed, index]  # the same with and without, so that only the interventions differ
+        column = each.column if all(other.column != each.column for other in series) else f"{each.column}_{index + 1}"
+        means = noise.mean(curves[:, index], scale)
+        quantiles = predictive.quantiles(noise, curves[:, index], scale, np.random.default_rng(seed))
+        median_without = None
+        if baseline is not None:
+            median_without = predictive.quantiles(noise, baseline[:, index], scale, np.random.default_rng(seed))[2]
+            span = rows.spans[index]
+            if span == 0 or (span and np.allclose(np.diff(rows.t[fitted_rows - 1 :]), span)):
+                averted[column] = (noise.mean(baseline[:, index], scale) - means)[:, fitted_rows:].sum(axis=1)
+        name, observed = each.curve or each.label, rows.values[index]
+        score = _score(observed[fitted_rows:], quantiles[:, fitted_rows:])
+        series.append(ForecastSeries(name, column, observed, means.mean(axis=0), quantiles, median_without, score))
+    return series, averted
 
 
 def _curves(
@@ -179,8 +183,7 @@ def _interventions(scenario: Scenario, posterior: Posterior, points: Array) -> l
     )
     has_fired: list[list[bool]] = []
     for t in (posterior.data.t[-1] * (1 - 1e-9), np.inf):
-        for _ in engine.advance_to(t):
-            pass
+        engine.run_to(t)
         has_fired.append([bool(each.any()) for each in engine.schedule.firings])
     later = [
         each for each, before, after in zip(scenario.all_events, has_fired[0], has_fired[1]) if after and not before

@@ -81,13 +81,14 @@ def main() -> None:
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
     import_module("ztui.studies.simulate")
     import_module("ztui.engines.ode.single")
-    inbox, request, background = Inbox(), Request(0), list[object]()
+    inbox, request = Inbox(), Request(0)
+    compiler = None  # held, since it ends when its input is closed
     with suppress(BrokenPipeError):
         while True:
             request = inbox.next_request(request)
             if request.scenario is not None:
                 serve(request, inbox, outbox)
-                background = background or [precompile.start()]  # once the first curve is out
+                compiler = compiler or precompile.start()  # once the first curve is out
     os._exit(0)
 
 

@@ -12,11 +12,10 @@ import numpy as np
 from ztui.analysis.elimination import Pattern
 from ztui.analysis.reproduction.matrices import next_generation_of
 from ztui.analysis.reproduction.split import Term, signed_rate, split_of
-from ztui.analysis.reproduction.terms import dependents
 from ztui.analysis.steady_state import Dynamics, steady_states
 from ztui.compiler.autodiff import Jacobian, gross, product, total, with_zeros
 from ztui.compiler.lowering import program_of
-from ztui.model.expressions import ZERO, Expression, Number, names_in, reach
+from ztui.model.expressions import ZERO, Expression, Number, dependents, names_in, reach
 from ztui.model.model import Model
 from ztui.results import Array
 
@@ -85,7 +84,7 @@ class InfectionFree:
         """For each infected state, the states that it is entered from, each with its rate. Only the shortest ways in
         from the uninfected count, and the states that are furthest along come first.
         """
-        of_infected = dependents(self.model, set(self.model.infected))
+        of_infected = dependents(self.model.definitions, self.model.infected)
         gains = [term for term in split_of(self.model) if term.sources]
         # A relapse or an import is nobody's origin, unless there is no other way in.
         caught = [term for term in gains if not of_infected.isdisjoint(names_in(term.rate))]

@@ -11,10 +11,21 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from ztui.analysis.reproduction.terms import dependents
 from ztui.compiler.autodiff import differentiated, negated, product, total
 from ztui.compiler.lowering import program_of
-from ztui.model.expressions import ONE, ZERO, Call, Definitions, Expression, Name, call, evaluate, names_in, reach
+from ztui.model.expressions import (
+    ONE,
+    ZERO,
+    Call,
+    Definitions,
+    Expression,
+    Name,
+    call,
+    dependents,
+    evaluate,
+    names_in,
+    reach,
+)
 from ztui.model.model import Model
 
 Coefficients = dict[str, Expression]  # by infected state
@@ -26,7 +37,7 @@ _NEXT_TO_NOTHING = 1e-200
 class PerCapita:
     def __init__(self, model: Model) -> None:
         self.model, self.infected = model, set(model.infected)
-        self.of_infected = dependents(model, self.infected)
+        self.of_infected = dependents(model.definitions, self.infected)
         # Arbitrary values with nobody infected, which show what vanishes with the infection.
         self.probe = dict(zip(model.names, np.random.default_rng(0).uniform(0.3, 0.9, len(model.names)).tolist()))
         self.probe |= dict.fromkeys(model.infected, 0.0)
@@ -56,7 +67,7 @@ class PerCapita:
                 vanishing.sort(
                     key=lambda i: (-preference.get(getattr(x[i], "name", ""), 0), not isinstance(x[i], Name))
                 )
-                return added(
+                return _summed(
                     {
                         state: product(*x[:i], each, *x[i + 1 :])
                         for state, each in self.coefficients(x[i], preference).items()
@@ -65,9 +76,9 @@ class PerCapita:
                 )
             case "+" if not self._vanishes(node):  # such as (I + imports). In (N - I), I only limits who is left.
                 kept = (part for part in x if not (getattr(part, "function", "") == "neg" and self._vanishes(part)))
-                return added(self.coefficients(part, preference) for part in kept)
+                return _summed(self.coefficients(part, preference) for part in kept)
             case "+" if all(abs(evaluate(part, self.probe)) < _NEXT_TO_NOTHING for part in x):
-                return added(self.coefficients(part, preference) for part in x)
+                return _summed(self.coefficients(part, preference) for part in x)
             case "if":
                 then, otherwise = (self.coefficients(branch, preference) for branch in x[1:])
                 return {
@@ -94,7 +105,7 @@ class PerCapita:
         return (*definitions, *self.named)
 
 
-def added(parts: Iterable[Coefficients]) -> Coefficients:
+def _summed(parts: Iterable[Coefficients]) -> Coefficients:
     terms = defaultdict(list)
     for part in parts:
         for state, coefficient in part.items():

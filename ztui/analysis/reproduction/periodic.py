@@ -190,8 +190,7 @@ class Periodic:
         scenario = self.linear.with_settings(t_end=periods * self.period)
         rows = np.empty(0) if times is None else times
         engine = launch(scenario, engine_of(scenario, batch=True), rows, np.arange(y.shape[1]), varied)
-        for _ in engine.advance_to():
-            pass
+        engine.run_to()
         return engine.batch
 
 

@@ -7,7 +7,7 @@ from itertools import product
 from typing import NamedTuple
 
 from ztui.compiler import autodiff
-from ztui.model.expressions import ONE, Call, Expression, Name, Number, call, names_in, walk
+from ztui.model.expressions import ONE, Call, Expression, Name, Number, call, dependents, names_in, walk
 from ztui.model.model import Model
 
 _MOST_TERMS = 200  # from one product
@@ -26,21 +26,12 @@ class Product(NamedTuple):
         return call("/", above, autodiff.product(*self.divisors)) if self.divisors else above
 
 
-def dependents(model: Model, names: set[str]) -> set[str]:
-    """The names, and the derived values that depend on any of them."""
-    found = set(names)
-    for name, definition in model.definitions:
-        if not found.isdisjoint(names_in(definition)):
-            found.add(name)
-    return found
-
-
 class Expander:
     def __init__(self, model: Model) -> None:
         self.derived = dict(model.derived)
-        self.of_states = dependents(model, set(model.state_names))
-        self.of_infected = dependents(model, set(model.infected))
-        self.of_time = dependents(model, {"t"})
+        self.of_states = dependents(model.definitions, model.state_names)
+        self.of_infected = dependents(model.definitions, model.infected)
+        self.of_time = dependents(model.definitions, {"t"})
         uninfected = (equation for name, equation in model.equations if name not in model.infected)
         self.shared = {node for equation in uninfected for node in walk(equation) if not self._has_states(node)}
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 from ztui.app.editors.fields import Editor, Field
 from ztui.app.editors.prior import prior_editor
 from ztui.app.views import default_argument_axis, default_range, variable_names
+from ztui.model.calendar import MONTH_NAMES
 from ztui.model.functions import FUNCTIONS
 from ztui.model.model import Model, as_written
 from ztui.model.parser import split_outside_brackets
@@ -18,7 +19,6 @@ from ztui.scenario.notations import DEFAULT_COUNT, ParameterRange, SweepAxis
 from ztui.scenario.scenario import Scenario
 
 _NONE, _EVERY_SERIES = "(none)", "(every column)"
-_MONTHS = ("year", "jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _ENCODINGS = ("utf-8", "utf-16", "cp1252", "cp1250", "cp1251", "latin-1", "shift_jis", "gb18030")
 
 
@@ -92,7 +92,7 @@ def editor_of(name: str, scenario: Scenario, text: str, columns: Sequence[str]) 
             return Editor(
                 [Field("column", text or _NONE * bool(columns), [_NONE, *columns] * bool(columns))], _or_nothing(str)
             )
-    return Editor([Field(name, text, words={"seasons": _MONTHS, "encoding": _ENCODINGS}.get(name, ()))])
+    return Editor([Field(name, text, words={"seasons": ("year", *MONTH_NAMES), "encoding": _ENCODINGS}.get(name, ()))])
 
 
 def words_of(model: Model) -> list[str]:

@@ -16,6 +16,7 @@ from ztui.app.editors.prior import default_prior, likely_free, seeds_of
 from ztui.app.screens.dialogs import Checklist, Chooser, Dialog
 from ztui.app.screens.file_browser import FileBrowser
 from ztui.app.views import variable_names
+from ztui.charts.prose import table_lines
 from ztui.charts.terminal.look import Look
 from ztui.io.preferences import remember_files
 from ztui.io.tables import headings
@@ -193,14 +194,9 @@ class _Import:
 
 
 def _preview(table: DataTable) -> list[str]:
-    columns = []
-    for name, values in table.table(slice(_PREVIEW_ROWS)).items():
-        cells = [
-            shorten(str(cell), 18) if values.dtype.kind != "f" else rounded(cell, 6).replace("undefined", "")
-            for cell in values
-        ]
-        cells = [shorten(name, 18), *cells]
-        columns.append([cell.ljust(max(map(len, cells))) for cell in cells])
-    head, *rows = ("  ".join(row) for row in zip(*columns))
+    def text(cell: object) -> str:
+        return rounded(cell, 6).replace("undefined", "") if isinstance(cell, float) else shorten(str(cell), 18)
+
+    columns = [[text(name), *map(text, values)] for name, values in table.table(slice(_PREVIEW_ROWS)).items()]
     notes = [*([table.told_time()] if table.found_time else []), *table.notes[:2]]
-    return [f"# {head}", *rows, f"({len(table.lines):,} rows)", *(note.text for note in notes)]
+    return [*table_lines([*zip(*columns)]), f"({len(table.lines):,} rows)", *(note.text for note in notes)]

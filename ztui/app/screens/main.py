@@ -104,7 +104,7 @@ class MainScreen(Screen[None]):
                 self.show_page()
             from_top = Change.TARGET in change or workspace.view.settings != self._form_view.settings
             self._form_view = workspace.view
-            self.form.show(workspace, from_top)
+            self.form.show(self.session, from_top)
         self._show_status()
 
     def _catch_up(self) -> None:
@@ -218,7 +218,7 @@ class MainScreen(Screen[None]):
         elif isinstance(row, ScaleRow) and len(row.grouped.groups) == 2:
             self.app.push_screen(MatrixEditor(self.session, row.grouped, self.chart_view.look))
         elif isinstance(row, ScaleRow):
-            self.form.toggle_members(self.session.workspace)
+            self.form.toggle_members(self.session)
         elif isinstance(row, SettingRow) and row.name == "data":
             self.action_import_data()
         elif isinstance(row, SettingRow) and row.is_text:

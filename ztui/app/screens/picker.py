@@ -46,6 +46,13 @@ class Picker(Chooser):
     def is_named(self, index: int, name: str) -> bool:
         return name in (self.entries[index].target.casefold(), self.entries[index].title.casefold())
 
+    def offer(self, lines: Sequence[str]) -> None:
+        super().offer(lines)
+        if not self._matches:
+            self._wanted = None
+            self._note.update("No preset has all these words. To open a file of your own, press Esc and then o.")
+            self._chart.show(lambda width, height: [])
+
     def on_option_list_option_highlighted(self, event: OptionList.OptionHighlighted) -> None:
         if event.option_index != self._list.highlighted:  # the list has been narrowed since
             return

@@ -18,7 +18,7 @@ from textual.widget import Widget
 from textual.widgets import Input
 
 from ztui.app.rows import Heading, Row, ValueRow, rows_of
-from ztui.app.workspace import Workspace
+from ztui.app.session import Session
 from ztui.model.text import plain, shorten
 
 
@@ -140,7 +140,7 @@ def _parts(row: Row, width: int) -> list[tuple[str, str]]:
     ]
 
 
-class Editor(Input):
+class ValueInput(Input):
     BINDINGS = [Binding("escape", "close")]
 
     class Cancelled(Message):
@@ -160,16 +160,16 @@ class Form(Container):
 
     def __init__(self) -> None:
         super().__init__()
-        self.rows, self.editor = Rows(), Editor(compact=True)
+        self.rows, self.editor = Rows(), ValueInput(compact=True)
         self._opened_groups: set[str] = set()
 
-    def show(self, workspace: Workspace, from_top: bool = False) -> None:
-        self.rows.show(rows_of(workspace, self._opened_groups), from_top)
+    def show(self, session: Session, from_top: bool = False) -> None:
+        self.rows.show(rows_of(session.workspace, self._opened_groups, session.calendar), from_top)
 
-    def toggle_members(self, workspace: Workspace) -> None:
+    def toggle_members(self, session: Session) -> None:
         """List the members of the chosen row under it, or put them away."""
         self._opened_groups ^= {self.rows.current.name}
-        self.show(workspace)
+        self.show(session)
 
     def compose(self) -> ComposeResult:
         self.editor.display, self.editor.cursor_blink = False, False
@@ -189,7 +189,7 @@ class Form(Container):
         self.rows.refused = f"'{shorten(text, 20)}'"
         self.rows.refresh()
 
-    def on_editor_cancelled(self, event: Editor.Cancelled) -> None:
+    def on_value_input_cancelled(self, event: ValueInput.Cancelled) -> None:
         event.stop()
         self.screen.set_focus(self.rows)
 

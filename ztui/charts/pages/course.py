@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from typing import TypeVar, cast
 
 import numpy as np
 
+from ztui.charts.prose import table_lines
 from ztui.charts.spec import Axis, Chart, Page, Series
 from ztui.model.text import rounded, shorten
 from ztui.results import Array, Course, Ensemble, Trajectory
@@ -50,15 +51,13 @@ def _short(name: str) -> str:
     return name.partition("(")[0] if "degree=" in name else name
 
 
-def _table(runs: list[Run], name: str) -> Iterator[str]:
+def _table(runs: list[Run], name: str) -> list[str]:
     rows = [["", f"peak{' of mean' * isinstance(runs[0], Ensemble)} {name}", "infections", "died early"]]
     for run in runs:
         sizes = run.final_sizes if isinstance(run, Ensemble) else None
         figures: list[str] = [rounded(sizes.mean, 3), f"{sizes.died_out_early:.0%}"] if sizes else []
         rows.append([shorten(_short(run.name), 20), rounded(np.nanmax(run.trace.get(name, np.nan)), 3), *figures])
-    widths = [max(map(len, column)) for column in zip(*rows)]
-    for row in rows:
-        yield "# " * (row is rows[0]) + "  ".join(cell.ljust(width) for cell, width in zip(row, widths)).rstrip()
+    return table_lines(rows)
 
 
 def histogram(width: int, heights: Array) -> Series:

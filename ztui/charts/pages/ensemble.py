@@ -10,6 +10,7 @@ import numpy as np
 from ztui.charts.colours import curve_colours
 from ztui.charts.pages.course import comparison_pages, histogram, secondary_pages
 from ztui.charts.pages.trajectory import MOST_CURVES, companion_run, curves, time_chart
+from ztui.charts.prose import NARROWEST_PANE
 from ztui.charts.spec import NEUTRAL, Axis, Backdrop, Chart, Page, Series
 from ztui.model.text import rounded
 from ztui.results import Ensemble, FinalSizes
@@ -17,7 +18,6 @@ from ztui.scenario.scenario import Scenario
 from ztui.studies.summaries.ensemble import told_final_sizes
 
 _BINS = 40
-_NARROWEST = 56  # the chart's pane, in a terminal of 80 columns
 
 
 def pages(scenario: Scenario, result: Ensemble, backdrop: Backdrop) -> list[Page]:
@@ -34,7 +34,7 @@ def _final_sizes(found: FinalSizes) -> Page:
     shares = np.bincount(found.sizes // width, found.runs, minlength=5) / found.runs.sum()
     bars = histogram(width, 100 * shares)
     x = Axis("new infections", limits=(-0.5, width * len(shares) - 0.5))
-    told = textwrap.wrap(" ".join(told_final_sizes(found)), _NARROWEST)
+    told = textwrap.wrap(" ".join(told_final_sizes(found)), NARROWEST_PANE)
     return Page(
         "Final sizes", (Chart(x, Axis("% of runs", from_zero=True, quantity="Runs (%)"), (bars,)),), tuple(told)
     )

@@ -9,6 +9,7 @@ import numpy as np
 
 from ztui.charts.colours import colours_of
 from ztui.charts.pages.trajectory import time_axis
+from ztui.charts.prose import NARROWEST_PANE, table_lines
 from ztui.charts.spec import NEUTRAL, Axis, Backdrop, Chart, Field, Page, Series, corner_places
 from ztui.model.text import rounded, shorten
 from ztui.results import Array, Estimate, Filtering, Fit, FittedSeries
@@ -18,7 +19,6 @@ from ztui.scenario.scenario import Scenario
 _BINS = 44
 _MOST_IN_CORNER = 8
 _MOST_FILTERED = 6
-_NARROWEST = 56  # the chart's pane, in a terminal of 80 columns
 
 
 def pages(scenario: Scenario, fit: Fit, backdrop: Backdrop) -> list[Page]:
@@ -56,9 +56,11 @@ def _filtered(scenario: Scenario, fit: Fit, filtering: Filtering) -> Iterator[Ch
     model, states = scenario.model, filtering.states
     x, t = time_axis(scenario, states["t"][-1], fit.calendar), states["t"] / scenario.chart.time_scale
     names = [name for name in model.compartments if f"{name}_mean" in states][:_MOST_FILTERED]
-    for name, colour in colours_of(model, names).items():
-        band = Series(t, states[f"{name}_q025"], "", colour, "band", states[f"{name}_q975"])
-        yield Chart(x, Axis(), (Series(t, states[f"{name}_mean"], model.label(name), colour), band), reads_values=True)
+    colours = colours_of(model)
+    for name in names:
+        mean = Series(t, states[f"{name}_mean"], model.label(name), colours[name])
+        band = Series(t, states[f"{name}_q025"], "", colours[name], "band", states[f"{name}_q975"])
+        yield Chart(x, Axis(), (mean, band), reads_values=True)
 
 
 def _residuals(scenario: Scenario, fit: Fit, each: FittedSeries) -> Chart:
@@ -139,25 +141,16 @@ def _joint(x: _Binned, y: _Binned) -> Chart:
     return Chart(x.axis, y.axis, field=Field(np.where(counts > 0, counts, np.nan), "draws"))
 
 
-def estimate_lines(scenario: Scenario, fit: Fit) -> Iterator[str]:
+def estimate_lines(scenario: Scenario, fit: Fit) -> list[str]:
     printed = {each.name: each.value for each in scenario.fit.printed}
     estimates: dict[str, Estimate] = fit.estimates | ({"R0" + "()" * ("R0" in fit.estimates): fit.R0} if fit.R0 else {})
-    rows = [
-        [
-            "",
-            "best",
-            "median" if fit.draws else "± s.e.",
-            "95% interval",
-            "paper" if printed else "ESS" if fit.draws else "",
-        ]
-    ]
+    last_heading = "paper" if printed else "ESS" if fit.draws else ""
+    rows = [["", "best", "median" if fit.draws else "± s.e.", "95% interval", last_heading]]
     for name, each in estimates.items():
         last = printed.get(name, "") if printed else f"{each.ess:.0f}" if each.ess else ""
         middle = each.median if fit.draws else each.sd
         interval = f"{rounded(each.q025, 3)} to {rounded(each.q975, 3)}"
         rows.append([shorten(name, 16), rounded(each.best, 3), rounded(middle, 3), interval, last])
-    widths = [max(map(len, column)) for column in zip(*rows)]
-    if not printed and sum(widths) + 8 > _NARROWEST:
-        widths.pop()  # the Diagnostics page has the ESS too
-    for row in rows:
-        yield "# " * (row is rows[0]) + "  ".join(cell.ljust(width) for cell, width in zip(row, widths)).rstrip()
+    if not printed and max(len(line.removeprefix("# ")) for line in table_lines(rows)) > NARROWEST_PANE:
+        rows = [row[:-1] for row in rows]  # the Diagnostics page has the ESS too
+    return table_lines(rows)

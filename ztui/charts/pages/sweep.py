@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ztui.charts.contours import contour
@@ -17,27 +19,21 @@ def pages(scenario: Scenario, result: Sweep, backdrop: Backdrop) -> list[Page]:
         Axis(name, log, (float(values[0]), float(values[-1])))
         for (name, values), log in zip(result.axes.items(), result.is_log)
     ]
+    if scenario.is_event_time(axes[0].label) and not axes[0].log:
+        axes[0] = replace(axes[0], calendar=scenario.model.calendar)
     if len(axes) == 2:
         return [Page("Map", (_map(scenario, result, *axes),))]
     (x,), values = result.axes.values(), result.values[0]
     if values.ndim == 2:
         parts = {"Real parts of the eigenvalues": values.real, "Imaginary parts": values.imag}
         zero = Series(x[[0, -1]], np.zeros(2), style="faint")
-        return [
-            Page(
-                name,
-                (
-                    Chart(
-                        axes[0],
-                        Axis(quantity=name),
-                        (zero, *_eigenvalue_curves(x, part)),
-                        reads_values=True,
-                        cells=(x,),
-                    ),
-                ),
+        charts = {
+            name: Chart(
+                axes[0], Axis(quantity=name), (zero, *_eigenvalue_curves(x, part)), reads_values=True, cells=(x,)
             )
             for name, part in parts.items()
-        ]
+        }
+        return [Page(name, (chart,)) for name, chart in charts.items()]
     series = [Series(x, values, scenario.sweep.label or result.measure, 0)]
     if scenario.sweep.contour is not None:
         series.append(Series(x[[0, -1]], np.full(2, scenario.sweep.contour), style="faint"))

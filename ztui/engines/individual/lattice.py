@@ -42,7 +42,7 @@ class Rules(NamedTuple):
     group_of: Array  # [kind, kind]: the group of a bond by its ends; the last column has that of a site
 
 
-class Grid(NamedTuple):
+class Sites(NamedTuple):
     """What stands on the sites, and the items that a rule can act on. For a batch, each has a first axis of runs."""
 
     kinds: Array  # [site]
@@ -94,7 +94,7 @@ class Lattice(Engine):
         )
 
         sites = self.size**2
-        self.grids = Grid(
+        self.grids = Sites(
             kinds=np.empty((len(batch), sites), np.uint8),
             items=np.empty((len(batch), 3 * sites), np.int32),
             positions=np.empty((len(batch), 3 * sites), np.int32),
@@ -162,12 +162,12 @@ def _other_end(item: int, side: int) -> int:
 
 
 @helper
-def _group(item: int, rules: Rules, grid: Grid) -> int:
+def _group(item: int, rules: Rules, grid: Sites) -> int:
     return rules.group_of[grid.kinds[item // 3], grid.kinds[_other_end(item, rules.side)] if item % 3 else ALONE]
 
 
 @helper
-def _insert(item: int, group: int, grid: Grid) -> None:
+def _insert(item: int, group: int, grid: Sites) -> None:
     """Add an item to a group. Room is made by moving the first item of each later group to that group's end."""
     if group == _INERT:
         return
@@ -184,7 +184,7 @@ def _insert(item: int, group: int, grid: Grid) -> None:
 
 
 @helper
-def _remove(item: int, group: int, grid: Grid) -> None:
+def _remove(item: int, group: int, grid: Sites) -> None:
     """Take an item out of its group. The last item of that group, and of each later one, moves into the gap."""
     if group == _INERT:
         return
@@ -199,7 +199,7 @@ def _remove(item: int, group: int, grid: Grid) -> None:
 
 
 @helper
-def _set_kind(site: int, kind: int, rules: Rules, grid: Grid) -> None:
+def _set_kind(site: int, kind: int, rules: Rules, grid: Sites) -> None:
     """Change what stands on a site, and regroup the site and its four bonds."""
     side = rules.side
     left, above = site - 1 + (side if site % side == 0 else 0), (site - side) % (side * side)
@@ -212,14 +212,14 @@ def _set_kind(site: int, kind: int, rules: Rules, grid: Grid) -> None:
 
 
 @helper
-def _rate(rule: int, rules: Rules, constants: Array, grid: Grid) -> float:
+def _rate(rule: int, rules: Rules, constants: Array, grid: Sites) -> float:
     """The rule's constant times the number of sites or bonds that it can act at."""
     group = rules.group[rule]
     return constants[rule] * (grid.starts[group + 1] - grid.starts[group])
 
 
 @helper
-def _fire_rule(total: float, stream: Stream, rules: Rules, constants: Array, grid: Grid, counts: Array) -> Stream:
+def _fire_rule(total: float, stream: Stream, rules: Rules, constants: Array, grid: Sites, counts: Array) -> Stream:
     """Draw a rule by its share of the total rate, and apply it at one of its items, drawn evenly."""
     stream, u = uniform(stream)
     rule, reached = 0, _rate(0, rules, constants, grid)
@@ -245,7 +245,7 @@ def _advance(
     which: Array,
     rules: Rules,
     constants: Array,
-    grids: Grid,
+    grids: Sites,
     draws: Draws,
     point: Point,
     watcher: int,
@@ -255,7 +255,7 @@ def _advance(
     budget = EVENTS_PER_SLICE
     for run in which:
         load_run(point, batch, run)
-        grid = Grid(grids.kinds[run], grids.items[run], grids.positions[run], grids.starts[run])
+        grid = Sites(grids.kinds[run], grids.items[run], grids.positions[run], grids.starts[run])
         t, stop, filled = batch.t[run], batch.stop[run], batch.filled[run]
         stream, hazard = draws.streams[run], draws.hazards[run]
         if hazard < 0:

@@ -57,14 +57,15 @@ def taylor_plan(system: System, tracked: tuple[Expression, ...]) -> TaylorPlan |
 
 def _conserved(system: System) -> list[Expression]:
     """The sums of states in the rates that no flow changes, such as a closed population."""
-    model, found = system.model, []
+    model = system.model
+    found: list[Expression] = []
     by_flows = {Name(name) for name in model.state_names} - {Name(name) for name, _ in model.equations}
     for node in {node for _, each in system.rates.steps for node in walk(each)}:
         if isinstance(node, Call) and node.function == "+" and by_flows.issuperset(node.arguments):
             counts = Counter(each.name for each in node.arguments if isinstance(each, Name))
             if not any(sum(counts[name] * count for name, count in flow.change.items()) for flow in model.flows):
                 found.append(node)
-    return [*found]
+    return found
 
 
 def method_code(system: System, tracked: tuple[Expression, ...], shape: Shape, method: int, order: int) -> MethodCode:

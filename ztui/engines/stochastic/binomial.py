@@ -25,10 +25,10 @@ from ztui.engines.scalar_kernels import write_rows
 from ztui.engines.stochastic.binomial_draws import (
     ENDLESS_TRIALS,
     KEY_SPACING,
-    Draws,
+    Binomials,
     Queue,
     draw_binomials,
-    empty_draws,
+    empty_binomials,
     empty_queue,
 )
 from ztui.engines.stochastic.flow_tables import change_tables, guarded_rates
@@ -52,7 +52,7 @@ class Exits(NamedTuple):
     takes_several: bool  # some flow takes more than one individual, so the draws alone could overdraw a state
 
 
-class Lanes(NamedTuple):
+class LaneState(NamedTuple):
     """The last axis of each is the lane."""
 
     t: Array
@@ -64,7 +64,7 @@ class Lanes(NamedTuple):
     p: Array  # [parameter, lane]
     outputs: Array  # [value, lane]: the watched values, and then the rates, which the draws replace
     remaining: Array  # [flow, lane]: the rate of this flow and the later ones of its group
-    draws: Draws  # [group x lane]
+    draws: Binomials  # [group x lane]
     few: Queue
     many: Queue
 
@@ -85,7 +85,7 @@ class Binomial(Engine):
         width = 1 if len(batch) == 1 else _WIDE if is_small and len(batch) > 16 else 8
         self.code, self.exits = _compiled(batch.system, width)  # the code owns the memory at its address
         draws = width * len(self.exits.sources)
-        self.lanes = Lanes(
+        self.lanes = LaneState(
             t=np.zeros(width),
             stop=np.zeros(width),
             after=np.zeros(width),
@@ -95,7 +95,7 @@ class Binomial(Engine):
             p=np.zeros((len(batch.p), width)),
             outputs=np.zeros((len(batch.watched) + flows, width)),
             remaining=np.zeros((flows, width)),
-            draws=empty_draws(draws),
+            draws=empty_binomials(draws),
             few=empty_queue(draws),
             many=empty_queue(draws),
         )
@@ -126,7 +126,7 @@ def _compiled(system: System, width: int) -> tuple[Native, Exits]:
 
 
 @helper
-def _draw_flows(count: int, rates: Array, exits: Exits, lanes: Lanes) -> None:
+def _draw_flows(count: int, rates: Array, exits: Exits, lanes: LaneState) -> None:
     """Replace the rates [flow, lane] by draws: how many leave each state, and then how many take each flow."""
     draws, groups = lanes.draws, len(exits.sources)
     for group in range(groups):
@@ -167,7 +167,7 @@ def _draw_flows(count: int, rates: Array, exits: Exits, lanes: Lanes) -> None:
 
 
 @helper
-def _limit_to_those_left(count: int, drawn: Array, exits: Exits, lanes: Lanes) -> None:
+def _limit_to_those_left(count: int, drawn: Array, exits: Exits, lanes: LaneState) -> None:
     for lane in range(count):
         for state in range(len(lanes.y)):
             lanes.left[state, lane] = lanes.y[state, lane]
@@ -183,7 +183,7 @@ def _limit_to_those_left(count: int, drawn: Array, exits: Exits, lanes: Lanes) -
 
 
 @helper
-def _stop_unsound(runs: Array, rates: Array, batch: BatchArrays, lanes: Lanes) -> bool:
+def _stop_unsound(runs: Array, rates: Array, batch: BatchArrays, lanes: LaneState) -> bool:
     """Stop the lanes whose watched values have changed. Fail those that cannot go on, and say if there are any."""
     for index in range(len(batch.watched)):
         for lane in range(len(runs)):
@@ -208,7 +208,7 @@ def _stop_unsound(runs: Array, rates: Array, batch: BatchArrays, lanes: Lanes) -
 
 
 @helper
-def _plan_step(count: int, dt: float, lanes: Lanes) -> int:
+def _plan_step(count: int, dt: float, lanes: LaneState) -> int:
     """End each lane's step at its stop or at the next multiple of dt, and return how many move."""
     moving = 0
     for lane in range(count):
@@ -220,7 +220,7 @@ def _plan_step(count: int, dt: float, lanes: Lanes) -> int:
 
 
 @helper
-def _step(runs: Array, dt: float, rates: Array, exits: Exits, batch: BatchArrays, lanes: Lanes) -> None:
+def _step(runs: Array, dt: float, rates: Array, exits: Exits, batch: BatchArrays, lanes: LaneState) -> None:
     count = len(runs)
     for lane in range(count if len(batch.times) else 0):
         after, run = lanes.after[lane], runs[lane]
@@ -240,7 +240,7 @@ def _step(runs: Array, dt: float, rates: Array, exits: Exits, batch: BatchArrays
 
 
 @kernel
-def _advance(batch: BatchArrays, which: Array, exits: Exits, streams: Array, lanes: Lanes, dt: float) -> bool:
+def _advance(batch: BatchArrays, which: Array, exits: Exits, streams: Array, lanes: LaneState, dt: float) -> bool:
     """Take the runs in `which` towards their stops, with about DRAWS_PER_SLICE draws. Returns whether any failed."""
     rates, budget, has_failed = lanes.outputs[len(batch.watched) :], DRAWS_PER_SLICE, False
     for first in range(0, len(which), len(lanes.t)):

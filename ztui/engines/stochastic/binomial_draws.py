@@ -40,7 +40,7 @@ _STIRLING_ERRORS = np.array(
 _uniform = hashing(MIXERS)
 
 
-class Draws(NamedTuple):
+class Binomials(NamedTuple):
     """Each is [draw], with room up to a multiple of LANES. A trial succeeds with the chance 1 - exp(-hazard)."""
 
     trials: Array
@@ -52,26 +52,26 @@ class Draws(NamedTuple):
 class Queue(NamedTuple):
     """Draws that wait for one method."""
 
-    draws: Draws
+    draws: Binomials
     places: Array  # [draw]: of each among all
     log_heights: Array  # [draw]: what the log of its count's chance, over the mode's, must reach
     margins: Array  # [draw]: by how much it does, roughly
     doubts: Array  # [draw]: how far off that can be
 
 
-def empty_draws(count: int) -> Draws:
+def empty_binomials(count: int) -> Binomials:
     trials, hazards, keys, counts = table(4, -(-count // LANES)).reshape(4, -1)
-    return Draws(trials, hazards, keys.view(np.uint64), counts)
+    return Binomials(trials, hazards, keys.view(np.uint64), counts)
 
 
 def empty_queue(count: int) -> Queue:
     """With a place to spare, since each draw is written before it is known to belong."""
-    draws = empty_draws(count + 1)
+    draws = empty_binomials(count + 1)
     return Queue(draws, np.zeros(len(draws.keys), np.uint32), *np.zeros((3, len(draws.keys))))
 
 
 @helper
-def draw_binomials(count: int, draws: Draws, few: Queue, many: Queue) -> None:
+def draw_binomials(count: int, draws: Binomials, few: Queue, many: Queue) -> None:
     """Fill the first `count` of the counts."""
     few_count = many_count = np.uint64(0)
     has_flipped = False

@@ -20,7 +20,7 @@ from ztui.model.expressions import (
     Name,
     Number,
     call,
-    names_in,
+    dependents,
     reach,
     rewrite,
     substitute,
@@ -185,11 +185,8 @@ class Formulas:
 
 def with_history(model: Model) -> Model:
     """In SBML a formula in t holds before t = 0 too, so a delay of one reads that formula until its lag has passed."""
-    starts, changing = model.starting_definitions(()), model.changing()
-    definitions = dict(starts)
-    for name, definition in starts:
-        if names_in(definition) & changing:
-            changing.add(name)
+    starts = model.starting_definitions(())
+    definitions, changing = dict(starts), dependents(starts, model.changing())
 
     def earlier(node: Expression, time: Expression, depth: int) -> Expression:
         def rule(part: Expression) -> Expression | None:

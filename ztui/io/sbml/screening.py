@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from xml.parsers import expat
 
+from ztui.io.files import read_bytes, unicode_encoding
 from ztui.io.sbml import NAMESPACE
-from ztui.io.toml.document import read_bytes, unicode_encoding
 from ztui.model.errors import InputError, Problem
 
 MAX_BYTES = 100_000_000

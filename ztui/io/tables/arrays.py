@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
 
+from ztui.io.files import read_bytes
 from ztui.io.tables.cells import as_number, decimal_evidence, kind_of
 from ztui.io.tables.grid import find_column
 from ztui.io.tables.layout import Row, decode, find_layout, rows_of
 from ztui.io.tables.reader import MAX_BYTES
-from ztui.io.toml.document import read_bytes
 from ztui.model.errors import InputError, Problem
 from ztui.model.groups import Group, Grouped, member_name
 from ztui.model.text import counted, listed, shorten

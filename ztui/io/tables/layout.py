@@ -12,9 +12,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 from itertools import islice, pairwise
 
+from ztui.io.files import unicode_encoding
 from ztui.io.tables.cells import kind_of
 from ztui.io.tables.periods import as_year, month_number
-from ztui.io.toml.document import unicode_encoding
 from ztui.model.errors import InputError, Problem
 
 MAX_COLUMNS = 2000

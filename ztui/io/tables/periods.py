@@ -61,7 +61,7 @@ _MONTHS_WITHOUT_YEAR = _patterns(r"@\.?", r"(?P<name>\d\d?)[月월]")
 
 
 @dataclass(frozen=True, eq=False)
-class Reading:
+class Interpretation:
     """One way to read a column."""
 
     option: str  # of the setting time_format
@@ -148,7 +148,7 @@ def is_period(cell: str) -> bool:
     return bool(re.search(r"\d", cell) and _parts(_WEEKS + _BARE + _MONTHS + _QUARTERS + _DAYS_WITHOUT_YEAR, cell))
 
 
-def _without_year(cells: Sequence[str], period: str, first_year: int | None) -> Reading:
+def _without_year(cells: Sequence[str], period: str, first_year: int | None) -> Interpretation:
     """The cells stand in order of time, oldest or newest first, and a new year begins where the months start again."""
     patterns = _DAYS_WITHOUT_YEAR if period == "day" else _MONTHS_WITHOUT_YEAR
     found = {index: parts for index, cell in enumerate(cells) if (parts := _parts(patterns, cell))}
@@ -157,7 +157,7 @@ def _without_year(cells: Sequence[str], period: str, first_year: int | None) -> 
     years = np.rint((unwrapped - days @ [31, 1]) / (12 * 31)).astype(int)
     years -= years.min(initial=0)
 
-    def starting_in(year: int) -> Reading:
+    def starting_in(year: int) -> Interpretation:
         seconds = np.full(len(cells), np.nan)
         seconds[list(found)] = [seconds_at(year + more, *day) for more, day in zip(years.tolist(), days.tolist())]
 
@@ -165,14 +165,14 @@ def _without_year(cells: Sequence[str], period: str, first_year: int | None) -> 
             return dict(zip(cells, seconds.tolist())).get(cell)
 
         told = f"{'dates' if period == 'day' else 'months'} with no year, from {year} on"
-        return Reading(f"{period}s", told, period, seconds, read, lacks_year=not first_year)
+        return Interpretation(f"{period}s", told, period, seconds, read, lacks_year=not first_year)
 
     # Whichever of the two years has a 29 February, or neither, as suits the rows best.
     readings = map(starting_in, [first_year] if first_year else (2001, 2000, 2003))
     return min(readings, key=lambda each: (np.isnan(each.seconds).sum(), each.unevenness))
 
 
-def _readings(cells: Sequence[str], options: TableSettings) -> Iterator[Reading]:
+def _readings(cells: Sequence[str], options: TableSettings) -> Iterator[Interpretation]:
     tried = cells[:: len(cells) // _MOST_TRIED + 1]
     spellings: list[tuple[str, str, str, Callable[[str], float | None]]] = [
         (
@@ -188,16 +188,16 @@ def _readings(cells: Sequence[str], options: TableSettings) -> Iterator[Reading]
     ]
     seconds, order = read_dates(cells, options.date_order)
     told = f"dates ({_ORDERS[order]})" if order else "dates"
-    yield Reading("days", told, "day", seconds, partial(as_date, order="ymd"))
+    yield Interpretation("days", told, "day", seconds, partial(as_date, order="ymd"))
     for option, told, period, read in spellings:
         if any(read(cell) is not None for cell in tried):
-            yield Reading(option, told, period, np.array([read(cell) for cell in cells], float), read)
+            yield Interpretation(option, told, period, np.array([read(cell) for cell in cells], float), read)
     for period, patterns in (("day", _DAYS_WITHOUT_YEAR), ("month", _MONTHS_WITHOUT_YEAR)):
         if any(_parts(patterns, cell) for cell in tried):
             yield _without_year(cells, period, options.first_year)
 
 
-def read_periods(cells: Sequence[str], options: TableSettings, likely: Sequence[str]) -> Reading | None:
+def read_periods(cells: Sequence[str], options: TableSettings, likely: Sequence[str]) -> Interpretation | None:
     """The reading of a column's distinct cells, or None if there is none. Raises Ambiguity if two remain.
 
     `likely` are the time formats that the column's name points to, the likeliest first.
@@ -229,10 +229,10 @@ def period_named(time_format: str) -> str:
     return period if period in LENGTHS and period != "day" else ""
 
 
-def _count(reading: Reading) -> int:
+def _count(reading: Interpretation) -> int:
     return int((~np.isnan(reading.seconds)).sum())
 
 
-def _least(readings: list[Reading], key: Callable[[Reading], int | tuple[int, int]]) -> list[Reading]:
+def _least(readings: list[Interpretation], key: Callable[[Interpretation], int | tuple[int, int]]) -> list[Interpretation]:
     keys = [key(each) for each in readings]
     return [each for each, own in zip(readings, keys) if own == min(keys)]

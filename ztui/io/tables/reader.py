@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ztui.io.files import read_bytes
 from ztui.io.tables import headings
 from ztui.io.tables.cells import is_blank, is_withheld, kind_of
 from ztui.io.tables.columns import Column, read_column
@@ -20,7 +21,6 @@ from ztui.io.tables.periods import as_year, is_period, month_number
 from ztui.io.tables.reshaping import as_periods, counted_by, differenced, unfinished_ends, unpivoted, year_column
 from ztui.io.tables.time_column import Time, find_time
 from ztui.io.tables.workbook import Workbook, is_workbook
-from ztui.io.toml.document import read_bytes
 from ztui.model.errors import Ambiguity, InputError, Problem
 from ztui.model.text import counted, listed, shorten
 from ztui.results import Array, Note, Table

@@ -15,7 +15,7 @@ _MOST_TOLD = 8
 _KINDS = {"real": "a branch point", "fold": "a fold", "hopf": "a Hopf point"}
 
 
-def total(names: tuple[str, ...], weights: Array, start: Array) -> str:
+def told_total(names: tuple[str, ...], weights: Array, start: Array) -> str:
     """A conserved total with its value: "S + I + R = 1000"."""
     terms = [
         f"{'-' if weight < 0 else '+'} {'' if abs(weight) == 1 else rounded(abs(weight)) + ' '}{name}"

@@ -1,0 +1,40 @@
+"""The bytes of a user's file, of whatever format."""
+
+from __future__ import annotations
+
+import codecs
+import stat
+from pathlib import Path
+
+from ztui.model.errors import InputError, Problem
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    try:
+        if not stat.S_ISREG(path.stat().st_mode):
+            raise InputError(Problem("this is not a file. Give the path of one.", str(path)))
+        if path.stat().st_size > limit:
+            raise InputError(Problem(f"the file is larger than the limit of {limit // 10**6} MB.", str(path)))
+        return path.read_bytes()
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(Problem(f"cannot read it: {reason}. Check the path.", str(path))) from None
+
+
+def unicode_encoding(content: bytes) -> str:
+    """The Unicode encoding that the first bytes point to."""
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    head = content[:400]
+    if head.count(0) > len(head) / 4:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return "utf-8"
