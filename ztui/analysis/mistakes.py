@@ -86,7 +86,7 @@ def _stale_parameters(model: Model, events: tuple[Event, ...], given: tuple[str,
 
 def overdrawn(scenario: Scenario, name: str, circumstance: str) -> str:
     cause = "Lower dt, or check" if scenario.engine.uses("dt") else "Check"
-    advice = " Before t = 0, a delay has its starting value." * bool(scenario.model.delays)
+    advice = " Before t = 0, a delay has its starting value." if scenario.model.delays else ""
     return f"{name} goes below zero {circumstance}. {cause} that what drains it stops when it is empty.{advice}"
 
 

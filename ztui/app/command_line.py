@@ -26,7 +26,7 @@ def command_of(workspace: Workspace) -> str:
     words = ["ztui", study.command, target]
     # `run` would run the target's own study, and `analyse` its sensitivities if it has them.
     is_shared = STUDIES[original.study].command == study.command or study.command == "run"
-    words += ["--study", study.name] * (is_shared and original.study != study.name)
+    words += ["--study", study.name] if is_shared and original.study != study.name else []
     for name, value in scenario.values.items():
         if original.values.get(name) != value:
             words += ["--set", f"{name}={exact(value)}"]
@@ -41,7 +41,7 @@ def command_of(workspace: Workspace) -> str:
         if is_used and (scenario[name] != original[name] or (name == study.chosen_by and scenario[name])):
             flag = name.replace("_", "-")
             if isinstance(setting.kind, Flag):
-                words.append(f"--{'no-' * (not scenario[name])}{flag}")
+                words.append(f"--{'no-' if not scenario[name] else ''}{flag}")
             else:
                 words.append(f"--{flag}={setting.kind.written(scenario[name])}")
     return shlex.join(words)

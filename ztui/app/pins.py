@@ -67,4 +67,4 @@ def together(pins: Sequence[Pin]) -> Table:
         name: np.concatenate([pin.rows.get(name, np.full(count, np.nan)) for pin, count in zip(pins, counts)])
         for name in names
     }
-    return {"run" + "_" * ("run" in names): np.repeat([pin.name for pin in pins], counts), **columns}
+    return {"run" + ("_" if "run" in names else ""): np.repeat([pin.name for pin in pins], counts), **columns}

@@ -75,7 +75,7 @@ class ValueRow:
     @property
     def hint(self) -> str:
         kind = "its value at the start" if self.is_state else "a parameter"
-        return f"{self.label}{', at the start' * self.is_state}" if self.label else kind
+        return f"{self.label}{', at the start' if self.is_state else ''}" if self.label else kind
 
     @property
     def is_changed(self) -> bool:
@@ -132,9 +132,8 @@ class ScaleRow(ValueRow):
     @property
     def hint(self) -> str:
         groups = listed(dict.fromkeys(group.name for group in self.grouped.groups))
-        return (
-            f"multiplies every {groups}'s value. Enter {'hides' if self.is_open else 'shows'} those"
-            + f". {self.label}" * bool(self.label)
+        return f"multiplies every {groups}'s value. Enter {'hides' if self.is_open else 'shows'} those" + (
+            f". {self.label}" if self.label else ""
         )
 
     @property

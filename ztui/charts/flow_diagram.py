@@ -104,7 +104,7 @@ def _assign_lanes(arrows: list[_Arrow], width: int) -> int:
         end = max(arrow.ports) + (min(len(arrow.label) + 3, width) if len(arrow.ports) == 1 else 1)
         span = set(range(min(arrow.ports), end + 1))
         arrow.lane = next((index for index, used in enumerate(lanes) if used.isdisjoint(span)), len(lanes))
-        lanes += [set()] * (arrow.lane == len(lanes))
+        lanes += [set()] if arrow.lane == len(lanes) else []
         lanes[arrow.lane] |= span
     return len(lanes)
 

@@ -115,7 +115,9 @@ def _draw_chart(axes: Any, chart: Chart) -> None:
             x, y, plain(text), ha="center", va="center", bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.8}
         )
     for mark in chart.marks if len(chart.marks) <= 60 else ():
-        axes.axvline(mark, color="#999999", linewidth=0.7, linestyle=":", label="event" * bool(mark == chart.marks[0]))
+        axes.axvline(
+            mark, color="#999999", linewidth=0.7, linestyle=":", label="event" if mark == chart.marks[0] else ""
+        )
     axes.set(xlabel=plain(chart.x.quantity or chart.x.label), ylabel=plain(chart.y.quantity or chart.y.label))
     axes.set_xlim(_limits(chart.x, [series.x for series in chart.series]))
     if chart.y.names:
@@ -172,7 +174,7 @@ def _draw_series(axes: Any, series: Series, dashes: Any, is_on_map: bool) -> Non
     # matplotlib leaves out a label that starts with an underscore, unless a space hides it.
     style: dict[str, Any] = {
         "color": _colour(series.colour),
-        "label": " " * series.label.startswith("_") + shorten(plain(series.label), 50),
+        "label": (" " if series.label.startswith("_") else "") + shorten(plain(series.label), 50),
     }
     match series.style:
         case "line":

@@ -35,7 +35,7 @@ class Status:
 
     def watch(self, result: Result) -> None:
         if isinstance(result, Waiting) and result.reason:
-            print("\r\x1b[K" * self._has_drawn + result.reason, file=sys.stderr)
+            print(("\r\x1b[K" if self._has_drawn else "") + result.reason, file=sys.stderr)
         self._progress = result.progress
         self._first = (self._first or (monotonic(), result.progress)) if result.progress else None
 

@@ -79,7 +79,7 @@ class Posterior:
         """It also adds the priors of the free noise scales, of which some may be `given`."""
         data, found, start = self.data, [], 0
         noises = [NOISES[kind](trials[known]) for kind, trials, known in zip(data.noises, data.trials, data.is_known)]
-        names = [each.noise_names(data.series) * noise.has_scale for each, noise in zip(data.series, noises)]
+        names = [each.noise_names(data.series) if noise.has_scale else () for each, noise in zip(data.series, noises)]
         asked = [name for name in (*self.known, *given) if name.startswith("noise_")]
         owners = {_owner(name, names): name for name in asked}
         for index, (each, noise, count) in enumerate(zip(data.series, noises, data.is_known.sum(axis=1))):

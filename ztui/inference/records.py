@@ -55,8 +55,8 @@ class Records:
                 raise InputError(Problem(where + told, self.file, int(self.lines[row])))
             noise = NOISES[kind](trials)
             if (rows := np.flatnonzero(chosen & ~np.isnan(own) & ~noise.in_support(own))).size:
-                cells = ", ".join(f"{own[row]:g} {self.place(row)}" for row in rows[:4]) + ", and so on" * (
-                    len(rows) > 4
+                cells = ", ".join(f"{own[row]:g} {self.place(row)}" for row in rows[:4]) + (
+                    ", and so on" if len(rows) > 4 else ""
                 )
                 told = f"Left out {counted(len(rows), 'cell')} of '{each.column}', since {noise.support}: {cells}."
                 notes.append(Note(told, "warning"))

@@ -223,7 +223,7 @@ def _leave_out_early_spans(data: Observations, unit: str) -> Iterator[Note]:
 
 
 def _told_length(length: float, unit: str) -> str:
-    return f"{rounded(length)} {unit.removesuffix('s' * (rounded(length) == '1'))}".strip()
+    return f"{rounded(length)} {unit.removesuffix('s' if rounded(length) == '1' else '')}".strip()
 
 
 def _holding_out(data: Observations, count: int) -> Observations:

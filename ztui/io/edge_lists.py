@@ -94,7 +94,9 @@ def _read(path: Path, settings: tuple[tuple[str, Any], ...], changed_at: int) ->
     notes += [Note(remark, "warning")] if remark else []
     if unused := [name for place, name in enumerate(layout.names) if place not in places and name]:
         told = f"In the edge list, {shorten(listed(unused), 80)} went unused."
-        notes.append(Note(told + " Only a column named weight is taken for weights." * (len(places) < 3), "warning"))
+        notes.append(
+            Note(told + (" Only a column named weight is taken for weights." if len(places) < 3 else ""), "warning")
+        )
     edges = _from_grid(grid, options)
     return replace(edges, notes=(*notes, *edges.notes), columns=tuple(each.name for each in grid.columns[:2]))
 
@@ -194,7 +196,7 @@ def _given_edges(given: GivenGraph) -> Edges:
         raise InputError("graph: every weight must be finite, and at least 0.")
     edges = _simple(nodes, ends.astype(np.int32), None if (weights == 1).all() else weights, names)
     note = Note("The graph is directed, and every edge was taken to act both ways.", "warning")
-    return replace(edges, notes=(*[note] * is_directed, *edges.notes))
+    return replace(edges, notes=(*([note] if is_directed else []), *edges.notes))
 
 
 def _check_size(nodes: int, edges: int) -> None:

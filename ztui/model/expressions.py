@@ -188,7 +188,7 @@ def written(expression: Expression) -> str:
         return "sum({} for {} in {})".format(*map(written, expression.arguments))
     match expression.arguments[-1]:
         case Inflow() as inflow:
-            return f"incidence({inflow.text}{f', {exact(inflow.span)}' * bool(inflow.span)})"
+            return f"incidence({inflow.text}{f', {exact(inflow.span)}' if inflow.span else ''})"
         case Steps():
             return "steps(t)"
     function, (first, *rest) = expression.function, expression.arguments

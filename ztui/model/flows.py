@@ -40,4 +40,4 @@ class Flow:
         return max(sum(count for name, count in self.change.items() if name in inflow.states), 0.0)
 
     def __str__(self) -> str:
-        return f"{self.name}: " * bool(self.name) + f"{self.arrow} : {written(self.rate)}"
+        return (f"{self.name}: " if self.name else "") + f"{self.arrow} : {written(self.rate)}"

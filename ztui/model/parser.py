@@ -261,7 +261,7 @@ class _Parser:
         elif not self.ahead:
             raise InputError("a '(' is never closed.")
         else:
-            advice = _ADVICE.get(self.ahead) or "write * to multiply" * bool(re.match(r"[\w(]", self.ahead))
+            advice = _ADVICE.get(self.ahead) or ("write * to multiply" if re.match(r"[\w(]", self.ahead) else "")
             raise InputError(f"unexpected '{shorten(self.ahead, 40)}'" + (f": {advice}." if advice else "."))
 
     @staticmethod

@@ -58,4 +58,4 @@ def with_dates(columns: Table, seconds: Array) -> Table:
     is_known = seconds < 253402300800  # the year 10000
     moments = np.where(is_known, seconds, 0).astype("datetime64[s]")
     dates = np.datetime_as_string(moments, "s" if (seconds[is_known] % 86400).any() else "D")
-    return {**columns, "date" + "_" * ("date" in columns): np.where(is_known, dates, "")}
+    return {**columns, "date" + ("_" if "date" in columns else ""): np.where(is_known, dates, "")}

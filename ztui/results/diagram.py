@@ -61,7 +61,7 @@ class Diagram(Analysis):
         ]
         table: Table = {}
         for name, column in columns:  # the parameter may be a state's starting value
-            table[name + "_" * (name in table)] = column
+            table[name + ("_" if name in table else "")] = column
         return table
 
     def summary(self) -> dict[str, Any]:

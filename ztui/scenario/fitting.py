@@ -94,7 +94,7 @@ class NoiseChoice(Notation):
         return cls(column, kind, trials[:-1].strip())
 
     def _written(self) -> str:
-        return f"{self.column}=" * bool(self.column) + self.kind + f"({self.trials})" * bool(self.trials)
+        return (f"{self.column}=" if self.column else "") + self.kind + (f"({self.trials})" if self.trials else "")
 
 
 @dataclass(frozen=True)

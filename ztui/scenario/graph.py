@@ -85,7 +85,9 @@ class Graph:
         if size % 1:
             return f"{self} needs a whole size"
         if degree < least:
-            return f"{self} needs a degree of at least {least:g}" + ", which counts the household too" * (size > 1)
+            return f"{self} needs a degree of at least {least:g}" + (
+                ", which counts the household too" if size > 1 else ""
+            )
         if self.generator == "regular" and nodes * degree % 2:
             return f"{self} cannot pair off an odd degree among an odd number of individuals, {nodes:,}. Change one"
         if nodes * degree > 2 * MAX_EDGES:
@@ -100,7 +102,7 @@ def argument_named(name: str, model: Model) -> str:
 
 
 def name_of_argument(argument: str, model: Model) -> str:
-    return PREFIX * (argument in model.scope.names) + argument
+    return (PREFIX if argument in model.scope.names else "") + argument
 
 
 class GraphKind(Kind[Graph]):

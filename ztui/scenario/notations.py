@@ -102,7 +102,7 @@ class SweepAxis(Notation):
         return cls(span.name, span.low, span.high, int(count), head != text)
 
     def _written(self) -> str:
-        return f"{self.name}={exact(self.low)}:{exact(self.high)}:{self.count}{':log' * self.log}"
+        return f"{self.name}={exact(self.low)}:{exact(self.high)}:{self.count}{':log' if self.log else ''}"
 
 
 @dataclass(frozen=True)
@@ -184,7 +184,7 @@ class ZeroLine(Notation):
 
     def _written(self) -> str:
         changes = "".join(f" with {name}={exact(value)}" for name, value in self.values)
-        return f"{self.label}: " * bool(self.label) + written(self.expression) + changes
+        return (f"{self.label}: " if self.label else "") + written(self.expression) + changes
 
 
 @dataclass(frozen=True)
@@ -259,4 +259,4 @@ class Variant(Notation):
         return cls(label.strip(), name.strip(), value)
 
     def _written(self) -> str:
-        return f"{self.label}: " * bool(self.label) + f"{self.name}={self.value}"
+        return (f"{self.label}: " if self.label else "") + f"{self.name}={self.value}"

@@ -311,13 +311,13 @@ class Scenario:
     def told_time(self, t: float) -> str:
         """A moment, with its date if there is a calendar."""
         date = self.model.calendar.written(t) if self.model.calendar else ""
-        return self.told_span(t) + f" ({date})" * bool(date)
+        return self.told_span(t) + (f" ({date})" if date else "")
 
     def told_span(self, t: float) -> str:
         """A length of time in the unit of the chart's axis, such as "2.5 days"."""
         amount = rounded(t / self.chart.time_scale)
         is_singular = amount == "1" and len(self.time_label) > 3
-        return f"{amount} {self.time_label.removesuffix('s' * is_singular)}".strip()
+        return f"{amount} {self.time_label.removesuffix('s' if is_singular else '')}".strip()
 
 
 def _flattened(nested: Any, grouped: Grouped, level: int) -> list[object]:

@@ -27,7 +27,8 @@ def variants_of(scenario: Scenario) -> list[tuple[str, Scenario]]:
     names = [each.label or _told(other, each.name) for each, other in zip(variants, others)]
     names.insert(0, _told(plain, unlabelled.name))
     distinct = [
-        name + f" ({names[:index].count(name) + 1})" * (name in names[:index]) for index, name in enumerate(names)
+        name + (f" ({names[:index].count(name) + 1})" if name in names[:index] else "")
+        for index, name in enumerate(names)
     ]
     return list(zip(distinct, [plain, *others]))
 

@@ -68,7 +68,12 @@ def _of_cycle(name: str, hopf: float, cycle: Cycle) -> Note:
         told = f"{origin} is stable for {name} from {rounded(min(ends))} to {rounded(max(ends))}."
     if cycle.end:
         return Note(
-            told + f" Near {rounded(cycle.values[-1])} its period grows without bound." * (cycle.end == "homoclinic")
+            told
+            + (
+                f" Near {rounded(cycle.values[-1])} its period grows without bound."
+                if cycle.end == "homoclinic"
+                else ""
+            )
             if len(cycle.values)
             else told
         )

@@ -95,7 +95,7 @@ def posteriors_of(scenario: Scenario) -> list[Posterior]:
 def fitted(posterior: Posterior, may_reuse: bool = False) -> FitTask:
     """With `may_reuse`, one of the latest two fits is given again if all that it depends on is the same."""
     scenario, inputs = posterior.scenario, _inputs(posterior)
-    for known_inputs, known in _latest * may_reuse:
+    for known_inputs, known in _latest if may_reuse else []:
         if known_inputs == inputs:
             return known
     yield from prepare(scenario, engine_of(scenario, batch=True))

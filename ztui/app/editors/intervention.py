@@ -85,7 +85,7 @@ async def ask_for_intervention(
                 places,
             ),
             Field("do it", kind, [*_KINDS]),
-            Field(label, time or default, words=words_of(scenario.model) * (_KINDS[kind] == "when")),
+            Field(label, time or default, words=words_of(scenario.model) if _KINDS[kind] == "when" else []),
         ]
 
     def follow(values: list[str], changed: int) -> list[Field]:

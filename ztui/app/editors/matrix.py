@@ -87,7 +87,7 @@ class MatrixEditor(Dialog[None]):
         self._rows = value_rows(self._session.workspace, self._grouped.members) if has_changed else self._rows
         self._map.show(self._rows)
         row = self._row
-        self._caption.update(Content(plain(error or f"{'*' * row.is_changed}{row.name} = {row.shown}")))
+        self._caption.update(Content(plain(error or f"{'*' if row.is_changed else ''}{row.name} = {row.shown}")))
 
     def _change(self, change: Callable[[Scenario], Scenario], gesture: str = "") -> None:
         try:

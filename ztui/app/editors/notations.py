@@ -41,9 +41,9 @@ def editor_of(name: str, scenario: Scenario, text: str, columns: Sequence[str]) 
                 "peak(",
                 "peak_time(",
                 "incidence(",
-                *numbers * bool(model.infected),
+                *(numbers if model.infected else []),
                 "error",
-                *["eigenvalues"] * (name == "measure"),
+                *(["eigenvalues"] if name == "measure" else []),
             ]
             return Editor([Field("measure", text, words=[*more, *words_of(model)])])
         case "until":
@@ -54,7 +54,7 @@ def editor_of(name: str, scenario: Scenario, text: str, columns: Sequence[str]) 
                 Field("label", label),
                 Field("zero of" if name == "lines" else "where", rest.strip(), words=words_of(model)),
             )
-            return Editor(fields, lambda label, rest: f"{label}: " * bool(label.strip()) + rest)
+            return Editor(fields, lambda label, rest: (f"{label}: " if label.strip() else "") + rest)
         case "at":
             return _pair(text, "=", Field("state", options=model.state_names), Field("is", "0", words=words_of(model)))
         case "from_growth":
@@ -90,7 +90,8 @@ def editor_of(name: str, scenario: Scenario, text: str, columns: Sequence[str]) 
             return _pair(text if ".." in text else text.replace(":", ".."), "..", Field("from"), Field("to"))
         case "time":
             return Editor(
-                [Field("column", text or _NONE * bool(columns), [_NONE, *columns] * bool(columns))], _or_nothing(str)
+                [Field("column", text or (_NONE if columns else ""), [_NONE, *columns] if columns else [])],
+                _or_nothing(str),
             )
     return Editor([Field(name, text, words={"seasons": ("year", *MONTH_NAMES), "encoding": _ENCODINGS}.get(name, ()))])
 
@@ -140,7 +141,7 @@ def _axis(scenario: Scenario, text: str, has_steps: bool) -> Editor:
 
     def fields(span: ParameterRange | SweepAxis | None, steps: str, spacing: str) -> list[Field]:
         name, low, high = (span.name, exact(span.low), exact(span.high)) if span else (_NONE, "", "")
-        more = [Field("steps", steps), Field("spacing", spacing, ("even", "log"))] * has_steps
+        more = [Field("steps", steps), Field("spacing", spacing, ("even", "log"))] if has_steps else []
         return [Field("vary", name, names), Field("from", low), Field("to", high), *more]
 
     def follow(values: list[str], changed: int) -> list[Field] | None:
@@ -151,7 +152,7 @@ def _axis(scenario: Scenario, text: str, has_steps: bool) -> Editor:
         return None if changed else fields(None if name == _NONE else default_range(scenario, name), steps, "even")
 
     def written(name: str, low: str, high: str, steps: str = "", spacing: str = "") -> str:
-        return f"{name}={low}:{high}" + f":{steps}" * has_steps + ":log" * (spacing == "log")
+        return f"{name}={low}:{high}" + (f":{steps}" if has_steps else "") + (":log" if spacing == "log" else "")
 
     if not text:
         return Editor(fields(default_range(scenario), str(DEFAULT_COUNT), "even"), _or_nothing(written), follow)

@@ -80,7 +80,7 @@ class ObservedColumn:
         return scenario.with_settings(
             observe=[*scenario["observe"], f"{expression}={name}"],
             noise=[*map(str, scenario.fit.noise), f"{name}={kind}"] if scenario.fit.observe else kind,
-            cumulative=[*scenario["cumulative"], *[name] * (meaning == _TOTAL)],
+            cumulative=[*scenario["cumulative"], *([name] if meaning == _TOTAL else [])],
         )
 
     @property
@@ -171,7 +171,7 @@ class ObservedColumn:
         return [
             Field("it counts", meaning, [*self._meanings]),
             self._reported(meaning),
-            Field("fit" * (self._is_first and len(self._windows) > 1), wave, [*self._windows]),
+            Field("fit" if self._is_first and len(self._windows) > 1 else "", wave, [*self._windows]),
             Field("population" if has_population else "", exact(self._likely_population(meaning))),
             Field("noise", next((told for told, own in _NOISES.items() if own == kind), "normal"), [*self._noises]),
         ]

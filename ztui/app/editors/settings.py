@@ -35,7 +35,9 @@ async def ask_for_setting(app: App[int], scenario: Scenario, row: SettingRow) ->
     def check(text: str) -> None:
         row.enter(scenario, text)
 
-    options: Sequence[str] = kind.options if isinstance(kind, Choice) else ("on", "off") * isinstance(kind, Flag)
+    options: Sequence[str] = (
+        kind.options if isinstance(kind, Choice) else (("on", "off") if isinstance(kind, Flag) else ())
+    )
     if name in ("overlay", "stand_in"):
         options = ["(none)", *(entry.target for entry in catalogue())]
     if options:
@@ -74,7 +76,7 @@ async def ask_for_names(app: App[int], scenario: Scenario, setting: str) -> str 
     """The curves to draw, or the CSV's columns."""
     model = scenario.model
     wholes = [*model.compartments, *(name for name in model.curve_names if "[" not in name)]
-    wholes += ["Rt()" if "Rt" in model.names else "Rt"] * bool(model.infected)
+    wholes += ["Rt()" if "Rt" in model.names else "Rt"] if model.infected else []
     names = [*dict.fromkeys((*wholes, *incidences_of(model), *model.curve_names, *scenario.shown))]
     chosen = set(scenario.shown)
     if setting == "columns":

@@ -50,7 +50,10 @@ async def copy(app: App[int], session: Session, what: str, chunks: Iterable[byte
             break
     if len(content) > SAFE_BYTES:
         size = f"over {MOST_BYTES // 1000}" if len(content) > MOST_BYTES else len(content) // 1000
-        options = ["Save it instead", *["Copy it anyway: many terminals take this much"] * (len(content) <= MOST_BYTES)]
+        options = [
+            "Save it instead",
+            *(["Copy it anyway: many terminals take this much"] if len(content) <= MOST_BYTES else []),
+        ]
         heading = f"Some terminals take only {SAFE_BYTES // 1000} kB, and {what} is {size} kB"
         if (choice := await app.push_screen_wait(Chooser(heading, options))) != 1:
             return choice == 0

@@ -52,7 +52,7 @@ async def ask_for_data(app: App[int], scenario: Scenario, look: Look) -> Scenari
     browser = FileBrowser("Data", "A table, such as a CSV file or a workbook.", scenario.fit.data, check, _SUFFIXES)
     if not (path := await app.push_screen_wait(browser)):
         return None
-    stale = (*_OF_ONE_FILE, *(("time_format", "first_year") * (scenario.fit.data not in ("", path))))
+    stale = (*_OF_ONE_FILE, *(("time_format", "first_year") if scenario.fit.data not in ("", path) else ()))
     defaults = {name: SETTINGS[name].kind.plain(SETTINGS[name].default) for name in stale}
     dialogs = _Import(app, scenario.with_settings(data=path, **defaults))
     try:
@@ -153,7 +153,7 @@ class _Import:
         while names := self._columns():
             has_one = bool(self.scenario.fit.observe)
             heading = "Another column?" if has_one else "Which column was observed?"
-            index = await self._choose(heading, ["(no more)"] * has_one + names) - has_one
+            index = await self._choose(heading, (["(no more)"] if has_one else []) + names) - has_one
             if index < 0:
                 break
             column = self.table.column(names[index])

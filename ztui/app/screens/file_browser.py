@@ -50,7 +50,7 @@ class FileBrowser(Dialog[str | None]):
     def _read_folder(self, folder: str) -> list[str]:
         """Its names, folders first and with a slash."""
         with os.scandir(os.path.expanduser(folder) or ".") as entries:
-            names = [entry.name + "/" * _is_folder(entry) for entry in islice(entries, _MOST_READ)]
+            names = [entry.name + ("/" if _is_folder(entry) else "") for entry in islice(entries, _MOST_READ)]
         return sorted(
             names, key=lambda name: (name[-1] != "/", not name.lower().endswith(self._suffixes), name.casefold())
         )
@@ -58,7 +58,7 @@ class FileBrowser(Dialog[str | None]):
     def _matches(self, typed: str) -> list[str]:
         folder, start = typed[: typed.rfind("/") + 1], typed.rpartition("/")[2]
         names = [name for name in self._listing(folder) if name.startswith(start) and (start or name[0] != ".")]
-        return [folder + name for name in ["../"] * (not start) + names]
+        return [folder + name for name in (["../"] if not start else []) + names]
 
     def on_input_changed(self) -> None:
         typed = self._path.value
@@ -72,7 +72,7 @@ class FileBrowser(Dialog[str | None]):
             status = f"The first {_MOST_SHOWN} of {len(found):,} names. Type more of one."
         recent = [
             os.path.relpath(path) if path.startswith(os.getcwd() + "/") else path
-            for path in self._recent * is_untouched
+            for path in (self._recent if is_untouched else [])
         ]
         self._offers = [*recent, *found[:_MOST_SHOWN]]
         lines = [f"{path}  (recent)" for path in recent] + [

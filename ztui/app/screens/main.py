@@ -132,7 +132,7 @@ class MainScreen(Screen[None]):
         draft = session.workspace.draft
         self.editing.follow()
         self.title_bar.show(
-            title + " (unsaved)" * bool(draft and draft.is_unsaved), f"{scenario.run.engine} · {runner.status}"
+            title + (" (unsaved)" if draft and draft.is_unsaved else ""), f"{scenario.run.engine} · {runner.status}"
         )
         self.tab_bar.show(session.workspace.view)
         is_marked = bool(self.editing.editor and session.file_error)  # the editor shows the problems, at their lines
@@ -373,7 +373,9 @@ class MainScreen(Screen[None]):
 
     def action_log(self) -> None:
         lines = [
-            f"{'# ' * (note.tone == 'outcome')}{line}" for note in self.session.notes for line in note.text.split("\n")
+            f"{'# ' if note.tone == 'outcome' else ''}{line}"
+            for note in self.session.notes
+            for line in note.text.split("\n")
         ]
         self.app.push_screen(Reader("Log", lines or ["There is nothing in the log."]))
 

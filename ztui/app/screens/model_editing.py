@@ -48,7 +48,7 @@ class ModelEditing:
         await self.screen.query_one("#middle").mount(self.editor, before=0)
         self.screen.set_focus(self.editor.area)
         self._before = self.session.workspace
-        told = ["This text is your own copy. Ctrl+S saves it as a file."] * (not self._opened.path)
+        told = ["This text is your own copy. Ctrl+S saves it as a file."] if not self._opened.path else []
         if more := self._before.changed_values:
             told.append(f"The chart also has what you set in the form: {more}.")
         self.session.say(Note(" ".join(told)) if told else None)

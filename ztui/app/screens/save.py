@@ -79,7 +79,9 @@ def _only(suffix: str, session: Session, text: str) -> Path:
 async def ask_and_save(app: App[int], session: Session, page: Callable[[], Page]) -> Note | None:
     """Save the view's run once it has ended, with `page()` for a figure. None if the user backed out."""
     scenario, draft = session.workspace.wanted, session.workspace.draft
-    advice = _ADVICE + "\nThe model's text is unsaved: a name in .toml saves it." * bool(draft and draft.is_unsaved)
+    advice = _ADVICE + (
+        "\nThe model's text is unsaved: a name in .toml saves it." if draft and draft.is_unsaved else ""
+    )
     if (path := await _ask_where(app, advice, suggested_name(scenario), partial(_path_of, session))) is None:
         return None
     if draft and path.suffix.lower() == ".toml":
@@ -118,7 +120,7 @@ async def ask_and_save_draft(app: App[int], session: Session) -> Note | None:
     name = draft.path or suggested_name(session.scenario, ".toml")
     path = await _ask_where(
         app,
-        "The model's text." + " Its file has changed on disk." * bool(draft.path),
+        "The model's text." + (" Its file has changed on disk." if draft.path else ""),
         name,
         partial(_only, ".toml", session),
     )

@@ -38,7 +38,7 @@ class TabBar(Widget):
             names = [space + (view.name if len(view.name) <= length else view.name[: min(length, 4)]) for view in VIEWS]
             if len(gap.join(names)) + len(names) <= self.size.width:
                 break
-        return Content(" " * (len(gap.join(names)) + len(names) < self.size.width)) + Content(gap).join(
+        return Content(" " if len(gap.join(names)) + len(names) < self.size.width else "") + Content(gap).join(
             Content.styled(f"{n}{name}", "bold reverse $primary")
             if view is self.chosen
             else Content.assemble((str(n), "$primary"), (name, "$muted"))

@@ -24,7 +24,7 @@ def pages(scenario: Scenario, result: Analysis, backdrop: Backdrop) -> list[Page
     if result.R0 is not None:
         formula = f" = {result.R0_formula}".replace("*", "·") if result.R0_formula else ""
         text += [f"# R0 = {rounded(result.R0)}{formula}"]
-        text += [f"  Taken at {result.R0_taken_at}{f': {listed_values(result.R0_state)}' * bool(result.R0_state)}."]
+        text += [f"  Taken at {result.R0_taken_at}{f': {listed_values(result.R0_state)}' if result.R0_state else ''}."]
     elif result.R0_taken_at:
         text += ["# R0 is not given", f"  {result.R0_doubt[:1].upper()}{result.R0_doubt[1:]}"]
     if result.new_infections:
@@ -56,7 +56,7 @@ def _threshold(scenario: Scenario, found: Threshold) -> str:
     how = (
         f"a complex pair crosses ({hopf}period {scenario.told_span(found.period)})"
         if found.period
-        else "a real eigenvalue crosses" + " (a branch point)" * (not scenario.analyse.at)
+        else "a real eigenvalue crosses" + (" (a branch point)" if not scenario.analyse.at else "")
     )
     if found.below == found.above:
         return f"{where} stays {found.below} as {how}."
@@ -67,7 +67,7 @@ def _equilibrium(scenario: Scenario, point: Equilibrium) -> Iterator[str]:
     yield f"# {STABILITY_GLYPHS.get(point.stability, '?')} {point.stability.capitalize()}: {listed_values(point.state)}"
     if point.moving:
         kind = "Not an equilibrium" if scenario.analyse.at else "All else is at rest, but for a running total"
-        yield f"  {kind}: {listed(point.moving)} still change{'s' * (len(point.moving) == 1)} here."
+        yield f"  {kind}: {listed(point.moving)} still change{'s' if len(point.moving) == 1 else ''} here."
     if np.isnan(point.eigenvalues).any():
         yield "  The rates have no derivative here, so there are no eigenvalues to decide its stability."
         return
@@ -75,7 +75,7 @@ def _equilibrium(scenario: Scenario, point: Equilibrium) -> Iterator[str]:
         yield f"  One of a family along {listed(point.free)}. The verdict is this member's."
     values = [z for z in point.eigenvalues if z.imag >= 0]
     told = [rounded(z.real) + (f" ± {rounded(z.imag)}i" if z.imag else "") for z in values[:_MOST_LISTED]]
-    yield f"  Eigenvalues: {', '.join(told)}{', ...' * (len(values) > _MOST_LISTED)}"
+    yield f"  Eigenvalues: {', '.join(told)}{', ...' if len(values) > _MOST_LISTED else ''}"
     rate = point.leading.real
     fate = "neither grows nor fades"
     if rate:

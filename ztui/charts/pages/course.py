@@ -75,7 +75,7 @@ def secondary_pages(result: Course) -> list[Page]:
     shown = np.pad(shares, (0, last + 1))[: last + 1]
     x = Axis("others infected by a case", limits=(-0.5, last + 0.5))
     bars = histogram(1, 100 * shown)
-    most = f"{len(cases) - 1:,}{' or more' * (len(cases) > MOST_SECONDARY)}"
+    most = f"{len(cases) - 1:,}{' or more' if len(cases) > MOST_SECONDARY else ''}"
     told = f"Of {cases.sum():,} cases, the most that one infected is {most}."
     return [
         Page("Secondary cases", (Chart(x, Axis("% of cases", from_zero=True, quantity="Cases (%)"), (bars,)),), (told,))

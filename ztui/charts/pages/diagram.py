@@ -36,7 +36,7 @@ def pages(scenario: Scenario, result: Diagram, backdrop: Backdrop) -> list[Page]
 def _chart(scenario: Scenario, result: Diagram, name: str) -> Chart:
     members = scenario.model.members(name)
     indices = [*map(result.states.index, members)]
-    cycles = result.cycles * (len(members) == 1)  # the members' extremes do not add up to the total's
+    cycles = result.cycles if len(members) == 1 else ()  # the members' extremes do not add up to the total's
     series = [*_branch_lines(result.branches, indices), *_cycle_points(cycles, indices[0])]
     for kind, (glyph, label) in _MARKS.items():
         if points := [

@@ -28,7 +28,7 @@ def pages(scenario: Scenario, fit: Fit, backdrop: Backdrop) -> list[Page]:
     best = Page("Best fit", curves, table, in_figure=not asked)
     diagnostics = Page("Diagnostics", text=(*table, "", *_diagnostics(fit)))
     scatter = tuple(_residuals(scenario, fit, each) for each in fit.series if each.residuals is not None)
-    checks = [*[Page("Residuals, which should scatter evenly within ±2", scatter)] * bool(scatter), diagnostics]
+    checks = [*([Page("Residuals, which should scatter evenly within ±2", scatter)] if scatter else []), diagnostics]
     if fit.filtering:
         checks.insert(0, Page("States, given the data so far", tuple(_filtered(scenario, fit, fit.filtering))))
     if not fit.draws:
@@ -84,15 +84,17 @@ def fitted_curve(scenario: Scenario, fits: Sequence[Fit], index: int) -> Chart:
             rows = kept[~np.isnan(each.observed[kept])]
             at = (each.t[rows] + fit.offset) / scale
             series.append(
-                Series(at, each.noise_low[rows], "with noise" * is_first, NEUTRAL, "band", each.noise_high[rows])
+                Series(
+                    at, each.noise_low[rows], "with noise" if is_first else "", NEUTRAL, "band", each.noise_high[rows]
+                )
             )
         series += [
-            Series(t, each.best, each.label * is_first, colour),
-            Series(t, each.low, "95%" * is_first, colour, "band", each.high),
+            Series(t, each.best, each.label if is_first else "", colour),
+            Series(t, each.low, "95%" if is_first else "", colour, "band", each.high),
             Series(
                 (each.t[kept] + fit.offset) / scale,
                 each.observed[kept],
-                "data" * is_first,
+                "data" if is_first else "",
                 NEUTRAL,
                 "points",
                 glyph="×",
@@ -143,7 +145,9 @@ def _joint(x: _Binned, y: _Binned) -> Chart:
 
 def estimate_lines(scenario: Scenario, fit: Fit) -> list[str]:
     printed = {each.name: each.value for each in scenario.fit.printed}
-    estimates: dict[str, Estimate] = fit.estimates | ({"R0" + "()" * ("R0" in fit.estimates): fit.R0} if fit.R0 else {})
+    estimates: dict[str, Estimate] = fit.estimates | (
+        {"R0" + ("()" if "R0" in fit.estimates else ""): fit.R0} if fit.R0 else {}
+    )
     last_heading = "paper" if printed else "ESS" if fit.draws else ""
     rows = [["", "best", "median" if fit.draws else "± s.e.", "95% interval", last_heading]]
     for name, each in estimates.items():

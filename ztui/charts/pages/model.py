@@ -51,7 +51,7 @@ def _flows(model: Model, width: int) -> list[str]:
     """As they were written: in a diagram where it fits, and else in a list."""
     flows = model.grouping.flows or model.flows
     rates = [_neat(flow.rate) for flow in flows]
-    listing = [f"{flow.name}: " * bool(flow.name) + f"{flow.arrow} : {rate}" for flow, rate in zip(flows, rates)]
+    listing = [(f"{flow.name}: " if flow.name else "") + f"{flow.arrow} : {rate}" for flow, rate in zip(flows, rates)]
     boxes = {name: model.grouped[name].pattern if name in model.grouped else name for name in model.compartments}
 
     def boxed(side: Side) -> Side:
@@ -98,4 +98,6 @@ def _event(scenario: Scenario, event: Event) -> str:
         trigger = calendar.written(event.trigger.value) or trigger
     wait = f", after {_neat(event.after)}" if event.after else ""
     changes = [f"{name} = {_neat(value)}" for name, value in event.assignments[:_MOST_LISTED]]
-    return f"{event.kind} {trigger}{wait}: {', '.join(changes)}{', ...' * (len(event.assignments) > _MOST_LISTED)}"
+    return (
+        f"{event.kind} {trigger}{wait}: {', '.join(changes)}{', ...' if len(event.assignments) > _MOST_LISTED else ''}"
+    )

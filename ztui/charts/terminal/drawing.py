@@ -76,7 +76,9 @@ def _draw_corner(canvas: Canvas, charts: tuple[Chart, ...], look: Look) -> None:
             foot = canvas.part(column * width, shown * height, width - 1, 2)
             foot.write(0, 0, "└" + "─" * width, MUTED)
             foot.write(
-                max((foot.width - cell_len(name)) // 2, 1), 0, name + " (log)" * (chart.x.log and width > len(name) + 9)
+                max((foot.width - cell_len(name)) // 2, 1),
+                0,
+                name + (" (log)" if chart.x.log and width > len(name) + 9 else ""),
             )
             if foot.write(0, 1, low, MUTED) < foot.width - len(high):
                 foot.write(foot.width - len(high), 1, high, MUTED)
@@ -143,7 +145,7 @@ def _draw_x_axis(canvas: Canvas, margin: int, x: Scale, chart: Chart, cursor: Cu
         caption = f"cursor at {date}, t = {rounded(cursor.x)}" if date else f"cursor at {rounded(cursor.x)} {caption}"
     elif cursor and cursor.y is not None:
         caption = f"{caption} {rounded(cursor.x)}, {chart.y.label} {rounded(cursor.y)}"
-        caption += f": {cursor.caption}" * bool(cursor.caption)
+        caption += f": {cursor.caption}" if cursor.caption else ""
         if chart.field:
             across, up = (np.abs(values - at).argmin() for values, at in zip(chart.cells, (cursor.x, cursor.y)))
             value = chart.field.values[up, across]

@@ -184,8 +184,12 @@ def _why_impossible(scenario: Scenario, graph: Graph, nodes: int, is_varied: boo
     largest = max(scenario.model.state_names, key=start.__getitem__)
     advice = f"Set {largest} to {needed:.0f}" if (needed := start[largest] + own - nodes) >= 0 else "Start with fewer"
     examples = shorten(", ".join(edges.names[:6]), 80)
-    which = f". Its nodes are in the columns {' and '.join(edges.columns)}, and begin {examples}" * bool(edges.columns)
-    lone = ", or list each who has no contact on a row with a blank beside it" * (own < nodes and bool(graph.path))
+    which = (
+        f". Its nodes are in the columns {' and '.join(edges.columns)}, and begin {examples}" if edges.columns else ""
+    )
+    lone = (
+        ", or list each who has no contact on a row with a blank beside it" if own < nodes and bool(graph.path) else ""
+    )
     return (
         f"the graph {graph} has {own:,} nodes, and the model starts with {nodes:,} individuals. {advice}{lone}{which}"
     )

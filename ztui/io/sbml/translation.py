@@ -205,7 +205,7 @@ class Translation:
         counts = [count for lost, gained, _ in reactions for _, count in (*lost, *gained)]
         if all(isinstance(count, Number) and 1e-4 <= count.value < 1e15 for count in counts):
             return [
-                Flow(_side(lost), _side(gained), rates[name], name * (not self.is_ours))
+                Flow(_side(lost), _side(gained), rates[name], name if not self.is_ours else "")
                 for lost, gained, name in reactions
                 if lost or gained
             ], {}

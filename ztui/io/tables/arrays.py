@@ -26,7 +26,7 @@ def read_array(path: Path, grouped: Grouped, column: str, decimal: str) -> tuple
     try:
         text, remark = decode(read_bytes(path, MAX_BYTES), "")
         rows, delimiter = _rows(text)
-        sheet = _Sheet(path.name, grouped, rows, [remark] * bool(remark))
+        sheet = _Sheet(path.name, grouped, rows, [remark] if remark else [])
         return sheet.numbers(sheet.cells(column), decimal, delimiter), sheet.remarks
     except InputError as error:
         raise error.in_file(str(path)) from None

@@ -105,7 +105,7 @@ def _numbers(column: TextColumn, grid: Grid, decimal: str, notes: tuple[Note, ..
         numbers[is_left_out] = np.nan
         told = ", ".join(f"'{shorten(column[row], 20)}' on line {grid.lines[row]}" for row in rows[:4])
         what = f"{counted(len(rows), 'suppressed or censored cell')} of '{column.name}'"
-        notes += (Note(f"Left out {what}: {told}{', and so on' * (len(rows) > 4)}.", "warning"),)
+        notes += (Note(f"Left out {what}: {told}{', and so on' if len(rows) > 4 else ''}.", "warning"),)
     if share := next((cell for cell in column.sample if cell.endswith("%") and as_number(cell, decimal)), ""):
         notes += (Note(f"In the column '{column.name}', {share} was read as {as_number(share, decimal):g}."),)
     return Column(column.name, "number", numbers[column.codes], notes=notes)

@@ -127,7 +127,7 @@ def as_month(cell: str) -> float | None:
 
 
 def _as_quarter(cell: str) -> float | None:
-    parts = _parts(_QUARTERS + _BARE[:1] * bool(re.fullmatch(r"\d{4}[-/]\d", cell)), cell)
+    parts = _parts(_QUARTERS + (_BARE[:1] if re.fullmatch(r"\d{4}[-/]\d", cell) else []), cell)
     return seconds_at(parts["year"], 3 * parts["number"] - 2, 1) if parts else None
 
 
@@ -233,6 +233,8 @@ def _count(reading: Interpretation) -> int:
     return int((~np.isnan(reading.seconds)).sum())
 
 
-def _least(readings: list[Interpretation], key: Callable[[Interpretation], int | tuple[int, int]]) -> list[Interpretation]:
+def _least(
+    readings: list[Interpretation], key: Callable[[Interpretation], int | tuple[int, int]]
+) -> list[Interpretation]:
     keys = [key(each) for each in readings]
     return [each for each, own in zip(readings, keys) if own == min(keys)]

@@ -141,7 +141,9 @@ def _read(text: str, file: str, options: TableSettings, observed: Collection[str
     time = find_time(whole, options, observed)
     is_data = _data_rows(whole, time, options, notes)
     chosen = whole.matching(options.where, options.date_order, is_data)
-    time = time and replace(time, values=time.values[chosen], told=time.told + ", across the columns" * bool(across))
+    time = time and replace(
+        time, values=time.values[chosen], told=time.told + (", across the columns" if across else "")
+    )
     if options.count != "none":
         return _counts(file, time, options, notes)
     grid, time = whole.rows(chosen), time and as_periods(time, options)
@@ -254,7 +256,7 @@ def _data_rows(grid: Grid, time: Time | None, options: TableSettings, notes: lis
     if total := int(missing.sum()) + len(grid.left_out):
         rows = [(int(grid.lines[row]), grid.text(row)) for row in np.flatnonzero(missing)[:8].tolist()]
         told = "; ".join(
-            f"line {line}" + f" ({shorten(text, 30)})" * bool(text)
+            f"line {line}" + (f" ({shorten(text, 30)})" if text else "")
             for line, text in sorted([*rows, *grid.left_out])[:8]
         )
         lack = f"with no {'date' if time.is_date else 'time'} in '{time.source.name}'" if time else "of comments"

@@ -76,7 +76,7 @@ def counted_by(time: Time, period: str, starts_on_sunday: bool) -> tuple[Time, A
     if time.is_date and period == "month":
         starts = starts.astype(int).astype("datetime64[M]").astype("datetime64[s]").astype(float)
     weekday = " (from Sunday)" if starts_on_sunday else " (from Monday)"
-    told = f"{time.told}, with {counted(len(values), 'row')} counted by {period}{weekday * (period == 'week' != unit)}"
+    told = f"{time.told}, with {counted(len(values), 'row')} counted by {period}{weekday if period == 'week' != unit else ''}"
     notes, longest = time.notes, int(np.diff(np.flatnonzero(counts)).max(initial=0))
     if 2 * longest > len(counts) and longest * LENGTHS[period] > LENGTHS["year"]:
         notes += (Note(f"No row falls in {longest - 1:,} {period}s on end. Look for a mistyped time.", "warning"),)
@@ -121,7 +121,7 @@ def differenced(column: Column, times: Array) -> Column:
     values[known[1:]], since[known[1:]] = np.diff(column.values[known]), times[known[:-1]]
     notes = [Note(f"The running total '{column.name}' was differenced. Its first row has none before it, so is blank.")]
     if falls := int((values < 0).sum()):
-        doubt = " It may be no running total." * (4 * falls > len(known))
+        doubt = " It may be no running total." if 4 * falls > len(known) else ""
         notes.append(Note(f"The total '{column.name}' falls in {counted(falls, 'row')}.{doubt}", "warning"))
     return replace(column, values=values, since=since, notes=(*column.notes, *notes))
 

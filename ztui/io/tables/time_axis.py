@@ -37,7 +37,7 @@ class TimeAxis:
         if time.is_date or (time.is_year and calendar):
             is_period = time.unit != "day" and (time.is_date or not np.any(time.values % 1))
             conversion = "" if own else ", and counted in days, since the model names no unit that a clock knows"
-            return cls(True, own or DAY, time.unit * is_period, conversion, not time.is_date, time.read)
+            return cls(True, own or DAY, time.unit if is_period else "", conversion, not time.is_date, time.read)
         theirs = (UNITS | LENGTHS).get(time.unit)
         if own and theirs and own != theirs:
             return cls(unit=own / theirs, conversion=f", and converted to the model's {time_unit}")

@@ -249,7 +249,7 @@ def _dated(column: TextColumn, options: TableSettings, likely: Sequence[str]) ->
     return Time(
         column,
         reading.seconds[column.codes],
-        reading.told + " (--first-year sets another)" * reading.lacks_year,
+        reading.told + (" (--first-year sets another)" if reading.lacks_year else ""),
         is_date=True,
         unit=reading.period,
         read=reading.read,
@@ -280,7 +280,11 @@ def _numbers(column: TextColumn, grid: Grid, options: TableSettings) -> Time:
     numbers, notes = _all_numbers(column, grid, options)
     known, name, given = numbers[~np.isnan(numbers)], column.name, options.time_format
     is_named = headings.names_time(name) or headings.starts_with_time(name)
-    unit = headings.unit_mentioned(name) * is_named if given == "auto" else given.removeprefix("epi-").removesuffix("s")
+    unit = (
+        (headings.unit_mentioned(name) if is_named else "")
+        if given == "auto"
+        else given.removeprefix("epi-").removesuffix("s")
+    )
     is_year, doubt = bool(known.size and known.min() >= 1500 and known.max() <= 2200), None
     if is_year and not unit:
         unit = "year"

@@ -93,6 +93,8 @@ def _text(value: Any) -> str:
         return value.isoformat().removesuffix("T00:00:00" if isinstance(value, datetime) else "")
     if isinstance(value, float):
         text = repr(value).removesuffix(".0")
-        return text + "0" * (text[-4:-3] == "." and "e" not in text)  # 1.234 could pass for a thousand and more
+        return text + (
+            "0" if text[-4:-3] == "." and "e" not in text else ""
+        )  # 1.234 could pass for a thousand and more
     text = "" if value is None else " ".join(str(value).split())
     return '"' + text.replace('"', '""') + '"' if '"' in text else text

@@ -68,7 +68,7 @@ def of_continuation(continuation: Continuation) -> Iterator[Note]:
         yield Note(f"Stability changes at {name} = {listed(rounded(each.value, 5) for each in found)}.", "outcome")
     else:
         told = [f"{_KINDS[each.kind]} at {rounded(each.value, 6)}" for each in found[:_MOST_TOLD]]
-        told += [f"{len(found) - _MOST_TOLD} more"] * (len(found) > _MOST_TOLD)
+        told += [f"{len(found) - _MOST_TOLD} more"] if len(found) > _MOST_TOLD else []
         yield Note(f"Along {name}: {listed(told)}.", "outcome")
     for z in continuation.lost[:2]:
         state = listed_values(dict(zip(family.field.model.state_names, z[:-1].tolist())), 6)

@@ -55,7 +55,7 @@ def told_final_sizes(found: FinalSizes) -> Iterator[str]:
     is_large = found.sizes >= found.early_below
     if is_large.any():
         mean = found.sizes[is_large] @ (found.runs[is_large] / found.runs[is_large].sum())
-        yield f"The larger ones had {rounded(mean)} infections on average{' so far' * bool(found.unfinished)}."
+        yield f"The larger ones had {rounded(mean)} infections on average{' so far' if found.unfinished else ''}."
     if found.unfinished:
         yield f"In {counted(found.unfinished, 'run')} some are still infected at the end."
 

@@ -25,7 +25,7 @@ def of_individuals(
         yield from _of_graph(scenario)
     if secondary_cases is not None and secondary_cases[1:].any():
         share = still_infected / secondary_cases.sum()
-        caveat = f" But {share:.0%} are still infected at the end, and may infect more." * bool(share > 0.02)
+        caveat = f" But {share:.0%} are still infected at the end, and may infect more." if share > 0.02 else ""
         yield Note(_told_secondary_cases(secondary_cases) + caveat)
     measure = scenario.sweep.measure if scenario.study == "sweep" else None
     if measure and scenario.is_random and peaks_in(measure.expression) and scenario.run.points < _FEWEST_ROWS:

@@ -73,7 +73,7 @@ def _of_time(scenario: Scenario) -> Iterator[Note]:
         once = len(scenario.all_events) > len(periodic.events)
         yield Note(
             f"R0 is over a period of {scenario.told_span(periodic.period)}."
-            + " Events that happen only once are left out." * once
+            + (" Events that happen only once are left out." if once else "")
         )
     elif scenario.model.is_timed:
         yield Note("The rates depend on t, so R0 holds for t = 0 only. If they repeat, set period.", "warning")
@@ -161,5 +161,5 @@ def doubt(scenario: Scenario, point: Reproduction) -> str:
 
 def _some(names: tuple[str, ...] | list[str], separator: str = "") -> str:
     shown = [shorten(name, 70) for name in names[:_MOST_NAMED]]
-    shown += [f"{len(names) - _MOST_NAMED:,} more"] * (len(names) > _MOST_NAMED)
+    shown += [f"{len(names) - _MOST_NAMED:,} more"] if len(names) > _MOST_NAMED else []
     return separator.join(shown) if separator else listed(shown)
