@@ -79,11 +79,10 @@ def _solutions(field: VectorField, start: Array, p: Array, laws: Array) -> Array
     found = from_guesses(_guesses(field, start, p, is_signed))
     if len(start) <= ALL_FACES_UP_TO and (field.eigenvalues(found, p[:, None]).real <= 0).all(axis=1).any():
         return found
-    size, most = np.abs(start).sum() or 1.0, int(np.clip(3e5 / field.pattern.filled, 3, 24))
-    starts, seen = (
-        np.column_stack([start, np.where(start == 0, 1e-4 * size, start), np.full(len(start), size / len(start))]),
-        0,
-    )
+    size = np.abs(start).sum() or 1.0
+    most = int(np.clip(3e5 / field.pattern.filled, 3, 24))
+    starts = np.column_stack([start, np.where(start == 0, 1e-4 * size, start), np.full(len(start), size / len(start))])
+    seen = 0
     for _ in range(_ROUNDS_OF_FLOW):
         starts = np.hstack([starts, _escapes(field, found[:, seen:][:, :most], start, p, is_signed)])[:, :most]
         if not starts.size:

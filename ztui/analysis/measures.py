@@ -92,11 +92,8 @@ class MeasureEvaluator:
     @property
     def chunk_sizes(self) -> tuple[int, int]:
         scenario, states = self.scenario, len(self.scenario.model.states)
-        size = (
-            8
-            * (states + len(scenario.inflows))
-            * (len(self.times) * (1 + bool(scenario.inflows)) + (states if self.is_eigenvalues else 0))
-        )
+        rows = len(self.times) * (2 if scenario.inflows else 1)  # an incidence may need a row before each
+        size = 8 * (states + len(scenario.inflows)) * (rows + (states if self.is_eigenvalues else 0))
         size += engine_of(scenario, batch=True).bytes_per_run(scenario) if self.needs_runs else 0
         largest = max(runs_per_chunk(size) // self.repeats, 1)
         return min(1 if scenario.is_random else 256, largest), largest
@@ -128,7 +125,8 @@ class MeasureEvaluator:
     def _of_runs(self, varied: Mapping[str, Array], numbers: Array) -> Generator[float, None, Measured]:
         scenario, model = self.scenario, self.scenario.model
         extras: dict[str, Array] = {}
-        has_failed, findings = np.zeros(len(numbers), bool), Findings(warnings={text: text for text in model.remarks})
+        has_failed = np.zeros(len(numbers), bool)
+        findings = Findings(warnings={text: text for text in model.remarks})
         findings |= Findings(notes=self.observations.notes if self.observations else ())
         if R0.name in self.extras:
             found = basic_numbers(scenario, varied, len(numbers))
@@ -138,7 +136,8 @@ class MeasureEvaluator:
             extras[R0.name] = found.numbers
         if self.needs_runs:
             engine = launch(scenario, engine_of(scenario, batch=True), self.times, numbers, varied)
-            batch, peaks = engine.batch, [peak for peak in self.peaks if peak not in self.row_peaks]
+            batch = engine.batch
+            peaks = [peak for peak in self.peaks if peak not in self.row_peaks]
             tracked = [*(peak.arguments[0] for peak in peaks), *mistakes.deficits(scenario)]
             engine.track(tracked)
             for _ in engine.advance_to():

@@ -49,10 +49,8 @@ class RunningSummary:
         statistics = {"mean": summary.mean, "sd": np.sqrt(summary.sum_of_squares / max(summary.count - 1, 1))}
         for name, probability in QUANTILES.items():
             below, fraction = divmod(probability * (summary.order_statistics.shape[1] - 1), 1)
-            lower, upper = (
-                summary.order_statistics[:, int(below)],
-                summary.order_statistics[:, int(below) + (fraction > 0)],
-            )
+            lower = summary.order_statistics[:, int(below)]
+            upper = summary.order_statistics[:, int(below) + (fraction > 0)]
             statistics[name] = lower + fraction * (upper - lower)
         return statistics
 

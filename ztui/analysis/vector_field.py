@@ -80,7 +80,8 @@ class VectorField:
     def conserved(self, start: Array, p: Array) -> Array:
         """The weights of each total that nothing changes, one in each row. Flows that are off do not count."""
         model, points = self.model, self.probes(start, 2 * len(start) + 8)
-        flow_rates, rates = self._flow_rates(0.0, points, p[:, None]), self.rates(0.0, points, p[:, None])
+        flow_rates = self._flow_rates(0.0, points, p[:, None])
+        rates = self.rates(0.0, points, p[:, None])
         has_equation = np.isin(model.state_names, list(dict(model.equations)))[:, None]
         laws = _left_null_space(np.hstack([self.stoichiometry[:, flow_rates.any(axis=1)], rates * has_equation]))
         # Flows may also cancel in a plain total, as births of mu * N do the deaths. A slow leak must not pass for that.
@@ -164,7 +165,8 @@ class VectorField:
             y[:, active] *= (1 - steps[:, :, 0].T).clip(0.05, 20)
             # A start that has come no nearer for many steps is held at a least-squares minimum, or sliding to zero.
             is_nearer = distance[goes_on] < 0.7 * nearest[active]
-            nearest[active[is_nearer]], idle[active] = distance[goes_on][is_nearer], (idle[active] + 1) * ~is_nearer
+            nearest[active[is_nearer]] = distance[goes_on][is_nearer]
+            idle[active] = (idle[active] + 1) * ~is_nearer
             active = active[idle[active] < _MOST_IDLE_STEPS]
         return found
 
@@ -184,7 +186,8 @@ class VectorField:
         matrices = self.jacobian(0.0, np.where(y == 0, 1e-300, y), p)
         matrices[~np.isfinite(self.jacobian(0.0, y, p))] = np.nan
         pushes = 1e-9 * np.random.default_rng(0).uniform(0.5, 1, (len(y), 1))
-        scales, rates = np.where(y == 0, 1e-3 * np.abs(y).max(axis=0).clip(1e-100), y), self.rates(0.0, y, p)
+        scales = np.where(y == 0, 1e-3 * np.abs(y).max(axis=0).clip(1e-100), y)
+        rates = self.rates(0.0, y, p)
         with np.errstate(all="ignore"):
             for push in (pushes * scales, pushes * scales * np.where(y == 0, 1, -1)):
                 miss = self.rates(0.0, y + push, p) - rates - np.einsum("pij,jp->ip", matrices, push)

@@ -183,7 +183,7 @@ def footer(session: Session, pane: str) -> tuple[tuple[str, str], ...]:
     opens = {"sweep": "open cell", "bifurcate": "open as a run"}.get(session.workspace.study, "")
     own = {
         "presets": [("↑↓", "choose"), ("Enter", "open")],
-        "chart": [("←→↑↓", "move"), *[("Enter", opens)] * bool(opens), ("Esc", "back")],
+        "chart": [("←→↑↓", "move"), *([("Enter", opens)] if opens else []), ("Esc", "back")],
         "form": [("←→", "adjust")],
     }[pane]
     if session.runner.is_running and session.runner.progress:

@@ -96,7 +96,8 @@ class Ztui(App[int]):
             self.main.action_quit()
 
     def action_cycle(self, name: str) -> None:
-        options, now = CHOICES[name], self.look.glyphs if name == "glyphs" else "dark" if self.look.dark else "light"
+        options = CHOICES[name]
+        now = self.look.glyphs if name == "glyphs" else "dark" if self.look.dark else "light"
         choice = options[(options.index(now) + 1) % len(options)]
         self._set_look(
             replace(self.look, glyphs=choice) if name == "glyphs" else replace(self.look, dark=choice == "dark")

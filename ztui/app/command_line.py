@@ -16,7 +16,9 @@ from ztui.studies.registry import STUDIES
 
 def command_of(workspace: Workspace) -> str:
     """Raises InputError where the view holds more than a command can say."""
-    scenario, draft, study = workspace.scenario, workspace.draft, STUDIES[workspace.study]
+    scenario = workspace.scenario
+    draft = workspace.draft
+    study = STUDIES[workspace.study]
     if workspace.interventions or (draft and (draft.is_unsaved or not draft.path)):
         raise InputError("A command cannot hold an edited model or an intervention. The saved scenario does.")
     target = os.path.abspath(scenario.files[0]) if scenario.files else scenario.name

@@ -132,9 +132,8 @@ class ScaleRow(ValueRow):
     @property
     def hint(self) -> str:
         groups = listed(dict.fromkeys(group.name for group in self.grouped.groups))
-        return f"multiplies every {groups}'s value. Enter {'hides' if self.is_open else 'shows'} those" + (
-            f". {self.label}" if self.label else ""
-        )
+        told = f"multiplies every {groups}'s value. Enter {'hides' if self.is_open else 'shows'} those"
+        return f"{told}. {self.label}" if self.label else told
 
     @property
     def is_changed(self) -> bool:
@@ -249,7 +248,9 @@ class ArgumentRow(SettingRow):
 
 
 def _graph_rows(workspace: Workspace) -> list[Row]:
-    scenario, graph, opened = workspace.scenario, workspace.scenario.run.graph, workspace.opened.run.graph
+    scenario = workspace.scenario
+    graph = workspace.scenario.run.graph
+    opened = workspace.opened.run.graph
     rows: list[Row] = [GraphRow(SETTINGS["graph"], str(graph), str(opened))]
     for name, value in graph.arguments:
         setting = Setting[float](ARGUMENTS[name][0], GENERATORS[graph.generator][name], ARGUMENTS[name][1])

@@ -132,13 +132,17 @@ class Session:
         change = Change.PAGE | (Change.VIEW if workspace.view is not self.workspace.view else Change.STATUS)
         if workspace.opened.name != self.workspace.opened.name:
             self.runs, change = {}, change | Change.TARGET | Change.VIEW
-        self._file_stamps, self.file_error = self._stamps(workspace.opened), _error_in(workspace.draft)
+        self._file_stamps = self._stamps(workspace.opened)
+        self.file_error = _error_in(workspace.draft)
         self._show(workspace, Note(done), change)
 
     def _show(self, workspace: Workspace, notice: Note | None, change: Change) -> None:
         """Take the workspace, and compute what its view shows unless that is known or on its way."""
-        self.workspace, self.notice = replace(workspace, scenario=workspace.scenario.seeded()), notice
-        runner, run, wanted = self.runner, self.runs.get(self.workspace.study), self.workspace.wanted
+        self.workspace = replace(workspace, scenario=workspace.scenario.seeded())
+        self.notice = notice
+        runner = self.runner
+        run = self.runs.get(self.workspace.study)
+        wanted = self.workspace.wanted
         if self.awaits_data:
             runner.stop("no data yet")
             self.runs.pop(self.workspace.study, None)
@@ -197,11 +201,9 @@ class Session:
     def restore(self, snapshot: Snapshot) -> None:
         workspace, resources = snapshot.workspace, self.scenario.resources
         opened, scenario = (replace(each, resources=resources) for each in (workspace.opened, workspace.scenario))
-        self.runs, self.file_error, self._file_stamps = (
-            dict(snapshot.runs),
-            _error_in(workspace.draft),
-            self._stamps(opened),
-        )
+        self.runs = dict(snapshot.runs)
+        self.file_error = _error_in(workspace.draft)
+        self._file_stamps = self._stamps(opened)
         self.edit(replace(workspace, opened=opened, scenario=scenario), None, Change.TARGET | Change.VIEW | Change.PAGE)
 
     def reload_if_saved(self) -> None:
@@ -235,7 +237,9 @@ class Session:
 
         The user's changes are taken from the workspace `before` the typing began, so that a slip in it drops none.
         """
-        workspace, change, notice = replace(self.workspace, draft=draft), Change.WORKSPACE, None
+        workspace = replace(self.workspace, draft=draft)
+        change = Change.WORKSPACE
+        notice = None
         before = before or self.workspace
         try:
             opened = draft.scenario()

@@ -78,10 +78,8 @@ def with_default_questions(scenario: Scenario) -> Scenario:
         names = [name for name in model.adjustable if start[name] > 0]
         count = 100 if not scenario.is_random else 30 if scenario.run.runs == 1 else 8
         for axis, name in zip("xy", names):
-            low, high = (
-                max(model.quantities[name].low, start[name] / 10),
-                min(model.quantities[name].high, 2 * start[name]),
-            )
+            low = max(model.quantities[name].low, start[name] / 10)
+            high = min(model.quantities[name].high, 2 * start[name])
             if low < high:
                 settings[axis] = f"{name}={low:.10g}:{high:.10g}:{count}"
     with suppress(InputError):  # rounding has put an end outside the allowed range

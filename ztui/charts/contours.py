@@ -13,7 +13,8 @@ def contour(x: Array, y: Array, values: Array, level: float) -> tuple[Array, Arr
     x, y, values = x[::stride], y[::stride], values[::stride, ::stride]
     grid = np.stack([*np.meshgrid(x, y), values - level])
     corners = [grid[:, :-1, :-1], grid[:, :-1, 1:], grid[:, 1:, 1:], grid[:, 1:, :-1]]
-    first, second = np.stack(corners, axis=-1), np.stack([*corners[1:], corners[0]], axis=-1)
+    first = np.stack(corners, axis=-1)
+    second = np.stack([*corners[1:], corners[0]], axis=-1)
     # Going round a cell, the sign changes an even number of times, so the crossings pair up in order.
     crosses = ((first[2] > 0) != (second[2] > 0)) & np.isfinite(first[2]).all(axis=-1, keepdims=True)
     first, second = first[:, crosses], second[:, crosses]

@@ -78,7 +78,8 @@ def flow_diagram(model: Model, labels: list[str], width: int) -> list[str]:
 
 def _arrows(model: Model, labels: list[str]) -> list[_Arrow]:
     """One for each pair of ends, with the labels of its flows added."""
-    index, joined = model.state_names.index, dict[tuple[int | None, int | None], list[str]]()
+    index = model.state_names.index
+    joined = dict[tuple[int | None, int | None], list[str]]()
     for flow, label in zip(model.flows, labels):
         sources, targets = ([index(n) for n, count in flow.change.items() if sign * count > 0] for sign in (-1, 1))
         outside: list[int | None] = [None]
@@ -104,7 +105,8 @@ def _assign_lanes(arrows: list[_Arrow], width: int) -> int:
         end = max(arrow.ports) + (min(len(arrow.label) + 3, width) if len(arrow.ports) == 1 else 1)
         span = set(range(min(arrow.ports), end + 1))
         arrow.lane = next((index for index, used in enumerate(lanes) if used.isdisjoint(span)), len(lanes))
-        lanes += [set()] if arrow.lane == len(lanes) else []
+        if arrow.lane == len(lanes):
+            lanes.append(set())
         lanes[arrow.lane] |= span
     return len(lanes)
 

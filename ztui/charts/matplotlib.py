@@ -62,12 +62,16 @@ def figure_bytes(title: str, pages: Sequence[Page], suffix: str) -> bytes:
         )
         for index, panel in enumerate(panels, 1):
             axes = parts[0, 0].add_subplot(rows, columns, index)
-            _draw_picture(axes, panel) if isinstance(panel, Picture) else _draw_chart(axes, panel)
+            if isinstance(panel, Picture):
+                _draw_picture(axes, panel)
+            else:
+                _draw_chart(axes, panel)
         for chart, (row, column) in zip(corner, corner_places(size)):
             axes = parts[int(bool(panels)), 0].add_subplot(size, size, row * size + column + 1)
             _draw_chart(axes, replace(chart, field=chart.field and replace(chart.field, label="")))
             axes.tick_params(which="both", labelsize=7, labelbottom=row == size - 1, labelleft=row > 0 == column)
-            axes.set(xlabel=axes.get_xlabel() * (row == size - 1), ylabel=axes.get_ylabel() * (row > 0 == column))
+            axes.set_xlabel(axes.get_xlabel() if row == size - 1 else "")
+            axes.set_ylabel(axes.get_ylabel() if row > 0 == column else "")
         if lines:
             _draw_text(parts[-1, 0].add_subplot(), lines)
         content = io.BytesIO()
@@ -115,9 +119,8 @@ def _draw_chart(axes: Any, chart: Chart) -> None:
             x, y, plain(text), ha="center", va="center", bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.8}
         )
     for mark in chart.marks if len(chart.marks) <= 60 else ():
-        axes.axvline(
-            mark, color="#999999", linewidth=0.7, linestyle=":", label="event" if mark == chart.marks[0] else ""
-        )
+        label = "event" if mark == chart.marks[0] else ""
+        axes.axvline(mark, color="#999999", linewidth=0.7, linestyle=":", label=label)
     axes.set(xlabel=plain(chart.x.quantity or chart.x.label), ylabel=plain(chart.y.quantity or chart.y.label))
     axes.set_xlim(_limits(chart.x, [series.x for series in chart.series]))
     if chart.y.names:
@@ -150,7 +153,8 @@ def _tick_label(value: float, _: int) -> str:
 def _limits(axis: Axis, columns: list[Any]) -> tuple[float, float]:
     low, high = extent(axis, columns)
     margin = 0 if axis.limits else 0.04 * (high - low)
-    low, high = low - margin * (not axis.from_zero or low != 0 or axis.log), high + margin
+    low = low - margin * (not axis.from_zero or low != 0 or axis.log)
+    high = high + margin
     return (10**low, 10 ** min(high, 300)) if axis.log else (low, high)
 
 

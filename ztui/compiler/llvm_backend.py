@@ -56,7 +56,8 @@ class Native(MachineCode):
     def as_function(self, p: Array, states: int, outputs: int) -> Callable[[float, Array], Array]:
         """Code of one lane as a Python function of t and y. It reads the parameters from `p`, which is contiguous."""
         arrays = time, point, _, out = np.zeros(1), np.zeros(states), p, np.zeros(outputs)
-        code, pointers = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 4)(self.address), [a.ctypes.data for a in arrays]
+        code = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 4)(self.address)
+        pointers = [a.ctypes.data for a in arrays]
 
         def function(t: float, y: Array, owners: object = (self, arrays)) -> Array:
             time[0], point[:] = t, y

@@ -47,7 +47,8 @@ class MachineCode:
             self.address: int = self._engine.get_function_address("f")
 
     def _machine(self) -> llvm.TargetMachine:
-        target, (name, features) = llvm.Target.from_triple(llvm.get_process_triple()), processor()
+        target = llvm.Target.from_triple(llvm.get_process_triple())
+        (name, features) = processor()
         return target.create_target_machine(cpu=name, features=features, opt=self._level, jit=True)
 
     def _module(self, machine: llvm.TargetMachine, context: llvm.ContextRef) -> llvm.ModuleRef:

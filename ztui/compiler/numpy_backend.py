@@ -125,7 +125,8 @@ def _compile(program: Program) -> Callable[..., list[Any]]:
         if isinstance(node, Name):
             return slots[node.name]
         if isinstance(table := node.arguments[-1], Steps):
-            times, values = bound(np.array(table.times).searchsorted), bound(np.array(table.values))
+            times = bound(np.array(table.times).searchsorted)
+            values = bound(np.array(table.values))
             return f"{values}[{times}({source(node.arguments[0])}, 'right')]"
         if node.function in _FUNCTIONS:
             return f"{bound(_FUNCTIONS[node.function])}({', '.join(map(source, node.arguments))})"

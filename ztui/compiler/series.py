@@ -49,7 +49,8 @@ class Expansion:
         self.has_pulses = False  # a function of time may be flat at first, and rise later
         self._places: dict[tuple[str, tuple[Term, ...]], int] = {}
         self._named = {name: Term(ONE, index) for index, name in enumerate(program.states)}
-        self._named["t"], self._conserved = Term(ONE, self._add("time", (), 1, is_timed=True)), set(conserved)
+        self._named["t"] = Term(ONE, self._add("time", (), 1, is_timed=True))
+        self._conserved = set(conserved)
         for name, definition in program.steps:
             if names_in(definition) & self._named.keys():
                 self._named[name] = self.term(definition)

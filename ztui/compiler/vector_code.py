@@ -207,7 +207,9 @@ class Code:
 
     def rough_power(self, x: Value, power: float) -> Value:
         """Within 8%. A double's upper half is nearly its logarithm: Schraudolph, Neural Comput. 11 (1999)."""
-        real, words, halves = self.types["real"], f"<{self.lanes} x i64>", f"<{self.lanes} x i32>"
+        real = self.types["real"]
+        words = f"<{self.lanes} x i64>"
+        halves = f"<{self.lanes} x i32>"
         one, text = float(1023 << 20), self.emit("ptr", f"bitcast {x} to {words}").text
         for step in (f"lshr {words} @, splat (i64 32)", f"trunc {words} @ to {halves}", f"sitofp {halves} @ to {real}"):
             text = self.emit("real", step.replace("@", text)).text

@@ -209,7 +209,8 @@ class Batch:
         p: list[Array] = [*self._first_p[:, :, None], *more]
         for index in {change.parameter for change in self._changes}:
             # Events changed this parameter: note each value at the row where it took effect, and fill forward.
-            values, since = np.empty((len(self), len(times) + 1)), np.zeros((len(self), len(times) + 1), np.intp)
+            values = np.empty((len(self), len(times) + 1))
+            since = np.zeros((len(self), len(times) + 1), np.intp)
             values[:, 0] = self._first_p[index]
             for which, row, _, value in (change for change in self._changes if change.parameter == index):
                 row = np.searchsorted(np.arange(len(self.times))[self.output], row).clip(max=len(times))

@@ -48,7 +48,8 @@ class EventSchedule:
 
     def restart(self, timing: Array, firings: Array, was_true: Array, pending: Array) -> None:
         self.timing[:], self.firings[:], self.was_true[:] = timing, firings, was_true
-        self.pending.table, self.set_off_count[:] = pending.copy(), pending[ORDER].max(axis=0, initial=0)
+        self.pending.table = pending.copy()
+        self.set_off_count[:] = pending[ORDER].max(axis=0, initial=0)
         self.last_stop[:], self.quick_flips[:] = -np.inf, 0
 
     def update(self, which: Array, after_event: AfterEvent) -> None:
@@ -76,7 +77,8 @@ class EventSchedule:
         batch, own = self.batch, self._index(which)
         if not which.size:
             return
-        now, has_priorities = batch.t[own] + SAME_TIME * batch.end, self.system.priorities is not None
+        now = batch.t[own] + SAME_TIME * batch.end
+        has_priorities = self.system.priorities is not None
         rounds = np.zeros(len(which))
         while True:
             conditions, is_busy = self._conditions(which), self.pending.next_times(which) <= now

@@ -44,7 +44,8 @@ def hazard_integrator(total_rate: Callable[[float, Context], float]) -> Callable
                 break
             end = t + step / 2
         # Simpson's rule is the integral of the parabola through the three rates; the firing time is its root.
-        linear, square = (4 * middle - 3 * first - last) / 2, 2 * (first - 2 * middle + last) / 3
+        linear = (4 * middle - 3 * first - last) / 2
+        square = 2 * (first - 2 * middle + last) / 3
         integral = step * (first + linear + square)
         if not integral >= hazard:
             return end, hazard - integral

@@ -49,10 +49,8 @@ class Pending:
             is_due &= ~(ranks < ranks.max(axis=0))
             # SBML asks for a random order among equals. A hash of the run's own count gives the same one every time.
             is_tied = (is_due.sum(axis=0) > 1) & (ranks.max(axis=0) > -1e308)
-            order, is_drawn = (
-                np.where(is_tied, np.sin(order * 12.9898 + 1) * 43758.5453 % 1, order),
-                bool(is_tied.any()),
-            )
+            order = np.where(is_tied, np.sin(order * 12.9898 + 1) * 43758.5453 % 1, order)
+            is_drawn = bool(is_tied.any())
         places = np.where(is_due, order, np.inf).argmin(axis=0)
         taken = self.table[:, places, runs]
         self.table[TIME, places, runs] = np.inf

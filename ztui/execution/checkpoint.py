@@ -28,7 +28,9 @@ class Checkpoint:
     """Of the job that a scenario describes, which has `count` items and holds about `size` bytes."""
 
     def __init__(self, scenario: Scenario, count: int, size: int) -> None:
-        self._scenario, self._count, self._folder = scenario, count, user_folder("state") / "unfinished"
+        self._scenario = scenario
+        self._count = count
+        self._folder = user_folder("state") / "unfinished"
         self._applies = size <= _MOST_BYTES and not scenario.run.graph.given  # no text tells such graphs apart
         self._due, self._is_kept = monotonic() + _SECONDS_BETWEEN, False
 
@@ -68,7 +70,8 @@ class Checkpoint:
             with suppress(OSError):
                 self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             keep(self._path, pickle.dumps((done, state), pickle.HIGHEST_PROTOCOL), _MOST_FILES)
-            self._due, self._is_kept = monotonic() + max(20 * (monotonic() - started), _SECONDS_BETWEEN), True
+            self._due = monotonic() + max(20 * (monotonic() - started), _SECONDS_BETWEEN)
+            self._is_kept = True
 
     def discard(self) -> None:
         if self._is_kept:

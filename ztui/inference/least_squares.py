@@ -80,7 +80,8 @@ def maximum_likelihood(posterior: Posterior, rng: np.random.Generator) -> Genera
     if found is None:
         return None
     # The priors' coordinates are too coarse for a value that is tiny within its range, so go on in relative steps.
-    centres, scales = np.vstack([found.point[: own.shape[1]], own]), found.point[own.shape[1] :]
+    centres = np.vstack([found.point[: own.shape[1]], own])
+    scales = found.point[own.shape[1] :]
     lows, highs = np.transpose([(prior.low, prior.high) for prior in posterior.priors[: own.shape[1]]])
 
     def relative(z: Array, start_indices: Array) -> Array:
@@ -131,7 +132,8 @@ def _minimise(
             return None
         best = int(costs.argmin())
         point = values_at(ends[best : best + 1], np.array([best]))
-        before, scales = scales, _best_scales(posterior, (yield from posterior.predictions(point)), with_priors)
+        before = scales
+        scales = _best_scales(posterior, (yield from posterior.predictions(point)), with_priors)
         if np.allclose(before, scales, 1e-3, 0):
             break
     starts_at_optimum = int((costs <= costs[best] * (1 + 1e-3) + 1e-12).sum())
@@ -198,7 +200,8 @@ def levenberg_marquardt(
         if not active.size:
             break
         jacobian = yield from jacobian_at(residuals_of, z[active], active)
-        normal_matrix, gradient = jacobian @ jacobian.mT, jacobian @ residuals[active, :, None]
+        normal_matrix = jacobian @ jacobian.mT
+        gradient = jacobian @ residuals[active, :, None]
         # Three dampings are tried side by side, since a batch costs hardly more than one solve.
         dampings = damping[active, None] * [0.1, 1, 30]
         trace = np.trace(normal_matrix, axis1=1, axis2=2)[:, None] + 1e-300
@@ -212,7 +215,8 @@ def levenberg_marquardt(
         chosen = np.arange(len(active)), best_trial
         decrease = costs[active] - cost_of(trial_residuals)[chosen]
         improves = decrease > 0
-        z[active[improves]], residuals[active[improves]] = trials[chosen][improves], trial_residuals[chosen][improves]
+        z[active[improves]] = trials[chosen][improves]
+        residuals[active[improves]] = trial_residuals[chosen][improves]
         costs[active[improves]] = cost_of(residuals[active[improves]])
         damping[active] = np.where(improves, dampings[chosen], 1000 * damping[active]).clip(1e-14, None)
         is_done = np.where(improves, (decrease < precision * costs[active]) & (best_trial > 0), damping[active] > 1e3)

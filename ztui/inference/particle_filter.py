@@ -108,10 +108,13 @@ class Filters:
 
     def _weigh(self, predicted: Array, has_failed: Array, own: slice, row: int, found: Filtered) -> Array:
         """The weights [filter, particle] of predictions [series, filter, particle, 1]. It adds the row to `found`."""
-        data, log_weights, misfits = self.data, np.zeros(has_failed.shape), np.zeros(has_failed.shape)
+        data = self.data
+        log_weights = np.zeros(has_failed.shape)
+        misfits = np.zeros(has_failed.shape)
         with np.errstate(all="ignore"):
             for index in np.flatnonzero(data.is_known[:, row]).tolist():
-                noise, observed = NOISES[data.noises[index]](data.trials[index, [row]]), data.values[index, [row]]
+                noise = NOISES[data.noises[index]](data.trials[index, [row]])
+                observed = data.values[index, [row]]
                 scale: Scale = self.scales[index][own, None, None]
                 log_weights += noise.log_likelihood(observed, predicted[index], scale) + noise.constant(observed)
                 if self.kept:
@@ -141,7 +144,8 @@ class _Particles:
 
     def __init__(self, engine: Engine, scenario: Scenario, data: Observations) -> None:
         self.engine, self.times, self.now = engine, data.times, -1.0
-        expressions, self.shares = tuple(each.expression for each in data.series), data.shares
+        expressions = tuple(each.expression for each in data.series)
+        self.shares = data.shares
         self.inner, self.outer = observing_programs(engine.batch.system.model, expressions, data.shares)
         spans = {0.0, *(inflow.span for inflow in scenario.inflows)}
         self.stops = np.unique([(data.times - span).clip(0) for span in spans])
@@ -182,7 +186,9 @@ class _Particles:
         return self.past[min(self.past, key=lambda known: abs(known - t))]
 
     def _values(self, program: Program, t: float, more: list[Array]) -> Array:
-        batch, y, (program, inflows) = self.engine.batch, self._states_at(t), with_incidences_given(program)
+        batch = self.engine.batch
+        y = self._states_at(t)
+        (program, inflows) = with_incidences_given(program)
         for inflow in inflows:
             counter = batch.system.model.state_names.index(counter_name(inflow))
             more = [*more, y[counter] - self._states_at(t - inflow.span if inflow.span else self._before(t))[counter]]

@@ -85,7 +85,9 @@ class Posterior:
         for index, (each, noise, count) in enumerate(zip(data.series, noises, data.is_known.sum(axis=1))):
             if not count:
                 raise InputError(f"the column '{each.column}' has no values in the rows chosen.")
-            part, name, start = slice(start, start + count), owners.get(index, ""), start + count
+            part = slice(start, start + count)
+            name = owners.get(index, "")
+            start = start + count
             if name in self.known or not noise.has_scale:
                 found.append(ObservedSeries(noise, self.observed[part], part, None, self.known.get(name, 1.0)))
                 continue

@@ -114,7 +114,8 @@ class TruncatedPrior:
         z = centre + scale * coordinate
         with np.errstate(all="ignore"):
             if math.isfinite(low) and math.isfinite(high):
-                u, log_density = low + (high - low) * expit(z), -np.abs(z) - 2 * np.log1p(np.exp(-np.abs(z)))
+                u = low + (high - low) * expit(z)
+                log_density = -np.abs(z) - 2 * np.log1p(np.exp(-np.abs(z)))
             elif math.isfinite(low) or math.isfinite(high):
                 u, log_density = (low + np.exp(z), z) if math.isfinite(low) else (high - np.exp(-z), -z)
             else:
@@ -143,7 +144,8 @@ class TruncatedPrior:
         if math.isinf(high - low):
             return coordinate, np.zeros(z.shape)
         z = z.clip(-300, 300)
-        u, log_jacobian = low + (high - low) * expit(z), np.log(scale * (high - low) * expit(z) * expit(-z))
+        u = low + (high - low) * expit(z)
+        log_jacobian = np.log(scale * (high - low) * expit(z) * expit(-z))
         return (np.log(u), log_jacobian - np.log(u)) if self.low >= 0 and not self.is_log else (u, log_jacobian)
 
     def from_proposal_space(self, x: Array) -> Array:

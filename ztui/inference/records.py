@@ -55,9 +55,8 @@ class Records:
                 raise InputError(Problem(where + told, self.file, int(self.lines[row])))
             noise = NOISES[kind](trials)
             if (rows := np.flatnonzero(chosen & ~np.isnan(own) & ~noise.in_support(own))).size:
-                cells = ", ".join(f"{own[row]:g} {self.place(row)}" for row in rows[:4]) + (
-                    ", and so on" if len(rows) > 4 else ""
-                )
+                cells = ", ".join(f"{own[row]:g} {self.place(row)}" for row in rows[:4])
+                cells += ", and so on" if len(rows) > 4 else ""
                 told = f"Left out {counted(len(rows), 'cell')} of '{each.column}', since {noise.support}: {cells}."
                 notes.append(Note(told, "warning"))
                 own[rows] = np.nan
@@ -134,8 +133,10 @@ def _records(
     lines: Array,
     told_time: Callable[[Array], Note],
 ) -> Records:
-    columns, choices = [column(each.column) for each in series], _noise_choices(scenario.fit.noise, series)
-    spans, nothing = tuple(span_of(each, scenario.model) for each in series), np.full(len(times), np.nan)
+    columns = [column(each.column) for each in series]
+    choices = _noise_choices(scenario.fit.noise, series)
+    spans = tuple(span_of(each, scenario.model) for each in series)
+    nothing = np.full(len(times), np.nan)
     notes = [note for each in columns for note in each.notes]
     for each, own, span in zip(series, columns, spans):
         if own.since is not None and span is None:

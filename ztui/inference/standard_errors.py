@@ -93,7 +93,8 @@ def _jacobian(posterior: Posterior, values: Array, predicted: Array) -> ArrayTas
     steps = np.maximum(1e-4 * np.abs(values), 1e-30 * longest)
     sizes = np.concatenate([np.full(len(e.observed), np.abs(predicted[e.part]).max()) for e in posterior.series])
     for _ in range(16):
-        above, below = np.minimum(values + np.diag(steps), highs), np.maximum(values - np.diag(steps), lows)
+        above = np.minimum(values + np.diag(steps), highs)
+        below = np.maximum(values - np.diag(steps), lows)
         around = yield from posterior.predictions(np.vstack([above, below]), 1e-11)
         differences = around[:count] - around[count:]
         changes = np.abs(differences / (sizes + 1e-300)).max(axis=1)
@@ -115,7 +116,8 @@ def _covariance(weighted: Array) -> tuple[Array, Array, list[list[int]]]:
     eigenvalues, eigenvectors = np.linalg.eigh((weighted / norms[:, None]) @ (weighted / norms[:, None]).T)
     is_null = eigenvalues < _NULL
     basis = eigenvectors[:, ~is_null] / np.sqrt(eigenvalues[~is_null]) / norms[:, None]
-    matrix, projection = basis @ basis.T, eigenvectors[:, is_null] @ eigenvectors[:, is_null].T
+    matrix = basis @ basis.T
+    projection = eigenvectors[:, is_null] @ eigenvectors[:, is_null].T
     is_open = np.diag(projection) > 1e-4
     matrix[is_open, is_open] = np.inf
     sets = {tuple(np.flatnonzero(is_open & (np.abs(row) > 1e-4)).tolist()) for row in projection[is_open]}

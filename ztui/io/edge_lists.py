@@ -75,9 +75,12 @@ def edges_of(scenario: Scenario) -> Edges:
 @lru_cache(maxsize=2)
 def _read(path: Path, settings: tuple[tuple[str, Any], ...], changed_at: int) -> Edges:
     """`changed_at` is there for the cache."""
-    content, options, remark = read_bytes(path, MAX_BYTES), TableSettings(dict(settings)), ""
+    content = read_bytes(path, MAX_BYTES)
+    options = TableSettings(dict(settings))
+    remark = ""
     if is_workbook(content):
-        book, options = Workbook(content, MAX_BYTES), TableSettings({**options.parsed, "delimiter": "tab"})
+        book = Workbook(content, MAX_BYTES)
+        options = TableSettings({**options.parsed, "delimiter": "tab"})
         text = "".join(map(book.text, [book.find(options.sheet)] if options.sheet else book.names[:1]))
     else:
         text, remark = decode(content, options.encoding)
@@ -94,9 +97,8 @@ def _read(path: Path, settings: tuple[tuple[str, Any], ...], changed_at: int) ->
     notes += [Note(remark, "warning")] if remark else []
     if unused := [name for place, name in enumerate(layout.names) if place not in places and name]:
         told = f"In the edge list, {shorten(listed(unused), 80)} went unused."
-        notes.append(
-            Note(told + (" Only a column named weight is taken for weights." if len(places) < 3 else ""), "warning")
-        )
+        told += " Only a column named weight is taken for weights." if len(places) < 3 else ""
+        notes.append(Note(told, "warning"))
     edges = _from_grid(grid, options)
     return replace(edges, notes=(*notes, *edges.notes), columns=tuple(each.name for each in grid.columns[:2]))
 
@@ -126,7 +128,8 @@ def _layout(text: str, options: TableSettings) -> tuple[Layout, list[Note]]:
     notes = []
     if start is None and len(rest) > 2 and all(kind_of(cell) == "text" and text.count(cell) == 1 for cell in first[:2]):
         told = f"In the edge list, '{shorten(first[0], 20)}' and '{shorten(first[1], 20)}' were taken for its header."
-        start, notes = 0, [Note(f"{told} If they are people, add a first row from,to.", "warning")]
+        start = 0
+        notes = [Note(f"{told} If they are people, add a first row from,to.", "warning")]
     if start is not None:
         return Layout(delimiter, first, ["text"] * len(first), line, len(first), line + 1, 0.0), notes
     third = "weight" if width == 3 and kind_of(first[2]) == "number" else "column3"
@@ -186,12 +189,15 @@ def _given_edges(given: GivenGraph) -> Edges:
         ends, weights = np.array([matrix.row[kept], matrix.col[kept]]), matrix.data[kept]
     else:
         _check_size(nodes := graph.number_of_nodes(), graph.number_of_edges())
-        index_of, is_directed = {node: index for index, node in enumerate(graph)}, graph.is_directed()
+        index_of = {node: index for index, node in enumerate(graph)}
+        is_directed = graph.is_directed()
         try:
             rows = np.array([(index_of[u], index_of[v], w) for u, v, w in graph.edges(data="weight", default=1)], float)
         except (TypeError, ValueError):
             raise InputError("graph: every weight must be a number.") from None
-        ends, weights, names = rows.reshape(-1, 3).T[:2], rows.reshape(-1, 3)[:, 2], [*map(str, graph)]
+        ends = rows.reshape(-1, 3).T[:2]
+        weights = rows.reshape(-1, 3)[:, 2]
+        names = [*map(str, graph)]
     if not ((weights >= 0) & np.isfinite(weights)).all():
         raise InputError("graph: every weight must be finite, and at least 0.")
     edges = _simple(nodes, ends.astype(np.int32), None if (weights == 1).all() else weights, names)

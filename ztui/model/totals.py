@@ -36,7 +36,8 @@ def doubtful_totals(model: Model, formulas: Iterable[Repeated]) -> Iterator[str]
         return name in in_starts or first in states or (is_sum and bool(reach(model.definitions, Name(first)) & states))
 
     for each in formulas:
-        groups, members = set(each.loops.values()), {base_name(name) for name in names_in(each.formula) if "[" in name}
+        groups = set(each.loops.values())
+        members = {base_name(name) for name in names_in(each.formula) if "[" in name}
         uses = [use for use in _bare_names(each.formula, False) if use[0] in model.grouped]
         is_share = any(divides for _, divides in uses)
         for name, divides in uses:

@@ -85,9 +85,8 @@ class Graph:
         if size % 1:
             return f"{self} needs a whole size"
         if degree < least:
-            return f"{self} needs a degree of at least {least:g}" + (
-                ", which counts the household too" if size > 1 else ""
-            )
+            reason = ", which counts the household too" if size > 1 else ""
+            return f"{self} needs a degree of at least {least:g}{reason}"
         if self.generator == "regular" and nodes * degree % 2:
             return f"{self} cannot pair off an odd degree among an odd number of individuals, {nodes:,}. Change one"
         if nodes * degree > 2 * MAX_EDGES:

@@ -26,7 +26,8 @@ class Intervention:
         cls, model: Model, kind: str, trigger: Expression, target: str, strength: float, destination: str = ""
     ) -> Intervention:
         """A parameter is multiplied by `strength`. Of a state, that share is moved to `destination`, or removed."""
-        taken, own = set(model.names), re.sub(r"\W+", "_", target).rstrip("_") if "[" in target else target
+        taken = set(model.names)
+        own = re.sub(r"\W+", "_", target).rstrip("_") if "[" in target else target
         stems = (f"{own}_{number}" if number > 1 else own for number in count(1))
         stem = next(each for each in stems if taken.isdisjoint(f"{each}_{end}" for end in _ENDS))
         is_state, members = base_name(target) in model.compartments, model.members(target)
@@ -106,7 +107,9 @@ def without_events(scenario: Scenario, events: Collection[Event]) -> Scenario:
 
 def without_events_after(scenario: Scenario, t: float) -> Scenario:
     """Without the events that first act after `t` whatever is fitted, nor the parameters that only they use."""
-    model, start, free = scenario.model, scenario.start(), {each.name for each in scenario.fit.free}
+    model = scenario.model
+    start = scenario.start()
+    free = {each.name for each in scenario.fit.free}
     definitions = model.starting_definitions(tuple(free))
     later = [
         each

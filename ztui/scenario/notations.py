@@ -71,7 +71,10 @@ class ParameterRange(Notation):
         if not low < high:
             raise InputError(f"the range {bounds} is empty. FROM must be below TO.")
         for value in (low, high):
-            ARGUMENTS[argument][0].read(value, model) if argument else model.quantities[name].check(value)
+            if argument:
+                ARGUMENTS[argument][0].read(value, model)
+            else:
+                model.quantities[name].check(value)
         return cls(name, low, high)
 
     def _written(self) -> str:
@@ -94,7 +97,8 @@ class SweepAxis(Notation):
         if head.count(":") not in (1, 2):
             raise InputError(f"write NAME=FROM:TO:COUNT, or NAME=FROM:TO:COUNT:log, not '{text}'.")
         bounds, steps = head.rsplit(":", 1) if head.count(":") == 2 else (head, DEFAULT_COUNT)
-        span, count = ParameterRange._parse(bounds, model, takes_arguments=True), parse_number(steps)
+        span = ParameterRange._parse(bounds, model, takes_arguments=True)
+        count = parse_number(steps)
         if not (count.is_integer() and 2 <= count <= MAX_CELLS):
             raise InputError(f"COUNT must be a whole number from 2 to {MAX_CELLS:,}, not {count:g}.")
         if head != text and span.low <= 0:

@@ -172,7 +172,8 @@ class Scenario:
 
     def check_used(self, names: Iterable[str]) -> None:
         """Refuse a name that `with_values` took for a noise scale or a reported share, where nothing has one."""
-        model, shares = self.model, {name for each in self.fit.observe for name in each.shares}
+        model = self.model
+        shares = {name for each in self.fit.observe for name in each.shares}
         for name in names:
             is_used = name in shares if is_reported_share(name, model) else self.fit.data or self.data
             if is_observation_parameter(name, model) and not is_used:

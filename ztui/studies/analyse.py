@@ -159,10 +159,8 @@ def _given_equilibrium(scenario: Scenario, field: VectorField, laws: Array) -> E
         # A family may lead off into states that are zero here, so try each of those a little above zero.
         trials = np.hstack([y, y + np.eye(len(y))[:, y[:, 0] == 0] * 1e-3 * (np.abs(y).max() or 1)])
         dimensions, is_free = field.freedom(trials[:, field.is_at_rest(trials, p)], p)
-        point.dimension, point.is_free = (
-            int(dimensions[0] + (dimensions[1:] > dimensions[0]).sum()),
-            is_free.max(axis=1),
-        )
+        point.dimension = int(dimensions[0] + (dimensions[1:] > dimensions[0]).sum())
+        point.is_free = is_free.max(axis=1)
     found = describe(field, point, y[:, 0], p[:, 0], len(laws))
     if np.isnan(found.eigenvalues).any():
         raise InputError("at: the rates have no derivative at that state. Give another.")

@@ -66,17 +66,10 @@ def _of_cycle(name: str, hopf: float, cycle: Cycle) -> Note:
     if len(stable):
         ends = [*stable, hopf] if cycle.is_stable[0] else stable
         told = f"{origin} is stable for {name} from {rounded(min(ends))} to {rounded(max(ends))}."
-    if cycle.end:
-        return Note(
-            told
-            + (
-                f" Near {rounded(cycle.values[-1])} its period grows without bound."
-                if cycle.end == "homoclinic"
-                else ""
-            )
-            if len(cycle.values)
-            else told
-        )
     if not len(cycle.values):
-        return Note(f"{origin} could not be followed.", "warning")
-    return Note(f"{told} It could not be followed past {rounded(cycle.values[-1], 6)}.", "warning")
+        return Note(told) if cycle.end else Note(f"{origin} could not be followed.", "warning")
+    if cycle.end == "homoclinic":
+        return Note(f"{told} Near {rounded(cycle.values[-1])} its period grows without bound.")
+    if not cycle.end:
+        return Note(f"{told} It could not be followed past {rounded(cycle.values[-1], 6)}.", "warning")
+    return Note(told)

@@ -75,7 +75,8 @@ def _run_chunk(scenario: Scenario, start: int, stop: int) -> Generator[float, No
     size = len(scenario.model.states)
     rows, others = batch.rows[:, batch.output, :size], _names(scenario)[size:]
     rows = np.dstack([rows, *columns_in_rows(batch, others)]) if others else rows
-    sizes, contacts = sizes_in(batch) if scenario.has_final_sizes else None, engine.contacts()
+    sizes = sizes_in(batch) if scenario.has_final_sizes else None
+    contacts = engine.contacts()
     if contacts and contacts.infections:
         contacts.infections["run"] += start
     return _Chunk(

@@ -25,7 +25,8 @@ def filtered_series(
 
     The bands are over the particles and over `points` [draw, value].
     """
-    data, names = posterior.data, posterior.scenario.model.compartments[:MOST_STATES_KEPT]
+    data = posterior.data
+    names = posterior.scenario.model.compartments[:MOST_STATES_KEPT]
     paths = min(_PATHS, _MAX_CELLS // (len(data.t) * (len(names) + 2 * len(data.series))))
 
     def filters_at(points: Array) -> Generator[Waiting, None, Filtered]:
@@ -60,7 +61,9 @@ def _mean_likelihood(logs: Array) -> tuple[float, float, float]:
 
 def _series(posterior: ParticlePosterior, index: int, foreseen: Array, predicted: Array, scales: Array) -> FittedSeries:
     """From predictions [path, row]. A residual is the normal score of a value among those foreseen for it."""
-    data, own, rng = posterior.data, posterior.series[index], np.random.default_rng([posterior.scenario.seed, index])
+    data = posterior.data
+    own = posterior.series[index]
+    rng = np.random.default_rng([posterior.scenario.seed, index])
     each, known = data.series[index], data.is_known[index]
     per_trial = 1 / np.where(data.trials[index] > 0, data.trials[index], 1.0)
     with np.errstate(all="ignore"):

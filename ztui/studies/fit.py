@@ -84,10 +84,8 @@ def posteriors_of(scenario: Scenario) -> list[Posterior]:
         reason = "Least squares cannot follow chance; the method mcmc does"
         if not scenario.engine.uses("particles"):
             reason = f"The {scenario.run.engine} engine cannot be fitted; gillespie and binomial can"
-        scenario, notices = (
-            scenario.with_settings(engine="ode"),
-            (Note(f"This is the ODE's fit. {reason}.", "warning"),),
-        )
+        scenario = scenario.with_settings(engine="ode")
+        notices = (Note(f"This is the ODE's fit. {reason}.", "warning"),)
     kind, scenario = ParticlePosterior if is_filtered else Posterior, scenario.seeded()
     return [kind(scenario, replace(data, notes=(*data.notes, *notices))) for data in seasons_of(scenario)]
 
@@ -131,7 +129,9 @@ def _by_its_method(posterior: Posterior, rng: np.random.Generator) -> FitTask:
 
 def _by_sampling(posterior: Posterior, rng: np.random.Generator) -> FitTask:
     """Sample the posterior by SMC, and climb from the best draw to its mode."""
-    sample, timer, sampler = None, ProgressTimer(), Sampler(posterior, posterior.scenario.fit.draws, rng)
+    sample = None
+    timer = ProgressTimer()
+    sampler = Sampler(posterior, posterior.scenario.fit.draws, rng)
     for step in sampler.run():
         if isinstance(step, Waiting):
             yield step

@@ -48,7 +48,8 @@ def fit_from(
         subset = np.vstack([best, predictive.thinned(points, most, 1)])
         found = basic_numbers(scenario, posterior.varied(subset), len(subset))
         if (is_given := np.isfinite(found.numbers))[0] and is_given.mean() > _LEAST_GIVEN:
-            r0, r0_state = Estimate.of(found.numbers[0], found.numbers[is_given]), state_of(model, found.at(0))
+            r0 = Estimate.of(found.numbers[0], found.numbers[is_given])
+            r0_state = state_of(model, found.at(0))
     return Fit(
         estimates=estimates,
         R0=r0,
@@ -73,7 +74,9 @@ def _fitted_series(
     posterior: Posterior, best: Array, points: Array, predicted: Array
 ) -> Generator[Waiting, None, tuple[FittedSeries, ...]]:
     """`predicted` [1, observation] is of the best fit."""
-    data, count, rng = posterior.data, len(posterior.names), np.random.default_rng(posterior.scenario.seed)
+    data = posterior.data
+    count = len(posterior.names)
+    rng = np.random.default_rng(posterior.scenario.seed)
     drawn = data.times if data.has_intervals else np.linspace(0, 1, _CURVE_POINTS) * data.t[-1]
     times = np.union1d(drawn, data.times)
     subset = np.vstack([best, predictive.thinned(points, _CURVES_IN_BAND, len(times))])
@@ -81,7 +84,8 @@ def _fitted_series(
     kept = np.append(0, np.flatnonzero(np.isfinite(curves).all(axis=(1, 2))))
     residuals, found = posterior.residuals(predicted, best[count:])[0], []
     for index, (each, own) in enumerate(zip(data.series, posterior.series)):
-        known, per_trial = data.is_known[index], 1 / np.where(data.trials[index] > 0, data.trials[index], 1.0)
+        known = data.is_known[index]
+        per_trial = 1 / np.where(data.trials[index] > 0, data.trials[index], 1.0)
         t, lines = drawn[data.are_intervals[index] :], curves[kept, index]
         at_rows = lines[:, np.searchsorted(times, data.t[known])]
         lines = lines[:, np.searchsorted(times, t)]

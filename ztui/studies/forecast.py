@@ -111,7 +111,9 @@ def _carried_forward(posterior: Posterior, found: Fitted, rows: Observations) ->
         told = f"The model could not be solved as far as the horizon for {1 - is_solved.mean():.0%} of the draws."
         failure = f"{told} Give a shorter one."
         return Forecast(fit=found.result, t=data.t, fitted_rows=fitted_rows, series=(), failure=failure)
-    curves, baseline, scales = curves[is_solved], baseline[is_solved], points[is_solved, count:]
+    curves = curves[is_solved]
+    baseline = baseline[is_solved]
+    scales = points[is_solved, count:]
     series, averted = _series(posterior, rows, curves, baseline if events else None, scales)
     if watched is not rows:
         averted.setdefault(_INFECTIONS, (baseline - curves)[:, -1, fitted_rows:].sum(axis=1))

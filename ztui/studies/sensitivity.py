@@ -63,7 +63,8 @@ def sensitivity(scenario: Scenario) -> Iterator[Result]:
         partial(_measure_perturbed, measure, names), len(values), scenario.resources, (16, 16)
     ):
         if chunk:
-            values[start : start + len(chunk.values)], findings = chunk.values, findings | chunk.findings
+            values[start : start + len(chunk.values)] = chunk.values
+            findings = findings | chunk.findings
         yield Waiting(progress=progress)
     notes = tuple(of_findings(scenario, asked, findings))
     if np.isnan(values[0]):

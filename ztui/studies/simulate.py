@@ -95,7 +95,9 @@ def trajectory(scenario: Scenario) -> Iterator[Result]:
         np.arange(1),
         is_displayed=True,
     )
-    batch, timer, has_picture = engine.batch, ProgressTimer(), engine.picture() is not None
+    batch = engine.batch
+    timer = ProgressTimer()
+    has_picture = engine.picture() is not None
     for _ in engine.advance_to():
         if len(batch.trace) > _MOST_BLOCKS:
             batch.trace[:] = _thinned(batch.trace)
@@ -130,7 +132,8 @@ def _snapshot(scenario: Scenario, engine: Engine) -> Trajectory:
     """The run so far: its output rows, and a trace for charts that also has the solver's own steps."""
     batch = engine.batch
     model, status, now = scenario.model, batch.status[0], batch.t[0]
-    count, size = len(batch.output_times) if status == FINISHED else batch.output_count, len(model.states)
+    count = len(batch.output_times) if status == FINISHED else batch.output_count
+    size = len(model.states)
     t, states = batch.output_times[:count], batch.rows[0, batch.output][:count, :size]
 
     # A stable sort keeps the state before an event ahead of the state after it.
@@ -147,7 +150,8 @@ def _snapshot(scenario: Scenario, engine: Engine) -> Trajectory:
         _clear_negative_noise(scenario, trace_y, largest)
         _clear_negative_noise(scenario, states, largest[np.searchsorted(trace_t, t).clip(max=len(trace_t) - 1)])
 
-    names, columns = scenario.columns, {"t": t, **dict(zip(model.state_names, states.T))}
+    names = scenario.columns
+    columns = {"t": t, **dict(zip(model.state_names, states.T))}
     others = [name for name in dict.fromkeys((*names, *scenario.shown)) if name not in columns]
     columns |= zip(others, columns_in_rows(batch, others, count)[:, 0] if others else ())
     if status in (MET_CONDITION, CAPPED) or (status == FAILED and not count):

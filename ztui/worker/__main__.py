@@ -59,7 +59,8 @@ def serve(request: Request, inbox: Inbox, outbox: IO[bytes]) -> None:
     try:
         with closing(run_study(request.scenario)) as results:
             for result in results:
-                is_done, is_picture = result.progress >= 1, getattr(result, "picture", None) is not None
+                is_done = result.progress >= 1
+                is_picture = getattr(result, "picture", None) is not None
                 if not is_picture or is_done or monotonic() - sent_at >= _SECONDS_BETWEEN_RESULTS:
                     send(outbox, encoded(Reply(request.number, result, done=is_done)))
                     sent_at = monotonic()

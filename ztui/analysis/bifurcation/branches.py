@@ -83,10 +83,8 @@ class Continuation:
         field, (start, _) = self.family.field, self.family.at(value)
         for point in points:
             is_free = ((point.y != 0) | self.family.is_signed) & field.is_solved
-            curve, z = (
-                Curve(self.family, is_free, self._laws),
-                np.append(np.where(field.is_solved, point.y, start), value),
-            )
+            curve = Curve(self.family, is_free, self._laws)
+            z = np.append(np.where(field.is_solved, point.y, start), value)
             with np.errstate(all="ignore"):
                 if len(curve.null_space(z)) > 1:  # one of a family, so it is held to the totals that picked it out
                     is_free |= (point.y != 0) & point.laws.any(axis=0)

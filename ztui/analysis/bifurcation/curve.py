@@ -28,9 +28,13 @@ class Family:
     def __init__(self, scenario: Scenario, field: VectorField, span: ParameterRange) -> None:
         scenario = scenario.for_varying([span.name])
         model = scenario.model
-        self.scenario, self.field, self.asked, self.size = scenario, field, span, len(model.states)
+        self.scenario = scenario
+        self.field = field
+        self.asked = span
+        self.size = len(model.states)
         # Steps are relative to the parameter's size, so a very narrow range is followed as part of a wider one.
-        bounds, more = model.quantities[span.name], max(_NARROWEST * abs(span.low) - (span.high - span.low), 0) / 2
+        bounds = model.quantities[span.name]
+        more = max(_NARROWEST * abs(span.low) - (span.high - span.low), 0) / 2
         self.span = span = ParameterRange(
             span.name, max(span.low - more, bounds.low), min(span.high + more, bounds.high)
         )
@@ -76,7 +80,8 @@ class Family:
         if y.ndim > 1:
             rates = self._rates(0.0, y, p[:, None])
             return rates[:size], rates[size:], jacobian(0.0, y, p[:, None])
-        rates, matrix = np.array(self._rates.raw(_ZERO_TIME, y, p), float), np.zeros((size, size))
+        rates = np.array(self._rates.raw(_ZERO_TIME, y, p), float)
+        matrix = np.zeros((size, size))
         matrix[jacobian.rows, jacobian.columns] = jacobian.entries.raw(_ZERO_TIME, y, p)
         rates[size:][np.isnan(rates[size:])] = 0  # 0^p does not change with p, though its derivative has log(0)
         return np.where(np.abs(rates[:size]) < 1e-280, 0, rates[:size]), rates[size:], matrix

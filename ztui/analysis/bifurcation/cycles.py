@@ -95,11 +95,13 @@ class _Collocation:
 
     def __init__(self, hopf: SpecialPoint) -> None:
         self.family = family = hopf.curve.family
-        self.centre, is_free = hopf.node.z[:-1], hopf.curve.is_free[:-1] & family.field.is_solved
+        self.centre = hopf.node.z[:-1]
+        is_free = hopf.curve.is_free[:-1] & family.field.is_solved
         order = np.argsort(-np.abs(self.centre) * is_free, kind="stable")  # the largest state makes up a total
         laws = echelon(family.field.without_accumulators(family.laws)[:, order])
         pivots = order[(laws != 0).argmax(axis=1)]
-        self.laws, self.fixed = laws[:, np.argsort(order)][is_free[pivots]], pivots[is_free[pivots]]
+        self.laws = laws[:, np.argsort(order)][is_free[pivots]]
+        self.fixed = pivots[is_free[pivots]]
         self.kept = np.setdiff1d(np.flatnonzero(is_free), self.fixed)
         self.is_log, self.scale = ~family.is_signed[self.kept], family.scale(hopf.node.z)[self.kept]
         self.value_scale = min(family.width, max(abs(hopf.node.z[-1]), 100 * family.least_scale))
@@ -144,7 +146,8 @@ class _Collocation:
         rates, by_value, jacobians = family.linearised(y, values, slopes)
         by_fixed = jacobians[:, kept][:, :, self.fixed]
         units = np.where(self.is_log, y[kept].T, self.scale)
-        rates, by_value = rates[kept].T / units, (by_value[kept].T + by_fixed @ self.laws @ slopes[: len(y)]) / units
+        rates = rates[kept].T / units
+        by_value = (by_value[kept].T + by_fixed @ self.laws @ slopes[: len(y)]) / units
         jacobians = (
             (jacobians[:, kept][:, :, kept] - by_fixed @ self.laws[:, kept]) * units[:, None] / units[:, :, None]
         )
@@ -165,7 +168,8 @@ class _Collocation:
         borders = np.append(velocities, [0, 0]), normal * np.append(np.sqrt(widths).repeat(size), [1, 1])
         for steps in range(1, _NEWTON_STEPS + 1):
             rates, by_value, jacobians = self._rates(orbit)
-            gains, ends = weights @ rates, np.concatenate([orbit.u[:, 1:], np.roll(orbit.u[:, :1], -1, axis=0)], axis=1)
+            gains = weights @ rates
+            ends = np.concatenate([orbit.u[:, 1:], np.roll(orbit.u[:, :1], -1, axis=0)], axis=1)
             # Each interval's changes, as a linear function of its first point's, the period's, the value's, and 1.
             sides = np.empty((count, _STAGES + 1, size, size + 3))
             sides[..., :size], sides[..., size] = np.eye(size), gains
@@ -184,7 +188,8 @@ class _Collocation:
                 return None
             firsts = np.hstack([unknowns[:-2].reshape(count, size), np.tile([*unknowns[-2:], 1], (count, 1))])
             change = np.hstack([firsts[:, :size], (inner @ firsts[:, :, None])[:, :, 0]]).reshape(orbit.u.shape)
-            period, value = orbit.log_period + unknowns[-2], orbit.value + unknowns[-1] * self.value_scale
+            period = orbit.log_period + unknowns[-2]
+            value = orbit.value + unknowns[-1] * self.value_scale
             orbit = _Orbit(orbit.mesh, orbit.u + change, period, value)
             if (distance := max(np.abs(change).max(), np.abs(unknowns).max())) < 3e-4 * min(np.ptp(orbit.u), 1):
                 return _Solved(orbit, _multipliers(across[:, :, :size]), steps)

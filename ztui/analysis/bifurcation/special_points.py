@@ -79,7 +79,8 @@ def _locate(curve: Curve, one: Node, other: Node, rank: int) -> SpecialPoint | N
 
     share = brentq(real_part, 0, 1, xtol=1e-13, disp=False)
     node = tried[min(tried, key=lambda each: abs(each - share))]
-    eigenvalue, turns = complex(node.eigenvalues[rank]), one.tangent[-1] * other.tangent[-1] < 0
+    eigenvalue = complex(node.eigenvalues[rank])
+    turns = one.tangent[-1] * other.tangent[-1] < 0
     if abs(eigenvalue.real) > 1e-3 * max(abs(one.growth[rank]), abs(other.growth[rank])) and share in tried:
         return SpecialPoint(curve, node, "fold", 0j, (one, other)) if turns else None  # it jumped, at a corner
     if abs(eigenvalue.imag) > 1e3 * abs(eigenvalue.real) + 1e-7 * np.abs(node.eigenvalues).max():

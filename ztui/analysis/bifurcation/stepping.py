@@ -113,7 +113,8 @@ def _round_corner(curve: Curve, node: Node, heading: Array) -> tuple[Node, float
 
 def between(curve: Curve, one: Node, other: Node, share: float) -> Node | None:
     """The point of the branch that is this share of the way from one node to the next."""
-    chord, scale = other.z - one.z, curve.family.scale(np.maximum(np.abs(one.z), np.abs(other.z)))
+    chord = other.z - one.z
+    scale = curve.family.scale(np.maximum(np.abs(one.z), np.abs(other.z)))
     direction = chord * curve.is_free
     # A cubic through the nodes keeps the guess on this branch, also where another crosses it.
     length = (direction / scale) @ (direction / scale)
@@ -128,7 +129,8 @@ def lies_between(curve: Curve, z: Array, one: Node, other: Node) -> bool:
     """Whether a point is on the stretch of the branch between two neighbouring nodes."""
     scale = curve.family.scale(np.maximum(np.abs(one.z), np.abs(other.z)))
     is_compared = np.append(curve.family.field.is_solved, True)
-    chord, offset = ((other.z - one.z) / scale)[is_compared], ((z - one.z) / scale)[is_compared]
+    chord = ((other.z - one.z) / scale)[is_compared]
+    offset = ((z - one.z) / scale)[is_compared]
     share, length = offset @ chord / (chord @ chord), np.linalg.norm(chord)
     if not -1e-3 <= share <= 1 + 1e-3 or np.linalg.norm(offset - share * chord) > 0.15 * length + 1e-7:
         return False

@@ -40,7 +40,9 @@ def repeated_events(scenario: Scenario) -> tuple[Event, ...]:
 
 class Periodic:
     def __init__(self, scenario: Scenario, period: float) -> None:
-        self.model, self.period, self.events = scenario.model, period, repeated_events(scenario)
+        self.model = scenario.model
+        self.period = period
+        self.events = repeated_events(scenario)
         self.span = max(scenario.run.t_end, 2 * period)  # over which the rates must repeat
         self.free, self.matrices = infection_free_of(self.model), next_generation_of(self.model)
         self.linear = Scenario(_linearised(self.model, self.events)).with_settings(t_end=period, tolerance=1e-11)

@@ -74,7 +74,10 @@ class _Equations:
     """
 
     def __init__(self, model: Model, expander: Expander, probes: _Probes) -> None:
-        self.model, self.expander, self.probes, self.infected = model, expander, probes, set(model.infected)
+        self.model = model
+        self.expander = expander
+        self.probes = probes
+        self.infected = set(model.infected)
         self.products = {name: expander.terms(equation) for name, equation in model.equations}
         self.losses: dict[str, list[Expression]] = defaultdict(list)
         for name, products in self.products.items():
@@ -109,7 +112,8 @@ class _Equations:
 
     def _corrects(self, state: str, loss: Product, gain: Product) -> bool:
         """Whether the loss is the gain times a share that is not to be had, as in b * I - b * I^2."""
-        constants, carriers = self._constants(gain), names_in(*gain.factors) & self.expander.of_infected
+        constants = self._constants(gain)
+        carriers = names_in(*gain.factors) & self.expander.of_infected
         is_multiple = constants and carriers and constants | carriers <= names_in(*loss.factors)
         if not is_multiple or self.probes.is_linear(loss.size):
             return False

@@ -85,11 +85,9 @@ class FieldsDialog(Dialog[str | None]):
         rows = [Horizontal(*pair, classes="field") for pair in zip(self._labels, self._inputs)]
         self._rows = [*rows]
         rows += [Horizontal(Static("or as text", classes="label"), self._line, classes="field")] if self._line else []
-        self._offers, self._picture, self._error = (
-            Static(classes="offers"),
-            Static(classes="preview"),
-            Static(classes="error"),
-        )
+        self._offers = Static(classes="offers")
+        self._picture = Static(classes="preview")
+        self._error = Static(classes="error")
         above = [Static(text_of([advice]), classes="advice")] if advice else []
         super().__init__(heading, *above, *rows, self._offers, self._picture, self._error)
 

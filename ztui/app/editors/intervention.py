@@ -40,11 +40,10 @@ async def ask_for_intervention(
     scenario, model = workspace.scenario, workspace.opened.model
     start, end, calendar = scenario.start(), scenario.run.t_end, model.calendar
     if fit:
-        last, calendar = fit.series[0].t[-1], Calendar(*fit.calendar) if fit.calendar else calendar
-        end, cursor = (
-            math.inf,
-            cursor if cursor and cursor > last else last + (DAY / calendar.unit if calendar else last / 50),
-        )
+        last = fit.series[0].t[-1]
+        calendar = Calendar(*fit.calendar) if fit.calendar else calendar
+        end = math.inf
+        cursor = cursor if cursor and cursor > last else last + (DAY / calendar.unit if calendar else last / 50)
     span = fit.series[0].t[-1] if fit else end
     if present := workspace.interventions:
         numbers = {own.name: Number(start[own.name]) for each in present for own in each.parameters}
@@ -54,10 +53,8 @@ async def ask_for_intervention(
         if index != 0:
             return None if index is None else present[index - 1]
     totals = {name: each.name for name, each in model.scales.items()}
-    targets, highlighted = (
-        [totals.get(name, name) for name in variable_names(model)],
-        totals.get(highlighted, highlighted),
-    )
+    targets = [totals.get(name, name) for name in variable_names(model)]
+    highlighted = totals.get(highlighted, highlighted)
     sizes = population_parameters(scenario)
     likely = (name for name in (highlighted, *(fit.estimates if fit else ()), *targets) if name in targets)
     highlighted = next((name for name in likely if name not in sizes), targets[0])

@@ -39,7 +39,8 @@ class HeatMap(Widget, can_focus=True):
         return self._strips[y] if y < len(self._strips) else Strip.blank(self.size.width, self.rich_style)
 
     def show(self, rows: list[ValueRow]) -> None:
-        self.values, self._strips = np.reshape([row.value for row in rows], self.values.shape), []
+        self.values = np.reshape([row.value for row in rows], self.values.shape)
+        self._strips = []
         self.refresh()
 
 

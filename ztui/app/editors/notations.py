@@ -127,7 +127,8 @@ def _pair(text: str, sign: str, *fields: Field) -> Editor:
 
 def _noise(scenario: Scenario, text: str, columns: Sequence[str]) -> Editor:
     given = NoiseChoice.read(text or "normal", scenario.model)
-    kind, observed = str(replace(given, column="")), [each.column for each in scenario.fit.observe]
+    kind = str(replace(given, column=""))
+    observed = [each.column for each in scenario.fit.observe]
     kinds = [*NOISE_KINDS, *(f"binomial({each})" for each in columns if each not in observed), kind]
     series = [*dict.fromkeys((_EVERY_SERIES, *observed, given.column or _EVERY_SERIES))]
     return Editor(

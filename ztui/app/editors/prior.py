@@ -97,7 +97,8 @@ def _shape(prior: Prior) -> list[str]:
         elif prior.family.endswith("uniform"):
             ends, density = (first, second), np.ones(_WIDTH)
         else:
-            ends, density = (first - 3 * second, first + 3 * second), np.exp(-((6 * x - 3) ** 2) / 2)
+            ends = (first - 3 * second, first + 3 * second)
+            density = np.exp(-((6 * x - 3) ** 2) / 2)
         low, high = (rounded(float(np.exp(end)) if prior.family == "lognormal" else end, 3) for end in ends)
     eighths = np.rint(8 * (_HEIGHT * density - np.arange(_HEIGHT)[::-1, None]).clip(0, 1)).astype(int)
     caption = "(a logarithmic axis)" if prior.family.startswith("log") else ""

@@ -35,9 +35,9 @@ async def ask_for_setting(app: App[int], scenario: Scenario, row: SettingRow) ->
     def check(text: str) -> None:
         row.enter(scenario, text)
 
-    options: Sequence[str] = (
-        kind.options if isinstance(kind, Choice) else (("on", "off") if isinstance(kind, Flag) else ())
-    )
+    options: Sequence[str] = kind.options if isinstance(kind, Choice) else ()
+    if isinstance(kind, Flag):
+        options = ("on", "off")
     if name in ("overlay", "stand_in"):
         options = ["(none)", *(entry.target for entry in catalogue())]
     if options:

@@ -18,7 +18,9 @@ class ClaimList(Dialog[Claim | None]):
 
     def __init__(self) -> None:
         self.run: Run | None = None
-        self._head, self._list, self._detail = Static(classes="preview"), Choices(), Static(classes="detail")
+        self._head = Static(classes="preview")
+        self._list = Choices()
+        self._detail = Static(classes="detail")
         super().__init__("The papers' claims", self._head, self._list, self._detail)
 
     @property

@@ -21,7 +21,8 @@ _CHOICES = ("The CSV of this view", "The model", "The command that makes this vi
 
 async def ask_and_copy(app: App[int], session: Session) -> bool:
     """Returns whether the user would rather save it, since it cannot be copied."""
-    choice, draft = await app.push_screen_wait(Chooser("Copy", _CHOICES)), session.workspace.draft
+    choice = await app.push_screen_wait(Chooser("Copy", _CHOICES))
+    draft = session.workspace.draft
     try:
         if choice == 0:
             await session.idle.wait()

@@ -153,7 +153,8 @@ class Checklist(Dialog[list[int] | None]):
     BINDINGS = [Binding("space", "tick"), Binding("enter", "accept", priority=True)]
 
     def __init__(self, heading: str, lines: Sequence[tuple[str, bool]]) -> None:
-        self._lines, self._ticked = [line for line, _ in lines], {index for index, (_, on) in enumerate(lines) if on}
+        self._lines = [line for line, _ in lines]
+        self._ticked = {index for index, (_, on) in enumerate(lines) if on}
         self._list = Choices(*map(self._prompt, range(len(lines))))
         super().__init__(heading, self._list)
 

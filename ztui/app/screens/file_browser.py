@@ -36,7 +36,9 @@ class FileBrowser(Dialog[str | None]):
     ) -> None:
         """Files with the `suffixes` are listed first, and only those among the recent ones."""
         self._check, self._suffixes, self._suggested = check, suffixes, value
-        self._path, self._status, self._list = text_field(value), Static(classes="error"), Choices()
+        self._path = text_field(value)
+        self._status = Static(classes="error")
+        self._list = Choices()
         self._list.can_focus = False
         self._offers: list[str] = []
         self._recent = [path for path in remembered_files() if path.lower().endswith(suffixes or "")][:_MOST_RECENT]
@@ -67,7 +69,8 @@ class FileBrowser(Dialog[str | None]):
         try:
             found = self._matches(typed[: typed.rfind("/") + 1] if is_untouched else typed)
         except (OSError, ValueError) as error:
-            found, status = [], f"That folder cannot be read: {getattr(error, 'strerror', None) or error}."
+            found = []
+            status = f"That folder cannot be read: {getattr(error, 'strerror', None) or error}."
         if len(found) > _MOST_SHOWN:
             status = f"The first {_MOST_SHOWN} of {len(found):,} names. Type more of one."
         recent = [

@@ -79,9 +79,9 @@ def _only(suffix: str, session: Session, text: str) -> Path:
 async def ask_and_save(app: App[int], session: Session, page: Callable[[], Page]) -> Note | None:
     """Save the view's run once it has ended, with `page()` for a figure. None if the user backed out."""
     scenario, draft = session.workspace.wanted, session.workspace.draft
-    advice = _ADVICE + (
-        "\nThe model's text is unsaved: a name in .toml saves it." if draft and draft.is_unsaved else ""
-    )
+    advice = _ADVICE
+    if draft and draft.is_unsaved:
+        advice += "\nThe model's text is unsaved: a name in .toml saves it."
     if (path := await _ask_where(app, advice, suggested_name(scenario), partial(_path_of, session))) is None:
         return None
     if draft and path.suffix.lower() == ".toml":

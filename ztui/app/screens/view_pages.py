@@ -24,7 +24,10 @@ _INVITATION = (
 
 def view_pages(session: Session) -> Callable[[int, int], list[Page]]:
     """The pages of the session as it now stands, for a width and a height. They are made only when asked for."""
-    workspace, run, error, awaits_data = session.workspace, session.run, session.runner.error, session.awaits_data
+    workspace = session.workspace
+    run = session.run
+    error = session.runner.error
+    awaits_data = session.awaits_data
 
     @cache
     def pages(width: int, height: int) -> list[Page]:

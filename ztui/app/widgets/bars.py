@@ -38,7 +38,8 @@ class TabBar(Widget):
             names = [space + (view.name if len(view.name) <= length else view.name[: min(length, 4)]) for view in VIEWS]
             if len(gap.join(names)) + len(names) <= self.size.width:
                 break
-        return Content(" " if len(gap.join(names)) + len(names) < self.size.width else "") + Content(gap).join(
+        has_room = len(gap.join(names)) + len(names) < self.size.width
+        return Content(" " if has_room else "") + Content(gap).join(
             Content.styled(f"{n}{name}", "bold reverse $primary")
             if view is self.chosen
             else Content.assemble((str(n), "$primary"), (name, "$muted"))

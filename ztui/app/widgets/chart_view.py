@@ -70,7 +70,8 @@ class ChartView(Widget, can_focus=True):
         return charts[-1] if charts and (charts[-1].reads_values or charts[-1].cells or charts[-1].tracks) else None
 
     def turn_page(self, step: int) -> None:
-        self.page_number, self.scrolled = (self.page_number + step) % max(len(self.pages), 1), 0
+        self.page_number = (self.page_number + step) % max(len(self.pages), 1)
+        self.scrolled = 0
         self.redraw()
 
     def on_focus(self) -> None:
@@ -116,7 +117,8 @@ class ChartView(Widget, can_focus=True):
             point = int(np.abs(tracks[number].x - self.cursor.x).argmin())
         track = tracks[number]
         point = int(np.clip(point + np.sign(across) * max(round(abs(across)), 1), 0, len(track.x) - 1))
-        self.place, self.cursor = (number, point), Cursor(track.x[point], track.y[point], track.captions[point])
+        self.place = (number, point)
+        self.cursor = Cursor(track.x[point], track.y[point], track.captions[point])
 
     @property
     def values_at_cursor(self) -> dict[str, float]:

@@ -42,7 +42,8 @@ def pages(scenario: Scenario, result: Analysis, backdrop: Backdrop) -> list[Page
 
 
 def _in_brief(point: Equilibrium, is_unsettled: bool) -> str:
-    state, glyph = listed_values(point.state, 5), STABILITY_GLYPHS.get(point.stability, "?")
+    state = listed_values(point.state, 5)
+    glyph = STABILITY_GLYPHS.get(point.stability, "?")
     if is_unsettled:
         state += f" (without infection, but not at rest in {listed(point.moving[:3] or ('t',))})"
     return f"  {glyph} {point.stability}: {state}"

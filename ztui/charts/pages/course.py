@@ -23,10 +23,12 @@ def comparison_pages(result: Run, scenario: Scenario, chart_of: Callable[[Run], 
     if not result.compared:
         return []
     runs = cast(list[Run], [result, *result.compared])
-    charts, name = [chart_of(replace(each, companion=None)) for each in runs], scenario.shown[0]
+    charts = [chart_of(replace(each, companion=None)) for each in runs]
+    name = scenario.shown[0]
     end = max(chart.x.limits[1] for chart in charts if chart.x.limits)
     top = max(np.nanmax(heights, initial=0) for chart in charts for heights in chart.heights())
-    x, y = replace(charts[0].x, label=charts[0].x.label.partition(" (")[0], limits=(0, end)), charts[0].y
+    x = replace(charts[0].x, label=charts[0].x.label.partition(" (")[0], limits=(0, end))
+    y = charts[0].y
     panels = tuple(
         Chart(
             replace(x, label=""),

@@ -12,7 +12,7 @@ from ztui.charts.pages.trajectory import time_axis
 from ztui.charts.prose import NARROWEST_PANE, table_lines
 from ztui.charts.spec import NEUTRAL, Axis, Backdrop, Chart, Field, Page, Series, corner_places
 from ztui.model.text import rounded, shorten
-from ztui.results import Array, Estimate, Filtering, Fit, FittedSeries
+from ztui.results import Array, Filtering, Fit, FittedSeries
 from ztui.results.downsampling import extremes
 from ztui.scenario.scenario import Scenario
 
@@ -54,7 +54,8 @@ def _diagnostics(fit: Fit) -> Iterator[str]:
 
 def _filtered(scenario: Scenario, fit: Fit, filtering: Filtering) -> Iterator[Chart]:
     model, states = scenario.model, filtering.states
-    x, t = time_axis(scenario, states["t"][-1], fit.calendar), states["t"] / scenario.chart.time_scale
+    x = time_axis(scenario, states["t"][-1], fit.calendar)
+    t = states["t"] / scenario.chart.time_scale
     names = [name for name in model.compartments if f"{name}_mean" in states][:_MOST_FILTERED]
     colours = colours_of(model)
     for name in names:
@@ -65,8 +66,10 @@ def _filtered(scenario: Scenario, fit: Fit, filtering: Filtering) -> Iterator[Ch
 
 def _residuals(scenario: Scenario, fit: Fit, each: FittedSeries) -> Chart:
     assert each.residuals is not None
-    x, kept = time_axis(scenario, each.t[-1], fit.calendar), extremes(each.t, each.residuals, 2000)
-    ends, colour = np.array(x.limits), colours_of(scenario.model, [each.name])[each.name]
+    x = time_axis(scenario, each.t[-1], fit.calendar)
+    kept = extremes(each.t, each.residuals, 2000)
+    ends = np.array(x.limits)
+    colour = colours_of(scenario.model, [each.name])[each.name]
     levels = (Series(ends, np.full(2, level), style="faint" if level else "dashed") for level in (-2.0, 0.0, 2.0))
     points = Series(
         each.t[kept] / scenario.chart.time_scale, each.residuals[kept], each.label, colour, "points", glyph="×"
@@ -76,30 +79,11 @@ def _residuals(scenario: Scenario, fit: Fit, each: FittedSeries) -> Chart:
 
 def fitted_curve(scenario: Scenario, fits: Sequence[Fit], index: int) -> Chart:
     first, scale = fits[0].series[index], scenario.chart.time_scale
-    colour, series = colours_of(scenario.model, [first.name])[first.name], []
+    colour = colours_of(scenario.model, [first.name])[first.name]
+    series: list[Series] = []
     for fit in fits:
-        each, is_first = fit.series[index], fit is fits[0]
-        t, kept = (each.curve_t + fit.offset) / scale, extremes(each.t, each.observed, 2000)
-        if each.noise_low is not None and each.noise_high is not None:
-            rows = kept[~np.isnan(each.observed[kept])]
-            at = (each.t[rows] + fit.offset) / scale
-            series.append(
-                Series(
-                    at, each.noise_low[rows], "with noise" if is_first else "", NEUTRAL, "band", each.noise_high[rows]
-                )
-            )
-        series += [
-            Series(t, each.best, each.label if is_first else "", colour),
-            Series(t, each.low, "95%" if is_first else "", colour, "band", each.high),
-            Series(
-                (each.t[kept] + fit.offset) / scale,
-                each.observed[kept],
-                "data" if is_first else "",
-                NEUTRAL,
-                "points",
-                glyph="×",
-            ),
-        ]
+        own = _fitted_series(fit.series[index], fit.offset, scale, colour)
+        series += own if fit is fits[0] else (replace(each, label="") for each in own)  # one legend serves them all
     x = time_axis(scenario, fits[-1].series[index].t[-1] + fits[-1].offset, _calendar(fits[0]))
     y = Axis(
         log=scenario.chart.log,
@@ -108,6 +92,17 @@ def fitted_curve(scenario: Scenario, fits: Sequence[Fit], index: int) -> Chart:
         quantity=scenario.model.label(first.name) if first.label == first.name else first.label,
     )
     return Chart(x, y, tuple(series), reads_values=len(fits) == 1)
+
+
+def _fitted_series(each: FittedSeries, offset: float, scale: float, colour: int) -> Iterator[Series]:
+    curve_t, t = (each.curve_t + offset) / scale, (each.t + offset) / scale
+    kept = extremes(each.t, each.observed, 2000)
+    if each.noise_low is not None and each.noise_high is not None:
+        rows = kept[~np.isnan(each.observed[kept])]
+        yield Series(t[rows], each.noise_low[rows], "with noise", NEUTRAL, "band", each.noise_high[rows])
+    yield Series(curve_t, each.best, each.label, colour)
+    yield Series(curve_t, each.low, "95%", colour, "band", each.high)
+    yield Series(t[kept], each.observed[kept], "data", NEUTRAL, "points", glyph="×")
 
 
 def _calendar(fit: Fit) -> tuple[float, float] | None:
@@ -145,9 +140,9 @@ def _joint(x: _Binned, y: _Binned) -> Chart:
 
 def estimate_lines(scenario: Scenario, fit: Fit) -> list[str]:
     printed = {each.name: each.value for each in scenario.fit.printed}
-    estimates: dict[str, Estimate] = fit.estimates | (
-        {"R0" + ("()" if "R0" in fit.estimates else ""): fit.R0} if fit.R0 else {}
-    )
+    estimates = dict(fit.estimates)
+    if fit.R0:
+        estimates["R0()" if "R0" in estimates else "R0"] = fit.R0
     last_heading = "paper" if printed else "ESS" if fit.draws else ""
     rows = [["", "best", "median" if fit.draws else "± s.e.", "95% interval", last_heading]]
     for name, each in estimates.items():

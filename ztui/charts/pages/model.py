@@ -98,6 +98,5 @@ def _event(scenario: Scenario, event: Event) -> str:
         trigger = calendar.written(event.trigger.value) or trigger
     wait = f", after {_neat(event.after)}" if event.after else ""
     changes = [f"{name} = {_neat(value)}" for name, value in event.assignments[:_MOST_LISTED]]
-    return (
-        f"{event.kind} {trigger}{wait}: {', '.join(changes)}{', ...' if len(event.assignments) > _MOST_LISTED else ''}"
-    )
+    more = ", ..." if len(event.assignments) > _MOST_LISTED else ""
+    return f"{event.kind} {trigger}{wait}: {', '.join(changes)}{more}"

@@ -34,7 +34,9 @@ def _chart(scenario: Scenario, result: Trajectory, backdrop: Backdrop) -> Chart:
 def _picture(scenario: Scenario, result: Trajectory) -> Picture | None:
     if result.picture is None:
         return None
-    names, colours, start = scenario.model.state_names, curve_colours(scenario), scenario.start()
+    names = scenario.model.state_names
+    colours = curve_colours(scenario)
+    start = scenario.start()
     background = max(range(len(names)), key=lambda index: start[names[index]])
     inks = tuple(colours[base_name(name)] for name in names)
     return Picture(result.picture, inks, background, result.places, result.edges)

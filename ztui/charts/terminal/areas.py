@@ -41,14 +41,16 @@ def draw_bars(canvas: Canvas, series: Series, x: Scale, y: Scale, look: Look) ->
     share = np.where(heights > 0, np.maximum(y.position(heights) / max(y.cells - 1, 1) * y.cells, 1 / 8), 0)
     eighths = np.rint((np.nan_to_num(share) - _heights(canvas)).clip(0, 1) * 8).astype(int)
     steps = np.array([*(" ___#####" if look.glyphs == "ascii" else " ▁▂▃▄▅▆▇█")])
-    canvas.glyphs[eighths > 0], canvas.front[eighths > 0] = steps[eighths[eighths > 0]], ink(series.colour)
+    canvas.glyphs[eighths > 0] = steps[eighths[eighths > 0]]
+    canvas.front[eighths > 0] = ink(series.colour)
 
 
 def draw_rows(canvas: Canvas, series: Series, x: Scale, y: Scale, look: Look) -> None:
     zero = round(float(x.position(0.0)))
     for value, place in zip(series.x, series.y):
         if np.isfinite(value):
-            end, row = round(float(x.position(value))), canvas.height - 1 - round(float(y.position(place)))
+            end = round(float(x.position(value)))
+            row = canvas.height - 1 - round(float(y.position(place)))
             left, right = min(zero, end), max(zero, end)
             canvas.write(left, row, "█" * (right - left + 1) if right > left else "│", ink(series.colour))
             label = f"{value:+.3g}" if value else "0"
@@ -82,7 +84,8 @@ def draw_picture(canvas: Canvas, picture: Picture, look: Look) -> None:
     if picture.places is not None:
         _draw_network(canvas, picture, look)
         return
-    inks, glyphs = [*map(ink, picture.colours), PLAIN], [*map(look.marker, picture.colours), " "]
+    inks = [*map(ink, picture.colours), PLAIN]
+    glyphs = [*map(look.marker, picture.colours), " "]
     inks[picture.background] = ink(picture.colours[picture.background], TINT if look.paints else FAINT)
     glyphs[picture.background] = "·"
     kinds = _sampled(picture.kinds, canvas, look)

@@ -45,7 +45,8 @@ class Canvas:
         if 0 <= row < self.height and 0 <= column < end:
             if end - column < len(cells) and not cells[end - column]:
                 cells[end - column - 1] = " "
-            self.glyphs[row, column:end], self.front[row, column:end] = cells[: end - column], ink
+            self.glyphs[row, column:end] = cells[: end - column]
+            self.front[row, column:end] = ink
         return column + len(cells)
 
     def lines(self, look: Look) -> list[list[Segment]]:

@@ -47,7 +47,8 @@ def draw_charts(canvas: Canvas, page: Page, look: Look, cursor: Cursor | None = 
         return abs(math.log(shape / 3.5)) + (rows * columns - len(charts)) / len(charts)
 
     columns = min(range(1, len(charts) + 1), key=layout_cost)
-    width, height = (canvas.width + 2) // columns, canvas.height // math.ceil(len(charts) / columns)
+    width = (canvas.width + 2) // columns
+    height = canvas.height // math.ceil(len(charts) / columns)
     scales = []
     for index, chart in enumerate(charts):
         part = canvas.part(index % columns * width, index // columns * height, width - 2, height)
@@ -67,12 +68,14 @@ def _draw_corner(canvas: Canvas, charts: tuple[Chart, ...], look: Look) -> None:
         panel = canvas.part(column * width, row * height + gap, width - 1, height - gap)
         panel.glyphs[:, 0], panel.front[:, 0] = "│", MUTED
         plot = panel.part(1, 0, width - 2, height)
-        x, y = x_scale(chart.x, [], plot.width), Scale(*extent(chart.y, chart.heights()), plot.height, False)
+        x = x_scale(chart.x, [], plot.width)
+        y = Scale(*extent(chart.y, chart.heights()), plot.height, False)
         if chart.field:
             chart = replace(chart, field=replace(chart.field, values=_pooled(chart.field.values, plot, look)))
         _draw_contents(plot, chart, x, y, look, None)
         if row == column:
-            name, (low, high) = chart.y.label, (rounded(end, 2) for end in chart.x.limits or (0, 1))
+            name = chart.y.label
+            (low, high) = (rounded(end, 2) for end in chart.x.limits or (0, 1))
             foot = canvas.part(column * width, shown * height, width - 1, 2)
             foot.write(0, 0, "└" + "─" * width, MUTED)
             foot.write(
@@ -203,7 +206,8 @@ def _draw_points(plot: Canvas, chart: Chart, x: Scale, y: Scale, look: Look) -> 
 def _stroke(series: Series, x: Scale, y: Scale, look: Look) -> Stroke:
     across, up = x.position(series.x), y.position(series.y)
     if series.style == "range" and series.upper is not None:
-        across, up = across.repeat(3), np.column_stack([up, y.position(series.upper), up * np.nan]).ravel()
+        across = across.repeat(3)
+        up = np.column_stack([up, y.position(series.upper), up * np.nan]).ravel()
     if series.style == "dashed":
         return *((across, up) if look.glyphs == "ascii" else _dashes(across, up)), ink(series.colour, STRONG), "-"
     if series.style == "faint":

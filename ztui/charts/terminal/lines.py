@@ -73,7 +73,8 @@ def _cells(points: Array, joined: Array, canvas: Canvas, look: Look) -> Array:
 
 def _share_cells(canvas: Canvas, rasters: list[tuple[Array, int, str]], look: Look) -> None:
     """A cell has one colour, so where lines meet it shows the dots of one alone. Lines that run together take turns."""
-    cells, inks = np.array([each for each, _, _ in rasters]), np.array([ink for _, ink, _ in rasters])
+    cells = np.array([each for each, _, _ in rasters])
+    inks = np.array([ink for _, ink, _ in rasters])
     is_strong = (inks < FAINT)[:, None, None] & (cells > 0)
     is_rival = np.where(is_strong.any(axis=0), is_strong, cells > 0)  # a faint line gives way
     rows, columns = np.nonzero(((cells > 0) & (inks[:, None, None] != canvas.front)).any(axis=0))

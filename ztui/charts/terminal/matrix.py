@@ -23,10 +23,8 @@ def draw_matrix(
     """As much as fits around the `cursor`, which is a row and a column and is drawn in brackets."""
     margin = min(max(map(cell_len, rows)), 12) + 1
     width = int(np.clip((canvas.width - margin) // len(columns), _NARROWEST, _WITH_NUMBER + 3))
-    down, across = (
-        _window(len(rows), canvas.height - 2, cursor[0]),
-        _window(len(columns), (canvas.width - margin) // width, cursor[1]),
-    )
+    down = _window(len(rows), canvas.height - 2, cursor[0])
+    across = _window(len(columns), (canvas.width - margin) // width, cursor[1])
     low, high = field_range(field := Field(values, "scale"))
     free = 0
     for place, column in enumerate(across):
@@ -37,7 +35,8 @@ def draw_matrix(
     for line, row in enumerate(down, 1):
         canvas.write(0, line, shorten(rows[row], margin - 1), PLAIN if row == cursor[0] else MUTED)
         for place, column in enumerate(across):
-            left, share = margin + place * width, (values[row, column] / 2 - low / 2) / ((high / 2 - low / 2) or 1)
+            left = margin + place * width
+            share = (values[row, column] / 2 - low / 2) / ((high / 2 - low / 2) or 1)
             shade = "█" if look.paints else look.shades[round(share * (len(look.shades) - 1))]
             has_number, is_chosen = width >= _WITH_NUMBER, (row, column) == cursor
             start, size = (left + 1, 2) if has_number else (left, width)

@@ -202,7 +202,8 @@ def _remove(item: int, group: int, grid: Sites) -> None:
 def _set_kind(site: int, kind: int, rules: Rules, grid: Sites) -> None:
     """Change what stands on a site, and regroup the site and its four bonds."""
     side = rules.side
-    left, above = site - 1 + (side if site % side == 0 else 0), (site - side) % (side * side)
+    left = site - 1 + (side if site % side == 0 else 0)
+    above = (site - side) % (side * side)
     touching = 3 * site, 3 * site + 1, 3 * site + 2, 3 * left + 1, 3 * above + 2
     for item in touching:
         _remove(item, _group(item, rules, grid), grid)

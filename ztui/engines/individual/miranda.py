@@ -138,7 +138,8 @@ def _turn(
     living = living + 1 if is_born else living
 
     stream, u = uniform(stream)
-    rises, dies = u * zombies < (beta * rho - u) * living, u * zombies < (beta - u) * living
+    rises = u * zombies < (beta * rho - u) * living
+    dies = u * zombies < (beta - u) * living
     return (
         living - 1 if dies else living,
         zombies + 1 if rises else zombies,

@@ -183,16 +183,12 @@ def _why_impossible(scenario: Scenario, graph: Graph, nodes: int, is_varied: boo
     start = scenario.start()
     largest = max(scenario.model.state_names, key=start.__getitem__)
     advice = f"Set {largest} to {needed:.0f}" if (needed := start[largest] + own - nodes) >= 0 else "Start with fewer"
-    examples = shorten(", ".join(edges.names[:6]), 80)
-    which = (
-        f". Its nodes are in the columns {' and '.join(edges.columns)}, and begin {examples}" if edges.columns else ""
-    )
-    lone = (
-        ", or list each who has no contact on a row with a blank beside it" if own < nodes and bool(graph.path) else ""
-    )
-    return (
-        f"the graph {graph} has {own:,} nodes, and the model starts with {nodes:,} individuals. {advice}{lone}{which}"
-    )
+    if own < nodes and graph.path:
+        advice += ", or list each who has no contact on a row with a blank beside it"
+    if edges.columns:
+        examples = shorten(", ".join(edges.names[:6]), 80)
+        advice += f". Its nodes are in the columns {' and '.join(edges.columns)}, and begin {examples}"
+    return f"the graph {graph} has {own:,} nodes, and the model starts with {nodes:,} individuals. {advice}"
 
 
 @lru_cache(maxsize=16)
@@ -201,7 +197,8 @@ def _compiled(system: System) -> tuple[Native, Rules]:
     old, new, partner, flow, is_infection = np.array([tuple(vars(rule).values()) for rule in found.rules]).T
     pairs = np.column_stack([np.maximum(old, partner), np.minimum(old, partner)])
     sides, groups = np.unique(pairs, axis=0, return_inverse=True)
-    order, group_of = np.argsort(groups, kind="stable"), np.full((kinds, kinds + 1), NO_GROUP, np.int32)
+    order = np.argsort(groups, kind="stable")
+    group_of = np.full((kinds, kinds + 1), NO_GROUP, np.int32)
     for group, (kind, other) in enumerate(sides.tolist()):
         group_of[kind, other] = group
         if other != ALONE:

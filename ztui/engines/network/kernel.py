@@ -296,7 +296,10 @@ def advance(
     """
     rules, graph, nodes, point, rates = context
     load_run(point, batch, run)
-    t, stop, filled, counters = batch.t[run], batch.stop[run], batch.filled[run], nodes.counters[0]
+    t = batch.t[run]
+    stop = batch.stop[run]
+    filled = batch.filled[run]
+    counters = nodes.counters[0]
     stream, hazard = draws.streams[run], draws.hazards[run]
     if hazard < 0:
         stream, hazard = exponential(stream)

@@ -20,13 +20,16 @@ class Population:
     """`counts` [kind] individuals, at random on the nodes. The last kind is that of an empty node."""
 
     def __init__(self, edges: Edges, counts: Array, is_infected: Array, groups: int, rng: np.random.Generator) -> None:
-        self.rng, self.is_infected, self.infections = rng, is_infected, list[tuple[Array, Array]]()
+        self.rng = rng
+        self.is_infected = is_infected
+        self.infections = list[tuple[Array, Array]]()
         graph, self.strengths = _adjacency(edges)
         # In one block, which is large enough for the system to give it large pages.
         order, positions, secondary, starts, halves = np.empty((5, edges.nodes + 1), np.int32)
         kinds, tiers = halves.view(np.uint16).reshape(2, -1)[:, :-1]
         starts[:], tiers[:], secondary[:] = graph.starts, graph.tiers, NEVER_INFECTED
-        self.graph, kinds[:] = graph._replace(starts=starts, tiers=tiers), (largest := counts.argmax())
+        self.graph = graph._replace(starts=starts, tiers=tiers)
+        kinds[:] = (largest := counts.argmax())
         others = np.repeat(np.arange(len(counts)), np.where(np.arange(len(counts)) == largest, 0, counts))
         kinds[rng.choice(edges.nodes, len(others), replace=False)] = others
         self.nodes = Nodes(
@@ -103,7 +106,8 @@ def _adjacency(edges: Edges) -> tuple[Adjacency, Array]:
         weights = edges.weights / edges.weights.max()
         weights *= _MEAN_WEIGHTED_STRENGTH * edges.nodes / (2 * weights.sum())
     ends = np.ascontiguousarray(edges.ends[:, : count if edges.weights is None else len(weights)])
-    starts, neighbours = np.zeros(edges.nodes + 2, np.int32), np.empty(ends.size, np.int32)
+    starts = np.zeros(edges.nodes + 2, np.int32)
+    neighbours = np.empty(ends.size, np.int32)
     fill_adjacency(ends, weights, starts, neighbours, cumulative := np.empty(2 * len(weights)))
     strengths = np.diff(starts := starts[:-1])
     if len(weights):

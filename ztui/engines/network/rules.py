@@ -53,7 +53,8 @@ def rules_of(system: System) -> RuleSet:
     model = system.source
     if len(model.states) > MAX_KINDS:
         raise InputError(f"a network holds at most {MAX_KINDS:,} kinds of individual. Use gillespie or binomial.")
-    kinds, expansion = {name: kind for kind, name in enumerate(model.state_names)}, _Expansion(system)
+    kinds = {name: kind for kind, name in enumerate(model.state_names)}
+    expansion = _Expansion(system)
     leavers = {name for flow in model.flows for name, count in flow.change.items() if count < 0}
     rules, constants, totals = list[Rule](), list[Expression](), dict[str, Flow]()
     births, timed = list[Flow](), {"t", *kinds}

@@ -75,7 +75,8 @@ class Solver:
     """A method's machine code for one model."""
 
     def __init__(self, code: Code) -> None:
-        self.machine_code, self._scratch = MachineCode(code.text()), code.scratch_rows * code.lanes
+        self.machine_code = MachineCode(code.text())
+        self._scratch = code.scratch_rows * code.lanes
         self._function = _SIGNATURE(self.machine_code.address)
 
     def __call__(self, words: Words, numbers: Numbers) -> int:
@@ -96,14 +97,15 @@ class Block:
         self.code, self.shape, self.method = code, shape, method
         self.word = dict(zip(Words._fields, map(code.words.word, range(len(Words._fields)))))
         self.number = dict(zip(Numbers._fields, map(code.numbers.number, range(len(Numbers._fields)))))
-        self._budget, self._runs, self._next_row = code.variable(self.word["budget"]), code.table(1), code.table(1)
+        self._budget = code.variable(self.word["budget"])
+        self._runs = code.table(1)
+        self._next_row = code.table(1)
         self.t, self.stop, self._is_chattering = code.table(1), code.table(1), code.table(1)
-        self.y, self.p, self._watched = (
-            code.table(shape.states),
-            code.table(shape.parameters),
-            code.table(shape.watched),
-        )
-        self.own, self.peaks = code.table(ATOL + shape.states), code.table(2 * shape.tracked)
+        self.y = code.table(shape.states)
+        self.p = code.table(shape.parameters)
+        self._watched = code.table(shape.watched)
+        self.own = code.table(ATOL + shape.states)
+        self.peaks = code.table(2 * shape.tracked)
 
     def memory(self, name: str) -> Memory:
         return self.code.memory_at(self.word[name])

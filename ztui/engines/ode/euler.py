@@ -39,7 +39,10 @@ class Euler(Engine):
     def time_slice(self) -> None:
         batch, system = self.batch, self.batch.system
         which = batch.running
-        t, y, p, stop = batch.t[which], batch.y[:, which], batch.p[:, which], batch.stop[which]
+        t = batch.t[which]
+        y = batch.y[:, which]
+        p = batch.p[:, which]
+        stop = batch.stop[which]
         filled, watched = batch.filled[which], batch.watched[:, which]
         finite, rates = np.ones(y.shape, bool), at_many_points(system.rates, p)
         for _ in range(STEPS_PER_SLICE):
@@ -80,7 +83,8 @@ class _Past:
     """What each delay is of, at the latest multiples of dt. Between those it is taken on a straight line."""
 
     def __init__(self, batch: Batch, dt: float) -> None:
-        self.dt, self.lags = dt, np.nan_to_num(batch.system.lags(0.0, batch.y, batch.parameters)).clip(0)
+        self.dt = dt
+        self.lags = np.nan_to_num(batch.system.lags(0.0, batch.y, batch.parameters)).clip(0)
         self.first = batch.y[-len(self.lags) :].copy()
         self.steps = np.zeros((int(min(self.lags.max(), batch.end) / dt) + 3, *self.lags.shape))  # a ring
         self.latest = np.zeros(len(batch), np.int64)

@@ -29,11 +29,14 @@ _WORK_PER_SLICE = 3_000_000  # terms times steps of a block: some hundredths of 
 
 class Lanes(PeakTracking):
     def __init__(self, batch: Batch, scenario: Scenario, numbers: Array) -> None:
-        self.batch, self.rtol = batch, SINGLE_RTOL if batch.is_displayed else scenario.sweep.tolerance
+        self.batch = batch
+        self.rtol = SINGLE_RTOL if batch.is_displayed else scenario.sweep.tolerance
         # A small model takes two registers, so that one's arithmetic fills the other's waits.
         self.lanes = 1 if batch.is_displayed else vector_width() * (2 if len(batch.y) <= _FEW_STATES else 1)
-        self.loose_share, self.can_regrow = 1e-3 * self.rtol, _can_regrow(batch.system).astype(float)
-        self.remembered, self._times = np.zeros((ATOL + len(batch.y), len(batch))), np.append(batch.times, np.inf)
+        self.loose_share = 1e-3 * self.rtol
+        self.can_regrow = _can_regrow(batch.system).astype(float)
+        self.remembered = np.zeros((ATOL + len(batch.y), len(batch)))
+        self._times = np.append(batch.times, np.inf)
         self._trace = np.empty((TRACE_LINES + TRACED_PER_STEP, 1 + len(batch.y)) if batch.is_displayed else 0)
         self.track(())
 

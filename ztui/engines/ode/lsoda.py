@@ -43,7 +43,8 @@ class Lsoda(Engine):
         self.is_constant = np.array([rate == ZERO for rate in self.system.rates.outputs])
         self.steps, self.checkpoint = 0, 0.0
         # A state that has never been above this has only just left zero, or is the rounding noise of a linear solve.
-        self.faint, self.is_labouring = 1e-10 * self.largest.min(where=self.largest > 1e-100, initial=1.0), False
+        self.faint = 1e-10 * self.largest.min(where=self.largest > 1e-100, initial=1.0)
+        self.is_labouring = False
 
     def restart(self, state: State) -> None:
         super().restart(state)
@@ -117,7 +118,8 @@ class Lsoda(Engine):
         if solver.status == "failed" or solver.t == before or not np.abs(solver.y).max() < 1e300:
             self._relax_or_fail()
             return False
-        t, y = batch.stop[0] if solver.status == "finished" else min(self.origin + solver.t, batch.stop[0]), solver.y
+        t = batch.stop[0] if solver.status == "finished" else min(self.origin + solver.t, batch.stop[0])
+        y = solver.y
         switch = self._first_switch(solver, t) if len(batch.watched) and not batch.is_chattering[0] else None
         if switch:
             t, y = switch

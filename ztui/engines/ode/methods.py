@@ -77,7 +77,8 @@ def method_code(system: System, tracked: tuple[Expression, ...], shape: Shape, m
 def _method_code(system: System, tracked: tuple[Expression, ...], shape: Shape, method: int, order: int) -> MethodCode:
     if method == TAYLOR:
         return _taylor_code(system, tracked, shape, order)
-    outputs, rates = native(_outputs(system, tracked), shape.lanes), native(system.rates, shape.lanes)
+    outputs = native(_outputs(system, tracked), shape.lanes)
+    rates = native(system.rates, shape.lanes)
     work = 3 * (system.rates.size + 10 * shape.states)
     if method == EXPLICIT:
         solver = Solver(DormandPrince(shape).written())
@@ -100,7 +101,8 @@ def _taylor_code(system: System, tracked: tuple[Expression, ...], shape: Shape, 
     terms, convolutions = plan.expansion.size
     work = (terms + 2 * shape.states + convolutions * order // 2) * order // 4 + 200 * bool(shape.watched)
     can_miss_pulses = plan.expansion.has_pulses or "t" in watched
-    solver, addresses = Solver(taylor.written()), (outputs.address, constants.address, 0, 0)
+    solver = Solver(taylor.written())
+    addresses = (outputs.address, constants.address, 0, 0)
     return MethodCode(solver, addresses, (outputs, constants), work, can_miss_pulses)
 
 

@@ -65,7 +65,9 @@ class Recurrences:
 
     def write(self, t: Value, y: Memory, h: Value) -> None:
         """Up to the order for the states and the other outputs, and one less for what they are made of."""
-        code, operations, outputs = self.code, self.expansion.operations, self.expansion.outputs
+        code = self.code
+        operations = self.expansion.operations
+        outputs = self.expansion.outputs
         for state in code.each(0, self.states):
             self._set(state, 0, y[state])
         for index, operation in [*enumerate(operations)][self.states :]:
@@ -87,7 +89,9 @@ class Recurrences:
 
     def _groups(self) -> Iterator[list[int]]:
         """The operations, each after those that it uses. Products that do not wait for each other share a loop."""
-        operations, depths, products = self.expansion.operations, list[int](), defaultdict[int, list[int]](list)
+        operations = self.expansion.operations
+        depths = list[int]()
+        products = defaultdict[int, list[int]](list)
         for operation in operations:
             depths.append(max((1 + depths[t.series] for t in operation.terms if t.series is not None), default=0))
         for depth, level in groupby(

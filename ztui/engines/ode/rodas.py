@@ -23,7 +23,8 @@ from ztui.results import Array
 
 _GAMMA = 0.25
 _A2, _C2 = (1.544,), (-5.6688,)
-_A3, _C3 = (0.9466785280815826, 0.2557011698983284), (-2.430093356833875, -0.2063599157091915)
+_A3 = (0.9466785280815826, 0.2557011698983284)
+_C3 = (-2.430093356833875, -0.2063599157091915)
 _A4 = (3.314825187068521, 2.896124015972201, 0.9986419139977817)
 _C4 = (-0.1073529058151375, -9.594562251023355, -20.47028614809616)
 _A5 = (1.221224509226641, 6.019134481288629, 12.53708332932087, -0.6878860361058950)
@@ -96,7 +97,8 @@ class Rodas(RungeKutta):
                 out[state] = code.fma(d * h, self.matrix[state], total) if d else total
             self._solve(out)
         for state in block.each_state():
-            self.new_y[state], self.error[state] = self.stage_y[state] + k[5][state], k[5][state]
+            self.new_y[state] = self.stage_y[state] + k[5][state]
+            self.error[state] = k[5][state]
 
     def _number(self, index: Index) -> Index:
         """Of the sparsity: known now where the loops are written out, and else looked up."""

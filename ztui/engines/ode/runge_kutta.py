@@ -52,11 +52,13 @@ class RungeKutta(ABC):
                 t = block.t[0]
                 block.write_rows(lambda times: is_active & (times <= t), lambda _: block.y)  # noqa: B023
                 # The controller's step, cut short at the next row or stop, and to half the way to a known switch.
-                target, to_switch = code.least(block.next_row, block.stop[0]), own[SWITCH_BEFORE] - t
+                target = code.least(block.next_row, block.stop[0])
+                to_switch = own[SWITCH_BEFORE] - t
                 wanted = code.least(own[NEXT_STEP], code.where(to_switch > precision, 0.5 * to_switch, to_switch))
                 h = code.least(code.least(wanted, block.number["longest_step"]), target - t)
                 self.step(h, is_active)
-                is_accepted, end = self._control_error(h, is_active), code.where(h >= target - t, target, t + h)
+                is_accepted = self._control_error(h, is_active)
+                end = code.where(h >= target - t, target, t + h)
                 if block.shape.watched or block.shape.tracked:
                     is_accepted = self._check_outputs(is_accepted, h, end, precision)
                 block.move(is_accepted, end, self.new_y)
@@ -74,7 +76,8 @@ class RungeKutta(ABC):
             total.set(total.value + code.where(size < 1e298, error * error, np.inf))
         squares, planned = total.value, own[NEXT_STEP]
         factor = code.least(0.82 * code.rough_power(squares, -0.5 / self.error_order), 8)
-        fitting, was_cut_short = h * code.where(squares < 1e6, factor, 0.15), (squares <= 1) & (h < planned)
+        fitting = h * code.where(squares < 1e6, factor, 0.15)
+        was_cut_short = (squares <= 1) & (h < planned)
         chosen = code.where(was_cut_short, code.greatest(fitting, planned), fitting)
         own[NEXT_STEP], own[STEPS] = code.where(is_active, chosen, planned), own[STEPS] + code.where(is_active, 1, 0)
         return is_active & (squares <= 1)

@@ -29,15 +29,15 @@ class Taylor:
         terms, convolutions = expansion.size
         unrolls = (terms + 3 * shape.states + convolutions * order // 2) * order < _MOST_UNROLLED
         self.code = code = Code(shape.lanes, unrolls)
-        self.shape, self.order, self.block, self.watched_states = (
-            shape,
-            order,
-            Block(code, shape, TAYLOR),
-            watched_states,
-        )
+        self.shape = shape
+        self.order = order
+        self.block = Block(code, shape, TAYLOR)
+        self.watched_states = watched_states
         self.series = Recurrences(code, expansion, order, shape.states)
         self.tracked = expansion.outputs[shape.states :]
-        self.point, self.time, self.outputs = code.table(shape.states), code.table(1), code.table(shape.watched)
+        self.point = code.table(shape.states)
+        self.time = code.table(1)
+        self.outputs = code.table(shape.watched)
 
     def written(self) -> Code:
         code, block = self.code, self.block
@@ -172,7 +172,10 @@ class Taylor:
         """
         code, t = self.code, self.t
         parts, halvings = (64, 64) if self.shape.is_traced else (8, 36)
-        low, high, is_ahead, passed = code.variable(t), code.variable(end), code.variable(0, "mask"), code.variable(0.0)
+        low = code.variable(t)
+        high = code.variable(end)
+        is_ahead = code.variable(0, "mask")
+        passed = code.variable(0.0)
         for _ in code.counting(0, parts):
             passed.set(passed.value + 1 / parts)
             time = code.where(passed.value < 1, code.fma(passed.value, end - t, t), end)
@@ -203,13 +206,16 @@ class Taylor:
 
     def _record_turns(self, index: int, heights: list[Value], slopes: list[Value], moves: Value, last: Value) -> None:
         """Look for a slope that falls through zero in each part of the step, and close in on it by false position."""
-        code, passed, before = self.code, self.code.variable(0.0), self.code.variable(slopes[1])
+        code = self.code
+        passed = self.code.variable(0.0)
+        before = self.code.variable(slopes[1])
         for _ in code.counting(0, _PEAK_PARTS):
             left, left_slope = code.variable(passed.value * last), code.variable(before.value)
             passed.set(passed.value + 1 / _PEAK_PARTS)
             right = code.variable(passed.value * last)
             before.set(self._polynomial(slopes.__getitem__, right.value, 1))
-            right_slope, turns = code.variable(before.value), moves & (left_slope.value > 0) & (before.value <= 0)
+            right_slope = code.variable(before.value)
+            turns = moves & (left_slope.value > 0) & (before.value <= 0)
             with code.when(turns):
                 x = code.variable(0.0)
                 for _ in code.counting(0, 12 if self.order > 14 else 7):

@@ -79,7 +79,9 @@ class Binomial(Engine):
         return (_advance,)
 
     def __init__(self, batch: Batch, scenario: Scenario, numbers: Array) -> None:
-        self.batch, self.dt, self.streams = batch, scenario.run.dt, streams(scenario.seed, numbers)
+        self.batch = batch
+        self.dt = scenario.run.dt
+        self.streams = streams(scenario.seed, numbers)
         flows, states = len(batch.system.model.flows), len(batch.y) + 1
         is_small = _WIDE * (flows + states + len(batch.p)) < _NUMBERS_IN_LANES
         width = 1 if len(batch) == 1 else _WIDE if is_small and len(batch) > 16 else 8
@@ -104,7 +106,8 @@ class Binomial(Engine):
         batch, which = self.batch, self.batch.running
         if _advance(batch.arrays, which, self.exits, self.streams, self.lanes, self.dt):
             failed = which[batch.status[which] == FAILED]
-            names, y = batch.system.source.state_names, batch.y[: len(batch.system.source.states), failed[0]]
+            names = batch.system.source.state_names
+            y = batch.y[: len(batch.system.source.states), failed[0]]
             if y.max() > MAX_COUNT:
                 batch.fail(
                     failed, f"{names[int(y.argmax())]} passes 1e15, the most that is counted. Use the ode engine"
@@ -118,7 +121,8 @@ def _compiled(system: System, width: int) -> tuple[Native, Exits]:
     targets, changes = change_tables(system.model)
     first_lost = np.take_along_axis(targets, changes.argmin(axis=1)[:, None], 1)[:, 0].astype(np.int64)
     sources = np.where(changes.min(axis=1) < 0, first_lost, _NO_STATE)
-    order, rates = np.lexsort((sources, -np.bincount(sources + 1)[sources + 1])), guarded_rates(system)
+    order = np.lexsort((sources, -np.bincount(sources + 1)[sources + 1]))
+    rates = guarded_rates(system)
     code = native(system.watched.computing([*system.watched.outputs, *(rates[flow] for flow in order)]), width)
     starts = np.flatnonzero(np.diff(sources[order], prepend=_NO_STATE - 1, append=_NO_STATE - 1))
     takes_several = bool((changes.clip(max=0).sum(axis=1) < -1).any())
@@ -130,17 +134,17 @@ def _draw_flows(count: int, rates: Array, exits: Exits, lanes: LaneState) -> Non
     """Replace the rates [flow, lane] by draws: how many leave each state, and then how many take each flow."""
     draws, groups = lanes.draws, len(exits.sources)
     for group in range(groups):
-        first, last, source = exits.starts[group], exits.starts[group + 1] - 1, exits.sources[group]
+        first = exits.starts[group]
+        last = exits.starts[group + 1] - 1
+        source = exits.sources[group]
         for lane in range(count):
             lanes.remaining[last, lane] = rates[last, lane]
         for flow in range(last - 1, first - 1, -1):
             for lane in range(count):
                 lanes.remaining[flow, lane] = lanes.remaining[flow + 1, lane] + rates[flow, lane]
-        trials, hazards, keys = (
-            draws.trials[group * count :],
-            draws.hazards[group * count :],
-            draws.keys[group * count :],
-        )
+        trials = draws.trials[group * count :]
+        hazards = draws.hazards[group * count :]
+        keys = draws.keys[group * count :]
         for lane in range(count):
             trials[lane] = ENDLESS_TRIALS if source == _NO_STATE else lanes.y[source, lane]
         for lane in range(count):
@@ -151,7 +155,9 @@ def _draw_flows(count: int, rates: Array, exits: Exits, lanes: LaneState) -> Non
     for level in range(exits.starts[1]):
         draw_binomials(groups * count, draws, lanes.few, lanes.many)
         for group in range(groups - 1, -1, -1):
-            flow, last, place = exits.starts[group] + level, exits.starts[group + 1] - 1, group * count
+            flow = exits.starts[group] + level
+            last = exits.starts[group + 1] - 1
+            place = group * count
             counts, trials = draws.counts[place:], draws.trials[place:]
             for lane in range(count if level else 0):
                 rates[flow - 1, lane], counts[lane] = counts[lane], trials[lane] - counts[lane]
@@ -161,7 +167,8 @@ def _draw_flows(count: int, rates: Array, exits: Exits, lanes: LaneState) -> Non
                     rates[flow, lane] = counts[lane]
                 continue
             for lane in range(count):
-                trials[lane], odds = counts[lane], rates[flow, lane] / lanes.remaining[flow + 1, lane]
+                trials[lane] = counts[lane]
+                odds = rates[flow, lane] / lanes.remaining[flow + 1, lane]
                 draws.hazards[place + lane] = math.log1p(odds) if odds > 0 and counts[lane] else 0.0
                 draws.keys[place + lane] = lanes.streams[lane] + np.uint64(flow) * KEY_SPACING
 
@@ -231,7 +238,9 @@ def _step(runs: Array, dt: float, rates: Array, exits: Exits, batch: BatchArrays
         _limit_to_those_left(count, rates, exits, lanes)
     for flow in range(len(rates)):
         for column in range(exits.targets.shape[1]):
-            y, drawn, change = lanes.y[exits.targets[flow, column]], rates[flow], exits.changes[flow, column]
+            y = lanes.y[exits.targets[flow, column]]
+            drawn = rates[flow]
+            change = exits.changes[flow, column]
             for lane in range(count if change else 0):
                 y[lane] += drawn[lane] * change
     for lane in range(count):
@@ -242,12 +251,16 @@ def _step(runs: Array, dt: float, rates: Array, exits: Exits, batch: BatchArrays
 @kernel
 def _advance(batch: BatchArrays, which: Array, exits: Exits, streams: Array, lanes: LaneState, dt: float) -> bool:
     """Take the runs in `which` towards their stops, with about DRAWS_PER_SLICE draws. Returns whether any failed."""
-    rates, budget, has_failed = lanes.outputs[len(batch.watched) :], DRAWS_PER_SLICE, False
+    rates = lanes.outputs[len(batch.watched) :]
+    budget = DRAWS_PER_SLICE
+    has_failed = False
     for first in range(0, len(which), len(lanes.t)):
         runs = which[first : first + len(lanes.t)]
         for lane in range(len(runs)):
             run = np.uint64(runs[lane])
-            lanes.t[lane], lanes.stop[lane], lanes.streams[lane] = batch.t[run], batch.stop[run], streams[run]
+            lanes.t[lane] = batch.t[run]
+            lanes.stop[lane] = batch.stop[run]
+            lanes.streams[lane] = streams[run]
             for state in range(len(batch.y)):
                 lanes.y[state, lane] = batch.y[state, run]
             for parameter in range(len(batch.p)):

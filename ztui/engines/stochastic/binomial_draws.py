@@ -87,7 +87,8 @@ def draw_binomials(count: int, draws: Binomials, few: Queue, many: Queue) -> Non
     _by_inversion(np.int64(few_count), few, draws.counts)
     waiting, offset = np.int64(many_count), GOLDEN
     while waiting:
-        waiting, offset = _by_rejection(waiting, many, offset, draws.counts), offset + GOLDEN + GOLDEN
+        waiting = _by_rejection(waiting, many, offset, draws.counts)
+        offset = offset + GOLDEN + GOLDEN
     for place in range(count if has_flipped else 0):
         if draws.hazards[place] > math.log(2):
             draws.counts[place] = draws.trials[place] - draws.counts[place]
@@ -108,7 +109,8 @@ def _exponential_parts(x: Vector) -> tuple[Vector, Vector]:
 
 @helper
 def _log(value: Vector) -> Vector:
-    power, scaled = exponent(value * math.sqrt(2)), value * unit_scale(value * math.sqrt(2))
+    power = exponent(value * math.sqrt(2))
+    scaled = value * unit_scale(value * math.sqrt(2))
     s = (scaled - 1.0) / (scaled + 1.0)
     a = s * s
     b = a * a
@@ -159,7 +161,9 @@ def _by_rejection(count: np.int64, queue: Queue, offset: np.uint64, counts: Arra
         v = _uniform(keys, offset + GOLDEN)
         height = v * (2.83 * b + 5.1) * spread * (us * us) / (b * (a + b * (us * us)))
         # Bounds on the log of the chance, from the normal: Kachitvichyanukul and Schmeiser, Commun. ACM 31 (1988).
-        distance, precision, log_height = magnitude(k - m), 1.0 / (spread * spread), _log(height)
+        distance = magnitude(k - m)
+        precision = 1.0 / (spread * spread)
+        log_height = _log(height)
         ratio = distance * precision
         doubt = ratio * (((distance * (1 / 3) + 0.625) * distance + 1 / 6) * precision + 0.5)
         doubt = where((distance + 1.0) * precision < 0.5, doubt, np.inf)
@@ -170,7 +174,10 @@ def _by_rejection(count: np.int64, queue: Queue, offset: np.uint64, counts: Arra
         put(own.counts, index, k)
     waiting = np.uint64(0)
     for place in range(count):
-        margin, trials, hazard, k = queue.margins[place], own.trials[place], own.hazards[place], own.counts[place]
+        margin = queue.margins[place]
+        trials = own.trials[place]
+        hazard = own.hazards[place]
+        k = own.counts[place]
         if abs(margin) < queue.doubts[place]:
             margin = _log_chance(k, trials, -math.expm1(-hazard)) - queue.log_heights[place]
         counts[queue.places[place]] = k

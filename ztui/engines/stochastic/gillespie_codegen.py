@@ -34,7 +34,9 @@ class GillespieLoopWriter(Writer):
 
     def text(self) -> str:
         program, count = self.program, len(self.program.outputs) - len(self.flows) - 1
-        watched, sums, negative = program.outputs[:count], program.outputs[count:-1], program.outputs[-1]
+        watched = program.outputs[:count]
+        sums = program.outputs[count:-1]
+        negative = program.outputs[-1]
         last_watched = [f"#watched{index}" for index in range(count)]
         self.inputs |= {name: ("t", _field(name.lstrip("#"))) for name in ("t", "#hazard", "#limit")}
         self.inputs |= {name: ("out", index) for index, name in enumerate(last_watched)}

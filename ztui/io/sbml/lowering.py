@@ -54,13 +54,16 @@ def _as_ifs(times: tuple[float, ...], values: tuple[float, ...]) -> Expression:
     if len(set(values)) == 1:
         return Number(values[0])
     half = len(times) // 2
-    before, after = _as_ifs(times[:half], values[: half + 1]), _as_ifs(times[half + 1 :], values[half + 1 :])
+    before = _as_ifs(times[:half], values[: half + 1])
+    after = _as_ifs(times[half + 1 :], values[half + 1 :])
     return call("if", call("<", TIME, Number(times[half])), before, after)
 
 
 class _Lowering:
     def __init__(self, model: Model) -> None:
-        self.model, self.parameters, self.changing = model, list[Quantity](), model.changing()
+        self.model = model
+        self.parameters = list[Quantity]()
+        self.changing = model.changing()
 
     def parameter(self, stem: str, value: Expression) -> Name:
         self.parameters.append(Quantity(f"#{stem}", value))
@@ -93,7 +96,8 @@ class _Lowering:
             if len(model.events) > 1 and any(each.kind == "every" for each in model.events):
                 factor = Number(10.0 ** (_DIGITS - math.ceil(math.log10(dict(model.settings).get("t_end", 100)))))
                 trigger = call("/", call("floor", call("+", call("*", trigger, factor), Number(0.5))), factor)
-            event, trigger = replace(event, kind="when", at_start=True, recheck=False), call(">=", TIME, trigger)
+            event = replace(event, kind="when", at_start=True, recheck=False)
+            trigger = call(">=", TIME, trigger)
         if count and event.once:
             trigger = call("and", trigger, call("==", count, ONE))
         event = replace(event, trigger=trigger, assignments=(*assignments.items(),), once=False)

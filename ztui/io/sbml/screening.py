@@ -67,7 +67,8 @@ def screen(path: Path) -> Screened:
 def _decoded(path: Path) -> str:
     """With a declaration of UTF-8 in place of its own, on the same line."""
     content = read_bytes(path, MAX_BYTES)
-    encoding, declared = unicode_encoding(content), _DECLARATION.match(content[:500].decode("latin-1"))
+    encoding = unicode_encoding(content)
+    declared = _DECLARATION.match(content[:500].decode("latin-1"))
     if declared and declared[1] and not declared[1].lower().startswith("utf"):
         encoding = declared[1]
     try:

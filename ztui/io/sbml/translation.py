@@ -238,7 +238,8 @@ class Translation:
                 yield self.names[species.getId()], count
 
     def _event(self, event: Any) -> Iterator[Event]:
-        trigger, assignments = event.getTrigger(), self._assignments(event.getListOfEventAssignments())
+        trigger = event.getTrigger()
+        assignments = self._assignments(event.getListOfEventAssignments())
         if trigger is None or not trigger.isSetMath() or not assignments:
             return
         with self._at(event):

@@ -206,7 +206,8 @@ def _usual_kind(cells: tuple[str, ...]) -> str:
 
 def _header(above: list[Row], kinds: list[str]) -> Row | None:
     """The last full row before the data, unless it only gives units or is itself a blank or broken row of data."""
-    width, numeric = len(kinds), [index for index, kind in enumerate(kinds) if kind == "number"]
+    width = len(kinds)
+    numeric = [index for index, kind in enumerate(kinds) if kind == "number"]
     candidates = [row for row in above if sum(map(bool, row[1])) >= min(2, width - 1) and len(row[1]) > 1]
     while len(candidates) > 1:
         (_, before), (_, last) = candidates[-2:]

@@ -100,7 +100,8 @@ def _read_workbook(book: Workbook, file: str, options: TableSettings, observed: 
     names = [book.find(options.sheet)] if options.sheet else book.names
     outcomes: list[DataTable] = []
     for name in names:
-        text, others = book.text(name), [f"'{each}'" for each in book.names if each != name and not options.sheet]
+        text = book.text(name)
+        others = [f"'{each}'" for each in book.names if each != name and not options.sheet]
         told = f"The sheet '{name}' was read."
         told += f" --sheet picks another: {shorten(listed(others, 'or'), 300)}." if others else ""
         try:
@@ -141,9 +142,9 @@ def _read(text: str, file: str, options: TableSettings, observed: Collection[str
     time = find_time(whole, options, observed)
     is_data = _data_rows(whole, time, options, notes)
     chosen = whole.matching(options.where, options.date_order, is_data)
-    time = time and replace(
-        time, values=time.values[chosen], told=time.told + (", across the columns" if across else "")
-    )
+    if time:
+        told = f"{time.told}, across the columns" if across else time.told
+        time = replace(time, values=time.values[chosen], told=told)
     if options.count != "none":
         return _counts(file, time, options, notes)
     grid, time = whole.rows(chosen), time and as_periods(time, options)
@@ -182,7 +183,8 @@ def _counts(file: str, time: Time | None, options: TableSettings, notes: list[No
         raise InputError("no column is clearly the time of each case. Name it with --time.")
     if options.cumulative:
         raise InputError("a list of cases has no running total. Give --count or --cumulative, not both.")
-    cases, (time, counts) = time, counted_by(time, options.count, options.time_format == "epi-weeks")
+    cases = time
+    (time, counts) = counted_by(time, options.count, options.time_format == "epi-weeks")
     is_unfinished = unfinished_ends(cases, time, counts)
     for start in iso_dates(time.values[is_unfinished]) if is_unfinished.any() else ():
         told = f"The list covers only part of the {options.count} from {start}, so a fit leaves that count out."

@@ -63,7 +63,8 @@ def counted_by(time: Time, period: str, starts_on_sunday: bool) -> tuple[Time, A
             raise InputError(f"--count {period} needs dates, and the column '{time.source.name}' has {time.told}.")
         index, step = np.floor(values), 1
     elif period == "month":
-        index, step = np.floor(values).astype("datetime64[s]").astype("datetime64[M]").astype(float), 1
+        index = np.floor(values).astype("datetime64[s]").astype("datetime64[M]").astype(float)
+        step = 1
     elif unit == "week":
         index, step = values, LENGTHS["week"]
     else:
@@ -76,7 +77,8 @@ def counted_by(time: Time, period: str, starts_on_sunday: bool) -> tuple[Time, A
     if time.is_date and period == "month":
         starts = starts.astype(int).astype("datetime64[M]").astype("datetime64[s]").astype(float)
     weekday = " (from Sunday)" if starts_on_sunday else " (from Monday)"
-    told = f"{time.told}, with {counted(len(values), 'row')} counted by {period}{weekday if period == 'week' != unit else ''}"
+    told = f"{time.told}, with {counted(len(values), 'row')} counted by {period}"
+    told += weekday if period == "week" != unit else ""
     notes, longest = time.notes, int(np.diff(np.flatnonzero(counts)).max(initial=0))
     if 2 * longest > len(counts) and longest * LENGTHS[period] > LENGTHS["year"]:
         notes += (Note(f"No row falls in {longest - 1:,} {period}s on end. Look for a mistyped time.", "warning"),)
@@ -118,7 +120,8 @@ def differenced(column: Column, times: Array) -> Column:
     if (np.diff(times[known]) == 0).any():
         raise InputError(f"the time repeats, so '{column.name}' is not one running total. Pick one place with --where.")
     values, since = np.full((2, len(times)), np.nan)
-    values[known[1:]], since[known[1:]] = np.diff(column.values[known]), times[known[:-1]]
+    values[known[1:]] = np.diff(column.values[known])
+    since[known[1:]] = times[known[:-1]]
     notes = [Note(f"The running total '{column.name}' was differenced. Its first row has none before it, so is blank.")]
     if falls := int((values < 0).sum()):
         doubt = " It may be no running total." if 4 * falls > len(known) else ""
@@ -132,7 +135,8 @@ def looks_cumulative(column: Column, times: Array) -> bool:
         return False
     is_known = ~np.isnan(column.values)
     order = np.argsort(times[is_known], kind="stable")
-    steps, is_new_time = np.diff(column.values[is_known][order]), np.diff(times[is_known][order]) > 0
+    steps = np.diff(column.values[is_known][order])
+    is_new_time = np.diff(times[is_known][order]) > 0
     if not is_new_time.all() or len(steps) + 1 < (3 if headings.names_total(column.name) else _FEWEST_IN_TOTAL):
         return False
     rises, falls = steps[steps > 0], steps[steps < 0]

@@ -271,7 +271,8 @@ def _serials(column: TextColumn, grid: Grid, options: TableSettings) -> Time:
     if largest > 3e8:
         seconds, told = numbers / (1000 if largest > 3e10 else 1), "Unix times"
     else:
-        seconds, told = np.rint((numbers - _SERIAL_OF_1970) * DAY), "spreadsheet serial dates, which count from 1900"
+        seconds = np.rint((numbers - _SERIAL_OF_1970) * DAY)
+        told = "spreadsheet serial dates, which count from 1900"
     seconds[(seconds < -6e10) | (seconds > 2.5e11)] = np.nan  # outside the years that a date can have
     return Time(column, seconds[column.codes], told, is_date=True, unit="day", notes=notes)
 
@@ -280,12 +281,12 @@ def _numbers(column: TextColumn, grid: Grid, options: TableSettings) -> Time:
     numbers, notes = _all_numbers(column, grid, options)
     known, name, given = numbers[~np.isnan(numbers)], column.name, options.time_format
     is_named = headings.names_time(name) or headings.starts_with_time(name)
-    unit = (
-        (headings.unit_mentioned(name) if is_named else "")
-        if given == "auto"
-        else given.removeprefix("epi-").removesuffix("s")
-    )
-    is_year, doubt = bool(known.size and known.min() >= 1500 and known.max() <= 2200), None
+    if given == "auto":
+        unit = headings.unit_mentioned(name) if is_named else ""
+    else:
+        unit = given.removeprefix("epi-").removesuffix("s")
+    is_year = bool(known.size and known.min() >= 1500 and known.max() <= 2200)
+    doubt = None
     if is_year and not unit:
         unit = "year"
         if not (headings.mentions_date(name) or (len(known) > 1 and np.median(np.diff(np.sort(known))) < 0.5)):

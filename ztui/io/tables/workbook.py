@@ -93,8 +93,7 @@ def _text(value: Any) -> str:
         return value.isoformat().removesuffix("T00:00:00" if isinstance(value, datetime) else "")
     if isinstance(value, float):
         text = repr(value).removesuffix(".0")
-        return text + (
-            "0" if text[-4:-3] == "." and "e" not in text else ""
-        )  # 1.234 could pass for a thousand and more
+        is_like_thousands = text[-4:-3] == "." and "e" not in text  # as 1.234 is
+        return f"{text}0" if is_like_thousands else text
     text = "" if value is None else " ".join(str(value).split())
     return '"' + text.replace('"', '""') + '"' if '"' in text else text

@@ -23,7 +23,8 @@ _KEYS = ("t", "value", "file", "column", "interpolate", "by", "label")
 def read_input(node: Node, reading: Reading) -> list[Input]:
     """The input, or one for each of its members."""
     grouped = reading.scope.grouped.get(node.key)
-    names, interpolation = grouped.members if grouped else (node.key,), node["interpolate"].value or "step"
+    names = grouped.members if grouped else (node.key,)
+    interpolation = node["interpolate"].value or "step"
     with node.checking():
         if not isinstance(node.value, dict) or bool(node["file"]) == bool(node["t"] and node["value"]):
             raise InputError(
@@ -70,7 +71,8 @@ def _from_file(node: Node, reading: Reading, grouped: Grouped | None) -> list[Se
     from ztui.io.tables.time_axis import TimeAxis
 
     raw = {name: node[name].value for name in names_in_table("table") if node[name]}
-    options, calendar = TableSettings(Settings.read(raw, Model("", ())).parsed), reading.scope.calendar
+    options = TableSettings(Settings.read(raw, Model("", ())).parsed)
+    calendar = reading.scope.calendar
     with reading.data_file(node["file"]) as path:
         table = read_table(path, options, [node["column"].text()])
         axis = TimeAxis.of(table.time, reading.time_unit, calendar)

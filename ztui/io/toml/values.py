@@ -66,7 +66,8 @@ class Values:
 
     def quantities(self, node: Node, key: str, *more_keys: str) -> list[Quantity]:
         """A state or a parameter, or its members."""
-        values, bounds = self.of(node, key, "label", "min", "max", *more_keys), {"min": -math.inf, "max": math.inf}
+        values = self.of(node, key, "label", "min", "max", *more_keys)
+        bounds = {"min": -math.inf, "max": math.inf}
         for bound, unbounded in bounds.items():
             if node[bound] and node[bound].value != unbounded:
                 with node[bound].checking():

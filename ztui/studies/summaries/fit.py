@@ -82,7 +82,8 @@ def of_least_squares(
     yield from (confounding([posterior.names[index] for index in each]) for each in confounded)
     yield Note(f"{optimum.starts_at_optimum} of {optimum.starts} starts reached this fit.")
     for prior, value in zip(posterior.priors[: len(posterior.names)], optimum.point):
-        bound, sd = prior.low if prior.cdf(value) < 0.5 else prior.high, fit.estimates[prior.free.name].sd
+        bound = prior.low if prior.cdf(value) < 0.5 else prior.high
+        sd = fit.estimates[prior.free.name].sd
         if abs(prior.coordinate(value)) > 4 and abs(value - bound) < 0.1 * sd:
             yield _bound_warning(prior.free.name, bound)
 

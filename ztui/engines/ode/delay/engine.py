@@ -34,7 +34,8 @@ class Delays(PeakTracking):
 
     def __init__(self, batch: Batch, scenario: Scenario, numbers: Array) -> None:
         self.batch, self.rtol, system = batch, scenario.sweep.tolerance, batch.system
-        lags, size = system.lags(0.0, batch.y, batch.parameters), np.abs(batch.y[: len(system.source.states)])
+        lags = system.lags(0.0, batch.y, batch.parameters)
+        size = np.abs(batch.y[: len(system.source.states)])
         self.history = empty_history(lags.T, batch.y[-len(lags) :].T, _FIRST_PIECES)
         self.controller = Controller(
             next_step=np.full(len(batch), 1e-4 * batch.end),

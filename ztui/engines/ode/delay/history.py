@@ -49,8 +49,11 @@ def history_of(all_runs: History, run: int) -> History:
 @helper
 def quartic(samples: Array, share: float) -> float:
     """Through the five samples of a step, at a share of its length, in Newton's forward form."""
-    x, (a, b, c, d, e) = 4 * share, (samples[0], samples[1], samples[2], samples[3], samples[4])
-    second, third, fourth = c - 2 * b + a, d - 3 * c + 3 * b - a, e - 4 * d + 6 * c - 4 * b + a
+    x = 4 * share
+    (a, b, c, d, e) = (samples[0], samples[1], samples[2], samples[3], samples[4])
+    second = c - 2 * b + a
+    third = d - 3 * c + 3 * b - a
+    fourth = e - 4 * d + 6 * c - 4 * b + a
     return a + x * (b - a + (x - 1) / 2 * (second + (x - 2) / 3 * (third + (x - 3) / 4 * fourth)))
 
 
@@ -79,14 +82,16 @@ def next_breakpoint(history: History, t: float, smoothing: int) -> tuple[float, 
     """The first time after t at which a jump comes round again through a delay, and the derivative that jumps then."""
     size, when, jump = len(history.starts), np.inf, float(SMOOTH)
     for delay in range(len(history.lags)):
-        lag, piece = history.lags[delay], max(history.cursors[delay], history.made[0] - size)
+        lag = history.lags[delay]
+        piece = max(history.cursors[delay], history.made[0] - size)
         while piece < history.made[0] and (
             history.jumps[piece % size] + smoothing >= SMOOTH or history.starts[piece % size] + lag <= t
         ):
             piece += 1
         history.cursors[delay] = piece
         if piece < history.made[0] and history.starts[piece % size] + lag < when:
-            when, jump = history.starts[piece % size] + lag, history.jumps[piece % size] + smoothing
+            when = history.starts[piece % size] + lag
+            jump = history.jumps[piece % size] + smoothing
     return when, jump
 
 

@@ -82,7 +82,10 @@ def advance_delays(
     """Take the runs in `which` towards their stops. Returns a run whose history needs more room, or -1."""
     budget, same = _WORK_PER_SLICE // len(step.y) + 1, _SAME_TIME * problem.end
     for run in which:
-        history, t, stop, switched = history_of(all_runs, run), batch.t[run], batch.stop[run], False
+        history = history_of(all_runs, run)
+        t = batch.t[run]
+        stop = batch.stop[run]
+        switched = False
         for state in range(len(step.y)):
             step.y[state] = batch.y[state, run]
         for parameter in range(len(step.p)):
@@ -96,7 +99,8 @@ def advance_delays(
             for lag in history.lags:  # a jump at t is in no piece yet
                 if control.jump[run] + problem.smoothing < SMOOTH and same < lag < breakpoint - t:
                     breakpoint, jump = t + lag, control.jump[run] + problem.smoothing
-            target, planned = min(stop, breakpoint), min(control.next_step[run], problem.longest_step)
+            target = min(stop, breakpoint)
+            planned = min(control.next_step[run], problem.longest_step)
             h = target - t if 1.01 * planned >= target - t else planned
             error = _attempt(t, h, problem, history, step, control.least_size[run])
             fitting = h * min(max(0.85 * max(error, 1e-10) ** -0.2, 0.2), 5.0) if error < np.inf else 0.2 * h
@@ -108,7 +112,8 @@ def advance_delays(
                 continue
             history.jumps[history.made[0] % len(history.jumps)] = control.jump[run]
             share = 1.0 if problem.is_chattering[run] else _first_switch(t, h, problem, history, step, batch, run)
-            reached, switched = target if h == target - t and share == 1 else t + share * h, share < 1
+            reached = target if h == target - t and share == 1 else t + share * h
+            switched = share < 1
             switched |= not problem.is_chattering[run] and _differs(step.outputs[:, -1], history, batch, run)
             _write_rows(t, h, reached, history, step, batch, run)
             _record_peaks(t, h, share, step, peaks, run)
@@ -249,4 +254,5 @@ def _record_peaks(t: float, h: float, last: float, step: Step, peaks: Peaks, run
             left, right = (2 * low + high) / 3, (low + 2 * high) / 3
             low, high = (left, high) if quartic(samples, left) < quartic(samples, right) else (low, right)
         if quartic(samples, low) > peaks.values[index, run]:
-            peaks.values[index, run], peaks.times[index, run] = quartic(samples, low), t + low * h
+            peaks.values[index, run] = quartic(samples, low)
+            peaks.times[index, run] = t + low * h
