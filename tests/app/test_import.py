@@ -33,11 +33,11 @@ async def test_a_running_total_is_plotted_fitted_forecast_and_acted_on():
         await user.press("w")
         await user.sees("Intervention", "2021-03-22")
         await user.press("enter")
-        await user.sees("Averted up to", "beta_time 2021-03-22")
+        await user.sees("Averted up to", "beta_time  2021-03-22")
         await user.press("right")
-        await user.sees("beta_time 2021-03-23")
+        await user.sees("beta_time  2021-03-23")
         await user.set("beta_time", "2021-03-25")
-        await user.sees("beta_time 2021-03-25")
+        await user.sees("beta_time  2021-03-25")
         assert user.app.session.scenario.start()["beta_time"] == 24
 
 

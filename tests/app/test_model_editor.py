@@ -1,3 +1,5 @@
+import asyncio
+import hashlib
 import os
 from pathlib import Path
 
@@ -5,6 +7,7 @@ import pytest
 from driving import terminal, using
 from textual import events
 
+from ztui.app.screens.model_editing import ModelEditing
 from ztui.scenario.presets import locate
 
 MODEL = 'flows = ["X -> : k * X"]\nt_end = 1\nstates.X = 100\nparameters.k = 1'
@@ -118,3 +121,14 @@ async def test_a_slip_in_the_text_drops_no_intervention_for_good():
         await user.sees("X 54.88")
         await user.press("ctrl+s")
         await user.sees("without k_time 0.2")
+
+
+async def test_keys_typed_ahead_wait_for_an_editor_that_is_slow_to_open(monkeypatch):
+    async def slowly(self, is_dark, opening=ModelEditing.open):
+        await asyncio.to_thread(hashlib.pbkdf2_hmac, "sha256", b"", b"", 2_000_000)  # as a first import does
+        await opening(self, is_dark)
+
+    monkeypatch.setattr(ModelEditing, "open", slowly)
+    async with using("m.toml") as user:
+        await append(user, ".5")
+        await user.sees("X 22.31")

@@ -13,8 +13,9 @@ from typing import Any
 
 from textual import events
 from textual.app import App
+from textual.message_pump import MessagePump
 
-_TIMEOUT_SECONDS = 0.25  # for a widget that closed before it could answer
+_SECONDS_BETWEEN_CHECKS, _MOST_CHECKS = 0.05, 60  # for a widget that closed before it could answer
 _PASSES = 3  # the key bubbles up, its action posts a message, and that message is handled
 
 
@@ -34,15 +35,17 @@ class KeyQueue:
         while quiet_passes < _PASSES:
             screen, focused = self._app.screen, self._app.focused
             for pump in (focused or screen).ancestors_with_self:
-                await _wait_for(pump.call_later)
+                await _wait_for(pump, pump.call_later)
             if focused and not focused.size:  # a text has no lines to move through until it is laid out
-                await _wait_for(focused.call_after_refresh)
+                await _wait_for(focused, focused.call_after_refresh)
             quiet_passes = quiet_passes + 1 if (screen, focused) == (self._app.screen, self._app.focused) else 0
 
 
-async def _wait_for(schedule: Callable[[Callable[[], None]], bool]) -> None:
-    """Until a widget gets round to a call that is scheduled now."""
+async def _wait_for(pump: MessagePump, schedule: Callable[[Callable[[], None]], bool]) -> None:
+    """Until a widget gets round to a call that is scheduled now. It may be busy opening the editor for a second."""
     reached = asyncio.Event()
-    if schedule(reached.set):
+    for _ in range(_MOST_CHECKS if schedule(reached.set) else 0):
         with suppress(TimeoutError):
-            await asyncio.wait_for(reached.wait(), _TIMEOUT_SECONDS)
+            await asyncio.wait_for(reached.wait(), _SECONDS_BETWEEN_CHECKS)
+        if reached.is_set() or not pump.is_running:
+            return
