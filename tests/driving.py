@@ -68,15 +68,21 @@ class User:
         assert all(phrase in self.screen for phrase in phrases), self.screen
 
 
+_idle_workers = {}  # by the folder that each runs in. A new one takes a third of a second to import its libraries.
+
+
 @asynccontextmanager
 async def using(target, size=(80, 24), **values):
-    worker = Worker()
+    worker = _idle_workers.pop(os.getcwd(), None) or Worker()
+    while _idle_workers:
+        _idle_workers.popitem()[1].close()
     try:
         app = Ztui(load(target, **values), worker, Look())
         async with app.run_test(size=size) as pilot:
             yield User(app, pilot, worker)
     finally:
-        worker.close()
+        worker.submit(None)
+        _idle_workers[os.getcwd()] = worker
 
 
 def ztui(*arguments, **options):

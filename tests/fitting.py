@@ -5,6 +5,8 @@ from helpers import study
 
 LINE = 'states.x = { initial = 0, min = -inf }\nparameters.k = 1\nequations.x = "k"'
 DECAY = 'flows = ["X -> Y : k * X"]\nstates = { X = 100, Y = 0 }\nparameters = { k = 0.3, idle = 1 }'
+# For tests that need some fit of witkowski-fig2. With its own priors it has three modes, and takes seconds.
+QUICK_PRIORS = "alpha=uniform(0.5,1.5); zeta=uniform(2,6)"
 T = np.arange(1.0, 13)
 
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from driving import using
+from fitting import QUICK_PRIORS
 from helpers import finish, scenario_of
 
 from ztui.app.autosave import FORMAT, Autosave
@@ -78,7 +79,8 @@ async def test_a_damaged_file_is_set_aside_with_a_notice():
     ],
 )
 def test_every_kind_of_result_is_kept_whole(target, study):
-    scenario = replace(scenario_of(target, method="least-squares", seed=1), study=study)
+    free = QUICK_PRIORS if target == "witkowski-fig2" else ""
+    scenario = replace(scenario_of(target, method="least-squares", seed=1, free=free), study=study)
     result, autosave = finish(scenario), Autosave()
     autosave.write(Snapshot(Workspace.of(scenario), {study: Run(scenario, result, 5)}))
     kept = autosave.read().runs[study].result

@@ -1,6 +1,7 @@
 import sys
 
 import pytest
+from fitting import QUICK_PRIORS
 from helpers import words_in
 
 from ztui.cli import main
@@ -18,7 +19,7 @@ from ztui.cli import main
         ("run kumari-fig4", {"delta_m", "λ1"}),
         ("analyse sir", {"Conserved: S + I + R = 1000"}),
         ("analyse sir --sensitivity R0", {"beta", "+1"}),
-        ("fit witkowski-fig2 --draws 1000", {"data", "95%", "alpha", "zeta"}),
+        (f"fit witkowski-fig2 --draws 1000 --free {QUICK_PRIORS.replace(' ', '')}", {"data", "95%", "alpha", "zeta"}),
     ],
 )
 def test_every_kind_of_chart_saves_as_a_labelled_figure(command, words):

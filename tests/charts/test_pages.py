@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
+from fitting import QUICK_PRIORS
 from helpers import equation_in_k, finish, run, scenario_of
 
 from ztui.charts.pages import pages_of
@@ -32,9 +33,9 @@ def test_an_ensemble_that_has_come_to_rest_is_drawn_up_to_then():
 
 
 def test_a_fit_has_four_pages_and_one_corner_plot():
-    fit = run("witkowski-fig2", draws=1000, seed=1)
+    fit = run("witkowski-fig2", draws=1000, seed=1, free=QUICK_PRIORS)
     best, corner, residuals, diagnostics = pages_of(scenario_of("witkowski-fig2"), fit)
-    assert len(corner.charts) == 15 and len(fit.draws) == 5 and best.charts and "R-hat" in " ".join(diagnostics.text)
+    assert len(corner.charts) == 6 and len(fit.draws) == 3 and best.charts and "R-hat" in " ".join(diagnostics.text)
     assert residuals.charts
 
 

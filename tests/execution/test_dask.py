@@ -111,7 +111,8 @@ def test_a_scheduler_that_dies_is_one_message():
 
 
 @pytest.mark.parametrize("listens", [False, True])
-def test_an_address_that_does_not_answer_is_refused(listens, capsys):
+def test_an_address_that_does_not_answer_is_refused(listens, capsys, monkeypatch):
+    monkeypatch.setattr(dask, "_SECONDS_TO_CONNECT", 0.2)
     with socket.socket() as mute:
         mute.bind(("127.0.0.1", 0))
         if listens:

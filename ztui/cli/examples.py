@@ -15,7 +15,7 @@ EXAMPLES = {
     "analyse": ("seir", "sir --sensitivity 'peak(I)'"),
     "bifurcate": ("backward --x beta=0:1", "hopf -o diagram.csv"),
     "fit": ("witkowski-fig2 --method least-squares", f"sir {_FLU}"),
-    "forecast": ("witkowski-fig2 --method least-squares --horizon 2", f"sir {_FLU} --hold-out 7"),
+    "forecast": (f"sir {_FLU} --horizon 14", f"sir {_FLU} --hold-out 7"),
     "data": ("cases.csv", "cases.csv --cumulative total -o daily.csv"),
     "convert": ("seir seir.xml", "seir.xml seir.toml"),
     "verify": ("", "-o claims.csv"),

@@ -24,7 +24,7 @@ def read_kept(path: Path) -> bytes | None:
     return None
 
 
-def keep(path: Path, content: bytes, most_files: int = 400) -> None:
+def keep(path: Path, content: bytes, most_files: int = 2000) -> None:
     """Write it behind its checksum, in one rename. A full folder first loses the half that was least recently used."""
     draft = path.with_name(f".{secrets.token_hex(6)}")
     with suppress(OSError):

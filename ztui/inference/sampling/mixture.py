@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -34,7 +35,7 @@ class Mixture:
             np.linalg.cholesky([total_covariance / components] * components),
         )
         for _ in range(_EM_STEPS if components > 1 else 1):
-            log_terms = mixture._log_coefficients() - mixture._squared_distances(points) / 2
+            log_terms = mixture._log_coefficients - mixture._squared_distances(points) / 2
             responsibilities = np.exp(log_terms - log_terms.max(axis=0))
             responsibilities /= responsibilities.sum(axis=0)
             responsibilities = responsibilities[
@@ -54,19 +55,24 @@ class Mixture:
         weights = np.append((1 - weight) * self.weights, weight * other.weights)
         return Mixture(weights, np.vstack([self.means, other.means]), np.vstack([self.roots, other.roots]))
 
+    @cached_property
     def _log_coefficients(self) -> Array:
         return (np.log(self.weights) - np.linalg.slogdet(self.roots)[1])[:, None]
 
+    @cached_property
+    def _inverse_roots(self) -> Array:
+        return np.linalg.inv(self.roots)
+
     def _squared_distances(self, points: Array) -> Array:
         """The squared Mahalanobis distance of each point from each component, as [component, point]."""
-        scaled = np.linalg.inv(self.roots) @ (np.ascontiguousarray(points.T) - self.means[:, :, None])
+        scaled = self._inverse_roots @ (np.ascontiguousarray(points.T) - self.means[:, :, None])
         return np.einsum("kdn,kdn->kn", scaled, scaled)
 
     def log_density(self, points: Array) -> Array:
         """The log density of each of [point, coordinate], up to a constant."""
-        log_terms = self._log_coefficients() - (_DEGREES_OF_FREEDOM + points.shape[1]) / 2 * np.log1p(
-            self._squared_distances(points) / _DEGREES_OF_FREEDOM
-        )
+        # NumPy has vector code for log on more processors than for log1p.
+        falls = np.log(1 + self._squared_distances(points) / _DEGREES_OF_FREEDOM)
+        log_terms = self._log_coefficients - (_DEGREES_OF_FREEDOM + points.shape[1]) / 2 * falls
         largest = log_terms.max(axis=0)
         return largest + np.log(np.exp(log_terms - largest).sum(axis=0))
 

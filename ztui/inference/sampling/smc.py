@@ -114,6 +114,7 @@ class Sampler:
 
     particles: Particles
     proposals: list[Proposal]  # one for each island
+    _log_backward: Array | None = None  # the proposals' log density at the particles, while that is known
     mixing: Mixing | None = None  # of the last whole sample
 
     def __init__(self, posterior: Posterior, draws: int, rng: np.random.Generator) -> None:
@@ -222,6 +223,7 @@ class Sampler:
             keys = log_weights + self.rng.gumbel(size=log_weights.shape)
             picked = np.argsort(-keys)[:, : keys.shape[1] // 10, None]
             z = np.concatenate([z, np.take_along_axis(past.z, picked, axis=1)], axis=1)
+        self._log_backward = None
         self.proposals = [
             Proposal(
                 self.posterior.priors, each[np.isfinite(each).all(axis=1)], max_components, self.reference, self.rng
@@ -262,13 +264,16 @@ class Sampler:
             else:
                 z = np.array([proposal.draw(self.chains) for proposal in self.proposals])
                 log_forward = self._log_proposal_density(z)
-                log_hastings = self._log_proposal_density(current.z) - log_forward
+                known = self._log_backward
+                log_backward = self._log_proposal_density(current.z) if known is None else known
+                log_hastings = log_backward - log_forward
         proposed = yield from self._evaluate(z)
         if not is_local:
             self.history.append(_PastProposals(z, proposed.log_reference - log_forward, proposed.log_ratio))
         log_accept = proposed.log_tempered(beta) - current.log_tempered(beta) + log_hastings
         is_accepted = log_accept > -self.rng.exponential(size=log_accept.shape)  # the log of a uniform variate
         current.accept(proposed, is_accepted)
+        self._log_backward = None if is_local else np.where(is_accepted, log_forward, log_backward)
         return is_accepted
 
     def _log_proposal_density(self, z: Array) -> Array:
