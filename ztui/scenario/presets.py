@@ -39,13 +39,14 @@ def groups() -> dict[str, str]:
     return tomllib.loads((PRESETS / "index.toml").read_text("utf-8"))
 
 
-def catalogue() -> list[Entry]:
+@cache
+def catalogue() -> tuple[Entry, ...]:
     """Every preset, paper by paper, and then the bare models."""
     entries = []
     for name, path in _built_in().items():
         head = tomllib.loads(path.read_text("utf-8"))
         entries.append(Entry(name, groups()[path.parent.name], head.get("title") or head["name"]))
-    return entries
+    return tuple(entries)
 
 
 def locate(target: str, folder: Path = Path()) -> Path:
