@@ -11,6 +11,7 @@ from itertools import groupby
 from pathlib import Path
 
 from ztui import api
+from ztui.cli.status import Status
 from ztui.io import sbml
 from ztui.io.targets import model_bytes
 from ztui.model.errors import Ambiguity, InputError
@@ -49,7 +50,6 @@ def study(arguments: Namespace) -> int:
 
 def show_data(arguments: Namespace) -> int:
     from ztui.cli.output import check_destination, deliver_table
-    from ztui.cli.status import Status
     from ztui.io.tables.reader import read_table
     from ztui.io.tables.reshaping import looks_cumulative
 
@@ -137,6 +137,8 @@ def _adjusted(target: str, arguments: Namespace) -> Scenario:
         if not equals:
             raise InputError(f"--set {assignment}: write NAME=VALUE, such as beta=0.01.")
         values[name.strip()] = value
-    scenario = api.load(target).with_values(values).with_settings(**api.with_implied_engine(_flags(arguments)))
+    with Status("Reading"):
+        scenario = api.load(target)
+    scenario = scenario.with_values(values).with_settings(**api.with_implied_engine(_flags(arguments)))
     scenario.check_used(values)
     return api.load(scenario, jobs=arguments.jobs, scheduler=arguments.scheduler)

@@ -5,9 +5,12 @@ from __future__ import annotations
 import sys
 import threading
 from time import monotonic
+from typing import TYPE_CHECKING
 
 from ztui.model.text import duration, plain
-from ztui.results import Result, Waiting
+
+if TYPE_CHECKING:
+    from ztui.results import Result
 
 _QUIET_SECONDS, _SECONDS_BETWEEN_UPDATES = 1.0, 0.2  # on a terminal
 _QUIET_SECONDS_IN_LOG, _SECONDS_BETWEEN_LOG_LINES = 3.0, 10.0
@@ -34,8 +37,8 @@ class Status:
             print("\r\x1b[K", end="", file=sys.stderr, flush=True)
 
     def watch(self, result: Result) -> None:
-        if isinstance(result, Waiting) and result.reason:
-            print(("\r\x1b[K" if self._has_drawn else "") + result.reason, file=sys.stderr)
+        if reason := getattr(result, "reason", ""):
+            print(("\r\x1b[K" if self._has_drawn else "") + reason, file=sys.stderr)
         self._progress = result.progress
         self._first = (self._first or (monotonic(), result.progress)) if result.progress else None
 

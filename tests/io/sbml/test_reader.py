@@ -64,12 +64,22 @@ RULE = f'<rateRule variable="beta">{MATH.format("<apply><ci>f0</ci><cn>1</cn></a
         ("</sbml>", "", "not well-formed"),
         ("<listOfParameters>", "<listOfParameters>" + "<parameter/>" * 200_001, "200,000 members"),
         (' id="flow1"', "", "reaction has no id"),
+        ("<listOfParameters>", "<listOfParameters><notes>" + "<p/>" * 2_000_000 + "</notes>", "2,000,000 elements"),
+        ("<ci>beta</ci>", ("<apply><plus/>" + "<cn>1</cn>" * 1000 + "</apply>") * 101, "100,000 terms"),
     ],
     ids=lambda text: text[:20],
 )
 def test_what_is_unsupported_or_malformed_is_refused_by_name(old, new, message):
     with pytest.raises(InputError, match=message):
         load(exported(old, new))
+
+
+def test_a_mistake_after_notes_is_reported_on_its_own_line():
+    notes = '<notes><body xmlns="http://www.w3.org/1999/xhtml">\n<p>Zürich\n→ Genève</p>\n</body></notes\n>'
+    path = Path(exported("<listOfParameters>", "<listOfParameters>" + notes))
+    path.write_text(text := path.read_text().replace(' id="flow1"', ' name="nameless"'))
+    with pytest.raises(InputError, match=f"line {text[: text.index('nameless')].count(chr(10)) + 1}: this reaction"):
+        load(path)
 
 
 def test_an_optional_package_does_no_harm():

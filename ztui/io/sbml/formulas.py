@@ -10,6 +10,7 @@ from typing import Any
 
 import libsbml
 
+from ztui.io.sbml.screening import MAX_TERMS
 from ztui.model.errors import InputError
 from ztui.model.expressions import (
     ONE,
@@ -29,7 +30,6 @@ from ztui.model.expressions import (
 from ztui.model.model import Model
 from ztui.model.parser import MAX_DEPTH, parse
 
-MAX_NODES = 100_000  # in one formula, which functions that call each other could double again and again
 UNDEFINED, INFINITY = call("/", ZERO, ZERO), call("/", ONE, ZERO)
 _KINDS = {
     value: name[4:].lower() for name, value in vars(libsbml).items() if name.startswith("AST_") and type(value) is int
@@ -110,7 +110,7 @@ class Formulas:
         self.room = 0
 
     def read(self, tree: Any, local: Mapping[str, Expression] | None = None) -> Expression:
-        self.room = MAX_NODES
+        self.room = MAX_TERMS  # functions that call each other could double a formula again and again
         return self._read(tree, {**self.meanings, **local} if local else self.meanings, 0)
 
     def _read(self, tree: Any, scope: Mapping[str, Expression], depth: int) -> Expression:
@@ -228,10 +228,10 @@ def _bounded(expression: Expression) -> Expression:
         layer = [x for node in layer if isinstance(node, Call) for x in node.arguments]
         if not layer:
             return expression
-        if count + len(layer) > MAX_NODES:
+        if count + len(layer) > MAX_TERMS:
             break
     raise _too_large()
 
 
 def _too_large() -> InputError:
-    return InputError(f"its formula, with functions written out, passes {MAX_NODES:,} terms or {MAX_DEPTH} levels.")
+    return InputError(f"its formula, with functions written out, passes {MAX_TERMS:,} terms or {MAX_DEPTH} levels.")

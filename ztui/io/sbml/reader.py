@@ -30,7 +30,7 @@ def read_sbml(path: Path) -> Node:
     packages = [uri.rstrip("/").split("/")[-2] if uri.count("/") > 2 else uri for uri in screened.required]
     if names := ", ".join(name for name in packages if name != "comp"):
         raise InputError(Problem(f"the model requires the SBML package {names}, which ztui does not read.", str(path)))
-    document = libsbml.readSBMLFromString(screened.text)
+    document = libsbml.readSBMLFromString(screened.without_remarks)
     problems = [
         Problem(f"not valid SBML: {error.getShortMessage()}. {_detail(error)}".strip(), str(path), error.getLine())
         for error in map(document.getError, range(min(document.getNumErrors(), 1000)))

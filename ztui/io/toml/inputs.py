@@ -40,6 +40,7 @@ def read_input(node: Node, reading: Reading) -> list[Input]:
 
 def _from_lists(node: Node, reading: Reading, count: int) -> list[Series]:
     """With groups, `value` has a list for each member, and so may `t`."""
+    _check_count(len(node["t"].value) if isinstance(node["t"].value, list) else 0)
     times, values = (node[key].items() for key in ("t", "value"))
     all_times, all_values = (
         [each.items() for each in items] if items and isinstance(items[0].value, list) else [items] * count
@@ -59,9 +60,13 @@ def _from_lists(node: Node, reading: Reading, count: int) -> list[Series]:
     return series
 
 
+def _check_count(points: int) -> None:
+    if points > MAX_POINTS:
+        raise InputError(f"the input has {points:,} points; the limit is {MAX_POINTS:,}.")
+
+
 def _out_of_order(times: Sequence[float]) -> int | None:
-    if len(times) > MAX_POINTS:
-        raise InputError(f"the input has {len(times):,} points; the limit is {MAX_POINTS:,}.")
+    _check_count(len(times))
     return next((index for index in range(1, len(times)) if times[index] <= times[index - 1]), None)
 
 
