@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 from driving import using
 from helpers import CASES
 from scipy.integrate import odeint
@@ -72,3 +73,21 @@ async def test_counts_that_only_rise_are_not_taken_for_a_total_unasked():
         await user.sees("'cases' only rises. Is it a running total?")
         await user.press("enter")
         await user.sees("◀ new cases ▶")
+
+
+async def test_the_sheet_with_the_table_is_offered_first_and_an_empty_one_is_asked_again():
+    book = openpyxl.Workbook()
+    book.active["A1"] = "Weekly report"
+    table = book.create_sheet("Cases")
+    for row in [("day", "cases"), (0, 3), (7, 9), (14, 4)]:
+        table.append(row)
+    book.create_sheet("Sources")["A1"] = "County laboratory"
+    book.save("d.xlsx")
+    async with using("sir") as user:
+        await user.press("i")
+        await user.enter("d.xlsx")
+        await user.sees("Which sheet?", "The setting sheet picks another: 'Sources'.")
+        await user.press("down", "enter")
+        await user.sees("Which sheet?", "No table of numbers or dates was found in 'Sources'.")
+        await user.press("enter")
+        await user.sees("Which column is the time?", "The sheet 'Cases' was read.")

@@ -14,6 +14,8 @@ def without_flags(text: str) -> str:
         name = found[2].replace("-", "_")
         if name not in SETTINGS:
             return found[0]
-        return f"{found[1]}{name}" if found[1] else f"the setting {name}"
+        if found[1]:
+            return f"{found[1]}{name}"
+        return f"{'The' if text.endswith('. ', 0, found.start()) else 'the'} setting {name}"
 
     return _FLAG.sub(named, text) if "--" in text else text

@@ -99,16 +99,13 @@ class _Import:
         except Ambiguity as doubt:
             if scenario[doubt.setting] in doubt.choices:
                 raise
-            told = doubt.problems[0].message.rpartition(". ")[0]  # without the advice on flags
-            reason = textwrap.wrap(f"{told[:1].upper()}{told[1:]}.", 70)
             heading = "Which column is the time?" if doubt.setting == "time" else "How is it to be read?"
-            index = await self._choose(heading, [_WORDS.get(each, each) for each in doubt.choices], reason)
+            index = await self._choose(heading, [_WORDS.get(each, each) for each in doubt.choices], _reason(doubt))
             await self._read(**{doubt.setting: doubt.choices[index]})
 
     async def choose_rows(self) -> None:
         await self._read()
-        if len(sheets := self.table.sheets) > 1:
-            await self._read(sheet=sheets[await self._choose("Which sheet?", list(sheets))])
+        await self._choose_sheet()
         if not self.scenario.table.time:
             own = [self.table.time.source.name] if self.table.found_time else []
             names = [*dict.fromkeys([*own, *(each.name for each in self.table.columns if each.kind != "text")])]
@@ -121,6 +118,16 @@ class _Import:
             if not (settings := [*choices.values()][await self._choose(heading, [*choices])]):
                 break
             await self._read(**settings)
+
+    async def _choose_sheet(self) -> None:
+        sheets, reason = list(self.table.sheets), None
+        while len(sheets) > 1:
+            sheet = sheets[await self._choose("Which sheet?", sheets, reason)]
+            try:
+                await self._read(sheet=sheet)
+                break
+            except InputError as error:
+                reason = _reason(error)
 
     def _ways_to_one_series(self) -> dict[str, dict[str, object]]:
         """The settings that pick a place, or that count a list."""
@@ -191,6 +198,12 @@ class _Import:
         self.scenario = scenario.with_settings(
             free=[f"{n}={default_prior(start[n], most * (n in seeds))}" for n in free]
         )
+
+
+def _reason(error: InputError) -> list[str]:
+    """Its lines, without the advice on flags."""
+    told = error.problems[0].message.rsplit(". ", 1)[0].removesuffix(".")
+    return textwrap.wrap(f"{told[:1].upper()}{told[1:]}.", 70)
 
 
 def _preview(table: DataTable) -> list[str]:

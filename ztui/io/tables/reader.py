@@ -41,7 +41,7 @@ class DataTable:
     lines: Array  # of each row in the file; 0 for a row of counts
     notes: tuple[Note, ...]
     found_time: Time | None
-    sheets: tuple[str, ...] = ()  # of its workbook
+    sheets: tuple[str, ...] = ()  # of its workbook: its own, then the others that may hold a table
 
     @property
     def time(self) -> Time:
@@ -99,22 +99,25 @@ def _read_workbook(book: Workbook, file: str, options: TableSettings, observed: 
     options = TableSettings({**options.parsed, "delimiter": "tab"})
     names = [book.find(options.sheet)] if options.sheet else book.names
     outcomes: list[DataTable] = []
+    covers: set[str] = set()
     for name in names:
         text = book.text(name)
-        others = [f"'{each}'" for each in book.names if each != name and not options.sheet]
-        told = f"The sheet '{name}' was read."
-        told += f" --sheet picks another: {shorten(listed(others, 'or'), 300)}." if others else ""
         try:
             _layout_of(text, options)
         except InputError:
-            continue  # a cover, or notes
+            covers.add(name)
+            continue
+        others = [each for each in names if each != name and each not in covers]
+        told = f"The sheet '{name}' was read."
+        if others:
+            told += f" --sheet picks another: {shorten(listed(map(repr, others), 'or'), 300)}."
         try:
             table = _read(text, file, options, observed, [Note(told, "warning" if others else "fact")])
         except InputError as error:
             place = f"in the sheet '{name}', "
             error.problems = tuple(replace(each, message=place + each.message) for each in error.problems)
             raise
-        outcomes.append(table := replace(table, sheets=tuple(book.names)))
+        outcomes.append(table := replace(table, sheets=(name, *others)))
         if table.found_time and table.found_time.count > 1 and any(each.kind == "number" for each in table.columns):
             return table
     if outcomes:
