@@ -79,7 +79,7 @@ async def test_the_sheet_with_the_table_is_offered_first_and_an_empty_one_is_ask
     book = openpyxl.Workbook()
     book.active["A1"] = "Weekly report"
     table = book.create_sheet("Cases")
-    for row in [("day", "cases"), (0, 3), (7, 9), (14, 4)]:
+    for row in [("week no", "date", "cases"), (1, "2024-01-07", 3), (2, "2024-01-14", 9), (3, "2024-01-21", 4)]:
         table.append(row)
     book.create_sheet("Sources")["A1"] = "County laboratory"
     book.save("d.xlsx")
@@ -91,3 +91,5 @@ async def test_the_sheet_with_the_table_is_offered_first_and_an_empty_one_is_ask
         await user.sees("Which sheet?", "No table of numbers or dates was found in 'Sources'.")
         await user.press("enter")
         await user.sees("Which column is the time?", "The sheet 'Cases' was read.")
+        await user.press("enter", "enter")
+        await user.sees("What does 'cases' count?")

@@ -317,11 +317,14 @@ def rows_of(
     run = settings(name for name in names_in_table("") if name != "period")
     run[1:1] = _graph_rows(workspace) if scenario.engine.uses("graph") else ()
 
+    of_table = [name for name in workspace.view.settings if SETTINGS[name].table == "table"]
+
     sections = {
-        workspace.view.name: settings(workspace.view.settings),
+        workspace.view.name: settings(name for name in workspace.view.settings if name not in of_table),
         "Interventions": values(added),
         "Parameters": values(name for name in model.adjustable_parameters if name not in added),
         "At the start": values(model.adjustable_states),
+        "Data file": settings(of_table),
         "Run": run,
         "Drawing": settings(names_in_table("chart")),
     }

@@ -148,10 +148,11 @@ class _Import:
         return (places | counts if is_panel else counts | places) | {"Keep every row": {}}
 
     def _columns(self) -> list[str]:
-        """Those that could be observed, and are not yet."""
+        """Those that could be observed, and are not yet. Any such as "Week number" come last."""
         taken = {each.column for each in self.scenario.fit.observe} | {each.trials for each in self.scenario.fit.noise}
         columns = (each for each in self.table.columns if each.kind == "number" and not np.isnan(each.values).all())
-        return [each.name for each in columns if not self.table.is_time(each) and each.name not in taken]
+        names = (each.name for each in columns if not self.table.is_time(each) and each.name not in taken)
+        return sorted(names, key=headings.names_time)
 
     async def choose_columns(self, opened: Scenario, look: Look) -> None:
         if not self._columns():
