@@ -5,6 +5,7 @@ import socket
 import subprocess
 import sys
 from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
 from threading import Thread
 
@@ -15,7 +16,8 @@ from driving import PATIENCE, using
 
 import ztui
 from ztui.cli import main
-from ztui.execution import dask
+from ztui.execution import dask, pool
+from ztui.scenario.scenario import Resources
 
 DASK = [sys.executable, "-m", "dask"]
 LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -78,6 +80,16 @@ def test_a_sweep_gives_the_same_bits_though_a_worker_is_killed(address):
 def test_an_ensemble_gives_the_same_bits(address):
     assert main([*ENSEMBLE, "-o", "here.csv"]) == main([*ENSEMBLE, "-o", "there.csv", "--scheduler", address]) == 0
     assert Path("here.csv").read_bytes() == Path("there.csv").read_bytes()
+
+
+def test_a_result_that_takes_longer_to_arrive_than_one_wait_does_arrive(address, monkeypatch):
+    def task(start, stop):
+        yield 0.0
+        return np.arange(1_000_000) * stop
+
+    monkeypatch.setattr(pool, "_POLL_SECONDS", 0.001)
+    waits = islice(pool.map_chunks(task, 2, Resources(scheduler=address), (1, 1)), 20_000)
+    assert [result[-1] for _, _, result in waits if result is not None] == [999_999, 1_999_998]
 
 
 def test_the_address_is_not_saved_with_a_result(address):

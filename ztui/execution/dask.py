@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import asyncio
 import logging
 import re
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, Future
 from contextlib import contextmanager, suppress
 from functools import partial
 from threading import Thread
@@ -38,8 +39,8 @@ def cluster_pool(address: str) -> Iterator[tuple[Callable[..., Any], int, Callab
     client = _connect(distributed, address)
     try:
         _check_cluster(client, address)
-        yield partial(client.submit, pure=False), sum(client.nthreads().values()), _watch_for_workers(client, address)
-    # Dask raises the last of these where it loses the scheduler while it waits for a result.
+        yield partial(_submit, client), sum(client.nthreads().values()), _watch_for_workers(client, address)
+    # Dask raises the last of these where it loses the scheduler while it waits for an answer.
     except (OSError, CancelledError, distributed.KilledWorker, UnboundLocalError) as error:
         if isinstance(error, UnboundLocalError) and client.status == "running":
             raise
@@ -47,6 +48,12 @@ def cluster_pool(address: str) -> Iterator[tuple[Callable[..., Any], int, Callab
     finally:
         with suppress(OSError):
             client.close(timeout=_SECONDS_TO_CONNECT)
+
+
+def _submit(client: Any, *call: Any) -> Future[Any]:
+    """As a standard future. A wait on one of Dask's that times out also cancels the transfer of its result."""
+    fetching = client.gather(client.submit(*call, pure=False), asynchronous=True)
+    return asyncio.run_coroutine_threadsafe(fetching, client.loop.asyncio_loop)
 
 
 def _watch_for_workers(client: Any, address: str) -> Callable[[], None]:
