@@ -47,8 +47,8 @@ async def test_pinned_runs_are_named_compared_and_saved_together():
         await user.press("s", "enter")
         await user.sees("Saved")
     table = pandas.read_csv("sir-compared.csv")
-    assert list(table) == ["run", "t", "S", "I", "R"] and list(table["run"].unique()) == ["'=slow", "now"]
-    assert table[table["run"] == "now"]["R"].tolist() == approx(run("sir", zeta=0.2)["R"].tolist())
+    assert list(table) == ["run", "t", "S", "I", "R"] and list(table["run"].unique()) == ["'=slow", "sir zeta 0.2"]
+    assert table[table["run"] == "sir zeta 0.2"]["R"].tolist() == approx(run("sir", zeta=0.2)["R"].tolist())
 
 
 @pytest.mark.parametrize(

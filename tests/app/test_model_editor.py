@@ -132,3 +132,19 @@ async def test_keys_typed_ahead_wait_for_an_editor_that_is_slow_to_open(monkeypa
     async with using("m.toml") as user:
         await append(user, ".5")
         await user.sees("X 22.31")
+
+
+def test_what_the_flags_set_outlasts_an_edit_of_the_text():
+    with terminal("m.toml", "--set", "k=2", "--set", "t_end=0.5") as screen:
+        screen.sees("*k", "X 36.79")
+        screen.type("e")
+        screen.sees("parameters.k")
+        screen.type("\x1b[B\x1b[B\x1b[F0")
+        screen.sees("states.X = 1000", "X 367.9")
+
+
+async def test_the_editor_opens_again_where_it_was_left():
+    async with using("m.toml") as user:
+        await append(user, ".")
+        await user.press("escape", "e", "5")
+        await user.sees("parameters.k = 1.5", "X 22.31")

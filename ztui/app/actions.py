@@ -179,7 +179,7 @@ def hints(session: Session) -> list[tuple[str, str]]:
 def footer(session: Session, pane: str) -> tuple[tuple[str, str], ...]:
     """The keys to offer while a pane has the focus: the editor, the presets, the chart or the form."""
     if pane == "editor":
-        return ("Ctrl+Z", "undo"), ("Ctrl+S", "save"), ("Esc", "back to the form")
+        return ("F7", "select all"), ("Ctrl+Z", "undo"), ("Ctrl+S", "save"), ("Esc", "back to the form")
     opens = {"sweep": "open cell", "bifurcate": "open as a run"}.get(session.workspace.study, "")
     own = {
         "presets": [("↑↓", "choose"), ("Enter", "open")],

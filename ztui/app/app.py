@@ -40,10 +40,10 @@ class Ztui(App[int]):
     ALLOW_SELECT = False
     BINDINGS = [Binding("ctrl+c", "interrupt", priority=True)]
 
-    def __init__(self, scenario: Scenario, worker: Worker, look: Look) -> None:
+    def __init__(self, scenario: Scenario, worker: Worker, look: Look, opened: Scenario | None = None) -> None:
         super().__init__(driver_class=TerminalDriver, ansi_color=look.colours <= 16)
         self.animation_level = "none"
-        self.session = Session(scenario, worker)
+        self.session = Session(scenario, worker, opened)
         self.session.listeners.append(self._schedule_autosave)
         self.main = MainScreen(self.session, self._can_send_frame)
         self.key_queue = KeyQueue(self, super().on_event)
@@ -143,10 +143,12 @@ class Ztui(App[int]):
             (left.release if answer is None else left.discard)()
 
 
-def run_app(scenario: Scenario, worker: Worker, glyphs: str | None, theme: str | None, mouse: bool) -> int:
+def run_app(
+    opened: Scenario, scenario: Scenario, worker: Worker, glyphs: str | None, theme: str | None, mouse: bool
+) -> int:
     if not os.environ.get("NO_COLOR"):
         os.environ.pop("NO_COLOR", None)  # an empty one means nothing, but Textual would obey it
-    app = Ztui(scenario, worker, Look.of(Console().color_system, glyphs, theme))
+    app = Ztui(scenario, worker, Look.of(Console().color_system, glyphs, theme), opened)
 
     def cut_off() -> None:
         try:

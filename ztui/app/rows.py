@@ -305,13 +305,19 @@ def rows_of(
     def values(names: Iterable[str]) -> list[Row]:
         return [*value_rows(workspace, names, model.scales.keys() & opened_groups, calendar)]
 
+    def is_shown(name: str) -> bool:
+        if name == "period" and not can_repeat:
+            return False
+        is_warned_of = name == "runs" and scenario.run.runs > 1
+        return name != "graph" and (scenario.engine.uses(name) or is_warned_of)
+
     def settings(names: Iterable[str]) -> list[Row]:
         # As it was opened, but on this engine, which may have defaults of its own.
         opened = workspace.opened.with_settings(engine=scenario.run.engine)
         return [
             SettingRow(SETTINGS[name], scenario[name], (workspace.opened if name == "engine" else opened)[name])
             for name in names
-            if scenario.engine.uses(name) and name != "graph" and (name != "period" or can_repeat)
+            if is_shown(name)
         ]
 
     run = settings(name for name in names_in_table("") if name != "period")

@@ -48,8 +48,9 @@ class Change(Flag):
 
 
 class Session:
-    def __init__(self, scenario: Scenario, worker: Worker) -> None:
-        self.workspace = Workspace.of(scenario)
+    def __init__(self, scenario: Scenario, worker: Worker, opened: Scenario | None = None) -> None:
+        """`opened` is the scenario as its file or preset has it, if the command's flags have changed it."""
+        self.workspace = replace(Workspace.of(scenario), opened=opened or scenario)
         self.runs: dict[str, Run] = {}  # the latest of each study
         self.runner = Runner(worker, self._take_run, self._take_status)
         self.notice: Note | None = None  # about the last thing that the user did
@@ -172,7 +173,11 @@ class Session:
     def start(self) -> None:
         """Begin on the scenario given at launch. It needs a running event loop."""
         self.runner.connect()
-        self.open(self.scenario)
+        given, workspace = self.scenario, self._workspace_of(self.scenario)
+        # The flags count as changes made in the form, so that they outlast an edit of the model's text.
+        opened, filled = self.workspace.opened, workspace.scenario.settings
+        defaults = filled.only(name for name in filled if filled[name] != given[name])
+        self.restore(Snapshot(replace(workspace, opened=replace(opened, settings=opened.settings | defaults)), {}))
         self.history = History()
 
     def open(self, scenario: Scenario) -> None:
@@ -296,7 +301,7 @@ class Session:
 
     def pin(self) -> None:
         if (run := self.run) and isinstance(run.result, Trajectory | Ensemble):
-            pin = pin_of(self.workspace.run_name, run.scenario, run.result)
+            pin = pin_of(self.workspace.name_of(run), run.scenario, run.result)
             pins = (*self.workspace.pins, pin)[-MAX_PINS:]
             self.edit(replace(self.workspace, pins=pins), Note(f"Pinned as '{pin.name}'. C compares, and P removes."))
         else:
@@ -309,7 +314,7 @@ class Session:
         for run in (self.run, self.runs.get("simulate")):
             if run and isinstance(run.result, Trajectory | Ensemble):
                 is_pinned = any(pin.rows is run.result.rows for pin in pins)
-                return pins if is_pinned else (*pins, pin_of("now", run.scenario, run.result))
+                return pins if is_pinned else (*pins, pin_of(self.workspace.name_of(run), run.scenario, run.result))
         return pins
 
     def unpin(self) -> None:

@@ -105,10 +105,10 @@ class Workspace:
                     scenario = scenario.with_settings(**{name: setting})
         return replace(self, opened=opened, scenario=scenario)
 
-    @property
-    def run_name(self) -> str:
-        """A name for the run on show, unlike those of the pins."""
-        name = f"{self.scenario.name} {self.changed_values}".strip()
+    def name_of(self, run: Run) -> str:
+        """After the values that it was made with, and unlike the names of the pins."""
+        made = replace(self, scenario=run.scenario) if run.scenario.model == self.scenario.model else self
+        name = f"{self.scenario.name} {made.changed_values}".strip()
         names = (f"{name} ({number})" if number > 1 else name for number in count(1))
         return next(each for each in names if each not in {pin.name for pin in self.pins})
 

@@ -38,7 +38,7 @@ def list_targets(arguments: Namespace) -> int:
 def study(arguments: Namespace) -> int:
     from ztui.cli.output import check_destination, deliver, drain
 
-    scenario = _adjusted(arguments.target, arguments)
+    scenario = _adjusted(_loaded(arguments.target), arguments)
     scenario = replace(scenario, study=arguments.study or _chosen_study(arguments, scenario.study))
     if scenario.study == "bifurcate" and arguments.x:  # in place of the target's own range
         scenario = scenario.with_settings(threshold="")
@@ -79,7 +79,7 @@ def show_data(arguments: Namespace) -> int:
 def convert(arguments: Namespace) -> int:
     from ztui.cli.output import check_destination, deliver_bytes
 
-    scenario = _adjusted(arguments.target, arguments)
+    scenario = _adjusted(_loaded(arguments.target), arguments)
     other = ".toml" if Path(arguments.target).suffix.lower() in sbml.SUFFIXES else ".xml"
     content = model_bytes(scenario, other if arguments.output == "-" else Path(arguments.output).suffix)
     check_destination(arguments.output, scenario.inputs)
@@ -99,7 +99,8 @@ def verify(arguments: Namespace) -> int:
 
 
 def open_app(arguments: Namespace) -> int:
-    scenario = _adjusted(arguments.target or catalogue()[1].target, arguments)
+    opened = _loaded(arguments.target or catalogue()[1].target)
+    scenario = _adjusted(opened, arguments)
     if not (sys.stdin.isatty() and sys.stdout.isatty()) or os.environ.get("TERM") == "dumb":
         raise InputError(
             f"the app needs a terminal (with ssh, add -t). For CSV, use 'ztui run {arguments.target or scenario.name}'."
@@ -112,7 +113,7 @@ def open_app(arguments: Namespace) -> int:
     try:
         from ztui.app.app import run_app
 
-        return run_app(scenario, worker, arguments.glyphs, arguments.theme, not arguments.no_mouse)
+        return run_app(opened, scenario, worker, arguments.glyphs, arguments.theme, not arguments.no_mouse)
     finally:
         worker.close()
 
@@ -130,15 +131,18 @@ def _flags(arguments: Namespace) -> dict[str, object]:
     return {name: value for name, value in vars(arguments).items() if name in SETTINGS and value is not None}
 
 
-def _adjusted(target: str, arguments: Namespace) -> Scenario:
+def _loaded(target: str) -> Scenario:
+    with Status("Reading"):
+        return api.load(target)
+
+
+def _adjusted(scenario: Scenario, arguments: Namespace) -> Scenario:
     values = {}
     for assignment in arguments.set:
         name, equals, value = assignment.partition("=")
         if not equals:
             raise InputError(f"--set {assignment}: write NAME=VALUE, such as beta=0.01.")
         values[name.strip()] = value
-    with Status("Reading"):
-        scenario = api.load(target)
     scenario = scenario.with_values(values).with_settings(**api.with_implied_engine(_flags(arguments)))
     scenario.check_used(values)
     return api.load(scenario, jobs=arguments.jobs, scheduler=arguments.scheduler)

@@ -48,6 +48,8 @@ class Comparison(Dialog[str | None]):
     def action_move(self, step: int) -> None:
         self.column = max(min(self.column + step, len(self.session.workspace.pins) - 1), 0)
         rows = [[plain(cell) for cell in row] for row in comparison(self.session.compared, self.session.scenario.model)]
+        if len(rows[0]) > len(self.session.workspace.pins) + 1:
+            rows[0][-1] = "now"
         first = min(max(cell_len(row[0]) for row in rows), 16) + 1
         width = min((min(self.app.size.width, 96) - 5 - first) // max(len(rows[0]) - 1, 1), 30)
         lines = []

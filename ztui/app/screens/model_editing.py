@@ -28,6 +28,7 @@ class ModelEditing:
         self.editor: ModelEditor | None = None
         self._opened = Draft("", "")  # the text that the editor opened on, which is no edit yet
         self._before = session.workspace
+        self._cursors: dict[str, tuple[int, int]] = {}  # where each draft was left
         self._reading: asyncio.TimerHandle | None = None
 
     @property
@@ -47,6 +48,7 @@ class ModelEditing:
         self.screen.add_class("-editing")
         await self.screen.query_one("#middle").mount(self.editor, before=0)
         self.screen.set_focus(self.editor.area)
+        self.editor.area.move_cursor(self.editor.area.clamp_visitable(self._cursors.get(self._opened.name, (0, 0))))
         self._before = self.session.workspace
         told = ["This text is your own copy. Ctrl+S saves it as a file."] if not self._opened.path else []
         if more := self._before.changed_values:
@@ -79,6 +81,7 @@ class ModelEditing:
         self.session.history.end_gesture()
         if editor := self.editor:
             self.editor = None
+            self._cursors[(self.session.workspace.draft or self._opened).name] = editor.area.cursor_location
             self.screen.remove_class("-editing")
             await editor.remove()
 
