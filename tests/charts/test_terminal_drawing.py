@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from rich.cells import cell_len
 
+from ztui.charts.pages.course import histogram
 from ztui.charts.scales import y_scale
 from ztui.charts.spec import Axis, Chart, Series
 from ztui.charts.terminal.canvas import Canvas
@@ -76,3 +77,12 @@ def test_y_ticks_are_evenly_spaced(low, width, rows, is_fixed):
     values = np.array([low, low + width])
     scale = y_scale(Axis(limits=(low, low + width) if is_fixed else None), [values], rows)
     assert len({*np.diff([round(cell) for cell, _ in scale.ticks])}) <= 1
+
+
+@pytest.mark.parametrize("width", [30, 57, 140])
+def test_a_histogram_draws_only_the_heights_that_it_has(width):
+    heights = np.zeros(40)
+    heights[[0, 17, 39]] = 20, 50, 80
+    canvas = Canvas.blank(width, 14)
+    draw_chart(canvas, Chart(Axis("x"), Axis("y", from_zero=True), (histogram(1, heights),)), Look(glyphs="ascii"))
+    assert len(set((canvas.glyphs == "#").sum(axis=0)) - {0}) == 3

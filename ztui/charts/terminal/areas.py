@@ -33,11 +33,12 @@ def draw_band(canvas: Canvas, series: Series, x: Scale, y: Scale, look: Look) ->
 
 
 def draw_bars(canvas: Canvas, series: Series, x: Scale, y: Scale, look: Look) -> None:
-    """A histogram, as the mean height of the bars in each column."""
-    columns = np.nan_to_num(np.rint(x.position(series.x))).astype(int).clip(0, canvas.width - 1)
-    counts = np.bincount(columns)
-    filled = np.flatnonzero(counts)
-    heights = np.interp(np.arange(canvas.width), filled, np.bincount(columns, series.y)[filled] / counts[filled], 0, 0)
+    """A histogram. A column shows the tallest bar in it, or else the nearest, so that every height is a true one."""
+    positions = np.nan_to_num(x.position(series.x)).clip(0, canvas.width - 1)
+    columns, heights = np.rint(positions).astype(int), np.zeros(canvas.width)
+    spanned = np.arange(columns.min(), columns.max() + 1)
+    heights[spanned] = series.y[np.abs(spanned[:, None] - positions).argmin(axis=1)]
+    np.maximum.at(heights, columns, series.y)
     share = np.where(heights > 0, np.maximum(y.position(heights) / max(y.cells - 1, 1) * y.cells, 1 / 8), 0)
     eighths = np.rint((np.nan_to_num(share) - _heights(canvas)).clip(0, 1) * 8).astype(int)
     steps = np.array([*(" ___#####" if look.glyphs == "ascii" else " ▁▂▃▄▅▆▇█")])
