@@ -1,5 +1,5 @@
 import pytest
-from helpers import case, events, outbreak, run, study, sweep, told
+from helpers import analyse, case, events, outbreak, run, study, sweep, told
 
 STALE = "beta is worked out once, at the start, so it does not follow"
 STUDIES = {
@@ -18,6 +18,11 @@ MISTAKES = {
     "a passing overdraft": (
         SIR.replace("flows = [", "flows = ['S -> R : 200 * cos(t / 10)', ") + "parameters.beta = 1e-9\nt_end = 31.4",
         "S goes below zero",
+    ),
+    "a share above 1": (
+        SIR.replace("flows = [", "flows = ['-> S : (1 - p) * 20', ")
+        + "parameters = { beta = 3e-4, p = 1.5 }\nt_end = 99",
+        "The rate of '-> S : (1 - p) * 20' is negative.",
     ),
     "a waiting event": (SIR + "parameters.beta = 3e-4\n" + events('when = "S > 5"\nset = { I = 0 }'), "from the start"),
 }
@@ -47,3 +52,16 @@ def test_a_value_that_the_user_sets_is_not_stale():
 def test_a_sound_model_gets_no_warning(name):
     result = sweep(name, x="beta=1e-4:0.01:5", measure="t")
     assert not [note for note in result.notes if note.tone == "warning"]
+
+
+def test_a_negative_rate_is_named_in_an_analysis_unless_it_only_takes_back():
+    assert "'-> S : (1 - p) * 20' is negative" in told(analyse(MISTAKES["a share above 1"][0]))
+    exchange = outbreak("A -> B : k * (A - B)\n-> B : B * (1 - B)", "A=1 B=9", k=1)
+    assert "negative" not in told(analyse(exchange))
+
+
+@pytest.mark.parametrize(("births", "is_warned"), [(0.02, True), (5, False), (0, False)])
+def test_an_outbreak_that_grows_back_from_far_below_one_is_warned_of(births, is_warned):
+    flows = "-> S : mu * 1e5\nS -> I : 260 * S * I / 1e5\nI -> : (52 + mu) * I\nS -> : mu * S"
+    result = run(outbreak(flows, "S=99999 I*=1", mu=births), t_end=100)
+    assert ("grow again" in told(result)) == is_warned

@@ -30,4 +30,4 @@ def test_every_kind_of_chart_saves_as_a_labelled_figure(command, words):
 def test_a_figure_without_the_extra_is_refused_before_any_work(monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     assert main(["run", "sir", "--engine", "euler", "--dt", "1e-6", "-o", "f.png"]) == 2
-    assert "pip install '.[figures]'" in capsys.readouterr().err
+    assert "pip install matplotlib" in capsys.readouterr().err

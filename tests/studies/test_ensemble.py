@@ -91,3 +91,14 @@ def test_dying_out_early_is_judged_by_those_at_risk(values):
 def test_the_logs_peak_does_not_depend_on_few_rows():
     few, usual = (told(run("sir", engine="gillespie", I=5, seed=1, points=points)) for points in (6, 501))
     assert few == usual and "peak at" in few
+
+
+def test_an_interval_is_not_rounded_to_nothing():
+    # Wilson's upper end for none of n is z^2 / (n + z^2).
+    result = run("sir", engine="gillespie", runs=20_000, t_end=1)
+    assert "Susceptible died out in 0% (95% interval 0% to 0.02%)" in told(result)
+
+
+def test_values_to_compare_in_one_variant_are_set_apart():
+    with pytest.raises(InputError, match="Write 'zeta=2; zeta=3'"):
+        run("sir", compare="zeta=2,3")

@@ -13,11 +13,11 @@ from ztui.engines.batch import Batch, starting_values
 from ztui.model.checks import inflows_used
 from ztui.model.expressions import ZERO, Call, Expression, Name, call, names_in, reach, written
 from ztui.model.model import Event, Model, as_written
-from ztui.model.text import listed, rounded
+from ztui.model.text import listed, rounded, shorten
 from ztui.results import Array
 from ztui.scenario.scenario import Scenario
 
-_MOST_TOLD = 3
+_MOST_TOLD, _MOST_TRIED = 3, 20
 # Each warning under a key for its kind, so that a study of many runs gives it once.
 Warnings = dict[str, str]
 
@@ -84,7 +84,26 @@ def _stale_parameters(model: Model, events: tuple[Event, ...], given: tuple[str,
     )
 
 
-def overdrawn(scenario: Scenario, name: str, circumstance: str) -> str:
+def backward_flow(scenario: Scenario, varied: Mapping[str, Array]) -> str:
+    """A sentence on a flow that takes from a population which it should fill, even when that is empty; or "".
+
+    It looks at the start of one run. A rate that is negative only while there is something to take back is no mistake.
+    """
+    model = scenario.model
+    y, p = starting_values(scenario, varied, 1)
+    rates = program_of(model, *(flow.rate for flow in model.flows))
+    for index in np.flatnonzero(rates(0.0, y, p) < 0)[:_MOST_TRIED]:
+        flow = model.flows[index]
+        is_filled = np.array([flow.change.get(state.name, 0) > 0 and state.low >= 0 for state in model.states])
+        if is_filled.any() and rates(0.0, y * ~is_filled[:, None], p)[index, 0] < 0:
+            return f"The rate of '{shorten(str(flow), 200)}' is negative. Check the values in it."
+    return ""
+
+
+def overdrawn(scenario: Scenario, name: str, circumstance: str, varied: Mapping[str, Array]) -> str:
+    """`varied` holds the one run's own values."""
+    if reason := backward_flow(scenario, varied):
+        return f"{name} goes below zero {circumstance}. {reason}"
     cause = "Lower dt, or check" if scenario.engine.uses("dt") else "Check"
     advice = " Before t = 0, a delay has its starting value." if scenario.model.delays else ""
     return f"{name} goes below zero {circumstance}. {cause} that what drains it stops when it is empty.{advice}"
@@ -118,7 +137,8 @@ def after_running(scenario: Scenario, batch: Batch, varied: Mapping[str, Array],
         is_negative &= lowest < -10 * scenario.sweep.tolerance * np.abs(batch.y[: len(lowest)]).sum(axis=0)
     for run, state in np.argwhere(is_negative.T)[:1] if is_negative.any() else ():
         circumstance = f"where {values_at(varied, run)}" if varied else "in the run"
-        warnings["overdrawn"] = overdrawn(scenario, model.state_names[state], circumstance)
+        own = {name: values[run : run + 1] for name, values in varied.items()}
+        warnings["overdrawn"] = overdrawn(scenario, model.state_names[state], circumstance, own)
     return warnings
 
 

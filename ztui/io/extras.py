@@ -8,18 +8,18 @@ from typing import Any
 
 from ztui.model.errors import InputError
 
-_EXTRAS = {
-    "sbml": ("libsbml", "Reading SBML"),
-    "figures": ("matplotlib", "A figure"),
-    "cluster": ("distributed", "A cluster"),
+_EXTRAS = {  # the module, its package, and what needs it
+    "sbml": ("libsbml", "python-libsbml", "Reading SBML"),
+    "figures": ("matplotlib", "matplotlib", "A figure"),
+    "cluster": ("distributed", "distributed", "A cluster"),
 }
 
 
 def require(extra: str) -> Any:
     """The extra's module, or an error that says how to install it."""
-    module, purpose = _EXTRAS[extra]
+    module, package, purpose = _EXTRAS[extra]
     try:
         return import_module(module)
     except ImportError:
-        command = f"{sys.executable} -m pip install '.[{extra}]'"
-        raise InputError(f"{purpose} needs the extra ztui[{extra}]. In ztui's checkout, run: {command}") from None
+        command = f"{sys.executable} -m pip install {package}"
+        raise InputError(f"{purpose} needs the extra ztui[{extra}]. To get it, run: {command}") from None

@@ -225,7 +225,8 @@ class _Parser:
 
     def function_call(self, function: str) -> Expression:
         if function not in self.functions:
-            raise InputError(f"{unknown('function', function, self.functions)} To multiply, write *.")
+            told = unknown("function", function, self.functions)
+            raise InputError(told.replace("'. ", f"'. To multiply, write {shorten(function, 60)} * (...). ", 1))
         if self.functions[function] == 0:
             self.expect("(")
             self.expect(")")

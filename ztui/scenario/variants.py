@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import re
+
 from ztui.model.errors import InputError
-from ztui.model.text import rounded
+from ztui.model.text import rounded, shorten
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.settings import SETTINGS
 
@@ -15,6 +17,10 @@ def variants_of(scenario: Scenario) -> list[tuple[str, Scenario]]:
     variants, plain = scenario.chart.compare, scenario.with_settings(compare=())
     if len(variants) > MAX_VARIANTS:
         raise InputError(f"compare: there are {len(variants)} variants; the limit is {MAX_VARIANTS}. Sweep instead.")
+    for each in (each for each in variants if each.name in scenario.model.quantities):
+        if re.fullmatch(r"[^(]+,.*", each.value):
+            apart = "; ".join(f"{each.name}={value.strip()}" for value in each.value.split(","))
+            raise InputError(f"compare: a variant has one value. Write '{shorten(apart, 100)}'.")
     try:
         others = [plain.with_values({each.name: each.value}) for each in variants]
     except InputError as error:

@@ -10,6 +10,7 @@ import numpy as np
 from ztui.analysis.bifurcation.branches import Continuation
 from ztui.analysis.bifurcation.curve import Family
 from ztui.analysis.equilibria import ALL_FACES_UP_TO, Point, describe, find_equilibria
+from ztui.analysis.mistakes import backward_flow
 from ztui.analysis.reproduction.matrices import next_generation_of
 from ztui.analysis.reproduction.number import basic_numbers, periodic_of, prepare_basic_numbers, settled_states
 from ztui.analysis.vector_field import MAX_STATES, VectorField, given_state, vector_field_of
@@ -64,13 +65,14 @@ def analysis_at_own_values(scenario: Scenario) -> Generator[Waiting, None, Analy
             unsettled=None if scenario.analyse.at else _unsettled(field, result, p, laws),
             conserved=tuple(summaries.told_total(model.state_names, law, start[:, 0]) for law in laws),
         )
-    remarks = (Note(text, "warning") for text in model.remarks)
+    remarks = (Note(text, "warning") for text in (*model.remarks, backward_flow(scenario, {})) if text)
     return replace(
         result,
         notes=(
             summaries.headline(result),
             *of_mixing(scenario),
             *remarks,
+            *summaries.of_oscillations(scenario, result),
             *notes,
             *summaries.caveats(scenario, result),
         ),

@@ -110,7 +110,7 @@ def test_a_scenario_builds_on_sbml():
 def test_a_missing_extra_says_what_to_install(monkeypatch):
     path = exported()
     monkeypatch.setitem(sys.modules, "libsbml", None)
-    with pytest.raises(InputError, match=r"pip install '\.\[sbml\]'"):
+    with pytest.raises(InputError, match="pip install python-libsbml"):
         load(path)
 
 

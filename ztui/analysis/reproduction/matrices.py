@@ -109,6 +109,17 @@ class NextGeneration:
         return np.where(is_sound, radii, np.nan), doubts
 
     @cached_property
+    def alternates(self) -> bool:
+        """Whether the states are of two kinds that infect only each other, as hosts and vectors do."""
+        size, is_new = len(self.states), np.arange(len(self.rows)) < self.f_count
+        # Each state twice, for an even and an odd count of infections on the way to it.
+        origins = np.concatenate([self.columns, self.columns + size])
+        targets = np.concatenate([self.rows + size * is_new, self.rows + size * ~is_new])
+        ends = np.concatenate([origins, targets]), np.concatenate([targets, origins])
+        reached = _reached(*ends, np.arange(2 * size) == 0).reshape(2, size)
+        return bool(self.f_count and (reached.sum(axis=0) == 1).all())
+
+    @cached_property
     def growth(self) -> Growth:
         rates = map(self._nudge, self.model.rates_of_change)
         return Growth(self.model, program_of(self._nudged, *rates))

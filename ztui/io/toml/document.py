@@ -145,14 +145,26 @@ def parse_document(text: str, file: str, folder: Path | None = None) -> Node:
     try:
         root = Node(document, (), tomllib.loads(document.text))
     except ValueError as error:
-        found = re.search(r" \(at (?:line (\d+), column \d+|end of document)\)", str(error))
+        found = re.search(r" \(at (?:line (\d+), column (\d+)|end of document)\)", str(error))
         line = int(found[1]) if found and found[1] else document.text.rstrip().count("\n") + 1
         reason = str(error)[: found.start() if found else 60]
-        advice = " Put text and expressions in quotes." if reason.startswith(("Invalid value", "Expected new")) else ""
+        rest = document.text.split("\n")[line - 1][int(found[2]) - 1 :] if found and found[2] else ""
+        advice = _advice(reason, rest)
         raise InputError(document.problem_on(line, f"not valid TOML: {reason}.{advice}")) from None
     if root["format"].value not in (None, FORMAT):
         root["format"].stop(f"this ztui reads format {FORMAT} only. Upgrade ztui, or correct the number.")
     return root
+
+
+def _advice(reason: str, rest: str) -> str:
+    """On tomllib's reason, from the rest of the line where it stopped."""
+    if reason.startswith("Unclosed array") and rest.startswith(('"', "'")):
+        return " Put a comma after the item before this one."
+    if not reason.startswith(("Invalid value", "Expected new")):
+        return ""
+    if found := re.fullmatch(r"(true|false|-?\.\d+)\s*(?:[,\]}#].*)?", rest, re.I):
+        return f" Write {found[1].lower().replace('.', '0.')}."
+    return " Put text and expressions in quotes."
 
 
 def _locate_keys(document: Document) -> None:

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
+
+import numpy as np
 
 from ztui.analysis.bifurcation.branches import MOST_BRANCHES, Continuation
 from ztui.analysis.equilibria import ALL_FACES_UP_TO, MOST_EQUILIBRIA, NOT_LINEAR
+from ztui.analysis.reproduction.number import basic_numbers, periodic_of
 from ztui.analysis.vector_field import MAX_STATES
 from ztui.model.text import listed, listed_values, rounded
-from ztui.results import Analysis, Array, Note
+from ztui.results import Analysis, Array, Note, Threshold
 from ztui.scenario.scenario import Scenario
 
 _MOST_TOLD = 8
@@ -31,6 +35,14 @@ def headline(result: Analysis) -> Note:
     number = f"R0 = {rounded(result.R0)}. " if result.R0 is not None else ""
     none = "No equilibrium found." if len(result.states) <= MAX_STATES else "Equilibria were not looked for."
     return Note(number + (f"Equilibria: {counts}." if verdicts else none), "outcome")
+
+
+def of_oscillations(scenario: Scenario, result: Analysis) -> Iterator[Note]:
+    """Where there is one stable equilibrium, and the slowest approach to it is a spiral."""
+    stable = [each for each in result.equilibria if each.stability == "stable"]
+    if len(stable) == 1 and (frequency := abs(stable[0].leading.imag)):
+        period = scenario.told_span(2 * math.pi / frequency)
+        yield Note(f"Near the stable one, damped oscillations have a period of {period}.")
 
 
 def caveats(scenario: Scenario, result: Analysis) -> Iterator[Note]:
@@ -57,6 +69,14 @@ def caveats(scenario: Scenario, result: Analysis) -> Iterator[Note]:
         )
 
 
+def _special_point(scenario: Scenario, name: str, point: Threshold) -> str:
+    told = f"{_KINDS[point.kind]} at {rounded(point.value, 6)}"
+    if point.kind != "real" or not scenario.model.infected or periodic_of(scenario):
+        return told
+    number = basic_numbers(scenario, {name: np.array([point.value])}, 1).numbers[0]
+    return f"{told} (where R0 = 1)" if abs(number - 1) < 1e-6 else told
+
+
 def of_continuation(continuation: Continuation) -> Iterator[Note]:
     family, found = continuation.family, continuation.thresholds
     name = family.span.name
@@ -67,7 +87,7 @@ def of_continuation(continuation: Continuation) -> Iterator[Note]:
     elif family.scenario.analyse.at:
         yield Note(f"Stability changes at {name} = {listed(rounded(each.value, 5) for each in found)}.", "outcome")
     else:
-        told = [f"{_KINDS[each.kind]} at {rounded(each.value, 6)}" for each in found[:_MOST_TOLD]]
+        told = [_special_point(family.scenario, name, each) for each in found[:_MOST_TOLD]]
         told += [f"{len(found) - _MOST_TOLD} more"] if len(found) > _MOST_TOLD else []
         yield Note(f"Along {name}: {listed(told)}.", "outcome")
     for z in continuation.lost[:2]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator, Mapping
 
 from ztui.analysis.statistics import wilson_interval
@@ -61,4 +62,7 @@ def told_final_sizes(found: FinalSizes) -> Iterator[str]:
 
 
 def _percent(fraction: float) -> str:
-    return f"{100 * fraction:.1f}".removesuffix(".0") + "%"
+    """To one decimal, or to as many as tell it from none and from all."""
+    margin = 100 * min(fraction, 1 - fraction)
+    decimals = max(-math.floor(math.log10(margin)), 1) if margin > 1e-9 else 1
+    return f"{100 * fraction:.{decimals}f}".removesuffix(".0") + "%"

@@ -41,6 +41,8 @@ def of_basic_number(scenario: Scenario, point: Reproduction, lead: str = "") -> 
     if point.doubts[0] != Doubt.NONE:
         yield Note(f"{lead}R0 is not given: {doubt(scenario, point)}", "warning")
         return
+    if next_generation_of(model).alternates:
+        yield Note("R0 is for one passage, as from host to vector. That for the round trip is its square, R0^2.")
     where = f"{lead}R0 is taken at {taken_at(scenario, point)}: {listed_values(state_of(model, point))}."
     if point.bases[0] in (Basis.NEVER_SETTLES, Basis.NOBODY_LEFT):
         yield Note(f"{where} It holds for that start only. The setting at gives another state.", "warning")

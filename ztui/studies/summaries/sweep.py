@@ -31,6 +31,9 @@ def of_sweep(
     yield from of_findings(scenario, scenario.sweep.measure, findings)
     is_eigenvalues = values.ndim > 2
     name = "The largest real part" if is_eigenvalues else re.sub("^the ", "The ", scenario.measure_name)
+    if is_eigenvalues:
+        state = "the state without infection" if scenario.model.infected else "the start"
+        yield Note(f"The eigenvalues are those of {'the given state' if scenario.analyse.at else state}.")
     heights = values[:, :, 0].real if is_eigenvalues else values
     if not failed.all():
         for subject, word, sign in ((name, "least", -1), ("It", "greatest", 1)):

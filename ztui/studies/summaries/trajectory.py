@@ -21,6 +21,7 @@ from ztui.scenario.scenario import Scenario
 from ztui.studies.summaries.reproduction import of_hidden_names, of_split
 
 MAX_STATES_DESCRIBED = 6
+_MANY, _FAR_BELOW_ONE = 10, 0.01  # infected individuals
 
 
 def of_trajectory(scenario: Scenario, batch: Batch, trace: Table, outcome: str) -> tuple[Note, ...]:
@@ -100,7 +101,24 @@ def _warnings(scenario: Scenario, trace: Table) -> Iterator[str]:
         if state.low >= 0 and (negative := trace[state.name] < 0)[negative.argmax()]
     ]
     for time, name in sorted(first_negatives)[:1]:
-        yield mistakes.overdrawn(scenario, name, f"at t = {scenario.told_time(time)}")
+        yield mistakes.overdrawn(scenario, name, f"at t = {scenario.told_time(time)}", {})
+    yield from _comeback(scenario, trace)
+
+
+def _comeback(scenario: Scenario, trace: Table) -> Iterator[str]:
+    """An outbreak that grows again from a fraction of an individual: Mollison's (1991) "atto-fox"."""
+    model = scenario.model
+    names = {name for event in scenario.all_events for name, _ in event.assignments}
+    if scenario.is_random or not model.infected or not names.isdisjoint(model.infected):
+        return
+    infected = np.sum([trace[name] for name in model.infected], axis=0)
+    many = np.flatnonzero(infected >= _MANY)
+    between = infected[many[0] : many[-1]] if many.size else np.empty(0)
+    for index in np.flatnonzero(np.abs(between) < _FAR_BELOW_ONE)[:1]:
+        yield (
+            f"The infected fall far below one by t = {scenario.told_time(trace['t'][many[0] + index])}, and grow again "
+            "from that. Whole individuals would die out there, unless infection came from outside."
+        )
 
 
 def _time_of_crossing(t: Array, values: Array, after: int) -> float:
