@@ -174,3 +174,9 @@ def test_the_unfinished_last_week_of_a_list_is_left_out():
 def test_a_first_row_that_the_start_cannot_give_points_to_the_origin():
     write(t=T, Y=np.rint(100 - X))
     assert "give --origin" in told(best_fit(DECAY, origin="", noise="poisson", free="k=uniform(0,1)"))
+
+
+def test_a_column_left_blank_is_named():
+    Path("d.csv").write_text("t,n,deaths\n1,5,\n2,6,\n3,8,\n")
+    with pytest.raises(InputError, match="no values after t = 0 in 'deaths'"):
+        fitted_a(observe="incidence(X)=deaths")

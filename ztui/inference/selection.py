@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +12,7 @@ from ztui.inference.records import Records, records_of
 from ztui.io.tables.time_axis import TimeAxis
 from ztui.model.calendar import DAY, MONTH_NAMES, Calendar
 from ztui.model.errors import InputError
-from ztui.model.text import counted, rounded
+from ztui.model.text import counted, listed, rounded
 from ztui.results import Array, Note
 from ztui.scenario.scenario import Scenario
 
@@ -108,7 +108,7 @@ def _from_origin(records: Records, chosen: Array, origin: float, scenario: Scena
     if is_total.all():  # a missing total loses nothing, since the next difference spans it
         rows &= ~np.isnan(since).all(axis=0)
     if not (rows & (t > 0)).any():
-        raise InputError(_NOTHING_LEFT)
+        raise _nothing_left(records, ())
     data = Observations(
         t[rows],
         records.series,
@@ -136,11 +136,14 @@ def _from_origin(records: Records, chosen: Array, origin: float, scenario: Scena
         notes += _leave_out_mismatches(data, since)
     notes += _leave_out_early_spans(data, scenario.model.time_unit)
     if np.isnan(data.values[:, data.t > 0]).all():
-        raise InputError(" ".join([_NOTHING_LEFT, *(note.text for note in notes if note.text.startswith("Left out"))]))
+        raise _nothing_left(records, notes)
     return replace(data, notes=tuple(notes))
 
 
-_NOTHING_LEFT = "there are no values after t = 0 to compare with. Check the window, the origin and --where."
+def _nothing_left(records: Records, notes: Iterable[Note]) -> InputError:
+    columns = listed((f"'{each.column}'" for each in records.series), "or")
+    told = f"there are no values after t = 0 in {columns}. Check the column, the window, the origin and --where."
+    return InputError(" ".join([told, *(note.text for note in notes if note.text.startswith("Left out"))]))
 
 
 def _on_repeats_and_blanks(data: Observations) -> Iterator[Note]:

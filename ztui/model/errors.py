@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
+from unicodedata import normalize
 
 from ztui.model.text import plain, shorten
 
@@ -54,6 +55,8 @@ class Ambiguity(InputError):
 def unknown(kind: str, name: str, known: Collection[str], unlisted: Collection[str] = ()) -> str:
     """A message for a name that is not among `known` or `unlisted`: it offers the nearest, or else lists the first."""
     name, names = shorten(name, 60), [*known, *unlisted]
+    if (base := name.rstrip("⁰¹²³⁴⁵⁶⁷⁸⁹")) != name and base in names:
+        return f"unknown {kind} '{name}'. For a power, write {base}^{normalize('NFKC', name[len(base) :])}."
     folded = {each.casefold(): each for each in reversed(names)}
     close = [folded[match] for match in difflib.get_close_matches(name.casefold(), list(folded), 1)]
     if close:

@@ -49,6 +49,7 @@ _ADVICE = {
     "&": "write 'and'",
     "|": "write 'or'",
     "!": "write 'not'",
+    "–": "this is a word processor's dash, so write - to subtract",
     "[": "write a member as S[child]",
     "for": "write sum(I[b] for b in age)",
 }
@@ -221,6 +222,8 @@ class _Parser:
             return Number(time)
         if re.fullmatch(INDEXED, token) and token not in _INFIX:
             return self.function_call(token) if self.ahead == "(" else Name(tidied(token))
+        if token == "–":
+            raise InputError(f"unexpected '{token}': {_ADVICE[token]}.")
         raise InputError(f"expected a number, a name or '(' but found '{token}'.")
 
     def function_call(self, function: str) -> Expression:

@@ -38,7 +38,7 @@ def draw_bars(canvas: Canvas, series: Series, x: Scale, y: Scale, look: Look) ->
     columns, heights = np.rint(positions).astype(int), np.zeros(canvas.width)
     spanned = np.arange(columns.min(), columns.max() + 1)
     heights[spanned] = series.y[np.abs(spanned[:, None] - positions).argmin(axis=1)]
-    np.maximum.at(heights, columns, series.y)
+    np.fmax.at(heights, columns, series.y)
     share = np.where(heights > 0, np.maximum(y.position(heights) / max(y.cells - 1, 1) * y.cells, 1 / 8), 0)
     eighths = np.rint((np.nan_to_num(share) - _heights(canvas)).clip(0, 1) * 8).astype(int)
     steps = np.array([*(" ___#####" if look.glyphs == "ascii" else " ▁▂▃▄▅▆▇█")])

@@ -151,6 +151,8 @@ def parse_document(text: str, file: str, folder: Path | None = None) -> Node:
         rest = document.text.split("\n")[line - 1][int(found[2]) - 1 :] if found and found[2] else ""
         advice = _advice(reason, rest)
         raise InputError(document.problem_on(line, f"not valid TOML: {reason}.{advice}")) from None
+    if isinstance(root["format"].value, str):
+        root["format"].stop(f"write format = {FORMAT}, with no quotes.")
     if root["format"].value not in (None, FORMAT):
         root["format"].stop(f"this ztui reads format {FORMAT} only. Upgrade ztui, or correct the number.")
     return root
@@ -158,6 +160,10 @@ def parse_document(text: str, file: str, folder: Path | None = None) -> Node:
 
 def _advice(reason: str, rest: str) -> str:
     """On tomllib's reason, from the rest of the line where it stopped."""
+    if rest.startswith(tuple("“”„‘’")):
+        return " Write \" in place of a word processor's quotes."
+    if rest[:1].isspace() and not rest[0].isascii():
+        return f" Write a plain space in place of the pasted one, U+{ord(rest[0]):04X}."
     if reason.startswith("Unclosed array") and rest.startswith(('"', "'")):
         return " Put a comma after the item before this one."
     if not reason.startswith(("Invalid value", "Expected new")):
