@@ -82,6 +82,15 @@ def test_an_ensemble_gives_the_same_bits(address):
     assert Path("here.csv").read_bytes() == Path("there.csv").read_bytes()
 
 
+def test_an_ensemble_gives_the_same_bits_though_a_worker_is_killed(address):
+    settings = {"engine": "gillespie", "runs": 20_000, "seed": 4}
+    with worker(address) as doomed:
+        ztui.save("there.csv", ztui.run("szr", scheduler=address, watch=killing(doomed), **settings))
+        assert doomed.poll() is not None
+    ztui.save("here.csv", ztui.run("szr", **settings))
+    assert Path("here.csv").read_bytes() == Path("there.csv").read_bytes()
+
+
 def test_a_result_that_takes_longer_to_arrive_than_one_wait_does_arrive(address, monkeypatch):
     def task(start, stop):
         yield 0.0
