@@ -13,7 +13,9 @@ def write_running_total():
     """Of the SIR preset's kind of outbreak, on the rise."""
     susceptible = odeint(lambda y, t: (-4e-5 * y[0] * y[1], 4e-5 * y[0] * y[1] - 0.1 * y[1]), (9990, 10), range(22))
     totals = np.random.default_rng(0).poisson(-np.diff(susceptible[:, 0])).cumsum()
-    rows = (f"{np.datetime64('2021-03-01') + day},{total},10000" for day, total in enumerate(totals))
+    rows = (
+        f"{np.datetime64('2021-03-01') + np.timedelta64(day, 'D')},{total},10000" for day, total in enumerate(totals)
+    )
     Path("d.csv").write_text("\n".join(["date,total_cases,population", *rows]))
 
 

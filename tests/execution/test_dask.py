@@ -23,6 +23,17 @@ DASK = [sys.executable, "-m", "dask"]
 LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 GRID = {"x": "beta=0.1:5:300", "y": "alpha=0.1:5:200", "measure": "peak(Z)"}
 ENSEMBLE = ["run", "szr", "--engine", "gillespie", "--runs", "3000", "--seed", "4"]
+# Not None in sys.modules, whose error names a submodule, and which Python 3.15 then fails to log.
+WITHOUT_ZTUI = """
+import sys
+
+class Finder:
+    def find_spec(name, *_):
+        if name == "ztui":
+            raise ModuleNotFoundError("No module named 'ztui'", name=name)
+
+sys.meta_path.insert(0, Finder)
+"""
 
 
 @contextmanager
@@ -116,7 +127,7 @@ async def test_the_app_sweeps_on_a_cluster(address):
     [
         "import ztui.version; ztui.version.__version__ = '0.0.1'",
         "import sys; sys.modules['ztui.execution.dask'] = None",
-        "import sys; sys.modules['ztui'] = None",
+        WITHOUT_ZTUI,
     ],
     ids=["another version", "another layout", "no ztui"],
 )

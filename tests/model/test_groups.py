@@ -204,7 +204,7 @@ def test_sensitivities_rank_a_grouped_value_as_a_whole():
 def test_a_threshold_is_found_along_a_scale():
     text = AGES.replace('  "S[child] -> R[child] : 0.002 * S[child]",', "").replace("0.001", "0")
     matrix = 0.05 * np.array([[8, 3 * 300 / 700], [700 / 300, 5]]) / [0.2, 0.25]
-    expected = brentq(lambda scale: max(np.linalg.eigvals(scale * matrix)) - 1, 0, 1)
+    expected = brentq(lambda scale: max(np.linalg.eigvals(scale * matrix).real) - 1, 0, 1)
     assert [each.value for each in analyse(text, threshold="scale(C)=0.1:1").thresholds] == pytest.approx(
         [expected], 1e-5
     )
