@@ -40,12 +40,12 @@ class SizeCounter:
 
     def result(self) -> FinalSizes:
         """Among N at risk, sizes near N^(2/3) part the two kinds: Martin-Löf, J. Appl. Probab. 35 (1998)."""
-        (sizes, is_unfinished) = np.transpose([*self._runs])
+        sizes, is_unfinished = np.transpose([*self._runs])
         runs = np.array([*self._runs.values()])
         below = math.ceil((self._at_risk or sizes.max() or 1) ** (2 / 3) - 1e-9)
         count = int(runs.sum())
         early = int(runs[(sizes < below) & (is_unfinished == 0)].sum())
-        (distinct, places) = np.unique(sizes, return_inverse=True)
+        distinct, places = np.unique(sizes, return_inverse=True)
         return FinalSizes(
             sizes=distinct.astype(np.int64),
             runs=np.bincount(places, runs).astype(np.int64),

@@ -249,7 +249,7 @@ class ArgumentRow(SettingRow):
 
 def _graph_rows(workspace: Workspace) -> list[Row]:
     scenario = workspace.scenario
-    graph = workspace.scenario.run.graph
+    graph = scenario.run.graph
     opened = workspace.opened.run.graph
     rows: list[Row] = [GraphRow(SETTINGS["graph"], str(graph), str(opened))]
     for name, value in graph.arguments:

@@ -48,7 +48,7 @@ class MachineCode:
 
     def _machine(self) -> llvm.TargetMachine:
         target = llvm.Target.from_triple(llvm.get_process_triple())
-        (name, features) = processor()
+        name, features = processor()
         return target.create_target_machine(cpu=name, features=features, opt=self._level, jit=True)
 
     def _module(self, machine: llvm.TargetMachine, context: llvm.ContextRef) -> llvm.ModuleRef:

@@ -188,7 +188,7 @@ class _Particles:
     def _values(self, program: Program, t: float, more: list[Array]) -> Array:
         batch = self.engine.batch
         y = self._states_at(t)
-        (program, inflows) = with_incidences_given(program)
+        program, inflows = with_incidences_given(program)
         for inflow in inflows:
             counter = batch.system.model.state_names.index(counter_name(inflow))
             more = [*more, y[counter] - self._states_at(t - inflow.span if inflow.span else self._before(t))[counter]]

@@ -87,7 +87,7 @@ class Posterior:
                 raise InputError(f"the column '{each.column}' has no values in the rows chosen.")
             part = slice(start, start + count)
             name = owners.get(index, "")
-            start = start + count
+            start += count
             if name in self.known or not noise.has_scale:
                 found.append(ObservedSeries(noise, self.observed[part], part, None, self.known.get(name, 1.0)))
                 continue

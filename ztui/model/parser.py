@@ -222,9 +222,8 @@ class _Parser:
             return Number(time)
         if re.fullmatch(INDEXED, token) and token not in _INFIX:
             return self.function_call(token) if self.ahead == "(" else Name(tidied(token))
-        if token == "–":
-            raise InputError(f"unexpected '{token}': {_ADVICE[token]}.")
-        raise InputError(f"expected a number, a name or '(' but found '{token}'.")
+        advice = f": {_ADVICE[token]}" if token in _ADVICE else ""
+        raise InputError(f"expected a number, a name or '(' but found '{token}'{advice}.")
 
     def function_call(self, function: str) -> Expression:
         if function not in self.functions:

@@ -10,8 +10,8 @@ from textual.app import App
 from ztui.app.editors.fields import APART, Editor, Field, FieldsDialog
 from ztui.app.editors.notations import words_of
 from ztui.app.screens.dialogs import Chooser
+from ztui.app.session import Session
 from ztui.app.views import variable_names
-from ztui.app.workspace import Workspace
 from ztui.model.calendar import DAY, Calendar
 from ztui.model.errors import InputError
 from ztui.model.expressions import Number, substitute, written
@@ -19,7 +19,6 @@ from ztui.model.groups import base_name
 from ztui.model.model import check_event_time
 from ztui.model.parser import parse_number
 from ztui.model.text import rounded
-from ztui.results import Fit
 from ztui.scenario.interventions import Intervention, destinations
 from ztui.scenario.names import read_expression
 from ztui.scenario.population import population_parameters
@@ -31,17 +30,17 @@ _MOST_FIRINGS = 10_000
 
 
 async def ask_for_intervention(
-    app: App[int], workspace: Workspace, cursor: float | None, highlighted: str, fit: Fit | None = None
+    app: App[int], session: Session, cursor: float | None, highlighted: str
 ) -> Intervention | None:
     """A new one, or one of the workspace's own to be removed. `cursor` is the time that the cursor is at.
 
-    The `highlighted` parameter or state is offered first. Beside a `fit`, it comes after the data by default.
+    The `highlighted` parameter or state is offered first. Beside a fit, it comes after the data by default.
     """
+    workspace, fit, calendar = session.workspace, session.fit, session.calendar
     scenario, model = workspace.scenario, workspace.opened.model
-    start, end, calendar = scenario.start(), scenario.run.t_end, model.calendar
+    start, end = scenario.start(), scenario.run.t_end
     if fit:
         last = fit.series[0].t[-1]
-        calendar = Calendar(*fit.calendar) if fit.calendar else calendar
         end = math.inf
         cursor = cursor if cursor and cursor > last else last + (DAY / calendar.unit if calendar else last / 50)
     span = fit.series[0].t[-1] if fit else end

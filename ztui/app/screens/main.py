@@ -143,9 +143,7 @@ class MainScreen(Panes):
         workspace, cursor = self.session.workspace, self.chart_view.cursor
         is_on_time = cursor and self.chart_view.has_focus and workspace.view in (CHART, FIT)
         time = cursor.x * workspace.scenario.chart.time_scale if cursor and is_on_time else None
-        if chosen := await ask_for_intervention(
-            self.app, workspace, time, self.form.rows.current.name, self.session.fit
-        ):
+        if chosen := await ask_for_intervention(self.app, self.session, time, self.form.rows.current.name):
             self.session.toggle_intervention(chosen)
             self.set_focus(self.form.rows)
             if chosen in self.session.workspace.interventions:

@@ -54,7 +54,8 @@ def _short(name: str) -> str:
 
 
 def _table(runs: list[Run], name: str) -> list[str]:
-    rows = [["", f"peak{' of mean' * isinstance(runs[0], Ensemble)} {name}", "infections", "died early"]]
+    peak = "peak of mean" if isinstance(runs[0], Ensemble) else "peak"
+    rows = [["", f"{peak} {name}", "infections", "died early"]]
     for run in runs:
         sizes = run.final_sizes if isinstance(run, Ensemble) else None
         figures: list[str] = [rounded(sizes.mean, 3), f"{sizes.died_out_early:.0%}"] if sizes else []

@@ -75,7 +75,7 @@ def _draw_corner(canvas: Canvas, charts: tuple[Chart, ...], look: Look) -> None:
         _draw_contents(plot, chart, x, y, look, None)
         if row == column:
             name = chart.y.label
-            (low, high) = (rounded(end, 2) for end in chart.x.limits or (0, 1))
+            low, high = (rounded(end, 2) for end in chart.x.limits or (0, 1))
             foot = canvas.part(column * width, shown * height, width - 1, 2)
             foot.write(0, 0, "└" + "─" * width, MUTED)
             foot.write(

@@ -73,8 +73,8 @@ def _regular(nodes: int, degree: int, rng: np.random.Generator) -> Array:
                 return keys
             partners = rng.choice(len(keys), len(bad), replace=False)
             bad, partners = bad[~is_bad[partners]], partners[~is_bad[partners]]
-            (a, b) = _ends(keys[bad], nodes)
-            (c, d) = rng.permuted(_ends(keys[partners], nodes), axis=0)
+            a, b = _ends(keys[bad], nodes)
+            c, d = rng.permuted(_ends(keys[partners], nodes), axis=0)
             first, second = _keys(a, c, nodes), _keys(b, d, nodes)
             is_good = (a != c) & (b != d) & ~_is_among(first, keys) & ~_is_among(second, keys)
             keys[bad[is_good]], keys[partners[is_good]] = first[is_good], second[is_good]

@@ -224,7 +224,7 @@ def _children(tree: Any, kind: str) -> list[Any]:
 def _bounded(expression: Expression) -> Expression:
     layer, count = [expression], 0
     for _ in range(MAX_DEPTH):
-        count = count + len(layer)
+        count += len(layer)
         layer = [x for node in layer if isinstance(node, Call) for x in node.arguments]
         if not layer:
             return expression

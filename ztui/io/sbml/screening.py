@@ -25,9 +25,8 @@ class Screened:
     annotation: list[str] = field(default_factory=list)  # ztui's own, in pieces
     source: list[str] = field(default_factory=list)  # likewise, the TOML of a model that ztui exported
     required: list[str] = field(default_factory=list)  # the packages that change the model's meaning
-    remarks: list[tuple[int, int]] = field(
-        default_factory=list
-    )  # notes and annotations: the byte where each tag starts
+    # Of each note and annotation, the bytes at which its opening and closing tags start.
+    remarks: list[tuple[int, int]] = field(default_factory=list)
 
     @property
     def without_remarks(self) -> str:

@@ -187,7 +187,7 @@ def _counts(file: str, time: Time | None, options: TableSettings, notes: list[No
     if options.cumulative:
         raise InputError("a list of cases has no running total. Give --count or --cumulative, not both.")
     cases = time
-    (time, counts) = counted_by(time, options.count, options.time_format == "epi-weeks")
+    time, counts = counted_by(time, options.count, options.time_format == "epi-weeks")
     is_unfinished = unfinished_ends(cases, time, counts)
     for start in iso_dates(time.values[is_unfinished]) if is_unfinished.any() else ():
         told = f"The list covers only part of the {options.count} from {start}, so a fit leaves that count out."

@@ -50,7 +50,7 @@ def history_of(all_runs: History, run: int) -> History:
 def quartic(samples: Array, share: float) -> float:
     """Through the five samples of a step, at a share of its length, in Newton's forward form."""
     x = 4 * share
-    (a, b, c, d, e) = (samples[0], samples[1], samples[2], samples[3], samples[4])
+    a, b, c, d, e = samples[0], samples[1], samples[2], samples[3], samples[4]
     second = c - 2 * b + a
     third = d - 3 * c + 3 * b - a
     fourth = e - 4 * d + 6 * c - 4 * b + a
