@@ -44,6 +44,18 @@ async def test_a_running_total_is_plotted_fitted_forecast_and_acted_on():
         assert user.app.session.scenario.start()["beta_time"] == 24
 
 
+async def test_an_intervention_on_a_fit_with_no_forecast_yet_has_a_date():
+    write_running_total()
+    fit = {"observe": "incidence(I)=total_cases", "cumulative": "total_cases", "free": "beta=uniform(1e-4,1e-3)"}
+    async with using("sir", data="d.csv", method="least-squares", **fit) as user:
+        await user.press("5")
+        await user.sees("Converged", "done")
+        await user.press("w", "enter")
+        await user.sees("beta_time  2021-03-22")
+        await user.press("right")
+        await user.sees("beta_time  2021-03-23")
+
+
 async def test_a_list_of_cases_is_offered_to_be_counted():
     async with using("sir") as user:
         await user.press("i")

@@ -84,7 +84,10 @@ class Session:
     @property
     def calendar(self) -> Calendar | None:
         """That of the data being fitted, or else the model's."""
-        return Calendar(*self.fit.calendar) if self.fit and self.fit.calendar else self.scenario.model.calendar
+        fit: Result | None = self.fit
+        if not fit and self.workspace.study == "forecast" and "fit" in self.runs:  # its forecast is yet to come
+            fit = self.runs["fit"].result
+        return Calendar(*fit.calendar) if isinstance(fit, Fit) and fit.calendar else self.scenario.model.calendar
 
     @property
     def has_picture(self) -> bool:
