@@ -102,3 +102,11 @@ def test_an_interval_is_not_rounded_to_nothing():
 def test_values_to_compare_in_one_variant_are_set_apart():
     with pytest.raises(InputError, match="Write 'zeta=2; zeta=3'"):
         run("sir", compare="zeta=2,3")
+
+
+@pytest.mark.parametrize("engine", ["gillespie", "binomial"])
+@pytest.mark.parametrize("shedding", ["-> W : 3 * I", "I -> I + W : 3 * I", "I -> R + 20 W : 0.1 * I"])
+def test_a_final_size_counts_those_infected_and_not_what_they_shed(engine, shedding):
+    model = outbreak(f"S -> I : 0.01 * S * W\nI -> R : 0.2 * I\n{shedding}\nW -> : W", "S=50 I*=1 W*=0 R=0")
+    result = run(model, engine=engine, runs=200, seed=1, t_end=60)
+    assert result.final_sizes.mean == pytest.approx(50 - result["S_mean"][-1]) and result.final_sizes.mean > 5

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from fitting import LINE, T, write
-from helpers import events, printed, study, told
+from helpers import events, outbreak, printed, study, told
 from scipy import stats
 from scipy.integrate import solve_ivp
 
@@ -157,3 +157,11 @@ def test_an_intervention_that_cannot_act_says_why():
     write(t=T, x=X)
     model = LINE.replace("parameters.k = 1", 'parameters = { r = 1, k = "2 * r" }') + "\n"
     assert "k is worked out once" in told(forecast(model + events("at = 13\nset = { r = 0 }"), free="r=uniform(0,9)"))
+
+
+def test_shedding_is_not_counted_among_the_infections_averted():
+    flows = "S -> I : beta * S * W / 1e4\nI -> R : 0.2 * I\n-> W : 3 * I\nW -> : 3 * W"
+    model = outbreak(flows, "S=9990 I*=10 W*=0 R=0", beta=0.4) + "\n" + events('at = 25\nset = { beta = "beta / 4" }')
+    write(day=np.arange(1, 21), n=np.random.default_rng(0).poisson(4 * np.exp(0.17 * np.arange(20))))
+    result = forecast(model, observe="incidence(I)=n", noise="poisson", free="beta=uniform(0.1,1)", horizon=20)
+    assert result.averted["infections"].median == pytest.approx(result.averted["n"].median)

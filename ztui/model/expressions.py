@@ -40,6 +40,7 @@ class Inflow(Number):
     states: tuple[str, ...] = ()
     flow: str = ""
     span: float = 0.0  # of time that it looks back over; 0 is since the row before
+    left_out: frozenset[object] = frozenset()  # flows that enter the states and do not count
 
 
 @dataclass(frozen=True, slots=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -35,9 +36,18 @@ class Flow:
 
     def counts_towards(self, inflow: Inflow) -> float:
         """What one unit of the flow adds to an incidence. A move among the states that it counts adds nothing."""
+        if inflow.left_out and self in inflow.left_out:
+            return 0.0
         if inflow.flow:
             return float(self.name == inflow.flow)
         return max(sum(count for name, count in self.change.items() if name in inflow.states), 0.0)
 
     def __str__(self) -> str:
         return (f"{self.name}: " if self.name else "") + f"{self.arrow} : {written(self.rate)}"
+
+
+def with_sources(flows: Sequence[Flow]) -> Iterator[tuple[Flow, tuple[str, ...]]]:
+    """Each flow with the states that it drains. One move may be written as a flow out and a flow in at one rate."""
+    exits = {flow.rate: tuple(flow.change) for flow in flows if not flow.products}
+    for flow in flows:
+        yield flow, tuple(name for name, count in flow.change.items() if count < 0) or exits.get(flow.rate, ())

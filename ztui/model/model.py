@@ -28,7 +28,7 @@ from ztui.model.expressions import (
     reach,
     written,
 )
-from ztui.model.flows import Flow
+from ztui.model.flows import Flow, with_sources
 from ztui.model.groups import Grouped, Grouping, base_name, indices_of, scale_name
 from ztui.model.inputs import Input
 from ztui.model.scope import Scope
@@ -204,8 +204,17 @@ class Model:
         """Together they count the new infections. There are none if the flows do not tell them."""
         if self.new_infections:
             return tuple(Inflow(name, (), name) for name in self.new_infections)
-        is_told = self.infected and dict(self.equations).keys().isdisjoint(self.infected)
-        return (Inflow("infections", self.infected),) if is_told else ()
+        infected = set(self.infected)
+        if not infected or not infected.isdisjoint(dict(self.equations)):
+            return ()
+        gains = [
+            (flow, drained)
+            for flow, drained in with_sources(self.flows)
+            if sum(count for name, count in flow.change.items() if name in infected) > 0
+        ]
+        # As for R0: beside flows from the uninfected, what comes from elsewhere is shedding or an import.
+        others = [flow for flow, drained in gains if infected.issuperset(drained)]
+        return (Inflow("infections", self.infected, left_out=frozenset(others if len(others) < len(gains) else ())),)
 
     @cached_property
     def cases(self) -> tuple[str, ...]:

@@ -12,6 +12,7 @@ from ztui.analysis.reproduction.terms import Expander, Product
 from ztui.compiler import autodiff
 from ztui.compiler.lowering import program_of
 from ztui.model.expressions import Expression, Number, names_in, reach, written
+from ztui.model.flows import with_sources
 from ztui.model.model import Model
 from ztui.results import Array
 
@@ -45,11 +46,9 @@ def split_of(model: Model) -> tuple[Term, ...]:
 
 def _terms_of_flows(model: Model, expander: Expander, probes: _Probes) -> list[Term]:
     terms, infected = [], set(model.infected)
-    exits = {flow.rate: tuple(flow.change) for flow in model.flows if not flow.products}
-    for flow in (flow for flow in model.flows if infected & flow.change.keys()):
-        drained = tuple(name for name, count in flow.change.items() if count < 0)
-        if not drained:  # one move may be written as a flow out and a flow in
-            drained = exits.get(flow.rate, ())
+    for flow, drained in with_sources(model.flows):
+        if infected.isdisjoint(flow.change):
+            continue
         uninfected = tuple(name for name in drained if name not in infected)
         is_new = flow.name in model.new_infections if model.new_infections else bool(uninfected)
         # A net rate, such as infection less recovery, is two flows.
