@@ -55,6 +55,49 @@ set = { I = "I + nth" }
 [outcomes]
 Over = "I < 1"
 """
+GROUPED_MODEL = """\
+format = 1
+name = "Two ages, with a calendar, inputs and a late lockdown"
+time_unit = "days"
+start = 2024-09-01
+t_end = 2024-11-30
+flows = [
+  "infection: S[age] -> I[age] : q * open * S[age] * sum(C[age, b] * I[b] / N[b] for b in age)",
+  "I[age] -> R[age] : gamma * I[age]",
+  "S[adult] -> R[adult] : uptake * S[adult]",
+]
+
+[groups]
+age = ["child", "adult"]
+
+[states]
+S = { by = "age", initial = "N[age] - I[age]" }
+I = { by = "age", initial = [4, 2], infected = true }
+R = { by = "age", initial = 0 }
+
+[parameters]
+N = { by = "age", value = { child = 300, adult = 700 } }
+C = { by = ["age", "age"], file = "contacts.csv" }
+q = 0.05
+gamma = 0.25
+
+[inputs]
+uptake = { t = [2024-09-01, 2024-09-20], value = [0, 0.01] }
+open = { file = "open.csv", interpolate = "linear" }
+
+[[events]]
+when = "I > 60"
+after = 3
+once = true
+set = { C = "0.6 * C" }
+"""
+FILES = {
+    "model.toml": MODEL,
+    "ages.toml": GROUPED_MODEL,
+    "contacts.csv": ",child,adult\nchild,9,4\nadult,2,7\n",
+    "open.csv": "date,open\n2024-09-01,1\n2024-10-01,0.7\n2024-11-01,1\n",
+    "edges.csv": "from,to,weight\n" + "".join(f"n{i},n{(i + k) % 30},{k}\n" for i in range(30) for k in (1, 3)),
+}
 DATA = "Made-up counts\nDate;In bed\n" + "".join(
     f"{day}.01.2025;{count}\n" for day, count in enumerate((4, 11, 33, 90, 205, 270, 262, 190, 141, 88), 13)
 )
@@ -90,7 +133,31 @@ RUNS = {
     "fit-least-squares": f"fit {SCHOOL} --method least-squares --window 2025-01-13..2025-01-21",
     "fit-seasons": f"fit {SCHOOL} --method least-squares --seasons 5 --free 'I=uniform(0,400)'",
     "fit-mcmc": f"fit {SCHOOL} --noise negbin",
+    "run-groups": "run ages.toml --points 10 --set 'C[child,child]=8' --columns 'I[age],R,open,incidence(I, 7),Rt'",
+    "run-groups-gillespie": "run ages.toml --engine gillespie --seed 3 --points 10",
+    "run-delay": "run zombie-incubation --points 11",
+    "run-compared": "run model.toml --points 5 --compare 'slower: beta=0.4'",
+    "run-binomial": "run model.toml --engine binomial --dt 0.25 --seed 3 --points 13",
+    "run-binomial-default-step": "run sir --engine binomial --seed 3 --points 11",
+    "run-euler-default-step": "run sir --engine euler --points 11",
+    "run-network": "run network-small --seed 3 --points 11",
+    "run-network-edges": "run sir --graph edges.csv --set S=29 --set beta=0.02 --seed 3 --transmissions",
+    "ensemble-binomial": "run ages.toml --engine binomial --dt 0.5 --runs 40 --seed 3 --points 4",
+    "ensemble-network": "run sir --graph 'small-world(degree=6, rewire=0.1)' --runs 10 --seed 3 --points 5",
+    "sweep-groups": "sweep ages.toml --x 'scale(C)=0.5:2:4' --measure 'peak(incidence(I[adult], 7))'",
+    "sweep-binomial": "sweep sir --engine binomial --dt 0.5 --runs 5 --seed 3 --x beta=1e-4:1e-3:4 --measure R",
+    "sweep-network": "sweep sir --graph regular --runs 3 --seed 3 --x degree=2:8:4 --measure R",
+    "analyse-groups": "analyse ages.toml",
+    "diagram-backward": "bifurcate backward",
+    "diagram-hopf": "bifurcate hopf",
+    "forecast-least-squares": f"forecast {SCHOOL} --method least-squares --noise poisson --hold-out 2 --horizon 4",
+    "filter-binomial": (
+        "fit flu --data school.csv --origin 2025-01-12 --observe 'I=in bed' --set S=760 --set I=3 --set beta=1.5 "
+        "--set alpha=0.4 --engine binomial --dt 0.25 --noise negbin --known noise_I=10 --particles 500 --seed 1"
+    ),
 }
+LONG_JOB = "run sir --engine gillespie --runs 160000 --seed 3 --points 3 --jobs 1"
+COMMANDS = ("", "list", "run", "sweep", "analyse", "bifurcate", "fit", "forecast", "data", "convert", "verify")
 SETTINGS = ("t_end", "points", "engine", "until", "columns", "x", "y", "measure", "threshold", "at", "free", "window")
 
 
@@ -107,7 +174,8 @@ def write_json(path, value):
 
 
 def record_runs():
-    Path("model.toml").write_text(MODEL)
+    for name, text in FILES.items():
+        Path(name).write_text(text)
     Path("school.csv").write_text(DATA)
     for name, command in RUNS.items():
         summary = json.loads(output(f"{command} -o {name}.csv --json"))
@@ -117,6 +185,7 @@ def record_runs():
     draws = Path("fit-mcmc.csv")  # a posterior is held to its summaries
     draws.write_text("".join(draws.read_text().splitlines(keepends=True)[:3]))
     output("convert model.toml model.xml")
+    output("convert ages.toml ages.xml")
     output("data school.csv -o school-read.csv")
 
 
@@ -127,9 +196,7 @@ def record_interface():
     functions = {name: getattr(ztui, name) for name in ztui.__all__ if inspect.isfunction(getattr(ztui, name))}
     claims = json.loads(output("verify --json"))
     interface = {
-        "flags": {
-            each: flags(each) for each in ("", "list", "run", "sweep", "analyse", "fit", "data", "convert", "verify")
-        },
+        "flags": {command: flags(command) for command in COMMANDS},
         "keys": {key: action.shown for action in ACTIONS for key in action.keys.split(",")},
         "presets": [entry["name"] for entry in json.loads(output("list --json"))],
         "names": ztui.__all__,
@@ -178,9 +245,19 @@ def record_user_folders():
         shutil.copy(kept, kept.name)
 
 
+def record_checkpoint():
+    """Kill a long job once it has written a checkpoint, and then let it run to its end."""
+    with tempfile.TemporaryDirectory() as home:
+        with terminal(*shlex.split(LONG_JOB), XDG_STATE_HOME=home) as screen:
+            screen.wait_until(lambda: any(Path(home).glob("ztui/unfinished/[!.]*")))
+        shutil.copytree(f"{home}/ztui/unfinished", "unfinished")
+    write_json("unfinished.json", {"command": LONG_JOB, "csv": output(LONG_JOB)})
+
+
 if __name__ == "__main__":
     os.makedirs(sys.argv[1])
     os.chdir(sys.argv[1])
     record_runs()
     record_interface()
     record_user_folders()
+    record_checkpoint()

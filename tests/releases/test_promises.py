@@ -28,6 +28,10 @@ POSTERIORS = [path for path in SAVED_RUNS if "mcmc" in path.name]
 POINT_RESULTS = [path for path in SAVED_RUNS if path not in POSTERIORS]
 
 
+def in_releases(pattern):
+    return [path for release in RELEASES for path in sorted(release.glob(pattern))]
+
+
 def label(path):
     return f"{path.parent.name}/{path.name.removesuffix('.ztui.toml')}"
 
@@ -107,6 +111,12 @@ def test_a_model_and_its_sbml_export_run_as_they_did(release, model, capsys):
     assert_same_table(table, (release / "run-ode.csv").read_text(), 1e-5)
 
 
+@pytest.mark.parametrize("model", in_releases("ages.*ml"), ids=label)
+def test_a_grouped_model_and_its_sbml_export_run_as_they_did(model, capsys):
+    settings = "--points", 10, "--set", "C[child,child]=8", "--columns", "I[age],R,open,incidence(I, 7),Rt"
+    assert_same_table(printed(capsys, "run", model, *settings), model.with_name("run-groups.csv").read_text(), 1e-5)
+
+
 @each_release
 def test_an_sbml_export_keeps_its_infected_states(release):
     assert approx(3, rel=0.011) == ztui.analyse(release / "model.xml").R0
@@ -169,6 +179,13 @@ def put_in(kind, path):
 def test_preferences_are_read(release):
     put_in("config", release / "config.toml")
     assert preferences() == {"theme": "light", "glyphs": "blocks"}
+
+
+@pytest.mark.parametrize("job", in_releases("unfinished.json"), ids=label)
+def test_a_job_that_was_cut_off_ends_as_an_unbroken_one_did(job, capsys):
+    shutil.copytree(job.with_suffix(""), user_folder("state") / "unfinished")
+    then = json.loads(job.read_text())
+    assert_same_table(printed(capsys, *then["command"].split()), then["csv"], 0)
 
 
 @each_release
