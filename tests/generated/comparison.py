@@ -1,0 +1,83 @@
+"""Holds each of ztui's routes to the oracle, on one generated model."""
+
+import re
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+from helpers import finish, scenario_of
+
+from generated.oracle import ROWS
+from ztui.scenario.scenario import Resources
+from ztui.scenario.settings import SETTINGS
+
+# Each is a share of the state's greatest value. A fit draws its curves at a looser tolerance than a sweep's.
+ALLOWED_ERRORS = {"run": 1e-5, "cell": 1e-4, "neighbours": 1e-4, "fit": 1e-3}
+_DOUBT = re.compile("cannot be trusted|flips back and forth")
+
+_scenario_of = lru_cache(maxsize=2)(scenario_of)
+
+
+@dataclass
+class Verdict:
+    error: float  # as a share of the state's greatest value
+    kind: str  # right, wrong, or "reason" where ztui failed or warned in place of a right number
+    message: str = ""
+
+
+def verdicts(model, solution):
+    """Of each route, by its name."""
+    scenario = replace(_scenario_of(model.text).with_values(model.values), resources=Resources(1))
+    routes = {"run": _run, "cell": _cell, "neighbours": _neighbours, "fit": _fit}
+    return {name: _verdict(*route(scenario, model, solution), ALLOWED_ERRORS[name]) for name, route in routes.items()}
+
+
+def _verdict(result, error, allowed):
+    doubts = [result.failure, *(note.text for note in result.notes if _DOUBT.search(note.text))]
+    message = " ".join(filter(None, doubts))
+    if error <= allowed:
+        return Verdict(error, "right", message)
+    if message or any("failed" in note.text for note in result.notes):
+        return Verdict(error, "reason", message or result.notes[0].text)
+    return Verdict(error, "wrong")
+
+
+def _error(found, expected, largest):
+    return float(np.max(np.abs(found - expected)) / (largest + 1e-12))
+
+
+def _run(scenario, model, solution):
+    result = finish(scenario.with_settings(points=ROWS, columns=list(model.states)))
+    if result.failure:
+        return result, np.inf
+    return result, max(_error(result[name], solution.rows[name], solution.largest[name]) for name in model.states)
+
+
+def _swept(scenario, model, solution, axis, cell):
+    result = finish(replace(scenario.with_settings(x=axis, measure=model.measure.text), study="sweep"))
+    (name,) = (name for name in model.states if re.search(rf"\b{name}\b", model.measure.python.split(" if ")[0]))
+    return result, _error(result.values[0, cell], solution.measure, solution.largest[name])
+
+
+def _cell(scenario, model, solution):
+    beta = model.values["beta"]
+    return _swept(scenario, model, solution, f"beta={beta}:{1.01 * beta}:2", 0)
+
+
+def _neighbours(scenario, model, solution):
+    """Without the check, which few of a large sweep's cells get."""
+    beta = model.values["beta"]
+    scenario = scenario.with_settings(check="off") if "check" in SETTINGS else scenario
+    return _swept(scenario, model, solution, f"beta={beta / 3}:{beta}:5", -1)
+
+
+def _fit(scenario, model, solution):
+    """With nothing free, a fit gives its prediction for the model's own values."""
+    name = [*model.states][model.seed % len(model.states)]
+    times, expected = np.linspace(0, model.t_end, ROWS), solution.rows[name]
+    scenario = replace(scenario, study="fit", data={"t": tuple(times[1:]), name: tuple(expected[1:])})
+    result = finish(scenario.with_settings(known=f"noise_{name}={solution.largest[name] / 10 + 1e-12}", seed=1))
+    if result.failure:
+        return result, np.inf
+    (series,) = result.series
+    return result, _error(np.interp(times, series.curve_t, series.best), expected, solution.largest[name])
