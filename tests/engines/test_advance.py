@@ -8,8 +8,8 @@ from ztui.engines.launch import engine_of, launch
 from ztui.engines.registry import ENGINES
 
 DECAY = 'flows = ["A -> B : k * A"]\nstates = { A = 400, B = 0 }\nparameters.k = 0.1\nt_end = 10\n'
-# Each engine, as one run and as a batch. Miranda Filho's runs only its own model.
-CASES = [(name, batch) for name, spec in ENGINES.items() for batch in {True, not spec.batch_implementation}]
+# Each engine as a batch, and the ODE's as one run too. Miranda Filho's runs only its own model.
+CASES = [*((name, True) for name in ENGINES), ("ode", False)]
 DETERMINISTIC = [(name, batch) for name, batch in CASES if not ENGINES[name].is_stochastic]
 STOCHASTIC = [name for name, spec in ENGINES.items() if spec.is_stochastic]
 
@@ -18,7 +18,7 @@ def started(engine, batch=True, runs=3, more="", first=0):
     source = "miranda-agents" if ENGINES[engine].has_own_rules else DECAY + more
     scenario = scenario_of(source, engine=engine, seed=1, t_end=10, dt=2**-12, size=20, step="generation")
     numbers = first + np.arange(runs if batch else 1)
-    return launch(scenario, engine_of(scenario, batch), np.linspace(0, 10, 11), numbers)
+    return launch(scenario, engine_of(scenario), np.linspace(0, 10, 11), numbers, is_displayed=not batch)
 
 
 def advanced(engine, t=np.inf):

@@ -94,7 +94,7 @@ class MeasureEvaluator:
         scenario, states = self.scenario, len(self.scenario.model.states)
         rows = len(self.times) * (2 if scenario.inflows else 1)  # an incidence may need a row before each
         size = 8 * (states + len(scenario.inflows)) * (rows + (states if self.is_eigenvalues else 0))
-        size += engine_of(scenario, batch=True).bytes_per_run(scenario) if self.needs_runs else 0
+        size += engine_of(scenario).bytes_per_run(scenario) if self.needs_runs else 0
         largest = max(runs_per_chunk(size) // self.repeats, 1)
         return min(1 if scenario.is_random else 256, largest), largest
 
@@ -102,7 +102,7 @@ class MeasureEvaluator:
         if R0.name in self.extras:
             yield from prepare_basic_numbers(self.scenario)
         if self.needs_runs:
-            yield from prepare(self.scenario, engine_of(self.scenario, batch=True))
+            yield from prepare(self.scenario, engine_of(self.scenario))
 
     def of(self, varied: Mapping[str, Array], cells: Array) -> Generator[float, None, Measured]:
         """With chance in the engine, a cell's value is the mean of its runs; `cells` then fix their random streams."""
@@ -135,15 +135,14 @@ class MeasureEvaluator:
             findings |= Findings(samples={kind: (mistakes.values_at(varied, i), found.at(i)) for i, kind in samples})
             extras[R0.name] = found.numbers
         if self.needs_runs:
-            engine = launch(scenario, engine_of(scenario, batch=True), self.times, numbers, varied)
-            batch = engine.batch
             peaks = [peak for peak in self.peaks if peak not in self.row_peaks]
-            tracked = [*(peak.arguments[0] for peak in peaks), *mistakes.deficits(scenario)]
-            engine.track(tracked)
+            tracked = (*(peak.arguments[0] for peak in peaks), *mistakes.deficits(scenario))
+            engine = launch(scenario, engine_of(scenario), self.times, numbers, varied, tracked=tracked)
+            batch = engine.batch
             for _ in engine.advance_to():
                 yield batch.progress
             has_failed = batch.status == FAILED
-            tops = engine.peaks(tracked) if tracked else np.empty((2, 0, len(numbers)))
+            tops = engine.peaks()
             found_peaks = dict(zip(peaks, tops.swapaxes(0, 1))) | {
                 peak: _row_peak(batch, peak) for peak in self.row_peaks
             }

@@ -53,6 +53,14 @@ def negated(expression: Expression) -> Expression:
     return ZERO if expression == ZERO else call("neg", expression)
 
 
+def halves(extreme: Call) -> tuple[Expression, Expression]:
+    """Two expressions whose min or max is this one, which may have any number of arguments."""
+    middle = len(extreme.arguments) // 2
+    parts = extreme.arguments[:middle], extreme.arguments[middle:]
+    left, right = (call(extreme.function, *part) if len(part) > 1 else part[0] for part in parts)
+    return left, right
+
+
 def derivative(expression: Expression, slopes: Mapping[str, Expression]) -> Expression:
     """The derivative, given those of the names; any other name is constant. Steps count as flat."""
     if not isinstance(expression, Call):
@@ -81,8 +89,7 @@ def _by_chain_rule(expression: Call, dx: list[Expression], slopes: Mapping[str, 
         case "if":
             return ZERO if dx[1] == dx[2] == ZERO else call("if", x[0], dx[1], dx[2])
         case "min" | "max":
-            half = len(x) // 2
-            left, right = (call(function, *part) if len(part) > 1 else part[0] for part in (x[:half], x[half:]))
+            left, right = halves(expression)
             first_wins = call("<=" if function == "min" else ">=", left, right)
             return call("if", first_wins, derivative(left, slopes), derivative(right, slopes))
     return product(substitute(SLOPES[function], {"x": x[0]}), dx[0]) if function in SLOPES else ZERO
@@ -188,3 +195,35 @@ def gross(program: Program) -> Program:
         return size(node.arguments[0]) if isinstance(node, Call) and node.function == "neg" else call("abs", node)
 
     return program.computing(map(size, program.outputs))
+
+
+def rounding_scale(program: Program) -> Program:
+    """For each output, a size of which its rounding error is a few units in the last place.
+
+    Unlike `gross`, it follows the errors of the time and the states through derived values and functions: Higham,
+    "Accuracy and Stability of Numerical Algorithms" (2002), section 3.3.
+    """
+    scales = {name: Name(f"#scale {name}") for name, _ in program.steps}
+
+    def scale(node: Expression) -> Expression:
+        if not isinstance(node, Call):
+            return scales.get(node.name, call("abs", node)) if isinstance(node, Name) else call("abs", node)
+        first, size = node.arguments[0], call("abs", node)
+        match node.function:
+            case "+" | "*":
+                return call(node.function, *map(scale, node.arguments))
+            case "neg":
+                return scale(first)
+            case "if":
+                return call("if", first, *map(scale, node.arguments[1:]))
+            case "/":
+                divisor = node.arguments[1]
+                return call("/", total(scale(first), product(size, scale(divisor))), call("abs", divisor))
+            case "^":
+                return product(size, call("/", scale(first), call("abs", first)))
+            case name if name in SLOPES:
+                return total(size, product(call("abs", substitute(SLOPES[name], {"x": first})), scale(first)))
+        return size
+
+    definitions = tuple((scales[name].name, scale(definition)) for name, definition in program.steps)
+    return program.computing(map(scale, program.outputs), definitions)

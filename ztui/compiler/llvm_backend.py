@@ -5,19 +5,14 @@ A model's own arithmetic goes straight through LLVM, which takes milliseconds an
 
 from __future__ import annotations
 
-import ctypes
 import math
 import struct
-from collections.abc import Callable
 from functools import lru_cache, reduce
-
-import numpy as np
 
 from ztui.compiler.machine_code import MachineCode
 from ztui.compiler.numpy_backend import Program
 from ztui.model.expressions import ZERO, Call, Expression, Name, Number, Steps
 from ztui.model.functions import ELEMENTARY
-from ztui.results import Array
 
 _VECTOR = 8  # doubles: one AVX-512 register. LLVM splits it on narrower machines.
 # LLVM's time for a block of code grows faster than its length. So past this many terms a program is not optimised,
@@ -52,19 +47,6 @@ class Native(MachineCode):
 
     def __init__(self, writer: Writer) -> None:
         super().__init__(writer.text(), 2 if writer.program.size < _LARGEST_OPTIMISED else 0)
-
-    def as_function(self, p: Array, states: int, outputs: int) -> Callable[[float, Array], Array]:
-        """Code of one lane as a Python function of t and y. It reads the parameters from `p`, which is contiguous."""
-        arrays = time, point, _, out = np.zeros(1), np.zeros(states), p, np.zeros(outputs)
-        code = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 4)(self.address)
-        pointers = [a.ctypes.data for a in arrays]
-
-        def function(t: float, y: Array, owners: object = (self, arrays)) -> Array:
-            time[0], point[:] = t, y
-            code(*pointers)
-            return out.copy()
-
-        return function
 
 
 @lru_cache(maxsize=64)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import hashlib
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 
 import llvmlite.binding as llvm
@@ -26,6 +28,14 @@ def vector_width() -> int:
     return 8 if "+avx512f" in features else 4 if "+avx" in features else 2
 
 
+@cache
+def _lasting_context() -> llvm.ContextRef:
+    """For the engines. The garbage collector frees in any order, and an engine must not outlive its context."""
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    return llvm.create_context()
+
+
 class MachineCode:
     """The function `f` of a module, at `address` for as long as this object lives."""
 
@@ -34,14 +44,15 @@ class MachineCode:
         key = hashlib.sha256(f"{processor()} {llvm.llvm_version_info} {level} {text}".encode()).hexdigest()
         path = cache_root() / "models" / key[:32] if len(text) > _LEAST_KEPT else None
         with _LOCK:
-            llvm.initialize_native_target()
-            llvm.initialize_native_asmprinter()
-            machine, context = self._machine(), llvm.create_context()  # and not Numba's context
-            if not (content := path and read_kept(path)):
-                content = machine.emit_object(self._module(machine, context))
+            lasting_context = _lasting_context()
+            machine = self._machine()
+            content = read_kept(path) if path else None
+            if not content:
+                with self._module(machine) as module:
+                    content = machine.emit_object(module)
                 if path:
                     keep(path, content)
-            self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly("", context), machine)
+            self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly("", lasting_context), machine)
             self._engine.add_object_file(llvm.ObjectFileRef.from_data(content))
             self._engine.finalize_object()
             self.address: int = self._engine.get_function_address("f")
@@ -51,15 +62,17 @@ class MachineCode:
         name, features = processor()
         return target.create_target_machine(cpu=name, features=features, opt=self._level, jit=True)
 
-    def _module(self, machine: llvm.TargetMachine, context: llvm.ContextRef) -> llvm.ModuleRef:
-        module = llvm.parse_assembly(self.text, context)
-        module.triple, module.data_layout = machine.triple, str(machine.target_data)
-        if "alloca" in self.text:
-            passes = llvm.create_new_module_pass_manager()
-            passes.add_sroa_pass()  # variables into registers
-            passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
-        return module
+    @contextmanager
+    def _module(self, machine: llvm.TargetMachine) -> Iterator[llvm.ModuleRef]:
+        """In a context of its own, and not Numba's. The module must be freed before that is."""
+        with llvm.create_context() as context, llvm.parse_assembly(self.text, context) as module:
+            module.triple, module.data_layout = machine.triple, str(machine.target_data)
+            if "alloca" in self.text:
+                passes = llvm.create_new_module_pass_manager()
+                passes.add_sroa_pass()  # variables into registers
+                passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
+            yield module
 
     def assembly(self) -> str:
-        with _LOCK:
-            return (machine := self._machine()).emit_assembly(self._module(machine, llvm.create_context()))
+        with _LOCK, self._module(machine := self._machine()) as module:
+            return machine.emit_assembly(module)

@@ -5,7 +5,7 @@ Jorba and Zou, Exp. Math. 14 (2005). Whatever stays the same between two stops i
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -36,20 +36,18 @@ class Operation:
     kind: str  # state, time, sum, product, quotient, choice, power, or the name of a function
     terms: tuple[Term, ...] = ()
     degree: int = ANY_DEGREE  # in time, past which its coefficients are zero
-    is_timed: bool = False  # it depends on time, and on no state
     slope: Term | None = None  # of a power or a function, with respect to its argument
 
 
 class Expansion:
     """The operations that give the series of a program's outputs. The first of them are the states."""
 
-    def __init__(self, program: Program, conserved: Sequence[Expression] = ()) -> None:
+    def __init__(self, program: Program, conserved: Collection[Expression] = ()) -> None:
         """The `conserved` sums of states are known not to change."""
         self.operations = [Operation("state") for _ in program.states]
-        self.has_pulses = False  # a function of time may be flat at first, and rise later
         self._places: dict[tuple[str, tuple[Term, ...]], int] = {}
         self._named = {name: Term(ONE, index) for index, name in enumerate(program.states)}
-        self._named["t"] = Term(ONE, self._add("time", (), 1, is_timed=True))
+        self._named["t"] = Term(ONE, self._add("time", (), 1))
         self._conserved = set(conserved)
         for name, definition in program.steps:
             if names_in(definition) & self._named.keys():
@@ -102,14 +100,10 @@ class Expansion:
     def _degree(self, *terms: Term) -> int:
         return max(0 if each.series is None else self.operations[each.series].degree for each in terms)
 
-    def _add(self, kind: str, terms: tuple[Term, ...], degree: int = ANY_DEGREE, is_timed: bool = False) -> int:
+    def _add(self, kind: str, terms: tuple[Term, ...], degree: int = ANY_DEGREE) -> int:
         if (kind, terms) not in self._places:
-            used = [self.operations[each.series] for each in terms if each.series is not None]
-            is_timed |= bool(used) and all(each.is_timed for each in used)
-            if kind not in ("time", "sum", "product", "choice", "sin", "cos") and any(each.is_timed for each in used):
-                self.has_pulses |= kind != "quotient" or used[-1].is_timed
             self._places[kind, terms] = len(self.operations)
-            self.operations.append(Operation(kind, terms, min(degree, ANY_DEGREE), is_timed))
+            self.operations.append(Operation(kind, terms, min(degree, ANY_DEGREE)))
         return self._places[kind, terms]
 
     def _product(self, parts: Sequence[Term]) -> Term:
@@ -129,7 +123,6 @@ class Expansion:
             logarithm = logarithm if base.series is None else self._function("log", (base,))
             return self._function("exp", (self._product([logarithm, exponent]),))
         if isinstance(power := exponent.constant, Number) and power.value in range(1, _MOST_MULTIPLIED + 1):
-            self.has_pulses |= power.value > 2 and self.operations[base.series or 0].is_timed
             return self._product([base] * int(power.value))
         return self._function("power", (base, exponent))
 

@@ -6,8 +6,9 @@ A `Value` stands for a register, so arithmetic on values writes instructions. A 
 
 from __future__ import annotations
 
+import math
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import count
@@ -17,8 +18,12 @@ _MOST_WRITTEN_OUT = 64  # turns of a loop
 _MOST_ON_STACK = 300  # rows of a table
 _REAL = {"+": "fadd", "-": "fsub", "*": "fmul", "/": "fdiv"}
 _REAL |= {"<": "fcmp olt", "<=": "fcmp ole", ">": "fcmp ogt", ">=": "fcmp oge", "==": "fcmp oeq"}
-_WHOLE = {"+": "add", "-": "sub", "*": "mul", "&": "and", "|": "or"}
+_WHOLE = {"+": "add", "-": "sub", "*": "mul", "&": "and", "|": "or", ">>": "ashr", "%": "srem"}
 _WHOLE |= {"<": "icmp slt", "<=": "icmp sle", ">": "icmp sgt", ">=": "icmp sge", "==": "icmp eq"}
+
+
+def _bits(number: float) -> str:
+    return f"0x{struct.pack('>d', number).hex()}"
 
 
 def _operator(sign: str, is_reflected: bool = False) -> Any:
@@ -39,6 +44,7 @@ class Value:
     text: str
 
     __add__, __sub__, __mul__, __truediv__, __and__, __or__ = map(_operator, "+-*/&|")
+    __rshift__, __mod__ = _operator(">>"), _operator("%")
     __radd__, __rsub__, __rmul__, __rtruediv__ = (_operator(sign, True) for sign in "+-*/")
     __lt__, __le__, __gt__, __ge__, equals = map(_operator, ("<", "<=", ">", ">=", "=="))
 
@@ -82,8 +88,15 @@ class Memory:
     def __setitem__(self, row: Index, value: Real) -> None:
         self.code.write(f"store {self.code.real(value)}, ptr {self._place(row * self.code.lanes)}, align 8")
 
+    def set_where(self, row: Index, mask: Value, value: Real) -> None:
+        """Set only the lanes of a row that the mask has."""
+        self[row] = self.code.where(mask, value, self[row])
+
     def after(self, rows: Index) -> Memory:
         return Memory(self.code, self._place(rows * self.code.lanes))
+
+    def from_word(self, index: Index) -> Memory:
+        return Memory(self.code, self._place(index))
 
     def word(self, index: Index) -> Value:
         """As an int, which for a double is its bits."""
@@ -94,10 +107,7 @@ class Memory:
 
     def number(self, index: Index) -> Value:
         """One double, in every lane."""
-        code, real = self.code, self.code.types["real"]
-        one = code.emit("ptr", f"load double, ptr {self._place(index)}")
-        first = code.emit("real", f"insertelement {real} poison, double {one.text}, i32 0")
-        return code.emit("real", f"shufflevector {first}, {real} poison, <{code.lanes} x i32> zeroinitializer")
+        return self.code.in_every_lane(self.code.emit("ptr", f"load double, ptr {self._place(index)}").text)
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,20 +125,49 @@ class Variable:
     def set(self, value: Value | float) -> None:
         self.code.write(f"store {self.code.types[self.kind]} {self.code.operand(value, self.kind)}, ptr {self.pointer}")
 
+    def set_where(self, condition: Value, value: Value | float) -> None:
+        self.set(self.code.where(condition, value, self.value))
+
 
 class Code:
-    """void f(int64 *words, double *numbers, double *scratch). With `unrolls`, loops of known length are written out."""
+    """void f(int64 *words, double *numbers, double *scratch). With `unrolls`, loops of known length are written out.
+
+    The function asks for its arguments by name. `word_names` and `number_names` give their order in the two arrays.
+    """
 
     def __init__(self, lanes: int, unrolls: bool) -> None:
         self.lanes, self.unrolls, self.scratch_rows = lanes, unrolls, 0
         self.types = {"real": f"<{lanes} x double>", "mask": f"<{lanes} x i1>", "int": "i64", "bit": "i1", "ptr": "ptr"}
-        self.words, self.numbers = Memory(self, "%words"), Memory(self, "%numbers")
+        self.word_names: list[str] = []
+        self.number_names: list[str] = []
+        self._arguments: dict[str, Value] = {}
         self._lines, self._entry, self._declarations = list[str](), list[str](), set[str]()
         self._names, self._loop_ends = count(), list[str]()
 
     def text(self) -> str:
         head = "define void @f(ptr %words, ptr noalias %numbers, ptr noalias %scratch) nounwind {"
         return "\n".join([*sorted(self._declarations), head, *self._entry, *self._lines, "ret void }"])
+
+    def word(self, name: str) -> Value:
+        """The argument of this name, which is a whole number or an address."""
+        return self._argument(name, self.word_names, Memory(self, "%words").word)
+
+    def number(self, name: str) -> Value:
+        """The argument of this name, which is a double, in every lane."""
+        return self._argument(name, self.number_names, Memory(self, "%numbers").number)
+
+    def array(self, name: str) -> Memory:
+        """The argument of this name, which is a contiguous array of doubles or of 64-bit integers."""
+        return self.memory_at(self.word(name))
+
+    def _argument(self, name: str, names: list[str], load: Callable[[int], Value]) -> Value:
+        if name not in self._arguments:
+            body = self._lines
+            self._lines = self._entry  # so that every branch can use it
+            self._arguments[name] = load(len(names))
+            self._lines = body
+            names.append(name)
+        return self._arguments[name]
 
     def write(self, line: str) -> None:
         self._lines.append(line)
@@ -141,7 +180,7 @@ class Code:
         if isinstance(value, Value):
             return value.text
         if kind == "real":
-            return f"splat (double 0x{struct.pack('>d', value).hex()})"
+            return f"splat (double {_bits(value)})"
         return f"splat (i1 {int(value)})" if kind == "mask" else str(int(value))
 
     def real(self, value: Real) -> Value:
@@ -166,12 +205,19 @@ class Code:
             self, self._reserve(f"getelementptr i64, ptr %scratch, i64 {(self.scratch_rows - rows) * self.lanes}")
         )
 
+    def constants(self, numbers: Sequence[float]) -> Memory:
+        """Doubles, to be read by `number`."""
+        name, items = f"@c{next(self._names)}", ", ".join(f"double {_bits(number)}" for number in numbers)
+        self._declarations.add(f"{name} = internal constant [{len(numbers)} x double] [{items}]")
+        return Memory(self, name)
+
     def memory_at(self, address: Value) -> Memory:
         return Memory(self, self.emit("ptr", f"inttoptr {address} to ptr").text)
 
-    def call(self, address: Value, *memories: Memory) -> None:
-        """A `Native`."""
-        self.write(f"call void {self.memory_at(address).pointer}({', '.join(f'ptr {m.pointer}' for m in memories)})")
+    def call(self, name: str, t: Memory, y: Memory, p: Memory, outputs: Memory) -> None:
+        """Call the argument of this name, which is a `Native`."""
+        pointers = ", ".join(f"ptr {memory.pointer}" for memory in (t, y, p, outputs))
+        self.write(f"call void {self.array(name).pointer}({pointers})")
 
     def intrinsic(self, name: str, *arguments: Real) -> Value:
         """LLVM's function of this name, on reals."""
@@ -192,6 +238,24 @@ class Code:
     def fma(self, a: Real, b: Real, c: Real) -> Value:
         """a b + c."""
         return self.intrinsic("fmuladd", a, b, c)
+
+    def dot(self, weights: Sequence[float], values: Sequence[Value]) -> Value:
+        """The weighted sum of the first values, as many as there are weights."""
+        total = weights[0] * values[0]
+        for weight, value in zip(weights[1:], values[1:]):
+            if weight:
+                total = self.fma(weight, value, total)
+        return total
+
+    def polynomial(self, coefficients: Sequence[Value], x: Real) -> Value:
+        """By Horner's rule. The constant term comes first."""
+        total = coefficients[-1]
+        for coefficient in reversed(coefficients[:-1]):
+            total = self.fma(total, x, coefficient)
+        return total
+
+    def finite_or_zero(self, value: Value) -> Value:
+        return self.where(abs(value) < math.inf, value, 0)
 
     def where(self, condition: Value, then: Value | float, otherwise: Value | float) -> Value:
         kind = "int" if condition.kind == "bit" else "real"
@@ -217,6 +281,19 @@ class Code:
         for step in (f"fptosi {real} @ to {halves}", f"zext {halves} @ to {words}", f"shl {words} @, splat (i64 32)"):
             text = self.emit("ptr", step.replace("@", text)).text
         return self.emit("real", f"bitcast {words} {text} to {real}")
+
+    def whole(self, value: Value) -> Value:
+        """The first lane, as an int."""
+        first = self.emit("ptr", f"extractelement {value}, i32 0")
+        return self.emit("int", f"fptosi double {first.text} to i64")
+
+    def as_real(self, whole: Value) -> Value:
+        return self.in_every_lane(self.emit("ptr", f"sitofp {whole} to double").text)
+
+    def in_every_lane(self, double: str) -> Value:
+        real = self.types["real"]
+        first = self.emit("real", f"insertelement {real} poison, double {double}, i32 0")
+        return self.emit("real", f"shufflevector {first}, {real} poison, <{self.lanes} x i32> zeroinitializer")
 
     def bits(self, mask: Value) -> Value:
         """An int with a bit for each lane, from the lowest."""
@@ -248,8 +325,13 @@ class Code:
         self.write(f"br label %{start} {self._loop_ends.pop()}:")
 
     def leave_if(self, condition: Value) -> None:
+        """End the innermost loop if a bit is set, or any lane of a mask."""
+        bit = self.any(condition) if condition.kind == "mask" else condition
         rest = self._label()
-        self.write(f"br {condition}, label %{self._loop_ends[-1]}, label %{rest} {rest}:")
+        self.write(f"br {bit}, label %{self._loop_ends[-1]}, label %{rest} {rest}:")
+
+    def leave(self) -> None:
+        self.leave_if(Value(self, "bit", "true"))
 
     def counting(self, start: Index, stop: Index, step: int = 1) -> Iterator[Value]:
         """A loop over a range, whose body is written once."""

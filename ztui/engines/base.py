@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, NamedTuple
@@ -11,10 +11,9 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from ztui.compiler.lowering import program_of
-from ztui.engines.batch import RUNNING, Batch
+from ztui.engines.batch import Batch
 from ztui.engines.events import EventSchedule
 from ztui.model.errors import InputError
-from ztui.model.expressions import Expression
 from ztui.model.model import Event
 from ztui.results import Array, Table
 from ztui.scenario.scenario import Scenario
@@ -53,6 +52,7 @@ class Engine(ABC):
     batch: Batch
     # One that keeps no trace of its own steps writes at least so many rows of a displayed run, to show its peaks.
     trace_rows: ClassVar[int] = 501
+    follows_events: ClassVar[bool] = False  # it has an `after_event`
 
     @abstractmethod
     def __init__(self, batch: Batch, scenario: Scenario, numbers: Array) -> None: ...
@@ -76,7 +76,7 @@ class Engine(ABC):
 
     @cached_property
     def schedule(self) -> EventSchedule:
-        return EventSchedule(self.batch)
+        return EventSchedule(self.batch, self.after_event if self.follows_events else None)
 
     def advance_to(self, t: float = np.inf) -> Iterator[None]:
         """Take every run to time `t`, or to its end if that is sooner, and fire the events due by then.
@@ -86,7 +86,7 @@ class Engine(ABC):
         batch = self.batch
         batch.horizon = min(t, batch.end)
         while True:
-            self.schedule.update(np.flatnonzero(batch.status == RUNNING), self.after_event)
+            self.schedule.update()
             if not batch.running.size:
                 break
             with np.errstate(all="ignore"):
@@ -110,7 +110,7 @@ class Engine(ABC):
             timing=schedule.timing.copy(),
             firings=schedule.firings.copy(),
             was_true=schedule.was_true.copy(),
-            pending=schedule.pending.table.copy(),
+            pending=schedule.pending.copy(),
             individuals=self.individuals(),
         )
 
@@ -125,13 +125,13 @@ class Engine(ABC):
         """A copy of each individual's state, as [individual, run]. It is empty where only their counts are kept."""
         return np.empty((0, len(self.batch)), np.uint8)
 
-    def track(self, expressions: Sequence[Expression]) -> None:  # noqa: B027
-        """Be told, before the runs start, what `peaks` will be asked for."""
-
-    def peaks(self, expressions: Sequence[Expression]) -> Array:
-        """The greatest value of each expression and its time, as [2, expression, run], here read off the rows."""
-        values = self.batch.evaluate_rows(program_of(self.batch.system.model, *expressions))
-        return np.array([values.max(axis=2), np.minimum(self.batch.output_times[values.argmax(axis=2)], self.batch.t)])
+    def peaks(self) -> Array:
+        """The greatest value of each tracked expression and its time, as [2, expression, run], here off the rows."""
+        batch = self.batch
+        if not batch.tracked:
+            return np.empty((2, 0, len(batch)))
+        values = batch.evaluate_rows(program_of(batch.system.model, *batch.tracked))
+        return np.array([values.max(axis=2), np.minimum(batch.output_times[values.argmax(axis=2)], batch.t)])
 
     def picture(self) -> Array | None:
         """The index of the state on each site [row, column] or each node [node] of a run that can be drawn."""

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ztui.compiler.hidden_states import counter_name
+from ztui.compiler.kernel import Argument
 from ztui.compiler.lowering import System
 from ztui.compiler.numpy_backend import Program
 from ztui.model.expressions import Expression, Inflow, Name, calls_of, inflows_in, rewrite
@@ -19,10 +20,11 @@ from ztui.scenario.scenario import Scenario
 # How a run stands. Plain integers, since compiled kernels write them.
 RUNNING, FINISHED, MET_CONDITION, CAPPED, FAILED = range(5)
 
-# Explicit t in a rate can hide a smooth pulse from a solver at rest, so no step is longer than this share of the span.
+# A stochastic engine follows a rate that has t in it in steps of at most this share of the span.
 LONGEST_TIMED_STEP = 1e-3
-# Error is relative all the way down to here, because a population of 1e-84 can come back as the next outbreak.
-FLOOR = 1e-200
+# The ODE's error is relative all the way down to here, because a population of 1e-84 can come back as the next
+# outbreak. A double goes little further, so a state that falls below it is set to zero.
+FLOOR = 1e-305
 SINGLE_RTOL = 1e-10  # of a step, in a run that is shown on its own
 # Times this close, as a share of the span, are one time: 3 * 0.1 and 0.3 differ only by rounding.
 SAME_TIME = 1e-14
@@ -68,13 +70,6 @@ def starting_values(scenario: Scenario, varied: Mapping[str, Array], count: int)
     return values[: len(scenario.model.states)], values[len(scenario.model.states) :]
 
 
-class _ParameterChange(NamedTuple):
-    runs: Array
-    first_rows: Array
-    parameter: int
-    values: Array
-
-
 class BatchArrays(NamedTuple):
     """The arrays of a `Batch`, in the form that a kernel can take."""
 
@@ -92,7 +87,7 @@ class BatchArrays(NamedTuple):
 class Batch:
     """An engine takes each running run from `t` towards its `stop`, and writes the rows due before where it got to.
 
-    It stops early where a watched value would change, unless the run `is_chattering`. `BatchArrays` gives the shapes.
+    It stops early where a watched value would change, unless that is NaN. `BatchArrays` gives the shapes.
     """
 
     def __init__(
@@ -126,9 +121,14 @@ class Batch:
         self.stop = np.zeros(count)
         self.status = np.full(count, RUNNING)
         self.watched = np.zeros((len(system.watched.outputs), count))
-        self.is_chattering = np.zeros(count, bool)
         self.rows = np.empty((count, len(times), len(y)))
         self.filled = np.zeros(count, np.int64)
+        # Each parameter that events set, as [parameter, run, row], in the rows before a run's latest event.
+        self.parameter_rows = np.empty((len(system.assigned_parameters), count, len(times)))
+        self.parameter_rows_filled = np.zeros(count, np.int64)
+        self.tracked: tuple[Expression, ...] = ()  # the expressions whose peaks are wanted
+        self.vanished_at = np.full(count, np.inf)  # when a state first fell below the FLOOR
+        self.is_rippled = False  # a switch has chattered, so some run is only roughly right
         self.failure = ""  # why the first failed run did
         self.failure_time = 0.0
         self.warnings: list[str] = []
@@ -136,8 +136,6 @@ class Batch:
         self.is_displayed = False
         self.trace: list[Array] = []  # each is [point, 1 + state]
         self.fired: list[tuple[float, int]] = []
-        self._first_p = np.array(p)
-        self._changes: list[_ParameterChange] = []
 
     def __len__(self) -> int:
         return len(self.t)
@@ -146,15 +144,24 @@ class Batch:
     def arrays(self) -> BatchArrays:
         return BatchArrays(*(getattr(self, name) for name in BatchArrays._fields))
 
+    def kernel_arguments(self) -> dict[str, Argument]:
+        """Its arrays and sizes, by the names that the generated kernels give them. There `times` ends in infinity."""
+        return self.arrays._asdict() | {
+            "times": np.append(self.times, np.inf),
+            "run_count": len(self),
+            "row_count": len(self.times),
+            "end": self.end,
+        }
+
     @property
     def running(self) -> Array:
         """The indices of the runs that have yet to reach the horizon."""
-        return np.flatnonzero((self.status == RUNNING) & (self.t < self.horizon))
+        return ((self.status == RUNNING) & (self.t < self.horizon)).nonzero()[0]
 
     @property
     def parameters(self) -> Array:
         """The model's own parameters, without the modes."""
-        return self.p[: len(self._first_p)]
+        return self.p[: len(self.system.model.parameters)]
 
     @property
     def progress(self) -> float:
@@ -164,9 +171,8 @@ class Batch:
         """Put the runs at this state, and forget their past: the rows before `t` are NaN."""
         self.t[:], self.stop[:], self.y[:], self.parameters[:] = t, t, y, parameters
         self.status[:] = np.where(status == FINISHED, RUNNING, status)
-        self.is_chattering[:] = False
         self.rows[:], self.filled[:] = np.nan, np.searchsorted(self.times, t)
-        self._first_p, self._changes = np.array(parameters), []
+        self.parameter_rows_filled[:] = 0
 
     @property
     def output_count(self) -> int:
@@ -179,16 +185,15 @@ class Batch:
             if not self.failure:
                 self.failure, self.failure_time = reason, float(np.ravel(self.t[which])[0])
 
-    def add_to_trace(self, t: float, y: Array) -> None:
-        self.trace.append(np.concatenate([[t], y])[None])
+    def trace_event(self, event: int, before: Array) -> None:
+        """Note that an event has just taken the displayed run from the states `before` to where it stands."""
+        t = self.t.item(0)
+        self.fired.append((t, event))
+        self.trace.append(np.array([[t, *before.tolist()], [t, *self.y[:, 0].tolist()]]))
 
     def warn(self, text: str) -> None:
         if text not in self.warnings:
             self.warnings.append(text)
-
-    def set_parameter(self, index: int, which: Array, values: Array) -> None:
-        self.p[index, which] = values
-        self._changes.append(_ParameterChange(which, self.filled[which], index, values))
 
     def pad_rows(self) -> None:
         """A run that has ended keeps its last state in the rows that remain; one that failed has NaN there."""
@@ -206,16 +211,11 @@ class Batch:
         `more` are its further parameters, each [run, row].
         """
         times, rows = self.output_times[:count], self.rows[:, self.output][:, :count]
-        p: list[Array] = [*self._first_p[:, :, None], *more]
-        for index in {change.parameter for change in self._changes}:
-            # Events changed this parameter: note each value at the row where it took effect, and fill forward.
-            values = np.empty((len(self), len(times) + 1))
-            since = np.zeros((len(self), len(times) + 1), np.intp)
-            values[:, 0] = self._first_p[index]
-            for which, row, _, value in (change for change in self._changes if change.parameter == index):
-                row = np.searchsorted(np.arange(len(self.times))[self.output], row).clip(max=len(times))
-                values[which, row], since[which, row] = value, row
-            p[index] = np.take_along_axis(values, np.maximum.accumulate(since, axis=1), axis=1)[:, :-1]
+        p: list[Array] = [*self.parameters[:, :, None], *more]
+        if self.parameter_rows_filled.any():
+            is_earlier = np.arange(len(self.times))[self.output][:count] < self.parameter_rows_filled[:, None]
+            for index, earlier in zip(self.system.assigned_parameters, self.parameter_rows):
+                p[index] = np.where(is_earlier, earlier[:, self.output][:, :count], p[index])
         program, inflows = with_incidences_given(program) if self.system.inflows else (program, ())
         for inflow in inflows:
             before = times - inflow.span if inflow.span else np.append(times[:1], times[:-1])

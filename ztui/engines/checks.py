@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ztui.engines.events import MAX_FIRINGS
+from ztui.engines.event_kernel import MAX_FIRINGS
 from ztui.engines.registry import ENGINES
 from ztui.model.checks import check_lags
 from ztui.model.errors import InputError
@@ -39,7 +39,7 @@ def check_steps(scenario: Scenario) -> None:
 
 def _check_delays(scenario: Scenario, start: dict[str, float]) -> None:
     delays = scenario.model.delays_with(scenario.events)
-    if delays and not scenario.engine.delay_implementation:
+    if delays and not scenario.engine.takes_delays:
         raise InputError(
             f"the {scenario.engine.name} engine cannot treat {shorten(written(delays[0]), 60)}. "
             "Use ode or euler, or write the wait as stages: E[stage] -> E[stage + 1]."

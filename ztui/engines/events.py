@@ -3,202 +3,236 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cache, lru_cache
 
 import numpy as np
 
-from ztui.engines.batch import FINISHED, MET_CONDITION, RUNNING, SAME_TIME, Batch, round_counts
-from ztui.engines.pending import EVENT, NTH, ORDER, VALUES, Pending
-from ztui.model.expressions import written
+from ztui.compiler.kernel import Argument, Kernel, KernelCall
+from ztui.compiler.llvm_backend import native
+from ztui.compiler.lowering import Switch, System
+from ztui.engines.batch import FINISHED, RUNNING, Batch
+from ztui.engines.event_kernel import (
+    HOLD,
+    MAX_CASCADE,
+    MAX_FIRINGS,
+    ORDER,
+    TIME,
+    VALUES,
+    EventCode,
+    Notice,
+    Pause,
+    Tally,
+    Trait,
+)
+from ztui.model.expressions import dependents, names_in, written
 from ztui.model.groups import base_name
 from ztui.model.model import Event
 from ztui.model.text import shorten
 from ztui.results import Array
 
-MAX_FIRINGS = 100_000
-MAX_CASCADE = 100
-# A switch that its own effect flips straight back would do so without end. After a few such flips it is
-# left unchecked for HOLD of the span.
-CHATTER_GAP, CHATTER_FLIPS, HOLD = 1e-9, 20, 5e-4
-
 AfterEvent = Callable[[Event, Array], None]  # told of each event, and of the runs that it has acted on
+
+_FAILURES = {
+    Pause.ENDLESS_CASCADE: "events keep setting each other off",
+    Pause.TOO_MANY_FIRINGS: f"an event fired {MAX_FIRINGS:,} times",
+    Pause.BAD_WAIT: "an event's 'after' is negative or undefined",
+}
 
 
 class EventSchedule:
-    def __init__(self, batch: Batch) -> None:
-        self.batch, self.system = batch, batch.system
-        events = self.system.events
-        self.kinds = np.array([event.kind for event in events], dtype=str)[:, None]
-        self.timing = self.system.event_times(0.0, batch.y, batch.parameters)
-        self.firings = np.zeros((len(events), len(batch)))
+    """The last axis of each of its arrays counts the runs."""
+
+    def __init__(self, batch: Batch, after_event: AfterEvent | None) -> None:
+        self.batch, self.system, self._after_event = batch, batch.system, after_event
+        system, events, runs = batch.system, batch.system.events, len(batch)
+        self.timing = system.event_times(0.0, batch.y, batch.parameters)  # [event, run]: its `at` or `every`
+        self.firings = np.zeros((len(events), runs))
         # A condition that holds from the start has not turned true.
-        self.was_true = np.array([not event.at_start for event in events], bool)[:, None].repeat(len(batch), axis=1)
-        self.rechecks = np.array([event.recheck and event.kind == "when" for event in events], bool)[:, None]
-        self.is_once = np.array([event.once for event in events], bool)[:, None]
-        self.pending = Pending(len(batch), max((len(e.assignments) for e in events if e.simultaneous), default=0))
-        self.corners = np.append(self.system.corners, np.inf)
-        self.set_off_count = np.zeros(len(batch))
-        self.places = {name: place for place, name in enumerate(self.system.model.quantities)} if events else {}
-        self.last_stop = np.full(len(batch), -np.inf)
-        self.quick_flips = np.zeros(len(batch), int)
-        self.is_idle = not (events or self.system.modes.outputs or self.system.watched.outputs or self.system.until)
-        if events:
-            too_often = (self.kinds == "every") & ~(self.timing * MAX_FIRINGS >= batch.end)
-            is_wrong = too_often | ((self.kinds == "at") & np.isnan(self.timing))
-            batch.fail(np.flatnonzero(is_wrong.any(axis=0)), "an event's time or interval is out of range")
+        self.was_true = np.array([not event.at_start for event in events], float)[:, None].repeat(runs, axis=1)
+        most_values = max((len(event.assignments) for event in events if event.simultaneous), default=0)
+        self.pending = _free_places(VALUES + most_values, 2 * len(events), runs)  # [field, place, run]
+        has_modes = len(batch.p) > len(batch.parameters)
+        self.is_idle = not (events or has_modes or system.watched.outputs or system.until)
+        if self.is_idle:
+            return
+        self._tally = np.zeros((len(Tally), runs))
+        self._last_flips = np.full(batch.watched.shape, -np.inf)
+        self._pauses = np.zeros(runs, np.int64)
+        self._details = np.zeros(runs, np.int64)
+        self._targets = [name for event in events for name, _ in event.assignments]
+        self._notices = np.zeros(len(Notice) + len(events) + len(self._targets), np.int64)
+        self._call = KernelCall(_kernel(), _model_arguments(system) | self._run_arguments())
+        self._set_pending(self.pending)
+        self._refuse_bad_timing()
+
+    def _refuse_bad_timing(self) -> None:
+        kinds = np.array([event.kind for event in self.system.events], dtype=str)[:, None]
+        too_often = (kinds == "every") & ~(self.timing * MAX_FIRINGS >= self.batch.end)
+        is_wrong = too_often | ((kinds == "at") & np.isnan(self.timing))
+        self.batch.fail(np.flatnonzero(is_wrong.any(axis=0)), "an event's time or interval is out of range")
+
+    def _run_arguments(self) -> dict[str, Argument]:
+        batch, system = self.batch, self.system
+        return {
+            **batch.kernel_arguments(),
+            "counts_individuals": batch.counts_individuals,
+            "reports_firings": batch.is_displayed or self._after_event is not None,
+            "parameter_rows": batch.parameter_rows,
+            "parameter_rows_filled": batch.parameter_rows_filled,
+            "timing": self.timing,
+            "firings": self.firings,
+            "was_true": self.was_true,
+            "tally": self._tally,
+            "last_flips": self._last_flips,
+            "pauses": self._pauses,
+            "details": self._details,
+            "notices": self._notices,
+            "point": np.zeros(len(batch.y) + len(batch.parameters) + 1),
+            "signals": np.zeros(len(system.signals.outputs)),
+            "values": np.zeros(len(self._targets)),
+        }
+
+    def _set_pending(self, pending: Array) -> None:
+        self.pending = pending
+        self._call["pending"] = pending
+        self._call["place_count"] = pending.shape[1]
 
     def restart(self, timing: Array, firings: Array, was_true: Array, pending: Array) -> None:
+        if self.is_idle:
+            return
         self.timing[:], self.firings[:], self.was_true[:] = timing, firings, was_true
-        self.pending.table = pending.copy()
-        self.set_off_count[:] = pending[ORDER].max(axis=0, initial=0)
-        self.last_stop[:], self.quick_flips[:] = -np.inf, 0
+        self._set_pending(pending.copy())
+        self._tally[:] = 0
+        self._tally[Tally.SET_OFF] = pending[ORDER].max(axis=0, initial=0)
+        self._last_flips[:] = -np.inf
+        self._pauses[:] = Pause.NONE
 
-    def update(self, which: Array, after_event: AfterEvent) -> None:
-        """Do what is due now for these runs, and set their next stop."""
+    def update(self) -> None:
+        """Do what is due now for the running runs, and set their next stop."""
         batch = self.batch
         if self.is_idle:
-            batch.stop[which] = batch.horizon
-        else:
-            flipped = self._changed(which)
-            arrived = flipped | (batch.t[which] >= batch.stop[which])
-            self._arrive(which[arrived], flipped[arrived] & ~batch.is_chattering[which[arrived]], after_event)
-        ended = (batch.t[which] >= batch.end) & (batch.status[which] == RUNNING)
-        batch.status[which[ended]] = FINISHED
-
-    def _changed(self, which: Array) -> Array:
-        if not len(self.batch.watched):
-            return np.zeros(len(which), bool)
-        own = self._index(which)
-        now = self.system.watched(*self._state(which))
-        with np.errstate(invalid="ignore"):
-            return (np.abs(now - self.batch.watched[:, own]) > 0).any(axis=0) & ~self.batch.is_chattering[own]
-
-    def _arrive(self, which: Array, flipped: Array, after_event: AfterEvent) -> None:
-        """Events that are due together all act before any that they set off, unless priorities say otherwise."""
-        batch, own = self.batch, self._index(which)
-        if not which.size:
+            batch.stop[:] = batch.horizon
+            batch.status[(batch.t >= batch.end) & (batch.status == RUNNING)] = FINISHED
             return
-        now = batch.t[own] + SAME_TIME * batch.end
-        has_priorities = self.system.priorities is not None
-        rounds = np.zeros(len(which))
-        while True:
-            conditions, is_busy = self._conditions(which), self.pending.next_times(which) <= now
-            holds, looks = conditions[:-1], has_priorities | ~is_busy
-            due = ((holds & ~self.was_true[:, own]) | (self._due_times(which) <= now)) & looks
-            due &= ~(self.is_once & (self.firings[:, own] > 0))
-            # A condition that one event made false may turn true again through the next.
-            self.was_true[:, own] = holds & (looks | self.was_true[:, own])
-            if self.rechecks.any():
-                self.firings[:, own] -= self.pending.cancel(which, self.rechecks & ~holds)
-            for index in np.flatnonzero(due.any(axis=1)):
-                self._set_off(int(index), which[due[index]])
-            rounds += due.any(axis=0)
-            is_endless = rounds >= MAX_CASCADE * (len(holds) if has_priorities else 1)
-            batch.fail(which[is_endless], "events keep setting each other off")
-            was_busy, is_busy = is_busy, self.pending.next_times(which) <= now
-            if is_endless.any() or not (is_busy | was_busy | due.any(axis=0)).any():
-                break
-            if is_busy.any():
-                self._fire_next(which[is_busy], now[is_busy], after_event)
-        batch.fail(which[(self.firings[:, own] > MAX_FIRINGS).any(axis=0)], f"an event fired {MAX_FIRINGS:,} times")
-        batch.status[which[conditions[-1] & (batch.status[own] == RUNNING)]] = MET_CONDITION
-        batch.watched[:, own] = self.system.watched(*self._state(which))
-        batch.stop[own] = self._next_stop(which, flipped)
+        self._call["horizon"] = batch.horizon
+        goes_on = True
+        while goes_on:
+            before = batch.y[:, 0].copy() if batch.is_displayed else None
+            self._call()
+            if not self._notices[Notice.ANY]:
+                return
+            self._warn()
+            goes_on = self._answer_pauses(before)
 
-    def _conditions(self, which: Array) -> Array:
-        batch, first, own = self.batch, len(self.batch.parameters), self._index(which)
-        # Twice, since the other modes may be written in terms of the breaks.
-        for _ in range(1 + (0 < self.system.break_count < len(self.system.modes.outputs))):
-            batch.p[first:, own] = self.system.modes(*self._state(which))
-        return self.system.conditions(*self._state(which)) != 0
+    def _warn(self) -> None:
+        batch, events = self.batch, self.system.events
+        for index in self._notices.nonzero()[0][1:].tolist():
+            if index == Notice.DRAWN_BY_LOT:
+                batch.warn("Events of equal priority were due together, so their order was drawn by lot.")
+            elif index == Notice.CHATTER:
+                batch.is_rippled = True
+                batch.warn(
+                    "A condition flips back and forth without end. It is now checked only "
+                    f"{1 / HOLD:,.0f} times over the span, so the curves ripple around the threshold."
+                )
+            elif index < len(Notice) + len(events):
+                batch.warn(
+                    f"'{shorten(written(events[index - len(Notice)].trigger), 60)}' turned true more than once in a "
+                    "run, as chance can make it, and its event acted each time. once = true lets it act only the first."
+                )
+            else:
+                name = base_name(self._targets[index - len(Notice) - len(events)])
+                batch.warn(f"Individuals are whole, so what an event sets {name} to is rounded.")
+        self._notices.fill(0)
 
-    def _due_times(self, which: Array) -> Array:
-        own = self._index(which)
-        timing, firings = self.timing[:, own], self.firings[:, own]
-        once = np.where((self.kinds != "when") & (firings == 0) & (timing >= 0), timing, np.inf)
-        return np.where((self.kinds == "every") & ~self.is_once, (firings + 1) * timing, once)
+    def _answer_pauses(self, before: Array | None) -> bool:
+        """Deal with the runs that the kernel left halfway, and return whether there were any.
 
-    def _set_off(self, index: int, runs: Array) -> None:
-        batch, event = self.batch, self.system.events[index]
-        self.firings[index, runs] += 1
-        self.set_off_count[runs] += 1
-        times, nth = batch.t[runs], self.firings[index, runs]
-        if batch.counts_individuals and event.kind == "when" and (nth > 1).any():
-            batch.warn(
-                f"'{shorten(written(event.trigger), 60)}' turned true more than once in a run, as chance can make it, "
-                "and its event acted each time. once = true lets it act only the first."
-            )
-        if event.after:
-            (wait,) = self.system.waits[index](times, batch.y[:, runs], batch.parameters[:, runs])
-            batch.fail(runs[~(wait >= 0)], "an event's 'after' is negative or undefined")
-            times = times + np.where(wait >= 0, np.minimum(wait, 1e300), 1e300)
-        values = self._new_values(index, runs, nth) if event.simultaneous else None
-        self.pending.add(runs, index, times, self.set_off_count[runs], nth, values)
+        `before` [state] is where a displayed run stood before the kernel was called.
+        """
+        batch = self.batch
+        paused = self._pauses.nonzero()[0]
+        groups: dict[tuple[int, int], list[int]] = {}
+        for run in paused.tolist():
+            groups.setdefault((self._pauses.item(run), self._details.item(run)), []).append(run)
+        for (pause, detail), runs in sorted(groups.items()):
+            if pause == Pause.FIRED:
+                self._report_firing(detail, runs, before)
+            elif pause == Pause.NEEDS_ROOM:
+                self._set_pending(np.concatenate([self.pending, _free_places(*self.pending.shape)], axis=1))
+            elif pause == Pause.BAD_VALUE:
+                batch.fail(np.array(runs), f"an event gives {self._targets[detail]} no finite value")
+            else:
+                batch.fail(np.array(runs), _FAILURES[Pause(pause)])
+        if groups and batch.failure:
+            self._pauses[batch.status != RUNNING] = Pause.NONE
+        return bool(groups)
 
-    def _new_values(self, index: int, runs: Array, nth: Array) -> Array:
-        batch, own = self.batch, self._index(runs)
-        return self.system.assignments[index](batch.t[own], batch.y[:, own], np.vstack([batch.parameters[:, own], nth]))
+    def _report_firing(self, event: int, runs: list[int], before: Array | None) -> None:
+        batch = self.batch
+        if self._after_event:
+            self._after_event(self.system.events[event], np.array(runs))
+        if before is not None:
+            batch.trace_event(event, before)
 
-    def _fire_next(self, which: Array, now: Array, after_event: AfterEvent) -> None:
-        batch, ranking = self.batch, self.system.priorities
-        priorities = ranking(batch.t[which], batch.y[:, which], batch.parameters[:, which]) if ranking else None
-        taken, is_drawn = self.pending.take_first(which, now, priorities)
-        if is_drawn:
-            batch.warn("Events of equal priority were due together, so their order was drawn by lot.")
-        for index in np.unique(taken[EVENT]).astype(int).tolist():
-            event, is_own = self.system.events[index], taken[EVENT] == index
-            runs = which[is_own]
-            values = taken[VALUES:, is_own] if event.simultaneous else self._new_values(index, runs, taken[NTH, is_own])
-            self._trace()
-            for (name, _), value in zip(event.assignments, values):
-                self._assign(name, runs, value)
-            after_event(event, runs)
-            self._trace()
-            if batch.is_displayed:
-                batch.fired.append((float(batch.t[0]), index))
 
-    def _assign(self, name: str, runs: Array, value: Array) -> None:
-        batch, finite, place = self.batch, np.isfinite(value), self.places[name]
-        batch.fail(runs[~finite], f"an event gives {name} no finite value")
-        if place >= len(batch.y):
-            batch.set_parameter(place - len(batch.y), runs[finite], value[finite])
-            return
-        if batch.counts_individuals and (round_counts(value) != value).any():
-            batch.warn(f"Individuals are whole, so what an event sets {base_name(name)} to is rounded.")
-            value = round_counts(value)
-        batch.y[place, runs[finite]] = value[finite]
+def _free_places(fields: int, places: int, runs: int) -> Array:
+    table = np.zeros((fields, places, runs))
+    table[TIME] = np.inf
+    return table
 
-    def _next_stop(self, which: Array, flipped: Array) -> Array:
-        batch, own = self.batch, self._index(which)
-        t = batch.t[own]
-        stop = np.minimum(self._due_times(which).min(axis=0, initial=np.inf), self.pending.next_times(which))
-        if len(batch.times):
-            row = batch.times[np.searchsorted(batch.times, stop - SAME_TIME * batch.end).clip(max=len(batch.times) - 1)]
-            stop = np.where(np.abs(row - stop) <= SAME_TIME * batch.end, row, stop)
-        breaks = self.system.breaks(t, batch.y[:, own], batch.parameters[:, own])
-        # `t >= c` changes at c, and `t > c` at the next number after it.
-        breaks = np.concatenate([breaks, np.nextafter(breaks, np.inf)])
-        stop = np.minimum(stop, np.where(breaks > t, breaks, np.inf).min(axis=0, initial=batch.horizon))
-        stop = np.minimum(stop, self.corners[self.corners.searchsorted(t, "right")])
 
-        is_quick = flipped & (t - self.last_stop[own] < CHATTER_GAP * batch.end) & self.system.is_smooth
-        self.last_stop[own] = t
-        self.quick_flips[own] += is_quick
-        batch.is_chattering[own] = is_chattering = is_quick & (self.quick_flips[own] > CHATTER_FLIPS)
-        if is_chattering.any():
-            batch.warn(
-                "A condition flips back and forth without end. It is now checked only "
-                f"{1 / HOLD:,.0f} times over the span, so the curves ripple around the threshold."
-            )
-        return np.where(is_chattering, np.minimum(stop, t + HOLD * batch.end), stop)
+@cache
+def _kernel() -> Kernel:
+    return Kernel(EventCode().written())
 
-    def _index(self, which: Array) -> Array | slice:
-        """Where all the runs stop together, as at a fixed time, a slice spares the copying."""
-        return slice(None) if len(which) == len(self.batch) else which
 
-    def _state(self, which: Array) -> tuple[Array, Array, Array]:
-        own = self._index(which)
-        return self.batch.t[own], self.batch.y[:, own], self.batch.p[:, own]
+@lru_cache(maxsize=16)
+def _model_arguments(system: System) -> dict[str, Argument]:
+    model, events, watched = system.model, system.events, system.watched
+    has_priorities = any(event.priority for event in events)
+    places = {name: place for place, name in enumerate(model.quantities)} if events else {}
+    of_states = dependents(watched.definitions, model.state_names)
+    kinds = [system.rate_switches.get(value) for value in watched.outputs]
+    arguments: dict[str, Argument] = {
+        "signals_code": native(system.signals, 1),
+        "event_count": len(events),
+        "state_count": len(model.states),
+        "parameter_count": len(model.parameters),
+        "mode_count": len(system.parameters) - len(model.parameters),
+        "watched_count": len(watched.outputs),
+        "switch_count": len(watched.outputs) if system.is_smooth else 0,  # only a solver that locates them can chatter
+        "break_count": len(system.breaks),
+        "corner_count": len(system.corners),
+        "corners": np.append(system.corners, np.inf),
+        "has_priorities": has_priorities,
+        "most_rounds": MAX_CASCADE * (max(len(events), 1) if has_priorities else 1),
+        "traits": _traits(events),
+        "targets": np.array([places[name] for event in events for name, _ in event.assignments], np.int64),
+        "assigned": np.array(system.assigned_parameters, np.int64),
+        "assigned_count": len(system.assigned_parameters),
+        "is_corner": np.array([kind is Switch.CORNER for kind in kinds], float),
+        "is_feedback": np.array(
+            [kind is Switch.JUMP and bool(names_in(value) & of_states) for kind, value in zip(kinds, watched.outputs)],
+            float,
+        ),
+    }
+    if events:
+        arguments["assignments_code"] = native(system.assignments, 1)
+    return arguments
 
-    def _trace(self) -> None:
-        if self.batch.is_displayed:
-            self.batch.add_to_trace(self.batch.t[0], self.batch.y[:, 0])
+
+def _traits(events: tuple[Event, ...]) -> Array:
+    """As [event, Trait]."""
+    table = np.zeros((len(events), len(Trait)), np.int64)
+    first_value = 0
+    for row, event in zip(table, events):
+        row[Trait.FIRST_VALUE] = first_value
+        first_value += len(event.assignments)
+        row[Trait.VALUES_END] = first_value
+        row[Trait.IS_AT] = event.kind == "at"
+        row[Trait.IS_EVERY] = event.kind == "every"
+        row[Trait.IS_ONCE] = event.once
+        row[Trait.RECHECKS] = event.recheck and event.kind == "when"
+        row[Trait.IS_SIMULTANEOUS] = event.simultaneous
+    return table

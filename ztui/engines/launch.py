@@ -12,19 +12,14 @@ from ztui.compiler.lowering import System, program_of, system_of
 from ztui.engines.base import Engine
 from ztui.engines.batch import Batch, starting_counts, starting_values
 from ztui.engines.checks import check_scenario
+from ztui.model.expressions import Expression
 from ztui.model.text import rounded
 from ztui.results import Array, Waiting
 from ztui.scenario.scenario import Scenario
 
-_MOST_RESTARTS = 200  # LSODA must find its order and step anew at each corner of an input; a one-step method need not
 
-
-def engine_of(scenario: Scenario, batch: bool = False) -> type[Engine]:
-    """The class for one run, or with `batch` for many."""
-    spec, system = scenario.engine, system_of(scenario)
-    batch = batch or int(system.corners.searchsorted(scenario.run.t_end)) > _MOST_RESTARTS
-    own = (system.delays and spec.delay_implementation) or (batch and spec.batch_implementation)
-    return _implementation(own or spec.implementation)
+def engine_of(scenario: Scenario) -> type[Engine]:
+    return _implementation(scenario.engine.implementation)
 
 
 @cache
@@ -51,17 +46,19 @@ def launch(
     numbers: Array,
     varied: Mapping[str, Array] | None = None,
     is_displayed: bool = False,
+    tracked: tuple[Expression, ...] = (),
 ) -> Engine:
     """An engine at t = 0, with a run for each of the `numbers`, which pick the runs' random streams.
 
     The runs record a row at each of the `times`. `varied` gives parameters or states a value for each run.
+    The engine's `peaks` will be those of the `tracked` expressions.
     """
     y, p = starting_values(scenario, varied or {}, len(numbers))
     given = {*scenario.values, *(varied or ())}
-    system = system_of(scenario)
+    system = system_of(scenario, tracked)
     y = _with_hidden_states(system, y, p) if len(system.model.states) > len(y) else y
     batch = Batch(system, y, p, times, scenario.run.t_end, given, scenario.is_random, engine.trace_rows * is_displayed)
-    batch.is_displayed, batch.varied = is_displayed, varied or {}
+    batch.is_displayed, batch.varied, batch.tracked = is_displayed, varied or {}, tracked
     if not (np.isfinite(y).all() and np.isfinite(p).all()):
         batch.fail(np.flatnonzero(~np.isfinite(np.vstack([y, p])).all(axis=0)), "a starting value is undefined")
     if system.delays:

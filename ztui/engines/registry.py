@@ -12,12 +12,11 @@ class EngineSpec:
     name: str
     implementation: str  # a subclass of Engine, as a path under ztui.engines; imported when first used
     settings: tuple[str, ...] = ()  # those that matter only to the engines that list them
-    batch_implementation: str = ""  # for many runs at once, where another class does that
-    delay_implementation: str = ""  # for a model with delay(), which an engine without one refuses
     defaults: tuple[tuple[str, object], ...] = ()  # of settings, where they differ from the usual ones
     is_stochastic: bool = False  # it draws random numbers, and counts whole individuals
     is_adaptive: bool = False  # it controls its error, so it must stop at every jump in a rate
     takes_equations: bool = False  # and flows of part of an individual
+    takes_delays: bool = False
     events_set_states: bool = True
     has_own_rules: bool = False  # in place of the model's flows
 
@@ -29,9 +28,8 @@ _ENSEMBLE = ("runs", "seed", "each")
 _FILTERED = (("draws", 4000),)  # each draw costs a particle filter
 # fmt: off
 ENGINES = {engine.name: engine for engine in (
-    EngineSpec("ode", "ode.single.Single", ("tolerance",), "ode.lanes.Lanes", "ode.delay.engine.Delays",
-               is_adaptive=True, takes_equations=True),
-    EngineSpec("euler", "ode.euler.Euler", ("dt",), delay_implementation="ode.euler.Euler", takes_equations=True),
+    EngineSpec("ode", "ode.lanes.Lanes", ("tolerance",), is_adaptive=True, takes_equations=True, takes_delays=True),
+    EngineSpec("euler", "ode.euler.Euler", ("dt",), takes_equations=True, takes_delays=True),
     EngineSpec("gillespie", "stochastic.gillespie.Gillespie", (*_ENSEMBLE, "with_ode", "particles"),
                defaults=_FILTERED, is_stochastic=True),
     EngineSpec("agents", "individual.miranda.Miranda", (*_ENSEMBLE, "pairing", "step"), is_stochastic=True,

@@ -147,7 +147,7 @@ class Posterior:
         """Run the model at every point, and concatenate what `read(batch, points)` returns for each chunk."""
         scenario = self.scenario.with_settings(tolerance=tolerance)
         task = partial(self._solve_chunk, scenario, points, read, times)
-        size = 8 * len(times) * len(scenario.model.states) + engine_of(scenario, batch=True).bytes_per_run(scenario)
+        size = 8 * len(times) * len(scenario.model.states) + engine_of(scenario).bytes_per_run(scenario)
         largest = runs_per_chunk(size)
         parts = []
         if len(points) <= min(_MAX_UNTHREADED, largest):
@@ -170,7 +170,7 @@ class Posterior:
         stop: int,
     ) -> Generator[float, None, Array]:
         varied = self.varied(points[start:stop])
-        engine = launch(scenario, engine_of(scenario, batch=True), times, np.arange(start, stop), varied)
+        engine = launch(scenario, engine_of(scenario), times, np.arange(start, stop), varied)
         for _ in engine.advance_to():
             yield 0.0
         with np.errstate(all="ignore"):

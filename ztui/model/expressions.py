@@ -157,17 +157,14 @@ def dependents(definitions: Definitions, names: Iterable[str]) -> set[str]:
 
 
 def evaluate(expression: Expression, values: Mapping[str, float]) -> float:
-    """The value, or NaN where there is none. For checks and forms: the engines compile expressions instead."""
+    """The value, which may be infinite or NaN. For checks and forms: the engines compile expressions instead."""
     if isinstance(expression, Number):
         return expression.value
     if isinstance(expression, Name):
         return values[expression.name]
     if isinstance(table := expression.arguments[-1], Steps):
         return table.values[bisect_right(table.times, evaluate(expression.arguments[0], values))]
-    try:
-        return float(OPERATIONS[expression.function](*[evaluate(each, values) for each in expression.arguments]))
-    except (ArithmeticError, ValueError):
-        return math.nan
+    return float(OPERATIONS[expression.function](*[evaluate(each, values) for each in expression.arguments]))
 
 
 def precedence(expression: Expression) -> int:

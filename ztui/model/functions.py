@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable
+from functools import reduce
 
 COMPARISONS = {
     "<": operator.lt,
@@ -33,22 +34,69 @@ FUNCTIONS: dict[str, int | None] = {
 # These are written out when a model is read, or need a run's past. Only text that is read in a model's scope has them.
 MODEL_FUNCTIONS: dict[str, int | None] = {**FUNCTIONS, "sum": 1, "delay": 2, "incidence": 1}
 
+_POLES = {("log", 0): -math.inf, ("log10", 0): -math.inf, ("atanh", 1): math.inf, ("atanh", -1): -math.inf}
+
+
+def _elementary(name: str) -> Callable[[float], float]:
+    """The function of Python's math, with the C library's value where Python raises."""
+    function = getattr(math, name)
+
+    def value(x: float) -> float:
+        try:
+            return math.copysign(function(x), x) if name in ("floor", "ceil") else function(x)
+        except OverflowError:
+            return math.inf if name == "cosh" else math.copysign(math.inf, x)
+        except ValueError:
+            return _POLES.get((name, x), math.nan)
+
+    return value
+
+
+def _quotient(numerator: float, divisor: float) -> float:
+    if divisor:
+        return numerator / divisor
+    return numerator * math.copysign(math.inf, divisor)
+
+
+def _power(base: float, exponent: float) -> float:
+    try:
+        return math.pow(base, exponent)
+    except (OverflowError, ValueError):
+        if base < 0 and exponent % 1:
+            return math.nan
+        return math.copysign(math.inf, base) if exponent % 2 == 1 else math.inf
+
+
+def _factorial(value: float) -> float:
+    try:
+        return math.gamma(value + 1)
+    except OverflowError:
+        return math.inf
+    except ValueError:
+        return math.inf if value == -1 else math.nan
+
+
+def _extreme(choose: Callable[..., float]) -> Callable[..., float]:
+    return lambda *values: math.nan if any(map(math.isnan, values)) else choose(values)
+
+
+# As in every back end, they follow IEEE 754: they overflow to infinity, give NaN where undefined, and never raise.
 OPERATIONS: dict[str, Callable[..., float]] = {
-    **{name: getattr(math, name) for name in ELEMENTARY},
+    **{name: _elementary(name) for name in ELEMENTARY},
     **COMPARISONS,
-    "+": lambda *terms: sum(terms),
+    "+": lambda *terms: reduce(operator.add, terms),
     "*": lambda *factors: math.prod(factors),
-    "/": operator.truediv,
-    "^": math.pow,
+    "/": _quotient,
+    "^": _power,
     "neg": operator.neg,
     "not": operator.not_,
     "and": lambda *conditions: all(conditions),
     "or": lambda *conditions: any(conditions),
     "if": lambda condition, then, otherwise: then if condition else otherwise,
     "abs": abs,
-    "min": min,
-    "max": max,
-    "factorial": lambda value: math.gamma(value + 1),
+    "min": _extreme(min),
+    "max": _extreme(max),
+    "factorial": _factorial,
     # As they are at t = 0. Later values come from the engines.
     "delay": lambda value, lag: value,
     "incidence": lambda t, inflow: 0.0,

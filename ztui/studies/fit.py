@@ -55,7 +55,7 @@ def fit(scenario: Scenario) -> Iterator[Result]:
         if found := (yield from fitted(posteriors[0])):
             yield found.result
         return
-    yield from prepare(posteriors[0].scenario, engine_of(posteriors[0].scenario, batch=True))
+    yield from prepare(posteriors[0].scenario, engine_of(posteriors[0].scenario))
     fits: list[Fit] = []
     for posterior, rng in zip(posteriors, np.random.default_rng(posteriors[0].scenario.seed).spawn(len(posteriors))):
         task = _by_its_method(posterior, rng)
@@ -96,7 +96,7 @@ def fitted(posterior: Posterior, may_reuse: bool = False) -> FitTask:
     for known_inputs, known in _latest if may_reuse else []:
         if known_inputs == inputs:
             return known
-    yield from prepare(scenario, engine_of(scenario, batch=True))
+    yield from prepare(scenario, engine_of(scenario))
     if found := (yield from _by_its_method(posterior, np.random.default_rng(scenario.seed).spawn(1)[0])):
         _latest[:] = [*_latest[-1:], (inputs, found)]
     return found

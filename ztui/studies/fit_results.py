@@ -108,10 +108,10 @@ def _has_r0(scenario: Scenario) -> bool:
 def findings(posterior: Posterior, fit: Fit) -> Iterator[Note]:
     """What a run of the best fit would warn of, and how its R0 was taken."""
     scenario, best = posterior.deterministic.scenario, posterior.varied(best_point(fit))
-    engine = launch(scenario, engine_of(scenario, batch=True), posterior.data.times, np.arange(1), best)
-    engine.track(deficits := mistakes.deficits(scenario))
+    deficits = tuple(mistakes.deficits(scenario))
+    engine = launch(scenario, engine_of(scenario), posterior.data.times, np.arange(1), best, tracked=deficits)
     engine.run_to()
-    peaks = engine.peaks(deficits)[0] if deficits else np.empty((0, 1))
+    peaks = engine.peaks()[0]
     warnings = mistakes.before_running(scenario, best) | mistakes.after_running(scenario, engine.batch, best, peaks)
     yield from (Note(text, "warning") for text in warnings.values())
     if scenario.model.infected and delays_in_rates(scenario.model):

@@ -97,7 +97,7 @@ def _by_months(data: Observations, t: Array, spacing: float, steps: Array) -> Ar
 def _carried_forward(posterior: Posterior, found: Fitted, rows: Observations) -> Generator[Waiting, None, Forecast]:
     data, count = posterior.data, len(posterior.names)
     scenario, fitted_rows = rows.spanned(posterior.scenario), len(data.t)
-    yield from prepare(scenario, engine_of(scenario, batch=True))
+    yield from prepare(scenario, engine_of(scenario))
     points = np.vstack([best_point(found.result), predictive.thinned(found.points, _DRAWS, len(rows.t))])
     if isinstance(posterior, ParticlePosterior) and found.result.filtering:
         posterior.particles = found.result.filtering.particles
@@ -180,9 +180,7 @@ def _interventions(scenario: Scenario, posterior: Posterior, points: Array) -> l
     if not scenario.all_events:
         return []
     scenario = scenario.with_settings(engine="ode") if scenario.is_random else scenario
-    engine = launch(
-        scenario, engine_of(scenario, batch=True), np.empty(0), np.arange(len(points)), posterior.varied(points)
-    )
+    engine = launch(scenario, engine_of(scenario), np.empty(0), np.arange(len(points)), posterior.varied(points))
     has_fired: list[list[bool]] = []
     for t in (posterior.data.t[-1] * (1 - 1e-9), np.inf):
         engine.run_to(t)

@@ -81,7 +81,7 @@ def main() -> None:
     outbox = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
     import_module("ztui.studies.simulate")
-    import_module("ztui.engines.ode.single")
+    import_module("ztui.engines.ode.lanes")
     inbox, request = Inbox(), Request(0)
     compiler = None  # held, since it ends when its input is closed
     with suppress(BrokenPipeError):

@@ -19,7 +19,6 @@ _RUNS: tuple[tuple[str, dict[str, object]], ...] = (
     ("miranda-agents", {}),
     ("sir", {"engine": "network", "graph": "scale-free"}),
     ("sir", {"engine": "binomial"}),
-    ("zombie-incubation", {}),
 )
 
 

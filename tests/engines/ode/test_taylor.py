@@ -1,9 +1,7 @@
 """Taylor's method against SciPy, which shares no code with it, and at the points where a series misleads."""
 
-import gc
 import math
 import os
-import tracemalloc
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,7 +16,7 @@ from scipy.integrate import solve_ivp
 
 from ztui.compiler.lowering import system_of
 from ztui.engines.ode import lanes
-from ztui.engines.ode.methods import taylor_plan
+from ztui.engines.ode.compiling import taylor_plan
 from ztui.model.functions import ELEMENTARY
 from ztui.scenario.scenario import Resources
 
@@ -48,7 +46,7 @@ def by_scipy(rate, times, k=1.0):
 
 @pytest.mark.parametrize("rate", RATES)
 def test_every_function_has_its_series(rate):
-    assert taylor_plan(system_of(scenario_of(equation(rate, 0.5))), ())
+    assert taylor_plan(system_of(scenario_of(equation(rate, 0.5))))
     result = run(equation(rate, 0.5), t_end=4, points=41)
     assert result["x"] == approx(by_scipy(rate, result["t"]), rel=1e-9)
 
@@ -142,15 +140,3 @@ def test_a_csv_is_the_same_from_a_cold_a_warm_or_a_damaged_cache():
     for path in kept:
         path.write_bytes(path.read_bytes()[:-100] + bytes(100))
     assert kept and cold.startswith("t,S,Z") and cold == warm == csv()
-
-
-def test_restarts_of_lsoda_leave_no_memory_behind():
-    model = 'groups.g = 100\nstates.x = { by = "g", initial = 1 }\nflows = ["x[g] -> : abs(x[g]) / 9"]\n'
-    scenario = scenario_of(model + events('every = 1\nset = { x = "1.1 * x" }'), t_end=60, points=2)
-    finish(scenario)
-    tracemalloc.start()
-    finish(scenario)
-    gc.collect()
-    left = tracemalloc.get_traced_memory()[0]
-    tracemalloc.stop()
-    assert left < 10 * 8 * 100**2  # each of the 60 solvers has a matrix of that size

@@ -45,7 +45,7 @@ def prepare_basic_numbers(scenario: Scenario) -> Iterator[Waiting]:
     """Refuse a model that has no rates, and say so if there will be a wait for the compiler."""
     check_has_rates(scenario.model)
     if periodic := periodic_of(scenario):
-        yield from prepare(Scenario(scenario.model), engine_of(periodic.linear, batch=True))
+        yield from prepare(Scenario(scenario.model), engine_of(periodic.linear))
 
 
 def periodic_of(scenario: Scenario) -> Periodic | None:

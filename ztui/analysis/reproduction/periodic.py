@@ -21,7 +21,7 @@ from ztui.compiler.autodiff import Jacobian, negated, product, total, with_zeros
 from ztui.compiler.lowering import program_of
 from ztui.compiler.numpy_backend import Program
 from ztui.engines.batch import FAILED, Batch
-from ztui.engines.events import MAX_FIRINGS
+from ztui.engines.event_kernel import MAX_FIRINGS
 from ztui.engines.launch import engine_of, launch
 from ztui.model.expressions import ZERO, Expression, Name, names_in, reach
 from ztui.model.model import Event, Model, Quantity
@@ -191,7 +191,7 @@ class Periodic:
             varied |= {**dict(zip(self.matrices.states, infected)), _SHARE: share}
         scenario = self.linear.with_settings(t_end=periods * self.period)
         rows = np.empty(0) if times is None else times
-        engine = launch(scenario, engine_of(scenario, batch=True), rows, np.arange(y.shape[1]), varied)
+        engine = launch(scenario, engine_of(scenario), rows, np.arange(y.shape[1]), varied)
         engine.run_to()
         return engine.batch
 

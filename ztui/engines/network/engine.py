@@ -33,6 +33,8 @@ _LOG_LINES = 20_000
 
 
 class Network(Engine):
+    follows_events = True
+
     @classmethod
     def check(cls, scenario: Scenario) -> None:
         start = scenario.start()

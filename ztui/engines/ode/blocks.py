@@ -5,225 +5,185 @@ Each lane has its own time, step and error control, so a run's result never depe
 
 from __future__ import annotations
 
-import ctypes
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from enum import IntEnum
 
-import numpy as np
+from ztui.compiler.vector_code import Code, Index, Memory, Value
 
-from ztui.compiler.machine_code import MachineCode
-from ztui.compiler.vector_code import Code, Memory, Value
-from ztui.engines.batch import FLOOR
-from ztui.results import Array
+TRACE_LINES = 4000  # after so many, the code returns so that they can be collected
+MOST_TRACED_PER_STEP = 8
+_MOST_PICKED = 20  # states that are worked out one by one; for more, a loop goes over all
 
-# A run moves from each method to the next, and never back.
-TAYLOR, EXPLICIT, STIFF, STUCK = range(4)
-# The rows of what is remembered of each run. From ATOL on stands the absolute tolerance of each state.
-METHOD, NEXT_STEP, STEPS, STIFF_STEPS, SWITCH_BEFORE, LOOSE_ATOL, ATOL = range(7)
 
-_SIGNATURE = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p)
+class Method(IntEnum):
+    """A run moves on to a later one, and never back. `compiling` says which method each is on each route."""
+
+    SERIES = 0
+    EXPLICIT = 1
+    STIFF = 2
+    LAST_RESORT = 3
+
+
+class Halt(IntEnum):
+    """Why the code has left a run to its caller."""
+
+    NONE = 0
+    STUCK = 1  # its step has shrunk to nothing
+    STEP_LIMIT = 2
+    HISTORY_FULL = 3
+
+
+class Field(IntEnum):
+    """The rows of the solver state, which is [field, run]. From ATOL on stands each state's absolute tolerance."""
+
+    METHOD = 0
+    HALT = 1
+    NEXT_STEP = 2
+    STEPS_LEFT = 3  # before it halts
+    STIFF_STEPS = 4  # how many of the latest were limited by stability
+    IS_UNDER_WAY = 5  # its last step ended at no stop and no switch
+    ALLOWS_ROUNDING = 6  # its tolerance takes in the rounding error of its rates
+    STEEP_STEPS = 7  # how many were cut short by a steep function
+    ATOL = 8
+
+
+class Counter(IntEnum):
+    """The places in the array of whole numbers through which the code reports."""
+
+    BUDGET = 0  # of steps; it counts down
+    TRACED = 1  # lines in the trace
+    HALTS = 2  # this and the rest are flags
+    UNPROVED = 3  # some stretch was only sampled for switches
+    UNSEEN = 4  # some step was too long to see what a steep function did within it
 
 
 @dataclass(frozen=True)
 class Shape:
+    """All that a method's code knows of a model, unless it is written out for that model."""
+
     lanes: int
     states: int
     parameters: int
     watched: int
-    tracked: int
-    is_traced: bool = False  # its one run is displayed
-
-
-class Words(NamedTuple):
-    """The addresses and the counts that the code is given. The arrays are as in `BatchArrays` and `Peaks`."""
-
-    budget: int  # of steps; it counts down
-    traced: int  # points in `trace`; it counts up
-    which_count: int
-    runs: int  # in the batch
-    row_count: int
-    which: int
-    t: int
-    stop: int
-    y: int
-    p: int
-    watched: int
-    is_chattering: int  # [run], as doubles
-    times: int  # with infinity after the last
-    rows: int
-    filled: int
-    remembered: int  # [row of those above, run]
-    can_regrow: int  # [state], as doubles: whether it needs a relative error however small it gets
-    peaks: int
-    trace: int  # [point, 1 + state]
-    outputs_code: int  # gives the watched values, the tracked ones, and their slopes
-    rates_code: int  # or for Taylor's method, its constants
-    jacobian_code: int
-    sparsity: int
-
-
-class Numbers(NamedTuple):
-    rtol: float
-    loose_share: float  # of the least state at the start, which is the absolute tolerance of a state at or below zero
-    longest_step: float
-    end: float
-    row_spacing: float
-
-
-class Solver:
-    """A method's machine code for one model."""
-
-    def __init__(self, code: Code) -> None:
-        self.machine_code = MachineCode(code.text())
-        self._scratch = code.scratch_rows * code.lanes
-        self._function = _SIGNATURE(self.machine_code.address)
-
-    def __call__(self, words: Words, numbers: Numbers) -> int:
-        """Work for one time slice, without the GIL, and return how many points were traced."""
-        own, scratch = (ctypes.c_int64 * len(words))(*words), np.empty(self._scratch + 8)
-        self._function(own, (ctypes.c_double * len(numbers))(*numbers), address_of(scratch) + 63 & -64)
-        return own[Words._fields.index("traced")]
-
-
-def address_of(array: Array) -> int:
-    return ctypes.addressof(ctypes.c_char.from_buffer(array.data)) if array.size else 0
+    is_traced: bool  # its one run is displayed
+    tracked: int = 0
+    delays: int = 0  # so many of the last states are delayed values
+    # The indices of the states that each part of the model's code reads. None is for a part that it does not have.
+    watched_states: tuple[int, ...] = ()
+    output_states: tuple[int, ...] = ()  # of what is delayed or tracked
+    steep_states: tuple[int, ...] | None = None
 
 
 class Block:
     """Writes the code that loads a block of runs and stores it again. Its tables have a column for each lane."""
 
-    def __init__(self, code: Code, shape: Shape, method: int) -> None:
-        self.code, self.shape, self.method = code, shape, method
-        self.word = dict(zip(Words._fields, map(code.words.word, range(len(Words._fields)))))
-        self.number = dict(zip(Numbers._fields, map(code.numbers.number, range(len(Numbers._fields)))))
-        self._budget = code.variable(self.word["budget"])
-        self._runs = code.table(1)
+    def __init__(self, code: Code, shape: Shape) -> None:
+        self.code, self.shape = code, shape
+        self.counters = code.array("counters")
+        self._budget = code.variable(self.counters.word(Counter.BUDGET))
+        self.runs = code.table(1)  # as whole numbers
         self._next_row = code.table(1)
-        self.t, self.stop, self._is_chattering = code.table(1), code.table(1), code.table(1)
+        self.t = code.table(1)
+        self.stop = code.table(1)
         self.y = code.table(shape.states)
-        self.p = code.table(shape.parameters)
-        self._watched = code.table(shape.watched)
-        self.own = code.table(ATOL + shape.states)
-        self.peaks = code.table(2 * shape.tracked)
+        self.p = code.table(shape.parameters + 1)  # a method may pass one of its own
+        self.watched = code.table(shape.watched)
 
-    def memory(self, name: str) -> Memory:
-        return self.code.memory_at(self.word[name])
-
-    def each_state(self) -> Iterator[int | Value]:
+    def each_state(self, picked: tuple[int, ...] | None = None) -> Iterable[Index]:
+        """A loop over all the states, or over at least the `picked` ones."""
+        if picked is not None and len(picked) <= _MOST_PICKED:
+            return picked
         return self.code.each(0, self.shape.states)
 
-    def blocks(self) -> Iterator[None]:
-        """The loop over the blocks. Spare lanes hold the last run again, at its stop."""
-        code, shape, count = self.code, self.shape, self.word["which_count"]
-        changed = (
-            ("t", self.t, 1),
-            ("y", self.y, shape.states),
-            ("remembered", self.own, ATOL + shape.states),
-            ("peaks", self.peaks, 2 * shape.tracked),
-        )
-        fixed = (("p", self.p, shape.parameters), ("watched", self._watched, shape.watched))
+    def blocks(self, *more: tuple[str, Memory, int]) -> Iterator[None]:
+        """The loop over the blocks. Spare lanes hold the last run again, at its stop.
+
+        `more` are further arrays [row, run] to load and store, each as its name, its table and its number of rows.
+        """
+        code, shape, count = self.code, self.shape, self.code.word("which_count")
+        changed = (("t", self.t, 1), ("y", self.y, shape.states), *more)
+        fixed = (("stop", self.stop, 1), ("p", self.p, shape.parameters), ("watched", self.watched, shape.watched))
         for first in code.counting(0, count, code.lanes):
             code.leave_if(self._budget.value <= 0)
             for lane in code.counting(0, code.lanes):
-                run = self.memory("which").word(code.least(first + lane, count - 1))
-                self._runs.set_word(lane, run)
-                self.stop.set_word(lane, code.where(first + lane < count, self.memory("stop").word(run), 0))
-                self._next_row.set_word(lane, self.memory("times").word(self.memory("filled").word(run)))
-                for name, table, rows in (
-                    *changed,
-                    *fixed,
-                    ("is_chattering", self._is_chattering, int(shape.watched > 0)),
-                ):
-                    for row in code.each(0, rows):
-                        table.set_word(row * code.lanes + lane, self.memory(name).word(row * self.word["runs"] + run))
-            self._start_anew()
+                run = code.array("which").word(code.least(first + lane, count - 1))
+                self.runs.set_word(lane, run)
+                self._next_row.set_word(lane, code.array("times").word(code.array("filled").word(run)))
+            used = code.least(count - first, code.lanes)
+            # Where the runs stand side by side, as most do, a row is one vector.
+            is_whole = used.equals(code.lanes) & (self.runs.word(code.lanes - 1) - self.runs.word(0) < code.lanes)
+            self._copy((*changed, *fixed), is_whole, code.lanes, is_loading=True)
+            for lane in code.counting(used, code.lanes):
+                self.stop.set_word(lane, 0)
             yield
-            for lane in code.counting(0, code.least(count - first, code.lanes)):
-                run = self._runs.word(lane)
-                for name, table, rows in changed:
+            self._copy(changed, is_whole, used, is_loading=False)
+
+    def _copy(self, arrays: Iterable[tuple[str, Memory, int]], is_whole: Value, lanes: Index, is_loading: bool) -> None:
+        code, runs = self.code, self.code.word("run_count")
+        arrays = [array for array in arrays if array[-1]]
+        with code.when(is_whole):
+            for name, table, rows in arrays:
+                for row in code.each(0, rows):
+                    vector = code.array(name).from_word(row * runs + self.runs.word(0))
+                    if is_loading:
+                        table[row] = vector[0]
+                    else:
+                        vector[0] = table[row]
+        if code.lanes == 1:
+            return
+        with code.when(~is_whole):
+            for lane in code.counting(0, lanes):
+                for name, table, rows in arrays:
                     for row in code.each(0, rows):
-                        self.memory(name).set_word(row * self.word["runs"] + run, table.word(row * code.lanes + lane))
+                        place, own_place = row * runs + self.runs.word(lane), row * code.lanes + lane
+                        if is_loading:
+                            table.set_word(own_place, code.array(name).word(place))
+                        else:
+                            code.array(name).set_word(place, table.word(own_place))
 
-    def _start_anew(self) -> None:
-        """Set the first step and the tolerances of the lanes that have none."""
-        code, own = self.code, self.own
-        is_new, least = own[NEXT_STEP].equals(0), code.variable(1.0)
-        with code.when(is_new):
-            for state in self.each_state():
-                size = abs(self.y[state])
-                least.set(code.least(code.where(size > 1e-100, size, 1), least.value))
-            loose = self.number["loose_share"] * least.value
-            for row, value in (
-                (NEXT_STEP, (4e-3 if self.method == TAYLOR else 1e-3) * self.number["end"]),
-                (SWITCH_BEFORE, np.inf),
-                (LOOSE_ATOL, loose),
-            ):
-                own[row] = code.where(is_new, value, own[row])
-            for state in self.each_state():
-                atol = code.where((self.y[state] > 0) & self._can_regrow(state), FLOOR, loose)
-                own[ATOL + state] = code.where(is_new, atol, own[ATOL + state])
-
-    def _can_regrow(self, state: int | Value) -> Value:
-        return self.memory("can_regrow").number(state) > 0
-
-    def steps(self) -> Iterator[Value]:
-        """The loop over a block's steps. It gives the mask of the lanes that have a way to go."""
+    def steps(self, may_step: Callable[[], Value]) -> Iterator[Value]:
+        """The loop over a block's steps. It gives the mask of the lanes that have a way to go, and may."""
         with self.code.loop():
-            is_active = (self.t[0] < self.stop[0]) & self.own[METHOD].equals(self.method)
+            is_active = (self.t[0] < self.stop[0]) & may_step()
             self.code.leave_if(~self.code.any(is_active) | (self._budget.value <= 0))
             self._budget.set(self._budget.value - 1)
             yield is_active
 
-    def end_slice(self) -> None:
-        self._budget.set(0)
-
-    def hand_over(self, mask: Value, method: int) -> None:
-        self.own[METHOD] = self.code.where(mask, method, self.own[METHOD])
-        self.own[STIFF_STEPS] = self.code.where(mask, 0, self.own[STIFF_STEPS])
-
-    def move(self, mask: Value, t: Value, y: Memory) -> None:
-        """Take these lanes to the end of their step, and tighten the tolerance of states that can grow again."""
-        code, own = self.code, self.own
-        self.t[0], loose = code.where(mask, t, self.t[0]), own[LOOSE_ATOL]
-        for state in self.each_state():
-            self.y[state] = new = code.where(mask, y[state], self.y[state])
-            # A state that has only just left zero, or that goes below it, has no size for its error to be relative to.
-            atol = own[ATOL + state]
-            finer = code.where(new.equals(0) | (new < -1e10 * FLOOR), loose, code.greatest(atol * 1e-3, FLOOR))
-            own[ATOL + state] = code.where(mask & self._can_regrow(state), finer, atol)
-
-    def halt(self, mask: Value) -> None:
+    def stop_here(self, mask: Value) -> None:
         """Leave these lanes where they are, since an event may be due."""
-        self.stop[0] = self.code.where(mask, 0, self.stop[0])
+        self.stop.set_where(0, mask, 0)
 
-    @property
-    def next_row(self) -> Value:
-        return self._next_row[0]
-
-    def write_rows(self, is_due: Callable[[Value], Value], states_at: Callable[[Value], Memory]) -> None:
-        """Write each lane's rows for as long as their times are due."""
-        code, word = self.code, self.word
+    def write_rows(self, moves: Value, end: Value, states_at: Callable[[Value], Memory]) -> None:
+        """Write the rows that are due before the end of each moving lane's step."""
+        code = self.code
         with code.loop():
-            code.leave_if(~code.any(due := is_due(times := self.next_row)))
+            times = self._next_row[0]
+            is_due = moves & (times < end)
+            code.leave_if(~code.any(is_due))
             states = states_at(times)
-            for lane in code.lanes_in(due):
-                run = self._runs.word(lane)
-                filled = self.memory("filled").word(run)
-                first = (run * word["row_count"] + filled) * self.shape.states
+            for lane in code.lanes_in(is_due):
+                run = self.runs.word(lane)
+                filled = code.array("filled").word(run)
+                first = (run * code.word("row_count") + filled) * self.shape.states
                 for state in self.each_state():
-                    self.memory("rows").set_word(first + state, states.word(state * code.lanes + lane))
-                self.memory("filled").set_word(run, filled + 1)
-                self._next_row.set_word(lane, self.memory("times").word(filled + 1))
+                    code.array("rows").set_word(first + state, states.word(state * code.lanes + lane))
+                code.array("filled").set_word(run, filled + 1)
+                self._next_row.set_word(lane, code.array("times").word(filled + 1))
 
-    def has_switched(self, outputs: Memory) -> Value:
-        """Whether a watched value among the outputs differs from what it was at the lane's last stop."""
+    def has_switched(self, watched: Memory) -> Value:
+        """Whether any of these watched values differs from what it was at the lane's last stop."""
         found = self.code.variable(0, "mask")
-        for index in self.code.each(0, self.shape.watched):
-            found.set(found.value | (abs(outputs[index] - self._watched[index]) > 0))
-        return found.value & self._is_chattering[0].equals(0) if self.shape.watched else found.value
+        for index in self.code.counting(0, self.shape.watched):
+            found.set(found.value | (abs(watched[index] - self.watched[index]) > 0))
+        return found.value
 
-    def record_peak(self, index: int | Value, mask: Value, height: Value, t: Value) -> None:
-        is_higher, time = mask & (height > self.peaks[index]), self.shape.tracked + index
-        self.peaks[index] = self.code.where(is_higher, height, self.peaks[index])
-        self.peaks[time] = self.code.where(is_higher, t, self.peaks[time])
+    def add_to_trace(self, time: Value, states: Memory) -> None:
+        """Of a displayed run. It ends the time slice once the trace is full."""
+        code, count = self.code, self.counters.word(Counter.TRACED)
+        line = code.array("trace").after(count * (1 + self.shape.states))
+        line[0] = time
+        for state in self.each_state():
+            line[1 + state] = states[state]
+        self.counters.set_word(Counter.TRACED, count + 1)
+        self._budget.set_where(count >= TRACE_LINES, 0)

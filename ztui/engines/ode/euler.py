@@ -2,19 +2,30 @@
 
 from __future__ import annotations
 
+import math
+from functools import lru_cache
+
 import numpy as np
 
-from ztui.compiler.calling import at_many_points
-from ztui.compiler.lowering import system_of
+from ztui.compiler.kernel import Argument, Kernel, KernelCall
+from ztui.compiler.llvm_backend import native
+from ztui.compiler.lowering import System, system_of
+from ztui.compiler.machine_code import vector_width
+from ztui.compiler.numpy_backend import Program
+from ztui.compiler.vector_code import Code, Memory, Value
 from ztui.engines.base import Engine
 from ztui.engines.batch import Batch
 from ztui.engines.checks import check_steps
+from ztui.engines.ode.blocks import TRACE_LINES, Block, Counter, Shape
 from ztui.model.errors import InputError
+from ztui.model.expressions import Name
 from ztui.results import Array
 from ztui.scenario.scenario import Scenario
 
-STEPS_PER_SLICE = 200
 MAX_REMEMBERED = 50_000_000  # numbers, for the delays of a batch
+STEP = Name("#step")  # a last parameter, in which the rates are given the length of each step
+_WORK_PER_SLICE = 10_000_000  # terms times steps: some hundredths of a second
+_ROUNDING = 1e-6  # of a step; times this close are one time
 
 
 class Euler(Engine):
@@ -31,73 +42,137 @@ class Euler(Engine):
         remembered = len(system_of(scenario).delays) * int(scenario.run.t_end / scenario.run.dt + 2)
         return super().bytes_per_run(scenario) + 8 * remembered
 
+    @staticmethod
+    def rates_of(system: System) -> Program:
+        return system.rates.with_parameters(STEP.name)
+
     def __init__(self, batch: Batch, scenario: Scenario, numbers: Array) -> None:
-        self.batch, self.dt = batch, scenario.run.dt
-        self.times = np.append(batch.times, np.inf)
-        self.past = _Past(batch, self.dt) if batch.system.delays else None
+        self.batch = batch
+        system, delays = batch.system, len(batch.system.delays)
+        lanes = 1 if len(batch) == 1 or delays else vector_width()
+        shape = Shape(lanes, len(batch.y), len(batch.p), len(batch.watched), batch.is_displayed, delays=delays)
+        self._counters = np.zeros(len(Counter), np.int64)
+        self._undefined = np.zeros(len(batch))  # for each run, 1 more than the index of a state with no finite value
+        self._trace = np.empty((TRACE_LINES + 1, 1 + len(batch.y)) if batch.is_displayed else 0)
+        self._budget = _WORK_PER_SLICE // (system.rates.size + 10 * len(batch.y)) + 1
+        arguments: dict[str, Argument] = {
+            **batch.kernel_arguments(),
+            "rates_code": native(self.rates_of(system), lanes),
+            "dt": scenario.run.dt,
+            "counters": self._counters,
+            "undefined": self._undefined,
+            "trace": self._trace,
+        }
+        if shape.watched:
+            arguments["watched_code"] = native(system.watched, lanes)
+        if delays:
+            arguments |= _past_arguments(batch, scenario.run.dt)
+        self._call = KernelCall(_kernel(shape), arguments)
 
     def time_slice(self) -> None:
-        batch, system = self.batch, self.batch.system
-        which = batch.running
-        t = batch.t[which]
-        y = batch.y[:, which]
-        p = batch.p[:, which]
-        stop = batch.stop[which]
-        filled, watched = batch.filled[which], batch.watched[:, which]
-        finite, rates = np.ones(y.shape, bool), at_many_points(system.rates, p)
-        for _ in range(STEPS_PER_SLICE):
-            # An event shortens one step; the next goes on to the following multiple of dt.
-            after = (np.floor(t / self.dt + 1e-6) + 1) * self.dt
-            after = np.where(after > stop - 1e-6 * self.dt, stop, after)
-            slopes = rates(t, y)
-            stepped = y + (after - t) * slopes
-            if self.past:
-                self.past.remember(which, t, system.delayed(t, y, p))
-                stepped[-len(system.delays) :] = self.past.values(which, after)
-            finite = np.isfinite(stepped)
-            if not finite.all():
-                break
-            self._write_rows(which, filled, t, after, y, slopes)
-            t, y = after, stepped
-            if batch.is_displayed:
-                batch.add_to_trace(t[0], y[:, 0])
-            if (t >= stop).any() or (len(watched) and (system.watched(t, y, p) != watched).any()):
-                break
-        batch.t[which], batch.y[:, which], batch.filled[which] = t, y, filled
-        if not finite.all():
-            name = system.source.state_names[int(np.argmin(finite[: len(system.source.states)].all(axis=1)))]
-            reason = f"{name} has no finite value. Check its rates, lower dt, or use the ode engine"
-            batch.fail(which[~finite.all(axis=0)], reason)
-
-    def _write_rows(self, which: Array, filled: Array, t: Array, after: Array, y: Array, slopes: Array) -> None:
-        if not (self.times[filled] < after).any():
-            return
-        counts = self.times.searchsorted(after) - filled
-        run = np.repeat(np.arange(len(which)), counts)
-        row = filled[run] + np.arange(len(run)) - (counts.cumsum() - counts)[run]
-        self.batch.rows[which[run], row] = (y[:, run] + (self.times[row] - t[run]) * slopes[:, run]).T
-        filled += counts
+        batch, which = self.batch, self.batch.running
+        self._call["which"] = which
+        self._call["which_count"] = len(which)
+        self._counters[:] = 0
+        self._counters[Counter.BUDGET] = self._budget
+        self._call()
+        if traced := self._counters[Counter.TRACED]:
+            batch.trace.append(self._trace[:traced].copy())
+        if self._counters[Counter.HALTS]:
+            failed, names = which[self._undefined[which] > 0], batch.system.source.state_names
+            name = names[min(int(self._undefined[failed[0]]), len(names)) - 1]
+            batch.fail(failed, f"{name} has no finite value. Check its rates, lower dt, or use the ode engine")
+            self._undefined[:] = 0
 
 
-class _Past:
-    """What each delay is of, at the latest multiples of dt. Between those it is taken on a straight line."""
+def _past_arguments(batch: Batch, dt: float) -> dict[str, Argument]:
+    """Each run has a ring of what its delays were of at the latest multiples of dt, as [run, step, delay]."""
+    system = batch.system
+    lags = np.nan_to_num(system.lags(0.0, batch.y, batch.parameters)).clip(0)
+    size = int(min(lags.max(), batch.end) / dt) + 3
+    return {
+        "delayed_code": native(system.delayed, 1),
+        "lags": lags.T.copy(),
+        "first_values": batch.y[-len(lags) :].T.copy(),
+        "past": np.zeros((len(batch), size, len(lags))),
+        "ring_size": size,
+        "latest_steps": np.zeros(len(batch)),
+    }
 
-    def __init__(self, batch: Batch, dt: float) -> None:
-        self.dt = dt
-        self.lags = np.nan_to_num(batch.system.lags(0.0, batch.y, batch.parameters)).clip(0)
-        self.first = batch.y[-len(self.lags) :].copy()
-        self.steps = np.zeros((int(min(self.lags.max(), batch.end) / dt) + 3, *self.lags.shape))  # a ring
-        self.latest = np.zeros(len(batch), np.int64)
 
-    def remember(self, which: Array, t: Array, values: Array) -> None:
-        step = np.rint(t / self.dt).astype(np.int64)
-        is_whole = np.abs(t / self.dt - step) < 1e-6
-        self.steps[step[is_whole] % len(self.steps), :, which[is_whole]] = values.T[is_whole]
-        self.latest[which[is_whole]] = step[is_whole]
+@lru_cache(maxsize=16)
+def _kernel(shape: Shape) -> Kernel:
+    return Kernel(_EulerCode(shape).written())
 
-    def values(self, which: Array, t: Array) -> Array:
-        """As [delay, run]."""
-        place = np.minimum((t - self.lags[:, which]) / self.dt, self.latest[which])
-        step = np.floor(place.clip(-1) + 1e-6).astype(np.int64)
-        low, high = (self.steps[(step + i) % len(self.steps), np.arange(len(step))[:, None], which] for i in (0, 1))
-        return np.where(step < 0, self.first[:, which], low + (place - step).clip(0) * (high - low))
+
+class _EulerCode:
+    def __init__(self, shape: Shape) -> None:
+        self.shape = shape
+        self.code = code = Code(shape.lanes, unrolls=False)
+        self.block = Block(code, shape)
+        self.dt = code.number("dt")
+        self.undefined = code.table(1)
+        self.slopes = code.table(shape.states)
+        self.new_y = code.table(shape.states)
+
+    def written(self) -> Code:
+        for _ in self.block.blocks(("undefined", self.undefined, 1)):
+            for is_active in self.block.steps(lambda: self.undefined[0].equals(0)):
+                self._step(is_active)
+        return self.code
+
+    def _step(self, is_active: Value) -> None:
+        code, block, dt = self.code, self.block, self.dt
+        t, stop = block.t[0], block.stop[0]
+        # An event shortens one step; the next goes on to the following multiple of dt.
+        end = (code.intrinsic("floor", t / dt + _ROUNDING) + 1) * dt
+        end = code.where(end > stop - _ROUNDING * dt, stop, end)
+        block.p[self.shape.parameters] = end - t
+        code.call("rates_code", block.t, block.y, block.p, self.slopes)
+        self._states_at(end, self.new_y)
+        if self.shape.delays:
+            self._look_back(t, end)
+        for state in code.counting(self.shape.states - 1, -1, -1):
+            self.undefined.set_where(0, is_active & ~(abs(self.new_y[state]) < math.inf), code.as_real(state + 1))
+        moves = is_active & self.undefined[0].equals(0)
+        with code.when(is_active & ~moves):
+            block.counters.set_word(Counter.HALTS, 1)
+        row = code.table(self.shape.states)
+        block.write_rows(moves, end, lambda time: self._states_at(time, row))
+        block.t.set_where(0, moves, end)
+        for state in block.each_state():
+            block.y.set_where(state, moves, self.new_y[state])
+        if self.shape.is_traced:
+            block.add_to_trace(block.t[0], block.y)
+        if self.shape.watched:
+            watched = code.table(self.shape.watched)
+            code.call("watched_code", block.t, block.y, block.p, watched)
+            block.stop_here(block.has_switched(watched))
+
+    def _states_at(self, time: Value, states: Memory) -> Memory:
+        elapsed = time - self.block.t[0]
+        for state in self.block.each_state():
+            states[state] = self.block.y[state] + elapsed * self.slopes[state]
+        return states
+
+    def _look_back(self, t: Value, end: Value) -> None:
+        """Keep what the delays are of at t, and give them their values at `end`, on straight lines between the steps."""
+        code, block, count = self.code, self.block, self.shape.delays
+        run, size = block.runs.word(0), code.word("ring_size")
+        latest = code.array("latest_steps").after(run)
+
+        def past(step: Value) -> Memory:
+            return code.array("past").after((run * size + code.whole(step) % size) * count)
+
+        step = code.intrinsic("roundeven", t / self.dt)
+        with code.when(abs(t / self.dt - step) < _ROUNDING):
+            code.call("delayed_code", block.t, block.y, block.p, past(step))
+            latest[0] = step
+        for delay in code.counting(0, count):
+            place = code.least((end - code.array("lags")[run * count + delay]) / self.dt, latest[0])
+            before = code.intrinsic("floor", place + _ROUNDING)
+            state = self.shape.states - count + delay
+            self.new_y[state] = code.array("first_values")[run * count + delay]
+            with code.when(before >= 0):
+                low, high = past(before)[delay], past(before + 1)[delay]
+                self.new_y[state] = low + code.greatest(place - before, 0) * (high - low)

@@ -1,101 +1,229 @@
-"""The ODE engine for batches. Sweeps, sensitivities and fits all run on it.
+"""The ODE engine, for one run or many.
 
-A run starts on Taylor's method, if the model is smooth and not too large. It goes on by Dormand and Prince's where that
-fails or is not worth its steps, and by RODAS once it is stiff. Each method's code is written when first needed.
+On the first route a run starts on Taylor's method, if the model is not too large and has no delay. It goes on by Dormand
+and Prince's where that fails, by RODAS once it is stiff, and by Radau's where those are stuck. The second route, by which
+results are checked, takes Radau's method throughout. Each method's code is written when first needed.
 """
 
 from __future__ import annotations
 
-import graphlib
-from functools import lru_cache
+from typing import ClassVar
 
 import numpy as np
 
-from ztui.compiler.lowering import System
+from ztui.compiler.kernel import Argument, KernelCall
+from ztui.compiler.lowering import program_of, system_of
 from ztui.compiler.machine_code import vector_width
-from ztui.engines.base import State
-from ztui.engines.batch import LONGEST_TIMED_STEP, SINGLE_RTOL, Batch
+from ztui.engines.base import Engine, State
+from ztui.engines.batch import SINGLE_RTOL, Batch
 from ztui.engines.diagnosis import explain_ode_failure
-from ztui.engines.ode.blocks import ATOL, EXPLICIT, METHOD, STUCK, TAYLOR, Numbers, Shape, Words, address_of
-from ztui.engines.ode.methods import method_code, taylor_plan
-from ztui.engines.ode.peaks import PeakTracking
-from ztui.engines.ode.taylor import TRACE_LINES, TRACED_PER_STEP
+from ztui.engines.ode.blocks import MOST_TRACED_PER_STEP, TRACE_LINES, Counter, Field, Halt, Method
+from ztui.engines.ode.compiling import Route, method_code, rounding_code, taylor_plan
+from ztui.engines.ode.history import FIRST_PIECES, Histories, piece_size
+from ztui.engines.ode.stepper import INSTANT, LEAST_ATOL
 from ztui.results import Array
 from ztui.scenario.scenario import Scenario
 
 _FEW_STATES = 16
 _WORK_PER_SLICE = 3_000_000  # terms times steps of a block: some hundredths of a second
+_FIRST_STEP = 0.0041  # as a share of the span. It is not round, so that no step ends on a round time by chance.
+_STEPS_BEFORE_ROUNDING = 1000  # a run that needs more may be held back by the rounding in its rates
+# A run fails if so many steps take it less than this share of the span: in a batch, and when it is displayed.
+_MANY_STEPS, _LEAST_PROGRESS, _LEAST_DISPLAYED_PROGRESS = 300_000, 0.05, 1e-3
+_MOST_LEAPS = 1000  # of one run
 
 
-class Lanes(PeakTracking):
+class Lanes(Engine):
+    trace_rows = 0
+    is_second_route: ClassVar[bool] = False
+
+    @classmethod
+    def bytes_per_run(cls, scenario: Scenario) -> int:
+        delays = len(system_of(scenario).delays)
+        history = 8 * 4 * FIRST_PIECES * piece_size(delays) if delays else 0
+        return super().bytes_per_run(scenario) + history
+
     def __init__(self, batch: Batch, scenario: Scenario, numbers: Array) -> None:
         self.batch = batch
-        self.rtol = SINGLE_RTOL if batch.is_displayed else scenario.sweep.tolerance
+        self.rtol = SINGLE_RTOL if batch.is_displayed and not self.is_second_route else scenario.sweep.tolerance
+        self.route = Route(self.is_second_route, self._lanes(), batch.is_displayed, self._order())
+        self.solver_state = np.empty((Field.ATOL + len(batch.y), len(batch)))
+        self._peaks = np.empty((len(batch.tracked), 2, len(batch)))
+        self._counters = np.zeros(len(Counter), np.int64)
+        self._trace = np.empty((TRACE_LINES + MOST_TRACED_PER_STEP, 1 + len(batch.y)) if batch.is_displayed else 0)
+        self._histories = Histories(batch) if batch.system.delays else None
+        self._calls: dict[Method, tuple[KernelCall, int]] = {}  # each with its steps in a time slice
+        self._start_anew()
+
+    def _lanes(self) -> int:
+        batch = self.batch
+        if batch.is_displayed or batch.system.delays or (self.is_second_route and len(batch) == 1):
+            return 1
         # A small model takes two registers, so that one's arithmetic fills the other's waits.
-        self.lanes = 1 if batch.is_displayed else vector_width() * (2 if len(batch.y) <= _FEW_STATES else 1)
-        self.loose_share = 1e-3 * self.rtol
-        self.can_regrow = _can_regrow(batch.system).astype(float)
-        self.remembered = np.zeros((ATOL + len(batch.y), len(batch)))
-        self._times = np.append(batch.times, np.inf)
-        self._trace = np.empty((TRACE_LINES + TRACED_PER_STEP, 1 + len(batch.y)) if batch.is_displayed else 0)
-        self.track(())
+        return vector_width() * (2 if len(batch.y) <= _FEW_STATES and not self.is_second_route else 1)
+
+    def _order(self) -> int:
+        """Of Taylor's method. There are few, since each is compiled apart."""
+        if self.batch.is_displayed:
+            return 16
+        return 12 if self.rtol > 0.99e-11 else 20
+
+    def _start_anew(self) -> None:
+        state, batch = self.solver_state, self.batch
+        state[: Field.ATOL] = 0
+        state[Field.METHOD] = (
+            Method.SERIES if not self.is_second_route and taylor_plan(batch.system) else Method.EXPLICIT
+        )
+        state[Field.NEXT_STEP] = _FIRST_STEP * batch.end
+        state[Field.STEPS_LEFT] = _STEPS_BEFORE_ROUNDING
+        state[Field.ATOL :] = LEAST_ATOL
+        self._peaks[:] = -np.inf
+        self._times_at_limit = np.full(len(batch), -np.inf)
+        self._leaps = np.zeros(len(batch), int)
 
     def restart(self, state: State) -> None:
         super().restart(state)
-        self.remembered[:] = 0
-        self.track(self.tracked)
+        self._start_anew()
 
-    @property
-    def order(self) -> int:
-        """Of Taylor's method. There are few, since each is compiled apart."""
-        return 16 if self.batch.is_displayed else 12 if self.rtol > 0.99e-11 else 20
+    def peaks(self) -> Array:
+        batch, found = self.batch, self._peaks.swapaxes(0, 1)
+        if not batch.tracked:
+            return found
+        last = program_of(batch.system.model, *batch.tracked)(batch.t, batch.y, batch.parameters)  # after any event
+        return np.where(last > found[0], [last, np.broadcast_to(batch.t, last.shape)], found)
 
     def time_slice(self) -> None:
         batch, running = self.batch, self.batch.running
-        if not taylor_plan(batch.system, self.tracked):
-            self.remembered[METHOD] = np.maximum(self.remembered[METHOD], EXPLICIT)
-        methods = self.remembered[METHOD, running]
-        for method in range(int(methods.min()), int(methods.max()) + 1):
-            if (which := running[methods == method]).size and method == STUCK:
-                batch.fail(which, "" if batch.failure else explain_ode_failure(batch, which[0]))
-            elif which.size:
-                self.advance(method, which)
+        methods = self.solver_state[Field.METHOD].take(running)
+        if len(running) == 1 or methods.min() == methods.max():
+            self._advance(Method(int(methods[0])), running)
+        else:
+            for method in np.unique(methods):
+                self._advance(Method(int(method)), running[methods == method])
+        if self._counters[Counter.UNPROVED]:
+            batch.warn(
+                "A condition, min or max stays so near its threshold that it could only be sampled, so a brief switch "
+                "may have been missed. Check whether its two sides are meant to be equal."
+            )
+        if self._counters[Counter.UNSEEN]:
+            batch.warn(
+                "The argument of a root, a power or a division stays so near zero that it could not be followed, so a "
+                "brief pulse may have been missed. Look for the difference of two values that are equal."
+            )
+        if self._counters[Counter.HALTS]:
+            self._counters[Counter.HALTS] = 0
+            self._answer_halts(running)
 
-    def advance(self, method: int, which: Array) -> None:
+    def _advance(self, method: Method, which: Array) -> None:
         """Take these runs towards their stops by one method, for one time slice."""
+        if method not in self._calls:
+            self._calls[method] = self._prepare(method)
+        call, budget = self._calls[method]
+        call["which"] = which
+        call["which_count"] = len(which)
+        self._counters[Counter.BUDGET] = budget
+        call()
+        if traced := self._counters[Counter.TRACED]:
+            self.batch.trace.append(self._trace[:traced].copy())
+            self._counters[Counter.TRACED] = 0
+
+    def _prepare(self, method: Method) -> tuple[KernelCall, int]:
+        batch = self.batch
+        code = method_code(batch.system, self.route, method)
+        is_large = len(batch.y) > 10 * _FEW_STATES
+        arguments: dict[str, Argument] = {
+            **batch.kernel_arguments(),
+            **code.arguments,
+            **(self._histories.arguments if self._histories else {}),
+            "solver_state": self.solver_state,
+            "peaks": self._peaks,
+            "vanished_at": batch.vanished_at,
+            "counters": self._counters,
+            "trace": self._trace,
+            "row_spacing": batch.end / max(len(batch.times) - 1, 1),
+            "rtol": self.rtol,
+            "share_at_zero": self.rtol * (1e-12 if self.is_second_route else 1e-3),
+            "switch_precision": 0.0 if self.route.lanes == 1 else min(1e-4 * self.rtol, 1e-11),
+            # The second route does not rely on the bounds by which the first finds a pulse.
+            "longest_step": batch.end / (200 if self.is_second_route and code.can_hide else 1),
+            "worthwhile_steps": 20_000 if is_large or (batch.is_displayed and not self.is_second_route) else 200,
+        }
+        if method != Method.SERIES and self.solver_state[Field.ALLOWS_ROUNDING].any():
+            arguments["rounding_code"] = rounding_code(batch.system, self.route.lanes)
+        return KernelCall(code.kernel, arguments), _WORK_PER_SLICE // code.work + 1
+
+    def _answer_halts(self, running: Array) -> None:
+        halts = self.solver_state[Field.HALT, running]
+        self.solver_state[Field.HALT, running] = Halt.NONE
+        for run in running[halts == Halt.HISTORY_FULL].tolist():
+            if not (self._histories and self._histories.grow(run)):
+                self.batch.fail(run, "one lag spans more steps than can be kept. Shorten it, or slow the fastest rate")
+        if (at_limit := running[halts == Halt.STEP_LIMIT]).size:
+            self._extend_or_fail(at_limit)
+        if (stuck := running[halts == Halt.STUCK]).size:
+            self._free_or_fail(stuck[~self._leap(stuck)])
+
+    def _fail(self, runs: Array) -> None:
+        if runs.size:
+            self.batch.fail(runs, "" if self.batch.failure else explain_ode_failure(self.batch, runs[0]))
+
+    def _allow_for_rounding(self, runs: Array) -> None:
+        allows = self.solver_state[Field.ALLOWS_ROUNDING]
+        if runs.size and not allows.any():
+            self._calls.clear()  # so that they are given the code for it
+        allows[runs] = 1
+
+    def _extend_or_fail(self, runs: Array) -> None:
+        """Of runs that have used up their steps."""
+        batch = self.batch
+        is_watched_closely = batch.is_displayed or (self.is_second_route and len(batch) == 1)
+        least_progress = _LEAST_DISPLAYED_PROGRESS if is_watched_closely else _LEAST_PROGRESS
+        self._fail(runs[batch.t[runs] - self._times_at_limit[runs] < least_progress * batch.end])
+        self._times_at_limit[runs] = batch.t[runs]
+        self.solver_state[Field.STEPS_LEFT, runs] = _MANY_STEPS // (10 if self.is_second_route else 1)
+        self._allow_for_rounding(runs)
+
+    def _leap(self, runs: Array) -> Array:
+        """Take stuck runs over an instant by a straight line, and return those for which that is sound.
+
+        No method can step onto a point past which a rate is undefined, as a root's is past zero. The leap is sound if
+        it flips a switch or empties a state that would not slow down on its way, and hardly moves the others.
+        """
         batch, system = self.batch, self.batch.system
-        shape = Shape(self.lanes, len(batch.y), len(batch.p), len(batch.watched), len(self.tracked), batch.is_displayed)
-        code = method_code(system, self.tracked, shape, method, self.order * (method == TAYLOR))
-        is_chattering = batch.is_chattering.astype(float) if shape.watched else batch.t
-        arrays = (
-            *(which, batch.t, batch.stop, batch.y, batch.p, batch.watched, is_chattering, self._times),
-            *(batch.rows, batch.filled, self.remembered, self.can_regrow, self.peak_table, self._trace),
-        )
-        counts = _WORK_PER_SLICE // code.work + 1, 0, len(which), len(batch), len(batch.times)
-        longest_step = batch.end * (LONGEST_TIMED_STEP if code.can_miss_pulses else 1.0)
-        numbers = Numbers(
-            self.rtol, self.loose_share, longest_step, batch.end, batch.end / max(len(batch.times) - 1, 1)
-        )
-        if traced := code.solver(Words._make((*counts, *map(address_of, arrays), *code.addresses)), numbers):
-            batch.trace.append(self._trace[:traced].copy())
+        t, y, p = batch.t[runs], batch.y[:, runs], batch.p[:, runs]
+        end = np.minimum(t * (1 + INSTANT), batch.stop[runs])
+        rates = system.rates(t, y, p)
+        new = y + (end - t) * rates
+        is_emptied = (y != 0) & (np.sign(new) != np.sign(y)) & np.isfinite(new)
+        is_emptied &= np.abs(system.rates(t, np.where(is_emptied, y / 2, y), p)) > 0.499 * np.abs(rates)
+        new[is_emptied] = 0
+        has_flipped = (np.abs(system.watched(end, new, p) - batch.watched[:, runs]) > 0).any(axis=0)
+        hardly_moves = np.abs(new - y) <= 1e-7 * np.abs(y) + 1e-10 * np.abs(y).max(axis=0)
+        is_sound = (is_emptied.any(axis=0) | has_flipped) & (is_emptied | hardly_moves).all(axis=0)
+        is_sound &= self._leaps[runs] < _MOST_LEAPS
+        leaping = runs[is_sound]
+        batch.t[leaping], batch.y[:, leaping] = end[is_sound], new[:, is_sound]
+        self._leaps[leaping] += 1
+        self._start_steps_again(leaping)
+        return is_sound
+
+    def _start_steps_again(self, runs: Array) -> None:
+        self.solver_state[Field.NEXT_STEP, runs] = 1e-9 * self.batch.end
+        self.solver_state[Field.IS_UNDER_WAY, runs] = 0
+
+    def _free_or_fail(self, runs: Array) -> None:
+        """Of runs that are stuck: try the last resort, unless they are on it or their rates are undefined."""
+        batch, state = self.batch, self.solver_state
+        rates = batch.system.rates(batch.t[runs], batch.y[:, runs], batch.p[:, runs])
+        is_sound = np.isfinite(rates).all(axis=0) & (np.abs(batch.y[:, runs]).max(axis=0) < 1e100)
+        may_try = is_sound & (state[Field.METHOD, runs] < Method.LAST_RESORT)
+        self._fail(runs[~may_try])
+        state[Field.METHOD, runs[may_try]] = Method.LAST_RESORT
+        self._allow_for_rounding(runs[may_try])
+        self._start_steps_again(runs[may_try])
 
 
-@lru_cache(maxsize=16)
-def _can_regrow(system: System) -> Array:
-    """Which states could grow again from next to nothing, and so need a relative error all the way down.
+class SecondRoute(Lanes):
+    """It shares no estimate of the error and no choice of step with the methods that it checks."""
 
-    None can where people only ever move onward through the states, and one that nothing flows into never can.
-    """
-    model = system.model
-    sources: dict[str, set[str]] = {name: set() for name in model.state_names}
-    for flow in model.flows:
-        drained = {name for name, change in flow.change.items() if change < 0}
-        for name in flow.change.keys() - drained:
-            sources[name] |= drained or {name}
-    try:
-        graphlib.TopologicalSorter(sources).prepare()
-        is_one_way = not (model.equations or system.events or system.is_timed or system.modes.outputs)
-    except graphlib.CycleError:
-        is_one_way = False
-    others = {*dict(model.equations), *(name for event in system.events for name, _ in event.assignments)}
-    return np.array([not is_one_way and (bool(sources[name]) or name in others) for name in model.state_names])
+    is_second_route = True

@@ -1,36 +1,67 @@
-"""Peaks that a solver finds between its own steps."""
+"""Finds the greatest value of a tracked expression within a step, for every ODE method."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
-import numpy as np
+from ztui.compiler.vector_code import Memory, Value
+from ztui.engines.ode.curve import Curve
 
-from ztui.compiler.lowering import program_of
-from ztui.engines.base import Engine
-from ztui.model.expressions import Expression
-from ztui.results import Array
+# A step is short enough for its polynomial to converge, so it holds about one wave at most.
+_PARTS = 8
 
 
-class Peaks(NamedTuple):
-    """The greatest value so far of each tracked expression, and when it came, as [expression, run]."""
+class PeakSearch:
+    """Of one expression, whose polynomial over the curve's step has the coefficients `heights`.
 
-    values: Array
-    times: Array
+    The first two rows of `peak` are its greatest value so far, and the time of that.
+    """
 
+    def __init__(self, curve: Curve, heights: Sequence[Value], peak: Memory) -> None:
+        self.code, self.curve, self.heights, self.peak = curve.code, curve, heights, peak
+        self.slopes = [k * height for k, height in enumerate(heights) if k]
 
-class PeakTracking(Engine):
-    """An engine whose kernel keeps `tracked_peaks` up to date."""
+    def write(self, moves: Value, end: Value) -> None:
+        code, last = self.code, self.curve.fraction(end)
+        self._record(moves, self.heights[0], self.curve.start)
+        self._record(moves, code.polynomial(self.heights, last), end)
+        # It can turn only if the later terms of its slope can outweigh the first.
+        later_terms = last * code.polynomial([*map(abs, self.slopes[1:])], last)
+        with code.when(moves & (later_terms > abs(self.slopes[0]))):
+            self._search_parts(moves, last)
 
-    trace_rows = 2001
+    def _record(self, mask: Value, height: Value, time: Value) -> None:
+        is_higher = mask & (height > self.peak[0])
+        self.peak.set_where(0, is_higher, height)
+        self.peak.set_where(1, is_higher, time)
 
-    def track(self, expressions: Sequence[Expression]) -> None:
-        self.tracked = tuple(expressions)
-        self.peak_table = np.full((2, len(expressions), len(self.batch)), -np.inf)
-        self.tracked_peaks = Peaks(*self.peak_table)
+    def _search_parts(self, moves: Value, last: Value) -> None:
+        """Look for a slope that falls through zero in each part of the step."""
+        code = self.code
+        passed, slope = code.variable(0.0), code.variable(self.slopes[0])
+        for _ in code.counting(0, _PARTS):
+            left, left_slope = passed.value * last, slope.value
+            passed.set(passed.value + 1 / _PARTS)
+            right = passed.value * last
+            slope.set(code.polynomial(self.slopes, right))
+            turns = moves & (left_slope > 0) & (slope.value <= 0)
+            with code.when(turns):
+                x = self._turning_point(left, right, left_slope, slope.value)
+                self._record(turns, code.polynomial(self.heights, x), code.fma(x, self.curve.length, self.curve.start))
 
-    def peaks(self, expressions: Sequence[Expression]) -> Array:
-        batch, peaks = self.batch, self.tracked_peaks
-        last = program_of(batch.system.model, *expressions)(batch.t, batch.y, batch.parameters)  # after any event
-        return np.where(last > peaks.values, [last, np.broadcast_to(batch.t, last.shape)], peaks)
+    def _turning_point(self, *bracket: Value) -> Value:
+        """By false position, from two places and their slopes: Dowell and Jarratt, BIT 12 (1972)."""
+        code = self.code
+        left, right, left_slope, right_slope = map(code.variable, bracket)
+        x = code.variable(0.0)
+        for _ in code.counting(0, 12 if len(self.heights) > 15 else 7):
+            a, b, fa, fb = left.value, right.value, left_slope.value, right_slope.value
+            x.set(code.fma(b - a, fa / (fa - fb), a))
+            slope = code.polynomial(self.slopes, x.value)
+            is_rising = slope > 0
+            # The end that stays is scaled down, or it would hold the search back.
+            left.set(code.where(is_rising, x.value, a))
+            right.set(code.where(is_rising, b, x.value))
+            left_slope.set(code.where(is_rising, slope, fa * (fb / (fb + slope - 1e-300)) + 1e-300))
+            right_slope.set(code.where(is_rising, fb * (fa / (fa + slope)), slope))
+        return x.value

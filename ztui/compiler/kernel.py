@@ -1,0 +1,65 @@
+"""Compiles a function of `vector_code`, and calls it with arguments by name."""
+
+from __future__ import annotations
+
+import ctypes
+from collections.abc import Mapping
+
+import numpy as np
+
+from ztui.compiler.machine_code import MachineCode
+from ztui.compiler.vector_code import Code
+from ztui.results import Array
+
+Argument = float | Array | MachineCode
+
+_SIGNATURE = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p)
+_CACHE_LINE = 64  # bytes
+
+
+class Kernel:
+    """The machine code of a function. Any number of threads may call it, each through a `KernelCall` of its own."""
+
+    def __init__(self, code: Code) -> None:
+        self.machine_code = MachineCode(code.text())
+        self.function = _SIGNATURE(self.machine_code.address)
+        self.word_places = {name: place for place, name in enumerate(code.word_names)}
+        self.number_places = {name: place for place, name in enumerate(code.number_names)}
+        self.scratch_size = code.scratch_rows * code.lanes
+
+
+class KernelCall:
+    """A kernel with its arguments, ready to be called many times. It holds the arrays whose addresses it passes."""
+
+    def __init__(self, kernel: Kernel, arguments: Mapping[str, Argument]) -> None:
+        self._kernel = kernel
+        self._arguments: dict[str, Argument] = {}
+        self._words = (ctypes.c_int64 * len(kernel.word_places))()
+        self._numbers = (ctypes.c_double * len(kernel.number_places))()
+        self._scratch = np.empty(kernel.scratch_size + _CACHE_LINE // 8)
+        self._scratch_address = (address_of(self._scratch) + _CACHE_LINE - 1) & -_CACHE_LINE
+        for name, value in arguments.items():
+            self[name] = value
+
+    def __setitem__(self, name: str, value: Argument) -> None:
+        """An argument that the kernel does not take is passed over."""
+        if name in self._kernel.number_places:
+            self._numbers[self._kernel.number_places[name]] = value
+        elif name in self._kernel.word_places:
+            self._arguments[name] = value
+            self._words[self._kernel.word_places[name]] = _as_word(value)
+
+    def __call__(self) -> None:
+        """It runs without the GIL."""
+        self._kernel.function(self._words, self._numbers, self._scratch_address)
+
+
+def _as_word(value: Argument) -> int:
+    if isinstance(value, np.ndarray):
+        return address_of(value)
+    return value.address if isinstance(value, MachineCode) else int(value)
+
+
+def address_of(array: Array) -> int:
+    """Raises TypeError unless the array is contiguous and can be written."""
+    return ctypes.addressof(ctypes.c_char.from_buffer(array.data)) if array.size else 0

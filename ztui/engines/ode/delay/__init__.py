@@ -1,1 +1,0 @@
-"""The ODE engine for models with delays."""

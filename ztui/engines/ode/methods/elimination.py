@@ -1,0 +1,156 @@
+"""Solves (I - c J) x = b in every lane at once, for the stiff methods. J is the Jacobian of the rates.
+
+All lanes share one pattern of non-zeros, so the elimination does not pivot. A poor pivot shows as an error that a
+shorter step mends. It goes row by row: Saad, "Iterative Methods for Sparse Linear Systems" (2003), algorithm 10.2.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from ztui.compiler.autodiff import Jacobian
+from ztui.compiler.lowering import System
+from ztui.compiler.numpy_backend import Program
+from ztui.compiler.vector_code import Code, Index, Memory, Value
+from ztui.model.expressions import ZERO
+from ztui.results import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Linearisation:
+    """A model's Jacobian, and the pattern of its LU factors.
+
+    `indices` holds these arrays, in which a row is a place in the order of elimination and a column is a state:
+
+    - order [row]: its state
+    - entry_starts [row + 1], entry_columns [entry]: the Jacobian's entries
+    - starts [row + 1], diagonals [row], columns [place]: the factors' places, in the order of elimination
+    - row_of [state]
+    """
+
+    program: Program  # gives the Jacobian's entries, and then the derivative of each rate by t
+    indices: dict[str, Array]
+    operations: int  # in one factorisation
+
+
+@lru_cache(maxsize=8)
+def linearised(system: System) -> Linearisation:
+    count = len(system.model.states) - len(system.delays)
+    jacobian = Jacobian.of(system.rates, (*system.model.state_names[:count], "t"))
+    entries: list[dict[int, int]] = [{} for _ in range(count)]  # each state's, by their column
+    for index, (state, column) in enumerate(zip(jacobian.rows.tolist(), jacobian.columns.tolist())):
+        entries[state][column] = index
+    by_time = [row.pop(count, None) for row in entries]
+    # A state that many others meet goes last, or its elimination would join them all.
+    meetings = np.bincount(jacobian.columns, minlength=count)[:count] * np.array([len(row) for row in entries])
+    order = np.argsort(meetings, kind="stable")
+    row_of = np.argsort(order)
+    rows = _filled([row_of[[state, *entries[state]]].tolist() for state in order.tolist()])
+    starts = np.cumsum([0, *map(len, rows)])
+    diagonals = starts[:-1] + [row.index(index) for index, row in enumerate(rows)]
+    places = np.concatenate(rows)
+    is_below = places < np.repeat(np.arange(count), np.diff(starts))
+    indices = {
+        "order": order,
+        "entry_starts": np.cumsum([0, *(len(entries[state]) for state in order)]),
+        "entry_columns": np.array([column for state in order for column in entries[state]], np.int64),
+        "starts": starts,
+        "diagonals": diagonals,
+        "columns": order[places],
+        "row_of": row_of,
+    }
+    picked = [*(index for state in order for index in entries[state].values()), *by_time]
+    outputs = (ZERO if index is None else jacobian.entries.outputs[index] for index in picked)
+    operations = len(places) + int((starts[1:] - diagonals)[places[is_below]].sum())
+    return Linearisation(jacobian.entries.computing(outputs), indices, operations)
+
+
+def _filled(rows: list[list[int]]) -> list[list[int]]:
+    """Each row's columns in order, with those that the elimination fills in. A set of columns is an integer's bits."""
+    rights: list[int] = []  # of each diagonal
+    filled = []
+    for index, row in enumerate(rows):
+        left = sum(1 << column for column in set(row))
+        columns = []
+        while left:
+            column = (left & -left).bit_length() - 1
+            columns.append(column)
+            left ^= 1 << column
+            if column < index:
+                left |= rights[column]
+            elif column == index:
+                rights.append(left)
+        filled.append(columns)
+    return filled
+
+
+class Elimination:
+    def __init__(self, code: Code, linearisation: Linearisation) -> None:
+        self.code, self._indices = code, linearisation.indices
+        self._count = len(self._indices["order"])
+        self._entries = code.table(len(linearisation.program.outputs))
+        self._by_time = self._entries.after(len(self._indices["entry_columns"]))
+        self._factors = code.table(len(self._indices["columns"]))
+        self._row = code.table(self._count)
+
+    def by_time(self, state: Index) -> Value:
+        """The derivative of a state's rate by t."""
+        return self.code.finite_or_zero(self._by_time[state])
+
+    def _index(self, name: str, place: Index) -> Index:
+        """Known now where the loops are written out, and else looked up."""
+        return int(self._indices[name][place]) if isinstance(place, int) else self.code.array(name).word(place)
+
+    def _places(self, first: Index, stop: Index) -> Iterator[tuple[Index, Index]]:
+        """A loop over places of the factors, each with its column."""
+        for place in self.code.each(first, stop):
+            yield place, self._index("columns", place)
+
+    def _whole(self, row: Index) -> Iterator[tuple[Index, Index]]:
+        return self._places(self._index("starts", row), self._index("starts", row + 1))
+
+    def _left(self, row: Index) -> Iterator[tuple[Index, Index]]:
+        return self._places(self._index("starts", row), self._index("diagonals", row))
+
+    def _right(self, row: Index) -> Iterator[tuple[Index, Index]]:
+        return self._places(self._index("diagonals", row) + 1, self._index("starts", row + 1))
+
+    def factorise(self, t: Memory, y: Memory, p: Memory, scale: Value) -> None:
+        """I - scale J at this point. The pivots are kept inverted, and the other entries negated.
+
+        An entry with no finite value, as a root has at zero, counts as zero. The error control makes up for that.
+        """
+        code, factors, work = self.code, self._factors, self._row
+        code.call("jacobian_code", t, y, p, self._entries)
+        for row in code.each(0, self._count):
+            for _, column in self._whole(row):
+                work[column] = 0
+            for entry in code.each(self._index("entry_starts", row), self._index("entry_starts", row + 1)):
+                work[self._index("entry_columns", entry)] = scale * code.finite_or_zero(self._entries[entry])
+            for _, column in self._left(row):
+                pivot_row = self._index("row_of", column)
+                factor = work[column] = work[column] * factors[self._index("diagonals", pivot_row)]
+                for place, later in self._right(pivot_row):
+                    work[later] = code.fma(factor, factors[place], work[later])
+            for place, column in self._whole(row):
+                factors[place] = work[column]
+            factors[self._index("diagonals", row)] = 1 / (1 - work[self._index("order", row)])
+
+    def solve(self, x: Memory) -> None:
+        """By forward and back substitution, in place."""
+        code, factors = self.code, self._factors
+        for row in code.each(0, self._count):
+            x[self._index("order", row)] = self._substituted(x, row, self._left(row))
+        for row in code.each(self._count - 1, -1, -1):
+            total = self._substituted(x, row, self._right(row))
+            x[self._index("order", row)] = total * factors[self._index("diagonals", row)]
+
+    def _substituted(self, x: Memory, row: Index, places: Iterator[tuple[Index, Index]]) -> Value:
+        total = self.code.variable(x[self._index("order", row)])
+        for place, column in places:
+            total.set(self.code.fma(self._factors[place], x[column], total.value))
+        return total.value

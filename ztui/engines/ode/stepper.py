@@ -1,0 +1,159 @@
+"""What every ODE method that controls its error does around its own steps.
+
+Each state's error is relative to that state, all the way down to the FLOOR: nothing is assumed about which states
+matter. A step's polynomial gives the switches, the peaks and the rows within it, so none of them shortens the next.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import ClassVar
+
+from ztui.compiler.vector_code import Code, Index, Value
+from ztui.engines.batch import FLOOR
+from ztui.engines.ode.blocks import MOST_TRACED_PER_STEP, Block, Counter, Field, Halt, Method, Shape
+from ztui.engines.ode.curve import Curve
+from ztui.engines.ode.peaks import PeakSearch
+from ztui.engines.ode.switches import first_switch
+
+LEAST_ATOL = FLOOR / 100
+INSTANT = 1e-11  # as a share of the time: a step so short may leave a point at which the solution is not smooth
+_ATOL_DECAY = 1e-3  # in each step after a state has left zero
+_STIFF_AFTER = 10  # steps limited by stability
+_STEEP_STEPS_AT_FIRST, _STEEP_STEPS_IN_SPAN = 5000, 200_000
+
+
+class Stepper(ABC):
+    traced_per_step: ClassVar[int] = MOST_TRACED_PER_STEP
+
+    def __init__(self, shape: Shape, method: Method, unrolls: bool) -> None:
+        self.shape, self.method = shape, method
+        self.code = code = Code(shape.lanes, unrolls)
+        self.block = Block(code, shape)
+        self.own = code.table(Field.ATOL + shape.states)
+        self.peaks = code.table(2 * shape.tracked)  # each expression's greatest value, and then its time
+        self.rtol = code.number("rtol")
+        self._vanished_at = code.table(1)
+
+    @abstractmethod
+    def step(self, is_active: Value) -> None:
+        """Try a step in each active lane, and `finish` it in those where it is good."""
+
+    def start_block(self) -> None:  # noqa: B027
+        """Work out what stays the same in all of a block's steps."""
+
+    def written(self) -> Code:
+        own, shape = self.own, self.shape
+        solver_state = "solver_state", own, Field.ATOL + shape.states
+        for _ in self.block.blocks(
+            solver_state, ("peaks", self.peaks, 2 * shape.tracked), ("vanished_at", self._vanished_at, 1)
+        ):
+            self.start_block()
+            for is_active in self.block.steps(self._may_step):
+                self.step(is_active)
+                own.set_where(Field.STEPS_LEFT, is_active, own[Field.STEPS_LEFT] - 1)
+                self.halt(is_active & self._may_step() & (own[Field.STEPS_LEFT] <= 0), Halt.STEP_LIMIT)
+        return self.code
+
+    def _may_step(self) -> Value:
+        return self.own[Field.METHOD].equals(self.method) & self.own[Field.HALT].equals(Halt.NONE)
+
+    def halt(self, mask: Value, reason: Halt) -> None:
+        with self.code.when(mask):
+            self.own.set_where(Field.HALT, mask, reason)
+            self.block.counters.set_word(Counter.HALTS, 1)
+
+    def hand_over(self, mask: Value, method: Method) -> None:
+        self.own.set_where(Field.METHOD, mask, method)
+        self.own.set_where(Field.STIFF_STEPS, mask, 0)
+
+    def has_far_to_go(self, step: Value) -> Value:
+        """Whether so many such steps are left that a stiff method would pay."""
+        return self.code.number("end") - self.block.t[0] > self.code.number("worthwhile_steps") * step
+
+    def count_stiffness(self, mask: Value, is_limited: Value, step: Value) -> None:
+        """Hand over the lanes whose steps stability keeps limiting, if they have far to go."""
+        code, own = self.code, self.own
+        count = code.greatest(own[Field.STIFF_STEPS] + code.where(is_limited & self.has_far_to_go(step), 1, -0.5), 0)
+        own.set_where(Field.STIFF_STEPS, mask, count)
+        self.hand_over(mask & (count >= _STIFF_AFTER), Method.STIFF)
+
+    def instant(self, t: Value) -> Value:
+        return self.code.fma(INSTANT, t, 1e-30 * self.code.number("end"))
+
+    def is_fresh(self, is_active: Value) -> Value:
+        """Which lanes stand at their start, a stop or a switch."""
+        return is_active & self.own[Field.IS_UNDER_WAY].equals(0)
+
+    def set_tolerances_at_zero(self, is_fresh: Value, first_change: Callable[[Index], Value]) -> None:
+        """Give each state that stands at zero an absolute tolerance, which falls away once it has left zero.
+
+        That is a small share of its `first_change` in the step. Far down a chain of empty states there is none, and the
+        least of the other states takes its place.
+        """
+        code, block = self.code, self.block
+        with code.when(is_fresh):
+            least = code.variable(1.0)
+            for state in block.each_state():
+                size = abs(block.y[state])
+                least.set_where((size > 1e-100) & (size < least.value), size)
+            for state in block.each_state():
+                change = abs(first_change(state))
+                scale = code.where(change > 0, code.least(change, least.value), least.value)
+                atol = code.greatest(code.number("share_at_zero") * scale, LEAST_ATOL)
+                self.own.set_where(Field.ATOL + state, is_fresh & block.y[state].equals(0), atol)
+
+    def steepness(self, curve: Curve, end: Value) -> Value:
+        """Above 1 where the step is too long to see what some function does within it."""
+        assert self.shape.steep_states is not None
+        output = self.code.table(1)
+        curve.bound("steepness_code", curve.start, end, self.shape.steep_states, output)
+        return output[0]
+
+    def count_steep_step(self, is_cut: Value) -> Value:
+        """Return the lanes in which so many were cut that the run would never end, as with a root of rounding noise."""
+        code, own = self.code, self.own
+        allowed = code.fma(_STEEP_STEPS_IN_SPAN, self.block.t[0] / code.number("end"), _STEEP_STEPS_AT_FIRST)
+        has_too_many = is_cut & (own[Field.STEEP_STEPS] > allowed)
+        own.set_where(Field.STEEP_STEPS, is_cut & ~has_too_many, own[Field.STEEP_STEPS] + 1)
+        return has_too_many
+
+    def finish(self, curve: Curve, tracked: Sequence[Sequence[Value]], moves: Value, end: Value) -> None:
+        """Take the moving lanes to `end`, or to a switch before it. `tracked` has each expression's polynomial."""
+        code, block = self.code, self.block
+        has_switched = None
+        if self.shape.watched:
+            end, has_switched = first_switch(curve, moves, end)
+        for index, heights in enumerate(tracked):
+            PeakSearch(curve, heights, self.peaks.after(2 * index)).write(moves, end)
+        block.write_rows(moves, end, curve.states_at)
+        if self.shape.is_traced:
+            self._trace(curve, moves, end)
+        self._move(curve, moves, end)
+        if has_switched is not None:
+            block.stop_here(has_switched)
+        self.own.set_where(Field.IS_UNDER_WAY, moves, code.where(end < block.stop[0], 1, 0))
+
+    def _move(self, curve: Curve, moves: Value, end: Value) -> None:
+        code, block, own = self.code, self.block, self.own
+        x = curve.fraction(end)
+        has_vanished = code.variable(0, "mask")
+        for state in block.each_state():
+            old = block.y[state]
+            new = code.where(moves, code.polynomial(curve.coefficients(state), x), old)
+            vanishes = abs(new) < code.least(abs(old), FLOOR)
+            has_vanished.set(has_vanished.value | vanishes)
+            block.y[state] = code.where(vanishes, 0, new)
+            finer = code.greatest(own[Field.ATOL + state], LEAST_ATOL / _ATOL_DECAY) * _ATOL_DECAY
+            own.set_where(Field.ATOL + state, moves & ~new.equals(0), finer)
+        self._vanished_at.set_where(0, has_vanished.value & (end < self._vanished_at[0]), end)
+        block.t.set_where(0, moves, end)
+
+    def _trace(self, curve: Curve, moves: Value, end: Value) -> None:
+        """Keep points within a step that has too few rows to show its shape."""
+        code, length = self.code, end - curve.start
+        with code.when(moves & (length < MOST_TRACED_PER_STEP * code.number("row_spacing"))):
+            for point in code.counting(0, self.traced_per_step):
+                time = code.fma(code.as_real(point) * (1 / self.traced_per_step), length, curve.start)
+                self.block.add_to_trace(time, curve.states_at(time))
