@@ -79,8 +79,14 @@ def _as(study: str, target: Target, values: dict[str, Any]) -> Any:
 
 
 def simulate(target: Target, /, **values: Any) -> Course:
-    """One run, or with `runs` the summary of many. `result["S"]` is a column."""
-    return _as("simulate", target, values)
+    """One run, or with `runs` the summary of many. `result["S"]` is a column.
+
+    So that it is quick in a loop, the run is solved again by a second method only if `check` is given.
+    """
+    scenario = load(target)
+    if "check" not in scenario.settings and "check" not in dict(scenario.model.settings):
+        scenario = scenario.with_settings(check="off")
+    return _as("simulate", scenario, values)
 
 
 def sweep(target: Target, /, **values: Any) -> Sweep:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Generator, Iterator, Mapping
+from copy import copy
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,9 +13,11 @@ from ztui.analysis.columns import columns_in_rows, columns_now
 from ztui.analysis.reproduction.number import (
     Reproduction,
     basic_numbers,
+    periodic_of,
     prepare_basic_numbers,
 )
 from ztui.analysis.vector_field import check_has_rates, given_state, vector_field_of
+from ztui.compiler.autodiff import rounding_scale
 from ztui.compiler.lowering import program_of
 from ztui.engines.batch import FAILED, Batch, row_times, starting_values
 from ztui.engines.diagnosis import failure_of
@@ -23,7 +26,7 @@ from ztui.execution.limits import runs_per_chunk
 from ztui.inference.observations import Observations
 from ztui.model.checks import inflows_used
 from ztui.model.errors import InputError
-from ztui.model.expressions import Call, Expression, Name, names_in, reach, rewrite
+from ztui.model.expressions import ZERO, Call, Expression, Name, names_in, reach, rewrite
 from ztui.results import Array, Note, Waiting
 from ztui.scenario.names import R0, RT
 from ztui.scenario.notations import PEAKS, Measure, peaks_in
@@ -52,6 +55,7 @@ class Findings:
 @dataclass(frozen=True)
 class Measured:
     values: Array  # one for each cell, or a row of eigenvalues. NaN where the cell failed.
+    is_rippled: Array  # for each cell, whether a switch chattered, so that it is only roughly right
     findings: Findings = Findings()
 
 
@@ -80,6 +84,30 @@ class MeasureEvaluator:
     @property
     def is_eigenvalues(self) -> bool:
         return "eigenvalues" in self.extras
+
+    @property
+    def uses_solver(self) -> bool:
+        return self.needs_runs or (R0.name in self.extras and periodic_of(self.scenario) is not None)
+
+    def with_scenario(self, scenario: Scenario) -> MeasureEvaluator:
+        """Return a copy that runs `scenario`, which has the same model and span."""
+        other = copy(self)
+        other.scenario = scenario
+        return other
+
+    def natural_size(self) -> float:
+        """How large the measure's terms would be with the whole population in every state."""
+        model = self.scenario.model
+
+        def plain(node: Expression) -> Expression | None:
+            if isinstance(node, Call) and node.function in PEAKS:
+                return rewrite(node.arguments[0], plain) if node.function == PEAKS[0] else ZERO
+            return ZERO if isinstance(node, Name) and node.name in self.extras else None
+
+        y, p = starting_values(self.scenario, {}, 1)
+        program = rounding_scale(program_of(model, rewrite(self.expression, plain)))
+        size = program(0.0, np.full(len(y), np.abs(y).sum()), p[:, 0])[0]
+        return float(size) if np.isfinite(size) else 0.0
 
     @property
     def times(self) -> Array:
@@ -111,21 +139,22 @@ class MeasureEvaluator:
             y, p = given_state(scenario, varied, len(cells))
             if model.infected and not scenario.analyse.at:
                 y = basic_numbers(scenario.with_settings(period=None), varied, len(cells)).y
-            return Measured(vector_field_of(model).eigenvalues(y, p))
-        totals, findings = np.zeros(len(cells)), Findings()
+            return Measured(vector_field_of(model).eigenvalues(y, p), np.zeros(len(cells), bool))
+        totals, is_rippled, findings = np.zeros(len(cells)), np.zeros(len(cells), bool), Findings()
         most = self.chunk_sizes[1] * self.repeats if self.repeats < 1000 else 1000
         for first in range(0, self.repeats, most):
             repeats = np.arange(first, min(first + most, self.repeats))
             numbers = (cells[:, None] * self.repeats + repeats).ravel()
             part = yield from self._of_runs({name: v.repeat(len(repeats)) for name, v in varied.items()}, numbers)
             totals += part.values.reshape(len(cells), -1).sum(axis=1)
+            is_rippled |= part.is_rippled[:: len(repeats)]
             findings |= part.findings
-        return Measured(np.where(np.isfinite(totals), totals / self.repeats, np.nan), findings)
+        return Measured(np.where(np.isfinite(totals), totals / self.repeats, np.nan), is_rippled, findings)
 
     def _of_runs(self, varied: Mapping[str, Array], numbers: Array) -> Generator[float, None, Measured]:
         scenario, model = self.scenario, self.scenario.model
         extras: dict[str, Array] = {}
-        has_failed = np.zeros(len(numbers), bool)
+        has_failed = is_rippled = np.zeros(len(numbers), bool)
         findings = Findings(warnings={text: text for text in model.remarks})
         findings |= Findings(notes=self.observations.notes if self.observations else ())
         if R0.name in self.extras:
@@ -142,6 +171,7 @@ class MeasureEvaluator:
             for _ in engine.advance_to():
                 yield batch.progress
             has_failed = batch.status == FAILED
+            is_rippled = batch.is_rippled > 0
             tops = engine.peaks()
             found_peaks = dict(zip(peaks, tops.swapaxes(0, 1))) | {
                 peak: _row_peak(batch, peak) for peak in self.row_peaks
@@ -166,7 +196,7 @@ class MeasureEvaluator:
         else:
             y, p = starting_values(scenario, varied, len(numbers))
             (values,) = program.with_parameters(*extras)(0.0, y, np.vstack([p, *extras.values()]))
-        return Measured(np.where(has_failed, np.nan, values), findings)
+        return Measured(np.where(has_failed, np.nan, values), is_rippled, findings)
 
 
 def _observations(scenario: Scenario) -> Observations:

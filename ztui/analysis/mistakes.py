@@ -7,9 +7,12 @@ from functools import lru_cache
 
 import numpy as np
 
+from ztui.analysis.invariants import broken_total
+from ztui.analysis.pulses import brief_pulse
+from ztui.analysis.vanishing import regrowth
 from ztui.compiler.autodiff import with_zeros
-from ztui.compiler.lowering import program_of
-from ztui.engines.batch import Batch, starting_values
+from ztui.compiler.lowering import program_of, system_of
+from ztui.engines.batch import LONGEST_TIMED_STEP, Batch, starting_values
 from ztui.model.checks import inflows_used
 from ztui.model.expressions import ZERO, Call, Expression, Name, call, names_in, reach, written
 from ztui.model.model import Event, Model, as_written
@@ -45,7 +48,25 @@ def before_running(scenario: Scenario, varied: Mapping[str, Array] | None = None
             for trigger, holds in zip(waiting, values)
             if holds.any()
         ]
-    return dict(zip(texts, texts))
+    return dict(zip(texts, texts)) | _brief_pulses(scenario, varied or {})
+
+
+def _brief_pulses(scenario: Scenario, varied: Mapping[str, Array]) -> Warnings:
+    """Of the first run. Only the ode engine proves that nothing happens between the times that it looks at."""
+    system, engine, end = system_of(scenario), scenario.engine, scenario.run.t_end
+    if engine.is_adaptive or not system.is_timed:
+        return {}
+    gap = scenario.run.step_length if engine.uses("dt") else LONGEST_TIMED_STEP * end / 2
+    _, p = starting_values(scenario, {name: values[:1] for name, values in varied.items()}, 1)
+    pulse = brief_pulse(system, p[:, 0], end, gap)
+    if not pulse:
+        return {}
+    forcing, time = pulse
+    return {
+        "pulse": f"{shorten(written(forcing), 60)} has a pulse near t = {scenario.told_time(time)} that the "
+        f"{engine.name} engine may step over, since it looks at the rates only every {scenario.told_span(gap)}. Write "
+        "it as an input, an event, or t > FROM and t < TO."
+    }
 
 
 def _factors(rate: Expression) -> list[str]:
@@ -128,7 +149,7 @@ def _drained_when_empty(model: Model, events: tuple[Event, ...]) -> tuple[str, .
 def after_running(scenario: Scenario, batch: Batch, varied: Mapping[str, Array], peaks: Array) -> Warnings:
     """What a batch met. `peaks` [expression, run] are the greatest values of its `deficits`."""
     model = scenario.model
-    warnings = dict(zip(batch.warnings, batch.warnings))
+    warnings = dict(zip(batch.warnings, batch.warnings)) | broken_invariants(scenario, batch, varied)
     lowest = (np.fmin(batch.y, batch.rows.min(axis=1).T) if batch.rows.size else batch.y.copy())[: len(model.states)]
     for name, peak in zip(_drained_when_empty(model, scenario.all_events), peaks):
         lowest[model.state_names.index(name)] = -peak
@@ -139,6 +160,24 @@ def after_running(scenario: Scenario, batch: Batch, varied: Mapping[str, Array],
         circumstance = f"where {values_at(varied, run)}" if varied else "in the run"
         own = {name: values[run : run + 1] for name, values in varied.items()}
         warnings["overdrawn"] = overdrawn(scenario, model.state_names[state], circumstance, own)
+    return warnings
+
+
+def broken_invariants(scenario: Scenario, batch: Batch, varied: Mapping[str, Array]) -> Warnings:
+    """A closed total that has changed, and a state that was set to zero and could have grown again."""
+
+    def place(run: int) -> str:
+        return f" where {values_at(varied, run)}" if varied else ""
+
+    warnings = {}
+    if not scenario.engine.has_own_rules and (broken := broken_total(batch)):
+        run, words = broken
+        warnings["total"] = f"{words}{place(run)}, so the numbers cannot be trusted. Look for rates far out of scale."
+    if regrown := regrowth(scenario, batch, varied):
+        run, words = regrown
+        warnings["floor"] = (
+            f"{words}{place(run)}. Whole individuals would have died out, unless some came from outside."
+        )
     return warnings
 
 

@@ -18,7 +18,7 @@ from ztui.scenario.graph import ARGUMENTS, GENERATORS, Graph, name_of_argument
 from ztui.scenario.kinds import Choice, Flag, OneOrMore, Range, WholeRange
 from ztui.scenario.population import population_of
 from ztui.scenario.scenario import Scenario
-from ztui.scenario.settings import SETTINGS, RunSettings, Setting, names_in_table
+from ztui.scenario.settings import SETTINGS, USUAL_STEP, RunSettings, Setting, names_in_table
 
 FINE, STEP, COARSE = 0.1, 1.0, 10.0
 
@@ -214,6 +214,18 @@ class SettingRow:
         return self.enter(scenario, self.opened_value)
 
 
+class StepRow(SettingRow):
+    """`dt`, which ztui chooses until it is given."""
+
+    @property
+    def shown(self) -> str:
+        return self.editable or "auto"
+
+    def turn(self, scenario: Scenario, amount: float) -> Scenario:
+        usual = SettingRow(self.setting, self.value or USUAL_STEP, self.opened_value or USUAL_STEP)
+        return usual.turn(scenario, amount)
+
+
 class GraphRow(SettingRow):
     """The arrows step through the generators. Their arguments have rows of their own."""
 
@@ -315,7 +327,9 @@ def rows_of(
         # As it was opened, but on this engine, which may have defaults of its own.
         opened = workspace.opened.with_settings(engine=scenario.run.engine)
         return [
-            SettingRow(SETTINGS[name], scenario[name], (workspace.opened if name == "engine" else opened)[name])
+            (StepRow if name == "dt" else SettingRow)(
+                SETTINGS[name], scenario[name], (workspace.opened if name == "engine" else opened)[name]
+            )
             for name in names
             if is_shown(name)
         ]

@@ -9,10 +9,11 @@ from contextlib import suppress
 from contextvars import copy_context
 from time import monotonic
 
-from ztui.app.workspace import Run
+from ztui.app.workspace import Run, gives_same_result
 from ztui.model.text import duration
-from ztui.results import Waiting
+from ztui.results import Result, Waiting
 from ztui.scenario.scenario import Scenario
+from ztui.studies.registry import STUDIES
 from ztui.worker.client import Worker
 from ztui.worker.messages import Pace, Reply
 
@@ -21,16 +22,26 @@ PACES = (120.0, 60.0, 30.0, 15.0, 8.0, 4.0, 2.0, 0.0)  # seconds for a whole run
 
 
 class Runner:
-    """Calls `on_run` with each result, and `on_status` when only its status has changed, with a warning or ""."""
+    """Calls `on_run` with each result, and `on_status` when only its status has changed, with a warning or "".
 
-    def __init__(self, worker: Worker, on_run: Callable[[Run], None], on_status: Callable[[str], None]) -> None:
-        self.worker, self.on_run, self.on_status = worker, on_run, on_status
+    It calls `on_check` with a run that has been checked after it was shown.
+    """
+
+    def __init__(
+        self,
+        worker: Worker,
+        on_run: Callable[[Run], None],
+        on_check: Callable[[Run], None],
+        on_status: Callable[[str], None],
+    ) -> None:
+        self.worker, self.on_run, self.on_check, self.on_status = worker, on_run, on_check, on_status
         self.scenario: Scenario | None = None  # the one being computed
         self.state = ""  # running, done, stopped, failed, or why nothing is run
         self.error = ""
         self.waiting_for = ""
         self.progress = 0.0
         self._working_since = 0.0
+        self._checking: Scenario | None = None
         self._deaths = 0
         self.pace, self.is_paused = 15.0, False
 
@@ -63,9 +74,16 @@ class Runner:
 
     def start(self, scenario: Scenario) -> None:
         self.scenario, self.state, self.error, self.waiting_for, self.progress = scenario, "running", "", "", 0.0
-        self._working_since = monotonic()
+        self._working_since, self._checking = monotonic(), None
         self.play(self.pace)
-        self.worker.submit(scenario)
+        self.worker.submit(scenario.with_settings(check="off") if _checks_when_idle(scenario) else scenario)
+
+    def check(self, run: Run) -> None:
+        """Have a finished run checked once the keys are idle, unless it has been or is not to be."""
+        is_wanted = _checks_when_idle(run.scenario) and run.result.progress >= 1 and not run.is_checked
+        if is_wanted and run.scenario is not self._checking:
+            self._checking = run.scenario
+            self.worker.submit_check(run.scenario)
 
     def play(self, pace: float, paused: bool = False) -> None:
         self.pace, self.is_paused = pace, paused
@@ -75,12 +93,16 @@ class Runner:
         """Drop the job, if there is one, and take this state."""
         if self.is_running:
             self.worker.submit(None)
+            self._checking = None
         self.state, self.error, self.waiting_for = state, "", ""
 
     def _receive(self, reply: Reply) -> None:
-        if reply.number != self.worker.number or self.scenario is None:
+        if reply.number != self.worker.number:
             return
         result = reply.result
+        if reply.checked and result:
+            self._receive_check(reply.checked, result)
+            return
         self.error = reply.error
         self.waiting_for = result.reason if isinstance(result, Waiting) else ""
         if result and not self.progress:
@@ -88,10 +110,18 @@ class Runner:
         self.progress = result.progress if result else 0.0
         if reply.done:
             self.state, self._deaths = "done" if result and not result.failure else "failed", 0
-        if result and not isinstance(result, Waiting):
-            self.on_run(Run(self.scenario, result, monotonic() - self._working_since))
+        if self.scenario and result and not isinstance(result, Waiting):
+            run = Run(self.scenario, result, monotonic() - self._working_since)
+            self.on_run(run)
+            self.check(run)
         else:
             self.on_status("")
+
+    def _receive_check(self, checked: Scenario, result: Result) -> None:
+        """The run that was checked may since have left the view, and another taken its place there."""
+        if self._checking and gives_same_result(checked, self._checking):
+            scenario, self._checking = self._checking, None
+            self.on_check(Run(scenario, result, is_checked=True))
 
     def _restart_worker(self) -> None:
         self._deaths += 1
@@ -100,8 +130,13 @@ class Runner:
             self.on_status("")
             return
         self.worker.restart()
+        self._checking = None
         if self.is_running and self.scenario and self._deaths == 1:
             self.start(self.scenario)
         elif self.is_running:
             self.state, self.error = "failed", "This run stopped the worker twice. It may need too much memory."
         self.on_status("The background worker died, and a new one has been started.")
+
+
+def _checks_when_idle(scenario: Scenario) -> bool:
+    return STUDIES[scenario.study].checks_when_idle and scenario.engine.uses("check") and scenario.run.check != "off"

@@ -52,7 +52,7 @@ class Session:
         """`opened` is the scenario as its file or preset has it, if the command's flags have changed it."""
         self.workspace = replace(Workspace.of(scenario), opened=opened or scenario)
         self.runs: dict[str, Run] = {}  # the latest of each study
-        self.runner = Runner(worker, self._take_run, self._take_status)
+        self.runner = Runner(worker, self._take_run, self._take_check, self._take_status)
         self.notice: Note | None = None  # about the last thing that the user did
         self.history = History()
         self.file_error: InputError | None = None  # in the open file or the draft, whose last good version is shown
@@ -107,6 +107,14 @@ class Session:
         return [replace(note, text=without_flags(note.text)) for note in notes]
 
     @property
+    def status(self) -> str:
+        """The runner's, and once it is done whether the result has been checked."""
+        result, status = self.result, self.runner.status
+        if self.runner.state != "done" or not result or not result.checked.runs:
+            return status
+        return f"{status} · {'checked ✓' if result.checked.is_trusted else 'in doubt'}"
+
+    @property
     def awaits_data(self) -> bool:
         """Whether the view is of a fit that has nothing to fit yet."""
         scenario = self.scenario
@@ -155,6 +163,7 @@ class Session:
             change |= Change.PAGE
         elif run and gives_same_result(run.scenario, wanted):
             runner.stop("failed" if run.result.failure else "done" if run.result.progress >= 1 else "stopped")
+            runner.check(run)
             change |= Change.PAGE
         else:
             runner.start(wanted)
@@ -370,6 +379,18 @@ class Session:
     def _take_run(self, run: Run) -> None:
         self.runs[run.scenario.study] = run
         self._announce(Change.WORKER | Change.PAGE)
+
+    def _take_check(self, checked: Run) -> None:
+        shown = self.runs.get(checked.scenario.study)
+        if not shown or shown.scenario is not checked.scenario:
+            return
+        is_same = (shown.result.notes, shown.result.failure) == (checked.result.notes, checked.result.failure)
+        # The same arrays stay, so that nothing is drawn again and a pin still knows its run.
+        result = replace(shown.result, checked=checked.result.checked) if is_same else checked.result
+        self.runs[checked.scenario.study] = replace(shown, result=result, is_checked=True)
+        if self.result is result and self.runner.state == "failed" and not result.failure:
+            self.runner.stop("done")
+        self._announce(Change.WORKER | (Change.STATUS if is_same else Change.PAGE))
 
     def _take_status(self, warning: str) -> None:
         self.notice = Note(warning, "warning") if warning else self.notice

@@ -27,6 +27,7 @@ class Run:
     scenario: Scenario
     result: Result
     seconds: float = 0.0  # that it has taken
+    is_checked: bool = False  # it has had the check that waits for idle keys, whatever came of that
 
     def drawn_as(self, scenario: Scenario) -> Run:
         """With the cosmetic settings of `scenario`, if that has the same model."""

@@ -44,4 +44,4 @@ def save(
         content: Iterable[bytes] = [figure_bytes(scenario.title, pages, path.suffix)]
     else:
         content = content_of(result, path.suffix.lower() == ".json" or (as_json and path.suffix.lower() != ".csv"))
-    return save_with_scenario(path, content, scenario)
+    return save_with_scenario(path, content, scenario.with_settings(dt=result.dt) if result.dt else scenario)

@@ -116,6 +116,7 @@ class Batch:
         self.horizon = end  # the time that the runs are being taken to
         self.t = np.zeros(count)
         self.y = np.array(y, order="C")
+        self.first_y = self.y  # as the engine started them
         self.p = np.zeros((len(system.parameters), count))
         self.p[: len(p)] = p
         self.stop = np.zeros(count)
@@ -128,7 +129,7 @@ class Batch:
         self.parameter_rows_filled = np.zeros(count, np.int64)
         self.tracked: tuple[Expression, ...] = ()  # the expressions whose peaks are wanted
         self.vanished_at = np.full(count, np.inf)  # when a state first fell below the FLOOR
-        self.is_rippled = False  # a switch has chattered, so some run is only roughly right
+        self.is_rippled = np.zeros(count)  # 1 where a switch has chattered, so that the run is only roughly right
         self.failure = ""  # why the first failed run did
         self.failure_time = 0.0
         self.warnings: list[str] = []

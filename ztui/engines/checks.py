@@ -33,8 +33,8 @@ def check_scenario(scenario: Scenario) -> None:
 
 
 def check_steps(scenario: Scenario) -> None:
-    if scenario.run.t_end / scenario.run.dt > MAX_STEPS:
-        raise InputError(f"dt = {scenario.run.dt:g} makes more than {MAX_STEPS:,} steps. Raise dt.")
+    if scenario.run.t_end / scenario.run.step_length > MAX_STEPS:
+        raise InputError(f"dt = {scenario.run.step_length:g} makes more than {MAX_STEPS:,} steps. Raise dt.")
 
 
 def _check_delays(scenario: Scenario, start: dict[str, float]) -> None:

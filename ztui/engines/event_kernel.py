@@ -200,6 +200,7 @@ class EventCode:
         self.tally[Tally.HELD_UNTIL] = code.fma(HOLD, self.end, self.t)
         with code.when(code.array("is_corner")[index].equals(0)):  # at a corner, the two sides are as good as equal
             self._tell(Notice.CHATTER)
+            code.array("is_rippled")[self.run] = 1
 
     # Events
 

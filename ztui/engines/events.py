@@ -79,6 +79,7 @@ class EventSchedule:
             "reports_firings": batch.is_displayed or self._after_event is not None,
             "parameter_rows": batch.parameter_rows,
             "parameter_rows_filled": batch.parameter_rows_filled,
+            "is_rippled": batch.is_rippled,
             "timing": self.timing,
             "firings": self.firings,
             "was_true": self.was_true,
@@ -130,7 +131,6 @@ class EventSchedule:
             if index == Notice.DRAWN_BY_LOT:
                 batch.warn("Events of equal priority were due together, so their order was drawn by lot.")
             elif index == Notice.CHATTER:
-                batch.is_rippled = True
                 batch.warn(
                     "A condition flips back and forth without end. It is now checked only "
                     f"{1 / HOLD:,.0f} times over the span, so the curves ripple around the threshold."

@@ -19,7 +19,8 @@ from ztui.scenario.scenario import Scenario
 
 
 def engine_of(scenario: Scenario) -> type[Engine]:
-    return _implementation(scenario.engine.implementation)
+    spec = scenario.engine
+    return _implementation(spec.second_implementation if scenario.is_second_route else spec.implementation)
 
 
 @cache
@@ -68,7 +69,9 @@ def launch(
         for name, value, count in zip(scenario.model.state_names, y[:, 0], batch.y[:, 0]):
             if abs(value - count) > 1e-9 * count and not scenario.engine.has_own_rules and not varied:
                 batch.warn(f"Individuals are whole, so {name} starts at {count:.0f} and not at {rounded(value, 8)}.")
-    return engine(batch, scenario, numbers)
+    started = engine(batch, scenario, numbers)
+    batch.first_y = batch.y.copy()
+    return started
 
 
 def _with_hidden_states(system: System, y: Array, p: Array) -> Array:

@@ -12,6 +12,7 @@ class EngineSpec:
     name: str
     implementation: str  # a subclass of Engine, as a path under ztui.engines; imported when first used
     settings: tuple[str, ...] = ()  # those that matter only to the engines that list them
+    second_implementation: str = ""  # by which its results are checked
     defaults: tuple[tuple[str, object], ...] = ()  # of settings, where they differ from the usual ones
     is_stochastic: bool = False  # it draws random numbers, and counts whole individuals
     is_adaptive: bool = False  # it controls its error, so it must stop at every jump in a rate
@@ -28,7 +29,8 @@ _ENSEMBLE = ("runs", "seed", "each")
 _FILTERED = (("draws", 4000),)  # each draw costs a particle filter
 # fmt: off
 ENGINES = {engine.name: engine for engine in (
-    EngineSpec("ode", "ode.lanes.Lanes", ("tolerance",), is_adaptive=True, takes_equations=True, takes_delays=True),
+    EngineSpec("ode", "ode.lanes.Lanes", ("tolerance", "check"), "ode.lanes.SecondRoute", is_adaptive=True,
+               takes_equations=True, takes_delays=True),
     EngineSpec("euler", "ode.euler.Euler", ("dt",), takes_equations=True, takes_delays=True),
     EngineSpec("gillespie", "stochastic.gillespie.Gillespie", (*_ENSEMBLE, "with_ode", "particles"),
                defaults=_FILTERED, is_stochastic=True),

@@ -10,6 +10,7 @@ from ztui.inference.posterior import ArrayTask, Posterior
 from ztui.results import Array
 
 LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
+CURVE_TOLERANCE = 1e-7
 _NOISE_DRAWS, _MAX_CELLS = 4000, 5_000_000
 
 
@@ -22,7 +23,7 @@ def thinned(points: Array, most: int, rows: int) -> Array:
 def curves_at(posterior: Posterior, data: Observations, points: Array, times: Array) -> ArrayTask:
     """The observed quantities without their noise, as [point, series, time]."""
     return posterior.solve(
-        points, lambda batch, own: data.curves(batch, posterior.shares(own)).swapaxes(0, 1), times, 1e-6
+        points, lambda batch, own: data.curves(batch, posterior.shares(own)).swapaxes(0, 1), times, CURVE_TOLERANCE
     )
 
 

@@ -2,7 +2,7 @@
 
 from ztui.results.analysis import Analysis, Equilibrium, Threshold
 from ztui.results.audit import Audit, Claim
-from ztui.results.base import Array, Note, Result, Table, Waiting
+from ztui.results.base import Array, Check, Note, Result, Table, Waiting
 from ztui.results.diagram import Branch, Cycle, Diagram
 from ztui.results.ensemble import Ensemble, FinalSizes
 from ztui.results.fit import Estimate, Filtering, Fit, FittedSeries
@@ -18,6 +18,7 @@ __all__ = [
     "Array",
     "Audit",
     "Branch",
+    "Check",
     "Claim",
     "Course",
     "Cycle",

@@ -22,11 +22,26 @@ class Note:
     tone: Literal["outcome", "fact", "warning", "error"] = "fact"
 
 
+@dataclass(frozen=True)
+class Check:
+    """What came of solving some of a study's runs again, by a second method or with a shorter step."""
+
+    runs: int = 0
+    worst: float | None = None  # relative difference
+    is_trusted: bool = True  # the two agreed, or what was wrong has been mended
+
+    def __add__(self, other: Check) -> Check:
+        worst = max((each.worst for each in (self, other) if each.worst is not None), default=None)
+        return Check(self.runs + other.runs, worst, self.is_trusted and other.is_trusted)
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Result:
     progress: float = 1.0
     notes: tuple[Note, ...] = ()
     failure: str = ""  # why the study could not finish; what it had by then is kept
+    checked: Check = field(default_factory=Check)
+    dt: float | None = None  # the length of its steps, if the engine takes fixed ones
     scenario: Scenario | None = field(default=None, repr=False)  # that it came from, once `ztui.run` has returned it
 
     def __post_init__(self) -> None:
@@ -41,7 +56,8 @@ class Result:
 
     def summary(self) -> dict[str, Any]:
         """What `--json` prints."""
-        return {"notes": [note.text for note in self.notes], "failure": self.failure or None}
+        checked = {"runs": self.checked.runs, "worst": self.checked.worst}
+        return {"checked": checked, "notes": [note.text for note in self.notes], "failure": self.failure or None}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -66,6 +66,7 @@ class Scenario:
     files: tuple[Path, ...] = ()  # the user's files that it was read from
     resources: Resources = Resources()
     data_files: tuple[Path, ...] = ()  # those that its model took numbers from
+    is_second_route: bool = False  # the ODE is solved by the method that checks the others
 
     def __post_init__(self) -> None:
         if not isinstance(self.settings, Settings):  # from Python, a plain mapping will do

@@ -30,6 +30,7 @@ from ztui.scenario.notations import (
 )
 
 MAX_POINTS = 10_000_001
+USUAL_STEP = 0.01
 TIME_FORMATS = ("auto", "days", "weeks", "epi-weeks", "months", "quarters", "years", "serial", "number")
 
 T = TypeVar("T")
@@ -87,7 +88,9 @@ class RunSettings(Section):
     engine = Setting(Choice(tuple(ENGINES)), "ode", "how the model is run")
     t_end = Setting(Range(1e-100, 1e100, is_time=True), 100.0, "when the run ends", "T")
     points = Setting(WholeRange(2, MAX_POINTS), 501, "rows, evenly spaced from 0 to the end", "N")
-    dt = Setting(_POSITIVE, 0.01, "the length of a step", "DT")
+    dt = Setting[float | None](
+        _POSITIVE, None, f"the length of a step; by default {USUAL_STEP}, or less if need be", "DT"
+    )
     runs = Setting(WholeRange(1, 10**9), 1, "how many runs to make", "N", heading=_CHANCE)
     seed = Setting[int | None](WholeRange(0, 2**53), None, "fixes every random draw", "N", heading=_CHANCE)
     each = Setting(Flag(), False, "save every run, and not their summary", heading=_CHANCE)
@@ -100,6 +103,11 @@ class RunSettings(Section):
     until = Setting(Parsed(Condition.read), None, "end the run once this holds, such as Z < 1", "CONDITION")
     columns = Setting(ParsedList(column_name, ","), (), "states, derived values, parameters or Rt for the CSV", "A,B,C")
     period = Setting[float | None](_POSITIVE, None, "the time in which the rates repeat; R0 is taken over it", "P")
+    check = Setting(Choice(("sample", "all", "off")), "sample", "which runs of the ODE a second method solves again")
+
+    @property
+    def step_length(self) -> float:
+        return self.dt or USUAL_STEP
 
 
 class SweepSettings(Section):

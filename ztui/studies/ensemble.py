@@ -13,6 +13,7 @@ from ztui.analysis.columns import columns_in_rows
 from ztui.analysis.final_sizes import SizeCounter, sizes_in
 from ztui.analysis.outcomes import outcomes_of
 from ztui.analysis.statistics import SMALLEST_BLOCK, RunningSummary
+from ztui.analysis.step_length import choose_step
 from ztui.engines.base import Contacts
 from ztui.engines.batch import CAPPED, row_times
 from ztui.engines.diagnosis import failure_of
@@ -22,7 +23,7 @@ from ztui.execution.limits import check_size, runs_per_chunk
 from ztui.execution.pool import map_chunks
 from ztui.execution.progress import ProgressTimer
 from ztui.model.expressions import dependents
-from ztui.results import Array, Ensemble, Result, Table
+from ztui.results import Array, Ensemble, Result, Table, Waiting
 from ztui.scenario.scenario import Scenario
 from ztui.studies.summaries.ensemble import of_ensemble
 from ztui.studies.summaries.individuals import of_individuals
@@ -79,9 +80,8 @@ def _run_chunk(scenario: Scenario, start: int, stop: int) -> Generator[float, No
     contacts = engine.contacts()
     if contacts and contacts.infections:
         contacts.infections["run"] += start
-    return _Chunk(
-        rows, outcomes_of(scenario, batch), capped, batch.warnings, failure_of(scenario, batch), sizes, contacts
-    )
+    warnings = [*batch.warnings, *mistakes.broken_invariants(scenario, batch, {}).values()]
+    return _Chunk(rows, outcomes_of(scenario, batch), capped, warnings, failure_of(scenario, batch), sizes, contacts)
 
 
 class _Accumulator:
@@ -167,6 +167,12 @@ class _Accumulator:
 
 
 def ensemble(scenario: Scenario) -> Iterator[Result]:
+    step = yield from choose_step(scenario, {})
+    for result in _runs(step.scenario):
+        yield result if isinstance(result, Waiting) else step.stated_in(result)
+
+
+def _runs(scenario: Scenario) -> Iterator[Result]:
     per_run = scenario.run.points * len(_names(scenario))
     check_size(
         per_run * (scenario.run.runs if scenario.run.each else min(scenario.run.runs, SMALLEST_BLOCK)), "points or runs"

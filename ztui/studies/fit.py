@@ -7,21 +7,25 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ztui.analysis.checking import is_checked
+from ztui.analysis.step_length import choose_step
 from ztui.engines.launch import engine_of, prepare
 from ztui.execution.progress import ProgressTimer
 from ztui.inference import least_squares
 from ztui.inference.particle_posterior import MOST_PARTICLES, ParticlePosterior
 from ztui.inference.posterior import Posterior
+from ztui.inference.predictive import CURVE_TOLERANCE
 from ztui.inference.sampling.diagnostics import Mixing
 from ztui.inference.sampling.smc import Sample, Sampler, mixing_of, most_central
 from ztui.inference.selection import seasons_of
 from ztui.inference.standard_errors import strays, uncertainty
 from ztui.io.targets import load
 from ztui.model.errors import InputError
-from ztui.results import Array, Estimate, Fit, Note, Result, Seasons, Waiting
+from ztui.results import Array, Check, Estimate, Fit, Note, Result, Seasons, Waiting
 from ztui.scenario.interventions import without_events_after
 from ztui.scenario.scenario import Scenario
-from ztui.studies.fit_results import findings, fit_from
+from ztui.studies.checks import CheckedCurves, check_curves
+from ztui.studies.fit_results import best_point, findings, fit_from
 from ztui.studies.simulate import simulate
 from ztui.studies.summaries import fit as summaries
 from ztui.studies.summaries import misfit
@@ -37,6 +41,7 @@ class Fitted:
 
     result: Fit
     points: Array
+    posterior: Posterior  # with the route and the step that it was made with
     is_rough: bool = False  # the draws are from standard errors, and the likelihood has another shape
 
 
@@ -58,7 +63,7 @@ def fit(scenario: Scenario) -> Iterator[Result]:
     yield from prepare(posteriors[0].scenario, engine_of(posteriors[0].scenario))
     fits: list[Fit] = []
     for posterior, rng in zip(posteriors, np.random.default_rng(posteriors[0].scenario.seed).spawn(len(posteriors))):
-        task = _by_its_method(posterior, rng)
+        task = _checked_fit(posterior, rng)
         try:
             while True:
                 last = next(task)
@@ -70,7 +75,10 @@ def fit(scenario: Scenario) -> Iterator[Result]:
             return
         fits.append(found.result)
         yield Seasons(
-            fits=tuple(fits), progress=len(fits) / len(posteriors), notes=summaries.of_seasons(fits, posterior)
+            fits=tuple(fits),
+            progress=len(fits) / len(posteriors),
+            notes=summaries.of_seasons(fits, posterior),
+            checked=sum((each.checked for each in fits), Check()),
         )
 
 
@@ -97,7 +105,7 @@ def fitted(posterior: Posterior, may_reuse: bool = False) -> FitTask:
         if known_inputs == inputs:
             return known
     yield from prepare(scenario, engine_of(scenario))
-    if found := (yield from _by_its_method(posterior, np.random.default_rng(scenario.seed).spawn(1)[0])):
+    if found := (yield from _checked_fit(posterior, np.random.default_rng(scenario.seed).spawn(1)[0])):
         _latest[:] = [*_latest[-1:], (inputs, found)]
     return found
 
@@ -108,6 +116,54 @@ def _inputs(posterior: Posterior) -> object:
     settings = {name: value for name, value in scenario.settings.items() if name not in ("horizon", "log", "decades")}
     arrays = [each.tobytes() for each in (data.times, data.t, data.values, data.trials)]
     return scenario.model, scenario.values, scenario.events, settings, arrays, data.notes, data.calendar
+
+
+def _checked_fit(posterior: Posterior, rng: np.random.Generator) -> FitTask:
+    """The fit, made again if its best values need a shorter step or a safer route than it began with."""
+    scenario = posterior.scenario
+    if scenario.engine.uses("dt"):
+        return (yield from _fit_in_steps(posterior, rng))
+    found = yield from _by_its_method(posterior, rng)
+    if found is None or not is_checked(scenario):
+        return found
+    curves = yield from _check(found)
+    notes = curves.notes
+    if curves.correction:
+        told = f"The first method {curves.correction}, so the fit was made again by a safer one."
+        found = yield from _by_its_method(posterior.running(replace(scenario, is_second_route=True)), rng)
+        if found is None:
+            return None
+        curves = yield from _check(found)
+        notes = (Note(told, "warning"), *curves.notes)
+    result = replace(
+        found.result, checked=curves.checked, notes=(*found.result.notes[:1], *notes, *found.result.notes[1:])
+    )
+    return replace(found, result=result)
+
+
+def _check(found: Fitted) -> Generator[Waiting, None, CheckedCurves]:
+    posterior, best = found.posterior, best_point(found.result)
+    tolerance = posterior.tolerance if found.result.draws else CURVE_TOLERANCE
+    return check_curves(posterior, posterior.data, np.vstack([best, found.points]), tolerance)
+
+
+def _fit_in_steps(posterior: Posterior, rng: np.random.Generator) -> FitTask:
+    """The step is chosen for the scenario's own values, and then tried at the best ones."""
+    scenario = posterior.scenario
+    step = yield from choose_step(scenario, {})
+    found = yield from _by_its_method(posterior.running(step.scenario), rng)
+    if found is None:
+        return None
+    best = posterior.varied(best_point(found.result))
+    if best:
+        tried = yield from choose_step(step.scenario, best)
+        shorter = None if tried.checked.is_trusted or scenario.run.dt else (yield from choose_step(scenario, best))
+        if shorter and shorter.checked.is_trusted:
+            step = shorter
+            found = yield from _by_its_method(posterior.running(step.scenario), rng)
+        elif scenario.run.dt or tried.notes or not step.checked.is_trusted:
+            step = tried
+    return found and replace(found, result=step.stated_in(found.result))
 
 
 def _by_its_method(posterior: Posterior, rng: np.random.Generator) -> FitTask:
@@ -167,7 +223,7 @@ def _fit_from_sample(
     }
     converged = sample.inverse_temperature == 1 and len(sample.coordinates) > 1 and mixed.is_enough
     result = yield from fit_from(posterior, best, points, estimates, converged)
-    return Fitted(replace(result, draws=dict(zip(posterior.labels, points.T))), points)
+    return Fitted(replace(result, draws=dict(zip(posterior.labels, points.T))), points, posterior)
 
 
 def _by_filtering(posterior: ParticlePosterior) -> FitTask:
@@ -175,7 +231,7 @@ def _by_filtering(posterior: ParticlePosterior) -> FitTask:
     points = np.empty((_NORMAL_DRAWS, 0))
     posterior.particles = yield from posterior.particles_for(points[:1], _SCORE_VARIANCE, 2 * MOST_PARTICLES)
     result = yield from fit_from(posterior, points[0], points, {}, True)
-    return _with_notes(posterior, Fitted(result, points), iter([summaries.NOTHING_FREE]))
+    return _with_notes(posterior, Fitted(result, points, posterior), iter([summaries.NOTHING_FREE]))
 
 
 def _by_least_squares(posterior: Posterior, rng: np.random.Generator) -> FitTask:
@@ -197,7 +253,7 @@ def _by_least_squares(posterior: Posterior, rng: np.random.Generator) -> FitTask
     result = replace(result, aic=2 * len(best) - 2 * (result.log_likelihood or 0))
     is_rough = converged and (yield from strays(posterior, best, spread.points))
     notes = summaries.of_least_squares(posterior, result, optimum, spread.confounded, is_rough)
-    return _with_notes(posterior, Fitted(result, spread.points, is_rough), notes)
+    return _with_notes(posterior, Fitted(result, spread.points, posterior, is_rough), notes)
 
 
 def _with_notes(posterior: Posterior, found: Fitted, of_method: Iterator[Note]) -> Fitted:

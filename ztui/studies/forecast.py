@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ztui.analysis.step_length import choose_step
 from ztui.engines.launch import engine_of, launch, prepare
 from ztui.inference import predictive
 from ztui.inference.likelihoods import NOISES
@@ -24,6 +25,7 @@ from ztui.scenario.fitting import Observation
 from ztui.scenario.interventions import first_time, without_events
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.settings import Settings
+from ztui.studies.checks import check_curves
 from ztui.studies.fit import Fitted, fitted, posteriors_of
 from ztui.studies.fit_results import best_point
 from ztui.studies.summaries import forecast as summaries
@@ -55,7 +57,24 @@ def forecast(scenario: Scenario) -> Iterator[Result]:
         failure = "There is no forecast, since the data leave some values open. Free fewer, or use the method mcmc."
         yield replace(found.result, failure=failure)
         return
-    yield (yield from _carried_forward(posterior, found, rows))
+    yield (yield from _checked_forecast(posterior, found, rows))
+
+
+def _checked_forecast(posterior: Posterior, found: Fitted, rows: Observations) -> Generator[Waiting, None, Forecast]:
+    """By the fit's own route and step, unless the time ahead needs a safer one."""
+    made_with = found.posterior.scenario
+    scenario = replace(posterior.scenario, is_second_route=made_with.is_second_route).with_settings(dt=made_with.run.dt)
+    best = best_point(found.result)
+    ahead = posterior.running(rows.spanned(scenario))
+    step = yield from choose_step(ahead.scenario, posterior.varied(best))
+    curves = yield from check_curves(ahead, rows, np.vstack([best, found.points]), predictive.CURVE_TOLERANCE)
+    notes = [*curves.notes, *(step.notes if found.result.checked.is_trusted else ())]
+    if curves.correction:
+        notes.append(Note(f"The first method {curves.correction}, so the forecast is by a safer one.", "warning"))
+        scenario = replace(scenario, is_second_route=True)
+    result = yield from _carried_forward(posterior.running(scenario), found, rows)
+    checked = found.result.checked + curves.checked + step.checked
+    return replace(result, checked=checked, dt=found.result.dt, notes=(*result.notes[:1], *notes, *result.notes[1:]))
 
 
 def _with_rows_ahead(data: Observations, horizon: float | None) -> Observations:

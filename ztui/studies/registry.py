@@ -28,22 +28,24 @@ class StudySpec:
     more_flags: tuple[str, ...] = ()  # other settings that its help lists
     chosen_by: str = ""  # where it shares another study's command, the flag that picks it
     shown_in: str = ""  # where it has no view of its own, the study whose view it shares
+    checks_when_idle: bool = False  # in the app, so that a key reaches its curve first
     prints_notes: bool = False  # beside a CSV that has no room for its findings
 
 
 _FIT = ("data", "observe", "free", "noise", "method", "window", "horizon", "hold_out", "known", "seasons", "origin")
 _TABLE: tuple[str, ...] = ("time", "where", "count", "cumulative", "sheet", "time_format", "first_year", "decimal")
 _TABLE += ("date_order", "delimiter", "header_line", "encoding")
-_OF_FITS = ("engine", "dt", "seed")
+_OF_FITS = ("engine", "dt", "seed", "check")
 # fmt: off
 STUDIES = {study.name: study for study in (
-    StudySpec("simulate", "Chart", (), "run", "run a model, or a preset's own study", ("", "phase", "chart")),
-    StudySpec("phase", "Phase", ("planes",), "run", chosen_by="planes"),
+    StudySpec("simulate", "Chart", (), "run", "run a model, or a preset's own study", ("", "phase", "chart"),
+              checks_when_idle=True),
+    StudySpec("phase", "Phase", ("planes",), "run", chosen_by="planes", checks_when_idle=True),
     StudySpec("sweep", "Sweep", ("x", "y", "measure", "contour", "map", "lines", "regions", "label", "at", "period"),
               "sweep", "map a measure over one or two parameters", ("sweep", "", "chart")),
     StudySpec("analyse", "Stability", ("threshold", "at", "period"),
               "analyse", "find equilibria, stability, R0, thresholds or sensitivities", ("analyse",),
-              prints_notes=True),
+              ("check",), prints_notes=True),
     StudySpec("bifurcate", "", ("x", "threshold"), "bifurcate", "draw the equilibria and cycles along one parameter",
               prints_notes=True, shown_in="analyse"),
     StudySpec("fit", "Fit", (*_FIT, "draws", "particles", *_TABLE), "fit", "fit a model to data", ("fit", "table"),

@@ -7,17 +7,22 @@ from functools import partial
 
 import numpy as np
 
+from ztui.analysis.checking import second_route
 from ztui.analysis.measures import Findings, Measured, MeasureEvaluator
+from ztui.analysis.step_length import StepChoice, choose_step
 from ztui.execution.pool import map_chunks
 from ztui.model.errors import InputError
+from ztui.model.text import listed
 from ztui.model.words import quantity_in_words
-from ztui.results import Array, Result, Sensitivity, Waiting
+from ztui.results import Array, Note, Result, Sensitivity, Waiting
 from ztui.scenario.scenario import Scenario
+from ztui.studies.checks import check_cells
 from ztui.studies.summaries.sensitivity import of_sensitivity
 from ztui.studies.summaries.sweep import of_findings
 
 _RELATIVE_STEP, _TOLERANCE = 1e-3, 1e-10
 _MOST_RANKED = 40
+_UNEVEN = 0.1  # as a share of the largest effect
 
 
 def _measure_perturbed(
@@ -36,7 +41,7 @@ def _measure_perturbed(
         )
         part = yield from measure.of(varied, cells)
         values[cells - start], findings = part.values, findings | part.findings
-    return Measured(values, findings)
+    return Measured(values, np.zeros(len(values), bool), findings)
 
 
 def sensitivity(scenario: Scenario) -> Iterator[Result]:
@@ -58,29 +63,50 @@ def sensitivity(scenario: Scenario) -> Iterator[Result]:
     if measure.is_eigenvalues:
         raise InputError("sensitivity needs a single number, which eigenvalues are not. Try R0.")
     yield from measure.prepare()
-    values, findings = np.empty(2 * len(names) + 1), Findings()
-    for progress, start, chunk in map_chunks(
-        partial(_measure_perturbed, measure, names), len(values), scenario.resources, (16, 16)
-    ):
-        if chunk:
-            values[start : start + len(chunk.values)] = chunk.values
-            findings = findings | chunk.findings
-        yield Waiting(progress=progress)
-    notes = tuple(of_findings(scenario, asked, findings))
+    step = (yield from choose_step(measure.scenario, {})) if measure.needs_runs else StepChoice(scenario)
+    measure = measure.with_scenario(step.scenario) if measure.needs_runs else measure
+    values, findings = yield from _measure_all(measure, names)
+    baseline = yield from check_cells(measure, values[:1], lambda _: {}, "run")
+    if baseline.values[0] != values[0] and baseline.notes:
+        second = second_route(measure.scenario, _TOLERANCE)
+        values, findings = yield from _measure_all(measure.with_scenario(second), names)
+    notes = (*baseline.notes, *of_findings(scenario, asked, findings))
     if np.isnan(values[0]):
         yield Result(failure=findings.failure or f"{asked} is undefined for these values.", notes=notes)
         return
     elasticities: Array = (values[1::2] - values[2::2]) / (2 * _RELATIVE_STEP) / (abs(values[0]) or 100)
     ranks = np.argsort(-np.abs(elasticities), kind="stable")
-    yield Sensitivity(
+    subject = quantity_in_words(asked.expression, scenario.model, "the measure")
+    result = Sensitivity(
         measure=str(asked),
         baseline=float(values[0]),
         parameters=tuple(names[index] for index in ranks),
         values=elasticities[ranks],
-        notes=(
-            *of_sensitivity(
-                quantity_in_words(asked.expression, scenario.model, "the measure"), values[0], was_stochastic
-            ),
-            *notes,
-        ),
+        checked=baseline.checked,
+        notes=(*of_sensitivity(subject, values[0], was_stochastic), *notes, *_of_corners(names, values)),
     )
+    yield step.stated_in(result)
+
+
+def _measure_all(measure: MeasureEvaluator, names: list[str]) -> Generator[Waiting, None, tuple[Array, Findings]]:
+    values, findings = np.empty(2 * len(names) + 1), Findings()
+    task = partial(_measure_perturbed, measure, names)
+    for progress, start, chunk in map_chunks(task, len(values), measure.scenario.resources, (16, 16)):
+        if chunk:
+            values[start : start + len(chunk.values)] = chunk.values
+            findings = findings | chunk.findings
+        yield Waiting(progress=progress)
+    return values, findings
+
+
+def _of_corners(names: list[str], values: Array) -> Iterator[Note]:
+    """A central difference is a derivative only if the measure answers a rise as it does a fall."""
+    rises, falls = values[1::2] - values[0], values[0] - values[2::2]
+    largest = np.fmax.reduce(np.abs(rises + falls), initial=0)
+    is_uneven = np.abs(rises - falls) > _UNEVEN * largest + 1e-5 * abs(values[0])
+    if uneven := [name for name, is_so in zip(names, is_uneven) if is_so]:
+        yield Note(
+            f"A rise in {listed(uneven[:5], 'or')} does not mirror a fall, so the measure has a jump or a sharp bend "
+            "here, and its bar is rough. Sweep it to see.",
+            "warning",
+        )

@@ -8,18 +8,20 @@ from typing import Any
 
 import numpy as np
 
+from ztui.analysis import checking
 from ztui.analysis.columns import columns_in_rows, columns_now
 from ztui.analysis.layout import places_of
 from ztui.analysis.outcomes import outcome_of
+from ztui.analysis.step_length import choose_step
 from ztui.engines.base import Engine
-from ztui.engines.batch import CAPPED, FAILED, FINISHED, MET_CONDITION, RUNNING, row_times
+from ztui.engines.batch import CAPPED, FAILED, FINISHED, MET_CONDITION, RUNNING, SINGLE_RTOL, Batch, row_times
 from ztui.engines.checks import check_scenario
 from ztui.engines.diagnosis import failure_of
 from ztui.engines.launch import engine_of, launch, prepare
 from ztui.execution.limits import check_size
 from ztui.execution.progress import ProgressTimer
 from ztui.io.targets import load
-from ztui.results import Array, Course, Note, Result, Trajectory, Waiting
+from ztui.results import Array, Check, Course, Note, Result, Trajectory, Waiting
 from ztui.results.downsampling import extremes
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.variants import variants_of
@@ -27,7 +29,8 @@ from ztui.studies.summaries.individuals import of_individuals
 from ztui.studies.summaries.trajectory import of_trajectory
 
 TRACE_POINTS, _TRACE_NUMBERS = 20_000, 2_000_000
-_MOST_BLOCKS = 10  # of a trace, before they are joined
+_SAME_EVENT = 1e-7  # as a share of the span
+_MOST_BLOCKS = 100  # of a trace, before they are joined
 
 
 def simulate(scenario: Scenario) -> Iterator[Result]:
@@ -45,7 +48,7 @@ def simulate(scenario: Scenario) -> Iterator[Result]:
     if result.failure or not isinstance(result, Course):
         return
     told = Note(f"The log and the later pages are of the first variant, {name}.")
-    result = replace(result, name=name, notes=(told, *result.notes))
+    result = replace(result, name=name, dt=None, notes=(told, *result.notes))  # each variant has its own dt
     for done, (name, other) in enumerate(others, 1):
         for last in _alone(other):
             yield Waiting(progress=min((done + last.progress) / count, 0.999))
@@ -55,7 +58,15 @@ def simulate(scenario: Scenario) -> Iterator[Result]:
         warnings = (note for note in last.notes if note.tone == "warning" and note not in result.notes)
         notes = (*result.notes, *(replace(note, text=f"With {name}: {note.text}") for note in warnings))
         compared = (*result.compared, replace(last, name=name))
-        yield (result := replace(result, compared=compared, notes=notes, progress=(done + 1) / count))
+        yield (
+            result := replace(
+                result,
+                compared=compared,
+                notes=notes,
+                checked=result.checked + last.checked,
+                progress=(done + 1) / count,
+            )
+        )
 
 
 def _alone(scenario: Scenario) -> Iterator[Result]:
@@ -70,11 +81,16 @@ def _with_companion(scenario: Scenario) -> Iterator[Result]:
     """With the preset or the ODE that the scenario lays over it."""
     companion = None
     if scenario.chart.overlay:
-        companion = yield from _final_result(trajectory(load(scenario.chart.overlay).seeded()))
+        companion = yield from _final_result(trajectory(_unchecked(load(scenario.chart.overlay).seeded())))
     if scenario.overlays_ode:
-        companion = yield from _final_result(trajectory(scenario.with_settings(engine="ode")))
+        companion = yield from _final_result(trajectory(_unchecked(scenario.with_settings(engine="ode"))))
     for result in _alone(scenario):
         yield replace(result, companion=companion) if companion and isinstance(result, Course) else result
+
+
+def _unchecked(scenario: Scenario) -> Scenario:
+    """For a faint curve behind the run, which is in no table."""
+    return scenario.with_settings(check="off")
 
 
 def _final_result(results: Iterator[Result]) -> Generator[Result, None, Any]:
@@ -87,19 +103,55 @@ def _final_result(results: Iterator[Result]) -> Generator[Result, None, Any]:
 def trajectory(scenario: Scenario) -> Iterator[Result]:
     """One run, as partial results and then the whole."""
     check_size(scenario.run.points * (len(scenario.model.states) + len(scenario.columns)), "points")
-    yield from prepare(scenario, kind := engine_of(scenario))
-    engine = launch(
-        scenario,
-        kind,
-        row_times(scenario.run.t_end, scenario.run.points),
-        np.arange(1),
-        is_displayed=True,
-    )
+    yield from prepare(scenario, engine_of(scenario))
+    step = yield from choose_step(scenario, {})
+    result, batch = yield from _displayed_run(step.scenario)
+    if checking.is_checked(scenario) and not batch.is_rippled.any():
+        result = yield from _checked(scenario, result, batch)
+    yield step.stated_in(result)
+
+
+def _checked(scenario: Scenario, result: Trajectory, batch: Batch) -> Generator[Result, None, Trajectory]:
+    """The result with what the second route shows, or in its place that of the safest route."""
+    times = batch.output_times
+    # A row at the very time of an event may fall on either side of it.
+    events = np.append(result.event_times, np.inf)
+    next_events = events[np.searchsorted(events, times - _SAME_EVENT * batch.end)]
+    is_compared = next_events - times > _SAME_EVENT * batch.end
+    is_compared[-1] |= not is_compared.any()
+
+    def solve(route: Scenario, _: Array) -> Generator[Waiting, None, Array]:
+        return checking.states_in_rows((yield from checking.solved(route, times, {})))[None]
+
+    def difference(one: Array, other: Array, _: Array) -> Array:
+        if np.isnan(one).any() and np.isnan(other).any():  # both have failed, which the result says
+            return np.zeros(1)
+        return checking.row_differences(one[0], other[0])[is_compared].max(keepdims=True)
+
+    second = checking.second_route(scenario, 10 * SINGLE_RTOL)
+    rows = checking.states_in_rows(batch)[None]
+    verdict = yield from checking.cross_check(second, rows, solve, difference, checking.ALLOWED)
+    if verdict.is_corrected[0]:
+        told = f"The first method {checking.told_difference(verdict)}, so the run was solved again by a safer one."
+        result, _ = yield from _displayed_run(checking.safest_route(second))
+    elif verdict.is_unsettled[0]:
+        told = yield from checking.doubt(second, {}, "a row")
+    else:
+        return replace(result, checked=Check() if result.failure else verdict.check)
+    place = int(bool(result.outcome))
+    notes = (*result.notes[:place], Note(told, "warning"), *result.notes[place:])
+    return replace(result, checked=verdict.check, notes=notes)
+
+
+def _displayed_run(scenario: Scenario) -> Generator[Result, None, tuple[Trajectory, Batch]]:
+    """It yields partial results, and returns the whole."""
+    times = row_times(scenario.run.t_end, scenario.run.points)
+    engine = launch(scenario, engine_of(scenario), times, np.arange(1), is_displayed=True)
     batch = engine.batch
     timer = ProgressTimer()
     has_picture = engine.picture() is not None
     for _ in engine.advance_to():
-        if len(batch.trace) > _MOST_BLOCKS:
+        if len(batch.trace) > _MOST_BLOCKS or (len(batch.trace) > 4 and batch.trace[-1].size > _TRACE_NUMBERS / 100):
             batch.trace[:] = _thinned(batch.trace)
         if (progress := batch.progress) < 1 and has_picture:
             yield _snapshot(scenario, engine)  # every frame, for the app to show at the user's speed
@@ -108,14 +160,11 @@ def trajectory(scenario: Scenario) -> Iterator[Result]:
     result = _snapshot(scenario, engine)
     still_infected = sum(result.trace[name][-1] for name in scenario.model.infected)
     outcome = "" if result.failure else outcome_of(scenario, batch)
-    yield replace(
-        result,
-        outcome=outcome,
-        notes=(
-            *of_trajectory(scenario, batch, result.trace, outcome),
-            *of_individuals(scenario, result.secondary_cases, still_infected),
-        ),
+    notes = (
+        *of_trajectory(scenario, batch, result.trace, outcome),
+        *of_individuals(scenario, result.secondary_cases, still_infected),
     )
+    return replace(result, outcome=outcome, notes=notes), batch
 
 
 def _thinned(trace: list[Array]) -> list[Array]:

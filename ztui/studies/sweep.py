@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Generator, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 
 import numpy as np
 
 from ztui.analysis.measures import Findings, Measured, MeasureEvaluator
+from ztui.analysis.step_length import StepChoice, choose_step
 from ztui.compiler.lowering import program_of
 from ztui.engines.batch import starting_values
 from ztui.execution.checkpoint import Checkpoint
@@ -17,10 +18,11 @@ from ztui.execution.pool import map_chunks
 from ztui.execution.progress import ProgressTimer
 from ztui.model.errors import InputError
 from ztui.model.text import listed
-from ztui.results import Array, Result, Sweep
+from ztui.results import Array, Check, Result, Sweep
 from ztui.scenario.graph import argument_named, name_of_argument
 from ztui.scenario.notations import SweepAxis, ZeroLine
 from ztui.scenario.scenario import Scenario
+from ztui.studies.checks import CheckedCells, check_cells
 from ztui.studies.summaries.individuals import of_individuals
 from ztui.studies.summaries.sweep import of_sweep
 
@@ -59,6 +61,12 @@ class _Grid:
     def varied(self, cells: Array) -> dict[str, Array]:
         """The value of each swept name in each of the numbered cells."""
         return {name: axis[i] for name, axis, i in zip(self.names, self.axes, np.divmod(cells, self.shape[1])[::-1])}
+
+    @property
+    def landmarks(self) -> Array:
+        """The numbers of the cells at the corners, at the middles of the sides, and at the centre."""
+        rows, columns = (np.array([0, side // 2, side - 1]) for side in self.shape)
+        return np.unique(rows[:, None] * self.shape[1] + columns)
 
     def filled_in(self, values: Array, is_done: Array) -> Array:
         """A copy of `values` in which each unfinished cell has the value of the nearest coarser one that is done."""
@@ -105,6 +113,11 @@ def sweep(scenario: Scenario) -> Iterator[Result]:
     yield from measure.prepare()
 
     grid = _Grid(tuple(axis.name for axis in sweep_axes), tuple(map(values_along, sweep_axes)))
+    step = StepChoice(scenario)
+    if measure.needs_runs:
+        step = yield from choose_step(measure.scenario, grid.varied(grid.landmarks))
+        measure = measure.with_scenario(step.scenario)
+        scenario = scenario.with_settings(dt=step.scenario.run.dt)
     values = np.full((*grid.shape, *depth), np.nan, complex if depth else float)
     is_done, order, findings = np.zeros(grid.shape, bool), grid.order, Findings()
     lines = {
@@ -122,7 +135,7 @@ def sweep(scenario: Scenario) -> Iterator[Result]:
     def snapshot(progress: float) -> Sweep:
         failed = is_done & np.isnan(values.reshape(*grid.shape, -1)[:, :, 0])
         notes = of_sweep(scenario, axes, values, failed, findings, measure.repeats) if progress >= 1 else ()
-        return Sweep(
+        result = Sweep(
             axes=axes,
             is_log=tuple(axis.log for axis in sweep_axes),
             measure=str(scenario.sweep.measure),
@@ -134,6 +147,7 @@ def sweep(scenario: Scenario) -> Iterator[Result]:
             progress=progress,
             notes=(*notes, *of_individuals(scenario)) if progress >= 1 else (),
         )
+        return step.stated_in(result)
 
     timer, task = ProgressTimer(), partial(_measure_cells, measure, grid)
     checkpoint = Checkpoint(scenario, cells, values.nbytes)
@@ -145,8 +159,13 @@ def sweep(scenario: Scenario) -> Iterator[Result]:
             findings |= chunk.findings
             checkpoint.update(start + len(where), (values, is_done, findings))
         yield from timer.report(progress, snapshot if is_done.flat[0] else lambda _: None)
+    found = CheckedCells(values, Check())
+    if not depth:
+        found = yield from check_cells(measure, values.ravel(), grid.varied)
+        values = found.values.reshape(grid.shape)
     checkpoint.discard()
-    yield snapshot(1.0)
+    result = snapshot(1.0)
+    yield replace(result, checked=result.checked + found.checked, notes=(*found.notes, *result.notes))
 
 
 def _zero_line_values(scenario: Scenario, line: ZeroLine, sweep_axes: tuple[SweepAxis, ...]) -> Array:

@@ -16,6 +16,7 @@ from ztui.worker import precompile
 from ztui.worker.messages import Pace, Reply, Request, encoded, receive, send
 
 _SECONDS_BETWEEN_RESULTS = 0.05
+_SECONDS_UNTIL_IDLE = 0.4
 _MAX_WAIT_SECONDS = 3600.0
 
 
@@ -45,6 +46,11 @@ class Inbox:
             self.changed.wait_for(lambda: self.request is not request)
             return self.request
 
+    def stays_newest(self, request: Request, seconds: float) -> bool:
+        """Block for so long, or until another request arrives, and return whether none did."""
+        with self.changed:
+            return not self.changed.wait_for(lambda: self.request is not request, seconds)
+
     def wait_for_pace(self, request: Request, since: float, fraction: float) -> None:
         """Block until `fraction` of the pace's seconds have passed since `since`, or a new request arrives."""
         with self.changed:
@@ -53,27 +59,43 @@ class Inbox:
 
 
 def serve(request: Request, inbox: Inbox, outbox: IO[bytes]) -> None:
-    """Run the study and send its results, until it ends or a newer request replaces it."""
-    assert request.scenario is not None
-    sent_at, shown_at, shown_progress = 0.0, monotonic(), 0.0
+    """Answer a request, until that is done or a newer one replaces it."""
     try:
-        with closing(run_study(request.scenario)) as results:
-            for result in results:
-                is_done = result.progress >= 1
-                is_picture = getattr(result, "picture", None) is not None
-                if not is_picture or is_done or monotonic() - sent_at >= _SECONDS_BETWEEN_RESULTS:
-                    send(outbox, encoded(Reply(request.number, result, done=is_done)))
-                    sent_at = monotonic()
-                if is_picture and not is_done:
-                    inbox.wait_for_pace(request, shown_at, result.progress - shown_progress)
-                    shown_at, shown_progress = monotonic(), result.progress
-                if inbox.request is not request:
-                    return
+        (_check if request.is_check else _stream)(request, inbox, outbox)
     except InputError as error:
         send(outbox, encoded(Reply(request.number, error=str(error), done=True)))
     except Exception as error:  # a fault of ours must not cost the user the app
         fault = f"ztui failed on this ({type(error).__name__}: {error}). Please report it, with the scenario."
         send(outbox, encoded(Reply(request.number, error=fault, done=True)))
+
+
+def _stream(request: Request, inbox: Inbox, outbox: IO[bytes]) -> None:
+    assert request.scenario is not None
+    sent_at, shown_at, shown_progress = 0.0, monotonic(), 0.0
+    with closing(run_study(request.scenario)) as results:
+        for result in results:
+            is_done = result.progress >= 1
+            is_picture = getattr(result, "picture", None) is not None
+            if not is_picture or is_done or monotonic() - sent_at >= _SECONDS_BETWEEN_RESULTS:
+                send(outbox, encoded(Reply(request.number, result, done=is_done)))
+                sent_at = monotonic()
+            if is_picture and not is_done:
+                inbox.wait_for_pace(request, shown_at, result.progress - shown_progress)
+                shown_at, shown_progress = monotonic(), result.progress
+            if inbox.request is not request:
+                return
+
+
+def _check(request: Request, inbox: Inbox, outbox: IO[bytes]) -> None:
+    assert request.scenario is not None
+    if not inbox.stays_newest(request, _SECONDS_UNTIL_IDLE):
+        return
+    with closing(run_study(request.scenario)) as results:
+        for result in results:
+            if inbox.request is not request:
+                return
+            if result.progress >= 1:
+                send(outbox, encoded(Reply(request.number, result, done=True, checked=request.scenario)))
 
 
 def main() -> None:

@@ -33,6 +33,10 @@ class Worker:
         self.number += 1
         self.post(Request(self.number, scenario))
 
+    def submit_check(self, scenario: Scenario) -> None:
+        """Have a finished job done again with its check, once no other has come for a moment."""
+        self.post(Request(self.number, scenario, is_check=True))
+
     def post(self, message: object) -> None:
         # Here and not in the writer's thread: a model caches values as it is used, and must not change while pickled.
         self._outbox.put(encoded(message))

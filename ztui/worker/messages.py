@@ -16,10 +16,14 @@ _LENGTH = struct.Struct("<Q")
 
 @dataclass(frozen=True)
 class Request:
-    """Replaces whatever the worker is doing. Without a scenario, it only stops it."""
+    """Replaces whatever the worker is doing. Without a scenario, it only stops it.
+
+    One that `is_check` waits until the keys are idle, and is answered only by the final result.
+    """
 
     number: int
     scenario: Scenario | None = None
+    is_check: bool = False
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,7 @@ class Reply:
     result: Result | None = None
     error: str = ""
     done: bool = False
+    checked: Scenario | None = None  # if it answers a check, the scenario of that
 
 
 def encoded(message: object) -> bytes:

@@ -45,7 +45,8 @@ class Periodic:
         self.events = repeated_events(scenario)
         self.span = max(scenario.run.t_end, 2 * period)  # over which the rates must repeat
         self.free, self.matrices = infection_free_of(self.model), next_generation_of(self.model)
-        self.linear = Scenario(_linearised(self.model, self.events)).with_settings(t_end=period, tolerance=1e-11)
+        linear = Scenario(_linearised(self.model, self.events), is_second_route=scenario.is_second_route)
+        self.linear = linear.with_settings(t_end=period, tolerance=1e-11)
 
     def repeats(self, y: Array, p: Array) -> Array:
         """Whether the rates and the events' times have the period."""

@@ -115,7 +115,7 @@ class Panes(Screen[None]):
         draft = session.workspace.draft
         self.editing.follow()
         self.title_bar.show(
-            title + (" (unsaved)" if draft and draft.is_unsaved else ""), f"{scenario.run.engine} · {runner.status}"
+            title + (" (unsaved)" if draft and draft.is_unsaved else ""), f"{scenario.run.engine} · {session.status}"
         )
         self.tab_bar.show(session.workspace.view)
         is_marked = bool(self.editing.editor and session.file_error)  # the editor shows the problems, at their lines

@@ -35,11 +35,13 @@ class Euler(Engine):
     def check(cls, scenario: Scenario) -> None:
         check_steps(scenario)
         if cls.bytes_per_run(scenario) > 8 * MAX_REMEMBERED:
-            raise InputError(f"at dt = {scenario.run.dt:g}, the delays have too many steps to remember. Raise dt.")
+            raise InputError(
+                f"at dt = {scenario.run.step_length:g}, the delays have too many steps to remember. Raise dt."
+            )
 
     @classmethod
     def bytes_per_run(cls, scenario: Scenario) -> int:
-        remembered = len(system_of(scenario).delays) * int(scenario.run.t_end / scenario.run.dt + 2)
+        remembered = len(system_of(scenario).delays) * int(scenario.run.t_end / scenario.run.step_length + 2)
         return super().bytes_per_run(scenario) + 8 * remembered
 
     @staticmethod
@@ -58,7 +60,7 @@ class Euler(Engine):
         arguments: dict[str, Argument] = {
             **batch.kernel_arguments(),
             "rates_code": native(self.rates_of(system), lanes),
-            "dt": scenario.run.dt,
+            "dt": scenario.run.step_length,
             "counters": self._counters,
             "undefined": self._undefined,
             "trace": self._trace,
@@ -66,7 +68,7 @@ class Euler(Engine):
         if shape.watched:
             arguments["watched_code"] = native(system.watched, lanes)
         if delays:
-            arguments |= _past_arguments(batch, scenario.run.dt)
+            arguments |= _past_arguments(batch, scenario.run.step_length)
         self._call = KernelCall(_kernel(shape), arguments)
 
     def time_slice(self) -> None:

@@ -143,7 +143,7 @@ class Lanes(Engine):
             "row_spacing": batch.end / max(len(batch.times) - 1, 1),
             "rtol": self.rtol,
             "share_at_zero": self.rtol * (1e-12 if self.is_second_route else 1e-3),
-            "switch_precision": 0.0 if self.route.lanes == 1 else min(1e-4 * self.rtol, 1e-11),
+            "switch_precision": 0.0 if self.route.lanes == 1 else min(1e-4 * self.rtol, 1e-13),
             # The second route does not rely on the bounds by which the first finds a pulse.
             "longest_step": batch.end / (200 if self.is_second_route and code.can_hide else 1),
             "worthwhile_steps": 20_000 if is_large or (batch.is_displayed and not self.is_second_route) else 200,

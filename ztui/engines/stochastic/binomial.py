@@ -80,7 +80,7 @@ class Binomial(Engine):
 
     def __init__(self, batch: Batch, scenario: Scenario, numbers: Array) -> None:
         self.batch = batch
-        self.dt = scenario.run.dt
+        self.dt = scenario.run.step_length
         self.streams = streams(scenario.seed, numbers)
         flows, states = len(batch.system.model.flows), len(batch.y) + 1
         is_small = _WIDE * (flows + states + len(batch.p)) < _NUMBERS_IN_LANES

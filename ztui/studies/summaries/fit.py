@@ -121,7 +121,11 @@ def of_collapse(posterior: Posterior, fit: Fit) -> Iterator[Note]:
 
 def _of_filter(posterior: Posterior, filtering: Filtering) -> Iterator[Note]:
     scenario = posterior.scenario
-    steps = f", in steps of {rounded(scenario.run.dt)} that also end at each row" if scenario.engine.uses("dt") else ""
+    steps = (
+        f", in steps of {rounded(scenario.run.step_length)} that also end at each row"
+        if scenario.engine.uses("dt")
+        else ""
+    )
     chosen = "" if scenario.fit.particles else ", a number chosen from the variance of its estimate"
     told = f"On the {scenario.run.engine} engine{steps}, the filter has {filtering.particles:,} particles{chosen}."
     yield Note(f"{told} Its curves are given the data up to each row.")

@@ -20,7 +20,7 @@ def of_individuals(
     scenario: Scenario, secondary_cases: Array | None = None, still_infected: float = 0.0
 ) -> Iterator[Note]:
     if scenario.is_random and scenario.engine.uses("dt"):
-        yield Note(f"The steps are {scenario.told_span(scenario.run.dt)} long. A row shows the latest step.")
+        yield Note(f"The steps are {scenario.told_span(scenario.run.step_length)} long. A row shows the latest step.")
     if scenario.engine.uses("graph"):
         yield from _of_graph(scenario)
     if secondary_cases is not None and secondary_cases[1:].any():

@@ -27,7 +27,7 @@ _MANY, _FAR_BELOW_ONE = 10, 0.01  # infected individuals
 def of_trajectory(scenario: Scenario, batch: Batch, trace: Table, outcome: str) -> tuple[Note, ...]:
     """The outcome, the warnings, and then what happened in order of time."""
     notes = [Note(f"{outcome}.", "outcome")] if outcome else []
-    notes += [Note(text, "warning") for text in (*batch.warnings, *_warnings(scenario, trace))]
+    notes += [Note(text, "warning") for text in (*batch.warnings, *_warnings(scenario, batch, trace))]
     notes += of_rt(scenario, trace)
     facts = [*_constants(scenario, batch), *_choices(scenario)]
     if batch.status[0] == MET_CONDITION:
@@ -92,9 +92,10 @@ def _choices(scenario: Scenario) -> Iterator[str]:
         yield f"The last value of {listed(ended[:4])} is held to the end of the run."
 
 
-def _warnings(scenario: Scenario, trace: Table) -> Iterator[str]:
+def _warnings(scenario: Scenario, batch: Batch, trace: Table) -> Iterator[str]:
     model = scenario.model
     yield from mistakes.before_running(scenario).values()
+    yield from mistakes.broken_invariants(scenario, batch, {}).values()
     first_negatives = [
         (_time_of_crossing(trace["t"], trace[state.name], int(negative.argmax())), state.name)
         for state in model.states

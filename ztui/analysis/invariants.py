@@ -1,0 +1,89 @@
+"""What must hold in any run, and is cheap to test on every one."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import lru_cache
+
+import numpy as np
+
+from ztui.compiler.lowering import System
+from ztui.engines.batch import FAILED, Batch
+from ztui.model.expressions import Call, Expression, Number, call
+from ztui.model.model import Model, as_written
+from ztui.model.text import listed, rounded
+from ztui.results import Array
+
+_DRIFT = 1e-6  # of a total, as a share of the sizes of its terms
+
+
+@lru_cache(maxsize=16)
+def closed_totals(system: System) -> tuple[Array, ...]:
+    """The indices of each set of states that only pass individuals among themselves, and that no event sets.
+
+    It follows from how the flows and the equations' terms are written, so it holds whatever their values are.
+    """
+    model = system.source
+    places = {name: index for index, name in enumerate(model.state_names)}
+    leaders = list(range(len(places)))
+
+    def leader(name: str) -> int:
+        index = places[name]
+        while leaders[index] != index:
+            leaders[index] = index = leaders[leaders[index]]
+        return index
+
+    moves = _moves(model)
+    for move in moves:
+        first, *others = move or [""]
+        for name in others:
+            leaders[leader(name)] = leader(first)
+    is_open = {leader(next(iter(move))) for move in moves if sum(move.values())}
+    is_open |= {leader(name) for event in system.events for name, _ in event.assignments if name in places}
+    totals: dict[int, list[int]] = {}
+    for name, index in places.items():
+        totals.setdefault(leader(name), []).append(index)
+    return tuple(np.array(states) for key, states in totals.items() if key not in is_open and len(states) > 1)
+
+
+def _moves(model: Model) -> list[dict[str, float]]:
+    """What each flow, and each distinct term of the equations, does to the states."""
+    terms: dict[Expression, dict[str, float]] = {}
+    for name, equation in model.equations:
+        for sign, term in _signed_terms(equation):
+            move = terms.setdefault(term, {})
+            move[name] = move.get(name, 0.0) + sign
+    return [*(flow.change for flow in model.flows), *terms.values()]
+
+
+def _signed_terms(node: Expression) -> Iterator[tuple[float, Expression]]:
+    if isinstance(node, Call) and node.function == "+":
+        for argument in node.arguments:
+            yield from _signed_terms(argument)
+    elif node != Number(0.0):
+        yield _unsigned(node)
+
+
+def _unsigned(node: Expression) -> tuple[float, Expression]:
+    """The sign that a product begins with, and the product without it."""
+    if isinstance(node, Call) and node.function == "neg":
+        sign, rest = _unsigned(node.arguments[0])
+        return -sign, rest
+    if isinstance(node, Call) and node.function in ("*", "/"):
+        sign, first = _unsigned(node.arguments[0])
+        return sign, call(node.function, first, *node.arguments[1:])
+    return 1.0, node
+
+
+def broken_total(batch: Batch) -> tuple[int, str] | None:
+    """The first run in which a closed total has changed, and the words for that."""
+    for states in closed_totals(batch.system):
+        first, last = batch.first_y[states], batch.y[states]
+        drifts = np.abs((last - first).sum(axis=0))
+        suspects = np.flatnonzero((drifts > _DRIFT * np.abs(first[0])) & (batch.status != FAILED))
+        sizes = np.abs(first[:, suspects]).sum(axis=0) + np.abs(last[:, suspects]).sum(axis=0)
+        for run in suspects[drifts[suspects] > _DRIFT * sizes][:1]:
+            names = listed(as_written(batch.system.model.state_names[state] for state in states)[:8])
+            change = f"from {rounded(first[:, run].sum(), 8)} to {rounded(last[:, run].sum(), 8)}"
+            return int(run), f"The total of {names} should not change, but goes {change}"
+    return None

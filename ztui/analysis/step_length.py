@@ -1,0 +1,139 @@
+"""Chooses the step of `euler` and `binomial`, and says when one that was given is too long.
+
+A step's error is found by taking shorter ones: Richardson's estimate, on the mean of the binomial draws.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Generator, Mapping
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
+
+from ztui.analysis.mistakes import values_at
+from ztui.compiler.lowering import system_of
+from ztui.engines.batch import row_times
+from ztui.engines.checks import check_scenario
+from ztui.engines.launch import launch
+from ztui.engines.ode.euler import MAX_REMEMBERED, Euler
+from ztui.engines.stochastic.binomial_mean import BinomialMean
+from ztui.execution.progress import waiting_on
+from ztui.model.text import rounded
+from ztui.results import Array, Check, Note, Result, Waiting
+from ztui.scenario.scenario import Scenario
+
+_TOO_FAR_OFF = 0.02
+_CLOSE = 0.005  # what a step that ztui chooses must reach, if one can
+_FINER = 4.3  # times, for the step that another is held to. It is not whole, so that the two see different times.
+_ROWS = 1001
+_QUICK_WORK, _MOST_WORK = 5e6, 5e8  # steps times terms
+
+Finished = TypeVar("Finished", bound=Result)
+
+
+@dataclass(frozen=True)
+class StepChoice:
+    scenario: Scenario  # with its `dt`, if its engine has one
+    checked: Check = Check()
+    notes: tuple[Note, ...] = ()
+
+    def stated_in(self, result: Finished) -> Finished:
+        if not self.scenario.engine.uses("dt"):
+            return result
+        notes = () if result.progress < 1 else self.notes
+        # After the outcome, and before the warnings that a long step may be the cause of.
+        place = int(bool(result.notes) and result.notes[0].tone == "outcome")
+        notes = (*result.notes[:place], *notes, *result.notes[place:])
+        return replace(result, dt=self.scenario.run.dt, checked=self.checked, notes=notes)
+
+
+def choose_step(scenario: Scenario, varied: Mapping[str, Array]) -> Generator[Waiting, None, StepChoice]:
+    """For runs that each have their own value of the `varied` names; or with none, for one run."""
+    if not scenario.engine.uses("dt"):
+        return StepChoice(scenario)
+    check_scenario(scenario)
+    Euler.check(scenario)
+    trial = _Trial(scenario, varied)
+    usual = scenario.run.step_length
+    stepped = scenario.with_settings(dt=usual)
+    if usual < trial.quick_step:  # a step that is shorter than one that will do needs no trial of its own
+        errors = yield from trial.errors(trial.quick_step)
+        if errors.max() <= _TOO_FAR_OFF:
+            return StepChoice(stepped, Check(len(errors), float(errors.max() * usual / trial.quick_step)))
+    errors = yield from trial.errors(max(usual, trial.least_step))
+    error = float(errors.max() * min(usual / trial.least_step, 1))
+    checked = Check(len(errors), error if math.isfinite(error) else None, error <= _TOO_FAR_OFF)
+    if checked.is_trusted:
+        return StepChoice(stepped, checked)
+
+    shorter, shorter_error = yield from trial.shorter_step(usual, error)
+    place = f" where {values_at(varied, int(errors.argmax()))}" if varied else ""
+    off = f"about {rounded(100 * error, 2)}% off{place}" if error < 1 else f"far off{place}"
+    if shorter and not scenario.run.dt:
+        note = Note(f"dt is {shorter:g}, since with the usual {usual:g} the curves would be {off}.")
+        return StepChoice(scenario.with_settings(dt=shorter), Check(len(errors), shorter_error), (note,))
+    exact = "gillespie" if scenario.is_random else "ode"
+    advice = (
+        f"dt = {shorter:g} would do." if shorter else f"No step that was tried would do, so use the {exact} engine."
+    )
+    return StepChoice(
+        stepped, checked, (Note(f"dt = {usual:g} is too long: the curves are {off}. {advice}", "warning"),)
+    )
+
+
+class _Trial:
+    def __init__(self, scenario: Scenario, varied: Mapping[str, Array]) -> None:
+        self._engine = BinomialMean if scenario.is_random else Euler
+        self._scenario = scenario.with_settings(engine="euler")
+        self._varied = varied
+        self._count = max(map(len, varied.values()), default=1)
+        self._times = row_times(scenario.run.t_end, _ROWS)
+        system = system_of(self._scenario)
+        work = system.rates.size + 10 * len(system.model.states)
+        self.quick_step = scenario.run.t_end * work / _QUICK_WORK
+        most_steps = min(_MOST_WORK / work, MAX_REMEMBERED / _FINER / (self._count * len(system.delays) + 1e-9))
+        self.least_step = scenario.run.t_end / max(most_steps, 1e4)
+
+    def _rows(self, dt: float) -> Generator[Waiting, None, Array]:
+        """As [run, row, state]."""
+        scenario = self._scenario.with_settings(dt=dt)
+        engine = launch(scenario, self._engine, self._times, np.arange(self._count), self._varied)
+        yield from waiting_on(engine.advance_to())
+        return engine.batch.rows[:, engine.batch.output, : len(scenario.model.states)]
+
+    def errors(self, dt: float) -> Generator[Waiting, None, Array]:
+        """Of each run with this step: by what share its curves are off, in height or in time.
+
+        A run that fails at about the same time with either step is taken to fail for a reason of its own.
+        """
+        coarse = yield from self._rows(dt)
+        fine = yield from self._rows(dt / _FINER)
+        with np.errstate(all="ignore"):
+            slopes = np.abs(np.diff(fine, axis=1)) / self._times[1]
+            padded = np.pad(slopes, ((0, 0), (1, 1), (0, 0)))
+            largest = np.fmax.reduce(np.abs(fine), axis=1, keepdims=True, initial=0)
+            largest += 1e-9 * largest.max(axis=2, keepdims=True) + 1e-300
+            sizes = largest + self._times[:, None] * np.fmax(padded[:, 1:], padded[:, :-1])
+            errors = np.fmax.reduce(np.abs(coarse - fine) / sizes, axis=(1, 2), initial=0) / (1 - 1 / _FINER)
+        solved_rows = [np.isfinite(rows).all(axis=2).sum(axis=1) for rows in (coarse, fine)]
+        fails_alike = np.abs(solved_rows[0] - solved_rows[1]) <= 0.1 * solved_rows[1]
+        return np.where(solved_rows[0] == _ROWS, errors, np.where(fails_alike & (solved_rows[1] < _ROWS), 0, np.inf))
+
+    def shorter_step(self, dt: float, error: float) -> Generator[Waiting, None, tuple[float | None, float]]:
+        """The longest round step that is close, or else the shortest that is not too far off; and its error."""
+        found: tuple[float | None, float] = None, math.inf
+        while error > _CLOSE and dt > self.least_step:
+            dt = _round_below(max(dt * min(max(_CLOSE / error, 0.1), 0.99), self.least_step))
+            error = float((yield from self.errors(dt)).max())
+            if error <= _TOO_FAR_OFF:
+                found = dt, error
+        return found
+
+
+def _round_below(step: float) -> float:
+    """1, 2 or 5 times a power of ten."""
+    exponent = math.floor(math.log10(step) + 1e-9)
+    digit = max(digit for digit in (1, 2, 5) if digit <= step / 10.0**exponent + 1e-6)
+    return float(f"{digit}e{exponent}")

@@ -1,0 +1,161 @@
+"""Checks a measure's cells and a fit's curves by the second route of `analysis.checking`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Generator, Mapping
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ztui.analysis import checking
+from ztui.analysis.measures import Measured, MeasureEvaluator
+from ztui.engines.batch import Batch
+from ztui.execution.pool import map_chunks
+from ztui.execution.progress import waiting_on
+from ztui.inference import predictive
+from ztui.inference.observations import Observations
+from ztui.inference.posterior import Posterior
+from ztui.model.text import counted
+from ztui.results import Array, Check, Note, Waiting
+from ztui.scenario.scenario import Scenario
+
+Varied = Callable[[Array], Mapping[str, Array]]  # the values that differ among the numbered cells
+
+
+@dataclass(frozen=True, eq=False)
+class CheckedCells:
+    values: Array  # [cell], with those that were wrong mended
+    checked: Check
+    notes: tuple[Note, ...] = ()
+
+
+def check_cells(
+    measure: MeasureEvaluator, values: Array, varied: Varied, noun: str = "cell"
+) -> Generator[Waiting, None, CheckedCells]:
+    """Check a sample of the `values` [cell], and all of them if that was asked for or the sample shows a wrong one."""
+    scenario = measure.scenario
+    if not (checking.is_checked(scenario) and measure.uses_solver):
+        return CheckedCells(values, Check())
+    second = checking.second_route(scenario, scenario.sweep.tolerance)
+    every_cell = np.arange(len(values))
+    cells = every_cell if scenario.run.check == "all" else _sample(values)
+    verdict = yield from _check(measure, second, values, varied, cells)
+    if verdict.is_corrected.any() and len(cells) < len(values):
+        cells = every_cell
+        verdict = yield from _check(measure, second, values, varied, cells)
+    notes = []
+    if verdict.is_corrected.any():
+        wrong = f"{verdict.is_corrected.sum():,} of {counted(len(cells), noun)}"
+        notes.append(
+            Note(
+                f"The first method {checking.told_difference(verdict)} at worst, so every {noun} was solved again by a "
+                f"safer one. It mended {wrong}.",
+                "warning",
+            )
+        )
+    if (unsettled := cells[verdict.is_unsettled]).size:
+        doubt = yield from checking.doubt(second, varied(unsettled[:1]), "the measure")
+        among = counted(len(cells), noun) if len(cells) == len(values) else f"the {len(cells)} that were checked"
+        notes.append(Note(f"{doubt} That goes for {len(unsettled):,} of {among}.", "warning"))
+    if notes:
+        values = values.copy()
+        values[cells] = verdict.values
+    return CheckedCells(values, verdict.check, tuple(notes))
+
+
+def _sample(values: Array) -> Array:
+    """The least and the greatest cell, one that failed, and others at random, but the same every time."""
+    count = checking.SAMPLE_SIZE
+    if len(values) <= count:
+        return np.arange(len(values))
+    picked = [int(values.argmin()), int(values.argmax())]  # each is the first NaN, if there is one
+    if np.isnan(values[picked[0]]) and not np.isnan(values).all():
+        picked += [int(np.nanargmin(values)), int(np.nanargmax(values))]
+    picked += np.random.default_rng(0).choice(len(values), count, replace=False).tolist()
+    return np.sort([*dict.fromkeys(picked)][:count])
+
+
+def _measure_cells(
+    measure: MeasureEvaluator, varied: Varied, cells: Array, start: int, stop: int
+) -> Generator[float, None, Measured]:
+    return measure.of(varied(cells[start:stop]), cells[start:stop])
+
+
+def _check(
+    measure: MeasureEvaluator, second: Scenario, values: Array, varied: Varied, cells: Array
+) -> Generator[Waiting, None, checking.Verdict]:
+    is_rippled = np.zeros(len(cells), bool)
+
+    def solve(scenario: Scenario, items: Array) -> Generator[Waiting, None, Array]:
+        task = partial(_measure_cells, measure.with_scenario(scenario), varied, cells[items])
+        if len(items) <= checking.SAMPLE_SIZE:
+            parts = [(yield from waiting_on(task(0, len(items)), 0.999))]
+        else:
+            parts, sizes = [], (checking.SAMPLE_SIZE, measure.chunk_sizes[1])
+            for progress, _, part in map_chunks(task, len(items), scenario.resources, sizes):
+                parts += [part] if part else []
+                yield Waiting(progress=progress, reason="Solving again by a second method.")
+        is_rippled[items] |= np.concatenate([part.is_rippled for part in parts])
+        return np.concatenate([part.values for part in parts])
+
+    # A cell near zero is judged on the scale of the others, and one that is only rounding on that of the model.
+    least_size = 1e-3 * np.fmax.reduce(np.abs(values[cells]), initial=0) + 1e-8 * measure.natural_size()
+
+    def difference(one: Array, other: Array, items: Array) -> Array:
+        return np.where(is_rippled[items], 0, checking.relative_difference(one, other, least_size))
+
+    allowed = checking.allowed_difference(measure.scenario.sweep.tolerance)
+    return (yield from checking.cross_check(second, values[cells], solve, difference, allowed))
+
+
+@dataclass(frozen=True)
+class CheckedCurves:
+    checked: Check
+    correction: str = ""  # how the first route was wrong, if it was
+    notes: tuple[Note, ...] = ()
+
+
+def check_curves(
+    posterior: Posterior, data: Observations, points: Array, tolerance: float
+) -> Generator[Waiting, None, CheckedCurves]:
+    """Check what the first of the `points` [point, value] and some of the others predict for the rows of the data.
+
+    They were solved at this tolerance.
+    """
+    scenario = posterior.scenario
+    if not checking.is_checked(scenario):
+        return CheckedCurves(Check())
+    if not posterior.names:
+        points = points[:1]
+    elif scenario.run.check != "all":
+        points = np.vstack([points[:1], predictive.thinned(points[1:], checking.SAMPLE_SIZE - 1, 1)])
+    is_rippled = np.zeros(len(points), bool)
+
+    def solve(route: Scenario, items: Array) -> Generator[Waiting, None, Array]:
+        def read(batch: Batch, own: Array) -> Array:
+            curves = data.curves(batch, posterior.shares(own)).swapaxes(0, 1)
+            return np.dstack([curves, np.broadcast_to(batch.is_rippled[:, None], curves.shape[:2])])
+
+        found = yield from posterior.running(route).solve(points[items], read, data.times, route.sweep.tolerance)
+        is_rippled[items] |= found[:, 0, -1] > 0
+        return found[:, :, :-1]
+
+    curves = yield from solve(scenario.with_settings(tolerance=tolerance), np.arange(len(points)))
+    largest = np.fmax.reduce(np.abs(curves), axis=2, initial=0, keepdims=True)  # [point, series, 1]
+
+    least_size = 1e-9 * np.fmax.reduce(np.abs(posterior.observed), initial=0)
+
+    def difference(one: Array, other: Array, items: Array) -> Array:
+        differences = checking.relative_difference(one, other, 1e-3 * largest[items] + least_size).max(axis=(1, 2))
+        return np.where(is_rippled[items], 0, differences)
+
+    allowed = checking.allowed_difference(tolerance)
+    second = checking.second_route(scenario, min(tolerance, 1e-7))
+    verdict = yield from checking.cross_check(second, curves, solve, difference, allowed)
+    notes: tuple[Note, ...] = ()
+    if verdict.is_unsettled.any():
+        doubt = yield from checking.doubt(second, posterior.varied(points[verdict.is_unsettled][:1]), "the prediction")
+        notes = (Note(doubt, "warning"),)
+    correction = checking.told_difference(verdict) if verdict.is_corrected.any() else ""
+    return CheckedCurves(verdict.check, correction, notes)
