@@ -1,4 +1,4 @@
-"""One warm run of 501 rows against libRoadRunner, at equal accuracy."""
+"""One warm run of 501 rows against libRoadRunner, at equal accuracy, as Python's `simulate` makes it."""
 
 import numpy as np
 import roadrunner
@@ -9,7 +9,7 @@ from ztui.io.sbml.writing import sbml_text
 
 
 def race(name):
-    scenario = MODELS[name].with_settings(points=501)
+    scenario = MODELS[name].with_settings(points=501, check="off")
     runner, states = roadrunner.RoadRunner(sbml_text(scenario.as_model())), scenario.model.state_names
     runner.integrator.maximum_num_steps = 10**6
     runner.timeCourseSelections = [each.strip("[]") for each in runner.timeCourseSelections[1:]]

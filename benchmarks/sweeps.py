@@ -1,4 +1,4 @@
-"""ODE sweeps against heyoka and libRoadRunner, one core each, at equal accuracy.
+"""ODE sweeps against heyoka and libRoadRunner, one core each, at equal accuracy. ztui's times include its check.
 
 Each solver runs at the loosest tolerance, in half decades, at which its worst error on a sample of cells passes.
 """
@@ -7,6 +7,7 @@ import io
 import tempfile
 from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import heyoka
@@ -121,7 +122,19 @@ def against_roadrunner(name, scenario, target):
     report(f"{name}, to CSV / libRoadRunner", theirs / ours, at_least=target, detail=f"{ours:.3f} s; {theirs:.1f} s")
 
 
+def cost_of_check(name):
+    """On 40,000 cells, at the default tolerance."""
+    scenario = on_cores(MODELS[name], **SWEEPS[name])
+    y = scenario.sweep.y
+    scenario = replace(scenario.with_settings(y=f"{y.name}={y.low}:{y.high}:{SIDE}"), study="sweep")
+    ways = scenario, scenario.with_settings(check="off")
+    checked, unchecked = np.min([[best_time(partial(finish, way))[0] for way in ways] for _ in range(5)], axis=0)
+    report(f"{name}, 40,000 cells: checked / unchecked", checked / unchecked, at_most=1.1, detail=f"{checked:.3f} s")
+
+
 def main():
+    for name in SWEEPS:
+        cost_of_check(name)
     for error, target in ((1e-6, 1.5), (1e-12, 1)):
         for name in SWEEPS:
             against_heyoka(name, error, target)

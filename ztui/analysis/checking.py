@@ -37,7 +37,7 @@ def is_checked(scenario: Scenario) -> bool:
 
 def second_route(scenario: Scenario, tolerance: float) -> Scenario:
     """The scenario by which a solution at this tolerance is checked."""
-    tighter = min(max(tolerance / 100, _TIGHTEST), 1e-7)
+    tighter = min(max(tolerance / 100, _TIGHTEST), 1e-9)
     return replace(scenario.with_settings(tolerance=tighter), is_second_route=True)
 
 

@@ -12,13 +12,12 @@ from ztui.engines.batch import FAILED, Batch
 from ztui.model.expressions import Call, Expression, Number, call
 from ztui.model.model import Model, as_written
 from ztui.model.text import listed, rounded
-from ztui.results import Array
 
 _DRIFT = 1e-6  # of a total, as a share of the sizes of its terms
 
 
 @lru_cache(maxsize=16)
-def closed_totals(system: System) -> tuple[Array, ...]:
+def closed_totals(system: System) -> tuple[list[int], ...]:
     """The indices of each set of states that only pass individuals among themselves, and that no event sets.
 
     It follows from how the flows and the equations' terms are written, so it holds whatever their values are.
@@ -43,7 +42,7 @@ def closed_totals(system: System) -> tuple[Array, ...]:
     totals: dict[int, list[int]] = {}
     for name, index in places.items():
         totals.setdefault(leader(name), []).append(index)
-    return tuple(np.array(states) for key, states in totals.items() if key not in is_open and len(states) > 1)
+    return tuple(states for key, states in totals.items() if key not in is_open and len(states) > 1)
 
 
 def _moves(model: Model) -> list[dict[str, float]]:
@@ -78,9 +77,11 @@ def _unsigned(node: Expression) -> tuple[float, Expression]:
 def broken_total(batch: Batch) -> tuple[int, str] | None:
     """The first run in which a closed total has changed, and the words for that."""
     for states in closed_totals(batch.system):
+        drifts = np.abs(sum(batch.y[state] - batch.first_y[state] for state in states))
+        suspects = np.flatnonzero((drifts > _DRIFT * np.abs(batch.first_y[states[0]])) & (batch.status != FAILED))
+        if not suspects.size:
+            continue
         first, last = batch.first_y[states], batch.y[states]
-        drifts = np.abs((last - first).sum(axis=0))
-        suspects = np.flatnonzero((drifts > _DRIFT * np.abs(first[0])) & (batch.status != FAILED))
         sizes = np.abs(first[:, suspects]).sum(axis=0) + np.abs(last[:, suspects]).sum(axis=0)
         for run in suspects[drifts[suspects] > _DRIFT * sizes][:1]:
             names = listed(as_written(batch.system.model.state_names[state] for state in states)[:8])

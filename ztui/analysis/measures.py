@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Generator, Iterator, Mapping
 from copy import copy
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from ztui.analysis.reproduction.number import (
 from ztui.analysis.vector_field import check_has_rates, given_state, vector_field_of
 from ztui.compiler.autodiff import rounding_scale
 from ztui.compiler.lowering import program_of
+from ztui.compiler.numpy_backend import Program
 from ztui.engines.batch import FAILED, Batch, row_times, starting_values
 from ztui.engines.diagnosis import failure_of
 from ztui.engines.launch import engine_of, launch, prepare
@@ -27,6 +29,7 @@ from ztui.inference.observations import Observations
 from ztui.model.checks import inflows_used
 from ztui.model.errors import InputError
 from ztui.model.expressions import ZERO, Call, Expression, Name, names_in, reach, rewrite
+from ztui.model.model import Model
 from ztui.results import Array, Note, Waiting
 from ztui.scenario.names import R0, RT
 from ztui.scenario.notations import PEAKS, Measure, peaks_in
@@ -97,16 +100,8 @@ class MeasureEvaluator:
 
     def natural_size(self) -> float:
         """How large the measure's terms would be with the whole population in every state."""
-        model = self.scenario.model
-
-        def plain(node: Expression) -> Expression | None:
-            if isinstance(node, Call) and node.function in PEAKS:
-                return rewrite(node.arguments[0], plain) if node.function == PEAKS[0] else ZERO
-            return ZERO if isinstance(node, Name) and node.name in self.extras else None
-
         y, p = starting_values(self.scenario, {}, 1)
-        program = rounding_scale(program_of(model, rewrite(self.expression, plain)))
-        size = program(0.0, np.full(len(y), np.abs(y).sum()), p[:, 0])[0]
+        size = _scale_of(self.scenario.model, self.expression)(0.0, np.full(len(y), np.abs(y).sum()), p[:, 0])[0]
         return float(size) if np.isfinite(size) else 0.0
 
     @property
@@ -197,6 +192,19 @@ class MeasureEvaluator:
             y, p = starting_values(scenario, varied, len(numbers))
             (values,) = program.with_parameters(*extras)(0.0, y, np.vstack([p, *extras.values()]))
         return Measured(np.where(has_failed, np.nan, values), is_rippled, findings)
+
+
+@lru_cache(maxsize=8)
+def _scale_of(model: Model, measure: Expression) -> Program:
+    """Its `rounding_scale`, with X in place of peak(X), and zero for whatever else is not the model's."""
+    extras = names_in(measure).difference(model.names)
+
+    def plain(node: Expression) -> Expression | None:
+        if isinstance(node, Call) and node.function in PEAKS:
+            return rewrite(node.arguments[0], plain) if node.function == "peak" else ZERO
+        return ZERO if isinstance(node, Name) and node.name in extras else None
+
+    return rounding_scale(program_of(model, rewrite(measure, plain)))
 
 
 def _observations(scenario: Scenario) -> Observations:

@@ -88,6 +88,7 @@ class Batch:
     """An engine takes each running run from `t` towards its `stop`, and writes the rows due before where it got to.
 
     It stops early where a watched value would change, unless that is NaN. `BatchArrays` gives the shapes.
+    The batch takes over the arrays `y` and `p` that it is given.
     """
 
     def __init__(
@@ -116,9 +117,9 @@ class Batch:
         self.horizon = end  # the time that the runs are being taken to
         self.t = np.zeros(count)
         self.y = np.array(y, order="C")
-        self.first_y = self.y  # as the engine started them
-        self.p = np.zeros((len(system.parameters), count))
-        self.p[: len(p)] = p
+        self.first_y = y
+        modes = np.zeros((len(system.parameters) - len(p), count))
+        self.p = np.vstack([p, modes]) if len(modes) else np.ascontiguousarray(p)
         self.stop = np.zeros(count)
         self.status = np.full(count, RUNNING)
         self.watched = np.zeros((len(system.watched.outputs), count))
@@ -234,7 +235,7 @@ class Batch:
             last = self.output_times[np.searchsorted(self.output_times, self.t).clip(1) - 1]
             before = self.t - inflow.span if inflow.span else last
             more = (*more, self.y[self._counter(inflow)] - self._counted_by(inflow, before[:, None])[:, 0])
-        return program(self.t, self.y, np.vstack([self.parameters, *more]))
+        return program(self.t, self.y, np.vstack([self.parameters, *more]) if more else self.parameters)
 
     def _counter(self, inflow: Inflow) -> int:
         return self.system.model.state_names.index(counter_name(inflow))

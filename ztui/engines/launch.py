@@ -70,7 +70,8 @@ def launch(
             if abs(value - count) > 1e-9 * count and not scenario.engine.has_own_rules and not varied:
                 batch.warn(f"Individuals are whole, so {name} starts at {count:.0f} and not at {rounded(value, 8)}.")
     started = engine(batch, scenario, numbers)
-    batch.first_y = batch.y.copy()
+    if scenario.is_random:
+        batch.first_y = batch.y.copy()  # in whole individuals, as the engine has placed them
     return started
 
 

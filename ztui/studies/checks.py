@@ -151,7 +151,7 @@ def check_curves(
         return np.where(is_rippled[items], 0, differences)
 
     allowed = checking.allowed_difference(tolerance)
-    second = checking.second_route(scenario, min(tolerance, 1e-7))
+    second = checking.second_route(scenario, tolerance)
     verdict = yield from checking.cross_check(second, curves, solve, difference, allowed)
     notes: tuple[Note, ...] = ()
     if verdict.is_unsettled.any():

@@ -17,7 +17,7 @@ _MOST_PICKED = 20  # states that are worked out one by one; for more, a loop goe
 
 
 class Method(IntEnum):
-    """A run moves on to a later one, and never back. `compiling` says which method each is on each route."""
+    """A run moves between them as it needs. `compiling` says which method each is on each route."""
 
     SERIES = 0
     EXPLICIT = 1
@@ -41,7 +41,7 @@ class Field(IntEnum):
     HALT = 1
     NEXT_STEP = 2
     STEPS_LEFT = 3  # before it halts
-    STIFF_STEPS = 4  # how many of the latest were limited by stability
+    EVIDENCE = 4  # in how many of the latest steps another method would have done better
     IS_UNDER_WAY = 5  # its last step ended at no stop and no switch
     ALLOWS_ROUNDING = 6  # its tolerance takes in the rounding error of its rates
     STEEP_STEPS = 7  # how many were cut short by a steep function

@@ -41,12 +41,15 @@ class Lanes(Engine):
     def bytes_per_run(cls, scenario: Scenario) -> int:
         delays = len(system_of(scenario).delays)
         history = 8 * 4 * FIRST_PIECES * piece_size(delays) if delays else 0
-        return super().bytes_per_run(scenario) + history
+        # With the solver state and the working copies. A larger chunk would have its memory mapped anew each time.
+        return 2 * super().bytes_per_run(scenario) + 8 * (4 * len(scenario.model.states) + 32) + history
 
     def __init__(self, batch: Batch, scenario: Scenario, numbers: Array) -> None:
         self.batch = batch
         self.rtol = SINGLE_RTOL if batch.is_displayed and not self.is_second_route else scenario.sweep.tolerance
         self.route = Route(self.is_second_route, self._lanes(), batch.is_displayed, self._order())
+        has_series = not self.is_second_route and taylor_plan(batch.system)
+        self._first_method = Method.SERIES if has_series else Method.EXPLICIT
         self.solver_state = np.empty((Field.ATOL + len(batch.y), len(batch)))
         self._peaks = np.empty((len(batch.tracked), 2, len(batch)))
         self._counters = np.zeros(len(Counter), np.int64)
@@ -71,9 +74,7 @@ class Lanes(Engine):
     def _start_anew(self) -> None:
         state, batch = self.solver_state, self.batch
         state[: Field.ATOL] = 0
-        state[Field.METHOD] = (
-            Method.SERIES if not self.is_second_route and taylor_plan(batch.system) else Method.EXPLICIT
-        )
+        state[Field.METHOD] = self._first_method
         state[Field.NEXT_STEP] = _FIRST_STEP * batch.end
         state[Field.STEPS_LEFT] = _STEPS_BEFORE_ROUNDING
         state[Field.ATOL :] = LEAST_ATOL
@@ -141,6 +142,8 @@ class Lanes(Engine):
             "counters": self._counters,
             "trace": self._trace,
             "row_spacing": batch.end / max(len(batch.times) - 1, 1),
+            "first_method": self._first_method,
+            "reads_within_steps": bool(len(batch.times) or len(batch.watched) or batch.tracked),
             "rtol": self.rtol,
             "share_at_zero": self.rtol * (1e-12 if self.is_second_route else 1e-3),
             "switch_precision": 0.0 if self.route.lanes == 1 else min(1e-4 * self.rtol, 1e-13),

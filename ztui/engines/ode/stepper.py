@@ -10,7 +10,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import ClassVar
 
-from ztui.compiler.vector_code import Code, Index, Value
+from ztui.compiler.vector_code import Code, Index, Real, Value
 from ztui.engines.batch import FLOOR
 from ztui.engines.ode.blocks import MOST_TRACED_PER_STEP, Block, Counter, Field, Halt, Method, Shape
 from ztui.engines.ode.curve import Curve
@@ -20,7 +20,7 @@ from ztui.engines.ode.switches import first_switch
 LEAST_ATOL = FLOOR / 100
 INSTANT = 1e-11  # as a share of the time: a step so short may leave a point at which the solution is not smooth
 _ATOL_DECAY = 1e-3  # in each step after a state has left zero
-_STIFF_AFTER = 10  # steps limited by stability
+_ENOUGH_EVIDENCE = 10  # steps
 _STEEP_STEPS_AT_FIRST, _STEEP_STEPS_IN_SPAN = 5000, 200_000
 
 
@@ -64,9 +64,9 @@ class Stepper(ABC):
             self.own.set_where(Field.HALT, mask, reason)
             self.block.counters.set_word(Counter.HALTS, 1)
 
-    def hand_over(self, mask: Value, method: Method) -> None:
+    def hand_over(self, mask: Value, method: Real) -> None:
         self.own.set_where(Field.METHOD, mask, method)
-        self.own.set_where(Field.STIFF_STEPS, mask, 0)
+        self.own.set_where(Field.EVIDENCE, mask, 0)
 
     def has_far_to_go(self, step: Value) -> Value:
         """Whether so many such steps are left that a stiff method would pay."""
@@ -74,10 +74,17 @@ class Stepper(ABC):
 
     def count_stiffness(self, mask: Value, is_limited: Value, step: Value) -> None:
         """Hand over the lanes whose steps stability keeps limiting, if they have far to go."""
+        self.count_towards(Method.STIFF, mask, is_limited & self.has_far_to_go(step))
+
+    def count_towards(self, method: Real, mask: Value, is_better: Value) -> Value:
+        """Hand over the lanes in which another method has been the better one in most of the latest steps."""
         code, own = self.code, self.own
-        count = code.greatest(own[Field.STIFF_STEPS] + code.where(is_limited & self.has_far_to_go(step), 1, -0.5), 0)
-        own.set_where(Field.STIFF_STEPS, mask, count)
-        self.hand_over(mask & (count >= _STIFF_AFTER), Method.STIFF)
+        count = own[Field.EVIDENCE]
+        count = code.where(is_better, count + 1, code.greatest(count - 0.5, code.least(count, 0)))
+        own.set_where(Field.EVIDENCE, mask, count)
+        leaves = mask & (count >= _ENOUGH_EVIDENCE)
+        self.hand_over(leaves, method)
+        return leaves
 
     def instant(self, t: Value) -> Value:
         return self.code.fma(INSTANT, t, 1e-30 * self.code.number("end"))

@@ -119,18 +119,21 @@ class Elimination:
     def _right(self, row: Index) -> Iterator[tuple[Index, Index]]:
         return self._places(self._index("diagonals", row) + 1, self._index("starts", row + 1))
 
-    def factorise(self, t: Memory, y: Memory, p: Memory, scale: Value) -> None:
-        """I - scale J at this point. The pivots are kept inverted, and the other entries negated.
+    def factorise(self, t: Memory, y: Memory, p: Memory, scale: Value) -> Value:
+        """Factorise I - scale J at this point, and return the largest size of scale J's diagonal.
 
-        An entry with no finite value, as a root has at zero, counts as zero. The error control makes up for that.
+        The pivots are kept inverted, and the other entries negated. An entry with no finite value, as a root has at
+        zero, counts as zero. The error control makes up for that.
         """
         code, factors, work = self.code, self._factors, self._row
         code.call("jacobian_code", t, y, p, self._entries)
+        fastest = code.variable(0.0)
         for row in code.each(0, self._count):
             for _, column in self._whole(row):
                 work[column] = 0
             for entry in code.each(self._index("entry_starts", row), self._index("entry_starts", row + 1)):
                 work[self._index("entry_columns", entry)] = scale * code.finite_or_zero(self._entries[entry])
+            fastest.set(code.greatest(abs(work[self._index("order", row)]), fastest.value))
             for _, column in self._left(row):
                 pivot_row = self._index("row_of", column)
                 factor = work[column] = work[column] * factors[self._index("diagonals", pivot_row)]
@@ -139,6 +142,7 @@ class Elimination:
             for place, column in self._whole(row):
                 factors[place] = work[column]
             factors[self._index("diagonals", row)] = 1 / (1 - work[self._index("order", row)])
+        return fastest.value
 
     def solve(self, x: Memory) -> None:
         """By forward and back substitution, in place."""

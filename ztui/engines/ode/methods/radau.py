@@ -53,14 +53,15 @@ class Radau(RungeKutta):
         self.gamma = float(np.abs(np.linalg.eigvals(self.matrix)).min())
         self.elimination = Elimination(self.code, linearisation) if linearisation else None
         self._node_table = self.code.constants(self.nodes)
+        self._stride = shape.states | 1  # odd, or a state's stages would compete for one place in the processor's cache
         # Each is [stage, state]: the rise of the states since the step's start, the rates, and a correction to the rise.
-        self.rises, self.slopes, self.corrections = (self.code.table(stages * shape.states) for _ in range(3))
+        self.rises, self.slopes, self.corrections = (self.code.table(stages * self._stride) for _ in range(3))
 
     def _stage(self, table: Memory, stage: Index) -> Memory:
-        return table.after(stage * self.shape.states)
+        return table.after(stage * self._stride)
 
     def _of_state(self, table: Memory, state: Index) -> list[Value]:
-        return [table[stage * self.shape.states + state] for stage in range(self.stages)]
+        return [table[stage * self._stride + state] for stage in range(self.stages)]
 
     def next_step(self, error: Value) -> Value:
         code = self.code

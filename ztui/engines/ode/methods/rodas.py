@@ -6,7 +6,7 @@ It is RODAS, of Hairer and Wanner, "Solving Ordinary Differential Equations II",
 from __future__ import annotations
 
 from ztui.compiler.vector_code import Index, Value
-from ztui.engines.ode.blocks import Method, Shape
+from ztui.engines.ode.blocks import Field, Method, Shape
 from ztui.engines.ode.methods.elimination import Elimination, Linearisation
 from ztui.engines.ode.methods.runge_kutta import RungeKutta
 
@@ -32,15 +32,20 @@ _STAGES = (
 _D2 = (10.12623508344586, -7.487995877610167, -34.80091861555747, -7.992771707568823, 1.025137723295662)
 _D3 = (-0.6762803392801253, 6.087714651680015, 16.43084320892478, 24.76722511418386, -6.594389125716872)
 _DEFECT_NODE = 0.4
+_MILD = 1.0  # the step times the fastest rate, below which an explicit method is quicker
+_PATIENCE = 100  # further steps limited by stability, before a run that has gone back comes here again
 
 
 class Rodas(RungeKutta):
+    """A run goes back to its first method once it is no longer stiff."""
+
     degree, error_order, traced_per_step = 3, 4, 1
 
     def __init__(self, shape: Shape, method: Method, linearisation: Linearisation) -> None:
         super().__init__(shape, method)
         self.elimination = Elimination(self.code, linearisation)
         self.k = [self.code.table(shape.states) for _ in range(6)]
+        self.new_y = self.code.table(shape.states)
 
     def _stages(self, state: Index, count: int) -> list[Value]:
         return [stage[state] for stage in self.k[:count]]
@@ -48,7 +53,7 @@ class Rodas(RungeKutta):
     def attempt(self, is_active: Value) -> Value:
         code, y, k, h = self.code, self.block.y, self.k, self.h
         scale, by_time = _GAMMA * h, self.elimination.by_time
-        self.factorise(self.elimination, scale)
+        fastest = self.factorise(self.elimination, scale)
         for state in self.each_solved():
             k[0][state] = scale * code.fma(scale, by_time(state), self.first_rates[state])
         self.elimination.solve(k[0])
@@ -65,11 +70,19 @@ class Rodas(RungeKutta):
             stages = self._stages(state, 6)
             rise, square, cube = code.dot((*_A6, 1.0), stages), code.dot(_D2, stages), code.dot(_D3, stages)
             self.set_curve(state, [rise + square, cube - square, -cube])
-        # The step's own estimate is of its end. A stiff state can be right there and wrong before it.
-        defects = self.filtered_defects(self.elimination, _GAMMA, _DEFECT_NODE)
         squares = code.variable(0.0)
+        errors = k[5]
         for state in self.each_solved():
-            error = code.greatest(abs(k[5][state]), abs(defects[state]))
-            error /= self.tolerance(state, self.point[state] + k[5][state])
+            self.new_y[state] = self.point[state] + errors[state]
+        # That estimate is of the step's end. A stiff state can be right there and wrong before it.
+        with code.when(code.word("reads_within_steps") > 0):
+            defects = self.filtered_defects(self.elimination, _GAMMA, _DEFECT_NODE)
+            for state in self.each_solved():
+                errors[state] = code.greatest(abs(errors[state]), abs(defects[state]))
+        for state in self.each_solved():
+            error = errors[state] / self.tolerance(state, self.new_y[state])
             squares.set(code.fma(error, error, squares.value))
+        is_mild = fastest < _GAMMA * _MILD
+        leaves = self.count_towards(code.number("first_method"), is_active & (squares.value <= 1), is_mild)
+        self.own.set_where(Field.EVIDENCE, leaves, -_PATIENCE)
         return code.intrinsic("sqrt", squares.value)

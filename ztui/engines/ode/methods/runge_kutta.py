@@ -87,14 +87,15 @@ class RungeKutta(Stepper):
         tolerance = code.where((old <= self._negligible) & (abs(new) > 2 * old), math.inf, tolerance)
         return code.where(size < 1e298, tolerance, math.nan)
 
-    def factorise(self, elimination: Elimination, scale: Value) -> None:
-        """For a stiff method, which damps a fast state's rounding as it does its other errors."""
+    def factorise(self, elimination: Elimination, scale: Value) -> Value:
+        """As `Elimination.factorise`. A stiff method damps a fast state's rounding as it does its other errors."""
         code = self.code
-        elimination.factorise(self.block.t, self.block.y, self.block.p, scale)
+        fastest = elimination.factorise(self.block.t, self.block.y, self.block.p, scale)
         with code.when(self.own[Field.ALLOWS_ROUNDING] > 0):
             elimination.solve(self.rounding)
             for state in self.each_solved():
                 self.rounding[state] = code.finite_or_zero(abs(self.rounding[state]))
+        return fastest
 
     def filtered_defects(self, elimination: Elimination | None, gamma: float, x: float) -> Memory:
         """An estimate of the polynomials' error at a share x of the step, from how far they miss the rates there.
