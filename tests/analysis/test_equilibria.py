@@ -171,3 +171,13 @@ def test_a_large_model_has_both_endemic_states_of_a_backward_bifurcation():
     roots = (0.5 * (1 - i) * (0.002 + 0.05 * i + 0.003) - 0.1 * (0.032 + 0.05 * i)).roots()
     assert sorted(12 * each.state["I0"] for each in result.equilibria) == approx([0, *roots])
     assert "may be incomplete" in told(result)
+
+
+@pytest.mark.parametrize("rate", ["if(A < 1e-3, B, 0)", "max(0, 1e-3 - A)", "B * exp(-1e4 * A)", "B * (A < 1e-3)"])
+def test_a_flow_that_only_the_states_turn_off_breaks_a_total(rate):
+    model = f'flows = ["A -> C : A", "B -> C : {rate}"]\nstates = {{ A = 10, B = 10, C = 0 }}'
+    assert analyse(model).conserved == ("A + B + C = 20",)
+
+
+def test_doses_by_priority_keep_only_the_whole_population():
+    assert analyse(case("priority-doses")).conserved == ("A + B + C + V = 300000",)

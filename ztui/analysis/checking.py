@@ -1,7 +1,7 @@
 """Checks the ODE's numbers by solving again on a second route, and says what that showed.
 
-The second route is Radau's method at a tighter tolerance. Where the two differ, it is run once more, tighter still. If it
-then agrees with itself, the first route was wrong. If not, no solver can give the numbers, as in chaos.
+The second route is Radau's method at a tighter tolerance. Where the two differ, it is run once more, tighter still. If
+it then agrees with itself, the first route was wrong. If not, no solver can give the numbers, as in chaos.
 """
 
 from __future__ import annotations
@@ -134,8 +134,8 @@ def doubt(second: Scenario, varied: Mapping[str, Array], subject: str) -> Genera
             "may be the time of a flat peak, or a difference that is only rounding."
         )
     return _sentence(
-        f"{place}the numbers cannot be trusted from t = {second.told_time(times[lasts.argmax()])}. The least error grows "
-        "until two careful solutions differ, as in chaos. Their general shape may still hold."
+        f"{place}the numbers cannot be trusted from t = {second.told_time(times[lasts.argmax()])}. The least error "
+        "grows until two careful solutions differ, as in chaos. Their general shape may still hold."
     )
 
 

@@ -134,7 +134,8 @@ def _guesses(field: VectorField, start: Array, p: Array, is_signed: Array) -> Ar
     allowance = int(np.clip(3e7 / count**3, 6, 300))
     if count <= ALL_FACES_UP_TO:
         faces = [np.array(face) for face in product((False, True), repeat=count)]
-        if not field.model.equations:  # flows cannot cancel on their way into an empty state
+        # Flows cannot cancel on their way into an empty state, though a condition can turn them off.
+        if not (field.model.equations or field.has_corners):
             faces = [face for face in faces if (field.closure(face, start, p) == face)[~field.is_accumulator].all()]
     else:
         singles, healthy = np.eye(count, dtype=bool), (start > 0) & ~field.is_infected

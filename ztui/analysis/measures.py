@@ -168,9 +168,12 @@ class MeasureEvaluator:
             has_failed = batch.status == FAILED
             is_rippled = batch.is_rippled > 0
             tops = engine.peaks()
-            found_peaks = dict(zip(peaks, tops.swapaxes(0, 1))) | {
-                peak: _row_peak(batch, peak) for peak in self.row_peaks
-            }
+            found_peaks = dict(zip(peaks, tops.swapaxes(0, 1)))
+            warnings = mistakes.before_running(scenario, varied, len(numbers))
+            for peak in self.peaks if scenario.engine.name == "euler" else self.row_peaks:
+                heights = _in_rows(batch, peak.arguments[0])
+                found_peaks[peak] = _row_peak(batch, heights)
+                warnings |= mistakes.coarse_rows(scenario, peak, heights)
             for index, peak in enumerate(self.peaks):
                 extras[f"#peak{index}"] = found_peaks[peak][PEAKS.index(peak.function)]
             if self.observations:
@@ -179,7 +182,6 @@ class MeasureEvaluator:
                 )
             if RT.name in self.extras:
                 extras[RT.name] = columns_now(batch, [RT.name])[0]
-            warnings = mistakes.before_running(scenario, varied, len(numbers))
             warnings |= mistakes.row_incidences(scenario, self.expression)
             warnings |= mistakes.after_running(scenario, batch, varied, tops[0, len(peaks) :])
             findings |= Findings(failure_of(scenario, batch), warnings)
@@ -216,11 +218,14 @@ def _observations(scenario: Scenario) -> Observations:
     return data
 
 
-def _row_peak(batch: Batch, peak: Call) -> Array:
-    """The greatest value of an expression and its time, as [2, run]. They are read off the rows."""
-    (expression,) = peak.arguments
+def _in_rows(batch: Batch, expression: Expression) -> Array:
+    """As [run, row]."""
     program = program_of(batch.system.model, expression)
     rt = columns_in_rows(batch, [RT.name]) if RT.name in names_in(expression) else ()
-    (values,) = batch.evaluate_rows(program.with_parameters(*[RT.name] * len(rt)), None, *rt)
-    times = np.minimum(batch.output_times[values.argmax(axis=1)], batch.t)
-    return np.array([values.max(axis=1), np.where(np.isnan(values).any(axis=1), np.nan, times)])
+    return batch.evaluate_rows(program.with_parameters(*[RT.name] * len(rt)), None, *rt)[0]
+
+
+def _row_peak(batch: Batch, heights: Array) -> Array:
+    """The greatest of the heights [run, row] and its time, as [2, run]."""
+    times = np.minimum(batch.output_times[heights.argmax(axis=1)], batch.t)
+    return np.array([heights.max(axis=1), np.where(np.isnan(heights).any(axis=1), np.nan, times)])

@@ -21,6 +21,7 @@ from ztui.results import Array
 from ztui.scenario.scenario import Scenario
 
 _MOST_TOLD, _MOST_TRIED = 3, 20
+_MOST_MISSED = 0.005  # of a peak
 # Each warning under a key for its kind, so that a study of many runs gives it once.
 Warnings = dict[str, str]
 
@@ -84,6 +85,23 @@ def row_incidences(scenario: Scenario, *expressions: Expression) -> Warnings:
         if not inflow.span
     ]
     return dict(zip(texts, texts))
+
+
+def coarse_rows(scenario: Scenario, peak: Call, heights: Array) -> Warnings:
+    """A peak that is read off the rows [run, row] may lie well above them, if the top one stands out on both sides."""
+    is_by_row = any(not inflow.span for inflow in inflows_used(scenario.model, peak))
+    if scenario.is_random or is_by_row or heights.shape[1] < 3:
+        return {}
+    tops = heights.argmax(axis=1)
+    before, top, after = np.take_along_axis(heights, tops.clip(1, heights.shape[1] - 2)[:, None] + [-1, 0, 1], 1).T
+    # A parabola passes its highest sample by at most an eighth of its second difference.
+    is_sharp = (top > before) & (top > after) & ((2 * top - before - after) / 8 > _MOST_MISSED * np.abs(top))
+    if not is_sharp.any():
+        return {}
+    return {
+        "rows": f"{shorten(written(peak), 60)} is read off rows that are {scenario.told_row_spacing} apart, and the "
+        "peak is too sharp for those. Raise --points."
+    }
 
 
 @lru_cache(maxsize=16)

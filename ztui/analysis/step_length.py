@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Generator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 import numpy as np
@@ -36,7 +36,7 @@ Finished = TypeVar("Finished", bound=Result)
 @dataclass(frozen=True)
 class StepChoice:
     scenario: Scenario  # with its `dt`, if its engine has one
-    checked: Check = Check()
+    checked: Check = field(default_factory=Check)
     notes: tuple[Note, ...] = ()
 
     def stated_in(self, result: Finished) -> Finished:

@@ -9,7 +9,9 @@ import numpy as np
 
 from ztui.analysis.elimination import Pattern
 from ztui.compiler.autodiff import Jacobian
+from ztui.compiler.free_branches import with_free_branches
 from ztui.compiler.lowering import program_of
+from ztui.compiler.numpy_backend import Program
 from ztui.engines.batch import starting_values
 from ztui.model.errors import InputError
 from ztui.model.expressions import Call, calls_of, needed, walk, written
@@ -51,7 +53,6 @@ class VectorField:
             )
         self.model = model
         self.rates = program_of(model, *model.rates_of_change)
-        self._flow_rates = program_of(model, *(flow.rate for flow in model.flows))
         self.has_corners = any(
             getattr(node, "function", "") in _CORNERS
             for each in (*self.rates.outputs, *dict(self.rates.steps).values())
@@ -70,6 +71,12 @@ class VectorField:
         return np.array(changes).reshape(len(self.model.states), -1)
 
     @cached_property
+    def _free_rates(self) -> Program:
+        """Those of the flows, and then those of the states."""
+        model = self.model
+        return with_free_branches(program_of(model, *(flow.rate for flow in model.flows), *model.rates_of_change))
+
+    @cached_property
     def pattern(self) -> Pattern:
         return Pattern(self.jacobian.rows, self.jacobian.columns, len(self.model.states))
 
@@ -78,10 +85,13 @@ class VectorField:
         return (np.abs(start).sum() or 1.0) * np.random.default_rng(0).uniform(0.05, 1, (len(start), count))
 
     def conserved(self, start: Array, p: Array) -> Array:
-        """The weights of each total that nothing changes, one in each row. Flows that are off do not count."""
+        """The weights of each total that nothing changes, one in each row.
+
+        A flow that the parameters turn off does not count. One that only the states turn off does.
+        """
         model, points = self.model, self.probes(start, 2 * len(start) + 8)
-        flow_rates = self._flow_rates(0.0, points, p[:, None])
-        rates = self.rates(0.0, points, p[:, None])
+        free = np.random.default_rng(1).uniform(0.1, 0.9, (len(self._free_rates.states) - len(start), points.shape[1]))
+        flow_rates, rates = np.split(self._free_rates(0.0, np.vstack([points, free]), p[:, None]), [len(model.flows)])
         has_equation = np.isin(model.state_names, list(dict(model.equations)))[:, None]
         laws = _left_null_space(np.hstack([self.stoichiometry[:, flow_rates.any(axis=1)], rates * has_equation]))
         # Flows may also cancel in a plain total, as births of mu * N do the deaths. A slow leak must not pass for that.

@@ -10,16 +10,20 @@ import numpy as np
 from ztui.analysis.bifurcation.branches import Continuation
 from ztui.analysis.bifurcation.curve import Family
 from ztui.analysis.equilibria import ALL_FACES_UP_TO, Point, describe, find_equilibria
+from ztui.analysis.measures import MeasureEvaluator
 from ztui.analysis.mistakes import backward_flow
 from ztui.analysis.reproduction.matrices import next_generation_of
 from ztui.analysis.reproduction.number import basic_numbers, periodic_of, prepare_basic_numbers, settled_states
+from ztui.analysis.reproduction.thresholds import periodic_thresholds
 from ztui.analysis.vector_field import MAX_STATES, VectorField, given_state, vector_field_of
 from ztui.engines.batch import starting_values
 from ztui.model.errors import InputError
 from ztui.model.expressions import reach
-from ztui.results import Analysis, Array, Equilibrium, Note, Result, Waiting
-from ztui.scenario.notations import ParameterRange
+from ztui.results import Analysis, Array, Check, Equilibrium, Note, Result, Waiting
+from ztui.scenario.names import R0
+from ztui.scenario.notations import Measure, ParameterRange
 from ztui.scenario.scenario import Scenario
+from ztui.studies.checks import CheckedCells, check_cells
 from ztui.studies.summaries import analysis as summaries
 from ztui.studies.summaries import reproduction
 from ztui.studies.summaries.individuals import of_mixing
@@ -32,8 +36,24 @@ def analyse(scenario: Scenario) -> Iterator[Result]:
     result = yield from analysis_at_own_values(scenario)
     if span := scenario.analyse.threshold:
         yield replace(result, progress=0.3)
-        result = with_thresholds(result, (yield from continued(scenario, span)))
+        if has_periodic_threshold(scenario):
+            result = yield from with_periodic_thresholds(scenario, result, span)
+        else:
+            result = with_thresholds(result, (yield from continued(scenario, span)))
     yield from with_formula(scenario, result)
+
+
+def has_periodic_threshold(scenario: Scenario) -> bool:
+    """Whether it is R0 over a period that tells where the infection can spread, and not the equilibria."""
+    return bool(scenario.model.infected) and periodic_of(scenario) is not None
+
+
+def _checked_number(scenario: Scenario, number: float) -> Generator[Waiting, None, CheckedCells]:
+    """Only R0 over a period is from the solver."""
+    if not periodic_of(scenario) or not np.isfinite(number):
+        return CheckedCells(np.array([number]), Check())
+    measure = MeasureEvaluator(scenario.with_settings(engine="ode"), Measure.read(R0.name, scenario.model))
+    return (yield from check_cells(measure, np.array([number]), lambda _: {}, "run"))
 
 
 def analysis_at_own_values(scenario: Scenario) -> Generator[Waiting, None, Analysis]:
@@ -43,16 +63,18 @@ def analysis_at_own_values(scenario: Scenario) -> Generator[Waiting, None, Analy
     if model.infected:
         yield from prepare_basic_numbers(scenario)
         point = basic_numbers(scenario, {}, 1)
-        number = float(point.numbers[0])
+        checked = yield from _checked_number(scenario, float(point.numbers[0]))
+        number = float(checked.values[0])
         result = replace(
             result,
             R0=number if np.isfinite(number) else None,
+            checked=checked.checked,
             R0_taken_at=reproduction.taken_at(scenario, point),
             R0_state=reproduction.state_of(model, point),
             R0_doubt="" if np.isfinite(number) else reproduction.doubt(scenario, point),
             new_infections=reproduction.new_infections(model),
         )
-        notes = [*reproduction.of_basic_number(scenario, point), *reproduction.of_split(model)]
+        notes = [*checked.notes, *reproduction.of_basic_number(scenario, point), *reproduction.of_split(model)]
     if len(model.states) <= MAX_STATES or not model.infected:
         yield Waiting()
         field, (start, p) = vector_field_of(model), starting_values(scenario, {}, 1)
@@ -101,6 +123,20 @@ def with_thresholds(result: Analysis, continuation: Continuation) -> Analysis:
         thresholds=continuation.thresholds,
         searched=continuation.family.span.name,
         notes=(headline, *summaries.of_continuation(continuation), *notes),
+    )
+
+
+def with_periodic_thresholds(
+    scenario: Scenario, result: Analysis, span: ParameterRange
+) -> Generator[Waiting, None, Analysis]:
+    """The result with the values in `span` at which R0 over a period passes 1."""
+    found = yield from periodic_thresholds(scenario, span)
+    headline, *notes = result.notes
+    return replace(
+        result,
+        thresholds=found.thresholds,
+        searched=span.name,
+        notes=(headline, *summaries.of_periodic_thresholds(span, found), *notes),
     )
 
 

@@ -14,7 +14,14 @@ from ztui.model.errors import InputError
 from ztui.model.text import rounded
 from ztui.results import Cycle, Diagram, Note, Result, Waiting
 from ztui.scenario.scenario import Scenario
-from ztui.studies.analyse import analysis_at_own_values, continued, with_formula, with_thresholds
+from ztui.studies.analyse import (
+    analysis_at_own_values,
+    continued,
+    has_periodic_threshold,
+    with_formula,
+    with_periodic_thresholds,
+    with_thresholds,
+)
 
 
 def bifurcate(scenario: Scenario) -> Iterator[Result]:
@@ -25,7 +32,10 @@ def bifurcate(scenario: Scenario) -> Iterator[Result]:
     scenario = scenario.with_settings(at=())  # a given state is no branch
     analysis = yield from analysis_at_own_values(scenario)
     continuation = yield from continued(scenario, span)
-    analysis = with_thresholds(analysis, continuation)
+    if has_periodic_threshold(scenario):
+        analysis = yield from with_periodic_thresholds(scenario, analysis, span)
+    else:
+        analysis = with_thresholds(analysis, continuation)
     diagram = Diagram(**vars(analysis), span=(span.low, span.high), branches=continuation.branches)
     yield replace(diagram, progress=0.6)
     found, notes = yield from _cycles(continuation)

@@ -9,8 +9,10 @@ from itertools import combinations, islice
 import numpy as np
 
 from ztui.analysis.vector_field import MAX_STATES, delays_in_rates, vector_field_of
+from ztui.compiler.autodiff import with_zeros
 from ztui.engines.batch import starting_values
 from ztui.model.errors import InputError
+from ztui.model.expressions import reach
 from ztui.model.model import as_written
 from ztui.results import Array, Equilibrium, Plane, Portrait, Result, Trajectory
 from ztui.scenario.scenario import Scenario
@@ -49,8 +51,9 @@ def _plane(scenario: Scenario, run: Trajectory, pair: tuple[str, str], equilibri
         return Plane(*pair)
     field, start, p = vector_field_of(scenario.model), *starting_values(scenario, {}, 1)
     indices = [scenario.model.state_names.index(name) for name in pair]
-    jacobian = field.jacobian(0.0, field.probes(start[:, 0], 3), p)
-    if np.delete(jacobian[:, indices], indices, axis=2).any():
+    off = [name for name, value in zip(scenario.model.parameter_names, p[:, 0]) if not value]
+    rates = with_zeros(field.rates.computing(field.rates.outputs[index] for index in indices), off)
+    if reach(rates.definitions, *rates.outputs).intersection(scenario.model.state_names).difference(pair):
         return Plane(*pair)  # these rates depend on other states, so the plane has no vector field
     x, y = (_grid_around(run.trace[name], [each.state[name] for each in equilibria]) for name in pair)
     points = np.repeat(start, _GRID_POINTS**2, axis=1)

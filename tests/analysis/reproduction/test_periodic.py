@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import analyse, case, events, outbreak, sweep, told
+from helpers import analyse, case, events, outbreak, study, sweep, told
 from pytest import approx
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
@@ -91,3 +91,22 @@ def test_an_event_that_alternates_has_twice_its_interval_for_a_period():
     model = outbreak("I' = b * (1 - I) * I - 0.1 * I", "I*=0.1", b=0.1)
     model += events('every = 5\nset = { b = "0.1 + 0.4 * (nth % 2)" }')
     assert analyse(model, period=5).R0 is None and approx(3) == analyse(model, period=10).R0
+
+
+@pytest.mark.parametrize("name", ["analyse", "bifurcate"])
+def test_a_threshold_is_where_r0_over_the_period_crosses_1(name):
+    """Shulgin, Stone and Agur (1998) give the mean share that is susceptible between pulses."""
+
+    def excess(p, mu=0.02, period=4):
+        growth = np.exp(mu * period)
+        mean = 1 - p * (growth - 1) / (mu * period * (p - 1 + growth))
+        return 1800 * mean / (100 + mu) - 1
+
+    (found,) = study(name, case("pulse-vaccination"), threshold="p=0.1:0.99").thresholds
+    assert found.value == pytest.approx(brentq(excess, 0.1, 0.99), rel=1e-7)
+    assert (found.below, found.above) == ("unstable", "stable")
+
+
+def test_a_brief_window_that_never_comes_again_is_no_period():
+    model = case("pulse-vaccination").replace("b*S*I", "b*S*I*if(t > 50 and t < 50.001, 2, 1)")
+    assert study("analyse", model).R0 is None

@@ -18,7 +18,7 @@ from ztui.analysis.reproduction.infection_free import infection_free_of
 from ztui.analysis.reproduction.matrices import Doubt, next_generation_of
 from ztui.analysis.steady_state import Dynamics, steady_states
 from ztui.compiler.autodiff import Jacobian, negated, product, total, with_zeros
-from ztui.compiler.lowering import program_of
+from ztui.compiler.lowering import program_of, system_of
 from ztui.compiler.numpy_backend import Program
 from ztui.engines.batch import FAILED, Batch
 from ztui.engines.event_kernel import MAX_FIRINGS
@@ -32,6 +32,7 @@ _SHARE = "#share"  # of the new infections that is kept: 1 / R0 at the root
 _SAMPLES = 96
 _MISMATCH = 1e-4  # between one period's rates and the next: enough for a pi of 3.14159
 _MOST_TRIES = 50
+_MOST_CORNERS = 1000
 
 
 def repeated_events(scenario: Scenario) -> tuple[Event, ...]:
@@ -57,8 +58,9 @@ class Periodic:
         random = np.random.default_rng(0)
         probe = (np.abs(y).sum(axis=0) + 1e-100) * random.uniform(0.05, 1, (len(y), 1)) / len(y)
         largest, mismatch = np.zeros((2, len(program.outputs), y.shape[1]))
-        for times in np.array_split(random.uniform(self.period, self.span, 512), int(np.clip(y.size // 200, 1, 512))):
-            now, before = (program(t[:, None], probe[:, None], p[:, None]) for t in (times, times - self.period))
+        every_time = np.vstack([random.uniform(self.period, self.span, (512, 1)) + 0 * y[0], self._past_breaks(y, p)])
+        for times in np.array_split(every_time, int(np.clip(y.size // 200, 1, 512))):
+            now, before = (program(t, probe[:, None], p[:, None]) for t in (times, times - self.period))
             largest = np.fmax(largest, np.abs(now).max(axis=1))
             mismatch = np.fmax(mismatch, np.abs(now - before).max(axis=1))
         intervals = program_of(model, *(event.trigger for event in self.events if event.kind == "every"))(0.0, y, p)
@@ -66,6 +68,15 @@ class Periodic:
             firings = self.period / intervals
             fits = np.vstack([mismatch <= _MISMATCH * largest, np.abs(firings / firings.round() - 1) < 1e-9])
         return fits.min(axis=0, initial=True) & self._firings_repeat(probe, p, firings)
+
+    def _past_breaks(self, y: Array, p: Array) -> Array:
+        """Times [time, point] just after each known jump in the rates and a period later, to miss no window."""
+        system = system_of(Scenario(self.model))
+        breaks = np.vstack(
+            [program_of(self.model, *system.breaks)(0.0, y, p), system.corners[:_MOST_CORNERS, None] + 0 * y[0]]
+        )
+        times = np.vstack([breaks, breaks + self.period]) + 1e-7 * self.period
+        return np.where((times > self.period) & (times < self.span), times, 1.382 * self.period)
 
     def _firings_repeat(self, y: Array, p: Array, firings: Array) -> Array:
         """Whether each event that counts its firings does the same one period on. `firings` are those of a period."""

@@ -10,9 +10,11 @@ import numpy as np
 from ztui.analysis.bifurcation.branches import MOST_BRANCHES, Continuation
 from ztui.analysis.equilibria import ALL_FACES_UP_TO, MOST_EQUILIBRIA, NOT_LINEAR
 from ztui.analysis.reproduction.number import basic_numbers, periodic_of
+from ztui.analysis.reproduction.thresholds import SAMPLES, PeriodicThresholds
 from ztui.analysis.vector_field import MAX_STATES
 from ztui.model.text import listed, listed_values, rounded
 from ztui.results import Analysis, Array, Note, Threshold
+from ztui.scenario.notations import ParameterRange
 from ztui.scenario.scenario import Scenario
 
 _MOST_TOLD = 8
@@ -75,6 +77,20 @@ def _special_point(scenario: Scenario, name: str, point: Threshold) -> str:
         return told
     number = basic_numbers(scenario, {name: np.array([point.value])}, 1).numbers[0]
     return f"{told} (where R0 = 1)" if abs(number - 1) < 1e-6 else told
+
+
+def of_periodic_thresholds(span: ParameterRange, found: PeriodicThresholds) -> Iterator[Note]:
+    if found.thresholds:
+        values = listed(rounded(threshold.value, 6) for threshold in found.thresholds)
+        yield Note(f"Over the period, R0 crosses 1 at {span.name} = {values}.", "outcome")
+    elif found.undefined_share < 1:
+        yield Note(f"Over the period, R0 does not cross 1 at any of {SAMPLES} steps across this range.", "outcome")
+    if found.undefined_share:
+        yield Note(
+            f"R0 is not given at {found.undefined_share:.0%} of the values of {span.name} that were tried, so a "
+            "threshold there is missed. A sweep of R0 says why.",
+            "warning",
+        )
 
 
 def of_continuation(continuation: Continuation) -> Iterator[Note]:

@@ -65,6 +65,17 @@ def _maximum(axes: dict[str, Array], heights: Array, interpolate: bool) -> tuple
     row, column = divmod(int(np.nanargmax(heights)), heights.shape[1])
     if interpolate and len(axes) == 1 and 0 < column < heights.size - 1:
         ((name, x),) = axes.items()
-        at, height = parabolic_peak(x, heights[0], column, np.inf)
-        return {name: at}, height
+        if _is_smooth(x, heights[0], column):
+            at, height = parabolic_peak(x, heights[0], column, np.inf)
+            return {name: at}, height
     return {name: float(axis[i]) for (name, axis), i in zip(axes.items(), (column, row))}, heights[row, column]
+
+
+def _is_smooth(x: Array, heights: Array, top: int) -> bool:
+    """Whether the parabola through the top cell and its neighbours also comes near the cells beyond them."""
+    near = slice(max(top - 2, 0), top + 3)
+    if len(heights[near]) < 4 or not np.isfinite(heights[near]).all():
+        return False
+    places, drops = (x - x[top]) / (x[top + 1] - x[top]), heights - heights[top]
+    parabola = np.polyfit(places[top - 1 : top + 2], drops[top - 1 : top + 2], 2)
+    return bool((np.abs(np.polyval(parabola, places[near]) - drops[near]) <= 0.3 * np.abs(drops[near]).max()).all())
