@@ -3,7 +3,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --prefer-binary --constraint constraints.txt --editable
 
-.PHONY: run test lint bench clean
+MODELS ?= 20000
+
+.PHONY: run test lint survey bench clean
 
 run: $(VENV)/.has-app
 	@$(BIN)/ztui $(TARGET)
@@ -16,6 +18,9 @@ lint: $(VENV)/.has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+survey: $(VENV)/.has-test
+	PYTHONPATH=tests $(BIN)/python -m generated $(MODELS)
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks $(ONLY)

@@ -8,8 +8,8 @@ import tempfile
 
 from benchmarks.measure import best_time, on_cores, report
 from ztui.compiler.lowering import system_of
-from ztui.engines.ode.blocks import EXPLICIT, STIFF, TAYLOR, Shape
-from ztui.engines.ode.methods import method_code
+from ztui.engines.ode.blocks import Method
+from ztui.engines.ode.compiling import Route, method_code
 
 FIRST_USES = {
     "a run": "run munz-fig3",
@@ -22,6 +22,7 @@ FIRST_USES = {
     "binomial steps": "run sir --engine binomial --runs 100",
     "delays": "run zombie-incubation",
 }
+METHODS = {"Taylor's method": Method.SERIES, "Dormand and Prince's": Method.EXPLICIT, "RODAS": Method.STIFF}
 
 
 def in_python(arguments, cache):
@@ -36,8 +37,7 @@ def main():
             cold, warm = (best_time(lambda: in_python(["-m", "ztui", *command.split()], cache), 1)[0] for _ in "12")  # noqa: B023
         report(f"first / second: {name}", cold / warm, at_most=2, detail=f"{cold:.1f} s; {warm:.1f} s")
     system = system_of(on_cores("night"))
-    for name, method in {"Taylor's method": TAYLOR, "Dormand and Prince's": EXPLICIT, "RODAS": STIFF}.items():
-        code = method_code(system, (), Shape(8, 4, len(system.parameters), 0, 0), method, 12)
-        assembly = code.solver.machine_code.assembly()
+    for name, method in METHODS.items():
+        assembly = method_code(system, Route(False, 8, False, 12), method).kernel.machine_code.assembly()
         packed, scalar = (len(re.findall(rf"(?:mul|add|sub|div)\d*{kind}d\b", assembly)) for kind in "ps")
         report(f"vector share of the arithmetic of {name} (x86)", 100 * packed / max(packed + scalar, 1), "%")

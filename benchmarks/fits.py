@@ -91,12 +91,25 @@ def forecasting(work, scenario):
     report(f"a forecast / its fit, {work}", added / fitting, at_most=0.2, detail=f"{added:.3f} s, {fitting:.2f} s")
 
 
+def checking(work, scenario):
+    for method in ("mcmc", "least-squares"):
+        checked, unchecked = (
+            replace(scenario.with_settings(method=method, check=check), study="fit") for check in ("sample", "off")
+        )
+        with_check, _ = best_time(lambda: finish(checked))  # noqa: B023
+        without, _ = best_time(lambda: finish(unchecked))  # noqa: B023
+        detail = f"{with_check:.3f} s, {without:.3f} s"
+        report(f"checked / unchecked, {method}, {work}", with_check / without, at_most=1.1, detail=detail)
+
+
 def main():
     with tempfile.TemporaryDirectory() as folder:
         path = school_file(folder)
         counts = np.loadtxt(path, delimiter=",", skiprows=1, usecols=1)
         race("boarding school", on_cores("flu", data=path, **SCHOOL), school_density(counts), 2000)
         forecasting("boarding school", on_cores("flu", data=path, **SCHOOL))
+        checking("boarding school", on_cores("flu", data=path, **SCHOOL))
     night = on_cores("witkowski-fig2", seed=1)
     race("Night", night, night_density(night.data), 3000, np.log)
     forecasting("Night", night)
+    checking("Night", night)

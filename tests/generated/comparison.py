@@ -9,7 +9,6 @@ from helpers import finish, scenario_of
 
 from generated.oracle import ROWS
 from ztui.scenario.scenario import Resources
-from ztui.scenario.settings import SETTINGS
 
 # Each is a share of the state's greatest value. A fit draws its curves at a looser tolerance than a sweep's.
 ALLOWED_ERRORS = {"run": 1e-5, "cell": 1e-4, "neighbours": 1e-4, "fit": 1e-3}
@@ -67,7 +66,7 @@ def _cell(scenario, model, solution):
 def _neighbours(scenario, model, solution):
     """Without the check, which few of a large sweep's cells get."""
     beta = model.values["beta"]
-    scenario = scenario.with_settings(check="off") if "check" in SETTINGS else scenario
+    scenario = scenario.with_settings(check="off")
     return _swept(scenario, model, solution, f"beta={beta / 3}:{beta}:5", -1)
 
 

@@ -24,15 +24,15 @@ PACES = (120.0, 60.0, 30.0, 15.0, 8.0, 4.0, 2.0, 0.0)  # seconds for a whole run
 class Runner:
     """Calls `on_run` with each result, and `on_status` when only its status has changed, with a warning or "".
 
-    It calls `on_check` with a run that has been checked after it was shown.
+    It calls `on_check` with a run that has been checked after it was shown. Without that, a single run is not checked.
     """
 
     def __init__(
         self,
         worker: Worker,
         on_run: Callable[[Run], None],
-        on_check: Callable[[Run], None],
         on_status: Callable[[str], None],
+        on_check: Callable[[Run], None] | None = None,
     ) -> None:
         self.worker, self.on_run, self.on_check, self.on_status = worker, on_run, on_check, on_status
         self.scenario: Scenario | None = None  # the one being computed
@@ -81,7 +81,7 @@ class Runner:
     def check(self, run: Run) -> None:
         """Have a finished run checked once the keys are idle, unless it has been or is not to be."""
         is_wanted = _checks_when_idle(run.scenario) and run.result.progress >= 1 and not run.is_checked
-        if is_wanted and run.scenario is not self._checking:
+        if self.on_check and is_wanted and run.scenario is not self._checking:
             self._checking = run.scenario
             self.worker.submit_check(run.scenario)
 
@@ -119,7 +119,7 @@ class Runner:
 
     def _receive_check(self, checked: Scenario, result: Result) -> None:
         """The run that was checked may since have left the view, and another taken its place there."""
-        if self._checking and gives_same_result(checked, self._checking):
+        if self.on_check and self._checking and gives_same_result(checked, self._checking):
             scenario, self._checking = self._checking, None
             self.on_check(Run(scenario, result, is_checked=True))
 

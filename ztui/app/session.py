@@ -52,7 +52,7 @@ class Session:
         """`opened` is the scenario as its file or preset has it, if the command's flags have changed it."""
         self.workspace = replace(Workspace.of(scenario), opened=opened or scenario)
         self.runs: dict[str, Run] = {}  # the latest of each study
-        self.runner = Runner(worker, self._take_run, self._take_check, self._take_status)
+        self.runner = Runner(worker, self._take_run, self._take_status, self._take_check)
         self.notice: Note | None = None  # about the last thing that the user did
         self.history = History()
         self.file_error: InputError | None = None  # in the open file or the draft, whose last good version is shown

@@ -19,6 +19,7 @@ from ztui.model.expressions import ONE, TIME, ZERO, Call, Expression, Name, Numb
 from ztui.model.parser import parse
 
 _RISING = ("exp", "floor", "ceil", "atan", "sinh", "tanh", "asinh", "log", "log10", "sqrt", "asin", "acosh", "atanh")
+_PASSES_ZERO = "min(a, 1 / a) < 0 and b >= 0"  # 1 / a shows the sign of a zero
 _INFINITY = Number(math.inf)
 _parsed = cache(parse)
 
@@ -172,7 +173,7 @@ class Intervals:
         plain = self._at_corners("/", x, y)
         if y.low is y.high:
             return plain
-        has_pole = self.named(formula("a < 0 and b >= 0", a=y.low, b=y.high))
+        has_pole = self.named(formula(_PASSES_ZERO, a=y.low, b=y.high))
         return self._interval("if(pole, -inf, a)", "if(pole, inf, b)", pole=has_pole, a=plain.low, b=plain.high)
 
     def _power(self, base: Interval, exponent: Interval) -> Interval:
@@ -181,7 +182,7 @@ class Intervals:
         if exponent.low is not exponent.high:
             is_negative = self.named(call("<", base.low, ZERO))
             return self._interval("if(negative, -inf, a)", "if(negative, inf, b)", negative=is_negative, **parts)
-        has_zero = self.named(formula("a < 0 and b >= 0", a=base.low, b=base.high))
+        has_zero = self.named(formula(_PASSES_ZERO, a=base.low, b=base.high))
         low = "if(zero, if(n < 0, -inf, min(a, 0)), a)"
         return self._interval(low, "if(zero and n < 0, inf, b)", zero=has_zero, **parts)
 

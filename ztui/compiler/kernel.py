@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 from collections.abc import Mapping
+from typing import cast
 
 import numpy as np
 
@@ -44,7 +45,7 @@ class KernelCall:
     def __setitem__(self, name: str, value: Argument) -> None:
         """An argument that the kernel does not take is passed over."""
         if name in self._kernel.number_places:
-            self._numbers[self._kernel.number_places[name]] = value
+            self._numbers[self._kernel.number_places[name]] = cast(float, value)
         elif name in self._kernel.word_places:
             self._arguments[name] = value
             self._words[self._kernel.word_places[name]] = _as_word(value)

@@ -77,6 +77,12 @@ def _folded(operation: np.ufunc) -> Callable[..., Any]:
     return lambda *arguments: reduce(operation, arguments)
 
 
+def _power(base: Any, exponent: Any) -> Any:
+    # np.power would take a square root, which differs from C's pow at minus infinity.
+    is_root = np.size(exponent) == 1 and exponent == 0.5
+    return (np.float_power if is_root else np.power)(base, exponent)
+
+
 def _factorial(value: Any) -> Any:
     from scipy.special import gamma  # a plain run needs none of SciPy, which is slow to import
 
@@ -92,7 +98,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "min": _folded(np.minimum),
     "max": _folded(np.maximum),
     "if": np.where,
-    "^": np.power,
+    "^": _power,
     "factorial": _factorial,
     # As they are at t = 0. An engine's programs have hidden states in their place.
     "delay": lambda value, lag: value,

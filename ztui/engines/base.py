@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, NamedTuple
@@ -78,7 +78,7 @@ class Engine(ABC):
     def schedule(self) -> EventSchedule:
         return EventSchedule(self.batch, self.after_event if self.follows_events else None)
 
-    def advance_to(self, t: float = np.inf) -> Iterator[None]:
+    def advance_to(self, t: float = np.inf) -> Generator[None, None, None]:
         """Take every run to time `t`, or to its end if that is sooner, and fire the events due by then.
 
         It yields after each time slice, so that the caller can draw the runs or stop. A later call goes on from there.

@@ -34,7 +34,12 @@ FUNCTIONS: dict[str, int | None] = {
 # These are written out when a model is read, or need a run's past. Only text that is read in a model's scope has them.
 MODEL_FUNCTIONS: dict[str, int | None] = {**FUNCTIONS, "sum": 1, "delay": 2, "incidence": 1}
 
-_POLES = {("log", 0): -math.inf, ("log10", 0): -math.inf, ("atanh", 1): math.inf, ("atanh", -1): -math.inf}
+_POLES: dict[tuple[str, float], float] = {
+    ("log", 0): -math.inf,
+    ("log10", 0): -math.inf,
+    ("atanh", 1): math.inf,
+    ("atanh", -1): -math.inf,
+}
 
 
 def _elementary(name: str) -> Callable[[float], float]:

@@ -134,8 +134,8 @@ class _EulerCode:
         self._states_at(end, self.new_y)
         if self.shape.delays:
             self._look_back(t, end)
-        for state in code.counting(self.shape.states - 1, -1, -1):
-            self.undefined.set_where(0, is_active & ~(abs(self.new_y[state]) < math.inf), code.as_real(state + 1))
+        for index in code.counting(self.shape.states - 1, -1, -1):
+            self.undefined.set_where(0, is_active & ~(abs(self.new_y[index]) < math.inf), code.as_real(index + 1))
         moves = is_active & self.undefined[0].equals(0)
         with code.when(is_active & ~moves):
             block.counters.set_word(Counter.HALTS, 1)
@@ -158,7 +158,7 @@ class _EulerCode:
         return states
 
     def _look_back(self, t: Value, end: Value) -> None:
-        """Keep what the delays are of at t, and give them their values at `end`, on straight lines between the steps."""
+        """Keep what the delays are of at t, and give them their values at `end`, on lines between the steps."""
         code, block, count = self.code, self.block, self.shape.delays
         run, size = block.runs.word(0), code.word("ring_size")
         latest = code.array("latest_steps").after(run)

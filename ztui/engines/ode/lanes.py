@@ -1,8 +1,8 @@
 """The ODE engine, for one run or many.
 
-On the first route a run starts on Taylor's method, if the model is not too large and has no delay. It goes on by Dormand
-and Prince's where that fails, by RODAS once it is stiff, and by Radau's where those are stuck. The second route, by which
-results are checked, takes Radau's method throughout. Each method's code is written when first needed.
+On the first route a run starts on Taylor's method, if the model is not too large and has no delay. It goes on by
+Dormand and Prince's where that fails, by RODAS once it is stiff, and by Radau's where those are stuck. The second
+route, by which results are checked, takes Radau's method throughout. Each method's code is written when first needed.
 """
 
 from __future__ import annotations

@@ -54,7 +54,7 @@ class Radau(RungeKutta):
         self.elimination = Elimination(self.code, linearisation) if linearisation else None
         self._node_table = self.code.constants(self.nodes)
         self._stride = shape.states | 1  # odd, or a state's stages would compete for one place in the processor's cache
-        # Each is [stage, state]: the rise of the states since the step's start, the rates, and a correction to the rise.
+        # Each is [stage, state]: the states' rise since the step's start, the rates, and a correction to the rise.
         self.rises, self.slopes, self.corrections = (self.code.table(stages * self._stride) for _ in range(3))
 
     def _stage(self, table: Memory, stage: Index) -> Memory:
@@ -109,10 +109,10 @@ class Radau(RungeKutta):
 
     def _find_corrections(self) -> None:
         code = self.code
-        for stage in code.counting(0, self.stages):
+        for node in code.counting(0, self.stages):
             for state in self.each_solved():
-                self.point[state] = self.block.y[state] + self._stage(self.rises, stage)[state]
-            self.rates(self._node_table.number(stage), self.point, self._stage(self.slopes, stage))
+                self.point[state] = self.block.y[state] + self._stage(self.rises, node)[state]
+            self.rates(self._node_table.number(node), self.point, self._stage(self.slopes, node))
         inverse = np.linalg.inv(self.matrix).tolist()
         for state in self.each_solved():
             rises = self._of_state(self.rises, state)
@@ -134,7 +134,7 @@ class Radau(RungeKutta):
 
     def _correct(self, is_open: Value) -> Value:
         """Add the corrections in the open lanes, and return the largest over its tolerance."""
-        code, change = self.code, self.code.variable(0.0)
+        change = self.code.variable(0.0)
         for state in self.each_solved():
             corrections = self._of_state(self.corrections, state)
             for stage, correction in enumerate(corrections):

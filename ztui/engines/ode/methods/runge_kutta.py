@@ -51,7 +51,7 @@ class RungeKutta(Stepper):
 
     @abstractmethod
     def attempt(self, is_active: Value) -> Value:
-        """Step from `t` over `h`, give each state's polynomial to `set_curve`, and return the error over the tolerance."""
+        """Step from `t` over `h`, give each state's polynomial to `set_curve`, and return error / tolerance."""
 
     def next_step(self, error: Value) -> Value:
         """The step to try after one with this error: Hairer, Norsett and Wanner I, II.4."""
@@ -64,9 +64,9 @@ class RungeKutta(Stepper):
 
     def set_curve(self, state: Index, coefficients: list[Value]) -> None:
         """The coefficients of x, x^2 and so on."""
-        padding = [0.0] * (self._curve_degree - len(coefficients))
-        for k, coefficient in enumerate([self.block.y[state], *coefficients, *padding]):
-            self._coefficients[state * (self._curve_degree + 1) + k] = coefficient
+        known = [self.block.y[state], *coefficients]
+        for k in range(self._curve_degree + 1):
+            self._coefficients[state * (self._curve_degree + 1) + k] = known[k] if k < len(known) else 0.0
 
     def rates(self, x: Value | float, states: Memory, out: Memory) -> None:
         """At a share x of the step. It fills in the delayed values among the `states`."""

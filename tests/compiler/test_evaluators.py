@@ -1,0 +1,124 @@
+"""The four evaluators give one value for an expression, and interval bounds hold every value of it."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+from helpers import FORMULAS
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from ztui.compiler.intervals import bounds_of
+from ztui.compiler.kernel import Kernel, KernelCall
+from ztui.compiler.llvm_backend import native
+from ztui.compiler.numpy_backend import Program
+from ztui.compiler.series import Expansion
+from ztui.compiler.vector_code import Code
+from ztui.engines.ode.methods.recurrences import Recurrences
+from ztui.model.expressions import evaluate
+from ztui.model.functions import COMPARISONS, ELEMENTARY
+from ztui.model.parser import parse
+
+LANES = 4
+SIZES = (0.0, 1e-310, 0.5, 1.0, 2.0, 3.0, 171.5, 730.0, 1e308, math.inf)
+VALUES = (*SIZES, *(-size for size in SIZES[1:]), math.nan)
+POINTS = np.array([*itertools.product(VALUES, VALUES)]).T  # x and y
+SMOOTH = [
+    *(f"{name}(x)" for name in ELEMENTARY if name not in ("floor", "ceil")),
+    *(f"x {sign} y" for sign in "+-*/"),
+    *("x^2", "x^3", "x^1.5", "x^-1", "1 / (1 + exp(x))"),
+]
+OTHERS = [
+    *(f"x {sign} y" for sign in (*COMPARISONS, "^", "%", "and", "or")),
+    *(f"{name}(x)" for name in ("floor", "ceil", "abs", "factorial")),
+    *("not x", "min(x, y)", "max(y, x, 1)", "if(x, y, 2)", "1 / floor(x)", "1 / ceil(x)", "x^0.5"),
+]
+
+
+def program(*texts):
+    return Program(("x", "y"), (), (), tuple(map(parse, texts)))
+
+
+def by_machine_code(own, write):
+    """As [output, point]. `write` is given the code and the tables of a block's states and outputs."""
+    code, count = Code(LANES, unrolls=True), len(own.outputs)
+    for block in code.counting(0, POINTS.shape[1] // LANES):
+        arguments = write(code, code.array("states").after(2 * block), code.array("outputs").after(count * block))
+    states = POINTS.reshape(2, -1, LANES).swapaxes(0, 1).copy()
+    outputs = np.zeros((len(states), count, LANES))
+    KernelCall(Kernel(code), {"states": states, "outputs": outputs, **arguments})()
+    return outputs.swapaxes(0, 1).reshape(count, -1)
+
+
+def by_llvm(own):
+    def write(code, states, outputs):
+        code.call("program", states, states, states, outputs)
+        return {"program": native(own, LANES)}
+
+    return by_machine_code(own, write)
+
+
+def by_series(own):
+    def write(code, states, outputs):
+        expansion = Expansion(own)
+        series = Recurrences(code, expansion, 1, 2)
+        code.call("constants", states, states, states, series.constants)
+        series.write(code.real(0), states, code.real(1))
+        outputs[0] = series.coefficient(0, 1)
+        return {"constants": native(own.computing(series.places), LANES)}
+
+    return by_machine_code(own, write)
+
+
+def by_walking(text):
+    expression = parse(text)
+    return [evaluate(expression, {"x": x, "y": y}) for x, y in POINTS.T.tolist()]
+
+
+def assert_same(found, expected, where=slice(None)):
+    np.testing.assert_allclose(np.array(found)[where], np.array(expected)[where], rtol=1e-13, atol=1e-300)
+
+
+@pytest.mark.parametrize("text", [*SMOOTH, *OTHERS])
+def test_every_operation_has_one_value_at_infinity_and_nan_too(text):
+    expected = by_walking(text)
+    assert_same(program(text)(0.0, POINTS, [])[0], expected)
+    assert_same(by_llvm(program(text))[0], expected)
+
+
+@pytest.mark.parametrize("text", SMOOTH)
+def test_a_series_begins_with_that_value(text):
+    found = by_series(program(text, "0"))[0]
+    is_angle_known = ~(np.abs(POINTS[0]) == 1e308)  # a double is not within a turn of it
+    assert_same(found, by_walking(text), is_angle_known)
+
+
+@given(st.lists(FORMULAS.filter(lambda text: "sin" not in text and "%" not in text), min_size=4, max_size=4))
+def test_any_formula_has_one_value(texts):
+    """Without the functions that turn a last digit into any value at all."""
+    for text, by_numpy, compiled in zip(texts, program(*texts)(0.0, POINTS, []), by_llvm(program(*texts))):
+        np.testing.assert_allclose([by_numpy, compiled], [by_walking(text)] * 2, rtol=1e-6, atol=1e-9, err_msg=text)
+
+
+def assert_bounds_hold(text, seed):
+    random = np.random.default_rng(seed)
+    lows = random.normal(0, 3, (2, 300))
+    highs = lows + 10 ** random.uniform(-3, 1, lows.shape)
+    low, high = bounds_of(program(text))(0.0, np.vstack([lows, highs, np.zeros(300)]), [])
+    for shares in random.uniform(0, 1, (20, 2, 300)):
+        values = program(text)(0.0, lows + shares * (highs - lows), [])[0]
+        slack = 1e-12 * np.abs(np.nan_to_num(values))
+        assert not ((values < low - slack) | (values > high + slack)).any(), text
+    return (np.isfinite(low) & np.isfinite(high)).mean()
+
+
+@pytest.mark.parametrize("text", [*SMOOTH, *OTHERS])
+def test_the_bounds_of_every_operation_hold_and_are_often_finite(text):
+    assert assert_bounds_hold(text, 1) > 0.1
+
+
+@settings(max_examples=150)
+@given(FORMULAS, st.integers(0, 1000))
+def test_the_bounds_of_any_formula_hold(text, seed):
+    assert_bounds_hold(text, seed)
