@@ -2,8 +2,10 @@
 
 import argparse
 import os
+import signal
 import sys
 from collections import Counter
+from contextlib import contextmanager, suppress
 from multiprocessing import Pool
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -12,16 +14,39 @@ from generated.comparison import verdicts
 from generated.models import SEEDS_PER_STRUCTURE, Model
 from generated.oracle import Oracle, OracleFailed
 
+ORACLE_SECONDS = 5
+STRICT_ORACLE_SECONDS = 120
+
+
+@contextmanager
+def oracle_limited_to(seconds):
+    """Of processor time. SciPy stalls on about one model in a hundred."""
+
+    def give_up(*_):
+        raise OracleFailed("too slow")
+
+    signal.signal(signal.SIGVTALRM, give_up)
+    signal.setitimer(signal.ITIMER_VIRTUAL, seconds)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+
 
 def judge(seed):
-    """The seed, and each route's verdict. Where ztui disagrees with the oracle, the oracle must agree with itself."""
+    """The seed, and each route's verdict. Where ztui disagrees with the oracle, a stricter oracle decides."""
     model = Model(seed)
     try:
-        found = verdicts(model, Oracle(model).solve())
-        if any(verdict.kind == "wrong" for verdict in found.values()):
-            found = verdicts(model, Oracle(model, "Radau", 1e-12).solve())
+        with oracle_limited_to(ORACLE_SECONDS):
+            solution = Oracle(model).solve()
     except OracleFailed:
-        found = {}
+        return seed, {}
+    found = verdicts(model, solution)
+    if any(verdict.kind == "wrong" for verdict in found.values()):
+        with suppress(OracleFailed):
+            with oracle_limited_to(STRICT_ORACLE_SECONDS):
+                solution = Oracle(model, "Radau", 1e-12).solve()
+            found = verdicts(model, solution)
     return seed, found
 
 
@@ -44,7 +69,8 @@ def main():
             for route, verdict in found.items():
                 if verdict.kind != "right":
                     print(f"seed {seed}, {route}: {verdict.kind}, {verdict.error:.1e} {verdict.message}", flush=True)
-    print(", ".join(f"{count:,} {kind}" for kind, count in counts.most_common()))
+            if counts.total() % 1000 == 0 or counts.total() == arguments.count:
+                print(", ".join(f"{count:,} {kind}" for kind, count in counts.most_common()), flush=True)
     return int(counts["wrong"] > 0)
 
 

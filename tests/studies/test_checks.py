@@ -158,7 +158,7 @@ def test_a_saved_run_keeps_the_step_that_was_chosen():
     assert ztui.load("out.ztui.toml")["dt"] == run(case("in-years"), engine="euler", t_end=1).dt < 0.01
 
 
-@pytest.mark.parametrize("rate", ["1e4 * exp(-((t - 41.3) / 0.002)^2)", "1e4 * (mod(t, 7) < 0.004)"])
+@pytest.mark.parametrize("rate", ["1e4 * exp(-((t - 41.303) / 0.0002)^2)", "1e4 * (mod(t, 7) < 0.004)"])
 @pytest.mark.parametrize("settings", [{"engine": "gillespie"}, {"engine": "binomial", "dt": 0.01}])
 def test_a_pulse_that_an_engine_could_step_over_is_told(rate, settings):
     assert "may step over" in told(run(f'flows = ["-> X : {rate}"]\nstates.X = 0', seed=1, **settings))

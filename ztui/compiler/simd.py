@@ -14,15 +14,13 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic, models, overload, register_model
 
 from ztui.compiler.jit import LANES
 from ztui.results import Array
 
-# These exist only inside compiled code, so Python has no class to annotate them with.
+# It exists only inside compiled code, so Python has no class to annotate it with.
 Vector: TypeAlias = Any  # a double for each lane
-Mask: TypeAlias = Any  # a truth value for each lane
 
 _REALS, _WORDS, _HALVES = (ir.VectorType(kind, LANES) for kind in (ir.DoubleType(), ir.IntType(64), ir.IntType(32)))
 _CACHE_LINE = 8  # doubles
@@ -151,14 +149,6 @@ def hashing(mixers: Sequence[tuple[np.uint64, np.uint64]]) -> Any:
     return intrinsic(hashed)
 
 
-def _rough_power(builder: Any, x: Any, power: Any) -> Any:
-    """A double's upper half, read as an integer, is nearly its logarithm: Schraudolph, Neural Comput. 11 (1999)."""
-    one, shift = _REALS([float(1023 << 20)] * LANES), _WORDS([32] * LANES)
-    upper = builder.trunc(builder.lshr(builder.bitcast(x, _WORDS), shift), _HALVES)
-    scaled = builder.fadd(builder.fmul(builder.fsub(builder.sitofp(upper, _REALS), one), power), one)
-    return builder.bitcast(builder.shl(builder.zext(builder.fptosi(scaled, _HALVES), _WORDS), shift), _REALS)
-
-
 def _bits(builder: Any, mask: Any) -> Any:
     return builder.zext(builder.bitcast(mask, ir.IntType(LANES)), ir.IntType(64))
 
@@ -168,10 +158,7 @@ put: Any = intrinsic(_put)  # put(table, index, vector)
 every: Any = intrinsic(lambda _, x: _operation(_VECTOR, lambda _, x: x, x))  # a number, in every lane
 where: Any = intrinsic(lambda _, mask, a, b: _operation(_VECTOR, ir.IRBuilder.select, mask, a, b))
 least: Any = intrinsic(lambda _, a, b: _operation(_VECTOR, _pick("<"), a, b))
-greatest: Any = intrinsic(lambda _, a, b: _operation(_VECTOR, _pick(">"), a, b))
 magnitude, root, floored = map(_calling, ("fabs", "sqrt", "floor"))
 exponent: Any = intrinsic(lambda _, x: _operation(_VECTOR, _exponent, x))  # of a positive number, to base 2
 unit_scale: Any = intrinsic(lambda _, x: _operation(_VECTOR, _unit_scale, x))  # 2 to minus that
-rough_power: Any = intrinsic(lambda _, x, power: _operation(_VECTOR, _rough_power, x, power))  # within 8%
 bits: Any = intrinsic(lambda _, mask: _operation(types.int64, _bits, mask))  # lane 0 is the lowest
-first_lane: Any = trailing_zeros  # of those whose bit is set

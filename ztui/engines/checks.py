@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ztui.engines.event_kernel import MAX_FIRINGS
+from ztui.engines.event_tables import MAX_FIRINGS
 from ztui.engines.registry import ENGINES
 from ztui.model.checks import check_lags
 from ztui.model.errors import InputError

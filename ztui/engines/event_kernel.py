@@ -8,66 +8,28 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from enum import IntEnum
 from math import inf, nan
 
 from ztui.compiler.lowering import NO_PRIORITY
 from ztui.compiler.vector_code import Code, Index, Memory, Real, Value
 from ztui.engines.batch import FINISHED, MET_CONDITION, RUNNING, SAME_TIME
-
-MAX_FIRINGS = 100_000
-MAX_CASCADE = 100
-# A switch that its own effect flips straight back would do so without end. After some flips in a row that are less
-# than CHATTER_GAP of the span apart, it is left unwatched for HOLD of the span.
-CHATTER_GAP, CHATTER_FLIPS, HOLD = 1e-9, 20, 5e-4
-_FLIPS_AFTER_HOLD = 3
-_MANY_FLIPS = 20_000  # past which a rate's switch chatters at any gap under HOLD, since its gaps may shrink only slowly
-
-# The fields of a pending event, which has been set off and has yet to act. A free place has an infinite time. From
-# VALUES on stand the new values of an event that takes them when it is set off.
-TIME, EVENT, ORDER, NTH, VALUES = range(5)
-
-
-class Trait(IntEnum):
-    """The columns of the table of events. The first and last index its values among those of all events."""
-
-    FIRST_VALUE = 0
-    VALUES_END = 1
-    IS_AT = 2
-    IS_EVERY = 3
-    IS_ONCE = 4
-    RECHECKS = 5
-    IS_SIMULTANEOUS = 6
-
-
-class Tally(IntEnum):
-    """The rows of the table of what is counted for each run."""
-
-    SET_OFF = 0  # events so far
-    ROUNDS = 1  # in which events have set others off at this time
-    FLIPS = 2
-    QUICK_FLIPS = 3  # in a row
-    HELD_UNTIL = 4
-
-
-class Pause(IntEnum):
-    """Why the code has left a run halfway."""
-
-    NONE = 0
-    FIRED = 1  # the detail is the event
-    NEEDS_ROOM = 2
-    ENDLESS_CASCADE = 3
-    TOO_MANY_FIRINGS = 4
-    BAD_WAIT = 5
-    BAD_VALUE = 6  # the detail is its index
-
-
-class Notice(IntEnum):
-    """The places in the table of what to tell. A flag for each event follows them, and then one for each value."""
-
-    ANY = 0
-    DRAWN_BY_LOT = 1
-    CHATTER = 2
+from ztui.engines.event_tables import (
+    CHATTER_FLIPS,
+    CHATTER_GAP,
+    EVENT,
+    FLIPS_AFTER_HOLD,
+    HOLD,
+    MANY_FLIPS,
+    MAX_FIRINGS,
+    NTH,
+    ORDER,
+    TIME,
+    VALUES,
+    Notice,
+    Pause,
+    Tally,
+    Trait,
+)
 
 
 @dataclass(frozen=True)
@@ -175,7 +137,7 @@ class EventCode:
         has_flipped, is_quick = code.variable(0, "bit"), code.variable(0, "bit")
         for index in code.counting(0, code.word("switch_count")):
             with code.when(abs(self.watched_now[index] - self.watched[index]) > 0):
-                is_restless = (code.array("is_feedback")[index] > 0) & (tally[Tally.FLIPS] > _MANY_FLIPS)
+                is_restless = (code.array("is_feedback")[index] > 0) & (tally[Tally.FLIPS] > MANY_FLIPS)
                 gap = code.where(is_restless, HOLD, CHATTER_GAP) * self.end
                 with code.when(self.t - last_flips[index] < gap):
                     is_quick.set(1)
@@ -187,9 +149,9 @@ class EventCode:
             has_flipped.set(has_flipped.value | code.any(abs(self.watched_now[index] - self.watched[index]) > 0))
         with code.when(has_flipped.value):
             tally[Tally.FLIPS] = tally[Tally.FLIPS] + 1
-            has_chattered = tally[Tally.QUICK_FLIPS] >= CHATTER_FLIPS - _FLIPS_AFTER_HOLD
+            has_chattered = tally[Tally.QUICK_FLIPS] >= CHATTER_FLIPS - FLIPS_AFTER_HOLD
             quick_flips = tally[Tally.QUICK_FLIPS] + 1
-            tally[Tally.QUICK_FLIPS] = code.where(has_chattered, CHATTER_FLIPS - _FLIPS_AFTER_HOLD, 0)
+            tally[Tally.QUICK_FLIPS] = code.where(has_chattered, CHATTER_FLIPS - FLIPS_AFTER_HOLD, 0)
             with code.when(is_quick.value):
                 tally[Tally.QUICK_FLIPS] = quick_flips
         return has_flipped.value

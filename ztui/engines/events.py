@@ -11,14 +11,14 @@ from ztui.compiler.kernel import Argument, Kernel, KernelCall
 from ztui.compiler.llvm_backend import native
 from ztui.compiler.lowering import Switch, System
 from ztui.engines.batch import FINISHED, RUNNING, Batch
-from ztui.engines.event_kernel import (
+from ztui.engines.event_kernel import EventCode
+from ztui.engines.event_tables import (
     HOLD,
     MAX_CASCADE,
     MAX_FIRINGS,
     ORDER,
     TIME,
     VALUES,
-    EventCode,
     Notice,
     Pause,
     Tally,

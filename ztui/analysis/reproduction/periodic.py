@@ -21,7 +21,7 @@ from ztui.compiler.autodiff import Jacobian, negated, product, total, with_zeros
 from ztui.compiler.lowering import program_of, system_of
 from ztui.compiler.numpy_backend import Program
 from ztui.engines.batch import FAILED, Batch
-from ztui.engines.event_kernel import MAX_FIRINGS
+from ztui.engines.event_tables import MAX_FIRINGS
 from ztui.engines.launch import engine_of, launch
 from ztui.model.expressions import ZERO, Expression, Name, names_in, reach
 from ztui.model.model import Event, Model, Quantity

@@ -125,11 +125,11 @@ class Radau(RungeKutta):
                     residual -= stiff_residual
                 self._stage(self.corrections, stage)[state] = residual
         if self.elimination:
-            for stage in code.counting(0, self.stages):
-                correction = self._stage(self.corrections, stage)
+            for node in code.counting(0, self.stages):
+                correction = self._stage(self.corrections, node)
                 self.elimination.solve(correction)
                 for state in self.each_solved():
-                    correction[state] = correction[state] + self._stage(self.slopes, stage)[state]
+                    correction[state] = correction[state] + self._stage(self.slopes, node)[state]
                 self.elimination.solve(correction)
 
     def _correct(self, is_open: Value) -> Value:
