@@ -3,6 +3,7 @@
 import os
 import tempfile
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from time import perf_counter
 
@@ -11,7 +12,7 @@ import numpy as np
 from scipy.integrate import odeint
 from scipy.special import gammaln
 
-from benchmarks.measure import best_time, finish, on_cores, report
+from benchmarks.measure import best_time, best_times_in_turn, finish, on_cores, report
 
 SCHOOL = {"S": 762, "I": 1, "noise": "negbin", "observe": "I=in_bed", "origin": "1978-01-21", "seed": 1}
 SCHOOL["free"] = "beta=normal(2,1); alpha=normal(0.4,0.5); noise_I=exponential(5)"
@@ -93,11 +94,8 @@ def forecasting(work, scenario):
 
 def checking(work, scenario):
     for method in ("mcmc", "least-squares"):
-        checked, unchecked = (
-            replace(scenario.with_settings(method=method, check=check), study="fit") for check in ("sample", "off")
-        )
-        with_check, _ = best_time(lambda: finish(checked))  # noqa: B023
-        without, _ = best_time(lambda: finish(unchecked))  # noqa: B023
+        ways = [replace(scenario.with_settings(method=method, check=check), study="fit") for check in ("sample", "off")]
+        with_check, without = best_times_in_turn([partial(finish, way) for way in ways])
         detail = f"{with_check:.3f} s, {without:.3f} s"
         report(f"checked / unchecked, {method}, {work}", with_check / without, at_most=1.1, detail=detail)
 

@@ -28,6 +28,12 @@ def best_time(function, repeats=3):
     return min(times), returned
 
 
+def best_times_in_turn(functions, rounds=5):
+    """The least time of each function. They take turns, so that a busy spell of the machine falls on all alike."""
+    times = [[best_time(function, 1)[0] for function in functions] for _ in range(rounds)]
+    return [min(column) for column in zip(*times)]
+
+
 def report(work, value, unit="x", at_least=None, at_most=None, detail=""):
     target = f">= {at_least}" if at_least else f"<= {at_most}" if at_most is not None else ""
     is_met = (not at_least or value >= at_least) and (at_most is None or value <= at_most)

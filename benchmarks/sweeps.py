@@ -14,7 +14,7 @@ import heyoka
 import numpy as np
 import roadrunner
 
-from benchmarks.measure import best_time, finish, on_cores, report
+from benchmarks.measure import best_time, best_times_in_turn, finish, on_cores, report
 from benchmarks.models import MODELS, in_heyoka
 from ztui.cli import main as ztui_main
 from ztui.io.sbml.writing import sbml_text
@@ -128,7 +128,7 @@ def cost_of_check(name):
     y = scenario.sweep.y
     scenario = replace(scenario.with_settings(y=f"{y.name}={y.low}:{y.high}:{SIDE}"), study="sweep")
     ways = scenario, scenario.with_settings(check="off")
-    checked, unchecked = np.min([[best_time(partial(finish, way))[0] for way in ways] for _ in range(5)], axis=0)
+    checked, unchecked = best_times_in_turn([partial(finish, way) for way in ways], 21)
     report(f"{name}, 40,000 cells: checked / unchecked", checked / unchecked, at_most=1.1, detail=f"{checked:.3f} s")
 
 
