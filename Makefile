@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --pr
 
 MODELS ?= 20000
 
-.PHONY: run test lint survey bench clean
+.PHONY: run test lint survey views bench clean
 
 run: $(VENV)/.has-app
 	@$(BIN)/ztui $(TARGET)
@@ -21,6 +21,9 @@ lint: $(VENV)/.has-lint
 
 survey: $(VENV)/.has-test
 	PYTHONPATH=tests $(BIN)/python -m generated $(MODELS)
+
+views: $(VENV)/.has-test
+	ZTUI_EVERY_FIGURE=1 $(BIN)/pytest -q -n auto --dist load tests/app/test_every_view.py
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks $(ONLY)

@@ -3,7 +3,7 @@ from time import perf_counter
 
 from ztui.io.targets import load
 from ztui.scenario.scenario import Resources
-from ztui.studies.registry import run_study
+from ztui.studies.running import run_study
 
 
 def on_cores(target, jobs=1, **values):

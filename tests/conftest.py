@@ -34,8 +34,14 @@ def move_in(folder, patch):
 
 @pytest.fixture(autouse=True)
 def own_folders(tmp_path, monkeypatch):
-    """No test reads or writes the folders of whoever runs it."""
+    """No test reads or writes the folders of whoever runs it, and none may leave a fault that ztui survived."""
     move_in(tmp_path, monkeypatch)
+    for name in ("STY", "TERM_PROGRAM", "VTE_VERSION"):  # by which ztui knows that it cannot copy
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setenv("TERM", "xterm-256color")
+    yield
+    tracebacks = [path.read_text() for path in tmp_path.glob(".state/ztui/faults/*")]
+    assert not tracebacks, "\n".join(tracebacks)
 
 
 @pytest.fixture(autouse=True, scope="module")

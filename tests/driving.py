@@ -33,7 +33,7 @@ class User:
     def screen(self):
         return "\n".join(strip.text for strip in self.app.screen._compositor.render_strips())
 
-    async def _send(self, *keys):
+    async def send(self, *keys):
         """In one burst, as over SSH. The pilot would sleep twice after each."""
         for key in keys:
             is_sign = len(key) == 1 and not key.isalnum()
@@ -41,18 +41,18 @@ class User:
         await self.app.key_queue.pending.join()
 
     async def press(self, *keys):
-        await self._send(*keys)
+        await self.send(*keys)
         await self.pilot.pause()
 
     async def enter(self, text):
         await self.press(*text, "enter")
 
     async def choose_row(self, name):
-        await self._send("home")
+        await self.send("home")
         for _ in range(80):
             if self.app.main.form.rows.current.name == name:
                 return await self.pilot.pause()
-            await self._send("down")
+            await self.send("down")
         raise AssertionError(f"no row {name}")
 
     async def set(self, name, text):

@@ -15,7 +15,7 @@ from ztui.io.tables.reader import read_table
 from ztui.io.targets import load
 from ztui.io.toml.document import parse_document
 from ztui.io.toml.scenario_file import read_scenario
-from ztui.studies.registry import run_study
+from ztui.studies.running import run_study
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 CASES = Path(__file__).parent / "cases"

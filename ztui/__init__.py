@@ -6,11 +6,9 @@
 The names are imported when first used, so that the commands start at once.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
-
 from ztui.version import __version__
 
+TYPE_CHECKING = False  # `typing` is slow to import, and a command cannot catch Ctrl+C until this module has run
 if TYPE_CHECKING:
     from ztui.api import (
         InputError,
@@ -44,7 +42,9 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
+    from importlib import import_module
+
     if name not in __all__:
         raise AttributeError(f"module 'ztui' has no attribute '{name}'")
     return getattr(import_module("ztui.api"), name)

@@ -7,6 +7,7 @@ written as on the command line: `beta=0.01, t_end=50, x="alpha=0:1:100"`. So are
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -17,7 +18,6 @@ from ztui.model.errors import InputError
 from ztui.model.parser import parse_number
 from ztui.scenario.scenario import Resources, Scenario
 from ztui.scenario.settings import SETTINGS
-from ztui.studies.registry import run_study
 
 if TYPE_CHECKING:
     from ztui.results import Analysis, Course, Diagram, Fit, Forecast, Result, Seasons, Sensitivity, Sweep
@@ -46,7 +46,7 @@ def load(target: Target, /, *, jobs: int = 0, scheduler: str = "", **values: obj
     scenario = scenario.with_values({name: value for name, value in values.items() if name not in settings})
     scenario = scenario.with_settings(**settings)
     scenario.check_used(values)
-    return replace(scenario.seeded(), resources=resources)
+    return replace(scenario.seeded().with_given(values), resources=resources)
 
 
 def with_implied_engine(values: dict[str, object]) -> dict[str, object]:
@@ -64,11 +64,14 @@ def _is_number(value: object) -> bool:
 
 def run(target: Target, /, *, watch: Callable[[Result], object] | None = None, **values: Any) -> Result:
     """The target's own study, whichever that is. `watch` is called with each partial result."""
+    from ztui.studies.running import run_study  # NumPy is not needed for --help
+    from ztui.studies.summaries.unused import of_unused_inputs
+
     scenario = load(target, **values)
     for result in run_study(scenario):
         if watch:
             watch(result)
-    result = replace(result, scenario=scenario)
+    result = replace(result, scenario=scenario, notes=(*result.notes, *of_unused_inputs(scenario)))
     if result.failure:
         raise RunError(result)
     return result
@@ -101,7 +104,8 @@ def analyse(target: Target, /, **values: Any) -> Analysis | Sensitivity:
 
 def bifurcate(target: Target, /, **values: Any) -> Diagram:
     """The `branches` of equilibria along `x="NAME=FROM:TO"`, their special points as `thresholds`, and the `cycles`."""
-    return _as("bifurcate", target, {"threshold": "", **values} if values.get("x") else values)
+    scenario = load(target)
+    return _as("bifurcate", scenario.with_settings(threshold="") if values.get("x") else scenario, values)
 
 
 def fit(target: Target, /, **values: Any) -> Fit | Seasons:
@@ -120,4 +124,7 @@ def save(path: str | os.PathLike[str], result: Result) -> list[Path]:
 
     if result.scenario is None:
         raise InputError("only a result that a study returned can be saved.")
-    return saving.save(Path(path), result.scenario, result)
+    saved = saving.save(Path(path), result.scenario, result)
+    if warning := saving.of_unknown_suffix(Path(path)):
+        warnings.warn(warning, stacklevel=2)
+    return saved

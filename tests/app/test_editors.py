@@ -37,6 +37,7 @@ EXAMPLES = {
     "noise": "cases=binomial(tested)",
     "known": "noise_cases=0.1",
     "cumulative": "cases",
+    "edges": "from,to",
 }
 
 

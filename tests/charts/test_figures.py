@@ -12,7 +12,7 @@ from ztui.cli import main
     [
         ("run munz-fig10-drawn", {"Time (days)", "Population", "Zombies", "event"}),
         ("run kumari-fig6c", {"Time (years)", "1e6"}),
-        ("run szr --engine gillespie --runs 20", {"5-95%"}),
+        ("run szr --engine gillespie --runs 20", {"mean, 5-95%"}),
         ("run lattice-above", {"Zombies"}),
         ("run kumari-fig7b", {"stable", "start", "N' = 0", "D Dead"}),
         ("run miranda-fig7", {"alpha", "delta", "eq. 2", "the living's lead"}),

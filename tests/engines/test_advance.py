@@ -5,7 +5,7 @@ import pytest
 from helpers import events, scenario_of
 
 from ztui.engines.launch import engine_of, launch
-from ztui.engines.registry import ENGINES
+from ztui.scenario.engines import ENGINES
 
 DECAY = 'flows = ["A -> B : k * A"]\nstates = { A = 400, B = 0 }\nparameters.k = 0.1\nt_end = 10\n'
 # Each engine as a batch, and the ODE's as one run too. Miranda Filho's runs only its own model.

@@ -45,7 +45,7 @@ def judge(seed):
     if any(verdict.kind == "wrong" for verdict in found.values()):
         with suppress(OracleFailed):
             with oracle_limited_to(STRICT_ORACLE_SECONDS):
-                solution = Oracle(model, "Radau", 1e-12).solve()
+                solution = Oracle(model, "Radau", 1e-12, fewest_steps=5000).solve()
             found = verdicts(model, solution)
     return seed, found
 

@@ -8,6 +8,7 @@ import math
 import re
 import warnings
 from bisect import bisect_right
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,6 +24,15 @@ class OracleFailed(Exception):
     pass
 
 
+@contextmanager
+def _as_failure():
+    """SciPy raises where its own steps stand still, and the rates where a trial state overflows."""
+    try:
+        yield
+    except (ValueError, ArithmeticError) as error:
+        raise OracleFailed(error) from None
+
+
 @dataclass
 class Solution:
     rows: dict  # the total of each state, at ROWS evenly spaced times
@@ -32,8 +42,10 @@ class Solution:
 
 
 class Oracle:
-    def __init__(self, model, method="LSODA", rtol=1e-11):
+    def __init__(self, model, method="LSODA", rtol=1e-11, fewest_steps=1):
+        """With few steps, SciPy can step over a wave that comes back through a delay."""
         self.model, self.method, self.rtol = model, method, rtol
+        self.longest_step = model.t_end / fewest_steps
         self.members = {name: self._members(name) for name in model.states}
         self.names = [member for members in self.members.values() for member in members]
         self.logs = [self.names.index(member) for name in model.infected for member in self.members[name]]
@@ -130,7 +142,7 @@ class Oracle:
         if "J" in self.names:
             atol[self.names.index("J")] = 1e-40
         crossings = [self._crossing(index) for index in range(len(self.model.conditions))]
-        with warnings.catch_warnings(action="ignore"):
+        with warnings.catch_warnings(action="ignore"), _as_failure():
             piece = solve_ivp(
                 self._slopes,
                 (t, stop),
@@ -140,6 +152,7 @@ class Oracle:
                 events=crossings or None,
                 rtol=self.rtol,
                 atol=atol,
+                max_step=self.longest_step,
                 first_step=min(1e-7, (stop - t) / 2),
             )
         if not piece.success or not np.isfinite(piece.y).all():

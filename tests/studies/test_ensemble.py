@@ -2,12 +2,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import gillespie, outbreak, printed, run, scenario_of, told
+from helpers import case, gillespie, outbreak, printed, run, scenario_of, told
 
 from ztui.cli import main
 from ztui.model.errors import InputError
 from ztui.results import Ensemble
-from ztui.studies.registry import run_study
+from ztui.studies.running import run_study
 
 TARGETS = ["sir --engine gillespie", "miranda-agents", "sir --engine lattice --set beta=0.1"]
 
@@ -110,3 +110,16 @@ def test_a_final_size_counts_those_infected_and_not_what_they_shed(engine, shedd
     model = outbreak(f"S -> I : 0.01 * S * W\nI -> R : 0.2 * I\n{shedding}\nW -> : W", "S=50 I*=1 W*=0 R=0")
     result = run(model, engine=engine, runs=200, seed=1, t_end=60)
     assert result.final_sizes.mean == pytest.approx(50 - result["S_mean"][-1]) and result.final_sizes.mean > 5
+
+
+def test_peaks_and_final_counts_are_each_runs_own_among_those_that_took_off():
+    result = run(case("early-extinction"), runs=200, each=True)
+    susceptible, infected = (result.runs[:, :, result.states.index(name)] for name in "SI")
+    took_off = susceptible[:, -1] < 9000
+    expected = {"peak(I)": infected.max(axis=1), "peak_time(I)": infected.argmax(axis=1) / 2, "S": susceptible[:, -1]}
+    for name, values in expected.items():
+        spread = result.per_run[name]
+        quantiles = np.quantile(values[took_off], [0.05, 0.5, 0.95], method="inverted_cdf").tolist()
+        assert [spread.q05, spread.median, spread.q95] == quantiles and spread.runs == took_off.sum()
+    assert result.per_run["peak(I)"].median == pytest.approx(1e4 * (1 - np.log(2)) / 2, rel=0.03)
+    assert result.took_off == pytest.approx(took_off.mean()) and "runs that took off" in told(result)

@@ -4,7 +4,7 @@ from inspect import isgeneratorfunction
 import pytest
 
 from ztui.scenario.settings import SECTIONS, SETTINGS
-from ztui.studies.registry import STUDIES
+from ztui.scenario.studies import STUDIES
 
 
 @pytest.mark.parametrize("name", STUDIES)

@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 
 from ztui.execution import progress as timer
 from ztui.model.errors import InputError
-from ztui.studies.registry import run_study
+from ztui.studies.running import run_study
 
 
 @pytest.mark.parametrize(

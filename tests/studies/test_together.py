@@ -19,10 +19,10 @@ from ztui.charts.pages import pages_of
 from ztui.charts.terminal.canvas import Canvas
 from ztui.charts.terminal.drawing import draw_charts
 from ztui.charts.terminal.look import Look
-from ztui.engines.registry import ENGINES
 from ztui.model.expressions import Number
+from ztui.scenario.engines import ENGINES
 from ztui.scenario.interventions import Intervention
-from ztui.studies.registry import VIEWED_STUDIES
+from ztui.scenario.studies import VIEWED_STUDIES
 
 CONTACTS, PEOPLE, DAYS = np.array([[12, 4], [4, 6]]), np.array([1596, 2500]), np.arange(2, 21, 2)
 SETTINGS = {"euler": {"dt": 0.02}, "binomial": {"dt": 0.05}, "network": {"graph": "regular(degree=200)"}}

@@ -13,6 +13,13 @@ from ztui.engines.batch import Batch
 from ztui.results import Array, FinalSizes
 from ztui.scenario.scenario import Scenario
 
+_UNLIMITED = 1000  # stands in for the number at risk where infection uses nobody up, as in a branching process
+
+
+def _to_four_digits(sizes: Array) -> Array:
+    unit = 10 ** (np.floor(np.log10(sizes.clip(1000))) - 3)
+    return np.rint(sizes / unit) * unit
+
 
 def sizes_in(batch: Batch) -> Array:
     """Each run's new infections so far, and whether anyone is still infected, as [2, run]."""
@@ -28,23 +35,28 @@ class SizeCounter:
         model, start = scenario.model, scenario.start()
         flows = (flow for flow in model.flows if any(map(flow.counts_towards, model.infections)))
         at_risk = {name for flow in flows for name, change in flow.change.items() if change < 0}
-        self._at_risk, self._total = sum(start[name] for name in at_risk), 0
+        # Among N at risk, sizes near N^(2/3) part the two kinds: Martin-Löf, J. Appl. Probab. 35 (1998).
+        self._early_below = math.ceil((sum(start[name] for name in at_risk) or _UNLIMITED) ** (2 / 3) - 1e-9)
+        self._total = 0
         self._runs: Counter[tuple[float, float]] = Counter()
 
     def add(self, found: Array) -> None:
         """From `sizes_in`."""
         sizes, is_unfinished = found
         self._total += sum(map(int, sizes))
-        unit = 10 ** (np.floor(np.log10(sizes.clip(1000))) - 3)
-        self._runs.update(zip((np.rint(sizes / unit) * unit).tolist(), is_unfinished.tolist()))
+        self._runs.update(zip(_to_four_digits(sizes).tolist(), is_unfinished.tolist()))
+
+    def are_early(self, found: Array) -> Array:
+        """Whether each run, from `sizes_in`, died out early."""
+        sizes, is_unfinished = found
+        return (_to_four_digits(sizes) < self._early_below) & (is_unfinished == 0)
 
     def result(self) -> FinalSizes:
-        """Among N at risk, sizes near N^(2/3) part the two kinds: Martin-Löf, J. Appl. Probab. 35 (1998)."""
         sizes, is_unfinished = np.transpose([*self._runs])
         runs = np.array([*self._runs.values()])
-        below = math.ceil((self._at_risk or sizes.max() or 1) ** (2 / 3) - 1e-9)
+        below = self._early_below
         count = int(runs.sum())
-        early = int(runs[(sizes < below) & (is_unfinished == 0)].sum())
+        early = int(runs[self.are_early(np.array([sizes, is_unfinished]))].sum())
         distinct, places = np.unique(sizes, return_inverse=True)
         return FinalSizes(
             sizes=distinct.astype(np.int64),

@@ -28,7 +28,7 @@ from ztui.execution.limits import runs_per_chunk
 from ztui.inference.observations import Observations
 from ztui.model.checks import inflows_used
 from ztui.model.errors import InputError
-from ztui.model.expressions import ZERO, Call, Expression, Name, names_in, reach, rewrite
+from ztui.model.expressions import ZERO, Call, Expression, Name, names_in, rewrite
 from ztui.model.model import Model
 from ztui.results import Array, Note, Waiting
 from ztui.scenario.names import R0, RT
@@ -72,8 +72,7 @@ class MeasureEvaluator:
         self.has_incidence = bool(inflows_used(model, self.expression))
         # Neither Rt nor an incidence is known between the rows.
         self.row_peaks = [peak for peak in self.peaks if RT.name in names_in(peak) or inflows_used(model, peak)]
-        changing = model.changing(scenario.events) | {RT.name}
-        self.needs_runs = bool(self.peaks or self.observations or reach(model.definitions, self.expression) & changing)
+        self.needs_runs = measure.needs_runs(model, scenario.events)
         self.repeats = scenario.run.runs if scenario.is_random and self.needs_runs else 1
         if self.observations:
             if self.peaks:

@@ -37,10 +37,6 @@ def before_running(scenario: Scenario, varied: Mapping[str, Array] | None = None
     texts += [
         f"No point of the input {name} falls within the run, so it is constant. Check its times." for name in unused
     ]
-    if scenario.run.runs > 1 and not scenario.is_random:
-        texts.append(
-            f"The {scenario.run.engine} engine has no chance in it, so this is one run. For many, choose gillespie."
-        )
     texts += [*_stale_parameters(model, scenario.all_events, (*scenario.values, *(varied or ())))][:_MOST_TOLD]
     if waiting := [event.trigger for event in scenario.all_events if event.kind == "when" and not event.at_start]:
         values = program_of(model, *waiting)(0.0, *starting_values(scenario, varied or {}, count))

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import asyncio
 import gc
 import os
 import signal
 import sys
 import threading
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
 from functools import partial
+from typing import Any
 
 from rich.console import Console
 from textual import events, work
-from textual.app import App
 from textual.binding import Binding
 from textual.timer import Timer
 
@@ -23,8 +25,10 @@ from ztui.app.screens.main import MainScreen
 from ztui.app.session import Change, Session
 from ztui.app.terminal.driver import TerminalDriver, has_hung_up, on_hang_up
 from ztui.app.terminal.key_queue import KeyQueue
+from ztui.app.terminal.textual_private import BaseApp
 from ztui.app.themes import theme_of
 from ztui.charts.terminal.look import Look
+from ztui.io.faults import record_fault
 from ztui.io.preferences import CHOICES, prefer
 from ztui.model.errors import InputError
 from ztui.results import Note
@@ -34,27 +38,35 @@ from ztui.worker.client import Worker
 _SECONDS_BEFORE_AUTOSAVE = 3.0
 
 
-class Ztui(App[int]):
+class Ztui(BaseApp):
     CSS_PATH = "style.tcss"
     ENABLE_COMMAND_PALETTE = False  # ours lists the same table as the help, and answers typed-ahead keys
     ALLOW_SELECT = False
     BINDINGS = [Binding("ctrl+c", "interrupt", priority=True)]
 
-    def __init__(self, scenario: Scenario, worker: Worker, look: Look, opened: Scenario | None = None) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        worker: Worker,
+        look: Look,
+        opened: Scenario | None = None,
+        warnings: Sequence[str] = (),
+    ) -> None:
         super().__init__(driver_class=TerminalDriver, ansi_color=look.colours <= 16)
         self.animation_level = "none"
-        self.session = Session(scenario, worker, opened)
+        self.session = Session(scenario, worker, opened, warnings)
         self.session.listeners.append(self._schedule_autosave)
         self.main = MainScreen(self.session, self._can_send_frame)
         self.key_queue = KeyQueue(self, super().on_event)
         self.autosave = Autosave()
         self._autosave_timer: Timer | None = None
+        self.last_fault: BaseException | None = None
         self._set_look(look)
 
     @property
     def terminal(self) -> TerminalDriver | None:
         """None when the app runs headless."""
-        return self._driver if isinstance(self._driver, TerminalDriver) else None
+        return self.driver if isinstance(self.driver, TerminalDriver) else None
 
     def _can_send_frame(self, is_streaming: bool) -> bool:
         return not self.terminal or self.terminal.can_send_frame(is_streaming)
@@ -62,7 +74,22 @@ class Ztui(App[int]):
     def get_default_screen(self) -> MainScreen:
         return self.main
 
+    def take_fault(self, error: BaseException) -> None:
+        """Log a fault of ztui's own, and close any dialog, which may be half built."""
+        self.last_fault = error
+        self.main.log_fault(error)
+        self.call_later(self._close_dialog)
+
+    def _close_dialog(self) -> None:
+        if len(self.screen_stack) > 1:
+            self.screen.dismiss()
+
+    def _take_callback_fault(self, _: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+        if "exception" in context:
+            self.take_fault(context["exception"])
+
     def on_mount(self) -> None:
+        asyncio.get_running_loop().set_exception_handler(self._take_callback_fault)
         self._set_look(self.look)
         self.run_worker(self.key_queue.run())
         if left := Autosave.left_behind():
@@ -144,11 +171,17 @@ class Ztui(App[int]):
 
 
 def run_app(
-    opened: Scenario, scenario: Scenario, worker: Worker, glyphs: str | None, theme: str | None, mouse: bool
+    opened: Scenario,
+    scenario: Scenario,
+    worker: Worker,
+    glyphs: str | None,
+    theme: str | None,
+    mouse: bool,
+    warnings: Sequence[str],
 ) -> int:
     if not os.environ.get("NO_COLOR"):
         os.environ.pop("NO_COLOR", None)  # an empty one means nothing, but Textual would obey it
-    app = Ztui(scenario, worker, Look.of(Console().color_system, glyphs, theme), opened)
+    app = Ztui(scenario, worker, Look.of(Console().color_system, glyphs, theme), opened, warnings)
 
     def cut_off() -> None:
         try:
@@ -161,8 +194,8 @@ def run_app(
         """Leave the terminal tidy if it is still there, and do not wait long for one that takes no output."""
         (deadline := threading.Timer(1.2, cut_off)).daemon = True
         deadline.start()
-        if app._loop:
-            app._loop.call_soon_threadsafe(lambda: app.exit(return_code=128 + number))
+        if app.loop:
+            app.loop.call_soon_threadsafe(lambda: app.exit(return_code=128 + number))
 
     on_hang_up(cut_off)
     for number in (signal.SIGHUP, signal.SIGTERM):
@@ -174,8 +207,10 @@ def run_app(
     finally:
         if has_hung_up():
             cut_off()
-    if app.return_code:
-        app.autosave.write(app.session.snapshot(), is_last=True)
-    else:
+    if app.return_value is not None:  # the user has quit
         app.autosave.discard()
-    return app.return_code or 0
+        return 0
+    app.autosave.write(app.session.snapshot(), is_last=True)
+    if not app.return_code and app.last_fault:  # it was in Textual's own loop
+        print(f"ztui: {record_fault(app.last_fault)}", file=sys.stderr)
+    return app.return_code or os.EX_SOFTWARE

@@ -36,7 +36,7 @@ from ztui.io.toml.writing import scenario_text
 from ztui.model.errors import InputError
 from ztui.results import Analysis, Array, Diagram, Pin
 from ztui.scenario.scenario import Scenario
-from ztui.studies.registry import VIEWED_STUDIES
+from ztui.scenario.studies import VIEWED_STUDIES
 
 FORMAT = 1
 _STEMS = ("session", "desk")

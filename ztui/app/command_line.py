@@ -11,7 +11,8 @@ from ztui.model.errors import InputError
 from ztui.model.text import exact
 from ztui.scenario.kinds import Flag
 from ztui.scenario.settings import SETTINGS
-from ztui.studies.registry import STUDIES
+from ztui.scenario.studies import STUDIES
+from ztui.scenario.usage import why_unused
 
 
 def command_of(workspace: Workspace) -> str:
@@ -33,13 +34,7 @@ def command_of(workspace: Workspace) -> str:
         if original.values.get(name) != value:
             words += ["--set", f"{name}={exact(value)}"]
     for name, setting in SETTINGS.items():
-        is_used = name in study.settings or setting.table in (
-            "",
-            "chart",
-            *(each for each in study.tables if each != "analyse"),
-        )
-        is_used &= scenario.engine.uses(name) or (name == "seed" and "fit" in study.tables)
-        is_used &= (name, study.name) not in (("planes", "simulate"), ("x", "bifurcate"))
+        is_used = not why_unused(workspace.wanted, name)
         if is_used and (scenario[name] != original[name] or (name == study.chosen_by and scenario[name])):
             flag = name.replace("_", "-")
             if isinstance(setting.kind, Flag):

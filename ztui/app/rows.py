@@ -9,11 +9,11 @@ from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 from ztui.app.workspace import Workspace
-from ztui.engines.registry import ENGINES
 from ztui.model.calendar import DAY, Calendar
 from ztui.model.groups import Grouped
 from ztui.model.parser import parse_number
 from ztui.model.text import exact, listed, rounded
+from ztui.scenario.engines import ENGINES
 from ztui.scenario.graph import ARGUMENTS, GENERATORS, Graph, name_of_argument
 from ztui.scenario.kinds import Choice, Flag, OneOrMore, Range, WholeRange
 from ztui.scenario.population import population_of

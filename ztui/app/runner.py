@@ -13,7 +13,7 @@ from ztui.app.workspace import Run, gives_same_result
 from ztui.model.text import duration
 from ztui.results import Result, Waiting
 from ztui.scenario.scenario import Scenario
-from ztui.studies.registry import STUDIES
+from ztui.scenario.studies import STUDIES
 from ztui.worker.client import Worker
 from ztui.worker.messages import Pace, Reply
 

@@ -4,35 +4,30 @@ from __future__ import annotations
 
 import asyncio
 import os
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from enum import Flag, auto
 
 from ztui.app.drafts import TEMPLATE, Draft
+from ztui.app.file_watch import FileWatch
 from ztui.app.history import TYPING, History
-from ztui.app.pins import pin_of
 from ztui.app.runner import PACES, Runner
 from ztui.app.views import (
-    CHART,
     FIT,
-    STABILITY,
     View,
-    default_range,
-    with_best_fit,
     with_default_questions,
     with_questions_of,
 )
-from ztui.app.workspace import MAX_PINS, Run, Snapshot, Workspace, gives_same_result
+from ztui.app.workspace import Run, Snapshot, Workspace, gives_same_result
 from ztui.io.preferences import remember_files
 from ztui.io.targets import load
 from ztui.model.calendar import Calendar
 from ztui.model.errors import InputError
 from ztui.model.text import listed
-from ztui.results import Claim, Ensemble, Fit, Forecast, Note, Pin, Result, Trajectory
-from ztui.scenario.interventions import Intervention
+from ztui.results import Claim, Fit, Forecast, Note, Result
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.wording import without_flags
+from ztui.studies.summaries.unused import of_inputs_no_view_uses
 from ztui.worker.client import Worker
 
 
@@ -48,8 +43,11 @@ class Change(Flag):
 
 
 class Session:
-    def __init__(self, scenario: Scenario, worker: Worker, opened: Scenario | None = None) -> None:
-        """`opened` is the scenario as its file or preset has it, if the command's flags have changed it."""
+    def __init__(
+        self, scenario: Scenario, worker: Worker, opened: Scenario | None = None, warnings: Sequence[str] = ()
+    ) -> None:
+        """`opened` is the scenario as its file or preset has it, if flags have changed it. `warnings` are on those."""
+        self._warnings = warnings
         self.workspace = replace(Workspace.of(scenario), opened=opened or scenario)
         self.runs: dict[str, Run] = {}  # the latest of each study
         self.runner = Runner(worker, self._take_run, self._take_status, self._take_check)
@@ -58,7 +56,10 @@ class Session:
         self.file_error: InputError | None = None  # in the open file or the draft, whose last good version is shown
         self.idle = asyncio.Event()  # set while nothing is being computed
         self.listeners: list[Callable[[Change], None]] = []
-        self._file_stamps = self._stamps()
+        self.pending_saves: list[str] = []  # the names of files that are yet to be written
+        self._watch = FileWatch()
+        self._model_digests = self._digests_of(self.workspace.opened)
+        self._data_digests: dict[str, str] = {}
 
     @property
     def scenario(self) -> Scenario:
@@ -144,7 +145,7 @@ class Session:
         change = Change.PAGE | (Change.VIEW if workspace.view is not self.workspace.view else Change.STATUS)
         if workspace.opened.name != self.workspace.opened.name:
             self.runs, change = {}, change | Change.TARGET | Change.VIEW
-        self._file_stamps = self._stamps(workspace.opened)
+        self._model_digests = self._digests_of(workspace.opened)
         self.file_error = _error_in(workspace.draft)
         self._show(workspace, Note(done), change)
 
@@ -153,6 +154,10 @@ class Session:
         self.workspace = replace(workspace, scenario=workspace.scenario.seeded())
         self.notice = notice
         runner = self.runner
+        if revised := self._drop_stale_runs():
+            runner.stop("stopped")
+            self.notice = notice or Note(f"{listed(revised)} has changed, so this is worked out anew.", "warning")
+            change |= Change.PAGE
         run = self.runs.get(self.workspace.study)
         wanted = self.workspace.wanted
         if self.awaits_data:
@@ -168,6 +173,12 @@ class Session:
         else:
             runner.start(wanted)
         self._announce(change | Change.WORKSPACE)
+
+    def _drop_stale_runs(self) -> list[str]:
+        """Forget the runs whose files have been revised. Return the names of those files, if the view's was one."""
+        revised = {study: self._watch.revised(run.result.files) for study, run in self.runs.items()}
+        self.runs = {study: run for study, run in self.runs.items() if not revised[study]}
+        return [os.path.basename(path) for path in revised.get(self.workspace.study, ())]
 
     def set_scenario(self, scenario: Scenario, notice: Note | None = None, gesture: str = "") -> None:
         self.edit(replace(self.workspace, scenario=scenario), notice, gesture=gesture)
@@ -191,9 +202,20 @@ class Session:
         defaults = filled.only(name for name in filled if filled[name] != given[name])
         self.restore(Snapshot(replace(workspace, opened=replace(opened, settings=opened.settings | defaults)), {}))
         self.history = History()
+        self._name_unused(given, *self._warnings)
 
     def open(self, scenario: Scenario) -> None:
         self.restore(Snapshot(self._workspace_of(scenario), {}))
+        self._name_unused(scenario)
+
+    def _name_unused(self, scenario: Scenario, *more: str) -> None:
+        notes = (
+            of_inputs_no_view_uses(with_default_questions(scenario))
+            if scenario.given_names or scenario.file_keys
+            else ()
+        )
+        if sentences := [*more, *(note.text for note in notes)]:
+            self.say(Note(" ".join(sentences), "warning"))
 
     def open_target(self, target: str) -> None:
         try:
@@ -220,14 +242,24 @@ class Session:
         opened, scenario = (replace(each, resources=resources) for each in (workspace.opened, workspace.scenario))
         self.runs = dict(snapshot.runs)
         self.file_error = _error_in(workspace.draft)
-        self._file_stamps = self._stamps(opened)
+        self._model_digests = self._digests_of(opened)
         self.edit(replace(workspace, opened=opened, scenario=scenario), None, Change.TARGET | Change.VIEW | Change.PAGE)
 
-    def reload_if_saved(self) -> None:
-        """Follow the open file, if it has changed on disk."""
-        if (stamps := self._stamps()) == self._file_stamps or not self.workspace.opened.files:
+    def follow_files(self) -> None:
+        """Take up any change on disk, in the model's files or in the data."""
+        self._reload_model()
+        digests, before = self._watch.digests(self.scenario.named_files.values()), self._data_digests
+        self._data_digests = digests
+        is_stale = self.result and self._watch.revised(self.result.files)
+        may_be_mended = self.runner.error and before.keys() == digests.keys() and before != digests
+        if is_stale or may_be_mended:
+            self._show(self.workspace, None, Change.STATUS)
+
+    def _reload_model(self) -> None:
+        digests = self._digests_of(self.workspace.opened)
+        if digests == self._model_digests or not self.workspace.opened.files:
             return
-        self._file_stamps, path = stamps, self.workspace.opened.files[0]
+        self._model_digests, path = digests, self.workspace.opened.files[0]
         if (draft := self.workspace.draft) and draft.is_unsaved:
             self.say(Note(f"{path.name} has changed on disk. Your unsaved text is kept, and is what runs.", "warning"))
             return
@@ -241,6 +273,7 @@ class Session:
             self.say(None)
         else:
             self.file_error = None
+            self._model_digests = {name: digests.get(name, now) for name, now in self._digests_of(opened).items()}
             self.edit(workspace, Note(f"Reloaded {path.name}."))
 
     # Writing a model
@@ -268,82 +301,19 @@ class Session:
                 notice = Note(f"'{lost[0]}' no longer fits the model, and is dropped unless you undo.", "warning")
         except InputError as error:
             self.file_error = error
-        self._file_stamps = self._stamps(workspace.opened)
+        self._model_digests = self._digests_of(workspace.opened)
         self.edit(workspace, notice, change, TYPING)
 
     def _workspace_of(self, scenario: Scenario) -> Workspace:
-        return replace(Workspace.of(with_default_questions(scenario).seeded()), pins=self.workspace.pins)
+        """The pins of another model are put away: they are still compared, but no longer drawn."""
+        pins = tuple(
+            replace(pin, is_drawn=pin.inputs.get("model") == scenario.model.name) for pin in self.workspace.pins
+        )
+        return replace(Workspace.of(with_default_questions(scenario).seeded()), pins=pins)
 
-    def _stamps(self, opened: Scenario | None = None) -> list[tuple[int, int, int]]:
-        stamps = []
-        opened = opened or self.workspace.opened
-        for path in (*opened.files, *opened.data_files):
-            with suppress(OSError):  # an editor may remove the file for a moment as it saves
-                status = os.stat(path)
-                stamps.append((status.st_mtime_ns, status.st_size, status.st_ino))
-        return stamps
-
-    # Edits that take from a result
-
-    def open_as_run(self, values: Mapping[str, float]) -> None:
-        try:
-            self.set_view(CHART, self.scenario.with_values(values))
-        except InputError as error:  # an equilibrium may lie outside a state's bounds
-            self.say(Note(str(error), "error"))
-
-    def toggle_diagram(self, name: str) -> None:
-        """Draw the bifurcation diagram along a value, or by default the first parameter; or put away the one shown."""
-        scenario, span = self.scenario, self.scenario.analyse.threshold
-        if span and self.workspace.study == "bifurcate" and name in ("", span.name):
-            self.set_view(STABILITY, scenario.with_settings(threshold=""))
-            return
-        if not span or name not in ("", span.name):
-            span = default_range(scenario, name)
-        self.set_view(STABILITY, scenario.with_settings(threshold=str(span or ""), at=()))
-
-    def toggle_intervention(self, intervention: Intervention) -> None:
-        """Add it, or remove it if it is there."""
-        workspace = self.workspace
-        if intervention in workspace.interventions:
-            self.edit(workspace.reopened(workspace.opened, without=intervention))
-        else:
-            scenario = intervention.added_to(self.scenario)
-            scenario = replace(scenario, study="forecast") if self.fit else scenario
-            self.set_scenario(scenario, Note("Added. The arrows turn it, and w removes it."))
-
-    def pin(self) -> None:
-        if (run := self.run) and isinstance(run.result, Trajectory | Ensemble):
-            pin = pin_of(self.workspace.name_of(run), run.scenario, run.result)
-            pins = (*self.workspace.pins, pin)[-MAX_PINS:]
-            self.edit(replace(self.workspace, pins=pins), Note(f"Pinned as '{pin.name}'. C compares, and P removes."))
-        else:
-            self.say(Note("Runs are pinned in the Chart view."))
-
-    @property
-    def compared(self) -> tuple[Pin, ...]:
-        """The pinned runs, and then the run on show, or else the Chart view's, unless it is one of them."""
-        pins = self.workspace.pins
-        for run in (self.run, self.runs.get("simulate")):
-            if run and isinstance(run.result, Trajectory | Ensemble):
-                is_pinned = any(pin.rows is run.result.rows for pin in pins)
-                return pins if is_pinned else (*pins, pin_of(self.workspace.name_of(run), run.scenario, run.result))
-        return pins
-
-    def unpin(self) -> None:
-        self.edit(replace(self.workspace, pins=()))
-
-    def adopt_fit(self) -> None:
-        if self.fit:
-            scenario, names = with_best_fit(self.scenario, self.fit)
-            self.set_view(CHART, scenario, Note(f"The form now holds the best fit of {listed(names or ['nothing'])}."))
-        else:
-            self.say(Note("There is no fit to adopt. The Fit view makes one."))
-
-    def toggle_forecast(self) -> None:
-        if self.workspace.study == "forecast":
-            self.set_view(FIT, replace(self.scenario, study="fit").with_settings(horizon=None, hold_out=0))
-        else:
-            self.set_view(FIT, replace(self.scenario, study="forecast"))
+    def _digests_of(self, opened: Scenario) -> dict[str, str]:
+        """Those of the files that the model was read from."""
+        return self._watch.digests((*opened.files, *opened.data_files))
 
     # Running
 
@@ -399,7 +369,7 @@ class Session:
 
     def _announce(self, change: Change) -> None:
         (self.idle.clear if self.runner.is_running else self.idle.set)()
-        for listener in self.listeners:
+        for listener in [*self.listeners]:
             listener(change)
 
 

@@ -14,7 +14,7 @@ from ztui.results import Fit
 from ztui.scenario.notations import ParameterRange, SweepAxis
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.settings import SETTINGS
-from ztui.studies.registry import STUDIES
+from ztui.scenario.studies import STUDIES
 
 _MOST_MEMBERS_OFFERED = 40
 _MOST_ADOPTED_ROWS = 2000

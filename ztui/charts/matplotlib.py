@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import io
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -18,6 +17,7 @@ from ztui.charts.spec import NEUTRAL, Axis, Chart, Page, Picture, Series, corner
 from ztui.charts.terminal.areas import field_range
 from ztui.charts.terminal.look import ON_LIGHT
 from ztui.io.extras import require
+from ztui.io.library_warnings import ignoring_warnings
 from ztui.model.text import plain, rounded, shorten
 
 _STYLE = {
@@ -54,7 +54,7 @@ def figure_bytes(title: str, pages: Sequence[Page], suffix: str) -> bytes:
         min(2.2 * size, 9.0),
         _LINE_INCHES * (len(lines) + 1) * bool(lines),
     ]
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings(action="ignore"):  # of glyphs that the font lacks
+    with matplotlib.rc_context(_STYLE), ignoring_warnings("matplotlib|ztui.charts"):  # of glyphs that the font lacks
         figure = Figure((7.5 if columns == 1 and size < 4 else 9.5, sum(heights) + 0.4), layout="constrained")
         figure.suptitle(shorten(plain(title), 90), fontweight="bold")
         parts = figure.subfigures(

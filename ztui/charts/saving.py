@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from ztui.charts.spec import Page
+from ztui.io.atomic import is_special
 from ztui.io.export import check_place, csv_chunks, json_chunks, save_with_scenario
 from ztui.io.extras import require
 from ztui.model.errors import InputError
@@ -25,14 +27,30 @@ def check_target(path: Path, scenario: Scenario) -> None:
         require("figures")
 
 
+def of_unknown_suffix(path: Path, as_json: bool = False) -> str:
+    """A warning if the name promises a format that is not what is written, or else ""."""
+    if path.suffix.lower() in ("", ".csv", ".txt", ".json", *FIGURE_SUFFIXES) or is_special(path):
+        return ""
+    held = "JSON" if as_json else "CSV"
+    return f"ztui has no format {path.suffix}, so {path.name} holds {held}. It writes .csv, .json, .png, .svg and .pdf."
+
+
 def content_of(result: Result, as_json: bool) -> Iterable[bytes]:
     return json_chunks(result.summary()) if as_json else csv_chunks(result.table())
 
 
 def save(
-    path: Path, scenario: Scenario, result: Result, as_json: bool = False, pages: Sequence[Page] = ()
+    path: Path,
+    scenario: Scenario,
+    result: Result,
+    as_json: bool = False,
+    pages: Sequence[Page] = (),
+    waits: bool = True,
 ) -> list[Path]:
-    """With its scenario beside it. A figure is of the `pages`, or by default of those that open the view."""
+    """With its scenario beside it. A figure is of the `pages`, or by default of those that open the view.
+
+    Unless it `waits`, it refuses a named pipe that nothing reads.
+    """
     check_target(path, scenario)
     if path.suffix.lower() in FIGURE_SUFFIXES:
         from ztui.charts.matplotlib import figure_bytes
@@ -44,4 +62,7 @@ def save(
         content: Iterable[bytes] = [figure_bytes(scenario.title, pages, path.suffix)]
     else:
         content = content_of(result, path.suffix.lower() == ".json" or (as_json and path.suffix.lower() != ".csv"))
-    return save_with_scenario(path, content, scenario.with_settings(dt=result.dt) if result.dt else scenario)
+    if result.dt:
+        scenario = scenario.with_settings(dt=result.dt)
+    digests = {name: result.files[file] for name, file in scenario.named_files.items() if file in result.files}
+    return save_with_scenario(path, content, replace(scenario, saved_digests=digests), waits)

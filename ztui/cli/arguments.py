@@ -14,22 +14,36 @@ from ztui.model.text import listed, plain
 from ztui.scenario.kinds import Choice, Flag, ParsedList
 from ztui.scenario.scenario import MAX_JOBS
 from ztui.scenario.settings import SECTIONS, SETTINGS
-from ztui.studies.registry import STUDIES, VIEWED_STUDIES
+from ztui.scenario.studies import STUDIES, VIEWED_STUDIES
 from ztui.version import __version__
 
 _TARGET = "a preset or built-in model (see 'ztui list'), or a file"
 _MODEL, _OUTPUT, _TERMINAL, _CORES = "the model", "the output", "the terminal", "cores"
 
 
+class _LastValue(argparse.Action):
+    """Takes the last value of a repeated flag, and adds a sentence on each earlier one to `overridden`."""
+
+    def __call__(self, parser: Any, namespace: argparse.Namespace, value: Any, flag: str | None = None) -> None:
+        earlier = getattr(namespace, self.dest)
+        if earlier not in (self.default, value):
+            sentence = f"{flag} {earlier} is not used, since a later {flag} takes its place."
+            namespace.overridden = (*namespace.overridden, sentence)
+        setattr(namespace, self.dest, value)
+
+
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         super().__init__(formatter_class=argparse.RawDescriptionHelpFormatter, **options)
         self._groups: dict[str, Any] = {}
+        self.set_defaults(overridden=())
 
     def add(self, heading: str, *names: str, completer: Any = None, **options: Any) -> None:
         """An argument under that heading of the help. The `completer` offers its values in the shell."""
         if heading not in self._groups:
             self._groups[heading] = self.add_argument_group(heading)
+        if names[0].startswith("-"):
+            options.setdefault("action", _LastValue)
         action = self._groups[heading].add_argument(*names, **options)
         if completer:
             action.completer = completer
@@ -161,5 +175,4 @@ def _add_settings(parser: _Parser, table: str, shown: Collection[str] = SETTINGS
                 options["action"] = "append"
             help = ": ".join(filter(None, (setting.help, setting.syntax))).replace("%", "%%")
             is_shown = name in shown and not setting.is_for_presets
-            flag = f"--{name.replace('_', '-')}"
-            parser.add(setting.heading, flag, help=help if is_shown else argparse.SUPPRESS, **options)
+            parser.add(setting.heading, setting.flag, help=help if is_shown else argparse.SUPPRESS, **options)

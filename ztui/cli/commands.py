@@ -6,6 +6,7 @@ import json
 import os
 import sys
 from argparse import Namespace
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
@@ -20,7 +21,7 @@ from ztui.model.text import listed, plain, shorten
 from ztui.scenario.presets import catalogue
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.settings import SETTINGS
-from ztui.studies.registry import STUDIES
+from ztui.scenario.studies import STUDIES
 
 
 def list_targets(arguments: Namespace) -> int:
@@ -49,7 +50,7 @@ def study(arguments: Namespace) -> int:
 
 
 def show_data(arguments: Namespace) -> int:
-    from ztui.cli.output import check_destination, deliver_table
+    from ztui.cli.output import check_destination, deliver_table, of_table_suffix
     from ztui.io.tables.reader import read_table
     from ztui.io.tables.reshaping import looks_cumulative
 
@@ -60,7 +61,7 @@ def show_data(arguments: Namespace) -> int:
     errors = [each.error.in_file(table.file) for each in table.columns if each.error]
     for error in (each for each in errors if isinstance(each, Ambiguity)):
         raise error
-    deliver_table(table.table(), arguments.output, arguments.json)
+    deliver_table(table.table(), arguments)
     sys.stdout.flush()  # so that the notes come after the table
     time = table.found_time
     lines = [table.told_time().text if time else "No column is clearly the time. A fit will need --time."]
@@ -72,7 +73,7 @@ def show_data(arguments: Namespace) -> int:
         lines.append(
             f"What looks like a running total, --cumulative turns into counts: {shorten(listed(totals), 300)}."
         )
-    print(*map(plain, lines), sep="\n", file=sys.stderr)
+    _warn(*lines, *arguments.overridden, *of_table_suffix(arguments))
     return 0
 
 
@@ -81,20 +82,38 @@ def convert(arguments: Namespace) -> int:
 
     scenario = _adjusted(_loaded(arguments.target), arguments)
     other = ".toml" if Path(arguments.target).suffix.lower() in sbml.SUFFIXES else ".xml"
-    content = model_bytes(scenario, other if arguments.output == "-" else Path(arguments.output).suffix)
+    suffix = other if arguments.output == "-" else Path(arguments.output).suffix
+    content = model_bytes(scenario, suffix)
     check_destination(arguments.output, scenario.inputs)
     deliver_bytes([content], arguments.output)
+    _warn(*arguments.overridden, *_lost_in_conversion(scenario, suffix))
     return 0
 
 
+def _lost_in_conversion(scenario: Scenario, suffix: str) -> Iterator[str]:
+    """A model's TOML holds the settings of a run, and SBML holds none."""
+    held = dict(scenario.as_model().settings) if suffix.lower() == ".toml" else {}
+    for name in scenario.given_names:
+        if name in SETTINGS and name not in held and name not in scenario.values:
+            yield f"--set {name} is not used, since a model's {suffix} file does not hold it."
+    if scenario.resources.scheduler:
+        yield "--scheduler is not used by a conversion."
+
+
+def _warn(*sentences: str) -> None:
+    for sentence in sentences:
+        print(plain(sentence), file=sys.stderr)
+
+
 def verify(arguments: Namespace) -> int:
-    from ztui.cli.output import check_destination, deliver_audit, drain
+    from ztui.cli.output import check_destination, deliver_audit, drain, of_table_suffix
 
     if arguments.data and not os.path.isfile(arguments.data):
         raise InputError(f"{arguments.data}: there is no such file. Check the path.")
     check_destination(arguments.output, [Path(arguments.data or "")])
     scenario = Scenario(Model("", ()), study="verify").with_settings(**_flags(arguments))
     deliver_audit(drain(api.load(scenario, jobs=arguments.jobs, scheduler=arguments.scheduler)), arguments)
+    _warn(*arguments.overridden, *of_table_suffix(arguments))
     return 0
 
 
@@ -113,7 +132,9 @@ def open_app(arguments: Namespace) -> int:
     try:
         from ztui.app.app import run_app
 
-        return run_app(opened, scenario, worker, arguments.glyphs, arguments.theme, not arguments.no_mouse)
+        return run_app(
+            opened, scenario, worker, arguments.glyphs, arguments.theme, not arguments.no_mouse, arguments.overridden
+        )
     finally:
         worker.close()
 
@@ -137,12 +158,19 @@ def _loaded(target: str) -> Scenario:
 
 
 def _adjusted(scenario: Scenario, arguments: Namespace) -> Scenario:
-    values = {}
+    values: dict[str, str] = {}
     for assignment in arguments.set:
         name, equals, value = assignment.partition("=")
         if not equals:
             raise InputError(f"--set {assignment}: write NAME=VALUE, such as beta=0.01.")
+        if values.get(name.strip(), value) != value:
+            arguments.overridden += (
+                f"--set {name}={values[name.strip()]} is not used, since a later one sets {name}.",
+            )
         values[name.strip()] = value
-    scenario = scenario.with_values(values).with_settings(**api.with_implied_engine(_flags(arguments)))
+    flags = api.with_implied_engine(_flags(arguments))
+    for name in flags.keys() & values.keys() - scenario.model.quantities.keys():
+        arguments.overridden += (f"--set {name}={values[name]} is not used, since {SETTINGS[name].flag} is given too.",)
+    scenario = scenario.with_values(values).with_settings(**flags).with_given((*values, *flags))
     scenario.check_used(values)
     return api.load(scenario, jobs=arguments.jobs, scheduler=arguments.scheduler)

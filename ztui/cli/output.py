@@ -6,21 +6,26 @@ import shutil
 import sys
 import textwrap
 from argparse import Namespace
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 
 from ztui import api
 from ztui.charts.pages.audit import claim_lines, verdict_counts
-from ztui.charts.saving import FIGURE_SUFFIXES, check_target, content_of, save
+from ztui.charts.saving import FIGURE_SUFFIXES, check_target, content_of, of_unknown_suffix, save
 from ztui.cli.status import Status
-from ztui.io.atomic import write_files
+from ztui.io.atomic import is_special, write_files
 from ztui.io.export import check_place, csv_chunks, json_chunks, replaced_files
 from ztui.model.errors import InputError
 from ztui.model.text import listed, plain
-from ztui.results import Audit, Result, Table
+from ztui.results import Audit, Note, Result, Table
 from ztui.scenario.scenario import Scenario
-from ztui.studies.registry import STUDIES
+from ztui.scenario.settings import SETTINGS
+from ztui.scenario.studies import STUDIES
+from ztui.scenario.usage import why_unused
+
+_ONLY_DRAWN = ("log", "decades", "map", "lines", "regions", "overlay", "with_ode", "joint")
 
 
 def check_destination(output: str | None, inputs: Iterable[Path] = (), scenario: Scenario | None = None) -> None:
@@ -53,6 +58,8 @@ def deliver(scenario: Scenario, result: Result, arguments: Namespace) -> None:
     output, as_json = arguments.output, arguments.json
     is_drawn = output is None and not as_json and sys.stdout.isatty()
     to_file = output not in (None, "-")
+    warnings = (Note(text, "warning") for text in _of_unused_flags(scenario, arguments, is_drawn))
+    result = replace(result, notes=(*result.notes, *warnings))
     if not result.table() and result.failure and not as_json:
         pass  # there is nothing to write
     elif is_drawn:
@@ -73,13 +80,48 @@ def deliver(scenario: Scenario, result: Result, arguments: Namespace) -> None:
         print(f"ztui: {plain(result.failure)}", file=sys.stderr)
 
 
-def deliver_table(table: Table, output: str | None, as_json: bool) -> None:
-    deliver_bytes(json_chunks(table) if as_json else csv_chunks(table), output)
+def _of_unused_flags(scenario: Scenario, arguments: Namespace, is_drawn: bool) -> Iterator[str]:
+    """Those that a later one replaced, and those that this kind of output has no use for."""
+    yield from arguments.overridden
+    path = Path(arguments.output or "")
+    yield from filter(None, [of_unknown_suffix(path, arguments.json)])
+    if is_drawn:
+        return
+    yield from (
+        f"--{name} is not used, since nothing is drawn on the terminal."
+        for name in ("glyphs", "theme")
+        if getattr(arguments, name)
+    )
+    if path.suffix.lower() in FIGURE_SUFFIXES:
+        return
+    for name in scenario.given_names:
+        if name in scenario.values or name not in (*_ONLY_DRAWN, "show") or why_unused(scenario, name):
+            continue
+        if name != "show":
+            yield f"{SETTINGS[name].flag} is not used, since nothing is drawn."
+        elif not scenario.is_ensemble:  # which summarises the curves that are shown
+            yield "--show is not used, since nothing is drawn. --columns chooses those of the CSV."
+
+
+def _asks_for_json(arguments: Namespace) -> bool:
+    return arguments.json or Path(arguments.output or "").suffix.lower() == ".json"
+
+
+def of_table_suffix(arguments: Namespace) -> Iterator[str]:
+    """A warning if a plain table is written under a name that promises another format."""
+    path = Path(arguments.output or "")
+    held = "JSON" if _asks_for_json(arguments) else "CSV"
+    if path.suffix.lower() not in ("", ".txt", f".{held.lower()}") and not is_special(path):
+        yield f"This command writes CSV or JSON, so {path.name} holds {held}."
+
+
+def deliver_table(table: Table, arguments: Namespace) -> None:
+    deliver_bytes(json_chunks(table) if _asks_for_json(arguments) else csv_chunks(table), arguments.output)
 
 
 def deliver_audit(audit: Result, arguments: Namespace) -> None:
     assert isinstance(audit, Audit)
-    if arguments.json:
+    if _asks_for_json(arguments):
         deliver_bytes(json_chunks([vars(each) for each in audit.claims]), arguments.output)
     elif arguments.output or not sys.stdout.isatty():
         deliver_bytes(csv_chunks(audit.table()), arguments.output)

@@ -1,4 +1,7 @@
-"""How ztui's Numba kernels are declared, cached, and given a model's code."""
+"""How ztui's Numba kernels are declared, cached, and given a model's code.
+
+Every use of a private name of Numba is here. A test fails if one of them goes.
+"""
 
 from __future__ import annotations
 
@@ -10,15 +13,24 @@ from typing import Any, TypeVar
 
 import numba
 from llvmlite import ir
+from numba.core import cgutils
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
-from numba.extending import intrinsic, register_jitable
+from numba.cpython.unsafe import numbers
+from numba.extending import intrinsic, overload, register_jitable
 
 from ztui.compiler.kernel_cache import cache_folder
 from ztui.io.cache import keep, read_kept
+from ztui.model.errors import InputError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+    raise InputError("NUMBA_DISABLE_JIT is set, and the stochastic engines run only as compiled code. Unset it.")
+
+declare_function: Any = cgutils.get_or_insert_function
+leading_zeros: Any = numbers.leading_zeros
 
 LANES = 32  # numbers in a vector of `simd`
 
@@ -58,6 +70,17 @@ def helper(function: Function) -> Function:
     return register_jitable(**_OPTIONS, forceinline=True)(function)
 
 
+def inlined_overload(function: Any) -> Callable[..., Any]:
+    """A decorator that defines a function or an operator for a type of ztui's own."""
+    options: Any = {"forceinline": True, "_nrt": False}
+    return overload(function, jit_options=options)
+
+
+def array_data(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    """Within an intrinsic, the pointer to an array's first element."""
+    return context.make_array(kind)(context, builder, value).data
+
+
 def needs_compiling(compiled: Any) -> bool:
     """Whether a kernel is neither in memory nor in the cache on disk."""
     return not compiled.signatures and not any(cache_folder().glob(f"{compiled._cache.name}-*"))
@@ -65,10 +88,7 @@ def needs_compiling(compiled: Any) -> bool:
 
 def _call_native(typing_context: Any, address: Any, t: Any, y: Any, p: Any, out: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointers = [
-            context.make_array(kind)(context, builder, value).data
-            for kind, value in zip(signature.args[1:], values[1:])
-        ]
+        pointers = [array_data(context, builder, kind, value) for kind, value in zip(signature.args[1:], values[1:])]
         function_type = ir.FunctionType(ir.VoidType(), [pointer.type for pointer in pointers])
         builder.call(builder.inttoptr(values[0], function_type.as_pointer()), pointers)
         return context.get_dummy_value()

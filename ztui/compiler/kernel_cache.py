@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import os
 import sys
 from functools import cache
 from importlib.metadata import version
@@ -12,6 +13,7 @@ from ztui.compiler.machine_code import processor
 from ztui.io.cache import cache_root
 
 KERNEL_FOLDERS = ("compiler", "engines")  # every kernel, and all that it inlines, lives in these
+_HARMLESS = ("NUMBA_CACHE_DIR", "NUMBA_NUM_THREADS", "NUMBA_THREADING_LAYER")
 
 
 def source_digest(package: Path) -> bytes:
@@ -23,10 +25,17 @@ def source_digest(package: Path) -> bytes:
     return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).digest()
 
 
+def _numba_settings() -> object:
+    """All that may change the code which Numba makes, such as NUMBA_CPU_NAME, NUMBA_OPT and NUMBA_BOUNDSCHECK."""
+    names = sorted(name for name in os.environ if name.startswith("NUMBA_") and name not in _HARMLESS)
+    own_file = Path(".numba_config.yaml")
+    return [(name, os.environ[name]) for name in names], os.path.isfile(own_file) and own_file.read_bytes()
+
+
 @cache
 def cache_folder() -> Path:
     """One for each processor and each version of the engines, so that machines sharing a home never share code."""
     digest = hashlib.sha256(" ".join(processor()).encode())
-    digest.update(f"{version('numba')} {sys.version}".encode())
+    digest.update(f"{version('numba')} {version('llvmlite')} {sys.version} {_numba_settings()}".encode())
     digest.update(source_digest(Path(__file__).parents[1]))
     return cache_root() / f"kernels-{digest.hexdigest()[:16]}"

@@ -13,10 +13,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, models, register_model
 
-from ztui.compiler.jit import LANES
+from ztui.compiler.jit import LANES, array_data, declare_function, inlined_overload
 from ztui.results import Array
 
 # It exists only inside compiled code, so Python has no class to annotate it with.
@@ -70,8 +69,7 @@ def _define(function: Any, result: Any, build: Callable[..., Any]) -> None:
 
         return apply if isinstance(a, _PerLane) or isinstance(b, _PerLane) else None
 
-    options: Any = {"forceinline": True, "_nrt": False}
-    overload(function, jit_options=options)(choose)
+    inlined_overload(function)(choose)
 
 
 def _compare(sign: str) -> Callable[..., Any]:
@@ -91,7 +89,7 @@ _define(operator.or_, _MASK, ir.IRBuilder.or_)
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    data = array_data(context, builder, signature.args[0], values[0])
     index = context.cast(builder, values[1], signature.args[1], types.intp)
     return builder.gep(builder.bitcast(data, _REALS.as_pointer()), [index])
 
@@ -113,7 +111,7 @@ def _calling(name: str) -> Any:
 
     def build(builder: Any, x: Any) -> Any:
         kind = ir.FunctionType(_REALS, [_REALS])
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f64"), [x])
+        return builder.call(declare_function(builder.module, kind, f"llvm.{name}.v{LANES}f64"), [x])
 
     return intrinsic(lambda _, x: _operation(_VECTOR, build, x))
 

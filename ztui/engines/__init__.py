@@ -1,1 +1,1 @@
-"""Each engine advances a batch of runs through time. `registry` lists them, and `base` says how they are driven."""
+"""Each engine advances a batch of runs through time. `base` says how they are driven."""

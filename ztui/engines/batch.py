@@ -207,10 +207,13 @@ class Batch:
         remaining &= (self.status != RUNNING)[:, None]
         np.copyto(self.rows[:, first:], last[:, None, :], where=remaining[:, :, None])
 
-    def evaluate_rows(self, program: Program, count: int | None = None, *more: Array) -> Array:
+    def evaluate_rows(
+        self, program: Program, count: int | None = None, *more: Array, since: Array | None = None
+    ) -> Array:
         """A program in the model's names at the first `count` of the `output_times`, as [output, run, row].
 
-        `more` are its further parameters, each [run, row].
+        `more` are its further parameters, each [run, row]. An incidence with no span counts from the times `since`
+        [row], or by default from the row before.
         """
         times, rows = self.output_times[:count], self.rows[:, self.output][:, :count]
         p: list[Array] = [*self.parameters[:, :, None], *more]
@@ -219,8 +222,9 @@ class Batch:
             for index, earlier in zip(self.system.assigned_parameters, self.parameter_rows):
                 p[index] = np.where(is_earlier, earlier[:, self.output][:, :count], p[index])
         program, inflows = with_incidences_given(program) if self.system.inflows else (program, ())
+        since = np.append(times[:1], times[:-1]) if since is None else since
         for inflow in inflows:
-            before = times - inflow.span if inflow.span else np.append(times[:1], times[:-1])
+            before = times - inflow.span if inflow.span else since
             p.append(rows[:, :, self._counter(inflow)] - self._counted_by(inflow, before[None]))
         outputs = np.empty((len(program.outputs), len(self), len(times)))
         with np.errstate(all="ignore"):

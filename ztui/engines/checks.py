@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from ztui.engines.event_tables import MAX_FIRINGS
-from ztui.engines.registry import ENGINES
 from ztui.model.checks import check_lags
 from ztui.model.errors import InputError
 from ztui.model.expressions import evaluate, written
 from ztui.model.model import check_event_time
 from ztui.model.text import listed, shorten
+from ztui.scenario.engines import ENGINES
 from ztui.scenario.scenario import Scenario
 
 MAX_COUNT = 1e15  # a double counts exactly only a little past this

@@ -36,11 +36,12 @@ class Checkpoint:
 
     @cached_property
     def _path(self) -> Path:
-        """Named by all that the result depends on: the scenario, its files, the engines, and then the seed."""
+        """Named by all that the result depends on: the scenario, the files as read, the engines, and then the seed."""
         scenario = self._scenario
         text = scenario_text(scenario.with_paths(os.path.abspath).with_settings(seed=0))
-        files = [os.stat(each) for each in scenario.inputs if os.path.exists(each)]
-        key = text, [(each.st_size, each.st_mtime_ns) for each in files], __version__, cache_folder().name
+        contents = scenario.contents or {}
+        digests = [contents[path].digest for path in scenario.named_files.values() if path in contents]
+        key = text, digests, __version__, cache_folder().name
         digest = hashlib.sha256(repr(key).encode()).hexdigest()[:32]
         return self._folder / f"{digest}-{scenario.seed if scenario.is_random else 0}"
 

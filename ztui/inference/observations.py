@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
+from itertools import compress
 
 import numpy as np
 
@@ -26,14 +27,16 @@ class Observations:
 
     t: Array
     series: tuple[Observation, ...]
-    spans: tuple[float | None, ...]  # that each series looks back over; 0 is since the row before, None not at all
+    spans: tuple[float | None, ...]  # that each series looks back over; 0 is from its `starts`, None not at all
     values: Array  # as [series, row], with NaN for a blank
     trials: Array  # likewise, for binomial noise; NaN for any other
+    starts: Array  # likewise, the time from which each value counts, in a series with a span of 0
     noises: tuple[str, ...] = ()  # the kind of each series
-    before: float = 0.0  # the time from which the first row's change or incidence counts
+    own_lengths: tuple[float | None, ...] = ()  # of each series' counts, where those usually cover several rows
     time_column: str = "t"
     calendar: Calendar | None = None  # the model's, or else that of the data's dates
-    period: str = ""  # if each row stands at the end of its week, month, quarter or year
+    period: str = ""  # if each row stands at the end of its week, month or other period; that of the last row
+    date_lead: float | None = 0.0  # seconds from the file's date for a row to its `t`; None if that date is its start
     label: str = ""  # of a season
     offset: float = 0.0  # of a season's t = 0 from the first one's
     notes: tuple[Note, ...] = ()
@@ -41,12 +44,34 @@ class Observations:
 
     @cached_property
     def times(self) -> Array:
-        """The times that a run must output. What is counted since the row before needs one before the first."""
-        return np.unique([self.before, *self.t]) if self.has_intervals else np.unique(self.t)
+        """The times that a run must output. They are the rows' own, and those at which counts start."""
+        return np.union1d(self.t, self.starts[self.are_intervals])
+
+    @cached_property
+    def previous(self) -> Array:
+        """For each series and each of the `times`, the index of the time from which a count that ends there runs."""
+        previous = np.tile(np.arange(-1, len(self.times) - 1).clip(0), (len(self.series), 1))
+        for own, starts in compress(zip(previous, self.starts), self.are_intervals):
+            own[np.searchsorted(self.times, self.t)] = np.searchsorted(self.times, starts)
+        return previous
+
+    @cached_property
+    def rhythms(self) -> list[list[int]]:
+        """The indices of the series, in groups whose counts cover the same intervals."""
+        groups: dict[bytes, list[int]] = {}
+        for index, previous in enumerate(self.previous):
+            groups.setdefault(previous.tobytes(), []).append(index)
+        return list(groups.values())
+
+    def drawn_rows(self, index: int) -> Array:
+        """The mask of the rows at which a series has a whole value: not a count that would begin before t = 0."""
+        if not self.are_intervals[index]:
+            return np.ones(len(self.t), bool)
+        return (self.t > 0) & ((self.starts[index] > 0) | (self.is_known[index].cumsum() > 0))
 
     @property
     def are_intervals(self) -> list[bool]:
-        """Whether each series is counted since the row before."""
+        """Whether each series is of counts over intervals of their own."""
         return [span == 0 for span in self.spans]
 
     @property
@@ -68,22 +93,43 @@ class Observations:
         return float(np.median(np.diff(self.times))) if len(self.times) > 1 else float(self.t[0])
 
     def rows(self, which: Array | slice) -> Observations:
-        return replace(self, t=self.t[which], values=self.values[:, which], trials=self.trials[:, which])
+        return replace(
+            self,
+            t=self.t[which],
+            values=self.values[:, which],
+            trials=self.trials[:, which],
+            starts=self.starts[:, which],
+        )
 
     def spanned(self, scenario: Scenario) -> Scenario:
         """The scenario, set to end at the last observation."""
         return scenario.with_settings(t_end=self.t[-1], until="")
 
     def curves(self, batch: Batch, shares: Mapping[str, Array | float]) -> Array:
-        """The observed quantities at the batch's output times, as [series, run, time]. `shares` are each [run]."""
-        inner, outer = observing_programs(
-            batch.system.model, tuple(each.expression for each in self.series), self.shares
-        )
+        """The observed quantities at the batch's output times, as [series, run, time]. `shares` are each [run].
+
+        If some series has intervals, the output times must be the `times`.
+        """
         more = [np.reshape(shares[name], (-1, 1)) for name in self.shares]
+        if len(self.rhythms) == 1:
+            return self._curves_of(self.rhythms[0], batch, more)
+        curves = np.empty((len(self.series), len(batch), len(batch.output_times)))
+        for rhythm in self.rhythms:
+            curves[rhythm] = self._curves_of(rhythm, batch, more)
+        return curves
+
+    def programs_of(self, rhythm: list[int], model: Model) -> tuple[Program, Program]:
+        return _observing_programs(model, tuple(self.series[index].expression for index in rhythm), self.shares)
+
+    def _curves_of(self, rhythm: list[int], batch: Batch, shares: list[Array]) -> Array:
+        inner, outer = self.programs_of(rhythm, batch.system.model)
+        previous = self.previous[rhythm[0]]
+        since = self.times[previous] if self.has_intervals else None
+        changes = []
         if inner.outputs:
-            levels = batch.evaluate_rows(inner, None, *more)
-            more += [*np.diff(levels, axis=2, prepend=levels[:, :, :1])]
-        return batch.evaluate_rows(outer, None, *more)
+            levels = batch.evaluate_rows(inner, None, *shares, since=since)
+            changes = [*(levels - levels[:, :, previous])]
+        return batch.evaluate_rows(outer, None, *shares, *changes, since=since)
 
     @cached_property
     def _places(self) -> list[Array]:
@@ -111,7 +157,7 @@ def span_of(series: Observation, model: Model) -> float | None:
 
 
 @lru_cache(maxsize=16)
-def observing_programs(
+def _observing_programs(
     model: Model, expressions: tuple[Expression, ...], shares: tuple[str, ...]
 ) -> tuple[Program, Program]:
     """One for what each change() is of, and one for the expressions, which takes the changes as further parameters."""

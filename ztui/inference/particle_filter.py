@@ -20,7 +20,7 @@ from ztui.engines.diagnosis import failure_of
 from ztui.engines.launch import engine_of, launch
 from ztui.engines.rng import streams
 from ztui.inference.likelihoods import NOISES, Scale
-from ztui.inference.observations import Observations, observing_programs
+from ztui.inference.observations import Observations
 from ztui.model.expressions import Name
 from ztui.results import Array
 from ztui.scenario.scenario import Scenario
@@ -144,14 +144,16 @@ class _Particles:
 
     def __init__(self, engine: Engine, scenario: Scenario, data: Observations) -> None:
         self.engine, self.times, self.now = engine, data.times, -1.0
-        expressions = tuple(each.expression for each in data.series)
-        self.shares = data.shares
-        self.inner, self.outer = observing_programs(engine.batch.system.model, expressions, data.shares)
+        self.data = data
+        self.programs = [data.programs_of(rhythm, engine.batch.system.model) for rhythm in data.rhythms]
         spans = {0.0, *(inflow.span for inflow in scenario.inflows)}
         self.stops = np.unique([(data.times - span).clip(0) for span in spans])
-        self.memory, self.past = max(spans), dict[float, Array]()
-        if with_incidences_given(self.inner)[1]:  # the change of an incidence looks back a row further
-            self.memory += np.diff(data.times).max(initial=0)
+        self.past: dict[float, Array] = {}
+        needed = data.previous
+        if any(with_incidences_given(inner)[1] for inner, _ in self.programs):  # its change looks back twice
+            needed = np.take_along_axis(needed, needed, axis=1)
+        # For each of the times, the earliest that it or a later one looks back to.
+        self.earliest = np.minimum.accumulate(self.times[needed.min(axis=0)][::-1])[::-1] - max(spans)
         self.size = len(scenario.model.states)
         largest = np.maximum(engine.batch.y.sum(axis=0), max(np.nanmax(data.values), 1e4))
         self.most = None if scenario.engine.uses("dt") else _RUNAWAY * largest
@@ -171,27 +173,33 @@ class _Particles:
 
     def predictions(self, shares: Mapping[str, Array]) -> Array:
         """As [series, run]."""
-        more = [shares[name] for name in self.shares]
-        if self.inner.outputs:
-            more += [
-                *(self._values(self.inner, self.now, more) - self._values(self.inner, self._before(self.now), more))
-            ]
-        return self._values(self.outer, self.now, more)
+        data, now = self.data, self._index(self.now)
+        predicted = np.empty((len(data.series), len(self.engine.batch)))
+        for rhythm, (inner, outer) in zip(data.rhythms, self.programs):
+            previous = data.previous[rhythm[0]]
+            more = [shares[name] for name in data.shares]
+            if inner.outputs:
+                more += [
+                    *(self._values(inner, now, previous, more) - self._values(inner, previous[now], previous, more))
+                ]
+            predicted[rhythm] = self._values(outer, now, previous, more)
+        return predicted
 
-    def _before(self, t: float) -> float:
-        """The time of the row before."""
-        return self.times[max(int(self.times.searchsorted(t)) - 1, 0)]
+    def _index(self, t: float) -> int:
+        return int(self.times.searchsorted(t))
 
     def _states_at(self, t: float) -> Array:
         return self.past[min(self.past, key=lambda known: abs(known - t))]
 
-    def _values(self, program: Program, t: float, more: list[Array]) -> Array:
-        batch = self.engine.batch
+    def _values(self, program: Program, index: int, previous: Array, more: list[Array]) -> Array:
+        """At that one of the times, as [output, run]. `previous` is that of the series."""
+        batch, t = self.engine.batch, self.times[index]
         y = self._states_at(t)
         program, inflows = with_incidences_given(program)
         for inflow in inflows:
             counter = batch.system.model.state_names.index(counter_name(inflow))
-            more = [*more, y[counter] - self._states_at(t - inflow.span if inflow.span else self._before(t))[counter]]
+            start = t - inflow.span if inflow.span else self.times[previous[index]]
+            more = [*more, y[counter] - self._states_at(start)[counter]]
         values = np.empty((len(program.outputs), len(batch)))
         with np.errstate(all="ignore"):
             for own, value in zip(values, program.raw(np.float64(t), y, [*batch.parameters, *more])):
@@ -200,7 +208,9 @@ class _Particles:
 
     def resample(self, ancestors: Array | None) -> None:
         """Without ancestors, it only forgets what is no longer needed."""
-        batch, earliest = self.engine.batch, self.now - self.memory - 1e-9 * self.now
+        batch = self.engine.batch
+        following = min(self._index(self.now) + 1, len(self.times) - 1)
+        earliest = min(self.earliest[following], self.now) - 1e-9 * self.now
         self.past = {time: y for time, y in self.past.items() if time >= earliest}
         if ancestors is None:
             return

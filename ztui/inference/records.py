@@ -36,11 +36,22 @@ class Records:
     values: Array
     trials: Array
     since: Array  # for the difference of a running total, the time of the total before it
+    is_blank: Array  # and not left out for another reason
     lines: Array  # 0 for a row that stands on no line of a file
     told_time: Callable[[Array], Note]  # of the rows in a mask
     time_column: str = "t"
     file: str = ""
     notes: tuple[Note, ...] = ()
+    starts: Array | None = None  # of the stretch that each row covers, if the file tells it and some series is a count
+    ends: Array | None = None
+    are_periods: bool = False  # the time is spelled as weeks or months, and nothing else tells where they end
+    gives_only_ends: bool = False  # so the starts were worked out from them
+    may_start_weeks: bool = False
+
+    @property
+    def is_total(self) -> Array:
+        """Whether each series is the differences of a running total."""
+        return np.array([not np.isnan(since).all() for since in self.since])
 
     def place(self, row: int) -> str:
         return f"on line {self.lines[row]}" if self.lines[row] else f"at {self.axis.written(self.times[row])}"
@@ -88,13 +99,19 @@ def _from_scenario(scenario: Scenario) -> Records:
 def _from_file(scenario: Scenario) -> Records:
     model, fit = scenario.model, scenario.fit
     named = [*(each.column for each in fit.observe), *(each.trials for each in fit.noise if each.trials)]
-    table = read_table(Path(fit.data).expanduser(), scenario.table, named or model.curve_names)
+    table = read_table(Path(fit.data).expanduser(), scenario.table, named or model.curve_names, scenario.contents)
     try:
         axis = TimeAxis.of(table.time, model.time_unit, model.calendar)
     except InputError as error:
         raise error.in_file(table.file) from None
-    order = np.argsort(table.time.values, kind="stable")
     series = list(fit.observe) or _named_as_curves(table, scenario)
+    times = axis.times(table.time.values)
+    starts, ends = table.time.starts, table.time.ends
+    if ends is None and axis.period:
+        starts, ends = times, axis.ends(times)
+    if all(span_of(each, model) is None for each in series):
+        starts = ends = None
+    order = np.argsort(times if ends is None else ends, kind="stable")
 
     def column(name: str) -> Column:
         if table.is_time(found := table.column(name)):
@@ -104,10 +121,18 @@ def _from_file(scenario: Scenario) -> Records:
     def told_time(rows: Array) -> Note:
         return table.told_time(order[rows], axis.conversion)
 
-    records = _records(
-        scenario, series, column, axis.times(table.time.values[order]), axis, table.lines[order], told_time
+    records = _records(scenario, series, column, times[order], axis, table.lines[order], told_time)
+    if starts is not None and ends is not None:
+        records = replace(records, starts=starts[order], ends=ends[order])
+    return replace(
+        records,
+        time_column=table.time.source.name,
+        file=table.file,
+        notes=(*table.notes, *records.notes),
+        are_periods=table.time.ends is None,
+        gives_only_ends=table.time.gives_only_ends,
+        may_start_weeks=table.time.may_start_weeks,
     )
-    return replace(records, time_column=table.time.source.name, file=table.file, notes=(*table.notes, *records.notes))
 
 
 def _named_as_curves(table: DataTable, scenario: Scenario) -> list[Observation]:
@@ -156,6 +181,7 @@ def _records(
         np.array([each.finished_values for each in columns]),
         np.array([_trials(each.trials, column, nothing) for each in choices]),
         np.array([nothing if each.since is None else axis.times(each.since) for each in columns]),
+        np.array([each.is_blank for each in columns]),
         lines,
         told_time,
         notes=tuple(dict.fromkeys(notes)),

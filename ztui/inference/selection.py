@@ -7,17 +7,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from ztui.inference.count_intervals import with_starts
 from ztui.inference.observations import Observations
 from ztui.inference.records import Records, records_of
+from ztui.io.tables.intervals import period_of
 from ztui.io.tables.time_axis import TimeAxis
 from ztui.model.calendar import DAY, MONTH_NAMES, Calendar
 from ztui.model.errors import InputError
-from ztui.model.text import counted, listed, rounded
+from ztui.model.text import counted, listed
 from ztui.results import Array, Note
 from ztui.scenario.scenario import Scenario
 
 MAX_SEASONS = 200
-_GAP = 1.5  # times the usual spacing
 
 
 def observations_of(scenario: Scenario) -> Observations:
@@ -32,7 +33,7 @@ def seasons_of(scenario: Scenario, checks_noise: bool = True) -> list[Observatio
     records = replace(records, notes=(records.told_time(chosen), *records.notes))
     records = records.possible(chosen) if checks_noise else records
     if not fit.seasons:
-        default = times[chosen][0] if fit.data else 0.0
+        default = _default_origin(records, chosen) if fit.data else 0.0
         if calendar and axis.is_date:
             default = calendar.start
             if fit.origin and axis.read(fit.origin, "origin") != default:
@@ -47,7 +48,7 @@ def seasons_of(scenario: Scenario, checks_noise: bool = True) -> list[Observatio
         )
     seasons = [
         replace(
-            _from_origin(records, rows, times[rows][0], scenario),
+            _from_origin(records, rows, _default_origin(records, rows), scenario),
             label=label,
             offset=(times[rows][0] - times[chosen][0]) / axis.unit,
         )
@@ -89,52 +90,48 @@ def _seasons(axis: TimeAxis, times: Array, chosen: Array, rule: str) -> Iterator
             yield str(number), rows
 
 
+def _default_origin(records: Records, rows: Array) -> float:
+    """The first row's time. That is its start, unless the file gives only the ends of its periods."""
+    first = int(rows.argmax())
+    if records.starts is None or records.ends is None:
+        return float(records.times[first])
+    return float(records.ends[first] if records.gives_only_ends else records.starts[rows].min())
+
+
 def _from_origin(records: Records, chosen: Array, origin: float, scenario: Scenario) -> Observations:
     """The chosen rows in the model's time from `origin`, with notes on what was left out."""
-    axis, notes, spans = records.axis, list(records.notes), records.spans
-    if any(span is not None for span in spans) and axis.period:
-        notes.append(Note(f"Each row stands at the end of its {axis.period}, so that its count covers that one."))
-    else:
-        axis = replace(axis, period="")
-
-    def in_model_time(times: Array) -> Array:
-        return (np.where(np.isnan(times), np.nan, axis.ends(np.nan_to_num(times))) - origin) / axis.unit
-
-    t, since = in_model_time(records.times), in_model_time(records.since)
-    is_total = np.array([not np.isnan(each).all() for each in since])
+    axis, notes = records.axis, list(records.notes)
+    t = ((records.times if records.ends is None else records.ends) - origin) / axis.unit
     if early := int((chosen & (t < 0)).sum()):
         notes.append(Note(f"Left out {counted(early, 'row')} from before the origin.", "warning"))
     rows = chosen & (t >= 0)
-    if is_total.all():  # a missing total loses nothing, since the next difference spans it
-        rows &= ~np.isnan(since).all(axis=0)
+    if records.is_total.all():  # a missing total loses nothing, since the next difference spans it
+        rows &= ~np.isnan(records.since).all(axis=0)
     if not (rows & (t > 0)).any():
-        raise _nothing_left(records, ())
+        raise _nothing_left(records, notes)
     data = Observations(
         t[rows],
         records.series,
-        spans,
+        records.spans,
         records.values[:, rows],
         records.trials[:, rows],
+        np.zeros((len(records.series), rows.sum())),
         records.noises,
         time_column=records.time_column,
         calendar=Calendar(origin, axis.unit) if axis.is_date else scenario.model.calendar,
-        period=axis.period,
     )
+    if records.starts is not None and records.ends is not None and axis.is_date:
+        last = np.flatnonzero(rows)[-1]
+        is_by_start = records.times[last] <= records.starts[last]
+        lead = None if is_by_start else float(records.ends[last] - records.times[last])
+        data = replace(data, period=period_of(records.ends[last] - records.starts[last]), date_lead=lead)
+        periods = {*map(period_of, np.unique(records.ends[rows] - records.starts[rows]).tolist())}
+        period = data.period if len(periods) == 1 else "period"
+        notes.append(Note(f"Each row stands at the end of its {period}, so that its count covers that one."))
     if axis.is_date or origin:
         notes.append(Note(f"t = 0 is {axis.written(origin)}."))
-    notes += _on_repeats_and_blanks(data)
-    since = since[:, rows]
-    if data.has_intervals:
-        first = int(rows.argmax())
-        own = (records.times[first] - origin) / axis.unit if axis.period else np.fmax.reduce(since[:, 0])
-        before = own if np.isfinite(own) else _start_of_first(data.t, t[first - 1] if first else -np.inf)
-        data = replace(data, before=max(before, 0.0))
-        if axis.period and not is_total.any():
-            data = _with_missing_periods(data, (records.times[rows] - origin) / axis.unit, notes)
-            since = np.full(data.values.shape, np.nan)
-        notes += _on_intervals(data, before, is_total, scenario.model.time_unit)
-        notes += _leave_out_mismatches(data, since)
-    notes += _leave_out_early_spans(data, scenario.model.time_unit)
+    notes += _on_repeats(data)
+    data = with_starts(data, records, rows, origin, scenario, notes)
     if np.isnan(data.values[:, data.t > 0]).all():
         raise _nothing_left(records, notes)
     return replace(data, notes=tuple(notes))
@@ -146,7 +143,7 @@ def _nothing_left(records: Records, notes: Iterable[Note]) -> InputError:
     return InputError(" ".join([told, *(note.text for note in notes if note.text.startswith("Left out"))]))
 
 
-def _on_repeats_and_blanks(data: Observations) -> Iterator[Note]:
+def _on_repeats(data: Observations) -> Iterator[Note]:
     if repeats := int((np.diff(data.t) == 0).sum()):
         advice = (
             f"The time repeats in {counted(repeats, 'row')}. If the file holds several places, pick one with --where; "
@@ -155,78 +152,6 @@ def _on_repeats_and_blanks(data: Observations) -> Iterator[Note]:
         if data.has_intervals:
             raise InputError(advice)
         yield Note(advice, "warning")
-    if blanks := int(np.isnan(data.values).sum()):
-        yield Note(f"Skipped {counted(blanks, 'blank cell')}.")
-
-
-def _with_missing_periods(data: Observations, starts: Array, notes: list[Note]) -> Observations:
-    """With a blank row for each gap between periods, so that none is counted into the row after it."""
-    gaps = np.flatnonzero(starts[1:] > data.t[:-1]) + 1
-    if not gaps.size or 2 * len(gaps) > len(starts):  # rows that are usually further apart cover more than a period
-        return data
-    notes.append(Note(f"The rows have {counted(len(gaps), 'gap')}, and nothing is fitted to those {data.period}s."))
-    values, trials = (np.insert(each, gaps, np.nan, axis=1) for each in (data.values, data.trials))
-    return replace(data, t=np.insert(data.t, gaps, starts[gaps]), values=values, trials=trials)
-
-
-def _start_of_first(t: Array, previous: float) -> float:
-    """One usual spacing before the first row. The file's row before it shows that best, unless there is a gap."""
-    if len(t) == 1:
-        return previous if np.isfinite(previous) else 0.0
-    usual = float(np.quantile(np.diff(t), 0.5, method="lower"))
-    return previous if 1 / _GAP <= (t[0] - previous) / usual <= _GAP else t[0] - usual
-
-
-def _on_intervals(data: Observations, before: float, is_total: Array, unit: str) -> Iterator[Note]:
-    """Say what the counts cover, and blank those of the first row if they would begin before t = 0."""
-    t, lengths = data.t, np.diff(data.t, prepend=before)
-    usual = float(np.quantile(lengths, 0.5, method="lower"))
-    told = f"Each count covers the time since the row before, which is usually {_told_length(usual, unit)}."
-    if t[0] == 0 or before < -1e-9 * t[-1]:
-        data.values[data.are_intervals, 0] = np.nan
-        yield Note(f"{told} The first row's began before t = 0, so it is not used. An earlier --origin would use it.")
-    else:
-        yield Note(f"{told} The first row is taken to cover {_told_length(lengths[0], unit)}.")
-    for each, values, is_interval, is_difference in zip(data.series, data.values, data.are_intervals, is_total):
-        if not is_interval or is_difference:
-            continue
-        known = ~np.isnan(values)
-        if (gaps := known & (lengths > _GAP * usual)).any():
-            yield Note(
-                f"The rows are unevenly spaced, up to {rounded(lengths[gaps].max())} apart, and a row after such a gap "
-                f"is taken to count all of it. If each row counts only {rounded(usual)}, observe "
-                f"incidence(X, {rounded(usual)}).",
-                "warning",
-            )
-        if known.sum() > 2 and (own := float(np.median(np.diff(t[known])))) > _GAP * usual:
-            yield Note(
-                f"'{each.column}' has a value only every {_told_length(own, unit)}, and each is taken to count one "
-                f"row's time. If it counts all of that, observe incidence(X, {rounded(own)}).",
-                "warning",
-            )
-
-
-def _leave_out_mismatches(data: Observations, since: Array) -> Iterator[Note]:
-    """Blank each difference of a running total that spans more than the time since the row before."""
-    previous = np.append(data.before, data.t[:-1])
-    for each, values, starts, is_interval in zip(data.series, data.values, since, data.are_intervals):
-        if is_interval and (is_longer := ~np.isnan(values) & (starts < previous - 1e-9 * data.t[-1])).any():
-            values[is_longer] = np.nan
-            told = f"Left out {counted(int(is_longer.sum()), 'difference')} of '{each.column}' after a missing total."
-            yield Note(told, "warning")
-
-
-def _leave_out_early_spans(data: Observations, unit: str) -> Iterator[Note]:
-    for each, values, span in zip(data.series, data.values, data.spans):
-        if span:
-            yield Note(f"Each value of '{each.column}' covers the {_told_length(span, unit)} up to its row.")
-            if (is_early := ~np.isnan(values) & (data.t < span * (1 - 1e-9))).any():
-                values[is_early] = np.nan
-                yield Note(f"Left out {counted(int(is_early.sum()), 'value')} whose span begins before t = 0.")
-
-
-def _told_length(length: float, unit: str) -> str:
-    return f"{rounded(length)} {unit.removesuffix('s' if rounded(length) == '1' else '')}".strip()
 
 
 def _holding_out(data: Observations, count: int) -> Observations:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import os
 import re
 import secrets
@@ -15,14 +16,17 @@ from ztui.model.errors import InputError, Problem
 _MOST_LINKS = 40
 
 
-def write_files(contents: Mapping[Path, Iterable[bytes]]) -> None:
-    """Write each beside its place, and rename them only once all are on the disk."""
+def write_files(contents: Mapping[Path, Iterable[bytes]], waits: bool = True) -> None:
+    """Write each beside its place, and rename them only once all are on the disk.
+
+    Unless it `waits`, it refuses a named pipe that nothing reads.
+    """
     drafts: dict[Path, Path] = {}
     path = Path()
     try:
         for path, chunks in contents.items():
             if is_special(path):
-                with _opened_in_place(path) as stream:
+                with _opened_in_place(path, waits) as stream:
                     stream.writelines(chunks)
                 continue
             place = Path(os.path.realpath(path))  # through a link, not over it
@@ -62,9 +66,16 @@ def _descriptor_path(path: Path) -> Path | None:
     return None
 
 
-def _opened_in_place(path: Path) -> IO[bytes]:
+def _opened_in_place(path: Path, waits: bool) -> IO[bytes]:
     entry = _descriptor_path(path)
     if entry and (entry.parts[1] == "dev" or entry.parts[2] == str(os.getpid())):
         # Opened anew, a file would have a position of its own, and the shell would write over what went before.
         return open(int(entry.name), "wb", closefd=False)
-    return path.open("ab")
+    if waits or not path.is_fifo():
+        return path.open("ab")
+    try:
+        descriptor = os.open(path, os.O_WRONLY | os.O_NONBLOCK)
+    except OSError as error:
+        raise OSError(error.errno, "nothing reads this pipe") if error.errno == errno.ENXIO else error from None
+    os.set_blocking(descriptor, True)
+    return open(descriptor, "wb")

@@ -7,30 +7,24 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ztui.io.files import read_bytes
-from ztui.io.tables.cells import kind_of
+from ztui.io.files import read_once
 from ztui.io.tables.columns import read_column
-from ztui.io.tables.grid import Grid, TextColumn, read_grid
-from ztui.io.tables.layout import DELIMITERS, SAMPLE_LINES, Layout, Row, decode, rows_of
-from ztui.io.tables.reader import MAX_BYTES
-from ztui.io.tables.workbook import Workbook, is_workbook
+from ztui.io.tables.edge_columns import asked_columns, edge_layout, likely_columns
+from ztui.io.tables.grid import Grid, TextColumn, distinct_names, find_column, read_grid
+from ztui.io.tables.source import Source
 from ztui.model.errors import InputError, Problem
 from ztui.model.text import counted, listed, shorten
 from ztui.results import Array, Note, Table
+from ztui.scenario.files import FileContent
 from ztui.scenario.graph import GENERATORS, MAX_EDGES, MAX_NODES, GivenGraph
 from ztui.scenario.scenario import Scenario
-from ztui.scenario.settings import TableSettings
+from ztui.scenario.settings import GRID_SETTINGS, TableSettings
 
-_END = re.compile(
-    r"(from|to|source|target|src|dst|ego|alter|node|vertex|person|id|contact|head|tail|start|end).{0,8}|[ijuv]|v\d"
-)
-_WEIGHT = re.compile(r"w$|wt|weight|strength|duration|count|minutes|hours|seconds|contacts|value|n$")
 _ATTRIBUTES = re.compile(r" \{(?:'weight':( [^,}]+))?\}")  # as NetworkX writes them
 
 
@@ -62,90 +56,51 @@ def edges_of(scenario: Scenario) -> Edges:
     if graph.given:
         return _given_edges(graph.given)
     path = Path(os.path.expanduser(graph.path))
-    if not path.exists() and not path.suffix:
-        raise InputError(f"graph: '{shorten(graph.path, 60)}' is no file, nor one of {listed(GENERATORS, 'or')}.")
-    names = () if scenario.fit.data else ("delimiter", "header_line", "encoding", "sheet", "decimal")
+    names = () if scenario.fit.data else GRID_SETTINGS
     options = tuple((name, getattr(scenario.table, name)) for name in names)
+    if not path.suffix and not path.exists() and not scenario.contents:
+        raise InputError(f"graph: '{shorten(graph.path, 60)}' is no file, nor one of {listed(GENERATORS, 'or')}.")
     try:
-        return _read(path, options, path.stat().st_mtime_ns if path.is_file() else 0)
+        return _read(
+            read_once(path, scenario.contents), options, scenario.run.edges.names if scenario.run.edges else ()
+        )
     except InputError as error:
         raise error.in_file(str(path)) from None
 
 
 @lru_cache(maxsize=2)
-def _read(path: Path, settings: tuple[tuple[str, Any], ...], changed_at: int) -> Edges:
-    """`changed_at` is there for the cache."""
-    content = read_bytes(path, MAX_BYTES)
-    options = TableSettings(dict(settings))
-    remark = ""
-    if is_workbook(content):
-        book = Workbook(content, MAX_BYTES)
-        options = TableSettings({**options.parsed, "delimiter": "tab"})
-        text = "".join(map(book.text, [book.find(options.sheet)] if options.sheet else book.names[:1]))
-    else:
-        text, remark = decode(content, options.encoding)
-    del content
-    text = _ATTRIBUTES.sub(r"\1", text)
-    layout, notes = _layout(text, options)
-    named = [place for place, name in enumerate(layout.names) if _END.fullmatch(name.casefold())]
-    weighted = [place for place, name in enumerate(layout.names) if _WEIGHT.match(name.casefold())]
-    places = named[:2] if len(named) > 1 and len(layout.names) > 2 else [0, 1]
-    places += [place for place in weighted if place not in places][:1]
-    grid = read_grid(text, layout, places)
+def _read(file: FileContent, settings: tuple[tuple[str, Any], ...], asked: tuple[str, ...]) -> Edges:
+    """`asked` are the columns of the setting `edges`."""
+    sheet = Source(file.content, TableSettings(dict(settings))).only_sheet()
+    options = sheet.options
+    text = _ATTRIBUTES.sub(r"\1", sheet.text)
+    layout, sample, notes = edge_layout(text, options)
+    names = distinct_names(layout.names)
+    picking = [find_column(condition.name, names) for condition in options.where]
+    places = asked_columns(asked, layout) if asked else likely_columns(layout, sample, picking)
+    grid = read_grid(text, layout, list(dict.fromkeys((*places, *picking))))
     for problem in list(grid.misfits.values())[:1]:
         raise InputError(problem)
-    notes += [Note(remark, "warning")] if remark else []
-    if unused := [name for place, name in enumerate(layout.names) if place not in places and name]:
-        told = f"In the edge list, {shorten(listed(unused), 80)} went unused."
-        told += " Only a column named weight is taken for weights." if len(places) < 3 else ""
-        notes.append(Note(told, "warning"))
-    edges = _from_grid(grid, options)
-    return replace(edges, notes=(*notes, *edges.notes), columns=tuple(each.name for each in grid.columns[:2]))
-
-
-def _layout(text: str, options: TableSettings) -> tuple[Layout, list[Note]]:
-    """The table starts at its header, or at the first row of the usual width. Then a third column is of weights."""
-    samples = []
-    for delimiter in DELIMITERS if options.delimiter == "auto" else [options.delimiter]:
-        rows = islice(rows_of(text[:500_000], delimiter, options.header_line or 1), SAMPLE_LINES)
-        full = [
-            (line, cells) for line, cells in rows if len(cells) > 1 and any(cells) and cells[0][:1] not in ("#", "%")
-        ]
-        samples.append((delimiter, full))
-    delimiter, full = max(samples, key=lambda sample: len(sample[1]))
-    if not full:
-        raise InputError("an edge list has two names on each row, and perhaps a weight. Check it, or give --delimiter.")
-    width = max(len(cells) for _, cells in full[len(full) // 2 :][:20])
-    full = [row for row in full if len(row[1]) == width or row[0] == options.header_line]
-    start = 0 if options.header_line else next((i for i in range(min(len(full), 20)) if _is_header(full, i)), None)
-    (line, first), *rest = full[start:]
-    if (
-        width > 3
-        and len(rest) in (width - 2, width - 1, width)
-        and all(kind_of(c) == "number" for c in rest[-1][1][1:])
-    ):
-        raise InputError("this looks like a matrix. Give a list of edges, or in Python a SciPy sparse matrix.")
-    notes = []
-    if start is None and len(rest) > 2 and all(kind_of(cell) == "text" and text.count(cell) == 1 for cell in first[:2]):
-        told = f"In the edge list, '{shorten(first[0], 20)}' and '{shorten(first[1], 20)}' were taken for its header."
-        start = 0
-        notes = [Note(f"{told} If they are people, add a first row from,to.", "warning")]
-    if start is not None:
-        return Layout(delimiter, first, ["text"] * len(first), line, len(first), line + 1, 0.0), notes
-    third = "weight" if width == 3 and kind_of(first[2]) == "number" else "column3"
-    names = ["source", "target", third, *(f"column{place + 1}" for place in range(3, width))][:width]
-    return Layout(delimiter, names, ["text"] * width, 0, width, line, 0.0), notes
-
-
-def _is_header(rows: list[Row], index: int) -> bool:
-    """By its words, or by having a name above a column of numbers."""
-    own, below = rows[index][1], [cells for _, cells in rows[index + 1 :]]
-    if sum(bool(_END.fullmatch(cell.casefold())) for cell in own) > 1:
-        return not re.search(r"\d\d", own[0]) and sum(cell in cells for cell in own[:2] for _, cells in rows) == 2
-    return all(own[:2]) and any(
-        kind_of(cell) == "text" and {kind_of(cells[place]) for cells in below} - {"blank"} == {"number"}
-        for place, cell in enumerate(own)
+    grid = grid.rows(grid.matching(options.where, "auto"))
+    edges = _from_grid(replace(grid, columns=grid.columns[: len(places)]), options)
+    unused = [name for place, name in enumerate(layout.names) if name and place not in (*places, *picking)]
+    chosen = _of_columns([names[place] for place in places], unused, bool(asked))
+    return replace(
+        edges, notes=(*sheet.notes, *notes, chosen, *edges.notes), columns=tuple(names[p] for p in places[:2])
     )
+
+
+def _of_columns(used: list[str], unused: list[str], are_asked: bool) -> Note:
+    """It is a warning where ztui had a choice."""
+    source, target, *weight = (f"'{shorten(name, 30)}'" for name in used)
+    weights = f"its weights are {weight[0]}" if weight else "it has no weights"
+    told = f"The edge list's nodes are the columns {source} and {target}, and {weights}."
+    if are_asked:
+        return Note(told)
+    if unused:
+        told += f" {shorten(listed(unused), 80)} went unused."
+    is_guess = bool(unused) or (bool(weight) and used[2] == "column3")
+    return Note(f"{told} --edges FROM,TO[,WEIGHT] chooses others.", "warning" if is_guess else "fact")
 
 
 def _from_grid(grid: Grid, options: TableSettings) -> Edges:
@@ -156,13 +111,14 @@ def _from_grid(grid: Grid, options: TableSettings) -> Edges:
         names = (
             cell.removesuffix(".0") if cell[:-2].isdecimal() else cell for cell in column.cells
         )  # as pandas writes
-        nodes = [index_of.setdefault(name, len(index_of)) if name else -1 for name in names]
+        nodes = [index_of.setdefault(name, len(index_of)) if name and name not in nobody else -1 for name in names]
         return np.array(nodes, np.int32)[column.codes]
 
     if len(grid.columns) < 2 or not len(grid.lines):
         raise InputError("the edge list has no rows of two names.")
     if grid.columns[0][-1].casefold() == "total":
         grid = grid.rows(np.arange(len(grid.lines)) < len(grid.lines) - 1)
+    nobody = _stand_ins_for_nobody(grid)
     ends, weights = np.array([nodes_in(column) for column in grid.columns[:2]]), None
     is_edge = (ends >= 0).all(axis=0)
     for text in grid.columns[2:]:
@@ -173,7 +129,18 @@ def _from_grid(grid: Grid, options: TableSettings) -> Edges:
             told = f"a weight must be a number of at least 0, not '{shorten(text[row], 30)}'."
             raise InputError(Problem(told, line=int(grid.lines[row])))
         weights = column.values[is_edge]
-    return _simple(len(index_of), ends[:, is_edge], weights, list(index_of))
+    edges = _simple(len(index_of), ends[:, is_edge], weights, list(index_of))
+    if not nobody:
+        return edges
+    told = f"In the edge list, {listed(sorted(nobody))} was taken for nobody, so those rows have no edge."
+    return replace(edges, notes=(Note(told, "warning"), *edges.notes))
+
+
+def _stand_ins_for_nobody(grid: Grid) -> set[str]:
+    """A few negative numbers, or NA, in the second column alone, where people are numbered."""
+    first, second = (set(column.cells) for column in grid.columns[:2])
+    others = {cell for cell in second - first if re.fullmatch(r"-\d+|NA", cell)}
+    return others if len(others) <= 3 and all(map(str.isdecimal, first - {""})) else set()
 
 
 @lru_cache(maxsize=2)

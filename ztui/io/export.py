@@ -41,7 +41,7 @@ def check_place(path: Path, inputs: Iterable[Path]) -> None:
         raise InputError(Problem(f"cannot write it: {reason}. Choose another place.", str(path)))
 
 
-def save_with_scenario(path: Path, content: Iterable[bytes], scenario: Scenario) -> list[Path]:
+def save_with_scenario(path: Path, content: Iterable[bytes], scenario: Scenario, waits: bool) -> list[Path]:
     contents = {path: content}
     if not is_special(path):
         if scenario.run.graph.given:
@@ -49,11 +49,11 @@ def save_with_scenario(path: Path, content: Iterable[bytes], scenario: Scenario)
 
             edge_list = path.with_name(f"{path.stem}.edges.csv")
             contents[edge_list] = csv_chunks(edges_of(scenario).table())
-            scenario = scenario.with_settings(graph=edge_list)
+            scenario = scenario.with_settings(graph=edge_list, edges="")
         folder = os.path.realpath(path.parent)
         scenario = scenario.with_paths(lambda named: os.path.relpath(named, folder))  # as a scenario's paths are
         contents[companion_path(path)] = [scenario_text(scenario).encode()]
-    write_files(contents)
+    write_files(contents, waits)
     return list(contents)
 
 

@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 import codecs
+import os
 import stat
 from pathlib import Path
 
 from ztui.model.errors import InputError, Problem
+from ztui.scenario.files import FileContent
+
+MAX_TABLE_BYTES = 200_000_000
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -27,6 +31,15 @@ def read_bytes(path: Path, limit: int) -> bytes:
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(Problem(f"cannot read it: {reason}. Check the path.", str(path))) from None
+
+
+def read_once(path: Path, contents: dict[str, FileContent] | None) -> FileContent:
+    """Return a table's file as it stands in `contents`, which are by absolute path. It is read if it is not there."""
+    contents = {} if contents is None else contents
+    key = os.path.abspath(path)
+    if key not in contents:
+        contents.setdefault(key, FileContent.of(read_bytes(path, MAX_TABLE_BYTES)))  # another thread may be first
+    return contents[key]
 
 
 def unicode_encoding(content: bytes) -> str:

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
-from ztui.model.expressions import TIME, Expression, Steps, call
+from ztui.model.expressions import TIME, Expression, Steps, added, call
 
 MAX_POINTS = 100_000
+MAX_FORMULAS = 200  # among the values of one input
 INTERPOLATIONS = ("step", "linear")
 
 
@@ -15,14 +18,27 @@ INTERPOLATIONS = ("step", "linear")
 class Input:
     name: str
     times: tuple[float, ...]  # rising
-    values: tuple[float, ...]
+    values: tuple[float | Expression, ...]
     interpolation: str = "step"
     label: str = ""
 
+    @cached_property
+    def formulas(self) -> tuple[Expression, ...]:
+        """The distinct values that are no plain numbers."""
+        return tuple(dict.fromkeys(value for value in self.values if not isinstance(value, float)))
+
     @property
     def definition(self) -> Expression:
+        """The input as a sum of tables in time: one of its numbers, and one of weights for each of its `formulas`."""
+        numbers = [value if isinstance(value, float) else 0.0 for value in self.values]
+        terms = [self._interpolated(numbers)] if any(numbers) or not self.formulas else []
+        for formula in self.formulas:
+            terms.append(call("*", formula, self._interpolated([float(value == formula) for value in self.values])))
+        return added(terms)
+
+    def _interpolated(self, values: Sequence[float]) -> Expression:
         """The first value holds before the first time, and the last after the last."""
-        times, values = self.times, self.values
+        times = self.times
 
         def steps(*table: float) -> Expression:
             return call("steps", TIME, Steps(times, table))

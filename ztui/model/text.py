@@ -6,8 +6,9 @@ import math
 import re
 from collections.abc import Iterable, Mapping
 
-# Control codes, line separators, bidirectional overrides, and the surrogates that undecodable paths hold.
-_UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+# Control codes, line separators, bidirectional overrides, the surrogates that undecodable paths hold, and the two
+# characters that XML forbids besides.
+_UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
 
 def plain(text: str) -> str:

@@ -11,7 +11,7 @@ from ztui.results.portrait import Plane, Portrait
 from ztui.results.seasons import Seasons
 from ztui.results.sensitivity import Sensitivity
 from ztui.results.sweep import Sweep
-from ztui.results.trajectory import Course, Pin, Trajectory
+from ztui.results.trajectory import Course, Pin, Spread, Trajectory
 
 __all__ = [
     "Analysis",
@@ -40,6 +40,7 @@ __all__ = [
     "Score",
     "Seasons",
     "Sensitivity",
+    "Spread",
     "Sweep",
     "Table",
     "Threshold",

@@ -51,6 +51,7 @@ class Analysis(Result):
     R0_formula: str = ""
     R0_taken_at: str = ""  # the kind of state
     R0_state: dict[str, float] = field(default_factory=dict)
+    outlook: str = ""  # how the outcome at the end of the run gives way to another, if it does
     R0_doubt: str = ""  # why there is no number
     new_infections: tuple[str, ...] = ()  # the flows or terms that R0 counts
     searched: str = ""  # the parameter of the threshold search

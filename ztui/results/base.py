@@ -42,6 +42,7 @@ class Result:
     failure: str = ""  # why the study could not finish; what it had by then is kept
     checked: Check = field(default_factory=Check)
     dt: float | None = None  # the length of its steps, if the engine takes fixed ones
+    files: dict[str, str] = field(default_factory=dict)  # the digest of each file that it read, by absolute path
     scenario: Scenario | None = field(default=None, repr=False)  # that it came from, once `ztui.run` has returned it
 
     def __post_init__(self) -> None:

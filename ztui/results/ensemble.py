@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from ztui.results.base import Array, Table
-from ztui.results.trajectory import Course
+from ztui.results.trajectory import Course, Spread
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +34,13 @@ class Ensemble(Course):
     runs: Array  # as [run, row, state]: all of them if `lists_each`, and else the first few
     lists_each: bool = False
     final_sizes: FinalSizes | None = None
+    # Peaks, their times and final counts, by measure. They leave out the outbreaks that died out early, unless all did.
+    per_run: dict[str, Spread] = field(default_factory=dict)
+
+    @property
+    def took_off(self) -> float | None:
+        """The share of the runs that did not die out early, if the model tells that."""
+        return 1 - self.final_sizes.died_out_early if self.final_sizes else None
 
     @property
     def trace(self) -> Table:
@@ -48,4 +55,5 @@ class Ensemble(Course):
 
     def summary(self) -> dict[str, Any]:
         final_sizes = {"final_sizes": vars(self.final_sizes)} if self.final_sizes else {}
-        return {"runs": self.count, "died_out": self.died_out, **final_sizes, **super().summary()}
+        per_run = {name: vars(spread) for name, spread in self.per_run.items()}
+        return {"runs": self.count, "died_out": self.died_out, "per_run": per_run, **final_sizes, **super().summary()}

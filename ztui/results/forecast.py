@@ -17,7 +17,7 @@ class Score:
 
     values: int
     coverage: float  # the share of them within the 95% band
-    wis: float  # their mean weighted interval score
+    wis: float | None  # their mean weighted interval score; None where they are of several series
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ztui.model.text import rounded
 from ztui.results.base import Array, Result, Table, with_dates
 
 MOST_SECONDARY = 500  # a case that infected more is counted with those that infected so many
@@ -73,6 +74,20 @@ class Trajectory(Course):
         return {"outcome": self.outcome or None, **super().summary()}
 
 
+@dataclass(frozen=True)
+class Spread:
+    """Of a figure that was worked out for each of some runs, such as the peak."""
+
+    runs: int
+    q05: float
+    median: float
+    q95: float
+
+    @property
+    def interval(self) -> str:
+        return f"{rounded(self.q05, 3)} to {rounded(self.q95, 3)}"
+
+
 @dataclass(frozen=True, eq=False)
 class Pin:
     """A run that is kept to compare others with."""
@@ -82,3 +97,6 @@ class Pin:
     rows: Table
     inputs: dict[str, str] = field(default_factory=dict)  # its values and settings, as text
     outcome: str = ""
+    per_run: dict[str, Spread] = field(default_factory=dict)  # of an ensemble
+    took_off: float | None = None  # the share of its runs that `per_run` is of, if some may die out early
+    is_drawn: bool = True  # it is not while another model is open

@@ -14,6 +14,7 @@ from ztui.model.parser import NAME, parse_number, tidied
 from ztui.model.text import exact
 from ztui.scenario.names import expression_of, quantity_name, read_expression
 from ztui.scenario.notations import Notation, split_assignment
+from ztui.scenario.quoting import quoted, unquoted
 
 NOISE_KINDS = ("normal", "lognormal", "poisson", "negbin")  # binomial is apart, since it needs its trials
 
@@ -41,8 +42,12 @@ class Observation(Notation):
     @classmethod
     def _parse(cls, text: str, model: Model) -> Self:
         label, column, *_ = (*map(str.strip, re.split(r"(?<![<>=!])=(?!=)", text, maxsplit=1)), "")
+        column = unquoted(column)
         if not (label and column):
-            raise InputError(f"write EXPRESSION=COLUMN, such as incidence({model.cases[0]})=cases, not '{text}'.")
+            raise InputError(
+                f"write EXPRESSION=COLUMN, such as incidence({model.cases[0]})=cases, not '{text}'. "
+                "Put quotes around a column's name that holds ; or =."
+            )
         if label in model.curve_names:
             return cls(label, column, Name(label))
         shares = tuple(name for name in dict.fromkeys(re.findall(NAME, label)) if is_reported_share(name, model))
@@ -54,7 +59,7 @@ class Observation(Notation):
         return cls(tidied(label), column, expression, tuple(each for each in shares if each in names_in(expression)))
 
     def _written(self) -> str:
-        return f"{self.label}={self.column}"
+        return f"{self.label}={quoted(self.column)}"
 
     @property
     def curve(self) -> str:
@@ -91,10 +96,11 @@ class NoiseChoice(Notation):
             raise InputError(unknown("choice", kind, (*NOISE_KINDS, "binomial(TRIALS)")))
         if kind == "binomial" and not (trials.endswith(")") and trials[:-1].strip()):
             raise InputError("binomial noise needs the column of trials, or their number, as in binomial(tested).")
-        return cls(column, kind, trials[:-1].strip())
+        return cls(unquoted(column), kind, unquoted(trials[:-1]))
 
     def _written(self) -> str:
-        return (f"{self.column}=" if self.column else "") + self.kind + (f"({self.trials})" if self.trials else "")
+        kind = f"{self.kind}({quoted(self.trials)})" if self.trials else self.kind
+        return f"{quoted(self.column)}={kind}" if self.column else kind
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from ztui.model.errors import InputError, unknown
 from ztui.model.model import Model
 from ztui.model.parser import parse_number, split_outside_brackets
 from ztui.model.text import exact, rounded
+from ztui.scenario.quoting import split_outside_quotes
 
 T = TypeVar("T")
 T_co = TypeVar("T_co", covariant=True)
@@ -113,7 +114,9 @@ class ParsedList(Kind[tuple[T, ...]]):
         return tuple(self.parse(text, model) for text in dict.fromkeys(texts) if text)
 
     def _split(self, text: str) -> list[str]:
-        return split_outside_brackets(text, ",") if self.separator == "," else text.split(self.separator)
+        return (
+            split_outside_brackets(text, ",") if self.separator == "," else split_outside_quotes(text, self.separator)
+        )
 
     def plain(self, value: tuple[T, ...]) -> tuple[str, ...]:
         return tuple(map(str, value))

@@ -8,12 +8,13 @@ from dataclasses import dataclass, field
 from typing import Self
 
 from ztui.model.errors import InputError
-from ztui.model.expressions import Call, Expression, Name, names_in, substitute, walk, written
-from ztui.model.model import Model
+from ztui.model.expressions import Call, Expression, Name, names_in, reach, substitute, walk, written
+from ztui.model.model import Event, Model
 from ztui.model.parser import parse_number, split_outside_brackets, tidied
 from ztui.model.text import exact
 from ztui.scenario.graph import ARGUMENTS, argument_named
 from ztui.scenario.names import R0, RT, checked_for_infected, quantity_name, read_expression, state_name
+from ztui.scenario.quoting import quoted, split_outside_quotes, unquoted
 
 MAX_CELLS = 4_000_000
 DEFAULT_COUNT = 100
@@ -146,6 +147,11 @@ class Measure(Notation):
                 raise InputError(f"{peak.function}() takes an expression in the model's own names and Rt.")
         return cls(measure)
 
+    def needs_runs(self, model: Model, events: tuple[Event, ...]) -> bool:
+        """Whether the model must be run for it, as it need not for R0. `events` are besides the model's own."""
+        changing = model.changing(events) | {RT.name} | ({"error"} - set(model.names))
+        return bool(peaks_in(self.expression) or reach(model.definitions, self.expression) & changing)
+
     def _written(self) -> str:
         return written(self.expression)
 
@@ -235,32 +241,62 @@ class StatePair(Pair):
 
 @dataclass(frozen=True)
 class Assignment(Notation):
-    """NAME=VALUE, where both are plain text."""
+    """NAME=VALUE, where both are plain text, and either may be in quotes."""
 
     name: str
     value: str
 
     @classmethod
     def _parse(cls, text: str, model: Model) -> Self:
-        return cls(*split_assignment(text, "NAME=VALUE"))
+        name, *rest = split_outside_quotes(text, "=")
+        if not (name.strip() and "=".join(rest).strip()):
+            raise InputError(f"write NAME=VALUE, not '{text}'.")
+        return cls(unquoted(name), unquoted("=".join(rest)))
 
     def _written(self) -> str:
-        return f"{self.name}={self.value}"
+        return f"{quoted(self.name)}={quoted(self.value)}"
+
+
+@dataclass(frozen=True)
+class EdgeColumns(Notation):
+    """FROM,TO or FROM,TO,WEIGHT names the columns of an edge list, or numbers them from 1."""
+
+    names: tuple[str, ...]
+
+    @classmethod
+    def _parse(cls, text: str, model: Model) -> Self:
+        names = tuple(unquoted(name) for name in split_outside_quotes(text, ","))
+        if len(names) not in (2, 3) or not all(names) or len(set(names)) < len(names):
+            raise InputError(f"name two or three columns, as in from,to,weight or 2,3, not '{text}'.")
+        return cls(names)
+
+    def _written(self) -> str:
+        return ",".join(map(quoted, self.names))
 
 
 @dataclass(frozen=True)
 class Variant(Notation):
-    """[LABEL:] NAME=VALUE changes a value or a setting."""
+    """[LABEL:] NAME=VALUE, NAME=VALUE, ... changes values or settings."""
 
     label: str
-    name: str
-    value: str
+    changes: tuple[tuple[str, str], ...]
 
     @classmethod
     def _parse(cls, text: str, model: Model) -> Self:
-        head, value = split_assignment(text, "NAME=VALUE, or LABEL: NAME=VALUE")
-        label, _, name = head.rpartition(":")
-        return cls(label.strip(), name.strip(), value)
+        pattern = "NAME=VALUE, or LABEL: NAME=VALUE, NAME=VALUE"
+        head, rest = split_assignment(text, pattern)
+        label, _, first_name = head.rpartition(":")
+        assignments: list[str] = []
+        for part in split_outside_brackets(f"{first_name}={rest}", ","):
+            if not assignments or re.match(r"\s*[\w.]+(\[[^=]*\]|\([^=]*\))?\s*=(?!=)", part):
+                assignments.append(part)
+            else:  # a comma within a value, as in show=S,I
+                assignments[-1] += f",{part}"
+        changes = tuple(split_assignment(assignment, pattern) for assignment in assignments)
+        if len(dict(changes)) < len(changes):
+            raise InputError(f"'{text}' sets a name twice. Part variants with a semicolon.")
+        return cls(label.strip(), changes)
 
     def _written(self) -> str:
-        return (f"{self.label}: " if self.label else "") + f"{self.name}={self.value}"
+        changes = ", ".join(f"{name}={value}" for name, value in self.changes)
+        return f"{self.label}: {changes}" if self.label else changes

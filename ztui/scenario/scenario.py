@@ -10,7 +10,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from ztui.engines.registry import ENGINES, EngineSpec
 from ztui.model.errors import InputError, unknown
 from ztui.model.expressions import Expression, Inflow, Name, Number, call, inflows_in
 from ztui.model.groups import Grouped, base_name, scale_name
@@ -18,6 +17,8 @@ from ztui.model.model import Event, Model, Quantity, as_written
 from ztui.model.parser import parse_number
 from ztui.model.text import rounded
 from ztui.model.words import quantity_in_words
+from ztui.scenario.engines import ENGINES, EngineSpec
+from ztui.scenario.files import FileContent
 from ztui.scenario.fitting import is_observation_parameter, is_reported_share
 from ztui.scenario.graph import Graph, argument_named, name_of_argument
 from ztui.scenario.names import expression_of, quantity_name, spelled_out
@@ -40,7 +41,7 @@ MAX_JOBS = 1024
 
 @dataclass(frozen=True)
 class Resources:
-    """Where the work is done. It never changes a result, and is never read from a file or written to one."""
+    """Where the work is done. On like processors it changes no result. It is never in a file."""
 
     jobs: int = 0  # every core that is ours, by default
     scheduler: str = ""  # the address of a Dask cluster, for sweeps and ensembles
@@ -67,6 +68,12 @@ class Scenario:
     resources: Resources = Resources()
     data_files: tuple[Path, ...] = ()  # those that its model took numbers from
     is_second_route: bool = False  # the ODE is solved by the method that checks the others
+    # The digest of the file that each of the FILE_SETTINGS named, if this was saved beside a result.
+    saved_digests: Mapping[str, str] = field(default_factory=dict, compare=False)
+    # During a job, the files that it has read, by absolute path. All copies of the scenario share it.
+    contents: dict[str, FileContent] | None = field(default=None, compare=False, repr=False)
+    given_names: tuple[str, ...] = field(default=(), compare=False)  # values and settings from flags or keywords
+    file_keys: tuple[str, ...] = field(default=(), compare=False)  # settings from files that a person wrote
 
     def __post_init__(self) -> None:
         if not isinstance(self.settings, Settings):  # from Python, a plain mapping will do
@@ -117,7 +124,13 @@ class Scenario:
     def with_settings(self, **raw: object) -> Scenario:
         if "measure" in raw and self.sweep.label and raw["measure"] != self["measure"]:
             raw.setdefault("label", "")  # it named the other measure
-        return replace(self, settings=self.settings | Settings.read(raw, self.model))
+        changed = replace(self, settings=self.settings | Settings.read(raw, self.model))
+        if not self.saved_digests:
+            return changed
+        same = [name for name, path in changed.named_files.items() if path == self.named_files.get(name)]
+        return replace(
+            changed, saved_digests={name: self.saved_digests[name] for name in self.saved_digests.keys() & same}
+        )
 
     def with_values(self, raw: Mapping[str, object]) -> Scenario:
         """Set parameters, starting states or settings. The model's own names come first.
@@ -169,7 +182,7 @@ class Scenario:
         paths: dict[str, object] = {"data": change(os.path.expanduser(self.fit.data))} if self.fit.data else {}
         if self.run.graph.path:
             paths["graph"] = Graph(path=change(os.path.expanduser(self.run.graph.path)))
-        return self.with_settings(**paths)
+        return replace(self.with_settings(**paths), saved_digests=self.saved_digests)
 
     def check_used(self, names: Iterable[str]) -> None:
         """Refuse a name that `with_values` took for a noise scale or a reported share, where nothing has one."""
@@ -225,9 +238,18 @@ class Scenario:
         return replace(_with_quantities(model, own), events=self.all_events, settings=(*settings.items(),))
 
     @property
+    def named_files(self) -> dict[str, str]:
+        """The absolute path that each of the FILE_SETTINGS gives, if it gives one."""
+        paths = {"data": self.fit.data, "graph": self.run.graph.path}
+        return {name: os.path.abspath(os.path.expanduser(path)) for name, path in paths.items() if path}
+
+    @property
     def inputs(self) -> tuple[Path, ...]:
-        named = filter(None, (self.fit.data, self.run.graph.path))
-        return (*self.files, *self.data_files, *(Path(os.path.expanduser(each)) for each in named))
+        return (*self.files, *self.data_files, *map(Path, self.named_files.values()))
+
+    def with_given(self, names: Iterable[str]) -> Scenario:
+        """Record that these values and settings came from flags or keywords."""
+        return replace(self, given_names=tuple(dict.fromkeys((*self.given_names, *names))))
 
     @property
     def is_random(self) -> bool:

@@ -7,9 +7,9 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, TypeVar
 
-from ztui.engines.registry import ENGINES
 from ztui.model.errors import InputError, Problem
 from ztui.model.model import Model
+from ztui.scenario.engines import ENGINES
 from ztui.scenario.fitting import NOISE_KINDS, GrowthRule, Known, NoiseChoice, Observation, Prior, Window
 from ztui.scenario.graph import GENERATORS, Graph, GraphKind
 from ztui.scenario.kinds import Choice, Flag, Kind, OneOrMore, Parsed, ParsedList, Range, Text, WholeRange
@@ -18,6 +18,7 @@ from ztui.scenario.notations import (
     MAX_CELLS,
     Assignment,
     Condition,
+    EdgeColumns,
     GivenState,
     Measure,
     Pair,
@@ -31,7 +32,9 @@ from ztui.scenario.notations import (
 
 MAX_POINTS = 10_000_001
 USUAL_STEP = 0.01
-TIME_FORMATS = ("auto", "days", "weeks", "epi-weeks", "months", "quarters", "years", "serial", "number")
+TIME_FORMATS = ("auto", "days", "weeks", "epi-weeks", "week-ends", "months", "quarters", "years", "serial", "number")
+# The settings of [table] that make sense for a matrix, a table by group or an edge list too.
+GRID_SETTINGS = ("sheet", "where", "decimal", "delimiter", "header_line", "encoding")
 
 T = TypeVar("T")
 
@@ -55,6 +58,10 @@ class Setting(Generic[T]):
 
     def __get__(self, section: Section, _: object = None) -> T:
         return section.parsed.get(self.name, self.default)
+
+    @property
+    def flag(self) -> str:
+        return f"--{self.name.replace('_', '-')}"
 
     def read(self, raw: object, model: Model) -> T:
         if self.default is None and raw in (None, ""):
@@ -96,6 +103,9 @@ class RunSettings(Section):
     each = Setting(Flag(), False, "save every run, and not their summary", heading=_CHANCE)
     size = Setting(WholeRange(3, 2048), 64, "the side of the lattice", "N", heading=_CHANCE)
     graph = Setting(GraphKind(), Graph.made_by("random"), "who meets whom", "GRAPH", _GRAPHS, heading=_CHANCE)
+    edges = Setting(
+        Parsed(EdgeColumns.read), None, "an edge list's columns, by name or number", "FROM,TO[,WEIGHT]", heading=_CHANCE
+    )
     targeting = Setting(Choice(("random", "best-connected")), "random", "whom an event moves first", heading=_CHANCE)
     transmissions = Setting(Flag(), False, "save who infected whom, and not the curves", heading=_CHANCE)
     pairing = Setting(Choice(("equation", "draw")), "equation", "how a pair meets", is_for_presets=True)
@@ -167,6 +177,7 @@ class FitSettings(Section):
         "[COLUMN=]KIND",
         _NOISES,
     )
+    blanks = Setting(Choice(("skip", "accumulate")), "skip", "accumulate: a blank row's cases are in the next count")
     known = Setting(ParsedList(Known.read), (), "a noise scale or a reported share that is not fitted", "NAME=VALUE")
     hold_out = Setting(WholeRange(0, 10**7), 0, "keep back the last rows, and score the forecast on them", "N")
     horizon = Setting[float | None](
@@ -220,7 +231,9 @@ class ChartSettings(Section):
     log = Setting(Flag(), False, "a logarithmic axis for the values")
     decades = Setting(WholeRange(1, 600), 12, "most powers of ten on a log axis", "N")
     overlay = Setting(Text(), "", "a preset to draw faintly behind the run", "PRESET", is_for_presets=True)
-    compare = Setting(ParsedList(Variant.read), (), "also run with this change, beside the run", "[LABEL:] NAME=VALUE")
+    compare = Setting(
+        ParsedList(Variant.read), (), "also run with these changes, beside the run", "[LABEL:] NAME=VALUE, ..."
+    )
     with_ode = Setting(Flag(), False, "lay the ODE over the runs")
     time_scale = Setting(_POSITIVE, 1.0, "model time units in one unit of the time axis", "N", is_for_presets=True)
     time_label = Setting(Text(), "", "the name of that unit", "TEXT", is_for_presets=True)

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
+from itertools import pairwise
 
 from ztui.model.errors import InputError
 from ztui.model.text import rounded, shorten
+from ztui.scenario.notations import Variant
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.settings import SETTINGS
 
@@ -17,12 +20,12 @@ def variants_of(scenario: Scenario) -> list[tuple[str, Scenario]]:
     variants, plain = scenario.chart.compare, scenario.with_settings(compare=())
     if len(variants) > MAX_VARIANTS:
         raise InputError(f"compare: there are {len(variants)} variants; the limit is {MAX_VARIANTS}. Sweep instead.")
-    for each in (each for each in variants if each.name in scenario.model.quantities):
-        if re.fullmatch(r"[^(]+,.*", each.value):
-            apart = "; ".join(f"{each.name}={value.strip()}" for value in each.value.split(","))
-            raise InputError(f"compare: a variant has one value. Write '{shorten(apart, 100)}'.")
+    for name, value in (change for variant in variants for change in variant.changes):
+        if name in scenario.model.quantities and re.fullmatch(r"[^(]+,.*", value):
+            apart = "; ".join(f"{name}={number.strip()}" for number in value.split(","))
+            raise InputError(f"compare: a variant has one value for each name. Write '{shorten(apart, 100)}'.")
     try:
-        others = [plain.with_values({each.name: each.value}) for each in variants]
+        others = [plain.with_values(dict(variant.changes)) for variant in variants]
     except InputError as error:
         raise InputError(f"compare: {error}") from None
     if any(each.is_ensemble != plain.is_ensemble for each in others):
@@ -30,13 +33,28 @@ def variants_of(scenario: Scenario) -> list[tuple[str, Scenario]]:
             "compare: one run cannot stand beside the summary of many. Lay the ODE over it with --with-ode."
         )
     unlabelled = next((each for each in variants if not each.label), variants[0])
-    names = [each.label or _told(other, each.name) for each, other in zip(variants, others)]
-    names.insert(0, _told(plain, unlabelled.name))
+    names = [each.label or _changed_values(other, each) for each, other in zip(variants, others)]
+    names.insert(0, _changed_values(plain, unlabelled))
     distinct = [
         name + (f" ({names[:index].count(name) + 1})" if name in names[:index] else "")
         for index, name in enumerate(names)
     ]
     return list(zip(distinct, [plain, *others]))
+
+
+def doubtful_variants(scenario: Scenario) -> Iterator[str]:
+    """Yield a sentence for each variant with no label that follows one with a label, and may have been meant for it."""
+    for first, second in pairwise(scenario.chart.compare):
+        if first.label and not second.label and dict(first.changes).keys().isdisjoint(dict(second.changes)):
+            yield (
+                f"'{second}' is a variant of its own, and no part of '{first.label}', since a semicolon parts "
+                f"variants. For one variant with both, use a comma: '{first}, {second}'."
+            )
+
+
+def _changed_values(scenario: Scenario, variant: Variant) -> str:
+    """The scenario's values of the names that the variant changes."""
+    return ", ".join(_told(scenario, name) for name, _ in variant.changes)
 
 
 def _told(scenario: Scenario, name: str) -> str:

@@ -1,1 +1,1 @@
-"""Questions put to a model. `registry` lists them, and each has a module of its name."""
+"""Questions put to a model. `scenario.studies` lists them, `running` starts one, and each has a module."""

@@ -24,6 +24,7 @@ from ztui.scenario.names import R0
 from ztui.scenario.notations import Measure, ParameterRange
 from ztui.scenario.scenario import Scenario
 from ztui.studies.checks import CheckedCells, check_cells
+from ztui.studies.outlook import outlook
 from ztui.studies.summaries import analysis as summaries
 from ztui.studies.summaries import reproduction
 from ztui.studies.summaries.individuals import of_mixing
@@ -87,11 +88,13 @@ def analysis_at_own_values(scenario: Scenario) -> Generator[Waiting, None, Analy
             unsettled=None if scenario.analyse.at else _unsettled(field, result, p, laws),
             conserved=tuple(summaries.told_total(model.state_names, law, start[:, 0]) for law in laws),
         )
+    result = replace(result, outlook=(yield from outlook(scenario, result)))
     remarks = (Note(text, "warning") for text in (*model.remarks, backward_flow(scenario, {})) if text)
     return replace(
         result,
         notes=(
             summaries.headline(result),
+            *([Note(result.outlook)] if result.outlook else []),
             *of_mixing(scenario),
             *remarks,
             *summaries.of_oscillations(scenario, result),

@@ -12,6 +12,7 @@ from ztui.analysis import mistakes
 from ztui.analysis.columns import columns_in_rows
 from ztui.analysis.final_sizes import SizeCounter, sizes_in
 from ztui.analysis.outcomes import outcomes_of
+from ztui.analysis.run_figures import FigureCounter, figures_in
 from ztui.analysis.statistics import SMALLEST_BLOCK, RunningSummary
 from ztui.analysis.step_length import choose_step
 from ztui.engines.base import Contacts
@@ -40,6 +41,7 @@ class _Chunk:
     failure: str
     final_sizes: Array | None  # as `sizes_in` gives them
     contacts: Contacts | None
+    figures: Array  # as `figures_in` gives them
 
 
 def _names(scenario: Scenario) -> tuple[str, ...]:
@@ -81,7 +83,10 @@ def _run_chunk(scenario: Scenario, start: int, stop: int) -> Generator[float, No
     if contacts and contacts.infections:
         contacts.infections["run"] += start
     warnings = [*batch.warnings, *mistakes.broken_invariants(scenario, batch, {}).values()]
-    return _Chunk(rows, outcomes_of(scenario, batch), capped, warnings, failure_of(scenario, batch), sizes, contacts)
+    figures = figures_in(scenario.model, rows, times, _names(scenario))
+    return _Chunk(
+        rows, outcomes_of(scenario, batch), capped, warnings, failure_of(scenario, batch), sizes, contacts, figures
+    )
 
 
 class _Accumulator:
@@ -97,6 +102,7 @@ class _Accumulator:
         self.outcomes = np.zeros(len(model.outcomes) + 1, int)
         self.warnings = dict.fromkeys(mistakes.before_running(scenario).values())
         self.sizes = SizeCounter(scenario)
+        self.of_early, self.of_others = FigureCounter(model), FigureCounter(model)
         self.secondary_cases: Array | None = None
         self.infections: list[Table] = []
 
@@ -109,8 +115,12 @@ class _Accumulator:
         self.extinct += (chunk.rows[:, -1, : len(self.extinct)] == 0).sum(axis=0)
         self.outcomes += np.bincount(chunk.outcomes % len(self.outcomes), minlength=len(self.outcomes))
         self.warnings |= dict.fromkeys(chunk.warnings)
+        is_early = np.zeros(len(chunk.rows), bool)
         if chunk.final_sizes is not None:
             self.sizes.add(chunk.final_sizes)
+            is_early = self.sizes.are_early(chunk.final_sizes)
+        self.of_early.add(chunk.figures[:, is_early])
+        self.of_others.add(chunk.figures[:, ~is_early])
         if chunk.contacts:
             before = 0 if self.secondary_cases is None else self.secondary_cases
             self.secondary_cases = chunk.contacts.secondary_cases + before
@@ -135,6 +145,7 @@ class _Accumulator:
         final_sizes = self.sizes.result() if scenario.has_final_sizes else None
         secondary_cases = None if self.secondary_cases is None else np.trim_zeros(self.secondary_cases, "b")
         still_infected = self.count * sum(rows[f"{name}_mean"][-1] for name in scenario.model.infected)
+        per_run = self.of_others.spreads() or self.of_early.spreads()
         notes = of_ensemble(
             scenario,
             rows,
@@ -144,6 +155,7 @@ class _Accumulator:
             capped=self.capped,
             warnings=self.warnings,
             final_sizes=final_sizes,
+            per_run=per_run,
         )
         return Ensemble(
             rows=rows,
@@ -157,6 +169,7 @@ class _Accumulator:
             progress=progress,
             notes=(*notes, *of_individuals(scenario, secondary_cases, still_infected)),
             final_sizes=final_sizes,
+            per_run=per_run,
             secondary_cases=secondary_cases,
             transmissions={
                 name: np.concatenate([each[name] for each in self.infections]) for name in self.infections[0]

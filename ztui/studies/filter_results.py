@@ -72,7 +72,7 @@ def _series(posterior: ParticlePosterior, index: int, foreseen: Array, predicted
     ranks = (drawn < own.observed).sum(axis=0) + (drawn == own.observed).sum(axis=0) / 2
     rows[0, known] = ndtri((ranks + 0.5) / (len(drawn) + 1))
     rows[1:, known] = np.quantile(drawn, [0.025, 0.975], axis=0) * per_trial[known]
-    shown = (data.t > 0) | (not data.are_intervals[index])
+    shown = data.drawn_rows(index)
     low, high = np.quantile(predicted[:, shown], [0.025, 0.975], axis=0)
     observed, mean = data.values[index] * per_trial, predicted[:, shown].mean(axis=0)
     return FittedSeries(each.curve or each.label, each.label, data.t, observed, data.t[shown], mean, low, high, *rows)

@@ -114,7 +114,7 @@ def _inputs(posterior: Posterior) -> object:
     data = posterior.data
     scenario = without_events_after(posterior.scenario, data.t[-1])
     settings = {name: value for name, value in scenario.settings.items() if name not in ("horizon", "log", "decades")}
-    arrays = [each.tobytes() for each in (data.times, data.t, data.values, data.trials)]
+    arrays = [each.tobytes() for each in (data.times, data.t, data.values, data.trials, data.starts)]
     return scenario.model, scenario.values, scenario.events, settings, arrays, data.notes, data.calendar
 
 

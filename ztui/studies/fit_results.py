@@ -12,12 +12,12 @@ from ztui.analysis.reproduction.number import basic_numbers
 from ztui.analysis.vector_field import delays_in_rates
 from ztui.engines.launch import engine_of, launch
 from ztui.inference import predictive
+from ztui.inference.growth import early_growth
 from ztui.inference.particle_posterior import ParticlePosterior
 from ztui.inference.posterior import Posterior
 from ztui.results import Array, Estimate, Fit, FittedSeries, Note, Waiting
 from ztui.scenario.scenario import Scenario
 from ztui.studies.filter_results import filtered_series
-from ztui.studies.summaries.fit import early_growth
 from ztui.studies.summaries.reproduction import of_basic_number, state_of
 
 _CURVES_IN_BAND, _CURVE_POINTS = 300, 161
@@ -60,7 +60,7 @@ def fit_from(
         converged=converged and log_likelihood is not None,
         rejected=posterior.failures,
         seed=scenario.seed,
-        growth=early_growth(data.t, series[0].observed),
+        growth=early_growth(data),
         season=data.label,
         offset=data.offset,
         time_column=data.time_column,
@@ -86,7 +86,8 @@ def _fitted_series(
     for index, (each, own) in enumerate(zip(data.series, posterior.series)):
         known = data.is_known[index]
         per_trial = 1 / np.where(data.trials[index] > 0, data.trials[index], 1.0)
-        t, lines = drawn[data.are_intervals[index] :], curves[kept, index]
+        t = data.t[data.drawn_rows(index)] if data.are_intervals[index] else drawn
+        lines = curves[kept, index]
         at_rows = lines[:, np.searchsorted(times, data.t[known])]
         lines = lines[:, np.searchsorted(times, t)]
         low, high = np.quantile(lines, [0.025, 0.975], axis=0)

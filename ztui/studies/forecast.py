@@ -10,11 +10,12 @@ import numpy as np
 from ztui.analysis.step_length import choose_step
 from ztui.engines.launch import engine_of, launch, prepare
 from ztui.inference import predictive
+from ztui.inference.count_intervals import snapped
 from ztui.inference.likelihoods import NOISES
 from ztui.inference.observations import Observations
 from ztui.inference.particle_posterior import ParticlePosterior
 from ztui.inference.posterior import Posterior
-from ztui.io.tables.periods import LENGTHS, period_ends
+from ztui.io.tables.periods import LENGTHS
 from ztui.model.calendar import DAY
 from ztui.model.errors import InputError
 from ztui.model.expressions import TIME, added, call
@@ -80,8 +81,12 @@ def _checked_forecast(posterior: Posterior, found: Fitted, rows: Observations) -
 def _with_rows_ahead(data: Observations, horizon: float | None) -> Observations:
     """The fitted rows, those that were held out, and blank ones at the usual spacing as far as the horizon."""
     parts = [data, data.held_out] if data.held_out else [data]
-    t, values, trials = (np.hstack([getattr(each, name) for each in parts]) for name in ("t", "values", "trials"))
-    spacing = replace(data, t=t).spacing
+    names = ("t", "values", "trials", "starts")
+    t, values, trials, starts = (np.hstack([getattr(part, name) for part in parts]) for name in names)
+    spacing = replace(data, t=t, starts=starts).spacing
+    last_length = t[-1] - starts[:, -1].max()
+    if data.period and not 2 / 3 < last_length / spacing < 3 / 2:  # the periods have changed their length
+        spacing = last_length
     if horizon is None:
         horizon = 0.0 if data.held_out else max((t[-1] - t[0]) / 4, _FEWEST_ROWS_AHEAD * spacing)
     if (count := (data.t[-1] + horizon - t[-1]) / spacing) > MAX_ROWS_AHEAD:
@@ -93,9 +98,12 @@ def _with_rows_ahead(data: Observations, horizon: float | None) -> Observations:
     ahead = ahead[(ahead <= data.t[-1] + horizon + 1e-9 * spacing) | ((steps == 1) & (data.held_out is None))]
     usual = [np.rint(np.median(each[each > 0])) if (each > 0).any() else np.nan for each in trials]
     trials = np.pad(trials, ((0, 0), (0, len(ahead))))
+    all_t = np.append(t, ahead)
+    starts_ahead = [all_t[len(t) - 1 : -1] if length is None else ahead - length for length in data.own_lengths]
     return replace(
         data,
-        t=np.append(t, ahead),
+        t=all_t,
+        starts=snapped(np.hstack([starts, starts_ahead]).clip(0), all_t),
         values=np.pad(values, ((0, 0), (0, len(ahead))), constant_values=np.nan),
         trials=np.where(trials > 0, trials, np.array(usual)[:, None]),
     )
@@ -143,7 +151,7 @@ def _carried_forward(posterior: Posterior, found: Fitted, rows: Observations) ->
         fitted_rows=fitted_rows,
         series=tuple(series),
         dates=_dates(rows),
-        score=_score(rows.values[:, fitted_rows:].ravel(), np.hstack([e.quantiles[:, fitted_rows:] for e in series])),
+        score=_overall_score(series),
         averted={
             name: Estimate.of(np.median(draws) if posterior.is_estimated else draws[0], draws)
             for name, draws in averted.items()
@@ -173,7 +181,8 @@ def _series(
         if baseline is not None:
             median_without = predictive.quantiles(noise, baseline[:, index], scale, np.random.default_rng(seed))[2]
             span = rows.spans[index]
-            if span == 0 or (span and np.allclose(np.diff(rows.t[fitted_rows - 1 :]), span)):
+            is_tiled = span and np.allclose(np.diff(rows.t[fitted_rows - 1 :]), span)
+            if is_tiled or (span == 0 and rows.own_lengths[index] is None):
                 averted[column] = (noise.mean(baseline[:, index], scale) - means)[:, fitted_rows:].sum(axis=1)
         name, observed = each.curve or each.label, rows.values[index]
         score = _score(observed[fitted_rows:], quantiles[:, fitted_rows:])
@@ -215,7 +224,21 @@ def _with_infections(rows: Observations, model: Model) -> Observations:
     if not (inflows := model.infections):
         return rows
     series = Observation(_INFECTIONS, "", added([call("incidence", TIME, each) for each in inflows]))
-    return replace(rows, series=(*rows.series, series))
+    return replace(
+        rows,
+        series=(*rows.series, series),
+        spans=(*rows.spans, 0.0),
+        starts=np.vstack([rows.starts, np.append(rows.t[0], rows.t[:-1])]),
+    )
+
+
+def _overall_score(series: list[ForecastSeries]) -> Score | None:
+    """The coverage of all the series. A WIS is in its series' units, so several have no mean."""
+    scores = [each.score for each in series if each.score]
+    if len(scores) < 2:
+        return scores[0] if scores else None
+    values = sum(score.values for score in scores)
+    return Score(values, sum(score.coverage * score.values for score in scores) / values, None)
 
 
 def _score(observed: Array, quantiles: Array) -> Score | None:
@@ -230,8 +253,8 @@ def _score(observed: Array, quantiles: Array) -> Score | None:
 
 
 def _dates(rows: Observations) -> Array | None:
-    """In seconds from 1970, as the file would give them: a row that stands at its period's end by its first day."""
+    """In seconds from 1970, as the file would give them: by the same day of each period."""
     if not rows.calendar:
         return None
-    seconds = np.rint(rows.calendar.start + rows.t * rows.calendar.unit)
-    return period_ends(seconds, rows.period, -1) if rows.period else seconds
+    t = rows.starts.max(axis=0) if rows.date_lead is None else rows.t
+    return np.rint(rows.calendar.start + t * rows.calendar.unit) - (rows.date_lead or 0)

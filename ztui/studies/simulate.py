@@ -24,7 +24,7 @@ from ztui.io.targets import load
 from ztui.results import Array, Check, Course, Note, Result, Trajectory, Waiting
 from ztui.results.downsampling import extremes
 from ztui.scenario.scenario import Scenario
-from ztui.scenario.variants import variants_of
+from ztui.scenario.variants import doubtful_variants, variants_of
 from ztui.studies.summaries.individuals import of_individuals
 from ztui.studies.summaries.trajectory import of_trajectory
 
@@ -48,7 +48,8 @@ def simulate(scenario: Scenario) -> Iterator[Result]:
     if result.failure or not isinstance(result, Course):
         return
     told = Note(f"The log and the later pages are of the first variant, {name}.")
-    result = replace(result, name=name, dt=None, notes=(told, *result.notes))  # each variant has its own dt
+    doubts = (Note(text, "warning") for text in doubtful_variants(scenario))
+    result = replace(result, name=name, dt=None, notes=(*doubts, told, *result.notes))  # each variant has its own dt
     for done, (name, other) in enumerate(others, 1):
         for last in _alone(other):
             yield Waiting(progress=min((done + last.progress) / count, 0.999))

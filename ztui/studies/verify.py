@@ -18,7 +18,7 @@ from ztui.model.parser import parse
 from ztui.results import Audit, Claim, Result, Waiting
 from ztui.scenario.presets import PRESETS, groups
 from ztui.scenario.scenario import Scenario
-from ztui.studies.registry import run_study
+from ztui.studies.running import run_study
 
 _SEED = 1
 _REDUCTIONS: dict[str, Callable[..., object]] = {"max": np.max, "min": np.min, "count": len}

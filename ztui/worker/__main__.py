@@ -10,8 +10,9 @@ from importlib import import_module
 from time import monotonic
 from typing import IO
 
+from ztui.io.faults import record_fault
 from ztui.model.errors import InputError
-from ztui.studies.registry import run_study
+from ztui.studies.running import run_study
 from ztui.worker import precompile
 from ztui.worker.messages import Pace, Reply, Request, encoded, receive, send
 
@@ -65,8 +66,7 @@ def serve(request: Request, inbox: Inbox, outbox: IO[bytes]) -> None:
     except InputError as error:
         send(outbox, encoded(Reply(request.number, error=str(error), done=True)))
     except Exception as error:  # a fault of ours must not cost the user the app
-        fault = f"ztui failed on this ({type(error).__name__}: {error}). Please report it, with the scenario."
-        send(outbox, encoded(Reply(request.number, error=fault, done=True)))
+        send(outbox, encoded(Reply(request.number, error=record_fault(error), done=True)))
 
 
 def _stream(request: Request, inbox: Inbox, outbox: IO[bytes]) -> None:

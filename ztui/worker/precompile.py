@@ -46,7 +46,7 @@ def main() -> None:
         cache_folder().mkdir(parents=True, exist_ok=True)
         fcntl.flock(os.open(cache_folder(), os.O_RDONLY), fcntl.LOCK_EX | fcntl.LOCK_NB)
         from ztui.io.targets import load
-        from ztui.studies.registry import run_study
+        from ztui.studies.running import run_study
 
         for target, values in _RUNS:
             for _ in run_study(load(target).with_values({"t_end": 1, "points": 2, "seed": 1} | values)):

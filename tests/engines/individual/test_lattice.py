@@ -9,7 +9,7 @@ from pytest import approx
 from scipy import stats
 
 from ztui.model.errors import InputError
-from ztui.studies.registry import run_study
+from ztui.studies.running import run_study
 
 
 def test_large_lattice_outbreaks_appear_only_below_the_critical_ratio():

@@ -17,7 +17,7 @@ from ztui.io.targets import load
 from ztui.io.toml.writing import model_text, scenario_text
 from ztui.results import Waiting
 from ztui.scenario.presets import PRESETS
-from ztui.studies.registry import run_study
+from ztui.studies.running import run_study
 
 TOML = [
     re.sub(r'(?s)note = """.*?"""', "", path.read_text())

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -27,6 +27,7 @@ from ztui.model.text import exact
 from ztui.results import Array
 from ztui.results.downsampling import extremes
 from ztui.scenario.population import population_of, with_population
+from ztui.scenario.quoting import quoted
 from ztui.scenario.scenario import Scenario
 
 _NEW, _TOTAL, _ILL = "new cases", "a running total", "those ill now"
@@ -52,9 +53,13 @@ class ObservedColumn:
     column: Column
     is_total: bool
 
-    def dialog(self, look: Look, height: int) -> FieldsDialog:
+    def dialog(self, look: Look, height: int, earlier: str | None) -> FieldsDialog:
+        """It starts from the `earlier` answer, if there is one."""
+        fields = self._fields()
+        if earlier:
+            fields = [replace(field, value=value) for field, value in zip(fields, earlier.split(APART))]
         editor = Editor(
-            self._fields(),
+            fields,
             lambda *values: APART.join(values),
             self._follow,
             lambda text: self._plot(text, look, height),
@@ -64,7 +69,7 @@ class ObservedColumn:
     def answered(self, text: str) -> Scenario:
         """The scenario with the dialog's answers."""
         meaning, reported, wave, population, noise = text.split(APART)
-        scenario, name = self.scenario, self.column.name
+        scenario, name = self.scenario, quoted(self.column.name)
         if self._is_first:
             if (
                 not (size := parse_number(re.sub(r"(?<=\d)[, ](?=\d{3}\b)", "", population))) > 0
@@ -137,7 +142,7 @@ class ObservedColumn:
             if each.kind == "number" and each is not self.column and not self.table.is_time(each)
             if not (values > each.values).any() and not np.nansum(each.values % 1)
         )
-        return _NOISES | {f"positives out of '{name}'": f"binomial({name})" for name in totals}
+        return _NOISES | {f"positives out of '{name}'": f"binomial({quoted(name)})" for name in totals}
 
     def _likely_meaning(self) -> str:
         name = self.column.name

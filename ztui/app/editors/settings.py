@@ -21,6 +21,7 @@ from ztui.model.errors import InputError
 from ztui.model.text import plain
 from ztui.scenario.kinds import Choice, Flag, ParsedList
 from ztui.scenario.presets import catalogue
+from ztui.scenario.quoting import quoted, split_outside_quotes
 from ztui.scenario.scenario import Scenario
 
 _MOST_PARAMETERS = 500
@@ -63,7 +64,7 @@ async def ask_for_setting(app: App[int], scenario: Scenario, row: SettingRow) ->
         if choice > len(items):
             return "; ".join(items)
         if (text := await ask_for_item(items[choice] if choice < len(items) else "")) is not None:
-            items[choice : choice + 1] = [each.strip() for each in text.split(";") if each.strip()]
+            items[choice : choice + 1] = [each.strip() for each in split_outside_quotes(text, ";") if each.strip()]
             first = len(items) + 1
     if choice is None:
         return None
@@ -93,7 +94,7 @@ def _columns_of(scenario: Scenario) -> list[str]:
     plain_table = scenario.with_settings(time="", where=(), count="none", cumulative=(), time_format="auto").table
     for options in (scenario.table, plain_table) if scenario.fit.data else ():
         with suppress(InputError):
-            return [column.name for column in read_table(Path(scenario.fit.data).expanduser(), options).columns]
+            return [quoted(column.name) for column in read_table(Path(scenario.fit.data).expanduser(), options).columns]
     return [name for name in scenario.data if name != "t"]
 
 

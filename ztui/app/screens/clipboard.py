@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable
 
 from textual.app import App
@@ -43,8 +44,26 @@ async def ask_and_copy(app: App[int], session: Session) -> bool:
     return False
 
 
+def _terminal_without_clipboard() -> str:
+    """The terminal's name, if it is known to ignore OSC 52. tmux takes it into a buffer of its own."""
+    if "TMUX" in os.environ:
+        return ""
+    kind = os.environ.get("TERM", "")
+    known = {
+        "GNU Screen": "STY" in os.environ,
+        "macOS Terminal": os.environ.get("TERM_PROGRAM") == "Apple_Terminal",
+        "This terminal, like others built on VTE,": "VTE_VERSION" in os.environ or kind.startswith(("vte", "gnome")),
+        "PuTTY": kind.startswith("putty"),
+        "The Linux console": kind == "linux",
+    }
+    return next((name for name, is_in_use in known.items() if is_in_use), "")
+
+
 async def copy(app: App[int], session: Session, what: str, chunks: Iterable[bytes]) -> bool:
-    """Returns whether the user would rather save it, since it is too long."""
+    """Returns whether the user would rather save it, since it is too long or the terminal cannot copy."""
+    if terminal := _terminal_without_clipboard():
+        question = f"{terminal} does not let a program set the clipboard.\nSave {what} instead?"
+        return bool(await app.push_screen_wait(Confirm("Copy", question)))
     content = b""
     for chunk in chunks:
         if len(content := content + chunk) > MOST_BYTES:

@@ -12,6 +12,7 @@ from textual.containers import VerticalScroll
 from textual.content import Content
 from textual.widgets import Static
 
+from ztui.app.edits import compared_runs
 from ztui.app.pins import comparison, together
 from ztui.app.screens.clipboard import copy
 from ztui.app.screens.dialogs import Dialog, Prompt
@@ -47,7 +48,10 @@ class Comparison(Dialog[str | None]):
 
     def action_move(self, step: int) -> None:
         self.column = max(min(self.column + step, len(self.session.workspace.pins) - 1), 0)
-        rows = [[plain(cell) for cell in row] for row in comparison(self.session.compared, self.session.scenario.model)]
+        rows = [
+            [plain(cell) for cell in row]
+            for row in comparison(compared_runs(self.session), self.session.scenario.model)
+        ]
         if len(rows[0]) > len(self.session.workspace.pins) + 1:
             rows[0][-1] = "now"
         first = min(max(cell_len(row[0]) for row in rows), 16) + 1
@@ -93,7 +97,7 @@ async def compare(app: App[int], session: Session) -> None:
         session.say(Note("Pin a run with p, change something, and then compare."))
         return
     wish = await app.push_screen_wait(Comparison(session))
-    if wish == "copy" and await copy(app, session, "the CSV", csv_chunks(together(session.compared))):
+    if wish == "copy" and await copy(app, session, "the CSV", csv_chunks(together(compared_runs(session)))):
         wish = "save"
     if wish == "save" and (note := await ask_and_save_compared(app, session)):
         session.say(note)

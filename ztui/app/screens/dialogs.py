@@ -100,13 +100,14 @@ class Chooser(Dialog[int | None]):
 
     KEYS = "Enter choose  Esc back"
 
-    def __init__(self, heading: str, lines: Sequence[str], above: Sequence[str] = ()) -> None:
+    def __init__(self, heading: str, lines: Sequence[str], above: Sequence[str] = (), first: int = 0) -> None:
         self._search, self._list = text_field(placeholder="type to search"), Choices()
         self._list.can_focus = False
         self._lines, self._matches = lines, list(range(len(lines)))
         super().__init__(heading, *([Static(text_of(above), classes="preview")] if above else []), *self.body())
         self.set_class(len(lines) > 8 or bool(above), "tall")
         self.offer(lines)
+        self._list.highlighted = first if lines else None
 
     def body(self) -> list[Widget]:
         return [self._search, self._list]

@@ -6,6 +6,7 @@ from textual import work
 from textual.binding import Binding
 from textual.widgets import OptionList
 
+from ztui.app import edits
 from ztui.app.actions import ACTIONS, applicable, help_lines
 from ztui.app.editors.intervention import ask_for_intervention
 from ztui.app.editors.matrix import MatrixEditor
@@ -97,7 +98,7 @@ class MainScreen(Panes):
     def action_enter(self) -> None:
         row = self.form.rows.current
         if self.chart_view.has_focus and (values := self.chart_view.values_at_cursor):
-            self.session.open_as_run(values)
+            edits.open_as_run(self.session, values)
             self.set_focus(self.form.rows)
         elif isinstance(row, ScaleRow) and len(row.grouped.groups) == 2:
             self.app.push_screen(MatrixEditor(self.session, row.grouped, self.chart_view.look))
@@ -144,7 +145,7 @@ class MainScreen(Panes):
         is_on_time = cursor and self.chart_view.has_focus and workspace.view in (CHART, FIT)
         time = cursor.x * workspace.scenario.chart.time_scale if cursor and is_on_time else None
         if chosen := await ask_for_intervention(self.app, self.session, time, self.form.rows.current.name):
-            self.session.toggle_intervention(chosen)
+            edits.toggle_intervention(self.session, chosen)
             self.set_focus(self.form.rows)
             if chosen in self.session.workspace.interventions:
                 self.form.rows.point_at(chosen.parameters[0].name)
@@ -175,8 +176,8 @@ class MainScreen(Panes):
     @work
     async def action_quit(self) -> None:
         self.editing.read()
-        if await saving.may_leave_draft(self.app, self.session):
-            self.app.exit()
+        if await saving.may_quit(self.app, self.session):
+            self.app.exit(0)
 
     # Running
 
@@ -195,10 +196,10 @@ class MainScreen(Panes):
             self.set_focus(self.form.rows)
 
     def action_adopt(self) -> None:
-        self.session.adopt_fit()
+        edits.adopt_fit(self.session)
 
     def action_forecast(self) -> None:
-        self.session.toggle_forecast()
+        edits.toggle_forecast(self.session)
 
     def action_reseed(self) -> None:
         self.session.set_scenario(self.session.scenario.seeded(anew=True))
@@ -225,10 +226,10 @@ class MainScreen(Panes):
         await compare(self.app, self.session)
 
     def action_pin(self) -> None:
-        self.session.pin()
+        edits.pin(self.session)
 
     def action_unpin(self) -> None:
-        self.session.unpin()
+        edits.unpin(self.session)
 
     # Looking
 
@@ -240,7 +241,7 @@ class MainScreen(Panes):
 
     def action_bifurcate(self) -> None:
         row = self.form.rows.current
-        self.session.toggle_diagram(row.name if isinstance(row, ValueRow) else "")
+        edits.toggle_diagram(self.session, row.name if isinstance(row, ValueRow) else "")
 
     def action_cursor(self) -> None:
         self.set_focus(self.form.rows if self.chart_view.has_focus else self.chart_view)

@@ -21,6 +21,7 @@ from ztui.app.widgets.chart_view import ChartView
 from ztui.app.widgets.form import Form, Rows
 from ztui.app.widgets.log import Log
 from ztui.app.widgets.preset_list import PresetList
+from ztui.io.faults import record_fault
 from ztui.results import Note
 
 _SECONDS_BETWEEN_FILE_CHECKS = 0.3
@@ -38,7 +39,7 @@ class Panes(Screen[None]):
         self.session, self._can_send_frame = session, can_send_frame
         self.preset_list = PresetList()
         self.form = Form()
-        self.chart_view = ChartView()
+        self.chart_view = ChartView(self.log_fault)
         self.log_panel = Log()
         self.title_bar = TitleBar()
         self.tab_bar = TabBar()
@@ -59,7 +60,7 @@ class Panes(Screen[None]):
 
     def on_mount(self) -> None:
         # No timer is this screen's own: behind a dialog, Textual repaints the whole of it at every message.
-        self._watcher = self.app.set_interval(_SECONDS_BETWEEN_FILE_CHECKS, self.session.reload_if_saved, pause=True)
+        self._watcher = self.app.set_interval(_SECONDS_BETWEEN_FILE_CHECKS, self.session.follow_files, pause=True)
         self.session.listeners.append(self._follow)
         self.session.start()
 
@@ -77,11 +78,11 @@ class Panes(Screen[None]):
             return
         workspace, scenario = self.session.workspace, self.session.scenario
         if Change.TARGET in change:
-            (self._watcher.resume if scenario.files else self._watcher.pause)()
             self.preset_list.point_at(os.path.abspath(scenario.files[0]) if scenario.files else scenario.name)
         if Change.VIEW in change:
             self.chart_view.rewind()
         if Change.WORKSPACE in change:
+            (self._watcher.resume if scenario.inputs else self._watcher.pause)()
             # Otherwise the last chart stays until the new one arrives.
             if Change.PAGE in change or workspace.view is MODEL or not self.session.result:
                 self.show_page()
@@ -104,6 +105,19 @@ class Panes(Screen[None]):
         self._retry, self._is_page_stale = None, False
         self._show_status()
 
+    def log_fault(self, error: BaseException) -> None:
+        """Say it only once, since one that comes with every frame would otherwise cause the next frame."""
+        note = Note(record_fault(error), "error")
+        if note != self.session.notice:
+            self.session.notice = note
+            self.call_later(self._show_log)
+
+    def _show_log(self) -> None:
+        session = self.session
+        is_marked = bool(self.editing.editor and session.file_error)  # the editor shows the problems, at their lines
+        notes = [Note("The chart is of the last text that could be read.", "warning")] if is_marked else session.notes
+        self.log_panel.show(notes, starts_with_notice=bool(session.notice))
+
     def show_page(self) -> None:
         self.chart_view.show(view_pages(self.session))
 
@@ -118,9 +132,7 @@ class Panes(Screen[None]):
             title + (" (unsaved)" if draft and draft.is_unsaved else ""), f"{scenario.run.engine} · {session.status}"
         )
         self.tab_bar.show(session.workspace.view)
-        is_marked = bool(self.editing.editor and session.file_error)  # the editor shows the problems, at their lines
-        notes = [Note("The chart is of the last text that could be read.", "warning")] if is_marked else session.notes
-        self.log_panel.show(notes, starts_with_notice=bool(session.notice))
+        self._show_log()
         if isinstance(screen := self.app.screen, ClaimList):
             screen.show(session.runs.get("verify"), runner.error or runner.waiting_for)
         self._show_keys()

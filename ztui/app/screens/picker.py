@@ -17,6 +17,7 @@ from ztui.app.workspace import Run
 from ztui.charts.pages import pages_of
 from ztui.charts.spec import Page
 from ztui.charts.terminal.look import Look
+from ztui.io.faults import record_fault
 from ztui.io.targets import load
 from ztui.model.errors import InputError
 from ztui.scenario.presets import Entry
@@ -31,7 +32,7 @@ class Picker(Chooser):
 
     def __init__(self, entries: Sequence[Entry], look: Look) -> None:
         self.entries = sorted(entries, key=lambda entry: os.path.isabs(entry.target))  # presets first
-        self._note, self._chart = Static(), ChartView()
+        self._note, self._chart = Static(), ChartView(self._show_fault)
         self._chart.look, self._chart.can_focus = look, False
         self._runner: Runner | None = None
         self._wanted: Scenario | None = None
@@ -78,6 +79,9 @@ class Picker(Chooser):
         if run.scenario is self._wanted and run.result.progress >= 1:
             pages = [Page("", page.charts) for page in pages_of(run.scenario, run.result)[:1]]
             self._chart.show(lambda width, height: pages)
+
+    def _show_fault(self, error: Exception) -> None:
+        self.call_later(self._note.update, text_of([record_fault(error)]))
 
     def on_unmount(self) -> None:
         if self._runner:

@@ -5,21 +5,26 @@ from __future__ import annotations
 import asyncio
 import os
 import re
+import threading
 from collections.abc import Callable
+from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import count
 from pathlib import Path
+from typing import TypeVar
 
 from textual.app import App
 
 from ztui.app.drafts import Draft
+from ztui.app.edits import compared_runs
+from ztui.app.pending_save import finished_run
 from ztui.app.pins import together
 from ztui.app.screens.dialogs import Confirm
 from ztui.app.screens.file_browser import FileBrowser
 from ztui.app.session import Session
-from ztui.app.workspace import Run
+from ztui.app.workspace import Run, gives_same_result
 from ztui.charts import saving
 from ztui.charts.spec import Page
 from ztui.io import sbml
@@ -32,6 +37,8 @@ from ztui.model.errors import InputError
 from ztui.model.text import listed
 from ztui.results import Diagram, Note
 from ztui.scenario.scenario import Scenario
+
+T = TypeVar("T")
 
 _ADVICE = "As .csv, .json, .png, .svg or .pdf, with its scenario beside it.\nAs .toml or .xml, only the model."
 
@@ -88,14 +95,21 @@ async def ask_and_save(app: App[int], session: Session, page: Callable[[], Page]
         return _save_draft(session, draft, path)
     if session.runner.is_running:
         session.say(Note(f"{path} will be saved when the run ends. Esc stops it and saves the part done.", "warning"))
-    await session.idle.wait()
-    if (run := session.run) is None:
-        return Note("There is no result to save.", "error")
-    if changed := session.workspace.changed_values:
-        run = replace(run, scenario=replace(run.scenario, title=f"{run.scenario.title} ({changed})"))
-    if isinstance(run.result, Diagram) and not page().charts:  # the report is on show, so its table is meant
-        run = Run(replace(run.scenario, study="analyse"), run.result.analysis)
-    return await _save(path, run, page())
+    wanted, changed = session.workspace.wanted, session.workspace.changed_values
+    session.pending_saves.append(path.name)
+    try:
+        if (run := await finished_run(session)) is None:
+            return Note(f"There is no result to save as {path.name}.", "error")
+        pages = [page()] if gives_same_result(session.workspace.wanted, wanted) else []
+        if changed:
+            run = replace(run, scenario=replace(run.scenario, title=f"{run.scenario.title} ({changed})"))
+        if (
+            isinstance(run.result, Diagram) and pages and not pages[0].charts
+        ):  # the report is on show: its table is meant
+            run = Run(replace(run.scenario, study="analyse"), replace(run.result.analysis, files=run.result.files))
+        return await save_run(path, run, pages)
+    finally:
+        session.pending_saves.remove(path.name)
 
 
 async def ask_and_save_compared(app: App[int], session: Session) -> Note | None:
@@ -104,7 +118,7 @@ async def ask_and_save_compared(app: App[int], session: Session) -> Note | None:
     if (path := await _ask_where(app, advice, name, partial(_only, ".csv", session), has_scenario=False)) is None:
         return None
     try:
-        await asyncio.to_thread(write_files, {path: csv_chunks(together(session.compared))})
+        await _in_thread(partial(write_files, {path: csv_chunks(together(compared_runs(session)))}, waits=False))
     except InputError as error:
         return Note(f"{error} The runs are still here.", "error")
     return Note(f"Saved {os.path.abspath(path)}.", "outcome")
@@ -127,6 +141,14 @@ async def ask_and_save_draft(app: App[int], session: Session) -> Note | None:
     return _save_draft(session, draft, path) if path else None
 
 
+async def may_quit(app: App[int], session: Session) -> bool:
+    if session.pending_saves:
+        question = f"{listed(session.pending_saves)} is not saved yet.\nQuit without it?"
+        if not await app.push_screen_wait(Confirm("Quit", question)):
+            return False
+    return await may_leave_draft(app, session)
+
+
 async def may_leave_draft(app: App[int], session: Session) -> bool:
     """Whether the model's text may be left behind: it is saved, or the user gives it up."""
     draft = session.workspace.draft
@@ -142,7 +164,7 @@ async def may_leave_draft(app: App[int], session: Session) -> bool:
 
 def _save_draft(session: Session, draft: Draft, path: Path) -> Note:
     try:
-        write_files({path: [draft.text.encode("utf-8", "replace")]})
+        write_files({path: [draft.text.encode("utf-8", "replace")]}, waits=False)
     except InputError as error:
         return Note(f"{error} The text is still here.", "error")
     session.set_draft(Draft(draft.text, draft.text, os.path.abspath(path), path.stem))
@@ -168,15 +190,33 @@ async def _ask_where(
     return None
 
 
-async def _save(path: Path, run: Run, page: Page) -> Note:
+async def save_run(path: Path, run: Run, pages: list[Page]) -> Note:
+    """Save the run, or only its model, as the suffix asks. Return what the log should say."""
     try:
         if _is_model(path):
-            write_files({path: [model_bytes(run.scenario, path.suffix)]})
+            write_files({path: [model_bytes(run.scenario, path.suffix)]}, waits=False)
             return Note(f"Saved the model as {os.path.abspath(path)}.", "outcome")
-        saved = await asyncio.to_thread(saving.save, path, run.scenario, run.result, pages=[page])
+        saved = await _in_thread(partial(saving.save, path, run.scenario, run.result, pages=pages, waits=False))
     except InputError as error:
         return Note(f"{error} The run is still here.", "error")
     remember_files(saved[1:], "saved")
     remember_files(saved)
     part = " It holds the part done; its scenario runs to the end." if run.result.progress < 1 else ""
-    return Note(f"Saved {listed([os.path.abspath(saved[0]), *(each.name for each in saved[1:])])}.{part}", "outcome")
+    told = f"Saved {listed([os.path.abspath(saved[0]), *(each.name for each in saved[1:])])}.{part}"
+    warning = saving.of_unknown_suffix(path)
+    return Note(f"{told} {warning}", "warning") if warning else Note(told, "outcome")
+
+
+async def _in_thread(function: Callable[[], T]) -> T:
+    """Unlike `asyncio.to_thread`, in one that cannot keep the app from exiting, as a full pipe would."""
+    future: Future[T] = Future()
+
+    def work() -> None:
+        future.set_running_or_notify_cancel()
+        try:
+            future.set_result(function())
+        except Exception as error:
+            future.set_exception(error)
+
+    threading.Thread(target=work, daemon=True).start()
+    return await asyncio.wrap_future(future)

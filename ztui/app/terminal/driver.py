@@ -17,9 +17,9 @@ from contextlib import suppress
 from time import monotonic, sleep
 
 from textual import events
-from textual.drivers.linux_driver import LinuxDriver
 from textual.message import Message
 
+from ztui.app.terminal.textual_private import BaseDriver
 from ztui.charts.terminal.ascii import to_ascii
 
 _BYTES_PER_SECOND_AND_CELL = 18  # while streaming: 35 kB a second at 80 x 24
@@ -29,19 +29,19 @@ _SECONDS_FOR_AN_ANSWER = 8.0
 _SECONDS_BETWEEN_CHECKS = 0.25  # for a hang-up
 
 
-class TerminalDriver(LinuxDriver):
+class TerminalDriver(BaseDriver):
     is_ascii = False
     _bytes_since_query = _queries = _answers = 0
     _queried_at = _next_frame_at = 0.0
 
     def start_application_mode(self) -> None:
-        self._file = sys.__stdout__  # Textual draws on standard error, which may be a log
+        self.draw_on(sys.__stdout__)  # Textual draws on standard error, which may be a log
         super().start_application_mode()
 
     def write(self, data: str) -> None:
         data = to_ascii(data) if self.is_ascii else data
         size = len(data.encode("utf-8", "replace"))
-        width, height = self._app.size
+        width, height = self.app.size
         self._next_frame_at = max(self._next_frame_at, monotonic()) + size / (
             _BYTES_PER_SECOND_AND_CELL * max(width * height, 1920)
         )
@@ -71,7 +71,7 @@ class TerminalDriver(LinuxDriver):
         if self._answers and monotonic() - self._queried_at > _SECONDS_FOR_AN_ANSWER:
             self._answers = self._queries  # an answer was lost
         is_behind = self._queries - self._answers >= (1 if is_streaming and self._answers else 2)  # frames on their way
-        is_blocked = self._writer_thread is not None and self._writer_thread._queue.qsize() > 3
+        is_blocked = self.queued_writes > 3
         return not (is_behind or is_blocked or (is_streaming and monotonic() < self._next_frame_at))
 
     def disable_input(self) -> None:
@@ -96,24 +96,16 @@ class TerminalDriver(LinuxDriver):
         while _is_in_background():
             os.kill(os.getpid(), signal.SIGSTOP)
         self.resume_application_mode()
-        self._app.refresh(layout=True)
+        self.app.refresh(layout=True)
 
-    def _sigtstp_application(self, *_: object) -> None:
-        if self._auto_restart:
-            self._loop.call_soon_threadsafe(self.suspend_job)
-        else:  # the user's editor has the terminal
-            super()._sigtstp_application()
+    def on_stop_signal(self) -> None:
+        self.suspend_job()
 
-    def _sigcont_application(self, *_: object) -> None:
+    def on_continue_signal(self) -> None:
         """After a SIGSTOP, which gives no warning. Textual would start second threads beside those that still run."""
-
-        def restart() -> None:
-            if not (self.exit_event.is_set() or has_hung_up()):
-                self.suspend_application_mode()
-                self._take_terminal_back()
-
-        if self._auto_restart:
-            self._loop.call_soon_threadsafe(restart)
+        if not (self.exit_event.is_set() or has_hung_up()):
+            self.suspend_application_mode()
+            self._take_terminal_back()
 
 
 def has_hung_up() -> bool:

@@ -9,25 +9,29 @@ from __future__ import annotations
 import asyncio
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
-from typing import Any
 
 from textual import events
-from textual.app import App
 from textual.message_pump import MessagePump
+
+from ztui.app.terminal.textual_private import BaseApp
 
 _SECONDS_BETWEEN_CHECKS, _MOST_CHECKS = 0.05, 60  # for a widget that closed before it could answer
 _PASSES = 3  # the key bubbles up, its action posts a message, and that message is handled
 
 
 class KeyQueue:
-    def __init__(self, app: App[Any], deliver: Callable[[events.Event], Awaitable[None]]) -> None:
+    def __init__(self, app: BaseApp, deliver: Callable[[events.Event], Awaitable[None]]) -> None:
         self._app, self._deliver = app, deliver
         self.pending: asyncio.Queue[events.Key] = asyncio.Queue()
 
     async def run(self) -> None:
         while True:
-            await self._deliver(await self.pending.get())
-            await self._wait_for_effect()
+            key = await self.pending.get()
+            try:
+                await self._deliver(key)  # which itself runs the action of a binding that has priority
+                await self._wait_for_effect()
+            except Exception as error:
+                self._app.take_fault(error)
             self.pending.task_done()
 
     async def _wait_for_effect(self) -> None:

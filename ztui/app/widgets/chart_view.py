@@ -30,12 +30,16 @@ class ChartView(Widget, can_focus=True):
         Binding("pagedown", "up(-10)"),
     ]
 
-    def __init__(self) -> None:
+    def __init__(self, on_fault: Callable[[Exception], None]) -> None:
+        """If a page cannot be drawn, `on_fault` is told, and the last one that could be stays."""
         super().__init__()
+        self._on_fault = on_fault
+        self._is_stale = True
+        self._last_good: list[Strip] = []
         self.look = Look()
         # Pages are made only when a frame is drawn, so results that come faster than frames cost nothing.
         self._source: Callable[[int, int], list[Page]] = lambda width, height: []
-        self._strips: list[Strip] | None = None
+        self._strips: list[Strip] = []
         self._drawn_size = self.size
         self._scale: Scale | None = None
         self.rewind()
@@ -51,7 +55,7 @@ class ChartView(Widget, can_focus=True):
         self.redraw()
 
     def redraw(self) -> None:
-        self._strips = None
+        self._is_stale = True
         self.refresh()
 
     @property
@@ -160,13 +164,19 @@ class ChartView(Widget, can_focus=True):
         self.window = (low, low + width) if width < last - first else None
 
     def render_lines(self, crop: Region) -> list[Strip]:
-        if self._strips is None or self._drawn_size != self.size:
-            self._strips, self._drawn_size = self._draw(), self.size
+        if self._is_stale or self._drawn_size != self.size:
+            self._is_stale, self._drawn_size = False, self.size
+            try:
+                self._strips = self._draw()
+            except Exception as error:
+                self._strips = [strip.adjust_cell_length(self.size.width) for strip in self._last_good]
+                self._on_fault(error)
+            else:
+                self._last_good = self._strips if self.page.charts or any(self.page.text) else self._last_good
         return super().render_lines(crop)
 
     def render_line(self, y: int) -> Strip:
-        strips = self._strips or []
-        return strips[y] if y < len(strips) else Strip.blank(self.size.width, self.rich_style)
+        return self._strips[y] if y < len(self._strips) else Strip.blank(self.size.width, self.rich_style)
 
     def _draw(self) -> list[Strip]:
         canvas, pages = Canvas.blank(*self.size), self.pages

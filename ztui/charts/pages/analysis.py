@@ -18,7 +18,7 @@ _MOST_LISTED = 12
 
 
 def pages(scenario: Scenario, result: Analysis, backdrop: Backdrop) -> list[Page]:
-    text: list[str] = []
+    text = ["# For now, and in the end", f"  {result.outlook}"] if result.outlook else []
     if len(listing := [*filter(None, [result.unsettled]), *result.equilibria]) > 1 or result.unsettled:
         text += ["# Equilibria", *(_in_brief(each, each is result.unsettled) for each in listing)]
     if result.R0 is not None:

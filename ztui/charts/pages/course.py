@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TypeVar, cast
 
@@ -44,7 +44,11 @@ def comparison_pages(result: Run, scenario: Scenario, chart_of: Callable[[Run], 
         if name in run.trace
     )
     shown = ", ".join(map(scenario.model.label, scenario.shown[:4]))
-    together = Page(f"{scenario.model.label(name)}, together", (Chart(x, y, lines),), tuple(_table(runs, name)))
+    together = Page(
+        f"{scenario.model.label(name)}, together",
+        (Chart(x, y, lines),),
+        tuple(_table(runs, name, scenario.model.cases[0])),
+    )
     return [together, Page(f"{shown}, side by side", panels)]
 
 
@@ -53,14 +57,24 @@ def _short(name: str) -> str:
     return name.partition("(")[0] if "degree=" in name else name
 
 
-def _table(runs: list[Run], name: str) -> list[str]:
-    peak = "peak of mean" if isinstance(runs[0], Ensemble) else "peak"
-    rows = [["", f"{peak} {name}", "infections", "died early"]]
-    for run in runs:
-        sizes = run.final_sizes if isinstance(run, Ensemble) else None
-        figures: list[str] = [rounded(sizes.mean, 3), f"{sizes.died_out_early:.0%}"] if sizes else []
-        rows.append([shorten(_short(run.name), 20), rounded(np.nanmax(run.trace.get(name, np.nan)), 3), *figures])
-    return table_lines(rows)
+def _table(runs: Sequence[Course], name: str, case: str) -> list[str]:
+    ensembles = [run for run in runs if isinstance(run, Ensemble)]
+    if ensembles:
+        return _table_of_ensembles(ensembles, name if f"peak({name})" in ensembles[0].per_run else case)
+    peaks = (rounded(np.nanmax(cast(Trajectory, run).trace.get(name, np.nan)), 3) for run in runs)
+    return table_lines(
+        [["", f"peak {name}"], *([shorten(_short(run.name), 20), peak] for run, peak in zip(runs, peaks))]
+    )
+
+
+def _table_of_ensembles(ensembles: Sequence[Ensemble], name: str) -> list[str]:
+    rows = [["", f"median peak {name}", *(["mean size", "died early"] if ensembles[0].final_sizes else [])]]
+    for ensemble in ensembles:
+        peak, sizes = ensemble.per_run.get(f"peak({name})"), ensemble.final_sizes
+        figures = [rounded(sizes.mean, 3), f"{sizes.died_out_early:.0%}"] if sizes else []
+        rows.append([shorten(_short(ensemble.name), 20), rounded(peak.median, 3) if peak else "-", *figures])
+    are_apart = any(ensemble.took_off not in (None, 0, 1) for ensemble in ensembles)
+    return [*table_lines(rows), *(["Peaks leave out the outbreaks that died early."] if are_apart else [])]
 
 
 def histogram(width: int, heights: Array) -> Series:

@@ -49,7 +49,7 @@ def _chart(scenario: Scenario, result: Ensemble, backdrop: Backdrop) -> Chart:
         # Another run laid over the ensemble would be lost among its own single runs.
         for run in result.runs[: 0 if backdrop or result.companion else 9 // max(len(shown), 3)]:
             series.append(Series(t, run[:, result.states.index(name)], "", colours[name], "faint"))
-    series.append(Series(np.empty(0), np.empty(0), "5-95%", NEUTRAL, "band"))
+    series.append(Series(np.empty(0), np.empty(0), "mean, 5-95%", NEUTRAL, "band"))
     behind = [*backdrop, *companion_run(scenario, result)]
     chart = time_chart(scenario, series, behind, scenario.run.t_end)
     # Once every run has ended or died out, the rest of the span would only squeeze what happened.

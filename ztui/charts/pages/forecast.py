@@ -52,5 +52,7 @@ def _fan(scenario: Scenario, result: Forecast, each: ForecastSeries) -> Chart:
 def _figures(result: Forecast) -> Iterator[str]:
     for name, each in result.averted.items():
         yield f"Averted {name}: {rounded(each.median, 3)} ({rounded(each.q025, 3)} to {rounded(each.q975, 3)})"
-    if score := result.score:
-        yield f"Held out: {score.coverage:.0%} in the 95% band, WIS {rounded(score.wis, 3)}"
+    for series in result.series:
+        score, name = series.score, f" {series.column}" if len(result.series) > 1 else ""
+        if score and score.wis is not None:
+            yield f"Held out{name}: {score.coverage:.0%} in the 95% band, WIS {rounded(score.wis, 3)}"

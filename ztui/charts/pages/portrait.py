@@ -8,7 +8,7 @@ from ztui.charts.colours import colours_of
 from ztui.charts.contours import contour
 from ztui.charts.pages.analysis import STABILITY_GLYPHS
 from ztui.charts.spec import NEUTRAL, Axis, Backdrop, Chart, Page, Series
-from ztui.results import Plane, Portrait
+from ztui.results import Equilibrium, Plane, Portrait
 from ztui.scenario.scenario import Scenario
 
 
@@ -31,10 +31,14 @@ def _portrait(scenario: Scenario, result: Portrait, plane: Plane, backdrop: Back
             if len((line := contour(*plane.grid, rates, 0))[0]):
                 series.append(Series(*line, f"{name}' = 0", colours[name], "faint"))
     series += [Series(x, y, "", colours[plane.y], "path"), Series(x[:1], y[:1], "start", style="points", glyph="▷")]
+
+    def level(point: Equilibrium, name: str) -> float:
+        return sum(point.state[member] for member in scenario.model.members(name))
+
     # An equilibrium far outside the run would shrink the run to a speck.
-    near = [each for each in result.equilibria if all(_is_near(each.state[name], result.trace[name]) for name in pair)]
+    near = [each for each in result.equilibria if all(_is_near(level(each, name), result.trace[name]) for name in pair)]
     for verdict, glyph in STABILITY_GLYPHS.items():
-        if points := [[each.state[name] for name in pair] for each in near if each.stability == verdict]:
+        if points := [[level(each, name) for name in pair] for each in near if each.stability == verdict]:
             across, up = np.transpose(points)
             series.append(Series(across, up, verdict, NEUTRAL, "points", glyph=glyph))
     labels = [name if (label := scenario.model.label(name)) == name else f"{name} {label}" for name in pair]

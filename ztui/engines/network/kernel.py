@@ -8,12 +8,11 @@ kind, so that one can be drawn in proportion to its degree.
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe import numbers
 
-from ztui.compiler.jit import call_native, helper, kernel
+from ztui.compiler.jit import call_native, helper, kernel, leading_zeros
 from ztui.engines.batch import FAILED, BatchArrays
 from ztui.engines.hazard import hazard_integrator
 from ztui.engines.network.rules import ALONE
@@ -27,7 +26,6 @@ COUNTERS = np.dtype([("steps", "i8"), ("logged", "i8"), ("attempts", "u8")])
 LOOK_AHEAD = 64  # attempts
 _CACHED_STUBS = 2_000_000  # a smaller graph stays in the processor's cache
 _ATTEMPT_SPACING = np.uint64(257 * int(GOLDEN) % 2**64)  # of their streams
-_leading_zeros: Any = numbers.leading_zeros
 
 
 class Rules(NamedTuple):
@@ -187,7 +185,7 @@ def _choose(attempt: np.uint64, total: float, context: Context) -> tuple[Stream,
 @helper
 def _among(stream: Stream, first: int, end: int) -> tuple[Stream, int]:
     """An even draw from a range. It nearly always stays the same if the ends move a little, so it can be foreseen."""
-    mask = (2 << (63 - _leading_zeros(end - first))) - 1
+    mask = (2 << (63 - leading_zeros(end - first))) - 1
     while True:
         stream, u = uniform(stream)
         position = first + ((int(u * 2.0**40) - first) & mask)

@@ -5,51 +5,77 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import product
+from itertools import compress, product
 from pathlib import Path
 
-from ztui.io.files import read_bytes
+import numpy as np
+
 from ztui.io.tables.cells import as_number, decimal_evidence, kind_of
-from ztui.io.tables.grid import find_column
-from ztui.io.tables.layout import Row, decode, find_layout, rows_of
-from ztui.io.tables.reader import MAX_BYTES
+from ztui.io.tables.grid import Grid, TextColumn, find_column
+from ztui.io.tables.labels import label_key
+from ztui.io.tables.layout import Row, find_layout, rows_of
+from ztui.io.tables.source import Source
 from ztui.model.errors import InputError, Problem
 from ztui.model.groups import Group, Grouped, member_name
 from ztui.model.text import counted, listed, shorten
+from ztui.scenario.notations import Assignment
+from ztui.scenario.settings import TableSettings
+from ztui.scenario.wording import without_flags
 
 # What R, pandas and spreadsheets call rows and columns that have no names.
 _UNNAMED = re.compile(r"(?:x|v|\.\.\.|column|col|row|\[,?)? ?(\d+),?\]?", re.IGNORECASE)
 
 
-def read_array(path: Path, grouped: Grouped, column: str, decimal: str) -> tuple[list[float], list[str]]:
-    """The value of each member, and remarks on what had to be assumed. `column` picks one of several."""
+def read_array(
+    path: Path, content: bytes, grouped: Grouped, column: str, options: TableSettings
+) -> tuple[list[float], list[str]]:
+    """Return the value of each member, and remarks on what had to be assumed. `column` picks one of several."""
     try:
-        text, remark = decode(read_bytes(path, MAX_BYTES), "")
-        rows, delimiter = _rows(text)
-        sheet = _Sheet(path.name, grouped, rows, [remark] if remark else [])
-        return sheet.numbers(sheet.cells(column), decimal, delimiter), sheet.remarks
+        source = Source(content, options).only_sheet()
+        rows, delimiter = _rows(source.text, source.options)
+        rows = _where(rows, options.where) if options.where else rows
+        remarks = [f"{path.name}: {without_flags(note.text)}" for note in source.notes]
+        sheet = _Sheet(path.name, grouped, rows, remarks)
+        try:
+            return sheet.numbers(sheet.cells(column), options.decimal, delimiter), sheet.remarks
+        except InputError as error:
+            raise InputError(*error.problems, *(note.text for note in source.notes)) from None
     except InputError as error:
         raise error.in_file(str(path)) from None
 
 
-def _rows(text: str) -> tuple[list[Row], str]:
+def _rows(text: str, options: TableSettings) -> tuple[list[Row], str]:
     """From the header on, and their delimiter."""
-    lines = [line for line in text.splitlines() if line.strip() and not line.startswith("#")]
+    first_line = options.header_line or 1
+    lines = [line for line in text.splitlines()[first_line - 1 :] if line.strip() and not line.startswith("#")]
     if all(kind_of(line.strip().strip('"')) == "number" for line in lines[1:]) and not re.search("[,;\t]", text):
-        return [row for row in rows_of(text, "tab") if any(row[1]) and not row[1][0].startswith("#")], ""  # one column
-    layout = find_layout(text, "auto", 0)
+        rows = rows_of(text, "tab", first_line)
+        return [row for row in rows if any(row[1]) and not row[1][0].startswith("#")], ""  # one column
+    layout = find_layout(text, options.delimiter, options.header_line or 0)
     rows = rows_of(text, layout.delimiter, layout.header_line or layout.first_line)
     kept = [(line, cells) for line, cells in rows if any(cells) and not cells[0].startswith("#")]
-    if all(not cells[-1] for _, cells in kept):  # a delimiter ends each line
+    while kept and all(not cells[-1] for _, cells in kept):  # a delimiter ends each line
         kept = [(line, cells[:-1]) for line, cells in kept]
+    while kept and all(not cells[0] for _, cells in kept):  # the table stands some columns in
+        kept = [(line, cells[1:]) for line, cells in kept]
     while len(kept) > 1 and sum(map(bool, kept[-1][1])) == 1 and kind_of(kept[-1][1][0]) == "text":  # footnotes
         kept.pop()
     return kept, layout.delimiter
 
 
-def _squeezed(label: str) -> str:
-    """So that "0 - 4", "0–4" and "0_4" are one label, and "[0,5)" can be called 0-5."""
-    return re.sub(r"[\s_,–-]+", "-", label.casefold().strip("[]() "))
+def _where(rows: list[Row], conditions: Sequence[Assignment]) -> list[Row]:
+    """The header and the rows in which each COLUMN=VALUE holds, without those columns."""
+    (header_line, header), *body = rows
+    places = [find_column(condition.name, header) for condition in conditions]
+    columns = []
+    for place in places:
+        cells, codes = np.unique([cells[place] if place < len(cells) else "" for _, cells in body], return_inverse=True)
+        columns.append(TextColumn(header[place], cells.tolist(), codes))
+    chosen = Grid(tuple({column.name: column for column in columns}.values()), np.arange(len(body)), "").matching(
+        conditions, "auto"
+    )
+    kept = [(header_line, header), *compress(body, chosen)]
+    return [(line, [cell for place, cell in enumerate(cells) if place not in places]) for line, cells in kept]
 
 
 def _is_numbering(labels: Sequence[str]) -> bool:
@@ -58,7 +84,7 @@ def _is_numbering(labels: Sequence[str]) -> bool:
 
 
 def _names_all(group: Group, labels: Iterable[str]) -> bool:
-    return set(map(_squeezed, group.members)) <= set(map(_squeezed, labels))
+    return set(map(label_key, group.members)) <= set(map(label_key, labels))
 
 
 @dataclass
@@ -79,12 +105,19 @@ class _Sheet:
                 raise InputError(Problem(f"this row has {len(cells)} cells, and the last has {width}.", line=line))
         if len(groups) == 2 and not column and (by_name := self._labelled_matrix(width)):
             return by_name
-        if len(groups) == 2 and not column and not (width == 3 and len(rows) > len(groups[0].members) + 1):
+        if len(groups) == 2 and not column and not self._is_long(width):
             return self._matrix(width)
         if len(groups) == 1 and len(rows) <= 2 < width and not column:  # the list runs across
             (line, values), labels = rows[-1], rows[0][1] if len(rows) == 2 else None
             return [(line, values[place]) for place in self._places(labels, len(values), groups[0], "column")]
         return self._by_rows(column, width)
+
+    def _is_long(self, width: int) -> bool:
+        """Whether it has a row for each pair of members, and is no matrix."""
+        down, across = self.grouped.groups
+        columns = [[cells[place] for _, cells in self.rows if len(cells) == width] for place in range(width)]
+        naming = sum(_names_all(down, cells) or _names_all(across, cells) for cells in columns)
+        return len(self.rows) > len(down.members) + 1 and (width == 3 or naming > 1)
 
     def _labelled_matrix(self, width: int) -> list[tuple[int, str]]:
         """Where the header and some column name all the members, other rows and columns do no harm."""
@@ -126,7 +159,7 @@ class _Sheet:
     def _by_rows(self, column: str, width: int) -> list[tuple[int, str]]:
         """A row for each member, with a column of labels for each group."""
         groups, rows = self.grouped.groups, self.rows
-        is_member = _squeezed(rows[0][1][0]) in map(_squeezed, groups[0].members)
+        is_member = label_key(rows[0][1][0]) in map(label_key, groups[0].members)
         has_header = bool(column) or not (is_member or kind_of(rows[0][1][-1]) == "number")
         header = [""] * (width - len(rows[0][1])) + rows[0][1] if has_header else [""] * width
         body = rows[has_header:]
@@ -147,12 +180,12 @@ class _Sheet:
             raise InputError(f"{self.grouped.pattern} needs a column of members for each group, and one of values.")
         found: dict[tuple[str, ...], tuple[int, str]] = {}
         for line, cells in body:
-            if (key := tuple(_squeezed(cells[place]) for place in keys)) in found:
+            if (key := tuple(label_key(cells[place]) for place in keys)) in found:
                 raise InputError(Problem(f"{', '.join(key)} has a second row. Keep one.", line=line))
             found[key] = line, cells[others[0]]
         picked = []
         for members in product(*(group.members for group in groups)):
-            if (key := tuple(map(_squeezed, members))) not in found:
+            if (key := tuple(map(label_key, members))) not in found:
                 raise InputError(f"there is no row for {member_name(self.grouped.name, members)}. Add one.")
             picked.append(found.pop(key))
         self._left_out([", ".join(key) for key in found], "row")
@@ -163,7 +196,7 @@ class _Sheet:
         keys: list[int] = []
         for group, by in zip(self.grouped.groups, self.grouped.by):
             free = [i for i in range(len(header)) if i not in keys]
-            named = [i for i in free if _squeezed(header[i]) == _squeezed(by.split()[0])]
+            named = [i for i in free if label_key(header[i]) == label_key(by.split()[0])]
             holding = [i for i in free if _names_all(group, (cells[i] for _, cells in body))]
             texts = [i for i in free if any(kind_of(cells[i]) == "text" for _, cells in body)]
             keys.append((named or holding or texts or free)[0])
@@ -176,8 +209,10 @@ class _Sheet:
 
     def _places(self, labels: Sequence[str] | None, count: int, group: Group, kind: str) -> list[int]:
         """Where each member stands among `count` rows or columns."""
-        squeezed = [*map(_squeezed, labels or ())]
-        wanted = [*map(_squeezed, group.members)]
+        squeezed = [*map(label_key, labels or ())]
+        wanted = [*map(label_key, group.members)]
+        if len(set(wanted)) < len(wanted):  # as 01 and 1 are
+            squeezed, wanted = list(labels or ()), list(group.members)
         if labels and set(wanted) <= set(squeezed):
             if twice := [member for member, each in zip(group.members, wanted) if squeezed.count(each) > 1]:
                 raise InputError(f"more than one {kind} is labelled {twice[0]}. Keep one.")
@@ -188,7 +223,7 @@ class _Sheet:
             missing = next(member for member, each in zip(group.members, wanted) if each not in squeezed)
             raise InputError(
                 f"no {kind} is labelled {missing}, a member of {group.name}. The labels are: "
-                f"{shorten(', '.join(labels), 300)}. Name the members to match, as in '{_squeezed(labels[0])}'."
+                f"{shorten(', '.join(labels), 300)}. Name the members to match, as in '{label_key(labels[0])}'."
             )
         if count != len(wanted):
             raise InputError(

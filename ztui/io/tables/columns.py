@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from ztui.io.tables import headings
 from ztui.io.tables.cells import as_number, is_blank, is_withheld, kind_of, unflagged
 from ztui.io.tables.dates import read_dates
 from ztui.io.tables.grid import Grid, TextColumn
@@ -24,10 +27,17 @@ class Column:
     notes: tuple[Note, ...] = ()  # that matter only if it is used
     since: Array | None = None  # for the differences of a running total, the time of the total before each
     is_unfinished: Array | None = None  # for the counts of a list, the periods that it covers only in part
+    is_withheld: Array | None = None  # the cells that are NaN and yet not blank, such as <5
 
     def rows(self, which: Array | slice) -> Column:
-        since, is_unfinished = (None if each is None else each[which] for each in (self.since, self.is_unfinished))
-        return replace(self, values=self.values[which], since=since, is_unfinished=is_unfinished)
+        by_row: dict[str, Any] = {
+            name: array[which] for name, array in vars(self).items() if isinstance(array, np.ndarray)
+        }
+        return replace(self, **by_row)
+
+    @property
+    def is_blank(self) -> Array:
+        return np.isnan(self.values) if self.is_withheld is None else np.isnan(self.values) & ~self.is_withheld
 
     @property
     def finished_values(self) -> Array:
@@ -43,6 +53,17 @@ def kind_of_column(column: TextColumn) -> str:
             kind for kind, is_mark, cell in zip(kinds, marks, column.sample) if not (is_mark and is_withheld(cell))
         ]
     return max(("number", "date", "text"), key=kinds.count)
+
+
+def _holds_codes(column: TextColumn) -> bool:
+    """Whether it labels places, so that US among 01 and 02 is no missing number, and nor is Namibia's NA."""
+    letters = [cell for cell in column.sample if cell.isalpha()]
+    if kind_of_column(column) == "text":
+        return bool(letters) and "NA" in column.cells
+    is_padded = any(re.fullmatch(r"0\d+", cell) for cell in column.sample)
+    if not (headings.names_place(column.name) or (is_padded and not headings.names_time(column.name))):
+        return False
+    return any(cell.isalpha() and (not is_blank(cell) or not column.sample) for cell in column.cells)
 
 
 def decimal_of(column: TextColumn, grid: Grid, options: TableSettings) -> tuple[str, tuple[Note, ...]]:
@@ -62,7 +83,8 @@ def decimal_of(column: TextColumn, grid: Grid, options: TableSettings) -> tuple[
 
 def read_column(column: TextColumn, grid: Grid, options: TableSettings, whole: Grid) -> Column:
     """`grid` has the rows that were chosen, and `whole` all of them, which may show the decimal mark."""
-    kind, error = kind_of_column(column), None
+    kind = "text" if _holds_codes(whole.column(column.name)) else kind_of_column(column)
+    error = None
     try:
         if kind == "number":
             return _numbers(column, grid, *decimal_of(whole.column(column.name), whole, options))
@@ -108,7 +130,7 @@ def _numbers(column: TextColumn, grid: Grid, decimal: str, notes: tuple[Note, ..
         notes += (Note(f"Left out {what}: {told}{', and so on' if len(rows) > 4 else ''}.", "warning"),)
     if share := next((cell for cell in column.sample if cell.endswith("%") and as_number(cell, decimal)), ""):
         notes += (Note(f"In the column '{column.name}', {share} was read as {as_number(share, decimal):g}."),)
-    return Column(column.name, "number", numbers[column.codes], notes=notes)
+    return Column(column.name, "number", numbers[column.codes], notes=notes, is_withheld=is_left_out[column.codes])
 
 
 def _check_cells(column: TextColumn, is_unread: Array, grid: Grid, kind: str) -> None:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 import unicodedata
-import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -12,6 +11,7 @@ from datetime import UTC, datetime
 import numpy as np
 from dateutil import parser as date_parser
 
+from ztui.io.library_warnings import ignoring_warnings
 from ztui.model.calendar import DAY
 from ztui.model.errors import Ambiguity
 from ztui.results import Array
@@ -112,7 +112,7 @@ def _moment(cell: str, order: str) -> datetime | None:
 
 
 def _parsed(text: str, default: datetime) -> datetime:
-    with warnings.catch_warnings(action="ignore"):  # of a zone's name that it does not know, and leaves out
+    with ignoring_warnings("dateutil"):  # of a zone's name that it does not know, and leaves out
         return date_parser.parse(text.upper(), default=default)
 
 

@@ -73,14 +73,14 @@ class Grid:
         chosen = np.ones(len(self.lines), bool) & among
         for condition in conditions:
             column = self.column(condition.name)
-            chosen &= _equals(column, condition.value, date_order)[column.codes]
+            chosen &= cells_equal(column, condition.value, date_order)[column.codes]
             if not chosen.any():
                 there = shorten(", ".join(filter(None, column.cells[:200])), 300)
                 raise InputError(f"no row is left with {condition}. That column holds: {there}.")
         return chosen
 
 
-def _equals(column: TextColumn, value: str, date_order: str) -> Array:
+def cells_equal(column: TextColumn, value: str, date_order: str) -> Array:
     """Whether each distinct cell is the value: as text, as a number or as a date."""
     same = np.array([cell.casefold() == value.casefold() for cell in column.cells], bool)
     if (number := as_number(value, "point")) is not None:

@@ -33,6 +33,31 @@ _QUALIFIERS = set(
 _ROW_NUMBERS = re.compile(r"column\d+|unnamed.*|x\.?\d*|\.\.\.\d+|v1|id|_id|.* id|index|row.*|obs|no\.?|nr\.?|s/?n|n|#")
 _NEVER_TIME = {"lat", "latitude", "lon", "long", "lng", "longitude", "fips", "uid", "id", "code", "zip", "age"}
 _NEVER_TIME |= {"population", "pop", "cases", "case", "deaths", "count", "total", "confirmed", "value", "rank"}
+_START = re.compile(
+    r"start|begin|commenc|debut|inici|inizio|anfang|aloit|pocz|начал|開始|开始|起始|시작|week ?of\b|^s ?date$|^w ?[bc]$"
+    r"|\b(?:from|desde|von|vom|dal|van|vanaf|fra|fran|od|ini|first day|monday)\b|^(?:semaine|date) du$"
+)
+_END = re.compile(
+    r"\b(?:end|ends|ending|ended|to|until|through|thru|fin|final|fim|fine|hasta|ate|bis|eind|einde|tot|slut|slutt|till?"
+    r"|last day|termino|cierre|konec|koniec)\b|week ?end(?:ing|ed)?(?:date)?\b|(?:end|eind|slut)(?:date|datum|dato)"
+    r"|(?:wochen|monats)ende|\bende\b|^e ?date$|^w ?e$|^(?:semaine|date) au$|^(?:data|settimana) al$"
+    r"|конец|окончан|終了|结束|結束|截止|종료"
+)
+_PLACES = {"location", "loc", "place", "geo", "geoid", "country", "region", "state", "province", "county", "district"}
+_PLACES |= {"area", "fips", "iso", "nuts", "ags", "insee", "ibge", "istat", "zip", "postcode", "municipality", "code"}
+_PLACES |= {
+    "codigo",
+    "cod",
+    "codice",
+    "dep",
+    "reg",
+    "bundesland",
+    "landkreis",
+    "municipio",
+    "provincia",
+    "regione",
+    "uf",
+}
 _TOTAL = re.compile(r"cum|kum|total|累[计計積]")
 
 
@@ -92,8 +117,35 @@ def is_never_time(name: str) -> bool:
     return not _NEVER_TIME.isdisjoint(words_of(name))
 
 
+def _is_named(pattern: re.Pattern[str], name: str) -> bool:
+    return bool(pattern.search(" ".join(words_of(name))))
+
+
 def names_start(name: str) -> bool:
-    return bool(re.search(r"start|begin|commenc|d[eé]but|in[ií]cio|\bfrom\b|week.?of\b|^w/?[bc]$", name.casefold()))
+    """As "week_start", "SDATE", "Wochenbeginn" and "fecha de inicio" do."""
+    return _is_named(_START, name) and not _is_named(_END, name)
+
+
+def names_end(name: str) -> bool:
+    """As "week ending", "EDATE", "date_fin" and "Stichtag bis" do."""
+    return _is_named(_END, name) and not _is_named(_START, name)
+
+
+def names_week_system(name: str) -> bool:
+    """Whether it says that its weeks are ISO 8601's or the CDC's."""
+    return _is_named(re.compile(r"iso|epi|mmwr|cdc|kalender|\b(?:se|ew|kw)\b"), name)
+
+
+def names_place(name: str) -> bool:
+    """As "location", "state_fips" and "geo" do, and "cases in the region" does not."""
+    words = set(words_of(name))
+    return bool(words & _PLACES) and words <= _PLACES | _QUALIFIERS | {"name", "key", "2", "3", "1"}
+
+
+def period_word(cell: str) -> str:
+    """The unit of time that a cell such as "Year", "weekly" or "Semana" is the name of, or ""."""
+    word = cell.casefold()
+    return _UNIT_OF.get(word.removesuffix("ly")) or {"annual": "year", "daily": "day"}.get(word, "")
 
 
 def names_total(name: str) -> bool:

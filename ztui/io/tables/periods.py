@@ -225,7 +225,7 @@ def read_periods(cells: Sequence[str], options: TableSettings, likely: Sequence[
 
 def period_named(time_format: str) -> str:
     """The period longer than a day that this time format is of, or ""."""
-    period = time_format.removeprefix("epi-").removesuffix("s")
+    period = time_format.removeprefix("epi-").removesuffix("-ends").removesuffix("s")
     return period if period in LENGTHS and period != "day" else ""
 
 

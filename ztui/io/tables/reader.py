@@ -10,23 +10,25 @@ from pathlib import Path
 
 import numpy as np
 
-from ztui.io.files import read_bytes
+from ztui.io.files import read_once
 from ztui.io.tables import headings
 from ztui.io.tables.cells import is_blank, is_withheld, kind_of
 from ztui.io.tables.columns import Column, read_column
 from ztui.io.tables.dates import iso_dates
 from ztui.io.tables.grid import Grid, TextColumn, distinct_names, find_column, read_grid, squeezed
-from ztui.io.tables.layout import Layout, column_of_dates, decode, find_layout, time_headings
+from ztui.io.tables.intervals import with_intervals
+from ztui.io.tables.layout import Layout, column_of_dates, find_layout, time_headings
 from ztui.io.tables.periods import as_year, is_period, month_number
-from ztui.io.tables.reshaping import as_periods, counted_by, differenced, unfinished_ends, unpivoted, year_column
-from ztui.io.tables.time_column import Time, find_time
-from ztui.io.tables.workbook import Workbook, is_workbook
+from ztui.io.tables.reshaping import counted_by, differenced, unfinished_ends, unpivoted, year_column
+from ztui.io.tables.source import Sheet, Source, sheet_note
+from ztui.io.tables.time_column import find_time
+from ztui.io.tables.time_reading import Time
 from ztui.model.errors import Ambiguity, InputError, Problem
 from ztui.model.text import counted, listed, shorten
 from ztui.results import Array, Note, Table
+from ztui.scenario.files import FileContent
+from ztui.scenario.quoting import unquoted
 from ztui.scenario.settings import TableSettings
-
-MAX_BYTES = 200_000_000
 
 # Week 99 is Eurostat's for cases whose week is not known.
 _SUMMARY = re.compile(
@@ -79,51 +81,55 @@ class DataTable:
         return Note(f"Time is '{time.source.name}', read as {time.told}{conversion}: {first} to {last}.")
 
 
-def read_table(path: Path, options: TableSettings, observed: Collection[str] = ()) -> DataTable:
-    """By the settings in `[table]`. No column named among the `observed` is taken for the time."""
+def read_table(
+    path: Path, options: TableSettings, observed: Collection[str] = (), contents: dict[str, FileContent] | None = None
+) -> DataTable:
+    """Read a file by the settings in `[table]`.
+
+    No column named among the `observed` is taken for the time. `contents` holds the files that a job has read.
+    """
     try:
-        content = read_bytes(path, MAX_BYTES)
-        if is_workbook(content):
-            return _read_workbook(Workbook(content, MAX_BYTES), str(path), options, observed)
-        if options.sheet:
-            raise InputError("this is text, and only an .xlsx workbook has sheets. Leave out --sheet.")
-        text, remark = decode(content, options.encoding)
-        del content
-        return _read(text, str(path), options, observed, [Note(remark, "warning")] if remark else [])
+        source = Source(read_once(path, contents).content, options)
+        if source.is_workbook:
+            return _read_workbook(source, str(path), observed)
+        sheet = source.sheet("")
+        del source  # and with it the bytes
+        return _read(sheet.text, str(path), options, observed, [*sheet.notes])
     except InputError as error:
         raise error.in_file(str(path)) from None
 
 
-def _read_workbook(book: Workbook, file: str, options: TableSettings, observed: Collection[str]) -> DataTable:
+def _read_workbook(source: Source, file: str, observed: Collection[str]) -> DataTable:
     """The sheet that is named, or else the first that holds a table over time."""
-    options = TableSettings({**options.parsed, "delimiter": "tab"})
-    names = [book.find(options.sheet)] if options.sheet else book.names
     outcomes: list[DataTable] = []
-    covers: set[str] = set()
-    for name in names:
-        text = book.text(name)
+    covers: dict[str, Sheet] = {}
+    for name in source.names:
+        sheet = source.sheet(name)
         try:
-            _layout_of(text, options)
+            _layout_of(sheet.text, sheet.options)
         except InputError:
-            covers.add(name)
+            covers[name] = sheet
             continue
-        others = [each for each in names if each != name and each not in covers]
-        told = f"The sheet '{name}' was read."
-        if others:
-            told += f" --sheet picks another: {shorten(listed(map(repr, others), 'or'), 300)}."
+        others = [other for other in source.names if other != name and other not in covers]
         try:
-            table = _read(text, file, options, observed, [Note(told, "warning" if others else "fact")])
+            table = _read(sheet.text, file, sheet.options, observed, [sheet_note(name, others), *sheet.notes])
         except InputError as error:
-            place = f"in the sheet '{name}', "
-            error.problems = tuple(replace(each, message=place + each.message) for each in error.problems)
+            remarks = "".join(f" {note.text}" for note in sheet.notes)
+            error.problems = tuple(
+                replace(problem, message=f"in the sheet '{name}', {problem.message}{remarks}")
+                for problem in error.problems
+            )
             raise
         outcomes.append(table := replace(table, sheets=(name, *others)))
         if table.found_time and table.found_time.count > 1 and any(each.kind == "number" for each in table.columns):
             return table
     if outcomes:
         return outcomes[0]
-    there = shorten(listed(f"'{name}'" for name in names or ["none"]), 300)
-    raise InputError(f"no table of numbers or dates was found in {there}. Check --sheet and --header-line.")
+    there = shorten(listed(f"'{name}'" for name in source.names or ["none"]), 300)
+    advice = (
+        " ".join(note.text for sheet in covers.values() for note in sheet.notes) or "Check --sheet and --header-line."
+    )
+    raise InputError(f"no table of numbers or dates was found in {there}. {advice}")
 
 
 def _layout_of(text: str, options: TableSettings) -> Layout:
@@ -142,15 +148,23 @@ def _read(text: str, file: str, options: TableSettings, observed: Collection[str
         raise InputError("the table has a header and no rows.")
     if across := _times_across(whole, options):
         whole, options = _unpivot(whole, across, options, notes)
-    time = find_time(whole, options, observed)
-    is_data = _data_rows(whole, time, options, notes)
+    is_asked = whole.matching(options.where, options.date_order)
+    try:
+        time = find_time(whole, options, observed)
+    except InputError:  # the other rows may show how to read the time, and must not stand in the way
+        if is_asked.all():
+            raise
+        whole, is_asked = whole.rows(is_asked), is_asked[is_asked]
+        time = find_time(whole, options, observed)
+    is_data = _data_rows(whole, time, is_asked, options, notes)
     chosen = whole.matching(options.where, options.date_order, is_data)
     if time:
         told = f"{time.told}, across the columns" if across else time.told
         time = replace(time, values=time.values[chosen], told=told)
     if options.count != "none":
         return _counts(file, time, options, notes)
-    grid, time = whole.rows(chosen), time and as_periods(time, options)
+    grid = whole.rows(chosen)
+    time = time and with_intervals(time, grid, options)
     columns = [
         Column(each.name, "date" if time.is_date else "number", time.values)
         if time and each.name == time.source.name
@@ -161,7 +175,7 @@ def _read(text: str, file: str, options: TableSettings, observed: Collection[str
     if time and time.source.name not in names:  # it was put together from several
         columns.append(Column(distinct_names([*names, "date"])[-1], "date", time.values))
     table = DataTable(file, tuple(columns), grid.lines, (*notes, *(time.notes if time else ())), time)
-    totals = {table.column(name) for name in options.cumulative}
+    totals = {table.column(unquoted(name)) for name in options.cumulative}
     return replace(table, columns=tuple(differenced(c, table.time.values) if c in totals else c for c in columns))
 
 
@@ -226,17 +240,20 @@ def _unpivot(
         raise InputError("the columns that are named as times hold no values.")
     if all(month_number(each.name) for each in across) and (years := year_column(grid)):
         is_data &= np.array([bool(as_year(cell)) for cell in years.cells])[years.codes]  # and not a row of totals
-    for line in grid.misfits.keys() & grid.lines[is_data].tolist():
-        raise InputError(grid.misfits[line])
     later = [each for each in options.where if squeezed(each.name) in ("date", "value")]
     chosen = grid.matching([each for each in options.where if each not in later], options.date_order, is_data)
+    for line in grid.misfits.keys() & grid.lines[chosen].tolist():
+        raise InputError(grid.misfits[line])
     notes.append(Note(f"{len(across):,} columns are named as times, so they became the rows of 'date' and 'value'."))
     settings = TableSettings({**options.parsed, "time": "date", "where": tuple(later)})
     return unpivoted(grid.rows(chosen), {each.name for each in across}), settings
 
 
-def _data_rows(grid: Grid, time: Time | None, options: TableSettings, notes: list[Note]) -> Array:
-    """The mask of the rows that have a time. One whose time cannot be read is a footnote only if no data follow it."""
+def _data_rows(grid: Grid, time: Time | None, is_asked: Array, options: TableSettings, notes: list[Note]) -> Array:
+    """The mask of the rows that have a time. One whose time cannot be read is a footnote only if no data follow it.
+
+    Only the rows that `where` asks for, in the mask `is_asked`, must be right.
+    """
     has_time = ~np.isnan(time.values) if time else np.ones(len(grid.lines), bool)
     if time and not has_time.any():
         raise InputError(f"the column '{time.source.name}' has no numbers or dates. Choose another with --time.")
@@ -246,18 +263,20 @@ def _data_rows(grid: Grid, time: Time | None, options: TableSettings, notes: lis
         is_excused = np.zeros(len(source.cells), bool)
         for code in np.unique(source.codes[~has_time]).tolist():
             is_excused[code] = is_blank(source.cells[code]) or (is_list and is_withheld(source.cells[code]))
-        for row in np.flatnonzero(~has_time & ~is_excused[source.codes]).tolist():
+        for row in np.flatnonzero(is_asked & ~has_time & ~is_excused[source.codes]).tolist():
             cells = [column[row] for column in grid.columns]
             is_subtotal = time.is_date and time.unit != "day" and re.fullmatch(r"[12]\d{3}", source[row])  # of a year
             is_summary = is_subtotal or any(map(_SUMMARY.match, (source[row], *cells[:2])))
             is_row = is_period(source[row]) or (row < last and (is_list or "number" in map(kind_of, cells)))
             if is_row and not is_summary:
                 raise InputError(Problem(_unreadable(source[row], time), line=int(grid.lines[row])))
-    for line in sorted(grid.misfits.keys() & grid.lines[has_time].tolist() if grid.misfits else ())[:1]:
-        raise InputError(grid.misfits[line])
-    missing = ~has_time
-    if is_list and options.where:
-        missing &= grid.matching(options.where, options.date_order)
+    misfits = sorted(grid.misfits.keys() & grid.lines[has_time].tolist()) if grid.misfits else []
+    for line in misfits:
+        if is_asked[np.searchsorted(grid.lines, line)]:
+            raise InputError(grid.misfits[line])
+    for line in misfits[:1]:
+        notes.append(Note(f"Line {line} was left out by --where, but {grid.misfits[line].message}", "warning"))
+    missing = ~has_time & is_asked
     if total := int(missing.sum()) + len(grid.left_out):
         rows = [(int(grid.lines[row]), grid.text(row)) for row in np.flatnonzero(missing)[:8].tolist()]
         told = "; ".join(

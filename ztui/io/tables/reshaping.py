@@ -9,13 +9,12 @@ import numpy as np
 from ztui.io.tables import headings
 from ztui.io.tables.columns import Column
 from ztui.io.tables.grid import Grid, TextColumn, distinct_names
-from ztui.io.tables.periods import LENGTHS, as_year, first_of_week, month_number, period_ends, period_named
-from ztui.io.tables.time_column import Time
+from ztui.io.tables.periods import LENGTHS, as_year, first_of_week, month_number, period_ends
+from ztui.io.tables.time_reading import Time
 from ztui.model.calendar import DAY
 from ztui.model.errors import InputError
 from ztui.model.text import counted
 from ztui.results import Array, Note
-from ztui.scenario.settings import TableSettings
 
 MAX_VALUES = 20_000_000  # of a table that had its times across
 MAX_PERIODS = 1_000_000
@@ -94,23 +93,6 @@ def unfinished_ends(time: Time, starts: Time, counts: Array) -> Array:
             covered = ends[index] - starts.values[index] - missed
             is_unfinished[index] = counts[index] * missed / covered >= _FEWEST_MISSED
     return is_unfinished
-
-
-def as_periods(time: Time, options: TableSettings) -> Time:
-    """Dates that each start a week, month, quarter or year, as those periods. A running total is as of its date."""
-    asked, days = period_named(options.time_format), np.unique(time.values)
-    if not time.is_date or time.unit != "day" or not (asked or options.time_format in ("auto", "serial")):
-        return time
-    months = days.astype("datetime64[s]").astype("datetime64[M]")
-    is_first = (months.astype("datetime64[s]").astype(float) == days).all()
-    usual = LENGTHS["month"] * np.median(np.diff(months.astype(int))) if is_first and len(days) > 2 else 0
-    if len(days) > 2 and headings.names_start(time.source.name) and np.median(np.diff(days)) == LENGTHS["week"]:
-        usual = LENGTHS["week"]
-    if asked and asked != "week" and not is_first:
-        raise InputError(f"--time-format {options.time_format}: some dates of '{time.source.name}' start no {asked}.")
-    period = asked or next((name for name, length in LENGTHS.items() if length == usual and not options.cumulative), "")
-    doubt = "" if asked else " (with --time-format days, each would end its count)"
-    return replace(time, unit=period, told=f"{time.told}, each the first day of a {period}{doubt}") if period else time
 
 
 def differenced(column: Column, times: Array) -> Column:

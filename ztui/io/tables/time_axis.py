@@ -10,7 +10,7 @@ import numpy as np
 
 from ztui.io.tables.dates import as_date, iso_dates
 from ztui.io.tables.periods import LENGTHS, period_ends
-from ztui.io.tables.time_column import Time
+from ztui.io.tables.time_reading import Time
 from ztui.model.calendar import DAY, UNITS, Calendar, seconds_in
 from ztui.model.errors import InputError
 from ztui.model.parser import parse_number

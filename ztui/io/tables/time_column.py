@@ -1,66 +1,33 @@
-"""Finds the column or columns that give a table's time, and reads them. Where two readings remain, it refuses."""
+"""Finds the column or columns that give a table's time. Where two readings remain, it refuses."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ztui.io.tables import headings
-from ztui.io.tables.cells import as_number, is_blank
-from ztui.io.tables.columns import decimal_of, kind_of_column
+from ztui.io.tables.cells import as_number
+from ztui.io.tables.columns import kind_of_column
 from ztui.io.tables.grid import Grid, TextColumn, squeezed
-from ztui.io.tables.periods import LENGTHS, as_year, month_number, read_periods
-from ztui.model.calendar import DAY, UNITS
+from ztui.io.tables.time_reading import (
+    Time,
+    bare_number,
+    combinations_in,
+    holds_dates,
+    holds_named_numbers,
+    read_combined,
+    read_numbers,
+    read_time,
+)
 from ztui.model.errors import Ambiguity, InputError
 from ztui.model.text import listed, shorten
 from ztui.results import Array, Note
 from ztui.scenario.settings import TableSettings
-
-_SERIAL_OF_1970 = 25569  # in a spreadsheet, which counts days from 30 December 1899
-_DIGITS_OF_DATE = re.compile(r"(?:1[89]|20)\d\d(?:\d\d|[01]\d[0-3]\d|\.\d\d)", re.ASCII)
-# The units that together make a date, and how their cells are joined into one.
-_COMBINATIONS = {
-    ("year", "month", "day"): "{}-{:0>2}-{:0>2}",
-    ("year", "week"): "{}-W{:0>2}",
-    ("month", "day"): "{}月{}日",
-    ("year", "month"): "{}M{:0>2}",
-    ("year", "quarter"): "{}Q{}",
-    ("year", "day"): "{} day {}",
-}
-_MOST_IN_CYCLE = {"day": 366, "week": 60, "month": 13, "quarter": 5, "year": 2200}  # with room for a slip
-
-
-@dataclass(frozen=True, eq=False)
-class Time:
-    """A table's time, and how it was read."""
-
-    source: TextColumn  # several columns are joined into one, whose name lists them with commas
-    values: Array  # [row]: seconds from 1970 for dates, or else the numbers as they are; NaN if there is none
-    told: str
-    is_date: bool = False
-    unit: str = ""  # of numbers, if it is known; for dates, the period that each stands for
-    is_year: bool = False  # the numbers are years of the calendar
-    read: Callable[[str], float | None] = lambda text: None  # another time, spelled as the column spells them
-    doubt: InputError | None = None  # to raise if they are counted in another unit than years, or set on a calendar
-    notes: tuple[Note, ...] = ()
-
-    @cached_property
-    def count(self) -> int:
-        """Of distinct times."""
-        return len(np.unique(self.values[~np.isnan(self.values)]))
-
-    def agrees_with(self, other: Time) -> bool:
-        """Whether the two differ only by a constant, or by rounding to the longer of their units."""
-        lengths = [(LENGTHS | UNITS).get(each.unit, 0) for each in (self, other)]
-        scales = (1, 1) if self.is_date or not all(lengths) else lengths
-        gaps = self.values * scales[0] - other.values * scales[1]
-        gaps = gaps[~np.isnan(gaps)]
-        return not gaps.size or bool(np.ptp(gaps) <= (1.05 * max(lengths) if all(lengths) else 1e-9))
 
 
 def find_time(grid: Grid, options: TableSettings, observed: Collection[str] = ()) -> Time | None:
@@ -68,16 +35,49 @@ def find_time(grid: Grid, options: TableSettings, observed: Collection[str] = ()
     if options.time:
         return _given(grid, options)
     columns = [each for each in grid.columns if each.name not in observed and each.sample]
-    combined = [partial(_combined, each, options) for each in _combinations(columns)][:1]
-    dated = [partial(_read, each, grid, options) for each in columns if _holds_dates(each)]
-    named = [partial(_read, each, grid, options) for each in columns if _holds_named_numbers(each)]
-    found = _the_one(dated + combined)
+    combined = [partial(read_combined, each, options) for each in combinations_in(columns)][:1]
+    dated = [partial(read_time, each, grid, options) for each in _columns_of_dates(columns, grid, options)]
+    numbered_columns = [each for each in columns if holds_named_numbers(each) and not _is_subheading(each, grid)]
+    named = [partial(read_time, each, grid, options) for each in numbered_columns]
+    found = _the_one(dated + combined, options.count == "none")
     if found and found.count > 1 and not (len(named) == 1 and _is_finer(named[0], found)):
         return found
-    numbered = _the_one(named)
+    numbered = _the_one(named, options.count == "none")
     if numbered and numbered.count > 1:
+        if options.count == "none" and _is_scattered(numbered.values):
+            told = f"'{numbered.source.name}' is taken for the time, though it is uneven and out of order."
+            return replace(numbered, notes=(*numbered.notes, Note(f"{told} --time picks another.", "warning")))
         return numbered
     return _evenly_spaced(columns, grid, options, observed) or found or numbered
+
+
+def _columns_of_dates(columns: Sequence[TextColumn], grid: Grid, options: TableSettings) -> Iterator[TextColumn]:
+    """Without one that cannot be read and is far coarser than another, as the season 2022/23 is beside its weeks."""
+    dated = [column for column in columns if holds_dates(column)]
+    most = max((len(column.cells) for column in dated), default=0)
+    for column in dated:
+        with suppress(InputError):
+            if 4 * len(column.cells) <= most:
+                read_time(column, grid, options)
+            yield column
+
+
+def _is_scattered(numbers: Array) -> bool:
+    """Whether they neither run one way nor lie on an even grid, as counts do not and times nearly always do."""
+    known = numbers[~np.isnan(numbers)]
+    steps, gaps = np.sign(np.diff(known)), np.diff(np.unique(known))
+    is_ordered = abs(steps.sum()) >= 0.7 * np.count_nonzero(steps)
+    return len(gaps) > 2 and not is_ordered and bool(np.isclose(gaps, np.median(gaps)).mean() < 0.7)
+
+
+def _is_subheading(column: TextColumn, grid: Grid) -> bool:
+    """Whether its name heads several columns, as "wk" does under each disease, and it holds no times in order."""
+    name = re.sub(r"_\d+$", "", column.name)
+    if sum(re.sub(r"_\d+$", "", other.name) == name for other in grid.columns) < 2:
+        return False
+    numbers = np.array([as_number(bare_number(cell), "point") for cell in column.cells], float)[column.codes]
+    steps = np.diff(numbers[~np.isnan(numbers)])
+    return bool(steps.size and (np.abs(steps) <= 1).mean() < 0.7 and not ((steps > 0).all() or (steps < 0).all()))
 
 
 def _is_finer(read: Callable[[], Time], dated: Time) -> bool:
@@ -92,21 +92,24 @@ def _given(grid: Grid, options: TableSettings) -> Time:
     is_one = squeezed(options.time) in map(squeezed, names)
     columns = [grid.column(name.strip()) for name in ([options.time] if is_one else options.time.split(","))]
     if len(columns) > 1:
-        for each in _combinations(columns):
+        for each in combinations_in(columns):
             if len(each) == len(columns):
-                return _combined(each, options)
+                return read_combined(each, options)
         raise InputError(
             "--time: several columns must be a year with a week, a quarter, a month, or a month and a day."
         )
-    if options.time_format != "number" and not _holds_dates(columns[0]):
-        for each in _combinations([columns[0], *grid.columns]):
+    if options.time_format != "number" and not holds_dates(columns[0]):
+        for each in combinations_in([columns[0], *grid.columns]):
             if [*each.values()][-1] is columns[0] and ("year" in each or len(each) > 1):  # a week needs its year
-                return _combined(each, options)
-    return _read(columns[0], grid, options)
+                return read_combined(each, options)
+    return read_time(columns[0], grid, options)
 
 
-def _the_one(readers: Sequence[Callable[[], Time]]) -> Time | None:
-    """The finest of the candidates, if they all tell the same time or it is called just "date"."""
+def _the_one(readers: Sequence[Callable[[], Time]], has_intervals: bool) -> Time | None:
+    """The finest of the candidates, if they all tell the same time or it is called just "date".
+
+    Unless the table `has_intervals`, as a list of cases has not, a start and an end are rival times.
+    """
     times, errors = [], []
     for read in readers:
         try:
@@ -118,7 +121,14 @@ def _the_one(readers: Sequence[Callable[[], Time]]) -> Time | None:
     is_plain = best and best.count > 1 and headings.is_just_date(best.source.name)
     if errors and not is_plain:
         raise errors[0]
-    if best is None or not (rivals := [each.source.name for each in varying if not best.agrees_with(each)]):
+    if best is None:
+        return None
+    rivals = [
+        each.source.name
+        for each in varying
+        if not (best.agrees_with(each) or (has_intervals and _are_both_ends(best, each)))
+    ]
+    if not rivals:
         return best
     if is_plain:
         note = Note(f"The file has other times too: {shorten(listed(rivals), 200)}. --time picks one.", "warning")
@@ -128,195 +138,14 @@ def _the_one(readers: Sequence[Callable[[], Time]]) -> Time | None:
     raise Ambiguity(f"the time may be the column {choices}. Say which with --time.", "time", names)
 
 
-def _holds_dates(column: TextColumn) -> bool:
-    name, sample = column.name, column.sample
-    if (kind := kind_of_column(column)) == "number":
-        is_named = headings.names_time(name) or headings.mentions_date(name)
-        digits = [cell for cell in sample if _DIGITS_OF_DATE.fullmatch(cell)]
-        if any("." in cell for cell in digits):  # or else they are decimal years
-            is_named = headings.unit_mentioned(name) in ("week", "month")
-        is_long = all(len(cell) == 8 for cell in digits) and not headings.is_never_time(name)
-        return (2 * len(digits) > len(sample) and (is_named or is_long)) or _are_serials(column)
-    is_spelled = 2 * sum(bool(month_number(cell) or as_year(cell)) for cell in sample) > len(sample)
-    return kind == "date" or is_spelled
-
-
-def _sample_numbers(column: TextColumn) -> Array:
-    numbers = np.array([as_number(cell, column.decimal_evidence[0] or "point") for cell in column.sample], float)
-    return numbers[~np.isnan(numbers)]
-
-
-def _are_serials(column: TextColumn) -> bool:
-    """Whether it is named as dates are, and holds the days that a spreadsheet counts, or the seconds that Unix does."""
-    numbers, name = _sample_numbers(column), column.name
-    is_named = (
-        headings.mentions_date(name) or headings.is_just_date(name) or squeezed(name) in ("timestamp", "datetime")
+def _are_both_ends(one: Time, other: Time) -> bool:
+    """Whether they are named as the start and the end of each row, which `intervals` then takes together."""
+    return any(
+        headings.names_start(first.source.name)
+        and headings.names_end(last.source.name)
+        and not (last.values < first.values).any()
+        for first, last in ((one, other), (other, one))
     )
-    is_named |= headings.names_time(name) and headings.unit_mentioned(name) in ("week", "month", "quarter")
-    is_likely = ((numbers > 10_000) & (numbers < 80_000)).all() or ((numbers > 3e8) & (numbers < 5e12)).all()
-    return bool(is_named and numbers.size and is_likely)
-
-
-def _holds_named_numbers(column: TextColumn) -> bool:
-    if not headings.names_time(column.name) or _holds_dates(column):
-        return False
-    return kind_of_column(column) == "number" or 2 * sum(map(_is_labelled_number, column.sample)) > len(column.sample)
-
-
-def _is_labelled_number(cell: str) -> bool:
-    return _bare_number(cell) != cell
-
-
-def _bare_number(cell: str) -> str:
-    """The 7 of "Week 7", "W07" or "7.0"."""
-    found = re.fullmatch(r"(?:[^\W\d]{1,9}\.? ?)?(\d{1,4})(?:\.0|[年月日週周])?", cell)
-    return found[1] if found else str(month_number(cell) or cell)
-
-
-def _combinations(columns: Sequence[TextColumn]) -> Iterator[dict[str, TextColumn]]:
-    """Each set of columns, by unit, that together make a date."""
-    by_unit: dict[str, TextColumn] = {}
-    most: dict[str, float] = {}
-    for column in columns:
-        unit = headings.unit_mentioned(column.name)
-        if unit in _MOST_IN_CYCLE and unit not in by_unit and headings.names_time(column.name):
-            numbers = [
-                int(bare) for cell in column.sample if (bare := _bare_number(cell)).isdecimal() and len(bare) < 5
-            ]
-            is_cyclic = 2 * len(numbers) > len(column.sample) and max(numbers) <= _MOST_IN_CYCLE[unit]
-            if is_cyclic and (unit != "year" or min(numbers) >= 1000):
-                by_unit[unit], most[unit] = column, max(numbers)
-    for units in _COMBINATIONS:
-        if by_unit.keys() >= set(units) and not ({"month", "day"} <= set(units) and most["day"] > 32):
-            yield {unit: by_unit[unit] for unit in units}
-
-
-def _combined(columns: dict[str, TextColumn], options: TableSettings) -> Time:
-    parts, units = list(columns.values()), tuple(columns)
-    keys = np.ravel_multi_index([each.codes for each in parts], [len(each.cells) for each in parts])
-    _, firsts, codes = np.unique(keys, return_index=True, return_inverse=True)
-    order = np.argsort(firsts)
-    cells = []
-    for row in firsts[order].tolist():
-        bare = [_bare_number(each[row]) for each in parts]
-        if any(map(is_blank, bare)):
-            cells.append("")
-        elif units == ("year", "day") and all(map(str.isdecimal, bare)) and len(bare[0]) == 4:
-            cells.append(str(np.datetime64(bare[0], "D") + int(bare[1][:4]) - 1))
-        else:
-            cells.append(_COMBINATIONS[units].format(*bare))
-    joined = TextColumn(",".join(each.name for each in parts), cells, np.argsort(order)[codes])
-    time = _dated(joined, options, headings.likely_formats(parts[-1].name))
-    return replace(time, told=f"{time.told}, from the {listed(units)}")
-
-
-def _read(column: TextColumn, grid: Grid, options: TableSettings) -> Time:
-    given = options.time_format
-    if kind_of_column(column) != "number":
-        is_numbered = _holds_named_numbers(column)
-    elif given == "serial" or (given not in ("number", "years") and _are_serials(column)):
-        return _serials(column, grid, options)
-    else:  # digits may spell a date, as 20200331 does, and 202014 where weeks are expected
-        named = replace(column, name="date") if given in ("weeks", "epi-weeks", "months") else column
-        is_long = all(len(cell) == 8 and _DIGITS_OF_DATE.fullmatch(cell) for cell in column.sample)
-        is_numbered = given in ("number", "years") or not (is_long or _holds_dates(named))
-    return (
-        _numbers(column, grid, options)
-        if is_numbered
-        else _dated(column, options, headings.likely_formats(column.name))
-    )
-
-
-def _dated(column: TextColumn, options: TableSettings, likely: Sequence[str]) -> Time:
-    notes: tuple[Note, ...] = ()
-    try:
-        reading = read_periods(column.cells, options, likely)
-    except Ambiguity as error:
-        is_iso_month = all(re.fullmatch(r"\d{4}-\d\d", cell) for cell in column.sample) and "months" in error.choices
-        if not (is_iso_month and headings.is_just_date(column.name)):
-            raise Ambiguity(f"in the column '{column.name}', {error}", error.setting, error.choices) from None
-        reading = read_periods(column.cells, options, ["months"])
-        told = f"A date such as {column.sample[0]} is taken as a month. If it is a week, give --time-format weeks."
-        notes = (Note(told, "warning"),)
-    if reading is None:
-        spelled = "" if options.time_format == "auto" else f" as {options.time_format}"
-        example = f", such as '{shorten(column.sample[0], 30)}'" if column.sample else ""
-        raise InputError(
-            f"the cells of the column '{column.name}'{example}, cannot be read{spelled} as times. "
-            "Check them and --time-format, or choose another column with --time."
-        )
-    doubt = InputError("the dates give no year, and the model has a calendar. Give it with --first-year.")
-    return Time(
-        column,
-        reading.seconds[column.codes],
-        reading.told + (" (--first-year sets another)" if reading.lacks_year else ""),
-        is_date=True,
-        unit=reading.period,
-        read=reading.read,
-        doubt=doubt if reading.lacks_year else None,
-        notes=notes,
-    )
-
-
-def _all_numbers(column: TextColumn, grid: Grid, options: TableSettings) -> tuple[Array, tuple[Note, ...]]:
-    """Of each distinct cell."""
-    decimal, notes = decimal_of(column, grid, options)
-    cells = column.cells if kind_of_column(column) == "number" else map(_bare_number, column.cells)
-    return np.array([as_number(cell, decimal) for cell in cells], float), notes
-
-
-def _serials(column: TextColumn, grid: Grid, options: TableSettings) -> Time:
-    numbers, notes = _all_numbers(column, grid, options)
-    largest = np.nanmax(numbers, initial=0)
-    if largest > 3e8:
-        seconds, told = numbers / (1000 if largest > 3e10 else 1), "Unix times"
-    else:
-        seconds = np.rint((numbers - _SERIAL_OF_1970) * DAY)
-        told = "spreadsheet serial dates, which count from 1900"
-    seconds[(seconds < -6e10) | (seconds > 2.5e11)] = np.nan  # outside the years that a date can have
-    return Time(column, seconds[column.codes], told, is_date=True, unit="day", notes=notes)
-
-
-def _numbers(column: TextColumn, grid: Grid, options: TableSettings) -> Time:
-    numbers, notes = _all_numbers(column, grid, options)
-    known, name, given = numbers[~np.isnan(numbers)], column.name, options.time_format
-    is_named = headings.names_time(name) or headings.starts_with_time(name)
-    if given == "auto":
-        unit = headings.unit_mentioned(name) if is_named else ""
-    else:
-        unit = given.removeprefix("epi-").removesuffix("s")
-    is_year = bool(known.size and known.min() >= 1500 and known.max() <= 2200)
-    doubt = None
-    if is_year and not unit:
-        unit = "year"
-        if not (headings.mentions_date(name) or (len(known) > 1 and np.median(np.diff(np.sort(known))) < 0.5)):
-            told = f"the column '{name}' may hold years, or the model's own time. Give --time-format years or number."
-            doubt = Ambiguity(told, "time_format", ("years", "number"))
-    unit = "" if unit == "number" else unit
-    is_year &= unit == "year"
-    told = (
-        ("decimal years" if (known % 1).any() else "years") if is_year else f"numbers of {unit}s" if unit else "numbers"
-    )
-    if (cycle := _cycle(known, unit)) is not None:
-        numbers[~np.isnan(numbers)] = np.unwrap(known, period=cycle)
-        numbers += cycle * (np.nanmin(numbers) < 1)  # the newest row came first
-        told += f", which go on into a second year after {cycle:g}"
-    return Time(column, numbers[column.codes], told, unit=unit, is_year=is_year, doubt=doubt, notes=notes)
-
-
-def _cycle(numbers: Array, unit: str) -> float | None:
-    """The last week or month of the year, if the numbers pass from that to 1 and are otherwise in order."""
-    last = {"week": (52, 53), "month": (12,), "quarter": (4,)}.get(unit, ())
-    if (
-        len(numbers) < 3
-        or numbers.min() < 1
-        or not last
-        or not last[0] - 4 * (unit == "week") <= numbers.max() <= last[-1]
-    ):
-        return None
-    cycle = max(float(numbers.max()), last[0])
-    steps, plain = np.diff(np.unwrap(numbers, period=cycle)), np.diff(numbers)
-    return cycle if abs(np.sign(steps).sum()) == len(steps) != abs(np.sign(plain).sum()) else None
 
 
 def _evenly_spaced(
@@ -329,7 +158,7 @@ def _evenly_spaced(
         if squeezed(column.name) in taken or headings.is_never_time(column.name) or kind_of_column(column) != "number":
             continue
         with suppress(InputError):
-            time = _numbers(column, grid, options)
+            time = read_numbers(column, grid, options)
             known = time.values[~np.isnan(time.values)]
             in_order = known[np.sort(np.unique(known, return_index=True)[1])]
             steps = np.diff(in_order) * (-1 if len(in_order) > 1 and in_order[0] > in_order[-1] else 1)

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import io
-import warnings
+import re
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date, datetime
 from typing import Any
 
+from ztui.io.library_warnings import ignoring_warnings
 from ztui.io.tables.layout import MAX_COLUMNS
 from ztui.model.errors import InputError
-from ztui.model.text import listed, shorten
+from ztui.model.text import counted, listed, shorten
 
 _MAX_ROWS = 1_048_576  # the format's own limit
+_FORMULA = re.compile(rb"<(?:\w+:)?f[ >]")
 _ZIP, _COMPOUND_FILE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
@@ -25,7 +27,7 @@ def is_workbook(content: bytes) -> bool:
 @contextmanager
 def _reading() -> Iterator[None]:
     try:
-        with warnings.catch_warnings(action="ignore"):  # of styles and extensions, which are not read
+        with ignoring_warnings("openpyxl"):  # of styles and extensions, which are not read
             yield
     except (InputError, MemoryError):
         raise
@@ -34,23 +36,27 @@ def _reading() -> Iterator[None]:
         raise InputError(told) from None
 
 
+def _opened(content: bytes, with_formulas: bool) -> Any:
+    import openpyxl
+
+    return openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=not with_formulas, keep_links=False)
+
+
 class Workbook:
     """`limit` is the most bytes that it may unpack to."""
 
     def __init__(self, content: bytes, limit: int) -> None:
-        import openpyxl
-
         if content.startswith(_COMPOUND_FILE):
             raise InputError(
                 "this workbook is encrypted, or is an old .xls spreadsheet. Save it as .xlsx with no password."
             )
-        self._limit = limit
+        self._content, self._limit = content, limit
         with _reading():
             parts = zipfile.ZipFile(io.BytesIO(content)).infolist()
             if any(part.flag_bits & 1 for part in parts):
                 raise InputError("this workbook or archive is encrypted. Save it with no password.")
             self._check_size(sum(part.file_size for part in parts))
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
+            book = _opened(content, with_formulas=False)
             self._sheets = {sheet.title: sheet for sheet in book.worksheets}
         self.names = [name for name, sheet in self._sheets.items() if sheet.sheet_state == "visible"]
 
@@ -68,7 +74,29 @@ class Workbook:
             f"--sheet: there is no sheet '{wanted}'. The sheets are: {shorten(listed(self._sheets), 500)}."
         )
 
-    def text(self, name: str) -> str:
+    def _of_uncalculated(self, name: str) -> str:
+        """A sentence on the formulas whose values are not stored, as in a file that a script wrote; or ""."""
+        with _reading():
+            archive = zipfile.ZipFile(io.BytesIO(self._content))
+            if not any(_FORMULA.search(archive.read(part)) for part in archive.namelist() if "worksheets/" in part):
+                return ""
+            formulas = _opened(self._content, with_formulas=True)[name]
+            formulas.reset_dimensions()
+            places = [
+                formula.coordinate
+                for rows in zip(formulas.iter_rows(), self._sheets[name].iter_rows())
+                for formula, stored in zip(*rows)
+                if formula.data_type == "f" and stored.value is None and stored.data_type != "str"  # "" is stored so
+            ]
+        if not places:
+            return ""
+        return (
+            f"Left out {counted(len(places), 'formula')} with no stored value, from the cell {places[0]} on. Open the "
+            "workbook in a spreadsheet program, which calculates them, and save it again."
+        )
+
+    def text(self, name: str) -> tuple[str, str]:
+        """The sheet's text, and a remark on cells that could not be read, or ""."""
         sheet, lines, size = self._sheets[name], list[list[str]](), 0
         with _reading():
             sheet.reset_dimensions()  # some programs state them wrongly
@@ -85,7 +113,8 @@ class Workbook:
                     )
         width = max(map(len, lines), default=0)
         self._check_size(width * len(lines))
-        return "".join("\t".join(cells + [""] * (width - len(cells)) if cells else []) + "\n" for cells in lines)
+        text = "".join("\t".join(cells + [""] * (width - len(cells)) if cells else []) + "\n" for cells in lines)
+        return text, self._of_uncalculated(name)
 
 
 def _text(value: Any) -> str:

@@ -12,6 +12,7 @@ from typing import Any, NoReturn
 
 from ztui.io.files import read_bytes, unicode_encoding
 from ztui.model.errors import InputError, Problem, unknown
+from ztui.scenario.files import FileContent
 
 FORMAT = 1
 MAX_BYTES = 10_000_000
@@ -36,6 +37,7 @@ class Document:
     problems: list[Problem] = field(default_factory=list)
     folder: Path | None = None  # that its data files are relative to; with None, it may name none
     data_files: list[Path] = field(default_factory=list)  # those that it has named
+    contents: dict[str, FileContent] = field(default_factory=dict)  # of those, so that each is read once
 
     def report(self, path: KeyPath, message: str) -> None:
         while path and path not in self.lines:
@@ -149,7 +151,7 @@ def parse_document(text: str, file: str, folder: Path | None = None) -> Node:
         line = int(found[1]) if found and found[1] else document.text.rstrip().count("\n") + 1
         reason = str(error)[: found.start() if found else 60]
         rest = document.text.split("\n")[line - 1][int(found[2]) - 1 :] if found and found[2] else ""
-        advice = _advice(reason, rest)
+        advice = _advice(reason, document.text.split("\n")[line - 1], rest)
         raise InputError(document.problem_on(line, f"not valid TOML: {reason}.{advice}")) from None
     if isinstance(root["format"].value, str):
         root["format"].stop(f"write format = {FORMAT}, with no quotes.")
@@ -158,14 +160,18 @@ def parse_document(text: str, file: str, folder: Path | None = None) -> Node:
     return root
 
 
-def _advice(reason: str, rest: str) -> str:
-    """On tomllib's reason, from the rest of the line where it stopped."""
+def _advice(reason: str, line: str, rest: str) -> str:
+    """On tomllib's reason, from the line where it stopped, and the rest of it from there."""
     if rest.startswith(tuple("“”„‘’")):
         return " Write \" in place of a word processor's quotes."
     if rest[:1].isspace() and not rest[0].isascii():
         return f" Write a plain space in place of the pasted one, U+{ord(rest[0]):04X}."
     if reason.startswith("Unclosed array") and rest.startswith(('"', "'")):
         return " Put a comma after the item before this one."
+    key_end = re.match(r"([^\W\x00-\x7f]\w*)\s*[=.\]]", rest)
+    if key_end and not reason.startswith("Invalid value"):
+        key_start = re.split(r"[^\w-]", line.removesuffix(rest))[-1]
+        return f' Quote a name that has letters other than a to z: "{key_start}{key_end[1]}".'
     if not reason.startswith(("Invalid value", "Expected new")):
         return ""
     if found := re.fullmatch(r"(true|false|-?\.\d+)\s*(?:[,\]}#].*)?", rest, re.I):

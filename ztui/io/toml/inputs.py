@@ -8,14 +8,14 @@ from collections.abc import Sequence
 from ztui.io.toml.document import Node
 from ztui.io.toml.reading import Reading
 from ztui.model.errors import InputError, Problem, unknown
+from ztui.model.expressions import Expression, names_in
 from ztui.model.groups import Grouped, indices_of
-from ztui.model.inputs import INTERPOLATIONS, MAX_POINTS, Input
-from ztui.model.model import Model
+from ztui.model.inputs import INTERPOLATIONS, MAX_FORMULAS, MAX_POINTS, Input
 from ztui.model.parser import parse_number
 from ztui.model.text import counted, listed, shorten
-from ztui.scenario.settings import Settings, TableSettings, names_in_table
+from ztui.scenario.settings import names_in_table
 
-Series = tuple[tuple[float, ...], tuple[float, ...]]  # times and values
+Series = tuple[tuple[float, ...], tuple[float | Expression, ...]]  # times and values
 
 _KEYS = ("t", "value", "file", "column", "interpolate", "by", "label")
 
@@ -31,10 +31,14 @@ def read_input(node: Node, reading: Reading) -> list[Input]:
                 'an input is written as { t = [0, 30], value = [1, 0.5] }, or as { file = "x.csv", column = "x" }.'
             )
         node.allow((*_KEYS, *names_in_table("table")) if node["file"] else _KEYS)
+        reading.remark_on_keys_without_file(node, ["column"])
         if interpolation not in INTERPOLATIONS:
             raise InputError(unknown("interpolation", str(interpolation), INTERPOLATIONS))
         series = _from_file(node, reading, grouped) if node["file"] else _from_lists(node, reading, len(names))
-        return [Input(name, *each, interpolation, node["label"].text()) for name, each in zip(names, series)]
+        inputs = [Input(name, *each, interpolation, node["label"].text()) for name, each in zip(names, series)]
+        if any(len(each.formulas) > MAX_FORMULAS for each in inputs):
+            raise InputError(f"an input may have up to {MAX_FORMULAS} different values that are not plain numbers.")
+        return inputs
     return [Input(name, (0.0,), (0.0,)) for name in names]
 
 
@@ -48,7 +52,7 @@ def _from_lists(node: Node, reading: Reading, count: int) -> list[Series]:
     )
     if len(all_times) != count or len(all_values) != count:
         raise InputError(f"{node.key} has {counted(count, 'member')}. Give one list of values for each.")
-    series = []
+    series: list[Series] = []
     for own_times, own_values in zip(all_times, all_values):
         if not 0 < len(own_times) == len(own_values):
             told = f"{counted(len(own_times), 'time')} and {counted(len(own_values), 'value')}"
@@ -56,8 +60,16 @@ def _from_lists(node: Node, reading: Reading, count: int) -> list[Series]:
         t = tuple(parse_number(item.value, reading.scope.calendar) for item in own_times)
         if (wrong := _out_of_order(t)) is not None:
             raise InputError(f"the times must rise, and {own_times[wrong].value} follows {own_times[wrong - 1].value}.")
-        series.append((t, tuple(parse_number(item.value) for item in own_values)))
+        series.append((t, tuple(_value(item, reading) for item in own_values)))
     return series
+
+
+def _value(item: Node, reading: Reading) -> float | Expression:
+    """A number, or an expression in the model's names."""
+    if not isinstance(item.value, str):
+        return parse_number(item.value)
+    expression = reading.scope.expand(reading.formula(item))
+    return expression if names_in(expression) else parse_number(item.value)
 
 
 def _check_count(points: int) -> None:
@@ -75,11 +87,10 @@ def _from_file(node: Node, reading: Reading, grouped: Grouped | None) -> list[Se
     from ztui.io.tables.reader import read_table  # its libraries are not needed at launch
     from ztui.io.tables.time_axis import TimeAxis
 
-    raw = {name: node[name].value for name in names_in_table("table") if node[name]}
-    options = TableSettings(Settings.read(raw, Model("", ())).parsed)
+    options = reading.table_settings(node, names_in_table("table"))
     calendar = reading.scope.calendar
     with reading.data_file(node["file"]) as path:
-        table = read_table(path, options, [node["column"].text()])
+        table = read_table(path, options, [node["column"].text()], node.document.contents)
         axis = TimeAxis.of(table.time, reading.time_unit, calendar)
         if axis.is_date and not calendar:
             raise InputError("the file's times are dates, and the model has no calendar. Add start = DATE at its top.")
@@ -104,7 +115,7 @@ def _from_file(node: Node, reading: Reading, grouped: Grouped | None) -> list[Se
             names = shorten(listed(others or ["none"]), 300)
             raise InputError(f'the file\'s columns of numbers are: {names}. Pick one with column = "NAME".')
         reading.remarks += [f"{path.name}: {note.text}" for note in table.notes if note.tone == "warning"]
-        series = []
+        series: list[Series] = []
         for name in columns:
             values = table.column(name).values.tolist()
             points = [point for point in zip(times, values) if not math.isnan(point[1])][::step]

@@ -20,6 +20,7 @@ from ztui.model.expressions import ONE, Definitions, Expression, Name, added, ca
 from ztui.model.groups import Grouped, Grouping, base_name, scale_name
 from ztui.model.model import Model, Quantity, as_written
 from ztui.model.parser import check_name, tidied
+from ztui.model.reciprocity import transposed_matrices
 from ztui.model.scope import Scope
 from ztui.model.text import listed
 from ztui.model.totals import doubtful_totals
@@ -78,7 +79,8 @@ def read_model(root: Node) -> Model:
     _check_new_infections(root["new_infections"], model)
     _check_start(root, model)
     root.document.raise_problems()
-    remarks = dict.fromkeys((*reading.remarks, *islice(doubtful_totals(model, reading.repeated), _MOST_DOUBTS)))
+    doubts = islice(doubtful_totals(model, reading.repeated), _MOST_DOUBTS)
+    remarks = dict.fromkeys((*reading.remarks, *doubts, *transposed_matrices(model, reading.repeated)))
     return replace(model, remarks=tuple(remarks)) if remarks else model
 
 

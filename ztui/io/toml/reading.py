@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -11,9 +11,12 @@ from pathlib import Path
 from ztui.io.toml.document import Node
 from ztui.model.errors import InputError
 from ztui.model.expressions import ZERO, Expression, Number
+from ztui.model.model import Model
 from ztui.model.parser import parse_number
 from ztui.model.scope import Loops, Scope, check_terms
+from ztui.model.text import listed
 from ztui.model.totals import Repeated
+from ztui.scenario.settings import Settings, TableSettings
 from ztui.scenario.wording import without_flags
 
 
@@ -44,6 +47,17 @@ class Reading:
         with node.checking():
             return self.scope.expand(self.formula(node))
         return ZERO
+
+    def table_settings(self, node: Node, names: Iterable[str]) -> TableSettings:
+        """Those of the `names` in [table] that an entry with a file gives as its own keys."""
+        raw = {name: node[name].value for name in names if node[name]}
+        return TableSettings(Settings.read(raw, Model("", ())).parsed)
+
+    def remark_on_keys_without_file(self, node: Node, names: Iterable[str]) -> None:
+        if not node["file"] and (unused := [name for name in names if node[name]]):
+            self.remarks.append(
+                f"In {node.key}, {listed(unused)} is not used, since it is for a file, and none is named."
+            )
 
     @contextmanager
     def data_file(self, node: Node) -> Iterator[Path]:

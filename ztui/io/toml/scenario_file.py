@@ -14,12 +14,13 @@ from ztui.io.toml.model_file import read_model, read_settings
 from ztui.model.checks import check_no_incidence
 from ztui.model.errors import InputError
 from ztui.model.parser import parse_number
+from ztui.scenario.files import FILE_SETTINGS
 from ztui.scenario.graph import Graph
 from ztui.scenario.kinds import Choice
 from ztui.scenario.presets import PRESETS, locate
 from ztui.scenario.scenario import Scenario
-from ztui.scenario.settings import TOP_LEVEL_KEYS
-from ztui.studies.registry import VIEWED_STUDIES
+from ztui.scenario.settings import SETTINGS, TOP_LEVEL_KEYS
+from ztui.scenario.studies import VIEWED_STUDIES
 
 SCENARIO_SUFFIX = ".ztui.toml"
 MAX_BASES = 10
@@ -27,13 +28,15 @@ Reader = Callable[[Path], Node]
 
 
 _TEXTS = ("title", "source", "note", "twin")
-_KEYS = ("format", "version", "model", "base", "study", "set", "events", "data", *_TEXTS, *TOP_LEVEL_KEYS)
+_KEYS = ("format", "version", "model", "base", "study", "set", "events", "data", "sha256", *_TEXTS, *TOP_LEVEL_KEYS)
 
 
 def read_file(path: Path, read: Reader = read_document, bases: int = 0) -> Scenario:
     """A scenario file, or a model file as the scenario that leaves it as it is."""
     scenario = read_scenario(read(path), path, read, bases)
-    return scenario if PRESETS in path.parents else replace(scenario, files=(path, *scenario.files))
+    if PRESETS in path.parents:
+        return replace(scenario, file_keys=())
+    return replace(scenario, files=(path, *scenario.files))
 
 
 def read_scenario(root: Node, path: Path, read: Reader = read_document, bases: int = 0) -> Scenario:
@@ -41,13 +44,14 @@ def read_scenario(root: Node, path: Path, read: Reader = read_document, bases: i
     if not root["model"] and not root["base"]:
         model = read_model(root)
         scenario = Scenario(model, name=name, title=model.name, data_files=tuple(root.document.data_files))
-        return _with_graph_beside(scenario, path)
+        return _with_graph_beside(replace(scenario, file_keys=tuple(dict(model.settings))), path)
     root.allow(_KEYS)
     scenario = _read_model_or_base(root, path, read, bases)
     model = scenario.model
+    settings = read_settings(root, model)
     scenario = replace(
         scenario,
-        settings=scenario.settings | read_settings(root, model),
+        settings=scenario.settings | settings,
         events=(*scenario.events, *read_events(root["events"], model)),
         data=_read_data(root["data"], scenario) or scenario.data,
         name=name,
@@ -72,8 +76,14 @@ def read_scenario(root: Node, path: Path, read: Reader = read_document, bases: i
     for node, event in zip(root["events"].items(), scenario.events[-len(root["events"].items()) :]):
         with node.checking():
             check_no_incidence(model, *event.expressions)
+    root["sha256"].allow(FILE_SETTINGS)
+    digests = {name: digest for name, digest in scenario.saved_digests.items() if name not in settings}
+    digests |= {entry.key: entry.text() for entry in root["sha256"].entries()}
     root.document.raise_problems()
-    return scenario
+    # A file that ztui saved, and so has a version, spells out defaults and the settings of other views.
+    keys = () if root["version"] else (*scenario.file_keys, *settings, *(entry.key for entry in root["set"].entries()))
+    own_keys = (name for name in keys if name in SETTINGS and name not in scenario.values)
+    return replace(scenario, saved_digests=digests, file_keys=tuple(dict.fromkeys(own_keys)))
 
 
 def _with_graph_beside(scenario: Scenario, path: Path) -> Scenario:
@@ -88,7 +98,8 @@ def _read_model_or_base(root: Node, path: Path, read: Reader, bases: int) -> Sce
         root["base"].report("give a model or a base scenario, not both.")
     node = root["model"] or root["base"]
     if isinstance(root["model"].value, dict):
-        return Scenario(read_model(node), data_files=tuple(root.document.data_files))
+        model = read_model(node)
+        return Scenario(model, data_files=tuple(root.document.data_files), file_keys=tuple(dict(model.settings)))
     with node.checking():
         if bases >= MAX_BASES:
             raise InputError(f"scenarios build on each other in a circle, or more than {MAX_BASES} deep.")

@@ -6,18 +6,19 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
+from ztui.io.files import read_once
 from ztui.io.toml.document import Node
 from ztui.io.toml.reading import Reading
 from ztui.model.errors import InputError
 from ztui.model.expressions import ZERO, Expression, Number
 from ztui.model.groups import MAX_INDICES, MAX_MEMBERS, Group, Grouped, check_member
-from ztui.model.model import Model, Quantity
+from ztui.model.model import Quantity
 from ztui.model.parser import check_name, parse_number
 from ztui.model.scope import Loops, Scope, each_of
 from ztui.model.totals import Repeated
-from ztui.scenario.settings import SETTINGS
+from ztui.scenario.settings import GRID_SETTINGS
 
-GROUPED_KEYS = ("by", "file", "column", "decimal")
+GROUPED_KEYS = ("by", "file", "column", *GRID_SETTINGS)
 
 
 def read_groups(table: Node) -> dict[str, Group]:
@@ -83,6 +84,7 @@ class Values:
                 return {node.key: ZERO}
             return {node.key: self.reading.expression(node)}
         node.allow((key, *GROUPED_KEYS, *more_keys))
+        self.reading.remark_on_keys_without_file(node, ("column", *GRID_SETTINGS))
         grouped = self.grouped.get(node.key)
         if bool(node[key]) == bool(node["file"]):
             told = f"has both {key} and file. Keep one" if node[key] else f"has no {key}. Add {key} = a number"
@@ -101,9 +103,10 @@ class Values:
         if node["file"]:
             from ztui.io.tables.arrays import read_array  # the reader's libraries are not needed at launch
 
-            decimal = SETTINGS["decimal"].kind.read(node["decimal"].value or "auto", Model("", ()))
+            options = reading.table_settings(node, GRID_SETTINGS)
             with reading.data_file(node["file"]) as path:
-                numbers, remarks = read_array(path, grouped, node["column"].text(), decimal)
+                content = read_once(path, node.document.contents).content
+                numbers, remarks = read_array(path, content, grouped, node["column"].text(), options)
             reading.remarks += remarks
             return [*map(Number, numbers)]
         loops = _loops(grouped, scope)

@@ -42,6 +42,7 @@ def scenario_text(scenario: Scenario) -> str:
             "set": dict(scenario.values),
             "events": [_event_table(event, scenario.model.calendar) for event in scenario.events],
             "data": dict(scenario.data),
+            "sha256": dict(scenario.saved_digests),
             "model": model_table(scenario.model),
         }
     )
@@ -100,9 +101,9 @@ def _by(grouped: Grouped) -> object:
 def _input(model: Model, name: str) -> _Inline:
     members = [each for each in model.inputs if base_name(each.name) == name]
     times = tuple(tuple(_time(t, model.calendar) for t in each.times) for each in members)
-    table: dict[str, Any] = {"t": times[0], "value": members[0].values}
+    values = tuple(tuple(x if isinstance(x, float) else written(x) for x in each.values) for each in members)
+    table: dict[str, Any] = {"t": times[0], "value": values[0]}
     if name in model.grouped:
-        values = tuple(each.values for each in members)
         table = {"by": _by(model.grouped[name]), "t": times if len(set(times)) > 1 else times[0], "value": values}
     return _Inline(table | _present(interpolate=members[0].interpolation, label=members[0].label))
 
@@ -170,7 +171,7 @@ def _key(key: str) -> str:
 def _value(value: Any) -> str:
     if isinstance(value, str):
         quoted = json.dumps(value.encode("utf-8", "replace").decode(), ensure_ascii=False)
-        return re.sub("[\x7f-\x9f]", lambda found: f"\\u{ord(found[0]):04x}", quoted)
+        return re.sub("[\x7f-\x9f\ufffe\uffff]", lambda found: f"\\u{ord(found[0]):04x}", quoted)
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, dict):

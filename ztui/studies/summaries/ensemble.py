@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from ztui.analysis.statistics import wilson_interval
 from ztui.model.text import counted, listed, rounded
-from ztui.results import Array, FinalSizes, Note, Table
+from ztui.results import Array, FinalSizes, Note, Spread, Table
 from ztui.scenario.population import population_of
 from ztui.scenario.scenario import Scenario
 from ztui.studies.summaries.reproduction import of_hidden_names
@@ -24,6 +24,7 @@ def of_ensemble(
     capped: int,
     warnings: Iterable[str],
     final_sizes: FinalSizes | None,
+    per_run: Mapping[str, Spread],
 ) -> Iterator[Note]:
     """Describe how the runs ended. `outcomes` [outcome], `extinct` by state and `capped` are counts of runs."""
     model = scenario.model
@@ -37,6 +38,7 @@ def of_ensemble(
             yield Note(
                 "That counts each entry into the infected states from outside them, so one person can count often."
             )
+    yield from _of_peaks(scenario, per_run, runs)
     yield from of_hidden_names(model, (*scenario.run.columns, *scenario.shown))
     if capped:
         yield Note(f"{capped:,} of {counted(runs, 'run')} reached the cap.", "warning")
@@ -46,7 +48,18 @@ def of_ensemble(
             low, high = map(_percent, wilson_interval(count, runs))
             yield Note(f"{model.label(name)} died out in {_percent(count / runs)} (95% interval {low} to {high}).")
     means = listed(f"{model.label(name)} {rounded(rows[f'{name}_mean'][-1])}" for name in states)
-    yield Note(f"Mean at the end: {means}. {counted(runs, 'run')}, seed {scenario.run.seed}.")
+    yield Note(f"Mean at the end: {means}, over all runs. {counted(runs, 'run')}, seed {scenario.run.seed}.")
+
+
+def _of_peaks(scenario: Scenario, per_run: Mapping[str, Spread], runs: int) -> Iterator[Note]:
+    name = scenario.model.cases[0]
+    height, time = per_run[f"peak({name})"], per_run[f"peak_time({name})"]
+    if time.q95 > 0:
+        which = f"the {counted(height.runs, 'run')} that took off" if height.runs < runs else "each run"
+        yield Note(
+            f"In {which}, the peak of {scenario.model.label(name)} has a median of {rounded(height.median)} "
+            f"(5-95%: {height.interval}), and its time one of t = {scenario.told_time(time.median)}."
+        )
 
 
 def told_final_sizes(found: FinalSizes) -> Iterator[str]:

@@ -149,12 +149,6 @@ def of_any_fit(posterior: Posterior, fit: Fit) -> Iterator[Note]:
     yield from _growth(posterior, fit)
 
 
-def early_growth(t: Array, values: Array) -> float:
-    """The exponential growth rate per unit of time, by log-linear regression on the positive values up to the peak."""
-    early = (values > 0) & (np.arange(len(t)) <= np.nanargmax(values))
-    return float(np.polyfit(t[early], np.log(values[early]), 1)[0]) if len(np.unique(t[early])) > 2 else np.nan
-
-
 def _growth(posterior: Posterior, fit: Fit) -> Iterator[Note]:
     scenario, growth = posterior.scenario, fit.growth
     if growth > 0:

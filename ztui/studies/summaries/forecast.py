@@ -70,4 +70,6 @@ def _interval(name: str, median: float, low: float, high: float) -> str:
 
 def _scored(score: Score) -> str:
     covered = f"the 95% band covers {round(score.coverage * score.values):,} of {counted(score.values, 'value')}"
+    if score.wis is None:
+        return covered
     return f"{covered}, and the weighted interval score is {rounded(score.wis, 3)}"

@@ -1,25 +1,14 @@
-"""The studies, and where each shows in the app and the commands. This is plain data, so any layer may read it.
-
-A study is the function NAME in `studies/NAME.py`: a generator of ever more complete results, of which only the last
-has a `progress` of 1. To stop one, cease to iterate. The class of its result, in `results/KIND.py`, gives the CSV and
-the JSON, and `charts/pages/KIND.py` gives its pages.
-"""
+"""The studies, and where each shows in the app and the commands."""
 
 from __future__ import annotations
 
-from collections.abc import Generator
 from dataclasses import dataclass
-from importlib import import_module
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from ztui.results import Result
-    from ztui.scenario.scenario import Scenario
 
 
 @dataclass(frozen=True)
 class StudySpec:
     name: str
+    noun: str  # in messages
     view: str = ""  # its tab in the app. One that shows in none cannot be a file's `study`.
     settings: tuple[str, ...] = ()  # in its view's form, above the parameters, and in its --help
     command: str = ""
@@ -38,27 +27,26 @@ _TABLE += ("date_order", "delimiter", "header_line", "encoding")
 _OF_FITS = ("engine", "dt", "seed", "check")
 # fmt: off
 STUDIES = {study.name: study for study in (
-    StudySpec("simulate", "Chart", (), "run", "run a model, or a preset's own study", ("", "phase", "chart"),
+    StudySpec("simulate", "a run", "Chart", (), "run", "run a model, or a preset's own study", ("", "phase", "chart"),
               checks_when_idle=True),
-    StudySpec("phase", "Phase", ("planes",), "run", chosen_by="planes", checks_when_idle=True),
-    StudySpec("sweep", "Sweep", ("x", "y", "measure", "contour", "map", "lines", "regions", "label", "at", "period"),
+    StudySpec("phase", "a phase portrait", "Phase", ("planes",), "run", chosen_by="planes", checks_when_idle=True),
+    StudySpec("sweep", "a sweep", "Sweep",
+              ("x", "y", "measure", "contour", "map", "lines", "regions", "label", "at", "period"),
               "sweep", "map a measure over one or two parameters", ("sweep", "", "chart")),
-    StudySpec("analyse", "Stability", ("threshold", "at", "period"),
+    StudySpec("analyse", "an analysis", "Stability", ("threshold", "at", "period"),
               "analyse", "find equilibria, stability, R0, thresholds or sensitivities", ("analyse",),
               ("check",), prints_notes=True),
-    StudySpec("bifurcate", "", ("x", "threshold"), "bifurcate", "draw the equilibria and cycles along one parameter",
+    StudySpec("bifurcate", "a bifurcation diagram", "", ("x", "threshold"),
+              "bifurcate", "draw the equilibria and cycles along one parameter",
               prints_notes=True, shown_in="analyse"),
-    StudySpec("fit", "Fit", (*_FIT, "draws", "particles", *_TABLE), "fit", "fit a model to data", ("fit", "table"),
+    StudySpec("fit", "a fit", "Fit", (*_FIT, "blanks", "draws", "particles", *_TABLE),
+              "fit", "fit a model to data", ("fit", "table"),
               _OF_FITS, prints_notes=True),
-    StudySpec("forecast", "", (), "forecast", "fit a model to data, and carry it forward", ("fit", "table"),
+    StudySpec("forecast", "a forecast", "", (),
+              "forecast", "fit a model to data, and carry it forward", ("fit", "table"),
               _OF_FITS, prints_notes=True, shown_in="fit"),
-    StudySpec("sensitivity", "Sensitivity", ("sensitivity",), "analyse", chosen_by="sensitivity"),
-    StudySpec("verify"),
+    StudySpec("sensitivity", "sensitivities", "Sensitivity", ("sensitivity",), "analyse", chosen_by="sensitivity"),
+    StudySpec("verify", "the papers' claims"),
 )}
 # fmt: on
 VIEWED_STUDIES = tuple(name for name, study in STUDIES.items() if study.view or study.shown_in)
-
-
-def run_study(scenario: Scenario) -> Generator[Result, None, None]:
-    """The results of the scenario's own study, whose module is imported when first asked for."""
-    return getattr(import_module(f"ztui.studies.{scenario.study}"), scenario.study)(scenario)

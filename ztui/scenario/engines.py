@@ -1,4 +1,4 @@
-"""The engines, and what each can do. This is plain data, so any layer may read it."""
+"""The engines, and what each can do."""
 
 from __future__ import annotations
 
@@ -40,7 +40,7 @@ ENGINES = {engine.name: engine for engine in (
                events_set_states=False),
     EngineSpec("binomial", "stochastic.binomial.Binomial", (*_ENSEMBLE, "with_ode", "particles", "dt"),
                defaults=_FILTERED, is_stochastic=True),
-    EngineSpec("network", "network.engine.Network", (*_ENSEMBLE, "with_ode", "graph", "targeting", "transmissions"),
-               defaults=(("with_ode", True),), is_stochastic=True),
+    EngineSpec("network", "network.engine.Network", (*_ENSEMBLE, "with_ode", "graph", "edges", "targeting",
+               "transmissions"), defaults=(("with_ode", True),), is_stochastic=True),
 )}
 # fmt: on

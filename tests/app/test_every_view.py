@@ -1,0 +1,83 @@
+"""Every preset and some other models, in every view and page, saved in every format.
+
+The fixture `own_folders` fails a test in which a fault was logged. Figures are slow, so unless `make views` asks for
+all, each is saved only of the first page of its kind.
+"""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+from driving import using
+from helpers import CASES
+
+import ztui
+from ztui.app.screens.save import save_run
+from ztui.app.views import VIEWS, with_default_questions
+from ztui.scenario.presets import catalogue
+
+SAVES_ALL = bool(os.environ.get("ZTUI_EVERY_FIGURE"))
+SMALL_FIT = {"data": "d.csv", "observe": "I=n", "noise": "poisson", "origin": ""}
+OTHERS = [
+    (CASES / "two-ages.toml", {}),
+    (CASES / "mackey-glass.toml", {}),
+    (CASES / "together.toml", SMALL_FIT | {"horizon": 3, "free": "gamma=uniform(0.1,0.3)"}),
+    (CASES / "together.toml", SMALL_FIT | {"engine": "binomial", "particles": 50, "dt": 0.1}),
+    *((CASES / "together.toml", {"engine": engine}) for engine in ("euler", "gillespie", "network")),
+    ("seir", {"compare": "beta=0", "threshold": "beta=0:1e-3"}),
+]
+TARGETS = [(entry.target, {}) for entry in catalogue()] + OTHERS
+_drawn = set()
+
+
+def made_small(scenario):
+    scenario = with_default_questions(scenario)
+    axes = {name: replace(axis, count=2)._written() for name, axis in zip("xy", scenario.sweep.axes)}
+    return scenario.with_settings(
+        **axes, runs=min(scenario.run.runs, 2), method="least-squares", points=21, check="off"
+    )
+
+
+def kind_of(result, page):
+    styles = {series.style for chart in page.charts for series in chart.series}
+    fields = any(chart.field for chart in page.charts)
+    return type(result), frozenset(styles), fields, page.is_corner, bool(page.picture)
+
+
+async def save_in_every_format(session, page):
+    figures = [".png", ".svg", ".pdf"]
+    kind = kind_of(session.result, page)
+    if not SAVES_ALL:
+        figures = [] if kind in _drawn else [figures[len(_drawn) % 3]]
+    _drawn.add(kind)
+    for suffix in (".csv", ".json", ".toml", ".xml", *figures):
+        note = await save_run(Path(f"out{suffix}"), session.run, [page])
+        assert note.tone == "outcome" or suffix == ".xml", note
+        if suffix in (".svg", ".xml") and note.tone == "outcome":
+            ElementTree.parse(f"out{suffix}")
+
+
+@pytest.mark.parametrize("part", range(4))
+async def test_no_view_of_any_model_fails(part, monkeypatch):
+    monkeypatch.setattr(os, "fsync", lambda _: None)
+    Path("d.csv").write_text("date,n\n2025-01-02,220\n2025-01-03,260\n2025-01-04,300\n2025-01-05,330\n")
+    async with using("sir") as user:
+        session, chart = user.app.session, user.app.main.chart_view
+        session.runner.play(0)
+        for target, values in TARGETS[part::4]:
+            session.open(made_small(ztui.load(target, seed=1, **values)))
+            for number, view in enumerate(VIEWS):
+                user.app.main.action_view(number)
+                await session.idle.wait()
+                assert session.run or session.runner.error or session.awaits_data, (target, view)
+                user.app.main.show_page()
+                for _ in chart.pages:
+                    assert user.screen.strip()
+                    if session.run and (
+                        SAVES_ALL or not chart.page_number or kind_of(session.result, chart.page) not in _drawn
+                    ):
+                        await save_in_every_format(session, chart.page)
+                    chart.turn_page(1)
+                assert not user.app.last_fault, (target, view)

@@ -1,0 +1,57 @@
+"""Works out the peak, its time and the final count of each run of an ensemble, and then summarises those.
+
+The peak of the mean curve is no run's peak: it is lowered by the outbreaks that die out, and by those that peak apart.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from ztui.model.model import Model
+from ztui.results import Array, Spread
+
+MOST_PEAKS, MOST_FINALS = 2, 8
+_DIGITS = 4
+
+
+def figure_names(model: Model) -> list[str]:
+    """As measures are written."""
+    peaks = [f"{function}({name})" for name in model.cases[:MOST_PEAKS] for function in ("peak", "peak_time")]
+    return [*peaks, *model.compartments[:MOST_FINALS]]
+
+
+def figures_in(model: Model, rows: Array, t: Array, columns: Sequence[str]) -> Array:
+    """Return the `figure_names` as [figure, run], from `rows` [run, time, column] at the times `t`."""
+    figures = []
+    for name in model.cases[:MOST_PEAKS]:
+        curves = rows[:, :, columns.index(name)]
+        tops = curves.argmax(axis=1)
+        figures += [curves[np.arange(len(curves)), tops], t[tops]]
+    return np.array([*figures, *(rows[:, -1, columns.index(name)] for name in model.compartments[:MOST_FINALS])])
+
+
+class FigureCounter:
+    """It counts the runs that have each value, to four digits, so its memory does not grow with their number."""
+
+    def __init__(self, model: Model) -> None:
+        self._counts: dict[str, Counter[float]] = {name: Counter() for name in figure_names(model)}
+
+    def add(self, figures: Array) -> None:
+        """From `figures_in`."""
+        scale = 10.0 ** (_DIGITS - 1 - np.floor(np.log10(np.where(figures > 0, figures, 1))))
+        rounded = np.where(scale >= 1, np.rint(figures * scale) / scale, np.rint(figures * scale) * np.rint(1 / scale))
+        for counts, values in zip(self._counts.values(), rounded.tolist()):
+            counts.update(values)
+
+    def spreads(self) -> dict[str, Spread]:
+        return {name: _spread(counts) for name, counts in self._counts.items() if counts}
+
+
+def _spread(counts: Counter[float]) -> Spread:
+    values, runs = np.transpose(sorted(counts.items()))
+    total = runs.sum()
+    low, median, high = values[np.searchsorted(runs.cumsum(), np.array([0.05, 0.5, 0.95]) * total)].tolist()
+    return Spread(int(total), low, median, high)

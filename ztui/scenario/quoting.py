@@ -1,0 +1,28 @@
+"""Quotes around a column's name or a cell's text, for one that holds a sign of the notations, as a;b does."""
+
+from __future__ import annotations
+
+import re
+
+# A quote opens only at the start of a name and closes only at its end, so that "Cote d'Ivoire" needs none.
+_QUOTED = r"""(?<![^\s=;,(])(?:"(?:[^"]|"")*"|'(?:[^']|'')*')(?=\s*(?:[=;,)]|$))"""
+
+
+def split_outside_quotes(text: str, separator: str) -> list[str]:
+    parts, start = [], 0
+    for found in re.finditer(f"{_QUOTED}|{re.escape(separator)}", text):
+        if found[0] == separator:
+            parts.append(text[start : found.start()])
+            start = found.end()
+    return [*parts, text[start:]]
+
+
+def unquoted(text: str) -> str:
+    """Without the spaces and the quotes around it. Within quotes, a doubled quote stands for one."""
+    text = text.strip()
+    return text[1:-1].replace(2 * text[0], text[0]) if re.fullmatch(_QUOTED, text) else text
+
+
+def quoted(name: str) -> str:
+    """In quotes, if it needs them."""
+    return '"' + name.replace('"', '""') + '"' if re.search(r"""[;=,]|^["']""", name) else name
