@@ -11,7 +11,7 @@ from driving import ztui
 from helpers import printed
 
 from ztui.compiler import kernel_cache
-from ztui.io.cache import read_kept
+from ztui.io.cache import read_cached
 
 
 def test_processors_that_share_a_home_do_not_share_kernels(monkeypatch):
@@ -76,4 +76,4 @@ def test_a_cache_that_two_processes_fill_at_once_and_that_is_then_damaged_mends_
     for path, content in kept.items():
         path.write_bytes(content[:1000] + bytes(100) + content[1100:])
     run_agents("cache")
-    assert kept and all(map(read_kept, kept)) and not run_agents("cache")
+    assert kept and all(map(read_cached, kept)) and not run_agents("cache")

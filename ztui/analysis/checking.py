@@ -124,7 +124,7 @@ def doubt(second: Scenario, varied: Mapping[str, Array], subject: str) -> Genera
     tighter = yield from solved(safest_route(second), times, varied)
     place = f"Where {values_at(varied, 0)}, " if varied else ""
     if failure := failure_of(second, tighter):
-        time = second.told_time(tighter.failure_time)
+        time = second.clock.moment(tighter.failure_time)
         return _sentence(f"{place}the numbers cannot be trusted from t = {time}. Solved by a second method: {failure}")
     differs = row_differences(states_in_rows(looser), states_in_rows(tighter)) > ALLOWED
     lasts = differs & np.append(differs[1:], True)  # a single row may only lie on the other side of an event
@@ -134,7 +134,7 @@ def doubt(second: Scenario, varied: Mapping[str, Array], subject: str) -> Genera
             "may be the time of a flat peak, or a difference that is only rounding."
         )
     return _sentence(
-        f"{place}the numbers cannot be trusted from t = {second.told_time(times[lasts.argmax()])}. The least error "
+        f"{place}the numbers cannot be trusted from t = {second.clock.moment(times[lasts.argmax()])}. The least error "
         "grows until two careful solutions differ, as in chaos. Their general shape may still hold."
     )
 

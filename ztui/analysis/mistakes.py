@@ -19,6 +19,7 @@ from ztui.model.model import Event, Model, as_written
 from ztui.model.text import listed, rounded, shorten
 from ztui.results import Array
 from ztui.scenario.scenario import Scenario
+from ztui.scenario.wording import row_spacing
 
 _MOST_TOLD, _MOST_TRIED = 3, 20
 _MOST_MISSED = 0.005  # of a peak
@@ -60,8 +61,8 @@ def _brief_pulses(scenario: Scenario, varied: Mapping[str, Array]) -> Warnings:
         return {}
     forcing, time = pulse
     return {
-        "pulse": f"{shorten(written(forcing), 60)} has a pulse near t = {scenario.told_time(time)} that the "
-        f"{engine.name} engine may step over, since it looks at the rates only every {scenario.told_span(gap)}. Write "
+        "pulse": f"{shorten(written(forcing), 60)} has a pulse near t = {scenario.clock.moment(time)} that the "
+        f"{engine.name} engine may step over, since it looks at the rates only every {scenario.clock.span(gap)}. Write "
         "it as an input, an event, or t > FROM and t < TO."
     }
 
@@ -75,7 +76,7 @@ def _factors(rate: Expression) -> list[str]:
 def row_incidences(scenario: Scenario, *expressions: Expression) -> Warnings:
     """An incidence with no span depends on the spacing of the rows, which a measure does not show."""
     texts = [
-        f"incidence({inflow.text}) is over one row here, which is {scenario.told_row_spacing}. "
+        f"incidence({inflow.text}) is over one row here, which is {row_spacing(scenario)}. "
         f"incidence({inflow.text}, {rounded(scenario.run.t_end, 8)}) is over the whole run."
         for inflow in inflows_used(scenario.model, *expressions)
         if not inflow.span
@@ -95,7 +96,7 @@ def coarse_rows(scenario: Scenario, peak: Call, heights: Array) -> Warnings:
     if not is_sharp.any():
         return {}
     return {
-        "rows": f"{shorten(written(peak), 60)} is read off rows that are {scenario.told_row_spacing} apart, and the "
+        "rows": f"{shorten(written(peak), 60)} is read off rows that are {row_spacing(scenario)} apart, and the "
         "peak is too sharp for those. Raise --points."
     }
 

@@ -21,7 +21,7 @@ from ztui.engines.ode.euler import MAX_REMEMBERED, Euler
 from ztui.engines.stochastic.binomial_mean import BinomialMean
 from ztui.execution.progress import waiting_on
 from ztui.model.text import rounded
-from ztui.results import Array, Check, Note, Result, Waiting
+from ztui.results import Array, Check, Note, Rank, Result, Waiting
 from ztui.scenario.scenario import Scenario
 
 _TOO_FAR_OFF = 0.02
@@ -44,7 +44,7 @@ class StepChoice:
             return result
         notes = () if result.progress < 1 else self.notes
         # After the outcome, and before the warnings that a long step may be the cause of.
-        place = int(bool(result.notes) and result.notes[0].tone == "outcome")
+        place = int(bool(result.notes) and result.notes[0].rank is Rank.ANSWER)
         notes = (*result.notes[:place], *notes, *result.notes[place:])
         return replace(result, dt=self.scenario.run.dt, checked=self.checked, notes=notes)
 
@@ -79,7 +79,7 @@ def choose_step(scenario: Scenario, varied: Mapping[str, Array]) -> Generator[Wa
         f"dt = {shorter:g} would do." if shorter else f"No step that was tried would do, so use the {exact} engine."
     )
     return StepChoice(
-        stepped, checked, (Note(f"dt = {usual:g} is too long: the curves are {off}. {advice}", "warning"),)
+        stepped, checked, (Note(f"dt = {usual:g} is too long: the curves are {off}. {advice}", Rank.WARNING),)
     )
 
 

@@ -46,7 +46,7 @@ def regrowth(scenario: Scenario, batch: Batch, varied: Mapping[str, Array]) -> t
         name = scenario.model.state_names[growers[(is_gone & was_there)[run, row].argmax()]]
         return int(runs[run]), (
             f"{name} falls below {FLOOR:g}, the least that can be followed, and is set to zero. It could have grown "
-            f"again, so the numbers cannot be trusted from t = {scenario.told_time(batch.output_times[row - 1])}"
+            f"again, so the numbers cannot be trusted from t = {scenario.clock.moment(batch.output_times[row - 1])}"
         )
     return None
 

@@ -31,7 +31,7 @@ from ztui.charts.terminal.look import Look
 from ztui.io.faults import record_fault
 from ztui.io.preferences import CHOICES, prefer
 from ztui.model.errors import InputError
-from ztui.results import Note
+from ztui.results import Note, Rank
 from ztui.scenario.scenario import Scenario
 from ztui.worker.client import Worker
 
@@ -156,7 +156,7 @@ class Ztui(BaseApp):
         try:
             snapshot, when = left.read(), datetime.fromtimestamp(left.path.stat().st_mtime)
         except InputError as error:
-            self.session.say(Note(str(error), "warning"))
+            self.session.say(Note(str(error), Rank.WARNING))
             return
         question = f"ztui was cut off on {when:%d %B at %H:%M}, in '{snapshot.workspace.scenario.title}'."
         answer = await self.push_screen_wait(

@@ -35,6 +35,7 @@ from ztui.io.toml.scenario_file import read_scenario
 from ztui.io.toml.writing import scenario_text
 from ztui.model.errors import InputError
 from ztui.results import Analysis, Array, Diagram, Pin
+from ztui.scenario.paths import with_paths
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.studies import VIEWED_STUDIES
 
@@ -157,7 +158,7 @@ def _as_diagram(run: Run) -> Run:
 
 
 def _stored(scenario: Scenario) -> list[Any]:
-    scenario = scenario.with_paths(os.path.abspath)  # the next launch may be from another folder
+    scenario = with_paths(scenario, os.path.abspath)  # the next launch may be from another folder
     return [scenario_text(scenario), scenario.name, scenario.twin, [*map(os.path.abspath, scenario.files)]]
 
 

@@ -11,7 +11,7 @@ from ztui.app.views import CHART, FIT, STABILITY, default_range, with_best_fit
 from ztui.app.workspace import MAX_PINS
 from ztui.model.errors import InputError
 from ztui.model.text import listed
-from ztui.results import Ensemble, Note, Pin, Trajectory
+from ztui.results import Ensemble, Note, Pin, Rank, Trajectory
 from ztui.scenario.interventions import Intervention
 
 
@@ -19,7 +19,7 @@ def open_as_run(session: Session, values: Mapping[str, float]) -> None:
     try:
         session.set_view(CHART, session.scenario.with_values(values))
     except InputError as error:  # an equilibrium may lie outside a state's bounds
-        session.say(Note(str(error), "error"))
+        session.say(Note(str(error), Rank.ERROR))
 
 
 def toggle_diagram(session: Session, name: str) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 
 from ztui.app.workspace import Workspace
 from ztui.model.calendar import DAY, Calendar
-from ztui.model.groups import Grouped
+from ztui.model.groups import Grouped, is_indexed
 from ztui.model.parser import parse_number
 from ztui.model.text import exact, listed, rounded
 from ztui.scenario.engines import ENGINES
@@ -64,7 +64,7 @@ class ValueRow:
 
     @property
     def title(self) -> str:
-        return f" {self.name}" if "[" in self.name else self.name
+        return f" {self.name}" if is_indexed(self.name) else self.name
 
     @property
     def date(self) -> str:

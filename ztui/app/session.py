@@ -24,7 +24,7 @@ from ztui.io.targets import load
 from ztui.model.calendar import Calendar
 from ztui.model.errors import InputError
 from ztui.model.text import listed
-from ztui.results import Claim, Fit, Forecast, Note, Result
+from ztui.results import Claim, Fit, Forecast, Note, Rank, Result
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.wording import without_flags
 from ztui.studies.summaries.unused import of_inputs_no_view_uses
@@ -100,9 +100,9 @@ class Session:
         runner, result = self.runner, self.result
         broken = f"{self.file_error}\nThe chart is of the last version that could be read." if self.file_error else ""
         errors = (broken, runner.error, result.failure if result and runner.state == "failed" else "")
-        notes = [*filter(None, [self.notice]), *(Note(error, "error") for error in errors if error)]
+        notes = [*filter(None, [self.notice]), *(Note(error, Rank.ERROR) for error in errors if error)]
         if runner.waiting_for:
-            notes.append(Note(runner.waiting_for, "warning"))
+            notes.append(Note(runner.waiting_for, Rank.WARNING))
         if result and not runner.error:
             notes += result.notes
         return [replace(note, text=without_flags(note.text)) for note in notes]
@@ -156,7 +156,7 @@ class Session:
         runner = self.runner
         if revised := self._drop_stale_runs():
             runner.stop("stopped")
-            self.notice = notice or Note(f"{listed(revised)} has changed, so this is worked out anew.", "warning")
+            self.notice = notice or Note(f"{listed(revised)} has changed, so this is worked out anew.", Rank.WARNING)
             change |= Change.PAGE
         run = self.runs.get(self.workspace.study)
         wanted = self.workspace.wanted
@@ -215,14 +215,14 @@ class Session:
             else ()
         )
         if sentences := [*more, *(note.text for note in notes)]:
-            self.say(Note(" ".join(sentences), "warning"))
+            self.say(Note(" ".join(sentences), Rank.WARNING))
 
     def open_target(self, target: str) -> None:
         try:
             self.open(load(target))
             remember_files(self.scenario.files[:1])
         except InputError as error:
-            self.say(Note(str(error), "error"))
+            self.say(Note(str(error), Rank.ERROR))
 
     def open_twin(self) -> None:
         if self.scenario.twin:
@@ -261,7 +261,9 @@ class Session:
             return
         self._model_digests, path = digests, self.workspace.opened.files[0]
         if (draft := self.workspace.draft) and draft.is_unsaved:
-            self.say(Note(f"{path.name} has changed on disk. Your unsaved text is kept, and is what runs.", "warning"))
+            self.say(
+                Note(f"{path.name} has changed on disk. Your unsaved text is kept, and is what runs.", Rank.WARNING)
+            )
             return
         try:
             opened = load(path)
@@ -298,7 +300,7 @@ class Session:
             if (opened.files, opened.name) != (self.workspace.opened.files, self.workspace.opened.name):
                 change |= Change.TARGET
             if lost := [each.event.label for each in before.interventions if each not in workspace.interventions]:
-                notice = Note(f"'{lost[0]}' no longer fits the model, and is dropped unless you undo.", "warning")
+                notice = Note(f"'{lost[0]}' no longer fits the model, and is dropped unless you undo.", Rank.WARNING)
         except InputError as error:
             self.file_error = error
         self._model_digests = self._digests_of(workspace.opened)
@@ -324,7 +326,7 @@ class Session:
 
     def stop(self) -> None:
         self.runner.stop("stopped")
-        self.say(Note("Stopped. What was done is kept; r runs it again.", "warning"))
+        self.say(Note("Stopped. What was done is kept; r runs it again.", Rank.WARNING))
 
     def toggle_pause(self) -> None:
         if self.has_picture and self.runner.is_running:
@@ -363,7 +365,7 @@ class Session:
         self._announce(Change.WORKER | (Change.STATUS if is_same else Change.PAGE))
 
     def _take_status(self, warning: str) -> None:
-        self.notice = Note(warning, "warning") if warning else self.notice
+        self.notice = Note(warning, Rank.WARNING) if warning else self.notice
         shows_error = bool(self.runner.error) and self.result is None
         self._announce(Change.WORKER | (Change.PAGE if shows_error else Change.STATUS))
 

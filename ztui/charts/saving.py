@@ -12,6 +12,7 @@ from ztui.io.export import check_place, csv_chunks, json_chunks, save_with_scena
 from ztui.io.extras import require
 from ztui.model.errors import InputError
 from ztui.results import Result
+from ztui.scenario.paths import input_files
 from ztui.scenario.scenario import Scenario
 
 FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
@@ -20,7 +21,7 @@ _OTHER_FORMATS = (".xlsx", ".xls", ".ods", ".tsv", ".parquet", ".npz", ".gz", ".
 
 def check_target(path: Path, scenario: Scenario) -> None:
     """Refuse, before any work, a file that a result cannot or must not be saved to."""
-    check_place(path, scenario.inputs)
+    check_place(path, input_files(scenario))
     if path.suffix.lower() in _OTHER_FORMATS:
         raise InputError(f"ztui does not save results as {path.suffix}. Use .csv, .json, .png, .svg or .pdf.")
     if path.suffix.lower() in FIGURE_SUFFIXES:

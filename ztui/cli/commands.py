@@ -18,6 +18,7 @@ from ztui.io.targets import model_bytes
 from ztui.model.errors import Ambiguity, InputError
 from ztui.model.model import Model
 from ztui.model.text import listed, plain, shorten
+from ztui.scenario.paths import input_files
 from ztui.scenario.presets import catalogue
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.settings import SETTINGS
@@ -64,7 +65,7 @@ def show_data(arguments: Namespace) -> int:
     deliver_table(table.table(), arguments)
     sys.stdout.flush()  # so that the notes come after the table
     time = table.found_time
-    lines = [table.told_time().text if time else "No column is clearly the time. A fit will need --time."]
+    lines = [table.time_note().text if time else "No column is clearly the time. A fit will need --time."]
     lines += [note.text for note in (*table.notes, *(note for each in table.columns for note in each.notes))]
     lines += [f"{error} The column is printed as text." for error in errors]
     if totals := [
@@ -84,7 +85,7 @@ def convert(arguments: Namespace) -> int:
     other = ".toml" if Path(arguments.target).suffix.lower() in sbml.SUFFIXES else ".xml"
     suffix = other if arguments.output == "-" else Path(arguments.output).suffix
     content = model_bytes(scenario, suffix)
-    check_destination(arguments.output, scenario.inputs)
+    check_destination(arguments.output, input_files(scenario))
     deliver_bytes([content], arguments.output)
     _warn(*arguments.overridden, *_lost_in_conversion(scenario, suffix))
     return 0

@@ -19,7 +19,7 @@ from ztui.io.atomic import is_special, write_files
 from ztui.io.export import check_place, csv_chunks, json_chunks, replaced_files
 from ztui.model.errors import InputError
 from ztui.model.text import listed, plain
-from ztui.results import Audit, Note, Result, Table
+from ztui.results import Audit, Note, Rank, Result, Table
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.settings import SETTINGS
 from ztui.scenario.studies import STUDIES
@@ -58,7 +58,7 @@ def deliver(scenario: Scenario, result: Result, arguments: Namespace) -> None:
     output, as_json = arguments.output, arguments.json
     is_drawn = output is None and not as_json and sys.stdout.isatty()
     to_file = output not in (None, "-")
-    warnings = (Note(text, "warning") for text in _of_unused_flags(scenario, arguments, is_drawn))
+    warnings = (Note(text, Rank.WARNING) for text in _of_unused_flags(scenario, arguments, is_drawn))
     result = replace(result, notes=(*result.notes, *warnings))
     if not result.table() and result.failure and not as_json:
         pass  # there is nothing to write
@@ -74,7 +74,7 @@ def deliver(scenario: Scenario, result: Result, arguments: Namespace) -> None:
     else:
         deliver_bytes(content_of(result, as_json), None)
     for note in result.notes:
-        if is_drawn or to_file or note.tone == "warning" or STUDIES[scenario.study].prints_notes:
+        if is_drawn or to_file or note.is_warning or STUDIES[scenario.study].prints_notes:
             print(plain(note.text), file=sys.stdout if is_drawn else sys.stderr)
     if result.failure:
         print(f"ztui: {plain(result.failure)}", file=sys.stderr)

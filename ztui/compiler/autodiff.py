@@ -10,10 +10,13 @@ import numpy as np
 
 from ztui.compiler.numpy_backend import Program
 from ztui.model.expressions import ONE, ZERO, Call, Expression, Name, Number, added, call, names_in, substitute, walk
+from ztui.model.functions import COMPARISONS
 from ztui.model.parser import parse
 from ztui.results import Array
 
 _LONG = 8  # terms of a sum
+# Between their jumps. An incidence and a delayed value come from the past, which no present value moves.
+_PIECEWISE_CONSTANT = (*COMPARISONS, "and", "or", "not", "floor", "ceil", "steps", "incidence", "delay")
 SLOPES = {
     name: parse(text)
     for name, text in {
@@ -92,7 +95,11 @@ def _by_chain_rule(expression: Call, dx: list[Expression], slopes: Mapping[str, 
             left, right = halves(expression)
             first_wins = call("<=" if function == "min" else ">=", left, right)
             return call("if", first_wins, derivative(left, slopes), derivative(right, slopes))
-    return product(substitute(SLOPES[function], {"x": x[0]}), dx[0]) if function in SLOPES else ZERO
+    if function in SLOPES:
+        return product(substitute(SLOPES[function], {"x": x[0]}), dx[0])
+    if function in _PIECEWISE_CONSTANT:
+        return ZERO
+    raise NotImplementedError(f"the derivative of {function} is not known")
 
 
 def differentiated(program: Program, directions: Sequence[Mapping[str, Expression]]) -> Program:

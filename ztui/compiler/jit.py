@@ -21,7 +21,7 @@ from numba.cpython.unsafe import numbers
 from numba.extending import intrinsic, overload, register_jitable
 
 from ztui.compiler.kernel_cache import cache_folder
-from ztui.io.cache import keep, read_kept
+from ztui.io.cache import read_cached, write_cached
 from ztui.model.errors import InputError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -50,12 +50,12 @@ class _KernelCache(NullCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
-        content = read_kept(self._path(signature))
+        content = read_cached(self._path(signature))
         return CompileResult._rebuild(context, *pickle.loads(content)) if content else None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         if not compiled.library.has_dynamic_globals:  # which are addresses in this process
-            keep(self._path(signature), dumps(compiled._reduce()))
+            write_cached(self._path(signature), dumps(compiled._reduce()))
 
 
 def kernel(function: Function) -> Function:

@@ -114,6 +114,7 @@ class Writer:
                     f"load {self.real}, ptr {self.place(*self.inputs[node.name])}, align 8"
                 )
             return self.named[node.name]
+        assert isinstance(node, Call)
         function, real = node.function, self.real
         if function in (*_PREDICATES, "and", "or", "not"):
             return self.select(self.truth(node), self.constant(1), self.constant(0))

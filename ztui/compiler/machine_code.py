@@ -10,7 +10,7 @@ from functools import cache
 
 import llvmlite.binding as llvm
 
-from ztui.io.cache import cache_root, keep, read_kept
+from ztui.io.cache import cache_root, read_cached, write_cached
 
 _LOCK = threading.Lock()
 _LEAST_KEPT = 3000  # characters of text; less is compiled as quickly as a file is read
@@ -46,12 +46,12 @@ class MachineCode:
         with _LOCK:
             lasting_context = _lasting_context()
             machine = self._machine()
-            content = read_kept(path) if path else None
+            content = read_cached(path) if path else None
             if not content:
                 with self._module(machine) as module:
                     content = machine.emit_object(module)
                 if path:
-                    keep(path, content)
+                    write_cached(path, content)
             self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly("", lasting_context), machine)
             self._engine.add_object_file(llvm.ObjectFileRef.from_data(content))
             self._engine.finalize_object()

@@ -9,7 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from ztui.model.expressions import PRECEDENCE, Definitions, Expression, Name, Number, Steps, needed, precedence, walk
+from ztui.model.expressions import (
+    PRECEDENCE,
+    Call,
+    Definitions,
+    Expression,
+    Name,
+    Number,
+    Steps,
+    needed,
+    precedence,
+    walk,
+)
 from ztui.model.functions import COMPARISONS, ELEMENTARY
 from ztui.results import Array
 
@@ -130,6 +141,8 @@ def _compile(program: Program) -> Callable[..., list[Any]]:
             return bound(np.float64(node.value))
         if isinstance(node, Name):
             return slots[node.name]
+        if not isinstance(node, Call):  # an Inflow, which `incidence` ignores
+            return "None"
         if isinstance(table := node.arguments[-1], Steps):
             times = bound(np.array(table.times).searchsorted)
             values = bound(np.array(table.values))

@@ -48,4 +48,4 @@ def explain_bad_rate(batch: Batch, run: int, rates: Program) -> str:
 
 def failure_of(scenario: Scenario, batch: Batch) -> str:
     """A sentence on the first run that failed, or "" if none did."""
-    return batch.failure and f"The run failed at t = {scenario.told_time(batch.failure_time)}: {batch.failure}."
+    return batch.failure and f"The run failed at t = {scenario.clock.moment(batch.failure_time)}: {batch.failure}."

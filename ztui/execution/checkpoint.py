@@ -13,10 +13,11 @@ from time import monotonic
 from typing import Any
 
 from ztui.compiler.kernel_cache import cache_folder
-from ztui.io.cache import keep, read_kept
+from ztui.io.cache import read_cached, write_cached
 from ztui.io.folders import user_folder
 from ztui.io.toml.writing import scenario_text
 from ztui.results import Waiting
+from ztui.scenario.paths import with_paths
 from ztui.scenario.scenario import Scenario
 from ztui.version import __version__
 
@@ -38,7 +39,7 @@ class Checkpoint:
     def _path(self) -> Path:
         """Named by all that the result depends on: the scenario, the files as read, the engines, and then the seed."""
         scenario = self._scenario
-        text = scenario_text(scenario.with_paths(os.path.abspath).with_settings(seed=0))
+        text = scenario_text(with_paths(scenario, os.path.abspath).with_settings(seed=0))
         contents = scenario.contents or {}
         digests = [contents[path].digest for path in scenario.named_files.values() if path in contents]
         key = text, digests, __version__, cache_folder().name
@@ -61,7 +62,7 @@ class Checkpoint:
 
     def _read(self) -> tuple[int, Any] | None:
         with suppress(Exception):  # another build's classes fail in any number of ways
-            return pickle.loads(read_kept(self._path) or b"")
+            return pickle.loads(read_cached(self._path) or b"")
         return None
 
     def update(self, done: int, state: Any) -> None:
@@ -70,7 +71,7 @@ class Checkpoint:
         if self._applies and started >= self._due and done < self._count:
             with suppress(OSError):
                 self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            keep(self._path, pickle.dumps((done, state), pickle.HIGHEST_PROTOCOL), _MOST_FILES)
+            write_cached(self._path, pickle.dumps((done, state), pickle.HIGHEST_PROTOCOL), _MOST_FILES)
             self._due = monotonic() + max(20 * (monotonic() - started), _SECONDS_BETWEEN)
             self._is_kept = True
 

@@ -10,7 +10,7 @@ import numpy as np
 from ztui.inference.observations import Observations
 from ztui.inference.records import Records
 from ztui.model.text import counted, rounded
-from ztui.results import Array, Note
+from ztui.results import Array, Note, Rank
 from ztui.scenario.scenario import Scenario
 
 _GAP = 1.5  # times the usual spacing
@@ -51,7 +51,7 @@ def with_starts(
         notes += _on_weeks(records, scenario)
     if accumulates and not (data.are_intervals & ~records.is_total).any():
         told = "--blanks accumulate is not used, since it is for counts since the row before, such as incidence(X)."
-        notes.append(Note(told, "warning"))
+        notes.append(Note(told, Rank.WARNING))
     values = data.values.copy()
     lengths: list[float | None] = []
     for index, span in enumerate(data.spans):
@@ -131,7 +131,7 @@ def _on_blanks(data: Observations, index: int, unit: str) -> Iterator[Note]:
         yield Note(
             f"'{column}' has a value only every {_told_length(own, unit)}, and each is taken to count one row's time. "
             "If it counts all of that, give --blanks accumulate.",
-            "warning",
+            Rank.WARNING,
         )
         return
     counts, rows_covered = values[filled[1:]], np.diff(filled)
@@ -143,7 +143,7 @@ def _on_blanks(data: Observations, index: int, unit: str) -> Iterator[Note]:
             yield Note(
                 f"In '{column}', the counts after blank rows are larger than their neighbours. If they hold the cases "
                 "of those rows, give --blanks accumulate.",
-                "warning",
+                Rank.WARNING,
             )
 
 
@@ -154,7 +154,7 @@ def _on_gaps(data: Observations, index: int, lengths: Array) -> Iterator[Note]:
             f"The rows are unevenly spaced, up to {rounded(lengths[gaps].max())} apart, and a row after such a gap "
             f"is taken to count all of it. If each row counts only {rounded(usual)}, observe "
             f"incidence(X, {rounded(usual)}).",
-            "warning",
+            Rank.WARNING,
         )
 
 
@@ -170,7 +170,7 @@ def _on_rows(data: Observations, starts: Array, are_given: bool, unit: str) -> I
         yield Note(f"The rows have {counted(gaps, 'gap')}, and nothing is fitted to the time in them.")
     if overlaps := int((starts[1:] < data.t[:-1] - tolerance).sum()):
         told = f"The periods overlap in {counted(overlaps, 'row')}, so some cases are fitted twice."
-        yield Note(f"{told} If the file has totals beside their parts, pick one kind with --where.", "warning")
+        yield Note(f"{told} If the file has totals beside their parts, pick one kind with --where.", Rank.WARNING)
 
 
 def _on_weeks(records: Records, scenario: Scenario) -> Iterator[Note]:
@@ -179,7 +179,7 @@ def _on_weeks(records: Records, scenario: Scenario) -> Iterator[Note]:
         yield Note(
             "The dates are a week apart, and nothing says whether each starts or ends its week. Each count was taken "
             "to end at its date. If a date is its week's first day, give --time-format weeks; if the last, week-ends.",
-            "warning" if is_on_calendar else "fact",
+            Rank.WARNING if is_on_calendar else Rank.DETAIL,
         )
 
 

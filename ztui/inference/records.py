@@ -19,7 +19,7 @@ from ztui.model.errors import InputError, Problem, unknown
 from ztui.model.expressions import Name
 from ztui.model.parser import parse_number
 from ztui.model.text import counted, shorten
-from ztui.results import Array, Note
+from ztui.results import Array, Note, Rank
 from ztui.scenario.fitting import NoiseChoice, Observation
 from ztui.scenario.scenario import Scenario
 
@@ -38,7 +38,7 @@ class Records:
     since: Array  # for the difference of a running total, the time of the total before it
     is_blank: Array  # and not left out for another reason
     lines: Array  # 0 for a row that stands on no line of a file
-    told_time: Callable[[Array], Note]  # of the rows in a mask
+    time_note: Callable[[Array], Note]  # of the rows in a mask
     time_column: str = "t"
     file: str = ""
     notes: tuple[Note, ...] = ()
@@ -69,7 +69,7 @@ class Records:
                 cells = ", ".join(f"{own[row]:g} {self.place(row)}" for row in rows[:4])
                 cells += ", and so on" if len(rows) > 4 else ""
                 told = f"Left out {counted(len(rows), 'cell')} of '{each.column}', since {noise.support}: {cells}."
-                notes.append(Note(told, "warning"))
+                notes.append(Note(told, Rank.WARNING))
                 own[rows] = np.nan
         return replace(self, values=values, notes=tuple(notes))
 
@@ -90,10 +90,10 @@ def _from_scenario(scenario: Scenario) -> Records:
             raise InputError(unknown("column of [data]", name, scenario.data))
         return Column(name, "number", np.array(scenario.data[name])[order])
 
-    def told_time(rows: Array) -> Note:
+    def time_note(rows: Array) -> Note:
         return Note(f"Time is 't' of the scenario's own data: {times[rows][0]:.10g} to {times[rows][-1]:.10g}.")
 
-    return _records(scenario, series, column, times, TimeAxis(), np.zeros(len(times), int), told_time)
+    return _records(scenario, series, column, times, TimeAxis(), np.zeros(len(times), int), time_note)
 
 
 def _from_file(scenario: Scenario) -> Records:
@@ -118,10 +118,10 @@ def _from_file(scenario: Scenario) -> Records:
             raise InputError(f"the column '{found.name}' is the time, so it cannot be observed. Check --time.")
         return found.rows(order)
 
-    def told_time(rows: Array) -> Note:
-        return table.told_time(order[rows], axis.conversion)
+    def time_note(rows: Array) -> Note:
+        return table.time_note(order[rows], axis.conversion)
 
-    records = _records(scenario, series, column, times[order], axis, table.lines[order], told_time)
+    records = _records(scenario, series, column, times[order], axis, table.lines[order], time_note)
     if starts is not None and ends is not None:
         records = replace(records, starts=starts[order], ends=ends[order])
     return replace(
@@ -156,7 +156,7 @@ def _records(
     times: Array,
     axis: TimeAxis,
     lines: Array,
-    told_time: Callable[[Array], Note],
+    time_note: Callable[[Array], Note],
 ) -> Records:
     columns = [column(each.column) for each in series]
     choices = _noise_choices(scenario.fit.noise, series)
@@ -171,7 +171,7 @@ def _records(
             )
         if span is not None and looks_cumulative(own, times):
             told = f"'{own.name}' hardly ever falls. If it is a running total, give --cumulative."
-            notes.append(Note(told, "warning"))
+            notes.append(Note(told, Rank.WARNING))
     return Records(
         times,
         axis,
@@ -183,7 +183,7 @@ def _records(
         np.array([nothing if each.since is None else axis.times(each.since) for each in columns]),
         np.array([each.is_blank for each in columns]),
         lines,
-        told_time,
+        time_note,
         notes=tuple(dict.fromkeys(notes)),
     )
 

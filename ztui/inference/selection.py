@@ -15,7 +15,7 @@ from ztui.io.tables.time_axis import TimeAxis
 from ztui.model.calendar import DAY, MONTH_NAMES, Calendar
 from ztui.model.errors import InputError
 from ztui.model.text import counted, listed
-from ztui.results import Array, Note
+from ztui.results import Array, Note, Rank
 from ztui.scenario.scenario import Scenario
 
 MAX_SEASONS = 200
@@ -30,7 +30,7 @@ def seasons_of(scenario: Scenario, checks_noise: bool = True) -> list[Observatio
     """The data in each season, each with its own t = 0. Without the setting `seasons` there is one."""
     records, fit, calendar = records_of(scenario), scenario.fit, scenario.model.calendar
     axis, times, chosen = records.axis, records.times, _in_window(records, scenario)
-    records = replace(records, notes=(records.told_time(chosen), *records.notes))
+    records = replace(records, notes=(records.time_note(chosen), *records.notes))
     records = records.possible(chosen) if checks_noise else records
     if not fit.seasons:
         default = _default_origin(records, chosen) if fit.data else 0.0
@@ -103,7 +103,7 @@ def _from_origin(records: Records, chosen: Array, origin: float, scenario: Scena
     axis, notes = records.axis, list(records.notes)
     t = ((records.times if records.ends is None else records.ends) - origin) / axis.unit
     if early := int((chosen & (t < 0)).sum()):
-        notes.append(Note(f"Left out {counted(early, 'row')} from before the origin.", "warning"))
+        notes.append(Note(f"Left out {counted(early, 'row')} from before the origin.", Rank.WARNING))
     rows = chosen & (t >= 0)
     if records.is_total.all():  # a missing total loses nothing, since the next difference spans it
         rows &= ~np.isnan(records.since).all(axis=0)
@@ -151,7 +151,7 @@ def _on_repeats(data: Observations) -> Iterator[Note]:
         )
         if data.has_intervals:
             raise InputError(advice)
-        yield Note(advice, "warning")
+        yield Note(advice, Rank.WARNING)
 
 
 def _holding_out(data: Observations, count: int) -> Observations:

@@ -15,7 +15,7 @@ def cache_root() -> Path:
     return Path(os.environ.get("NUMBA_CACHE_DIR") or user_folder("cache"))
 
 
-def read_kept(path: Path) -> bytes | None:
+def read_cached(path: Path) -> bytes | None:
     """None unless the file is there and whole."""
     with suppress(OSError), path.open("rb") as stream:
         digest, content = stream.read(32), stream.read()
@@ -24,7 +24,7 @@ def read_kept(path: Path) -> bytes | None:
     return None
 
 
-def keep(path: Path, content: bytes, most_files: int = 2000) -> None:
+def write_cached(path: Path, content: bytes, most_files: int = 2000) -> None:
     """Write it behind its checksum, in one rename. A full folder first loses the half that was least recently used."""
     draft = path.with_name(f".{secrets.token_hex(6)}")
     with suppress(OSError):

@@ -19,7 +19,7 @@ from ztui.io.tables.grid import Grid, TextColumn, distinct_names, find_column, r
 from ztui.io.tables.source import Source
 from ztui.model.errors import InputError, Problem
 from ztui.model.text import counted, listed, shorten
-from ztui.results import Array, Note, Table
+from ztui.results import Array, Note, Rank, Table
 from ztui.scenario.files import FileContent
 from ztui.scenario.graph import GENERATORS, MAX_EDGES, MAX_NODES, GivenGraph
 from ztui.scenario.scenario import Scenario
@@ -100,7 +100,7 @@ def _of_columns(used: list[str], unused: list[str], are_asked: bool) -> Note:
     if unused:
         told += f" {shorten(listed(unused), 80)} went unused."
     is_guess = bool(unused) or (bool(weight) and used[2] == "column3")
-    return Note(f"{told} --edges FROM,TO[,WEIGHT] chooses others.", "warning" if is_guess else "fact")
+    return Note(f"{told} --edges FROM,TO[,WEIGHT] chooses others.", Rank.WARNING if is_guess else Rank.DETAIL)
 
 
 def _from_grid(grid: Grid, options: TableSettings) -> Edges:
@@ -133,7 +133,7 @@ def _from_grid(grid: Grid, options: TableSettings) -> Edges:
     if not nobody:
         return edges
     told = f"In the edge list, {listed(sorted(nobody))} was taken for nobody, so those rows have no edge."
-    return replace(edges, notes=(Note(told, "warning"), *edges.notes))
+    return replace(edges, notes=(Note(told, Rank.WARNING), *edges.notes))
 
 
 def _stand_ins_for_nobody(grid: Grid) -> set[str]:
@@ -168,7 +168,7 @@ def _given_edges(given: GivenGraph) -> Edges:
     if not ((weights >= 0) & np.isfinite(weights)).all():
         raise InputError("graph: every weight must be finite, and at least 0.")
     edges = _simple(nodes, ends.astype(np.int32), None if (weights == 1).all() else weights, names)
-    note = Note("The graph is directed, and every edge was taken to act both ways.", "warning")
+    note = Note("The graph is directed, and every edge was taken to act both ways.", Rank.WARNING)
     return replace(edges, notes=(*([note] if is_directed else []), *edges.notes))
 
 
@@ -186,11 +186,11 @@ def _simple(nodes: int, ends: Array, weights: Array | None, names: Sequence[str]
     keys = (ends.min(axis=0).astype(np.int64) * nodes + ends.max(axis=0))[~is_loop]
     distinct, places = np.unique(keys, return_inverse=True)
     if is_loop.any():
-        notes.append(Note(f"Left out {counted(int(is_loop.sum()), 'self-loop')} of the graph.", "warning"))
+        notes.append(Note(f"Left out {counted(int(is_loop.sum()), 'self-loop')} of the graph.", Rank.WARNING))
     if repeats := len(keys) - len(distinct):
         fate = "Each pair counts once" if weights is None else "Their weights were added"
         notes.append(
-            Note(f"The graph has {counted(repeats, 'repeated edge')}, in either direction. {fate}.", "warning")
+            Note(f"The graph has {counted(repeats, 'repeated edge')}, in either direction. {fate}.", Rank.WARNING)
         )
     weights = None if weights is None else np.bincount(places, weights[~is_loop])
     return Edges(nodes, np.array(np.divmod(distinct, max(nodes, 1)), np.int32), weights, names, tuple(notes))

@@ -17,6 +17,7 @@ from ztui.io.toml.writing import scenario_text
 from ztui.model.errors import InputError, Problem
 from ztui.model.text import plain
 from ztui.results import Array, Table
+from ztui.scenario.paths import with_paths
 from ztui.scenario.scenario import Scenario
 
 _CELLS_PER_CHUNK = 50_000
@@ -51,7 +52,7 @@ def save_with_scenario(path: Path, content: Iterable[bytes], scenario: Scenario,
             contents[edge_list] = csv_chunks(edges_of(scenario).table())
             scenario = scenario.with_settings(graph=edge_list, edges="")
         folder = os.path.realpath(path.parent)
-        scenario = scenario.with_paths(lambda named: os.path.relpath(named, folder))  # as a scenario's paths are
+        scenario = with_paths(scenario, lambda named: os.path.relpath(named, folder))  # as a scenario's paths are
         contents[companion_path(path)] = [scenario_text(scenario).encode()]
     write_files(contents, waits)
     return list(contents)

@@ -47,6 +47,8 @@ def unpack(value: Any, arrays: Mapping[str, Array]) -> Any:
             return tuple(unpack(each, arrays) for each in items)
         case ["dict", entries]:
             return {key: unpack(each, arrays) for key, each in entries.items()}
+        case ["Note", {"text": text, "tone": tone}]:  # as 0.1.0 and 0.2.0 wrote it
+            return results.Note(text, tone)
         case [kind, parts]:
             known = {each.name for each in fields(_CLASSES[kind])}  # another version may have written more
             return _CLASSES[kind](**{name: unpack(each, arrays) for name, each in parts.items() if name in known})

@@ -1,11 +1,11 @@
-"""The expression tree: numbers, names and calls. Operators are calls too, so a walk over the tree has three cases."""
+"""The expression tree: numbers, names and calls. Operators are calls too."""
 
 from __future__ import annotations
 
 import math
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from ztui.model.functions import COMPARISONS, OPERATIONS
 from ztui.model.text import exact
@@ -17,13 +17,9 @@ class Number:
 
 
 @dataclass(frozen=True, slots=True)
-class Steps(Number):
-    """The table in the call steps(t, table): `values[i]` holds from `times[i - 1]` until just before `times[i]`.
+class Steps:
+    """The table in the call steps(t, table): `values[i]` holds from `times[i - 1]` until just before `times[i]`."""
 
-    It is a kind of Number so that every walk over a tree takes it for a constant leaf.
-    """
-
-    value: float = field(default=0.0, init=False)
     times: tuple[float, ...]
     values: tuple[float, ...]  # one more than the times
 
@@ -32,10 +28,9 @@ class Steps(Number):
 
 
 @dataclass(frozen=True, slots=True)
-class Inflow(Number):
+class Inflow:
     """What the call incidence(t, inflow) counts: what enters these states, or passes along the flows of this name."""
 
-    value: float = field(default=0.0, init=False)
     text: str  # as the user wrote it
     states: tuple[str, ...] = ()
     flow: str = ""
@@ -56,7 +51,8 @@ class Call:
     arguments: tuple[Expression, ...]
 
 
-Expression = Number | Name | Call
+Operand = Steps | Inflow  # each stands only as the last argument of its own function, and has no value by itself
+Expression = Number | Name | Call | Operand
 Definitions = tuple[tuple[str, Expression], ...]
 
 ZERO, ONE, TIME = Number(0.0), Number(1.0), Name("t")
@@ -162,8 +158,12 @@ def evaluate(expression: Expression, values: Mapping[str, float]) -> float:
         return expression.value
     if isinstance(expression, Name):
         return values[expression.name]
-    if isinstance(table := expression.arguments[-1], Steps):
-        return table.values[bisect_right(table.times, evaluate(expression.arguments[0], values))]
+    assert isinstance(expression, Call)
+    last = expression.arguments[-1]
+    if isinstance(last, Steps):
+        return last.values[bisect_right(last.times, evaluate(expression.arguments[0], values))]
+    if isinstance(last, Inflow):
+        return 0.0  # nothing has flowed before a run
     return float(OPERATIONS[expression.function](*[evaluate(each, values) for each in expression.arguments]))
 
 
@@ -180,6 +180,7 @@ def written(expression: Expression) -> str:
         return exact(expression.value)
     if isinstance(expression, Name):
         return expression.name
+    assert isinstance(expression, Call)
     if arguments := modulo_arguments(expression):
         return f"mod({', '.join(map(written, arguments))})"
     if expression.function == "sum":

@@ -29,6 +29,11 @@ def member_name(name: str, members: tuple[str, ...]) -> str:
     return f"{name}[{','.join(members)}]" if members else name
 
 
+def is_indexed(name: str) -> bool:
+    """Whether it picks members of a grouped value, as I[child] and I[age] do."""
+    return "[" in name
+
+
 def base_name(name: str) -> str:
     """I, for I[child]."""
     return name.partition("[")[0]
@@ -36,7 +41,7 @@ def base_name(name: str) -> str:
 
 def indices_of(name: str) -> list[str]:
     """What stands between a name's brackets."""
-    return name.partition("[")[2].removesuffix("]").split(",") if "[" in name else []
+    return name.partition("[")[2].removesuffix("]").split(",") if is_indexed(name) else []
 
 
 def scale_name(name: str) -> str:

@@ -29,7 +29,7 @@ from ztui.model.expressions import (
     written,
 )
 from ztui.model.flows import Flow, with_sources
-from ztui.model.groups import Grouped, Grouping, base_name, indices_of, scale_name
+from ztui.model.groups import Grouped, Grouping, base_name, indices_of, is_indexed, scale_name
 from ztui.model.inputs import Input
 from ztui.model.scope import Scope
 from ztui.model.text import rounded
@@ -291,7 +291,7 @@ class Model:
 
     def label(self, name: str) -> str:
         """A member has the label of its total, with its indices after it."""
-        if name in self.grouped or "[" in name:
+        if name in self.grouped or is_indexed(name):
             first = self.members(base_name(name))[0]
             label = self._labels.get(first) if base_name(name) in self.grouped else ""
             return f"{label} {', '.join(indices_of(name))}".strip() if label else name

@@ -26,6 +26,7 @@ from ztui.model.expressions import (
     walk,
 )
 from ztui.model.functions import COMPARISONS, CONSTANTS, FUNCTIONS
+from ztui.model.groups import is_indexed
 from ztui.model.text import shorten
 
 MAX_LENGTH = 1_000_000
@@ -105,7 +106,7 @@ def check_name(name: str) -> None:
 
 def tidied(name: str) -> str:
     """`C[a, b]` as `C[a,b]`. Other spaces between the brackets stay, as in `S[b in age]`."""
-    return re.sub(r" ?([\[\],+-]) ?", r"\1", " ".join(name.split())) if "[" in name else name.strip()
+    return re.sub(r" ?([\[\],+-]) ?", r"\1", " ".join(name.split())) if is_indexed(name) else name.strip()
 
 
 def split_outside_brackets(text: str, separator: str) -> list[str]:

@@ -30,7 +30,7 @@ from ztui.model.expressions import (
 )
 from ztui.model.flows import Flow, Side
 from ztui.model.functions import CONSTANTS, MODEL_FUNCTIONS
-from ztui.model.groups import Group, Grouped, base_name, indices_of, member_name
+from ztui.model.groups import Group, Grouped, base_name, indices_of, is_indexed, member_name
 from ztui.model.parser import NAME, parse, tidied
 
 MAX_TERMS = 2_000_000  # names, numbers and operations in a whole model, once it is written out
@@ -110,7 +110,7 @@ class Scope:
 
     def members(self, name: str, bindings: Bindings | None = None) -> list[str]:
         """The one that a name picks; several for a `*`; and none for a neighbour past the end of its group."""
-        if "[" not in name:
+        if not is_indexed(name):
             return [name]
         base, indices = base_name(name), indices_of(name)
         if base not in self.grouped:
@@ -144,7 +144,7 @@ class Scope:
     def spelled_out(self, name: str) -> list[str]:
         """A name for each member of the groups that it is indexed by: I[age,*] gives I[child,*] and I[adult,*]."""
         name = tidied(name)
-        if base_name(name) not in self.grouped or "[" not in name:
+        if base_name(name) not in self.grouped or not is_indexed(name):
             return [name]
         self.members(name, next(each_of(self.loops(name))))
         groups, indices = self.grouped[base_name(name)].groups, indices_of(name)
@@ -158,10 +158,10 @@ class Scope:
         strangers: dict[str, None] = {}
 
         def visit(node: Expression, bindings: Bindings) -> Expression:
-            if isinstance(node, Number):
+            if not isinstance(node, Name | Call):
                 return node
             if isinstance(node, Name):
-                if "[" in node.name:
+                if is_indexed(node.name):
                     return added([*map(Name, self.members(node.name, bindings))])
                 if node.name in self.names or node.name.endswith("()"):
                     return node

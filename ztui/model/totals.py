@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from ztui.model.expressions import Call, Expression, Name, names_in, reach
 from ztui.model.functions import COMPARISONS
-from ztui.model.groups import base_name
+from ztui.model.groups import base_name, is_indexed
 from ztui.model.model import Model, as_written
 from ztui.model.scope import Loops
 
@@ -37,7 +37,7 @@ def doubtful_totals(model: Model, formulas: Iterable[Repeated]) -> Iterator[str]
 
     for each in formulas:
         groups = set(each.loops.values())
-        members = {base_name(name) for name in names_in(each.formula) if "[" in name}
+        members = {base_name(name) for name in names_in(each.formula) if is_indexed(name)}
         uses = [use for use in _bare_names(each.formula, False) if use[0] in model.grouped]
         is_share = any(divides for _, divides in uses)
         for name, divides in uses:

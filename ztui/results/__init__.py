@@ -2,11 +2,12 @@
 
 from ztui.results.analysis import Analysis, Equilibrium, Threshold
 from ztui.results.audit import Audit, Claim
-from ztui.results.base import Array, Check, Note, Result, Table, Waiting
+from ztui.results.base import Array, Check, Result, Table, Waiting
 from ztui.results.diagram import Branch, Cycle, Diagram
 from ztui.results.ensemble import Ensemble, FinalSizes
 from ztui.results.fit import Estimate, Filtering, Fit, FittedSeries
 from ztui.results.forecast import Forecast, ForecastSeries, Score
+from ztui.results.notes import Note, NoteKind, Rank, Worded, warnings_from
 from ztui.results.portrait import Plane, Portrait
 from ztui.results.seasons import Seasons
 from ztui.results.sensitivity import Sensitivity
@@ -33,9 +34,11 @@ __all__ = [
     "Forecast",
     "ForecastSeries",
     "Note",
+    "NoteKind",
     "Pin",
     "Plane",
     "Portrait",
+    "Rank",
     "Result",
     "Score",
     "Seasons",
@@ -46,4 +49,6 @@ __all__ = [
     "Threshold",
     "Trajectory",
     "Waiting",
+    "Worded",
+    "warnings_from",
 ]

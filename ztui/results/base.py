@@ -3,23 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ztui.results.notes import Note
 from ztui.scenario.scenario import Scenario
 
 Array = NDArray[Any]
 Table = dict[str, Array]
-
-
-@dataclass(frozen=True)
-class Note:
-    """A sentence for the log."""
-
-    text: str
-    tone: Literal["outcome", "fact", "warning", "error"] = "fact"
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from itertools import count
 from ztui.model.errors import InputError
 from ztui.model.expressions import ONE, Call, Expression, Name, Number, call, evaluate, names_in, reach, written
 from ztui.model.functions import COMPARISONS
-from ztui.model.groups import base_name, indices_of
+from ztui.model.groups import base_name, indices_of, is_indexed
 from ztui.model.model import Event, Model, Quantity
 from ztui.scenario.scenario import Scenario
 
@@ -27,7 +27,7 @@ class Intervention:
     ) -> Intervention:
         """A parameter is multiplied by `strength`. Of a state, that share is moved to `destination`, or removed."""
         taken = set(model.names)
-        own = re.sub(r"\W+", "_", target).rstrip("_") if "[" in target else target
+        own = re.sub(r"\W+", "_", target).rstrip("_") if is_indexed(target) else target
         stems = (f"{own}_{number}" if number > 1 else own for number in count(1))
         stem = next(each for each in stems if taken.isdisjoint(f"{each}_{end}" for end in _ENDS))
         is_state, members = base_name(target) in model.compartments, model.members(target)

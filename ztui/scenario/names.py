@@ -8,7 +8,7 @@ from ztui.model.checks import check_inflows, check_no_incidence, inflows_used
 from ztui.model.errors import InputError, unknown
 from ztui.model.expressions import Expression, Name, added, calls_of
 from ztui.model.functions import MODEL_FUNCTIONS
-from ztui.model.groups import base_name, scale_name
+from ztui.model.groups import base_name, is_indexed, scale_name
 from ztui.model.model import Model
 from ztui.model.parser import tidied
 
@@ -92,7 +92,7 @@ def spelled_out(names: Iterable[str], model: Model) -> tuple[str, ...]:
     """With a name for each member in place of I[age], or of incidence(I[age])."""
     found = []
     for name in map(tidied, names):
-        head, bracket, rest = name.rpartition("(") if "[" in name else ("", "", name)
+        head, bracket, rest = name.rpartition("(") if is_indexed(name) else ("", "", name)
         indexed, end, tail = rest.partition("]")
         found += [f"{head}{bracket}{each}{tail}" for each in model.scope.spelled_out(indexed + end)]
     return tuple(dict.fromkeys(found))

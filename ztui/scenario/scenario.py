@@ -4,23 +4,24 @@ from __future__ import annotations
 
 import os
 import secrets
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from ztui.model.clock import Clock
 from ztui.model.errors import InputError, unknown
 from ztui.model.expressions import Expression, Inflow, Name, Number, call, inflows_in
 from ztui.model.groups import Grouped, base_name, scale_name
 from ztui.model.model import Event, Model, Quantity, as_written
 from ztui.model.parser import parse_number
-from ztui.model.text import rounded
 from ztui.model.words import quantity_in_words
 from ztui.scenario.engines import ENGINES, EngineSpec
 from ztui.scenario.files import FileContent
 from ztui.scenario.fitting import is_observation_parameter, is_reported_share
-from ztui.scenario.graph import Graph, argument_named, name_of_argument
+from ztui.scenario.graph import argument_named, name_of_argument
 from ztui.scenario.names import expression_of, quantity_name, spelled_out
 from ztui.scenario.notations import ParameterRange
 from ztui.scenario.settings import (
@@ -177,13 +178,6 @@ class Scenario:
         arguments = self.run.graph.arguments if self.engine.uses("graph") else ()
         return {name_of_argument(name, self.model): value for name, value in arguments}
 
-    def with_paths(self, change: Callable[[str], str]) -> Scenario:
-        """With the paths of its data and its edge list changed."""
-        paths: dict[str, object] = {"data": change(os.path.expanduser(self.fit.data))} if self.fit.data else {}
-        if self.run.graph.path:
-            paths["graph"] = Graph(path=change(os.path.expanduser(self.run.graph.path)))
-        return replace(self.with_settings(**paths), saved_digests=self.saved_digests)
-
     def check_used(self, names: Iterable[str]) -> None:
         """Refuse a name that `with_values` took for a noise scale or a reported share, where nothing has one."""
         model = self.model
@@ -242,10 +236,6 @@ class Scenario:
         """The absolute path that each of the FILE_SETTINGS gives, if it gives one."""
         paths = {"data": self.fit.data, "graph": self.run.graph.path}
         return {name: os.path.abspath(os.path.expanduser(path)) for name, path in paths.items() if path}
-
-    @property
-    def inputs(self) -> tuple[Path, ...]:
-        return (*self.files, *self.data_files, *map(Path, self.named_files.values()))
 
     def with_given(self, names: Iterable[str]) -> Scenario:
         """Record that these values and settings came from flags or keywords."""
@@ -323,25 +313,16 @@ class Scenario:
         is_counted = self.model.infections and not self.engine.has_own_rules
         return bool(self.study == "simulate" and self.is_ensemble and is_counted)
 
-    @property
-    def time_label(self) -> str:
-        return self.chart.time_label or (self.model.time_unit if self.chart.time_scale == 1 else "")
+    @cached_property
+    def clock(self) -> Clock:
+        """It words times in the unit of the chart's axis."""
+        own_unit = self.model.time_unit if self.chart.time_scale == 1 else ""
+        return Clock(self.chart.time_label or own_unit, self.chart.time_scale, self.model.calendar)
 
-    @property
-    def told_row_spacing(self) -> str:
-        """In the model's own unit, as an incidence's span is written."""
-        return f"{rounded(self.run.t_end / (self.run.points - 1))} {self.model.time_unit}".strip()
+    if not TYPE_CHECKING:
 
-    def told_time(self, t: float) -> str:
-        """A moment, with its date if there is a calendar."""
-        date = self.model.calendar.written(t) if self.model.calendar else ""
-        return self.told_span(t) + (f" ({date})" if date else "")
-
-    def told_span(self, t: float) -> str:
-        """A length of time in the unit of the chart's axis, such as "2.5 days"."""
-        amount = rounded(t / self.chart.time_scale)
-        is_singular = amount == "1" and len(self.time_label) > 3
-        return f"{amount} {self.time_label.removesuffix('s' if is_singular else '')}".strip()
+        def __getattr__(self, name: str) -> Any:
+            return import_module("ztui.scenario.former_names").former_attribute(self, name)
 
 
 def _flattened(nested: Any, grouped: Grouped, level: int) -> list[object]:

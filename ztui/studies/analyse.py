@@ -19,7 +19,7 @@ from ztui.analysis.vector_field import MAX_STATES, VectorField, given_state, vec
 from ztui.engines.batch import starting_values
 from ztui.model.errors import InputError
 from ztui.model.expressions import reach
-from ztui.results import Analysis, Array, Check, Equilibrium, Note, Result, Waiting
+from ztui.results import Analysis, Array, Check, Equilibrium, Note, Rank, Result, Waiting
 from ztui.scenario.names import R0
 from ztui.scenario.notations import Measure, ParameterRange
 from ztui.scenario.scenario import Scenario
@@ -89,7 +89,7 @@ def analysis_at_own_values(scenario: Scenario) -> Generator[Waiting, None, Analy
             conserved=tuple(summaries.told_total(model.state_names, law, start[:, 0]) for law in laws),
         )
     result = replace(result, outlook=(yield from outlook(scenario, result)))
-    remarks = (Note(text, "warning") for text in (*model.remarks, backward_flow(scenario, {})) if text)
+    remarks = (Note(text, Rank.WARNING) for text in (*model.remarks, backward_flow(scenario, {})) if text)
     return replace(
         result,
         notes=(

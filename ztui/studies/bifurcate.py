@@ -12,7 +12,7 @@ from ztui.analysis.bifurcation.branches import Continuation
 from ztui.execution.progress import waiting_on
 from ztui.model.errors import InputError
 from ztui.model.text import rounded
-from ztui.results import Cycle, Diagram, Note, Result, Waiting
+from ztui.results import Cycle, Diagram, Note, Rank, Result, Waiting
 from ztui.scenario.scenario import Scenario
 from ztui.studies.analyse import (
     analysis_at_own_values,
@@ -50,7 +50,7 @@ def _cycles(continuation: Continuation) -> Generator[Waiting, None, tuple[list[C
     found: list[Cycle] = []
     notes = []
     if pending and family.size > cycles.MAX_STATES:
-        return [], [Note(f"Cycles are followed for up to {cycles.MAX_STATES} states.", "warning")]
+        return [], [Note(f"Cycles are followed for up to {cycles.MAX_STATES} states.", Rank.WARNING)]
     if not pending and any(
         ((node.growth > 0) & (node.eigenvalues.imag != 0)).any()
         for each in continuation.followed
@@ -77,9 +77,9 @@ def _of_cycle(name: str, hopf: float, cycle: Cycle) -> Note:
         ends = [*stable, hopf] if cycle.is_stable[0] else stable
         told = f"{origin} is stable for {name} from {rounded(min(ends))} to {rounded(max(ends))}."
     if not len(cycle.values):
-        return Note(told) if cycle.end else Note(f"{origin} could not be followed.", "warning")
+        return Note(told) if cycle.end else Note(f"{origin} could not be followed.", Rank.WARNING)
     if cycle.end == "homoclinic":
         return Note(f"{told} Near {rounded(cycle.values[-1])} its period grows without bound.")
     if not cycle.end:
-        return Note(f"{told} It could not be followed past {rounded(cycle.values[-1], 6)}.", "warning")
+        return Note(f"{told} It could not be followed past {rounded(cycle.values[-1], 6)}.", Rank.WARNING)
     return Note(told)

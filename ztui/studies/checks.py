@@ -17,7 +17,7 @@ from ztui.inference import predictive
 from ztui.inference.observations import Observations
 from ztui.inference.posterior import Posterior
 from ztui.model.text import counted
-from ztui.results import Array, Check, Note, Waiting
+from ztui.results import Array, Check, Note, Rank, Waiting
 from ztui.scenario.scenario import Scenario
 
 Varied = Callable[[Array], Mapping[str, Array]]  # the values that differ among the numbered cells
@@ -51,13 +51,13 @@ def check_cells(
             Note(
                 f"The first method {checking.told_difference(verdict)} at worst, so every {noun} was solved again by a "
                 f"safer one. It mended {wrong}.",
-                "warning",
+                Rank.WARNING,
             )
         )
     if (unsettled := cells[verdict.is_unsettled]).size:
         doubt = yield from checking.doubt(second, varied(unsettled[:1]), "the measure")
         among = counted(len(cells), noun) if len(cells) == len(values) else f"the {len(cells)} that were checked"
-        notes.append(Note(f"{doubt} That goes for {len(unsettled):,} of {among}.", "warning"))
+        notes.append(Note(f"{doubt} That goes for {len(unsettled):,} of {among}.", Rank.WARNING))
     if notes:
         values = values.copy()
         values[cells] = verdict.values
@@ -156,6 +156,6 @@ def check_curves(
     notes: tuple[Note, ...] = ()
     if verdict.is_unsettled.any():
         doubt = yield from checking.doubt(second, posterior.varied(points[verdict.is_unsettled][:1]), "the prediction")
-        notes = (Note(doubt, "warning"),)
+        notes = (Note(doubt, Rank.WARNING),)
     correction = checking.told_difference(verdict) if verdict.is_corrected.any() else ""
     return CheckedCurves(verdict.check, correction, notes)

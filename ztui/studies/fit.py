@@ -21,7 +21,7 @@ from ztui.inference.selection import seasons_of
 from ztui.inference.standard_errors import strays, uncertainty
 from ztui.io.targets import load
 from ztui.model.errors import InputError
-from ztui.results import Array, Check, Estimate, Fit, Note, Result, Seasons, Waiting
+from ztui.results import Array, Check, Estimate, Fit, Note, Rank, Result, Seasons, Waiting
 from ztui.scenario.interventions import without_events_after
 from ztui.scenario.scenario import Scenario
 from ztui.studies.checks import CheckedCurves, check_curves
@@ -52,7 +52,7 @@ _latest: list[tuple[object, Fitted]] = []  # so that a forecast can be changed, 
 
 def fit(scenario: Scenario) -> Iterator[Result]:
     if scenario.fit.stand_in and not scenario.fit.data:
-        notice = Note(f"No data file is given, so this is {scenario.fit.stand_in}. {scenario.note}", "warning")
+        notice = Note(f"No data file is given, so this is {scenario.fit.stand_in}. {scenario.note}", Rank.WARNING)
         yield from (replace(each, notes=(notice, *each.notes)) for each in simulate(load(scenario.fit.stand_in)))
         return
     posteriors = posteriors_of(scenario)
@@ -93,7 +93,7 @@ def posteriors_of(scenario: Scenario) -> list[Posterior]:
         if not scenario.engine.uses("particles"):
             reason = f"The {scenario.run.engine} engine cannot be fitted; gillespie and binomial can"
         scenario = scenario.with_settings(engine="ode")
-        notices = (Note(f"This is the ODE's fit. {reason}.", "warning"),)
+        notices = (Note(f"This is the ODE's fit. {reason}.", Rank.WARNING),)
     kind, scenario = ParticlePosterior if is_filtered else Posterior, scenario.seeded()
     return [kind(scenario, replace(data, notes=(*data.notes, *notices))) for data in seasons_of(scenario)]
 
@@ -134,7 +134,7 @@ def _checked_fit(posterior: Posterior, rng: np.random.Generator) -> FitTask:
         if found is None:
             return None
         curves = yield from _check(found)
-        notes = (Note(told, "warning"), *curves.notes)
+        notes = (Note(told, Rank.WARNING), *curves.notes)
     result = replace(
         found.result, checked=curves.checked, notes=(*found.result.notes[:1], *notes, *found.result.notes[1:])
     )

@@ -15,7 +15,7 @@ from ztui.inference import predictive
 from ztui.inference.growth import early_growth
 from ztui.inference.particle_posterior import ParticlePosterior
 from ztui.inference.posterior import Posterior
-from ztui.results import Array, Estimate, Fit, FittedSeries, Note, Waiting
+from ztui.results import Array, Estimate, Fit, FittedSeries, Note, Rank, Waiting
 from ztui.scenario.scenario import Scenario
 from ztui.studies.filter_results import filtered_series
 from ztui.studies.summaries.reproduction import of_basic_number, state_of
@@ -114,12 +114,12 @@ def findings(posterior: Posterior, fit: Fit) -> Iterator[Note]:
     engine.run_to()
     peaks = engine.peaks()[0]
     warnings = mistakes.before_running(scenario, best) | mistakes.after_running(scenario, engine.batch, best, peaks)
-    yield from (Note(text, "warning") for text in warnings.values())
+    yield from (Note(text, Rank.WARNING) for text in warnings.values())
     if scenario.model.infected and delays_in_rates(scenario.model):
         yield Note("R0 is not given, since its method cannot treat a delay.")
     if _has_r0(scenario):
         point = basic_numbers(scenario, best, 1)
         if fit.R0 is None and np.isfinite(point.numbers[0]):
-            yield Note("R0 is not given, since it has no meaning for many of the likely values.", "warning")
+            yield Note("R0 is not given, since it has no meaning for many of the likely values.", Rank.WARNING)
         else:
             yield from of_basic_number(scenario, point)

@@ -21,7 +21,7 @@ from ztui.model.errors import InputError
 from ztui.model.expressions import TIME, added, call
 from ztui.model.model import Event, Model
 from ztui.model.text import rounded
-from ztui.results import Array, Estimate, Forecast, ForecastSeries, Note, Result, Score, Waiting
+from ztui.results import Array, Estimate, Forecast, ForecastSeries, Note, Rank, Result, Score, Waiting
 from ztui.scenario.fitting import Observation
 from ztui.scenario.interventions import first_time, without_events
 from ztui.scenario.scenario import Scenario
@@ -45,7 +45,9 @@ def forecast(scenario: Scenario) -> Iterator[Result]:
     rows = _with_rows_ahead(posterior.data, scenario.fit.horizon)
     found = yield from fitted(posterior, may_reuse=True)
     if found and found.is_rough:
-        notice = Note("The draws are from the method mcmc, since standard errors describe this fit badly.", "warning")
+        notice = Note(
+            "The draws are from the method mcmc, since standard errors describe this fit badly.", Rank.WARNING
+        )
         data = replace(posterior.data, notes=(*posterior.data.notes, notice))
         posterior = Posterior(posterior.scenario.with_settings(method="mcmc"), data)
         found = yield from fitted(posterior, may_reuse=True)
@@ -71,7 +73,7 @@ def _checked_forecast(posterior: Posterior, found: Fitted, rows: Observations) -
     curves = yield from check_curves(ahead, rows, np.vstack([best, found.points]), predictive.CURVE_TOLERANCE)
     notes = [*curves.notes, *(step.notes if found.result.checked.is_trusted else ())]
     if curves.correction:
-        notes.append(Note(f"The first method {curves.correction}, so the forecast is by a safer one.", "warning"))
+        notes.append(Note(f"The first method {curves.correction}, so the forecast is by a safer one.", Rank.WARNING))
         scenario = replace(scenario, is_second_route=True)
     result = yield from _carried_forward(posterior.running(scenario), found, rows)
     checked = found.result.checked + curves.checked + step.checked

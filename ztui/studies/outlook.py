@@ -46,8 +46,8 @@ def outlook(scenario: Scenario, analysis: Analysis) -> Generator[Waiting, None, 
     if later.status[0] != MET_CONDITION or later.t[0] <= scenario.run.t_end:
         return ""
     return (
-        f"{name} for now, at t = {scenario.told_time(scenario.run.t_end)}, but that does not last."
-        f"{_of_source(model, now)} {last_name} in the end, from t = {scenario.told_time(later.t[0])}: the only stable "
+        f"{name} for now, at t = {scenario.clock.moment(scenario.run.t_end)}, but that does not last."
+        f"{_of_source(model, now)} {last_name} in the end, from t = {scenario.clock.moment(later.t[0])}: the only stable "
         f"state is {listed_values({model.label(state): value for state, value in point.state.items()}, 5)}."
     )
 

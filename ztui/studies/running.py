@@ -13,7 +13,7 @@ from contextlib import closing
 from dataclasses import replace
 from importlib import import_module
 
-from ztui.results import Note, Result, Waiting
+from ztui.results import Note, Rank, Result, Waiting
 from ztui.scenario.files import FileContent
 from ztui.scenario.scenario import Scenario
 
@@ -43,5 +43,5 @@ def _of_revised_files(scenario: Scenario, digests: Mapping[str, str]) -> Iterato
             yield Note(
                 f"The file {os.path.basename(path)} has changed since this scenario was saved. The data differ, so "
                 "these are not the saved numbers.",
-                "warning",
+                Rank.WARNING,
             )

@@ -12,9 +12,10 @@ from ztui.analysis.measures import Findings, Measured, MeasureEvaluator
 from ztui.analysis.step_length import StepChoice, choose_step
 from ztui.execution.pool import map_chunks
 from ztui.model.errors import InputError
+from ztui.model.groups import is_indexed
 from ztui.model.text import listed
 from ztui.model.words import quantity_in_words
-from ztui.results import Array, Note, Result, Sensitivity, Waiting
+from ztui.results import Array, Note, Rank, Result, Sensitivity, Waiting
 from ztui.scenario.scenario import Scenario
 from ztui.studies.checks import check_cells
 from ztui.studies.summaries.sensitivity import of_sensitivity
@@ -49,7 +50,7 @@ def sensitivity(scenario: Scenario) -> Iterator[Result]:
     # A grouped parameter is ranked as a whole, and by its members too while there are few.
     names = [*model.adjustable_parameters]
     if len(model.parameters) <= _MOST_RANKED:
-        names += [name for name in model.parameter_names if "[" in name]
+        names += [name for name in model.parameter_names if is_indexed(name)]
     if not asked:
         raise InputError("name a measure, as in --sensitivity 'peak(I)'.")
     if scenario.engine.has_own_rules or not names:
@@ -108,5 +109,5 @@ def _of_corners(names: list[str], values: Array) -> Iterator[Note]:
         yield Note(
             f"A rise in {listed(uneven[:5], 'or')} does not mirror a fall, so the measure has a jump or a sharp bend "
             "here, and its bar is rough. Sweep it to see.",
-            "warning",
+            Rank.WARNING,
         )

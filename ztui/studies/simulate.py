@@ -21,7 +21,7 @@ from ztui.engines.launch import engine_of, launch, prepare
 from ztui.execution.limits import check_size
 from ztui.execution.progress import ProgressTimer
 from ztui.io.targets import load
-from ztui.results import Array, Check, Course, Note, Result, Trajectory, Waiting
+from ztui.results import Array, Check, Course, Note, Rank, Result, Trajectory, Waiting
 from ztui.results.downsampling import extremes
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.variants import doubtful_variants, variants_of
@@ -48,7 +48,7 @@ def simulate(scenario: Scenario) -> Iterator[Result]:
     if result.failure or not isinstance(result, Course):
         return
     told = Note(f"The log and the later pages are of the first variant, {name}.")
-    doubts = (Note(text, "warning") for text in doubtful_variants(scenario))
+    doubts = (Note(text, Rank.WARNING) for text in doubtful_variants(scenario))
     result = replace(result, name=name, dt=None, notes=(*doubts, told, *result.notes))  # each variant has its own dt
     for done, (name, other) in enumerate(others, 1):
         for last in _alone(other):
@@ -56,7 +56,7 @@ def simulate(scenario: Scenario) -> Iterator[Result]:
         if last.failure or not isinstance(last, Course):
             yield replace(result, progress=1.0, failure=f"With {name}: {last.failure}")
             return
-        warnings = (note for note in last.notes if note.tone == "warning" and note not in result.notes)
+        warnings = (note for note in last.notes if note.is_warning and note not in result.notes)
         notes = (*result.notes, *(replace(note, text=f"With {name}: {note.text}") for note in warnings))
         compared = (*result.compared, replace(last, name=name))
         yield (
@@ -140,7 +140,7 @@ def _checked(scenario: Scenario, result: Trajectory, batch: Batch) -> Generator[
     else:
         return replace(result, checked=Check() if result.failure else verdict.check)
     place = int(bool(result.outcome))
-    notes = (*result.notes[:place], Note(told, "warning"), *result.notes[place:])
+    notes = (*result.notes[:place], Note(told, Rank.WARNING), *result.notes[place:])
     return replace(result, checked=verdict.check, notes=notes)
 
 

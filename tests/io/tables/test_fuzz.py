@@ -77,7 +77,7 @@ def is_refused_or_exports(path, options):
     table = accepted(read_table, path, options)
     return table is None or (
         b"".join(csv_chunks(table.table())).count(b"\n") == len(table.lines) + 1
-        and (not table.found_time or bool(table.told_time().text))
+        and (not table.found_time or bool(table.time_note().text))
     )
 
 

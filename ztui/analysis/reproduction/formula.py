@@ -11,7 +11,7 @@ from typing import Any
 import sympy
 
 from ztui.analysis.reproduction.matrices import next_generation_of
-from ztui.model.expressions import Expression, Name, Number
+from ztui.model.expressions import Call, Expression, Name, Number
 from ztui.model.model import Model
 
 SECONDS = 3.0
@@ -62,7 +62,9 @@ def _derive(model: Model) -> str:
             return sympy.pi if node.value == math.pi else sympy.Rational(node.value).limit_denominator(10**15)
         if isinstance(node, Name):
             return symbols[node.name]
-        if node.function not in _OPERATIONS or (node.function == "^" and _is_huge(node.arguments[1])):
+        if not isinstance(node, Call) or node.function not in _OPERATIONS:
+            raise _GivenUp
+        if node.function == "^" and _is_huge(node.arguments[1]):
             raise _GivenUp
         return _OPERATIONS[node.function](*map(converted, node.arguments))
 

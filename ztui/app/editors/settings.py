@@ -18,6 +18,7 @@ from ztui.app.editors.notations import editor_of, incidences_of
 from ztui.app.rows import SettingRow
 from ztui.app.screens.dialogs import Checklist, Choices, Chooser, Dialog, text_of
 from ztui.model.errors import InputError
+from ztui.model.groups import is_indexed
 from ztui.model.text import plain
 from ztui.scenario.kinds import Choice, Flag, ParsedList
 from ztui.scenario.presets import catalogue
@@ -76,7 +77,7 @@ async def ask_for_setting(app: App[int], scenario: Scenario, row: SettingRow) ->
 async def ask_for_names(app: App[int], scenario: Scenario, setting: str) -> str | None:
     """The curves to draw, or the CSV's columns."""
     model = scenario.model
-    wholes = [*model.compartments, *(name for name in model.curve_names if "[" not in name)]
+    wholes = [*model.compartments, *(name for name in model.curve_names if not is_indexed(name))]
     wholes += ["Rt()" if "Rt" in model.names else "Rt"] if model.infected else []
     names = [*dict.fromkeys((*wholes, *incidences_of(model), *model.curve_names, *scenario.shown))]
     chosen = set(scenario.shown)

@@ -13,7 +13,7 @@ from ztui.app.session import Session
 from ztui.io.export import csv_chunks
 from ztui.io.targets import model_bytes
 from ztui.model.errors import InputError
-from ztui.results import Note
+from ztui.results import Note, Rank
 
 # Base64 makes these 100,000 bytes, which is hterm's limit, and a million, which is about tmux's.
 SAFE_BYTES, MOST_BYTES = 74_994, 750_000
@@ -28,7 +28,7 @@ async def ask_and_copy(app: App[int], session: Session) -> bool:
         if choice == 0:
             await session.idle.wait()
             if session.result is None or not session.result.table():
-                session.say(Note("There is no result to copy.", "error"))
+                session.say(Note("There is no result to copy.", Rank.ERROR))
                 return False
             return await copy(app, session, "the CSV", csv_chunks(session.result.table()))
         if choice == 1:

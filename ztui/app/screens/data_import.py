@@ -29,6 +29,7 @@ from ztui.io.tables.reader import DataTable, read_table
 from ztui.io.tables.reshaping import looks_cumulative
 from ztui.io.tables.time_axis import TimeAxis
 from ztui.model.errors import Ambiguity, InputError
+from ztui.model.groups import is_indexed
 from ztui.model.text import exact, rounded, shorten
 from ztui.scenario.files import FileContent
 from ztui.scenario.notations import Assignment
@@ -240,7 +241,7 @@ class _Import:
             return
         start, names = scenario.start(), variable_names(model)
         likely, seeds = likely_free(scenario), seeds_of(scenario)
-        lines = [(f"{n} = {rounded(start[n])}", n in likely and start[n] > 0 and "[" not in n) for n in names]
+        lines = [(f"{n} = {rounded(start[n])}", n in likely and start[n] > 0 and not is_indexed(n)) for n in names]
         chosen = await self._answer(lambda _: Checklist("Which values are to be fitted?", lines))
         most = population_of(scenario) / 10
         free = (names[index] for index in chosen)
@@ -260,5 +261,5 @@ def _preview(table: DataTable) -> list[str]:
         return rounded(cell, 6).replace("undefined", "") if isinstance(cell, float) else shorten(str(cell), 18)
 
     columns = [[text(name), *map(text, values)] for name, values in table.table(slice(_PREVIEW_ROWS)).items()]
-    notes = [*([table.told_time()] if table.found_time else []), *table.notes[:2]]
+    notes = [*([table.time_note()] if table.found_time else []), *table.notes[:2]]
     return [*table_lines([*zip(*columns)]), f"({len(table.lines):,} rows)", *(note.text for note in notes)]

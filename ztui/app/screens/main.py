@@ -25,7 +25,7 @@ from ztui.app.widgets.form import Form
 from ztui.io import sbml
 from ztui.io.targets import load
 from ztui.model.errors import InputError
-from ztui.results import Note
+from ztui.results import Note, Rank
 
 
 class MainScreen(Panes):
@@ -66,7 +66,7 @@ class MainScreen(Panes):
             if scenario := await ask_for_data(self.app, self.session.scenario, self.chart_view.look):
                 self.session.set_view(FIT, scenario)
         except InputError as error:
-            self.session.say(Note(str(error), "error"))
+            self.session.say(Note(str(error), Rank.ERROR))
 
     def action_twin(self) -> None:
         if self.session.scenario.twin:
@@ -93,7 +93,7 @@ class MainScreen(Panes):
             row = self.form.rows.current
             self.session.set_scenario(row.turn(self.session.scenario, amount), gesture=f"{row.name} {amount}")
         except InputError as error:
-            self.session.say(Note(str(error), "error"))
+            self.session.say(Note(str(error), Rank.ERROR))
 
     def action_enter(self) -> None:
         row = self.form.rows.current
@@ -121,7 +121,7 @@ class MainScreen(Panes):
             self.session.set_scenario(self.form.rows.current.enter(self.session.scenario, event.text))
         except InputError as error:
             self.form.mark_refused(event.text)
-            self.session.say(Note(f"{error} Enter types another.", "error"))
+            self.session.say(Note(f"{error} Enter types another.", Rank.ERROR))
 
     def action_reset(self) -> None:
         self.session.set_scenario(self.form.rows.current.reset(self.session.scenario, self.session.workspace.baseline))
@@ -256,7 +256,7 @@ class MainScreen(Panes):
 
     def action_log(self) -> None:
         lines = [
-            f"{'# ' if note.tone == 'outcome' else ''}{line}"
+            f"{'# ' if note.rank is Rank.ANSWER else ''}{line}"
             for note in self.session.notes
             for line in note.text.split("\n")
         ]

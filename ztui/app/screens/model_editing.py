@@ -14,7 +14,7 @@ from ztui.app.screens.save import ask_and_save_draft
 from ztui.app.session import Session
 from ztui.app.terminal.external_editor import edited, editor_command
 from ztui.model.errors import InputError
-from ztui.results import Note
+from ztui.results import Note, Rank
 
 if TYPE_CHECKING:
     from ztui.app.widgets.model_editor import ModelEditor
@@ -42,7 +42,7 @@ class ModelEditing:
         try:
             self._opened = self.draft
         except InputError as error:
-            self.session.say(Note(str(error), "error"))
+            self.session.say(Note(str(error), Rank.ERROR))
             return
         self.editor = ModelEditor(self._opened.text, is_dark)
         self.screen.add_class("-editing")
@@ -99,11 +99,11 @@ class ModelEditing:
             with self.screen.app.suspend():
                 text, fault = edited(command, draft.text, draft.name)
         except (InputError, SuspendNotSupported) as error:
-            self.session.say(Note(str(error), "error"))
+            self.session.say(Note(str(error), Rank.ERROR))
             return
         if text != draft.text:
             self.session.set_draft(replace(draft, text=text))
-        note = Note(fault, "warning") if fault else None
+        note = Note(fault, Rank.WARNING) if fault else None
         if text != draft.text and draft.path and not fault:
             note = await ask_and_save_draft(self.screen.app, self.session)
         self.session.history.end_gesture()

@@ -22,7 +22,8 @@ from ztui.app.widgets.form import Form, Rows
 from ztui.app.widgets.log import Log
 from ztui.app.widgets.preset_list import PresetList
 from ztui.io.faults import record_fault
-from ztui.results import Note
+from ztui.results import Note, Rank
+from ztui.scenario.paths import input_files
 
 _SECONDS_BETWEEN_FILE_CHECKS = 0.3
 _SECONDS_BETWEEN_TRIES = 0.02
@@ -82,7 +83,7 @@ class Panes(Screen[None]):
         if Change.VIEW in change:
             self.chart_view.rewind()
         if Change.WORKSPACE in change:
-            (self._watcher.resume if scenario.inputs else self._watcher.pause)()
+            (self._watcher.resume if input_files(scenario) else self._watcher.pause)()
             # Otherwise the last chart stays until the new one arrives.
             if Change.PAGE in change or workspace.view is MODEL or not self.session.result:
                 self.show_page()
@@ -107,7 +108,7 @@ class Panes(Screen[None]):
 
     def log_fault(self, error: BaseException) -> None:
         """Say it only once, since one that comes with every frame would otherwise cause the next frame."""
-        note = Note(record_fault(error), "error")
+        note = Note(record_fault(error), Rank.ERROR)
         if note != self.session.notice:
             self.session.notice = note
             self.call_later(self._show_log)
@@ -115,7 +116,9 @@ class Panes(Screen[None]):
     def _show_log(self) -> None:
         session = self.session
         is_marked = bool(self.editing.editor and session.file_error)  # the editor shows the problems, at their lines
-        notes = [Note("The chart is of the last text that could be read.", "warning")] if is_marked else session.notes
+        notes = (
+            [Note("The chart is of the last text that could be read.", Rank.WARNING)] if is_marked else session.notes
+        )
         self.log_panel.show(notes, starts_with_notice=bool(session.notice))
 
     def show_page(self) -> None:

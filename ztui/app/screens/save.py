@@ -35,7 +35,8 @@ from ztui.io.targets import model_bytes
 from ztui.io.toml.document import read_text
 from ztui.model.errors import InputError
 from ztui.model.text import listed
-from ztui.results import Diagram, Note
+from ztui.results import Diagram, Note, Rank
+from ztui.scenario.paths import input_files
 from ztui.scenario.scenario import Scenario
 
 T = TypeVar("T")
@@ -67,7 +68,7 @@ def _path_of(session: Session, text: str) -> Path:
     if session.workspace.draft and path.suffix.lower() == ".toml":
         return _only(".toml", session, text)
     if _is_model(path):
-        check_place(path, scenario.inputs)
+        check_place(path, input_files(scenario))
     else:
         saving.check_target(path, scenario)
     return path
@@ -79,7 +80,7 @@ def _only(suffix: str, session: Session, text: str) -> Path:
     if path.suffix.lower() != suffix:
         raise InputError(f"This is saved as {suffix}. Give a name that ends so.")
     own = draft.path if draft and suffix == ".toml" else ""
-    check_place(path, [each for each in session.scenario.inputs if os.path.abspath(each) != own])
+    check_place(path, [each for each in input_files(session.scenario) if os.path.abspath(each) != own])
     return path
 
 
@@ -94,12 +95,14 @@ async def ask_and_save(app: App[int], session: Session, page: Callable[[], Page]
     if draft and path.suffix.lower() == ".toml":
         return _save_draft(session, draft, path)
     if session.runner.is_running:
-        session.say(Note(f"{path} will be saved when the run ends. Esc stops it and saves the part done.", "warning"))
+        session.say(
+            Note(f"{path} will be saved when the run ends. Esc stops it and saves the part done.", Rank.WARNING)
+        )
     wanted, changed = session.workspace.wanted, session.workspace.changed_values
     session.pending_saves.append(path.name)
     try:
         if (run := await finished_run(session)) is None:
-            return Note(f"There is no result to save as {path.name}.", "error")
+            return Note(f"There is no result to save as {path.name}.", Rank.ERROR)
         pages = [page()] if gives_same_result(session.workspace.wanted, wanted) else []
         if changed:
             run = replace(run, scenario=replace(run.scenario, title=f"{run.scenario.title} ({changed})"))
@@ -120,8 +123,8 @@ async def ask_and_save_compared(app: App[int], session: Session) -> Note | None:
     try:
         await _in_thread(partial(write_files, {path: csv_chunks(together(compared_runs(session)))}, waits=False))
     except InputError as error:
-        return Note(f"{error} The runs are still here.", "error")
-    return Note(f"Saved {os.path.abspath(path)}.", "outcome")
+        return Note(f"{error} The runs are still here.", Rank.ERROR)
+    return Note(f"Saved {os.path.abspath(path)}.", Rank.ANSWER)
 
 
 async def ask_and_save_draft(app: App[int], session: Session) -> Note | None:
@@ -159,21 +162,21 @@ async def may_leave_draft(app: App[int], session: Session) -> bool:
     if not wants_it:
         return wants_it is not None
     session.say(note := await ask_and_save_draft(app, session))
-    return note is not None and note.tone != "error"
+    return note is not None and note.rank is not Rank.ERROR
 
 
 def _save_draft(session: Session, draft: Draft, path: Path) -> Note:
     try:
         write_files({path: [draft.text.encode("utf-8", "replace")]}, waits=False)
     except InputError as error:
-        return Note(f"{error} The text is still here.", "error")
+        return Note(f"{error} The text is still here.", Rank.ERROR)
     session.set_draft(Draft(draft.text, draft.text, os.path.abspath(path), path.stem))
     remember_files([path], "saved")
     remember_files([path])
     saved = f"Saved the model as {os.path.abspath(path)}."
     if more := session.workspace.changed_values:
-        return Note(f"{saved} That is its text, without {more}. Saving the run keeps those too.", "warning")
-    return Note(saved, "outcome")
+        return Note(f"{saved} That is its text, without {more}. Saving the run keeps those too.", Rank.WARNING)
+    return Note(saved, Rank.ANSWER)
 
 
 async def _ask_where(
@@ -195,16 +198,16 @@ async def save_run(path: Path, run: Run, pages: list[Page]) -> Note:
     try:
         if _is_model(path):
             write_files({path: [model_bytes(run.scenario, path.suffix)]}, waits=False)
-            return Note(f"Saved the model as {os.path.abspath(path)}.", "outcome")
+            return Note(f"Saved the model as {os.path.abspath(path)}.", Rank.ANSWER)
         saved = await _in_thread(partial(saving.save, path, run.scenario, run.result, pages=pages, waits=False))
     except InputError as error:
-        return Note(f"{error} The run is still here.", "error")
+        return Note(f"{error} The run is still here.", Rank.ERROR)
     remember_files(saved[1:], "saved")
     remember_files(saved)
     part = " It holds the part done; its scenario runs to the end." if run.result.progress < 1 else ""
     told = f"Saved {listed([os.path.abspath(saved[0]), *(each.name for each in saved[1:])])}.{part}"
     warning = saving.of_unknown_suffix(path)
-    return Note(f"{told} {warning}", "warning") if warning else Note(told, "outcome")
+    return Note(f"{told} {warning}", Rank.WARNING) if warning else Note(told, Rank.ANSWER)
 
 
 async def _in_thread(function: Callable[[], T]) -> T:

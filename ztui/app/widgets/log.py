@@ -11,7 +11,7 @@ from textual.scroll_view import ScrollView
 from textual.strip import Strip
 
 from ztui.model.text import plain
-from ztui.results import Note
+from ztui.results import Note, Rank
 
 
 class Log(ScrollView, can_focus=True):
@@ -29,7 +29,7 @@ class Log(ScrollView, can_focus=True):
         if notes != self._notes:
             self._notes = notes
             is_long = starts_with_notice and cell_len(notes[0].text) > self.size.width
-            self.set_class(is_long or any(note.tone == "error" for note in notes), "-urgent")
+            self.set_class(is_long or any(note.rank is Rank.ERROR for note in notes), "-urgent")
             self._wrap()
             if self.scroll_offset.y:
                 self.scroll_home(animate=False, immediate=True)
@@ -47,14 +47,14 @@ class Log(ScrollView, can_focus=True):
         lines: list[list[Segment]] = [[]]
         used = 0
         for note in self._notes:
-            style = self.get_component_rich_style(f"log--{note.tone}")
-            for paragraph in map(plain, note.text.split("\n") if note.tone == "error" else [note.text]):
+            style = self.get_component_rich_style(f"log--{note.rank}")
+            for paragraph in map(plain, note.text.split("\n") if note.rank is Rank.ERROR else [note.text]):
                 for word in (piece for whole in paragraph.split(" ") for piece in chop_cells(whole, width) or [""]):
                     if used + cell_len(word) > width:
                         lines, used = [*lines, []], 0
                     lines[-1].append(Segment(word + " ", style))
                     used += cell_len(word) + 1
-                used += width * (note.tone in ("warning", "error"))
+                used += width * (note.rank in (Rank.WARNING, Rank.ERROR))
         self._strips = [Strip(line).simplify() for line in lines]
         self.virtual_size = Size(0, max(len(lines), self.size.height))
         self.refresh()

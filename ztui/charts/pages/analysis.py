@@ -55,7 +55,7 @@ def _threshold(scenario: Scenario, found: Threshold) -> str:
         return f"{where} {'appears' if found.below == 'gone' else 'vanishes'} as a real eigenvalue reaches zero."
     hopf = "" if scenario.analyse.at else "Hopf, "  # a given state need not be an equilibrium
     how = (
-        f"a complex pair crosses ({hopf}period {scenario.told_span(found.period)})"
+        f"a complex pair crosses ({hopf}period {scenario.clock.span(found.period)})"
         if found.period
         else "a real eigenvalue crosses" + (" (a branch point)" if not scenario.analyse.at else "")
     )
@@ -80,12 +80,12 @@ def _equilibrium(scenario: Scenario, point: Equilibrium) -> Iterator[str]:
     rate = point.leading.real
     fate = "neither grows nor fades"
     if rate:
-        fate = f"{'grows' if rate > 0 else 'fades'} e-fold in {scenario.told_span(1 / abs(rate))}"
+        fate = f"{'grows' if rate > 0 else 'fades'} e-fold in {scenario.clock.span(1 / abs(rate))}"
     swings = [z for z in values if z.imag][:1]
     if swings and swings[0].real != rate:
         yield f"  A small push {fate}."
-        fate = f"changes e-fold in {scenario.told_span(1 / abs(swings[0].real))}" if swings[0].real else "lasts"
+        fate = f"changes e-fold in {scenario.clock.span(1 / abs(swings[0].real))}" if swings[0].real else "lasts"
     if swings:
-        yield f"  An oscillation with a period of {scenario.told_span(2 * math.pi / swings[0].imag)} {fate}."
+        yield f"  An oscillation with a period of {scenario.clock.span(2 * math.pi / swings[0].imag)} {fate}."
     else:
         yield f"  A small push {fate}."

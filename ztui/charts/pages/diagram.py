@@ -125,7 +125,7 @@ def _cycle_track(scenario: Scenario, result: Diagram, cycle: Cycle, index: int) 
     values = _run_values(scenario, result, cycle.values[kept], cycle.starts[:, kept])
     if "t_end" not in scenario.model.quantities:
         values["t_end"] = np.maximum([float(rounded(5 * each, 2)) for each in cycle.periods[kept]], scenario.run.t_end)
-    captions = tuple(f"period {scenario.told_span(period)}" for period in cycle.periods[kept])
+    captions = tuple(f"period {scenario.clock.span(period)}" for period in cycle.periods[kept])
     return Track(cycle.values[kept], cycle.greatest[index, kept], captions, values)
 
 

@@ -49,7 +49,7 @@ def _diagnostics(fit: Fit) -> Iterator[str]:
         if each.rhat and each.ess:
             tails = f", {each.ess_tail:,.0f} in the tails" if each.ess_tail else ""
             yield f"{shorten(name, 16):16} R-hat {each.rhat:.3f}, {each.ess:,.0f} effective draws{tails}"
-    yield from (note.text for note in fit.notes if note.tone == "warning")
+    yield from (note.text for note in fit.notes if note.is_warning)
 
 
 def _filtered(scenario: Scenario, fit: Fit, filtering: Filtering) -> Iterator[Chart]:

@@ -88,7 +88,7 @@ def _derived(model: Model) -> Iterator[str]:
 def _inputs(scenario: Scenario) -> Iterator[str]:
     for each in scenario.model.inputs[:_MOST_LISTED]:
         how = "in steps" if each.interpolation == "step" else "joined by straight lines"
-        span = f"from t = {scenario.told_time(each.times[0])} to {scenario.told_time(each.times[-1])}"
+        span = f"from t = {scenario.clock.moment(each.times[0])} to {scenario.clock.moment(each.times[-1])}"
         yield f"{each.name}: {counted(len(each.times), 'value')} {how}, {span}"
 
 

@@ -59,7 +59,7 @@ def curves(scenario: Scenario, trace: Table) -> Iterator[Series]:
 
 def time_axis(scenario: Scenario, end: float, dates: tuple[float, float] | None = None) -> Axis:
     """`dates` is a calendar to take in place of the model's."""
-    unit = scenario.time_label
+    unit = scenario.clock.label
     axis = Axis(unit or "t", limits=(0, end / scenario.chart.time_scale), quantity=f"Time ({unit})" if unit else "Time")
     if (calendar := Calendar(*dates) if dates else scenario.model.calendar) and calendar.moment(end):
         axis = replace(

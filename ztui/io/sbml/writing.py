@@ -13,7 +13,7 @@ from ztui.io.sbml.lowering import lowered
 from ztui.io.toml.writing import model_table, model_text, toml_text
 from ztui.model.calendar import seconds_in
 from ztui.model.errors import InputError
-from ztui.model.expressions import ONE, TIME, ZERO, Expression, Name, Number, call, names_in
+from ztui.model.expressions import ONE, TIME, ZERO, Call, Expression, Name, Number, call, names_in
 from ztui.model.functions import COMPARISONS
 from ztui.model.model import Event, Model, Quantity
 from ztui.model.text import exact, plain
@@ -197,6 +197,7 @@ class _Writer:
         """Many readers keep truth values and numbers apart, so each is converted where it stands for the other."""
         if is_condition != (getattr(node, "function", "") in (*COMPARISONS, *_LOGICAL)):
             node = call("!=", node, ZERO) if is_condition else call("if", node, ONE, ZERO)
+        assert isinstance(node, Number | Name | Call), "inputs and incidences have been written out"
         if isinstance(node, Number):
             _add(parent, "cn").text = exact(node.value)
         elif node == TIME:

@@ -14,7 +14,7 @@ from ztui.io.tables.dates import read_dates
 from ztui.io.tables.grid import Grid, TextColumn
 from ztui.model.errors import Ambiguity, InputError, Problem
 from ztui.model.text import counted, shorten
-from ztui.results import Array, Note
+from ztui.results import Array, Note, Rank
 from ztui.scenario.settings import TableSettings
 
 
@@ -78,7 +78,7 @@ def decimal_of(column: TextColumn, grid: Grid, options: TableSettings) -> tuple[
         told = f"in the column '{column.name}', the numbers are ambiguous: '{doubtful}' is {both}. Give one of the two."
         raise Ambiguity(told, "decimal", ("point", "comma"))
     told = f"In the column '{column.name}', '{doubtful}' is {both}. Commas part the cells, so the first was taken."
-    return "point", (Note(told, "warning"),)
+    return "point", (Note(told, Rank.WARNING),)
 
 
 def read_column(column: TextColumn, grid: Grid, options: TableSettings, whole: Grid) -> Column:
@@ -114,10 +114,10 @@ def _numbers(column: TextColumn, grid: Grid, decimal: str, notes: tuple[Note, ..
     if flagged:
         example = shorten(column.cells[flagged[0]], 20)
         told = f"In the column '{column.name}', marks such as that of '{example}' were ignored."
-        notes += (Note(f"{told} Such a value may be provisional.", "warning"),)
+        notes += (Note(f"{told} Such a value may be provisional.", Rank.WARNING),)
     if not (numbers == 0).any() and (dash := next((each for each in "-–—" if each in column.cells), "")):
         told = f"In the column '{column.name}', '{dash}' was taken as missing. If it stands for none, write 0."
-        notes += (Note(told, "warning"),)
+        notes += (Note(told, Rank.WARNING),)
     is_left_out = np.zeros(len(numbers), bool)
     is_code = (numbers < 0) & ((numbers < 0).sum() == 1)  # -999 is a value like any other among other negative ones
     for code in np.flatnonzero(np.isnan(numbers) | is_code).tolist():
@@ -127,7 +127,7 @@ def _numbers(column: TextColumn, grid: Grid, decimal: str, notes: tuple[Note, ..
         numbers[is_left_out] = np.nan
         told = ", ".join(f"'{shorten(column[row], 20)}' on line {grid.lines[row]}" for row in rows[:4])
         what = f"{counted(len(rows), 'suppressed or censored cell')} of '{column.name}'"
-        notes += (Note(f"Left out {what}: {told}{', and so on' if len(rows) > 4 else ''}.", "warning"),)
+        notes += (Note(f"Left out {what}: {told}{', and so on' if len(rows) > 4 else ''}.", Rank.WARNING),)
     if share := next((cell for cell in column.sample if cell.endswith("%") and as_number(cell, decimal)), ""):
         notes += (Note(f"In the column '{column.name}', {share} was read as {as_number(share, decimal):g}."),)
     return Column(column.name, "number", numbers[column.codes], notes=notes, is_withheld=is_left_out[column.codes])

@@ -12,7 +12,7 @@ from ztui.io.tables.grid import distinct_names, find_column
 from ztui.io.tables.layout import DELIMITERS, SAMPLE_LINES, Layout, Row, rows_of
 from ztui.model.errors import InputError
 from ztui.model.text import shorten
-from ztui.results import Note
+from ztui.results import Note, Rank
 from ztui.scenario.settings import TableSettings
 
 _END = re.compile(
@@ -52,7 +52,7 @@ def edge_layout(text: str, options: TableSettings) -> tuple[Layout, list[list[st
     if start is None and len(rest) > 2 and all(kind_of(cell) == "text" and text.count(cell) == 1 for cell in first[:2]):
         told = f"In the edge list, '{shorten(first[0], 20)}' and '{shorten(first[1], 20)}' were taken for its header."
         start = 0
-        notes = [Note(f"{told} If they are people, add a first row from,to.", "warning")]
+        notes = [Note(f"{told} If they are people, add a first row from,to.", Rank.WARNING)]
     body = [cells for _, cells in rest if len(cells) >= len(first)]
     if start is not None:
         return Layout(delimiter, first, ["text"] * len(first), line, len(first), line + 1, 0.0), body, notes

@@ -25,7 +25,7 @@ from ztui.io.tables.time_column import find_time
 from ztui.io.tables.time_reading import Time
 from ztui.model.errors import Ambiguity, InputError, Problem
 from ztui.model.text import counted, listed, shorten
-from ztui.results import Array, Note, Table
+from ztui.results import Array, Note, Rank, Table
 from ztui.scenario.files import FileContent
 from ztui.scenario.quoting import unquoted
 from ztui.scenario.settings import TableSettings
@@ -73,7 +73,7 @@ class DataTable:
             for each in self.columns
         }
 
-    def told_time(self, rows: Array | slice = slice(None), conversion: str = "") -> Note:
+    def time_note(self, rows: Array | slice = slice(None), conversion: str = "") -> Note:
         """Which column is the time, how it was read, and the span of the `rows`."""
         time = self.time
         ends = np.array([time.values[rows].min(), time.values[rows].max()])
@@ -140,7 +140,7 @@ def _layout_of(text: str, options: TableSettings) -> Layout:
 def _read(text: str, file: str, options: TableSettings, observed: Collection[str], notes: list[Note]) -> DataTable:
     layout = _layout_of(text, options)
     if not layout.header_line:
-        notes.append(Note("No header was found, so the columns are named column1, column2 and so on.", "warning"))
+        notes.append(Note("No header was found, so the columns are named column1, column2 and so on.", Rank.WARNING))
     elif layout.header_line > 1:
         notes.append(Note(f"The header is on line {layout.header_line}; the text above it was left out."))
     whole = read_grid(text, layout, _wanted_columns(layout, options))
@@ -205,7 +205,7 @@ def _counts(file: str, time: Time | None, options: TableSettings, notes: list[No
     is_unfinished = unfinished_ends(cases, time, counts)
     for start in iso_dates(time.values[is_unfinished]) if is_unfinished.any() else ():
         told = f"The list covers only part of the {options.count} from {start}, so a fit leaves that count out."
-        notes.append(Note(told, "warning"))
+        notes.append(Note(told, Rank.WARNING))
     count, name = distinct_names(["count", "date" if "," in time.source.name else time.source.name])
     columns = (
         Column(name, "date" if time.is_date else "number", time.values),
@@ -275,7 +275,7 @@ def _data_rows(grid: Grid, time: Time | None, is_asked: Array, options: TableSet
         if is_asked[np.searchsorted(grid.lines, line)]:
             raise InputError(grid.misfits[line])
     for line in misfits[:1]:
-        notes.append(Note(f"Line {line} was left out by --where, but {grid.misfits[line].message}", "warning"))
+        notes.append(Note(f"Line {line} was left out by --where, but {grid.misfits[line].message}", Rank.WARNING))
     missing = ~has_time & is_asked
     if total := int(missing.sum()) + len(grid.left_out):
         rows = [(int(grid.lines[row]), grid.text(row)) for row in np.flatnonzero(missing)[:8].tolist()]
@@ -284,7 +284,7 @@ def _data_rows(grid: Grid, time: Time | None, is_asked: Array, options: TableSet
             for line, text in sorted([*rows, *grid.left_out])[:8]
         )
         lack = f"with no {'date' if time.is_date else 'time'} in '{time.source.name}'" if time else "of comments"
-        notes.append(Note(f"Left out {counted(total, 'row')} {lack}: {told}.", "warning"))
+        notes.append(Note(f"Left out {counted(total, 'row')} {lack}: {told}.", Rank.WARNING))
     return has_time
 
 

@@ -14,7 +14,7 @@ from ztui.io.tables.time_reading import Time
 from ztui.model.calendar import DAY
 from ztui.model.errors import InputError
 from ztui.model.text import counted
-from ztui.results import Array, Note
+from ztui.results import Array, Note, Rank
 
 MAX_VALUES = 20_000_000  # of a table that had its times across
 MAX_PERIODS = 1_000_000
@@ -80,7 +80,7 @@ def counted_by(time: Time, period: str, starts_on_sunday: bool) -> tuple[Time, A
     told += weekday if period == "week" != unit else ""
     notes, longest = time.notes, int(np.diff(np.flatnonzero(counts)).max(initial=0))
     if 2 * longest > len(counts) and longest * LENGTHS[period] > LENGTHS["year"]:
-        notes += (Note(f"No row falls in {longest - 1:,} {period}s on end. Look for a mistyped time.", "warning"),)
+        notes += (Note(f"No row falls in {longest - 1:,} {period}s on end. Look for a mistyped time.", Rank.WARNING),)
     return replace(time, values=starts, told=told, unit=period if time.is_date else time.unit, notes=notes), counts
 
 
@@ -107,7 +107,7 @@ def differenced(column: Column, times: Array) -> Column:
     notes = [Note(f"The running total '{column.name}' was differenced. Its first row has none before it, so is blank.")]
     if falls := int((values < 0).sum()):
         doubt = " It may be no running total." if 4 * falls > len(known) else ""
-        notes.append(Note(f"The total '{column.name}' falls in {counted(falls, 'row')}.{doubt}", "warning"))
+        notes.append(Note(f"The total '{column.name}' falls in {counted(falls, 'row')}.{doubt}", Rank.WARNING))
     return replace(column, values=values, since=since, notes=(*column.notes, *notes))
 
 

@@ -9,7 +9,7 @@ from ztui.io.tables.layout import decode
 from ztui.io.tables.workbook import Workbook, is_workbook
 from ztui.model.errors import InputError
 from ztui.model.text import listed, shorten
-from ztui.results import Note
+from ztui.results import Note, Rank
 from ztui.scenario.settings import TableSettings
 
 
@@ -43,12 +43,12 @@ class Source:
         options = self._options
         if not self._book:
             text, remark = decode(self._content, options.encoding)
-            return Sheet(text, options, (Note(remark, "warning"),) if remark else ())
+            return Sheet(text, options, (Note(remark, Rank.WARNING),) if remark else ())
         text, remark = self._book.text(name)
         remarks = [remark] if remark else []
         remarks += ["--encoding is not used by a workbook."] if options.encoding else []
         remarks += ["--delimiter is not used by a workbook."] if options.delimiter != "auto" else []
-        notes = tuple(Note(remark, "warning") for remark in remarks)
+        notes = tuple(Note(remark, Rank.WARNING) for remark in remarks)
         return Sheet(text, TableSettings({**options.parsed, "delimiter": "tab"}), notes)
 
     def only_sheet(self) -> Sheet:
@@ -66,4 +66,4 @@ def sheet_note(name: str, others: list[str]) -> Note:
     told = f"The sheet '{name}' was read."
     if not others:
         return Note(told)
-    return Note(f"{told} --sheet picks another: {shorten(listed(map(repr, others), 'or'), 300)}.", "warning")
+    return Note(f"{told} --sheet picks another: {shorten(listed(map(repr, others), 'or'), 300)}.", Rank.WARNING)

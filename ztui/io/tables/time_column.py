@@ -26,7 +26,7 @@ from ztui.io.tables.time_reading import (
 )
 from ztui.model.errors import Ambiguity, InputError
 from ztui.model.text import listed, shorten
-from ztui.results import Array, Note
+from ztui.results import Array, Note, Rank
 from ztui.scenario.settings import TableSettings
 
 
@@ -46,7 +46,7 @@ def find_time(grid: Grid, options: TableSettings, observed: Collection[str] = ()
     if numbered and numbered.count > 1:
         if options.count == "none" and _is_scattered(numbered.values):
             told = f"'{numbered.source.name}' is taken for the time, though it is uneven and out of order."
-            return replace(numbered, notes=(*numbered.notes, Note(f"{told} --time picks another.", "warning")))
+            return replace(numbered, notes=(*numbered.notes, Note(f"{told} --time picks another.", Rank.WARNING)))
         return numbered
     return _evenly_spaced(columns, grid, options, observed) or found or numbered
 
@@ -131,7 +131,7 @@ def _the_one(readers: Sequence[Callable[[], Time]], has_intervals: bool) -> Time
     if not rivals:
         return best
     if is_plain:
-        note = Note(f"The file has other times too: {shorten(listed(rivals), 200)}. --time picks one.", "warning")
+        note = Note(f"The file has other times too: {shorten(listed(rivals), 200)}. --time picks one.", Rank.WARNING)
         return replace(best, notes=(*best.notes, note))
     names = [each.source.name for each in varying]
     choices = shorten(listed((f"'{name}'" for name in names), "or"), 400)
@@ -180,4 +180,4 @@ def _evenly_spaced(
         choices = shorten(listed((f"'{name}'" for name in names), "or"), 400)
         raise Ambiguity(f"no column is named as a time, and it may be {choices}. Say which with --time.", "time", names)
     told = f"No column is named as a time, so '{found[0].source.name}' is taken for it. --time picks another."
-    return replace(found[0], notes=(*found[0].notes, Note(told, "warning")))
+    return replace(found[0], notes=(*found[0].notes, Note(told, Rank.WARNING)))

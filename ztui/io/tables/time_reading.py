@@ -17,7 +17,7 @@ from ztui.io.tables.periods import LENGTHS, as_year, month_number, period_named,
 from ztui.model.calendar import DAY, UNITS
 from ztui.model.errors import Ambiguity, InputError
 from ztui.model.text import listed, shorten
-from ztui.results import Array, Note
+from ztui.results import Array, Note, Rank
 from ztui.scenario.settings import TableSettings
 
 _SERIAL_OF_1970 = 25569  # in a spreadsheet, which counts days from 30 December 1899
@@ -173,7 +173,7 @@ def _dated(column: TextColumn, options: TableSettings, likely: Sequence[str]) ->
             raise Ambiguity(f"in the column '{column.name}', {error}", error.setting, error.choices) from None
         reading = read_periods(column.cells, options, ["months"])
         told = f"A date such as {column.sample[0]} is taken as a month. If it is a week, give --time-format weeks."
-        notes = (Note(told, "warning"),)
+        notes = (Note(told, Rank.WARNING),)
     if reading is None:
         spelled = "" if options.time_format == "auto" else f" as {options.time_format}"
         example = f", such as '{shorten(column.sample[0], 30)}'" if column.sample else ""

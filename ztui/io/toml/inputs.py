@@ -98,7 +98,7 @@ def _from_file(node: Node, reading: Reading, grouped: Grouped | None) -> list[Se
             (axis.times(table.time.values) - (calendar.start if calendar and axis.is_date else 0)) / axis.unit
         ).tolist()
         if axis.unit != 1 and not axis.is_date:
-            reading.remarks.append(f"{path.name}: {table.told_time(conversion=axis.conversion).text}")
+            reading.remarks.append(f"{path.name}: {table.time_note(conversion=axis.conversion).text}")
         lines = table.lines.tolist()
         step = -1 if len(times) > 1 and times[0] > times[-1] else 1  # many sources put the newest row first
         if (wrong := _out_of_order(times[::step])) is not None:
@@ -114,16 +114,14 @@ def _from_file(node: Node, reading: Reading, grouped: Grouped | None) -> list[Se
         else:
             names = shorten(listed(others or ["none"]), 300)
             raise InputError(f'the file\'s columns of numbers are: {names}. Pick one with column = "NAME".')
-        reading.remarks += [f"{path.name}: {note.text}" for note in table.notes if note.tone == "warning"]
+        reading.remarks += [f"{path.name}: {note.text}" for note in table.notes if note.is_warning]
         series: list[Series] = []
         for name in columns:
             values = table.column(name).values.tolist()
             points = [point for point in zip(times, values) if not math.isnan(point[1])][::step]
             if not points:
                 raise InputError(Problem(f"the column '{name}' holds no numbers.", table.file))
-            reading.remarks += [
-                f"{path.name}: {note.text}" for note in table.column(name).notes if note.tone == "warning"
-            ]
+            reading.remarks += [f"{path.name}: {note.text}" for note in table.column(name).notes if note.is_warning]
             if blanks := len(times) - len(points):
                 reading.remarks.append(f"{path.name}: skipped {counted(blanks, 'blank cell')} in '{name}'.")
             series.append((tuple(t for t, _ in points), tuple(value for _, value in points)))

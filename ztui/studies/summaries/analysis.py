@@ -13,7 +13,7 @@ from ztui.analysis.reproduction.number import basic_numbers, periodic_of
 from ztui.analysis.reproduction.thresholds import SAMPLES, PeriodicThresholds
 from ztui.analysis.vector_field import MAX_STATES
 from ztui.model.text import listed, listed_values, rounded
-from ztui.results import Analysis, Array, Note, Threshold
+from ztui.results import Analysis, Array, Note, Rank, Threshold
 from ztui.scenario.notations import ParameterRange
 from ztui.scenario.scenario import Scenario
 
@@ -36,14 +36,14 @@ def headline(result: Analysis) -> Note:
     counts = ", ".join(f"{verdicts.count(kind)} {kind}" for kind in dict.fromkeys(verdicts))
     number = f"R0 = {rounded(result.R0)}. " if result.R0 is not None else ""
     none = "No equilibrium found." if len(result.states) <= MAX_STATES else "Equilibria were not looked for."
-    return Note(number + (f"Equilibria: {counts}." if verdicts else none), "outcome")
+    return Note(number + (f"Equilibria: {counts}." if verdicts else none), Rank.ANSWER)
 
 
 def of_oscillations(scenario: Scenario, result: Analysis) -> Iterator[Note]:
     """Where there is one stable equilibrium, and the slowest approach to it is a spiral."""
     stable = [each for each in result.equilibria if each.stability == "stable"]
     if len(stable) == 1 and (frequency := abs(stable[0].leading.imag)):
-        period = scenario.told_span(2 * math.pi / frequency)
+        period = scenario.clock.span(2 * math.pi / frequency)
         yield Note(f"Near the stable one, damped oscillations have a period of {period}.")
 
 
@@ -53,17 +53,18 @@ def caveats(scenario: Scenario, result: Analysis) -> Iterator[Note]:
         yield Note("For R0, mark the states that carry the infection with infected = true in the model.")
     if len(model.states) > MAX_STATES:
         yield Note(
-            f"Equilibria are found for up to {MAX_STATES} states, and this model has {len(model.states):,}.", "warning"
+            f"Equilibria are found for up to {MAX_STATES} states, and this model has {len(model.states):,}.",
+            Rank.WARNING,
         )
         return
     if scenario.all_events:
         yield Note("Equilibria are those of the model between its events, with the parameters that it starts with.")
     if model.is_timed:
-        yield Note("The rates depend on t. Equilibria are those of the rates as they are at t = 0.", "warning")
+        yield Note("The rates depend on t. Equilibria are those of the rates as they are at t = 0.", Rank.WARNING)
     if running := [*dict.fromkeys(name for each in result.balances for name in each.moving)]:
         yield Note(f"At {len(result.balances)} of them a running total keeps growing: {listed(running)}.")
     if len(result.equilibria) >= MOST_EQUILIBRIA:
-        yield Note(f"The list is incomplete: only the first {MOST_EQUILIBRIA} equilibria are kept.", "warning")
+        yield Note(f"The list is incomplete: only the first {MOST_EQUILIBRIA} equilibria are kept.", Rank.WARNING)
     elif len(model.states) > ALL_FACES_UP_TO and not scenario.analyse.at:
         yield Note(
             f"The search may be incomplete. With over {ALL_FACES_UP_TO} states it tries the likeliest kinds of "
@@ -82,14 +83,14 @@ def _special_point(scenario: Scenario, name: str, point: Threshold) -> str:
 def of_periodic_thresholds(span: ParameterRange, found: PeriodicThresholds) -> Iterator[Note]:
     if found.thresholds:
         values = listed(rounded(threshold.value, 6) for threshold in found.thresholds)
-        yield Note(f"Over the period, R0 crosses 1 at {span.name} = {values}.", "outcome")
+        yield Note(f"Over the period, R0 crosses 1 at {span.name} = {values}.", Rank.ANSWER)
     elif found.undefined_share < 1:
-        yield Note(f"Over the period, R0 does not cross 1 at any of {SAMPLES} steps across this range.", "outcome")
+        yield Note(f"Over the period, R0 does not cross 1 at any of {SAMPLES} steps across this range.", Rank.ANSWER)
     if found.undefined_share:
         yield Note(
             f"R0 is not given at {found.undefined_share:.0%} of the values of {span.name} that were tried, so a "
             "threshold there is missed. A sweep of R0 says why.",
-            "warning",
+            Rank.WARNING,
         )
 
 
@@ -97,21 +98,21 @@ def of_continuation(continuation: Continuation) -> Iterator[Note]:
     family, found = continuation.family, continuation.thresholds
     name = family.span.name
     if not continuation.followed:
-        yield Note(f"No equilibrium was found to follow along {name}.", "outcome")
+        yield Note(f"No equilibrium was found to follow along {name}.", Rank.ANSWER)
     elif not found:
-        yield Note("No threshold in this range.", "outcome")
+        yield Note("No threshold in this range.", Rank.ANSWER)
     elif family.scenario.analyse.at:
-        yield Note(f"Stability changes at {name} = {listed(rounded(each.value, 5) for each in found)}.", "outcome")
+        yield Note(f"Stability changes at {name} = {listed(rounded(each.value, 5) for each in found)}.", Rank.ANSWER)
     else:
         told = [_special_point(family.scenario, name, each) for each in found[:_MOST_TOLD]]
         told += [f"{len(found) - _MOST_TOLD} more"] if len(found) > _MOST_TOLD else []
-        yield Note(f"Along {name}: {listed(told)}.", "outcome")
+        yield Note(f"Along {name}: {listed(told)}.", Rank.ANSWER)
     for z in continuation.lost[:2]:
         state = listed_values(dict(zip(family.field.model.state_names, z[:-1].tolist())), 6)
         yield Note(
             f"A branch could not be followed past {name} = {rounded(z[-1], 6)} ({state}). Look for a rate that jumps "
             "or is undefined there. The part found is kept.",
-            "warning",
+            Rank.WARNING,
         )
     if len(continuation.followed) >= MOST_BRANCHES:
-        yield Note(f"Only the first {MOST_BRANCHES} branches were followed. Narrow the range.", "warning")
+        yield Note(f"Only the first {MOST_BRANCHES} branches were followed. Narrow the range.", Rank.WARNING)

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from ztui.analysis.statistics import wilson_interval
 from ztui.model.text import counted, listed, rounded
-from ztui.results import Array, FinalSizes, Note, Spread, Table
+from ztui.results import Array, FinalSizes, Note, Rank, Spread, Table
 from ztui.scenario.population import population_of
 from ztui.scenario.scenario import Scenario
 from ztui.studies.summaries.reproduction import of_hidden_names
@@ -30,8 +30,8 @@ def of_ensemble(
     model = scenario.model
     for (name, _), count in zip(model.outcomes, outcomes):
         if count:
-            yield Note(f"{name} in {_percent(count / runs)} of runs.", "outcome")
-    yield from (Note(text, "warning") for text in warnings)
+            yield Note(f"{name} in {_percent(count / runs)} of runs.", Rank.ANSWER)
+    yield from (Note(text, Rank.WARNING) for text in warnings)
     if final_sizes:
         yield from map(Note, told_final_sizes(final_sizes))
         if final_sizes.sizes[-1] > population_of(scenario):
@@ -41,7 +41,7 @@ def of_ensemble(
     yield from _of_peaks(scenario, per_run, runs)
     yield from of_hidden_names(model, (*scenario.run.columns, *scenario.shown))
     if capped:
-        yield Note(f"{capped:,} of {counted(runs, 'run')} reached the cap.", "warning")
+        yield Note(f"{capped:,} of {counted(runs, 'run')} reached the cap.", Rank.WARNING)
     states = model.compartments[:MAX_STATES_DESCRIBED]
     for name, count in ((name, extinct[name]) for name in states):
         if rows[f"{name}_mean"][0] > 0 or (count and model.is_infected(name)):
@@ -58,7 +58,7 @@ def _of_peaks(scenario: Scenario, per_run: Mapping[str, Spread], runs: int) -> I
         which = f"the {counted(height.runs, 'run')} that took off" if height.runs < runs else "each run"
         yield Note(
             f"In {which}, the peak of {scenario.model.label(name)} has a median of {rounded(height.median)} "
-            f"(5-95%: {height.interval}), and its time one of t = {scenario.told_time(time.median)}."
+            f"(5-95%: {height.interval}), and its time one of t = {scenario.clock.moment(time.median)}."
         )
 
 

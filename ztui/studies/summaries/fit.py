@@ -13,18 +13,20 @@ from ztui.inference.sampling.diagnostics import MAX_RHAT, MIN_ESS
 from ztui.inference.sampling.smc import ISLANDS
 from ztui.model.expressions import evaluate, written
 from ztui.model.text import counted, listed, rounded
-from ztui.results import Array, Filtering, Fit, Note
+from ztui.results import Array, Filtering, Fit, Note, Rank
 from ztui.studies.summaries.misfit import confounding
 
 _MIN_KS_DISTANCE = 0.1  # Kolmogorov-Smirnov, from the prior; a posterior any closer is taken to be the prior
 _WIDEST_SPREAD = 2.0  # of a filter's log likelihood
 
-NOTHING_FREE = Note("Nothing is free, so the values are scored as they are. --free names some to fit.", "outcome")
+NOTHING_FREE = Note("Nothing is free, so the values are scored as they are. --free names some to fit.", Rank.ANSWER)
 
 
 def under_way(inverse_temperature: float) -> tuple[Note, ...]:
     if inverse_temperature < 1:
-        return (Note("Not converged: the draws are still on their way from the priors to the posterior.", "warning"),)
+        return (
+            Note("Not converged: the draws are still on their way from the priors to the posterior.", Rank.WARNING),
+        )
     return (Note("Sampling the posterior, until independent runs agree."),)
 
 
@@ -33,20 +35,20 @@ def of_sampling(posterior: Posterior, fit: Fit, inverse_temperature: float) -> I
     rhat = max(each.rhat or 1 for each in fit.estimates.values())
     diagnostics = f"R-hat {rhat:.3f} among {ISLANDS} independent runs, and {ess:,.0f} effective draws"
     if fit.converged:
-        yield from (Note("Converged.", "outcome"), Note(f"{diagnostics}."))
+        yield from (Note("Converged.", Rank.ANSWER), Note(f"{diagnostics}."))
     elif fit.log_likelihood is None:
-        yield Note("Not converged, since the filter collapses.", "warning")
+        yield Note("Not converged, since the filter collapses.", Rank.WARNING)
     else:
         reason = (
             f"{diagnostics}; it takes {MAX_RHAT} and {MIN_ESS}"
             if inverse_temperature == 1
             else "the posterior was not reached"
         )
-        yield Note(f"Not converged: {reason}. Narrow the priors, free fewer values, or raise draws.", "warning")
+        yield Note(f"Not converged: {reason}. Narrow the priors, free fewer values, or raise draws.", Rank.WARNING)
     for prior, (name, draws) in zip(posterior.priors, fit.draws.items()):
         prior_quantiles = np.sort(prior.cdf(draws))
         if np.abs(prior_quantiles - np.linspace(0, 1, len(prior_quantiles))).max() < _MIN_KS_DISTANCE:
-            yield Note(f"The data say almost nothing about {name}: its posterior is its prior.", "warning")
+            yield Note(f"The data say almost nothing about {name}: its posterior is its prior.", Rank.WARNING)
         else:
             bounds = (prior.low, prior.high)[name not in posterior.names and not prior.low :]  # no noise is no fault
             yield from (_bound_warning(name, bound) for bound in bounds if _is_against_bound(prior, draws, bound))
@@ -61,7 +63,7 @@ def _is_against_bound(prior: TruncatedPrior, draws: Array, bound: float) -> bool
 
 
 def _bound_warning(name: str, bound: float) -> Note:
-    return Note(f"{name} presses on its bound, {rounded(bound)}, so the bound shapes the estimate.", "warning")
+    return Note(f"{name} presses on its bound, {rounded(bound)}, so the bound shapes the estimate.", Rank.WARNING)
 
 
 def of_least_squares(
@@ -71,14 +73,14 @@ def of_least_squares(
         yield NOTHING_FREE
         return
     if fit.converged:
-        yield Note("Converged.", "outcome")
+        yield Note("Converged.", Rank.ANSWER)
     if not optimum.has_converged:
-        yield Note("Not converged: the fit was still improving. Narrow the ranges, or free fewer values.", "warning")
+        yield Note("Not converged: the fit was still improving. Narrow the ranges, or free fewer values.", Rank.WARNING)
     if unidentified := [name for name, each in fit.estimates.items() if not np.isfinite(each.sd)]:
-        yield Note(f"Not converged: the data do not fix {listed(unidentified)}. Free fewer values.", "warning")
+        yield Note(f"Not converged: the data do not fix {listed(unidentified)}. Free fewer values.", Rank.WARNING)
     if is_rough:
         told = "The likelihood is far from normal, so the standard errors and the bands are rough. Use --method mcmc."
-        yield Note(told, "warning")
+        yield Note(told, Rank.WARNING)
     yield from (confounding([posterior.names[index] for index in each]) for each in confounded)
     yield Note(f"{optimum.starts_at_optimum} of {optimum.starts} starts reached this fit.")
     for prior, value in zip(posterior.priors[: len(posterior.names)], optimum.point):
@@ -89,20 +91,16 @@ def of_least_squares(
 
 
 def of_seasons(fits: list[Fit], posterior: Posterior) -> tuple[Note, ...]:
-    notes = [Note(f"Fitted {counted(len(fits), 'season')}.", "outcome")]
+    notes = [Note(f"Fitted {counted(len(fits), 'season')}.", Rank.ANSWER)]
     if unconverged := [fit.season for fit in fits if not fit.converged]:
-        notes.append(Note(f"Not converged: {listed(unconverged)}.", "warning"))
+        notes.append(Note(f"Not converged: {listed(unconverged)}.", Rank.WARNING))
     warnings: dict[str, list[str]] = {}
     for fit in fits:
         for note in fit.notes:
-            if (
-                note.tone == "warning"
-                and not note.text.startswith("Not converged")
-                and note not in posterior.data.notes
-            ):
+            if note.is_warning and not note.text.startswith("Not converged") and note not in posterior.data.notes:
                 warnings.setdefault(note.text, []).append(fit.season)
-    notes += [Note(f"In {listed(seasons)}: {text}", "warning") for text, seasons in warnings.items()]
-    shared = [note for note in posterior.data.notes if note.tone == "warning" or all(note in fit.notes for fit in fits)]
+    notes += [Note(f"In {listed(seasons)}: {text}", Rank.WARNING) for text, seasons in warnings.items()]
+    shared = [note for note in posterior.data.notes if note.is_warning or all(note in fit.notes for fit in fits)]
     return (*notes, *shared)
 
 
@@ -116,7 +114,9 @@ def of_collapse(posterior: Posterior, fit: Fit) -> Iterator[Note]:
         )
         told = f"The filter collapses at row {row + 1}, t = {rounded(t)}{date}, where {cells}"
         cause = f"hardly any of its {fit.filtering.particles:,} particles can give that, so there is no log likelihood"
-        yield Note(f"{told}: {cause}. Check that row and the values, widen the noise, or raise --particles.", "warning")
+        yield Note(
+            f"{told}: {cause}. Check that row and the values, widen the noise, or raise --particles.", Rank.WARNING
+        )
 
 
 def _of_filter(posterior: Posterior, filtering: Filtering) -> Iterator[Note]:
@@ -132,7 +132,7 @@ def _of_filter(posterior: Posterior, filtering: Filtering) -> Iterator[Note]:
     if filtering.collapsed_at is None:
         told = f"One filter's log likelihood has a standard deviation of {rounded(filtering.spread, 2)}."
         is_wide = not filtering.spread < _WIDEST_SPREAD
-        yield Note(f"{told} That is too wide to trust. Raise --particles.", "warning") if is_wide else Note(told)
+        yield Note(f"{told} That is too wide to trust. Raise --particles.", Rank.WARNING) if is_wide else Note(told)
 
 
 def of_any_fit(posterior: Posterior, fit: Fit) -> Iterator[Note]:

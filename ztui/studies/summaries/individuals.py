@@ -8,7 +8,7 @@ import numpy as np
 
 from ztui.model.expressions import names_in
 from ztui.model.text import counted, rounded
-from ztui.results import Array, Note
+from ztui.results import Array, Note, Rank
 from ztui.scenario.names import R0, is_rt
 from ztui.scenario.notations import peaks_in
 from ztui.scenario.scenario import Scenario
@@ -20,7 +20,7 @@ def of_individuals(
     scenario: Scenario, secondary_cases: Array | None = None, still_infected: float = 0.0
 ) -> Iterator[Note]:
     if scenario.is_random and scenario.engine.uses("dt"):
-        yield Note(f"The steps are {scenario.told_span(scenario.run.step_length)} long. A row shows the latest step.")
+        yield Note(f"The steps are {scenario.clock.span(scenario.run.step_length)} long. A row shows the latest step.")
     if scenario.engine.uses("graph"):
         yield from _of_graph(scenario)
     if secondary_cases is not None and secondary_cases[1:].any():
@@ -30,7 +30,7 @@ def of_individuals(
     measure = scenario.sweep.measure if scenario.study == "sweep" else None
     if measure and scenario.is_random and peaks_in(measure.expression) and scenario.run.points < _FEWEST_ROWS:
         told = f"A peak is read off the {scenario.run.points} rows of a run, so it may be too low. Raise --points."
-        yield Note(told, "warning")
+        yield Note(told, Rank.WARNING)
     asked = (
         names_in(measure.expression) - {*scenario.model.names} if measure else (*scenario.run.columns, *scenario.shown)
     )
@@ -44,7 +44,7 @@ def of_mixing(scenario: Scenario) -> Iterator[Note]:
         told = (
             f"R0, Rt and equilibria are the ODE's, where everyone meets everyone, and not the {scenario.run.engine}'s."
         )
-        yield Note(told, "warning")
+        yield Note(told, Rank.WARNING)
 
 
 def _of_graph(scenario: Scenario) -> Iterator[Note]:

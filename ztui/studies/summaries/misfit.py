@@ -10,7 +10,7 @@ from scipy.special import chdtrc
 from ztui.inference.likelihoods import Binomial
 from ztui.inference.posterior import ObservedSeries, Posterior
 from ztui.model.text import listed, rounded
-from ztui.results import Array, Fit, FittedSeries, Note
+from ztui.results import Array, Fit, FittedSeries, Note, Rank
 
 _RIDGE = 0.02  # an eigenvalue of the draws' correlations; for two values, a correlation of 0.98
 _LOOSE = 0.1  # a standard deviation over the median
@@ -18,7 +18,7 @@ _LOOSE = 0.1  # a standard deviation over the median
 
 def confounding(names: Sequence[str]) -> Note:
     told = f"{listed(names)} cannot be told apart: the data fix only a combination of them."
-    return Note(f"{told} Fix one, or give it a narrower prior.", "warning")
+    return Note(f"{told} Fix one, or give it a narrower prior.", Rank.WARNING)
 
 
 def of_confounding(posterior: Posterior, points: Array) -> Iterator[Note]:
@@ -40,12 +40,12 @@ def of_residuals(posterior: Posterior, fit: Fit) -> Iterator[Note]:
     is_poor = fit.rmse > max(0.6 * posterior.observed.std(), 1.3 * noise_sd)
     if is_poor:
         told = "The model follows these data poorly. Check the origin and the starting values, or free them."
-        yield Note(told, "warning")
+        yield Note(told, Rank.WARNING)
     for each, own, series in zip(posterior.data.series, posterior.series, fit.series):
         texts = [*_of_noise(own, series, f"'{each.column}'"), *_of_start(series, f"'{each.column}'")]
         if not is_poor and fit.rmse > 1e-4 * np.abs(posterior.observed).max():  # else they are only rounding
             texts += _of_scatter(own, series, f"'{each.column}'", len(posterior.names) / fit.observations)
-        yield from (Note(text, "warning") for text in texts)
+        yield from (Note(text, Rank.WARNING) for text in texts)
 
 
 def _of_start(series: FittedSeries, column: str) -> Iterator[str]:

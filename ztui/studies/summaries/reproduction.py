@@ -13,7 +13,7 @@ from ztui.analysis.reproduction.periodic import repeated_events
 from ztui.analysis.reproduction.split import split_of
 from ztui.model.model import Model
 from ztui.model.text import listed, listed_values, shorten
-from ztui.results import Note
+from ztui.results import Note, Rank
 from ztui.scenario.scenario import Scenario
 
 _MOST_NAMED = 4
@@ -39,18 +39,18 @@ def of_basic_number(scenario: Scenario, point: Reproduction, lead: str = "") -> 
     """On R0 at one point. `lead` says which point that is."""
     model = scenario.model
     if point.doubts[0] != Doubt.NONE:
-        yield Note(f"{lead}R0 is not given: {doubt(scenario, point)}", "warning")
+        yield Note(f"{lead}R0 is not given: {doubt(scenario, point)}", Rank.WARNING)
         return
     if next_generation_of(model).alternates:
         yield Note("R0 is for one passage, as from host to vector. That for the round trip is its square, R0^2.")
     where = f"{lead}R0 is taken at {taken_at(scenario, point)}: {listed_values(state_of(model, point))}."
     if point.bases[0] in (Basis.NEVER_SETTLES, Basis.NOBODY_LEFT):
-        yield Note(f"{where} It holds for that start only. The setting at gives another state.", "warning")
+        yield Note(f"{where} It holds for that start only. The setting at gives another state.", Rank.WARNING)
     else:
         yield Note(where)
     if unmarked := _unmarked_carriers(model, point):
         yield Note(
-            f"R0 leaves out the infection that comes by way of {unmarked}, which is not marked infected.", "warning"
+            f"R0 leaves out the infection that comes by way of {unmarked}, which is not marked infected.", Rank.WARNING
         )
     free = infection_free_of(model)
     settled = (periodic_of(scenario) or free).settled
@@ -58,7 +58,7 @@ def of_basic_number(scenario: Scenario, point: Reproduction, lead: str = "") -> 
         yield Note(
             f"Those in {_some(immune)} are immune only because the model starts so. For R0 with everyone susceptible, "
             "start without them.",
-            "warning",
+            Rank.WARNING,
         )
     yield from _of_time(scenario)
     has_moved = point.bases[0] == Basis.SETTLED and not np.allclose(point.y, point.start, 0.01, 0.01 * point.y.max())
@@ -66,7 +66,7 @@ def of_basic_number(scenario: Scenario, point: Reproduction, lead: str = "") -> 
         yield Note(
             "That state is where the inputs' first values would lead if they held for ever, far from the start. "
             "Rt, as a column, gives the number at the start and after.",
-            "warning",
+            Rank.WARNING,
         )
 
 
@@ -74,13 +74,13 @@ def _of_time(scenario: Scenario) -> Iterator[Note]:
     if periodic := periodic_of(scenario):
         once = len(scenario.all_events) > len(periodic.events)
         yield Note(
-            f"R0 is over a period of {scenario.told_span(periodic.period)}."
+            f"R0 is over a period of {scenario.clock.span(periodic.period)}."
             + (" Events that happen only once are left out." if once else "")
         )
     elif scenario.model.is_timed:
-        yield Note("The rates depend on t, so R0 holds for t = 0 only. If they repeat, set period.", "warning")
+        yield Note("The rates depend on t, so R0 holds for t = 0 only. If they repeat, set period.", Rank.WARNING)
     elif any(event.kind == "every" for event in repeated_events(scenario)):
-        yield Note("R0 leaves out the repeated events. To take them in, set period to their interval.", "warning")
+        yield Note("R0 leaves out the repeated events. To take them in, set period to their interval.", Rank.WARNING)
 
 
 def of_samples(scenario: Scenario, samples: Iterable[tuple[str, Reproduction]]) -> Iterator[Note]:
@@ -110,7 +110,7 @@ def of_hidden_names(model: Model, names: Collection[str]) -> Iterator[Note]:
     for name in ("R0", "Rt"):
         if name in names and name in model.names and model.infected:
             kind = "state" if name in model.state_names else "value"
-            yield Note(f"{name} here is the model's own {kind}. The reproduction number is {name}().", "warning")
+            yield Note(f"{name} here is the model's own {kind}. The reproduction number is {name}().", Rank.WARNING)
 
 
 def _unmarked_carriers(model: Model, point: Reproduction) -> str:
@@ -146,7 +146,7 @@ def doubt(scenario: Scenario, point: Reproduction) -> str:
                 f"do not count as new infections. Check that they have a way out. {choose}."
             )
         case Doubt.NOT_PERIODIC:
-            period = scenario.told_span(scenario.run.period or 0)
+            period = scenario.clock.span(scenario.run.period or 0)
             return (
                 f"the rates or events do not repeat every {period}. Set period to a time in which they all do, or "
                 "leave it out for the number at t = 0."

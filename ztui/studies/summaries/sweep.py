@@ -11,7 +11,7 @@ from ztui.analysis.measures import Findings
 from ztui.analysis.peaks import parabolic_peak
 from ztui.model.expressions import names_in
 from ztui.model.text import counted, rounded
-from ztui.results import Array, Note
+from ztui.results import Array, Note, Rank
 from ztui.scenario.notations import Measure
 from ztui.scenario.scenario import Scenario
 from ztui.studies.summaries.reproduction import of_hidden_names, of_samples
@@ -26,7 +26,7 @@ def of_sweep(
     if failed.any():
         failure = findings.failure
         reason = f" For one: {failure[0].lower()}{failure[1:]}" if failure else " The measure is undefined there."
-        yield Note(f"{failed.sum():,} of {counted(failed.size, 'cell')} failed.{reason}", "warning")
+        yield Note(f"{failed.sum():,} of {counted(failed.size, 'cell')} failed.{reason}", Rank.WARNING)
     assert scenario.sweep.measure
     yield from of_findings(scenario, scenario.sweep.measure, findings)
     is_eigenvalues = values.ndim > 2
@@ -54,7 +54,7 @@ def of_sweep(
 
 def of_findings(scenario: Scenario, measure: Measure, findings: Findings) -> Iterator[Note]:
     """The warnings of the runs behind a measure, and how its R0 was taken."""
-    yield from (Note(text, "warning") for text in findings.warnings.values())
+    yield from (Note(text, Rank.WARNING) for text in findings.warnings.values())
     yield from findings.notes
     yield from of_hidden_names(scenario.model, names_in(measure.expression))
     yield from of_samples(scenario, findings.samples.values())

@@ -15,9 +15,10 @@ from ztui.model.groups import base_name
 from ztui.model.model import as_written
 from ztui.model.text import listed, rounded
 from ztui.model.words import condition_in_words
-from ztui.results import Array, Note, Table
+from ztui.results import Array, Note, Rank, Table
 from ztui.scenario.names import is_rt
 from ztui.scenario.scenario import Scenario
+from ztui.scenario.wording import row_spacing
 from ztui.studies.summaries.reproduction import of_hidden_names, of_split
 
 MAX_STATES_DESCRIBED = 6
@@ -26,15 +27,15 @@ _MANY, _FAR_BELOW_ONE = 10, 0.01  # infected individuals
 
 def of_trajectory(scenario: Scenario, batch: Batch, trace: Table, outcome: str) -> tuple[Note, ...]:
     """The outcome, the warnings, and then what happened in order of time."""
-    notes = [Note(f"{outcome}.", "outcome")] if outcome else []
-    notes += [Note(text, "warning") for text in (*batch.warnings, *_warnings(scenario, batch, trace))]
+    notes = [Note(f"{outcome}.", Rank.ANSWER)] if outcome else []
+    notes += [Note(text, Rank.WARNING) for text in (*batch.warnings, *_warnings(scenario, batch, trace))]
     notes += of_rt(scenario, trace)
     facts = [*_constants(scenario, batch), *_choices(scenario)]
     if batch.status[0] == MET_CONDITION:
         assert scenario.run.until
         words = condition_in_words(scenario.run.until.expression, scenario.model)
         facts.append(
-            f"Ended at t = {scenario.told_time(batch.t[0])}, {f'with {words}' if words else 'on its condition'}."
+            f"Ended at t = {scenario.clock.moment(batch.t[0])}, {f'with {words}' if words else 'on its condition'}."
         )
     states = list(scenario.model.compartments[:MAX_STATES_DESCRIBED])
     if batch.status[0] != FAILED:
@@ -60,10 +61,10 @@ def of_rt(scenario: Scenario, trace: Table) -> Iterator[Note]:
         if np.isnan(values).any():
             yield Note(
                 "Rt is left empty where a rate of infection is negative or undefined, or the infected never leave.",
-                "warning",
+                Rank.WARNING,
             )
         for index in np.flatnonzero((values[:-1] - 1) * (values[1:] - 1) < 0)[:1]:
-            when = scenario.told_time(_time_of_crossing(trace["t"], values - 1, index + 1))
+            when = scenario.clock.moment(_time_of_crossing(trace["t"], values - 1, index + 1))
             yield Note(f"Rt {'falls below' if values[index] > 1 else 'rises above'} 1 at t = {when}.")
         yield from of_split(model)
 
@@ -85,7 +86,7 @@ def _choices(scenario: Scenario) -> Iterator[str]:
     if model.calendar and not model.time_unit:
         yield "The model names no time_unit, so dates count in days."
     if any(not inflow.span for inflow in scenario.inflows):
-        yield f"An incidence with no span is over one row, which is {scenario.told_row_spacing}."
+        yield f"An incidence with no span is over one row, which is {row_spacing(scenario)}."
     if ended := as_written(
         each.name for each in model.inputs if each.interpolation == "linear" and each.times[-1] < end
     ):
@@ -102,7 +103,7 @@ def _warnings(scenario: Scenario, batch: Batch, trace: Table) -> Iterator[str]:
         if state.low >= 0 and (negative := trace[state.name] < 0)[negative.argmax()]
     ]
     for time, name in sorted(first_negatives)[:1]:
-        yield mistakes.overdrawn(scenario, name, f"at t = {scenario.told_time(time)}", {})
+        yield mistakes.overdrawn(scenario, name, f"at t = {scenario.clock.moment(time)}", {})
     yield from _comeback(scenario, trace)
 
 
@@ -117,7 +118,7 @@ def _comeback(scenario: Scenario, trace: Table) -> Iterator[str]:
     between = infected[many[0] : many[-1]] if many.size else np.empty(0)
     for index in np.flatnonzero(np.abs(between) < _FAR_BELOW_ONE)[:1]:
         yield (
-            f"The infected fall far below one by t = {scenario.told_time(trace['t'][many[0] + index])}, and grow again "
+            f"The infected fall far below one by t = {scenario.clock.moment(trace['t'][many[0] + index])}, and grow again "
             "from that. Whole individuals would die out there, unless infection came from outside."
         )
 
@@ -141,7 +142,7 @@ def _crossings(scenario: Scenario, trace: Table, states: list[str]) -> Iterator[
                 label = model.label(name)
                 yield (
                     when,
-                    f"{label} overtake{_verb_ending(label)} {model.label(leader)} at t = {scenario.told_time(when)}.",
+                    f"{label} overtake{_verb_ending(label)} {model.label(leader)} at t = {scenario.clock.moment(when)}.",
                 )
 
 
@@ -157,16 +158,16 @@ def _peaks_and_extinctions(scenario: Scenario, trace: Table, states: list[str]) 
         peak = int(values.argmax())
         if values[peak] - max(values[0], values[-1]) > 1e-3 * abs(values[peak]):
             when, height = parabolic_peak(t, values, peak, 1e-2)
-            yield when, f"{label} peak{_verb_ending(label)} at {rounded(height)} at t = {scenario.told_time(when)}."
+            yield when, f"{label} peak{_verb_ending(label)} at {rounded(height)} at t = {scenario.clock.moment(when)}."
         if scenario.model.quantities[scenario.model.members(name)[0]].low >= 0 and values[peak] >= 2 and values[-1] < 1:
             when = _time_of_crossing(t, values - 1, int(np.flatnonzero(values >= 1)[-1]) + 1)
-            yield when, f"{label} fall{_verb_ending(label)} below one at t = {scenario.told_time(when)}."
+            yield when, f"{label} fall{_verb_ending(label)} below one at t = {scenario.clock.moment(when)}."
 
 
 def _events(scenario: Scenario, batch: Batch) -> Iterator[tuple[float, str]]:
     for index, event in enumerate(scenario.all_events):
         if times := [time for time, fired in batch.fired if fired == index]:
             name = event.label or f"Event on {listed(as_written(dict(event.assignments)) or ['nothing'])}"
-            first, last = scenario.told_time(times[0]), scenario.told_time(times[-1])
+            first, last = scenario.clock.moment(times[0]), scenario.clock.moment(times[-1])
             when = f"at t = {first}" if len(times) == 1 else f"{len(times):,} times, from t = {first} to {last}"
             yield times[0], f"{name} {when}."

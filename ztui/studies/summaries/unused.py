@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 
 from ztui.model.text import listed
-from ztui.results import Note
+from ztui.results import Note, Rank
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.settings import SETTINGS
 from ztui.scenario.usage import unused_by_every_study, unused_settings, unused_values
@@ -19,14 +19,14 @@ def of_unused_inputs(scenario: Scenario) -> Iterator[Note]:
     """
     flags = [name for name in scenario.given_names if name not in scenario.values]
     yield from _of_flags(unused_settings(scenario, flags))
-    yield from (Note(text, "warning") for text in unused_values(scenario, scenario.given_names))
+    yield from (Note(text, Rank.WARNING) for text in unused_values(scenario, scenario.given_names))
     keys = unused_settings(scenario, (name for name in scenario.file_keys if name not in flags))
     mistaken = unused_by_every_study(scenario, keys) if keys and "engine" not in flags else {}
     yield from _of_file_keys(mistaken)
     if others := [name for name in keys if name not in mistaken]:
         yield Note(f"The file's {listed(others)} {_is_or_are(others)} not used here.")
     if scenario.resources.scheduler and not _is_distributed(scenario):
-        yield Note("--scheduler is not used here. It is for sweeps, ensembles and particle filters.", "warning")
+        yield Note("--scheduler is not used here. It is for sweeps, ensembles and particle filters.", Rank.WARNING)
 
 
 def of_inputs_no_view_uses(scenario: Scenario) -> Iterator[Note]:
@@ -42,12 +42,12 @@ def of_inputs_no_view_uses(scenario: Scenario) -> Iterator[Note]:
 def _of_flags(reasons: Mapping[str, str]) -> Iterator[Note]:
     for reason, names in _by_reason(reasons).items():
         flags = listed(SETTINGS[name].flag for name in names)
-        yield Note(f"{flags} {_is_or_are(names)} not used {reason}.", "warning")
+        yield Note(f"{flags} {_is_or_are(names)} not used {reason}.", Rank.WARNING)
 
 
 def _of_file_keys(reasons: Mapping[str, str]) -> Iterator[Note]:
     for reason, names in _by_reason(reasons).items():
-        yield Note(f"The file's {listed(names)} {_is_or_are(names)} not used {reason}.", "warning")
+        yield Note(f"The file's {listed(names)} {_is_or_are(names)} not used {reason}.", Rank.WARNING)
 
 
 def _by_reason(reasons: Mapping[str, str]) -> dict[str, list[str]]:

@@ -1,0 +1,25 @@
+"""The attributes that a Scenario had in 0.2.0 and that now live elsewhere, so that users' scripts go on working."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+from ztui.scenario.paths import input_files, with_paths
+from ztui.scenario.scenario import Scenario
+from ztui.scenario.wording import row_spacing
+
+_FORMER: dict[str, Callable[[Scenario], object]] = {
+    "inputs": input_files,
+    "with_paths": lambda scenario: partial(with_paths, scenario),
+    "time_label": lambda scenario: scenario.clock.label,
+    "told_time": lambda scenario: scenario.clock.moment,
+    "told_span": lambda scenario: scenario.clock.span,
+    "told_row_spacing": row_spacing,
+}
+
+
+def former_attribute(scenario: Scenario, name: str) -> object:
+    if name not in _FORMER:
+        raise AttributeError(f"'Scenario' object has no attribute '{name}'")
+    return _FORMER[name](scenario)
