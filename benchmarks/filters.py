@@ -83,7 +83,7 @@ def main():
             return end.value[0]
 
     for is_exact in (True, False):
-        peers = [best_time(pypomp_filter(posterior.observed, is_exact, each), 6) for each in (False, True)]
+        peers = [best_time(pypomp_filter(posterior.likelihood.observed, is_exact, each), 6) for each in (False, True)]
         ours, value = best_time(our_filter, 8)
         assert all(abs(each - value) < 1 for _, each in peers), (value, peers)
         theirs, draws = min(peers)[0], "exact" if is_exact else "approximate"

@@ -9,8 +9,8 @@ import numpy as np
 
 from ztui.inference.observations import Observations
 from ztui.inference.records import Records
-from ztui.model.text import counted, rounded
-from ztui.results import Array, Note, Rank
+from ztui.model.clock import Clock
+from ztui.results import Array, Note, NoteKind, Rank, Worded
 from ztui.scenario.scenario import Scenario
 
 _GAP = 1.5  # times the usual spacing
@@ -18,61 +18,52 @@ _ROUNDING = 1e-9  # as a share of the span
 
 
 def with_starts(
-    data: Observations, records: Records, rows: Array, origin: float, scenario: Scenario, notes: list[Note]
-) -> Observations:
-    """Return `data`, which holds the `rows` of the records, with its `starts`. It adds to the `notes`.
+    data: Observations, records: Records, rows: Array, origin: float, scenario: Scenario
+) -> tuple[Observations, list[Note]]:
+    """Return `data`, which holds the records' `rows` (a mask), with its `starts`; and notes on how they were found.
 
     A count that would begin before t = 0 is blanked.
     """
     unit = scenario.model.time_unit
-    accumulates = scenario.fit.blanks == "accumulate"
-    all_t = ((records.times if records.ends is None else records.ends) - origin) / records.axis.unit
-    row_starts, are_given = _row_starts(records, rows, all_t, origin)
-    starts = np.tile(row_starts[rows], (len(data.series), 1))
+    all_t = records.model_times(origin)
+    all_row_starts, are_given = _row_starts(records, rows, all_t, origin)
+    row_starts = all_row_starts[rows]
+    starts = np.tile(row_starts, (len(data.series), 1))
     is_skipped = np.isnan(data.values)
+    notes: list[Note] = []
     for index in np.flatnonzero(data.are_intervals).tolist():
-        column, known = data.series[index].column, data.is_known[index]
+        known = data.is_known[index]
         if records.is_total[index]:
-            earlier_rows = np.searchsorted(records.times, records.since[index, rows][known])
-            starts[index, known] = all_t[earlier_rows]
+            rows_of_earlier_totals = np.searchsorted(records.times, records.since[index, rows][known])
+            starts[index, known] = all_t[rows_of_earlier_totals]
             is_skipped[index] = False
-        elif accumulates:
-            starts[index] = row_starts[_first_blank_before(records.is_blank[index])][rows]
+        elif scenario.fit.blanks == "accumulate":
+            starts[index] = all_row_starts[_first_blank_before(records.is_blank[index])][rows]
             is_skipped[index] &= ~records.is_blank[index, rows]
-            if longer := int((known & (starts[index] < row_starts[rows])).sum()):
-                notes.append(Note(f"In '{column}', {counted(longer, 'count')} after blanks also cover the blank rows."))
+            notes += _on_accumulated(data.series[index].column, known & (starts[index] < row_starts))
         else:
             notes += _on_blanks(data, index, unit)
-            notes += () if are_given else _on_gaps(data, index, data.t - starts[index])
-    if skipped := int(is_skipped.sum()):
-        notes.append(Note(f"Skipped {counted(skipped, 'blank cell')}."))
+            if not are_given:
+                notes += _on_gaps(data, index, data.t - starts[index])
+    if is_skipped.any():
+        notes.append(Note.detail(NoteKind.INTERVALS, "Skipped {cells:#blank cell}.", cells=is_skipped.sum()))
     if data.has_intervals:
-        notes += _on_rows(data, row_starts[rows], are_given, unit)
+        notes += _on_rows(data, row_starts, are_given, unit)
         notes += _on_weeks(records, scenario)
-    if accumulates and not (data.are_intervals & ~records.is_total).any():
-        told = "--blanks accumulate is not used, since it is for counts since the row before, such as incidence(X)."
-        notes.append(Note(told, Rank.WARNING))
-    values = data.values.copy()
-    lengths: list[float | None] = []
-    for index, span in enumerate(data.spans):
-        column, known = data.series[index].column, data.is_known[index]
-        length = _own_length(data.t, starts[index], known, row_starts[rows]) if span == 0 else None
-        lengths.append(length)
-        if length:  # so that its curve and its forecast are of counts like its own
-            starts[index, ~known] = data.t[~known] - length
-            notes.append(
-                Note(f"The counts of '{column}', and so its curve, usually cover {_told_length(length, unit)}.")
-            )
-        if span == 0:
-            notes += _leave_out_early_counts(data, index, starts[index], values[index])
-        elif span:
-            notes.append(Note(f"Each value of '{column}' covers the {_told_length(span, unit)} up to its row."))
-            notes += _leave_out_early_spans(data.t, span, values[index])
-    return replace(data, values=values, starts=snapped(starts.clip(0), data.t), own_lengths=tuple(lengths))
+    if scenario.fit.blanks == "accumulate" and not (data.are_intervals & ~records.is_total).any():
+        template = "--blanks accumulate is not used, since it is for counts since the row before, such as incidence(X)."
+        notes.append(Note.warning(NoteKind.UNUSED_INPUT, template))
+    data = replace(data, values=data.values.copy(), starts=starts)
+    own_lengths = tuple(_own_length(data, index, row_starts) for index in range(len(data.series)))
+    for index, length in enumerate(own_lengths):
+        if length:
+            notes.append(_give_blank_rows_length(data, index, length, unit))
+        notes += _blank_early_values(data, index, unit)
+    return replace(data, starts=snapped(starts.clip(0), data.t), own_lengths=own_lengths), notes
 
 
 def snapped(starts: Array, t: Array) -> Array:
-    """With each start that differs from one of the rising times `t` only by rounding set to that."""
+    """Return the starts, with each that differs from one of the rising times `t` only by rounding set to that."""
     tolerance = _ROUNDING * t[-1]
     nearest = t[np.searchsorted(t, starts - tolerance).clip(max=len(t) - 1)]
     return np.where(np.abs(nearest - starts) <= tolerance, nearest, starts)
@@ -85,8 +76,10 @@ def _usual(lengths: Array) -> float:
 def _row_starts(records: Records, rows: Array, t: Array, origin: float) -> tuple[Array, bool]:
     """When each row of the records starts, in the model's time, and whether the file gave that."""
     first = int(rows.argmax())
-    starts = np.append(t[0] - (_usual(np.diff(t)) if len(t) > 1 else 0), t[:-1])
-    starts[rows] = np.append(_start_of_first(t[rows], t[first - 1] if first else -np.inf), t[rows][:-1])
+    spacing = _usual(np.diff(t)) if len(t) > 1 else 0
+    starts = np.append(t[0] - spacing, t[:-1])
+    before_first = t[first - 1] if first else -np.inf
+    starts[rows] = np.append(_start_of_first(t[rows], before_first), t[rows][:-1])
     if records.starts is None:
         return starts, False
     given = (records.starts - origin) / records.axis.unit
@@ -116,95 +109,145 @@ def _first_blank_before(is_blank: Array) -> Array:
     firsts = rows.copy()
     firsts[filled] = np.append(0, filled + 1)[:-1]
     if filled.size and filled[0] > (np.diff(filled) - 1).max(initial=0):
-        firsts[filled[0]] = filled[0] - (int(_usual(np.diff(filled))) - 1 if filled.size > 1 else 0)
+        usual_blanks = int(_usual(np.diff(filled))) - 1 if filled.size > 1 else 0
+        firsts[filled[0]] = filled[0] - usual_blanks
     return firsts
+
+
+def _on_accumulated(column: str, is_longer: Array) -> Iterator[Note]:
+    if is_longer.any():
+        template = "In '{column}', {counts:#count} after blanks also cover the blank rows."
+        yield Note.detail(NoteKind.INTERVALS, template, column=column, counts=is_longer.sum())
 
 
 def _on_blanks(data: Observations, index: int, unit: str) -> Iterator[Note]:
     """Suggest accumulating where a series has values only now and then, or those after its blanks are larger."""
-    column, values = data.series[index].column, data.values[index]
+    column = data.series[index].column
     filled = np.flatnonzero(data.is_known[index])
     if len(filled) < 3:
         return
-    own = float(np.median(np.diff(data.t[filled])))
-    if own > _GAP * _usual(np.diff(data.t)) and np.median(np.diff(filled)) > 1:
-        yield Note(
-            f"'{column}' has a value only every {_told_length(own, unit)}, and each is taken to count one row's time. "
-            "If it counts all of that, give --blanks accumulate.",
-            Rank.WARNING,
+    spacing = float(np.median(np.diff(data.t[filled])))
+    if spacing > _GAP * _usual(np.diff(data.t)) and np.median(np.diff(filled)) > 1:
+        yield Note.warning(
+            NoteKind.INTERVALS,
+            "'{column}' has a value only every {spacing}, and each is taken to count one row's time. If it counts all "
+            "of that, give --blanks accumulate.",
+            column=column,
+            spacing=_length(spacing, unit),
         )
-        return
-    counts, rows_covered = values[filled[1:]], np.diff(filled)
+    elif _are_larger_after_blanks(data.values[index], filled):
+        yield Note.warning(
+            NoteKind.INTERVALS,
+            "In '{column}', the counts after blank rows are larger than their neighbours. If they hold the cases of "
+            "those rows, give --blanks accumulate.",
+            column=column,
+        )
+
+
+def _are_larger_after_blanks(values: Array, filled: Array) -> bool:
+    """Whether they are nearer to what their neighbours predict for several rows than for one. `filled` are indices."""
+    rows = filled[1:]
+    rows_covered = np.diff(filled)
     follows_blank = rows_covered > 1
-    if follows_blank.any() and not follows_blank.all():
-        expected = np.interp(filled[1:][follows_blank], filled[1:][~follows_blank], counts[~follows_blank])
-        if_skipped, if_accumulated = expected.sum(), expected @ rows_covered[follows_blank]
-        if counts[follows_blank].sum() > (if_skipped + if_accumulated) / 2 > 0:
-            yield Note(
-                f"In '{column}', the counts after blank rows are larger than their neighbours. If they hold the cases "
-                "of those rows, give --blanks accumulate.",
-                Rank.WARNING,
-            )
+    if follows_blank.all() or not follows_blank.any():
+        return False
+    per_row = np.interp(rows[follows_blank], rows[~follows_blank], values[rows[~follows_blank]])
+    if_skipped = per_row.sum()
+    if_accumulated = per_row @ rows_covered[follows_blank]
+    return bool(values[rows[follows_blank]].sum() > (if_skipped + if_accumulated) / 2 > 0)
 
 
 def _on_gaps(data: Observations, index: int, lengths: Array) -> Iterator[Note]:
     usual = _usual(lengths)
-    if (gaps := data.is_known[index] & (lengths > _GAP * usual)).any():
-        yield Note(
-            f"The rows are unevenly spaced, up to {rounded(lengths[gaps].max())} apart, and a row after such a gap "
-            f"is taken to count all of it. If each row counts only {rounded(usual)}, observe "
-            f"incidence(X, {rounded(usual)}).",
-            Rank.WARNING,
+    follows_gap = data.is_known[index] & (lengths > _GAP * usual)
+    if follows_gap.any():
+        yield Note.warning(
+            NoteKind.INTERVALS,
+            "The rows are unevenly spaced, up to {longest} apart, and a row after such a gap is taken to count all of "
+            "it. If each row counts only {usual}, observe incidence(X, {usual}).",
+            longest=lengths[follows_gap].max(),
+            usual=usual,
         )
 
 
 def _on_rows(data: Observations, starts: Array, are_given: bool, unit: str) -> Iterator[Note]:
-    lengths, tolerance = data.t - starts, _ROUNDING * data.t[-1]
+    lengths = data.t - starts
+    tolerance = _ROUNDING * data.t[-1]
     covered = "its row's own period" if are_given else "the time since the row before"
-    told = f"Each count covers {covered}, which is usually {_told_length(_usual(lengths), unit)}."
     if starts[0] < -tolerance or data.t[0] == 0:
-        yield Note(f"{told} The first row's began before t = 0, so it is not used. An earlier --origin would use it.")
+        on_first = "The first row's began before t = 0, so it is not used. An earlier --origin would use it."
     else:
-        yield Note(f"{told} The first row is taken to cover {_told_length(lengths[0], unit)}.")
-    if gaps := int((starts[1:] > data.t[:-1] + tolerance).sum()):
-        yield Note(f"The rows have {counted(gaps, 'gap')}, and nothing is fitted to the time in them.")
-    if overlaps := int((starts[1:] < data.t[:-1] - tolerance).sum()):
-        told = f"The periods overlap in {counted(overlaps, 'row')}, so some cases are fitted twice."
-        yield Note(f"{told} If the file has totals beside their parts, pick one kind with --where.", Rank.WARNING)
+        on_first = "The first row is taken to cover {first}."
+    yield Note.detail(
+        NoteKind.INTERVALS,
+        "Each count covers {covered}, which is usually {usual}. " + on_first,
+        covered=covered,
+        usual=_length(_usual(lengths), unit),
+        first=_length(lengths[0], unit),
+    )
+    gaps = (starts[1:] > data.t[:-1] + tolerance).sum()
+    if gaps:
+        template = "The rows have {gaps:#gap}, and nothing is fitted to the time in them."
+        yield Note.detail(NoteKind.INTERVALS, template, gaps=gaps)
+    overlaps = (starts[1:] < data.t[:-1] - tolerance).sum()
+    if overlaps:
+        yield Note.warning(
+            NoteKind.INTERVALS,
+            "The periods overlap in {rows:#row}, so some cases are fitted twice. If the file has totals beside their "
+            "parts, pick one kind with --where.",
+            rows=overlaps,
+        )
 
 
 def _on_weeks(records: Records, scenario: Scenario) -> Iterator[Note]:
     if records.may_start_weeks and not records.is_total.all():
-        is_on_calendar = scenario.model.calendar or scenario.fit.origin
-        yield Note(
+        moves_the_fit = scenario.model.calendar or scenario.fit.origin
+        yield Note.of(
+            Rank.WARNING if moves_the_fit else Rank.DETAIL,
+            NoteKind.INTERVALS,
             "The dates are a week apart, and nothing says whether each starts or ends its week. Each count was taken "
             "to end at its date. If a date is its week's first day, give --time-format weeks; if the last, week-ends.",
-            Rank.WARNING if is_on_calendar else Rank.DETAIL,
         )
 
 
-def _leave_out_early_counts(data: Observations, index: int, starts: Array, values: Array) -> Iterator[Note]:
-    """Blank, in place, the `values` that begin before t = 0. The first row has a sentence of its own."""
-    is_early = (starts < -_ROUNDING * data.t[-1]) | (data.t == 0)
-    if later := int((is_early & ~np.isnan(values))[1:].sum()):
-        yield Note(f"Left out {counted(later, 'count')} of '{data.series[index].column}' that began before t = 0.")
-    values[is_early] = np.nan
-
-
-def _leave_out_early_spans(t: Array, span: float, values: Array) -> Iterator[Note]:
-    is_early = ~np.isnan(values) & (t < span * (1 - _ROUNDING))
-    values[is_early] = np.nan
-    if is_early.any():
-        yield Note(f"Left out {counted(int(is_early.sum()), 'value')} whose span begins before t = 0.")
-
-
-def _own_length(t: Array, starts: Array, known: Array, row_starts: Array) -> float | None:
-    """The usual length of a series' counts, if that is well above that of their rows, as for weekly deaths by day."""
-    if not known.any():
+def _own_length(data: Observations, index: int, row_starts: Array) -> float | None:
+    """Return the usual length of a series' counts, if that is well above their rows', as for weekly deaths by day."""
+    known = data.is_known[index]
+    if not (data.are_intervals[index] and known.any()):
         return None
-    length = _usual((t - starts)[known])
-    return length if length > _GAP * _usual((t - row_starts)[known]) else None
+    length = _usual((data.t - data.starts[index])[known])
+    return length if length > _GAP * _usual((data.t - row_starts)[known]) else None
 
 
-def _told_length(length: float, unit: str) -> str:
-    return f"{rounded(length)} {unit.removesuffix('s' if rounded(length) == '1' else '')}".strip()
+def _give_blank_rows_length(data: Observations, index: int, length: float, unit: str) -> Note:
+    """Set the starts of a series' blank rows in place, so that its curve is of counts like its own."""
+    is_blank = ~data.is_known[index]
+    data.starts[index, is_blank] = data.t[is_blank] - length
+    template = "The counts of '{column}', and so its curve, usually cover {length}."
+    return Note.detail(NoteKind.INTERVALS, template, column=data.series[index].column, length=_length(length, unit))
+
+
+def _blank_early_values(data: Observations, index: int, unit: str) -> Iterator[Note]:
+    """Blank, in place, a series' values that look back to before t = 0."""
+    span = data.spans[index]
+    column = data.series[index].column
+    known = data.is_known[index]
+    if span is None:
+        return
+    if span:
+        is_early = known & (data.t < span * (1 - _ROUNDING))
+        template = "Each value of '{column}' covers the {span} up to its row."
+        yield Note.detail(NoteKind.INTERVALS, template, column=column, span=_length(span, unit))
+        if is_early.any():
+            template = "Left out {values:#value} whose span begins before t = 0."
+            yield Note.detail(NoteKind.ROWS_DROPPED, template, values=is_early.sum())
+    else:
+        is_early = known & ((data.starts[index] < -_ROUNDING * data.t[-1]) | (data.t == 0))
+        if is_early[1:].any():  # the first row has a note of its own
+            template = "Left out {counts:#count} of '{column}' that began before t = 0."
+            yield Note.detail(NoteKind.ROWS_DROPPED, template, counts=is_early[1:].sum(), column=column)
+    data.values[index, is_early] = np.nan
+
+
+def _length(length: float, unit: str) -> Worded:
+    return Worded(length, Clock(unit).span(length))

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import exprel, logsumexp
 
-from ztui.inference.likelihoods import NOISES
+from ztui.inference.noise import NOISES
 from ztui.inference.observations import Observations
 from ztui.results import Array
 
@@ -20,12 +20,18 @@ def early_growth(data: Observations) -> float:
     uneven intervals count as they should. For other values it is the slope of their logarithm.
     """
     known = data.is_known[0]
-    t, values, span = data.t[known], data.values[0, known], data.spans[0]
+    t = data.t[known]
+    values = data.values[0, known]
+    span = data.spans[0]
     trials = np.where(data.trials[0, known] > 0, data.trials[0, known], 1.0)
-    lengths = t - data.starts[0, known] if span == 0 else np.full(len(t), span or 0.0)
-    exposures = trials * (lengths if span == 0 else 1.0)
+    if data.are_intervals[0]:
+        lengths = t - data.starts[0, known]
+        exposures = trials * lengths
+    else:
+        lengths = np.full(len(t), span or 0.0)
+        exposures = trials
     rise = slice(int(np.argmax(values / exposures)) + 1)
-    t, values, lengths, exposures = t[rise], values[rise], lengths[rise], exposures[rise]
+    t, values, lengths, exposures = (array[rise] for array in (t, values, lengths, exposures))
     is_positive = values > 0
     if len(np.unique(t[is_positive])) < 3:
         return np.nan

@@ -1,4 +1,4 @@
-"""Least squares from many starts at once, by Marquardt's method (J. Soc. Ind. Appl. Math. 11, 1963).
+"""Finds the best fit of a `CurveTarget`, from many starts.
 
 Under count or log-normal noise the squares are those of the deviance residuals, so the best fit is the maximum
 likelihood estimate. The priors only bound the search.
@@ -12,218 +12,180 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from ztui.inference.posterior import ArrayTask, ObservedSeries, Posterior
+from ztui.inference.likelihood import ObservedSeries
+from ztui.inference.marquardt import MAX_COORDINATE, levenberg_marquardt
 from ztui.inference.priors import TruncatedPrior
+from ztui.inference.space import ParameterSpace
+from ztui.inference.target import ArrayTask, CurveTarget
 from ztui.results import Array, Waiting
 
-_CANDIDATES, _STARTS = 2048, 48
-_DIFFERENCE_STEP = 1e-4
+_CANDIDATES = 2048
+_STARTS = 48
+_MOST_PREDICTED = 2_000_000  # observations over all candidates, so that long data have fewer of them
 _MAX_ROUNDS = 8
-_MAX_COORDINATE = 40.0  # in the priors' coordinates, where a value is as good as on its bound
 
-# From coordinates [start, trial, coordinate] and the indices of those starts, to residuals [start, trial, residual].
-ResidualFunction = Callable[[Array, Array], ArrayTask]
+# From coordinates [point, coordinate] and the index of each point's start, to the curve's values [point, value].
+ValuesAt = Callable[[Array, Array], Array]
 
 
 @dataclass(frozen=True)
 class Optimum:
     """The best fit among all starts."""
 
-    point: Array  # the free values, then the noise scales
+    point: Array  # [value]
     has_converged: bool
     starts_at_optimum: int
     starts: int
 
 
-def own_values(posterior: Posterior) -> Array:
-    """The scenario's own, within the priors, as [1, value]. A reported share has none, and takes its prior's median."""
-    start, priors = posterior.scenario.start(), posterior.priors[: len(posterior.names)]
-    return np.array([[np.clip(start.get(p.free.name, p.quantile(0.5)), p.low, p.high) for p in priors]])
+def starting_points(target: CurveTarget, rng: np.random.Generator) -> ArrayTask:
+    """Return the coordinates [start, coordinate] of the target's first guess, and of the best of many random points."""
+    space = target.space.curve
+    guess = space.to_coordinates(target.first_guess())
+    guess = np.where(np.abs(guess) < MAX_COORDINATE, guess, guess.clip(-3, 3))  # one on a bound could not move
+    most_points = max(_MOST_PREDICTED // len(target.likelihood.observed), 16)
+    candidates = _candidates(space, guess, min(_CANDIDATES, most_points), rng)
+
+    predicted = yield from target.predictions(space.to_points(candidates), 1e-6)
+    residuals = target.likelihood.residuals(predicted, initial_scales(target))
+    costs = np.nan_to_num((residuals**2).sum(axis=1), nan=np.inf)
+
+    # The very best often lie in one broad valley, so half of the starts come from further down the ranking.
+    count = max(min(_STARTS, most_points // (2 * space.size)), 2)
+    ranking = np.argsort(costs)[: max(int(np.isfinite(costs).sum()) // 4, count)]
+    spread_out = ranking[:: max(2 * len(ranking) // count, 1)]
+    return np.vstack([guess, candidates[np.union1d(ranking[: count // 2], spread_out)]])
 
 
-def starting_points(posterior: Posterior, rng: np.random.Generator) -> ArrayTask:
-    """Coordinates [start, coordinate] of the scenario's own values, and of the best of many random points."""
-    dimension = len(posterior.names)
-    given = posterior.to_coordinates(own_values(posterior))
-    given = np.where(np.abs(given) < _MAX_COORDINATE, given, given.clip(-3, 3))  # one on a bound could not move
-    max_points = max(2_000_000 // len(posterior.observed), 16)  # long data allow fewer
-    candidates = rng.logistic(size=(min(_CANDIDATES, max_points), dimension))
-    # A range that starts at zero may be far too wide, so some points lie about the own values, or many decades down.
-    nearby, lower = candidates[::8], candidates[1::8]
-    nearby[:] = given + nearby / 2
-    is_from_zero = [prior.low == 0 and not prior.is_log for prior in posterior.priors[:dimension]]
-    lower -= is_from_zero * (rng.random(lower.shape) < 2 / (1 + sum(is_from_zero))) * rng.uniform(0, 25, lower.shape)
-    predicted = yield from posterior.predictions(posterior.to_points(candidates), 1e-6)
-    costs = np.nan_to_num((posterior.residuals(predicted, initial_scales(posterior)) ** 2).sum(axis=1), nan=np.inf)
-    start_count = max(min(_STARTS, max_points // (2 * dimension)), 2)
-    # The very best often lie in one broad valley, so half come from further down the ranking.
-    ranks = np.argsort(costs)[: max(int(np.isfinite(costs).sum()) // 4, start_count)]
-    picked = np.union1d(ranks[: start_count // 2], ranks[:: max(2 * len(ranks) // start_count, 1)])
-    return np.vstack([given, candidates[picked]])
+def _candidates(space: ParameterSpace, guess: Array, count: int, rng: np.random.Generator) -> Array:
+    """Return random coordinates [point, coordinate].
+
+    A range that starts at zero may be far too wide, so an eighth lie about the guess, and an eighth many decades down.
+    """
+    candidates = rng.logistic(size=(count, space.size))
+    candidates[::8] = guess + candidates[::8] / 2
+    is_from_zero = np.array([block.is_linear_from_zero for block in space.blocks for _ in block.labels])
+    shape = candidates[1::8].shape
+    is_lowered = is_from_zero & (rng.random(shape) < 2 / (1 + is_from_zero.sum()))
+    candidates[1::8] -= np.where(is_lowered, rng.uniform(0, 25, shape), 0)
+    return candidates
 
 
-def initial_scales(posterior: Posterior) -> Array:
-    """The median of each free noise scale's prior."""
-    return np.array([prior.quantile(0.5) for _, prior in posterior.scaled])
+def initial_scales(target: CurveTarget) -> Array:
+    """Return the median of each free noise scale's prior."""
+    return target.space.noise.quantile(0.5)
 
 
-def maximum_likelihood(posterior: Posterior, rng: np.random.Generator) -> Generator[Waiting, None, Optimum | None]:
-    """The best fit, or None if the solver fails at every start."""
-    scales, own = initial_scales(posterior), own_values(posterior)
-    if not posterior.names:
-        predicted = yield from posterior.predictions(own)
-        is_solved = np.isfinite(predicted).all()
-        return Optimum(_best_scales(posterior, predicted, False), True, 1, 1) if is_solved else None
-    starts = yield from starting_points(posterior, rng)
+def maximum_likelihood(target: CurveTarget, rng: np.random.Generator) -> Generator[Waiting, None, Optimum | None]:
+    """Return the best fit, or None if there is no prediction at any start."""
+    if not target.space.curve.size:
+        predicted = yield from target.predictions(target.first_guess())
+        if not np.isfinite(predicted).all():
+            return None
+        scales = _best_scales(target, predicted, with_priors=False)
+        return Optimum(scales, has_converged=True, starts_at_optimum=1, starts=1)
+    starts = yield from starting_points(target, rng)
     yield Waiting(progress=0.2)
-    found = yield from _minimise(posterior, lambda z, _: posterior.to_points(z), starts, scales, 200, False)
-    if found is None:
+    optimum = yield from _minimise(target, _in_coordinates(target), starts, initial_scales(target), iterations=200)
+    if optimum is None:
         return None
-    # The priors' coordinates are too coarse for a value that is tiny within its range, so go on in relative steps.
-    centres = np.vstack([found.point[: own.shape[1]], own])
-    scales = found.point[own.shape[1] :]
-    lows, highs = np.transpose([(prior.low, prior.high) for prior in posterior.priors[: own.shape[1]]])
+    return (yield from _refined(target, optimum))
 
-    def relative(z: Array, start_indices: Array) -> Array:
-        return (centres[start_indices] * np.exp(z)).clip(lows, highs)
 
-    refined = yield from _minimise(posterior, relative, np.zeros(centres.shape), scales, 100, False)
-    points = np.array([found.point, (refined or found).point])
-    before, after = yield from posterior.log_likelihood(points, 1e-10)
+def _in_coordinates(target: CurveTarget) -> ValuesAt:
+    return lambda coordinates, _: target.space.curve.to_points(coordinates)
+
+
+def _refined(target: CurveTarget, optimum: Optimum) -> Generator[Waiting, None, Optimum]:
+    """Go on in relative steps, since the priors' coordinates are too coarse for a value that is tiny in its range."""
+    space = target.space
+    values, scales = space.split(optimum.point)
+    centres = np.vstack([values, target.first_guess()])
+
+    def values_at(log_factors: Array, start_indices: Array) -> Array:
+        return (centres[start_indices] * np.exp(log_factors)).clip(*space.curve.bounds)
+
+    refined = yield from _minimise(target, values_at, np.zeros(centres.shape), scales, iterations=100)
+    points = np.array([optimum.point, (refined or optimum).point])
+    before, after = yield from target.log_likelihood(points, 1e-10)
     if not (refined and after > before + 1e-6):
-        return found
-    is_same = after < before + 0.01 or np.isclose(points[0], points[1], 1e-3, 0)[: own.shape[1]].all()
-    return replace(refined, starts_at_optimum=found.starts_at_optimum if is_same else 1, starts=found.starts)
+        return optimum
+    has_same_values = np.isclose(values, space.split(refined.point).curve_values, rtol=1e-3, atol=0).all()
+    is_same_optimum = after < before + 0.01 or has_same_values
+    starts_at_optimum = optimum.starts_at_optimum if is_same_optimum else 1
+    return replace(refined, starts_at_optimum=starts_at_optimum, starts=optimum.starts)
 
 
-def posterior_mode(posterior: Posterior, point: Array) -> ArrayTask:
-    """The mode near a `point`, of the density in the values' own units."""
-    count = len(posterior.names)
-    start = posterior.to_coordinates(point[None, :count])
-    found = yield from _minimise(posterior, lambda z, _: posterior.to_points(z), start, point[count:], 15, True)
-    return found.point if found else point
+def posterior_mode(target: CurveTarget, point: Array) -> ArrayTask:
+    """Return the mode near a `point` [value], of the posterior density in the values' own units."""
+    values, scales = target.space.split(point)
+    start = target.space.curve.to_coordinates(values[None])
+    optimum = yield from _minimise(target, _in_coordinates(target), start, scales, iterations=15, with_priors=True)
+    return optimum.point if optimum else point
 
 
 def _minimise(
-    posterior: Posterior,
-    values_at: Callable[[Array, Array], Array],
-    starts: Array,
-    scales: Array,
-    iterations: int,
-    with_priors: bool,
+    target: CurveTarget, values_at: ValuesAt, starts: Array, scales: Array, iterations: int, with_priors: bool = False
 ) -> Generator[Waiting, None, Optimum | None]:
-    """From `starts` [start, coordinate]. `values_at` maps [point, coordinate] and each point's start to its values.
+    """Minimise from `starts` [start, coordinate], and from the noise `scales` [scale].
 
     The noise scales weight the residuals and depend on them, so the two are estimated in turn.
     """
 
-    def residuals_of(z: Array, start_indices: Array) -> ArrayTask:
-        points = values_at(z.reshape(-1, z.shape[-1]), start_indices.repeat(z.shape[1]))
-        residuals = posterior.residuals((yield from posterior.predictions(points)), scales)
-        residuals = np.hstack([residuals, posterior.prior_residuals(points)]) if with_priors else residuals
-        return residuals.reshape(*z.shape[:-1], -1)
+    def residuals_of(coordinates: Array, start_indices: Array) -> ArrayTask:
+        start_count, trial_count, dimension = coordinates.shape
+        values = values_at(coordinates.reshape(-1, dimension), start_indices.repeat(trial_count))
+        predicted = yield from target.predictions(values)
+        residuals = target.likelihood.residuals(predicted, scales)
+        if with_priors:
+            residuals = np.hstack([residuals, target.space.curve.prior_residuals(values)])
+        return residuals.reshape(start_count, trial_count, -1)
 
-    is_flat = not with_priors or all(prior.free.family.endswith("uniform") for prior in posterior.priors)
-    is_separable = is_flat and len(posterior.series) == 1 and not posterior.series[0].noise.is_count
     ends = starts
-    for _ in range(1 if is_separable else _MAX_ROUNDS):
+    for _ in range(_MAX_ROUNDS if _scales_move_optimum(target, with_priors) else 1):
         ends, costs, has_converged = yield from levenberg_marquardt(residuals_of, ends, iterations)
         if not np.isfinite(costs).any():
             return None
         best = int(costs.argmin())
-        point = values_at(ends[best : best + 1], np.array([best]))
-        before = scales
-        scales = _best_scales(posterior, (yield from posterior.predictions(point)), with_priors)
-        if np.allclose(before, scales, 1e-3, 0):
+        best_values = values_at(ends[best : best + 1], np.array([best]))
+        predicted = yield from target.predictions(best_values)
+        earlier_scales = scales
+        scales = _best_scales(target, predicted, with_priors)
+        if np.allclose(earlier_scales, scales, rtol=1e-3, atol=0):
             break
     starts_at_optimum = int((costs <= costs[best] * (1 + 1e-3) + 1e-12).sum())
-    return Optimum(np.append(point, scales), bool(has_converged[best]), starts_at_optimum, len(starts))
+    return Optimum(np.append(best_values, scales), bool(has_converged[best]), starts_at_optimum, len(starts))
 
 
-def _best_scales(posterior: Posterior, predicted: Array, with_priors: bool) -> Array:
-    """The free noise scales that suit predictions [1, observation] best."""
+def _scales_move_optimum(target: CurveTarget, with_priors: bool) -> bool:
+    """They do not where one scale multiplies every residual alike."""
+    first, *others = target.likelihood.series
+    has_prior_residuals = with_priors and not all(block.is_flat for block in target.space.blocks)
+    return has_prior_residuals or bool(others) or first.noise.is_count
+
+
+def _best_scales(target: CurveTarget, predicted: Array, with_priors: bool) -> Array:
+    """Return the free noise scales that suit predictions [1, observation] best."""
 
     def cost(log_scale: float, series: ObservedSeries, prior: TruncatedPrior) -> float:
         scale = np.exp([[log_scale]])
-        log_likelihood = series.noise.log_likelihood(series.observed, predicted[:, series.part], scale)[0]
-        return with_priors * prior.residual(scale).item() ** 2 / 2 - log_likelihood
+        prior_cost = prior.residual(scale).item() ** 2 / 2 if with_priors else 0.0
+        return prior_cost - series.log_likelihood(predicted, scale)[0]
 
-    with np.errstate(all="ignore"):
-        found = [
-            minimize_scalar(cost, bounds=log_scale_range(prior), args=(series, prior), options={"xatol": 1e-8}).x
-            for series, prior in posterior.scaled
-        ]
-    return np.exp(found)
+    log_scales = []
+    for series, prior in free_scales(target):
+        with np.errstate(all="ignore"):
+            best = minimize_scalar(cost, bounds=log_scale_range(prior), args=(series, prior), options={"xatol": 1e-8})
+        log_scales.append(best.x)
+    return np.exp(log_scales)
+
+
+def free_scales(target: CurveTarget) -> list[tuple[ObservedSeries, TruncatedPrior]]:
+    """Return each series whose noise scale is fitted, with the prior of that scale."""
+    priors = [block.prior for block in target.space.noise.scalars]
+    return list(zip(target.likelihood.with_free_scale, priors))
 
 
 def log_scale_range(prior: TruncatedPrior) -> Array:
-    """The logarithms of the least and the greatest noise scale that is looked at."""
+    """Return the logarithms of the least and the greatest noise scale that is looked at."""
     return np.log(np.maximum(prior.quantile([1e-6, 1 - 1e-9]), 1e-100))
-
-
-def residuals_at(
-    posterior: Posterior, scales: Array, tolerance: float, coordinates: Array, _: object = None
-) -> ArrayTask:
-    """The residuals [..., observation] at coordinates [..., coordinate]."""
-    points = posterior.to_points(coordinates.reshape(-1, coordinates.shape[-1]))
-    predicted = yield from posterior.predictions(points, tolerance)
-    return posterior.residuals(predicted, scales).reshape(*coordinates.shape[:-1], -1)
-
-
-def jacobian_at(residuals_of: ResidualFunction, z: Array, start_indices: Array) -> ArrayTask:
-    """The Jacobian [start, coordinate, residual] at `z` [start, coordinate], by central differences."""
-    dimension = z.shape[1]
-    around = yield from residuals_of(
-        z[:, None] + _DIFFERENCE_STEP * np.vstack([np.eye(dimension), -np.eye(dimension)]), start_indices
-    )
-    return np.nan_to_num((around[:, :dimension] - around[:, dimension:]) / (2 * _DIFFERENCE_STEP)).clip(-1e100, 1e100)
-
-
-def levenberg_marquardt(
-    residuals_of: ResidualFunction, starts: Array, iterations: int, precision: float = 1e-10
-) -> Generator[Waiting, None, tuple[Array, Array, Array]]:
-    """Minimise from each of [start, coordinate], and return the ends, their sums of squares and which converged.
-
-    One has converged when a step lowers its sum by less than the share `precision`.
-    """
-    dimension = starts.shape[1]
-
-    def cost_of(values: Array) -> Array:
-        with np.errstate(over="ignore"):
-            return np.nan_to_num((values**2).sum(axis=-1), nan=np.inf, posinf=np.inf)
-
-    z = starts.clip(-_MAX_COORDINATE, _MAX_COORDINATE)
-    residuals = (yield from residuals_of(z[:, None], np.arange(len(z))))[:, 0]
-    costs, damping = cost_of(residuals), np.full(len(z), 1e-2)
-    active = np.flatnonzero(np.isfinite(costs))
-    for iteration in range(iterations):
-        if not active.size:
-            break
-        jacobian = yield from jacobian_at(residuals_of, z[active], active)
-        normal_matrix = jacobian @ jacobian.mT
-        gradient = jacobian @ residuals[active, :, None]
-        # Three dampings are tried side by side, since a batch costs hardly more than one solve.
-        dampings = damping[active, None] * [0.1, 1, 30]
-        trace = np.trace(normal_matrix, axis1=1, axis2=2)[:, None] + 1e-300
-        steps = np.linalg.solve(
-            normal_matrix[:, None] + (dampings * trace)[..., None, None] * np.eye(dimension), gradient[:, None]
-        )
-        steps = steps[..., 0] / np.maximum(np.abs(steps).max(axis=2), 1)
-        trials = (z[active, None] - steps).clip(-_MAX_COORDINATE, _MAX_COORDINATE)
-        trial_residuals = yield from residuals_of(trials, active)
-        best_trial = cost_of(trial_residuals).argmin(axis=1)
-        chosen = np.arange(len(active)), best_trial
-        decrease = costs[active] - cost_of(trial_residuals)[chosen]
-        improves = decrease > 0
-        z[active[improves]] = trials[chosen][improves]
-        residuals[active[improves]] = trial_residuals[chosen][improves]
-        costs[active[improves]] = cost_of(residuals[active[improves]])
-        damping[active] = np.where(improves, dampings[chosen], 1000 * damping[active]).clip(1e-14, None)
-        is_done = np.where(improves, (decrease < precision * costs[active]) & (best_trial > 0), damping[active] > 1e3)
-        cannot_catch_up = (
-            (iteration > 30)
-            & (costs[active] - (iterations - iteration) * decrease.clip(0) > 1.5 * costs.min())
-            & improves
-        )
-        active = active[~is_done & ~cannot_catch_up]
-    return z, costs, ~np.isin(np.arange(len(z)), active)

@@ -51,12 +51,12 @@ class Observations:
     def previous(self) -> Array:
         """For each series and each of the `times`, the index of the time from which a count that ends there runs."""
         previous = np.tile(np.arange(-1, len(self.times) - 1).clip(0), (len(self.series), 1))
-        for own, starts in compress(zip(previous, self.starts), self.are_intervals):
-            own[np.searchsorted(self.times, self.t)] = np.searchsorted(self.times, starts)
+        for indices, starts in compress(zip(previous, self.starts), self.are_intervals):
+            indices[np.searchsorted(self.times, self.t)] = np.searchsorted(self.times, starts)
         return previous
 
     @cached_property
-    def rhythms(self) -> list[list[int]]:
+    def interval_groups(self) -> list[list[int]]:
         """The indices of the series, in groups whose counts cover the same intervals."""
         groups: dict[bytes, list[int]] = {}
         for index, previous in enumerate(self.previous):
@@ -85,7 +85,7 @@ class Observations:
     @cached_property
     def shares(self) -> tuple[str, ...]:
         """The names of the reported shares that the series use."""
-        return tuple(dict.fromkeys(name for each in self.series for name in each.shares))
+        return tuple(dict.fromkeys(name for series in self.series for name in series.shares))
 
     @cached_property
     def spacing(self) -> float:
@@ -110,20 +110,21 @@ class Observations:
 
         If some series has intervals, the output times must be the `times`.
         """
-        more = [np.reshape(shares[name], (-1, 1)) for name in self.shares]
-        if len(self.rhythms) == 1:
-            return self._curves_of(self.rhythms[0], batch, more)
+        share_columns = [np.reshape(shares[name], (-1, 1)) for name in self.shares]
+        if len(self.interval_groups) == 1:
+            return self._curves_of(self.interval_groups[0], batch, share_columns)
         curves = np.empty((len(self.series), len(batch), len(batch.output_times)))
-        for rhythm in self.rhythms:
-            curves[rhythm] = self._curves_of(rhythm, batch, more)
+        for group in self.interval_groups:
+            curves[group] = self._curves_of(group, batch, share_columns)
         return curves
 
-    def programs_of(self, rhythm: list[int], model: Model) -> tuple[Program, Program]:
-        return _observing_programs(model, tuple(self.series[index].expression for index in rhythm), self.shares)
+    def programs_of(self, group: list[int], model: Model) -> tuple[Program, Program]:
+        """Return the two `_observing_programs` of these series."""
+        return _observing_programs(model, tuple(self.series[index].expression for index in group), self.shares)
 
-    def _curves_of(self, rhythm: list[int], batch: Batch, shares: list[Array]) -> Array:
-        inner, outer = self.programs_of(rhythm, batch.system.model)
-        previous = self.previous[rhythm[0]]
+    def _curves_of(self, group: list[int], batch: Batch, shares: list[Array]) -> Array:
+        inner, outer = self.programs_of(group, batch.system.model)
+        previous = self.previous[group[0]]
         since = self.times[previous] if self.has_intervals else None
         changes = []
         if inner.outputs:
@@ -133,7 +134,7 @@ class Observations:
 
     @cached_property
     def _places(self) -> list[Array]:
-        """Of each series' values among the `times`."""
+        """For each series, the indices of its values' rows among the `times`."""
         return [np.searchsorted(self.times, self.t[known]) for known in self.is_known]
 
     def predicted(self, batch: Batch, shares: Mapping[str, Array | float]) -> Array:
@@ -151,7 +152,7 @@ class Observations:
 
 
 def span_of(series: Observation, model: Model) -> float | None:
-    """The time that it looks back over: 0 for since the row before, and None if it is of one moment."""
+    """Return the time that a series looks back over: 0 if each row has its own start, and None for one moment."""
     spans = [inflow.span for inflow in inflows_used(model, series.expression)]
     return 0.0 if calls_of("change", series.expression) or 0 in spans else max(spans, default=None)
 
@@ -160,9 +161,9 @@ def span_of(series: Observation, model: Model) -> float | None:
 def _observing_programs(
     model: Model, expressions: tuple[Expression, ...], shares: tuple[str, ...]
 ) -> tuple[Program, Program]:
-    """One for what each change() is of, and one for the expressions, which takes the changes as further parameters."""
+    """Return a program for the arguments of each change(), and one for the expressions, given those changes."""
     changes = calls_of("change", *expressions)
-    names: dict[Expression, Name] = {each: Name(f"#change{index}") for index, each in enumerate(changes)}
-    inner = program_of(model, *(each.arguments[0] for each in changes))
-    outer = program_of(model, *(rewrite(each, names.get) for each in expressions))
-    return inner.with_parameters(*shares), outer.with_parameters(*shares, *(each.name for each in names.values()))
+    names: dict[Expression, Name] = {change: Name(f"#change{index}") for index, change in enumerate(changes)}
+    inner = program_of(model, *(change.arguments[0] for change in changes))
+    outer = program_of(model, *(rewrite(expression, names.get) for expression in expressions))
+    return inner.with_parameters(*shares), outer.with_parameters(*shares, *(name.name for name in names.values()))

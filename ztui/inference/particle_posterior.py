@@ -6,6 +6,7 @@ Holenstein, J. R. Stat. Soc. B 72 (2010).
 
 from __future__ import annotations
 
+import math
 from collections.abc import Generator
 
 import numpy as np
@@ -14,25 +15,31 @@ from ztui.execution.limits import runs_per_chunk
 from ztui.execution.pool import map_chunks
 from ztui.inference.observations import Observations
 from ztui.inference.particle_filter import Filtered, Filters
-from ztui.inference.posterior import ArrayTask, Posterior
+from ztui.inference.posterior import Posterior
+from ztui.inference.target import ArrayTask
 from ztui.results import Array, Waiting
 from ztui.scenario.scenario import Resources, Scenario
 
 # The log likelihood's variance at which a chain is cheapest: Pitt, Silva, Giordani and Kohn, J. Econom. 171 (2012).
 BEST_VARIANCE = 0.85
-FEWEST_PARTICLES, MOST_PARTICLES = 50, 5000
-_PILOT_FILTERS, _MOST_PILOT_PARTICLES = 40, 1600
-_FIRST_OF_PATHS = 2**40
+FEWEST_PARTICLES = 50
+MOST_PARTICLES = 5000
+_PILOT_FILTERS = 40
+_MOST_PILOT_PARTICLES = 1600
+_FIRST_OF_PATHS = 2**40  # the number of the first filter that keeps paths
 _RUNS_PER_CHUNK = 4000  # at least, so that Python's share of a row is small
 
 
 class ParticlePosterior(Posterior):
+    """The `Target` of a stochastic model. Each likelihood is from a new filter of `particles` particles."""
+
     is_estimated = True
 
     def __init__(self, scenario: Scenario, data: Observations) -> None:
         super().__init__(scenario, data)
         self.resources: Resources = scenario.resources
-        self.particles, self.filters_run = scenario.fit.particles or 4 * FEWEST_PARTICLES, 0
+        self.particles = scenario.fit.particles or 4 * FEWEST_PARTICLES
+        self.filters_run = 0
         self._deterministic = Posterior(scenario.with_settings(engine="ode"), data)
 
     @property
@@ -42,36 +49,41 @@ class ParticlePosterior(Posterior):
     def _filtered(
         self, points: Array, particles: int, first: int, data: Observations, kept: int
     ) -> Generator[Waiting, None, Filtered]:
-        """A filter at each point, numbered from `first`."""
+        """Run a filter at each point, with the filters numbered from `first`."""
         count = len(points)
-        shares = {name: np.broadcast_to(value, count) for name, value in self.shares(points).items()}
-        scales = [np.broadcast_to(each.scale(points[:, len(self.names) :]), (count, 1))[:, 0] for each in self.series]
+        shares = {name: np.broadcast_to(share, count) for name, share in self.reported_shares(points).items()}
+        noise_scales = self.space.split(points).noise_scales
+        scales = [np.broadcast_to(series.scale(noise_scales), (count, 1))[:, 0] for series in self.likelihood.series]
         numbers = first + np.arange(count)
-        filters = Filters(self.scenario, data, self.varied(points), shares, scales, numbers, particles, kept)
+        filters = Filters(self.scenario, data, self.model_values(points), shares, scales, numbers, particles, kept)
+
         model = self.scenario.model
-        most = max(runs_per_chunk(8 * (len(model.states) + len(model.parameters))) // particles, 1)
+        largest_chunk = max(runs_per_chunk(8 * (len(model.states) + len(model.parameters))) // particles, 1)
+        smallest_chunk = min(math.ceil(_RUNS_PER_CHUNK / particles), largest_chunk)
+        is_whole_job = not self.space.size  # so its progress is the job's
         parts = []
-        for progress, _, part in map_chunks(
-            filters.run, count, self.resources, (min(-(-_RUNS_PER_CHUNK // particles), most), most)
-        ):
-            parts += [part] if part else []
-            yield Waiting(progress=0.0 if self.priors else progress)
+        for progress, _, part in map_chunks(filters.run, count, self.resources, (smallest_chunk, largest_chunk)):
+            if part:
+                parts.append(part)
+            yield Waiting(progress=progress if is_whole_job else 0.0)
         return Filtered.joined(parts)
 
     def paths(self, points: Array, data: Observations, kept: int) -> Generator[Waiting, None, Filtered]:
-        """Filters that keep some particles. Their numbers are apart from the sampler's, so as not to change it."""
+        """Filter at each point, keeping `kept` particles. It uses other random numbers than the sampler does."""
         return self._filtered(points, self.particles, _FIRST_OF_PATHS, data, kept)
 
     def _estimates(self, points: Array, particles: int) -> ArrayTask:
-        """Of the log likelihood, each by a new filter."""
-        first, self.filters_run = self.filters_run, self.filters_run + len(points)
+        """Return an estimate of each point's log likelihood, each by a new filter."""
+        first = self.filters_run
+        self.filters_run += len(points)
         return (yield from self._filtered(points, particles, first, self.data, 0)).log_likelihood
 
     def log_likelihood(self, points: Array, tolerance: float | None = None) -> ArrayTask:
         if not len(points):
             return np.empty(0)
         values = yield from self._estimates(points, self.particles)
-        self.solves, self.failures = self.solves + len(values), self.failures + int(np.isinf(values).sum())
+        self.solves += len(values)
+        self.failures += int(np.isinf(values).sum())
         return values
 
     def calibrate(self, point: Array, is_rough: bool = False) -> Generator[Waiting, None, None]:
@@ -79,13 +91,14 @@ class ParticlePosterior(Posterior):
         self.particles = yield from self.particles_for(point, BEST_VARIANCE, most)
 
     def particles_for(self, point: Array, variance: float, most: int) -> Generator[Waiting, None, int]:
-        """Those that were asked for, or else enough for this variance of the log likelihood at a point [1, value]."""
+        """Return the particles that were asked for, or enough for this variance of the log likelihood at `point`."""
         particles = 2 * FEWEST_PARTICLES
         while not self.scenario.fit.particles:
             values = yield from self._estimates(point.repeat(_PILOT_FILTERS, axis=0), particles)
-            found = float(values.var(ddof=1)) if np.isfinite(values).all() else np.inf
+            pilot_variance = float(values.var(ddof=1)) if np.isfinite(values).all() else np.inf
             # The variance falls as one over the particles, but only once it is small.
-            if found < 2 or particles >= min(_MOST_PILOT_PARTICLES, most / 2):
-                return int(float(f"{np.clip(particles * found / variance, FEWEST_PARTICLES, most):.2g}"))
+            if pilot_variance < 2 or particles >= min(_MOST_PILOT_PARTICLES, most / 2):
+                needed = np.clip(particles * pilot_variance / variance, FEWEST_PARTICLES, most)
+                return int(float(f"{needed:.2g}"))
             particles *= 4
         return self.scenario.fit.particles

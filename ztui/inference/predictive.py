@@ -1,17 +1,20 @@
-"""What the draws of a fit predict for each row, with the noise, and how well that foretold the data."""
+"""What the draws of a fit predict for each row, with the noise, and how well that matched later data."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from ztui.inference.likelihoods import Noise, Scale
+from ztui.engines.batch import Batch
+from ztui.inference.noise import Noise, Scale
 from ztui.inference.observations import Observations
-from ztui.inference.posterior import ArrayTask, Posterior
+from ztui.inference.posterior import Posterior
+from ztui.inference.target import ArrayTask
 from ztui.results import Array
 
 LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
 CURVE_TOLERANCE = 1e-7
-_NOISE_DRAWS, _MAX_CELLS = 4000, 5_000_000
+_NOISE_DRAWS = 4000
+_MAX_CELLS = 5_000_000
 
 
 def thinned(points: Array, most: int, rows: int) -> Array:
@@ -22,13 +25,15 @@ def thinned(points: Array, most: int, rows: int) -> Array:
 
 def curves_at(posterior: Posterior, data: Observations, points: Array, times: Array) -> ArrayTask:
     """The observed quantities without their noise, as [point, series, time]."""
-    return posterior.solve(
-        points, lambda batch, own: data.curves(batch, posterior.shares(own)).swapaxes(0, 1), times, CURVE_TOLERANCE
-    )
+
+    def read(batch: Batch, chunk: Array) -> Array:
+        return data.curves(batch, posterior.reported_shares(chunk)).swapaxes(0, 1)
+
+    return posterior.solve(points, read, times, CURVE_TOLERANCE)
 
 
 def quantiles(noise: Noise, predicted: Array, scale: Scale, rng: np.random.Generator) -> Array:
-    """At the `LEVELS`, as [level, row], of new data drawn about predictions [draw, row]."""
+    """Return the quantiles [level, row] at the `LEVELS` of new data, drawn about predictions [draw, row]."""
     repeats = max(min(_NOISE_DRAWS, _MAX_CELLS // predicted.shape[1]) // len(predicted), 1)
     with np.errstate(all="ignore"):
         drawn = noise.draw(np.broadcast_to(predicted, (repeats, *predicted.shape)), scale, rng)
@@ -42,7 +47,7 @@ def is_covered(observed: Array, forecast: Array) -> Array:
 
 
 def weighted_interval_score(observed: Array, forecast: Array) -> Array:
-    """Of each value, by the median and the 50% and 95% intervals of its quantiles [level, value]. Lower is better.
+    """Return each value's score against its quantiles [level, value] at the `LEVELS`. Lower is better.
 
     Bracher, Ray, Gneiting and Reich, PLoS Comput. Biol. 17 (2021), equation 4: twice the mean pinball loss.
     """

@@ -34,12 +34,12 @@ class TruncatedPrior:
     @classmethod
     def within(cls, free: Prior, low: float, high: float) -> TruncatedPrior:
         """Truncate to the overlap of [low, high] with the support, and refuse a prior that has no mass there."""
-        support = (
-            free.arguments
-            if free.family.endswith("uniform")
-            else (-math.inf if free.family == "normal" else 0, math.inf)
-        )
-        prior = cls(free, max(low, support[0]), min(high, support[1]))
+        if free.family.endswith("uniform"):
+            least, greatest = free.arguments
+        else:
+            least = -math.inf if free.family == "normal" else 0
+            greatest = math.inf
+        prior = cls(free, max(low, least), min(high, greatest))
         if not (prior.low < prior.high and prior._mass > 1e-12):
             raise InputError(
                 f"the prior {free.distribution} leaves nothing in the allowed range of {free.name}, "
@@ -50,6 +50,11 @@ class TruncatedPrior:
     @property
     def is_log(self) -> bool:
         return self.free.family.startswith("log")
+
+    @property
+    def is_uniform(self) -> bool:
+        """Whether it is uniform on its base scale."""
+        return self.free.family.endswith("uniform")
 
     def to_base_scale(self, x: ArrayLike) -> Array:
         with np.errstate(divide="ignore"):
@@ -91,11 +96,16 @@ class TruncatedPrior:
 
     def _unbounded(self, x: ArrayLike) -> Array:
         """Map values to the real line: by a logit between two bounds, and by a logarithm beside one."""
-        u, (low, high) = self.to_base_scale(x), self._base_bounds
+        u = self.to_base_scale(x)
+        low, high = self._base_bounds
         with np.errstate(all="ignore"):
             if math.isfinite(low) and math.isfinite(high):
                 return logit((u - low) / (high - low))
-            return np.log(u - low) if math.isfinite(low) else -np.log(high - u) if math.isfinite(high) else u
+            if math.isfinite(low):
+                return np.log(u - low)
+            if math.isfinite(high):
+                return -np.log(high - u)
+        return u
 
     @cached_property
     def _centre_and_scale(self) -> tuple[float, float]:
@@ -110,16 +120,22 @@ class TruncatedPrior:
 
     def value_and_log_density(self, coordinate: Array) -> tuple[Array, Array]:
         """The value at a coordinate, and the log of the prior's density in that coordinate, up to a constant."""
-        (centre, scale), (low, high) = self._centre_and_scale, self._base_bounds
+        centre, scale = self._centre_and_scale
+        low, high = self._base_bounds
         z = centre + scale * coordinate
         with np.errstate(all="ignore"):
             if math.isfinite(low) and math.isfinite(high):
                 u = low + (high - low) * expit(z)
                 log_density = -np.abs(z) - 2 * np.log1p(np.exp(-np.abs(z)))
-            elif math.isfinite(low) or math.isfinite(high):
-                u, log_density = (low + np.exp(z), z) if math.isfinite(low) else (high - np.exp(-z), -z)
+            elif math.isfinite(low):
+                u = low + np.exp(z)
+                log_density = z
+            elif math.isfinite(high):
+                u = high - np.exp(-z)
+                log_density = -z
             else:
-                u, log_density = z, np.zeros(z.shape)
+                u = z
+                log_density = np.zeros(z.shape)
             if self.free.family.endswith("normal"):
                 log_density = log_density - 0.5 * ((u - self.free.arguments[0]) / self.free.arguments[1]) ** 2
             elif self.free.family == "exponential":
@@ -127,11 +143,18 @@ class TruncatedPrior:
             return (np.exp(u) if self.is_log else u).clip(self.low, self.high), log_density
 
     def residual(self, x: Array) -> Array:
-        """Its square is minus twice the value's log density, up to a constant. A log-uniform prior counts as flat."""
-        family, (first, *rest) = self.free.family, self.free.arguments
-        if family.endswith("normal"):
-            return (self.to_base_scale(x) - first + rest[0] ** 2 * self.is_log) / rest[0]
-        return np.sqrt(2 * first * x) if family == "exponential" else np.zeros(np.shape(x))
+        """Return a number whose square is minus twice the log density of `x`, up to a constant.
+
+        A log-uniform prior counts as flat.
+        """
+        if self.free.family.endswith("normal"):
+            mean, sd = self.free.arguments
+            shift = sd**2 if self.is_log else 0  # the density of the value peaks below that of its logarithm
+            return (self.to_base_scale(x) - mean + shift) / sd
+        if self.free.family == "exponential":
+            (rate,) = self.free.arguments
+            return np.sqrt(2 * rate * x)
+        return np.zeros(np.shape(x))
 
     def to_proposal_space(self, coordinate: Array) -> tuple[Array, Array]:
         """Undo the logit of a coordinate between two bounds, and return the result with the log Jacobian.
@@ -139,14 +162,17 @@ class TruncatedPrior:
         A positive value is taken as its logarithm. Data often fix only a ratio or a product of rates, and such a ridge
         is straight in their logarithms.
         """
-        (centre, scale), (low, high) = self._centre_and_scale, self._base_bounds
+        centre, scale = self._centre_and_scale
+        low, high = self._base_bounds
         z = centre + scale * coordinate
         if math.isinf(high - low):
             return coordinate, np.zeros(z.shape)
         z = z.clip(-300, 300)
         u = low + (high - low) * expit(z)
         log_jacobian = np.log(scale * (high - low) * expit(z) * expit(-z))
-        return (np.log(u), log_jacobian - np.log(u)) if self.low >= 0 and not self.is_log else (u, log_jacobian)
+        if self.low >= 0 and not self.is_log:
+            return np.log(u), log_jacobian - np.log(u)
+        return u, log_jacobian
 
     def from_proposal_space(self, x: Array) -> Array:
         """The inverse of `to_proposal_space`, and NaN outside the bounds."""

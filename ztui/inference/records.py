@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ztui.inference.likelihoods import NOISES
+from ztui.inference.noise import NOISES
 from ztui.inference.observations import span_of
 from ztui.io.tables.columns import Column
 from ztui.io.tables.grid import squeezed
@@ -18,10 +18,12 @@ from ztui.io.tables.time_axis import TimeAxis
 from ztui.model.errors import InputError, Problem, unknown
 from ztui.model.expressions import Name
 from ztui.model.parser import parse_number
-from ztui.model.text import counted, shorten
-from ztui.results import Array, Note, Rank
+from ztui.model.text import shorten
+from ztui.results import Array, Note, NoteKind
 from ztui.scenario.fitting import NoiseChoice, Observation
 from ztui.scenario.scenario import Scenario
+
+_MOST_EXAMPLES = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,25 +55,47 @@ class Records:
         """Whether each series is the differences of a running total."""
         return np.array([not np.isnan(since).all() for since in self.since])
 
+    def model_times(self, origin: float) -> Array:
+        """Return where each row stands in the model's time: at the end of its period, if it has one."""
+        times = self.times if self.ends is None else self.ends
+        return (times - origin) / self.axis.unit
+
     def place(self, row: int) -> str:
         return f"on line {self.lines[row]}" if self.lines[row] else f"at {self.axis.written(self.times[row])}"
 
-    def possible(self, chosen: Array) -> Records:
-        """Without those cells of the `chosen` rows that their noise cannot give."""
-        values, notes = self.values.copy(), list(self.notes)
-        for each, kind, own, trials in zip(self.series, self.noises, values, self.trials):
-            for row in np.flatnonzero(chosen & (own > trials))[:1]:
-                told = f"'{each.column}' is {own[row]:g}, which is more than its {trials[row]:g} trials. Mend the cell."
-                where = "" if self.lines[row] else f"{self.place(row)}, "
-                raise InputError(Problem(where + told, self.file, int(self.lines[row])))
+    def without_impossible(self, chosen: Array) -> Records:
+        """Return the records without those cells of the `chosen` rows that their noise cannot give."""
+        values = self.values.copy()
+        notes = list(self.notes)
+        for series, kind, counts, trials in zip(self.series, self.noises, values, self.trials):
+            self._check_trials(series.column, counts, trials, chosen)
             noise = NOISES[kind](trials)
-            if (rows := np.flatnonzero(chosen & ~np.isnan(own) & ~noise.in_support(own))).size:
-                cells = ", ".join(f"{own[row]:g} {self.place(row)}" for row in rows[:4])
-                cells += ", and so on" if len(rows) > 4 else ""
-                told = f"Left out {counted(len(rows), 'cell')} of '{each.column}', since {noise.support}: {cells}."
-                notes.append(Note(told, Rank.WARNING))
-                own[rows] = np.nan
+            rows = np.flatnonzero(chosen & ~np.isnan(counts) & ~noise.in_support(counts))
+            if not rows.size:
+                continue
+            examples = [f"{counts[row]:g} {self.place(row)}" for row in rows[:_MOST_EXAMPLES]]
+            if len(rows) > _MOST_EXAMPLES:
+                examples.append("and so on")
+            notes.append(
+                Note.warning(
+                    NoteKind.ROWS_DROPPED,
+                    "Left out {cells:#cell} of '{column}', since {reason}: {examples}.",
+                    cells=len(rows),
+                    column=series.column,
+                    reason=noise.support,
+                    examples=", ".join(examples),
+                )
+            )
+            counts[rows] = np.nan
         return replace(self, values=values, notes=tuple(notes))
+
+    def _check_trials(self, column: str, counts: Array, trials: Array, chosen: Array) -> None:
+        is_too_large = chosen & (counts > trials)
+        if is_too_large.any():
+            row = int(is_too_large.argmax())
+            place = "" if self.lines[row] else f"{self.place(row)}, "
+            message = f"'{column}' is {counts[row]:g}, which is more than its {trials[row]:g} trials. Mend the cell."
+            raise InputError(Problem(place + message, self.file, int(self.lines[row])))
 
 
 def records_of(scenario: Scenario) -> Records:
@@ -91,14 +115,20 @@ def _from_scenario(scenario: Scenario) -> Records:
         return Column(name, "number", np.array(scenario.data[name])[order])
 
     def time_note(rows: Array) -> Note:
-        return Note(f"Time is 't' of the scenario's own data: {times[rows][0]:.10g} to {times[rows][-1]:.10g}.")
+        return Note.detail(
+            NoteKind.TIME_COLUMN,
+            "Time is 't' of the scenario's own data: {first:.10g} to {last:.10g}.",
+            first=times[rows][0],
+            last=times[rows][-1],
+        )
 
     return _records(scenario, series, column, times, TimeAxis(), np.zeros(len(times), int), time_note)
 
 
 def _from_file(scenario: Scenario) -> Records:
-    model, fit = scenario.model, scenario.fit
-    named = [*(each.column for each in fit.observe), *(each.trials for each in fit.noise if each.trials)]
+    model = scenario.model
+    fit = scenario.fit
+    named = [*(series.column for series in fit.observe), *(noise.trials for noise in fit.noise if noise.trials)]
     table = read_table(Path(fit.data).expanduser(), scenario.table, named or model.curve_names, scenario.contents)
     try:
         axis = TimeAxis.of(table.time, model.time_unit, model.calendar)
@@ -109,14 +139,15 @@ def _from_file(scenario: Scenario) -> Records:
     starts, ends = table.time.starts, table.time.ends
     if ends is None and axis.period:
         starts, ends = times, axis.ends(times)
-    if all(span_of(each, model) is None for each in series):
+    if all(span_of(observation, model) is None for observation in series):
         starts = ends = None
     order = np.argsort(times if ends is None else ends, kind="stable")
 
     def column(name: str) -> Column:
-        if table.is_time(found := table.column(name)):
-            raise InputError(f"the column '{found.name}' is the time, so it cannot be observed. Check --time.")
-        return found.rows(order)
+        observed = table.column(name)
+        if table.is_time(observed):
+            raise InputError(f"the column '{observed.name}' is the time, so it cannot be observed. Check --time.")
+        return observed.rows(order)
 
     def time_note(rows: Array) -> Note:
         return table.time_note(order[rows], axis.conversion)
@@ -136,15 +167,16 @@ def _from_file(scenario: Scenario) -> Records:
 
 
 def _named_as_curves(table: DataTable, scenario: Scenario) -> list[Observation]:
+    """Return an observation for each column that has the name of one of the model's curves."""
     model = scenario.model
     curves = {name.casefold(): name for name in model.curve_names}
     names = {
-        each.name: each.name if each.name in model.names else curves[each.name.casefold()]
-        for each in table.columns
-        if each.name.casefold() in curves and not table.is_time(each)
+        column.name: column.name if column.name in model.names else curves[column.name.casefold()]
+        for column in table.columns
+        if column.name.casefold() in curves and not table.is_time(column)
     }
     if not names:
-        there = shorten(", ".join(each.name for each in table.columns), 1500)
+        there = shorten(", ".join(column.name for column in table.columns), 1500)
         raise InputError(f"say what was observed, with --observe {model.cases[0]}=COLUMN. The columns are: {there}.")
     return [Observation(name, column, Name(name)) for column, name in names.items()]
 
@@ -158,30 +190,30 @@ def _records(
     lines: Array,
     time_note: Callable[[Array], Note],
 ) -> Records:
-    columns = [column(each.column) for each in series]
+    columns = [column(observation.column) for observation in series]
     choices = _noise_choices(scenario.fit.noise, series)
-    spans = tuple(span_of(each, scenario.model) for each in series)
+    spans = tuple(span_of(observation, scenario.model) for observation in series)
     nothing = np.full(len(times), np.nan)
-    notes = [note for each in columns for note in each.notes]
-    for each, own, span in zip(series, columns, spans):
-        if own.since is not None and span is None:
+    notes = [note for observed in columns for note in observed.notes]
+    for observation, observed, span in zip(series, columns, spans):
+        if observed.since is not None and span is None:
             raise InputError(
-                f"--cumulative turns '{own.name}' into counts for each row, and {each.label} is of one moment. "
-                f"Observe a count, such as change({each.label}), or leave out --cumulative."
+                f"--cumulative turns '{observed.name}' into counts for each row, and {observation.label} is of one "
+                f"moment. Observe a count, such as change({observation.label}), or leave out --cumulative."
             )
-        if span is not None and looks_cumulative(own, times):
-            told = f"'{own.name}' hardly ever falls. If it is a running total, give --cumulative."
-            notes.append(Note(told, Rank.WARNING))
+        if span is not None and looks_cumulative(observed, times):
+            template = "'{column}' hardly ever falls. If it is a running total, give --cumulative."
+            notes.append(Note.warning(NoteKind.INTERVALS, template, column=observed.name))
     return Records(
         times,
         axis,
         tuple(series),
         spans,
-        tuple(each.kind for each in choices),
-        np.array([each.finished_values for each in columns]),
-        np.array([_trials(each.trials, column, nothing) for each in choices]),
-        np.array([nothing if each.since is None else axis.times(each.since) for each in columns]),
-        np.array([each.is_blank for each in columns]),
+        tuple(choice.kind for choice in choices),
+        np.array([observed.finished_values for observed in columns]),
+        np.array([_trials(choice.trials, column, nothing) for choice in choices]),
+        np.array([nothing if observed.since is None else axis.times(observed.since) for observed in columns]),
+        np.array([observed.is_blank for observed in columns]),
         lines,
         time_note,
         notes=tuple(dict.fromkeys(notes)),
@@ -189,18 +221,25 @@ def _records(
 
 
 def _noise_choices(given: Sequence[NoiseChoice], series: Sequence[Observation]) -> list[NoiseChoice]:
-    """For each series, the last that names it, or else the last that names none."""
+    """Return for each series the last choice that names it, or else the last that names none."""
     chosen = [NoiseChoice("", "normal")] * len(series)
-    for choice in sorted(given, key=lambda each: bool(each.column)):
-        named = [squeezed(choice.column) in ("", squeezed(each.column)) for each in series]
-        named = named if any(named) else [choice.column == each.label for each in series]
-        if not any(named):
-            raise InputError(f"noise: {unknown('observed column', choice.column, [each.column for each in series])}")
-        chosen = [choice if is_named else other for is_named, other in zip(named, chosen)]
+    for choice in sorted(given, key=lambda choice: bool(choice.column)):
+        for index in _series_named(choice.column, series):
+            chosen[index] = choice
     return chosen
 
 
+def _series_named(name: str, series: Sequence[Observation]) -> list[int]:
+    """Return the indices of those with this column, or else with this expression. An empty name means all."""
+    by_column = [index for index, one in enumerate(series) if squeezed(name) in ("", squeezed(one.column))]
+    by_expression = [index for index, one in enumerate(series) if name == one.label]
+    if not (by_column or by_expression):
+        raise InputError(f"noise: {unknown('observed column', name, [one.column for one in series])}")
+    return by_column or by_expression
+
+
 def _trials(text: str, column: Callable[[str], Column], nothing: Array) -> Array:
+    """Return the binomial trials of each row, given the name of their column or their number."""
     if not text:
         return nothing
     try:

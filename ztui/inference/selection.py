@@ -15,7 +15,7 @@ from ztui.io.tables.time_axis import TimeAxis
 from ztui.model.calendar import DAY, MONTH_NAMES, Calendar
 from ztui.model.errors import InputError
 from ztui.model.text import counted, listed
-from ztui.results import Array, Note, Rank
+from ztui.results import Array, Note, NoteKind
 from ztui.scenario.scenario import Scenario
 
 MAX_SEASONS = 200
@@ -27,44 +27,60 @@ def observations_of(scenario: Scenario) -> Observations:
 
 
 def seasons_of(scenario: Scenario, checks_noise: bool = True) -> list[Observations]:
-    """The data in each season, each with its own t = 0. Without the setting `seasons` there is one."""
-    records, fit, calendar = records_of(scenario), scenario.fit, scenario.model.calendar
-    axis, times, chosen = records.axis, records.times, _in_window(records, scenario)
+    """Return the data of each season, each with its own t = 0. Without the setting `seasons` there is one."""
+    records = records_of(scenario)
+    chosen = _in_window(records, scenario)
     records = replace(records, notes=(records.time_note(chosen), *records.notes))
-    records = records.possible(chosen) if checks_noise else records
-    if not fit.seasons:
-        default = _default_origin(records, chosen) if fit.data else 0.0
-        if calendar and axis.is_date:
-            default = calendar.start
-            if fit.origin and axis.read(fit.origin, "origin") != default:
-                raise InputError(f"origin: t = 0 is the model's start, {calendar.written(0)}. Change start instead.")
-        data = _from_origin(records, chosen, axis.read(fit.origin, "origin") if fit.origin else default, scenario)
-        return [_holding_out(data, fit.hold_out)]
-    if fit.hold_out:
+    if checks_noise:
+        records = records.without_impossible(chosen)
+    if scenario.fit.seasons:
+        return _by_season(records, chosen, scenario)
+    data = _from_origin(records, chosen, _origin(records, chosen, scenario), scenario)
+    return [_holding_out(data, scenario.fit.hold_out)]
+
+
+def _origin(records: Records, chosen: Array, scenario: Scenario) -> float:
+    """Return the time that is t = 0, in the data's units."""
+    calendar = scenario.model.calendar
+    asked = records.axis.read(scenario.fit.origin, "origin") if scenario.fit.origin else None
+    if calendar and records.axis.is_date:
+        if asked not in (None, calendar.start):
+            raise InputError(f"origin: t = 0 is the model's start, {calendar.written(0)}. Change start instead.")
+        return calendar.start
+    if asked is not None:
+        return asked
+    return _default_origin(records, chosen) if scenario.fit.data else 0.0
+
+
+def _by_season(records: Records, chosen: Array, scenario: Scenario) -> list[Observations]:
+    if scenario.fit.hold_out:
         raise InputError("seasons are fitted whole. Leave out --hold-out, or fit one season with --window.")
-    if calendar and axis.is_date and scenario.model.is_timed:
+    if scenario.model.calendar and records.axis.is_date and scenario.model.is_timed:
         raise InputError(
             "each season would begin at the model's start, whatever its dates. Fit one with window instead."
         )
-    seasons = [
-        replace(
-            _from_origin(records, rows, _default_origin(records, rows), scenario),
-            label=label,
-            offset=(times[rows][0] - times[chosen][0]) / axis.unit,
-        )
-        for label, rows in _seasons(axis, times, chosen & ~np.isnan(records.values).all(axis=0), fit.seasons)
-    ]
+    has_value = ~np.isnan(records.values).all(axis=0)
+    seasons = []
+    for label, rows in _seasons(records.axis, records.times, chosen & has_value, scenario.fit.seasons):
+        data = _from_origin(records, rows, _default_origin(records, rows), scenario)
+        offset = (records.times[rows][0] - records.times[chosen][0]) / records.axis.unit
+        seasons.append(replace(data, label=label, offset=offset))
     if not seasons:
         raise InputError("no season has two or more rows with values. Check the setting seasons.")
     return seasons
 
 
 def _in_window(records: Records, scenario: Scenario) -> Array:
-    axis, times, window = records.axis, records.times, scenario.fit.window
+    """Return the mask of the rows in the setting `window`."""
+    axis = records.axis
+    times = records.times
+    window = scenario.fit.window
     first = axis.read(window.first, "window") if window and window.first else -np.inf
     last = axis.read(window.last, "window") if window and window.last else np.inf
-    last += (DAY - 1) * (axis.is_date and last % DAY == 0)  # all of that day
-    if not (chosen := (times >= first) & (times <= last)).any():
+    if axis.is_date and last % DAY == 0:
+        last += DAY - 1  # all of that day
+    chosen = (times >= first) & (times <= last)
+    if not chosen.any():
         span = f"{axis.written(times[0])} to {axis.written(times[-1])}"
         raise InputError(f"the window {window} holds no rows. The data run from {span}.")
     return chosen
@@ -83,10 +99,12 @@ def _seasons(axis: TimeAxis, times: Array, chosen: Array, rule: str) -> Iterator
         if not length > 1e-9 * np.ptp(times):
             raise InputError("seasons: the length must be above 0.")
         index = ((times - times[chosen.argmax()]) // length).astype(int) + 1
-    if len(found := np.unique(index[chosen])) > MAX_SEASONS:
-        raise InputError(f"that makes {len(found):,} seasons; the limit is {MAX_SEASONS}.")
-    for number in found:
-        if len(np.unique(times[rows := chosen & (index == number)])) > 1:
+    numbers = np.unique(index[chosen])
+    if len(numbers) > MAX_SEASONS:
+        raise InputError(f"that makes {len(numbers):,} seasons; the limit is {MAX_SEASONS}.")
+    for number in numbers:
+        rows = chosen & (index == number)
+        if len(np.unique(times[rows])) > 1:
             yield str(number), rows
 
 
@@ -100,10 +118,12 @@ def _default_origin(records: Records, rows: Array) -> float:
 
 def _from_origin(records: Records, chosen: Array, origin: float, scenario: Scenario) -> Observations:
     """The chosen rows in the model's time from `origin`, with notes on what was left out."""
-    axis, notes = records.axis, list(records.notes)
-    t = ((records.times if records.ends is None else records.ends) - origin) / axis.unit
-    if early := int((chosen & (t < 0)).sum()):
-        notes.append(Note(f"Left out {counted(early, 'row')} from before the origin.", Rank.WARNING))
+    axis = records.axis
+    notes = list(records.notes)
+    t = records.model_times(origin)
+    early = (chosen & (t < 0)).sum()
+    if early:
+        notes.append(Note.warning(NoteKind.ROWS_DROPPED, "Left out {rows:#row} from before the origin.", rows=early))
     rows = chosen & (t >= 0)
     if records.is_total.all():  # a missing total loses nothing, since the next difference spans it
         rows &= ~np.isnan(records.since).all(axis=0)
@@ -121,49 +141,60 @@ def _from_origin(records: Records, chosen: Array, origin: float, scenario: Scena
         calendar=Calendar(origin, axis.unit) if axis.is_date else scenario.model.calendar,
     )
     if records.starts is not None and records.ends is not None and axis.is_date:
-        last = np.flatnonzero(rows)[-1]
-        is_by_start = records.times[last] <= records.starts[last]
-        lead = None if is_by_start else float(records.ends[last] - records.times[last])
-        data = replace(data, period=period_of(records.ends[last] - records.starts[last]), date_lead=lead)
-        periods = {*map(period_of, np.unique(records.ends[rows] - records.starts[rows]).tolist())}
-        period = data.period if len(periods) == 1 else "period"
-        notes.append(Note(f"Each row stands at the end of its {period}, so that its count covers that one."))
+        data = _with_periods(data, records.times[rows], records.starts[rows], records.ends[rows], notes)
     if axis.is_date or origin:
-        notes.append(Note(f"t = 0 is {axis.written(origin)}."))
+        notes.append(Note.detail(NoteKind.TIME_COLUMN, "t = 0 is {origin}.", origin=axis.written(origin)))
     notes += _on_repeats(data)
-    data = with_starts(data, records, rows, origin, scenario, notes)
+    data, notes_on_starts = with_starts(data, records, rows, origin, scenario)
+    notes += notes_on_starts
     if np.isnan(data.values[:, data.t > 0]).all():
         raise _nothing_left(records, notes)
     return replace(data, notes=tuple(notes))
 
 
+def _with_periods(data: Observations, dates: Array, starts: Array, ends: Array, notes: list[Note]) -> Observations:
+    """Return the data with the period and the dating of its last row, which a forecast follows. It adds a note."""
+    periods = {period_of(length) for length in np.unique(ends - starts).tolist()}
+    template = "Each row stands at the end of its {period}, so that its count covers that one."
+    notes.append(Note.detail(NoteKind.INTERVALS, template, period=periods.pop() if len(periods) == 1 else "period"))
+    date_lead = None if dates[-1] <= starts[-1] else float(ends[-1] - dates[-1])
+    return replace(data, period=period_of(ends[-1] - starts[-1]), date_lead=date_lead)
+
+
 def _nothing_left(records: Records, notes: Iterable[Note]) -> InputError:
-    columns = listed((f"'{each.column}'" for each in records.series), "or")
-    told = f"there are no values after t = 0 in {columns}. Check the column, the window, the origin and --where."
-    return InputError(" ".join([told, *(note.text for note in notes if note.text.startswith("Left out"))]))
+    columns = listed((f"'{series.column}'" for series in records.series), "or")
+    message = f"there are no values after t = 0 in {columns}. Check the column, the window, the origin and --where."
+    causes = [note.text for note in notes if note.kind is NoteKind.ROWS_DROPPED]
+    return InputError(" ".join([message, *causes]))
 
 
 def _on_repeats(data: Observations) -> Iterator[Note]:
-    if repeats := int((np.diff(data.t) == 0).sum()):
-        advice = (
-            f"The time repeats in {counted(repeats, 'row')}. If the file holds several places, pick one with --where; "
-            "if it has a row for each case, give --count."
-        )
-        if data.has_intervals:
-            raise InputError(advice)
-        yield Note(advice, Rank.WARNING)
+    repeats = (np.diff(data.t) == 0).sum()
+    if not repeats:
+        return
+    note = Note.warning(
+        NoteKind.TIME_COLUMN,
+        "The time repeats in {rows:#row}. If the file holds several places, pick one with --where; if it has a row "
+        "for each case, give --count.",
+        rows=repeats,
+    )
+    if data.has_intervals:
+        raise InputError(note.text)
+    yield note
 
 
 def _holding_out(data: Observations, count: int) -> Observations:
-    """Without the last rows that have a value. Any blank rows after those go with them."""
+    """Hold out the last `count` rows that have a value. Any blank rows after those go with them."""
     filled = np.flatnonzero(data.is_known.any(axis=0))
     if not count:
         return data.rows(slice(filled[-1] + 1)) if data.period else data
-    if count >= (data.t[filled] > 0).sum():
-        told = f"{counted(int((data.t[filled] > 0).sum()), 'row')} with values after t = 0"
-        raise InputError(f"--hold-out {count} leaves nothing to fit, since there are {told}. Keep back fewer.")
+    usable = int((data.t[filled] > 0).sum())
+    if count >= usable:
+        rows = f"{counted(usable, 'row')} with values after t = 0"
+        raise InputError(f"--hold-out {count} leaves nothing to fit, since there are {rows}. Keep back fewer.")
     cut = int(filled[-count])
     if data.t[cut] == data.t[cut - 1]:
         raise InputError(f"--hold-out {count} would part rows that have the same time. Give another number.")
-    note = Note(f"The last {counted(count, 'row')} {'is' if count == 1 else 'are'} held out of the fit.")
+    verb = "is" if count == 1 else "are"
+    note = Note.detail(NoteKind.SCORE, "The last {rows:#row} " + verb + " held out of the fit.", rows=count)
     return replace(data.rows(slice(cut)), held_out=data.rows(slice(cut, filled[-1] + 1)), notes=(*data.notes, note))

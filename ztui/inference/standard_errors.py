@@ -4,182 +4,144 @@ from __future__ import annotations
 
 from collections.abc import Generator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline
-from scipy.optimize import minimize_scalar
 from scipy.special import chdtri, stdtrit
 
-from ztui.inference.least_squares import log_scale_range
-from ztui.inference.posterior import ArrayTask, ObservedSeries, Posterior
-from ztui.inference.priors import TruncatedPrior
+from ztui.inference.least_squares import free_scales
+from ztui.inference.scale_profile import ScaleProfile
+from ztui.inference.target import ArrayTask, CurveTarget, Target
 from ztui.results import Array, Waiting
 
-_LEAST_CHANGE, _MOST_CHANGE = 1e-6, 1e-2  # relative, of the predictions over a finite difference
+# The relative change in the predictions that a finite difference aims for lies between these.
+_LEAST_CHANGE = 1e-6
+_MOST_CHANGE = 1e-2
+_MOST_STEP_CHANGES = 16
+_EXACT_TOLERANCE = 1e-11
 _NULL = 1e-11  # an eigenvalue of the information's correlations, below which the data do not fix its direction
-_GRID = 65
+_KNOWN_NOISE_FREEDOM = 10**9  # so many degrees of freedom that Student's t is normal
 
 
 @dataclass(frozen=True, eq=False)
 class Uncertainty:
-    """Each array has the free values and then the noise scales along its last axis."""
+    """The last axis of each array counts the values of a point."""
 
-    errors: Array  # infinite for a value that the data do not fix
+    errors: Array  # standard errors; infinite for a value that the data do not fix
     lows: Array  # of the 95% intervals
     highs: Array
-    points: Array  # [draw, value], from the distribution that the errors describe
-    confounded: list[list[int]]  # sets of values of which the data fix only a combination
+    draws: Array  # [draw, value], from the distribution that the errors describe
+    confounded: list[list[int]]  # sets of values, by index, of which the data fix only a combination
+
+
+class _Information(NamedTuple):
+    covariance: Array  # [value, value], with an infinite variance for a value that the data do not fix
+    fixed_directions: Array  # [value, direction]
+    confounded: list[list[int]]
 
 
 def uncertainty(
-    posterior: Posterior, best: Array, draws: int, rng: np.random.Generator
+    target: CurveTarget, best: Array, draw_count: int, rng: np.random.Generator
 ) -> Generator[Waiting, None, Uncertainty]:
-    count, total = len(posterior.names), len(posterior.observed)
-    predicted = (yield from posterior.predictions(best[None], 1e-11))[0]
-    jacobian = yield from _jacobian(posterior, best[:count], predicted)
-    _, basis, confounded = _covariance(jacobian / _sds(posterior, predicted, best[count:]))
-    freedom = total - basis.shape[1]
+    """Return the uncertainty of the `best` point [value]."""
+    likelihood = target.likelihood
+    values, scales = target.space.split(best)
+    predicted = (yield from target.predictions(best[None], _EXACT_TOLERANCE))[0]
+    jacobian = yield from _jacobian(target, values, predicted)
+
+    # At the best fit the noise scales are too small, since the curve was fitted to the same data. Their profiles
+    # allow for that, and the covariance is then taken with the scales at which those peak.
+    at_best = _information(jacobian / likelihood.standard_deviations(predicted, scales))
+    reduced_jacobian = at_best.fixed_directions.T @ jacobian
     profiles = [
-        _ScaleProfile.of(posterior, series, prior, predicted, basis.T @ jacobian, best[count:])
-        for series, prior in posterior.scaled
+        ScaleProfile.of(likelihood, series, prior, predicted, reduced_jacobian, scales)
+        for series, prior in free_scales(target)
     ]
-    covariance = _covariance(jacobian / _sds(posterior, predicted, np.array([each.peak for each in profiles])))[0]
-    errors = np.append(
-        np.sqrt(np.diag(covariance)), [each.error * np.sqrt(total / max(freedom, 1)) for each in profiles]
-    )
-    if profiles and freedom < 1:
+    peak_scales = np.array([profile.peak for profile in profiles])
+    covariance = _information(jacobian / likelihood.standard_deviations(predicted, peak_scales)).covariance
+
+    residual_freedom = len(predicted) - at_best.fixed_directions.shape[1]
+    scale_errors = [profile.error * np.sqrt(len(predicted) / max(residual_freedom, 1)) for profile in profiles]
+    errors = np.append(np.sqrt(np.diag(covariance)), scale_errors)
+    if profiles and residual_freedom < 1:
         errors[:] = np.inf  # the curve can pass through every value, so nothing shows the noise
-    freedom = max(freedom, 1) if profiles else 10**9
-    bounds = np.transpose([(prior.low, prior.high) for prior in posterior.priors]).reshape(2, -1)
+    freedom = max(residual_freedom, 1) if profiles else _KNOWN_NOISE_FREEDOM
+
+    bounds = target.space.bounds
     lows, highs = (best + np.outer([-1, 1], errors * stdtrit(freedom, 0.975))).clip(*bounds)
-    points = np.tile(best, (draws, 1))
-    for place, profile in enumerate(profiles, count):
-        low, highs[place] = profile.quantile(np.array([0.025, 0.975]))
-        lows[place] = bounds[0, place] if profile.reaches_bound else min(low, best[place])
-        points[:, place] = profile.quantile(rng.random(draws))
-    if count and np.isfinite(errors).all() and errors[:count].all():
-        sds = errors[:count]
-        normal = rng.multivariate_normal(np.zeros(count), covariance / sds / sds[:, None], draws, check_valid="ignore")
-        scatter = normal * sds * np.sqrt(freedom / rng.chisquare(freedom, (draws, 1)))
+    draws = np.tile(best, (draw_count, 1))
+    for index, profile in enumerate(profiles, len(values)):
+        low, highs[index] = profile.quantile(np.array([0.025, 0.975]))
+        lows[index] = bounds[0, index] if profile.reaches_bound else min(low, best[index])
+        draws[:, index] = profile.quantile(rng.random(draw_count))
+    value_errors = target.space.split(errors).curve_values
+    if values.size and np.isfinite(errors).all() and value_errors.all():
+        scatter = _scatter(covariance, value_errors, freedom, draw_count, rng)
         # Positive values scatter by factors, since the ridges among rates and counts are straighter in logarithms.
-        is_positive = (best[:count] > sds / 2) & (bounds[0, :count] >= 0)
+        is_positive = (values > value_errors / 2) & (target.space.curve.bounds[0] >= 0)
         with np.errstate(all="ignore"):
-            points[:, :count] += np.where(is_positive, best[:count] * np.expm1(scatter / best[:count]), scatter)
-    return Uncertainty(errors, lows, highs, points.clip(*bounds), confounded)
+            draws[:, : len(values)] += np.where(is_positive, values * np.expm1(scatter / values), scatter)
+    return Uncertainty(errors, lows, highs, draws.clip(*bounds), at_best.confounded)
 
 
-def strays(posterior: Posterior, best: Array, points: Array) -> Generator[Waiting, None, bool]:
-    """Whether many of the draws fit far worse than they would if the likelihood were normal, as along a bent ridge."""
-    if not posterior.names:
+def _scatter(covariance: Array, errors: Array, freedom: int, count: int, rng: np.random.Generator) -> Array:
+    """Return draws [draw, value] about zero, from Student's t distribution with this scale matrix."""
+    correlations = covariance / errors / errors[:, None]
+    normal = rng.multivariate_normal(np.zeros(len(errors)), correlations, count, check_valid="ignore")
+    return normal * errors * np.sqrt(freedom / rng.chisquare(freedom, (count, 1)))
+
+
+def is_far_from_normal(target: Target, best: Array, draws: Array) -> Generator[Waiting, None, bool]:
+    """Return whether many `draws` fit far worse than they would under a normal likelihood, as along a bent ridge."""
+    if not target.space.curve.size:
         return False
-    logs = yield from posterior.log_likelihood(np.vstack([best, points[:200]]), 1e-9)
-    return bool(np.mean(2 * (logs[0] - logs[1:]) > chdtri(len(best), 0.001)) > 0.1)
+    log_likelihoods = yield from target.log_likelihood(np.vstack([best, draws[:200]]), 1e-9)
+    deviances = 2 * (log_likelihoods[0] - log_likelihoods[1:])
+    return bool(np.mean(deviances > chdtri(len(best), 0.001)) > 0.1)
 
 
-def _sds(posterior: Posterior, predicted: Array, scales: Array) -> Array:
-    return np.concatenate([each.noise.sd(predicted[each.part], each.scale(scales)) for each in posterior.series])
-
-
-def _jacobian(posterior: Posterior, values: Array, predicted: Array) -> ArrayTask:
-    """Of the predictions, as [value, observation], by central differences.
+def _jacobian(target: CurveTarget, values: Array, predicted: Array) -> ArrayTask:
+    """Return the slopes [value, observation] of the predictions at the curve's `values`, by central differences.
 
     Each step is sized by its effect, so neither a value's units nor its bounds matter.
     """
-    priors, count = posterior.priors[: len(values)], len(values)
+    count = len(values)
     if not count:
         return np.empty((0, len(predicted)))
-    lows, highs = np.transpose([(prior.low, prior.high) for prior in priors])
-    longest = np.maximum([np.ptp(prior.quantile([0.25, 0.75])) / 100 for prior in priors], 1e-4 * np.abs(values))
-    steps = np.maximum(1e-4 * np.abs(values), 1e-30 * longest)
-    sizes = np.concatenate([np.full(len(e.observed), np.abs(predicted[e.part]).max()) for e in posterior.series])
-    for _ in range(16):
+    space = target.space.curve
+    lows, highs = space.bounds
+    prior_widths = space.quantile(0.75) - space.quantile(0.25)
+    longest_steps = np.maximum(prior_widths / 100, 1e-4 * np.abs(values))
+    steps = np.maximum(1e-4 * np.abs(values), 1e-30 * longest_steps)
+    sizes = np.empty(len(predicted))
+    for series in target.likelihood.series:
+        sizes[series.part] = np.abs(predicted[series.part]).max()
+    for _ in range(_MOST_STEP_CHANGES):
         above = np.minimum(values + np.diag(steps), highs)
         below = np.maximum(values - np.diag(steps), lows)
-        around = yield from posterior.predictions(np.vstack([above, below]), 1e-11)
+        around = yield from target.predictions(np.vstack([above, below]), _EXACT_TOLERANCE)
         differences = around[:count] - around[count:]
         changes = np.abs(differences / (sizes + 1e-300)).max(axis=1)
-        factors = np.where(changes < _LEAST_CHANGE, 100, np.where(changes <= _MOST_CHANGE, 1, 0.01))
-        steps, before = np.minimum(steps * factors, longest), steps
-        if (steps == before).all():
+        factors = np.select([changes < _LEAST_CHANGE, changes <= _MOST_CHANGE], [100, 1], default=0.01)
+        next_steps = np.minimum(steps * factors, longest_steps)
+        if (next_steps == steps).all():
             break
+        steps = next_steps
     differences[~(changes > 1e-3 * _LEAST_CHANGE)] = 0  # no more than the solver's own error
     return differences / np.maximum(np.diag(above - below), 1e-300)[:, None]
 
 
-def _covariance(weighted: Array) -> tuple[Array, Array, list[list[int]]]:
-    """From the Jacobian [value, observation] over the noise: the covariance, with infinite variance where it is open.
-
-    Also the directions [value, direction] that the data fix, and the values that share each one that they do not.
-    """
+def _information(weighted: Array) -> _Information:
+    """Invert the Fisher information, given the Jacobian [value, observation] over the noise's standard deviations."""
     norms = np.linalg.norm(weighted, axis=1)
     norms[norms == 0] = 1
     eigenvalues, eigenvectors = np.linalg.eigh((weighted / norms[:, None]) @ (weighted / norms[:, None]).T)
     is_null = eigenvalues < _NULL
-    basis = eigenvectors[:, ~is_null] / np.sqrt(eigenvalues[~is_null]) / norms[:, None]
-    matrix = basis @ basis.T
-    projection = eigenvectors[:, is_null] @ eigenvectors[:, is_null].T
-    is_open = np.diag(projection) > 1e-4
-    matrix[is_open, is_open] = np.inf
-    sets = {tuple(np.flatnonzero(is_open & (np.abs(row) > 1e-4)).tolist()) for row in projection[is_open]}
-    return matrix, basis, [list(each) for each in sorted(sets) if len(each) > 1]
+    fixed_directions = eigenvectors[:, ~is_null] / np.sqrt(eigenvalues[~is_null]) / norms[:, None]
+    covariance = fixed_directions @ fixed_directions.T
 
-
-@dataclass(frozen=True, eq=False)
-class _ScaleProfile:
-    """A noise scale's likelihood, adjusted for the values that were fitted to the same data.
-
-    The adjustment is Cox and Reid's (J. R. Stat. Soc. B 49, 1987). Weighted by Jeffreys' prior, it gives normal noise
-    its exact chi-squared interval.
-    """
-
-    log_scales: Array  # a grid
-    cumulative: Array  # probability
-    peak: float
-    error: float  # of the best scale, if no other value had been fitted
-    reaches_bound: bool  # the least scale that is allowed cannot be ruled out
-
-    @classmethod
-    def of(
-        cls,
-        posterior: Posterior,
-        series: ObservedSeries,
-        prior: TruncatedPrior,
-        predicted: Array,
-        jacobian: Array,
-        scales: Array,
-    ) -> _ScaleProfile:
-        noise, own = series.noise, predicted[series.part]
-
-        def cost(log_scale: float) -> float:
-            scale = np.exp(log_scale)
-            weighted = jacobian / _sds(
-                posterior, predicted, np.where(np.arange(len(scales)) == series.place, scale, scales)
-            )
-            log_likelihood = noise.log_likelihood(series.observed, own[None], scale)[0]
-            return float(np.nan_to_num(np.linalg.slogdet(weighted @ weighted.T)[1] / 2 - log_likelihood, nan=1e300))
-
-        def root_information(log_scale: float) -> float:
-            """About the logarithm of the scale."""
-            low, high = (np.log(noise.sd(own, np.exp(log_scale + step))) for step in (-1e-3, 1e-3))
-            return float(np.sqrt(2) * np.linalg.norm(high - low) / 2e-3) + 1e-300
-
-        limits = low, high = log_scale_range(prior)
-        with np.errstate(all="ignore"):
-            for _ in range(4):  # each pass closes in on where the mass is
-                grid = np.linspace(low, high, _GRID)
-                log_density = np.array([np.log(root_information(each)) - cost(each) for each in grid])
-                kept = np.flatnonzero(log_density > log_density.max() - 14)
-                low, high = grid[max(kept[0] - 1, 0)], grid[min(kept[-1] + 1, _GRID - 1)]
-                if len(kept) > _GRID // 2:
-                    break
-            peak = minimize_scalar(cost, bounds=limits, options={"xatol": 1e-9}).x
-            fine = np.linspace(grid[0], grid[-1], 30 * _GRID)
-            density = np.exp(CubicSpline(grid, (log_density - log_density.max()).clip(-1e3))(fine).clip(None, 1))
-            cumulative = np.append(0, (density[1:] + density[:-1]).cumsum())
-            best = float(np.ravel(series.scale(scales))[0])
-            error = best / root_information(np.log(best))
-            reaches_bound = cost(limits[0]) < cost(peak) + 1.92  # half of chi-squared's 95% point
-        return cls(fine, cumulative / cumulative[-1], float(np.exp(peak)), error, reaches_bound)
-
-    def quantile(self, probabilities: Array) -> Array:
-        return np.exp(np.interp(probabilities, self.cumulative, self.log_scales))
+    null_projection = eigenvectors[:, is_null] @ eigenvectors[:, is_null].T
+    is_unfixed = np.diag(null_projection) > 1e-4
+    covariance[is_unfixed, is_unfixed] = np.inf
+    sets = {tuple(np.flatnonzero(is_unfixed & (np.abs(row) > 1e-4)).tolist()) for row in null_projection[is_unfixed]}
+    return _Information(covariance, fixed_directions, [list(indices) for indices in sorted(sets) if len(indices) > 1])

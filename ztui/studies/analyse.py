@@ -19,7 +19,7 @@ from ztui.analysis.vector_field import MAX_STATES, VectorField, given_state, vec
 from ztui.engines.batch import starting_values
 from ztui.model.errors import InputError
 from ztui.model.expressions import reach
-from ztui.results import Analysis, Array, Check, Equilibrium, Note, Rank, Result, Waiting
+from ztui.results import Analysis, Array, Check, Equilibrium, Note, NoteKind, Result, Waiting, warnings_from
 from ztui.scenario.names import R0
 from ztui.scenario.notations import Measure, ParameterRange
 from ztui.scenario.scenario import Scenario
@@ -34,8 +34,10 @@ _TRANSMISSION_RANGE = 30.0  # how far that search scales the transmission, eithe
 
 
 def analyse(scenario: Scenario) -> Iterator[Result]:
+    """Yield the `Analysis`: first at the scenario's own values, then with its thresholds, then with R0's formula."""
     result = yield from analysis_at_own_values(scenario)
-    if span := scenario.analyse.threshold:
+    span = scenario.analyse.threshold
+    if span:
         yield replace(result, progress=0.3)
         if has_periodic_threshold(scenario):
             result = yield from with_periodic_thresholds(scenario, result, span)
@@ -50,7 +52,7 @@ def has_periodic_threshold(scenario: Scenario) -> bool:
 
 
 def _checked_number(scenario: Scenario, number: float) -> Generator[Waiting, None, CheckedCells]:
-    """Only R0 over a period is from the solver."""
+    """Check R0 by a second method if it is over a period, since only then does it come from the solver."""
     if not periodic_of(scenario) or not np.isfinite(number):
         return CheckedCells(np.array([number]), Check())
     measure = MeasureEvaluator(scenario.with_settings(engine="ode"), Measure.read(R0.name, scenario.model))
@@ -58,61 +60,74 @@ def _checked_number(scenario: Scenario, number: float) -> Generator[Waiting, Non
 
 
 def analysis_at_own_values(scenario: Scenario) -> Generator[Waiting, None, Analysis]:
-    scenario.start()
-    model, notes = scenario.model, list[Note]()
+    """Return R0 and the equilibria at the scenario's own values, with their notes."""
+    scenario.start()  # it raises for values that are not allowed
+    model = scenario.model
     result = Analysis(states=model.state_names, equilibria=())
     if model.infected:
-        yield from prepare_basic_numbers(scenario)
-        point = basic_numbers(scenario, {}, 1)
-        checked = yield from _checked_number(scenario, float(point.numbers[0]))
-        number = float(checked.values[0])
-        result = replace(
-            result,
-            R0=number if np.isfinite(number) else None,
-            checked=checked.checked,
-            R0_taken_at=reproduction.taken_at(scenario, point),
-            R0_state=reproduction.state_of(model, point),
-            R0_doubt="" if np.isfinite(number) else reproduction.doubt(scenario, point),
-            new_infections=reproduction.new_infections(model),
-        )
-        notes = [*checked.notes, *reproduction.of_basic_number(scenario, point), *reproduction.of_split(model)]
+        result = yield from _with_r0(scenario, result)
     if len(model.states) <= MAX_STATES or not model.infected:
         yield Waiting()
-        field, (start, p) = vector_field_of(model), starting_values(scenario, {}, 1)
-        laws = field.conserved(start[:, 0], p[:, 0])
-        found = [_given_equilibrium(scenario, field, laws)] if scenario.analyse.at else equilibria_of(scenario)
-        result = replace(
-            result,
-            equilibria=tuple(found),
-            balances=tuple(each for each in found if each.moving and not scenario.analyse.at),
-            unsettled=None if scenario.analyse.at else _unsettled(field, result, p, laws),
-            conserved=tuple(summaries.told_total(model.state_names, law, start[:, 0]) for law in laws),
-        )
+        result = _with_equilibria(scenario, result)
     result = replace(result, outlook=(yield from outlook(scenario, result)))
-    remarks = (Note(text, Rank.WARNING) for text in (*model.remarks, backward_flow(scenario, {})) if text)
+    notes = [summaries.headline(result)]
+    if result.outlook:
+        notes.append(Note(result.outlook, kind=NoteKind.OUTCOME))
+    notes += of_mixing(scenario)
+    notes += warnings_from(NoteKind.MODEL_DOUBT, (*model.remarks, backward_flow(scenario, {})))
+    notes += summaries.of_oscillations(scenario, result)
+    notes += result.notes
+    notes += summaries.caveats(scenario, result)
+    return replace(result, notes=tuple(notes))
+
+
+def _with_r0(scenario: Scenario, result: Analysis) -> Generator[Waiting, None, Analysis]:
+    model = scenario.model
+    yield from prepare_basic_numbers(scenario)
+    point = basic_numbers(scenario, {}, 1)
+    checked = yield from _checked_number(scenario, float(point.numbers[0]))
+    number = float(checked.values[0])
+    is_given = np.isfinite(number)
     return replace(
         result,
-        notes=(
-            summaries.headline(result),
-            *([Note(result.outlook)] if result.outlook else []),
-            *of_mixing(scenario),
-            *remarks,
-            *summaries.of_oscillations(scenario, result),
-            *notes,
-            *summaries.caveats(scenario, result),
-        ),
+        R0=number if is_given else None,
+        checked=checked.checked,
+        R0_taken_at=reproduction.taken_at(scenario, point),
+        R0_state=reproduction.state_of(model, point),
+        R0_doubt="" if is_given else reproduction.doubt(scenario, point),
+        new_infections=reproduction.new_infections(model),
+        notes=(*checked.notes, *reproduction.of_basic_number(scenario, point), *reproduction.of_split(model)),
+    )
+
+
+def _with_equilibria(scenario: Scenario, result: Analysis) -> Analysis:
+    model = scenario.model
+    field = vector_field_of(model)
+    start, p = starting_values(scenario, {}, 1)
+    laws = field.conserved(start[:, 0], p[:, 0])
+    conserved = tuple(summaries.conserved_total_in_words(model.state_names, law, start[:, 0]) for law in laws)
+    if scenario.analyse.at:
+        return replace(result, equilibria=(_given_equilibrium(scenario, field, laws),), conserved=conserved)
+    equilibria = tuple(equilibria_of(scenario))
+    return replace(
+        result,
+        equilibria=equilibria,
+        balances=tuple(point for point in equilibria if point.moving),
+        unsettled=_unsettled(field, result, p, laws),
+        conserved=conserved,
     )
 
 
 def _unsettled(field: VectorField, result: Analysis, p: Array, laws: Array) -> Equilibrium | None:
-    """The state without infection, where slow births or deaths keep it from being an equilibrium."""
-    y = np.array([*result.R0_state.values()])
+    """Describe the state without infection, where slow births or deaths keep it from being an equilibrium."""
+    y = np.array(list(result.R0_state.values()))
     if not y.size or field.is_at_rest(y[:, None], p)[0]:
         return None
     return describe(field, Point(y, 0, np.zeros(len(y), bool), laws, False), y, p[:, 0], len(laws))
 
 
 def continued(scenario: Scenario, span: ParameterRange) -> Generator[Waiting, None, Continuation]:
+    """Follow every equilibrium across the span of one parameter."""
     continuation = Continuation(Family(scenario, vector_field_of(scenario.model), span))
     for _ in continuation.over_the_range():
         yield Waiting(progress=0.3)
@@ -120,6 +135,7 @@ def continued(scenario: Scenario, span: ParameterRange) -> Generator[Waiting, No
 
 
 def with_thresholds(result: Analysis, continuation: Continuation) -> Analysis:
+    """Return the result with the special points that the continuation found."""
     headline, *notes = result.notes
     return replace(
         result,
@@ -132,19 +148,19 @@ def with_thresholds(result: Analysis, continuation: Continuation) -> Analysis:
 def with_periodic_thresholds(
     scenario: Scenario, result: Analysis, span: ParameterRange
 ) -> Generator[Waiting, None, Analysis]:
-    """The result with the values in `span` at which R0 over a period passes 1."""
-    found = yield from periodic_thresholds(scenario, span)
+    """Return the result with the values in `span` at which R0 over a period passes 1."""
+    search = yield from periodic_thresholds(scenario, span)
     headline, *notes = result.notes
     return replace(
         result,
-        thresholds=found.thresholds,
+        thresholds=search.thresholds,
         searched=span.name,
-        notes=(headline, *summaries.of_periodic_thresholds(span, found), *notes),
+        notes=(headline, *summaries.of_periodic_thresholds(span, search), *notes),
     )
 
 
 def with_formula(scenario: Scenario, result: Analysis) -> Iterator[Result]:
-    """The result, and then the same with R0's formula, which may take a while."""
+    """Yield the result, and then the same with R0's formula, which may take a while."""
     if result.R0 is not None and not periodic_of(scenario):
         yield replace(result, progress=0.9)
         from ztui.analysis.reproduction.formula import reproduction_formula  # SymPy is slow to import
@@ -154,40 +170,54 @@ def with_formula(scenario: Scenario, result: Analysis) -> Iterator[Result]:
 
 
 def equilibria_of(scenario: Scenario) -> list[Equilibrium]:
+    """Return the equilibria at the scenario's values, and then the states at which only a running total moves."""
     field = vector_field_of(scenario.model)
     start, p = (values[:, 0] for values in starting_values(scenario, {}, 1))
-    known = settled_states(scenario, {})
-    points = find_equilibria(field, start, p, known)
-    if ALL_FACES_UP_TO < len(start) <= _MOST_STATES_CONTINUED and (span := _transmission_range(scenario)):
-        # An unstable endemic state, as in a backward bifurcation, lies on the branch through the known ones.
-        continuation = Continuation(Family(scenario, field, span))
-        for _ in continuation.through(value := scenario.start()[span.name], points):
-            pass
-        solved = field.is_solved
-        if more := [
-            y
-            for y in continuation.crossing(value)
-            if not any(np.allclose(y[solved], each.y[solved], rtol=1e-6, atol=0) for each in points)
-        ]:
-            points = find_equilibria(field, start, p, [*known, *more])
+    settled = settled_states(scenario, {})
+    points = find_equilibria(field, start, p, settled)
+    if ALL_FACES_UP_TO < len(start) <= _MOST_STATES_CONTINUED:
+        others = _others_on_branches(scenario, field, points)
+        if others:
+            points = find_equilibria(field, start, p, [*settled, *others])
     conserved = len(field.conserved(start, p))
-    return sorted((describe(field, point, start, p, conserved) for point in points), key=lambda each: bool(each.moving))
+    equilibria = [describe(field, point, start, p, conserved) for point in points]
+    return sorted(equilibria, key=lambda equilibrium: bool(equilibrium.moving))
+
+
+def _others_on_branches(scenario: Scenario, field: VectorField, points: list[Point]) -> list[Array]:
+    """Return the states of further equilibria on the branches through these, along a rate of transmission.
+
+    That is where an unstable endemic state lies, in a backward bifurcation.
+    """
+    span = _transmission_range(scenario)
+    if not span:
+        return []
+    value = scenario.start()[span.name]
+    continuation = Continuation(Family(scenario, field, span))
+    for _ in continuation.through(value, points):
+        pass
+
+    def is_known(y: Array) -> bool:
+        return any(np.allclose(y[field.is_solved], point.y[field.is_solved], rtol=1e-6, atol=0) for point in points)
+
+    return [y for y in continuation.crossing(value) if not is_known(y)]
 
 
 def _transmission_range(scenario: Scenario) -> ParameterRange | None:
-    """A range about the value of a parameter that only the new infections use, if there is one."""
-    model, start = scenario.model, scenario.start()
+    """Return a range about the value of a parameter that only the new infections use, if there is one."""
+    model = scenario.model
+    start = scenario.start()
     if not model.infected:
         return None
     matrices = next_generation_of(model)
     entries = matrices.program_at_zero
-    in_f, in_v = (
-        reach(entries.definitions, *part)
-        for part in (entries.outputs[: matrices.f_count], entries.outputs[matrices.f_count :])
-    )
-    for name in (name for name in model.parameter_names if name in in_f - in_v and start[name] > 0):
-        high = min(start[name] * _TRANSMISSION_RANGE, model.quantities[name].high)
-        return ParameterRange(name, max(start[name] / _TRANSMISSION_RANGE, model.quantities[name].low), high)
+    in_infections = reach(entries.definitions, *entries.outputs[: matrices.f_count])
+    in_transitions = reach(entries.definitions, *entries.outputs[matrices.f_count :])
+    for name in model.parameter_names:
+        if name in in_infections and name not in in_transitions and start[name] > 0:
+            low = max(start[name] / _TRANSMISSION_RANGE, model.quantities[name].low)
+            high = min(start[name] * _TRANSMISSION_RANGE, model.quantities[name].high)
+            return ParameterRange(name, low, high)
     return None
 
 
@@ -202,7 +232,7 @@ def _given_equilibrium(scenario: Scenario, field: VectorField, laws: Array) -> E
         dimensions, is_free = field.freedom(trials[:, field.is_at_rest(trials, p)], p)
         point.dimension = int(dimensions[0] + (dimensions[1:] > dimensions[0]).sum())
         point.is_free = is_free.max(axis=1)
-    found = describe(field, point, y[:, 0], p[:, 0], len(laws))
-    if np.isnan(found.eigenvalues).any():
+    equilibrium = describe(field, point, y[:, 0], p[:, 0], len(laws))
+    if np.isnan(equilibrium.eigenvalues).any():
         raise InputError("at: the rates have no derivative at that state. Give another.")
-    return found
+    return equilibrium

@@ -11,8 +11,7 @@ from ztui.analysis.bifurcation import cycles
 from ztui.analysis.bifurcation.branches import Continuation
 from ztui.execution.progress import waiting_on
 from ztui.model.errors import InputError
-from ztui.model.text import rounded
-from ztui.results import Cycle, Diagram, Note, Rank, Result, Waiting
+from ztui.results import Cycle, Diagram, Note, NoteKind, Result, Waiting
 from ztui.scenario.scenario import Scenario
 from ztui.studies.analyse import (
     analysis_at_own_values,
@@ -25,6 +24,7 @@ from ztui.studies.analyse import (
 
 
 def bifurcate(scenario: Scenario) -> Iterator[Result]:
+    """Yield the `Diagram`: first its branches, then with its cycles, then with R0's formula."""
     span = scenario.bifurcation_range
     if not span:
         name = scenario.model.adjustable[0]
@@ -38,48 +38,63 @@ def bifurcate(scenario: Scenario) -> Iterator[Result]:
         analysis = with_thresholds(analysis, continuation)
     diagram = Diagram(**vars(analysis), span=(span.low, span.high), branches=continuation.branches)
     yield replace(diagram, progress=0.6)
-    found, notes = yield from _cycles(continuation)
-    yield from with_formula(
-        scenario, replace(diagram, cycles=tuple(found), notes=(*diagram.notes[:2], *notes, *diagram.notes[2:]))
-    )
+    all_cycles, cycle_notes = yield from _cycles(continuation)
+    notes = (*diagram.notes[:2], *cycle_notes, *diagram.notes[2:])  # after the headline and the thresholds
+    yield from with_formula(scenario, replace(diagram, cycles=tuple(all_cycles), notes=notes))
 
 
 def _cycles(continuation: Continuation) -> Generator[Waiting, None, tuple[list[Cycle], list[Note]]]:
-    family, name = continuation.family, continuation.family.span.name
-    pending = sorted((each for each in continuation.special if each.kind == "hopf"), key=lambda each: each.node.z[-1])
-    found: list[Cycle] = []
-    notes = []
+    """Follow the cycle from each Hopf point, unless an earlier cycle has ended there."""
+    family = continuation.family
+    pending = sorted(
+        (point for point in continuation.special if point.kind == "hopf"), key=lambda hopf: hopf.node.z[-1]
+    )
     if pending and family.size > cycles.MAX_STATES:
-        return [], [Note(f"Cycles are followed for up to {cycles.MAX_STATES} states.", Rank.WARNING)]
-    if not pending and any(
-        ((node.growth > 0) & (node.eigenvalues.imag != 0)).any()
-        for each in continuation.followed
-        for node in each.nodes
-    ):
-        notes.append(Note("An oscillation grows here. Its cycle is drawn if the range holds its Hopf point."))
+        template = "Cycles are followed for up to {limit} states."
+        return [], [Note.warning(NoteKind.OSCILLATION, template, limit=cycles.MAX_STATES)]
+    if not pending and _has_growing_oscillation(continuation):
+        message = "An oscillation grows here. Its cycle is drawn if the range holds its Hopf point."
+        return [], [Note.detail(NoteKind.OSCILLATION, message)]
+    all_cycles = []
+    notes = []
     while pending:
         hopf = pending.pop(0)
-        found.append(cycle := (yield from waiting_on(cycles.follow_cycles(hopf), 0.6)))
+        cycle = yield from waiting_on(cycles.follow_cycles(hopf), 0.6)
+        all_cycles.append(cycle)
+        notes.append(_of_cycle(family.span.name, hopf.node.z[-1], cycle))
         if cycle.end == "hopf" and pending:
-            periods = np.array([each.threshold.period for each in pending])
-            gaps = np.abs([each.node.z[-1] - cycle.values[-1] for each in pending]) / family.scale(hopf.node.z)[-1]
-            if (misses := gaps + np.abs(periods / cycle.periods[-1] - 1)).min() < 0.1:
+            periods = np.array([other.threshold.period for other in pending])
+            gaps = np.abs([other.node.z[-1] - cycle.values[-1] for other in pending]) / family.scale(hopf.node.z)[-1]
+            misses = gaps + np.abs(periods / cycle.periods[-1] - 1)
+            if misses.min() < 0.1:
                 pending.pop(int(misses.argmin()))  # it is the same cycle
-        notes.append(_of_cycle(name, hopf.node.z[-1], cycle))
-    return found, notes
+    return all_cycles, notes
+
+
+def _has_growing_oscillation(continuation: Continuation) -> bool:
+    nodes = (node for branch in continuation.followed for node in branch.nodes)
+    return any(((node.growth > 0) & (node.eigenvalues.imag != 0)).any() for node in nodes)
 
 
 def _of_cycle(name: str, hopf: float, cycle: Cycle) -> Note:
-    origin = f"The cycle from the Hopf point at {rounded(hopf, 6)}"
-    stable = cycle.values[cycle.is_stable]
-    told = f"{origin} is unstable, so it is not drawn."
-    if len(stable):
-        ends = [*stable, hopf] if cycle.is_stable[0] else stable
-        told = f"{origin} is stable for {name} from {rounded(min(ends))} to {rounded(max(ends))}."
+    kind = NoteKind.OSCILLATION
+    template = "The cycle from the Hopf point at {hopf:~6} "
+    values: dict[str, object] = {"hopf": hopf, "name": name}
+    if not len(cycle.values) and not cycle.end:
+        return Note.warning(kind, template + "could not be followed.", **values)
+    stable = list(cycle.values[cycle.is_stable])
+    if stable:
+        if cycle.is_stable[0]:
+            stable.append(hopf)
+        template += "is stable for {name} from {low} to {high}."
+        values |= {"low": min(stable), "high": max(stable)}
+    else:
+        template += "is unstable, so it is not drawn."
     if not len(cycle.values):
-        return Note(told) if cycle.end else Note(f"{origin} could not be followed.", Rank.WARNING)
-    if cycle.end == "homoclinic":
-        return Note(f"{told} Near {rounded(cycle.values[-1])} its period grows without bound.")
+        return Note.detail(kind, template, **values)
+    values["end"] = cycle.values[-1]
     if not cycle.end:
-        return Note(f"{told} It could not be followed past {rounded(cycle.values[-1], 6)}.", Rank.WARNING)
-    return Note(told)
+        return Note.warning(kind, template + " It could not be followed past {end:~6}.", **values)
+    if cycle.end == "homoclinic":
+        template += " Near {end} its period grows without bound."
+    return Note.detail(kind, template, **values)

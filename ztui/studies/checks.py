@@ -17,7 +17,7 @@ from ztui.inference import predictive
 from ztui.inference.observations import Observations
 from ztui.inference.posterior import Posterior
 from ztui.model.text import counted
-from ztui.results import Array, Check, Note, Rank, Waiting
+from ztui.results import Array, Check, Note, NoteKind, Waiting, Worded, warnings_from
 from ztui.scenario.scenario import Scenario
 
 Varied = Callable[[Array], Mapping[str, Array]]  # the values that differ among the numbered cells
@@ -25,9 +25,15 @@ Varied = Callable[[Array], Mapping[str, Array]]  # the values that differ among 
 
 @dataclass(frozen=True, eq=False)
 class CheckedCells:
-    values: Array  # [cell], with those that were wrong mended
+    values: Array  # [cell], with those that were wrong corrected
     checked: Check
     notes: tuple[Note, ...] = ()
+
+
+def of_correction(difference: str, remedy: str) -> Note:
+    """Say how the first method was wrong, and what was done again."""
+    template = "The first method {difference}, so {remedy} by a safer one."
+    return Note.warning(NoteKind.CHECK, template, difference=difference, remedy=remedy)
 
 
 def check_cells(
@@ -46,18 +52,24 @@ def check_cells(
         verdict = yield from _check(measure, second, values, varied, cells)
     notes = []
     if verdict.is_corrected.any():
-        wrong = f"{verdict.is_corrected.sum():,} of {counted(len(cells), noun)}"
         notes.append(
-            Note(
-                f"The first method {checking.told_difference(verdict)} at worst, so every {noun} was solved again by a "
-                f"safer one. It mended {wrong}.",
-                Rank.WARNING,
+            Note.warning(
+                NoteKind.CHECK,
+                "The first method {difference} at worst, so every {noun} was solved again by a safer one. "
+                "It mended {wrong} of {cells}.",
+                difference=checking.told_difference(verdict),
+                noun=noun,
+                wrong=verdict.is_corrected.sum(),
+                cells=Worded(len(cells), counted(len(cells), noun)),
             )
         )
-    if (unsettled := cells[verdict.is_unsettled]).size:
+    unsettled = cells[verdict.is_unsettled]
+    if unsettled.size:
         doubt = yield from checking.doubt(second, varied(unsettled[:1]), "the measure")
         among = counted(len(cells), noun) if len(cells) == len(values) else f"the {len(cells)} that were checked"
-        notes.append(Note(f"{doubt} That goes for {len(unsettled):,} of {among}.", Rank.WARNING))
+        template = "{doubt} That goes for {unsettled} of {cells}."
+        among_cells = Worded(len(cells), among)
+        notes.append(Note.warning(NoteKind.CHECK, template, doubt=doubt, unsettled=len(unsettled), cells=among_cells))
     if notes:
         values = values.copy()
         values[cells] = verdict.values
@@ -65,7 +77,7 @@ def check_cells(
 
 
 def _sample(values: Array) -> Array:
-    """The least and the greatest cell, one that failed, and others at random, but the same every time."""
+    """Return the least and the greatest cell, one that failed, and others at random, but the same every time."""
     count = checking.SAMPLE_SIZE
     if len(values) <= count:
         return np.arange(len(values))
@@ -92,9 +104,11 @@ def _check(
         if len(items) <= checking.SAMPLE_SIZE:
             parts = [(yield from waiting_on(task(0, len(items)), 0.999))]
         else:
-            parts, sizes = [], (checking.SAMPLE_SIZE, measure.chunk_sizes[1])
+            parts = []
+            sizes = (checking.SAMPLE_SIZE, measure.chunk_sizes[1])
             for progress, _, part in map_chunks(task, len(items), scenario.resources, sizes):
-                parts += [part] if part else []
+                if part:
+                    parts.append(part)
                 yield Waiting(progress=progress, reason="Solving again by a second method.")
         is_rippled[items] |= np.concatenate([part.is_rippled for part in parts])
         return np.concatenate([part.values for part in parts])
@@ -126,25 +140,26 @@ def check_curves(
     scenario = posterior.scenario
     if not checking.is_checked(scenario):
         return CheckedCurves(Check())
-    if not posterior.names:
+    if not posterior.space.curve.size:
         points = points[:1]
     elif scenario.run.check != "all":
         points = np.vstack([points[:1], predictive.thinned(points[1:], checking.SAMPLE_SIZE - 1, 1)])
     is_rippled = np.zeros(len(points), bool)
 
     def solve(route: Scenario, items: Array) -> Generator[Waiting, None, Array]:
-        def read(batch: Batch, own: Array) -> Array:
-            curves = data.curves(batch, posterior.shares(own)).swapaxes(0, 1)
+        def read(batch: Batch, chunk: Array) -> Array:
+            """Return the curves [point, series, row], and in one more row whether the run was rippled."""
+            curves = data.curves(batch, posterior.reported_shares(chunk)).swapaxes(0, 1)
             return np.dstack([curves, np.broadcast_to(batch.is_rippled[:, None], curves.shape[:2])])
 
-        found = yield from posterior.running(route).solve(points[items], read, data.times, route.sweep.tolerance)
-        is_rippled[items] |= found[:, 0, -1] > 0
-        return found[:, :, :-1]
+        rows = yield from posterior.with_scenario(route).solve(points[items], read, data.times, route.sweep.tolerance)
+        is_rippled[items] |= rows[:, 0, -1] > 0
+        return rows[:, :, :-1]
 
     curves = yield from solve(scenario.with_settings(tolerance=tolerance), np.arange(len(points)))
     largest = np.fmax.reduce(np.abs(curves), axis=2, initial=0, keepdims=True)  # [point, series, 1]
 
-    least_size = 1e-9 * np.fmax.reduce(np.abs(posterior.observed), initial=0)
+    least_size = 1e-9 * np.fmax.reduce(np.abs(posterior.likelihood.observed), initial=0)
 
     def difference(one: Array, other: Array, items: Array) -> Array:
         differences = checking.relative_difference(one, other, 1e-3 * largest[items] + least_size).max(axis=(1, 2))
@@ -155,7 +170,8 @@ def check_curves(
     verdict = yield from checking.cross_check(second, curves, solve, difference, allowed)
     notes: tuple[Note, ...] = ()
     if verdict.is_unsettled.any():
-        doubt = yield from checking.doubt(second, posterior.varied(points[verdict.is_unsettled][:1]), "the prediction")
-        notes = (Note(doubt, Rank.WARNING),)
+        unsettled = posterior.model_values(points[verdict.is_unsettled][:1])
+        doubt = yield from checking.doubt(second, unsettled, "the prediction")
+        notes = tuple(warnings_from(NoteKind.CHECK, [doubt]))
     correction = checking.told_difference(verdict) if verdict.is_corrected.any() else ""
     return CheckedCurves(verdict.check, correction, notes)

@@ -45,7 +45,7 @@ class _Chunk:
 
 
 def _names(scenario: Scenario) -> tuple[str, ...]:
-    """What is summarised: every state and total, the other columns and curves that were asked for, and the rest.
+    """Return what is summarised: every state and total, the other columns and curves that were asked for, and the rest.
 
     The rest are the derived values that change in a run, unless the columns were chosen.
     """
@@ -76,8 +76,10 @@ def _run_chunk(scenario: Scenario, start: int, stop: int) -> Generator[float, No
         yield batch.progress
     capped = int((batch.status == CAPPED).sum())
     size = len(scenario.model.states)
-    rows, others = batch.rows[:, batch.output, :size], _names(scenario)[size:]
-    rows = np.dstack([rows, *columns_in_rows(batch, others)]) if others else rows
+    rows = batch.rows[:, batch.output, :size]
+    derived = _names(scenario)[size:]
+    if derived:
+        rows = np.dstack([rows, *columns_in_rows(batch, derived)])
     sizes = sizes_in(batch) if scenario.has_final_sizes else None
     contacts = engine.contacts()
     if contacts and contacts.infections:
@@ -85,7 +87,14 @@ def _run_chunk(scenario: Scenario, start: int, stop: int) -> Generator[float, No
     warnings = [*batch.warnings, *mistakes.broken_invariants(scenario, batch, {}).values()]
     figures = figures_in(scenario.model, rows, times, _names(scenario))
     return _Chunk(
-        rows, outcomes_of(scenario, batch), capped, warnings, failure_of(scenario, batch), sizes, contacts, figures
+        rows=rows,
+        outcomes=outcomes_of(scenario, batch),
+        capped=capped,
+        warnings=warnings,
+        failure=failure_of(scenario, batch),
+        final_sizes=sizes,
+        contacts=contacts,
+        figures=figures,
     )
 
 
@@ -93,16 +102,20 @@ class _Accumulator:
     """The ensemble's running statistics and counts, which take in one chunk of runs at a time."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self.scenario, model = scenario, scenario.model
+        self.scenario = scenario
+        model = scenario.model
         shape = scenario.run.points, len(_names(scenario))
         self.summary = RunningSummary(shape[0] * shape[1], scenario.run.runs)
-        self.kept = np.empty((scenario.run.runs if scenario.run.each else min(scenario.run.runs, RUNS_DRAWN), *shape))
-        self.count = self.capped = 0
+        whole_runs = scenario.run.runs if scenario.run.each else min(scenario.run.runs, RUNS_DRAWN)
+        self.kept = np.empty((whole_runs, *shape))  # [run, time, column]
+        self.count = 0
+        self.capped = 0
         self.extinct = np.zeros(len({*model.state_names, *model.compartments}), int)
         self.outcomes = np.zeros(len(model.outcomes) + 1, int)
         self.warnings = dict.fromkeys(mistakes.before_running(scenario).values())
         self.sizes = SizeCounter(scenario)
-        self.of_early, self.of_others = FigureCounter(model), FigureCounter(model)
+        self.of_early = FigureCounter(model)  # the runs that died out early
+        self.of_others = FigureCounter(model)
         self.secondary_cases: Array | None = None
         self.infections: list[Table] = []
 
@@ -126,12 +139,13 @@ class _Accumulator:
             self.secondary_cases = chunk.contacts.secondary_cases + before
         if chunk.contacts and chunk.contacts.infections:
             self.infections.append(chunk.contacts.infections)
-            check_size(10 * sum(len(each["t"]) for each in self.infections), "runs, or no transmissions")
+            check_size(10 * sum(len(table["t"]) for table in self.infections), "runs, or no transmissions")
 
     def result(self, progress: float) -> Ensemble | None:
         if not self.count:
             return None
-        scenario, names = self.scenario, _names(self.scenario)
+        scenario = self.scenario
+        names = _names(scenario)
         t = row_times(scenario.run.t_end, scenario.run.points)
         rows = {"t": t}
         with np.errstate(invalid="ignore"):
@@ -171,15 +185,17 @@ class _Accumulator:
             final_sizes=final_sizes,
             per_run=per_run,
             secondary_cases=secondary_cases,
-            transmissions={
-                name: np.concatenate([each[name] for each in self.infections]) for name in self.infections[0]
-            }
-            if self.infections
-            else None,
+            transmissions=self._transmissions(),
         )
+
+    def _transmissions(self) -> Table | None:
+        if not self.infections:
+            return None
+        return {name: np.concatenate([table[name] for table in self.infections]) for name in self.infections[0]}
 
 
 def ensemble(scenario: Scenario) -> Iterator[Result]:
+    """Yield the `Ensemble` of the runs so far, and last that of them all."""
     step = yield from choose_step(scenario, {})
     for result in _runs(step.scenario):
         yield result if isinstance(result, Waiting) else step.stated_in(result)
@@ -187,16 +203,17 @@ def ensemble(scenario: Scenario) -> Iterator[Result]:
 
 def _runs(scenario: Scenario) -> Iterator[Result]:
     per_run = scenario.run.points * len(_names(scenario))
-    check_size(
-        per_run * (scenario.run.runs if scenario.run.each else min(scenario.run.runs, SMALLEST_BLOCK)), "points or runs"
-    )
+    runs_in_memory = scenario.run.runs if scenario.run.each else min(scenario.run.runs, SMALLEST_BLOCK)
+    check_size(per_run * runs_in_memory, "points or runs")
     engine = engine_of(scenario)
     yield from prepare(scenario, engine)
-    accumulator, timer = _Accumulator(scenario), ProgressTimer()
+    accumulator = _Accumulator(scenario)
+    timer = ProgressTimer()
     sizes = 1, runs_per_chunk(8 * per_run + engine.bytes_per_run(scenario))
     checkpoint = Checkpoint(scenario, scenario.run.runs, accumulator.kept.nbytes + 8 * SMALLEST_BLOCK * per_run)
     first, accumulator = yield from checkpoint.resume(accumulator)
-    accumulator.scenario, task = scenario, partial(_run_chunk, scenario)
+    accumulator.scenario = scenario  # a checkpoint's may have other resources
+    task = partial(_run_chunk, scenario)
     for progress, _, chunk in map_chunks(task, scenario.run.runs, scenario.resources, sizes, first):
         if chunk and chunk.failure:
             checkpoint.discard()

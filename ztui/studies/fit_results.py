@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Generator, Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -15,90 +14,114 @@ from ztui.inference import predictive
 from ztui.inference.growth import early_growth
 from ztui.inference.particle_posterior import ParticlePosterior
 from ztui.inference.posterior import Posterior
-from ztui.results import Array, Estimate, Fit, FittedSeries, Note, Rank, Waiting
+from ztui.results import Array, Estimate, Fit, FittedSeries, Note, NoteKind, Waiting, warnings_from
 from ztui.scenario.scenario import Scenario
-from ztui.studies.filter_results import filtered_series
+from ztui.studies.filter_results import FittedCurves, filtered_curves, with_blanks
 from ztui.studies.summaries.reproduction import of_basic_number, state_of
 
-_CURVES_IN_BAND, _CURVE_POINTS = 300, 161
+_CURVES_IN_BAND = 300
+_CURVE_POINTS = 161
 _R0_DRAWS = 2000
 _LEAST_GIVEN = 0.9  # the share of the draws at which R0 must have a meaning
 
 
 def best_point(fit: Fit) -> Array:
-    """As [1, value]."""
-    return np.array([[each.best for each in fit.estimates.values()]])
+    """Return the best value of each estimate, as [1, value]."""
+    return np.array([[estimate.best for estimate in fit.estimates.values()]])
 
 
 def fit_from(
     posterior: Posterior, best: Array, points: Array, estimates: dict[str, Estimate], converged: bool
 ) -> Generator[Waiting, None, Fit]:
-    """The 95% intervals are over `points` [draw, value]."""
-    scenario, data, model = posterior.scenario, posterior.data, posterior.scenario.model
+    """Return the fit at the `best` point [value], with 95% intervals over the draws `points` [draw, value]."""
+    scenario = posterior.scenario
+    data = posterior.data
     if isinstance(posterior, ParticlePosterior):
-        series, predicted, log_likelihood, filtering = yield from filtered_series(posterior, best, points)
+        curves = yield from filtered_curves(posterior, best, points)
     else:
-        predicted, filtering = (yield from posterior.predictions(best[None])), None
-        series = yield from _fitted_series(posterior, best, points, predicted)
-        with np.errstate(all="ignore"):
-            log_likelihood = float(posterior.log_likelihood_of(predicted, best[None, len(posterior.names) :])[0])
-    r0, r0_state = None, {}
-    if _has_r0(scenario):
-        most = _R0_DRAWS // (10 if scenario.run.period or len(model.states) > 50 else 1)
-        subset = np.vstack([best, predictive.thinned(points, most, 1)])
-        found = basic_numbers(scenario, posterior.varied(subset), len(subset))
-        if (is_given := np.isfinite(found.numbers))[0] and is_given.mean() > _LEAST_GIVEN:
-            r0 = Estimate.of(found.numbers[0], found.numbers[is_given])
-            r0_state = state_of(model, found.at(0))
+        curves = yield from _deterministic_curves(posterior, best, points)
+    r0, r0_state = _r0_and_its_state(posterior, best, points)
+    observed = posterior.likelihood.observed
     return Fit(
         estimates=estimates,
         R0=r0,
         R0_state=r0_state,
-        series=series,
-        observations=len(posterior.observed),
-        rmse=float(np.sqrt(np.mean((data.expected(predicted[0]) - posterior.observed) ** 2))),
-        converged=converged and log_likelihood is not None,
+        series=curves.series,
+        observations=len(observed),
+        rmse=float(np.sqrt(np.mean((data.expected(curves.predicted) - observed) ** 2))),
+        converged=converged and curves.log_likelihood is not None,
         rejected=posterior.failures,
         seed=scenario.seed,
         growth=early_growth(data),
         season=data.label,
         offset=data.offset,
         time_column=data.time_column,
-        log_likelihood=log_likelihood,
-        filtering=filtering,
+        log_likelihood=curves.log_likelihood,
+        filtering=curves.filtering,
         calendar=(data.calendar.start, data.calendar.unit) if data.calendar else None,
     )
+
+
+def _r0_and_its_state(posterior: Posterior, best: Array, points: Array) -> tuple[Estimate | None, dict[str, float]]:
+    scenario = posterior.scenario
+    if not _has_r0(scenario):
+        return None, {}
+    is_costly = scenario.run.period or len(scenario.model.states) > 50
+    subset = np.vstack([best, predictive.thinned(points, _R0_DRAWS // 10 if is_costly else _R0_DRAWS, 1)])
+    r0 = basic_numbers(scenario, posterior.model_values(subset), len(subset))
+    is_given = np.isfinite(r0.numbers)
+    if not is_given[0] or is_given.mean() <= _LEAST_GIVEN:
+        return None, {}
+    return Estimate.of(r0.numbers[0], r0.numbers[is_given]), state_of(scenario.model, r0.at(0))
+
+
+def _deterministic_curves(posterior: Posterior, best: Array, points: Array) -> Generator[Waiting, None, FittedCurves]:
+    predicted = yield from posterior.predictions(best[None])
+    series = yield from _fitted_series(posterior, best, points, predicted)
+    noise_scales = posterior.space.split(best[None]).noise_scales
+    with np.errstate(all="ignore"):
+        log_likelihood = float(posterior.likelihood.log_likelihood(predicted, noise_scales)[0])
+    return FittedCurves(series, predicted[0], log_likelihood)
 
 
 def _fitted_series(
     posterior: Posterior, best: Array, points: Array, predicted: Array
 ) -> Generator[Waiting, None, tuple[FittedSeries, ...]]:
-    """`predicted` [1, observation] is of the best fit."""
+    """Return each series with its best curve and its bands. `predicted` [1, observation] is of the best fit."""
     data = posterior.data
-    count = len(posterior.names)
     rng = np.random.default_rng(posterior.scenario.seed)
-    drawn = data.times if data.has_intervals else np.linspace(0, 1, _CURVE_POINTS) * data.t[-1]
-    times = np.union1d(drawn, data.times)
+    chart_times = data.times if data.has_intervals else np.linspace(0, 1, _CURVE_POINTS) * data.t[-1]
+    times = np.union1d(chart_times, data.times)
     subset = np.vstack([best, predictive.thinned(points, _CURVES_IN_BAND, len(times))])
     curves = yield from predictive.curves_at(posterior, data, subset, times)
-    kept = np.append(0, np.flatnonzero(np.isfinite(curves).all(axis=(1, 2))))
-    residuals, found = posterior.residuals(predicted, best[count:])[0], []
-    for index, (each, own) in enumerate(zip(data.series, posterior.series)):
-        known = data.is_known[index]
+    solved = np.append(0, np.flatnonzero(np.isfinite(curves).all(axis=(1, 2))))
+    noise_scales = posterior.space.split(subset[solved]).noise_scales
+    residuals = posterior.likelihood.residuals(predicted, noise_scales[0])[0]
+    all_series = []
+    for index, (asked, observed) in enumerate(zip(data.series, posterior.likelihood.series)):
+        is_known = data.is_known[index]
         per_trial = 1 / np.where(data.trials[index] > 0, data.trials[index], 1.0)
-        t = data.t[data.drawn_rows(index)] if data.are_intervals[index] else drawn
-        lines = curves[kept, index]
-        at_rows = lines[:, np.searchsorted(times, data.t[known])]
-        lines = lines[:, np.searchsorted(times, t)]
+        curve_t = data.t[data.drawn_rows(index)] if data.are_intervals[index] else chart_times
+        lines = curves[solved, index][:, np.searchsorted(times, curve_t)]
         low, high = np.quantile(lines, [0.025, 0.975], axis=0)
-        rows = np.full((3, len(known)), np.nan)
-        rows[0, known] = residuals[own.part]
-        rows[1:, known] = predictive.quantiles(own.noise, at_rows, own.scale(subset[kept, count:]), rng)[[0, -1]]
-        plain = FittedSeries(
-            each.curve or each.label, each.label, data.t, data.values[index] * per_trial, t, lines[0], low, high
+        at_rows = curves[solved, index][:, np.searchsorted(times, data.t[is_known])]
+        with_noise = predictive.quantiles(observed.noise, at_rows, observed.scale(noise_scales), rng)
+        all_series.append(
+            FittedSeries(
+                name=asked.curve or asked.label,
+                label=asked.label,
+                t=data.t,
+                observed=data.values[index] * per_trial,
+                curve_t=curve_t,
+                best=lines[0],
+                low=low,
+                high=high,
+                residuals=with_blanks(residuals[observed.part], is_known),
+                noise_low=with_blanks(with_noise[0], is_known) * per_trial,
+                noise_high=with_blanks(with_noise[-1], is_known) * per_trial,
+            )
         )
-        found.append(replace(plain, residuals=rows[0], noise_low=rows[1] * per_trial, noise_high=rows[2] * per_trial))
-    return tuple(found)
+    return tuple(all_series)
 
 
 def _has_r0(scenario: Scenario) -> bool:
@@ -107,19 +130,22 @@ def _has_r0(scenario: Scenario) -> bool:
 
 
 def findings(posterior: Posterior, fit: Fit) -> Iterator[Note]:
-    """What a run of the best fit would warn of, and how its R0 was taken."""
-    scenario, best = posterior.deterministic.scenario, posterior.varied(best_point(fit))
+    """Yield what a run of the best fit would warn of, and how its R0 was taken."""
+    scenario = posterior.deterministic.scenario
+    best = posterior.model_values(best_point(fit))
     deficits = tuple(mistakes.deficits(scenario))
     engine = launch(scenario, engine_of(scenario), posterior.data.times, np.arange(1), best, tracked=deficits)
     engine.run_to()
     peaks = engine.peaks()[0]
     warnings = mistakes.before_running(scenario, best) | mistakes.after_running(scenario, engine.batch, best, peaks)
-    yield from (Note(text, Rank.WARNING) for text in warnings.values())
+    yield from warnings_from(NoteKind.MODEL_DOUBT, warnings.values())
     if scenario.model.infected and delays_in_rates(scenario.model):
-        yield Note("R0 is not given, since its method cannot treat a delay.")
-    if _has_r0(scenario):
-        point = basic_numbers(scenario, best, 1)
-        if fit.R0 is None and np.isfinite(point.numbers[0]):
-            yield Note("R0 is not given, since it has no meaning for many of the likely values.", Rank.WARNING)
-        else:
-            yield from of_basic_number(scenario, point)
+        yield Note.detail(NoteKind.REPRODUCTION_NUMBER, "R0 is not given, since its method cannot treat a delay.")
+    if not _has_r0(scenario):
+        return
+    point = basic_numbers(scenario, best, 1)
+    if fit.R0 is None and np.isfinite(point.numbers[0]):
+        message = "R0 is not given, since it has no meaning for many of the likely values."
+        yield Note.warning(NoteKind.REPRODUCTION_NUMBER, message)
+    else:
+        yield from of_basic_number(scenario, point)

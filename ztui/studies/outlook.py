@@ -45,15 +45,16 @@ def outlook(scenario: Scenario, analysis: Analysis) -> Generator[Waiting, None, 
     later = yield from checking.solved(onward, np.empty(0), {})
     if later.status[0] != MET_CONDITION or later.t[0] <= scenario.run.t_end:
         return ""
+    clock = scenario.clock
+    state = listed_values({model.label(state): value for state, value in point.state.items()}, 5)
     return (
-        f"{name} for now, at t = {scenario.clock.moment(scenario.run.t_end)}, but that does not last."
-        f"{_of_source(model, now)} {last_name} in the end, from t = {scenario.clock.moment(later.t[0])}: the only stable "
-        f"state is {listed_values({model.label(state): value for state, value in point.state.items()}, 5)}."
+        f"{name} for now, at t = {clock.moment(scenario.run.t_end)}, but that does not last.{_of_source(model, now)} "
+        f"{last_name} in the end, from t = {clock.moment(later.t[0])}: the only stable state is {state}."
     )
 
 
 def _of_source(model: Model, batch: Batch) -> str:
-    """A sentence on a flow that goes on making infected where there are none, or ""."""
+    """Return a sentence on a flow that goes on making infected where there are none, or ""."""
     infected = set(model.infected)
     rates = batch.evaluate_now(program_of(batch.system.model, *(flow.rate for flow in model.flows)))[:, 0]
     for flow, rate in zip(model.flows, rates):

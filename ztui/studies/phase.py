@@ -17,20 +17,22 @@ from ztui.model.model import as_written
 from ztui.results import Array, Equilibrium, Plane, Portrait, Result, Trajectory
 from ztui.scenario.scenario import Scenario
 from ztui.studies.analyse import equilibria_of
-from ztui.studies.simulate import trajectory
+from ztui.studies.trajectory import trajectory
 
 MAX_PLANES = 15
 _GRID_POINTS = 80
 
 
 def phase(scenario: Scenario) -> Iterator[Result]:
+    """Yield the `Portrait` as its run goes on, and last with its equilibria and vector fields."""
     model = scenario.model
     if len(model.states) < 2:
         raise InputError("a phase portrait needs two states, and this model has one.")
     pairs = [(plane.x, plane.y) for plane in scenario.phase.planes]
     if not pairs:
-        leading = (model.compartments[0], *as_written(model.infected)[::-1], *model.compartments)
-        leading = leading if len(model.compartments) > 1 else model.state_names
+        leading = model.state_names
+        if len(model.compartments) > 1:
+            leading = (model.compartments[0], *as_written(model.infected)[::-1], *model.compartments)
         pairs = list(islice(combinations(dict.fromkeys(leading), 2), MAX_PLANES))
     has_field = bool(model.flows or model.equations) and len(model.states) <= MAX_STATES and not delays_in_rates(model)
     for run in trajectory(scenario.seeded()):
@@ -39,32 +41,34 @@ def phase(scenario: Scenario) -> Iterator[Result]:
             continue
         portrait = Portrait(**vars(run), planes=tuple(Plane(*pair) for pair in pairs))
         if run.progress >= 1 and has_field:
-            found = equilibria_of(scenario)
-            planes = tuple(_plane(scenario, run, pair, found) for pair in pairs)
-            portrait = replace(portrait, planes=planes, equilibria=tuple(found))
+            equilibria = equilibria_of(scenario)
+            planes = tuple(_plane(scenario, run, pair, equilibria) for pair in pairs)
+            portrait = replace(portrait, planes=planes, equilibria=tuple(equilibria))
         yield portrait
 
 
 def _plane(scenario: Scenario, run: Trajectory, pair: tuple[str, str], equilibria: list[Equilibrium]) -> Plane:
-    """The plane of two states, with their rates on a grid if those depend on no other state."""
+    """Return the plane of two states, with their rates on a grid if those depend on no other state."""
     if not set(pair) <= set(scenario.model.state_names):  # totals have no vector field
         return Plane(*pair)
-    field, start, p = vector_field_of(scenario.model), *starting_values(scenario, {}, 1)
+    field = vector_field_of(scenario.model)
+    start, p = starting_values(scenario, {}, 1)
     indices = [scenario.model.state_names.index(name) for name in pair]
     off = [name for name, value in zip(scenario.model.parameter_names, p[:, 0]) if not value]
     rates = with_zeros(field.rates.computing(field.rates.outputs[index] for index in indices), off)
     if reach(rates.definitions, *rates.outputs).intersection(scenario.model.state_names).difference(pair):
         return Plane(*pair)  # these rates depend on other states, so the plane has no vector field
-    x, y = (_grid_around(run.trace[name], [each.state[name] for each in equilibria]) for name in pair)
+    x, y = (_grid_around(run.trace[name], [point.state[name] for point in equilibria]) for name in pair)
     points = np.repeat(start, _GRID_POINTS**2, axis=1)
     points[indices] = np.reshape(np.meshgrid(x, y), (2, -1))
     return Plane(*pair, (x, y), field.rates(0.0, points, p)[indices].reshape(2, _GRID_POINTS, _GRID_POINTS))
 
 
 def _grid_around(values: Array, equilibria: list[float]) -> Array:
-    """A grid over the run and the equilibria near it. It keeps off zero, where most rates vanish trivially."""
+    """Return a grid over the run and the equilibria near it. It keeps off zero, where most rates vanish trivially."""
     low, high = values.min(), values.max()
     width = high - low or abs(high) or 1.0
     near = [value for value in equilibria if low - width <= value <= high + width]
-    low, high = min([low, *near]), max([high, *near, low + width])
+    high = max([high, *near, low + width])
+    low = min([low, *near])
     return np.linspace(low + 1e-6 * width, high + 0.02 * width, _GRID_POINTS)

@@ -13,7 +13,7 @@ from contextlib import closing
 from dataclasses import replace
 from importlib import import_module
 
-from ztui.results import Note, Rank, Result, Waiting
+from ztui.results import Note, NoteKind, Result, Waiting
 from ztui.scenario.files import FileContent
 from ztui.scenario.scenario import Scenario
 
@@ -31,7 +31,7 @@ def run_study(scenario: Scenario) -> Generator[Result, None, None]:
     with closing(study(replace(scenario, contents=contents))) as results:
         for result in results:
             if contents and not isinstance(result, Waiting):
-                digests = {path: content.digest for path, content in [*contents.items()]}
+                digests = {path: content.digest for path, content in list(contents.items())}  # threads may add
                 result = replace(result, files=digests, notes=(*_of_revised_files(scenario, digests), *result.notes))
             yield result
 
@@ -40,8 +40,9 @@ def _of_revised_files(scenario: Scenario, digests: Mapping[str, str]) -> Iterato
     for setting, path in scenario.named_files.items():
         saved = scenario.saved_digests.get(setting)
         if saved and digests.get(path, saved) != saved:
-            yield Note(
-                f"The file {os.path.basename(path)} has changed since this scenario was saved. The data differ, so "
-                "these are not the saved numbers.",
-                Rank.WARNING,
+            yield Note.warning(
+                NoteKind.FILE_CHANGED,
+                "The file {file} has changed since this scenario was saved. The data differ, so these are not the "
+                "saved numbers.",
+                file=os.path.basename(path),
             )

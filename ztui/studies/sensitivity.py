@@ -13,15 +13,15 @@ from ztui.analysis.step_length import StepChoice, choose_step
 from ztui.execution.pool import map_chunks
 from ztui.model.errors import InputError
 from ztui.model.groups import is_indexed
-from ztui.model.text import listed
 from ztui.model.words import quantity_in_words
-from ztui.results import Array, Note, Rank, Result, Sensitivity, Waiting
+from ztui.results import Array, Note, NoteKind, Result, Sensitivity, Waiting
 from ztui.scenario.scenario import Scenario
 from ztui.studies.checks import check_cells
 from ztui.studies.summaries.sensitivity import of_sensitivity
 from ztui.studies.summaries.sweep import of_findings
 
-_RELATIVE_STEP, _TOLERANCE = 1e-3, 1e-10
+_RELATIVE_STEP = 1e-3
+_TOLERANCE = 1e-10
 _MOST_RANKED = 40
 _UNEVEN = 0.1  # as a share of the largest effect
 
@@ -30,25 +30,28 @@ def _measure_perturbed(
     measure: MeasureEvaluator, names: list[str], start: int, stop: int
 ) -> Generator[float, None, Measured]:
     """Measure a range of cells: 0 is the baseline, and 2k + 1 and 2k + 2 have parameter k raised and lowered."""
-    values, given = np.empty(stop - start), measure.scenario.start()
+    values = np.empty(stop - start)
+    given = measure.scenario.start()
     findings = Findings()
     # One parameter at a time, so that the values defined in terms of it follow it.
     for index in range((start - 1) // 2, (stop - 2) // 2 + 1):
         cells = np.intersect1d([2 * index + 1, 2 * index + 2], np.arange(start, stop))
-        varied = (
-            {names[index]: given[names[index]] * (1 + _RELATIVE_STEP * np.where(cells % 2, 1, -1))}
-            if index >= 0
-            else {}
-        )
+        varied = {}
+        if index >= 0:
+            name = names[index]
+            varied[name] = given[name] * (1 + _RELATIVE_STEP * np.where(cells % 2, 1, -1))
         part = yield from measure.of(varied, cells)
-        values[cells - start], findings = part.values, findings | part.findings
+        values[cells - start] = part.values
+        findings = findings | part.findings
     return Measured(values, np.zeros(len(values), bool), findings)
 
 
 def sensitivity(scenario: Scenario) -> Iterator[Result]:
-    asked, model = scenario.analyse.sensitivity, scenario.model
+    """Yield the `Sensitivity` of the scenario's measure to each parameter, the largest first."""
+    asked = scenario.analyse.sensitivity
+    model = scenario.model
     # A grouped parameter is ranked as a whole, and by its members too while there are few.
-    names = [*model.adjustable_parameters]
+    names = list(model.adjustable_parameters)
     if len(model.parameters) <= _MOST_RANKED:
         names += [name for name in model.parameter_names if is_indexed(name)]
     if not asked:
@@ -64,8 +67,10 @@ def sensitivity(scenario: Scenario) -> Iterator[Result]:
     if measure.is_eigenvalues:
         raise InputError("sensitivity needs a single number, which eigenvalues are not. Try R0.")
     yield from measure.prepare()
-    step = (yield from choose_step(measure.scenario, {})) if measure.needs_runs else StepChoice(scenario)
-    measure = measure.with_scenario(step.scenario) if measure.needs_runs else measure
+    step = StepChoice(scenario)
+    if measure.needs_runs:
+        step = yield from choose_step(measure.scenario, {})
+        measure = measure.with_scenario(step.scenario)
     values, findings = yield from _measure_all(measure, names)
     baseline = yield from check_cells(measure, values[:1], lambda _: {}, "run")
     if baseline.values[0] != values[0] and baseline.notes:
@@ -90,7 +95,8 @@ def sensitivity(scenario: Scenario) -> Iterator[Result]:
 
 
 def _measure_all(measure: MeasureEvaluator, names: list[str]) -> Generator[Waiting, None, tuple[Array, Findings]]:
-    values, findings = np.empty(2 * len(names) + 1), Findings()
+    values = np.empty(2 * len(names) + 1)
+    findings = Findings()
     task = partial(_measure_perturbed, measure, names)
     for progress, start, chunk in map_chunks(task, len(values), measure.scenario.resources, (16, 16)):
         if chunk:
@@ -101,13 +107,16 @@ def _measure_all(measure: MeasureEvaluator, names: list[str]) -> Generator[Waiti
 
 
 def _of_corners(names: list[str], values: Array) -> Iterator[Note]:
-    """A central difference is a derivative only if the measure answers a rise as it does a fall."""
-    rises, falls = values[1::2] - values[0], values[0] - values[2::2]
+    """Warn where the measure answers a rise unlike a fall, since a central difference is then no derivative."""
+    rises = values[1::2] - values[0]
+    falls = values[0] - values[2::2]
     largest = np.fmax.reduce(np.abs(rises + falls), initial=0)
     is_uneven = np.abs(rises - falls) > _UNEVEN * largest + 1e-5 * abs(values[0])
-    if uneven := [name for name, is_so in zip(names, is_uneven) if is_so]:
-        yield Note(
-            f"A rise in {listed(uneven[:5], 'or')} does not mirror a fall, so the measure has a jump or a sharp bend "
-            "here, and its bar is rough. Sweep it to see.",
-            Rank.WARNING,
+    uneven = [name for name, is_so in zip(names, is_uneven) if is_so]
+    if uneven:
+        yield Note.warning(
+            NoteKind.SENSITIVITY,
+            "A rise in {names:or} does not mirror a fall, so the measure has a jump or a sharp bend here, and its bar "
+            "is rough. Sweep it to see.",
+            names=uneven[:5],
         )

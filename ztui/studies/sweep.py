@@ -31,6 +31,7 @@ _LINE_GRID = 120
 
 
 def values_along(axis: SweepAxis, count: int = 0) -> Array:
+    """Return `count` values from one end of the axis to the other, or by default as many as it asks for."""
     count = count or axis.count
     if axis.log:
         return np.geomspace(axis.low, axis.high, count)
@@ -48,19 +49,23 @@ class _Grid:
 
     @property
     def shape(self) -> tuple[int, int]:
-        return len(self.axes[1]) if len(self.axes) > 1 else 1, len(self.axes[0])
+        rows = len(self.axes[1]) if len(self.axes) > 1 else 1
+        return rows, len(self.axes[0])
 
     @property
     def strides(self) -> list[int]:
-        return [2**level for level in range(max(int(np.log2(max(self.shape) / _MIN_COARSE_CELLS)), 0), -1, -1)]
+        """The spacing of the cells in each subgrid, from the coarsest down to 1."""
+        coarsest = max(int(np.log2(max(self.shape) / _MIN_COARSE_CELLS)), 0)
+        return [2**level for level in range(coarsest, -1, -1)]
 
     @property
     def order(self) -> Array:
         return _coarse_first(self.shape, tuple(self.strides))
 
     def varied(self, cells: Array) -> dict[str, Array]:
-        """The value of each swept name in each of the numbered cells."""
-        return {name: axis[i] for name, axis, i in zip(self.names, self.axes, np.divmod(cells, self.shape[1])[::-1])}
+        """Return the value of each swept name in each of the numbered cells."""
+        rows, columns = np.divmod(cells, self.shape[1])
+        return {name: axis[indices] for name, axis, indices in zip(self.names, self.axes, (columns, rows))}
 
     @property
     def landmarks(self) -> Array:
@@ -69,9 +74,12 @@ class _Grid:
         return np.unique(rows[:, None] * self.shape[1] + columns)
 
     def filled_in(self, values: Array, is_done: Array) -> Array:
-        """A copy of `values` in which each unfinished cell has the value of the nearest coarser one that is done."""
-        shown, is_known = values.copy(), is_done.copy()
-        for stride in reversed(self.strides[:-1] if not is_done.all() else ()):
+        """Return a copy in which each unfinished cell has the value of the nearest coarser one that is done."""
+        shown = values.copy()
+        if is_done.all():
+            return shown
+        is_known = is_done.copy()
+        for stride in reversed(self.strides[:-1]):
             corner = np.ix_(*(np.arange(side) // stride * stride for side in self.shape))
             is_copied = ~is_known & is_done[corner]
             shown[is_copied] = values[corner][is_copied]
@@ -92,8 +100,8 @@ def _measure_cells(measure: MeasureEvaluator, grid: _Grid, start: int, stop: int
     return measure.of(grid.varied(cells), cells)
 
 
-def sweep(scenario: Scenario) -> Iterator[Result]:
-    scenario, model = scenario.seeded(), scenario.model
+def _check_settings(scenario: Scenario) -> None:
+    model = scenario.model
     examples = {"x": "NAME=FROM:TO:COUNT", "measure": f"EXPRESSION, such as 'peak({model.cases[0]})'"}
     if not (scenario.sweep.x and scenario.sweep.measure):
         missing = [f"--{name} {example}" for name, example in examples.items() if not scenario[name]]
@@ -106,9 +114,17 @@ def sweep(scenario: Scenario) -> Iterator[Result]:
         if argument and name_of_argument(argument, model) not in scenario.graph_arguments:
             raise InputError(f"{axis.name} can be swept only with --engine network, and a --graph that takes it.")
     scenario.sweep.check_cells()
+
+
+def sweep(scenario: Scenario) -> Iterator[Result]:
+    """Yield the `Sweep` from coarse to fine, and last the whole of it, checked."""
+    scenario = scenario.seeded()
+    _check_settings(scenario)
+    assert scenario.sweep.measure
+    sweep_axes = scenario.sweep.axes
     cells = scenario.sweep.cells
     measure = MeasureEvaluator(scenario, scenario.sweep.measure)
-    depth = (len(model.states),) if measure.is_eigenvalues else ()
+    depth = (len(scenario.model.states),) if measure.is_eigenvalues else ()
     check_size(2 * cells * max(depth, default=0), "cells")
     yield from measure.prepare()
 
@@ -119,17 +135,15 @@ def sweep(scenario: Scenario) -> Iterator[Result]:
         measure = measure.with_scenario(step.scenario)
         scenario = scenario.with_settings(dt=step.scenario.run.dt)
     values = np.full((*grid.shape, *depth), np.nan, complex if depth else float)
-    is_done, order, findings = np.zeros(grid.shape, bool), grid.order, Findings()
-    lines = {
-        str(line): _zero_line_values(scenario, line, sweep_axes)
-        for line in scenario.sweep.lines
-        if len(sweep_axes) == 2
-    }
-    regions = {
-        region.label: np.nan_to_num(_zero_line_values(scenario, region, sweep_axes)) != 0
-        for region in scenario.sweep.regions
-        if len(sweep_axes) == 2
-    }
+    is_done = np.zeros(grid.shape, bool)
+    findings = Findings()
+    lines = {}
+    regions = {}
+    if len(sweep_axes) == 2:
+        for line in scenario.sweep.lines:
+            lines[str(line)] = _zero_line_values(scenario, line, sweep_axes)
+        for region in scenario.sweep.regions:
+            regions[region.label] = np.nan_to_num(_zero_line_values(scenario, region, sweep_axes)) != 0
     axes = dict(zip(grid.names, grid.axes))
 
     def snapshot(progress: float) -> Sweep:
@@ -149,27 +163,29 @@ def sweep(scenario: Scenario) -> Iterator[Result]:
         )
         return step.stated_in(result)
 
-    timer, task = ProgressTimer(), partial(_measure_cells, measure, grid)
+    timer = ProgressTimer()
+    task = partial(_measure_cells, measure, grid)
     checkpoint = Checkpoint(scenario, cells, values.nbytes)
     first, (values, is_done, findings) = yield from checkpoint.resume((values, is_done, findings))
     for progress, start, chunk in map_chunks(task, cells, scenario.resources, measure.chunk_sizes, first):
         if chunk:
-            where = order[start : start + len(chunk.values)]
-            values.reshape(cells, *depth)[where], is_done.ravel()[where] = chunk.values, True
+            where = grid.order[start : start + len(chunk.values)]
+            values.reshape(cells, *depth)[where] = chunk.values
+            is_done.ravel()[where] = True
             findings |= chunk.findings
             checkpoint.update(start + len(where), (values, is_done, findings))
         yield from timer.report(progress, snapshot if is_done.flat[0] else lambda _: None)
-    found = CheckedCells(values, Check())
+    check = CheckedCells(values, Check())
     if not depth:
-        found = yield from check_cells(measure, values.ravel(), grid.varied)
-        values = found.values.reshape(grid.shape)
+        check = yield from check_cells(measure, values.ravel(), grid.varied)
+        values = check.values.reshape(grid.shape)
     checkpoint.discard()
     result = snapshot(1.0)
-    yield replace(result, checked=result.checked + found.checked, notes=(*found.notes, *result.notes))
+    yield replace(result, checked=result.checked + check.checked, notes=(*check.notes, *result.notes))
 
 
 def _zero_line_values(scenario: Scenario, line: ZeroLine, sweep_axes: tuple[SweepAxis, ...]) -> Array:
-    """The line's expression on a fine grid [y, x], whose zero contour is the line."""
+    """Return the line's expression on a fine grid [y, x], whose zero contour is the line."""
     grid = _Grid(tuple(axis.name for axis in sweep_axes), tuple(values_along(axis, _LINE_GRID) for axis in sweep_axes))
     y, p = starting_values(
         scenario.with_values(dict(line.values)), grid.varied(np.arange(_LINE_GRID**2)), _LINE_GRID**2

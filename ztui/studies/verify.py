@@ -27,20 +27,29 @@ _NEEDS_DATA = "It needs Google Flu Trends' export. Give it with --data."
 
 def verify(scenario: Scenario) -> Iterator[Result]:
     """Check every claim. Only the data file, if there is one, and the resources are taken from the scenario."""
-    entries = [
-        {"paper": paper, **entry}
-        for folder, paper in groups().items()
-        if (path := PRESETS / "claims" / f"{folder}.toml").exists()
-        for entry in tomllib.loads(path.read_text("utf-8"))["claims"]
-    ]
-    auditor, timer = _Auditor(scenario), ProgressTimer()
+    entries = list(_claim_entries())
+    auditor = _Auditor(scenario)
+    timer = ProgressTimer()
     for done, entry in enumerate(entries):
         for waiting in auditor.check(entry):
-            yield from [waiting] if waiting.reason else timer.report(done / len(entries), auditor.audit)
+            if waiting.reason:
+                yield waiting
+            else:
+                yield from timer.report(done / len(entries), auditor.audit)
     yield auditor.audit(1.0)
 
 
+def _claim_entries() -> Iterator[dict[str, Any]]:
+    for folder, paper in groups().items():
+        path = PRESETS / "claims" / f"{folder}.toml"
+        if path.exists():
+            for entry in tomllib.loads(path.read_text("utf-8"))["claims"]:
+                yield {"paper": paper, **entry}
+
+
 class _Auditor:
+    """Checks claims one by one, and holds the verdicts so far."""
+
     def __init__(self, given: Scenario) -> None:
         self.given = given
         self.claims: list[Claim] = []
@@ -50,22 +59,26 @@ class _Auditor:
         return Audit(claims=tuple(self.claims), progress=progress)
 
     def check(self, entry: dict[str, Any]) -> Iterator[Waiting]:
-        preset, data = load(entry["preset"]), self.given.fit.data
-        needs_data, study = bool(preset.fit.stand_in), entry.get("study", preset.study)
-        changes = entry.get("set", {}) | ({"data": data} if needs_data and data else {})
+        preset = load(entry["preset"])
+        study = entry.get("study", preset.study)
+        data = self.given.fit.data
+        needs_data = bool(preset.fit.stand_in)
+        changes = dict(entry.get("set", {}))
+        if needs_data and data:
+            changes["data"] = data
         scenario = replace(preset.with_values(changes), study=study, resources=self.given.resources)
         printed = _evaluate(entry["printed"], scenario.start())
         claim = Claim(
-            entry["paper"],
-            entry["claim"],
-            entry.get("relation", ""),
-            printed,
-            None,
-            "skipped",
-            _NEEDS_DATA,
-            preset.name,
-            study,
-            changes,
+            paper=entry["paper"],
+            claim=entry["claim"],
+            relation=entry.get("relation", ""),
+            printed=printed,
+            computed=None,
+            verdict="skipped",
+            reason=_NEEDS_DATA,
+            preset=preset.name,
+            study=study,
+            changes=changes,
         )
         try:
             if data or not needs_data:
@@ -100,16 +113,20 @@ def _with_verdict(claim: Claim, entry: dict[str, Any], summary: dict[str, Any], 
 def _look_up(value: Any, path: str) -> Any:
     """Follow a dotted path of keys and indices into what --json prints. A last part `=text` tests for that text."""
     for part in path.split("."):
-        if part in _REDUCTIONS or part.startswith("="):
-            value = _REDUCTIONS[part](value) if part in _REDUCTIONS else value == part[1:]
+        if part in _REDUCTIONS:
+            value = _REDUCTIONS[part](value)
+        elif part.startswith("="):
+            value = value == part[1:]
+        elif isinstance(value, dict):
+            value = value[part]
         else:
-            value = value[part if isinstance(value, dict) else int(part)]
+            value = value[int(part)]
     return value
 
 
 def _evaluate(text: str | float, names: dict[str, Any]) -> float:
-    """The value of an expression, or its mean over the rows where the names hold columns."""
+    """Return the value of an expression, or its mean over the rows where the names hold columns."""
     known = {name: np.asarray(value, float) for name, value in names.items() if name != "t"}
     program = Program((), tuple(known), (), (parse(str(text), known),))
     with np.errstate(all="ignore"):
-        return float(np.mean(program.raw(0.0, (), [*known.values()])[0]))
+        return float(np.mean(program.raw(0.0, (), list(known.values()))[0]))

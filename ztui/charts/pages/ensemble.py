@@ -15,7 +15,7 @@ from ztui.charts.spec import NEUTRAL, Axis, Backdrop, Chart, Page, Series
 from ztui.model.text import rounded
 from ztui.results import Ensemble, FinalSizes
 from ztui.scenario.scenario import Scenario
-from ztui.studies.summaries.ensemble import told_final_sizes
+from ztui.studies.summaries.ensemble import of_final_sizes
 
 _BINS = 40
 
@@ -34,7 +34,7 @@ def _final_sizes(found: FinalSizes) -> Page:
     shares = np.bincount(found.sizes // width, found.runs, minlength=5) / found.runs.sum()
     bars = histogram(width, 100 * shares)
     x = Axis("new infections", limits=(-0.5, width * len(shares) - 0.5))
-    told = textwrap.wrap(" ".join(told_final_sizes(found)), NARROWEST_PANE)
+    told = textwrap.wrap(" ".join(note.text for note in of_final_sizes(found)), NARROWEST_PANE)
     return Page(
         "Final sizes", (Chart(x, Axis("% of runs", from_zero=True, quantity="Runs (%)"), (bars,)),), tuple(told)
     )

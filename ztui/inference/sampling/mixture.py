@@ -38,9 +38,9 @@ class Mixture:
             log_terms = mixture._log_coefficients - mixture._squared_distances(points) / 2
             responsibilities = np.exp(log_terms - log_terms.max(axis=0))
             responsibilities /= responsibilities.sum(axis=0)
-            responsibilities = responsibilities[
-                responsibilities.sum(axis=1) >= min(2 * dimension + 2, responsibilities.sum(axis=1).max())
-            ]
+            masses = responsibilities.sum(axis=1)
+            has_enough_points = masses >= min(2 * dimension + 2, masses.max())  # for a covariance
+            responsibilities = responsibilities[has_enough_points]
             masses = responsibilities.sum(axis=1)
             means = responsibilities @ points / masses[:, None]
             offsets = np.ascontiguousarray(points.T) - means[:, :, None]

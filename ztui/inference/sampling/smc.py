@@ -12,6 +12,7 @@ islands is the test of convergence.
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
@@ -21,17 +22,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ztui.inference.posterior import Posterior
 from ztui.inference.sampling.diagnostics import MAX_RHAT, Mixing, mixing
 from ztui.inference.sampling.mixture import Mixture
 from ztui.inference.sampling.modes import find_modes
 from ztui.inference.sampling.proposal import Proposal
+from ztui.inference.target import Target
 from ztui.results import Array, Waiting
 
 ISLANDS = 4
 DRAWS_PER_CHAIN = 5
 
-_MIN_PARTICLES, _MAX_PARTICLES = 200, 1000  # on each island
+_MIN_PARTICLES = 200  # on each island
+_MAX_PARTICLES = 1000
 _COSTLY_PARTICLES = 16  # likewise, for each free value, where every likelihood takes a particle filter
 _ESS_FRACTION = 0.5  # of the particles, which reweighting to the next temperature must keep
 _MAX_TEMPERATURES = 150
@@ -39,8 +41,10 @@ _MAX_MOVES = 7  # at one temperature
 _JUMPED_FRACTION = 0.65  # of the particles, which must accept an independence proposal to count as mixed
 _BANDWIDTH = 0.35  # in standard deviations; wide, since a chain repeats its draws
 _FEW_COMPONENTS = 8
-_MANY_COMPONENTS, _REFITS = 24, 3  # for a posterior that few components fit badly
-_USUAL_THINNING, _MAX_THINNING = 16, 64  # the more is only for a sample that has nearly converged
+_MANY_COMPONENTS = 24
+_REFITS = 3
+_USUAL_THINNING = 16
+_MAX_THINNING = 64  # only for a sample that has nearly converged
 _NEAR_RHAT = 1.1
 
 
@@ -60,28 +64,30 @@ class Sample:
 
     @property
     def log_likelihoods(self) -> Array:
-        """Of the `draws`."""
+        """The log likelihood of each of the `draws`."""
         return self.log_likelihood.transpose(1, 2, 0).ravel()
 
 
 def mixing_of(points: Array) -> Mixing:
-    """Of [draw, value] in the order of `Sample.draws`. Each island counts as one chain."""
+    """Return the diagnostics of `points` [draw, value] in the order of `Sample.draws`. An island counts as a chain."""
     return mixing(points.reshape(ISLANDS, -1, points.shape[1]))
 
 
 def most_central(draws: Array) -> int:
     """The index of the draw [draw, value] where a normal kernel estimate of their density is greatest."""
-    stride, (count, dimension) = len(draws) // 1000 + 1, draws.shape
-    variances, axes = np.linalg.eigh(np.atleast_2d(np.cov((scaled := draws / (draws.std(axis=0) + 1e-300)).T)))
-    white = (scaled - scaled.mean(axis=0)) @ axes / np.sqrt(variances.clip(1e-12))
-    distances = cdist(white[::stride], white[:: count // 4000 + 1], "sqeuclidean")
+    count, dimension = draws.shape
+    stride = count // 1000 + 1
+    scaled = draws / (draws.std(axis=0) + 1e-300)
+    variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(scaled.T)))
+    whitened = (scaled - scaled.mean(axis=0)) @ axes / np.sqrt(variances.clip(1e-12))
+    distances = cdist(whitened[::stride], whitened[:: count // 4000 + 1], "sqeuclidean")
     return stride * int(np.exp(-distances / (2 * _BANDWIDTH**2 * dimension)).sum(axis=1).argmax())
 
 
 class Particles(NamedTuple):
     """Positions as [island, chain, coordinate], and their unnormalised log densities as [island, chain]."""
 
-    z: Array
+    coordinates: Array
     log_reference: Array
     log_ratio: Array  # of the posterior to the reference
     log_likelihood: Array
@@ -104,7 +110,7 @@ class Particles(NamedTuple):
 class _PastProposals(NamedTuple):
     """Independence proposals, accepted or not. Their log importance weight is `log_base_weight + beta * log_ratio`."""
 
-    z: Array
+    coordinates: Array
     log_base_weight: Array  # of the reference to the proposal density
     log_ratio: Array
 
@@ -117,26 +123,51 @@ class Sampler:
     _log_backward: Array | None = None  # the proposals' log density at the particles, while that is known
     mixing: Mixing | None = None  # of the last whole sample
 
-    def __init__(self, posterior: Posterior, draws: int, rng: np.random.Generator) -> None:
-        self.posterior, self.rng = posterior, rng
+    def __init__(self, target: Target, draws: int, rng: np.random.Generator) -> None:
+        self.target = target
+        self.rng = rng
         self.chains = int(np.clip(draws // (ISLANDS * DRAWS_PER_CHAIN), _MIN_PARTICLES, _MAX_PARTICLES))
-        if posterior.is_estimated:
-            self.chains = _COSTLY_PARTICLES * max(len(posterior.priors), 3)
-        self.chain_length = max(-(-draws // (ISLANDS * self.chains)), DRAWS_PER_CHAIN)
+        if target.is_estimated:
+            self.chains = _COSTLY_PARTICLES * max(target.space.size, 3)
+        self.chain_length = max(math.ceil(draws / (ISLANDS * self.chains)), DRAWS_PER_CHAIN)
         self.inverse_temperature = 0.0
         self.history: deque[_PastProposals] = deque(maxlen=20)
-        dimension = len(posterior.priors)
+        dimension = target.space.size
         self.reference = Mixture(np.ones(1), np.zeros((1, dimension)), 1.5 * np.eye(dimension)[None])
 
     def run(self) -> Iterator[Sample | Waiting]:
-        """Yield ever better samples, or none if the solver fails at every starting point of an island."""
-        if self.posterior.names and (modes := (yield from find_modes(self.posterior.deterministic, self.rng))):
-            self.reference = self.reference.joined(modes, 0.5)
-            yield from self.posterior.calibrate(self.posterior.to_points(modes.means[:1]), is_rough=True)
-        z = self.reference.draw(ISLANDS * self.chains, self.rng).reshape(ISLANDS, self.chains, -1)
-        self.particles = yield from self._evaluate(z)
+        """Yield ever better samples, or none if the likelihood is zero at every starting point of an island."""
+        yield from self._start()
         if not np.isfinite(self.particles.log_ratio).any(axis=1).all():
             return
+        mixes_fast = yield from self._temper()
+        if self.inverse_temperature < 1:
+            return
+        if self.target.is_estimated:
+            yield from self._recalibrate()
+        if not mixes_fast:
+            yield from self._refit_proposals()
+        thinning = 1 if mixes_fast else 2
+        while thinning <= _MAX_THINNING:
+            self._fit_proposals(_FEW_COMPONENTS if thinning == 1 else _MANY_COMPONENTS)
+            sample = yield from self._run_chains(thinning)
+            self.mixing = mixing_of(self.target.space.to_points(sample.draws))
+            if self._is_finished(self.mixing, sample.log_likelihood.size, thinning):
+                return
+            thinning *= 2
+
+    def _start(self) -> Generator[Waiting, None, None]:
+        """Add the modes to the reference distribution, and draw the first particles from it."""
+        if self.target.space.curve.size:
+            modes = yield from find_modes(self.target.deterministic, self.rng)
+            if modes:
+                self.reference = self.reference.joined(modes, 0.5)
+                yield from self.target.calibrate(self.target.space.to_points(modes.means[:1]), is_rough=True)
+        coordinates = self.reference.draw(ISLANDS * self.chains, self.rng)
+        self.particles = yield from self._evaluate(coordinates.reshape(ISLANDS, self.chains, -1))
+
+    def _temper(self) -> Generator[Sample | Waiting, None, bool]:
+        """Raise the inverse temperature to 1, if that can be done. Return whether one move mixed the last stage."""
         for stage in range(_MAX_TEMPERATURES):
             self._resample(self._raise_inverse_temperature())
             self._fit_proposals(_FEW_COMPONENTS)
@@ -144,44 +175,42 @@ class Sampler:
             yield self._snapshot(0.4 * (stage + 1) / (stage + 6))
             if self.inverse_temperature == 1:
                 break
-        else:
-            return
-        if self.posterior.is_estimated:
-            yield from self._recalibrate()
-        for refit in range(0 if mixes_fast else 1 if self.posterior.is_estimated else _REFITS):
+        return mixes_fast
+
+    def _refit_proposals(self) -> Generator[Sample | Waiting, None, None]:
+        """Give the proposals more components, for a posterior that few fit badly."""
+        for refit in range(1 if self.target.is_estimated else _REFITS):
             self._fit_proposals(_MANY_COMPONENTS)
             yield from self._rejuvenate()
             yield self._snapshot(0.4 + 0.3 * (refit + 1) / _REFITS)
-        thinning = 1 if mixes_fast else 2
-        while thinning <= _MAX_THINNING:
-            self._fit_proposals(_FEW_COMPONENTS if mixes_fast and thinning == 1 else _MANY_COMPONENTS)
-            sample = yield from self._run_chains(thinning)
-            self.mixing = found = mixing_of(self.posterior.to_points(sample.draws))
-            is_ample = found.ess.min() > sample.log_likelihood.size / 8 and found.rhat.max() < (1 + MAX_RHAT) / 2
-            if (is_ample or self.posterior.is_estimated) and found.is_enough:
-                return
-            if thinning >= _USUAL_THINNING and (found.is_enough or found.rhat.max() > _NEAR_RHAT):
-                return
-            thinning *= 2
+
+    def _is_finished(self, mixed: Mixing, draws: int, thinning: int) -> bool:
+        """Whether the sample is good enough, or else too poor for more thinning to help."""
+        is_ample = mixed.ess.min() > draws / 8 and mixed.rhat.max() < (1 + MAX_RHAT) / 2
+        if mixed.is_enough and (is_ample or self.target.is_estimated):
+            return True
+        return thinning >= _USUAL_THINNING and (mixed.is_enough or mixed.rhat.max() > _NEAR_RHAT)
 
     def _recalibrate(self) -> Generator[Waiting, None, None]:
-        """At the most central particle. The chains' moves then let go of the estimates that were made before."""
-        z = self.particles.z.reshape(ISLANDS * self.chains, -1)
-        yield from self.posterior.calibrate(self.posterior.to_points(z[[most_central(z)]]))
-        again = yield from self._evaluate(self.particles.z)
+        """Calibrate the target at the most central particle, and estimate every particle's likelihood anew."""
+        coordinates = self.particles.coordinates.reshape(ISLANDS * self.chains, -1)
+        yield from self.target.calibrate(self.target.space.to_points(coordinates[[most_central(coordinates)]]))
+        again = yield from self._evaluate(self.particles.coordinates)
         self.particles.accept(again, np.isfinite(again.log_ratio))
 
     def _snapshot(self, progress: float) -> Sample:
         current = self.particles
-        return Sample(current.z[None].copy(), current.log_likelihood[None].copy(), self.inverse_temperature, progress)
+        return Sample(
+            current.coordinates[None].copy(), current.log_likelihood[None].copy(), self.inverse_temperature, progress
+        )
 
-    def _evaluate(self, z: Array) -> Generator[Waiting, None, Particles]:
-        """Particles at `z` [island, chain, coordinate]. One outside the priors has log densities of -inf."""
-        is_inside = np.isfinite(z).all(axis=-1)
-        points, log_prior = self.posterior.points_and_log_prior(z[is_inside])
-        log_likelihood = yield from self.posterior.log_likelihood(points)
-        log_reference = self.reference.log_density(z[is_inside])
-        particles = Particles(z, *np.full((3, *is_inside.shape), -np.inf))
+    def _evaluate(self, coordinates: Array) -> Generator[Waiting, None, Particles]:
+        """Particles at `coordinates` [island, chain, coordinate]. One outside the priors has log densities of -inf."""
+        is_inside = np.isfinite(coordinates).all(axis=-1)
+        points, log_prior = self.target.space.from_coordinates(coordinates[is_inside])
+        log_likelihood = yield from self.target.log_likelihood(points)
+        log_reference = self.reference.log_density(coordinates[is_inside])
+        particles = Particles(coordinates, *np.full((3, *is_inside.shape), -np.inf))
         particles.log_reference[is_inside] = log_reference
         particles.log_ratio[is_inside] = np.fmax(log_prior + log_likelihood - log_reference, -np.inf)
         particles.log_likelihood[is_inside] = log_likelihood
@@ -192,12 +221,16 @@ class Sampler:
         log_ratio = self.particles.log_ratio - self.particles.log_ratio.max(axis=1, keepdims=True)
         min_ess = _ESS_FRACTION * np.isfinite(log_ratio).sum(axis=1)
         # Bisect on the log of the step, after first trying the whole way to 1.
-        low, high = -200.0, float(np.log(1 - self.inverse_temperature))
+        low = -200.0
+        high = float(np.log(1 - self.inverse_temperature))
         for iteration in range(22):
             log_step = (low + high) / 2 if iteration else high
             weights = np.exp(np.exp(log_step) * log_ratio)
             keeps_ess = (weights.sum(axis=1) ** 2 >= min_ess * (weights**2).sum(axis=1)).all()
-            low, high = (log_step, high) if keeps_ess else (low, log_step)
+            if keeps_ess:
+                low = log_step
+            else:
+                high = log_step
             if low == high:
                 break
         self.inverse_temperature = 1.0 if low == high else self.inverse_temperature + float(np.exp(low))
@@ -215,20 +248,20 @@ class Sampler:
         Chains are slow to fill a region that the proposal neglects. So the fit also takes past proposals, picked by
         their importance weights, which are greatest in just such regions (Cappé et al., Stat. Comput. 18, 2008).
         """
-        z = self.particles.z
+        coordinates = self.particles.coordinates
         if self.history:
             past = _PastProposals(*(np.concatenate(field, axis=1) for field in zip(*self.history)))
             log_weights = past.log_base_weight + self.inverse_temperature * past.log_ratio
             # The largest keys under Gumbel noise are a weighted sample without replacement.
             keys = log_weights + self.rng.gumbel(size=log_weights.shape)
             picked = np.argsort(-keys)[:, : keys.shape[1] // 10, None]
-            z = np.concatenate([z, np.take_along_axis(past.z, picked, axis=1)], axis=1)
+            coordinates = np.concatenate([coordinates, np.take_along_axis(past.coordinates, picked, axis=1)], axis=1)
         self._log_backward = None
         self.proposals = [
             Proposal(
-                self.posterior.priors, each[np.isfinite(each).all(axis=1)], max_components, self.reference, self.rng
+                self.target.space, island[np.isfinite(island).all(axis=1)], max_components, self.reference, self.rng
             )
-            for each in z
+            for island in coordinates
         ]
 
     def _rejuvenate(self) -> Generator[Waiting, None, bool]:
@@ -236,7 +269,9 @@ class Sampler:
         has_jumped = np.zeros((ISLANDS, self.chains), bool)
         for move in range(_MAX_MOVES):
             is_local = move % 4 == 3
-            has_jumped |= (yield from self._move(is_local)) & (not is_local)
+            is_accepted = yield from self._move(is_local)
+            if not is_local:
+                has_jumped |= is_accepted
             if has_jumped.mean() > _JUMPED_FRACTION:
                 return move == 0
         return False
@@ -248,33 +283,49 @@ class Sampler:
             for move in range(thinning):
                 yield from self._move(is_local=move % 4 == 3)
             if draw >= 0:
-                coordinates.append(self.particles.z.copy())
+                coordinates.append(self.particles.coordinates.copy())
                 log_likelihoods.append(self.particles.log_likelihood.copy())
                 if draw % (self.chain_length // DRAWS_PER_CHAIN) == 0 or draw == self.chain_length - 1:
                     progress = 1 - 0.3 / (1 + thinning * (1 + draw / self.chain_length) / 2)
-                    yield (sample := Sample(np.array(coordinates), np.array(log_likelihoods), 1.0, progress))
+                    sample = Sample(np.array(coordinates), np.array(log_likelihoods), 1.0, progress)
+                    yield sample
         return sample
 
     def _move(self, is_local: bool) -> Generator[Waiting, None, Array]:
         """Take one Metropolis-Hastings step in every chain, and return which accepted, as [island, chain]."""
-        current, beta = self.particles, self.inverse_temperature
+        return self._move_locally() if is_local else self._jump()
+
+    def _move_locally(self) -> Generator[Waiting, None, Array]:
         with np.errstate(all="ignore"):
-            if is_local:
-                z, log_hastings = map(np.array, zip(*map(Proposal.local_step, self.proposals, current.z)))
-            else:
-                z = np.array([proposal.draw(self.chains) for proposal in self.proposals])
-                log_forward = self._log_proposal_density(z)
-                known = self._log_backward
-                log_backward = self._log_proposal_density(current.z) if known is None else known
-                log_hastings = log_backward - log_forward
-        proposed = yield from self._evaluate(z)
-        if not is_local:
-            self.history.append(_PastProposals(z, proposed.log_reference - log_forward, proposed.log_ratio))
-        log_accept = proposed.log_tempered(beta) - current.log_tempered(beta) + log_hastings
-        is_accepted = log_accept > -self.rng.exponential(size=log_accept.shape)  # the log of a uniform variate
-        current.accept(proposed, is_accepted)
-        self._log_backward = None if is_local else np.where(is_accepted, log_forward, log_backward)
+            steps = [
+                proposal.local_step(island) for proposal, island in zip(self.proposals, self.particles.coordinates)
+            ]
+        proposed = yield from self._evaluate(np.array([step.coordinates for step in steps]))
+        self._log_backward = None
+        return self._accept_some(proposed, np.array([step.log_hastings_ratio for step in steps]))
+
+    def _jump(self) -> Generator[Waiting, None, Array]:
+        """Move by independence proposals."""
+        log_backward = self._log_backward
+        with np.errstate(all="ignore"):
+            coordinates = np.array([proposal.draw(self.chains) for proposal in self.proposals])
+            log_forward = self._log_proposal_density(coordinates)
+            if log_backward is None:
+                log_backward = self._log_proposal_density(self.particles.coordinates)
+            log_hastings_ratio = log_backward - log_forward
+        proposed = yield from self._evaluate(coordinates)
+        self.history.append(_PastProposals(coordinates, proposed.log_reference - log_forward, proposed.log_ratio))
+        is_accepted = self._accept_some(proposed, log_hastings_ratio)
+        self._log_backward = np.where(is_accepted, log_forward, log_backward)
         return is_accepted
 
-    def _log_proposal_density(self, z: Array) -> Array:
-        return np.array([proposal.log_density(each) for proposal, each in zip(self.proposals, z)])
+    def _accept_some(self, proposed: Particles, log_hastings_ratio: Array) -> Array:
+        beta = self.inverse_temperature
+        log_acceptance = proposed.log_tempered(beta) - self.particles.log_tempered(beta) + log_hastings_ratio
+        log_uniform = -self.rng.exponential(size=log_acceptance.shape)
+        is_accepted = log_acceptance > log_uniform
+        self.particles.accept(proposed, is_accepted)
+        return is_accepted
+
+    def _log_proposal_density(self, coordinates: Array) -> Array:
+        return np.array([proposal.log_density(island) for proposal, island in zip(self.proposals, coordinates)])

@@ -6,12 +6,12 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 
 from ztui.analysis.statistics import wilson_interval
-from ztui.model.text import counted, listed, rounded
-from ztui.results import Array, FinalSizes, Note, Rank, Spread, Table
+from ztui.model.text import counted
+from ztui.results import Array, FinalSizes, Note, NoteKind, Spread, Table, Worded, warnings_from
 from ztui.scenario.population import population_of
 from ztui.scenario.scenario import Scenario
 from ztui.studies.summaries.reproduction import of_hidden_names
-from ztui.studies.summaries.trajectory import MAX_STATES_DESCRIBED
+from ztui.studies.summaries.trajectory import MAX_STATES_DESCRIBED, amounts, moment
 
 
 def of_ensemble(
@@ -30,52 +30,83 @@ def of_ensemble(
     model = scenario.model
     for (name, _), count in zip(model.outcomes, outcomes):
         if count:
-            yield Note(f"{name} in {_percent(count / runs)} of runs.", Rank.ANSWER)
-    yield from (Note(text, Rank.WARNING) for text in warnings)
+            yield Note.answer(
+                NoteKind.OUTCOME, "{outcome} in {share} of runs.", outcome=name, share=_percent(count / runs)
+            )
+    yield from warnings_from(NoteKind.MODEL_DOUBT, warnings)
     if final_sizes:
-        yield from map(Note, told_final_sizes(final_sizes))
+        yield from of_final_sizes(final_sizes)
         if final_sizes.sizes[-1] > population_of(scenario):
-            yield Note(
+            message = (
                 "That counts each entry into the infected states from outside them, so one person can count often."
             )
+            yield Note.detail(NoteKind.FINAL_SIZE, message)
     yield from _of_peaks(scenario, per_run, runs)
     yield from of_hidden_names(model, (*scenario.run.columns, *scenario.shown))
     if capped:
-        yield Note(f"{capped:,} of {counted(runs, 'run')} reached the cap.", Rank.WARNING)
+        yield Note.warning(NoteKind.FAILED_RUNS, "{capped} of {runs:#run} reached the cap.", capped=capped, runs=runs)
     states = model.compartments[:MAX_STATES_DESCRIBED]
-    for name, count in ((name, extinct[name]) for name in states):
-        if rows[f"{name}_mean"][0] > 0 or (count and model.is_infected(name)):
-            low, high = map(_percent, wilson_interval(count, runs))
-            yield Note(f"{model.label(name)} died out in {_percent(count / runs)} (95% interval {low} to {high}).")
-    means = listed(f"{model.label(name)} {rounded(rows[f'{name}_mean'][-1])}" for name in states)
-    yield Note(f"Mean at the end: {means}, over all runs. {counted(runs, 'run')}, seed {scenario.run.seed}.")
+    for name in states:
+        was_present = rows[f"{name}_mean"][0] > 0
+        if was_present or (extinct[name] and model.is_infected(name)):
+            yield _of_extinction(model.label(name), extinct[name], runs)
+    yield Note.detail(
+        NoteKind.FINAL_STATE,
+        "Mean at the end: {means}, over all runs. {runs:#run}, seed {seed:d}.",
+        means=amounts(model, {name: rows[f"{name}_mean"][-1] for name in states}),
+        runs=runs,
+        seed=scenario.seed,
+    )
+
+
+def _of_extinction(label: str, count: int, runs: int) -> Note:
+    low, high = map(_percent, wilson_interval(count, runs))
+    template = "{state} died out in {share} (95% interval {low} to {high})."
+    return Note.detail(NoteKind.EXTINCTION, template, state=label, share=_percent(count / runs), low=low, high=high)
 
 
 def _of_peaks(scenario: Scenario, per_run: Mapping[str, Spread], runs: int) -> Iterator[Note]:
     name = scenario.model.cases[0]
-    height, time = per_run[f"peak({name})"], per_run[f"peak_time({name})"]
+    height = per_run[f"peak({name})"]
+    time = per_run[f"peak_time({name})"]
     if time.q95 > 0:
         which = f"the {counted(height.runs, 'run')} that took off" if height.runs < runs else "each run"
-        yield Note(
-            f"In {which}, the peak of {scenario.model.label(name)} has a median of {rounded(height.median)} "
-            f"(5-95%: {height.interval}), and its time one of t = {scenario.clock.moment(time.median)}."
+        yield Note.detail(
+            NoteKind.PEAK,
+            "In {runs}, the peak of {state} has a median of {height} (5-95%: {interval}), and its time one of t = {t}.",
+            runs=Worded(height.runs, which),
+            state=scenario.model.label(name),
+            height=height.median,
+            interval=Worded((height.q05, height.q95), height.interval),
+            t=moment(scenario, time.median),
         )
 
 
-def told_final_sizes(found: FinalSizes) -> Iterator[str]:
-    low, high = map(_percent, found.interval)
-    share = f"{_percent(found.died_out_early)} of runs (95% interval {low} to {high})"
-    yield f"The outbreak died out early, with under {counted(found.early_below, 'new infection')}, in {share}."
-    is_large = found.sizes >= found.early_below
+def of_final_sizes(final_sizes: FinalSizes) -> Iterator[Note]:
+    """Say how often the outbreak died out early, and how large the others were."""
+    low, high = map(_percent, final_sizes.interval)
+    yield Note.detail(
+        NoteKind.FINAL_SIZE,
+        "The outbreak died out early, with under {size:#new infection}, in {share} of runs "
+        "(95% interval {low} to {high}).",
+        size=final_sizes.early_below,
+        share=_percent(final_sizes.died_out_early),
+        low=low,
+        high=high,
+    )
+    is_large = final_sizes.sizes >= final_sizes.early_below
     if is_large.any():
-        mean = found.sizes[is_large] @ (found.runs[is_large] / found.runs[is_large].sum())
-        yield f"The larger ones had {rounded(mean)} infections on average{' so far' if found.unfinished else ''}."
-    if found.unfinished:
-        yield f"In {counted(found.unfinished, 'run')} some are still infected at the end."
+        runs = final_sizes.runs[is_large]
+        mean = final_sizes.sizes[is_large] @ (runs / runs.sum())
+        ending = " so far." if final_sizes.unfinished else "."
+        yield Note.detail(NoteKind.FINAL_SIZE, "The larger ones had {mean} infections on average" + ending, mean=mean)
+    if final_sizes.unfinished:
+        template = "In {runs:#run} some are still infected at the end."
+        yield Note.detail(NoteKind.FINAL_SIZE, template, runs=final_sizes.unfinished)
 
 
-def _percent(fraction: float) -> str:
-    """To one decimal, or to as many as tell it from none and from all."""
+def _percent(fraction: float) -> Worded:
+    """Word a share to one decimal, or to as many as tell it from none and from all."""
     margin = 100 * min(fraction, 1 - fraction)
     decimals = max(-math.floor(math.log10(margin)), 1) if margin > 1e-9 else 1
-    return f"{100 * fraction:.{decimals}f}".removesuffix(".0") + "%"
+    return Worded(fraction, f"{100 * fraction:.{decimals}f}".removesuffix(".0") + "%")

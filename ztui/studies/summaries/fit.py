@@ -11,150 +11,197 @@ from ztui.inference.posterior import Posterior
 from ztui.inference.priors import TruncatedPrior
 from ztui.inference.sampling.diagnostics import MAX_RHAT, MIN_ESS
 from ztui.inference.sampling.smc import ISLANDS
+from ztui.inference.space import Role
 from ztui.model.expressions import evaluate, written
-from ztui.model.text import counted, listed, rounded
-from ztui.results import Array, Filtering, Fit, Note, Rank
+from ztui.model.text import listed, rounded
+from ztui.results import Array, Filtering, Fit, Note, NoteKind
 from ztui.studies.summaries.misfit import confounding
 
 _MIN_KS_DISTANCE = 0.1  # Kolmogorov-Smirnov, from the prior; a posterior any closer is taken to be the prior
 _WIDEST_SPREAD = 2.0  # of a filter's log likelihood
 
-NOTHING_FREE = Note("Nothing is free, so the values are scored as they are. --free names some to fit.", Rank.ANSWER)
+NOTHING_FREE = Note.answer(
+    NoteKind.METHOD, "Nothing is free, so the values are scored as they are. --free names some to fit."
+)
+_CONVERGED = Note.answer(NoteKind.CONVERGED, "Converged.")
 
 
-def under_way(inverse_temperature: float) -> tuple[Note, ...]:
+def under_way(inverse_temperature: float) -> Note:
+    """Say how far a sampler has come."""
     if inverse_temperature < 1:
-        return (
-            Note("Not converged: the draws are still on their way from the priors to the posterior.", Rank.WARNING),
-        )
-    return (Note("Sampling the posterior, until independent runs agree."),)
+        message = "Not converged: the draws are still on their way from the priors to the posterior."
+        return Note.warning(NoteKind.NOT_CONVERGED, message)
+    return Note.detail(NoteKind.METHOD, "Sampling the posterior, until independent runs agree.")
 
 
 def of_sampling(posterior: Posterior, fit: Fit, inverse_temperature: float) -> Iterator[Note]:
-    ess = min(min(each.ess or 0, each.ess_tail or 0) for each in fit.estimates.values())
-    rhat = max(each.rhat or 1 for each in fit.estimates.values())
-    diagnostics = f"R-hat {rhat:.3f} among {ISLANDS} independent runs, and {ess:,.0f} effective draws"
-    if fit.converged:
-        yield from (Note("Converged.", Rank.ANSWER), Note(f"{diagnostics}."))
-    elif fit.log_likelihood is None:
-        yield Note("Not converged, since the filter collapses.", Rank.WARNING)
-    else:
-        reason = (
-            f"{diagnostics}; it takes {MAX_RHAT} and {MIN_ESS}"
-            if inverse_temperature == 1
-            else "the posterior was not reached"
-        )
-        yield Note(f"Not converged: {reason}. Narrow the priors, free fewer values, or raise draws.", Rank.WARNING)
-    for prior, (name, draws) in zip(posterior.priors, fit.draws.items()):
+    """Say whether the sampler converged, and name the values that the data leave to their priors or bounds."""
+    yield from _of_convergence(fit, inverse_temperature)
+    for block in posterior.space.scalars:
+        prior = block.prior
+        draws = fit.draws[block.name]
         prior_quantiles = np.sort(prior.cdf(draws))
         if np.abs(prior_quantiles - np.linspace(0, 1, len(prior_quantiles))).max() < _MIN_KS_DISTANCE:
-            yield Note(f"The data say almost nothing about {name}: its posterior is its prior.", Rank.WARNING)
-        else:
-            bounds = (prior.low, prior.high)[name not in posterior.names and not prior.low :]  # no noise is no fault
-            yield from (_bound_warning(name, bound) for bound in bounds if _is_against_bound(prior, draws, bound))
+            template = "The data say almost nothing about {name}: its posterior is its prior."
+            yield Note.warning(NoteKind.IDENTIFIABILITY, template, name=block.name)
+            continue
+        may_be_zero = block.role is Role.NOISE and prior.low == 0  # to have no noise is no fault
+        bounds = [prior.high] if may_be_zero else [prior.low, prior.high]
+        yield from (_bound_warning(block.name, bound) for bound in bounds if _is_against_bound(prior, draws, bound))
+
+
+def _of_convergence(fit: Fit, inverse_temperature: float) -> Iterator[Note]:
+    estimates = fit.estimates.values()
+    ess = min(min(estimate.ess or 0, estimate.ess_tail or 0) for estimate in estimates)
+    rhat = max(estimate.rhat or 1 for estimate in estimates)
+    diagnostics = "R-hat {rhat:.3f} among {runs} independent runs, and {ess:,.0f} effective draws"
+    remedy = "Narrow the priors, free fewer values, or raise draws."
+    if fit.converged:
+        yield _CONVERGED
+        yield Note.detail(NoteKind.CONVERGED, diagnostics + ".", rhat=rhat, runs=ISLANDS, ess=ess)
+    elif fit.log_likelihood is None:
+        yield Note.warning(NoteKind.NOT_CONVERGED, "Not converged, since the filter collapses.")
+    elif inverse_temperature < 1:
+        yield Note.warning(NoteKind.NOT_CONVERGED, f"Not converged: the posterior was not reached. {remedy}")
+    else:
+        template = f"Not converged: {diagnostics}; it takes {MAX_RHAT} and {MIN_ESS}. {remedy}"
+        yield Note.warning(NoteKind.NOT_CONVERGED, template, rhat=rhat, runs=ISLANDS, ess=ess)
 
 
 def _is_against_bound(prior: TruncatedPrior, draws: Array, bound: float) -> bool:
     """Whether the posterior is still about as dense at the bound as it is in its bulk."""
-    if not np.isfinite(edge := prior.to_base_scale(bound)):
+    edge = prior.to_base_scale(bound)
+    if not np.isfinite(edge):
         return False
     closest, close, far = np.quantile(np.abs(prior.to_base_scale(draws) - edge), [0.005, 0.05, 0.95])
     return bool(closest < 0.2 * close and close < 0.15 * (far - close))
 
 
 def _bound_warning(name: str, bound: float) -> Note:
-    return Note(f"{name} presses on its bound, {rounded(bound)}, so the bound shapes the estimate.", Rank.WARNING)
+    template = "{name} presses on its bound, {bound}, so the bound shapes the estimate."
+    return Note.warning(NoteKind.IDENTIFIABILITY, template, name=name, bound=float(bound))
 
 
 def of_least_squares(
     posterior: Posterior, fit: Fit, optimum: Optimum, confounded: list[list[int]], is_rough: bool
 ) -> Iterator[Note]:
-    if not posterior.names:
+    """Say whether the search converged, and how far its standard errors can be trusted."""
+    curve = posterior.space.curve
+    if not curve.size:
         yield NOTHING_FREE
         return
     if fit.converged:
-        yield Note("Converged.", Rank.ANSWER)
+        yield _CONVERGED
     if not optimum.has_converged:
-        yield Note("Not converged: the fit was still improving. Narrow the ranges, or free fewer values.", Rank.WARNING)
-    if unidentified := [name for name, each in fit.estimates.items() if not np.isfinite(each.sd)]:
-        yield Note(f"Not converged: the data do not fix {listed(unidentified)}. Free fewer values.", Rank.WARNING)
+        message = "Not converged: the fit was still improving. Narrow the ranges, or free fewer values."
+        yield Note.warning(NoteKind.NOT_CONVERGED, message)
+    unidentified = [name for name, estimate in fit.estimates.items() if not np.isfinite(estimate.sd)]
+    if unidentified:
+        template = "Not converged: the data do not fix {names}. Free fewer values."
+        yield Note.warning(NoteKind.NOT_CONVERGED, template, names=unidentified)
     if is_rough:
-        told = "The likelihood is far from normal, so the standard errors and the bands are rough. Use --method mcmc."
-        yield Note(told, Rank.WARNING)
-    yield from (confounding([posterior.names[index] for index in each]) for each in confounded)
-    yield Note(f"{optimum.starts_at_optimum} of {optimum.starts} starts reached this fit.")
-    for prior, value in zip(posterior.priors[: len(posterior.names)], optimum.point):
-        bound = prior.low if prior.cdf(value) < 0.5 else prior.high
-        sd = fit.estimates[prior.free.name].sd
-        if abs(prior.coordinate(value)) > 4 and abs(value - bound) < 0.1 * sd:
-            yield _bound_warning(prior.free.name, bound)
+        yield Note.warning(
+            NoteKind.METHOD,
+            "The likelihood is far from normal, so the standard errors and the bands are rough. Use --method mcmc.",
+        )
+    for members in confounded:
+        yield confounding([curve.labels[index] for index in members])
+    template = "{reached} of {starts} starts reached this fit."
+    yield Note.detail(NoteKind.METHOD, template, reached=optimum.starts_at_optimum, starts=optimum.starts)
+    for block in curve.scalars:
+        prior = block.prior
+        estimate = fit.estimates[block.name]
+        bound = prior.low if prior.cdf(np.array(estimate.best)) < 0.5 else prior.high
+        if abs(prior.coordinate(np.array(estimate.best))) > 4 and abs(estimate.best - bound) < 0.1 * estimate.sd:
+            yield _bound_warning(block.name, bound)
 
 
 def of_seasons(fits: list[Fit], posterior: Posterior) -> tuple[Note, ...]:
-    notes = [Note(f"Fitted {counted(len(fits), 'season')}.", Rank.ANSWER)]
-    if unconverged := [fit.season for fit in fits if not fit.converged]:
-        notes.append(Note(f"Not converged: {listed(unconverged)}.", Rank.WARNING))
-    warnings: dict[str, list[str]] = {}
+    """Gather the seasons' notes, so that each is given once, with the seasons that it holds for."""
+    data_notes = posterior.data.notes
+    notes = [Note.answer(NoteKind.OUTCOME, "Fitted {seasons:#season}.", seasons=len(fits))]
+    unconverged = [fit.season for fit in fits if not fit.converged]
+    if unconverged:
+        notes.append(Note.warning(NoteKind.NOT_CONVERGED, "Not converged: {seasons}.", seasons=unconverged))
+    seasons_with: dict[Note, list[str]] = {}
     for fit in fits:
         for note in fit.notes:
-            if note.is_warning and not note.text.startswith("Not converged") and note not in posterior.data.notes:
-                warnings.setdefault(note.text, []).append(fit.season)
-    notes += [Note(f"In {listed(seasons)}: {text}", Rank.WARNING) for text, seasons in warnings.items()]
-    shared = [note for note in posterior.data.notes if note.is_warning or all(note in fit.notes for fit in fits)]
-    return (*notes, *shared)
+            if note.is_warning and note.kind is not NoteKind.NOT_CONVERGED and note not in data_notes:
+                seasons_with.setdefault(note, []).append(fit.season)
+    notes += [note.about(f"In {listed(seasons)}") for note, seasons in seasons_with.items()]
+    notes += [note for note in data_notes if note.is_warning or all(note in fit.notes for fit in fits)]
+    return tuple(notes)
 
 
 def of_collapse(posterior: Posterior, fit: Fit) -> Iterator[Note]:
-    if fit.filtering and (t := fit.filtering.collapsed_at) is not None:
-        data = posterior.data
-        row = int(((data.t == t) & data.is_known.any(axis=0)).argmax())
-        date = f" ({data.calendar.written(t)})" if data.calendar else ""
-        cells = listed(
-            f"'{each.column}' is {rounded(x)}" for each, x in zip(data.series, data.values[:, row]) if not np.isnan(x)
-        )
-        told = f"The filter collapses at row {row + 1}, t = {rounded(t)}{date}, where {cells}"
-        cause = f"hardly any of its {fit.filtering.particles:,} particles can give that, so there is no log likelihood"
-        yield Note(
-            f"{told}: {cause}. Check that row and the values, widen the noise, or raise --particles.", Rank.WARNING
-        )
+    """Name the row at which a particle filter collapses, if one does."""
+    if not fit.filtering or fit.filtering.collapsed_at is None:
+        return
+    data = posterior.data
+    t = fit.filtering.collapsed_at
+    row = int(((data.t == t) & data.is_known.any(axis=0)).argmax())
+    cells = zip(data.series, data.values[:, row])
+    yield Note.warning(
+        NoteKind.PARTICLE_FILTER,
+        "The filter collapses at row {row:d}, t = {t}{date}, where {cells}: hardly any of its {particles} particles "
+        "can give that, so there is no log likelihood. Check that row and the values, widen the noise, or raise "
+        "--particles.",
+        row=row + 1,
+        t=t,
+        date=f" ({data.calendar.written(t)})" if data.calendar else "",
+        cells=[f"'{series.column}' is {rounded(value)}" for series, value in cells if not np.isnan(value)],
+        particles=fit.filtering.particles,
+    )
 
 
 def _of_filter(posterior: Posterior, filtering: Filtering) -> Iterator[Note]:
     scenario = posterior.scenario
-    steps = (
-        f", in steps of {rounded(scenario.run.step_length)} that also end at each row"
-        if scenario.engine.uses("dt")
-        else ""
-    )
-    chosen = "" if scenario.fit.particles else ", a number chosen from the variance of its estimate"
-    told = f"On the {scenario.run.engine} engine{steps}, the filter has {filtering.particles:,} particles{chosen}."
-    yield Note(f"{told} Its curves are given the data up to each row.")
-    if filtering.collapsed_at is None:
-        told = f"One filter's log likelihood has a standard deviation of {rounded(filtering.spread, 2)}."
-        is_wide = not filtering.spread < _WIDEST_SPREAD
-        yield Note(f"{told} That is too wide to trust. Raise --particles.", Rank.WARNING) if is_wide else Note(told)
+    values: dict[str, object] = {"engine": scenario.run.engine, "particles": filtering.particles}
+    template = "On the {engine} engine"
+    if scenario.engine.uses("dt"):
+        template += ", in steps of {step} that also end at each row"
+        values["step"] = float(scenario.run.step_length)
+    template += ", the filter has {particles} particles"
+    if not scenario.fit.particles:
+        template += ", a number chosen from the variance of its estimate"
+    yield Note.detail(NoteKind.PARTICLE_FILTER, template + ". Its curves are given the data up to each row.", **values)
+    if filtering.collapsed_at is not None:
+        return
+    template = "One filter's log likelihood has a standard deviation of {spread:~2}."
+    if filtering.spread < _WIDEST_SPREAD:
+        yield Note.detail(NoteKind.PARTICLE_FILTER, template, spread=filtering.spread)
+    else:
+        template += " That is too wide to trust. Raise --particles."
+        yield Note.warning(NoteKind.PARTICLE_FILTER, template, spread=filtering.spread)
 
 
 def of_any_fit(posterior: Posterior, fit: Fit) -> Iterator[Note]:
-    yield Note(fit.told_misfit)
+    """Say how close the fit is, and what was chosen for it, whatever its method."""
+    data = posterior.data
+    yield Note(fit.told_misfit, kind=NoteKind.MISFIT, values={"rmse": fit.rmse, "log_likelihood": fit.log_likelihood})
     if fit.filtering:
         yield from _of_filter(posterior, fit.filtering)
     if fit.rejected:
-        yield Note(f"The solver failed at {fit.rejected:,} of {posterior.solves:,} points, which were rejected.")
-    for name in posterior.supplied:
-        yield Note(f"The reported share {name} is fitted between 0 and 1. If you know it, give --known.")
-    yield from posterior.data.notes
-    kinds = (f"{kind} for '{each.column}'" for each, kind in zip(posterior.data.series, posterior.data.noises))
-    yield Note(f"The noise is {listed(kinds)}.")
-    yield from _growth(posterior, fit)
+        template = "The solver failed at {failed} of {points} points, which were rejected."
+        yield Note.detail(NoteKind.FAILED_RUNS, template, failed=fit.rejected, points=posterior.solves)
+    for name in posterior.free.unasked_shares:
+        template = "The reported share {name} is fitted between 0 and 1. If you know it, give --known."
+        yield Note.detail(NoteKind.METHOD, template, name=name)
+    yield from data.notes
+    noises = [f"{kind} for '{series.column}'" for series, kind in zip(data.series, data.noises)]
+    yield Note.detail(NoteKind.NOISE, "The noise is {noises}.", noises=noises)
+    if fit.growth > 0:
+        yield from _of_growth(posterior, fit)
 
 
-def _growth(posterior: Posterior, fit: Fit) -> Iterator[Note]:
-    scenario, growth = posterior.scenario, fit.growth
-    if growth > 0:
-        unit = scenario.model.time_unit.removesuffix("s") or "unit of time"
-        yield Note(f"Up to their peak the data grow at {rounded(growth, 3)} per {unit}.")
-        if rule := scenario.fit.from_growth:
-            best = scenario.with_values({free: fit.estimates[free].best for free in posterior.names}).start()
-            value = evaluate(rule.expression, {"growth": growth} | best)
-            yield Note(f"With the best fit, that gives {rule.name} = {written(rule.expression)} = {rounded(value, 3)}.")
+def _of_growth(posterior: Posterior, fit: Fit) -> Iterator[Note]:
+    scenario = posterior.scenario
+    unit = scenario.model.time_unit.removesuffix("s") or "unit of time"
+    template = "Up to their peak the data grow at {rate:~3} per {unit}."
+    yield Note.detail(NoteKind.GROWTH, template, rate=fit.growth, unit=unit)
+    rule = scenario.fit.from_growth
+    if rule:
+        best = scenario.with_values({name: fit.estimates[name].best for name in posterior.space.curve.labels}).start()
+        value = evaluate(rule.expression, {"growth": fit.growth} | best)
+        template = "With the best fit, that gives {name} = {formula} = {value:~3}."
+        yield Note.detail(NoteKind.GROWTH, template, name=rule.name, formula=written(rule.expression), value=value)

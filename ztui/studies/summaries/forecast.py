@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,8 +11,8 @@ from ztui.analysis import mistakes
 from ztui.inference.observations import Observations
 from ztui.model.expressions import written
 from ztui.model.model import Event
-from ztui.model.text import counted, listed, rounded
-from ztui.results import Forecast, Note, Rank, Score
+from ztui.model.text import rounded
+from ztui.results import Forecast, Note, NoteKind, Rank, Score, Worded, warnings_from
 from ztui.scenario.interventions import first_time
 from ztui.scenario.scenario import Scenario
 
@@ -19,57 +20,108 @@ from ztui.scenario.scenario import Scenario
 def of_forecast(
     scenario: Scenario, rows: Observations, result: Forecast, events: Sequence[Event], share_failed: float
 ) -> Iterator[Note]:
-    def told_time(t: float) -> str:
-        return (rows.calendar and rows.calendar.written(t)) or f"t = {rounded(t)}"
-
-    fit, start, end = result.fit, scenario.start(), told_time(result.t[-1])
+    """Yield the answers first, then the warnings, and then how the forecast was made."""
+    fit = result.fit
     if not fit.converged:
-        yield Note("The fit has not converged, so this forecast cannot be trusted.", Rank.WARNING)
-    mistaken = [Note(text, Rank.WARNING) for text in mistakes.before_running(scenario).values()] if events else []
-    yield from (note for note in mistaken if note not in fit.notes)
+        yield Note.warning(NoteKind.NOT_CONVERGED, "The fit has not converged, so this forecast cannot be trusted.")
     if events:
-        names = listed(
-            f"'{each.label}'" if each.label else f"the event {each.kind} {written(each.trigger)}" for each in events
-        )
-        amounts = [_interval(name, each.median, each.q025, each.q975) for name, each in result.averted.items()]
-        told = f"Averted up to {end} by {names}: {'; '.join(amounts)}."
-        yield Note(told if amounts else f"The baseline is without {names}. Nothing here counts cases.", Rank.ANSWER)
-    for each in scenario.all_events:
-        if first_time(each, start) > result.t[-1] and each.label:
-            yield Note(f"'{each.label}' comes after the horizon, so it has no effect here.", Rank.WARNING)
-        elif each.label and each not in events and each.kind != "when":
-            yield Note(f"'{each.label}' acts within the fitted rows, so it is part of the fit.")
-    is_by_period = rows.period and all(rows.are_intervals)
-    when = f"In the {rows.period} from {told_time(result.t[-2])}" if is_by_period else f"At {end}"
-    amounts = [_interval(each.column, *each.quantiles[[2, 0, -1], -1]) for each in result.series]
-    if result.score:
-        yield Note(f"Held out: {_scored(result.score)}.", Rank.ANSWER)
-        scores = ((each.column, each.score) for each in result.series if len(result.series) > 1)
-        yield from (Note(f"In '{column}': {_scored(score)}.") for column, score in scores if score)
-    yield Note(f"{when}: {'; '.join(amounts)}.", Rank.DETAIL if events or result.score else Rank.ANSWER)
+        doubts = warnings_from(NoteKind.MODEL_DOUBT, mistakes.before_running(scenario).values())
+        yield from (note for note in doubts if note not in fit.notes)
+        yield _of_averted(rows, result, events)
+    yield from _of_other_events(scenario, result, events)
+    yield from _of_scores(result)
+    yield _of_last_row(rows, result, Rank.DETAIL if events or result.score else Rank.ANSWER)
     yield from (note for note in fit.notes if note.is_warning)
     if share_failed:
-        yield Note(f"The solver failed for {share_failed:.1%} of the draws, which were left out.", Rank.WARNING)
-    ahead = counted(len(result.t) - result.fitted_rows, "row")
-    since = f"{'from' if rows.period else 'after'} {told_time(result.t[result.fitted_rows - 1])}"
-    told = f"The forecast has {ahead} {since}; --horizon sets how far it goes."
-    yield Note(f"{told} Its bands hold the noise and the fit's uncertainty, and take the model to be right.")
+        template = "The solver failed for {share:.1%} of the draws, which were left out."
+        yield Note.warning(NoteKind.FAILED_RUNS, template, share=share_failed)
+    yield from _of_method(scenario, rows, result)
+    yield from (replace(note, rank=Rank.DETAIL) for note in fit.notes if not note.is_warning)
+
+
+def _time(rows: Observations, t: float) -> Worded:
+    date = rows.calendar and rows.calendar.written(t)
+    return Worded(t, date or f"t = {rounded(t)}")
+
+
+def _intervals(by_name: dict[str, tuple[float, float, float]]) -> Worded:
+    """Word each name's median, with the low and the high end of its 95% interval."""
+    parts = [
+        f"{name} {rounded(median, 3)} (95%: {rounded(low, 3)} to {rounded(high, 3)})"
+        for name, (median, low, high) in by_name.items()
+    ]
+    return Worded(by_name, "; ".join(parts))
+
+
+def _of_averted(rows: Observations, result: Forecast, events: Sequence[Event]) -> Note:
+    names = [
+        f"'{event.label}'" if event.label else f"the event {event.kind} {written(event.trigger)}" for event in events
+    ]
+    if not result.averted:
+        return Note.answer(
+            NoteKind.AVERTED, "The baseline is without {events}. Nothing here counts cases.", events=names
+        )
+    amounts = _intervals({name: (count.median, count.q025, count.q975) for name, count in result.averted.items()})
+    template = "Averted up to {end} by {events}: {amounts}."
+    return Note.answer(NoteKind.AVERTED, template, end=_time(rows, result.t[-1]), events=names, amounts=amounts)
+
+
+def _of_other_events(scenario: Scenario, result: Forecast, interventions: Sequence[Event]) -> Iterator[Note]:
+    start = scenario.start()
+    for event in scenario.all_events:
+        if not event.label:
+            continue
+        if first_time(event, start) > result.t[-1]:
+            template = "'{event}' comes after the horizon, so it has no effect here."
+            yield Note.warning(NoteKind.EVENT, template, event=event.label)
+        elif event not in interventions and event.kind != "when":
+            template = "'{event}' acts within the fitted rows, so it is part of the fit."
+            yield Note.detail(NoteKind.EVENT, template, event=event.label)
+
+
+def _of_scores(result: Forecast) -> Iterator[Note]:
+    if not result.score:
+        return
+    yield _of_score(Rank.ANSWER, result.score).about("Held out")
+    if len(result.series) > 1:
+        for series in result.series:
+            if series.score:
+                yield _of_score(Rank.DETAIL, series.score).about(f"In '{series.column}'")
+
+
+def _of_score(rank: Rank, score: Score) -> Note:
+    template = "the 95% band covers {covered} of {values:#value}"
+    if score.wis is not None:
+        template += ", and the weighted interval score is {wis:~3}"
+    covered = round(score.coverage * score.values)
+    return Note.of(rank, NoteKind.SCORE, template + ".", covered=covered, values=score.values, wis=score.wis)
+
+
+def _of_last_row(rows: Observations, result: Forecast, rank: Rank) -> Note:
+    amounts = _intervals({series.column: tuple(series.quantiles[[2, 0, -1], -1]) for series in result.series})
+    if rows.period and all(rows.are_intervals):
+        template, t = "In the {period} from {t}: {amounts}.", result.t[-2]
+    else:
+        template, t = "At {t}: {amounts}.", result.t[-1]
+    return Note.of(rank, NoteKind.FORECAST, template, period=rows.period, t=_time(rows, t), amounts=amounts)
+
+
+def _of_method(scenario: Scenario, rows: Observations, result: Forecast) -> Iterator[Note]:
+    fit = result.fit
+    last_fitted = _time(rows, result.t[result.fitted_rows - 1])
+    yield Note.detail(
+        NoteKind.METHOD,
+        "The forecast has {rows:#row} {start}; --horizon sets how far it goes. "
+        "Its bands hold the noise and the fit's uncertainty, and take the model to be right.",
+        rows=len(result.t) - result.fitted_rows,
+        start=Worded(last_fitted.value, f"{'from' if rows.period else 'after'} {last_fitted.words}"),
+    )
     if fit.filtering:
-        yield Note("It goes on from the filtered states, with the model's own chance.")
+        yield Note.detail(NoteKind.METHOD, "It goes on from the filtered states, by the stochastic model.")
     elif not fit.draws and any(name in scenario.model.quantities for name in fit.estimates):
-        yield Note("Its draws come from the standard errors. The method mcmc follows the uncertainty more closely.")
+        message = "Its draws come from the standard errors. The method mcmc follows the uncertainty more closely."
+        yield Note.detail(NoteKind.METHOD, message)
     for series, trials in zip(rows.series, rows.trials):
         if np.isfinite(trials[-1]) and np.isnan(rows.values[:, -1]).all():
-            yield Note(f"Past the data, '{series.column}' is out of {rounded(trials[-1])} trials, their median.")
-    yield from (Note(note.text) for note in fit.notes if not note.is_warning)
-
-
-def _interval(name: str, median: float, low: float, high: float) -> str:
-    return f"{name} {rounded(median, 3)} (95%: {rounded(low, 3)} to {rounded(high, 3)})"
-
-
-def _scored(score: Score) -> str:
-    covered = f"the 95% band covers {round(score.coverage * score.values):,} of {counted(score.values, 'value')}"
-    if score.wis is None:
-        return covered
-    return f"{covered}, and the weighted interval score is {rounded(score.wis, 3)}"
+            template = "Past the data, '{column}' is out of {trials} trials, their median."
+            yield Note.detail(NoteKind.METHOD, template, column=series.column, trials=trials[-1])

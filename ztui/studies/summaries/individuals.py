@@ -7,8 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ztui.model.expressions import names_in
-from ztui.model.text import counted, rounded
-from ztui.results import Array, Note, Rank
+from ztui.results import Array, Note, NoteKind, Worded
 from ztui.scenario.names import R0, is_rt
 from ztui.scenario.notations import peaks_in
 from ztui.scenario.scenario import Scenario
@@ -19,58 +18,83 @@ _FEWEST_ROWS = 200  # for a peak
 def of_individuals(
     scenario: Scenario, secondary_cases: Array | None = None, still_infected: float = 0.0
 ) -> Iterator[Note]:
+    """Yield what a stochastic or an individual engine chose, and what it showed.
+
+    `secondary_cases` [count] is how many cases infected 0, 1, 2 ... others, of whom `still_infected` may infect more.
+    """
     if scenario.is_random and scenario.engine.uses("dt"):
-        yield Note(f"The steps are {scenario.clock.span(scenario.run.step_length)} long. A row shows the latest step.")
+        step = Worded(scenario.run.step_length, scenario.clock.span(scenario.run.step_length))
+        yield Note.detail(NoteKind.STEP_LENGTH, "The steps are {step} long. A row shows the latest step.", step=step)
     if scenario.engine.uses("graph"):
         yield from _of_graph(scenario)
     if secondary_cases is not None and secondary_cases[1:].any():
-        share = still_infected / secondary_cases.sum()
-        caveat = f" But {share:.0%} are still infected at the end, and may infect more." if share > 0.02 else ""
-        yield Note(_told_secondary_cases(secondary_cases) + caveat)
+        yield _of_secondary_cases(secondary_cases, still_infected)
     measure = scenario.sweep.measure if scenario.study == "sweep" else None
     if measure and scenario.is_random and peaks_in(measure.expression) and scenario.run.points < _FEWEST_ROWS:
-        told = f"A peak is read off the {scenario.run.points} rows of a run, so it may be too low. Raise --points."
-        yield Note(told, Rank.WARNING)
-    asked = (
-        names_in(measure.expression) - {*scenario.model.names} if measure else (*scenario.run.columns, *scenario.shown)
-    )
+        template = "A peak is read off the {rows} rows of a run, so it may be too low. Raise --points."
+        yield Note.warning(NoteKind.PEAK, template, rows=scenario.run.points)
+    asked = {*scenario.run.columns, *scenario.shown}
+    if measure:
+        asked = set(names_in(measure.expression)) - set(scenario.model.names)
     if any(name in (R0.name, "eigenvalues") or is_rt(name, scenario.model) for name in asked):
         yield from of_mixing(scenario)
 
 
 def of_mixing(scenario: Scenario) -> Iterator[Note]:
-    """For what is worked out from the model's rates."""
+    """Warn that what is worked out from the model's rates does not hold on a graph or a lattice."""
     if scenario.engine.uses("graph") or scenario.engine.uses("size"):
-        told = (
-            f"R0, Rt and equilibria are the ODE's, where everyone meets everyone, and not the {scenario.run.engine}'s."
-        )
-        yield Note(told, Rank.WARNING)
+        template = "R0, Rt and equilibria are the ODE's, where everyone meets everyone, and not the {engine}'s."
+        yield Note.warning(NoteKind.REPRODUCTION_NUMBER, template, engine=scenario.run.engine)
 
 
 def _of_graph(scenario: Scenario) -> Iterator[Note]:
     from ztui.io.edge_lists import edges_of  # the reader's libraries are not needed otherwise
 
-    graph, model, share = scenario.run.graph, scenario.model, ""
+    graph = scenario.run.graph
+    model = scenario.model
+    rule = "A rate k A B acts along each A-B edge at k N / (mean degree)"
     if graph.generator:
-        yield Note(f"The graph is {graph}, drawn anew for each run, with the individuals placed at random.")
+        template = "The graph is {graph}, drawn anew for each run, with the individuals placed at random."
+        yield Note.detail(NoteKind.GRAPH, template, graph=str(graph))
     else:
         edges = edges_of(scenario)
         yield from edges.notes
-        size = f"{counted(edges.nodes, 'node')} and {counted(edges.ends.shape[1], 'edge')}"
-        degree = f"a mean degree of {rounded(edges.ends.size / edges.nodes)}"
-        yield Note(f"The graph {graph} has {size}, {degree}. The individuals are placed on it at random.")
-        share = "" if edges.weights is None else ", times its weight over the mean weight"
-    yield Note(f"A rate k A B acts along each A-B edge at k N / (mean degree){share}.")
+        yield Note.detail(
+            NoteKind.GRAPH,
+            "The graph {graph} has {nodes:#node} and {edges:#edge}, a mean degree of {degree}. "
+            "The individuals are placed on it at random.",
+            graph=str(graph),
+            nodes=edges.nodes,
+            edges=edges.ends.shape[1],
+            degree=edges.ends.size / edges.nodes,
+        )
+        if edges.weights is not None:
+            rule += ", times its weight over the mean weight"
+    yield Note.detail(NoteKind.GRAPH, f"{rule}.")
     if any(name in model.state_names for event in scenario.all_events for name, _ in event.assignments):
         whom = "individuals at random" if scenario.run.targeting == "random" else "the best connected first"
-        yield Note(f"An event moves {whom}; --targeting changes that.")
+        yield Note.detail(NoteKind.EVENT, f"An event moves {whom}; --targeting changes that.")
     if not model.infections:
-        yield Note("No state is marked infected = true, so every contact that changes a state counts as an infection.")
+        message = "No state is marked infected = true, so every contact that changes a state counts as an infection."
+        yield Note.detail(NoteKind.METHOD, message)
 
 
-def _told_secondary_cases(cases: Array) -> str:
-    """`cases` [count] have each infected so many others."""
-    counts = np.arange(len(cases))
-    among, caused = (np.append(0, each[::-1].cumsum()) / each.sum() for each in (cases, cases * counts))
-    told = f"{cases[0] / cases.sum():.0%} of the cases infected no one"
-    return f"{told}, and the fifth who infected most caused {np.interp(0.2, among, caused):.0%} of the infections."
+def _of_secondary_cases(cases: Array, still_infected: float) -> Note:
+    infections = cases * np.arange(len(cases))
+    # From those who infected most, downwards.
+    share_of_cases = np.append(0, cases[::-1].cumsum()) / cases.sum()
+    share_of_infections = np.append(0, infections[::-1].cumsum()) / infections.sum()
+    unfinished = still_infected / cases.sum()
+    template = (
+        "{harmless:.0%} of the cases infected no one, and the fifth who infected most caused {top_fifth:.0%} of the "
+        "infections."
+    )
+    if unfinished > 0.02:
+        template += " But {unfinished:.0%} are still infected at the end, and may infect more."
+    return Note.detail(
+        NoteKind.SECONDARY_CASES,
+        template,
+        harmless=cases[0] / cases.sum(),
+        top_fifth=np.interp(0.2, share_of_cases, share_of_infections),
+        unfinished=unfinished,
+    )

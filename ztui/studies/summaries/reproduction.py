@@ -13,18 +13,20 @@ from ztui.analysis.reproduction.periodic import repeated_events
 from ztui.analysis.reproduction.split import split_of
 from ztui.model.model import Model
 from ztui.model.text import listed, listed_values, shorten
-from ztui.results import Note, Rank
+from ztui.results import Note, NoteKind, Worded
 from ztui.scenario.scenario import Scenario
 
 _MOST_NAMED = 4
+_KIND = NoteKind.REPRODUCTION_NUMBER
 
 
 def state_of(model: Model, point: Reproduction) -> dict[str, float]:
+    """Return the state at which R0 was taken, by name."""
     return dict(zip(model.state_names, point.y[:, 0].tolist()))
 
 
 def taken_at(scenario: Scenario, point: Reproduction) -> str:
-    """The kind of state, as it would follow "R0 is taken at"."""
+    """Return the kind of state, as it would follow "R0 is taken at"."""
     rest = "the start of the periodic solution" if periodic_of(scenario) else "the equilibrium"
     standing = "the start with the infected put back, since without them"
     return {
@@ -36,99 +38,122 @@ def taken_at(scenario: Scenario, point: Reproduction) -> str:
 
 
 def of_basic_number(scenario: Scenario, point: Reproduction, lead: str = "") -> Iterator[Note]:
-    """On R0 at one point. `lead` says which point that is."""
+    """Say where R0 was taken at one point, and what it leaves out. `lead` says which point that is."""
     model = scenario.model
     if point.doubts[0] != Doubt.NONE:
-        yield Note(f"{lead}R0 is not given: {doubt(scenario, point)}", Rank.WARNING)
+        yield Note.warning(_KIND, "{lead}R0 is not given: {reason}", lead=lead, reason=doubt(scenario, point))
         return
     if next_generation_of(model).alternates:
-        yield Note("R0 is for one passage, as from host to vector. That for the round trip is its square, R0^2.")
-    where = f"{lead}R0 is taken at {taken_at(scenario, point)}: {listed_values(state_of(model, point))}."
-    if point.bases[0] in (Basis.NEVER_SETTLES, Basis.NOBODY_LEFT):
-        yield Note(f"{where} It holds for that start only. The setting at gives another state.", Rank.WARNING)
-    else:
-        yield Note(where)
-    if unmarked := _unmarked_carriers(model, point):
-        yield Note(
-            f"R0 leaves out the infection that comes by way of {unmarked}, which is not marked infected.", Rank.WARNING
-        )
-    free = infection_free_of(model)
-    settled = (periodic_of(scenario) or free).settled
-    if not scenario.analyse.at and (immune := free.immune_by_start(point.start, point.y, point.p, settled)):
-        yield Note(
-            f"Those in {_some(immune)} are immune only because the model starts so. For R0 with everyone susceptible, "
-            "start without them.",
-            Rank.WARNING,
-        )
+        message = "R0 is for one passage, as from host to vector. That for the round trip is its square, R0^2."
+        yield Note.detail(_KIND, message)
+    yield _of_state(scenario, point, lead)
+    unmarked = _unmarked_carriers(model, point)
+    if unmarked:
+        template = "R0 leaves out the infection that comes by way of {states}, which is not marked infected."
+        yield Note.warning(_KIND, template, states=unmarked)
+    yield from _of_immunity(scenario, point)
     yield from _of_time(scenario)
     has_moved = point.bases[0] == Basis.SETTLED and not np.allclose(point.y, point.start, 0.01, 0.01 * point.y.max())
     if has_moved and model.inputs and not periodic_of(scenario):
-        yield Note(
+        yield Note.warning(
+            _KIND,
             "That state is where the inputs' first values would lead if they held for ever, far from the start. "
             "Rt, as a column, gives the number at the start and after.",
-            Rank.WARNING,
         )
+
+
+def _of_state(scenario: Scenario, point: Reproduction, lead: str) -> Note:
+    state = state_of(scenario.model, point)
+    values = {"lead": lead, "basis": taken_at(scenario, point), "state": Worded(state, listed_values(state))}
+    template = "{lead}R0 is taken at {basis}: {state}."
+    if point.bases[0] in (Basis.NEVER_SETTLES, Basis.NOBODY_LEFT):
+        template += " It holds for that start only. The setting at gives another state."
+        return Note.warning(_KIND, template, **values)
+    return Note.detail(_KIND, template, **values)
+
+
+def _of_immunity(scenario: Scenario, point: Reproduction) -> Iterator[Note]:
+    if scenario.analyse.at:
+        return
+    infection_free = infection_free_of(scenario.model)
+    settled = (periodic_of(scenario) or infection_free).settled
+    immune = infection_free.immune_by_start(point.start, point.y, point.p, settled)
+    if immune:
+        template = (
+            "Those in {states} are immune only because the model starts so. For R0 with everyone susceptible, start "
+            "without them."
+        )
+        yield Note.warning(_KIND, template, states=Worded(immune, _some(immune)))
 
 
 def _of_time(scenario: Scenario) -> Iterator[Note]:
-    if periodic := periodic_of(scenario):
-        once = len(scenario.all_events) > len(periodic.events)
-        yield Note(
-            f"R0 is over a period of {scenario.clock.span(periodic.period)}."
-            + (" Events that happen only once are left out." if once else "")
-        )
+    periodic = periodic_of(scenario)
+    if periodic:
+        template = "R0 is over a period of {period}."
+        if len(scenario.all_events) > len(periodic.events):
+            template += " Events that happen only once are left out."
+        yield Note.detail(_KIND, template, period=Worded(periodic.period, scenario.clock.span(periodic.period)))
     elif scenario.model.is_timed:
-        yield Note("The rates depend on t, so R0 holds for t = 0 only. If they repeat, set period.", Rank.WARNING)
+        yield Note.warning(_KIND, "The rates depend on t, so R0 holds for t = 0 only. If they repeat, set period.")
     elif any(event.kind == "every" for event in repeated_events(scenario)):
-        yield Note("R0 leaves out the repeated events. To take them in, set period to their interval.", Rank.WARNING)
+        yield Note.warning(_KIND, "R0 leaves out the repeated events. To take them in, set period to their interval.")
 
 
 def of_samples(scenario: Scenario, samples: Iterable[tuple[str, Reproduction]]) -> Iterator[Note]:
-    """On R0 at many points, from one of each kind with the values that it has. No sentence is said twice."""
-    notes = [note for where, point in samples for note in of_basic_number(scenario, point, where and f"For {where}, ")]
+    """Describe R0 at many points, given one of each kind with its values in words. No sentence is said twice."""
+    notes: list[Note] = []
+    for values, point in samples:
+        notes += of_basic_number(scenario, point, f"For {values}, " if values else "")
     yield from dict.fromkeys(notes)
 
 
 def of_split(model: Model) -> Iterator[Note]:
-    """What was counted as a new infection, and the gains that were not although nobody moves between states."""
+    """Name what was counted as a new infection, and the gains that were not, though nobody moves between states."""
     new = new_infections(model)
-    if new:
-        yield Note(f"New infections: {_some(new, '; ')}.")
-    others = [term for term in split_of(model) if term.count > 0 and not term.is_new and not term.sources]
-    if new and others and not model.new_infections:
+    if not new:
+        return
+    yield Note.detail(_KIND, "New infections: {terms}.", terms=Worded(new, _some(new, "; ")))
+    gains = [term for term in split_of(model) if term.count > 0 and not term.is_new and not term.sources]
+    if gains and not model.new_infections:
         remedy = "name the flows" if model.flows else "write the model as named flows, and list them"
-        labels = _some(tuple(dict.fromkeys(term.label for term in others)), "; ")
-        yield Note(f"Not counted as new infections: {labels}. To choose, {remedy} under new_infections.")
+        labels = tuple(dict.fromkeys(term.label for term in gains))
+        template = "Not counted as new infections: {terms}. To choose, " + remedy + " under new_infections."
+        yield Note.detail(_KIND, template, terms=Worded(labels, _some(labels, "; ")))
 
 
 def new_infections(model: Model) -> tuple[str, ...]:
+    """Return the labels of the flows or terms that R0 counts as new infections."""
     return tuple(dict.fromkeys(term.label for term in split_of(model) if term.is_new))
 
 
 def of_hidden_names(model: Model, names: Collection[str]) -> Iterator[Note]:
-    """Where the model's own R0 or Rt was asked for, and the reproduction number may have been meant."""
+    """Warn where the model's own R0 or Rt was asked for, and the reproduction number may have been meant."""
     for name in ("R0", "Rt"):
         if name in names and name in model.names and model.infected:
-            kind = "state" if name in model.state_names else "value"
-            yield Note(f"{name} here is the model's own {kind}. The reproduction number is {name}().", Rank.WARNING)
+            role = "state" if name in model.state_names else "value"
+            template = "{name} here is the model's own {role}. The reproduction number is {name}()."
+            yield Note.warning(_KIND, template, name=name, role=role)
 
 
 def _unmarked_carriers(model: Model, point: Reproduction) -> str:
-    """The states not marked infected that the infected feed, and that feed them."""
+    """Name the states not marked infected that the infected feed, and that feed them."""
     growth = next_generation_of(model).growth
-    names = growth.states[growth.carriers(growth.program(0.0, point.y, point.p))[:, 0] & ~growth.is_infected].tolist()
+    is_carrier = growth.carriers(growth.program(0.0, point.y, point.p))[:, 0]
+    names = growth.states[is_carrier & ~growth.is_infected].tolist()
     return _some(names) if names else ""
 
 
 def doubt(scenario: Scenario, point: Reproduction) -> str:
-    """Why there is no number, and what would settle it."""
-    model, growth = scenario.model, next_generation_of(scenario.model).growth
+    """Say why there is no R0, and what would settle it."""
+    model = scenario.model
+    growth = next_generation_of(model).growth
     entries = growth.program(0.0, point.y, point.p)
     where = f"at the state without infection ({listed_values(state_of(model, point))})"
     choose = "Name the flows that are new infections under new_infections"
     if not model.flows:
         choose = "Write the model as named flows, and list the new infections under new_infections"
-    if unmarked := _unmarked_carriers(model, point):
+    unmarked = _unmarked_carriers(model, point)
+    if unmarked:
         choose = f"Infection also comes by way of {unmarked}. Mark that infected = true, or set its rate to 0"
     match point.doubts[0]:
         case Doubt.NO_INFECTIONS:
@@ -163,5 +188,6 @@ def doubt(scenario: Scenario, point: Reproduction) -> str:
 
 def _some(names: tuple[str, ...] | list[str], separator: str = "") -> str:
     shown = [shorten(name, 70) for name in names[:_MOST_NAMED]]
-    shown += [f"{len(names) - _MOST_NAMED:,} more"] if len(names) > _MOST_NAMED else []
+    if len(names) > _MOST_NAMED:
+        shown.append(f"{len(names) - _MOST_NAMED:,} more")
     return separator.join(shown) if separator else listed(shown)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -12,162 +12,195 @@ from ztui.compiler.lowering import program_of
 from ztui.engines.batch import FAILED, MET_CONDITION, Batch
 from ztui.model.expressions import Name, reach
 from ztui.model.groups import base_name
-from ztui.model.model import as_written
+from ztui.model.model import Model, as_written
 from ztui.model.text import listed, rounded
 from ztui.model.words import condition_in_words
-from ztui.results import Array, Note, Rank, Table
+from ztui.results import Array, Note, NoteKind, Table, Worded, warnings_from
 from ztui.scenario.names import is_rt
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.wording import row_spacing
 from ztui.studies.summaries.reproduction import of_hidden_names, of_split
 
 MAX_STATES_DESCRIBED = 6
-_MANY, _FAR_BELOW_ONE = 10, 0.01  # infected individuals
+_MANY = 10  # infected individuals
+_FAR_BELOW_ONE = 0.01
 
 
-def of_trajectory(scenario: Scenario, batch: Batch, trace: Table, outcome: str) -> tuple[Note, ...]:
-    """The outcome, the warnings, and then what happened in order of time."""
-    notes = [Note(f"{outcome}.", Rank.ANSWER)] if outcome else []
-    notes += [Note(text, Rank.WARNING) for text in (*batch.warnings, *_warnings(scenario, batch, trace))]
-    notes += of_rt(scenario, trace)
-    facts = [*_constants(scenario, batch), *_choices(scenario)]
+def moment(scenario: Scenario, t: float) -> Worded:
+    """Word a time as the model counts it, with its date if it has a calendar."""
+    return Worded(t, scenario.clock.moment(t))
+
+
+def amounts(model: Model, by_state: Mapping[str, float]) -> Worded:
+    """Word the size of each state, as in "Humans 12 and Zombies 480"."""
+    return Worded(dict(by_state), listed(f"{model.label(name)} {rounded(size)}" for name, size in by_state.items()))
+
+
+def of_trajectory(scenario: Scenario, batch: Batch, trace: Table, outcome: str) -> Iterator[Note]:
+    """Yield the outcome, the warnings, and then what happened in order of time."""
+    if outcome:
+        yield Note.answer(NoteKind.OUTCOME, "{outcome}.", outcome=outcome)
+    yield from warnings_from(NoteKind.MODEL_DOUBT, (*batch.warnings, *_mistakes(scenario, batch, trace)))
+    yield from _of_regrowth(scenario, trace)
+    yield from _of_rt(scenario, trace)
+    yield from _of_constants(scenario, batch)
+    yield from _of_choices(scenario)
     if batch.status[0] == MET_CONDITION:
-        assert scenario.run.until
-        words = condition_in_words(scenario.run.until.expression, scenario.model)
-        facts.append(
-            f"Ended at t = {scenario.clock.moment(batch.t[0])}, {f'with {words}' if words else 'on its condition'}."
-        )
-    states = list(scenario.model.compartments[:MAX_STATES_DESCRIBED])
+        yield _of_early_end(scenario, batch.t[0])
     if batch.status[0] != FAILED:
+        states = list(scenario.model.compartments[:MAX_STATES_DESCRIBED])
         timeline = [
             *_crossings(scenario, trace, states),
             *_peaks_and_extinctions(scenario, trace, states),
             *_events(scenario, batch),
         ]
-        facts += [text for _, text in sorted(timeline)]
-        final = listed(f"{scenario.model.label(name)} {rounded(trace[name][-1])}" for name in states)
-        facts.append(f"At the end: {final}.")
+        yield from sorted(timeline, key=lambda note: (note.values["t"], note.text))
+        final = amounts(scenario.model, {name: trace[name][-1] for name in states})
+        yield Note.detail(NoteKind.FINAL_STATE, "At the end: {state}.", state=final)
     if scenario.is_random:
-        facts.append(f"Seed {scenario.run.seed}.")
-    return (*notes, *map(Note, facts))
+        yield Note.detail(NoteKind.METHOD, "Seed {seed:d}.", seed=scenario.seed)
 
 
-def of_rt(scenario: Scenario, trace: Table) -> Iterator[Note]:
-    """Where Rt is a column or a curve: what it counts, and when it first crosses 1."""
-    model, asked = scenario.model, (*scenario.run.columns, *scenario.shown)
+def _of_early_end(scenario: Scenario, t: float) -> Note:
+    assert scenario.run.until
+    condition = condition_in_words(scenario.run.until.expression, scenario.model)
+    template = "Ended at t = {t}, with {condition}." if condition else "Ended at t = {t}, on its condition."
+    return Note.detail(NoteKind.EVENT, template, t=moment(scenario, t), condition=condition)
+
+
+def _of_rt(scenario: Scenario, trace: Table) -> Iterator[Note]:
+    """Where Rt is a column or a curve, say what it counts, and when it first crosses 1."""
+    model = scenario.model
+    asked = (*scenario.run.columns, *scenario.shown)
     yield from of_hidden_names(model, asked)
-    for name in [name for name in asked if is_rt(name, model)][:1]:
-        values = trace.get(name, np.empty(0))
-        if np.isnan(values).any():
-            yield Note(
-                "Rt is left empty where a rate of infection is negative or undefined, or the infected never leave.",
-                Rank.WARNING,
-            )
-        for index in np.flatnonzero((values[:-1] - 1) * (values[1:] - 1) < 0)[:1]:
-            when = scenario.clock.moment(_time_of_crossing(trace["t"], values - 1, index + 1))
-            yield Note(f"Rt {'falls below' if values[index] > 1 else 'rises above'} 1 at t = {when}.")
-        yield from of_split(model)
+    names = [name for name in asked if is_rt(name, model)]
+    if not names:
+        return
+    values = trace.get(names[0], np.empty(0))
+    if np.isnan(values).any():
+        message = "Rt is left empty where a rate of infection is negative or undefined, or the infected never leave."
+        yield Note.warning(NoteKind.REPRODUCTION_NUMBER, message)
+    crossings = np.flatnonzero((values[:-1] - 1) * (values[1:] - 1) < 0)
+    if crossings.size:
+        before = crossings[0]
+        t = _time_of_crossing(trace["t"], values - 1, before + 1)
+        template = "Rt falls below 1 at t = {t}." if values[before] > 1 else "Rt rises above 1 at t = {t}."
+        yield Note.detail(NoteKind.REPRODUCTION_NUMBER, template, t=moment(scenario, t))
+    yield from of_split(model)
 
 
-def _constants(scenario: Scenario, batch: Batch) -> Iterator[str]:
-    """The derived values that depend on neither time nor the states, such as a critical size."""
+def _of_constants(scenario: Scenario, batch: Batch) -> Iterator[Note]:
+    """Give the derived values that depend on neither time nor the states, such as a critical size."""
     model = scenario.model
     varying = {"t", *model.state_names}
-    plain = [name for name in model.derived_names if base_name(name) not in model.grouped][:50]
-    names = [name for name in plain if not reach(model.definitions, Name(name)) & varying][:4]
+    ungrouped = [name for name in model.derived_names if base_name(name) not in model.grouped][:50]
+    names = [name for name in ungrouped if not reach(model.definitions, Name(name)) & varying][:4]
     if names:
-        values = program_of(model, *map(Name, names))(0.0, batch.y[:, 0], batch.parameters[:, 0])
-        yield ", ".join(f"{name} = {rounded(value)}" for name, value in zip(names, values)) + "."
+        values = dict(zip(names, program_of(model, *map(Name, names))(0.0, batch.y[:, 0], batch.parameters[:, 0])))
+        words = ", ".join(f"{name} = {rounded(value)}" for name, value in values.items())
+        yield Note.detail(NoteKind.METHOD, "{constants}.", constants=Worded(values, words))
 
 
-def _choices(scenario: Scenario) -> Iterator[str]:
-    """What the model or the settings left to ztui."""
-    model, end = scenario.model, scenario.run.t_end
-    if model.calendar and not model.time_unit:
-        yield "The model names no time_unit, so dates count in days."
-    if any(not inflow.span for inflow in scenario.inflows):
-        yield f"An incidence with no span is over one row, which is {row_spacing(scenario)}."
-    if ended := as_written(
-        each.name for each in model.inputs if each.interpolation == "linear" and each.times[-1] < end
-    ):
-        yield f"The last value of {listed(ended[:4])} is held to the end of the run."
-
-
-def _warnings(scenario: Scenario, batch: Batch, trace: Table) -> Iterator[str]:
+def _of_choices(scenario: Scenario) -> Iterator[Note]:
+    """Say what the model or the settings left to ztui."""
     model = scenario.model
+    if model.calendar and not model.time_unit:
+        yield Note.detail(NoteKind.METHOD, "The model names no time_unit, so dates count in days.")
+    if any(not inflow.span for inflow in scenario.inflows):
+        template = "An incidence with no span is over one row, which is {spacing}."
+        yield Note.detail(NoteKind.INTERVALS, template, spacing=row_spacing(scenario))
+    linear_inputs = [series for series in model.inputs if series.interpolation == "linear"]
+    ended = as_written(series.name for series in linear_inputs if series.times[-1] < scenario.run.t_end)
+    if ended:
+        template = "The last value of {inputs} is held to the end of the run."
+        yield Note.detail(NoteKind.METHOD, template, inputs=ended[:4])
+
+
+def _mistakes(scenario: Scenario, batch: Batch, trace: Table) -> Iterator[str]:
     yield from mistakes.before_running(scenario).values()
     yield from mistakes.broken_invariants(scenario, batch, {}).values()
-    first_negatives = [
-        (_time_of_crossing(trace["t"], trace[state.name], int(negative.argmax())), state.name)
-        for state in model.states
-        if state.low >= 0 and (negative := trace[state.name] < 0)[negative.argmax()]
-    ]
-    for time, name in sorted(first_negatives)[:1]:
-        yield mistakes.overdrawn(scenario, name, f"at t = {scenario.clock.moment(time)}", {})
-    yield from _comeback(scenario, trace)
+    turns_negative_at = {}
+    for state in scenario.model.states:
+        is_negative = trace[state.name] < 0
+        if state.low >= 0 and is_negative.any():
+            turns_negative_at[state.name] = _time_of_crossing(trace["t"], trace[state.name], int(is_negative.argmax()))
+    if turns_negative_at:
+        t, name = min((t, name) for name, t in turns_negative_at.items())
+        yield mistakes.overdrawn(scenario, name, f"at t = {scenario.clock.moment(t)}", {})
 
 
-def _comeback(scenario: Scenario, trace: Table) -> Iterator[str]:
-    """An outbreak that grows again from a fraction of an individual: Mollison's (1991) "atto-fox"."""
+def _of_regrowth(scenario: Scenario, trace: Table) -> Iterator[Note]:
+    """Warn of an outbreak that grows again from a fraction of an individual: Mollison's (1991) "atto-fox"."""
     model = scenario.model
-    names = {name for event in scenario.all_events for name, _ in event.assignments}
-    if scenario.is_random or not model.infected or not names.isdisjoint(model.infected):
+    set_by_events = {name for event in scenario.all_events for name, _ in event.assignments}
+    if scenario.is_random or not model.infected or not set_by_events.isdisjoint(model.infected):
         return
     infected = np.sum([trace[name] for name in model.infected], axis=0)
     many = np.flatnonzero(infected >= _MANY)
-    between = infected[many[0] : many[-1]] if many.size else np.empty(0)
-    for index in np.flatnonzero(np.abs(between) < _FAR_BELOW_ONE)[:1]:
-        yield (
-            f"The infected fall far below one by t = {scenario.clock.moment(trace['t'][many[0] + index])}, and grow again "
-            "from that. Whole individuals would die out there, unless infection came from outside."
+    if not many.size:
+        return
+    is_far_below_one = np.abs(infected[many[0] : many[-1]]) < _FAR_BELOW_ONE
+    if is_far_below_one.any():
+        yield Note.warning(
+            NoteKind.MODEL_DOUBT,
+            "The infected fall far below one by t = {t}, and grow again from that. Whole individuals would die out "
+            "there, unless infection came from outside.",
+            t=moment(scenario, trace["t"][many[0] + is_far_below_one.argmax()]),
         )
 
 
 def _time_of_crossing(t: Array, values: Array, after: int) -> float:
-    """When `values` cross zero between the samples `after - 1` and `after`, by linear interpolation."""
+    """Return when `values` cross zero between the samples `after - 1` and `after`, by linear interpolation."""
     before = max(after - 1, 0)
     rise = values[after] - values[before]
-    return float(t[before] - values[before] * (t[after] - t[before]) / rise) if rise else float(t[after])
+    if not rise:
+        return float(t[after])
+    return float(t[before] - values[before] * (t[after] - t[before]) / rise)
 
 
-def _crossings(scenario: Scenario, trace: Table, states: list[str]) -> Iterator[tuple[float, str]]:
-    """When the largest group at the start is first overtaken by an infected one, or by any if none is marked."""
+def _crossings(scenario: Scenario, trace: Table, states: list[str]) -> Iterator[Note]:
+    """Say when the largest state at the start is first overtaken by an infected one, or by any if none is marked."""
     model = scenario.model
     leader = max(states, key=lambda name: trace[name][0], default="")
     for name in states:
-        if name != leader and (model.is_infected(name) or model.is_infected(leader) or not model.infected):
-            lead = trace[name] - trace[leader]
-            if (ahead := lead > 0).any():
-                when = _time_of_crossing(trace["t"], lead, int(ahead.argmax()))
-                label = model.label(name)
-                yield (
-                    when,
-                    f"{label} overtake{_verb_ending(label)} {model.label(leader)} at t = {scenario.clock.moment(when)}.",
-                )
+        is_of_interest = model.is_infected(name) or model.is_infected(leader) or not model.infected
+        lead = trace[name] - trace[leader]
+        is_ahead = lead > 0
+        if is_of_interest and is_ahead.any():
+            t = moment(scenario, _time_of_crossing(trace["t"], lead, int(is_ahead.argmax())))
+            label = model.label(name)
+            template = "{state} " + _verb("overtake", label) + " {other} at t = {t}."
+            yield Note.detail(NoteKind.CROSSING, template, state=label, other=model.label(leader), t=t)
 
 
-def _verb_ending(label: str) -> str:
-    """The ending of a verb whose subject is the label: "Zombies peak", but "Z peaks"."""
-    return "s" if len(label) < 4 else ""
+def _verb(stem: str, label: str) -> str:
+    """Return the verb as it goes with the label: "Zombies peak", but "Z peaks"."""
+    return f"{stem}s" if len(label) < 4 else stem
 
 
-def _peaks_and_extinctions(scenario: Scenario, trace: Table, states: list[str]) -> Iterator[tuple[float, str]]:
-    t = trace["t"]
+def _peaks_and_extinctions(scenario: Scenario, trace: Table, states: list[str]) -> Iterator[Note]:
+    model = scenario.model
     for name in states:
-        values, label = trace[name], scenario.model.label(name)
+        values = trace[name]
+        label = model.label(name)
         peak = int(values.argmax())
         if values[peak] - max(values[0], values[-1]) > 1e-3 * abs(values[peak]):
-            when, height = parabolic_peak(t, values, peak, 1e-2)
-            yield when, f"{label} peak{_verb_ending(label)} at {rounded(height)} at t = {scenario.clock.moment(when)}."
-        if scenario.model.quantities[scenario.model.members(name)[0]].low >= 0 and values[peak] >= 2 and values[-1] < 1:
-            when = _time_of_crossing(t, values - 1, int(np.flatnonzero(values >= 1)[-1]) + 1)
-            yield when, f"{label} fall{_verb_ending(label)} below one at t = {scenario.clock.moment(when)}."
+            t, height = parabolic_peak(trace["t"], values, peak, 1e-2)
+            template = "{state} " + _verb("peak", label) + " at {height} at t = {t}."
+            yield Note.detail(NoteKind.PEAK, template, state=label, height=float(height), t=moment(scenario, t))
+        is_population = model.quantities[model.members(name)[0]].low >= 0
+        if is_population and values[peak] >= 2 and values[-1] < 1:
+            t = _time_of_crossing(trace["t"], values - 1, int(np.flatnonzero(values >= 1)[-1]) + 1)
+            template = "{state} " + _verb("fall", label) + " below one at t = {t}."
+            yield Note.detail(NoteKind.EXTINCTION, template, state=label, t=moment(scenario, t))
 
 
-def _events(scenario: Scenario, batch: Batch) -> Iterator[tuple[float, str]]:
+def _events(scenario: Scenario, batch: Batch) -> Iterator[Note]:
     for index, event in enumerate(scenario.all_events):
-        if times := [time for time, fired in batch.fired if fired == index]:
-            name = event.label or f"Event on {listed(as_written(dict(event.assignments)) or ['nothing'])}"
-            first, last = scenario.clock.moment(times[0]), scenario.clock.moment(times[-1])
-            when = f"at t = {first}" if len(times) == 1 else f"{len(times):,} times, from t = {first} to {last}"
-            yield times[0], f"{name} {when}."
+        times = [time for time, fired in batch.fired if fired == index]
+        if not times:
+            continue
+        name = event.label or f"Event on {listed(as_written(dict(event.assignments)) or ['nothing'])}"
+        template = "{event} at t = {t}." if len(times) == 1 else "{event} {count} times, from t = {t} to {last}."
+        first, last = moment(scenario, times[0]), moment(scenario, times[-1])
+        yield Note.detail(NoteKind.EVENT, template, event=name, count=len(times), t=first, last=last)

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 
-from ztui.model.text import listed
-from ztui.results import Note, Rank
+from ztui.results import Note, NoteKind, Rank, warnings_from
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.settings import SETTINGS
 from ztui.scenario.usage import unused_by_every_study, unused_settings, unused_values
@@ -19,18 +18,19 @@ def of_unused_inputs(scenario: Scenario) -> Iterator[Note]:
     """
     flags = [name for name in scenario.given_names if name not in scenario.values]
     yield from _of_flags(unused_settings(scenario, flags))
-    yield from (Note(text, Rank.WARNING) for text in unused_values(scenario, scenario.given_names))
+    yield from warnings_from(NoteKind.UNUSED_INPUT, unused_values(scenario, scenario.given_names))
     keys = unused_settings(scenario, (name for name in scenario.file_keys if name not in flags))
     mistaken = unused_by_every_study(scenario, keys) if keys and "engine" not in flags else {}
     yield from _of_file_keys(mistaken)
-    if others := [name for name in keys if name not in mistaken]:
-        yield Note(f"The file's {listed(others)} {_is_or_are(others)} not used here.")
+    others = [name for name in keys if name not in mistaken]
+    if others:
+        yield _not_used(Rank.DETAIL, "The file's ", others, "here")
     if scenario.resources.scheduler and not _is_distributed(scenario):
-        yield Note("--scheduler is not used here. It is for sweeps, ensembles and particle filters.", Rank.WARNING)
+        yield _not_used(Rank.WARNING, "", ["--scheduler"], "here. It is for sweeps, ensembles and particle filters")
 
 
 def of_inputs_no_view_uses(scenario: Scenario) -> Iterator[Note]:
-    """The same for the app, where any study may be asked for next."""
+    """Name the inputs that no study would use. It is for the app, where any study may be asked for next."""
     flags = [name for name in scenario.given_names if name not in scenario.values]
     keys = [name for name in scenario.file_keys if name not in flags and "engine" not in flags]
     # The Fit view may yet be given data.
@@ -41,21 +41,22 @@ def of_inputs_no_view_uses(scenario: Scenario) -> Iterator[Note]:
 
 def _of_flags(reasons: Mapping[str, str]) -> Iterator[Note]:
     for reason, names in _by_reason(reasons).items():
-        flags = listed(SETTINGS[name].flag for name in names)
-        yield Note(f"{flags} {_is_or_are(names)} not used {reason}.", Rank.WARNING)
+        yield _not_used(Rank.WARNING, "", [SETTINGS[name].flag for name in names], reason)
 
 
 def _of_file_keys(reasons: Mapping[str, str]) -> Iterator[Note]:
     for reason, names in _by_reason(reasons).items():
-        yield Note(f"The file's {listed(names)} {_is_or_are(names)} not used {reason}.", Rank.WARNING)
+        yield _not_used(Rank.WARNING, "The file's ", names, reason)
 
 
 def _by_reason(reasons: Mapping[str, str]) -> dict[str, list[str]]:
     return {reason: [name for name in reasons if reasons[name] == reason] for reason in reasons.values()}
 
 
-def _is_or_are(names: list[str]) -> str:
-    return "is" if len(names) == 1 else "are"
+def _not_used(rank: Rank, lead: str, names: list[str], reason: str) -> Note:
+    verb = "is" if len(names) == 1 else "are"
+    template = lead + "{names} " + verb + " not used {reason}."
+    return Note.of(rank, NoteKind.UNUSED_INPUT, template, names=names, reason=reason)
 
 
 def _is_distributed(scenario: Scenario) -> bool:

@@ -21,28 +21,29 @@ Scale = Array | float
 
 @dataclass(frozen=True, eq=False)
 class Noise(ABC):
-    """That of one series. `observed` is [value], `predicted` is [run, value], and `scale` is [run, 1] or a number.
+    """How one series scatters about its predictions.
 
-    The runs may have several axes.
+    `observed` is [value], `predicted` is [run, value], and `scale` is [run, 1] or a number. The runs may
+    have several axes.
     """
 
     trials: Array  # [value]; only the binomial has any
 
     is_count: ClassVar[bool] = False
     has_scale: ClassVar[bool] = True
-    support: ClassVar[str] = ""  # why a value outside it is impossible
+    support: ClassVar[str] = ""  # a clause on why a value outside it is impossible
 
     def in_support(self, observed: Array) -> Array:
         return np.isfinite(observed)
 
     def default_prior(self, name: str, observed: Array) -> Prior:
-        """Of its scale: Jeffreys', with density 1/sd, over a range wide enough not to matter."""
+        """Return a prior for its scale: Jeffreys', with density 1/sd, over a range wide enough not to matter."""
         size = float(np.abs(observed).max()) or 1
         return Prior(name, "loguniform", (1e-6 * size, 100 * size))
 
     @abstractmethod
     def log_likelihood(self, observed: Array, predicted: Array, scale: Scale) -> Array:
-        """As [run], without the `constant`."""
+        """Return the log likelihood [run], without the `constant`."""
 
     @abstractmethod
     def constant(self, observed: Array) -> float:
@@ -50,7 +51,7 @@ class Noise(ABC):
 
     @abstractmethod
     def residuals(self, observed: Array, predicted: Array, scale: Scale) -> Array:
-        """Their squares sum to the deviance. One is positive where the data lie above the prediction."""
+        """Return residuals whose squares sum to the deviance. One is positive where the data lie above the curve."""
 
     @abstractmethod
     def sd(self, predicted: Array, scale: Scale) -> Array:
@@ -61,7 +62,7 @@ class Noise(ABC):
         """Random values, in the shape of `predicted`."""
 
     def mean(self, predicted: Array, scale: Scale) -> Array:
-        """Of `draw`."""
+        """Return the mean of what `draw` gives."""
         return predicted
 
 
@@ -84,7 +85,7 @@ class Normal(Noise):
 
 
 class LogNormal(Normal):
-    """The prediction is its median."""
+    """Noise that multiplies. The prediction is the median of the data."""
 
     support = "log-normal noise needs values above zero"
 
@@ -114,7 +115,9 @@ class LogNormal(Normal):
 
 
 class Poisson(Noise):
-    is_count, has_scale, support = True, False, "a count cannot be negative"
+    is_count = True
+    has_scale = False
+    support = "a count cannot be negative"
 
     def in_support(self, observed: Array) -> Array:
         return observed >= 0
@@ -142,7 +145,7 @@ class Poisson(Noise):
 
 
 class NegativeBinomial(Poisson):
-    """Its scale is the dispersion: the variance is mean + dispersion x mean^2."""
+    """Counts that scatter widely. The scale is the dispersion: the variance is mean + dispersion x mean^2."""
 
     has_scale = True
 
@@ -150,12 +153,14 @@ class NegativeBinomial(Poisson):
         return Prior(name, "exponential", (1.0,))
 
     def log_likelihood(self, observed: Array, predicted: Array, scale: Scale) -> Array:
-        mean, phi = np.maximum(predicted, _MIN_MEAN), 1 / np.maximum(scale, _MIN_DISPERSION)
+        mean = np.maximum(predicted, _MIN_MEAN)
+        phi = 1 / np.maximum(scale, _MIN_DISPERSION)
         terms = gammaln(observed + phi) + observed * np.log(mean / phi) - (observed + phi) * np.log1p(mean / phi)
         return terms.sum(axis=-1) - len(observed) * gammaln(_of_each_run(phi))
 
     def residuals(self, observed: Array, predicted: Array, scale: Scale) -> Array:
-        mean, phi = np.maximum(predicted, _MIN_MEAN), 1 / np.maximum(scale, _MIN_DISPERSION)
+        mean = np.maximum(predicted, _MIN_MEAN)
+        phi = 1 / np.maximum(scale, _MIN_DISPERSION)
         deviance = xlogy(observed, observed / mean) - (observed + phi) * np.log1p((observed - mean) / (mean + phi))
         return np.sign(observed - mean) * np.sqrt(2 * np.abs(deviance))
 
@@ -171,7 +176,9 @@ class NegativeBinomial(Poisson):
 class Binomial(Noise):
     """The prediction is the chance that a trial is positive."""
 
-    is_count, has_scale, support = True, False, "binomial noise needs trials, and a count of at least zero"
+    is_count = True
+    has_scale = False
+    support = "binomial noise needs trials, and a count of at least zero"
 
     def in_support(self, observed: Array) -> Array:
         return (observed >= 0) & (self.trials > 0)
@@ -184,7 +191,8 @@ class Binomial(Noise):
         return float((gammaln(self.trials + 1) - gammaln(observed + 1) - gammaln(self.trials - observed + 1)).sum())
 
     def residuals(self, observed: Array, predicted: Array, scale: Scale) -> Array:
-        mean, rest = self.trials * _within_bounds(predicted), self.trials - observed
+        mean = self.trials * _within_bounds(predicted)
+        rest = self.trials - observed
         deviance = xlogy(observed, observed / mean) + xlogy(rest, rest / (self.trials - mean))
         return np.sign(observed - mean) * np.sqrt(2 * np.abs(deviance))
 
