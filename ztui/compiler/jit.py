@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import hashlib
 import pickle
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -20,6 +21,7 @@ from numba.core.serialize import dumps
 from numba.cpython.unsafe import numbers
 from numba.extending import intrinsic, overload, register_jitable
 
+from ztui import debug
 from ztui.compiler.kernel_cache import cache_folder
 from ztui.io.cache import read_cached, write_cached
 from ztui.model.errors import InputError
@@ -39,34 +41,47 @@ _OPTIONS = {"no_cfunc_wrapper": True, "nogil": True, "error_model": "numpy", "_n
 
 
 class _KernelCache(NullCache):
-    """In place of Numba's own, which fails on a full disk or a damaged file. Each signature has a file to itself."""
+    """Replaces Numba's cache, which fails on a full disk or a damaged file. Each signature has a file to itself.
+
+    Numba calls `load_overload` first. If that finds nothing, it compiles the kernel and calls `save_overload`.
+    """
 
     def __init__(self, function: Callable[..., Any]) -> None:
         assert not function.__closure__, "its name would not tell one such kernel from another"
         self.name = f"{function.__module__}.{function.__qualname__}"
+        self._requested_at = 0.0
 
     def _path(self, signature: Any) -> Path:
         return cache_folder() / f"{self.name}-{hashlib.sha256(repr(signature).encode()).hexdigest()[:16]}"
 
+    def _log(self, action: str) -> None:
+        debug.log(f"Numba kernel {self.name}: {action} in {time.perf_counter() - self._requested_at:.3f} s")
+
     def load_overload(self, signature: Any, context: Any) -> Any:
+        self._requested_at = time.perf_counter()
         context.refresh()
         content = read_cached(self._path(signature))
-        return CompileResult._rebuild(context, *pickle.loads(content)) if content else None
+        if not content:
+            return None
+        compiled = CompileResult._rebuild(context, *pickle.loads(content))
+        self._log("loaded from the disk cache")
+        return compiled
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
+        self._log("compiled")
         if not compiled.library.has_dynamic_globals:  # which are addresses in this process
             write_cached(self._path(signature), dumps(compiled._reduce()))
 
 
 def kernel(function: Function) -> Function:
-    """Compiled on first use, kept on disk where there is a writable place, and run without the GIL."""
+    """Declare a function that Numba compiles on first use, caches on disk if it can, and runs without the GIL."""
     compiled = numba.njit(function, **_OPTIONS)  # type: ignore[call-overload]
     compiled._cache = _KernelCache(function)
     return compiled
 
 
 def helper(function: Function) -> Function:
-    """A function that only kernels call."""
+    """Declare a function that is inlined into the kernels that call it."""
     return register_jitable(**_OPTIONS, forceinline=True)(function)
 
 

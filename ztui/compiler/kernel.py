@@ -19,10 +19,13 @@ _CACHE_LINE = 64  # bytes
 
 
 class Kernel:
-    """The machine code of a function. Any number of threads may call it, each through a `KernelCall` of its own."""
+    """The machine code of a generated function, with a `name` for the debug log.
 
-    def __init__(self, code: Code) -> None:
-        self.machine_code = MachineCode(code.text())
+    Any number of threads may call it, each through a `KernelCall` of its own.
+    """
+
+    def __init__(self, code: Code, name: str = "a kernel") -> None:
+        self.machine_code = MachineCode(code.text(), name)
         self.function = _SIGNATURE(self.machine_code.address)
         self.word_places = {name: place for place, name in enumerate(code.word_names)}
         self.number_places = {name: place for place, name in enumerate(code.number_names)}
@@ -43,7 +46,7 @@ class KernelCall:
             self[name] = value
 
     def __setitem__(self, name: str, value: Argument) -> None:
-        """An argument that the kernel does not take is passed over."""
+        """Set an argument. One that the kernel does not take is ignored."""
         if name in self._kernel.number_places:
             self._numbers[self._kernel.number_places[name]] = cast(float, value)
         elif name in self._kernel.word_places:
@@ -51,16 +54,20 @@ class KernelCall:
             self._words[self._kernel.word_places[name]] = _as_word(value)
 
     def __call__(self) -> None:
-        """It runs without the GIL."""
+        """Run the kernel, without the GIL."""
         self._kernel.function(self._words, self._numbers, self._scratch_address)
 
 
 def _as_word(value: Argument) -> int:
     if isinstance(value, np.ndarray):
         return address_of(value)
-    return value.address if isinstance(value, MachineCode) else int(value)
+    if isinstance(value, MachineCode):
+        return value.address
+    return int(value)
 
 
 def address_of(array: Array) -> int:
-    """Raises TypeError unless the array is contiguous and can be written."""
-    return ctypes.addressof(ctypes.c_char.from_buffer(array.data)) if array.size else 0
+    """Return the address of an array's data, or 0 if it is empty. Raises TypeError unless contiguous and writable."""
+    if not array.size:
+        return 0
+    return ctypes.addressof(ctypes.c_char.from_buffer(array.data))

@@ -1,4 +1,4 @@
-"""Where Numba's kernels are kept. It is known without importing Numba."""
+"""Finds the folder in which Numba's kernels are cached, without importing Numba."""
 
 from __future__ import annotations
 
@@ -28,13 +28,15 @@ def source_digest(package: Path) -> bytes:
 def _numba_settings() -> object:
     """All that may change the code which Numba makes, such as NUMBA_CPU_NAME, NUMBA_OPT and NUMBA_BOUNDSCHECK."""
     names = sorted(name for name in os.environ if name.startswith("NUMBA_") and name not in _HARMLESS)
-    own_file = Path(".numba_config.yaml")
-    return [(name, os.environ[name]) for name in names], os.path.isfile(own_file) and own_file.read_bytes()
+    variables = [(name, os.environ[name]) for name in names]
+    config_file = Path(".numba_config.yaml")
+    config = config_file.read_bytes() if os.path.isfile(config_file) else None
+    return variables, config
 
 
 @cache
 def cache_folder() -> Path:
-    """One for each processor and each version of the engines, so that machines sharing a home never share code."""
+    """Return the folder for this processor and this version of the engines. Machines may share a home, but not code."""
     digest = hashlib.sha256(" ".join(processor()).encode())
     digest.update(f"{version('numba')} {version('llvmlite')} {sys.version} {_numba_settings()}".encode())
     digest.update(source_digest(Path(__file__).parents[1]))

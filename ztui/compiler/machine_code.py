@@ -1,61 +1,84 @@
-"""Turns LLVM's text form into machine code for this processor, and keeps what was slow to make on disk."""
+"""Turns LLVM's text form into machine code for this processor, and caches on disk what was slow to compile."""
 
 from __future__ import annotations
 
 import hashlib
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
+from pathlib import Path
 
 import llvmlite.binding as llvm
 
+from ztui import debug
 from ztui.io.cache import cache_root, read_cached, write_cached
 
 _LOCK = threading.Lock()
-_LEAST_KEPT = 3000  # characters of text; less is compiled as quickly as a file is read
+_LEAST_CACHED = 3000  # characters of text; less is compiled as quickly as a file is read
 
 
 @cache
 def processor() -> tuple[str, str]:
-    """Its name and its features."""
+    """Return the name of this machine's processor, and its features as LLVM lists them."""
     return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
 
 
 def vector_width() -> int:
-    """How many doubles a vector register holds."""
-    features = processor()[1].split(",")
-    return 8 if "+avx512f" in features else 4 if "+avx" in features else 2
+    """Return how many doubles a vector register of this processor holds."""
+    _, feature_list = processor()
+    features = feature_list.split(",")
+    if "+avx512f" in features:
+        return 8
+    if "+avx" in features:
+        return 4
+    return 2
 
 
 @cache
 def _lasting_context() -> llvm.ContextRef:
-    """For the engines. The garbage collector frees in any order, and an engine must not outlive its context."""
+    """One context that is never freed, since an LLVM engine must not outlive its own and is collected in any order."""
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     return llvm.create_context()
 
 
 class MachineCode:
-    """The function `f` of a module, at `address` for as long as this object lives."""
+    """The function `f` of an LLVM module, at `address` for as long as this object lives.
 
-    def __init__(self, text: str, level: int = 2) -> None:
-        self.text, self._level = text, level
-        key = hashlib.sha256(f"{processor()} {llvm.llvm_version_info} {level} {text}".encode()).hexdigest()
-        path = cache_root() / "models" / key[:32] if len(text) > _LEAST_KEPT else None
+    The `name` says what it is in the debug log, and `level` is LLVM's level of optimisation.
+    """
+
+    def __init__(self, text: str, name: str, level: int = 2) -> None:
+        self.text = text
+        self._level = level
+        path = self._cache_path()
         with _LOCK:
+            started = time.perf_counter()
             lasting_context = _lasting_context()
             machine = self._machine()
-            content = read_cached(path) if path else None
-            if not content:
-                with self._module(machine) as module:
-                    content = machine.emit_object(module)
-                if path:
-                    write_cached(path, content)
+            cached = read_cached(path) if path else None
+            object_code = cached or self._compile(machine, path)
             self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly("", lasting_context), machine)
-            self._engine.add_object_file(llvm.ObjectFileRef.from_data(content))
+            self._engine.add_object_file(llvm.ObjectFileRef.from_data(object_code))
             self._engine.finalize_object()
             self.address: int = self._engine.get_function_address("f")
+        action = "loaded from the disk cache" if cached else "compiled"
+        debug.log(f"machine code for {name}: {action} in {time.perf_counter() - started:.3f} s")
+
+    def _cache_path(self) -> Path | None:
+        if len(self.text) <= _LEAST_CACHED:
+            return None
+        key = f"{processor()} {llvm.llvm_version_info} {self._level} {self.text}"
+        return cache_root() / "models" / hashlib.sha256(key.encode()).hexdigest()[:32]
+
+    def _compile(self, machine: llvm.TargetMachine, cache_path: Path | None) -> bytes:
+        with self._module(machine) as module:
+            object_code = machine.emit_object(module)
+        if cache_path:
+            write_cached(cache_path, object_code)
+        return object_code
 
     def _machine(self) -> llvm.TargetMachine:
         target = llvm.Target.from_triple(llvm.get_process_triple())
@@ -64,9 +87,10 @@ class MachineCode:
 
     @contextmanager
     def _module(self, machine: llvm.TargetMachine) -> Iterator[llvm.ModuleRef]:
-        """In a context of its own, and not Numba's. The module must be freed before that is."""
+        """Parse the text in a context of its own, and not Numba's. The module must be freed before its context."""
         with llvm.create_context() as context, llvm.parse_assembly(self.text, context) as module:
-            module.triple, module.data_layout = machine.triple, str(machine.target_data)
+            module.triple = machine.triple
+            module.data_layout = str(machine.target_data)
             if "alloca" in self.text:
                 passes = llvm.create_new_module_pass_manager()
                 passes.add_sroa_pass()  # variables into registers
@@ -74,5 +98,8 @@ class MachineCode:
             yield module
 
     def assembly(self) -> str:
-        with _LOCK, self._module(machine := self._machine()) as module:
-            return machine.emit_assembly(module)
+        """Return the machine code as assembly text."""
+        with _LOCK:
+            machine = self._machine()
+            with self._module(machine) as module:
+                return machine.emit_assembly(module)

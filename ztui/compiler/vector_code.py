@@ -1,7 +1,6 @@
-"""Writes one function of vector code in LLVM's text form, from Python's own operators and loops.
+"""Generates one function in LLVM's text form, from Python's own operators and loops. No other module emits LLVM text.
 
-A `Value` stands for a register, so arithmetic on values writes instructions. A "real" has a double for each lane, a
-"mask" a truth value for each, an "int" is one whole number, and a "bit" one truth value.
+The function works on several runs at once, one in each *lane* of a vector. `vector_values` has its kinds of value.
 """
 
 from __future__ import annotations
@@ -10,237 +9,229 @@ import math
 import struct
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from itertools import count
-from typing import Any
+from typing import NamedTuple
 
-_MOST_WRITTEN_OUT = 64  # turns of a loop
+from ztui.compiler.vector_values import Index, Kind, Memory, Real, Value, Variable
+
+__all__ = ["Code", "Index", "Memory", "Real", "Signature", "Value", "Variable"]
+
+_MOST_UNROLLED = 64  # iterations of a loop
 _MOST_ON_STACK = 300  # rows of a table
-_REAL = {"+": "fadd", "-": "fsub", "*": "fmul", "/": "fdiv"}
-_REAL |= {"<": "fcmp olt", "<=": "fcmp ole", ">": "fcmp ogt", ">=": "fcmp oge", "==": "fcmp oeq"}
-_WHOLE = {"+": "add", "-": "sub", "*": "mul", "&": "and", "|": "or", ">>": "ashr", "%": "srem"}
-_WHOLE |= {"<": "icmp slt", "<=": "icmp sle", ">": "icmp sgt", ">=": "icmp sge", "==": "icmp eq"}
+_ON_DOUBLES = {"+": "fadd", "-": "fsub", "*": "fmul", "/": "fdiv"}
+_ON_DOUBLES |= {"<": "fcmp olt", "<=": "fcmp ole", ">": "fcmp ogt", ">=": "fcmp oge"}
+_ON_DOUBLES |= {"==": "fcmp oeq", "!=": "fcmp une"}
+_ON_INTEGERS = {"+": "add", "-": "sub", "*": "mul", "%": "srem"}
+_ON_INTEGERS |= {"&": "and", "|": "or", "^": "xor", ">>": "ashr", ">>>": "lshr"}
+_ON_INTEGERS |= {"<": "icmp slt", "<=": "icmp sle", ">": "icmp sgt", ">=": "icmp sge", "==": "icmp eq", "!=": "icmp ne"}
+_COMPARISONS = frozenset(("<", "<=", ">", ">=", "==", "!="))
 
 
-def _bits(number: float) -> str:
+class Signature(NamedTuple):
+    """The parameters of a generated function. All are pointers, and it returns nothing."""
+
+    pointers: tuple[str, ...]
+    unaliased: tuple[str, ...] = ()  # those whose memory is reached by no other pointer
+
+
+KERNEL = Signature(("words", "numbers", "scratch"), unaliased=("numbers", "scratch"))
+
+
+def _hexadecimal(number: float) -> str:
     return f"0x{struct.pack('>d', number).hex()}"
 
 
-def _operator(sign: str, is_reflected: bool = False) -> Any:
-    def apply(self: Value, other: Value | float) -> Value:
-        code, kind = self.code, self.kind
-        operands = [self.text, code.operand(other, kind)][:: -1 if is_reflected else 1]
-        instruction = (_REAL if kind == "real" else _WHOLE)[sign]
-        result = kind if "cmp" not in instruction else "mask" if kind == "real" else "bit"
-        return code.emit(result, f"{instruction} {code.types[kind]} {', '.join(operands)}")
-
-    return apply
-
-
-@dataclass(frozen=True, eq=False, slots=True)
-class Value:
-    code: Code
-    kind: str
-    text: str
-
-    __add__, __sub__, __mul__, __truediv__, __and__, __or__ = map(_operator, "+-*/&|")
-    __rshift__, __mod__ = _operator(">>"), _operator("%")
-    __radd__, __rsub__, __rmul__, __rtruediv__ = (_operator(sign, True) for sign in "+-*/")
-    __lt__, __le__, __gt__, __ge__, equals = map(_operator, ("<", "<=", ">", ">=", "=="))
-
-    def __str__(self) -> str:
-        return f"{self.code.types[self.kind]} {self.text}"
-
-    def __bool__(self) -> bool:
-        raise TypeError("a value is known only when the code runs")
-
-    def __neg__(self) -> Value:
-        return self.code.emit("real", f"fneg {self}")
-
-    def __abs__(self) -> Value:
-        return self.code.intrinsic("fabs", self)
-
-    def __invert__(self) -> Value:
-        return self.code.emit(self.kind, f"xor {self}, {self.code.operand(1, self.kind)}")
-
-
-Index = int | Value
-Real = float | Value
-
-
-@dataclass(frozen=True, eq=False)
-class Memory:
-    """Words of eight bytes. Indexing gives and sets a row, which is a real."""
-
-    code: Code
-    pointer: str
-
-    def _place(self, index: Index) -> str:
-        return self.code.emit(
-            "ptr", f"getelementptr i64, ptr {self.pointer}, i64 {self.code.operand(index, 'int')}"
-        ).text
-
-    def __getitem__(self, row: Index) -> Value:
-        return self.code.emit(
-            "real", f"load {self.code.types['real']}, ptr {self._place(row * self.code.lanes)}, align 8"
-        )
-
-    def __setitem__(self, row: Index, value: Real) -> None:
-        self.code.write(f"store {self.code.real(value)}, ptr {self._place(row * self.code.lanes)}, align 8")
-
-    def set_where(self, row: Index, mask: Value, value: Real) -> None:
-        """Set only the lanes of a row that the mask has."""
-        self[row] = self.code.where(mask, value, self[row])
-
-    def after(self, rows: Index) -> Memory:
-        return Memory(self.code, self._place(rows * self.code.lanes))
-
-    def from_word(self, index: Index) -> Memory:
-        return Memory(self.code, self._place(index))
-
-    def word(self, index: Index) -> Value:
-        """As an int, which for a double is its bits."""
-        return self.code.emit("int", f"load i64, ptr {self._place(index)}")
-
-    def set_word(self, index: Index, word: Index) -> None:
-        self.code.write(f"store i64 {self.code.operand(word, 'int')}, ptr {self._place(index)}")
-
-    def number(self, index: Index) -> Value:
-        """One double, in every lane."""
-        return self.code.in_every_lane(self.code.emit("ptr", f"load double, ptr {self._place(index)}").text)
-
-
-@dataclass(frozen=True, eq=False)
-class Variable:
-    """A value that changes in a loop or a branch."""
-
-    code: Code
-    kind: str
-    pointer: str
-
-    @property
-    def value(self) -> Value:
-        return self.code.emit(self.kind, f"load {self.code.types[self.kind]}, ptr {self.pointer}")
-
-    def set(self, value: Value | float) -> None:
-        self.code.write(f"store {self.code.types[self.kind]} {self.code.operand(value, self.kind)}, ptr {self.pointer}")
-
-    def set_where(self, condition: Value, value: Value | float) -> None:
-        self.set(self.code.where(condition, value, self.value))
-
-
 class Code:
-    """void f(int64 *words, double *numbers, double *scratch). With `unrolls`, loops of known length are written out.
+    """A function that is being generated.
 
-    The function asks for its arguments by name. `word_names` and `number_names` give their order in the two arrays.
+    With the default signature it is a kernel, which asks for its arguments by name. `word_names` and `number_names`
+    then give their order in the arrays `words` and `numbers`.
+
+    With `unrolls`, `each` unrolls short loops. With `is_scalar`, the one lane is a plain double and not a vector of one.
     """
 
-    def __init__(self, lanes: int, unrolls: bool) -> None:
-        self.lanes, self.unrolls, self.scratch_rows = lanes, unrolls, 0
-        self.types = {"real": f"<{lanes} x double>", "mask": f"<{lanes} x i1>", "int": "i64", "bit": "i1", "ptr": "ptr"}
+    def __init__(self, lanes: int, unrolls: bool, signature: Signature = KERNEL, is_scalar: bool = False) -> None:
+        assert lanes == 1 or not is_scalar
+        self.lanes = lanes
+        self.unrolls = unrolls
+        self.scratch_rows = 0
         self.word_names: list[str] = []
         self.number_names: list[str] = []
+        self._signature = signature
+        self._is_scalar = is_scalar
+        self._types = {"real": "double", "mask": "i1", "double": "double", "int": "i64", "bit": "i1"}
+        if not is_scalar:
+            self._types |= {"real": f"<{lanes} x double>", "mask": f"<{lanes} x i1>"}
         self._arguments: dict[str, Value] = {}
-        self._lines, self._entry, self._declarations = list[str](), list[str](), set[str]()
-        self._names, self._loop_ends = count(), list[str]()
+        self._declarations: set[str] = set()
+        self._entry: list[str] = []  # the lines that run first
+        self._lines: list[str] = []
+        self._serial_numbers = count()
+        self._loop_ends: list[str] = []
+        self._registers: dict[str, str] | None = None  # by instruction, within `straight_line`
 
     def text(self) -> str:
-        head = "define void @f(ptr %words, ptr noalias %numbers, ptr noalias %scratch) nounwind {"
+        """Return the LLVM module, in which the function is named f."""
+        pointers, unaliased = self._signature
+        parameters = [f"ptr noalias %{name}" if name in unaliased else f"ptr %{name}" for name in pointers]
+        head = f"define void @f({', '.join(parameters)}) nounwind {{"
         return "\n".join([*sorted(self._declarations), head, *self._entry, *self._lines, "ret void }"])
 
+    # Instructions
+
+    def _register(self, instruction: str) -> str:
+        """Add an instruction, and return the name of the register that holds its result."""
+        registers = self._registers
+        if registers is not None and instruction in registers:
+            return registers[instruction]
+        name = f"%v{next(self._serial_numbers)}"
+        self._lines.append(f"{name} = {instruction}")
+        if registers is not None:
+            registers[instruction] = name
+        return name
+
+    def _emit(self, kind: Kind, instruction: str) -> Value:
+        return Value(self, kind, self._register(instruction))
+
+    @contextmanager
+    def _at_entry(self) -> Iterator[None]:
+        """Put instructions at the function's start, so that every branch can use their results."""
+        body = self._lines
+        self._lines = self._entry
+        yield
+        self._lines = body
+
+    def _operand(self, value: Value | float, kind: Kind) -> str:
+        if isinstance(value, Value):
+            return value.text
+        if kind == "real":
+            return _hexadecimal(value) if self._is_scalar else f"splat (double {_hexadecimal(value)})"
+        if kind == "double":
+            return _hexadecimal(value)
+        if kind == "mask" and not self._is_scalar:
+            return f"splat (i1 {int(value)})"
+        return str(int(value))
+
+    def _typed(self, value: Value | float, kind: Kind) -> str:
+        return f"{self._types[kind]} {self._operand(value, kind)}"
+
+    # Arguments
+
+    def pointer(self, name: str) -> Memory:
+        """Return the memory at one of the signature's pointers."""
+        return Memory(self, f"%{name}")
+
     def word(self, name: str) -> Value:
-        """The argument of this name, which is a whole number or an address."""
-        return self._argument(name, self.word_names, Memory(self, "%words").word)
+        """Return the kernel's argument of this name, which is an integer or an address."""
+        return self._argument(name, self.word_names, self.pointer("words").word)
 
     def number(self, name: str) -> Value:
-        """The argument of this name, which is a double, in every lane."""
-        return self._argument(name, self.number_names, Memory(self, "%numbers").number)
+        """Return the kernel's argument of this name, which is a double, in every lane."""
+        return self._argument(name, self.number_names, self.pointer("numbers").number)
 
     def array(self, name: str) -> Memory:
-        """The argument of this name, which is a contiguous array of doubles or of 64-bit integers."""
+        """Return the kernel's argument of this name, which is a contiguous array of doubles or of 64-bit integers."""
         return self.memory_at(self.word(name))
 
     def _argument(self, name: str, names: list[str], load: Callable[[int], Value]) -> Value:
         if name not in self._arguments:
-            body = self._lines
-            self._lines = self._entry  # so that every branch can use it
-            self._arguments[name] = load(len(names))
-            self._lines = body
+            with self._at_entry():
+                self._arguments[name] = load(len(names))
             names.append(name)
         return self._arguments[name]
 
-    def write(self, line: str) -> None:
-        self._lines.append(line)
+    # Memory
 
-    def emit(self, kind: str, instruction: str) -> Value:
-        self._lines.append(f"{(name := f'%v{next(self._names)}')} = {instruction}")
-        return Value(self, kind, name)
-
-    def operand(self, value: Value | float, kind: str) -> str:
-        if isinstance(value, Value):
-            return value.text
-        if kind == "real":
-            return f"splat (double {_bits(value)})"
-        return f"splat (i1 {int(value)})" if kind == "mask" else str(int(value))
-
-    def real(self, value: Real) -> Value:
-        return Value(self, "real", self.operand(value, "real"))
-
-    def _reserve(self, instruction: str) -> str:
-        self._entry.append(f"{(name := f'%v{next(self._names)}')} = {instruction}")
-        return name
-
-    def variable(self, first: Value | float, kind: str = "real") -> Variable:
-        kind = first.kind if isinstance(first, Value) else kind
-        (variable := Variable(self, kind, self._reserve(f"alloca {self.types[kind]}"))).set(first)
+    def variable(self, first: Value | float, kind: Kind = "real") -> Variable:
+        """Return a variable that is set to `first` here. The `kind` matters only if that is a Python number."""
+        if isinstance(first, Value):
+            kind = first.kind
+        with self._at_entry():
+            variable = Variable(self, kind, self._register(f"alloca {self._types[kind]}"))
+        variable.set(first)
         return variable
 
+    def read(self, variable: Variable) -> Value:
+        return self._emit(variable.kind, f"load {self._types[variable.kind]}, ptr {variable.pointer}")
+
+    def assign(self, variable: Variable, value: Value | float) -> None:
+        self._lines.append(f"store {self._typed(value, variable.kind)}, ptr {variable.pointer}")
+
     def table(self, rows: int) -> Memory:
-        if rows <= _MOST_ON_STACK:
-            return Memory(
-                self, self._reserve(f"alloca [{max(rows, 1) * self.lanes} x double], align {8 * min(self.lanes, 8)}")
-            )
-        self.scratch_rows += rows
-        return Memory(
-            self, self._reserve(f"getelementptr i64, ptr %scratch, i64 {(self.scratch_rows - rows) * self.lanes}")
-        )
+        """Return uninitialised working memory, with a double for each lane in each row."""
+        with self._at_entry():
+            if rows <= _MOST_ON_STACK:
+                size = max(rows, 1) * self.lanes
+                return Memory(self, self._register(f"alloca [{size} x double], align {8 * min(self.lanes, 8)}"))
+            table = self.pointer("scratch").after(self.scratch_rows)
+            self.scratch_rows += rows
+            return table
 
     def constants(self, numbers: Sequence[float]) -> Memory:
-        """Doubles, to be read by `number`."""
-        name, items = f"@c{next(self._names)}", ", ".join(f"double {_bits(number)}" for number in numbers)
+        """Return a read-only array of doubles, to be read by `Memory.number` or `Memory.double`."""
+        name = f"@c{next(self._serial_numbers)}"
+        items = ", ".join(f"double {_hexadecimal(number)}" for number in numbers)
         self._declarations.add(f"{name} = internal constant [{len(numbers)} x double] [{items}]")
         return Memory(self, name)
 
     def memory_at(self, address: Value) -> Memory:
-        return Memory(self, self.emit("ptr", f"inttoptr {address} to ptr").text)
+        return Memory(self, self._register(f"inttoptr i64 {address.text} to ptr"))
 
-    def call(self, name: str, t: Memory, y: Memory, p: Memory, outputs: Memory) -> None:
-        """Call the argument of this name, which is a `Native`."""
-        pointers = ", ".join(f"ptr {memory.pointer}" for memory in (t, y, p, outputs))
-        self.write(f"call void {self.array(name).pointer}({pointers})")
+    def address(self, memory: Memory, word: Index) -> str:
+        """Return the register that points to a word of an array."""
+        return self._register(f"getelementptr i64, ptr {memory.pointer}, i64 {self._operand(word, 'int')}")
 
-    def intrinsic(self, name: str, *arguments: Real) -> Value:
-        """LLVM's function of this name, on reals."""
-        function, real = f"@llvm.{name}.v{self.lanes}f64", self.types["real"]
-        self._declarations.add(f"declare {real} {function}({', '.join([real] * len(arguments))})")
-        return self.emit("real", f"call {real} {function}({', '.join(str(self.real(each)) for each in arguments)})")
+    def load(self, kind: Kind, memory: Memory, word: Index) -> Value:
+        """Read the value that starts at a word of an array."""
+        return self._emit(kind, f"load {self._types[kind]}, ptr {self.address(memory, word)}, align 8")
 
-    def library(self, name: str, *arguments: Real) -> Value:
-        """The C library's function of this name, which has no vector form."""
-        self._declarations.add(f"declare double @{name}({', '.join(['double'] * len(arguments))})")
-        result = Value(self, "real", "poison")
-        for lane in range(self.lanes):
-            numbers = [self.emit("ptr", f"extractelement {self.real(each)}, i32 {lane}").text for each in arguments]
-            number = self.emit("ptr", f"call double @{name}({', '.join(f'double {each}' for each in numbers)})")
-            result = self.emit("real", f"insertelement {result}, double {number.text}, i32 {lane}")
-        return result
+    def store(self, kind: Kind, memory: Memory, word: Index, value: Value | float) -> None:
+        """Write a value, starting at a word of an array."""
+        self._lines.append(f"store {self._typed(value, kind)}, ptr {self.address(memory, word)}, align 8")
+
+    # Arithmetic
+
+    def real(self, value: Real) -> Value:
+        """Return a Python number as a constant in every lane, or a real as it is."""
+        return Value(self, "real", self._operand(value, "real"))
+
+    def binary(self, sign: str, kind: Kind, left: Value | float, right: Value | float) -> Value:
+        """Apply an operator to two operands of one kind."""
+        operation = _ON_DOUBLES[sign] if kind in ("real", "double") else _ON_INTEGERS[sign]
+        instruction = f"{operation} {self._types[kind]} {self._operand(left, kind)}, {self._operand(right, kind)}"
+        if sign in _COMPARISONS:
+            kind = "mask" if kind == "real" else "bit"
+        return Value(self, kind, self._register(instruction))
+
+    def negative(self, value: Value) -> Value:
+        return self._emit("real", f"fneg {self._typed(value, 'real')}")
+
+    def where(self, condition: Value, then: Value | float, otherwise: Value | float) -> Value:
+        """Choose without a branch. Two Python numbers become ints if the condition is a bit, and else reals."""
+        kind: Kind = "int" if condition.kind == "bit" else "real"
+        for choice in (then, otherwise):
+            if isinstance(choice, Value):
+                kind = choice.kind
+        choices = f"{self._typed(then, kind)}, {self._typed(otherwise, kind)}"
+        return self._emit(kind, f"select {self._typed(condition, condition.kind)}, {choices}")
+
+    def least(self, a: Value, b: Value | float) -> Value:
+        """Return the lesser, or b where either is NaN."""
+        return self.where(a < b, a, b)
+
+    def greatest(self, a: Value, b: Value | float) -> Value:
+        """Return the greater, or b where either is NaN."""
+        return self.where(a > b, a, b)
+
+    def finite_or_zero(self, value: Value) -> Value:
+        return self.where(abs(value) < math.inf, value, 0)
 
     def fma(self, a: Real, b: Real, c: Real) -> Value:
-        """a b + c."""
+        """Return a b + c, fused into one operation if the processor has it."""
         return self.intrinsic("fmuladd", a, b, c)
 
     def dot(self, weights: Sequence[float], values: Sequence[Value]) -> Value:
-        """The weighted sum of the first values, as many as there are weights."""
+        """Return the weighted sum of the first values, as many as there are weights, by `fma`."""
         total = weights[0] * values[0]
         for weight, value in zip(weights[1:], values[1:]):
             if weight:
@@ -248,93 +239,156 @@ class Code:
         return total
 
     def polynomial(self, coefficients: Sequence[Value], x: Real) -> Value:
-        """By Horner's rule. The constant term comes first."""
+        """Evaluate a polynomial by Horner's rule, with `fma`. The constant term comes first."""
         total = coefficients[-1]
         for coefficient in reversed(coefficients[:-1]):
             total = self.fma(total, x, coefficient)
         return total
 
-    def finite_or_zero(self, value: Value) -> Value:
-        return self.where(abs(value) < math.inf, value, 0)
-
-    def where(self, condition: Value, then: Value | float, otherwise: Value | float) -> Value:
-        kind = "int" if condition.kind == "bit" else "real"
-        choices = (f"{self.types[kind]} {self.operand(each, kind)}" for each in (then, otherwise))
-        return self.emit(kind, f"select {condition}, {', '.join(choices)}")
-
-    def least(self, a: Value, b: Value | float) -> Value:
-        """It is b where either is NaN."""
-        return self.where(a < b, a, b)
-
-    def greatest(self, a: Value, b: Value | float) -> Value:
-        return self.where(a > b, a, b)
-
     def rough_power(self, x: Value, power: float) -> Value:
-        """Within 8%. A double's upper half is nearly its logarithm: Schraudolph, Neural Comput. 11 (1999)."""
-        real = self.types["real"]
+        """Return x ** power within 8%.
+
+        A double's upper 32 bits are nearly linear in its logarithm: Schraudolph, Neural Comput. 11 (1999).
+        """
+        real = self._types["real"]
         words = f"<{self.lanes} x i64>"
         halves = f"<{self.lanes} x i32>"
-        one, text = float(1023 << 20), self.emit("ptr", f"bitcast {x} to {words}").text
-        for step in (f"lshr {words} @, splat (i64 32)", f"trunc {words} @ to {halves}", f"sitofp {halves} @ to {real}"):
-            text = self.emit("real", step.replace("@", text)).text
-        text = self.fma(Value(self, "real", text), power, one - one * power).text
-        for step in (f"fptosi {real} @ to {halves}", f"zext {halves} @ to {words}", f"shl {words} @, splat (i64 32)"):
-            text = self.emit("ptr", step.replace("@", text)).text
-        return self.emit("real", f"bitcast {words} {text} to {real}")
+        upper_bits_of_one = float(1023 << 20)
+        bits = self._register(f"bitcast {real} {x.text} to {words}")
+        bits = self._register(f"lshr {words} {bits}, splat (i64 32)")
+        bits = self._register(f"trunc {words} {bits} to {halves}")
+        logarithm = self._emit("real", f"sitofp {halves} {bits} to {real}")
+        scaled = self.fma(logarithm, power, upper_bits_of_one - upper_bits_of_one * power)
+        bits = self._register(f"fptosi {real} {scaled.text} to {halves}")
+        bits = self._register(f"zext {halves} {bits} to {words}")
+        bits = self._register(f"shl {words} {bits}, splat (i64 32)")
+        return self._emit("real", f"bitcast {words} {bits} to {real}")
+
+    def frozen(self, value: Value) -> Value:
+        """Return the same value, which LLVM then treats as a whole and does not take apart."""
+        return self._emit(value.kind, f"freeze {self._typed(value, value.kind)}")
+
+    # Calls
+
+    def call(self, name: str, t: Memory, y: Memory, p: Memory, outputs: Memory) -> None:
+        """Call the kernel's argument of this name, which is a `Native`."""
+        pointers = ", ".join(f"ptr {memory.pointer}" for memory in (t, y, p, outputs))
+        self._lines.append(f"call void {self.array(name).pointer}({pointers})")
+
+    def intrinsic(self, name: str, *arguments: Real) -> Value:
+        """Call LLVM's function of this name on reals."""
+        suffix = "f64" if self._is_scalar else f"v{self.lanes}f64"
+        return self._call_function(f"llvm.{name}.{suffix}", "real", arguments)
+
+    def library(self, name: str, *arguments: Real) -> Value:
+        """Call the C library's function of this name on reals. It has no vector form, so it takes each lane in turn."""
+        return self.lane_by_lane(lambda *doubles: self._call_function(name, "double", doubles), *arguments)
+
+    def _call_function(self, name: str, kind: Kind, arguments: Sequence[Real]) -> Value:
+        type_name = self._types[kind]
+        self._declarations.add(f"declare {type_name} @{name}({', '.join([type_name] * len(arguments))})")
+        operands = ", ".join(self._typed(argument, kind) for argument in arguments)
+        return self._emit(kind, f"call {type_name} @{name}({operands})")
+
+    # Lanes
+
+    def lane_by_lane(self, function: Callable[..., Value], *arguments: Real) -> Value:
+        """Apply a function of single doubles to each lane of some reals, and return its results as a real."""
+        result = Value(self, "real", "poison")
+        for lane in range(self.lanes):
+            doubles = [self._lane(argument, lane) for argument in arguments]
+            result = self._with_lane(result, lane, function(*doubles))
+        return result
+
+    def _lane(self, real: Real, lane: int) -> Value:
+        if self._is_scalar:
+            return Value(self, "double", self._operand(real, "real"))
+        return self._emit("double", f"extractelement {self._typed(real, 'real')}, i32 {lane}")
+
+    def _with_lane(self, real: Value, lane: int, double: Value) -> Value:
+        if self._is_scalar:
+            return Value(self, "real", double.text)
+        return self._emit("real", f"insertelement {self._typed(real, 'real')}, double {double.text}, i32 {lane}")
+
+    def in_every_lane(self, double: Value) -> Value:
+        """Return a real that has this one double in every lane."""
+        first = self._with_lane(Value(self, "real", "poison"), 0, double)
+        if self._is_scalar:
+            return first
+        real = self._types["real"]
+        shuffle = f"shufflevector {real} {first.text}, {real} poison, <{self.lanes} x i32> zeroinitializer"
+        return self._emit("real", shuffle)
 
     def whole(self, value: Value) -> Value:
-        """The first lane, as an int."""
-        first = self.emit("ptr", f"extractelement {value}, i32 0")
-        return self.emit("int", f"fptosi double {first.text} to i64")
+        """Return a real's first lane as an int, rounded towards zero."""
+        return self._emit("int", f"fptosi double {self._lane(value, 0).text} to i64")
 
     def as_real(self, whole: Value) -> Value:
-        return self.in_every_lane(self.emit("ptr", f"sitofp {whole} to double").text)
-
-    def in_every_lane(self, double: str) -> Value:
-        real = self.types["real"]
-        first = self.emit("real", f"insertelement {real} poison, double {double}, i32 0")
-        return self.emit("real", f"shufflevector {first}, {real} poison, <{self.lanes} x i32> zeroinitializer")
+        """Return an int as a double in every lane."""
+        return self.in_every_lane(self._emit("double", f"sitofp i64 {whole.text} to double"))
 
     def bits(self, mask: Value) -> Value:
-        """An int with a bit for each lane, from the lowest."""
-        packed = self.emit("ptr", f"bitcast {mask} to i{self.lanes}")
-        return self.emit("int", f"zext i{self.lanes} {packed.text} to i64")
+        """Return a mask as an int with a bit for each lane. Lane 0 is the lowest."""
+        packed = self._register(f"bitcast {self._typed(mask, mask.kind)} to i{self.lanes}")
+        return self._emit("int", f"zext i{self.lanes} {packed} to i64")
 
     def any(self, mask: Value) -> Value:
+        """Return a bit that says whether any lane of a mask is true."""
+        if self._is_scalar:
+            return Value(self, "bit", mask.text)
         return self.bits(mask) > 0
 
+    # Control flow. A condition is a bit, or a mask that holds if any of its lanes does.
+
     def _label(self) -> str:
-        return f"b{next(self._names)}"
+        return f"b{next(self._serial_numbers)}"
+
+    def _as_bit(self, condition: Value) -> Value:
+        return self.any(condition) if condition.kind == "mask" else condition
+
+    @contextmanager
+    def straight_line(self, longest_block: int | None = None) -> Iterator[None]:
+        """Generate code in which a repeated instruction reuses the first one's result.
+
+        The code must have no branches or variables, and must not read memory that it has written. With
+        `longest_block`, it is cut into basic blocks of so many instructions.
+        """
+        start = len(self._lines)
+        self._registers = {}
+        yield
+        self._registers = None
+        if longest_block:
+            for index in range(start, len(self._lines), longest_block):
+                label = self._label()
+                self._lines[index] = f"br label %{label} {label}: {self._lines[index]}"
 
     @contextmanager
     def when(self, condition: Value) -> Iterator[None]:
-        """A block that runs if a bit is set, or any lane of a mask."""
-        then, after = self._label(), self._label()
-        bit = self.any(condition) if condition.kind == "mask" else condition
-        self.write(f"br {bit}, label %{then}, label %{after} {then}:")
+        """Generate a block that runs only if the condition holds."""
+        then = self._label()
+        after = self._label()
+        bit = self._as_bit(condition)
+        self._lines.append(f"br i1 {bit.text}, label %{then}, label %{after} {then}:")
         yield
-        self.write(f"br label %{after} {after}:")
+        self._lines.append(f"br label %{after} {after}:")
 
     @contextmanager
     def loop(self) -> Iterator[None]:
-        """A block that repeats until `leave_if` ends it."""
+        """Generate a block that repeats until `leave_if` ends it."""
         start = self._label()
         self._loop_ends.append(self._label())
-        self.write(f"br label %{start} {start}:")
+        self._lines.append(f"br label %{start} {start}:")
         yield
-        self.write(f"br label %{start} {self._loop_ends.pop()}:")
+        self._lines.append(f"br label %{start} {self._loop_ends.pop()}:")
 
     def leave_if(self, condition: Value) -> None:
-        """End the innermost loop if a bit is set, or any lane of a mask."""
-        bit = self.any(condition) if condition.kind == "mask" else condition
+        """End the innermost loop if the condition holds."""
+        bit = self._as_bit(condition)
         rest = self._label()
-        self.write(f"br {bit}, label %{self._loop_ends[-1]}, label %{rest} {rest}:")
-
-    def leave(self) -> None:
-        self.leave_if(Value(self, "bit", "true"))
+        self._lines.append(f"br i1 {bit.text}, label %{self._loop_ends[-1]}, label %{rest} {rest}:")
 
     def counting(self, start: Index, stop: Index, step: int = 1) -> Iterator[Value]:
-        """A loop over a range, whose body is written once."""
+        """Generate a loop over a range. Python's `for` runs once, with the counter as an int value."""
         counter = self.variable(start, "int")
         with self.loop():
             index = counter.value
@@ -343,17 +397,18 @@ class Code:
             counter.set(index + step)
 
     def each(self, start: Index, stop: Index, step: int = 1) -> Iterator[Index]:
-        """The same, but that it may be written out."""
-        most = _MOST_WRITTEN_OUT if self.unrolls else 1
+        """Generate a loop over a range, unrolled if it is short and known now. The index is then a Python int."""
+        most = _MOST_UNROLLED if self.unrolls else 1
         if isinstance(start, int) and isinstance(stop, int) and len(range(start, stop, step)) <= most:
             return iter(range(start, stop, step))
         return self.counting(start, stop, step)
 
     def lanes_in(self, mask: Value) -> Iterator[Value]:
-        """A loop over the lanes that a mask has."""
+        """Generate a loop over the indices of the lanes in which a mask is true."""
         self._declarations.add("declare i64 @llvm.cttz.i64(i64, i1)")
-        left = self.variable(self.bits(mask))
+        remaining = self.variable(self.bits(mask))
         with self.loop():
-            self.leave_if((bits := left.value).equals(0))
-            yield self.emit("int", f"call i64 @llvm.cttz.i64({bits}, i1 true)")
-            left.set(bits & (bits - 1))
+            bits = remaining.value
+            self.leave_if(bits.equals(0))
+            yield self._emit("int", f"call i64 @llvm.cttz.i64(i64 {bits.text}, i1 true)")
+            remaining.set(bits & (bits - 1))

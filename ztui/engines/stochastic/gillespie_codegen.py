@@ -1,6 +1,6 @@
-"""Gillespie's inner loop, written out for one model so that its states stay in registers.
+"""Gillespie's inner loop, generated for one model so that its states stay in registers.
 
-It takes only plain events. At a row, a stop, a changed condition, a bad rate or a rare branch of the ziggurat it
+It takes only ordinary events. At a row, a stop, a changed condition, a bad rate or a rare branch of the ziggurat it
 returns, and the general kernel takes that step. Both draw the same numbers and do the same arithmetic, so a run does
 not depend on which of them took an event.
 """
@@ -8,123 +8,147 @@ not depend on which of them took an event.
 from __future__ import annotations
 
 import math
+import operator
+from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
-from ztui.compiler.llvm_backend import Writer
+from ztui.compiler.llvm_backend import Input, Translator, inputs_in
 from ztui.compiler.numpy_backend import Program
+from ztui.compiler.vector_code import Code, Signature, Value
 from ztui.engines.rng import EDGES, GOLDEN, MIXERS
-from ztui.model.expressions import TIME, ZERO, Call, Expression, Name, Number, call
+from ztui.model.expressions import Call, Name
 from ztui.model.flows import Flow
 
 # What the loop takes from the general kernel and gives back. It returns before `limit`, or after `budget` events.
 LOOP_STATE = np.dtype([("t", "f8"), ("hazard", "f8"), ("limit", "f8"), ("stream", "u8"), ("budget", "i8")])
-_field = LOOP_STATE.names.index  # type: ignore[union-attr]  # every field is one word long
+_word_of = LOOP_STATE.names.index  # type: ignore[union-attr]  # every field is one word long
+_SIGNATURE = Signature(("loop_state", "y", "p", "watched"))
 
 
-class GillespieLoopWriter(Writer):
-    """Writes f(loop_state, y, p, watched), where `watched` holds the watched values as they were at the last stop.
+class _Draws(NamedTuple):
+    """The random numbers of one event."""
 
-    The program is Gillespie's: the watched values, the running sums of the rates, and whether a rate is negative.
+    stream: Value  # after both draws
+    uniform: Value  # chooses the flow
+    exponential: Value  # times the next event, if it is below `inner_edge`
+    inner_edge: Value  # of the ziggurat's layer
+
+
+class GillespieLoopWriter:
+    """Generates f(loop_state, y, p, watched), where `watched` holds the watched values as they were at the last stop.
+
+    The program's outputs are the watched values, the running sums of the rates, and whether a rate is negative.
     """
 
     def __init__(self, program: Program, flows: tuple[Flow, ...]) -> None:
-        super().__init__(program, 1)
+        self.program = program
         self.flows = flows
+        watched_count = len(program.outputs) - len(flows) - 1
+        self._watched = program.outputs[:watched_count]
+        self._sums = program.outputs[watched_count:-1]
+        self._any_negative = program.outputs[-1]
 
-    def text(self) -> str:
-        program, count = self.program, len(self.program.outputs) - len(self.flows) - 1
-        watched = program.outputs[:count]
-        sums = program.outputs[count:-1]
-        negative = program.outputs[-1]
-        last_watched = [f"#watched{index}" for index in range(count)]
-        self.inputs |= {name: ("t", _field(name.lstrip("#"))) for name in ("t", "#hazard", "#limit")}
-        self.inputs |= {name: ("out", index) for index, name in enumerate(last_watched)}
-        carried = ("t", "#hazard", *program.states)
-        first = [self.value(Name(name)) for name in carried]
-        places = [self.place(*self.inputs[name]) for name in carried]
-        entry, self.lines = self.lines, []
-        self.named |= {name: f"%c{index}" for index, name in enumerate(carried)}
+    def description(self) -> str:
+        return f"Gillespie's inner loop (flows: {len(self.flows)})"
 
-        unguarded = []
-        for name, definition in program.steps:
-            # Check a rate's guard, but do not wait for it, which keeps it off the critical path.
+    def generate(self) -> Code:
+        code = Code(lanes=1, unrolls=False, signature=_SIGNATURE, is_scalar=True)
+        loop_state = code.pointer("loop_state")
+        places = {name: Input(loop_state, _word_of(name.lstrip("#"))) for name in ("t", "#hazard")}
+        places |= inputs_in(code.pointer("y"), self.program.states)
+        variables = {name: code.variable(code.load("real", *place)) for name, place in places.items()}
+        for name in ("#stream", "#budget"):
+            places[name] = Input(loop_state, _word_of(name.lstrip("#")))
+            variables[name] = code.variable(code.load("int", *places[name]))
+
+        with code.loop():
+            before = {name: variable.value for name, variable in variables.items()}
+            with code.straight_line():
+                after, is_ordinary = self._event(code, before)
+            for name, variable in variables.items():
+                variable.set(after[name])
+            # One test, not a chain of branches, which would take the choice of flow out of the vector unit and back.
+            code.leave_if(code.frozen(~is_ordinary))
+        # The last event is left to the general kernel.
+        for name, value in before.items():
+            code.store(value.kind, *places[name], value)
+        return code
+
+    def _event(self, code: Code, before: dict[str, Value]) -> tuple[dict[str, Value], Value]:
+        """Return the loop's variables after the next event, and a bit that says whether the loop may take it."""
+        translator = Translator(code, inputs_in(code.pointer("p"), self.program.parameters))
+        translator.named |= before
+        guards_hold = self._define_rates(translator)
+        draws = _draw(before["#stream"])
+        sums = [translator.value(running_sum) for running_sum in self._sums]
+        total_rate = sums[-1]
+
+        after = {
+            "t": before["t"] + before["#hazard"] / total_rate,
+            "#hazard": draws.exponential,
+            "#stream": draws.stream,
+            "#budget": before["#budget"] - 1,
+        }
+        is_passed = [running_sum <= draws.uniform * total_rate for running_sum in sums[:-1]]
+        for state in self.program.states:
+            after[state] = self._after_flow(state, before[state], is_passed)
+
+        conditions = [
+            after["t"] < code.pointer("loop_state")[_word_of("limit")],
+            draws.exponential < draws.inner_edge,
+            total_rate < math.inf,
+            translator.value(self._any_negative).equals(0),
+            *guards_hold,
+        ]
+        for index, watched in enumerate(self._watched):
+            conditions.append(translator.value(watched).equals(code.pointer("watched")[index]))
+        return after, code.any(reduce(operator.and_, conditions)) & (before["#budget"] > 1)
+
+    def _define_rates(self, translator: Translator) -> list[Value]:
+        """Translate the program's definitions, and return for each rate whether its guard would have left it alone.
+
+        A guard makes a rate zero if its flow has no reactants. Checking it apart keeps it off the critical path.
+        """
+        guards_hold = []
+        for name, definition in self.program.steps:
             if name.startswith("#rate"):
                 assert isinstance(definition, Call)
-                has_reactants, definition, _ = definition.arguments
-                unguarded.append(call("or", has_reactants, call("==", definition, ZERO)))
-            self.named[name] = self.value(definition)
-        self.named["#uniform"] = self.fraction(self.draw("%stream")[1])
-        stream, word = self.draw(self.draw("%stream")[0])
-        layer = self.emit(f"and i64 {word}, 255")
-        edge, inner = (self.edge(layer, offset) for offset in (0, 1))
-        self.named |= {"#exponential": self.emit(f"fmul double {self.fraction(word)}, {edge}"), "#inner": inner}
+                has_reactants, rate, _ = definition.arguments
+                translator.named[name] = translator.value(rate)
+                guards_hold.append(translator.truth(has_reactants) | translator.value(Name(name)).equals(0))
+            else:
+                translator.named[name] = translator.value(definition)
+        return guards_hold
 
-        when = call("+", TIME, call("/", Name("#hazard"), sums[-1]))
-        passed: list[Expression] = [call("<=", each, call("*", Name("#uniform"), sums[-1])) for each in sums[:-1]]
-        after = [when, Name("#exponential"), *(self.changed(name, passed) for name in program.states)]
-        is_plain = call(
-            "and",
-            call("<", when, Name("#limit")),
-            call("<", Name("#exponential"), Name("#inner")),
-            call("<", sums[-1], Number(math.inf)),
-            call("not", negative),
-            *unguarded,
-            *(call("==", value, Name(name)) for value, name in zip(watched, last_watched)),
-        )
-        following = [self.value(each) for each in after]
-        goes_on = self.emit(f"and i1 {self.truth(is_plain)}, {self.emit('icmp sgt i64 %budget, 1')}")
-        # One test, not a chain of branches, which would take the choice of flow out of the vector unit and back.
-        goes_on = self.emit(f"freeze i1 {goes_on}")
-        return "\n".join(
-            [
-                *sorted(self.declarations),
-                f"@edges = constant [{len(EDGES)} x double] [{', '.join(f'double {self.constant(x)}' for x in EDGES)}]",
-                "define void @f(ptr %t, ptr %y, ptr %p, ptr %out) {",
-                f"entry: %stream_field = getelementptr i64, ptr %t, i64 {_field('stream')}",
-                f"%budget_field = getelementptr i64, ptr %t, i64 {_field('budget')}",
-                "%stream0 = load i64, ptr %stream_field",
-                "%budget0 = load i64, ptr %budget_field",
-                *entry,
-                "br label %body",
-                f"body: %stream = phi i64 [%stream0, %entry], [{stream}, %body]",
-                "%budget = phi i64 [%budget0, %entry], [%less, %body]",
-                *(f"%c{i} = phi double [{a}, %entry], [{b}, %body]" for i, (a, b) in enumerate(zip(first, following))),
-                *self.lines,
-                "%less = sub i64 %budget, 1",
-                f"br i1 {goes_on}, label %body, label %end",
-                "end: store i64 %stream, ptr %stream_field",
-                "store i64 %budget, ptr %budget_field",
-                *(f"store double %c{index}, ptr {place}" for index, place in enumerate(places)),
-                "ret void }",
-            ]
-        )
-
-    def changed(self, state: str, passed: list[Expression]) -> Expression:
-        """The state after the chosen flow, which is the first whose running sum the draw has not passed."""
+    def _after_flow(self, state: str, count: Value, is_passed: list[Value]) -> Value:
+        """Return a state's count after the chosen flow, which is the first whose running sum the draw has not passed."""
         changes = [flow.change.get(state, 0.0) for flow in self.flows]
-        for index, change in enumerate(changes):
-            value = self.value(call("+", Name(state), Number(change)) if change else Name(state))
-            if not index:
-                self.named[f"#{state}"] = value
-            elif change != changes[index - 1]:
-                self.named[f"#{state}"] = self.select(self.truth(passed[index - 1]), value, self.named[f"#{state}"])
-        return Name(f"#{state}")
+        outcomes = [count + change if change else count for change in changes]
+        chosen = outcomes[0]
+        for index in range(1, len(changes)):
+            if changes[index] != changes[index - 1]:
+                chosen = count.code.where(is_passed[index - 1], outcomes[index], chosen)
+        return chosen
 
-    def draw(self, stream: str) -> tuple[str, str]:
-        """The registers of the advanced stream and of its random word, as in `rng`."""
-        word = stream = self.emit(f"add i64 {stream}, u0x{GOLDEN:X}")
-        for shift, factor in MIXERS:
-            word = self.emit(f"xor i64 {word}, {self.emit(f'lshr i64 {word}, {shift}')}")
-            word = self.emit(f"mul i64 {word}, u0x{factor:X}")
-        return stream, word
 
-    def fraction(self, word: str) -> str:
-        """The register of a uniform draw made from a random word."""
-        whole = self.emit(f"sitofp i64 {self.emit(f'lshr i64 {word}, 11')} to double")
-        return self.emit(f"fmul double {whole}, {self.constant(2.0**-53)}")
+def _draw(stream: Value) -> _Draws:
+    """Generate the arithmetic of `rng.uniform`, and then of the common branch of `rng.exponential`."""
+    stream += int(GOLDEN)
+    uniform = _fraction(_mixed(stream))
+    stream += int(GOLDEN)
+    word = _mixed(stream)
+    edges = stream.code.constants(EDGES.tolist())
+    layer = word & 255
+    return _Draws(stream, uniform, _fraction(word) * edges.number(layer), edges.number(layer + 1))
 
-    def edge(self, layer: str, offset: int) -> str:
-        """The register of the ziggurat's edge at `layer` + `offset`."""
-        place = self.emit(f"getelementptr double, ptr @edges, i64 {self.emit(f'add i64 {layer}, {offset}')}")
-        return self.emit(f"load double, ptr {place}")
+
+def _mixed(word: Value) -> Value:
+    for shift, factor in MIXERS:
+        word = (word ^ word.unsigned_shift_right(int(shift))) * int(factor)
+    return word
+
+
+def _fraction(word: Value) -> Value:
+    return word.code.as_real(word.unsigned_shift_right(11)) * 2.0**-53

@@ -141,7 +141,7 @@ class Recurrences:
             return code.real(0)
         match operation.kind:
             case "time":
-                return h if isinstance(k, int) else code.emit("real", f"select {k > 1}, {code.real(0)}, {h}")
+                return h if isinstance(k, int) else code.where(k > 1, 0, h)
             case "sum":
                 return self._sum([term for term in terms if term.series is not None], k)
             case "choice":
