@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from ztui.compiler.autodiff import Jacobian
+from ztui.compiler.autodiff import Jacobian, derivative
 from ztui.compiler.numpy_backend import Program
+from ztui.model.expressions import ONE, ZERO, Name, call
 from ztui.model.functions import ELEMENTARY
 from ztui.model.parser import parse
 
@@ -17,3 +18,15 @@ def test_derivatives_match_differences(text):
     point, steps = np.array([x, 0.9]), 1e-6 * np.eye(2)
     differences = [(program(0, point + step, []) - program(0, point - step, []))[0] / 2e-6 for step in steps]
     assert Jacobian.of(program, ["x", "y"])(0, point, np.empty(0))[0] == approx(differences, rel=1e-6, abs=1e-9)
+
+
+def test_the_derivative_of_an_unknown_function_raises():
+    unknown = call("digamma", Name("x"))
+    with pytest.raises(NotImplementedError, match="digamma"):
+        derivative(unknown, {"x": ONE})
+    with pytest.raises(NotImplementedError, match="digamma"):
+        Jacobian.of(Program(("x",), (), (("n", unknown),), (parse("2 * n"),)), ["x"])
+
+
+def test_an_unknown_function_of_constants_is_constant():
+    assert derivative(call("digamma", Name("x")), {"y": ONE}) == ZERO

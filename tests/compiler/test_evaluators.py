@@ -16,7 +16,7 @@ from ztui.compiler.numpy_backend import Program
 from ztui.compiler.series import Expansion
 from ztui.compiler.vector_code import Code
 from ztui.engines.ode.methods.recurrences import Recurrences
-from ztui.model.expressions import evaluate
+from ztui.model.expressions import Name, Steps, call, evaluate
 from ztui.model.functions import COMPARISONS, ELEMENTARY
 from ztui.model.parser import parse
 
@@ -40,35 +40,45 @@ def program(*texts):
     return Program(("x", "y"), (), (), tuple(map(parse, texts)))
 
 
-def by_machine_code(own, write):
-    """As [output, point]. `write` is given the code and the tables of a block's states and outputs."""
-    code, count = Code(LANES, unrolls=True), len(own.outputs)
+def by_machine_code(source, generate):
+    """Return values [output, point]. `generate` is given the code and the tables of a block's states and outputs."""
+    code = Code(LANES, unrolls=True)
+    count = len(source.outputs)
     for block in code.counting(0, POINTS.shape[1] // LANES):
-        arguments = write(code, code.array("states").after(2 * block), code.array("outputs").after(count * block))
+        arguments = generate(code, code.array("states").after(2 * block), code.array("outputs").after(count * block))
     states = POINTS.reshape(2, -1, LANES).swapaxes(0, 1).copy()
     outputs = np.zeros((len(states), count, LANES))
     KernelCall(Kernel(code), {"states": states, "outputs": outputs, **arguments})()
     return outputs.swapaxes(0, 1).reshape(count, -1)
 
 
-def by_llvm(own):
-    def write(code, states, outputs):
+def by_llvm(source):
+    def generate(code, states, outputs):
         code.call("program", states, states, states, outputs)
-        return {"program": native(own, LANES)}
+        return {"program": native(source, LANES)}
 
-    return by_machine_code(own, write)
+    return by_machine_code(source, generate)
 
 
-def by_series(own):
-    def write(code, states, outputs):
-        expansion = Expansion(own)
-        series = Recurrences(code, expansion, 1, 2)
+def by_series(source):
+    def generate(code, states, outputs):
+        series = Recurrences(code, Expansion(source), 1, 2)
         code.call("constants", states, states, states, series.constants)
-        series.write(code.real(0), states, code.real(1))
+        series.generate(code.real(0), states, code.real(1))
         outputs[0] = series.coefficient(0, 1)
-        return {"constants": native(own.computing(series.places), LANES)}
+        return {"constants": native(source.computing(series.places), LANES)}
 
-    return by_machine_code(own, write)
+    return by_machine_code(source, generate)
+
+
+def by_one_call(source, states):
+    """Return values [output, lane] from code with a lane for each column of the states."""
+    lanes = states.shape[1]
+    code = Code(lanes, unrolls=False)
+    code.call("program", *(code.array(name) for name in ("states", "states", "states", "outputs")))
+    outputs = np.zeros((len(source.outputs), lanes))
+    KernelCall(Kernel(code), {"states": states.copy(), "outputs": outputs, "program": native(source, lanes)})()
+    return outputs
 
 
 def by_walking(text):
@@ -85,6 +95,22 @@ def test_every_operation_has_one_value_at_infinity_and_nan_too(text):
     expected = by_walking(text)
     assert_same(program(text)(0.0, POINTS, [])[0], expected)
     assert_same(by_llvm(program(text))[0], expected)
+
+
+@pytest.mark.parametrize("lanes", [1, 4, 32])
+def test_compiled_arithmetic_is_neither_fused_nor_reordered(lanes):
+    source = program("x * y + x", "x * y - y * y", "x + y + 1e9 - x", "x / y / 3", "x * y * 0.1 * 3")
+    for states in np.random.default_rng(1).normal(size=(10, 2, lanes)):
+        np.testing.assert_array_equal(by_one_call(source, states), source(0.0, states, []))
+
+
+@pytest.mark.parametrize("lanes", [1, 16])
+@pytest.mark.parametrize("count", [0, 1, 2, 3, 7, 8])
+def test_a_table_of_steps_changes_at_each_of_its_times(count, lanes):
+    table = Steps(tuple(map(float, range(count))), tuple(10.0 + index for index in range(count + 1)))
+    source = Program(("x",), (), (), (call("steps", Name("x"), table),))
+    for states in np.arange(-4, 12, 0.5).reshape(-1, 1, lanes):
+        np.testing.assert_array_equal(by_one_call(source, states), source(0.0, states, []))
 
 
 @pytest.mark.parametrize("text", SMOOTH)

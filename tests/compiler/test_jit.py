@@ -63,7 +63,7 @@ def test_kernels_run_with_nowhere_to_cache_them():
 
 def test_kernels_run_on_a_full_disk_and_leave_nothing_half_written():
     assert run_agents("cache", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100)))
-    assert not [each for each in Path("cache").rglob("*") if each.is_file()]
+    assert not [path for path in Path("cache").rglob("*") if path.is_file()]
 
 
 def test_a_cache_that_two_processes_fill_at_once_and_that_is_then_damaged_mends_itself():
@@ -72,8 +72,8 @@ def test_a_cache_that_two_processes_fill_at_once_and_that_is_then_damaged_mends_
     with ThreadPoolExecutor() as pool:
         other = pool.submit(ztui, "run", "miranda-agents", "--points", 2, env=environment)
         assert run_agents("cache") and other.result().returncode == 0
-    kept = {each: each.read_bytes() for each in Path("cache").glob("kernels-*/*")}
-    for path, content in kept.items():
+    cached = {path: path.read_bytes() for path in Path("cache").glob("kernels-*/*")}
+    for path, content in cached.items():
         path.write_bytes(content[:1000] + bytes(100) + content[1100:])
     run_agents("cache")
-    assert kept and all(map(read_cached, kept)) and not run_agents("cache")
+    assert cached and all(map(read_cached, cached)) and not run_agents("cache")

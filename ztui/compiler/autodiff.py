@@ -14,9 +14,10 @@ from ztui.model.functions import COMPARISONS
 from ztui.model.parser import parse
 from ztui.results import Array
 
-_LONG = 8  # terms of a sum
-# Between their jumps. An incidence and a delayed value come from the past, which no present value moves.
+_LONG_SUM = 8  # terms
+# These are flat between their jumps. An incidence and a delayed value come from the past, which no present value moves.
 _PIECEWISE_CONSTANT = (*COMPARISONS, "and", "or", "not", "floor", "ceil", "steps", "incidence", "delay")
+# The derivative of each function of one argument, x.
 SLOPES = {
     name: parse(text)
     for name, text in {
@@ -44,36 +45,51 @@ SLOPES = {
 
 
 def total(*terms: Expression) -> Expression:
+    """Return the sum of expressions, without the terms that are zero."""
     return added([term for term in terms if term != ZERO])
 
 
 def product(*factors: Expression) -> Expression:
-    kept = [factor for factor in factors if factor != ONE]
-    return ZERO if ZERO in kept else call("*", *kept) if len(kept) > 1 else kept[0] if kept else ONE
+    """Return the product of expressions, without the factors that are one. It is ZERO if any factor is."""
+    remaining = [factor for factor in factors if factor != ONE]
+    if ZERO in remaining:
+        return ZERO
+    if len(remaining) > 1:
+        return call("*", *remaining)
+    return remaining[0] if remaining else ONE
 
 
 def negated(expression: Expression) -> Expression:
+    """Return minus an expression. ZERO stays ZERO."""
     return ZERO if expression == ZERO else call("neg", expression)
 
 
 def halves(extreme: Call) -> tuple[Expression, Expression]:
-    """Two expressions whose min or max is this one, which may have any number of arguments."""
+    """Split a min or max of any number of arguments into two expressions, whose min or max it is."""
+
+    def extreme_of(arguments: tuple[Expression, ...]) -> Expression:
+        return call(extreme.function, *arguments) if len(arguments) > 1 else arguments[0]
+
     middle = len(extreme.arguments) // 2
-    parts = extreme.arguments[:middle], extreme.arguments[middle:]
-    left, right = (call(extreme.function, *part) if len(part) > 1 else part[0] for part in parts)
-    return left, right
+    return extreme_of(extreme.arguments[:middle]), extreme_of(extreme.arguments[middle:])
 
 
 def derivative(expression: Expression, slopes: Mapping[str, Expression]) -> Expression:
-    """The derivative, given those of the names; any other name is constant. Steps count as flat."""
+    """Return an expression's derivative, given the derivatives of names in `slopes`. Any other name is constant.
+
+    Jumps count as flat. Raises NotImplementedError for a function whose derivative is not known.
+    """
+    if isinstance(expression, Name):
+        return slopes.get(expression.name, ZERO)
     if not isinstance(expression, Call):
-        return slopes.get(expression.name, ZERO) if isinstance(expression, Name) else ZERO
+        return ZERO
     return _by_chain_rule(expression, [derivative(argument, slopes) for argument in expression.arguments], slopes)
 
 
 def _by_chain_rule(expression: Call, dx: list[Expression], slopes: Mapping[str, Expression]) -> Expression:
-    """The derivative of a call, given those of its arguments."""
-    function, x = expression.function, expression.arguments
+    """Return the derivative of a call, given the derivatives `dx` of its arguments."""
+    function = expression.function
+    x = expression.arguments
     if all(slope == ZERO for slope in dx):
         return ZERO
     match function:
@@ -86,9 +102,10 @@ def _by_chain_rule(expression: Call, dx: list[Expression], slopes: Mapping[str, 
         case "/":
             return call("/", total(dx[0], negated(product(expression, dx[1]))), x[1])
         case "^":
-            lowered = Number(x[1].value - 1) if isinstance(x[1], Number) else total(x[1], Number(-1.0))
-            power = x[0] if lowered == ONE else call("^", x[0], lowered)
-            return total(product(x[1], power, dx[0]), product(expression, call("log", x[0]), dx[1]))
+            base, exponent = x
+            by_base = product(exponent, _one_power_lower(base, exponent), dx[0])
+            by_exponent = product(expression, call("log", base), dx[1])
+            return total(by_base, by_exponent)
         case "if":
             return ZERO if dx[1] == dx[2] == ZERO else call("if", x[0], dx[1], dx[2])
         case "min" | "max":
@@ -102,15 +119,25 @@ def _by_chain_rule(expression: Call, dx: list[Expression], slopes: Mapping[str, 
     raise NotImplementedError(f"the derivative of {function} is not known")
 
 
+def _one_power_lower(base: Expression, exponent: Expression) -> Expression:
+    lowered = Number(exponent.value - 1) if isinstance(exponent, Number) else total(exponent, Number(-1.0))
+    return base if lowered == ONE else call("^", base, lowered)
+
+
 def differentiated(program: Program, directions: Sequence[Mapping[str, Expression]]) -> Program:
-    """Every output's derivative along the first direction, then along the second, and so on."""
+    """Return the program of every output's derivative along the first direction, then along the second, and so on.
+
+    A direction gives the derivative of each input that moves along it.
+    """
     steps = [(name, _Terms(definition)) for name, definition in program.steps]
     outputs = [_Terms(output) for output in program.outputs]
-    definitions, slopes_of_outputs = [], []
+    definitions = []
+    slopes_of_outputs = []
     for index, direction in enumerate(directions):
         slopes = dict(direction)
         for name, terms in steps:
-            if (slope := terms.derivative(slopes)) != ZERO:
+            slope = terms.derivative(slopes)
+            if slope != ZERO:
                 definitions.append((f"{name}'{index}", slope))
                 slopes[name] = Name(f"{name}'{index}")
         slopes_of_outputs += [terms.derivative(slopes) for terms in outputs]
@@ -121,10 +148,13 @@ class _Terms:
     """An expression that knows which parts use which names, so that a long sum costs only the terms that move."""
 
     def __init__(self, expression: Expression) -> None:
-        self.expression, self.places = expression, dict[str, list[int]]()
+        self.expression = expression
         self.names = names_in(expression)
-        has_long_sum = any(isinstance(node, Call) and len(node.arguments) > _LONG for node in walk(expression))
-        self.parts = [*map(_Terms, expression.arguments)] if has_long_sum and isinstance(expression, Call) else []
+        self.parts: list[_Terms] = []  # its arguments, if a long sum lies within it
+        self.places: dict[str, list[int]] = {}  # for each name, the indices of the parts that use it
+        has_long_sum = any(isinstance(node, Call) and len(node.arguments) > _LONG_SUM for node in walk(expression))
+        if has_long_sum and isinstance(expression, Call):
+            self.parts = [_Terms(argument) for argument in expression.arguments]
         for place, part in enumerate(self.parts):
             for name in part.names:
                 self.places.setdefault(name, []).append(place)
@@ -144,21 +174,22 @@ class _Terms:
 class Jacobian:
     """The entries of d(output)/d(variable) that are not always zero."""
 
-    entries: Program
-    rows: Array
-    columns: Array
+    entries: Program  # has an output for each entry
+    rows: Array  # [entry]: the index of its output
+    columns: Array  # [entry]: the index of its variable
     shape: tuple[int, int]
 
     @classmethod
     def of(cls, program: Program, variables: Sequence[str]) -> Jacobian:
+        """Differentiate a program's outputs with respect to the inputs named in `variables`."""
         full = differentiated(program, [{name: ONE} for name in variables])
-        kept = np.array([index for index, entry in enumerate(full.outputs) if entry is not ZERO], dtype=np.int64)
-        columns, rows = np.divmod(kept, max(len(program.outputs), 1))
-        entries = full.computing(full.outputs[index] for index in kept)
+        non_zero = np.array([index for index, entry in enumerate(full.outputs) if entry is not ZERO], dtype=np.int64)
+        columns, rows = np.divmod(non_zero, max(len(program.outputs), 1))
+        entries = full.computing(full.outputs[index] for index in non_zero)
         return cls(entries, rows, columns, (len(program.outputs), len(variables)))
 
     def __call__(self, t: Array | float, y: Array, p: Array) -> Array:
-        """Dense matrices in the last two axes, as NumPy's linear algebra wants them."""
+        """Return dense matrices [..., output, variable], as NumPy's linear algebra wants them."""
         values = np.moveaxis(self.entries(t, y, p), 0, -1)
         matrices = np.zeros((*values.shape[:-1], *self.shape))
         matrices[..., self.rows, self.columns] = values
@@ -166,12 +197,14 @@ class Jacobian:
 
 
 def with_zeros(program: Program, names: Iterable[str]) -> Program:
-    """The program where these inputs are zero, without the terms that then vanish."""
+    """Return the program with these inputs set to zero, and without the terms that then vanish."""
     zeros = set(names)
 
     def folded(node: Expression) -> Expression:
+        if isinstance(node, Name) and node.name in zeros:
+            return ZERO
         if not isinstance(node, Call):
-            return ZERO if isinstance(node, Name) and node.name in zeros else node
+            return node
         x = [folded(argument) for argument in node.arguments]
         match node.function:
             case "+":
@@ -186,7 +219,8 @@ def with_zeros(program: Program, names: Iterable[str]) -> Program:
 
     definitions = []
     for name, definition in program.steps:
-        if (value := folded(definition)) == ZERO:
+        value = folded(definition)
+        if value == ZERO:
             zeros.add(name)
         else:
             definitions.append((name, value))
@@ -194,18 +228,20 @@ def with_zeros(program: Program, names: Iterable[str]) -> Program:
 
 
 def gross(program: Program) -> Program:
-    """Each output with its terms added and never subtracted. Its rounding error is in proportion to this."""
+    """Return the program with the sizes of each output's terms added. An output's rounding error is in proportion."""
 
     def size(node: Expression) -> Expression:
         if isinstance(node, Call) and node.function in ("+", "*"):
             return call(node.function, *map(size, node.arguments))
-        return size(node.arguments[0]) if isinstance(node, Call) and node.function == "neg" else call("abs", node)
+        if isinstance(node, Call) and node.function == "neg":
+            return size(node.arguments[0])
+        return call("abs", node)
 
     return program.computing(map(size, program.outputs))
 
 
 def rounding_scale(program: Program) -> Program:
-    """For each output, a size of which its rounding error is a few units in the last place.
+    """Return the program that gives, for each output, a size whose last few bits are the output's rounding error.
 
     Unlike `gross`, it follows the errors of the time and the states through derived values and functions: Higham,
     "Accuracy and Stability of Numerical Algorithms" (2002), section 3.3.
@@ -213,9 +249,12 @@ def rounding_scale(program: Program) -> Program:
     scales = {name: Name(f"#scale {name}") for name, _ in program.steps}
 
     def scale(node: Expression) -> Expression:
+        size = call("abs", node)
+        if isinstance(node, Name):
+            return scales.get(node.name, size)
         if not isinstance(node, Call):
-            return scales.get(node.name, call("abs", node)) if isinstance(node, Name) else call("abs", node)
-        first, size = node.arguments[0], call("abs", node)
+            return size
+        first = node.arguments[0]
         match node.function:
             case "+" | "*":
                 return call(node.function, *map(scale, node.arguments))

@@ -1,6 +1,6 @@
 """Rates in which every branch counts, so that what holds at a few random points holds everywhere.
 
-An identity between ratios of polynomials that holds at a random point holds at all points, but for a chance of zero
+An identity between ratios of polynomials that holds at a random point holds at all points, with probability one
 (Schwartz, J. ACM 27, 1980). A condition, a min or a sharp exponential breaks that, since a branch can be off wherever
 one looks. So each that depends on the states is replaced by a further state, which takes random values too.
 """
@@ -17,7 +17,7 @@ _MOST_PLAIN_POWER = 8
 
 
 def with_free_branches(program: Program) -> Program:
-    """The program with further states after its own. Each stands for a value between 0 and 1."""
+    """Return the program with a further state, after its own, for each branch. Each takes a value between 0 and 1."""
     moving = dependents(program.steps, program.states)
     free: dict[Expression, Name] = {}
 
@@ -30,10 +30,13 @@ def with_free_branches(program: Program) -> Program:
     def rule(node: Expression) -> Expression | None:
         if not isinstance(node, Call) or node.function in _RATIONAL or moving.isdisjoint(names_in(node)):
             return None
-        first, last = node.arguments[0], node.arguments[-1]
+        first = node.arguments[0]
+        last = node.arguments[-1]
         match node.function:
+            case "if" if moving.isdisjoint(names_in(first)):
+                return None
             case "if":
-                return None if moving.isdisjoint(names_in(first)) else mixture(first, *node.arguments[1:])
+                return mixture(first, *node.arguments[1:])
             case "min" | "max":
                 return mixture(node, *halves(node))
             case "^" if isinstance(last, Number) and abs(last.value) <= _MOST_PLAIN_POWER:
@@ -42,4 +45,5 @@ def with_free_branches(program: Program) -> Program:
 
     definitions = tuple((name, rewrite(definition, rule)) for name, definition in program.steps)
     outputs = tuple(rewrite(output, rule) for output in program.outputs)
-    return Program((*program.states, *(name.name for name in free.values())), program.parameters, definitions, outputs)
+    free_states = [state.name for state in free.values()]
+    return Program((*program.states, *free_states), program.parameters, definitions, outputs)

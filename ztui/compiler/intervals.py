@@ -30,7 +30,7 @@ class Interval(NamedTuple):
 
 
 def formula(text: str, **parts: Expression) -> Expression:
-    """The text as an expression, with `parts` in place of its names. It may also use `inf` and `pi`."""
+    """Parse a text, and put `parts` in place of its names. The text may also use `inf` and `pi`."""
     return substitute(_parsed(text), {"inf": _INFINITY, "pi": Number(math.pi), **parts})
 
 
@@ -39,7 +39,7 @@ def _upper(name: str) -> str:
 
 
 def bounded_states(program: Program) -> tuple[int, ...]:
-    """The indices of the states whose ranges a program from `Intervals` reads."""
+    """Return the indices of the states whose ranges a program from `Intervals` reads."""
     used = reach(program.definitions, *program.outputs)
     states = program.states[: len(program.states) // 2]
     return tuple(index for index, name in enumerate(states) if name in used or _upper(name) in used)
@@ -63,20 +63,22 @@ class Intervals:
                 self._unbounded[name] = definition
 
     def computing(self, outputs: Iterable[Expression]) -> Program:
-        """The program that gives these expressions in the bounds."""
+        """Return the program over ranges whose outputs are these expressions, which may use the bounds from `of`."""
         states = self._program.states
         inputs = (*states, *map(_upper, states), _upper(TIME.name))
         outputs = tuple(outputs)  # first, since making them may define more
         return Program(inputs, self._program.parameters, (*self._program.steps, *self._definitions), outputs)
 
     def moves(self, node: Expression) -> bool:
-        """Whether it can take more than one value."""
+        """Return whether an expression can take more than one value within the ranges."""
         if isinstance(node, Call):
-            is_constant = node.function == "+" and self._constants and node in self._constants
-            return not is_constant and any(map(self.moves, node.arguments))
+            if node.function == "+" and self._constants and node in self._constants:
+                return False
+            return any(map(self.moves, node.arguments))
         return isinstance(node, Name) and node.name in self._moving
 
     def of(self, node: Expression) -> Interval:
+        """Return expressions for the least and the greatest value that an expression can take."""
         if isinstance(node, Name) and node.name in self._unbounded:
             self._bound_definition(node.name)
         if node not in self._known:
@@ -84,7 +86,7 @@ class Intervals:
         return self._known[node]
 
     def _bound_definition(self, name: str) -> None:
-        """After those that it uses. A chain of derived values may be too long for recursion."""
+        """Bound a derived value, after those that it uses. A chain of them may be too long for recursion."""
         pending = [name]
         while pending:
             name = pending.pop()
@@ -97,7 +99,7 @@ class Intervals:
                 self._known[Name(name)] = self.of(self._unbounded.pop(name))
 
     def named(self, expression: Expression) -> Expression:
-        """A name for it, so that it is worked out once however often it is used."""
+        """Define a name for an expression and return it, so that it is worked out once however often it is used."""
         name = f"#bound{len(self._definitions)}"
         self._definitions.append((name, expression))
         return Name(name)
@@ -115,8 +117,7 @@ class Intervals:
         x = parts[0]
         match node.function:
             case "+" | "min" | "max":
-                lows, highs = zip(*parts)
-                return Interval(self.named(call(node.function, *lows)), self.named(call(node.function, *highs)))
+                return self._end_by_end(node.function, parts)
             case "*":
                 return reduce(partial(self._at_corners, "*"), parts)
             case "/":
@@ -126,13 +127,18 @@ class Intervals:
             case "<" | "<=" | ">" | ">=" | "==" | "!=":
                 return self._comparison(node.function, x, parts[1])
             case "and" | "or":
-                lows, highs = zip(*map(self._truth, parts))
-                return Interval(self.named(call(node.function, *lows)), self.named(call(node.function, *highs)))
+                return self._end_by_end(node.function, [self._truth(part) for part in parts])
             case "not":
                 return self._comparison("==", x, Interval(ZERO, ZERO))
             case "if":
                 return self._choice(self._truth(x), parts[1], parts[2])
         return self._function(node.function, x)
+
+    def _end_by_end(self, function: str, parts: list[Interval]) -> Interval:
+        """Bound a function that never falls as any of its arguments rises."""
+        low = call(function, *(part.low for part in parts))
+        high = call(function, *(part.high for part in parts))
+        return Interval(self.named(low), self.named(high))
 
     def _function(self, name: str, x: Interval) -> Interval:
         ends = {"a": x.low, "b": x.high}
@@ -142,17 +148,11 @@ class Intervals:
             case "abs":
                 return self._magnitude(x)
             case "cosh":
-                return Interval(*(self.named(call("cosh", end)) for end in self._magnitude(x)))
+                return self._end_by_end("cosh", [self._magnitude(x)])
             case "acos":
                 return self._interval("acos(b)", "acos(a)", **ends)
             case "sin" | "cos":
-                crest = "pi / 2" if name == "sin" else "0"
-                has_crest = f"floor((b - {crest}) / (2 * pi)) > floor((a - {crest}) / (2 * pi))"
-                has_trough = f"floor((b - {crest} - pi) / (2 * pi)) > floor((a - {crest} - pi) / (2 * pi))"
-                values = f"{name}(a), {name}(b)"
-                return self._interval(
-                    f"if({has_trough}, -1, min({values}))", f"if({has_crest}, 1, max({values}))", **ends
-                )
+                return self._wave(name, x)
             case "tan":
                 has_pole = "floor(b / pi + 0.5) > floor(a / pi + 0.5)"
                 return self._interval(f"if({has_pole}, -inf, tan(a))", f"if({has_pole}, inf, tan(b))", **ends)
@@ -162,8 +162,17 @@ class Intervals:
         assert name in _RISING, name
         return self._interval(f"{name}(a)", f"{name}(b)", **ends)
 
+    def _wave(self, name: str, x: Interval) -> Interval:
+        """Bound a sine or a cosine: by its values at the ends, unless a crest or a trough lies between them."""
+        crest = "pi / 2" if name == "sin" else "0"
+        has_crest = f"floor((b - {crest}) / (2 * pi)) > floor((a - {crest}) / (2 * pi))"
+        has_trough = f"floor((b - {crest} - pi) / (2 * pi)) > floor((a - {crest} - pi) / (2 * pi))"
+        low = f"if({has_trough}, -1, min({name}(a), {name}(b)))"
+        high = f"if({has_crest}, 1, max({name}(a), {name}(b)))"
+        return self._interval(low, high, a=x.low, b=x.high)
+
     def _at_corners(self, operation: str, x: Interval, y: Interval) -> Interval:
-        """For an operation that only rises or only falls with each of its arguments."""
+        """Bound an operation that only rises or only falls with each of its arguments."""
         values = [self.named(call(operation, a, b)) for a in dict.fromkeys(x) for b in dict.fromkeys(y)]
         if len(values) == 1:
             return Interval(values[0], values[0])
@@ -220,6 +229,6 @@ class Intervals:
 
 
 def bounds_of(program: Program) -> Program:
-    """The program that gives the low and then the high bound of each output in turn."""
+    """Return the program over ranges that gives the low and then the high bound of each output in turn."""
     intervals = Intervals(program)
     return intervals.computing(bound for output in program.outputs for bound in intervals.of(output))

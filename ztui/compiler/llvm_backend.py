@@ -77,9 +77,13 @@ class _ProgramWriter:
         arrays = [code.pointer(name) for name in _SIGNATURE.pointers]
         if self.lanes == width:
             self._compute(code, *arrays)
-        else:
-            for first_lane in code.counting(0, self.lanes, width):
-                self._compute(code, *(array.from_word(first_lane) for array in arrays))
+            return code
+        next_lane = code.variable(0, "int")
+        start = code.mark()
+        first_lane = next_lane.value
+        self._compute(code, *(array.from_word(first_lane) for array in arrays))
+        next_lane.set(first_lane + width)
+        code.repeat_if(next_lane.value < self.lanes, start)
         return code
 
     def _compute(self, code: Code, t: Memory, y: Memory, p: Memory, out: Memory) -> None:

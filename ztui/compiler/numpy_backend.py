@@ -42,18 +42,20 @@ class Program:
         return hash((self.states, self.parameters, self.definitions, self.outputs))
 
     def __getstate__(self) -> dict[str, Any]:
-        """Without what is cached, which no other process can use."""
-        return {each.name: getattr(self, each.name) for each in fields(self)}
+        """Leave out the cached properties, which no other process can use."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def computing(self, outputs: Iterable[Expression], definitions: Definitions = ()) -> Program:
-        """Other outputs from the same inputs, with more `definitions` after the present ones."""
+        """Return a program with the same inputs, these outputs, and more `definitions` after the present ones."""
         return Program(self.states, self.parameters, (*self.definitions, *definitions), tuple(outputs))
 
     def with_parameters(self, *names: str) -> Program:
+        """Return a copy that takes these parameters after its own."""
         return Program(self.states, (*self.parameters, *names), self.definitions, self.outputs)
 
     @cached_property
     def steps(self) -> Definitions:
+        """The definitions that the outputs need, each after those that it uses."""
         return needed(self.definitions, *self.outputs)
 
     @cached_property
@@ -64,13 +66,19 @@ class Program:
     @cached_property
     def size(self) -> int:
         """How many names, numbers and operations it has."""
-        return sum(1 for each in (*self.outputs, *dict(self.steps).values()) for _ in walk(each))
+        expressions = (*self.outputs, *dict(self.steps).values())
+        return sum(1 for expression in expressions for _ in walk(expression))
 
     def __call__(self, t: Any, y: Any, p: Any) -> Array:
-        """The outputs along the first axis. Further axes of `t`, `y` and `p` are broadcast."""
-        t, y, p = np.asarray(t, float), np.asarray(y, float), np.asarray(p, float)
-        shape, others = y.shape[1:], {t.shape, p.shape[1:]} - {()}
-        values = np.empty((len(self.outputs), *(shape if others <= {shape} else np.broadcast_shapes(shape, *others))))
+        """Return the values [output, ...] at t [...], y [state, ...] and p [parameter, ...], which are broadcast."""
+        t = np.asarray(t, float)
+        y = np.asarray(y, float)
+        p = np.asarray(p, float)
+        shape = y.shape[1:]
+        other_shapes = {t.shape, p.shape[1:]} - {(), shape}
+        if other_shapes:  # seldom, and broadcasting is slow
+            shape = np.broadcast_shapes(shape, *other_shapes)
+        values = np.empty((len(self.outputs), *shape))
         if not self.outputs:
             return values
         with np.errstate(all="ignore"):
@@ -91,7 +99,7 @@ def _folded(operation: np.ufunc) -> Callable[..., Any]:
 def _power(base: Any, exponent: Any) -> Any:
     # np.power would take a square root, which differs from C's pow at minus infinity.
     is_root = np.size(exponent) == 1 and exponent == 0.5
-    return (np.float_power if is_root else np.power)(base, exponent)
+    return np.float_power(base, exponent) if is_root else np.power(base, exponent)
 
 
 def _factorial(value: Any) -> Any:
@@ -120,44 +128,58 @@ _LONGEST_CHAIN = 200  # Python's compiler recurses along a + b + c + ...
 
 @lru_cache(maxsize=256)
 def _compile(program: Program) -> Callable[..., list[Any]]:
-    namespace: dict[str, Any] = {"__builtins__": {}}
-    slots = {"t": "t"}
-    slots |= {name: f"y[{index}]" for index, name in enumerate(program.states)}
-    slots |= {name: f"p[{index}]" for index, name in enumerate(program.parameters)}
-    lines = ["def function(t, y, p):"]
+    return _Source(program).compile()
 
-    def bound(value: object) -> str:
-        name = f"g{len(namespace)}"
-        namespace[name] = value
+
+class _Source:
+    """The Python source of a program's function. Its constants and functions are globals with generated names."""
+
+    def __init__(self, program: Program) -> None:
+        self._program = program
+        self._globals: dict[str, Any] = {"__builtins__": {}}
+        self._lines = ["def function(t, y, p):"]
+        self._source_of_name = {"t": "t"}
+        self._source_of_name |= {name: f"y[{index}]" for index, name in enumerate(program.states)}
+        self._source_of_name |= {name: f"p[{index}]" for index, name in enumerate(program.parameters)}
+
+    def compile(self) -> Callable[..., list[Any]]:
+        for name, definition in self._program.steps:
+            self._source_of_name[name] = self._local(self._expression(definition))
+        returned = ", ".join(map(self._expression, self._program.outputs))
+        exec("\n".join([*self._lines, f" return [{returned}]"]), self._globals)
+        return self._globals["function"]
+
+    def _global(self, value: object) -> str:
+        name = f"g{len(self._globals)}"
+        self._globals[name] = value
         return name
 
-    def assigned(code: str) -> str:
-        name = f"v{len(lines)}"
-        lines.append(f" {name} = {code}")
+    def _local(self, source: str) -> str:
+        name = f"v{len(self._lines)}"
+        self._lines.append(f" {name} = {source}")
         return name
 
-    def source(node: Expression, loosest: int = 0) -> str:
+    def _expression(self, node: Expression, loosest: int = 0) -> str:
+        """Return an expression's source, in brackets if its operator binds less tightly than `loosest`."""
         if isinstance(node, Number):
-            return bound(np.float64(node.value))
+            return self._global(np.float64(node.value))
         if isinstance(node, Name):
-            return slots[node.name]
+            return self._source_of_name[node.name]
         if not isinstance(node, Call):  # an Inflow, which `incidence` ignores
             return "None"
-        if isinstance(table := node.arguments[-1], Steps):
-            times = bound(np.array(table.times).searchsorted)
-            values = bound(np.array(table.values))
-            return f"{values}[{times}({source(node.arguments[0])}, 'right')]"
+        last = node.arguments[-1]
+        if isinstance(last, Steps):
+            search = self._global(np.array(last.times).searchsorted)
+            values = self._global(np.array(last.values))
+            return f"{values}[{search}({self._expression(node.arguments[0])}, 'right')]"
         if node.function in _FUNCTIONS:
-            return f"{bound(_FUNCTIONS[node.function])}({', '.join(map(source, node.arguments))})"
+            return f"{self._global(_FUNCTIONS[node.function])}({', '.join(map(self._expression, node.arguments))})"
         level = PRECEDENCE[node.function]
-        code = source(node.arguments[0], level)
+        source = self._expression(node.arguments[0], level)
+        if node.function == "neg":
+            source = f"-{source}"
         for index, argument in enumerate(node.arguments[1:], 1):
-            code = f"{code if index % _LONGEST_CHAIN else assigned(code)}{node.function}{source(argument, level + 1)}"
-        code = f"-{code}" if node.function == "neg" else code
-        return code if precedence(node) >= loosest else f"({code})"
-
-    for name, definition in program.steps:
-        slots[name] = assigned(source(definition))
-    returned = ", ".join(map(source, program.outputs))
-    exec("\n".join([*lines, f" return [{returned}]"]), namespace)
-    return namespace["function"]
+            if index % _LONGEST_CHAIN == 0:
+                source = self._local(source)
+            source += node.function + self._expression(argument, level + 1)
+        return source if precedence(node) >= loosest else f"({source})"

@@ -13,8 +13,8 @@ from ztui.compiler.autodiff import SLOPES, product
 from ztui.compiler.numpy_backend import Program
 from ztui.model.expressions import ONE, Call, Expression, Name, Number, call, names_in, substitute
 
-ANY_DEGREE = 1000
-_MOST_MULTIPLIED = 8  # a whole power up to this is written as products, which hold at zero too
+ANY_DEGREE = 1000  # of a series that is no polynomial
+_MOST_MULTIPLIED = 8  # a whole power up to this is expanded into products, which hold at zero too
 _WITHOUT_SERIES = ("abs", "factorial")
 
 
@@ -26,12 +26,17 @@ class Term(NamedTuple):
     """A constant times a series, or the constant alone."""
 
     constant: Expression
-    series: int | None = None
+    series: int | None = None  # the index of the operation that makes it
+
+
+class ExpansionSize(NamedTuple):
+    terms: int  # that all the operations read
+    convolutions: int  # the operations whose cost grows with the order
 
 
 @dataclass
 class Operation:
-    """It makes one series from earlier ones. For a function, `slope` may be a later one."""
+    """The making of one series from earlier ones. Only a function's `slope` may be a later one."""
 
     kind: str  # state, time, sum, product, quotient, choice, power, or the name of a function
     terms: tuple[Term, ...] = ()
@@ -45,94 +50,115 @@ class Expansion:
     def __init__(self, program: Program, conserved: Collection[Expression] = ()) -> None:
         """The `conserved` sums of states are known not to change."""
         self.operations = [Operation("state") for _ in program.states]
-        self._places: dict[tuple[str, tuple[Term, ...]], int] = {}
+        self._indices: dict[tuple[str, tuple[Term, ...]], int] = {}  # of each operation, by its kind and terms
         self._named = {name: Term(ONE, index) for index, name in enumerate(program.states)}
-        self._named["t"] = Term(ONE, self._add("time", (), 1))
+        self._named["t"] = Term(ONE, self._add("time", (), degree=1))
         self._conserved = set(conserved)
         for name, definition in program.steps:
             if names_in(definition) & self._named.keys():
                 self._named[name] = self.term(definition)
-        self.outputs = [self.term(each) for each in program.outputs]
+        self.outputs = [self.term(output) for output in program.outputs]
 
     @property
-    def size(self) -> tuple[int, int]:
-        """How many terms its sums have, and how many of its operations are convolutions."""
-        others = [each for each in self.operations if each.kind not in ("state", "time", "sum", "choice")]
-        return sum(len(each.terms) for each in self.operations), len(others)
+    def size(self) -> ExpansionSize:
+        terms = sum(len(operation.terms) for operation in self.operations)
+        linear_kinds = ("state", "time", "sum", "choice")
+        convolutions = [operation for operation in self.operations if operation.kind not in linear_kinds]
+        return ExpansionSize(terms, len(convolutions))
 
     def is_linear(self, series: int | None) -> bool:
-        """In the states."""
-        own = self.operations[series or 0]
-        return own.kind == "state" or (own.kind == "sum" and all(self.is_linear(each.series) for each in own.terms))
+        """Return whether a series is a constant, a state, or a weighted sum of those."""
+        operation = self.operations[series or 0]
+        if operation.kind == "sum":
+            return all(self.is_linear(term.series) for term in operation.terms)
+        return operation.kind == "state"
 
     def term(self, node: Expression) -> Term:
+        """Return an expression as a term, adding the operations that it needs. Raises NotSmooth if it has no series."""
         if isinstance(node, Name):
             return self._named.get(node.name, Term(node))
         if not isinstance(node, Call) or self._named.keys().isdisjoint(names_in(node)):
             return Term(node)
-        function, parts = node.function, [self.term(each) for each in node.arguments]
-        first, last = parts[0], parts[-1]
-        match function:
+        parts = tuple(self.term(argument) for argument in node.arguments)
+        first = parts[0]
+        match node.function:
             case "neg":
                 return Term(call("neg", first.constant), first.series)
             case "+":
-                return Term(ONE, self._add("sum", tuple(parts), 0 if node in self._conserved else self._degree(*parts)))
+                degree = 0 if node in self._conserved else self._degree(*parts)
+                return Term(ONE, self._add("sum", parts, degree))
             case "*":
                 return self._product(parts)
             case "/":
-                constant = call("/", first.constant, last.constant)
-                if last.series is None:
-                    return Term(constant, first.series)
-                both = Term(ONE, first.series), Term(ONE, last.series)
-                return Term(
-                    constant, self._add("quotient", both, ANY_DEGREE if self._degree(last) else self._degree(first))
-                )
+                return self._quotient(first, parts[-1])
             case "if" if first.series is None:
-                return Term(ONE, self._add("choice", tuple(parts), self._degree(*parts)))
+                return Term(ONE, self._add("choice", parts, self._degree(*parts)))
             case "^":
-                return self._power(first, last)
+                return self._power(first, parts[-1])
             case "sqrt":
                 return self._power(first, Term(Number(0.5)))
-        if function not in SLOPES or function in _WITHOUT_SERIES:
+        if node.function not in SLOPES or node.function in _WITHOUT_SERIES:
             raise NotSmooth
-        return self._function(function, (first,))
+        return self._function(node.function, (first,))
 
     def _degree(self, *terms: Term) -> int:
-        return max(0 if each.series is None else self.operations[each.series].degree for each in terms)
+        return max(0 if term.series is None else self.operations[term.series].degree for term in terms)
 
     def _add(self, kind: str, terms: tuple[Term, ...], degree: int = ANY_DEGREE) -> int:
-        if (kind, terms) not in self._places:
-            self._places[kind, terms] = len(self.operations)
+        """Return the index of this operation, which is added unless it is there already."""
+        if (kind, terms) not in self._indices:
+            self._indices[kind, terms] = len(self.operations)
             self.operations.append(Operation(kind, terms, min(degree, ANY_DEGREE)))
-        return self._places[kind, terms]
+        return self._indices[kind, terms]
 
     def _product(self, parts: Sequence[Term]) -> Term:
-        first, *others = sorted((each.series for each in parts if each.series is not None), key=self._rank)
-        for other in others:
-            both = Term(ONE, first), Term(ONE, other)
-            first = self._add("product", both, self._degree(both[0]) + self._degree(both[1]))
-        return Term(product(*(each.constant for each in parts)), first)
+        series, *factors = sorted((part.series for part in parts if part.series is not None), key=self._rank)
+        for factor in factors:
+            left = Term(ONE, series)
+            right = Term(ONE, factor)
+            series = self._add("product", (left, right), self._degree(left) + self._degree(right))
+        return Term(product(*(part.constant for part in parts)), series)
+
+    def _quotient(self, dividend: Term, divisor: Term) -> Term:
+        constant = call("/", dividend.constant, divisor.constant)
+        if divisor.series is None:
+            return Term(constant, dividend.series)
+        degree = ANY_DEGREE if self._degree(divisor) else self._degree(dividend)
+        return Term(constant, self._add("quotient", (Term(ONE, dividend.series), Term(ONE, divisor.series)), degree))
 
     def _rank(self, series: int) -> tuple[int, int]:
-        """So that S I and I S are one product, and what is cheap to multiply by comes last."""
+        """Order factors so that S I and I S are one product, and what is cheap to multiply by comes last."""
         return -self.operations[series].degree, series
 
     def _power(self, base: Term, exponent: Term) -> Term:
         if exponent.series is not None:
-            logarithm = Term(call("log", base.constant))
-            logarithm = logarithm if base.series is None else self._function("log", (base,))
-            return self._function("exp", (self._product([logarithm, exponent]),))
-        if isinstance(power := exponent.constant, Number) and power.value in range(1, _MOST_MULTIPLIED + 1):
+            return self._function("exp", (self._product([self._logarithm(base), exponent]),))
+        power = exponent.constant
+        if isinstance(power, Number) and power.value in range(1, _MOST_MULTIPLIED + 1):
             return self._product([base] * int(power.value))
         return self._function("power", (base, exponent))
 
+    def _logarithm(self, argument: Term) -> Term:
+        if argument.series is None:
+            return Term(call("log", argument.constant))
+        return self._function("log", (argument,))
+
     def _function(self, kind: str, terms: tuple[Term, ...]) -> Term:
-        is_new = (kind, terms) not in self._places
-        own = Term(ONE, index := self._add(kind, terms, ANY_DEGREE if self._degree(terms[0]) else 0))
+        is_new = (kind, terms) not in self._indices
+        degree = ANY_DEGREE if self._degree(terms[0]) else 0
+        index = self._add(kind, terms, degree)
         if is_new:
-            argument, value = Name(f"#argument{index}"), Name(f"#value{index}")
-            self._named |= {argument.name: terms[0], value.name: own}
-            of_power = call("/", call("*", terms[-1].constant, value), argument)
-            slope = of_power if kind == "power" else substitute(SLOPES[kind], {"x": argument})
-            self.operations[index].slope = self.term(slope)
-        return own
+            self.operations[index].slope = self._slope(index)
+        return Term(ONE, index)
+
+    def _slope(self, index: int) -> Term:
+        """Expand a function's derivative with respect to its argument, which may use the function's own series."""
+        operation = self.operations[index]
+        argument = Name(f"#argument{index}")
+        value = Name(f"#value{index}")
+        self._named[argument.name] = operation.terms[0]
+        self._named[value.name] = Term(ONE, index)
+        if operation.kind == "power":
+            exponent = operation.terms[-1].constant
+            return self.term(call("/", call("*", exponent, value), argument))
+        return self.term(substitute(SLOPES[operation.kind], {"x": argument}))

@@ -21,7 +21,9 @@ from ztui.results import Array
 # It exists only inside compiled code, so Python has no class to annotate it with.
 Vector: TypeAlias = Any  # a double for each lane
 
-_REALS, _WORDS, _HALVES = (ir.VectorType(kind, LANES) for kind in (ir.DoubleType(), ir.IntType(64), ir.IntType(32)))
+_REALS = ir.VectorType(ir.DoubleType(), LANES)
+_WORDS = ir.VectorType(ir.IntType(64), LANES)
+_HALVES = ir.VectorType(ir.IntType(32), LANES)
 _CACHE_LINE = 8  # doubles
 
 
@@ -29,7 +31,8 @@ class _PerLane(types.Type):
     pass
 
 
-_VECTOR, _MASK = _PerLane("vector"), _PerLane("mask")
+_VECTOR = _PerLane("vector")
+_MASK = _PerLane("mask")
 
 
 @register_model(_PerLane)
@@ -39,28 +42,35 @@ class _Layout(models.PrimitiveModel):
 
 
 def table(*shape: int) -> Array:
-    """Zeros, with a last axis of lanes. They start on a cache line, or every load would straddle two."""
+    """Return zeros of shape [*shape, lane]. They start on a cache line, or every load would straddle two."""
     size = int(np.prod(shape)) * LANES
     room = np.zeros(size + _CACHE_LINE)
-    return room[-room.ctypes.data // 8 % _CACHE_LINE :][:size].reshape(*shape, LANES)
+    start = -room.ctypes.data // 8 % _CACHE_LINE
+    return room[start : start + size].reshape(*shape, LANES)
+
+
+def _in_every_lane(builder: Any, vector_type: Any, scalar: Any) -> Any:
+    first = builder.insert_element(vector_type(None), scalar, _HALVES.element(0))
+    return builder.shuffle_vector(first, first, _HALVES(None))
 
 
 def _operation(result: Any, build: Callable[..., Any], *kinds: Any) -> Any:
-    """The signature and the code of an operation on vectors. A plain number stands for itself in every lane."""
+    """Return the signature and the code of an operation on vectors. A plain number stands for itself in every lane."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        def spread(value: Any, kind: Any) -> Any:
-            first = builder.insert_element(
-                _REALS(None), context.cast(builder, value, kind, types.float64), _HALVES.element(0)
-            )
-            return builder.shuffle_vector(first, first, _HALVES(None))
-
-        return build(builder, *(v if isinstance(kind, _PerLane) else spread(v, kind) for v, kind in zip(values, kinds)))
+        operands = []
+        for value, kind in zip(values, kinds):
+            if isinstance(kind, _PerLane):
+                operands.append(value)
+            else:
+                operands.append(_in_every_lane(builder, _REALS, context.cast(builder, value, kind, types.float64)))
+        return build(builder, *operands)
 
     return result(*kinds), generate
 
 
 def _define(function: Any, result: Any, build: Callable[..., Any]) -> None:
+    """Overload a binary operator for the case in which either operand is a vector or a mask."""
     operation: Any = intrinsic(lambda _, a, b: _operation(result, build, a, b))
 
     def choose(a: Any, b: Any) -> Any:
@@ -76,14 +86,19 @@ def _compare(sign: str) -> Callable[..., Any]:
     return lambda builder, a, b: builder.fcmp_ordered(sign, a, b)
 
 
-def _pick(sign: str) -> Callable[..., Any]:
-    return lambda builder, a, b: builder.select(builder.fcmp_ordered(sign, a, b), a, b)  # b, where either is NaN
+def _least(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", a, b), a, b)  # b, where either is NaN
 
 
-for _name, _build in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
-    _define(getattr(operator, _name), _VECTOR, getattr(ir.IRBuilder, _build))
-for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
-    _define(getattr(operator, _name), _MASK, _compare(_sign))
+_define(operator.add, _VECTOR, ir.IRBuilder.fadd)
+_define(operator.sub, _VECTOR, ir.IRBuilder.fsub)
+_define(operator.mul, _VECTOR, ir.IRBuilder.fmul)
+_define(operator.truediv, _VECTOR, ir.IRBuilder.fdiv)
+_define(operator.lt, _MASK, _compare("<"))
+_define(operator.le, _MASK, _compare("<="))
+_define(operator.gt, _MASK, _compare(">"))
+_define(operator.ge, _MASK, _compare(">="))
+_define(operator.eq, _MASK, _compare("=="))
 _define(operator.and_, _MASK, ir.IRBuilder.and_)
 _define(operator.or_, _MASK, ir.IRBuilder.or_)
 
@@ -95,7 +110,10 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 
 def _row(_: Any, array: Any, index: Any) -> Any:
-    return _VECTOR(array, index), lambda *parts: parts[1].load(_address(*parts), align=8)
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, signature, values), align=8)
+
+    return _VECTOR(array, index), generate
 
 
 def _put(_: Any, array: Any, index: Any, vector: Any) -> Any:
@@ -107,7 +125,7 @@ def _put(_: Any, array: Any, index: Any, vector: Any) -> Any:
 
 
 def _calling(name: str) -> Any:
-    """LLVM's function of this name, on one vector."""
+    """Return an intrinsic that calls LLVM's function of this name on one vector."""
 
     def build(builder: Any, x: Any) -> Any:
         kind = ir.FunctionType(_REALS, [_REALS])
@@ -131,12 +149,15 @@ def _unit_scale(builder: Any, x: Any) -> Any:
 
 
 def hashing(mixers: Sequence[tuple[np.uint64, np.uint64]]) -> Any:
-    """hashed(words, offset) adds to each lane's bits, mixes them by xor-shifts and factors, and gives a fraction."""
+    """Return the intrinsic hashed(words, offset), which gives a fraction in (0, 1) for each lane.
+
+    It adds the offset to the lane's bits, and mixes them by each of the `mixers`: an xor-shift, and then a factor.
+    """
 
     def hashed(_: Any, words: Any, offset: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            first = builder.insert_element(_WORDS(None), values[1], _HALVES.element(0))
-            word = builder.add(builder.bitcast(values[0], _WORDS), builder.shuffle_vector(first, first, _HALVES(None)))
+            offsets = _in_every_lane(builder, _WORDS, values[1])
+            word = builder.add(builder.bitcast(values[0], _WORDS), offsets)
             for shift, factor in mixers:
                 word = builder.mul(builder.xor(word, builder.lshr(word, _words(int(shift)))), _words(int(factor)))
             above_one = builder.bitcast(builder.or_(builder.lshr(word, _words(12)), _words(1023 << 52)), _REALS)
@@ -155,8 +176,10 @@ row: Any = intrinsic(_row)  # row(table, index)
 put: Any = intrinsic(_put)  # put(table, index, vector)
 every: Any = intrinsic(lambda _, x: _operation(_VECTOR, lambda _, x: x, x))  # a number, in every lane
 where: Any = intrinsic(lambda _, mask, a, b: _operation(_VECTOR, ir.IRBuilder.select, mask, a, b))
-least: Any = intrinsic(lambda _, a, b: _operation(_VECTOR, _pick("<"), a, b))
-magnitude, root, floored = map(_calling, ("fabs", "sqrt", "floor"))
+least: Any = intrinsic(lambda _, a, b: _operation(_VECTOR, _least, a, b))
+magnitude = _calling("fabs")
+root = _calling("sqrt")
+floored = _calling("floor")
 exponent: Any = intrinsic(lambda _, x: _operation(_VECTOR, _exponent, x))  # of a positive number, to base 2
-unit_scale: Any = intrinsic(lambda _, x: _operation(_VECTOR, _unit_scale, x))  # 2 to minus that
+unit_scale: Any = intrinsic(lambda _, x: _operation(_VECTOR, _unit_scale, x))  # 2 ** -exponent(x)
 bits: Any = intrinsic(lambda _, mask: _operation(types.int64, _bits, mask))  # lane 0 is the lowest

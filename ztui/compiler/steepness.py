@@ -22,7 +22,7 @@ _ANGLE = "(b - a) / 3"
 
 
 def steepness_of(program: Program, constants: Collection[Expression], is_for_series: bool) -> Program | None:
-    """A program over ranges, as in `intervals`, whose one output is above 1 where the ranges are too wide.
+    """Return a program over ranges, as in `intervals`, whose one output is above 1 where the ranges are too wide.
 
     It is None if the program has no function that could hide anything. The `constants` are sums that are known
     not to change. A Taylor series always shows a sine's turns, but would go on through the zero of a low power's base.
@@ -45,21 +45,25 @@ def steepness_of(program: Program, constants: Collection[Expression], is_for_ser
             yield from _of_call(node, intervals, is_for_series)
 
     expressions = (*dict(program.steps).values(), *program.outputs)
-    found = dict.fromkeys(measure for expression in expressions for measure in measures(expression))
-    if not found:
+    distinct = dict.fromkeys(measure for expression in expressions for measure in measures(expression))
+    if not distinct:
         return None
-    defined = [formula("if(x > 0, x, 0)", x=intervals.named(measure)) for measure in found]
+    # A measure that is NaN counts as zero.
+    defined = [formula("if(x > 0, x, 0)", x=intervals.named(measure)) for measure in distinct]
     return intervals.computing([call("max", ZERO, *defined)])
 
 
 def _of_call(node: Call, intervals: Intervals, is_for_series: bool) -> Iterator[Expression]:
+    """Yield the measures of one call, each of which is above 1 where an argument's range is too wide."""
+
     def measured(rule: str, bounds: Interval) -> Expression:
         return formula(rule, a=bounds.low, b=bounds.high)
 
     def of_size(argument: Expression) -> Expression:
         return measured(_SIZE, intervals.of(call("abs", argument)))
 
-    first, last = node.arguments[0], node.arguments[-1]
+    first = node.arguments[0]
+    last = node.arguments[-1]
     match node.function:
         case "exp" | "sinh" | "cosh" | "tanh":
             yield measured(_EXPONENT, intervals.of(first))
@@ -72,7 +76,8 @@ def _of_call(node: Call, intervals: Intervals, is_for_series: bool) -> Iterator[
         case "/":
             yield from (of_size(divisor) for divisor in node.arguments[1:] if intervals.moves(divisor))
         case "^" if isinstance(last, Number) and last.value <= _MOST_PLAIN_POWER:
-            if last.value not in range(_MOST_PLAIN_POWER + 1) and (is_for_series or last.value < 1):
+            is_polynomial = last.value in range(_MOST_PLAIN_POWER + 1)
+            if not is_polynomial and (is_for_series or last.value < 1):
                 yield of_size(first)
         case "^":
             measure = measured(_EXPONENT, intervals.of(formula("n * log(abs(x))", x=first, n=last)))

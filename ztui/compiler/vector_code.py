@@ -47,7 +47,7 @@ class Code:
     With the default signature it is a kernel, which asks for its arguments by name. `word_names` and `number_names`
     then give their order in the arrays `words` and `numbers`.
 
-    With `unrolls`, `each` unrolls short loops. With `is_scalar`, the one lane is a plain double and not a vector of one.
+    With `unrolls`, `each` unrolls short loops. With `is_scalar`, the one lane is a plain double, not a vector of one.
     """
 
     def __init__(self, lanes: int, unrolls: bool, signature: Signature = KERNEL, is_scalar: bool = False) -> None:
@@ -386,6 +386,18 @@ class Code:
         bit = self._as_bit(condition)
         rest = self._label()
         self._lines.append(f"br i1 {bit.text}, label %{self._loop_ends[-1]}, label %{rest} {rest}:")
+
+    def mark(self) -> str:
+        """Return a label for this point of the code, to which `repeat_if` can go back."""
+        label = self._label()
+        self._lines.append(f"br label %{label} {label}:")
+        return label
+
+    def repeat_if(self, condition: Value, mark: str) -> None:
+        """Go back to a mark if the condition holds. Unlike `loop`, this leaves a body without branches in one block."""
+        bit = self._as_bit(condition)
+        after = self._label()
+        self._lines.append(f"br i1 {bit.text}, label %{mark}, label %{after} {after}:")
 
     def counting(self, start: Index, stop: Index, step: int = 1) -> Iterator[Value]:
         """Generate a loop over a range. Python's `for` runs once, with the counter as an int value."""

@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import NamedTuple
 
 from ztui.compiler.vector_code import Code, Index, Memory, Value
 
@@ -17,7 +18,7 @@ _MOST_PICKED = 20  # states that are worked out one by one; for more, a loop goe
 
 
 class Method(IntEnum):
-    """A run moves between them as it needs. `compiling` says which method each is on each route."""
+    """The kinds of method between which a run moves as it needs. `compiling` chooses the actual method for each."""
 
     SERIES = 0
     EXPLICIT = 1
@@ -60,7 +61,7 @@ class Counter(IntEnum):
 
 @dataclass(frozen=True)
 class Shape:
-    """All that a method's code knows of a model, unless it is written out for that model."""
+    """The sizes of a model and its batch. Only Taylor's method and the stiff ones need to know more of the model."""
 
     lanes: int
     states: int
@@ -75,15 +76,24 @@ class Shape:
     steep_states: tuple[int, ...] | None = None
 
 
+class RunArray(NamedTuple):
+    """A kernel's argument of shape [row, run], and the table [row, lane] that holds a block's part of it."""
+
+    name: str
+    table: Memory
+    rows: int
+
+
 class Block:
-    """Writes the code that loads a block of runs and stores it again. Its tables have a column for each lane."""
+    """Generates the code that loads a block of runs and stores it again. Its tables have a column for each lane."""
 
     def __init__(self, code: Code, shape: Shape) -> None:
-        self.code, self.shape = code, shape
+        self.code = code
+        self.shape = shape
         self.counters = code.array("counters")
         self._budget = code.variable(self.counters.word(Counter.BUDGET))
-        self.runs = code.table(1)  # as whole numbers
-        self._next_row = code.table(1)
+        self.runs = code.table(1)  # each lane's index in the batch, as an int
+        self._next_row = code.table(1)  # the time of each lane's next row
         self.t = code.table(1)
         self.stop = code.table(1)
         self.y = code.table(shape.states)
@@ -91,59 +101,80 @@ class Block:
         self.watched = code.table(shape.watched)
 
     def each_state(self, picked: tuple[int, ...] | None = None) -> Iterable[Index]:
-        """A loop over all the states, or over at least the `picked` ones."""
+        """Generate a loop over the indices of all the states, or of at least the `picked` ones."""
         if picked is not None and len(picked) <= _MOST_PICKED:
             return picked
         return self.code.each(0, self.shape.states)
 
-    def blocks(self, *more: tuple[str, Memory, int]) -> Iterator[None]:
-        """The loop over the blocks. Spare lanes hold the last run again, at its stop.
+    def blocks(self, *extra_arrays: tuple[str, Memory, int]) -> Iterator[None]:
+        """Generate the loop over the blocks. Spare lanes hold the last run again, and do not move.
 
-        `more` are further arrays [row, run] to load and store, each as its name, its table and its number of rows.
+        The `extra_arrays` are loaded and stored with the times and the states. Each has the fields of a `RunArray`.
         """
-        code, shape, count = self.code, self.shape, self.code.word("which_count")
-        changed = (("t", self.t, 1), ("y", self.y, shape.states), *more)
-        fixed = (("stop", self.stop, 1), ("p", self.p, shape.parameters), ("watched", self.watched, shape.watched))
-        for first in code.counting(0, count, code.lanes):
+        code = self.code
+        shape = self.shape
+        run_count = code.word("which_count")
+        changing = [RunArray("t", self.t, 1), RunArray("y", self.y, shape.states)]
+        changing += [RunArray(*array) for array in extra_arrays]
+        fixed = [
+            RunArray("stop", self.stop, 1),
+            RunArray("p", self.p, shape.parameters),
+            RunArray("watched", self.watched, shape.watched),
+        ]
+        for first in code.counting(0, run_count, code.lanes):
             code.leave_if(self._budget.value <= 0)
-            for lane in code.counting(0, code.lanes):
-                run = code.array("which").word(code.least(first + lane, count - 1))
-                self.runs.set_word(lane, run)
-                self._next_row.set_word(lane, code.array("times").word(code.array("filled").word(run)))
-            used = code.least(count - first, code.lanes)
+            self._assign_lanes(first, run_count)
+            used_lanes = code.least(run_count - first, code.lanes)
             # Where the runs stand side by side, as most do, a row is one vector.
-            is_whole = used.equals(code.lanes) & (self.runs.word(code.lanes - 1) - self.runs.word(0) < code.lanes)
-            self._copy((*changed, *fixed), is_whole, code.lanes, is_loading=True)
-            for lane in code.counting(used, code.lanes):
+            is_full = used_lanes.equals(code.lanes)
+            is_contiguous = is_full & (self.runs.word(code.lanes - 1) - self.runs.word(0) < code.lanes)
+            self._copy(changing + fixed, is_contiguous, code.lanes, is_loading=True)
+            for lane in code.counting(used_lanes, code.lanes):
                 self.stop.set_word(lane, 0)
             yield
-            self._copy(changed, is_whole, used, is_loading=False)
+            self._copy(changing, is_contiguous, used_lanes, is_loading=False)
 
-    def _copy(self, arrays: Iterable[tuple[str, Memory, int]], is_whole: Value, lanes: Index, is_loading: bool) -> None:
-        code, runs = self.code, self.code.word("run_count")
-        arrays = [array for array in arrays if array[-1]]
-        with code.when(is_whole):
-            for name, table, rows in arrays:
-                for row in code.each(0, rows):
-                    vector = code.array(name).from_word(row * runs + self.runs.word(0))
-                    if is_loading:
-                        table[row] = vector[0]
-                    else:
-                        vector[0] = table[row]
+    def _assign_lanes(self, first: Value, run_count: Value) -> None:
+        code = self.code
+        for lane in code.counting(0, code.lanes):
+            run = code.array("which").word(code.least(first + lane, run_count - 1))
+            self.runs.set_word(lane, run)
+            self._next_row.set_word(lane, code.array("times").word(code.array("filled").word(run)))
+
+    def _copy(self, arrays: list[RunArray], is_contiguous: Value, lanes: Index, is_loading: bool) -> None:
+        code = self.code
+        batch_size = code.word("run_count")
+        arrays = [array for array in arrays if array.rows]
+        with code.when(is_contiguous):
+            for array in arrays:
+                self._copy_vectors(array, batch_size, is_loading)
         if code.lanes == 1:
             return
-        with code.when(~is_whole):
+        with code.when(~is_contiguous):
             for lane in code.counting(0, lanes):
-                for name, table, rows in arrays:
-                    for row in code.each(0, rows):
-                        place, own_place = row * runs + self.runs.word(lane), row * code.lanes + lane
-                        if is_loading:
-                            table.set_word(own_place, code.array(name).word(place))
-                        else:
-                            code.array(name).set_word(place, table.word(own_place))
+                for array in arrays:
+                    self._copy_lane(array, batch_size, lane, is_loading)
+
+    def _copy_vectors(self, array: RunArray, batch_size: Value, is_loading: bool) -> None:
+        for row in self.code.each(0, array.rows):
+            vector = self.code.array(array.name).from_word(row * batch_size + self.runs.word(0))
+            if is_loading:
+                array.table[row] = vector[0]
+            else:
+                vector[0] = array.table[row]
+
+    def _copy_lane(self, array: RunArray, batch_size: Value, lane: Value, is_loading: bool) -> None:
+        code = self.code
+        for row in code.each(0, array.rows):
+            in_batch = row * batch_size + self.runs.word(lane)
+            in_block = row * code.lanes + lane
+            if is_loading:
+                array.table.set_word(in_block, code.array(array.name).word(in_batch))
+            else:
+                code.array(array.name).set_word(in_batch, array.table.word(in_block))
 
     def steps(self, may_step: Callable[[], Value]) -> Iterator[Value]:
-        """The loop over a block's steps. It gives the mask of the lanes that have a way to go, and may."""
+        """Generate the loop over a block's steps. It yields the mask of the lanes short of their stop that may step."""
         with self.code.loop():
             is_active = (self.t[0] < self.stop[0]) & may_step()
             self.code.leave_if(~self.code.any(is_active) | (self._budget.value <= 0))
@@ -172,15 +203,16 @@ class Block:
                 self._next_row.set_word(lane, code.array("times").word(filled + 1))
 
     def has_switched(self, watched: Memory) -> Value:
-        """Whether any of these watched values differs from what it was at the lane's last stop."""
-        found = self.code.variable(0, "mask")
+        """Return the mask of the lanes in which a watched value differs from what it was at the last stop."""
+        differs = self.code.variable(0, "mask")
         for index in self.code.counting(0, self.shape.watched):
-            found.set(found.value | (abs(watched[index] - self.watched[index]) > 0))
-        return found.value
+            differs.set(differs.value | (abs(watched[index] - self.watched[index]) > 0))
+        return differs.value
 
     def add_to_trace(self, time: Value, states: Memory) -> None:
-        """Of a displayed run. It ends the time slice once the trace is full."""
-        code, count = self.code, self.counters.word(Counter.TRACED)
+        """Add a point to the trace of a displayed run, and end the time slice once the trace is full."""
+        code = self.code
+        count = self.counters.word(Counter.TRACED)
         line = code.array("trace").after(count * (1 + self.shape.states))
         line[0] = time
         for state in self.each_state():

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import threading
+import time
 from collections import Counter
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
 
+from ztui import debug
 from ztui.compiler.autodiff import rounding_scale
 from ztui.compiler.intervals import bounded_states, bounds_of
 from ztui.compiler.kernel import Argument, Kernel
@@ -22,11 +24,14 @@ from ztui.engines.ode.methods.elimination import linearised
 from ztui.engines.ode.methods.radau import Radau
 from ztui.engines.ode.methods.rodas import Rodas
 from ztui.engines.ode.methods.taylor import Taylor
+from ztui.engines.ode.stepper import Stepper
 from ztui.model.expressions import Call, Expression, Name, reach, walk
 
 # Past these, Taylor's code takes longer to compile than it saves.
-_MOST_TERMS, _MOST_CONVOLUTIONS = 1500, 100
-_STAGES, _STAGES_OF_CHECK = 5, 7  # of Radau's method
+_MOST_TERMS = 1500
+_MOST_CONVOLUTIONS = 100
+_RADAU_STAGES = 5
+_RADAU_STAGES_OF_CHECK = 7
 _COSTLY_FACTORS = 30  # operations for each entry of the Jacobian. Past that, Radau's fewer steps pay for their length.
 _LOCK = threading.Lock()  # so that the threads of a sweep do not each compile the same
 
@@ -42,6 +47,8 @@ class Route(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class MethodCode:
+    """A method's compiled kernel, with what it needs of one model."""
+
     kernel: Kernel
     arguments: dict[str, Argument]  # the model's code and tables
     work: int  # in a step, as a count of terms
@@ -55,7 +62,7 @@ class TaylorPlan(NamedTuple):
 
 @lru_cache(maxsize=16)
 def taylor_plan(system: System) -> TaylorPlan | None:
-    """None where the method does not apply, or does not pay."""
+    """Return the model's expansion for Taylor's method, or None where that does not apply or does not pay."""
     if system.delays or system.rates.size > 10 * _MOST_TERMS:
         return None
     program = _all_outputs(system)
@@ -63,8 +70,10 @@ def taylor_plan(system: System) -> TaylorPlan | None:
         expansion = Expansion(program, _conserved(system))
     except NotSmooth:
         return None
-    terms, convolutions = expansion.size
-    return TaylorPlan(program, expansion) if terms <= _MOST_TERMS and convolutions <= _MOST_CONVOLUTIONS else None
+    size = expansion.size
+    if size.terms > _MOST_TERMS or size.convolutions > _MOST_CONVOLUTIONS:
+        return None
+    return TaylorPlan(program, expansion)
 
 
 def _all_outputs(system: System) -> Program:
@@ -73,32 +82,51 @@ def _all_outputs(system: System) -> Program:
 
 @lru_cache(maxsize=16)
 def _conserved(system: System) -> frozenset[Expression]:
-    """The sums of states in the rates that no flow changes, such as a closed population."""
+    """Return the sums of states in the rates that no flow changes, such as a closed population."""
     model = system.model
-    found = set()
-    by_flows = {Name(state.name) for state in system.source.states} - {Name(name) for name, _ in model.equations}
-    nodes = (node for _, definition in system.rates.steps for node in walk(definition))
-    sums = {node for node in nodes if type(node) is Call and node.function == "+" and type(node.arguments[0]) is Name}
-    sums = {node for node in sums if by_flows.issuperset(node.arguments)}
-    flows_of: dict[str, list[int]] = {name: [] for name in model.state_names}
-    for index, flow in enumerate(model.flows if sums else ()):
-        for name in flow.change:
-            flows_of[name].append(index)
-    for node in sums:
-        counts = Counter(term.name for term in node.arguments if isinstance(term, Name))
-        changes = (model.flows[index].change for name in counts for index in flows_of[name])
-        if not any(sum(counts[name] * count for name, count in change.items()) for change in changes):
-            found.add(node)
-    return frozenset(found)
+    sums = _sums_of_states(system)
+    if not sums:
+        return frozenset()
+    changes_to: dict[str, list[dict[str, float]]] = {name: [] for name in model.state_names}
+    for flow in model.flows:
+        change = flow.change
+        for name in change:
+            changes_to[name].append(change)
+
+    def is_conserved(node: Call) -> bool:
+        weights = Counter(term.name for term in node.arguments if isinstance(term, Name))
+        for state in weights:
+            for change in changes_to[state]:
+                if sum(weights[name] * amount for name, amount in change.items()):
+                    return False
+        return True
+
+    return frozenset(node for node in sums if is_conserved(node))
+
+
+def _sums_of_states(system: System) -> set[Call]:
+    """Return the sums in the rates whose terms are all states that only flows change."""
+    with_equations = {Name(name) for name, _ in system.model.equations}
+    by_flows = {Name(state.name) for state in system.source.states} - with_equations
+    sums = set()
+    for _, definition in system.rates.steps:
+        for node in walk(definition):
+            if type(node) is Call and node.function == "+" and type(node.arguments[0]) is Name:
+                sums.add(node)
+    return {node for node in sums if by_flows.issuperset(node.arguments)}
 
 
 def method_code(system: System, route: Route, method: Method) -> MethodCode:
+    """Return the compiled code of a method for a model. It is generated on first use, and then cached."""
+    if method != Method.SERIES:
+        route = route._replace(order=0)  # so that routes which differ only in Taylor's order share the code
     with _LOCK:
-        return _method_code(system, route if method == Method.SERIES else route._replace(order=0), method)
+        return _method_code(system, route, method)
 
 
 @lru_cache(maxsize=16)
 def rounding_code(system: System, lanes: int) -> Native:
+    """Return the compiled `rounding_scale` of the rates, and then of the delayed and the tracked values."""
     return native(rounding_scale(_all_outputs(system)), lanes)
 
 
@@ -123,10 +151,14 @@ def _method_code(system: System, route: Route, method: Method) -> MethodCode:
         programs["watched_code"] = system.watched
         programs["watched_bounds_code"] = bounds_of(system.watched)
         shape = replace(shape, watched_states=_states_read(system.watched))
-    if steepness := _steepness(system, method == Method.SERIES):
+    steepness = _steepness(system, is_for_series=method == Method.SERIES)
+    if steepness:
         programs["steepness_code"] = steepness
         shape = replace(shape, steep_states=bounded_states(steepness))
-    code = (_taylor_code if method == Method.SERIES else _runge_kutta_code)(system, route, method, shape)
+    if method == Method.SERIES:
+        code = _taylor_code(system, route.order, shape)
+    else:
+        code = _runge_kutta_code(system, route, method, shape)
     natives = {name: native(program, shape.lanes) for name, program in programs.items()}
     work = code.work + 10 * sum(program.size for name, program in programs.items() if name != "rates_code")
     return replace(code, arguments=code.arguments | natives, work=work)
@@ -137,14 +169,23 @@ def _states_read(program: Program) -> tuple[int, ...]:
     return tuple(index for index, name in enumerate(program.states) if name in used)
 
 
-def _taylor_code(system: System, route: Route, _: Method, shape: Shape) -> MethodCode:
+def _compiled(stepper: Stepper) -> Kernel:
+    shape = stepper.shape
+    name = f"the ODE method {type(stepper).__name__} (states: {shape.states}, lanes: {shape.lanes})"
+    started = time.perf_counter()
+    code = stepper.generate()
+    debug.log(f"code for {name}: generated in {time.perf_counter() - started:.3f} s")
+    return Kernel(code, name)
+
+
+def _taylor_code(system: System, order: int, shape: Shape) -> MethodCode:
     plan = taylor_plan(system)
     assert plan
-    taylor = Taylor(shape, plan.expansion, route.order)
+    taylor = Taylor(shape, plan.expansion, order)
     constants = native(plan.program.computing(taylor.series.places), shape.lanes)
-    terms, convolutions = plan.expansion.size
-    work = (terms + 2 * shape.states + convolutions * route.order // 2) * route.order // 4
-    return MethodCode(Kernel(taylor.written()), {"constants_code": constants}, work, False)
+    size = plan.expansion.size
+    work = (size.terms + 2 * shape.states + size.convolutions * order // 2) * order // 4
+    return MethodCode(_compiled(taylor), {"constants_code": constants}, work, can_hide=False)
 
 
 def _runge_kutta_code(system: System, route: Route, method: Method, shape: Shape) -> MethodCode:
@@ -153,27 +194,30 @@ def _runge_kutta_code(system: System, route: Route, method: Method, shape: Shape
     if outputs.outputs:
         arguments["outputs_code"] = native(outputs, shape.lanes)
         shape = replace(shape, output_states=_states_read(outputs))
+    can_hide = shape.steep_states is not None
     work = 3 * (system.rates.size + 10 * shape.states)
-    stages = _STAGES_OF_CHECK if route.is_second else _STAGES
     if method == Method.EXPLICIT:
-        kernel = _explicit_kernel(shape, stages if route.is_second else 0)
-        work *= 15 if route.is_second else 1
+        if route.is_second:
+            work *= 15
+        return MethodCode(_explicit_kernel(shape, route.is_second), arguments, work, can_hide)
+
+    linearisation = linearised(system)
+    arguments["jacobian_code"] = native(linearisation.program, shape.lanes)
+    arguments |= linearisation.indices
+    work += 10 * len(linearisation.indices["columns"])
+    is_costly = linearisation.operations > _COSTLY_FACTORS * len(linearisation.program.outputs)
+    if route.is_second or method == Method.LAST_RESORT or shape.delays or is_costly:
+        stages = _RADAU_STAGES_OF_CHECK if route.is_second else _RADAU_STAGES
+        kernel = _compiled(Radau(shape, method, stages, linearisation))
+        work *= 20
     else:
-        linearisation = linearised(system)
-        arguments |= {"jacobian_code": native(linearisation.program, shape.lanes), **linearisation.indices}
-        is_costly = linearisation.operations > _COSTLY_FACTORS * len(linearisation.program.outputs)
-        work += 10 * len(linearisation.indices["columns"])
-        if route.is_second or method == Method.LAST_RESORT or shape.delays or is_costly:
-            kernel = Kernel(Radau(shape, method, stages, linearisation).written())
-            work *= 20
-        else:
-            kernel = Kernel(Rodas(shape, method, linearisation).written())
-        work += linearisation.operations
-    return MethodCode(kernel, arguments, work, shape.steep_states is not None)
+        kernel = _compiled(Rodas(shape, method, linearisation))
+    return MethodCode(kernel, arguments, work + linearisation.operations, can_hide)
 
 
 @lru_cache(maxsize=32)
-def _explicit_kernel(shape: Shape, radau_stages: int) -> Kernel:
-    if radau_stages:
-        return Kernel(Radau(shape, Method.EXPLICIT, radau_stages, None).written())
-    return Kernel(DormandPrince(shape, Method.EXPLICIT).written())
+def _explicit_kernel(shape: Shape, is_second_route: bool) -> Kernel:
+    """Cached by shape, since an explicit method's code is the same for all models of one shape."""
+    if is_second_route:
+        return _compiled(Radau(shape, Method.EXPLICIT, _RADAU_STAGES_OF_CHECK, None))
+    return _compiled(DormandPrince(shape, Method.EXPLICIT))

@@ -1,4 +1,4 @@
-"""A run's past, for delays: what each delay is of, as a polynomial over each of the solver's latest steps.
+"""A run's past, for delays: each delayed expression as a polynomial, a *piece*, over each of the solver's latest steps.
 
 Steps end on the times at which a jump comes round again, as in RETARD: Hairer, Norsett and Wanner, "Solving Ordinary
 Differential Equations I", II.17. A model with delays is solved in one lane, since each run reads a past of its own.
@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from enum import IntEnum
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,7 +33,7 @@ START, LENGTH, JUMP, COEFFICIENTS = range(4)
 
 
 class Ledger(IntEnum):
-    """The columns of a run's whole numbers. Piece n is in the ring at n modulo its size, which is a power of 2."""
+    """The integers that describe a run's ring buffer. Piece n is at n modulo the ring's size, which is a power of 2."""
 
     ADDRESS = 0  # of the ring
     SIZE = 1
@@ -42,15 +43,24 @@ class Ledger(IntEnum):
     CURSORS = 4
 
 
+class Breakpoint(NamedTuple):
+    """A time at which a delay brings an earlier jump round again."""
+
+    time: Value
+    jump: Value  # the lowest derivative that may jump then
+
+
 def piece_size(delays: int) -> int:
+    """Return how many doubles a piece takes, in a model with so many delays."""
     return COEFFICIENTS + delays * (DEGREE + 1)
 
 
 class Histories:
-    """The past of each run of a batch."""
+    """The memory for the past of each run of a batch. Its `arguments` are those that `HistoryCode` reads."""
 
     def __init__(self, batch: Batch) -> None:
-        system, count = batch.system, len(batch.system.delays)
+        system = batch.system
+        count = len(system.delays)
         first_rings = np.empty((len(batch), FIRST_PIECES, piece_size(count)))
         self._rings: list[Array] = list(first_rings)
         self._ledgers = np.zeros((len(batch), Ledger.CURSORS + 2 * count), np.int64)
@@ -66,10 +76,12 @@ class Histories:
 
     def grow(self, run: int) -> bool:
         """Give a run's ring more room, or return False if it may have no more."""
-        old, ledger = self._rings[run], self._ledgers[run]
+        old = self._rings[run]
+        ledger = self._ledgers[run]
         if 4 * old.nbytes > _MOST_BYTES:
             return False
-        new = self._rings[run] = np.empty((4 * len(old), old.shape[1]))
+        new = np.empty((4 * len(old), old.shape[1]))
+        self._rings[run] = new
         numbers = np.arange(ledger[Ledger.OLDEST], ledger[Ledger.COUNT])
         new[numbers % len(new)] = old[numbers % len(old)]
         ledger[Ledger.ADDRESS] = address_of(new)
@@ -88,10 +100,11 @@ def _smoothing(system: System) -> int:
 
 
 class HistoryCode:
-    """Writes the code that reads and extends the past of the block's one run."""
+    """Generates the code that reads and extends the past of the block's one run."""
 
     def __init__(self, block: Block) -> None:
-        self.code = code = block.code
+        code = block.code
+        self.code = code
         self.delays = block.shape.delays
         self._first_delayed = block.shape.states - self.delays
         run = block.runs.word(0)
@@ -107,15 +120,16 @@ class HistoryCode:
         return ring.after((number & (self._ledger.word(Ledger.SIZE) - 1)) * piece_size(self.delays))
 
     def shortest_lag(self) -> Value:
-        """Of those above zero. A delay of zero is not read from the past."""
+        """Return the shortest lag above zero. A lag of zero is not read from the past."""
         shortest = self.code.variable(inf)
         for delay in self.code.each(0, self.delays):
             shortest.set_where((self._lags[delay] > 0) & (self._lags[delay] < shortest.value), self._lags[delay])
         return shortest.value
 
     def is_full(self, t: Value) -> Value:
-        """Whether the next piece would take the place of one that a delay has yet to read."""
-        code, oldest = self.code, self._ledger.word(Ledger.OLDEST)
+        """Return a mask that is true if the next piece would overwrite one that a delay has yet to read."""
+        code = self.code
+        oldest = self._ledger.word(Ledger.OLDEST)
         is_full = code.variable(0, "mask")
         with code.when(self._ledger.word(Ledger.COUNT) - oldest >= self._ledger.word(Ledger.SIZE)):
             for delay in code.each(0, self.delays):
@@ -125,17 +139,21 @@ class HistoryCode:
         return is_full.value
 
     def start_step(self, is_fresh: Value) -> None:
-        """Make room for the step's piece, which the ring must have."""
-        code, ledger = self.code, self._ledger
+        """Free the place of the step's piece. The ring must not be full."""
+        code = self.code
+        ledger = self._ledger
         last_lost = ledger.word(Ledger.COUNT) - ledger.word(Ledger.SIZE)
         ledger.set_word(Ledger.OLDEST, code.greatest(last_lost + 1, ledger.word(Ledger.OLDEST)))
         self._next_jump.set_where(0, is_fresh, 0)
         self._has_trial.set(0)
 
-    def next_breakpoint(self, t: Value) -> tuple[Value, Value]:
-        """The first time after t at which a jump comes round again, and the derivative that jumps then."""
-        code, ledger, smoothing = self.code, self._ledger, self.code.number("smoothing")
-        time, jump = code.variable(inf), code.variable(float(_SMOOTH))
+    def next_breakpoint(self, t: Value) -> Breakpoint:
+        """Return the first breakpoint after t. Its time is infinite if there is none."""
+        code = self.code
+        ledger = self._ledger
+        smoothing = code.number("smoothing")
+        time = code.variable(inf)
+        jump = code.variable(float(_SMOOTH))
 
         def is_ahead(start: Value, old_jump: Value, lag: Value) -> Value:
             return (old_jump + smoothing < _SMOOTH) & (start + lag > t + self._same)
@@ -146,7 +164,8 @@ class HistoryCode:
             jump.set_where(is_sooner, old_jump + smoothing)
 
         for delay in code.each(0, self.delays):
-            lag, place = self._lags[delay], Ledger.CURSORS + self.delays + delay
+            lag = self._lags[delay]
+            place = Ledger.CURSORS + self.delays + delay
             cursor = code.variable(code.greatest(ledger.word(place), ledger.word(Ledger.OLDEST)))
             with code.loop():
                 code.leave_if(cursor.value >= ledger.word(Ledger.COUNT))
@@ -156,7 +175,7 @@ class HistoryCode:
                 cursor.set(cursor.value + 1)
             ledger.set_word(place, cursor.value)
             consider(t, self._next_jump[0], lag)  # a jump at t is in no piece yet
-        return time.value, jump.value
+        return Breakpoint(time.value, jump.value)
 
     def look_back(self, time: Value, start: Value, end: Value, states: Memory) -> None:
         """Put each delay's value at a time, which is within the step from `start` to `end`, in the last `states`."""
@@ -175,8 +194,9 @@ class HistoryCode:
                 states[self._first_delayed + delay] = code.polynomial([coefficients[k] for k in range(DEGREE + 1)], x)
 
     def _piece_at(self, delay: Index, time: Value, count: Value) -> Memory:
-        """It is near the one that this delay last read."""
-        code, ledger = self.code, self._ledger
+        """Return the piece that covers a time, searching forwards and then back from the one this delay last read."""
+        code = self.code
+        ledger = self._ledger
         oldest = ledger.word(Ledger.OLDEST)
         cursor = code.variable(code.least(code.greatest(ledger.word(Ledger.CURSORS + delay), oldest), count - 1))
         with code.loop():
@@ -192,11 +212,15 @@ class HistoryCode:
     def write_trial(self, start: Value, length: Value, delay: Index, coefficients: Sequence[Value]) -> None:
         """Write one delay's polynomial over the step being tried, which a lag shorter than the step then reads."""
         piece = self._piece(self._ledger.word(Ledger.COUNT))
-        piece[START], piece[LENGTH], piece[JUMP] = start, length, self._next_jump[0]
+        jump = self._next_jump[0]
+        piece[START] = start
+        piece[LENGTH] = length
+        piece[JUMP] = jump
         for k, coefficient in enumerate(coefficients):
             piece[COEFFICIENTS + delay * (DEGREE + 1) + k] = coefficient
         self._has_trial.set(1)
 
-    def keep_trial(self, end: Value, breakpoint: Value, jump: Value) -> None:
+    def accept_trial(self, end: Value, breakpoint: Breakpoint) -> None:
+        """Add the piece of the step that was tried, and ended at `end`, to the past."""
         self._ledger.set_word(Ledger.COUNT, self._ledger.word(Ledger.COUNT) + 1)
-        self._next_jump[0] = self.code.where(end >= breakpoint - self._same, jump, _SMOOTH)
+        self._next_jump[0] = self.code.where(end >= breakpoint.time - self._same, breakpoint.jump, _SMOOTH)

@@ -12,21 +12,26 @@ _PARTS = 8
 
 
 class PeakSearch:
-    """Of one expression, whose polynomial over the curve's step has the coefficients `heights`.
+    """Generates the search for the peak of one expression, whose polynomial over the step has coefficients `heights`.
 
     The first two rows of `peak` are its greatest value so far, and the time of that.
     """
 
     def __init__(self, curve: Curve, heights: Sequence[Value], peak: Memory) -> None:
-        self.code, self.curve, self.heights, self.peak = curve.code, curve, heights, peak
-        self.slopes = [k * height for k, height in enumerate(heights) if k]
+        self.code = curve.code
+        self.curve = curve
+        self.heights = heights
+        self.peak = peak
+        self.slopes = [k * heights[k] for k in range(1, len(heights))]
 
-    def write(self, moves: Value, end: Value) -> None:
-        code, last = self.code, self.curve.fraction(end)
+    def generate(self, moves: Value, end: Value) -> None:
+        """Update `peak` in the moving lanes, from the step's start up to `end`."""
+        code = self.code
+        last = self.curve.fraction(end)
         self._record(moves, self.heights[0], self.curve.start)
         self._record(moves, code.polynomial(self.heights, last), end)
         # It can turn only if the later terms of its slope can outweigh the first.
-        later_terms = last * code.polynomial([*map(abs, self.slopes[1:])], last)
+        later_terms = last * code.polynomial([abs(slope) for slope in self.slopes[1:]], last)
         with code.when(moves & (later_terms > abs(self.slopes[0]))):
             self._search_parts(moves, last)
 
@@ -38,9 +43,11 @@ class PeakSearch:
     def _search_parts(self, moves: Value, last: Value) -> None:
         """Look for a slope that falls through zero in each part of the step."""
         code = self.code
-        passed, slope = code.variable(0.0), code.variable(self.slopes[0])
+        passed = code.variable(0.0)  # the share of the step that has been searched
+        slope = code.variable(self.slopes[0])
         for _ in code.counting(0, _PARTS):
-            left, left_slope = passed.value * last, slope.value
+            left = passed.value * last
+            left_slope = slope.value
             passed.set(passed.value + 1 / _PARTS)
             right = passed.value * last
             slope.set(code.polynomial(self.slopes, right))
@@ -49,13 +56,21 @@ class PeakSearch:
                 x = self._turning_point(left, right, left_slope, slope.value)
                 self._record(turns, code.polynomial(self.heights, x), code.fma(x, self.curve.length, self.curve.start))
 
-    def _turning_point(self, *bracket: Value) -> Value:
-        """By false position, from two places and their slopes: Dowell and Jarratt, BIT 12 (1972)."""
+    def _turning_point(self, a: Value, b: Value, fa: Value, fb: Value) -> Value:
+        """Return the x between a and b, whose slopes are fa and fb, at which the slope is zero.
+
+        It is found by false position: Dowell and Jarratt, BIT 12 (1972).
+        """
         code = self.code
-        left, right, left_slope, right_slope = map(code.variable, bracket)
+        left = code.variable(a)
+        right = code.variable(b)
+        left_slope = code.variable(fa)
+        right_slope = code.variable(fb)
         x = code.variable(0.0)
-        for _ in code.counting(0, 12 if len(self.heights) > 15 else 7):
-            a, b, fa, fb = left.value, right.value, left_slope.value, right_slope.value
+        iterations = 12 if len(self.heights) > 15 else 7
+        for _ in code.counting(0, iterations):
+            a, b = left.value, right.value
+            fa, fb = left_slope.value, right_slope.value
             x.set(code.fma(b - a, fa / (fa - fb), a))
             slope = code.polynomial(self.slopes, x.value)
             is_rising = slope > 0

@@ -7,21 +7,31 @@ however briefly it opens, and wherever the method's own points fall.
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 from ztui.compiler.vector_code import Value, Variable
 from ztui.engines.ode.blocks import Counter
 from ztui.engines.ode.curve import Curve
 
 _NARROWEST = 1e-6  # as a share of the step
-# A value that stays on its threshold can never be proved. After so many tries the narrowest stretch begins to grow, and
-# one that is passed unproved at more than _SAMPLED of the step is reported.
-_PATIENCE, _GROWTH, _SAMPLED = 250, 1.03, 1e-3
+# A value that stays on its threshold can never be proved. After _PATIENCE tries the narrowest stretch grows by _GROWTH
+# with each try, and one that is passed unproved at more than _SAMPLED of the step is reported.
+_PATIENCE = 250
+_GROWTH = 1.03
+_SAMPLED = 1e-3
 _MOST_HALVINGS = 64
 
 
-def first_switch(curve: Curve, moves: Value, end: Value) -> tuple[Value, Value]:
-    """Where each moving lane's step must end, and whether that is just past a switch."""
+class StepEnd(NamedTuple):
+    time: Value
+    has_switched: Value  # the mask of the lanes in which that time is just past a switch
+
+
+def first_switch(curve: Curve, moves: Value, end: Value) -> StepEnd:
+    """Return where each moving lane's step must end: just past its first switch, or else at `end`."""
     code = curve.code
-    low, high = code.variable(curve.start), code.variable(end)
+    low = code.variable(curve.start)
+    high = code.variable(end)
     is_found = _bracket(curve, moves, end, low, high)
     precision = code.number("switch_precision") * (end - curve.start)
     with code.when(is_found):
@@ -32,16 +42,18 @@ def first_switch(curve: Curve, moves: Value, end: Value) -> tuple[Value, Value]:
             differs = _differs_at(curve, middle)
             high.set_where(is_open & differs, middle)
             low.set_where(is_open & ~differs, middle)
-    return high.value, is_found
+    return StepEnd(high.value, is_found)
 
 
 def _bracket(curve: Curve, moves: Value, end: Value, low: Variable, high: Variable) -> Value:
     """Return which lanes have a switch, and leave it between `low` and `high`. The others keep their `high`."""
-    code, length = curve.code, end - curve.start
+    code = curve.code
+    length = end - curve.start
     width = code.variable(2 * length)
     narrowest = code.variable(code.greatest(_NARROWEST * length, 1e-15 * end))
     tries = code.variable(0.0)
-    is_open, is_found = code.variable(moves), code.variable(0, "mask")
+    is_open = code.variable(moves)  # the lanes that are still searching
+    is_found = code.variable(0, "mask")
     with code.loop():
         code.leave_if(~code.any(is_open.value))
         early = low.value
@@ -65,8 +77,9 @@ def _bracket(curve: Curve, moves: Value, end: Value, low: Variable, high: Variab
 
 
 def _is_proved(curve: Curve, early: Value, late: Value) -> Value:
-    """Whether every watched value surely stays as it was at the last stop. One that was NaN is not watched."""
-    code, block = curve.code, curve.block
+    """Return the lanes in which every watched value surely stays as it was at the last stop, unless that was NaN."""
+    code = curve.code
+    block = curve.block
     bounds = code.table(2 * block.shape.watched)
     curve.bound("watched_bounds_code", early, late, block.shape.watched_states, bounds)
     is_proved = code.variable(1, "mask")
@@ -78,8 +91,10 @@ def _is_proved(curve: Curve, early: Value, late: Value) -> Value:
 
 
 def _differs_at(curve: Curve, time: Value) -> Value:
-    code, block = curve.code, curve.block
-    times, watched = code.table(1), code.table(block.shape.watched)
+    code = curve.code
+    block = curve.block
+    times = code.table(1)
+    watched = code.table(block.shape.watched)
     times[0] = time
     code.call("watched_code", times, curve.states_at(time, block.shape.watched_states), block.p, watched)
     return block.has_switched(watched)

@@ -63,14 +63,15 @@ class GillespieLoopWriter:
             places[name] = Input(loop_state, _word_of(name.lstrip("#")))
             variables[name] = code.variable(code.load("int", *places[name]))
 
-        with code.loop():
-            before = {name: variable.value for name, variable in variables.items()}
-            with code.straight_line():
-                after, is_ordinary = self._event(code, before)
-            for name, variable in variables.items():
-                variable.set(after[name])
-            # One test, not a chain of branches, which would take the choice of flow out of the vector unit and back.
-            code.leave_if(code.frozen(~is_ordinary))
+        start = code.mark()
+        before = {name: variable.value for name, variable in variables.items()}
+        with code.straight_line():
+            after, is_ordinary = self._event(code, before)
+        for name, variable in variables.items():
+            variable.set(after[name])
+        # One test, not a chain of branches, which would take the choice of flow out of the vector unit and back.
+        code.repeat_if(code.frozen(is_ordinary), start)
+
         # The last event is left to the general kernel.
         for name, value in before.items():
             code.store(value.kind, *places[name], value)
@@ -123,7 +124,7 @@ class GillespieLoopWriter:
         return guards_hold
 
     def _after_flow(self, state: str, count: Value, is_passed: list[Value]) -> Value:
-        """Return a state's count after the chosen flow, which is the first whose running sum the draw has not passed."""
+        """Return a state's count after the chosen flow: the first whose running sum the draw has not passed."""
         changes = [flow.change.get(state, 0.0) for flow in self.flows]
         outcomes = [count + change if change else count for change in changes]
         chosen = outcomes[0]

@@ -25,20 +25,26 @@ _STIFF = 0.8  # the step times the speed of a mode, which is far too long to be 
 
 
 class DormandPrince(RungeKutta):
-    """A run moves to the stiff method once stability, and not accuracy, limits its steps."""
+    """The explicit method. It hands a run to the stiff one once stability, and not accuracy, limits its steps."""
 
-    degree, error_order, traced_per_step = 4, 5, 1
+    degree = 4
+    error_order = 5
+    traced_per_step = 1
 
     def __init__(self, shape: Shape, method: Method) -> None:
         super().__init__(shape, method)
-        self.k = [self.first_rates, *(self.code.table(shape.states) for _ in _NODES)]
-        self.new_y, self.errors, self.weights = (self.code.table(shape.states) for _ in range(3))
+        self.k = [self.first_rates] + [self.code.table(shape.states) for _ in _NODES]  # the rates at each stage
+        self.new_y = self.code.table(shape.states)
+        self.errors = self.code.table(shape.states)
+        self.weights = self.code.table(shape.states)  # 1 / tolerance
 
     def _stages(self, state: Index, count: int = 7) -> list[Value]:
         return [stage[state] for stage in self.k[:count]]
 
     def attempt(self, is_active: Value) -> Value:
-        code, y, h = self.code, self.block.y, self.h
+        code = self.code
+        y = self.block.y
+        h = self.h
         for node, weights in zip(_NODES, _TABLEAU):
             point = self.new_y if weights is _TABLEAU[-1] else self.point
             for state in self.each_solved():
@@ -60,7 +66,8 @@ class DormandPrince(RungeKutta):
 
         Shampine, SIAM J. Sci. Stat. Comput. 12 (1991).
         """
-        code, rises = self.code, self.code.variable(0.0)
+        code = self.code
+        rises = code.variable(0.0)
         with code.when(is_accepted & self.has_far_to_go(self.h)):
             moved_rates = self.k[1]
             for state in self.each_solved():
@@ -72,9 +79,11 @@ class DormandPrince(RungeKutta):
         self.count_stiffness(is_accepted, rises.value > _STIFF**2 * squares, self.h)
 
     def _set_curve(self, state: Index, k: list[Value]) -> None:
-        """The cubic with the step's end values and slopes, and a quartic that is flat at both ends."""
+        """Set a state's curve: the cubic with the step's end values and slopes, plus a quartic flat at both ends."""
         rise = self.h * self.code.dot(_TABLEAU[-1], k)
-        first_slope, last_slope = self.h * k[0], self.h * k[6]
+        first_slope = self.h * k[0]
+        last_slope = self.h * k[6]
         quartic = self.h * self.code.dot(_DENSE_WEIGHTS, k)
         square = 3 * rise - 2 * first_slope - last_slope + quartic
-        self.set_curve(state, [first_slope, square, rise - first_slope - square - quartic, quartic])
+        cube = rise - first_slope - square - quartic
+        self.set_curve(state, [first_slope, square, cube, quartic])

@@ -39,58 +39,77 @@ class Linearisation:
 
 @lru_cache(maxsize=8)
 def linearised(system: System) -> Linearisation:
+    """Differentiate a model's rates, choose the order of elimination, and find the pattern of the factors."""
     count = len(system.model.states) - len(system.delays)
     jacobian = Jacobian.of(system.rates, (*system.model.state_names[:count], "t"))
     entries: list[dict[int, int]] = [{} for _ in range(count)]  # each state's, by their column
     for index, (state, column) in enumerate(zip(jacobian.rows.tolist(), jacobian.columns.tolist())):
         entries[state][column] = index
     by_time = [row.pop(count, None) for row in entries]
-    # A state that many others meet goes last, or its elimination would join them all.
-    meetings = np.bincount(jacobian.columns, minlength=count)[:count] * np.array([len(row) for row in entries])
-    order = np.argsort(meetings, kind="stable")
+    order = _elimination_order(entries, jacobian.columns)
     row_of = np.argsort(order)
-    rows = _filled([row_of[[state, *entries[state]]].tolist() for state in order.tolist()])
-    starts = np.cumsum([0, *map(len, rows)])
+    rows = _with_fill_in([row_of[[state, *entries[state]]].tolist() for state in order.tolist()])
+    starts = np.cumsum([0] + [len(row) for row in rows])
     diagonals = starts[:-1] + [row.index(index) for index, row in enumerate(rows)]
-    places = np.concatenate(rows)
-    is_below = places < np.repeat(np.arange(count), np.diff(starts))
+    columns = np.concatenate(rows)
     indices = {
         "order": order,
-        "entry_starts": np.cumsum([0, *(len(entries[state]) for state in order)]),
+        "entry_starts": np.cumsum([0] + [len(entries[state]) for state in order]),
         "entry_columns": np.array([column for state in order for column in entries[state]], np.int64),
         "starts": starts,
         "diagonals": diagonals,
-        "columns": order[places],
+        "columns": order[columns],
         "row_of": row_of,
     }
-    picked = [*(index for state in order for index in entries[state].values()), *by_time]
-    outputs = (ZERO if index is None else jacobian.entries.outputs[index] for index in picked)
-    operations = len(places) + int((starts[1:] - diagonals)[places[is_below]].sum())
-    return Linearisation(jacobian.entries.computing(outputs), indices, operations)
+    expressions = jacobian.entries.outputs
+    outputs = [expressions[index] for state in order for index in entries[state].values()]
+    outputs += [ZERO if index is None else expressions[index] for index in by_time]
+    return Linearisation(jacobian.entries.computing(outputs), indices, _operation_count(starts, diagonals, columns))
 
 
-def _filled(rows: list[list[int]]) -> list[list[int]]:
-    """Each row's columns in order, with those that the elimination fills in. A set of columns is an integer's bits."""
-    rights: list[int] = []  # of each diagonal
+def _elimination_order(entries: list[dict[int, int]], columns: Array) -> Array:
+    """A state that is coupled to many others goes last, or its elimination would couple them all."""
+    count = len(entries)
+    in_column = np.bincount(columns, minlength=count)[:count]
+    in_row = np.array([len(row) for row in entries])
+    return np.argsort(in_column * in_row, kind="stable")
+
+
+def _operation_count(starts: Array, diagonals: Array, columns: Array) -> int:
+    """Each place of the factors costs one, and each below the diagonal also costs the right part of its pivot's row."""
+    rows = np.repeat(np.arange(len(diagonals)), np.diff(starts))
+    right_lengths = starts[1:] - diagonals
+    return len(columns) + int(right_lengths[columns[columns < rows]].sum())
+
+
+def _with_fill_in(rows: list[list[int]]) -> list[list[int]]:
+    """Return each row's columns in order, with those that the elimination fills in.
+
+    A set of columns is held as the bits of an integer.
+    """
+    right_of_diagonal: list[int] = []
     filled = []
     for index, row in enumerate(rows):
-        left = sum(1 << column for column in set(row))
+        remaining = sum(1 << column for column in set(row))
         columns = []
-        while left:
-            column = (left & -left).bit_length() - 1
+        while remaining:
+            column = (remaining & -remaining).bit_length() - 1  # the lowest
             columns.append(column)
-            left ^= 1 << column
+            remaining ^= 1 << column
             if column < index:
-                left |= rights[column]
+                remaining |= right_of_diagonal[column]
             elif column == index:
-                rights.append(left)
+                right_of_diagonal.append(remaining)
         filled.append(columns)
     return filled
 
 
 class Elimination:
+    """Generates the sparse LU factorisation of I - c J, and the solutions that use it."""
+
     def __init__(self, code: Code, linearisation: Linearisation) -> None:
-        self.code, self._indices = code, linearisation.indices
+        self.code = code
+        self._indices = linearisation.indices
         self._count = len(self._indices["order"])
         self._entries = code.table(len(linearisation.program.outputs))
         self._by_time = self._entries.after(len(self._indices["entry_columns"]))
@@ -98,12 +117,14 @@ class Elimination:
         self._row = code.table(self._count)
 
     def by_time(self, state: Index) -> Value:
-        """The derivative of a state's rate by t."""
+        """Return the derivative of a state's rate with respect to t, at the point last factorised."""
         return self.code.finite_or_zero(self._by_time[state])
 
     def _index(self, name: str, place: Index) -> Index:
-        """Known now where the loops are written out, and else looked up."""
-        return int(self._indices[name][place]) if isinstance(place, int) else self.code.array(name).word(place)
+        """Return an element of `Linearisation.indices`: a Python int in an unrolled loop, and else a look-up."""
+        if isinstance(place, int):
+            return int(self._indices[name][place])
+        return self.code.array(name).word(place)
 
     def _places(self, first: Index, stop: Index) -> Iterator[tuple[Index, Index]]:
         """A loop over places of the factors, each with its column."""
@@ -122,10 +143,12 @@ class Elimination:
     def factorise(self, t: Memory, y: Memory, p: Memory, scale: Value) -> Value:
         """Factorise I - scale J at this point, and return the largest size of scale J's diagonal.
 
-        The pivots are kept inverted, and the other entries negated. An entry with no finite value, as a root has at
+        The pivots are stored inverted, and the other entries negated. An entry with no finite value, as a root has at
         zero, counts as zero. The error control makes up for that.
         """
-        code, factors, work = self.code, self._factors, self._row
+        code = self.code
+        factors = self._factors
+        work = self._row
         code.call("jacobian_code", t, y, p, self._entries)
         fastest = code.variable(0.0)
         for row in code.each(0, self._count):
@@ -136,7 +159,8 @@ class Elimination:
             fastest.set(code.greatest(abs(work[self._index("order", row)]), fastest.value))
             for _, column in self._left(row):
                 pivot_row = self._index("row_of", column)
-                factor = work[column] = work[column] * factors[self._index("diagonals", pivot_row)]
+                factor = work[column] * factors[self._index("diagonals", pivot_row)]
+                work[column] = factor
                 for place, later in self._right(pivot_row):
                     work[later] = code.fma(factor, factors[place], work[later])
             for place, column in self._whole(row):
@@ -145,8 +169,9 @@ class Elimination:
         return fastest.value
 
     def solve(self, x: Memory) -> None:
-        """By forward and back substitution, in place."""
-        code, factors = self.code, self._factors
+        """Replace x by the solution of (I - scale J) solution = x, by forward and back substitution."""
+        code = self.code
+        factors = self._factors
         for row in code.each(0, self._count):
             x[self._index("order", row)] = self._substituted(x, row, self._left(row))
         for row in code.each(self._count - 1, -1, -1):

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -26,9 +27,18 @@ _SETTLED = 0.02  # an iteration's change, as a share of the tolerance
 _STALLED = 0.5  # likewise, for a change that has stopped falling since it is rounding
 
 
+class _Tableau(NamedTuple):
+    nodes: tuple[float, ...]
+    matrix: Array  # A, whose rows integrate the polynomial through the nodes from 0 to each
+
+
+class _Iteration(NamedTuple):
+    has_settled: Value  # a mask
+    rounds: Value  # how many each lane took
+
+
 @cache
-def _tableau(stages: int) -> tuple[tuple[float, ...], Array]:
-    """The nodes, and the matrix A, whose rows integrate the polynomial through them from 0 to each."""
+def _tableau(stages: int) -> _Tableau:
     polynomial = legendre.Legendre([0] * (stages - 1) + [-1, 1], domain=[0, 1])
     nodes = np.append(polynomial.roots().real[:-1], 1.0)
     points, weights = legendre.leggauss(stages)
@@ -36,17 +46,19 @@ def _tableau(stages: int) -> tuple[tuple[float, ...], Array]:
     for column, node in enumerate(nodes):
         others = np.delete(nodes, column)
         x = np.outer(nodes, (points + 1) / 2)
-        matrix[:, column] = nodes / 2 * (((x[..., None] - others) / (node - others)).prod(axis=2) @ weights)
-    return tuple(nodes.tolist()), matrix
+        lagrange = ((x[..., None] - others) / (node - others)).prod(axis=2)
+        matrix[:, column] = nodes / 2 * (lagrange @ weights)
+    return _Tableau(tuple(nodes.tolist()), matrix)
 
 
 class Radau(RungeKutta):
-    """With a `linearisation` it takes stiff runs. Without one it hands them over."""
+    """Radau's method with so many `stages`. With a `linearisation` it solves stiff runs, and else hands them over."""
 
     is_unrolled = False
 
     def __init__(self, shape: Shape, method: Method, stages: int, linearisation: Linearisation | None) -> None:
-        self.degree = self.stages = stages
+        self.stages = stages
+        self.degree = stages
         self.error_order = stages + 1
         super().__init__(shape, method)
         self.nodes, self.matrix = _tableau(stages)
@@ -54,8 +66,10 @@ class Radau(RungeKutta):
         self.elimination = Elimination(self.code, linearisation) if linearisation else None
         self._node_table = self.code.constants(self.nodes)
         self._stride = shape.states | 1  # odd, or a state's stages would compete for one place in the processor's cache
-        # Each is [stage, state]: the states' rise since the step's start, the rates, and a correction to the rise.
-        self.rises, self.slopes, self.corrections = (self.code.table(stages * self._stride) for _ in range(3))
+        # Each is [stage, state].
+        self.rises = self.code.table(stages * self._stride)  # of the states, since the step's start
+        self.slopes = self.code.table(stages * self._stride)  # the rates
+        self.corrections = self.code.table(stages * self._stride)  # to the rises
 
     def _stage(self, table: Memory, stage: Index) -> Memory:
         return table.after(stage * self._stride)
@@ -72,30 +86,34 @@ class Radau(RungeKutta):
         code = self.code
         if self.elimination:
             self.factorise(self.elimination, self.gamma * self.h)
-        has_settled, iterations = self._iterate(is_active)
+        iteration = self._iterate(is_active)
         for state in self.each_solved():
             self.set_curve(state, interpolating(self.nodes, self._of_state(self.rises, state)))
         middle = self.stages // 2
-        defects = self.filtered_defects(self.elimination, self.gamma, (self.nodes[middle - 1] + self.nodes[middle]) / 2)
+        between_nodes = (self.nodes[middle - 1] + self.nodes[middle]) / 2
+        defects = self.filtered_defects(self.elimination, self.gamma, between_nodes)
         error = code.variable(0.0)
         for state in self.each_solved():
             error.set(_worse(abs(defects[state]) / self._tolerance(state), error.value))
         if not self.elimination:
-            self.count_stiffness(is_active, ~has_settled | (iterations > _SLOW_ITERATIONS), self.h)
-        return code.where(has_settled, error.value, math.inf)
+            is_slow = ~iteration.has_settled | (iteration.rounds > _SLOW_ITERATIONS)
+            self.count_stiffness(is_active, is_slow, self.h)
+        return code.where(iteration.has_settled, error.value, math.inf)
 
     def _tolerance(self, state: Index) -> Value:
         return self.tolerance(state, self.block.y[state] + self._stage(self.rises, self.stages - 1)[state])
 
-    def _iterate(self, is_active: Value) -> tuple[Value, Value]:
-        """Solve for the `rises`. Returns which lanes have settled, and after how many iterations."""
+    def _iterate(self, is_active: Value) -> _Iteration:
+        """Solve the collocation equations for the `rises`."""
         code = self.code
         for state in self.each_solved():
             first_rise = code.real(0) if self.elimination else self.h * self.first_rates[state]
             for stage, node in enumerate(self.nodes):
                 self._stage(self.rises, stage)[state] = node * first_rise
-        is_open, has_settled = code.variable(is_active), code.variable(0, "mask")
-        iterations, last_change = code.variable(0.0), code.variable(math.inf)
+        is_open = code.variable(is_active)  # the lanes that are still iterating
+        has_settled = code.variable(0, "mask")
+        iterations = code.variable(0.0)
+        last_change = code.variable(math.inf)
         for _ in code.counting(0, _MOST_ITERATIONS):
             self._find_corrections()
             change = self._correct(is_open.value)
@@ -105,14 +123,24 @@ class Radau(RungeKutta):
             is_open.set(is_open.value & ~settles & (change < math.inf))
             last_change.set(change)
             code.leave_if(~code.any(is_open.value))
-        return has_settled.value, iterations.value
+        return _Iteration(has_settled.value, iterations.value)
 
     def _find_corrections(self) -> None:
+        self._find_slopes()
+        self._find_residuals()
+        if self.elimination:
+            self._blend(self.elimination)
+
+    def _find_slopes(self) -> None:
         code = self.code
         for node in code.counting(0, self.stages):
             for state in self.each_solved():
                 self.point[state] = self.block.y[state] + self._stage(self.rises, node)[state]
             self.rates(self._node_table.number(node), self.point, self._stage(self.slopes, node))
+
+    def _find_residuals(self) -> None:
+        """Put the residuals in `corrections`. For a stiff run, split off their stiff form into `slopes`."""
+        code = self.code
         inverse = np.linalg.inv(self.matrix).tolist()
         for state in self.each_solved():
             rises = self._of_state(self.rises, state)
@@ -124,13 +152,15 @@ class Radau(RungeKutta):
                     self._stage(self.slopes, stage)[state] = stiff_residual
                     residual -= stiff_residual
                 self._stage(self.corrections, stage)[state] = residual
-        if self.elimination:
-            for node in code.counting(0, self.stages):
-                correction = self._stage(self.corrections, node)
-                self.elimination.solve(correction)
-                for state in self.each_solved():
-                    correction[state] = correction[state] + self._stage(self.slopes, node)[state]
-                self.elimination.solve(correction)
+
+    def _blend(self, elimination: Elimination) -> None:
+        """Turn the two forms of the residuals into the corrections of the blended iteration."""
+        for node in self.code.counting(0, self.stages):
+            correction = self._stage(self.corrections, node)
+            elimination.solve(correction)
+            for state in self.each_solved():
+                correction[state] = correction[state] + self._stage(self.slopes, node)[state]
+            elimination.solve(correction)
 
     def _correct(self, is_open: Value) -> Value:
         """Add the corrections in the open lanes, and return the largest over its tolerance."""
@@ -146,5 +176,5 @@ class Radau(RungeKutta):
 
 
 def _worse(error: Value, worst: Value) -> Value:
-    """The greater, where NaN counts as infinite."""
+    """Return the greater of two errors, where a NaN `error` counts as infinite."""
     return error.code.greatest(error.code.least(error, math.inf), worst)

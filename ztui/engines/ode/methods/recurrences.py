@@ -1,11 +1,10 @@
-"""The code that works out the Taylor coefficients of a model's solution, order by order.
+"""Generates the code that works out the Taylor coefficients of a model's solution, order by order.
 
 Time is counted in units of a scale h, so the k-th coefficient is h^k y^(k) / k!, and none overflows.
 """
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Iterator
 from itertools import groupby
 
@@ -19,94 +18,122 @@ _SHARING = 4  # products in one loop, which keeps the processor's adders busy
 
 
 class Recurrences:
+    """The coefficients of every series of an expansion, up to `order`. The first series are the `states`.
+
+    Before the code runs, the table `constants` must hold the value of each expression in `places`.
+    """
+
     def __init__(self, code: Code, expansion: Expansion, order: int, states: int) -> None:
-        self.code, self.expansion, self.order, self.states = code, expansion, order, states
-        terms = [*expansion.outputs, *(t for o in expansion.operations for t in (*o.terms, *filter(None, [o.slope])))]
-        needed = dict.fromkeys(each.constant for each in terms if _literal(each.constant) is None)
-        self.places = {constant: place for place, constant in enumerate(needed)}
-        self.constants = code.table(len(needed))
-        # Only what later orders read is kept, so that it stays in the processor's nearest cache.
-        read = [
-            term
-            for each in expansion.operations
-            if each.kind not in ("sum", "choice")
-            for term in (*each.terms, each.slope)
-        ]
-        kept = [*range(states), *(term.series for term in (*read, *expansion.outputs[states:]) if term)]
-        kept += [index for index, each in enumerate(expansion.operations) if each.kind == "quotient"]
-        self._rows = {series: row for row, series in enumerate(dict.fromkeys(s for s in kept if s is not None))}
-        # Where the loops are written out, the coefficients stay in registers.
-        self._table: Memory | dict[Index, Value] = {} if code.unrolls else code.table(len(self._rows) * (order + 2))
-        self._latest: dict[int, Value] = {}  # of the series that are not kept
-        self._inverses: dict[int, Value] = {}
+        self.code = code
+        self.expansion = expansion
+        self.order = order
+        self.states = states
+        self.places = {constant: place for place, constant in enumerate(_computed_constants(expansion))}
+        self.constants = code.table(len(self.places))
+        self._rows = {series: row for row, series in enumerate(_stored_series(expansion, states))}
+        self._table: Memory | dict[Index, Value]
+        if code.unrolls:
+            self._table = {}  # the coefficients stay in registers
+        else:
+            self._table = code.table(len(self._rows) * (order + 2))
+        self._latest: dict[int, Value] = {}  # the newest coefficient of each series that is not stored
+        self._inverses: dict[int, Value] = {}  # of the first coefficient of each quotient's divisor
 
     def coefficient(self, series: Index, k: Index) -> Value:
-        """A series that is not kept has only the order that is being worked out."""
+        """Return a series' k-th coefficient. One that is not stored has only the order that is being worked out."""
         if isinstance(series, int) and series not in self._rows:
             return self._latest[series]
-        return self._table[k * len(self._rows) + (self._rows[series] if isinstance(series, int) else series)]
+        return self._table[self._place(series, k)]
 
     def _set(self, series: Index, k: Index, value: Value) -> None:
         if isinstance(series, int) and series not in self._rows:
             self._latest[series] = value
         else:
-            self._table[k * len(self._rows) + (self._rows[series] if isinstance(series, int) else series)] = value
+            self._table[self._place(series, k)] = value
+
+    def _place(self, series: Index, k: Index) -> Index:
+        # A series that is known only when the code runs is a state, and a state's row is its index.
+        row = self._rows[series] if isinstance(series, int) else series
+        return k * len(self._rows) + row
 
     def constant(self, expression: Expression) -> Value:
+        """Return the value of a term's constant factor."""
         number = _literal(expression)
-        return self.constants[self.places[expression]] if number is None else self.code.real(number)
+        if number is None:
+            return self.constants[self.places[expression]]
+        return self.code.real(number)
 
     def of(self, term: Term, k: Index) -> Value:
-        """The term's k-th coefficient."""
+        """Return a term's k-th coefficient."""
         if term.series is None:
-            return self.constant(term.constant) if _is_zero(k) else self.code.real(0)
-        own = self.coefficient(term.series, k)
-        return own if term.constant == ONE else self.constant(term.constant) * own
+            is_first = isinstance(k, int) and k == 0
+            return self.constant(term.constant) if is_first else self.code.real(0)
+        coefficient = self.coefficient(term.series, k)
+        if term.constant == ONE:
+            return coefficient
+        return self.constant(term.constant) * coefficient
 
-    def write(self, t: Value, y: Memory, h: Value) -> None:
-        """Up to the order for the states and the other outputs, and one less for what they are made of."""
+    def generate(self, t: Value, y: Memory, h: Value) -> None:
+        """Work out the series at time t and states y, on the scale h.
+
+        The states and the other outputs get all coefficients up to the order. What they are made of may get one fewer.
+        """
         code = self.code
         operations = self.expansion.operations
-        outputs = self.expansion.outputs
+        rates = self.expansion.outputs[: self.states]
         for state in code.each(0, self.states):
             self._set(state, 0, y[state])
-        for index, operation in [*enumerate(operations)][self.states :]:
+        for index in range(self.states, len(operations)):
+            operation = operations[index]
             self._set(index, 0, t if operation.kind == "time" else self._first(index, operation))
-        for state, rate in enumerate(outputs[: self.states]):
+        for state, rate in enumerate(rates):
             self._set(state, 1, h * self.of(rate, 0))
-        count = code.variable(0.0)
-        for k in code.each(1, self.order + any((each.series or 0) >= self.states for each in outputs[self.states :])):
-            count.set(count.value + 1)
-            inverse = code.real(1 / k) if isinstance(k, int) else 1 / count.value
-            factor = h * (1 / (k + 1)) if isinstance(k, int) else h / (count.value + 1)
+        real_k = code.variable(0.0)
+        for k in code.each(1, self._last_order() + 1):
+            real_k.set(real_k.value + 1)
+            if isinstance(k, int):
+                inverse = code.real(1 / k)
+                factor = h * (1 / (k + 1))
+            else:
+                inverse = 1 / real_k.value
+                factor = h / (real_k.value + 1)
             for group in self._groups():
                 if len(group) > 1:
                     self._products(group, k)
                 else:
                     self._set(group[0], k, self._later(group[0], operations[group[0]], k, h, inverse))
-            for state, rate in enumerate(outputs[: self.states]):
+            for state, rate in enumerate(rates):
                 self._set(state, k + 1, factor * self.of(rate, k))
 
+    def _last_order(self) -> int:
+        """A state's coefficient follows from its rate's one before, but any other output needs the order itself."""
+        for term in self.expansion.outputs[self.states :]:
+            if (term.series or 0) >= self.states:
+                return self.order
+        return self.order - 1
+
     def _groups(self) -> Iterator[list[int]]:
-        """The operations, each after those that it uses. Products that do not wait for each other share a loop."""
+        """Yield the operations, each after those it uses. Products that do not wait for each other share a loop."""
         operations = self.expansion.operations
-        depths = list[int]()
-        products = defaultdict[int, list[int]](list)
+        depths: list[int] = []
         for operation in operations:
-            depths.append(max((1 + depths[t.series] for t in operation.terms if t.series is not None), default=0))
-        for depth, level in groupby(
-            sorted(range(self.states, len(depths)), key=depths.__getitem__), depths.__getitem__
-        ):
+            used = [term.series for term in operation.terms if term.series is not None]
+            depths.append(max((depths[series] + 1 for series in used), default=0))
+        by_depth = sorted(range(self.states, len(operations)), key=depths.__getitem__)
+        for _, level in groupby(by_depth, depths.__getitem__):
+            products = []
             for index in level:
-                own = operations[index]
-                is_full = own.kind == "product" and all(
-                    operations[t.series or 0].degree > self.order for t in own.terms
-                )
-                if is_full and not self.code.unrolls:
-                    products[depth].append(index)
+                if self._can_share_loop(operations[index]):
+                    products.append(index)
                 else:
                     yield [index]
-            yield from (products[depth][first : first + _SHARING] for first in range(0, len(products[depth]), _SHARING))
+            for first in range(0, len(products), _SHARING):
+                yield products[first : first + _SHARING]
+
+    def _can_share_loop(self, operation: Operation) -> bool:
+        if self.code.unrolls or operation.kind != "product":
+            return False
+        return all(self.expansion.operations[term.series or 0].degree > self.order for term in operation.terms)
 
     def _products(self, group: list[int], k: Index) -> None:
         code = self.code
@@ -119,8 +146,9 @@ class Recurrences:
             self._set(index, k, total.value)
 
     def _first(self, index: int, operation: Operation) -> Value:
-        """It uses no fused operation, so that equal terms cancel exactly."""
-        code, values = self.code, [self.of(term, 0) for term in operation.terms]
+        """Return an operation's coefficient of order 0. Nothing is fused, so that equal terms cancel exactly."""
+        code = self.code
+        values = [self.of(term, 0) for term in operation.terms]
         match operation.kind:
             case "sum":
                 return sum(values[1:], values[0])
@@ -133,10 +161,14 @@ class Recurrences:
                 return code.where(values[0].equals(0), values[2], values[1])
             case "power" if operation.terms[1].constant == Number(0.5):
                 return code.intrinsic("sqrt", values[0])
-        return code.library("pow", *values) if operation.kind == "power" else elementary(operation.kind, values[0])
+            case "power":
+                return code.library("pow", *values)
+        return elementary(operation.kind, values[0])
 
     def _later(self, index: int, operation: Operation, k: Index, h: Value, inverse: Value) -> Value:
-        code, terms = self.code, operation.terms
+        """Return an operation's k-th coefficient, for k of 1 or more. `inverse` is 1 / k."""
+        code = self.code
+        terms = operation.terms
         if not operation.degree or (isinstance(k, int) and k > operation.degree):
             return code.real(0)
         match operation.kind:
@@ -153,47 +185,83 @@ class Recurrences:
                 return (self.of(terms[0], k) - rest) * self._inverses[index]
         # z' = slope a', so k z[k] is the sum of j a[j] slope[k - j].
         assert operation.slope
-        both = self.constant(terms[0].constant) * self.constant(operation.slope.constant)
-        return self._convolution(terms[0], operation.slope, 1, k, is_weighted=True) * (both * inverse)
+        constants = self.constant(terms[0].constant) * self.constant(operation.slope.constant)
+        return self._convolution(terms[0], operation.slope, 1, k, is_weighted=True) * (constants * inverse)
 
     def _sum(self, terms: list[Term], k: Index) -> Value:
         total = self.of(terms[0], k)
         for constant, series in terms[1:]:
             assert series is not None
-            own = self.coefficient(series, k)
-            if constant in (ONE, _MINUS_ONE):
-                total = total + own if constant == ONE else total - own
+            coefficient = self.coefficient(series, k)
+            if constant == ONE:
+                total = total + coefficient
+            elif constant == _MINUS_ONE:
+                total = total - coefficient
             else:
-                total = self.code.fma(self.constant(constant), own, total)
+                total = self.code.fma(self.constant(constant), coefficient, total)
         return total
 
     def _convolution(self, a: Term, b: Term, first: int, k: Index, is_weighted: bool = False) -> Value:
-        """The sum of a[j] b[k - j] from j = `first` up to k, each times j if `is_weighted`. Constants are left out."""
-        code = self.code
+        """Return the sum of a[j] b[k - j] for j from `first` to k, each times j if `is_weighted`, without constants."""
         assert a.series is not None and b.series is not None
-        degree = self.expansion.operations[a.series].degree
         if isinstance(k, int):
-            # The newest coefficients come last, so that the rest need not wait for them.
-            indices = sorted(range(first, min(k, degree) + 1), key=lambda j: max(j, k - j))
-            total = code.real(0)
-            for j in indices:
-                own = self.coefficient(a.series, j) * j if is_weighted and j > 1 else self.coefficient(a.series, j)
-                other = self.coefficient(b.series, k - j)
-                total = own * other if j == indices[0] else code.fma(own, other, total)
-            return total
-        running, weight = code.variable(0.0), code.variable(float(first))
-        for place in code.counting(first, code.least(k, degree) + 1):
-            own = self.coefficient(a.series, place) * weight.value if is_weighted else self.coefficient(a.series, place)
-            running.set(code.fma(own, self.coefficient(b.series, k - place), running.value))
-            weight.set(weight.value + 1)
-        return running.value
+            return self._unrolled_convolution(a.series, b.series, first, k, is_weighted)
+        code = self.code
+        degree = self.expansion.operations[a.series].degree
+        total = code.variable(0.0)
+        real_j = code.variable(float(first))
+        for j in code.counting(first, code.least(k, degree) + 1):
+            left = self.coefficient(a.series, j)
+            if is_weighted:
+                left *= real_j.value
+            total.set(code.fma(left, self.coefficient(b.series, k - j), total.value))
+            real_j.set(real_j.value + 1)
+        return total.value
+
+    def _unrolled_convolution(self, a: int, b: int, first: int, k: int, is_weighted: bool) -> Value:
+        degree = self.expansion.operations[a].degree
+        # The newest coefficients come last, so that the rest need not wait for them.
+        indices = sorted(range(first, min(k, degree) + 1), key=lambda j: max(j, k - j))
+        total = self.code.real(0)
+        for j in indices:
+            left = self.coefficient(a, j)
+            if is_weighted and j > 1:
+                left *= j
+            right = self.coefficient(b, k - j)
+            total = left * right if j == indices[0] else self.code.fma(left, right, total)
+        return total
 
 
-def _is_zero(k: Index) -> bool:
-    return isinstance(k, int) and not k
+def _terms_read_by(operation: Operation) -> tuple[Term, ...]:
+    return (*operation.terms, operation.slope) if operation.slope else operation.terms
+
+
+def _computed_constants(expansion: Expansion) -> list[Expression]:
+    """Return the constant factors that are not plain numbers, each once."""
+    terms = list(expansion.outputs)
+    for operation in expansion.operations:
+        terms += _terms_read_by(operation)
+    return list(dict.fromkeys(term.constant for term in terms if _literal(term.constant) is None))
+
+
+def _stored_series(expansion: Expansion, states: int) -> list[int]:
+    """Return the series whose earlier coefficients are read again. Storing no others spares the processor's cache."""
+    terms: list[Term] = []
+    for operation in expansion.operations:
+        if operation.kind not in ("sum", "choice"):
+            terms += _terms_read_by(operation)
+    terms += expansion.outputs[states:]
+    stored = list(range(states))
+    stored += [term.series for term in terms if term.series is not None]
+    stored += [index for index, operation in enumerate(expansion.operations) if operation.kind == "quotient"]
+    return list(dict.fromkeys(stored))
 
 
 def _literal(constant: Expression) -> float | None:
+    """Return the value of a number or a negated number, and None for anything else."""
+    if isinstance(constant, Number):
+        return constant.value
     if isinstance(constant, Call) and constant.function == "neg":
-        return None if (inner := _literal(constant.arguments[0])) is None else -inner
-    return constant.value if isinstance(constant, Number) else None
+        inner = _literal(constant.arguments[0])
+        return None if inner is None else -inner
+    return None
