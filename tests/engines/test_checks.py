@@ -3,7 +3,7 @@
 import pytest
 from helpers import equation, events, run, scenario_of
 
-from ztui.engines.checks import check_scenario
+from ztui.engines.launch import check_scenario
 from ztui.io.targets import load
 from ztui.model.errors import InputError
 from ztui.scenario.presets import catalogue

@@ -31,7 +31,9 @@ def test_what_flows_in_is_what_the_source_loses(engine):
 
 @pytest.mark.parametrize("engine", ["gillespie", "lattice"])
 def test_counting_changes_no_random_run(engine):
-    plain, counted = (run(SIR, engine=engine, seed=2, size=20, columns=each) for each in ("I", "I,incidence(I, 0.37)"))
+    plain, counted = (
+        run(SIR, engine=engine, seed=2, size=20, columns=names) for names in ("I", "I,incidence(I, 0.37)")
+    )
     assert plain["I"].tolist() == counted["I"].tolist()
 
 

@@ -21,6 +21,7 @@ from ztui.model.expressions import (
     TIME,
     ZERO,
     Call,
+    Definitions,
     Expression,
     Inflow,
     Name,
@@ -36,7 +37,6 @@ from ztui.model.expressions import (
 )
 from ztui.model.functions import COMPARISONS
 from ztui.model.model import Event, Model
-from ztui.scenario.scenario import Scenario
 
 NO_PRIORITY = -1e308
 _TRUTHS = (*COMPARISONS, "and", "or", "not")
@@ -45,16 +45,37 @@ _SWITCHES = frozenset((*_TRUTHS, *_CORNERS, "floor", "ceil", "if"))
 
 
 class Switch(Enum):
+    """How a rate changes at a switch: its value jumps, or only its slope does."""
+
     JUMP = auto()
     CORNER = auto()
 
 
 def program_of(model: Model, *outputs: Expression) -> Program:
-    """Expressions in the model's own names, as they are written."""
+    """Return a program that evaluates expressions in the model's own names, with no modes in place of switches."""
     return Program(model.state_names, model.parameter_names, model.definitions, outputs)
 
 
 class System:
+    """The programs that an engine runs for a model.
+
+    Attributes:
+        source: The model as it was given.
+        model: It with hidden states after its own: the counters of the `inflows`, and then the `delays`.
+        parameters: The names of the model's parameters, and then of the modes.
+        rates: The rate of change of each state.
+        flow_rates: The rate of each flow.
+        delayed: The present value of each expression that is delayed.
+        lags: The lag of each delay.
+        tracked: The expressions whose peaks are wanted.
+        watched: The values at whose change an engine must stop.
+        rate_switches: The kind of each switch in the rates, by the value that changes at it.
+        conditions: The condition of each event, and then `until`.
+        breaks: The times that t is compared with.
+        corners: The times of the inputs' points.
+        is_timed: Whether a rate or a condition depends on t between the breaks.
+    """
+
     def __init__(
         self,
         model: Model,
@@ -66,55 +87,75 @@ class System:
     ) -> None:
         """With `smooth`, every switch becomes a mode; otherwise only those at breaks do.
 
-        `self.model` has hidden states after those of `source`: the counters of the `inflows`, then the `delays`.
-        The peaks of the `tracked` expressions are wanted, so their switches count as those of the rates do.
+        The switches of the `tracked` expressions count as those of the rates do.
         """
-        self.source, self.inflows = model, inflows
+        self.source = model
+        self.inflows = inflows
+        self.until = until
+        self.is_smooth = smooth
         model, events, self.delays = with_delayed_states(with_counters(model, inflows), events)
-        self.model, self.events, self.until, self.is_smooth = model, events, until, smooth
+        self.model = model
+        self.events = events
         self._modes: dict[Expression, Name] = {}
         self._moving = dependents(model.definitions, ["t", *model.state_names])
 
         triggers = [event.trigger if event.kind == "when" else ZERO for event in events]
-        conditions = [call("!=", condition, ZERO) for condition in (*triggers, until or ZERO)]
-        rates = [*(flow.rate for flow in model.flows), *(equation for _, equation in model.equations)]
-        delayed = [delay.arguments[0] for delay in self.delays]
-        followed = [*rates, *delayed, *tracked]  # by the solver, within its steps
-        clocked = tuple(
+        self.conditions = [call("!=", condition, ZERO) for condition in (*triggers, until or ZERO)]
+        # What the solver evaluates within its steps.
+        followed = [
+            *(flow.rate for flow in model.flows),
+            *(equation for _, equation in model.equations),
+            *(delay.arguments[0] for delay in self.delays),
+            *tracked,
+        ]
+
+        # First the switches at breaks become modes.
+        all_definitions = tuple(
             (name, rewrite(definition, self._lock_break))
-            for name, definition in needed(model.definitions, *followed, *conditions)
+            for name, definition in needed(model.definitions, *followed, *self.conditions)
         )
         followed = [rewrite(expression, self._lock_break) for expression in followed]
-        clocked_conditions = [rewrite(condition, self._lock_break) for condition in conditions]
+        conditions = [rewrite(condition, self._lock_break) for condition in self.conditions]
         self._breaks = {mode.name: node for node, mode in self._modes.items()}
-        sides = [side for node in self._modes if isinstance(node, Call) for side in node.arguments if side != TIME]
+        sides = self._sides_of_breaks()
         self.breaks = [side for side in sides if not isinstance(side, Steps)]
         self.corners = np.unique([time for side in sides if isinstance(side, Steps) for time in side.times])
-        self.conditions = conditions  # one for each event, and then `until`
-        self.is_timed = "t" in reach(clocked, *followed, *clocked_conditions)
+        self.is_timed = "t" in reach(all_definitions, *followed, *conditions)
 
-        watched = [condition for condition in clocked_conditions if names_in(condition) & self._moving]
-        definitions = needed(clocked, *followed)
+        # Then, for a solver that needs it, all the other switches do.
+        watched = [condition for condition in conditions if self._moves(condition)]
+        definitions = needed(all_definitions, *followed)
         self.rate_switches: dict[Expression, Switch] = {}
         if smooth:
-            self._moving = dependents(clocked, ["t", *model.state_names])
-            self.rate_switches = self._switches(*followed, *dict(definitions).values())
-            of_conditions = self._switches(*clocked_conditions, *dict(needed(clocked, *clocked_conditions)).values())
-            watched += [*self.rate_switches, *of_conditions]
+            self._moving = dependents(all_definitions, ["t", *model.state_names])
+            self.rate_switches = self._switches(followed, definitions)
+            watched += self.rate_switches
+            watched += self._switches(conditions, needed(all_definitions, *conditions))
             definitions = tuple((name, self._smoothed(definition)) for name, definition in definitions)
-            followed = [*map(self._smoothed, followed)]
+            followed = [self._smoothed(expression) for expression in followed]
 
         self.parameters = (*model.parameter_names, *(mode.name for mode in self._modes.values()))
         inputs = Program(model.state_names, self.parameters, (), ())
-        self.watched = inputs.computing(dict.fromkeys(watched), clocked)
+        self.watched = inputs.computing(dict.fromkeys(watched), all_definitions)
         self.lags = program_of(model, *(delay.arguments[1] for delay in self.delays))
-        self.flow_rates = inputs.computing(followed[: len(model.flows)], definitions)
+
+        flows_end = len(model.flows)
+        equations_end = flows_end + len(model.equations)
+        delayed_end = equations_end + len(self.delays)
+        self.flow_rates = inputs.computing(followed[:flows_end], definitions)
+        self.rates = self._rates_of_change(inputs, followed[flows_end:equations_end], definitions)
+        self.delayed = self.rates.computing(followed[equations_end:delayed_end])
+        self.tracked = self.rates.computing(followed[delayed_end:])
+
+    def _sides_of_breaks(self) -> list[Expression]:
+        """Return what t is compared with, or looked up in, by each mode so far."""
+        return [side for node in self._modes if isinstance(node, Call) for side in node.arguments if side != TIME]
+
+    def _rates_of_change(self, inputs: Program, equations: list[Expression], definitions: Definitions) -> Program:
         flows = tuple((f"#flow{index}", rate) for index, rate in enumerate(self.flow_rates.outputs))
-        equations = dict(zip(dict(model.equations), followed[len(flows) :]))
-        net_rates = model.net_rates([Name(name) for name, _ in flows], equations)
-        self.rates = inputs.computing(net_rates, (*definitions, *flows))
-        self.delayed = self.rates.computing(followed[len(rates) : len(rates) + len(delayed)])  # as they are now
-        self.tracked = self.rates.computing(followed[len(rates) + len(delayed) :])
+        equation_of = dict(zip(dict(self.model.equations), equations))
+        net_rates = self.model.net_rates([Name(name) for name, _ in flows], equation_of)
+        return inputs.computing(net_rates, (*definitions, *flows))
 
     @cached_property
     def signals(self) -> Program:
@@ -135,29 +176,36 @@ class System:
     @cached_property
     def assignments(self) -> Program:
         """The new values of every event in turn, from the model's parameters and then `nth`."""
-        inputs = program_of(self.model).with_parameters("#unused" if "nth" in self.model.names else "nth")
+        count_name = "#unused" if "nth" in self.model.names else "nth"  # the model's own name comes first
+        inputs = program_of(self.model).with_parameters(count_name)
         return inputs.computing(value for event in self.events for _, value in event.assignments)
 
     @cached_property
     def assigned_parameters(self) -> list[int]:
-        """The indices of those that some event sets."""
+        """The indices of the parameters that some event sets."""
         assigned = {name for event in self.events for name, _ in event.assignments}
-        return [index for index, name in enumerate(self.model.parameter_names) if name in assigned] if assigned else []
+        if not assigned:
+            return []
+        return [index for index, name in enumerate(self.model.parameter_names) if name in assigned]
 
     def _mode(self, node: Expression) -> Name:
         return self._modes.setdefault(node, Name(f"#mode{len(self._modes)}"))
 
     def _lock_break(self, node: Expression) -> Expression | None:
+        """Return a mode for a node that compares t with a constant or reads an input's steps, or else None."""
         if not (isinstance(node, Call) and node.function in (*COMPARISONS, "steps")):
             return None
         others = [side for side in node.arguments if side != TIME]
-        return self._mode(node) if len(others) == 1 and not self._moves(others[0]) else None
+        if len(others) == 1 and not self._moves(others[0]):
+            return self._mode(node)
+        return None
 
     def _moves(self, node: Expression) -> bool:
+        """Whether an expression depends on t or on a state."""
         return not self._moving.isdisjoint(names_in(node))
 
     def _smoothed(self, expression: Expression) -> Expression:
-        """With a mode in place of each switch, so that it is smooth for as long as the modes stay."""
+        """Put a mode in place of each switch, so that the expression is smooth for as long as the modes stay."""
 
         def rule(node: Expression) -> Expression | None:
             if not (isinstance(node, Call) and node.function in _SWITCHES and self._moves(node)):
@@ -165,7 +213,8 @@ class System:
             first = node.arguments[0]
             match node.function:
                 case "abs":
-                    return call("*", self._mode(call("if", _branch(node), Number(-1.0), ONE)), self._smoothed(first))
+                    sign = self._mode(call("if", _branch(node), Number(-1.0), ONE))
+                    return call("*", sign, self._smoothed(first))
                 case "min" | "max":
                     left, right = halves(node)
                     takes_left = call("or", _branch(node), call("!=", left, left))  # a NaN is passed on
@@ -177,39 +226,37 @@ class System:
 
         return rewrite(expression, rule)
 
-    def _switches(self, *expressions: Expression) -> dict[Expression, Switch]:
-        """The value that changes at each of their switches, at any depth."""
-        found: dict[Expression, Switch] = {}
-        pending = list(expressions)
-        for node in pending:
+    def _switches(self, expressions: list[Expression], definitions: Definitions) -> dict[Expression, Switch]:
+        """Return the kind of each switch in these, at any depth, by the value that changes at it."""
+        switches: dict[Expression, Switch] = {}
+        pending = [*expressions, *dict(definitions).values()]
+        for node in pending:  # which grows on the way
             if not isinstance(node, Call):
                 continue
             pending += halves(node) if node.function in ("min", "max") else node.arguments
-            if node.function in _SWITCHES and self._moves(branch := _branch(node)):
-                is_corner = node.function in _CORNERS and found.get(branch) is not Switch.JUMP
-                found[branch] = Switch.CORNER if is_corner else Switch.JUMP
-        return found
+            if node.function not in _SWITCHES:
+                continue
+            branch = _branch(node)
+            if self._moves(branch):
+                is_corner = node.function in _CORNERS and switches.get(branch) is not Switch.JUMP
+                switches[branch] = Switch.CORNER if is_corner else Switch.JUMP
+        return switches
 
 
 def _branch(node: Call) -> Expression:
-    """The value that tells which branch a switch takes."""
+    """Return the value that tells which branch a switch takes."""
     first = node.arguments[0]
     match node.function:
         case "abs":
             return call("<", first, ZERO)
-        case "min" | "max":
-            return call("<=" if node.function == "min" else ">=", *halves(node))
+        case "min":
+            return call("<=", *halves(node))
+        case "max":
+            return call(">=", *halves(node))
         case "if":
-            return first if isinstance(first, Call) and first.function in _TRUTHS else call("!=", first, ZERO)
+            is_truth = isinstance(first, Call) and first.function in _TRUTHS
+            return first if is_truth else call("!=", first, ZERO)
     return node
 
 
-_cached_system = lru_cache(maxsize=16)(System)
-
-
-def system_of(scenario: Scenario, tracked: tuple[Expression, ...] = ()) -> System:
-    """The scenario's model, events and end condition, lowered for its engine."""
-    until, smooth = scenario.run.until, scenario.engine.is_adaptive
-    condition = until.expression if until else None
-    tracked = tracked if smooth else ()  # the other engines read peaks off their rows
-    return _cached_system(scenario.model, scenario.all_events, condition, smooth, scenario.inflows, tracked)
+cached_system = lru_cache(maxsize=16)(System)

@@ -13,10 +13,10 @@ import numpy as np
 from ztui.compiler.lowering import program_of
 from ztui.engines.batch import Batch
 from ztui.engines.events import EventSchedule
+from ztui.engines.spec import RunSpec
 from ztui.model.errors import InputError
 from ztui.model.model import Event
 from ztui.results import Array, Table
-from ztui.scenario.scenario import Scenario
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,11 +30,11 @@ class State:
     timing: Array  # [event, run]: its `at` or `every`
     firings: Array  # [event, run]: how often it has fired
     was_true: Array  # [event, run]: whether its condition held
-    pending: Array  # [field, place, run]: the events that have been set off and have yet to act
+    pending: Array  # [field, place, run]: the events that have been triggered and have yet to act
     individuals: Array  # [individual, run]: the index of its state, where the engine tells individuals apart
 
     def take(self, runs: Array) -> State:
-        """The runs with these indices, which may repeat, as in resampling."""
+        """Return the state of the runs with these indices, which may repeat, as in resampling."""
         return State(**{name: array.take(runs, axis=-1) for name, array in vars(self).items()})
 
 
@@ -42,7 +42,7 @@ class Contacts(NamedTuple):
     """What runs on a network know beyond their counts."""
 
     secondary_cases: Array  # [count]: how many cases infected so many others
-    infections: Table | None  # run, t, source, target and state, if the scenario asks for its transmissions
+    infections: Table | None  # run, t, source, target and state, if infections are logged
     edges: Array  # [2, edge], of a network that is drawn
 
 
@@ -50,29 +50,30 @@ class Engine(ABC):
     """Advances a batch of runs. `numbers` has one integer for each run, which picks its random stream."""
 
     batch: Batch
-    # One that keeps no trace of its own steps writes at least so many rows of a displayed run, to show its peaks.
+    # A displayed run gets at least this many rows, to show its peaks. It is 0 for an engine that traces its own steps.
     trace_rows: ClassVar[int] = 501
-    follows_events: ClassVar[bool] = False  # it has an `after_event`
+    follows_events: ClassVar[bool] = False  # whether `after_event` is to be called
 
     @abstractmethod
-    def __init__(self, batch: Batch, scenario: Scenario, numbers: Array) -> None: ...
+    def __init__(self, batch: Batch, spec: RunSpec, numbers: Array) -> None: ...
 
     @abstractmethod
     def time_slice(self) -> None:
         """Work on the running runs for some hundredths of a second, as `Batch` describes."""
 
     @classmethod  # noqa: B027
-    def check(cls, scenario: Scenario) -> None:
+    def check(cls, spec: RunSpec) -> None:
         """Raise InputError for a limit of this method that no declared capability covers."""
 
     @classmethod
     def kernels(cls) -> tuple[Callable[..., object], ...]:
-        """The Numba functions that it calls, so that a wait for the compiler can be announced."""
+        """Return the Numba functions that the engine calls, so that a wait for the compiler can be announced."""
         return ()
 
     @classmethod
-    def bytes_per_run(cls, scenario: Scenario) -> int:
-        return 8 * (len(scenario.model.states) + len(scenario.model.parameters))
+    def bytes_per_run(cls, spec: RunSpec) -> int:
+        """Return roughly how much memory each run of a batch needs, not counting its rows."""
+        return 8 * (len(spec.model.states) + len(spec.model.parameters))
 
     @cached_property
     def schedule(self) -> EventSchedule:
@@ -95,13 +96,14 @@ class Engine(ABC):
         batch.pad_rows()
 
     def run_to(self, t: float = np.inf) -> None:
-        """The same in one go, for work that is too short to need stopping."""
+        """Do all of `advance_to(t)` without yielding, for work that is too short to need stopping."""
         for _ in self.advance_to(t):
             pass
 
     def state(self) -> State:
-        """A copy of where the runs stand."""
-        batch, schedule = self.batch, self.schedule
+        """Return a copy of where the runs stand."""
+        batch = self.batch
+        schedule = self.schedule
         return State(
             t=batch.t.copy(),
             y=batch.y.copy(),
@@ -122,23 +124,28 @@ class Engine(ABC):
         self.batch.restart(state.t, state.y, state.parameters, state.status)
 
     def individuals(self) -> Array:
-        """A copy of each individual's state, as [individual, run]. It is empty where only their counts are kept."""
+        """Return a copy of each individual's state, as [individual, run]. It is empty if the engine has only counts."""
         return np.empty((0, len(self.batch)), np.uint8)
 
     def peaks(self) -> Array:
-        """The greatest value of each tracked expression and its time, as [2, expression, run], here off the rows."""
+        """Return the greatest value of each tracked expression and its time, as [2, expression, run].
+
+        By default they are read off the rows.
+        """
         batch = self.batch
         if not batch.tracked:
             return np.empty((2, 0, len(batch)))
         values = batch.evaluate_rows(program_of(batch.system.model, *batch.tracked))
-        return np.array([values.max(axis=2), np.minimum(batch.output_times[values.argmax(axis=2)], batch.t)])
+        peak_times = np.minimum(batch.output_times[values.argmax(axis=2)], batch.t)
+        return np.array([values.max(axis=2), peak_times])
 
     def picture(self) -> Array | None:
-        """The index of the state on each site [row, column] or each node [node] of a run that can be drawn."""
+        """Return the index of the state on each site [row, column] or node [node], if the run can be drawn."""
         return None
 
     def contacts(self) -> Contacts | None:
+        """Return who infected whom, if the runs are on a network."""
         return None
 
     def after_event(self, event: Event, runs: Array) -> None:  # noqa: B027
-        """Be told that an event has acted on these runs."""
+        """Respond to an event that has just acted on the runs with these indices."""

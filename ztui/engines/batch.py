@@ -15,9 +15,8 @@ from ztui.compiler.numpy_backend import Program
 from ztui.model.expressions import Expression, Inflow, Name, calls_of, inflows_in, rewrite
 from ztui.model.model import Model
 from ztui.results import Array
-from ztui.scenario.scenario import Scenario
 
-# How a run stands. Plain integers, since compiled kernels write them.
+# The status of a run. Plain integers, since compiled kernels write them.
 RUNNING, FINISHED, MET_CONDITION, CAPPED, FAILED = range(5)
 
 # A stochastic engine follows a rate that has t in it in steps of at most this share of the span.
@@ -31,26 +30,35 @@ SAME_TIME = 1e-14
 
 
 def row_times(end: float, points: int) -> Array:
-    """Evenly spaced times from 0 to `end`."""
+    """Return `points` evenly spaced times from 0 to `end`."""
     times = np.arange(points) * end / (points - 1)  # in this order, so that 3 * 1 / 10 is 0.3
     times[-1] = end
     return times
 
 
-def _merged(times: Array, more: Array, tolerance: float) -> tuple[Array, Array]:
-    """Where the `times` stand among them and those of `more` that are new; and all of these, in order."""
-    nearest = times[np.searchsorted(times, more - tolerance).clip(max=len(times) - 1)]
-    merged = np.union1d(times, more[np.abs(nearest - more) > tolerance])
-    return np.searchsorted(merged, times), merged
+def _extra_times(system: System, times: Array, end: float, trace_rows: int) -> list[Array]:
+    """Return the times of the rows that are needed besides `times`: a span earlier for an incidence, or for a trace."""
+    spans = {inflow.span for inflow in system.inflows if inflow.span}
+    extra = [times - span for span in spans]
+    if trace_rows > len(times):
+        extra.append(row_times(end, trace_rows))
+    return extra
+
+
+def _merged(times: Array, extra: Array, tolerance: float) -> Array:
+    """Return `times` and, in order among them, the positive `extra` times that are not within `tolerance` of one."""
+    extra = extra[extra > 0]
+    nearest = times[np.searchsorted(times, extra - tolerance).clip(max=len(times) - 1)]
+    return np.union1d(times, extra[np.abs(nearest - extra) > tolerance])
 
 
 def round_counts(counts: Array) -> Array:
-    """The nearest whole numbers of individuals, none below zero."""
+    """Return the nearest whole numbers of individuals, none below zero."""
     return np.maximum(np.floor(counts + 0.5), 0)
 
 
 def starting_counts(values: Array) -> Array:
-    """The same, but that a trace of infection stays one individual."""
+    """Round starting states to whole individuals. Any positive value gives at least one, so an outbreak can start."""
     return np.where(values > 0, np.maximum(round_counts(values), 1), 0)
 
 
@@ -59,15 +67,20 @@ def _starting_program(model: Model, given: tuple[str, ...]) -> Program:
     return Program((), given, model.starting_definitions(given), tuple(map(Name, model.quantities)))
 
 
-def starting_values(scenario: Scenario, varied: Mapping[str, Array], count: int) -> tuple[Array, Array]:
-    """The states and parameters of `count` runs, each with its own value of the `varied` names."""
-    scenario = scenario.for_varying(varied)
-    given: dict[str, float | Array] = {**scenario.values, **varied}
+class StartingValues(NamedTuple):
+    """The values of a batch's runs at t = 0."""
+
+    y: Array  # [state, run]
+    p: Array  # [parameter, run]
+
+
+def evaluate_start(model: Model, given: Mapping[str, float | Array], count: int) -> StartingValues:
+    """Return the starting values of `count` runs. Each `given` value is one number, or one for each run."""
     inputs = np.empty((len(given), count))
     for row, value in zip(inputs, given.values()):
         row[:] = value
-    values = _starting_program(scenario.model, tuple(given))(0.0, np.empty((0, count)), inputs)
-    return values[: len(scenario.model.states)], values[len(scenario.model.states) :]
+    values = _starting_program(model, tuple(given))(0.0, np.empty((0, count)), inputs)
+    return StartingValues(y=values[: len(model.states)], p=values[len(model.states) :])
 
 
 class BatchArrays(NamedTuple):
@@ -85,9 +98,11 @@ class BatchArrays(NamedTuple):
 
 
 class Batch:
-    """An engine takes each running run from `t` towards its `stop`, and writes the rows due before where it got to.
+    """The times, states, parameters and recorded rows of some runs. `BatchArrays` gives the shapes.
 
-    It stops early where a watched value would change, unless that is NaN. `BatchArrays` gives the shapes.
+    An engine takes each running run from `t` towards its `stop`, and writes the rows due before where it got to. It
+    stops early where a watched value would change, unless that is NaN.
+
     The batch takes over the arrays `y` and `p` that it is given.
     """
 
@@ -103,16 +118,17 @@ class Batch:
         trace_rows: int = 0,
     ) -> None:
         count = y.shape[1]
-        self.system, self.end = system, end
-        # An incidence needs rows a span before those asked for, and a trace may need more. `output` picks the asked.
-        self.output_times = times
-        self.output: Array | slice = slice(None)
-        more = [times - span for span in {inflow.span for inflow in system.inflows if inflow.span}]
-        more += [row_times(end, trace_rows)] if trace_rows > len(times) else []
-        if more:
-            self.output, times = _merged(times, np.concatenate([each[each > 0] for each in more]), SAME_TIME * end)
+        self.system = system
+        self.end = end
+        self.output_times = times  # those that were asked for
+        self.output: Array | slice = slice(None)  # picks the `output_times` out of `self.times`
+        extra_times = _extra_times(system, times, end, trace_rows)
+        if extra_times:
+            times = _merged(times, np.concatenate(extra_times), SAME_TIME * end)
+            self.output = np.searchsorted(times, self.output_times)
         self.times = times
-        self.given, self.counts_individuals = given, counts_individuals  # `given` names the values that the user set
+        self.counts_individuals = counts_individuals
+        self.given = given  # the names of the values that the user set
         self.varied: Mapping[str, Array] = {}  # those of them that have a value for each run
         self.horizon = end  # the time that the runs are being taken to
         self.t = np.zeros(count)
@@ -131,7 +147,7 @@ class Batch:
         self.tracked: tuple[Expression, ...] = ()  # the expressions whose peaks are wanted
         self.vanished_at = np.full(count, np.inf)  # when a state first fell below the FLOOR
         self.is_rippled = np.zeros(count)  # 1 where a switch has chattered, so that the run is only roughly right
-        self.failure = ""  # why the first failed run did
+        self.failure = ""  # the reason for the first failure
         self.failure_time = 0.0
         self.warnings: list[str] = []
         # A single run that is displayed keeps its (t, y) between the rows, and the (t, index) of each event that fired.
@@ -147,7 +163,7 @@ class Batch:
         return BatchArrays(*(getattr(self, name) for name in BatchArrays._fields))
 
     def kernel_arguments(self) -> dict[str, Argument]:
-        """Its arrays and sizes, by the names that the generated kernels give them. There `times` ends in infinity."""
+        """Return the arrays and sizes by their names in generated kernels, where `times` ends in infinity."""
         return self.arrays._asdict() | {
             "times": np.append(self.times, np.inf),
             "run_count": len(self),
@@ -167,38 +183,52 @@ class Batch:
 
     @property
     def progress(self) -> float:
-        return float(np.where(self.status == RUNNING, self.t / self.end, 1.0).sum()) / len(self) if self.end else 1.0
+        """The share of the span that the runs have covered, on average. A run that has ended counts as 1."""
+        if not self.end:
+            return 1.0
+        shares = np.where(self.status == RUNNING, self.t / self.end, 1.0)
+        return float(shares.sum()) / len(self)
 
     def restart(self, t: Array, y: Array, parameters: Array, status: Array) -> None:
         """Put the runs at this state, and forget their past: the rows before `t` are NaN."""
-        self.t[:], self.stop[:], self.y[:], self.parameters[:] = t, t, y, parameters
+        self.t[:] = t
+        self.stop[:] = t
+        self.y[:] = y
+        self.parameters[:] = parameters
         self.status[:] = np.where(status == FINISHED, RUNNING, status)
-        self.rows[:], self.filled[:] = np.nan, np.searchsorted(self.times, t)
+        self.rows[:] = np.nan
+        self.filled[:] = np.searchsorted(self.times, t)
         self.parameter_rows_filled[:] = 0
 
     @property
     def output_count(self) -> int:
         """How many of the rows that were asked for the first run has filled."""
-        return int((np.arange(len(self.times))[self.output] < self.filled[0]).sum())
+        return int((self._output_rows() < self.filled[0]).sum())
+
+    def _output_rows(self) -> Array:
+        return np.arange(len(self.times))[self.output]
 
     def fail(self, which: Array | int, reason: str) -> None:
+        """Mark the runs with these indices as failed. Only the batch's first reason is recorded."""
         if np.size(which):
             self.status[which] = FAILED
             if not self.failure:
-                self.failure, self.failure_time = reason, float(np.ravel(self.t[which])[0])
+                self.failure = reason
+                self.failure_time = float(np.ravel(self.t[which])[0])
 
     def trace_event(self, event: int, before: Array) -> None:
-        """Note that an event has just taken the displayed run from the states `before` to where it stands."""
+        """Record that an event has just taken the displayed run from the states `before` to where it stands."""
         t = self.t.item(0)
         self.fired.append((t, event))
         self.trace.append(np.array([[t, *before.tolist()], [t, *self.y[:, 0].tolist()]]))
 
     def warn(self, text: str) -> None:
+        """Add a warning for the log, unless it is there already."""
         if text not in self.warnings:
             self.warnings.append(text)
 
     def pad_rows(self) -> None:
-        """A run that has ended keeps its last state in the rows that remain; one that failed has NaN there."""
+        """Fill the remaining rows of each run that has ended with its last state, or with NaN if it failed."""
         if not len(self.times):
             return
         last = np.where(self.status == FAILED, np.nan, self.y).T
@@ -208,58 +238,86 @@ class Batch:
         np.copyto(self.rows[:, first:], last[:, None, :], where=remaining[:, :, None])
 
     def evaluate_rows(
-        self, program: Program, count: int | None = None, *more: Array, since: Array | None = None
+        self, program: Program, count: int | None = None, *extra_parameters: Array, since: Array | None = None
     ) -> Array:
-        """A program in the model's names at the first `count` of the `output_times`, as [output, run, row].
+        """Evaluate a program in the model's names at the first `count` of the `output_times`, as [output, run, row].
 
-        `more` are its further parameters, each [run, row]. An incidence with no span counts from the times `since`
-        [row], or by default from the row before.
+        Its `extra_parameters` come after the model's, and each is [run, row]. An incidence with no span counts from the
+        times `since` [row], or by default from the row before.
         """
-        times, rows = self.output_times[:count], self.rows[:, self.output][:, :count]
-        p: list[Array] = [*self.parameters[:, :, None], *more]
-        if self.parameter_rows_filled.any():
-            is_earlier = np.arange(len(self.times))[self.output][:count] < self.parameter_rows_filled[:, None]
-            for index, earlier in zip(self.system.assigned_parameters, self.parameter_rows):
-                p[index] = np.where(is_earlier, earlier[:, self.output][:, :count], p[index])
-        program, inflows = with_incidences_given(program) if self.system.inflows else (program, ())
-        since = np.append(times[:1], times[:-1]) if since is None else since
-        for inflow in inflows:
-            before = times - inflow.span if inflow.span else since
-            p.append(rows[:, :, self._counter(inflow)] - self._counted_by(inflow, before[None]))
+        times = self.output_times[:count]
+        rows = self.rows[:, self.output][:, :count]
+        p = [*self._parameters_by_row(count), *extra_parameters]
+        if self.system.inflows:
+            program, inflows = with_incidences_given(program)
+            if since is None:
+                since = np.append(times[:1], times[:-1])
+            for inflow in inflows:
+                before = times - inflow.span if inflow.span else since
+                p.append(rows[:, :, self._counter(inflow)] - self._counted_by(inflow, before[None]))
         outputs = np.empty((len(program.outputs), len(self), len(times)))
         with np.errstate(all="ignore"):
             for output, value in zip(outputs, program.raw(times, np.moveaxis(rows, 2, 0), p)):
                 output[:] = value
         return outputs
 
-    def evaluate_now(self, program: Program, *more: Array) -> Array:
-        """A program in the model's names where each run stands, as [output, run]. `more` are its further parameters."""
-        program, inflows = with_incidences_given(program) if self.system.inflows else (program, ())
-        for inflow in inflows:
-            last = self.output_times[np.searchsorted(self.output_times, self.t).clip(1) - 1]
-            before = self.t - inflow.span if inflow.span else last
-            more = (*more, self.y[self._counter(inflow)] - self._counted_by(inflow, before[:, None])[:, 0])
-        return program(self.t, self.y, np.vstack([self.parameters, *more]) if more else self.parameters)
+    def _parameters_by_row(self, count: int | None) -> list[Array]:
+        """Return each parameter as [run, row] where events have changed it, and otherwise as [run, 1]."""
+        parameters = list(self.parameters[:, :, None])
+        if self.parameter_rows_filled.any():
+            is_before_last_event = self._output_rows()[:count] < self.parameter_rows_filled[:, None]
+            for index, recorded in zip(self.system.assigned_parameters, self.parameter_rows):
+                earlier = recorded[:, self.output][:, :count]
+                parameters[index] = np.where(is_before_last_event, earlier, parameters[index])
+        return parameters
+
+    def evaluate_now(self, program: Program, *extra_parameters: Array) -> Array:
+        """Evaluate a program in the model's names where each run stands, as [output, run].
+
+        Its `extra_parameters` come after the model's, and each is [run].
+        """
+        extra = list(extra_parameters)
+        if self.system.inflows:
+            program, inflows = with_incidences_given(program)
+            extra += [self._incidence_now(inflow) for inflow in inflows]
+        p = np.vstack([self.parameters, *extra]) if extra else self.parameters
+        return program(self.t, self.y, p)
+
+    def _incidence_now(self, inflow: Inflow) -> Array:
+        """Return each run's count over the inflow's span, or else since the previous row."""
+        if inflow.span:
+            before = self.t - inflow.span
+        else:
+            before = self.output_times[np.searchsorted(self.output_times, self.t).clip(1) - 1]
+        return self.y[self._counter(inflow)] - self._counted_by(inflow, before[:, None])[:, 0]
 
     def _counter(self, inflow: Inflow) -> int:
         return self.system.model.state_names.index(counter_name(inflow))
 
     def _counted_by(self, inflow: Inflow, times: Array) -> Array:
-        """The running count at `times` [run or 1, time]. It is NaN off the rows, as for a run that ended early."""
-        rows = np.searchsorted(self.times, times - SAME_TIME * self.end).clip(max=len(self.times) - 1)
+        """Return the running count at `times` [run or 1, time]. It is NaN between rows, as where a run ended early."""
+        tolerance = SAME_TIME * self.end
+        rows = np.searchsorted(self.times, times - tolerance).clip(max=len(self.times) - 1)
         counts = np.take_along_axis(self.rows[:, :, self._counter(inflow)], rows, axis=1)
-        return np.where(
-            times <= 0, 0.0, np.where(np.abs(self.times[rows] - times) <= SAME_TIME * self.end, counts, np.nan)
-        )
+        is_on_row = np.abs(self.times[rows] - times) <= tolerance
+        counts = np.where(is_on_row, counts, np.nan)
+        return np.where(times <= 0, 0.0, counts)
+
+
+class ProgramOfIncidences(NamedTuple):
+    """A program whose last parameters are the incidences of these inflows."""
+
+    program: Program
+    inflows: tuple[Inflow, ...]
 
 
 @lru_cache(maxsize=32)
-def with_incidences_given(program: Program) -> tuple[Program, tuple[Inflow, ...]]:
-    """With a further parameter in place of each incidence."""
-    calls = calls_of("incidence", *program.outputs, *dict(program.steps).values())
-    names: dict[Expression, Name] = {each: Name(f"#incidence{index}") for index, each in enumerate(calls)}
-    steps = tuple((name, rewrite(each, names.get)) for name, each in program.steps)
-    given = Program(
-        program.states, program.parameters, steps, tuple(rewrite(each, names.get) for each in program.outputs)
-    )
-    return given.with_parameters(*(each.name for each in names.values())), tuple(inflows_in(*calls))
+def with_incidences_given(program: Program) -> ProgramOfIncidences:
+    """Replace each call of `incidence` in a program by an extra parameter."""
+    incidences = calls_of("incidence", *program.outputs, *dict(program.steps).values())
+    names: dict[Expression, Name] = {node: Name(f"#incidence{index}") for index, node in enumerate(incidences)}
+    steps = tuple((name, rewrite(definition, names.get)) for name, definition in program.steps)
+    outputs = tuple(rewrite(output, names.get) for output in program.outputs)
+    rewritten = Program(program.states, program.parameters, steps, outputs)
+    rewritten = rewritten.with_parameters(*(parameter.name for parameter in names.values()))
+    return ProgramOfIncidences(rewritten, tuple(inflows_in(*incidences)))

@@ -30,7 +30,7 @@ from ztui.model.model import Event
 from ztui.model.text import shorten
 from ztui.results import Array
 
-AfterEvent = Callable[[Event, Array], None]  # told of each event, and of the runs that it has acted on
+AfterEvent = Callable[[Event, Array], None]  # called with each event, and the runs that it has acted on
 
 _FAILURES = {
     Pause.ENDLESS_CASCADE: "events keep setting each other off",
@@ -40,11 +40,15 @@ _FAILURES = {
 
 
 class EventSchedule:
-    """The last axis of each of its arrays counts the runs."""
+    """Drives the event kernel for a batch, and holds the state of its events. An array's last axis is the run."""
 
     def __init__(self, batch: Batch, after_event: AfterEvent | None) -> None:
-        self.batch, self.system, self._after_event = batch, batch.system, after_event
-        system, events, runs = batch.system, batch.system.events, len(batch)
+        system = batch.system
+        events = system.events
+        runs = len(batch)
+        self.batch = batch
+        self.system = system
+        self._after_event = after_event
         self.timing = system.event_times(0.0, batch.y, batch.parameters)  # [event, run]: its `at` or `every`
         self.firings = np.zeros((len(events), runs))
         # A condition that holds from the start has not turned true.
@@ -99,9 +103,12 @@ class EventSchedule:
         self._call["place_count"] = pending.shape[1]
 
     def restart(self, timing: Array, firings: Array, was_true: Array, pending: Array) -> None:
+        """Put the events at a saved state. `State` describes the arrays."""
         if self.is_idle:
             return
-        self.timing[:], self.firings[:], self.was_true[:] = timing, firings, was_true
+        self.timing[:] = timing
+        self.firings[:] = firings
+        self.was_true[:] = was_true
         self._set_pending(pending.copy())
         self._tally[:] = 0
         self._tally[Tally.SET_OFF] = pending[ORDER].max(axis=0, initial=0)
@@ -123,39 +130,45 @@ class EventSchedule:
             if not self._notices[Notice.ANY]:
                 return
             self._warn()
-            goes_on = self._answer_pauses(before)
+            goes_on = self._handle_pauses(before)
 
     def _warn(self) -> None:
-        batch, events = self.batch, self.system.events
-        for index in self._notices.nonzero()[0][1:].tolist():
-            if index == Notice.DRAWN_BY_LOT:
-                batch.warn("Events of equal priority were due together, so their order was drawn by lot.")
-            elif index == Notice.CHATTER:
-                batch.warn(
-                    "A condition flips back and forth without end. It is now checked only "
-                    f"{1 / HOLD:,.0f} times over the span, so the curves ripple around the threshold."
-                )
-            elif index < len(Notice) + len(events):
-                batch.warn(
-                    f"'{shorten(written(events[index - len(Notice)].trigger), 60)}' turned true more than once in a "
-                    "run, as chance can make it, and its event acted each time. once = true lets it act only the first."
-                )
-            else:
-                name = base_name(self._targets[index - len(Notice) - len(events)])
-                batch.warn(f"Individuals are whole, so what an event sets {name} to is rounded.")
+        for notice in self._notices.nonzero()[0].tolist():
+            if notice != Notice.ANY:
+                self.batch.warn(self._warning(notice))
         self._notices.fill(0)
 
-    def _answer_pauses(self, before: Array | None) -> bool:
+    def _warning(self, notice: int) -> str:
+        """Return the message for a place in the table of notices, whose layout `Notice` describes."""
+        if notice == Notice.DRAWN_BY_LOT:
+            return "Events of equal priority were due together, so their order was drawn by lot."
+        if notice == Notice.CHATTER:
+            return (
+                "A condition flips back and forth without end. It is now checked only "
+                f"{1 / HOLD:,.0f} times over the span, so the curves ripple around the threshold."
+            )
+        events = self.system.events
+        index = notice - len(Notice)
+        if index < len(events):
+            condition = shorten(written(events[index].trigger), 60)
+            return (
+                f"'{condition}' turned true more than once in a run, as it can in a stochastic one, and its event "
+                "acted each time. once = true lets it act only the first."
+            )
+        name = base_name(self._targets[index - len(events)])
+        return f"Individuals are whole, so what an event sets {name} to is rounded."
+
+    def _handle_pauses(self, before: Array | None) -> bool:
         """Deal with the runs that the kernel left halfway, and return whether there were any.
 
         `before` [state] is where a displayed run stood before the kernel was called.
         """
         batch = self.batch
-        paused = self._pauses.nonzero()[0]
-        groups: dict[tuple[int, int], list[int]] = {}
-        for run in paused.tolist():
-            groups.setdefault((self._pauses.item(run), self._details.item(run)), []).append(run)
-        for (pause, detail), runs in sorted(groups.items()):
+        runs_by_cause: dict[tuple[int, int], list[int]] = {}
+        for run in self._pauses.nonzero()[0].tolist():
+            cause = (self._pauses.item(run), self._details.item(run))
+            runs_by_cause.setdefault(cause, []).append(run)
+        for (pause, detail), runs in sorted(runs_by_cause.items()):
             if pause == Pause.FIRED:
                 self._report_firing(detail, runs, before)
             elif pause == Pause.NEEDS_ROOM:
@@ -164,9 +177,9 @@ class EventSchedule:
                 batch.fail(np.array(runs), f"an event gives {self._targets[detail]} no finite value")
             else:
                 batch.fail(np.array(runs), _FAILURES[Pause(pause)])
-        if groups and batch.failure:
+        if runs_by_cause and batch.failure:
             self._pauses[batch.status != RUNNING] = Pause.NONE
-        return bool(groups)
+        return bool(runs_by_cause)
 
     def _report_firing(self, event: int, runs: list[int], before: Array | None) -> None:
         batch = self.batch
@@ -177,6 +190,7 @@ class EventSchedule:
 
 
 def _free_places(fields: int, places: int, runs: int) -> Array:
+    """Return an empty table of pending events, as [field, place, run]."""
     table = np.zeros((fields, places, runs))
     table[TIME] = np.inf
     return table
@@ -189,11 +203,19 @@ def _kernel() -> Kernel:
 
 @lru_cache(maxsize=16)
 def _model_arguments(system: System) -> dict[str, Argument]:
-    model, events, watched = system.model, system.events, system.watched
+    """Return the event kernel's arguments that depend on the model alone."""
+    model = system.model
+    events = system.events
+    watched = system.watched
     has_priorities = any(event.priority for event in events)
+    most_rounds = MAX_CASCADE * len(events) if has_priorities else MAX_CASCADE
     places = {name: place for place, name in enumerate(model.quantities)} if events else {}
-    of_states = dependents(watched.definitions, model.state_names)
+    state_dependent = dependents(watched.definitions, model.state_names)
     kinds = [system.rate_switches.get(value) for value in watched.outputs]
+    is_feedback = [
+        kind is Switch.JUMP and not names_in(value).isdisjoint(state_dependent)
+        for kind, value in zip(kinds, watched.outputs)
+    ]
     arguments: dict[str, Argument] = {
         "signals_code": native(system.signals, 1),
         "event_count": len(events),
@@ -206,16 +228,13 @@ def _model_arguments(system: System) -> dict[str, Argument]:
         "corner_count": len(system.corners),
         "corners": np.append(system.corners, np.inf),
         "has_priorities": has_priorities,
-        "most_rounds": MAX_CASCADE * (max(len(events), 1) if has_priorities else 1),
+        "most_rounds": most_rounds,
         "traits": _traits(events),
         "targets": np.array([places[name] for event in events for name, _ in event.assignments], np.int64),
         "assigned": np.array(system.assigned_parameters, np.int64),
         "assigned_count": len(system.assigned_parameters),
         "is_corner": np.array([kind is Switch.CORNER for kind in kinds], float),
-        "is_feedback": np.array(
-            [kind is Switch.JUMP and bool(names_in(value) & of_states) for kind, value in zip(kinds, watched.outputs)],
-            float,
-        ),
+        "is_feedback": np.array(is_feedback, float),
     }
     if events:
         arguments["assignments_code"] = native(system.assignments, 1)
@@ -223,7 +242,7 @@ def _model_arguments(system: System) -> dict[str, Argument]:
 
 
 def _traits(events: tuple[Event, ...]) -> Array:
-    """As [event, Trait]."""
+    """Return the table that describes the events to the kernel, as [event, Trait]."""
     table = np.zeros((len(events), len(Trait)), np.int64)
     first_value = 0
     for row, event in zip(table, events):

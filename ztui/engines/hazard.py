@@ -1,4 +1,4 @@
-"""Times the next event of a continuous-time engine whose total rate varies with t."""
+"""Times the next event of a continuous-time engine: it comes when the integral of the total rate reaches a hazard."""
 
 from __future__ import annotations
 
@@ -15,8 +15,23 @@ Context = TypeVar("Context")
 _QUADRATURE_TOLERANCE = 1e-5  # on the trapezoid rule; Simpson's, which is used, is far closer
 
 
+@helper
+def wait_at_constant_rate(t: float, stop: float, total: float, hazard: float) -> tuple[float, float, bool]:
+    """Go on to the next event, or to `stop` if that is sooner.
+
+    Returns the time reached, the hazard left, and whether the event fires.
+    """
+    event_time = t + hazard / total
+    if event_time < stop:
+        return event_time, 0.0, True
+    return stop, max(hazard - (stop - t) * total, 0.0), False
+
+
 def hazard_integrator(total_rate: Callable[[float, Context], float]) -> Callable[..., tuple[float, float]]:
-    """A kernel's helper, for the helper `total_rate(t, context)`, which also fills in the watched values."""
+    """Return a function for kernels that integrates a total rate over time.
+
+    `total_rate(t, context)` is a compiled helper, which must also fill in the watched values at t.
+    """
 
     @helper
     def integrate(
@@ -38,7 +53,8 @@ def hazard_integrator(total_rate: Callable[[float, Context], float]) -> Callable
             end = min(end, t + max(1.5 * hazard / first, shortest))
         while True:
             step = end - t
-            middle, last = total_rate(t + step / 2, context), total_rate(end, context)
+            middle = total_rate(t + step / 2, context)
+            last = total_rate(end, context)
             is_smooth = abs(first - 2 * middle + last) * step <= _QUADRATURE_TOLERANCE
             if (is_smooth and not has_switched(watched, batch, run)) or step <= shortest:
                 break
@@ -49,10 +65,13 @@ def hazard_integrator(total_rate: Callable[[float, Context], float]) -> Callable
         integral = step * (first + linear + square)
         if not integral >= hazard:
             return end, hazard - integral
-        low, high = 0.0, 1.0
+        low, high = 0.0, 1.0  # shares of the step, which bisection closes in on the root
         for _ in range(30):
-            s = (low + high) / 2
-            low, high = (s, high) if step * s * (first + s * (linear + s * square)) < hazard else (low, s)
+            share = (low + high) / 2
+            if step * share * (first + share * (linear + share * square)) < hazard:
+                low = share
+            else:
+                high = share
         return min(t + step * high, end), 0.0
 
     return integrate

@@ -1,26 +1,80 @@
-"""Starts the engine that a scenario names."""
+"""Starts the engine that a scenario names.
+
+This is the one module of `engines` and `compiler` that knows a `Scenario`. The others get a `RunSpec`, or less.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from functools import cache
+from functools import cache, partial
 from importlib import import_module
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ztui.compiler.lowering import System, program_of, system_of
-from ztui.engines.base import Engine
-from ztui.engines.batch import Batch, starting_counts, starting_values
-from ztui.engines.checks import check_scenario
+from ztui import debug
+from ztui.compiler.lowering import System, program_of
+from ztui.engines.batch import Batch, StartingValues, evaluate_start, starting_counts
+from ztui.engines.checks import check_capabilities
+from ztui.engines.diagnosis import describe_failure
+from ztui.engines.spec import NetworkSpec, RunSpec
 from ztui.model.expressions import Expression
-from ztui.model.text import rounded
+from ztui.model.text import counted, rounded
 from ztui.results import Array, Waiting
+from ztui.scenario.graph import argument_named
 from ztui.scenario.scenario import Scenario
+
+if TYPE_CHECKING:
+    from ztui.engines.base import Engine
+    from ztui.io.edge_lists import Edges
+
+
+def spec_of(scenario: Scenario) -> RunSpec:
+    """Return the part of a scenario that an engine needs."""
+    run = scenario.run
+    until = run.until
+    return RunSpec(
+        model=scenario.model,
+        engine=scenario.engine,
+        values=scenario.values,
+        added_events=scenario.events,
+        until=until.expression if until else None,
+        inflows=scenario.inflows,
+        t_end=run.t_end,
+        step_length=run.step_length,
+        tolerance=scenario.sweep.tolerance,
+        seed=run.seed,
+        lattice_side=run.size,
+        draws_pairs=run.pairing == "draw",
+        steps_by_generation=run.step == "generation",
+        network=_network_spec_of(scenario),
+    )
+
+
+def _network_spec_of(scenario: Scenario) -> NetworkSpec:
+    run = scenario.run
+    degrees = [axis.high for axis in scenario.sweep.axes if argument_named(axis.name, scenario.model) == "degree"]
+    return NetworkSpec(
+        graph=run.graph,
+        read_edges=partial(_read_edges, scenario),
+        targets_best_connected=run.targeting != "random",
+        logs_infections=run.transmissions and scenario.study == "simulate",
+        checks_graph_per_run=scenario.study == "sweep",
+        highest_varied_degree=max([0, *degrees]),
+    )
+
+
+def _read_edges(scenario: Scenario) -> Edges:
+    from ztui.io.edge_lists import edges_of  # only a network needs the reader's libraries
+
+    return edges_of(scenario)
 
 
 def engine_of(scenario: Scenario) -> type[Engine]:
-    spec = scenario.engine
-    return _implementation(spec.second_implementation if scenario.is_second_route else spec.implementation)
+    """Return the class that runs a scenario. Its module is imported when first asked for."""
+    if scenario.is_second_route:
+        return _implementation(scenario.engine.second_implementation)
+    return _implementation(scenario.engine.implementation)
 
 
 @cache
@@ -29,11 +83,45 @@ def _implementation(path: str) -> type[Engine]:
     return getattr(import_module(f"ztui.engines.{module}"), name)
 
 
+def system_of(scenario: Scenario, tracked: tuple[Expression, ...] = ()) -> System:
+    """Return the scenario's model, events and end condition, lowered for its engine."""
+    return spec_of(scenario).system(tracked)
+
+
+def starting_values(scenario: Scenario, varied: Mapping[str, Array], count: int) -> StartingValues:
+    """Return the states and parameters of `count` runs at t = 0. `varied` gives names a value for each run."""
+    scenario = scenario.for_varying(varied)
+    return evaluate_start(scenario.model, {**scenario.values, **varied}, count)
+
+
+def failure_of(scenario: Scenario, batch: Batch) -> str:
+    """Return a sentence on the first run that failed, or "" if none did."""
+    if not batch.failure:
+        return ""
+    return describe_failure(batch, scenario.clock)
+
+
+def bytes_per_run_of(scenario: Scenario, engine: type[Engine]) -> int:
+    """Return roughly how much memory the engine needs for each run of a batch, not counting its rows."""
+    return engine.bytes_per_run(spec_of(scenario))
+
+
+def check_scenario(scenario: Scenario) -> None:
+    """Raise InputError if the scenario asks for what its engine has not declared that it can do."""
+    check_capabilities(spec_of(scenario))
+
+
+def check_engine_limits(scenario: Scenario, engine: type[Engine]) -> None:
+    """Raise InputError if the scenario is past a limit of this engine that no declared capability covers."""
+    engine.check(spec_of(scenario))
+
+
 def prepare(scenario: Scenario, engine: type[Engine]) -> Iterator[Waiting]:
-    """Refuse what cannot run, and say so if there will be a wait for the compiler."""
+    """Refuse what cannot run, and yield a `Waiting` if there will be a wait for the compiler."""
     check_scenario(scenario)
-    engine.check(scenario)
-    if kernels := engine.kernels():
+    check_engine_limits(scenario, engine)
+    kernels = engine.kernels()
+    if kernels:
         from ztui.compiler.jit import needs_compiling
 
         if any(map(needs_compiling, kernels)):
@@ -49,38 +137,72 @@ def launch(
     is_displayed: bool = False,
     tracked: tuple[Expression, ...] = (),
 ) -> Engine:
-    """An engine at t = 0, with a run for each of the `numbers`, which pick the runs' random streams.
+    """Return an engine with a batch of runs at t = 0.
 
-    The runs record a row at each of the `times`. `varied` gives parameters or states a value for each run.
-    The engine's `peaks` will be those of the `tracked` expressions.
+    Args:
+        scenario: What to run.
+        engine: The class to run it by, usually `engine_of(scenario)`.
+        times: When each run records a row.
+        numbers: An integer for each run, which picks its random stream.
+        varied: Parameters or states that have a value for each run.
+        is_displayed: The batch is one run that will be drawn, so it is also traced between its rows.
+        tracked: The expressions whose peaks `Engine.peaks` will return.
     """
-    y, p = starting_values(scenario, varied or {}, len(numbers))
-    given = {*scenario.values, *(varied or ())}
-    system = system_of(scenario, tracked)
-    y = _with_hidden_states(system, y, p) if len(system.model.states) > len(y) else y
-    batch = Batch(system, y, p, times, scenario.run.t_end, given, scenario.is_random, engine.trace_rows * is_displayed)
-    batch.is_displayed, batch.varied, batch.tracked = is_displayed, varied or {}, tracked
-    if not (np.isfinite(y).all() and np.isfinite(p).all()):
-        batch.fail(np.flatnonzero(~np.isfinite(np.vstack([y, p])).all(axis=0)), "a starting value is undefined")
-    if system.delays:
-        batch.fail(np.flatnonzero(~(system.lags(0.0, y, p) >= 0).all(axis=0)), "a lag is negative or undefined")
-    if scenario.is_random:
+    varied = varied or {}
+    y, p = starting_values(scenario, varied, len(numbers))
+    spec = spec_of(scenario)
+    system = spec.system(tracked)
+    if len(system.model.states) > len(y):
+        y = _with_hidden_states(system, y, p)
+    is_stochastic = spec.engine.is_stochastic
+    batch = Batch(
+        system,
+        y,
+        p,
+        times,
+        spec.t_end,
+        given={*spec.values, *varied},
+        counts_individuals=is_stochastic,
+        trace_rows=engine.trace_rows if is_displayed else 0,
+    )
+    batch.is_displayed = is_displayed
+    batch.varied = varied
+    batch.tracked = tracked
+    _fail_undefined_starts(batch, y, p)
+    if is_stochastic:
         batch.y[:] = starting_counts(y)
-        for name, value, count in zip(scenario.model.state_names, y[:, 0], batch.y[:, 0]):
-            if abs(value - count) > 1e-9 * count and not scenario.engine.has_own_rules and not varied:
-                batch.warn(f"Individuals are whole, so {name} starts at {count:.0f} and not at {rounded(value, 8)}.")
-    started = engine(batch, scenario, numbers)
-    if scenario.is_random:
+        if not spec.engine.has_own_rules and not varied:
+            _warn_of_rounded_starts(batch, y)
+    if debug.is_on():
+        debug.log(f"engine {spec.engine.name} ({engine.__name__}): {counted(len(batch), 'run')} to t = {spec.t_end:g}")
+    started = engine(batch, spec, numbers)
+    if is_stochastic:
         batch.first_y = batch.y.copy()  # in whole individuals, as the engine has placed them
     return started
 
 
 def _with_hidden_states(system: System, y: Array, p: Array) -> Array:
-    """A counter starts at zero, and a delayed value at its present one, which may be of other delayed values."""
+    """Append the hidden states to `y`. A counter starts at zero, and a delayed value at its present one."""
     starts = program_of(system.model, *(state.value for state in system.model.states[len(y) :]))
     hidden = np.zeros((len(starts.outputs), y.shape[1]))
-    for _ in system.delays:
-        before, hidden = hidden, starts(0.0, np.vstack([y, hidden]), p)
-        if np.array_equal(before, hidden, equal_nan=True):
+    for _ in system.delays:  # a delayed value may depend on others, so each pass settles one more level
+        previous = hidden
+        hidden = starts(0.0, np.vstack([y, previous]), p)
+        if np.array_equal(previous, hidden, equal_nan=True):
             break
     return np.vstack([y, hidden])
+
+
+def _fail_undefined_starts(batch: Batch, y: Array, p: Array) -> None:
+    if not (np.isfinite(y).all() and np.isfinite(p).all()):
+        is_defined = np.isfinite(np.vstack([y, p])).all(axis=0)
+        batch.fail(np.flatnonzero(~is_defined), "a starting value is undefined")
+    if batch.system.delays:
+        has_valid_lags = (batch.system.lags(0.0, y, p) >= 0).all(axis=0)
+        batch.fail(np.flatnonzero(~has_valid_lags), "a lag is negative or undefined")
+
+
+def _warn_of_rounded_starts(batch: Batch, unrounded: Array) -> None:
+    for name, value, count in zip(batch.system.source.state_names, unrounded[:, 0], batch.y[:, 0]):
+        if abs(value - count) > 1e-9 * count:
+            batch.warn(f"Individuals are whole, so {name} starts at {count:.0f} and not at {rounded(value, 8)}.")

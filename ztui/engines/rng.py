@@ -18,7 +18,12 @@ Stream: TypeAlias = np.uint64
 Word = TypeVar("Word", np.uint64, Array)
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
-MIXERS = tuple((np.uint64(a), np.uint64(b)) for a, b in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)))
+# The shift and the factor of each round of mixing.
+MIXERS = (
+    (np.uint64(30), np.uint64(0xBF58476D1CE4E5B9)),
+    (np.uint64(27), np.uint64(0x94D049BB133111EB)),
+    (np.uint64(31), np.uint64(1)),
+)
 
 
 @helper
@@ -29,8 +34,9 @@ def _mixed(word: Word) -> Word:
 
 
 def streams(seed: int, numbers: Array) -> Array:
-    """The first state of the stream of each numbered run."""
-    return _mixed(np.random.SeedSequence(seed).generate_state(1, np.uint64) + numbers.astype(np.uint64) * GOLDEN)
+    """Return the first state of the stream of each numbered run."""
+    origin = np.random.SeedSequence(seed).generate_state(1, np.uint64)
+    return _mixed(origin + numbers.astype(np.uint64) * GOLDEN)
 
 
 class Draws(NamedTuple):
@@ -41,6 +47,7 @@ class Draws(NamedTuple):
 
 
 def first_draws(seed: int, numbers: Array) -> Draws:
+    """Return the random state of each numbered run before it has drawn anything."""
     return Draws(streams(seed, numbers), np.full(len(numbers), -1.0))
 
 
@@ -51,7 +58,7 @@ def _fraction(word: np.uint64) -> float:
 
 @helper
 def uniform(stream: Stream) -> tuple[Stream, float]:
-    """The advanced stream, and a draw from [0, 1)."""
+    """Return the advanced stream, and a draw from [0, 1)."""
     stream += GOLDEN
     return stream, _fraction(_mixed(stream))
 
@@ -71,7 +78,10 @@ _HEIGHTS = np.exp(-EDGES)
 
 @helper
 def exponential(stream: Stream) -> tuple[Stream, float]:
-    """The advanced stream, and a draw with mean 1, by the ziggurat: Marsaglia and Tsang, J. Stat. Softw. 5 (2000)."""
+    """Return the advanced stream, and an exponential draw with mean 1.
+
+    The method is the ziggurat: Marsaglia and Tsang, J. Stat. Softw. 5 (2000).
+    """
     while True:
         stream += GOLDEN
         word = _mixed(stream)

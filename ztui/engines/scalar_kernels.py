@@ -1,4 +1,4 @@
-"""Pieces shared by the kernels that advance one run at a time: Gillespie's, the lattice's and Miranda Filho's."""
+"""Pieces shared by the kernels that advance one run at a time: Gillespie, lattice, network and agents."""
 
 from __future__ import annotations
 
@@ -21,6 +21,7 @@ class Point(NamedTuple):
 
 
 def empty_point(batch: Batch) -> Point:
+    """Return a point of zeros, with room for any one of the batch's runs."""
     return Point(np.zeros(1), np.zeros(len(batch.y) + 1), np.zeros(len(batch.p)), np.zeros(len(batch.watched)))
 
 
@@ -38,7 +39,8 @@ def store_run(point: Point, batch: BatchArrays, run: int, t: float, filled: int)
     """Copy the point's states back, with the time reached and the number of rows written."""
     for state in range(len(batch.y)):
         batch.y[state, run] = point.y[state]
-    batch.t[run], batch.filled[run] = t, filled
+    batch.t[run] = t
+    batch.filled[run] = filled
 
 
 @helper

@@ -32,7 +32,7 @@ def test_a_flow_of_one_acts_on_each_individual():
 
 
 def test_the_lattice_agrees_with_a_plain_grid():
-    def plain(chance, size=4):
+    def plain(rng, size=4):
         grid, t = {(x, y): "S" for x in range(size) for y in range(size)} | {(2, 2): "I"}, 0
         while True:
             sick = [site for site, kind in grid.items() if kind == "I"]
@@ -40,13 +40,13 @@ def test_the_lattice_agrees_with_a_plain_grid():
                 ((x + dx) % size, (y + dy) % size) for x, y in sick for dx, dy in ((0, 1), (1, 0), (0, -1), (-1, 0))
             ]
             moves = [(site, "R") for site in sick] + [(site, "I") for site in near if grid[site] == "S"]
-            if not moves or (t := t + chance.expovariate(len(moves))) > 1:
+            if not moves or (t := t + rng.expovariate(len(moves))) > 1:
                 return list(grid.values()).count("S")
-            grid.update([chance.choice(moves)])
+            grid.update([rng.choice(moves)])
 
-    chance = random.Random(1)
+    rng = random.Random(1)
     result = run("sir", engine="lattice", size=4, beta=1, zeta=1, t_end=1, points=2, runs=10_000, each=True, seed=1)
-    assert stats.ks_2samp([plain(chance) for _ in range(3000)], ends(result, "S")).pvalue > 1e-3
+    assert stats.ks_2samp([plain(rng) for _ in range(3000)], ends(result, "S")).pvalue > 1e-3
 
 
 @pytest.fixture(scope="module")

@@ -23,26 +23,26 @@ def test_agents_agree_with_the_reference():
         assert result.died_out["L"] == approx(case["extinct"], abs=0.025)
 
 
-def listed_individuals(chance, pairing, step, steps, alpha, beta, gamma, delta, rho, N0, p0):
+def listed_individuals(rng, pairing, step, steps, alpha, beta, gamma, delta, rho, N0, p0):
     """Section 4 of the paper, word for word."""
-    people = ["L" if chance.random() < p0 else "Z" for _ in range(N0)]
+    people = ["L" if rng.random() < p0 else "Z" for _ in range(N0)]
     for _ in range(steps):
         for _ in range(len(people) if step == "generation" else 1):
             if "L" not in people:
                 break
             if pairing == "draw":
-                pair = sorted(chance.sample(range(len(people)), min(len(people), 2)), key=people.__getitem__)
+                pair = sorted(rng.sample(range(len(people)), min(len(people), 2)), key=people.__getitem__)
             else:
-                pair = [chance.randrange(len(people)) for _ in range(2)]
+                pair = [rng.randrange(len(people)) for _ in range(2)]
             if [people[index] for index in pair] == ["L", "Z"]:
-                if chance.random() < gamma:
+                if rng.random() < gamma:
                     people[pair[0]] = "Z"
-                if chance.random() < delta:
+                if rng.random() < delta:
                     del people[pair[1]]
-            if chance.choice(people) == "L" and chance.random() < alpha:
+            if rng.choice(people) == "L" and rng.random() < alpha:
                 people.append("L")
-            if people[index := chance.randrange(len(people))] == "L" and chance.random() < beta:
-                people[index : index + 1] = ["Z"] if chance.random() < rho else []
+            if people[index := rng.randrange(len(people))] == "L" and rng.random() < beta:
+                people[index : index + 1] = ["Z"] if rng.random() < rho else []
     return people.count("L"), people.count("Z")
 
 
@@ -50,8 +50,8 @@ def listed_individuals(chance, pairing, step, steps, alpha, beta, gamma, delta, 
 @pytest.mark.parametrize(("step", "steps"), [("turn", 60), ("generation", 4)])
 def test_counts_behave_as_a_list_of_individuals(pairing, step, steps):
     values = {"alpha": 0.5, "beta": 0.3, "gamma": 0.7, "delta": 0.5, "rho": 0.4, "N0": 16, "p0": 0.7}
-    chance = random.Random(1)
-    plain = np.array([listed_individuals(chance, pairing, step, steps, **values) for _ in range(2000)])
+    rng = random.Random(1)
+    plain = np.array([listed_individuals(rng, pairing, step, steps, **values) for _ in range(2000)])
     result = run(
         "miranda-agents", pairing=pairing, step=step, t_end=steps, runs=20_000, each=True, points=2, seed=1, **values
     )

@@ -58,7 +58,7 @@ def test_zombies_on_a_small_graph_follow_their_master_equation():
     along, states = 4 * weights / weights.sum(axis=1).mean(), list(itertools.product("SZR", repeat=4))
     generator = np.zeros((81, 81))
     for (row, state), node in itertools.product(enumerate(states), range(4)):
-        near = {kind: along[node] @ [each == kind for each in state] for kind in "SZ"}
+        near = {kind: along[node] @ [other == kind for other in state] for kind in "SZ"}
         new, rate = {"S": ("Z", 0.5 * near["Z"]), "Z": ("R", 0.3 * near["S"] + 0.2 * near["Z"]), "R": ("S", 0.4)}[
             state[node]
         ]

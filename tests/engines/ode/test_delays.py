@@ -37,9 +37,9 @@ def test_eulers_error_halves_with_its_step():
 
 @pytest.mark.parametrize(("engine", "tolerance"), [("ode", 1e-6), ("euler", 0.03)])
 def test_the_lag_is_swept(engine, tolerance):
-    found = swept(LINEAR, "lag=0:1.4:15", "x", engine=engine)
+    result = swept(LINEAR, "lag=0:1.4:15", "x", engine=engine)
     expected = [by_steps(6, 1, lag) for lag in np.linspace(0, 1.4, 15)]
-    assert found.values[0] == pytest.approx(expected, abs=tolerance)
+    assert result.values[0] == pytest.approx(expected, abs=tolerance)
 
 
 def test_a_peak_is_found_between_the_steps():
@@ -155,8 +155,8 @@ def test_a_priority_puts_an_event_before_those_already_due():
     tables = ['when = "x > 1.5"\nset.y = "x"', 'at = 2\nset.x = "x + 1"', 'at = 2\nset.x = "x * 10"']
     model = "states = { x = 1, y = 0 }\n"
     assert run(model + events(*tables))["y"][-1] == 20
-    assert run(model + events(*(f"{each}\npriority = {-i}" for i, each in enumerate(tables))))["y"][-1] == 2
-    assert "drawn by lot" in told(run(model + events(*(f"{each}\npriority = 1" for each in tables))))
+    assert run(model + events(*(f"{table}\npriority = {-i}" for i, table in enumerate(tables))))["y"][-1] == 2
+    assert "drawn by lot" in told(run(model + events(*(f"{table}\npriority = 1" for table in tables))))
 
 
 def test_once_keeps_chance_from_setting_an_event_off_again():

@@ -60,8 +60,8 @@ def test_a_window_that_opens_briefly_each_day_is_found():
 )
 @pytest.mark.parametrize("more", ["", 'derived.late = "delay(C, 1)"'], ids=["by series", "by values"])
 def test_a_switch_or_a_pulse_in_a_measure_is_followed(measure, expected, more):
-    found = cells(case("decay") + more, "k=0.05:0.2:2", measure)
-    assert found == approx(expected(np.array([0.05, 0.2])), rel=1e-3 if "min" in measure else 1e-5)
+    values = cells(case("decay") + more, "k=0.05:0.2:2", measure)
+    assert values == approx(expected(np.array([0.05, 0.2])), rel=1e-3 if "min" in measure else 1e-5)
 
 
 PULSES = {
@@ -102,7 +102,7 @@ def test_a_trough_is_followed_as_far_down_as_a_double_goes(mu):
     assert result["S"][-1] == approx(expected[0, -1], rel=1e-5)
 
 
-def test_a_trough_below_that_is_told_in_a_run_and_a_sweep():
+def test_a_trough_below_that_is_reported_in_a_run_and_a_sweep():
     assert "could have grown again" in told(alone(case("deep-trough"), mu=2e-5))
     assert "where mu = 2e-5" in told(swept(case("deep-trough"), "mu=2e-5:1e-4:5", "S", check="off"))
 
@@ -175,8 +175,8 @@ def test_stiff_published_models_agree_with_libroadrunner(name):
     runner.integrator.relative_tolerance, runner.integrator.absolute_tolerance = 1e-9, 1e-14
     runner.integrator.maximum_num_steps = 10**6
     expected = runner.simulate(0, 10, 3, list(scenario.model.state_names))
-    found = np.transpose([result[state] for state in scenario.model.state_names])
-    assert found == approx(np.array(expected), rel=1e-5, abs=1e-9) and result.checked.worst < 1e-6
+    values = np.transpose([result[state] for state in scenario.model.state_names])
+    assert values == approx(np.array(expected), rel=1e-5, abs=1e-9) and result.checked.worst < 1e-6
 
 
 def test_a_chain_that_an_event_fills_after_a_deep_trough():

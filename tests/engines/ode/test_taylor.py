@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from pytest import approx
 from scipy.integrate import solve_ivp
 
-from ztui.compiler.lowering import system_of
+from ztui.engines.launch import system_of
 from ztui.engines.ode import lanes
 from ztui.engines.ode.compiling import taylor_plan
 from ztui.model.functions import ELEMENTARY
@@ -136,7 +136,7 @@ def test_a_csv_is_the_same_from_a_cold_a_warm_or_a_damaged_cache():
         return ztui("run", "munz-fig3", env=os.environ | {"NUMBA_CACHE_DIR": os.path.abspath("cache")}).stdout
 
     cold, warm = csv(), csv()
-    kept = list(Path("cache/models").iterdir())
-    for path in kept:
+    cached = list(Path("cache/models").iterdir())
+    for path in cached:
         path.write_bytes(path.read_bytes()[:-100] + bytes(100))
-    assert kept and cold.startswith("t,S,Z") and cold == warm == csv()
+    assert cached and cold.startswith("t,S,Z") and cold == warm == csv()

@@ -72,7 +72,7 @@ def test_fractions_of_a_person_are_rounded(fractional):
     assert (fractional["S"][0], fractional["Z"][0]) == (179, 1) and not (fractional["S"] % 1).any()
 
 
-def test_rounding_is_told(fractional):
+def test_rounding_is_reported(fractional):
     assert "S starts at 179" in told(fractional) and "sets S to is rounded" in told(fractional)
 
 

@@ -28,29 +28,42 @@ class Rule:
 
 
 def rules_of(system: System) -> list[Rule]:
+    """Return a rule for each flow. Raises InputError for a flow that the lattice cannot run."""
     return [_rule(system, flow, rate) for flow, rate in zip(system.source.flows, system.flow_rates.outputs)]
 
 
 def _rule(system: System, flow: Flow, rate: Expression) -> Rule:
     names = system.model.state_names
-    lost, gained = ([name for name, change in flow.change.items() if change == sign] for sign in (-1, 1))
+    lost = [name for name, change in flow.change.items() if change == -1]
+    gained = [name for name, change in flow.change.items() if change == 1]
     if len(lost) != 1 or len(gained) > 1 or len(lost) + len(gained) != len(flow.change):
         raise _unsupported(flow, "a flow there must turn one individual into another, or remove one")
-    factors = _factors(rate, dict(system.flow_rates.definitions))
-    actors = [factor.name for factor in factors if isinstance(factor, Name) and factor.name in names]
-    constant = product(*(factor for factor in factors if not (isinstance(factor, Name) and factor.name in names)))
-    if totals := names_in(rate) & system.source.grouped.keys() & {*system.source.compartments}:
+    source = lost[0]
+    states: list[str] = []
+    other_factors: list[Expression] = []
+    for factor in _factors(rate, dict(system.flow_rates.definitions)):
+        if isinstance(factor, Name) and factor.name in names:
+            states.append(factor.name)
+        else:
+            other_factors.append(factor)
+    constant = product(*other_factors)
+
+    totals = names_in(rate) & system.source.grouped.keys() & set(system.source.compartments)
+    if totals:
         raise _unsupported(flow, f"{min(totals)} is a total, and a neighbour is of one member. Write a flow for each")
-    if lost[0] not in actors or len(actors) > 2 or reach(system.flow_rates.definitions, constant) & {"t", *names}:
-        raise _unsupported(flow, f"its rate must be k * {lost[0]}, or k * {lost[0]} * another state, with k constant")
-    actors.remove(lost[0])
+    is_constant = reach(system.flow_rates.definitions, constant).isdisjoint({"t", *names})
+    if source not in states or len(states) > 2 or not is_constant:
+        raise _unsupported(flow, f"its rate must be k * {source}, or k * {source} * another state, with k constant")
+    states.remove(source)
     new = names.index(gained[0]) if gained else len(names)
-    return Rule(names.index(lost[0]), new, names.index(actors[0]) if actors else ALONE, constant)
+    partner = names.index(states[0]) if states else ALONE
+    return Rule(names.index(source), new, partner, constant)
 
 
 def _factors(rate: Expression, derived: dict[str, Expression]) -> list[Expression]:
-    """The factors of a product, looking through derived values, to a limit of MAX_FACTOR_NODES."""
-    factors, pending = [], [rate]
+    """Return the factors of a product, looking through derived values, to a limit of MAX_FACTOR_NODES."""
+    factors = []
+    pending = [rate]
     for _ in range(MAX_FACTOR_NODES):
         if not pending:
             break

@@ -17,17 +17,15 @@ from ztui.engines.base import Engine
 from ztui.engines.batch import CAPPED, Batch, BatchArrays
 from ztui.engines.rng import Stream, streams, uniform
 from ztui.engines.scalar_kernels import Point, empty_point, load_run, store_run, switches_at, write_rows
+from ztui.engines.spec import RunSpec
 from ztui.model.errors import InputError
 from ztui.model.text import listed
 from ztui.results import Array
-from ztui.scenario.scenario import Scenario
 
 POPULATION_CAP = 1_000_000
 TURNS_PER_SLICE = 3_000_000
 STATES = ("L", "Z")
 PROBABILITIES = ("alpha", "beta", "gamma", "delta", "rho", "p0")
-
-
 LIVING, ZOMBIES = range(len(STATES))
 
 
@@ -55,9 +53,11 @@ class Probabilities(NamedTuple):
 
 
 class Miranda(Engine):
+    """The `agents` engine, whose rules are the paper's and not a model's flows."""
+
     @classmethod
-    def check(cls, scenario: Scenario) -> None:
-        model = scenario.model
+    def check(cls, spec: RunSpec) -> None:
+        model = spec.model
         has_names = model.state_names == STATES and {*PROBABILITIES, "N0"} <= set(model.parameter_names)
         if model.flows or model.equations or not has_names:
             raise InputError(
@@ -69,10 +69,10 @@ class Miranda(Engine):
     def kernels(cls) -> tuple[Callable[..., object], ...]:
         return (_advance,)
 
-    def __init__(self, batch: Batch, scenario: Scenario, numbers: Array) -> None:
+    def __init__(self, batch: Batch, spec: RunSpec, numbers: Array) -> None:
         self.batch = batch
         self.watcher = native(batch.system.watched, 1)
-        self.streams = streams(scenario.seed, numbers)
+        self.streams = streams(spec.required_seed, numbers)
         # Views of the batch's parameters, so that they follow what events set.
         self.probabilities = {name: batch.p[batch.system.parameters.index(name)] for name in PROBABILITIES}
         counters = {counter_name(inflow): STATES.index(inflow.states[0]) for inflow in batch.system.inflows}
@@ -82,9 +82,9 @@ class Miranda(Engine):
             conversion=self.probabilities["gamma"],
             destruction=self.probabilities["delta"],
             rising=self.probabilities["rho"],
-            counted=np.array([*counters.values()], np.int64),
-            draws_pairs=scenario.run.pairing == "draw",
-            by_generation=scenario.run.step == "generation",
+            counted=np.array(list(counters.values()), np.int64),
+            draws_pairs=spec.draws_pairs,
+            by_generation=spec.steps_by_generation,
         )
         if not batch.given.intersection(STATES):  # counts that the user set are kept
             size = np.rint(batch.p[batch.system.parameters.index("N0")])
@@ -107,30 +107,37 @@ class Miranda(Engine):
 def _populate(sizes: Array, shares: Array, streams: Array, y: Array) -> None:
     """Make each individual of a run living with probability `shares[run]`, and put the counts in `y` [state, run]."""
     for run in range(len(sizes)):
-        living, stream = 0, streams[run]
+        living = 0
+        stream = streams[run]
         for _ in range(int(sizes[run])):
             stream, u = uniform(stream)
-            living += u < shares[run]
-        y[LIVING, run], y[ZOMBIES, run], streams[run] = living, sizes[run] - living, stream
+            if u < shares[run]:
+                living += 1
+        y[LIVING, run] = living
+        y[ZOMBIES, run] = sizes[run] - living
+        streams[run] = stream
 
 
 @helper
 def _turn(
     living: float, zombies: float, stream: Stream, p: Probabilities, draws_pairs: bool
 ) -> tuple[float, float, Stream, int, int]:
-    """Interaction, birth, and death. One draw decides each stage, by where it falls among the stage's outcomes.
+    """Take one turn: interaction, birth, and death. A draw decides each, by where it falls among the outcomes.
 
     Returns the counts, the stream, and how many were born and how many became zombies.
     """
     alpha, beta, gamma, delta, rho = p
     size = living + zombies
     stream, u = uniform(stream)
-    x, mixed = u * size * ((size - 1) / 2 if draws_pairs else size), living * zombies
+    x = u * size * ((size - 1) / 2 if draws_pairs else size)  # a place among all pairs, the mixed ones first
+    mixed = living * zombies
     # The two successes are independent: their stretches overlap by gamma * delta.
+    is_converted = x < mixed * gamma
     kills_from = mixed * gamma * (1 - delta)
     kills_to = kills_from + mixed * delta
     if x < kills_to:  # most pairs are not mixed, or both fail
-        living -= x < mixed * gamma
+        # Truths are added as 0 or 1, since a branch here could not be predicted.
+        living -= is_converted
         zombies += (x < kills_from) - (x >= mixed * gamma)
 
     stream, u = uniform(stream)
@@ -140,13 +147,9 @@ def _turn(
     stream, u = uniform(stream)
     rises = u * zombies < (beta * rho - u) * living
     dies = u * zombies < (beta - u) * living
-    return (
-        living - 1 if dies else living,
-        zombies + 1 if rises else zombies,
-        stream,
-        is_born,
-        (x < mixed * gamma) + rises,
-    )
+    living = living - 1 if dies else living
+    zombies = zombies + 1 if rises else zombies
+    return living, zombies, stream, is_born, is_converted + rises
 
 
 @kernel
@@ -155,8 +158,11 @@ def _advance(batch: BatchArrays, which: Array, rules: Rules, streams: Array, poi
     budget = TURNS_PER_SLICE
     for run in which:
         load_run(point, batch, run)
-        living, zombies, stream = point.y[LIVING], point.y[ZOMBIES], streams[run]
-        t, stop, filled = batch.t[run], batch.stop[run], batch.filled[run]
+        living, zombies = point.y[LIVING], point.y[ZOMBIES]
+        stream = streams[run]
+        t = batch.t[run]
+        stop = batch.stop[run]
+        filled = batch.filled[run]
         step = np.floor(t)
         p = Probabilities(
             rules.birth[run], rules.death[run], rules.conversion[run], rules.destruction[run], rules.rising[run]
@@ -171,14 +177,17 @@ def _advance(batch: BatchArrays, which: Array, rules: Rules, streams: Array, poi
             if t == step and living:
                 turns = living + zombies if rules.by_generation else 1.0
                 if not (rules.by_generation or len(point.watched)):  # nothing looks at the steps before the next row
-                    due = min(batch.times[filled] if filled < len(batch.times) else stop, stop)
-                    turns = max(min(np.floor(due) - step + 1, POPULATION_CAP - living - zombies), 1.0)
-                    t = step = step + turns - 1
+                    next_row = batch.times[filled] if filled < len(batch.times) else stop
+                    steps_left = np.floor(min(next_row, stop)) - step + 1
+                    turns = max(min(steps_left, POPULATION_CAP - living - zombies), 1.0)
+                    step = step + turns - 1
+                    t = step
                 budget -= int(turns)
                 births = turnings = 0
                 for _ in range(int(turns)):
                     living, zombies, stream, born, turned = _turn(living, zombies, stream, p, rules.draws_pairs)
-                    births, turnings = births + born, turnings + turned
+                    births += born
+                    turnings += turned
                     if not living:
                         break
                 point.y[LIVING], point.y[ZOMBIES] = living, zombies

@@ -16,6 +16,7 @@ _MOST_ROUNDS = 500
 
 
 def generate(graph: Graph, nodes: int, rng: np.random.Generator) -> Array:
+    """Draw a graph on this many nodes by its generator, and return the ends of its edges as [2, edge]."""
     degree = graph["degree"]
     if nodes < 2 or not degree:
         return np.empty((2, 0), np.int32)
@@ -32,7 +33,7 @@ def generate(graph: Graph, nodes: int, rng: np.random.Generator) -> Array:
 
 
 def _keys(one: Array, other: Array, nodes: int) -> Array:
-    """A number for each pair, whichever way round it is."""
+    """Return a number for each pair of nodes, whichever way round it is."""
     return np.minimum(one, other).astype(np.int64) * nodes + np.maximum(one, other)
 
 
@@ -40,25 +41,34 @@ def _ends(keys: Array, nodes: int) -> Array:
     return np.array(np.divmod(keys, nodes), np.int32)
 
 
+def _is_loop(keys: Array, nodes: int) -> Array:
+    return keys % (nodes + 1) == 0
+
+
 def _is_among(keys: Array, ordered: Array) -> Array:
     return ordered[ordered.searchsorted(keys).clip(max=len(ordered) - 1)] == keys
 
 
-def _random(nodes: int, chance: float, rng: np.random.Generator) -> Array:
-    """Each pair is joined with this chance, by geometric skips: Batagelj and Brandes, Phys. Rev. E 71 (2005)."""
-    pairs, last, parts = nodes * (nodes - 1) // 2, -1.0, [np.empty((2, 0), np.int32)]
-    mean_skip = -1 / math.log1p(-min(max(chance, 1e-30), 1 - 1e-16))
+def _random(nodes: int, probability: float, rng: np.random.Generator) -> Array:
+    """Join each pair with this probability, by geometric skips: Batagelj and Brandes, Phys. Rev. E 71 (2005)."""
+    pairs = nodes * (nodes - 1) // 2
+    mean_skip = -1 / math.log1p(-min(max(probability, 1e-30), 1 - 1e-16))
+    block = min(_BLOCK, int(1.2 * pairs * probability) + 50)
+    parts = [np.empty((2, 0), np.int32)]
+    last = -1.0  # the place reached in the list of all pairs
     while last < pairs:
-        skips = np.floor(rng.standard_exponential(min(_BLOCK, int(1.2 * pairs * chance) + 50)) * mean_skip) + 1
+        skips = np.floor(rng.standard_exponential(block) * mean_skip) + 1
         places = last + skips.cumsum()
-        places, last = places[: places.searchsorted(pairs)], places[-1]
+        last = places[-1]
+        places = places[: places.searchsorted(pairs)]
         later = np.floor(0.5 + np.sqrt(0.25 + 2 * places))
-        parts.append(np.array([places - later * (later - 1) / 2, later], np.int32))
+        earlier = places - later * (later - 1) / 2
+        parts.append(np.array([earlier, later], np.int32))
     return np.hstack(parts)
 
 
 def _regular(nodes: int, degree: int, rng: np.random.Generator) -> Array:
-    """The keys of a random pairing of stubs, whose loops and repeats are switched away with other edges."""
+    """Return the keys of a random pairing of stubs, whose loops and repeats are switched away with other edges."""
     if 2 * degree >= nodes:  # switches fail in so dense a graph, and not in its complement
         is_joined = np.triu(np.ones((nodes, nodes), bool), 1).ravel()
         is_joined[_regular(nodes, nodes - 1 - degree, rng)] = False
@@ -68,16 +78,21 @@ def _regular(nodes: int, degree: int, rng: np.random.Generator) -> Array:
         keys = _keys(one, other, nodes)
         for _ in range(_MOST_ROUNDS):
             keys.sort()
-            is_bad = (keys % (nodes + 1) == 0) | (np.diff(keys, prepend=-1) == 0)
-            if not (bad := np.flatnonzero(is_bad)).size:
+            is_bad = _is_loop(keys, nodes) | (np.diff(keys, prepend=-1) == 0)
+            bad = np.flatnonzero(is_bad)
+            if not bad.size:
                 return keys
             partners = rng.choice(len(keys), len(bad), replace=False)
-            bad, partners = bad[~is_bad[partners]], partners[~is_bad[partners]]
+            has_good_partner = ~is_bad[partners]
+            bad = bad[has_good_partner]
+            partners = partners[has_good_partner]
+            # The edges a-b and c-d become a-c and b-d.
             a, b = _ends(keys[bad], nodes)
             c, d = rng.permuted(_ends(keys[partners], nodes), axis=0)
             first, second = _keys(a, c, nodes), _keys(b, d, nodes)
             is_good = (a != c) & (b != d) & ~_is_among(first, keys) & ~_is_among(second, keys)
-            keys[bad[is_good]], keys[partners[is_good]] = first[is_good], second[is_good]
+            keys[bad[is_good]] = first[is_good]
+            keys[partners[is_good]] = second[is_good]
 
 
 def _small_world(nodes: int, degree: int, rewire: float, rng: np.random.Generator) -> Array:
@@ -85,14 +100,16 @@ def _small_world(nodes: int, degree: int, rewire: float, rng: np.random.Generato
     one = np.arange(nodes, dtype=np.int32).repeat(degree // 2)
     other = (one + np.tile(np.arange(1, degree // 2 + 1, dtype=np.int32), nodes)) % nodes
     moving = np.flatnonzero(rng.random(len(one)) < rewire)
-    for _ in range(10):  # an edge that finds no free place stays, as only in a dense graph it can
+    for _ in range(10):  # an edge that finds no free place stays, which happens only in a dense graph
         if not moving.size:
             break
         targets = rng.integers(nodes, size=len(moving), dtype=np.int32)
         keys = _keys(one[moving], targets, nodes)
         distinct, firsts = np.unique(keys, return_index=True)
-        free = firsts[(distinct % (nodes + 1) != 0) & ~_is_among(distinct, np.sort(_keys(one, other, nodes)))]
-        other[moving[free]], moving = targets[free], np.delete(moving, free)
+        is_taken = _is_among(distinct, np.sort(_keys(one, other, nodes)))
+        free = firsts[~_is_loop(distinct, nodes) & ~is_taken]
+        other[moving[free]] = targets[free]
+        moving = np.delete(moving, free)
     return np.array([one, other])
 
 
@@ -106,21 +123,32 @@ def _scale_free(nodes: int, degree: float, rng: np.random.Generator) -> Array:
 
 @kernel
 def attach(counts: Array, ends: Array, joined_by: Array, stream: Array) -> None:
-    """Fill `ends`, two for each edge. A node stands in it as often as its degree, so an even draw prefers the hubs."""
-    filled, state = 0, stream[0]
+    """Join each node to `counts[node]` earlier ones, and fill `ends` with the two ends of each edge in turn.
+
+    A node stands in `ends` as often as its degree, so a uniform draw from it prefers the hubs. `joined_by` [node] is
+    room for the latest node to join each one.
+    """
+    filled = 0
+    state = stream[0]
     for node in range(1, len(counts)):
         earlier = filled
+        joins_all = counts[node] == node
         while filled < earlier + 2 * counts[node]:
             state, u = uniform(state)
-            other = (filled - earlier) // 2 if counts[node] == node else ends[int(u * earlier)]
+            other = (filled - earlier) // 2 if joins_all else ends[int(u * earlier)]
             if joined_by[other] != node:
-                joined_by[other], ends[filled], ends[filled + 1] = node, other, node
+                joined_by[other] = node
+                ends[filled] = other
+                ends[filled + 1] = node
                 filled += 2
 
 
 def _households(nodes: int, size: int, degree: float, rng: np.random.Generator) -> Array:
     """Cliques of neighbouring numbers, of which the last may be smaller, and random edges between them."""
-    within = (np.array(np.triu_indices(size, 1))[:, None] + np.arange(0, nodes, size)[:, None]).reshape(2, -1)
+    clique = np.array(np.triu_indices(size, 1))
+    first_members = np.arange(0, nodes, size)
+    within = (clique[:, None] + first_members[:, None]).reshape(2, -1)
+    within = within[:, within[1] < nodes].astype(np.int32)
     between = _random(nodes, (degree - size + 1) / max(nodes - size, 1), rng)
-    parts = within[:, within[1] < nodes].astype(np.int32), between[:, between[0] // size != between[1] // size]
-    return np.ascontiguousarray(np.hstack(parts))
+    between = between[:, between[0] // size != between[1] // size]
+    return np.ascontiguousarray(np.hstack([within, between]))

@@ -9,7 +9,7 @@ import numpy as np
 
 from ztui.compiler.kernel import Argument, Kernel, KernelCall
 from ztui.compiler.llvm_backend import native
-from ztui.compiler.lowering import System, system_of
+from ztui.compiler.lowering import System
 from ztui.compiler.machine_code import vector_width
 from ztui.compiler.numpy_backend import Program
 from ztui.compiler.vector_code import Code, Memory, Value
@@ -17,40 +17,42 @@ from ztui.engines.base import Engine
 from ztui.engines.batch import Batch
 from ztui.engines.checks import check_steps
 from ztui.engines.ode.blocks import TRACE_LINES, Block, Counter, Shape
+from ztui.engines.spec import RunSpec
 from ztui.model.errors import InputError
 from ztui.model.expressions import Name
 from ztui.results import Array
-from ztui.scenario.scenario import Scenario
 
-MAX_REMEMBERED = 50_000_000  # numbers, for the delays of a batch
+MAX_REMEMBERED = 50_000_000  # past values that are stored for the delays of a batch
 STEP = Name("#step")  # a last parameter, in which the rates are given the length of each step
 _WORK_PER_SLICE = 10_000_000  # terms times steps: some hundredths of a second
 _ROUNDING = 1e-6  # of a step; times this close are one time
 
 
 class Euler(Engine):
+    """Takes steps that end at the multiples of dt, and at events."""
+
     trace_rows = 0
 
     @classmethod
-    def check(cls, scenario: Scenario) -> None:
-        check_steps(scenario)
-        if cls.bytes_per_run(scenario) > 8 * MAX_REMEMBERED:
-            raise InputError(
-                f"at dt = {scenario.run.step_length:g}, the delays have too many steps to remember. Raise dt."
-            )
+    def check(cls, spec: RunSpec) -> None:
+        check_steps(spec)
+        if cls.bytes_per_run(spec) > 8 * MAX_REMEMBERED:
+            raise InputError(f"at dt = {spec.step_length:g}, the delays have too many steps to store. Raise dt.")
 
     @classmethod
-    def bytes_per_run(cls, scenario: Scenario) -> int:
-        remembered = len(system_of(scenario).delays) * int(scenario.run.t_end / scenario.run.step_length + 2)
-        return super().bytes_per_run(scenario) + 8 * remembered
+    def bytes_per_run(cls, spec: RunSpec) -> int:
+        past_values = len(spec.system().delays) * int(spec.t_end / spec.step_length + 2)
+        return super().bytes_per_run(spec) + 8 * past_values
 
     @staticmethod
     def rates_of(system: System) -> Program:
+        """Return the slopes that a step follows, as a program whose last parameter is the step's length."""
         return system.rates.with_parameters(STEP.name)
 
-    def __init__(self, batch: Batch, scenario: Scenario, numbers: Array) -> None:
+    def __init__(self, batch: Batch, spec: RunSpec, numbers: Array) -> None:
         self.batch = batch
-        system, delays = batch.system, len(batch.system.delays)
+        system = batch.system
+        delays = len(system.delays)
         lanes = 1 if len(batch) == 1 or delays else vector_width()
         shape = Shape(lanes, len(batch.y), len(batch.p), len(batch.watched), batch.is_displayed, delays=delays)
         self._counters = np.zeros(len(Counter), np.int64)
@@ -60,7 +62,7 @@ class Euler(Engine):
         arguments: dict[str, Argument] = {
             **batch.kernel_arguments(),
             "rates_code": native(self.rates_of(system), lanes),
-            "dt": scenario.run.step_length,
+            "dt": spec.step_length,
             "counters": self._counters,
             "undefined": self._undefined,
             "trace": self._trace,
@@ -68,27 +70,33 @@ class Euler(Engine):
         if shape.watched:
             arguments["watched_code"] = native(system.watched, lanes)
         if delays:
-            arguments |= _past_arguments(batch, scenario.run.step_length)
+            arguments |= _past_arguments(batch, spec.step_length)
         self._call = KernelCall(_kernel(shape), arguments)
 
     def time_slice(self) -> None:
-        batch, which = self.batch, self.batch.running
+        batch = self.batch
+        which = batch.running
         self._call["which"] = which
         self._call["which_count"] = len(which)
         self._counters[:] = 0
         self._counters[Counter.BUDGET] = self._budget
         self._call()
-        if traced := self._counters[Counter.TRACED]:
+        traced = self._counters[Counter.TRACED]
+        if traced:
             batch.trace.append(self._trace[:traced].copy())
         if self._counters[Counter.HALTS]:
-            failed, names = which[self._undefined[which] > 0], batch.system.source.state_names
+            failed = which[self._undefined[which] > 0]
+            names = batch.system.source.state_names
             name = names[min(int(self._undefined[failed[0]]), len(names)) - 1]
             batch.fail(failed, f"{name} has no finite value. Check its rates, lower dt, or use the ode engine")
             self._undefined[:] = 0
 
 
 def _past_arguments(batch: Batch, dt: float) -> dict[str, Argument]:
-    """Each run has a ring of what its delays were of at the latest multiples of dt, as [run, step, delay]."""
+    """Return the kernel's arguments for delays.
+
+    `past` [run, step, delay] is a ring buffer of the delayed expressions at the latest multiples of dt.
+    """
     system = batch.system
     lags = np.nan_to_num(system.lags(0.0, batch.y, batch.parameters)).clip(0)
     size = int(min(lags.max(), batch.end) / dt) + 3
@@ -104,10 +112,12 @@ def _past_arguments(batch: Batch, dt: float) -> dict[str, Argument]:
 
 @lru_cache(maxsize=16)
 def _kernel(shape: Shape) -> Kernel:
-    return Kernel(_EulerCode(shape).written())
+    return Kernel(_EulerCode(shape).generate())
 
 
 class _EulerCode:
+    """Generates the kernel that takes Euler's steps for any model of one shape."""
+
     def __init__(self, shape: Shape) -> None:
         self.shape = shape
         self.code = code = Code(shape.lanes, unrolls=False)
@@ -117,7 +127,7 @@ class _EulerCode:
         self.slopes = code.table(shape.states)
         self.new_y = code.table(shape.states)
 
-    def written(self) -> Code:
+    def generate(self) -> Code:
         for _ in self.block.blocks(("undefined", self.undefined, 1)):
             for is_active in self.block.steps(lambda: self.undefined[0].equals(0)):
                 self._step(is_active)
@@ -125,7 +135,8 @@ class _EulerCode:
 
     def _step(self, is_active: Value) -> None:
         code, block, dt = self.code, self.block, self.dt
-        t, stop = block.t[0], block.stop[0]
+        t = block.t[0]
+        stop = block.stop[0]
         # An event shortens one step; the next goes on to the following multiple of dt.
         end = (code.intrinsic("floor", t / dt + _ROUNDING) + 1) * dt
         end = code.where(end > stop - _ROUNDING * dt, stop, end)
@@ -134,8 +145,9 @@ class _EulerCode:
         self._states_at(end, self.new_y)
         if self.shape.delays:
             self._look_back(t, end)
-        for index in code.counting(self.shape.states - 1, -1, -1):
-            self.undefined.set_where(0, is_active & ~(abs(self.new_y[index]) < math.inf), code.as_real(index + 1))
+        for index in code.counting(self.shape.states - 1, -1, -1):  # backwards, so that the first is the one named
+            is_undefined = is_active & ~(abs(self.new_y[index]) < math.inf)
+            self.undefined.set_where(0, is_undefined, code.as_real(index + 1))
         moves = is_active & self.undefined[0].equals(0)
         with code.when(is_active & ~moves):
             block.counters.set_word(Counter.HALTS, 1)
@@ -158,9 +170,11 @@ class _EulerCode:
         return states
 
     def _look_back(self, t: Value, end: Value) -> None:
-        """Keep what the delays are of at t, and give them their values at `end`, on lines between the steps."""
-        code, block, count = self.code, self.block, self.shape.delays
-        run, size = block.runs.word(0), code.word("ring_size")
+        """Store the delayed expressions at t, and interpolate between stored steps for the delays' values at `end`."""
+        code, block = self.code, self.block
+        count = self.shape.delays
+        run = block.runs.word(0)
+        size = code.word("ring_size")
         latest = code.array("latest_steps").after(run)
 
         def past(step: Value) -> Memory:

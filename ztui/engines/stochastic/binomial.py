@@ -22,6 +22,7 @@ from ztui.engines.checks import MAX_COUNT, check_steps
 from ztui.engines.diagnosis import explain_bad_rate
 from ztui.engines.rng import streams
 from ztui.engines.scalar_kernels import write_rows
+from ztui.engines.spec import RunSpec
 from ztui.engines.stochastic.binomial_draws import (
     ENDLESS_TRIALS,
     KEY_SPACING,
@@ -33,10 +34,11 @@ from ztui.engines.stochastic.binomial_draws import (
 )
 from ztui.engines.stochastic.flow_tables import change_tables, guarded_rates
 from ztui.results import Array
-from ztui.scenario.scenario import Scenario
 
 DRAWS_PER_SLICE = 1_000_000
-_WIDE, _NUMBERS_IN_LANES = 128, 30_000  # lanes for many runs, while their numbers stay in the processor's cache
+_MANY_LANES = 128
+_FEW_LANES = 8
+_MOST_CACHED_NUMBERS = 30_000  # in all the lanes; more would not stay in the processor's cache
 _NO_STATE = -1
 _ROUNDING = 1e-6  # of a step; times this close are one time
 
@@ -53,14 +55,14 @@ class Exits(NamedTuple):
 
 
 class LaneState(NamedTuple):
-    """The last axis of each is the lane."""
+    """The runs that are being stepped side by side. The last axis of each array is the lane."""
 
     t: Array
     stop: Array
     after: Array  # where this step ends
     streams: Array
     y: Array  # [state, lane], and a spare row
-    left: Array  # the same, less those who have been taken in this step
+    left: Array  # `y`, less those who have been taken in this step
     p: Array  # [parameter, lane]
     outputs: Array  # [value, lane]: the watched values, and then the rates, which the draws replace
     remaining: Array  # [flow, lane]: the rate of this flow and the later ones of its group
@@ -70,21 +72,23 @@ class LaneState(NamedTuple):
 
 
 class Binomial(Engine):
+    """Draws how many take each flow in steps that end at the multiples of dt, and at events."""
+
     @classmethod
-    def check(cls, scenario: Scenario) -> None:
-        check_steps(scenario)
+    def check(cls, spec: RunSpec) -> None:
+        check_steps(spec)
 
     @classmethod
     def kernels(cls) -> tuple[Callable[..., object], ...]:
         return (_advance,)
 
-    def __init__(self, batch: Batch, scenario: Scenario, numbers: Array) -> None:
+    def __init__(self, batch: Batch, spec: RunSpec, numbers: Array) -> None:
         self.batch = batch
-        self.dt = scenario.run.step_length
-        self.streams = streams(scenario.seed, numbers)
-        flows, states = len(batch.system.model.flows), len(batch.y) + 1
-        is_small = _WIDE * (flows + states + len(batch.p)) < _NUMBERS_IN_LANES
-        width = 1 if len(batch) == 1 else _WIDE if is_small and len(batch) > 16 else 8
+        self.dt = spec.step_length
+        self.streams = streams(spec.required_seed, numbers)
+        flows = len(batch.system.model.flows)
+        states = len(batch.y) + 1
+        width = _lane_count(len(batch), numbers_per_lane=flows + states + len(batch.p))
         self.code, self.exits = _compiled(batch.system, width)  # the code owns the memory at its address
         draws = width * len(self.exits.sources)
         self.lanes = LaneState(
@@ -103,37 +107,57 @@ class Binomial(Engine):
         )
 
     def time_slice(self) -> None:
-        batch, which = self.batch, self.batch.running
-        if _advance(batch.arrays, which, self.exits, self.streams, self.lanes, self.dt):
+        batch = self.batch
+        which = batch.running
+        has_failed = _advance(batch.arrays, which, self.exits, self.streams, self.lanes, self.dt)
+        if has_failed:
             failed = which[batch.status[which] == FAILED]
-            names = batch.system.source.state_names
-            y = batch.y[: len(batch.system.source.states), failed[0]]
-            if y.max() > MAX_COUNT:
-                batch.fail(
-                    failed, f"{names[int(y.argmax())]} passes 1e15, the most that is counted. Use the ode engine"
-                )
-            else:
-                batch.fail(failed, explain_bad_rate(batch, failed[0], batch.system.flow_rates))
+            batch.fail(failed, _explain_failure(batch, failed[0]))
+
+
+def _lane_count(runs: int, numbers_per_lane: int) -> int:
+    if runs == 1:
+        return 1
+    if runs > 16 and _MANY_LANES * numbers_per_lane < _MOST_CACHED_NUMBERS:
+        return _MANY_LANES
+    return _FEW_LANES
+
+
+def _explain_failure(batch: Batch, run: int) -> str:
+    names = batch.system.source.state_names
+    counts = batch.y[: len(names), run]
+    if counts.max() > MAX_COUNT:
+        return f"{names[int(counts.argmax())]} passes 1e15, the most that is counted. Use the ode engine"
+    return explain_bad_rate(batch, run, batch.system.flow_rates)
 
 
 @lru_cache(maxsize=16)
 def _compiled(system: System, width: int) -> tuple[Native, Exits]:
+    """Return the code for the rates in `width` lanes, and the tables that hold its address."""
     targets, changes = change_tables(system.model)
-    first_lost = np.take_along_axis(targets, changes.argmin(axis=1)[:, None], 1)[:, 0].astype(np.int64)
-    sources = np.where(changes.min(axis=1) < 0, first_lost, _NO_STATE)
-    order = np.lexsort((sources, -np.bincount(sources + 1)[sources + 1]))
+    most_lost = np.take_along_axis(targets, changes.argmin(axis=1)[:, None], 1)[:, 0].astype(np.int64)
+    sources = np.where(changes.min(axis=1) < 0, most_lost, _NO_STATE)
+    group_sizes = np.bincount(sources + 1)[sources + 1]
+    order = np.lexsort((sources, -group_sizes))
     rates = guarded_rates(system)
     code = native(system.watched.computing([*system.watched.outputs, *(rates[flow] for flow in order)]), width)
     starts = np.flatnonzero(np.diff(sources[order], prepend=_NO_STATE - 1, append=_NO_STATE - 1))
-    takes_several = bool((changes.clip(max=0).sum(axis=1) < -1).any())
-    return code, Exits(code.address, sources[order][starts[:-1]], starts, targets[order], changes[order], takes_several)
+    exits = Exits(
+        rates_code=code.address,
+        sources=sources[order][starts[:-1]],
+        starts=starts,
+        targets=targets[order],
+        changes=changes[order],
+        takes_several=bool((changes.clip(max=0).sum(axis=1) < -1).any()),
+    )
+    return code, exits
 
 
 @helper
-def _draw_flows(count: int, rates: Array, exits: Exits, lanes: LaneState) -> None:
-    """Replace the rates [flow, lane] by draws: how many leave each state, and then how many take each flow."""
-    draws, groups = lanes.draws, len(exits.sources)
-    for group in range(groups):
+def _set_up_departures(count: int, rates: Array, exits: Exits, lanes: LaneState) -> None:
+    """Set up the draws of how many leave each state in this step, in the first `count` lanes."""
+    draws = lanes.draws
+    for group in range(len(exits.sources)):
         first = exits.starts[group]
         last = exits.starts[group + 1] - 1
         source = exits.sources[group]
@@ -152,15 +176,31 @@ def _draw_flows(count: int, rates: Array, exits: Exits, lanes: LaneState) -> Non
             hazards[lane] = hazard if hazard > 0 else 0.0
         for lane in range(count):
             keys[lane] = lanes.streams[lane] + np.uint64(last) * KEY_SPACING
+
+
+@helper
+def _draw_flows(count: int, rates: Array, exits: Exits, lanes: LaneState) -> None:
+    """Replace the rates [flow, lane] by draws: how many leave each state, and then how many take each flow.
+
+    After the first, each level draws how many of those left take one more flow of every group that still has a choice.
+    """
+    _set_up_departures(count, rates, exits, lanes)
+    draws = lanes.draws
+    groups = len(exits.sources)
     for level in range(exits.starts[1]):
         draw_binomials(groups * count, draws, lanes.few, lanes.many)
         for group in range(groups - 1, -1, -1):
             flow = exits.starts[group] + level
             last = exits.starts[group + 1] - 1
             place = group * count
-            counts, trials = draws.counts[place:], draws.trials[place:]
-            for lane in range(count if level else 0):
-                rates[flow - 1, lane], counts[lane] = counts[lane], trials[lane] - counts[lane]
+            counts = draws.counts[place:]
+            trials = draws.trials[place:]
+            if level:
+                for lane in range(count):
+                    taken = counts[lane]
+                    left = trials[lane] - taken
+                    rates[flow - 1, lane] = taken
+                    counts[lane] = left
             if flow == last:
                 groups = group
                 for lane in range(count):
@@ -175,6 +215,7 @@ def _draw_flows(count: int, rates: Array, exits: Exits, lanes: LaneState) -> Non
 
 @helper
 def _limit_to_those_left(count: int, drawn: Array, exits: Exits, lanes: LaneState) -> None:
+    """Cut the `drawn` [flow, lane] numbers, in the order of the flows, so that no state is overdrawn."""
     for lane in range(count):
         for state in range(len(lanes.y)):
             lanes.left[state, lane] = lanes.y[state, lane]
@@ -182,9 +223,8 @@ def _limit_to_those_left(count: int, drawn: Array, exits: Exits, lanes: LaneStat
             targets, changes = exits.targets[flow], exits.changes[flow]
             for column in range(len(targets)):
                 if changes[column] < 0:
-                    drawn[flow, lane] = min(
-                        drawn[flow, lane], np.floor(lanes.left[targets[column], lane] / -changes[column])
-                    )
+                    most = np.floor(lanes.left[targets[column], lane] / -changes[column])
+                    drawn[flow, lane] = min(drawn[flow, lane], most)
             for column in range(len(targets)):
                 lanes.left[targets[column], lane] += drawn[flow, lane] * min(changes[column], 0.0)
 
@@ -196,21 +236,26 @@ def _stop_unsound(runs: Array, rates: Array, batch: BatchArrays, lanes: LaneStat
         for lane in range(len(runs)):
             if abs(lanes.outputs[index, lane] - batch.watched[index, runs[lane]]) > 0:
                 lanes.stop[lane] = lanes.t[lane]
-    faults, has_failed = 0, False
+    faults = 0  # counted with no branch, so that the usual case runs in vectors
     for flow in range(len(rates)):
         for lane in range(len(runs)):
-            faults += not (rates[flow, lane] >= 0) & (rates[flow, lane] < np.inf)
+            faults += not ((rates[flow, lane] >= 0) & (rates[flow, lane] < np.inf))
     for state in range(len(batch.y)):
         for lane in range(len(runs)):
             faults += lanes.y[state, lane] > MAX_COUNT
-    for lane in range(len(runs) if faults else 0):
+    if not faults:
+        return False
+    has_failed = False
+    for lane in range(len(runs)):
         is_sound = True
         for flow in range(len(rates)):
             is_sound &= 0 <= rates[flow, lane] < np.inf
         for state in range(len(batch.y)):
             is_sound &= lanes.y[state, lane] <= MAX_COUNT
         if not is_sound and lanes.t[lane] < lanes.stop[lane]:
-            batch.status[runs[lane]], lanes.stop[lane], has_failed = FAILED, lanes.t[lane], True
+            batch.status[runs[lane]] = FAILED
+            lanes.stop[lane] = lanes.t[lane]
+            has_failed = True
     return has_failed
 
 
@@ -228,11 +273,14 @@ def _plan_step(count: int, dt: float, lanes: LaneState) -> int:
 
 @helper
 def _step(runs: Array, dt: float, rates: Array, exits: Exits, batch: BatchArrays, lanes: LaneState) -> None:
+    """Write the rows that are due, and take each lane to the end of its planned step."""
     count = len(runs)
-    for lane in range(count if len(batch.times) else 0):
-        after, run = lanes.after[lane], runs[lane]
-        before = after if after == lanes.stop[lane] else after - _ROUNDING * dt
-        batch.filled[run] = write_rows(batch, run, batch.filled[run], before, lanes.y[:, lane])
+    if len(batch.times):
+        for lane in range(count):
+            run = runs[lane]
+            after = lanes.after[lane]
+            before = after if after == lanes.stop[lane] else after - _ROUNDING * dt
+            batch.filled[run] = write_rows(batch, run, batch.filled[run], before, lanes.y[:, lane])
     _draw_flows(count, rates, exits, lanes)
     if exits.takes_several:
         _limit_to_those_left(count, rates, exits, lanes)
@@ -241,10 +289,12 @@ def _step(runs: Array, dt: float, rates: Array, exits: Exits, batch: BatchArrays
             y = lanes.y[exits.targets[flow, column]]
             drawn = rates[flow]
             change = exits.changes[flow, column]
-            for lane in range(count if change else 0):
-                y[lane] += drawn[lane] * change
+            if change:
+                for lane in range(count):
+                    y[lane] += drawn[lane] * change
     for lane in range(count):
-        lanes.streams[lane] += np.uint64(len(rates) * (lanes.after[lane] > lanes.t[lane])) * KEY_SPACING
+        keys_used = len(rates) if lanes.after[lane] > lanes.t[lane] else 0
+        lanes.streams[lane] += np.uint64(keys_used) * KEY_SPACING
         lanes.t[lane] = lanes.after[lane]
 
 
@@ -274,7 +324,8 @@ def _advance(batch: BatchArrays, which: Array, exits: Exits, streams: Array, lan
             budget -= len(rates) * len(runs) + 20
         for lane in range(len(runs)):
             run = np.uint64(runs[lane])
-            batch.t[run], streams[run] = lanes.t[lane], lanes.streams[lane]
+            batch.t[run] = lanes.t[lane]
+            streams[run] = lanes.streams[lane]
             for state in range(len(batch.y)):
                 batch.y[state, run] = lanes.y[state, lane]
         if budget <= 0:

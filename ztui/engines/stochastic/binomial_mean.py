@@ -23,14 +23,16 @@ class BinomialMean(Euler):
 def _mean_rates(system: System) -> Program:
     model = system.model
     rates = [Name(f"#flow{index}") for index in range(len(model.flows))]
-    exits: dict[str, list[int]] = {}
+    exits: dict[str, list[int]] = {}  # the flows out of each state
     for index, flow in enumerate(model.flows):
         if min(flow.change.values(), default=0) < 0:
-            exits.setdefault(min(flow.change, key=flow.change.__getitem__), []).append(index)
+            source = min(flow.change, key=flow.change.__getitem__)
+            exits.setdefault(source, []).append(index)
     definitions: list[tuple[str, Expression]] = []
-    means: list[Expression] = [*rates]
+    means: list[Expression] = list(rates)
     for state, flows in exits.items():
-        hazard, share = Name(f"#hazard {state}"), Name(f"#share {state}")
+        hazard = Name(f"#hazard {state}")
+        share = Name(f"#share {state}")
         total = added([rates[index] for index in flows])
         definitions.append((hazard.name, formula("h * total / abs(x)", h=STEP, total=total, x=Name(state))))
         definitions.append((share.name, formula("if(x > 1e-4, (1 - exp(-x)) / x, if(x > 0, 1 - x / 2, 1))", x=hazard)))

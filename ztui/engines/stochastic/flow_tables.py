@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ztui.compiler.lowering import System
@@ -10,8 +12,15 @@ from ztui.model.model import Model
 from ztui.results import Array
 
 
-def change_tables(model: Model) -> tuple[Array, Array]:
-    """The indices of the states that each flow changes, and what it adds to them, both as [flow, column].
+class ChangeTables(NamedTuple):
+    """What each flow does to the states."""
+
+    targets: Array  # [flow, column]: the index of a state
+    changes: Array  # [flow, column]: what the flow adds to it
+
+
+def change_tables(model: Model) -> ChangeTables:
+    """Return the states that each flow changes, and what it adds to them.
 
     Every flow lists as many states as the widest; the spare columns add zero to a point's spare entry.
     """
@@ -22,12 +31,13 @@ def change_tables(model: Model) -> tuple[Array, Array]:
     for index, flow in enumerate(model.flows):
         targets[index, : len(flow.change)] = [places[name] for name in flow.change]
         changes[index, : len(flow.change)] = list(flow.change.values())
-    return targets, changes
+    return ChangeTables(targets, changes)
 
 
 def guarded_rates(system: System) -> list[Expression]:
-    """Each flow's rate, or zero where it would take what is not there."""
-    return [
-        call("if", call("and", ONE, *(call(">=", Name(name), Number(n)) for name, n in flow.reactants)), rate, ZERO)
-        for flow, rate in zip(system.model.flows, system.flow_rates.outputs)
-    ]
+    """Return each flow's rate, made zero where the flow would take individuals that are not there."""
+    rates: list[Expression] = []
+    for flow, rate in zip(system.model.flows, system.flow_rates.outputs):
+        has_enough = [call(">=", Name(name), Number(count)) for name, count in flow.reactants]
+        rates.append(call("if", call("and", ONE, *has_enough), rate, ZERO))
+    return rates

@@ -1,7 +1,7 @@
 """Exact stochastic simulation of a flow model, by the direct method: Gillespie, J. Phys. Chem. 81 (1977).
 
 The next flow fires when the total rate, integrated over time, reaches a unit exponential draw. What is left of that
-draw is kept across stops, so events and rates that depend on t need no approximation beyond the quadrature's.
+draw is carried across stops, so events and rates that depend on t need no approximation beyond the quadrature's.
 """
 
 from __future__ import annotations
@@ -19,14 +19,14 @@ from ztui.compiler.numpy_backend import Program
 from ztui.engines.base import Engine
 from ztui.engines.batch import FAILED, LONGEST_TIMED_STEP, Batch, BatchArrays
 from ztui.engines.diagnosis import explain_bad_rate
-from ztui.engines.hazard import hazard_integrator
+from ztui.engines.hazard import hazard_integrator, wait_at_constant_rate
 from ztui.engines.rng import Draws, exponential, first_draws, uniform
 from ztui.engines.scalar_kernels import Point, empty_point, has_switched, load_run, store_run, write_rows
+from ztui.engines.spec import RunSpec
 from ztui.engines.stochastic.flow_tables import change_tables, guarded_rates
 from ztui.engines.stochastic.gillespie_codegen import LOOP_STATE, GillespieLoopWriter
 from ztui.model.expressions import ZERO, Expression, Name, call
 from ztui.results import Array
-from ztui.scenario.scenario import Scenario
 
 WORK_PER_SLICE = 12_000_000  # rates worked out: some hundredths of a second
 MAX_EVENTS = 1e14
@@ -52,47 +52,79 @@ class Rates(NamedTuple):
     any_negative: Array  # [1]
 
 
+class _Code(NamedTuple):
+    rates: Native
+    loop: Native | None  # None for a model that is too large
+
+
 class Gillespie(Engine):
+    """Fires one flow at a time, in one run at a time."""
+
     @classmethod
     def kernels(cls) -> tuple[Callable[..., object], ...]:
         return (_advance,)
 
-    def __init__(self, batch: Batch, scenario: Scenario, numbers: Array) -> None:
+    def __init__(self, batch: Batch, spec: RunSpec, numbers: Array) -> None:
         self.batch = batch
-        self.code = rates_code, loop_code = _compiled(batch.system)  # kept, since it owns the memory at its addresses
-        self.draws = first_draws(scenario.seed, numbers)
+        self.code = _compiled(batch.system)  # it owns the memory at its addresses
+        self.draws = first_draws(spec.required_seed, numbers)
+        targets, changes = change_tables(batch.system.model)
         self.flows = Flows(
-            rates_code.address, loop_code.address if loop_code else 0, *change_tables(batch.system.model)
+            rates_code=self.code.rates.address,
+            loop_code=self.code.loop.address if self.code.loop else 0,
+            targets=targets,
+            changes=changes,
         )
 
     def time_slice(self) -> None:
-        batch, which = self.batch, self.batch.running
-        watched = len(batch.watched)
-        outputs = np.zeros(watched + len(self.flows.targets) + 1)
-        rates = Rates(outputs, outputs[:watched], outputs[watched:-1], outputs[-2:-1], outputs[-1:])
+        batch = self.batch
+        which = batch.running
+        rates = _empty_rates(len(batch.watched), len(self.flows.targets))
         longest_step = LONGEST_TIMED_STEP * batch.end if batch.system.is_timed else 0.0
-        work = max(len(outputs), batch.system.flow_rates.size // 8)
-        budget = WORK_PER_SLICE // (work * (16 if longest_step else 1))
-        point, loop = empty_point(batch), np.zeros(1, LOOP_STATE)
+        work_per_step = max(len(rates.outputs), batch.system.flow_rates.size // 8)
+        if longest_step:
+            work_per_step *= 16  # for the quadrature
+        budget = WORK_PER_SLICE // work_per_step
+        point = empty_point(batch)
+        loop = np.zeros(1, LOOP_STATE)
         unfinished = _advance(batch.arrays, which, self.flows, self.draws, point, rates, loop, longest_step, budget)
         failed = which[batch.status[which] == FAILED]
         if failed.size:
             batch.fail(failed, explain_bad_rate(batch, failed[0], batch.system.flow_rates))
-        elif unfinished >= 0 and rates.total[0] * (batch.stop[unfinished] - batch.t[unfinished]) > MAX_EVENTS:
+        elif unfinished >= 0:
+            self._fail_if_endless(unfinished, rates.total[0])
+
+    def _fail_if_endless(self, run: int, total_rate: float) -> None:
+        batch = self.batch
+        if total_rate * (batch.stop[run] - batch.t[run]) > MAX_EVENTS:
             names = batch.system.source.state_names
-            name = names[int(batch.y[: len(names), unfinished].argmax())]
-            batch.fail(unfinished, f"{name} is so large that the run would take over 1e14 events. Use the ode engine")
+            largest = names[int(batch.y[: len(names), run].argmax())]
+            batch.fail(run, f"{largest} is so large that the run would take over 1e14 events. Use the ode engine")
+
+
+def _empty_rates(watched_count: int, flow_count: int) -> Rates:
+    outputs = np.zeros(watched_count + flow_count + 1)
+    return Rates(
+        outputs=outputs,
+        watched=outputs[:watched_count],
+        cumulative=outputs[watched_count:-1],
+        total=outputs[-2:-1],
+        any_negative=outputs[-1:],
+    )
 
 
 @lru_cache(maxsize=16)
-def _compiled(system: System) -> tuple[Native, Native | None]:
-    program, flows = _program(system), system.model.flows
-    is_small = len(program.states) * len(flows) <= _LARGEST_LOOP
-    return native(program, 1), Native(GillespieLoopWriter(program, flows)) if is_small else None
+def _compiled(system: System) -> _Code:
+    program = _program(system)
+    flows = system.model.flows
+    rates = native(program, 1)
+    if len(program.states) * len(flows) > _LARGEST_LOOP:
+        return _Code(rates, loop=None)
+    return _Code(rates, loop=Native(GillespieLoopWriter(program, flows)))
 
 
 def _program(system: System) -> Program:
-    """The watched values, the running sums of the rates, and whether any rate is below zero."""
+    """Return a program for the watched values, the running sums of the rates, and whether any rate is below zero."""
     definitions: list[tuple[str, Expression]] = []
     sums: list[Expression] = []
     for index, rate in enumerate(guarded_rates(system)):
@@ -141,11 +173,15 @@ def _advance(
 
     `longest_step` is 0 unless the rates depend on t. Returns the run under way when the budget ran out, or -1.
     """
-    loop, context = loop_state[0], (flows, point, rates)
+    loop = loop_state[0]
+    context = (flows, point, rates)
     for run in which:
         load_run(point, batch, run)
-        t, stop, filled = batch.t[run], batch.stop[run], batch.filled[run]
-        stream, hazard = draws.streams[run], draws.hazards[run]
+        t = batch.t[run]
+        stop = batch.stop[run]
+        filled = batch.filled[run]
+        stream = draws.streams[run]
+        hazard = draws.hazards[run]
         next_row = -1.0
         if hazard < 0:
             stream, hazard = exponential(stream)
@@ -153,10 +189,17 @@ def _advance(
             point.watched[index] = batch.watched[index, run]
         while budget > 0 and t < stop:
             if t < next_row and flows.loop_code and not longest_step:
-                loop.t, loop.hazard, loop.limit = t, hazard, min(next_row, stop)
-                loop.stream, loop.budget = stream, budget
+                # The generated loop takes the events before the next row, and leaves anything else to the code below.
+                loop.t = t
+                loop.hazard = hazard
+                loop.limit = min(next_row, stop)
+                loop.stream = stream
+                loop.budget = budget
                 call_native(flows.loop_code, loop_state, point.y, point.p, point.watched)
-                t, hazard, stream, budget = loop.t, loop.hazard, loop.stream, loop.budget
+                t = loop.t
+                hazard = loop.hazard
+                stream = loop.stream
+                budget = loop.budget
             budget -= 1
             total = _total_rate(t, context)
             if has_switched(rates.watched, batch, run):
@@ -167,12 +210,12 @@ def _advance(
             if longest_step:
                 end = min(t + longest_step, stop)
                 t, left = _integrate_hazard(t, end, total, hazard, context, rates.watched, batch, run)
-                hazard, total = left if left >= 0 else hazard, _total_rate(t, context)
+                if left >= 0:  # it is NaN after a bad rate
+                    hazard = left
+                total = _total_rate(t, context)
                 fires = hazard == 0 and total > 0
             else:
-                wait = hazard / total
-                fires = t + wait < stop
-                t, hazard = (t + wait, 0.0) if fires else (stop, max(hazard - (stop - t) * total, 0.0))
+                t, hazard, fires = wait_at_constant_rate(t, stop, total, hazard)
             if t > next_row:
                 filled = write_rows(batch, run, filled, t, point.y)
                 next_row = batch.times[filled] if filled < len(batch.times) else np.inf
@@ -181,7 +224,8 @@ def _advance(
                 _fire_flow(u * total, flows, point, rates)
                 stream, hazard = exponential(stream)
         store_run(point, batch, run, t, filled)
-        draws.streams[run], draws.hazards[run] = stream, hazard
+        draws.streams[run] = stream
+        draws.hazards[run] = hazard
         if budget <= 0:
             return run
     return -1
