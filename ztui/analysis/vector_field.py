@@ -22,21 +22,28 @@ from ztui.results import Array
 from ztui.scenario.scenario import Scenario
 
 MAX_STATES = 250
-_ITERATIONS, _MOST_IDLE_STEPS = 70, 22
+_ITERATIONS = 70
+_MOST_IDLE_STEPS = 22
 _SETTLED = 2e-14  # a rate, as a share of the terms that cancel in it
 _SINGULAR = 1e-10
 _CORNERS = (*COMPARISONS, "if", "min", "max", "abs", "floor", "ceil", "steps")
 
 
 def delays_in_rates(model: Model) -> list[Call]:
-    rates = model.rates_of_change if model.delays else ()
-    return calls_of("delay", *rates, *dict(needed(model.definitions, *rates)).values()) if rates else []
+    """Return the calls of delay() that the rates of change use, directly or through derived values."""
+    if not model.delays:
+        return []
+    rates = model.rates_of_change
+    definitions = dict(needed(model.definitions, *rates))
+    return calls_of("delay", *rates, *definitions.values())
 
 
 def check_has_rates(model: Model) -> None:
+    """Raise InputError unless the model is a system of ordinary differential equations, with no delay."""
     if not (model.flows or model.equations):
         raise InputError("this model has no flows or equations to analyse.")
-    if delays := delays_in_rates(model):
+    delays = delays_in_rates(model)
+    if delays:
         raise InputError(
             f"R0, Rt, equilibria and their stability cannot treat {shorten(written(delays[0]), 60)}. "
             "Write the wait as stages, E[stage] -> E[stage + 1], or sweep a measure of the run."
@@ -44,6 +51,11 @@ def check_has_rates(model: Model) -> None:
 
 
 class VectorField:
+    """A model's rates of change at t = 0, with their Jacobian, conserved totals and equilibria.
+
+    A `start` is one starting state [state], and then `p` is one set of parameters. `laws` are the weights
+    [total, state] of conserved totals.
+    """
     def __init__(self, model: Model) -> None:
         check_has_rates(model)
         if len(model.states) > MAX_STATES:
@@ -53,31 +65,30 @@ class VectorField:
             )
         self.model = model
         self.rates = program_of(model, *model.rates_of_change)
-        self.has_corners = any(
-            getattr(node, "function", "") in _CORNERS
-            for each in (*self.rates.outputs, *dict(self.rates.steps).values())
-            for node in walk(each)
-        )
+        self.has_corners = _has_corners(self.rates)
         self.jacobian = Jacobian.of(self.rates, model.state_names)
         self.is_infected = np.isin(model.state_names, model.infected)
         # A running total, such as the dead, only counts what flows into it. It may grow while all else is at rest.
         self.is_accumulator = ~np.isin(np.arange(len(model.states)), self.jacobian.columns)
-        self.is_accumulator &= not self.is_accumulator.all()
+        if self.is_accumulator.all():
+            self.is_accumulator[:] = False
         self.is_solved = ~self.is_accumulator  # the states whose rates must vanish
 
     @cached_property
     def stoichiometry(self) -> Array:
+        """What each flow does to each state, as [state, flow]."""
         changes = [[flow.change.get(name, 0.0) for flow in self.model.flows] for name in self.model.state_names]
         return np.array(changes).reshape(len(self.model.states), -1)
 
     @cached_property
     def _free_rates(self) -> Program:
-        """Those of the flows, and then those of the states."""
+        """The rates of the flows and then of the states, with each condition on the states as a further input."""
         model = self.model
         return with_free_branches(program_of(model, *(flow.rate for flow in model.flows), *model.rates_of_change))
 
     @cached_property
     def pattern(self) -> Pattern:
+        """Where the Jacobian has entries."""
         return Pattern(self.jacobian.rows, self.jacobian.columns, len(self.model.states))
 
     def probes(self, start: Array, count: int) -> Array:
@@ -89,7 +100,8 @@ class VectorField:
 
         A flow that the parameters turn off does not count. One that only the states turn off does.
         """
-        model, points = self.model, self.probes(start, 2 * len(start) + 8)
+        model = self.model
+        points = self.probes(start, 2 * len(start) + 8)
         free = np.random.default_rng(1).uniform(0.1, 0.9, (len(self._free_rates.states) - len(start), points.shape[1]))
         flow_rates, rates = np.split(self._free_rates(0.0, np.vstack([points, free]), p[:, None]), [len(model.flows)])
         has_equation = np.isin(model.state_names, list(dict(model.equations)))[:, None]
@@ -103,35 +115,44 @@ class VectorField:
         return laws
 
     def without_accumulators(self, laws: Array) -> Array:
-        """The totals that the other states keep among themselves."""
+        """Return the combinations of the `laws` in which no running total has a part."""
         order = np.argsort(~self.is_accumulator, kind="stable")
         rows = echelon(laws[:, order])[:, np.argsort(order)]
         return rows[~rows[:, self.is_accumulator].any(axis=1)]
 
     def is_signed(self, start: Array, p: Array) -> Array:
-        """Which states are no populations: they may be negative, and the flow or its symmetry takes them there."""
-        model, count = self.model, len(start)
-        lows = np.array([state.low for state in model.states])
+        """Return which states are no populations: they may be negative, and the flow or its symmetry makes them so."""
+        count = len(start)
+        lows = np.array([state.low for state in self.model.states])
         signed = (start < 0) | ((lows < 0) & np.isfinite(lows))
+        if self.model.infected:
+            return signed
         random = np.random.default_rng(0)
         probes = self.probes(start, 16) * 10 ** random.uniform(-2, 1, (count, 16))
-        for _ in range(0 if model.infected else 3):  # one signed state may make another so
+        for _ in range(3):  # one signed state may make another so
             points = probes * np.where(signed[:, None], random.choice([-1, 1], probes.shape), 1)
             for index in np.flatnonzero((lows < 0) & ~signed):
-                own = (np.arange(count) == index)[:, None]
-                rates, mirrored, at_zero = (
-                    self.rates(0.0, points * np.where(own, k, 1), p[:, None]) for k in (1, -1, 0)
-                )
-                is_odd = np.allclose(mirrored, np.where(own, -rates, rates), rtol=1e-12, atol=0) and rates[index].any()
-                signed[index] = is_odd or (at_zero[index] < 0).any()
+                signed[index] = self._takes_both_signs(index, points, p)
         return signed
+
+    def _takes_both_signs(self, index: int, points: Array, p: Array) -> bool:
+        """Whether the flow at the points is symmetric in one state's sign, or takes that state below zero."""
+        is_tested = (np.arange(len(points)) == index)[:, None]
+        rates = self.rates(0.0, points, p[:, None])
+        mirrored = self.rates(0.0, points * np.where(is_tested, -1, 1), p[:, None])
+        at_zero = self.rates(0.0, points * np.where(is_tested, 0, 1), p[:, None])
+        is_odd = np.allclose(mirrored, np.where(is_tested, -rates, rates), rtol=1e-12, atol=0) and rates[index].any()
+        return bool(is_odd or (at_zero[index] < 0).any())
 
     def closure(self, support: Array, start: Array, p: Array, among: Array | bool = True) -> Array:
         """The states that are positive soon after those in `support` are."""
         point = self.probes(start, 1)[:, 0]
-        while (grown := support | (self.rates(0.0, point * support, p) > 0) & among).sum() > support.sum():
+        while True:
+            is_fed = self.rates(0.0, point * support, p) > 0
+            grown = support | (is_fed & among)
+            if grown.sum() == support.sum():
+                return support
             support = grown
-        return support
 
     def scaled_system(self, y: Array, p: Array, laws: Array, totals: Array) -> tuple[Array, Array]:
         """Newton's matrices for relative changes of y, and the residuals, each row as a share of its own terms.
@@ -154,18 +175,25 @@ class VectorField:
 
     def newton(self, y: Array, p: Array, laws: Array | None = None, totals: Array | None = None) -> Array:
         """The equilibrium that Gauss-Newton steps reach from each point, or NaN. No state changes its sign."""
-        y, p = np.array(y, float), np.broadcast_to(p, (len(p), y.shape[1]))
-        laws = np.empty((0, len(y))) if laws is None else laws
-        totals = np.broadcast_to(0.0 if totals is None else totals, (len(laws), y.shape[1]))
-        found, active, first = np.full(y.shape, np.nan), np.arange(y.shape[1]), y.copy()
-        nearest, idle = np.full(y.shape[1], np.inf), np.zeros(y.shape[1], int)
+        count = y.shape[1]
+        y = np.array(y, float)
+        p = np.broadcast_to(p, (len(p), count))
+        if laws is None:
+            laws = np.empty((0, len(y)))
+        totals = np.broadcast_to(0.0 if totals is None else totals, (len(laws), count))
+        first_sizes = np.abs(y)
+        equilibria = np.full(y.shape, np.nan)
+        active = np.arange(count)
+        nearest = np.full(count, np.inf)  # the least distance so far
+        idle = np.zeros(count, int)  # the steps since that fell
         for _ in range(_ITERATIONS):
             matrices, residuals = self.scaled_system(y[:, active], p[:, active], laws, totals[:, active])
             distance = np.abs(residuals).max(axis=1, initial=0)
             done = active[distance < _SETTLED]
-            found[:, done] = y[:, done]
-            now, then = np.abs(y[:, active]), np.abs(first[:, active])
-            is_near = ((now >= 1e-25 * then) & (now <= 1e25 * then)).all(axis=0)
+            equilibria[:, done] = y[:, done]
+            sizes = np.abs(y[:, active])
+            first = first_sizes[:, active]
+            is_near = ((sizes >= 1e-25 * first) & (sizes <= 1e25 * first)).all(axis=0)
             goes_on = (distance >= _SETTLED) & np.isfinite(matrices).all(axis=(1, 2)) & is_near
             active = active[goes_on]
             if not active.size:
@@ -176,17 +204,18 @@ class VectorField:
             # A start that has come no nearer for many steps is held at a least-squares minimum, or sliding to zero.
             is_nearer = distance[goes_on] < 0.7 * nearest[active]
             nearest[active[is_nearer]] = distance[goes_on][is_nearer]
-            idle[active] = (idle[active] + 1) * ~is_nearer
+            idle[active] = np.where(is_nearer, 0, idle[active] + 1)
             active = active[idle[active] < _MOST_IDLE_STEPS]
-        return found
+        return equilibria
 
     def freedom(self, y: Array, p: Array) -> tuple[Array, Array]:
         """For each equilibrium, the dimension of the family that it lies in, and which states vary along that."""
         matrices, _ = self.scaled_system(y, p, np.empty((0, len(y))), np.empty((0, 1)))
         pinned = np.eye(len(y)) * (y.T == 0)[:, None, :]
-        _, strengths, directions = np.linalg.svd(np.concatenate([np.nan_to_num(matrices), pinned], axis=1))
-        is_null = strengths < _SINGULAR
-        return is_null.sum(axis=1), ((directions**2 * is_null[:, :, None]).sum(axis=1) > 1e-14).T
+        _, singular_values, directions = np.linalg.svd(np.concatenate([np.nan_to_num(matrices), pinned], axis=1))
+        is_null = singular_values < _SINGULAR
+        is_free = (directions**2 * is_null[:, :, None]).sum(axis=1) > 1e-14
+        return is_null.sum(axis=1), is_free.T
 
     def linearised(self, y: Array, p: Array) -> Array:
         """The Jacobian at each point, as [point, row, column]. It is NaN at a corner or a jump in the rates."""
@@ -206,14 +235,14 @@ class VectorField:
         return matrices
 
     def eigenvalues(self, y: Array, p: Array) -> Array:
-        """For each point, largest real part first, or NaN. What is only rounding is set to zero."""
+        """Return the eigenvalues [point, rank], largest real part first, or NaN. Mere rounding is set to zero."""
         matrices = self.linearised(y, p)
-        is_defined = np.isfinite(matrices).min(axis=(1, 2))
+        is_defined = np.isfinite(matrices).all(axis=(1, 2))
         values = np.linalg.eigvals(np.where(is_defined[:, None, None], matrices, 0)).astype(complex)
         noise = 1e-13 * np.abs(values).max(axis=1, keepdims=True)
-        values = np.where(np.abs(values.real) > noise, values.real, 0) + 1j * np.where(
-            np.abs(values.imag) > noise, values.imag, 0
-        )
+        real = np.where(np.abs(values.real) > noise, values.real, 0)
+        imaginary = np.where(np.abs(values.imag) > noise, values.imag, 0)
+        values = real + 1j * imaginary
         return np.where(is_defined[:, None], np.sort(values, axis=1)[:, ::-1], complex(np.nan, np.nan))
 
 
@@ -221,12 +250,22 @@ vector_field_of = lru_cache(maxsize=8)(VectorField)
 
 
 def given_state(scenario: Scenario, varied: Mapping[str, Array], count: int) -> tuple[Array, Array]:
-    """The start, with the states that the setting `at` gives. Each of those sees the ones before it."""
+    """Return the starting `y` and `p` of `count` points, with the states that the setting `at` gives.
+
+    Each of those is worked out from the ones before it.
+    """
     model = scenario.model
     y, p = starting_values(scenario, varied, count)
     for given in scenario.analyse.at:
         y[model.state_names.index(given.name)] = program_of(model, given.expression)(0.0, y, p)[0]
     return y, p
+
+
+def _has_corners(program: Program) -> bool:
+    """Whether the program calls a function that has a corner or a jump."""
+    expressions = (*program.outputs, *dict(program.steps).values())
+    nodes = (node for expression in expressions for node in walk(expression))
+    return any(isinstance(node, Call) and node.function in _CORNERS for node in nodes)
 
 
 def _left_null_space(moves: Array) -> Array:
@@ -235,20 +274,24 @@ def _left_null_space(moves: Array) -> Array:
     sizes = np.abs(moves).max(axis=1, keepdims=True)
     sizes[sizes == 0] = 1
     moves = moves / sizes
-    directions, strengths, _ = np.linalg.svd(moves / np.maximum(np.abs(moves).max(axis=0), 1e-300), full_matrices=False)
-    null = directions[:, strengths <= 1e-12 * strengths[0]].T
+    moves = moves / np.maximum(np.abs(moves).max(axis=0), 1e-300)
+    directions, singular_values, _ = np.linalg.svd(moves, full_matrices=False)
+    null = directions[:, singular_values <= 1e-12 * singular_values[0]].T
     return echelon(np.where(np.abs(null) < 1e-10, 0, null) / sizes.T)
 
 
 def echelon(rows: Array) -> Array:
-    """The same space in reduced row echelon form, which turns totals into the plain sums that people know."""
-    rows, pivot = rows.copy(), 0
+    """Return the reduced row echelon form of a matrix, which turns totals into the plain sums that people know."""
+    rows = rows.copy()
+    pivot = 0
     for column in range(rows.shape[1]):
-        if pivot < len(rows):
-            best = pivot + int(np.abs(rows[pivot:, column]).argmax())
-            if abs(rows[best, column]) > 1e-9 * np.abs(rows[best]).max():
-                rows[[pivot, best]] = rows[[best, pivot]]
-                rows[pivot] /= rows[pivot, column]
-                rows -= np.outer(rows[:, column] * (np.arange(len(rows)) != pivot), rows[pivot])
-                pivot += 1
+        if pivot == len(rows):
+            break
+        best = pivot + int(np.abs(rows[pivot:, column]).argmax())
+        if abs(rows[best, column]) > 1e-9 * np.abs(rows[best]).max():
+            rows[[pivot, best]] = rows[[best, pivot]]
+            rows[pivot] /= rows[pivot, column]
+            is_other_row = np.arange(len(rows)) != pivot
+            rows -= np.outer(rows[:, column] * is_other_row, rows[pivot])
+            pivot += 1
     return np.where(np.abs(rows - np.rint(rows)) < 1e-9, np.rint(rows), rows)

@@ -17,6 +17,7 @@ _SIDESTEP = 1e-3  # from a branch point, to where Newton's method has all its di
 
 @dataclass(frozen=True, eq=False)
 class SpecialPoint:
+    """A fold, branch point or Hopf point, with the two nodes of its branch that it lies between."""
     curve: Curve
     node: Node
     kind: str  # as a Threshold's
@@ -25,16 +26,22 @@ class SpecialPoint:
 
     @property
     def threshold(self) -> Threshold:
+        """The point as a result, with the stability on each side of it."""
         lower, upper = sorted(self.neighbours, key=lambda node: node.z[-1])
-        below, above = lower.stability, upper.stability
-        if self.kind == "fold":  # both sides lie one way, and the more stable speaks for them
-            side = min(below, above, key=lambda stability: stability != "stable")
-            below, above = (side, "gone") if lower.z[-1] < self.node.z[-1] else ("gone", side)
+        below = lower.stability
+        above = upper.stability
+        if self.kind == "fold":  # both neighbours lie on one side, which counts as stable if either is
+            stability = "stable" if above == "stable" else below
+            if lower.z[-1] < self.node.z[-1]:
+                below, above = stability, "gone"
+            else:
+                below, above = "gone", stability
         state = dict(zip(self.curve.family.field.model.state_names, self.node.z[:-1].tolist()))
         period = 2 * np.pi / abs(self.eigenvalue.imag) if self.kind == "hopf" else None
         return Threshold(float(self.node.z[-1]), self.kind, below, above, state, period)
 
     def is_same(self, other: SpecialPoint) -> bool:
+        """Whether the two are one point, to within the accuracy with which their kinds can be located."""
         family = self.curve.family
         scale = np.maximum(family.scale(self.node.z), np.append(family.typical, 0))
         gaps = np.abs(self.node.z - other.node.z) / scale
@@ -51,42 +58,43 @@ class SpecialPoint:
 
 
 def special_points(curve: Curve, nodes: list[Node]) -> dict[int, list[SpecialPoint]]:
-    """The points that follow each node, in order."""
-    found: dict[int, list[SpecialPoint]] = {}
+    """Return the special points of a branch in order, under the index of the node that they follow."""
+    points_after: dict[int, list[SpecialPoint]] = {}
     signs = np.nan_to_num(np.sign([node.growth for node in nodes]))
     for rank, column in enumerate(signs.T):
-        places = np.flatnonzero(column)
-        for before, after in pairwise(places):
+        for before, after in pairwise(np.flatnonzero(column)):
             if column[before] != column[after] and after - before <= 2:  # a node may fall on the point itself
                 point = _locate(curve, nodes[before], nodes[after], rank)
-                others = found.setdefault(int(before), [])
+                others = points_after.setdefault(int(before), [])
                 if point and not any(map(point.is_same, others)):
                     others.append(point)
-    for index, points in found.items():
+    for index, points in points_after.items():
         scale = curve.family.scale(nodes[index].z)
         points.sort(key=lambda point: float(np.linalg.norm((point.node.z - nodes[index].z) / scale)))
-    return found
+    return points_after
 
 
 def _locate(curve: Curve, one: Node, other: Node, rank: int) -> SpecialPoint | None:
-    """By Brent's method on the real part of the eigenvalue of this rank."""
+    """Find and classify the point where the eigenvalue of this rank has a real part of zero, by Brent's method."""
     tried = {0.0: one, 1.0: other}
 
     def real_part(share: float) -> float:
-        if share not in tried and (node := between(curve, one, other, share)):
-            tried[share] = node
-        return float(np.nan_to_num(tried[share].eigenvalues[rank].real)) if share in tried else 0.0
+        node = tried.get(share) or between(curve, one, other, share)
+        if node is None:
+            return 0.0
+        tried[share] = node
+        return float(np.nan_to_num(node.eigenvalues[rank].real))
 
     share = brentq(real_part, 0, 1, xtol=1e-13, disp=False)
-    node = tried[min(tried, key=lambda each: abs(each - share))]
+    node = tried[min(tried, key=lambda tried_share: abs(tried_share - share))]
     eigenvalue = complex(node.eigenvalues[rank])
     turns = one.tangent[-1] * other.tangent[-1] < 0
     if abs(eigenvalue.real) > 1e-3 * max(abs(one.growth[rank]), abs(other.growth[rank])) and share in tried:
         return SpecialPoint(curve, node, "fold", 0j, (one, other)) if turns else None  # it jumped, at a corner
     if abs(eigenvalue.imag) > 1e3 * abs(eigenvalue.real) + 1e-7 * np.abs(node.eigenvalues).max():
         return SpecialPoint(curve, node, "hopf", eigenvalue, (one, other))
-    slopes = [abs(each.tangent[-1]) for each in (node, one, other)]
-    if turns and slopes[0] < 1e-3 * max(slopes):
+    slope = abs(node.tangent[-1])
+    if turns and slope < 1e-3 * max(slope, abs(one.tangent[-1]), abs(other.tangent[-1])):
         return SpecialPoint(curve, node, "fold", 0j, (one, other))
     point = SpecialPoint(curve, node, "real", 0j, (one, other))
     return point if point.invaders().any() else _interpolated(point, share, rank)
@@ -94,15 +102,19 @@ def _locate(curve: Curve, one: Node, other: Node, rank: int) -> SpecialPoint | N
 
 def _interpolated(point: SpecialPoint, share: float, rank: int) -> SpecialPoint:
     """Newton's method is singular where two branches cross, so the point is interpolated from either side of it."""
-    curve, (one, other) = point.curve, point.neighbours
+    curve = point.curve
+    one, other = point.neighbours
     length = np.linalg.norm(((other.z - one.z) / curve.family.scale(point.node.z))[curve.is_free])
     offsets = min(_SIDESTEP / length, 0.1) * np.array([-3, -2, -1, 1, 2, 3])
-    sides = [node for offset in offsets if (node := between(curve, one, other, share + offset))]
+    attempts = [between(curve, one, other, share + offset) for offset in offsets]
+    sides = [node for node in attempts if node]
+    if len(sides) < len(offsets):
+        return point
     reals = np.array([node.eigenvalues[rank].real for node in sides])
-    if len(sides) < len(offsets) or not np.ptp(np.diff(reals) / np.diff(offsets)) < 0.1 * np.ptp(reals) / np.ptp(
-        offsets
-    ):
+    is_nearly_linear = np.ptp(np.diff(reals) / np.diff(offsets)) < 0.1 * np.ptp(reals) / np.ptp(offsets)
+    if not is_nearly_linear:
         return point
     weights = np.linalg.solve(np.vander(reals / np.ptp(reals), increasing=True).T, np.eye(len(sides))[0])  # Lagrange's
-    z, tangent = (weights @ np.array(each) for each in ([node.z for node in sides], [node.tangent for node in sides]))
+    z = weights @ np.array([node.z for node in sides])
+    tangent = weights @ np.array([node.tangent for node in sides])
     return SpecialPoint(curve, Node(z, tangent, point.node.eigenvalues, point.node.jacobian), "real", 0j, (one, other))

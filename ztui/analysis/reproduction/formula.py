@@ -33,10 +33,14 @@ class _GivenUp(BaseException):
 
 @lru_cache(maxsize=8)
 def reproduction_formula(model: Model, seconds: float = SECONDS) -> str:
-    """Empty if there is no short one, or none in time. A state's name stands for its infection-free value."""
+    """Return R0 as a formula, or "" if no short one is found in time.
+
+    A state's name in it stands for its infection-free value.
+    """
     if len(next_generation_of(model).states) > _MOST_INFECTED:
         return ""
-    deadline, profiler = monotonic() + seconds, sys.getprofile()
+    deadline = monotonic() + seconds
+    profiler = sys.getprofile()
 
     def watchdog(*_: object) -> None:  # unlike an alarm signal, this works on any thread
         if monotonic() > deadline:
@@ -49,42 +53,52 @@ def reproduction_formula(model: Model, seconds: float = SECONDS) -> str:
         text = ""
     finally:
         sys.setprofile(profiler)
-    return text if len(text) <= _LONGEST and "nan" not in text and "zoo" not in text else ""
+    is_undefined = "nan" in text or "zoo" in text  # zoo is SymPy's complex infinity
+    return "" if is_undefined or len(text) > _LONGEST else text
+
+
+def _to_sympy(node: Expression, symbols: dict[str, Any]) -> Any:
+    if isinstance(node, Number):
+        return sympy.pi if node.value == math.pi else sympy.Rational(node.value).limit_denominator(10**15)
+    if isinstance(node, Name):
+        return symbols[node.name]
+    if not isinstance(node, Call) or node.function not in _OPERATIONS:
+        raise _GivenUp
+    if node.function == "^":
+        power = _to_sympy(node.arguments[1], symbols)
+        if power.is_number and abs(power) > 20:  # an exact 9^9^9 would never return to the watchdog
+            raise _GivenUp
+    return _OPERATIONS[node.function](*(_to_sympy(argument, symbols) for argument in node.arguments))
+
+
+def _next_generation_matrix(model: Model) -> Any:
+    """Return F V^-1, over the states in which infections begin."""
+    matrices = next_generation_of(model)
+    program = matrices.program_at_zero
+    symbols = {name: sympy.Symbol(name, positive=True) for name in model.quantities} | {"t": sympy.Integer(0)}
+    for name, definition in program.steps:
+        symbols[name] = _to_sympy(definition, symbols)
+    size = len(matrices.states)
+    infections = sympy.zeros(size)
+    transitions = sympy.zeros(size)
+    for index, (row, column, entry) in enumerate(zip(matrices.rows, matrices.columns, program.outputs)):
+        matrix = infections if index < matrices.f_count else transitions
+        matrix[int(row), int(column)] = _to_sympy(entry, symbols)
+    rows = [row for row in range(size) if any(infections[row, :])]
+    return (infections * transitions.inv(method="LU")).extract(rows, rows).applyfunc(sympy.factor)
 
 
 def _derive(model: Model) -> str:
-    matrices = next_generation_of(model)
-    program, size = matrices.program_at_zero, len(matrices.states)
-    symbols = {name: sympy.Symbol(name, positive=True) for name in model.quantities} | {"t": sympy.Integer(0)}
-
-    def converted(node: Expression) -> Any:
-        if isinstance(node, Number):
-            return sympy.pi if node.value == math.pi else sympy.Rational(node.value).limit_denominator(10**15)
-        if isinstance(node, Name):
-            return symbols[node.name]
-        if not isinstance(node, Call) or node.function not in _OPERATIONS:
-            raise _GivenUp
-        if node.function == "^" and _is_huge(node.arguments[1]):
-            raise _GivenUp
-        return _OPERATIONS[node.function](*map(converted, node.arguments))
-
-    def _is_huge(power: Expression) -> bool:  # an exact 9^9^9 would never return to the watchdog
-        return bool((value := converted(power)).is_number and abs(value) > 20)
-
-    for name, definition in program.steps:
-        symbols[name] = converted(definition)
-    infections, transitions = sympy.zeros(size), sympy.zeros(size)
-    for index, (row, column, entry) in enumerate(zip(matrices.rows, matrices.columns, program.outputs)):
-        (infections if index < matrices.f_count else transitions)[int(row), int(column)] = converted(entry)
-    rows = [row for row in range(size) if any(infections[row, :])]
-    generation = (infections * transitions.inv(method="LU")).extract(rows, rows).applyfunc(sympy.factor)
-    if len(rows) == 1 or (len(rows) == 2 and sympy.factor(generation.det()) == 0):
+    generation = _next_generation_matrix(model)
+    size = generation.rows
+    if size == 1 or (size == 2 and sympy.factor(generation.det()) == 0):
         radius = generation.trace()
-    elif len(rows) == 2 and generation.trace() == 0:  # host and vector
+    elif size == 2 and generation.trace() == 0:  # host and vector
         radius = sympy.sqrt(-generation.det())
     else:
         return ""
-    above, below = sympy.fraction(sympy.factor(radius))
-    if above.could_extract_minus_sign():  # SymPy may have put the sign of a difference in front
-        above, below = -above, sympy.factor_terms(sympy.expand(-below), sign=False)
-    return str(above / below).replace("**", "^")
+    numerator, denominator = sympy.fraction(sympy.factor(radius))
+    if numerator.could_extract_minus_sign():  # SymPy may have put the sign of a difference in front
+        numerator = -numerator
+        denominator = sympy.factor_terms(sympy.expand(-denominator), sign=False)
+    return str(numerator / denominator).replace("**", "^")

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, lru_cache
+from itertools import compress
 
 import numpy as np
 
@@ -13,11 +14,13 @@ from ztui.analysis.elimination import Pattern
 from ztui.analysis.reproduction.matrices import next_generation_of
 from ztui.analysis.reproduction.split import Term, signed_rate, split_of
 from ztui.analysis.steady_state import Dynamics, steady_states
-from ztui.compiler.autodiff import Jacobian, gross, product, total, with_zeros
+from ztui.compiler.autodiff import Jacobian, gross, total, with_zeros
 from ztui.compiler.lowering import program_of
-from ztui.model.expressions import ZERO, Expression, Number, dependents, names_in, reach
+from ztui.model.expressions import ZERO, Expression, dependents, names_in, reach
 from ztui.model.model import Model
 from ztui.results import Array
+
+Routes = dict[str, dict[str, Expression]]  # rates, by the state that is entered and then by the one that is left
 
 
 class InfectionFree:
@@ -33,7 +36,7 @@ class InfectionFree:
         self.turnover = gross(self.rates)
         self.jacobian = Jacobian.of(self.rates, self.states)
         self.pattern = Pattern(self.jacobian.rows, self.jacobian.columns, len(self.states))
-        self.inputs = reach(rates.definitions, *rates.outputs)
+        self.inputs = reach(rates.definitions, *rates.outputs)  # the names that the rates depend on
         matrices = next_generation_of(model).program_at_zero
         self.may_accumulate = ~np.isin(self.states, list(reach(matrices.definitions, *matrices.outputs)))
         self.is_population = np.array([model.quantities[name].low >= 0 for name in self.states], bool)
@@ -41,8 +44,9 @@ class InfectionFree:
     @cached_property
     def is_susceptible(self) -> Array:
         """The states that infection takes from; or all the uninfected, where it takes from none that is written out."""
-        sources = np.isin(self.model.state_names, [name for ways in self.routes.values() for name in ways])
-        return (sources if (sources & ~self.is_infected).any() else True) & ~self.is_infected
+        sources = [name for ways in self.routes.values() for name in ways]
+        is_source = np.isin(self.model.state_names, sources) & ~self.is_infected
+        return is_source if is_source.any() else ~self.is_infected
 
     def immune_by_start(
         self, start: Array, y: Array, p: Array, settled: Callable[[Array, Array], Array]
@@ -50,100 +54,118 @@ class InfectionFree:
         """The states that hold the immune at `y` only because they do at the `start`. Each array is one point."""
         model = self.model
         probe = np.abs(start).sum() * np.random.default_rng(0).uniform(0.05, 1, start.shape)
-        origins = {self.index[next(iter(ways))] for ways in self.routes.values()} & {*np.flatnonzero(~self.is_infected)}
+        first_sources = {self.index[next(iter(ways))] for ways in self.routes.values()}
+        origins = {index for index in first_sources if not self.is_infected[index]}
         if not origins:
             return ()
         is_origin = np.isin(np.arange(len(start)), list(origins))
         # The immune are in a state that the infected or the susceptible move on to, or in one that nothing changes.
         rates = program_of(model, *model.rates_of_change)
         # A count of cases is not: it grows only where both are present.
-        is_fed = (rates(0.0, probe * np.column_stack([is_origin, self.is_infected]), p) > 0).max(axis=1)
+        is_fed = (rates(0.0, probe * np.column_stack([is_origin, self.is_infected]), p) > 0).any(axis=1)
         is_inert = np.array([rate == ZERO for rate in model.rates_of_change])
         is_immune = (is_fed | is_inert) & ~is_origin & ~self.is_infected & (start[:, 0] > 0) & (y[:, 0] > 0)
         if not is_immune.any():
             return ()
-        other = np.where(is_immune[:, None], 0, start)
-        other[min(origins)] += start[is_immune].sum()
-        other = settled(other, p)
-        is_immune &= ~np.isclose(other, y, rtol=1e-6, atol=0)[:, 0]
-        return tuple(name for name, is_so in zip(model.state_names, is_immune) if is_so)
+        without_immunity = np.where(is_immune[:, None], 0, start)
+        without_immunity[min(origins)] += start[is_immune].sum()
+        is_immune &= ~np.isclose(settled(without_immunity, p), y, rtol=1e-6, atol=0)[:, 0]
+        return tuple(compress(model.state_names, is_immune))
 
     def _rates(self) -> list[Expression]:
-        model, infected = self.model, set(self.model.infected)
-        infects = [any(flow.change.get(name, 0) > 0 for name in infected & flow.change.keys()) for flow in model.flows]
-        flow_rates = [ZERO if is_cut else flow.rate for flow, is_cut in zip(model.flows, infects)]
+        """Return the uninfected states' rates of change, without the flows and terms that infect."""
+        model = self.model
+        infected = set(model.infected)
+        flow_rates = []
+        for flow in model.flows:
+            infects = any(count > 0 and name in infected for name, count in flow.change.items())
+            flow_rates.append(ZERO if infects else flow.rate)
         equations = dict(model.equations)
         for term in split_of(model):  # an equation gets back what it lost to infection
-            if len(term.sources) == 1 and term.sources[0] in equations.keys() - infected and term.state in equations:
-                equations[term.sources[0]] = total(equations[term.sources[0]], signed_rate(term))
+            if len(term.sources) != 1 or term.state not in equations:
+                continue
+            (source,) = term.sources
+            if source in equations and source not in infected:
+                equations[source] = total(equations[source], signed_rate(term))
         rates = dict(zip(model.state_names, model.net_rates(flow_rates, equations)))
         return [rates[name] for name in self.states]
 
     @cached_property
-    def routes(self) -> dict[str, dict[str, Expression]]:
-        """For each infected state, the states that it is entered from, each with its rate. Only the shortest ways in
-        from the uninfected count, and the states that are furthest along come first.
+    def routes(self) -> Routes:
+        """For each infected state, the states that it is entered from, each with its rate.
+
+        Only the shortest ways in from the uninfected count, and the states that are furthest along come first.
         """
         of_infected = dependents(self.model.definitions, self.model.infected)
         gains = [term for term in split_of(self.model) if term.sources]
-        # A relapse or an import is nobody's origin, unless there is no other way in.
-        caught = [term for term in gains if not of_infected.isdisjoint(names_in(term.rate))]
-        routes: dict[str, dict[str, Expression]] = {}
-        for terms in (caught, gains):
-            nearer = {*self.states, *routes}
-            by_source: dict[str, list[Term]] = defaultdict(list)
-            for term in terms:
-                for source in term.sources:
-                    by_source[source].append(term)
-            while nearer:
-                layer: dict[str, dict[str, Expression]] = defaultdict(dict)
-                for source in sorted(nearer, key=self.index.__getitem__):
-                    for term in (each for each in by_source[source] if each.state not in routes):
-                        rate = product(Number(term.count), term.rate)
-                        layer[term.state][source] = total(layer[term.state].get(source, ZERO), rate)
-                routes |= layer
-                nearer = set(layer)
+        caused_by_infected = [term for term in gains if not of_infected.isdisjoint(names_in(term.rate))]
+        routes: Routes = {}
+        self._add_routes(routes, caused_by_infected)
+        self._add_routes(routes, gains)  # a relapse or an import counts only where there is no other way in
         return dict(reversed(routes.items()))
 
+    def _add_routes(self, routes: Routes, gains: list[Term]) -> None:
+        """Add the ways into the states that have none yet, by a breadth-first search along these gains."""
+        by_source: dict[str, list[Term]] = defaultdict(list)
+        for term in gains:
+            for source in term.sources:
+                by_source[source].append(term)
+        frontier = {*self.states, *routes}
+        while frontier:
+            layer: Routes = defaultdict(dict)
+            for source in sorted(frontier, key=self.index.__getitem__):
+                for term in by_source[source]:
+                    if term.state not in routes:
+                        ways = layer[term.state]
+                        ways[source] = total(ways.get(source, ZERO), signed_rate(term))
+            routes.update(layer)
+            frontier = set(layer)
+
     def put_back(self, start: Array, p: Array) -> Array:
-        """The start, with the infected returned to where they came from, in proportion to the rates of the ways in."""
-        y, probe = start.copy(), None
+        """Return the start with the infected moved back to where they came from, in proportion to the rates in."""
+        y = start.copy()
         for name, ways in self.routes.items():
-            infected, sources = y[self.index[name]], [self.index[source] for source in ways]
+            infected = y[self.index[name]]
+            sources = [self.index[source] for source in ways]
             if len(ways) > 1 and infected.any():
-                if probe is None:
-                    few = 1e-9 * np.abs(start).sum(axis=0)
-                    probe = np.where(self.is_infected[:, None], np.maximum(start, few), start)
-                weights = np.nan_to_num(program_of(self.model, *ways.values())(0.0, probe, p), posinf=0).clip(0)
-                weights[0] += ~weights.any(axis=0)
+                weights = self._weights(ways, start, p)
                 y[sources] += infected * weights / weights.sum(axis=0)
             else:
                 y[sources[0]] += infected
         y[self.is_infected] = 0
         return y
 
+    def _weights(self, ways: dict[str, Expression], start: Array, p: Array) -> Array:
+        """Return the rates [way, point] at the start, with a few in every infected state."""
+        few = 1e-9 * np.abs(start).sum(axis=0)
+        probe = np.where(self.is_infected[:, None], np.maximum(start, few), start)
+        weights = np.nan_to_num(program_of(self.model, *ways.values())(0.0, probe, p), posinf=0).clip(0)
+        weights[0, ~weights.any(axis=0)] = 1  # where every way is closed, the first takes all
+        return weights
+
     def settled(self, y: Array, p: Array) -> Array:
         """Where each state without infection comes to rest, with the rates as they are at t = 0; or NaN."""
         if all(rate == ZERO for rate in self.rates.outputs):
             return y
-        starts, copies = y[~self.is_infected], np.arange(y.shape[1])
+        starts = y[~self.is_infected]
+        copies = np.arange(y.shape[1])  # for each point, the start that it shares
         inputs = np.vstack([starts, p[np.isin(self.model.parameter_names, list(self.inputs))]])
         varying = inputs[(inputs != inputs[:, :1]).any(axis=1)]
         if len(varying) < 2:  # most of a sweep's cells differ only in the infection's own parameters
             _, first, copies = np.unique(varying.sum(axis=0), return_index=True, return_inverse=True)
             starts, p = starts[:, first], p[:, first]
         dynamics = Dynamics(
-            lambda y, which: self.rates(0.0, y, p[:, which]),
-            lambda y, which: self.jacobian.entries(0.0, y, p[:, which]),
-            lambda y, which: self.turnover(0.0, y, p[:, which]),
-            self.pattern,
-            self.is_population,
-            self.may_accumulate,
+            rates=lambda y, which: self.rates(0.0, y, p[:, which]),
+            slopes=lambda y, which: self.jacobian.entries(0.0, y, p[:, which]),
+            turnover=lambda y, which: self.turnover(0.0, y, p[:, which]),
+            pattern=self.pattern,
+            is_population=self.is_population,
+            may_accumulate=self.may_accumulate,
         )
         return self.whole(steady_states(dynamics, starts)[:, copies])
 
     def whole(self, uninfected: Array) -> Array:
-        """Every state, with the infected at zero."""
+        """Return all the states [state, point], given the uninfected ones. The infected are zero."""
         y = np.zeros((len(self.is_infected), uninfected.shape[1]))
         y[~self.is_infected] = uninfected
         return y

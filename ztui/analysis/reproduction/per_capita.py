@@ -35,64 +35,86 @@ _NEXT_TO_NOTHING = 1e-200
 
 
 class PerCapita:
+    """Finds the coefficients of a model's rates. They may use new names, which `definitions` then defines."""
+
     def __init__(self, model: Model) -> None:
-        self.model, self.infected = model, set(model.infected)
+        self.model = model
+        self.infected = set(model.infected)
         self.of_infected = dependents(model.definitions, self.infected)
         # Arbitrary values with nobody infected, which show what vanishes with the infection.
         self.probe = dict(zip(model.names, np.random.default_rng(0).uniform(0.3, 0.9, len(model.names)).tolist()))
         self.probe |= dict.fromkeys(model.infected, 0.0)
         self.of_name: dict[str, Coefficients] = {name: {name: ONE} for name in model.infected}
-        self.functions: dict[Expression, Coefficients] = {}
-        self.named: list[tuple[str, Expression]] = []
+        self.functions: dict[Expression, Coefficients] = {}  # the calls that are split by their derivatives
+        self.named: list[tuple[str, Expression]] = []  # the coefficients of the derived values
         for name, definition in model.definitions:
             self.probe[name] = evaluate(definition, self.probe)
             coefficients = self.coefficients(definition, {})
-            self.named += [(f"{name}/{state}", each) for state, each in coefficients.items()]
+            self.named += [(f"{name}/{state}", coefficient) for state, coefficient in coefficients.items()]
             self.of_name[name] = {state: Name(f"{name}/{state}") for state in coefficients}
 
     def coefficients(self, node: Expression, preference: Mapping[str, int]) -> Coefficients:
-        """A product of several infected states is put down to the one with the greatest `preference`."""
+        """Return the coefficient of each infected state in an expression.
+
+        A product of several infected states is put down to the one with the greatest `preference`.
+        """
         if isinstance(node, Name):
             return self.of_name.get(node.name, {})
         if not isinstance(node, Call) or self.of_infected.isdisjoint(names_in(node)):
             return {}
-        x = node.arguments
+        arguments = node.arguments
         match node.function:
             case "neg":
-                return {state: negated(each) for state, each in self.coefficients(x[0], preference).items()}
+                inner = self.coefficients(arguments[0], preference)
+                return {state: negated(coefficient) for state, coefficient in inner.items()}
             case "/":
-                return {state: call("/", each, x[1]) for state, each in self.coefficients(x[0], preference).items()}
+                numerator, denominator = arguments
+                inner = self.coefficients(numerator, preference)
+                return {state: call("/", coefficient, denominator) for state, coefficient in inner.items()}
             case "*":
-                vanishing = [i for i, factor in enumerate(x) if self._vanishes(factor)]
-                vanishing.sort(
-                    key=lambda i: (-preference.get(getattr(x[i], "name", ""), 0), not isinstance(x[i], Name))
-                )
-                return _summed(
-                    {
-                        state: product(*x[:i], each, *x[i + 1 :])
-                        for state, each in self.coefficients(x[i], preference).items()
-                    }
-                    for i in vanishing[:1] or range(len(x))
-                )
-            case "+" if not self._vanishes(node):  # such as (I + imports). In (N - I), I only limits who is left.
-                kept = (part for part in x if not (getattr(part, "function", "") == "neg" and self._vanishes(part)))
-                return _summed(self.coefficients(part, preference) for part in kept)
-            case "+" if all(abs(evaluate(part, self.probe)) < _NEXT_TO_NOTHING for part in x):
-                return _summed(self.coefficients(part, preference) for part in x)
+                return self._of_product(arguments, preference)
+            case "+" if not self._vanishes(node):  # such as (I + imports)
+                causes = (part for part in arguments if not self._only_limits(part))
+                return _summed(self.coefficients(part, preference) for part in causes)
+            case "+" if all(abs(evaluate(part, self.probe)) < _NEXT_TO_NOTHING for part in arguments):
+                return _summed(self.coefficients(part, preference) for part in arguments)
             case "if":
-                then, otherwise = (self.coefficients(branch, preference) for branch in x[1:])
+                condition, *branches = arguments
+                then, otherwise = (self.coefficients(branch, preference) for branch in branches)
                 return {
-                    state: call("if", x[0], then.get(state, ZERO), otherwise.get(state, ZERO))
+                    state: call("if", condition, then.get(state, ZERO), otherwise.get(state, ZERO))
                     for state in then | otherwise
                 }
         states = sorted(reach(self.model.definitions, node) & self.infected)
         return self.functions.setdefault(node, {state: Name(f"#{len(self.functions)}/{state}") for state in states})
 
+    def _of_product(self, factors: tuple[Expression, ...], preference: Mapping[str, int]) -> Coefficients:
+        """Split the preferred factor that vanishes with the infection; or if none does, split each in turn."""
+
+        def rank(index: int) -> tuple[int, bool]:
+            factor = factors[index]
+            if isinstance(factor, Name):
+                return preference.get(factor.name, 0), True
+            return 0, False
+
+        def of_factor(index: int) -> Coefficients:
+            inner = self.coefficients(factors[index], preference)
+            before, after = factors[:index], factors[index + 1 :]
+            return {state: product(*before, coefficient, *after) for state, coefficient in inner.items()}
+
+        vanishing = [index for index, factor in enumerate(factors) if self._vanishes(factor)]
+        chosen = [max(vanishing, key=rank)] if vanishing else range(len(factors))
+        return _summed(map(of_factor, chosen))
+
     def _vanishes(self, node: Expression) -> bool:
         return not self.of_infected.isdisjoint(names_in(node)) and abs(evaluate(node, self.probe)) < _NEXT_TO_NOTHING
 
+    def _only_limits(self, summand: Expression) -> bool:
+        """Whether the summand only takes the infected from those who are left, as -I does in (N - I)."""
+        return isinstance(summand, Call) and summand.function == "neg" and self._vanishes(summand)
+
     def definitions(self) -> Definitions:
-        """The model's derived values, and the names that the coefficients found so far use."""
+        """Return the model's derived values, and the names that the coefficients found so far use."""
         states = sorted({state for names in self.functions.values() for state in names})
         program = differentiated(program_of(self.model, *self.functions), [{state: ONE} for state in states])
         definitions = list(program.definitions)
@@ -110,4 +132,4 @@ def _summed(parts: Iterable[Coefficients]) -> Coefficients:
     for part in parts:
         for state, coefficient in part.items():
             terms[state].append(coefficient)
-    return {state: total(*each) for state, each in terms.items()}
+    return {state: total(*summands) for state, summands in terms.items()}

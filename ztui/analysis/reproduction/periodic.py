@@ -15,7 +15,7 @@ import numpy as np
 
 from ztui.analysis.elimination import Pattern
 from ztui.analysis.reproduction.infection_free import infection_free_of
-from ztui.analysis.reproduction.matrices import Doubt, next_generation_of
+from ztui.analysis.reproduction.matrices import Doubt, Radii, next_generation_of
 from ztui.analysis.steady_state import Dynamics, steady_states
 from ztui.compiler.autodiff import Jacobian, negated, product, total, with_zeros
 from ztui.compiler.lowering import program_of, system_of
@@ -28,7 +28,7 @@ from ztui.model.model import Event, Model, Quantity
 from ztui.results import Array
 from ztui.scenario.scenario import Scenario
 
-_SHARE = "#share"  # of the new infections that is kept: 1 / R0 at the root
+_SHARE = "#share"  # the factor on the new infections: 1 / R0 at the root
 _SAMPLES = 96
 _MISMATCH = 1e-4  # between one period's rates and the next: enough for a pi of 3.14159
 _MOST_TRIES = 50
@@ -36,59 +36,79 @@ _MOST_CORNERS = 1000
 
 
 def repeated_events(scenario: Scenario) -> tuple[Event, ...]:
+    """Return the events that can fire more than once."""
     return tuple(event for event in scenario.all_events if event.kind != "at")
 
 
 class Periodic:
+    """Finds R0 over a period. Its methods take states `y` [state, point] and parameters `p` [parameter, point]."""
     def __init__(self, scenario: Scenario, period: float) -> None:
         self.model = scenario.model
         self.period = period
         self.events = repeated_events(scenario)
         self.span = max(scenario.run.t_end, 2 * period)  # over which the rates must repeat
-        self.free, self.matrices = infection_free_of(self.model), next_generation_of(self.model)
+        self.free = infection_free_of(self.model)
+        self.matrices = next_generation_of(self.model)
         linear = Scenario(_linearised(self.model, self.events), is_second_route=scenario.is_second_route)
         self.linear = linear.with_settings(t_end=period, tolerance=1e-11)
 
     def repeats(self, y: Array, p: Array) -> Array:
-        """Whether the rates and the events' times have the period."""
-        model = self.model
-        rates = (*(flow.rate for flow in model.flows), *(rate for _, rate in model.equations))
-        conditions = (event.trigger for event in self.events if event.kind == "when")
-        program = program_of(model, *(each for each in (*rates, *conditions) if "t" in reach(model.definitions, each)))
+        """Return whether the rates and the events have the period, for each point."""
         random = np.random.default_rng(0)
         probe = (np.abs(y).sum(axis=0) + 1e-100) * random.uniform(0.05, 1, (len(y), 1)) / len(y)
-        largest, mismatch = np.zeros((2, len(program.outputs), y.shape[1]))
-        every_time = np.vstack([random.uniform(self.period, self.span, (512, 1)) + 0 * y[0], self._past_breaks(y, p)])
-        for times in np.array_split(every_time, int(np.clip(y.size // 200, 1, 512))):
-            now, before = (program(t, probe[:, None], p[:, None]) for t in (times, times - self.period))
+        random_times = _at_every_point(random.uniform(self.period, self.span, 512), y)
+        rates_repeat = self._rates_repeat(np.vstack([random_times, self._past_breaks(y, p)]), probe, p)
+
+        intervals = [event.trigger for event in self.events if event.kind == "every"]
+        lengths = program_of(self.model, *intervals)(0.0, y, p)
+        with np.errstate(all="ignore"):
+            firings = self.period / lengths
+            are_whole = (np.abs(firings / firings.round() - 1) < 1e-9).all(axis=0)
+        return rates_repeat & are_whole & self._firings_repeat(probe, p, firings)
+
+    def _rates_repeat(self, times: Array, y: Array, p: Array) -> Array:
+        """Whether the rates and the events' conditions at `times` [time, point] are as they were a period before."""
+        model = self.model
+        expressions = [flow.rate for flow in model.flows]
+        expressions += [rate for _, rate in model.equations]
+        expressions += [event.trigger for event in self.events if event.kind == "when"]
+        timed = [expression for expression in expressions if "t" in reach(model.definitions, expression)]
+        program = program_of(model, *timed)
+        largest = np.zeros((len(timed), y.shape[1]))
+        mismatch = np.zeros_like(largest)
+        for part in np.array_split(times, int(np.clip(y.size // 200, 1, 512))):
+            now = program(part, y[:, None], p[:, None])
+            before = program(part - self.period, y[:, None], p[:, None])
             largest = np.fmax(largest, np.abs(now).max(axis=1))
             mismatch = np.fmax(mismatch, np.abs(now - before).max(axis=1))
-        intervals = program_of(model, *(event.trigger for event in self.events if event.kind == "every"))(0.0, y, p)
         with np.errstate(all="ignore"):
-            firings = self.period / intervals
-            fits = np.vstack([mismatch <= _MISMATCH * largest, np.abs(firings / firings.round() - 1) < 1e-9])
-        return fits.min(axis=0, initial=True) & self._firings_repeat(probe, p, firings)
+            return (mismatch <= _MISMATCH * largest).all(axis=0)
 
     def _past_breaks(self, y: Array, p: Array) -> Array:
         """Times [time, point] just after each known jump in the rates and a period later, to miss no window."""
         system = system_of(Scenario(self.model))
-        breaks = np.vstack(
-            [program_of(self.model, *system.breaks)(0.0, y, p), system.corners[:_MOST_CORNERS, None] + 0 * y[0]]
-        )
+        corners = _at_every_point(system.corners[:_MOST_CORNERS], y)
+        breaks = np.vstack([program_of(self.model, *system.breaks)(0.0, y, p), corners])
         times = np.vstack([breaks, breaks + self.period]) + 1e-7 * self.period
         return np.where((times > self.period) & (times < self.span), times, 1.382 * self.period)
 
     def _firings_repeat(self, y: Array, p: Array, firings: Array) -> Array:
         """Whether each event that counts its firings does the same one period on. `firings` are those of a period."""
-        repeats, per_period = np.ones(y.shape[1], bool), iter(firings)
+        repeats = np.ones(y.shape[1], bool)
+        firings_by_event = iter(firings)
         for event in self.events:
-            count = next(per_period).round() if event.kind == "every" else 1
-            if values := [value for _, value in event.assignments if "nth" in names_in(value) - {*self.model.names}]:
-                program = program_of(self.model, *values).with_parameters("nth")
-                last = np.nan_to_num(count * (self.span / self.period - 1)).clip(1, MAX_FIRINGS) + 0 * y[0]
-                for nth in (*range(1, 13), *(np.ceil(share * last) for share in np.linspace(0.1, 1, 10))):
-                    now, later = (program(0.0, y, np.vstack([p, nth + more + 0 * last])) for more in (0, count))
-                    repeats &= np.isclose(now, later, rtol=1e-9, atol=0).all(axis=0)
+            per_period = next(firings_by_event).round() if event.kind == "every" else 1
+            counting = [value for _, value in event.assignments if "nth" in names_in(value)]
+            if not counting or "nth" in self.model.names:
+                continue
+            program = program_of(self.model, *counting).with_parameters("nth")
+            last = np.nan_to_num(per_period * (self.span / self.period - 1)).clip(1, MAX_FIRINGS) + 0 * y[0]
+            early = [nth + 0 * last for nth in range(1, 13)]
+            spread = [np.ceil(share * last) for share in np.linspace(0.1, 1, 10)]
+            for nth in early + spread:
+                now = program(0.0, y, np.vstack([p, nth]))
+                later = program(0.0, y, np.vstack([p, nth + per_period]))
+                repeats &= np.isclose(now, later, rtol=1e-9, atol=0).all(axis=0)
         return repeats
 
     def parameters_in_cycle(self, y: Array, p: Array) -> Array:
@@ -97,89 +117,121 @@ class Periodic:
 
     def settled(self, y: Array, p: Array) -> Array:
         """The start of the periodic solution that each state without infection settles to, or NaN."""
-        free, size = self.free, len(self.free.states)
+        free = self.free
+        size = len(free.states)
         assigned = {name for event in self.events for name, _ in event.assignments}
-        if not size or not ("t" in free.inputs or assigned & {*free.inputs, *free.states}):
+        is_forced = "t" in free.inputs or not assigned.isdisjoint({*free.inputs, *free.states})
+        if not size or not is_forced:
             return free.settled(y, p)
 
         def drift(uninfected: Array, which: Array) -> Array:
+            """The change over one period, which is zero on the periodic solution."""
             batch = self._run(free.whole(uninfected), p[:, which])
             return np.where(batch.status == FAILED, np.nan, batch.y[:size] - uninfected)
 
         def slopes(uninfected: Array, which: Array) -> Array:
+            """The drift's Jacobian, by finite differences."""
             steps = 1e-5 * (np.abs(uninfected) + 1e-2 * np.abs(uninfected).sum(axis=0) + 1e-100)
             trials = uninfected[:, None] + np.eye(size, size + 1)[:, :, None] * steps[:, None]
             drifts = drift(trials.reshape(size, -1), np.tile(which, size + 1)).reshape(trials.shape)
             entries = ((drifts[:, :-1] - drifts[:, -1:]) / steps).reshape(size**2, -1)
             return np.where(np.abs(entries) < 1e-8, 0, entries)
 
-        pattern = Pattern(*np.divmod(np.arange(size**2), size), size)
+        rows, columns = np.divmod(np.arange(size**2), size)
         dynamics = Dynamics(
-            drift, slopes, lambda y, _: 1e-3 * np.abs(y), pattern, free.is_population, free.may_accumulate, 1e-9
+            rates=drift,
+            slopes=slopes,
+            turnover=lambda y, _: 1e-3 * np.abs(y),
+            pattern=Pattern(rows, columns, size),
+            is_population=free.is_population,
+            may_accumulate=free.may_accumulate,
+            tolerance=1e-9,
         )
         return free.whole(steady_states(dynamics, y[~free.is_infected]))
 
-    def numbers(self, y: Array, p: Array) -> tuple[Array, Array]:
-        """R0 along the solution from each state without infection, and the Doubt where it is NaN."""
-        matrices, growth, count = self.matrices, self.matrices.growth, y.shape[1]
+    def numbers(self, y: Array, p: Array) -> Radii:
+        """Return R0 along the solution from each state without infection, and the Doubt where it is NaN."""
+        matrices = self.matrices
         batch = self._run(y, p, times=(np.arange(_SAMPLES) + 0.5) / _SAMPLES * self.period)
-        inputs = program_of(self.linear.model)
-        entries, slopes = (
-            batch.evaluate_rows(replace(inputs, definitions=each.definitions, outputs=each.outputs))
-            for each in (matrices.program_at_zero, growth.program)
-        )
+        entries = self._over_period(batch, matrices.program_at_zero)
+        slopes = self._over_period(batch, matrices.growth.program)
         averages, doubts = matrices.radius(entries.mean(axis=2))
         doubts[(entries[: matrices.f_count] < 0).any(axis=(0, 2))] = Doubt.NEGATIVE
         doubts[batch.status == FAILED] = Doubt.UNSOLVED
         if self.events:  # one that scales a value each time does not repeat
             twice = self._run(y, p, periods=2).parameters[:-1]
             doubts[~np.isclose(twice, p, rtol=1e-9, atol=0).all(axis=0)] = Doubt.NOT_PERIODIC
+
         # An event may be the only way out of the infected states.
         is_culled = any(name in matrices.states for event in self.events for name, _ in event.assignments)
         which = np.flatnonzero((doubts == Doubt.NONE) | ((doubts == Doubt.NO_EXIT) & is_culled))
-        numbers = np.full(count, np.nan)
-        exits = entries[matrices.f_count :][(matrices.rows == matrices.columns)[matrices.f_count :]].mean(axis=2)
-        generations = self.period * exits.min(axis=0, initial=np.inf).clip(0, 1e100) / max(len(matrices.states), 1)
-        numbers[which] = self._root(y[:, which], p[:, which], averages[which], generations[which])
+        numbers = np.full(y.shape[1], np.nan)
+        numbers[which] = self._root(y[:, which], p[:, which], averages[which], self._generations(entries)[which])
         doubts[which] = np.where(np.isnan(numbers[which]), Doubt.UNSOLVED, Doubt.NONE)
         # Infection by way of a state not marked infected would be missed here as in the averaged model.
-        is_missed = (numbers < 1) & (growth.doubts(averages, slopes.mean(axis=2)) == Doubt.GROWS_ANYWAY)
+        is_missed = (numbers < 1) & (matrices.growth.doubts(averages, slopes.mean(axis=2)) == Doubt.GROWS_ANYWAY)
         doubts[is_missed] = Doubt.GROWS_ANYWAY
-        return np.where(is_missed, np.nan, numbers), doubts
+        return Radii(np.where(is_missed, np.nan, numbers), doubts)
+
+    def _over_period(self, batch: Batch, program: Program) -> Array:
+        """Evaluate a program of the whole model at the rows of the linearised one, as [output, point, time]."""
+        inputs = program_of(self.linear.model)
+        return batch.evaluate_rows(replace(inputs, definitions=program.definitions, outputs=program.outputs))
+
+    def _generations(self, entries: Array) -> Array:
+        """Return a lower bound on the generations in a period, from the entries of F and V [entry, point, time]."""
+        matrices = self.matrices
+        is_diagonal = (matrices.rows == matrices.columns)[matrices.f_count :]
+        exit_rates = entries[matrices.f_count :][is_diagonal].mean(axis=2)
+        slowest = exit_rates.min(axis=0, initial=np.inf).clip(0, 1e100)
+        return self.period * slowest / max(len(matrices.states), 1)
 
     def _root(self, y: Array, p: Array, guesses: Array, generations: Array) -> Array:
-        """By the secant method on the share of new infections, within a bracket that narrows.
+        """Return R0, or NaN, by the secant method on the share of new infections, within a bracket that narrows.
 
         A period holds at least so many `generations`, which tells how near the root a small growth is.
         """
-        numbers, active = np.full(len(guesses), np.nan), np.arange(len(guesses))
+        count = len(guesses)
+        numbers = np.full(count, np.nan)
+        active = np.arange(count)
         share = 1 / np.where(guesses > 0, guesses, 1)
-        low, high, last_share, last_growth = np.full((4, len(share)), [[0], [np.inf], [np.nan], [np.nan]])
+        low = np.zeros(count)
+        high = np.full(count, np.inf)
+        last_share = np.full(count, np.nan)
+        last_growth = np.full(count, np.nan)
         with np.errstate(all="ignore"):
             for attempt in range(_MOST_TRIES):
                 if not active.size:
                     break
                 growth = self._log_multiplier(y[:, active], p[:, active], share)
-                low, high = np.where(growth < 0, share, low), np.where(growth < 0, high, share)
-                new = share - growth * (share - last_share) / (growth - last_growth)
-                new = (
-                    np.where(np.isfinite(growth), share * (1 - 1e-3 * np.sign(growth)), np.nan) if not attempt else new
-                )
+                low = np.where(growth < 0, share, low)
+                high = np.where(growth < 0, high, share)
+                if attempt == 0:
+                    new = np.where(np.isfinite(growth), share * (1 - 1e-3 * np.sign(growth)), np.nan)
+                else:
+                    new = share - growth * (share - last_share) / (growth - last_growth)
+
                 is_root = np.abs(growth) <= 1e-9 * np.minimum(generations[active], 100)
-                is_found = is_root | (np.isfinite(growth + last_growth) & (np.abs(new - share) < 1e-8 * share))
+                has_converged = np.isfinite(growth + last_growth) & (np.abs(new - share) < 1e-8 * share)
+                is_found = is_root | has_converged
                 numbers[active[is_found]] = 1 / np.where(is_root, share, new)[is_found]
-                has_none = (growth < 0) & (share > 1e12) & (guesses[active] == 0)
-                numbers[active[has_none]] = 0
+                never_spreads = (growth < 0) & (share > 1e12) & (guesses[active] == 0)
+                numbers[active[never_spreads]] = 0
+
                 fallback = np.where(np.isinf(high), 10 * low, (low + high) / 2)
                 new = np.where((low < new) & (new < high), new, fallback)
-                goes_on = ~is_found & ~has_none
-                carried = active, new, low, high, share, growth
-                active, share, low, high, last_share, last_growth = (each[goes_on] for each in carried)
+                goes_on = ~is_found & ~never_spreads
+                active = active[goes_on]
+                low, high = low[goes_on], high[goes_on]
+                last_share = share[goes_on]
+                last_growth = growth[goes_on]
+                share = new[goes_on]
         return numbers
 
     def _log_multiplier(self, y: Array, p: Array, share: Array) -> Array:
         """The logarithm of the largest Floquet multiplier. It is infinite where the numbers leave a double's range."""
-        size, count = len(self.matrices.states), len(share)
+        size = len(self.matrices.states)
+        count = len(share)
         seeds = np.tile(np.eye(size), count)
         times = np.linspace(0, self.period, 12)
         batch = self._run(y.repeat(size, axis=1), p.repeat(size, axis=1), seeds, share.repeat(size), times)
@@ -187,7 +239,8 @@ class Periodic:
         is_finite = np.isfinite(infected.max(axis=(1, 2, 3)))
         monodromy = np.where(is_finite[:, None, None], batch.y[-size:].T.reshape(count, size, size), 0)
         growth = np.log(np.abs(np.linalg.eigvals(monodromy)).max(axis=1))
-        return np.where(is_finite, np.where(infected.max(axis=(1, 3)).min(axis=1) > 1e-170, growth, -np.inf), np.inf)
+        stays_in_range = infected.max(axis=(1, 3)).min(axis=1) > 1e-170
+        return np.where(is_finite, np.where(stays_in_range, growth, -np.inf), np.inf)
 
     def _run(
         self,
@@ -198,9 +251,12 @@ class Periodic:
         times: Array | None = None,
         periods: int = 1,
     ) -> Batch:
-        varied = dict(zip((*self.free.states, *self.model.parameter_names), (*y[~self.free.is_infected], *p)))
+        """Run the linearised model from the uninfected states of `y`, and from `infected` if that is given."""
+        varied = dict(zip(self.free.states, y[~self.free.is_infected]))
+        varied.update(zip(self.model.parameter_names, p))
         if infected is not None and share is not None:
-            varied |= {**dict(zip(self.matrices.states, infected)), _SHARE: share}
+            varied.update(zip(self.matrices.states, infected))
+            varied[_SHARE] = share
         scenario = self.linear.with_settings(t_end=periods * self.period)
         rows = np.empty(0) if times is None else times
         engine = launch(scenario, engine_of(scenario), rows, np.arange(y.shape[1]), varied)
@@ -208,11 +264,18 @@ class Periodic:
         return engine.batch
 
 
+def _at_every_point(times: Array, y: Array) -> Array:
+    """Repeat the times for each point, as [time, point]. They are NaN where the point's first state is not finite."""
+    return times[:, None] + 0 * y[0]
+
+
 @lru_cache(maxsize=8)
 def _linearised(model: Model, events: tuple[Event, ...]) -> Model:
-    """The uninfected states without infection, and then the infected, too few to affect them."""
-    free, matrices = infection_free_of(model), next_generation_of(model)
-    entries, chain = matrices.program_at_zero, matrices.states
+    """Return a model of the uninfected states without infection, and then the infected, too few to affect them."""
+    free = infection_free_of(model)
+    matrices = next_generation_of(model)
+    entries = matrices.program_at_zero
+    chain = matrices.states
     definitions = dict(free.rates.definitions + entries.definitions)
     changes: list[list[Expression]] = [[] for _ in chain]
     for index, (row, column, entry) in enumerate(zip(matrices.rows, matrices.columns, entries.outputs)):
@@ -230,12 +293,12 @@ def _linearised(model: Model, events: tuple[Event, ...]) -> Model:
         slopes = Jacobian.of(program_of(model, value), chain)
         return total(*(product(slope, Name(chain[j])) for slope, j in zip(at_zero(slopes.entries), slopes.columns)))
 
-    kept = {*chain, *free.states, *model.parameter_names}
+    assignable = {*chain, *free.states, *model.parameter_names}
     events = tuple(
         replace(
             event,
             trigger=at_zero(program_of(model, event.trigger))[0],
-            assignments=tuple((name, assignment(name, value)) for name, value in event.assignments if name in kept),
+            assignments=tuple((name, assignment(name, value)) for name, value in event.assignments if name in assignable),
         )
         for event in events
     )
@@ -245,8 +308,8 @@ def _linearised(model: Model, events: tuple[Event, ...]) -> Model:
         parameters=tuple(Quantity(name, ZERO) for name in (*model.parameter_names, _SHARE)),
         equations=(
             *zip(free.states, free.rates.outputs),
-            *((name, total(*each)) for name, each in zip(chain, changes)),
+            *((name, total(*terms)) for name, terms in zip(chain, changes)),
         ),
-        derived=(*definitions.items(),),
+        derived=tuple(definitions.items()),
         events=events,
     )

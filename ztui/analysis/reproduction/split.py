@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from ztui.analysis.reproduction.terms import Expander, Product
 from ztui.compiler import autodiff
 from ztui.compiler.lowering import program_of
-from ztui.model.expressions import Expression, Number, names_in, reach, written
+from ztui.model.expressions import Call, Expression, Number, names_in, reach, written
 from ztui.model.flows import with_sources
 from ztui.model.model import Model
 from ztui.results import Array
@@ -32,7 +33,9 @@ class Term:
 
 @lru_cache(maxsize=8)
 def split_of(model: Model) -> tuple[Term, ...]:
-    probes, expander = _Probes(model), Expander(model)
+    """Return every term that changes an infected state, each marked as a new infection or a transition."""
+    probes = _Probes(model)
+    expander = Expander(model)
     terms = _terms_of_flows(model, expander, probes)
     if set(model.infected) & dict(model.equations).keys():
         terms += _Equations(model, expander, probes).terms()
@@ -45,30 +48,46 @@ def split_of(model: Model) -> tuple[Term, ...]:
 
 
 def _terms_of_flows(model: Model, expander: Expander, probes: _Probes) -> list[Term]:
-    terms, infected = [], set(model.infected)
+    infected = set(model.infected)
+    terms = []
     for flow, drained in with_sources(model.flows):
         if infected.isdisjoint(flow.change):
             continue
         uninfected = tuple(name for name in drained if name not in infected)
         is_new = flow.name in model.new_infections if model.new_infections else bool(uninfected)
-        # A net rate, such as infection less recovery, is two flows.
-        is_net = is_new and getattr(flow.rate, "function", "") == "+"
-        parts = expander.terms(flow.rate) if is_net else []
-        back = [part.size for part in parts if part.sign < 0 and probes.is_linear(part.size)]
-        rate = (
-            autodiff.total(*(autodiff.product(Number(part.sign), part.size) for part in parts if part.size not in back))
-            if back
-            else flow.rate
-        )
-        for name, count in ((name, count) for name, count in flow.change.items() if name in infected):
-            sources = (uninfected or drained) if count > 0 else ()
-            terms.append(Term(name, count, rate, str(flow), sources, is_new and count > 0))
-            terms += [Term(name, -count, each, str(flow)) for each in back]
+        rate, return_rates = _split_net_rate(flow.rate, expander, probes) if is_new else (flow.rate, [])
+        for name, count in flow.change.items():
+            if name not in infected:
+                continue
+            if count > 0:
+                terms.append(Term(name, count, rate, str(flow), uninfected or drained, is_new))
+            else:
+                terms.append(Term(name, count, rate, str(flow)))
+            terms += [Term(name, -count, return_rate, str(flow)) for return_rate in return_rates]
     return terms
 
 
+def _split_net_rate(rate: Expression, expander: Expander, probes: _Probes) -> tuple[Expression, list[Expression]]:
+    """Split a net rate, such as infection less recovery, into the forward rate and the rates of return."""
+    if not (isinstance(rate, Call) and rate.function == "+"):
+        return rate, []
+    parts = expander.terms(rate)
+    return_rates = [part.size for part in parts if part.sign < 0 and probes.is_linear(part.size)]
+    if not return_rates:
+        return rate, []
+    forward = [autodiff.product(Number(part.sign), part.size) for part in parts if part.size not in return_rates]
+    return autodiff.total(*forward), return_rates
+
+
+class _Origin(NamedTuple):
+    sources: tuple[str, ...]  # the states that a gain is taken from
+    is_new: bool  # it is a new infection
+
+
 class _Equations:
-    """A loss is a transition, so V has no positive entry off its diagonal. A gain is one if another infected state
+    """Sorts the terms of the infected states' equations.
+
+    A loss is a transition, so V has no positive entry off its diagonal. A gain is one if another infected state
     loses it or sheds it; any other is a new infection, so F has no negative entry.
     """
 
@@ -80,63 +99,81 @@ class _Equations:
         self.products = {name: expander.terms(equation) for name, equation in model.equations}
         self.losses: dict[str, list[Expression]] = defaultdict(list)
         for name, products in self.products.items():
-            self.losses[name] += [each.size for each in products if each.sign < 0]
+            self.losses[name] += [product.size for product in products if product.sign < 0]
         for flow in model.flows:
             for name, count in flow.change.items():
-                self.losses[name] += [flow.rate] if count < 0 else []
-        sizes = [each.size for products in self.products.values() for each in products]
-        probes.prepare([*sizes, *(flow.rate for flow in model.flows)])
+                if count < 0:
+                    self.losses[name].append(flow.rate)
+        sizes = [product.size for products in self.products.values() for product in products]
+        probes.prepare(sizes + [flow.rate for flow in model.flows])
 
     def terms(self) -> list[Term]:
+        return [term for state in self.products if state in self.infected for term in self._terms_of(state)]
+
+    def _terms_of(self, state: str) -> list[Term]:
+        """Return the losses of one infected state, and then its gains."""
+        gains = self._gains(state)
+        losses = [product for product in self.products[state] if product.sign < 0]
         terms = []
-        for state in (name for name in self.products if name in self.infected):
-            gains = [each for each in self.products[state] if each.sign > 0]
-            corrected: set[Product] = set()
-            for loss in (each for each in self.products[state] if each.sign < 0):
-                own = [gain for gain in gains if self._corrects(state, loss, gain)]
-                carriers = tuple(sorted(names_in(*(gain.size for gain in own)) & self.infected - {state}))
-                terms.append(Term(state, -1, loss.size, f"-{written(loss.size)} in {state}'", (), bool(own), carriers))
-                corrected.update(own)
-            origins = {gain: self._origin(state, gain, gain in corrected) for gain in gains}
-            is_host = any(sources for sources, _ in origins.values())
-            for gain in gains:
-                sources, is_new = origins[gain]
-                # A host's own offspring are new infections. A pathogen's growth in water only offsets its decay.
-                is_new |= is_host and names_in(*gain.factors) & self.infected == {state}
-                terms.append(Term(state, 1, gain.size, f"{written(gain.size)} in {state}'", sources, is_new))
+        all_corrected: set[Product] = set()
+        for loss in losses:
+            corrected = [gain for gain in gains if self._corrects(state, loss, gain)]
+            names = names_in(*(gain.size for gain in corrected))
+            carriers = tuple(sorted(names & (self.infected - {state})))
+            label = f"-{written(loss.size)} in {state}'"
+            terms.append(Term(state, -1, loss.size, label, is_new=bool(corrected), carriers=carriers))
+            all_corrected.update(corrected)
+        origins = {gain: self._origin(state, gain, gain in all_corrected) for gain in gains}
+        is_host = any(origin.sources for origin in origins.values())
+        for gain in gains:
+            origin = origins[gain]
+            # A host's own offspring are new infections. A pathogen's growth in water only offsets its decay.
+            is_offspring = is_host and names_in(*gain.factors) & self.infected == {state}
+            label = f"{written(gain.size)} in {state}'"
+            terms.append(Term(state, 1, gain.size, label, origin.sources, origin.is_new or is_offspring))
         return terms
+
+    def _gains(self, state: str) -> list[Product]:
+        return [product for product in self.products.get(state, ()) if product.sign > 0]
 
     def _constants(self, product: Product) -> set[str]:
         return names_in(*product.factors) - self.expander.of_states
 
     def _corrects(self, state: str, loss: Product, gain: Product) -> bool:
-        """Whether the loss is the gain times a share that is not to be had, as in b * I - b * I^2."""
+        """Whether the loss is the gain times a share that is not susceptible, as in b * I - b * I^2."""
         constants = self._constants(gain)
         carriers = names_in(*gain.factors) & self.expander.of_infected
-        is_multiple = constants and carriers and constants | carriers <= names_in(*loss.factors)
+        names_in_loss = names_in(*loss.factors)
+        is_multiple = constants and carriers and (constants | carriers) <= names_in_loss
         if not is_multiple or self.probes.is_linear(loss.size):
             return False
-        others = (each for name in self.infected - {state} for each in self.products.get(name, ()) if each.sign > 0)
-        is_second_order = names_in(*loss.factors) & self.expander.of_states <= self.infected
-        return not (is_second_order and any(self.probes.are_equal(loss.size, each.size) for each in others))
+        has_only_infected = (names_in_loss & self.expander.of_states) <= self.infected
+        if not has_only_infected:
+            return True
+        # It is a transition if another infected state gains it.
+        other_gains = (other for name in self.infected - {state} for other in self._gains(name))
+        return not any(self.probes.are_equal(loss.size, other.size) for other in other_gains)
 
-    def _origin(self, state: str, gain: Product, is_corrected: bool) -> tuple[tuple[str, ...], bool]:
-        """The states that a gain is taken from, and whether it is a new infection."""
-        rate, probes, losses = gain.size, self.probes, self.losses
-        plain = [each for each in gain.factors if self.expander.of_infected.isdisjoint(names_in(each))]
+    def _origin(self, state: str, gain: Product, is_corrected: bool) -> _Origin:
+        rate = gain.size
+        probes = self.probes
+        losses = self.losses
+        plain = [factor for factor in gain.factors if self.expander.of_infected.isdisjoint(names_in(factor))]
         uninfected = tuple(name for name in sorted(reach(self.model.definitions, *plain)) if losses.get(name))
         if uninfected or is_corrected:
-            return uninfected, True
-        others = sorted(names_in(*gain.factors) & self.infected - {state})
+            return _Origin(uninfected, is_new=True)
+        others = sorted(names_in(*gain.factors) & (self.infected - {state}))
         if not probes.is_linear(rate):
             donors = [name for name in others if any(probes.are_proportional(rate, loss) for loss in losses[name])]
-            return tuple(donors), not donors
+            return _Origin(tuple(donors), is_new=not donors)
         if any(probes.are_equal(rate, loss) for name in losses.keys() - self.infected for loss in losses[name]):
-            return (), True  # births that the uninfected lose
-        names = self._constants(gain)
-        if not names:  # rates in plain numbers: it is shed if it is more than the other state loses
-            return tuple(name for name in others if probes.is_within(rate, losses[name])), False
-        return tuple(name for name in others if names & names_in(*losses[name])), False
+            return _Origin((), is_new=True)  # births that the uninfected lose
+        constants = self._constants(gain)
+        if constants:
+            donors = [name for name in others if constants & names_in(*losses[name])]
+        else:  # rates in plain numbers: it is shed if it is more than the other state loses
+            donors = [name for name in others if probes.is_within(rate, losses[name])]
+        return _Origin(tuple(donors), is_new=False)
 
 
 class _Probes:
@@ -144,7 +181,8 @@ class _Probes:
 
     def __init__(self, model: Model) -> None:
         random = np.random.default_rng(0)
-        self.model, self.p = model, random.uniform(0.3, 0.9, (len(model.parameters), 1))
+        self.model = model
+        self.p = random.uniform(0.3, 0.9, (len(model.parameters), 1))
         # The second state has the first one's infected doubled, and the third its uninfected.
         is_infected = np.isin(model.state_names, model.infected)[:, None]
         self.y = random.uniform(0.01, 0.02, (len(model.states), 4))
@@ -152,7 +190,9 @@ class _Probes:
         self.known: dict[Expression, Array] = {}
 
     def prepare(self, rates: list[Expression]) -> None:
-        if new := [rate for rate in rates if rate not in self.known]:
+        """Evaluate these rates together, which is faster than one at a time."""
+        new = [rate for rate in rates if rate not in self.known]
+        if new:
             self.known |= zip(new, program_of(self.model, *new)(0.7, self.y, self.p))
 
     def _values(self, rate: Expression) -> Array:
@@ -168,6 +208,7 @@ class _Probes:
         return bool(self._values(one).any()) and _are_close(self._values(one), self._values(other))
 
     def is_within(self, part: Expression, whole: list[Expression]) -> bool:
+        """Whether one rate is nowhere more than the sum of some others."""
         return bool((self._values(part) <= (1 + 1e-11) * sum(map(self._values, whole))).all())
 
     def are_proportional(self, one: Expression, other: Expression) -> bool:
@@ -180,4 +221,5 @@ def _are_close(a: Array, b: Array) -> bool:
 
 
 def signed_rate(term: Term) -> Expression:
+    """Return the rate at which a term changes its state."""
     return autodiff.product(Number(term.count), term.rate)

@@ -15,6 +15,7 @@ _DEEPEST = 12
 
 
 class Product(NamedTuple):
+    """One term of a sum: a sign, times some factors, over some divisors."""
     sign: int
     factors: tuple[Expression, ...]
     divisors: tuple[Expression, ...] = ()
@@ -26,23 +27,37 @@ class Product(NamedTuple):
         return call("/", above, autodiff.product(*self.divisors)) if self.divisors else above
 
 
+def _multiplied(parts: tuple[Product, ...]) -> Product:
+    return Product(
+        sign=math.prod(part.sign for part in parts),
+        factors=tuple(factor for part in parts for factor in part.factors),
+        divisors=tuple(divisor for part in parts for divisor in part.divisors),
+    )
+
+
 class Expander:
+    """Multiplies out the expressions of one model. Each `of_` attribute holds the names that depend on that."""
     def __init__(self, model: Model) -> None:
         self.derived = dict(model.derived)
         self.of_states = dependents(model.definitions, model.state_names)
         self.of_infected = dependents(model.definitions, model.infected)
         self.of_time = dependents(model.definitions, {"t"})
         uninfected = (equation for name, equation in model.equations if name not in model.infected)
+        # The constant expressions that the equations of the uninfected use too.
         self.shared = {node for equation in uninfected for node in walk(equation) if not self._has_states(node)}
 
     def terms(self, equation: Expression) -> list[Product]:
-        """A loss is multiplied out further than a gain, since one such as g * I * (1 - R0 * S) hides a gain."""
+        """Return the signed terms that add up to the equation.
+
+        A loss is multiplied out further than a gain, since one such as g * I * (1 - R0 * S) hides a gain.
+        """
         terms = []
         for term in self._terms(equation, _DEEPEST):
-            parts = (
-                self._terms(term.size, _DEEPEST, keeps_remainders=False) if term.sign < 0 else [term._replace(sign=1)]
-            )
-            terms += [part._replace(sign=part.sign * term.sign) for part in parts]
+            if term.sign > 0:
+                terms.append(term)
+            else:
+                parts = self._terms(term.size, _DEEPEST, keeps_remainders=False)
+                terms += [part._replace(sign=-part.sign) for part in parts]
         return terms
 
     def _terms(
@@ -56,27 +71,21 @@ class Expander:
                 return [Product(-1, (Number(-value),))]
             case Name(name) if depth and name in self.derived and name in self.of_states:
                 parts = inner(self.derived[name], is_factor)
-                return [Product(1, (node,))] if parts == [Product(1, (self.derived[name],))] else parts
+                is_one_factor = parts == [Product(1, (self.derived[name],))]
+                return [Product(1, (node,))] if is_one_factor else parts
             case Call("neg", (part,)) if depth:
                 return [term._replace(sign=-term.sign) for term in inner(part, is_factor)]
             case Call("/", (above, below)) if depth:
                 terms = inner(above, True)
                 return [term._replace(divisors=(*term.divisors, below)) for term in terms]
             case Call("+", arguments) if depth:
-                terms = [term for each in arguments for term in inner(each, False)]
+                terms = [term for summand in arguments for term in inner(summand, False)]
                 is_whole = self._is_one_quantity(node, terms) or (keeps_remainders and self._is_remainder(terms))
                 return [Product(1, (node,))] if is_factor and is_whole else terms
             case Call("*", arguments) if depth:
-                choices = [inner(each, True) for each in arguments]
+                choices = [inner(factor, True) for factor in arguments]
                 if math.prod(map(len, choices)) <= _MOST_TERMS:
-                    return [
-                        Product(
-                            math.prod(part.sign for part in parts),
-                            tuple(each for part in parts for each in part.factors),
-                            tuple(each for part in parts for each in part.divisors),
-                        )
-                        for parts in product(*choices)
-                    ]
+                    return [_multiplied(parts) for parts in product(*choices)]
         return [Product(1, (node,))]
 
     def _has_states(self, node: Expression) -> bool:
