@@ -142,7 +142,7 @@ def test_a_guard_against_an_empty_state_leaves_the_verdict():
 
 def test_a_state_that_is_no_population_may_rest_below_zero():
     result = analyse(outbreak("u' = 1 + w - u\nw' = -2 - w", "u=1 w=1"))
-    assert [each.state for each in result.equilibria] == [approx({"u": -1, "w": -2})]
+    assert [equilibrium.state for equilibrium in result.equilibria] == [approx({"u": -1, "w": -2})]
 
 
 def test_two_populations_with_balanced_births_keep_their_sizes():
@@ -169,7 +169,7 @@ def test_a_large_model_has_both_endemic_states_of_a_backward_bifurcation():
     )
     i = np.polynomial.Polynomial([0, 1])
     roots = (0.5 * (1 - i) * (0.002 + 0.05 * i + 0.003) - 0.1 * (0.032 + 0.05 * i)).roots()
-    assert sorted(12 * each.state["I0"] for each in result.equilibria) == approx([0, *roots])
+    assert sorted(12 * equilibrium.state["I0"] for equilibrium in result.equilibria) == approx([0, *roots])
     assert "may be incomplete" in told(result)
 
 

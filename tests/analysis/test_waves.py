@@ -12,8 +12,8 @@ def noisy(*peaks):
 
 def test_each_wave_holds_its_own_peak_despite_the_weekends():
     peaks = [(50, 200), (150, 900), (250, 400)]
-    found = waves(noisy(*peaks))
-    assert [[day for day, _ in peaks if first < day < last] for first, last in found] == [[50], [150], [250]]
+    spans = waves(noisy(*peaks))
+    assert [[day for day, _ in peaks if first < day < last] for first, last in spans] == [[50], [150], [250]]
 
 
 def test_one_wave_starts_where_it_leaves_the_ground():

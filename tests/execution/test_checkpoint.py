@@ -46,7 +46,7 @@ def watched(job, **changes):
     """The result as JSON, and what was said on the way."""
     seen = []
     result = run(job, seen.append, **changes)
-    return b"".join(json_chunks(result.summary())), " ".join(getattr(each, "reason", "") for each in seen)
+    return b"".join(json_chunks(result.summary())), " ".join(getattr(update, "reason", "") for update in seen)
 
 
 @pytest.mark.parametrize("job", JOBS)

@@ -50,7 +50,8 @@ def started(*arguments, stderr=subprocess.DEVNULL):
 def scheduler():
     """Its address and its process."""
     with started("scheduler", "--port", "0", stderr=subprocess.PIPE) as process:
-        address = next(found[1] for line in process.stderr if (found := re.search(r"Scheduler at:\s*(\S+)", line)))
+        matches = (re.search(r"Scheduler at:\s*(\S+)", line) for line in process.stderr)
+        address = next(match[1] for match in matches if match)
         Thread(target=process.stderr.read, daemon=True).start()  # or its log would fill the pipe
         yield address, process
 

@@ -32,6 +32,7 @@ Difference = Callable[[Array, Array, Array], Array]
 
 
 def is_checked(scenario: Scenario) -> bool:
+    """Whether the scenario's engine has a check, and that is turned on."""
     return scenario.engine.uses("check") and scenario.run.check != "off"
 
 
@@ -47,22 +48,24 @@ def safest_route(scenario: Scenario) -> Scenario:
 
 
 def allowed_difference(tolerance: float) -> float:
-    """More than ALLOWED only where a loose tolerance was asked for."""
+    """Return the relative difference that passes: ALLOWED, or more if a loose tolerance was asked for."""
     return max(ALLOWED, 100 * tolerance)
 
 
 def relative_difference(one: Array, other: Array, least_size: Array | float) -> Array:
-    """It is zero where both are NaN, and infinite where only one is."""
+    """Return |one - other| as a share of the larger's size plus `least_size`.
+
+    It is zero where both are NaN, and infinite where only one is.
+    """
     with np.errstate(all="ignore"):
         difference = np.abs(one - other) / (np.maximum(np.abs(one), np.abs(other)) + least_size + 1e-300)
-    return np.where(
-        np.isnan(one) & np.isnan(other) | (one == other), 0, np.where(np.isnan(difference), np.inf, difference)
-    )
+    are_same = (one == other) | (np.isnan(one) & np.isnan(other))
+    return np.where(are_same, 0, np.where(np.isnan(difference), np.inf, difference))
 
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
-    """The first axis of each array counts the items that were checked."""
+    """What a cross-check showed. The first axis of each array counts the items that were checked."""
 
     values: Array  # the best that are known
     differences: Array  # between the first two routes
@@ -71,6 +74,7 @@ class Verdict:
 
     @property
     def check(self) -> Check:
+        """The summary that a result carries."""
         finite = self.differences[np.isfinite(self.differences)]
         return Check(len(self.values), float(finite.max(initial=0)), not self.is_unsettled.any())
 
@@ -84,27 +88,33 @@ def cross_check(
     second_values = yield from solve(second, items)
     differences = difference(first_values, second_values, items)
     differs = differences > allowed
-    values, is_unsettled = first_values.copy(), np.zeros(len(items), bool)
-    if (doubtful := items[differs]).size:
-        values[doubtful] = third_values = yield from solve(safest_route(second), doubtful)
+    values = first_values.copy()
+    is_unsettled = np.zeros(len(items), bool)
+    doubtful = items[differs]
+    if doubtful.size:
+        third_values = yield from solve(safest_route(second), doubtful)
+        values[doubtful] = third_values
         is_unsettled[doubtful] = difference(second_values[doubtful], third_values, doubtful) > allowed[doubtful]
         # A number stands, with its warning, where only the check has failed.
-        has_failed = np.isnan(values.reshape(len(items), -1)).any(axis=1)
-        is_kept = has_failed & ~np.isnan(first_values.reshape(len(items), -1)).any(axis=1)
-        values[is_kept] = first_values[is_kept]
-        is_unsettled |= is_kept
+        only_check_failed = _has_failed(values) & ~_has_failed(first_values)
+        values[only_check_failed] = first_values[only_check_failed]
+        is_unsettled |= only_check_failed
     return Verdict(values, differences, differs & ~is_unsettled, is_unsettled)
 
 
+def _has_failed(values: Array) -> Array:
+    return np.isnan(values.reshape(len(values), -1)).any(axis=1)
+
+
 def solved(scenario: Scenario, times: Array, varied: Mapping[str, Array]) -> Generator[Waiting, None, Batch]:
-    """One run, with rows at these times."""
+    """Solve one run with rows at these times, and return its batch."""
     engine = launch(scenario, engine_of(scenario), times, np.arange(1), varied)
     yield from waiting_on(engine.advance_to())
     return engine.batch
 
 
 def states_in_rows(batch: Batch) -> Array:
-    """Of the first run, as [row, state], without the delayed values."""
+    """Return the first run's states as [row, state], without the delayed values."""
     return batch.rows[0, batch.output, : len(batch.y) - len(batch.system.delays)]
 
 
@@ -118,32 +128,38 @@ def row_differences(one: Array, other: Array) -> Array:
 
 
 def doubt(second: Scenario, varied: Mapping[str, Array], subject: str) -> Generator[Waiting, None, str]:
-    """A sentence on one run whose `subject` the second route could not settle: from when it cannot be trusted."""
+    """Return a sentence that says from when one run cannot be trusted.
+
+    `subject` names what the `second` route could not settle, such as "the measure".
+    """
     times = row_times(second.run.t_end, _ROWS)
     looser = yield from solved(second, times, varied)
     tighter = yield from solved(safest_route(second), times, varied)
     place = f"Where {values_at(varied, 0)}, " if varied else ""
-    if failure := failure_of(second, tighter):
+    failure = failure_of(second, tighter)
+    if failure:
         time = second.clock.moment(tighter.failure_time)
-        return _sentence(f"{place}the numbers cannot be trusted from t = {time}. Solved by a second method: {failure}")
+        return _capitalised(
+            f"{place}the numbers cannot be trusted from t = {time}. Solved by a second method: {failure}"
+        )
     differs = row_differences(states_in_rows(looser), states_in_rows(tighter)) > ALLOWED
     lasts = differs & np.append(differs[1:], True)  # a single row may only lie on the other side of an event
     if not lasts.any():
-        return _sentence(
+        return _capitalised(
             f"{place}{subject} cannot be trusted: it changes with the solver's tolerance, though the curves do not. It "
             "may be the time of a flat peak, or a difference that is only rounding."
         )
-    return _sentence(
+    return _capitalised(
         f"{place}the numbers cannot be trusted from t = {second.clock.moment(times[lasts.argmax()])}. The least error "
         "grows until two careful solutions differ, as in chaos. Their general shape may still hold."
     )
 
 
 def told_difference(verdict: Verdict) -> str:
-    """How the first route was wrong, to follow its subject."""
+    """Return how the first route was wrong, as the end of a sentence: "was off by 3%", or "failed"."""
     worst = verdict.differences[verdict.is_corrected].max()
     return f"was off by {rounded(100 * worst, 2)}%" if np.isfinite(worst) else "failed"
 
 
-def _sentence(text: str) -> str:
+def _capitalised(text: str) -> str:
     return text[0].upper() + text[1:]

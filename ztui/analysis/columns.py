@@ -15,23 +15,25 @@ from ztui.scenario.names import expression_of, is_rt
 
 
 def columns_in_rows(batch: Batch, names: Sequence[str], count: int | None = None) -> Array:
-    """At the first `count` rows of each run, as [name, run, row]."""
+    """Return the named columns at the first `count` rows of each run, or at all, as [name, run, row]."""
     return _columns(batch.system, names, lambda program: batch.evaluate_rows(program, count))
 
 
 def columns_now(batch: Batch, names: Sequence[str]) -> Array:
-    """Where each run stands, as [name, run]."""
+    """Return the named columns at the time that each run has reached, as [name, run]."""
     return _columns(batch.system, names, batch.evaluate_now)
 
 
 def _columns(system: System, names: Sequence[str], values_of: Callable[[Program], Array]) -> Array:
     model = system.source
-    columns = values_of(
-        program_of(system.model, *(ZERO if is_rt(n, model) else expression_of(n, system.model) for n in names))
-    )
-    if wanted := [index for index, name in enumerate(names) if is_rt(name, model)]:
+    # Rt is no expression, so a zero holds its place.
+    expressions = [ZERO if is_rt(name, model) else expression_of(name, system.model) for name in names]
+    columns = values_of(program_of(system.model, *expressions))
+    rt_indices = [index for index, name in enumerate(names) if is_rt(name, model)]
+    if rt_indices:
         check_has_rates(model)
         matrices = next_generation_of(model)
         entries = values_of(matrices.program)
-        columns[wanted] = matrices.radius(entries.reshape(len(entries), columns[0].size))[0].reshape(columns[0].shape)
+        rt = matrices.radius(entries.reshape(len(entries), columns[0].size)).numbers
+        columns[rt_indices] = rt.reshape(columns[0].shape)
     return columns

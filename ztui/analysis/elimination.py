@@ -28,7 +28,9 @@ class Pattern:
     """Where square matrices have entries. Their values are given as [entry, matrix]."""
 
     def __init__(self, rows: Array, columns: Array, size: int) -> None:
-        self.rows, self.columns, self.size = rows, columns, size
+        self.rows = rows
+        self.columns = columns
+        self.size = size
         self.is_diagonal = rows == columns
         is_filled = np.eye(size, dtype=bool)
         is_filled[rows, columns] = True
@@ -36,30 +38,36 @@ class Pattern:
         remains = np.ones(size, bool)
         for pivot in np.argsort(is_filled.sum(axis=0) * is_filled.sum(axis=1), kind="stable"):  # sparsest first
             remains[pivot] = False
-            step = _Step(
-                pivot, np.flatnonzero(is_filled[:, pivot] & remains), np.flatnonzero(is_filled[pivot] & remains)
-            )
-            is_filled[np.ix_(step.below, step.right)] = True
-            self.steps.append(step)
+            below = np.flatnonzero(is_filled[:, pivot] & remains)
+            right = np.flatnonzero(is_filled[pivot] & remains)
+            is_filled[np.ix_(below, right)] = True
+            self.steps.append(_Step(pivot, below, right))
         self.slots = (np.cumsum(is_filled, dtype=np.int32) - 1).reshape(size, size)  # of each entry in the factors
-        self.filled = int(is_filled.sum())
-        self._by_row, self._by_column = summation(rows, size), summation(columns, size)
+        self.filled = int(is_filled.sum())  # the number of entries in the factors
+        self._by_row = summation(rows, size)
+        self._by_column = summation(columns, size)
 
     def row_sums(self, values: Array) -> Array:
+        """Return the sum of each row, as [row, matrix]."""
         return self._by_row @ values
 
     def column_sums(self, values: Array) -> Array:
+        """Return the sum of each column, as [column, matrix]."""
         return self._by_column @ values
 
     def dense(self, values: Array) -> Array:
-        """As [matrix, row, column], for NumPy's linear algebra."""
+        """Return the full matrices as [matrix, row, column], for NumPy's linear algebra."""
         matrices = np.zeros((values.shape[1], self.size, self.size))
         matrices[:, self.rows, self.columns] = values.T
         return matrices
 
     def reached(self, is_edge: Array, is_source: Array, backward: bool = False) -> Array:
-        """The sources [index, matrix], and the rows that marked entries lead to from their columns; or the reverse."""
-        origins, sums = (self.rows, self.column_sums) if backward else (self.columns, self.row_sums)
+        """Return which indices [index, matrix] can be reached from the sources, the sources among them.
+
+        An entry marked in `is_edge` [entry, matrix] leads from its column to its row, or `backward` the other way.
+        """
+        origins = self.rows if backward else self.columns
+        sums = self.column_sums if backward else self.row_sums
         while not is_source.all():
             grown = is_source | (sums((is_edge & is_source[origins]).astype(float)) > 0)
             if (grown == is_source).all():
@@ -69,29 +77,33 @@ class Pattern:
 
     def factorised(self, values: Array, shift: Array | float = 0.0) -> Factors:
         """The LU factors of each matrix plus `shift` times the identity."""
-        slots, factors = self.slots, np.zeros((self.filled, values.shape[1]))
+        slots = self.slots
+        factors = np.zeros((self.filled, values.shape[1]))
         factors[slots[self.rows, self.columns]] = values
         factors[slots.diagonal()] += shift
         diagonal = np.abs(factors[slots.diagonal()])
         with np.errstate(all="ignore"):
             for pivot, below, right in self.steps:
                 if below.size:
-                    multipliers = factors[slots[below, pivot]] = (
-                        factors[slots[below, pivot]] / factors[slots[pivot, pivot]]
-                    )
+                    multipliers = factors[slots[below, pivot]] / factors[slots[pivot, pivot]]
+                    factors[slots[below, pivot]] = multipliers
                     factors[slots[below[:, None], right]] -= multipliers[:, None] * factors[slots[pivot, right]]
-        return Factors(self, factors, (factors[slots.diagonal()] > 1e-14 * diagonal).min(axis=0, initial=True))
+        has_positive_pivots = (factors[slots.diagonal()] > 1e-14 * diagonal).all(axis=0)
+        return Factors(self, factors, has_positive_pivots)
 
 
 @dataclass(frozen=True, eq=False)
 class Factors:
+    """The LU factors of many matrices of one pattern."""
+
     pattern: Pattern
     values: Array  # [slot, matrix]
     has_positive_pivots: Array  # [matrix], by more than rounding
 
     def solve(self, right_sides: Array) -> Array:
         """The solutions for right sides [row, side, matrix], in the same shape."""
-        slots, x = self.pattern.slots, np.array(right_sides, float)
+        slots = self.pattern.slots
+        x = np.array(right_sides, float)
         with np.errstate(all="ignore"):
             for pivot, below, _ in self.pattern.steps:
                 if below.size:

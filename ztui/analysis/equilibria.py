@@ -27,6 +27,7 @@ _ROUNDS_OF_FLOW = 3
 @dataclass(eq=False)
 class Point:
     """An equilibrium, with what is known of the family of equilibria that it lies in."""
+
     y: Array
     dimension: int  # of its family, or 0 if it is isolated
     is_free: Array  # [state]: it varies along the family

@@ -22,39 +22,43 @@ def _to_four_digits(sizes: Array) -> Array:
 
 
 def sizes_in(batch: Batch) -> Array:
-    """Each run's new infections so far, and whether anyone is still infected, as [2, run]."""
-    model, names = batch.system.source, batch.system.model.state_names
-    counters, infected = (
-        [names.index(name) for name in each] for each in (map(counter_name, model.infections), model.infected)
-    )
+    """Return each run's new infections so far, and whether anyone is still infected, as [2, run]."""
+    model = batch.system.source
+    names = batch.system.model.state_names
+    counters = [names.index(counter_name(infection)) for infection in model.infections]
+    infected = [names.index(name) for name in model.infected]
     return np.array([batch.y[counters].sum(axis=0), batch.y[infected].any(axis=0)])
 
 
 class SizeCounter:
+    """Counts the runs of each final size, to four digits, so that its memory does not grow with their number."""
+
     def __init__(self, scenario: Scenario) -> None:
-        model, start = scenario.model, scenario.start()
+        model = scenario.model
+        start = scenario.start()
         flows = (flow for flow in model.flows if any(map(flow.counts_towards, model.infections)))
         at_risk = {name for flow in flows for name, change in flow.change.items() if change < 0}
-        # Among N at risk, sizes near N^(2/3) part the two kinds: Martin-Löf, J. Appl. Probab. 35 (1998).
-        self._early_below = math.ceil((sum(start[name] for name in at_risk) or _UNLIMITED) ** (2 / 3) - 1e-9)
+        number_at_risk = sum(start[name] for name in at_risk) or _UNLIMITED
+        # Among N at risk, minor and major outbreaks divide near N^(2/3): Martin-Löf, J. Appl. Probab. 35 (1998).
+        self._early_below = math.ceil(number_at_risk ** (2 / 3) - 1e-9)
         self._total = 0
-        self._runs: Counter[tuple[float, float]] = Counter()
+        self._runs: Counter[tuple[float, float]] = Counter()  # by size, and whether it is unfinished
 
-    def add(self, found: Array) -> None:
-        """From `sizes_in`."""
-        sizes, is_unfinished = found
+    def add(self, outbreaks: Array) -> None:
+        """Count more runs, as `sizes_in` gives them."""
+        sizes, is_unfinished = outbreaks
         self._total += sum(map(int, sizes))
         self._runs.update(zip(_to_four_digits(sizes).tolist(), is_unfinished.tolist()))
 
-    def are_early(self, found: Array) -> Array:
+    def are_early(self, outbreaks: Array) -> Array:
         """Whether each run, from `sizes_in`, died out early."""
-        sizes, is_unfinished = found
+        sizes, is_unfinished = outbreaks
         return (_to_four_digits(sizes) < self._early_below) & (is_unfinished == 0)
 
     def result(self) -> FinalSizes:
-        sizes, is_unfinished = np.transpose([*self._runs])
-        runs = np.array([*self._runs.values()])
-        below = self._early_below
+        """Return the distribution of the sizes so far, and the share of runs that died out early."""
+        sizes, is_unfinished = np.transpose(list(self._runs))
+        runs = np.array(list(self._runs.values()))
         count = int(runs.sum())
         early = int(runs[self.are_early(np.array([sizes, is_unfinished]))].sum())
         distinct, places = np.unique(sizes, return_inverse=True)
@@ -62,7 +66,7 @@ class SizeCounter:
             sizes=distinct.astype(np.int64),
             runs=np.bincount(places, runs).astype(np.int64),
             mean=self._total / count,
-            early_below=below,
+            early_below=self._early_below,
             died_out_early=early / count,
             interval=wilson_interval(early, count),
             unfinished=int(runs @ is_unfinished),

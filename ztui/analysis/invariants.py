@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,13 @@ from ztui.model.text import listed, rounded
 _DRIFT = 1e-6  # of a total, as a share of the sizes of its terms
 
 
+class Violation(NamedTuple):
+    """The first run of a batch in which something went wrong."""
+
+    run: int
+    message: str  # the start of a sentence
+
+
 @lru_cache(maxsize=16)
 def closed_totals(system: System) -> tuple[list[int], ...]:
     """The indices of each set of states that only pass individuals among themselves, and that no event sets.
@@ -24,25 +32,26 @@ def closed_totals(system: System) -> tuple[list[int], ...]:
     """
     model = system.source
     places = {name: index for index, name in enumerate(model.state_names)}
-    leaders = list(range(len(places)))
+    leaders = list(range(len(places)))  # a union-find forest of the states that moves join
 
     def leader(name: str) -> int:
         index = places[name]
         while leaders[index] != index:
-            leaders[index] = index = leaders[leaders[index]]
+            leaders[index] = leaders[leaders[index]]
+            index = leaders[index]
         return index
 
     moves = _moves(model)
     for move in moves:
-        first, *others = move or [""]
-        for name in others:
-            leaders[leader(name)] = leader(first)
-    is_open = {leader(next(iter(move))) for move in moves if sum(move.values())}
-    is_open |= {leader(name) for event in system.events for name, _ in event.assignments if name in places}
+        names = list(move)
+        for name in names[1:]:
+            leaders[leader(name)] = leader(names[0])
+    open_sets = {leader(next(iter(move))) for move in moves if sum(move.values()) != 0}
+    open_sets |= {leader(name) for event in system.events for name, _ in event.assignments if name in places}
     totals: dict[int, list[int]] = {}
     for name, index in places.items():
         totals.setdefault(leader(name), []).append(index)
-    return tuple(states for key, states in totals.items() if key not in is_open and len(states) > 1)
+    return tuple(states for key, states in totals.items() if key not in open_sets and len(states) > 1)
 
 
 def _moves(model: Model) -> list[dict[str, float]]:
@@ -74,17 +83,20 @@ def _unsigned(node: Expression) -> tuple[float, Expression]:
     return 1.0, node
 
 
-def broken_total(batch: Batch) -> tuple[int, str] | None:
-    """The first run in which a closed total has changed, and the words for that."""
+def broken_total(batch: Batch) -> Violation | None:
+    """Return the first run in which a closed total has changed, if there is one."""
     for states in closed_totals(batch.system):
         drifts = np.abs(sum(batch.y[state] - batch.first_y[state] for state in states))
+        # A cheap test against one state rules out nearly every run.
         suspects = np.flatnonzero((drifts > _DRIFT * np.abs(batch.first_y[states[0]])) & (batch.status != FAILED))
         if not suspects.size:
             continue
         first, last = batch.first_y[states], batch.y[states]
         sizes = np.abs(first[:, suspects]).sum(axis=0) + np.abs(last[:, suspects]).sum(axis=0)
-        for run in suspects[drifts[suspects] > _DRIFT * sizes][:1]:
+        broken = suspects[drifts[suspects] > _DRIFT * sizes]
+        if broken.size:
+            run = int(broken[0])
             names = listed(as_written(batch.system.model.state_names[state] for state in states)[:8])
             change = f"from {rounded(first[:, run].sum(), 8)} to {rounded(last[:, run].sum(), 8)}"
-            return int(run), f"The total of {names} should not change, but goes {change}"
+            return Violation(run, f"The total of {names} should not change, but goes {change}")
     return None

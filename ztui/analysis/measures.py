@@ -6,6 +6,7 @@ from collections.abc import Generator, Iterator, Mapping
 from copy import copy
 from dataclasses import dataclass, field
 from functools import lru_cache
+from typing import TypeVar
 
 import numpy as np
 
@@ -35,10 +36,15 @@ from ztui.scenario.names import R0, RT
 from ztui.scenario.notations import PEAKS, Measure, peaks_in
 from ztui.scenario.scenario import Scenario
 
+Key = TypeVar("Key")
+Value = TypeVar("Value")
+
+_MOST_REPEATS_AT_ONCE = 1000
+
 
 @dataclass(frozen=True)
 class Findings:
-    """What the runs behind some cells met. Of each kind, the first is kept."""
+    """What went wrong, or is worth a note, in the runs behind some cells. `a | b` has the first of each kind."""
 
     failure: str = ""  # why a run failed
     warnings: mistakes.Warnings = field(default_factory=dict)
@@ -48,24 +54,38 @@ class Findings:
 
     def __or__(self, later: Findings) -> Findings:
         return Findings(
-            self.failure or later.failure,
-            self.warnings | later.warnings | self.warnings,
-            self.samples | later.samples | self.samples,
-            self.notes or later.notes,
+            failure=self.failure or later.failure,
+            warnings=_first_of_each(self.warnings, later.warnings),
+            samples=_first_of_each(self.samples, later.samples),
+            notes=self.notes or later.notes,
         )
+
+
+def _first_of_each(earlier: dict[Key, Value], later: dict[Key, Value]) -> dict[Key, Value]:
+    return earlier | {key: value for key, value in later.items() if key not in earlier}
 
 
 @dataclass(frozen=True)
 class Measured:
+    """A measure's values at some cells."""
+
     values: Array  # one for each cell, or a row of eigenvalues. NaN where the cell failed.
     is_rippled: Array  # for each cell, whether a switch chattered, so that it is only roughly right
     findings: Findings = Findings()
 
 
 class MeasureEvaluator:
+    """Works out one measure of one scenario, at any values of the names that are varied.
+
+    Attributes:
+        extras: The names in the measure that are not the model's: R0, Rt, error or eigenvalues.
+        repeats: The runs behind each cell, which are several only on a stochastic engine.
+    """
+
     def __init__(self, scenario: Scenario, measure: Measure) -> None:
         model = scenario.model
-        self.scenario, self.expression = scenario, measure.expression
+        self.scenario = scenario
+        self.expression = measure.expression
         self.extras = names_in(self.expression).difference(model.names)
         self.peaks = list(dict.fromkeys(peaks_in(self.expression)))
         self.observations = _observations(scenario) if "error" in self.extras else None
@@ -89,6 +109,7 @@ class MeasureEvaluator:
 
     @property
     def uses_solver(self) -> bool:
+        """Whether any run is solved, for the measure itself or for R0 over a period."""
         return self.needs_runs or (R0.name in self.extras and periodic_of(self.scenario) is not None)
 
     def with_scenario(self, scenario: Scenario) -> MeasureEvaluator:
@@ -100,7 +121,8 @@ class MeasureEvaluator:
     def natural_size(self) -> float:
         """How large the measure's terms would be with the whole population in every state."""
         y, p = starting_values(self.scenario, {}, 1)
-        size = _scale_of(self.scenario.model, self.expression)(0.0, np.full(len(y), np.abs(y).sum()), p[:, 0])[0]
+        full_states = np.full(len(y), np.abs(y).sum())
+        size = _scale_of(self.scenario.model, self.expression)(0.0, full_states, p[:, 0])[0]
         return float(size) if np.isfinite(size) else 0.0
 
     @property
@@ -113,91 +135,136 @@ class MeasureEvaluator:
 
     @property
     def chunk_sizes(self) -> tuple[int, int]:
-        scenario, states = self.scenario, len(self.scenario.model.states)
-        rows = len(self.times) * (2 if scenario.inflows else 1)  # an incidence may need a row before each
-        size = 8 * (states + len(scenario.inflows)) * (rows + (states if self.is_eigenvalues else 0))
-        size += engine_of(scenario).bytes_per_run(scenario) if self.needs_runs else 0
+        """The smallest and the largest number of cells to work out at once."""
+        scenario = self.scenario
+        states = len(scenario.model.states)
+        rows = len(self.times)
+        if scenario.inflows:
+            rows *= 2  # an incidence may need a row before each
+        if self.is_eigenvalues:
+            rows += states  # the Jacobian
+        size = 8 * (states + len(scenario.inflows)) * rows
+        if self.needs_runs:
+            size += engine_of(scenario).bytes_per_run(scenario)
         largest = max(runs_per_chunk(size) // self.repeats, 1)
-        return min(1 if scenario.is_random else 256, largest), largest
+        smallest = 1 if scenario.is_random else min(256, largest)
+        return smallest, largest
 
     def prepare(self) -> Iterator[Waiting]:
+        """Compile what the measure needs, yielding while that takes time."""
         if R0.name in self.extras:
             yield from prepare_basic_numbers(self.scenario)
         if self.needs_runs:
             yield from prepare(self.scenario, engine_of(self.scenario))
 
     def of(self, varied: Mapping[str, Array], cells: Array) -> Generator[float, None, Measured]:
-        """With chance in the engine, a cell's value is the mean of its runs; `cells` then fix their random streams."""
-        scenario, model = self.scenario, self.scenario.model
+        """Return the measure at each cell, for its own values of the `varied` names. It yields the fraction done.
+
+        On a stochastic engine a cell's value is the mean of its runs, and the numbers in `cells` fix their random
+        streams.
+        """
+        count = len(cells)
+        is_rippled = np.zeros(count, bool)
         if self.is_eigenvalues:
-            y, p = given_state(scenario, varied, len(cells))
-            if model.infected and not scenario.analyse.at:
-                y = basic_numbers(scenario.with_settings(period=None), varied, len(cells)).y
-            return Measured(vector_field_of(model).eigenvalues(y, p), np.zeros(len(cells), bool))
-        totals, is_rippled, findings = np.zeros(len(cells)), np.zeros(len(cells), bool), Findings()
-        most = self.chunk_sizes[1] * self.repeats if self.repeats < 1000 else 1000
-        for first in range(0, self.repeats, most):
-            repeats = np.arange(first, min(first + most, self.repeats))
-            numbers = (cells[:, None] * self.repeats + repeats).ravel()
-            part = yield from self._of_runs({name: v.repeat(len(repeats)) for name, v in varied.items()}, numbers)
-            totals += part.values.reshape(len(cells), -1).sum(axis=1)
+            return Measured(self._eigenvalues(varied, count), is_rippled)
+        totals = np.zeros(count)
+        findings = Findings()
+        for first in range(0, self.repeats, _MOST_REPEATS_AT_ONCE):
+            repeats = np.arange(first, min(first + _MOST_REPEATS_AT_ONCE, self.repeats))
+            run_numbers = (cells[:, None] * self.repeats + repeats).ravel()
+            varied_by_run = {name: values.repeat(len(repeats)) for name, values in varied.items()}
+            part = yield from self._of_runs(varied_by_run, run_numbers)
+            totals += part.values.reshape(count, -1).sum(axis=1)
             is_rippled |= part.is_rippled[:: len(repeats)]
             findings |= part.findings
         return Measured(np.where(np.isfinite(totals), totals / self.repeats, np.nan), is_rippled, findings)
 
-    def _of_runs(self, varied: Mapping[str, Array], numbers: Array) -> Generator[float, None, Measured]:
-        scenario, model = self.scenario, self.scenario.model
-        extras: dict[str, Array] = {}
-        has_failed = is_rippled = np.zeros(len(numbers), bool)
-        findings = Findings(warnings={text: text for text in model.remarks})
-        findings |= Findings(notes=self.observations.notes if self.observations else ())
-        if R0.name in self.extras:
-            found = basic_numbers(scenario, varied, len(numbers))
-            kinds, firsts = np.unique(found.doubts * 8 + found.bases, return_index=True)
-            samples = sorted(zip(firsts.tolist(), kinds.tolist()))
-            findings |= Findings(samples={kind: (mistakes.values_at(varied, i), found.at(i)) for i, kind in samples})
-            extras[R0.name] = found.numbers
-        if self.needs_runs:
-            peaks = [peak for peak in self.peaks if peak not in self.row_peaks]
-            tracked = (*(peak.arguments[0] for peak in peaks), *mistakes.deficits(scenario))
-            engine = launch(scenario, engine_of(scenario), self.times, numbers, varied, tracked=tracked)
-            batch = engine.batch
-            for _ in engine.advance_to():
-                yield batch.progress
-            has_failed = batch.status == FAILED
-            is_rippled = batch.is_rippled > 0
-            tops = engine.peaks()
-            found_peaks = dict(zip(peaks, tops.swapaxes(0, 1)))
-            warnings = mistakes.before_running(scenario, varied, len(numbers))
-            for peak in self.peaks if scenario.engine.name == "euler" else self.row_peaks:
-                heights = _in_rows(batch, peak.arguments[0])
-                found_peaks[peak] = _row_peak(batch, heights)
-                warnings |= mistakes.coarse_rows(scenario, peak, heights)
-            for index, peak in enumerate(self.peaks):
-                extras[f"#peak{index}"] = found_peaks[peak][PEAKS.index(peak.function)]
-            if self.observations:
-                extras["error"] = self.observations.squared_error(
-                    batch, {each.name: each.value for each in scenario.fit.known}
-                )
-            if RT.name in self.extras:
-                extras[RT.name] = columns_now(batch, [RT.name])[0]
-            warnings |= mistakes.row_incidences(scenario, self.expression)
-            warnings |= mistakes.after_running(scenario, batch, varied, tops[0, len(peaks) :])
-            findings |= Findings(failure_of(scenario, batch), warnings)
+    def _eigenvalues(self, varied: Mapping[str, Array], count: int) -> Array:
+        """Return the eigenvalues [cell, rank] at the state that `at` gives, or else at the one without infection."""
+        scenario = self.scenario
+        y, p = given_state(scenario, varied, count)
+        if scenario.model.infected and not scenario.analyse.at:
+            y = basic_numbers(scenario.with_settings(period=None), varied, count).y
+        return vector_field_of(scenario.model).eigenvalues(y, p)
 
-        named: dict[Expression, Name] = {peak: Name(f"#peak{index}") for index, peak in enumerate(self.peaks)}
-        program = program_of(batch.system.model if self.needs_runs else model, rewrite(self.expression, named.get))
+    def _of_runs(self, varied: Mapping[str, Array], numbers: Array) -> Generator[float, None, Measured]:
+        """Return the measure of each of the runs with these numbers."""
+        scenario = self.scenario
+        findings = Findings(
+            warnings={text: text for text in scenario.model.remarks},
+            notes=self.observations.notes if self.observations else (),
+        )
+        extras: dict[str, Array] = {}
+        if R0.name in self.extras:
+            reproduction = basic_numbers(scenario, varied, len(numbers))
+            findings |= Findings(samples=_samples(reproduction, varied))
+            extras[R0.name] = reproduction.numbers
         if self.needs_runs:
-            (values,) = batch.evaluate_now(program.with_parameters(*extras), *extras.values())
-        else:
-            y, p = starting_values(scenario, varied, len(numbers))
-            (values,) = program.with_parameters(*extras)(0.0, y, np.vstack([p, *extras.values()]))
-        return Measured(np.where(has_failed, np.nan, values), is_rippled, findings)
+            measured = yield from self._by_running(varied, numbers, extras)
+            return Measured(measured.values, measured.is_rippled, findings | measured.findings)
+        program = self._program(scenario.model, extras)
+        y, p = starting_values(scenario, varied, len(numbers))
+        (values,) = program(0.0, y, np.vstack([p, *extras.values()]))
+        return Measured(values, np.zeros(len(numbers), bool), findings)
+
+    def _by_running(
+        self, varied: Mapping[str, Array], numbers: Array, extras: Mapping[str, Array]
+    ) -> Generator[float, None, Measured]:
+        """Solve the runs, and evaluate the measure at their ends. `extras` are the values that are known already."""
+        scenario = self.scenario
+        tracked_peaks = [peak for peak in self.peaks if peak not in self.row_peaks]
+        tracked = (*(peak.arguments[0] for peak in tracked_peaks), *mistakes.deficits(scenario))
+        engine = launch(scenario, engine_of(scenario), self.times, numbers, varied, tracked=tracked)
+        batch = engine.batch
+        for _ in engine.advance_to():
+            yield batch.progress
+
+        maxima = engine.peaks()  # [height or time, tracked expression, run]
+        peak_values = dict(zip(tracked_peaks, maxima.swapaxes(0, 1)))
+        warnings = mistakes.before_running(scenario, varied, len(numbers))
+        peaks_from_rows = self.peaks if scenario.engine.name == "euler" else self.row_peaks
+        for peak in peaks_from_rows:
+            heights = _in_rows(batch, peak.arguments[0])
+            peak_values[peak] = _row_peak(batch, heights)
+            warnings |= mistakes.coarse_rows(scenario, peak, heights)
+        extras = {**extras, **self._extras_of(batch, peak_values)}
+        warnings |= mistakes.row_incidences(scenario, self.expression)
+        warnings |= mistakes.after_running(scenario, batch, varied, maxima[0, len(tracked_peaks) :])
+        findings = Findings(failure_of(scenario, batch), warnings)
+
+        (values,) = batch.evaluate_now(self._program(batch.system.model, extras), *extras.values())
+        return Measured(np.where(batch.status == FAILED, np.nan, values), batch.is_rippled > 0, findings)
+
+    def _extras_of(self, batch: Batch, peak_values: Mapping[Call, Array]) -> dict[str, Array]:
+        """Return the peaks, the error and Rt of finished runs, under the names that `_program` gives them."""
+        extras = {}
+        for index, peak in enumerate(self.peaks):
+            extras[f"#peak{index}"] = peak_values[peak][PEAKS.index(peak.function)]
+        if self.observations:
+            known = {given.name: given.value for given in self.scenario.fit.known}
+            extras["error"] = self.observations.squared_error(batch, known)
+        if RT.name in self.extras:
+            extras[RT.name] = columns_now(batch, [RT.name])[0]
+        return extras
+
+    def _program(self, model: Model, extras: Mapping[str, Array]) -> Program:
+        """Return a program for the measure, which takes the `extras` after the model's parameters."""
+        peak_names: dict[Expression, Name] = {peak: Name(f"#peak{index}") for index, peak in enumerate(self.peaks)}
+        return program_of(model, rewrite(self.expression, peak_names.get)).with_parameters(*extras)
+
+
+def _samples(reproduction: Reproduction, varied: Mapping[str, Array]) -> dict[int, tuple[str, Reproduction]]:
+    """Return the first point with each combination of a Doubt and a Basis, in the order of the points."""
+    kinds, firsts = np.unique(reproduction.doubts * 8 + reproduction.bases, return_index=True)
+    return {
+        kind: (mistakes.values_at(varied, point), reproduction.at(point))
+        for point, kind in sorted(zip(firsts.tolist(), kinds.tolist()))
+    }
 
 
 @lru_cache(maxsize=8)
 def _scale_of(model: Model, measure: Expression) -> Program:
-    """Its `rounding_scale`, with X in place of peak(X), and zero for whatever else is not the model's."""
+    """Return the measure's `rounding_scale`, with X for peak(X), and zero for whatever else is not the model's."""
     extras = names_in(measure).difference(model.names)
 
     def plain(node: Expression) -> Expression | None:
@@ -212,16 +279,19 @@ def _observations(scenario: Scenario) -> Observations:
     from ztui.inference.selection import observations_of  # the reader's libraries are not needed otherwise
 
     data = observations_of(scenario)
-    for name in sorted({*data.shares} - {each.name for each in scenario.fit.known}):
-        raise InputError(f"the error needs a value for the reported share. Give that of {name} with --known.")
+    missing = set(data.shares) - {given.name for given in scenario.fit.known}
+    if missing:
+        raise InputError(f"the error needs a value for the reported share. Give that of {min(missing)} with --known.")
     return data
 
 
 def _in_rows(batch: Batch, expression: Expression) -> Array:
-    """As [run, row]."""
+    """Return an expression's values as [run, row]. It may use Rt."""
     program = program_of(batch.system.model, expression)
-    rt = columns_in_rows(batch, [RT.name]) if RT.name in names_in(expression) else ()
-    return batch.evaluate_rows(program.with_parameters(*[RT.name] * len(rt)), None, *rt)[0]
+    if RT.name not in names_in(expression):
+        return batch.evaluate_rows(program)[0]
+    (rt,) = columns_in_rows(batch, [RT.name])
+    return batch.evaluate_rows(program.with_parameters(RT.name), None, rt)[0]
 
 
 def _row_peak(batch: Batch, heights: Array) -> Array:

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 
 import numpy as np
 
-from ztui.analysis.invariants import broken_total
+from ztui.analysis.invariants import Violation, broken_total
 from ztui.analysis.pulses import brief_pulse
 from ztui.analysis.vanishing import regrowth
 from ztui.compiler.autodiff import with_zeros
@@ -21,37 +21,58 @@ from ztui.results import Array
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.wording import row_spacing
 
-_MOST_TOLD, _MOST_TRIED = 3, 20
+_MOST_STALE_WARNINGS = 3
+_MOST_FLOWS_TRIED = 20
 _MOST_MISSED = 0.005  # of a peak
 # Each warning under a key for its kind, so that a study of many runs gives it once.
 Warnings = dict[str, str]
 
 
 def before_running(scenario: Scenario, varied: Mapping[str, Array] | None = None, count: int = 1) -> Warnings:
-    """What shows in the model and its starting values, for `count` runs with their own values of the `varied` names."""
-    model = scenario.model
-    texts = [*model.remarks]
-    end = scenario.run.t_end
-    unused = as_written(
-        each.name for each in model.inputs if each.times[1:] and (each.times[0] > end or each.times[-1] < 0)
-    )
-    texts += [
-        f"No point of the input {name} falls within the run, so it is constant. Check its times." for name in unused
+    """Warn of what shows in the model and its starting values, for `count` runs with their own `varied` values."""
+    varied = varied or {}
+    stale = _stale_parameters(scenario.model, scenario.all_events, (*scenario.values, *varied))
+    messages = [
+        *scenario.model.remarks,
+        *_inputs_outside_run(scenario),
+        *stale[:_MOST_STALE_WARNINGS],
+        *_waiting_events(scenario, varied, count),
     ]
-    texts += [*_stale_parameters(model, scenario.all_events, (*scenario.values, *(varied or ())))][:_MOST_TOLD]
-    if waiting := [event.trigger for event in scenario.all_events if event.kind == "when" and not event.at_start]:
-        values = program_of(model, *waiting)(0.0, *starting_values(scenario, varied or {}, count))
-        texts += [
-            f"'{written(trigger)}' holds from the start, so its event waits. at_start = true fires it."
-            for trigger, holds in zip(waiting, values)
-            if holds.any()
-        ]
-    return dict(zip(texts, texts)) | _brief_pulses(scenario, varied or {})
+    return _by_text(messages) | _brief_pulses(scenario, varied)
+
+
+def _by_text(messages: Iterable[str]) -> Warnings:
+    return {message: message for message in messages}
+
+
+def _inputs_outside_run(scenario: Scenario) -> list[str]:
+    end = scenario.run.t_end
+    varying = [series for series in scenario.model.inputs if len(series.times) > 1]
+    outside = [series.name for series in varying if series.times[0] > end or series.times[-1] < 0]
+    return [
+        f"No point of the input {name} falls within the run, so it is constant. Check its times."
+        for name in as_written(outside)
+    ]
+
+
+def _waiting_events(scenario: Scenario, varied: Mapping[str, Array], count: int) -> list[str]:
+    """An event fires when its condition becomes true, so one that is true from the start does not fire then."""
+    triggers = [event.trigger for event in scenario.all_events if event.kind == "when" and not event.at_start]
+    if not triggers:
+        return []
+    values = program_of(scenario.model, *triggers)(0.0, *starting_values(scenario, varied, count))
+    return [
+        f"'{written(trigger)}' holds from the start, so its event waits. at_start = true fires it."
+        for trigger, holds in zip(triggers, values)
+        if holds.any()
+    ]
 
 
 def _brief_pulses(scenario: Scenario, varied: Mapping[str, Array]) -> Warnings:
-    """Of the first run. Only the ode engine proves that nothing happens between the times that it looks at."""
-    system, engine, end = system_of(scenario), scenario.engine, scenario.run.t_end
+    """Warn of a pulse that the first run may miss. Only the ode engine proves that it steps over none."""
+    system = system_of(scenario)
+    engine = scenario.engine
+    end = scenario.run.t_end
     if engine.is_adaptive or not system.is_timed:
         return {}
     gap = scenario.run.step_length if engine.uses("dt") else LONGEST_TIMED_STEP * end / 2
@@ -59,38 +80,44 @@ def _brief_pulses(scenario: Scenario, varied: Mapping[str, Array]) -> Warnings:
     pulse = brief_pulse(system, p[:, 0], end, gap)
     if not pulse:
         return {}
-    forcing, time = pulse
-    return {
-        "pulse": f"{shorten(written(forcing), 60)} has a pulse near t = {scenario.clock.moment(time)} that the "
+    message = (
+        f"{shorten(written(pulse.forcing), 60)} has a pulse near t = {scenario.clock.moment(pulse.time)} that the "
         f"{engine.name} engine may step over, since it looks at the rates only every {scenario.clock.span(gap)}. Write "
         "it as an input, an event, or t > FROM and t < TO."
-    }
+    )
+    return {"pulse": message}
 
 
 def _factors(rate: Expression) -> list[str]:
-    if isinstance(rate, Call) and rate.function in ("*", "/"):
-        return [name for each in rate.arguments[: None if rate.function == "*" else 1] for name in _factors(each)]
-    return [rate.name] if isinstance(rate, Name) else []
+    """Return the names that a rate is in proportion to, as it is written."""
+    match rate:
+        case Name(name):
+            return [name]
+        case Call("*", factors):
+            return [name for factor in factors for name in _factors(factor)]
+        case Call("/", (numerator, _)):
+            return _factors(numerator)
+    return []
 
 
 def row_incidences(scenario: Scenario, *expressions: Expression) -> Warnings:
-    """An incidence with no span depends on the spacing of the rows, which a measure does not show."""
-    texts = [
+    """Warn of each incidence with no span. It depends on the spacing of the rows, which a measure does not show."""
+    messages = [
         f"incidence({inflow.text}) is over one row here, which is {row_spacing(scenario)}. "
         f"incidence({inflow.text}, {rounded(scenario.run.t_end, 8)}) is over the whole run."
         for inflow in inflows_used(scenario.model, *expressions)
         if not inflow.span
     ]
-    return dict(zip(texts, texts))
+    return _by_text(messages)
 
 
 def coarse_rows(scenario: Scenario, peak: Call, heights: Array) -> Warnings:
-    """A peak that is read off the rows [run, row] may lie well above them, if the top one stands out on both sides."""
+    """Warn if a peak may lie well above the `heights` [run, row] that it is read from."""
     is_by_row = any(not inflow.span for inflow in inflows_used(scenario.model, peak))
     if scenario.is_random or is_by_row or heights.shape[1] < 3:
         return {}
-    tops = heights.argmax(axis=1)
-    before, top, after = np.take_along_axis(heights, tops.clip(1, heights.shape[1] - 2)[:, None] + [-1, 0, 1], 1).T
+    top_rows = heights.argmax(axis=1).clip(1, heights.shape[1] - 2)
+    before, top, after = np.take_along_axis(heights, top_rows[:, None] + [-1, 0, 1], axis=1).T
     # A parabola passes its highest sample by at most an eighth of its second difference.
     is_sharp = (top > before) & (top > after) & ((2 * top - before - after) / 8 > _MOST_MISSED * np.abs(top))
     if not is_sharp.any():
@@ -109,7 +136,7 @@ def _stale_parameters(model: Model, events: tuple[Event, ...], given: tuple[str,
     follows = {name: {name} for name in (assigned - states) | {"t"}}
     for name, definition in model.starting_definitions(given):
         if name not in states and name not in assigned:
-            follows[name] = set().union(*(follows.get(each, ()) for each in names_in(definition)))
+            follows[name] = set().union(*(follows.get(source, ()) for source in names_in(definition)))
     conditions = (event.trigger for event in events if event.kind == "when")
     used = reach(model.definitions, *model.rates_of_change, *conditions)
     return tuple(
@@ -128,7 +155,7 @@ def backward_flow(scenario: Scenario, varied: Mapping[str, Array]) -> str:
     model = scenario.model
     y, p = starting_values(scenario, varied, 1)
     rates = program_of(model, *(flow.rate for flow in model.flows))
-    for index in np.flatnonzero(rates(0.0, y, p) < 0)[:_MOST_TRIED]:
+    for index in np.flatnonzero(rates(0.0, y, p) < 0)[:_MOST_FLOWS_TRIED]:
         flow = model.flows[index]
         is_filled = np.array([flow.change.get(state.name, 0) > 0 and state.low >= 0 for state in model.states])
         if is_filled.any() and rates(0.0, y * ~is_filled[:, None], p)[index, 0] < 0:
@@ -137,8 +164,12 @@ def backward_flow(scenario: Scenario, varied: Mapping[str, Array]) -> str:
 
 
 def overdrawn(scenario: Scenario, name: str, circumstance: str, varied: Mapping[str, Array]) -> str:
-    """`varied` holds the one run's own values."""
-    if reason := backward_flow(scenario, varied):
+    """Return the warning that the state `name` goes below zero, with its likely cause.
+
+    `circumstance` says where, such as "at t = 3". `varied` holds the one run's own values.
+    """
+    reason = backward_flow(scenario, varied)
+    if reason:
         return f"{name} goes below zero {circumstance}. {reason}"
     cause = "Lower dt, or check" if scenario.engine.uses("dt") else "Check"
     advice = " Before t = 0, a delay has its starting value." if scenario.model.delays else ""
@@ -153,48 +184,62 @@ def deficits(scenario: Scenario) -> list[Expression]:
 
 @lru_cache(maxsize=16)
 def _drained_when_empty(model: Model, events: tuple[Event, ...]) -> tuple[str, ...]:
-    names = {name for event in events for name, _ in event.assignments} | dict(model.equations).keys()
+    """Return the populations that an event, an equation or a flow may take from although they are empty."""
+    names = {name for event in events for name, _ in event.assignments}
+    names |= {name for name, _ in model.equations}
     for flow in model.flows:
-        for name in (name for name, count in flow.change.items() if count < 0 and name not in names):
-            if name not in _factors(flow.rate) and with_zeros(program_of(model, flow.rate), [name]).outputs != (ZERO,):
+        for name, count in flow.change.items():
+            if count < 0 and name not in names and not _stops_when_empty(model, flow.rate, name):
                 names.add(name)
     return tuple(state.name for state in model.states if state.name in names and state.low >= 0)
 
 
+def _stops_when_empty(model: Model, rate: Expression, name: str) -> bool:
+    return name in _factors(rate) or with_zeros(program_of(model, rate), [name]).outputs == (ZERO,)
+
+
 def after_running(scenario: Scenario, batch: Batch, varied: Mapping[str, Array], peaks: Array) -> Warnings:
-    """What a batch met. `peaks` [expression, run] are the greatest values of its `deficits`."""
-    model = scenario.model
-    warnings = dict(zip(batch.warnings, batch.warnings)) | broken_invariants(scenario, batch, varied)
-    lowest = (np.fmin(batch.y, batch.rows.min(axis=1).T) if batch.rows.size else batch.y.copy())[: len(model.states)]
-    for name, peak in zip(_drained_when_empty(model, scenario.all_events), peaks):
-        lowest[model.state_names.index(name)] = -peak
-    is_population = np.array([state.low >= 0 for state in model.states])
-    if (is_negative := (lowest < 0) & is_population[:, None]).any():
-        is_negative &= lowest < -10 * scenario.sweep.tolerance * np.abs(batch.y[: len(lowest)]).sum(axis=0)
-    for run, state in np.argwhere(is_negative.T)[:1] if is_negative.any() else ():
+    """Warn of what went wrong in a finished batch. `peaks` [expression, run] are the maxima of its `deficits`."""
+    warnings = _by_text(batch.warnings) | broken_invariants(scenario, batch, varied)
+    is_negative = _goes_negative(scenario, batch, peaks)
+    if is_negative.any():
+        run, state = np.argwhere(is_negative.T)[0]
         circumstance = f"where {values_at(varied, run)}" if varied else "in the run"
-        own = {name: values[run : run + 1] for name, values in varied.items()}
-        warnings["overdrawn"] = overdrawn(scenario, model.state_names[state], circumstance, own)
+        run_values = {name: values[run : run + 1] for name, values in varied.items()}
+        warnings["overdrawn"] = overdrawn(scenario, scenario.model.state_names[state], circumstance, run_values)
     return warnings
 
 
-def broken_invariants(scenario: Scenario, batch: Batch, varied: Mapping[str, Array]) -> Warnings:
-    """A closed total that has changed, and a state that was set to zero and could have grown again."""
+def _goes_negative(scenario: Scenario, batch: Batch, peaks: Array) -> Array:
+    """Return which populations [state, run] went below zero by more than the solver's error."""
+    model = scenario.model
+    lowest = np.fmin(batch.y, batch.rows.min(axis=1).T) if batch.rows.size else batch.y.copy()
+    lowest = lowest[: len(model.states)]
+    for name, peak in zip(_drained_when_empty(model, scenario.all_events), peaks):
+        lowest[model.state_names.index(name)] = -peak
+    is_population = np.array([state.low >= 0 for state in model.states])
+    is_negative = (lowest < 0) & is_population[:, None]
+    if is_negative.any():
+        is_negative &= lowest < -10 * scenario.sweep.tolerance * np.abs(batch.y[: len(lowest)]).sum(axis=0)
+    return is_negative
 
-    def place(run: int) -> str:
-        return f" where {values_at(varied, run)}" if varied else ""
+
+def broken_invariants(scenario: Scenario, batch: Batch, varied: Mapping[str, Array]) -> Warnings:
+    """Warn of a closed total that has changed, and of a state that was set to zero and could have grown again."""
+
+    def located(violation: Violation) -> str:
+        return f"{violation.message} where {values_at(varied, violation.run)}" if varied else violation.message
 
     warnings = {}
-    if not scenario.engine.has_own_rules and (broken := broken_total(batch)):
-        run, words = broken
-        warnings["total"] = f"{words}{place(run)}, so the numbers cannot be trusted. Look for rates far out of scale."
-    if regrown := regrowth(scenario, batch, varied):
-        run, words = regrown
-        warnings["floor"] = (
-            f"{words}{place(run)}. Whole individuals would have died out, unless some came from outside."
-        )
+    broken = None if scenario.engine.has_own_rules else broken_total(batch)
+    if broken:
+        warnings["total"] = f"{located(broken)}, so the numbers cannot be trusted. Look for rates far out of scale."
+    regrown = regrowth(scenario, batch, varied)
+    if regrown:
+        warnings["floor"] = f"{located(regrown)}. Whole individuals would have died out, unless some came from outside."
     return warnings
 
 
 def values_at(varied: Mapping[str, Array], index: int) -> str:
+    """Return one run's varied values as text, such as "beta = 0.3, gamma = 0.1"."""
     return ", ".join(f"{name} = {rounded(values[index])}" for name, values in varied.items())

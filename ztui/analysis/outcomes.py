@@ -22,11 +22,14 @@ def _tests(model: Model) -> Program:
 def outcomes_of(scenario: Scenario, batch: Batch) -> Array:
     """For each run, the index of the first outcome that holds at its end, or -1."""
     values = _tests(batch.system.model)(batch.t, batch.y, batch.parameters)
-    holds = np.vstack([np.abs(values) > 0, np.ones(len(batch), bool)])
+    holds = np.vstack([np.abs(values) > 0, np.ones(len(batch), bool)])  # argmax needs a row, even with no outcomes
     return np.where(holds[:-1].any(axis=0), holds.argmax(axis=0), -1)
 
 
 def outcome_of(scenario: Scenario, batch: Batch) -> str:
     """The name of the first run's outcome, or an empty string."""
     values = _tests(batch.system.model)(batch.t[0], batch.y[:, 0], batch.parameters[:, 0]).tolist()
-    return next((name for (name, _), value in zip(scenario.model.outcomes, values) if abs(value) > 0), "")
+    for (name, _), value in zip(scenario.model.outcomes, values):
+        if abs(value) > 0:
+            return name
+    return ""

@@ -13,12 +13,13 @@ import numpy as np
 from ztui.model.model import Model
 from ztui.results import Array, Spread
 
-MOST_PEAKS, MOST_FINALS = 2, 8
+MOST_PEAKS = 2
+MOST_FINALS = 8
 _DIGITS = 4
 
 
 def figure_names(model: Model) -> list[str]:
-    """As measures are written."""
+    """Return the names of the figures, spelt as measures are: peak(I), peak_time(I), and then the compartments."""
     peaks = [f"{function}({name})" for name in model.cases[:MOST_PEAKS] for function in ("peak", "peak_time")]
     return [*peaks, *model.compartments[:MOST_FINALS]]
 
@@ -30,23 +31,25 @@ def figures_in(model: Model, rows: Array, t: Array, columns: Sequence[str]) -> A
         curves = rows[:, :, columns.index(name)]
         tops = curves.argmax(axis=1)
         figures += [curves[np.arange(len(curves)), tops], t[tops]]
-    return np.array([*figures, *(rows[:, -1, columns.index(name)] for name in model.compartments[:MOST_FINALS])])
+    figures += [rows[:, -1, columns.index(name)] for name in model.compartments[:MOST_FINALS]]
+    return np.array(figures)
 
 
 class FigureCounter:
-    """It counts the runs that have each value, to four digits, so its memory does not grow with their number."""
+    """Counts the runs that have each value of each figure, to four digits, so its memory does not grow with them."""
 
     def __init__(self, model: Model) -> None:
         self._counts: dict[str, Counter[float]] = {name: Counter() for name in figure_names(model)}
 
     def add(self, figures: Array) -> None:
-        """From `figures_in`."""
+        """Count more runs, as `figures_in` gives them."""
         scale = 10.0 ** (_DIGITS - 1 - np.floor(np.log10(np.where(figures > 0, figures, 1))))
         rounded = np.where(scale >= 1, np.rint(figures * scale) / scale, np.rint(figures * scale) * np.rint(1 / scale))
         for counts, values in zip(self._counts.values(), rounded.tolist()):
             counts.update(values)
 
     def spreads(self) -> dict[str, Spread]:
+        """Return each figure's median and its 5% and 95% quantiles, by name."""
         return {name: _spread(counts) for name, counts in self._counts.items() if counts}
 
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Generator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -22,35 +22,49 @@ from ztui.engines.stochastic.binomial_mean import BinomialMean
 from ztui.execution.progress import waiting_on
 from ztui.model.text import rounded
 from ztui.results import Array, Check, Note, Rank, Result, Waiting
+from ztui.results.notes import NoteKind, Worded
 from ztui.scenario.scenario import Scenario
 
 _TOO_FAR_OFF = 0.02
 _CLOSE = 0.005  # what a step that ztui chooses must reach, if one can
 _FINER = 4.3  # times, for the step that another is held to. It is not whole, so that the two see different times.
 _ROWS = 1001
-_QUICK_WORK, _MOST_WORK = 5e6, 5e8  # steps times terms
+_QUICK_WORK = 5e6  # steps times terms
+_MOST_WORK = 5e8
 
 Finished = TypeVar("Finished", bound=Result)
 
 
 @dataclass(frozen=True)
 class StepChoice:
+    """The step that a study will take, how accurate that is, and what the log should say of it."""
+
     scenario: Scenario  # with its `dt`, if its engine has one
     checked: Check = field(default_factory=Check)
     notes: tuple[Note, ...] = ()
 
     def stated_in(self, result: Finished) -> Finished:
+        """Return the result with the step and its check, and with the notes too once it is complete."""
         if not self.scenario.engine.uses("dt"):
             return result
-        notes = () if result.progress < 1 else self.notes
+        step_notes = () if result.progress < 1 else self.notes
         # After the outcome, and before the warnings that a long step may be the cause of.
-        place = int(bool(result.notes) and result.notes[0].rank is Rank.ANSWER)
-        notes = (*result.notes[:place], *notes, *result.notes[place:])
+        starts_with_answer = result.notes and result.notes[0].rank is Rank.ANSWER
+        place = 1 if starts_with_answer else 0
+        notes = (*result.notes[:place], *step_notes, *result.notes[place:])
         return replace(result, dt=self.scenario.run.dt, checked=self.checked, notes=notes)
 
 
+class _TriedStep(NamedTuple):
+    dt: float
+    error: float  # as a share
+
+
 def choose_step(scenario: Scenario, varied: Mapping[str, Array]) -> Generator[Waiting, None, StepChoice]:
-    """For runs that each have their own value of the `varied` names; or with none, for one run."""
+    """Try the scenario's step. If it is too long, shorten it, or warn of it where the user gave it.
+
+    The trial is of one run for each value of the `varied` names; or with none, of one run.
+    """
     if not scenario.engine.uses("dt"):
         return StepChoice(scenario)
     check_scenario(scenario)
@@ -68,22 +82,41 @@ def choose_step(scenario: Scenario, varied: Mapping[str, Array]) -> Generator[Wa
     if checked.is_trusted:
         return StepChoice(stepped, checked)
 
-    shorter, shorter_error = yield from trial.shorter_step(usual, error)
-    place = f" where {values_at(varied, int(errors.argmax()))}" if varied else ""
-    off = f"about {rounded(100 * error, 2)}% off{place}" if error < 1 else f"far off{place}"
+    shorter = yield from trial.shorter_step(usual, error)
+    worded_error = _worded_error(error, values_at(varied, int(errors.argmax())))
     if shorter and not scenario.run.dt:
-        note = Note(f"dt is {shorter:g}, since with the usual {usual:g} the curves would be {off}.")
-        return StepChoice(scenario.with_settings(dt=shorter), Check(len(errors), shorter_error), (note,))
-    exact = "gillespie" if scenario.is_random else "ode"
-    advice = (
-        f"dt = {shorter:g} would do." if shorter else f"No step that was tried would do, so use the {exact} engine."
-    )
-    return StepChoice(
-        stepped, checked, (Note(f"dt = {usual:g} is too long: the curves are {off}. {advice}", Rank.WARNING),)
-    )
+        template = "dt is {dt:g}, since with the usual {usual:g} the curves would be {error}."
+        note = Note.detail(NoteKind.STEP_LENGTH, template, dt=shorter.dt, usual=usual, error=worded_error)
+        return StepChoice(scenario.with_settings(dt=shorter.dt), Check(len(errors), shorter.error), (note,))
+    return StepChoice(stepped, checked, (_too_long(scenario, worded_error, shorter),))
+
+
+def _worded_error(error: float, worst_values: str) -> Worded:
+    words = f"about {rounded(100 * error, 2)}% off" if error < 1 else "far off"
+    if worst_values:
+        words += f" where {worst_values}"
+    return Worded(error if math.isfinite(error) else None, words)
+
+
+def _too_long(scenario: Scenario, error: Worded, shorter: _TriedStep | None) -> Note:
+    dt = scenario.run.step_length
+    problem = "dt = {dt:g} is too long: the curves are {error}. "
+    if shorter:
+        template = problem + "dt = {shorter:g} would do."
+        return Note.warning(NoteKind.STEP_LENGTH, template, dt=dt, error=error, shorter=shorter.dt)
+    template = problem + "No step that was tried would do, so use the {engine} engine."
+    exact_engine = "gillespie" if scenario.is_random else "ode"
+    return Note.warning(NoteKind.STEP_LENGTH, template, dt=dt, error=error, engine=exact_engine)
 
 
 class _Trial:
+    """Measures the error of a step on deterministic runs.
+
+    Attributes:
+        quick_step: The shortest step whose trial takes no noticeable time.
+        least_step: The shortest step that may be tried.
+    """
+
     def __init__(self, scenario: Scenario, varied: Mapping[str, Array]) -> None:
         self._engine = BinomialMean if scenario.is_random else Euler
         self._scenario = scenario.with_settings(engine="euler")
@@ -97,14 +130,14 @@ class _Trial:
         self.least_step = scenario.run.t_end / max(most_steps, 1e4)
 
     def _rows(self, dt: float) -> Generator[Waiting, None, Array]:
-        """As [run, row, state]."""
+        """Return the runs' states with this step, as [run, row, state]."""
         scenario = self._scenario.with_settings(dt=dt)
         engine = launch(scenario, self._engine, self._times, np.arange(self._count), self._varied)
         yield from waiting_on(engine.advance_to())
         return engine.batch.rows[:, engine.batch.output, : len(scenario.model.states)]
 
     def errors(self, dt: float) -> Generator[Waiting, None, Array]:
-        """Of each run with this step: by what share its curves are off, in height or in time.
+        """Return the share by which each run's curves are off with this step, in height or in time.
 
         A run that fails at about the same time with either step is taken to fail for a reason of its own.
         """
@@ -117,23 +150,26 @@ class _Trial:
             largest += 1e-9 * largest.max(axis=2, keepdims=True) + 1e-300
             sizes = largest + self._times[:, None] * np.fmax(padded[:, 1:], padded[:, :-1])
             errors = np.fmax.reduce(np.abs(coarse - fine) / sizes, axis=(1, 2), initial=0) / (1 - 1 / _FINER)
-        solved_rows = [np.isfinite(rows).all(axis=2).sum(axis=1) for rows in (coarse, fine)]
-        fails_alike = np.abs(solved_rows[0] - solved_rows[1]) <= 0.1 * solved_rows[1]
-        return np.where(solved_rows[0] == _ROWS, errors, np.where(fails_alike & (solved_rows[1] < _ROWS), 0, np.inf))
+        coarse_solved = np.isfinite(coarse).all(axis=2).sum(axis=1)  # rows
+        fine_solved = np.isfinite(fine).all(axis=2).sum(axis=1)
+        fails_alike = (fine_solved < _ROWS) & (np.abs(coarse_solved - fine_solved) <= 0.1 * fine_solved)
+        return np.where(coarse_solved == _ROWS, errors, np.where(fails_alike, 0, np.inf))
 
-    def shorter_step(self, dt: float, error: float) -> Generator[Waiting, None, tuple[float | None, float]]:
-        """The longest round step that is close, or else the shortest that is not too far off; and its error."""
-        found: tuple[float | None, float] = None, math.inf
+    def shorter_step(self, dt: float, error: float) -> Generator[Waiting, None, _TriedStep | None]:
+        """Return the longest round step that is close, or else the shortest that is not too far off, or else None."""
+        acceptable = None
         while error > _CLOSE and dt > self.least_step:
-            dt = _round_below(max(dt * min(max(_CLOSE / error, 0.1), 0.99), self.least_step))
-            error = float((yield from self.errors(dt)).max())
+            factor = min(max(_CLOSE / error, 0.1), 0.99)
+            dt = _round_below(max(dt * factor, self.least_step))
+            errors = yield from self.errors(dt)
+            error = float(errors.max())
             if error <= _TOO_FAR_OFF:
-                found = dt, error
-        return found
+                acceptable = _TriedStep(dt, error)
+        return acceptable
 
 
 def _round_below(step: float) -> float:
-    """1, 2 or 5 times a power of ten."""
+    """Round down to 1, 2 or 5 times a power of ten."""
     exponent = math.floor(math.log10(step) + 1e-9)
     digit = max(digit for digit in (1, 2, 5) if digit <= step / 10.0**exponent + 1e-6)
     return float(f"{digit}e{exponent}")

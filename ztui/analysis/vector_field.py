@@ -56,6 +56,7 @@ class VectorField:
     A `start` is one starting state [state], and then `p` is one set of parameters. `laws` are the weights
     [total, state] of conserved totals.
     """
+
     def __init__(self, model: Model) -> None:
         check_has_rates(model)
         if len(model.states) > MAX_STATES:

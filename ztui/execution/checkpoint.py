@@ -1,4 +1,4 @@
-"""Keeps how far a long job has come, so that the same job goes on from there after it was cut off."""
+"""Saves how far a long job has come, so that the same job goes on from there after it was cut off."""
 
 from __future__ import annotations
 
@@ -22,18 +22,20 @@ from ztui.scenario.scenario import Scenario
 from ztui.version import __version__
 
 _SECONDS_BETWEEN = 2.0
-_MOST_BYTES, _MOST_FILES = 200_000_000, 10
+_MOST_BYTES = 200_000_000
+_MOST_FILES = 10
 
 
 class Checkpoint:
-    """Of the job that a scenario describes, which has `count` items and holds about `size` bytes."""
+    """The saved progress of the job that a scenario describes, which has `count` items and about `size` bytes."""
 
     def __init__(self, scenario: Scenario, count: int, size: int) -> None:
         self._scenario = scenario
         self._count = count
         self._folder = user_folder("state") / "unfinished"
         self._applies = size <= _MOST_BYTES and not scenario.run.graph.given  # no text tells such graphs apart
-        self._due, self._is_kept = monotonic() + _SECONDS_BETWEEN, False
+        self._due = monotonic() + _SECONDS_BETWEEN
+        self._is_saved = False
 
     @cached_property
     def _path(self) -> Path:
@@ -47,18 +49,26 @@ class Checkpoint:
         return self._folder / f"{digest}-{scenario.seed if scenario.is_random else 0}"
 
     def resume(self, fresh: Any) -> Generator[Waiting, None, tuple[int, Any]]:
-        """The number of items that are done and the state that they left; or else 0 and the `fresh` state."""
+        """Return the number of items that are done and the state that they left; or else 0 and the `fresh` state."""
         with suppress(OSError):
-            if self._applies and any(self._folder.iterdir()):
-                if kept := self._read():
-                    self._is_kept, share = True, kept[0] / self._count
-                    yield Waiting(progress=share, reason=f"Going on from {share:.0%}, where this job was cut off.")
-                    return kept
-                job, _, seed = self._path.name.rpartition("-")
-                seeds = {each.name.rpartition("-")[2] for each in self._folder.glob(f"{job}-*")} - {seed}
-                if seeds:
-                    yield Waiting(reason=f"This job was cut off before. To go on with that, give --seed {min(seeds)}.")
+            if not (self._applies and any(self._folder.iterdir())):
+                return 0, fresh
+            saved = self._read()
+            if saved:
+                done, state = saved
+                self._is_saved = True
+                share = done / self._count
+                yield Waiting(progress=share, reason=f"Going on from {share:.0%}, where this job was cut off.")
+                return done, state
+            seeds = self._other_seeds()
+            if seeds:
+                yield Waiting(reason=f"This job was cut off before. To go on with that, give --seed {min(seeds)}.")
         return 0, fresh
+
+    def _other_seeds(self) -> set[str]:
+        """Return the seeds of the checkpoints that differ from this one in nothing else."""
+        job, _, seed = self._path.name.rpartition("-")
+        return {path.name.rpartition("-")[2] for path in self._folder.glob(f"{job}-*")} - {seed}
 
     def _read(self) -> tuple[int, Any] | None:
         with suppress(Exception):  # another build's classes fail in any number of ways
@@ -66,16 +76,17 @@ class Checkpoint:
         return None
 
     def update(self, done: int, state: Any) -> None:
-        """Keep the state if that is due, which is seldom enough to cost at most a twentieth of the time."""
+        """Save the state if that is due, which is seldom enough to cost at most a twentieth of the time."""
         started = monotonic()
         if self._applies and started >= self._due and done < self._count:
             with suppress(OSError):
                 self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             write_cached(self._path, pickle.dumps((done, state), pickle.HIGHEST_PROTOCOL), _MOST_FILES)
             self._due = monotonic() + max(20 * (monotonic() - started), _SECONDS_BETWEEN)
-            self._is_kept = True
+            self._is_saved = True
 
     def discard(self) -> None:
-        if self._is_kept:
+        """Delete the saved state, once the job is finished."""
+        if self._is_saved:
             with suppress(OSError):
                 self._path.unlink()

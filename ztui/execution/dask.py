@@ -13,11 +13,13 @@ from threading import Thread
 from time import monotonic
 from typing import Any
 
+from ztui.execution.workers import Workers
 from ztui.io.extras import require
 from ztui.model.errors import InputError
 from ztui.version import __version__
 
-_SECONDS_TO_CONNECT, _SECONDS_FOR_A_WORKER = 3, 20
+_SECONDS_TO_CONNECT = 3
+_SECONDS_FOR_A_WORKER = 20
 
 
 def _remote_version() -> str:
@@ -27,11 +29,8 @@ def _remote_version() -> str:
 
 
 @contextmanager
-def cluster_pool(address: str) -> Iterator[tuple[Callable[..., Any], int, Callable[[], None]]]:
-    """Yield an executor's `submit`, the number of threads, and a check to call while a chunk is awaited.
-
-    The scheduler redoes the chunks of a lost worker.
-    """
+def cluster_pool(address: str) -> Iterator[Workers]:
+    """Connect to the scheduler at `address`, and yield its workers. It redoes the chunks of one that is lost."""
     distributed = require("cluster")
     if not re.fullmatch(r"((tcp|tls)://)?[\w.:\[\]-]+:\d{1,5}", address):
         raise InputError(f"--scheduler {address}: write the address as tcp://HOST:PORT.")
@@ -39,7 +38,8 @@ def cluster_pool(address: str) -> Iterator[tuple[Callable[..., Any], int, Callab
     client = _connect(distributed, address)
     try:
         _check_cluster(client, address)
-        yield partial(_submit, client), sum(client.nthreads().values()), _watch_for_workers(client, address)
+        threads = sum(client.nthreads().values())
+        yield Workers(partial(_submit, client), threads, _watch_for_workers(client, address))
     # Dask raises the last of these where it loses the scheduler while it waits for an answer.
     except (OSError, CancelledError, distributed.KilledWorker, UnboundLocalError) as error:
         if isinstance(error, UnboundLocalError) and client.status == "running":
@@ -51,7 +51,10 @@ def cluster_pool(address: str) -> Iterator[tuple[Callable[..., Any], int, Callab
 
 
 def _submit(client: Any, *call: Any) -> Future[Any]:
-    """As a standard future. A wait on one of Dask's that times out also cancels the transfer of its result."""
+    """Submit a call, and return a standard future.
+
+    A wait on one of Dask's own that times out also cancels the transfer of its result.
+    """
     fetching = client.gather(client.submit(*call, pure=False), asynchronous=True)
     return asyncio.run_coroutine_threadsafe(fetching, client.loop.asyncio_loop)
 
@@ -81,7 +84,8 @@ def _connect(distributed: Any, address: str) -> Any:
         with suppress(Exception):  # a service other than Dask can fail the handshake in any way
             clients.append(distributed.Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False))
 
-    (thread := Thread(target=connect, daemon=True)).start()
+    thread = Thread(target=connect, daemon=True)
+    thread.start()
     thread.join(_SECONDS_TO_CONNECT + 2)
     if not clients:
         raise InputError(f"no Dask scheduler answers at {address}. Check that it runs, and its port.")
@@ -94,14 +98,25 @@ def _check_cluster(client: Any, address: str) -> None:
         client.wait_for_workers(1, timeout=_SECONDS_FOR_A_WORKER)
     except TimeoutError:
         raise InputError(f"the scheduler at {address} has no workers. Start some with 'dask worker'.") from None
-    # Before any function is sent, since another Python cannot read it.
-    found = client.get_versions()
-    ours = found["client"]["host"]["python"].split(".")[:2]
-    for each in (found["scheduler"], *found["workers"].values()):
-        if (theirs := each["host"]["python"].split(".")[:2]) != ours:
-            raise InputError(
-                f"the cluster at {address} runs Python {'.'.join(theirs)}, and this is {'.'.join(ours)}. Use the same."
-            )
+    _check_python(client, address)  # before any function is sent, since another Python cannot read it
+    _check_ztui(client, address)
+
+
+def _check_python(client: Any, address: str) -> None:
+    versions = client.get_versions()
+    ours = _python_version(versions["client"])
+    for process in (versions["scheduler"], *versions["workers"].values()):
+        theirs = _python_version(process)
+        if theirs != ours:
+            raise InputError(f"the cluster at {address} runs Python {theirs}, and this is {ours}. Use the same.")
+
+
+def _python_version(process: dict[str, Any]) -> str:
+    """Return the major and minor version in Dask's report on one process, such as "3.12"."""
+    return ".".join(process["host"]["python"].split(".")[:2])
+
+
+def _check_ztui(client: Any, address: str) -> None:
     try:
         versions = {client.run_on_scheduler(_remote_version), *client.run(_remote_version).values()}
     except OSError:

@@ -17,4 +17,5 @@ def check_size(numbers: int, what: str) -> None:
 
 
 def runs_per_chunk(bytes_per_run: int) -> int:
+    """Return how many runs of this size fit in one chunk of work: at least one."""
     return max(_CHUNK_BYTES // (bytes_per_run + 100), 1)

@@ -7,13 +7,14 @@ import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from time import perf_counter
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from ztui.execution.dask import cluster_pool
+from ztui.execution.workers import Workers
 from ztui.scenario.scenario import Resources
 
 T = TypeVar("T")
@@ -25,20 +26,37 @@ _POLL_SECONDS = 0.05
 
 
 def available_cores(proc: Path = Path("/proc/self"), cgroups: Path = Path("/sys/fs/cgroup")) -> int:
-    """The least of what CPU affinity, the container's quota and Slurm's allocation allow."""
-    limits = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
+    """Return the number of cores that CPU affinity, the container's quota and Slurm's allocation all allow."""
+    limits = [_affinity(), *_cgroup_quotas(proc, cgroups)]
     slurm = os.environ.get("SLURM_CPUS_PER_TASK") or os.environ.get("SLURM_CPUS_ON_NODE") or ""
-    limits += [int(slurm)] if slurm.isdigit() else []
-    groups = [Path()]
+    if slurm.isdigit():
+        limits.append(int(slurm))
+    return max(min(limits), 1)
+
+
+def _affinity() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _cgroup_quotas(proc: Path, cgroups: Path) -> list[int]:
+    """Return the quotas, in cores, of this process's control groups and of all their parents."""
+    groups = {Path()}
     with suppress(OSError):
-        groups += [Path(line.rpartition(":")[2].lstrip("/")) for line in (proc / "cgroup").read_text().splitlines()]
-    for group in {each for path in groups for each in (path, *path.parents)}:
-        cgroup_v1 = cgroups / "cpu" / group
-        for files in ([cgroups / group / "cpu.max"], [cgroup_v1 / f"cpu.cfs_{n}_us" for n in ("quota", "period")]):
+        for line in (proc / "cgroup").read_text().splitlines():
+            group = Path(line.rpartition(":")[2].lstrip("/"))
+            groups.update((group, *group.parents))
+    quotas = []
+    for group in groups:
+        v1_files = [cgroups / "cpu" / group / name for name in ("cpu.cfs_quota_us", "cpu.cfs_period_us")]
+        v2_files = [cgroups / group / "cpu.max"]
+        for files in (v2_files, v1_files):
             with suppress(OSError, ValueError):  # no such file, or no limit in it
                 quota, period = (int(word) for file in files for word in file.read_text().split())
-                limits += [math.ceil(quota / period)] if quota > 0 else []
-    return max(min(limits), 1)
+                if quota > 0:
+                    quotas.append(math.ceil(quota / period))
+    return quotas
 
 
 @dataclass
@@ -50,10 +68,15 @@ class Chunk:
     fraction_done: float = 0.0
     is_cancelled: bool = False
 
+    @property
+    def size(self) -> int:
+        return self.stop - self.start
+
 
 def run_chunk(task: Task[T], chunk: Chunk) -> tuple[T | None, float]:
-    """The task's result for a chunk, and the seconds that it took."""
-    started, work = perf_counter(), task(chunk.start, chunk.stop)
+    """Return the task's result for a chunk and the seconds that it took; or None and 0 if it was cancelled."""
+    started = perf_counter()
+    work = task(chunk.start, chunk.stop)
     try:
         while not chunk.is_cancelled:
             chunk.fraction_done = next(work)
@@ -63,12 +86,18 @@ def run_chunk(task: Task[T], chunk: Chunk) -> tuple[T | None, float]:
 
 
 @contextmanager
-def _thread_pool(jobs: int) -> Iterator[tuple[Callable[..., Any], int, Callable[[], None]]]:
-    pool = ThreadPoolExecutor(jobs)
+def _thread_pool(threads: int) -> Iterator[Workers]:
+    pool = ThreadPoolExecutor(threads)
     try:
-        yield pool.submit, jobs, lambda: None
+        yield Workers(pool.submit, threads, check=lambda: None)
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _pool_of(resources: Resources) -> AbstractContextManager[Workers]:
+    if resources.scheduler:
+        return cluster_pool(resources.scheduler)
+    return _thread_pool(resources.jobs or available_cores())
 
 
 def map_chunks(
@@ -79,31 +108,32 @@ def map_chunks(
     While a chunk is awaited, the result is None. Chunks grow within `sizes` (smallest, largest) as long as they finish
     quickly, so an item's result must not depend on the chunk that it is in.
     """
-    size, submitted = min(sizes), first
+    smallest = min(sizes)
+    _, largest = sizes
+    size = smallest
+    submitted = first
     pending: deque[tuple[Chunk, Future[tuple[T | None, float]]]] = deque()
-    pool = (
-        cluster_pool(resources.scheduler) if resources.scheduler else _thread_pool(resources.jobs or available_cores())
-    )
     chunk_seconds = _CHUNK_SECONDS * (10 if resources.scheduler else 1)
-    with pool as (submit, jobs, check):
+    with _pool_of(resources) as workers:
         try:
             while pending or submitted < count:
-                while submitted < count and len(pending) < 2 * jobs:
-                    even_split = max(-(-(count - submitted) // jobs), min(sizes))  # so that the cores finish together
+                while submitted < count and len(pending) < 2 * workers.threads:
+                    # No more than an even share of what is left, so that the cores finish together.
+                    even_split = max(math.ceil((count - submitted) / workers.threads), smallest)
                     chunk = Chunk(submitted, min(submitted + min(size, even_split), count))
-                    pending.append((chunk, submit(run_chunk, task, chunk)))
+                    pending.append((chunk, workers.submit(run_chunk, task, chunk)))
                     submitted = chunk.stop
                 chunk, future = pending[0]
                 try:
                     result, seconds = future.result(_POLL_SECONDS)
                 except TimeoutError:
-                    check()
-                    under_way = sum(each.fraction_done * (each.stop - each.start) for each, _ in pending)
+                    workers.check()
+                    under_way = sum(running.fraction_done * running.size for running, _ in pending)
                     yield min((chunk.start + under_way) / count, 0.999), chunk.start, None
                     continue
                 pending.popleft()
-                ideal_size = (chunk.stop - chunk.start) * chunk_seconds / max(seconds, 1e-6)
-                size = int(min(max(ideal_size, min(sizes)), sizes[1]))
+                ideal_size = chunk.size * chunk_seconds / max(seconds, 1e-6)
+                size = int(min(max(ideal_size, smallest), largest))
                 yield min(chunk.stop / count, 0.999), chunk.start, result
         finally:
             for chunk, future in pending:

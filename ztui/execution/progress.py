@@ -22,6 +22,7 @@ class ProgressTimer:
         self.next_report = self.next_snapshot = monotonic() + INTERVAL
 
     def wants_snapshot(self) -> bool:
+        """Whether it is time for another partial result."""
         return monotonic() >= self.next_snapshot
 
     @contextmanager
@@ -44,7 +45,7 @@ class ProgressTimer:
 
 
 def waiting_on(work: Generator[Any, None, T], progress: float = 0.0) -> Generator[Waiting, None, T]:
-    """Do the work here, and yield `Waiting` wherever it yields."""
+    """Run a generator to its end and return its result, yielding `Waiting` wherever it yields."""
     try:
         while True:
             next(work)

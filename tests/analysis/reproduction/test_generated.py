@@ -79,7 +79,7 @@ def text_of(d):
             flows += [(name, "", f"0.1 * {name}") for name in (f"M{i}", f"W{i}")]
     lines = [f"{source} -> {target} : {rate}" for source, target, rate in flows]
     if d.as_equations:
-        names = [each.partition("=")[0].rstrip("*") for each in states]
+        names = [state.partition("=")[0].rstrip("*") for state in states]
         lines = [
             f"{name}' = " + " ".join(f"{'-' if a == name else '+'} {rate}" for a, b, rate in flows if name in (a, b))
             for name in names
@@ -90,7 +90,8 @@ def text_of(d):
 def oracle(d):
     sizes = np.array(d.sizes)
     total = sizes * (2 if d.births == "constant" else 1)
-    if renewal := d.mu + d.waning:
+    renewal = d.mu + d.waning
+    if renewal:
         vaccinated = d.vaccination / (d.vaccination + renewal)
         susceptible = total * (1 - vaccinated + d.leak * vaccinated)
     else:  # the immune stay so, and the rest are all vaccinated in the end, unless that would leave nobody to infect

@@ -44,7 +44,7 @@ def test_a_fit_takes_the_same_state(tmp_path):
     assert fit.R0.best == approx(2, rel=1e-4) and fit.summary()["R0_state"] == {"S": 1000, "I": 0}
 
 
-def test_immunity_that_only_the_start_gives_is_told():
+def test_immunity_that_only_the_start_gives_is_mentioned():
     result = analyse(outbreak(SIR, "S=690 I*=10 R=300", beta=0.4, g=0.1))
     assert approx(2.8) == result.R0 and "Those in R are immune only because" in told(result)
 
@@ -167,10 +167,10 @@ def test_r0_that_agrees_with_the_eigenvalues_gets_no_warning(name):
     assert "disagree" not in told(analyse(name))
 
 
-@pytest.mark.parametrize(("measure", "value", "is_told"), [("R0", 7, True), ("R0()", 4, False)])
-def test_a_state_named_r0_wins_with_a_note(measure, value, is_told):
+@pytest.mark.parametrize(("measure", "value", "is_mentioned"), [("R0", 7, True), ("R0()", 4, False)])
+def test_a_state_named_r0_wins_with_a_note(measure, value, is_mentioned):
     result = sweep(outbreak(SIR, "S=990 I*=10 R R0=7", beta=0.4, g=0.1), x="R=0:1:2", measure=measure)
-    assert result.values[0] == approx(value) and ("number is R0()" in told(result)) == is_told
+    assert result.values[0] == approx(value) and ("number is R0()" in told(result)) == is_mentioned
 
 
 def test_symbolic_work_gives_up_at_its_time_limit():
@@ -236,7 +236,7 @@ def test_a_pathogens_growth_offsets_its_decay(growth):
     assert approx(10 / 0.33) == analyse(outbreak(rates, "S=1 I* B*=1", net=-0.33)).R0
 
 
-def test_an_unmarked_carrier_is_told_also_where_the_threshold_agrees():
+def test_an_unmarked_carrier_is_mentioned_also_where_the_threshold_agrees():
     rates = f"{SIR}\nR -> I : 0.01 * R"
     assert "by way of R, which is not marked" in told(analyse(outbreak(rates, "S=999 I*=1 R", beta=0.4, g=0.1)))
 

@@ -102,9 +102,9 @@ def test_a_threshold_is_where_r0_over_the_period_crosses_1(name):
         mean = 1 - p * (growth - 1) / (mu * period * (p - 1 + growth))
         return 1800 * mean / (100 + mu) - 1
 
-    (found,) = study(name, case("pulse-vaccination"), threshold="p=0.1:0.99").thresholds
-    assert found.value == pytest.approx(brentq(excess, 0.1, 0.99), rel=1e-7)
-    assert (found.below, found.above) == ("unstable", "stable")
+    (threshold,) = study(name, case("pulse-vaccination"), threshold="p=0.1:0.99").thresholds
+    assert threshold.value == pytest.approx(brentq(excess, 0.1, 0.99), rel=1e-7)
+    assert (threshold.below, threshold.above) == ("unstable", "stable")
 
 
 def test_a_brief_window_that_never_comes_again_is_no_period():

@@ -416,5 +416,5 @@ def test_r0_is_the_closed_form(name):
 @pytest.mark.parametrize("name", MODELS)
 def test_the_state_of_r0_is_among_the_equilibria(name):
     result = analyse(MODELS[name][0])
-    (free,) = (each for each in result.equilibria if each.state == approx(result.R0_state, rel=1e-6))
+    (free,) = (point for point in result.equilibria if point.state == approx(result.R0_state, rel=1e-6))
     assert free.stability == ("unstable" if MODELS[name][1] > 1 else "stable")

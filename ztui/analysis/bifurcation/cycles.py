@@ -41,6 +41,7 @@ _TABLEAU = _INTEGRALS_OF_POWERS @ np.linalg.inv(np.vander(_NODES[1:], increasing
 @dataclass(frozen=True, eq=False)
 class _Orbit:
     """A periodic orbit as a piecewise polynomial, with time in periods."""
+
     mesh: Array  # [interval + 1], from 0 to 1
     u: Array  # [interval, node, coordinate]
     log_period: float

@@ -18,6 +18,7 @@ _SIDESTEP = 1e-3  # from a branch point, to where Newton's method has all its di
 @dataclass(frozen=True, eq=False)
 class SpecialPoint:
     """A fold, branch point or Hopf point, with the two nodes of its branch that it lies between."""
+
     curve: Curve
     node: Node
     kind: str  # as a Threshold's

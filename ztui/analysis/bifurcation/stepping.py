@@ -1,8 +1,8 @@
 """Follows a branch in one direction, in steps that its shape and its eigenvalues set.
 
-A step is accepted only if every eigenvalue's real part lands near where its trend pointed, measured against its distance
-from zero. So steps shorten wherever one nears zero and turns, and two crossings cannot hide within a step, whatever the
-range.
+A step is accepted only if every eigenvalue's real part lands near where its trend pointed, measured against its
+distance from zero. So steps shorten wherever one nears zero and turns, and two crossings cannot hide within a step,
+whatever the range.
 """
 
 from __future__ import annotations
@@ -26,6 +26,7 @@ _UNBOUNDED = 1e7
 @dataclass(frozen=True, eq=False)
 class Leg:
     """The nodes of a branch in one direction from a first node, and why they end."""
+
     nodes: list[Node]
     end: Literal["range", "edge", "loop", "unbounded", "lost"]  # "edge" is where a population reaches zero
 

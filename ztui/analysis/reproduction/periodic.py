@@ -42,6 +42,7 @@ def repeated_events(scenario: Scenario) -> tuple[Event, ...]:
 
 class Periodic:
     """Finds R0 over a period. Its methods take states `y` [state, point] and parameters `p` [parameter, point]."""
+
     def __init__(self, scenario: Scenario, period: float) -> None:
         self.model = scenario.model
         self.period = period
@@ -298,7 +299,9 @@ def _linearised(model: Model, events: tuple[Event, ...]) -> Model:
         replace(
             event,
             trigger=at_zero(program_of(model, event.trigger))[0],
-            assignments=tuple((name, assignment(name, value)) for name, value in event.assignments if name in assignable),
+            assignments=tuple(
+                (name, assignment(name, value)) for name, value in event.assignments if name in assignable
+            ),
         )
         for event in events
     )

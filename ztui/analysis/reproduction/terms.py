@@ -16,6 +16,7 @@ _DEEPEST = 12
 
 class Product(NamedTuple):
     """One term of a sum: a sign, times some factors, over some divisors."""
+
     sign: int
     factors: tuple[Expression, ...]
     divisors: tuple[Expression, ...] = ()
@@ -37,6 +38,7 @@ def _multiplied(parts: tuple[Product, ...]) -> Product:
 
 class Expander:
     """Multiplies out the expressions of one model. Each `of_` attribute holds the names that depend on that."""
+
     def __init__(self, model: Model) -> None:
         self.derived = dict(model.derived)
         self.of_states = dependents(model.definitions, model.state_names)

@@ -21,6 +21,7 @@ _MOST_CROSSINGS = 8
 @dataclass(frozen=True)
 class PeriodicThresholds:
     """The crossings that a search found, and how much of its range it could not judge."""
+
     thresholds: tuple[Threshold, ...]
     undefined_share: float  # of the values tried, at which R0 is not given
 
