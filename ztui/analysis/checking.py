@@ -103,7 +103,7 @@ def cross_check(
 
 
 def _has_failed(values: Array) -> Array:
-    return np.isnan(values.reshape(len(values), -1)).any(axis=1)
+    return np.asarray(np.isnan(values.reshape(len(values), -1)).any(axis=1))
 
 
 def solved(scenario: Scenario, times: Array, varied: Mapping[str, Array]) -> Generator[Waiting, None, Batch]:

@@ -88,8 +88,8 @@ class Pattern:
                     multipliers = factors[slots[below, pivot]] / factors[slots[pivot, pivot]]
                     factors[slots[below, pivot]] = multipliers
                     factors[slots[below[:, None], right]] -= multipliers[:, None] * factors[slots[pivot, right]]
-        has_positive_pivots = (factors[slots.diagonal()] > 1e-14 * diagonal).all(axis=0)
-        return Factors(self, factors, has_positive_pivots)
+        is_positive = factors[slots.diagonal()] > 1e-14 * diagonal
+        return Factors(self, factors, has_positive_pivots=np.asarray(is_positive.all(axis=0)))
 
 
 @dataclass(frozen=True, eq=False)

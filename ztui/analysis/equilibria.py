@@ -71,7 +71,7 @@ def find_equilibria(field: VectorField, start: Array, p: Array, known: Sequence[
 
     def display_order(point: Point) -> tuple[float, ...]:
         is_empty = not point.y.any()
-        has_infection = point.y[field.is_infected].any()
+        has_infection = bool(point.y[field.is_infected].any())
         return (is_empty, has_infection, *-point.y)
 
     chosen = []

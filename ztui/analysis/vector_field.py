@@ -132,7 +132,7 @@ class VectorField:
         probes = self.probes(start, 16) * 10 ** random.uniform(-2, 1, (count, 16))
         for _ in range(3):  # one signed state may make another so
             points = probes * np.where(signed[:, None], random.choice([-1, 1], probes.shape), 1)
-            for index in np.flatnonzero((lows < 0) & ~signed):
+            for index in np.flatnonzero((lows < 0) & ~signed).tolist():
                 signed[index] = self._takes_both_signs(index, points, p)
         return signed
 
@@ -238,7 +238,7 @@ class VectorField:
     def eigenvalues(self, y: Array, p: Array) -> Array:
         """Return the eigenvalues [point, rank], largest real part first, or NaN. Mere rounding is set to zero."""
         matrices = self.linearised(y, p)
-        is_defined = np.isfinite(matrices).all(axis=(1, 2))
+        is_defined = np.asarray(np.isfinite(matrices).all(axis=(1, 2)))
         values = np.linalg.eigvals(np.where(is_defined[:, None, None], matrices, 0)).astype(complex)
         noise = 1e-13 * np.abs(values).max(axis=1, keepdims=True)
         real = np.where(np.abs(values.real) > noise, values.real, 0)

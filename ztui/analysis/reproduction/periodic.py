@@ -83,7 +83,7 @@ class Periodic:
             largest = np.fmax(largest, np.abs(now).max(axis=1))
             mismatch = np.fmax(mismatch, np.abs(now - before).max(axis=1))
         with np.errstate(all="ignore"):
-            return (mismatch <= _MISMATCH * largest).all(axis=0)
+            return np.asarray((mismatch <= _MISMATCH * largest).all(axis=0))
 
     def _past_breaks(self, y: Array, p: Array) -> Array:
         """Times [time, point] just after each known jump in the rates and a period later, to miss no window."""
