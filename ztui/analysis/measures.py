@@ -105,6 +105,7 @@ class MeasureEvaluator:
 
     @property
     def is_eigenvalues(self) -> bool:
+        """Whether a cell's value is a row of eigenvalues, and not one number."""
         return "eigenvalues" in self.extras
 
     @property

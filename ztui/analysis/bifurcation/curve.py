@@ -150,6 +150,7 @@ class Node:
 
     @property
     def stability(self) -> str:
+        """The `verdict` on the eigenvalues, such as "stable"."""
         return verdict(self.growth)
 
 

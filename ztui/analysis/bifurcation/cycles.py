@@ -113,15 +113,15 @@ class _Collocation:
         pivots = order[(laws != 0).argmax(axis=1)]
         self.laws = laws[:, np.argsort(order)][is_free[pivots]]
         self.fixed = pivots[is_free[pivots]]
-        self.varied = np.setdiff1d(np.flatnonzero(is_free), self.fixed)  # the states that are coordinates
-        self.is_log = ~family.is_signed[self.varied]
-        self.scale = family.scale(hopf.node.z)[self.varied]
+        self.independent = np.setdiff1d(np.flatnonzero(is_free), self.fixed)  # the states that are coordinates
+        self.is_log = ~family.is_signed[self.independent]
+        self.scale = family.scale(hopf.node.z)[self.independent]
         self.value_scale = min(family.width, max(abs(hopf.node.z[-1]), 100 * family.least_scale))
 
     def states(self, u: Array, start: Array) -> Array:
         """The model's states [state, point] at coordinates [point, coordinate]."""
         y = np.repeat(self.centre[:, None], len(u), axis=1)
-        y[self.varied] = (np.where(self.is_log, np.exp(u), u) * self.scale).T
+        y[self.independent] = (np.where(self.is_log, np.exp(u), u) * self.scale).T
         y[self.fixed] += self.laws @ (start[: len(y), None] - y)
         return y
 
@@ -135,34 +135,34 @@ class _Collocation:
         slowing = other.log_period - one.log_period
         if abs(other.value - one.value) > 1e-3 * slowing * self.value_scale:
             return False
-        extent = np.ptp(self.path(one)[self.varied], axis=1)
-        new_extent = np.ptp(self.path(other)[self.varied], axis=1)
+        extent = np.ptp(self.path(one)[self.independent], axis=1)
+        new_extent = np.ptp(self.path(other)[self.independent], axis=1)
         return bool((np.abs(new_extent - extent) < 0.03 * slowing * extent).all())
 
     def first_orbits(self, hopf: SpecialPoint) -> tuple[_Orbit, _Orbit]:
         """Return two orbits to extrapolate from: a small one along the critical eigenvector, and the Hopf point."""
-        mode = hopf.curve.mode(hopf.node, hopf.eigenvalue)[self.varied] / self.scale
+        mode = hopf.curve.mode(hopf.node, hopf.eigenvalue)[self.independent] / self.scale
         mesh = np.linspace(0, 1, _FEWEST_INTERVALS + 1)
         phases = 2j * np.pi * np.sign(hopf.eigenvalue.imag) * (mesh[:-1, None] + _NODES / _FEWEST_INTERVALS)
         wave = (np.exp(phases)[:, :, None] * mode / np.linalg.norm(mode)).real
-        centre = np.where(self.is_log, 0, hopf.node.z[self.varied] / self.scale) + 0 * wave
+        centre = np.where(self.is_log, 0, hopf.node.z[self.independent] / self.scale) + 0 * wave
         point = _Orbit(mesh, centre, np.log(2 * np.pi / abs(hopf.eigenvalue.imag)), hopf.node.z[-1])
         return replace(point, u=centre - 1e-3 * wave), point
 
     def _linearised(self, orbit: _Orbit) -> Linearisation:
         """Return the rates and their derivatives at the Gauss points, as [interval, stage, ...]. Time is in periods."""
-        varied = self.varied
+        independent = self.independent
         shape = orbit.u[:, 1:].shape
         start = self.family.start(orbit.value)
-        y = self.states(orbit.u[:, 1:].reshape(-1, len(varied)), start.values)
+        y = self.states(orbit.u[:, 1:].reshape(-1, len(independent)), start.values)
         rates, by_value, jacobians = self.family.linearised(y, start)
-        by_fixed = jacobians[:, varied][:, :, self.fixed]
-        units = np.where(self.is_log, y[varied].T, self.scale)
-        rates = rates[varied].T / units
-        by_value = (by_value[varied].T + by_fixed @ self.laws @ start.slopes[: len(y)]) / units
-        jacobians = jacobians[:, varied][:, :, varied] - by_fixed @ self.laws[:, varied]
+        by_fixed = jacobians[:, independent][:, :, self.fixed]
+        units = np.where(self.is_log, y[independent].T, self.scale)
+        rates = rates[independent].T / units
+        by_value = (by_value[independent].T + by_fixed @ self.laws @ start.slopes[: len(y)]) / units
+        jacobians = jacobians[:, independent][:, :, independent] - by_fixed @ self.laws[:, independent]
         jacobians = jacobians * units[:, None] / units[:, :, None]
-        jacobians -= (rates * self.is_log)[:, :, None] * np.eye(len(varied))
+        jacobians -= (rates * self.is_log)[:, :, None] * np.eye(len(independent))
         period = np.exp(orbit.log_period)
         return Linearisation(
             period * rates.reshape(shape), period * by_value.reshape(shape), period * jacobians.reshape(*shape, -1)
@@ -180,7 +180,7 @@ class _Collocation:
         and 1.
         """
         count = len(orbit.u)
-        size = len(self.varied)
+        size = len(self.independent)
         rates, by_value, jacobians = self._linearised(orbit)
         gains = weights @ rates
         ends = np.concatenate([orbit.u[:, 1:], np.roll(orbit.u[:, :1], -1, axis=0)], axis=1)
@@ -195,7 +195,7 @@ class _Collocation:
     def corrected(self, orbit: _Orbit, normal: Array, last: _Orbit) -> _Solved | None:
         """Return the orbit that Newton's method reaches at right angles to `normal`, in phase with the `last` one."""
         count = len(orbit.u)
-        size = len(self.varied)
+        size = len(self.independent)
         widths = np.diff(orbit.mesh)
         weights = widths[:, None, None] * _TABLEAU
         velocities = (_TO_POWERS[1] @ last.u).ravel()
@@ -340,7 +340,7 @@ def _cycle(system: _Collocation, accepted: list[_Solved], end: str) -> Cycle:
     shown = [solved for solved in accepted if _is_within(system, solved.orbit, system.family.asked)]
     paths = [system.path(solved.orbit) for solved in shown]
     # A run starts best where the rarest state is least rare.
-    starts = [y[:, np.argmax((y[system.varied] / system.scale[:, None]).min(axis=0))] for y in paths]
+    starts = [y[:, np.argmax((y[system.independent] / system.scale[:, None]).min(axis=0))] for y in paths]
     shape = len(shown), len(system.centre)
     return Cycle(
         values=np.array([solved.orbit.value for solved in shown]),
