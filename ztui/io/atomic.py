@@ -17,9 +17,9 @@ _MOST_LINKS = 40
 
 
 def write_files(contents: Mapping[Path, Iterable[bytes]], waits: bool = True) -> None:
-    """Write each beside its place, and rename them only once all are on the disk.
+    """Write each file's chunks to a draft beside it, and rename the drafts only once all are on the disk.
 
-    Unless it `waits`, it refuses a named pipe that nothing reads.
+    A named pipe that nothing reads is waited for if `waits`, and is otherwise refused. Any failure is an InputError.
     """
     drafts: dict[Path, Path] = {}
     path = Path()
@@ -29,16 +29,11 @@ def write_files(contents: Mapping[Path, Iterable[bytes]], waits: bool = True) ->
                 with _opened_in_place(path, waits) as stream:
                     stream.writelines(chunks)
                 continue
-            place = Path(os.path.realpath(path))  # through a link, not over it
-            if place.exists() and not os.access(place, os.W_OK):
+            target = Path(os.path.realpath(path))  # through a link, not over it
+            if target.exists() and not os.access(target, os.W_OK):
                 raise PermissionError(0, "The file is read-only")
-            draft = drafts[place] = place.with_name(f".ztui-{secrets.token_hex(6)}.tmp")
-            with draft.open("xb") as stream:
-                stream.writelines(chunks)
-                stream.flush()
-                os.fsync(stream.fileno())
-            if place.exists():
-                draft.chmod(place.stat().st_mode)
+            drafts[target] = target.with_name(f".ztui-{secrets.token_hex(6)}.tmp")
+            _write_draft(drafts[target], target, chunks)
         for path, draft in drafts.items():
             draft.replace(path)
     except (OSError, ValueError) as error:
@@ -50,8 +45,17 @@ def write_files(contents: Mapping[Path, Iterable[bytes]], waits: bool = True) ->
                 draft.unlink()
 
 
+def _write_draft(draft: Path, target: Path, chunks: Iterable[bytes]) -> None:
+    with draft.open("xb") as stream:
+        stream.writelines(chunks)
+        stream.flush()
+        os.fsync(stream.fileno())
+    if target.exists():
+        draft.chmod(target.stat().st_mode)
+
+
 def is_special(path: Path) -> bool:
-    """Whether it is a device, a pipe, a descriptor or a folder: something that must not be replaced."""
+    """Return whether the path is a device, a pipe, a descriptor or a folder, none of which may be replaced."""
     return (os.path.exists(path) and not os.path.isfile(path)) or _descriptor_path(path) is not None
 
 
@@ -76,6 +80,8 @@ def _opened_in_place(path: Path, waits: bool) -> IO[bytes]:
     try:
         descriptor = os.open(path, os.O_WRONLY | os.O_NONBLOCK)
     except OSError as error:
-        raise OSError(error.errno, "nothing reads this pipe") if error.errno == errno.ENXIO else error from None
+        if error.errno == errno.ENXIO:
+            raise OSError(error.errno, "nothing reads this pipe") from None
+        raise
     os.set_blocking(descriptor, True)
     return open(descriptor, "wb")

@@ -10,27 +10,35 @@ from pathlib import Path
 
 from ztui.io.folders import user_folder
 
+_CHECKSUM_BYTES = 32  # SHA-256
+
 
 def cache_root() -> Path:
+    """Return the folder of all caches: NUMBA_CACHE_DIR if that is set, or else the user's cache folder."""
     return Path(os.environ.get("NUMBA_CACHE_DIR") or user_folder("cache"))
 
 
 def read_cached(path: Path) -> bytes | None:
-    """None unless the file is there and whole."""
+    """Return what `write_cached` stored, or None if the file is missing or fails its checksum."""
     with suppress(OSError), path.open("rb") as stream:
-        digest, content = stream.read(32), stream.read()
+        digest = stream.read(_CHECKSUM_BYTES)
+        content = stream.read()
         if hashlib.sha256(content).digest() == digest:
             return content
     return None
 
 
 def write_cached(path: Path, content: bytes, most_files: int = 2000) -> None:
-    """Write it behind its checksum, in one rename. A full folder first loses the half that was least recently used."""
+    """Write a checksum and then `content`, atomically.
+
+    A folder with over `most_files` files first loses the half that was least recently used.
+    """
     draft = path.with_name(f".{secrets.token_hex(6)}")
     with suppress(OSError):
-        if len(files := [*path.parent.iterdir()]) > most_files:
-            for each in sorted(files, key=os.path.getatime)[: most_files // 2]:
-                each.unlink()
+        files = list(path.parent.iterdir())
+        if len(files) > most_files:
+            for stale in sorted(files, key=os.path.getatime)[: most_files // 2]:
+                stale.unlink()
     with suppress(OSError):
         path.parent.mkdir(parents=True, exist_ok=True)
         with draft.open("wb") as stream:

@@ -24,25 +24,33 @@ _CELLS_PER_CHUNK = 50_000
 
 
 def companion_path(path: Path) -> Path:
-    """Where the scenario of a saved result goes."""
+    """Return the path of the scenario that is saved beside the result at `path`."""
     return path.parent / (path.stem + SCENARIO_SUFFIX)
 
 
 def replaced_files(path: Path, with_scenario: bool) -> list[str]:
-    """Those that saving there would write over."""
-    paths = (path, companion_path(path)) if with_scenario else (path,)
-    return [str(each) for each in paths if os.path.isfile(each) and not is_special(path)]
+    """Return the existing files that saving a result at `path` would overwrite."""
+    if is_special(path):
+        return []
+    targets = [path, companion_path(path)] if with_scenario else [path]
+    return [str(target) for target in targets if os.path.isfile(target)]
 
 
 def check_place(path: Path, inputs: Iterable[Path]) -> None:
-    if os.path.isfile(path) and any(os.path.exists(each) and os.path.samefile(path, each) for each in inputs):
+    """Raise InputError if `path` is one of the run's `inputs`, is a folder, or is in a folder that does not exist."""
+    if os.path.isfile(path) and any(os.path.exists(source) and os.path.samefile(path, source) for source in inputs):
         raise InputError(Problem("this is an input, which would be lost. Choose another name.", str(path)))
-    if os.path.isdir(path) or not os.path.isdir(path.parent):
-        reason = "this is a folder" if os.path.isdir(path) else "its folder does not exist"
-        raise InputError(Problem(f"cannot write it: {reason}. Choose another place.", str(path)))
+    if os.path.isdir(path):
+        raise InputError(Problem("cannot write it: this is a folder. Choose another place.", str(path)))
+    if not os.path.isdir(path.parent):
+        raise InputError(Problem("cannot write it: its folder does not exist. Choose another place.", str(path)))
 
 
 def save_with_scenario(path: Path, content: Iterable[bytes], scenario: Scenario, waits: bool) -> list[Path]:
+    """Write a result with its scenario and any given edge list beside it, and return the paths written.
+
+    A pipe or a device gets the result alone. `waits` says whether to wait for a pipe's reader.
+    """
     contents = {path: content}
     if not is_special(path):
         if scenario.run.graph.given:
@@ -59,6 +67,7 @@ def save_with_scenario(path: Path, content: Iterable[bytes], scenario: Scenario,
 
 
 def csv_chunks(table: Table) -> Iterator[bytes]:
+    """Yield a table as UTF-8 CSV: the header, and then blocks of rows."""
     yield (",".join(map(_text_cell, table)) + "\n").encode()
     count = min(map(len, table.values()), default=0)
     step = max(_CELLS_PER_CHUNK // max(len(table), 1), 1)
@@ -70,12 +79,13 @@ def csv_chunks(table: Table) -> Iterator[bytes]:
 def _cells(column: Array) -> list[str]:
     if column.dtype.kind not in "fiu":
         return [_text_cell(str(cell)) for cell in column.tolist()]
-    distinct, places = np.unique(column + 0, return_inverse=True)  # a sweep's axes repeat, and so do counts
-    # repr gives the shortest text that reads back exactly. An undefined value is an empty cell.
-    texts = np.array([*map(repr, distinct.tolist())], object)
+    # A sweep's axes repeat, and so do counts, so each distinct value is formatted once. Adding 0 turns -0.0 into 0.0.
+    distinct, places = np.unique(column + 0, return_inverse=True)
+    texts = np.array(list(map(repr, distinct.tolist())), object)  # the shortest text that reads back exactly
     if column.dtype.kind == "f":
         is_whole = (distinct == np.floor(distinct)) & (np.abs(distinct) < 1e16)
-        texts[is_whole], texts[~np.isfinite(distinct)] = [*map(str, distinct[is_whole].astype(np.int64).tolist())], ""
+        texts[is_whole] = list(map(str, distinct[is_whole].astype(np.int64).tolist()))
+        texts[~np.isfinite(distinct)] = ""
     return texts[places].tolist()
 
 
@@ -83,24 +93,31 @@ def _text_cell(text: str) -> str:
     text = plain(text)
     if text.lstrip().startswith(("=", "+", "-", "@")):
         text = "'" + text  # a spreadsheet would run it as a formula
-    return '"' + text.replace('"', '""') + '"' if any(sign in text for sign in ',";') else text
+    if any(sign in text for sign in ',";'):
+        return '"' + text.replace('"', '""') + '"'
+    return text
 
 
 def json_chunks(value: Any) -> Iterator[bytes]:
-    """One line of strict JSON, in which NaN and infinity become null."""
+    """Yield a value as one line of strict JSON, in which NaN and infinity become null."""
     yield from map(str.encode, _json_pieces(value))
     yield b"\n"
 
 
 def _json_pieces(item: Any) -> Iterator[str]:
     if isinstance(item, dict) and item:
-        for place, (key, each) in enumerate(item.items()):
-            yield f"{', ' if place else '{'}{json.dumps(str(key))}: "
-            yield from _json_pieces(each)
+        separator = "{"
+        for key, value in item.items():
+            yield f"{separator}{json.dumps(str(key))}: "
+            yield from _json_pieces(value)
+            separator = ", "
         yield "}"
     elif isinstance(item, np.ndarray) and item.ndim and len(item):
+        separator = "["
         for start in range(0, len(item), _CELLS_PER_CHUNK):
-            yield (", " if start else "[") + json.dumps(_strict(item[start : start + _CELLS_PER_CHUNK]))[1:-1]
+            block = json.dumps(_strict(item[start : start + _CELLS_PER_CHUNK]))
+            yield separator + block[1:-1]  # without the block's own brackets
+            separator = ", "
         yield "]"
     else:
         yield json.dumps(_strict(item))
@@ -112,7 +129,9 @@ def _strict(item: Any) -> Any:
     if isinstance(item, np.ndarray | np.generic):
         item = item.tolist()
     if isinstance(item, dict):
-        return {key: _strict(each) for key, each in item.items()}
+        return {key: _strict(value) for key, value in item.items()}
     if isinstance(item, list | tuple):
-        return [_strict(each) for each in item]
-    return None if isinstance(item, float) and not math.isfinite(item) else item
+        return [_strict(element) for element in item]
+    if isinstance(item, float) and not math.isfinite(item):
+        return None
+    return item

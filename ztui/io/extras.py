@@ -16,7 +16,7 @@ _EXTRAS = {  # the module, its package, and what needs it
 
 
 def require(extra: str) -> Any:
-    """The extra's module, or an error that says how to install it."""
+    """Import and return the module of an optional extra, or raise an InputError that says how to install it."""
     module, package, purpose = _EXTRAS[extra]
     try:
         return import_module(module)

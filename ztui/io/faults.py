@@ -17,6 +17,7 @@ _MOST_FILES = 20
 
 
 def faults_folder() -> Path:
+    """Return the folder in which tracebacks are recorded."""
     return user_folder("state") / "faults"
 
 

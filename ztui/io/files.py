@@ -12,7 +12,7 @@ from ztui.scenario.files import FileContent
 
 MAX_TABLE_BYTES = 200_000_000
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -22,6 +22,7 @@ _MARKS = (
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
+    """Return the content of an ordinary file of at most `limit` bytes, or raise InputError."""
     try:
         if not stat.S_ISREG(path.stat().st_mode):
             raise InputError(Problem("this is not a file. Give the path of one.", str(path)))
@@ -34,7 +35,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 
 def read_once(path: Path, contents: dict[str, FileContent] | None) -> FileContent:
-    """Return a table's file as it stands in `contents`, which are by absolute path. It is read if it is not there."""
+    """Return a data file's content from `contents`, a cache by absolute path, reading it into that if need be."""
     contents = {} if contents is None else contents
     key = os.path.abspath(path)
     if key not in contents:
@@ -43,8 +44,8 @@ def read_once(path: Path, contents: dict[str, FileContent] | None) -> FileConten
 
 
 def unicode_encoding(content: bytes) -> str:
-    """The Unicode encoding that the first bytes point to."""
-    for mark, encoding in _MARKS:
+    """Guess a file's Unicode encoding from its byte order mark, or from the zero bytes that UTF-16 has."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
             return encoding
     head = content[:400]

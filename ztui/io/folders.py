@@ -9,5 +9,6 @@ _DEFAULTS = {"cache": "~/.cache", "config": "~/.config", "data": "~/.local/share
 
 
 def user_folder(kind: str) -> Path:
+    """Return ztui's "cache", "config", "data" or "state" folder, which may not exist yet."""
     root = os.environ.get(f"XDG_{kind.upper()}_HOME", "")
     return Path(root if os.path.isabs(root) else os.path.expanduser(_DEFAULTS[kind])) / "ztui"

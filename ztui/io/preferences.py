@@ -21,7 +21,7 @@ _MOST_SAVED = 40
 
 
 def preferences() -> dict[str, str]:
-    """Those that were chosen. A damaged file holds none."""
+    """Return the theme and glyphs that the user has chosen, by name. A damaged file gives none."""
     with suppress(InputError):
         stored = read_document(user_folder("config") / "config.toml").value
         return {name: stored[name] for name, options in CHOICES.items() if stored.get(name) in options}
@@ -29,33 +29,36 @@ def preferences() -> dict[str, str]:
 
 
 def prefer(name: str, choice: str) -> None:
-    _keep(user_folder("config") / "config.toml", toml_text(preferences() | {name: choice}).encode())
+    """Save one of the `CHOICES` for later launches."""
+    _save_if_possible(user_folder("config") / "config.toml", toml_text(preferences() | {name: choice}).encode())
 
 
 def remember_files(paths: Iterable[Path], kind: str = "recent") -> None:
-    """Each gets a small file of its own that holds its path, so that two instances never write the same list.
+    """Record paths as "recent", for the file browser, or as "saved", for the picker.
 
-    The "recent" files are offered in the file browser, and the "saved" ones in the picker.
+    Each path gets a small file of its own, so that two instances of ztui never write the same list.
     """
-    for path in (os.fsencode(os.path.abspath(each)) for each in paths):
-        _keep(user_folder("data") / kind / hashlib.sha256(path).hexdigest()[:16], path)
+    for path in paths:
+        absolute = os.fsencode(os.path.abspath(path))
+        _save_if_possible(user_folder("data") / kind / hashlib.sha256(absolute).hexdigest()[:16], absolute)
 
 
 def remembered_files(kind: str = "recent") -> list[str]:
-    """Newest first, without those that have since been moved or deleted."""
+    """Return the "recent" or "saved" paths, newest first, without those that have since been moved or deleted."""
     with suppress(OSError):
-        notes = sorted((user_folder("data") / kind).glob("[!.]*"), key=os.path.getmtime, reverse=True)
-        paths = (os.fsdecode(note.read_bytes()[:4096]) for note in notes[:_MOST_SAVED])
+        records = sorted((user_folder("data") / kind).glob("[!.]*"), key=os.path.getmtime, reverse=True)
+        paths = (os.fsdecode(record.read_bytes()[:4096]) for record in records[:_MOST_SAVED])
         return [path for path in dict.fromkeys(paths) if os.path.isfile(path)]
     return []
 
 
 def saved_entries() -> list[Entry]:
+    """Return the picker's entries for the scenarios that the user has saved."""
     names = {path: Path(path).name.removesuffix(SCENARIO_SUFFIX) for path in remembered_files("saved")}
     return [Entry(path, "Yours", name) for path, name in names.items()]
 
 
-def _keep(path: Path, content: bytes) -> None:
+def _save_if_possible(path: Path, content: bytes) -> None:
     with suppress(OSError, InputError):  # with a read-only home, a choice lasts until the app ends
         path.parent.mkdir(parents=True, exist_ok=True)
         write_files({path: [content]})

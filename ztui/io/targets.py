@@ -14,7 +14,7 @@ from ztui.scenario.scenario import Scenario
 
 
 def load(target: str | os.PathLike[str]) -> Scenario:
-    """A preset or built-in model by name, or a model, scenario or SBML file by path."""
+    """Return the scenario of a preset or built-in model by name, or of a model, scenario or SBML file by path."""
     return read_file(locate(os.fspath(target)), _read)
 
 
@@ -27,7 +27,7 @@ def _read(path: Path) -> Node:
 
 
 def model_bytes(scenario: Scenario, suffix: str) -> bytes:
-    """The scenario's model, with its values and events, in the format of a file with that suffix."""
+    """Return the scenario's model, with its values and events, as TOML or SBML according to `suffix`."""
     if suffix.lower() in sbml.SUFFIXES:
         from ztui.io.sbml.writing import sbml_text
 

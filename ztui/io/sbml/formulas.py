@@ -30,57 +30,57 @@ from ztui.model.expressions import (
 from ztui.model.model import Model
 from ztui.model.parser import MAX_DEPTH, parse
 
-UNDEFINED, INFINITY = call("/", ZERO, ZERO), call("/", ONE, ZERO)
+UNDEFINED = call("/", ZERO, ZERO)
+INFINITY = call("/", ONE, ZERO)
+# The name of each of libSBML's node types, such as "function_sin" for AST_FUNCTION_SIN.
 _KINDS = {
     value: name[4:].lower() for name, value in vars(libsbml).items() if name.startswith("AST_") and type(value) is int
 }
 _QUOTIENT = "if(x / y < 0, ceil(x / y), floor(x / y))"
-_FIXED = {
-    name: parse(text)
-    for name, text in {
-        **{name: f"{name}(x)" for name in ("exp", "abs", "floor", "factorial")},
-        **{name + h: f"{name}{h}(x)" for name in ("sin", "cos", "tan") for h in ("", "h")},
-        **{f"arc{name}{h}": f"a{name}{h}(x)" for name in ("sin", "cos", "tan") for h in ("", "h")},
-        **{
-            name + h: f"1 / {of}{h}(x)"
-            for name, of in (("sec", "cos"), ("csc", "sin"), ("cot", "tan"))
-            for h in ("", "h")
-        },
-        **{
-            f"arc{name}{h}": f"a{of}{h}(1 / x)"
-            for name, of in (("sec", "cos"), ("csc", "sin"), ("cot", "tan"))
-            for h in ("", "h")
-        },
-        "ceiling": "ceil(x)",
-        "ln": "log(x)",
-        "log": "log(y) / log(x)",
-        "root": "y^(1 / x)",
-        "power": "x^y",
-        "divide": "x / y",
-        "quotient": _QUOTIENT,
-        "rem": f"x - y * {_QUOTIENT}",
-        "not": "not x",
-        "implies": "not x or y",
-    }.items()
+_TRIGONOMETRIC = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
+_RECIPROCALS = {"sec": "cos", "csc": "sin", "cot": "tan", "sech": "cosh", "csch": "sinh", "coth": "tanh"}
+# MathML's functions of one argument, x, or of two, x and y.
+_TEMPLATE_TEXTS = {
+    **{name: f"{name}(x)" for name in ("exp", "abs", "floor", "factorial", *_TRIGONOMETRIC)},
+    **{f"arc{name}": f"a{name}(x)" for name in _TRIGONOMETRIC},
+    **{name: f"1 / {base}(x)" for name, base in _RECIPROCALS.items()},
+    **{f"arc{name}": f"a{base}(1 / x)" for name, base in _RECIPROCALS.items()},
+    "ceiling": "ceil(x)",
+    "ln": "log(x)",
+    "log": "log(y) / log(x)",
+    "root": "y^(1 / x)",
+    "power": "x^y",
+    "divide": "x / y",
+    "quotient": _QUOTIENT,
+    "rem": f"x - y * {_QUOTIENT}",
+    "not": "not x",
+    "implies": "not x or y",
 }
+_TEMPLATES = {name: parse(text) for name, text in _TEMPLATE_TEXTS.items()}
+
 _CONSTANTS = {"e": math.e, "pi": math.pi, "true": 1.0, "false": 0.0, "avogadro": 6.02214179e23}
 _RELATIONS = {"eq": "==", "neq": "!=", "lt": "<", "leq": "<=", "gt": ">", "geq": ">="}
+# Operators of any number of arguments: ztui's name, and the value with no arguments.
 _FOLDS = {"plus": ("+", ZERO), "times": ("*", ONE), "and": ("and", ONE), "or": ("or", ZERO)}
 
 
 def number(value: float) -> Expression:
+    """Return a float as an expression. NaN and infinity become divisions by zero, since a Number is finite."""
     if math.isfinite(value):
         return Number(value)
-    return UNDEFINED if math.isnan(value) else INFINITY if value > 0 else call("neg", INFINITY)
+    if math.isnan(value):
+        return UNDEFINED
+    return INFINITY if value > 0 else call("neg", INFINITY)
 
 
 def scaled(factors: Collection[Expression], sizes: Collection[Expression]) -> Expression:
-    """A product in which the `sizes` of compartments cancel: V * k * (S / V) * (I / V) is k * S * I / V."""
+    """Return a product in which the `sizes` of compartments cancel: V * k * (S / V) * (I / V) is k * S * I / V."""
     above: list[Expression] = []
     below: list[Expression] = []
     pending = list(factors)[::-1]
     while pending:
-        match node := pending.pop():
+        node = pending.pop()
+        match node:
             case Call("*", parts):
                 pending += parts[::-1]
             case Call("/", (top, size)) if size in sizes:
@@ -96,44 +96,60 @@ def scaled(factors: Collection[Expression], sizes: Collection[Expression]) -> Ex
 
 
 def _folded(function: str, parts: list[Expression], empty: Expression) -> Expression:
-    flat = [
-        x
-        for part in parts
-        for x in (part.arguments if isinstance(part, Call) and part.function == function else [part])
-    ]
-    return call(function, *flat) if len(flat) > 1 else flat[0] if flat else empty
+    """Apply an associative function to the parts as one flat call. With no parts, return `empty`."""
+    flat: list[Expression] = []
+    for part in parts:
+        if isinstance(part, Call) and part.function == function:
+            flat += part.arguments
+        else:
+            flat.append(part)
+    if not flat:
+        return empty
+    return call(function, *flat) if len(flat) > 1 else flat[0]
+
+
+def _number_in(tree: Any) -> Expression:
+    if tree.getType() == libsbml.AST_REAL_E and math.isfinite(tree.getMantissa()):
+        return number(float(f"{tree.getMantissa():.17f}e{tree.getExponent()}"))
+    return number(tree.getValue())
 
 
 class Formulas:
+    """Reads one model's formulas.
+
+    `functions` are its function definitions by id, `meanings` gives the expression that each other id stands for, and
+    `sizes` are the names of its compartments.
+    """
+
     def __init__(self, functions: Mapping[str, Any], meanings: Mapping[str, Expression], sizes: Collection[Expression]):
-        self.functions, self.meanings, self.sizes = functions, meanings, sizes
-        self.room = 0
+        self.functions = functions
+        self.meanings = meanings
+        self.sizes = sizes
+        self.terms_left = 0
 
     def read(self, tree: Any, local: Mapping[str, Expression] | None = None) -> Expression:
-        self.room = MAX_TERMS  # functions that call each other could double a formula again and again
+        """Return a syntax tree as an expression. `local` holds a kinetic law's own parameters, by id."""
+        self.terms_left = MAX_TERMS  # functions that call each other could double a formula again and again
         return self._read(tree, {**self.meanings, **local} if local else self.meanings, 0)
 
     def _read(self, tree: Any, scope: Mapping[str, Expression], depth: int) -> Expression:
-        self.room -= 1
-        if self.room < 0 or depth > 2 * MAX_DEPTH:
+        self.terms_left -= 1
+        if self.terms_left < 0 or depth > 2 * MAX_DEPTH:
             raise _too_large()
         if tree.isNumber():
-            is_scientific = tree.getType() == libsbml.AST_REAL_E and math.isfinite(tree.getMantissa())
-            return number(
-                float(f"{tree.getMantissa():.17f}e{tree.getExponent()}") if is_scientific else tree.getValue()
-            )
+            return _number_in(tree)
         kind = _KINDS.get(tree.getType(), "unknown")
         if kind == "name":
             if tree.getName() not in scope:
                 raise InputError(f"its formula uses '{tree.getName()}', which the model does not define.")
             return scope[tree.getName()]
-        x = [self._read(child, scope, depth + 1) for child in _children(tree, kind)]
+        arguments = [self._read(child, scope, depth + 1) for child in _children(tree, kind)]
         if kind == "function":
-            return self._called(tree.getName(), x, depth)
-        kind = kind.partition("_")[2] or kind
-        if kind not in _FIXED and not (tree.hasCorrectNumberArguments() or kind in _RELATIONS):
+            return self._called(tree.getName(), arguments, depth)
+        kind = kind.partition("_")[2] or kind  # "function_sin" is "sin"
+        if kind not in _TEMPLATES and not (tree.hasCorrectNumberArguments() or kind in _RELATIONS):
             raise InputError(f"'{kind}' has the wrong number of arguments in its formula.")
-        return _bounded(self._applied(kind, x))
+        return _bounded(self._applied(kind, arguments))
 
     def _called(self, name: str, arguments: list[Expression], depth: int) -> Expression:
         function = self.functions.get(name)
@@ -144,49 +160,57 @@ class Formulas:
         scope = {function.getArgument(index).getName(): argument for index, argument in enumerate(arguments)}
         return self._read(function.getBody(), scope, depth + 1)
 
-    def _applied(self, kind: str, x: list[Expression]) -> Expression:
-        match kind, x:
+    def _applied(self, kind: str, arguments: list[Expression]) -> Expression:
+        """Apply one of MathML's built-in operators."""
+        match kind, arguments:
             case "time", _:
                 return TIME
             case _ if kind in _CONSTANTS:
                 return Number(_CONSTANTS[kind])
             case "delay", [_, _]:
-                return call("delay", *x)
+                return call("delay", *arguments)
             case "times", _:
-                return scaled(x, self.sizes)
+                return scaled(arguments, self.sizes)
             case _ if kind in _FOLDS:
-                return _folded(_FOLDS[kind][0], x, _FOLDS[kind][1])
+                function, empty = _FOLDS[kind]
+                return _folded(function, arguments, empty)
             case "minus", [only]:
                 return Number(-only.value) if isinstance(only, Number) else call("neg", only)
             case "minus", [left, right]:
                 return _folded("+", [left, call("neg", right)], ZERO)
             case "min" | "max", _:
-                return _folded(kind, x, UNDEFINED)
+                return _folded(kind, arguments, UNDEFINED)
             case "xor", _:
-                truths: list[Expression] = [call("!=", each, ZERO) for each in x]
+                truths: list[Expression] = [call("!=", argument, ZERO) for argument in arguments]
                 return reduce(partial(call, "!="), truths or [ZERO])
             case _ if kind in _RELATIONS:
-                return _folded("and", [call(_RELATIONS[kind], *pair) for pair in pairwise(x)], ONE)
-            case "piecewise", _:
-                rest = x[-1] if len(x) % 2 else UNDEFINED
-                for value, condition in reversed(list(zip(x[::2], x[1::2]))):
-                    rest = call("if", condition, value, rest)
-                return rest
+                return _folded("and", [call(_RELATIONS[kind], *pair) for pair in pairwise(arguments)], ONE)
+            case "piecewise", _:  # pairs of a value and its condition, and perhaps a last value for all other cases
+                otherwise = arguments[-1] if len(arguments) % 2 else UNDEFINED
+                for value, condition in reversed(list(zip(arguments[::2], arguments[1::2]))):
+                    otherwise = call("if", condition, value, otherwise)
+                return otherwise
             case ("log", [Number(10.0), only]) | ("log", [only]):
                 return call("log10", only)
             case ("root", [Number(2.0), only]) | ("root", [only]):
                 return call("sqrt", only)
-            case _ if kind in _FIXED:
-                if len(x) != 1 + (Name("y") in walk(_FIXED[kind])):
+            case _ if kind in _TEMPLATES:
+                template = _TEMPLATES[kind]
+                expected = 2 if Name("y") in walk(template) else 1
+                if len(arguments) != expected:
                     raise InputError(f"'{kind}' has the wrong number of arguments in its formula.")
-                return substitute(_FIXED[kind], dict(zip("xy", x)))
+                return substitute(template, dict(zip("xy", arguments)))
         raise InputError(f"its formula uses {kind.replace('rate_of', 'rateOf')}, which ztui does not read.")
 
 
 def with_history(model: Model) -> Model:
-    """In SBML a formula in t holds before t = 0 too, so a delay of one reads that formula until its lag has passed."""
+    """Return the model with SBML's meaning of a delay.
+
+    In SBML a formula in t holds before t = 0 too, so a delay of one reads that formula until its lag has passed.
+    """
     starts = model.starting_definitions(())
-    definitions, changing = dict(starts), dependents(starts, model.changing())
+    definitions = dict(starts)
+    changing = dependents(starts, model.changing())
 
     def earlier(node: Expression, time: Expression, depth: int) -> Expression:
         def rule(part: Expression) -> Expression | None:
@@ -213,7 +237,7 @@ def with_history(model: Model) -> Model:
 
 
 def _children(tree: Any, kind: str) -> list[Any]:
-    """libSBML makes a long sum a chain of pairs, which is undone here without recursion."""
+    """Return a node's arguments. libSBML makes a long sum a chain of pairs, which is undone without recursion."""
     later: list[Any] = []
     while kind in _FOLDS and tree.getNumChildren() == 2 and tree.getChild(0).getType() == tree.getType():
         later.append(tree.getChild(1))
@@ -222,10 +246,12 @@ def _children(tree: Any, kind: str) -> list[Any]:
 
 
 def _bounded(expression: Expression) -> Expression:
-    layer, count = [expression], 0
+    """Return the expression, or raise InputError if it is too deep or has too many terms."""
+    layer = [expression]
+    count = 0
     for _ in range(MAX_DEPTH):
         count += len(layer)
-        layer = [x for node in layer if isinstance(node, Call) for x in node.arguments]
+        layer = [argument for node in layer if isinstance(node, Call) for argument in node.arguments]
         if not layer:
             return expression
         if count + len(layer) > MAX_TERMS:

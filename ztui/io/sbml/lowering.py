@@ -29,28 +29,28 @@ _DIGITS = 12  # to which the times of events are rounded, so that 3 * 0.1 is 0.3
 
 
 def lowered(model: Model) -> Model:
-    """Its own further parameters have names that start with #. Scales and incidences are left out."""
-    dropped = {name for name in model.derived_names if model.inflows and inflows_used(model, Name(name))}
-    lowering = _Lowering(
-        replace(
-            model,
-            parameters=tuple(each for each in model.parameters if each.name not in model.scales),
-            derived=tuple(each for each in model.derived if each[0] not in dropped),
-        )
+    """Return an equivalent model that SBML can express, without its scales and incidences.
+
+    The parameters that this adds have names that start with #.
+    """
+    incidences = {name for name in model.derived_names if model.inflows and inflows_used(model, Name(name))}
+    model = replace(
+        model,
+        parameters=tuple(parameter for parameter in model.parameters if parameter.name not in model.scales),
+        derived=tuple((name, definition) for name, definition in model.derived if name not in incidences),
     )
-    model = (
-        lowering.model.rewritten(lambda each: rewrite(each, lowering.rule))
-        if model.inputs or model.delays
-        else lowering.model
-    )
-    events = lowering.ordered(
-        [each for place, event in enumerate(model.events, 1) for each in lowering.as_conditions(event, place)]
-    )
+    lowering = _Lowering(model)
+    if model.inputs or model.delays:
+        model = model.rewritten(lambda expression: rewrite(expression, lowering.lower_input_or_delay))
+    events = []
+    for place, event in enumerate(model.events, 1):
+        events += lowering.as_conditions(event, place)
+    events = lowering.with_priorities(events)
     return replace(model, parameters=(*model.parameters, *lowering.parameters), events=tuple(events))
 
 
 def _as_ifs(times: tuple[float, ...], values: tuple[float, ...]) -> Expression:
-    """Halved at each level, so that thousands of points nest only a dozen deep."""
+    """Return a step function of t as a balanced tree of ifs, so that thousands of points nest only a dozen deep."""
     if len(set(values)) == 1:
         return Number(values[0])
     half = len(times) // 2
@@ -60,47 +60,51 @@ def _as_ifs(times: tuple[float, ...], values: tuple[float, ...]) -> Expression:
 
 
 class _Lowering:
+    """Rewrites a model's formulas and events, and collects the parameters that the new forms need."""
+
     def __init__(self, model: Model) -> None:
         self.model = model
-        self.parameters = list[Quantity]()
+        self.parameters = list[Quantity]()  # those added so far
         self.changing = model.changing()
 
-    def parameter(self, stem: str, value: Expression) -> Name:
+    def add_parameter(self, stem: str, value: Expression) -> Name:
         self.parameters.append(Quantity(f"#{stem}", value))
         return Name(f"#{stem}")
 
-    def rule(self, node: Expression) -> Expression | None:
-        if isinstance(node, Call) and isinstance(table := node.arguments[-1], Steps):
-            return _as_ifs(table.times, table.values)
-        if isinstance(node, Call) and node.function == "delay" and "t" in reach(self.model.definitions, node):
+    def lower_input_or_delay(self, node: Expression) -> Expression | None:
+        """Return what replaces an input, or a delay that depends on t. Return None for any other node."""
+        if not isinstance(node, Call):
+            return None
+        last = node.arguments[-1]
+        if isinstance(last, Steps):
+            return _as_ifs(last.times, last.values)
+        if node.function == "delay" and "t" in reach(self.model.definitions, node):
             # In SBML a formula in t would go on before t = 0, where ztui holds its starting value.
-            inner, lag = (rewrite(each, self.rule) for each in node.arguments)
-            first = self.parameter(f"first{len(self.parameters) + 1}", inner)
+            inner, lag = (rewrite(argument, self.lower_input_or_delay) for argument in node.arguments)
+            first = self.add_parameter(f"first{len(self.parameters) + 1}", inner)
             return call("if", call(">=", TIME, lag), call("delay", inner, lag), first)
         return None
 
     def as_conditions(self, event: Event, place: int) -> list[Event]:
-        """A parameter counts the firings where the time, the trigger or an assignment needs them."""
-        model, trigger, assignments = self.model, event.trigger, dict(event.assignments)
-        if event.kind != "when" and reach(model.definitions, trigger) & self.changing:
-            trigger = self.parameter(f"time{place}", trigger)
-        uses_nth = "nth" in names_in(*assignments.values()) and "nth" not in model.names
-        if uses_nth:
-            nth = self.parameter(f"nth{place}", ONE)
-            assignments = {name: substitute(each, {"nth": nth}) for name, each in assignments.items()}
-            assignments[nth.name] = call("+", nth, ONE)
-        count = self.parameter(f"count{place}", ONE) if event.kind == "every" or event.once else None
+        """Rewrite an event as one or two of the kind "when", which is SBML's only kind.
+
+        `place` is its number in the model. A new parameter counts its firings for `every`, `once` or `nth`.
+        """
+        trigger = event.trigger
+        if event.kind != "when" and reach(self.model.definitions, trigger) & self.changing:
+            trigger = self.add_parameter(f"time{place}", trigger)  # which fixes the time at its starting value
+        assignments = self._with_nth_counted(dict(event.assignments), place)
+        count = None
+        if event.kind == "every" or event.once:
+            count = self.add_parameter(f"count{place}", ONE)
         if count and event.kind == "every":
             trigger = call("*", count, trigger)
         if event.kind != "when":
-            if len(model.events) > 1 and any(each.kind == "every" for each in model.events):
-                factor = Number(10.0 ** (_DIGITS - math.ceil(math.log10(dict(model.settings).get("t_end", 100)))))
-                trigger = call("/", call("floor", call("+", call("*", trigger, factor), Number(0.5))), factor)
+            trigger = call(">=", TIME, self._rounded_time(trigger))
             event = replace(event, kind="when", at_start=True, recheck=False)
-            trigger = call(">=", TIME, trigger)
         if count and event.once:
             trigger = call("and", trigger, call("==", count, ONE))
-        event = replace(event, trigger=trigger, assignments=(*assignments.items(),), once=False)
+        event = replace(event, trigger=trigger, assignments=tuple(assignments.items()), once=False)
         if not count:
             return [event]
         counting = ((count.name, call("+", count, ONE)),)
@@ -108,30 +112,60 @@ class _Lowering:
             return [replace(event, assignments=(*event.assignments, *counting))]
         if event.recheck:
             raise InputError("SBML cannot say an event that has once, after and recheck together. Take one out.")
-        return [event, replace(event, assignments=counting, label="", after=None, simultaneous=False)]  # it cannot wait
+        # The count must rise at once, while the event itself waits.
+        return [event, replace(event, assignments=counting, label="", after=None, simultaneous=False)]
 
-    def ordered(self, events: list[Event]) -> list[Event]:
-        """With priorities, or a reader may fire those that are due together in any order.
+    def _with_nth_counted(self, assignments: dict[str, Expression], place: int) -> dict[str, Expression]:
+        if "nth" not in names_in(*assignments.values()) or "nth" in self.model.names:
+            return assignments
+        nth = self.add_parameter(f"nth{place}", ONE)
+        assignments = {name: substitute(value, {"nth": nth}) for name, value in assignments.items()}
+        return assignments | {nth.name: call("+", nth, ONE)}
 
-        In ztui they all act before any that they set off. Where that can matter, each event has a second one of the
-        same trigger, which notes the round that it belongs to, and an earlier round goes first.
-        """
-        if len(events) < 2 or any(event.priority for event in events):
-            return [
-                replace(event, priority=event.priority or Number(-1e300)) if events[1:] else event for event in events
-            ]
+    def _rounded_time(self, time: Expression) -> Expression:
+        """Round an event's time if a repeating event could coincide with another."""
+        events = self.model.events
+        if len(events) < 2 or not any(event.kind == "every" for event in events):
+            return time
+        t_end = dict(self.model.settings).get("t_end", 100)
+        factor = Number(10.0 ** (_DIGITS - math.ceil(math.log10(t_end))))
+        return call("/", call("floor", call("+", call("*", time, factor), Number(0.5))), factor)
+
+    def with_priorities(self, events: list[Event]) -> list[Event]:
+        """Give the events priorities, without which an SBML reader may fire simultaneous ones in any order."""
+        if len(events) < 2:
+            return events
+        if any(event.priority for event in events):
+            return [replace(event, priority=event.priority or Number(-1e300)) for event in events]
+        if self._can_cascade(events):
+            return self._in_rounds(events)
+        return [replace(event, priority=Number(-float(place))) for place, event in enumerate(events, 1)]
+
+    def _can_cascade(self, events: list[Event]) -> bool:
+        """Return whether one event can trigger another. The last event is exempt, since it fires last either way."""
         watched = [reach(self.model.definitions, event.trigger) for event in events]
-        sets = [dict(event.assignments).keys() for event in events]
-        # The last event comes last either way.
-        if all(sets[a].isdisjoint(watched[b]) for a, b in permutations(range(len(events)), 2) if b < len(events) - 1):
-            return [replace(event, priority=Number(-float(place))) for place, event in enumerate(events, 1)]
-        now, counters, ranked = self.parameter("round", ZERO), [], []
+        targets = [dict(event.assignments).keys() for event in events]
+        return any(
+            not targets[cause].isdisjoint(watched[effect])
+            for cause, effect in permutations(range(len(events)), 2)
+            if effect < len(events) - 1
+        )
+
+    def _in_rounds(self, events: list[Event]) -> list[Event]:
+        """Order events as ztui does: all that are due together act before any that they trigger.
+
+        Each event gets a twin with the same trigger, which records its round. Earlier rounds go first.
+        """
+        current_round = self.add_parameter("round", ZERO)
+        ranked = []
+        twins = []
         for place, event in enumerate(events, 1):
-            own = self.parameter(f"round{place}", ZERO)
-            noted = ((own.name, call("+", now, ONE)),)
-            counters.append(
-                replace(event, assignments=noted, label="", simultaneous=False, priority=Number(float(place)))
+            event_round = self.add_parameter(f"round{place}", ZERO)
+            recording = ((event_round.name, call("+", current_round, ONE)),)
+            twins.append(
+                replace(event, assignments=recording, label="", simultaneous=False, priority=Number(float(place)))
             )
-            rank = call("neg", call("+", call("*", own, Number(float(len(events)))), Number(float(place))))
-            ranked.append(replace(event, assignments=(*event.assignments, (now.name, own)), priority=rank))
-        return [*ranked, *counters]
+            position = call("+", call("*", event_round, Number(float(len(events)))), Number(float(place)))
+            assignments = (*event.assignments, (current_round.name, event_round))
+            ranked.append(replace(event, assignments=assignments, priority=call("neg", position)))
+        return [*ranked, *twins]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple, NoReturn
 from xml.parsers import expat
 
 from ztui.io.files import read_bytes, unicode_encoding
@@ -14,24 +15,38 @@ from ztui.model.errors import InputError, Problem
 MAX_BYTES = 100_000_000
 MAX_NESTING = 150
 MAX_ELEMENTS = 2_000_000  # and as many attributes; libSBML takes up to a kilobyte for each
-MAX_ARGUMENTS, MAX_MEMBERS = 2000, 200_000
+MAX_ARGUMENTS = 2000  # of one operator
+MAX_MEMBERS = 200_000  # of one list
 MAX_TERMS = 100_000  # in one formula
 _DECLARATION = re.compile(r"""\s*<\?xml[^>]{0,200}?(?:encoding\s*=\s*["']([\w.-]+)["'][^>]{0,200})?\?>""")
 
 
+class Span(NamedTuple):
+    """The byte offsets at which an element's opening and closing tags start."""
+
+    opening: int
+    closing: int
+
+
 @dataclass
 class Screened:
+    """An SBML file's text, and what was gathered from it during screening."""
+
     text: str
     annotation: list[str] = field(default_factory=list)  # ztui's own, in pieces
     source: list[str] = field(default_factory=list)  # likewise, the TOML of a model that ztui exported
     required: list[str] = field(default_factory=list)  # the packages that change the model's meaning
-    # Of each note and annotation, the bytes at which its opening and closing tags start.
-    remarks: list[tuple[int, int]] = field(default_factory=list)
+    remarks: list[Span] = field(default_factory=list)  # its <notes> and <annotation> elements
 
     @property
     def without_remarks(self) -> str:
-        """On the same lines. ztui needs none of them from libSBML, which takes fifty times their size to hold them."""
-        content, parts, position = self.text.encode(), [], 0
+        """The text without notes and annotations, but with the same line numbers.
+
+        ztui needs none of them from libSBML, which takes fifty times their size to hold them.
+        """
+        content = self.text.encode()
+        parts = []
+        position = 0
         for start, end in self.remarks:
             parts.append(content[position:start])
             position = content.index(b">", end) + 1
@@ -40,57 +55,91 @@ class Screened:
 
 
 def screen(path: Path) -> Screened:
-    screened, parser = Screened(_decoded(path)), expat.ParserCreate("utf-8", " ")
-    count = screened.text.count
-    if max(count("<") - count("</"), count("=")) > MAX_ELEMENTS:
+    """Read an SBML file. Raise InputError if it is malformed, declares entities, or passes a limit of size."""
+    text = _decoded(path)
+    elements = text.count("<") - text.count("</")
+    attributes = text.count("=")
+    if max(elements, attributes) > MAX_ELEMENTS:
         reason = f"the file has more than {MAX_ELEMENTS:,} elements or attributes. Export it without annotations."
         raise InputError(Problem(reason, str(path)))
-    elements, children, starts, terms = list[str](), [0], list[int](), 0
+    return _Screener(text, str(path)).run()
 
-    def refuse(reason: str) -> None:
-        raise InputError(Problem(reason, str(path), parser.CurrentLineNumber))
 
-    def start(name: str, attributes: dict[str, str]) -> None:
-        nonlocal terms
-        if not elements and not name.endswith(" sbml"):
-            refuse("this is XML, but not SBML.")
-        if not elements:
-            needed = [key for key, value in attributes.items() if key.endswith(" required") and value in ("true", "1")]
-            screened.required = [key.partition(" ")[0] for key in needed]
-        children[-1] += 1
-        if len(elements) >= MAX_NESTING:
-            refuse(f"this nests deeper than {MAX_NESTING} levels.")
-        if children[-1] > MAX_ARGUMENTS and "MathML" in elements[-1]:
-            refuse(f"a formula has more than {MAX_ARGUMENTS:,} arguments.")
-        if children[-1] > MAX_MEMBERS and " listOf" in elements[-1]:
-            refuse(f"a list has more than {MAX_MEMBERS:,} members, which is past ztui's limits.")
-        terms = 0 if name.endswith(" math") else terms + name.endswith((" apply", " ci", " cn"))
-        if terms > MAX_TERMS:
-            refuse(f"a formula has more than {MAX_TERMS:,} terms.")
-        elements.append(name)
-        children.append(0)
-        starts.append(parser.CurrentByteIndex)
+class _Screener:
+    """Handles expat's events. expat names an element by its namespace, a space, and its tag."""
 
-    def end(name: str) -> None:
-        first, has_children = starts.pop(), children.pop()
-        elements.pop()
-        if has_children and _is_remark(name) and not any(map(_is_remark, elements)):
-            screened.remarks.append((first, parser.CurrentByteIndex))
+    def __init__(self, text: str, file: str) -> None:
+        self.screened = Screened(text)
+        self.file = file
+        self.parser = expat.ParserCreate("utf-8", " ")
+        # Stacks, with an entry for each open element
+        self.elements: list[str] = []
+        self.offsets: list[int] = []
+        self.child_counts = [0]  # the first is the document's
+        self.terms = 0  # in the current formula
 
-    def characters(text: str) -> None:
-        if elements[-1].startswith(NAMESPACE):
-            (screened.source if elements[-1].endswith(" source") else screened.annotation).append(text)
+    def run(self) -> Screened:
+        parser = self.parser
+        parser.StartElementHandler = self._start
+        parser.EndElementHandler = self._end
+        parser.CharacterDataHandler = self._characters
+        parser.StartDoctypeDeclHandler = self._doctype
+        try:
+            parser.Parse(self.screened.text, True)
+        except expat.ExpatError as error:
+            reason = f"not well-formed XML: {expat.ErrorString(error.code)}. Mend it, or export it again."
+            raise InputError(Problem(reason, self.file, error.lineno)) from None
+        return self.screened
 
-    parser.StartElementHandler = start
-    parser.EndElementHandler = end
-    parser.CharacterDataHandler = characters
-    parser.StartDoctypeDeclHandler = lambda *_: refuse("SBML has no DOCTYPE or entities. Remove the declaration.")
-    try:
-        parser.Parse(screened.text, True)
-    except expat.ExpatError as error:
-        reason = f"not well-formed XML: {expat.ErrorString(error.code)}. Mend it, or export it again."
-        raise InputError(Problem(reason, str(path), error.lineno)) from None
-    return screened
+    def _refuse(self, reason: str) -> NoReturn:
+        raise InputError(Problem(reason, self.file, self.parser.CurrentLineNumber))
+
+    def _doctype(self, *_: object) -> None:
+        self._refuse("SBML has no DOCTYPE or entities. Remove the declaration.")
+
+    def _start(self, name: str, attributes: dict[str, str]) -> None:
+        if not self.elements:
+            self._start_root(name, attributes)
+        self.child_counts[-1] += 1
+        siblings = self.child_counts[-1]
+        if len(self.elements) >= MAX_NESTING:
+            self._refuse(f"this nests deeper than {MAX_NESTING} levels.")
+        if siblings > MAX_ARGUMENTS and "MathML" in self.elements[-1]:
+            self._refuse(f"a formula has more than {MAX_ARGUMENTS:,} arguments.")
+        if siblings > MAX_MEMBERS and " listOf" in self.elements[-1]:
+            self._refuse(f"a list has more than {MAX_MEMBERS:,} members, which is past ztui's limits.")
+        if name.endswith(" math"):
+            self.terms = 0
+        elif name.endswith((" apply", " ci", " cn")):
+            self.terms += 1
+        if self.terms > MAX_TERMS:
+            self._refuse(f"a formula has more than {MAX_TERMS:,} terms.")
+        self.elements.append(name)
+        self.offsets.append(self.parser.CurrentByteIndex)
+        self.child_counts.append(0)
+
+    def _start_root(self, name: str, attributes: dict[str, str]) -> None:
+        if not name.endswith(" sbml"):
+            self._refuse("this is XML, but not SBML.")
+        for key, value in attributes.items():
+            if key.endswith(" required") and value in ("true", "1"):
+                self.screened.required.append(key.partition(" ")[0])
+
+    def _end(self, name: str) -> None:
+        self.elements.pop()
+        offset = self.offsets.pop()
+        children = self.child_counts.pop()
+        if children and _is_remark(name) and not any(map(_is_remark, self.elements)):
+            self.screened.remarks.append(Span(offset, self.parser.CurrentByteIndex))
+
+    def _characters(self, text: str) -> None:
+        element = self.elements[-1]
+        if not element.startswith(NAMESPACE):
+            return
+        if element.endswith(" source"):
+            self.screened.source.append(text)
+        else:
+            self.screened.annotation.append(text)
 
 
 def _is_remark(element: str) -> bool:
@@ -98,7 +147,7 @@ def _is_remark(element: str) -> bool:
 
 
 def _decoded(path: Path) -> str:
-    """With a declaration of UTF-8 in place of its own, on the same line."""
+    """Return a file's text, with a declaration of UTF-8 in place of its own, and the same line numbers."""
     content = read_bytes(path, MAX_BYTES)
     encoding = unicode_encoding(content)
     declared = _DECLARATION.match(content[:500].decode("latin-1"))
@@ -109,5 +158,6 @@ def _decoded(path: Path) -> str:
         text.encode()
     except (LookupError, ValueError):
         raise InputError(Problem(f"this is not {encoding} text. Save the file as UTF-8.", str(path))) from None
-    old = found[0] if (found := _DECLARATION.match(text)) else ""
+    declaration = _DECLARATION.match(text)
+    old = declaration[0] if declaration else ""
     return '<?xml version="1.0" encoding="UTF-8"?>' + "\n" * old.count("\n") + text[len(old) :]

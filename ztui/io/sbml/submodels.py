@@ -1,4 +1,4 @@
-"""Writes out the submodels of the `comp` package, by libSBML, once it is clear that this opens no file and ends."""
+"""Has libSBML flatten the submodels of the `comp` package, after checking that this opens no file and will end."""
 
 from __future__ import annotations
 
@@ -10,20 +10,22 @@ import libsbml
 from ztui.model.errors import InputError, Problem
 from ztui.model.text import shorten
 
-MAX_SUBMODELS, MAX_PARTS = 500, 50_000  # once they are written out
+# Limits on the flattened model
+MAX_SUBMODELS = 500
+MAX_PARTS = 50_000
 
 
 def flatten(document: Any, file: str) -> None:
-    """In place. Raises InputError."""
+    """Merge the submodels of libSBML's document into its main model, in place, or raise InputError."""
     plugin = document.getPlugin("comp")
     if plugin is None:
         raise InputError(Problem("ztui reads version 1 of the SBML package comp, and this file has another.", file))
-    for part in plugin.getListOfExternalModelDefinitions():
+    if plugin.getNumExternalModelDefinitions():
+        part = plugin.getExternalModelDefinition(0)
         reason = f"the submodel '{part.getId()}' is in another file, which ztui never opens. Merge the files first."
         raise InputError(Problem(reason, file, part.getLine()))
-    _check_size(
-        {None: document.getModel(), **{each.getId(): each for each in plugin.getListOfModelDefinitions()}}, file
-    )
+    definitions = {definition.getId(): definition for definition in plugin.getListOfModelDefinitions()}
+    _check_size({None: document.getModel(), **definitions}, file)
     for category in (libsbml.LIBSBML_CAT_UNITS_CONSISTENCY, libsbml.LIBSBML_CAT_MODELING_PRACTICE):
         document.setConsistencyChecks(category, False)
     options = libsbml.ConversionProperties()
@@ -41,8 +43,9 @@ def flatten(document: Any, file: str) -> None:
 
 
 def _check_size(models: dict[str | None, Any], file: str) -> None:
+    """Refuse submodels that are circular, undefined or too many. `models` is by id, with None for the main one."""
     uses = {
-        key: [each.getModelRef() for each in model.getPlugin("comp").getListOfSubmodels()]
+        key: [submodel.getModelRef() for submodel in model.getPlugin("comp").getListOfSubmodels()]
         for key, model in models.items()
     }
     try:
@@ -51,12 +54,13 @@ def _check_size(models: dict[str | None, Any], file: str) -> None:
         raise InputError(
             Problem(f"submodels hold each other in a circle: {', '.join(error.args[1][:12])}.", file)
         ) from None
-    copies, parts = dict[str | None, int](), dict[str | None, int]()
+    copies: dict[str | None, int] = {}
+    parts: dict[str | None, int] = {}
     for key in order:
         if key not in models:
             raise InputError(Problem(f"a submodel is of '{key}', which the file does not define.", file))
-        copies[key] = sum(1 + copies[each] for each in uses[key])
-        parts[key] = len(models[key].getListOfAllElements()) + sum(parts[each] for each in uses[key])
+        copies[key] = sum(1 + copies[used] for used in uses[key])
+        parts[key] = len(models[key].getListOfAllElements()) + sum(parts[used] for used in uses[key])
         if copies[key] > MAX_SUBMODELS or parts[key] > MAX_PARTS:
             reason = f"written out, the model passes the limit of {MAX_SUBMODELS} submodels or {MAX_PARTS:,} parts."
             raise InputError(Problem(reason, file))

@@ -5,15 +5,15 @@ from __future__ import annotations
 import re
 import unicodedata
 from dataclasses import replace
-from typing import Any
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from ztui.io.sbml import LEADING_ELSEWHERE, NAMESPACE
+from ztui.io.sbml import NAMESPACE, SETTINGS_WITH_PATHS
 from ztui.io.sbml.lowering import lowered
 from ztui.io.toml.writing import model_table, model_text, toml_text
 from ztui.model.calendar import seconds_in
 from ztui.model.errors import InputError
 from ztui.model.expressions import ONE, TIME, ZERO, Call, Expression, Name, Number, call, names_in
+from ztui.model.flows import Flow
 from ztui.model.functions import COMPARISONS
 from ztui.model.model import Event, Model, Quantity
 from ztui.model.text import exact, plain
@@ -36,7 +36,7 @@ _ELEMENTS = {
     "!=": "neq",
     "sqrt": "root",
     "ceil": "ceiling",
-    **{f"a{name}{h}": f"arc{name}{h}" for name in ("sin", "cos", "tan") for h in ("", "h")},
+    **{f"a{name}": f"arc{name}" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
 }
 _LONGEST_SUM = 200  # libSBML makes a chain of a longer one, and recurses along it
 _LISTS = (
@@ -52,9 +52,11 @@ _LISTS = (
 
 
 def sbml_text(model: Model) -> str:
+    """Return a model as an SBML document, or raise InputError if SBML cannot express it."""
     if not (model.flows or model.equations):
         raise InputError("SBML needs flows or equations, and this model has none.")
-    model = replace(model, settings=tuple(each for each in model.settings if each[0] not in LEADING_ELSEWHERE))
+    settings = tuple((name, value) for name, value in model.settings if name not in SETTINGS_WITH_PATHS)
+    model = replace(model, settings=settings)
     root = Element("sbml", xmlns="http://www.sbml.org/sbml/level3/version2/core", level="3", version="2")
     root.append(_Writer(model).element())
     indent(root)
@@ -62,107 +64,135 @@ def sbml_text(model: Model) -> str:
 
 
 def _add(parent: Element, tag: str, **attributes: str | float | bool) -> Element:
-    def text(value: Any) -> str:
-        return (
-            plain(value) if isinstance(value, str) else str(value).lower() if isinstance(value, bool) else exact(value)
-        )
+    """Append and return a child element. Empty attributes are left out."""
+    return SubElement(parent, tag, {key: _attribute_text(value) for key, value in attributes.items() if value != ""})
 
-    return SubElement(parent, tag, {key: text(value) for key, value in attributes.items() if value != ""})
+
+def _attribute_text(value: str | float | bool) -> str:
+    if isinstance(value, str):
+        return plain(value)
+    if isinstance(value, bool):
+        return str(value).lower()
+    return exact(value)
+
+
+def _letter_name(letter: re.Match[str]) -> str:
+    """Return the last word of a letter's Unicode name, as beta from GREEK SMALL LETTER BETA."""
+    return unicodedata.name(letter[0], "x").split()[-1].lower().replace("-", "")
 
 
 class _Writer:
+    """Builds the <model> element. `source` is the user's model, and `model` is that in SBML's terms."""
+
     def __init__(self, source: Model) -> None:
-        self.source, self.model = source, lowered(source)
+        self.source = source
+        self.model = lowered(source)
         self.lists = {name: Element(f"listOf{name}") for name in _LISTS}
         self.ids = {name: name for name in self.model.names if name.isascii() and name.isidentifier()}
         self.taken = set(self.ids)
         for name in self.model.names:
             self._declare(name)
-        self.changing, self.states = self.model.changing(), set(source.state_names)
+        self.changing = self.model.changing()
+        self.states = set(source.state_names)
 
     def _declare(self, name: str) -> str:
-        """An id of ASCII letters, which spells β as beta and I[child] as I_child."""
+        """Return a name's unique ASCII id, which spells β as beta and I[child] as I_child."""
         if name not in self.ids:
-            new = re.sub(
-                r"[^\x00-\x7f]", lambda c: unicodedata.name(c[0], "x").split()[-1].lower().replace("-", ""), name
-            )
-            new = re.sub(r"\W", "_", new.removeprefix("#").removesuffix("]"))
-            while new in self.taken:
-                new += "_"
-            self.ids[name] = new
-            self.taken.add(new)
+            spelled = re.sub(r"[^\x00-\x7f]", _letter_name, name)
+            identifier = re.sub(r"\W", "_", spelled.removeprefix("#").removesuffix("]"))
+            while identifier in self.taken:
+                identifier += "_"
+            self.ids[name] = identifier
+            self.taken.add(identifier)
         return self.ids[name]
 
     def element(self) -> Element:
-        model, lists, place = self.model, self.lists, self._declare("#population")
-        _add(lists["Compartments"], "compartment", id=place, size=1, spatialDimensions=3, constant=True)
+        model = self.model
+        compartment = self._declare("#population")
+        _add(self.lists["Compartments"], "compartment", id=compartment, size=1, spatialDimensions=3, constant=True)
         for state in model.states:
-            species = _add(
-                lists["Species"],
-                "species",
-                id=self.ids[state.name],
-                name=state.label,
-                compartment=place,
-                hasOnlySubstanceUnits=True,
-                boundaryCondition=False,
-                constant=False,
-            )
-            self._start(species, "initialAmount", state)
+            self._species(state, compartment)
         for parameter in model.parameters:
             self._parameter(parameter, parameter.name not in self.changing)
         for name, definition in model.derived:
-            _add(lists["Parameters"], "parameter", id=self.ids[name], constant=False)
-            self._math(_add(lists["Rules"], "assignmentRule", variable=self.ids[name]), definition)
+            _add(self.lists["Parameters"], "parameter", id=self.ids[name], constant=False)
+            self._math(_add(self.lists["Rules"], "assignmentRule", variable=self.ids[name]), definition)
         for name, equation in model.equations:
-            self._math(_add(lists["Rules"], "rateRule", variable=self.ids[name]), equation)
-        for index, flow in enumerate(model.flows, 1):
-            reaction = _add(
-                lists["Reactions"],
-                "reaction",
-                id=self._declare(f"#flow{index}"),
-                name=flow.name,
-                reversible=False,
-            )
-            for tag, side in (("listOfReactants", flow.reactants), ("listOfProducts", flow.products)):
-                members = _add(reaction, tag) if side else reaction
-                for name, count in side:
-                    _add(members, "speciesReference", species=self.ids[name], stoichiometry=count, constant=True)
-            others = sorted((names_in(flow.rate) & self.states) - {*dict(flow.reactants + flow.products)})
-            members = _add(reaction, "listOfModifiers") if others else reaction
-            for name in others:
-                _add(members, "modifierSpeciesReference", species=self.ids[name])
-            self._math(_add(reaction, "kineticLaw"), flow.rate)
+            self._math(_add(self.lists["Rules"], "rateRule", variable=self.ids[name]), equation)
+        for number, flow in enumerate(model.flows, 1):
+            self._reaction(flow, self._declare(f"#flow{number}"))
         for event in model.events:
             self._event(event)
         element = Element("model", name=plain(model.name))
-        if seconds := seconds_in(model.time_unit):
-            unit = "second" if seconds == 1 else self._declare(f"#{model.time_unit.strip().lower().removesuffix('s')}")
-            element.set("timeUnits", unit)
-            if seconds > 1:
-                units = _add(_add(lists["UnitDefinitions"], "unitDefinition", id=unit), "listOfUnits")
-                _add(units, "unit", kind="second", exponent=1, scale=0, multiplier=seconds)
-        own = _add(_add(element, "annotation"), "ztui:model", **{"xmlns:ztui": NAMESPACE})
-        own.text = self._annotation(place)
-        if (source := self.source).grouped or source.inputs or source.events or source.delays or source.inflows:
-            _add(own, "ztui:source").text = "\n" + model_text(source)
-        element.extend(members for members in lists.values() if len(members))
+        self._set_time_unit(element)
+        self._annotate(element, compartment)
+        element.extend(members for members in self.lists.values() if len(members))
         return element
 
-    def _annotation(self, place: str) -> str:
-        if self.source.grouped:  # its source says all this
-            return "\n" + toml_text({"compartment": place})
+    def _species(self, state: Quantity, compartment: str) -> None:
+        species = _add(
+            self.lists["Species"],
+            "species",
+            id=self.ids[state.name],
+            name=state.label,
+            compartment=compartment,
+            hasOnlySubstanceUnits=True,
+            boundaryCondition=False,
+            constant=False,
+        )
+        self._start(species, "initialAmount", state)
+
+    def _reaction(self, flow: Flow, identifier: str) -> None:
+        reaction = _add(self.lists["Reactions"], "reaction", id=identifier, name=flow.name, reversible=False)
+        for tag, side in (("listOfReactants", flow.reactants), ("listOfProducts", flow.products)):
+            if side:
+                references = _add(reaction, tag)
+                for name, count in side:
+                    _add(references, "speciesReference", species=self.ids[name], stoichiometry=count, constant=True)
+        participants = {name for name, _ in flow.reactants + flow.products}
+        modifiers = sorted((names_in(flow.rate) & self.states) - participants)
+        if modifiers:
+            references = _add(reaction, "listOfModifiers")
+            for name in modifiers:
+                _add(references, "modifierSpeciesReference", species=self.ids[name])
+        self._math(_add(reaction, "kineticLaw"), flow.rate)
+
+    def _set_time_unit(self, element: Element) -> None:
+        seconds = seconds_in(self.model.time_unit)
+        if not seconds:
+            return
+        singular = self.model.time_unit.strip().lower().removesuffix("s")
+        unit = "second" if seconds == 1 else self._declare(f"#{singular}")
+        element.set("timeUnits", unit)
+        if seconds > 1:
+            definition = _add(self.lists["UnitDefinitions"], "unitDefinition", id=unit)
+            _add(_add(definition, "listOfUnits"), "unit", kind="second", exponent=1, scale=0, multiplier=seconds)
+
+    def _annotate(self, element: Element, compartment: str) -> None:
+        """Add ztui's annotation, and in it the model's whole TOML if SBML would lose some of its form."""
+        annotation = _add(_add(element, "annotation"), "ztui:model", **{"xmlns:ztui": NAMESPACE})
+        annotation.text = "\n" + self._annotation_text(compartment)
+        source = self.source
+        if source.grouped or source.inputs or source.events or source.delays or source.inflows:
+            _add(annotation, "ztui:source").text = "\n" + model_text(source)
+
+    def _annotation_text(self, compartment: str) -> str:
+        """Return, as TOML, the parts of the model that SBML has no place for."""
+        if self.source.grouped:  # its whole TOML follows
+            return toml_text({"compartment": compartment})
         table = model_table(replace(self.source, flows=(), derived=(), events=(), inputs=()))
         for kind in ("states", "parameters"):
             for name, details in list(table[kind].items()):
-                for key in ("initial", "value", "label") if isinstance(details, dict) else ():
-                    details.pop(key, None)
+                if isinstance(details, dict):
+                    for key in ("initial", "value", "label"):
+                        details.pop(key, None)
                 if not isinstance(details, dict) or not details:
                     del table[kind][name]
         names = {key: name for name, key in self.ids.items() if key != name and not name.startswith("#")}
         del table["equations"]
         if any(flow.name for flow in self.model.flows):
             table["flow_names"] = tuple(flow.name for flow in self.model.flows)
-        return "\n" + toml_text({"compartment": place, "names": names, **table})
+        return toml_text({"compartment": compartment, "names": names, **table})
 
     def _parameter(self, quantity: Quantity, is_constant: bool) -> None:
         parameter = _add(
@@ -174,15 +204,13 @@ class _Writer:
         if isinstance(quantity.value, Number):
             element.set(attribute, exact(quantity.value.value))
         else:
-            self._math(
-                _add(self.lists["InitialAssignments"], "initialAssignment", symbol=self.ids[quantity.name]),
-                quantity.value,
-            )
+            assignment = _add(self.lists["InitialAssignments"], "initialAssignment", symbol=self.ids[quantity.name])
+            self._math(assignment, quantity.value)
 
     def _event(self, event: Event) -> None:
         element = _add(self.lists["Events"], "event", name=event.label, useValuesFromTriggerTime=event.simultaneous)
-        watch = _add(element, "trigger", initialValue=not event.at_start, persistent=not event.recheck)
-        self._math(watch, event.trigger, is_condition=True)
+        trigger = _add(element, "trigger", initialValue=not event.at_start, persistent=not event.recheck)
+        self._math(trigger, event.trigger, is_condition=True)
         for tag, value in (("priority", event.priority), ("delay", event.after)):
             if value:
                 self._math(_add(element, tag), value)
@@ -194,10 +222,14 @@ class _Writer:
         self._formula(_add(parent, "math", xmlns="http://www.w3.org/1998/Math/MathML"), expression, is_condition)
 
     def _formula(self, parent: Element, node: Expression, is_condition: bool) -> None:
-        """Many readers keep truth values and numbers apart, so each is converted where it stands for the other."""
-        if is_condition != (getattr(node, "function", "") in (*COMPARISONS, *_LOGICAL)):
-            node = call("!=", node, ZERO) if is_condition else call("if", node, ONE, ZERO)
-        assert isinstance(node, Number | Name | Call), "inputs and incidences have been written out"
+        """Append an expression as MathML: as a truth value if `is_condition`, and otherwise as a number."""
+        # Many readers keep truth values and numbers apart, so each is converted where it stands for the other.
+        is_truth_value = isinstance(node, Call) and node.function in (*COMPARISONS, *_LOGICAL)
+        if is_condition and not is_truth_value:
+            node = call("!=", node, ZERO)
+        elif is_truth_value and not is_condition:
+            node = call("if", node, ONE, ZERO)
+        assert isinstance(node, Number | Name | Call), "inputs and incidences have been lowered"
         if isinstance(node, Number):
             _add(parent, "cn").text = exact(node.value)
         elif node == TIME:
@@ -205,18 +237,26 @@ class _Writer:
         elif isinstance(node, Name):
             _add(parent, "ci").text = self.ids[node.name]
         elif node.function == "if":
-            piece = _add(piecewise := _add(parent, "piecewise"), "piece")
-            self._formula(piece, node.arguments[1], False)
-            self._formula(piece, node.arguments[0], True)
-            self._formula(_add(piecewise, "otherwise"), node.arguments[2], False)
+            condition, if_true, if_false = node.arguments
+            piecewise = _add(parent, "piecewise")
+            piece = _add(piecewise, "piece")
+            self._formula(piece, if_true, is_condition=False)
+            self._formula(piece, condition, is_condition=True)
+            self._formula(_add(piecewise, "otherwise"), if_false, is_condition=False)
         else:
-            application, arguments = _add(parent, "apply"), node.arguments
+            application = _add(parent, "apply")
             if node.function == "delay":
                 _add(application, "csymbol", encoding="text", definitionURL=f"{_SYMBOLS}/delay").text = "delay"
             else:
                 _add(application, _ELEMENTS.get(node.function, node.function))
-            if len(arguments) > _LONGEST_SUM:
-                parts = (arguments[first : first + _LONGEST_SUM] for first in range(0, len(arguments), _LONGEST_SUM))
-                arguments = tuple(call(node.function, *part) if part[1:] else part[0] for part in parts)
-            for argument in arguments:
-                self._formula(application, argument, node.function in _LOGICAL)
+            for argument in _bundled_arguments(node):
+                self._formula(application, argument, is_condition=node.function in _LOGICAL)
+
+
+def _bundled_arguments(node: Call) -> tuple[Expression, ...]:
+    """Return a call's arguments. Those of a very long sum or product are gathered into shorter ones."""
+    arguments = node.arguments
+    if len(arguments) <= _LONGEST_SUM:
+        return arguments
+    bundles = (arguments[first : first + _LONGEST_SUM] for first in range(0, len(arguments), _LONGEST_SUM))
+    return tuple(call(node.function, *bundle) if len(bundle) > 1 else bundle[0] for bundle in bundles)

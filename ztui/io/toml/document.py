@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 from ztui.io.files import read_bytes, unicode_encoding
 from ztui.model.errors import InputError, Problem, unknown
@@ -31,15 +31,18 @@ _TOKEN = re.compile(
 
 @dataclass
 class Document:
+    """A TOML file's text, the line of each of its keys, and the problems that have been reported in it."""
+
     file: str
     text: str
     lines: dict[KeyPath, int] = field(default_factory=dict)
     problems: list[Problem] = field(default_factory=list)
-    folder: Path | None = None  # that its data files are relative to; with None, it may name none
-    data_files: list[Path] = field(default_factory=list)  # those that it has named
-    contents: dict[str, FileContent] = field(default_factory=dict)  # of those, so that each is read once
+    folder: Path | None = None  # paths of data files are relative to this; with None, it may name no file
+    data_files: list[Path] = field(default_factory=list)  # those that it has named so far
+    contents: dict[str, FileContent] = field(default_factory=dict)  # a cache, so that each data file is read once
 
     def report(self, path: KeyPath, message: str) -> None:
+        """Record a problem on the line of a key, or of its nearest parent if the file lacks that key."""
         while path and path not in self.lines:
             path = path[:-1]
         problem = self.problem_on(self.lines.get(path, 0), message)
@@ -49,20 +52,26 @@ class Document:
             self.raise_problems()
 
     def problem_on(self, line: int, message: str) -> Problem:
+        """Return a problem that quotes a line. Lines count from 1, and 0 means the whole file."""
         rows = self.text.split("\n")
         return Problem(message, self.file, line, rows[line - 1] if 0 < line <= len(rows) else "")
 
     def raise_problems(self) -> None:
+        """Raise an InputError if any problem has been reported."""
         if self.problems:
             raise self.error()
 
     def error(self) -> InputError:
+        """Return all the reported problems as one error, in order of line."""
         return InputError(*sorted(self.problems, key=lambda problem: problem.line))
 
 
 @dataclass(frozen=True)
 class Node:
-    """A value in a document. Asked for the wrong type, it reports that and gives an empty value."""
+    """A value in a document, which is false if the file does not give it.
+
+    Asked for the wrong type, it reports a problem and returns an empty value, so that reading can go on.
+    """
 
     document: Document
     path: KeyPath
@@ -88,7 +97,7 @@ class Node:
 
     @contextmanager
     def checking(self) -> Iterator[None]:
-        """Place any InputError at this node, and carry on."""
+        """Report any InputError in the block at this node, and carry on after the block."""
         try:
             yield
         except InputError as error:
@@ -110,24 +119,28 @@ class Node:
         return self._typed(bool, "true or false")
 
     def entries(self) -> list[Node]:
+        """Return a node for each key of this table."""
         return [self[key] for key in self._typed(dict, "a table of names and values")]
 
     def items(self) -> list[Node]:
+        """Return a node for each item of this list."""
         values = self._typed(list, "a list in [ ]")
         return [Node(self.document, (*self.path, index), value) for index, value in enumerate(values)]
 
     def allow(self, keys: Collection[str], kind: str = "key") -> None:
+        """Report each key of this table that is not among `keys`, as an unknown `kind`."""
         for entry in self.entries():
             if entry.key not in keys:
                 entry.report(unknown(kind, entry.key, keys))
 
 
 def read_document(path: Path) -> Node:
+    """Read a TOML file, and return its root node."""
     return parse_document(read_text(path), str(path), path.parent)
 
 
 def read_text(path: Path) -> str:
-    """With plain line ends."""
+    """Return the text of a Unicode file, with every line ending in a plain newline."""
     content = read_bytes(path, MAX_BYTES)
     try:
         text = content.decode(unicode_encoding(content))
@@ -142,17 +155,13 @@ def _with_plain_line_ends(text: str) -> str:
 
 
 def parse_document(text: str, file: str, folder: Path | None = None) -> Node:
+    """Parse TOML, and return its root node. Messages name `file`, and data files are looked for in `folder`."""
     document = Document(file, _with_plain_line_ends(text), folder=folder)
-    _locate_keys(document)
+    _KeyLocator(document).scan()
     try:
         root = Node(document, (), tomllib.loads(document.text))
     except ValueError as error:
-        found = re.search(r" \(at (?:line (\d+), column (\d+)|end of document)\)", str(error))
-        line = int(found[1]) if found and found[1] else document.text.rstrip().count("\n") + 1
-        reason = str(error)[: found.start() if found else 60]
-        rest = document.text.split("\n")[line - 1][int(found[2]) - 1 :] if found and found[2] else ""
-        advice = _advice(reason, document.text.split("\n")[line - 1], rest)
-        raise InputError(document.problem_on(line, f"not valid TOML: {reason}.{advice}")) from None
+        raise InputError(_syntax_problem(document, str(error))) from None
     if isinstance(root["format"].value, str):
         root["format"].stop(f"write format = {FORMAT}, with no quotes.")
     if root["format"].value not in (None, FORMAT):
@@ -160,8 +169,22 @@ def parse_document(text: str, file: str, folder: Path | None = None) -> Node:
     return root
 
 
+def _syntax_problem(document: Document, message: str) -> Problem:
+    """Turn tomllib's message into a problem with a line and advice."""
+    position = re.search(r" \(at (?:line (?P<line>\d+), column (?P<column>\d+)|end of document)\)", message)
+    reason = message[: position.start()] if position else message[:60]
+    lines = document.text.split("\n")
+    if position and position["line"]:
+        line = int(position["line"])
+        rest = lines[line - 1][int(position["column"]) - 1 :]
+    else:
+        line = document.text.rstrip().count("\n") + 1
+        rest = ""
+    return document.problem_on(line, f"not valid TOML: {reason}.{_advice(reason, lines[line - 1], rest)}")
+
+
 def _advice(reason: str, line: str, rest: str) -> str:
-    """On tomllib's reason, from the line where it stopped, and the rest of it from there."""
+    """Suggest a cure for a syntax error, or return "". `rest` is the `line` from where tomllib stopped."""
     if rest.startswith(tuple("“”„‘’")):
         return " Write \" in place of a word processor's quotes."
     if rest[:1].isspace() and not rest[0].isascii():
@@ -174,51 +197,80 @@ def _advice(reason: str, line: str, rest: str) -> str:
         return f' Quote a name that has letters other than a to z: "{key_start}{key_end[1]}".'
     if not reason.startswith(("Invalid value", "Expected new")):
         return ""
-    if found := re.fullmatch(r"(true|false|-?\.\d+)\s*(?:[,\]}#].*)?", rest, re.I):
-        return f" Write {found[1].lower().replace('.', '0.')}."
+    misspelt_value = re.fullmatch(r"(true|false|-?\.\d+)\s*(?:[,\]}#].*)?", rest, re.I)  # as in True, or .5
+    if misspelt_value:
+        return f" Write {misspelt_value[1].lower().replace('.', '0.')}."
     return " Put text and expressions in quotes."
 
 
-def _locate_keys(document: Document) -> None:
-    """Note the line of each key and list item, which tomllib does not tell, and refuse deep nesting before it runs."""
-    table: KeyPath = ()
-    repeats: dict[KeyPath, int] = {}
-    brackets: list[tuple[KeyPath, int | None]] = []  # an open list with its index, or an inline table with None
-    key: list[str] = []
-    value: KeyPath | None = None  # where the value being read belongs; None while a key is being read
-    header, line = 0, 1
-    for found in _TOKEN.finditer(document.text):
-        token = found[0]
-        if token == "\n" and not brackets:
-            key, value, header = [], None, 0
+class _Bracket(NamedTuple):
+    """A list or an inline table that is still open."""
+
+    path: KeyPath
+    item: int | None  # the index of the list's current item; None in a table
+
+
+class _KeyLocator:
+    """Records the line of each key and list item, which tomllib does not give, and refuses deep nesting."""
+
+    def __init__(self, document: Document) -> None:
+        self.document = document
+        self.line = 1
+        self.table: KeyPath = ()  # of the latest [header]
+        self.header_brackets = 0  # 1 inside [header], and 2 inside [[header]]
+        self.last_index: dict[KeyPath, int] = {}  # in each array of tables
+        self.brackets: list[_Bracket] = []
+        self.key: list[str] = []  # the parts of a dotted key, so far
+        self.value_path: KeyPath | None = None  # None while a key is being read
+
+    def scan(self) -> None:
+        for match in _TOKEN.finditer(self.document.text):
+            token = match[0]
+            self._take(token)
+            if len(self.brackets) > MAX_NESTING or (token == "." and len(self.key) > MAX_NESTING):
+                raise InputError(self.document.problem_on(self.line, f"this nests deeper than {MAX_NESTING} levels."))
+            self.line += token.count("\n")
+
+    def _take(self, token: str) -> None:
+        if token == "\n" and not self.brackets:
+            self.key = []
+            self.value_path = None
+            self.header_brackets = 0
         elif token[0] in "#\n":
             pass
-        elif token == "," and brackets:
-            owner, index = brackets.pop()
-            brackets.append((owner, None if index is None else index + 1))
-            key, value = [], None if index is None else (*owner, index + 1)
-        elif token in "]}" and brackets:
-            value = brackets.pop()[0]
-        elif value is not None:
-            document.lines.setdefault(value, line)
+        elif token == "," and self.brackets:
+            path, item = self.brackets.pop()
+            self._start_item(path, None if item is None else item + 1)
+        elif token in "]}" and self.brackets:
+            self.value_path = self.brackets.pop().path
+        elif self.value_path is not None:
+            self.document.lines.setdefault(self.value_path, self.line)
             if token in "[{":
-                brackets.append((value, 0 if token == "[" else None))
-                key, value = [], (*value, 0) if token == "[" else None
+                self._start_item(self.value_path, 0 if token == "[" else None)
         elif token == "[":
-            header += 1
-        elif token == "]" and header:
-            table = ()
-            for position, part in enumerate(key):
-                table = (*table, part)
-                if header == 2 and position == len(key) - 1:
-                    repeats[table] = repeats.get(table, -1) + 1
-                document.lines.setdefault(table, line)
-                table = (*table, repeats[table]) if table in repeats else table
-            document.lines[table], header = line, 0
+            self.header_brackets += 1
+        elif token == "]" and self.header_brackets:
+            self._end_header()
         elif token == "=":
-            value = (*(brackets[-1][0] if brackets else table), *key)
+            parent = self.brackets[-1].path if self.brackets else self.table
+            self.value_path = (*parent, *self.key)
         elif token != ".":
-            key.append(token.strip("\"'"))
-        if len(brackets) > MAX_NESTING or (token == "." and len(key) > MAX_NESTING):
-            raise InputError(document.problem_on(line, f"this nests deeper than {MAX_NESTING} levels."))
-        line += token.count("\n")
+            self.key.append(token.strip("\"'"))
+
+    def _start_item(self, path: KeyPath, item: int | None) -> None:
+        self.brackets.append(_Bracket(path, item))
+        self.key = []
+        self.value_path = None if item is None else (*path, item)
+
+    def _end_header(self) -> None:
+        table: KeyPath = ()
+        for position, part in enumerate(self.key):
+            table = (*table, part)
+            if self.header_brackets == 2 and position == len(self.key) - 1:
+                self.last_index[table] = self.last_index.get(table, -1) + 1
+            self.document.lines.setdefault(table, self.line)
+            if table in self.last_index:
+                table = (*table, self.last_index[table])
+        self.document.lines[table] = self.line
+        self.table = table
+        self.header_brackets = 0

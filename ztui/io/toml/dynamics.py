@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import NamedTuple
 
 from ztui.io.toml.document import Node
 from ztui.io.toml.reading import Reading
@@ -27,27 +28,50 @@ _FLOW_NAME = re.compile(rf"\s*({NAME})\s*:")
 _TERM = re.compile(rf"\s*(?:([0-9]*\.?[0-9]+(?:[eE]-?[0-9]+(?=[\s*]))?)\s*(?:\*\s*)?)?({INDEXED})\s*")
 
 
+class Flows(NamedTuple):
+    """A model's flows as the file has them, and with one for each member of their groups."""
+
+    written: tuple[Flow, ...]
+    expanded: tuple[Flow, ...]
+
+
+class Equations(NamedTuple):
+    """A model's equations as the file has them, and with one for each member of their groups."""
+
+    written: Definitions
+    expanded: Definitions
+
+
 def flow_names(flows: Node) -> dict[str, None]:
-    texts = flows.value if isinstance(flows.value, list) else ()
-    return dict.fromkeys(named[1] for text in texts if (named := _FLOW_NAME.match(str(text))))
+    """Return the names of the flows that have one, as an ordered set."""
+    if not isinstance(flows.value, list):
+        return {}
+    matches = (_FLOW_NAME.match(str(text)) for text in flows.value)
+    return dict.fromkeys(match[1] for match in matches if match)
 
 
-def read_flows(nodes: Node, reading: Reading) -> tuple[tuple[Flow, ...], tuple[Flow, ...]]:
-    """As they are written, and written out."""
-    written, flows = list[Flow](), list[Flow]()
+def read_flows(nodes: Node, reading: Reading) -> Flows:
+    """Read the list of flows. One with a problem is reported and left out."""
+    written: list[Flow] = []
+    expanded: list[Flow] = []
     for node in nodes.items():
         with node.checking():
-            flow = _read_flow(node, reading, MAX_FLOWS - len(flows))
-            flows += reading.scope.flows_of(flow)
+            flow = _read_flow(node, reading, MAX_FLOWS - len(expanded))
+            expanded += reading.scope.flows_of(flow)
             written.append(flow)
             loops = reading.scope.loops(*dict(flow.reactants + flow.products))
             reading.repeated.append(Repeated(flow.arrow, flow.rate, loops, as_written(dict(flow.reactants))))
-    return tuple(written), tuple(flows)
+    return Flows(tuple(written), tuple(expanded))
 
 
 def _read_flow(node: Node, reading: Reading, room: int) -> Flow:
-    scope, named = reading.scope, _FLOW_NAME.match(text := str(node.value))
-    name, text = (named[1], text[named.end() :]) if named else ("", text)
+    scope = reading.scope
+    text = str(node.value)
+    name = ""
+    named = _FLOW_NAME.match(text)
+    if named:
+        name = named[1]
+        text = text[named.end() :]
     if name in scope.states:
         node.report(f"'{name}' is a state. Give the flow another name.")
     arrow, colon, rate = text.partition(":")
@@ -62,46 +86,57 @@ def _read_flow(node: Node, reading: Reading, room: int) -> Flow:
 
 
 def _read_side(node: Node, text: str, scope: Scope) -> Side:
+    if not text.strip():
+        return ()
     counts: dict[str, float] = {}
-    for term in split_outside_brackets(text, "+") if text.strip() else ():
-        found = _TERM.fullmatch(term)
-        if not found or not 0 < float(found[1] or 1) < 1e15:
+    for term in split_outside_brackets(text, "+"):
+        match = _TERM.fullmatch(term)
+        count = float(match[1] or 1) if match else 0.0
+        if not match or not 0 < count < 1e15:
             node.report("each side of a flow is a sum of states, such as S + 2 Z, or is empty.")
-        elif base_name(name := tidied(found[2])) not in scope.states:
-            node.report(unknown("state", base_name(name), scope.states))
+            continue
+        name = tidied(match[2])
+        if base_name(name) in scope.states:
+            counts[name] = counts.get(name, 0.0) + count
         else:
-            counts[name] = counts.get(name, 0.0) + float(found[1] or 1)
+            node.report(unknown("state", base_name(name), scope.states))
     return tuple(counts.items())
 
 
-def read_equations(table: Node, flows: tuple[Flow, ...], reading: Reading) -> tuple[Definitions, Definitions]:
-    """As they are written, and written out. An equation for one member takes the place of its group's."""
-    scope, flowing = reading.scope, {name for flow in flows for name in flow.change}
+def read_equations(table: Node, flows: tuple[Flow, ...], reading: Reading) -> Equations:
+    """Read the [equations] table. An equation for one member takes the place of its group's."""
+    scope = reading.scope
+    states_with_flows = {name for flow in flows for name in flow.change}
     written: dict[str, Expression] = {}
-    equations: dict[str, Expression] = {}
+    expanded: dict[str, Expression] = {}
 
-    def is_for_one(node: Node) -> bool:
+    def is_for_one_state(node: Node) -> bool:
         with node.checking():
             return not scope.loops(tidied(node.key)) and node.key not in scope.grouped
         return True
 
-    for node in sorted(table.entries(), key=is_for_one):
+    for node in sorted(table.entries(), key=is_for_one_state):  # whole groups first
         with node.checking():
-            if base_name(name := tidied(node.key)) not in scope.states:
+            name = tidied(node.key)
+            if base_name(name) not in scope.states:
                 raise InputError(unknown("state", name, scope.states))
-            name = scope.grouped[name].pattern if name in scope.grouped else name
+            if name in scope.grouped:
+                name = scope.grouped[name].pattern
             written[name] = reading.formula(node, scope.loops(name))
-            own = dict(scope.assigned(name, written[name]))
+            by_member = dict(scope.assigned(name, written[name]))
             reading.repeated.append(Repeated(name, written[name], scope.loops(name), (base_name(name),)))
-            if both := own.keys() & flowing:
-                raise InputError(f"{min(both)} has both an equation and flows. Keep one or the other.")
-            equations |= own
-    return tuple(written.items()), tuple(equations.items())
+            conflicts = by_member.keys() & states_with_flows
+            if conflicts:
+                raise InputError(f"{min(conflicts)} has both an equation and flows. Keep one or the other.")
+            expanded |= by_member
+    return Equations(tuple(written.items()), tuple(expanded.items()))
 
 
-def read_events(events: Node, model: Model, reading: Reading | None = None) -> tuple[Event, ...]:
-    read, reading = [], reading or Reading(model.scope)
-    for node in events.items():
+def read_events(nodes: Node, model: Model, reading: Reading | None = None) -> tuple[Event, ...]:
+    """Read the [[events]] of a model, or of a scenario that is built on `model`."""
+    reading = reading or Reading(model.scope)
+    events = []
+    for node in nodes.items():
         node.allow((*EVENT_KINDS, *EVENT_FLAGS, *EVENT_EXPRESSIONS, "set", "label"))
         kinds = [kind for kind in EVENT_KINDS if node[kind]]
         if len(kinds) != 1:
@@ -110,41 +145,48 @@ def read_events(events: Node, model: Model, reading: Reading | None = None) -> t
             node.report('an event needs what it sets, such as set = { Z = "Z / 2" }.')
         assignments = _read_assignments(node["set"].entries(), model, reading)
         for kind in kinds:
-            trigger = reading.expression(node[kind])
-            if not isinstance(node[kind].value, str | bool) and kind != "when" and isinstance(trigger, Number):
-                with node[kind].checking():
-                    if model.calendar and kind == "at" and trigger.value < 0:
-                        raise InputError(f"this is before the model's start, {model.calendar.written(0)}.")
-                    check_event_time(kind, trigger.value)
-            flags = {flag: node[flag].flag() for flag in EVENT_FLAGS}
-            after, priority = (reading.expression(node[key]) if node[key] else None for key in EVENT_EXPRESSIONS)
-            if isinstance(after, Number) and after.value < 0:
-                node["after"].report(f"an event's 'after' must be at least 0, not {rounded(after.value)}.")
-            read.append(
-                Event(kind, trigger, assignments, node["label"].text(), **flags, after=after, priority=priority)
-            )
-    return tuple(read)
+            events.append(_read_event(node, kind, assignments, model, reading))
+    return tuple(events)
+
+
+def _read_event(node: Node, kind: str, assignments: Definitions, model: Model, reading: Reading) -> Event:
+    trigger = reading.expression(node[kind])
+    is_literal_time = kind != "when" and not isinstance(node[kind].value, str | bool)
+    if is_literal_time and isinstance(trigger, Number):
+        with node[kind].checking():
+            if model.calendar and kind == "at" and trigger.value < 0:
+                raise InputError(f"this is before the model's start, {model.calendar.written(0)}.")
+            check_event_time(kind, trigger.value)
+    flags = {flag: node[flag].flag() for flag in EVENT_FLAGS}
+    after = reading.expression(node["after"]) if node["after"] else None
+    priority = reading.expression(node["priority"]) if node["priority"] else None
+    if isinstance(after, Number) and after.value < 0:
+        node["after"].report(f"an event's 'after' must be at least 0, not {rounded(after.value)}.")
+    return Event(kind, trigger, assignments, node["label"].text(), **flags, after=after, priority=priority)
 
 
 def _read_assignments(nodes: Iterable[Node], model: Model, reading: Reading) -> Definitions:
-    scope, assignments = reading.scope.including("nth"), dict[str, Expression]()
+    scope = reading.scope.including("nth")
+    assignments: dict[str, Expression] = {}
     for node in nodes:
         with node.checking():
             target = tidied(node.key)
-            if target in model.scales:
-                name = model.scales[target].name
-                raise InputError(
-                    f'a scale acts only at the start. To scale {name} here, write {name} = "0.5 * {name}".'
-                )
-            if model.members(base_name(target))[0] not in model.quantities:
-                if base_name(target) in scope.names:
-                    raise InputError(
-                        f"{target} is worked out at every moment. Set a parameter that multiplies it instead."
-                    )
-                known = dict.fromkeys(base_name(name) for name in model.quantities if name not in model.scales)
-                raise InputError(unknown("state or parameter", target, known))
-            loops = scope.loops(model.grouped[target].pattern if target in model.grouped else target)
-            formula = reading.formula(node, loops)
+            _check_settable(target, model, scope)
+            pattern = model.grouped[target].pattern if target in model.grouped else target
+            formula = reading.formula(node, scope.loops(pattern))
             assignments |= scope.assigned(target, formula)
             reading.repeated.append(Repeated(target, formula, scope.loops(target), is_amount=True))
     return tuple(assignments.items())
+
+
+def _check_settable(target: str, model: Model, scope: Scope) -> None:
+    """Raise InputError unless an event may set `target`, which must be a state or a parameter."""
+    if target in model.scales:
+        name = model.scales[target].name
+        raise InputError(f'a scale acts only at the start. To scale {name} here, write {name} = "0.5 * {name}".')
+    if model.members(base_name(target))[0] in model.quantities:
+        return
+    if base_name(target) in scope.names:
+        raise InputError(f"{target} is worked out at every moment. Set a parameter that multiplies it instead.")
+    known = dict.fromkeys(base_name(name) for name in model.quantities if name not in model.scales)
+    raise InputError(unknown("state or parameter", target, known))

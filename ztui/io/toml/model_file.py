@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 from ztui.io.toml.document import Node
 from ztui.io.toml.dynamics import MAX_FLOWS, flow_names, read_equations, read_events, read_flows
@@ -26,7 +27,7 @@ from ztui.model.text import listed
 from ztui.model.totals import doubtful_totals
 from ztui.scenario.settings import SETTINGS, TABLES, TOP_LEVEL_KEYS, Settings, names_in_table
 
-# Once groups are written out.
+# The most entries of each kind, once groups are expanded.
 LIMITS = {"states": 5000, "parameters": 100_000, "derived": 100_000, "inputs": 5000, "flows": MAX_FLOWS, "events": 500}
 
 _MOST_DOUBTS = 5
@@ -36,45 +37,17 @@ _KEYS = ("format", *_TEXTS, "start", "groups", "equations", "outcomes", "new_inf
 
 
 def read_model(root: Node) -> Model:
+    """Read and check a model. Raise one InputError with all the problems in its document."""
     root.allow(_KEYS)
     reading = Reading(_read_scope(root), str(root["time_unit"].value or ""))
-    values, scope = Values(reading), reading.scope
-    written_flows, flows = read_flows(root["flows"], reading)
-    written_equations, equations = read_equations(root["equations"], flows, reading)
-    signed = dict(equations)
-    states = [each for node in root["states"].entries() for each in _read_states(node, values, signed)]
-    parameters = [each for node in root["parameters"].entries() for each in values.quantities(node, "value")]
-    derived = [each for node in root["derived"].entries() for each in values.of(node, "value").items()]
-    inputs = [each for node in root["inputs"].entries() for each in read_input(node, reading)]
-    scaled = [name for name in as_written(each.name for each in (*parameters, *states)) if name in scope.grouped]
-    grouping = Grouping((*scope.groups.values(),), (*values.grouped.values(),), written_flows, written_equations)
-    model = Model(
-        name=root["name"].text() or Path(root.document.file).stem,
-        states=tuple(states),
-        parameters=(*parameters, *(Quantity(scale_name(name), ONE, low=0.0) for name in scaled)),
-        flows=flows,
-        equations=equations,
-        derived=(
-            *_totals(scope, as_written(state.name for state in states)),
-            *derived,
-            *((each.name, each.definition) for each in inputs),
-            *_totals(scope, tuple(name for name in scope.grouped if name not in scope.states)),
-        ),
-        outcomes=tuple((node.key, reading.expression(node)) for node in root["outcomes"].entries()),
-        new_infections=tuple(node.text() for node in root["new_infections"].items()),
-        time_unit=root["time_unit"].text(),
-        source=root["source"].text(),
-        note=root["note"].text(),
-        grouping=grouping if scope.groups else Grouping(),
-        inputs=tuple(inputs),
-        calendar=scope.calendar,
-    )
+    model = _read_definitions(root, reading)
     model = replace(
         model,
         events=read_events(root["events"], model, reading),
-        settings=(*read_settings(root, model).parsed.items(),),
+        settings=tuple(read_settings(root, model).parsed.items()),
     )
-    if not (any(root[key].value for key in ("flows", "equations", "events", "engine")) or model.derived):
+    has_dynamics = any(root[key].value for key in ("flows", "equations", "events", "engine"))
+    if not has_dynamics and not model.derived:
         root.report('nothing changes in this model. Add flows = ["S -> Z : beta * S * Z"] or [equations].')
     _check_new_infections(root["new_infections"], model)
     _check_start(root, model)
@@ -84,30 +57,79 @@ def read_model(root: Node) -> Model:
     return replace(model, remarks=tuple(remarks)) if remarks else model
 
 
+def _read_definitions(root: Node, reading: Reading) -> Model:
+    """Read all of a model but its events and settings, which refer to the rest."""
+    scope = reading.scope
+    values = Values(reading)
+    flows = read_flows(root["flows"], reading)
+    equations = read_equations(root["equations"], flows.expanded, reading)
+    equation_of = dict(equations.expanded)
+    states = [state for node in root["states"].entries() for state in _read_states(node, values, equation_of)]
+    parameters = [parameter for node in root["parameters"].entries() for parameter in values.quantities(node, "value")]
+    derived = [pair for node in root["derived"].entries() for pair in values.expressions(node, "value").items()]
+    inputs = [series for node in root["inputs"].entries() for series in read_input(node, reading)]
+
+    quantity_names = as_written(quantity.name for quantity in (*parameters, *states))
+    scales = [Quantity(scale_name(name), ONE, low=0.0) for name in quantity_names if name in scope.grouped]
+    grouping = Grouping()
+    if scope.groups:
+        grouping = Grouping(
+            tuple(scope.groups.values()), tuple(values.grouped.values()), flows.written, equations.written
+        )
+    return Model(
+        name=root["name"].text() or Path(root.document.file).stem,
+        states=tuple(states),
+        parameters=(*parameters, *scales),
+        flows=flows.expanded,
+        equations=equations.expanded,
+        derived=(
+            *_totals(scope, as_written(state.name for state in states)),
+            *derived,
+            *((series.name, series.definition) for series in inputs),
+            *_totals(scope, tuple(name for name in scope.grouped if name not in scope.states)),
+        ),
+        outcomes=tuple((node.key, reading.expression(node)) for node in root["outcomes"].entries()),
+        new_infections=tuple(node.text() for node in root["new_infections"].items()),
+        time_unit=root["time_unit"].text(),
+        source=root["source"].text(),
+        note=root["note"].text(),
+        grouping=grouping,
+        inputs=tuple(inputs),
+        calendar=scope.calendar,
+    )
+
+
 def read_settings(root: Node, model: Model) -> Settings:
-    """The settings of the run, which stand at the top of a file, and those in each study's table."""
+    """Read the run's settings, which stand at the top of a file, and those in each study's table."""
     for table in TABLES:
         root[table].allow(names_in_table(table), "setting")
     settings = {}
     for name, setting in SETTINGS.items():
-        if node := (root[setting.table] if setting.table else root)[name]:
+        parent = root[setting.table] if setting.table else root
+        node = parent[name]
+        if node:
             with node.checking():
                 settings[name] = setting.read(node.value, model)
     return Settings(settings)
 
 
 def _read_scope(root: Node) -> Scope:
-    """All that is declared, which is held to the limits before anything is written out."""
+    """Read the names and groups that a model declares, and check its size before any group is expanded."""
     _check_sizes(root, {})
     nodes = [node for table in _NAMED for node in root[table].entries()]
     states = dict.fromkeys(node.key for node in root["states"].entries())
     if not states:
         root["states"].report("a model needs at least one state: add [states] with a line such as S = 500.")
-    names, groups = _declared_names(nodes), read_groups(root["groups"])
+    names = _declared_names(nodes)
+    groups = read_groups(root["groups"])
     for name in groups.keys() & names.keys():
         root["groups"][name].report(f"'{name}' is both a group and a value. Rename one of them.")
     scope = Scope(names, states, groups, {}, flow_names(root["flows"]), _read_calendar(root))
-    grouped = {node.key: each for node in nodes if (each := declared_by(node, scope))}
+    grouped = {}
+    for node in nodes:
+        declaration = declared_by(node, scope)
+        if declaration:
+            grouped[node.key] = declaration
     _check_sizes(root, grouped)
     if any(node["by"] and node.key not in grouped for node in nodes):
         root.document.raise_problems()  # or every use of that name would be reported too
@@ -115,14 +137,16 @@ def _read_scope(root: Node) -> Scope:
 
 
 def _read_calendar(root: Node) -> Calendar | None:
-    if not (node := root["start"]):
+    node = root["start"]
+    if not node:
         return None
     with node.checking():
         unit = root["time_unit"].text()
-        if (start := seconds_of(node.value)) is None:
+        start = seconds_of(node.value)
+        if start is None:
             raise InputError("start is the date at which t = 0. Write it as start = 2024-09-01.")
         if unit and not seconds_in(unit):
-            raise InputError(f"dates need a time_unit that a clock knows: {listed(f'{each}s' for each in UNITS)}.")
+            raise InputError(f"dates need a time_unit that a clock knows: {listed(f'{name}s' for name in UNITS)}.")
         return Calendar(start, seconds_in(unit) or DAY)
     return Calendar(0.0)
 
@@ -154,15 +178,23 @@ def _declared_names(nodes: list[Node]) -> dict[str, None]:
 def _read_states(node: Node, values: Values, equations: dict[str, Expression]) -> Iterator[Quantity]:
     is_infected = node["infected"].flag()
     for state in values.quantities(node, "initial", "infected"):
-        yield replace(state, infected=is_infected, low=state.low if state.name in equations or node["min"] else 0.0)
+        is_population = state.name not in equations and not node["min"]
+        yield replace(state, infected=is_infected, low=0.0 if is_population else state.low)
 
 
 def _totals(scope: Scope, names: tuple[str, ...]) -> Definitions:
-    return tuple((name, added([*map(Name, scope.grouped[name].members)])) for name in names if name in scope.grouped)
+    """Define each of the `names` that has groups as the sum of its members."""
+    totals = []
+    for name in names:
+        if name in scope.grouped:
+            totals.append((name, added([Name(member) for member in scope.grouped[name].members])))
+    return tuple(totals)
 
 
 def _check_new_infections(names: Node, model: Model) -> None:
-    for node, name in zip(names.items() if isinstance(names.value, list) else (), model.new_infections):
+    if not isinstance(names.value, list):
+        return
+    for node, name in zip(names.items(), model.new_infections):
         flows = [flow for flow in model.flows if flow.name == name and name]
         if not flows:
             known = model.scope.flows
@@ -172,7 +204,12 @@ def _check_new_infections(names: Node, model: Model) -> None:
 
 
 def _node_of(root: Node, name: str) -> Node:
-    return next((node for table in _NAMED if (node := root[table][base_name(name)])), root)
+    """Return the entry that declares a name, or the root if none does."""
+    for table in _NAMED:
+        node = root[table][base_name(name)]
+        if node:
+            return node
+    return root
 
 
 def _check_start(root: Node, model: Model) -> None:
@@ -181,7 +218,7 @@ def _check_start(root: Node, model: Model) -> None:
     except graphlib.CycleError as error:
         circle = error.args[1][::-1]
         _node_of(root, circle[0]).report(f"these are defined in a circle: {' uses '.join(circle[:12])}. Break it.")
-    if root.document.problems:  # a value may only stand in for one that could not be read
+    if root.document.problems:  # some values are placeholders, whose checks would mislead
         return
     start = model.start({})
     for name, quantity in model.quantities.items():
@@ -189,26 +226,37 @@ def _check_start(root: Node, model: Model) -> None:
             quantity.check(start[name])
         except InputError as error:
             _node_of(root, name).report(str(error))
-    if model.delays or inflows_in(*model.formulas, *(each.value for each in model.quantities.values())):
-        for node, expressions, is_derived in _parts(root, model):
+    if model.delays or inflows_in(*model.formulas, *(quantity.value for quantity in model.quantities.values())):
+        for node, expressions, is_derived in _entries(root, model):
             with node.checking():
                 check_inflows(model, inflows_in(*expressions))
                 check_no_incidence(model, *(calls_of("delay", *expressions) if is_derived else expressions))
                 check_lags(model, (), start, *expressions)
 
 
-def _parts(root: Node, model: Model) -> Iterator[tuple[Node, list[Expression], bool]]:
-    """Each entry of the file, the expressions that came of it, and whether it is a derived value."""
-    derived, equations, scope = dict(model.derived), dict(model.equations), model.scope
+class _Entry(NamedTuple):
+    """An entry of the file, with the expressions that it expands to."""
+
+    node: Node
+    expressions: list[Expression]
+    is_derived: bool = False
+
+
+def _entries(root: Node, model: Model) -> Iterator[_Entry]:
+    derived = dict(model.derived)
     for node in root["derived"].entries():
-        yield node, [derived[name] for name in model.members(node.key)], True
+        yield _Entry(node, [derived[name] for name in model.members(node.key)], is_derived=True)
     for node in (*root["states"].entries(), *root["parameters"].entries()):
-        yield node, [model.quantities[name].value for name in model.members(node.key)], False
-    for node, flow in zip(root["flows"].items(), model.grouping.flows or model.flows):
-        yield node, [each.rate for each in (scope.flows_of(flow) if scope.groups else [flow])], False
+        yield _Entry(node, [model.quantities[name].value for name in model.members(node.key)])
+    scope = model.scope
+    for node, written in zip(root["flows"].items(), model.grouping.flows or model.flows):
+        flows = scope.flows_of(written) if scope.groups else [written]
+        yield _Entry(node, [flow.rate for flow in flows])
+    equations = dict(model.equations)
     for node in root["equations"].entries():
-        yield node, [equations[name] for name in model.members(base_name(tidied(node.key))) if name in equations], False
+        members = model.members(base_name(tidied(node.key)))
+        yield _Entry(node, [equations[name] for name in members if name in equations])
     for node, (_, condition) in zip(root["outcomes"].entries(), model.outcomes):
-        yield node, [condition], False
+        yield _Entry(node, [condition])
     for node, event in zip(root["events"].items(), model.events):
-        yield node, [*event.expressions], False
+        yield _Entry(node, list(event.expressions))

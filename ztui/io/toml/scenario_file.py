@@ -19,7 +19,7 @@ from ztui.scenario.graph import Graph
 from ztui.scenario.kinds import Choice
 from ztui.scenario.presets import PRESETS, locate
 from ztui.scenario.scenario import Scenario
-from ztui.scenario.settings import SETTINGS, TOP_LEVEL_KEYS
+from ztui.scenario.settings import SETTINGS, TOP_LEVEL_KEYS, Settings
 from ztui.scenario.studies import VIEWED_STUDIES
 
 SCENARIO_SUFFIX = ".ztui.toml"
@@ -32,7 +32,10 @@ _KEYS = ("format", "version", "model", "base", "study", "set", "events", "data",
 
 
 def read_file(path: Path, read: Reader = read_document, bases: int = 0) -> Scenario:
-    """A scenario file, or a model file as the scenario that leaves it as it is."""
+    """Read a scenario file, or a model file as a scenario that changes nothing in it.
+
+    `read` opens each file, and `bases` counts the scenarios that are being built on this one.
+    """
     scenario = read_scenario(read(path), path, read, bases)
     if PRESETS in path.parents:
         return replace(scenario, file_keys=())
@@ -40,6 +43,7 @@ def read_file(path: Path, read: Reader = read_document, bases: int = 0) -> Scena
 
 
 def read_scenario(root: Node, path: Path, read: Reader = read_document, bases: int = 0) -> Scenario:
+    """Read the scenario or model in a parsed document. Paths in it are relative to the folder of `path`."""
     name = path.stem.removesuffix(".ztui")
     if not root["model"] and not root["base"]:
         model = read_model(root)
@@ -73,23 +77,30 @@ def read_scenario(root: Node, path: Path, read: Reader = read_document, bases: i
             scenario = replace(scenario, study=Choice(VIEWED_STUDIES).read(root["study"].value, model))
     with root["set"].checking():
         scenario.start()
-    for node, event in zip(root["events"].items(), scenario.events[-len(root["events"].items()) :]):
+    event_nodes = root["events"].items()
+    for node, event in zip(event_nodes, scenario.events[-len(event_nodes) :]):
         with node.checking():
             check_no_incidence(model, *event.expressions)
     root["sha256"].allow(FILE_SETTINGS)
     digests = {name: digest for name, digest in scenario.saved_digests.items() if name not in settings}
     digests |= {entry.key: entry.text() for entry in root["sha256"].entries()}
     root.document.raise_problems()
-    # A file that ztui saved, and so has a version, spells out defaults and the settings of other views.
-    keys = () if root["version"] else (*scenario.file_keys, *settings, *(entry.key for entry in root["set"].entries()))
-    own_keys = (name for name in keys if name in SETTINGS and name not in scenario.values)
-    return replace(scenario, saved_digests=digests, file_keys=tuple(dict.fromkeys(own_keys)))
+    return replace(scenario, saved_digests=digests, file_keys=_settings_written_by_hand(root, scenario, settings))
+
+
+def _settings_written_by_hand(root: Node, scenario: Scenario, settings: Settings) -> tuple[str, ...]:
+    if root["version"]:  # ztui saved this file, and spelled out defaults and the settings of other views
+        return ()
+    keys = (*scenario.file_keys, *settings, *(entry.key for entry in root["set"].entries()))
+    return tuple(dict.fromkeys(name for name in keys if name in SETTINGS and name not in scenario.values))
 
 
 def _with_graph_beside(scenario: Scenario, path: Path) -> Scenario:
-    """The path of an edge list is relative to the file that names it."""
-    named = scenario.run.graph.path
-    return scenario.with_settings(graph=Graph(path=str(path.parent / os.path.expanduser(named)))) if named else scenario
+    """Resolve the path of any edge list, which is relative to the file that names it."""
+    edge_list = scenario.run.graph.path
+    if not edge_list:
+        return scenario
+    return scenario.with_settings(graph=Graph(path=str(path.parent / os.path.expanduser(edge_list))))
 
 
 def _read_model_or_base(root: Node, path: Path, read: Reader, bases: int) -> Scenario:
@@ -109,16 +120,19 @@ def _read_model_or_base(root: Node, path: Path, read: Reader, bases: int) -> Sce
     raise InputError(*root.document.problems)
 
 
+def _read_cell(cell: Node, scenario: Scenario) -> float:
+    is_nan = isinstance(cell.value, float) and math.isnan(cell.value)
+    if is_nan and cell.key != "t":  # TOML's nan stands for a missing observation
+        return math.nan
+    return parse_number(cell.value, scenario.model.calendar)
+
+
 def _read_data(table: Node, scenario: Scenario) -> dict[str, tuple[float, ...]]:
     table.allow(("t", *scenario.model.state_names, *scenario.model.derived_names), "column")
     columns = {}
-    for column in table.entries() if isinstance(table.value, dict) else ():
+    for column in table.entries():
         with column.checking():
-            cells = [item.value for item in column.items()]
-            # TOML's nan stands for a missing observation.
-            columns[column.key] = tuple(
-                math.nan if x != x and column.key != "t" else parse_number(x, scenario.model.calendar) for x in cells
-            )
+            columns[column.key] = tuple(_read_cell(cell, scenario) for cell in column.items())
     if table and (not table["t"].value or len(set(map(len, columns.values()))) > 1):
         table.report("[data] needs a list t of times, and a list of the same length for each observed curve.")
     return columns

@@ -22,19 +22,26 @@ GROUPED_KEYS = ("by", "file", "column", *GRID_SETTINGS)
 
 
 def read_groups(table: Node) -> dict[str, Group]:
+    """Read the [groups] table. A group with a problem is reported, and gets one placeholder member."""
     groups = {}
     for node in table.entries():
         groups[node.key] = Group(node.key, ("1",))
         with node.checking():
             check_name(node.key)
             groups[node.key] = Group(node.key, _members(node.value))
-            if both := [member for member in groups[node.key].members if table[member]]:
-                raise InputError(f"'{both[0]}' is both a group and a member. Rename one of them.")
+            for member in groups[node.key].members:
+                if table[member]:
+                    raise InputError(f"'{member}' is both a group and a member. Rename one of them.")
     return groups
 
 
 def _members(raw: object) -> tuple[str, ...]:
-    count = raw if type(raw) is int else len(raw) if isinstance(raw, list) else 0
+    if type(raw) is int:  # and not a bool
+        count = raw
+    elif isinstance(raw, list):
+        count = len(raw)
+    else:
+        count = 0
     if count < 1:
         raise InputError('a group is a list of members, such as ["child", "adult"], or their number, such as 4.')
     if count > MAX_MEMBERS:
@@ -43,13 +50,15 @@ def _members(raw: object) -> tuple[str, ...]:
     for member in members:
         check_member(member)
     if len(set(members)) < len(members):
-        raise InputError(f"'{next(each for each in members if members.count(each) > 1)}' is listed twice. Keep one.")
+        repeated = next(member for member in members if members.count(member) > 1)
+        raise InputError(f"'{repeated}' is listed twice. Keep one.")
     return members
 
 
 def declared_by(node: Node, scope: Scope) -> Grouped | None:
-    """The groups that a value is by, if any."""
-    if not (by := node["by"]):
+    """Return the groups that an entry names in its `by` key, or None if that is missing or wrong."""
+    by = node["by"]
+    if not by:
         return None
     with by.checking():
         texts = by.value if isinstance(by.value, list) else [by.value]
@@ -63,11 +72,15 @@ class Values:
     """Reads the value or the members' values of each entry, and keeps the formulas as they were written."""
 
     def __init__(self, reading: Reading) -> None:
-        self.reading, self.grouped = reading, dict(reading.scope.grouped)
+        self.reading = reading
+        self.grouped = dict(reading.scope.grouped)
 
     def quantities(self, node: Node, key: str, *more_keys: str) -> list[Quantity]:
-        """A state or a parameter, or its members."""
-        values = self.of(node, key, "label", "min", "max", *more_keys)
+        """Read a state or a parameter, as one quantity or as one for each member of its groups.
+
+        `key` is where its value stands, and `more_keys` are the other keys that the caller allows.
+        """
+        values = self.expressions(node, key, "label", "min", "max", *more_keys)
         bounds = {"min": -math.inf, "max": math.inf}
         for bound, unbounded in bounds.items():
             if node[bound] and node[bound].value != unbounded:
@@ -76,51 +89,57 @@ class Values:
         label = node["label"].text()
         return [Quantity(name, value, label, bounds["min"], bounds["max"]) for name, value in values.items()]
 
-    def of(self, node: Node, key: str, *more_keys: str) -> dict[str, Expression]:
-        """The value under `key`, by the name of the entry or of each member."""
+    def expressions(self, node: Node, key: str, *more_keys: str) -> dict[str, Expression]:
+        """Return an entry's value by its name, or its members' values by theirs. After a problem, each is zero."""
+        if isinstance(node.value, list):
+            node.report(f'a list needs its group, as in {node.key} = {{ by = "age", {key} = [...] }}.')
+            return {node.key: ZERO}
         if not isinstance(node.value, dict):
-            if isinstance(node.value, list):
-                node.report(f'a list needs its group, as in {node.key} = {{ by = "age", {key} = [...] }}.')
-                return {node.key: ZERO}
             return {node.key: self.reading.expression(node)}
         node.allow((key, *GROUPED_KEYS, *more_keys))
         self.reading.remark_on_keys_without_file(node, ("column", *GRID_SETTINGS))
         grouped = self.grouped.get(node.key)
-        if bool(node[key]) == bool(node["file"]):
-            told = f"has both {key} and file. Keep one" if node[key] else f"has no {key}. Add {key} = a number"
-            node.report(f"{node.key} {told}.")
+        if node[key] and node["file"]:
+            node.report(f"{node.key} has both {key} and file. Keep one.")
+        elif not node[key] and not node["file"]:
+            node.report(f"{node.key} has no {key}. Add {key} = a number.")
         elif grouped:
             with (node[key] or node["file"]).checking():
-                return dict(zip(grouped.members, self._members(node, key, grouped)))
+                return dict(zip(grouped.members, self._member_values(node, key, grouped)))
         elif node[key] and not isinstance(node[key].value, list):
             return {node.key: self.reading.expression(node[key])}
         elif not node["by"]:
             node.report(f'{node.key} has several values, so it needs their group, as in by = "age".')
         return dict.fromkeys(grouped.members if grouped else [node.key], ZERO)
 
-    def _members(self, node: Node, key: str, grouped: Grouped) -> list[Expression]:
-        reading, scope = self.reading, self.reading.scope
+    def _member_values(self, node: Node, key: str, grouped: Grouped) -> list[Expression]:
+        """Read the members' values from a file, from a list or table, or from one formula for them all."""
         if node["file"]:
-            from ztui.io.tables.arrays import read_array  # the reader's libraries are not needed at launch
-
-            options = reading.table_settings(node, GRID_SETTINGS)
-            with reading.data_file(node["file"]) as path:
-                content = read_once(path, node.document.contents).content
-                numbers, remarks = read_array(path, content, grouped, node["column"].text(), options)
-            reading.remarks += remarks
-            return [*map(Number, numbers)]
+            return self._from_file(node, grouped)
+        reading = self.reading
+        scope = reading.scope
         loops = _loops(grouped, scope)
         if isinstance(node[key].value, list | dict):
-            items = _items(node[key], grouped, grouped.groups)
-            return [scope.expand(reading.formula(item), each) for item, each in zip(list(items), each_of(loops))]
+            items = list(_items(node[key], grouped, grouped.groups))
+            return [scope.expand(reading.formula(item), binding) for item, binding in zip(items, each_of(loops))]
         formula = reading.formula(node[key], loops)
         reading.repeated.append(Repeated(grouped.pattern, formula, loops, is_amount=node.key in scope.states))
         self.grouped[node.key] = replace(grouped, formula=formula)
-        return [scope.expand(formula, each) for each in each_of(loops)]
+        return [scope.expand(formula, binding) for binding in each_of(loops)]
+
+    def _from_file(self, node: Node, grouped: Grouped) -> list[Expression]:
+        from ztui.io.tables.arrays import read_array  # the reader's libraries are not needed at launch
+
+        options = self.reading.table_settings(node, GRID_SETTINGS)
+        with self.reading.data_file(node["file"]) as path:
+            content = read_once(path, node.document.contents).content
+            numbers, remarks = read_array(path, content, grouped, node["column"].text(), options)
+        self.reading.remarks += remarks
+        return [Number(number) for number in numbers]
 
 
 def _loops(grouped: Grouped, scope: Scope) -> Loops:
-    """An index that is given twice, as in ["age", "age"], could mean either, and so is bound to neither."""
+    """Return the group of each index. An index given twice, as in ["age", "age"], is bound to neither."""
     indices = [scope.index(text)[0] for text in grouped.by]
     return {
         index if indices.count(index) == 1 else f"#{place}": group
@@ -135,16 +154,18 @@ def _items(node: Node, grouped: Grouped, groups: tuple[Group, ...]) -> Iterator[
             raise InputError(f"{grouped.pattern} has more levels of lists than it has groups. Add a group to by.")
         yield node
         return
-    group, given = groups[0], node.value
+    group = groups[0]
+    given = node.value
     if isinstance(given, Mapping):
         node.allow(group.members, f"member of {group.name}")
-        if missing := [member for member in group.members if member not in given]:
-            raise InputError(f"{grouped.name} has no value for {missing[0]}. Add one.")
+        for member in group.members:
+            if member not in given:
+                raise InputError(f"{grouped.name} has no value for {member}. Add one.")
         items = [node[member] for member in group.members]
     elif isinstance(given, list) and len(given) == len(group.members):
         items = node.items()
     else:
-        found = f"a list has {len(given)}" if isinstance(given, list) else "a list is missing"
-        node.stop(f"{grouped.pattern} needs {grouped.shape} values, one for each member, and here {found}.")
+        mistake = f"a list has {len(given)}" if isinstance(given, list) else "a list is missing"
+        node.stop(f"{grouped.pattern} needs {grouped.shape} values, one for each member, and here {mistake}.")
     for item in items:
         yield from _items(item, grouped, groups[1:])

@@ -22,16 +22,17 @@ from ztui.version import __version__
 
 
 def model_text(model: Model) -> str:
+    """Return the text of a model's file."""
     return toml_text({"format": FORMAT, **model_table(model)})
 
 
 def scenario_text(scenario: Scenario) -> str:
-    """The scenario with its model inside it, and with the defaults spelled out so that no later default changes it."""
-    settings = {
-        name: scenario[name]
-        for name, setting in SETTINGS.items()
-        if name in scenario.settings or (not setting.table and scenario.engine.uses(name) and scenario[name])
-    }
+    """Return a scenario's file, with its model inside and its defaults spelled out, in case they change later."""
+    settings = {}
+    for name, setting in SETTINGS.items():
+        is_run_setting = not setting.table and scenario.engine.uses(name)
+        if name in scenario.settings or (is_run_setting and scenario[name]):
+            settings[name] = scenario[name]
     return toml_text(
         {
             "format": FORMAT,
@@ -49,32 +50,36 @@ def scenario_text(scenario: Scenario) -> str:
 
 
 def model_table(model: Model) -> dict[str, Any]:
-    """As it was written, with the numbers of its data files in their place."""
-    grouping, calendar, signed = model.grouping, model.calendar, dict(model.equations)
+    """Return a model as a TOML table, with its groups unexpanded and the numbers of its data files inline."""
+    grouping = model.grouping
+    calendar = model.calendar
+    equations = dict(model.equations)
     parameters = as_written(name for name in model.parameter_names if name not in model.scales)
-    inputs = as_written(each.name for each in model.inputs)
-    others = {*model.compartments, *parameters, *inputs}
-    values = {**dict(model.derived), **{name: each.value for name, each in model.quantities.items()}}
+    inputs = as_written(series.name for series in model.inputs)
+    not_derived = {*model.compartments, *parameters, *inputs}  # though their totals are
+    derived = [name for name in as_written(model.derived_names) if name not in not_derived]
+    values = dict(model.derived) | {name: quantity.value for name, quantity in model.quantities.items()}
 
-    def quantity(name: str, key: str, low: float) -> object:
+    def quantity_entry(name: str, key: str, default_low: float) -> object:
         first = model.quantities[model.members(name)[0]]
+        if first.name in equations:
+            default_low = -math.inf
         details = _present(label=first.label, infected=first.infected)
-        details |= {"min": first.low} if first.low != (-math.inf if first.name in signed else low) else {}
-        return _entry(model, name, key, values, details | ({"max": first.high} if first.high != math.inf else {}))
+        if first.low != default_low:
+            details["min"] = first.low
+        if first.high != math.inf:
+            details["max"] = first.high
+        return _entry(model, name, key, values, details)
 
     return {
         **_present(name=model.name, source=model.source, note=model.note, time_unit=model.time_unit),
         **_present(start=calendar and calendar.exactly(0.0), new_infections=model.new_infections),
         "flows": [str(flow) for flow in grouping.flows or model.flows],
-        "groups": {each.name: len(each.members) if each.is_counted else each.members for each in grouping.groups},
-        "states": {name: quantity(name, "initial", 0.0) for name in model.compartments},
-        "parameters": {name: quantity(name, "value", -math.inf) for name in parameters},
+        "groups": {group.name: len(group.members) if group.is_counted else group.members for group in grouping.groups},
+        "states": {name: quantity_entry(name, "initial", 0.0) for name in model.compartments},
+        "parameters": {name: quantity_entry(name, "value", -math.inf) for name in parameters},
         "equations": _expressions(grouping.equations or model.equations),
-        "derived": {
-            name: _entry(model, name, "value", values, {})
-            for name in as_written(model.derived_names)
-            if name not in others
-        },
+        "derived": {name: _entry(model, name, "value", values, {}) for name in derived},
         "inputs": {name: _input(model, name) for name in inputs},
         "events": [_event_table(event, calendar) for event in model.events],
         "outcomes": _expressions(model.outcomes),
@@ -89,7 +94,8 @@ def _entry(model: Model, name: str, key: str, values: Mapping[str, Expression], 
     if grouped.formula:
         return _Inline({"by": _by(grouped), key: _expression(grouped.formula), **details})
     nested: tuple[Any, ...] = tuple(_expression(values[member]) for member in grouped.members)
-    for size in (len(group.members) for group in grouped.groups[:0:-1]):
+    for group in reversed(grouped.groups[1:]):
+        size = len(group.members)
         nested = tuple(nested[first : first + size] for first in range(0, len(nested), size))
     return _Inline({"by": _by(grouped), key: nested, **details})
 
@@ -99,9 +105,9 @@ def _by(grouped: Grouped) -> object:
 
 
 def _input(model: Model, name: str) -> _Inline:
-    members = [each for each in model.inputs if base_name(each.name) == name]
-    times = tuple(tuple(_time(t, model.calendar) for t in each.times) for each in members)
-    values = tuple(tuple(x if isinstance(x, float) else written(x) for x in each.values) for each in members)
+    members = [series for series in model.inputs if base_name(series.name) == name]
+    times = tuple(tuple(_time(t, model.calendar) for t in member.times) for member in members)
+    values = tuple(tuple(x if isinstance(x, float) else written(x) for x in member.values) for member in members)
     table: dict[str, Any] = {"t": times[0], "value": values[0]}
     if name in model.grouped:
         table = {"by": _by(model.grouped[name]), "t": times if len(set(times)) > 1 else times[0], "value": values}
@@ -113,21 +119,23 @@ def _time(t: float, calendar: Calendar | None) -> object:
 
 
 def _settings_tables(settings: Mapping[str, Any]) -> dict[str, Any]:
-    def of(table: str) -> dict[str, Any]:
+    def settings_in(table: str) -> dict[str, Any]:
         return {name: value for name, value in settings.items() if SETTINGS[name].table == table and value is not None}
 
-    return {**of(""), **{table: of(table) for table in TABLES}}
+    return settings_in("") | {table: settings_in(table) for table in TABLES}
 
 
 def _event_table(event: Event, calendar: Calendar | None) -> dict[str, Any]:
+    table = _present(label=event.label)
     trigger = _expression(event.trigger)
-    return {
-        **_present(label=event.label),
-        event.kind: _time(trigger, calendar) if event.kind == "at" and not isinstance(trigger, str) else trigger,
-        **{key: _expression(value) for key in EVENT_EXPRESSIONS if (value := getattr(event, key))},
-        "set": _Inline(_expressions(event.assignments)),
-        **_present(**{flag: getattr(event, flag) for flag in EVENT_FLAGS}),
-    }
+    is_fixed_time = event.kind == "at" and not isinstance(trigger, str)
+    table[event.kind] = _time(float(trigger), calendar) if is_fixed_time else trigger
+    for key in EVENT_EXPRESSIONS:
+        expression = getattr(event, key)
+        if expression:
+            table[key] = _expression(expression)
+    table["set"] = _Inline(_expressions(event.assignments))
+    return table | _present(**{flag: getattr(event, flag) for flag in EVENT_FLAGS})
 
 
 def _expression(expression: Expression) -> float | str:
@@ -147,21 +155,25 @@ class _Inline(dict[str, Any]):
 
 
 def toml_text(table: dict[str, Any]) -> str:
+    """Return a table as TOML. A list gets a line or a section for each item, and a tuple is written inline."""
     return "\n".join(_lines(table, "")) + "\n"
 
 
 def _lines(table: dict[str, Any], prefix: str) -> list[str]:
-    lines, below = [], []
+    lines = []
+    sections = []  # TOML needs these after all of the table's plain keys
     for key, value in table.items():
-        if type(value) is dict:
-            below += ["", f"[{prefix}{key}]", *_lines(value, f"{prefix}{key}.")] if value else []
+        if type(value) is dict:  # and not _Inline
+            if value:
+                sections += ["", f"[{prefix}{key}]", *_lines(value, f"{prefix}{key}.")]
         elif not isinstance(value, list):
             lines.append(f"{_key(key)} = {_value(value)}")
         elif all(isinstance(item, dict) for item in value):
-            below += [line for item in value for line in ("", f"[[{prefix}{key}]]", *_lines(item, ""))]
+            for item in value:
+                sections += ["", f"[[{prefix}{key}]]", *_lines(item, "")]
         else:
             lines += [f"{key} = [", *(f"  {_value(item)}," for item in value), "]"]
-    return lines + below
+    return lines + sections
 
 
 def _key(key: str) -> str:
@@ -171,7 +183,7 @@ def _key(key: str) -> str:
 def _value(value: Any) -> str:
     if isinstance(value, str):
         quoted = json.dumps(value.encode("utf-8", "replace").decode(), ensure_ascii=False)
-        return re.sub("[\x7f-\x9f\ufffe\uffff]", lambda found: f"\\u{ord(found[0]):04x}", quoted)
+        return re.sub("[\x7f-\x9f\ufffe\uffff]", lambda match: f"\\u{ord(match[0]):04x}", quoted)
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, dict):
