@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,8 +18,9 @@ from ztui.io.tables.edge_columns import asked_columns, edge_layout, likely_colum
 from ztui.io.tables.grid import Grid, TextColumn, distinct_names, find_column, read_grid
 from ztui.io.tables.source import Source
 from ztui.model.errors import InputError, Problem
-from ztui.model.text import counted, listed, shorten
+from ztui.model.text import listed, shorten
 from ztui.results import Array, Note, Rank, Table
+from ztui.results.notes import NoteKind, Worded
 from ztui.scenario.files import FileContent
 from ztui.scenario.graph import GENERATORS, MAX_EDGES, MAX_NODES, GivenGraph
 from ztui.scenario.scenario import Scenario
@@ -40,18 +41,24 @@ class Edges:
     columns: tuple[str, ...] = ()  # of its file, that name the nodes
 
     def names_of(self, nodes: Array) -> Array:
-        """An index of -1 gives an empty name."""
-        return np.where(nodes < 0, "", np.array(self.names)[nodes] if self.names else nodes.astype(str))
+        """Return the names of the nodes at these indices, with "" for an index of -1."""
+        names = np.array(self.names)[nodes] if self.names else nodes.astype(str)
+        return np.where(nodes < 0, "", names)
 
     def table(self) -> Table:
-        """As an edge list that reads back the same: it starts with every node, in order, on a row of its own."""
+        """Return an edge list that reads back the same: it starts with every node, in order, on a row of its own."""
         source, target = np.hstack([[np.arange(self.nodes), np.full(self.nodes, -1)], self.ends])
-        weights = {} if self.weights is None else {"weight": np.append(np.full(self.nodes, np.nan), self.weights)}
-        return {"source": self.names_of(source), "target": self.names_of(target), **weights}
+        table = {"source": self.names_of(source), "target": self.names_of(target)}
+        if self.weights is not None:
+            table["weight"] = np.append(np.full(self.nodes, np.nan), self.weights)
+        return table
 
 
 def edges_of(scenario: Scenario) -> Edges:
-    """Of a scenario whose graph is no generator's. The settings in [table] are its own, unless there are data too."""
+    """Return the edges of a scenario whose graph is a file or a Python object.
+
+    The settings in [table] apply to the file, unless the scenario has data too.
+    """
     graph = scenario.run.graph
     if graph.given:
         return _given_edges(graph.given)
@@ -60,116 +67,146 @@ def edges_of(scenario: Scenario) -> Edges:
     options = tuple((name, getattr(scenario.table, name)) for name in names)
     if not path.suffix and not path.exists() and not scenario.contents:
         raise InputError(f"graph: '{shorten(graph.path, 60)}' is no file, nor one of {listed(GENERATORS, 'or')}.")
+    asked = scenario.run.edges.names if scenario.run.edges else ()
     try:
-        return _read(
-            read_once(path, scenario.contents), options, scenario.run.edges.names if scenario.run.edges else ()
-        )
+        return _read(read_once(path, scenario.contents), options, asked)
     except InputError as error:
         raise error.in_file(str(path)) from None
 
 
 @lru_cache(maxsize=2)
 def _read(file: FileContent, settings: tuple[tuple[str, Any], ...], asked: tuple[str, ...]) -> Edges:
-    """`asked` are the columns of the setting `edges`."""
+    """Read an edge list. `asked` are the columns of the setting `edges`, if it is given."""
     sheet = Source(file.content, TableSettings(dict(settings))).only_sheet()
     options = sheet.options
     text = _ATTRIBUTES.sub(r"\1", sheet.text)
-    layout, sample, notes = edge_layout(text, options)
+    layout, sample, layout_notes = edge_layout(text, options)
     names = distinct_names(layout.names)
-    picking = [find_column(condition.name, names) for condition in options.where]
-    places = asked_columns(asked, layout) if asked else likely_columns(layout, sample, picking)
-    grid = read_grid(text, layout, list(dict.fromkeys((*places, *picking))))
-    for problem in list(grid.misfits.values())[:1]:
-        raise InputError(problem)
+    filters = [find_column(condition.name, names) for condition in options.where]
+    places = asked_columns(asked, layout) if asked else likely_columns(layout, sample, filters)
+    grid = read_grid(text, layout, list(dict.fromkeys((*places, *filters))))
+    if grid.misfits:
+        raise InputError(grid.misfits[min(grid.misfits)])
     grid = grid.rows(grid.matching(options.where, "auto"))
     edges = _from_grid(replace(grid, columns=grid.columns[: len(places)]), options)
-    unused = [name for place, name in enumerate(layout.names) if name and place not in (*places, *picking)]
-    chosen = _of_columns([names[place] for place in places], unused, bool(asked))
-    return replace(
-        edges, notes=(*sheet.notes, *notes, chosen, *edges.notes), columns=tuple(names[p] for p in places[:2])
-    )
+    used = [names[place] for place in places]
+    unused = [name for place, name in enumerate(layout.names) if name and place not in (*places, *filters)]
+    notes = (*sheet.notes, *layout_notes, _columns_note(used, unused, bool(asked)), *edges.notes)
+    return replace(edges, notes=notes, columns=tuple(used[:2]))
 
 
-def _of_columns(used: list[str], unused: list[str], are_asked: bool) -> Note:
-    """It is a warning where ztui had a choice."""
-    source, target, *weight = (f"'{shorten(name, 30)}'" for name in used)
-    weights = f"its weights are {weight[0]}" if weight else "it has no weights"
-    told = f"The edge list's nodes are the columns {source} and {target}, and {weights}."
+def _columns_note(used: list[str], unused: list[str], are_asked: bool) -> Note:
+    """Return a note of which columns were read. It is a warning if ztui had to guess."""
+    values: dict[str, object] = dict(zip(("source", "target", "weight"), (shorten(name, 30) for name in used)))
+    template = "The edge list's nodes are the columns '{source}' and '{target}', and "
+    template += "its weights are '{weight}'." if "weight" in values else "it has no weights."
     if are_asked:
-        return Note(told)
+        return Note.detail(NoteKind.FILE_READING, template, **values)
     if unused:
-        told += f" {shorten(listed(unused), 80)} went unused."
-    is_guess = bool(unused) or (bool(weight) and used[2] == "column3")
-    return Note(f"{told} --edges FROM,TO[,WEIGHT] chooses others.", Rank.WARNING if is_guess else Rank.DETAIL)
+        template += " {unused} went unused."
+        values["unused"] = Worded(unused, shorten(listed(unused), 80))
+    template += " --edges FROM,TO[,WEIGHT] chooses others."
+    is_guess = bool(unused) or values.get("weight") == "column3"
+    return Note.of(Rank.WARNING if is_guess else Rank.DETAIL, NoteKind.FILE_READING, template, **values)
 
 
 def _from_grid(grid: Grid, options: TableSettings) -> Edges:
-    """A row with one name lists a node that may have no edge."""
-    index_of: dict[str, int] = {}
-
-    def nodes_in(column: TextColumn) -> Array:
-        names = (
-            cell.removesuffix(".0") if cell[:-2].isdecimal() else cell for cell in column.cells
-        )  # as pandas writes
-        nodes = [index_of.setdefault(name, len(index_of)) if name and name not in nobody else -1 for name in names]
-        return np.array(nodes, np.int32)[column.codes]
-
+    """Read two columns of nodes, and perhaps one of weights. A row with one name lists a node with no edge."""
     if len(grid.columns) < 2 or not len(grid.lines):
         raise InputError("the edge list has no rows of two names.")
     if grid.columns[0][-1].casefold() == "total":
         grid = grid.rows(np.arange(len(grid.lines)) < len(grid.lines) - 1)
     nobody = _stand_ins_for_nobody(grid)
-    ends, weights = np.array([nodes_in(column) for column in grid.columns[:2]]), None
-    is_edge = (ends >= 0).all(axis=0)
-    for text in grid.columns[2:]:
-        column = read_column(text, grid, options, grid)
-        if column.kind != "number":
-            raise column.error or InputError(f"the weights in the column '{column.name}' must be numbers.")
-        for row in np.flatnonzero(is_edge & ~(column.values >= 0))[:1]:
-            told = f"a weight must be a number of at least 0, not '{shorten(text[row], 30)}'."
-            raise InputError(Problem(told, line=int(grid.lines[row])))
-        weights = column.values[is_edge]
+    index_of: dict[str, int] = {}
+    ends = np.array([_node_indices(column, index_of, nobody) for column in grid.columns[:2]])
+    is_edge = (ends[0] >= 0) & (ends[1] >= 0)
+    weights = _weights(grid, is_edge, options) if len(grid.columns) > 2 else None
     edges = _simple(len(index_of), ends[:, is_edge], weights, list(index_of))
     if not nobody:
         return edges
-    told = f"In the edge list, {listed(sorted(nobody))} was taken for nobody, so those rows have no edge."
-    return replace(edges, notes=(Note(told, Rank.WARNING), *edges.notes))
+    template = "In the edge list, {cells} was taken for nobody, so those rows have no edge."
+    return replace(edges, notes=(Note.warning(NoteKind.FILE_READING, template, cells=sorted(nobody)), *edges.notes))
+
+
+def _node_indices(column: TextColumn, index_of: dict[str, int], nobody: set[str]) -> Array:
+    """Return the index of each row's node, or -1 where it has none. New names are added to `index_of`."""
+    indices = []
+    for cell in column.cells:
+        name = cell.removesuffix(".0") if cell[:-2].isdecimal() else cell  # pandas writes 7 as 7.0
+        if name and name not in nobody:
+            indices.append(index_of.setdefault(name, len(index_of)))
+        else:
+            indices.append(-1)
+    return np.array(indices, np.int32)[column.codes]
+
+
+def _weights(grid: Grid, is_edge: Array, options: TableSettings) -> Array:
+    cells = grid.columns[2]
+    column = read_column(cells, grid, options, grid)
+    if column.kind != "number":
+        raise column.error or InputError(f"the weights in the column '{column.name}' must be numbers.")
+    wrong_rows = np.flatnonzero(is_edge & ~(column.values >= 0))  # negative or blank
+    if wrong_rows.size:
+        row = wrong_rows[0]
+        message = f"a weight must be a number of at least 0, not '{shorten(cells[row], 30)}'."
+        raise InputError(Problem(message, line=int(grid.lines[row])))
+    return column.values[is_edge]
 
 
 def _stand_ins_for_nobody(grid: Grid) -> set[str]:
-    """A few negative numbers, or NA, in the second column alone, where people are numbered."""
+    """Return the cells that mean "no one": a few negative numbers or NA, in the second column of numbered people."""
     first, second = (set(column.cells) for column in grid.columns[:2])
     others = {cell for cell in second - first if re.fullmatch(r"-\d+|NA", cell)}
     return others if len(others) <= 3 and all(map(str.isdecimal, first - {""})) else set()
 
 
+class _RawGraph(NamedTuple):
+    """A graph as a Python object gives it, perhaps with self-loops and repeated edges."""
+
+    nodes: int
+    ends: Array  # [2, edge]
+    weights: Array  # [edge]
+    names: list[str]
+    is_directed: bool
+
+
 @lru_cache(maxsize=2)
 def _given_edges(given: GivenGraph) -> Edges:
-    graph, names = given.graph, []
-    if hasattr(graph, "tocoo"):
-        if len(graph.shape) != 2 or graph.shape[0] != graph.shape[1]:
-            raise InputError(f"graph: the matrix must be square, and its shape is {graph.shape}.")
-        _check_size(nodes := graph.shape[0], graph.nnz // 2)
-        matrix = graph.tocoo().astype(float)
-        is_directed = bool((matrix.tocsr() != matrix.T.tocsr()).nnz)
-        kept = (matrix.data != 0) & (is_directed | (matrix.row <= matrix.col))
-        ends, weights = np.array([matrix.row[kept], matrix.col[kept]]), matrix.data[kept]
-    else:
-        _check_size(nodes := graph.number_of_nodes(), graph.number_of_edges())
-        index_of = {node: index for index, node in enumerate(graph)}
-        is_directed = graph.is_directed()
-        try:
-            rows = np.array([(index_of[u], index_of[v], w) for u, v, w in graph.edges(data="weight", default=1)], float)
-        except (TypeError, ValueError):
-            raise InputError("graph: every weight must be a number.") from None
-        ends = rows.reshape(-1, 3).T[:2]
-        weights = rows.reshape(-1, 3)[:, 2]
-        names = [*map(str, graph)]
-    if not ((weights >= 0) & np.isfinite(weights)).all():
+    raw = _from_matrix(given.graph) if hasattr(given.graph, "tocoo") else _from_networkx(given.graph)
+    if not ((raw.weights >= 0) & np.isfinite(raw.weights)).all():
         raise InputError("graph: every weight must be finite, and at least 0.")
-    edges = _simple(nodes, ends.astype(np.int32), None if (weights == 1).all() else weights, names)
-    note = Note("The graph is directed, and every edge was taken to act both ways.", Rank.WARNING)
-    return replace(edges, notes=(*([note] if is_directed else []), *edges.notes))
+    weights = None if (raw.weights == 1).all() else raw.weights
+    edges = _simple(raw.nodes, raw.ends.astype(np.int32), weights, raw.names)
+    if not raw.is_directed:
+        return edges
+    note = Note.warning(NoteKind.GRAPH, "The graph is directed, and every edge was taken to act both ways.")
+    return replace(edges, notes=(note, *edges.notes))
+
+
+def _from_matrix(sparse: Any) -> _RawGraph:
+    if len(sparse.shape) != 2 or sparse.shape[0] != sparse.shape[1]:
+        raise InputError(f"graph: the matrix must be square, and its shape is {sparse.shape}.")
+    nodes = sparse.shape[0]
+    _check_size(nodes, sparse.nnz // 2)
+    matrix = sparse.tocoo().astype(float)
+    is_directed = bool((matrix.tocsr() != matrix.T.tocsr()).nnz)
+    is_edge = matrix.data != 0
+    if not is_directed:  # a symmetric matrix holds each edge twice
+        is_edge &= matrix.row <= matrix.col
+    ends = np.array([matrix.row[is_edge], matrix.col[is_edge]])
+    return _RawGraph(nodes, ends, matrix.data[is_edge], [], is_directed)
+
+
+def _from_networkx(graph: Any) -> _RawGraph:
+    nodes = graph.number_of_nodes()
+    _check_size(nodes, graph.number_of_edges())
+    index_of = {node: index for index, node in enumerate(graph)}
+    try:
+        rows = np.array([(index_of[u], index_of[v], w) for u, v, w in graph.edges(data="weight", default=1)], float)
+    except (TypeError, ValueError):
+        raise InputError("graph: every weight must be a number.") from None
+    sources, targets, weights = rows.reshape(-1, 3).T
+    return _RawGraph(nodes, np.array([sources, targets]), weights, [str(node) for node in graph], graph.is_directed())
 
 
 def _check_size(nodes: int, edges: int) -> None:
@@ -180,17 +217,20 @@ def _check_size(nodes: int, edges: int) -> None:
 
 
 def _simple(nodes: int, ends: Array, weights: Array | None, names: Sequence[str]) -> Edges:
-    """Without its self-loops, and with an edge that is repeated, in either direction, as one."""
+    """Return a graph without its self-loops, and with an edge that is repeated, in either direction, as one."""
     _check_size(nodes, ends.shape[1])
-    is_loop, notes = ends[0] == ends[1], []
-    keys = (ends.min(axis=0).astype(np.int64) * nodes + ends.max(axis=0))[~is_loop]
+    is_loop = ends[0] == ends[1]
+    keys = (ends.min(axis=0).astype(np.int64) * nodes + ends.max(axis=0))[~is_loop]  # one number for each pair
     distinct, places = np.unique(keys, return_inverse=True)
+    notes = []
     if is_loop.any():
-        notes.append(Note(f"Left out {counted(int(is_loop.sum()), 'self-loop')} of the graph.", Rank.WARNING))
-    if repeats := len(keys) - len(distinct):
-        fate = "Each pair counts once" if weights is None else "Their weights were added"
-        notes.append(
-            Note(f"The graph has {counted(repeats, 'repeated edge')}, in either direction. {fate}.", Rank.WARNING)
-        )
-    weights = None if weights is None else np.bincount(places, weights[~is_loop])
+        template = "Left out {loops:#self-loop} of the graph."
+        notes.append(Note.warning(NoteKind.ROWS_DROPPED, template, loops=np.count_nonzero(is_loop)))
+    repeats = len(keys) - len(distinct)
+    if repeats:
+        template = "The graph has {repeats:#repeated edge}, in either direction. "
+        template += "Each pair counts once." if weights is None else "Their weights were added."
+        notes.append(Note.warning(NoteKind.GRAPH, template, repeats=repeats))
+    if weights is not None:
+        weights = np.bincount(places, weights[~is_loop])
     return Edges(nodes, np.array(np.divmod(distinct, max(nodes, 1)), np.int32), weights, names, tuple(notes))

@@ -16,7 +16,9 @@ def assert_case_passes(path, settings_path):
     settings = {k: v.strip() for k, _, v in (line.partition(":") for line in settings_path.read_text().splitlines())}
     names, concentrations = (settings[key].replace(",", " ").split() for key in ("variables", "concentration"))
     document = libsbml.readSBML(str(path))
-    places = {name: each.getCompartment() for name in concentrations if (each := document.getModel().getSpecies(name))}
+    places = {
+        name: species.getCompartment() for name in concentrations if (species := document.getModel().getSpecies(name))
+    }
     columns = [*names, *places.values()]
     result = finish(
         load(path).with_settings(t_end=settings["duration"], points=int(settings["steps"]) + 1, columns=columns)

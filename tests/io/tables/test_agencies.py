@@ -21,6 +21,6 @@ def test_a_download_gives_its_dates_and_values(name):
     }
     table = table_of(FOLDER / name, **settings)
     order = np.argsort(times := table.time.values)
-    dates = [each[:10] for each in iso_dates(times[order])] if table.time.is_date else times[order].tolist()
+    dates = [date[:10] for date in iso_dates(times[order])] if table.time.is_date else times[order].tolist()
     assert dates == expected["dates"]
     np.testing.assert_array_equal(table.column(expected["column"]).values[order], expected["values"])

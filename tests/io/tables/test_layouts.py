@@ -23,7 +23,7 @@ FIRST_DAYS = {
 
 
 def by_date(table, column):
-    return dict(zip((each[:10] for each in iso_dates(table.time.values)), table.column(column).values.tolist()))
+    return dict(zip((date[:10] for date in iso_dates(table.time.values)), table.column(column).values.tolist()))
 
 
 def test_dates_across_become_a_table_of_date_and_value():
@@ -43,7 +43,7 @@ def test_a_list_of_cases_is_counted_with_zeros_between(days, period):
     table = table_of(["id,onset", *(f"c{i},{day}" for i, day in enumerate(days))], time="onset", count=period)
     counts = Counter(map(FIRST_DAYS[period], days))
     periods = {FIRST_DAYS[period](min(days) + timedelta(i)) for i in range((max(days) - min(days)).days + 1)}
-    assert by_date(table, "count") == {each.isoformat(): counts[each] for each in periods}
+    assert by_date(table, "count") == {start.isoformat(): counts[start] for start in periods}
 
 
 def test_cases_without_a_date_are_told():

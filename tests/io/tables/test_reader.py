@@ -43,9 +43,9 @@ def test_one_table_reads_the_same_however_it_is_written(read, content):
     assert read(content)[:2] == (0, CLEAN)
 
 
-def test_what_is_left_out_is_told(read):
-    told = read("Title\n" + CLEAN + "Total,14600,3.75\n")[2]
-    assert "header is on line 2" in told and "line 6 (Total" in told
+def test_what_is_left_out_is_reported(read):
+    messages = read("Title\n" + CLEAN + "Total,14600,3.75\n")[2]
+    assert "header is on line 2" in messages and "line 6 (Total" in messages
 
 
 AMBIGUOUS = pytest.mark.parametrize(
@@ -59,8 +59,8 @@ AMBIGUOUS = pytest.mark.parametrize(
 
 @AMBIGUOUS
 def test_an_ambiguous_file_names_the_option_that_settles_it(read, content, option, choice, row):
-    status, _, told = read(content)
-    assert status == 2 and f"{option} {choice}" in told
+    status, _, messages = read(content)
+    assert status == 2 and f"{option} {choice}" in messages
 
 
 @AMBIGUOUS
@@ -78,8 +78,8 @@ def test_the_option_settles_an_ambiguous_file(read, content, option, choice, row
     ],
 )
 def test_a_broken_file_is_refused(read, content, message):
-    status, _, told = read(content)
-    assert status == 2 and message in told
+    status, _, messages = read(content)
+    assert status == 2 and message in messages
 
 
 def test_text_is_no_formula_and_no_escape_code(read):

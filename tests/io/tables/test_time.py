@@ -20,7 +20,7 @@ DAYS = st.dates(date(1950, 1, 1), date(2049, 1, 1))
 
 def dates_of(header, cells, **settings):
     rows = [f"{cell},{3 * 2**index}" for index, cell in enumerate(cells)]
-    return [each[:10] for each in iso_dates(table_of([f"{header},cases", *rows], **settings).time.values)]
+    return [date[:10] for date in iso_dates(table_of([f"{header},cases", *rows], **settings).time.values)]
 
 
 @pytest.mark.parametrize(
@@ -43,8 +43,8 @@ def dates_of(header, cells, **settings):
 def test_growth_is_fitted_in_days_and_the_time_is_named(name, settings, rate, column):
     table = table_of(data := CASES / f"{name}.csv", **settings)
     settings = {"data": data, "free": "r=uniform(0,3); X=uniform(0,100)"} | settings
-    observed = [each.name for each in table.columns if each.kind == "number" and not table.is_time(each)]
-    observed = next(each for each in reversed(observed) if each not in ("死亡", "deaths"))
+    observed = [series.name for series in table.columns if series.kind == "number" and not table.is_time(series)]
+    observed = next(name for name in reversed(observed) if name not in ("死亡", "deaths"))
     fit = study("fit", case("growth"), observe=f"X={observed}", method="least-squares", seed=1, **settings)
     assert fit.estimates["r"].best == pytest.approx(rate, rel=1e-4)
     assert column in fit.time_column.casefold() and "Time is" in told(fit)
@@ -53,15 +53,15 @@ def test_growth_is_fitted_in_days_and_the_time_is_named(name, settings, rate, co
 @given(DAYS, st.sampled_from(["{}-W{:02}", "{}W{:02}", "{}-w{}", "week {1} {0}", "{}年第{}周"]), st.booleans())
 def test_weeks_start_where_epiweeks_has_them(day, spelling, is_iso):
     weeks = [Week.fromdate(day + timedelta(7 * index), "iso" if is_iso else "cdc") for index in range(5)]
-    cells = [spelling.format(each.year, each.week) for each in weeks]
+    cells = [spelling.format(week.year, week.week) for week in weeks]
     found = dates_of("period", cells, time_format="auto" if is_iso else "epi-weeks")
-    assert found == [each.startdate().isoformat() for each in weeks]
+    assert found == [week.startdate().isoformat() for week in weeks]
 
 
 @given(DAYS, st.sampled_from(["{0.year}年{0.month}月{0.day}日", "{0:%Y%m%d}", "{0:%d %b %Y}", "{0:%Y/%m/%d}"]))
 def test_dates_come_back_as_they_were_written(day, spelling):
     days = [day + timedelta(index) for index in range(4)]
-    assert dates_of("date", map(spelling.format, days)) == [each.isoformat() for each in days]
+    assert dates_of("date", map(spelling.format, days)) == [day.isoformat() for day in days]
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ import unicodedata
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
+from typing import NamedTuple
 
 import numpy as np
 from dateutil import parser as date_parser
@@ -51,18 +52,26 @@ _EPOCH = datetime(1970, 1, 1)
 
 
 def normalised(cell: str) -> str:
-    """In lower case, with plain digits and single spaces, and the common era's year in place of another era's."""
+    """Return a cell in lower case, with plain digits and single spaces, and any era's year as the common era's."""
     text = _TRIMMINGS.sub("", " ".join(unicodedata.normalize("NFKC", cell).casefold().split()))
-    return _ERA.sub(lambda found: str(_ERAS[found[1]] + (1 if found[2] == "元" else int(found[2]))), text)
+    return _ERA.sub(_common_era_year, text)
+
+
+def _common_era_year(match: re.Match[str]) -> str:
+    era, year = match.groups()
+    return str(_ERAS[era] + (1 if year == "元" else int(year)))  # 元 is an era's first year
 
 
 def full_year(digits: str) -> int:
-    """Two digits stand for 1969 to 2068, as in POSIX."""
-    return int(digits) + (0 if len(digits) == 4 else 1900 if int(digits) > 68 else 2000)
+    """Return the year that four digits or two give. Two stand for 1969 to 2068, as in POSIX."""
+    year = int(digits)
+    if len(digits) == 4:
+        return year
+    return 1900 + year if year > 68 else 2000 + year
 
 
 def seconds_at(year: int, month: int, day: int) -> float | None:
-    """None if there is no such day."""
+    """Return the start of a day in seconds from 1970, or None if there is no such day."""
     try:
         return (datetime(year, month, day) - _EPOCH).total_seconds()
     except (ValueError, OverflowError):
@@ -70,9 +79,9 @@ def seconds_at(year: int, month: int, day: int) -> float | None:
 
 
 def as_date(cell: str, order: str) -> float | None:
-    """Of a cell that gives a year, a month and a day. A time with a zone is taken in UTC.
+    """Return a cell's date in seconds from 1970, or None unless it gives a year, a month and a day.
 
-    `order` matters only where the month is a number.
+    A time with a zone is taken in UTC. `order`, one of DATE_ORDERS, matters only where the month is a number.
     """
     if not 6 <= len(cell) <= 60 or not re.search(r"\d", cell):
         return None
@@ -89,26 +98,42 @@ def _moment(cell: str, order: str) -> datetime | None:
         with suppress(ValueError):
             return datetime.fromisoformat(cell)
     text = normalised(cell)
-    if found := _EAST_ASIAN.fullmatch(text):
-        day = datetime(int(found[1]), int(found[2]), int(found[3]), int(found[4] or 0))
-        return _parsed(found[5], day) if found[5] else day
-    if found := _NUMERIC.fullmatch(text):
-        # Not left to dateutil, which swaps day and month without a word when the order given does not fit.
-        parts = dict(zip("ymd" if len(found[1]) == 4 else order, (found[1], found[3], found[4])))
-        if len(parts["y"]) not in (2, 4):
-            return None
-        day = datetime(full_year(parts["y"]), int(parts["m"]), int(parts["d"]))
-        return _parsed(found[5], day) if found[5] else day
-    word = next((each for each in re.findall(r"[^\W\d]+", text) if each in MONTHS), "")
-    if not word:
+    east_asian = _EAST_ASIAN.fullmatch(text)
+    if east_asian:
+        year, month, day, hour, clock = east_asian.groups()
+        return _with_clock(datetime(int(year), int(month), int(day), int(hour or 0)), clock)
+    numeric = _NUMERIC.fullmatch(text)
+    if numeric:
+        return _from_numbers(numeric, order)
+    return _from_month_name(text)
+
+
+def _from_numbers(match: re.Match[str], order: str) -> datetime | None:
+    # Not left to dateutil, which silently swaps day and month when the order given does not fit.
+    first, _, second, third, clock = match.groups()
+    parts = dict(zip("ymd" if len(first) == 4 else order, (first, second, third)))
+    if len(parts["y"]) not in (2, 4):
         return None
-    text = re.sub(rf"(?: de )?{word}\.?(?: de )?", f" {_MONTH_NAMES[MONTHS[word] - 1][:3]} ", text, count=1)
+    return _with_clock(datetime(full_year(parts["y"]), int(parts["m"]), int(parts["d"])), clock)
+
+
+def _from_month_name(text: str) -> datetime | None:
+    month = next((word for word in re.findall(r"[^\W\d]+", text) if word in MONTHS), "")
+    if not month:
+        return None
+    in_english = _MONTH_NAMES[MONTHS[month] - 1][:3]
+    text = re.sub(rf"(?: de )?{month}\.?(?: de )?", f" {in_english} ", text, count=1)
     text = re.sub(r"[-/.] (?=[a-z])|(?<=[a-z]) [-/]", " ", text)
-    moment, other = (_parsed(text, datetime(year, 1, day)) for year, day in ((2000, 1), (2004, 2)))
-    if moment != other:  # it gave no year, or no day
+    moment = _parsed(text, default=datetime(2000, 1, 1))
+    if moment != _parsed(text, default=datetime(2004, 1, 2)):  # it gave no year, or no day
         return None
-    # dateutil's century moves with the clock.
-    return moment if str(moment.year) in text else moment.replace(year=full_year(f"{moment.year % 100:02}"))
+    if str(moment.year) in text:
+        return moment
+    return moment.replace(year=full_year(f"{moment.year % 100:02}"))  # dateutil's century moves with the clock
+
+
+def _with_clock(day: datetime, clock: str | None) -> datetime:
+    return _parsed(clock, day) if clock else day
 
 
 def _parsed(text: str, default: datetime) -> datetime:
@@ -116,27 +141,39 @@ def _parsed(text: str, default: datetime) -> datetime:
         return date_parser.parse(text.upper(), default=default)
 
 
-def read_dates(cells: Sequence[str], order: str) -> tuple[Array, str]:
-    """Every cell's date or NaN, in the one order of day, month and year that fits the most; and that order.
+class Dates(NamedTuple):
+    """The dates of some cells."""
 
-    The order is "" where no cell leaves room for doubt.
-    """
-    if not any((found := _NUMERIC.fullmatch(cell.lower().lstrip("x"))) and len(found[1]) < 4 for cell in cells):
-        return np.array([as_date(cell, "ymd") for cell in cells], float), ""
-    orders = DATE_ORDERS if order == "auto" else (order,)
-    readings = {each: np.array([as_date(cell, each) for cell in cells], float) for each in orders}
-    fewest = min(np.isnan(reading).sum() for reading in readings.values())
-    best, *rivals = (each for each, reading in readings.items() if np.isnan(reading).sum() == fewest)
+    seconds: Array  # [cell]: from 1970, or NaN
+    order: str  # one of DATE_ORDERS, or "" if no cell depends on it
+
+
+def read_dates(cells: Sequence[str], order: str) -> Dates:
+    """Read cells as dates. An `order` of "auto" takes the one that fits the most, and raises Ambiguity on a tie."""
+    if not any(map(_depends_on_order, cells)):
+        return Dates(np.array([as_date(cell, "ymd") for cell in cells], float), "")
+    candidates = DATE_ORDERS if order == "auto" else (order,)
+    readings = {candidate: np.array([as_date(cell, candidate) for cell in cells], float) for candidate in candidates}
+    failures = {candidate: np.isnan(seconds).sum() for candidate, seconds in readings.items()}
+    best, *rivals = (candidate for candidate in candidates if failures[candidate] == min(failures.values()))
     for rival in rivals:
-        for index in np.flatnonzero(np.nan_to_num(readings[rival]) != np.nan_to_num(readings[best]))[:1]:
-            flags = " or ".join(f"--date-order {each}" for each in (best, *rivals))
-            told = f"the dates are ambiguous: '{cells[index]}' can be read in more than one order. Give {flags}."
-            raise Ambiguity(told, "date_order", (best, *rivals))
-    return readings[best], best
+        differing = np.flatnonzero(np.nan_to_num(readings[rival]) != np.nan_to_num(readings[best]))
+        if differing.size:
+            cell = cells[differing[0]]
+            flags = " or ".join(f"--date-order {candidate}" for candidate in (best, *rivals))
+            message = f"the dates are ambiguous: '{cell}' can be read in more than one order. Give {flags}."
+            raise Ambiguity(message, "date_order", (best, *rivals))
+    return Dates(readings[best], best)
+
+
+def _depends_on_order(cell: str) -> bool:
+    """Return whether a cell is three numbers that do not start with a full year."""
+    numeric = _NUMERIC.fullmatch(cell.lower().lstrip("x"))
+    return numeric is not None and len(numeric[1]) < 4
 
 
 def iso_dates(seconds: Array) -> Array:
-    """As text, with the time of day if any has one. NaN is blank."""
+    """Return seconds from 1970 as ISO 8601 text, with the time of day if any has one. NaN becomes ""."""
     known = np.nan_to_num(seconds)
     text = np.datetime_as_string(np.rint(known).astype("datetime64[s]"), "s" if (known % DAY).any() else "D")
     return np.where(np.isnan(seconds), "", text)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from itertools import combinations, islice
+from typing import NamedTuple
 
 from ztui.io.tables import headings
 from ztui.io.tables.cells import as_number, kind_of
@@ -12,9 +13,11 @@ from ztui.io.tables.grid import distinct_names, find_column
 from ztui.io.tables.layout import DELIMITERS, SAMPLE_LINES, Layout, Row, rows_of
 from ztui.model.errors import InputError
 from ztui.model.text import shorten
-from ztui.results import Note, Rank
+from ztui.results import Note
+from ztui.results.notes import NoteKind
 from ztui.scenario.settings import TableSettings
 
+# The names of the columns at an edge's two ends.
 _END = re.compile(
     r"(from|to|source|target|src|dst|user|ego|alter|node|vertex|person|p?id|contact|head|tail|start|end|infect[oe]).{0,8}"
     r"|[ijuv]|v\d"
@@ -24,99 +27,153 @@ _MOST_COMPARED = 12  # columns
 _EARLIEST_UNIX_TIME = 3e8
 
 
-def edge_layout(text: str, options: TableSettings) -> tuple[Layout, list[list[str]], list[Note]]:
-    """Return the layout, some first rows of cells, and notes. It starts at its header, or at the usual width."""
-    samples = []
-    for delimiter in DELIMITERS if options.delimiter == "auto" else [options.delimiter]:
-        rows = islice(rows_of(text[:500_000], delimiter, options.header_line or 1), SAMPLE_LINES)
-        full = [
-            (line, cells) for line, cells in rows if len(cells) > 1 and any(cells) and cells[0][:1] not in ("#", "%")
-        ]
-        samples.append((delimiter, full))
-    delimiter, full = max(samples, key=lambda sample: len(sample[1]))
-    if not full:
+class EdgeLayout(NamedTuple):
+    """An edge list's layout, the cells of its first rows of data, and notes on what was guessed."""
+
+    layout: Layout
+    sample: list[list[str]]
+    notes: list[Note]
+
+
+def edge_layout(text: str, options: TableSettings) -> EdgeLayout:
+    """Find the table in an edge list. It starts at its header, or else at the first row of the usual width."""
+    delimiters = DELIMITERS if options.delimiter == "auto" else [options.delimiter]
+    samples = {delimiter: _sample(text, delimiter, options.header_line or 1) for delimiter in delimiters}
+    delimiter = max(samples, key=lambda candidate: len(samples[candidate]))
+    rows = samples[delimiter]
+    if not rows:
         raise InputError("an edge list has two names on each row, and perhaps a weight. Check it, or give --delimiter.")
-    width = max(len(cells) for _, cells in full[len(full) // 2 :][:20])
-    full = [*_header_in_comment(text, delimiter, full[0][0], width), *full] if not options.header_line else full
-    top_line, top = full[0]
-    if len(top) == width - 1 > 1 and all(kind_of(cell) == "text" for cell in top) and _numbers_rows(full[1:]):
-        full[0] = top_line, ["", *top]  # R names no column for the rows' numbers
-    full = [row for row in full if len(row[1]) == width or row[0] == options.header_line]
-    start = 0 if options.header_line else next((i for i in range(min(len(full), 20)) if _is_header(full, i)), None)
-    (line, first), *rest = full[start:]
-    is_square = width > 3 and len(rest) in (width - 2, width - 1, width)
-    is_square &= not _named_ends(first)[1:]
-    if is_square and all(kind_of(cell) == "number" for cell in rest[-1][1][1:]):
+    width = max(len(row.cells) for row in rows[len(rows) // 2 :][:20])
+    if not options.header_line:
+        rows = [*_header_in_comment(text, delimiter, rows[0].line, width), *rows]
+    if _lacks_name_for_row_numbers(rows, width):
+        rows[0] = Row(rows[0].line, ["", *rows[0].cells])
+    rows = [row for row in rows if len(row.cells) == width or row.line == options.header_line]
+
+    header_index = 0 if options.header_line else _find_header(rows)
+    first, *rest = rows[header_index or 0 :]
+    if _is_matrix(first, rest, width):
         raise InputError("this looks like a matrix. Give a list of edges, or in Python a SciPy sparse matrix.")
+    has_header = header_index is not None
     notes = []
-    if start is None and len(rest) > 2 and all(kind_of(cell) == "text" and text.count(cell) == 1 for cell in first[:2]):
-        told = f"In the edge list, '{shorten(first[0], 20)}' and '{shorten(first[1], 20)}' were taken for its header."
-        start = 0
-        notes = [Note(f"{told} If they are people, add a first row from,to.", Rank.WARNING)]
-    body = [cells for _, cells in rest if len(cells) >= len(first)]
-    if start is not None:
-        return Layout(delimiter, first, ["text"] * len(first), line, len(first), line + 1, 0.0), body, notes
-    return Layout(delimiter, distinct_names([""] * width), ["text"] * width, 0, width, line, 0.0), [first, *body], notes
+    if (
+        not has_header
+        and len(rest) > 2
+        and all(kind_of(cell) == "text" and text.count(cell) == 1 for cell in first.cells[:2])
+    ):
+        has_header = True  # its words are found nowhere else
+        notes.append(_guessed_header_note(first))
+    body = [row.cells for row in rest if len(row.cells) >= len(first.cells)]
+    if has_header:
+        names = first.cells
+        layout = Layout(delimiter, names, ["text"] * len(names), first.line, len(names), first.line + 1, score=0.0)
+        return EdgeLayout(layout, body, notes)
+    layout = Layout(delimiter, distinct_names([""] * width), ["text"] * width, 0, width, first.line, score=0.0)
+    return EdgeLayout(layout, [first.cells, *body], notes)
 
 
-def _header_in_comment(text: str, delimiter: str, first_line: int, width: int) -> list[Row]:
-    """The comment just above the first row, if it has a word for each column, as "# time,user_a,user_b" has."""
-    above = [row for row in islice(rows_of(text[:500_000], delimiter), first_line) if row[0] == first_line - 1]
-    for line, cells in above:
-        names = [name for name in (cell.lstrip("#% ") for cell in cells) if name]
-        if (
-            len(names) == width
-            and all(map(str.isidentifier, names))
-            and (delimiter != "space" or _named_ends(names)[1:])
-        ):
-            return [(line, names)]
-    return []
+def _sample(text: str, delimiter: str, first_line: int) -> list[Row]:
+    """Return the first rows that have two cells or more and are not comments."""
+    rows = islice(rows_of(text[:500_000], delimiter, first_line), SAMPLE_LINES)
+    return [
+        Row(line, cells) for line, cells in rows if len(cells) > 1 and any(cells) and cells[0][:1] not in ("#", "%")
+    ]
 
 
-def _numbers_rows(rows: Sequence[Row]) -> bool:
-    firsts = [cells[0] for _, cells in rows]
-    return all(map(str.isdecimal, firsts)) and len(set(firsts)) == len(firsts)
+def _is_matrix(first: Row, rest: list[Row], width: int) -> bool:
+    is_square = width > 3 and width - 2 <= len(rest) <= width
+    if not is_square or len(_named_ends(first.cells)) > 1:
+        return False
+    return all(kind_of(cell) == "number" for cell in rest[-1].cells[1:])
 
 
-def _is_header(rows: list[Row], index: int) -> bool:
-    """By its words, or by having a name above a column of numbers."""
-    own, below = rows[index][1], [cells for _, cells in rows[index + 1 :]]
-    names = own[1:3] if len(own) > 2 and not own[0] else own[:2]
-    if sum(bool(_END.fullmatch(cell.casefold())) for cell in own) > 1:
-        return not re.search(r"\d\d", own[0]) and sum(cell in cells for cell in names for _, cells in rows) == 2
-    return all(names) and any(
-        kind_of(cell) == "text" and {kind_of(cells[place]) for cells in below} - {"blank"} == {"number"}
-        for place, cell in enumerate(own)
+def _guessed_header_note(header: Row) -> Note:
+    return Note.warning(
+        NoteKind.FILE_READING,
+        "In the edge list, '{first}' and '{second}' were taken for its header. "
+        "If they are people, add a first row from,to.",
+        first=shorten(header.cells[0], 20),
+        second=shorten(header.cells[1], 20),
     )
 
 
+def _header_in_comment(text: str, delimiter: str, first_line: int, width: int) -> list[Row]:
+    """Return the comment just above the first row, if it has a word for each column, as "# time,user_a,user_b" has."""
+    for line, cells in islice(rows_of(text[:500_000], delimiter), first_line):
+        if line != first_line - 1:
+            continue
+        names = [name for name in (cell.lstrip("#% ") for cell in cells) if name]
+        may_be_prose = delimiter == "space" and len(_named_ends(names)) < 2
+        if len(names) == width and all(map(str.isidentifier, names)) and not may_be_prose:
+            return [Row(line, names)]
+    return []
+
+
+def _lacks_name_for_row_numbers(rows: list[Row], width: int) -> bool:
+    """Return whether the header is one name short, above a column of row numbers, as R writes it."""
+    header, *body = rows
+    if width < 3 or len(header.cells) != width - 1 or not all(kind_of(cell) == "text" for cell in header.cells):
+        return False
+    firsts = [row.cells[0] for row in body]
+    return all(map(str.isdecimal, firsts)) and len(set(firsts)) == len(firsts)
+
+
+def _find_header(rows: list[Row]) -> int | None:
+    return next((index for index in range(min(len(rows), 20)) if _is_header(rows, index)), None)
+
+
+def _is_header(rows: list[Row], index: int) -> bool:
+    """Return whether a row is a header: by its words, or by having a name above a column of numbers."""
+    cells = rows[index].cells
+    has_empty_corner = len(cells) > 2 and not cells[0]
+    names = cells[1:3] if has_empty_corner else cells[:2]
+    if len(_named_ends(cells)) > 1:  # unless they are people, such as user12, who would appear again
+        appearances = sum(name in row.cells for name in names for row in rows)
+        return not re.search(r"\d\d", cells[0]) and appearances == 2
+    if not all(names):
+        return False
+    below = rows[index + 1 :]
+    for place, cell in enumerate(cells):
+        if kind_of(cell) == "text" and {kind_of(row.cells[place]) for row in below} - {"blank"} == {"number"}:
+            return True
+    return False
+
+
 def asked_columns(asked: Sequence[str], layout: Layout) -> list[int]:
-    """The places of the columns that the setting `edges` names, or numbers from 1."""
+    """Return the indices of the columns that the setting `edges` gives, by name or by number from 1."""
     names = distinct_names(layout.names)
-    is_place = [name not in names and name.isdecimal() and 0 < int(name[:9]) <= len(names) for name in asked]
-    places = [int(name) - 1 if is_number else find_column(name, names) for name, is_number in zip(asked, is_place)]
+    places = []
+    for name in asked:
+        is_number = name not in names and name.isdecimal() and 0 < int(name[:9]) <= len(names)
+        places.append(int(name) - 1 if is_number else find_column(name, names))
     if len(set(places)) < len(places):
         raise InputError("--edges names a column twice.")
     return places
 
 
-def likely_columns(layout: Layout, rows: Sequence[Sequence[str]], picking: Sequence[int]) -> list[int]:
-    """The places of the two columns of nodes, and of the weights if there are any. `picking` are those of `where`."""
+def likely_columns(layout: Layout, rows: Sequence[Sequence[str]], excluded: Sequence[int]) -> list[int]:
+    """Guess the indices of the two columns of nodes, and then of any weights, among those that are not `excluded`."""
     names = layout.names
-    columns = {place: [cells[place] for cells in rows] for place in range(len(names)) if place not in picking}
+    columns = {place: [cells[place] for cells in rows] for place in range(len(names)) if place not in excluded}
     if not layout.header_line:
         return _without_names(columns)
     weights = [place for place in columns if _WEIGHT.match(names[place].casefold())]
-    others = [
-        place
-        for place in columns
-        if place not in weights and names[place] and not headings.names_time(names[place])
-        if not (headings.may_number_rows(names[place]) and _counts_up(columns[place]))
-    ]
-    named = [place for place in _named_ends(names) if place in others or names[place].casefold() in ("i", "j")]
-    candidates = named if len(named) > 1 else others if len(others) > 1 else list(columns)
+    possible = [place for place in columns if place not in weights and _may_hold_nodes(names[place], columns[place])]
+    named = [place for place in _named_ends(names) if place in possible or names[place].casefold() in ("i", "j")]
+    if len(named) > 1:
+        candidates = named
+    elif len(possible) > 1:
+        candidates = possible
+    else:
+        candidates = list(columns)
     ends = _most_alike({place: columns[place] for place in candidates[:_MOST_COMPARED]})
     return ends + [place for place in weights if place not in ends][:1]
+
+
+def _may_hold_nodes(name: str, cells: Sequence[str]) -> bool:
+    if not name or headings.names_time(name):
+        return False
+    return not (headings.may_number_rows(name) and _counts_up(cells))
 
 
 def _named_ends(names: Sequence[str]) -> list[int]:
@@ -127,40 +184,55 @@ def _counts_up(cells: Sequence[str]) -> bool:
     return list(cells) in ([str(first + row) for row in range(len(cells))] for first in (0, 1))
 
 
-def _shared(one: Sequence[str], other: Sequence[str]) -> float:
-    """Jaccard's index of two columns' cells. People stand at both ends of edges, and never at both ends of one."""
-    if 2 * sum(map(str.__eq__, one, other)) > len(one):
+def _overlap(one: Sequence[str], other: Sequence[str]) -> float:
+    """Return Jaccard's index of two columns' cells, or 0 if most rows have the same in both, as no edge does."""
+    if 2 * _equal_rows(one, other) > len(one):
         return 0.0
     return len(set(one) & set(other)) / max(len({*one, *other}), 1)
 
 
+def _equal_rows(one: Sequence[str], other: Sequence[str]) -> int:
+    return sum(left == right for left, right in zip(one, other))
+
+
 def _most_alike(columns: dict[int, list[str]]) -> list[int]:
-    """The first two, unless they have no name in common and a later pair have."""
+    """Return the indices of the first two columns that have a name in common, or else of the first two."""
     if len(columns) < 2:
         raise InputError("the edge list has no two columns of names.")
-    pairs = list(combinations(columns, 2))
-    return list(next((pair for pair in pairs if _shared(*(columns[place] for place in pair))), pairs[0]))
+    for one, other in combinations(columns, 2):
+        if _overlap(columns[one], columns[other]):
+            return [one, other]
+    return list(columns)[:2]
 
 
 def _without_names(columns: dict[int, list[str]]) -> list[int]:
-    """FROM TO [WEIGHT], FROM TO TIME, or TIME FROM TO with anything after it."""
+    """Choose columns with no header, which may be FROM TO [WEIGHT], FROM TO TIME, or TIME FROM TO and any more."""
     places = list(columns)
     if len(places) < 3:
         return _most_alike(columns)
     first, second, third = (columns[place] for place in places[:3])
-    if _is_clock(first) and _shared(second, third) and not any(map(str.__eq__, second, third)):
-        repeats = len({*zip(first, second)}) < len(first) or any(map(str.__eq__, first, second))
-        is_far_more_alike = _shared(second, third) > 4 * _shared(first, second) and len(set(first)) > 1
-        if is_far_more_alike or (repeats and len(set(third)) > len(set(second)) / 2):
-            return places[1:3]
-    weight = as_number(third[0], "point") or as_number(third[0], "comma")
-    is_time = (weight or 0) > _EARLIEST_UNIX_TIME or (_is_clock(third) and len(set(third)) > 5)
+    if _is_time_from_to(first, second, third):
+        return places[1:3]
+    number = as_number(third[0], "point") or as_number(third[0], "comma") or 0
+    is_time = number > _EARLIEST_UNIX_TIME or (_may_be_times(third) and len(set(third)) > 5)
     is_weight = len(places) == 3 and kind_of(third[0]) == "number" and not is_time
-    return places[: 3 if is_weight else 2]
+    return places[:3] if is_weight else places[:2]
 
 
-def _is_clock(cells: Sequence[str]) -> bool:
-    """Whether they are dates, or numbers that never fall."""
+def _is_time_from_to(first: list[str], second: list[str], third: list[str]) -> bool:
+    if not _may_be_times(first) or not _overlap(second, third) or _equal_rows(second, third):
+        return False
+    if _overlap(second, third) > 4 * _overlap(first, second) and len(set(first)) > 1:
+        return True
+    # Taken as edges, would the first two columns have repeats or self-loops?
+    are_poor_edges = len(set(zip(first, second))) < len(first) or _equal_rows(first, second) > 0
+    return are_poor_edges and len(set(third)) > len(set(second)) / 2
+
+
+def _may_be_times(cells: Sequence[str]) -> bool:
+    """Return whether cells are dates, or numbers that never fall."""
     numbers = [as_number(cell, "point") for cell in cells]
     known = [number for number in numbers if number is not None]
-    return known == sorted(known) if len(known) == len(cells) else all(kind_of(cell) == "date" for cell in cells[:20])
+    if len(known) == len(cells):
+        return known == sorted(known)
+    return all(kind_of(cell) == "date" for cell in cells[:20])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from itertools import takewhile
 
 _UNITS = {
     "second": "second seconds sec secs",
@@ -62,46 +63,60 @@ _TOTAL = re.compile(r"cum|kum|total|累[计計積]")
 
 
 def words_of(name: str) -> list[str]:
-    """Its words in lower case and without accents, with camelCase taken apart."""
-    name = re.sub(r"[\u0300-\u036f]", "", unicodedata.normalize("NFKD", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)))
-    return re.findall(r"[^\W\d_]+|\d+", unicodedata.normalize("NFC", name).casefold())
+    """Return a name's words in lower case and without accents, with camelCase taken apart."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    unaccented = re.sub(r"[\u0300-\u036f]", "", unicodedata.normalize("NFKD", spaced))
+    return re.findall(r"[^\W\d_]+|\d+", unicodedata.normalize("NFC", unaccented).casefold())
 
 
 def _unit_of_word(word: str) -> str:
-    return _UNIT_OF.get(word) or (_UNIT_OF[found[1]] if (found := _COMPOUND.search(word)) else "")
+    if word in _UNIT_OF:
+        return _UNIT_OF[word]
+    compound = _COMPOUND.search(word)
+    return _UNIT_OF[compound[1]] if compound else ""
 
 
 def unit_mentioned(name: str) -> str:
-    """The shortest unit of time that it mentions, or ""."""
+    """Return the shortest unit of time that a name mentions, or ""."""
     units = set(map(_unit_of_word, words_of(name)))
     return next((unit for unit in _UNITS if unit in units), "")
 
 
 def names_time(name: str) -> bool:
-    """As "t", "Epi week" and "days since onset" do, and "age in years" and "cases per day" do not."""
-    words = words_of(name)
-    words = words[: next((i for i, word in enumerate(words) if word in ("since", "after", "from", "post")), None)]
-    own = [word for word in words if word not in _QUALIFIERS]
-    if {"day", "week"} <= set(map(_unit_of_word, own)):  # the day of the week
+    """Return whether a name is that of a time.
+
+    "t", "Epi week" and "days since onset" are, and "age in years" and "cases per day" are not.
+    """
+    before_origin = takewhile(lambda word: word not in ("since", "after", "from", "post"), words_of(name))
+    words = [word for word in before_origin if word not in _QUALIFIERS]
+    if not words or {"day", "week"} <= set(map(_unit_of_word, words)):  # the day of the week is no time
         return False
-    is_symbol = [len(word) == 1 and index > 0 for index, word in enumerate(own)]  # as in "time (h)"
-    return bool(own) and all(w in _TIME or w in _DATE or _unit_of_word(w) or s for w, s in zip(own, is_symbol))
+    first, *rest = words
+    return _is_time_word(first) and all(_is_time_word(word) or len(word) == 1 for word in rest)  # as in "time (h)"
+
+
+def _is_time_word(word: str) -> bool:
+    return word in _TIME or word in _DATE or bool(_unit_of_word(word))
 
 
 def starts_with_time(name: str) -> bool:
-    return any(word in _TIME or _unit_of_word(word) for word in words_of(name)[:1])
+    """Return whether a name's first word is a word for time, or a unit of it."""
+    words = words_of(name)
+    return bool(words) and (words[0] in _TIME or bool(_unit_of_word(words[0])))
 
 
 def mentions_date(name: str) -> bool:
+    """Return whether any word of a name means "date". "Data" does so only alone, being English too."""
     return any(word in _DATE - {"data"} or word.endswith(("datum", "日期", "年月日")) for word in words_of(name))
 
 
 def is_just_date(name: str) -> bool:
+    """Return whether a name is the word for "date" and nothing more."""
     return "".join(words_of(name)) in _DATE
 
 
 def likely_formats(name: str) -> tuple[str, ...]:
-    """The time formats that it points to, the likeliest first."""
+    """Return the values of --time-format that a name points to, the likeliest first."""
     unit = unit_mentioned(name)
     if unit == "week":
         is_sunday = re.search(r"epi|mmwr|cdc|\b(?:se|ew)\b", " ".join(words_of(name))) and "iso" not in name.casefold()
@@ -110,10 +125,12 @@ def likely_formats(name: str) -> tuple[str, ...]:
 
 
 def may_number_rows(name: str) -> bool:
+    """Return whether a name is one that programs give to row numbers, such as "index" or "Unnamed: 0"."""
     return name != "x" and bool(_ROW_NUMBERS.fullmatch(name.casefold().replace("_id", " id")))
 
 
 def is_never_time(name: str) -> bool:
+    """Return whether a name rules out time, as "latitude" and "cases" do."""
     return not _NEVER_TIME.isdisjoint(words_of(name))
 
 
@@ -122,31 +139,32 @@ def _is_named(pattern: re.Pattern[str], name: str) -> bool:
 
 
 def names_start(name: str) -> bool:
-    """As "week_start", "SDATE", "Wochenbeginn" and "fecha de inicio" do."""
+    """Return whether a name is that of a period's start, such as "week_start", "SDATE" or "fecha de inicio"."""
     return _is_named(_START, name) and not _is_named(_END, name)
 
 
 def names_end(name: str) -> bool:
-    """As "week ending", "EDATE", "date_fin" and "Stichtag bis" do."""
+    """Return whether a name is that of a period's end, such as "week ending", "EDATE" or "date_fin"."""
     return _is_named(_END, name) and not _is_named(_START, name)
 
 
 def names_week_system(name: str) -> bool:
-    """Whether it says that its weeks are ISO 8601's or the CDC's."""
+    """Return whether a name says that its weeks are ISO 8601's or the CDC's."""
     return _is_named(re.compile(r"iso|epi|mmwr|cdc|kalender|\b(?:se|ew|kw)\b"), name)
 
 
 def names_place(name: str) -> bool:
-    """As "location", "state_fips" and "geo" do, and "cases in the region" does not."""
+    """Return whether a name is that of a place, as "state_fips" and "geo" are, and "cases in the region" is not."""
     words = set(words_of(name))
     return bool(words & _PLACES) and words <= _PLACES | _QUALIFIERS | {"name", "key", "2", "3", "1"}
 
 
 def period_word(cell: str) -> str:
-    """The unit of time that a cell such as "Year", "weekly" or "Semana" is the name of, or ""."""
+    """Return the unit of time that a cell such as "Year", "weekly" or "Semana" names, or ""."""
     word = cell.casefold()
     return _UNIT_OF.get(word.removesuffix("ly")) or {"annual": "year", "daily": "day"}.get(word, "")
 
 
 def names_total(name: str) -> bool:
+    """Return whether a name suggests a running total."""
     return bool(_TOTAL.search(name.casefold()))

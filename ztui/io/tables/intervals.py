@@ -39,10 +39,11 @@ class _Period(NamedTuple):
 
 
 def with_intervals(time: Time, grid: Grid, options: TableSettings) -> Time:
-    """Return the time with each row's `starts` and `ends`, if the file tells them. `grid` has the same rows."""
+    """Return the time with each row's `starts` and `ends`, if the file shows them. `grid` has the same rows."""
     if options.time_format in ("days", "number") or not len(time.values):
         return time
-    if paired := _from_two_columns(time, grid, options):
+    paired = _from_two_columns(time, grid, options)
+    if paired:
         return paired
     if time.is_date and time.unit == "day":
         return _from_dates(time, grid, options)
@@ -52,13 +53,16 @@ def with_intervals(time: Time, grid: Grid, options: TableSettings) -> Time:
 
 
 def period_of(length: float) -> str:
-    """The name of a stretch of so many seconds."""
-    names = (name for name, usual in LENGTHS.items() if abs(length - usual) <= (3 * DAY if usual > WEEK else 0))
-    return next(names, "period")
+    """Return "day", "week", "month", "quarter" or "year" for a length in seconds, or "period" for any other."""
+    for name, usual in LENGTHS.items():
+        tolerance = 3 * DAY if usual > WEEK else 0
+        if abs(length - usual) <= tolerance:
+            return name
+    return "period"
 
 
 def _values_of(column: TextColumn, time: Time, grid: Grid, options: TableSettings) -> Array | None:
-    """Of each row, if every row has a date where the time is dates, or a number where it is numbers."""
+    """Return a column's value in each row, or None unless all are of the time's kind: dates, or numbers."""
     with suppress(InputError):
         other = read_time(column, grid, TableSettings({**options.parsed, "time_format": "auto"}))
         is_same_kind = other.is_date == time.is_date and (other.unit == "day" or not other.is_date)
@@ -68,30 +72,38 @@ def _values_of(column: TextColumn, time: Time, grid: Grid, options: TableSetting
 
 
 def _from_two_columns(time: Time, grid: Grid, options: TableSettings) -> Time | None:
+    """Take the intervals from a column of starts and a column of ends, if some pair fits the time."""
     firsts = [column for column in grid.columns if headings.names_start(column.name)]
     lasts = [column for column in grid.columns if headings.names_end(column.name) and column not in firsts]
     if time.is_date and time.unit == "day" and bool(firsts) != bool(lasts):  # as `date` is beside `end_date`
-        own = [column for column in grid.columns if column.name == time.source.name]
-        firsts, lasts = firsts or own, lasts or own
+        time_columns = [column for column in grid.columns if column.name == time.source.name]
+        firsts = firsts or time_columns
+        lasts = lasts or time_columns
     for first, last in product(firsts[:4], lasts[:4]):
         if first is last or not (time.is_date or time.source.name in (first.name, last.name)):
             continue
-        starts, ends = (_values_of(column, time, grid, options) for column in (first, last))
-        if starts is None or ends is None or (ends < starts).any() or (ends == starts).all():
+        starts = _values_of(first, time, grid, options)
+        ends = _values_of(last, time, grid, options)
+        if starts is None or ends is None or not _bound_each_row(starts, ends, time):
             continue
-        step = DAY if time.is_date else 1.0
-        slack = WEEK if time.unit == "week" and time.is_date else 0  # its weeks may start on another day
-        is_within = (time.values >= starts - slack) & (time.values <= ends)
-        if not is_within.all() or len(np.unique(starts)) != len(np.unique(ends)):  # as those of a season are not
-            continue
-        if len(np.unique(starts)) < time.count:
-            continue
-        if _includes_its_end(starts, ends, step):
-            # A date's day runs on from its midnight, and the day numbered n runs up to t = n.
-            starts, ends = (starts, ends + DAY) if time.is_date else (starts - 1, ends)
-        told = f"{time.told}, each row from its '{first.name}' to its '{last.name}'"
-        return replace(time, starts=starts, ends=ends, told=told)
+        if _includes_its_end(starts, ends, step=DAY if time.is_date else 1.0):
+            if time.is_date:
+                ends = ends + DAY  # a date's day runs on from its midnight
+            else:
+                starts = starts - 1  # the day numbered n runs up to t = n
+        description = f"{time.description}, each row from its '{first.name}' to its '{last.name}'"
+        return replace(time, starts=starts, ends=ends, description=description)
     return None
+
+
+def _bound_each_row(starts: Array, ends: Array, time: Time) -> bool:
+    """Return whether these are the bounds of each row's own interval, and not those of a whole season, say."""
+    if (ends < starts).any() or (ends == starts).all():
+        return False
+    slack = WEEK if time.unit == "week" and time.is_date else 0  # its weeks may start on another day
+    is_within = (time.values >= starts - slack) & (time.values <= ends)
+    distinct_starts = len(np.unique(starts))
+    return bool(is_within.all()) and distinct_starts == len(np.unique(ends)) and distinct_starts >= time.count
 
 
 def _includes_its_end(starts: Array, ends: Array, step: float) -> bool:
@@ -112,51 +124,69 @@ def _from_dates_beside_weeks(time: Time, grid: Grid, options: TableSettings) -> 
         if dates is not None and np.ptp(dates - time.values) == 0 and abs(dates[0] - time.values[0]) < 2 * WEEK:
             dated = _from_dates(Time(column, dates, "", is_date=True, unit="day"), grid, options)
             if dated.starts is not None and (dated.starts != time.values).any():
-                told = f"weeks, whose days are those of '{column.name}'"
-                return replace(time, values=dated.starts, starts=dated.starts, ends=dated.ends, told=told)
+                description = f"weeks, whose days are those of '{column.name}'"
+                return replace(time, values=dated.starts, starts=dated.starts, ends=dated.ends, description=description)
     return time
 
 
 def _from_dates(time: Time, grid: Grid, options: TableSettings) -> Time:
-    days, name = np.unique(time.values), time.source.name
-    if asked := period_named(options.time_format):
-        if asked != "week" and not _are_firsts(days).all():
-            raise InputError(f"--time-format {options.time_format}: some dates of '{name}' start no {asked}.")
-        if options.time_format == "week-ends":
-            return _dated(time, time.values + DAY - WEEK, time.values + DAY, "")
-        return _dated(time, time.values, period_ends(time.values, asked), "")
+    """Work out the intervals from one column of dates, by the evidence in the order that the module lists."""
+    if period_named(options.time_format):
+        return _from_time_format(time, options.time_format)
+    days = np.unique(time.values)
     if options.time_format not in ("auto", "serial") or len(days) < 2:
         return time
+    name = time.source.name
     steps = np.diff(days)
     is_weekly = np.median(steps) == WEEK
     is_spaced = len(days) > 2 and np.quantile(steps, 0.9) >= WEEK and (np.median(steps) > DAY or steps.max() > 4 * WEEK)
     if (is_spaced or is_weekly) and headings.names_end(name) and not (days % DAY).any():
-        return _from_boundaries(time, time.values + DAY, -1)
+        return _as_last_days(time)
     if options.cumulative:  # a running total is as of its date
         return time
     if (is_spaced or is_weekly) and headings.names_start(name):
-        return _from_boundaries(time, time.values, 1)
-    if found := _from_named_periods(time, grid):
-        return found
-    if is_weekly and (found := _from_week_numbers(time, grid)):
-        return found
+        return _as_first_days(time)
+    labelled = _from_named_periods(time, grid)
+    if not labelled and is_weekly:
+        labelled = _from_week_numbers(time, grid)
+    if labelled:
+        return labelled
     if _begins_with_months(days):
-        return _from_boundaries(time, time.values, 1)
+        return _as_first_days(time)
     if _are_firsts(days + DAY).all() and _begins_with_months(days + DAY):
-        return _from_boundaries(time, time.values + DAY, -1)
+        return _as_last_days(time)
     return replace(time, may_start_weeks=bool(is_weekly))
 
 
+def _from_time_format(time: Time, time_format: str) -> Time:
+    period = period_named(time_format)
+    if period != "week" and not _are_firsts(time.values).all():
+        raise InputError(f"--time-format {time_format}: some dates of '{time.source.name}' start no {period}.")
+    if time_format == "week-ends":
+        return _dated(time, time.values + DAY - WEEK, time.values + DAY, "")
+    return _dated(time, time.values, period_ends(time.values, period), "")
+
+
 def _dated(time: Time, starts: Array, ends: Array, evidence: str) -> Time:
-    """With the intervals, and with words on which of its days each date is."""
-    periods = [period_of(length) for length in (ends - starts)[np.argsort(starts, kind="stable")].tolist()]
-    names = list(dict.fromkeys(periods))
-    is_first = bool((starts == time.values).all())
-    day = "the first day" if is_first else "the last day" if (ends == time.values + DAY).all() else "the date"
-    period = f"a {names[0]}" if len(names) == 1 else f"a {' and later a '.join(names[:3])}"
-    unit = names[0] if is_first and len(names) == 1 and names[0] != "period" else time.unit
-    told = f"{time.told}, each {day} of {period}{evidence}"
-    return replace(time, starts=starts, ends=ends, unit=unit, told=told, gives_only_ends=not is_first)
+    """Return the time with these intervals, and with a description of which day of its period each date is."""
+    lengths = (ends - starts)[np.argsort(starts, kind="stable")]
+    periods = list(dict.fromkeys(period_of(length) for length in lengths.tolist()))
+    are_first_days = bool((starts == time.values).all())
+    if are_first_days:
+        day = "the first day"
+    elif (ends == time.values + DAY).all():
+        day = "the last day"
+    else:
+        day = "the date"
+    has_one_period = len(periods) == 1 and periods != ["period"]
+    return replace(
+        time,
+        starts=starts,
+        ends=ends,
+        unit=periods[0] if are_first_days and has_one_period else time.unit,
+        description=f"{time.description}, each {day} of a {' and later a '.join(periods[:3])}{evidence}",
+        gives_only_ends=not are_first_days,
+    )
 
 
 def _month_numbers(seconds: Array) -> Array:
@@ -181,44 +211,65 @@ def _begins_with_months(days: Array) -> bool:
     return bool(_are_firsts(days[:3]).all() and steps[0] == steps[1] and steps[0] in _MONTHS_IN.values())
 
 
-def _from_boundaries(time: Time, boundaries: Array, direction: int) -> Time:
-    """The `boundaries` [row] are all starts, for a `direction` of 1, or all ends, for -1."""
-    distinct, places = np.unique(boundaries, return_inverse=True)
-    periods = _periods_between(distinct)
-    periods = [*periods, periods[-1]] if direction > 0 else [periods[0], *periods]
+def _as_first_days(time: Time) -> Time:
+    """Take each date as the first day of a period, which ends at the next date at the latest."""
+    starts, places = np.unique(time.values, return_inverse=True)
+    periods = _periods_between(starts)
+    ends = _shifted(starts, [*periods, periods[-1]], direction=1)
+    ends = np.minimum(ends, np.append(starts[1:], np.inf))
+    return _dated(time, time.values, ends[places], " (with --time-format days, each would end its count)")
+
+
+def _as_last_days(time: Time) -> Time:
+    """Take each date as the last day of a period, which starts after the date before it at the earliest."""
+    ends, places = np.unique(time.values + DAY, return_inverse=True)
+    periods = _periods_between(ends)
+    starts = _shifted(ends, [periods[0], *periods], direction=-1)
+    starts = np.maximum(starts, np.append(-np.inf, ends[:-1]))
+    return _dated(time, starts[places], time.values + DAY, "")
+
+
+def _shifted(boundaries: Array, periods: list[_Period], direction: int) -> Array:
+    """Move each boundary by its own period: forward for a `direction` of 1, and back for -1."""
     months, seconds = np.transpose(periods)
-    by_months = _first_days(_month_numbers(distinct) + direction * months.astype(int))
-    others = np.where(months > 0, by_months, distinct + direction * seconds)
-    evidence = " (with --time-format days, each would end its count)" if direction > 0 else ""
-    if direction > 0:
-        return _dated(time, boundaries, np.minimum(others, np.append(distinct[1:], np.inf))[places], evidence)
-    return _dated(time, np.maximum(others, np.append(-np.inf, distinct[:-1]))[places], boundaries, evidence)
+    by_months = _first_days(_month_numbers(boundaries) + direction * months.astype(int))
+    return np.where(months > 0, by_months, boundaries + direction * seconds)
 
 
 def _periods_between(boundaries: Array) -> list[_Period]:
-    """The period that each step stands for. A step unlike its neighbours holds a gap, and has the period before it."""
-    months = _month_numbers(boundaries)
-    is_first = _are_firsts(boundaries)
-    is_near_first = boundaries - _first_days(months) < WEEK  # as the first week of a year is
-    steps = [
-        _Period(months=count) if is_whole and count and length > 4 * WEEK - DAY else _Period(seconds=length)
-        for count, length, is_whole in zip(
-            np.diff(months).tolist(), np.diff(boundaries).tolist(), (is_first[:-1] & is_near_first[1:]).tolist()
-        )
-    ]
-    commonest, most = Counter(steps).most_common(1)[0]
-    if most == 1:
+    """Return the period that each step stands for. An odd step holds a gap, and gets the period before it."""
+    steps = _steps_between(boundaries)
+    [(commonest, occurrences)] = Counter(steps).most_common(1)
+    if occurrences == 1:
         return steps
     periods: list[_Period] = []
-    for step, group in groupby(steps):
-        count = len(list(group))
-        is_period = step == commonest or count >= _FEWEST_IN_RUN or (not periods and step.months in _MONTHS_IN.values())
-        periods += [step if is_period else periods[-1] if periods else commonest] * count
+    for step, run in groupby(steps):
+        count = len(list(run))
+        opens_with_months = not periods and step.months in _MONTHS_IN.values()
+        if step == commonest or count >= _FEWEST_IN_RUN or opens_with_months:
+            period = step
+        elif periods:
+            period = periods[-1]
+        else:
+            period = commonest
+        periods += [period] * count
     return periods
 
 
+def _steps_between(boundaries: Array) -> list[_Period]:
+    """Return each step in calendar months if it spans whole ones, and otherwise in seconds."""
+    months = _month_numbers(boundaries)
+    is_near_first = boundaries - _first_days(months) < WEEK  # as the first week of a year is
+    is_aligned = _are_firsts(boundaries)[:-1] & is_near_first[1:]
+    steps = []
+    for count, length, aligned in zip(np.diff(months).tolist(), np.diff(boundaries).tolist(), is_aligned.tolist()):
+        is_whole_months = aligned and count and length > 4 * WEEK - DAY
+        steps.append(_Period(months=count) if is_whole_months else _Period(seconds=length))
+    return steps
+
+
 def _from_named_periods(time: Time, grid: Grid) -> Time | None:
-    """By a column whose cells are such as Year, Month and Week."""
+    """Take the intervals from a column whose cells name each row's period, such as Year, Month and Week."""
     for column in grid.columns:
         names = [headings.period_word(cell) for cell in column.cells[:8]]
         if len(column.cells) > len(LENGTHS) or not set(names) & _MONTHS_IN.keys() or not set(names) <= LENGTHS.keys():
@@ -227,23 +278,27 @@ def _from_named_periods(time: Time, grid: Grid) -> Time | None:
         is_long = np.isin(periods, list(_MONTHS_IN))
         for direction, boundaries in ((1, time.values), (-1, time.values + DAY)):
             if _are_firsts(boundaries[is_long]).all():
-                others = boundaries.copy()
+                opposite = boundaries.copy()
                 for name in set(names):
-                    others[periods == name] = period_ends(boundaries[periods == name], name, direction)
-                starts, ends = np.minimum(boundaries, others), np.maximum(boundaries, others)
+                    opposite[periods == name] = period_ends(boundaries[periods == name], name, direction)
+                starts = np.minimum(boundaries, opposite)
+                ends = np.maximum(boundaries, opposite)
                 return _dated(time, starts, ends, f", as '{column.name}' says")
     return None
 
 
 def _from_week_numbers(time: Time, grid: Grid) -> Time | None:
-    """By ISO 8601's numbers or the CDC's. A date that begins or ends its week settles which they are."""
+    """Take the intervals from a column of ISO 8601's or the CDC's week numbers beside the dates.
+
+    A date that begins or ends its week settles which system they follow.
+    """
     has_years = any(headings.unit_mentioned(column.name) == "year" for column in grid.columns)
     for column in grid.columns:
         numbers = _week_numbers_in(column) if column.name != time.source.name else None
         if numbers is None:
             continue
-        likeliest = headings.likely_formats(column.name)[:1] == ("epi-weeks",)
-        firsts = [first_of_week(time.values, on_sunday) for on_sunday in (likeliest, not likeliest)]
+        suggests_sunday = headings.likely_formats(column.name)[:1] == ("epi-weeks",)
+        firsts = [first_of_week(time.values, on_sunday) for on_sunday in (suggests_sunday, not suggests_sunday)]
         fitting = [starts for starts in firsts if (_week_number(starts) == numbers).mean() > 0.9]
         at_edge = [starts for starts in fitting if np.isin(time.values - starts, (0, WEEK - DAY)).all()]
         if len(at_edge) > 1 and not headings.names_week_system(column.name):
@@ -252,24 +307,29 @@ def _from_week_numbers(time: Time, grid: Grid) -> Time | None:
             continue  # they may only count the weeks of the outbreak
         # Or else the date is that of a report, in the week after.
         fitting += [starts - WEEK for starts in firsts if (_week_number(starts - WEEK) == numbers).mean() > 0.9]
-        for starts in at_edge or fitting:
+        candidates = at_edge or fitting
+        if candidates:
+            starts = candidates[0]
             return _dated(time, starts, starts + WEEK, f", by its number in '{column.name}'")
     return None
 
 
 def _week_numbers_in(column: TextColumn) -> Array | None:
-    """Of each row, from cells such as 7, W07, 202107 or 2021-W07."""
+    """Return each row's week number, from cells such as 7, W07, 202107 or 2021-W07, or None if any is not one."""
     is_named = headings.unit_mentioned(column.name) == "week" and headings.names_time(column.name)
     numbers = []
     for cell in column.cells:
-        found = re.fullmatch(r"(?:[12]\d{3}[-/_ ]?)?([^\W\d]{1,9}\.? ?)?(\d\d?)(?:\.0|[-/ ][12]\d{3})?", cell)
-        if not found or not (is_named or (found[1] or "").casefold() == "w"):
+        match = re.fullmatch(r"(?:[12]\d{3}[-/_ ]?)?([^\W\d]{1,9}\.? ?)?(\d\d?)(?:\.0|[-/ ][12]\d{3})?", cell)
+        if not match:
             return None
-        numbers.append(int(found[2]))
+        label, number = match.groups("")
+        if not is_named and label.casefold() != "w":
+            return None
+        numbers.append(int(number))
     return np.array(numbers)[column.codes]
 
 
 def _week_number(starts: Array) -> Array:
-    """Of weeks that start on these days. A week belongs to the year of its fourth day, in either system."""
+    """Return the numbers of the weeks that start on these days. Both systems go by the year of the fourth day."""
     middles = (starts + 3 * DAY).astype("datetime64[s]").astype("datetime64[D]")
     return (middles - middles.astype("datetime64[Y]")).astype(int) // 7 + 1

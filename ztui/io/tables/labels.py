@@ -23,11 +23,13 @@ def label_key(label: str) -> str:
         text = re.sub(_UNITS, "", text).strip()
     if re.fullmatch(r"\d+\.\d+e[-+]\d\d", text):  # as NumPy writes numbers
         text = f"{float(text):f}"
-    if found := _OPEN_ENDED.fullmatch(text):
-        text = f"{found[1] or found[2]}+"
-    elif found := _BELOW.fullmatch(text):
-        text = f"<{found[1]}"
+    open_ended = _OPEN_ENDED.fullmatch(text)
+    below = _BELOW.fullmatch(text)
+    if open_ended:
+        text = f"{open_ended[1] or open_ended[2]}+"
+    elif below:
+        text = f"<{below[1]}"
     text = re.sub(r"(?<=\d)\s*to\s*(?=\d)", "-", text)
     if re.fullmatch(r"[\d.\s_,–+<-]+", text):
-        text = re.sub(r"(?<![\d.])0+(?=\d)|\.0+(?!\d)", "", text)
+        text = re.sub(r"(?<![\d.])0+(?=\d)|\.0+(?!\d)", "", text)  # leading and trailing zeros
     return re.sub(r"[\s_,–-]+", "-", text)

@@ -24,8 +24,9 @@ from ztui.io.tables.source import Sheet, Source, sheet_note
 from ztui.io.tables.time_column import find_time
 from ztui.io.tables.time_reading import Time
 from ztui.model.errors import Ambiguity, InputError, Problem
-from ztui.model.text import counted, listed, shorten
-from ztui.results import Array, Note, Rank, Table
+from ztui.model.text import listed, shorten
+from ztui.results import Array, Note, Table
+from ztui.results.notes import NoteKind, Worded
 from ztui.scenario.files import FileContent
 from ztui.scenario.quoting import unquoted
 from ztui.scenario.settings import TableSettings
@@ -36,49 +37,66 @@ _SUMMARY = re.compile(
 )
 
 
+_MOST_QUOTED_ROWS = 8
+
+
 @dataclass(frozen=True, eq=False)
 class DataTable:
+    """A data file's columns, its time, and notes on how it was read."""
+
     file: str
     columns: tuple[Column, ...]
     lines: Array  # of each row in the file; 0 for a row of counts
     notes: tuple[Note, ...]
-    found_time: Time | None
+    found_time: Time | None  # None if no column is clearly the time
     sheets: tuple[str, ...] = ()  # of its workbook: its own, then the others that may hold a table
 
     @property
     def time(self) -> Time:
+        """The table's time. If none was found, this raises an Ambiguity that offers the likely columns."""
         if self.found_time is None:
-            names = [each.name for each in self.columns if each.kind != "text"]
-            told = f"no column is clearly the time. Name it with --time, from: {shorten(', '.join(names), 1000)}."
-            raise Ambiguity(Problem(told, self.file), "time", names)
+            names = [column.name for column in self.columns if column.kind != "text"]
+            message = f"no column is clearly the time. Name it with --time, from: {shorten(', '.join(names), 1000)}."
+            raise Ambiguity(Problem(message, self.file), "time", names)
         return self.found_time
 
     def column(self, name: str) -> Column:
-        """One of numbers."""
+        """Return a column of numbers by name. Raise InputError if there is none, or it holds something else."""
         column = self.columns[find_column(name, [column.name for column in self.columns], self.file)]
         if column.kind != "number":
             kind = "dates" if column.kind == "date" else "text"
-            raise (column.error or InputError(f"the column '{column.name}' holds {kind}, not numbers.")).in_file(
-                self.file
-            )
+            error = column.error or InputError(f"the column '{column.name}' holds {kind}, not numbers.")
+            raise error.in_file(self.file)
         return column
 
     def is_time(self, column: Column) -> bool:
+        """Return whether a column is the time, or one of those that the time was put together from."""
         name = self.found_time.source.name if self.found_time else ""
         return column.name == name or column.name in name.split(",")
 
     def table(self, rows: slice = slice(None)) -> Table:
+        """Return the `rows` of every column by name, with dates as ISO 8601 text."""
         return {
-            each.name: iso_dates(each.values[rows]) if each.kind == "date" else each.values[rows]
-            for each in self.columns
+            column.name: iso_dates(column.values[rows]) if column.kind == "date" else column.values[rows]
+            for column in self.columns
         }
 
     def time_note(self, rows: Array | slice = slice(None), conversion: str = "") -> Note:
-        """Which column is the time, how it was read, and the span of the `rows`."""
+        """Return a note of which column is the time, how it was read, and the span of the `rows`."""
         time = self.time
         ends = np.array([time.values[rows].min(), time.values[rows].max()])
-        first, last = iso_dates(ends) if time.is_date else (f"{end:.10g}" for end in ends)
-        return Note(f"Time is '{time.source.name}', read as {time.told}{conversion}: {first} to {last}.")
+        if time.is_date:
+            first, last = iso_dates(ends)
+        else:
+            first, last = (Worded(end, f"{end:.10g}") for end in ends)
+        return Note.detail(
+            NoteKind.TIME_COLUMN,
+            "Time is '{column}', read as {reading}: {first} to {last}.",
+            column=time.source.name,
+            reading=time.description + conversion,
+            first=first,
+            last=last,
+        )
 
 
 def read_table(
@@ -94,42 +112,46 @@ def read_table(
             return _read_workbook(source, str(path), observed)
         sheet = source.sheet("")
         del source  # and with it the bytes
-        return _read(sheet.text, str(path), options, observed, [*sheet.notes])
+        return _read(sheet.text, str(path), options, observed, list(sheet.notes))
     except InputError as error:
         raise error.in_file(str(path)) from None
 
 
 def _read_workbook(source: Source, file: str, observed: Collection[str]) -> DataTable:
-    """The sheet that is named, or else the first that holds a table over time."""
-    outcomes: list[DataTable] = []
-    covers: dict[str, Sheet] = {}
+    """Read the sheet that is named, or else the first that holds numbers over time, or else the first table."""
+    tables: list[DataTable] = []
+    without_table: dict[str, Sheet] = {}  # such as a cover
     for name in source.names:
         sheet = source.sheet(name)
         try:
             _layout_of(sheet.text, sheet.options)
         except InputError:
-            covers[name] = sheet
+            without_table[name] = sheet
             continue
-        others = [other for other in source.names if other != name and other not in covers]
-        try:
-            table = _read(sheet.text, file, sheet.options, observed, [sheet_note(name, others), *sheet.notes])
-        except InputError as error:
-            remarks = "".join(f" {note.text}" for note in sheet.notes)
-            error.problems = tuple(
-                replace(problem, message=f"in the sheet '{name}', {problem.message}{remarks}")
-                for problem in error.problems
-            )
-            raise
-        outcomes.append(table := replace(table, sheets=(name, *others)))
-        if table.found_time and table.found_time.count > 1 and any(each.kind == "number" for each in table.columns):
+        others = [other for other in source.names if other != name and other not in without_table]
+        table = _read_sheet(sheet, name, others, file, observed)
+        has_numbers = any(column.kind == "number" for column in table.columns)
+        if table.found_time and table.found_time.count > 1 and has_numbers:
             return table
-    if outcomes:
-        return outcomes[0]
-    there = shorten(listed(f"'{name}'" for name in source.names or ["none"]), 300)
-    advice = (
-        " ".join(note.text for sheet in covers.values() for note in sheet.notes) or "Check --sheet and --header-line."
-    )
-    raise InputError(f"no table of numbers or dates was found in {there}. {advice}")
+        tables.append(table)
+    if tables:
+        return tables[0]
+    names = shorten(listed(f"'{name}'" for name in source.names or ["none"]), 300)
+    remarks = " ".join(note.text for sheet in without_table.values() for note in sheet.notes)
+    advice = remarks or "Check --sheet and --header-line."
+    raise InputError(f"no table of numbers or dates was found in {names}. {advice}")
+
+
+def _read_sheet(sheet: Sheet, name: str, others: list[str], file: str, observed: Collection[str]) -> DataTable:
+    try:
+        table = _read(sheet.text, file, sheet.options, observed, [sheet_note(name, others), *sheet.notes])
+    except InputError as error:
+        remarks = "".join(f" {note.text}" for note in sheet.notes)
+        error.problems = tuple(
+            replace(problem, message=f"in the sheet '{name}', {problem.message}{remarks}") for problem in error.problems
+        )
+        raise
+    return replace(table, sheets=(name, *others))
 
 
 def _layout_of(text: str, options: TableSettings) -> Layout:
@@ -138,15 +160,14 @@ def _layout_of(text: str, options: TableSettings) -> Layout:
 
 
 def _read(text: str, file: str, options: TableSettings, observed: Collection[str], notes: list[Note]) -> DataTable:
+    """Read delimited text. Each step adds its own notes to `notes`."""
     layout = _layout_of(text, options)
-    if not layout.header_line:
-        notes.append(Note("No header was found, so the columns are named column1, column2 and so on.", Rank.WARNING))
-    elif layout.header_line > 1:
-        notes.append(Note(f"The header is on line {layout.header_line}; the text above it was left out."))
+    notes += _header_notes(layout)
     whole = read_grid(text, layout, _wanted_columns(layout, options))
     if not len(whole.lines):
         raise InputError("the table has a header and no rows.")
-    if across := _times_across(whole, options):
+    across = _times_across(whole, options)
+    if across:
         whole, options = _unpivot(whole, across, options, notes)
     is_asked = whole.matching(options.where, options.date_order)
     try:
@@ -154,143 +175,201 @@ def _read(text: str, file: str, options: TableSettings, observed: Collection[str
     except InputError:  # the other rows may show how to read the time, and must not stand in the way
         if is_asked.all():
             raise
-        whole, is_asked = whole.rows(is_asked), is_asked[is_asked]
+        whole = whole.rows(is_asked)
+        is_asked = np.ones(len(whole.lines), bool)
         time = find_time(whole, options, observed)
     is_data = _data_rows(whole, time, is_asked, options, notes)
     chosen = whole.matching(options.where, options.date_order, is_data)
     if time:
-        told = f"{time.told}, across the columns" if across else time.told
-        time = replace(time, values=time.values[chosen], told=told)
+        description = f"{time.description}, across the columns" if across else time.description
+        time = replace(time, values=time.values[chosen], description=description)
     if options.count != "none":
         return _counts(file, time, options, notes)
     grid = whole.rows(chosen)
-    time = time and with_intervals(time, grid, options)
-    columns = [
-        Column(each.name, "date" if time.is_date else "number", time.values)
-        if time and each.name == time.source.name
-        else read_column(each, grid, options, whole)
-        for each in grid.columns
-    ]
-    names = [each.name for each in columns]
+    if time:
+        time = with_intervals(time, grid, options)
+        notes += time.notes
+    table = DataTable(file, _read_columns(grid, whole, time, options), grid.lines, tuple(notes), time)
+    return _with_totals_differenced(table, options)
+
+
+def _header_notes(layout: Layout) -> list[Note]:
+    if not layout.header_line:
+        sentence = "No header was found, so the columns are named column1, column2 and so on."
+        return [Note.warning(NoteKind.FILE_READING, sentence)]
+    if layout.header_line > 1:
+        template = "The header is on line {line:d}; the text above it was left out."
+        return [Note.detail(NoteKind.FILE_READING, template, line=layout.header_line)]
+    return []
+
+
+def _read_columns(grid: Grid, whole: Grid, time: Time | None, options: TableSettings) -> tuple[Column, ...]:
+    columns = []
+    for column in grid.columns:
+        if time and column.name == time.source.name:
+            columns.append(Column(column.name, "date" if time.is_date else "number", time.values))
+        else:
+            columns.append(read_column(column, grid, options, whole))
+    names = [column.name for column in columns]
     if time and time.source.name not in names:  # it was put together from several
         columns.append(Column(distinct_names([*names, "date"])[-1], "date", time.values))
-    table = DataTable(file, tuple(columns), grid.lines, (*notes, *(time.notes if time else ())), time)
+    return tuple(columns)
+
+
+def _with_totals_differenced(table: DataTable, options: TableSettings) -> DataTable:
     totals = {table.column(unquoted(name)) for name in options.cumulative}
-    return replace(table, columns=tuple(differenced(c, table.time.values) if c in totals else c for c in columns))
+    columns = [differenced(column, table.time.values) if column in totals else column for column in table.columns]
+    return replace(table, columns=tuple(columns))
 
 
 def _wanted_columns(layout: Layout, options: TableSettings) -> list[int]:
-    """All; but of a list that is to be counted, only those that may give the time or that pick rows."""
+    """Return the indices of the columns to read: all, or for a list of cases those that give times or pick rows."""
     names = distinct_names(layout.names)
     if options.count == "none":
         return list(range(len(names)))
     wanted = {find_column(condition.name, names) for condition in options.where}
-    given = {*map(squeezed, (options.time, *options.time.split(",")))}
+    given = {squeezed(name) for name in (options.time, *options.time.split(","))}
     if options.time and given.isdisjoint(map(squeezed, names)):
-        find_column(options.time, names)
-    for place, (name, kind) in enumerate(zip(names, [*layout.kinds, *["blank"] * len(names)])):
+        find_column(options.time, names)  # which raises an error that lists the columns
+    for place, name in enumerate(names):
+        kind = layout.kinds[place] if place < len(layout.kinds) else "blank"
         is_likely = not options.time and (kind in ("date", "blank") or headings.mentions_date(name))
         if squeezed(name) in given or headings.names_time(name) or is_likely:
             wanted.add(place)
     return sorted(wanted) or [0]
 
 
-def _counts(file: str, time: Time | None, options: TableSettings, notes: list[Note]) -> DataTable:
-    if time is None:
+def _counts(file: str, cases: Time | None, options: TableSettings, notes: list[Note]) -> DataTable:
+    """Turn the times of a list of cases into a table of counts by period."""
+    if cases is None:
         raise InputError("no column is clearly the time of each case. Name it with --time.")
     if options.cumulative:
         raise InputError("a list of cases has no running total. Give --count or --cumulative, not both.")
-    cases = time
-    time, counts = counted_by(time, options.count, options.time_format == "epi-weeks")
+    time, counts = counted_by(cases, options.count, options.time_format == "epi-weeks")
     is_unfinished = unfinished_ends(cases, time, counts)
-    for start in iso_dates(time.values[is_unfinished]) if is_unfinished.any() else ():
-        told = f"The list covers only part of the {options.count} from {start}, so a fit leaves that count out."
-        notes.append(Note(told, Rank.WARNING))
-    count, name = distinct_names(["count", "date" if "," in time.source.name else time.source.name])
+    if is_unfinished.any():
+        template = "The list covers only part of the {period} from {start}, so a fit leaves that count out."
+        for start in iso_dates(time.values[is_unfinished]):
+            notes.append(Note.warning(NoteKind.INTERVALS, template, period=options.count, start=start))
+    count_name, time_name = distinct_names(["count", "date" if "," in time.source.name else time.source.name])
     columns = (
-        Column(name, "date" if time.is_date else "number", time.values),
-        Column(count, "number", counts * 1.0, is_unfinished=is_unfinished),
+        Column(time_name, "date" if time.is_date else "number", time.values),
+        Column(count_name, "number", counts.astype(float), is_unfinished=is_unfinished),
     )
     return DataTable(file, columns, np.zeros(len(counts), int), (*notes, *time.notes), time)
 
 
 def _times_across(grid: Grid, options: TableSettings) -> list[TextColumn]:
-    """The columns whose names are times, unless the table also has its time down the side."""
-    across = [grid.columns[place] for place in time_headings([each.name for each in grid.columns])]
+    """Return the columns whose names are times, unless the table also has its time down the side."""
+    across = [grid.columns[place] for place in time_headings([column.name for column in grid.columns])]
     if not across or options.count != "none":
         return []
-    is_by_month = all(month_number(each.name) for each in across) and year_column(grid)
-    side = replace(grid, columns=tuple(each for each in grid.columns if each not in across))
+    years = _years_beside_months(grid, across)
     if options.time:
-        names = [each.name for each in grid.columns if not (is_by_month and each is year_column(grid))]
-        return [] if squeezed(options.time.split(",")[0]) in map(squeezed, names) else across
+        names = [squeezed(column.name) for column in grid.columns if column is not years]
+        return [] if squeezed(options.time.split(",")[0]) in names else across
+    if years:
+        return across
+    side = replace(grid, columns=tuple(column for column in grid.columns if column not in across))
     with suppress(InputError):
-        time = None if is_by_month else find_time(side, options)
+        time = find_time(side, options)
         if time and time.count > 1 and headings.names_time(time.source.name):
             return []
     return across
 
 
+def _years_beside_months(grid: Grid, across: list[TextColumn]) -> TextColumn | None:
+    """Return the column of years, if the table has a row for each year and a column for each month."""
+    return year_column(grid) if all(month_number(column.name) for column in across) else None
+
+
 def _unpivot(
     grid: Grid, across: list[TextColumn], options: TableSettings, notes: list[Note]
 ) -> tuple[Grid, TableSettings]:
-    """The table of `date` and `value` for the rows that are chosen, and the settings for reading that."""
-    is_data = np.any([np.array([*map(bool, each.cells)])[each.codes] for each in across], axis=0)
+    """Return the chosen rows as a table of `date` and `value`, and the settings for reading that."""
+    is_filled = [np.array([bool(cell) for cell in column.cells])[column.codes] for column in across]
+    is_data = np.any(is_filled, axis=0)
     if not is_data.any():
         raise InputError("the columns that are named as times hold no values.")
-    if all(month_number(each.name) for each in across) and (years := year_column(grid)):
+    years = _years_beside_months(grid, across)
+    if years:
         is_data &= np.array([bool(as_year(cell)) for cell in years.cells])[years.codes]  # and not a row of totals
-    later = [each for each in options.where if squeezed(each.name) in ("date", "value")]
-    chosen = grid.matching([each for each in options.where if each not in later], options.date_order, is_data)
-    for line in grid.misfits.keys() & grid.lines[chosen].tolist():
-        raise InputError(grid.misfits[line])
-    notes.append(Note(f"{len(across):,} columns are named as times, so they became the rows of 'date' and 'value'."))
+    later = [condition for condition in options.where if squeezed(condition.name) in ("date", "value")]
+    now = [condition for condition in options.where if condition not in later]
+    chosen = grid.matching(now, options.date_order, is_data)
+    misfit_lines = grid.misfits.keys() & grid.lines[chosen].tolist()
+    if misfit_lines:
+        raise InputError(grid.misfits[next(iter(misfit_lines))])
+    template = "{columns} columns are named as times, so they became the rows of 'date' and 'value'."
+    notes.append(Note.detail(NoteKind.FILE_READING, template, columns=len(across)))
     settings = TableSettings({**options.parsed, "time": "date", "where": tuple(later)})
-    return unpivoted(grid.rows(chosen), {each.name for each in across}), settings
+    return unpivoted(grid.rows(chosen), {column.name for column in across}), settings
 
 
 def _data_rows(grid: Grid, time: Time | None, is_asked: Array, options: TableSettings, notes: list[Note]) -> Array:
-    """The mask of the rows that have a time. One whose time cannot be read is a footnote only if no data follow it.
+    """Return the mask of the rows that have a time, and note the others.
 
-    Only the rows that `where` asks for, in the mask `is_asked`, must be right.
+    Only the rows that `where` asks for, in the mask `is_asked`, must be free of mistakes.
     """
-    has_time = ~np.isnan(time.values) if time else np.ones(len(grid.lines), bool)
-    if time and not has_time.any():
-        raise InputError(f"the column '{time.source.name}' has no numbers or dates. Choose another with --time.")
-    last, is_list = np.flatnonzero(has_time)[-1], options.count != "none"
+    has_time = np.ones(len(grid.lines), bool)
     if time:
-        source = time.source
-        is_excused = np.zeros(len(source.cells), bool)
-        for code in np.unique(source.codes[~has_time]).tolist():
-            is_excused[code] = is_blank(source.cells[code]) or (is_list and is_withheld(source.cells[code]))
-        for row in np.flatnonzero(is_asked & ~has_time & ~is_excused[source.codes]).tolist():
-            cells = [column[row] for column in grid.columns]
-            is_subtotal = time.is_date and time.unit != "day" and re.fullmatch(r"[12]\d{3}", source[row])  # of a year
-            is_summary = is_subtotal or any(map(_SUMMARY.match, (source[row], *cells[:2])))
-            is_row = is_period(source[row]) or (row < last and (is_list or "number" in map(kind_of, cells)))
-            if is_row and not is_summary:
-                raise InputError(Problem(_unreadable(source[row], time), line=int(grid.lines[row])))
+        has_time = ~np.isnan(time.values)
+        if not has_time.any():
+            raise InputError(f"the column '{time.source.name}' has no numbers or dates. Choose another with --time.")
+        _check_rows_without_time(grid, time, is_asked, is_list=options.count != "none")
     misfits = sorted(grid.misfits.keys() & grid.lines[has_time].tolist()) if grid.misfits else []
     for line in misfits:
         if is_asked[np.searchsorted(grid.lines, line)]:
             raise InputError(grid.misfits[line])
-    for line in misfits[:1]:
-        notes.append(Note(f"Line {line} was left out by --where, but {grid.misfits[line].message}", Rank.WARNING))
-    missing = ~has_time & is_asked
-    if total := int(missing.sum()) + len(grid.left_out):
-        rows = [(int(grid.lines[row]), grid.text(row)) for row in np.flatnonzero(missing)[:8].tolist()]
-        told = "; ".join(
-            f"line {line}" + (f" ({shorten(text, 30)})" if text else "")
-            for line, text in sorted([*rows, *grid.left_out])[:8]
-        )
-        lack = f"with no {'date' if time.is_date else 'time'} in '{time.source.name}'" if time else "of comments"
-        notes.append(Note(f"Left out {counted(total, 'row')} {lack}: {told}.", Rank.WARNING))
+    if misfits:
+        line = misfits[0]
+        template = "Line {line:d} was left out by --where, but {problem}"
+        notes.append(Note.warning(NoteKind.FILE_READING, template, line=line, problem=grid.misfits[line].message))
+    dropped = np.flatnonzero(~has_time & is_asked)
+    if dropped.size or grid.left_out:
+        notes.append(_dropped_rows_note(grid, time, dropped))
     return has_time
+
+
+def _check_rows_without_time(grid: Grid, time: Time, is_asked: Array, is_list: bool) -> None:
+    """Refuse a row of data whose time cannot be read. Totals, blank times and footnotes after the data may pass."""
+    source = time.source
+    lacks_time = np.isnan(time.values)
+    last_with_time = np.flatnonzero(~lacks_time)[-1]
+    is_excused = np.zeros(len(source.cells), bool)
+    for code in np.unique(source.codes[lacks_time]).tolist():
+        is_excused[code] = is_blank(source.cells[code]) or (is_list and is_withheld(source.cells[code]))
+    for row in np.flatnonzero(is_asked & lacks_time & ~is_excused[source.codes]).tolist():
+        cells = [column[row] for column in grid.columns]
+        is_year_total = time.is_date and time.unit != "day" and re.fullmatch(r"[12]\d{3}", source[row])
+        if is_year_total or any(map(_SUMMARY.match, (source[row], *cells[:2]))):
+            continue
+        is_among_data = row < last_with_time and (is_list or "number" in map(kind_of, cells))
+        if is_period(source[row]) or is_among_data:
+            raise InputError(Problem(_unreadable(source[row], time), line=int(grid.lines[row])))
+
+
+def _dropped_rows_note(grid: Grid, time: Time | None, dropped: Array) -> Note:
+    """Report the rows at the indices `dropped`, and the grid's comments."""
+    rows = [(int(grid.lines[row]), grid.text(row)) for row in dropped[:_MOST_QUOTED_ROWS].tolist()]
+    examples = []
+    for line, text in sorted([*rows, *grid.left_out])[:_MOST_QUOTED_ROWS]:
+        examples.append(f"line {line} ({shorten(text, 30)})" if text else f"line {line}")
+    reason = "of comments"
+    if time:
+        reason = f"with no {'date' if time.is_date else 'time'} in '{time.source.name}'"
+    return Note.warning(
+        NoteKind.ROWS_DROPPED,
+        "Left out {rows:#row} {reason}: {examples}.",
+        rows=len(dropped) + len(grid.left_out),
+        reason=reason,
+        examples="; ".join(examples),
+    )
 
 
 def _unreadable(cell: str, time: Time) -> str:
     what = "a number or a date"
     if time.is_date and is_period(cell) and time.unit != "day":
-        what = f"a {time.unit} that exists, among {time.told}"
+        what = f"a {time.unit} that exists, among {time.description}"
     advice = "Mend it, or choose another column with --time, or another reading with --time-format."
     return f"'{shorten(cell, 40)}' in the column '{time.source.name}' is not {what}. {advice}"

@@ -9,7 +9,8 @@ from ztui.io.tables.layout import decode
 from ztui.io.tables.workbook import Workbook, is_workbook
 from ztui.model.errors import InputError
 from ztui.model.text import listed, shorten
-from ztui.results import Note, Rank
+from ztui.results import Note
+from ztui.results.notes import NoteKind, Worded
 from ztui.scenario.settings import TableSettings
 
 
@@ -23,10 +24,11 @@ class Sheet:
 
 
 class Source:
-    """`names` are those of the sheets that the settings leave to choose from. A text file has one, named ""."""
+    """A data file's sheets. `names` lists those that the settings allow; a text file has one, named ""."""
 
     def __init__(self, content: bytes, options: TableSettings) -> None:
-        self._content, self._options = content, options
+        self._content = content
+        self._options = options
         self._book = Workbook(content, MAX_TABLE_BYTES) if is_workbook(content) else None
         if self._book:
             self.names = [self._book.find(options.sheet)] if options.sheet else self._book.names
@@ -40,22 +42,24 @@ class Source:
         return self._book is not None
 
     def sheet(self, name: str) -> Sheet:
+        """Return one of the sheets in `names` as delimited text."""
         options = self._options
         if not self._book:
-            text, remark = decode(self._content, options.encoding)
-            return Sheet(text, options, (Note(remark, Rank.WARNING),) if remark else ())
-        text, remark = self._book.text(name)
-        remarks = [remark] if remark else []
-        remarks += ["--encoding is not used by a workbook."] if options.encoding else []
-        remarks += ["--delimiter is not used by a workbook."] if options.delimiter != "auto" else []
-        notes = tuple(Note(remark, Rank.WARNING) for remark in remarks)
-        return Sheet(text, TableSettings({**options.parsed, "delimiter": "tab"}), notes)
+            text, notes = decode(self._content, options.encoding)
+            return Sheet(text, options, tuple(notes))
+        text, notes = self._book.text(name)
+        if options.encoding:
+            notes.append(Note.warning(NoteKind.UNUSED_INPUT, "--encoding is not used by a workbook."))
+        if options.delimiter != "auto":
+            notes.append(Note.warning(NoteKind.UNUSED_INPUT, "--delimiter is not used by a workbook."))
+        return Sheet(text, TableSettings({**options.parsed, "delimiter": "tab"}), tuple(notes))
 
     def only_sheet(self) -> Sheet:
-        """The one that is named, or else the first that is not empty, with a warning if there are others."""
+        """Return the sheet that is named, or else the first that is not empty, with a warning if others follow."""
         for place, name in enumerate(self.names):
             sheet = self.sheet(name)
-            if others := self.names[place + 1 :]:
+            others = self.names[place + 1 :]
+            if others:
                 sheet = Sheet(sheet.text, sheet.options, (sheet_note(name, others), *sheet.notes))
             if sheet.text.strip():
                 return sheet
@@ -63,7 +67,12 @@ class Source:
 
 
 def sheet_note(name: str, others: list[str]) -> Note:
-    told = f"The sheet '{name}' was read."
+    """Return a note of which sheet was read. It is a warning if there are `others` to choose from."""
     if not others:
-        return Note(told)
-    return Note(f"{told} --sheet picks another: {shorten(listed(map(repr, others), 'or'), 300)}.", Rank.WARNING)
+        return Note.detail(NoteKind.FILE_READING, "The sheet '{sheet}' was read.", sheet=name)
+    return Note.warning(
+        NoteKind.FILE_READING,
+        "The sheet '{sheet}' was read. --sheet picks another: {others}.",
+        sheet=name,
+        others=Worded(others, shorten(listed(map(repr, others), "or"), 300)),
+    )

@@ -26,33 +26,55 @@ from ztui.io.tables.time_reading import (
 )
 from ztui.model.errors import Ambiguity, InputError
 from ztui.model.text import listed, shorten
-from ztui.results import Array, Note, Rank
+from ztui.results import Array, Note
+from ztui.results.notes import NoteKind, Worded
 from ztui.scenario.settings import TableSettings
 
 
 def find_time(grid: Grid, options: TableSettings, observed: Collection[str] = ()) -> Time | None:
-    """That of the setting `time`; or else dates, then numbers with a time's name, then evenly spaced numbers."""
+    """Return a table's time, or None if no column is likely. No column among the `observed` is guessed to be it.
+
+    The setting `time` comes first, then dates, then numbers with a time's name, then evenly spaced numbers.
+    """
     if options.time:
         return _given(grid, options)
-    columns = [each for each in grid.columns if each.name not in observed and each.sample]
-    combined = [partial(read_combined, each, options) for each in combinations_in(columns)][:1]
-    dated = [partial(read_time, each, grid, options) for each in _columns_of_dates(columns, grid, options)]
-    numbered_columns = [each for each in columns if holds_named_numbers(each) and not _is_subheading(each, grid)]
-    named = [partial(read_time, each, grid, options) for each in numbered_columns]
-    found = _the_one(dated + combined, options.count == "none")
-    if found and found.count > 1 and not (len(named) == 1 and _is_finer(named[0], found)):
-        return found
-    numbered = _the_one(named, options.count == "none")
+    has_intervals = options.count == "none"
+    columns = [column for column in grid.columns if column.name not in observed and column.sample]
+    date_readers = [partial(read_time, column, grid, options) for column in _columns_of_dates(columns, grid, options)]
+    combination = next(combinations_in(columns), None)
+    if combination:
+        date_readers.append(partial(read_combined, combination, options))
+    number_readers = [
+        partial(read_time, column, grid, options)
+        for column in columns
+        if holds_named_numbers(column) and not _is_subheading(column, grid)
+    ]
+    dated = _best_time(date_readers, has_intervals)
+    if dated and dated.count > 1:
+        has_finer_t = len(number_readers) == 1 and _is_finer(number_readers[0], dated)
+        if not has_finer_t:
+            return dated
+    numbered = _best_time(number_readers, has_intervals)
     if numbered and numbered.count > 1:
-        if options.count == "none" and _is_scattered(numbered.values):
-            told = f"'{numbered.source.name}' is taken for the time, though it is uneven and out of order."
-            return replace(numbered, notes=(*numbered.notes, Note(f"{told} --time picks another.", Rank.WARNING)))
+        if has_intervals and _is_scattered(numbered.values):
+            template = "'{column}' is taken for the time, though it is uneven and out of order. --time picks another."
+            return _with_warning(numbered, template, column=numbered.source.name)
         return numbered
-    return _evenly_spaced(columns, grid, options, observed) or found or numbered
+    return _evenly_spaced(columns, grid, options, observed) or dated or numbered
+
+
+def _with_warning(time: Time, template: str, **values: object) -> Time:
+    return replace(time, notes=(*time.notes, Note.warning(NoteKind.TIME_COLUMN, template, **values)))
+
+
+def _ambiguity(opening: str, times: Sequence[Time]) -> Ambiguity:
+    names = [time.source.name for time in times]
+    choices = shorten(listed((f"'{name}'" for name in names), "or"), 400)
+    return Ambiguity(f"{opening} {choices}. Say which with --time.", "time", names)
 
 
 def _columns_of_dates(columns: Sequence[TextColumn], grid: Grid, options: TableSettings) -> Iterator[TextColumn]:
-    """Without one that cannot be read and is far coarser than another, as the season 2022/23 is beside its weeks."""
+    """Yield the columns of dates, but not a far coarser one that cannot be read, such as a season beside weeks."""
     dated = [column for column in columns if holds_dates(column)]
     most = max((len(column.cells) for column in dated), default=0)
     for column in dated:
@@ -65,7 +87,8 @@ def _columns_of_dates(columns: Sequence[TextColumn], grid: Grid, options: TableS
 def _is_scattered(numbers: Array) -> bool:
     """Whether they neither run one way nor lie on an even grid, as counts do not and times nearly always do."""
     known = numbers[~np.isnan(numbers)]
-    steps, gaps = np.sign(np.diff(known)), np.diff(np.unique(known))
+    steps = np.sign(np.diff(known))
+    gaps = np.diff(np.unique(known))
     is_ordered = abs(steps.sum()) >= 0.7 * np.count_nonzero(steps)
     return len(gaps) > 2 and not is_ordered and bool(np.isclose(gaps, np.median(gaps)).mean() < 0.7)
 
@@ -81,61 +104,64 @@ def _is_subheading(column: TextColumn, grid: Grid) -> bool:
 
 
 def _is_finer(read: Callable[[], Time], dated: Time) -> bool:
-    """As the `t` of a saved run is, beside its `date`."""
+    """Return whether a column is a `t` with more distinct times than the dates have, as in a saved run."""
     with suppress(InputError):
-        return (time := read()).source.name == "t" and time.count > dated.count
+        time = read()
+        return time.source.name == "t" and time.count > dated.count
     return False
 
 
 def _given(grid: Grid, options: TableSettings) -> Time:
-    names = [each.name for each in grid.columns]
-    is_one = squeezed(options.time) in map(squeezed, names)
-    columns = [grid.column(name.strip()) for name in ([options.time] if is_one else options.time.split(","))]
+    """Read the column that the setting `time` names, or the several that it lists with commas."""
+    is_one_name = any(squeezed(options.time) == squeezed(column.name) for column in grid.columns)
+    names = [options.time] if is_one_name else options.time.split(",")
+    columns = [grid.column(name.strip()) for name in names]
     if len(columns) > 1:
-        for each in combinations_in(columns):
-            if len(each) == len(columns):
-                return read_combined(each, options)
+        for combination in combinations_in(columns):
+            if len(combination) == len(columns):
+                return read_combined(combination, options)
         raise InputError(
             "--time: several columns must be a year with a week, a quarter, a month, or a month and a day."
         )
-    if options.time_format != "number" and not holds_dates(columns[0]):
-        for each in combinations_in([columns[0], *grid.columns]):
-            if [*each.values()][-1] is columns[0] and ("year" in each or len(each) > 1):  # a week needs its year
-                return read_combined(each, options)
-    return read_time(columns[0], grid, options)
+    [column] = columns
+    if options.time_format != "number" and not holds_dates(column):  # a week needs its year, from another column
+        for combination in combinations_in([column, *grid.columns]):
+            finest = list(combination.values())[-1]
+            if finest is column:
+                return read_combined(combination, options)
+    return read_time(column, grid, options)
 
 
-def _the_one(readers: Sequence[Callable[[], Time]], has_intervals: bool) -> Time | None:
-    """The finest of the candidates, if they all tell the same time or it is called just "date".
+def _best_time(readers: Sequence[Callable[[], Time]], has_intervals: bool) -> Time | None:
+    """Return the finest candidate, if all agree with it or it is called just "date". Otherwise raise Ambiguity.
 
     Unless the table `has_intervals`, as a list of cases has not, a start and an end are rival times.
     """
-    times, errors = [], []
+    times = []
+    errors = []
     for read in readers:
         try:
             times.append(read())
         except InputError as error:
             errors.append(error)
-    varying = [each for each in times if each.count > 1] or times
-    best = max(varying, key=lambda each: (headings.is_just_date(each.source.name), each.count), default=None)
-    is_plain = best and best.count > 1 and headings.is_just_date(best.source.name)
-    if errors and not is_plain:
+    candidates = [time for time in times if time.count > 1] or times
+    best = max(candidates, key=lambda time: (headings.is_just_date(time.source.name), time.count), default=None)
+    is_plain_date = best and best.count > 1 and headings.is_just_date(best.source.name)
+    if errors and not is_plain_date:
         raise errors[0]
     if best is None:
         return None
     rivals = [
-        each.source.name
-        for each in varying
-        if not (best.agrees_with(each) or (has_intervals and _are_both_ends(best, each)))
+        time.source.name
+        for time in candidates
+        if not (best.agrees_with(time) or (has_intervals and _are_both_ends(best, time)))
     ]
     if not rivals:
         return best
-    if is_plain:
-        note = Note(f"The file has other times too: {shorten(listed(rivals), 200)}. --time picks one.", Rank.WARNING)
-        return replace(best, notes=(*best.notes, note))
-    names = [each.source.name for each in varying]
-    choices = shorten(listed((f"'{name}'" for name in names), "or"), 400)
-    raise Ambiguity(f"the time may be the column {choices}. Say which with --time.", "time", names)
+    if is_plain_date:
+        others = Worded(rivals, shorten(listed(rivals), 200))
+        return _with_warning(best, "The file has other times too: {others}. --time picks one.", others=others)
+    raise _ambiguity("the time may be the column", candidates)
 
 
 def _are_both_ends(one: Time, other: Time) -> bool:
@@ -151,33 +177,42 @@ def _are_both_ends(one: Time, other: Time) -> bool:
 def _evenly_spaced(
     columns: Sequence[TextColumn], grid: Grid, options: TableSettings, observed: Collection[str]
 ) -> Time | None:
-    """The one column whose numbers move as a clock's do, though its name does not say that it is time."""
-    taken, found = set(map(squeezed, observed)), []
-    has_header = not all(re.fullmatch(r"(?:column|[VX])\d+", each.name) for each in grid.columns)
+    """Return the one column whose numbers advance as times do, though its name does not say that it is the time."""
+    observed_names = set(map(squeezed, observed))
+    has_header = not all(re.fullmatch(r"(?:column|[VX])\d+", column.name) for column in grid.columns)
+    candidates = []
     for column in columns:
-        if squeezed(column.name) in taken or headings.is_never_time(column.name) or kind_of_column(column) != "number":
+        is_excluded = squeezed(column.name) in observed_names or headings.is_never_time(column.name)
+        if is_excluded or kind_of_column(column) != "number":
             continue
         with suppress(InputError):
             time = read_numbers(column, grid, options)
-            known = time.values[~np.isnan(time.values)]
-            in_order = known[np.sort(np.unique(known, return_index=True)[1])]
-            steps = np.diff(in_order) * (-1 if len(in_order) > 1 and in_order[0] > in_order[-1] else 1)
-            if not steps.size or steps.min() <= 0:
-                continue
-            is_count = in_order.min() in (0, 1) and (steps == 1).all()
-            is_unnamed = headings.may_number_rows(column.name) and has_header
-            is_even = len(steps) > 1 and np.isclose(steps, steps.min(), 1e-3, 0).mean() > 0.6
-            is_first = column is grid.columns[0] and (in_order[0] == 0 or not has_header)
-            is_row_number = is_unnamed and (is_count or (steps % 1 == 0).all())
-            if (is_even or is_first or headings.starts_with_time(column.name)) and not is_row_number:
-                found.append(time)
-    if len(found) > 1 and not has_header and found[0].source is grid.columns[0] and len(grid.columns) == 2:
-        del found[1:]
-    if not found:
+            if _advances_like_time(time, is_first_column=column is grid.columns[0], has_header=has_header):
+                candidates.append(time)
+    if not candidates:
         return None
-    if len(found) > 1:
-        names = [each.source.name for each in found]
-        choices = shorten(listed((f"'{name}'" for name in names), "or"), 400)
-        raise Ambiguity(f"no column is named as a time, and it may be {choices}. Say which with --time.", "time", names)
-    told = f"No column is named as a time, so '{found[0].source.name}' is taken for it. --time picks another."
-    return replace(found[0], notes=(*found[0].notes, Note(told, Rank.WARNING)))
+    first = candidates[0]
+    starts_bare_pair = not has_header and len(grid.columns) == 2 and first.source is grid.columns[0]
+    if len(candidates) > 1 and not starts_bare_pair:
+        raise _ambiguity("no column is named as a time, and it may be", candidates)
+    template = "No column is named as a time, so '{column}' is taken for it. --time picks another."
+    return _with_warning(first, template, column=first.source.name)
+
+
+def _advances_like_time(time: Time, is_first_column: bool, has_header: bool) -> bool:
+    name = time.source.name
+    known = time.values[~np.isnan(time.values)]
+    _, first_rows = np.unique(known, return_index=True)
+    distinct = known[np.sort(first_rows)]  # in the file's order
+    if len(distinct) < 2:
+        return False
+    steps = np.diff(distinct)
+    if distinct[0] > distinct[-1]:
+        steps = -steps
+    if steps.min() <= 0:
+        return False
+    if has_header and headings.may_number_rows(name) and (steps % 1 == 0).all():
+        return False
+    is_even = len(steps) > 1 and np.isclose(steps, steps.min(), rtol=1e-3, atol=0).mean() > 0.6
+    leads_table = is_first_column and (distinct[0] == 0 or not has_header)
+    return bool(is_even or leads_table or headings.starts_with_time(name))

@@ -17,7 +17,8 @@ from ztui.io.tables.periods import LENGTHS, as_year, month_number, period_named,
 from ztui.model.calendar import DAY, UNITS
 from ztui.model.errors import Ambiguity, InputError
 from ztui.model.text import listed, shorten
-from ztui.results import Array, Note, Rank
+from ztui.results import Array, Note
+from ztui.results.notes import NoteKind
 from ztui.scenario.settings import TableSettings
 
 _SERIAL_OF_1970 = 25569  # in a spreadsheet, which counts days from 30 December 1899
@@ -32,6 +33,7 @@ _COMBINATIONS = {
     ("year", "day"): "{} day {}",
 }
 _MOST_IN_CYCLE = {"day": 366, "week": 60, "month": 13, "quarter": 5, "year": 2200}  # with room for a slip
+_PERIODS_IN_YEAR = {"week": 52, "month": 12, "quarter": 4}
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +42,7 @@ class Time:
 
     source: TextColumn  # several columns are joined into one, whose name lists them with commas
     values: Array  # [row]: seconds from 1970 for dates, or else the numbers as they are; NaN if there is none
-    told: str
+    description: str  # how it is read, in words that follow "read as"
     is_date: bool = False
     unit: str = ""  # of numbers, if it is known; for dates, the period that each stands for
     is_year: bool = False  # the numbers are years of the calendar
@@ -54,48 +56,62 @@ class Time:
 
     @cached_property
     def count(self) -> int:
-        """Of distinct times."""
+        """The number of distinct times."""
         return len(np.unique(self.values[~np.isnan(self.values)]))
 
     def agrees_with(self, other: Time) -> bool:
-        """Whether the two differ only by a constant, or by rounding to the longer of their units."""
-        lengths = [(LENGTHS | UNITS).get(each.unit, 0) for each in (self, other)]
-        scales = (1, 1) if self.is_date or not all(lengths) else lengths
-        gaps = self.values * scales[0] - other.values * scales[1]
+        """Return whether two times differ only by a constant, or by rounding to the longer of their units."""
+        length, other_length = ((LENGTHS | UNITS).get(time.unit, 0) for time in (self, other))
+        have_units = length and other_length
+        if have_units and not self.is_date:
+            gaps = self.values * length - other.values * other_length
+        else:
+            gaps = self.values - other.values
         gaps = gaps[~np.isnan(gaps)]
-        return not gaps.size or bool(np.ptp(gaps) <= (1.05 * max(lengths) if all(lengths) else 1e-9))
+        tolerance = 1.05 * max(length, other_length) if have_units else 1e-9
+        return not gaps.size or bool(np.ptp(gaps) <= tolerance)
 
 
 def holds_dates(column: TextColumn) -> bool:
-    name, sample = column.name, column.sample
-    if (kind := kind_of_column(column)) == "number":
+    """Return whether a column holds dates or periods, in words, in digits such as 20200331, or as serial numbers."""
+    kind = kind_of_column(column)
+    if kind == "number":
+        return _digits_spell_dates(column) or _are_serials(column)
+    months_or_years = [cell for cell in column.sample if month_number(cell) or as_year(cell)]
+    return kind == "date" or 2 * len(months_or_years) > len(column.sample)
+
+
+def _digits_spell_dates(column: TextColumn) -> bool:
+    name = column.name
+    digits = [cell for cell in column.sample if _DIGITS_OF_DATE.fullmatch(cell)]
+    if any("." in cell for cell in digits):  # 2020.14 is a decimal year, unless the name says otherwise
+        is_named = headings.unit_mentioned(name) in ("week", "month")
+    else:
         is_named = headings.names_time(name) or headings.mentions_date(name)
-        digits = [cell for cell in sample if _DIGITS_OF_DATE.fullmatch(cell)]
-        if any("." in cell for cell in digits):  # or else they are decimal years
-            is_named = headings.unit_mentioned(name) in ("week", "month")
-        is_long = all(len(cell) == 8 for cell in digits) and not headings.is_never_time(name)
-        return (2 * len(digits) > len(sample) and (is_named or is_long)) or _are_serials(column)
-    is_spelled = 2 * sum(bool(month_number(cell) or as_year(cell)) for cell in sample) > len(sample)
-    return kind == "date" or is_spelled
+    are_full_dates = all(len(cell) == 8 for cell in digits) and not headings.is_never_time(name)
+    return 2 * len(digits) > len(column.sample) and (is_named or are_full_dates)
 
 
 def _sample_numbers(column: TextColumn) -> Array:
-    numbers = np.array([as_number(cell, column.decimal_evidence[0] or "point") for cell in column.sample], float)
+    numbers = np.array([as_number(cell, column.likely_decimal) for cell in column.sample], float)
     return numbers[~np.isnan(numbers)]
 
 
 def _are_serials(column: TextColumn) -> bool:
-    """Whether it is named as dates are, and holds the days that a spreadsheet counts, or the seconds that Unix does."""
-    numbers, name = _sample_numbers(column), column.name
-    is_named = (
+    """Return whether a column is named as dates are, and holds a spreadsheet's day numbers or Unix times."""
+    name = column.name
+    names_date = (
         headings.mentions_date(name) or headings.is_just_date(name) or squeezed(name) in ("timestamp", "datetime")
     )
-    is_named |= headings.names_time(name) and headings.unit_mentioned(name) in ("week", "month", "quarter")
-    is_likely = ((numbers > 10_000) & (numbers < 80_000)).all() or ((numbers > 3e8) & (numbers < 5e12)).all()
-    return bool(is_named and numbers.size and is_likely)
+    names_period = headings.names_time(name) and headings.unit_mentioned(name) in ("week", "month", "quarter")
+    numbers = _sample_numbers(column)
+    are_spreadsheet_days = ((numbers > 10_000) & (numbers < 80_000)).all()
+    are_unix_times = ((numbers > 3e8) & (numbers < 5e12)).all()
+    return bool((names_date or names_period) and numbers.size and (are_spreadsheet_days or are_unix_times))
 
 
 def holds_named_numbers(column: TextColumn) -> bool:
+    """Return whether a column is named as a time, and holds plain numbers or ones such as "Week 7"."""
     if not headings.names_time(column.name) or holds_dates(column):
         return False
     return kind_of_column(column) == "number" or 2 * sum(map(_is_labelled_number, column.sample)) > len(column.sample)
@@ -106,61 +122,72 @@ def _is_labelled_number(cell: str) -> bool:
 
 
 def bare_number(cell: str) -> str:
-    """The 7 of "Week 7", "W07" or "7.0"."""
-    found = re.fullmatch(r"(?:[^\W\d]{1,9}\.? ?)?(\d{1,4})(?:\.0|[年月日週周])?", cell)
-    return found[1] if found else str(month_number(cell) or cell)
+    """Return the 7 of "Week 7", "W07", "7.0" or "July". Any other cell is returned as it is."""
+    labelled = re.fullmatch(r"(?:[^\W\d]{1,9}\.? ?)?(\d{1,4})(?:\.0|[年月日週周])?", cell)
+    return labelled[1] if labelled else str(month_number(cell) or cell)
 
 
 def combinations_in(columns: Sequence[TextColumn]) -> Iterator[dict[str, TextColumn]]:
-    """Each set of columns, by unit, that together make a date."""
+    """Yield each set of columns that together make a date, such as a year and a week, by their units."""
     by_unit: dict[str, TextColumn] = {}
-    most: dict[str, float] = {}
+    largest: dict[str, int] = {}
     for column in columns:
         unit = headings.unit_mentioned(column.name)
-        if unit in _MOST_IN_CYCLE and unit not in by_unit and headings.names_time(column.name):
-            numbers = [int(bare) for cell in column.sample if (bare := bare_number(cell)).isdecimal() and len(bare) < 5]
-            is_cyclic = 2 * len(numbers) > len(column.sample) and max(numbers) <= _MOST_IN_CYCLE[unit]
-            if is_cyclic and (unit != "year" or min(numbers) >= 1000):
-                by_unit[unit], most[unit] = column, max(numbers)
+        if unit not in _MOST_IN_CYCLE or unit in by_unit or not headings.names_time(column.name):
+            continue
+        numbers = [int(bare) for bare in map(bare_number, column.sample) if bare.isdecimal() and len(bare) < 5]
+        is_cyclic = 2 * len(numbers) > len(column.sample) and max(numbers) <= _MOST_IN_CYCLE[unit]
+        if is_cyclic and (unit != "year" or min(numbers) >= 1000):
+            by_unit[unit] = column
+            largest[unit] = max(numbers)
     for units in _COMBINATIONS:
-        if by_unit.keys() >= set(units) and not ({"month", "day"} <= set(units) and most["day"] > 32):
-            yield {unit: by_unit[unit] for unit in units}
+        if not by_unit.keys() >= set(units):
+            continue
+        if "month" in units and "day" in units and largest["day"] > 32:  # these are days of the year
+            continue
+        yield {unit: by_unit[unit] for unit in units}
 
 
 def read_combined(columns: dict[str, TextColumn], options: TableSettings) -> Time:
-    parts, units = list(columns.values()), tuple(columns)
-    keys = np.ravel_multi_index([each.codes for each in parts], [len(each.cells) for each in parts])
-    _, firsts, codes = np.unique(keys, return_index=True, return_inverse=True)
-    order = np.argsort(firsts)
-    cells = []
-    for row in firsts[order].tolist():
-        bare = [bare_number(each[row]) for each in parts]
-        if any(map(is_blank, bare)):
-            cells.append("")
-        elif units == ("year", "day") and all(map(str.isdecimal, bare)) and len(bare[0]) == 4:
-            cells.append(str(np.datetime64(bare[0], "D") + int(bare[1][:4]) - 1))
-        else:
-            cells.append(_COMBINATIONS[units].format(*bare))
-    joined = TextColumn(",".join(each.name for each in parts), cells, np.argsort(order)[codes])
+    """Read the time from a set of columns that `combinations_in` gave."""
+    units = tuple(columns)
+    parts = list(columns.values())
+    # Each distinct combination of cells is joined once, in order of first appearance.
+    keys = np.ravel_multi_index([part.codes for part in parts], [len(part.cells) for part in parts])
+    _, first_rows, codes = np.unique(keys, return_index=True, return_inverse=True)
+    order = np.argsort(first_rows)
+    cells = [_joined_cell(units, [bare_number(part[row]) for part in parts]) for row in first_rows[order].tolist()]
+    joined = TextColumn(",".join(part.name for part in parts), cells, np.argsort(order)[codes])
     time = _dated(joined, options, headings.likely_formats(parts[-1].name))
-    return replace(time, told=f"{time.told}, from the {listed(units)}")
+    return replace(time, description=f"{time.description}, from the {listed(units)}")
+
+
+def _joined_cell(units: tuple[str, ...], numbers: list[str]) -> str:
+    if any(map(is_blank, numbers)):
+        return ""
+    if units == ("year", "day"):
+        year, day = numbers
+        if year.isdecimal() and day.isdecimal() and len(year) == 4:
+            return str(np.datetime64(year, "D") + int(day[:4]) - 1)
+    return _COMBINATIONS[units].format(*numbers)
 
 
 def read_time(column: TextColumn, grid: Grid, options: TableSettings) -> Time:
-    given = options.time_format
+    """Read one column as the time: as serial dates, as plain numbers, or as dates and periods."""
+    time_format = options.time_format
     if kind_of_column(column) != "number":
         is_numbered = holds_named_numbers(column)
-    elif given == "serial" or (given not in ("number", "years") and _are_serials(column)):
+    elif time_format in ("number", "years"):
+        is_numbered = True
+    elif time_format == "serial" or _are_serials(column):
         return _serials(column, grid, options)
     else:  # digits may spell a date, as 20200331 does, and 202014 where weeks are expected
-        named = replace(column, name="date") if given in ("weeks", "epi-weeks", "months") else column
-        is_long = all(len(cell) == 8 and _DIGITS_OF_DATE.fullmatch(cell) for cell in column.sample)
-        is_numbered = given in ("number", "years") or not (is_long or holds_dates(named))
-    return (
-        read_numbers(column, grid, options)
-        if is_numbered
-        else _dated(column, options, headings.likely_formats(column.name))
-    )
+        named = replace(column, name="date") if time_format in ("weeks", "epi-weeks", "months") else column
+        are_full_dates = all(len(cell) == 8 and _DIGITS_OF_DATE.fullmatch(cell) for cell in column.sample)
+        is_numbered = not (are_full_dates or holds_dates(named))
+    if is_numbered:
+        return read_numbers(column, grid, options)
+    return _dated(column, options, headings.likely_formats(column.name))
 
 
 def _dated(column: TextColumn, options: TableSettings, likely: Sequence[str]) -> Time:
@@ -172,8 +199,8 @@ def _dated(column: TextColumn, options: TableSettings, likely: Sequence[str]) ->
         if not (is_iso_month and headings.is_just_date(column.name)):
             raise Ambiguity(f"in the column '{column.name}', {error}", error.setting, error.choices) from None
         reading = read_periods(column.cells, options, ["months"])
-        told = f"A date such as {column.sample[0]} is taken as a month. If it is a week, give --time-format weeks."
-        notes = (Note(told, Rank.WARNING),)
+        template = "A date such as {cell} is taken as a month. If it is a week, give --time-format weeks."
+        notes = (Note.warning(NoteKind.TIME_COLUMN, template, cell=column.sample[0]),)
     if reading is None:
         spelled = "" if options.time_format == "auto" else f" as {options.time_format}"
         example = f", such as '{shorten(column.sample[0], 30)}'" if column.sample else ""
@@ -185,7 +212,7 @@ def _dated(column: TextColumn, options: TableSettings, likely: Sequence[str]) ->
     return Time(
         column,
         reading.seconds[column.codes],
-        reading.told + (" (--first-year sets another)" if reading.lacks_year else ""),
+        reading.description + (" (--first-year sets another)" if reading.lacks_year else ""),
         is_date=True,
         unit=reading.period,
         read=reading.read,
@@ -195,7 +222,7 @@ def _dated(column: TextColumn, options: TableSettings, likely: Sequence[str]) ->
 
 
 def _all_numbers(column: TextColumn, grid: Grid, options: TableSettings) -> tuple[Array, tuple[Note, ...]]:
-    """Of each distinct cell."""
+    """Return the number in each distinct cell, or NaN, with any notes on the decimal mark."""
     decimal, notes = decimal_of(column, grid, options)
     cells = column.cells if kind_of_column(column) == "number" else map(bare_number, column.cells)
     return np.array([as_number(cell, decimal) for cell in cells], float), notes
@@ -205,51 +232,72 @@ def _serials(column: TextColumn, grid: Grid, options: TableSettings) -> Time:
     numbers, notes = _all_numbers(column, grid, options)
     largest = np.nanmax(numbers, initial=0)
     if largest > 3e8:
-        seconds, told = numbers / (1000 if largest > 3e10 else 1), "Unix times"
+        per_second = 1000 if largest > 3e10 else 1  # they may be milliseconds
+        seconds = numbers / per_second
+        description = "Unix times"
     else:
         seconds = np.rint((numbers - _SERIAL_OF_1970) * DAY)
-        told = "spreadsheet serial dates, which count from 1900"
+        description = "spreadsheet serial dates, which count from 1900"
     seconds[(seconds < -6e10) | (seconds > 2.5e11)] = np.nan  # outside the years that a date can have
-    return Time(column, seconds[column.codes], told, is_date=True, unit="day", notes=notes)
+    return Time(column, seconds[column.codes], description, is_date=True, unit="day", notes=notes)
 
 
 def read_numbers(column: TextColumn, grid: Grid, options: TableSettings) -> Time:
+    """Read a column as plain numbers of time, in the unit that the settings, its name or its range point to."""
     numbers, notes = _all_numbers(column, grid, options)
-    known, name, given = numbers[~np.isnan(numbers)], column.name, options.time_format
-    is_named = headings.names_time(name) or headings.starts_with_time(name)
-    if given == "auto":
-        unit = headings.unit_mentioned(name) if is_named else ""
-    else:
-        unit = period_named(given) or given.removesuffix("s")
-    is_year = bool(known.size and known.min() >= 1500 and known.max() <= 2200)
+    known = numbers[~np.isnan(numbers)]
+    unit = _stated_unit(column.name, options.time_format)
+    may_be_years = bool(known.size and known.min() >= 1500 and known.max() <= 2200)
     doubt = None
-    if is_year and not unit:
+    if may_be_years and not unit:
         unit = "year"
-        if not (headings.mentions_date(name) or (len(known) > 1 and np.median(np.diff(np.sort(known))) < 0.5)):
-            told = f"the column '{name}' may hold years, or the model's own time. Give --time-format years or number."
-            doubt = Ambiguity(told, "time_format", ("years", "number"))
-    unit = "" if unit == "number" else unit
-    is_year &= unit == "year"
-    told = (
-        ("decimal years" if (known % 1).any() else "years") if is_year else f"numbers of {unit}s" if unit else "numbers"
-    )
-    if (cycle := _cycle(known, unit)) is not None:
+        doubt = _doubt_about_years(column.name, known)
+    if unit == "number":
+        unit = ""
+    is_year = may_be_years and unit == "year"
+    if is_year:
+        description = "decimal years" if (known % 1).any() else "years"
+    else:
+        description = f"numbers of {unit}s" if unit else "numbers"
+    cycle = _cycle(known, unit)
+    if cycle is not None:
         numbers[~np.isnan(numbers)] = np.unwrap(known, period=cycle)
-        numbers += cycle * (np.nanmin(numbers) < 1)  # the newest row came first
-        told += f", which go on into a second year after {cycle:g}"
-    return Time(column, numbers[column.codes], told, unit=unit, is_year=is_year, doubt=doubt, notes=notes)
+        if np.nanmin(numbers) < 1:  # the newest row came first
+            numbers += cycle
+        description += f", which go on into a second year after {cycle:g}"
+    return Time(column, numbers[column.codes], description, unit=unit, is_year=is_year, doubt=doubt, notes=notes)
+
+
+def _stated_unit(name: str, time_format: str) -> str:
+    if time_format != "auto":
+        return period_named(time_format) or time_format.removesuffix("s")
+    if headings.names_time(name) or headings.starts_with_time(name):
+        return headings.unit_mentioned(name)
+    return ""
+
+
+def _doubt_about_years(name: str, numbers: Array) -> Ambiguity | None:
+    """Numbers near 2000 are surely years only if they are named as dates, or go in fractions."""
+    if headings.mentions_date(name) or (len(numbers) > 1 and np.median(np.diff(np.sort(numbers))) < 0.5):
+        return None
+    message = f"the column '{name}' may hold years, or the model's own time. Give --time-format years or number."
+    return Ambiguity(message, "time_format", ("years", "number"))
 
 
 def _cycle(numbers: Array, unit: str) -> float | None:
-    """The last week or month of the year, if the numbers pass from that to 1 and are otherwise in order."""
-    last = {"week": (52, 53), "month": (12,), "quarter": (4,)}.get(unit, ())
-    if (
-        len(numbers) < 3
-        or numbers.min() < 1
-        or not last
-        or not last[0] - 4 * (unit == "week") <= numbers.max() <= last[-1]
-    ):
+    """Return the year's last week, month or quarter, if the numbers pass from that to 1 and are otherwise in order."""
+    if unit not in _PERIODS_IN_YEAR or len(numbers) < 3 or numbers.min() < 1:
         return None
-    cycle = max(float(numbers.max()), last[0])
-    steps, plain = np.diff(np.unwrap(numbers, period=cycle)), np.diff(numbers)
-    return cycle if abs(np.sign(steps).sum()) == len(steps) != abs(np.sign(plain).sum()) else None
+    usual = _PERIODS_IN_YEAR[unit]
+    lowest, highest = (48, 53) if unit == "week" else (usual, usual)  # the last weeks may be missing
+    if not lowest <= numbers.max() <= highest:
+        return None
+    cycle = max(float(numbers.max()), usual)
+    if _is_monotonic(np.unwrap(numbers, period=cycle)) and not _is_monotonic(numbers):
+        return cycle
+    return None
+
+
+def _is_monotonic(numbers: Array) -> bool:
+    steps = np.diff(numbers)
+    return bool((steps > 0).all() or (steps < 0).all())
