@@ -25,7 +25,8 @@ class Inbox:
     """The newest request and pace, which a thread reads from standard input."""
 
     def __init__(self) -> None:
-        self.request, self.pace = Request(0), 0.0
+        self.request = Request(0)
+        self.pace = 0.0  # seconds for a whole run of a picture
         self.changed = threading.Condition()
         threading.Thread(target=self._listen, daemon=True).start()
 
@@ -55,14 +56,20 @@ class Inbox:
     def wait_for_pace(self, request: Request, since: float, fraction: float) -> None:
         """Block until `fraction` of the pace's seconds have passed since `since`, or a new request arrives."""
         with self.changed:
-            while self.request is request and (left := since + fraction * self.pace - monotonic()) > 0:
-                self.changed.wait(min(left, _MAX_WAIT_SECONDS))
+            while self.request is request:
+                seconds_left = since + fraction * self.pace - monotonic()
+                if not seconds_left > 0:  # or NaN, for no progress during a pause
+                    break
+                self.changed.wait(min(seconds_left, _MAX_WAIT_SECONDS))
 
 
 def serve(request: Request, inbox: Inbox, outbox: IO[bytes]) -> None:
     """Answer a request, until that is done or a newer one replaces it."""
     try:
-        (_check if request.is_check else _stream)(request, inbox, outbox)
+        if request.is_check:
+            _check(request, inbox, outbox)
+        else:
+            _stream(request, inbox, outbox)
     except InputError as error:
         send(outbox, encoded(Reply(request.number, error=str(error), done=True)))
     except Exception as error:  # a fault of ours must not cost the user the app
@@ -70,8 +77,11 @@ def serve(request: Request, inbox: Inbox, outbox: IO[bytes]) -> None:
 
 
 def _stream(request: Request, inbox: Inbox, outbox: IO[bytes]) -> None:
+    """Send the study's results as they come. A picture's are paced, and skipped if they come too fast to draw."""
     assert request.scenario is not None
-    sent_at, shown_at, shown_progress = 0.0, monotonic(), 0.0
+    sent_at = 0.0
+    shown_at = monotonic()
+    shown_progress = 0.0
     with closing(run_study(request.scenario)) as results:
         for result in results:
             is_done = result.progress >= 1
@@ -81,12 +91,14 @@ def _stream(request: Request, inbox: Inbox, outbox: IO[bytes]) -> None:
                 sent_at = monotonic()
             if is_picture and not is_done:
                 inbox.wait_for_pace(request, shown_at, result.progress - shown_progress)
-                shown_at, shown_progress = monotonic(), result.progress
+                shown_at = monotonic()
+                shown_progress = result.progress
             if inbox.request is not request:
                 return
 
 
 def _check(request: Request, inbox: Inbox, outbox: IO[bytes]) -> None:
+    """Wait until the keys are idle, run the study with its check, and send only the final result."""
     assert request.scenario is not None
     if not inbox.stays_newest(request, _SECONDS_UNTIL_IDLE):
         return
@@ -104,7 +116,8 @@ def main() -> None:
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
     import_module("ztui.studies.simulate")
     import_module("ztui.engines.ode.lanes")
-    inbox, request = Inbox(), Request(0)
+    inbox = Inbox()
+    request = Request(0)
     compiler = None  # held, since it ends when its input is closed
     with suppress(BrokenPipeError):
         while True:

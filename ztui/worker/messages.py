@@ -41,7 +41,7 @@ class Reply:
     result: Result | None = None
     error: str = ""
     done: bool = False
-    checked: Scenario | None = None  # if it answers a check, the scenario of that
+    checked: Scenario | None = None  # the scenario that was checked, if this answers a check
 
 
 def encoded(message: object) -> bytes:
@@ -49,13 +49,14 @@ def encoded(message: object) -> bytes:
 
 
 def send(pipe: IO[bytes], content: bytes) -> None:
+    """Write the bytes from `encoded` to the pipe, after their length."""
     pipe.write(_LENGTH.pack(len(content)))
     pipe.write(content)
     pipe.flush()
 
 
 def receive(pipe: IO[bytes]) -> Any:
-    """The next message, or None once the other side has gone."""
+    """Block for the next message and return it, or None once the other side has gone."""
     header = pipe.read(_LENGTH.size)
     if len(header) < _LENGTH.size:
         return None

@@ -27,7 +27,10 @@ def _marker() -> Path:
 
 
 def start() -> subprocess.Popen[bytes] | None:
-    """Unless all is compiled. The process ends when its standard input does, and a later one goes on."""
+    """Start the compiling process and return it, or None if every kernel is already cached.
+
+    The process ends when its standard input closes. A later one goes on where it stopped.
+    """
     if os.path.exists(_marker()):
         return None
     command = [sys.executable, "-P", "-m", __name__]
@@ -42,7 +45,7 @@ def _end_with_input() -> None:
 def main() -> None:
     os.nice(19)
     threading.Thread(target=_end_with_input, daemon=True).start()
-    with suppress(OSError):  # nothing can be kept, or another process is at work
+    with suppress(OSError):  # nothing can be cached, or another process is at work
         cache_folder().mkdir(parents=True, exist_ok=True)
         fcntl.flock(os.open(cache_folder(), os.O_RDONLY), fcntl.LOCK_EX | fcntl.LOCK_NB)
         from ztui.io.targets import load
