@@ -19,18 +19,21 @@ def changed(beta):
 
 def left_behind_with(snapshot, alter):
     """A file as another version of ztui might have left it."""
-    (autosave := Autosave()).write(snapshot)
+    autosave = Autosave()
+    autosave.write(snapshot)
     autosave.release()
     with np.load(autosave.path) as arrays:
         members = dict(arrays)
-    alter(record := json.loads(members["session"].tobytes()))
+    record = json.loads(members["session"].tobytes())
+    alter(record)
     np.savez(autosave.path, **members | {"session": np.frombuffer(json.dumps(record).encode(), np.uint8)})
     return autosave.path
 
 
 def test_a_field_that_this_version_lacks_is_passed_over():
     scenario = scenario_of("sir")
-    snapshot = Snapshot(Workspace.of(scenario), {"simulate": Run(scenario, result := finish(scenario), 5)})
+    result = finish(scenario)
+    snapshot = Snapshot(Workspace.of(scenario), {"simulate": Run(scenario, result, 5)})
     left_behind_with(snapshot, lambda record: record["runs"][0][1][1].update(novelty=1))
     np.testing.assert_array_equal(Autosave.left_behind().read().runs["simulate"].result["I"], result["I"])
 
@@ -49,14 +52,15 @@ def test_living_instances_keep_their_files_to_themselves():
     other.write(changed(2))
     assert Autosave.left_behind() is None
     one.release()
-    found = Autosave.left_behind()
-    assert found.read().workspace.scenario.values == {"beta": 1} and Autosave.left_behind() is None
-    found.discard()
+    left_behind = Autosave.left_behind()
+    assert left_behind.read().workspace.scenario.values == {"beta": 1} and Autosave.left_behind() is None
+    left_behind.discard()
     assert other.read().workspace.scenario.values == {"beta": 2}
 
 
 async def test_a_damaged_file_is_set_aside_with_a_notice():
-    (autosave := Autosave()).write(changed(1))
+    autosave = Autosave()
+    autosave.write(changed(1))
     autosave.release()
     autosave.path.write_bytes(autosave.path.read_bytes()[:200])
     async with using("sir") as user:
@@ -81,9 +85,11 @@ async def test_a_damaged_file_is_set_aside_with_a_notice():
 def test_every_kind_of_result_is_kept_whole(target, study):
     free = QUICK_PRIORS if target == "witkowski-fig2" else ""
     scenario = replace(scenario_of(target, method="least-squares", seed=1, free=free), study=study)
-    result, autosave = finish(scenario), Autosave()
+    result = finish(scenario)
+    autosave = Autosave()
     autosave.write(Snapshot(Workspace.of(scenario), {study: Run(scenario, result, 5)}))
-    kept = autosave.read().runs[study].result
-    assert type(kept) is type(result) and [*json_chunks(kept.summary())] == [*json_chunks(result.summary())]
+    restored = autosave.read().runs[study].result
+    assert type(restored) is type(result)
+    assert list(json_chunks(restored.summary())) == list(json_chunks(result.summary()))
     for name, column in result.table().items():
-        np.testing.assert_array_equal(kept.table()[name], column)
+        np.testing.assert_array_equal(restored.table()[name], column)

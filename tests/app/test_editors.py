@@ -49,7 +49,7 @@ def test_an_editors_fields_give_back_the_text_that_they_were_filled_from(name):
 
 
 def test_every_notation_is_among_those():
-    parsed = {name for name, each in SETTINGS.items() if isinstance(each.kind, Parsed | ParsedList)}
+    parsed = {name for name, setting in SETTINGS.items() if isinstance(setting.kind, Parsed | ParsedList)}
     assert parsed - {"columns", "show"} == EXAMPLES.keys()
 
 

@@ -64,7 +64,8 @@ async def test_no_view_of_any_model_fails(part, monkeypatch):
     monkeypatch.setattr(os, "fsync", lambda _: None)
     Path("d.csv").write_text("date,n\n2025-01-02,220\n2025-01-03,260\n2025-01-04,300\n2025-01-05,330\n")
     async with using("sir") as user:
-        session, chart = user.app.session, user.app.main.chart_view
+        session = user.app.session
+        chart = user.app.main.chart_view
         session.runner.play(0)
         for target, values in TARGETS[part::4]:
             session.open(made_small(ztui.load(target, seed=1, **values)))

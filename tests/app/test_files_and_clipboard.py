@@ -59,7 +59,8 @@ async def test_the_copied_command_makes_the_view_again(target, keys):
     async with using(target, beta=0.01, t_end=30, y="") as user:
         await user.press(*keys, "y", "down", "down", "enter")
         await user.app.session.idle.wait()
-        command, table = user.app.clipboard, user.app.session.result.table()
+        command = user.app.clipboard
+        table = user.app.session.result.table()
     assert printed(*shlex.split(command)[1:]) == b"".join(csv_chunks(table)).decode()
 
 

@@ -25,7 +25,8 @@ async def test_an_edit_is_computed(session):
 
 
 async def test_an_earlier_workspace_brings_its_result_back(session):
-    before, final = session.workspace, session.result["R"][-1]
+    before = session.workspace
+    final = session.result["R"][-1]
     session.set_scenario(session.scenario.with_values({"zeta": 0.2}))
     await session.idle.wait()
     session.edit(before)
@@ -34,7 +35,8 @@ async def test_an_earlier_workspace_brings_its_result_back(session):
 
 
 async def test_a_cosmetic_edit_is_redrawn_and_not_recomputed(session):
-    session.listeners.append((changes := []).append)
+    changes = []
+    session.listeners.append(changes.append)
     session.set_scenario(session.scenario.with_settings(log=True))
     assert changes == [Change.WORKSPACE | Change.PAGE] and session.idle.is_set() and session.run.scenario["log"]
 

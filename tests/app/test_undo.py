@@ -23,13 +23,15 @@ def test_a_held_arrow_is_one_step_and_a_pause_starts_another(monkeypatch):
 
 
 def test_looking_at_another_view_is_no_step():
-    past, workspace = History(), Workspace.of(scenario_of("sir"))
+    past = History()
+    workspace = Workspace.of(scenario_of("sir"))
     past.record(workspace, replace(workspace, view=SWEEP))
     assert not past.can_undo
 
 
 def test_an_edit_after_an_undo_ends_the_redo():
-    past, first = History(), Workspace.of(scenario_of("sir"))
+    past = History()
+    first = Workspace.of(scenario_of("sir"))
     past.record(first, turned(first, 1))
     past.record(past.undo(turned(first, 1)), turned(first, 2))
     assert past.redo(turned(first, 2)) is None

@@ -92,7 +92,8 @@ async def test_a_saved_scenario_is_in_the_picker_until_it_is_deleted():
 def test_charts_wait_for_a_slow_terminal_and_only_the_last_is_sent():
     with terminal() as screen:
         screen.sees("The zombies win")
-        screen.answers, asked = False, screen.received.count(b"\x1b[6n")
+        screen.answers = False
+        asked = screen.received.count(b"\x1b[6n")
         for value in ("0.009", "0.0085", "0.008", "0.0075", "0.007", "0.0065", "0.006", "0.0055", "0.005 "):
             screen.type(LEFT)
             screen.wait_until(lambda: re.search(rf"\*beta.* {value}", screen.screen))  # noqa: B023

@@ -20,7 +20,7 @@ def drop(screen):
     processes = [psutil.Process(screen.process.pid), *psutil.Process(screen.process.pid).children()]
     screen.vanish()
     alive = psutil.wait_procs(processes, 2)[1]
-    assert len(processes) == 2 and all(each.status() == psutil.STATUS_ZOMBIE for each in alive)
+    assert len(processes) == 2 and all(process.status() == psutil.STATUS_ZOMBIE for process in alive)
 
 
 @pytest.mark.parametrize("with_sighup", [True, False])

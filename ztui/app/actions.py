@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from ztui.app.session import Session
 from ztui.app.views import FIT, MODEL, STABILITY, VIEWS
@@ -12,13 +13,22 @@ from ztui.results import Course, Diagram, Fit, Forecast, Portrait, Seasons
 
 @dataclass(frozen=True)
 class Action:
+    """Something that a key does."""
+
     keys: str  # as Textual names them
-    shown: str
-    call: str
+    shown: str  # the key, as the help and the footer name it
+    call: str  # Textual's action: "turn(1)" calls `action_turn(1)`
     help: str
-    hint: str = ""  # in the footer, if it has one
+    hint: str = ""  # its label in the footer, if it has one
     applies: Callable[[Session], bool] = lambda session: True  # whether it has something to act on now
-    is_hinted: Callable[[Session], bool] = lambda session: True
+    is_hinted: Callable[[Session], bool] = lambda session: True  # whether the footer offers it now
+
+
+class KeyHint(NamedTuple):
+    """A key in the footer, and what it does."""
+
+    key: str
+    label: str
 
 
 def _has_twin(session: Session) -> bool:
@@ -59,9 +69,9 @@ def _has_groups(session: Session) -> bool:
 
 
 def _has_pages(session: Session) -> bool:
-    return session.workspace.view is not MODEL and isinstance(
-        session.result, Fit | Forecast | Seasons | Portrait | Diagram
-    )
+    if session.workspace.view is MODEL:
+        return False
+    return isinstance(session.result, Fit | Forecast | Seasons | Portrait | Diagram)
 
 
 def _could_import(session: Session) -> bool:
@@ -69,11 +79,11 @@ def _could_import(session: Session) -> bool:
 
 
 def _could_forecast(session: Session) -> bool:
-    return isinstance(session.result, Fit) and session.workspace.study == "fit"
+    return isinstance(session.result, Fit) and session.workspace.shows_fit
 
 
 def _could_show_diagram(session: Session) -> bool:
-    return session.workspace.view is STABILITY and session.workspace.study != "bifurcate"
+    return session.workspace.view is STABILITY and not session.workspace.shows_diagram
 
 
 GROUPS = {
@@ -168,34 +178,53 @@ ACTIONS = tuple(action for group in GROUPS.values() for action in group)
 _USUAL_HINTS = "/seuwNpylchz?q"
 
 
-def hints(session: Session) -> list[tuple[str, str]]:
+def hints(session: Session) -> list[KeyHint]:
+    """Return the actions that the footer offers now, the most useful first."""
+
     def rank(action: Action) -> int:
-        return -2 if action.shown == "w" and session.fit else _USUAL_HINTS.find(action.shown)
+        if action.call == "intervene" and session.fit:
+            return -2
+        return _USUAL_HINTS.find(action.shown)  # -1 for a key that only this view or result calls for
 
-    actions = [each for each in applicable(session) if each.hint and each.is_hinted(session)]
-    return [(each.shown, each.hint) for each in sorted(actions, key=rank)]
+    actions = [action for action in applicable(session) if action.hint and action.is_hinted(session)]
+    return [KeyHint(action.shown, action.hint) for action in sorted(actions, key=rank)]
 
 
-def footer(session: Session, pane: str) -> tuple[tuple[str, str], ...]:
-    """The keys to offer while a pane has the focus: the editor, the presets, the chart or the form."""
+def footer(session: Session, pane: str) -> tuple[KeyHint, ...]:
+    """Return the keys to offer while a pane has the focus: "editor", "presets", "chart" or "form"."""
     if pane == "editor":
-        return ("F7", "select all"), ("Ctrl+Z", "undo"), ("Ctrl+S", "save"), ("Esc", "back to the form")
-    opens = {"sweep": "open cell", "bifurcate": "open as a run"}.get(session.workspace.study, "")
-    own = {
-        "presets": [("↑↓", "choose"), ("Enter", "open")],
-        "chart": [("←→↑↓", "move"), *([("Enter", opens)] if opens else []), ("Esc", "back")],
-        "form": [("←→", "adjust")],
-    }[pane]
+        return (
+            KeyHint("F7", "select all"),
+            KeyHint("Ctrl+Z", "undo"),
+            KeyHint("Ctrl+S", "save"),
+            KeyHint("Esc", "back to the form"),
+        )
+    pane_hints = _pane_hints(session, pane)
     if session.runner.is_running and session.runner.progress:
-        own = [("Esc", "stop"), own[0]]
-    return (*own, *hints(session))
+        pane_hints = [KeyHint("Esc", "stop"), pane_hints[0]]
+    return (*pane_hints, *hints(session))
+
+
+def _pane_hints(session: Session, pane: str) -> list[KeyHint]:
+    if pane == "presets":
+        return [KeyHint("↑↓", "choose"), KeyHint("Enter", "open")]
+    if pane == "form":
+        return [KeyHint("←→", "adjust")]
+    chart_hints = [KeyHint("←→↑↓", "move")]
+    if session.workspace.shows_sweep:
+        chart_hints.append(KeyHint("Enter", "open cell"))
+    elif session.workspace.shows_diagram:
+        chart_hints.append(KeyHint("Enter", "open as a run"))
+    return [*chart_hints, KeyHint("Esc", "back")]
 
 
 def applicable(session: Session) -> list[Action]:
+    """Return the actions that have something to act on now."""
     return [action for action in ACTIONS if action.applies(session)]
 
 
 def help_lines() -> list[str]:
+    """Return the lines of the help. A heading starts with "# "."""
     lines = ["Tab moves between the panes, and ↑ ↓ within one. A * marks a changed value."]
     for group, actions in GROUPS.items():
         lines += ["", f"# {group}", *(f"{action.shown:>6}  {action.help}" for action in actions)]

@@ -36,9 +36,12 @@ from ztui.scenario.scenario import Scenario
 from ztui.worker.client import Worker
 
 _SECONDS_BEFORE_AUTOSAVE = 3.0
+_SECONDS_TO_TIDY_UP = 1.2  # after a signal to end
 
 
 class Ztui(BaseApp):
+    """The app. It owns the session, the main screen, the theme and glyphs, and the autosave."""
+
     CSS_PATH = "style.tcss"
     ENABLE_COMMAND_PALETTE = False  # ours lists the same table as the help, and answers typed-ahead keys
     ALLOW_SELECT = False
@@ -65,7 +68,7 @@ class Ztui(BaseApp):
 
     @property
     def terminal(self) -> TerminalDriver | None:
-        """None when the app runs headless."""
+        """The terminal's driver, or None when the app runs headless."""
         return self.driver if isinstance(self.driver, TerminalDriver) else None
 
     def _can_send_frame(self, is_streaming: bool) -> bool:
@@ -92,8 +95,9 @@ class Ztui(BaseApp):
         asyncio.get_running_loop().set_exception_handler(self._take_callback_fault)
         self._set_look(self.look)
         self.run_worker(self.key_queue.run())
-        if left := Autosave.left_behind():
-            self.main.call_after_refresh(self._offer_to_restore, left)
+        left_behind = Autosave.left_behind()
+        if left_behind:
+            self.main.call_after_refresh(self._offer_to_restore, left_behind)
 
     async def on_event(self, event: events.Event) -> None:
         if isinstance(event, events.Key) and not event.is_forwarded:
@@ -106,6 +110,7 @@ class Ztui(BaseApp):
             self.terminal.end_frame()
 
     def action_interrupt(self) -> None:
+        """Answer Ctrl+C: close the dialog, or else stop the run, or else quit."""
         if self.screen is not self.main:
             self.screen.dismiss()
         elif self.session.runner.is_running:
@@ -118,43 +123,46 @@ class Ztui(BaseApp):
             self.terminal.suspend_job()
 
     async def action_quit(self) -> None:
-        """Textual's own Ctrl+Q, which must not lose unsaved text either."""
+        """Answer Textual's own Ctrl+Q, which must not lose unsaved text either."""
         if self.screen is self.main:
             self.main.action_quit()
 
     def action_cycle(self, name: str) -> None:
-        options = CHOICES[name]
-        now = self.look.glyphs if name == "glyphs" else "dark" if self.look.dark else "light"
-        choice = options[(options.index(now) + 1) % len(options)]
-        self._set_look(
-            replace(self.look, glyphs=choice) if name == "glyphs" else replace(self.look, dark=choice == "dark")
-        )
+        """Switch to the next choice of "glyphs" or "theme", and save it as the user's preference."""
+        if name == "glyphs":
+            choice = _choice_after(self.look.glyphs, CHOICES[name])
+            self._set_look(replace(self.look, glyphs=choice))
+        else:
+            choice = _choice_after("dark" if self.look.dark else "light", CHOICES[name])
+            self._set_look(replace(self.look, dark=choice == "dark"))
         prefer(name, choice)
         self.main.refresh()
         self.session.say(Note(f"{name.capitalize()}: {choice}."))
 
     def _set_look(self, look: Look) -> None:
         self.look = self.main.chart_view.look = look
-        self.register_theme(theme := theme_of(look))
+        theme = theme_of(look)
+        self.register_theme(theme)
         self.theme = theme.name
         if self.terminal:
             self.terminal.is_ascii = look.glyphs == "ascii"
         self.main.chart_view.redraw()
 
     def _schedule_autosave(self, change: Change) -> None:
-        """A hang-up saves the session at once. This is for a kill or a power cut."""
+        """Save soon after a change, in case of a kill or a power cut. A hang-up saves the session at once."""
 
         def save() -> None:
             self._autosave_timer = None
             self.run_worker(partial(self.autosave.write, self.session.snapshot()), thread=True)
 
-        if change & (Change.WORKSPACE | Change.PAGE):
-            self._autosave_timer = self._autosave_timer or self.set_timer(_SECONDS_BEFORE_AUTOSAVE, save)
+        if change & (Change.WORKSPACE | Change.PAGE) and not self._autosave_timer:
+            self._autosave_timer = self.set_timer(_SECONDS_BEFORE_AUTOSAVE, save)
 
     @work
-    async def _offer_to_restore(self, left: Autosave) -> None:
+    async def _offer_to_restore(self, left_behind: Autosave) -> None:
         try:
-            snapshot, when = left.read(), datetime.fromtimestamp(left.path.stat().st_mtime)
+            snapshot = left_behind.read()
+            when = datetime.fromtimestamp(left_behind.path.stat().st_mtime)
         except InputError as error:
             self.session.say(Note(str(error), Rank.WARNING))
             return
@@ -165,9 +173,15 @@ class Ztui(BaseApp):
         if answer:
             self.session.restore(snapshot)
             self.autosave.discard()
-            self.autosave = left
+            self.autosave = left_behind
+        elif answer is None:  # Esc
+            left_behind.release()
         else:
-            (left.release if answer is None else left.discard)()
+            left_behind.discard()
+
+
+def _choice_after(current: str, options: Sequence[str]) -> str:
+    return options[(options.index(current) + 1) % len(options)]
 
 
 def run_app(
@@ -179,6 +193,11 @@ def run_app(
     mouse: bool,
     warnings: Sequence[str],
 ) -> int:
+    """Run the app until it ends, and return the exit status.
+
+    `opened` is the scenario as its file or preset has it, and `scenario` is that with the command line's flags.
+    `warnings` are about those flags, for the log.
+    """
     if not os.environ.get("NO_COLOR"):
         os.environ.pop("NO_COLOR", None)  # an empty one means nothing, but Textual would obey it
     app = Ztui(scenario, worker, Look.of(Console().color_system, glyphs, theme), opened, warnings)
@@ -192,7 +211,8 @@ def run_app(
 
     def terminate(number: int, _: object) -> None:
         """Leave the terminal tidy if it is still there, and do not wait long for one that takes no output."""
-        (deadline := threading.Timer(1.2, cut_off)).daemon = True
+        deadline = threading.Timer(_SECONDS_TO_TIDY_UP, cut_off)
+        deadline.daemon = True
         deadline.start()
         if app.loop:
             app.loop.call_soon_threadsafe(lambda: app.exit(return_code=128 + number))

@@ -1,4 +1,4 @@
-"""Keeps a snapshot of the session on disk, so that a dropped line loses nothing.
+"""Saves a snapshot of the session to disk, so that a lost connection loses no work.
 
 Each instance writes a file of its own, and holds a lock beside it for as long as it lives. A file whose lock is free
 was left by an instance that did not quit.
@@ -25,7 +25,7 @@ from typing import IO, Any
 import numpy as np
 
 from ztui.app.drafts import Draft
-from ztui.app.views import VIEWS
+from ztui.app.views import STABILITY, VIEWS
 from ztui.app.workspace import Run, Snapshot, Workspace
 from ztui.io.atomic import write_files
 from ztui.io.folders import user_folder
@@ -45,20 +45,24 @@ _MOST_BYTES = 200_000_000  # of results; more could not be written in the moment
 
 
 class Autosave:
+    """One instance's autosave file, and the lock that shows it to be in use."""
+
     def __init__(self, path: Path | None = None) -> None:
         self.path = path or user_folder("state") / f"session-{secrets.token_hex(6)}.npz"
         self._lock_file: IO[bytes] | None = None
-        self._writing, self._is_closed = threading.Lock(), False
+        self._writing = threading.Lock()
+        self._is_closed = False  # nothing more may be written
 
     @classmethod
     def left_behind(cls) -> Autosave | None:
-        """The newest, now locked so that no other instance offers it."""
+        """Return the newest file that no living instance holds, if any, now locked so that no other offers it."""
         with suppress(OSError):
             paths = [path for stem in _STEMS for path in user_folder("state").glob(f"{stem}-*.npz")]
             for path in sorted(paths, key=os.path.getmtime, reverse=True):
                 with suppress(OSError):
-                    (found := cls(path))._lock()
-                    return found
+                    autosave = cls(path)
+                    autosave._lock()
+                    return autosave
         return None
 
     def _lock(self) -> None:
@@ -73,7 +77,10 @@ class Autosave:
             self._lock_file = file
 
     def write(self, snapshot: Snapshot, is_last: bool = False) -> None:
-        """From any thread. Where nothing can be written, the app goes on without."""
+        """Save the snapshot, or remove the file if the snapshot holds no work. Any thread may call it.
+
+        After a write that `is_last`, later ones do nothing. Where nothing can be written, the app goes on without.
+        """
         with self._writing, suppress(OSError, InputError):
             if self._is_closed:
                 return
@@ -85,7 +92,10 @@ class Autosave:
                 self._remove()
 
     def read(self) -> Snapshot:
-        """Raises InputError for a file of a later format, which it leaves, or a damaged one, which it sets aside."""
+        """Return the saved snapshot.
+
+        Raises InputError for a file of a later format, which it leaves, or a damaged one, which it sets aside.
+        """
         try:
             with np.load(self.path, allow_pickle=False) as arrays:
                 record = json.loads(next(arrays[stem] for stem in _STEMS if stem in arrays).tobytes())
@@ -101,17 +111,21 @@ class Autosave:
         raise InputError(f"A newer ztui kept work in {self.path}. Upgrade ztui to restore it.")
 
     def discard(self) -> None:
+        """Remove the file, and write no more."""
         with self._writing:
             self._is_closed = True
             self._remove()
 
     def release(self) -> None:
+        """Give up the lock and leave the file, so that a later launch offers it."""
         if self._lock_file:
             self._lock_file.close()
             self._lock_file = None
 
     def _remove(self) -> None:
-        for path in (self.path, self.path.with_suffix(".lock")) if self._lock_file else ():
+        if not self._lock_file:
+            return
+        for path in (self.path, self.path.with_suffix(".lock")):
             with suppress(OSError):
                 path.unlink()
         self.release()
@@ -119,7 +133,8 @@ class Autosave:
 
 def _encode(snapshot: Snapshot) -> bytes:
     arrays: dict[str, Array] = {}
-    workspace, runs = snapshot.workspace, list[Any]()
+    workspace = snapshot.workspace
+    runs: list[Any] = []
     record = {
         "format": FORMAT,
         "opened": _stored(workspace.opened),
@@ -130,36 +145,47 @@ def _encode(snapshot: Snapshot) -> bytes:
         "runs": runs,
     }
     for run in snapshot.runs.values():
-        more = dict(arrays)
-        result = pack(run.result, more)
-        if run.scenario.study in VIEWED_STUDIES and sum(array.nbytes for array in more.values()) <= _MOST_BYTES:
-            arrays = more
+        arrays_with_run = dict(arrays)
+        result = pack(run.result, arrays_with_run)
+        size = sum(array.nbytes for array in arrays_with_run.values())
+        if run.scenario.study in VIEWED_STUDIES and size <= _MOST_BYTES:
+            arrays = arrays_with_run
             runs.append([_stored(run.scenario), result, run.seconds])
     arrays["session"] = np.frombuffer(json.dumps(record).encode(), np.uint8)
-    np.savez(content := io.BytesIO(), allow_pickle=False, **arrays)
+    content = io.BytesIO()
+    np.savez(content, allow_pickle=False, **arrays)
     return content.getvalue()
 
 
 def _decode(record: dict[str, Any], arrays: Mapping[str, Array]) -> Snapshot:
     runs = [Run(_restored(*scenario), unpack(result, arrays), seconds) for scenario, result, seconds in record["runs"]]
-    runs += [_as_diagram(run) for run in runs if run.scenario.study == "analyse" and "format" not in record]
+    if "format" not in record:
+        runs += [_as_diagram(run) for run in runs if run.scenario.study == STABILITY.study]
     view = next(view for view in VIEWS if view.name == record["view"])
-    # In format 0 a pin is a name and its curves.
-    pins = tuple(pin if isinstance(pin, Pin) else Pin(pin[0], pin[1], pin[1]) for pin in unpack(record["pins"], arrays))
+    pins = tuple(_as_pin(pin) for pin in unpack(record["pins"], arrays))
     draft = Draft(**record["draft"]) if record.get("draft") else None
     workspace = Workspace(_restored(*record["opened"]), _restored(*record["scenario"]), view, pins, draft)
     return Snapshot(workspace, {run.scenario.study: run for run in runs})
 
 
+def _as_pin(stored: Any) -> Pin:
+    if isinstance(stored, Pin):
+        return stored
+    name, curves = stored  # format 0
+    return Pin(name, curves, curves)
+
+
 def _as_diagram(run: Run) -> Run:
-    """Format 0 kept thresholds with no branches, which the Stability view can still show as its report."""
+    """Format 0 stored thresholds with no branches, which the Stability view can still show as its report."""
     result = Diagram(**vars(run.result)) if isinstance(run.result, Analysis) else run.result
     return Run(replace(run.scenario, study="bifurcate"), result, run.seconds)
 
 
 def _stored(scenario: Scenario) -> list[Any]:
+    """Return the scenario as the file holds it: a list of the arguments of `_restored`."""
     scenario = with_paths(scenario, os.path.abspath)  # the next launch may be from another folder
-    return [scenario_text(scenario), scenario.name, scenario.twin, [*map(os.path.abspath, scenario.files)]]
+    files = [os.path.abspath(path) for path in scenario.files]
+    return [scenario_text(scenario), scenario.name, scenario.twin, files]
 
 
 def _restored(text: str, name: str, twin: str, files: list[str]) -> Scenario:

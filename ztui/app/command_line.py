@@ -16,11 +16,15 @@ from ztui.scenario.usage import why_unused
 
 
 def command_of(workspace: Workspace) -> str:
-    """Raises InputError where the view holds more than a command can say."""
+    """Return the shell command that computes what the view shows.
+
+    Raises InputError where the view holds more than a command can say.
+    """
     scenario = workspace.scenario
     draft = workspace.draft
     study = STUDIES[workspace.study]
-    if workspace.interventions or (draft and (draft.is_unsaved or not draft.path)):
+    is_model_in_no_file = draft and (draft.is_unsaved or not draft.path)
+    if workspace.interventions or is_model_in_no_file:
         raise InputError("A command cannot hold an edited model or an intervention. The saved scenario does.")
     target = os.path.abspath(scenario.files[0]) if scenario.files else scenario.name
     original = load(target)
@@ -28,17 +32,24 @@ def command_of(workspace: Workspace) -> str:
         raise InputError("A command cannot hold the data in the chart. The saved scenario does.")
     words = ["ztui", study.command, target]
     # `run` would run the target's own study, and `analyse` its sensitivities if it has them.
-    is_shared = STUDIES[original.study].command == study.command or study.command == "run"
-    words += ["--study", study.name] if is_shared and original.study != study.name else []
+    would_follow_target = STUDIES[original.study].command == study.command or study.command == "run"
+    if would_follow_target and original.study != study.name:
+        words += ["--study", study.name]
     for name, value in scenario.values.items():
         if original.values.get(name) != value:
             words += ["--set", f"{name}={exact(value)}"]
-    for name, setting in SETTINGS.items():
-        is_used = not why_unused(workspace.wanted, name)
-        if is_used and (scenario[name] != original[name] or (name == study.chosen_by and scenario[name])):
-            flag = name.replace("_", "-")
-            if isinstance(setting.kind, Flag):
-                words.append(f"--{'no-' if not scenario[name] else ''}{flag}")
-            else:
-                words.append(f"--{flag}={setting.kind.written(scenario[name])}")
+    for name in SETTINGS:
+        if why_unused(workspace.wanted, name):
+            continue
+        chooses_the_study = name == study.chosen_by and scenario[name]
+        if scenario[name] != original[name] or chooses_the_study:
+            words.append(_flag_for(name, scenario[name]))
     return shlex.join(words)
+
+
+def _flag_for(setting: str, value: object) -> str:
+    flag = setting.replace("_", "-")
+    kind = SETTINGS[setting].kind
+    if isinstance(kind, Flag):
+        return f"--{flag}" if value else f"--no-{flag}"
+    return f"--{flag}={kind.written(value)}"

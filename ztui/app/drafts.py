@@ -51,6 +51,8 @@ N = "S + I + R"
 
 @dataclass(frozen=True)
 class Draft:
+    """A model's text as it stands in the editor. It may have mistakes."""
+
     text: str
     saved: str  # the text as its file has it, or as it was copied
     path: str = ""  # of its file, once it has one
@@ -58,7 +60,7 @@ class Draft:
 
     @classmethod
     def of(cls, opened: Scenario) -> Draft:
-        """The user's own file if the model is written there, and else a copy of the model."""
+        """Return the text of the user's own file if the model is written there, and else of a copy of the model."""
         if len(opened.files) == 1 and opened.files[0].suffix.lower() == ".toml":
             text = read_text(opened.files[0])
             if "states" in text:  # and not a scenario that only names a model. The file may be broken just now.
@@ -72,7 +74,7 @@ class Draft:
         return self.text != self.saved
 
     def scenario(self) -> Scenario:
-        """Raises InputError, with the lines of the problems."""
+        """Read the text as a scenario. Raises InputError, with the lines of the problems."""
         if len(self.text) > MAX_BYTES:
             raise InputError(f"the text is longer than {MAX_BYTES:,} characters. Take some out.")
         path = Path(self.path or f"{self.name}.toml")

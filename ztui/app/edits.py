@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from ztui.app.pins import pin_of
 from ztui.app.session import Session
-from ztui.app.views import CHART, FIT, STABILITY, default_range, with_best_fit
+from ztui.app.views import CHART, FIT, STABILITY, best_values, default_range, with_best_fit
 from ztui.app.workspace import MAX_PINS
 from ztui.model.errors import InputError
 from ztui.model.text import listed
@@ -16,6 +16,7 @@ from ztui.scenario.interventions import Intervention
 
 
 def open_as_run(session: Session, values: Mapping[str, float]) -> None:
+    """Show the Chart view with these values, such as those of a sweep's cell."""
     try:
         session.set_view(CHART, session.scenario.with_values(values))
     except InputError as error:  # an equilibrium may lie outside a state's bounds
@@ -23,43 +24,52 @@ def open_as_run(session: Session, values: Mapping[str, float]) -> None:
 
 
 def toggle_diagram(session: Session, name: str) -> None:
-    """Draw the bifurcation diagram along a value, or by default the first parameter; or put away the one shown."""
-    scenario, span = session.scenario, session.scenario.analyse.threshold
-    if span and session.workspace.study == "bifurcate" and name in ("", span.name):
+    """Draw the bifurcation diagram along the named value, or close it if it is on show.
+
+    With no name, the value is that of the last diagram, or else the first parameter.
+    """
+    scenario = session.scenario
+    span = scenario.analyse.threshold
+    is_same_value = span and name in ("", span.name)
+    if is_same_value and session.workspace.shows_diagram:
         session.set_view(STABILITY, scenario.with_settings(threshold=""))
         return
-    if not span or name not in ("", span.name):
+    if not is_same_value:
         span = default_range(scenario, name)
     session.set_view(STABILITY, scenario.with_settings(threshold=str(span or ""), at=()))
 
 
 def toggle_intervention(session: Session, intervention: Intervention) -> None:
-    """Add it, or remove it if it is there."""
+    """Add the intervention, or remove it if it is there. Adding one to a fit turns its forecast on."""
     workspace = session.workspace
     if intervention in workspace.interventions:
         session.edit(workspace.reopened(workspace.opened, without=intervention))
-    else:
-        scenario = intervention.added_to(session.scenario)
-        scenario = replace(scenario, study="forecast") if session.fit else scenario
-        session.set_scenario(scenario, Note("Added. The arrows turn it, and w removes it."))
+        return
+    scenario = intervention.added_to(session.scenario)
+    if session.fit:
+        scenario = replace(scenario, study="forecast")
+    session.set_scenario(scenario, Note("Added. The arrows turn it, and w removes it."))
 
 
 def pin(session: Session) -> None:
-    if (run := session.run) and isinstance(run.result, Trajectory | Ensemble):
-        pin = pin_of(session.workspace.name_of(run), run.scenario, run.result)
-        pins = (*session.workspace.pins, pin)[-MAX_PINS:]
-        session.edit(replace(session.workspace, pins=pins), Note(f"Pinned as '{pin.name}'. C compares, and P removes."))
-    else:
+    """Pin the run on show. Past `MAX_PINS`, the oldest pin is dropped."""
+    run = session.run
+    if not run or not isinstance(run.result, Trajectory | Ensemble):
         session.say(Note("Runs are pinned in the Chart view."))
+        return
+    new_pin = pin_of(session.workspace.name_of(run), run.scenario, run.result)
+    pins = (*session.workspace.pins, new_pin)[-MAX_PINS:]
+    session.edit(replace(session.workspace, pins=pins), Note(f"Pinned as '{new_pin.name}'. C compares, and P removes."))
 
 
 def compared_runs(session: Session) -> tuple[Pin, ...]:
-    """The pinned runs, and then the run on show, or else the Chart view's, unless it is one of them."""
+    """Return the pinned runs, and then the current one unless it is pinned: that on show, or else the Chart view's."""
     pins = session.workspace.pins
-    for run in (session.run, session.runs.get("simulate")):
+    for run in (session.run, session.runs.get(CHART.study)):
         if run and isinstance(run.result, Trajectory | Ensemble):
-            is_pinned = any(pin.rows is run.result.rows for pin in pins)
-            return pins if is_pinned else (*pins, pin_of(session.workspace.name_of(run), run.scenario, run.result))
+            if any(pin.rows is run.result.rows for pin in pins):
+                return pins
+            return (*pins, pin_of(session.workspace.name_of(run), run.scenario, run.result))
     return pins
 
 
@@ -68,15 +78,18 @@ def unpin(session: Session) -> None:
 
 
 def adopt_fit(session: Session) -> None:
-    if session.fit:
-        scenario, names = with_best_fit(session.scenario, session.fit)
-        session.set_view(CHART, scenario, Note(f"The form now holds the best fit of {listed(names or ['nothing'])}."))
-    else:
+    """Put the best fit's values in the form, and show their run."""
+    fit = session.fit
+    if not fit:
         session.say(Note("There is no fit to adopt. The Fit view makes one."))
+        return
+    names = list(best_values(session.scenario, fit)) or ["nothing"]
+    notice = Note(f"The form now holds the best fit of {listed(names)}.")
+    session.set_view(CHART, with_best_fit(session.scenario, fit), notice)
 
 
 def toggle_forecast(session: Session) -> None:
-    if session.workspace.study == "forecast":
+    if session.workspace.shows_forecast:
         session.set_view(FIT, replace(session.scenario, study="fit").with_settings(horizon=None, hold_out=0))
     else:
         session.set_view(FIT, replace(session.scenario, study="forecast"))

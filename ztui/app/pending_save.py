@@ -35,13 +35,13 @@ async def finished_run(session: Session) -> Run | None:
     finally:
         session.listeners.remove(follow)
     if is_on_show():
-        return latest if latest and not session.runner.error else None
-    return await _run_apart(wanted)
+        return None if session.runner.error else latest
+    return await _run_in_new_worker(wanted)
 
 
-async def _run_apart(scenario: Scenario) -> Run | None:
-    """In a worker of its own. A sweep or an ensemble goes on from its checkpoint."""
-    runs: list[Run] = []
+async def _run_in_new_worker(scenario: Scenario) -> Run | None:
+    """Run the scenario in a worker of its own. A sweep or an ensemble goes on from its checkpoint."""
+    latest: Run | None = None
     is_over = asyncio.Event()
 
     def take_status(_: str) -> None:
@@ -49,7 +49,8 @@ async def _run_apart(scenario: Scenario) -> Run | None:
             is_over.set()
 
     def take_run(run: Run) -> None:
-        runs[:] = [run]
+        nonlocal latest
+        latest = run
         take_status("")
 
     runner = Runner(Worker(), take_run, take_status)
@@ -60,4 +61,4 @@ async def _run_apart(scenario: Scenario) -> Run | None:
         await is_over.wait()
     finally:
         runner.worker.close()
-    return runs[0] if runs and not runner.error else None
+    return None if runner.error else latest

@@ -19,12 +19,16 @@ from ztui.worker.messages import Pace, Reply
 
 _SECONDS_BEFORE_ESTIMATE = 2.0
 PACES = (120.0, 60.0, 30.0, 15.0, 8.0, 4.0, 2.0, 0.0)  # seconds for a whole run of a picture
+_MOST_RESTARTS = 3  # with no job finished between them
 
 
 class Runner:
-    """Calls `on_run` with each result, and `on_status` when only its status has changed, with a warning or "".
+    """Submits scenarios to the worker, and tracks the state of the newest.
 
-    It calls `on_check` with a run that has been checked after it was shown. Without that, a single run is not checked.
+    Args:
+        on_run: Called with each result.
+        on_status: Called when only the status has changed, with a warning or "".
+        on_check: Called with a run that was checked after it was shown. Without it, a single run is not checked.
     """
 
     def __init__(
@@ -34,16 +38,20 @@ class Runner:
         on_status: Callable[[str], None],
         on_check: Callable[[Run], None] | None = None,
     ) -> None:
-        self.worker, self.on_run, self.on_check, self.on_status = worker, on_run, on_check, on_status
+        self.worker = worker
+        self.on_run = on_run
+        self.on_status = on_status
+        self.on_check = on_check
         self.scenario: Scenario | None = None  # the one being computed
         self.state = ""  # running, done, stopped, failed, or why nothing is run
         self.error = ""
-        self.waiting_for = ""
-        self.progress = 0.0
+        self.waiting_for = ""  # a sentence on why no result has come yet
+        self.progress = 0.0  # from 0 to 1
         self._working_since = 0.0
         self._checking: Scenario | None = None
         self._deaths = 0
-        self.pace, self.is_paused = 15.0, False
+        self.pace = 15.0  # one of PACES
+        self.is_paused = False
 
     def connect(self) -> None:
         """Have the worker's replies arrive on the running event loop."""
@@ -64,29 +72,44 @@ class Runner:
 
     @property
     def status(self) -> str:
-        if self.is_running and self.is_paused:
+        """The words for the title bar, such as "done", "compiling" or "40%, 3 s left"."""
+        if not self.is_running:
+            return self.state
+        if self.is_paused:
             return "paused"
-        if not self.is_running or not self.progress:
-            return "compiling" if self.is_running and self.waiting_for else self.state
+        if not self.progress:
+            return "compiling" if self.waiting_for else self.state
+        percent = f"{int(self.progress * 100)}%"
         elapsed = monotonic() - self._working_since
-        left = f", {duration(elapsed * (1 / self.progress - 1))} left" if elapsed > _SECONDS_BEFORE_ESTIMATE else ""
-        return f"{int(self.progress * 100)}%{left}"
+        if elapsed <= _SECONDS_BEFORE_ESTIMATE:
+            return percent
+        return f"{percent}, {duration(elapsed * (1 / self.progress - 1))} left"
 
     def start(self, scenario: Scenario) -> None:
-        self.scenario, self.state, self.error, self.waiting_for, self.progress = scenario, "running", "", "", 0.0
-        self._working_since, self._checking = monotonic(), None
+        """Compute the scenario, in place of any job in hand."""
+        self.scenario = scenario
+        self.state = "running"
+        self.error = ""
+        self.waiting_for = ""
+        self.progress = 0.0
+        self._working_since = monotonic()
+        self._checking = None
         self.play(self.pace)
-        self.worker.submit(scenario.with_settings(check="off") if _checks_when_idle(scenario) else scenario)
+        if _checks_when_idle(scenario):
+            scenario = scenario.with_settings(check="off")
+        self.worker.submit(scenario)
 
     def check(self, run: Run) -> None:
-        """Have a finished run checked once the keys are idle, unless it has been or is not to be."""
-        is_wanted = _checks_when_idle(run.scenario) and run.result.progress >= 1 and not run.is_checked
-        if self.on_check and is_wanted and run.scenario is not self._checking:
+        """Have a finished run checked once the keys are idle, if it still needs a check."""
+        needs_check = _checks_when_idle(run.scenario) and run.result.progress >= 1 and not run.is_checked
+        if self.on_check and needs_check and run.scenario is not self._checking:
             self._checking = run.scenario
             self.worker.submit_check(run.scenario)
 
     def play(self, pace: float, paused: bool = False) -> None:
-        self.pace, self.is_paused = pace, paused
+        """Set how many seconds a picture takes to play its whole run, where 0 is full speed; or pause it."""
+        self.pace = pace
+        self.is_paused = paused
         self.worker.post(Pace(math.inf if paused else pace))
 
     def stop(self, state: str) -> None:
@@ -94,7 +117,9 @@ class Runner:
         if self.is_running:
             self.worker.submit(None)
             self._checking = None
-        self.state, self.error, self.waiting_for = state, "", ""
+        self.state = state
+        self.error = ""
+        self.waiting_for = ""
 
     def _receive(self, reply: Reply) -> None:
         if reply.number != self.worker.number:
@@ -109,7 +134,8 @@ class Runner:
             self._working_since = monotonic() - 0.1  # compiling is no guide to the pace of the work
         self.progress = result.progress if result else 0.0
         if reply.done:
-            self.state, self._deaths = "done" if result and not result.failure else "failed", 0
+            self.state = "done" if result and not result.failure else "failed"
+            self._deaths = 0
         if self.scenario and result and not isinstance(result, Waiting):
             run = Run(self.scenario, result, monotonic() - self._working_since)
             self.on_run(run)
@@ -120,13 +146,15 @@ class Runner:
     def _receive_check(self, checked: Scenario, result: Result) -> None:
         """The run that was checked may since have left the view, and another taken its place there."""
         if self.on_check and self._checking and gives_same_result(checked, self._checking):
-            scenario, self._checking = self._checking, None
+            scenario = self._checking
+            self._checking = None
             self.on_check(Run(scenario, result, is_checked=True))
 
     def _restart_worker(self) -> None:
         self._deaths += 1
-        if self._deaths > 3:  # it cannot even start
-            self.state, self.error = "failed", "The background worker keeps dying. Try 'ztui run' to see why."
+        if self._deaths > _MOST_RESTARTS:  # it cannot even start
+            self.state = "failed"
+            self.error = "The background worker keeps dying. Try 'ztui run' to see why."
             self.on_status("")
             return
         self.worker.restart()
@@ -134,7 +162,8 @@ class Runner:
         if self.is_running and self.scenario and self._deaths == 1:
             self.start(self.scenario)
         elif self.is_running:
-            self.state, self.error = "failed", "This run stopped the worker twice. It may need too much memory."
+            self.state = "failed"
+            self.error = "This run stopped the worker twice. It may need too much memory."
         self.on_status("The background worker died, and a new one has been started.")
 
 

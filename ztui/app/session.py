@@ -11,13 +11,15 @@ from enum import Flag, auto
 from ztui.app.drafts import TEMPLATE, Draft
 from ztui.app.file_watch import FileWatch
 from ztui.app.history import TYPING, History
-from ztui.app.runner import PACES, Runner
-from ztui.app.views import (
-    FIT,
-    View,
-    with_default_questions,
-    with_questions_of,
+from ztui.app.opening import (
+    lost_intervention_warning,
+    new_workspace,
+    reopened_on_draft,
+    unused_input_warnings,
+    workspace_at_launch,
 )
+from ztui.app.runner import PACES, Runner
+from ztui.app.views import CLAIMS_STUDY, FIT, View, with_default_questions
 from ztui.app.workspace import Run, Snapshot, Workspace, gives_same_result
 from ztui.io.preferences import remember_files
 from ztui.io.targets import load
@@ -27,12 +29,11 @@ from ztui.model.text import listed
 from ztui.results import Claim, Fit, Forecast, Note, Rank, Result
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.wording import without_flags
-from ztui.studies.summaries.unused import of_inputs_no_view_uses
 from ztui.worker.client import Worker
 
 
 class Change(Flag):
-    """What listeners are told has changed. The status and the notes may have changed with any of them."""
+    """What has changed, for listeners. The status and the notes may have changed with any of these."""
 
     STATUS = 0
     TARGET = auto()  # another preset or file is open
@@ -43,10 +44,12 @@ class Change(Flag):
 
 
 class Session:
+    """The workspace, the latest run of each study, and the runner that keeps the view's run up to date."""
+
     def __init__(
         self, scenario: Scenario, worker: Worker, opened: Scenario | None = None, warnings: Sequence[str] = ()
     ) -> None:
-        """`opened` is the scenario as its file or preset has it, if flags have changed it. `warnings` are on those."""
+        """`opened` is the scenario before flags changed it, if any did. `warnings` are about those flags."""
         self._warnings = warnings
         self.workspace = replace(Workspace.of(scenario), opened=opened or scenario)
         self.runs: dict[str, Run] = {}  # the latest of each study
@@ -78,17 +81,21 @@ class Session:
 
     @property
     def fit(self) -> Fit | None:
-        """That of the view, or that which its forecast goes on from."""
+        """The fit that the view shows, or that its forecast goes on from."""
         result = self.result
-        return result.fit if isinstance(result, Forecast) else result if isinstance(result, Fit) else None
+        if isinstance(result, Forecast):
+            return result.fit
+        return result if isinstance(result, Fit) else None
 
     @property
     def calendar(self) -> Calendar | None:
-        """That of the data being fitted, or else the model's."""
+        """The calendar of the data being fitted, or else the model's."""
         fit: Result | None = self.fit
-        if not fit and self.workspace.study == "forecast" and "fit" in self.runs:  # its forecast is yet to come
-            fit = self.runs["fit"].result
-        return Calendar(*fit.calendar) if isinstance(fit, Fit) and fit.calendar else self.scenario.model.calendar
+        if not fit and self.workspace.shows_forecast and FIT.study in self.runs:  # its forecast is yet to come
+            fit = self.runs[FIT.study].result
+        if isinstance(fit, Fit) and fit.calendar:
+            return Calendar(*fit.calendar)
+        return self.scenario.model.calendar
 
     @property
     def has_picture(self) -> bool:
@@ -96,11 +103,16 @@ class Session:
 
     @property
     def notes(self) -> list[Note]:
-        """What the log shows."""
-        runner, result = self.runner, self.result
-        broken = f"{self.file_error}\nThe chart is of the last version that could be read." if self.file_error else ""
-        errors = (broken, runner.error, result.failure if result and runner.state == "failed" else "")
-        notes = [*filter(None, [self.notice]), *(Note(error, Rank.ERROR) for error in errors if error)]
+        """What the log shows: the notice, any errors, and then the result's own notes."""
+        runner = self.runner
+        result = self.result
+        notes = [self.notice] if self.notice else []
+        if self.file_error:
+            notes.append(Note(f"{self.file_error}\nThe chart is of the last version that could be read.", Rank.ERROR))
+        if runner.error:
+            notes.append(Note(runner.error, Rank.ERROR))
+        if result and result.failure and runner.state == "failed":
+            notes.append(Note(result.failure, Rank.ERROR))
         if runner.waiting_for:
             notes.append(Note(runner.waiting_for, Rank.WARNING))
         if result and not runner.error:
@@ -109,18 +121,19 @@ class Session:
 
     @property
     def status(self) -> str:
-        """The runner's, and once it is done whether the result has been checked."""
-        result, status = self.result, self.runner.status
+        """The runner's status, and once it is done whether a second method agrees with the result."""
+        result = self.result
         if self.runner.state != "done" or not result or not result.checked.runs:
-            return status
-        return f"{status} · {'checked ✓' if result.checked.is_trusted else 'in doubt'}"
+            return self.runner.status
+        verdict = "checked ✓" if result.checked.is_trusted else "in doubt"
+        return f"{self.runner.status} · {verdict}"
 
     @property
     def awaits_data(self) -> bool:
         """Whether the view is of a fit that has nothing to fit yet."""
         scenario = self.scenario
-        stands_in = scenario.fit.stand_in and self.workspace.study == "fit"
-        return self.workspace.view is FIT and not (scenario.fit.data or scenario.data or stands_in)
+        has_stand_in = scenario.fit.stand_in and self.workspace.shows_fit
+        return self.workspace.view is FIT and not (scenario.fit.data or scenario.data or has_stand_in)
 
     def snapshot(self) -> Snapshot:
         return Snapshot(self.workspace, dict(self.runs))
@@ -142,9 +155,12 @@ class Session:
         if workspace is None:
             self.say(Note(otherwise))
             return
-        change = Change.PAGE | (Change.VIEW if workspace.view is not self.workspace.view else Change.STATUS)
+        change = Change.PAGE
+        if workspace.view is not self.workspace.view:
+            change |= Change.VIEW
         if workspace.opened.name != self.workspace.opened.name:
-            self.runs, change = {}, change | Change.TARGET | Change.VIEW
+            self.runs = {}
+            change |= Change.TARGET | Change.VIEW
         self._model_digests = self._digests_of(workspace.opened)
         self.file_error = _error_in(workspace.draft)
         self._show(workspace, Note(done), change)
@@ -154,7 +170,8 @@ class Session:
         self.workspace = replace(workspace, scenario=workspace.scenario.seeded())
         self.notice = notice
         runner = self.runner
-        if revised := self._drop_stale_runs():
+        revised = self._drop_stale_runs()
+        if revised:
             runner.stop("stopped")
             self.notice = notice or Note(f"{listed(revised)} has changed, so this is worked out anew.", Rank.WARNING)
             change |= Change.PAGE
@@ -167,7 +184,7 @@ class Session:
         elif runner.is_running and runner.scenario and gives_same_result(runner.scenario, wanted):
             change |= Change.PAGE
         elif run and gives_same_result(run.scenario, wanted):
-            runner.stop("failed" if run.result.failure else "done" if run.result.progress >= 1 else "stopped")
+            runner.stop(_state_after(run.result))
             runner.check(run)
             change |= Change.PAGE
         else:
@@ -188,6 +205,7 @@ class Session:
         self.edit(workspace, notice, Change.VIEW | Change.PAGE)
 
     def say(self, note: Note | None) -> None:
+        """Put a notice at the top of the log in place of the last one, or with None clear it."""
         self.notice = note
         self._announce(Change.STATUS)
 
@@ -196,28 +214,21 @@ class Session:
     def start(self) -> None:
         """Begin on the scenario given at launch. It needs a running event loop."""
         self.runner.connect()
-        given, workspace = self.scenario, self._workspace_of(self.scenario)
-        # The flags count as changes made in the form, so that they outlast an edit of the model's text.
-        opened, filled = self.workspace.opened, workspace.scenario.settings
-        defaults = filled.only(name for name in filled if filled[name] != given[name])
-        self.restore(Snapshot(replace(workspace, opened=replace(opened, settings=opened.settings | defaults)), {}))
+        given = self.scenario
+        self.restore(Snapshot(workspace_at_launch(given, self.workspace.opened), {}))
         self.history = History()
-        self._name_unused(given, *self._warnings)
+        self._warn([*self._warnings, *unused_input_warnings(given)])
 
     def open(self, scenario: Scenario) -> None:
-        self.restore(Snapshot(self._workspace_of(scenario), {}))
-        self._name_unused(scenario)
+        self.restore(Snapshot(new_workspace(scenario, self.workspace.pins), {}))
+        self._warn(unused_input_warnings(scenario))
 
-    def _name_unused(self, scenario: Scenario, *more: str) -> None:
-        notes = (
-            of_inputs_no_view_uses(with_default_questions(scenario))
-            if scenario.given_names or scenario.file_keys
-            else ()
-        )
-        if sentences := [*more, *(note.text for note in notes)]:
+    def _warn(self, sentences: Sequence[str]) -> None:
+        if sentences:
             self.say(Note(" ".join(sentences), Rank.WARNING))
 
     def open_target(self, target: str) -> None:
+        """Open a preset by its name or a file by its path, or say in the log why that fails."""
         try:
             self.open(load(target))
             remember_files(self.scenario.files[:1])
@@ -233,13 +244,15 @@ class Session:
 
     def open_claim(self, claim: Claim) -> None:
         """Open the preset that a claim is about, with the values that it is checked at. The verdicts are kept."""
-        workspace = self._workspace_of(replace(load(claim.preset), study=claim.study))
+        workspace = new_workspace(replace(load(claim.preset), study=claim.study), self.workspace.pins)
         workspace = replace(workspace, scenario=workspace.scenario.with_values(claim.changes))
-        self.restore(Snapshot(workspace, {study: run for study, run in self.runs.items() if study == "verify"}))
+        self.restore(Snapshot(workspace, {study: run for study, run in self.runs.items() if study == CLAIMS_STUDY}))
 
     def restore(self, snapshot: Snapshot) -> None:
-        workspace, resources = snapshot.workspace, self.scenario.resources
-        opened, scenario = (replace(each, resources=resources) for each in (workspace.opened, workspace.scenario))
+        """Replace the workspace and the runs by the snapshot's, as a step that can be undone."""
+        workspace = snapshot.workspace
+        opened = replace(workspace.opened, resources=self.scenario.resources)
+        scenario = replace(workspace.scenario, resources=self.scenario.resources)
         self.runs = dict(snapshot.runs)
         self.file_error = _error_in(workspace.draft)
         self._model_digests = self._digests_of(opened)
@@ -248,7 +261,8 @@ class Session:
     def follow_files(self) -> None:
         """Take up any change on disk, in the model's files or in the data."""
         self._reload_model()
-        digests, before = self._watch.digests(self.scenario.named_files.values()), self._data_digests
+        before = self._data_digests
+        digests = self._watch.digests(self.scenario.named_files.values())
         self._data_digests = digests
         is_stale = self.result and self._watch.revised(self.result.files)
         may_be_mended = self.runner.error and before.keys() == digests.keys() and before != digests
@@ -259,19 +273,20 @@ class Session:
         digests = self._digests_of(self.workspace.opened)
         if digests == self._model_digests or not self.workspace.opened.files:
             return
-        self._model_digests, path = digests, self.workspace.opened.files[0]
-        if (draft := self.workspace.draft) and draft.is_unsaved:
-            self.say(
-                Note(f"{path.name} has changed on disk. Your unsaved text is kept, and is what runs.", Rank.WARNING)
-            )
+        self._model_digests = digests
+        path = self.workspace.opened.files[0]
+        if self.workspace.has_unsaved_text:
+            warning = f"{path.name} has changed on disk. Your unsaved text is kept, and is what runs."
+            self.say(Note(warning, Rank.WARNING))
             return
         try:
             opened = load(path)
-            workspace = replace(
-                self.workspace.reopened(with_default_questions(opened)), draft=draft and Draft.of(opened)
-            )
+            workspace = self.workspace.reopened(with_default_questions(opened))
+            if workspace.draft:
+                workspace = replace(workspace, draft=Draft.of(opened))
         except InputError as error:
-            self.file_error, self.workspace = error, replace(self.workspace, draft=None)
+            self.file_error = error
+            self.workspace = replace(self.workspace, draft=None)
             self.say(None)
         else:
             self.file_error = None
@@ -282,10 +297,11 @@ class Session:
 
     def open_template(self) -> None:
         draft = Draft(TEMPLATE, TEMPLATE)
-        self.restore(Snapshot(replace(self._workspace_of(draft.scenario()), draft=draft), {}))
+        workspace = new_workspace(draft.scenario(), self.workspace.pins)
+        self.restore(Snapshot(replace(workspace, draft=draft), {}))
 
     def set_draft(self, draft: Draft, before: Workspace | None = None) -> None:
-        """Keep the text, and run its model if it can be read.
+        """Take the editor's text, and run its model if it can be read.
 
         The user's changes are taken from the workspace `before` the typing began, so that a slip in it drops none.
         """
@@ -294,27 +310,19 @@ class Session:
         notice = None
         before = before or self.workspace
         try:
-            opened = draft.scenario()
-            opened = with_default_questions(opened if draft.path else with_questions_of(before.opened, opened))
-            workspace, self.file_error = replace(before.reopened(opened), draft=draft), None
+            workspace = reopened_on_draft(before, draft)
+            self.file_error = None
+            opened = workspace.opened
             if (opened.files, opened.name) != (self.workspace.opened.files, self.workspace.opened.name):
                 change |= Change.TARGET
-            if lost := [each.event.label for each in before.interventions if each not in workspace.interventions]:
-                notice = Note(f"'{lost[0]}' no longer fits the model, and is dropped unless you undo.", Rank.WARNING)
+            notice = lost_intervention_warning(before, workspace)
         except InputError as error:
             self.file_error = error
         self._model_digests = self._digests_of(workspace.opened)
         self.edit(workspace, notice, change, TYPING)
 
-    def _workspace_of(self, scenario: Scenario) -> Workspace:
-        """The pins of another model are put away: they are still compared, but no longer drawn."""
-        pins = tuple(
-            replace(pin, is_drawn=pin.inputs.get("model") == scenario.model.name) for pin in self.workspace.pins
-        )
-        return replace(Workspace.of(with_default_questions(scenario).seeded()), pins=pins)
-
     def _digests_of(self, opened: Scenario) -> dict[str, str]:
-        """Those of the files that the model was read from."""
+        """Return the digests of the files that the model was read from, by path."""
         return self._watch.digests((*opened.files, *opened.data_files))
 
     # Running
@@ -336,17 +344,18 @@ class Session:
             self.rerun()
 
     def change_pace(self, step: int) -> None:
-        pace = PACES[min(max(PACES.index(self.runner.pace) + step, 0), len(PACES) - 1)]
+        """Play the picture one step faster (1) or slower (-1)."""
+        index = PACES.index(self.runner.pace) + step
+        pace = PACES[min(max(index, 0), len(PACES) - 1)]
         self.runner.play(pace, self.runner.is_paused)
-        self.say(
-            Note(f"The picture plays its span in {pace:g} seconds." if pace else "The picture plays at full speed.")
-        )
+        speed = f"its span in {pace:g} seconds" if pace else "at full speed"
+        self.say(Note(f"The picture plays {speed}."))
 
     def verify_claims(self) -> None:
         """Recompute the papers' claims, unless they are all known."""
-        known = self.runs.get("verify")
+        known = self.runs.get(CLAIMS_STUDY)
         if not known or known.result.progress < 1 or known.scenario.fit.data != self.scenario.fit.data:
-            self.runner.start(replace(self.scenario, study="verify"))
+            self.runner.start(replace(self.scenario, study=CLAIMS_STUDY))
 
     def _take_run(self, run: Run) -> None:
         self.runs[run.scenario.study] = run
@@ -365,14 +374,24 @@ class Session:
         self._announce(Change.WORKER | (Change.STATUS if is_same else Change.PAGE))
 
     def _take_status(self, warning: str) -> None:
-        self.notice = Note(warning, Rank.WARNING) if warning else self.notice
+        if warning:
+            self.notice = Note(warning, Rank.WARNING)
         shows_error = bool(self.runner.error) and self.result is None
         self._announce(Change.WORKER | (Change.PAGE if shows_error else Change.STATUS))
 
     def _announce(self, change: Change) -> None:
-        (self.idle.clear if self.runner.is_running else self.idle.set)()
-        for listener in [*self.listeners]:
+        if self.runner.is_running:
+            self.idle.clear()
+        else:
+            self.idle.set()
+        for listener in self.listeners.copy():
             listener(change)
+
+
+def _state_after(result: Result) -> str:
+    if result.failure:
+        return "failed"
+    return "done" if result.progress >= 1 else "stopped"
 
 
 def _error_in(draft: Draft | None) -> InputError | None:

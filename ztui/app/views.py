@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -22,6 +23,8 @@ _MOST_ADOPTED_ROWS = 2000
 
 @dataclass(frozen=True)
 class View:
+    """A tab of the app, and the study that it shows by default."""
+
     name: str
     study: str
     settings: tuple[str, ...] = ()  # those that the form shows in this view, above the parameters
@@ -33,90 +36,143 @@ VIEWS = (*_STUDY_VIEWS[:5], MODEL, *_STUDY_VIEWS[5:])  # in the order of their n
 
 
 def view_of(study: str) -> View:
+    """Return the view that shows the study of this name."""
     return next(view for view in VIEWS if view.study == (STUDIES[study].shown_in or study))
 
 
-CHART, SWEEP, STABILITY, FIT = map(view_of, ("simulate", "sweep", "analyse", "fit"))
+CHART = view_of("simulate")
+SWEEP = view_of("sweep")
+STABILITY = view_of("analyse")
+FIT = view_of("fit")
+CLAIMS_STUDY = "verify"  # shown in a dialog, and in no view
 
 
 def variable_names(model: Model) -> list[str]:
-    """What can be swept or fitted: each value as a whole, and then the members of those that have few."""
-    members = (name for each in model.scales.values() if each.size <= _MOST_MEMBERS_OFFERED for name in each.members)
-    return [*model.adjustable, *members]
+    """Return what can be swept or fitted: each value as a whole, and then the members of those that have few."""
+    names = list(model.adjustable)
+    for grouped in model.scales.values():
+        if grouped.size <= _MOST_MEMBERS_OFFERED:
+            names += grouped.members
+    return names
 
 
 def default_range(scenario: Scenario, name: str = "") -> ParameterRange | None:
-    """From zero to twice the value, within its bounds. Without a name, it is that of the first parameter."""
+    """Return the range from zero to twice a value, within its bounds, or None if that is empty.
+
+    Without a name, it is the range of the first parameter.
+    """
     model = scenario.model
     quantity = model.quantities[name or model.adjustable[0]]
-    ends = sorted([0.0, float(f"{2 * scenario.start()[quantity.name]:.3g}") or 1.0])
-    low, high = max(ends[0], quantity.low), min(ends[1], quantity.high)
+    doubled = float(f"{2 * scenario.start()[quantity.name]:.3g}") or 1.0
+    low, high = sorted([0.0, doubled])
+    low = max(low, quantity.low)
+    high = min(high, quantity.high)
     return ParameterRange(quantity.name, low, high) if low < high else None
 
 
 def default_argument_axis(scenario: Scenario, name: str) -> SweepAxis:
-    """For an argument of the graph's generator, in steps that it allows."""
+    """Return a sweep's axis for an argument of the graph's generator, in steps that the generator allows."""
     graph = scenario.run.graph
     if name.endswith("rewire"):
         return SweepAxis(name, 0, 1, 11)
     if name.endswith("size"):
-        return SweepAxis(name, 1, (most := max(int(graph["degree"]) + 1, 2)), most)
-    low = 2 * math.ceil(max(dict(graph.arguments).get("size", 0) - 1, 2) / 2)
-    return SweepAxis(name, low, low + 18, 10)
+        largest = max(int(graph["degree"]) + 1, 2)
+        return SweepAxis(name, 1, largest, largest)
+    least_degree = max(dict(graph.arguments).get("size", 0) - 1, 2)
+    least_even_degree = 2 * math.ceil(least_degree / 2)
+    return SweepAxis(name, least_even_degree, least_even_degree + 18, 10)
 
 
 def with_default_questions(scenario: Scenario) -> Scenario:
-    """Give each view something to show from the start, where the scenario does not say what."""
-    model, start = scenario.model, scenario.start()
-    watched = max(model.cases, key=start.__getitem__)
-    settings = {} if scenario.analyse.sensitivity else {"sensitivity": f"peak({watched})"}
+    """Return the scenario with a measure and axes where it gives none, so that every view has something to show."""
+    start = scenario.start()
+    main_case_state = max(scenario.model.cases, key=start.__getitem__)
+    settings = {}
+    if not scenario.analyse.sensitivity:
+        settings["sensitivity"] = f"peak({main_case_state})"
     if scenario.study == "bifurcate":
         scenario = scenario.with_settings(threshold=str(scenario.bifurcation_range or ""), at=())
     if not scenario.sweep.measure:
-        settings["measure"] = f"peak({watched})"
+        settings["measure"] = f"peak({main_case_state})"
     if not scenario.sweep.x:
-        names = [name for name in model.adjustable if start[name] > 0]
-        count = 100 if not scenario.is_random else 30 if scenario.run.runs == 1 else 8
-        for axis, name in zip("xy", names):
-            low = max(model.quantities[name].low, start[name] / 10)
-            high = min(model.quantities[name].high, 2 * start[name])
-            if low < high:
-                settings[axis] = f"{name}={low:.10g}:{high:.10g}:{count}"
+        settings |= _default_axes(scenario, start)
     with suppress(InputError):  # rounding has put an end outside the allowed range
         scenario = scenario.with_settings(**settings)
     return scenario
 
 
+def _default_axes(scenario: Scenario, start: Mapping[str, float]) -> dict[str, str]:
+    """Return the settings `x` and `y`: the first two positive values, each from a tenth of itself to twice itself."""
+    model = scenario.model
+    if not scenario.is_random:
+        count = 100
+    elif scenario.run.runs == 1:
+        count = 30
+    else:
+        count = 8
+    positive = [name for name in model.adjustable if start[name] > 0]
+    axes = {}
+    for axis, name in zip("xy", positive):
+        low = max(model.quantities[name].low, start[name] / 10)
+        high = min(model.quantities[name].high, 2 * start[name])
+        if low < high:
+            axes[axis] = f"{name}={low:.10g}:{high:.10g}:{count}"
+    return axes
+
+
 def broken_down(scenario: Scenario, opened: Scenario) -> Scenario:
-    """Show the members of the next total, a group at a time, and after the last what was shown at first."""
-    model, choices = scenario.model, list[tuple[str, ...]]()
-    for name in dict.fromkeys((*opened.chart.show, *model.cases, *model.compartments)):
-        total = found[1] if (found := re.match(r"incidence\s*\(\s*(\w+)\s*[,)]", name)) else name
-        groups = model.grouped[total].groups if total in model.grouped else ()
-        for place, group in enumerate(groups):
-            indexed = member_name(total, tuple(group.name if other == place else "*" for other in range(len(groups))))
-            choices.append((f"{name[: found.start(1)]}{indexed}{name[found.end(1) :]}" if found else indexed,))
+    """Return the scenario showing the next total by group, or after the last the curves that it was opened with."""
+    model = scenario.model
+    choices: list[tuple[str, ...]] = []
+    for curve in dict.fromkeys((*opened.chart.show, *model.cases, *model.compartments)):
+        choices += [(breakdown,) for breakdown in _breakdowns(model, curve)]
     choices.append(opened.chart.show)
-    now = scenario.chart.show
-    return scenario.with_settings(show=choices[(choices.index(now) + 1) % len(choices) if now in choices else 0])
+    next_index = 0
+    if scenario.chart.show in choices:
+        next_index = (choices.index(scenario.chart.show) + 1) % len(choices)
+    return scenario.with_settings(show=choices[next_index])
+
+
+def _breakdowns(model: Model, curve: str) -> list[str]:
+    """Return the curve split by each of its groups in turn: "I[age,*]" and "I[*,place]" for "I"."""
+    incidence = re.match(r"incidence\s*\(\s*(\w+)\s*[,)]", curve)
+    start, end = incidence.span(1) if incidence else (0, len(curve))
+    total = curve[start:end]
+    if total not in model.grouped:
+        return []
+    groups = model.grouped[total].groups
+    breakdowns = []
+    for position, group in enumerate(groups):
+        indices = ["*"] * len(groups)
+        indices[position] = group.name
+        breakdowns.append(curve[:start] + member_name(total, tuple(indices)) + curve[end:])
+    return breakdowns
 
 
 def with_questions_of(original: Scenario, copy: Scenario) -> Scenario:
-    """A copy of a model holds only the run's settings, so it takes the original's others where they still suit it."""
+    """Return a copied model with the original's data and study settings, where they still suit it.
+
+    The text of a copy holds only the run's settings, so the others would be lost.
+    """
     for name in original.settings.keys() - copy.settings.keys() - dict(copy.model.settings).keys():
         if SETTINGS[name].table:
             with suppress(InputError):
                 copy = copy.with_settings(**{name: original[name]})
-    return replace(copy, data=original.data if original.data.keys() <= {*copy.model.names} else {})
+    data_still_suit = original.data.keys() <= set(copy.model.names)
+    return replace(copy, data=original.data if data_still_suit else {})
 
 
-def with_best_fit(scenario: Scenario, fit: Fit) -> tuple[Scenario, list[str]]:
-    """With the fit's best values in the form, and its data in the chart; and the names of those values."""
-    best = {name: each.best for name, each in fit.estimates.items() if name in scenario.model.quantities}
+def best_values(scenario: Scenario, fit: Fit) -> dict[str, float]:
+    """Return the fit's best estimates of the model's own values, without those of the noise or the reporting."""
+    return {name: estimate.best for name, estimate in fit.estimates.items() if name in scenario.model.quantities}
+
+
+def with_best_fit(scenario: Scenario, fit: Fit) -> Scenario:
+    """Return the scenario with the fit's best values in the form, and the fitted data in the chart."""
     if scenario.fit.data:
         t = fit.series[0].t
-        drawn = {each.name: each.observed for each in fit.series if each.label in scenario.model.curve_names}
+        drawn = {series.name: series.observed for series in fit.series if series.label in scenario.model.curve_names}
         stride = len(t) // _MOST_ADOPTED_ROWS + 1
         data = {name: tuple(column[::stride].tolist()) for name, column in {"t": t, **drawn}.items()}
         scenario = replace(scenario, data=data if drawn else {}).with_settings(t_end=t[-1])
-    return scenario.with_values(best), list(best)
+    return scenario.with_values(best_values(scenario, fit))

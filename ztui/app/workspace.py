@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import count
+from typing import NamedTuple
 
 from ztui.app.drafts import Draft
-from ztui.app.views import FIT, STABILITY, View, view_of
+from ztui.app.views import FIT, STABILITY, SWEEP, View, view_of
 from ztui.model.errors import InputError
 from ztui.model.expressions import Number
 from ztui.model.text import rounded
@@ -24,21 +24,32 @@ COSMETIC = ("log", "decades", "show", "map")
 
 @dataclass(frozen=True)
 class Run:
+    """A result, with the scenario that it was computed from."""
+
     scenario: Scenario
     result: Result
-    seconds: float = 0.0  # that it has taken
-    is_checked: bool = False  # it has had the check that waits for idle keys, whatever came of that
+    seconds: float = 0.0  # spent computing it so far
+    is_checked: bool = False  # the check by a second method has been made, whether or not it agreed
 
     def drawn_as(self, scenario: Scenario) -> Run:
-        """With the cosmetic settings of `scenario`, if that has the same model."""
+        """Return this run with the cosmetic settings of `scenario`, or unchanged if that has another model."""
         if self.scenario.model != scenario.model:
             return self
         settings = self.scenario.settings.only(SETTINGS.keys() - COSMETIC) | scenario.settings.only(COSMETIC)
         return replace(self, scenario=replace(self.scenario, settings=settings))
 
 
+class Changes(NamedTuple):
+    """What the user has changed since opening a scenario, by name."""
+
+    values: dict[str, float]
+    settings: dict[str, object]
+
+
 @dataclass(frozen=True)
 class Workspace:
+    """Everything that undo restores: the scenario, the view, the pinned runs and the model's text."""
+
     opened: Scenario  # as its file or preset has it
     scenario: Scenario  # with the user's changes
     view: View
@@ -47,15 +58,38 @@ class Workspace:
 
     @classmethod
     def of(cls, scenario: Scenario) -> Workspace:
+        """Return a workspace with no changes, on the view of the scenario's study."""
         return cls(scenario, scenario, view_of(scenario.study))
 
     @property
+    def shows_forecast(self) -> bool:
+        """Whether the Fit view is on show, and a forecast has been asked for."""
+        fit = self.scenario.fit
+        return self.view is FIT and bool(self.scenario.study == "forecast" or fit.horizon or fit.hold_out)
+
+    @property
+    def shows_fit(self) -> bool:
+        """Whether the Fit view is on show, without a forecast."""
+        return self.view is FIT and not self.shows_forecast
+
+    @property
+    def shows_diagram(self) -> bool:
+        """Whether the Stability view is on show, with a range for a bifurcation diagram."""
+        analyse = self.scenario.analyse
+        return self.view is STABILITY and bool(analyse.threshold) and not analyse.at
+
+    @property
+    def shows_sweep(self) -> bool:
+        return self.view is SWEEP
+
+    @property
     def study(self) -> str:
-        """The view's own; or the diagram where the Stability view has a range, or a forecast that was asked for."""
-        analyse, fit = self.scenario.analyse, self.scenario.fit
-        if self.view is FIT and (self.scenario.study == "forecast" or fit.horizon or fit.hold_out):
+        """The name of the study whose result the view shows."""
+        if self.shows_forecast:
             return "forecast"
-        return "bifurcate" if self.view is STABILITY and analyse.threshold and not analyse.at else self.view.study
+        if self.shows_diagram:
+            return "bifurcate"
+        return self.view.study
 
     @property
     def wanted(self) -> Scenario:
@@ -64,54 +98,87 @@ class Workspace:
 
     @property
     def baseline(self) -> Scenario:
-        """As opened, but with the interventions that were added since."""
+        """The scenario as it was opened, but with the interventions that were added since."""
         return replace(self.opened, model=self.scenario.model)
 
     @property
     def interventions(self) -> tuple[Intervention, ...]:
+        """The interventions that were added since the scenario was opened."""
         return added_interventions(self.scenario.model, self.opened.model)
 
-    def changes(self) -> tuple[dict[str, float], dict[str, object]]:
-        """The values and the settings that differ from those opened."""
+    @property
+    def has_unsaved_text(self) -> bool:
+        return self.draft is not None and self.draft.is_unsaved
+
+    def changes(self) -> Changes:
+        """Return the values and the settings that differ from those opened."""
         start = self.baseline.start()
         values = {name: value for name, value in self.scenario.values.items() if value != start[name]}
-        return values, {name: self.scenario[name] for name in SETTINGS if self.scenario[name] != self.opened[name]}
+        settings = {name: self.scenario[name] for name in SETTINGS if self.scenario[name] != self.opened[name]}
+        return Changes(values, settings)
 
     @property
     def changed_values(self) -> str:
-        """Those that the user turned, and those of the interventions."""
+        """The values that the user changed and those of the interventions, as text such as "beta 0.3, gamma 0.1"."""
         start = self.scenario.model.start(self.scenario.values)
-        names = [*self.changes()[0], *(own.name for each in self.interventions for own in each.parameters)]
+        names = list(self.changes().values)
+        for intervention in self.interventions:
+            names += [parameter.name for parameter in intervention.parameters]
         return ", ".join(f"{name} {rounded(start[name])}" for name in dict.fromkeys(names))
 
     def reopened(self, opened: Scenario, without: Intervention | None = None) -> Workspace:
-        """With a new version of the same file, and those of the user's changes that still apply.
+        """Return the workspace on a new version of the same file, with the user's changes that still apply.
 
-        A value that the new version changes is taken from it.
+        A value that the new version changes is taken from it. The intervention `without` is left out.
         """
-        values, settings = self.changes()
+        changes = self.changes()
         opened = replace(opened, resources=self.scenario.resources)
-        scenario = replace(opened, study=self.scenario.study) if self.scenario.study != self.opened.study else opened
-        settings["seed"] = self.scenario.run.seed if opened.run.seed is None else settings.get("seed", opened.run.seed)
-        for intervention in (each for each in self.interventions if each != without):
-            with suppress(InputError):
-                scenario = intervention.added_to(scenario)
-        for name, value in sorted(values.items(), key=lambda item: item[0] not in scenario.model.scales):
-            if name in scenario.model.quantities and _as_written(scenario, name) == _as_written(self.baseline, name):
+        scenario = opened
+        if self.scenario.study != self.opened.study:
+            scenario = replace(opened, study=self.scenario.study)
+        for intervention in self.interventions:
+            if intervention != without:
                 with suppress(InputError):
-                    scenario = scenario.with_values({name: value})
-        for name, setting in settings.items():
-            if name == "seed" or opened[name] == self.opened[name] or name not in names_in_table(""):
-                with suppress(InputError):
-                    scenario = scenario.with_settings(**{name: setting})
+                    scenario = intervention.added_to(scenario)
+        scenario = self._reapply_values(scenario, changes.values)
+        scenario = self._reapply_settings(scenario, changes.settings, opened)
         return replace(self, opened=opened, scenario=scenario)
 
+    def _reapply_values(self, scenario: Scenario, values: Mapping[str, float]) -> Scenario:
+        scales = scenario.model.scales
+        scales_first = sorted(values, key=lambda name: name not in scales)
+        for name in scales_first:
+            if name in scenario.model.quantities and _as_written(scenario, name) == _as_written(self.baseline, name):
+                with suppress(InputError):
+                    scenario = scenario.with_values({name: values[name]})
+        return scenario
+
+    def _reapply_settings(self, scenario: Scenario, changed: Mapping[str, object], opened: Scenario) -> Scenario:
+        settings = dict(changed)
+        if opened.run.seed is None:
+            settings["seed"] = self.scenario.run.seed
+        else:
+            settings.setdefault("seed", opened.run.seed)
+        for name, value in settings.items():
+            file_overrides_it = name != "seed" and opened[name] != self.opened[name] and name in names_in_table("")
+            if not file_overrides_it:
+                with suppress(InputError):
+                    scenario = scenario.with_settings(**{name: value})
+        return scenario
+
     def name_of(self, run: Run) -> str:
-        """After the values that it was made with, and unlike the names of the pins."""
-        made = replace(self, scenario=run.scenario) if run.scenario.model == self.scenario.model else self
-        name = f"{self.scenario.name} {made.changed_values}".strip()
-        names = (f"{name} ({number})" if number > 1 else name for number in count(1))
-        return next(each for each in names if each not in {pin.name for pin in self.pins})
+        """Return a name for the run that lists its changed values, and that no pin has yet."""
+        source = self
+        if run.scenario.model == self.scenario.model:
+            source = replace(self, scenario=run.scenario)
+        stem = f"{self.scenario.name} {source.changed_values}".strip()
+        taken = {pin.name for pin in self.pins}
+        name = stem
+        number = 1
+        while name in taken:
+            number += 1
+            name = f"{stem} ({number})"
+        return name
 
 
 def _as_written(scenario: Scenario, name: str) -> object:
@@ -120,7 +187,7 @@ def _as_written(scenario: Scenario, name: str) -> object:
 
 @dataclass(frozen=True)
 class Snapshot:
-    """All that is kept of a session when its line drops."""
+    """The part of a session that is saved to disk, to be restored after a lost connection."""
 
     workspace: Workspace
     runs: Mapping[str, Run]  # the latest of each study
@@ -130,18 +197,23 @@ class Snapshot:
         """Whether losing it would cost more than opening the same target again."""
         is_long = any(run.seconds > 1 or run.result.progress < 1 for run in self.runs.values())
         workspace = self.workspace
-        is_unsaved = workspace.draft and workspace.draft.is_unsaved
-        return bool(is_long or is_unsaved or workspace.pins or workspace.interventions or any(workspace.changes()))
+        if is_long or workspace.has_unsaved_text or workspace.pins or workspace.interventions:
+            return True
+        changes = workspace.changes()
+        return bool(changes.values or changes.settings)
 
 
 def gives_same_result(one: Scenario, other: Scenario) -> bool:
-    def inputs(scenario: Scenario) -> object:
-        settings = [scenario[name] for name in SETTINGS if name not in COSMETIC]
-        # A single run holds its columns too; an ensemble only those that were asked for.
-        held = scenario.columns if scenario.run.columns or not scenario.is_random else ()
-        derived_curves = set(scenario.shown).difference(scenario.model.state_names, scenario.model.compartments, held)
-        swept = {axis.name for axis in scenario.sweep.axes if scenario.study == "sweep"}
-        values = {name: value for name, value in scenario.values.items() if name not in swept}
-        return scenario.model, values, scenario.events, scenario.data, scenario.study, settings, derived_curves
+    """Return whether a result computed for one scenario also serves the other."""
+    return _inputs_to_result(one) == _inputs_to_result(other)
 
-    return inputs(one) == inputs(other)
+
+def _inputs_to_result(scenario: Scenario) -> object:
+    model = scenario.model
+    settings = [scenario[name] for name in SETTINGS if name not in COSMETIC]
+    # A single run holds its columns too; an ensemble only those that were asked for.
+    held_columns = scenario.columns if scenario.run.columns or not scenario.is_random else ()
+    derived_curves = set(scenario.shown).difference(model.state_names, model.compartments, held_columns)
+    swept = {axis.name for axis in scenario.sweep.axes} if scenario.study == SWEEP.study else set()
+    values = {name: value for name, value in scenario.values.items() if name not in swept}
+    return model, values, scenario.events, scenario.data, scenario.study, settings, derived_curves

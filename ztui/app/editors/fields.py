@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from rich.text import Text
 from textual import events
@@ -19,29 +20,51 @@ from ztui.app.screens.dialogs import Dialog, text_field, text_of
 from ztui.model.errors import InputError
 from ztui.model.text import plain
 
-APART = "\n"  # between the values of fields that make no notation, since none can hold one
+SEPARATOR = "\n"  # joins the values of fields that have no notation, since no field can hold a line break
 _MOST_OFFERED = 40
 
 
 @dataclass(frozen=True)
 class Field:
+    """One line of a `FieldsDialog`: a choice if it has options, and else a text box."""
+
     label: str  # a field without one is hidden
     value: str = ""
-    options: Sequence[str] = ()  # one of these is chosen; with none, it is typed
-    words: Sequence[str] = ()  # that complete what is typed
+    options: Sequence[str] = ()
+    words: Sequence[str] = ()  # that Tab completes
 
 
 @dataclass(frozen=True)
 class Editor:
-    """What a FieldsDialog shows. Its functions take the fields' values."""
+    """What a `FieldsDialog` shows, and how it responds.
+
+    Attributes:
+        fields: The fields as they start.
+        written: Takes the fields' values and returns their text. Without it, the text is the first field's value.
+        follow: Takes the values and the index of the one that changed. It returns as many new fields, or None to
+            leave them as they are.
+        picture: Takes a valid text and returns a preview of it.
+    """
 
     fields: Sequence[Field]
-    written: Callable[..., str] | None = None  # their text, if that is more than the one field's
-    follow: Callable[[list[str], int], Sequence[Field] | None] = lambda values, changed: None  # new fields, as many
-    picture: Callable[[str], Sequence[str] | Text] = lambda text: ()  # of a valid text
+    written: Callable[..., str] | None = None
+    follow: Callable[[list[str], int], Sequence[Field] | None] = lambda values, changed: None
+    picture: Callable[[str], Sequence[str] | Text] = lambda text: ()
+
+
+def joined(*values: str) -> str:
+    """Return the text of fields that have no notation. Splitting it at `SEPARATOR` gives their values again."""
+    return SEPARATOR.join(values)
+
+
+class _Completions(NamedTuple):
+    prefix: str  # the word before the cursor
+    words: list[str]
 
 
 class Selector(Widget, can_focus=True):
+    """A choice among options, which the left and right arrows step through."""
+
     BINDINGS = [Binding("left", "step(-1)"), Binding("right,space", "step(1)")]
 
     class Changed(Message):
@@ -49,7 +72,8 @@ class Selector(Widget, can_focus=True):
 
     def __init__(self, options: Sequence[str], value: str) -> None:
         super().__init__()
-        self.options, self.value = options, value if value in options else options[0]
+        self.options = options
+        self.value = value if value in options else options[0]
 
     def action_step(self, step: int) -> None:
         self.value = self.options[(self.options.index(self.value) + step) % len(self.options)]
@@ -61,7 +85,10 @@ class Selector(Widget, can_focus=True):
 
 
 class FieldsDialog(Dialog[str | None]):
-    """Gives the text. What is typed or pasted on a choice goes to the line of text, in place of the fields."""
+    """Returns the fields' text once `check` accepts it, or None for Esc.
+
+    With `as_text`, a last line takes the whole text at once. Whatever is typed or pasted on a choice goes there.
+    """
 
     KEYS = "↑↓ field  ←→ choose  Tab complete  Enter accept  Esc back"
     BINDINGS = [
@@ -74,26 +101,30 @@ class FieldsDialog(Dialog[str | None]):
     def __init__(
         self, heading: str, advice: str, editor: Editor, check: Callable[[str], object], as_text: bool = True
     ) -> None:
-        self._editor, self._fields, self._check = editor, list(editor.fields), check
-        self._inputs = [
-            Selector(each.options, each.value) if each.options else text_field(each.value) for each in self._fields
-        ]
-        self._labels = [Static(Content(each.label), classes="label") for each in self._fields]
-        self._values = [each.value for each in self._inputs]
+        self._editor = editor
+        self._fields = list(editor.fields)
+        self._check = check
+        self._inputs = [_widget_for(field) for field in self._fields]
+        self._labels = [Static(Content(field.label), classes="label") for field in self._fields]
+        self._values = [widget.value for widget in self._inputs]
         self._text = self._composed()
         self._line = text_field(self._text) if editor.written and as_text else None
-        rows = [Horizontal(*pair, classes="field") for pair in zip(self._labels, self._inputs)]
-        self._rows = [*rows]
-        rows += [Horizontal(Static("or as text", classes="label"), self._line, classes="field")] if self._line else []
+        self._rows = [Horizontal(label, widget, classes="field") for label, widget in zip(self._labels, self._inputs)]
         self._offers = Static(classes="offers")
         self._picture = Static(classes="preview")
         self._error = Static(classes="error")
-        above = [Static(text_of([advice]), classes="advice")] if advice else []
-        super().__init__(heading, *above, *rows, self._offers, self._picture, self._error)
+        body: list[Widget] = []
+        if advice:
+            body.append(Static(text_of([advice]), classes="advice"))
+        body += self._rows
+        if self._line:
+            body.append(Horizontal(Static("or as text", classes="label"), self._line, classes="field"))
+        super().__init__(heading, *body, self._offers, self._picture, self._error)
 
     def keep_typing(self) -> None:
-        """The first field holds the start of what the user is typing, so it is not selected for replacing."""
-        if isinstance(first := self._inputs[0], Input):
+        """Leave the first field's text unselected, since it is the start of what the user is typing."""
+        first = self._inputs[0]
+        if isinstance(first, Input):
             first.select_on_focus = False
 
     def _composed(self) -> str:
@@ -113,40 +144,47 @@ class FieldsDialog(Dialog[str | None]):
             self._show()
 
     def _take_fields(self) -> None:
-        values = [each.value for each in self._inputs]
-        for changed in [index for index, pair in enumerate(zip(values, self._values)) if pair[0] != pair[1]][:1]:
-            self._fields = list(self._editor.follow(values, changed) or ()) or [
-                Field(each.label, value, each.options, each.words) for each, value in zip(self._fields, values)
-            ]
-            for field, label, widget in zip(self._fields, self._labels, self._inputs):
-                label.update(Content(field.label))
-                if isinstance(widget, Selector):
-                    widget.options = field.options
-                if widget.value != field.value:
-                    widget.value = field.value
-                    widget.refresh()
-            self._values = [each.value for each in self._fields]
-            self._text = self._composed()
-            if self._line:
-                self._line.value = self._text
-            self._show()
+        """If a field has changed, let the editor adjust the others, and compose the text again."""
+        values = [widget.value for widget in self._inputs]
+        changed = [index for index, value in enumerate(values) if value != self._values[index]]
+        if not changed:
+            return
+        fields = self._editor.follow(values, changed[0])
+        if not fields:
+            fields = [replace(field, value=value) for field, value in zip(self._fields, values)]
+        self._set_fields(fields)
+        self._text = self._composed()
+        if self._line:
+            self._line.value = self._text
+        self._show()
 
-    def _completions(self) -> tuple[str, list[str]]:
-        """The word before the cursor, and what the focused field offers for it."""
+    def _set_fields(self, fields: Sequence[Field]) -> None:
+        self._fields = list(fields)
+        for field, label, widget in zip(fields, self._labels, self._inputs):
+            label.update(Content(field.label))
+            if isinstance(widget, Selector):
+                widget.options = field.options
+            if widget.value != field.value:
+                widget.value = field.value
+                widget.refresh()
+        self._values = [field.value for field in fields]
+
+    def _completions(self) -> _Completions:
         for field, widget in zip(self._fields, self._inputs):
-            if widget.has_focus and isinstance(widget, Input):
-                is_selected = widget.selection.start != widget.selection.end
-                start = "" if is_selected else re.split(r"\W", widget.value[: widget.cursor_position])[-1]
-                return start, [word for word in field.words if word.startswith(start)]
-            if widget.has_focus:
-                return "", list(field.options)
-        return "", []
+            if not widget.has_focus:
+                continue
+            if isinstance(widget, Selector):
+                return _Completions("", list(field.options))
+            is_selected = widget.selection.start != widget.selection.end
+            prefix = "" if is_selected else re.split(r"\W", widget.value[: widget.cursor_position])[-1]
+            return _Completions(prefix, [word for word in field.words if word.startswith(prefix)])
+        return _Completions("", [])
 
     def _show(self) -> bool:
-        """Show the offers, and the picture or the mistake. Returns whether the text is valid."""
+        """Show the completions, and the preview or the mistake. Return whether the text is valid."""
         for field, row in zip(self._fields, self._rows):
             row.display = bool(field.label)
-        self._offers.update(Content(plain("  ".join(self._completions()[1][:_MOST_OFFERED]))))
+        self._offers.update(Content(plain("  ".join(self._completions().words[:_MOST_OFFERED]))))
         try:
             self._check(self._text)
         except InputError as error:
@@ -159,9 +197,11 @@ class FieldsDialog(Dialog[str | None]):
         return True
 
     def action_complete(self) -> None:
-        (start, words), focused = self._completions(), self.focused
-        if start and words and isinstance(focused, Input) and words != [start]:
-            focused.insert_text_at_cursor(next(word for word in words if word != start)[len(start) :])
+        """Complete the word before the cursor, or else go to the next field."""
+        prefix, words = self._completions()
+        longer_words = [word for word in words if word != prefix]
+        if prefix and longer_words and isinstance(self.focused, Input):
+            self.focused.insert_text_at_cursor(longer_words[0].removeprefix(prefix))
         else:
             self.focus_next()
 
@@ -183,3 +223,7 @@ class FieldsDialog(Dialog[str | None]):
             self.set_focus(self._line)
             self._line.value = self._text = text
             self._line.cursor_position = len(text)
+
+
+def _widget_for(field: Field) -> Selector | Input:
+    return Selector(field.options, field.value) if field.options else text_field(field.value)

@@ -12,9 +12,11 @@ from textual.strip import Strip
 from textual.widget import Widget
 from textual.widgets import Static
 
-from ztui.app.rows import COARSE, FINE, ValueRow, value_rows
+from ztui.app.rows import value_rows
 from ztui.app.screens.dialogs import Dialog, Prompt
 from ztui.app.session import Session
+from ztui.app.turning import COARSE, FINE
+from ztui.app.value_row import ValueRow
 from ztui.charts.terminal.canvas import Canvas
 from ztui.charts.terminal.look import Look
 from ztui.charts.terminal.matrix import draw_matrix
@@ -25,16 +27,21 @@ from ztui.scenario.scenario import Scenario
 
 
 class HeatMap(Widget, can_focus=True):
+    """Draws a value by two groups, with a cursor on one cell."""
+
     def __init__(self, grouped: Grouped, look: Look) -> None:
         super().__init__()
-        self.members, self.look = [group.members for group in grouped.groups], look
-        self.values, self.cursor = np.zeros([*map(len, self.members)]), (0, 0)
-        self.styles.height, self._strips = min(len(self.values) + 2, 60), list[Strip]()
+        self.down, self.across = (group.members for group in grouped.groups)
+        self.look = look
+        self.values = np.zeros((len(self.down), len(self.across)))
+        self.cursor = (0, 0)  # row and column
+        self.styles.height = min(len(self.values) + 2, 60)
+        self._strips: list[Strip] = []
 
     def render_line(self, y: int) -> Strip:
         if y == 0 or not self._strips:
             canvas = Canvas.blank(*self.size)
-            draw_matrix(canvas, self.values, self.members[0], self.members[1], self.cursor, self.look)
+            draw_matrix(canvas, self.values, self.down, self.across, self.cursor, self.look)
             self._strips = [Strip(line, canvas.width).apply_style(self.rich_style) for line in canvas.lines(self.look)]
         return self._strips[y] if y < len(self._strips) else Strip.blank(self.size.width, self.rich_style)
 
@@ -45,7 +52,7 @@ class HeatMap(Widget, can_focus=True):
 
 
 class MatrixEditor(Dialog[None]):
-    """Each change goes to the session at once, so the chart behind it answers."""
+    """Edits the cells of a heat map. Each change goes to the session at once, so the chart behind it follows."""
 
     KEYS = "←→↑↓ cell  + - turn  Enter type  x reset  u undo  Esc back"
     BINDINGS = [
@@ -65,8 +72,10 @@ class MatrixEditor(Dialog[None]):
     ]
 
     def __init__(self, session: Session, grouped: Grouped, look: Look) -> None:
-        self._session, self._grouped = session, grouped
-        self._map, self._caption = HeatMap(grouped, look), Static(classes="preview")
+        self._session = session
+        self._grouped = grouped
+        self._map = HeatMap(grouped, look)
+        self._caption = Static(classes="preview")
         self._rows: list[ValueRow] = []
         down, across = (group.name for group in grouped.groups)
         super().__init__(f"{grouped.name}: {down} down, {across} across", self._caption, self._map)
@@ -85,10 +94,12 @@ class MatrixEditor(Dialog[None]):
         if has_changed and self._session.scenario.model.grouped.get(self._grouped.name) != self._grouped:
             self.dismiss()  # its file has been rewritten, or an undo has gone back to another model
             return
-        self._rows = value_rows(self._session.workspace, self._grouped.members) if has_changed else self._rows
+        if has_changed:
+            self._rows = value_rows(self._session.workspace, self._grouped.members)
         self._map.show(self._rows)
         row = self._row
-        self._caption.update(Content(plain(error or f"{'*' if row.is_changed else ''}{row.name} = {row.shown}")))
+        mark = "*" if row.is_changed else ""
+        self._caption.update(Content(plain(error or f"{mark}{row.name} = {row.shown}")))
 
     def _change(self, change: Callable[[Scenario], Scenario], gesture: str = "") -> None:
         try:
@@ -99,8 +110,10 @@ class MatrixEditor(Dialog[None]):
             self._show()
 
     def action_move(self, down: int, across: int) -> None:
-        row, column = np.clip(np.add(self._map.cursor, (down, across)), 0, np.subtract(self._map.values.shape, 1))
-        self._map.cursor = int(row), int(column)
+        row, column = self._map.cursor
+        row = min(max(row + down, 0), len(self._map.down) - 1)
+        column = min(max(column + across, 0), len(self._map.across) - 1)
+        self._map.cursor = (row, column)
         self._show(has_changed=False)
 
     def action_turn(self, amount: float) -> None:

@@ -1,4 +1,4 @@
-"""A prior, by its kind, with its shape drawn."""
+"""The editor for a prior, and the values and priors that a new fit starts with."""
 
 from __future__ import annotations
 
@@ -13,34 +13,48 @@ from ztui.scenario.fitting import FAMILIES, Prior
 from ztui.scenario.population import population_parameters
 from ztui.scenario.scenario import Scenario
 
-_WIDTH, _HEIGHT = 60, 3
+_WIDTH = 60  # of the density's picture, in cells
+_HEIGHT = 3
+_BARS = " ▁▂▃▄▅▆▇█"  # by their height in eighths of a cell
 
 
 def seeds_of(scenario: Scenario) -> set[str]:
-    """What gives the starting number of the infected: a state itself, or the parameters that it is worked out from."""
+    """Return the values that set how many are infected at the start: states, or the parameters that give them."""
     model = scenario.model
-    sources = (set() if name in scenario.values else names_in(model.quantities[name].value) for name in model.infected)
-    return {each for name, own in zip(model.infected, sources) for each in own or [name]}
+    seeds: set[str] = set()
+    for state in model.infected:
+        parameters = () if state in scenario.values else names_in(model.quantities[state].value)
+        seeds.update(parameters or [state])
+    return seeds
 
 
 def likely_free(scenario: Scenario) -> set[str]:
-    """The values that a user would fit. Counts of new cases say little of any rate but that of infection."""
-    model, series = scenario.model, scenario.fit.observe
-    infected, names = set(model.infected), set(model.parameter_names)
-    infections = [
-        flow.rate for flow in model.flows if sum(count for name, count in flow.change.items() if name in infected) > 0
-    ]
-    counted = {name for each in series for inflow in inflows_used(model, each.expression) for name in inflow.states}
-    if infections and len(series) == 1 and counted & infected:
-        names &= reach(model.starting_definitions(tuple(scenario.values)), *infections)
-    shown = (name for name in names_in(*(each.expression for each in series)) if name in model.state_names)
-    names |= seeds_of(scenario) | {name for name in shown if name not in infected}
-    worked_out = {each.name for each in model.parameters if names_in(each.value) and each.name not in scenario.values}
-    return names - worked_out - {*population_parameters(scenario), *model.scales}
+    """Return the names of the values that a user would probably fit."""
+    model = scenario.model
+    observations = scenario.fit.observe
+    infected = set(model.infected)
+    names = set(model.parameter_names)
+    infection_rates = []
+    for flow in model.flows:
+        if sum(count for state, count in flow.change.items() if state in infected) > 0:
+            infection_rates.append(flow.rate)
+    counted_states: set[str] = set()
+    for observation in observations:
+        for inflow in inflows_used(model, observation.expression):
+            counted_states.update(inflow.states)
+    if infection_rates and len(observations) == 1 and counted_states & infected:
+        # Counts of new cases say little of any rate but that of infection.
+        names &= reach(model.starting_definitions(tuple(scenario.values)), *infection_rates)
+    observed = names_in(*(observation.expression for observation in observations))
+    names |= seeds_of(scenario)
+    names |= {name for name in observed if name in model.state_names and name not in infected}
+    derived = {parameter.name for parameter in model.parameters if names_in(parameter.value)}
+    names -= derived.difference(scenario.values)
+    return names - {*population_parameters(scenario), *model.scales}
 
 
 def default_prior(value: float, at_least: float = 0.0) -> str:
-    """One that reaches up to `at_least`, for a positive value."""
+    """Return the text of a wide prior about the value. For a positive value, it reaches up to `at_least`."""
     if 0 < 100 * value < at_least:
         return f"loguniform({value / 100:.3g}, {at_least:.3g})"
     family = "loguniform" if value > 0 else "normal"
@@ -48,7 +62,7 @@ def default_prior(value: float, at_least: float = 0.0) -> str:
 
 
 def _arguments(family: str, value: float) -> list[str]:
-    """Those that put the prior loosely about the value."""
+    """Return the arguments that spread a prior of this family widely about the value."""
     size = abs(value) or 1.0
     numbers = {
         "uniform": (min(value - size, 0) if value < 0 else 0, value + 3 * size),
@@ -60,49 +74,70 @@ def _arguments(family: str, value: float) -> list[str]:
     return [f"{number:.3g}" for number in numbers[family]]
 
 
+def _argument_names(family: str) -> list[str]:
+    return FAMILIES[family][0].split(", ")
+
+
 def prior_editor(scenario: Scenario, text: str) -> Editor:
-    model, start = scenario.model, scenario.start()
-    series = scenario.fit.observe
-    names = [*variable_names(model), *(name for each in series for name in (*each.shares, each.noise_names(series)[0]))]
+    """Return the editor for the prior in `text`, or if that is empty for the first value that is not yet free."""
+    model = scenario.model
+    start = scenario.start()
+    observations = scenario.fit.observe
+    names = variable_names(model)
+    for observation in observations:
+        names += [*observation.shares, observation.noise_names(observations)[0]]
 
     def fields(name: str, family: str, arguments: list[str] | None = None) -> list[Field]:
-        labels = [*FAMILIES[family][0].split(", "), ""]
-        values = [*(arguments or _arguments(family, start.get(name, 1.0))), ""]
-        return [
-            Field("value", name, [*dict.fromkeys([*names, name])]),
-            Field("kind", family, [*FAMILIES]),
-            *map(Field, labels[:2], values),
-        ]
+        arguments = arguments or _arguments(family, start.get(name, 1.0))
+        argument_fields = [Field(label, value) for label, value in zip(_argument_names(family), arguments)]
+        if len(argument_fields) == 1:
+            argument_fields.append(Field(""))  # hidden, since the number of fields cannot change
+        options = list(dict.fromkeys([*names, name]))
+        return [Field("value", name, options), Field("kind", family, list(FAMILIES)), *argument_fields]
+
+    def written(name: str, family: str, *arguments: str) -> str:
+        used = arguments[: len(_argument_names(family))]
+        return f"{name}={family}({', '.join(used)})"
+
+    def follow(values: list[str], changed: int) -> list[Field] | None:
+        name, family, *_ = values
+        is_name_or_family = changed < 2
+        return fields(name, family) if is_name_or_family else None
+
+    def picture(text: str) -> list[str]:
+        is_one_prior = text.strip() and ";" not in text
+        return _shape(Prior.read(text, model)) if is_one_prior else []
 
     if text:
         prior = Prior.read(text, model)
-        first = fields(prior.name, prior.family, [*map(exact, prior.arguments)])
+        first_fields = fields(prior.name, prior.family, [exact(argument) for argument in prior.arguments])
     else:
-        free = {each.name for each in scenario.fit.free}
-        first = fields(next((name for name in names if name not in free), names[0]), "uniform")
-    return Editor(
-        first,
-        lambda name, family, *numbers: f"{name}={family}({', '.join(numbers[: FAMILIES[family][0].count(',') + 1])})",
-        lambda values, changed: fields(values[0], values[1]) if changed < 2 else None,
-        lambda text: _shape(Prior.read(text, model)) if text.strip() and ";" not in text else (),
-    )
+        free = {prior.name for prior in scenario.fit.free}
+        first_fields = fields(next((name for name in names if name not in free), names[0]), "uniform")
+    return Editor(first_fields, written, follow, picture)
 
 
 def _shape(prior: Prior) -> list[str]:
-    """The density, over a linear axis or, where the kind is logarithmic, over the logarithm."""
-    x, (first, second, *_) = np.linspace(0, 1, _WIDTH), (*prior.arguments, 0.0)
+    """Return lines that draw the density, over the logarithm of the value if the family is logarithmic."""
+    x = np.linspace(0, 1, _WIDTH)
     with np.errstate(all="ignore"):
         if prior.family == "exponential":
-            ends, density = (0.0, 5 / first), np.exp(-5 * x)
+            (rate,) = prior.arguments
+            low, high = 0.0, 5 / rate
+            density = np.exp(-5 * x)
         elif prior.family.endswith("uniform"):
-            ends, density = (first, second), np.ones(_WIDTH)
+            low, high = prior.arguments
+            density = np.ones(_WIDTH)
         else:
-            ends = (first - 3 * second, first + 3 * second)
+            mean, sd = prior.arguments
+            low, high = mean - 3 * sd, mean + 3 * sd
             density = np.exp(-((6 * x - 3) ** 2) / 2)
-        low, high = (rounded(float(np.exp(end)) if prior.family == "lognormal" else end, 3) for end in ends)
-    eighths = np.rint(8 * (_HEIGHT * density - np.arange(_HEIGHT)[::-1, None]).clip(0, 1)).astype(int)
+        if prior.family == "lognormal":
+            low, high = float(np.exp(low)), float(np.exp(high))
+        low_label, high_label = rounded(low, 3), rounded(high, 3)
+    lines = []
+    for level in reversed(range(_HEIGHT)):
+        eighths = np.rint(8 * (_HEIGHT * density - level).clip(0, 1)).astype(int)
+        lines.append("".join(_BARS[height] for height in eighths))
     caption = "(a logarithmic axis)" if prior.family.startswith("log") else ""
-    return [
-        *("".join(" ▁▂▃▄▅▆▇█"[each] for each in row) for row in eighths),
-        low + caption.center(_WIDTH - len(low + high)) + high,
-    ]
+    return [*lines, low_label + caption.center(_WIDTH - len(low_label + high_label)) + high_label]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from textual import events
@@ -15,8 +16,8 @@ from textual.widgets import OptionList, Static
 
 from ztui.app.editors.fields import Editor, Field, FieldsDialog
 from ztui.app.editors.notations import editor_of, incidences_of
-from ztui.app.rows import SettingRow
-from ztui.app.screens.dialogs import Checklist, Choices, Chooser, Dialog, text_of
+from ztui.app.screens.dialogs import Checklist, ChecklistLine, Choices, Chooser, Dialog, text_of
+from ztui.app.setting_row import SettingRow
 from ztui.model.errors import InputError
 from ztui.model.groups import is_indexed
 from ztui.model.text import plain
@@ -26,65 +27,85 @@ from ztui.scenario.quoting import quoted, split_outside_quotes
 from ztui.scenario.scenario import Scenario
 
 _MOST_PARAMETERS = 500
-_OF_COLUMNS = ("observe", "where", "time", "cumulative", "noise")
+_SETTINGS_THAT_NAME_COLUMNS = ("observe", "where", "time", "cumulative", "noise")
 
 
 async def ask_for_setting(app: App[int], scenario: Scenario, row: SettingRow) -> str | None:
-    """The setting's new text, or None if the user backed out."""
-    kind, name = row.setting.kind, row.name
-    advice = f"{row.hint[0].upper()}{row.hint[1:]}."
-
-    def check(text: str) -> None:
-        row.enter(scenario, text)
-
-    options: Sequence[str] = kind.options if isinstance(kind, Choice) else ()
-    if isinstance(kind, Flag):
-        options = ("on", "off")
-    if name in ("overlay", "stand_in"):
-        options = ["(none)", *(entry.target for entry in catalogue())]
+    """Open the dialog that suits the row's setting. Return its new text, or None if the user backed out."""
+    options = _options_of(row)
     if options:
-        index = await app.push_screen_wait(Chooser(f"{name}: {row.hint}", options))
+        index = await app.push_screen_wait(Chooser(f"{row.name}: {row.hint}", options))
         return None if index is None else options[index].replace("(none)", "")
-    if name in ("columns", "show"):
-        return await ask_for_names(app, scenario, name)
-    columns = await asyncio.to_thread(_columns_of, scenario) if name in _OF_COLUMNS else []
-    if not isinstance(kind, ParsedList):
-        return await app.push_screen_wait(
-            FieldsDialog(name, advice, editor_of(name, scenario, row.editable, columns), check)
-        )
+    if row.name in ("columns", "show"):
+        return await ask_for_names(app, scenario, row.name)
+    columns = []
+    if row.name in _SETTINGS_THAT_NAME_COLUMNS:
+        columns = await asyncio.to_thread(_columns_of, scenario)
+    if isinstance(row.setting.kind, ParsedList):
+        return await _ask_for_list(app, scenario, row, columns)
+    editor = editor_of(row.name, scenario, row.editable, columns)
+    return await app.push_screen_wait(FieldsDialog(row.name, _advice_on(row), editor, partial(row.enter, scenario)))
+
+
+def _options_of(row: SettingRow) -> Sequence[str]:
+    kind = row.setting.kind
+    if row.name in ("overlay", "stand_in"):
+        return ["(none)", *(entry.target for entry in catalogue())]
+    if isinstance(kind, Flag):
+        return ("on", "off")
+    return kind.options if isinstance(kind, Choice) else ()
+
+
+def _advice_on(row: SettingRow) -> str:
+    return f"{row.hint[0].upper()}{row.hint[1:]}."
+
+
+async def _ask_for_list(app: App[int], scenario: Scenario, row: SettingRow, columns: Sequence[str]) -> str | None:
+    name = row.name
+    advice = _advice_on(row)
+    check = partial(row.enter, scenario)
+    items = [scenario[name]] if isinstance(scenario[name], str) else list(scenario[name])
 
     async def ask_for_item(text: str) -> str | None:
         editor = editor_of(name, row.enter(scenario, items), text, columns)
         return await app.push_screen_wait(FieldsDialog(name, advice, editor, check))
 
-    items = [scenario[name]] if isinstance(scenario[name], str) else list(scenario[name])
-    if not items or (name == "noise" and len(scenario.fit.observe) < 2 > len(items)):
+    needs_only_one = name == "noise" and len(scenario.fit.observe) < 2 and len(items) < 2
+    if not items or needs_only_one:
         return await ask_for_item("".join(items))
-    first = 0
-    while isinstance(choice := await app.push_screen_wait(ItemList(name, advice, items, first)), int):
-        if choice > len(items):
+    highlighted = 0
+    while True:
+        choice = await app.push_screen_wait(ItemList(name, advice, items, highlighted))
+        if choice is None:
+            return None
+        if isinstance(choice, str):  # the user has begun to type the whole list
+            dialog = FieldsDialog(name, f"{advice} Separate several with ;", Editor([Field("as text", choice)]), check)
+            dialog.keep_typing()
+            return await app.push_screen_wait(dialog)
+        if choice > len(items):  # Done
             return "; ".join(items)
-        if (text := await ask_for_item(items[choice] if choice < len(items) else "")) is not None:
-            items[choice : choice + 1] = [each.strip() for each in split_outside_quotes(text, ";") if each.strip()]
-            first = len(items) + 1
-    if choice is None:
-        return None
-    dialog = FieldsDialog(name, f"{advice} Part several with ;", Editor([Field("as text", choice)]), check)
-    dialog.keep_typing()
-    return await app.push_screen_wait(dialog)
+        text = await ask_for_item(items[choice] if choice < len(items) else "")
+        if text is not None:
+            items[choice : choice + 1] = [part.strip() for part in split_outside_quotes(text, ";") if part.strip()]
+            highlighted = len(items) + 1  # Done
 
 
 async def ask_for_names(app: App[int], scenario: Scenario, setting: str) -> str | None:
-    """The curves to draw, or the CSV's columns."""
+    """Offer a checklist for the setting "show" or "columns". Return the ticked names as its text, or None for Esc."""
     model = scenario.model
-    wholes = [*model.compartments, *(name for name in model.curve_names if not is_indexed(name))]
-    wholes += ["Rt()" if "Rt" in model.names else "Rt"] if model.infected else []
-    names = [*dict.fromkeys((*wholes, *incidences_of(model), *model.curve_names, *scenario.shown))]
+    names = [*model.compartments, *(name for name in model.curve_names if not is_indexed(name))]
+    if model.infected:
+        names.append("Rt()" if "Rt" in model.names else "Rt")
+    names += [*incidences_of(model), *model.curve_names, *scenario.shown]
     chosen = set(scenario.shown)
     if setting == "columns":
         chosen = set(scenario.columns)
-        names = [*dict.fromkeys((*names, *scenario.columns, *model.parameter_names[:_MOST_PARAMETERS]))]
-    lines = [(f"{name} {model.label(name)}" if model.label(name) != name else name, name in chosen) for name in names]
+        names += [*scenario.columns, *model.parameter_names[:_MOST_PARAMETERS]]
+    names = list(dict.fromkeys(names))
+    lines = []
+    for name in names:
+        label = model.label(name)
+        lines.append(ChecklistLine(name if label == name else f"{name} {label}", name in chosen))
     ticked = await app.push_screen_wait(Checklist("Curves" if setting == "show" else "Columns", lines))
     return None if ticked is None else ", ".join(names[index] for index in ticked)
 
@@ -92,22 +113,28 @@ async def ask_for_names(app: App[int], scenario: Scenario, setting: str) -> str 
 def _columns_of(scenario: Scenario) -> list[str]:
     from ztui.io.tables.reader import read_table  # its libraries are not needed at launch
 
-    plain_table = scenario.with_settings(time="", where=(), count="none", cumulative=(), time_format="auto").table
-    for options in (scenario.table, plain_table) if scenario.fit.data else ():
-        with suppress(InputError):
-            return [quoted(column.name) for column in read_table(Path(scenario.fit.data).expanduser(), options).columns]
+    if scenario.fit.data:
+        # The setting that is being edited may be what keeps the file from being read.
+        defaults = scenario.with_settings(time="", where=(), count="none", cumulative=(), time_format="auto")
+        for options in (scenario.table, defaults.table):
+            with suppress(InputError):
+                table = read_table(Path(scenario.fit.data).expanduser(), options)
+                return [quoted(column.name) for column in table.columns]
     return [name for name in scenario.data if name != "t"]
 
 
 class ItemList(Dialog[int | str | None]):
-    """Gives the index of the line chosen: an item, Add or Done. Text that is typed or pasted is given back as it is."""
+    """Lists the items of a setting, then "Add another" and "Done", and removes from `items` in place.
+
+    It returns the index of the line chosen, or any text that is typed or pasted, or None for Esc.
+    """
 
     KEYS = "Enter edit  Del remove  Esc back"
     BINDINGS = [Binding("delete,backspace", "remove")]
 
     def __init__(self, heading: str, advice: str, items: list[str], first: int) -> None:
-        """It removes from `items` in place."""
-        self._items, self._list = items, Choices()
+        self._items = items
+        self._list = Choices()
         super().__init__(heading, Static(text_of([advice]), classes="advice"), self._list)
         self._show(first)
 
@@ -116,7 +143,9 @@ class ItemList(Dialog[int | str | None]):
         self._list.highlighted = index
 
     def action_remove(self) -> None:
-        del self._items[(index := self._list.highlighted or 0) : index + 1]
+        index = self._list.highlighted or 0
+        if index < len(self._items):
+            del self._items[index]
         self._show(index)
 
     def on_option_list_option_selected(self, event: OptionList.OptionSelected) -> None:

@@ -14,6 +14,8 @@ _STYLES = {"holds": "", "differs": "$accent", "skipped": "$muted"}
 
 
 class ClaimList(Dialog[Claim | None]):
+    """Lists the claims with their verdicts, and returns the one whose preset is to be opened."""
+
     KEYS = "↑↓ choose  Enter open its preset  Esc back"
 
     def __init__(self) -> None:
@@ -31,17 +33,20 @@ class ClaimList(Dialog[Claim | None]):
         self.run = run
         claims = self._claims
         head, *lines = claim_lines(claims, min(self.app.size.width, 120) - 5)
-        status = error or verdict_counts(claims) + ("" if run and run.result.progress >= 1 else " Working...")
-        self._head.update(text_of([status, f"# {head}"]))
+        status = verdict_counts(claims)
+        if not run or run.result.progress < 1:
+            status += " Working..."
+        self._head.update(text_of([error or status, f"# {head}"]))
         index = self._list.highlighted or 0
-        self._list.set_options(Content.styled(line, _STYLES[each.verdict]) for line, each in zip(lines, claims))
+        self._list.set_options(Content.styled(line, _STYLES[claim.verdict]) for line, claim in zip(lines, claims))
         self._list.highlighted = min(index, len(claims) - 1) if claims else None
 
     def on_resize(self) -> None:
         self.show(self.run, "")
 
     def on_option_list_option_highlighted(self, event: OptionList.OptionHighlighted) -> None:
-        for claim in self._claims[event.option_index :][:1]:
+        if event.option_index < len(self._claims):
+            claim = self._claims[event.option_index]
             self._detail.update(text_of([f"# {claim.claim}", claim.reason]))
 
     def on_option_list_option_selected(self, event: OptionList.OptionSelected) -> None:

@@ -10,38 +10,44 @@ from textual.app import App
 from ztui.app.command_line import command_of
 from ztui.app.screens.dialogs import Chooser, Confirm
 from ztui.app.session import Session
+from ztui.app.workspace import Workspace
 from ztui.io.export import csv_chunks
 from ztui.io.targets import model_bytes
 from ztui.model.errors import InputError
 from ztui.results import Note, Rank
 
 # Base64 makes these 100,000 bytes, which is hterm's limit, and a million, which is about tmux's.
-SAFE_BYTES, MOST_BYTES = 74_994, 750_000
+SAFE_BYTES = 74_994
+MOST_BYTES = 750_000
 _CHOICES = ("The CSV of this view", "The model", "The command that makes this view again")
+_CSV, _MODEL, _COMMAND = range(len(_CHOICES))
+_SAVE_INSTEAD, _COPY_ANYWAY = range(2)
 
 
 async def ask_and_copy(app: App[int], session: Session) -> bool:
-    """Returns whether the user would rather save it, since it cannot be copied."""
+    """Ask what to copy, and copy it. Return whether the user would rather save it, since it cannot be copied."""
     choice = await app.push_screen_wait(Chooser("Copy", _CHOICES))
-    draft = session.workspace.draft
     try:
-        if choice == 0:
+        if choice == _CSV:
             await session.idle.wait()
             if session.result is None or not session.result.table():
                 session.say(Note("There is no result to copy.", Rank.ERROR))
                 return False
             return await copy(app, session, "the CSV", csv_chunks(session.result.table()))
-        if choice == 1:
-            is_whole = draft and not (session.workspace.interventions or session.workspace.changes()[0])
-            text = (
-                draft.text.encode("utf-8", "replace") if draft and is_whole else model_bytes(session.scenario, ".toml")
-            )
-            return await copy(app, session, "the model", [text])
-        if choice == 2:
+        if choice == _MODEL:
+            return await copy(app, session, "the model", [_model_text(session.workspace)])
+        if choice == _COMMAND:
             return await copy(app, session, "the command", [command_of(session.workspace).encode("utf-8", "replace")])
     except InputError as error:
         return bool(await app.push_screen_wait(Confirm("Copy", f"{error}\nSave it instead?")))
     return False
+
+
+def _model_text(workspace: Workspace) -> bytes:
+    """Return the user's own text, with its comments, unless the form has changed the model since."""
+    if workspace.draft and not (workspace.interventions or workspace.changes().values):
+        return workspace.draft.text.encode("utf-8", "replace")
+    return model_bytes(workspace.scenario, ".toml")
 
 
 def _terminal_without_clipboard() -> str:
@@ -60,24 +66,34 @@ def _terminal_without_clipboard() -> str:
 
 
 async def copy(app: App[int], session: Session, what: str, chunks: Iterable[bytes]) -> bool:
-    """Returns whether the user would rather save it, since it is too long or the terminal cannot copy."""
-    if terminal := _terminal_without_clipboard():
+    """Copy the chunks, which messages call `what`.
+
+    Return whether the user would rather save them, since they are too long or the terminal cannot copy.
+    """
+    terminal = _terminal_without_clipboard()
+    if terminal:
         question = f"{terminal} does not let a program set the clipboard.\nSave {what} instead?"
         return bool(await app.push_screen_wait(Confirm("Copy", question)))
     content = b""
     for chunk in chunks:
-        if len(content := content + chunk) > MOST_BYTES:
+        content += chunk
+        if len(content) > MOST_BYTES:
             break
     if len(content) > SAFE_BYTES:
-        size = f"over {MOST_BYTES // 1000}" if len(content) > MOST_BYTES else len(content) // 1000
-        options = [
-            "Save it instead",
-            *(["Copy it anyway: many terminals take this much"] if len(content) <= MOST_BYTES else []),
-        ]
-        heading = f"Some terminals take only {SAFE_BYTES // 1000} kB, and {what} is {size} kB"
-        if (choice := await app.push_screen_wait(Chooser(heading, options))) != 1:
-            return choice == 0
+        choice = await app.push_screen_wait(_too_long_dialog(what, len(content)))
+        if choice != _COPY_ANYWAY:
+            return choice == _SAVE_INSTEAD
     app.copy_to_clipboard(content.decode())
     advice = "If nothing arrives, let the terminal set the clipboard (in tmux: set -g set-clipboard on)."
     session.say(Note(f"Copied {what}, {len(content):,} bytes. {advice}"))
     return False
+
+
+def _too_long_dialog(what: str, byte_count: int) -> Chooser:
+    options = ["Save it instead"]
+    if byte_count > MOST_BYTES:
+        size = f"over {MOST_BYTES // 1000}"
+    else:
+        size = str(byte_count // 1000)
+        options.append("Copy it anyway: many terminals take this much")
+    return Chooser(f"Some terminals take only {SAFE_BYTES // 1000} kB, and {what} is {size} kB", options)

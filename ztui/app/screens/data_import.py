@@ -17,7 +17,7 @@ from textual.widgets import Static
 
 from ztui.app.editors.observed_column import ObservedColumn
 from ztui.app.editors.prior import default_prior, likely_free, seeds_of
-from ztui.app.screens.dialogs import Checklist, Chooser, Dialog
+from ztui.app.screens.dialogs import Checklist, ChecklistLine, Chooser, Dialog
 from ztui.app.screens.file_browser import FileBrowser
 from ztui.app.views import variable_names
 from ztui.charts.prose import table_lines
@@ -41,29 +41,58 @@ _ADVICE = "A table, such as a CSV file or a workbook."
 _PREVIEW_ROWS = 4
 _MOST_PLACES = 5000
 _SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx")
-_OF_ONE_FILE = ("time", "where", "count", "cumulative", "sheet", "window", "origin", "observe", "known", "hold_out")
-_WORDS = {"dmy": "day, month, year", "mdy": "month, day, year", "ymd": "year, month, day", "number": "plain numbers"}
-_WORDS |= {"point": "a decimal point: 1.5", "comma": "a decimal comma: 1,5"}
+_SETTINGS_TO_CLEAR = (
+    "time",
+    "where",
+    "count",
+    "cumulative",
+    "sheet",
+    "window",
+    "origin",
+    "observe",
+    "known",
+    "hold_out",
+)
+_SETTINGS_TO_CLEAR_FOR_ANOTHER_FILE = ("time_format", "first_year")
+_COUNTING_PERIODS = ("day", "week", "month")
+_CHOICE_LABELS = {
+    "dmy": "day, month, year",
+    "mdy": "month, day, year",
+    "ymd": "year, month, day",
+    "number": "plain numbers",
+    "point": "a decimal point: 1.5",
+    "comma": "a decimal comma: 1,5",
+}
+
+_SettingsByAnswer = dict[str, dict[str, object]]
 
 
 class _BackedOut(Exception):
-    pass
+    """The user pressed Esc."""
 
 
 async def ask_for_data(app: App[int], scenario: Scenario, look: Look) -> Scenario | None:
-    """The scenario with the answers, or None if the user backed out. Raises InputError for an unreadable file."""
+    """Ask for a data file and how to fit it. Return the scenario with the answers, or None if the user backed out.
+
+    Raises InputError for an unreadable file.
+    """
 
     def check(text: str) -> None:
         if not Path(text.strip()).expanduser().is_file():
             raise InputError("There is no such file.")
 
     path: str | None = scenario.fit.data
-    while path := await app.push_screen_wait(FileBrowser("Data", _ADVICE, path or "", check, _SUFFIXES)):
-        stale = (*_OF_ONE_FILE, *(("time_format", "first_year") if scenario.fit.data not in ("", path) else ()))
+    while True:
+        path = await app.push_screen_wait(FileBrowser("Data", _ADVICE, path or "", check, _SUFFIXES))
+        if not path:
+            return None
+        stale = list(_SETTINGS_TO_CLEAR)
+        if scenario.fit.data not in ("", path):
+            stale += _SETTINGS_TO_CLEAR_FOR_ANOTHER_FILE
         defaults = {name: SETTINGS[name].kind.plain(SETTINGS[name].default) for name in stale}
-        if answered := await _Import(app, scenario.with_settings(data=path, **defaults)).ask(scenario, look):
+        answered = await _Import(app, scenario.with_settings(data=path, **defaults)).ask(scenario, look)
+        if answered:
             return answered
-    return None
 
 
 class _Import:
@@ -75,9 +104,10 @@ class _Import:
     table: DataTable
 
     def __init__(self, app: App[int], scenario: Scenario) -> None:
-        self.app, self.scenario = app, scenario
+        self.app = app
+        self.scenario = scenario
         self._answers: list[Any] = []
-        self._asked = 0
+        self._asked = 0  # questions so far, in this pass through them
         self._withdrawn: Any = None  # the answer that is being asked for again
         self._contents: dict[str, FileContent] = {}
         self._tables: dict[str, DataTable] = {}  # by their settings
@@ -86,7 +116,8 @@ class _Import:
         """Return the scenario with all the answers, or None if the user backed out of the first question."""
         unanswered = self.scenario
         while True:
-            self.scenario, self._asked = unanswered, 0
+            self.scenario = unanswered
+            self._asked = 0
             try:
                 await self.choose_rows()
                 remember_files([Path(self.scenario.fit.data).expanduser()])
@@ -99,10 +130,12 @@ class _Import:
                 self._withdrawn = self._answers.pop()
 
     async def _answer(self, dialog: Callable[[Any], Screen[Any]]) -> Any:
-        """The answer that was given before, or else that of the dialog, which is made from any withdrawn one."""
+        """Return the answer from an earlier pass, or else ask. `dialog` is given the withdrawn answer, or None."""
         if self._asked == len(self._answers):
-            withdrawn, self._withdrawn = self._withdrawn, None
-            if (answer := await self.app.push_screen_wait(dialog(withdrawn))) is None:
+            withdrawn = self._withdrawn
+            self._withdrawn = None
+            answer = await self.app.push_screen_wait(dialog(withdrawn))
+            if answer is None:
                 raise _BackedOut
             self._answers.append(answer)
         self._asked += 1
@@ -120,9 +153,10 @@ class _Import:
                 path = Path(scenario.fit.data).expanduser()
                 self._tables[key] = await asyncio.to_thread(read_table, path, scenario.table, (), self._contents)
             finally:
-                if is_wanted := self.app.screen is notice:
+                was_dismissed = self.app.screen is not notice
+                if not was_dismissed:
                     await self.app.pop_screen()
-            if not is_wanted:
+            if was_dismissed:
                 raise _BackedOut
         return self._tables[key]
 
@@ -131,35 +165,45 @@ class _Import:
         self.scenario = scenario = self.scenario.with_settings(**settings)
         try:
             self.table = await self._table_of(scenario)
-            for error in (each.error for each in self.table.columns if isinstance(each.error, Ambiguity)):
-                raise error
+            for column in self.table.columns:
+                if isinstance(column.error, Ambiguity):
+                    raise column.error
             if self.table.found_time:
                 TimeAxis.of(self.table.time, scenario.model.time_unit, scenario.model.calendar)
         except Ambiguity as doubt:
             if scenario[doubt.setting] in doubt.choices:
                 raise
             heading = "Which column is the time?" if doubt.setting == "time" else "How is it to be read?"
-            index = await self._choose(heading, [_WORDS.get(each, each) for each in doubt.choices], _reason(doubt))
+            labels = [_CHOICE_LABELS.get(choice, choice) for choice in doubt.choices]
+            index = await self._choose(heading, labels, _reason(doubt))
             await self._read(**{doubt.setting: doubt.choices[index]})
 
     async def choose_rows(self) -> None:
+        """Ask for the sheet and the time column, and then for a place or a count while the times repeat."""
         await self._read()
         await self._choose_sheet()
         if not self.scenario.table.time:
-            own = [self.table.time.source.name] if self.table.found_time else []
-            names = [*dict.fromkeys([*own, *(each.name for each in self.table.columns if each.kind != "text")])]
-            name = names[await self._choose("Which column is the time?", names)]
-            if name not in own:
-                await self._read(time=name)
+            await self._choose_time()
         while self.table.time.count < len(self.table.lines) or not self._columns():
             choices = self._ways_to_one_series()
-            heading = "The time repeats. Which rows are wanted?"
-            if not (settings := [*choices.values()][await self._choose(heading, [*choices])]):
+            answers = list(choices)
+            index = await self._choose("The time repeats. Which rows are wanted?", answers)
+            settings = choices[answers[index]]
+            if not settings:
                 break
             await self._read(**settings)
 
+    async def _choose_time(self) -> None:
+        detected = [self.table.time.source.name] if self.table.found_time else []
+        candidates = [column.name for column in self.table.columns if column.kind != "text"]
+        names = list(dict.fromkeys(detected + candidates))
+        name = names[await self._choose("Which column is the time?", names)]
+        if name not in detected:
+            await self._read(time=name)
+
     async def _choose_sheet(self) -> None:
-        sheets, reason = list(self.table.sheets), None
+        sheets = list(self.table.sheets)
+        reason = None  # why the last sheet could not be read
         while len(sheets) > 1:
             sheet = sheets[await self._choose("Which sheet?", sheets, reason)]
             try:
@@ -168,63 +212,85 @@ class _Import:
             except InputError as error:
                 reason = _reason(error)
 
-    def _ways_to_one_series(self) -> dict[str, dict[str, object]]:
-        """The settings that pick a place, or that count a list."""
-        table, where = self.table, self.scenario["where"]
-        places: dict[str, dict[str, object]] = {}
-        for column in (each for each in table.columns if each.kind == "text" or self._labels_places(each)):
+    def _ways_to_one_series(self) -> _SettingsByAnswer:
+        """Return the ways to leave one row at each time, the likeliest first: pick a place, or count a line list."""
+        places = self._ways_to_pick_a_place()
+        counts = self._ways_to_count_rows()
+        _, rows_at_each_time = np.unique(self.table.time.values, return_counts=True)
+        is_panel = self._columns() and np.mean(rows_at_each_time == rows_at_each_time.max()) > 0.5
+        ways = places | counts if is_panel else counts | places
+        return ways | {"Keep every row": {}}
+
+    def _ways_to_pick_a_place(self) -> _SettingsByAnswer:
+        ways: _SettingsByAnswer = {}
+        for column in self.table.columns:
+            if column.kind != "text" and not self._labels_places(column):
+                continue
             cells = [cell if isinstance(cell, str) else exact(cell) for cell in dict.fromkeys(column.values.tolist())]
-            if 1 < len(cells) <= min(_MOST_PLACES, len(table.lines) // 2):
+            if 1 < len(cells) <= min(_MOST_PLACES, len(self.table.lines) // 2):
                 for cell in filter(None, cells):
-                    places[f"{column.name} = {cell}"] = {"where": [*where, str(Assignment(column.name, cell))]}
-        periods = ("day", "week", "month") if table.time.is_date else (table.time.unit or "day",)
-        counts: dict[str, dict[str, object]] = {
-            f"Each row is a case: count them by {each}": {"count": each}
-            for each in periods
-            if each in ("day", "week", "month")
-        }
-        rows_at = np.unique(table.time.values, return_counts=True)[1]
-        is_panel = self._columns() and np.mean(rows_at == rows_at.max()) > 0.5
-        return (places | counts if is_panel else counts | places) | {"Keep every row": {}}
+                    conditions = [*self.scenario["where"], str(Assignment(column.name, cell))]
+                    ways[f"{column.name} = {cell}"] = {"where": conditions}
+        return ways
+
+    def _ways_to_count_rows(self) -> _SettingsByAnswer:
+        time = self.table.time
+        periods = [period for period in _COUNTING_PERIODS if time.is_date or period == (time.unit or "day")]
+        return {f"Each row is a case: count them by {period}": {"count": period} for period in periods}
 
     def _labels_places(self, column: Column) -> bool:
-        """Whether its numbers are codes: by its name, or since each has one row at nearly every time."""
+        """Whether the column's numbers are codes of places: by its name, or since each has a row at most times."""
         table = self.table
         if column.kind != "number" or table.is_time(column) or np.isnan(column.values).any():
             return False
         if headings.names_place(column.name):
             return True
-        rows, codes = len(table.lines), len(np.unique(column.values))
-        is_one_each = np.unique([table.time.values, column.values], axis=1).shape[1] == rows
-        return bool(is_one_each and codes > 1 and table.time.count > 2 and codes * table.time.count < 1.25 * rows)
+        row_count = len(table.lines)
+        code_count = len(np.unique(column.values))
+        pair_count = np.unique([table.time.values, column.values], axis=1).shape[1]
+        is_nearly_full = code_count * table.time.count < 1.25 * row_count
+        return bool(pair_count == row_count and code_count > 1 and table.time.count > 2 and is_nearly_full)
 
     def _columns(self) -> list[str]:
-        """Those that could be observed, and are not yet. Any such as "Week number" or a code come last."""
-        taken = {each.column for each in self.scenario.fit.observe} | {each.trials for each in self.scenario.fit.noise}
-        columns = (each for each in self.table.columns if each.kind == "number" and not np.isnan(each.values).all())
-        taken |= {condition.name for condition in self.scenario.table.where}
-        others = (each for each in columns if not self.table.is_time(each) and each.name not in taken)
-        ranked = sorted(others, key=lambda column: (self._labels_places(column), headings.names_time(column.name)))
-        return [column.name for column in ranked]
+        """Return the columns that could be observed and are not yet used. Codes and the like of "Week" come last."""
+        used = {observation.column for observation in self.scenario.fit.observe}
+        used |= {noise.trials for noise in self.scenario.fit.noise}
+        used |= {condition.name for condition in self.scenario.table.where}
+        columns = []
+        for column in self.table.columns:
+            has_numbers = column.kind == "number" and not np.isnan(column.values).all()
+            if has_numbers and not self.table.is_time(column) and column.name not in used:
+                columns.append(column)
+        columns.sort(key=lambda column: (self._labels_places(column), headings.names_time(column.name)))
+        return [column.name for column in columns]
 
     async def choose_columns(self, opened: Scenario, look: Look) -> None:
+        """Ask which columns were observed, and what each of them counts."""
         if not self._columns():
-            errors = (each.error.in_file(self.table.file) for each in self.table.columns if each.error)
-            raise next(errors, InputError("the file has no column of numbers besides its time."))
+            for column in self.table.columns:
+                if column.error:
+                    raise column.error.in_file(self.table.file)
+            raise InputError("the file has no column of numbers besides its time.")
         while names := self._columns():
-            has_one = bool(self.scenario.fit.observe)
-            heading = "Another column?" if has_one else "Which column was observed?"
-            index = await self._choose(heading, (["(no more)"] if has_one else []) + names) - has_one
-            if index < 0:
+            name = await self._choose_column(names)
+            if name is None:
                 break
-            column = self.table.column(names[index])
+            column = self.table.column(name)
             question = ObservedColumn(self.scenario, opened, self.table, column, await self._is_total(column))
             height = min(max(self.app.size.height - 12, 6), 20)
             self.scenario = question.answered(await self._answer(partial(question.dialog, look, height)))
 
+    async def _choose_column(self, names: list[str]) -> str | None:
+        """Return the name of a column, or None if the user wants no more."""
+        if not self.scenario.fit.observe:
+            return names[await self._choose("Which column was observed?", names)]
+        index = await self._choose("Another column?", ["(no more)", *names])
+        return names[index - 1] if index else None
+
     async def _is_total(self, column: Column) -> bool:
-        """New cases can rise from row to row as a total does, so it asks where the name does not tell."""
-        model, name = self.scenario.model, column.name
+        """Whether the column is a running total. New cases can rise steadily too, so ask unless its name tells."""
+        model = self.scenario.model
+        name = column.name
         is_curve = name.casefold() in map(str.casefold, model.curve_names)
         if is_curve or not model.infected or not looks_cumulative(column, self.table.time.values):
             return False
@@ -234,26 +300,38 @@ class _Import:
         return bool(await self._choose(f"'{name}' only rises. Is it a running total?", answers))
 
     async def choose_free(self) -> None:
-        scenario, model = self.scenario, self.scenario.model
-        shares = {name for each in scenario.fit.observe for name in each.shares}
-        if kept := [str(each) for each in scenario.fit.free if each.name in model.quantities or each.name in shares]:
-            self.scenario = scenario.with_settings(free=kept)
-            return
-        start, names = scenario.start(), variable_names(model)
-        likely, seeds = likely_free(scenario), seeds_of(scenario)
-        lines = [(f"{n} = {rounded(start[n])}", n in likely and start[n] > 0 and not is_indexed(n)) for n in names]
-        chosen = await self._answer(lambda _: Checklist("Which values are to be fitted?", lines))
-        most = population_of(scenario) / 10
-        free = (names[index] for index in chosen)
-        self.scenario = scenario.with_settings(
-            free=[f"{n}={default_prior(start[n], most * (n in seeds))}" for n in free]
-        )
+        """Ask which values to fit and give them wide priors, unless the scenario has priors that still apply."""
+        scenario = self.scenario
+        model = scenario.model
+        shares = {name for observation in scenario.fit.observe for name in observation.shares}
+        priors = [str(prior) for prior in scenario.fit.free if prior.name in model.quantities or prior.name in shares]
+        if not priors:
+            priors = await self._ask_for_priors()
+        self.scenario = scenario.with_settings(free=priors)
+
+    async def _ask_for_priors(self) -> list[str]:
+        start = self.scenario.start()
+        names = variable_names(self.scenario.model)
+        likely = likely_free(self.scenario)
+        lines = []
+        for name in names:
+            is_ticked = name in likely and start[name] > 0 and not is_indexed(name)
+            lines.append(ChecklistLine(f"{name} = {rounded(start[name])}", is_ticked))
+        ticked = await self._answer(lambda _: Checklist("Which values are to be fitted?", lines))
+        seeds = seeds_of(self.scenario)
+        largest_seed = population_of(self.scenario) / 10
+        priors = []
+        for index in ticked:
+            name = names[index]
+            prior = default_prior(start[name], at_least=largest_seed if name in seeds else 0.0)
+            priors.append(f"{name}={prior}")
+        return priors
 
 
 def _reason(error: InputError) -> list[str]:
-    """Its lines, without the advice on flags."""
-    told = error.problems[0].message.rsplit(". ", 1)[0].removesuffix(".")
-    return textwrap.wrap(f"{told[:1].upper()}{told[1:]}.", 70)
+    """Return the error's message as wrapped lines, without its last sentence, which advises on flags."""
+    message = error.problems[0].message.rsplit(". ", 1)[0].removesuffix(".")
+    return textwrap.wrap(f"{message[:1].upper()}{message[1:]}.", 70)
 
 
 def _preview(table: DataTable) -> list[str]:
@@ -261,5 +339,7 @@ def _preview(table: DataTable) -> list[str]:
         return rounded(cell, 6).replace("undefined", "") if isinstance(cell, float) else shorten(str(cell), 18)
 
     columns = [[text(name), *map(text, values)] for name, values in table.table(slice(_PREVIEW_ROWS)).items()]
-    notes = [*([table.time_note()] if table.found_time else []), *table.notes[:2]]
-    return [*table_lines([*zip(*columns)]), f"({len(table.lines):,} rows)", *(note.text for note in notes)]
+    rows = list(zip(*columns))
+    notes = [table.time_note()] if table.found_time else []
+    notes += table.notes[:2]
+    return [*table_lines(rows), f"({len(table.lines):,} rows)", *(note.text for note in notes)]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterable, Sequence
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from rich.style import Style
 from textual import events
@@ -25,10 +25,14 @@ T = TypeVar("T")
 
 
 def text_of(lines: Iterable[str]) -> Content:
-    return Content("\n").join(
-        Content.styled(plain(line[2:]), "bold $primary") if line.startswith("# ") else Content(plain(line))
-        for line in map(without_flags, lines)
-    )
+    """Return the lines as plain text, with flags reworded as settings. A line that starts with "# " is a heading."""
+    contents = []
+    for line in map(without_flags, lines):
+        if line.startswith("# "):
+            contents.append(Content.styled(plain(line.removeprefix("# ")), "bold $primary"))
+        else:
+            contents.append(Content(plain(line)))
+    return Content("\n").join(contents)
 
 
 def text_field(value: str = "", placeholder: str = "") -> Input:
@@ -38,7 +42,7 @@ def text_field(value: str = "", placeholder: str = "") -> Input:
 
 
 class Choices(OptionList):
-    """Textual marks the chosen line by colour alone, which NO_COLOR would hide."""
+    """A list whose chosen line is in reverse video. Textual marks it by colour alone, which NO_COLOR would hide."""
 
     def render_line(self, y: int) -> Strip:
         line = super().render_line(y)
@@ -47,13 +51,16 @@ class Choices(OptionList):
 
 
 class Dialog(ModalScreen[T]):
+    """A box over the main screen, with a heading above its widgets and its `KEYS` below them."""
+
     BINDINGS = [Binding("escape", "dismiss")]
     KEYS = "Esc back"
 
     def __init__(self, heading: str, *body: Widget) -> None:
         super().__init__()
         self._box = Vertical(*body, classes="box")
-        self._box.border_title, self._box.border_subtitle = Content(plain(heading)), self.KEYS
+        self._box.border_title = Content(plain(heading))
+        self._box.border_subtitle = self.KEYS
 
     def compose(self) -> ComposeResult:
         yield self._box
@@ -65,7 +72,8 @@ class Prompt(Dialog[str | None]):
     KEYS = "Enter accept  Esc back"
 
     def __init__(self, heading: str, advice: str, value: str, check: Callable[[str], object]) -> None:
-        self._check, self._error = check, Static(classes="error")
+        self._check = check
+        self._error = Static(classes="error")
         super().__init__(heading, Static(text_of(advice.split("\n")), classes="advice"), text_field(value), self._error)
 
     def on_input_submitted(self, event: Input.Submitted) -> None:
@@ -79,6 +87,8 @@ class Prompt(Dialog[str | None]):
 
 
 class Confirm(Dialog[bool]):
+    """Returns True for yes, False for no, and None for Esc."""
+
     KEYS = "y yes  n no"
     BINDINGS = [Binding("y,Y", "dismiss(True)"), Binding("n,N", "dismiss(False)")]
 
@@ -87,6 +97,8 @@ class Confirm(Dialog[bool]):
 
 
 class Reader(Dialog[None]):
+    """Shows a long text, which scrolls."""
+
     KEYS = "↑↓ scroll  Esc back"
     BINDINGS = [Binding("q,question_mark,enter,L", "dismiss")]
 
@@ -96,15 +108,18 @@ class Reader(Dialog[None]):
 
 
 class Chooser(Dialog[int | None]):
-    """A list that narrows to the lines holding every word typed. It gives the index of the one chosen."""
+    """A list that narrows to the lines holding every word typed. It returns the index of the one chosen."""
 
     KEYS = "Enter choose  Esc back"
 
     def __init__(self, heading: str, lines: Sequence[str], above: Sequence[str] = (), first: int = 0) -> None:
-        self._search, self._list = text_field(placeholder="type to search"), Choices()
+        self._search = text_field(placeholder="type to search")
+        self._list = Choices()
         self._list.can_focus = False
-        self._lines, self._matches = lines, list(range(len(lines)))
-        super().__init__(heading, *([Static(text_of(above), classes="preview")] if above else []), *self.body())
+        self._lines = lines
+        self._matches = list(range(len(lines)))  # the indices of the lines on show
+        preview = [Static(text_of(above), classes="preview")] if above else []
+        super().__init__(heading, *preview, *self.body())
         self.set_class(len(lines) > 8 or bool(above), "tall")
         self.offer(lines)
         self._list.highlighted = first if lines else None
@@ -113,19 +128,24 @@ class Chooser(Dialog[int | None]):
         return [self._search, self._list]
 
     def offer(self, lines: Sequence[str]) -> None:
+        """List the lines that hold every word of the search, the closest match first."""
         words = self._search.value.casefold().split()
-        found = [index for index, line in enumerate(lines) if all(word in line.casefold() for word in words)]
-        # Whole words first, so that "fig 1" leads to Fig. 1 and not to Fig. 10.
-        whole = {index: set(re.findall(r"[\w-]+", lines[index].casefold())) for index in found}
-        found.sort(
-            key=lambda index: (not self.is_named(index, " ".join(words)), -len(whole[index].intersection(words)))
-        )
-        self._lines, self._matches = lines, found
-        self._list.set_options(Content(plain(lines[index])) for index in found)
-        self._list.highlighted = 0 if found else None
-        self._box.border_subtitle = self.KEYS if found else "Nothing matches  Esc back"
+
+        def rank(index: int) -> tuple[bool, int]:
+            # Whole words count, so that "fig 1" leads to Fig. 1 and not to Fig. 10.
+            whole_words = set(re.findall(r"[\w-]+", lines[index].casefold()))
+            return not self.is_named(index, " ".join(words)), -len(whole_words.intersection(words))
+
+        matches = [index for index, line in enumerate(lines) if all(word in line.casefold() for word in words)]
+        matches.sort(key=rank)
+        self._lines = lines
+        self._matches = matches
+        self._list.set_options(Content(plain(lines[index])) for index in matches)
+        self._list.highlighted = 0 if matches else None
+        self._box.border_subtitle = self.KEYS if matches else "Nothing matches  Esc back"
 
     def is_named(self, index: int, name: str) -> bool:
+        """Whether the search, in lower case, is exactly this line's name."""
         return self._lines[index].casefold() == name
 
     def on_input_changed(self) -> None:
@@ -149,13 +169,20 @@ class Chooser(Dialog[int | None]):
         self.dismiss(self._matches[event.option_index])
 
 
+class ChecklistLine(NamedTuple):
+    text: str
+    is_ticked: bool
+
+
 class Checklist(Dialog[list[int] | None]):
+    """Returns the indices of the ticked lines, or None for Esc."""
+
     KEYS = "Space tick  Enter accept  Esc back"
     BINDINGS = [Binding("space", "tick"), Binding("enter", "accept", priority=True)]
 
-    def __init__(self, heading: str, lines: Sequence[tuple[str, bool]]) -> None:
-        self._lines = [line for line, _ in lines]
-        self._ticked = {index for index, (_, on) in enumerate(lines) if on}
+    def __init__(self, heading: str, lines: Sequence[ChecklistLine]) -> None:
+        self._lines = [line.text for line in lines]
+        self._ticked = {index for index, line in enumerate(lines) if line.is_ticked}
         self._list = Choices(*map(self._prompt, range(len(lines))))
         super().__init__(heading, self._list)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable
 from functools import lru_cache
-from itertools import islice, takewhile
+from itertools import islice
 
 from textual.binding import Binding
 from textual.content import Content
@@ -16,11 +16,13 @@ from ztui.io.preferences import remembered_files
 from ztui.model.errors import InputError
 from ztui.model.text import plain
 
-_MOST_READ, _MOST_SHOWN, _MOST_RECENT = 200_000, 200, 5
+_MOST_READ = 200_000  # names in a folder
+_MOST_SHOWN = 200
+_MOST_RECENT = 5
 
 
 class FileBrowser(Dialog[str | None]):
-    """It stays open, with the reason, for as long as `check` refuses the path."""
+    """Returns a path, or None for Esc. It stays open, with the reason, for as long as `check` refuses the path."""
 
     KEYS = "↑↓ choose  Tab complete  Enter accept  Esc back"
     BINDINGS = [
@@ -35,7 +37,9 @@ class FileBrowser(Dialog[str | None]):
         self, heading: str, advice: str, value: str, check: Callable[[str], object], suffixes: tuple[str, ...] = ()
     ) -> None:
         """Files with the `suffixes` are listed first, and only those among the recent ones."""
-        self._check, self._suffixes, self._suggested = check, suffixes, value
+        self._check = check
+        self._suffixes = suffixes
+        self._suggested = value
         self._path = text_field(value)
         self._status = Static(classes="error")
         self._list = Choices()
@@ -50,7 +54,7 @@ class FileBrowser(Dialog[str | None]):
         self.on_input_changed()
 
     def _read_folder(self, folder: str) -> list[str]:
-        """Its names, folders first and with a slash."""
+        """Return the names in the folder. Those of folders come first, and end in a slash."""
         with os.scandir(os.path.expanduser(folder) or ".") as entries:
             names = [entry.name + ("/" if _is_folder(entry) else "") for entry in islice(entries, _MOST_READ)]
         return sorted(
@@ -58,50 +62,55 @@ class FileBrowser(Dialog[str | None]):
         )
 
     def _matches(self, typed: str) -> list[str]:
-        folder, start = typed[: typed.rfind("/") + 1], typed.rpartition("/")[2]
-        names = [name for name in self._listing(folder) if name.startswith(start) and (start or name[0] != ".")]
-        return [folder + name for name in (["../"] if not start else []) + names]
+        """Return the paths that start with what was typed. Hidden files need their dot typed."""
+        folder = _folder_part(typed)
+        prefix = typed.removeprefix(folder)
+        if prefix:
+            names = [name for name in self._listing(folder) if name.startswith(prefix)]
+        else:
+            names = ["../", *(name for name in self._listing(folder) if not name.startswith("."))]
+        return [folder + name for name in names]
 
     def on_input_changed(self) -> None:
         typed = self._path.value
+        folder = _folder_part(typed)
         is_untouched = typed in ("", self._suggested)
         status = ""
         try:
-            found = self._matches(typed[: typed.rfind("/") + 1] if is_untouched else typed)
+            matches = self._matches(folder if is_untouched else typed)
         except (OSError, ValueError) as error:
-            found = []
+            matches = []
             status = f"That folder cannot be read: {getattr(error, 'strerror', None) or error}."
-        if len(found) > _MOST_SHOWN:
-            status = f"The first {_MOST_SHOWN} of {len(found):,} names. Type more of one."
-        recent = [
-            os.path.relpath(path) if path.startswith(os.getcwd() + "/") else path
-            for path in (self._recent if is_untouched else [])
-        ]
-        self._offers = [*recent, *found[:_MOST_SHOWN]]
-        lines = [f"{path}  (recent)" for path in recent] + [
-            path[typed.rfind("/") + 1 :] for path in found[:_MOST_SHOWN]
-        ]
+        if len(matches) > _MOST_SHOWN:
+            status = f"The first {_MOST_SHOWN} of {len(matches):,} names. Type more of one."
+            matches = matches[:_MOST_SHOWN]
+        recent = [_relative_if_inside(path) for path in self._recent] if is_untouched else []
+        self._offers = recent + matches
+        lines = [f"{path}  (recent)" for path in recent]
+        lines += [path.removeprefix(folder) for path in matches]
         self._list.set_options(Content(plain(line)) for line in lines)
         self._list.highlighted = None
         self._status.update(text_of([status]))
 
     def action_move(self, step: int) -> None:
-        if self._offers:
-            index = -1 if self._list.highlighted is None else self._list.highlighted
-            self._list.highlighted = None if index + step < 0 else min(index + step, len(self._offers) - 1)
+        if not self._offers:
+            return
+        current = -1 if self._list.highlighted is None else self._list.highlighted  # -1 is the text box
+        index = min(current + step, len(self._offers) - 1)
+        self._list.highlighted = index if index >= 0 else None
 
     def action_complete(self) -> None:
-        """To the highlighted name, or else as far as the names agree."""
+        """Complete the path to the highlighted name, or else as far as the matching names agree."""
         if self._list.highlighted is not None:
             self._type(self._offers[self._list.highlighted])
         elif self._offers and self._path.value:
-            names = self._matches(self._path.value)
-            shared = takewhile(lambda pair: pair[0] == pair[1], zip(min(names, default=""), max(names, default="")))
-            self._type("".join(letter for letter, _ in shared) or self._path.value)
+            shared_start = os.path.commonprefix(self._matches(self._path.value))  # noqa: RUF071 (by letter, as meant)
+            self._type(shared_start or self._path.value)
 
     def _type(self, path: str) -> None:
-        if path.endswith("../") and (shorter := os.path.normpath(path)):
-            path = "" if shorter == "." else os.path.join(shorter, "")
+        if path.endswith("../"):
+            parent = os.path.normpath(path)
+            path = "" if parent == "." else os.path.join(parent, "")
         self._path.value = path
         self._path.cursor_position = len(path)
         self.on_input_changed()
@@ -110,7 +119,10 @@ class FileBrowser(Dialog[str | None]):
         self._accept(self._offers[event.option_index])
 
     def on_input_submitted(self, event: Input.Submitted) -> None:
-        self._accept(event.value.strip() if self._list.highlighted is None else self._offers[self._list.highlighted])
+        if self._list.highlighted is None:
+            self._accept(event.value.strip())
+        else:
+            self._accept(self._offers[self._list.highlighted])
 
     def _accept(self, path: str) -> None:
         if path and os.path.isdir(os.path.expanduser(path)):
@@ -130,3 +142,12 @@ def _is_folder(entry: os.DirEntry[str]) -> bool:
         return entry.is_dir()
     except OSError:
         return False
+
+
+def _folder_part(path: str) -> str:
+    """Return the path up to and including its last slash, or "" if it has none."""
+    return path[: path.rfind("/") + 1]
+
+
+def _relative_if_inside(path: str) -> str:
+    return os.path.relpath(path) if path.startswith(os.getcwd() + "/") else path

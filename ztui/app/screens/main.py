@@ -11,7 +11,6 @@ from ztui.app.actions import ACTIONS, applicable, help_lines
 from ztui.app.editors.intervention import ask_for_intervention
 from ztui.app.editors.matrix import MatrixEditor
 from ztui.app.editors.settings import ask_for_names, ask_for_setting
-from ztui.app.rows import ScaleRow, SettingRow, ValueRow
 from ztui.app.screens import clipboard
 from ztui.app.screens import save as saving
 from ztui.app.screens.claims import ClaimList
@@ -20,7 +19,9 @@ from ztui.app.screens.dialogs import Chooser, Reader
 from ztui.app.screens.file_browser import FileBrowser
 from ztui.app.screens.panes import Panes
 from ztui.app.screens.picker import Picker
-from ztui.app.views import CHART, FIT, VIEWS, broken_down
+from ztui.app.setting_row import SettingRow
+from ztui.app.value_row import ScaleRow, ValueRow
+from ztui.app.views import CHART, CLAIMS_STUDY, FIT, VIEWS, broken_down
 from ztui.app.widgets.form import Form
 from ztui.io import sbml
 from ztui.io.targets import load
@@ -29,6 +30,8 @@ from ztui.results import Note, Rank
 
 
 class MainScreen(Panes):
+    """The panes, with a method for each key in `actions.ACTIONS`."""
+
     BINDINGS = [Binding(action.keys, action.call) for action in ACTIONS]
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
@@ -49,13 +52,15 @@ class MainScreen(Panes):
     @work
     async def action_find(self) -> None:
         picker = Picker(self.preset_list.entries, self.chart_view.look)
-        if (index := await self.app.push_screen_wait(picker)) is not None:
+        index = await self.app.push_screen_wait(picker)
+        if index is not None:
             await self._open_target(picker.entries[index].target)
 
     @work
     async def action_open_file(self) -> None:
         browser = FileBrowser("Open", "A model, a scenario or an SBML file.", "", load, (".toml", *sbml.SUFFIXES))
-        if path := await self.app.push_screen_wait(browser):
+        path = await self.app.push_screen_wait(browser)
+        if path:
             await self._open_target(path)
 
     @work
@@ -63,7 +68,8 @@ class MainScreen(Panes):
         from ztui.app.screens.data_import import ask_for_data  # the reader's libraries are not needed at launch
 
         try:
-            if scenario := await ask_for_data(self.app, self.session.scenario, self.chart_view.look):
+            scenario = await ask_for_data(self.app, self.session.scenario, self.chart_view.look)
+            if scenario:
                 self.session.set_view(FIT, scenario)
         except InputError as error:
             self.session.say(Note(str(error), Rank.ERROR))
@@ -77,8 +83,9 @@ class MainScreen(Panes):
     async def action_verify(self) -> None:
         self.session.verify_claims()
         claims = ClaimList()
-        claims.show(self.session.runs.get("verify"), "")
-        if (claim := await self.app.push_screen_wait(claims)) and await saving.may_leave_draft(self.app, self.session):
+        claims.show(self.session.runs.get(CLAIMS_STUDY), "")
+        claim = await self.app.push_screen_wait(claims)
+        if claim and await saving.may_leave_draft(self.app, self.session):
             self.session.open_claim(claim)
         else:
             self.session.edit(self.session.workspace)  # back to the view's own run
@@ -97,7 +104,8 @@ class MainScreen(Panes):
 
     def action_enter(self) -> None:
         row = self.form.rows.current
-        if self.chart_view.has_focus and (values := self.chart_view.values_at_cursor):
+        values = self.chart_view.values_at_cursor if self.chart_view.has_focus else {}
+        if values:
             edits.open_as_run(self.session, values)
             self.set_focus(self.form.rows)
         elif isinstance(row, ScaleRow) and len(row.grouped.groups) == 2:
@@ -113,7 +121,8 @@ class MainScreen(Panes):
 
     @work
     async def _ask_for_text(self, row: SettingRow) -> None:
-        if (text := await ask_for_setting(self.app, self.session.scenario, row)) is not None:
+        text = await ask_for_setting(self.app, self.session.scenario, row)
+        if text is not None:
             self.on_form_entered(Form.Entered(text))
 
     def on_form_entered(self, event: Form.Entered) -> None:
@@ -141,14 +150,22 @@ class MainScreen(Panes):
 
     @work
     async def action_intervene(self) -> None:
-        workspace, cursor = self.session.workspace, self.chart_view.cursor
-        is_on_time = cursor and self.chart_view.has_focus and workspace.view in (CHART, FIT)
-        time = cursor.x * workspace.scenario.chart.time_scale if cursor and is_on_time else None
-        if chosen := await ask_for_intervention(self.app, self.session, time, self.form.rows.current.name):
-            edits.toggle_intervention(self.session, chosen)
-            self.set_focus(self.form.rows)
-            if chosen in self.session.workspace.interventions:
-                self.form.rows.point_at(chosen.parameters[0].name)
+        highlighted = self.form.rows.current.name
+        intervention = await ask_for_intervention(self.app, self.session, self._time_at_cursor(), highlighted)
+        if not intervention:
+            return
+        edits.toggle_intervention(self.session, intervention)
+        self.set_focus(self.form.rows)
+        if intervention in self.session.workspace.interventions:
+            self.form.rows.point_at(intervention.parameters[0].name)
+
+    def _time_at_cursor(self) -> float | None:
+        """Return the model's time at the cursor, or None unless the cursor is on a time axis."""
+        workspace = self.session.workspace
+        cursor = self.chart_view.cursor
+        if cursor and self.chart_view.has_focus and workspace.view in (CHART, FIT):
+            return cursor.x * workspace.scenario.chart.time_scale
+        return None
 
     # Writing a model
 
@@ -212,13 +229,15 @@ class MainScreen(Panes):
 
     @work
     async def action_save(self) -> None:
-        if note := await saving.ask_and_save(self.app, self.session, lambda: self.chart_view.page):
+        note = await saving.ask_and_save(self.app, self.session, lambda: self.chart_view.page)
+        if note:
             self.preset_list.list_entries()
             self.session.say(note)
 
     @work
     async def action_copy(self) -> None:
-        if await clipboard.ask_and_copy(self.app, self.session):
+        would_rather_save = await clipboard.ask_and_copy(self.app, self.session)
+        if would_rather_save:
             self.action_save()
 
     @work
@@ -248,18 +267,18 @@ class MainScreen(Panes):
 
     @work
     async def action_curves(self) -> None:
-        if names := await ask_for_names(self.app, self.session.scenario, "show"):
+        names = await ask_for_names(self.app, self.session.scenario, "show")
+        if names:
             self.session.set_scenario(self.session.scenario.with_settings(show=names))
 
     def action_break_down(self) -> None:
         self.session.set_scenario(broken_down(self.session.scenario, self.session.workspace.opened))
 
     def action_log(self) -> None:
-        lines = [
-            f"{'# ' if note.rank is Rank.ANSWER else ''}{line}"
-            for note in self.session.notes
-            for line in note.text.split("\n")
-        ]
+        lines = []
+        for note in self.session.notes:
+            heading_mark = "# " if note.rank is Rank.ANSWER else ""
+            lines += [heading_mark + line for line in note.text.split("\n")]
         self.app.push_screen(Reader("Log", lines or ["There is nothing in the log."]))
 
     def action_maximise(self) -> None:
@@ -272,7 +291,8 @@ class MainScreen(Panes):
     async def action_palette(self) -> None:
         offered = [action for action in applicable(self.session) if action.call != "palette"]
         lines = [f"{action.shown:>5}  {action.help}" for action in offered]
-        if (index := await self.app.push_screen_wait(Chooser("Actions", lines))) is not None:
+        index = await self.app.push_screen_wait(Chooser("Actions", lines))
+        if index is not None:
             await self.run_action(offered[index].call)
 
     def action_help(self) -> None:

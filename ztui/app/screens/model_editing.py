@@ -23,18 +23,25 @@ _SECONDS_AFTER_A_KEY = 0.12  # before the text is read, so that a burst of keys 
 
 
 class ModelEditing:
+    """Passes the model's text between the session and an editor, the built-in one or the user's own."""
+
     def __init__(self, screen: Screen[None], session: Session) -> None:
-        self.screen, self.session = screen, session
+        self.screen = screen
+        self.session = session
         self.editor: ModelEditor | None = None
         self._opened = Draft("", "")  # the text that the editor opened on, which is no edit yet
-        self._before = session.workspace
+        self._before = session.workspace  # as it was when the editor opened
         self._cursors: dict[str, tuple[int, int]] = {}  # where each draft was left
-        self._reading: asyncio.TimerHandle | None = None
+        self._reading: asyncio.TimerHandle | None = None  # set while typed text is waiting to be read
 
     @property
     def draft(self) -> Draft:
-        """The workspace's, or else the one that editing would start from. Raises InputError if its file has gone."""
+        """The workspace's draft, or else the one to start editing from. Raises InputError if its file has gone."""
         return self.session.workspace.draft or Draft.of(self.session.workspace.opened)
+
+    @property
+    def _current_draft(self) -> Draft:
+        return self.session.workspace.draft or self._opened
 
     async def open(self, is_dark: bool) -> None:
         from ztui.app.widgets.model_editor import ModelEditor  # its parser is not needed at launch
@@ -50,12 +57,16 @@ class ModelEditing:
         self.screen.set_focus(self.editor.area)
         self.editor.area.move_cursor(self.editor.area.clamp_visitable(self._cursors.get(self._opened.name, (0, 0))))
         self._before = self.session.workspace
-        told = ["This text is your own copy. Ctrl+S saves it as a file."] if not self._opened.path else []
-        if more := self._before.changed_values:
-            told.append(f"The chart also has what you set in the form: {more}.")
-        self.session.say(Note(" ".join(told)) if told else None)
+        sentences = []
+        if not self._opened.path:
+            sentences.append("This text is your own copy. Ctrl+S saves it as a file.")
+        changed_values = self._before.changed_values
+        if changed_values:
+            sentences.append(f"The chart also has what you set in the form: {changed_values}.")
+        self.session.say(Note(" ".join(sentences)) if sentences else None)
 
     def typed(self) -> None:
+        """Have the text read once the keys pause."""
         if self._reading:
             self._reading.cancel()
         self._reading = asyncio.get_running_loop().call_later(
@@ -67,21 +78,20 @@ class ModelEditing:
         if self._reading and self.editor:
             self._reading.cancel()
             self._reading = None
-            self.session.set_draft(
-                replace(self.session.workspace.draft or self._opened, text=self.editor.area.text), self._before
-            )
+            self.session.set_draft(replace(self._current_draft, text=self.editor.area.text), self._before)
 
     def follow(self) -> None:
         """Show the session's text and its problems, unless newer text is waiting to be read."""
         if self.editor and not self._reading:
-            self.editor.show((self.session.workspace.draft or self._opened).text, self.session.file_error)
+            self.editor.show(self._current_draft.text, self.session.file_error)
 
     async def close(self) -> None:
         self.read()
         self.session.history.end_gesture()
-        if editor := self.editor:
+        editor = self.editor
+        if editor:
             self.editor = None
-            self._cursors[(self.session.workspace.draft or self._opened).name] = editor.area.cursor_location
+            self._cursors[self._current_draft.name] = editor.area.cursor_location
             self.screen.remove_class("-editing")
             await editor.remove()
 
@@ -89,13 +99,15 @@ class ModelEditing:
         self.read()
         if self.session.workspace.draft is None:
             self.session.set_draft(self._opened)
-        if note := await ask_and_save_draft(self.screen.app, self.session):
+        note = await ask_and_save_draft(self.screen.app, self.session)
+        if note:
             self.session.say(note)
 
     async def hand_over(self) -> None:
-        """To the user's own editor. What is saved there is saved to the model's file, if it has one."""
+        """Open the text in the user's own editor. What is saved there is saved to the model's file, if it has one."""
         try:
-            draft, command = self.draft, editor_command()
+            draft = self.draft
+            command = editor_command()
             with self.screen.app.suspend():
                 text, fault = edited(command, draft.text, draft.name)
         except (InputError, SuspendNotSupported) as error:
@@ -103,8 +115,10 @@ class ModelEditing:
             return
         if text != draft.text:
             self.session.set_draft(replace(draft, text=text))
-        note = Note(fault, Rank.WARNING) if fault else None
-        if text != draft.text and draft.path and not fault:
+        note = None
+        if fault:
+            note = Note(fault, Rank.WARNING)
+        elif text != draft.text and draft.path:
             note = await ask_and_save_draft(self.screen.app, self.session)
         self.session.history.end_gesture()
         self.session.say(note)

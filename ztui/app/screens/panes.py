@@ -15,7 +15,7 @@ from ztui.app.screens.claims import ClaimList
 from ztui.app.screens.model_editing import ModelEditing
 from ztui.app.screens.view_pages import view_pages
 from ztui.app.session import Change, Session
-from ztui.app.views import MODEL
+from ztui.app.views import CLAIMS_STUDY, MODEL
 from ztui.app.widgets.bars import HintBar, KeyBar, TabBar, TitleBar
 from ztui.app.widgets.chart_view import ChartView
 from ztui.app.widgets.form import Form, Rows
@@ -30,12 +30,14 @@ _SECONDS_BETWEEN_TRIES = 0.02
 
 
 class Panes(Screen[None]):
+    """Lays out the panes, and redraws those that a change of the session affects."""
+
     AUTO_FOCUS = "Rows"
     HORIZONTAL_BREAKPOINTS = [(0, "-narrow"), (80, "-usual"), (100, "-roomy"), (140, "-wide")]
     VERTICAL_BREAKPOINTS = [(0, "-short"), (24, "-medium"), (36, "-tall")]
 
     def __init__(self, session: Session, can_send_frame: Callable[[bool], bool]) -> None:
-        """`can_send_frame` tells whether the line can take a new chart, given whether more will follow."""
+        """`can_send_frame` says whether the connection can take a new chart, given whether more will follow."""
         super().__init__()
         self.session, self._can_send_frame = session, can_send_frame
         self.preset_list = PresetList()
@@ -77,13 +79,17 @@ class Panes(Screen[None]):
             self._is_page_stale |= Change.PAGE in change
             self._catch_up()
             return
-        workspace, scenario = self.session.workspace, self.session.scenario
+        workspace = self.session.workspace
+        scenario = workspace.scenario
         if Change.TARGET in change:
             self.preset_list.point_at(os.path.abspath(scenario.files[0]) if scenario.files else scenario.name)
         if Change.VIEW in change:
             self.chart_view.rewind()
         if Change.WORKSPACE in change:
-            (self._watcher.resume if input_files(scenario) else self._watcher.pause)()
+            if input_files(scenario):
+                self._watcher.resume()
+            else:
+                self._watcher.pause()
             # Otherwise the last chart stays until the new one arrives.
             if Change.PAGE in change or workspace.view is MODEL or not self.session.result:
                 self.show_page()
@@ -93,7 +99,7 @@ class Panes(Screen[None]):
         self._show_status()
 
     def _catch_up(self) -> None:
-        """Show the newest that the worker has sent, once the line can take it. What came before is never drawn."""
+        """Show the worker's newest result once the connection can take it. Older ones are never drawn."""
         if not self.is_running:
             return
         if self._retry:
@@ -103,11 +109,12 @@ class Panes(Screen[None]):
             return
         if self._is_page_stale:
             self.show_page()
-        self._retry, self._is_page_stale = None, False
+        self._retry = None
+        self._is_page_stale = False
         self._show_status()
 
     def log_fault(self, error: BaseException) -> None:
-        """Say it only once, since one that comes with every frame would otherwise cause the next frame."""
+        """Record a fault and name it in the log only once: one that comes with every frame would cause the next."""
         note = Note(record_fault(error), Rank.ERROR)
         if note != self.session.notice:
             self.session.notice = note
@@ -115,10 +122,10 @@ class Panes(Screen[None]):
 
     def _show_log(self) -> None:
         session = self.session
-        is_marked = bool(self.editing.editor and session.file_error)  # the editor shows the problems, at their lines
-        notes = (
-            [Note("The chart is of the last text that could be read.", Rank.WARNING)] if is_marked else session.notes
-        )
+        if self.editing.editor and session.file_error:  # the editor shows the problems, at their lines
+            notes = [Note("The chart is of the last text that could be read.", Rank.WARNING)]
+        else:
+            notes = session.notes
         self.log_panel.show(notes, starts_with_notice=bool(session.notice))
 
     def show_page(self) -> None:
@@ -126,24 +133,31 @@ class Panes(Screen[None]):
 
     def _show_status(self) -> None:
         """Bring everything but the page and the form up to date."""
-        session, scenario, runner = self.session, self.session.scenario, self.session.runner
-        groups = [entry.group for entry in self.preset_list.entries if entry.target == scenario.name]
-        title = ", ".join([*(() if scenario.files else groups), scenario.title])
-        draft = session.workspace.draft
+        session = self.session
         self.editing.follow()
-        self.title_bar.show(
-            title + (" (unsaved)" if draft and draft.is_unsaved else ""), f"{scenario.run.engine} · {session.status}"
-        )
+        self.title_bar.show(self._title_text(), f"{session.scenario.run.engine} · {session.status}")
         self.tab_bar.show(session.workspace.view)
         self._show_log()
-        if isinstance(screen := self.app.screen, ClaimList):
-            screen.show(session.runs.get("verify"), runner.error or runner.waiting_for)
+        dialog = self.app.screen
+        if isinstance(dialog, ClaimList):
+            dialog.show(session.runs.get(CLAIMS_STUDY), session.runner.error or session.runner.waiting_for)
         self._show_keys()
 
+    def _title_text(self) -> str:
+        scenario = self.session.scenario
+        groups = []
+        if not scenario.files:
+            groups = [entry.group for entry in self.preset_list.entries if entry.target == scenario.name]
+        title = ", ".join([*groups, scenario.title])
+        return f"{title} (unsaved)" if self.session.workspace.has_unsaved_text else title
+
     def _show_keys(self) -> None:
-        panes = {
-            "editor": self.editing.editor,
-            "presets": self.preset_list.has_focus,
-            "chart": self.chart_view.has_focus,
-        }
-        self.key_bar.show(footer(self.session, next((pane for pane, is_used in panes.items() if is_used), "form")))
+        if self.editing.editor:
+            pane = "editor"
+        elif self.preset_list.has_focus:
+            pane = "presets"
+        elif self.chart_view.has_focus:
+            pane = "chart"
+        else:
+            pane = "form"
+        self.key_bar.show(footer(self.session, pane))

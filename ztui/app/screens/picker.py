@@ -28,18 +28,18 @@ _SECONDS_BEFORE_PREVIEW = 0.15  # so that a name typed ahead starts no process
 
 
 class Picker(Chooser):
-    """Previews have a worker of their own, so that browsing does not stop the run behind."""
+    """Returns the index of one of its `entries`. Previews have their own worker, so the main screen's run goes on."""
 
     def __init__(self, entries: Sequence[Entry], look: Look) -> None:
         self.entries = sorted(entries, key=lambda entry: os.path.isabs(entry.target))  # presets first
-        self._note, self._chart = Static(), ChartView(self._show_fault)
-        self._chart.look, self._chart.can_focus = look, False
+        self._note = Static()
+        self._chart = ChartView(self._show_fault)
+        self._chart.look = look
+        self._chart.can_focus = False
         self._runner: Runner | None = None
         self._wanted: Scenario | None = None
-        names = [os.path.basename(entry.target) for entry in self.entries]
-        super().__init__(
-            "Presets and models", [f"{name:17} {each.title}  ({each.group})" for name, each in zip(names, self.entries)]
-        )
+        lines = [f"{os.path.basename(entry.target):17} {entry.title}  ({entry.group})" for entry in self.entries]
+        super().__init__("Presets and models", lines)
 
     def body(self) -> list[Widget]:
         return [self._search, Horizontal(self._list, Vertical(self._note, self._chart, id="about"), id="columns")]
@@ -89,7 +89,7 @@ class Picker(Chooser):
 
 
 def _quick_run(scenario: Scenario) -> Scenario:
-    """One run, and as an ODE if the model can be one."""
+    """Return the scenario as one short run for a preview, as an ODE if the model can be one."""
     engine = scenario.run.engine if scenario.engine.has_own_rules else "ode"
     return (
         replace(scenario, study="simulate")

@@ -11,7 +11,6 @@ from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from itertools import count
 from pathlib import Path
 from typing import TypeVar
 
@@ -24,6 +23,7 @@ from ztui.app.pins import together
 from ztui.app.screens.dialogs import Confirm
 from ztui.app.screens.file_browser import FileBrowser
 from ztui.app.session import Session
+from ztui.app.views import CHART, STABILITY
 from ztui.app.workspace import Run, gives_same_result
 from ztui.charts import saving
 from ztui.charts.spec import Page
@@ -45,11 +45,20 @@ _ADVICE = "As .csv, .json, .png, .svg or .pdf, with its scenario beside it.\nAs 
 
 
 def suggested_name(scenario: Scenario, ending: str = "") -> str:
-    """A name that no file has yet."""
-    stem = re.sub(r"[^\w.-]+", "_", scenario.name) + ("" if scenario.study == "simulate" else f"-{scenario.study}")
-    stem, _, suffix = (stem.removesuffix(f"-{scenario.study}") + ending if ending else f"{stem}.csv").rpartition(".")
-    paths = (Path(f"{stem}{f'-{number}' if number > 1 else ''}.{suffix}") for number in count(1))
-    return next(str(path) for path in paths if not replaced_files(path, with_scenario=True))
+    """Return a name that no file has yet: the scenario's, with `ending` or else with its study and ".csv"."""
+    name = re.sub(r"[^\w.-]+", "_", scenario.name)
+    study_tag = f"-{scenario.study}"
+    if scenario.study != CHART.study:
+        name += study_tag
+    if ending:
+        name = name.removesuffix(study_tag)
+    name += ending or ".csv"
+    stem, _, suffix = name.rpartition(".")
+    number = 1
+    while replaced_files(Path(name), with_scenario=True):
+        number += 1
+        name = f"{stem}-{number}.{suffix}"
+    return name
 
 
 def _is_model(path: Path) -> bool:
@@ -64,9 +73,11 @@ def _with_suffix(text: str, suffix: str) -> Path:
 
 
 def _path_of(session: Session, text: str) -> Path:
-    path, scenario = _with_suffix(text, ".csv"), session.scenario
+    """Return the path that was typed for a run or its model. Raises InputError if it cannot be saved there."""
+    path = _with_suffix(text, ".csv")
+    scenario = session.scenario
     if session.workspace.draft and path.suffix.lower() == ".toml":
-        return _only(".toml", session, text)
+        return _path_ending_in(".toml", session, text)
     if _is_model(path):
         check_place(path, input_files(scenario))
     else:
@@ -74,51 +85,63 @@ def _path_of(session: Session, text: str) -> Path:
     return path
 
 
-def _only(suffix: str, session: Session, text: str) -> Path:
-    """A path with that suffix. It is no input of the scenario, but for the draft's own file."""
-    path, draft = _with_suffix(text, suffix), session.workspace.draft
+def _path_ending_in(suffix: str, session: Session, text: str) -> Path:
+    """Return the typed path. Raises InputError if it has another suffix, or is an input other than the draft's file."""
+    path = _with_suffix(text, suffix)
     if path.suffix.lower() != suffix:
         raise InputError(f"This is saved as {suffix}. Give a name that ends so.")
-    own = draft.path if draft and suffix == ".toml" else ""
-    check_place(path, [each for each in input_files(session.scenario) if os.path.abspath(each) != own])
+    draft = session.workspace.draft
+    replaceable = draft.path if draft and suffix == ".toml" else ""
+    check_place(path, [file for file in input_files(session.scenario) if os.path.abspath(file) != replaceable])
     return path
 
 
 async def ask_and_save(app: App[int], session: Session, page: Callable[[], Page]) -> Note | None:
-    """Save the view's run once it has ended, with `page()` for a figure. None if the user backed out."""
-    scenario, draft = session.workspace.wanted, session.workspace.draft
+    """Ask for a path, and save the view's run there once it has ended, with `page()` for a figure.
+
+    Return what the log should say, or None if the user backed out.
+    """
+    draft = session.workspace.draft
     advice = _ADVICE
-    if draft and draft.is_unsaved:
+    if session.workspace.has_unsaved_text:
         advice += "\nThe model's text is unsaved: a name in .toml saves it."
-    if (path := await _ask_where(app, advice, suggested_name(scenario), partial(_path_of, session))) is None:
+    path = await _ask_where(app, advice, suggested_name(session.workspace.wanted), partial(_path_of, session))
+    if path is None:
         return None
     if draft and path.suffix.lower() == ".toml":
         return _save_draft(session, draft, path)
     if session.runner.is_running:
-        session.say(
-            Note(f"{path} will be saved when the run ends. Esc stops it and saves the part done.", Rank.WARNING)
-        )
-    wanted, changed = session.workspace.wanted, session.workspace.changed_values
+        warning = f"{path} will be saved when the run ends. Esc stops it and saves the part done."
+        session.say(Note(warning, Rank.WARNING))
     session.pending_saves.append(path.name)
     try:
-        if (run := await finished_run(session)) is None:
-            return Note(f"There is no result to save as {path.name}.", Rank.ERROR)
-        pages = [page()] if gives_same_result(session.workspace.wanted, wanted) else []
-        if changed:
-            run = replace(run, scenario=replace(run.scenario, title=f"{run.scenario.title} ({changed})"))
-        if (
-            isinstance(run.result, Diagram) and pages and not pages[0].charts
-        ):  # the report is on show: its table is meant
-            run = Run(replace(run.scenario, study="analyse"), replace(run.result.analysis, files=run.result.files))
-        return await save_run(path, run, pages)
+        return await _save_when_finished(session, path, page)
     finally:
         session.pending_saves.remove(path.name)
 
 
+async def _save_when_finished(session: Session, path: Path, page: Callable[[], Page]) -> Note:
+    wanted = session.workspace.wanted
+    changed_values = session.workspace.changed_values
+    run = await finished_run(session)
+    if run is None:
+        return Note(f"There is no result to save as {path.name}.", Rank.ERROR)
+    is_still_on_show = gives_same_result(session.workspace.wanted, wanted)
+    pages = [page()] if is_still_on_show else []
+    if changed_values:
+        run = replace(run, scenario=replace(run.scenario, title=f"{run.scenario.title} ({changed_values})"))
+    shows_only_text = pages and not pages[0].charts
+    if isinstance(run.result, Diagram) and shows_only_text:  # the user means the report's table, not the diagram's
+        run = Run(replace(run.scenario, study=STABILITY.study), replace(run.result.analysis, files=run.result.files))
+    return await save_run(path, run, pages)
+
+
 async def ask_and_save_compared(app: App[int], session: Session) -> Note | None:
+    """Save the compared runs as one CSV. Return what the log should say, or None if the user backed out."""
     name = suggested_name(session.scenario, "-compared.csv")
     advice = "The runs as one CSV, with a column for the run."
-    if (path := await _ask_where(app, advice, name, partial(_only, ".csv", session), has_scenario=False)) is None:
+    path = await _ask_where(app, advice, name, partial(_path_ending_in, ".csv", session), has_scenario=False)
+    if path is None:
         return None
     try:
         await _in_thread(partial(write_files, {path: csv_chunks(together(compared_runs(session)))}, waits=False))
@@ -128,23 +151,26 @@ async def ask_and_save_compared(app: App[int], session: Session) -> Note | None:
 
 
 async def ask_and_save_draft(app: App[int], session: Session) -> Note | None:
-    """To its own file without asking, unless that has changed meanwhile."""
-    if (draft := session.workspace.draft) is None:
+    """Save the model's text. It asks where only if the text has no file, or its file has changed on disk.
+
+    Return what the log should say, or None if there is no text or the user backed out.
+    """
+    draft = session.workspace.draft
+    if draft is None:
         return None
     with suppress(InputError):
         if draft.path and read_text(Path(draft.path)) == draft.saved:
             return _save_draft(session, draft, Path(draft.path))
     name = draft.path or suggested_name(session.scenario, ".toml")
-    path = await _ask_where(
-        app,
-        "The model's text." + (" Its file has changed on disk." if draft.path else ""),
-        name,
-        partial(_only, ".toml", session),
-    )
+    advice = "The model's text."
+    if draft.path:
+        advice += " Its file has changed on disk."
+    path = await _ask_where(app, advice, name, partial(_path_ending_in, ".toml", session))
     return _save_draft(session, draft, path) if path else None
 
 
 async def may_quit(app: App[int], session: Session) -> bool:
+    """Return whether the app may quit, after asking about anything that is not yet saved."""
     if session.pending_saves:
         question = f"{listed(session.pending_saves)} is not saved yet.\nQuit without it?"
         if not await app.push_screen_wait(Confirm("Quit", question)):
@@ -153,15 +179,18 @@ async def may_quit(app: App[int], session: Session) -> bool:
 
 
 async def may_leave_draft(app: App[int], session: Session) -> bool:
-    """Whether the model's text may be left behind: it is saved, or the user gives it up."""
-    draft = session.workspace.draft
-    if not (draft and draft.is_unsaved):
+    """Return whether the model's text may be left behind: it is saved, or the user gives it up when asked."""
+    if not session.workspace.has_unsaved_text:
         return True
     state = "is unsaved, and has a mistake that keeps it from opening" if session.file_error else "is unsaved"
-    wants_it = await app.push_screen_wait(Confirm("Unsaved", f"The model's text {state}.\nSave it first? Esc stays."))
-    if not wants_it:
-        return wants_it is not None
-    session.say(note := await ask_and_save_draft(app, session))
+    question = f"The model's text {state}.\nSave it first? Esc stays."
+    wants_to_save = await app.push_screen_wait(Confirm("Unsaved", question))
+    if wants_to_save is None:  # Esc
+        return False
+    if not wants_to_save:
+        return True
+    note = await ask_and_save_draft(app, session)
+    session.say(note)
     return note is not None and note.rank is not Rank.ERROR
 
 
@@ -174,23 +203,27 @@ def _save_draft(session: Session, draft: Draft, path: Path) -> Note:
     remember_files([path], "saved")
     remember_files([path])
     saved = f"Saved the model as {os.path.abspath(path)}."
-    if more := session.workspace.changed_values:
-        return Note(f"{saved} That is its text, without {more}. Saving the run keeps those too.", Rank.WARNING)
+    changed_values = session.workspace.changed_values
+    if changed_values:
+        return Note(
+            f"{saved} That is its text, without {changed_values}. Saving the run keeps those too.", Rank.WARNING
+        )
     return Note(saved, Rank.ANSWER)
 
 
 async def _ask_where(
-    app: App[int], advice: str, name: str | None, path_of: Callable[[str], Path], has_scenario: bool = True
+    app: App[int], advice: str, name: str, path_of: Callable[[str], Path], has_scenario: bool = True
 ) -> Path | None:
-    while name := await app.push_screen_wait(
-        FileBrowser("Save", advice, name or "", path_of, (Path(name or "").suffix,))
-    ):
+    """Ask until the user gives a path that is free or may be replaced, or backs out."""
+    while True:
+        answer = await app.push_screen_wait(FileBrowser("Save", advice, name, path_of, (Path(name).suffix,)))
+        if not answer:
+            return None
+        name = answer
         path = path_of(name)
         existing = replaced_files(path, with_scenario=has_scenario and not _is_model(path))
-        agreed = await app.push_screen_wait(Confirm("Save", f"Replace {listed(existing)}?")) if existing else True
-        if agreed:
+        if not existing or await app.push_screen_wait(Confirm("Save", f"Replace {listed(existing)}?")):
             return path
-    return None
 
 
 async def save_run(path: Path, run: Run, pages: list[Page]) -> Note:
@@ -202,16 +235,18 @@ async def save_run(path: Path, run: Run, pages: list[Page]) -> Note:
         saved = await _in_thread(partial(saving.save, path, run.scenario, run.result, pages=pages, waits=False))
     except InputError as error:
         return Note(f"{error} The run is still here.", Rank.ERROR)
-    remember_files(saved[1:], "saved")
+    result_file, *files_beside = saved
+    remember_files(files_beside, "saved")
     remember_files(saved)
-    part = " It holds the part done; its scenario runs to the end." if run.result.progress < 1 else ""
-    told = f"Saved {listed([os.path.abspath(saved[0]), *(each.name for each in saved[1:])])}.{part}"
+    message = f"Saved {listed([os.path.abspath(result_file), *(file.name for file in files_beside)])}."
+    if run.result.progress < 1:
+        message += " It holds the part done; its scenario runs to the end."
     warning = saving.of_unknown_suffix(path)
-    return Note(f"{told} {warning}", Rank.WARNING) if warning else Note(told, Rank.ANSWER)
+    return Note(f"{message} {warning}", Rank.WARNING) if warning else Note(message, Rank.ANSWER)
 
 
 async def _in_thread(function: Callable[[], T]) -> T:
-    """Unlike `asyncio.to_thread`, in one that cannot keep the app from exiting, as a full pipe would."""
+    """Call the function in a daemon thread. That of `asyncio.to_thread`, stuck on a full pipe, would block the exit."""
     future: Future[T] = Future()
 
     def work() -> None:

@@ -23,7 +23,10 @@ _INVITATION = (
 
 
 def view_pages(session: Session) -> Callable[[int, int], list[Page]]:
-    """The pages of the session as it now stands, for a width and a height. They are made only when asked for."""
+    """Return a function of a width and a height that gives the pages of the session as it stands now.
+
+    The pages are made only when that is called.
+    """
     workspace = session.workspace
     run = session.run
     error = session.runner.error

@@ -1,4 +1,4 @@
-"""The line to the terminal, which may be slow, have only ASCII, or vanish.
+"""The connection to the terminal, which may be slow, have only ASCII, or vanish.
 
 SSH buffers far more than a slow line carries in a second, so a write that returns says nothing. After a frame the
 terminal is asked where its cursor is; its answer shows that the frame has arrived.
@@ -23,6 +23,9 @@ from ztui.app.terminal.textual_private import BaseDriver
 from ztui.charts.terminal.ascii import to_ascii
 
 _BYTES_PER_SECOND_AND_CELL = 18  # while streaming: 35 kB a second at 80 x 24
+_FEWEST_CELLS = 80 * 24  # a smaller terminal gets the same rate
+_MOST_QUEUED_WRITES = 3
+_CURSOR_QUERY = "\x1b[6n"
 _SMALLEST_FRAME = 600  # bytes; less is not worth a question
 _LONGEST_PAUSE = 2.0  # seconds; what keys have drawn must not hold a stream up for longer
 _SECONDS_FOR_AN_ANSWER = 8.0
@@ -30,35 +33,39 @@ _SECONDS_BETWEEN_CHECKS = 0.25  # for a hang-up
 
 
 class TerminalDriver(BaseDriver):
+    """Textual's driver, with frames held to what the connection carries, plain ASCII, and job control."""
+
     is_ascii = False
-    _bytes_since_query = _queries = _answers = 0
-    _queried_at = _next_frame_at = 0.0
+    _bytes_since_query = 0
+    _queries = 0  # for the cursor's position, so far
+    _answers = 0
+    _queried_at = 0.0
+    _next_frame_at = 0.0
 
     def start_application_mode(self) -> None:
         self.draw_on(sys.__stdout__)  # Textual draws on standard error, which may be a log
         super().start_application_mode()
 
     def write(self, data: str) -> None:
-        data = to_ascii(data) if self.is_ascii else data
+        if self.is_ascii:
+            data = to_ascii(data)
         size = len(data.encode("utf-8", "replace"))
         width, height = self.app.size
-        self._next_frame_at = max(self._next_frame_at, monotonic()) + size / (
-            _BYTES_PER_SECOND_AND_CELL * max(width * height, 1920)
-        )
-        self._next_frame_at = min(self._next_frame_at, monotonic() + _LONGEST_PAUSE)
+        bytes_per_second = _BYTES_PER_SECOND_AND_CELL * max(width * height, _FEWEST_CELLS)
+        sent_by = max(self._next_frame_at, monotonic()) + size / bytes_per_second
+        self._next_frame_at = min(sent_by, monotonic() + _LONGEST_PAUSE)
         self._bytes_since_query += size
         super().write(data)
 
     def end_frame(self) -> None:
-        # A terminal that has never answered is not asked again.
-        if (
-            self._bytes_since_query >= _SMALLEST_FRAME
-            and (self._answers or not self._queries)
-            and not self.exit_event.is_set()
-        ):
-            self._queries, self._queried_at = self._queries + 1, monotonic()
-            self.write("\x1b[6n")
-            self._bytes_since_query = 0
+        """Ask where the cursor is, so that the answer shows when the frame has arrived."""
+        has_never_answered = self._queries and not self._answers
+        if self._bytes_since_query < _SMALLEST_FRAME or has_never_answered or self.exit_event.is_set():
+            return
+        self._queries += 1
+        self._queried_at = monotonic()
+        self.write(_CURSOR_QUERY)
+        self._bytes_since_query = 0
 
     def process_message(self, message: Message) -> None:
         if isinstance(message, events.CursorPosition):
@@ -70,13 +77,16 @@ class TerminalDriver(BaseDriver):
         """Whether a new chart should be sent now. A stream of them is also held to a rate of bytes."""
         if self._answers and monotonic() - self._queried_at > _SECONDS_FOR_AN_ANSWER:
             self._answers = self._queries  # an answer was lost
-        is_behind = self._queries - self._answers >= (1 if is_streaming and self._answers else 2)  # frames on their way
-        is_blocked = self.queued_writes > 3
-        return not (is_behind or is_blocked or (is_streaming and monotonic() < self._next_frame_at))
+        most_unconfirmed_frames = 0 if is_streaming and self._answers else 1
+        is_behind = self._queries - self._answers > most_unconfirmed_frames
+        is_blocked = self.queued_writes > _MOST_QUEUED_WRITES
+        is_too_soon = is_streaming and monotonic() < self._next_frame_at
+        return not (is_behind or is_blocked or is_too_soon)
 
     def disable_input(self) -> None:
         """Wait for the answers that are on their way, or they would land in the user's shell."""
-        deadline = min(self._queried_at + (3.0 if self._answers else 0.5), monotonic() + 1.0)
+        seconds_for_an_answer = 3.0 if self._answers else 0.5
+        deadline = min(self._queried_at + seconds_for_an_answer, monotonic() + 1.0)
         while self._answers < self._queries and monotonic() < deadline and not has_hung_up():
             sleep(0.005)
         super().disable_input()
@@ -102,7 +112,7 @@ class TerminalDriver(BaseDriver):
         self.suspend_job()
 
     def on_continue_signal(self) -> None:
-        """After a SIGSTOP, which gives no warning. Textual would start second threads beside those that still run."""
+        """Resume after a SIGSTOP, which gives no warning. Textual would start new threads beside the running ones."""
         if not (self.exit_event.is_set() or has_hung_up()):
             self.suspend_application_mode()
             self._take_terminal_back()
@@ -118,7 +128,7 @@ def has_hung_up() -> bool:
 
 
 def on_hang_up(callback: Callable[[], None]) -> None:
-    """From a thread of its own, since Textual's loop may be spinning or stuck in a write by then."""
+    """Call back when the terminal has gone, from a new thread: Textual's loop may be spinning or stuck by then."""
 
     def watch() -> None:
         while not has_hung_up():

@@ -9,13 +9,19 @@ import signal
 import subprocess
 import tempfile
 from pathlib import Path
+from typing import NamedTuple
 
 from ztui.io.toml.document import read_text
 from ztui.model.errors import InputError
 
 
+class EditedText(NamedTuple):
+    text: str
+    fault: str  # a sentence on what went wrong, or ""
+
+
 def editor_command() -> list[str]:
-    """From $VISUAL or $EDITOR. Raises InputError if there is none to run."""
+    """Return the command in $VISUAL or $EDITOR, as words. Raises InputError if there is none to run."""
     setting = os.environ.get("VISUAL") or os.environ.get("EDITOR") or ""
     try:
         words = shlex.split(setting)
@@ -27,19 +33,21 @@ def editor_command() -> list[str]:
     return words
 
 
-def edited(command: list[str], text: str, name: str) -> tuple[str, str]:
-    """The text as the editor left it, and what went wrong, if anything. The terminal must be free for it."""
+def edited(command: list[str], text: str, name: str) -> EditedText:
+    """Run the editor on the text in a temporary file, and return what it left. The terminal must be free for it."""
     folder = tempfile.mkdtemp(prefix="ztui-")  # it stays if the line drops meanwhile, with what was saved
-    path, fault = Path(folder, f"{name}.toml"), ""
+    path = Path(folder, f"{name}.toml")
+    fault = ""
     handler = signal.signal(signal.SIGINT, lambda *_: None)  # Ctrl+C is the editor's
     try:
         path.write_text(text, "utf-8", "replace")
-        if status := subprocess.call([*command, str(path)]):
+        status = subprocess.call([*command, str(path)])
+        if status:
             fault = f"The editor ended with status {status}. What it had saved is kept."
         text = read_text(path)
     except (OSError, InputError) as error:
-        return text, f"The editor's text could not be taken, so the text is as it was: {error}"
+        return EditedText(text, f"The editor's text could not be taken, so the text is as it was: {error}")
     finally:
         signal.signal(signal.SIGINT, handler)
     shutil.rmtree(folder, ignore_errors=True)
-    return text, fault
+    return EditedText(text, fault)

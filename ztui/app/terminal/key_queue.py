@@ -15,13 +15,17 @@ from textual.message_pump import MessagePump
 
 from ztui.app.terminal.textual_private import BaseApp
 
-_SECONDS_BETWEEN_CHECKS, _MOST_CHECKS = 0.05, 60  # for a widget that closed before it could answer
+_SECONDS_BETWEEN_CHECKS = 0.05
+_MOST_CHECKS = 60  # for a widget that closed before it could answer
 _PASSES = 3  # the key bubbles up, its action posts a message, and that message is handled
 
 
 class KeyQueue:
+    """Passes the keys in `pending` to `deliver`, each once the one before it has had its effect."""
+
     def __init__(self, app: BaseApp, deliver: Callable[[events.Event], Awaitable[None]]) -> None:
-        self._app, self._deliver = app, deliver
+        self._app = app
+        self._deliver = deliver
         self.pending: asyncio.Queue[events.Key] = asyncio.Queue()
 
     async def run(self) -> None:
@@ -37,18 +41,25 @@ class KeyQueue:
     async def _wait_for_effect(self) -> None:
         quiet_passes = 0
         while quiet_passes < _PASSES:
-            screen, focused = self._app.screen, self._app.focused
+            screen = self._app.screen
+            focused = self._app.focused
             for pump in (focused or screen).ancestors_with_self:
                 await _wait_for(pump, pump.call_later)
             if focused and not focused.size:  # a text has no lines to move through until it is laid out
                 await _wait_for(focused, focused.call_after_refresh)
-            quiet_passes = quiet_passes + 1 if (screen, focused) == (self._app.screen, self._app.focused) else 0
+            if screen is self._app.screen and focused is self._app.focused:
+                quiet_passes += 1
+            else:
+                quiet_passes = 0
 
 
 async def _wait_for(pump: MessagePump, schedule: Callable[[Callable[[], None]], bool]) -> None:
-    """Until a widget gets round to a call that is scheduled now. It may be busy opening the editor for a second."""
+    """Wait until a widget reaches a call that is scheduled now. It may be busy opening the editor for a second."""
     reached = asyncio.Event()
-    for _ in range(_MOST_CHECKS if schedule(reached.set) else 0):
+    is_scheduled = schedule(reached.set)
+    if not is_scheduled:
+        return
+    for _ in range(_MOST_CHECKS):
         with suppress(TimeoutError):
             await asyncio.wait_for(reached.wait(), _SECONDS_BETWEEN_CHECKS)
         if reached.is_set() or not pump.is_running:

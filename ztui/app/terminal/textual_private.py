@@ -35,7 +35,7 @@ _dispatch_message = MessagePump._dispatch_message
 
 
 async def _dispatch_and_go_on(pump: MessagePump, message: Message) -> None:
-    """A widget whose handler raises would never take another message."""
+    """Pass a handler's exception to the app. Otherwise its widget would never take another message."""
     try:
         await _dispatch_message(pump, message)
     except Exception as error:
@@ -48,6 +48,8 @@ MessagePump._dispatch_message = _dispatch_and_go_on  # type: ignore[method-assig
 
 
 class BaseDriver(LinuxDriver):
+    """Textual's driver for Linux and macOS, with public names for the private parts that ztui needs."""
+
     @property
     def app(self) -> App[object]:
         return self._app
@@ -63,7 +65,7 @@ class BaseDriver(LinuxDriver):
         """Called on the event loop after SIGTSTP, unless another program has been given the terminal."""
 
     def on_continue_signal(self) -> None:
-        """Likewise after SIGCONT."""
+        """Called on the event loop after SIGCONT, unless another program has been given the terminal."""
 
     def _sigtstp_application(self, *_: object) -> None:
         if self._auto_restart:

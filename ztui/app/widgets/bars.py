@@ -2,57 +2,90 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 from rich.cells import cell_len
 from textual.content import Content
 from textual.reactive import reactive
 from textual.widget import Widget
 
-from ztui.app.rows import Row, SettingRow
+from ztui.app.actions import KeyHint
+from ztui.app.rows import Row
+from ztui.app.setting_row import SettingRow
 from ztui.app.views import VIEWS, View
 from ztui.model.text import plain, shorten
 
 
 class TitleBar(Widget):
-    title, status = reactive(""), reactive("")
+    """The scenario's title on the left, and the run's status on the right."""
+
+    title = reactive("")
+    status = reactive("")
 
     def show(self, title: str, status: str) -> None:
-        self.title, self.status = title, status
+        self.title = title
+        self.status = status
 
     def render(self) -> Content:
-        title, status = plain(self.title), plain(self.status)
+        status = plain(self.status)
         room = max(self.size.width - len(status) - 9, 0)
-        title = shorten(title, room)
+        title = shorten(plain(self.title), room)
         return Content.assemble(
             (" ztui ", "bold reverse"), " ", (title, "bold"), " " * (room - cell_len(title) + 1), status
         )
 
 
+class _TabLayout(NamedTuple):
+    longest_name: int  # a longer one is cut to four letters at most
+    after_number: str
+    between_tabs: str
+
+    def label(self, view: View) -> str:
+        """Return what follows the view's number."""
+        if len(view.name) <= self.longest_name:
+            return self.after_number + view.name
+        return self.after_number + view.name[: min(self.longest_name, 4)]
+
+    @property
+    def width(self) -> int:
+        return len(self.between_tabs.join(self.label(view) for view in VIEWS)) + len(VIEWS)
+
+
+_TAB_LAYOUTS = (  # the widest first
+    _TabLayout(20, " ", "  "),
+    _TabLayout(9, " ", " "),
+    _TabLayout(9, "", " "),
+    _TabLayout(5, "", " "),
+    _TabLayout(0, "", " "),
+)
+
+
 class TabBar(Widget):
+    """The views, each with its number key, in the widest layout that fits."""
+
     chosen = reactive[View | None](None)
 
     def show(self, chosen: View) -> None:
         self.chosen = chosen
 
     def render(self) -> Content:
-        for length, space, gap in ((20, " ", "  "), (9, " ", " "), (9, "", " "), (5, "", " "), (0, "", " ")):
-            names = [space + (view.name if len(view.name) <= length else view.name[: min(length, 4)]) for view in VIEWS]
-            if len(gap.join(names)) + len(names) <= self.size.width:
-                break
-        has_room = len(gap.join(names)) + len(names) < self.size.width
-        return Content(" " if has_room else "") + Content(gap).join(
-            Content.styled(f"{n}{name}", "bold reverse $primary")
-            if view is self.chosen
-            else Content.assemble((str(n), "$primary"), (name, "$muted"))
-            for n, (view, name) in enumerate(zip(VIEWS, names), 1)
-        )
+        layout = next((layout for layout in _TAB_LAYOUTS if layout.width <= self.size.width), _TAB_LAYOUTS[-1])
+        tabs = []
+        for number, view in enumerate(VIEWS, 1):
+            if view is self.chosen:
+                tabs.append(Content.styled(f"{number}{layout.label(view)}", "bold reverse $primary"))
+            else:
+                tabs.append(Content.assemble((str(number), "$primary"), (layout.label(view), "$muted")))
+        margin = " " if layout.width < self.size.width else ""
+        return Content(margin) + Content(layout.between_tabs).join(tabs)
 
 
 class KeyBar(Widget):
     """Keys, each with what it does. The last two always show; of the rest, as many as fit."""
 
-    hints = reactive[tuple[tuple[str, str], ...]](())
+    hints = reactive[tuple[KeyHint, ...]](())
 
-    def show(self, hints: tuple[tuple[str, str], ...]) -> None:
+    def show(self, hints: tuple[KeyHint, ...]) -> None:
         self.hints = hints
 
     def render(self) -> Content:
@@ -65,14 +98,17 @@ class KeyBar(Widget):
 class HintBar(Widget):
     """The highlighted row's whole name and its meaning, which the narrow form may have cut."""
 
-    parts = reactive(("", ""))
+    subject = reactive("")
+    meaning = reactive("")
 
     def show(self, row: Row) -> None:
         is_cut = isinstance(row, SettingRow) and len(row.editable) > 8
-        self.parts = f"{row.name} = {row.editable}" if is_cut else row.name, row.hint
+        self.subject = f"{row.name} = {row.editable}" if is_cut else row.name
+        self.meaning = row.hint
 
     def render(self) -> Content:
-        name, meaning = map(plain, self.parts)
+        name = plain(self.subject)
+        meaning = plain(self.meaning)
         if cell_len(name + meaning) + 3 > self.size.width:
             name = name.partition(" = ")[0]
         return Content.assemble(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from rich.cells import cell_len, set_cell_size
 from rich.segment import Segment
@@ -17,12 +18,20 @@ from textual.strip import Strip
 from textual.widget import Widget
 from textual.widgets import Input
 
-from ztui.app.rows import Heading, Row, ValueRow, rows_of
+from ztui.app.rows import Heading, Row, rows_of
 from ztui.app.session import Session
+from ztui.app.value_row import ValueRow
 from ztui.model.text import plain, shorten
 
 
+class _Part(NamedTuple):
+    text: str
+    kind: str  # the end of a component class's name, or "" for the plain style
+
+
 class Rows(Widget, can_focus=True):
+    """Draws the form's rows, and moves the highlight among them."""
+
     COMPONENT_CLASSES = {"rows--muted", "rows--changed", "rows--bad", "rows--cursor"}
     BINDINGS = [
         Binding("up,k", "move(-1)"),
@@ -40,7 +49,8 @@ class Rows(Widget, can_focus=True):
     def __init__(self) -> None:
         super().__init__()
         self.rows: list[Row | Heading] = []
-        self.index = self.top = 0
+        self.index = 0  # of the highlighted row
+        self.top = 0  # the index of the first row on screen
         self.refused = ""  # what was typed into the chosen row and not taken
 
     @property
@@ -50,29 +60,46 @@ class Rows(Widget, can_focus=True):
         return row
 
     def show(self, rows: list[Row | Heading], from_top: bool) -> None:
-        before, refused, self.rows, self.refused = self.rows, self.refused, rows, ""
-        if [row.name for row in before] == [row.name for row in rows] and not from_top and not refused:
-            for y, index in enumerate(range(self.top, min(self.top + self.size.height, len(rows)))):
-                if rows[index] != before[index]:
-                    self.refresh(Region(0, y, self.size.width, 1))
+        """Take new rows. The highlight stays on the row of the same name, unless `from_top`."""
+        before = self.rows
+        was_refused = bool(self.refused)
+        self.rows = rows
+        self.refused = ""
+        has_same_names = [row.name for row in before] == [row.name for row in rows]
+        if has_same_names and not from_top and not was_refused:
+            self._refresh_changed_rows(before)
             self.post_message(self.Highlighted(self.current))
             return
-        kept = None if from_top or not before else (type(before[self.index]), before[self.index].name)
-        self.index = next((index for index, row in enumerate(rows) if (type(row), row.name) == kept), 0)
+        self.index = 0 if from_top or not before else self._index_of(before[self.index])
         self.action_move(0)
 
+    def _refresh_changed_rows(self, before: list[Row | Heading]) -> None:
+        for index in range(self.top, min(self.top + self.size.height, len(self.rows))):
+            if self.rows[index] != before[index]:
+                self.refresh(Region(0, index - self.top, self.size.width, 1))
+
+    def _index_of(self, old_row: Row | Heading) -> int:
+        for index, row in enumerate(self.rows):
+            if type(row) is type(old_row) and row.name == old_row.name:
+                return index
+        return 0
+
     def point_at(self, name: str) -> None:
-        index = next(i for i, row in enumerate(self.rows) if isinstance(row, ValueRow) and row.name == name)
+        """Highlight the row of the named value."""
+        index = next(index for index, row in enumerate(self.rows) if isinstance(row, ValueRow) and row.name == name)
         self.action_move(index - self.index)
 
     def action_move(self, step: int) -> None:
         index = min(max(self.index + step, 0), len(self.rows) - 1)
-        self.index = index + (-1 if step < 0 and index else 1) * isinstance(self.rows[index], Heading)
+        if isinstance(self.rows[index], Heading):  # step over it
+            index += -1 if step < 0 and index > 0 else 1
+        self.index = index
         height = max(self.size.height, 1)
         margin = min(1, (height - 1) // 2)
         self.top = min(max(self.top, self.index + margin - height + 1), self.index - margin)
         self.top = max(min(self.top, len(self.rows) - height), 0)
-        self.refused = "" if step else self.refused
+        if step:
+            self.refused = ""
         self.post_message(self.Highlighted(self.current))
         self.refresh()
 
@@ -96,51 +123,61 @@ class Rows(Widget, can_focus=True):
         self.refresh()
 
     def render_line(self, y: int) -> Strip:
-        index, width = self.top + y, self.size.width
+        index = self.top + y
+        width = self.size.width
         if index >= len(self.rows):
             return Strip.blank(width, self.rich_style)
         row = self.rows[index]
-        if y == self.size.height - 1 > 2 and index + 1 < len(self.rows):
-            parts = [(" ↓ more", "muted")]
+        is_last_line = y == self.size.height - 1
+        if is_last_line and self.size.height > 3 and index + 1 < len(self.rows):
+            parts = [_Part(" ↓ more", "muted")]
         elif isinstance(row, Heading):
-            parts = [(f"─ {row.name} ".ljust(width, "─"), "muted")]
+            parts = [_Part(f"─ {row.name} ".ljust(width, "─"), "muted")]
         elif index == self.index and self.refused:
-            parts = [(f"✗{row.name} cannot be {self.refused}", "bad")]
+            parts = [_Part(f"✗{row.name} cannot be {self.refused}", "bad")]
         else:
             parts = _parts(row, width)
-        is_cursor = index == self.index and self.has_focus
-        segments = [
-            Segment(plain(text), self._style("cursor" if is_cursor and kind != "bad" else kind)) for text, kind in parts
-        ]
+        is_highlighted = index == self.index and self.has_focus
+        segments = []
+        for part in parts:
+            kind = "cursor" if is_highlighted and part.kind != "bad" else part.kind
+            segments.append(Segment(plain(part.text), self._style(kind)))
         return Strip(segments).adjust_cell_length(width, self.rich_style)
 
     def _style(self, kind: str) -> Style:
         return self.get_component_rich_style(f"rows--{kind}") if kind else self.rich_style
 
 
-def _parts(row: Row, width: int) -> list[tuple[str, str]]:
-    slider = ""
+def _parts(row: Row, width: int) -> list[_Part]:
+    """Lay a row out in `width` cells: the mark of a change, the name, the label if it fits, the value, the slider."""
     is_date = isinstance(row, ValueRow) and bool(row.date)
+    slider = ""
     if row.position is not None and not is_date:
-        length = 3 if width < 30 else 8
-        knob = min(int(row.position * length), length - 1)
-        slider = " " + "━" * knob + "●" + "─" * (length - knob - 1)
+        slider = _slider(row.position, length=3 if width < 30 else 8)
     room = width - 1 - len(slider)
-    name = shorten(row.title, max(room - 1 - min(cell_len(row.shown), 10 if is_date else 7), 4))
+    reserved_for_value = min(cell_len(row.shown), 10 if is_date else 7)
+    name = shorten(row.title, max(room - 1 - reserved_for_value, 4))
     value = shorten(row.shown, room - cell_len(name) - 1)
     gap = max(room - cell_len(name) - cell_len(value), 0)
-    label = set_cell_size(" " + shorten(plain(row.label), gap - 2) if gap > 9 else "", gap)
+    label = " " + shorten(plain(row.label), gap - 2) if gap > 9 else ""
     emphasis = "changed" if row.is_changed else ""
     return [
-        ("*" if row.is_changed else " ", emphasis),
-        (name, emphasis),
-        (label, "muted"),
-        (value, emphasis),
-        (slider, "muted"),
+        _Part("*" if row.is_changed else " ", emphasis),
+        _Part(name, emphasis),
+        _Part(set_cell_size(label, gap), "muted"),
+        _Part(value, emphasis),
+        _Part(slider, "muted"),
     ]
 
 
+def _slider(position: float, length: int) -> str:
+    knob = min(int(position * length), length - 1)
+    return " " + "━" * knob + "●" + "─" * (length - knob - 1)
+
+
 class ValueInput(Input):
+    """The text box that opens over a row's value."""
+
     BINDINGS = [Binding("escape", "close")]
 
     class Cancelled(Message):
@@ -154,13 +191,16 @@ class ValueInput(Input):
 
 
 class Form(Container):
+    """The rows and their text box. It posts `Entered` with what is typed."""
+
     @dataclass
     class Entered(Message):
         text: str
 
     def __init__(self) -> None:
         super().__init__()
-        self.rows, self.editor = Rows(), ValueInput(compact=True)
+        self.rows = Rows()
+        self.editor = ValueInput(compact=True)
         self._opened_groups: set[str] = set()
 
     def show(self, session: Session, from_top: bool = False) -> None:
@@ -172,17 +212,20 @@ class Form(Container):
         self.show(session)
 
     def compose(self) -> ComposeResult:
-        self.editor.display, self.editor.cursor_blink = False, False
+        self.editor.display = False
+        self.editor.cursor_blink = False  # an idle app sends nothing
         yield self.rows
         yield self.editor
 
     def edit(self) -> None:
         """Open a text box over the chosen row's value."""
-        row, editor = self.rows.current, self.editor
+        row = self.rows.current
+        editor = self.editor
         left = min(cell_len(row.name) + 2, self.rows.size.width // 2)
         editor.styles.offset = (left, self.rows.index - self.rows.top)
         editor.styles.width = self.rows.size.width - left
-        editor.value, editor.display = row.editable, True
+        editor.value = row.editable
+        editor.display = True
         self.screen.set_focus(editor, scroll_visible=False)
 
     def mark_refused(self, text: str) -> None:

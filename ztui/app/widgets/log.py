@@ -25,7 +25,7 @@ class Log(ScrollView, can_focus=True):
         self._strips: list[Strip] = []
 
     def show(self, notes: Sequence[Note], starts_with_notice: bool) -> None:
-        """A short log grows for an error, and for a long answer to what the user just did."""
+        """Show the notes. A short log grows for an error, and for a long notice about what the user just did."""
         if notes != self._notes:
             self._notes = notes
             is_long = starts_with_notice and cell_len(notes[0].text) > self.size.width
@@ -42,19 +42,22 @@ class Log(ScrollView, can_focus=True):
         self.call_later(self._wrap)
 
     def _wrap(self) -> None:
-        """Warnings and errors get lines of their own; the facts run on as a paragraph, which fits a short panel."""
+        """Wrap the notes as one paragraph, which fits a short panel. Only a warning or an error ends its line."""
         width = max(self.size.width - 1, 10)
         lines: list[list[Segment]] = [[]]
-        used = 0
+        cells_used = 0
         for note in self._notes:
             style = self.get_component_rich_style(f"log--{note.rank}")
-            for paragraph in map(plain, note.text.split("\n") if note.rank is Rank.ERROR else [note.text]):
-                for word in (piece for whole in paragraph.split(" ") for piece in chop_cells(whole, width) or [""]):
-                    if used + cell_len(word) > width:
-                        lines, used = [*lines, []], 0
+            paragraphs = note.text.split("\n") if note.rank is Rank.ERROR else [note.text]
+            for paragraph in paragraphs:
+                for word in _words(plain(paragraph), width):
+                    if cells_used + cell_len(word) > width:
+                        lines.append([])
+                        cells_used = 0
                     lines[-1].append(Segment(word + " ", style))
-                    used += cell_len(word) + 1
-                used += width * (note.rank in (Rank.WARNING, Rank.ERROR))
+                    cells_used += cell_len(word) + 1
+                if note.rank in (Rank.WARNING, Rank.ERROR):
+                    cells_used += width  # so that the next word starts a new line
         self._strips = [Strip(line).simplify() for line in lines]
         self.virtual_size = Size(0, max(len(lines), self.size.height))
         self.refresh()
@@ -63,6 +66,14 @@ class Log(ScrollView, can_focus=True):
         index = y + self.scroll_offset.y
         line = self._strips[index] if index < len(self._strips) else Strip([])
         if y == self.size.height - 1 and index + 1 < len(self._strips) and not self.has_focus:
-            more = Segment(" L more", self.get_component_rich_style("log--more"))
-            return Strip([*line.adjust_cell_length(self.size.width - 7, self.rich_style), more])
+            hint = Segment(" L more", self.get_component_rich_style("log--more"))
+            return Strip([*line.adjust_cell_length(self.size.width - hint.cell_length, self.rich_style), hint])
         return line.adjust_cell_length(self.size.width, self.rich_style)
+
+
+def _words(paragraph: str, width: int) -> list[str]:
+    """Split at spaces, and cut any word that is wider than `width` cells into pieces."""
+    words = []
+    for word in paragraph.split(" "):
+        words += chop_cells(word, width) or [""]
+    return words

@@ -18,7 +18,7 @@ from ztui.model.errors import InputError
 
 
 class _Text(TextArea):
-    """It marks the lines that hold a problem, in the gutter."""
+    """A text area that marks the lines with a problem in its gutter."""
 
     wrong_lines: frozenset[int] = frozenset()
 
@@ -34,8 +34,10 @@ class _Text(TextArea):
         if number.isdigit() and int(number) in self.wrong_lines:
             mark = Segment(f"{number}✗".rjust(self.gutter_width - 1) + " ", Style(color="red", bold=True, reverse=True))
             line = Strip([mark, *line.crop(self.gutter_width)])
+        if line.text.isprintable():
+            return line
         # A file may hold control codes, which the terminal would obey.
-        return line if line.text.isprintable() else Strip([Segment(_visible(each.text), each.style) for each in line])
+        return Strip([Segment(_visible(segment.text), segment.style) for segment in line])
 
 
 def _visible(text: str) -> str:
@@ -43,6 +45,8 @@ def _visible(text: str) -> str:
 
 
 class ModelEditor(Vertical):
+    """The model's text, with its first few problems below it. It posts `Edited` at every change."""
+
     BINDINGS = [
         Binding("escape", "screen.back", priority=True),
         Binding("ctrl+s", "screen.save_draft", priority=True),
@@ -73,10 +77,12 @@ class ModelEditor(Vertical):
             with self.area.prevent(TextArea.Changed):
                 self.area.text = text
         problems = error.problems if error else ()
-        self._problems.update(
-            text_of(f"Line {each.line}: {each.message}" if each.line else each.message for each in problems[:3])
-        )
+        messages = []
+        for problem in problems[:3]:
+            messages.append(f"Line {problem.line}: {problem.message}" if problem.line else problem.message)
+        self._problems.update(text_of(messages))
         self._problems.display = bool(problems)
-        if (lines := frozenset(each.line for each in problems)) != self.area.wrong_lines:
-            self.area.wrong_lines = lines
+        wrong_lines = frozenset(problem.line for problem in problems)
+        if wrong_lines != self.area.wrong_lines:
+            self.area.wrong_lines = wrong_lines
             self.area.refresh()

@@ -14,6 +14,8 @@ from ztui.scenario.presets import catalogue
 
 
 class PresetList(Choices):
+    """The user's saved scenarios and then the presets, under the names of their groups."""
+
     BORDER_TITLE = "Presets"
 
     def __init__(self) -> None:
@@ -24,9 +26,9 @@ class PresetList(Choices):
     def list_entries(self) -> None:
         """Read the user's saved scenarios again."""
         chosen = self.highlighted_option
-        self.entries = entries = [*saved_entries(), *self._built_in]
+        self.entries = [*saved_entries(), *self._built_in]
         options = []
-        for group, members in groupby(entries, lambda entry: entry.group):
+        for group, members in groupby(self.entries, lambda entry: entry.group):
             options.append(Option(Content.styled(group, "bold"), disabled=True))
             options += [Option(Content(" " + plain(entry.title)), id=entry.target) for entry in members]
         self.set_options(options)
@@ -34,6 +36,7 @@ class PresetList(Choices):
             self.point_at(str(chosen.id))
 
     def point_at(self, target: str) -> None:
+        """Highlight the entry with this preset's name or file's path, or none if it is not listed."""
         self.highlighted = next((index for index, option in enumerate(self.options) if option.id == target), None)
         self.on_resize()
 

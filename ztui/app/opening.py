@@ -1,0 +1,57 @@
+"""The workspace that a newly opened scenario starts in, and the warnings that come with it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from ztui.app.drafts import Draft
+from ztui.app.views import with_default_questions, with_questions_of
+from ztui.app.workspace import Workspace
+from ztui.results import Note, Pin, Rank
+from ztui.scenario.scenario import Scenario
+from ztui.studies.summaries.unused import of_inputs_no_view_uses
+
+
+def new_workspace(scenario: Scenario, pins: Iterable[Pin]) -> Workspace:
+    """Return a workspace on the scenario, with a seed and with something for every view to show.
+
+    The `pins` are carried over. Those of another model are still compared, but no longer drawn.
+    """
+    pins = tuple(replace(pin, is_drawn=pin.inputs.get("model") == scenario.model.name) for pin in pins)
+    return replace(Workspace.of(with_default_questions(scenario).seeded()), pins=pins)
+
+
+def workspace_at_launch(given: Scenario, opened: Scenario) -> Workspace:
+    """Return the first workspace. `opened` is as its file or preset has it, and `given` is that with the flags.
+
+    The flags count as changes made in the form, so that they outlast an edit of the model's text.
+    """
+    workspace = new_workspace(given, ())
+    settings = workspace.scenario.settings
+    defaults = settings.only(name for name in settings if settings[name] != given[name])
+    return replace(workspace, opened=replace(opened, settings=opened.settings | defaults))
+
+
+def reopened_on_draft(workspace: Workspace, draft: Draft) -> Workspace:
+    """Return the workspace on the draft's model, with the changes that still apply. Raises InputError for a mistake."""
+    opened = draft.scenario()
+    if not draft.path:
+        opened = with_questions_of(workspace.opened, opened)
+    return replace(workspace.reopened(with_default_questions(opened)), draft=draft)
+
+
+def lost_intervention_warning(before: Workspace, after: Workspace) -> Note | None:
+    """Return a warning that names the first intervention which an edit of the model has dropped, if any."""
+    for intervention in before.interventions:
+        if intervention not in after.interventions:
+            label = intervention.event.label
+            return Note(f"'{label}' no longer fits the model, and is dropped unless you undo.", Rank.WARNING)
+    return None
+
+
+def unused_input_warnings(scenario: Scenario) -> list[str]:
+    """Return sentences on the flags and the file's keys that no view uses."""
+    if not (scenario.given_names or scenario.file_keys):
+        return []
+    return [note.text for note in of_inputs_no_view_uses(with_default_questions(scenario))]
