@@ -23,14 +23,14 @@ class FileWatch:
     """Compares files by the digests of their contents. A file's dates only say when to read it again."""
 
     def __init__(self) -> None:
-        self._cache: dict[str, _CachedDigest] = {}
+        self._digest_cache: dict[str, _CachedDigest] = {}
 
     def digest(self, path: str | Path) -> str:
         """Return the file's digest, or "" while it cannot be read, as when an editor removes it for a moment."""
         try:
             status = os.stat(path)
             stamp = (status.st_mtime_ns, status.st_ctime_ns, status.st_size, status.st_ino)
-            cached = self._cache.get(str(path))
+            cached = self._digest_cache.get(str(path))
             if cached and cached.stamp == stamp:
                 return cached.digest
             is_settled = abs(time.time_ns() - status.st_ctime_ns) > _CLOCK_TICK_NS
@@ -38,9 +38,9 @@ class FileWatch:
         except (OSError, ValueError, InputError):
             return ""
         if is_settled:
-            self._cache[str(path)] = _CachedDigest(stamp, digest)
+            self._digest_cache[str(path)] = _CachedDigest(stamp, digest)
         else:
-            self._cache.pop(str(path), None)
+            self._digest_cache.pop(str(path), None)
         return digest
 
     def digests(self, paths: Iterable[str | Path]) -> dict[str, str]:
