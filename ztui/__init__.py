@@ -3,6 +3,9 @@
     result = ztui.simulate("munz-fig3", beta=0.004)
     pandas.DataFrame(result.table())
 
+The studies are `simulate`, `sweep`, `analyse`, `bifurcate`, `fit` and `forecast`, and `run` does a preset's own. `load`
+reads a `Scenario`, and `save` writes a result. Each has its own help, and docs/python.md has them all.
+
 The names are imported when first used, so that the commands start at once.
 """
 

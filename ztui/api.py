@@ -1,7 +1,6 @@
 """The Python interface. The commands go through `load` and `run` too.
 
-A `target` is a preset, a built-in model, a path or a Scenario. Keywords set parameters, starting states and settings,
-written as on the command line: `beta=0.01, t_end=50, x="alpha=0:1:100"`. So are `jobs` and `scheduler`.
+docs/python.md is generated from these docstrings by docs/make_reference.py.
 """
 
 from __future__ import annotations
@@ -26,7 +25,19 @@ Target = str | os.PathLike[str] | Scenario
 
 
 class RunError(Exception):
-    """A run could not finish. `result` holds what was done by then."""
+    """A study started but could not finish, as when a solution grows without bound. Its text is the reason.
+
+    Attributes:
+        result: The `Result` that the study had reached, with the reason as its `failure`.
+
+    Example:
+        >>> try:
+        ...     ztui.simulate("sir", beta=1e300, engine="euler", dt=1)
+        ... except ztui.RunError as error:
+        ...     rows_so_far = error.result.table()
+        >>> rows_so_far["t"][-1] < 100
+        np.True_
+    """
 
     def __init__(self, result: Result) -> None:
         super().__init__(result)
@@ -37,7 +48,29 @@ class RunError(Exception):
 
 
 def load(target: Target, /, *, jobs: int = 0, scheduler: str = "", **values: object) -> Scenario:
-    """The target's scenario with these values, and with a seed if it had none. Bad input raises InputError."""
+    """Read a scenario and change its values, without running it.
+
+    Args:
+        target: The name of a preset or a built-in model (`ztui list` shows them), the path of a TOML or SBML file,
+            or a `Scenario`.
+        jobs: How many threads to use. 0 leaves the target's own number, which by default is your share of the cores.
+        scheduler: The address of a Dask cluster, for sweeps and ensembles.
+        **values: Parameters, starting states and settings (docs/commands.md lists the settings). A value is a number,
+            or text as on the command line, such as "1/7" or a date. A grouped value takes a list or an array. Where
+            a name is both a value and a setting, as a state `x` would be, a number sets the value and other text
+            sets the setting.
+
+    Returns:
+        A frozen `Scenario`. It has a seed, drawn at random if none was given, so it gives the same result every time.
+
+    Raises:
+        InputError: The target cannot be read, a name is unknown, or a value is out of its range.
+
+    Example:
+        >>> scenario = ztui.load("sir", beta=0.0005, t_end=50)
+        >>> scenario.values, scenario["t_end"]
+        ({'beta': 0.0005}, 50.0)
+    """
     scenario = target if isinstance(target, Scenario) else targets.load(target)
     resources = Resources(jobs or scenario.resources.jobs, scheduler or scenario.resources.scheduler)
     values = with_implied_engine(values)
@@ -50,8 +83,10 @@ def load(target: Target, /, *, jobs: int = 0, scheduler: str = "", **values: obj
 
 
 def with_implied_engine(values: dict[str, object]) -> dict[str, object]:
-    """A graph asks for the network engine, unless another is named."""
-    return {"engine": "network", **values} if "graph" in values and not _is_number(values["graph"]) else values
+    """Return the values with the network engine added, if they give a graph and name no engine."""
+    if "graph" in values and not _is_number(values["graph"]):
+        return {"engine": "network", **values}
+    return values
 
 
 def _is_number(value: object) -> bool:
@@ -63,7 +98,27 @@ def _is_number(value: object) -> bool:
 
 
 def run(target: Target, /, *, watch: Callable[[Result], object] | None = None, **values: Any) -> Result:
-    """The target's own study, whichever that is. `watch` is called with each partial result."""
+    """Run the study that the target names, as `ztui run` does. For a bare model that is a simulation.
+
+    Args:
+        target: A preset, a built-in model, the path of a file, or a `Scenario`.
+        watch: Called with each partial `Result` as the study goes. Its `progress` runs from 0 to 1.
+        **values: Parameters, starting states, settings (see docs/commands.md), `jobs` and `scheduler`, as for `load`.
+
+    Returns:
+        The study's `Result`, of the class that `simulate`, `sweep`, `analyse`, `bifurcate`, `fit` or `forecast` would
+        return. A phase portrait is a `Portrait`.
+
+    Raises:
+        InputError: The target or a value cannot be used.
+        RunError: The study could not finish. The error's `result` holds what was done.
+
+    Example:
+        >>> progress = []
+        >>> result = ztui.run("munz-fig3", watch=lambda partial: progress.append(partial.progress))
+        >>> type(result).__name__, progress[-1]
+        ('Trajectory', 1.0)
+    """
     from ztui.studies.running import run_study  # NumPy is not needed for --help
     from ztui.studies.summaries.unused import of_unused_inputs
 
@@ -77,54 +132,219 @@ def run(target: Target, /, *, watch: Callable[[Result], object] | None = None, *
     return result
 
 
-def _as(study: str, target: Target, values: dict[str, Any]) -> Any:
+def _run_as(study: str, target: Target, values: dict[str, Any]) -> Any:
     return run(replace(load(target), study=study), **values)
 
 
 def simulate(target: Target, /, **values: Any) -> Course:
-    """One run, or with `runs` the summary of many. `result["S"]` is a column.
+    """Run a model through time, once or many times.
 
-    So that it is quick in a loop, the run is solved again by a second method only if `check` is given.
+    Args:
+        target: A preset, a built-in model, the path of a file, or a `Scenario`.
+        **values: Parameters, starting states, `jobs`, `scheduler`, and any setting of docs/commands.md. The usual
+            settings follow.
+        t_end: When the run ends, in the model's unit of time.
+        points: How many rows, evenly spaced from 0 to `t_end`.
+        engine: "ode" or "euler"; or the stochastic "gillespie", "binomial", "network", "lattice" or "agents".
+        runs: How many runs a stochastic engine makes.
+        seed: A whole number that fixes every random draw.
+        columns: What to record, such as "I,Rt,incidence(I)". By default, the states and the derived values.
+        check: "sample" solves the ODE again by a second method. Here it is off unless it is set, so that loops
+            are quick.
+
+    Returns:
+        A `Trajectory` for one run, or an `Ensemble` for many. `result["I"]` is one column, of shape [row], and
+        `result.table()` has them all. An ensemble's columns are named as in `I_mean` and `I_q95`.
+
+    Raises:
+        InputError: The target or a value cannot be used, or the engine cannot run this model.
+        RunError: The run could not finish. The error's `result` holds the rows so far.
+
+    Example:
+        >>> result = ztui.simulate("sir", beta=0.0005, t_end=60, points=61)
+        >>> result["t"].shape, round(result["I"].max())
+        ((61,), 478)
     """
     scenario = load(target)
     if "check" not in scenario.settings and "check" not in dict(scenario.model.settings):
         scenario = scenario.with_settings(check="off")
-    return _as("simulate", scenario, values)
+    return _run_as("simulate", scenario, values)
 
 
 def sweep(target: Target, /, **values: Any) -> Sweep:
-    """A `measure` along `x`, or over `x` and `y`. `result.values[row, column]` is its value at that y and x."""
-    return _as("sweep", target, values)
+    """Work out a measure along one parameter, or on a grid of two.
+
+    Args:
+        target: A preset, a built-in model, the path of a file, or a `Scenario`.
+        **values: Parameters, starting states, `jobs`, `scheduler`, and any setting of docs/commands.md. The usual
+            settings follow.
+        x: What varies, as "NAME=FROM:TO:COUNT". COUNT is 100 if it is left out. Add ":log" for logarithmic steps.
+        y: A second axis in the same form, for a map.
+        measure: An expression at the end of each run, which may use `peak(X)`, `peak_time(X)`, `R0` and `Rt`; or
+            "eigenvalues".
+        runs: With a stochastic `engine`, how many runs each cell is the mean of.
+
+    Returns:
+        A `Sweep`. Its `values` has the shape [y, x], with one row if there is no `y`, and `axes` has each axis's
+        values by name. A cell whose run failed is NaN.
+
+    Raises:
+        InputError: The target or a value cannot be used, or the grid is too large.
+        RunError: The sweep could not finish. The error's `result` holds what was done.
+
+    Example:
+        >>> result = ztui.sweep("sir", x="beta=0.0002:0.0006:3", measure="R0")
+        >>> result.values.round(2)
+        array([[2., 4., 6.]])
+    """
+    return _run_as("sweep", target, values)
 
 
 def analyse(target: Target, /, **values: Any) -> Analysis | Sensitivity:
-    """Equilibria, stability, R0 and a `threshold`; or, given a measure as `sensitivity`, the parameters ranked."""
-    return _as("sensitivity" if values.get("sensitivity") else "analyse", target, values)
+    """Find a model's equilibria, their stability and R0; or rank its parameters by their effect on a measure.
+
+    Args:
+        target: A preset, a built-in model, the path of a file, or a `Scenario`.
+        **values: Parameters, starting states, `jobs`, and any setting of docs/commands.md. The usual settings follow,
+            and docs/analysis.md explains them.
+        threshold: "NAME=FROM:TO" also finds where stability changes over that range.
+        at: "STATE=EXPRESSION", or a list of them, takes R0 and the eigenvalues at that state.
+        period: The time in which seasonal rates repeat. R0 is then taken over one period.
+        sensitivity: A measure, such as "peak(I)" or "R0". The parameters are then ranked, in place of the analysis.
+
+    Returns:
+        An `Analysis`, with `R0`, `equilibria` and `thresholds`. With `sensitivity`, a `Sensitivity`, with
+        `parameters` and their elasticities as `values`.
+
+    Raises:
+        InputError: The target or a value cannot be used.
+        RunError: The analysis could not finish. The error's `result` holds what was done.
+
+    Example:
+        >>> round(ztui.analyse("sir", beta=0.0005).R0, 2)
+        5.0
+    """
+    study = "sensitivity" if values.get("sensitivity") else "analyse"
+    return _run_as(study, target, values)
 
 
 def bifurcate(target: Target, /, **values: Any) -> Diagram:
-    """The `branches` of equilibria along `x="NAME=FROM:TO"`, their special points as `thresholds`, and the `cycles`."""
+    """Follow a model's equilibria and cycles along one parameter.
+
+    Args:
+        target: A preset, a built-in model, the path of a file, or a `Scenario`.
+        **values: Parameters, starting states, `jobs`, and any setting of docs/commands.md.
+        x: The parameter and its range, as "NAME=FROM:TO". By default, the target's own `threshold` or `x`.
+
+    Returns:
+        A `Diagram`. It has the `branches` of equilibria, their folds, branch points and Hopf points as `thresholds`,
+        and the periodic orbits as `cycles`.
+
+    Raises:
+        InputError: The target or a value cannot be used, or there is no range.
+        RunError: The diagram could not be finished. The error's `result` holds what was done.
+
+    Example:
+        >>> diagram = ztui.bifurcate("backward", x="beta=0:1")
+        >>> [threshold.kind for threshold in diagram.thresholds]
+        ['fold', 'real']
+    """
     scenario = load(target)
-    return _as("bifurcate", scenario.with_settings(threshold="") if values.get("x") else scenario, values)
+    if values.get("x"):
+        scenario = scenario.with_settings(threshold="")  # or the target's own range would come first
+    return _run_as("bifurcate", scenario, values)
 
 
 def fit(target: Target, /, **values: Any) -> Fit | Seasons:
-    """The `free` values fitted to `data`. `result.estimates` sums them up, and `result.draws` holds the posterior."""
-    return _as("fit", target, values)
+    """Fit a model's parameters or starting states to data.
+
+    Args:
+        target: A preset, a built-in model, the path of a file, or a `Scenario`.
+        **values: Parameters, starting states, `jobs`, and any setting of docs/fitting.md and docs/data.md. The usual
+            settings follow. Each of `observe`, `free` and `noise` takes one text or a list.
+        data: The path of a table, as delimited text or .xlsx, with a column of times or dates. A preset may hold
+            its own data.
+        observe: What the model predicts and the column that holds it, as in "incidence(I)=cases". By default, the
+            columns that are named after the model's curves.
+        free: A value to fit and its prior, as in "beta=uniform(0,1)". The priors are `uniform`, `loguniform`,
+            `normal`, `lognormal` and `exponential`.
+        noise: How the data scatter: "normal", "lognormal", "poisson", "negbin" or "binomial(TRIALS)".
+        method: "mcmc" for the posterior, or "least-squares" for the best fit alone.
+        window: The rows to use, as "FROM..TO".
+        seasons: "year", a first month or a length, to fit each season separately.
+        engine: "gillespie" or "binomial" fits the stochastic model, with a particle filter.
+        seed: A whole number that fixes every random draw.
+
+    Returns:
+        A `Fit`. Its `estimates` has an `Estimate` for each free name, with `best`, `median`, `q025` and `q975`, and
+        its `draws` has each name's posterior draws. Check `converged`, and read `notes`. With `seasons`, a `Seasons`,
+        whose `fits` has one `Fit` for each.
+
+    Raises:
+        InputError: The target, the data or a value cannot be used.
+        RunError: The fit could not finish. The error's `result` holds what was done.
+
+    Example:
+        >>> files = ztui.save("cases.csv", ztui.simulate("sir", beta=0.0005, points=21))
+        >>> result = ztui.fit(
+        ...     "sir", data="cases.csv", observe="I=I", free="beta=uniform(0,0.01)", method="least-squares"
+        ... )
+        >>> round(result.estimates["beta"].best, 6)
+        0.0005
+    """
+    return _run_as("fit", target, values)
 
 
 def forecast(target: Target, /, **values: Any) -> Forecast:
-    """A fit, carried forward over a `horizon` with its noise. `hold_out` scores it on the last rows."""
-    return _as("forecast", target, values)
+    """Fit a model to data, and predict the rows ahead, with the uncertainty of the fit and the noise of the data.
+
+    Args:
+        target: A preset, a built-in model, the path of a file, or a `Scenario`.
+        **values: All that `fit` takes, such as `data`, `observe`, `free` and `noise` (see docs/fitting.md), and the
+            two settings that follow.
+        horizon: How far past the fitted rows to predict, in the model's unit of time.
+        hold_out: How many of the last rows to leave out of the fit. The forecast is scored on them.
+
+    Returns:
+        A `Forecast`. Its `table()` has the rows ahead: `t`, and `X_mean`, `X_q025`, `X_q25`, `X_q50`, `X_q75` and
+        `X_q975` for each observed column X. Its `fit` is the `Fit`, and its `score` is of the rows held out.
+
+    Raises:
+        InputError: The target, the data or a value cannot be used.
+        RunError: The fit or the forecast could not finish. The error's `result` holds what was done.
+
+    Example:
+        >>> result = ztui.forecast("witkowski-fig2", free="zeta=uniform(1,8)", method="least-squares", horizon=2)
+        >>> list(result.table())
+        ['t', 'Z_mean', 'Z_q025', 'Z_q25', 'Z_q50', 'Z_q75', 'Z_q975']
+    """
+    return _run_as("forecast", target, values)
 
 
 def save(path: str | os.PathLike[str], result: Result) -> list[Path]:
-    """Write a .csv, .json, .png, .svg or .pdf, and the scenario that makes it again. Returns the files written."""
+    """Write a result to a file, and beside it the scenario that makes it again. Existing files are replaced.
+
+    Args:
+        path: Its suffix picks the format: .csv, .json, or with matplotlib .png, .svg or .pdf. Any other suffix gives
+            CSV, with a warning.
+        result: What one of the studies returned.
+
+    Returns:
+        The paths of the files written.
+
+    Raises:
+        InputError: The file cannot be written, or the result did not come from a study.
+
+    Example:
+        >>> [path.name for path in ztui.save("run.csv", ztui.simulate("sir"))]
+        ['run.csv', 'run.ztui.toml']
+    """
     from ztui.charts import saving
 
     if result.scenario is None:
         raise InputError("only a result that a study returned can be saved.")
     saved = saving.save(Path(path), result.scenario, result)
-    if warning := saving.of_unknown_suffix(Path(path)):
+    warning = saving.of_unknown_suffix(Path(path))
+    if warning:
         warnings.warn(warning, stacklevel=2)
     return saved

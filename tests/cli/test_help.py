@@ -51,7 +51,7 @@ def test_flags_for_presets_are_left_out_and_still_work(capsys):
 
 def test_flags_are_grouped_by_purpose(capsys):
     groups = dict(re.findall(r"^(\w.*):\n((?: .*\n)+)", help_of("run", capsys), re.M))
-    assert "--set" in groups["the model"] and "--graph" in groups["chance and contacts"]
+    assert "--set" in groups["the model"] and "--graph" in groups["stochastic engines and contacts"]
     assert "--json" in groups["the output"] and "--jobs" in groups["cores"]
 
 

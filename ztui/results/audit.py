@@ -12,7 +12,10 @@ from ztui.results.base import Result, Table
 
 @dataclass(frozen=True)
 class Claim:
-    """A `relation`, such as >, makes `printed` a bound and not a value. The preset, with `changes`, shows it."""
+    """A number that a paper printed, beside the one that ztui computes.
+
+    A `relation`, such as >, makes `printed` a bound and not a value. The `preset`, with the `changes`, shows the claim.
+    """
 
     paper: str
     claim: str
@@ -31,10 +34,8 @@ class Audit(Result):
     claims: tuple[Claim, ...]
 
     def table(self) -> Table:
-        names = ("paper", "claim", "relation", "printed", "computed", "verdict", "reason", "preset")
-        return {
-            name: np.array(
-                [getattr(each, name) for each in self.claims], float if name in ("printed", "computed") else str
-            )
-            for name in names
-        }
+        columns = {}
+        for name in ("paper", "claim", "relation", "printed", "computed", "verdict", "reason", "preset"):
+            dtype = float if name in ("printed", "computed") else str
+            columns[name] = np.array([getattr(claim, name) for claim in self.claims], dtype)
+        return columns

@@ -13,29 +13,66 @@ from ztui.results.base import Array, Table
 
 @dataclass(frozen=True, eq=False)
 class Branch:
-    """Equilibria, in the order in which they follow one another."""
+    """A curve of equilibria, with its points in order along the curve.
 
-    values: Array  # [point]: of the parameter
-    states: Array  # [state, point]
-    stability: tuple[str, ...]  # [point]
+    Attributes:
+        values: The parameter's value [point]. It turns back at a fold.
+        states: The equilibria [state, point], with the states in the order of the diagram's `states`.
+        stability: Each point's stability, such as "stable" or "unstable".
+
+    Example:
+        >>> branch = ztui.bifurcate("backward", x="beta=0:1").branches[0]
+        >>> sorted(set(branch.stability) & {"stable", "unstable"})
+        ['stable', 'unstable']
+    """
+
+    values: Array
+    states: Array
+    stability: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
 class Cycle:
-    """The periodic orbits that begin at one Hopf point."""
+    """The family of periodic orbits that begins at one Hopf point.
 
-    values: Array  # [orbit]: of the parameter
+    Attributes:
+        values: The parameter's value [orbit].
+        periods: The period [orbit], in the model's time.
+        least: Each state's least value on the orbit [state, orbit].
+        greatest: Each state's greatest value on the orbit [state, orbit].
+        starts: One point on each orbit [state, orbit].
+        is_stable: Whether the orbit attracts [orbit].
+        end: Why the family ends: "range" at the end of the range, "hopf" at another Hopf point, "homoclinic" where the
+            period grows without bound, or "" where the orbits could not be followed.
+
+    Example:
+        >>> cycle = ztui.bifurcate("hopf").cycles[0]
+        >>> stable_periods = cycle.periods[cycle.is_stable]
+    """
+
+    values: Array
     periods: Array
-    least: Array  # [state, orbit]
+    least: Array
     greatest: Array
-    starts: Array  # [state, orbit]: a point on each
+    starts: Array
     is_stable: Array
-    end: str  # range, hopf, homoclinic where the period grows without bound, or "" where they were lost
+    end: str
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Diagram(Analysis):
-    """The analysis at the model's own values, and the branches along the parameter `searched`."""
+    """A bifurcation diagram along the parameter `searched`, with the analysis at the model's own values.
+
+    Attributes:
+        span: The least and the greatest value of the parameter.
+        branches: Each `Branch` of equilibria.
+        cycles: A `Cycle` for each family of periodic orbits.
+
+    Example:
+        >>> diagram = ztui.bifurcate("backward", x="beta=0:1")
+        >>> diagram.searched, diagram.span
+        ('beta', (0.0, 1.0))
+    """
 
     span: tuple[float, float] = (0.0, 1.0)
     branches: tuple[Branch, ...] = ()
@@ -43,36 +80,46 @@ class Diagram(Analysis):
 
     @property
     def analysis(self) -> Analysis:
-        return Analysis(**{each.name: getattr(self, each.name) for each in fields(Analysis)})
+        return Analysis(**{field.name: getattr(self, field.name) for field in fields(Analysis)})
 
     def table(self) -> Table:
-        """The stable cycles follow the equilibria, with their least and their greatest values as a branch each."""
-        branches = [*self.branches] + [
-            Branch(cycle.values[cycle.is_stable], states[:, cycle.is_stable], (label,) * int(cycle.is_stable.sum()))
-            for cycle in self.cycles
-            for label, states in (("cycle min", cycle.least), ("cycle max", cycle.greatest))
-            if cycle.is_stable.any()
-        ]
+        """Return a row for each point of each branch. A stable cycle is two more branches: its minima and maxima."""
+        branches = [*self.branches, *self._cycle_branches()]
+        lengths = [len(branch.values) for branch in branches]
+        no_states = np.empty((len(self.states), 0))
+        states = np.hstack([no_states, *(branch.states for branch in branches)])
         columns = [
-            ("branch", np.repeat(np.arange(len(branches)) + 1, [len(each.values) for each in branches])),
-            (self.searched, np.concatenate([[], *(each.values for each in branches)])),
-            *zip(self.states, np.hstack([np.empty((len(self.states), 0)), *(each.states for each in branches)])),
-            ("stability", np.array([word for each in branches for word in each.stability], str)),
+            ("branch", np.repeat(np.arange(len(branches)) + 1, lengths)),
+            (self.searched, np.concatenate([[], *(branch.values for branch in branches)])),
+            *zip(self.states, states),
+            ("stability", np.array([word for branch in branches for word in branch.stability], str)),
         ]
         table: Table = {}
-        for name, column in columns:  # the parameter may be a state's starting value
-            table[name + ("_" if name in table else "")] = column
+        for name, column in columns:
+            if name in table:  # the parameter may be a state's starting value
+                name += "_"
+            table[name] = column
         return table
+
+    def _cycle_branches(self) -> list[Branch]:
+        branches = []
+        for cycle in self.cycles:
+            stable = cycle.is_stable
+            if not stable.any():
+                continue
+            for label, states in (("cycle min", cycle.least), ("cycle max", cycle.greatest)):
+                branches.append(Branch(cycle.values[stable], states[:, stable], (label,) * int(stable.sum())))
+        return branches
 
     def summary(self) -> dict[str, Any]:
         cycles = [
             {
-                "values": each.values,
-                "periods": each.periods,
-                "stable": each.is_stable,
-                "min": dict(zip(self.states, each.least)),
-                "max": dict(zip(self.states, each.greatest)),
+                "values": cycle.values,
+                "periods": cycle.periods,
+                "stable": cycle.is_stable,
+                "min": dict(zip(self.states, cycle.least)),
+                "max": dict(zip(self.states, cycle.greatest)),
             }
-            for each in self.cycles
+            for cycle in self.cycles
         ]
         return {"parameter": self.searched, "columns": self.table(), "cycles": cycles, **super().summary()}

@@ -15,9 +15,9 @@ def extremes(t: Array, values: Array, limit: int) -> Array:
     edges = np.linspace(t[0], t[-1], max(limit // (2 * len(columns)), 2), endpoint=False)
     starts = np.unique(np.searchsorted(t, edges))
     stretch = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(t)))
-    kept = [np.array([0, len(t) - 1])]
+    indices = [np.array([0, len(t) - 1])]
     for column in columns:
         for extreme in (np.fmin, np.fmax):
             hits = np.flatnonzero(column == extreme.reduceat(column, starts)[stretch])
-            kept.append(hits[np.diff(stretch[hits], prepend=-1) > 0])
-    return np.unique(np.concatenate(kept))
+            indices.append(hits[np.diff(stretch[hits], prepend=-1) > 0])
+    return np.unique(np.concatenate(indices))

@@ -13,35 +13,78 @@ QUANTILES = ("q025", "q25", "q50", "q75", "q975")
 
 @dataclass(frozen=True)
 class Score:
-    """Of a forecast, on values that it had not seen."""
+    """How well a forecast did on the values that were held out of its fit.
+
+    Attributes:
+        values: How many values were scored.
+        coverage: The share of them within the 95% band, from 0 to 1.
+        wis: Their mean weighted interval score, in the data's units. Lower is better. None for several series together.
+
+    Example:
+        >>> result = ztui.forecast("witkowski-fig2", free="zeta=uniform(1,8)", method="least-squares", hold_out=2)
+        >>> result.score.values
+        2
+    """
 
     values: int
-    coverage: float  # the share of them within the 95% band
-    wis: float | None  # their mean weighted interval score; None where they are of several series
+    coverage: float
+    wis: float | None
 
 
 @dataclass(frozen=True, eq=False)
 class ForecastSeries:
-    """Each array has the fitted rows and then those ahead, in the units of its column."""
+    """The forecast of one column, in its units. The rows are those of the forecast's `t`: fitted, and then ahead.
+
+    Attributes:
+        name: The model's curve or expression that is observed.
+        column: The data's column.
+        observed: The data [row], with NaN where there is no value.
+        mean: The predicted mean [row].
+        quantiles: The 2.5%, 25%, 50%, 75% and 97.5% quantiles of the prediction, with noise [quantile, row].
+        baseline: The median without the interventions [row], if there are any.
+        score: The `Score` on this column's rows that were held out, if any were.
+
+    Example:
+        >>> result = ztui.forecast("witkowski-fig2", free="zeta=uniform(1,8)", method="least-squares", horizon=2)
+        >>> median_ahead = result.series[0].quantiles[2, result.fitted_rows :]
+    """
 
     name: str
     column: str
-    observed: Array  # NaN where there is no value
+    observed: Array
     mean: Array
-    quantiles: Array  # [quantile, row]
-    baseline: Array | None = None  # the median without the interventions
+    quantiles: Array
+    baseline: Array | None = None
     score: Score | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Forecast(Result):
+    """A fit carried forward, with its noise. `table()` has the rows ahead, and `result["X_q50"]` is one column.
+
+    Attributes:
+        fit: The `Fit` that it comes from.
+        t: The times of the fitted rows, and then of the rows ahead [row].
+        fitted_rows: How many of the rows were fitted.
+        series: A `ForecastSeries` for each observed column.
+        dates: If the data have dates, each row's in seconds since 1970 [row]. A week or a month has its first day.
+        score: The `Score` over all the series, if rows were held out.
+        averted: An `Estimate` of what the interventions avert over the rows ahead, by the name of what is counted.
+        intervention_times: When the interventions act.
+
+    Example:
+        >>> result = ztui.forecast("witkowski-fig2", free="zeta=uniform(1,8)", method="least-squares", horizon=2)
+        >>> len(result["Z_q50"]) == len(result.t) - result.fitted_rows
+        True
+    """
+
     fit: Fit
     t: Array
     fitted_rows: int
     series: tuple[ForecastSeries, ...]
-    dates: Array | None = None  # of each row, in seconds from 1970; for a week or a month, its first day
-    score: Score | None = None  # over all the series
-    averted: dict[str, Estimate] = field(default_factory=dict)  # by the interventions, over the rows ahead
+    dates: Array | None = None
+    score: Score | None = None
+    averted: dict[str, Estimate] = field(default_factory=dict)
     intervention_times: tuple[float, ...] = ()
 
     def __getitem__(self, name: str) -> Array:
@@ -50,12 +93,13 @@ class Forecast(Result):
     def table(self) -> Table:
         ahead = slice(self.fitted_rows, None)
         columns = {"t": self.t[ahead]}
-        for each in self.series:
-            columns[f"{each.column}_mean"] = each.mean[ahead]
-            columns |= {f"{each.column}_{name}": row[ahead] for name, row in zip(QUANTILES, each.quantiles)}
-        columns |= {
-            f"{each.column}_baseline_q50": each.baseline[ahead] for each in self.series if each.baseline is not None
-        }
+        for series in self.series:
+            columns[f"{series.column}_mean"] = series.mean[ahead]
+            for name, quantile in zip(QUANTILES, series.quantiles):
+                columns[f"{series.column}_{name}"] = quantile[ahead]
+        for series in self.series:
+            if series.baseline is not None:
+                columns[f"{series.column}_baseline_q50"] = series.baseline[ahead]
         return columns if self.dates is None else with_dates(columns, self.dates[ahead])
 
     def summary(self) -> dict[str, Any]:
@@ -63,8 +107,8 @@ class Forecast(Result):
             **self.fit.summary(),
             "coverage": self.score and self.score.coverage,
             "wis": self.score and self.score.wis,
-            "scores": {each.column: vars(each.score) for each in self.series if each.score},
-            "averted": {name: vars(each) for name, each in self.averted.items()},
+            "scores": {series.column: vars(series.score) for series in self.series if series.score},
+            "averted": {name: vars(estimate) for name, estimate in self.averted.items()},
             "columns": self.table(),
             **super().summary(),
         }

@@ -13,6 +13,18 @@ from ztui.results.fit import Fit, estimate_columns
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Seasons(Result):
+    """A separate fit for each season of the data. `table()` has a row for each estimate of each season.
+
+    Attributes:
+        fits: Each season's `Fit`, in order.
+
+    Example:
+        >>> files = ztui.save("cases.csv", ztui.simulate("sir", t_end=19, points=20))
+        >>> result = ztui.fit("sir", data="cases.csv", free="I=uniform(0,500)", method="least-squares", seasons="10")
+        >>> len(result.fits)
+        2
+    """
+
     fits: tuple[Fit, ...]
 
     def table(self) -> Table:

@@ -12,7 +12,19 @@ from ztui.results.base import Array, Result, Table
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Sensitivity(Result):
-    """The percentage by which the measure rises for a 1% rise in each parameter, largest first."""
+    """Parameters ranked by their effect on a measure, the largest first. `table()` has a row for each.
+
+    Attributes:
+        measure: The measure, as text.
+        baseline: Its value at the scenario's own parameters.
+        parameters: The names of the parameters.
+        values: The elasticities [parameter]: the percentage by which the measure rises for a 1% rise in each.
+
+    Example:
+        >>> result = ztui.analyse("sir", sensitivity="R0")
+        >>> sorted(zip(result.parameters, result.values.round(2).tolist()))
+        [('beta', 1.0), ('zeta', -1.0)]
+    """
 
     measure: str
     baseline: float

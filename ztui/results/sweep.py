@@ -13,9 +13,23 @@ from ztui.results.base import Array, Result, Table
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Sweep(Result):
-    """`values[row, column]` is the measure at that y and x; a sweep along x alone has one row.
+    """A measure along one parameter, or on a grid of two. `table()` has a row for each cell that is done.
 
-    Eigenvalues add a last axis. A cell that is not yet done holds a done neighbour's value.
+    Attributes:
+        axes: The values along x, and then along y if there is one, by the name of what varies.
+        is_log: Whether each axis has logarithmic steps.
+        measure: The measure, as text.
+        values: The measure [y, x], with one row if there is no y. Eigenvalues are complex, and add a last axis. In a
+            partial result, a cell that is not yet done holds a neighbour's value.
+        is_done: Whether each cell is done [y, x].
+        failed: Whether each cell is done and has no value [y, x]. It is then NaN in `values`.
+        lines: For each of the setting `lines`, its expression on a finer grid [y, x]. The line is the zero contour.
+        regions: For each of the setting `regions`, by label, where it holds on that finer grid [y, x].
+
+    Example:
+        >>> result = ztui.sweep("sir", x="beta=0.0002:0.0006:5", y="zeta=0.1:0.2:3", measure="peak(I)")
+        >>> list(result.axes), result.values.shape
+        (['beta', 'zeta'], (3, 5))
     """
 
     axes: dict[str, Array]
@@ -24,8 +38,8 @@ class Sweep(Result):
     values: Array
     is_done: Array
     failed: Array
-    lines: dict[str, Array] = field(default_factory=dict)  # fields whose zero contours are drawn
-    regions: dict[str, Array] = field(default_factory=dict)  # by name: where each holds, on the same fine grid
+    lines: dict[str, Array] = field(default_factory=dict)
+    regions: dict[str, Array] = field(default_factory=dict)
 
     def table(self) -> Table:
         columns, rows = np.nonzero(self.is_done.T)

@@ -15,60 +15,95 @@ MOST_SECONDARY = 500  # a case that infected more is counted with those that inf
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Course(Result):
-    """Columns against time."""
+    """Columns against time: what a `Trajectory` and an `Ensemble` share. `result["I"]` is one column [row].
+
+    Attributes:
+        rows: A table of `t` and the other columns, at evenly spaced times.
+        seed: The seed that gives a stochastic result again.
+        companion: A `Trajectory` that charts draw faintly behind it, from the setting `with_ode` or `overlay`.
+        calendar: If the model has a start date: t = 0 in seconds since 1970, and the seconds in one unit of time.
+        secondary_cases: On a network, how many cases infected 0, 1, 2, ... others. Those past 500 count as 500.
+        transmissions: On a network with the setting `transmissions`, a table of who infected whom and when.
+        name: Its name among the variants that are compared.
+        compared: The result of each variant in the setting `compare`.
+
+    Example:
+        >>> result = ztui.simulate("sir", compare="slower: beta=0.0002")
+        >>> [variant.name for variant in result.compared]
+        ['slower']
+    """
 
     rows: Table
     seed: int | None = None
-    companion: Trajectory | None = None  # drawn faintly behind it
-    calendar: tuple[float, float] | None = None  # t = 0 in seconds from 1970, and the seconds in a unit of time
-    secondary_cases: Array | None = None  # on a network, [count]: how many cases infected so many others
-    transmissions: Table | None = None  # likewise, who infected whom and when, if that was asked for
-    name: str = ""  # among those that are compared
-    compared: tuple[Course, ...] = ()  # the same with other values
+    companion: Trajectory | None = None
+    calendar: tuple[float, float] | None = None
+    secondary_cases: Array | None = None
+    transmissions: Table | None = None
+    name: str = ""
+    compared: tuple[Course, ...] = ()
 
     def __getitem__(self, name: str) -> Array:
-        if name not in (table := self.rows if name in self.rows else self.table()):
+        table = self.rows if name in self.rows else self.table()
+        if name not in table:
             raise KeyError(f"{name} is not among the columns. Ask for it with columns=...")
         return table[name]
 
     def table(self) -> Table:
         if not self.compared:
             return self._dated(self.transmissions or self._columns())
-        tables = [replace(self, compared=()).table(), *(each.table() for each in self.compared)]
-        names = np.repeat([each.name for each in (self, *self.compared)], [len(each["t"]) for each in tables])
-        shared = [name for name in tables[0] if all(name in each for each in tables)]
-        return {"variant": names, **{name: np.concatenate([each[name] for each in tables]) for name in shared}}
+        variants = (replace(self, compared=()), *self.compared)
+        tables = [variant.table() for variant in variants]
+        names = np.repeat([variant.name for variant in variants], [len(table["t"]) for table in tables])
+        shared = [name for name in tables[0] if all(name in table for table in tables)]
+        return {"variant": names, **{name: np.concatenate([table[name] for table in tables]) for name in shared}}
 
     def _columns(self) -> Table:
         return self.rows
 
     def _dated(self, columns: Table) -> Table:
-        """With a last column of dates, if there is a calendar."""
-        return (
-            dict(columns)
-            if self.calendar is None
-            else with_dates(columns, self.calendar[0] + columns["t"] * self.calendar[1])
-        )
+        if self.calendar is None:
+            return dict(columns)
+        start, unit = self.calendar
+        return with_dates(columns, start + columns["t"] * unit)
 
     def summary(self) -> dict[str, Any]:
-        final = {name: column[-1] for name, column in self.rows.items() if len(column)}
-        more: dict[str, Any] = {} if self.secondary_cases is None else {"secondary_cases": self.secondary_cases}
+        summary: dict[str, Any] = {
+            "seed": self.seed,
+            "final": {name: column[-1] for name, column in self.rows.items() if len(column)},
+            "columns": replace(self, compared=()).table(),
+        }
+        if self.secondary_cases is not None:
+            summary["secondary_cases"] = self.secondary_cases
         if self.compared:
-            more |= {"name": self.name, "compared": {each.name: each.summary() for each in self.compared}}
-        columns = replace(self, compared=()).table()
-        return {"seed": self.seed, "final": final, "columns": columns, **more, **super().summary()}
+            summary["name"] = self.name
+            summary["compared"] = {variant.name: variant.summary() for variant in self.compared}
+        return summary | super().summary()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Trajectory(Course):
-    """One run. `rows` are evenly spaced; `trace` adds the solver's own steps, so that a chart loses no spike."""
+    """One run against time.
+
+    Attributes:
+        trace: A table of the curves at the solver's own steps as well as at the rows, so that a chart loses no spike.
+        event_times: The distinct times at which events acted, rising.
+        outcome: The name of the model's outcome that holds at the end, or "".
+        picture: The index of the state on each site of a lattice, or on each node of a small network.
+        places: Where that network's nodes are drawn [2, node], from 0 to 1.
+        edges: The nodes at the ends of its edges [2, edge].
+
+    Example:
+        >>> run = ztui.simulate("sir", t_end=20, points=5)
+        >>> run["t"]
+        array([ 0.,  5., 10., 15., 20.])
+    """
 
     trace: Table = field(default_factory=dict)
     event_times: Array = field(default_factory=lambda: np.empty(0))
     outcome: str = ""
-    picture: Array | None = None  # the index of the state on each site of a lattice, or on each node of a small network
-    places: Array | None = None  # [2, node]: where the nodes are drawn, from 0 to 1
-    edges: Array | None = None  # [2, edge]
+    picture: Array | None = None
+    places: Array | None = None
+    edges: Array | None = None
 
     def summary(self) -> dict[str, Any]:
         return {"outcome": self.outcome or None, **super().summary()}
@@ -76,7 +111,19 @@ class Trajectory(Course):
 
 @dataclass(frozen=True)
 class Spread:
-    """Of a figure that was worked out for each of some runs, such as the peak."""
+    """How a figure of each run, such as its peak, varies over an ensemble. It is in that figure's units.
+
+    Attributes:
+        runs: How many runs are counted.
+        q05: The 5% quantile.
+        median: The median.
+        q95: The 95% quantile.
+
+    Example:
+        >>> peak = ztui.simulate("sir", engine="gillespie", runs=20, seed=1).per_run["peak(I)"]
+        >>> peak.q05 <= peak.median <= peak.q95
+        True
+    """
 
     runs: int
     q05: float

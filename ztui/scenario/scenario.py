@@ -54,34 +54,67 @@ class Resources:
 
 @dataclass(frozen=True)
 class Scenario:
+    """A model with its values, settings and events: all that a study needs. It is frozen.
+
+    Get one from `ztui.load`, and give it to any study as the target. `scenario["t_end"]` is a setting as plain data,
+    with its default if it was not set. docs/commands.md lists the settings.
+
+    Attributes:
+        model: The model, with its `state_names`, `parameter_names` and `time_unit`.
+        values: The parameters and starting states that were set, by name. `start()` has the rest too.
+        settings: The settings that were set, by name.
+        events: The events that it adds to the model's own.
+        data: Observations that it holds itself: `t`, and a column of the same length for each observed curve.
+        study: What `ztui.run` does with it: "simulate", "phase", "sweep", "analyse", "bifurcate", "sensitivity",
+            "fit" or "forecast".
+        name: The name of its preset or file.
+        title: The heading of its charts.
+        source: The publication that it comes from.
+        note: Its author's remarks.
+        twin: A related preset, which the app can switch to.
+        files: The user's files that it was read from.
+        resources: The `jobs` and the `scheduler` that do the work. They are never saved.
+        data_files: The files that its model took numbers from.
+        is_second_route: Internal. The ODE is solved by the method that checks the others.
+        saved_digests: Internal. If it was saved beside a result, the digest of the file that each setting named.
+        contents: Internal. During a job, the files read so far, by absolute path. All copies of the scenario share it.
+        given_names: Internal. The values and settings that came from flags or keywords.
+        file_keys: Internal. The settings that came from files that a person wrote.
+
+    Example:
+        >>> scenario = ztui.load("sir").with_values({"beta": 0.0005}).with_settings(t_end=50)
+        >>> scenario.start()["beta"], scenario["t_end"]
+        (0.0005, 50.0)
+        >>> ztui.simulate(scenario)["t"][-1]
+        np.float64(50.0)
+    """
+
     model: Model
-    values: Mapping[str, float] = field(default_factory=dict)  # parameters and starting states that differ
+    values: Mapping[str, float] = field(default_factory=dict)
     settings: Settings = field(default_factory=Settings)
-    events: tuple[Event, ...] = ()  # besides the model's own
-    data: Mapping[str, tuple[float, ...]] = field(default_factory=dict)  # observations: `t` and a column for a curve
+    events: tuple[Event, ...] = ()
+    data: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
     study: str = "simulate"
     name: str = ""
     title: str = ""
     source: str = ""
     note: str = ""
     twin: str = ""
-    files: tuple[Path, ...] = ()  # the user's files that it was read from
+    files: tuple[Path, ...] = ()
     resources: Resources = Resources()
-    data_files: tuple[Path, ...] = ()  # those that its model took numbers from
-    is_second_route: bool = False  # the ODE is solved by the method that checks the others
-    # The digest of the file that each of the FILE_SETTINGS named, if this was saved beside a result.
+    data_files: tuple[Path, ...] = ()
+    is_second_route: bool = False
     saved_digests: Mapping[str, str] = field(default_factory=dict, compare=False)
-    # During a job, the files that it has read, by absolute path. All copies of the scenario share it.
     contents: dict[str, FileContent] | None = field(default=None, compare=False, repr=False)
-    given_names: tuple[str, ...] = field(default=(), compare=False)  # values and settings from flags or keywords
-    file_keys: tuple[str, ...] = field(default=(), compare=False)  # settings from files that a person wrote
+    given_names: tuple[str, ...] = field(default=(), compare=False)
+    file_keys: tuple[str, ...] = field(default=(), compare=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.settings, Settings):  # from Python, a plain mapping will do
             object.__setattr__(self, "settings", Settings.read(self.settings, self.model))
 
     def __getitem__(self, name: str) -> Any:
-        """A setting as plain data: the scenario's own, else the model's, else its engine's, else the default."""
+        """Return a setting as plain data: the scenario's own, else the model's, else the engine's, else the default."""
         setting = SETTINGS[name]
         return setting.kind.plain(self._parsed.get(name, setting.default))
 
@@ -123,26 +156,31 @@ class Scenario:
         return ENGINES[self.run.engine]
 
     def with_settings(self, **raw: object) -> Scenario:
+        """Return a copy with these settings, each a number, text or a list. Raises InputError for a bad value."""
         if "measure" in raw and self.sweep.label and raw["measure"] != self["measure"]:
             raw.setdefault("label", "")  # it named the other measure
         changed = replace(self, settings=self.settings | Settings.read(raw, self.model))
         if not self.saved_digests:
             return changed
-        same = [name for name, path in changed.named_files.items() if path == self.named_files.get(name)]
-        return replace(
-            changed, saved_digests={name: self.saved_digests[name] for name in self.saved_digests.keys() & same}
-        )
+        same_files = [name for name, path in changed.named_files.items() if path == self.named_files.get(name)]
+        digests = {name: self.saved_digests[name] for name in self.saved_digests.keys() & same_files}
+        return replace(changed, saved_digests=digests)
 
     def with_values(self, raw: Mapping[str, object]) -> Scenario:
-        """Set parameters, starting states or settings. The model's own names come first.
+        """Return a copy with these parameters, starting states or settings. Raises InputError for a bad name or value.
 
-        `gamma[age]` sets every member, and `scale(gamma)` multiplies them all, those that were set before it too.
+        The model's own names come first. `gamma[age]` sets every member, and `scale(gamma)` multiplies them all,
+        including those that were set earlier.
         """
-        model, values, settings = self.model, dict(self.values), {}
-        arguments = {key: raw[key] for key in raw if argument_named(key, model)}
-        known = {each.name: str(each) for each in self.fit.known}
-        for key, value in sorted(raw.items(), key=lambda item: item[0] not in model.scales):
-            if scale_name(key) in model.scales and not isinstance(value, str) and isinstance(value, Iterable):
+        model = self.model
+        values = dict(self.values)
+        settings: dict[str, object] = {}
+        graph_arguments = {key: raw[key] for key in raw if argument_named(key, model)}
+        known = {fixed.name: str(fixed) for fixed in self.fit.known}
+        scales_first = sorted(raw.items(), key=lambda item: item[0] not in model.scales)
+        for key, value in scales_first:
+            is_list = isinstance(value, Iterable) and not isinstance(value, str)
+            if is_list and scale_name(key) in model.scales:
                 for name, number in zip(model.members(key), _flattened(value, model.grouped[key], 0)):
                     self._set_value(values, name, number)
             elif key in model.quantities or scale_name(base_name(key).strip()) in model.scales:
@@ -150,22 +188,22 @@ class Scenario:
                     self._set_value(values, quantity_name(name, model), value)
             elif key in model.derived_names:
                 raise InputError(f"{key} is derived from other values. Set those instead.")
-            elif key in arguments:
-                continue
+            elif key in graph_arguments:
+                continue  # they are set last, once the graph is known
             elif key in SETTINGS:
                 settings[key] = value
             elif is_observation_parameter(key, model):
                 known[key] = f"{key}={value}"
-                settings["known"] = [*known.values()]
+                settings["known"] = list(known.values())
             else:
                 raise InputError(unknown("name", key, model.adjustable, SETTINGS))
         changed = replace(self, values=values).with_settings(**settings)
-        for key, value in arguments.items():
+        for key, value in graph_arguments.items():
             changed = changed._with_argument(key, value)
         return changed
 
     def _with_argument(self, name: str, raw: object) -> Scenario:
-        """Of the graph's generator; or else, as `size` is for the lattice, a setting."""
+        """Set an argument of the graph's generator, or else the setting of that name, such as the lattice's `size`."""
         if name in SETTINGS and name not in self.graph_arguments:
             return self.with_settings(**{name: raw})
         if not self.engine.uses("graph"):
@@ -174,14 +212,14 @@ class Scenario:
 
     @property
     def graph_arguments(self) -> dict[str, float]:
-        """Those of the generator, if the engine has one, by the names that set and sweep them."""
+        """The arguments of the graph's generator, if the engine has one, by the names that set and sweep them."""
         arguments = self.run.graph.arguments if self.engine.uses("graph") else ()
         return {name_of_argument(name, self.model): value for name, value in arguments}
 
     def check_used(self, names: Iterable[str]) -> None:
         """Refuse a name that `with_values` took for a noise scale or a reported share, where nothing has one."""
         model = self.model
-        shares = {name for each in self.fit.observe for name in each.shares}
+        shares = {name for observation in self.fit.observe for name in observation.shares}
         for name in names:
             is_used = name in shares if is_reported_share(name, model) else self.fit.data or self.data
             if is_observation_parameter(name, model) and not is_used:
@@ -194,46 +232,48 @@ class Scenario:
             raise InputError(f"{name}: {error}") from None
         self.model.quantities[name].check(value)
         if name in self.model.scales:
-            old = values.get(name, 1.0)
-            for member in values.keys() & self.model.scales[name].members:
-                if old or not values[member]:
-                    values[member] *= value / (old or 1)
-                if not old and not values[member]:  # a scale of zero has wiped out what was set
-                    del values[member]
+            _rescale_members(values, self.model.scales[name], values.get(name, 1.0), value)
         values[name] = value
 
     def for_varying(self, names: Iterable[str]) -> Scenario:
-        """The same, but such that the members which were set follow any scale among the `names`."""
-        model, values, own = self.model, dict(self.values), dict[str, float]()
-        for scale in model.scales.keys() & set(names):
-            members = values.keys() & model.scales[scale].members
-            own |= {name: values.pop(name) / (self.values.get(scale) or 1.0) for name in members}
-        numbers = {name: Number(value) for name, value in own.items()}
-        return replace(self, model=_with_quantities(model, numbers), values=values) if own else self
+        """Return an equivalent scenario in which varying a scale among `names` also moves the members that were set."""
+        values = dict(self.values)
+        unscaled: dict[str, Expression] = {}
+        for scale in self.model.scales.keys() & set(names):
+            factor = self.values.get(scale) or 1.0
+            for member in values.keys() & self.model.scales[scale].members:
+                unscaled[member] = Number(values.pop(member) / factor)
+        if not unscaled:
+            return self
+        return replace(self, model=_with_quantities(self.model, unscaled), values=values)
 
     def start(self) -> dict[str, float]:
-        """The value of every name at t = 0. Raises if one that follows from others is out of its range."""
+        """Return each state, parameter and derived value at t = 0. Raises InputError if one is out of its range."""
         start = self.model.start(self.values)
         for name, quantity in self.model.quantities.items():
             quantity.check(start[name])
         return start
 
     def as_model(self) -> Model:
-        """The model with the scenario's values, events and run settings as its own."""
-        model, own = self.model, dict[str, Expression]()
+        """Return the model with the scenario's values, events and run settings as its own."""
+        model = self.model
+        definitions: dict[str, Expression] = {}
         for scale in model.scales.keys() & self.values.keys():
+            factor = self.values[scale]
             for name in model.scales[scale].members:
-                value, factor = model.quantities[name].value, self.values[scale]
-                own[name] = (
-                    Number(factor * value.value) if isinstance(value, Number) else call("*", value, Number(factor))
-                )
-        own |= {name: Number(value) for name, value in self.values.items() if name not in model.scales}
-        settings = dict(model.settings) | dict(self.settings.only({*names_in_table("")} - {"seed"}).parsed)
-        return replace(_with_quantities(model, own), events=self.all_events, settings=(*settings.items(),))
+                value = model.quantities[name].value
+                if isinstance(value, Number):
+                    definitions[name] = Number(factor * value.value)
+                else:
+                    definitions[name] = call("*", value, Number(factor))
+        definitions |= {name: Number(value) for name, value in self.values.items() if name not in model.scales}
+        run_settings = self.settings.only(set(names_in_table("")) - {"seed"})
+        settings = dict(model.settings) | dict(run_settings.parsed)
+        return replace(_with_quantities(model, definitions), events=self.all_events, settings=tuple(settings.items()))
 
     @property
     def named_files(self) -> dict[str, str]:
-        """The absolute path that each of the FILE_SETTINGS gives, if it gives one."""
+        """The absolute paths in the settings `data` and `graph`, by setting, where they give one."""
         paths = {"data": self.fit.data, "graph": self.run.graph.path}
         return {name: os.path.abspath(os.path.expanduser(path)) for name, path in paths.items() if path}
 
@@ -256,7 +296,7 @@ class Scenario:
         return self.run.seed
 
     def seeded(self, anew: bool = False) -> Scenario:
-        """With a seed, if it has none."""
+        """Return the scenario with a random seed if it has none, or with `anew` in any case."""
         if anew or self.run.seed is None:
             return self.with_settings(seed=secrets.randbelow(10**6))
         return self
@@ -272,27 +312,31 @@ class Scenario:
     @property
     def bifurcation_range(self) -> ParameterRange | None:
         """The range of a bifurcation diagram: `threshold`, or else the sweep's x."""
+        if self.analyse.threshold:
+            return self.analyse.threshold
         x = self.sweep.x
-        return self.analyse.threshold or (
-            ParameterRange(x.name, x.low, x.high) if x and x.name in self.model.quantities else None
-        )
+        if x and x.name in self.model.quantities:
+            return ParameterRange(x.name, x.low, x.high)
+        return None
 
     @property
     def measure_name(self) -> str:
         """The sweep's measure, in words."""
+        if self.sweep.label:
+            return self.sweep.label
         measure = self.sweep.measure
-        return self.sweep.label or (quantity_in_words(measure.expression, self.model, "the measure") if measure else "")
+        return quantity_in_words(measure.expression, self.model, "the measure") if measure else ""
 
     @cached_property
     def shown(self) -> tuple[str, ...]:
+        """The names of the curves that a chart draws."""
         return spelled_out(self.chart.show, self.model) or self.model.compartments
 
     @cached_property
     def columns(self) -> tuple[str, ...]:
-        """Those of a run's CSV, after `t`."""
-        return tuple(
-            name for name in spelled_out(self.run.columns, self.model) or self.model.curve_names if name != "t"
-        )
+        """The columns of a run's CSV, after `t`."""
+        names = spelled_out(self.run.columns, self.model) or self.model.curve_names
+        return tuple(name for name in names if name != "t")
 
     @cached_property
     def inflows(self) -> tuple[Inflow, ...]:
@@ -300,7 +344,7 @@ class Scenario:
         model = self.model
         curves = [expression_of(name, model) for name in spelled_out((*self.run.columns, *self.chart.show), model)]
         asked = (*self.fit.observe, self.sweep.measure, self.analyse.sensitivity)
-        measures = [each.expression for each in asked if each]
+        measures = [notation.expression for notation in asked if notation]
         infections = model.infections if self.has_final_sizes else ()
         return tuple(dict.fromkeys((*model.inflows, *inflows_in(*curves, *measures), *infections)))
 
@@ -315,7 +359,7 @@ class Scenario:
 
     @cached_property
     def clock(self) -> Clock:
-        """It words times in the unit of the chart's axis."""
+        """The clock that puts times into words, in the unit of the chart's axis."""
         own_unit = self.model.time_unit if self.chart.time_scale == 1 else ""
         return Clock(self.chart.time_label or own_unit, self.chart.time_scale, self.model.calendar)
 
@@ -323,6 +367,15 @@ class Scenario:
 
         def __getattr__(self, name: str) -> Any:
             return import_module("ztui.scenario.former_names").former_attribute(self, name)
+
+
+def _rescale_members(values: dict[str, float], grouped: Grouped, old_scale: float, new_scale: float) -> None:
+    """Make the members that were set in `values` follow a change of their scale."""
+    for member in values.keys() & grouped.members:
+        if old_scale:
+            values[member] *= new_scale / old_scale
+        elif not values[member]:  # a scale of zero has erased what was set
+            del values[member]
 
 
 def _flattened(nested: Any, grouped: Grouped, level: int) -> list[object]:
@@ -336,12 +389,18 @@ def _flattened(nested: Any, grouped: Grouped, level: int) -> list[object]:
 
 
 def _with_quantities(model: Model, values: Mapping[str, Expression]) -> Model:
-    """With other definitions for some of its states and parameters."""
+    """Return the model with other definitions for some of its states and parameters."""
 
-    def taken(quantities: tuple[Quantity, ...]) -> tuple[Quantity, ...]:
-        return tuple(replace(each, value=values[each.name]) if each.name in values else each for each in quantities)
+    def redefined(quantity: Quantity) -> Quantity:
+        return replace(quantity, value=values[quantity.name]) if quantity.name in values else quantity
 
     changed = set(as_written(values))
-    grouped = (replace(each, formula=None) if each.name in changed else each for each in model.grouping.grouped)
-    grouping = replace(model.grouping, grouped=tuple(grouped))
-    return replace(model, states=taken(model.states), parameters=taken(model.parameters), grouping=grouping)
+    all_grouped = tuple(
+        replace(grouped, formula=None) if grouped.name in changed else grouped for grouped in model.grouping.grouped
+    )
+    return replace(
+        model,
+        states=tuple(map(redefined, model.states)),
+        parameters=tuple(map(redefined, model.parameters)),
+        grouping=replace(model.grouping, grouped=all_grouped),
+    )

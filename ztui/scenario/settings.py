@@ -54,7 +54,9 @@ class Setting(Generic[T]):
     table: str = field(init=False)
 
     def __set_name__(self, section: type[Section], name: str) -> None:
-        self.name, self.table, self.heading = name, section.table, self.heading or section.heading
+        self.name = name
+        self.table = section.table
+        self.heading = self.heading or section.heading
 
     def __get__(self, section: Section, _: object = None) -> T:
         return section.parsed.get(self.name, self.default)
@@ -69,7 +71,7 @@ class Setting(Generic[T]):
         try:
             return self.kind.read(raw, model)
         except InputError as error:
-            raise InputError(*(Problem(f"{self.name}: {each.message}") for each in error.problems)) from None
+            raise InputError(*(Problem(f"{self.name}: {problem.message}") for problem in error.problems)) from None
 
 
 @dataclass(frozen=True)
@@ -86,30 +88,45 @@ _MEASURES = "an expression at the end of the run, with peak(X), peak_time(X), R0
 _OBSERVED = "such as I, change(R) or rho * incidence(I)"
 _NOISES = "normal, lognormal, poisson, negbin or binomial(TRIALS)"
 _GRAPHS = f"{', '.join(str(Graph.made_by(name)) for name in GENERATORS)}, or the file of an edge list"
-_CHANCE = "chance and contacts"
+_STOCHASTIC = "stochastic engines and contacts"
 _POSITIVE = Range(1e-100, 1e100)
 
 
 class RunSettings(Section):
-    table, heading = "", "the run"
+    table = ""
+    heading = "the run"
+
     engine = Setting(Choice(tuple(ENGINES)), "ode", "how the model is run")
     t_end = Setting(Range(1e-100, 1e100, is_time=True), 100.0, "when the run ends", "T")
     points = Setting(WholeRange(2, MAX_POINTS), 501, "rows, evenly spaced from 0 to the end", "N")
     dt = Setting[float | None](
         _POSITIVE, None, f"the length of a step; by default {USUAL_STEP}, or less if need be", "DT"
     )
-    runs = Setting(WholeRange(1, 10**9), 1, "how many runs to make", "N", heading=_CHANCE)
-    seed = Setting[int | None](WholeRange(0, 2**53), None, "fixes every random draw", "N", heading=_CHANCE)
-    each = Setting(Flag(), False, "save every run, and not their summary", heading=_CHANCE)
-    size = Setting(WholeRange(3, 2048), 64, "the side of the lattice", "N", heading=_CHANCE)
-    graph = Setting(GraphKind(), Graph.made_by("random"), "who meets whom", "GRAPH", _GRAPHS, heading=_CHANCE)
+    runs = Setting(WholeRange(1, 10**9), 1, "how many runs to make", "N", heading=_STOCHASTIC)
+    seed = Setting[int | None](WholeRange(0, 2**53), None, "fixes every random draw", "N", heading=_STOCHASTIC)
+    each = Setting(Flag(), False, "save every run, and not their summary", heading=_STOCHASTIC)
+    size = Setting(WholeRange(3, 2048), 64, "the side of the lattice", "N", heading=_STOCHASTIC)
+    graph = Setting(GraphKind(), Graph.made_by("random"), "the contact network", "GRAPH", _GRAPHS, heading=_STOCHASTIC)
     edges = Setting(
-        Parsed(EdgeColumns.read), None, "an edge list's columns, by name or number", "FROM,TO[,WEIGHT]", heading=_CHANCE
+        Parsed(EdgeColumns.read),
+        None,
+        "an edge list's columns, by name or number",
+        "FROM,TO[,WEIGHT]",
+        heading=_STOCHASTIC,
     )
-    targeting = Setting(Choice(("random", "best-connected")), "random", "whom an event moves first", heading=_CHANCE)
-    transmissions = Setting(Flag(), False, "save who infected whom, and not the curves", heading=_CHANCE)
-    pairing = Setting(Choice(("equation", "draw")), "equation", "how a pair meets", is_for_presets=True)
-    step = Setting(Choice(("turn", "generation")), "turn", "one turn, or one for each agent", is_for_presets=True)
+    targeting = Setting(
+        Choice(("random", "best-connected")), "random", "which individuals an event moves first", heading=_STOCHASTIC
+    )
+    transmissions = Setting(Flag(), False, "save who infected whom, and not the curves", heading=_STOCHASTIC)
+    pairing = Setting(
+        Choice(("equation", "draw")), "equation", "how the agents' encounters are decided", is_for_presets=True
+    )
+    step = Setting(
+        Choice(("turn", "generation")),
+        "turn",
+        "whether a step is one turn, or a turn for each agent",
+        is_for_presets=True,
+    )
     until = Setting(Parsed(Condition.read), None, "end the run once this holds, such as Z < 1", "CONDITION")
     columns = Setting(ParsedList(column_name, ","), (), "states, derived values, parameters or Rt for the CSV", "A,B,C")
     period = Setting[float | None](_POSITIVE, None, "the time in which the rates repeat; R0 is taken over it", "P")
@@ -121,20 +138,30 @@ class RunSettings(Section):
 
 
 class SweepSettings(Section):
-    table, heading = "sweep", "the sweep"
-    x = Setting(Parsed(SweepAxis.read), None, "what varies across", "NAME=FROM:TO[:COUNT]", "add :log for log steps")
-    y = Setting(Parsed(SweepAxis.read), None, "what varies upward, for a map", "NAME=FROM:TO[:COUNT]")
+    table = "sweep"
+    heading = "the sweep"
+
+    x = Setting(
+        Parsed(SweepAxis.read),
+        None,
+        "the value that varies along the x axis",
+        "NAME=FROM:TO[:COUNT]",
+        "add :log for log steps",
+    )
+    y = Setting(
+        Parsed(SweepAxis.read), None, "the value that varies along the y axis, for a map", "NAME=FROM:TO[:COUNT]"
+    )
     measure = Setting(
-        Parsed(Measure.read), None, "what is worked out from each run", "EXPRESSION", f"{_MEASURES}, or eigenvalues"
+        Parsed(Measure.read), None, "what to compute from each run", "EXPRESSION", f"{_MEASURES}, or eigenvalues"
     )
     contour = Setting[float | None](
         Range(-1e300, 1e300), None, "draw the line where the measure has this value", "LEVEL"
     )
-    map = Setting(Flag(), True, "colour the cells; off leaves the lines alone")
+    map = Setting(Flag(), True, "colour the cells; off draws only the lines")
     lines = Setting(ParsedList(ZeroLine.read), (), "also draw where this is zero", "[LABEL:] EXPRESSION")
     regions = Setting(ParsedList(Region.read), (), "name the part of a map where a condition holds", "LABEL: CONDITION")
     label = Setting(Text(), "", "the measure's name in the chart and the log", "TEXT")
-    tolerance = Setting(Range(1e-14, 1e-3), 1e-7, "relative error of a batch ODE step", "RTOL")
+    tolerance = Setting(Range(1e-14, 1e-3), 1e-7, "the ODE solver's relative tolerance", "RTOL")
 
     @property
     def axes(self) -> tuple[SweepAxis, ...]:
@@ -150,45 +177,53 @@ class SweepSettings(Section):
 
 
 class AnalyseSettings(Section):
-    table, heading = "analyse", "the analysis"
+    table = "analyse"
+    heading = "the analysis"
+
     at = Setting(ParsedList(GivenState.read), (), "take R0 and the eigenvalues at this state", "STATE=EXPRESSION")
     threshold = Setting(Parsed(ParameterRange.read), None, "follow the equilibria over this range", "NAME=FROM:TO")
     sensitivity = Setting(Parsed(Measure.read), None, "the measure that parameters are ranked by", "MEASURE", _MEASURES)
 
 
 class PhaseSettings(Section):
-    table, heading = "phase", "a phase portrait"
+    table = "phase"
+    heading = "a phase portrait"
+
     planes = Setting(ParsedList(StatePair.read), (), "the states to draw against each other", "X,Y")
 
 
 class FitSettings(Section):
-    table, heading = "fit", "the data and the fit"
+    table = "fit"
+    heading = "the data and the fit"
+
     data = Setting(Text(), "", "a table of observations", "FILE")
     origin = Setting(Text(), "", "the date or number that is t = 0; by default the first row's", "WHEN")
     observe = Setting(
         ParsedList(Observation.read), (), "what the model predicts, and its column", "EXPRESSION=COLUMN", _OBSERVED
     )
-    window = Setting(Parsed(Window.read), None, "use only the rows in this stretch", "FROM..TO")
+    window = Setting(Parsed(Window.read), None, "use only the rows in this range of time", "FROM..TO")
     free = Setting(ParsedList(Prior.read), (), "a value to fit, with its prior", "NAME=PRIOR", _PRIORS)
     noise = Setting(
         OneOrMore(NoiseChoice.read, options=NOISE_KINDS),
         (NoiseChoice("", "normal"),),
-        "how the data scatter",
+        "the distribution of the observation noise",
         "[COLUMN=]KIND",
         _NOISES,
     )
     blanks = Setting(Choice(("skip", "accumulate")), "skip", "accumulate: a blank row's cases are in the next count")
     known = Setting(ParsedList(Known.read), (), "a noise scale or a reported share that is not fitted", "NAME=VALUE")
-    hold_out = Setting(WholeRange(0, 10**7), 0, "keep back the last rows, and score the forecast on them", "N")
+    hold_out = Setting(
+        WholeRange(0, 10**7), 0, "leave the last rows out of the fit, and score the forecast on them", "N"
+    )
     horizon = Setting[float | None](
         _POSITIVE, None, "how far past the fitted rows to forecast, in the model's time", "T"
     )
-    method = Setting(Choice(("mcmc", "least-squares")), "mcmc", "a whole posterior, or the best fit")
-    draws = Setting(WholeRange(1000, 10**6), 20_000, "how many draws to keep, at least", "N")
+    method = Setting(Choice(("mcmc", "least-squares")), "mcmc", "sample the posterior, or find only the best fit")
+    draws = Setting(WholeRange(1000, 10**6), 20_000, "the least number of posterior draws", "N")
     particles = Setting[int | None](
-        WholeRange(10, 10**6), None, "in the filter of a stochastic engine; by default, as many as it needs", "N"
+        WholeRange(10, 10**6), None, "the particle filter's size, for a stochastic engine; by default, as needed", "N"
     )
-    seasons = Setting(Text(), "", "fit each season apart: year, its first month, or its length", "RULE")
+    seasons = Setting(Text(), "", "fit each season separately: year, its first month, or its length", "RULE")
     joint = Setting(ParsedList(Pair.read), (), "pairs that come first in the corner plot", "A,B")
     printed = Setting(
         ParsedList(Assignment.read),
@@ -208,10 +243,14 @@ class FitSettings(Section):
 
 
 class TableSettings(Section):
-    table, heading = "table", "reading the data file"
+    table = "table"
+    heading = "reading the data file"
+
     time = Setting(Text(), "", "the column of dates or times, or several, as in YEAR,WEEK", "COLUMN")
     where = Setting(ParsedList(Assignment.read), (), "use only the rows in which this holds", "COLUMN=VALUE")
-    count = Setting(Choice(("none", "day", "week", "month")), "none", "count a list that has a row for each case")
+    count = Setting(
+        Choice(("none", "day", "week", "month")), "none", "count the cases in a line list, which has a row for each"
+    )
     cumulative = Setting(ParsedList(lambda name, _: name), (), "a running total, to be differenced", "COLUMN")
     sheet = Setting(Text(), "", "the sheet of a workbook", "NAME")
     time_format = Setting(Choice(TIME_FORMATS), "auto", "how to read the time")
@@ -219,22 +258,24 @@ class TableSettings(Section):
     decimal = Setting(Choice(("auto", "point", "comma")), "auto", "the decimal mark")
     date_order = Setting(Choice(("auto", "dmy", "mdy", "ymd")), "auto", "how to read 03/04/2020")
     delimiter = Setting(
-        Choice(("auto", "comma", "semicolon", "tab", "bar", "space", "gap")), "auto", "what parts cells"
+        Choice(("auto", "comma", "semicolon", "tab", "bar", "space", "gap")), "auto", "what separates the cells"
     )
     header_line = Setting[int | None](WholeRange(1, 10**6), None, "the line that names the columns", "N")
     encoding = Setting(Text(), "", "the file's encoding, such as cp1250", "NAME")
 
 
 class ChartSettings(Section):
-    table, heading = "chart", "the chart"
+    table = "chart"
+    heading = "the chart"
+
     show = Setting(ParsedList(shown_name, ","), (), "the curves to draw; all states by default", "A,B,C")
     log = Setting(Flag(), False, "a logarithmic axis for the values")
-    decades = Setting(WholeRange(1, 600), 12, "most powers of ten on a log axis", "N")
+    decades = Setting(WholeRange(1, 600), 12, "the most powers of ten that a log axis spans", "N")
     overlay = Setting(Text(), "", "a preset to draw faintly behind the run", "PRESET", is_for_presets=True)
     compare = Setting(
         ParsedList(Variant.read), (), "also run with these changes, beside the run", "[LABEL:] NAME=VALUE, ..."
     )
-    with_ode = Setting(Flag(), False, "lay the ODE over the runs")
+    with_ode = Setting(Flag(), False, "draw the ODE's solution with the stochastic runs")
     time_scale = Setting(_POSITIVE, 1.0, "model time units in one unit of the time axis", "N", is_for_presets=True)
     time_label = Setting(Text(), "", "the name of that unit", "TEXT", is_for_presets=True)
 
