@@ -13,12 +13,16 @@ from ztui.model.errors import unknown
 from ztui.model.text import listed, plain
 from ztui.scenario.kinds import Choice, Flag, ParsedList
 from ztui.scenario.scenario import MAX_JOBS
-from ztui.scenario.settings import SECTIONS, SETTINGS
-from ztui.scenario.studies import STUDIES, VIEWED_STUDIES
+from ztui.scenario.settings import SECTIONS, SETTINGS, Setting
+from ztui.scenario.studies import STUDIES, VIEWED_STUDIES, StudySpec
 from ztui.version import __version__
 
 _TARGET = "a preset or built-in model (see 'ztui list'), or a file"
-_MODEL, _OUTPUT, _TERMINAL, _CORES = "the model", "the output", "the terminal", "cores"
+# Headings in the help.
+_MODEL = "the model"
+_OUTPUT = "the output"
+_TERMINAL = "the terminal"
+_CORES = "cores"
 
 
 class _LastValue(argparse.Action):
@@ -69,18 +73,9 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
         return added
 
     _add_json(command("list", "show the presets and built-in models", commands.list_targets))
-    for spec in (spec for spec in STUDIES.values() if spec.help):
-        study = command(spec.command, spec.help, commands.study, "TARGET")
-        study.add(_MODEL, "target", metavar="TARGET", help=_TARGET, completer=completion.targets)
-        _add_set(study)
-        help = "run this study, and not the target's own"
-        study.add(_MODEL, "--study", choices=VIEWED_STUDIES, metavar="NAME", help=help)
-        # Any preset may be given to any command, so each takes every setting, and lists those of its own study.
-        for table in dict.fromkeys((*spec.tables, *SECTIONS)):
-            _add_settings(study, table, SETTINGS if table in spec.tables else (*spec.settings, *spec.more_flags))
-        _add_output(study)
-        _add_look(study)
-        _add_resources(study)
+    for spec in STUDIES.values():
+        if spec.help:
+            _add_study_arguments(command(spec.command, spec.help, commands.study, "TARGET"), spec)
     data = command("data", "print a table as ztui reads it", commands.show_data, "FILE")
     data.add(SECTIONS["table"].heading, "file", metavar="FILE", help="delimited text, or an .xlsx workbook")
     _add_settings(data, "table")
@@ -104,6 +99,19 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     if len(argv) > 1 and not any(word.startswith("-") for word in argv[:2]):  # the app takes only one word
         parser.error(unknown("command", argv[0], helps).rstrip(".?"))
     return app.parse_args(argv)
+
+
+def _add_study_arguments(parser: _Parser, spec: StudySpec) -> None:
+    parser.add(_MODEL, "target", metavar="TARGET", help=_TARGET, completer=completion.targets)
+    _add_set(parser)
+    help = "run this study in place of the target's own"
+    parser.add(_MODEL, "--study", choices=VIEWED_STUDIES, metavar="NAME", help=help)
+    # Any preset may be given to any command, so each takes every setting, and lists those of its own study.
+    for table in dict.fromkeys((*spec.tables, *SECTIONS)):
+        _add_settings(parser, table, SETTINGS if table in spec.tables else (*spec.settings, *spec.more_flags))
+    _add_output(parser)
+    _add_look(parser)
+    _add_resources(parser)
 
 
 def _app_parser(helps: Mapping[str, str]) -> _Parser:
@@ -135,7 +143,7 @@ def _add_set(parser: _Parser) -> None:
 
 
 def _add_look(parser: _Parser) -> None:
-    help = "what curves are drawn with, if the font lacks braille"
+    help = "the characters that draw curves, if the font lacks braille"
     parser.add(_TERMINAL, "--glyphs", choices=CHOICES["glyphs"], help=help)
     parser.add(_TERMINAL, "--theme", choices=CHOICES["theme"], help="for a dark or a light terminal")
 
@@ -163,16 +171,22 @@ def _add_output(parser: _Parser) -> None:
 
 
 def _add_settings(parser: _Parser, table: str, shown: Collection[str] = SETTINGS) -> None:
+    """Add a flag for each setting of the table. The help lists only those that are `shown`."""
     for name, setting in SETTINGS.items():
-        if setting.table == table:
-            options: dict[str, Any] = {"metavar": setting.metavar}
-            if isinstance(setting.kind, Flag):
-                options = {"action": argparse.BooleanOptionalAction}
-            elif isinstance(setting.kind, Choice):
-                choices = setting.kind.options
-                options = {"metavar": "|".join(choices), "completer": lambda choices=choices, **_: choices}
-            elif isinstance(setting.kind, ParsedList):
-                options["action"] = "append"
+        if setting.table != table:
+            continue
+        help = argparse.SUPPRESS
+        if name in shown and not setting.is_for_presets:
             help = ": ".join(filter(None, (setting.help, setting.syntax))).replace("%", "%%")
-            is_shown = name in shown and not setting.is_for_presets
-            parser.add(setting.heading, setting.flag, help=help if is_shown else argparse.SUPPRESS, **options)
+        parser.add(setting.heading, setting.flag, help=help, **_flag_options(setting))
+
+
+def _flag_options(setting: Setting[Any]) -> dict[str, Any]:
+    if isinstance(setting.kind, Flag):
+        return {"action": argparse.BooleanOptionalAction}
+    if isinstance(setting.kind, Choice):
+        choices = setting.kind.options
+        return {"metavar": "|".join(choices), "completer": lambda **_: choices}
+    if isinstance(setting.kind, ParsedList):
+        return {"metavar": setting.metavar, "action": "append"}
+    return {"metavar": setting.metavar}

@@ -28,7 +28,7 @@ from ztui.scenario.studies import STUDIES
 def list_targets(arguments: Namespace) -> int:
     entries = catalogue()
     if arguments.json:
-        print(json.dumps([{"name": each.target, "group": each.group, "title": each.title} for each in entries]))
+        print(json.dumps([{"name": entry.target, "group": entry.group, "title": entry.title} for entry in entries]))
         return 0
     for group, members in groupby(entries, lambda entry: entry.group):
         print(group)
@@ -59,18 +59,22 @@ def show_data(arguments: Namespace) -> int:
     check_destination(arguments.output, [Path(arguments.file)])
     with Status("Reading"):
         table = read_table(Path(arguments.file), options)
-    errors = [each.error.in_file(table.file) for each in table.columns if each.error]
-    for error in (each for each in errors if isinstance(each, Ambiguity)):
-        raise error
+    errors = [column.error.in_file(table.file) for column in table.columns if column.error]
+    for error in errors:
+        if isinstance(error, Ambiguity):
+            raise error
     deliver_table(table.table(), arguments)
     sys.stdout.flush()  # so that the notes come after the table
     time = table.found_time
     lines = [table.time_note().text if time else "No column is clearly the time. A fit will need --time."]
-    lines += [note.text for note in (*table.notes, *(note for each in table.columns for note in each.notes))]
+    lines += [note.text for note in (*table.notes, *(note for column in table.columns for note in column.notes))]
     lines += [f"{error} The column is printed as text." for error in errors]
-    if totals := [
-        f"'{c.name}'" for c in table.columns if time and not table.is_time(c) and looks_cumulative(c, time.values)
-    ]:
+    totals = [
+        f"'{column.name}'"
+        for column in table.columns
+        if time and not table.is_time(column) and looks_cumulative(column, time.values)
+    ]
+    if totals:
         lines.append(
             f"What looks like a running total, --cumulative turns into counts: {shorten(listed(totals), 300)}."
         )
@@ -92,7 +96,7 @@ def convert(arguments: Namespace) -> int:
 
 
 def _lost_in_conversion(scenario: Scenario, suffix: str) -> Iterator[str]:
-    """A model's TOML holds the settings of a run, and SBML holds none."""
+    """Yield a warning for each setting that the file cannot hold. TOML holds those of a run, and SBML holds none."""
     held = dict(scenario.as_model().settings) if suffix.lower() == ".toml" else {}
     for name in scenario.given_names:
         if name in SETTINGS and name not in held and name not in scenario.values:
@@ -140,13 +144,15 @@ def open_app(arguments: Namespace) -> int:
         worker.close()
 
 
-def _chosen_study(arguments: Namespace, own: str) -> str:
-    """The study that a flag picks among the command's; else the target's own, if the command runs that."""
+def _chosen_study(arguments: Namespace, targets_study: str) -> str:
+    """Return the study that a flag picks; else the target's, if this command runs it; else the command's first."""
     studies = [study for study in STUDIES.values() if study.command == arguments.name]
     for study in studies:
         if study.chosen_by and getattr(arguments, study.chosen_by):
             return study.name
-    return own if arguments.name == "run" or STUDIES[own] in studies else studies[0].name
+    if arguments.name == "run" or STUDIES[targets_study] in studies:
+        return targets_study
+    return studies[0].name
 
 
 def _flags(arguments: Namespace) -> dict[str, object]:
@@ -159,6 +165,7 @@ def _loaded(target: str) -> Scenario:
 
 
 def _adjusted(scenario: Scenario, arguments: Namespace) -> Scenario:
+    """Apply --set and the settings' flags. Each value that another replaces is recorded in `arguments.overridden`."""
     values: dict[str, str] = {}
     for assignment in arguments.set:
         name, equals, value = assignment.partition("=")

@@ -17,13 +17,13 @@ from ztui.model.errors import InputError
 def run_command(argv: Sequence[str]) -> int:
     # ztui's matrices are small, and BLAS would start a thread for every core of a shared machine.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    warnings.simplefilter("ignore", RuntimeWarning)  # NumPy's, of an overflow that the result already tells of
+    warnings.simplefilter("ignore", RuntimeWarning)  # NumPy's, of an overflow that the result already reports
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
     arguments = parse_arguments(argv)
     try:
-        with _interruption_kept():
+        with _errors_after_ctrl_c_as_interrupts():
             status = arguments.command(arguments)
             sys.stdout.flush()
     except InputError as error:
@@ -47,7 +47,7 @@ def run_command(argv: Sequence[str]) -> int:
 
 
 @contextmanager
-def _interruption_kept() -> Iterator[None]:
+def _errors_after_ctrl_c_as_interrupts() -> Iterator[None]:
     """After Ctrl+C, any error is that interruption. NumPy turns one during its import into an ImportError."""
     was_interrupted = False
 

@@ -24,4 +24,5 @@ EXAMPLES = {
 
 
 def examples_of(command: str) -> str:
-    return "examples:\n" + "\n".join(" ".join(filter(None, ("  ztui", command, each))) for each in EXAMPLES[command])
+    lines = [" ".join(filter(None, ("ztui", command, arguments))) for arguments in EXAMPLES[command]]
+    return "\n  ".join(["examples:", *lines])

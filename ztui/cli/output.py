@@ -19,7 +19,7 @@ from ztui.io.atomic import is_special, write_files
 from ztui.io.export import check_place, csv_chunks, json_chunks, replaced_files
 from ztui.model.errors import InputError
 from ztui.model.text import listed, plain
-from ztui.results import Audit, Note, Rank, Result, Table
+from ztui.results import Audit, NoteKind, Result, Table, warnings_from
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.settings import SETTINGS
 from ztui.scenario.studies import STUDIES
@@ -37,7 +37,7 @@ def check_destination(output: str | None, inputs: Iterable[Path] = (), scenario:
         check_target(path, scenario)
     else:
         check_place(path, inputs)
-    existing = [*map(plain, replaced_files(path, with_scenario=bool(scenario)))]
+    existing = [plain(name) for name in replaced_files(path, with_scenario=bool(scenario))]
     if existing and sys.stdin.isatty() and sys.stderr.isatty():
         print(f"Replace {listed(existing)}? [y/N] ", end="", file=sys.stderr, flush=True)
         if sys.stdin.readline().strip().lower() not in ("y", "yes"):
@@ -55,10 +55,11 @@ def drain(scenario: Scenario) -> Result:
 
 def deliver(scenario: Scenario, result: Result, arguments: Namespace) -> None:
     """Save, print or draw the result as the arguments ask, and then print its notes."""
-    output, as_json = arguments.output, arguments.json
+    output = arguments.output
+    as_json = arguments.json
     is_drawn = output is None and not as_json and sys.stdout.isatty()
     to_file = output not in (None, "-")
-    warnings = (Note(text, Rank.WARNING) for text in _of_unused_flags(scenario, arguments, is_drawn))
+    warnings = warnings_from(NoteKind.UNUSED_INPUT, _of_unused_flags(scenario, arguments, is_drawn))
     result = replace(result, notes=(*result.notes, *warnings))
     if not result.table() and result.failure and not as_json:
         pass  # there is nothing to write
@@ -81,17 +82,17 @@ def deliver(scenario: Scenario, result: Result, arguments: Namespace) -> None:
 
 
 def _of_unused_flags(scenario: Scenario, arguments: Namespace, is_drawn: bool) -> Iterator[str]:
-    """Those that a later one replaced, and those that this kind of output has no use for."""
+    """Yield a warning for each flag that a later one replaced, or that this kind of output has no use for."""
     yield from arguments.overridden
     path = Path(arguments.output or "")
-    yield from filter(None, [of_unknown_suffix(path, arguments.json)])
+    suffix_warning = of_unknown_suffix(path, arguments.json)
+    if suffix_warning:
+        yield suffix_warning
     if is_drawn:
         return
-    yield from (
-        f"--{name} is not used, since nothing is drawn on the terminal."
-        for name in ("glyphs", "theme")
-        if getattr(arguments, name)
-    )
+    for name in ("glyphs", "theme"):
+        if getattr(arguments, name):
+            yield f"--{name} is not used, since nothing is drawn on the terminal."
     if path.suffix.lower() in FIGURE_SUFFIXES:
         return
     for name in scenario.given_names:
@@ -122,7 +123,7 @@ def deliver_table(table: Table, arguments: Namespace) -> None:
 def deliver_audit(audit: Result, arguments: Namespace) -> None:
     assert isinstance(audit, Audit)
     if _asks_for_json(arguments):
-        deliver_bytes(json_chunks([vars(each) for each in audit.claims]), arguments.output)
+        deliver_bytes(json_chunks([vars(claim) for claim in audit.claims]), arguments.output)
     elif arguments.output or not sys.stdout.isatty():
         deliver_bytes(csv_chunks(audit.table()), arguments.output)
     else:
@@ -138,7 +139,8 @@ def deliver_audit(audit: Result, arguments: Namespace) -> None:
 def deliver_bytes(content: Iterable[bytes], output: str | None) -> None:
     if output in (None, "-"):
         # A terminal shows the content itself, and a pipe may wait on its reader, such as a pager, for any time.
-        with Status("Writing") if sys.stdout.seekable() and not sys.stdout.isatty() else nullcontext():
+        is_file = sys.stdout.seekable() and not sys.stdout.isatty()
+        with Status("Writing") if is_file else nullcontext():
             sys.stdout.buffer.writelines(content)
     else:
         with Status("Writing"):
@@ -160,7 +162,9 @@ def _draw(scenario: Scenario, result: Result, arguments: Namespace) -> None:
     look = Look.of(console.color_system, arguments.glyphs, arguments.theme)
     with console.capture() as drawing:
         console.print(plain(scenario.title), style="bold")
-        for page in pages_of(scenario, result)[:1]:
+        pages = pages_of(scenario, result)
+        if pages:
+            page = pages[0]
             if page.charts:
                 canvas = Canvas.blank(min(console.width, 140), min(max(console.height - 8, 10), 28))
                 draw_charts(canvas, page, look)

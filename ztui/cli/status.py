@@ -5,26 +5,37 @@ from __future__ import annotations
 import sys
 import threading
 from time import monotonic
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from ztui.model.text import duration, plain
 
 if TYPE_CHECKING:
     from ztui.results import Result
 
-_QUIET_SECONDS, _SECONDS_BETWEEN_UPDATES = 1.0, 0.2  # on a terminal
-_QUIET_SECONDS_IN_LOG, _SECONDS_BETWEEN_LOG_LINES = 3.0, 10.0
+_QUIET_SECONDS = 1.0  # on a terminal
+_SECONDS_BETWEEN_UPDATES = 0.2
+_QUIET_SECONDS_IN_LOG = 3.0
+_SECONDS_BETWEEN_LOG_LINES = 10.0
+_ERASE_LINE = "\r\x1b[K"
+
+
+class _Reading(NamedTuple):
+    time: float
+    progress: float
 
 
 class Status:
-    """For the span of a `with`, it tells of the `activity` and its time so far, or of a study's progress."""
+    """A context manager that shows the `activity` and its time so far, or a study's progress and the time left."""
 
     def __init__(self, activity: str) -> None:
-        self._activity, self._is_terminal = plain(activity), sys.stderr.isatty()
+        self._activity = plain(activity)
+        self._is_terminal = sys.stderr.isatty()
         self._started = monotonic()
-        self._first: tuple[float, float] | None = None  # time and progress, after any wait for a compiler
-        self._progress, self._has_drawn = 0.0, False
-        self._ended, self._thread = threading.Event(), threading.Thread(target=self._tell, daemon=True)
+        self._first: _Reading | None = None  # the first progress, which comes after any wait for a compiler
+        self._progress = 0.0
+        self._has_drawn = False
+        self._ended = threading.Event()
+        self._thread = threading.Thread(target=self._show_until_ended, daemon=True)
 
     def __enter__(self) -> Status:
         self._thread.start()
@@ -34,21 +45,29 @@ class Status:
         self._ended.set()
         self._thread.join()
         if self._has_drawn:
-            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+            print(_ERASE_LINE, end="", file=sys.stderr, flush=True)
 
     def watch(self, result: Result) -> None:
-        if reason := getattr(result, "reason", ""):
-            print(("\r\x1b[K" if self._has_drawn else "") + reason, file=sys.stderr)
+        """Record a partial result's progress, and print its reason for waiting if it has one."""
+        reason = getattr(result, "reason", "")
+        if reason:
+            print(_ERASE_LINE + reason if self._has_drawn else reason, file=sys.stderr)
         self._progress = result.progress
-        self._first = (self._first or (monotonic(), result.progress)) if result.progress else None
+        if not result.progress:
+            self._first = None
+        elif self._first is None:
+            self._first = _Reading(monotonic(), result.progress)
 
     def line(self) -> str:
-        now, first, progress = monotonic(), self._first, self._progress
-        if not first or not first[1] < progress < 1:
+        now = monotonic()
+        first = self._first  # read once, since another thread sets these
+        progress = self._progress
+        if first is None or not first.progress < progress < 1:
             return f"{self._activity}, {duration(now - self._started)} so far"
-        return f"{progress:.0%}, about {duration((now - first[0]) * (1 - progress) / (progress - first[1]))} left"
+        seconds_left = (now - first.time) * (1 - progress) / (progress - first.progress)
+        return f"{progress:.0%}, about {duration(seconds_left)} left"
 
-    def _tell(self) -> None:
+    def _show_until_ended(self) -> None:
         pause = _QUIET_SECONDS if self._is_terminal else _QUIET_SECONDS_IN_LOG
         while not self._ended.wait(pause):
             self._has_drawn = self._is_terminal

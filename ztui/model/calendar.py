@@ -20,44 +20,54 @@ _EPOCH = datetime(1970, 1, 1)
 
 
 def seconds_in(time_unit: str) -> int | None:
-    """None for a unit that no clock knows, such as "generations"."""
+    """Return the seconds in a unit of time, or None for a unit of no fixed length, such as "generations"."""
     return UNITS.get(time_unit.strip().lower().removesuffix("s"))
 
 
 def seconds_of(raw: object) -> float | None:
-    """A date, or its text as in 2024-09-01, in seconds from 1970. None for anything else."""
-    if isinstance(raw, str) and re.fullmatch(DATE, text := raw.strip()):
+    """Return a date, or text such as 2024-09-01, in seconds since 1970. Return None for anything else."""
+    if isinstance(raw, str) and re.fullmatch(DATE, raw.strip()):
+        text = raw.strip()
         try:
             raw = datetime.fromisoformat(text)
         except ValueError:
             raise InputError(f"there is no such date as {text}.") from None
     if isinstance(raw, datetime):
         return (raw.replace(tzinfo=raw.tzinfo or UTC) - _EPOCH.replace(tzinfo=UTC)).total_seconds()
-    return (raw - _EPOCH.date()).total_seconds() if isinstance(raw, date) else None
+    if isinstance(raw, date):
+        return (raw - _EPOCH.date()).total_seconds()
+    return None
 
 
 @dataclass(frozen=True)
 class Calendar:
+    """Converts between a model's time and dates."""
+
     start: float  # t = 0, in seconds from 1970
     unit: float = DAY  # one unit of time, in seconds
 
     def time(self, seconds: float) -> float:
+        """Return the model time of a moment, given in seconds since 1970."""
         return (seconds - self.start) / self.unit
 
     def moment(self, t: float) -> datetime | None:
-        """To the second. None outside the years 1 to 9999."""
+        """Return the date and time of `t`, to the second, or None outside the years 1 to 9999."""
         try:
             return _EPOCH + timedelta(seconds=round(self.start + t * self.unit))
         except (OverflowError, ValueError):
             return None
 
     def written(self, t: float) -> str:
-        """The day, with the time of day if a unit is shorter than one."""
+        """Return the date of `t` as text, with the time of day if a unit is shorter than a day. "" if it has none."""
         moment = self.moment(t)
-        return moment.isoformat(" ", "minutes")[: 10 if self.unit >= DAY else None] if moment else ""
+        if moment is None:
+            return ""
+        if self.unit >= DAY:
+            return moment.date().isoformat()
+        return moment.isoformat(" ", "minutes")
 
     def exactly(self, t: float) -> date | float:
-        """The date that means just this time, or else the time as it is."""
+        """Return the date that converts back to exactly `t`, or `t` itself if there is none."""
         moment = self.moment(t)
         if moment is None or self.time((moment - _EPOCH).total_seconds()) != t:
             return t
@@ -69,7 +79,8 @@ def time_of(raw: object, calendar: Calendar | None) -> float | None:
     text = raw.strip() if isinstance(raw, str) else ""
     if text and not calendar and not re.fullmatch(LIKELY_DATE, text):
         return None
-    if (seconds := seconds_of(raw)) is None:
+    seconds = seconds_of(raw)
+    if seconds is None:
         if re.fullmatch(LOOSE_DATE, text):
             raise InputError(f"write the date {text} as YYYY-MM-DD. If it is arithmetic, put spaces in it.")
         return None

@@ -1,4 +1,4 @@
-"""Where a model's past may be used. Each check names the part at fault, for the reader of its file to place."""
+"""Checks on the use of incidence() and delay(). Each raises InputError, to which the caller adds the file and line."""
 
 from __future__ import annotations
 
@@ -24,18 +24,23 @@ def check_no_incidence(model: Model, *expressions: Expression) -> None:
 
 
 def check_inflows(model: Model, inflows: Iterable[Inflow]) -> None:
+    """Refuse the incidence of a state that has an equation."""
     equations = dict(model.equations)
-    for name in (name for inflow in inflows for name in inflow.states if name in equations):
-        raise InputError(f"incidence counts flows, and {name} has an equation. Write what enters it as a flow.")
+    for inflow in inflows:
+        for name in inflow.states:
+            if name in equations:
+                raise InputError(f"incidence counts flows, and {name} has an equation. Write what enters it as a flow.")
 
 
 def check_lags(model: Model, events: Iterable[Event], start: Mapping[str, float], *expressions: Expression) -> None:
-    """For the delays in these expressions. `events` are a scenario's, and `start` has the values at t = 0."""
+    """Refuse a delay whose lag is negative or changes. `events` are a scenario's; `start` has the values at t = 0."""
     changing = model.changing(events)
     for lag in dict.fromkeys(delay.arguments[1] for delay in calls_of("delay", *expressions)):
-        if moving := sorted(reach(model.definitions, lag) & changing):
+        moving = sorted(reach(model.definitions, lag) & changing)
+        if moving:
             raise InputError(
                 f"a lag is a number or a parameter that stays as it is, and '{written(lag)}' changes with {moving[0]}."
             )
-        if not (value := evaluate(lag, start)) >= 0:
+        value = evaluate(lag, start)
+        if not value >= 0:  # NaN too
             raise InputError(f"the lag '{written(lag)}' must be at least 0, not {rounded(value)}.")

@@ -68,7 +68,10 @@ def call(function: str, *arguments: Expression) -> Call:
 
 
 def added(terms: Sequence[Expression]) -> Expression:
-    return Call("+", tuple(terms)) if len(terms) > 1 else terms[0] if terms else ZERO
+    """Return the sum of the terms, which is zero if there are none."""
+    if len(terms) > 1:
+        return Call("+", tuple(terms))
+    return terms[0] if terms else ZERO
 
 
 def modulo(value: Expression, divisor: Expression) -> Call:
@@ -95,7 +98,8 @@ def walk(expression: Expression) -> Iterator[Expression]:
 
 
 def names_in(*expressions: Expression) -> set[str]:
-    names, pending = set(), list(expressions)
+    names = set()
+    pending = list(expressions)
     for node in pending:  # and not `walk`, which takes three times as long
         if type(node) is Call:
             pending += node.arguments
@@ -106,17 +110,20 @@ def names_in(*expressions: Expression) -> set[str]:
 
 def calls_of(function: str, *expressions: Expression) -> list[Call]:
     """The distinct calls of a function, in order."""
-    nodes = (node for each in expressions for node in walk(each))
+    nodes = (node for expression in expressions for node in walk(expression))
     return list(dict.fromkeys(node for node in nodes if isinstance(node, Call) and node.function == function))
 
 
 def inflows_in(*expressions: Expression) -> list[Inflow]:
-    return list(dict.fromkeys(node for each in expressions for node in walk(each) if isinstance(node, Inflow)))
+    """Return the distinct inflows that the expressions take the incidence of, in order."""
+    nodes = (node for expression in expressions for node in walk(expression))
+    return list(dict.fromkeys(node for node in nodes if isinstance(node, Inflow)))
 
 
 def rewrite(expression: Expression, rule: Callable[[Expression], Expression | None]) -> Expression:
     """Replace the outermost nodes for which `rule` gives a replacement."""
-    if (replacement := rule(expression)) is not None:
+    replacement = rule(expression)
+    if replacement is not None:
         return replacement
     if isinstance(expression, Call):
         return Call(expression.function, tuple(rewrite(argument, rule) for argument in expression.arguments))
@@ -130,12 +137,12 @@ def substitute(expression: Expression, replacements: Mapping[str, Expression]) -
 def needed(definitions: Definitions, *expressions: Expression) -> Definitions:
     """Those of the ordered `definitions` that the expressions use, directly or through another."""
     wanted = names_in(*expressions)
-    kept = []
+    used = []
     for name, definition in reversed(definitions):
         if name in wanted:
             wanted |= names_in(definition)
-            kept.append((name, definition))
-    return tuple(reversed(kept))
+            used.append((name, definition))
+    return tuple(reversed(used))
 
 
 def reach(definitions: Definitions, *expressions: Expression) -> set[str]:
@@ -145,11 +152,11 @@ def reach(definitions: Definitions, *expressions: Expression) -> set[str]:
 
 def dependents(definitions: Definitions, names: Iterable[str]) -> set[str]:
     """The names, and those of the ordered `definitions` that depend on any of them."""
-    found = set(names)
+    dependent = set(names)
     for name, definition in definitions:
-        if not found.isdisjoint(names_in(definition)):
-            found.add(name)
-    return found
+        if not dependent.isdisjoint(names_in(definition)):
+            dependent.add(name)
+    return dependent
 
 
 def evaluate(expression: Expression, values: Mapping[str, float]) -> float:
@@ -164,7 +171,7 @@ def evaluate(expression: Expression, values: Mapping[str, float]) -> float:
         return last.values[bisect_right(last.times, evaluate(expression.arguments[0], values))]
     if isinstance(last, Inflow):
         return 0.0  # nothing has flowed before a run
-    return float(OPERATIONS[expression.function](*[evaluate(each, values) for each in expression.arguments]))
+    return float(OPERATIONS[expression.function](*[evaluate(argument, values) for argument in expression.arguments]))
 
 
 def precedence(expression: Expression) -> int:
@@ -175,37 +182,50 @@ def precedence(expression: Expression) -> int:
 
 
 def written(expression: Expression) -> str:
-    """Text that parses back to the same value, with no more brackets than it needs."""
+    """Return text that parses back to the same value, with no more brackets than it needs."""
     if isinstance(expression, Number):
         return exact(expression.value)
     if isinstance(expression, Name):
         return expression.name
     assert isinstance(expression, Call)
-    if arguments := modulo_arguments(expression):
-        return f"mod({', '.join(map(written, arguments))})"
+    of_modulo = modulo_arguments(expression)
+    if of_modulo:
+        return f"mod({', '.join(map(written, of_modulo))})"
     if expression.function == "sum":
         return "sum({} for {} in {})".format(*map(written, expression.arguments))
     match expression.arguments[-1]:
         case Inflow() as inflow:
-            return f"incidence({inflow.text}{f', {exact(inflow.span)}' if inflow.span else ''})"
+            span = f", {exact(inflow.span)}" if inflow.span else ""
+            return f"incidence({inflow.text}{span})"
         case Steps():
             return "steps(t)"
-    function, (first, *rest) = expression.function, expression.arguments
+    if precedence(expression) == _ATOM:
+        return f"{expression.function}({', '.join(map(written, expression.arguments))})"
+    return _operator_text(expression)
+
+
+def _operator_text(expression: Call) -> str:
+    operator = expression.function
+    first, *rest = expression.arguments
     level = precedence(expression)
-
-    def operand(node: Expression, loosest: int) -> str:
-        return written(node) if precedence(node) >= loosest or modulo_arguments(node) else f"({written(node)})"
-
-    if level == _ATOM:
-        return f"{function}({', '.join(map(written, expression.arguments))})"
-    if function in ("neg", "not"):
-        return ("-" if function == "neg" else "not ") + operand(first, level)
-    if function == "^":
-        return f"{operand(first, level + 1)}^{operand(rest[0], level)}"
-    text = operand(first, level + (function in COMPARISONS))
+    if operator == "neg":
+        return f"-{_operand_text(first, level)}"
+    if operator == "not":
+        return f"not {_operand_text(first, level)}"
+    if operator == "^":
+        return f"{_operand_text(first, level + 1)}^{_operand_text(rest[0], level)}"
+    # Without its brackets, (a < b) < c would read as a chain.
+    text = _operand_text(first, level + 1 if operator in COMPARISONS else level)
     for node in rest:
-        if function == "+" and isinstance(node, Call) and node.function == "neg":
-            text += f" - {operand(node.arguments[0], level + 1)}"
+        if operator == "+" and isinstance(node, Call) and node.function == "neg":
+            text += f" - {_operand_text(node.arguments[0], level + 1)}"
         else:
-            text += f" {function} {operand(node, level + 1)}"
+            text += f" {operator} {_operand_text(node, level + 1)}"
     return text
+
+
+def _operand_text(node: Expression, loosest: int) -> str:
+    """Return the node's text, in brackets if it binds more loosely than `loosest`."""
+    if precedence(node) >= loosest or modulo_arguments(node):
+        return written(node)
+    return f"({written(node)})"

@@ -9,7 +9,7 @@ from functools import cached_property
 from ztui.model.expressions import Expression, Inflow, written
 from ztui.model.text import exact
 
-Side = tuple[tuple[str, float], ...]
+Side = tuple[tuple[str, float], ...]  # of a flow's arrow: each state, with how many of it take part
 
 
 @dataclass(frozen=True)
@@ -43,11 +43,16 @@ class Flow:
         return max(sum(count for name, count in self.change.items() if name in inflow.states), 0.0)
 
     def __str__(self) -> str:
-        return (f"{self.name}: " if self.name else "") + f"{self.arrow} : {written(self.rate)}"
+        text = f"{self.arrow} : {written(self.rate)}"
+        return f"{self.name}: {text}" if self.name else text
 
 
 def with_sources(flows: Sequence[Flow]) -> Iterator[tuple[Flow, tuple[str, ...]]]:
-    """Each flow with the states that it drains. One move may be written as a flow out and a flow in at one rate."""
+    """Yield each flow with the states that it drains.
+
+    One move may be written as a flow out and a flow in at the same rate. The flow in then has the other's sources.
+    """
     exits = {flow.rate: tuple(flow.change) for flow in flows if not flow.products}
     for flow in flows:
-        yield flow, tuple(name for name, count in flow.change.items() if count < 0) or exits.get(flow.rate, ())
+        drained = tuple(name for name, count in flow.change.items() if count < 0)
+        yield flow, drained or exits.get(flow.rate, ())

@@ -31,7 +31,7 @@ FUNCTIONS: dict[str, int | None] = {
     "max": None,
     "if": 3,
 }
-# These are written out when a model is read, or need a run's past. Only text that is read in a model's scope has them.
+# These are expanded when a model is read, or need a run's past. Only text that is read in a model's scope has them.
 MODEL_FUNCTIONS: dict[str, int | None] = {**FUNCTIONS, "sum": 1, "delay": 2, "incidence": 1}
 
 _POLES: dict[tuple[str, float], float] = {

@@ -1,4 +1,4 @@
-"""Groups, and what a model says by group. `scope` writes all of it out, so a model's own lists hold only members."""
+"""Groups, such as ages, and grouped values. `scope` expands them, so a model's own lists hold only members."""
 
 from __future__ import annotations
 
@@ -35,17 +35,17 @@ def is_indexed(name: str) -> bool:
 
 
 def base_name(name: str) -> str:
-    """I, for I[child]."""
+    """Return a name without its indices: I for I[child]."""
     return name.partition("[")[0]
 
 
 def indices_of(name: str) -> list[str]:
-    """What stands between a name's brackets."""
+    """Return the indices between a name's brackets: ["a", "b"] for C[a,b]."""
     return name.partition("[")[2].removesuffix("]").split(",") if is_indexed(name) else []
 
 
 def scale_name(name: str) -> str:
-    """That of the parameter which multiplies every member of a grouped value."""
+    """Return the name of the parameter that multiplies every member of a grouped value."""
     return f"scale({name})"
 
 
@@ -79,23 +79,24 @@ class Grouped:
 
     @property
     def shape(self) -> str:
-        """In words, as in "2 lists of 3"."""
+        """The shape in words, such as "2 lists of 3"."""
         return " lists of ".join(str(len(group.members)) for group in self.groups)
 
     @cached_property
     def members(self) -> tuple[str, ...]:
-        """Their names. The last index runs fastest."""
-        return tuple(member_name(self.name, each) for each in product(*(group.members for group in self.groups)))
+        """The members' full names, such as C[child,adult]. The last index runs fastest."""
+        combinations = product(*(group.members for group in self.groups))
+        return tuple(member_name(self.name, combination) for combination in combinations)
 
     @property
     def pattern(self) -> str:
-        """As in I[age]."""
+        """The name with its groups as indices, such as I[age]."""
         return member_name(self.name, tuple(group.name for group in self.groups))
 
 
 @dataclass(frozen=True)
 class Grouping:
-    """What is kept of a model as it was written, to show it and to write it back."""
+    """A model's groups, flows and equations before they were expanded, for showing the model and saving it."""
 
     groups: tuple[Group, ...] = ()
     grouped: tuple[Grouped, ...] = ()

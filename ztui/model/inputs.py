@@ -16,6 +16,8 @@ INTERPOLATIONS = ("step", "linear")
 
 @dataclass(frozen=True)
 class Input:
+    """A value that is given at some times, and held in steps or interpolated linearly between them."""
+
     name: str
     times: tuple[float, ...]  # rising
     values: tuple[float | Expression, ...]
@@ -31,9 +33,12 @@ class Input:
     def definition(self) -> Expression:
         """The input as a sum of tables in time: one of its numbers, and one of weights for each of its `formulas`."""
         numbers = [value if isinstance(value, float) else 0.0 for value in self.values]
-        terms = [self._interpolated(numbers)] if any(numbers) or not self.formulas else []
+        terms = []
+        if any(numbers) or not self.formulas:
+            terms.append(self._interpolated(numbers))
         for formula in self.formulas:
-            terms.append(call("*", formula, self._interpolated([float(value == formula) for value in self.values])))
+            weights = [1.0 if value == formula else 0.0 for value in self.values]
+            terms.append(call("*", formula, self._interpolated(weights)))
         return added(terms)
 
     def _interpolated(self, values: Sequence[float]) -> Expression:

@@ -29,7 +29,7 @@ from ztui.model.expressions import (
     written,
 )
 from ztui.model.flows import Flow, with_sources
-from ztui.model.groups import Grouped, Grouping, base_name, indices_of, is_indexed, scale_name
+from ztui.model.groups import Grouped, Grouping, base_name, indices_of, scale_name
 from ztui.model.inputs import Input
 from ztui.model.scope import Scope
 from ztui.model.text import rounded
@@ -74,6 +74,7 @@ class Event:
         return (self.trigger, *dict(self.assignments).values(), *filter(None, (self.after, self.priority)))
 
     def rewritten(self, change: Callable[[Expression], Expression]) -> Event:
+        """Return a copy with `change` applied to every expression."""
         return replace(
             self,
             trigger=change(self.trigger),
@@ -85,6 +86,8 @@ class Event:
 
 @dataclass(frozen=True)
 class Model:
+    """A model with its groups expanded: each member of a grouped value is a state, parameter or derived value."""
+
     name: str
     states: tuple[Quantity, ...]
     parameters: tuple[Quantity, ...] = ()
@@ -108,8 +111,8 @@ class Model:
 
     @cached_property
     def _hash(self) -> int:
-        """Kept, since a model is the key of many caches and may have a million terms."""
-        return hash(tuple(getattr(self, each.name) for each in fields(self) if each.compare))
+        """Cached, since a model is the key of many caches and may have a million terms."""
+        return hash(tuple(getattr(self, part.name) for part in fields(self) if part.compare))
 
     def __reduce__(self) -> tuple[Callable[[bytes], Model], tuple[bytes]]:
         """A process that is sent the same model again gets the same object, with all that it has cached."""
@@ -117,7 +120,7 @@ class Model:
 
     @cached_property
     def _pickled(self) -> bytes:
-        return pickle.dumps({each.name: getattr(self, each.name) for each in fields(self)})
+        return pickle.dumps({part.name: getattr(self, part.name) for part in fields(self)})
 
     @cached_property
     def state_names(self) -> tuple[str, ...]:
@@ -142,12 +145,13 @@ class Model:
 
     @cached_property
     def grouped(self) -> dict[str, Grouped]:
-        return {each.name: each for each in self.grouping.grouped}
+        return {grouped.name: grouped for grouped in self.grouping.grouped}
 
     @cached_property
     def scales(self) -> dict[str, Grouped]:
-        """Each parameter that multiplies all members of a grouped parameter or starting state."""
-        return {scale_name(name): each for name, each in self.grouped.items() if scale_name(name) in self.quantities}
+        """The grouped parameters and starting states, by the name of the parameter that multiplies their members."""
+        by_scale = {scale_name(name): grouped for name, grouped in self.grouped.items()}
+        return {scale: grouped for scale, grouped in by_scale.items() if scale in self.quantities}
 
     @cached_property
     def compartments(self) -> tuple[str, ...]:
@@ -162,12 +166,12 @@ class Model:
 
     @cached_property
     def adjustable_parameters(self) -> tuple[str, ...]:
-        """With one scale in place of the members of each grouped value."""
+        """The parameters that a user can turn, with one scale in place of the members of each grouped one."""
         return self._scaled(as_written(name for name in self.parameter_names if name not in self.scales))
 
     @cached_property
     def adjustable_states(self) -> tuple[str, ...]:
-        """Likewise, the starting states."""
+        """The starting states that a user can turn, with one scale in place of the members of each grouped one."""
         return self._scaled(self.compartments)
 
     @property
@@ -192,7 +196,7 @@ class Model:
         return self.quantities[self.members(compartment)[0]].infected
 
     def members(self, name: str) -> tuple[str, ...]:
-        """Those of a grouped value, or else the name itself."""
+        """Return the members of a grouped value, or the name alone if it has no groups."""
         return self.grouped[name].members if name in self.grouped else (name,)
 
     @cached_property
@@ -201,20 +205,23 @@ class Model:
 
     @cached_property
     def infections(self) -> tuple[Inflow, ...]:
-        """Together they count the new infections. There are none if the flows do not tell them."""
+        """The inflows that together count the new infections. There are none if the flows do not identify them."""
         if self.new_infections:
             return tuple(Inflow(name, (), name) for name in self.new_infections)
         infected = set(self.infected)
         if not infected or not infected.isdisjoint(dict(self.equations)):
             return ()
-        gains = [
-            (flow, drained)
-            for flow, drained in with_sources(self.flows)
-            if sum(count for name, count in flow.change.items() if name in infected) > 0
-        ]
+        has_flow_from_uninfected = False
+        from_elsewhere = []
+        for flow, drained in with_sources(self.flows):
+            gain = sum(count for name, count in flow.change.items() if name in infected)
+            if gain > 0 and infected.issuperset(drained):
+                from_elsewhere.append(flow)
+            elif gain > 0:
+                has_flow_from_uninfected = True
         # As for R0: beside flows from the uninfected, what comes from elsewhere is shedding or an import.
-        others = [flow for flow, drained in gains if infected.issuperset(drained)]
-        return (Inflow("infections", self.infected, left_out=frozenset(others if len(others) < len(gains) else ())),)
+        left_out = from_elsewhere if has_flow_from_uninfected else []
+        return (Inflow("infections", self.infected, left_out=frozenset(left_out)),)
 
     @cached_property
     def cases(self) -> tuple[str, ...]:
@@ -239,18 +246,19 @@ class Model:
 
     @property
     def formulas(self) -> tuple[Expression, ...]:
-        """Every expression that is worked out during a run: all but the starting values."""
-        named = (each for part in (self.derived, self.equations, self.outcomes) for _, each in part)
-        return (*named, *(flow.rate for flow in self.flows), *(each for e in self.events for each in e.expressions))
+        """Every expression that is evaluated during a run: all but the starting values."""
+        formulas = [formula for _, formula in (*self.derived, *self.equations, *self.outcomes)]
+        formulas += [flow.rate for flow in self.flows]
+        return (*formulas, *expressions_of(self.events))
 
     @cached_property
     def delays(self) -> tuple[Call, ...]:
         """Each distinct delay(X, lag)."""
         return tuple(calls_of("delay", *self.formulas))
 
-    def delays_with(self, more: Iterable[Event]) -> tuple[Call, ...]:
-        """Its own, and those of `more` events."""
-        return (*self.delays, *calls_of("delay", *(each for event in more for each in event.expressions)))
+    def delays_with(self, events: Iterable[Event]) -> tuple[Call, ...]:
+        """Return the model's delays, and then those in these further events."""
+        return (*self.delays, *calls_of("delay", *expressions_of(events)))
 
     @cached_property
     def inflows(self) -> tuple[Inflow, ...]:
@@ -258,6 +266,7 @@ class Model:
         return tuple(inflows_in(*dict(self.derived).values()))
 
     def net_rates(self, rates: Iterable[Expression], equations: Mapping[str, Expression]) -> tuple[Expression, ...]:
+        """Return each state's rate of change, from a rate for each flow and the `equations` by state."""
         terms: dict[str, list[Expression]] = {name: [] for name in self.state_names}
         for flow, rate in zip(self.flows, rates):
             for name, count in flow.change.items():
@@ -268,10 +277,10 @@ class Model:
         return tuple(map(added, terms.values()))
 
     def rewritten(self, change: Callable[[Expression], Expression]) -> Model:
-        """With every expression changed: the derived values first, each after those that it uses."""
+        """Return a copy with `change` applied to every expression: first to the derived values, in order of use."""
 
         def changed(definitions: Definitions) -> Definitions:
-            return tuple((name, change(each)) for name, each in definitions)
+            return tuple((name, change(definition)) for name, definition in definitions)
 
         derived = dict(changed(self.definitions))
         return replace(
@@ -281,29 +290,30 @@ class Model:
             equations=changed(self.equations),
             outcomes=changed(self.outcomes),
             events=tuple(event.rewritten(change) for event in self.events),
-            states=tuple(replace(each, value=change(each.value)) for each in self.states),
-            parameters=tuple(replace(each, value=change(each.value)) for each in self.parameters),
+            states=tuple(replace(state, value=change(state.value)) for state in self.states),
+            parameters=tuple(replace(parameter, value=change(parameter.value)) for parameter in self.parameters),
         )
 
-    def changing(self, more: Iterable[Event] = ()) -> set[str]:
-        """The time, the states, and what the model's events or `more` of them set."""
-        return {"t", *self.state_names, *(name for event in (*self.events, *more) for name, _ in event.assignments)}
+    def changing(self, events: Iterable[Event] = ()) -> set[str]:
+        """Return the names that change in a run: t, the states, and what the model's events or these others set."""
+        assigned = (name for event in (*self.events, *events) for name, _ in event.assignments)
+        return {"t", *self.state_names, *assigned}
 
     def label(self, name: str) -> str:
-        """A member has the label of its total, with its indices after it."""
-        if name in self.grouped or is_indexed(name):
-            first = self.members(base_name(name))[0]
-            label = self._labels.get(first) if base_name(name) in self.grouped else ""
-            return f"{label} {', '.join(indices_of(name))}".strip() if label else name
-        return self._labels.get(name) or name
+        """Return a name's label, or the name if it has none. A member has its total's label, and then its indices."""
+        base = base_name(name)
+        if base not in self.grouped:
+            return self._labels.get(name) or name
+        label = self._labels.get(self.members(base)[0])
+        return f"{label} {', '.join(indices_of(name))}".strip() if label else name
 
     @cached_property
     def _labels(self) -> dict[str, str]:
-        labels = {name: each.label for name, each in self.quantities.items()}
-        return labels | {each.name: each.label for each in self.inputs}
+        labels = {name: quantity.label for name, quantity in self.quantities.items()}
+        return labels | {given.name: given.label for given in self.inputs}
 
     def starting_definitions(self, given: Iterable[str]) -> Definitions:
-        """How every value but the `given` ones comes about at t = 0."""
+        """Return the definition at t = 0 of every name but the `given` ones, each after those that it uses."""
         skipped = set(given)
         scaled = {name: scale for scale in skipped & self.scales.keys() for name in self.scales[scale].members}
         return tuple(
@@ -314,7 +324,8 @@ class Model:
 
     @cached_property
     def _starts(self) -> Definitions:
-        return in_order((*((name, each.value) for name, each in self.quantities.items()), *self.derived))
+        values = [(name, quantity.value) for name, quantity in self.quantities.items()]
+        return in_order((*values, *self.derived))
 
     def start(self, given: Mapping[str, float]) -> dict[str, float]:
         """The value of every name at t = 0."""
@@ -334,6 +345,11 @@ def _unpickled(content: bytes) -> Model:
     return Model(**pickle.loads(content))
 
 
+def expressions_of(events: Iterable[Event]) -> list[Expression]:
+    """Return every expression in the events, in order."""
+    return [expression for event in events for expression in event.expressions]
+
+
 def as_written(names: Iterable[str]) -> tuple[str, ...]:
     """The names without their indices, each once."""
     return tuple(dict.fromkeys(map(base_name, names)))
@@ -342,10 +358,14 @@ def as_written(names: Iterable[str]) -> tuple[str, ...]:
 def in_order(definitions: Definitions) -> Definitions:
     """Sort definitions so that each follows those it uses. Raises graphlib.CycleError for a circle."""
     table = dict(definitions)
-    graph = {name: sorted(each for each in names_in(definition) if each in table) for name, definition in definitions}
+    graph = {name: sorted(used for used in names_in(definition) if used in table) for name, definition in definitions}
     return tuple((name, table[name]) for name in graphlib.TopologicalSorter(graph).static_order())
 
 
 def check_event_time(kind: str, value: float) -> None:
-    if not (value > 0 if kind == "every" else value >= 0):
-        raise InputError(f"an event's '{kind}' must be {'above' if kind == 'every' else 'at least'} 0, not {value:g}.")
+    """Refuse a negative time or NaN, and for `every` also zero."""
+    if kind == "every":
+        if not value > 0:
+            raise InputError(f"an event's 'every' must be above 0, not {value:g}.")
+    elif not value >= 0:
+        raise InputError(f"an event's '{kind}' must be at least 0, not {value:g}.")

@@ -72,16 +72,20 @@ def parse(
     if known is None:
         return expression
     others = {name for name in names_in(expression) if name not in known and not name.endswith("()")}
-    if strangers := sorted(others - CONSTANTS.keys()):
-        raise InputError(*(unknown("name", name, known) for name in strangers[:10]))
-    return substitute(expression, {name: Number(CONSTANTS[name]) for name in others}) if others else expression
+    if not others:
+        return expression
+    unknown_names = sorted(others - CONSTANTS.keys())
+    if unknown_names:
+        raise InputError(*(unknown("name", name, known) for name in unknown_names[:10]))
+    return substitute(expression, {name: Number(CONSTANTS[name]) for name in others})
 
 
 def parse_number(raw: object, calendar: Calendar | None = None) -> float:
-    """A finite number, given as one, as arithmetic such as 1/365, or as a date."""
-    value = math.nan
-    if (time := time_of(raw, calendar)) is not None:
+    """Read a finite number from a number, from arithmetic such as 1/365, or from a date. Raises InputError."""
+    time = time_of(raw, calendar)
+    if time is not None:
         return time
+    value = math.nan
     if isinstance(raw, str):
         if not raw.strip():
             raise InputError("the value is empty. Give a number, such as 0.5 or 1e-3.")
@@ -105,27 +109,37 @@ def check_name(name: str) -> None:
 
 
 def tidied(name: str) -> str:
-    """`C[a, b]` as `C[a,b]`. Other spaces between the brackets stay, as in `S[b in age]`."""
-    return re.sub(r" ?([\[\],+-]) ?", r"\1", " ".join(name.split())) if is_indexed(name) else name.strip()
+    """Return a name without needless spaces: `C[a, b]` becomes `C[a,b]`, and `S[b in age]` stays as it is."""
+    if not is_indexed(name):
+        return name.strip()
+    return re.sub(r" ?([\[\],+-]) ?", r"\1", " ".join(name.split()))
 
 
 def split_outside_brackets(text: str, separator: str) -> list[str]:
-    """So that the comma in `I[child,high]` or `incidence(I, 7)` parts nothing."""
-    parts, level, start = [], 0, 0
-    for found in re.finditer(rf"[\[\]()]|{re.escape(separator)}", text):
-        level = max(level + (found[0] in "[(") - (found[0] in "])"), 0)
-        if found[0] == separator and not level:
-            parts.append(text[start : found.start()])
-            start = found.end()
+    """Split the text at each separator, but not at one in brackets, as in `I[child,high]` or `incidence(I, 7)`."""
+    parts = []
+    level = 0
+    start = 0
+    for match in re.finditer(rf"[\[\]()]|{re.escape(separator)}", text):
+        if match[0] in "[(":
+            level += 1
+        elif match[0] in "])":
+            level = max(level - 1, 0)
+        elif level == 0:
+            parts.append(text[start : match.start()])
+            start = match.end()
     return [*parts, text[start:]]
 
 
 def depth(expression: Expression) -> int:
-    levels, layer = 0, [expression]
+    """Return how many levels the tree has."""
+    levels = 0
+    layer = [expression]
     while layer:
         levels += 1
         # By identity, since a chained comparison shares its middle operands.
-        layer = list({id(each): each for node in layer if isinstance(node, Call) for each in node.arguments}.values())
+        children = {id(child): child for node in layer if isinstance(node, Call) for child in node.arguments}
+        layer = list(children.values())
     return levels
 
 
@@ -135,13 +149,24 @@ def _modulo(value: Expression, divisor: Expression) -> Expression:
     return modulo(value, divisor)
 
 
+def _joined(sign: str, left: Expression, operands: list[Expression]) -> Expression:
+    """Apply an operator. A chain such as a * b * c becomes one call, which keeps the tree shallow."""
+    if sign == "%":
+        return _modulo(left, operands[0])
+    if sign not in "/^" and isinstance(left, Call) and left.function == sign and not modulo_arguments(left):
+        return call(sign, *left.arguments, *operands)
+    return call(sign, left, *operands)
+
+
 class _Parser:
     def __init__(self, text: str, functions: Mapping[str, int | None], calendar: Calendar | None) -> None:
-        tokens = (_TOKEN_BESIDE_CALENDAR if calendar else _TOKEN).findall(text)
-        self.tokens = ["", *(_SPELLINGS.get(token, token) for token in reversed(tokens))]
-        self.functions, self.calendar = functions, calendar
+        pattern = _TOKEN_BESIDE_CALENDAR if calendar else _TOKEN
+        tokens = [_SPELLINGS.get(token, token) for token in pattern.findall(text)]
+        self.tokens = ["", *reversed(tokens)]  # a stack, with "" for the end of the text
+        self.functions = functions
+        self.calendar = calendar
         self.nesting = 0
-        self.copied = 0
+        self.copied = 0  # how many middle terms of chained comparisons have been duplicated
 
     @property
     def ahead(self) -> str:
@@ -157,6 +182,7 @@ class _Parser:
         return expression
 
     def expression(self, loosest: int) -> Expression:
+        """Parse for as long as the operators bind at least as tightly as `loosest`."""
         self.nesting += 1
         if self.nesting > 2 * MAX_DEPTH:
             raise self.too_deep()
@@ -166,19 +192,16 @@ class _Parser:
                 left = self.comparison(left)
                 continue
             sign, right = self.signed_operand(level)
-            more = [right]
+            operands = [right]
             while sign == "+" and self.ahead in ("+", "-"):  # at once, or a long sum would be copied for each term
-                more.append(self.signed_operand(level)[1])
-            if sign == "%":
-                left = _modulo(left, right)
-            elif sign not in "/^" and isinstance(left, Call) and left.function == sign and not modulo_arguments(left):
-                left = call(sign, *left.arguments, *more)
-            else:
-                left = call(sign, left, *more)
+                _, term = self.signed_operand(level)
+                operands.append(term)
+            left = _joined(sign, left, operands)
         self.nesting -= 1
         return left
 
     def signed_operand(self, level: int) -> tuple[str, Expression]:
+        """Parse an operator and its right operand. A subtraction comes back as the addition of a negative."""
         sign = self.tokens.pop()
         right = self.expression(level if sign == "^" else level + 1)
         return ("+", call("neg", right)) if sign == "-" else (sign, right)
@@ -219,7 +242,8 @@ class _Parser:
             if math.isinf(float(token)):
                 raise InputError(f"{shorten(token, 40)} is too large for a number.")
             return Number(float(token))
-        if (time := time_of(token, self.calendar)) is not None:
+        time = time_of(token, self.calendar)
+        if time is not None:
             return Number(time)
         if re.fullmatch(INDEXED, token) and token not in _INFIX:
             return self.function_call(token) if self.ahead == "(" else Name(tidied(token))
@@ -228,8 +252,8 @@ class _Parser:
 
     def function_call(self, function: str) -> Expression:
         if function not in self.functions:
-            told = unknown("function", function, self.functions)
-            raise InputError(told.replace("'. ", f"'. To multiply, write {shorten(function, 60)} * (...). ", 1))
+            message = unknown("function", function, self.functions)
+            raise InputError(message.replace("'. ", f"'. To multiply, write {shorten(function, 60)} * (...). ", 1))
         if self.functions[function] == 0:
             self.expect("(")
             self.expect(")")
@@ -241,8 +265,11 @@ class _Parser:
         if function == "sum" and len(arguments) == 1:
             return self.loops(arguments[0])
         self.expect(")")
-        count = 2 if function == "incidence" and len(arguments) > 1 else self.functions[function]
-        if len(arguments) != count and (count is not None or len(arguments) < 2):
+        count = self.functions[function]
+        if function == "incidence" and len(arguments) > 1:
+            count = 2  # its span is optional
+        is_count_right = len(arguments) >= 2 if count is None else len(arguments) == count
+        if not is_count_right:
             raise InputError(f"{function}() takes {count or '2 or more'} argument(s), not {len(arguments)}.")
         return _modulo(*arguments) if function == "mod" else call(function, *arguments)
 
@@ -262,11 +289,15 @@ class _Parser:
     def expect(self, token: str) -> None:
         if self.ahead == token:
             self.tokens.pop()
-        elif not self.ahead:
+            return
+        if not self.ahead:
             raise InputError("a '(' is never closed.")
-        else:
-            advice = _ADVICE.get(self.ahead) or ("write * to multiply" if re.match(r"[\w(]", self.ahead) else "")
-            raise InputError(f"unexpected '{shorten(self.ahead, 40)}'" + (f": {advice}." if advice else "."))
+        message = f"unexpected '{shorten(self.ahead, 40)}'"
+        if self.ahead in _ADVICE:
+            message += f": {_ADVICE[self.ahead]}"
+        elif re.match(r"[\w(]", self.ahead):
+            message += ": write * to multiply"
+        raise InputError(f"{message}.")
 
     @staticmethod
     def too_deep() -> InputError:

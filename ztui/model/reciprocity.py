@@ -21,24 +21,28 @@ _CLEARLY_BETTER = 0.5
 def transposed_matrices(model: Model, formulas: Iterable[Repeated]) -> Iterator[str]:
     """Yield a sentence for each matrix that is far nearer to reciprocal when it is transposed."""
     uses = dict.fromkeys(use for repeated in formulas for use in _contact_terms(repeated.formula, model))
-    start = model.start({}) if uses else {}
+    if not uses:
+        return
+    start = model.start({})
     for name, is_by_row in uses:
         group = model.grouped[name].groups[0]
         sizes = _sizes(model, group, start)
-        as_used, transposed = (_mismatch(name, sizes, start, by_row) for by_row in (is_by_row, not is_by_row))
+        as_used = _mismatch(name, sizes, start, is_by_row)
+        transposed = _mismatch(name, sizes, start, not is_by_row)
         if as_used > _LEAST_MISMATCH and transposed < _CLEARLY_BETTER * as_used:
-            own, other = ("row", "column") if is_by_row else ("column", "row")
+            assumed, other = ("row", "column") if is_by_row else ("column", "row")
             yield (
-                f"{name} may be transposed. The model takes each {own} for the contacts that one person makes, but by "
-                f"the groups' sizes they are reciprocal only if each {other} is: the mismatch is {as_used:.0%}, "
+                f"{name} may be transposed. The model takes each {assumed} for the contacts that one person makes, "
+                f"but by the groups' sizes they are reciprocal only if each {other} is: the mismatch is {as_used:.0%}, "
                 f"against {transposed:.0%}. If so, swap the indices of {name}."
             )
 
 
 def _contact_terms(node: Expression, model: Model) -> Iterator[tuple[str, bool]]:
-    """Each square matrix in a product that is divided by something of one of its indices, and whether of the second.
+    """Yield the name of each contact matrix in the expression, and whether a row of it is one person's contacts.
 
-    In C[a, b] * I[b] / N[b], the divisor's index is that of the people who are met.
+    A contact matrix is square, and is a factor in a product whose divisor has one of its indices. In
+    C[a, b] * I[b] / N[b], the divisor's index is that of the people who are met.
     """
     if not isinstance(node, Call):
         return
@@ -57,7 +61,8 @@ def _contact_terms(node: Expression, model: Model) -> Iterator[tuple[str, bool]]
 def _factors(node: Expression, divides: bool) -> Iterator[tuple[Expression, bool]]:
     if isinstance(node, Call) and node.function in ("*", "/"):
         for place, argument in enumerate(node.arguments):
-            yield from _factors(argument, divides != (node.function == "/" and place == 1))
+            is_inverted = node.function == "/" and place == 1
+            yield from _factors(argument, divides != is_inverted)
     elif isinstance(node, Call) and node.function == "sum" and not divides:
         yield from _factors(node.arguments[0], divides)
     else:
@@ -92,7 +97,10 @@ def _mismatch(name: str, sizes: Mapping[str, float], start: Mapping[str, float],
     """The contacts that one side reports and the other does not, as a share of all between different groups."""
     difference = total = 0.0
     for a, b in combinations(sizes, 2):
-        forward, backward = (start[member_name(name, pair if is_by_row else pair[::-1])] for pair in ((a, b), (b, a)))
+        forward = start[member_name(name, (a, b))]
+        backward = start[member_name(name, (b, a))]
+        if not is_by_row:
+            forward, backward = backward, forward
         difference += abs(sizes[a] * forward - sizes[b] * backward)
         total += sizes[a] * forward + sizes[b] * backward
     return difference / total if total > 0 else 0.0

@@ -1,4 +1,4 @@
-"""Reads expressions in a model's names, and writes out what is said by group.
+"""Reads expressions in a model's names, and expands grouped ones into an expression for each member.
 
 An index is the name of a group, which stands for each member in turn; `b in age`, which does the same under another
 name; a member; a neighbour such as `age + 1`; or `*`, the total over that group.
@@ -33,7 +33,7 @@ from ztui.model.functions import CONSTANTS, MODEL_FUNCTIONS
 from ztui.model.groups import Group, Grouped, base_name, indices_of, is_indexed, member_name
 from ztui.model.parser import NAME, parse, tidied
 
-MAX_TERMS = 2_000_000  # names, numbers and operations in a whole model, once it is written out
+MAX_TERMS = 2_000_000  # names, numbers and operations in a whole model, once it is expanded
 
 Bindings = Mapping[str, tuple[Group, int]]  # the group of each index, and the place of the member that it is at
 Loops = dict[str, Group]  # the indices that something is repeated over
@@ -44,6 +44,8 @@ _NEIGHBOUR = re.compile(rf"({NAME})([+-][0-9]{{1,6}})")
 
 @dataclass(frozen=True)
 class Scope:
+    """The names, groups and calendar in which a model's expressions are read."""
+
     names: Collection[str]  # as they are written: I, and not I[child]
     states: Collection[str] = ()  # likewise
     groups: Mapping[str, Group] = field(default_factory=dict)
@@ -55,10 +57,11 @@ class Scope:
         return replace(self, names=dict.fromkeys((*self.names, *names)))
 
     def parse(self, text: str, functions: Mapping[str, int | None] = MODEL_FUNCTIONS) -> Expression:
-        """As it is written, with its names not yet checked."""
+        """Parse the text, without expanding its groups or checking its names."""
         return parse(text, None, functions, self.calendar)
 
     def read(self, text: str, functions: Mapping[str, int | None] = MODEL_FUNCTIONS) -> Expression:
+        """Parse the text, check its names and expand its groups. Raises InputError."""
         formula = self.parse(text, functions)
         check_terms(self.terms(formula))
         return self.expand(formula)
@@ -71,9 +74,12 @@ class Scope:
         return self.groups[name]
 
     def index(self, text: str) -> tuple[str, Group]:
-        """The name and the group of `age`, or of `b in age`."""
-        named = _NAMED_INDEX.fullmatch(text := " ".join(text.split()))
-        return (self._free(named[1]), self.group(named[2])) if named else (text, self.group(text))
+        """Return the name and the group of an index such as `age` or `b in age`."""
+        text = " ".join(text.split())
+        named = _NAMED_INDEX.fullmatch(text)
+        if named:
+            return self._free(named[1]), self.group(named[2])
+        return text, self.group(text)
 
     def _free(self, index: str) -> str:
         if index in self.names:
@@ -84,7 +90,9 @@ class Scope:
         """The indices that these names, such as the states of a flow, are repeated over."""
         loops: Loops = {}
         for text in (text for name in names for text in indices_of(name)):
-            text = found[1] if (found := _NEIGHBOUR.fullmatch(text)) else text
+            neighbour = _NEIGHBOUR.fullmatch(text)
+            if neighbour:
+                text = neighbour[1]
             if text in self.groups or _NAMED_INDEX.fullmatch(text):
                 index, group = self.index(text)
                 if loops.setdefault(index, group) != group:
@@ -92,27 +100,26 @@ class Scope:
         return loops
 
     def terms(self, formula: Expression, loops: Loops | None = None) -> int:
-        """The size of a formula once it is written out, which is worked out without doing so."""
+        """Return how many terms the formula would have once expanded, without expanding it."""
         size = 1
         if isinstance(formula, Call) and formula.function == "sum":
             term, _, group = formula.arguments
             size = self.terms(term) * len(self.group(_name(group)).members)
         elif isinstance(formula, Call):
             size += sum(map(self.terms, formula.arguments))
-        elif (
-            isinstance(formula, Name) and "*" in formula.name and (grouped := self.grouped.get(base_name(formula.name)))
-        ):
-            pairs = zip(indices_of(formula.name), grouped.groups)
+        elif isinstance(formula, Name) and "*" in formula.name and base_name(formula.name) in self.grouped:
+            pairs = zip(indices_of(formula.name), self.grouped[base_name(formula.name)].groups)
             size = math.prod(len(group.members) for text, group in pairs if text == "*")
         return size * repeats(loops or {})
 
     # Names
 
     def members(self, name: str, bindings: Bindings | None = None) -> list[str]:
-        """The one that a name picks; several for a `*`; and none for a neighbour past the end of its group."""
+        """Return the members that a name picks: one, several for a `*`, or none for a neighbour outside its group."""
         if not is_indexed(name):
             return [name]
-        base, indices = base_name(name), indices_of(name)
+        base = base_name(name)
+        indices = indices_of(name)
         if base not in self.grouped:
             if base in self.names:
                 raise InputError(f'{base} has no groups, so it takes no index. Write {base}, or give it by = "GROUP".')
@@ -121,21 +128,25 @@ class Scope:
         if len(indices) != len(grouped.groups):
             raise InputError(f"{name} must have an index for each group, as in {grouped.pattern}.")
         picked = [self._picked(text, group, name, bindings or {}) for text, group in zip(indices, grouped.groups)]
-        return [member_name(base, each) for each in product(*picked)]
+        return [member_name(base, combination) for combination in product(*picked)]
 
     def _picked(self, text: str, group: Group, name: str, bindings: Bindings) -> Sequence[str]:
         if text == "*":
             return group.members
-        index, shift = text.partition(" in ")[0], 0
+        index = text.partition(" in ")[0]
         if index not in bindings and text in group.places:
             return (text,)
-        if found := _NEIGHBOUR.fullmatch(text):
-            index, shift = found[1], int(found[2])
+        shift = 0
+        neighbour = _NEIGHBOUR.fullmatch(text)
+        if neighbour:
+            index = neighbour[1]
+            shift = int(neighbour[2])
         if index in bindings:
-            own, place = bindings[index]
-            if own is not group and own != group:
-                raise InputError(f"in {name}, '{index}' runs over {own.name}, where {group.name} is needed.")
-            return group.members[place + shift : place + shift + 1] if place + shift >= 0 else ()
+            bound_group, place = bindings[index]
+            if bound_group is not group and bound_group != group:  # identity first, for speed
+                raise InputError(f"in {name}, '{index}' runs over {bound_group.name}, where {group.name} is needed.")
+            place += shift
+            return (group.members[place],) if 0 <= place < len(group.members) else ()
         remedy = f"Add it up with sum(... for {index} in {group.name}), or name a member, such as {group.members[0]}."
         if index in self.groups or (len(index) == 1 and index.isalpha()):
             raise InputError(f"in {name}, nothing says which member '{index}' is. {remedy}")
@@ -146,67 +157,70 @@ class Scope:
         name = tidied(name)
         if base_name(name) not in self.grouped or not is_indexed(name):
             return [name]
-        self.members(name, next(each_of(self.loops(name))))
-        groups, indices = self.grouped[base_name(name)].groups, indices_of(name)
-        choices = [group.members if text == group.name else (text,) for text, group in zip(indices, groups)]
-        return [member_name(base_name(name), each) for each in product(*choices)]
+        self.members(name, next(each_of(self.loops(name))))  # raises if an index is wrong
+        groups = self.grouped[base_name(name)].groups
+        choices = [group.members if text == group.name else (text,) for text, group in zip(indices_of(name), groups)]
+        return [member_name(base_name(name), combination) for combination in product(*choices)]
 
-    # Writing out
+    # Expanding
 
     def expand(self, formula: Expression, bindings: Bindings | None = None) -> Expression:
         """The formula for one member of each index. Raises InputError for names that the model does not have."""
-        strangers: dict[str, None] = {}
+        unknown_names: dict[str, None] = {}
 
         def visit(node: Expression, bindings: Bindings) -> Expression:
             if not isinstance(node, Name | Call):
                 return node
             if isinstance(node, Name):
                 if is_indexed(node.name):
-                    return added([*map(Name, self.members(node.name, bindings))])
+                    return added([Name(member) for member in self.members(node.name, bindings)])
                 if node.name in self.names or node.name.endswith("()"):
                     return node
                 if node.name in bindings:
                     return Number(bindings[node.name][1] + 1.0)
                 if node.name not in CONSTANTS:
-                    strangers[node.name] = None
+                    unknown_names[node.name] = None
                 return Number(CONSTANTS.get(node.name, 0.0))
             if node.function == "sum":
                 term, index, group = node.arguments
                 if _name(index) in bindings:
                     raise InputError(f"'{_name(index)}' is already an index here. Give the sum its own, such as b.")
                 loops = {self._free(_name(index)): self.group(_name(group))}
-                return added([visit(term, {**bindings, **each}) for each in each_of(loops)])
+                return added([visit(term, {**bindings, **inner}) for inner in each_of(loops)])
             if node.function == "incidence":
                 return call("incidence", TIME, self._inflow(node, bindings))
             return Call(node.function, tuple([visit(argument, bindings) for argument in node.arguments]))
 
         expanded = visit(formula, bindings or {})
-        if strangers:
-            raise InputError(*(unknown("name", name, self.names) for name in sorted(strangers)[:10]))
+        if unknown_names:
+            raise InputError(*(unknown("name", name, self.names) for name in sorted(unknown_names)[:10]))
         return expanded
 
     def _inflow(self, node: Call, bindings: Bindings) -> Inflow:
         counted, *rest = node.arguments
-        span = evaluate(rest[0], {}) if rest and not names_in(rest[0]) else math.nan
-        if rest and not 0 < span < math.inf:
-            raise InputError("the second argument of incidence is a number above 0: the time that it looks back over.")
+        span = _incidence_span(rest[0]) if rest else 0.0
         name = counted.name if isinstance(counted, Name) else ""
         if name in self.flows:
-            return Inflow(name, (), name, span if rest else 0.0)
+            return Inflow(name, flow=name, span=span)
         if base_name(name) not in self.states:
             known = [*self.states, *self.flows]
             reason = unknown("state or flow", name, known) if name else "it counts no formula."
             raise InputError(f"incidence takes a state or the name of a flow, and {reason}")
         states = self.grouped[name].members if name in self.grouped else tuple(self.members(name, bindings))
-        return Inflow(states[0] if len(states) == 1 else name, states, "", span if rest else 0.0)
+        text = states[0] if len(states) == 1 else name
+        return Inflow(text, states, span=span)
 
     def flows_of(self, flow: Flow) -> Iterator[Flow]:
-        """One for each member of its indices, but none that runs past the end of a group or into its own source."""
+        """Expand a flow into one for each member of its indices."""
         loops = self.loops(*dict(flow.reactants + flow.products))
         for bindings in each_of(loops):
-            reactants, products = (self._side(side, bindings) for side in (flow.reactants, flow.products))
-            if reactants is not None and products is not None and not (loops and reactants == products):
-                yield Flow(reactants, products, self.expand(flow.rate, bindings), flow.name)
+            reactants = self._side(flow.reactants, bindings)
+            products = self._side(flow.products, bindings)
+            if reactants is None or products is None:  # it runs past the end of a group
+                continue
+            if loops and reactants == products:  # it leads back into its own source
+                continue
+            yield Flow(reactants, products, self.expand(flow.rate, bindings), flow.name)
 
     def _side(self, side: Side, bindings: Bindings) -> Side | None:
         counts: dict[str, float] = {}
@@ -214,7 +228,8 @@ class Scope:
             if name in self.grouped or "*" in name:
                 pattern = self.grouped[base_name(name)].pattern if base_name(name) in self.grouped else "S[age]"
                 raise InputError(f"a flow moves members, and {name} is a total. Write {pattern}, or name a member.")
-            if not (members := self.members(name, bindings)):
+            members = self.members(name, bindings)
+            if not members:
                 return None
             counts[members[0]] = counts.get(members[0], 0.0) + count
         return tuple(counts.items())
@@ -222,7 +237,7 @@ class Scope:
     def assigned(self, target: str, formula: Expression) -> Definitions:
         """TARGET = formula, for each member that the target picks. A total can only be multiplied or divided."""
         if target in self.grouped:
-            return tuple((each, self._scaled(target, each, formula)) for each in self.grouped[target].members)
+            return tuple((member, self._scaled(target, member, formula)) for member in self.grouped[target].members)
         loops = self.loops(target)
         check_terms(self.terms(formula, loops))
         return tuple(
@@ -232,24 +247,38 @@ class Scope:
         )
 
     def _scaled(self, total: str, member: str, formula: Expression) -> Expression:
-        def with_member(node: Expression) -> Expression | None:
-            if node == Name(total):
-                return Name(member)
-            if isinstance(node, Call) and node.function in ("*", "/"):
-                for place, factor in enumerate(node.arguments[: None if node.function == "*" else 1]):
-                    if replaced := with_member(factor):
-                        return call(node.function, *node.arguments[:place], replaced, *node.arguments[place + 1 :])
-            return None
+        scaled = ZERO if formula == ZERO else _with_factor_replaced(formula, Name(total), Name(member))
+        if scaled is None:
+            pattern = self.grouped[total].pattern
+            raise InputError(
+                f'{total} is a total. Set its members, as in "{pattern}" = ..., or multiply it: "{total} * 0.5".'
+            )
+        return self.expand(scaled)
 
-        if scaled := ZERO if formula == ZERO else with_member(formula):
-            return self.expand(scaled)
-        pattern = self.grouped[total].pattern
-        raise InputError(
-            f'{total} is a total. Set its members, as in "{pattern}" = ..., or multiply it: "{total} * 0.5".'
-        )
+
+def _with_factor_replaced(node: Expression, old: Name, new: Name) -> Expression | None:
+    """Replace the first factor `old` of a product or a numerator. Return None if there is no such factor."""
+    if node == old:
+        return new
+    if not isinstance(node, Call) or node.function not in ("*", "/"):
+        return None
+    factors = node.arguments if node.function == "*" else node.arguments[:1]
+    for place, factor in enumerate(factors):
+        replaced = _with_factor_replaced(factor, old, new)
+        if replaced is not None:
+            return call(node.function, *node.arguments[:place], replaced, *node.arguments[place + 1 :])
+    return None
+
+
+def _incidence_span(argument: Expression) -> float:
+    span = math.nan if names_in(argument) else evaluate(argument, {})
+    if not 0 < span < math.inf:
+        raise InputError("the second argument of incidence is a number above 0: the time that it looks back over.")
+    return span
 
 
 def repeats(loops: Loops) -> int:
+    """Return how many combinations of members the indices run over."""
     return math.prod(len(group.members) for group in loops.values())
 
 

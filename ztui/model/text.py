@@ -1,4 +1,4 @@
-"""Numbers and users' text, made fit to show."""
+"""Formats numbers, lists and users' text for display."""
 
 from __future__ import annotations
 
@@ -12,8 +12,13 @@ _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff
 
 
 def plain(text: str) -> str:
-    """One line that a terminal will print and not obey."""
-    return _UNSAFE.sub(lambda found: " " if found[0] in "\t\n\r" else ascii(found[0])[1:-1], text)
+    """Return the text as one line, with control characters escaped so that a terminal cannot act on them."""
+    return _UNSAFE.sub(_escaped, text)
+
+
+def _escaped(match: re.Match[str]) -> str:
+    character = match[0]
+    return " " if character in "\t\n\r" else ascii(character)[1:-1]
 
 
 def shorten(text: str, limit: int) -> str:
@@ -35,16 +40,21 @@ def rounded(value: float, digits: int = 4) -> str:
 
 
 def listed(words: Iterable[str], conjunction: str = "and") -> str:
+    """Return "a, b and c". There must be at least one word."""
     *first, last = words
     return f"{', '.join(first)} {conjunction} {last}" if first else last
 
 
 def listed_values(values: Mapping[str, float], most: int = 12) -> str:
-    """A state for people: "S 999, I 1, rest 0"."""
-    told = [f"{name} {rounded(value)}" for name, value in values.items() if value]
-    if len(told) > most:
-        return f"{', '.join(told[:most])}, ..."
-    return ", ".join(told) + (", rest 0" if len(told) < len(values) else "") if told else "all 0"
+    """Return a state in words, with at most `most` values: "S 999, I 1, rest 0"."""
+    nonzero = [f"{name} {rounded(value)}" for name, value in values.items() if value]
+    if not nonzero:
+        return "all 0"
+    if len(nonzero) > most:
+        return f"{', '.join(nonzero[:most])}, ..."
+    if len(nonzero) < len(values):
+        nonzero.append("rest 0")
+    return ", ".join(nonzero)
 
 
 def counted(count: int, noun: str) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from ztui.model.expressions import Call, Expression, Name, names_in, reach
 from ztui.model.functions import COMPARISONS
@@ -23,36 +24,52 @@ class Repeated:
     is_amount: bool = False  # a starting value or an event's new value, and not a rate
 
 
+class _Use(NamedTuple):
+    name: str
+    is_divisor: bool
+
+
 def doubtful_totals(model: Model, formulas: Iterable[Repeated]) -> Iterator[str]:
-    """A total of people is usual in a rate, as in I / N. A total of rates never is, and nor is one in an amount."""
+    """Yield a sentence for each total that was probably meant as a member.
+
+    A total of people is usual in a rate, as in I / N. A total of rates never is, and nor is a total in an amount.
+    """
     if not model.grouped:
         return
-    in_starts = set(as_written(names_in(*(state.value for state in model.states))))
-    states, derived = set(model.state_names), dict(model.derived)
+    in_starting_values = set(as_written(names_in(*(state.value for state in model.states))))
+    states = set(model.state_names)
+    derived = dict(model.derived)
 
     def counts_people(name: str) -> bool:
         first = model.members(name)[0]
+        if name in in_starting_values or first in states:
+            return True
         is_sum = first not in model.quantities and getattr(derived[first], "function", "") in ("+", "")
-        return name in in_starts or first in states or (is_sum and bool(reach(model.definitions, Name(first)) & states))
+        return is_sum and bool(reach(model.definitions, Name(first)) & states)
 
-    for each in formulas:
-        groups = set(each.loops.values())
-        members = {base_name(name) for name in names_in(each.formula) if is_indexed(name)}
-        uses = [use for use in _bare_names(each.formula, False) if use[0] in model.grouped]
-        is_share = any(divides for _, divides in uses)
-        for name, divides in uses:
-            if groups.isdisjoint(model.grouped[name].groups) or (divides and name in members):
+    for repeated in formulas:
+        groups = set(repeated.loops.values())
+        also_indexed = {base_name(name) for name in names_in(repeated.formula) if is_indexed(name)}
+        totals = [use for use in _bare_names(repeated.formula, False) if use.name in model.grouped]
+        is_share = any(use.is_divisor for use in totals)
+        for name, is_divisor in totals:
+            if groups.isdisjoint(model.grouped[name].groups):
                 continue
-            is_own = name in each.sources and name not in members and not divides
-            if is_own or not counts_people(name) or (each.is_amount and not is_share):
-                pattern = model.grouped[name].pattern
-                yield f"In '{each.place}', {name} is the total over all members. For each one's own, write {pattern}."
+            if is_divisor and name in also_indexed:  # a member's share of its total
+                continue
+            is_source = name in repeated.sources and name not in also_indexed and not is_divisor
+            if is_source or not counts_people(name) or (repeated.is_amount and not is_share):
+                yield (
+                    f"In '{repeated.place}', {name} is the total over all members. "
+                    f"For each one's own, write {model.grouped[name].pattern}."
+                )
 
 
-def _bare_names(node: Expression, divides: bool) -> Iterator[tuple[str, bool]]:
-    """Each name outside a comparison, and whether it stands in a divisor."""
+def _bare_names(node: Expression, is_divisor: bool) -> Iterator[_Use]:
+    """Yield each name outside a comparison or an incidence."""
     if isinstance(node, Name):
-        yield node.name, divides
+        yield _Use(node.name, is_divisor)
     elif isinstance(node, Call) and node.function not in (*COMPARISONS, "incidence"):
         for place, argument in enumerate(node.arguments):
-            yield from _bare_names(argument, divides != (node.function == "/" and place == 1))
+            is_inverted = node.function == "/" and place == 1
+            yield from _bare_names(argument, is_divisor != is_inverted)

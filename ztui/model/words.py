@@ -11,7 +11,7 @@ _RELATIONS = {"<": "below", "<=": "at most", ">": "above", ">=": "at least", "==
 
 
 def quantity_in_words(expression: Expression, model: Model, otherwise: str) -> str:
-    """As "the peak of Infected". A short formula stays as it is, and a long one is called `otherwise`."""
+    """Return words such as "the peak of Infected". A short formula stays as it is; a long one becomes `otherwise`."""
     match expression:
         case Number(value):
             return rounded(value)
@@ -21,11 +21,12 @@ def quantity_in_words(expression: Expression, model: Model, otherwise: str) -> s
             return f"the peak of {quantity_in_words(inner, model, otherwise)}"
         case Call("peak_time", (inner,)):
             return f"the time of the peak of {quantity_in_words(inner, model, otherwise)}"
-    return text if len(text := written(expression)) <= _LONGEST_FORMULA else otherwise
+    formula = written(expression)
+    return formula if len(formula) <= _LONGEST_FORMULA else otherwise
 
 
 def condition_in_words(condition: Expression, model: Model) -> str:
-    """As "Zombies above Susceptible", or "" if it is no simple comparison."""
+    """Return words such as "Zombies above Susceptible", or "" if the condition is not a simple comparison."""
     if isinstance(condition, Call) and condition.function in _RELATIONS:
         left, right = (quantity_in_words(side, model, "") for side in condition.arguments)
         return f"{left} {_RELATIONS[condition.function]} {right}" if left and right else ""

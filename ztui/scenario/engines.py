@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class EngineSpec:
-    """`engines.checks` holds a scenario to these capabilities."""
+    """An engine's capabilities, against which `engines.checks` checks a scenario."""
 
     name: str
     implementation: str  # a subclass of Engine, as a path under ztui.engines; imported when first used
@@ -22,6 +22,7 @@ class EngineSpec:
     has_own_rules: bool = False  # in place of the model's flows
 
     def uses(self, setting: str) -> bool:
+        """Whether the setting matters to this engine. One that no engine lists matters to them all."""
         return setting in self.settings or not any(setting in engine.settings for engine in ENGINES.values())
 
 

@@ -21,13 +21,26 @@ NOISE_KINDS = ("normal", "lognormal", "poisson", "negbin")  # binomial is apart,
 
 def is_reported_share(name: str, model: Model) -> bool:
     """Whether it is rho, rho2 or rho_deaths, which a fit supplies where the model has no such name."""
-    is_own = name in model.scope.names or name in model.scope.flows
-    return bool(re.fullmatch(r"rho(?:\d+|_\w+)?", name)) and not is_own
+    is_in_model = name in model.scope.names or name in model.scope.flows
+    return bool(re.fullmatch(r"rho(?:\d+|_\w+)?", name)) and not is_in_model
 
 
 def is_observation_parameter(name: str, model: Model) -> bool:
     """Whether it is a noise scale or a reported share, and so no part of the model."""
     return (name.startswith("noise_") and name not in model.scope.names) or is_reported_share(name, model)
+
+
+def _split_observation(text: str, model: Model) -> tuple[str, str]:
+    """Split EXPRESSION=COLUMN at the first = that is not part of a comparison."""
+    parts = re.split(r"(?<![<>=!])=(?!=)", text, maxsplit=1)
+    label = parts[0].strip()
+    column = unquoted(parts[1]) if len(parts) == 2 else ""
+    if not (label and column):
+        raise InputError(
+            f"write EXPRESSION=COLUMN, such as incidence({model.cases[0]})=cases, not '{text}'. "
+            "Put quotes around a column's name that holds ; or =."
+        )
+    return label, column
 
 
 @dataclass(frozen=True)
@@ -41,43 +54,45 @@ class Observation(Notation):
 
     @classmethod
     def _parse(cls, text: str, model: Model) -> Self:
-        label, column, *_ = (*map(str.strip, re.split(r"(?<![<>=!])=(?!=)", text, maxsplit=1)), "")
-        column = unquoted(column)
-        if not (label and column):
-            raise InputError(
-                f"write EXPRESSION=COLUMN, such as incidence({model.cases[0]})=cases, not '{text}'. "
-                "Put quotes around a column's name that holds ; or =."
-            )
+        label, column = _split_observation(text, model)
         if label in model.curve_names:
             return cls(label, column, Name(label))
-        shares = tuple(name for name in dict.fromkeys(re.findall(NAME, label)) if is_reported_share(name, model))
+        shares = [name for name in dict.fromkeys(re.findall(NAME, label)) if is_reported_share(name, model)]
         flows = {name: expression_of(name, model) for name in model.scope.flows if name not in model.scope.names}
         expression = substitute(read_expression(label, model, *shares, *flows, functions={"change": 1}), flows)
-        if any(calls_of("change", *each.arguments) for each in calls_of("change", expression)):
+        if any(calls_of("change", *change.arguments) for change in calls_of("change", expression)):
             raise InputError("change() cannot hold another change().")
-        label = re.sub(r"\s*\(\s*", "(", re.sub(r"\s+\)", ")", label)) if label.startswith("change") else label
-        return cls(tidied(label), column, expression, tuple(each for each in shares if each in names_in(expression)))
+        if label.startswith("change"):  # `curve` looks for change(X), with no spaces
+            label = re.sub(r"\s+\)", ")", label)
+            label = re.sub(r"\s*\(\s*", "(", label)
+        used_shares = tuple(share for share in shares if share in names_in(expression))
+        return cls(tidied(label), column, expression, used_shares)
 
     def _written(self) -> str:
         return f"{self.label}={quoted(self.column)}"
 
     @property
     def curve(self) -> str:
-        """The one name that it is, or that it is the change of; or else ""."""
-        found = re.fullmatch(r"change\(([^()]*)\)|([^()]*)", self.label)
-        name = (found[1] or found[2]) if found else ""
+        """X, if what is observed is a plain name X or change(X). Otherwise ""."""
+        match = re.fullmatch(r"change\(([^()]*)\)|([^()]*)", self.label)
+        if not match:
+            return ""
+        name = match[1] or match[2]
         return name if re.fullmatch(rf"{NAME}(?:\[[^\[\]]*\])?", name) else ""
 
     def noise_names(self, among: Sequence[Observation]) -> tuple[str, ...]:
-        """noise_NAME for a plain curve, and else noise_COLUMN; then the others that it answers to.
+        """Return the name of its noise scale, and then that scale's aliases.
 
-        The second and later series of one name have a number after it.
+        The name is noise_NAME for a plain curve, and otherwise noise_COLUMN. If several observations `among` a fit's
+        would have the same name, the second and later have a number after it.
         """
         stem = self.curve or self.column
-        place = [each for each in among if (each.curve or each.column) == stem].index(self) + 1
-        last = self.expression.arguments[-1] if isinstance(self.expression, Call) else None
-        others = (self.column, last.text) if isinstance(last, Inflow) else (self.column,)
-        return tuple(f"noise_{each}" for each in (f"{stem}_{place}" if place > 1 else stem, *others))
+        namesakes = [other for other in among if (other.curve or other.column) == stem]
+        number = namesakes.index(self) + 1
+        names = [f"{stem}_{number}" if number > 1 else stem, self.column]
+        if isinstance(self.expression, Call) and isinstance(self.expression.arguments[-1], Inflow):
+            names.append(self.expression.arguments[-1].text)
+        return tuple(f"noise_{name}" for name in names)
 
 
 @dataclass(frozen=True)
@@ -115,7 +130,8 @@ class Known(Notation):
         name, raw = split_assignment(text, "NAME=VALUE, such as noise_cases=0.1")
         if not is_observation_parameter(name, model):
             raise InputError(f"'{name}' is no noise scale, as noise_cases is, and no reported share, as rho is.")
-        if not 1e-100 <= (value := parse_number(raw)) <= 1e100:
+        value = parse_number(raw)
+        if not 1e-100 <= value <= 1e100:
             raise InputError(f"{name} must be above 0, from 1e-100 to 1e100, not {raw}.")
         return cls(name, value)
 
@@ -128,7 +144,11 @@ FAMILIES: dict[str, tuple[str, str, Callable[..., bool]]] = {
     "uniform": ("low, high", "low below high", lambda low, high: low < high),
     "loguniform": ("low, high", "low above 0 and below high", lambda low, high: 0 < low < high),
     "normal": ("mean, sd", "sd above 0", lambda mean, sd: sd > 0),
-    "lognormal": ("mean of log, sd of log", "sd above 0 and both below 300", lambda m, sd: 0 < sd < 300 > abs(m)),
+    "lognormal": (
+        "mean of log, sd of log",
+        "sd above 0 and both below 300",
+        lambda m, sd: 0 < sd < 300 and abs(m) < 300,
+    ),
     "exponential": ("rate", "a rate above 0", lambda rate: rate > 0),
 }
 
@@ -150,13 +170,13 @@ class Prior(Notation):
         family, _, rest = (part.strip() for part in prior.partition("("))
         if family not in FAMILIES:
             raise InputError(unknown("prior", family, FAMILIES))
-        pattern, demand, is_possible = FAMILIES[family]
+        pattern, requirement, is_possible = FAMILIES[family]
         if not rest.endswith(")") or rest.count(",") != pattern.count(","):
             raise InputError(f"write {name}={family}({pattern}).")
-        arguments = tuple(parse_number(each, model.calendar) for each in rest[:-1].split(","))
+        arguments = tuple(parse_number(argument, model.calendar) for argument in rest[:-1].split(","))
         if not is_possible(*arguments) or max(map(abs, arguments)) > 1e150:
             raise InputError(
-                f"the prior of {name}, {prior}, is impossible. It needs {demand}, and no number past 1e150."
+                f"the prior of {name}, {prior}, is impossible. It needs {requirement}, and no number past 1e150."
             )
         return cls(name, family, arguments)
 

@@ -40,6 +40,8 @@ class GivenGraph:
 
 @dataclass(frozen=True)
 class Graph:
+    """A contact network: a `generator` with its `arguments`, the `path` of an edge list, or one `given` in Python."""
+
     generator: str = ""
     arguments: tuple[tuple[str, float], ...] = ()
     path: str = ""
@@ -58,7 +60,7 @@ class Graph:
         return f"{self.generator}({', '.join(f'{name}={exact(value)}' for name, value in self.arguments)})"
 
     def with_arguments(self, values: Mapping[str, float]) -> Graph:
-        return replace(self, arguments=tuple((name, values.get(name, own)) for name, own in self.arguments))
+        return replace(self, arguments=tuple((name, values.get(name, old)) for name, old in self.arguments))
 
     def read_argument(self, name: str, raw: object, model: Model) -> Graph:
         if name not in dict(self.arguments):
@@ -71,12 +73,13 @@ class Graph:
 
     @property
     def degree_step(self) -> int:
-        """That its degree must be a multiple of, or 0."""
+        """The number that its degree must be a multiple of, or 0 if any degree will do."""
         return {"regular": 1, "small-world": 2}.get(self.generator, 0)
 
     def why_impossible(self, nodes: int) -> str:
         """Why a generator cannot make its graph on so many nodes, or ""."""
-        degree, size = self["degree"], dict(self.arguments).get("size", 1)
+        degree = self["degree"]
+        size = dict(self.arguments).get("size", 1)
         least = {"scale-free": 2, "households": size - 1}.get(self.generator, 0)
         if degree > max(nodes - 1, 0):
             return f"among {nodes:,} individuals the degree is at most {max(nodes - 1, 0):,}, and {self} asks for more"
@@ -101,7 +104,31 @@ def argument_named(name: str, model: Model) -> str:
 
 
 def name_of_argument(argument: str, model: Model) -> str:
-    return (PREFIX if argument in model.scope.names else "") + argument
+    """Return the name that sets a generator's argument: `degree`, or `graph.degree` if the model has that name."""
+    return PREFIX + argument if argument in model.scope.names else argument
+
+
+def _graph_from_text(text: str, model: Model) -> Graph:
+    """Read NAME or NAME(ARGUMENTS) as a generator, and any other text as a path."""
+    match = re.fullmatch(r"([\w -]+?)\s*(?:\((.*?)(\)?))?", text)
+    if not match:
+        return Graph(path=text)
+    name, arguments, closing_bracket = match.groups()
+    generator = re.sub("[_ ]", "-", name.casefold())
+    if generator not in GENERATORS:
+        if arguments is None or re.search(r"\.[a-z]+$", text):
+            return Graph(path=text)
+        raise InputError(unknown("generator", name, GENERATORS))
+    graph = Graph.made_by(generator)
+    if arguments is None:
+        return graph
+    parts = [part for part in split_outside_brackets(arguments, ",") if part.strip()]
+    if not closing_bracket or len(parts) > len(graph.arguments):
+        raise InputError(f"write it as {graph}, not '{shorten(text, 60)}'.")
+    for part, positional_name in zip(parts, GENERATORS[generator]):
+        keyword, _, value = part.rpartition("=")
+        graph = graph.read_argument(keyword.strip() or positional_name, value, model)
+    return graph
 
 
 class GraphKind(Kind[Graph]):
@@ -112,21 +139,7 @@ class GraphKind(Kind[Graph]):
             return Graph(given=GivenGraph(raw))
         if hasattr(raw, "shape"):
             raise InputError("give a matrix as a SciPy sparse one, such as scipy.sparse.csr_array(matrix).")
-        text = Text().read(raw, model) or "random"
-        found = re.fullmatch(r"([\w -]+?)\s*(?:\((.*?)(\)?))?", text)
-        generator = re.sub("[_ ]", "-", found[1].casefold()) if found else ""
-        if not found or (generator not in GENERATORS and (found[2] is None or re.search(r"\.[a-z]+$", text))):
-            return Graph(path=text)
-        if generator not in GENERATORS:
-            raise InputError(unknown("generator", found[1], GENERATORS))
-        graph = Graph.made_by(generator)
-        parts = [part for part in split_outside_brackets(found[2] or "", ",") if part.strip()]
-        if (found[2] is not None and not found[3]) or len(parts) > len(graph.arguments):
-            raise InputError(f"write it as {graph}, not '{shorten(text, 60)}'.")
-        for part, (in_turn, _) in zip(parts, graph.arguments):
-            name, _, value = part.rpartition("=")
-            graph = graph.read_argument(name.strip() or in_turn, value, model)
-        return graph
+        return _graph_from_text(Text().read(raw, model) or "random", model)
 
     def plain(self, value: Graph) -> str:
         return str(value)

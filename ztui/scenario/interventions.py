@@ -6,18 +6,32 @@ import math
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
-from itertools import count
+from typing import NamedTuple
 
 from ztui.model.errors import InputError
-from ztui.model.expressions import ONE, Call, Expression, Name, Number, call, evaluate, names_in, reach, written
+from ztui.model.expressions import (
+    ONE,
+    Call,
+    Definitions,
+    Expression,
+    Name,
+    Number,
+    call,
+    evaluate,
+    names_in,
+    reach,
+    written,
+)
 from ztui.model.functions import COMPARISONS
 from ztui.model.groups import base_name, indices_of, is_indexed
-from ztui.model.model import Event, Model, Quantity
+from ztui.model.model import Event, Model, Quantity, expressions_of
 from ztui.scenario.scenario import Scenario
 
 
 @dataclass(frozen=True)
 class Intervention:
+    """An event to add to a model, with the parameters that hold its strength and its time or level."""
+
     parameters: tuple[Quantity, ...]
     event: Event
 
@@ -25,46 +39,39 @@ class Intervention:
     def of(
         cls, model: Model, kind: str, trigger: Expression, target: str, strength: float, destination: str = ""
     ) -> Intervention:
-        """A parameter is multiplied by `strength`. Of a state, that share is moved to `destination`, or removed."""
-        taken = set(model.names)
-        own = re.sub(r"\W+", "_", target).rstrip("_") if is_indexed(target) else target
-        stems = (f"{own}_{number}" if number > 1 else own for number in count(1))
-        stem = next(each for each in stems if taken.isdisjoint(f"{each}_{end}" for end in _ENDS))
-        is_state, members = base_name(target) in model.compartments, model.members(target)
-        amount = Name(f"{stem}_{'share' if is_state else 'factor'}")
-        factor = call("+", ONE, call("neg", amount)) if is_state else amount
-        assignments: list[tuple[str, Expression]] = [(name, call("*", Name(name), factor)) for name in members]
-        action, meaning = f"Change of {target}", f"What {target} is multiplied by"
-        if is_state:
-            places = model.members(destination) if destination else ()
-            # Each member goes to its like, or all go to one state.
-            sources = [*map(Name, members)] if len(places) > 1 else [Name(target)]
-            assignments += [(to, call("+", Name(to), call("*", amount, each))) for to, each in zip(places, sources)]
-            action = f"Move from {target} to {destination}" if destination else f"Removal of {target}"
-            meaning = f"The share of {target} that is " + (f"moved to {destination}" if destination else "removed")
-        parameters = [Quantity(amount.name, Number(strength), meaning, 0.0, 1.0 if is_state else float("inf"))]
-        parameters[0].check(strength)
+        """Make an intervention whose event is of the `kind` "at", "every" or "when".
+
+        A `target` parameter is multiplied by `strength`. Of a state, that share is moved to `destination`, or removed.
+        """
+        stem = _unused_stem(model, target)
+        if base_name(target) in model.compartments:
+            effect = _moving_share(model, target, destination, Name(f"{stem}_share"), strength)
+        else:
+            effect = _multiplying(model, target, Name(f"{stem}_factor"), strength)
+        effect.amount.check(strength)
+        parameters = [effect.amount]
         when = Name(f"{stem}_{_TRIGGER_ENDS[kind]}")
         match trigger:
             case Number(value) if kind != "when":
-                told = f"{'When' if kind == 'at' else 'How often'} the {action[0].lower()}{action[1:]} comes"
-                parameters.insert(0, Quantity(when.name, trigger, told, 0.0 if kind == "at" else value / 1000))
+                question = "When" if kind == "at" else "How often"
+                label = f"{question} the {effect.label[0].lower()}{effect.label[1:]} comes"
+                least = 0.0 if kind == "at" else value / 1000
+                parameters.insert(0, Quantity(when.name, trigger, label, least))
                 trigger = when
             case Call(sign, (watched, Number() as level)) if sign in COMPARISONS:
                 parameters.insert(0, Quantity(when.name, level, f"The level of {written(watched)} that sets it off"))
                 trigger = call(sign, watched, when)
-        return cls(tuple(parameters), Event(kind, trigger, tuple(assignments), action))
+        return cls(tuple(parameters), Event(kind, trigger, effect.assignments, effect.label))
 
     def added_to(self, scenario: Scenario) -> Scenario:
-        """Raises InputError if the model lacks a name that it uses, or has one of its own."""
-        model, event = scenario.model, self.event
-        own = {each.name for each in self.parameters}
-        used = names_in(event.trigger, *(value for _, value in event.assignments)) - own
-        if (
-            own & {*model.names}
-            or not used <= {*model.names}
-            or not dict(event.assignments).keys() <= model.quantities.keys()
-        ):
+        """Return the scenario with this intervention. Raises InputError if its names no longer suit the model."""
+        model = scenario.model
+        event = self.event
+        added_names = {parameter.name for parameter in self.parameters}
+        has_clash = not added_names.isdisjoint(model.names)
+        reads_known_names = (_names_read_by(event) - added_names).issubset(model.names)
+        sets_known_names = all(name in model.quantities for name, _ in event.assignments)
+        if has_clash or not reads_known_names or not sets_known_names:
             raise InputError(f"The intervention '{event.label}' no longer fits the model, and is dropped.")
         model = replace(model, parameters=(*model.parameters, *self.parameters), events=(*model.events, event))
         return replace(scenario, model=model)
@@ -74,8 +81,56 @@ _TRIGGER_ENDS = {"at": "time", "every": "every", "when": "level"}
 _ENDS = (*_TRIGGER_ENDS.values(), "share", "factor")
 
 
+class _Effect(NamedTuple):
+    label: str
+    amount: Quantity  # the parameter that holds its strength
+    assignments: Definitions
+
+
+def _unused_stem(model: Model, target: str) -> str:
+    """Return the start of the new parameters' names, numbered if the model has any of those names already."""
+    taken = set(model.names)
+    base = re.sub(r"\W+", "_", target).rstrip("_") if is_indexed(target) else target
+    stem = base
+    number = 1
+    while any(f"{stem}_{end}" in taken for end in _ENDS):
+        number += 1
+        stem = f"{base}_{number}"
+    return stem
+
+
+def _multiplying(model: Model, target: str, factor: Name, strength: float) -> _Effect:
+    amount = Quantity(factor.name, Number(strength), f"What {target} is multiplied by", 0.0, math.inf)
+    return _Effect(f"Change of {target}", amount, _multiplied(model, target, factor))
+
+
+def _moving_share(model: Model, target: str, destination: str, share: Name, strength: float) -> _Effect:
+    assignments = _multiplied(model, target, call("+", ONE, call("neg", share)))
+    if destination:
+        label = f"Move from {target} to {destination}"
+        fate = f"moved to {destination}"
+        receivers = model.members(destination)
+        # Each member goes to the matching member, or all go to one state.
+        sources = model.members(target) if len(receivers) > 1 else (target,)
+        for receiver, source in zip(receivers, sources):
+            assignments += ((receiver, call("+", Name(receiver), call("*", share, Name(source)))),)
+    else:
+        label = f"Removal of {target}"
+        fate = "removed"
+    amount = Quantity(share.name, Number(strength), f"The share of {target} that is {fate}", 0.0, 1.0)
+    return _Effect(label, amount, assignments)
+
+
+def _multiplied(model: Model, target: str, factor: Expression) -> Definitions:
+    return tuple((member, call("*", Name(member), factor)) for member in model.members(target))
+
+
+def _names_read_by(event: Event) -> set[str]:
+    return names_in(event.trigger, *(value for _, value in event.assignments))
+
+
 def destinations(model: Model, target: str) -> list[str]:
-    """The states that some of a state, a member or a total can be moved to."""
+    """Return the states that a share of the `target`, which is a state, a member or a total, can be moved to."""
     if target not in model.grouped:
         like = [name for name in model.state_names if indices_of(name) in (indices_of(target), [])]
         return [name for name in dict.fromkeys((*like, *model.state_names[:100])) if name != target]
@@ -85,14 +140,15 @@ def destinations(model: Model, target: str) -> list[str]:
 
 
 def added_interventions(model: Model, original: Model) -> tuple[Intervention, ...]:
-    """Those that were added to the `original` to make the model."""
-    parameters = model.parameters[len(original.parameters) :]
-    found = []
+    """Return the interventions that were added to the `original` to make the model."""
+    unclaimed = model.parameters[len(original.parameters) :]
+    interventions = []
     for event in model.events[len(original.events) :]:
-        used = names_in(event.trigger, *(value for _, value in event.assignments))
-        found.append(Intervention(tuple(each for each in parameters if each.name in used), event))
-        parameters = tuple(each for each in parameters if each.name not in used)
-    return tuple(found)
+        used = _names_read_by(event)
+        parameters = tuple(parameter for parameter in unclaimed if parameter.name in used)
+        interventions.append(Intervention(parameters, event))
+        unclaimed = tuple(parameter for parameter in unclaimed if parameter.name not in used)
+    return tuple(interventions)
 
 
 def first_time(event: Event, start: Mapping[str, float]) -> float:
@@ -101,30 +157,31 @@ def first_time(event: Event, start: Mapping[str, float]) -> float:
 
 
 def without_events(scenario: Scenario, events: Collection[Event]) -> Scenario:
-    model = replace(scenario.model, events=tuple(each for each in scenario.model.events if each not in events))
-    return replace(scenario, model=model, events=tuple(each for each in scenario.events if each not in events))
+    model = replace(scenario.model, events=tuple(event for event in scenario.model.events if event not in events))
+    return replace(scenario, model=model, events=tuple(event for event in scenario.events if event not in events))
 
 
 def without_events_after(scenario: Scenario, t: float) -> Scenario:
-    """Without the events that first act after `t` whatever is fitted, nor the parameters that only they use."""
+    """Drop the events that first act after `t` whatever is fitted, and the parameters that only they use."""
     model = scenario.model
     start = scenario.start()
-    free = {each.name for each in scenario.fit.free}
+    free = {prior.name for prior in scenario.fit.free}
     definitions = model.starting_definitions(tuple(free))
     later = [
-        each
-        for each in scenario.all_events
-        if first_time(each, start) > t and free.isdisjoint(reach(definitions, each.trigger))
+        event
+        for event in scenario.all_events
+        if first_time(event, start) > t and free.isdisjoint(reach(definitions, event.trigger))
     ]
     if not later:
         return scenario
     rest = without_events(scenario, later)
-    others = (*rest.model.formulas, *(each.value for each in model.quantities.values()))
-    others += (
-        *(each for event in rest.events for each in event.expressions),
-        *(o.expression for o in rest.fit.observe),
+    still_used = names_in(
+        *rest.model.formulas,
+        *(quantity.value for quantity in model.quantities.values()),
+        *expressions_of(rest.events),
+        *(observation.expression for observation in rest.fit.observe),
     )
-    own = names_in(*(each for event in later for each in event.expressions)) - names_in(*others) - free
-    parameters = tuple(each for each in model.parameters if each.name not in own)
-    values = {name: value for name, value in scenario.values.items() if name not in own or name in model.state_names}
+    unused = names_in(*expressions_of(later)) - still_used - free
+    parameters = tuple(parameter for parameter in model.parameters if parameter.name not in unused)
+    values = {name: value for name, value in scenario.values.items() if name not in unused or name in model.state_names}
     return replace(rest, model=replace(rest.model, parameters=parameters), values=values)

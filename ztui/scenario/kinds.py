@@ -28,8 +28,10 @@ class Kind(ABC, Generic[T_co]):
         return value
 
     def written(self, plain: Any) -> str:
-        """A plain value as one line of text, which `read` takes back."""
-        return "" if plain is None else plain if isinstance(plain, str) else exact(plain)
+        """Return a plain value as one line of text, which `read` takes back."""
+        if plain is None:
+            return ""
+        return plain if isinstance(plain, str) else exact(plain)
 
 
 @dataclass(frozen=True)
@@ -114,9 +116,9 @@ class ParsedList(Kind[tuple[T, ...]]):
         return tuple(self.parse(text, model) for text in dict.fromkeys(texts) if text)
 
     def _split(self, text: str) -> list[str]:
-        return (
-            split_outside_brackets(text, ",") if self.separator == "," else split_outside_quotes(text, self.separator)
-        )
+        if self.separator == ",":
+            return split_outside_brackets(text, ",")
+        return split_outside_quotes(text, self.separator)
 
     def plain(self, value: tuple[T, ...]) -> tuple[str, ...]:
         return tuple(map(str, value))

@@ -18,7 +18,10 @@ R0, RT = Name("R0()"), Name("Rt()")  # the reproduction numbers in a measure, wh
 def read_expression(
     text: str, model: Model, *more_names: str, functions: Mapping[str, int | None] | None = None
 ) -> Expression:
-    """Without `functions` it is about one moment, and so cannot use incidence."""
+    """Read a setting's expression, which may use `more_names` and `functions` besides the model's.
+
+    Without `functions` it is about one moment, and so cannot use incidence. Raises InputError.
+    """
     scope = model.scope.including(*more_names) if more_names else model.scope
     expression = scope.read(text, {**MODEL_FUNCTIONS, **(functions or {})})
     if calls_of("delay", expression):
@@ -30,8 +33,9 @@ def read_expression(
 
 
 def quantity_name(name: str, model: Model) -> str:
-    """A parameter or a state, which is one member or a scale where it has groups."""
-    if (name := tidied(name)) in model.quantities:
+    """Return the tidied name of a parameter or state, which is one member or a scale if it has groups. Else raise."""
+    name = tidied(name)
+    if name in model.quantities:
         return name
     if scale_name(base_name(name)) in model.scales:
         base = base_name(name)
@@ -43,7 +47,8 @@ def quantity_name(name: str, model: Model) -> str:
 
 
 def state_name(name: str, model: Model) -> str:
-    if (name := tidied(name)) not in model.state_names:
+    name = tidied(name)
+    if name not in model.state_names:
         if name in model.compartments:
             raise InputError(f"{name} is a total. Name one of its members, such as {model.members(name)[0]}.")
         raise InputError(unknown("state", name, model.state_names))
@@ -51,8 +56,9 @@ def state_name(name: str, model: Model) -> str:
 
 
 def curve_name(name: str, model: Model) -> str:
-    """A state, a derived value, a total over some groups, a flow's rate, or an incidence."""
-    if not _is_worked_out(name := tidied(name), model) and name not in model.curve_names:
+    """Return the tidied name of a state, a derived value, a total over some groups, a flow or an incidence."""
+    name = tidied(name)
+    if not _is_worked_out(name, model) and name not in model.curve_names:
         raise InputError(unknown("state or derived value", name, model.curve_names))
     return name
 
@@ -60,21 +66,22 @@ def curve_name(name: str, model: Model) -> str:
 def shown_name(name: str, model: Model) -> str:
     if is_rt(name, model):
         return checked_for_infected(name, model)
-    for each in spelled_out([name], model):
-        curve_name(each, model)
+    for member in spelled_out([name], model):
+        curve_name(member, model)
     return tidied(name)
 
 
 def column_name(name: str, model: Model) -> str:
     if is_rt(name, model):
         return checked_for_infected(name, model)
-    for each in spelled_out([name], model):
-        if not _is_worked_out(each, model) and each not in model.names:
-            raise InputError(unknown("name", each, model.scope.names, ["Rt"]))
+    for member in spelled_out([name], model):
+        if not _is_worked_out(member, model) and member not in model.names:
+            raise InputError(unknown("name", member, model.scope.names, ["Rt"]))
     return tidied(name)
 
 
 def _is_worked_out(name: str, model: Model) -> bool:
+    """Whether the name is a flow, an incidence or a partial total, and so is computed from the model's own names."""
     if name in model.scope.flows:
         return True
     is_formula = name.replace(" ", "").startswith("incidence(") or ("*" in name and name.endswith("]"))
@@ -82,20 +89,25 @@ def _is_worked_out(name: str, model: Model) -> bool:
 
 
 def expression_of(name: str, model: Model) -> Expression:
-    """Of a column or a curve. The name of a flow stands for its rate."""
+    """Return the expression of a column or a curve. The name of a flow stands for its rate."""
     if name in model.scope.flows and name not in model.scope.names:
         return added([flow.rate for flow in model.flows if flow.name == name])
-    return model.scope.read(name) if "*" in name or name.startswith("incidence") else Name(name)
+    if "*" in name or name.startswith("incidence"):
+        return model.scope.read(name)
+    return Name(name)
 
 
 def spelled_out(names: Iterable[str], model: Model) -> tuple[str, ...]:
-    """With a name for each member in place of I[age], or of incidence(I[age])."""
-    found = []
+    """Return the distinct names, with one for each member in place of I[age] or incidence(I[age])."""
+    expanded = []
     for name in map(tidied, names):
-        head, bracket, rest = name.rpartition("(") if is_indexed(name) else ("", "", name)
-        indexed, end, tail = rest.partition("]")
-        found += [f"{head}{bracket}{each}{tail}" for each in model.scope.spelled_out(indexed + end)]
-    return tuple(dict.fromkeys(found))
+        if not is_indexed(name):
+            expanded.append(name)
+            continue
+        function, bracket, argument = name.rpartition("(")
+        indexed, end, tail = argument.partition("]")
+        expanded += [f"{function}{bracket}{member}{tail}" for member in model.scope.spelled_out(indexed + end)]
+    return tuple(dict.fromkeys(expanded))
 
 
 def is_rt(name: str, model: Model) -> bool:

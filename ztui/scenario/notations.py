@@ -67,7 +67,8 @@ class ParameterRange(Notation):
         if bounds.count(":") != 1:
             raise InputError(f"write NAME=FROM:TO, not '{text}'.")
         argument = argument_named(name, model) if takes_arguments else ""
-        name = name if argument else quantity_name(name, model)
+        if not argument:
+            name = quantity_name(name, model)
         low, high = (parse_number(end, model.calendar) for end in bounds.split(":"))
         if not low < high:
             raise InputError(f"the range {bounds} is empty. FROM must be below TO.")
@@ -95,16 +96,19 @@ class SweepAxis(Notation):
     @classmethod
     def _parse(cls, text: str, model: Model) -> Self:
         head = re.sub(r":\s*log\s*$", "", text)
+        is_log = head != text
         if head.count(":") not in (1, 2):
             raise InputError(f"write NAME=FROM:TO:COUNT, or NAME=FROM:TO:COUNT:log, not '{text}'.")
-        bounds, steps = head.rsplit(":", 1) if head.count(":") == 2 else (head, DEFAULT_COUNT)
+        if head.count(":") == 1:
+            head += f":{DEFAULT_COUNT}"
+        bounds, steps = head.rsplit(":", 1)
         span = ParameterRange._parse(bounds, model, takes_arguments=True)
         count = parse_number(steps)
         if not (count.is_integer() and 2 <= count <= MAX_CELLS):
             raise InputError(f"COUNT must be a whole number from 2 to {MAX_CELLS:,}, not {count:g}.")
-        if head != text and span.low <= 0:
+        if is_log and span.low <= 0:
             raise InputError("a logarithmic range must start above 0.")
-        return cls(span.name, span.low, span.high, int(count), head != text)
+        return cls(span.name, span.low, span.high, int(count), is_log)
 
     def _written(self) -> str:
         return f"{self.name}={exact(self.low)}:{exact(self.high)}:{self.count}{':log' if self.log else ''}"
@@ -134,9 +138,8 @@ class Measure(Notation):
     def _parse(cls, text: str, model: Model) -> Self:
         functions = dict.fromkeys(PEAKS, 1) | {"R0": 0, "Rt": 0}
         measure = read_expression(text, model, "R0", "Rt", "error", "eigenvalues", functions=functions)
-        measure = substitute(
-            measure, {name: each for name, each in (("R0", R0), ("Rt", RT)) if name not in model.names}
-        )
+        built_in = {name: number for name, number in (("R0", R0), ("Rt", RT)) if name not in model.names}
+        measure = substitute(measure, built_in)
         extras = names_in(measure).difference(model.names)
         if "eigenvalues" in extras and not isinstance(measure, Name):
             raise InputError("eigenvalues cannot be part of a longer expression.")

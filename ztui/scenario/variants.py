@@ -16,30 +16,41 @@ MAX_VARIANTS = 11
 
 
 def variants_of(scenario: Scenario) -> list[tuple[str, Scenario]]:
-    """The scenario itself and then each variant, with a name for each that tells it from the others."""
-    variants, plain = scenario.chart.compare, scenario.with_settings(compare=())
-    if len(variants) > MAX_VARIANTS:
-        raise InputError(f"compare: there are {len(variants)} variants; the limit is {MAX_VARIANTS}. Sweep instead.")
-    for name, value in (change for variant in variants for change in variant.changes):
-        if name in scenario.model.quantities and re.fullmatch(r"[^(]+,.*", value):
-            apart = "; ".join(f"{name}={number.strip()}" for number in value.split(","))
-            raise InputError(f"compare: a variant has one value for each name. Write '{shorten(apart, 100)}'.")
+    """Return the scenario itself and then each of its variants, each with a distinct name."""
+    variants = scenario.chart.compare
+    base = scenario.with_settings(compare=())
+    _check_variants(scenario)
     try:
-        others = [plain.with_values(dict(variant.changes)) for variant in variants]
+        others = [base.with_values(dict(variant.changes)) for variant in variants]
     except InputError as error:
         raise InputError(f"compare: {error}") from None
-    if any(each.is_ensemble != plain.is_ensemble for each in others):
+    if any(other.is_ensemble != base.is_ensemble for other in others):
         raise InputError(
             "compare: one run cannot stand beside the summary of many. Lay the ODE over it with --with-ode."
         )
-    unlabelled = next((each for each in variants if not each.label), variants[0])
-    names = [each.label or _changed_values(other, each) for each, other in zip(variants, others)]
-    names.insert(0, _changed_values(plain, unlabelled))
-    distinct = [
-        name + (f" ({names[:index].count(name) + 1})" if name in names[:index] else "")
-        for index, name in enumerate(names)
-    ]
-    return list(zip(distinct, [plain, *others]))
+    unlabelled = next((variant for variant in variants if not variant.label), variants[0])
+    names = [variant.label or _changed_values(other, variant) for variant, other in zip(variants, others)]
+    names.insert(0, _changed_values(base, unlabelled))
+    return list(zip(_with_repeats_numbered(names), [base, *others]))
+
+
+def _check_variants(scenario: Scenario) -> None:
+    variants = scenario.chart.compare
+    if len(variants) > MAX_VARIANTS:
+        raise InputError(f"compare: there are {len(variants)} variants; the limit is {MAX_VARIANTS}. Sweep instead.")
+    for variant in variants:
+        for name, value in variant.changes:
+            if name in scenario.model.quantities and re.fullmatch(r"[^(]+,.*", value):
+                apart = "; ".join(f"{name}={number.strip()}" for number in value.split(","))
+                raise InputError(f"compare: a variant has one value for each name. Write '{shorten(apart, 100)}'.")
+
+
+def _with_repeats_numbered(names: list[str]) -> list[str]:
+    distinct = []
+    for index, name in enumerate(names):
+        earlier = names[:index].count(name)
+        distinct.append(f"{name} ({earlier + 1})" if earlier else name)
+    return distinct
 
 
 def doubtful_variants(scenario: Scenario) -> Iterator[str]:
@@ -54,11 +65,11 @@ def doubtful_variants(scenario: Scenario) -> Iterator[str]:
 
 def _changed_values(scenario: Scenario, variant: Variant) -> str:
     """The scenario's values of the names that the variant changes."""
-    return ", ".join(_told(scenario, name) for name, _ in variant.changes)
+    return ", ".join(_value_text(scenario, name) for name, _ in variant.changes)
 
 
-def _told(scenario: Scenario, name: str) -> str:
-    """The value of a name. A word speaks for itself."""
+def _value_text(scenario: Scenario, name: str) -> str:
+    """Return "name = value", or the value alone if it is text, such as "gillespie"."""
     numbers = scenario.start() | scenario.graph_arguments
     if name in numbers:
         return f"{name} = {rounded(numbers[name], 6)}"

@@ -12,15 +12,19 @@ _FLAG = re.compile(r"(?<![\w-])(another |earlier )?--([a-z][a-z-]*)")
 
 
 def without_flags(text: str) -> str:
-    def named(found: re.Match[str]) -> str:
-        name = found[2].replace("-", "_")
-        if name not in SETTINGS:
-            return found[0]
-        if found[1]:
-            return f"{found[1]}{name}"
-        return f"{'The' if text.endswith('. ', 0, found.start()) else 'the'} setting {name}"
+    """Return a message with "the setting t_end" in place of each flag such as --t-end."""
 
-    return _FLAG.sub(named, text) if "--" in text else text
+    def as_setting(match: re.Match[str]) -> str:
+        adjective, flag = match.groups()
+        name = flag.replace("-", "_")
+        if name not in SETTINGS:
+            return match[0]
+        if adjective:
+            return f"{adjective}{name}"
+        starts_sentence = text.endswith(". ", 0, match.start())
+        return f"The setting {name}" if starts_sentence else f"the setting {name}"
+
+    return _FLAG.sub(as_setting, text) if "--" in text else text
 
 
 def row_spacing(scenario: Scenario) -> str:
