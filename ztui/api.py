@@ -286,9 +286,8 @@ def fit(target: Target, /, **values: Any) -> Fit | Seasons:
 
     Example:
         >>> files = ztui.save("cases.csv", ztui.simulate("sir", beta=0.0005, points=21))
-        >>> result = ztui.fit(
-        ...     "sir", data="cases.csv", observe="I=I", free="beta=uniform(0,0.01)", method="least-squares"
-        ... )
+        >>> prior = "beta=uniform(0,0.01)"
+        >>> result = ztui.fit("sir", data="cases.csv", observe="I=I", free=prior, method="least-squares")
         >>> round(result.estimates["beta"].best, 6)
         0.0005
     """

@@ -6,7 +6,7 @@ import io
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,48 +35,68 @@ _STYLE = {
 }
 _DASHES = ("-", "--", "-.", (0, (1, 1)), (0, (5, 1, 1, 1, 1, 1)))
 _MARKERS = {"×": "x", "▷": ">", "◎": "D"}
-_MOST_TEXT_LINES, _LINE_INCHES = 90, 0.17
+_MOST_TEXT_LINES = 90
+_LINE_INCHES = 0.17
+_MOST_MARKS = 60  # with more events than this, none is marked
 
 
 def figure_bytes(title: str, pages: Sequence[Page], suffix: str) -> bytes:
-    """The pages' charts in one grid, with their text below."""
+    """Return the content of a figure's file: the pages' charts in one grid, then any corner plot, then their text."""
     matplotlib = require("figures")
     from matplotlib.figure import Figure
 
-    panels = [each for page in pages for each in (page.picture, *page.charts) if each and not page.is_corner]
-    lines = wrapped([line for page in pages for line in page.text], 96)[:_MOST_TEXT_LINES]
-    columns = 1 if len(panels) < 2 else 2 if len(panels) < 5 else 3
-    rows = math.ceil(len(panels) / columns)
+    panels = [panel for page in pages if not page.is_corner for panel in (page.picture, *page.charts) if panel]
     corner = next((page.charts for page in pages if page.is_corner), ())
+    lines = wrapped([line for page in pages for line in page.text], 96)[:_MOST_TEXT_LINES]
+    grid = _panel_grid(len(panels))
     size = corner_size(len(corner))
-    heights = [
-        (4.2 if columns == 1 else 3.2 if rows == 1 else 2.5) * rows,
-        min(2.2 * size, 9.0),
-        _LINE_INCHES * (len(lines) + 1) * bool(lines),
-    ]
+    text_inches = _LINE_INCHES * (len(lines) + 1) if lines else 0.0
+    heights = [inches for inches in (grid.inches, min(2.2 * size, 9.0), text_inches) if inches]
+    width = 7.5 if grid.columns == 1 and size < 4 else 9.5
     with matplotlib.rc_context(_STYLE), ignoring_warnings("matplotlib|ztui.charts"):  # of glyphs that the font lacks
-        figure = Figure((7.5 if columns == 1 and size < 4 else 9.5, sum(heights) + 0.4), layout="constrained")
+        figure = Figure((width, sum(heights) + 0.4), layout="constrained")
         figure.suptitle(shorten(plain(title), 90), fontweight="bold")
-        parts = figure.subfigures(
-            sum(map(bool, heights)) or 1, squeeze=False, height_ratios=[*filter(None, heights)] or None
-        )
+        parts = figure.subfigures(len(heights) or 1, squeeze=False, height_ratios=heights or None)[:, 0]
         for index, panel in enumerate(panels, 1):
-            axes = parts[0, 0].add_subplot(rows, columns, index)
+            axes = parts[0].add_subplot(grid.rows, grid.columns, index)
             if isinstance(panel, Picture):
                 _draw_picture(axes, panel)
             else:
                 _draw_chart(axes, panel)
-        for chart, (row, column) in zip(corner, corner_places(size)):
-            axes = parts[int(bool(panels)), 0].add_subplot(size, size, row * size + column + 1)
-            _draw_chart(axes, replace(chart, field=chart.field and replace(chart.field, label="")))
-            axes.tick_params(which="both", labelsize=7, labelbottom=row == size - 1, labelleft=row > 0 == column)
-            axes.set_xlabel(axes.get_xlabel() if row == size - 1 else "")
-            axes.set_ylabel(axes.get_ylabel() if row > 0 == column else "")
+        if corner:
+            _draw_corner(parts[1 if panels else 0], corner)
         if lines:
-            _draw_text(parts[-1, 0].add_subplot(), lines)
+            _draw_text(parts[-1].add_subplot(), lines)
         content = io.BytesIO()
         figure.savefig(content, format=suffix.lower().lstrip("."), dpi=200)
     return content.getvalue()
+
+
+class _Grid(NamedTuple):
+    rows: int
+    columns: int
+    inches: float  # its height
+
+
+def _panel_grid(panels: int) -> _Grid:
+    if panels < 2:
+        return _Grid(panels, 1, 4.2 * panels)
+    columns = 2 if panels < 5 else 3
+    rows = math.ceil(panels / columns)
+    row_inches = 3.2 if rows == 1 else 2.5
+    return _Grid(rows, columns, row_inches * rows)
+
+
+def _draw_corner(subfigure: Any, charts: Sequence[Chart]) -> None:
+    size = corner_size(len(charts))
+    for chart, (row, column) in zip(charts, corner_places(size)):
+        axes = subfigure.add_subplot(size, size, row * size + column + 1)
+        _draw_chart(axes, replace(chart, field=chart.field and replace(chart.field, label="")))
+        labels_x = row == size - 1
+        labels_y = column == 0 and row > 0
+        axes.tick_params(which="both", labelsize=7, labelbottom=labels_x, labelleft=labels_y)
+        axes.set_xlabel(axes.get_xlabel() if labels_x else "")
+        axes.set_ylabel(axes.get_ylabel() if labels_y else "")
 
 
 def _draw_text(axes: Any, lines: list[tuple[str, bool]]) -> None:
@@ -94,7 +114,7 @@ def _draw_picture(axes: Any, picture: Picture) -> None:
     from matplotlib.colors import to_rgba
 
     colours = [
-        to_rgba(_colour(each), 0.2 if kind == picture.background else 1) for kind, each in enumerate(picture.colours)
+        to_rgba(_colour(index), 0.2 if kind == picture.background else 1) for kind, index in enumerate(picture.colours)
     ]
     painted = np.array([*colours, (1, 1, 1, 1)])[picture.kinds]
     if picture.places is None:
@@ -113,14 +133,21 @@ def _draw_chart(axes: Any, chart: Chart) -> None:
     lines = 0
     for series in chart.series:
         _draw_series(axes, series, _DASHES[lines % len(_DASHES)], is_on_map=bool(chart.field))
-        lines += series.style in ("line", "contour") and bool(series.label)
+        if series.style in ("line", "contour") and series.label:
+            lines += 1
     for text, x, y in chart.labels:
         axes.text(
             x, y, plain(text), ha="center", va="center", bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.8}
         )
-    for mark in chart.marks if len(chart.marks) <= 60 else ():
-        label = "event" if mark == chart.marks[0] else ""
-        axes.axvline(mark, color="#999999", linewidth=0.7, linestyle=":", label=label)
+    if len(chart.marks) <= _MOST_MARKS:
+        for mark in chart.marks:
+            label = "event" if mark == chart.marks[0] else ""
+            axes.axvline(mark, color="#999999", linewidth=0.7, linestyle=":", label=label)
+    _set_up_axes(axes, chart)
+    _draw_legend(axes)
+
+
+def _set_up_axes(axes: Any, chart: Chart) -> None:
     axes.set(xlabel=plain(chart.x.quantity or chart.x.label), ylabel=plain(chart.y.quantity or chart.y.label))
     axes.set_xlim(_limits(chart.x, [series.x for series in chart.series]))
     if chart.y.names:
@@ -138,8 +165,12 @@ def _draw_chart(axes: Any, chart: Chart) -> None:
             axis.set_major_formatter(_tick_label)
             axis.set_minor_formatter(_tick_label if high < 8 * low else "")
     first, last = axes.get_xlim()
-    if chart.x.calendar and (ticks := date_ticks(chart.x.calendar, first, last, 8)):
+    ticks = date_ticks(chart.x.calendar, first, last, 8) if chart.x.calendar else []
+    if ticks:
         axes.set_xticks(*zip(*ticks))
+
+
+def _draw_legend(axes: Any) -> None:
     handles, labels = axes.get_legend_handles_labels()
     if handles:
         place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.2}
@@ -153,8 +184,10 @@ def _tick_label(value: float, _: int) -> str:
 def _limits(axis: Axis, columns: list[Any]) -> tuple[float, float]:
     low, high = extent(axis, columns)
     margin = 0 if axis.limits else 0.04 * (high - low)
-    low = low - margin * (not axis.from_zero or low != 0 or axis.log)
-    high = high + margin
+    starts_at_zero = axis.from_zero and low == 0 and not axis.log
+    if not starts_at_zero:
+        low -= margin
+    high += margin
     return (10**low, 10 ** min(high, 300)) if axis.log else (low, high)
 
 
@@ -174,7 +207,8 @@ def _draw_field(axes: Any, chart: Chart) -> None:
 def _draw_series(axes: Any, series: Series, dashes: Any, is_on_map: bool) -> None:
     from matplotlib.patheffects import withStroke
 
-    x, y, upper = series.x, series.y, series.y if series.upper is None else series.upper
+    x, y = series.x, series.y
+    upper = y if series.upper is None else series.upper
     # matplotlib leaves out a label that starts with an underscore, unless a space hides it.
     style: dict[str, Any] = {
         "color": _colour(series.colour),
@@ -225,7 +259,9 @@ def _draw_arrows(axes: Any, series: Series, colour: str) -> None:
     with np.errstate(all="ignore"):
         up = np.log(y).clip(np.log(y.max()) - 25) if axes.get_yscale() == "log" else y
         steps = np.nan_to_num(np.hypot(np.diff(x) / np.ptp(x), np.diff(up) / np.ptp(up))).cumsum()
-    for i in np.searchsorted(steps, np.array([0.1, 0.35, 0.6, 0.85]) * steps[-1]) if steps.any() else ():
+    if not steps.any():
+        return
+    for i in np.searchsorted(steps, np.array([0.1, 0.35, 0.6, 0.85]) * steps[-1]):
         axes.annotate(
             "",
             (x[i + 1], y[i + 1]),

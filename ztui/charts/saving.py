@@ -48,9 +48,10 @@ def save(
     pages: Sequence[Page] = (),
     waits: bool = True,
 ) -> list[Path]:
-    """With its scenario beside it. A figure is of the `pages`, or by default of those that open the view.
+    """Write the result and its scenario, and return their paths.
 
-    Unless it `waits`, it refuses a named pipe that nothing reads.
+    A figure shows the `pages`, or by default those that open the view. Without `waits`, a named pipe that nothing reads
+    is refused.
     """
     check_target(path, scenario)
     if path.suffix.lower() in FIGURE_SUFFIXES:
@@ -62,7 +63,8 @@ def save(
             pages = [page for page in every if page.in_figure] or every[:1]
         content: Iterable[bytes] = [figure_bytes(scenario.title, pages, path.suffix)]
     else:
-        content = content_of(result, path.suffix.lower() == ".json" or (as_json and path.suffix.lower() != ".csv"))
+        suffix = path.suffix.lower()
+        content = content_of(result, as_json=suffix == ".json" or (as_json and suffix != ".csv"))
     if result.dt:
         scenario = scenario.with_settings(dt=result.dt)
     digests = {name: result.files[file] for name, file in scenario.named_files.items() if file in result.files}

@@ -28,7 +28,7 @@ class Scale:
     ticks: tuple[tuple[float, str], ...] = ()  # as (cell, label)
 
     def position(self, values: Array | float) -> Array:
-        """In cells. What has no place on the axis is NaN."""
+        """Return the values' positions in cells, with NaN for one that has no place on the axis."""
         with np.errstate(all="ignore"):
             values = np.asarray(values, float)
             values = np.log10(values) if self.log else values
@@ -53,14 +53,22 @@ def extent(axis: Axis, columns: list[Array]) -> tuple[float, float]:
     elif not axis.limits and axis.from_zero:
         low, high = min(low, 0.0), max(high, 0.0)
     if high - low <= max(1e-9 * abs(high), 1e-290):
-        margin = 0.5 if axis.log else abs(high) / 10 if abs(high) > 1e-280 else 1.0
-        low, high = low - margin * bool(low or axis.log), high + margin
+        if axis.log:
+            margin = 0.5
+        elif abs(high) > 1e-280:
+            margin = abs(high) / 10
+        else:
+            margin = 1.0
+        if low or axis.log:  # a linear axis that starts at zero stays there
+            low -= margin
+        high += margin
     return low, high
 
 
 def y_scale(axis: Axis, columns: list[Array], rows: int) -> Scale:
     """A fitted axis is widened just so far that its ticks fall on evenly spaced rows."""
-    if names := axis.names[:rows]:  # they run down from the top, as many as fit
+    names = axis.names[:rows]  # they run down from the top, as many as fit
+    if names:
         scale = Scale(max(len(names) - 1, 1e-9), 0, rows, False)
         ticks = tuple((float(scale.position(index)), shorten(name, 14)) for index, name in enumerate(names))
         return replace(scale, ticks=ticks)
@@ -92,7 +100,7 @@ def _evenly_ticked(axis: Axis, low: float, high: float, rows: int) -> Scale:
             return scale
     scale = _plain_scale(axis, low, high, rows, lambda labels: least)
     choices = range(least + 1, least + 4)
-    apart = min(choices, key=lambda each: (rows - 1) % each)  # so that both ends have a tick, if they can
+    apart = min(choices, key=lambda gap: (rows - 1) % gap)  # so that both ends have a tick, if they can
     cells = list(range(0, rows, apart))
     precision = -math.floor(math.log10((high - low) / max(rows - 1, 1) / 2))
     values = [float(f"{scale.value(cell):.2g}") if axis.log else round(scale.value(cell), precision) for cell in cells]
@@ -102,17 +110,20 @@ def _evenly_ticked(axis: Axis, low: float, high: float, rows: int) -> Scale:
 
 def x_scale(axis: Axis, columns: list[Array], width: int) -> Scale:
     low, high = extent(axis, columns)
-    if axis.calendar and (ticks := date_ticks(axis.calendar, low, high, width // 10)):
+    ticks = date_ticks(axis.calendar, low, high, width // 10) if axis.calendar else []
+    if ticks:
         scale = Scale(low, high, width, False)
         return replace(scale, ticks=tuple((float(scale.position(time)), label) for time, label in ticks))
     return _plain_scale(axis, low, high, width, lambda labels: max(map(len, labels), default=0) + 4 + width // 30)
 
 
 def _plain_scale(axis: Axis, low: float, high: float, cells: int, room: Callable[[list[str]], int]) -> Scale:
+    """Return a scale with the closest round ticks that leave the cells that `room` asks for their labels."""
     scale = Scale(low, high, cells, axis.log)
     if axis.log and high - low < 1.5:
         linear = _plain_scale(Axis(), 10**low, 10**high, cells * 2 // 3, room)
-        return _with_ticks(scale, [math.log10(value) for cell, _ in linear.ticks if (value := linear.value(cell)) > 0])
+        values = [linear.value(cell) for cell, _ in linear.ticks]
+        return _with_ticks(scale, [math.log10(value) for value in values if value > 0])
     for step in _steps((high - low) / max(cells, 1), axis.log):
         ticked = _with_ticks(scale, _multiples(low, high, step))
         if len(ticked.ticks) < 2 and scale.ticks:  # one tick gives no scale, so the crowded ones before are better

@@ -18,27 +18,45 @@ _MOST_LISTED = 12
 
 
 def pages(scenario: Scenario, result: Analysis, backdrop: Backdrop) -> list[Page]:
-    text = ["# For now, and in the end", f"  {result.outlook}"] if result.outlook else []
-    if len(listing := [*filter(None, [result.unsettled]), *result.equilibria]) > 1 or result.unsettled:
-        text += ["# Equilibria", *(_in_brief(each, each is result.unsettled) for each in listing)]
-    if result.R0 is not None:
-        formula = f" = {result.R0_formula}".replace("*", "·") if result.R0_formula else ""
-        text += [f"# R0 = {rounded(result.R0)}{formula}"]
-        text += [f"  Taken at {result.R0_taken_at}{f': {listed_values(result.R0_state)}' if result.R0_state else ''}."]
-    elif result.R0_taken_at:
-        text += ["# R0 is not given", f"  {result.R0_doubt[:1].upper()}{result.R0_doubt[1:]}"]
-    if result.new_infections:
-        flows = shorten("; ".join(map(neat, result.new_infections)), 110 if scenario.model.grouped else 400)
-        text += [f"  New infections: {flows}."]
+    text = []
+    if result.outlook:
+        text += ["# For now, and in the end", f"  {result.outlook}"]
+    text += _overview(result)
+    text += _reproduction_number(scenario, result)
     if result.searched:
-        text += ["# Thresholds" if result.thresholds else "# No threshold in this range"]
-        text += [f"  {result.searched} = {_threshold(scenario, each)}" for each in result.thresholds]
+        text.append("# Thresholds" if result.thresholds else "# No threshold in this range")
+        text += [f"  {result.searched} = {_threshold(scenario, threshold)}" for threshold in result.thresholds]
     conserved = [f"Conserved: {total}" for total in result.conserved]
-    details = [line for each in result.equilibria for line in _equilibrium(scenario, each)]
+    details = [line for point in result.equilibria for line in _equilibrium(scenario, point)]
     text += [*conserved, *details] if len(conserved) < 3 else [*details, *conserved]
     if not result.equilibria:
-        text += ["# No equilibrium is listed"]
+        text.append("# No equilibrium is listed")
     return [Page("Stability", text=tuple(text))]
+
+
+def _overview(result: Analysis) -> Iterator[str]:
+    """Yield a line for each equilibrium, unless there is only one to list."""
+    if len(result.equilibria) <= 1 and not result.unsettled:
+        return
+    yield "# Equilibria"
+    if result.unsettled:
+        yield _in_brief(result.unsettled, is_unsettled=True)
+    for point in result.equilibria:
+        yield _in_brief(point, is_unsettled=point is result.unsettled)
+
+
+def _reproduction_number(scenario: Scenario, result: Analysis) -> Iterator[str]:
+    if result.R0 is not None:
+        formula = f" = {result.R0_formula}".replace("*", "·") if result.R0_formula else ""
+        state = f": {listed_values(result.R0_state)}" if result.R0_state else ""
+        yield f"# R0 = {rounded(result.R0)}{formula}"
+        yield f"  Taken at {result.R0_taken_at}{state}."
+    elif result.R0_taken_at:
+        yield "# R0 is not given"
+        yield f"  {result.R0_doubt[:1].upper()}{result.R0_doubt[1:]}"
+    if result.new_infections:
+        flows = shorten("; ".join(map(neat, result.new_infections)), 110 if scenario.model.grouped else 400)
+        yield f"  New infections: {flows}."
 
 
 def _in_brief(point: Equilibrium, is_unsettled: bool) -> str:
@@ -49,19 +67,20 @@ def _in_brief(point: Equilibrium, is_unsettled: bool) -> str:
     return f"  {glyph} {point.stability}: {state}"
 
 
-def _threshold(scenario: Scenario, found: Threshold) -> str:
-    where = f"{rounded(found.value, 5)}: the state ({listed_values(found.state)})"
-    if found.kind == "fold":
-        return f"{where} {'appears' if found.below == 'gone' else 'vanishes'} as a real eigenvalue reaches zero."
-    hopf = "" if scenario.analyse.at else "Hopf, "  # a given state need not be an equilibrium
-    how = (
-        f"a complex pair crosses ({hopf}period {scenario.clock.span(found.period)})"
-        if found.period
-        else "a real eigenvalue crosses" + (" (a branch point)" if not scenario.analyse.at else "")
-    )
-    if found.below == found.above:
-        return f"{where} stays {found.below} as {how}."
-    return f"{where} turns from {found.below} to {found.above} as {how}."
+def _threshold(scenario: Scenario, threshold: Threshold) -> str:
+    where = f"{rounded(threshold.value, 5)}: the state ({listed_values(threshold.state)})"
+    if threshold.kind == "fold":
+        change = "appears" if threshold.below == "gone" else "vanishes"
+        return f"{where} {change} as a real eigenvalue reaches zero."
+    is_equilibrium = not scenario.analyse.at  # a given state need not be one
+    if threshold.period:
+        hopf = "Hopf, " if is_equilibrium else ""
+        how = f"a complex pair crosses ({hopf}period {scenario.clock.span(threshold.period)})"
+    else:
+        how = "a real eigenvalue crosses (a branch point)" if is_equilibrium else "a real eigenvalue crosses"
+    if threshold.below == threshold.above:
+        return f"{where} stays {threshold.below} as {how}."
+    return f"{where} turns from {threshold.below} to {threshold.above} as {how}."
 
 
 def _equilibrium(scenario: Scenario, point: Equilibrium) -> Iterator[str]:
@@ -75,17 +94,21 @@ def _equilibrium(scenario: Scenario, point: Equilibrium) -> Iterator[str]:
     if point.free:
         yield f"  One of a family along {listed(point.free)}. The verdict is this member's."
     values = [z for z in point.eigenvalues if z.imag >= 0]
-    told = [rounded(z.real) + (f" ± {rounded(z.imag)}i" if z.imag else "") for z in values[:_MOST_LISTED]]
-    yield f"  Eigenvalues: {', '.join(told)}{', ...' if len(values) > _MOST_LISTED else ''}"
+    texts = [rounded(z.real) + (f" ± {rounded(z.imag)}i" if z.imag else "") for z in values[:_MOST_LISTED]]
+    yield f"  Eigenvalues: {', '.join(texts)}{', ...' if len(values) > _MOST_LISTED else ''}"
+    yield from _response_to_push(scenario, point)
+
+
+def _response_to_push(scenario: Scenario, point: Equilibrium) -> Iterator[str]:
     rate = point.leading.real
     fate = "neither grows nor fades"
     if rate:
         fate = f"{'grows' if rate > 0 else 'fades'} e-fold in {scenario.clock.span(1 / abs(rate))}"
-    swings = [z for z in values if z.imag][:1]
-    if swings and swings[0].real != rate:
+    oscillating = next((z for z in point.eigenvalues if z.imag > 0), None)
+    if oscillating is None:
         yield f"  A small push {fate}."
-        fate = f"changes e-fold in {scenario.clock.span(1 / abs(swings[0].real))}" if swings[0].real else "lasts"
-    if swings:
-        yield f"  An oscillation with a period of {scenario.clock.span(2 * math.pi / swings[0].imag)} {fate}."
-    else:
+        return
+    if oscillating.real != rate:  # the oscillation is not the leading mode
         yield f"  A small push {fate}."
+        fate = f"changes e-fold in {scenario.clock.span(1 / abs(oscillating.real))}" if oscillating.real else "lasts"
+    yield f"  An oscillation with a period of {scenario.clock.span(2 * math.pi / oscillating.imag)} {fate}."

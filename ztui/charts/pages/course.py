@@ -23,7 +23,7 @@ def comparison_pages(result: Run, scenario: Scenario, chart_of: Callable[[Run], 
     if not result.compared:
         return []
     runs = cast(list[Run], [result, *result.compared])
-    charts = [chart_of(replace(each, companion=None)) for each in runs]
+    charts = [chart_of(replace(run, companion=None)) for run in runs]
     name = scenario.shown[0]
     end = max(chart.x.limits[1] for chart in charts if chart.x.limits)
     top = max(np.nanmax(heights, initial=0) for chart in charts for heights in chart.heights())
@@ -33,7 +33,7 @@ def comparison_pages(result: Run, scenario: Scenario, chart_of: Callable[[Run], 
         Chart(
             replace(x, label=""),
             replace(y, label=_short(run.name), limits=None if y.log else (0, top or 1)),
-            tuple(replace(each, label="") for each in chart.series if each.style != "faint"),
+            tuple(replace(series, label="") for series in chart.series if series.style != "faint"),
             chart.marks,
         )
         for run, chart in zip(runs, charts)
@@ -68,13 +68,19 @@ def _table(runs: Sequence[Course], name: str, case: str) -> list[str]:
 
 
 def _table_of_ensembles(ensembles: Sequence[Ensemble], name: str) -> list[str]:
-    rows = [["", f"median peak {name}", *(["mean size", "died early"] if ensembles[0].final_sizes else [])]]
+    heading = ["", f"median peak {name}"]
+    if ensembles[0].final_sizes:
+        heading += ["mean size", "died early"]
+    rows = [heading]
     for ensemble in ensembles:
-        peak, sizes = ensemble.per_run.get(f"peak({name})"), ensemble.final_sizes
+        peak = ensemble.per_run.get(f"peak({name})")
+        sizes = ensemble.final_sizes
         figures = [rounded(sizes.mean, 3), f"{sizes.died_out_early:.0%}"] if sizes else []
         rows.append([shorten(_short(ensemble.name), 20), rounded(peak.median, 3) if peak else "-", *figures])
-    are_apart = any(ensemble.took_off not in (None, 0, 1) for ensemble in ensembles)
-    return [*table_lines(rows), *(["Peaks leave out the outbreaks that died early."] if are_apart else [])]
+    lines = table_lines(rows)
+    if any(ensemble.took_off not in (None, 0, 1) for ensemble in ensembles):
+        lines.append("Peaks leave out the outbreaks that died early.")
+    return lines
 
 
 def histogram(width: int, heights: Array) -> Series:
@@ -93,7 +99,6 @@ def secondary_pages(result: Course) -> list[Page]:
     x = Axis("others infected by a case", limits=(-0.5, last + 0.5))
     bars = histogram(1, 100 * shown)
     most = f"{len(cases) - 1:,}{' or more' if len(cases) > MOST_SECONDARY else ''}"
-    told = f"Of {cases.sum():,} cases, the most that one infected is {most}."
-    return [
-        Page("Secondary cases", (Chart(x, Axis("% of cases", from_zero=True, quantity="Cases (%)"), (bars,)),), (told,))
-    ]
+    caption = f"Of {cases.sum():,} cases, the most that one infected is {most}."
+    y = Axis("% of cases", from_zero=True, quantity="Cases (%)")
+    return [Page("Secondary cases", (Chart(x, y, (bars,)),), (caption,))]

@@ -21,40 +21,43 @@ _BINS = 40
 
 
 def pages(scenario: Scenario, result: Ensemble, backdrop: Backdrop) -> list[Page]:
-    return [
-        *comparison_pages(result, scenario, lambda each: _chart(scenario, each, ())),
-        Page("Chart", (_chart(scenario, result, backdrop),)),
-        *([_final_sizes(result.final_sizes)] if result.final_sizes else ()),
-        *secondary_pages(result),
-    ]
+    all_pages = comparison_pages(result, scenario, lambda variant: _chart(scenario, variant, ()))
+    all_pages.append(Page("Chart", (_chart(scenario, result, backdrop),)))
+    if result.final_sizes:
+        all_pages.append(_final_sizes(result.final_sizes))
+    return all_pages + secondary_pages(result)
 
 
-def _final_sizes(found: FinalSizes) -> Page:
-    width = found.sizes[-1] // _BINS + 1  # whole, so that no bin holds more sizes than another
-    shares = np.bincount(found.sizes // width, found.runs, minlength=5) / found.runs.sum()
+def _final_sizes(final_sizes: FinalSizes) -> Page:
+    width = final_sizes.sizes[-1] // _BINS + 1  # whole, so that no bin holds more sizes than another
+    shares = np.bincount(final_sizes.sizes // width, final_sizes.runs, minlength=5) / final_sizes.runs.sum()
     bars = histogram(width, 100 * shares)
     x = Axis("new infections", limits=(-0.5, width * len(shares) - 0.5))
-    told = textwrap.wrap(" ".join(told_final_sizes(found)), NARROWEST_PANE)
-    return Page(
-        "Final sizes", (Chart(x, Axis("% of runs", from_zero=True, quantity="Runs (%)"), (bars,)),), tuple(told)
-    )
+    y = Axis("% of runs", from_zero=True, quantity="Runs (%)")
+    caption = textwrap.wrap(" ".join(told_final_sizes(final_sizes)), NARROWEST_PANE)
+    return Page("Final sizes", (Chart(x, y, (bars,)),), tuple(caption))
 
 
 def _chart(scenario: Scenario, result: Ensemble, backdrop: Backdrop) -> Chart:
-    t, colours = result["t"] / scenario.chart.time_scale, curve_colours(scenario)
-    series = [*curves(scenario, result.trace)]
+    t = result["t"] / scenario.chart.time_scale
+    colours = curve_colours(scenario)
+    series = list(curves(scenario, result.trace))
     shown = [name for name in scenario.shown[:MOST_CURVES] if name in result.states]
+    behind = [*backdrop, *companion_run(scenario, result)]
+    # Another run laid over the ensemble would be lost among its own single runs.
+    single_runs = 0 if behind else 9 // max(len(shown), 3)
     for name in shown:
         series.append(Series(t, result[f"{name}_q05"], "", colours[name], "band", result[f"{name}_q95"]))
-        # Another run laid over the ensemble would be lost among its own single runs.
-        for run in result.runs[: 0 if backdrop or result.companion else 9 // max(len(shown), 3)]:
+        for run in result.runs[:single_runs]:
             series.append(Series(t, run[:, result.states.index(name)], "", colours[name], "faint"))
     series.append(Series(np.empty(0), np.empty(0), "mean, 5-95%", NEUTRAL, "band"))
-    behind = [*backdrop, *companion_run(scenario, result)]
     chart = time_chart(scenario, series, behind, scenario.run.t_end)
     # Once every run has ended or died out, the rest of the span would only squeeze what happened.
-    changes = np.flatnonzero(np.diff([result[f"{name}_mean"] for name in shown] or [t]).any(axis=0))
-    if not behind and result.progress >= 1 and changes.size and (last := t[changes[-1] + 1]) < 0.6 * t[-1]:
-        label = f"{chart.x.label} (no change from {rounded(last, 3)} to {rounded(t[-1])})"
-        chart = replace(chart, x=replace(chart.x, label=label, quantity="", limits=(0, 1.1 * last)))
+    means = [result[f"{name}_mean"] for name in shown]
+    changes = np.flatnonzero(np.diff(means or [t]).any(axis=0))
+    if not behind and result.progress >= 1 and changes.size:
+        last = t[changes[-1] + 1]
+        if last < 0.6 * t[-1]:
+            label = f"{chart.x.label} (no change from {rounded(last, 3)} to {rounded(t[-1])})"
+            chart = replace(chart, x=replace(chart.x, label=label, quantity="", limits=(0, 1.1 * last)))
     return chart

@@ -22,38 +22,52 @@ _MOST_FILTERED = 6
 
 
 def pages(scenario: Scenario, fit: Fit, backdrop: Backdrop) -> list[Page]:
+    """Return the best fit, the corner plot and the checks. The corner plot is first if `joint` asks for pairs."""
     table = tuple(estimate_lines(scenario, fit))
     curves = tuple(fitted_curve(scenario, [fit], index) for index in range(len(fit.series)))
     asked = [name for pair in scenario.fit.joint for name in (pair.x, pair.y) if name in fit.draws]
     best = Page("Best fit", curves, table, in_figure=not asked)
-    diagnostics = Page("Diagnostics", text=(*table, "", *_diagnostics(fit)))
-    scatter = tuple(_residuals(scenario, fit, each) for each in fit.series if each.residuals is not None)
-    checks = [*([Page("Residuals, which should scatter evenly within ±2", scatter)] if scatter else []), diagnostics]
-    if fit.filtering:
-        checks.insert(0, Page("States, given the data so far", tuple(_filtered(scenario, fit, fit.filtering))))
+    checks = _check_pages(scenario, fit, table)
     if not fit.draws:
         return [best, *checks]
-    binned = [_Binned(name, fit.draws[name]) for name in [*dict.fromkeys([*asked, *fit.draws])][:_MOST_IN_CORNER]]
-    panels = (
+    corner = _corner_page(fit, asked)
+    return [corner, best, *checks] if asked else [best, corner, *checks]
+
+
+def _check_pages(scenario: Scenario, fit: Fit, table: tuple[str, ...]) -> list[Page]:
+    checks = []
+    if fit.filtering:
+        checks.append(Page("States, given the data so far", tuple(_filtered(scenario, fit, fit.filtering))))
+    residuals = tuple(_residuals(scenario, fit, fitted) for fitted in fit.series if fitted.residuals is not None)
+    if residuals:
+        checks.append(Page("Residuals, which should scatter evenly within ±2", residuals))
+    checks.append(Page("Diagnostics", text=(*table, "", *_diagnostics(fit))))
+    return checks
+
+
+def _corner_page(fit: Fit, first_names: list[str]) -> Page:
+    names = list(dict.fromkeys([*first_names, *fit.draws]))[:_MOST_IN_CORNER]
+    binned = [_Binned(name, fit.draws[name]) for name in names]
+    panels = tuple(
         _histogram(binned[row]) if row == column else _joint(binned[column], binned[row])
         for row, column in corner_places(len(binned))
     )
-    corner = Page("Posteriors, alone and in pairs", tuple(panels), is_corner=True, in_figure=True)
-    return [corner, best, *checks] if asked else [best, corner, *checks]
+    return Page("Posteriors, alone and in pairs", panels, is_corner=True, in_figure=True)
 
 
 def _diagnostics(fit: Fit) -> Iterator[str]:
     yield f"# {'Converged' if fit.converged else 'Not converged'}"
     yield fit.told_misfit
-    for name, each in fit.estimates.items():
-        if each.rhat and each.ess:
-            tails = f", {each.ess_tail:,.0f} in the tails" if each.ess_tail else ""
-            yield f"{shorten(name, 16):16} R-hat {each.rhat:.3f}, {each.ess:,.0f} effective draws{tails}"
+    for name, estimate in fit.estimates.items():
+        if estimate.rhat and estimate.ess:
+            tails = f", {estimate.ess_tail:,.0f} in the tails" if estimate.ess_tail else ""
+            yield f"{shorten(name, 16):16} R-hat {estimate.rhat:.3f}, {estimate.ess:,.0f} effective draws{tails}"
     yield from (note.text for note in fit.notes if note.is_warning)
 
 
 def _filtered(scenario: Scenario, fit: Fit, filtering: Filtering) -> Iterator[Chart]:
-    model, states = scenario.model, filtering.states
+    model = scenario.model
+    states = filtering.states
     x = time_axis(scenario, states["t"][-1], fit.calendar)
     t = states["t"] / scenario.chart.time_scale
     names = [name for name in model.compartments if f"{name}_mean" in states][:_MOST_FILTERED]
@@ -64,26 +78,27 @@ def _filtered(scenario: Scenario, fit: Fit, filtering: Filtering) -> Iterator[Ch
         yield Chart(x, Axis(), (mean, band), reads_values=True)
 
 
-def _residuals(scenario: Scenario, fit: Fit, each: FittedSeries) -> Chart:
-    assert each.residuals is not None
-    x = time_axis(scenario, each.t[-1], fit.calendar)
-    kept = extremes(each.t, each.residuals, 2000)
+def _residuals(scenario: Scenario, fit: Fit, fitted: FittedSeries) -> Chart:
+    assert fitted.residuals is not None
+    x = time_axis(scenario, fitted.t[-1], fit.calendar)
+    drawn = extremes(fitted.t, fitted.residuals, 2000)
     ends = np.array(x.limits)
-    colour = colours_of(scenario.model, [each.name])[each.name]
+    colour = colours_of(scenario.model, [fitted.name])[fitted.name]
     levels = (Series(ends, np.full(2, level), style="faint" if level else "dashed") for level in (-2.0, 0.0, 2.0))
     points = Series(
-        each.t[kept] / scenario.chart.time_scale, each.residuals[kept], each.label, colour, "points", glyph="×"
+        fitted.t[drawn] / scenario.chart.time_scale, fitted.residuals[drawn], fitted.label, colour, "points", glyph="×"
     )
     return Chart(x, Axis(quantity="Deviance residual"), (*levels, points))
 
 
 def fitted_curve(scenario: Scenario, fits: Sequence[Fit], index: int) -> Chart:
-    first, scale = fits[0].series[index], scenario.chart.time_scale
+    """Return the chart of the observed series at `index`, for one fit or for several seasons in a row."""
+    first = fits[0].series[index]
     colour = colours_of(scenario.model, [first.name])[first.name]
     series: list[Series] = []
     for fit in fits:
-        own = _fitted_series(fit.series[index], fit.offset, scale, colour)
-        series += own if fit is fits[0] else (replace(each, label="") for each in own)  # one legend serves them all
+        for line in _fitted_series(fit.series[index], fit.offset, scenario.chart.time_scale, colour):
+            series.append(line if fit is fits[0] else replace(line, label=""))  # one legend serves them all
     x = time_axis(scenario, fits[-1].series[index].t[-1] + fits[-1].offset, _calendar(fits[0]))
     y = Axis(
         log=scenario.chart.log,
@@ -94,20 +109,24 @@ def fitted_curve(scenario: Scenario, fits: Sequence[Fit], index: int) -> Chart:
     return Chart(x, y, tuple(series), reads_values=len(fits) == 1)
 
 
-def _fitted_series(each: FittedSeries, offset: float, scale: float, colour: int) -> Iterator[Series]:
-    curve_t, t = (each.curve_t + offset) / scale, (each.t + offset) / scale
-    kept = extremes(each.t, each.observed, 2000)
-    if each.noise_low is not None and each.noise_high is not None:
-        rows = kept[~np.isnan(each.observed[kept])]
-        yield Series(t[rows], each.noise_low[rows], "with noise", NEUTRAL, "band", each.noise_high[rows])
-    yield Series(curve_t, each.best, each.label, colour)
-    yield Series(curve_t, each.low, "95%", colour, "band", each.high)
-    yield Series(t[kept], each.observed[kept], "data", NEUTRAL, "points", glyph="×")
+def _fitted_series(fitted: FittedSeries, offset: float, scale: float, colour: int) -> Iterator[Series]:
+    curve_t = (fitted.curve_t + offset) / scale
+    t = (fitted.t + offset) / scale
+    drawn = extremes(fitted.t, fitted.observed, 2000)
+    if fitted.noise_low is not None and fitted.noise_high is not None:
+        rows = drawn[~np.isnan(fitted.observed[drawn])]
+        yield Series(t[rows], fitted.noise_low[rows], "with noise", NEUTRAL, "band", fitted.noise_high[rows])
+    yield Series(curve_t, fitted.best, fitted.label, colour)
+    yield Series(curve_t, fitted.low, "95%", colour, "band", fitted.high)
+    yield Series(t[drawn], fitted.observed[drawn], "data", NEUTRAL, "points", glyph="×")
 
 
 def _calendar(fit: Fit) -> tuple[float, float] | None:
-    """That in which t = 0 is the first season's."""
-    return fit.calendar and (fit.calendar[0] - fit.offset * fit.calendar[1], fit.calendar[1])
+    """Return the fit's calendar, moved so that t = 0 is the first season's."""
+    if not fit.calendar:
+        return None
+    start, unit = fit.calendar
+    return start - fit.offset * unit, unit
 
 
 class _Binned:
@@ -139,17 +158,22 @@ def _joint(x: _Binned, y: _Binned) -> Chart:
 
 
 def estimate_lines(scenario: Scenario, fit: Fit) -> list[str]:
-    printed = {each.name: each.value for each in scenario.fit.printed}
+    """Return the table of estimates as text. Its last column has a paper's values, or else the effective draws."""
+    printed = {published.name: published.value for published in scenario.fit.printed}
     estimates = dict(fit.estimates)
     if fit.R0:
         estimates["R0()" if "R0" in estimates else "R0"] = fit.R0
-    last_heading = "paper" if printed else "ESS" if fit.draws else ""
-    rows = [["", "best", "median" if fit.draws else "± s.e.", "95% interval", last_heading]]
-    for name, each in estimates.items():
-        last = printed.get(name, "") if printed else f"{each.ess:.0f}" if each.ess else ""
-        middle = each.median if fit.draws else each.sd
-        interval = f"{rounded(each.q025, 3)} to {rounded(each.q975, 3)}"
-        rows.append([shorten(name, 16), rounded(each.best, 3), rounded(middle, 3), interval, last])
-    if not printed and max(len(line.removeprefix("# ")) for line in table_lines(rows)) > NARROWEST_PANE:
-        rows = [row[:-1] for row in rows]  # the Diagnostics page has the ESS too
-    return table_lines(rows)
+    if printed:
+        last_column = ["paper", *(printed.get(name, "") for name in estimates)]
+    else:
+        effective_draws = [f"{estimate.ess:.0f}" if estimate.ess else "" for estimate in estimates.values()]
+        last_column = ["ESS" if fit.draws else "", *effective_draws]
+    rows = [["", "best", "median" if fit.draws else "± s.e.", "95% interval"]]
+    for name, estimate in estimates.items():
+        middle = estimate.median if fit.draws else estimate.sd
+        interval = f"{rounded(estimate.q025, 3)} to {rounded(estimate.q975, 3)}"
+        rows.append([shorten(name, 16), rounded(estimate.best, 3), rounded(middle, 3), interval])
+    lines = table_lines([[*row, last] for row, last in zip(rows, last_column)])
+    if not printed and max(len(line.removeprefix("# ")) for line in lines) > NARROWEST_PANE:
+        return table_lines(rows)  # the Diagnostics page has the ESS too
+    return lines

@@ -18,41 +18,47 @@ from ztui.scenario.scenario import Scenario
 
 
 def pages(scenario: Scenario, result: Forecast, backdrop: Backdrop) -> list[Page]:
-    of_fit = fit.pages(scenario, result.fit, backdrop)
+    fit_pages = fit.pages(scenario, result.fit, backdrop)
     if not result.series:
-        return of_fit
-    fans = tuple(_fan(scenario, result, each) for each in result.series)
+        return fit_pages
+    fans = tuple(_fan(scenario, result, predicted) for predicted in result.series)
     return [
         Page("Forecast", fans, tuple(_figures(result)), in_figure=True),
-        *(replace(each, in_figure=False) for each in of_fit),
+        *(replace(page, in_figure=False) for page in fit_pages),
     ]
 
 
-def _fan(scenario: Scenario, result: Forecast, each: ForecastSeries) -> Chart:
-    scale, first = scenario.chart.time_scale, result.fitted_rows
-    t, colour = result.t / scale, colours_of(scenario.model, [each.name])[each.name]
-    shown = slice(int(result.t[0] == 0 and np.isnan(each.observed[0])), None)  # a count up to t = 0 is of nothing
-    low, lower, median, upper, high = each.quantiles[:, shown]
+def _fan(scenario: Scenario, result: Forecast, predicted: ForecastSeries) -> Chart:
+    scale = scenario.chart.time_scale
+    first = result.fitted_rows  # the first row ahead
+    t = result.t / scale
+    colour = colours_of(scenario.model, [predicted.name])[predicted.name]
+    starts_blank = result.t[0] == 0 and np.isnan(predicted.observed[0])  # a count up to t = 0 is of nothing
+    shown = slice(1 if starts_blank else 0, None)
+    low, lower, median, upper, high = predicted.quantiles[:, shown]
     series = [
-        Series(t[shown], median, each.column, colour),
+        Series(t[shown], median, predicted.column, colour),
         Series(t[shown], low, "95%", NEUTRAL, "band", high),
         Series(t[shown], lower, "50%", colour, "band", upper),
     ]
-    if each.baseline is not None:
-        series.append(Series(t[first - 1 :], each.baseline[first - 1 :], "no action", NEUTRAL, "dashed"))
+    if predicted.baseline is not None:
+        series.append(Series(t[first - 1 :], predicted.baseline[first - 1 :], "no action", NEUTRAL, "dashed"))
     for rows, label, glyph in ((slice(first), "data", "×"), (slice(first, None), "held out", "o")):
-        if not np.isnan(observed := each.observed[rows]).all():
-            kept = extremes(t[rows], observed, 2000)
-            series.append(Series(t[rows][kept], observed[kept], label, NEUTRAL, "points", glyph=glyph))
-    y = Axis(log=scenario.chart.log, decades=scenario.chart.decades, from_zero=True, quantity=each.column)
+        observed = predicted.observed[rows]
+        if not np.isnan(observed).all():
+            drawn = extremes(t[rows], observed, 2000)
+            series.append(Series(t[rows][drawn], observed[drawn], label, NEUTRAL, "points", glyph=glyph))
+    y = Axis(log=scenario.chart.log, decades=scenario.chart.decades, from_zero=True, quantity=predicted.column)
     marks = tuple(time / scale for time in (result.t[first - 1], *result.intervention_times))
     return Chart(time_axis(scenario, result.t[-1], result.fit.calendar), y, tuple(series), marks, reads_values=True)
 
 
 def _figures(result: Forecast) -> Iterator[str]:
-    for name, each in result.averted.items():
-        yield f"Averted {name}: {rounded(each.median, 3)} ({rounded(each.q025, 3)} to {rounded(each.q975, 3)})"
+    for name, averted in result.averted.items():
+        interval = f"{rounded(averted.q025, 3)} to {rounded(averted.q975, 3)}"
+        yield f"Averted {name}: {rounded(averted.median, 3)} ({interval})"
     for series in result.series:
-        score, name = series.score, f" {series.column}" if len(result.series) > 1 else ""
+        score = series.score
         if score and score.wis is not None:
-            yield f"Held out{name}: {score.coverage:.0%} in the 95% band, WIS {rounded(score.wis, 3)}"
+            heading = f"Held out {series.column}" if len(result.series) > 1 else "Held out"
+            yield f"{heading}: {score.coverage:.0%} in the 95% band, WIS {rounded(score.wis, 3)}"

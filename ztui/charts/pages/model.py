@@ -34,7 +34,9 @@ def model_page(scenario: Scenario, width: int) -> Page:
     }
     text = [f"# {model.name}"]
     for heading, lines in sections.items():
-        text += [*(("", f"# {heading}") if heading and lines else ()), *lines]
+        if heading and lines:
+            text += ["", f"# {heading}"]
+        text += lines
     return Page("Model", text=tuple(text))
 
 
@@ -43,7 +45,7 @@ def _neat(expression: Expression) -> str:
 
 
 def neat(formula: str) -> str:
-    """As it would be set on paper."""
+    """Return a formula as it would be printed on paper, with π and with dots for products."""
     return formula.replace(exact(math.pi), "π").replace(" * ", "·").replace(" / ", "/")
 
 
@@ -62,11 +64,12 @@ def _flows(model: Model, width: int) -> list[str]:
 
     between_boxes = tuple(Flow(boxed(flow.reactants), boxed(flow.products), flow.rate) for flow in flows)
     outline = Model(model.name, tuple(Quantity(box, ZERO) for box in boxes.values()), flows=between_boxes)
-    if diagram := flow_diagram(outline, rates, width):
-        # A box stands for all members, so a flow among them, or of one alone, is spelled out too.
-        is_told = (flow.name or flow.change.keys() != box.change.keys() for flow, box in zip(flows, between_boxes))
-        return [*diagram, *compress(listing, is_told)]
-    return listing
+    diagram = flow_diagram(outline, rates, width)
+    if not diagram:
+        return listing
+    # A box stands for all members, so a flow among them, or of one alone, is spelled out too.
+    is_listed = (flow.name or flow.change.keys() != box.change.keys() for flow, box in zip(flows, between_boxes))
+    return [*diagram, *compress(listing, is_listed)]
 
 
 def _equations(model: Model) -> Definitions:
@@ -77,26 +80,30 @@ def _equations(model: Model) -> Definitions:
 
 def _derived(model: Model) -> Iterator[str]:
     values = dict(model.derived)
-    others = {*as_written(model.quantities), *as_written(each.name for each in model.inputs)}
-    for name in (name for name in as_written(values) if name not in others):
-        if (grouped := model.grouped.get(name)) and grouped.formula:
+    others = {*as_written(model.quantities), *as_written(given.name for given in model.inputs)}
+    for name in as_written(values):
+        if name in others:
+            continue
+        grouped = model.grouped.get(name)
+        if grouped and grouped.formula:
             yield f"{name}[{', '.join(grouped.by)}] = {_neat(grouped.formula)}"
         else:
             yield from (f"{member} = {_neat(values[member])}" for member in model.members(name))
 
 
 def _inputs(scenario: Scenario) -> Iterator[str]:
-    for each in scenario.model.inputs[:_MOST_LISTED]:
-        how = "in steps" if each.interpolation == "step" else "joined by straight lines"
-        span = f"from t = {scenario.clock.moment(each.times[0])} to {scenario.clock.moment(each.times[-1])}"
-        yield f"{each.name}: {counted(len(each.times), 'value')} {how}, {span}"
+    for given in scenario.model.inputs[:_MOST_LISTED]:
+        how = "in steps" if given.interpolation == "step" else "joined by straight lines"
+        span = f"from t = {scenario.clock.moment(given.times[0])} to {scenario.clock.moment(given.times[-1])}"
+        yield f"{given.name}: {counted(len(given.times), 'value')} {how}, {span}"
 
 
 def _event(scenario: Scenario, event: Event) -> str:
-    trigger, calendar = _neat(event.trigger), scenario.model.calendar
+    trigger = _neat(event.trigger)
+    calendar = scenario.model.calendar
     if calendar and event.kind == "at" and isinstance(event.trigger, Number):
         trigger = calendar.written(event.trigger.value) or trigger
     wait = f", after {_neat(event.after)}" if event.after else ""
     changes = [f"{name} = {_neat(value)}" for name, value in event.assignments[:_MOST_LISTED]]
-    more = ", ..." if len(event.assignments) > _MOST_LISTED else ""
-    return f"{event.kind} {trigger}{wait}: {', '.join(changes)}{more}"
+    ellipsis = ", ..." if len(event.assignments) > _MOST_LISTED else ""
+    return f"{event.kind} {trigger}{wait}: {', '.join(changes)}{ellipsis}"

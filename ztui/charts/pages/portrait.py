@@ -15,34 +15,45 @@ from ztui.scenario.scenario import Scenario
 def pages(scenario: Scenario, result: Portrait, backdrop: Backdrop) -> list[Page]:
     are_asked = bool(scenario.phase.planes)
     return [
-        Page(f"{each.y} against {each.x}", (_portrait(scenario, result, each, backdrop),), in_figure=are_asked)
-        for each in result.planes
+        Page(f"{plane.y} against {plane.x}", (_portrait(scenario, result, plane, backdrop),), in_figure=are_asked)
+        for plane in result.planes
     ]
 
 
 def _portrait(scenario: Scenario, result: Portrait, plane: Plane, backdrop: Backdrop) -> Chart:
-    pair, colours = (plane.x, plane.y), colours_of(scenario.model)
+    pair = (plane.x, plane.y)
+    colours = colours_of(scenario.model)
     x, y = (result.trace[name] for name in pair)
     series = [
         Series(run[plane.x], run[plane.y], label, style="faint") for label, run in backdrop if {*pair} <= run.keys()
     ]
     if plane.grid is not None and plane.rates is not None:
         for name, rates in zip(pair, plane.rates):
-            if len((line := contour(*plane.grid, rates, 0))[0]):
-                series.append(Series(*line, f"{name}' = 0", colours[name], "faint"))
+            nullcline_x, nullcline_y = contour(*plane.grid, rates, 0)
+            if len(nullcline_x):
+                series.append(Series(nullcline_x, nullcline_y, f"{name}' = 0", colours[name], "faint"))
     series += [Series(x, y, "", colours[plane.y], "path"), Series(x[:1], y[:1], "start", style="points", glyph="▷")]
 
     def level(point: Equilibrium, name: str) -> float:
         return sum(point.state[member] for member in scenario.model.members(name))
 
     # An equilibrium far outside the run would shrink the run to a speck.
-    near = [each for each in result.equilibria if all(_is_near(level(each, name), result.trace[name]) for name in pair)]
+    near = [
+        point for point in result.equilibria if all(_is_near(level(point, name), result.trace[name]) for name in pair)
+    ]
     for verdict, glyph in STABILITY_GLYPHS.items():
-        if points := [[level(each, name) for name in pair] for each in near if each.stability == verdict]:
+        points = [[level(point, name) for name in pair] for point in near if point.stability == verdict]
+        if points:
             across, up = np.transpose(points)
             series.append(Series(across, up, verdict, NEUTRAL, "points", glyph=glyph))
-    labels = [name if (label := scenario.model.label(name)) == name else f"{name} {label}" for name in pair]
-    return Chart(Axis(labels[0]), Axis(labels[1], scenario.chart.log, decades=scenario.chart.decades), tuple(series))
+    x_axis = Axis(_axis_label(scenario, plane.x))
+    y_axis = Axis(_axis_label(scenario, plane.y), scenario.chart.log, decades=scenario.chart.decades)
+    return Chart(x_axis, y_axis, tuple(series))
+
+
+def _axis_label(scenario: Scenario, name: str) -> str:
+    label = scenario.model.label(name)
+    return name if label == name else f"{name} {label}"
 
 
 def _is_near(value: float, run: np.ndarray) -> bool:

@@ -17,16 +17,13 @@ def pages(scenario: Scenario, result: Seasons, backdrop: Backdrop) -> list[Page]
     seasons = np.array([float(fit.season) for fit in result.fits])
     charts = []
     for colour, name in enumerate(name for name in first.estimates if name in scenario.model.parameter_names):
-        best, low, high = np.transpose(
-            [(e.median, e.q025, e.q975) for e in (fit.estimates[name] for fit in result.fits)]
-        )
+        estimates = [fit.estimates[name] for fit in result.fits]
+        best, low, high = np.transpose([(estimate.median, estimate.q025, estimate.q975) for estimate in estimates])
         series = Series(seasons, low, "", colour, "range", high), Series(seasons, best, "", colour, "points")
         charts.append(Chart(Axis("season", limits=(seasons[0] - 0.5, seasons[-1] + 0.5)), Axis(name), series))
     curves = tuple(fitted_curve(scenario, result.fits, index) for index in range(len(first.series)))
     text = [line for fit in result.fits for line in (f"# Season {fit.season}", *estimate_lines(scenario, fit), "")]
-    every = [
-        Page("By season, with 95% intervals", tuple(charts)),
-        Page("Fitted seasons", curves),
-        Page("Estimates", text=tuple(text)),
-    ]
-    return every[not charts :]
+    all_pages = [Page("Fitted seasons", curves), Page("Estimates", text=tuple(text))]
+    if charts:
+        all_pages.insert(0, Page("By season, with 95% intervals", tuple(charts)))
+    return all_pages

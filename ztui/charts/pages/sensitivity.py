@@ -10,15 +10,16 @@ from ztui.scenario.scenario import Scenario
 
 
 def pages(scenario: Scenario, result: Sensitivity, backdrop: Backdrop) -> list[Page]:
-    places, values = np.arange(len(result.values)), result.values
-    low, high = np.nanmin([*values, 0]), np.nanmax([*values, 0])
+    values = result.values
+    places = np.arange(len(values))
+    low = np.nanmin([*values, 0])
+    high = np.nanmax([*values, 0])
     room = 0.3 * (high - low or 1)  # for the numbers beside the bars
-    x = Axis(
-        f"{'% ' if result.baseline else ''}change in {result.measure} for +1%",
-        limits=(low - room * (low < 0), high + room),
-    )
-    rising = values >= 0
-    series = tuple(
-        Series(values[side], places[side], "", colour, "rows") for side, colour in ((rising, 1), (~rising, 0))
-    )
-    return [Page("Sensitivity", (Chart(x, Axis(names=result.parameters), series),))]
+    if low < 0:
+        low -= room
+    change = "% change" if result.baseline else "change"
+    x = Axis(f"{change} in {result.measure} for +1%", limits=(low, high + room))
+    is_rise = values >= 0
+    rises = Series(values[is_rise], places[is_rise], colour=1, style="rows")
+    falls = Series(values[~is_rise], places[~is_rise], colour=0, style="rows")
+    return [Page("Sensitivity", (Chart(x, Axis(names=result.parameters), (rises, falls)),))]

@@ -23,7 +23,8 @@ def pages(scenario: Scenario, result: Sweep, backdrop: Backdrop) -> list[Page]:
         axes[0] = replace(axes[0], calendar=scenario.model.calendar)
     if len(axes) == 2:
         return [Page("Map", (_map(scenario, result, *axes),))]
-    (x,), values = result.axes.values(), result.values[0]
+    (x,) = result.axes.values()
+    values = result.values[0]
     if values.ndim == 2:
         parts = {"Real parts of the eigenvalues": values.real, "Imaginary parts": values.imag}
         zero = Series(x[[0, -1]], np.zeros(2), style="faint")
@@ -49,8 +50,12 @@ def _eigenvalue_curves(x: Array, parts: Array) -> list[Series]:
 
 
 def _placed(name: str, holds: Array, x: Axis, y: Axis) -> tuple[str, float, float]:
-    """A region's name, at the point that lies deepest inside it. `holds` is [y, x]."""
-    while (inner := np.pad(holds[2:, 1:-1] & holds[:-2, 1:-1] & holds[1:-1, 2:] & holds[1:-1, :-2], 1) & holds).any():
+    """Return a region's name with the point that lies deepest inside it. `holds` is [y, x]."""
+    while True:  # peel off the region's border until nothing would be left
+        has_all_neighbours = holds[2:, 1:-1] & holds[:-2, 1:-1] & holds[1:-1, 2:] & holds[1:-1, :-2]
+        inner = np.pad(has_all_neighbours, 1) & holds
+        if not inner.any():
+            break
         holds = inner
     row, column = np.argwhere(holds)[holds.sum() // 2]
     return name, float(x.spaced(holds.shape[1])[column]), float(y.spaced(len(holds))[row])
@@ -58,27 +63,23 @@ def _placed(name: str, holds: Array, x: Axis, y: Axis) -> tuple[str, float, floa
 
 def _map(scenario: Scenario, result: Sweep, x: Axis, y: Axis) -> Chart:
     across, up = result.axes.values()
-    is_plain = result.values.ndim == 2
-    values, label = (
-        (result.values, scenario.sweep.label or result.measure)
-        if is_plain
-        else (result.values[:, :, 0].real, "largest real part")
-    )
+    if result.values.ndim == 2:
+        values = result.values
+        label = scenario.sweep.label or result.measure
+    else:  # eigenvalues
+        values = result.values[:, :, 0].real
+        label = "largest real part"
     series = []
-    if (level := scenario.sweep.contour) is not None:
+    level = scenario.sweep.contour
+    if level is not None:
         series.append(Series(*contour(across, up, values, level), f"{label} = {rounded(level)}", NEUTRAL, "contour"))
     for index, (text, heights) in enumerate(result.lines.items()):
         colour = (1, 4, 5)[index % 3] if scenario.sweep.map else index
-        series.append(
-            Series(
-                *contour(x.spaced(len(heights)), y.spaced(len(heights)), heights, 0),
-                text.partition(":")[0],
-                colour,
-                "contour",
-            )
-        )
+        line_x, line_y = contour(x.spaced(len(heights)), y.spaced(len(heights)), heights, 0)
+        series.append(Series(line_x, line_y, text.partition(":")[0], colour, "contour"))
     if scenario.chart.log:
-        values, label = np.log10(np.where(values > 0, values, np.nan)), f"log10 {label}"
+        values = np.log10(np.where(values > 0, values, np.nan))
+        label = f"log10 {label}"
     labels = tuple(_placed(name, holds, x, y) for name, holds in result.regions.items() if holds.any())
     field = Field(values, label, result.failed, scenario.chart.log) if scenario.sweep.map or not series else None
     return Chart(x, y, tuple(series), field=field, cells=(across, up), labels=labels)

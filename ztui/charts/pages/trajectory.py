@@ -20,8 +20,9 @@ _LONGEST_BACKDROP = 6  # times the run's own span; a longer one is cut, so as no
 
 
 def pages(scenario: Scenario, result: Trajectory, backdrop: Backdrop) -> list[Page]:
-    own = Page("Chart", (_chart(scenario, result, backdrop),), picture=_picture(scenario, result))
-    return [*comparison_pages(result, scenario, lambda each: _chart(scenario, each, ())), own, *secondary_pages(result)]
+    main = Page("Chart", (_chart(scenario, result, backdrop),), picture=_picture(scenario, result))
+    comparisons = comparison_pages(result, scenario, lambda variant: _chart(scenario, variant, ()))
+    return [*comparisons, main, *secondary_pages(result)]
 
 
 def _chart(scenario: Scenario, result: Trajectory, backdrop: Backdrop) -> Chart:
@@ -43,11 +44,11 @@ def _picture(scenario: Scenario, result: Trajectory) -> Picture | None:
 
 
 def companion_run(scenario: Scenario, result: Course) -> Backdrop:
-    return (
-        [("ODE" if scenario.overlays_ode else scenario.chart.overlay, result.companion.trace)]
-        if result.companion
-        else []
-    )
+    """Return the ODE's solution or the overlaid preset as a backdrop, if the result has one."""
+    if not result.companion:
+        return []
+    label = "ODE" if scenario.overlays_ode else scenario.chart.overlay
+    return [(label, result.companion.trace)]
 
 
 def curves(scenario: Scenario, trace: Table) -> Iterator[Series]:
@@ -58,14 +59,14 @@ def curves(scenario: Scenario, trace: Table) -> Iterator[Series]:
 
 
 def time_axis(scenario: Scenario, end: float, dates: tuple[float, float] | None = None) -> Axis:
-    """`dates` is a calendar to take in place of the model's."""
+    """Return an axis from 0 to `end`, which is in the model's time. `dates` is a calendar in place of the model's."""
+    scale = scenario.chart.time_scale
+    limits = (0, end / scale)
+    calendar = Calendar(*dates) if dates else scenario.model.calendar
+    if calendar and calendar.moment(end):
+        return Axis(limits=limits, quantity="Date", calendar=replace(calendar, unit=calendar.unit * scale))
     unit = scenario.clock.label
-    axis = Axis(unit or "t", limits=(0, end / scenario.chart.time_scale), quantity=f"Time ({unit})" if unit else "Time")
-    if (calendar := Calendar(*dates) if dates else scenario.model.calendar) and calendar.moment(end):
-        axis = replace(
-            axis, label="", quantity="Date", calendar=replace(calendar, unit=calendar.unit * scenario.chart.time_scale)
-        )
-    return axis
+    return Axis(unit or "t", limits=limits, quantity=f"Time ({unit})" if unit else "Time")
 
 
 def time_chart(
@@ -74,14 +75,15 @@ def time_chart(
     scale = scenario.chart.time_scale
     for number, (label, trace) in enumerate(backdrop, 1):
         glyph = str(number) if len(backdrop) > 1 else ""
-        series += [Series(each.x, each.y, "", each.colour, "faint", glyph=glyph) for each in curves(scenario, trace)]
+        series += [Series(line.x, line.y, "", line.colour, "faint", glyph=glyph) for line in curves(scenario, trace)]
         series.append(Series(np.empty(0), np.empty(0), label, NEUTRAL, "faint", glyph=glyph))
         if trace["t"][-1] < _LONGEST_BACKDROP * (end or scenario.run.t_end):
             end = max(end, trace["t"][-1])
     colours = curve_colours(scenario)
     for name in scenario.shown:
         if name in scenario.data:
-            t, observed = np.array(scenario.data["t"]) / scale, np.array(scenario.data[name])
+            t = np.array(scenario.data["t"]) / scale
+            observed = np.array(scenario.data[name])
             series.append(Series(t, observed, f"{name} observed", colours[name], "points", glyph="×"))
     return Chart(
         time_axis(scenario, end or scenario.run.t_end),

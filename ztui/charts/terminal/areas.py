@@ -7,7 +7,7 @@ import numpy as np
 from ztui.charts.scales import Scale
 from ztui.charts.spec import NEUTRAL, Field, Picture, Series
 from ztui.charts.terminal.canvas import Canvas
-from ztui.charts.terminal.lines import draw_strokes
+from ztui.charts.terminal.lines import Stroke, draw_strokes
 from ztui.charts.terminal.look import FAINT, MUTED, PLAIN, RAMP, RAMP_STEPS, TINT, Look, ink
 from ztui.model.text import rounded, shorten
 from ztui.results import Array
@@ -35,13 +35,14 @@ def draw_band(canvas: Canvas, series: Series, x: Scale, y: Scale, look: Look) ->
 def draw_bars(canvas: Canvas, series: Series, x: Scale, y: Scale, look: Look) -> None:
     """A histogram. A column shows the tallest bar in it, or else the nearest, so that every height is a true one."""
     positions = np.nan_to_num(x.position(series.x)).clip(0, canvas.width - 1)
-    columns, heights = np.rint(positions).astype(int), np.zeros(canvas.width)
+    columns = np.rint(positions).astype(int)
+    heights = np.zeros(canvas.width)
     spanned = np.arange(columns.min(), columns.max() + 1)
     heights[spanned] = series.y[np.abs(spanned[:, None] - positions).argmin(axis=1)]
     np.fmax.at(heights, columns, series.y)
     share = np.where(heights > 0, np.maximum(y.position(heights) / max(y.cells - 1, 1) * y.cells, 1 / 8), 0)
     eighths = np.rint((np.nan_to_num(share) - _heights(canvas)).clip(0, 1) * 8).astype(int)
-    steps = np.array([*(" ___#####" if look.glyphs == "ascii" else " ▁▂▃▄▅▆▇█")])
+    steps = np.array(list(" ___#####" if look.glyphs == "ascii" else " ▁▂▃▄▅▆▇█"))
     canvas.glyphs[eighths > 0] = steps[eighths[eighths > 0]]
     canvas.front[eighths > 0] = ink(series.colour)
 
@@ -96,10 +97,11 @@ def draw_picture(canvas: Canvas, picture: Picture, look: Look) -> None:
 def _draw_network(canvas: Canvas, picture: Picture, look: Look) -> None:
     """Where nodes share a cell, the rarest kind shows."""
     assert picture.places is not None
-    corner, kinds = np.array([[canvas.width - 1], [canvas.height - 1]]), picture.kinds
+    corner = np.array([[canvas.width - 1], [canvas.height - 1]])
+    kinds = picture.kinds
     across, up = picture.edge_lines * corner
     if len(across):
-        draw_strokes(canvas, [(across, up, ink(NEUTRAL, FAINT), ".")], look)
+        draw_strokes(canvas, [Stroke(across, up, ink(NEUTRAL, FAINT), ".")], look)
     order = np.argsort(-np.bincount(kinds)[kinds], kind="stable")
     order = order[kinds[order] < len(picture.colours)]
     columns, heights = np.rint(picture.places[:, order] * corner).astype(int)
@@ -109,15 +111,18 @@ def _draw_network(canvas: Canvas, picture: Picture, look: Look) -> None:
 
 
 def draw_field(canvas: Canvas, field: Field, look: Look) -> None:
-    values, (low, high) = _sampled(field.values, canvas, look), field_range(field)
+    values = _sampled(field.values, canvas, look)
+    low, high = field_range(field)
     known = np.isfinite(values)
     share = np.where(known, values / 2 - low / 2, 0) / ((high / 2 - low / 2) or 1)  # halved, so as not to overflow
     inks = np.where(known, RAMP + np.rint(share * (RAMP_STEPS - 1)).astype(int), PLAIN)
-    shades = np.array([*look.shades])[np.rint(share * (len(look.shades) - 1)).astype(int)]
+    shades = np.array(list(look.shades))[np.rint(share * (len(look.shades) - 1)).astype(int)]
     _paint(canvas, inks, np.where(known, shades, " "), look)
     if field.failed is not None:
         failed = _sampled(field.failed, canvas, look).reshape(canvas.height, -1, canvas.width).any(axis=1)
-        canvas.glyphs[failed], canvas.front[failed], canvas.back[failed] = "×", MUTED, PLAIN
+        canvas.glyphs[failed] = "×"
+        canvas.front[failed] = MUTED
+        canvas.back[failed] = PLAIN
 
 
 def draw_colour_scale(canvas: Canvas, field: Field, look: Look) -> None:
@@ -128,6 +133,7 @@ def draw_colour_scale(canvas: Canvas, field: Field, look: Look) -> None:
     label = shorten(f"{field.label}:", start - len(low) - 2)
     canvas.write(max(start - len(low) - 2 - len(label), 0), 0, label)
     canvas.write(start - len(low) - 1, 0, low)
-    if (ramp := canvas.part(start, 0, width, 1)).width:
+    ramp = canvas.part(start, 0, width, 1)
+    if ramp.width:
         draw_field(ramp, Field(np.arange(float(width))[None, :]), look)
     canvas.write(start + width + 1, 0, high)

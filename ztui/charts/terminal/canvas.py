@@ -15,6 +15,8 @@ from ztui.results import Array
 
 @dataclass(frozen=True, eq=False)
 class Canvas:
+    """Each cell's glyph, and its foreground and background inks, all as [row, column] from the top left."""
+
     glyphs: Array
     front: Array
     back: Array
@@ -40,7 +42,7 @@ class Canvas:
     def write(self, column: int, row: int, text: str, ink: int = PLAIN) -> int:
         """Write what fits, and return the column after it."""
         # A wide glyph is followed by an empty cell, which keeps the columns in step.
-        cells = [*text] if text.isascii() and text.isprintable() else _cells(text)
+        cells = list(text) if text.isascii() and text.isprintable() else _cells(text)
         end = min(column + len(cells), self.width)
         if 0 <= row < self.height and 0 <= column < end:
             if end - column < len(cells) and not cells[end - column]:

@@ -36,7 +36,7 @@ def value_at(series: Series, x: float | None) -> float:
 
 
 def draw_legend(canvas: Canvas, chart: Chart, look: Look, cursor: float | None) -> Canvas:
-    """Draw it, and return the room that is left."""
+    """Draw the legend, and return the part of the canvas that is left for the chart."""
     entries = []
     for series in chart.series:
         if series.label:
@@ -48,15 +48,24 @@ def draw_legend(canvas: Canvas, chart: Chart, look: Look, cursor: float | None) 
     if not entries or canvas.height < 6:
         return canvas
     if canvas.width >= _WIDE and canvas.width > 3 * canvas.height:
-        width = max(cell_len(each.label) + bool(each.value) * (_VALUE_WIDTH + 1) for each in entries) + 4
-        for row, entry in enumerate(entries):
-            _draw_entry(canvas, canvas.width - width + 2, row + 1, entry)
-            canvas.write(canvas.width - len(entry.value), row + 1, entry.value, entry.ink)
-        return canvas.part(0, 0, canvas.width - width, canvas.height)
+        return _draw_beside(canvas, entries)
+    return _draw_above(canvas, entries)
+
+
+def _draw_beside(canvas: Canvas, entries: list[_Entry]) -> Canvas:
+    width = max(cell_len(entry.label) + (_VALUE_WIDTH + 1 if entry.value else 0) for entry in entries) + 4
+    for row, entry in enumerate(entries, 1):
+        _draw_entry(canvas, canvas.width - width + 2, row, entry)
+        canvas.write(canvas.width - len(entry.value), row, entry.value, entry.ink)
+    return canvas.part(0, 0, canvas.width - width, canvas.height)
+
+
+def _draw_above(canvas: Canvas, entries: list[_Entry]) -> Canvas:
     row = column = 0
     for index, entry in enumerate(entries):
-        # Room for the longest likely value, so that the chart does not jump as the values change.
-        width = 2 + cell_len(entry.label) + bool(entry.value) * max(len(entry.value) + 1, _VALUE_WIDTH - 2)
+        width = 2 + cell_len(entry.label)
+        if entry.value:  # room for the longest likely value, so that the chart does not jump as the values change
+            width += max(len(entry.value) + 1, _VALUE_WIDTH - 2)
         if column and column + width > canvas.width:
             if row + 1 >= canvas.height // 4:
                 canvas.write(canvas.width - 5, row, f" +{len(entries) - index}".rjust(5), MUTED)

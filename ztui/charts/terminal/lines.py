@@ -7,6 +7,7 @@ So lines arrive here in cell coordinates, and leave as few whole dots, all of th
 from __future__ import annotations
 
 import re
+from typing import NamedTuple
 
 import numpy as np
 import plotext
@@ -16,7 +17,21 @@ from ztui.charts.terminal.look import FAINT, Look
 from ztui.results import Array
 from ztui.results.downsampling import extremes
 
-Stroke = tuple[Array, Array, int, str]  # x and y in cells from the bottom left, an ink, and its ASCII glyph
+
+class Stroke(NamedTuple):
+    """A line to draw. NaN breaks it."""
+
+    x: Array  # in cells from the left
+    y: Array  # in cells from the bottom
+    ink: int
+    glyph: str  # for a terminal that has only ASCII
+
+
+class _Raster(NamedTuple):
+    cells: Array  # [row, column]: the bits of the dots that a stroke covers
+    ink: int
+    glyph: str
+
 
 # The bit of each dot of a cell, as [y from the bottom, x].
 _BITS = {
@@ -41,22 +56,27 @@ def draw_strokes(canvas: Canvas, strokes: list[Stroke], look: Look) -> None:
     for x, y, ink, glyph in strokes:
         points, joined = _dots((x + 0.5) * across - 0.5, (y + 0.5) * down - 0.5, width, height)
         if len(points):
-            rasters.append((_cells(points, joined, canvas, look), ink, glyph))
+            rasters.append(_Raster(_cells(points, joined, canvas, look), ink, glyph))
             symbol = {"braille": "braille", "blocks": "hd", "ascii": glyph}[look.glyphs]
             # The ink travels through plotext as a colour number, and is read back from its output.
             signal = figure.signal(*points.T.tolist(), marker=plotext.marker(symbol, plotext.pixel(16 + ink))).lines()
             for index in np.flatnonzero(~joined).tolist():
                 signal.line(index, False)
             figure.draw(signal)
-    for row, line in enumerate(figure.build().string().split("\n")[: canvas.height]):
+    _copy_to_canvas(figure.build().string(), canvas)
+    if len({raster.ink for raster in rasters}) > 1:
+        _share_cells(canvas, rasters, look)
+
+
+def _copy_to_canvas(output: str, canvas: Canvas) -> None:
+    """Read the glyphs and their inks back from plotext's coloured text."""
+    for row, line in enumerate(output.split("\n")[: canvas.height]):
         column = 0
         for code, inked, blank in _INKED.findall(line):
             if code:
-                canvas.glyphs[row, column : column + len(inked)] = [*inked]
+                canvas.glyphs[row, column : column + len(inked)] = list(inked)
                 canvas.front[row, column : column + len(inked)] = int(code) - 16
             column += len(inked) + len(blank)
-    if len({ink for _, ink, _ in rasters}) > 1:
-        _share_cells(canvas, rasters, look)
 
 
 def _cells(points: Array, joined: Array, canvas: Canvas, look: Look) -> Array:
@@ -66,25 +86,29 @@ def _cells(points: Array, joined: Array, canvas: Canvas, look: Look) -> Array:
     segment = np.repeat(np.arange(len(points)), counts)
     shares = (np.arange(len(segment)) - (counts.cumsum() - counts)[segment]) / np.maximum(counts - 1, 1)[segment]
     x, y = np.rint(starts[segment] + shares[:, None] * (points - starts)[segment]).astype(int).T
-    (across, down), cells = look.dots, np.zeros(canvas.glyphs.shape, int)
+    across, down = look.dots
+    cells = np.zeros(canvas.glyphs.shape, int)
     np.bitwise_or.at(cells, (canvas.height - 1 - y // down, x // across), _BITS[look.glyphs][y % down, x % across])
     return cells
 
 
-def _share_cells(canvas: Canvas, rasters: list[tuple[Array, int, str]], look: Look) -> None:
+def _share_cells(canvas: Canvas, rasters: list[_Raster], look: Look) -> None:
     """A cell has one colour, so where lines meet it shows the dots of one alone. Lines that run together take turns."""
-    cells = np.array([each for each, _, _ in rasters])
-    inks = np.array([ink for _, ink, _ in rasters])
+    cells = np.array([raster.cells for raster in rasters])
+    inks = np.array([raster.ink for raster in rasters])
     is_strong = (inks < FAINT)[:, None, None] & (cells > 0)
     is_rival = np.where(is_strong.any(axis=0), is_strong, cells > 0)  # a faint line gives way
     rows, columns = np.nonzero(((cells > 0) & (inks[:, None, None] != canvas.front)).any(axis=0))
     rivals = is_rival[:, rows, columns]
     winners = (rivals.cumsum(axis=0) > columns // 2 % rivals.sum(axis=0)).argmax(axis=0)
     for row, column, winner in zip(rows.tolist(), columns.tolist(), winners.tolist()):
-        bits, glyph = cells[winner, row, column], rasters[winner][2]
-        canvas.glyphs[row, column] = {"braille": chr(0x2800 + bits), "blocks": _QUADRANTS[bits % 16]}.get(
-            look.glyphs, glyph
-        )
+        bits = cells[winner, row, column]
+        if look.glyphs == "braille":
+            canvas.glyphs[row, column] = chr(0x2800 + bits)
+        elif look.glyphs == "blocks":
+            canvas.glyphs[row, column] = _QUADRANTS[bits]
+        else:
+            canvas.glyphs[row, column] = rasters[winner].glyph
     canvas.front[rows, columns] = inks[winners]
 
 
@@ -93,23 +117,25 @@ def _dots(x: Array, y: Array, width: int, height: int) -> tuple[Array, Array]:
     if len(x) > 2 * width and (np.diff(x) >= 0).all():
         inside = np.s_[max(np.searchsorted(x, -1) - 1, 0) : np.searchsorted(x, width) + 1]
         x, y = x[inside], y[inside]
-        kept = np.union1d(extremes(x.clip(-1, width), y, 2 * width), np.flatnonzero(np.diff(np.isnan(y))) + 1)
-        x, y = x[kept], y[kept]
+        chosen = np.union1d(extremes(x.clip(-1, width), y, 2 * width), np.flatnonzero(np.diff(np.isnan(y))) + 1)
+        x, y = x[chosen], y[chosen]
     points = np.column_stack([x, y])
     starts, ends = (points[:-1], points[1:]) if len(points) > 1 else (points, points)
-    starts, ends = (np.rint(each).astype(np.int64) for each in _clipped(starts, ends, np.array([width, height]) - 1))
+    starts, ends = (
+        np.rint(clipped).astype(np.int64) for clipped in _clipped(starts, ends, np.array([width, height]) - 1)
+    )
     moves = (starts != ends).any(axis=1)
     moves[:1] = True
     # A path that winds over the same dots again adds nothing.
     keys = (starts @ [height, 1]) * width * height + ends @ [height, 1]
-    kept = np.intersect1d(np.unique(keys, return_index=True)[1], np.flatnonzero(moves))
-    starts, ends = starts[kept], ends[kept]
-    follows = np.zeros(len(kept), bool)
+    chosen = np.intersect1d(np.unique(keys, return_index=True)[1], np.flatnonzero(moves))
+    starts, ends = starts[chosen], ends[chosen]
+    follows = np.zeros(len(chosen), bool)
     follows[1:] = (starts[1:] == ends[:-1]).all(axis=1)
-    is_corner = np.ones(len(kept), bool)
+    is_corner = np.ones(len(chosen), bool)
     is_corner[:-1] = ~follows[1:] | (ends[1:] - starts[1:] != ends[:-1] - starts[:-1]).any(axis=1)
     wanted = np.column_stack([~follows, is_corner]).ravel()
-    return np.stack([starts, ends], axis=1).reshape(-1, 2)[wanted], np.tile([False, True], len(kept))[wanted]
+    return np.stack([starts, ends], axis=1).reshape(-1, 2)[wanted], np.tile([False, True], len(chosen))[wanted]
 
 
 def _clipped(starts: Array, ends: Array, corner: Array) -> tuple[Array, Array]:

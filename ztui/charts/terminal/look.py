@@ -14,15 +14,18 @@ from ztui.charts.spec import NEUTRAL
 from ztui.charts.terminal.ascii import locale_is_utf8
 from ztui.io.preferences import preferences
 
-# Okabe and Ito's palette for colour-blind readers, with darker kin for light backgrounds.
+# Okabe and Ito's palette for colour-blind readers, with darker versions for light backgrounds.
 ON_DARK = ("#56b4e9", "#f0642d", "#1fc196", "#f0e442", "#cc79a7", "#e69f00", "#7f8cff", "#b8b8b8")
 ON_LIGHT = ("#0072b2", "#d55e00", "#008561", "#857a00", "#b0508a", "#b87800", "#4a4fd0", "#666666")
-_SIXTEEN = (14, 9, 10, 11, 13, 3, 12, 7), (4, 1, 2, 3, 5, 9, 12, 8)
+# The nearest of the sixteen ANSI colours.
+_ANSI_ON_DARK = (14, 9, 10, 11, 13, 3, 12, 7)
+_ANSI_ON_LIGHT = (4, 1, 2, 3, 5, 9, 12, 8)
 # Points along viridis, which rises evenly in lightness.
 _RAMP = ((68, 1, 84), (59, 82, 139), (33, 145, 140), (94, 201, 98), (253, 231, 37))
 
 # An ink is an index: plain, muted, the series' colours in three strengths, and then the ramp.
-COLOURS, RAMP_STEPS = len(ON_DARK), 24
+COLOURS = len(ON_DARK)
+RAMP_STEPS = 24
 PLAIN, MUTED, STRONG = 0, 1, 2
 FAINT, TINT, RAMP = (STRONG + COLOURS * strength for strength in (1, 2, 3))
 
@@ -41,9 +44,10 @@ class Look:
 
     @classmethod
     def of(cls, colour_system: str | None, glyphs: str | None = None, theme: str | None = None) -> Look:
-        """For that colour system of Rich's: as the flags say, or else the locale, or else the preferences."""
+        """Return the look for one of Rich's colour systems. Flags come first, then the locale, then the preferences."""
         preferred = preferences()
-        glyphs = glyphs or (preferred.get("glyphs", _usual_glyphs()) if locale_is_utf8() else "ascii")
+        if not glyphs:
+            glyphs = preferred.get("glyphs", _usual_glyphs()) if locale_is_utf8() else "ascii"
         colours = 256 if colour_system in ("256", "truecolor") else 16
         if os.environ.get("NO_COLOR") or not colour_system:
             colours = 0
@@ -56,7 +60,7 @@ class Look:
 
     @property
     def paints(self) -> bool:
-        """Whether areas can be told apart by colour. If not, they are told by `shades`."""
+        """Whether there are enough colours to fill areas with. If not, `shades` fills them."""
         return self.colours >= 256 and self.glyphs != "ascii"
 
     @property
@@ -83,7 +87,8 @@ class Look:
             return Color.from_rgb(*(np.interp(position, np.linspace(0, 1, 5), part) for part in zip(*_RAMP)))
         strength, colour = divmod(index - STRONG, COLOURS)
         if self.colours == 16:
-            return Color.from_ansi(8 if strength else _SIXTEEN[not self.dark][colour])
+            palette = _ANSI_ON_DARK if self.dark else _ANSI_ON_LIGHT
+            return Color.from_ansi(8 if strength else palette[colour])
         full = np.array(Color.parse((ON_DARK if self.dark else ON_LIGHT)[colour]).get_truecolor())
         paper = 18 if self.dark else 240
         return Color.from_rgb(*(paper + (full - paper) * (1.0, 0.5, 0.2)[strength]))

@@ -25,10 +25,13 @@ def draw_matrix(
     width = int(np.clip((canvas.width - margin) // len(columns), _NARROWEST, _WITH_NUMBER + 3))
     down = _window(len(rows), canvas.height - 2, cursor[0])
     across = _window(len(columns), (canvas.width - margin) // width, cursor[1])
-    low, high = field_range(field := Field(values, "scale"))
+    field = Field(values, "scale")
+    low, high = field_range(field)
+    has_number = width >= _WITH_NUMBER
     free = 0
     for place, column in enumerate(across):
-        if (left := margin + place * width + 1) > free:
+        left = margin + place * width + 1
+        if left > free:
             free = canvas.write(
                 left, 0, shorten(columns[column], max(width - 1, 7)), PLAIN if column == cursor[1] else MUTED
             )
@@ -38,12 +41,11 @@ def draw_matrix(
             left = margin + place * width
             share = (values[row, column] / 2 - low / 2) / ((high / 2 - low / 2) or 1)
             shade = "█" if look.paints else look.shades[round(share * (len(look.shades) - 1))]
-            has_number, is_chosen = width >= _WITH_NUMBER, (row, column) == cursor
             start, size = (left + 1, 2) if has_number else (left, width)
             canvas.write(start, line, shade * size, RAMP + round(share * (RAMP_STEPS - 1)))
             if has_number:
                 canvas.write(left + 4, line, shorten(rounded(values[row, column], 3), width - 5))
-            if is_chosen:
+            if (row, column) == cursor:
                 canvas.write(left, line, "[")
                 canvas.write(left + width - 1, line, "]")
     draw_colour_scale(canvas.part(0, len(down) + 1, min(canvas.width, 50), 1), field, look)
