@@ -7,7 +7,7 @@ import sys
 import tempfile
 
 from benchmarks.measure import best_time, on_cores, report
-from ztui.compiler.lowering import system_of
+from ztui.engines.launch import system_of
 from ztui.engines.ode.blocks import Method
 from ztui.engines.ode.compiling import Route, method_code
 

@@ -7,8 +7,8 @@ from helpers import scenario_of
 
 from ztui.compiler import jit
 from ztui.compiler.llvm_backend import native
-from ztui.compiler.lowering import system_of
 from ztui.compiler.numpy_backend import Program
+from ztui.engines.launch import system_of
 from ztui.engines.ode.blocks import Method
 from ztui.engines.ode.compiling import Route, method_code
 from ztui.model.parser import parse

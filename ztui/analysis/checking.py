@@ -13,8 +13,7 @@ import numpy as np
 
 from ztui.analysis.mistakes import values_at
 from ztui.engines.batch import Batch, row_times
-from ztui.engines.diagnosis import failure_of
-from ztui.engines.launch import engine_of, launch
+from ztui.engines.launch import engine_of, failure_of, launch
 from ztui.execution.progress import waiting_on
 from ztui.model.text import rounded
 from ztui.results import Array, Check, Waiting
@@ -155,7 +154,7 @@ def doubt(second: Scenario, varied: Mapping[str, Array], subject: str) -> Genera
     )
 
 
-def told_difference(verdict: Verdict) -> str:
+def describe_difference(verdict: Verdict) -> str:
     """Return how the first route was wrong, as the end of a sentence: "was off by 3%", or "failed"."""
     worst = verdict.differences[verdict.is_corrected].max()
     return f"was off by {rounded(100 * worst, 2)}%" if np.isfinite(worst) else "failed"

@@ -199,7 +199,7 @@ def _ends_of_flow(field: VectorField, starts: Array, p: Array, is_signed: Array)
         is_population=~is_signed,
         may_accumulate=field.is_accumulator,
         tolerance=1e-11,
-        keeps_foci=True,
+        includes_unstable_foci=True,
     )
     return steady_states(dynamics, starts)
 

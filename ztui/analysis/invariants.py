@@ -11,7 +11,7 @@ import numpy as np
 from ztui.compiler.lowering import System
 from ztui.engines.batch import FAILED, Batch
 from ztui.model.expressions import Call, Expression, Number, call
-from ztui.model.model import Model, as_written
+from ztui.model.model import Model, base_names
 from ztui.model.text import listed, rounded
 
 _DRIFT = 1e-6  # of a total, as a share of the sizes of its terms
@@ -96,7 +96,7 @@ def broken_total(batch: Batch) -> Violation | None:
         broken = suspects[drifts[suspects] > _DRIFT * sizes]
         if broken.size:
             run = int(broken[0])
-            names = listed(as_written(batch.system.model.state_names[state] for state in states)[:8])
+            names = listed(base_names(batch.system.model.state_names[state] for state in states)[:8])
             change = f"from {rounded(first[:, run].sum(), 8)} to {rounded(last[:, run].sum(), 8)}"
             return Violation(run, f"The total of {names} should not change, but goes {change}")
     return None

@@ -22,9 +22,8 @@ from ztui.analysis.vector_field import check_has_rates, given_state, vector_fiel
 from ztui.compiler.autodiff import rounding_scale
 from ztui.compiler.lowering import program_of
 from ztui.compiler.numpy_backend import Program
-from ztui.engines.batch import FAILED, Batch, row_times, starting_values
-from ztui.engines.diagnosis import failure_of
-from ztui.engines.launch import engine_of, launch, prepare
+from ztui.engines.batch import FAILED, Batch, row_times
+from ztui.engines.launch import bytes_per_run_of, engine_of, failure_of, launch, prepare, starting_values
 from ztui.execution.limits import runs_per_chunk
 from ztui.inference.observations import Observations
 from ztui.model.checks import inflows_used
@@ -70,7 +69,7 @@ class Measured:
     """A measure's values at some cells."""
 
     values: Array  # one for each cell, or a row of eigenvalues. NaN where the cell failed.
-    is_rippled: Array  # for each cell, whether a switch chattered, so that it is only roughly right
+    has_chattered: Array  # for each cell, whether a switch chattered, so that it is only roughly right
     findings: Findings = Findings()
 
 
@@ -146,7 +145,7 @@ class MeasureEvaluator:
             rows += states  # the Jacobian
         size = 8 * (states + len(scenario.inflows)) * rows
         if self.needs_runs:
-            size += engine_of(scenario).bytes_per_run(scenario)
+            size += bytes_per_run_of(scenario, engine_of(scenario))
         largest = max(runs_per_chunk(size) // self.repeats, 1)
         smallest = 1 if scenario.is_random else min(256, largest)
         return smallest, largest
@@ -165,9 +164,9 @@ class MeasureEvaluator:
         streams.
         """
         count = len(cells)
-        is_rippled = np.zeros(count, bool)
+        has_chattered = np.zeros(count, bool)
         if self.is_eigenvalues:
-            return Measured(self._eigenvalues(varied, count), is_rippled)
+            return Measured(self._eigenvalues(varied, count), has_chattered)
         totals = np.zeros(count)
         findings = Findings()
         for first in range(0, self.repeats, _MOST_REPEATS_AT_ONCE):
@@ -176,9 +175,9 @@ class MeasureEvaluator:
             varied_by_run = {name: values.repeat(len(repeats)) for name, values in varied.items()}
             part = yield from self._of_runs(varied_by_run, run_numbers)
             totals += part.values.reshape(count, -1).sum(axis=1)
-            is_rippled |= part.is_rippled[:: len(repeats)]
+            has_chattered |= part.has_chattered[:: len(repeats)]
             findings |= part.findings
-        return Measured(np.where(np.isfinite(totals), totals / self.repeats, np.nan), is_rippled, findings)
+        return Measured(np.where(np.isfinite(totals), totals / self.repeats, np.nan), has_chattered, findings)
 
     def _eigenvalues(self, varied: Mapping[str, Array], count: int) -> Array:
         """Return the eigenvalues [cell, rank] at the state that `at` gives, or else at the one without infection."""
@@ -202,7 +201,7 @@ class MeasureEvaluator:
             extras[R0.name] = reproduction.numbers
         if self.needs_runs:
             measured = yield from self._by_running(varied, numbers, extras)
-            return Measured(measured.values, measured.is_rippled, findings | measured.findings)
+            return Measured(measured.values, measured.has_chattered, findings | measured.findings)
         program = self._program(scenario.model, extras)
         y, p = starting_values(scenario, varied, len(numbers))
         (values,) = program(0.0, y, np.vstack([p, *extras.values()]))
@@ -234,7 +233,7 @@ class MeasureEvaluator:
         findings = Findings(failure_of(scenario, batch), warnings)
 
         (values,) = batch.evaluate_now(self._program(batch.system.model, extras), *extras.values())
-        return Measured(np.where(batch.status == FAILED, np.nan, values), batch.is_rippled > 0, findings)
+        return Measured(np.where(batch.status == FAILED, np.nan, values), batch.has_chattered > 0, findings)
 
     def _extras_of(self, batch: Batch, peak_values: Mapping[Call, Array]) -> dict[str, Array]:
         """Return the peaks, the error and Rt of finished runs, under the names that `_program` gives them."""

@@ -11,11 +11,12 @@ from ztui.analysis.invariants import Violation, broken_total
 from ztui.analysis.pulses import brief_pulse
 from ztui.analysis.vanishing import regrowth
 from ztui.compiler.autodiff import with_zeros
-from ztui.compiler.lowering import program_of, system_of
-from ztui.engines.batch import LONGEST_TIMED_STEP, Batch, starting_values
+from ztui.compiler.lowering import program_of
+from ztui.engines.batch import LONGEST_TIMED_STEP, Batch
+from ztui.engines.launch import starting_values, system_of
 from ztui.model.checks import inflows_used
 from ztui.model.expressions import ZERO, Call, Expression, Name, call, names_in, reach, written
-from ztui.model.model import Event, Model, as_written
+from ztui.model.model import Event, Model, base_names
 from ztui.model.text import listed, rounded, shorten
 from ztui.results import Array
 from ztui.scenario.scenario import Scenario
@@ -51,7 +52,7 @@ def _inputs_outside_run(scenario: Scenario) -> list[str]:
     outside = [series.name for series in varying if series.times[0] > end or series.times[-1] < 0]
     return [
         f"No point of the input {name} falls within the run, so it is constant. Check its times."
-        for name in as_written(outside)
+        for name in base_names(outside)
     ]
 
 

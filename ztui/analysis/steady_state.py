@@ -32,7 +32,7 @@ class Dynamics:
     is_population: Array  # [state]: it cannot be negative
     may_accumulate: Array  # [state]: it need not come to rest, if no rate depends on it
     tolerance: float = 1e-13  # of a rate, as a share of its terms with every state at its largest
-    keeps_foci: bool = False  # an equilibrium that the flow circles away from is wanted too
+    includes_unstable_foci: bool = False  # an equilibrium that the flow circles away from is wanted too
 
 
 @dataclass(eq=False)
@@ -85,7 +85,7 @@ def steady_states(dynamics: Dynamics, starts: Array) -> Array:
                 ends = np.where(is_negligible, 0, search.y)[:, is_done]
                 is_growing = balance.accumulates & (balance.imbalance > 1e3 * dynamics.tolerance)
                 settled[:, done] = np.where(is_growing[:, is_done], starts[:, done], ends)
-                if iteration > 0 and not dynamics.keeps_foci:
+                if iteration > 0 and not dynamics.includes_unstable_foci:
                     settled[:, done[_spirals_out(dynamics.pattern, balance.slopes[:, is_done])]] = np.nan
 
             goes_on = ~is_done & ~np.isnan(balance.distance) & (np.abs(search.y).max(axis=0) < search.bound)

@@ -13,11 +13,9 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from ztui.analysis.mistakes import values_at
-from ztui.compiler.lowering import system_of
 from ztui.engines.batch import row_times
-from ztui.engines.checks import check_scenario
-from ztui.engines.launch import launch
-from ztui.engines.ode.euler import MAX_REMEMBERED, Euler
+from ztui.engines.launch import check_engine_limits, check_scenario, launch, system_of
+from ztui.engines.ode.euler import MAX_PAST_VALUES, Euler
 from ztui.engines.stochastic.binomial_mean import BinomialMean
 from ztui.execution.progress import waiting_on
 from ztui.model.text import rounded
@@ -68,7 +66,7 @@ def choose_step(scenario: Scenario, varied: Mapping[str, Array]) -> Generator[Wa
     if not scenario.engine.uses("dt"):
         return StepChoice(scenario)
     check_scenario(scenario)
-    Euler.check(scenario)
+    check_engine_limits(scenario, Euler)
     trial = _Trial(scenario, varied)
     usual = scenario.run.step_length
     stepped = scenario.with_settings(dt=usual)
@@ -126,7 +124,7 @@ class _Trial:
         system = system_of(self._scenario)
         work = system.rates.size + 10 * len(system.model.states)
         self.quick_step = scenario.run.t_end * work / _QUICK_WORK
-        most_steps = min(_MOST_WORK / work, MAX_REMEMBERED / _FINER / (self._count * len(system.delays) + 1e-9))
+        most_steps = min(_MOST_WORK / work, MAX_PAST_VALUES / _FINER / (self._count * len(system.delays) + 1e-9))
         self.least_step = scenario.run.t_end / max(most_steps, 1e4)
 
     def _rows(self, dt: float) -> Generator[Waiting, None, Array]:

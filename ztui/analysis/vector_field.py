@@ -12,7 +12,7 @@ from ztui.compiler.autodiff import Jacobian
 from ztui.compiler.free_branches import with_free_branches
 from ztui.compiler.lowering import program_of
 from ztui.compiler.numpy_backend import Program
-from ztui.engines.batch import starting_values
+from ztui.engines.launch import starting_values
 from ztui.model.errors import InputError
 from ztui.model.expressions import Call, calls_of, needed, walk, written
 from ztui.model.functions import COMPARISONS

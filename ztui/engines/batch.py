@@ -146,7 +146,7 @@ class Batch:
         self.parameter_rows_filled = np.zeros(count, np.int64)
         self.tracked: tuple[Expression, ...] = ()  # the expressions whose peaks are wanted
         self.vanished_at = np.full(count, np.inf)  # when a state first fell below the FLOOR
-        self.is_rippled = np.zeros(count)  # 1 where a switch has chattered, so that the run is only roughly right
+        self.has_chattered = np.zeros(count)  # 1 where a switch has chattered, so that the run is only roughly right
         self.failure = ""  # the reason for the first failure
         self.failure_time = 0.0
         self.warnings: list[str] = []

@@ -35,7 +35,7 @@ from ztui.engines.event_tables import (
 class EventCode(RunCode):
     """Generates the event kernel. An event is *triggered* when it becomes due, is then *pending*, and later *fires*."""
 
-    def written(self) -> Code:
+    def generate(self) -> Code:
         """Return the whole kernel, which does what is due now for each running run."""
         code = self.code
         for run in code.counting(0, code.word("run_count")):
@@ -103,7 +103,7 @@ class EventCode(RunCode):
         self.tally[Tally.HELD_UNTIL] = code.fma(HOLD, self.end, self.t)
         with code.when(code.array("is_corner")[index].equals(0)):  # at a corner, the two sides are as good as equal
             self.notify(Notice.CHATTER)
-            code.array("is_rippled")[self.run] = 1
+            code.array("has_chattered")[self.run] = 1
 
     # Events
 

@@ -83,7 +83,7 @@ class EventSchedule:
             "reports_firings": batch.is_displayed or self._after_event is not None,
             "parameter_rows": batch.parameter_rows,
             "parameter_rows_filled": batch.parameter_rows_filled,
-            "is_rippled": batch.is_rippled,
+            "has_chattered": batch.has_chattered,
             "timing": self.timing,
             "firings": self.firings,
             "was_true": self.was_true,
@@ -198,7 +198,7 @@ def _free_places(fields: int, places: int, runs: int) -> Array:
 
 @cache
 def _kernel() -> Kernel:
-    return Kernel(EventCode().written())
+    return Kernel(EventCode().generate(), "the event kernel")
 
 
 @lru_cache(maxsize=16)

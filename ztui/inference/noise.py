@@ -174,7 +174,7 @@ class NegativeBinomial(Poisson):
 
 
 class Binomial(Noise):
-    """The prediction is the chance that a trial is positive."""
+    """The prediction is the probability that a trial is positive."""
 
     is_count = True
     has_scale = False

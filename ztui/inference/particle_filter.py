@@ -16,8 +16,7 @@ from ztui.compiler.lowering import program_of
 from ztui.compiler.numpy_backend import Program
 from ztui.engines.base import Engine
 from ztui.engines.batch import FAILED, with_incidences_given
-from ztui.engines.diagnosis import failure_of
-from ztui.engines.launch import engine_of, launch
+from ztui.engines.launch import engine_of, failure_of, launch
 from ztui.engines.rng import streams
 from ztui.inference.noise import NOISES, Scale
 from ztui.inference.observations import Observations

@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 
 from ztui.engines.batch import Batch
-from ztui.engines.launch import engine_of, launch
+from ztui.engines.launch import bytes_per_run_of, engine_of, launch
 from ztui.execution.limits import runs_per_chunk
 from ztui.execution.pool import map_chunks
 from ztui.execution.progress import waiting_on
@@ -96,7 +96,7 @@ class Posterior(CurveTarget):
         """Run the model at every point, with rows at the `times`, and join what `read` returns for each chunk."""
         scenario = self.scenario.with_settings(tolerance=tolerance)
         task = partial(self._solve_chunk, scenario, points, read, times)
-        bytes_per_run = 8 * len(times) * len(scenario.model.states) + engine_of(scenario).bytes_per_run(scenario)
+        bytes_per_run = 8 * len(times) * len(scenario.model.states) + bytes_per_run_of(scenario, engine_of(scenario))
         largest_chunk = runs_per_chunk(bytes_per_run)
         if len(points) <= min(_MAX_UNTHREADED, largest_chunk):
             return (yield from waiting_on(task(0, len(points))))

@@ -156,18 +156,18 @@ class Model:
     @cached_property
     def compartments(self) -> tuple[str, ...]:
         """The states as they were written: I, and not its members."""
-        return as_written(self.state_names)
+        return base_names(self.state_names)
 
     @cached_property
     def curve_names(self) -> tuple[str, ...]:
         """The states and the derived values, without the totals of parameters."""
-        totals = set(as_written(self.parameter_names))
+        totals = set(base_names(self.parameter_names))
         return (*self.state_names, *(name for name in self.derived_names if name not in totals))
 
     @cached_property
     def adjustable_parameters(self) -> tuple[str, ...]:
         """The parameters that a user can turn, with one scale in place of the members of each grouped one."""
-        return self._scaled(as_written(name for name in self.parameter_names if name not in self.scales))
+        return self._scaled(base_names(name for name in self.parameter_names if name not in self.scales))
 
     @cached_property
     def adjustable_states(self) -> tuple[str, ...]:
@@ -184,11 +184,11 @@ class Model:
     @cached_property
     def scope(self) -> Scope:
         return Scope(
-            names=dict.fromkeys(as_written(name for name in self.names if name not in self.scales)),
+            names=dict.fromkeys(base_names(name for name in self.names if name not in self.scales)),
             states=self.compartments,
             groups={group.name: group for group in self.grouping.groups},
             grouped=self.grouped,
-            flows=as_written(flow.name for flow in self.flows if flow.name),
+            flows=base_names(flow.name for flow in self.flows if flow.name),
             calendar=self.calendar,
         )
 
@@ -227,7 +227,7 @@ class Model:
     def cases(self) -> tuple[str, ...]:
         """The compartments most worth watching: the infected, or those named like them, or else the last."""
         named = tuple(name for name in self.compartments if name[0] in "IZiz")
-        return as_written(self.infected)[::-1] or named or self.compartments[-1:]
+        return base_names(self.infected)[::-1] or named or self.compartments[-1:]
 
     @cached_property
     def definitions(self) -> Definitions:
@@ -350,7 +350,7 @@ def expressions_of(events: Iterable[Event]) -> list[Expression]:
     return [expression for event in events for expression in event.expressions]
 
 
-def as_written(names: Iterable[str]) -> tuple[str, ...]:
+def base_names(names: Iterable[str]) -> tuple[str, ...]:
     """The names without their indices, each once."""
     return tuple(dict.fromkeys(map(base_name, names)))
 

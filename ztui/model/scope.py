@@ -157,7 +157,7 @@ class Scope:
         name = tidied(name)
         if base_name(name) not in self.grouped or not is_indexed(name):
             return [name]
-        self.members(name, next(each_of(self.loops(name))))  # raises if an index is wrong
+        self.members(name, next(bindings_of(self.loops(name))))  # raises if an index is wrong
         groups = self.grouped[base_name(name)].groups
         choices = [group.members if text == group.name else (text,) for text, group in zip(indices_of(name), groups)]
         return [member_name(base_name(name), combination) for combination in product(*choices)]
@@ -186,7 +186,7 @@ class Scope:
                 if _name(index) in bindings:
                     raise InputError(f"'{_name(index)}' is already an index here. Give the sum its own, such as b.")
                 loops = {self._free(_name(index)): self.group(_name(group))}
-                return added([visit(term, {**bindings, **inner}) for inner in each_of(loops)])
+                return added([visit(term, {**bindings, **inner}) for inner in bindings_of(loops)])
             if node.function == "incidence":
                 return call("incidence", TIME, self._inflow(node, bindings))
             return Call(node.function, tuple([visit(argument, bindings) for argument in node.arguments]))
@@ -213,7 +213,7 @@ class Scope:
     def flows_of(self, flow: Flow) -> Iterator[Flow]:
         """Expand a flow into one for each member of its indices."""
         loops = self.loops(*dict(flow.reactants + flow.products))
-        for bindings in each_of(loops):
+        for bindings in bindings_of(loops):
             reactants = self._side(flow.reactants, bindings)
             products = self._side(flow.products, bindings)
             if reactants is None or products is None:  # it runs past the end of a group
@@ -242,7 +242,7 @@ class Scope:
         check_terms(self.terms(formula, loops))
         return tuple(
             (member, self.expand(formula, bindings))
-            for bindings in each_of(loops)
+            for bindings in bindings_of(loops)
             for member in self.members(target, bindings)
         )
 
@@ -282,7 +282,7 @@ def repeats(loops: Loops) -> int:
     return math.prod(len(group.members) for group in loops.values())
 
 
-def each_of(loops: Loops) -> Iterator[Bindings]:
+def bindings_of(loops: Loops) -> Iterator[Bindings]:
     """Every combination of the indices' members. The last index runs fastest."""
     for places in product(*(range(len(group.members)) for group in loops.values())):
         yield {index: (group, place) for (index, group), place in zip(loops.items(), places)}

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ztui.model.expressions import Call, Expression, Name, names_in, reach
 from ztui.model.functions import COMPARISONS
 from ztui.model.groups import base_name, is_indexed
-from ztui.model.model import Model, as_written
+from ztui.model.model import Model, base_names
 from ztui.model.scope import Loops
 
 
@@ -36,7 +36,7 @@ def doubtful_totals(model: Model, formulas: Iterable[Repeated]) -> Iterator[str]
     """
     if not model.grouped:
         return
-    in_starting_values = set(as_written(names_in(*(state.value for state in model.states))))
+    in_starting_values = set(base_names(names_in(*(state.value for state in model.states))))
     states = set(model.state_names)
     derived = dict(model.derived)
 

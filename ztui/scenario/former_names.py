@@ -9,7 +9,7 @@ from ztui.scenario.paths import input_files, with_paths
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.wording import row_spacing
 
-_FORMER: dict[str, Callable[[Scenario], object]] = {
+FORMER_ATTRIBUTES: dict[str, Callable[[Scenario], object]] = {
     "inputs": input_files,
     "with_paths": lambda scenario: partial(with_paths, scenario),
     "time_label": lambda scenario: scenario.clock.label,
@@ -20,6 +20,6 @@ _FORMER: dict[str, Callable[[Scenario], object]] = {
 
 
 def former_attribute(scenario: Scenario, name: str) -> object:
-    if name not in _FORMER:
+    if name not in FORMER_ATTRIBUTES:
         raise AttributeError(f"'Scenario' object has no attribute '{name}'")
-    return _FORMER[name](scenario)
+    return FORMER_ATTRIBUTES[name](scenario)

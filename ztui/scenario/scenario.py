@@ -15,7 +15,7 @@ from ztui.model.clock import Clock
 from ztui.model.errors import InputError, unknown
 from ztui.model.expressions import Expression, Inflow, Name, Number, call, inflows_in
 from ztui.model.groups import Grouped, base_name, scale_name
-from ztui.model.model import Event, Model, Quantity, as_written
+from ztui.model.model import Event, Model, Quantity, base_names
 from ztui.model.parser import parse_number
 from ztui.model.words import quantity_in_words
 from ztui.scenario.engines import ENGINES, EngineSpec
@@ -368,6 +368,9 @@ class Scenario:
         def __getattr__(self, name: str) -> Any:
             return import_module("ztui.scenario.former_names").former_attribute(self, name)
 
+        def __dir__(self) -> list[str]:
+            return [*super().__dir__(), *import_module("ztui.scenario.former_names").FORMER_ATTRIBUTES]
+
 
 def _rescale_members(values: dict[str, float], grouped: Grouped, old_scale: float, new_scale: float) -> None:
     """Make the members that were set in `values` follow a change of their scale."""
@@ -394,7 +397,7 @@ def _with_quantities(model: Model, values: Mapping[str, Expression]) -> Model:
     def redefined(quantity: Quantity) -> Quantity:
         return replace(quantity, value=values[quantity.name]) if quantity.name in values else quantity
 
-    changed = set(as_written(values))
+    changed = set(base_names(values))
     all_grouped = tuple(
         replace(grouped, formula=None) if grouped.name in changed else grouped for grouped in model.grouping.grouped
     )

@@ -16,7 +16,7 @@ from ztui.analysis.reproduction.matrices import next_generation_of
 from ztui.analysis.reproduction.number import basic_numbers, periodic_of, prepare_basic_numbers, settled_states
 from ztui.analysis.reproduction.thresholds import periodic_thresholds
 from ztui.analysis.vector_field import MAX_STATES, VectorField, given_state, vector_field_of
-from ztui.engines.batch import starting_values
+from ztui.engines.launch import starting_values
 from ztui.model.errors import InputError
 from ztui.model.expressions import reach
 from ztui.results import Analysis, Array, Check, Equilibrium, Note, NoteKind, Result, Waiting, warnings_from
@@ -211,8 +211,8 @@ def _transmission_range(scenario: Scenario) -> ParameterRange | None:
         return None
     matrices = next_generation_of(model)
     entries = matrices.program_at_zero
-    in_infections = reach(entries.definitions, *entries.outputs[: matrices.f_count])
-    in_transitions = reach(entries.definitions, *entries.outputs[matrices.f_count :])
+    in_infections = reach(entries.definitions, *entries.outputs[: matrices.infection_entry_count])
+    in_transitions = reach(entries.definitions, *entries.outputs[matrices.infection_entry_count :])
     for name in model.parameter_names:
         if name in in_infections and name not in in_transitions and start[name] > 0:
             low = max(start[name] / _TRANSMISSION_RANGE, model.quantities[name].low)

@@ -57,7 +57,7 @@ def check_cells(
                 NoteKind.CHECK,
                 "The first method {difference} at worst, so every {noun} was solved again by a safer one. "
                 "It mended {wrong} of {cells}.",
-                difference=checking.told_difference(verdict),
+                difference=checking.describe_difference(verdict),
                 noun=noun,
                 wrong=verdict.is_corrected.sum(),
                 cells=Worded(len(cells), counted(len(cells), noun)),
@@ -97,7 +97,7 @@ def _measure_cells(
 def _check(
     measure: MeasureEvaluator, second: Scenario, values: Array, varied: Varied, cells: Array
 ) -> Generator[Waiting, None, checking.Verdict]:
-    is_rippled = np.zeros(len(cells), bool)
+    has_chattered = np.zeros(len(cells), bool)
 
     def solve(scenario: Scenario, items: Array) -> Generator[Waiting, None, Array]:
         task = partial(_measure_cells, measure.with_scenario(scenario), varied, cells[items])
@@ -110,14 +110,14 @@ def _check(
                 if part:
                     parts.append(part)
                 yield Waiting(progress=progress, reason="Solving again by a second method.")
-        is_rippled[items] |= np.concatenate([part.is_rippled for part in parts])
+        has_chattered[items] |= np.concatenate([part.has_chattered for part in parts])
         return np.concatenate([part.values for part in parts])
 
     # A cell near zero is judged on the scale of the others, and one that is only rounding on that of the model.
     least_size = 1e-3 * np.fmax.reduce(np.abs(values[cells]), initial=0) + 1e-8 * measure.natural_size()
 
     def difference(one: Array, other: Array, items: Array) -> Array:
-        return np.where(is_rippled[items], 0, checking.relative_difference(one, other, least_size))
+        return np.where(has_chattered[items], 0, checking.relative_difference(one, other, least_size))
 
     allowed = checking.allowed_difference(measure.scenario.sweep.tolerance)
     return (yield from checking.cross_check(second, values[cells], solve, difference, allowed))
@@ -144,16 +144,16 @@ def check_curves(
         points = points[:1]
     elif scenario.run.check != "all":
         points = np.vstack([points[:1], predictive.thinned(points[1:], checking.SAMPLE_SIZE - 1, 1)])
-    is_rippled = np.zeros(len(points), bool)
+    has_chattered = np.zeros(len(points), bool)
 
     def solve(route: Scenario, items: Array) -> Generator[Waiting, None, Array]:
         def read(batch: Batch, chunk: Array) -> Array:
-            """Return the curves [point, series, row], and in one more row whether the run was rippled."""
+            """Return the curves [point, series, row], and in one more row whether a switch chattered in the run."""
             curves = data.curves(batch, posterior.reported_shares(chunk)).swapaxes(0, 1)
-            return np.dstack([curves, np.broadcast_to(batch.is_rippled[:, None], curves.shape[:2])])
+            return np.dstack([curves, np.broadcast_to(batch.has_chattered[:, None], curves.shape[:2])])
 
         rows = yield from posterior.with_scenario(route).solve(points[items], read, data.times, route.sweep.tolerance)
-        is_rippled[items] |= rows[:, 0, -1] > 0
+        has_chattered[items] |= rows[:, 0, -1] > 0
         return rows[:, :, :-1]
 
     curves = yield from solve(scenario.with_settings(tolerance=tolerance), np.arange(len(points)))
@@ -163,7 +163,7 @@ def check_curves(
 
     def difference(one: Array, other: Array, items: Array) -> Array:
         differences = checking.relative_difference(one, other, 1e-3 * largest[items] + least_size).max(axis=(1, 2))
-        return np.where(is_rippled[items], 0, differences)
+        return np.where(has_chattered[items], 0, differences)
 
     allowed = checking.allowed_difference(tolerance)
     second = checking.second_route(scenario, tolerance)
@@ -173,5 +173,5 @@ def check_curves(
         unsettled = posterior.model_values(points[verdict.is_unsettled][:1])
         doubt = yield from checking.doubt(second, unsettled, "the prediction")
         notes = tuple(warnings_from(NoteKind.CHECK, [doubt]))
-    correction = checking.told_difference(verdict) if verdict.is_corrected.any() else ""
+    correction = checking.describe_difference(verdict) if verdict.is_corrected.any() else ""
     return CheckedCurves(verdict.check, correction, notes)

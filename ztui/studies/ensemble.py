@@ -17,8 +17,7 @@ from ztui.analysis.statistics import SMALLEST_BLOCK, RunningSummary
 from ztui.analysis.step_length import choose_step
 from ztui.engines.base import Contacts
 from ztui.engines.batch import CAPPED, row_times
-from ztui.engines.diagnosis import failure_of
-from ztui.engines.launch import engine_of, launch, prepare
+from ztui.engines.launch import bytes_per_run_of, engine_of, failure_of, launch, prepare
 from ztui.execution.checkpoint import Checkpoint
 from ztui.execution.limits import check_size, runs_per_chunk
 from ztui.execution.pool import map_chunks
@@ -209,7 +208,7 @@ def _runs(scenario: Scenario) -> Iterator[Result]:
     yield from prepare(scenario, engine)
     accumulator = _Accumulator(scenario)
     timer = ProgressTimer()
-    sizes = 1, runs_per_chunk(8 * per_run + engine.bytes_per_run(scenario))
+    sizes = 1, runs_per_chunk(8 * per_run + bytes_per_run_of(scenario, engine))
     checkpoint = Checkpoint(scenario, scenario.run.runs, accumulator.kept.nbytes + 8 * SMALLEST_BLOCK * per_run)
     first, accumulator = yield from checkpoint.resume(accumulator)
     accumulator.scenario = scenario  # a checkpoint's may have other resources

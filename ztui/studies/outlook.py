@@ -10,7 +10,8 @@ import numpy as np
 from ztui.analysis import checking
 from ztui.analysis.outcomes import outcome_of
 from ztui.compiler.lowering import program_of
-from ztui.engines.batch import FINISHED, MET_CONDITION, Batch, starting_values
+from ztui.engines.batch import FINISHED, MET_CONDITION, Batch
+from ztui.engines.launch import starting_values
 from ztui.model.expressions import reach
 from ztui.model.model import Model
 from ztui.model.text import listed_values

@@ -10,10 +10,10 @@ import numpy as np
 
 from ztui.analysis.vector_field import MAX_STATES, delays_in_rates, vector_field_of
 from ztui.compiler.autodiff import with_zeros
-from ztui.engines.batch import starting_values
+from ztui.engines.launch import starting_values
 from ztui.model.errors import InputError
 from ztui.model.expressions import reach
-from ztui.model.model import as_written
+from ztui.model.model import base_names
 from ztui.results import Array, Equilibrium, Plane, Portrait, Result, Trajectory
 from ztui.scenario.scenario import Scenario
 from ztui.studies.analyse import equilibria_of
@@ -32,7 +32,7 @@ def phase(scenario: Scenario) -> Iterator[Result]:
     if not pairs:
         leading = model.state_names
         if len(model.compartments) > 1:
-            leading = (model.compartments[0], *as_written(model.infected)[::-1], *model.compartments)
+            leading = (model.compartments[0], *base_names(model.infected)[::-1], *model.compartments)
         pairs = list(islice(combinations(dict.fromkeys(leading), 2), MAX_PLANES))
     has_field = bool(model.flows or model.equations) and len(model.states) <= MAX_STATES and not delays_in_rates(model)
     for run in trajectory(scenario.seeded()):

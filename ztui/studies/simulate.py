@@ -6,7 +6,7 @@ from collections.abc import Generator, Iterator
 from dataclasses import replace
 from typing import Any
 
-from ztui.engines.checks import check_scenario
+from ztui.engines.launch import check_scenario
 from ztui.io.targets import load
 from ztui.results import Course, Note, NoteKind, Result, Waiting, warnings_from
 from ztui.scenario.scenario import Scenario

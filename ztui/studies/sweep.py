@@ -11,7 +11,7 @@ import numpy as np
 from ztui.analysis.measures import Findings, Measured, MeasureEvaluator
 from ztui.analysis.step_length import StepChoice, choose_step
 from ztui.compiler.lowering import program_of
-from ztui.engines.batch import starting_values
+from ztui.engines.launch import starting_values
 from ztui.execution.checkpoint import Checkpoint
 from ztui.execution.limits import check_size
 from ztui.execution.pool import map_chunks

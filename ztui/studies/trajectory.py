@@ -15,8 +15,7 @@ from ztui.analysis.outcomes import outcome_of
 from ztui.analysis.step_length import choose_step
 from ztui.engines.base import Engine
 from ztui.engines.batch import CAPPED, FAILED, FINISHED, MET_CONDITION, RUNNING, SINGLE_RTOL, Batch, row_times
-from ztui.engines.diagnosis import failure_of
-from ztui.engines.launch import engine_of, launch, prepare
+from ztui.engines.launch import engine_of, failure_of, launch, prepare
 from ztui.execution.limits import check_size
 from ztui.execution.progress import ProgressTimer
 from ztui.results import Array, Check, NoteKind, Result, Table, Trajectory, Waiting, warnings_from
@@ -37,7 +36,7 @@ def trajectory(scenario: Scenario) -> Iterator[Result]:
     yield from prepare(scenario, engine_of(scenario))
     step = yield from choose_step(scenario, {})
     result, batch = yield from _displayed_run(step.scenario)
-    if checking.is_checked(scenario) and not batch.is_rippled.any():
+    if checking.is_checked(scenario) and not batch.has_chattered.any():
         result = yield from _checked(scenario, result, batch)
     yield step.stated_in(result)
 
@@ -63,7 +62,9 @@ def _checked(scenario: Scenario, result: Trajectory, batch: Batch) -> Generator[
     rows = checking.states_in_rows(batch)[None]
     verdict = yield from checking.cross_check(second, rows, solve, difference, checking.ALLOWED)
     if verdict.is_corrected[0]:
-        message = f"The first method {checking.told_difference(verdict)}, so the run was solved again by a safer one."
+        message = (
+            f"The first method {checking.describe_difference(verdict)}, so the run was solved again by a safer one."
+        )
         result, _ = yield from _displayed_run(checking.safest_route(second))
     elif verdict.is_unsettled[0]:
         message = yield from checking.doubt(second, {}, "a row")

@@ -82,7 +82,7 @@ def _next_generation_matrix(model: Model) -> Any:
     infections = sympy.zeros(size)
     transitions = sympy.zeros(size)
     for index, (row, column, entry) in enumerate(zip(matrices.rows, matrices.columns, program.outputs)):
-        matrix = infections if index < matrices.f_count else transitions
+        matrix = infections if index < matrices.infection_entry_count else transitions
         matrix[int(row), int(column)] = _to_sympy(entry, symbols)
     rows = [row for row in range(size) if any(infections[row, :])]
     return (infections * transitions.inv(method="LU")).extract(rows, rows).applyfunc(sympy.factor)

@@ -48,7 +48,7 @@ class InfectionFree:
         is_source = np.isin(self.model.state_names, sources) & ~self.is_infected
         return is_source if is_source.any() else ~self.is_infected
 
-    def immune_by_start(
+    def immune_only_from_start(
         self, start: Array, y: Array, p: Array, settled: Callable[[Array, Array], Array]
     ) -> tuple[str, ...]:
         """The states that hold the immune at `y` only because they do at the `start`. Each array is one point."""

@@ -63,7 +63,7 @@ class NextGeneration:
     Attributes:
         states: The infected states that lie on a chain of infection, which the matrices are over.
         program: Gives the entries of F and then those of V.
-        f_count: How many of the entries are F's.
+        infection_entry_count: How many of the entries are F's.
         rows, columns: The place of each entry.
     """
 
@@ -82,13 +82,15 @@ class NextGeneration:
         entries.sort(key=lambda entry: not entry.is_new)
         self.rows = np.array([index[entry.row] for entry in entries], int)
         self.columns = np.array([index[entry.column] for entry in entries], int)
-        self.f_count = sum(entry.is_new for entry in entries)
+        self.infection_entry_count = sum(entry.is_new for entry in entries)
         outputs = tuple(total(*summands[entry]) for entry in entries)
         self.program = Program(model.state_names, model.parameter_names, per_capita.definitions(), outputs)
 
-        self._v = Pattern(self.rows[self.f_count :], self.columns[self.f_count :], len(self.states))
+        self._v = Pattern(
+            self.rows[self.infection_entry_count :], self.columns[self.infection_entry_count :], len(self.states)
+        )
         # F V^-1 is zero outside the rows in which infections begin, so only those rows and columns are worked out.
-        self._entered, places = np.unique(self.rows[: self.f_count], return_inverse=True)
+        self._entered, places = np.unique(self.rows[: self.infection_entry_count], return_inverse=True)
         self._by_entered = summation(places, len(self._entered))
 
     def _summands(self, per_capita: PerCapita) -> dict[_Entry, list[Expression]]:
@@ -117,12 +119,14 @@ class NextGeneration:
     @property
     def numbers_per_point(self) -> int:
         """About how many numbers `radius` holds in memory for each point."""
-        return self._v.filled + len(self.rows) + (len(self.states) + self.f_count) * len(self._entered) + 1
+        return (
+            self._v.filled + len(self.rows) + (len(self.states) + self.infection_entry_count) * len(self._entered) + 1
+        )
 
     def radius(self, entries: Array) -> Radii:
         """Return the spectral radius of F V^-1 for `entries` [entry, point], and the Doubt where it is NaN."""
         count = entries.shape[1]
-        if not self.f_count or not count:
+        if not self.infection_entry_count or not count:
             return Radii(np.full(count, np.nan), np.full(count, Doubt.NO_INFECTIONS))
         most = max(NUMBERS_AT_ONCE // self.numbers_per_point, 1)
         if count > most:
@@ -130,7 +134,7 @@ class NextGeneration:
             numbers = np.concatenate([part.numbers for part in parts])
             return Radii(numbers, np.concatenate([part.doubts for part in parts]))
 
-        f, v = entries[: self.f_count], entries[self.f_count :]
+        f, v = entries[: self.infection_entry_count], entries[self.infection_entry_count :]
         factors = self._v.factorised(v)
         doubts = np.where(factors.has_positive_pivots, Doubt.NONE, Doubt.NO_EXIT)
         doubts[(f < 0).any(axis=0) | (v[~self._v.is_diagonal] > 0).any(axis=0)] = Doubt.NEGATIVE
@@ -139,8 +143,8 @@ class NextGeneration:
         arrivals = np.zeros((len(self.states), size, count))
         arrivals[self._entered, np.arange(size)] = 1
         with np.errstate(all="ignore"):
-            offspring = f[:, None] * factors.solve(arrivals)[self.columns[: self.f_count]]
-            matrices = (self._by_entered @ offspring.reshape(self.f_count, -1)).reshape(size, size, count)
+            offspring = f[:, None] * factors.solve(arrivals)[self.columns[: self.infection_entry_count]]
+            matrices = (self._by_entered @ offspring.reshape(self.infection_entry_count, -1)).reshape(size, size, count)
             is_sound = (doubts == Doubt.NONE) & np.isfinite(matrices).all(axis=(0, 1))
             radii = _spectral_radius(np.where(is_sound, matrices, 0))
         doubts[~is_sound & (doubts == Doubt.NONE)] = Doubt.UNDEFINED
@@ -150,14 +154,14 @@ class NextGeneration:
     def alternates(self) -> bool:
         """Whether the states are of two kinds that infect only each other, as hosts and vectors do."""
         size = len(self.states)
-        is_new = np.arange(len(self.rows)) < self.f_count
+        is_new = np.arange(len(self.rows)) < self.infection_entry_count
         # Each state twice, for an even and an odd count of infections on the way to it.
         origins = np.concatenate([self.columns, self.columns + size])
         even, odd = self.rows, self.rows + size
         targets = np.concatenate([np.where(is_new, odd, even), np.where(is_new, even, odd)])
         both_ways = np.concatenate([origins, targets]), np.concatenate([targets, origins])
         reached = _reached(*both_ways, is_source=np.arange(2 * size) == 0).reshape(2, size)
-        return bool(self.f_count and (reached.sum(axis=0) == 1).all())
+        return bool(self.infection_entry_count and (reached.sum(axis=0) == 1).all())
 
     @cached_property
     def growth(self) -> Growth:

@@ -104,7 +104,7 @@ def _basic_numbers(scenario: Scenario, varied: Mapping[str, Array], count: int) 
     has_lost_susceptibles = ((uninfected_start > 0) & (y == 0))[free.is_susceptible].any(axis=0)
     emptied = np.flatnonzero(has_lost_susceptibles & ~(numbers > 0))
     if emptied.size:  # the hosts may be left although their vectors are not
-        infections = matrices.program_at_zero(0.0, y[:, emptied], p[:, emptied])[: matrices.f_count]
+        infections = matrices.program_at_zero(0.0, y[:, emptied], p[:, emptied])[: matrices.infection_entry_count]
         emptied = emptied[~(infections > 0).any(axis=0)]
     if emptied.size:
         y[:, emptied] = uninfected_start[:, emptied]

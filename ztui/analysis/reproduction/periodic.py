@@ -18,11 +18,11 @@ from ztui.analysis.reproduction.infection_free import infection_free_of
 from ztui.analysis.reproduction.matrices import Doubt, Radii, next_generation_of
 from ztui.analysis.steady_state import Dynamics, steady_states
 from ztui.compiler.autodiff import Jacobian, negated, product, total, with_zeros
-from ztui.compiler.lowering import program_of, system_of
+from ztui.compiler.lowering import program_of
 from ztui.compiler.numpy_backend import Program
 from ztui.engines.batch import FAILED, Batch
 from ztui.engines.event_tables import MAX_FIRINGS
-from ztui.engines.launch import engine_of, launch
+from ztui.engines.launch import engine_of, launch, system_of
 from ztui.model.expressions import ZERO, Expression, Name, names_in, reach
 from ztui.model.model import Event, Model, Quantity
 from ztui.results import Array
@@ -157,7 +157,7 @@ class Periodic:
         entries = self._over_period(batch, matrices.program_at_zero)
         slopes = self._over_period(batch, matrices.growth.program)
         averages, doubts = matrices.radius(entries.mean(axis=2))
-        doubts[(entries[: matrices.f_count] < 0).any(axis=(0, 2))] = Doubt.NEGATIVE
+        doubts[(entries[: matrices.infection_entry_count] < 0).any(axis=(0, 2))] = Doubt.NEGATIVE
         doubts[batch.status == FAILED] = Doubt.UNSOLVED
         if self.events:  # one that scales a value each time does not repeat
             twice = self._run(y, p, periods=2).parameters[:-1]
@@ -182,8 +182,8 @@ class Periodic:
     def _generations(self, entries: Array) -> Array:
         """Return a lower bound on the generations in a period, from the entries of F and V [entry, point, time]."""
         matrices = self.matrices
-        is_diagonal = (matrices.rows == matrices.columns)[matrices.f_count :]
-        exit_rates = entries[matrices.f_count :][is_diagonal].mean(axis=2)
+        is_diagonal = (matrices.rows == matrices.columns)[matrices.infection_entry_count :]
+        exit_rates = entries[matrices.infection_entry_count :][is_diagonal].mean(axis=2)
         slowest = exit_rates.min(axis=0, initial=np.inf).clip(0, 1e100)
         return self.period * slowest / max(len(matrices.states), 1)
 
@@ -281,7 +281,7 @@ def _linearised(model: Model, events: tuple[Event, ...]) -> Model:
     changes: list[list[Expression]] = [[] for _ in chain]
     for index, (row, column, entry) in enumerate(zip(matrices.rows, matrices.columns, entries.outputs)):
         term = product(entry, Name(chain[column]))
-        changes[row].append(product(Name(_SHARE), term) if index < matrices.f_count else negated(term))
+        changes[row].append(product(Name(_SHARE), term) if index < matrices.infection_entry_count else negated(term))
 
     def at_zero(program: Program) -> tuple[Expression, ...]:
         program = with_zeros(program, model.infected)

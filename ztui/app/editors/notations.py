@@ -10,7 +10,7 @@ from ztui.app.editors.prior import prior_editor
 from ztui.app.views import default_argument_axis, default_range, variable_names
 from ztui.model.calendar import MONTH_NAMES
 from ztui.model.functions import FUNCTIONS
-from ztui.model.model import Model, as_written
+from ztui.model.model import Model, base_names
 from ztui.model.parser import split_outside_brackets
 from ztui.model.text import exact
 from ztui.scenario.fitting import NOISE_KINDS, NoiseChoice
@@ -88,7 +88,7 @@ def words_of(model: Model) -> list[str]:
 
 def incidences_of(model: Model) -> list[str]:
     """Return "incidence(NAME)" for each state that something flows into, and for each named flow."""
-    destinations = as_written(name for flow in model.flows for name, count in flow.change.items() if count > 0)
+    destinations = base_names(name for flow in model.flows for name, count in flow.change.items() if count > 0)
     return [f"incidence({name})" for name in (*destinations, *model.scope.flows)]
 
 

@@ -22,7 +22,7 @@ from ztui.io.tables.reader import DataTable
 from ztui.io.tables.time_axis import TimeAxis
 from ztui.model.calendar import DAY, Calendar
 from ztui.model.errors import InputError
-from ztui.model.model import as_written
+from ztui.model.model import base_names
 from ztui.model.parser import parse_number
 from ztui.model.text import exact
 from ztui.results import Array
@@ -155,7 +155,7 @@ class ObservedColumn:
         """The model's expression for each answer to what the column counts."""
         model = self.scenario.model
         start = self.scenario.start()
-        curves = list(dict.fromkeys((*as_written(model.infected)[::-1], *model.compartments, *model.curve_names)))
+        curves = list(dict.fromkeys((*base_names(model.infected)[::-1], *model.compartments, *model.curve_names)))
         changes = [f"change({name})" for name in curves]
         observed_before = [observation.label for observation in self.opened.fit.observe]
         expressions = {text: text for text in (*curves, *incidences_of(model), *changes, *observed_before)}

@@ -12,7 +12,7 @@ from ztui.charts.spec import Page
 from ztui.model.expressions import ZERO, Definitions, Expression, Number, written
 from ztui.model.flows import Flow, Side
 from ztui.model.groups import base_name
-from ztui.model.model import Event, Model, Quantity, as_written
+from ztui.model.model import Event, Model, Quantity, base_names
 from ztui.model.text import counted, exact, shorten
 from ztui.scenario.scenario import Scenario
 
@@ -80,8 +80,8 @@ def _equations(model: Model) -> Definitions:
 
 def _derived(model: Model) -> Iterator[str]:
     values = dict(model.derived)
-    others = {*as_written(model.quantities), *as_written(given.name for given in model.inputs)}
-    for name in as_written(values):
+    others = {*base_names(model.quantities), *base_names(given.name for given in model.inputs)}
+    for name in base_names(values):
         if name in others:
             continue
         grouped = model.grouped.get(name)

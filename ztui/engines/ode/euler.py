@@ -22,7 +22,7 @@ from ztui.model.errors import InputError
 from ztui.model.expressions import Name
 from ztui.results import Array
 
-MAX_REMEMBERED = 50_000_000  # past values that are stored for the delays of a batch
+MAX_PAST_VALUES = 50_000_000  # past values that are stored for the delays of a batch
 STEP = Name("#step")  # a last parameter, in which the rates are given the length of each step
 _WORK_PER_SLICE = 10_000_000  # terms times steps: some hundredths of a second
 _ROUNDING = 1e-6  # of a step; times this close are one time
@@ -36,7 +36,7 @@ class Euler(Engine):
     @classmethod
     def check(cls, spec: RunSpec) -> None:
         check_steps(spec)
-        if cls.bytes_per_run(spec) > 8 * MAX_REMEMBERED:
+        if cls.bytes_per_run(spec) > 8 * MAX_PAST_VALUES:
             raise InputError(f"at dt = {spec.step_length:g}, the delays have too many steps to store. Raise dt.")
 
     @classmethod
@@ -112,7 +112,7 @@ def _past_arguments(batch: Batch, dt: float) -> dict[str, Argument]:
 
 @lru_cache(maxsize=16)
 def _kernel(shape: Shape) -> Kernel:
-    return Kernel(_EulerCode(shape).generate())
+    return Kernel(_EulerCode(shape).generate(), "Euler's method")
 
 
 class _EulerCode:

@@ -13,7 +13,7 @@ from ztui.model.errors import InputError, unknown
 from ztui.model.expressions import Definitions, Expression, Number
 from ztui.model.flows import Flow, Side
 from ztui.model.groups import base_name
-from ztui.model.model import Event, Model, as_written, check_event_time
+from ztui.model.model import Event, Model, base_names, check_event_time
 from ztui.model.parser import INDEXED, NAME, split_outside_brackets, tidied
 from ztui.model.scope import Scope, repeats
 from ztui.model.text import rounded
@@ -60,7 +60,7 @@ def read_flows(nodes: Node, reading: Reading) -> Flows:
             expanded += reading.scope.flows_of(flow)
             written.append(flow)
             loops = reading.scope.loops(*dict(flow.reactants + flow.products))
-            reading.repeated.append(Repeated(flow.arrow, flow.rate, loops, as_written(dict(flow.reactants))))
+            reading.repeated.append(Repeated(flow.arrow, flow.rate, loops, base_names(dict(flow.reactants))))
     return Flows(tuple(written), tuple(expanded))
 
 

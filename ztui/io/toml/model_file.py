@@ -19,7 +19,7 @@ from ztui.model.checks import check_inflows, check_lags, check_no_incidence
 from ztui.model.errors import InputError, unknown
 from ztui.model.expressions import ONE, Definitions, Expression, Name, added, calls_of, inflows_in
 from ztui.model.groups import Grouped, Grouping, base_name, scale_name
-from ztui.model.model import Model, Quantity, as_written
+from ztui.model.model import Model, Quantity, base_names
 from ztui.model.parser import check_name, tidied
 from ztui.model.reciprocity import transposed_matrices
 from ztui.model.scope import Scope
@@ -69,7 +69,7 @@ def _read_definitions(root: Node, reading: Reading) -> Model:
     derived = [pair for node in root["derived"].entries() for pair in values.expressions(node, "value").items()]
     inputs = [series for node in root["inputs"].entries() for series in read_input(node, reading)]
 
-    quantity_names = as_written(quantity.name for quantity in (*parameters, *states))
+    quantity_names = base_names(quantity.name for quantity in (*parameters, *states))
     scales = [Quantity(scale_name(name), ONE, low=0.0) for name in quantity_names if name in scope.grouped]
     grouping = Grouping()
     if scope.groups:
@@ -83,7 +83,7 @@ def _read_definitions(root: Node, reading: Reading) -> Model:
         flows=flows.expanded,
         equations=equations.expanded,
         derived=(
-            *_totals(scope, as_written(state.name for state in states)),
+            *_totals(scope, base_names(state.name for state in states)),
             *derived,
             *((series.name, series.definition) for series in inputs),
             *_totals(scope, tuple(name for name in scope.grouped if name not in scope.states)),

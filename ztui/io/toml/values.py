@@ -14,7 +14,7 @@ from ztui.model.expressions import ZERO, Expression, Number
 from ztui.model.groups import MAX_INDICES, MAX_MEMBERS, Group, Grouped, check_member
 from ztui.model.model import Quantity
 from ztui.model.parser import check_name, parse_number
-from ztui.model.scope import Loops, Scope, each_of
+from ztui.model.scope import Loops, Scope, bindings_of
 from ztui.model.totals import Repeated
 from ztui.scenario.settings import GRID_SETTINGS
 
@@ -121,11 +121,11 @@ class Values:
         loops = _loops(grouped, scope)
         if isinstance(node[key].value, list | dict):
             items = list(_items(node[key], grouped, grouped.groups))
-            return [scope.expand(reading.formula(item), binding) for item, binding in zip(items, each_of(loops))]
+            return [scope.expand(reading.formula(item), binding) for item, binding in zip(items, bindings_of(loops))]
         formula = reading.formula(node[key], loops)
         reading.repeated.append(Repeated(grouped.pattern, formula, loops, is_amount=node.key in scope.states))
         self.grouped[node.key] = replace(grouped, formula=formula)
-        return [scope.expand(formula, binding) for binding in each_of(loops)]
+        return [scope.expand(formula, binding) for binding in bindings_of(loops)]
 
     def _from_file(self, node: Node, grouped: Grouped) -> list[Expression]:
         from ztui.io.tables.arrays import read_array  # the reader's libraries are not needed at launch

@@ -14,7 +14,7 @@ from ztui.io.toml.dynamics import EVENT_EXPRESSIONS, EVENT_FLAGS
 from ztui.model.calendar import Calendar
 from ztui.model.expressions import Expression, Number, written
 from ztui.model.groups import Grouped, base_name
-from ztui.model.model import Event, Model, as_written
+from ztui.model.model import Event, Model, base_names
 from ztui.model.text import exact
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.settings import SETTINGS, TABLES, Settings
@@ -54,10 +54,10 @@ def model_table(model: Model) -> dict[str, Any]:
     grouping = model.grouping
     calendar = model.calendar
     equations = dict(model.equations)
-    parameters = as_written(name for name in model.parameter_names if name not in model.scales)
-    inputs = as_written(series.name for series in model.inputs)
+    parameters = base_names(name for name in model.parameter_names if name not in model.scales)
+    inputs = base_names(series.name for series in model.inputs)
     not_derived = {*model.compartments, *parameters, *inputs}  # though their totals are
-    derived = [name for name in as_written(model.derived_names) if name not in not_derived]
+    derived = [name for name in base_names(model.derived_names) if name not in not_derived]
     values = dict(model.derived) | {name: quantity.value for name, quantity in model.quantities.items()}
 
     def quantity_entry(name: str, key: str, default_low: float) -> object:

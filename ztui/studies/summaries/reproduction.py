@@ -77,7 +77,7 @@ def _of_immunity(scenario: Scenario, point: Reproduction) -> Iterator[Note]:
         return
     infection_free = infection_free_of(scenario.model)
     settled = (periodic_of(scenario) or infection_free).settled
-    immune = infection_free.immune_by_start(point.start, point.y, point.p, settled)
+    immune = infection_free.immune_only_from_start(point.start, point.y, point.p, settled)
     if immune:
         template = (
             "Those in {states} are immune only because the model starts so. For R0 with everyone susceptible, start "

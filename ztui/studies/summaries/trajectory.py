@@ -12,7 +12,7 @@ from ztui.compiler.lowering import program_of
 from ztui.engines.batch import FAILED, MET_CONDITION, Batch
 from ztui.model.expressions import Name, reach
 from ztui.model.groups import base_name
-from ztui.model.model import Model, as_written
+from ztui.model.model import Model, base_names
 from ztui.model.text import listed, rounded
 from ztui.model.words import condition_in_words
 from ztui.results import Array, Note, NoteKind, Table, Worded, warnings_from
@@ -110,7 +110,7 @@ def _of_choices(scenario: Scenario) -> Iterator[Note]:
         template = "An incidence with no span is over one row, which is {spacing}."
         yield Note.detail(NoteKind.INTERVALS, template, spacing=row_spacing(scenario))
     linear_inputs = [series for series in model.inputs if series.interpolation == "linear"]
-    ended = as_written(series.name for series in linear_inputs if series.times[-1] < scenario.run.t_end)
+    ended = base_names(series.name for series in linear_inputs if series.times[-1] < scenario.run.t_end)
     if ended:
         template = "The last value of {inputs} is held to the end of the run."
         yield Note.detail(NoteKind.METHOD, template, inputs=ended[:4])
@@ -200,7 +200,7 @@ def _events(scenario: Scenario, batch: Batch) -> Iterator[Note]:
         times = [time for time, fired in batch.fired if fired == index]
         if not times:
             continue
-        name = event.label or f"Event on {listed(as_written(dict(event.assignments)) or ['nothing'])}"
+        name = event.label or f"Event on {listed(base_names(dict(event.assignments)) or ['nothing'])}"
         template = "{event} at t = {t}." if len(times) == 1 else "{event} {count} times, from t = {t} to {last}."
         first, last = moment(scenario, times[0]), moment(scenario, times[-1])
         yield Note.detail(NoteKind.EVENT, template, event=name, count=len(times), t=first, last=last)
