@@ -18,7 +18,10 @@ from ztui.scenario.presets import catalogue
 from ztui.scenario.settings import SETTINGS
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = {path: path.read_text("utf-8") for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
+PAGES = {
+    path: path.read_text("utf-8")
+    for path in (ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md")))
+}
 BLOCK = re.compile(r"^```(toml|text|console|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 REFERENCE = runpy.run_path(str(ROOT / "docs" / "make_reference.py"))
 DOCUMENTED = REFERENCE["DOCUMENTED"]

@@ -51,6 +51,12 @@ ISO_LAYOUTS = {
     "to,from": lambda first, last: f"{last},{first}",
     "start_date,end_date": lambda first, last: f"{first},{last + timedelta(1)}",
     "date,date_end": lambda first, last: f"{first},{last}",
+    "du,au": lambda first, last: f"{first},{last}",
+    "dal,al": lambda first, last: f"{first},{last}",
+    "week_start,data_until": lambda first, last: f"{first},{last + timedelta(3)}",
+    "semaine_finissant_le": lambda first, last: f"{last}",
+    "semana_terminada": lambda first, last: f"{last}",
+    "weekeinde": lambda first, last: f"{last}",
     "von,bis": lambda first, last: f"{first:%d.%m.%Y},{last:%d.%m.%Y}",
     **dict.fromkeys(
         (
@@ -102,6 +108,38 @@ def test_periods_may_change_their_length(header, cells):
     periods = years(2015, 2016, 2017) + weeks(date(2018, 1, 1), 9, missing=[5])
     fit = scored([f"{header},n", *(f"{cells(*period)},{arrivals(*period)}" for period in periods)])
     assert fit.observations == 11 and fit.rmse < 1e-2
+
+
+def test_a_row_that_starts_and_ends_on_one_day_covers_that_day():
+    days = [START + timedelta(n) for n in range(20, 30)]
+    assert scored(["start,end,n", *(f"{day},{day},{arrivals(day, day)}" for day in days)]).rmse < 1e-3
+
+
+def test_rolling_windows_are_read_and_the_end_of_something_else_is_not():
+    days = [START + timedelta(n) for n in range(20, 30)]
+    windows = [f"{day},{day + timedelta(6)},{arrivals(day, day + timedelta(6))}" for day in days]
+    assert scored(["window_start,window_end,n", *windows]).rmse < 1e-3
+    daily = [f"{day},{day + timedelta(14)},{arrivals(day - timedelta(1), day - timedelta(1))}" for day in days]
+    assert scored(["date,quarantine_until,n", *daily]).rmse < 1e-3
+
+
+def test_a_date_in_the_middle_of_its_numbered_week_needs_no_year():
+    periods = weeks(date(2015, 6, 1), 8)
+    rows = [f"{first + timedelta(3)},{first.isocalendar().week},{arrivals(first, last)}" for first, last in periods]
+    assert scored(["date,week,n", *rows]).rmse < 1e-3
+
+
+def test_settings_that_the_file_makes_needless_are_named():
+    rows = [f"{first},{last},{arrivals(first, last)}" for first, last in weeks(date(2015, 6, 1), 8)]
+    notes = told(scored(["start,end,n", *rows], first_year=2000, time_format="week-ends"))
+    assert "--first-year is not used" in notes and "--time-format week-ends is not used" in notes
+
+
+def test_a_forecast_of_years_has_four_rows_whatever_the_leap_years():
+    for last_year in range(2020, 2024):
+        rows = [f"{first},{last},{arrivals(first, last)}" for first, last in years(*range(2015, last_year))]
+        forecast = scored(["start,end,n", *rows], "forecast")
+        assert len(forecast.t) - forecast.fitted_rows == 4
 
 
 def test_the_last_days_of_months_end_them():

@@ -22,6 +22,9 @@ LISTS = {
     "a b {'weight': 1}\nb c {'weight': 2.5}\nc a {'weight': 4}\n": TRIANGLE,
     "pupil,friend\nAl,Bo\nBo,Cy\nCy,Al\n": {("Al", "Bo"): 1, ("Bo", "Cy"): 1, ("Al", "Cy"): 1},
     "t,i,j\n20,1,2.0\n40,2,3.0\n": {("1", "2"): 1, ("2", "3"): 1},
+    ",0,1\n0,5,6\n1,6,7\n": {("5", "6"): 1, ("6", "7"): 1},
+    "case_id,case_age,contact_id,contact_age\n1,31,2,32\n2,32,3,31\n": {("1", "2"): 1, ("2", "3"): 1},
+    "from_age,to_age,from_id,to_id\n31,32,1,2\n32,31,2,3\n": {("1", "2"): 1, ("2", "3"): 1},
     "x,y\n1,2\n3,\n": {("1", "2"): 1},
 }
 

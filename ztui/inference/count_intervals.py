@@ -48,7 +48,7 @@ def with_starts(
     if is_skipped.any():
         notes.append(Note.detail(NoteKind.INTERVALS, "Skipped {cells:#blank cell}.", cells=is_skipped.sum()))
     if data.has_intervals:
-        notes += _on_rows(data, row_starts, are_given, unit)
+        notes += _on_rows(data, row_starts, are_given, unit, bool(scenario.fit.seasons))
         notes += _on_weeks(records, scenario)
     if scenario.fit.blanks == "accumulate" and not (data.are_intervals & ~records.is_total).any():
         template = "--blanks accumulate is not used, since it is for counts since the row before, such as incidence(X)."
@@ -170,12 +170,13 @@ def _on_gaps(data: Observations, index: int, lengths: Array) -> Iterator[Note]:
         )
 
 
-def _on_rows(data: Observations, starts: Array, are_given: bool, unit: str) -> Iterator[Note]:
+def _on_rows(data: Observations, starts: Array, are_given: bool, unit: str, is_season: bool) -> Iterator[Note]:
     lengths = data.t - starts
     tolerance = _ROUNDING * data.t[-1]
     covered = "its row's own period" if are_given else "the time since the row before"
     if starts[0] < -tolerance or data.t[0] == 0:
-        on_first = "The first row's began before t = 0, so it is not used. An earlier --origin would use it."
+        on_first = "The first row's began before t = 0, so it is not used. An earlier --origin would use it"
+        on_first += ", with --window in place of --seasons." if is_season else "."
     else:
         on_first = "The first row is taken to cover {first}."
     yield Note.detail(

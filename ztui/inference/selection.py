@@ -142,6 +142,13 @@ def _from_origin(records: Records, chosen: Array, origin: float, scenario: Scena
     )
     if records.starts is not None and records.ends is not None and axis.is_date:
         data = _with_periods(data, records.times[rows], records.starts[rows], records.ends[rows], notes)
+    if scenario.fit.seasons:
+        edge = "time"
+        if data.period:
+            edge = "end" if records.gives_only_ends else "start"
+        notes.append(
+            Note.detail(NoteKind.TIME_COLUMN, "In each season, t = 0 is the {edge} of its first row.", edge=edge)
+        )
     if axis.is_date or origin:
         notes.append(Note.detail(NoteKind.TIME_COLUMN, "t = 0 is {origin}.", origin=axis.written(origin)))
     notes += _on_repeats(data)

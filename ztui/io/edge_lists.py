@@ -77,7 +77,7 @@ def edges_of(scenario: Scenario) -> Edges:
 @lru_cache(maxsize=2)
 def _read(file: FileContent, settings: tuple[tuple[str, Any], ...], asked: tuple[str, ...]) -> Edges:
     """Read an edge list. `asked` are the columns of the setting `edges`, if it is given."""
-    sheet = Source(file.content, TableSettings(dict(settings))).only_sheet()
+    sheet = Source(file.content, TableSettings(dict(settings))).only_sheet(("edges", "edge list", "links", "contacts"))
     options = sheet.options
     text = _ATTRIBUTES.sub(r"\1", sheet.text)
     layout, sample, layout_notes = edge_layout(text, options)

@@ -101,6 +101,10 @@ def _why_unused_with_others(scenario: Scenario, name: str) -> str:
     fit = scenario.fit
     if name in ("observe", *names_in_table("table")) and not fit.data:
         return "without --data"
+    if name == "targeting" and not scenario.all_events:
+        return "without events"
+    if name == "origin" and fit.seasons and scenario.study == "fit":
+        return "beside --seasons, since each season starts at its own first row"
     if name == "edges" and not scenario.run.graph.path:
         return "unless --graph names a file"
     if name in ("map", "lines", "regions") and not scenario.sweep.y:
@@ -132,9 +136,11 @@ def unused_by_every_study(scenario: Scenario, names: Iterable[str]) -> dict[str,
     unused = list(names)
     reasons: dict[str, str] = {}
     for study in VIEWED_STUDIES:
-        found = unused_settings(replace(scenario, study=study), unused)
-        unused = list(found)
-        reasons |= {name: reason for name, reason in found.items() if name in _OF_STUDIES[study] or name not in reasons}
+        unused_here = unused_settings(replace(scenario, study=study), unused)
+        unused = list(unused_here)
+        for name, reason in unused_here.items():
+            if name in _OF_STUDIES[study] or name not in reasons:
+                reasons[name] = reason
     return {name: reasons[name] for name in unused}
 
 

@@ -36,13 +36,14 @@ LONG = "".join(
     "content",
     [
         ",0-4,5-9,10+\n0-4,1,2,3\n5-9,4,5,6\n10+,7,8,9\n",
+        '"","X5.9","X0.4","X10."\n0-4,2,1,3\n5-9,5,4,6\n10+,8,7,9\n',
         '"age","10+","0-4","5-9"\n"5-9",6,4,5\n"10+",9,7,8\n"0-4",3,1,2\n',
         '"0-4" "5-9" "10+"\n"0-4" 1 2 3\n"5-9" 4 5 6\n"10+" 7 8 9\n',
         "Contacts a day\n\n;0 – 4;5 – 9;10+\n0 – 4;1,0;2,0;3,0\n5 – 9;4,0;5,0;6,0\n10+;7,0;8,0;9,0\nSource: made up\n",
         "5-9,0-4,10+\n5,4,6\n2,1,3\n8,7,9\n",
         f"age,contact,mean\n{LONG}",
     ],
-    ids=["pandas", "shuffled", "write.table", "spreadsheet", "header only", "long"],
+    ids=["pandas", "read.csv", "shuffled", "write.table", "spreadsheet", "header only", "long"],
 )
 def test_a_labelled_matrix_is_matched_by_name(content):
     scenario = loaded(content)
@@ -179,3 +180,8 @@ def test_two_columns_of_one_group_are_told_apart_by_name_or_else_in_order():
     assert values(scenario)[:3] == [1, 2, 3] and "the column contact is taken as index 1" in scenario.model.remarks[0]
     scenario = loaded(f"contact,own,mean\n{LONG}", ["own in age", "contact in age"])
     assert values(scenario)[:3] == [1, 4, 7] and not scenario.model.remarks
+
+
+def test_a_header_wider_than_its_rows_is_refused():
+    with pytest.raises(InputError, match="line 1: this row has 4 cells"):
+        loaded("x,y,,\na,a,1\na,b,1\nb,a,1\nb,b,1\n", members=("a", "b"))

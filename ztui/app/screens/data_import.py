@@ -217,9 +217,18 @@ class _Import:
         places = self._ways_to_pick_a_place()
         counts = self._ways_to_count_rows()
         _, rows_at_each_time = np.unique(self.table.time.values, return_counts=True)
-        is_panel = self._columns() and np.mean(rows_at_each_time == rows_at_each_time.max()) > 0.5
+        is_balanced = np.mean(rows_at_each_time == rows_at_each_time.max()) > 0.5
+        is_panel = self._columns() and (is_balanced or self._has_one_row_for_each_time_and_place())
         ways = places | counts if is_panel else counts | places
         return ways | {"Keep every row": {}}
+
+    def _has_one_row_for_each_time_and_place(self) -> bool:
+        times = self.table.time.values.tolist()
+        return any(
+            len(set(zip(times, column.values.tolist()))) == len(times)
+            for column in self.table.columns
+            if column.kind == "text" and headings.names_place(column.name)
+        )
 
     def _ways_to_pick_a_place(self) -> _SettingsByAnswer:
         ways: _SettingsByAnswer = {}

@@ -74,8 +74,11 @@ class MainScreen(Panes):
         except InputError as error:
             self.session.say(Note(str(error), Rank.ERROR))
 
-    def action_twin(self) -> None:
+    @work
+    async def action_twin(self) -> None:
         if self.session.scenario.twin:
+            if not await saving.may_leave_draft(self.app, self.session):
+                return
             self.set_focus(self.form.rows)
         self.session.open_twin()
 

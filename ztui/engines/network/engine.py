@@ -228,4 +228,5 @@ def _advice_on_size(spec: RunSpec, edges: Edges, individuals: int) -> str:
     if edges.columns:
         examples = shorten(", ".join(edges.names[:6]), 80)
         advice += f". Its nodes are in the columns {' and '.join(edges.columns)}, and begin {examples}"
+        advice += ". --edges FROM,TO chooses other columns"
     return advice

@@ -136,6 +136,10 @@ class _ArrayReader:
         for line, cells in self.rows[1:]:
             if len(cells) != self.width:
                 raise InputError(Problem(f"this row has {len(cells)} cells, and the last has {self.width}.", line=line))
+        top = self.rows[0]
+        if len(top.cells) > self.width:
+            message = f"this row has {len(top.cells)} cells, and the last has {self.width}."
+            raise InputError(Problem(message, line=top.line))
         dimensions = len(self.grouped.groups)
         if dimensions == 2 and not column:
             labelled = self._labelled_matrix()

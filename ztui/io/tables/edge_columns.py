@@ -19,10 +19,11 @@ from ztui.scenario.settings import TableSettings
 
 # The names of the columns at an edge's two ends.
 _END = re.compile(
-    r"(from|to|source|target|src|dst|user|ego|alter|node|vertex|person|p?id|contact|head|tail|start|end|infect[oe]).{0,8}"
+    r"(from|to|source|target|src|dst|user|ego|alter|node|vertex|person|p?id|case|contact|head|tail|start|end|infect[oe]).{0,8}"
     r"|[ijuv]|v\d"
 )
 _WEIGHT = re.compile(r"w$|wt|weight|strength|duration|count(?!r|y)|minutes|hours|seconds|contacts|value|n$")
+_ATTRIBUTES = {"age", "sex", "gender", "class", "grade", "group", "role", "type", "status", "date", "time"}
 _MOST_COMPARED = 12  # columns
 _EARLIEST_UNIX_TIME = 3e8
 
@@ -126,6 +127,8 @@ def _is_header(rows: list[Row], index: int) -> bool:
     """Return whether a row is a header: by its words, or by having a name above a column of numbers."""
     cells = rows[index].cells
     has_empty_corner = len(cells) > 2 and not cells[0]
+    if has_empty_corner and cells[1] == "0" and _counts_up(cells[1:]):  # as pandas names columns that have no names
+        return index == 0
     names = cells[1:3] if has_empty_corner else cells[:2]
     if len(_named_ends(cells)) > 1:  # unless they are people, such as user12, who would appear again
         appearances = sum(name in row.cells for name in names for row in rows)
@@ -157,6 +160,9 @@ def likely_columns(layout: Layout, rows: Sequence[Sequence[str]], excluded: Sequ
     columns = {place: [cells[place] for cells in rows] for place in range(len(names)) if place not in excluded}
     if not layout.header_line:
         return _without_names(columns)
+    if not names[0] and _counts_up(names[1:]):  # pandas' row numbers, and columns that it has only numbered
+        columns.pop(0, None)
+        return _without_names(columns)
     weights = [place for place in columns if _WEIGHT.match(names[place].casefold())]
     possible = [place for place in columns if place not in weights and _may_hold_nodes(names[place], columns[place])]
     named = [place for place in _named_ends(names) if place in possible or names[place].casefold() in ("i", "j")]
@@ -171,9 +177,14 @@ def likely_columns(layout: Layout, rows: Sequence[Sequence[str]], excluded: Sequ
 
 
 def _may_hold_nodes(name: str, cells: Sequence[str]) -> bool:
-    if not name or headings.names_time(name):
+    if not name or headings.names_time(name) or _names_attribute(name):
         return False
     return not (headings.may_number_rows(name) and _counts_up(cells))
+
+
+def _names_attribute(name: str) -> bool:
+    """Return whether a name is that of something about a person, as "contact_age" is."""
+    return not _ATTRIBUTES.isdisjoint(headings.words_of(name))
 
 
 def _named_ends(names: Sequence[str]) -> list[int]:

@@ -36,12 +36,13 @@ _NEVER_TIME = {"lat", "latitude", "lon", "long", "lng", "longitude", "fips", "ui
 _NEVER_TIME |= {"population", "pop", "cases", "case", "deaths", "count", "total", "confirmed", "value", "rank"}
 _START = re.compile(
     r"start|begin|commenc|debut|inici|inizio|anfang|aloit|pocz|начал|開始|开始|起始|시작|week ?of\b|^s ?date$|^w ?[bc]$"
-    r"|\b(?:from|desde|von|vom|dal|van|vanaf|fra|fran|od|ini|first day|monday)\b|^(?:semaine|date) du$"
+    r"|\b(?:from|desde|von|vom|dal|van|vanaf|fra|fran|od|ini|first day|monday)\b|^(?:semaine |date )?du$"
 )
 _END = re.compile(
     r"\b(?:end|ends|ending|ended|to|until|through|thru|fin|final|fim|fine|hasta|ate|bis|eind|einde|tot|slut|slutt|till?"
     r"|last day|termino|cierre|konec|koniec)\b|week ?end(?:ing|ed)?(?:date)?\b|(?:end|eind|slut)(?:date|datum|dato)"
-    r"|(?:wochen|monats)ende|\bende\b|^e ?date$|^w ?e$|^(?:semaine|date) au$|^(?:data|settimana) al$"
+    r"|(?:wochen|monats)ende|\bende\b|^e ?date$|^w ?e$|^(?:semaine |date )?au$|^(?:data |settimana )?al$"
+    r"|finissant|terminant|terminad[ao]|encerrad[ao]|(?:week|maand)einde"
     r"|конец|окончан|終了|结束|結束|截止|종료"
 )
 _PLACES = {"location", "loc", "place", "geo", "geoid", "country", "region", "state", "province", "county", "district"}
@@ -146,6 +147,17 @@ def names_start(name: str) -> bool:
 def names_end(name: str) -> bool:
     """Return whether a name is that of a period's end, such as "week ending", "EDATE" or "date_fin"."""
     return _is_named(_END, name) and not _is_named(_START, name)
+
+
+def name_one_period(start_name: str, end_name: str) -> bool:
+    """Return whether two names differ only as a start's does from its end's, as "week_start" and "week_end" do."""
+    return _subject_of(start_name) == _subject_of(end_name)
+
+
+def _subject_of(name: str) -> set[str]:
+    """Return a name's words but for those that mean a start, an end or a date."""
+    words = {word for word in words_of(name) if not _START.search(word) and not _END.search(word)}
+    return words - (_DATE - {"data"}) - {"first", "last", "day", "of", "de"}
 
 
 def names_week_system(name: str) -> bool:

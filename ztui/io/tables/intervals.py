@@ -23,7 +23,7 @@ from ztui.io.tables.periods import LENGTHS, first_of_week, period_ends, period_n
 from ztui.io.tables.time_reading import Time, read_time
 from ztui.model.calendar import DAY
 from ztui.model.errors import InputError
-from ztui.results import Array
+from ztui.results import Array, Note, NoteKind
 from ztui.scenario.settings import TableSettings
 
 WEEK = LENGTHS["week"]
@@ -43,6 +43,10 @@ def with_intervals(time: Time, grid: Grid, options: TableSettings) -> Time:
     if options.time_format in ("days", "number") or not len(time.values):
         return time
     paired = _from_two_columns(time, grid, options)
+    if paired and time.is_date and time.unit == "day" and period_named(options.time_format):
+        template = "--time-format {format} is not used, since the file gives each row's start and end."
+        unused = Note.warning(NoteKind.UNUSED_INPUT, template, format=options.time_format)
+        return replace(paired, notes=(*paired.notes, unused))
     if paired:
         return paired
     if time.is_date and time.unit == "day":
@@ -86,6 +90,9 @@ def _from_two_columns(time: Time, grid: Grid, options: TableSettings) -> Time | 
         ends = _values_of(last, time, grid, options)
         if starts is None or ends is None or not _bound_each_row(starts, ends, time):
             continue
+        # Rolling windows overlap, but so do a date and the end of something else, such as a quarantine.
+        if _mostly_overlap(starts, ends) and not headings.name_one_period(first.name, last.name):
+            continue
         if _includes_its_end(starts, ends, step=DAY if time.is_date else 1.0):
             if time.is_date:
                 ends = ends + DAY  # a date's day runs on from its midnight
@@ -98,12 +105,25 @@ def _from_two_columns(time: Time, grid: Grid, options: TableSettings) -> Time | 
 
 def _bound_each_row(starts: Array, ends: Array, time: Time) -> bool:
     """Return whether these are the bounds of each row's own interval, and not those of a whole season, say."""
-    if (ends < starts).any() or (ends == starts).all():
+    if (ends < starts).any():
         return False
+    if (ends == starts).all():  # single days, or else one time given twice
+        return time.is_date and _are_daily(starts)
     slack = WEEK if time.unit == "week" and time.is_date else 0  # its weeks may start on another day
     is_within = (time.values >= starts - slack) & (time.values <= ends)
     distinct_starts = len(np.unique(starts))
     return bool(is_within.all()) and distinct_starts == len(np.unique(ends)) and distinct_starts >= time.count
+
+
+def _are_daily(dates: Array) -> bool:
+    steps = np.diff(np.unique(dates))
+    return bool(steps.size and not (dates % DAY).any() and np.median(steps) == DAY)
+
+
+def _mostly_overlap(starts: Array, ends: Array) -> bool:
+    """Whether most intervals reach past the start of the next. As many starts as ends must be distinct."""
+    overlaps = np.unique(ends)[:-1] > np.unique(starts)[1:]
+    return bool(2 * overlaps.sum() > len(overlaps))
 
 
 def _includes_its_end(starts: Array, ends: Array, step: float) -> bool:
@@ -303,7 +323,7 @@ def _from_week_numbers(time: Time, grid: Grid) -> Time | None:
         at_edge = [starts for starts in fitting if np.isin(time.values - starts, (0, WEEK - DAY)).all()]
         if len(at_edge) > 1 and not headings.names_week_system(column.name):
             return None  # in some years a Sunday ends ISO's week n, and starts the CDC's
-        if not at_edge and not has_years:
+        if not at_edge and not has_years and numbers[time.values.argmin()] <= 2:
             continue  # they may only count the weeks of the outbreak
         # Or else the date is that of a report, in the week after.
         fitting += [starts - WEEK for starts in firsts if (_week_number(starts - WEEK) == numbers).mean() > 0.9]

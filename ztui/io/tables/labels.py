@@ -23,6 +23,9 @@ def label_key(label: str) -> str:
         text = re.sub(_UNITS, "", text).strip()
     if re.fullmatch(r"\d+\.\d+e[-+]\d\d", text):  # as NumPy writes numbers
         text = f"{float(text):f}"
+    from_r = re.fullmatch(r"x(\d+)\.(\d*)", text)  # R's read.csv turns 0-17 into X0.17, and 65+ into X65.
+    if from_r:
+        text = f"{from_r[1]}-{from_r[2]}"
     open_ended = _OPEN_ENDED.fullmatch(text)
     below = _BELOW.fullmatch(text)
     if open_ended:

@@ -71,7 +71,8 @@ class Interpretation:
     period: str  # that a cell stands for
     seconds: Array  # of each cell, or NaN
     read: Callable[[str], float | None]  # another cell, in the same way
-    lacks_year: bool = False
+    lacks_year: bool = False  # and none was given
+    uses_first_year: bool = False
 
     @property
     def steps(self) -> Array:
@@ -198,7 +199,9 @@ def _without_year(cells: Sequence[str], period: str, first_year: int | None) -> 
             return dict(zip(cells, seconds.tolist())).get(cell)
 
         description = f"{'dates' if period == 'day' else 'months'} with no year, from {year} on"
-        return Interpretation(f"{period}s", description, period, seconds, read, lacks_year=not first_year)
+        return Interpretation(
+            f"{period}s", description, period, seconds, read, lacks_year=not first_year, uses_first_year=True
+        )
 
     # Whichever of the two years has a 29 February, or neither, as suits the rows best.
     readings = map(starting_in, [first_year] if first_year else (2001, 2000, 2003))

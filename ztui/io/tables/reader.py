@@ -178,6 +178,10 @@ def _read(text: str, file: str, options: TableSettings, observed: Collection[str
         whole = whole.rows(is_asked)
         is_asked = np.ones(len(whole.lines), bool)
         time = find_time(whole, options, observed)
+    if options.first_year and time and not time.uses_first_year:
+        notes.append(
+            Note.warning(NoteKind.UNUSED_INPUT, "--first-year is not used. It is for dates that give no year.")
+        )
     is_data = _data_rows(whole, time, is_asked, options, notes)
     chosen = whole.matching(options.where, options.date_order, is_data)
     if time:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from ztui.io.files import MAX_TABLE_BYTES
@@ -54,11 +55,15 @@ class Source:
             notes.append(Note.warning(NoteKind.UNUSED_INPUT, "--delimiter is not used by a workbook."))
         return Sheet(text, TableSettings({**options.parsed, "delimiter": "tab"}), tuple(notes))
 
-    def only_sheet(self) -> Sheet:
-        """Return the sheet that is named, or else the first that is not empty, with a warning if others follow."""
-        for place, name in enumerate(self.names):
+    def only_sheet(self, likely_names: Collection[str] = ()) -> Sheet:
+        """Return the sheet that is named, or else the first that is not empty, with a warning if there are others.
+
+        Sheets whose names in lower case are among the `likely_names` come first.
+        """
+        names = sorted(self.names, key=lambda name: name.casefold() not in likely_names)
+        for place, name in enumerate(names):
             sheet = self.sheet(name)
-            others = self.names[place + 1 :]
+            others = names[place + 1 :]
             if others:
                 sheet = Sheet(sheet.text, sheet.options, (sheet_note(name, others), *sheet.notes))
             if sheet.text.strip():

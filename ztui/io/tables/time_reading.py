@@ -52,6 +52,7 @@ class Time:
     starts: Array | None = None  # [row], in the units of the `values`: of the stretch that it covers, if that is known
     ends: Array | None = None
     gives_only_ends: bool = False  # so the starts were worked out from them
+    uses_first_year: bool = False  # its dates give no year
     may_start_weeks: bool = False  # the dates are a week apart, and nothing says whether they start or end the weeks
 
     @cached_property
@@ -217,6 +218,7 @@ def _dated(column: TextColumn, options: TableSettings, likely: Sequence[str]) ->
         unit=reading.period,
         read=reading.read,
         doubt=doubt if reading.lacks_year else None,
+        uses_first_year=reading.uses_first_year,
         notes=notes,
     )
 

@@ -160,7 +160,7 @@ def _column_names(node: Node, table: DataTable, grouped: Grouped | None) -> list
     ]
     if node.key in numeric:
         return [node.key]
-    if node["column"] or len(numeric) == 1:
+    if len(numeric) == 1 or (numeric and node["column"]):
         return [numeric[0]]
     names = shorten(listed(numeric or ["none"]), 300)
     raise InputError(f'the file\'s columns of numbers are: {names}. Pick one with column = "NAME".')
