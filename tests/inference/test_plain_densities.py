@@ -62,11 +62,10 @@ class RandomWalk(Block):
         return stats.norm.ppf(probability) * np.sqrt([1, 2, 3])
 
     def from_coordinates(self, coordinates):
-        steps = stats.norm.ppf(stats.logistic.cdf(coordinates.clip(-30, 30)))
-        return Transformed(steps.cumsum(axis=1), stats.logistic.logpdf(coordinates).sum(axis=1))
+        return Transformed(coordinates.cumsum(axis=1), stats.norm.logpdf(coordinates).sum(axis=1))
 
     def to_coordinates(self, values):
-        return stats.logistic.ppf(stats.norm.cdf(self.prior_residuals(values)))
+        return self.prior_residuals(values)
 
     def prior_residuals(self, values):
         return np.diff(values, axis=1, prepend=0)
@@ -117,29 +116,31 @@ def test_the_search_finds_both_modes_with_the_heavier_first():
     np.testing.assert_allclose(target.space.to_points(mixture.means), [[-4, -4], [5, 5]], atol=0.05)
 
 
-def test_a_gradient_is_used_if_the_target_has_one():
-    target = Density(lambda points: -((points[:, 0] - 0.3) ** 2) / 2e-4, scalar("p", "uniform", 0, 1))
-    by_differences = returned(find_modes(target, np.random.default_rng(1)))
+def walk_seen_at_its_end():
+    return Density(lambda points: stats.norm.logpdf(3, points[:, 2], 0.1), RandomWalk("x", Role.MODEL))
+
+
+@pytest.mark.parametrize("has_gradient", [False, True])
+def test_the_mode_is_found_with_a_gradient_and_without(has_gradient):
     calls = []
 
-    def gradient(coordinates):
+    def gradient(steps):
         yield from ()
-        calls.append(len(coordinates))
-        p = stats.logistic.cdf(coordinates)
-        return -(p - 0.3) / 1e-4 * p * (1 - p) + 1 - 2 * p
+        calls.append(len(steps))
+        return (3 - steps.sum(axis=1, keepdims=True)) / 0.01 - steps
 
-    target.gradient = gradient
-    by_gradient = returned(find_modes(target, np.random.default_rng(1)))
-    assert calls
-    np.testing.assert_allclose(by_gradient.means, by_differences.means, atol=1e-4)
+    target = walk_seen_at_its_end()
+    target.gradient = gradient if has_gradient else None
+    mixture = returned(find_modes(target, np.random.default_rng(1)))
+    np.testing.assert_allclose(mixture.means, np.full((1, 3), 3 / 3.01), atol=1e-3)
+    assert bool(calls) == has_gradient
 
 
 def test_a_block_with_a_joint_prior_gives_the_brownian_bridge():
     """With its end seen at 3, to a variance of 0.01, the walk's values are jointly normal."""
-    target = Density(lambda points: stats.norm.logpdf(3, points[:, 2], 0.1), RandomWalk("x", Role.MODEL))
     prior = np.minimum.outer([1, 2, 3], [1, 2, 3])
     gain = prior[:, 2] / (prior[2, 2] + 0.01)
-    draws = draws_from(target)
+    draws = draws_from(walk_seen_at_its_end())
     np.testing.assert_allclose(draws.mean(axis=0), 3 * gain, atol=0.08)
     np.testing.assert_allclose(np.cov(draws.T), prior - np.outer(gain, prior[2]), atol=0.08)
 

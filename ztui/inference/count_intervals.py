@@ -1,4 +1,7 @@
-"""Works out when each count starts, series by series, and says what that took for granted."""
+"""Works out the interval that each count covers, series by series, and says what that took for granted.
+
+A count is an observed incidence, such as a week's new cases. It ends at its row's time, and its start is found here.
+"""
 
 from __future__ import annotations
 
@@ -14,52 +17,58 @@ from ztui.results import Array, Note, NoteKind, Rank, Worded
 from ztui.scenario.scenario import Scenario
 
 _GAP = 1.5  # times the usual spacing
-_ROUNDING = 1e-9  # as a share of the span
+_ROUNDING = 1e-9  # as a share of the last row's time
 
 
 def with_starts(
-    data: Observations, records: Records, rows: Array, origin: float, scenario: Scenario
+    data: Observations, records: Records, is_chosen: Array, origin: float, scenario: Scenario
 ) -> tuple[Observations, list[Note]]:
-    """Return `data`, which holds the records' `rows` (a mask), with its `starts`; and notes on how they were found.
+    """Return `data` with its `starts` [series, row], and notes on how they were found.
 
-    A count that would begin before t = 0 is blanked.
+    `records` has every row of the file, and `data` has those in the mask `is_chosen`. `origin` is t = 0 in the file's
+    units. A count that would begin before that is blanked.
     """
     unit = scenario.model.time_unit
-    all_t = records.model_times(origin)
-    all_row_starts, are_given = _row_starts(records, rows, all_t, origin)
-    row_starts = all_row_starts[rows]
+    all_t = records.model_times(origin)  # [row of the file]
+    all_row_starts, are_given = _row_starts(records, is_chosen, all_t, origin)
+    row_starts = all_row_starts[is_chosen]  # [chosen row]
     starts = np.tile(row_starts, (len(data.series), 1))
     is_skipped = np.isnan(data.values)
     notes: list[Note] = []
     for index in np.flatnonzero(data.are_intervals).tolist():
         known = data.is_known[index]
-        if records.is_total[index]:
-            rows_of_earlier_totals = np.searchsorted(records.times, records.since[index, rows][known])
+        if records.is_total[index]:  # a running total, whose difference counts from the total before
+            rows_of_earlier_totals = np.searchsorted(records.times, records.since[index, is_chosen][known])
             starts[index, known] = all_t[rows_of_earlier_totals]
             is_skipped[index] = False
         elif scenario.fit.blanks == "accumulate":
-            starts[index] = all_row_starts[_first_blank_before(records.is_blank[index])][rows]
-            is_skipped[index] &= ~records.is_blank[index, rows]
-            notes += _on_accumulated(data.series[index].column, known & (starts[index] < row_starts))
+            starts[index] = all_row_starts[_first_blank_before(records.is_blank[index])][is_chosen]
+            is_skipped[index] &= ~records.is_blank[index, is_chosen]
+            notes += _of_accumulated(data.series[index].column, known & (starts[index] < row_starts))
         else:
-            notes += _on_blanks(data, index, unit)
+            notes += _of_blanks(data, index, unit)
             if not are_given:
-                notes += _on_gaps(data, index, data.t - starts[index])
+                notes += _of_gaps(data, index, data.t - starts[index])
     if is_skipped.any():
         notes.append(Note.detail(NoteKind.INTERVALS, "Skipped {cells:#blank cell}.", cells=is_skipped.sum()))
     if data.has_intervals:
-        notes += _on_rows(data, row_starts, are_given, unit, bool(scenario.fit.seasons))
-        notes += _on_weeks(records, scenario)
+        notes += _of_rows(data, row_starts, are_given, unit, bool(scenario.fit.seasons))
+        notes += _of_weeks(records, scenario)
     if scenario.fit.blanks == "accumulate" and not (data.are_intervals & ~records.is_total).any():
         template = "--blanks accumulate is not used, since it is for counts since the row before, such as incidence(X)."
         notes.append(Note.warning(NoteKind.UNUSED_INPUT, template))
-    data = replace(data, values=data.values.copy(), starts=starts)
-    own_lengths = tuple(_own_length(data, index, row_starts) for index in range(len(data.series)))
+
+    values = data.values.copy()
+    own_lengths = tuple(_own_length(data, index, starts[index], row_starts) for index in range(len(data.series)))
     for index, length in enumerate(own_lengths):
-        if length:
-            notes.append(_give_blank_rows_length(data, index, length, unit))
-        notes += _blank_early_values(data, index, unit)
-    return replace(data, starts=snapped(starts.clip(0), data.t), own_lengths=own_lengths), notes
+        if length:  # its blank rows get the same length, so that its curve is of counts like its own
+            is_blank = ~data.is_known[index]
+            starts[index, is_blank] = data.t[is_blank] - length
+            notes.append(_of_own_length(data.series[index].column, length, unit))
+        is_early = _begin_before_zero(data, index, starts[index])
+        values[index, is_early] = np.nan
+        notes += _of_early_values(data, index, is_early, unit)
+    return replace(data, values=values, starts=snapped(starts.clip(0), data.t), own_lengths=own_lengths), notes
 
 
 def snapped(starts: Array, t: Array) -> Array:
@@ -73,19 +82,23 @@ def _usual(lengths: Array) -> float:
     return float(np.quantile(lengths, 0.5, method="lower"))
 
 
-def _row_starts(records: Records, rows: Array, t: Array, origin: float) -> tuple[Array, bool]:
-    """When each row of the records starts, in the model's time, and whether the file gave that."""
-    first = int(rows.argmax())
+def _row_starts(records: Records, is_chosen: Array, t: Array, origin: float) -> tuple[Array, bool]:
+    """Return when each row of the file starts, in the model's time as `t` is, and whether the file gave that.
+
+    If it did not, a chosen row starts at the chosen row before it.
+    """
+    first = int(is_chosen.argmax())
+    chosen_t = t[is_chosen]
     spacing = _usual(np.diff(t)) if len(t) > 1 else 0
     starts = np.append(t[0] - spacing, t[:-1])
     before_first = t[first - 1] if first else -np.inf
-    starts[rows] = np.append(_start_of_first(t[rows], before_first), t[rows][:-1])
+    starts[is_chosen] = np.append(_start_of_first(chosen_t, before_first), chosen_t[:-1])
     if records.starts is None:
         return starts, False
     given = (records.starts - origin) / records.axis.unit
-    gaps = given[rows][1:] > t[rows][:-1]
-    # Rows that are named as periods, and are usually further apart than that, cover more than one.
-    if records.are_periods and 2 * gaps.sum() > rows.sum():
+    follows_gap = given[is_chosen][1:] > chosen_t[:-1]
+    # If most rows that are labelled as weeks or months have gaps between them, each counts since the row before.
+    if records.are_periods and follows_gap.sum() > len(chosen_t) / 2:
         starts[first] = given[first]
         return starts, False
     return given, True
@@ -102,7 +115,7 @@ def _start_of_first(t: Array, previous: float) -> float:
 def _first_blank_before(is_blank: Array) -> Array:
     """For each row, the first of the blank rows just before it, or else itself.
 
-    Blanks at the top that outlast any later run are from before the series began, and count towards nothing.
+    Blanks at the top that outlast any later stretch of blanks are from before the series began, and count for nothing.
     """
     rows = np.arange(len(is_blank))
     filled = np.flatnonzero(~is_blank)
@@ -114,13 +127,13 @@ def _first_blank_before(is_blank: Array) -> Array:
     return firsts
 
 
-def _on_accumulated(column: str, is_longer: Array) -> Iterator[Note]:
+def _of_accumulated(column: str, is_longer: Array) -> Iterator[Note]:
     if is_longer.any():
         template = "In '{column}', {counts:#count} after blanks also cover the blank rows."
         yield Note.detail(NoteKind.INTERVALS, template, column=column, counts=is_longer.sum())
 
 
-def _on_blanks(data: Observations, index: int, unit: str) -> Iterator[Note]:
+def _of_blanks(data: Observations, index: int, unit: str) -> Iterator[Note]:
     """Suggest accumulating where a series has values only now and then, or those after its blanks are larger."""
     column = data.series[index].column
     filled = np.flatnonzero(data.is_known[index])
@@ -133,7 +146,7 @@ def _on_blanks(data: Observations, index: int, unit: str) -> Iterator[Note]:
             "'{column}' has a value only every {spacing}, and each is taken to count one row's time. If it counts all "
             "of that, give --blanks accumulate.",
             column=column,
-            spacing=_length(spacing, unit),
+            spacing=_worded_duration(spacing, unit),
         )
     elif _are_larger_after_blanks(data.values[index], filled):
         yield Note.warning(
@@ -157,7 +170,7 @@ def _are_larger_after_blanks(values: Array, filled: Array) -> bool:
     return bool(values[rows[follows_blank]].sum() > (if_skipped + if_accumulated) / 2 > 0)
 
 
-def _on_gaps(data: Observations, index: int, lengths: Array) -> Iterator[Note]:
+def _of_gaps(data: Observations, index: int, lengths: Array) -> Iterator[Note]:
     usual = _usual(lengths)
     follows_gap = data.is_known[index] & (lengths > _GAP * usual)
     if follows_gap.any():
@@ -170,12 +183,12 @@ def _on_gaps(data: Observations, index: int, lengths: Array) -> Iterator[Note]:
         )
 
 
-def _on_rows(data: Observations, starts: Array, are_given: bool, unit: str, is_season: bool) -> Iterator[Note]:
+def _of_rows(data: Observations, starts: Array, are_given: bool, unit: str, is_season: bool) -> Iterator[Note]:
     lengths = data.t - starts
     tolerance = _ROUNDING * data.t[-1]
     covered = "its row's own period" if are_given else "the time since the row before"
     if starts[0] < -tolerance or data.t[0] == 0:
-        on_first = "The first row's began before t = 0, so it is not used. An earlier --origin would use it"
+        on_first = "The first row's count began before t = 0, so it is not used. An earlier --origin would use it"
         on_first += ", with --window in place of --seasons." if is_season else "."
     else:
         on_first = "The first row is taken to cover {first}."
@@ -183,8 +196,8 @@ def _on_rows(data: Observations, starts: Array, are_given: bool, unit: str, is_s
         NoteKind.INTERVALS,
         "Each count covers {covered}, which is usually {usual}. " + on_first,
         covered=covered,
-        usual=_length(_usual(lengths), unit),
-        first=_length(lengths[0], unit),
+        usual=_worded_duration(_usual(lengths), unit),
+        first=_worded_duration(lengths[0], unit),
     )
     gaps = (starts[1:] > data.t[:-1] + tolerance).sum()
     if gaps:
@@ -200,7 +213,7 @@ def _on_rows(data: Observations, starts: Array, are_given: bool, unit: str, is_s
         )
 
 
-def _on_weeks(records: Records, scenario: Scenario) -> Iterator[Note]:
+def _of_weeks(records: Records, scenario: Scenario) -> Iterator[Note]:
     if records.may_start_weeks and not records.is_total.all():
         moves_the_fit = scenario.model.calendar or scenario.fit.origin
         yield Note.of(
@@ -211,44 +224,44 @@ def _on_weeks(records: Records, scenario: Scenario) -> Iterator[Note]:
         )
 
 
-def _own_length(data: Observations, index: int, row_starts: Array) -> float | None:
+def _own_length(data: Observations, index: int, starts: Array, row_starts: Array) -> float | None:
     """Return the usual length of a series' counts, if that is well above their rows', as for weekly deaths by day."""
     known = data.is_known[index]
     if not (data.are_intervals[index] and known.any()):
         return None
-    length = _usual((data.t - data.starts[index])[known])
+    length = _usual((data.t - starts)[known])
     return length if length > _GAP * _usual((data.t - row_starts)[known]) else None
 
 
-def _give_blank_rows_length(data: Observations, index: int, length: float, unit: str) -> Note:
-    """Set the starts of a series' blank rows in place, so that its curve is of counts like its own."""
-    is_blank = ~data.is_known[index]
-    data.starts[index, is_blank] = data.t[is_blank] - length
+def _of_own_length(column: str, length: float, unit: str) -> Note:
     template = "The counts of '{column}', and so its curve, usually cover {length}."
-    return Note.detail(NoteKind.INTERVALS, template, column=data.series[index].column, length=_length(length, unit))
+    return Note.detail(NoteKind.INTERVALS, template, column=column, length=_worded_duration(length, unit))
 
 
-def _blank_early_values(data: Observations, index: int, unit: str) -> Iterator[Note]:
-    """Blank, in place, a series' values that look back to before t = 0."""
-    span = data.spans[index]
-    column = data.series[index].column
+def _begin_before_zero(data: Observations, index: int, starts: Array) -> Array:
+    """Return the mask of a series' values that look back to before t = 0."""
     known = data.is_known[index]
-    if span is None:
-        return
-    if span:
-        is_early = known & (data.t < span * (1 - _ROUNDING))
+    fixed_span = data.spans[index]  # the 7 of incidence(X, 7)
+    if data.are_intervals[index]:
+        return known & ((starts < -_ROUNDING * data.t[-1]) | (data.t == 0))
+    if fixed_span:
+        return known & (data.t < fixed_span * (1 - _ROUNDING))
+    return np.zeros(len(known), bool)
+
+
+def _of_early_values(data: Observations, index: int, is_early: Array, unit: str) -> Iterator[Note]:
+    column = data.series[index].column
+    fixed_span = data.spans[index]
+    if fixed_span:
         template = "Each value of '{column}' covers the {span} up to its row."
-        yield Note.detail(NoteKind.INTERVALS, template, column=column, span=_length(span, unit))
+        yield Note.detail(NoteKind.INTERVALS, template, column=column, span=_worded_duration(fixed_span, unit))
         if is_early.any():
             template = "Left out {values:#value} whose span begins before t = 0."
             yield Note.detail(NoteKind.ROWS_DROPPED, template, values=is_early.sum())
-    else:
-        is_early = known & ((data.starts[index] < -_ROUNDING * data.t[-1]) | (data.t == 0))
-        if is_early[1:].any():  # the first row has a note of its own
-            template = "Left out {counts:#count} of '{column}' that began before t = 0."
-            yield Note.detail(NoteKind.ROWS_DROPPED, template, counts=is_early[1:].sum(), column=column)
-    data.values[index, is_early] = np.nan
+    elif is_early[1:].any():  # the first row has a note of its own
+        template = "Left out {counts:#count} of '{column}' that began before t = 0."
+        yield Note.detail(NoteKind.ROWS_DROPPED, template, counts=is_early[1:].sum(), column=column)
 
 
-def _length(length: float, unit: str) -> Worded:
+def _worded_duration(length: float, unit: str) -> Worded:
     return Worded(length, Clock(unit).span(length))

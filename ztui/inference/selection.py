@@ -151,7 +151,7 @@ def _from_origin(records: Records, chosen: Array, origin: float, scenario: Scena
         )
     if axis.is_date or origin:
         notes.append(Note.detail(NoteKind.TIME_COLUMN, "t = 0 is {origin}.", origin=axis.written(origin)))
-    notes += _on_repeats(data)
+    notes += _of_repeats(data)
     data, notes_on_starts = with_starts(data, records, rows, origin, scenario)
     notes += notes_on_starts
     if np.isnan(data.values[:, data.t > 0]).all():
@@ -175,7 +175,7 @@ def _nothing_left(records: Records, notes: Iterable[Note]) -> InputError:
     return InputError(" ".join([message, *causes]))
 
 
-def _on_repeats(data: Observations) -> Iterator[Note]:
+def _of_repeats(data: Observations) -> Iterator[Note]:
     repeats = (np.diff(data.t) == 0).sum()
     if not repeats:
         return

@@ -1,7 +1,7 @@
 """The values that are to be inferred, as named blocks. It knows nothing of models or data.
 
 A *point* is a row of values in their own units, block after block. Its *coordinates* are the same values on unbounded
-scales, on which each prior is about as wide as a standard logistic distribution. Searches and samplers move in those.
+scales, on which a standard logistic distribution more than covers each prior. Searches and samplers move in those.
 """
 
 from __future__ import annotations

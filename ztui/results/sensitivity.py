@@ -19,6 +19,7 @@ class Sensitivity(Result):
         baseline: Its value at the scenario's own parameters.
         parameters: The names of the parameters.
         values: The elasticities [parameter]: the percentage by which the measure rises for a 1% rise in each.
+            If the baseline is zero, it is the rise in the measure's own units.
 
     Example:
         >>> result = ztui.analyse("sir", sensitivity="R0")

@@ -1,4 +1,4 @@
-"""How far a 1% change in each parameter moves a measure: its elasticity, by central differences."""
+"""How far a measure moves for each 1% of a parameter: its elasticity, by central differences of 0.1%."""
 
 from __future__ import annotations
 
@@ -22,8 +22,10 @@ from ztui.studies.summaries.sweep import of_findings
 
 _RELATIVE_STEP = 1e-3
 _TOLERANCE = 1e-10
-_MOST_RANKED = 40
+_MOST_TO_RANK_MEMBERS = 40  # parameters
 _UNEVEN = 0.1  # as a share of the largest effect
+_SOLVER_NOISE = 1e-5  # as a share of the measure
+_CHUNK_SIZES = (16, 16)  # the least and the most
 
 
 def _measure_perturbed(
@@ -33,7 +35,7 @@ def _measure_perturbed(
     values = np.empty(stop - start)
     given = measure.scenario.start()
     findings = Findings()
-    # One parameter at a time, so that the values defined in terms of it follow it.
+    # One parameter at a time, so that the values defined in terms of it follow it. The baseline's index is -1.
     for index in range((start - 1) // 2, (stop - 2) // 2 + 1):
         cells = np.intersect1d([2 * index + 1, 2 * index + 2], np.arange(start, stop))
         varied = {}
@@ -43,7 +45,7 @@ def _measure_perturbed(
         part = yield from measure.of(varied, cells)
         values[cells - start] = part.values
         findings = findings | part.findings
-    return Measured(values, np.zeros(len(values), bool), findings)
+    return Measured(values, has_chattered=np.zeros(len(values), bool), findings=findings)  # the findings warn of that
 
 
 def sensitivity(scenario: Scenario) -> Iterator[Result]:
@@ -52,7 +54,7 @@ def sensitivity(scenario: Scenario) -> Iterator[Result]:
     model = scenario.model
     # A grouped parameter is ranked as a whole, and by its members too while there are few.
     names = list(model.adjustable_parameters)
-    if len(model.parameters) <= _MOST_RANKED:
+    if len(model.parameters) <= _MOST_TO_RANK_MEMBERS:
         names += [name for name in model.parameter_names if is_indexed(name)]
     if not asked:
         raise InputError("name a measure, as in --sensitivity 'peak(I)'.")
@@ -67,20 +69,22 @@ def sensitivity(scenario: Scenario) -> Iterator[Result]:
     if measure.is_eigenvalues:
         raise InputError("sensitivity needs a single number, which eigenvalues are not. Try R0.")
     yield from measure.prepare()
-    step = StepChoice(scenario)
+    time_step = StepChoice(scenario)
     if measure.needs_runs:
-        step = yield from choose_step(measure.scenario, {})
-        measure = measure.with_scenario(step.scenario)
+        time_step = yield from choose_step(measure.scenario, {})
+        measure = measure.with_scenario(time_step.scenario)
     values, findings = yield from _measure_all(measure, names)
     baseline = yield from check_cells(measure, values[:1], lambda _: {}, "run")
-    if baseline.values[0] != values[0] and baseline.notes:
+    was_corrected = not np.array_equal(baseline.values, values[:1], equal_nan=True)
+    if was_corrected:
         second = second_route(measure.scenario, _TOLERANCE)
         values, findings = yield from _measure_all(measure.with_scenario(second), names)
     notes = (*baseline.notes, *of_findings(scenario, asked, findings))
     if np.isnan(values[0]):
         yield Result(failure=findings.failure or f"{asked} is undefined for these values.", notes=notes)
         return
-    elasticities: Array = (values[1::2] - values[2::2]) / (2 * _RELATIVE_STEP) / (abs(values[0]) or 100)
+    scale = abs(values[0]) or 100  # a baseline of zero has no percentages, so give the change itself for each 1%
+    elasticities: Array = (values[1::2] - values[2::2]) / (2 * _RELATIVE_STEP) / scale
     ranks = np.argsort(-np.abs(elasticities), kind="stable")
     subject = quantity_in_words(asked.expression, scenario.model, "the measure")
     result = Sensitivity(
@@ -89,16 +93,17 @@ def sensitivity(scenario: Scenario) -> Iterator[Result]:
         parameters=tuple(names[index] for index in ranks),
         values=elasticities[ranks],
         checked=baseline.checked,
-        notes=(*of_sensitivity(subject, values[0], was_stochastic), *notes, *_of_corners(names, values)),
+        notes=(*of_sensitivity(subject, values[0], was_stochastic), *notes, *_of_kinks(names, values)),
     )
-    yield step.stated_in(result)
+    yield time_step.stated_in(result)
 
 
 def _measure_all(measure: MeasureEvaluator, names: list[str]) -> Generator[Waiting, None, tuple[Array, Findings]]:
+    """Return the measure at the baseline and then with each parameter raised and lowered, and the runs' warnings."""
     values = np.empty(2 * len(names) + 1)
     findings = Findings()
     task = partial(_measure_perturbed, measure, names)
-    for progress, start, chunk in map_chunks(task, len(values), measure.scenario.resources, (16, 16)):
+    for progress, start, chunk in map_chunks(task, len(values), measure.scenario.resources, _CHUNK_SIZES):
         if chunk:
             values[start : start + len(chunk.values)] = chunk.values
             findings = findings | chunk.findings
@@ -106,12 +111,12 @@ def _measure_all(measure: MeasureEvaluator, names: list[str]) -> Generator[Waiti
     return values, findings
 
 
-def _of_corners(names: list[str], values: Array) -> Iterator[Note]:
+def _of_kinks(names: list[str], values: Array) -> Iterator[Note]:
     """Warn where the measure answers a rise unlike a fall, since a central difference is then no derivative."""
     rises = values[1::2] - values[0]
     falls = values[0] - values[2::2]
     largest = np.fmax.reduce(np.abs(rises + falls), initial=0)
-    is_uneven = np.abs(rises - falls) > _UNEVEN * largest + 1e-5 * abs(values[0])
+    is_uneven = np.abs(rises - falls) > _UNEVEN * largest + _SOLVER_NOISE * abs(values[0])
     uneven = [name for name, is_so in zip(names, is_uneven) if is_so]
     if uneven:
         yield Note.warning(

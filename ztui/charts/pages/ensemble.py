@@ -13,14 +13,17 @@ from ztui.charts.pages.trajectory import MOST_CURVES, companion_run, curves, tim
 from ztui.charts.prose import NARROWEST_PANE
 from ztui.charts.spec import NEUTRAL, Axis, Backdrop, Chart, Page, Series
 from ztui.model.text import rounded
-from ztui.results import Ensemble, FinalSizes
+from ztui.results import Array, Ensemble, FinalSizes
 from ztui.scenario.scenario import Scenario
 from ztui.studies.summaries.ensemble import of_final_sizes
 
 _BINS = 40
+_MOST_SINGLE_RUNS = 9  # over all the curves
+_CROPPED_BELOW = 0.6  # the share of the time in which anything changes
 
 
 def pages(scenario: Scenario, result: Ensemble, backdrop: Backdrop) -> list[Page]:
+    """Return the chart of the runs, and the histograms that they allow. `backdrop` has the pinned runs' curves."""
     all_pages = comparison_pages(result, scenario, lambda variant: _chart(scenario, variant, ()))
     all_pages.append(Page("Chart", (_chart(scenario, result, backdrop),)))
     if result.final_sizes:
@@ -39,25 +42,32 @@ def _final_sizes(final_sizes: FinalSizes) -> Page:
 
 
 def _chart(scenario: Scenario, result: Ensemble, backdrop: Backdrop) -> Chart:
+    """Return each curve's mean and 5-95% band, with a few single runs drawn faintly."""
     t = result["t"] / scenario.chart.time_scale
     colours = curve_colours(scenario)
     series = list(curves(scenario, result.trace))
     shown = [name for name in scenario.shown[:MOST_CURVES] if name in result.states]
     behind = [*backdrop, *companion_run(scenario, result)]
-    # Another run laid over the ensemble would be lost among its own single runs.
-    single_runs = 0 if behind else 9 // max(len(shown), 3)
+    # A run drawn behind the ensemble would be lost among its own single runs.
+    single_runs = 0 if behind else _MOST_SINGLE_RUNS // max(len(shown), 3)
     for name in shown:
         series.append(Series(t, result[f"{name}_q05"], "", colours[name], "band", result[f"{name}_q95"]))
         for run in result.runs[:single_runs]:
             series.append(Series(t, run[:, result.states.index(name)], "", colours[name], "faint"))
-    series.append(Series(np.empty(0), np.empty(0), "mean, 5-95%", NEUTRAL, "band"))
+    series.append(Series(np.empty(0), np.empty(0), "mean, 5-95%", NEUTRAL, "band"))  # only for the legend
     chart = time_chart(scenario, series, behind, scenario.run.t_end)
-    # Once every run has ended or died out, the rest of the span would only squeeze what happened.
-    means = [result[f"{name}_mean"] for name in shown]
-    changes = np.flatnonzero(np.diff(means or [t]).any(axis=0))
-    if not behind and result.progress >= 1 and changes.size:
-        last = t[changes[-1] + 1]
-        if last < 0.6 * t[-1]:
-            label = f"{chart.x.label} (no change from {rounded(last, 3)} to {rounded(t[-1])})"
-            chart = replace(chart, x=replace(chart.x, label=label, quantity="", limits=(0, 1.1 * last)))
-    return chart
+    if behind or result.progress < 1 or not shown:
+        return chart
+    return _cropped_to_changes(chart, t, np.array([result[f"{name}_mean"] for name in shown]))
+
+
+def _cropped_to_changes(chart: Chart, t: Array, means: Array) -> Chart:
+    """Leave off the time after the last change in `means` [curve, time], since it would only squeeze the rest."""
+    changes = np.flatnonzero(np.diff(means).any(axis=0))
+    if not changes.size:
+        return chart
+    last = t[changes[-1] + 1]
+    if last >= _CROPPED_BELOW * t[-1]:
+        return chart
+    label = f"{chart.x.label} (no change from {rounded(last, 3)} to {rounded(t[-1])})"
+    return replace(chart, x=replace(chart.x, label=label, quantity="", limits=(0, 1.1 * last)))

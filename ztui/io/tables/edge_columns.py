@@ -170,8 +170,9 @@ def likely_columns(layout: Layout, rows: Sequence[Sequence[str]], excluded: Sequ
         candidates = named
     elif len(possible) > 1:
         candidates = possible
-    else:
-        candidates = list(columns)
+    else:  # people may be numbered as rows are
+        not_attributes = [place for place in columns if not _names_attribute(names[place])]
+        candidates = not_attributes if len(not_attributes) > 1 else list(columns)
     ends = _most_alike({place: columns[place] for place in candidates[:_MOST_COMPARED]})
     return ends + [place for place in weights if place not in ends][:1]
 

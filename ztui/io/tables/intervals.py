@@ -130,6 +130,8 @@ def _includes_its_end(starts: Array, ends: Array, step: float) -> bool:
     """Whether the end names the last day that is covered, as it does unless the next row starts on that day."""
     if (ends % step).any():
         return False
+    if _mostly_overlap(starts, ends):  # the next rows say nothing, but a rolling window is usually whole weeks
+        return bool(((ends - starts) % (7 * step)).any())
     if np.isin(ends[ends > starts], starts).any():
         return bool(np.isin(ends + step, starts).sum() > np.isin(ends, starts).sum())
     return bool(np.isin(ends + step, starts).any() or (step == DAY and (ends - starts != WEEK).any()))
