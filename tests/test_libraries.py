@@ -114,7 +114,8 @@ def test_threads_leave_the_warning_filters_as_they_were():
 def test_ctrl_c_during_any_import_ends_a_command_quietly(module):
     script = f"""
 import sys
-from signal import SIGINT, raise_signal
+from signal import SIGINT, default_int_handler, raise_signal, signal
+signal(SIGINT, default_int_handler)  # a shell's background job starts with it ignored
 sys.addaudithook(lambda event, about: event == "import" and about[0] == {module!r} and raise_signal(SIGINT))
 from ztui.cli import main
 sys.exit(main(["run", "sir"]))"""

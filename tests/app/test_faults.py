@@ -67,7 +67,7 @@ async def test_an_action_or_a_dialog_that_fails_is_closed_and_the_keys_still_wor
             await user.send(*keys)  # the pilot would paint the screen itself, outside the app's guard
             while not user.app.last_fault or user.app.screen is not user.app.main:
                 await asyncio.sleep(0)
-            await user.sees("ztui failed on this", "┤")
+        await user.sees("ztui failed on this", "┤")
         assert "planted" in take_traceback(user) and user.app.screen is user.app.main
         await user.press("right")
         await user.sees("*beta", "done")
