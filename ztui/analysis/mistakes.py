@@ -71,11 +71,13 @@ def _waiting_events(scenario: Scenario, varied: Mapping[str, Array], count: int)
 
 def _brief_pulses(scenario: Scenario, varied: Mapping[str, Array]) -> Warnings:
     """Warn of a pulse that the first run may miss. Only the ode engine proves that it steps over none."""
-    system = system_of(scenario)
     engine = scenario.engine
-    end = scenario.run.t_end
-    if engine.is_adaptive or not system.is_timed:
+    if engine.is_adaptive:
         return {}
+    system = system_of(scenario)
+    if not system.is_timed:
+        return {}
+    end = scenario.run.t_end
     gap = scenario.run.step_length if engine.uses("dt") else LONGEST_TIMED_STEP * end / 2
     _, p = starting_values(scenario, {name: values[:1] for name, values in varied.items()}, 1)
     pulse = brief_pulse(system, p[:, 0], end, gap)

@@ -118,8 +118,9 @@ def check_engine_limits(scenario: Scenario, engine: type[Engine]) -> None:
 
 def prepare(scenario: Scenario, engine: type[Engine]) -> Iterator[Waiting]:
     """Refuse what cannot run, and yield a `Waiting` if there will be a wait for the compiler."""
-    check_scenario(scenario)
-    check_engine_limits(scenario, engine)
+    spec = spec_of(scenario)
+    check_capabilities(spec)
+    engine.check(spec)
     kernels = engine.kernels()
     if kernels:
         from ztui.compiler.jit import needs_compiling

@@ -36,7 +36,8 @@ def rounded(value: float, digits: int = 4) -> str:
         return "undefined" if math.isnan(value) else str(value)
     if 10**digits - 0.5 <= abs(value) < 999_999.5:
         return f"{value:.0f}"
-    return re.sub(r"e\+?(-?)0*", r"e\1", f"{value + 0.0:.{digits}g}")
+    mantissa, _, exponent = f"{value + 0.0:.{digits}g}".partition("e")
+    return f"{mantissa}e{int(exponent)}" if exponent else mantissa
 
 
 def listed(words: Iterable[str], conjunction: str = "and") -> str:

@@ -6,6 +6,7 @@ import string
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from enum import StrEnum, auto
+from functools import lru_cache
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
@@ -101,12 +102,17 @@ class Note:
     values: dict[str, Any] = field(default_factory=dict, compare=False)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "rank", Rank(self.rank))  # a file of kept work holds their text
-        object.__setattr__(self, "kind", NoteKind(self.kind))
+        if not (isinstance(self.rank, Rank) and isinstance(self.kind, NoteKind)):  # kept work holds their text
+            object.__setattr__(self, "rank", Rank(self.rank))
+            object.__setattr__(self, "kind", NoteKind(self.kind))
 
     @classmethod
     def of(cls, rank: Rank, kind: NoteKind, template: str, /, **values: Any) -> Note:
-        text = _Sentences().format(template, **values)
+        text = ""
+        for literal, name, format_spec in _parts_of(template):
+            text += literal
+            if name:
+                text += _in_words(values[name], format_spec)
         return cls(text, rank, kind, {name: _as_plain_data(value) for name, value in values.items()})
 
     @classmethod
@@ -140,34 +146,44 @@ def warnings_from(kind: NoteKind, sentences: Iterable[str]) -> list[Note]:
     return [Note(sentence, Rank.WARNING, kind) for sentence in sentences if sentence]
 
 
-class _Sentences(string.Formatter):
-    def format_field(self, value: Any, format_spec: str) -> str:
-        if isinstance(value, Worded):
-            return value.words
-        if format_spec.startswith("#"):
-            return counted(int(value), format_spec[1:])
-        if isinstance(value, list | tuple):
-            if format_spec == "or":
-                return listed((self.format_field(item, "") for item in value), "or")
-            return listed(self.format_field(item, format_spec) for item in value)
-        if format_spec.startswith("~"):
-            return rounded(value, int(format_spec[1:]))
-        if not format_spec and isinstance(value, Integral):
-            return f"{value:,}"
-        if not format_spec and isinstance(value, Real):
-            return rounded(float(value))
+@lru_cache(maxsize=1024)  # parsing would be a good part of a small run's time
+def _parts_of(template: str) -> tuple[tuple[str, str | None, str], ...]:
+    """Return each stretch of plain text, with the name and the format of the field that follows it, if one does."""
+    parts = string.Formatter().parse(template)
+    return tuple((literal, name, format_spec or "") for literal, name, format_spec, _ in parts)
+
+
+def _in_words(value: Any, format_spec: str) -> str:
+    if isinstance(value, Worded):
+        return value.words
+    if isinstance(value, str):
         return format(value, format_spec)
+    if format_spec.startswith("#"):
+        return counted(int(value), format_spec[1:])
+    if isinstance(value, (list, tuple)):
+        if format_spec == "or":
+            return listed((_in_words(item, "") for item in value), "or")
+        return listed(_in_words(item, format_spec) for item in value)
+    if format_spec.startswith("~"):
+        return rounded(value, int(format_spec[1:]))
+    if not format_spec and isinstance(value, Integral):
+        return f"{value:,}"
+    if not format_spec and isinstance(value, Real):
+        return rounded(float(value))
+    return format(value, format_spec)
 
 
 def _as_plain_data(value: Any) -> Any:
     if isinstance(value, Worded):
-        return _as_plain_data(value.value)
-    if isinstance(value, list | tuple):
+        value = value.value
+    if isinstance(value, float):
+        return float(value)
+    if value is None or type(value) in (str, bool):
+        return value
+    if isinstance(value, (list, tuple)):
         return [_as_plain_data(item) for item in value]
     if isinstance(value, dict):
         return {name: _as_plain_data(item) for name, item in value.items()}
-    if isinstance(value, bool) or value is None:
-        return value
     if isinstance(value, Integral):
         return int(value)
     return float(value) if isinstance(value, Real) else str(value)

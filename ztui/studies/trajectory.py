@@ -18,7 +18,7 @@ from ztui.engines.batch import CAPPED, FAILED, FINISHED, MET_CONDITION, RUNNING,
 from ztui.engines.launch import engine_of, failure_of, launch, prepare
 from ztui.execution.limits import check_size
 from ztui.execution.progress import ProgressTimer
-from ztui.results import Array, Check, NoteKind, Result, Table, Trajectory, Waiting, warnings_from
+from ztui.results import Array, Check, Note, NoteKind, Result, Table, Trajectory, Waiting, warnings_from
 from ztui.results.downsampling import extremes
 from ztui.scenario.scenario import Scenario
 from ztui.studies.summaries.individuals import of_individuals
@@ -91,14 +91,7 @@ def _displayed_run(scenario: Scenario) -> Generator[Result, None, tuple[Trajecto
             yield _snapshot(scenario, engine)  # every frame, for the app to show at the user's speed
         elif progress < 1:
             yield from timer.report(progress, lambda _: _snapshot(scenario, engine))
-    result = _snapshot(scenario, engine)
-    still_infected = sum(result.trace[name][-1] for name in scenario.model.infected)
-    outcome = "" if result.failure else outcome_of(scenario, batch)
-    notes = (
-        *of_trajectory(scenario, batch, result.trace, outcome),
-        *of_individuals(scenario, result.secondary_cases, still_infected),
-    )
-    return replace(result, outcome=outcome, notes=notes), batch
+    return _snapshot(scenario, engine, is_last=True), batch
 
 
 def _thinned(trace: list[Array]) -> list[Array]:
@@ -163,8 +156,8 @@ def _rows_and_trace(scenario: Scenario, batch: Batch) -> tuple[Table, Table]:
     return {name: rows[name] for name in ("t", *scenario.columns)}, trace
 
 
-def _snapshot(scenario: Scenario, engine: Engine) -> Trajectory:
-    """Return the run so far, without its notes."""
+def _snapshot(scenario: Scenario, engine: Engine, is_last: bool = False) -> Trajectory:
+    """Return the run so far. Only the last has an outcome and notes."""
     batch = engine.batch
     model = scenario.model
     status = batch.status[0]
@@ -172,17 +165,26 @@ def _snapshot(scenario: Scenario, engine: Engine) -> Trajectory:
     picture = engine.picture()
     contacts = engine.contacts() if status != RUNNING or picture is not None else None
     edges = contacts.edges if contacts and picture is not None else None
+    secondary_cases = np.trim_zeros(contacts.secondary_cases, "b") if contacts else None
+    failure = failure_of(scenario, batch)
+    outcome = outcome_of(scenario, batch) if is_last and not failure else ""
+    notes: list[Note] = []
+    if is_last:
+        notes += of_trajectory(scenario, batch, trace, outcome)
+        notes += of_individuals(scenario, secondary_cases, sum(trace[name][-1] for name in model.infected))
     return Trajectory(
+        outcome=outcome,
+        notes=tuple(notes),
         rows=rows,
         trace=trace,
         event_times=np.array(sorted({time for time, _ in batch.fired})),
         progress=batch.progress if status == RUNNING else 1.0,
-        failure=failure_of(scenario, batch),
+        failure=failure,
         calendar=astuple(model.calendar) if model.calendar else None,
         picture=picture,
         places=None if edges is None or picture is None else places_of(len(picture), edges),
         edges=edges,
-        secondary_cases=np.trim_zeros(contacts.secondary_cases, "b") if contacts else None,
+        secondary_cases=secondary_cases,
         transmissions=contacts.infections if contacts else None,
         seed=scenario.run.seed if scenario.is_random else None,
     )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from functools import reduce
 
 import numpy as np
 
@@ -121,9 +122,10 @@ def _mistakes(scenario: Scenario, batch: Batch, trace: Table) -> Iterator[str]:
     yield from mistakes.broken_invariants(scenario, batch, {}).values()
     turns_negative_at = {}
     for state in scenario.model.states:
-        is_negative = trace[state.name] < 0
-        if state.low >= 0 and is_negative.any():
-            turns_negative_at[state.name] = _time_of_crossing(trace["t"], trace[state.name], int(is_negative.argmax()))
+        values = trace[state.name]
+        first_negative = int((values < 0).argmax())  # or 0, if there is none
+        if state.low >= 0 and values[first_negative] < 0:
+            turns_negative_at[state.name] = _time_of_crossing(trace["t"], values, first_negative)
     if turns_negative_at:
         t, name = min((t, name) for name, t in turns_negative_at.items())
         yield mistakes.overdrawn(scenario, name, f"at t = {scenario.clock.moment(t)}", {})
@@ -135,8 +137,8 @@ def _of_regrowth(scenario: Scenario, trace: Table) -> Iterator[Note]:
     set_by_events = {name for event in scenario.all_events for name, _ in event.assignments}
     if scenario.is_random or not model.infected or not set_by_events.isdisjoint(model.infected):
         return
-    infected = np.sum([trace[name] for name in model.infected], axis=0)
-    many = np.flatnonzero(infected >= _MANY)
+    infected = reduce(np.add, (trace[name] for name in model.infected))
+    (many,) = (infected >= _MANY).nonzero()
     if not many.size:
         return
     is_far_below_one = np.abs(infected[many[0] : many[-1]]) < _FAR_BELOW_ONE
@@ -164,9 +166,11 @@ def _crossings(scenario: Scenario, trace: Table, states: list[str]) -> Iterator[
     leader = max(states, key=lambda name: trace[name][0], default="")
     for name in states:
         is_of_interest = model.is_infected(name) or model.is_infected(leader) or not model.infected
+        if name == leader or not is_of_interest:
+            continue
         lead = trace[name] - trace[leader]
         is_ahead = lead > 0
-        if is_of_interest and is_ahead.any():
+        if is_ahead.any():
             t = moment(scenario, _time_of_crossing(trace["t"], lead, int(is_ahead.argmax())))
             label = model.label(name)
             template = "{state} " + _verb("overtake", label) + " {other} at t = {t}."
