@@ -50,8 +50,3 @@ def own_module_folders(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         move_in(tmp_path_factory.mktemp("module"), patch)
         yield
-
-
-def pytest_xdist_auto_num_workers():
-    """One more than the cores, since the tests of the app spend much of their time waiting for its processes."""
-    return (os.cpu_count() or 1) + 1
