@@ -6,7 +6,7 @@ from helpers import equation_in_k, finish, run, scenario_of
 
 from ztui.charts.pages import pages_of
 from ztui.charts.terminal.canvas import Canvas
-from ztui.charts.terminal.drawing import draw_charts
+from ztui.charts.terminal.layout import draw_charts
 from ztui.charts.terminal.look import Look
 
 

@@ -17,7 +17,7 @@ from scipy.stats import poisson
 import ztui
 from ztui.charts.pages import pages_of
 from ztui.charts.terminal.canvas import Canvas
-from ztui.charts.terminal.drawing import draw_charts
+from ztui.charts.terminal.layout import draw_charts
 from ztui.charts.terminal.look import Look
 from ztui.model.expressions import Number
 from ztui.scenario.engines import ENGINES

@@ -138,9 +138,7 @@ def doubt(second: Scenario, varied: Mapping[str, Array], subject: str) -> Genera
     failure = failure_of(second, tighter)
     if failure:
         time = second.clock.moment(tighter.failure_time)
-        return _capitalised(
-            f"{place}the numbers cannot be trusted from t = {time}. Solved by a second method: {failure}"
-        )
+        return _capitalised(f"{place}the numbers cannot be trusted from {time}. Solved by a second method: {failure}")
     differs = row_differences(states_in_rows(looser), states_in_rows(tighter)) > ALLOWED
     lasts = differs & np.append(differs[1:], True)  # a single row may only lie on the other side of an event
     if not lasts.any():
@@ -149,7 +147,7 @@ def doubt(second: Scenario, varied: Mapping[str, Array], subject: str) -> Genera
             "may be the time of a flat peak, or a difference that is only rounding."
         )
     return _capitalised(
-        f"{place}the numbers cannot be trusted from t = {second.clock.moment(times[lasts.argmax()])}. The least error "
+        f"{place}the numbers cannot be trusted from {second.clock.moment(times[lasts.argmax()])}. The least error "
         "grows until two careful solutions differ, as in chaos. Their general shape may still hold."
     )
 

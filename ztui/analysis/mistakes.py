@@ -84,7 +84,7 @@ def _brief_pulses(scenario: Scenario, varied: Mapping[str, Array]) -> Warnings:
     if not pulse:
         return {}
     message = (
-        f"{shorten(written(pulse.forcing), 60)} has a pulse near t = {scenario.clock.moment(pulse.time)} that the "
+        f"{shorten(written(pulse.forcing), 60)} has a pulse near {scenario.clock.moment(pulse.time)} that the "
         f"{engine.name} engine may step over, since it looks at the rates only every {scenario.clock.span(gap)}. Write "
         "it as an input, an event, or t > FROM and t < TO."
     )

@@ -19,7 +19,7 @@ from ztui.engines.ode.euler import MAX_PAST_VALUES, Euler
 from ztui.engines.stochastic.binomial_mean import BinomialMean
 from ztui.execution.progress import waiting_on
 from ztui.model.text import rounded
-from ztui.results import Array, Check, Note, Rank, Result, Waiting
+from ztui.results import Array, Check, Note, Result, Waiting
 from ztui.results.notes import NoteKind, Worded
 from ztui.scenario.scenario import Scenario
 
@@ -46,10 +46,9 @@ class StepChoice:
         if not self.scenario.engine.uses("dt"):
             return result
         step_notes = () if result.progress < 1 else self.notes
-        # After the outcome, and before the warnings that a long step may be the cause of.
-        starts_with_answer = result.notes and result.notes[0].rank is Rank.ANSWER
-        place = 1 if starts_with_answer else 0
-        notes = (*result.notes[:place], *step_notes, *result.notes[place:])
+        notes = (*result.notes, *step_notes)
+        if any(note.is_warning for note in step_notes):  # a long step may be the cause of the other warnings
+            notes = (*step_notes, *result.notes)
         return replace(result, dt=self.scenario.run.dt, checked=self.checked, notes=notes)
 
 

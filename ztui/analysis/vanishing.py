@@ -55,7 +55,7 @@ def regrowth(scenario: Scenario, batch: Batch, varied: Mapping[str, Array]) -> V
     name = scenario.model.state_names[growers[has_vanished[run, row].argmax()]]
     message = (
         f"{name} falls below {FLOOR:g}, the least that can be followed, and is set to zero. It could have grown "
-        f"again, so the numbers cannot be trusted from t = {scenario.clock.moment(batch.output_times[row - 1])}"
+        f"again, so the numbers cannot be trusted from {scenario.clock.moment(batch.output_times[row - 1])}"
     )
     return Violation(int(runs[run]), message)
 

@@ -8,20 +8,22 @@ from typing import NamedTuple
 import numpy as np
 
 from ztui.analysis.peaks import parabolic_peak
+from ztui.model.calendar import Calendar
 from ztui.model.expressions import written
 from ztui.model.model import Model
 from ztui.model.text import counted, rounded
 from ztui.results import Ensemble, Pin, Table, Trajectory
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.settings import SETTINGS, names_in_table
+from ztui.scenario.wording import value_in_words
 
 _MOST_STATES = 8
 _MOST_SETTINGS_ABOVE_RESULTS = 8  # rows, with their heading
 
 
-class _PeakCells(NamedTuple):
-    height: str
-    time: str
+class _Peak(NamedTuple):
+    height: float | None
+    time: float | None
 
 
 def pin_of(name: str, scenario: Scenario, result: Trajectory | Ensemble) -> Pin:
@@ -38,7 +40,7 @@ def _inputs_as_text(scenario: Scenario) -> dict[str, str]:
     names = (*model.adjustable, *scenario.values) if model.grouped else model.quantities
     inputs = {"model": model.name}
     for name in names:
-        inputs[name] = rounded(start[name], 6)
+        inputs[name] = value_in_words(scenario, name, start[name], 6)
     for setting in names_in_table(""):
         if scenario.engine.uses(setting):
             inputs.setdefault(setting, SETTINGS[setting].kind.written(scenario[setting]))
@@ -80,9 +82,10 @@ def _result_rows(pins: Sequence[Pin], model: Model) -> list[list[str]]:
     for name in model.cases[:2]:
         peaks = [_peak(pin.trace, name) for pin in pins]
         rows += _measure_rows(f"peak {name}", f"peak({name})", pins, [peak.height for peak in peaks])
-        rows += _measure_rows("  at t", f"peak_time({name})", pins, [peak.time for peak in peaks])
+        times = [peak.time for peak in peaks]
+        rows += _measure_rows("  on" if model.calendar else "  at t", f"peak_time({name})", pins, times, model.calendar)
     for name in model.compartments[:_MOST_STATES]:
-        finals = [rounded(pin.trace[name][-1]) if name in pin.trace else "-" for pin in pins]
+        finals = [pin.trace[name][-1] if name in pin.trace else None for pin in pins]
         rows += _measure_rows(f"final {name}", name, pins, finals)
     return rows
 
@@ -96,31 +99,36 @@ def _what_is_summarised(pin: Pin) -> str:
     return "the mean curve"  # an ensemble, as 0.2.0 stored it
 
 
-def _measure_rows(label: str, measure: str, pins: Sequence[Pin], single_run_cells: Sequence[str]) -> list[list[str]]:
-    """Return a measure's row, and if any pin is an ensemble a second row with the intervals."""
-    spreads = [pin.per_run.get(measure) for pin in pins]
+def _measure_rows(
+    label: str, measure: str, pins: Sequence[Pin], of_single_runs: Sequence[float | None], dates: Calendar | None = None
+) -> list[list[str]]:
+    """Return a measure's row, and if any pin is an ensemble a second row with the intervals.
+
+    With `dates`, the measure is a time on that calendar.
+    """
+    in_words = dates.written if dates else rounded
     cells = []
-    for pin, spread, single_run_cell in zip(pins, spreads, single_run_cells):
-        if spread:
-            cells.append(rounded(spread.median))
-        elif pin.per_run:
-            cells.append("-")
+    intervals = []
+    for pin, value in zip(pins, of_single_runs):
+        spread = pin.per_run.get(measure)
+        if pin.per_run:
+            value = spread.median if spread else None
+        cells.append("-" if value is None else in_words(value))
+        if spread and dates:
+            intervals.append(f"{in_words(spread.q05)} to {in_words(spread.q95)}")
         else:
-            cells.append(single_run_cell)
-    rows = [[label, *cells]]
-    if any(spreads):
-        rows.append(["  5-95%", *(spread.interval if spread else "" for spread in spreads)])
-    return rows
+            intervals.append(spread.interval if spread else "")
+    return [[label, *cells], ["  5-95%", *intervals]] if any(intervals) else [[label, *cells]]
 
 
-def _peak(trace: Table, name: str) -> _PeakCells:
+def _peak(trace: Table, name: str) -> _Peak:
     if name not in trace:
-        return _PeakCells("-", "-")
+        return _Peak(None, None)
     index = int(np.nan_to_num(trace[name], nan=-np.inf).argmax())
     time, height = trace["t"][index], trace[name][index]
     if 0 < index < len(trace["t"]) - 1:
         time, height = parabolic_peak(trace["t"], trace[name], index, 1e-2)
-    return _PeakCells(rounded(height), rounded(time))
+    return _Peak(height, time)
 
 
 def together(pins: Sequence[Pin]) -> Table:

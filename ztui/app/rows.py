@@ -2,51 +2,96 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
-from ztui.app.setting_row import ArgumentRow, GraphRow, SettingRow, StepRow
+from ztui.app.fitted_rows import fitted_rows
+from ztui.app.range_rows import RANGE_SETTINGS, range_rows
+from ztui.app.row import Heading, Row
+from ztui.app.setting_row import ArgumentRow, GraphRow, MoreRow, SettingRow, StepRow
+from ztui.app.setting_words import setting_in_full, setting_in_words
 from ztui.app.value_row import ScaleRow, ValueRow
+from ztui.app.views import FIT
 from ztui.app.workspace import Workspace
 from ztui.model.calendar import Calendar
+from ztui.results import Fit
 from ztui.scenario.graph import ARGUMENTS, GENERATORS, name_of_argument
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.settings import SETTINGS, RunSettings, Setting, names_in_table
+from ztui.scenario.usage import why_unused
 
-Row = ValueRow | SettingRow
-
-
-@dataclass(frozen=True)
-class Heading:
-    name: str
+# These make up a view's question, so they always have a row in it.
+_QUESTIONS = ("planes", "x", "y", "measure", "threshold", "sensitivity", "data", "observe", "free", "noise")
+# These have one wherever the view uses them, even when they are not set.
+_OFTEN_TURNED = ("engine", "t_end", "runs", "size", "graph", "horizon")
+# These have none until the user asks, even when the file sets them: they hold a figure's drawing, or have a key.
+_SELDOM_TURNED = ("points", "lines", "regions", "label", "map", "show", "log", "decades", "with_ode", "columns")
 
 
 def rows_of(
-    workspace: Workspace, opened_groups: Collection[str] = (), calendar: Calendar | None = None
+    workspace: Workspace, opened: Collection[str] = (), calendar: Calendar | None = None, fit: Fit | None = None
 ) -> list[Row | Heading]:
-    """Return the whole form. `opened_groups` and `calendar` are as for `value_rows`."""
-    model = workspace.scenario.model
+    """Return the whole form.
+
+    `opened` names the grouped values whose members are listed, and the settings that were taken out of "More settings".
+    With a `calendar`, an event's time is a date. The Fit view shows the estimates of the `fit`.
+    """
+    scenario = workspace.scenario
+    model = scenario.model
     view = workspace.view
-    opened_groups = model.scales.keys() & opened_groups
-    intervention_parameters = model.parameter_names[len(workspace.opened.model.parameters) :]
-    parameters = [name for name in model.adjustable_parameters if name not in intervention_parameters]
+    groups = model.scales.keys() & opened
+    fitted = fitted_rows(scenario, fit, calendar) if view is FIT else []
+    free = {row.value_name for row in fitted}
+    added = model.parameter_names[len(workspace.opened.model.parameters) :]
+    parameters = [name for name in model.adjustable_parameters if name not in added and name not in free]
+    states = [name for name in model.adjustable_states if name not in free]
     file_settings = [name for name in view.settings if SETTINGS[name].table == "table"]
     study_settings = [name for name in view.settings if name not in file_settings]
     sections: dict[str, Sequence[Row]] = {
         view.name: _setting_rows(workspace, study_settings),
-        "Interventions": value_rows(workspace, intervention_parameters, opened_groups, calendar),
-        "Parameters": value_rows(workspace, parameters, opened_groups, calendar),
-        "At the start": value_rows(workspace, model.adjustable_states, opened_groups, calendar),
+        "Fitted": fitted,
+        "Interventions": value_rows(workspace, added, groups, calendar),
+        "Parameters": value_rows(workspace, parameters, groups, calendar),
+        "At the start": value_rows(workspace, states, groups, calendar),
         "Data file": _setting_rows(workspace, file_settings),
         "Run": _run_rows(workspace),
         "Drawing": _setting_rows(workspace, names_in_table("chart")),
     }
+    return _with_more_settings(workspace, sections, opened)
+
+
+def _with_more_settings(
+    workspace: Workspace, sections: Mapping[str, Sequence[Row]], opened: Collection[str]
+) -> list[Row | Heading]:
+    """Return the sections' rows under their headings, with the settings that need no row behind a last one."""
+    wanted = workspace.wanted
     form: list[Row | Heading] = []
+    hidden = []
     for heading, rows in sections.items():
-        if rows:
-            form += [Heading(heading), *rows]
-    return form
+        shown: list[Row] = []
+        for row in rows:
+            if not isinstance(row, SettingRow) or isinstance(row, ArgumentRow):
+                shown.append(row)
+            elif row.name not in opened and not _needs_row(wanted, row):
+                hidden.append((heading, row))
+            elif row.name in RANGE_SETTINGS:
+                shown += range_rows(row, workspace.scenario, workspace.opened)
+            else:
+                shown.append(row)
+        if shown:
+            form += [Heading(heading), *shown]
+    return [*form, MoreRow(tuple(hidden))] if hidden else form
+
+
+def _needs_row(scenario: Scenario, row: SettingRow) -> bool:
+    name = row.name
+    if name in _SELDOM_TURNED or row.setting.is_for_presets:
+        return False
+    if name == "seed":  # the app gives every scenario one
+        return scenario.is_random and not why_unused(scenario, name)
+    if row.is_changed or name in _QUESTIONS:
+        return True
+    is_set = name in scenario.settings and row.value != row.setting.kind.plain(row.setting.default)
+    return (is_set or name in _OFTEN_TURNED) and not why_unused(scenario, name)
 
 
 def value_rows(
@@ -63,16 +108,14 @@ def value_rows(
     states = set(model.state_names)
 
     def plain_row(name: str) -> ValueRow:
-        quantity = model.quantities[name]
+        is_time = scenario.is_event_time(name)
         return ValueRow(
-            name=name,
-            label=quantity.label,
+            quantity=model.quantities[name],
             value=values[name],
             opened_value=opened_values[name],
-            low=quantity.low,
-            high=quantity.high,
             is_state=name in states,
-            calendar=calendar if calendar and scenario.is_event_time(name) else None,
+            calendar=calendar if is_time else None,
+            time_unit=model.time_unit if is_time else "",
         )
 
     def scale_row(name: str) -> ScaleRow:
@@ -81,12 +124,10 @@ def value_rows(
             scenario.values.get(member) != workspace.opened.values.get(member) for member in grouped.members
         )
         return ScaleRow(
-            name=name,
+            quantity=model.quantities[name],
             label=model.quantities[grouped.members[0]].label,
             value=values[name],
             opened_value=opened_values[name],
-            low=0,
-            high=math.inf,
             is_state=False,
             grouped=grouped,
             is_open=name in opened_groups,
@@ -117,8 +158,9 @@ def _setting_rows(workspace: Workspace, names: Iterable[str]) -> list[SettingRow
     for name in names:
         if _has_row(scenario, name):
             opened = workspace.opened if name == "engine" else opened_on_this_engine
+            words = setting_in_words(scenario, name), setting_in_full(scenario, name)
             row_class = StepRow if name == "dt" else SettingRow
-            rows.append(row_class(SETTINGS[name], scenario[name], opened[name]))
+            rows.append(row_class(SETTINGS[name], scenario[name], opened[name], *words, scenario.model.time_unit))
     return rows
 
 

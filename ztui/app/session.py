@@ -215,6 +215,7 @@ class Session:
         """Begin on the scenario given at launch. It needs a running event loop."""
         self.runner.connect()
         given = self.scenario
+        remember_files(given.files[:1])
         self.restore(Snapshot(workspace_at_launch(given, self.workspace.opened), {}))
         self.history = History()
         self._warn([*self._warnings, *unused_input_warnings(given)])

@@ -1,4 +1,4 @@
-"""The form's rows for settings. They have the same attributes and methods as a `ValueRow`."""
+"""The form's rows for settings."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from ztui.app.row import Row
 from ztui.app.turning import direction, turned
 from ztui.scenario.engines import ENGINES
 from ztui.scenario.graph import GENERATORS, Graph
@@ -16,14 +17,15 @@ from ztui.scenario.settings import USUAL_STEP, Setting
 
 
 @dataclass(frozen=True)
-class SettingRow:
-    """A setting. `turn`, `enter` and `reset` each return the changed scenario."""
+class SettingRow(Row):
+    """A setting. `words` and `sentence` are as `setting_words` gives them."""
 
     setting: Setting[Any]
     value: object
     opened_value: object
-    label = ""
-    position = None
+    words: str = ""
+    sentence: str = ""
+    time_unit: str = ""
 
     @property
     def name(self) -> str:
@@ -31,11 +33,21 @@ class SettingRow:
 
     @property
     def title(self) -> str:
-        return self.name
+        return self.setting.label
+
+    @property
+    def unit(self) -> str:
+        return self.time_unit if self.setting.is_span and self.value and not self.words else ""
+
+    @property
+    def subject(self) -> str:
+        """The name, with the value as it is written if the form cannot show that."""
+        is_hidden = self.editable and not self.sentence and (self.words or len(self.editable) > 8)
+        return f"{self.name} = {self.editable}" if is_hidden else self.name
 
     @property
     def hint(self) -> str:
-        return self.setting.help
+        return self.sentence or self.setting.help
 
     @property
     def is_changed(self) -> bool:
@@ -48,7 +60,7 @@ class SettingRow:
 
     @property
     def shown(self) -> str:
-        return self.editable or "-"
+        return self.words or self.editable or "none"
 
     @property
     def editable(self) -> str:
@@ -97,11 +109,7 @@ class SettingRow:
 
 
 class StepRow(SettingRow):
-    """The setting `dt`, which shows as "auto" until it is given."""
-
-    @property
-    def shown(self) -> str:
-        return self.editable or "auto"
+    """The setting `dt`, which until it is given turns from the usual step."""
 
     def turn(self, scenario: Scenario, amount: float) -> Scenario:
         usual = SettingRow(self.setting, self.value or USUAL_STEP, self.opened_value or USUAL_STEP)
@@ -133,7 +141,7 @@ class ArgumentRow(SettingRow):
 
     @property
     def title(self) -> str:
-        return f" {self.name}"
+        return f"  {self.name}"
 
     def turn(self, scenario: Scenario, amount: float) -> Scenario:
         step = scenario.run.graph.degree_step if self.name.endswith("degree") else 0
@@ -144,6 +152,25 @@ class ArgumentRow(SettingRow):
 
     def enter(self, scenario: Scenario, raw: object) -> Scenario:
         return scenario.with_values({self.name: raw})
+
+
+@dataclass(frozen=True)
+class MoreRow(Row):
+    """The row behind which the settings that are not set stay, each with the name of its section."""
+
+    rows: tuple[tuple[str, SettingRow], ...]
+
+    @property
+    def name(self) -> str:
+        return "More settings"
+
+    @property
+    def title(self) -> str:
+        return f"▸{self.name}"
+
+    @property
+    def hint(self) -> str:
+        return f"Enter searches the other {len(self.rows)}"
 
 
 def _number_or_zero(value: object) -> float:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+from ztui.model.calendar import DAY, Calendar
+
 # The sizes of a turn. Its sign is its direction.
 FINE = 0.1
 STEP = 1.0
@@ -35,6 +37,12 @@ def turned(value: float, amount: float, opened_value: float, least: float) -> fl
     if min(value, new) < opened_value < max(value, new):
         return opened_value
     return new
+
+
+def turned_date(t: float, amount: float, calendar: Calendar) -> float:
+    """Return a model's time after one turn, which is a day, or a week if it is coarse."""
+    days = math.copysign(7 if abs(amount) == COARSE else 1, amount)
+    return t + days * DAY / calendar.unit
 
 
 def _next_round_number(value: float, amount: float, least: float) -> float:

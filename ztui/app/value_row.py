@@ -6,31 +6,40 @@ import datetime
 import math
 from dataclasses import KW_ONLY, dataclass, replace
 
-from ztui.app.turning import COARSE, FINE, turned
-from ztui.model.calendar import DAY, Calendar
-from ztui.model.groups import Grouped, is_indexed
+from ztui.app.row import Row
+from ztui.app.turning import FINE, turned, turned_date
+from ztui.model.calendar import Calendar
+from ztui.model.groups import Grouped, indices_of, is_indexed
+from ztui.model.model import Quantity
 from ztui.model.parser import parse_number
 from ztui.model.text import exact, listed, rounded
 from ztui.scenario.scenario import Scenario
 
 
 @dataclass(frozen=True)
-class ValueRow:
-    """A parameter or a starting value. `turn`, `enter` and `reset` each return the changed scenario."""
+class ValueRow(Row):
+    """A parameter or a starting value."""
 
-    name: str
-    label: str
+    quantity: Quantity
     value: float
     opened_value: float
-    low: float
-    high: float
     is_state: bool
     calendar: Calendar | None = None  # where it is an event's time
-    is_text = False
+    time_unit: str = ""  # where it is an event's time
+
+    @property
+    def name(self) -> str:
+        return self.quantity.name
 
     @property
     def title(self) -> str:
-        return f" {self.name}" if is_indexed(self.name) else self.name
+        if is_indexed(self.name):  # it stands under the row of its grouped value
+            return f"  {', '.join(indices_of(self.name))}"
+        return self.quantity.label or self.name
+
+    @property
+    def unit(self) -> str:
+        return "" if self.date else self.quantity.unit or self.time_unit
 
     @property
     def date(self) -> str:
@@ -40,10 +49,10 @@ class ValueRow:
 
     @property
     def hint(self) -> str:
-        """What the row means, for the line below the form."""
+        meaning = self.quantity.label or ("its value" if self.is_state else "a parameter")
         if self.is_state:
-            return f"{self.label}, at the start" if self.label else "its value at the start"
-        return self.label or "a parameter"
+            meaning += ", at the start" if self.quantity.label else " at the start"
+        return f"{meaning} ({self.unit})" if self.unit else meaning
 
     @property
     def is_changed(self) -> bool:
@@ -51,30 +60,30 @@ class ValueRow:
 
     @property
     def shown(self) -> str:
-        """The value as the form shows it, rounded."""
         digits = 5 if 1 <= abs(self.value) < 1e6 else 4
         return self.date or rounded(self.value, digits)
 
     @property
     def editable(self) -> str:
-        """The value in full, as the text box starts with it."""
         return self.date or exact(self.value)
 
     @property
     def position(self) -> float | None:
-        """The slider's place, from 0 to 1: between the bounds if there are two, or with the opened value at 0.5."""
-        if math.isfinite(self.high - self.low) and self.high > self.low:
-            return (self.value - self.low) / (self.high - self.low)
+        """The slider's place: between the bounds if there are two, or with the opened value in the middle."""
+        if self.date:
+            return None
+        low, high = self.quantity.low, self.quantity.high
+        if math.isfinite(high - low) and high > low:
+            return (self.value - low) / (high - low)
         return abs(self.value) / (abs(self.value) + (abs(self.opened_value) or 1))
 
     def turn(self, scenario: Scenario, amount: float) -> Scenario:
-        """Move the value by one turn, within its bounds. A date moves by a day, or in a coarse turn by a week."""
+        """Move the value by one turn, within its bounds."""
         if self.calendar and self.date:
-            days = math.copysign(7 if abs(amount) == COARSE else 1, amount)
-            new = self.value + days * DAY / self.calendar.unit
+            new = turned_date(self.value, amount, self.calendar)
         else:
             new = turned(self.value, amount, self.opened_value, self._least_above_zero(amount))
-        return self.enter(scenario, min(max(new, self.low), self.high))
+        return self.enter(scenario, min(max(new, self.quantity.low), self.quantity.high))
 
     def _least_above_zero(self, amount: float) -> float:
         is_count = self.is_state and self.opened_value.is_integer() and self.value.is_integer()
@@ -106,12 +115,13 @@ class ScaleRow(ValueRow):
 
     _: KW_ONLY
     grouped: Grouped
+    label: str  # of its members
     is_open: bool  # its members are listed under it
     has_changed_member: bool
 
     @property
     def title(self) -> str:
-        return f"{'▾' if self.is_open else '▸'}{self.grouped.name}"
+        return f"{'▾' if self.is_open else '▸'}{self.label or self.grouped.name}"
 
     @property
     def hint(self) -> str:

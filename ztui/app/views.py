@@ -111,13 +111,19 @@ def _default_axes(scenario: Scenario, start: Mapping[str, float]) -> dict[str, s
     else:
         count = 8
     positive = [name for name in model.adjustable if start[name] > 0]
-    axes = {}
-    for axis, name in zip("xy", positive):
-        low = max(model.quantities[name].low, start[name] / 10)
-        high = min(model.quantities[name].high, 2 * start[name])
-        if low < high:
-            axes[axis] = f"{name}={low:.10g}:{high:.10g}:{count}"
-    return axes
+    axes = {setting: default_axis(scenario, name, count) for setting, name in zip("xy", positive)}
+    return {setting: str(axis) for setting, axis in axes.items() if axis}
+
+
+def default_axis(scenario: Scenario, name: str, count: int) -> SweepAxis | None:
+    """Return a sweep's axis from a tenth of a value to twice it, within its bounds, or None if that is empty."""
+    value = scenario.start()[name]
+    if value <= 0:
+        span = default_range(scenario, name)
+        return SweepAxis(name, span.low, span.high, count) if span else None
+    quantity = scenario.model.quantities[name]
+    low, high = (float(f"{end:.10g}") for end in (max(quantity.low, value / 10), min(quantity.high, 2 * value)))
+    return SweepAxis(name, low, high, count) if low < high else None
 
 
 def broken_down(scenario: Scenario, opened: Scenario) -> Scenario:

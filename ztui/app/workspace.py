@@ -11,15 +11,15 @@ from ztui.app.drafts import Draft
 from ztui.app.views import FIT, STABILITY, SWEEP, View, view_of
 from ztui.model.errors import InputError
 from ztui.model.expressions import Number
-from ztui.model.text import rounded
 from ztui.results import Pin, Result
 from ztui.scenario.interventions import Intervention, added_interventions
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.settings import SETTINGS, names_in_table
+from ztui.scenario.wording import value_in_words
 
 MAX_PINS = 4
 # These change how a result is drawn, and not the result.
-COSMETIC = ("log", "decades", "show", "map")
+COSMETIC = ("log", "panels", "decades", "show", "map")
 
 
 @dataclass(frozen=True)
@@ -124,7 +124,7 @@ class Workspace:
         names = list(self.changes().values)
         for intervention in self.interventions:
             names += [parameter.name for parameter in intervention.parameters]
-        return ", ".join(f"{name} {rounded(start[name])}" for name in dict.fromkeys(names))
+        return ", ".join(f"{name} {value_in_words(self.scenario, name, start[name])}" for name in dict.fromkeys(names))
 
     def reopened(self, opened: Scenario, without: Intervention | None = None) -> Workspace:
         """Return the workspace on a new version of the same file, with the user's changes that still apply.

@@ -18,6 +18,7 @@ from ztui.charts.terminal.areas import field_range
 from ztui.charts.terminal.look import ON_LIGHT
 from ztui.io.extras import require
 from ztui.io.library_warnings import ignoring_warnings
+from ztui.model.calendar import Calendar
 from ztui.model.text import plain, rounded, shorten
 
 _STYLE = {
@@ -37,11 +38,15 @@ _DASHES = ("-", "--", "-.", (0, (1, 1)), (0, (5, 1, 1, 1, 1, 1)))
 _MARKERS = {"×": "x", "▷": ">", "◎": "D"}
 _MOST_TEXT_LINES = 90
 _LINE_INCHES = 0.17
+_STACKED_SHARE = 0.25  # of a chart's height, that each panel below it adds
 _MOST_MARKS = 60  # with more events than this, none is marked
 
 
-def figure_bytes(title: str, pages: Sequence[Page], suffix: str) -> bytes:
-    """Return the content of a figure's file: the pages' charts in one grid, then any corner plot, then their text."""
+def figure_bytes(title: str, pages: Sequence[Page], suffix: str, source: str = "") -> bytes:
+    """Return the content of a figure's file: the pages' charts in one grid, then any corner plot, then their text.
+
+    `source` is a line at its foot, which says where the model and the data come from.
+    """
     matplotlib = require("figures")
     from matplotlib.figure import Figure
 
@@ -49,6 +54,8 @@ def figure_bytes(title: str, pages: Sequence[Page], suffix: str) -> bytes:
     corner = next((page.charts for page in pages if page.is_corner), ())
     lines = wrapped([line for page in pages for line in page.text], 96)[:_MOST_TEXT_LINES]
     grid = _panel_grid(len(panels))
+    most_stacked = max((len(panel.below) for panel in panels if isinstance(panel, Chart)), default=0)
+    grid = grid._replace(inches=grid.inches * (1 + _STACKED_SHARE * most_stacked))
     size = corner_size(len(corner))
     text_inches = _LINE_INCHES * (len(lines) + 1) if lines else 0.0
     heights = [inches for inches in (grid.inches, min(2.2 * size, 9.0), text_inches) if inches]
@@ -57,12 +64,14 @@ def figure_bytes(title: str, pages: Sequence[Page], suffix: str) -> bytes:
         figure = Figure((width, sum(heights) + 0.4), layout="constrained")
         figure.suptitle(shorten(plain(title), 90), fontweight="bold")
         parts = figure.subfigures(len(heights) or 1, squeeze=False, height_ratios=heights or None)[:, 0]
-        for index, panel in enumerate(panels, 1):
-            axes = parts[0].add_subplot(grid.rows, grid.columns, index)
+        if source:
+            figure.supxlabel(shorten(plain(source), 150), x=0.01, ha="left", size=7, color="#666666")
+        places = parts[0].add_gridspec(grid.rows, grid.columns) if panels else ()
+        for index, panel in enumerate(panels):
             if isinstance(panel, Picture):
-                _draw_picture(axes, panel)
+                _draw_picture(parts[0].add_subplot(places[index]), panel)
             else:
-                _draw_chart(axes, panel)
+                _draw_panels(parts[0], places[index], panel)
         if corner:
             _draw_corner(parts[1 if panels else 0], corner)
         if lines:
@@ -85,6 +94,18 @@ def _panel_grid(panels: int) -> _Grid:
     rows = math.ceil(panels / columns)
     row_inches = 3.2 if rows == 1 else 2.5
     return _Grid(rows, columns, row_inches * rows)
+
+
+def _draw_panels(subfigure: Any, place: Any, chart: Chart) -> None:
+    """Draw a chart's panels one above another, with the x axis named under the last."""
+    panels = chart.panels
+    rows = place.subgridspec(len(panels), 1)
+    for index, panel in enumerate(panels):
+        axes = subfigure.add_subplot(rows[index])
+        _draw_chart(axes, panel, names_marks=index == 0)
+        if index < len(panels) - 1:
+            axes.tick_params(labelbottom=False)
+            axes.set_xlabel("")
 
 
 def _draw_corner(subfigure: Any, charts: Sequence[Chart]) -> None:
@@ -120,13 +141,19 @@ def _draw_picture(axes: Any, picture: Picture) -> None:
     if picture.places is None:
         axes.imshow(painted, origin="lower", interpolation="nearest")
     else:
-        axes.plot(*picture.edge_lines, color="#bbbbbb", linewidth=0.4, zorder=1)
+        assert picture.edges is not None
+        axes.plot(*picture.lines(picture.edges), color="#cccccc", linewidth=0.4, zorder=1)
+        if picture.infections is not None and picture.infections.size:
+            sources, targets = (picture.places[:, nodes] for nodes in picture.infections)
+            colour = _colour(picture.colours[picture.infected[-1]] if picture.infected else NEUTRAL)
+            arrows = {"angles": "xy", "scale_units": "xy", "scale": 1, "width": 0.003, "headwidth": 5, "headlength": 8}
+            axes.quiver(*sources, *(targets - sources), color=colour, zorder=3, **arrows)
         axes.scatter(*picture.places, c=painted, s=18, zorder=2)
         axes.set_aspect("equal")
     axes.set_axis_off()
 
 
-def _draw_chart(axes: Any, chart: Chart) -> None:
+def _draw_chart(axes: Any, chart: Chart, names_marks: bool = True) -> None:
     axes.set(xscale="log" if chart.x.log else "linear", yscale="log" if chart.y.log else "linear")
     if chart.field:
         _draw_field(axes, chart)
@@ -141,8 +168,10 @@ def _draw_chart(axes: Any, chart: Chart) -> None:
         )
     if len(chart.marks) <= _MOST_MARKS:
         for mark in chart.marks:
-            label = "event" if mark == chart.marks[0] else ""
+            label = "event" if names_marks and mark == chart.marks[0] else ""
             axes.axvline(mark, color="#999999", linewidth=0.7, linestyle=":", label=label)
+    if chart.y.level is not None:
+        axes.axhline(chart.y.level, color="#222222", linewidth=0.8, linestyle="--")
     _set_up_axes(axes, chart)
     _draw_legend(axes)
 
@@ -164,10 +193,14 @@ def _set_up_axes(axes: Any, chart: Chart) -> None:
         if described.log or not (described.names or 1e-3 < max(abs(low), abs(high)) < 1e6):
             axis.set_major_formatter(_tick_label)
             axis.set_minor_formatter(_tick_label if high < 8 * low else "")
-    first, last = axes.get_xlim()
-    ticks = date_ticks(chart.x.calendar, first, last, 8) if chart.x.calendar else []
+        _mark_dates(axis, described.calendar)
+
+
+def _mark_dates(axis: Any, calendar: Calendar | None) -> None:
+    low, high = axis.get_view_interval()
+    ticks = date_ticks(calendar, low, high, 8) if calendar else []
     if ticks:
-        axes.set_xticks(*zip(*ticks))
+        axis.set_ticks(*zip(*ticks))
 
 
 def _draw_legend(axes: Any) -> None:
@@ -198,7 +231,8 @@ def _draw_field(axes: Any, chart: Chart) -> None:
     low, high = field_range(field)
     mesh = axes.pcolormesh(x, y, np.ma.masked_invalid(field.values), vmin=low, vmax=high, rasterized=True)
     if field.label:
-        axes.figure.colorbar(mesh, ax=axes, label=plain(field.label))
+        colour_bar = axes.figure.colorbar(mesh, ax=axes, label=plain(field.label))
+        _mark_dates(colour_bar.ax.yaxis, field.calendar)
     if field.failed is not None and field.failed.any():
         rows, columns = np.nonzero(field.failed)
         axes.plot(x[columns], y[rows], "x", color="#999999", markersize=2, label="failed", rasterized=True)

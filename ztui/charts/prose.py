@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 
 from ztui.model.text import plain
 
-NARROWEST_PANE = 56  # the chart's, in a terminal of 80 columns
+NARROWEST_PANE = 54  # the chart's, in a terminal of 80 columns
 
 
 def table_lines(rows: Sequence[Sequence[str]]) -> list[str]:

@@ -14,6 +14,7 @@ from ztui.model.errors import InputError
 from ztui.results import Result
 from ztui.scenario.paths import input_files
 from ztui.scenario.scenario import Scenario
+from ztui.scenario.wording import subject_of
 
 FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
 _OTHER_FORMATS = (".xlsx", ".xls", ".ods", ".tsv", ".parquet", ".npz", ".gz", ".toml", ".xml", ".jpg", ".jpeg", ".eps")
@@ -40,6 +41,18 @@ def content_of(result: Result, as_json: bool) -> Iterable[bytes]:
     return json_chunks(result.summary()) if as_json else csv_chunks(result.table())
 
 
+def _sources(scenario: Scenario) -> str:
+    """Say where a figure's data and its model come from, as far as the scenario tells."""
+    parts = []
+    if scenario.fit.data and scenario.study in ("fit", "forecast"):
+        parts.append(", ".join([f"Data: {Path(scenario.fit.data).name}", *map(str, scenario.table.where)]))
+    if scenario.source or scenario.model.source:
+        parts.append(f"Source: {scenario.source or scenario.model.source}")
+    elif scenario.files:
+        parts.append(f"Model: {scenario.files[-1].name}")
+    return " · ".join(parts)
+
+
 def save(
     path: Path,
     scenario: Scenario,
@@ -61,7 +74,7 @@ def save(
         if not pages:
             every = pages_of(scenario, result) or [Page("")]
             pages = [page for page in every if page.in_figure] or every[:1]
-        content: Iterable[bytes] = [figure_bytes(scenario.title, pages, path.suffix)]
+        content: Iterable[bytes] = [figure_bytes(subject_of(scenario), pages, path.suffix, _sources(scenario))]
     else:
         suffix = path.suffix.lower()
         content = content_of(result, as_json=suffix == ".json" or (as_json and suffix != ".csv"))

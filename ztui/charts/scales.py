@@ -14,7 +14,9 @@ from ztui.charts.spec import Axis
 from ztui.model.text import rounded, shorten
 from ztui.results import Array
 
+LONGEST_NAME = 20  # of a position on an axis of names
 _HUGE = 1e300
+_FEW_ROWS = 6
 
 
 @dataclass(frozen=True)
@@ -70,9 +72,14 @@ def y_scale(axis: Axis, columns: list[Array], rows: int) -> Scale:
     names = axis.names[:rows]  # they run down from the top, as many as fit
     if names:
         scale = Scale(max(len(names) - 1, 1e-9), 0, rows, False)
-        ticks = tuple((float(scale.position(index)), shorten(name, 14)) for index, name in enumerate(names))
+        ticks = tuple((float(scale.position(index)), shorten(name, LONGEST_NAME)) for index, name in enumerate(names))
         return replace(scale, ticks=ticks)
     low, high = extent(axis, columns)
+    dated = _dated_scale(axis, low, high, rows, rows // 3)
+    if dated:
+        return dated
+    if not (axis.limits or axis.log) and 1 < rows < _FEW_ROWS:
+        return _tight_scale(low, high, rows, axis.level)
     if axis.limits or rows < 3 or (axis.log and high - low < 1):
         return _evenly_ticked(axis, low, high, rows)
     choices = []
@@ -86,6 +93,23 @@ def y_scale(axis: Axis, columns: list[Array], rows: int) -> Scale:
             break
     _, start, span, step = min(choices, default=(0, low, high - low, high - low))
     return _with_ticks(Scale(start, start + span, rows, axis.log), _multiples(start, start + span, step))
+
+
+def _tight_scale(low: float, high: float, rows: int, level: float | None) -> Scale:
+    """For a panel too short to spare a row for round ticks: its ends have two digits, and a `level` has a row."""
+    unit = 10.0 ** math.floor(math.log10(high - low) - 0.7)
+    if level is None or rows < 3:
+        ends = [math.floor(low / unit + 1e-9) * unit, math.ceil(high / unit - 1e-9) * unit]
+        return _with_ticks(Scale(ends[0], ends[1], rows, False), ends)
+
+    def row_height(row: int) -> float:
+        """The least that covers the range if the level is on this row. An end row has room for a little more."""
+        return max((level - low) / (row + 0.3), (high - level) / (rows - 1 - row + 0.3))
+
+    row = min(range(rows), key=row_height)
+    height = math.ceil(row_height(row) / unit) * unit
+    ends = [level - row * height, level + (rows - 1 - row) * height]
+    return _with_ticks(Scale(ends[0], ends[1], rows, False), list(dict.fromkeys([*ends, level])))
 
 
 def _evenly_ticked(axis: Axis, low: float, high: float, rows: int) -> Scale:
@@ -110,11 +134,19 @@ def _evenly_ticked(axis: Axis, low: float, high: float, rows: int) -> Scale:
 
 def x_scale(axis: Axis, columns: list[Array], width: int) -> Scale:
     low, high = extent(axis, columns)
-    ticks = date_ticks(axis.calendar, low, high, width // 10) if axis.calendar else []
-    if ticks:
-        scale = Scale(low, high, width, False)
-        return replace(scale, ticks=tuple((float(scale.position(time)), label) for time, label in ticks))
+    dated = _dated_scale(axis, low, high, width, width // 10)
+    if dated:
+        return dated
     return _plain_scale(axis, low, high, width, lambda labels: max(map(len, labels), default=0) + 4 + width // 30)
+
+
+def _dated_scale(axis: Axis, low: float, high: float, cells: int, most_ticks: int) -> Scale | None:
+    """Return a scale with dates as its ticks, or None if the axis has no calendar, or too few round dates."""
+    ticks = date_ticks(axis.calendar, low, high, most_ticks) if axis.calendar else []
+    if not ticks:
+        return None
+    scale = Scale(low, high, cells, False)
+    return replace(scale, ticks=tuple((float(scale.position(time)), label) for time, label in ticks))
 
 
 def _plain_scale(axis: Axis, low: float, high: float, cells: int, room: Callable[[list[str]], int]) -> Scale:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from ztui.model.calendar import Calendar
+from ztui.model.text import rounded
 from ztui.results import Array, Table
 
 Backdrop = Sequence[tuple[str, Table]]  # other runs to draw faintly, each with its name
@@ -26,6 +27,12 @@ class Axis:
     names: tuple[str, ...] = ()  # of the positions 0, 1, 2, ...
     quantity: str = ""  # a fuller label, for a figure, which has the room
     calendar: Calendar | None = None  # with which the values are shown as dates
+    level: float | None = None  # a value that has a line across the chart, as Rt has at 1
+    parameter: str = ""  # the name of the value that a sweep varies along it
+
+    def written(self, value: float, digits: int = 4) -> str:
+        """Return a value on the axis as a date, or else as a rounded number."""
+        return (self.calendar.written(value) if self.calendar else "") or rounded(value, digits)
 
     def spaced(self, count: int) -> Array:
         """Values from one limit to the other, evenly spaced along the axis."""
@@ -44,6 +51,7 @@ class Series:
     style: Literal["line", "path", "contour", "dashed", "faint", "points", "band", "range", "bars", "rows"] = "line"
     upper: Array | None = None
     glyph: str = ""  # of points, where it is the colour's own by default; or the number of a faint run among several
+    curve: str = ""  # the name of the model's curve that it belongs to, which decides its panel
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +62,7 @@ class Field:
     label: str = ""
     failed: Array | None = None
     is_log: bool = False  # the values are logarithms to base 10
+    calendar: Calendar | None = None  # with which the values are shown as dates
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,12 +74,19 @@ class Picture:
     background: int  # the kind that is drawn faintly
     places: Array | None = None  # [2, node], from 0 to 1
     edges: Array | None = None  # [2, edge]
+    infections: Array | None = None  # [2, infection]: who infected whom, for each node's latest infection
+    infected: tuple[int, ...] = ()  # the kinds that carry the infection
 
     @property
-    def edge_lines(self) -> Array:
-        """The x and y of all edges as one broken line."""
-        assert self.places is not None and self.edges is not None
-        return np.pad(self.places[:, self.edges.T], ((0, 0), (0, 0), (0, 1)), constant_values=np.nan).reshape(2, -1)
+    def is_current(self) -> Array:
+        """For each of the `infections`, whether the one who caught it is still infected."""
+        assert self.infections is not None
+        return np.isin(self.kinds[self.infections[1]], self.infected)
+
+    def lines(self, ends: Array) -> Array:
+        """Return the x and y [2, point] of one broken line that joins each pair of nodes in `ends` [2, pair]."""
+        assert self.places is not None
+        return np.pad(self.places[:, ends.T], ((0, 0), (0, 0), (0, 1)), constant_values=np.nan).reshape(2, -1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,10 +110,21 @@ class Chart:
     tracks: tuple[Track, ...] = ()  # the same, for the branches of a diagram
     labels: tuple[tuple[str, float, float], ...] = ()  # words written on the chart, each with its x and y
     reads_values: bool = False  # the legend gives each line's value at the cursor, or at its end
+    below: tuple[Chart, ...] = ()  # more panels, stacked under this one; they take its x axis, marks and cursor
+
+    @property
+    def panels(self) -> tuple[Chart, ...]:
+        """This chart and those below it, each by itself."""
+        return tuple(replace(panel, x=self.x, marks=self.marks, below=()) for panel in (self, *self.below))
+
+    @property
+    def merged(self) -> Chart:
+        """The chart with the series of all its panels on one pair of axes, for where there is no room for more."""
+        return replace(self, series=tuple(series for panel in self.panels for series in panel.series), below=())
 
     def heights(self) -> list[Array]:
         """The y values that the y axis should make room for."""
-        columns = []
+        columns = [] if self.y.level is None else [np.array([self.y.level])]
         for series in self.series:
             wanted = np.ones(len(series.x), bool)
             if self.reads_values and self.x.limits and not self.x.log:
@@ -121,6 +148,8 @@ class Page:
     picture: Picture | None = None  # beside the charts
     is_corner: bool = False  # the charts are a lower triangle, row by row, with histograms on its diagonal
     in_figure: bool = False  # a saved figure holds the pages so marked, or else the first
+    is_text_repeated: bool = False  # another page has the text too, so a short pane may give its room to the charts
+    first_pair: tuple[int, int] = (0, 1)  # of a corner plot's values, to show alone where there is no room for all
 
 
 def corner_places(size: int) -> list[tuple[int, int]]:

@@ -25,7 +25,7 @@ from ztui.scenario.settings import SETTINGS
 from ztui.scenario.studies import STUDIES
 from ztui.scenario.usage import why_unused
 
-_ONLY_DRAWN = ("log", "decades", "map", "lines", "regions", "overlay", "with_ode", "joint")
+_ONLY_DRAWN = ("log", "panels", "decades", "map", "lines", "regions", "overlay", "with_ode", "joint")
 
 
 def check_destination(output: str | None, inputs: Iterable[Path] = (), scenario: Scenario | None = None) -> None:
@@ -155,7 +155,7 @@ def _draw(scenario: Scenario, result: Result, arguments: Namespace) -> None:
     from ztui.charts.prose import wrapped
     from ztui.charts.terminal.ascii import to_ascii
     from ztui.charts.terminal.canvas import Canvas
-    from ztui.charts.terminal.drawing import draw_charts
+    from ztui.charts.terminal.layout import draw_charts
     from ztui.charts.terminal.look import Look
 
     console = Console(markup=False, highlight=False, emoji=False)

@@ -44,6 +44,7 @@ class Contacts(NamedTuple):
     secondary_cases: Array  # [count]: how many cases infected so many others
     infections: Table | None  # run, t, source, target and state, if infections are logged
     edges: Array  # [2, edge], of a network that is drawn
+    infectors: Array  # [node], of a network that is drawn: the node that last infected each, or -1
 
 
 class Engine(ABC):

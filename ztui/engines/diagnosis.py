@@ -60,4 +60,4 @@ def explain_bad_rate(batch: Batch, run: int, rates: Program) -> str:
 
 def describe_failure(batch: Batch, clock: Clock) -> str:
     """Return a sentence that says when and why the first of a batch's failed runs failed."""
-    return f"The run failed at t = {clock.moment(batch.failure_time)}: {batch.failure}."
+    return f"The run failed {clock.at(batch.failure_time)}: {batch.failure}."

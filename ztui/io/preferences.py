@@ -18,6 +18,8 @@ from ztui.scenario.presets import Entry
 
 CHOICES = {"theme": ("dark", "light"), "glyphs": ("braille", "blocks", "ascii")}
 _MOST_SAVED = 40
+_MOST_RECENT = 8
+_MODEL_SUFFIXES = (".toml", ".xml", ".sbml")
 
 
 def preferences() -> dict[str, str]:
@@ -34,7 +36,7 @@ def prefer(name: str, choice: str) -> None:
 
 
 def remember_files(paths: Iterable[Path], kind: str = "recent") -> None:
-    """Record paths as "recent", for the file browser, or as "saved", for the picker.
+    """Record paths as "recent", or as "saved". The file browser and the picker offer them.
 
     Each path gets a small file of its own, so that two instances of ztui never write the same list.
     """
@@ -52,10 +54,11 @@ def remembered_files(kind: str = "recent") -> list[str]:
     return []
 
 
-def saved_entries() -> list[Entry]:
-    """Return the picker's entries for the scenarios that the user has saved."""
-    names = {path: Path(path).name.removesuffix(SCENARIO_SUFFIX) for path in remembered_files("saved")}
-    return [Entry(path, "Yours", name) for path, name in names.items()]
+def own_entries() -> list[Entry]:
+    """Return the picker's entries for the user's own work: the models and scenarios opened lately, and those saved."""
+    recent = [path for path in remembered_files() if path.lower().endswith(_MODEL_SUFFIXES)][:_MOST_RECENT]
+    paths = dict.fromkeys([*recent, *remembered_files("saved")])
+    return [Entry(path, "Yours", Path(path).name.removesuffix(SCENARIO_SUFFIX)) for path in paths]
 
 
 def _save_if_possible(path: Path, content: bytes) -> None:

@@ -16,10 +16,17 @@ class Clock:
     scale: float = 1.0
     calendar: Calendar | None = None
 
+    def date(self, t: float) -> str:
+        """Return the date of a point in time, or "" if there is no calendar."""
+        return self.calendar.written(t) if self.calendar else ""
+
     def moment(self, t: float) -> str:
-        """Return a point in time, with its date if there is a calendar: "30 days (2020-03-31)"."""
-        date = self.calendar.written(t) if self.calendar else ""
-        return f"{self.span(t)} ({date})" if date else self.span(t)
+        """Return a point in time: "2020-03-31" with a calendar, and "t = 30 days" without."""
+        return self.date(t) or f"t = {self.span(t)}"
+
+    def at(self, t: float) -> str:
+        """Return when something happens: "on 2020-03-31" with a calendar, and "at t = 30 days" without."""
+        return f"{'on' if self.date(t) else 'at'} {self.moment(t)}"
 
     def span(self, length: float) -> str:
         """Return a length of time: "2.5 days"."""

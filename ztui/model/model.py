@@ -45,6 +45,7 @@ class Quantity:
     low: float = -math.inf
     high: float = math.inf
     infected: bool = False
+    unit: str = ""  # shown beside its value, and never converted
 
     def check(self, value: float) -> None:
         if not math.isfinite(value):

@@ -1,8 +1,8 @@
-"""Expressions in words, for the log."""
+"""Expressions in words, for the log and the form."""
 
 from __future__ import annotations
 
-from ztui.model.expressions import Call, Expression, Name, Number, written
+from ztui.model.expressions import Call, Expression, Inflow, Name, Number, written
 from ztui.model.model import Model
 from ztui.model.text import rounded
 
@@ -21,6 +21,10 @@ def quantity_in_words(expression: Expression, model: Model, otherwise: str) -> s
             return f"the peak of {quantity_in_words(inner, model, otherwise)}"
         case Call("peak_time", (inner,)):
             return f"the time of the peak of {quantity_in_words(inner, model, otherwise)}"
+        case Call("change", (inner,)):
+            return f"the rise in {quantity_in_words(inner, model, otherwise)}"
+        case Call("incidence", (*_, Inflow() as inflow)):
+            return f"new {model.label(inflow.text)}" if inflow.states else f"each {inflow.text}"
     formula = written(expression)
     return formula if len(formula) <= _LONGEST_FORMULA else otherwise
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ztui.model.calendar import DAY
-from ztui.results.notes import Note
+from ztui.results.notes import Note, ranked
 from ztui.scenario.scenario import Scenario
 
 Array = NDArray[Any]
@@ -51,7 +51,7 @@ class Result:
 
     Attributes:
         progress: The share of the study that is done, from 0 to 1.
-        notes: The findings and warnings, each a `Note`, with its sentence as `text`.
+        notes: The answer, then the warnings, then the details. Each is a `Note`, with its sentence as `text`.
         failure: Why the study could not finish, or "". The other fields then hold what it had reached.
         checked: The `Check` by a second method.
         dt: The length of a step, if the engine takes fixed ones.
@@ -75,6 +75,7 @@ class Result:
     scenario: Scenario | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "notes", ranked(self.notes))
         for value in vars(self).values():
             contents = value.values() if isinstance(value, dict) else (value,)
             for array in contents:

@@ -46,6 +46,7 @@ class NoteKind(StrEnum):
     # Fits and forecasts
     CONVERGED = auto()
     NOT_CONVERGED = auto()
+    PUBLISHED = auto()  # the values that a paper printed
     MISFIT = auto()
     IDENTIFIABILITY = auto()  # the data do not fix a value, or a bound does
     NOISE = auto()
@@ -139,6 +140,14 @@ class Note:
     def about(self, context: str) -> Note:
         """Return the same note with a context before it, such as "In 2019" or "With beta = 2"."""
         return replace(self, text=f"{context}: {self.text}", values={**self.values, "context": context})
+
+
+_RANK_ORDER = {rank: place for place, rank in enumerate(Rank)}
+
+
+def ranked(notes: Iterable[Note]) -> tuple[Note, ...]:
+    """Return the notes with the most important first. Those of one rank keep their order."""
+    return tuple(sorted(notes, key=lambda note: _RANK_ORDER[note.rank]))
 
 
 def warnings_from(kind: NoteKind, sentences: Iterable[str]) -> list[Note]:

@@ -91,6 +91,7 @@ class Trajectory(Course):
         picture: The index of the state on each site of a lattice, or on each node of a small network.
         places: Where that network's nodes are drawn [2, node], from 0 to 1.
         edges: The nodes at the ends of its edges [2, edge].
+        infectors: For each of its nodes, the node that last infected it, or -1 [node].
 
     Example:
         >>> run = ztui.simulate("sir", t_end=20, points=5)
@@ -104,6 +105,7 @@ class Trajectory(Course):
     picture: Array | None = None
     places: Array | None = None
     edges: Array | None = None
+    infectors: Array | None = None
 
     def summary(self) -> dict[str, Any]:
         return {"outcome": self.outcome or None, **super().summary()}

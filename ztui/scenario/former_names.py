@@ -9,11 +9,17 @@ from ztui.scenario.paths import input_files, with_paths
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.wording import row_spacing
 
+
+def _time_and_date(scenario: Scenario, t: float) -> str:
+    clock = scenario.clock
+    return f"{clock.span(t)} ({clock.date(t)})" if clock.date(t) else clock.span(t)
+
+
 FORMER_ATTRIBUTES: dict[str, Callable[[Scenario], object]] = {
     "inputs": input_files,
     "with_paths": lambda scenario: partial(with_paths, scenario),
     "time_label": lambda scenario: scenario.clock.label,
-    "told_time": lambda scenario: scenario.clock.moment,
+    "told_time": lambda scenario: partial(_time_and_date, scenario),
     "told_span": lambda scenario: scenario.clock.span,
     "told_row_spacing": row_spacing,
 }

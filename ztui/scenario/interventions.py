@@ -34,6 +34,11 @@ class Intervention:
 
     parameters: tuple[Quantity, ...]
     event: Event
+    ending: Event | None = None  # undoes it later
+
+    @property
+    def events(self) -> tuple[Event, ...]:
+        return (self.event, self.ending) if self.ending else (self.event,)
 
     @classmethod
     def of(
@@ -53,15 +58,35 @@ class Intervention:
         when = Name(f"{stem}_{_TRIGGER_ENDS[kind]}")
         match trigger:
             case Number(value) if kind != "when":
-                question = "When" if kind == "at" else "How often"
-                label = f"{question} the {effect.label[0].lower()}{effect.label[1:]} comes"
+                label = f"{target} {effect.verb}" + ("" if kind == "at" else " every")
                 least = 0.0 if kind == "at" else value / 1000
                 parameters.insert(0, Quantity(when.name, trigger, label, least))
                 trigger = when
             case Call(sign, (watched, Number() as level)) if sign in COMPARISONS:
-                parameters.insert(0, Quantity(when.name, level, f"The level of {written(watched)} that sets it off"))
+                parameters.insert(0, Quantity(when.name, level, f"Level of {written(watched)}"))
                 trigger = call(sign, watched, when)
         return cls(tuple(parameters), Event(kind, trigger, effect.assignments, effect.label))
+
+    def until(self, model: Model, t: float) -> Intervention:
+        """Return an intervention that multiplies a parameter at a time, with an end at `t` that divides it again.
+
+        Division lets interventions overlap. Raises InputError if another event sets the parameter outright.
+        """
+        start, factor = (Name(parameter.name) for parameter in self.parameters)
+        members = [name for name, _ in self.event.assignments]
+        target = base_name(members[0]) if len(members) > 1 else members[0]
+        for event in model.events:
+            if any(name in members and not _rescales(name, value) for name, value in event.assignments):
+                raise InputError(
+                    f"an event of the model sets {target} too, so an end could not undo this. Leave it out."
+                )
+        end = Quantity(start.name.removesuffix("time") + "end", Number(t), f"{target} returns", 0.0)
+        divisor = call("max", factor, Number(_LEAST_FACTOR))
+        restored = tuple((member, call("/", Name(member), divisor)) for member in members)
+        multiplied = tuple((member, call("*", Name(member), divisor)) for member in members)
+        never_before_start = call("max", Name(end.name), start)
+        ending = Event("at", never_before_start, restored, f"End of the change of {target}")
+        return Intervention((*self.parameters, end), replace(self.event, assignments=multiplied), ending)
 
     def added_to(self, scenario: Scenario) -> Scenario:
         """Return the scenario with this intervention. Raises InputError if its names no longer suit the model."""
@@ -73,16 +98,18 @@ class Intervention:
         sets_known_names = all(name in model.quantities for name, _ in event.assignments)
         if has_clash or not reads_known_names or not sets_known_names:
             raise InputError(f"The intervention '{event.label}' no longer fits the model, and is dropped.")
-        model = replace(model, parameters=(*model.parameters, *self.parameters), events=(*model.events, event))
+        model = replace(model, parameters=(*model.parameters, *self.parameters), events=(*model.events, *self.events))
         return replace(scenario, model=model)
 
 
 _TRIGGER_ENDS = {"at": "time", "every": "every", "when": "level"}
-_ENDS = (*_TRIGGER_ENDS.values(), "share", "factor")
+_ENDS = (*_TRIGGER_ENDS.values(), "share", "factor", "end")
+_LEAST_FACTOR = 1e-30  # stands in for 0, which no division could undo
 
 
 class _Effect(NamedTuple):
     label: str
+    verb: str  # what happens to the target
     amount: Quantity  # the parameter that holds its strength
     assignments: Definitions
 
@@ -100,15 +127,15 @@ def _unused_stem(model: Model, target: str) -> str:
 
 
 def _multiplying(model: Model, target: str, factor: Name, strength: float) -> _Effect:
-    amount = Quantity(factor.name, Number(strength), f"What {target} is multiplied by", 0.0, math.inf)
-    return _Effect(f"Change of {target}", amount, _multiplied(model, target, factor))
+    amount = Quantity(factor.name, Number(strength), f"{target} factor", 0.0, math.inf)
+    return _Effect(f"Change of {target}", "changes", amount, _multiplied(model, target, factor))
 
 
 def _moving_share(model: Model, target: str, destination: str, share: Name, strength: float) -> _Effect:
     assignments = _multiplied(model, target, call("+", ONE, call("neg", share)))
     if destination:
         label = f"Move from {target} to {destination}"
-        fate = f"moved to {destination}"
+        fate = "moved"
         receivers = model.members(destination)
         # Each member goes to the matching member, or all go to one state.
         sources = model.members(target) if len(receivers) > 1 else (target,)
@@ -117,16 +144,30 @@ def _moving_share(model: Model, target: str, destination: str, share: Name, stre
     else:
         label = f"Removal of {target}"
         fate = "removed"
-    amount = Quantity(share.name, Number(strength), f"The share of {target} that is {fate}", 0.0, 1.0)
-    return _Effect(label, amount, assignments)
+    amount = Quantity(share.name, Number(strength), f"Share of {target} {fate}", 0.0, 1.0)
+    return _Effect(label, fate, amount, assignments)
 
 
 def _multiplied(model: Model, target: str, factor: Expression) -> Definitions:
     return tuple((member, call("*", Name(member), factor)) for member in model.members(target))
 
 
+def _rescales(name: str, value: Expression) -> bool:
+    """Whether the value is the named one times or over something else."""
+    if not isinstance(value, Call) or value.function not in ("*", "/"):
+        return False
+    first, *others = value.arguments
+    if value.function == "*" and others == [Name(name)]:
+        return name not in names_in(first)
+    return first == Name(name) and name not in names_in(*others)
+
+
 def _names_read_by(event: Event) -> set[str]:
-    return names_in(event.trigger, *(value for _, value in event.assignments))
+    return names_in(event.trigger) | _names_set_with(event)
+
+
+def _names_set_with(event: Event) -> set[str]:
+    return names_in(*(value for _, value in event.assignments))
 
 
 def destinations(model: Model, target: str) -> list[str]:
@@ -142,11 +183,15 @@ def destinations(model: Model, target: str) -> list[str]:
 def added_interventions(model: Model, original: Model) -> tuple[Intervention, ...]:
     """Return the interventions that were added to the `original` to make the model."""
     unclaimed = model.parameters[len(original.parameters) :]
-    interventions = []
+    interventions: list[Intervention] = []
     for event in model.events[len(original.events) :]:
         used = _names_read_by(event)
         parameters = tuple(parameter for parameter in unclaimed if parameter.name in used)
-        interventions.append(Intervention(parameters, event))
+        last = interventions[-1] if interventions else None
+        if last and not last.ending and last.parameters and last.parameters[-1].name in _names_set_with(event):
+            interventions[-1] = Intervention((*last.parameters, *parameters), last.event, event)
+        else:
+            interventions.append(Intervention(parameters, event))
         unclaimed = tuple(parameter for parameter in unclaimed if parameter.name not in used)
     return tuple(interventions)
 

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from ztui.model.clock import Clock
 from ztui.model.errors import InputError, unknown
-from ztui.model.expressions import Expression, Inflow, Name, Number, call, inflows_in
+from ztui.model.expressions import Call, Expression, Inflow, Name, Number, call, inflows_in
 from ztui.model.groups import Grouped, base_name, scale_name
 from ztui.model.model import Event, Model, Quantity, base_names
 from ztui.model.parser import parse_number
@@ -307,7 +307,11 @@ class Scenario:
 
     def is_event_time(self, name: str) -> bool:
         """Whether a parameter is the time at which some event acts, and so is best shown as a date."""
-        return any(event.kind == "at" and event.trigger == Name(name) for event in self.all_events)
+        triggers = [event.trigger for event in self.all_events if event.kind == "at"]
+        later_or_earlier = [
+            trigger for trigger in triggers if isinstance(trigger, Call) and trigger.function in ("max", "min")
+        ]
+        return Name(name) in triggers or any(Name(name) in trigger.arguments for trigger in later_or_earlier)
 
     @property
     def bifurcation_range(self) -> ParameterRange | None:

@@ -50,6 +50,8 @@ class Setting(Generic[T]):
     syntax: str = ""  # for --help; the app's editors offer it instead
     heading: str = ""  # of its flag in --help, where that is not its section's
     is_for_presets: bool = False  # so --help leaves it out
+    label: str = ""  # in the form; by default its name in words
+    is_span: bool = False  # it is a length of the model's time
     name: str = field(init=False)
     table: str = field(init=False)
 
@@ -57,6 +59,7 @@ class Setting(Generic[T]):
         self.name = name
         self.table = section.table
         self.heading = self.heading or section.heading
+        self.label = self.label or name.replace("_", " ").capitalize()
 
     def __get__(self, section: Section, _: object = None) -> T:
         return section.parsed.get(self.name, self.default)
@@ -97,15 +100,20 @@ class RunSettings(Section):
     heading = "the run"
 
     engine = Setting(Choice(tuple(ENGINES)), "ode", "how the model is run")
-    t_end = Setting(Range(1e-100, 1e100, is_time=True), 100.0, "when the run ends", "T")
-    points = Setting(WholeRange(2, MAX_POINTS), 501, "rows, evenly spaced from 0 to the end", "N")
+    t_end = Setting(Range(1e-100, 1e100, is_time=True), 100.0, "when the run ends", "T", label="End", is_span=True)
+    points = Setting(WholeRange(2, MAX_POINTS), 501, "rows, evenly spaced from 0 to the end", "N", label="Rows")
     dt = Setting[float | None](
-        _POSITIVE, None, f"the length of a step; by default {USUAL_STEP}, or less if need be", "DT"
+        _POSITIVE,
+        None,
+        f"the length of a step; by default {USUAL_STEP}, or less if need be",
+        "DT",
+        label="Time step",
+        is_span=True,
     )
     runs = Setting(WholeRange(1, 10**9), 1, "how many runs to make", "N", heading=_STOCHASTIC)
     seed = Setting[int | None](WholeRange(0, 2**53), None, "fixes every random draw", "N", heading=_STOCHASTIC)
-    each = Setting(Flag(), False, "save every run, and not their summary", heading=_STOCHASTIC)
-    size = Setting(WholeRange(3, 2048), 64, "the side of the lattice", "N", heading=_STOCHASTIC)
+    each = Setting(Flag(), False, "save every run, and not their summary", heading=_STOCHASTIC, label="Save each run")
+    size = Setting(WholeRange(3, 2048), 64, "the side of the lattice", "N", heading=_STOCHASTIC, label="Lattice side")
     graph = Setting(GraphKind(), Graph.made_by("random"), "the contact network", "GRAPH", _GRAPHS, heading=_STOCHASTIC)
     edges = Setting(
         Parsed(EdgeColumns.read),
@@ -113,11 +121,18 @@ class RunSettings(Section):
         "an edge list's columns, by name or number",
         "FROM,TO[,WEIGHT]",
         heading=_STOCHASTIC,
+        label="Edge columns",
     )
     targeting = Setting(
-        Choice(("random", "best-connected")), "random", "which individuals an event moves first", heading=_STOCHASTIC
+        Choice(("random", "best-connected")),
+        "random",
+        "which individuals an event moves first",
+        heading=_STOCHASTIC,
+        label="Events move",
     )
-    transmissions = Setting(Flag(), False, "save who infected whom, and not the curves", heading=_STOCHASTIC)
+    transmissions = Setting(
+        Flag(), False, "save who infected whom, and not the curves", heading=_STOCHASTIC, label="Save infections"
+    )
     pairing = Setting(
         Choice(("equation", "draw")), "equation", "how the agents' encounters are decided", is_for_presets=True
     )
@@ -126,11 +141,27 @@ class RunSettings(Section):
         "turn",
         "whether a step is one turn, or a turn for each agent",
         is_for_presets=True,
+        label="A step is a",
     )
-    until = Setting(Parsed(Condition.read), None, "end the run once this holds, such as Z < 1", "CONDITION")
-    columns = Setting(ParsedList(column_name, ","), (), "states, derived values, parameters or Rt for the CSV", "A,B,C")
-    period = Setting[float | None](_POSITIVE, None, "the time in which the rates repeat; R0 is taken over it", "P")
-    check = Setting(Choice(("sample", "all", "off")), "sample", "which runs of the ODE a second method solves again")
+    until = Setting(
+        Parsed(Condition.read), None, "end the run once this holds, such as Z < 1", "CONDITION", label="End early if"
+    )
+    columns = Setting(
+        ParsedList(column_name, ","),
+        (),
+        "states, derived values, parameters or Rt for the CSV",
+        "A,B,C",
+        label="Saved columns",
+    )
+    period = Setting[float | None](
+        _POSITIVE, None, "the time in which the rates repeat; R0 is taken over it", "P", is_span=True
+    )
+    check = Setting(
+        Choice(("sample", "all", "off")),
+        "sample",
+        "which runs of the ODE a second method solves again",
+        label="Check runs",
+    )
 
     @property
     def step_length(self) -> float:
@@ -147,9 +178,14 @@ class SweepSettings(Section):
         "the value that varies along the x axis",
         "NAME=FROM:TO[:COUNT]",
         "add :log for log steps",
+        label="Across",
     )
     y = Setting(
-        Parsed(SweepAxis.read), None, "the value that varies along the y axis, for a map", "NAME=FROM:TO[:COUNT]"
+        Parsed(SweepAxis.read),
+        None,
+        "the value that varies along the y axis, for a map",
+        "NAME=FROM:TO[:COUNT]",
+        label="Up",
     )
     measure = Setting(
         Parsed(Measure.read), None, "what to compute from each run", "EXPRESSION", f"{_MEASURES}, or eigenvalues"
@@ -157,10 +193,12 @@ class SweepSettings(Section):
     contour = Setting[float | None](
         Range(-1e300, 1e300), None, "draw the line where the measure has this value", "LEVEL"
     )
-    map = Setting(Flag(), True, "colour the cells; off draws only the lines")
-    lines = Setting(ParsedList(ZeroLine.read), (), "also draw where this is zero", "[LABEL:] EXPRESSION")
+    map = Setting(Flag(), True, "colour the cells; off draws only the lines", label="Colours")
+    lines = Setting(
+        ParsedList(ZeroLine.read), (), "also draw where this is zero", "[LABEL:] EXPRESSION", label="Zero lines"
+    )
     regions = Setting(ParsedList(Region.read), (), "name the part of a map where a condition holds", "LABEL: CONDITION")
-    label = Setting(Text(), "", "the measure's name in the chart and the log", "TEXT")
+    label = Setting(Text(), "", "the measure's name in the chart and the log", "TEXT", label="Measure's name")
     tolerance = Setting(Range(1e-14, 1e-3), 1e-7, "the ODE solver's relative tolerance", "RTOL")
 
     @property
@@ -180,9 +218,19 @@ class AnalyseSettings(Section):
     table = "analyse"
     heading = "the analysis"
 
-    at = Setting(ParsedList(GivenState.read), (), "take R0 and the eigenvalues at this state", "STATE=EXPRESSION")
-    threshold = Setting(Parsed(ParameterRange.read), None, "follow the equilibria over this range", "NAME=FROM:TO")
-    sensitivity = Setting(Parsed(Measure.read), None, "the measure that parameters are ranked by", "MEASURE", _MEASURES)
+    at = Setting(
+        ParsedList(GivenState.read),
+        (),
+        "take R0 and the eigenvalues at this state",
+        "STATE=EXPRESSION",
+        label="At the state",
+    )
+    threshold = Setting(
+        Parsed(ParameterRange.read), None, "follow the equilibria over this range", "NAME=FROM:TO", label="Along"
+    )
+    sensitivity = Setting(
+        Parsed(Measure.read), None, "the measure that parameters are ranked by", "MEASURE", _MEASURES, label="Measure"
+    )
 
 
 class PhaseSettings(Section):
@@ -197,12 +245,21 @@ class FitSettings(Section):
     heading = "the data and the fit"
 
     data = Setting(Text(), "", "a table of observations", "FILE")
-    origin = Setting(Text(), "", "the date or number that is t = 0; by default the first row's", "WHEN")
-    observe = Setting(
-        ParsedList(Observation.read), (), "what the model predicts, and its column", "EXPRESSION=COLUMN", _OBSERVED
+    origin = Setting(
+        Text(), "", "the date or number that is t = 0; by default the first row's", "WHEN", label="Time zero"
     )
-    window = Setting(Parsed(Window.read), None, "use only the rows in this range of time", "FROM..TO")
-    free = Setting(ParsedList(Prior.read), (), "a value to fit, with its prior", "NAME=PRIOR", _PRIORS)
+    observe = Setting(
+        ParsedList(Observation.read),
+        (),
+        "what the model predicts, and its column",
+        "EXPRESSION=COLUMN",
+        _OBSERVED,
+        label="Observed",
+    )
+    window = Setting(
+        Parsed(Window.read), None, "use only the rows in this range of time", "FROM..TO", label="Rows from, to"
+    )
+    free = Setting(ParsedList(Prior.read), (), "a value to fit, with its prior", "NAME=PRIOR", _PRIORS, label="Free")
     noise = Setting(
         OneOrMore(NoiseChoice.read, options=NOISE_KINDS),
         (NoiseChoice("", "normal"),),
@@ -210,13 +267,33 @@ class FitSettings(Section):
         "[COLUMN=]KIND",
         _NOISES,
     )
-    blanks = Setting(Choice(("skip", "accumulate")), "skip", "accumulate: a blank row's cases are in the next count")
-    known = Setting(ParsedList(Known.read), (), "a noise scale or a reported share that is not fitted", "NAME=VALUE")
+    blanks = Setting(
+        Choice(("skip", "accumulate")),
+        "skip",
+        "accumulate: a blank row's cases are in the next count",
+        label="Blank rows",
+    )
+    known = Setting(
+        ParsedList(Known.read),
+        (),
+        "a noise scale or a reported share that is not fitted",
+        "NAME=VALUE",
+        label="Known values",
+    )
     hold_out = Setting(
-        WholeRange(0, 10**7), 0, "leave the last rows out of the fit, and score the forecast on them", "N"
+        WholeRange(0, 10**7),
+        0,
+        "leave the last rows out of the fit, and score the forecast on them",
+        "N",
+        label="Rows held out",
     )
     horizon = Setting[float | None](
-        _POSITIVE, None, "how far past the fitted rows to forecast, in the model's time", "T"
+        _POSITIVE,
+        None,
+        "how far past the fitted rows to forecast, in the model's time",
+        "T",
+        label="Ahead",
+        is_span=True,
     )
     method = Setting(Choice(("mcmc", "least-squares")), "mcmc", "sample the posterior, or find only the best fit")
     draws = Setting(WholeRange(1000, 10**6), 20_000, "the least number of posterior draws", "N")
@@ -246,16 +323,25 @@ class TableSettings(Section):
     table = "table"
     heading = "reading the data file"
 
-    time = Setting(Text(), "", "the column of dates or times, or several, as in YEAR,WEEK", "COLUMN")
-    where = Setting(ParsedList(Assignment.read), (), "use only the rows in which this holds", "COLUMN=VALUE")
-    count = Setting(
-        Choice(("none", "day", "week", "month")), "none", "count the cases in a line list, which has a row for each"
+    time = Setting(
+        Text(), "", "the column of dates or times, or several, as in YEAR,WEEK", "COLUMN", label="Time column"
     )
-    cumulative = Setting(ParsedList(lambda name, _: name), (), "a running total, to be differenced", "COLUMN")
+    where = Setting(
+        ParsedList(Assignment.read), (), "use only the rows in which this holds", "COLUMN=VALUE", label="Rows where"
+    )
+    count = Setting(
+        Choice(("none", "day", "week", "month")),
+        "none",
+        "count the cases in a line list, which has a row for each",
+        label="Count cases by",
+    )
+    cumulative = Setting(
+        ParsedList(lambda name, _: name), (), "a running total, to be differenced", "COLUMN", label="Running totals"
+    )
     sheet = Setting(Text(), "", "the sheet of a workbook", "NAME")
     time_format = Setting(Choice(TIME_FORMATS), "auto", "how to read the time")
     first_year = Setting[int | None](WholeRange(1, 9000), None, "the year in which dates that give none begin", "YEAR")
-    decimal = Setting(Choice(("auto", "point", "comma")), "auto", "the decimal mark")
+    decimal = Setting(Choice(("auto", "point", "comma")), "auto", "the decimal mark", label="Decimal mark")
     date_order = Setting(Choice(("auto", "dmy", "mdy", "ymd")), "auto", "how to read 03/04/2020")
     delimiter = Setting(
         Choice(("auto", "comma", "semicolon", "tab", "bar", "space", "gap")), "auto", "what separates the cells"
@@ -268,16 +354,25 @@ class ChartSettings(Section):
     table = "chart"
     heading = "the chart"
 
-    show = Setting(ParsedList(shown_name, ","), (), "the curves to draw; all states by default", "A,B,C")
-    log = Setting(Flag(), False, "a logarithmic axis for the values")
-    decades = Setting(WholeRange(1, 600), 12, "the most powers of ten that a log axis spans", "N")
-    overlay = Setting(Text(), "", "a preset to draw faintly behind the run", "PRESET", is_for_presets=True)
-    compare = Setting(
-        ParsedList(Variant.read), (), "also run with these changes, beside the run", "[LABEL:] NAME=VALUE, ..."
+    show = Setting(
+        ParsedList(shown_name, ","), (), "the curves to draw; all states by default", "A,B,C", label="Curves"
     )
-    with_ode = Setting(Flag(), False, "draw the ODE's solution with the stochastic runs")
+    log = Setting(Flag(), False, "a logarithmic axis for the values", label="Log axis")
+    panels = Setting(Flag(), True, "give curves of very different size, and Rt, panels of their own")
+    decades = Setting(WholeRange(1, 600), 12, "the most powers of ten that a log axis spans", "N")
+    overlay = Setting(
+        Text(), "", "a preset to draw faintly behind the run", "PRESET", is_for_presets=True, label="Behind it"
+    )
+    compare = Setting(
+        ParsedList(Variant.read),
+        (),
+        "also run with these changes, beside the run",
+        "[LABEL:] NAME=VALUE, ...",
+        label="Variants",
+    )
+    with_ode = Setting(Flag(), False, "draw the ODE's solution with the stochastic runs", label="With the ODE")
     time_scale = Setting(_POSITIVE, 1.0, "model time units in one unit of the time axis", "N", is_for_presets=True)
-    time_label = Setting(Text(), "", "the name of that unit", "TEXT", is_for_presets=True)
+    time_label = Setting(Text(), "", "the name of that unit", "TEXT", is_for_presets=True, label="Time axis unit")
 
 
 SECTIONS = {section.table: section for section in Section.__subclasses__()}

@@ -28,7 +28,7 @@ from ztui.studies.summaries import fit as summaries
 
 # The latest fits by their inputs, so that a forecast can be changed, or follow a fit, without fitting again.
 _cache: deque[tuple[object, Fitted]] = deque(maxlen=2)
-_NOT_FITTED_BY = ("horizon", "log", "decades")  # settings that no fit depends on
+_NOT_FITTED_BY = ("horizon", "log", "panels", "decades")  # settings that no fit depends on
 
 
 def fit(scenario: Scenario) -> Iterator[Result]:

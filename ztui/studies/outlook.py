@@ -49,8 +49,8 @@ def outlook(scenario: Scenario, analysis: Analysis) -> Generator[Waiting, None, 
     clock = scenario.clock
     state = listed_values({model.label(state): value for state, value in point.state.items()}, 5)
     return (
-        f"{name} for now, at t = {clock.moment(scenario.run.t_end)}, but that does not last.{_of_source(model, now)} "
-        f"{last_name} in the end, from t = {clock.moment(later.t[0])}: the only stable state is {state}."
+        f"{name} for now, {clock.at(scenario.run.t_end)}, but that does not last.{_of_source(model, now)} "
+        f"{last_name} in the end, from {clock.moment(later.t[0])}: the only stable state is {state}."
     )
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Generator, Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -13,7 +14,6 @@ from ztui.analysis.step_length import StepChoice, choose_step
 from ztui.execution.pool import map_chunks
 from ztui.model.errors import InputError
 from ztui.model.groups import is_indexed
-from ztui.model.words import quantity_in_words
 from ztui.results import Array, Note, NoteKind, Result, Sensitivity, Waiting
 from ztui.scenario.scenario import Scenario
 from ztui.studies.checks import check_cells
@@ -86,16 +86,15 @@ def sensitivity(scenario: Scenario) -> Iterator[Result]:
     scale = abs(values[0]) or 100  # a baseline of zero has no percentages, so give the change itself for each 1%
     elasticities: Array = (values[1::2] - values[2::2]) / (2 * _RELATIVE_STEP) / scale
     ranks = np.argsort(-np.abs(elasticities), kind="stable")
-    subject = quantity_in_words(asked.expression, scenario.model, "the measure")
     result = Sensitivity(
         measure=str(asked),
         baseline=float(values[0]),
         parameters=tuple(names[index] for index in ranks),
         values=elasticities[ranks],
         checked=baseline.checked,
-        notes=(*of_sensitivity(subject, values[0], was_stochastic), *notes, *_of_kinks(names, values)),
     )
-    yield time_step.stated_in(result)
+    notes = (*of_sensitivity(scenario, result, was_stochastic), *notes, *_of_kinks(names, values))
+    yield time_step.stated_in(replace(result, notes=notes))
 
 
 def _measure_all(measure: MeasureEvaluator, names: list[str]) -> Generator[Waiting, None, tuple[Array, Findings]]:

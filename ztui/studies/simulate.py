@@ -8,7 +8,7 @@ from typing import Any
 
 from ztui.engines.launch import check_scenario
 from ztui.io.targets import load
-from ztui.results import Course, Note, NoteKind, Result, Waiting, warnings_from
+from ztui.results import Course, Note, NoteKind, Rank, Result, Waiting, warnings_from
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.variants import doubtful_variants, variants_of
 from ztui.studies.trajectory import trajectory
@@ -35,7 +35,8 @@ def _with_variants(scenario: Scenario) -> Iterator[Result]:
         return
     doubts = warnings_from(NoteKind.VARIANT, doubtful_variants(scenario))
     template = "The log and the later pages are of the first variant, {name}."
-    notes = (*doubts, Note.detail(NoteKind.VARIANT, template, name=first_name), *result.notes)
+    of_first = (note.about(f"With {first_name}") if note.rank is Rank.ANSWER else note for note in result.notes)
+    notes = (*doubts, Note.detail(NoteKind.VARIANT, template, name=first_name), *of_first)
     result = replace(result, name=first_name, dt=None, notes=notes)  # each variant has its own dt
     for done, (name, other) in enumerate(others, 1):
         for variant in _alone(other):

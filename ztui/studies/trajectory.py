@@ -184,6 +184,7 @@ def _snapshot(scenario: Scenario, engine: Engine, is_last: bool = False) -> Traj
         picture=picture,
         places=None if edges is None or picture is None else places_of(len(picture), edges),
         edges=edges,
+        infectors=contacts.infectors if contacts and picture is not None else None,
         secondary_cases=secondary_cases,
         transmissions=contacts.infections if contacts else None,
         seed=scenario.run.seed if scenario.is_random else None,

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from ztui.charts.pages import pages_of
 from ztui.charts.pages.model import model_page
 from ztui.charts.terminal.canvas import Canvas
-from ztui.charts.terminal.drawing import draw_charts
+from ztui.charts.terminal.layout import draw_charts
 from ztui.charts.terminal.look import Look
 from ztui.io.sbml.writing import sbml_text
 from ztui.io.targets import load

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -69,7 +70,12 @@ def _removals(scenario: Scenario, interventions: Sequence[Intervention]) -> list
     names = [parameter.name for intervention in interventions for parameter in intervention.parameters]
     numbers = {name: Number(start[name]) for name in names}
     events = [intervention.event for intervention in interventions]
-    return [f"Remove: {event.label} {event.kind} {written(substitute(event.trigger, numbers))}" for event in events]
+    lines = []
+    for event in events:
+        trigger = substitute(event.trigger, numbers)
+        date = scenario.clock.date(trigger.value) if event.kind == "at" and isinstance(trigger, Number) else ""
+        lines.append(f"Remove: {event.label} " + (f"on {date}" if date else f"{event.kind} {written(trigger)}"))
+    return lines
 
 
 def _editor(session: Session, cursor: float | None, highlighted: str) -> Editor:
@@ -79,24 +85,28 @@ def _editor(session: Session, cursor: float | None, highlighted: str) -> Editor:
     triggers = _default_triggers(session, cursor)
     condition_words = words_of(session.scenario.model)
 
-    def fields(target: str, kind: str, strength: str = "0.5", destination: str = "", time: str = "") -> list[Field]:
+    def fields(
+        target: str, kind: str, strength: str = "0.5", destination: str = "", time: str = "", end: str = ""
+    ) -> list[Field]:
         is_state = base_name(target) in model.compartments
         places = [_NOWHERE, *destinations(model, target)] if is_state else [_NOT_USED]
         if destination not in places:
             destination = places[0]
         trigger = triggers[_KINDS[kind]]
+        can_end = _KINDS[kind] == "at" and not is_state
         return [
             Field("change", target, targets),
             Field("take a share" if is_state else "multiply by", strength),
             Field("and move it to" if is_state else "", destination, places),
             Field("do it", kind, list(_KINDS)),
             Field(trigger.label, time or trigger.default, words=condition_words if _KINDS[kind] == "when" else []),
+            Field("until, if ever" if can_end else "", end if can_end else ""),
         ]
 
     def follow(values: list[str], changed: int) -> list[Field] | None:
-        target, strength, destination, kind, time = values
+        target, strength, destination, kind, time, end = values
         if changed == _TARGET_FIELD:
-            return fields(target, kind, strength, destination, time)
+            return fields(target, kind, strength, destination, time, end)
         if changed == _KIND_FIELD:
             return fields(target, kind, strength, destination)
         return None
@@ -144,7 +154,7 @@ def _default_triggers(session: Session, cursor: float | None) -> dict[str, _Trig
 
 def _read(scenario: Scenario, calendar: Calendar | None, end: float, text: str) -> Intervention:
     """Return the intervention that the dialog's text describes. Raises InputError, as for a time after `end`."""
-    target, strength, destination, kind_label, time = text.split(SEPARATOR)
+    target, strength, destination, kind_label, time, until = text.split(SEPARATOR)
     kind = _KINDS[kind_label]
     model = scenario.model
     if kind == "when":
@@ -156,8 +166,14 @@ def _read(scenario: Scenario, calendar: Calendar | None, end: float, text: str) 
             raise InputError(f"write a condition, such as {model.cases[0]} > 100.")
         check_event_time(kind, trigger.value)
         if trigger.value > end:
-            raise InputError(f"the run ends at {rounded(end)}, so this would never happen. Give a shorter time.")
+            raise InputError(f"the run ends {scenario.clock.at(end)}, so this would never happen. Give a shorter time.")
         if kind == "every" and trigger.value < scenario.run.t_end / _MOST_FIRINGS:
             raise InputError(f"that would be over {_MOST_FIRINGS:,} times. Give a longer interval.")
     place = "" if destination in (_NOWHERE, _NOT_USED) else destination
-    return Intervention.of(model, kind, trigger, target, parse_number(strength), place)
+    intervention = Intervention.of(model, kind, trigger, target, parse_number(strength), place)
+    if not until.strip():
+        return intervention
+    last = parse_number(until, calendar)
+    if last <= parse_number(time, calendar):
+        raise InputError("it would end before it began. Give a later end, or none.")
+    return intervention.until(replace(model, events=scenario.all_events), last)

@@ -15,7 +15,7 @@ from ztui.app.editors.fields import SEPARATOR, Editor, Field, FieldsDialog, join
 from ztui.app.editors.notations import incidences_of
 from ztui.charts.spec import NEUTRAL, Axis, Chart, Page, Series
 from ztui.charts.terminal.canvas import Canvas
-from ztui.charts.terminal.drawing import draw_charts
+from ztui.charts.terminal.layout import draw_charts
 from ztui.charts.terminal.look import Look
 from ztui.io.tables.columns import Column
 from ztui.io.tables.reader import DataTable

@@ -78,8 +78,8 @@ def _argument_names(family: str) -> list[str]:
     return FAMILIES[family][0].split(", ")
 
 
-def prior_editor(scenario: Scenario, text: str) -> Editor:
-    """Return the editor for the prior in `text`, or if that is empty for the first value that is not yet free."""
+def prior_editor(scenario: Scenario, text: str, name: str = "") -> Editor:
+    """Return the editor for the prior in `text`, or else for the value of that `name`, or the first not yet free."""
     model = scenario.model
     start = scenario.start()
     observations = scenario.fit.observe
@@ -113,7 +113,7 @@ def prior_editor(scenario: Scenario, text: str) -> Editor:
         first_fields = fields(prior.name, prior.family, [exact(argument) for argument in prior.arguments])
     else:
         free = {prior.name for prior in scenario.fit.free}
-        first_fields = fields(next((name for name in names if name not in free), names[0]), "uniform")
+        first_fields = fields(name or next((other for other in names if other not in free), names[0]), "uniform")
     return Editor(first_fields, written, follow, picture)
 
 

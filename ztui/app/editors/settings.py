@@ -16,8 +16,10 @@ from textual.widgets import OptionList, Static
 
 from ztui.app.editors.fields import Editor, Field, FieldsDialog
 from ztui.app.editors.notations import editor_of, incidences_of
+from ztui.app.editors.prior import prior_editor
+from ztui.app.fitted_rows import FittedRow
 from ztui.app.screens.dialogs import Checklist, ChecklistLine, Choices, Chooser, Dialog, text_of
-from ztui.app.setting_row import SettingRow
+from ztui.app.setting_row import MoreRow, SettingRow
 from ztui.model.errors import InputError
 from ztui.model.groups import is_indexed
 from ztui.model.text import plain
@@ -34,7 +36,7 @@ async def ask_for_setting(app: App[int], scenario: Scenario, row: SettingRow) ->
     """Open the dialog that suits the row's setting. Return its new text, or None if the user backed out."""
     options = _options_of(row)
     if options:
-        index = await app.push_screen_wait(Chooser(f"{row.name}: {row.hint}", options))
+        index = await app.push_screen_wait(Chooser(f"{row.name}: {row.setting.help}", options))
         return None if index is None else options[index].replace("(none)", "")
     if row.name in ("columns", "show"):
         return await ask_for_names(app, scenario, row.name)
@@ -47,6 +49,13 @@ async def ask_for_setting(app: App[int], scenario: Scenario, row: SettingRow) ->
     return await app.push_screen_wait(FieldsDialog(row.name, _advice_on(row), editor, partial(row.enter, scenario)))
 
 
+async def ask_for_prior(app: App[int], scenario: Scenario, row: FittedRow) -> str | None:
+    """Return a new prior for the row's value as text, or None if the user backed out."""
+    editor = prior_editor(scenario, row.editable, row.value_name)
+    advice = "What you would believe of it before seeing the data."
+    return await app.push_screen_wait(FieldsDialog("Prior", advice, editor, partial(row.enter, scenario)))
+
+
 def _options_of(row: SettingRow) -> Sequence[str]:
     kind = row.setting.kind
     if row.name in ("overlay", "stand_in"):
@@ -57,7 +66,7 @@ def _options_of(row: SettingRow) -> Sequence[str]:
 
 
 def _advice_on(row: SettingRow) -> str:
-    return f"{row.hint[0].upper()}{row.hint[1:]}."
+    return f"{row.setting.help[0].upper()}{row.setting.help[1:]}."
 
 
 async def _ask_for_list(app: App[int], scenario: Scenario, row: SettingRow, columns: Sequence[str]) -> str | None:
@@ -121,6 +130,19 @@ def _columns_of(scenario: Scenario) -> list[str]:
                 table = read_table(Path(scenario.fit.data).expanduser(), options)
                 return [quoted(column.name) for column in table.columns]
     return [name for name in scenario.data if name != "t"]
+
+
+class SettingChooser(Chooser):
+    """Lists the settings behind "More settings", and returns the index of one. Their names and help are searched."""
+
+    def __init__(self, more: MoreRow) -> None:
+        self._rows = [row for _, row in more.rows]
+        lines = [f"{row.title:16} {row.name}: {row.setting.help}" for row in self._rows]
+        super().__init__("More settings", lines, groups=[section for section, _ in more.rows])
+
+    def is_named(self, index: int, name: str) -> bool:
+        row = self._rows[index]
+        return name in (row.name, row.title.casefold())
 
 
 class ItemList(Dialog[int | str | None]):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import textwrap
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple, TypeVar
 
@@ -16,6 +17,7 @@ from textual.screen import ModalScreen
 from textual.strip import Strip
 from textual.widget import Widget
 from textual.widgets import Input, OptionList, Static
+from textual.widgets.option_list import Option
 
 from ztui.model.errors import InputError
 from ztui.model.text import plain
@@ -33,6 +35,11 @@ def text_of(lines: Iterable[str]) -> Content:
         else:
             contents.append(Content(plain(line)))
     return Content("\n").join(contents)
+
+
+def indented(title: str, width: int) -> Content:
+    """Return a whole title for a list with headings. It goes on in further lines if it is wider than the list."""
+    return Content(textwrap.fill(plain(title), width, initial_indent=" ", subsequent_indent="   "))
 
 
 def text_field(value: str = "", placeholder: str = "") -> Input:
@@ -108,21 +115,28 @@ class Reader(Dialog[None]):
 
 
 class Chooser(Dialog[int | None]):
-    """A list that narrows to the lines holding every word typed. It returns the index of the one chosen."""
+    """A list that narrows to the lines holding every word typed. It returns the index of the one chosen.
+
+    With `groups`, which has a name for each line, the lines stand under those names as headings.
+    """
 
     KEYS = "Enter choose  Esc back"
 
-    def __init__(self, heading: str, lines: Sequence[str], above: Sequence[str] = (), first: int = 0) -> None:
+    def __init__(
+        self, heading: str, lines: Sequence[str], above: Sequence[str] = (), first: int = 0, groups: Sequence[str] = ()
+    ) -> None:
+        self._groups = groups
         self._search = text_field(placeholder="type to search")
         self._list = Choices()
         self._list.can_focus = False
         self._lines = lines
-        self._matches = list(range(len(lines)))  # the indices of the lines on show
+        self._listed: list[int | None] = []  # for each option of the list, the index of its line, or None for a heading
         preview = [Static(text_of(above), classes="preview")] if above else []
         super().__init__(heading, *preview, *self.body())
         self.set_class(len(lines) > 8 or bool(above), "tall")
         self.offer(lines)
-        self._list.highlighted = first if lines else None
+        if first:
+            self._list.highlighted = self._listed.index(first)
 
     def body(self) -> list[Widget]:
         return [self._search, self._list]
@@ -139,10 +153,29 @@ class Chooser(Dialog[int | None]):
         matches = [index for index, line in enumerate(lines) if all(word in line.casefold() for word in words)]
         matches.sort(key=rank)
         self._lines = lines
-        self._matches = matches
-        self._list.set_options(Content(plain(lines[index])) for index in matches)
-        self._list.highlighted = 0 if matches else None
+        self._list.set_options(self._options(matches))
+        self._list.highlighted = self._listed.index(matches[0]) if matches else None
         self._box.border_subtitle = self.KEYS if matches else "Nothing matches  Esc back"
+
+    def _options(self, matches: Sequence[int]) -> list[Option]:
+        """Return the lines' options, each group's together under its heading, and note which is which."""
+        by_group: dict[str, list[int]] = {}
+        for index in matches:
+            by_group.setdefault(self._groups[index] if self._groups else "", []).append(index)
+        options = []
+        self._listed = []
+        for group, indices in by_group.items():
+            if group:
+                options.append(Option(Content.styled(plain(group), "bold"), disabled=True))
+                self._listed.append(None)
+            options += [Option(self.shown(index)) for index in indices]
+            self._listed += indices
+        return options
+
+    def shown(self, index: int) -> Content:
+        """Return what the list shows of a line."""
+        indent = " " if self._groups else ""
+        return Content(indent + plain(self._lines[index]))
 
     def is_named(self, index: int, name: str) -> bool:
         """Whether the search, in lower case, is exactly this line's name."""
@@ -166,7 +199,7 @@ class Chooser(Dialog[int | None]):
         self._list.action_select()
 
     def on_option_list_option_selected(self, event: OptionList.OptionSelected) -> None:
-        self.dismiss(self._matches[event.option_index])
+        self.dismiss(self._listed[event.option_index])
 
 
 class ChecklistLine(NamedTuple):

@@ -10,7 +10,9 @@ from ztui.app import edits
 from ztui.app.actions import ACTIONS, applicable, help_lines
 from ztui.app.editors.intervention import ask_for_intervention
 from ztui.app.editors.matrix import MatrixEditor
-from ztui.app.editors.settings import ask_for_names, ask_for_setting
+from ztui.app.editors.settings import SettingChooser, ask_for_names, ask_for_prior, ask_for_setting
+from ztui.app.fitted_rows import FittedRow
+from ztui.app.row import Row
 from ztui.app.screens import clipboard
 from ztui.app.screens import save as saving
 from ztui.app.screens.claims import ClaimList
@@ -19,7 +21,7 @@ from ztui.app.screens.dialogs import Chooser, Reader
 from ztui.app.screens.file_browser import FileBrowser
 from ztui.app.screens.panes import Panes
 from ztui.app.screens.picker import Picker
-from ztui.app.setting_row import SettingRow
+from ztui.app.setting_row import MoreRow, SettingRow
 from ztui.app.value_row import ScaleRow, ValueRow
 from ztui.app.views import CHART, CLAIMS_STUDY, FIT, VIEWS, broken_down
 from ztui.app.widgets.form import Form
@@ -51,6 +53,7 @@ class MainScreen(Panes):
 
     @work
     async def action_find(self) -> None:
+        self.preset_list.list_entries()
         picker = Picker(self.preset_list.entries, self.chart_view.look)
         index = await self.app.push_screen_wait(picker)
         if index is not None:
@@ -115,24 +118,38 @@ class MainScreen(Panes):
             self.app.push_screen(MatrixEditor(self.session, row.grouped, self.chart_view.look))
         elif isinstance(row, ScaleRow):
             self.form.toggle_members(self.session)
+        elif isinstance(row, MoreRow):
+            self._ask_which_setting(row)
         elif isinstance(row, SettingRow) and row.name == "data":
             self.action_import_data()
-        elif isinstance(row, SettingRow) and row.is_text:
+        elif isinstance(row, FittedRow) or (isinstance(row, SettingRow) and row.is_text):
             self._ask_for_text(row)
         else:
             self.form.edit()
 
     @work
-    async def _ask_for_text(self, row: SettingRow) -> None:
-        text = await ask_for_setting(self.app, self.session.scenario, row)
+    async def _ask_for_text(self, row: SettingRow | FittedRow) -> None:
+        if isinstance(row, FittedRow):
+            text = await ask_for_prior(self.app, self.session.scenario, row)
+        else:
+            text = await ask_for_setting(self.app, self.session.scenario, row)
         if text is not None:
-            self.on_form_entered(Form.Entered(text))
+            self._enter(row, text)
+
+    @work
+    async def _ask_which_setting(self, more: MoreRow) -> None:
+        index = await self.app.push_screen_wait(SettingChooser(more))
+        if index is not None:
+            self.form.reveal(self.session, more.rows[index][1].name)
 
     def on_form_entered(self, event: Form.Entered) -> None:
+        self._enter(self.form.rows.current, event.text)
+
+    def _enter(self, row: Row, text: str) -> None:
         try:
-            self.session.set_scenario(self.form.rows.current.enter(self.session.scenario, event.text))
+            self.session.set_scenario(row.enter(self.session.scenario, text))
         except InputError as error:
-            self.form.mark_refused(event.text)
+            self.form.mark_refused(text)
             self.session.say(Note(f"{error} Enter types another.", Rank.ERROR))
 
     def action_reset(self) -> None:
@@ -153,14 +170,15 @@ class MainScreen(Panes):
 
     @work
     async def action_intervene(self) -> None:
-        highlighted = self.form.rows.current.name
+        row = self.form.rows.current
+        highlighted = row.value_name if isinstance(row, FittedRow) else row.name
         intervention = await ask_for_intervention(self.app, self.session, self._time_at_cursor(), highlighted)
         if not intervention:
             return
         edits.toggle_intervention(self.session, intervention)
         self.set_focus(self.form.rows)
         if intervention in self.session.workspace.interventions:
-            self.form.rows.point_at(intervention.parameters[0].name)
+            self.form.rows.point_at(ValueRow, intervention.parameters[0].name)
 
     def _time_at_cursor(self) -> float | None:
         """Return the model's time at the cursor, or None unless the cursor is on a time axis."""

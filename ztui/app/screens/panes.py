@@ -15,7 +15,7 @@ from ztui.app.screens.claims import ClaimList
 from ztui.app.screens.model_editing import ModelEditing
 from ztui.app.screens.view_pages import view_pages
 from ztui.app.session import Change, Session
-from ztui.app.views import CLAIMS_STUDY, MODEL
+from ztui.app.views import CLAIMS_STUDY, FIT, MODEL
 from ztui.app.widgets.bars import HintBar, KeyBar, TabBar, TitleBar
 from ztui.app.widgets.chart_view import ChartView
 from ztui.app.widgets.form import Form, Rows
@@ -24,6 +24,7 @@ from ztui.app.widgets.preset_list import PresetList
 from ztui.io.faults import record_fault
 from ztui.results import Note, Rank
 from ztui.scenario.paths import input_files
+from ztui.scenario.wording import subject_of
 
 _SECONDS_BETWEEN_FILE_CHECKS = 0.3
 _SECONDS_BETWEEN_TRIES = 0.02
@@ -83,9 +84,11 @@ class Panes(Screen[None]):
         scenario = workspace.scenario
         if Change.TARGET in change:
             self.preset_list.point_at(os.path.abspath(scenario.files[0]) if scenario.files else scenario.name)
+            self.form.forget_opened()
         if Change.VIEW in change:
             self.chart_view.rewind()
         if Change.WORKSPACE in change:
+            self.set_class(bool(scenario.files or workspace.draft), "-own")
             if input_files(scenario):
                 self._watcher.resume()
             else:
@@ -109,6 +112,8 @@ class Panes(Screen[None]):
             return
         if self._is_page_stale:
             self.show_page()
+            if self.session.workspace.view is FIT and not self.form.rows.refused:  # the form has the estimates
+                self.form.show(self.session)
         self._retry = None
         self._is_page_stale = False
         self._show_status()
@@ -145,10 +150,11 @@ class Panes(Screen[None]):
 
     def _title_text(self) -> str:
         scenario = self.session.scenario
-        groups = []
-        if not scenario.files:
+        if scenario.files:
+            title = " · ".join(filter(None, (subject_of(scenario), scenario.files[0].name)))
+        else:
             groups = [entry.group for entry in self.preset_list.entries if entry.target == scenario.name]
-        title = ", ".join([*groups, scenario.title])
+            title = ", ".join([*groups, subject_of(scenario)])
         return f"{title} (unsaved)" if self.session.workspace.has_unsaved_text else title
 
     def _show_keys(self) -> None:

@@ -7,11 +7,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from textual.containers import Horizontal, Vertical
+from textual.content import Content
 from textual.widget import Widget
 from textual.widgets import OptionList, Static
 
 from ztui.app.runner import Runner
-from ztui.app.screens.dialogs import Chooser, text_of
+from ztui.app.screens.dialogs import Chooser, indented, text_of
 from ztui.app.widgets.chart_view import ChartView
 from ztui.app.workspace import Run
 from ztui.charts.pages import pages_of
@@ -24,6 +25,7 @@ from ztui.scenario.presets import Entry
 from ztui.scenario.scenario import Scenario
 from ztui.worker.client import Worker
 
+_TITLE_WIDTH = 37
 _SECONDS_BEFORE_PREVIEW = 0.15  # so that a name typed ahead starts no process
 
 
@@ -31,37 +33,44 @@ class Picker(Chooser):
     """Returns the index of one of its `entries`. Previews have their own worker, so the main screen's run goes on."""
 
     def __init__(self, entries: Sequence[Entry], look: Look) -> None:
-        self.entries = sorted(entries, key=lambda entry: os.path.isabs(entry.target))  # presets first
+        self.entries = entries
         self._note = Static()
         self._chart = ChartView(self._show_fault)
         self._chart.look = look
         self._chart.can_focus = False
         self._runner: Runner | None = None
         self._wanted: Scenario | None = None
-        lines = [f"{os.path.basename(entry.target):17} {entry.title}  ({entry.group})" for entry in self.entries]
-        super().__init__("Presets and models", lines)
+        lines = [f"{os.path.basename(entry.target)} {entry.title} {entry.group}" for entry in entries]
+        super().__init__("Presets and models", lines, groups=[entry.group for entry in entries])
+
+    def shown(self, index: int) -> Content:
+        return indented(self.entries[index].title, _TITLE_WIDTH)
 
     def body(self) -> list[Widget]:
         return [self._search, Horizontal(self._list, Vertical(self._note, self._chart, id="about"), id="columns")]
 
     def is_named(self, index: int, name: str) -> bool:
-        return name in (self.entries[index].target.casefold(), self.entries[index].title.casefold())
+        """A user's file is not named by its title, which may be a preset's name."""
+        entry = self.entries[index]
+        return name in (entry.target.casefold(), entry.title.casefold()) and not os.path.isabs(entry.target)
 
     def offer(self, lines: Sequence[str]) -> None:
         super().offer(lines)
-        if not self._matches:
+        if not self._listed:
             self._wanted = None
             self._note.update("No preset has all these words. To open a file of your own, press Esc and then o.")
             self._chart.show(lambda width, height: [])
 
     def on_option_list_option_highlighted(self, event: OptionList.OptionHighlighted) -> None:
-        if event.option_index != self._list.highlighted:  # the list has been narrowed since
+        is_current = event.option_index == self._list.highlighted  # the list may have been narrowed since
+        index = self._listed[event.option_index] if is_current else None
+        if index is None:
             return
-        entry = self.entries[self._matches[event.option_index]]
+        entry = self.entries[index]
         self._chart.show(lambda width, height: [])
         try:
             scenario = load(entry.target)
-            self._note.update(text_of([f"# {entry.group}, {entry.title}", scenario.note or scenario.model.note]))
+            self._note.update(text_of([f"# {_command_name(entry)}", scenario.note or scenario.model.note]))
             self._wanted = _quick_run(scenario)
             self.set_timer(_SECONDS_BEFORE_PREVIEW, self._preview)
         except InputError as error:
@@ -86,6 +95,14 @@ class Picker(Chooser):
     def on_unmount(self) -> None:
         if self._runner:
             self._runner.worker.close()
+
+
+def _command_name(entry: Entry) -> str:
+    """Return what the commands take for it: a preset's name, or a file's path from here or from the home folder."""
+    if not os.path.isabs(entry.target):
+        return entry.target
+    from_here = os.path.relpath(entry.target)
+    return entry.target.replace(os.path.expanduser("~"), "~", 1) if from_here.startswith("..") else from_here
 
 
 def _quick_run(scenario: Scenario) -> Scenario:

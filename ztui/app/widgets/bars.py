@@ -10,8 +10,7 @@ from textual.reactive import reactive
 from textual.widget import Widget
 
 from ztui.app.actions import KeyHint
-from ztui.app.rows import Row
-from ztui.app.setting_row import SettingRow
+from ztui.app.row import Row
 from ztui.app.views import VIEWS, View
 from ztui.model.text import plain, shorten
 
@@ -96,14 +95,13 @@ class KeyBar(Widget):
 
 
 class HintBar(Widget):
-    """The highlighted row's whole name and its meaning, which the narrow form may have cut."""
+    """The highlighted row's name, as files and commands have it, and its meaning."""
 
     subject = reactive("")
     meaning = reactive("")
 
     def show(self, row: Row) -> None:
-        is_cut = isinstance(row, SettingRow) and len(row.editable) > 8
-        self.subject = f"{row.name} = {row.editable}" if is_cut else row.name
+        self.subject = row.subject
         self.meaning = row.hint
 
     def render(self) -> Content:

@@ -14,9 +14,11 @@ from textual.widget import Widget
 
 from ztui.charts.prose import wrapped
 from ztui.charts.scales import Scale
-from ztui.charts.spec import Chart, Page, Track
+from ztui.charts.spec import Chart, Page, Track, corner_size
 from ztui.charts.terminal.canvas import Canvas
-from ztui.charts.terminal.drawing import Cursor, draw_charts
+from ztui.charts.terminal.corner import Pair
+from ztui.charts.terminal.drawing import Cursor
+from ztui.charts.terminal.layout import draw_charts
 from ztui.charts.terminal.look import MUTED, PLAIN, Look, ink
 from ztui.scenario.wording import without_flags
 
@@ -68,6 +70,7 @@ class ChartView(Widget, can_focus=True):
         self.cursor: Cursor | None = None
         self.place: TrackPoint | None = None
         self.window: Window | None = None
+        self.pair: Pair | None = None  # of a corner plot
 
     def show(self, source: Callable[[int, int], list[Page]]) -> None:
         """Draw the pages that `source` returns for a width and a height."""
@@ -96,6 +99,11 @@ class ChartView(Widget, can_focus=True):
         last = charts[-1]
         return last if last.reads_values or last.cells or last.tracks else None
 
+    @property
+    def has_pairs(self) -> bool:
+        """Whether the page is a corner plot of two values or more, among which the arrows choose."""
+        return self.page.is_corner and len(self.page.charts) > 1
+
     def turn_page(self, step: int) -> None:
         self.page_number = (self.page_number + step) % max(len(self.pages), 1)
         self.scrolled = 0
@@ -116,13 +124,22 @@ class ChartView(Widget, can_focus=True):
     def move_cursor(self, across: float, up: int = 0) -> None:
         """Move the cursor right and up by so many steps. With no steps, put it on the chart if it is not there."""
         chart = self.chart
-        if chart and chart.tracks:
+        if self.has_pairs:
+            self._move_among_pairs(int(np.sign(across)), int(np.sign(up)))
+        elif chart and chart.tracks:
             self._move_on_tracks(chart.tracks, across, up)
         elif chart and chart.cells:
             self._move_on_sweep(chart, across, up)
         elif chart and self._scale:
             self._move_on_axis(chart, self._scale, across)
         self.redraw()
+
+    def _move_among_pairs(self, across: int, up: int) -> None:
+        page = self.page
+        count = corner_size(len(page.charts))
+        if self.pair is None or max(self.pair) >= count:
+            self.pair = Pair(*page.first_pair)
+        self.pair = self.pair.moved(across, up, count)
 
     def _move_on_sweep(self, chart: Chart, across: float, up: int) -> None:
         # A step is at least one cell of the sweep, and otherwise about one of the screen.
@@ -167,7 +184,7 @@ class ChartView(Widget, can_focus=True):
             return {name: column[place.point] for name, column in chart.tracks[place.track].values.items()}
         cell = self.cell
         if chart and cell:
-            return {axis.label: values[index] for axis, values, index in zip((chart.x, chart.y), chart.cells, cell)}
+            return {axis.parameter: values[index] for axis, values, index in zip((chart.x, chart.y), chart.cells, cell)}
         return {}
 
     @property
@@ -225,7 +242,9 @@ class ChartView(Widget, can_focus=True):
         if len(pages) > 1:
             counter = f"[ ]  {self.page_number % len(pages) + 1}/{len(pages)}  "
             after_counter = canvas.write(0, 0, counter, MUTED)
-            canvas.write(after_counter, 0, page.name)
+            after_name = canvas.write(after_counter, 0, page.name)
+            if self.has_pairs:
+                canvas.write(after_name + 2, 0, "←→ ↑↓ choose" if self.has_focus else "c chooses", MUTED)
             body = canvas.part(0, 1, canvas.width, canvas.height - 1)
         text_height = self._draw_text(body, page)
         self._draw_charts(body.part(0, 0, body.width, body.height - text_height), page)
@@ -235,6 +254,8 @@ class ChartView(Widget, can_focus=True):
     def _draw_text(self, canvas: Canvas, page: Page) -> int:
         """Write the page's text at the foot of the canvas, and return how many lines it takes."""
         lines = wrapped(map(without_flags, page.text), canvas.width)
+        if page.is_text_repeated and len(lines) > canvas.height // 5:
+            return 0
         height = min(len(lines), canvas.height * 2 // 5) if page.charts else canvas.height
         self.scrolled = max(min(self.scrolled, len(lines) - height), 0)
         for row, (line, is_heading) in enumerate(lines[self.scrolled :][:height], canvas.height - height):
@@ -253,7 +274,9 @@ class ChartView(Widget, can_focus=True):
             if self.has_focus and last.tracks:  # the page or the result may have changed under the cursor
                 self._move_on_tracks(last.tracks, 0, 0)
         cursor = self.cursor if self.has_focus and self.chart else None
-        scales = draw_charts(canvas, page, self.look, cursor)
+        if self.has_focus and self.has_pairs:
+            self._move_among_pairs(0, 0)
+        scales = draw_charts(canvas, page, self.look, cursor, self.pair if self.has_focus else None)
         self._scale = scales[-1] if scales else None
 
 

@@ -18,9 +18,10 @@ from textual.strip import Strip
 from textual.widget import Widget
 from textual.widgets import Input
 
-from ztui.app.rows import Heading, Row, rows_of
+from ztui.app.row import Heading, Row
+from ztui.app.rows import rows_of
 from ztui.app.session import Session
-from ztui.app.value_row import ValueRow
+from ztui.app.setting_row import SettingRow
 from ztui.model.text import plain, shorten
 
 
@@ -84,9 +85,9 @@ class Rows(Widget, can_focus=True):
                 return index
         return 0
 
-    def point_at(self, name: str) -> None:
-        """Highlight the row of the named value."""
-        index = next(index for index, row in enumerate(self.rows) if isinstance(row, ValueRow) and row.name == name)
+    def point_at(self, kind: type[Row], name: str) -> None:
+        """Highlight the row of this kind and name. A model may have a value with a setting's name."""
+        index = next(index for index, row in enumerate(self.rows) if isinstance(row, kind) and row.name == name)
         self.action_move(index - self.index)
 
     def action_move(self, step: int) -> None:
@@ -149,24 +150,28 @@ class Rows(Widget, can_focus=True):
 
 
 def _parts(row: Row, width: int) -> list[_Part]:
-    """Lay a row out in `width` cells: the mark of a change, the name, the label if it fits, the value, the slider."""
-    is_date = isinstance(row, ValueRow) and bool(row.date)
-    slider = ""
-    if row.position is not None and not is_date:
-        slider = _slider(row.position, length=3 if width < 30 else 8)
-    room = width - 1 - len(slider)
-    reserved_for_value = min(cell_len(row.shown), 10 if is_date else 7)
-    name = shorten(row.title, max(room - 1 - reserved_for_value, 4))
-    value = shorten(row.shown, room - cell_len(name) - 1)
-    gap = max(room - cell_len(name) - cell_len(value), 0)
-    label = " " + shorten(plain(row.label), gap - 2) if gap > 9 else ""
+    """Lay a row out in `width` cells: the mark of a change, the label, the value, its unit and the slider.
+
+    Where they do not all fit, the unit goes first, and then the slider. Only then is anything cut.
+    """
+    title, value = plain(row.title), plain(row.shown)
+    unit = plain(row.unit if row.unit.startswith(("/", "%")) or not row.unit else f" {row.unit}")
+    slider = "" if row.position is None else _slider(row.position, length=3 if width < 36 else 8)
+    room = width - 1
+    spare = room - cell_len(title) - 1 - cell_len(value)
+    if len(slider) > spare:
+        slider = ""
+    if cell_len(unit) > spare - len(slider):
+        unit = ""
+    if spare < 0:
+        title = shorten(title, max(room - 1 - cell_len(value), room // 2 - 1))
+        value = shorten(value, room - 1 - cell_len(title))
     emphasis = "changed" if row.is_changed else ""
     return [
         _Part("*" if row.is_changed else " ", emphasis),
-        _Part(name, emphasis),
-        _Part(set_cell_size(label, gap), "muted"),
+        _Part(set_cell_size(title, max(room - cell_len(value + unit + slider), 0)), emphasis),
         _Part(value, emphasis),
-        _Part(slider, "muted"),
+        _Part(unit + slider, "muted"),
     ]
 
 
@@ -201,14 +206,25 @@ class Form(Container):
         super().__init__()
         self.rows = Rows()
         self.editor = ValueInput(compact=True)
-        self._opened_groups: set[str] = set()
+        self._opened: set[str] = set()  # the grouped values that list their members, and the settings asked for
 
     def show(self, session: Session, from_top: bool = False) -> None:
-        self.rows.show(rows_of(session.workspace, self._opened_groups, session.calendar), from_top)
+        if self.rows.rows and not from_top and isinstance(self.rows.current, SettingRow):
+            self._opened.add(self.rows.current.name)  # it stays under the highlight, even if it is no longer set
+        self.rows.show(rows_of(session.workspace, self._opened, session.calendar, session.fit), from_top)
+
+    def forget_opened(self) -> None:
+        self._opened.clear()
+
+    def reveal(self, session: Session, setting: str) -> None:
+        """Take a setting out of "More settings", and highlight its row."""
+        self._opened.add(setting)
+        self.show(session)
+        self.rows.point_at(SettingRow, setting)
 
     def toggle_members(self, session: Session) -> None:
         """List the members of the chosen row under it, or put them away."""
-        self._opened_groups ^= {self.rows.current.name}
+        self._opened ^= {self.rows.current.name}
         self.show(session)
 
     def compose(self) -> ComposeResult:
@@ -221,7 +237,7 @@ class Form(Container):
         """Open a text box over the chosen row's value."""
         row = self.rows.current
         editor = self.editor
-        left = min(cell_len(row.name) + 2, self.rows.size.width // 2)
+        left = min(cell_len(row.title) + 2, self.rows.size.width // 2)
         editor.styles.offset = (left, self.rows.index - self.rows.top)
         editor.styles.width = self.rows.size.width - left
         editor.value = row.editable

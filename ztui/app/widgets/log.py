@@ -13,6 +13,8 @@ from textual.strip import Strip
 from ztui.model.text import plain
 from ztui.results import Note, Rank
 
+_INDENT = "  "
+
 
 class Log(ScrollView, can_focus=True):
     """Draws its own lines, since a widget that grows with its text would lay the whole screen out at every result."""
@@ -42,23 +44,15 @@ class Log(ScrollView, can_focus=True):
         self.call_later(self._wrap)
 
     def _wrap(self) -> None:
-        """Wrap the notes as one paragraph, which fits a short panel. Only a warning or an error ends its line."""
+        """Give each note a line of its own. One that is too long goes on in indented lines."""
         width = max(self.size.width - 1, 10)
-        lines: list[list[Segment]] = [[]]
-        cells_used = 0
+        lines: list[list[Segment]] = []
         for note in self._notes:
             style = self.get_component_rich_style(f"log--{note.rank}")
             paragraphs = note.text.split("\n") if note.rank is Rank.ERROR else [note.text]
             for paragraph in paragraphs:
-                for word in _words(plain(paragraph), width):
-                    if cells_used + cell_len(word) > width:
-                        lines.append([])
-                        cells_used = 0
-                    lines[-1].append(Segment(word + " ", style))
-                    cells_used += cell_len(word) + 1
-                if note.rank in (Rank.WARNING, Rank.ERROR):
-                    cells_used += width  # so that the next word starts a new line
-        self._strips = [Strip(line).simplify() for line in lines]
+                lines += [[Segment(line, style)] for line in _lines(plain(paragraph), width)]
+        self._strips = [Strip(line) for line in lines]
         self.virtual_size = Size(0, max(len(lines), self.size.height))
         self.refresh()
 
@@ -71,9 +65,12 @@ class Log(ScrollView, can_focus=True):
         return line.adjust_cell_length(self.size.width, self.rich_style)
 
 
-def _words(paragraph: str, width: int) -> list[str]:
-    """Split at spaces, and cut any word that is wider than `width` cells into pieces."""
-    words = []
+def _lines(paragraph: str, width: int) -> list[str]:
+    """Break at spaces into lines of `width` cells, and cut any word that is wider than that into pieces."""
+    lines = [""]
     for word in paragraph.split(" "):
-        words += chop_cells(word, width) or [""]
-    return words
+        for piece in chop_cells(word, width - len(_INDENT)) or [""]:
+            if cell_len(lines[-1] + piece) > width:
+                lines.append(_INDENT)
+            lines[-1] += piece + " "
+    return lines

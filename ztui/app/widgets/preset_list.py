@@ -7,14 +7,15 @@ from itertools import groupby
 from textual.content import Content
 from textual.widgets.option_list import Option
 
-from ztui.app.screens.dialogs import Choices
-from ztui.io.preferences import saved_entries
-from ztui.model.text import plain
+from ztui.app.screens.dialogs import Choices, indented
+from ztui.io.preferences import own_entries
 from ztui.scenario.presets import catalogue
+
+_TITLE_WIDTH = 30
 
 
 class PresetList(Choices):
-    """The user's saved scenarios and then the presets, under the names of their groups."""
+    """The user's own files and then the presets, under the names of their groups."""
 
     BORDER_TITLE = "Presets"
 
@@ -24,13 +25,13 @@ class PresetList(Choices):
         self.list_entries()
 
     def list_entries(self) -> None:
-        """Read the user's saved scenarios again."""
+        """Read the user's own files again."""
         chosen = self.highlighted_option
-        self.entries = [*saved_entries(), *self._built_in]
+        self.entries = [*own_entries(), *self._built_in]
         options = []
         for group, members in groupby(self.entries, lambda entry: entry.group):
             options.append(Option(Content.styled(group, "bold"), disabled=True))
-            options += [Option(Content(" " + plain(entry.title)), id=entry.target) for entry in members]
+            options += [Option(indented(entry.title, _TITLE_WIDTH), id=entry.target) for entry in members]
         self.set_options(options)
         if chosen:
             self.point_at(str(chosen.id))

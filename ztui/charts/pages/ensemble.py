@@ -9,10 +9,9 @@ import numpy as np
 
 from ztui.charts.colours import curve_colours
 from ztui.charts.pages.course import comparison_pages, histogram, secondary_pages
-from ztui.charts.pages.trajectory import MOST_CURVES, companion_run, curves, time_chart
+from ztui.charts.pages.trajectory import MOST_CURVES, companion_run, curves, time_chart, with_panels
 from ztui.charts.prose import NARROWEST_PANE
 from ztui.charts.spec import NEUTRAL, Axis, Backdrop, Chart, Page, Series
-from ztui.model.text import rounded
 from ztui.results import Array, Ensemble, FinalSizes
 from ztui.scenario.scenario import Scenario
 from ztui.studies.summaries.ensemble import of_final_sizes
@@ -25,7 +24,7 @@ _CROPPED_BELOW = 0.6  # the share of the time in which anything changes
 def pages(scenario: Scenario, result: Ensemble, backdrop: Backdrop) -> list[Page]:
     """Return the chart of the runs, and the histograms that they allow. `backdrop` has the pinned runs' curves."""
     all_pages = comparison_pages(result, scenario, lambda variant: _chart(scenario, variant, ()))
-    all_pages.append(Page("Chart", (_chart(scenario, result, backdrop),)))
+    all_pages.append(Page("Chart", (with_panels(scenario, _chart(scenario, result, backdrop)),)))
     if result.final_sizes:
         all_pages.append(_final_sizes(result.final_sizes))
     return all_pages + secondary_pages(result)
@@ -51,9 +50,9 @@ def _chart(scenario: Scenario, result: Ensemble, backdrop: Backdrop) -> Chart:
     # A run drawn behind the ensemble would be lost among its own single runs.
     single_runs = 0 if behind else _MOST_SINGLE_RUNS // max(len(shown), 3)
     for name in shown:
-        series.append(Series(t, result[f"{name}_q05"], "", colours[name], "band", result[f"{name}_q95"]))
+        series.append(Series(t, result[f"{name}_q05"], "", colours[name], "band", result[f"{name}_q95"], curve=name))
         for run in result.runs[:single_runs]:
-            series.append(Series(t, run[:, result.states.index(name)], "", colours[name], "faint"))
+            series.append(Series(t, run[:, result.states.index(name)], "", colours[name], "faint", curve=name))
     series.append(Series(np.empty(0), np.empty(0), "mean, 5-95%", NEUTRAL, "band"))  # only for the legend
     chart = time_chart(scenario, series, behind, scenario.run.t_end)
     if behind or result.progress < 1 or not shown:
@@ -69,5 +68,5 @@ def _cropped_to_changes(chart: Chart, t: Array, means: Array) -> Chart:
     last = t[changes[-1] + 1]
     if last >= _CROPPED_BELOW * t[-1]:
         return chart
-    label = f"{chart.x.label} (no change from {rounded(last, 3)} to {rounded(t[-1])})"
+    label = f"{chart.x.label} (no change from {chart.x.written(last, 3)} to {chart.x.written(t[-1])})".strip()
     return replace(chart, x=replace(chart.x, label=label, quantity="", limits=(0, 1.1 * last)))

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ztui.charts.colours import colours_of
 from ztui.charts.pages.trajectory import time_axis
+from ztui.charts.panels import stacked
 from ztui.charts.prose import NARROWEST_PANE, table_lines
 from ztui.charts.spec import NEUTRAL, Axis, Backdrop, Chart, Field, Page, Series, corner_places
+from ztui.model.calendar import Calendar
 from ztui.model.text import rounded, shorten
 from ztui.results import Array, Filtering, Fit, FittedSeries
 from ztui.results.downsampling import extremes
@@ -26,33 +29,49 @@ def pages(scenario: Scenario, fit: Fit, backdrop: Backdrop) -> list[Page]:
     table = tuple(estimate_lines(scenario, fit))
     curves = tuple(fitted_curve(scenario, [fit], index) for index in range(len(fit.series)))
     asked = [name for pair in scenario.fit.joint for name in (pair.x, pair.y) if name in fit.draws]
-    best = Page("Best fit", curves, table, in_figure=not asked)
+    best = stacked(Page("Best fit", curves, table, in_figure=not asked, is_text_repeated=True))
     checks = _check_pages(scenario, fit, table)
     if not fit.draws:
         return [best, *checks]
-    corner = _corner_page(fit, asked)
+    corner = _corner_page(scenario, fit, asked)
     return [corner, best, *checks] if asked else [best, corner, *checks]
 
 
 def _check_pages(scenario: Scenario, fit: Fit, table: tuple[str, ...]) -> list[Page]:
     checks = []
     if fit.filtering:
-        checks.append(Page("States, given the data so far", tuple(_filtered(scenario, fit, fit.filtering))))
+        checks.append(stacked(Page("States, given the data so far", tuple(_filtered(scenario, fit, fit.filtering)))))
     residuals = tuple(_residuals(scenario, fit, fitted) for fitted in fit.series if fitted.residuals is not None)
     if residuals:
-        checks.append(Page("Residuals, which should scatter evenly within ±2", residuals))
-    checks.append(Page("Diagnostics", text=(*table, "", *_diagnostics(fit))))
+        checks.append(stacked(Page("Residuals, which should scatter evenly within ±2", residuals)))
+    checks.append(Page("Estimates and diagnostics", text=(*table, "", *_diagnostics(fit))))
     return checks
 
 
-def _corner_page(fit: Fit, first_names: list[str]) -> Page:
+def _corner_page(scenario: Scenario, fit: Fit, first_names: list[str]) -> Page:
     names = list(dict.fromkeys([*first_names, *fit.draws]))[:_MOST_IN_CORNER]
-    binned = [_Binned(name, fit.draws[name]) for name in names]
+    binned = [_Binned(name, fit.draws[name], _dates_of(scenario, fit, name)) for name in names]
     panels = tuple(
         _histogram(binned[row]) if row == column else _joint(binned[column], binned[row])
         for row, column in corner_places(len(binned))
     )
-    return Page("Posteriors, alone and in pairs", panels, is_corner=True, in_figure=True)
+    pair = (0, 1) if first_names else _most_correlated(binned)
+    return Page("Posteriors, alone and in pairs", panels, is_corner=True, in_figure=True, first_pair=pair)
+
+
+def _most_correlated(binned: Sequence[_Binned]) -> tuple[int, int]:
+    """Return the indices of the two values whose bins go together most closely."""
+    with np.errstate(all="ignore"):
+        correlations = np.atleast_2d(np.corrcoef([draws.index[:4000] for draws in binned]))
+    first, second = divmod(int(np.nan_to_num(np.triu(np.abs(correlations), 1)).argmax()), len(binned))
+    return (first, second) if first < second else (0, 1)
+
+
+def _dates_of(scenario: Scenario, fit: Fit, name: str) -> Calendar | None:
+    """Return the calendar on which a fitted value is a date, or None if it is no time or there is none."""
+    if not scenario.is_event_time(name):
+        return None
+    return Calendar(*fit.calendar) if fit.calendar else scenario.model.calendar
 
 
 def _diagnostics(fit: Fit) -> Iterator[str]:
@@ -75,7 +94,7 @@ def _filtered(scenario: Scenario, fit: Fit, filtering: Filtering) -> Iterator[Ch
     for name in names:
         mean = Series(t, states[f"{name}_mean"], model.label(name), colours[name])
         band = Series(t, states[f"{name}_q025"], "", colours[name], "band", states[f"{name}_q975"])
-        yield Chart(x, Axis(), (mean, band), reads_values=True)
+        yield Chart(x, Axis(quantity=model.label(name)), (mean, band), reads_values=True)
 
 
 def _residuals(scenario: Scenario, fit: Fit, fitted: FittedSeries) -> Chart:
@@ -95,30 +114,47 @@ def fitted_curve(scenario: Scenario, fits: Sequence[Fit], index: int) -> Chart:
     """Return the chart of the observed series at `index`, for one fit or for several seasons in a row."""
     first = fits[0].series[index]
     colour = colours_of(scenario.model, [first.name])[first.name]
+    name = _series_name(scenario, first, index)
     series: list[Series] = []
     for fit in fits:
-        for line in _fitted_series(fit.series[index], fit.offset, scenario.chart.time_scale, colour):
+        for line in _fitted_series(fit.series[index], name, fit.offset, scenario.chart.time_scale, colour):
             series.append(line if fit is fits[0] else replace(line, label=""))  # one legend serves them all
     x = time_axis(scenario, fits[-1].series[index].t[-1] + fits[-1].offset, _calendar(fits[0]))
     y = Axis(
         log=scenario.chart.log,
         decades=scenario.chart.decades,
         from_zero=True,
-        quantity=scenario.model.label(first.name) if first.label == first.name else first.label,
+        quantity=name,
     )
     return Chart(x, y, tuple(series), reads_values=len(fits) == 1)
 
 
-def _fitted_series(fitted: FittedSeries, offset: float, scale: float, colour: int) -> Iterator[Series]:
+def _series_name(scenario: Scenario, fitted: FittedSeries, index: int) -> str:
+    """Name a series by the model's curve if that is what is observed, and otherwise by its column."""
+    if fitted.label in scenario.model.curve_names:
+        return scenario.model.label(fitted.label)
+    observations = scenario.fit.observe
+    return observations[index].column if index < len(observations) else fitted.label
+
+
+def _fitted_series(fitted: FittedSeries, name: str, offset: float, scale: float, colour: int) -> Iterator[Series]:
     curve_t = (fitted.curve_t + offset) / scale
     t = (fitted.t + offset) / scale
     drawn = extremes(fitted.t, fitted.observed, 2000)
+    floor = floor_of(fitted.observed, fitted.best)
     if fitted.noise_low is not None and fitted.noise_high is not None:
         rows = drawn[~np.isnan(fitted.observed[drawn])]
-        yield Series(t[rows], fitted.noise_low[rows], "with noise", NEUTRAL, "band", fitted.noise_high[rows])
-    yield Series(curve_t, fitted.best, fitted.label, colour)
-    yield Series(curve_t, fitted.low, "95%", colour, "band", fitted.high)
+        yield Series(
+            t[rows], fitted.noise_low[rows].clip(floor), "with noise", NEUTRAL, "band", fitted.noise_high[rows]
+        )
+    yield Series(curve_t, fitted.best, name, colour)
+    yield Series(curve_t, fitted.low.clip(floor), "95%", colour, "band", fitted.high)
     yield Series(t[drawn], fitted.observed[drawn], "data", NEUTRAL, "points", glyph="×")
+
+
+def floor_of(observed: Array, curve: Array) -> float:
+    """Return the least value of a band: 0 if neither the data nor the curve is ever negative, as with a count."""
+    return -np.inf if (observed < 0).any() or (curve < 0).any() else 0.0
 
 
 def _calendar(fit: Fit) -> tuple[float, float] | None:
@@ -132,12 +168,12 @@ def _calendar(fit: Fit) -> tuple[float, float] | None:
 class _Binned:
     """Draws sorted into bins. Those that span decades get a log axis, or a narrow mode would hide in one bin."""
 
-    def __init__(self, name: str, draws: Array) -> None:
+    def __init__(self, name: str, draws: Array, calendar: Calendar | None) -> None:
         draws = draws[:: len(draws) // 40_000 + 1]
         low, high = np.quantile(draws[:: len(draws) // 4000 + 1], [0.002, 0.998])
         high = max(high, low + 1e-9 * abs(low) + 1e-300)
-        is_log = bool(low > 0 and high > 30 * low)
-        self.axis = Axis(name, is_log, (float(low), float(high)))
+        is_log = bool(low > 0 and high > 30 * low and not calendar)
+        self.axis = Axis(name, is_log, (float(low), float(high)), calendar=calendar)
         with np.errstate(all="ignore"):
             share = np.log(draws / low) / np.log(high / low) if is_log else (draws - low) / (high - low)
         index = np.rint(share * (_BINS - 1))
@@ -170,10 +206,11 @@ def estimate_lines(scenario: Scenario, fit: Fit) -> list[str]:
         last_column = ["ESS" if fit.draws else "", *effective_draws]
     rows = [["", "best", "median" if fit.draws else "± s.e.", "95% interval"]]
     for name, estimate in estimates.items():
-        middle = estimate.median if fit.draws else estimate.sd
-        interval = f"{rounded(estimate.q025, 3)} to {rounded(estimate.q975, 3)}"
-        rows.append([shorten(name, 16), rounded(estimate.best, 3), rounded(middle, 3), interval])
+        in_words = partial(Axis(calendar=_dates_of(scenario, fit, name)).written, digits=3)
+        middle = in_words(estimate.median) if fit.draws else rounded(estimate.sd, 3)
+        interval = f"{in_words(estimate.q025)} to {in_words(estimate.q975)}"
+        rows.append([shorten(name, 16), in_words(estimate.best), middle, interval])
     lines = table_lines([[*row, last] for row, last in zip(rows, last_column)])
     if not printed and max(len(line.removeprefix("# ")) for line in lines) > NARROWEST_PANE:
-        return table_lines(rows)  # the Diagnostics page has the ESS too
+        return table_lines(rows)  # the page of diagnostics has the ESS too
     return lines

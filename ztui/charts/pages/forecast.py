@@ -10,6 +10,7 @@ import numpy as np
 from ztui.charts.colours import colours_of
 from ztui.charts.pages import fit
 from ztui.charts.pages.trajectory import time_axis
+from ztui.charts.panels import stacked
 from ztui.charts.spec import NEUTRAL, Axis, Backdrop, Chart, Page, Series
 from ztui.model.text import rounded
 from ztui.results import Forecast, ForecastSeries
@@ -23,7 +24,7 @@ def pages(scenario: Scenario, result: Forecast, backdrop: Backdrop) -> list[Page
         return fit_pages
     fans = tuple(_fan(scenario, result, predicted) for predicted in result.series)
     return [
-        Page("Forecast", fans, tuple(_figures(result)), in_figure=True),
+        stacked(Page("Forecast", fans, tuple(_figures(result)), in_figure=True)),
         *(replace(page, in_figure=False) for page in fit_pages),
     ]
 
@@ -35,7 +36,8 @@ def _fan(scenario: Scenario, result: Forecast, predicted: ForecastSeries) -> Cha
     colour = colours_of(scenario.model, [predicted.name])[predicted.name]
     starts_blank = result.t[0] == 0 and np.isnan(predicted.observed[0])  # a count up to t = 0 is of nothing
     shown = slice(1 if starts_blank else 0, None)
-    low, lower, median, upper, high = predicted.quantiles[:, shown]
+    best = next(series.best for series in result.fit.series if series.name == predicted.name)
+    low, lower, median, upper, high = predicted.quantiles[:, shown].clip(fit.floor_of(predicted.observed, best))
     series = [
         Series(t[shown], median, predicted.column, colour),
         Series(t[shown], low, "95%", NEUTRAL, "band", high),

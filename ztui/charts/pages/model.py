@@ -94,7 +94,7 @@ def _derived(model: Model) -> Iterator[str]:
 def _inputs(scenario: Scenario) -> Iterator[str]:
     for given in scenario.model.inputs[:_MOST_LISTED]:
         how = "in steps" if given.interpolation == "step" else "joined by straight lines"
-        span = f"from t = {scenario.clock.moment(given.times[0])} to {scenario.clock.moment(given.times[-1])}"
+        span = f"from {scenario.clock.moment(given.times[0])} to {scenario.clock.moment(given.times[-1])}"
         yield f"{given.name}: {counted(len(given.times), 'value')} {how}, {span}"
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ztui.charts.pages.fit import estimate_lines, fitted_curve
+from ztui.charts.panels import stacked
 from ztui.charts.spec import Axis, Backdrop, Chart, Page, Series
 from ztui.results import Seasons
 from ztui.scenario.scenario import Scenario
@@ -23,7 +24,7 @@ def pages(scenario: Scenario, result: Seasons, backdrop: Backdrop) -> list[Page]
         charts.append(Chart(Axis("season", limits=(seasons[0] - 0.5, seasons[-1] + 0.5)), Axis(name), series))
     curves = tuple(fitted_curve(scenario, result.fits, index) for index in range(len(first.series)))
     text = [line for fit in result.fits for line in (f"# Season {fit.season}", *estimate_lines(scenario, fit), "")]
-    all_pages = [Page("Fitted seasons", curves), Page("Estimates", text=tuple(text))]
+    all_pages = [stacked(Page("Fitted seasons", curves)), Page("Estimates", text=tuple(text))]
     if charts:
         all_pages.insert(0, Page("By season, with 95% intervals", tuple(charts)))
     return all_pages

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+from collections import Counter
+
 import numpy as np
 
+from ztui.charts.scales import LONGEST_NAME
 from ztui.charts.spec import Axis, Backdrop, Chart, Page, Series
+from ztui.model.words import quantity_in_words
 from ztui.results import Sensitivity
 from ztui.scenario.scenario import Scenario
 
@@ -17,9 +21,20 @@ def pages(scenario: Scenario, result: Sensitivity, backdrop: Backdrop) -> list[P
     room = 0.3 * (high - low or 1)  # for the numbers beside the bars
     if low < 0:
         low -= room
+    asked = scenario.analyse.sensitivity
+    measure = quantity_in_words(asked.expression, scenario.model, result.measure) if asked else result.measure
     change = "% change" if result.baseline else "change"
-    x = Axis(f"{change} in {result.measure} for +1%", limits=(low, high + room))
+    x = Axis(f"{change} in {measure} for +1%", limits=(low, high + room))
     is_rise = values >= 0
     rises = Series(values[is_rise], places[is_rise], colour=1, style="rows")
     falls = Series(values[~is_rise], places[~is_rise], colour=0, style="rows")
-    return [Page("Sensitivity", (Chart(x, Axis(names=result.parameters), (rises, falls)),))]
+    return [Page("Sensitivity", (Chart(x, Axis(names=_names(scenario, result.parameters)), (rises, falls)),))]
+
+
+def _names(scenario: Scenario, parameters: tuple[str, ...]) -> tuple[str, ...]:
+    """Return each parameter's label, or its name where the label is too long for the axis or is another's too."""
+    labels = [scenario.model.label(name) for name in parameters]
+    counts = Counter(labels)
+    return tuple(
+        label if len(label) <= LONGEST_NAME and counts[label] == 1 else name for name, label in zip(parameters, labels)
+    )

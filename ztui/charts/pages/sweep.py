@@ -2,25 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from ztui.charts.contours import contour
 from ztui.charts.pages.trajectory import MOST_CURVES
+from ztui.charts.scales import LONGEST_NAME
 from ztui.charts.spec import NEUTRAL, Axis, Backdrop, Chart, Field, Page, Series
+from ztui.model.calendar import Calendar
 from ztui.model.text import rounded
+from ztui.model.words import quantity_in_words
 from ztui.results import Array, Sweep
 from ztui.scenario.scenario import Scenario
+from ztui.scenario.wording import is_time
 
 
 def pages(scenario: Scenario, result: Sweep, backdrop: Backdrop) -> list[Page]:
-    axes = [
-        Axis(name, log, (float(values[0]), float(values[-1])))
-        for (name, values), log in zip(result.axes.items(), result.is_log)
-    ]
-    if scenario.is_event_time(axes[0].label) and not axes[0].log:
-        axes[0] = replace(axes[0], calendar=scenario.model.calendar)
+    axes = [_axis(scenario, name, values, log) for (name, values), log in zip(result.axes.items(), result.is_log)]
     if len(axes) == 2:
         return [Page("Map", (_map(scenario, result, *axes),))]
     (x,) = result.axes.values()
@@ -35,14 +32,42 @@ def pages(scenario: Scenario, result: Sweep, backdrop: Backdrop) -> list[Page]:
             for name, part in parts.items()
         }
         return [Page(name, (chart,)) for name, chart in charts.items()]
-    series = [Series(x, values, scenario.sweep.label or result.measure, 0)]
+    series = [Series(x, values, _measure_name(scenario, result), 0)]
     if scenario.sweep.contour is not None:
         series.append(Series(x[[0, -1]], np.full(2, scenario.sweep.contour), style="faint"))
     if result.failed.any():
         floor = np.full(result.failed.sum(), np.nanmin(values) if not np.isnan(values).all() else 0)
         series.append(Series(x[result.failed[0]], floor, "failed", style="points", glyph="×"))
-    y = Axis(quantity=result.measure, log=scenario.chart.log, decades=scenario.chart.decades)
+    y = Axis(
+        quantity=_measure_name(scenario, result),
+        log=scenario.chart.log,
+        decades=scenario.chart.decades,
+        calendar=_dates_of_measure(scenario),
+    )
     return [Page("Sweep", (Chart(axes[0], y, tuple(series), reads_values=True, cells=(x,)),))]
+
+
+def _axis(scenario: Scenario, name: str, values: Array, log: bool) -> Axis:
+    label = scenario.model.label(name)
+    calendar = scenario.model.calendar if scenario.is_event_time(name) and not log else None
+    limits = float(values[0]), float(values[-1])
+    quantity = name if label == name else f"{label} ({name})"
+    return Axis(
+        label if len(label) <= LONGEST_NAME else name, log, limits, quantity=quantity, calendar=calendar, parameter=name
+    )
+
+
+def _measure_name(scenario: Scenario, result: Sweep) -> str:
+    measure = scenario.sweep.measure
+    if scenario.sweep.label or not measure:
+        return scenario.sweep.label or result.measure
+    return quantity_in_words(measure.expression, scenario.model, result.measure).removeprefix("the ")
+
+
+def _dates_of_measure(scenario: Scenario) -> Calendar | None:
+    measure = scenario.sweep.measure
+    is_date = measure and is_time(scenario, measure.expression) and not scenario.chart.log
+    return scenario.model.calendar if is_date else None
 
 
 def _eigenvalue_curves(x: Array, parts: Array) -> list[Series]:
@@ -65,7 +90,7 @@ def _map(scenario: Scenario, result: Sweep, x: Axis, y: Axis) -> Chart:
     across, up = result.axes.values()
     if result.values.ndim == 2:
         values = result.values
-        label = scenario.sweep.label or result.measure
+        label = _measure_name(scenario, result)
     else:  # eigenvalues
         values = result.values[:, :, 0].real
         label = "largest real part"
@@ -81,5 +106,7 @@ def _map(scenario: Scenario, result: Sweep, x: Axis, y: Axis) -> Chart:
         values = np.log10(np.where(values > 0, values, np.nan))
         label = f"log10 {label}"
     labels = tuple(_placed(name, holds, x, y) for name, holds in result.regions.items() if holds.any())
-    field = Field(values, label, result.failed, scenario.chart.log) if scenario.sweep.map or not series else None
+    field = None
+    if scenario.sweep.map or not series:
+        field = Field(values, label, result.failed, scenario.chart.log, _dates_of_measure(scenario))
     return Chart(x, y, tuple(series), field=field, cells=(across, up), labels=labels)

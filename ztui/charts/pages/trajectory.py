@@ -9,6 +9,7 @@ import numpy as np
 
 from ztui.charts.colours import curve_colours
 from ztui.charts.pages.course import comparison_pages, secondary_pages
+from ztui.charts.panels import in_panels
 from ztui.charts.spec import NEUTRAL, Axis, Backdrop, Chart, Page, Picture, Series
 from ztui.model.calendar import Calendar
 from ztui.model.groups import base_name
@@ -20,7 +21,8 @@ _LONGEST_BACKDROP = 6  # times the run's own span; a longer one is cut, so as no
 
 
 def pages(scenario: Scenario, result: Trajectory, backdrop: Backdrop) -> list[Page]:
-    main = Page("Chart", (_chart(scenario, result, backdrop),), picture=_picture(scenario, result))
+    chart = with_panels(scenario, _chart(scenario, result, backdrop))
+    main = Page("Chart", (chart,), picture=_picture(scenario, result))
     comparisons = comparison_pages(result, scenario, lambda variant: _chart(scenario, variant, ()))
     return [*comparisons, main, *secondary_pages(result)]
 
@@ -32,6 +34,10 @@ def _chart(scenario: Scenario, result: Trajectory, backdrop: Backdrop) -> Chart:
     return time_chart(scenario, series, [*backdrop, *companion_run(scenario, result)], end, result.event_times)
 
 
+def with_panels(scenario: Scenario, chart: Chart) -> Chart:
+    return in_panels(chart, scenario.model) if scenario.chart.panels else chart
+
+
 def _picture(scenario: Scenario, result: Trajectory) -> Picture | None:
     if result.picture is None:
         return None
@@ -40,7 +46,12 @@ def _picture(scenario: Scenario, result: Trajectory) -> Picture | None:
     start = scenario.start()
     background = max(range(len(names)), key=lambda index: start[names[index]])
     inks = tuple(colours[base_name(name)] for name in names)
-    return Picture(result.picture, inks, background, result.places, result.edges)
+    infected = tuple(index for index, state in enumerate(scenario.model.states) if state.infected)
+    infections = None
+    if result.infectors is not None:
+        (targets,) = (result.infectors >= 0).nonzero()
+        infections = np.array([result.infectors[targets], targets])
+    return Picture(result.picture, inks, background, result.places, result.edges, infections, infected)
 
 
 def companion_run(scenario: Scenario, result: Course) -> Backdrop:
@@ -53,9 +64,10 @@ def companion_run(scenario: Scenario, result: Course) -> Backdrop:
 
 def curves(scenario: Scenario, trace: Table) -> Iterator[Series]:
     colours = curve_colours(scenario)
+    t = trace["t"] / scenario.chart.time_scale
     for name in scenario.shown[:MOST_CURVES]:
         if name in trace:
-            yield Series(trace["t"] / scenario.chart.time_scale, trace[name], scenario.model.label(name), colours[name])
+            yield Series(t, trace[name], scenario.model.label(name), colours[name], curve=name)
 
 
 def time_axis(scenario: Scenario, end: float, dates: tuple[float, float] | None = None) -> Axis:
@@ -75,7 +87,7 @@ def time_chart(
     scale = scenario.chart.time_scale
     for number, (label, trace) in enumerate(backdrop, 1):
         glyph = str(number) if len(backdrop) > 1 else ""
-        series += [Series(line.x, line.y, "", line.colour, "faint", glyph=glyph) for line in curves(scenario, trace)]
+        series += [replace(line, label="", style="faint", glyph=glyph) for line in curves(scenario, trace)]
         series.append(Series(np.empty(0), np.empty(0), label, NEUTRAL, "faint", glyph=glyph))
         if trace["t"][-1] < _LONGEST_BACKDROP * (end or scenario.run.t_end):
             end = max(end, trace["t"][-1])
@@ -84,7 +96,7 @@ def time_chart(
         if name in scenario.data:
             t = np.array(scenario.data["t"]) / scale
             observed = np.array(scenario.data[name])
-            series.append(Series(t, observed, f"{name} observed", colours[name], "points", glyph="×"))
+            series.append(Series(t, observed, f"{name} observed", colours[name], "points", glyph="×", curve=name))
     return Chart(
         time_axis(scenario, end or scenario.run.t_end),
         Axis(

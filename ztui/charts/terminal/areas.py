@@ -1,35 +1,23 @@
-"""What is filled and not stroked: bands, bars and maps. These go straight to cells, far faster than through plotext."""
+"""What is filled and not stroked: bars, maps and pictures. They go straight to cells, faster than through plotext."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from ztui.charts.scales import Scale
-from ztui.charts.spec import NEUTRAL, Field, Picture, Series
+from ztui.charts.spec import NEUTRAL, Axis, Field, Picture, Series
 from ztui.charts.terminal.canvas import Canvas
-from ztui.charts.terminal.lines import Stroke, draw_strokes
+from ztui.charts.terminal.lines import Stroke, arrow, draw_strokes
 from ztui.charts.terminal.look import FAINT, MUTED, PLAIN, RAMP, RAMP_STEPS, TINT, Look, ink
-from ztui.model.text import rounded, shorten
+from ztui.model.text import shorten
 from ztui.results import Array
+
+_CELLS_FOR_AN_EDGE = 8
 
 
 def _heights(canvas: Canvas) -> Array:
     """Each row's distance from the bottom."""
     return np.arange(canvas.height)[::-1, None]
-
-
-def draw_band(canvas: Canvas, series: Series, x: Scale, y: Scale, look: Look) -> None:
-    if series.upper is None or not len(series.x):
-        return
-    at = [x.value(column) for column in range(canvas.width)]
-    lower, upper = (np.interp(at, series.x, edge, np.nan, np.nan) for edge in (series.y, series.upper))
-    bottom = np.where(lower <= 0, -1, y.position(lower)) if y.log else y.position(lower)
-    inside = (_heights(canvas) >= bottom - 0.3) & (_heights(canvas) <= y.position(upper) + 0.3)
-    if look.paints:
-        canvas.back[inside] = ink(series.colour, TINT)
-    else:
-        canvas.glyphs[inside] = np.where(canvas.glyphs[inside] == "·", ":", "·")  # denser within another band
-        canvas.front[inside] = ink(series.colour, FAINT)
 
 
 def draw_bars(canvas: Canvas, series: Series, x: Scale, y: Scale, look: Look) -> None:
@@ -40,7 +28,7 @@ def draw_bars(canvas: Canvas, series: Series, x: Scale, y: Scale, look: Look) ->
     spanned = np.arange(columns.min(), columns.max() + 1)
     heights[spanned] = series.y[np.abs(spanned[:, None] - positions).argmin(axis=1)]
     np.fmax.at(heights, columns, series.y)
-    share = np.where(heights > 0, np.maximum(y.position(heights) / max(y.cells - 1, 1) * y.cells, 1 / 8), 0)
+    share = np.where(heights > 0, np.maximum((heights - y.low) / (y.high - y.low) * y.cells, 1 / 8), 0)
     eighths = np.rint((np.nan_to_num(share) - _heights(canvas)).clip(0, 1) * 8).astype(int)
     steps = np.array(list(" ___#####" if look.glyphs == "ascii" else " ▁▂▃▄▅▆▇█"))
     canvas.glyphs[eighths > 0] = steps[eighths[eighths > 0]]
@@ -48,13 +36,15 @@ def draw_bars(canvas: Canvas, series: Series, x: Scale, y: Scale, look: Look) ->
 
 
 def draw_rows(canvas: Canvas, series: Series, x: Scale, y: Scale, look: Look) -> None:
+    """Bars that run from x = 0. Each fills only part of its row, so that neighbours do not touch."""
+    bar = "=" if look.glyphs == "ascii" else "■"
     zero = round(float(x.position(0.0)))
     for value, place in zip(series.x, series.y):
         if np.isfinite(value):
             end = round(float(x.position(value)))
             row = canvas.height - 1 - round(float(y.position(place)))
             left, right = min(zero, end), max(zero, end)
-            canvas.write(left, row, "█" * (right - left + 1) if right > left else "│", ink(series.colour))
+            canvas.write(left, row, bar * (right - left + 1) if right > left else "│", ink(series.colour))
             label = f"{value:+.3g}" if value else "0"
             fits_right = right + len(label) + 2 <= canvas.width
             canvas.write(right + 2 if fits_right else max(left - len(label) - 1, 0), row, label)
@@ -95,13 +85,29 @@ def draw_picture(canvas: Canvas, picture: Picture, look: Look) -> None:
 
 
 def _draw_network(canvas: Canvas, picture: Picture, look: Look) -> None:
-    """Where nodes share a cell, the rarest kind shows."""
-    assert picture.places is not None
+    """Draw the contacts faintly, over them who infected whom, and the nodes on top.
+
+    The infections of those who are still infected are bright, and have arrows. Where nodes share a cell, the rarest
+    kind shows.
+    """
+    assert picture.places is not None and picture.edges is not None
     corner = np.array([[canvas.width - 1], [canvas.height - 1]])
     kinds = picture.kinds
-    across, up = picture.edge_lines * corner
-    if len(across):
-        draw_strokes(canvas, [Stroke(across, up, ink(NEUTRAL, FAINT), ".")], look)
+    colour = picture.colours[picture.infected[-1]] if picture.infected else NEUTRAL
+    layers = []
+    if picture.edges.shape[1] * _CELLS_FOR_AN_EDGE <= canvas.glyphs.size:  # more would fill every cell
+        layers.append((picture.edges, ink(NEUTRAL, TINT if look.paints else FAINT), "."))
+    current = np.empty((2, 0), int)
+    if picture.infections is not None:
+        current = picture.infections[:, picture.is_current]
+        layers += [(picture.infections, ink(colour, FAINT), ":"), (current, ink(colour), "*")]
+    for ends, front, glyph in layers:
+        if ends.size:
+            across, up = picture.lines(ends) * corner
+            draw_strokes(canvas, [Stroke(across, up, front, glyph)], look)
+    sources, targets = (picture.places[:, nodes] * corner for nodes in current)
+    for (across, up), (right, rise) in zip(((sources + targets) / 2).T, (targets - sources).T):
+        canvas.write(round(across), canvas.height - 1 - round(up), arrow(right, rise), ink(colour))
     order = np.argsort(-np.bincount(kinds)[kinds], kind="stable")
     order = order[kinds[order] < len(picture.colours)]
     columns, heights = np.rint(picture.places[:, order] * corner).astype(int)
@@ -127,7 +133,7 @@ def draw_field(canvas: Canvas, field: Field, look: Look) -> None:
 
 def draw_colour_scale(canvas: Canvas, field: Field, look: Look) -> None:
     """One row: the measure, and the ramp between its least and greatest value."""
-    low, high = (rounded(value, 3) for value in field_range(field))
+    low, high = (Axis(calendar=field.calendar).written(value, 3) for value in field_range(field))
     width = min(RAMP_STEPS, max(canvas.width - len(field.label) - len(low) - len(high) - 5, 6))
     start = max(canvas.width - width - len(high) - 1, len(low) + 1)
     label = shorten(f"{field.label}:", start - len(low) - 2)

@@ -20,6 +20,7 @@ class Canvas:
     glyphs: Array
     front: Array
     back: Array
+    top: int = 0  # its first row, on the canvas that it is a part of
 
     @classmethod
     def blank(cls, width: int, height: int) -> Canvas:
@@ -37,7 +38,7 @@ class Canvas:
     def part(self, left: int, top: int, width: int, height: int) -> Canvas:
         """A window on this canvas: what is drawn on it shows here."""
         window = np.s_[top : top + max(height, 0), left : left + max(width, 0)]
-        return Canvas(self.glyphs[window], self.front[window], self.back[window])
+        return Canvas(self.glyphs[window], self.front[window], self.back[window], self.top + top)
 
     def write(self, column: int, row: int, text: str, ink: int = PLAIN) -> int:
         """Write what fits, and return the column after it."""

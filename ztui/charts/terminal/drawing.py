@@ -1,26 +1,29 @@
-"""Draws chart descriptions on terminal cells."""
+"""Draws one chart on terminal cells."""
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from rich.cells import cell_len
 
-from ztui.charts.scales import Scale, extent, x_scale, y_scale
-from ztui.charts.spec import Chart, Page, Series, corner_places, corner_size
+from ztui.charts.scales import Scale, x_scale, y_scale
+from ztui.charts.spec import Axis, Chart, Series
 from ztui.charts.terminal import areas
+from ztui.charts.terminal.bands import Bands
 from ztui.charts.terminal.canvas import Canvas
-from ztui.charts.terminal.legend import draw_legend, glyph_of
-from ztui.charts.terminal.lines import Stroke, draw_strokes
+from ztui.charts.terminal.legend import draw_legends, glyph_of
+from ztui.charts.terminal.lines import Stroke, arrow, draw_strokes
 from ztui.charts.terminal.look import FAINT, MUTED, PLAIN, STRONG, Look, ink
 from ztui.model.text import rounded
 from ztui.results import Array
 
-_AREAS = {"band": areas.draw_band, "bars": areas.draw_bars, "rows": areas.draw_rows}
+_AREAS = {"bars": areas.draw_bars, "rows": areas.draw_rows}
 _LINES = ("line", "path", "contour", "dashed", "faint", "range")
-_ARROWS = "→↗↑↖←↙↓↘"
+_LONGEST_END_CAPTION = 6
+_LEAST_PANEL_ROWS = 3  # with its legend
 
 
 @dataclass(frozen=True)
@@ -30,111 +33,85 @@ class Cursor:
     caption: str = ""
 
 
-def draw_charts(canvas: Canvas, page: Page, look: Look, cursor: Cursor | None = None) -> list[Scale]:
-    """Draw the charts in the grid that suits the canvas, and return their x scales. The cursor is on the last."""
-    charts = page.charts
-    side = min(canvas.width // 4, canvas.height)  # of a square picture, in rows; a cell is twice as tall as wide
-    if page.picture and side:
-        areas.draw_picture(canvas.part(0, (canvas.height - side) // 2, 2 * side, side), page.picture, look)
-        canvas = canvas.part(2 * side + 1, 0, canvas.width - 2 * side - 1, canvas.height)
-    if not charts:
-        return []
-    if page.is_corner:
-        _draw_corner(canvas, charts, look)
-        return []
+class _Panel(NamedTuple):
+    """One of a chart's panels, once its legend and its title are drawn."""
 
-    def layout_cost(columns: int) -> float:
-        rows = math.ceil(len(charts) / columns)
-        shape = (canvas.width / columns + 1) / (canvas.height / rows + 1)
-        return abs(math.log(shape / 3.5)) + (rows * columns - len(charts)) / len(charts)
+    chart: Chart
+    canvas: Canvas  # for its y axis and its contents
+    y: Scale
 
-    columns = min(range(1, len(charts) + 1), key=layout_cost)
-    width = (canvas.width + 2) // columns
-    height = canvas.height // math.ceil(len(charts) / columns)
-    scales = []
-    for index, chart in enumerate(charts):
-        part = canvas.part(index % columns * width, index // columns * height, width - 2, height)
-        scales.append(draw_chart(part, chart, look, cursor if index == len(charts) - 1 else None))
-    return [scale for scale in scales if scale]
+    @property
+    def has_y_ticks(self) -> bool:
+        return bool(self.chart.y.quantity) or not any(series.style == "bars" for series in self.chart.series)
 
-
-def _draw_corner(canvas: Canvas, charts: tuple[Chart, ...], look: Look) -> None:
-    """As many of the values as fit. Each column is named, with its range, under its last panel."""
-    count = corner_size(len(charts))
-    shown = max(min(count, canvas.width // 10, (canvas.height - 2) // 3), 1)
-    width, height = (canvas.width + 1) // shown, (canvas.height - 2) // shown
-    if width < 4 or height < 1:
-        return
-    for chart, (row, column) in zip(charts, corner_places(shown)):
-        gap = 1 if height > 5 else 0
-        panel = canvas.part(column * width, row * height + gap, width - 1, height - gap)
-        panel.glyphs[:, 0], panel.front[:, 0] = "│", MUTED
-        plot = panel.part(1, 0, width - 2, height)
-        x = x_scale(chart.x, [], plot.width)
-        y = Scale(*extent(chart.y, chart.heights()), plot.height, False)
-        if chart.field:
-            chart = replace(chart, field=replace(chart.field, values=_pooled(chart.field.values, plot, look)))
-        _draw_contents(plot, chart, x, y, look, None)
-        if row == column:
-            _draw_corner_axis(canvas.part(column * width, shown * height, width - 1, 2), chart, width)
-    if shown < count:
-        canvas.write(width + 1, 0, f"{count - shown} more on a larger screen", MUTED)
-
-
-def _draw_corner_axis(foot: Canvas, histogram: Chart, column_width: int) -> None:
-    """Write a value's name and range in the two rows under its column."""
-    name = histogram.y.label
-    left = max((foot.width - cell_len(name)) // 2, 1)
-    if histogram.x.log and column_width > len(name) + 9:
-        name += " (log)"
-    foot.write(0, 0, "└" + "─" * column_width, MUTED)
-    foot.write(left, 0, name)
-    low, high = (rounded(end, 2) for end in histogram.x.limits or (0, 1))
-    after_low = foot.write(0, 1, low, MUTED)
-    if after_low < foot.width - len(high):
-        foot.write(foot.width - len(high), 1, high, MUTED)
-
-
-def _pooled(counts: Array, plot: Canvas, look: Look) -> Array:
-    """Counts averaged down to the cells of a small panel, where picking some would lose a narrow ridge."""
-    counts = np.nan_to_num(counts)
-    rows = 2 * plot.height if look.paints else plot.height
-    for axis, size in enumerate((rows, plot.width)):
-        edges = np.unique(np.linspace(0, counts.shape[axis], size + 1).round().astype(int))
-        counts = np.add.reduceat(counts, edges[:-1], axis) / np.expand_dims(np.diff(edges), 1 - axis)
-    return np.where(counts > 0, counts, np.nan)
+    @property
+    def margin(self) -> int:
+        return max((cell_len(label) for _, label in self.y.ticks if self.has_y_ticks), default=0)
 
 
 def draw_chart(canvas: Canvas, chart: Chart, look: Look, cursor: Cursor | None = None) -> Scale | None:
-    """Draw one chart with its legend and axes. Return its x scale, or None if there is no room for it."""
-    canvas = draw_legend(canvas, chart, look, cursor.x if cursor else None)
-    if chart.y.label and canvas.height > 3:
+    """Draw one chart with its panels, legends and axes. Return its x scale, or None if there is no room for it."""
+    if chart.below and canvas.height <= _LEAST_PANEL_ROWS * len(chart.panels):
+        chart = chart.merged
+    # A short caption stands at the end of the axis, which saves a row.
+    has_caption_row = (
+        cursor or cell_len(chart.x.label) > min(canvas.width // 5, _LONGEST_END_CAPTION) or canvas.height > 24
+    )
+    axis_rows = 2 if canvas.height >= 10 and has_caption_row else 1
+    panels = _lay_out_panels(canvas.part(0, 0, canvas.width, canvas.height - axis_rows), chart, look, cursor)
+    if not panels:
+        return None
+    margin = max(panel.margin for panel in panels)
+    width = panels[-1].canvas.width
+    if width - margin < 3:
+        return None
+    x = x_scale(chart.x, [series.x for panel in panels for series in panel.chart.series], width - margin - 1)
+    for panel in panels:
+        _draw_y_axis(panel.canvas, margin, panel.y, panel.has_y_ticks)
+        draw_contents(panel.canvas.part(margin + 1, 0, x.cells, panel.y.cells), panel.chart, x, panel.y, look, cursor)
+    axis_top = panels[-1].canvas.top - canvas.top + panels[-1].y.cells
+    _draw_x_axis(canvas.part(0, axis_top, width, axis_rows), margin, x, chart, cursor)
+    return x
+
+
+def _lay_out_panels(canvas: Canvas, chart: Chart, look: Look, cursor: Cursor | None) -> list[_Panel]:
+    """Share the rows among the chart's panels, and draw their legends and titles. None fits if one does not."""
+    charts = chart.panels if chart.below else (chart,)
+    edges = [-(-canvas.height * index // len(charts)) for index in range(len(charts) + 1)]
+    parts = [canvas.part(0, top, canvas.width, bottom - top) for top, bottom in pairwise(edges)]
+    panels = []
+    for panel, part in zip(charts, draw_legends(canvas, parts, charts, look, cursor.x if cursor else None)):
+        plot = _below_title(part, panel, look)
+        if plot.height < 1:
+            return []
+        y = _with_level(y_scale(panel.y, panel.heights(), plot.height), panel.y.level)
+        panels.append(_Panel(panel, plot.part(0, plot.height - y.cells, plot.width, y.cells), y))
+    return panels
+
+
+def _below_title(canvas: Canvas, chart: Chart, look: Look) -> Canvas:
+    """Write the y axis's label and any colour scale, and return the rows that the plot is to fill."""
+    if chart.y.label and canvas.height > 2:
         left = canvas.write(0, 0, chart.y.label, MUTED) + 2
-        if chart.field:
+        if chart.field and chart.field.label:
             areas.draw_colour_scale(canvas.part(left, 0, canvas.width - left, 1), chart.field, look)
         canvas = canvas.part(0, 1, canvas.width, canvas.height - 1)
-    # A short caption stands at the end of the axis, which saves a row.
-    has_caption_row = cursor or cell_len(chart.x.label) > min(canvas.width // 5, 10) or canvas.height > 24
-    rows = canvas.height - (2 if canvas.height >= 9 and has_caption_row else 1)
-    if chart.y.names:
-        bars = len(chart.y.names)
-        has_room_for_gaps = rows >= 2 * bars
-        rows = 2 * bars - 1 if has_room_for_gaps else min(rows, bars)
-    if rows < 1:
-        return None
-    y = y_scale(chart.y, chart.heights(), rows)
-    canvas = canvas.part(0, rows - y.cells, canvas.width, canvas.height)
-    rows = y.cells
-    has_y_ticks = bool(chart.y.quantity) or not any(series.style == "bars" for series in chart.series)
-    margin = max((cell_len(label) for _, label in y.ticks if has_y_ticks), default=0)
-    plot = canvas.part(margin + 1, 0, canvas.width - margin - 1, rows)
-    if plot.width < 2:
-        return None
-    x = x_scale(chart.x, [series.x for series in chart.series], plot.width)
-    _draw_y_axis(canvas, margin, y, has_y_ticks)
-    _draw_x_axis(canvas.part(0, rows, canvas.width, canvas.height - rows), margin, x, chart, cursor)
-    _draw_contents(plot, chart, x, y, look, cursor)
-    return x
+    if not chart.y.names:
+        return canvas
+    bars = len(chart.y.names)
+    room = canvas.height - 1  # the first row stays clear of what is above
+    spacing = max(min((room - 1) // max(bars - 1, 1), 3), 1)
+    return canvas.part(0, 1, canvas.width, min(spacing * (bars - 1) + 1, room))
+
+
+def _with_level(y: Scale, level: float | None) -> Scale:
+    """Give the level a tick, if its row has none."""
+    if level is None:
+        return y
+    cell = float(y.position(level))
+    if any(round(other) == round(cell) for other, _ in y.ticks):
+        return y
+    return replace(y, ticks=(*y.ticks, (cell, rounded(level))))
 
 
 def _draw_y_axis(canvas: Canvas, margin: int, y: Scale, has_ticks: bool) -> None:
@@ -161,29 +138,30 @@ def _draw_x_axis(canvas: Canvas, margin: int, x: Scale, chart: Chart, cursor: Cu
     if cursor:
         caption = _cursor_caption(chart, cursor)
     if canvas.height > 1:
-        canvas.write(max(margin + (x.cells - cell_len(caption)) // 2 + 1, 0), 1, caption, PLAIN if cursor else MUTED)
+        left = min(margin + (x.cells - cell_len(caption)) // 2 + 1, canvas.width - cell_len(caption))
+        canvas.write(max(left, 0), 1, caption, PLAIN if cursor else MUTED)
 
 
 def _cursor_caption(chart: Chart, cursor: Cursor) -> str:
     if cursor.y is None:
-        date = chart.x.calendar and chart.x.calendar.written(cursor.x)
-        if date:
-            return f"cursor at {date}, t = {rounded(cursor.x)}"
-        return f"cursor at {rounded(cursor.x)} {chart.x.label}"
-    caption = f"{chart.x.label} {rounded(cursor.x)}, {chart.y.label} {rounded(cursor.y)}"
+        unit = "" if chart.x.calendar else chart.x.label
+        return f"cursor at {chart.x.written(cursor.x)} {unit}".strip()
+    caption = f"{chart.x.label} {chart.x.written(cursor.x)}, {chart.y.label} {chart.y.written(cursor.y)}"
     if cursor.caption:
         caption += f": {cursor.caption}"
     if chart.field:
         across, up = (np.abs(values - at).argmin() for values, at in zip(chart.cells, (cursor.x, cursor.y)))
         value = chart.field.values[up, across]
-        caption += f": {rounded(10**value if chart.field.is_log else value)}"
+        caption += f": {Axis(calendar=chart.field.calendar).written(10**value if chart.field.is_log else value)}"
     return caption
 
 
-def _draw_contents(plot: Canvas, chart: Chart, x: Scale, y: Scale, look: Look, cursor: Cursor | None) -> None:
+def draw_contents(plot: Canvas, chart: Chart, x: Scale, y: Scale, look: Look, cursor: Cursor | None) -> None:
     """Draw all that is inside the axes, from the back to the front."""
     if chart.field:
         areas.draw_field(plot, chart.field, look)
+    bands = Bands([series for series in chart.series if series.style == "band" and len(series.x)], x, y, plot, look)
+    bands.fill()
     for series in chart.series:
         if series.style in _AREAS and len(series.x):
             _AREAS[series.style](plot, series, x, y, look)
@@ -200,6 +178,7 @@ def _draw_contents(plot: Canvas, chart: Chart, x: Scale, y: Scale, look: Look, c
     _draw_lines(plot, chart, x, y, look)
     if not is_crowded:
         _draw_points(plot, chart, x, y, look)
+    bands.refine_edges()
     for text, across, up in chart.labels:
         left = int(np.clip(np.rint(x.position(across)) - cell_len(text) // 2, 0, max(plot.width - cell_len(text), 0)))
         row = plot.height - 1 - int(np.clip(np.rint(y.position(up)), 0, plot.height - 1))
@@ -220,6 +199,8 @@ def _draw_marks(plot: Canvas, chart: Chart, x: Scale) -> None:
 
 def _draw_lines(plot: Canvas, chart: Chart, x: Scale, y: Scale, look: Look) -> None:
     lines = [series for series in chart.series if series.style in _LINES]
+    if chart.y.level is not None:
+        lines.append(Series(np.array([x.value(0), x.value(x.cells - 1)]), np.full(2, chart.y.level), style="faint"))
     if not lines:
         return
     layers = sorted(lines, key=lambda series: series.style == "faint")[::-1]  # the first is drawn last, and so on top
@@ -287,5 +268,4 @@ def _draw_arrows(plot: Canvas, series: Series, x: Scale, y: Scale) -> None:
     if len(steps) and travelled[-1] > 4:
         count = int(np.clip(travelled[-1] / 25, 2, 8))
         for index in np.searchsorted(travelled, (np.arange(count) + 0.5) / count * travelled[-1]):
-            arrow = _ARROWS[round(np.angle(steps[index]) / (np.pi / 4)) % 8]
-            _put(plot, across[index], up[index], arrow, PLAIN)
+            _put(plot, across[index], up[index], arrow(steps[index].real, steps[index].imag / 2), PLAIN)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,7 @@ from rich.cells import cell_len
 from ztui.charts.spec import Chart, Series
 from ztui.charts.terminal.canvas import Canvas
 from ztui.charts.terminal.look import FAINT, MUTED, STRONG, Look, ink
-from ztui.model.text import plain, rounded, shorten
+from ztui.model.text import plain, shorten
 
 _WIDE = 90
 _VALUE_WIDTH = 9
@@ -35,29 +36,41 @@ def value_at(series: Series, x: float | None) -> float:
     return float(series.y[-1] if x is None else np.interp(x, series.x, series.y))
 
 
-def draw_legend(canvas: Canvas, chart: Chart, look: Look, cursor: float | None) -> Canvas:
-    """Draw the legend, and return the part of the canvas that is left for the chart."""
+def draw_legends(
+    whole: Canvas, parts: Sequence[Canvas], panels: Sequence[Chart], look: Look, cursor: float | None
+) -> list[Canvas]:
+    """Draw each panel's legend on its part of the `whole`, and return what is left of the parts, all of one width."""
+    legends = [_entries(panel, look, cursor) for panel in panels]
+    if not any(legends) or whole.height < 5:
+        return list(parts)
+    if whole.width < _WIDE or whole.width <= 3 * whole.height:
+        return [_draw_above(part, entries) for part, entries in zip(parts, legends)]
+    entries = [entry for legend in legends for entry in legend]
+    width = max(cell_len(entry.label) + (_VALUE_WIDTH + 1 if entry.value else 0) for entry in entries) + 4
+    rest = []
+    for index, (part, legend) in enumerate(zip(parts, legends)):
+        _draw_beside(part, legend, width)
+        gap = 1 if index else 0  # between two panels
+        rest.append(part.part(0, gap, part.width - width, part.height - gap))
+    return rest
+
+
+def _entries(chart: Chart, look: Look, cursor: float | None) -> list[_Entry]:
     entries = []
     for series in chart.series:
         if series.label:
             is_read = chart.reads_values and series.style == "line"
-            value = rounded(value_at(series, cursor)).replace("undefined", "-") if is_read else ""
+            value = chart.y.written(value_at(series, cursor)).replace("undefined", "-") if is_read else ""
             strength = FAINT if series.style in ("faint", "band") else STRONG
             label = shorten(plain(series.label), 28)
             entries.append(_Entry(glyph_of(series, look), ink(series.colour, strength), label, value))
-    if not entries or canvas.height < 6:
-        return canvas
-    if canvas.width >= _WIDE and canvas.width > 3 * canvas.height:
-        return _draw_beside(canvas, entries)
-    return _draw_above(canvas, entries)
+    return entries
 
 
-def _draw_beside(canvas: Canvas, entries: list[_Entry]) -> Canvas:
-    width = max(cell_len(entry.label) + (_VALUE_WIDTH + 1 if entry.value else 0) for entry in entries) + 4
+def _draw_beside(canvas: Canvas, entries: list[_Entry], width: int) -> None:
     for row, entry in enumerate(entries, 1):
         _draw_entry(canvas, canvas.width - width + 2, row, entry)
         canvas.write(canvas.width - len(entry.value), row, entry.value, entry.ink)
-    return canvas.part(0, 0, canvas.width - width, canvas.height)
 
 
 def _draw_above(canvas: Canvas, entries: list[_Entry]) -> Canvas:
@@ -67,7 +80,7 @@ def _draw_above(canvas: Canvas, entries: list[_Entry]) -> Canvas:
         if entry.value:  # room for the longest likely value, so that the chart does not jump as the values change
             width += max(len(entry.value) + 1, _VALUE_WIDTH - 2)
         if column and column + width > canvas.width:
-            if row + 1 >= canvas.height // 4:
+            if row + 1 >= (canvas.height + 1) // 4:
                 canvas.write(canvas.width - 5, row, f" +{len(entries) - index}".rjust(5), MUTED)
                 break
             row, column = row + 1, 0

@@ -43,6 +43,11 @@ _QUADRANTS = " ▘▝▀▖▌▞▛▗▚▐▜▄▙▟█"
 _INKED = re.compile(r"\x1b\[38;5;(\d+)m([^\x1b]*)|\x1b\[[0-9;]*m|([^\x1b]+)")
 
 
+def arrow(right: float, up: float) -> str:
+    """Return the arrow that best points along a step, which is given in cells. A cell is twice as tall as wide."""
+    return "→↗↑↖←↙↓↘"[round(np.arctan2(2 * up, right) / (np.pi / 4)) % 8]
+
+
 def draw_strokes(canvas: Canvas, strokes: list[Stroke], look: Look) -> None:
     across, down = look.dots
     width, height = canvas.width * across, canvas.height * down

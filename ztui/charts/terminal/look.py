@@ -28,6 +28,7 @@ COLOURS = len(ON_DARK)
 RAMP_STEPS = 24
 PLAIN, MUTED, STRONG = 0, 1, 2
 FAINT, TINT, RAMP = (STRONG + COLOURS * strength for strength in (1, 2, 3))
+PAPER = RAMP + RAMP_STEPS  # the terminal's own background, as the ink of a glyph
 
 
 def ink(colour: int, strength: int = STRONG) -> int:
@@ -73,6 +74,8 @@ class Look:
 
     @cache  # noqa: B019  (there are a handful of looks)
     def style(self, front: int, back: int = PLAIN) -> Style:
+        if front == PAPER:  # its colour is not known, but reverse video gives it
+            return Style(color=self._colour(back), reverse=back != PLAIN)
         return Style(color=self._colour(front), bgcolor=self._colour(back))
 
     def _colour(self, index: int) -> Color | None:

@@ -12,7 +12,7 @@ from ztui.engines.network import generators
 from ztui.engines.network.kernel import advance, fill_adjacency
 from ztui.engines.network.population import Population
 from ztui.engines.network.rules import birth_error, rules_of
-from ztui.engines.network.tables import Log, compiled_rules, empty_rates
+from ztui.engines.network.tables import NO_NODE, Log, compiled_rules, empty_rates
 from ztui.engines.rng import first_draws
 from ztui.engines.scalar_kernels import empty_point
 from ztui.engines.spec import RunSpec
@@ -76,7 +76,9 @@ class Network(Engine):
         self.is_drawn = batch.is_displayed and 0 < self.edges.nodes <= MOST_DRAWN_NODES and has_few_edges
         if not has_few_edges:  # only the nodes' names are still needed
             self.edges = Edges(self.edges.nodes, np.empty((2, 0)), names=self.edges.names)
-        lines = _LOG_LINES if spec.network.logs_infections else 0
+        self.infectors = np.full(self.edges.nodes if self.is_drawn else 0, NO_NODE)
+        self._logs_followed = 0
+        lines = _LOG_LINES if spec.network.logs_infections or self.is_drawn else 0
         self.log = Log(times=np.empty(lines), entries=np.empty((lines, 3), np.int64))
 
     def _populate(self) -> None:
@@ -128,10 +130,21 @@ class Network(Engine):
             context = (self.rules, population.graph, population.nodes, point, rates)
             budget = advance(arrays, run, context, self.draws, self.log, longest_step, budget, max_rows)
             population.collect_infections(self.log)
+            if self.is_drawn:
+                self._follow_infections(population)
             if batch.status[run] == FAILED:
                 batch.fail(run, self._explain_bad_constant(rates.outputs[self.rules.place]))
             if budget <= 0:
                 return
+
+    def _follow_infections(self, population: Population) -> None:
+        """Bring `infectors` up to date. The logs are then dropped, unless they are to be saved."""
+        for log in population.infections[self._logs_followed :]:
+            sources, targets, _ = log.entries.T
+            self.infectors[targets] = sources
+        if not self.spec.network.logs_infections:
+            population.infections.clear()
+        self._logs_followed = len(population.infections)
 
     def _explain_bad_constant(self, constants: Array) -> str:
         rule = np.argmin((constants >= 0) & (constants < np.inf))
@@ -179,7 +192,7 @@ class Network(Engine):
             return None
         secondary = np.sum([population.secondary_cases for population in self.populations.values()], axis=0)
         infections = self._infection_table() if self.spec.network.logs_infections else None
-        return Contacts(secondary, infections, self.edges.ends)
+        return Contacts(secondary, infections, self.edges.ends, self.infectors.copy())
 
     def _infection_table(self) -> Table:
         logs = [(run, log) for run, population in self.populations.items() for log in population.infections]

@@ -80,14 +80,15 @@ class Values:
 
         `key` is where its value stands, and `more_keys` are the other keys that the caller allows.
         """
-        values = self.expressions(node, key, "label", "min", "max", *more_keys)
+        values = self.expressions(node, key, "label", "unit", "min", "max", *more_keys)
         bounds = {"min": -math.inf, "max": math.inf}
         for bound, unbounded in bounds.items():
             if node[bound] and node[bound].value != unbounded:
                 with node[bound].checking():
                     bounds[bound] = parse_number(node[bound].value, self.reading.scope.calendar)
         label = node["label"].text()
-        return [Quantity(name, value, label, bounds["min"], bounds["max"]) for name, value in values.items()]
+        unit = node["unit"].text()
+        return [Quantity(name, value, label, bounds["min"], bounds["max"], unit=unit) for name, value in values.items()]
 
     def expressions(self, node: Node, key: str, *more_keys: str) -> dict[str, Expression]:
         """Return an entry's value by its name, or its members' values by theirs. After a problem, each is zero."""

@@ -64,7 +64,7 @@ def model_table(model: Model) -> dict[str, Any]:
         first = model.quantities[model.members(name)[0]]
         if first.name in equations:
             default_low = -math.inf
-        details = _present(label=first.label, infected=first.infected)
+        details = _present(label=first.label, unit=first.unit, infected=first.infected)
         if first.low != default_low:
             details["min"] = first.low
         if first.high != math.inf:

@@ -11,7 +11,7 @@ from ztui.results import Array, FinalSizes, Note, NoteKind, Spread, Table, Worde
 from ztui.scenario.population import population_of
 from ztui.scenario.scenario import Scenario
 from ztui.studies.summaries.reproduction import of_hidden_names
-from ztui.studies.summaries.trajectory import MAX_STATES_DESCRIBED, amounts, moment
+from ztui.studies.summaries.trajectory import MAX_STATES_DESCRIBED, amounts, when, with_answer
 
 
 def of_ensemble(
@@ -34,6 +34,9 @@ def of_ensemble(
                 NoteKind.OUTCOME, "{outcome} in {share} of runs.", outcome=name, share=_percent(count / runs)
             )
     yield from warnings_from(NoteKind.MODEL_DOUBT, warnings)
+    peaks = list(_of_peaks(scenario, per_run, runs))
+    has_outcome = outcomes[: len(model.outcomes)].any()
+    yield from with_answer(peaks, peaks[0]) if peaks and not has_outcome else peaks
     if final_sizes:
         yield from of_final_sizes(final_sizes)
         if final_sizes.sizes[-1] > population_of(scenario):
@@ -41,19 +44,19 @@ def of_ensemble(
                 "That counts each entry into the infected states from outside them, so one person can count often."
             )
             yield Note.detail(NoteKind.FINAL_SIZE, message)
-    yield from _of_peaks(scenario, per_run, runs)
     yield from of_hidden_names(model, (*scenario.run.columns, *scenario.shown))
     if capped:
         yield Note.warning(NoteKind.FAILED_RUNS, "{capped} of {runs:#run} reached the cap.", capped=capped, runs=runs)
     states = model.compartments[:MAX_STATES_DESCRIBED]
     for name in states:
         was_present = rows[f"{name}_mean"][0] > 0
-        if was_present or (extinct[name] and model.is_infected(name)):
+        is_in_question = extinct[name] or model.is_infected(name) or not model.infected
+        if is_in_question and (was_present or (extinct[name] and model.is_infected(name))):
             yield _of_extinction(model.label(name), extinct[name], runs)
     yield Note.detail(
         NoteKind.FINAL_STATE,
         "Mean at the end: {means}, over all runs. {runs:#run}, seed {seed:d}.",
-        means=amounts(model, {name: rows[f"{name}_mean"][-1] for name in states}),
+        means=amounts(model, {name: rows[f"{name}_mean"] for name in states}),
         runs=runs,
         seed=scenario.seed,
     )
@@ -70,15 +73,15 @@ def _of_peaks(scenario: Scenario, per_run: Mapping[str, Spread], runs: int) -> I
     height = per_run[f"peak({name})"]
     time = per_run[f"peak_time({name})"]
     if time.q95 > 0:
-        which = f"the {counted(height.runs, 'run')} that took off" if height.runs < runs else "each run"
+        which = f"the {counted(height.runs, 'run')} that took off" if height.runs < runs else counted(runs, "run")
         yield Note.detail(
             NoteKind.PEAK,
-            "In {runs}, the peak of {state} has a median of {height} (5-95%: {interval}), and its time one of t = {t}.",
+            "Median peak of {state}: {height} (5-95%: {interval}), {t}, over {runs}.",
             runs=Worded(height.runs, which),
             state=scenario.model.label(name),
             height=height.median,
             interval=Worded((height.q05, height.q95), height.interval),
-            t=moment(scenario, time.median),
+            t=when(scenario, time.median),
         )
 
 

@@ -12,9 +12,12 @@ from ztui.inference.priors import TruncatedPrior
 from ztui.inference.sampling.diagnostics import MAX_RHAT, MIN_ESS
 from ztui.inference.sampling.smc import ISLANDS
 from ztui.inference.space import Role
+from ztui.model.clock import Clock
 from ztui.model.expressions import evaluate, written
 from ztui.model.text import listed, rounded
-from ztui.results import Array, Filtering, Fit, Note, NoteKind
+from ztui.results import Array, Filtering, Fit, Note, NoteKind, Worded
+from ztui.scenario.names import R0
+from ztui.scenario.wording import value_in_words
 from ztui.studies.summaries.misfit import confounding
 
 _MIN_KS_DISTANCE = 0.1  # Kolmogorov-Smirnov, from the prior; a posterior any closer is taken to be the prior
@@ -23,7 +26,6 @@ _WIDEST_SPREAD = 2.0  # of a filter's log likelihood
 NOTHING_FREE = Note.answer(
     NoteKind.METHOD, "Nothing is free, so the values are scored as they are. --free names some to fit."
 )
-_CONVERGED = Note.answer(NoteKind.CONVERGED, "Converged.")
 
 
 def under_way(inverse_temperature: float) -> Note:
@@ -36,7 +38,7 @@ def under_way(inverse_temperature: float) -> Note:
 
 def of_sampling(posterior: Posterior, fit: Fit, inverse_temperature: float) -> Iterator[Note]:
     """Say whether the sampler converged, and name the values that the data leave to their priors or bounds."""
-    yield from _of_convergence(fit, inverse_temperature)
+    yield from _of_convergence(posterior, fit, inverse_temperature)
     for block in posterior.space.scalars:
         prior = block.prior
         draws = fit.draws[block.name]
@@ -50,14 +52,29 @@ def of_sampling(posterior: Posterior, fit: Fit, inverse_temperature: float) -> I
         yield from (_bound_warning(block.name, bound) for bound in bounds if _is_against_bound(prior, draws, bound))
 
 
-def _of_convergence(fit: Fit, inverse_temperature: float) -> Iterator[Note]:
+def _of_converged(posterior: Posterior, fit: Fit) -> Note:
+    """Give the estimate that sums a fit up: R0 if what is fitted moves it, and otherwise the first free value."""
+    name, estimate = next(iter(fit.estimates.items()))
+    if fit.R0 and fit.R0.q025 < fit.R0.q975:
+        name, estimate = R0.name, fit.R0
+    scenario = posterior.scenario
+    median, low, high = (
+        Worded(value, value_in_words(scenario, name, value, 3, posterior.data.calendar))
+        for value in (estimate.median, estimate.q025, estimate.q975)
+    )
+    label = Worded(name, scenario.model.label(name).removesuffix("()"))
+    template = "Converged. {name} is {median} (95%: {low} to {high})."
+    return Note.answer(NoteKind.CONVERGED, template, name=label, median=median, low=low, high=high)
+
+
+def _of_convergence(posterior: Posterior, fit: Fit, inverse_temperature: float) -> Iterator[Note]:
     estimates = fit.estimates.values()
     ess = min(min(estimate.ess or 0, estimate.ess_tail or 0) for estimate in estimates)
     rhat = max(estimate.rhat or 1 for estimate in estimates)
     diagnostics = "R-hat {rhat:.3f} among {runs} independent runs, and {ess:,.0f} effective draws"
     remedy = "Narrow the priors, free fewer values, or raise draws."
     if fit.converged:
-        yield _CONVERGED
+        yield _of_converged(posterior, fit)
         yield Note.detail(NoteKind.CONVERGED, diagnostics + ".", rhat=rhat, runs=ISLANDS, ess=ess)
     elif fit.log_likelihood is None:
         yield Note.warning(NoteKind.NOT_CONVERGED, "Not converged, since the filter collapses.")
@@ -91,7 +108,7 @@ def of_least_squares(
         yield NOTHING_FREE
         return
     if fit.converged:
-        yield _CONVERGED
+        yield _of_converged(posterior, fit)
     if not optimum.has_converged:
         message = "Not converged: the fit was still improving. Narrow the ranges, or free fewer values."
         yield Note.warning(NoteKind.NOT_CONVERGED, message)
@@ -143,12 +160,11 @@ def of_collapse(posterior: Posterior, fit: Fit) -> Iterator[Note]:
     cells = zip(data.series, data.values[:, row])
     yield Note.warning(
         NoteKind.PARTICLE_FILTER,
-        "The filter collapses at row {row:d}, t = {t}{date}, where {cells}: hardly any of its {particles} particles "
+        "The filter collapses at row {row:d}, {t}, where {cells}: hardly any of its {particles} particles "
         "can give that, so there is no log likelihood. Check that row and the values, widen the noise, or raise "
         "--particles.",
         row=row + 1,
-        t=t,
-        date=f" ({data.calendar.written(t)})" if data.calendar else "",
+        t=Worded(t, Clock(calendar=data.calendar).moment(t)),
         cells=[f"'{series.column}' is {rounded(value)}" for series, value in cells if not np.isnan(value)],
         particles=fit.filtering.particles,
     )
@@ -178,6 +194,10 @@ def _of_filter(posterior: Posterior, filtering: Filtering) -> Iterator[Note]:
 def of_any_fit(posterior: Posterior, fit: Fit) -> Iterator[Note]:
     """Say how close the fit is, and what was chosen for it, whatever its method."""
     data = posterior.data
+    printed = {published.name: published.value for published in posterior.scenario.fit.printed}
+    if printed:
+        words = listed(f"{name} {value}" for name, value in printed.items())
+        yield Note.answer(NoteKind.PUBLISHED, "The paper has {values}.", values=Worded(printed, words))
     yield Note(fit.told_misfit, kind=NoteKind.MISFIT, values={"rmse": fit.rmse, "log_likelihood": fit.log_likelihood})
     if fit.filtering:
         yield from _of_filter(posterior, fit.filtering)

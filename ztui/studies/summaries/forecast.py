@@ -9,6 +9,7 @@ import numpy as np
 
 from ztui.analysis import mistakes
 from ztui.inference.observations import Observations
+from ztui.model.clock import Clock
 from ztui.model.expressions import written
 from ztui.model.model import Event
 from ztui.model.text import rounded
@@ -40,8 +41,7 @@ def of_forecast(
 
 
 def _time(rows: Observations, t: float) -> Worded:
-    date = rows.calendar and rows.calendar.written(t)
-    return Worded(t, date or f"t = {rounded(t)}")
+    return Worded(t, Clock(calendar=rows.calendar).moment(t))
 
 
 def _intervals(by_name: dict[str, tuple[float, float, float]]) -> Worded:

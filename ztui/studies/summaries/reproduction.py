@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Iterable, Iterator
 
 import numpy as np
@@ -112,7 +113,10 @@ def of_split(model: Model) -> Iterator[Note]:
     new = new_infections(model)
     if not new:
         return
-    yield Note.detail(_KIND, "New infections: {terms}.", terms=Worded(new, _some(new, "; ")))
+    without_members = list(dict.fromkeys(re.sub(r"\[[^\]]*\]", "", label) for label in new))
+    is_alike_in_groups = len(without_members) < len(new)
+    words = _some(without_members if is_alike_in_groups else new, "; ")
+    yield Note.detail(_KIND, "New infections: {terms}.", terms=Worded(new, words))
     gains = [term for term in split_of(model) if term.count > 0 and not term.is_new and not term.sources]
     if gains and not model.new_infections:
         remedy = "name the flows" if model.flows else "write the model as named flows, and list them"

@@ -10,10 +10,10 @@ import numpy as np
 from ztui.analysis.measures import Findings
 from ztui.analysis.peaks import parabolic_peak
 from ztui.model.expressions import names_in
-from ztui.model.text import rounded
 from ztui.results import Array, Note, NoteKind, Worded, warnings_from
 from ztui.scenario.notations import Measure
 from ztui.scenario.scenario import Scenario
+from ztui.scenario.wording import value_in_words
 from ztui.studies.summaries.reproduction import of_hidden_names, of_samples
 
 _MAX_CROSSINGS = 5
@@ -35,11 +35,10 @@ def of_sweep(
         heights = values[:, :, 0].real
         level = level or 0.0
         yield _of_eigenvalues(scenario)
-    if not failed.all():
-        yield from _of_extremes(name, axes, heights, interpolate=not scenario.is_random)
     if level is not None and len(axes) == 1:
-        ((x_name, x),) = axes.items()
-        yield from _of_crossings(x_name, x, heights[0], level)
+        yield from _of_crossings(scenario, name, axes, heights[0], level)
+    if not failed.all():
+        yield from _of_extremes(scenario, name, axes, heights)
     if scenario.is_random:
         runs = Worded(repeats, "one run" if repeats == 1 else f"the mean of {repeats:,} runs")
         yield Note.detail(NoteKind.METHOD, "Each cell is {runs}; seed {seed:d}.", runs=runs, seed=scenario.seed)
@@ -61,21 +60,26 @@ def _of_eigenvalues(scenario: Scenario) -> Note:
     return Note.detail(NoteKind.METHOD, "The eigenvalues are those of {state}.", state=state)
 
 
-def _of_extremes(name: str, axes: dict[str, Array], heights: Array, interpolate: bool) -> Iterator[Note]:
+def _of_extremes(scenario: Scenario, name: str, axes: dict[str, Array], heights: Array) -> Iterator[Note]:
+    assert scenario.sweep.measure
     for template, sign in (("{measure} is least", -1), ("It is greatest", 1)):
-        location, height = _maximum(axes, sign * heights, interpolate)
-        where = Worded(location, ", ".join(f"{axis} = {rounded(value)}" for axis, value in location.items()))
-        yield Note.detail(
-            NoteKind.EXTREME, template + ", {value}, at {at}.", measure=name, value=sign * height, at=where
-        )
+        location, height = _maximum(axes, sign * heights, interpolate=not scenario.is_random)
+        value = Worded(sign * height, value_in_words(scenario, scenario.sweep.measure.expression, sign * height))
+        places = [f"{axis} = {value_in_words(scenario, axis, place)}" for axis, place in location.items()]
+        where = Worded(location, ", ".join(places))
+        yield Note.answer(NoteKind.EXTREME, template + ", {value}, at {at}.", measure=name, value=value, at=where)
 
 
-def _of_crossings(name: str, x: Array, heights: Array, level: float) -> Iterator[Note]:
+def _of_crossings(
+    scenario: Scenario, measure: str, axes: dict[str, Array], heights: Array, level: float
+) -> Iterator[Note]:
+    ((name, x),) = axes.items()
     above = heights - level
     for i in np.flatnonzero(above[:-1] * above[1:] < 0)[:_MAX_CROSSINGS]:
         crossing = x[i] + (x[i + 1] - x[i]) * above[i] / (above[i] - above[i + 1])
-        template = "It crosses {level} near {name} = {value:~5}."
-        yield Note.detail(NoteKind.THRESHOLD, template, level=float(level), name=name, value=crossing)
+        value = Worded(crossing, value_in_words(scenario, name, crossing, 5))
+        template = "{measure} crosses {level} near {name} = {value}."
+        yield Note.answer(NoteKind.THRESHOLD, template, measure=measure, level=float(level), name=name, value=value)
 
 
 def of_findings(scenario: Scenario, measure: Measure, findings: Findings) -> Iterator[Note]:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
@@ -16,7 +17,7 @@ from ztui.model.groups import base_name
 from ztui.model.model import Model, base_names
 from ztui.model.text import listed, rounded
 from ztui.model.words import condition_in_words
-from ztui.results import Array, Note, NoteKind, Table, Worded, warnings_from
+from ztui.results import Array, Note, NoteKind, Rank, Table, Worded, warnings_from
 from ztui.scenario.names import is_rt
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.wording import row_spacing
@@ -25,69 +26,103 @@ from ztui.studies.summaries.reproduction import of_hidden_names, of_split
 MAX_STATES_DESCRIBED = 6
 _MANY = 10  # infected individuals
 _FAR_BELOW_ONE = 0.01
+_TRIVIAL_SHARE = 1e-4  # of a curve's greatest value
+_LEAST_CROSSING = 0.01  # as a share of the overtaken state at the start; below it, both are as good as gone
 
 
-def moment(scenario: Scenario, t: float) -> Worded:
-    """Word a time as the model counts it, with its date if it has a calendar."""
-    return Worded(t, scenario.clock.moment(t))
+def when(scenario: Scenario, t: float) -> Worded:
+    """Word when something happens: "on" its date if the model has a calendar, and otherwise "at" its time."""
+    return Worded(t, scenario.clock.at(t))
 
 
-def amounts(model: Model, by_state: Mapping[str, float]) -> Worded:
-    """Word the size of each state, as in "Humans 12 and Zombies 480"."""
-    return Worded(dict(by_state), listed(f"{model.label(name)} {rounded(size)}" for name, size in by_state.items()))
+def amounts(model: Model, curves: Mapping[str, Array]) -> Worded:
+    """Word the last value of each state's curve [row], as in "Humans 12 and Zombies 480"."""
+    words = []
+    for name, values in curves.items():
+        is_trivial = 0 < abs(values[-1]) < _FAR_BELOW_ONE and abs(values[-1]) < _TRIVIAL_SHARE * values.max()
+        words.append(f"{model.label(name)} {'almost 0' if is_trivial else rounded(values[-1])}")
+    return Worded({name: values[-1] for name, values in curves.items()}, listed(words))
 
 
 def of_trajectory(scenario: Scenario, batch: Batch, trace: Table, outcome: str) -> Iterator[Note]:
-    """Yield the outcome, the warnings, and then what happened in order of time."""
+    """Yield the outcome, the warnings, what happened in order of time, and then how it was worked out."""
     if outcome:
         yield Note.answer(NoteKind.OUTCOME, "{outcome}.", outcome=outcome)
     yield from warnings_from(NoteKind.MODEL_DOUBT, (*batch.warnings, *_mistakes(scenario, batch, trace)))
     yield from _of_regrowth(scenario, trace)
-    yield from _of_rt(scenario, trace)
-    yield from _of_constants(scenario, batch)
-    yield from _of_choices(scenario)
     if batch.status[0] == MET_CONDITION:
         yield _of_early_end(scenario, batch.t[0])
     if batch.status[0] != FAILED:
-        states = list(scenario.model.compartments[:MAX_STATES_DESCRIBED])
-        timeline = [
-            *_crossings(scenario, trace, states),
-            *_peaks_and_extinctions(scenario, trace, states),
-            *_events(scenario, batch),
-        ]
-        yield from sorted(timeline, key=lambda note: (note.values["t"], note.text))
-        final = amounts(scenario.model, {name: trace[name][-1] for name in states})
-        yield Note.detail(NoteKind.FINAL_STATE, "At the end: {state}.", state=final)
+        findings = _findings(scenario, batch, trace)
+        yield from findings if outcome else with_answer(findings, _headline(scenario.model, findings))
+    yield from _of_constants(scenario, batch)
+    yield from _of_choices(scenario)
+    yield from _of_rt(scenario, trace)
     if scenario.is_random:
         yield Note.detail(NoteKind.METHOD, "Seed {seed:d}.", seed=scenario.seed)
+
+
+def _findings(scenario: Scenario, batch: Batch, trace: Table) -> list[Note]:
+    """Return what happened in order of time, and last the final state."""
+    states = list(scenario.model.compartments[:MAX_STATES_DESCRIBED])
+    timeline = [
+        *_crossings(scenario, trace, states),
+        *_peaks_and_extinctions(scenario, trace, states),
+        *_events(scenario, batch),
+        *_rt_crossing(scenario, trace),
+    ]
+    timeline.sort(key=lambda note: (note.values["t"], note.text))
+    final = amounts(scenario.model, {name: trace[name] for name in states})
+    return [*timeline, Note.detail(NoteKind.FINAL_STATE, "At the end: {state}.", state=final)]
+
+
+def _headline(model: Model, findings: Sequence[Note]) -> Note:
+    """Choose the answer for a model that names no outcome: the peak of the cases, or else the final state."""
+    peaks = {note.values["state"]: note for note in findings if note.kind is NoteKind.PEAK}
+    return next((peaks[label] for label in map(model.label, model.cases) if label in peaks), findings[-1])
+
+
+def with_answer(notes: Iterable[Note], answer: Note) -> list[Note]:
+    """Return the notes, with the one that is the `answer` ranked so."""
+    return [replace(note, rank=Rank.ANSWER) if note is answer else note for note in notes]
 
 
 def _of_early_end(scenario: Scenario, t: float) -> Note:
     assert scenario.run.until
     condition = condition_in_words(scenario.run.until.expression, scenario.model)
-    template = "Ended at t = {t}, with {condition}." if condition else "Ended at t = {t}, on its condition."
-    return Note.detail(NoteKind.EVENT, template, t=moment(scenario, t), condition=condition)
+    template = "Ended {t}, with {condition}." if condition else "Ended {t}, on its condition."
+    return Note.detail(NoteKind.EVENT, template, t=when(scenario, t), condition=condition)
 
 
-def _of_rt(scenario: Scenario, trace: Table) -> Iterator[Note]:
-    """Where Rt is a column or a curve, say what it counts, and when it first crosses 1."""
-    model = scenario.model
-    asked = (*scenario.run.columns, *scenario.shown)
-    yield from of_hidden_names(model, asked)
-    names = [name for name in asked if is_rt(name, model)]
-    if not names:
+def _rt_curve(scenario: Scenario, trace: Table) -> Array | None:
+    """Return Rt [row] if it is a column or a curve."""
+    names = [name for name in (*scenario.run.columns, *scenario.shown) if is_rt(name, scenario.model)]
+    return trace.get(names[0], np.empty(0)) if names else None
+
+
+def _rt_crossing(scenario: Scenario, trace: Table) -> Iterator[Note]:
+    """Say when Rt first crosses 1."""
+    values = _rt_curve(scenario, trace)
+    if values is None:
         return
-    values = trace.get(names[0], np.empty(0))
-    if np.isnan(values).any():
-        message = "Rt is left empty where a rate of infection is negative or undefined, or the infected never leave."
-        yield Note.warning(NoteKind.REPRODUCTION_NUMBER, message)
     crossings = np.flatnonzero((values[:-1] - 1) * (values[1:] - 1) < 0)
     if crossings.size:
         before = crossings[0]
         t = _time_of_crossing(trace["t"], values - 1, before + 1)
-        template = "Rt falls below 1 at t = {t}." if values[before] > 1 else "Rt rises above 1 at t = {t}."
-        yield Note.detail(NoteKind.REPRODUCTION_NUMBER, template, t=moment(scenario, t))
-    yield from of_split(model)
+        template = "Rt falls below 1 {t}." if values[before] > 1 else "Rt rises above 1 {t}."
+        yield Note.detail(NoteKind.REPRODUCTION_NUMBER, template, t=when(scenario, t))
+
+
+def _of_rt(scenario: Scenario, trace: Table) -> Iterator[Note]:
+    """Say what Rt counts, and why it has gaps."""
+    yield from of_hidden_names(scenario.model, (*scenario.run.columns, *scenario.shown))
+    values = _rt_curve(scenario, trace)
+    if values is None:
+        return
+    if np.isnan(values).any():
+        message = "Rt is left empty where a rate of infection is negative or undefined, or the infected never leave."
+        yield Note.warning(NoteKind.REPRODUCTION_NUMBER, message)
+    yield from of_split(scenario.model)
 
 
 def _of_constants(scenario: Scenario, batch: Batch) -> Iterator[Note]:
@@ -98,8 +133,9 @@ def _of_constants(scenario: Scenario, batch: Batch) -> Iterator[Note]:
     names = [name for name in ungrouped if not reach(model.definitions, Name(name)) & varying][:4]
     if names:
         values = dict(zip(names, program_of(model, *map(Name, names))(0.0, batch.y[:, 0], batch.parameters[:, 0])))
-        words = ", ".join(f"{name} = {rounded(value)}" for name, value in values.items())
-        yield Note.detail(NoteKind.METHOD, "{constants}.", constants=Worded(values, words))
+        words = ", ".join(f"{name} = {rounded(value)}" for name, value in values.items() if not np.isnan(value))
+        if words:
+            yield Note.detail(NoteKind.METHOD, "{constants}.", constants=Worded(values, words))
 
 
 def _of_choices(scenario: Scenario) -> Iterator[Note]:
@@ -128,7 +164,7 @@ def _mistakes(scenario: Scenario, batch: Batch, trace: Table) -> Iterator[str]:
             turns_negative_at[state.name] = _time_of_crossing(trace["t"], values, first_negative)
     if turns_negative_at:
         t, name = min((t, name) for name, t in turns_negative_at.items())
-        yield mistakes.overdrawn(scenario, name, f"at t = {scenario.clock.moment(t)}", {})
+        yield mistakes.overdrawn(scenario, name, scenario.clock.at(t), {})
 
 
 def _of_regrowth(scenario: Scenario, trace: Table) -> Iterator[Note]:
@@ -143,11 +179,12 @@ def _of_regrowth(scenario: Scenario, trace: Table) -> Iterator[Note]:
         return
     is_far_below_one = np.abs(infected[many[0] : many[-1]]) < _FAR_BELOW_ONE
     if is_far_below_one.any():
+        t = trace["t"][many[0] + is_far_below_one.argmax()]
         yield Note.warning(
             NoteKind.MODEL_DOUBT,
-            "The infected fall far below one by t = {t}, and grow again from that. Whole individuals would die out "
+            "The infected fall far below one by {t}, and grow again from that. Whole individuals would die out "
             "there, unless infection came from outside.",
-            t=moment(scenario, trace["t"][many[0] + is_far_below_one.argmax()]),
+            t=Worded(t, scenario.clock.moment(t)),
         )
 
 
@@ -169,11 +206,11 @@ def _crossings(scenario: Scenario, trace: Table, states: list[str]) -> Iterator[
         if name == leader or not is_of_interest:
             continue
         lead = trace[name] - trace[leader]
-        is_ahead = lead > 0
-        if is_ahead.any():
-            t = moment(scenario, _time_of_crossing(trace["t"], lead, int(is_ahead.argmax())))
+        first = int((lead > 0).argmax())  # or 0, if it is never ahead
+        if first and abs(trace[name][first]) >= _LEAST_CROSSING * abs(trace[leader][0]):
+            t = when(scenario, _time_of_crossing(trace["t"], lead, first))
             label = model.label(name)
-            template = "{state} " + _verb("overtake", label) + " {other} at t = {t}."
+            template = "{state} " + _verb("overtake", label) + " {other} {t}."
             yield Note.detail(NoteKind.CROSSING, template, state=label, other=model.label(leader), t=t)
 
 
@@ -190,13 +227,13 @@ def _peaks_and_extinctions(scenario: Scenario, trace: Table, states: list[str]) 
         peak = int(values.argmax())
         if values[peak] - max(values[0], values[-1]) > 1e-3 * abs(values[peak]):
             t, height = parabolic_peak(trace["t"], values, peak, 1e-2)
-            template = "{state} " + _verb("peak", label) + " at {height} at t = {t}."
-            yield Note.detail(NoteKind.PEAK, template, state=label, height=float(height), t=moment(scenario, t))
+            template = "{state} " + _verb("peak", label) + " at {height} {t}."
+            yield Note.detail(NoteKind.PEAK, template, state=label, height=float(height), t=when(scenario, t))
         is_population = model.quantities[model.members(name)[0]].low >= 0
         if is_population and values[peak] >= 2 and values[-1] < 1:
             t = _time_of_crossing(trace["t"], values - 1, int(np.flatnonzero(values >= 1)[-1]) + 1)
-            template = "{state} " + _verb("fall", label) + " below one at t = {t}."
-            yield Note.detail(NoteKind.EXTINCTION, template, state=label, t=moment(scenario, t))
+            template = "{state} " + _verb("fall", label) + " below one {t}."
+            yield Note.detail(NoteKind.EXTINCTION, template, state=label, t=when(scenario, t))
 
 
 def _events(scenario: Scenario, batch: Batch) -> Iterator[Note]:
@@ -205,6 +242,6 @@ def _events(scenario: Scenario, batch: Batch) -> Iterator[Note]:
         if not times:
             continue
         name = event.label or f"Event on {listed(base_names(dict(event.assignments)) or ['nothing'])}"
-        template = "{event} at t = {t}." if len(times) == 1 else "{event} {count} times, from t = {t} to {last}."
-        first, last = moment(scenario, times[0]), moment(scenario, times[-1])
+        template = "{event} {t}." if len(times) == 1 else "{event} {count} times: first {t}, and last {last}."
+        first, last = when(scenario, times[0]), when(scenario, times[-1])
         yield Note.detail(NoteKind.EVENT, template, event=name, count=len(times), t=first, last=last)

@@ -1,0 +1,97 @@
+"""The form's rows for the values that a fit estimates."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ztui.app.row import Row
+from ztui.app.setting_words import prior_in_words, prior_range
+from ztui.model.calendar import Calendar
+from ztui.model.text import rounded
+from ztui.results import Estimate, Fit
+from ztui.scenario.fitting import Prior, is_reported_share
+from ztui.scenario.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class FittedRow(Row):
+    """A free value. It shows its estimate, or until there is one its prior. Entering text replaces that prior."""
+
+    value_name: str
+    label: str
+    value_unit: str
+    prior: Prior | None  # None for a noise scale or a reported share that is left to its default
+    estimate: Estimate | None
+    calendar: Calendar | None  # where it is an event's time
+
+    @property
+    def name(self) -> str:
+        return f"free {self.value_name}"
+
+    @property
+    def title(self) -> str:
+        return self.label
+
+    @property
+    def subject(self) -> str:
+        return self.value_name
+
+    @property
+    def unit(self) -> str:
+        return self.value_unit
+
+    @property
+    def shown(self) -> str:
+        if self.estimate:
+            return self._written(self.estimate.median)
+        return prior_range(self.prior, self._written) if self.prior else ""
+
+    @property
+    def editable(self) -> str:
+        return str(self.prior or "")
+
+    @property
+    def hint(self) -> str:
+        parts = []
+        if self.estimate:
+            parts.append(f"95% from {self._written(self.estimate.q025)} to {self._written(self.estimate.q975)}")
+        if self.prior:
+            parts.append(f"its prior is {prior_in_words(self.prior, self._written)}")
+        return "; ".join(parts)
+
+    def _written(self, value: float) -> str:
+        return (self.calendar.written(value) if self.calendar else "") or rounded(value, 3)
+
+    def enter(self, scenario: Scenario, raw: object) -> Scenario:
+        priors = [str(raw) if prior.name == self.value_name else str(prior) for prior in scenario.fit.free]
+        return scenario.with_settings(free="; ".join(priors if self.prior else [*priors, str(raw)]))
+
+    def reset(self, scenario: Scenario, opened: Scenario) -> Scenario:
+        """Put back the prior that `opened` has for it. If that has none, it is no longer free."""
+        return self.enter(scenario, next((prior for prior in opened.fit.free if prior.name == self.value_name), ""))
+
+
+def fitted_rows(scenario: Scenario, fit: Fit | None, calendar: Calendar | None) -> list[FittedRow]:
+    """Return a row for each free value, and then for each noise scale and reported share that the `fit` adds."""
+    model = scenario.model
+    priors = {prior.name: prior for prior in scenario.fit.free}
+    estimates = fit.estimates if fit else {}
+    added = [name for name in estimates if name not in priors and name not in model.quantities]
+    rows = []
+    for name in (*priors, *added):
+        dates = calendar if scenario.is_event_time(name) else None
+        unit = model.quantities[name].unit if name in model.quantities and not dates else ""
+        label = _label(scenario, name, [*priors, *added])
+        rows.append(FittedRow(name, label, unit, priors.get(name), estimates.get(name), dates))
+    return rows
+
+
+def _label(scenario: Scenario, name: str, among: list[str]) -> str:
+    model = scenario.model
+    if name in model.state_names:
+        return f"Initial {model.label(name)}"
+    if name in model.quantities:
+        return model.label(name)
+    if is_reported_share(name, model):
+        return "Reported share" if sum(is_reported_share(other, model) for other in among) == 1 else name
+    return "Noise scale" if sum(other.startswith("noise_") for other in among) == 1 else name
