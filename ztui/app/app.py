@@ -153,7 +153,8 @@ class Ztui(BaseApp):
 
         def save() -> None:
             self._autosave_timer = None
-            self.run_worker(partial(self.autosave.write, self.session.snapshot()), thread=True)
+            # With no description, Textual would take the repr of the work, which for a large model takes seconds.
+            self.run_worker(partial(self.autosave.write, self.session.snapshot()), description="autosave", thread=True)
 
         if change & (Change.WORKSPACE | Change.PAGE) and not self._autosave_timer:
             self._autosave_timer = self.set_timer(_SECONDS_BEFORE_AUTOSAVE, save)

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import NamedTuple
 
 from ztui.app.drafts import Draft
 from ztui.app.views import with_default_questions, with_questions_of
 from ztui.app.workspace import Workspace
+from ztui.model.errors import InputError
 from ztui.results import Note, Pin, Rank
 from ztui.scenario.scenario import Scenario
 from ztui.studies.summaries.unused import of_inputs_no_view_uses
@@ -33,15 +35,28 @@ def workspace_at_launch(given: Scenario, opened: Scenario) -> Workspace:
     return replace(workspace, opened=replace(opened, settings=opened.settings | defaults))
 
 
-def reopened_on_draft(workspace: Workspace, draft: Draft) -> Workspace:
-    """Return the workspace on the draft's model, with the changes that still apply. Raises InputError for a mistake."""
-    opened = draft.scenario()
-    if not draft.path:
-        opened = with_questions_of(workspace.opened, opened)
-    return replace(workspace.reopened(with_default_questions(opened)), draft=draft)
+class DraftReading(NamedTuple):
+    """What came of reading a model's text: a workspace on it, or else an error."""
+
+    draft: Draft
+    workspace: Workspace | None = None
+    warning: Note | None = None
+    error: InputError | None = None
 
 
-def lost_intervention_warning(before: Workspace, after: Workspace) -> Note | None:
+def read_draft(before: Workspace, draft: Draft) -> DraftReading:
+    """Read the draft, and carry over the changes that still apply. It changes nothing, so any thread may call it."""
+    try:
+        opened = draft.scenario()
+        if not draft.path:
+            opened = with_questions_of(before.opened, opened)
+        workspace = replace(before.reopened(with_default_questions(opened)), draft=draft)
+    except InputError as error:
+        return DraftReading(draft, error=error)
+    return DraftReading(draft, workspace, _lost_intervention_warning(before, workspace))
+
+
+def _lost_intervention_warning(before: Workspace, after: Workspace) -> Note | None:
     """Return a warning that names the first intervention which an edit of the model has dropped, if any."""
     for intervention in before.interventions:
         if intervention not in after.interventions:

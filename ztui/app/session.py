@@ -12,9 +12,9 @@ from ztui.app.drafts import TEMPLATE, Draft
 from ztui.app.file_watch import FileWatch
 from ztui.app.history import TYPING, History
 from ztui.app.opening import (
-    lost_intervention_warning,
+    DraftReading,
     new_workspace,
-    reopened_on_draft,
+    read_draft,
     unused_input_warnings,
     workspace_at_launch,
 )
@@ -301,26 +301,20 @@ class Session:
         workspace = new_workspace(draft.scenario(), self.workspace.pins)
         self.restore(Snapshot(replace(workspace, draft=draft), {}))
 
-    def set_draft(self, draft: Draft, before: Workspace | None = None) -> None:
-        """Take the editor's text, and run its model if it can be read.
+    def set_draft(self, draft: Draft) -> None:
+        """Take the editor's text, and run its model if it can be read."""
+        self.take_reading(read_draft(self.workspace, draft))
 
-        The user's changes are taken from the workspace `before` the typing began, so that a slip in it drops none.
-        """
-        workspace = replace(self.workspace, draft=draft)
+    def take_reading(self, reading: DraftReading) -> None:
+        """Take a text that has been read already."""
+        workspace = reading.workspace or replace(self.workspace, draft=reading.draft)
         change = Change.WORKSPACE
-        notice = None
-        before = before or self.workspace
-        try:
-            workspace = reopened_on_draft(before, draft)
-            self.file_error = None
-            opened = workspace.opened
-            if (opened.files, opened.name) != (self.workspace.opened.files, self.workspace.opened.name):
-                change |= Change.TARGET
-            notice = lost_intervention_warning(before, workspace)
-        except InputError as error:
-            self.file_error = error
-        self._model_digests = self._digests_of(workspace.opened)
-        self.edit(workspace, notice, change, TYPING)
+        opened = workspace.opened
+        if (opened.files, opened.name) != (self.workspace.opened.files, self.workspace.opened.name):
+            change |= Change.TARGET
+        self.file_error = reading.error
+        self._model_digests = self._digests_of(opened)
+        self.edit(workspace, reading.warning, change, TYPING)
 
     def _digests_of(self, opened: Scenario) -> dict[str, str]:
         """Return the digests of the files that the model was read from, by path."""

@@ -213,7 +213,7 @@ class MainScreen(Panes):
 
     @work
     async def action_quit(self) -> None:
-        self.editing.read()
+        await self.editing.read()
         if await saving.may_quit(self.app, self.session):
             self.app.exit(0)
 

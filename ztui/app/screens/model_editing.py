@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import pickle
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -10,9 +11,11 @@ from textual.app import SuspendNotSupported
 from textual.screen import Screen
 
 from ztui.app.drafts import Draft
+from ztui.app.opening import DraftReading, read_draft
 from ztui.app.screens.save import ask_and_save_draft
 from ztui.app.session import Session
 from ztui.app.terminal.external_editor import edited, editor_command
+from ztui.app.workspace import Workspace
 from ztui.model.errors import InputError
 from ztui.results import Note, Rank
 
@@ -33,6 +36,7 @@ class ModelEditing:
         self._before = session.workspace  # as it was when the editor opened
         self._cursors: dict[str, tuple[int, int]] = {}  # where each draft was left
         self._reading: asyncio.TimerHandle | None = None  # set while typed text is waiting to be read
+        self._one_reader = asyncio.Lock()
 
     @property
     def draft(self) -> Draft:
@@ -69,16 +73,26 @@ class ModelEditing:
         """Have the text read once the keys pause."""
         if self._reading:
             self._reading.cancel()
-        self._reading = asyncio.get_running_loop().call_later(
-            _SECONDS_AFTER_A_KEY, lambda: self.screen.call_later(self.read)
-        )
+        self._reading = asyncio.get_running_loop().call_later(_SECONDS_AFTER_A_KEY, self._start_reading)
 
-    def read(self) -> None:
-        """Pass on what has been typed, if anything has."""
-        if self._reading and self.editor:
-            self._reading.cancel()
-            self._reading = None
-            self.session.set_draft(replace(self._current_draft, text=self.editor.area.text), self._before)
+    def _start_reading(self) -> None:
+        self.screen.run_worker(self.read(), description="read the model's text")
+
+    async def read(self) -> None:
+        """Pass on what has been typed, if anything has. A thread reads it, so that typing goes on with a large model.
+
+        The user's changes are taken from the workspace before the typing began, so that a slip in it drops none.
+        """
+        async with self._one_reader:
+            waiting = self._reading
+            if not (waiting and self.editor):
+                return
+            waiting.cancel()
+            draft = replace(self._current_draft, text=self.editor.area.text)
+            reading = await asyncio.to_thread(_read_and_prepare, self._before, draft)
+            if self._reading is waiting:  # nothing has been typed since
+                self._reading = None
+                self.session.take_reading(reading)
 
     def follow(self) -> None:
         """Show the session's text and its problems, unless newer text is waiting to be read."""
@@ -86,7 +100,7 @@ class ModelEditing:
             self.editor.show(self._current_draft.text, self.session.file_error)
 
     async def close(self) -> None:
-        self.read()
+        await self.read()
         self.session.history.end_gesture()
         editor = self.editor
         if editor:
@@ -96,7 +110,7 @@ class ModelEditing:
             await editor.remove()
 
     async def save(self) -> None:
-        self.read()
+        await self.read()
         if self.session.workspace.draft is None:
             self.session.set_draft(self._opened)
         note = await ask_and_save_draft(self.screen.app, self.session)
@@ -122,3 +136,10 @@ class ModelEditing:
             note = await ask_and_save_draft(self.screen.app, self.session)
         self.session.history.end_gesture()
         self.session.say(note)
+
+
+def _read_and_prepare(before: Workspace, draft: Draft) -> DraftReading:
+    reading = read_draft(before, draft)
+    if reading.workspace:
+        pickle.dumps(reading.workspace.scenario.model)  # the model keeps this, and the worker is about to be sent it
+    return reading
