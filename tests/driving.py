@@ -48,12 +48,17 @@ class User:
         await self.press(*text, "enter")
 
     async def choose_row(self, name):
-        await self.send("home")
-        for _ in range(80):
-            if self.app.main.form.rows.current.name == name:
-                return await self.pilot.pause()
-            await self.send("down")
-        raise AssertionError(f"no row {name}")
+        """By the arrows, or else from behind "More settings"."""
+        form = self.app.main.form.rows
+        if any(row.name == name for row in form.rows):
+            await self.send("home")
+            for _ in form.rows:
+                if form.current.name != name:
+                    await self.send("down")
+        else:
+            await self.send("end", "enter", *name, "enter")
+        await self.pilot.pause()
+        assert form.current.name == name, f"no row {name}"
 
     async def set(self, name, text):
         await self.choose_row(name)

@@ -40,6 +40,6 @@ async def test_the_step_is_chosen_until_it_is_turned():
         await user.choose_row("dt")
         await user.sees("auto")
         await user.press("right")
-        await user.sees("*dt")
+        await user.sees("*Time step")
         await user.press("x")
         await user.sees("auto")

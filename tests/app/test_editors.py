@@ -75,7 +75,7 @@ async def test_a_measure_is_completed_and_checked_as_it_is_typed():
         await user.press("7", "enter", *"peak_", "tab", "Q", ")")
         await user.sees("peak_time(Q)", "unknown name 'Q'")
         await user.press("enter", "left", "backspace", "I", "enter")
-        await user.sees("change in peak_time(I)")
+        await user.sees("change in the time of the peak of Infected")
 
 
 async def test_a_prior_is_chosen_by_kind_and_drawn():

@@ -70,7 +70,7 @@ async def test_an_action_or_a_dialog_that_fails_is_closed_and_the_keys_still_wor
         await user.sees("ztui failed on this", "┤")
         assert "planted" in take_traceback(user) and user.app.screen is user.app.main
         await user.press("right")
-        await user.sees("*beta", "done")
+        await user.sees("*Infection rate", "done")
 
 
 async def test_a_study_that_fails_names_its_traceback():

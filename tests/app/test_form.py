@@ -69,7 +69,7 @@ async def test_the_arrows_turn_a_sweeps_axis_and_its_range():
         await user.press("up", *["less_than_sign"] * 8)
         assert 0.001 < user.app.session.scenario.sweep.x.high < 0.002  # it stops short of the other end
         await user.press("home", "right")  # past the value that the other axis has
-        await user.sees("Resurrection rate│", "at zeta =")
+        await user.sees("Resurrection│", "at zeta =")
 
 
 async def test_a_fit_reads_as_words_and_the_arrows_choose_a_pair_of_its_posterior():
@@ -79,11 +79,11 @@ async def test_a_fit_reads_as_words_and_the_arrows_choose_a_pair_of_its_posterio
         await user.press("5")
         await user.sees("─ Fitted", "Reported share", "R0 is", "done")
         assert re.search(r"Observed +Infected", user.screen)
-        assert "└" in user.screen.split("\n")[18]  # the curve has the whole pane
+        assert "└" in user.screen.split("\n")[19]  # the curve has the whole pane
         await user.choose_row("observe")
         await user.sees("'n' is a share, rho, of Infected")
         await user.choose_row("free zeta")
-        await user.sees("its prior is about 0.135, within a factor of 1.35")
+        await user.sees("prior about 0.135, within a factor of 1.35")
         await user.press("]", "c")
         pairs = set()
         for key in ("right", "right", "up", "right", "up"):

@@ -12,17 +12,17 @@ from ztui.model.calendar import Calendar, seconds_of
 
 async def test_a_grouped_row_scales_its_members_and_opens_into_them():
     async with using("two-towns") as user:
-        await user.sees("▸beta", "Infectious port", "Infectious inland")
-        assert "beta[port]" not in user.screen
+        await user.sees("▸Transmission", "Infectious port", "Infectious inland")
+        assert "  port " not in user.screen
         await user.choose_row("scale(beta)")
         await user.press("greater_than_sign", "enter")
-        await user.sees("×2", "beta[port]", "0.9", "0.72")
+        await user.sees("×2", "*  port", "0.9", "0.72")
         await user.press("down", "enter")
         await user.enter("0.5")
         await user.press("up", "less_than_sign")
         await user.sees("0.25", "0.36")
         await user.press("x", "enter")
-        assert not user.app.session.scenario.values and "beta[port]" not in user.screen
+        assert not user.app.session.scenario.values and "  port " not in user.screen
 
 
 async def test_a_matrix_opens_as_a_heat_map_whose_cells_are_turned_and_typed():
@@ -38,7 +38,7 @@ async def test_a_matrix_opens_as_a_heat_map_whose_cells_are_turned_and_typed():
         await user.enter("3")
         await user.press("escape")
         assert user.app.session.scenario.values == {"home[5-11,12-17]": 3}
-        await user.sees("*▸home")
+        await user.sees("*▸Other contacts")
 
 
 async def test_a_key_breaks_the_totals_down_and_comes_back():
@@ -52,7 +52,7 @@ async def test_a_key_breaks_the_totals_down_and_comes_back():
 
 async def test_dates_are_on_the_axis_the_cursor_and_the_form():
     async with using("vaccine-rollout") as user:
-        await user.sees("2021", "Apr", "2021-06-21", "(2021-02-03)")
+        await user.sees("2021", "Apr", "2021-06-21", "on 2021-02-03")
         await user.choose_row("easing")
         await user.press("right", "greater_than_sign")
         await user.sees("2021-06-29")
@@ -66,7 +66,10 @@ async def test_an_intervention_on_a_total_acts_on_each_member():
         await user.press("w")
         await user.sees("◀ home ▶", "2024-11-13")
         await user.press("enter")
-        await user.sees("2024-11-13", "Change of home at t = 73 days")
+        await user.sees("2024-11-13", "done")
+        await user.press("L")
+        await user.sees("Change of home on 2024-11-13")
+        await user.press("escape")
         assert len(user.app.session.scenario.model.events[-1].assignments) == 16
 
 

@@ -36,11 +36,11 @@ async def test_a_running_total_is_plotted_fitted_forecast_and_acted_on():
         await user.press("w")
         await user.sees("Intervention", "2021-03-22")
         await user.press("enter")
-        await user.sees("Averted up to", "beta_time  2021-03-22")
+        await user.sees("Averted up to", "beta changes  2021-03-22")
         await user.press("right")
-        await user.sees("beta_time  2021-03-23")
+        await user.sees("beta changes  2021-03-23")
         await user.set("beta_time", "2021-03-25")
-        await user.sees("beta_time  2021-03-25")
+        await user.sees("beta changes  2021-03-25")
         assert user.app.session.scenario.start()["beta_time"] == 24
 
 
@@ -51,9 +51,9 @@ async def test_an_intervention_on_a_fit_with_no_forecast_yet_has_a_date():
         await user.press("5")
         await user.sees("Converged", "done")
         await user.press("w", "enter")
-        await user.sees("beta_time  2021-03-22")
+        await user.sees("beta changes  2021-03-22")
         await user.press("right")
-        await user.sees("beta_time  2021-03-23")
+        await user.sees("beta changes  2021-03-23")
 
 
 async def test_a_list_of_cases_is_offered_to_be_counted():

@@ -16,7 +16,7 @@ async def test_an_arrow_turns_the_value_and_the_curve_follows():
     async with using("munz-fig3") as user:
         await user.sees("Zombies 237.2")
         await user.press("right")
-        await user.sees("*beta", "0.01 ", turned_up())
+        await user.sees("*Bite rate", "0.01 ", turned_up())
 
 
 async def test_a_refused_value_is_marked_and_the_last_good_one_stays():
@@ -32,7 +32,7 @@ async def test_a_refused_value_is_marked_and_the_last_good_one_stays():
 async def test_a_value_is_reset():
     async with using("munz-fig3") as user:
         await user.set("beta", "0.001")
-        await user.sees("*beta", "The living win")
+        await user.sees("*Bite rate", "The living win")
         await user.press("x")
         await user.sees(" beta", "Zombies 237.2")
 

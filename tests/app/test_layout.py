@@ -17,7 +17,7 @@ async def test_the_plot_has_two_fifths_of_a_small_screen(target):
 async def test_the_highlighted_row_is_spelled_out():
     async with using("munz-fig7") as user:
         await user.choose_row("kappa")
-        await user.sees("kappa: Quarantine of infected")
+        await user.sees("kappa: Infected held (/day)")
 
 
 async def test_the_whole_log_opens():
@@ -30,7 +30,7 @@ async def test_the_whole_log_opens():
 async def test_the_picker_puts_an_exact_name_first_with_its_note_and_curves():
     async with using("munz-fig3") as user:
         await user.press("slash", *"miranda")
-        await user.sees("Models, Miranda Filho: living and", "● Living")
+        await user.sees("Models", "Miranda Filho: living and", "● Living")
 
 
 async def test_the_stability_view_shows_the_states_together():

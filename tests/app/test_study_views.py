@@ -27,12 +27,12 @@ async def test_the_sensitivity_view_opens_by_name():
     async with using("sir") as user:
         await user.press("colon")
         await user.enter("sensitivity view")
-        await user.sees("beta┤", "█", "change in peak(I)")
+        await user.sees("Infection rate┤", "■■", "change in the peak of Infected")
 
 
 async def test_an_ensemble_takes_the_ode_over_its_bands():
     async with using("szr", engine="gillespie", runs=200, seed=7) as user:
-        await user.sees("5-95%", "died out early")
+        await user.sees("5-95%", "The living win in")
         await user.press("d")
         await user.sees("┄ ODE")
 
@@ -41,7 +41,7 @@ async def test_an_ensemble_takes_a_new_seed():
     async with using("szr", engine="gillespie", runs=200, seed=7) as user:
         await user.press("n")
         await user.choose_row("seed")
-        await user.sees("*seed")
+        await user.sees("*Seed")
 
 
 async def test_the_lattice_plays_pauses_and_speeds_up():
@@ -59,7 +59,7 @@ async def test_enter_opens_the_cell_under_the_cursor():
         await user.press("c", "greater_than_sign", "greater_than_sign", "up")
         await user.sees("Enter open cell", ": 1 ")
         await user.press("enter")
-        await user.sees("Supremacy", "*alpha", "*delta")
+        await user.sees("Supremacy", "*Birth rate", "*Living strength")
 
 
 async def test_a_file_is_imported_fitted_and_adopted_by_keys():
@@ -72,7 +72,7 @@ async def test_a_file_is_imported_fitted_and_adopted_by_keys():
         await user.press("enter", "enter", "enter")
         await user.sees("Which values are to be fitted?")
         await user.press("enter")
-        await user.sees("Converged.", "95% interval", "done")
+        await user.sees("Converged.", "(95%: ", "done")
         await user.press("right_square_bracket")
         await user.sees("Posteriors", "█")
         await user.press("a")
@@ -109,7 +109,7 @@ async def test_enter_opens_a_point_of_the_diagram_as_a_run():
         await user.press("c", *["greater_than_sign"] * 6)
         await user.sees("beta 1, I 870.7: stable")
         await user.press("enter")
-        await user.sees("*beta", "Infected 870.7")
+        await user.sees("*Transmission rate", "Infected 870.7")
 
 
 async def test_the_diagram_is_what_its_page_saves(tmp_path):

@@ -44,7 +44,7 @@ async def test_a_value_a_pin_and_another_preset_are_undone_and_redone():
         await user.enter("sir")
         await user.sees("Models, SIR")
         await user.press("u")
-        await user.sees("basic outbreak", "*beta", "┄ munz-fig3")
+        await user.sees("basic outbreak", "*Bite rate", "┄ munz-fig3")
         await user.press("u", "u", "u")
         await user.sees("nothing to undo", "Zombies 237.2")
         assert "┄" not in user.screen

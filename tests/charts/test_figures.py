@@ -10,15 +10,16 @@ from ztui.cli import main
 @pytest.mark.parametrize(
     ("command", "words"),
     [
-        ("run munz-fig10-drawn", {"Time (days)", "Population", "Zombies", "event"}),
+        ("run munz-fig10-drawn", {"Time (days)", "Zombies", "event"}),
         ("run kumari-fig6c", {"Time (years)", "1e6"}),
         ("run szr --engine gillespie --runs 20", {"mean, 5-95%"}),
         ("run lattice-above", {"Zombies"}),
+        ("run sir", {"Population"}),
         ("run kumari-fig7b", {"stable", "start", "N' = 0", "D Dead"}),
-        ("run miranda-fig7", {"alpha", "delta", "eq. 2", "the living's lead"}),
-        ("run kumari-fig4", {"delta_m", "λ1"}),
+        ("run miranda-fig7", {"Birth rate (alpha)", "Living strength (delta)", "eq. 2", "the living's lead"}),
+        ("run kumari-fig4", {"Rising unbitten (delta_m)", "λ1"}),
         ("analyse sir", {"Conserved: S + I + R = 1000"}),
-        ("analyse sir --sensitivity R0", {"beta", "+1"}),
+        ("analyse sir --sensitivity R0", {"Infection rate", "+1"}),
         (f"fit witkowski-fig2 --draws 1000 --free {QUICK_PRIORS.replace(' ', '')}", {"data", "95%", "alpha", "zeta"}),
     ],
 )

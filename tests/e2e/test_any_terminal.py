@@ -30,7 +30,7 @@ def test_only_the_colours_that_the_terminal_has(environment, expected):
         screen.type("1/")
         screen.sees("type to search")
         assert colour_codes(screen.received) == expected
-        row = next(y for y, line in enumerate(screen.display.display) if "munz-fig2" in line)
+        row = next(y for y, line in enumerate(screen.display.display) if "Fig. 2: no zombies" in line)
         assert screen.display.buffer[row][5].reverse and not screen.display.buffer[row + 1][5].reverse
 
 
@@ -63,8 +63,8 @@ def test_glyphs_and_theme_are_remembered_and_a_flag_overrides_them():
 
 async def test_a_small_screen_has_one_pane_and_tab_brings_the_others():
     async with using("munz-fig3", size=(50, 14)) as user:
-        await user.sees("Zombies 237.2", "beta", "The zombies win", "1Chart 2Phase")
-        assert "Presets" not in user.screen and "alpha" not in user.screen
+        await user.sees("Zombies 237.2", "Bite rate", "The zombies win", "1Chart 2Phase")
+        assert "Presets" not in user.screen and "Kill rate" not in user.screen
         await user.set("alpha", "0.02")
         await user.sees("The living win")
         await user.press("shift+tab")
@@ -96,7 +96,7 @@ def test_charts_wait_for_a_slow_terminal_and_only_the_last_is_sent():
         asked = screen.received.count(b"\x1b[6n")
         for value in ("0.009", "0.0085", "0.008", "0.0075", "0.007", "0.0065", "0.006", "0.0055", "0.005 "):
             screen.type(LEFT)
-            screen.wait_until(lambda: re.search(rf"\*beta.* {value}", screen.screen))  # noqa: B023
+            screen.wait_until(lambda: re.search(rf"\*Bite rate.* {value}", screen.screen))  # noqa: B023
         screen.type(ENTER + "0.001" + ENTER)
         screen.sees(" 0.001 ")
         assert "The living win" not in screen.screen

@@ -33,7 +33,7 @@ def test_the_form_and_the_pins_come_back(with_sighup):
     with terminal("sir") as screen:
         screen.sees("Restore", "basic outbreak")
         screen.type("y")
-        screen.sees("*beta", "0.0044", "┄ munz-fig3", "The living win")
+        screen.sees("*Bite rate", "0.0044", "┄ munz-fig3", "The living win")
         screen.type("q")
         assert screen.exit_status() == 0
     assert not list(user_folder("state").iterdir())
@@ -42,12 +42,12 @@ def test_the_form_and_the_pins_come_back(with_sighup):
 def test_what_a_long_job_had_finished_comes_back_and_saves():
     with terminal(*LONG_SWEEP) as screen:
         screen.sees("Esc stop", "the living's lead")
-        screen.sees("0.4┤")
+        screen.sees("0.5┤")
         drop(screen)
     with terminal() as screen:
         screen.sees("Restore")
         screen.type("y")
-        screen.sees("stopped", "0.4┤")
+        screen.sees("stopped", "0.5┤")
         screen.type("s" + ENTER)
         screen.sees("Saved")
     assert 0 < len(Path("miranda-fig11-sweep.csv").read_text().splitlines()) - 1 < 2000**2
@@ -57,7 +57,7 @@ def test_a_terminated_app_tidies_the_terminal_and_a_killed_one_has_kept_its_work
     with terminal() as screen:
         screen.sees("done")
         screen.type(LEFT)
-        screen.sees("*beta")
+        screen.sees("*Bite rate")
         screen.process.terminate()
         assert screen.exit_status() == 128 + signal.SIGTERM
         assert screen.received.rindex(b"\x1b[?1049l") > screen.received.rindex(b"\x1b[?1049h")

@@ -35,7 +35,7 @@ def test_dates_count_the_leap_day_and_come_last_in_the_table():
         "2024-03-03",
     ]
     assert table["x"] == pytest.approx([0, 0, 1, 2, 12, 12])
-    assert "Event on k at t = 3 days (2024-03-01)" in told(run(DATED))
+    assert "Event on k on 2024-03-01" in told(run(DATED))
 
 
 def test_a_date_does_for_a_setting_a_value_or_an_axis():

@@ -194,7 +194,7 @@ def test_work_kept_after_a_dropped_line_comes_back_with_its_form_and_pins(releas
     with terminal("sir") as screen:
         screen.sees("Restore", "fitting Night")
         screen.type("y")
-        screen.sees("*beta", "┄ witkowski-fig2", "At the end", "done")
+        screen.sees("*Bite rate", "┄ witkowski-fig2", "At the end", "done")
 
 
 @each_release

@@ -79,6 +79,7 @@ OTHER_VALUES = {
     "encoding": "utf-16",
     "show": "R",
     "log": True,
+    "panels": False,
     "decades": 3,
     "overlay": "seir",
     "compare": "beta=0",

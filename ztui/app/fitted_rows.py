@@ -56,7 +56,7 @@ class FittedRow(Row):
         if self.estimate:
             parts.append(f"95% from {self._written(self.estimate.q025)} to {self._written(self.estimate.q975)}")
         if self.prior:
-            parts.append(f"its prior is {prior_in_words(self.prior, self._written)}")
+            parts.append(f"prior {prior_in_words(self.prior, self._written)}")
         return "; ".join(parts)
 
     def _written(self, value: float) -> str:

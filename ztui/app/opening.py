@@ -10,6 +10,7 @@ from ztui.app.drafts import Draft
 from ztui.app.views import with_default_questions, with_questions_of
 from ztui.app.workspace import Workspace
 from ztui.model.errors import InputError
+from ztui.model.model import Model
 from ztui.results import Note, Pin, Rank
 from ztui.scenario.scenario import Scenario
 from ztui.studies.summaries.unused import of_inputs_no_view_uses
@@ -44,10 +45,15 @@ class DraftReading(NamedTuple):
     error: InputError | None = None
 
 
-def read_draft(before: Workspace, draft: Draft) -> DraftReading:
-    """Read the draft, and carry over the changes that still apply. It changes nothing, so any thread may call it."""
+def read_draft(before: Workspace, draft: Draft, latest: Model) -> DraftReading:
+    """Read the draft, and carry over the changes that still apply. It changes nothing, so any thread may call it.
+
+    If the text still gives the `latest` model, as after an edit of a comment, that one is kept with all it has cached.
+    """
     try:
         opened = draft.scenario()
+        if opened.model == latest and opened.model.remarks == latest.remarks:
+            opened = replace(opened, model=latest)
         if not draft.path:
             opened = with_questions_of(before.opened, opened)
         workspace = replace(before.reopened(with_default_questions(opened)), draft=draft)

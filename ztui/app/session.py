@@ -303,7 +303,7 @@ class Session:
 
     def set_draft(self, draft: Draft) -> None:
         """Take the editor's text, and run its model if it can be read."""
-        self.take_reading(read_draft(self.workspace, draft))
+        self.take_reading(read_draft(self.workspace, draft, self.workspace.opened.model))
 
     def take_reading(self, reading: DraftReading) -> None:
         """Take a text that has been read already."""

@@ -23,7 +23,7 @@ def setting_in_words(scenario: Scenario, name: str) -> str:
     fit = scenario.fit
     match name:
         case "measure":
-            return _measure(scenario, scenario.sweep.measure)
+            return scenario.sweep.label.removeprefix("the ") or _measure(scenario, scenario.sweep.measure)
         case "sensitivity":
             return _measure(scenario, scenario.analyse.sensitivity)
         case "until" if scenario.run.until:

@@ -107,13 +107,23 @@ class Model:
     calendar: Calendar | None = None
     remarks: tuple[str, ...] = field(default=(), compare=False)  # on what was doubtful in its files
 
+    def __eq__(self, other: object) -> bool:
+        """The hashes are tried first, since to compare a large model's terms would hold up the screen."""
+        if not isinstance(other, Model):
+            return NotImplemented
+        return self is other or (self._hash == other._hash and self._compared == other._compared)
+
     def __hash__(self) -> int:
         return self._hash
+
+    @property
+    def _compared(self) -> tuple[object, ...]:
+        return tuple(getattr(self, part.name) for part in fields(self) if part.compare)
 
     @cached_property
     def _hash(self) -> int:
         """Cached, since a model is the key of many caches and may have a million terms."""
-        return hash(tuple(getattr(self, part.name) for part in fields(self) if part.compare))
+        return hash(self._compared)
 
     def __reduce__(self) -> tuple[Callable[[bytes], Model], tuple[bytes]]:
         """A process that is sent the same model again gets the same object, with all that it has cached."""

@@ -17,6 +17,7 @@ from ztui.app.session import Session
 from ztui.app.terminal.external_editor import edited, editor_command
 from ztui.app.workspace import Workspace
 from ztui.model.errors import InputError
+from ztui.model.model import Model
 from ztui.results import Note, Rank
 
 if TYPE_CHECKING:
@@ -89,7 +90,9 @@ class ModelEditing:
                 return
             waiting.cancel()
             draft = replace(self._current_draft, text=self.editor.area.text)
-            reading = await asyncio.to_thread(_read_and_prepare, self._before, draft)
+            reading = await asyncio.to_thread(
+                _read_and_prepare, self._before, draft, self.session.workspace.opened.model
+            )
             if self._reading is waiting:  # nothing has been typed since
                 self._reading = None
                 self.session.take_reading(reading)
@@ -138,8 +141,8 @@ class ModelEditing:
         self.session.say(note)
 
 
-def _read_and_prepare(before: Workspace, draft: Draft) -> DraftReading:
-    reading = read_draft(before, draft)
+def _read_and_prepare(before: Workspace, draft: Draft, latest: Model) -> DraftReading:
+    reading = read_draft(before, draft, latest)
     if reading.workspace:
         pickle.dumps(reading.workspace.scenario.model)  # the model keeps this, and the worker is about to be sent it
     return reading

@@ -35,7 +35,7 @@ class Panes(Screen[None]):
 
     AUTO_FOCUS = "Rows"
     HORIZONTAL_BREAKPOINTS = [(0, "-narrow"), (80, "-usual"), (100, "-roomy"), (140, "-wide")]
-    VERTICAL_BREAKPOINTS = [(0, "-short"), (24, "-medium"), (36, "-tall")]
+    VERTICAL_BREAKPOINTS = [(0, "-short"), (24, "-medium"), (28, "-airy"), (36, "-tall")]
 
     def __init__(self, session: Session, can_send_frame: Callable[[bool], bool]) -> None:
         """`can_send_frame` says whether the connection can take a new chart, given whether more will follow."""

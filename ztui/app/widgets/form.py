@@ -22,7 +22,11 @@ from ztui.app.row import Heading, Row
 from ztui.app.rows import rows_of
 from ztui.app.session import Session
 from ztui.app.setting_row import SettingRow
+from ztui.app.value_row import ValueRow
 from ztui.model.text import plain, shorten
+
+_NARROWEST = 23
+_NUMBER_WIDTH = 6
 
 
 class _Part(NamedTuple):
@@ -175,6 +179,15 @@ def _parts(row: Row, width: int) -> list[_Part]:
     ]
 
 
+def _needs_more_width(row: Row | Heading) -> bool:
+    """Whether the row would be cut in the narrowest form. Turning a number does not change the answer."""
+    if isinstance(row, Heading):
+        return False
+    is_date = isinstance(row, ValueRow) and row.date
+    value_width = cell_len(row.shown) if is_date or isinstance(row, SettingRow) else _NUMBER_WIDTH
+    return cell_len(row.title) + value_width + 2 > _NARROWEST
+
+
 def _slider(position: float, length: int) -> str:
     knob = min(int(position * length), length - 1)
     return " " + "━" * knob + "●" + "─" * (length - knob - 1)
@@ -211,7 +224,9 @@ class Form(Container):
     def show(self, session: Session, from_top: bool = False) -> None:
         if self.rows.rows and not from_top and isinstance(self.rows.current, SettingRow):
             self._opened.add(self.rows.current.name)  # it stays under the highlight, even if it is no longer set
-        self.rows.show(rows_of(session.workspace, self._opened, session.calendar, session.fit), from_top)
+        rows = rows_of(session.workspace, self._opened, session.calendar, session.fit)
+        self.set_class(any(_needs_more_width(row) for row in rows), "-long-labels")
+        self.rows.show(rows, from_top)
 
     def forget_opened(self) -> None:
         self._opened.clear()

@@ -10,7 +10,7 @@ from textual.geometry import Size
 from textual.scroll_view import ScrollView
 from textual.strip import Strip
 
-from ztui.model.text import plain
+from ztui.model.text import counted, plain
 from ztui.results import Note, Rank
 
 _INDENT = "  "
@@ -25,6 +25,7 @@ class Log(ScrollView, can_focus=True):
         super().__init__()
         self._notes: Sequence[Note] = ()
         self._strips: list[Strip] = []
+        self._warning_lines: list[int] = []  # where each warning starts
 
     def show(self, notes: Sequence[Note], starts_with_notice: bool) -> None:
         """Show the notes. A short log grows for an error, and for a long notice about what the user just did."""
@@ -47,7 +48,10 @@ class Log(ScrollView, can_focus=True):
         """Give each note a line of its own. One that is too long goes on in indented lines."""
         width = max(self.size.width - 1, 10)
         lines: list[list[Segment]] = []
+        self._warning_lines = []
         for note in self._notes:
+            if note.is_warning:
+                self._warning_lines.append(len(lines))
             style = self.get_component_rich_style(f"log--{note.rank}")
             paragraphs = note.text.split("\n") if note.rank is Rank.ERROR else [note.text]
             for paragraph in paragraphs:
@@ -60,9 +64,16 @@ class Log(ScrollView, can_focus=True):
         index = y + self.scroll_offset.y
         line = self._strips[index] if index < len(self._strips) else Strip([])
         if y == self.size.height - 1 and index + 1 < len(self._strips) and not self.has_focus:
-            hint = Segment(" L more", self.get_component_rich_style("log--more"))
+            hint = self._hint_of_more(index)
             return Strip([*line.adjust_cell_length(self.size.width - hint.cell_length, self.rich_style), hint])
         return line.adjust_cell_length(self.size.width, self.rich_style)
+
+    def _hint_of_more(self, last_shown: int) -> Segment:
+        """Offer the whole log, and say so if there are warnings out of sight."""
+        unseen = sum(line > last_shown for line in self._warning_lines)
+        if unseen:
+            return Segment(f" L +{counted(unseen, 'warning')}", self.get_component_rich_style("log--warning"))
+        return Segment(" L more", self.get_component_rich_style("log--more"))
 
 
 def _lines(paragraph: str, width: int) -> list[str]:

@@ -8,13 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 from rich.cells import cell_len
 
-from ztui.charts.spec import Chart, Series
+from ztui.charts.spec import Axis, Chart, Series
 from ztui.charts.terminal.canvas import Canvas
 from ztui.charts.terminal.look import FAINT, MUTED, STRONG, Look, ink
 from ztui.model.text import plain, shorten
 
+_VANISHING = 1e-6
 _WIDE = 90
 _VALUE_WIDTH = 9
+_USUAL_VALUE_WIDTH = 5
 
 
 @dataclass(frozen=True)
@@ -60,11 +62,19 @@ def _entries(chart: Chart, look: Look, cursor: float | None) -> list[_Entry]:
     for series in chart.series:
         if series.label:
             is_read = chart.reads_values and series.style == "line"
-            value = chart.y.written(value_at(series, cursor)).replace("undefined", "-") if is_read else ""
+            value = _reading(series, chart.y, cursor) if is_read else ""
             strength = FAINT if series.style in ("faint", "band") else STRONG
             label = shorten(plain(series.label), 28)
             entries.append(_Entry(glyph_of(series, look), ink(series.colour, strength), label, value))
     return entries
+
+
+def _reading(series: Series, axis: Axis, cursor: float | None) -> str:
+    """Return the series' value at the cursor or at its end. Only a log axis tells the vanishingly small from zero."""
+    value = value_at(series, cursor)
+    if not axis.log and 0 < abs(value) < _VANISHING * min(np.nanmax(np.abs(series.y)), 1):
+        return "~0"
+    return axis.written(value).replace("undefined", "-")
 
 
 def _draw_beside(canvas: Canvas, entries: list[_Entry], width: int) -> None:
@@ -77,8 +87,8 @@ def _draw_above(canvas: Canvas, entries: list[_Entry]) -> Canvas:
     row = column = 0
     for index, entry in enumerate(entries):
         width = 2 + cell_len(entry.label)
-        if entry.value:  # room for the longest likely value, so that the chart does not jump as the values change
-            width += max(len(entry.value) + 1, _VALUE_WIDTH - 2)
+        if entry.value:  # room for a usual value, so that the chart does not jump as the values change
+            width += 1 + max(len(entry.value), _USUAL_VALUE_WIDTH)
         if column and column + width > canvas.width:
             if row + 1 >= (canvas.height + 1) // 4:
                 canvas.write(canvas.width - 5, row, f" +{len(entries) - index}".rjust(5), MUTED)

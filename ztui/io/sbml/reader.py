@@ -100,7 +100,8 @@ def _annotated(table: dict[str, Any], annotation: dict[str, Any]) -> dict[str, A
             entry = table[kind][name]
             if not isinstance(entry, dict):
                 entry = {key: entry}
-            table[kind][name] = entry | {mark: details[mark] for mark in ("infected", "min", "max") if mark in details}
+            marks = ("infected", "min", "max", "unit")
+            table[kind][name] = entry | {mark: details[mark] for mark in marks if mark in details}
     flow_names = annotation.pop("flow_names", ())
     if len(flow_names) == len(table["flows"]):
         table["flows"] = [

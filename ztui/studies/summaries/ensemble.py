@@ -50,8 +50,7 @@ def of_ensemble(
     states = model.compartments[:MAX_STATES_DESCRIBED]
     for name in states:
         was_present = rows[f"{name}_mean"][0] > 0
-        is_in_question = extinct[name] or model.is_infected(name) or not model.infected
-        if is_in_question and (was_present or (extinct[name] and model.is_infected(name))):
+        if was_present or (extinct[name] and model.is_infected(name)):
             yield _of_extinction(model.label(name), extinct[name], runs)
     yield Note.detail(
         NoteKind.FINAL_STATE,

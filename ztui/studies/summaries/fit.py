@@ -15,7 +15,7 @@ from ztui.inference.space import Role
 from ztui.model.clock import Clock
 from ztui.model.expressions import evaluate, written
 from ztui.model.text import listed, rounded
-from ztui.results import Array, Filtering, Fit, Note, NoteKind, Worded
+from ztui.results import Array, Filtering, Fit, Note, NoteKind, Rank, Worded
 from ztui.scenario.names import R0
 from ztui.scenario.wording import value_in_words
 from ztui.studies.summaries.misfit import confounding
@@ -197,7 +197,8 @@ def of_any_fit(posterior: Posterior, fit: Fit) -> Iterator[Note]:
     printed = {published.name: published.value for published in posterior.scenario.fit.printed}
     if printed:
         words = listed(f"{name} {value}" for name, value in printed.items())
-        yield Note.answer(NoteKind.PUBLISHED, "The paper has {values}.", values=Worded(printed, words))
+        rank = Rank.ANSWER if fit.converged else Rank.DETAIL
+        yield Note.of(rank, NoteKind.PUBLISHED, "The paper has {values}.", values=Worded(printed, words))
     yield Note(fit.told_misfit, kind=NoteKind.MISFIT, values={"rmse": fit.rmse, "log_likelihood": fit.log_likelihood})
     if fit.filtering:
         yield from _of_filter(posterior, fit.filtering)

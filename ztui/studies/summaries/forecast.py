@@ -21,10 +21,19 @@ from ztui.scenario.scenario import Scenario
 def of_forecast(
     scenario: Scenario, rows: Observations, result: Forecast, events: Sequence[Event], share_failed: float
 ) -> Iterator[Note]:
-    """Yield the answers first, then the warnings, and then how the forecast was made."""
+    """Yield the answers, the warnings, and how the forecast was made. If its fit did not converge, it has no answer."""
+    notes = _findings(scenario, rows, result, events, share_failed)
+    if result.fit.converged:
+        yield from notes
+        return
+    yield Note.warning(NoteKind.NOT_CONVERGED, "The fit has not converged, so this forecast cannot be trusted.")
+    yield from (replace(note, rank=Rank.DETAIL) if note.rank is Rank.ANSWER else note for note in notes)
+
+
+def _findings(
+    scenario: Scenario, rows: Observations, result: Forecast, events: Sequence[Event], share_failed: float
+) -> Iterator[Note]:
     fit = result.fit
-    if not fit.converged:
-        yield Note.warning(NoteKind.NOT_CONVERGED, "The fit has not converged, so this forecast cannot be trusted.")
     if events:
         doubts = warnings_from(NoteKind.MODEL_DOUBT, mistakes.before_running(scenario).values())
         yield from (note for note in doubts if note not in fit.notes)

@@ -15,6 +15,7 @@ from ztui.scenario.notations import Measure
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.wording import value_in_words
 from ztui.studies.summaries.reproduction import of_hidden_names, of_samples
+from ztui.studies.summaries.trajectory import with_answer
 
 _MAX_CROSSINGS = 5
 
@@ -35,10 +36,12 @@ def of_sweep(
         heights = values[:, :, 0].real
         level = level or 0.0
         yield _of_eigenvalues(scenario)
+    features: list[Note] = []
     if level is not None and len(axes) == 1:
-        yield from _of_crossings(scenario, name, axes, heights[0], level)
+        features += _of_crossings(scenario, name, axes, heights[0], level)
     if not failed.all():
-        yield from _of_extremes(scenario, name, axes, heights)
+        features += _of_extremes(scenario, name, axes, heights)
+    yield from with_answer(features, features[0]) if features else ()
     if scenario.is_random:
         runs = Worded(repeats, "one run" if repeats == 1 else f"the mean of {repeats:,} runs")
         yield Note.detail(NoteKind.METHOD, "Each cell is {runs}; seed {seed:d}.", runs=runs, seed=scenario.seed)
@@ -62,12 +65,12 @@ def _of_eigenvalues(scenario: Scenario) -> Note:
 
 def _of_extremes(scenario: Scenario, name: str, axes: dict[str, Array], heights: Array) -> Iterator[Note]:
     assert scenario.sweep.measure
-    for template, sign in (("{measure} is least", -1), ("It is greatest", 1)):
+    for template, sign in (("{measure} is least", -1), ("{measure} is greatest", 1)):
         location, height = _maximum(axes, sign * heights, interpolate=not scenario.is_random)
         value = Worded(sign * height, value_in_words(scenario, scenario.sweep.measure.expression, sign * height))
         places = [f"{axis} = {value_in_words(scenario, axis, place)}" for axis, place in location.items()]
         where = Worded(location, ", ".join(places))
-        yield Note.answer(NoteKind.EXTREME, template + ", {value}, at {at}.", measure=name, value=value, at=where)
+        yield Note.detail(NoteKind.EXTREME, template + ", {value}, at {at}.", measure=name, value=value, at=where)
 
 
 def _of_crossings(
@@ -79,7 +82,7 @@ def _of_crossings(
         crossing = x[i] + (x[i + 1] - x[i]) * above[i] / (above[i] - above[i + 1])
         value = Worded(crossing, value_in_words(scenario, name, crossing, 5))
         template = "{measure} crosses {level} near {name} = {value}."
-        yield Note.answer(NoteKind.THRESHOLD, template, measure=measure, level=float(level), name=name, value=value)
+        yield Note.detail(NoteKind.THRESHOLD, template, measure=measure, level=float(level), name=name, value=value)
 
 
 def of_findings(scenario: Scenario, measure: Measure, findings: Findings) -> Iterator[Note]:

@@ -50,12 +50,12 @@ def of_trajectory(scenario: Scenario, batch: Batch, trace: Table, outcome: str) 
         yield Note.answer(NoteKind.OUTCOME, "{outcome}.", outcome=outcome)
     yield from warnings_from(NoteKind.MODEL_DOUBT, (*batch.warnings, *_mistakes(scenario, batch, trace)))
     yield from _of_regrowth(scenario, trace)
+    yield from _of_constants(scenario, batch)
     if batch.status[0] == MET_CONDITION:
         yield _of_early_end(scenario, batch.t[0])
     if batch.status[0] != FAILED:
         findings = _findings(scenario, batch, trace)
         yield from findings if outcome else with_answer(findings, _headline(scenario.model, findings))
-    yield from _of_constants(scenario, batch)
     yield from _of_choices(scenario)
     yield from _of_rt(scenario, trace)
     if scenario.is_random:
@@ -133,9 +133,8 @@ def _of_constants(scenario: Scenario, batch: Batch) -> Iterator[Note]:
     names = [name for name in ungrouped if not reach(model.definitions, Name(name)) & varying][:4]
     if names:
         values = dict(zip(names, program_of(model, *map(Name, names))(0.0, batch.y[:, 0], batch.parameters[:, 0])))
-        words = ", ".join(f"{name} = {rounded(value)}" for name, value in values.items() if not np.isnan(value))
-        if words:
-            yield Note.detail(NoteKind.METHOD, "{constants}.", constants=Worded(values, words))
+        words = ", ".join(f"{name} = {rounded(value)}" for name, value in values.items())
+        yield Note.detail(NoteKind.METHOD, "{constants}.", constants=Worded(values, words))
 
 
 def _of_choices(scenario: Scenario) -> Iterator[Note]:
