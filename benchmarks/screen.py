@@ -13,6 +13,7 @@ import tempfile
 import termios
 from collections import deque
 from contextlib import contextmanager
+from pathlib import Path
 from statistics import median
 from time import perf_counter
 
@@ -25,7 +26,41 @@ from ztui.io.targets import load
 from ztui.worker.client import Worker
 
 BRAILLE = re.compile(rb"\xe2[\xa0-\xa3]")
-LEFT, RIGHT = b"\x1b[D", b"\x1b[C"
+LEFT, RIGHT, UP, DOWN = b"\x1b[D", b"\x1b[C", b"\x1b[A", b"\x1b[B"
+GREEK = "αβγδεζηθικλμνξοπρστυ"  # letters that the screen has nowhere else
+LARGE = """
+format = 1
+t_end = 365
+flows = [
+  "S[age,region] -> E[age,region] : force[age,region] * S[age,region]",
+  "E[age,region] -> P[age,region] : 0.6 * sigma * E[age,region]",
+  "E[age,region] -> A[age,region] : 0.4 * sigma * E[age,region]",
+  "P[age,region] -> I[age,region] : P[age,region] / 2",
+  "A[age,region] -> R[age,region] : A[age,region] / 5",
+  "I[age,region] -> R[age,region] : 0.19 * I[age,region]",
+  "I[age,region] -> H[age,region] : 0.01 * I[age,region]",
+  "H[age,region] -> R[age,region] : 0.08 * H[age,region]",
+  "H[age,region] -> D[age,region] : 0.02 * H[age,region]",
+]
+groups = { age = 16, region = 10 }
+[states]
+S = { by = ["age", "region"], initial = 50000 }
+E = { by = ["age", "region"], initial = 1, infected = true }
+P = { by = ["age", "region"], initial = 0, infected = true }
+I = { by = ["age", "region"], initial = 0, infected = true }
+A = { by = ["age", "region"], initial = 0, infected = true }
+H = { by = ["age", "region"], initial = 0 }
+R = { by = ["age", "region"], initial = 0 }
+D = { by = ["age", "region"], initial = 0 }
+[parameters]
+beta = 0.003
+sigma = 0.3
+C = { by = ["age", "age"], value = 1 }
+M = { by = ["region", "region"], value = 1 }
+[derived]
+share = { by = ["age", "region"], value = "sum(M[region,r] * (P[age,r] + I[age,r] + A[age,r]) / 5e4 for r in region)" }
+force = { by = ["age", "region"], value = "beta * sum(C[age,a] * share[a,region] for a in age)" }
+"""
 
 
 class Line:
@@ -155,15 +190,37 @@ def typing(*arguments):
         line.until(BRAILLE)
         os.write(line.master, b"e#")
         line.until(rb"unsaved")
-        times = []
-        for letter in "αβγδεζηθικλμνξοπρστυ":
-            started = perf_counter()
-            os.write(line.master, letter.encode())
-            line.until(letter.encode())
-            times.append(perf_counter() - started)
-            while perf_counter() < started + 0.2:
-                line.read(0.01)
-    return median(times)
+        return median(wait_for(line, letter.encode(), letter.encode()) for letter in GREEK)
+
+
+def large_model():
+    """With 1,280 states: the longest that a key waits for the screen's answer, after G and while typing."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "large.toml")
+        path.write_text(LARGE)
+        with launched(str(path)) as line:
+            line.until(rb"checked")
+            waits = {"after G": [], "in the editor": []}
+            for _ in range(4):
+                line.press(b"G")
+                for _ in range(20):  # for longer than the autosave waits
+                    waits["after G"] += [wait_for(line, DOWN, b"sigma"), wait_for(line, UP, b"beta")]
+            line.press(b"e")
+            line.until(rb"select all")
+            line.press(b"#")
+            waits["in the editor"] = [wait_for(line, letter.encode(), letter.encode()) for letter in 2 * GREEK]
+    return {when: max(times) for when, times in waits.items()}
+
+
+def wait_for(line, key, answer):
+    """Return the time from a key to its answer, and then pause as a typist does."""
+    started = perf_counter()
+    line.press(key)
+    line.until(answer)
+    wait = perf_counter() - started
+    while perf_counter() < started + 0.2:
+        line.read(0.01)
+    return wait
 
 
 def main():
@@ -182,6 +239,8 @@ def main():
     )
 
     frame = asyncio.run(frame_time())
+    for when, wait in large_model().items():
+        report(f"1,280 states, the slowest key {when} / drawing a frame", wait / frame, detail=f"{wait * 1e3:.0f} ms")
     with launched("munz-fig3") as line:
         line.until(BRAILLE)
         times = []

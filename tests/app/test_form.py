@@ -63,7 +63,7 @@ async def test_the_arrows_turn_a_sweeps_axis_and_its_range():
     async with using("munz-fig3", x="beta=0.001:0.02:3", y="alpha=0.001:0.01:2") as user:
         await user.press("3")
         assert re.search(r"Across +Bite rate.*\n +from +0.001.*\n +to +0.02.*\n +steps +3", user.screen)
-        assert re.search("Measure +peak of Zombies", user.screen)
+        assert re.search("Measure +peak Zombies", user.screen)
         await user.press("down", "down", "greater_than_sign", "down", "right")
         assert str(user.app.session.scenario.sweep.x) == "beta=0.001:0.04:4"
         await user.press("up", *["less_than_sign"] * 8)

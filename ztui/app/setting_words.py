@@ -14,7 +14,7 @@ from ztui.scenario.notations import Measure
 from ztui.scenario.scenario import Scenario
 
 _NOISES = {"negbin": "negative binomial", "lognormal": "log-normal", "poisson": "Poisson"}
-_CHOSEN_IF_UNSET = ("dt", "horizon", "particles", "origin", "time", "header_line", "encoding")
+_CHOSEN_IF_UNSET = ("dt", "horizon", "particles", "origin", "time", "header_line", "encoding", "planes")
 _METHODS = {"mcmc": "MCMC", "least-squares": "least squares"}
 
 
@@ -59,7 +59,7 @@ def _measure(scenario: Scenario, measure: Measure | None) -> str:
         return ""
     words = quantity_in_words(measure.expression, scenario.model, "")
     is_final_state = isinstance(measure.expression, Name) and measure.expression.name in scenario.model.curve_names
-    return f"final {words}" if is_final_state else words.replace("the ", "").replace("time of peak", "peak time")
+    return f"final {words}" if is_final_state else words.replace("the peak of", "peak").removeprefix("the ")
 
 
 def _predicted(scenario: Scenario, observation: Observation) -> tuple[str, str]:

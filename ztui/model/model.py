@@ -321,6 +321,9 @@ class Model:
     @cached_property
     def _labels(self) -> dict[str, str]:
         labels = {name: quantity.label for name, quantity in self.quantities.items()}
+        for scale, grouped in self.scales.items():
+            label = labels.get(grouped.members[0])
+            labels[scale] = f"{label} ×" if label else ""
         return labels | {given.name: given.label for given in self.inputs}
 
     def starting_definitions(self, given: Iterable[str]) -> Definitions:

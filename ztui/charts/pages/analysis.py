@@ -12,6 +12,7 @@ from ztui.charts.spec import Backdrop, Page
 from ztui.model.text import listed, listed_values, rounded, shorten
 from ztui.results import Analysis, Equilibrium, Threshold
 from ztui.scenario.scenario import Scenario
+from ztui.studies.summaries.reproduction import without_repeats
 
 STABILITY_GLYPHS = {"stable": "●", "unstable": "○", "neutral": "◎"}
 _MOST_LISTED = 12
@@ -55,7 +56,9 @@ def _reproduction_number(scenario: Scenario, result: Analysis) -> Iterator[str]:
         yield "# R0 is not given"
         yield f"  {result.R0_doubt[:1].upper()}{result.R0_doubt[1:]}"
     if result.new_infections:
-        flows = shorten("; ".join(map(neat, result.new_infections)), 110 if scenario.model.grouped else 400)
+        flows = shorten(
+            "; ".join(map(neat, without_repeats(result.new_infections))), 110 if scenario.model.grouped else 400
+        )
         yield f"  New infections: {flows}."
 
 

@@ -12,9 +12,12 @@ from ztui.model.words import quantity_in_words
 from ztui.results import Sensitivity
 from ztui.scenario.scenario import Scenario
 
+_NOISE = 1e-7  # of the longest bar: the solver's tolerance over the size of the step
+
 
 def pages(scenario: Scenario, result: Sensitivity, backdrop: Backdrop) -> list[Page]:
-    values = result.values
+    is_noise = np.abs(result.values) < _NOISE * np.nanmax(np.abs(result.values), initial=0)
+    values = np.where(is_noise, 0.0, result.values)
     places = np.arange(len(values))
     low = np.nanmin([*values, 0])
     high = np.nanmax([*values, 0])

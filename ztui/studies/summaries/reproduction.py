@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -113,16 +113,19 @@ def of_split(model: Model) -> Iterator[Note]:
     new = new_infections(model)
     if not new:
         return
-    without_members = list(dict.fromkeys(re.sub(r"\[[^\]]*\]", "", label) for label in new))
-    is_alike_in_groups = len(without_members) < len(new)
-    words = _some(without_members if is_alike_in_groups else new, "; ")
-    yield Note.detail(_KIND, "New infections: {terms}.", terms=Worded(new, words))
+    yield Note.detail(_KIND, "New infections: {terms}.", terms=Worded(new, _some(without_repeats(new), "; ")))
     gains = [term for term in split_of(model) if term.count > 0 and not term.is_new and not term.sources]
     if gains and not model.new_infections:
         remedy = "name the flows" if model.flows else "write the model as named flows, and list them"
         labels = tuple(dict.fromkeys(term.label for term in gains))
         template = "Not counted as new infections: {terms}. To choose, " + remedy + " under new_infections."
         yield Note.detail(_KIND, template, terms=Worded(labels, _some(labels, "; ")))
+
+
+def without_repeats(terms: Sequence[str]) -> list[str]:
+    """Return the terms, each once and with no members named if some differ only in their members of a group."""
+    general = list(dict.fromkeys(re.sub(r"\[[^\]]*\]", "", term) for term in terms))
+    return general if len(general) < len(terms) else list(terms)
 
 
 def new_infections(model: Model) -> tuple[str, ...]:
