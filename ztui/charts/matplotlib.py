@@ -39,6 +39,7 @@ _MARKERS = {"×": "x", "▷": ">", "◎": "D"}
 _MOST_TEXT_LINES = 90
 _LINE_INCHES = 0.17
 _STACKED_SHARE = 0.25  # of a chart's height, that each panel below it adds
+_LEGEND_LETTERS = 72  # that fit across a whole figure
 _MOST_MARKS = 60  # with more events than this, none is marked
 
 
@@ -106,6 +107,7 @@ def _draw_panels(subfigure: Any, place: Any, chart: Chart) -> None:
         if index < len(panels) - 1:
             axes.tick_params(labelbottom=False)
             axes.set_xlabel("")
+    subfigure.align_ylabels()
 
 
 def _draw_corner(subfigure: Any, charts: Sequence[Chart]) -> None:
@@ -147,7 +149,7 @@ def _draw_picture(axes: Any, picture: Picture) -> None:
             sources, targets = (picture.places[:, nodes] for nodes in picture.infections)
             colour = _colour(picture.colours[picture.infected[-1]] if picture.infected else NEUTRAL)
             arrows = {"angles": "xy", "scale_units": "xy", "scale": 1, "width": 0.003, "headwidth": 5, "headlength": 8}
-            axes.quiver(*sources, *(targets - sources), color=colour, zorder=3, **arrows)
+            axes.quiver(*sources, *(0.88 * (targets - sources)), color=colour, zorder=3, **arrows)
         axes.scatter(*picture.places, c=painted, s=18, zorder=2)
         axes.set_aspect("equal")
     axes.set_axis_off()
@@ -168,7 +170,7 @@ def _draw_chart(axes: Any, chart: Chart, names_marks: bool = True) -> None:
         )
     if len(chart.marks) <= _MOST_MARKS:
         for mark in chart.marks:
-            label = "event" if names_marks and mark == chart.marks[0] else ""
+            label = chart.marks_label if names_marks and mark == chart.marks[0] else ""
             axes.axvline(mark, color="#999999", linewidth=0.7, linestyle=":", label=label)
     if chart.y.level is not None:
         axes.axhline(chart.y.level, color="#222222", linewidth=0.8, linestyle="--")
@@ -207,7 +209,9 @@ def _draw_legend(axes: Any) -> None:
     handles, labels = axes.get_legend_handles_labels()
     if handles:
         place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.2}
-        axes.legend(handles, labels, ncols=max(min(len(labels), 56 // (max(map(len, labels)) + 2)), 1), **place)
+        letters = _LEGEND_LETTERS * axes.get_position().width
+        columns = int(letters // (max(map(len, labels)) + 2))
+        axes.legend(handles, labels, ncols=max(min(len(labels), columns), 1), **place)
 
 
 def _tick_label(value: float, _: int) -> str:

@@ -110,6 +110,7 @@ class Chart:
     tracks: tuple[Track, ...] = ()  # the same, for the branches of a diagram
     labels: tuple[tuple[str, float, float], ...] = ()  # words written on the chart, each with its x and y
     reads_values: bool = False  # the legend gives each line's value at the cursor, or at its end
+    marks_label: str = "event"  # in a figure's legend
     below: tuple[Chart, ...] = ()  # more panels, stacked under this one; they take its x axis, marks and cursor
 
     @property

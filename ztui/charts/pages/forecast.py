@@ -52,7 +52,9 @@ def _fan(scenario: Scenario, result: Forecast, predicted: ForecastSeries) -> Cha
             series.append(Series(t[rows][drawn], observed[drawn], label, NEUTRAL, "points", glyph=glyph))
     y = Axis(log=scenario.chart.log, decades=scenario.chart.decades, from_zero=True, quantity=predicted.column)
     marks = tuple(time / scale for time in (result.t[first - 1], *result.intervention_times))
-    return Chart(time_axis(scenario, result.t[-1], result.fit.calendar), y, tuple(series), marks, reads_values=True)
+    marks_label = "last fitted row, and events" if result.intervention_times else "last fitted row"
+    x = time_axis(scenario, result.t[-1], result.fit.calendar)
+    return Chart(x, y, tuple(series), marks, reads_values=True, marks_label=marks_label)
 
 
 def _figures(result: Forecast) -> Iterator[str]:
