@@ -15,6 +15,7 @@ from ztui.app.setting_row import MoreRow, SettingRow
 from ztui.app.value_row import ValueRow
 from ztui.app.views import VIEWS
 from ztui.app.workspace import Workspace
+from ztui.results import Note, Rank
 from ztui.scenario.presets import catalogue
 from ztui.scenario.settings import names_in_table
 
@@ -139,3 +140,12 @@ async def test_typing_goes_on_while_the_text_is_being_read(monkeypatch):
         await user.press("escape")
         await user.sees("(unsaved)")
         assert user.app.session.workspace.draft.text.startswith("#abc\n") and not user.app.session.file_error
+
+
+async def test_the_log_counts_the_warnings_that_are_out_of_sight_and_cuts_no_number():
+    async with using("sir") as user:
+        log = user.app.main.log_panel
+        await user.sees("checked")
+        long_note = Note(" ".join(["1234567"] * 9), Rank.ANSWER)
+        log.show([long_note, long_note, Note("One.", Rank.WARNING), Note("Two.", Rank.WARNING)], False)
+        await user.sees("1234567… ", "L +2 warnings")

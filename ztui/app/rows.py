@@ -16,7 +16,8 @@ from ztui.model.calendar import Calendar
 from ztui.results import Fit
 from ztui.scenario.graph import ARGUMENTS, GENERATORS, name_of_argument
 from ztui.scenario.scenario import Scenario
-from ztui.scenario.settings import SETTINGS, RunSettings, Setting, names_in_table
+from ztui.scenario.sections import Setting
+from ztui.scenario.settings import SETTINGS, RunSettings, names_in_table
 from ztui.scenario.usage import why_unused
 
 # These make up a view's question, so they always have a row in it.

@@ -13,7 +13,8 @@ from ztui.scenario.graph import GENERATORS, Graph
 from ztui.scenario.kinds import Choice, Flag, OneOrMore, Range, WholeRange
 from ztui.scenario.population import population_of
 from ztui.scenario.scenario import Scenario
-from ztui.scenario.settings import USUAL_STEP, Setting
+from ztui.scenario.sections import Setting
+from ztui.scenario.settings import USUAL_STEP
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,8 @@ from ztui.model.errors import unknown
 from ztui.model.text import listed, plain
 from ztui.scenario.kinds import Choice, Flag, ParsedList
 from ztui.scenario.scenario import MAX_JOBS
-from ztui.scenario.settings import SECTIONS, SETTINGS, Setting
+from ztui.scenario.sections import Setting
+from ztui.scenario.settings import SECTIONS, SETTINGS
 from ztui.scenario.studies import STUDIES, VIEWED_STUDIES, StudySpec
 from ztui.version import __version__
 

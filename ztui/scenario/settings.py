@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any
 
-from ztui.model.errors import InputError, Problem
+from ztui.model.errors import InputError
 from ztui.model.model import Model
 from ztui.scenario.engines import ENGINES
 from ztui.scenario.fitting import NOISE_KINDS, GrowthRule, Known, NoiseChoice, Observation, Prior, Window
 from ztui.scenario.graph import GENERATORS, Graph, GraphKind
-from ztui.scenario.kinds import Choice, Flag, Kind, OneOrMore, Parsed, ParsedList, Range, Text, WholeRange
+from ztui.scenario.kinds import Choice, Flag, OneOrMore, Parsed, ParsedList, Range, Text, WholeRange
 from ztui.scenario.names import column_name, shown_name
 from ztui.scenario.notations import (
     MAX_CELLS,
@@ -29,62 +29,13 @@ from ztui.scenario.notations import (
     Variant,
     ZeroLine,
 )
+from ztui.scenario.sections import Section, Setting
 
 MAX_POINTS = 10_000_001
 USUAL_STEP = 0.01
 TIME_FORMATS = ("auto", "days", "weeks", "epi-weeks", "week-ends", "months", "quarters", "years", "serial", "number")
 # The settings of [table] that make sense for a matrix, a table by group or an edge list too.
 GRID_SETTINGS = ("sheet", "where", "decimal", "delimiter", "header_line", "encoding")
-
-T = TypeVar("T")
-
-
-@dataclass
-class Setting(Generic[T]):
-    """An attribute of a Section. It takes its name and its table from where it stands."""
-
-    kind: Kind[T]
-    default: T
-    help: str
-    metavar: str = ""
-    syntax: str = ""  # for --help; the app's editors offer it instead
-    heading: str = ""  # of its flag in --help, where that is not its section's
-    is_for_presets: bool = False  # so --help leaves it out
-    label: str = ""  # in the form; by default its name in words
-    is_span: bool = False  # it is a length of the model's time
-    name: str = field(init=False)
-    table: str = field(init=False)
-
-    def __set_name__(self, section: type[Section], name: str) -> None:
-        self.name = name
-        self.table = section.table
-        self.heading = self.heading or section.heading
-        self.label = self.label or name.replace("_", " ").capitalize()
-
-    def __get__(self, section: Section, _: object = None) -> T:
-        return section.parsed.get(self.name, self.default)
-
-    @property
-    def flag(self) -> str:
-        return f"--{self.name.replace('_', '-')}"
-
-    def read(self, raw: object, model: Model) -> T:
-        if self.default is None and raw in (None, ""):
-            return self.default
-        try:
-            return self.kind.read(raw, model)
-        except InputError as error:
-            raise InputError(*(Problem(f"{self.name}: {problem.message}") for problem in error.problems)) from None
-
-
-@dataclass(frozen=True)
-class Section:
-    """A scenario's settings of one subject, with the defaults for those that it leaves out."""
-
-    table: ClassVar[str]  # its table in a file; the run's own settings stand at the top
-    heading: ClassVar[str]  # of its flags in --help
-    parsed: Mapping[str, Any]
-
 
 _PRIORS = "uniform(a,b), loguniform(a,b), normal(mean,sd), lognormal(mean,sd) or exponential(rate)"
 _MEASURES = "an expression at the end of the run, with peak(X), peak_time(X), R0, Rt and error"

@@ -65,7 +65,8 @@ class Log(ScrollView, can_focus=True):
         line = self._strips[index] if index < len(self._strips) else Strip([])
         if y == self.size.height - 1 and index + 1 < len(self._strips) and not self.has_focus:
             hint = self._hint_of_more(index)
-            return Strip([*line.adjust_cell_length(self.size.width - hint.cell_length, self.rich_style), hint])
+            room = self.size.width - hint.cell_length
+            return Strip([*_within(line, room).adjust_cell_length(room, self.rich_style), hint])
         return line.adjust_cell_length(self.size.width, self.rich_style)
 
     def _hint_of_more(self, last_shown: int) -> Segment:
@@ -74,6 +75,14 @@ class Log(ScrollView, can_focus=True):
         if unseen:
             return Segment(f" L +{counted(unseen, 'warning')}", self.get_component_rich_style("log--warning"))
         return Segment(" L more", self.get_component_rich_style("log--more"))
+
+
+def _within(line: Strip, width: int) -> Strip:
+    """Cut a line to `width` cells after a whole word, since part of a number would read as another number."""
+    if cell_len(line.text.rstrip()) <= width:
+        return line
+    words = line.crop(0, width).text.rpartition(" ")[0]
+    return Strip([Segment(f"{words}…", next(iter(line)).style)])
 
 
 def _lines(paragraph: str, width: int) -> list[str]:
