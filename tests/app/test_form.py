@@ -149,3 +149,28 @@ async def test_the_log_counts_the_warnings_that_are_out_of_sight_and_cuts_no_num
         long_note = Note(" ".join(["1234567"] * 9), Rank.ANSWER)
         log.show([long_note, long_note, Note("One.", Rank.WARNING), Note("Two.", Rank.WARNING)], False)
         await user.sees("1234567… ", "L +2 warnings")
+
+
+async def test_a_key_typed_in_a_list_of_priors_is_text_and_no_command():
+    async with using("witkowski-fig2", method="least-squares") as user:
+        await user.choose_row("free")
+        await user.press("enter", "space", "b", "q")
+        await user.sees("as text", "bq")
+        await user.press("escape")
+        assert user.app.is_running and user.app.session.workspace.view.name == "Fit"
+        assert user.app.session.scenario.fit.free
+
+
+async def test_lockdowns_are_told_apart_and_one_that_ends_early_or_is_lost_is_warned_of():
+    Path("m.toml").write_text(HOSPITAL.read_text())
+    async with using("m.toml", size=(120, 40)) as user:
+        for _ in range(2):
+            await user.choose_row("beta")
+            await user.press("w", *["enter"] * len(user.app.session.workspace.interventions), *["down"] * 4)
+            await user.enter("2024-11-20")
+        await user.sees("beta changes (2)", "beta returns (2)")
+        await user.choose_row("beta_2_end")
+        await user.press("less_than_sign")
+        await user.sees("beta_2_end is before beta_2_time")
+        Path("m.toml").write_text(HOSPITAL.read_text().replace("beta", "transmission"))
+        await user.sees("'Change of beta' no longer fits the model")

@@ -131,3 +131,8 @@ def test_a_networks_picture_has_the_infections_that_are_saved(seed):
 def test_a_lattice_takes_the_panes_height():
     page = first_page("lattice-below", size=16, t_end=1)
     assert all(line[0] != " " for line in drawn(replace(page, charts=()), (54, 16), glyphs="ascii"))
+
+
+@given(st.floats(-1e3, 0), st.floats(1e-3, 1e6), st.integers(2, 30))
+def test_an_axis_always_has_two_ticks(low, high, rows):
+    assert len(y_scale(Axis(from_zero=True), [np.array([low, high])], rows).ticks) > 1

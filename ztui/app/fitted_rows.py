@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 from ztui.app.row import Row
 from ztui.app.setting_words import prior_in_words, prior_range
@@ -23,6 +24,7 @@ class FittedRow(Row):
     prior: Prior | None  # None for a noise scale or a reported share that is left to its default
     estimate: Estimate | None
     calendar: Calendar | None  # where it is an event's time
+    bounds: tuple[float, float]  # of the value, at which its prior is cut
 
     @property
     def name(self) -> str:
@@ -44,7 +46,7 @@ class FittedRow(Row):
     def shown(self) -> str:
         if self.estimate:
             return self._written(self.estimate.median)
-        return prior_range(self.prior, self._written) if self.prior else ""
+        return prior_range(self._cut(self.prior), self._written) if self.prior else ""
 
     @property
     def editable(self) -> str:
@@ -55,9 +57,15 @@ class FittedRow(Row):
         parts = []
         if self.estimate:
             parts.append(f"95% from {self._written(self.estimate.q025)} to {self._written(self.estimate.q975)}")
-        if self.prior:
-            parts.append(f"prior {prior_in_words(self.prior, self._written)}")
+        parts.append(f"prior {prior_in_words(self._cut(self.prior), self._written)}" if self.prior else "default prior")
         return "; ".join(parts)
+
+    def _cut(self, prior: Prior) -> Prior:
+        """Return a prior that is a range as it is in force, within the value's bounds."""
+        if prior.family not in ("uniform", "loguniform"):
+            return prior
+        low, high = prior.arguments
+        return replace(prior, arguments=(max(low, self.bounds[0]), min(high, self.bounds[1])))
 
     def _written(self, value: float) -> str:
         return (self.calendar.written(value) if self.calendar else "") or rounded(value, 3)
@@ -80,9 +88,11 @@ def fitted_rows(scenario: Scenario, fit: Fit | None, calendar: Calendar | None) 
     rows = []
     for name in (*priors, *added):
         dates = calendar if scenario.is_event_time(name) else None
-        unit = model.quantities[name].unit if name in model.quantities and not dates else ""
+        quantity = model.quantities.get(name)
+        unit = quantity.unit if quantity and not dates else ""
+        bounds = (quantity.low, quantity.high) if quantity else (-math.inf, math.inf)
         label = _label(scenario, name, [*priors, *added])
-        rows.append(FittedRow(name, label, unit, priors.get(name), estimates.get(name), dates))
+        rows.append(FittedRow(name, label, unit, priors.get(name), estimates.get(name), dates, bounds))
     return rows
 
 

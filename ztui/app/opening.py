@@ -59,10 +59,10 @@ def read_draft(before: Workspace, draft: Draft, latest: Model) -> DraftReading:
         workspace = replace(before.reopened(with_default_questions(opened)), draft=draft)
     except InputError as error:
         return DraftReading(draft, error=error)
-    return DraftReading(draft, workspace, _lost_intervention_warning(before, workspace))
+    return DraftReading(draft, workspace, lost_intervention_warning(before, workspace))
 
 
-def _lost_intervention_warning(before: Workspace, after: Workspace) -> Note | None:
+def lost_intervention_warning(before: Workspace, after: Workspace) -> Note | None:
     """Return a warning that names the first intervention which an edit of the model has dropped, if any."""
     for intervention in before.interventions:
         if intervention not in after.interventions:

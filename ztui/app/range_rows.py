@@ -42,6 +42,10 @@ def range_rows(row: SettingRow, scenario: Scenario, opened: Scenario) -> list[Ro
 class VariedRow(SettingRow):
     """The value that varies. The arrows step through the model's values, each with a range around it."""
 
+    @property
+    def subject(self) -> str:
+        return f"{self.name} = {self.editable.partition('=')[0]}" if self.editable else self.name
+
     def turn(self, scenario: Scenario, amount: float) -> Scenario:
         span = span_of(scenario, self.name)
         other = span_of(scenario, "y" if self.name == "x" else "x") if self.name != "threshold" else None
@@ -87,7 +91,7 @@ class RangePartRow(Row):
 
     @property
     def subject(self) -> str:
-        return self.head.subject
+        return f"{self.head.name} = {self.span.name}"
 
     @property
     def hint(self) -> str:

@@ -50,7 +50,7 @@ def rows_of(
     sections: dict[str, Sequence[Row]] = {
         view.name: _setting_rows(workspace, study_settings),
         "Fitted": fitted,
-        "Interventions": value_rows(workspace, added, groups, calendar),
+        "Interventions": value_rows(workspace, [name for name in added if name not in free], groups, calendar),
         "Parameters": value_rows(workspace, parameters, groups, calendar),
         "At the start": value_rows(workspace, states, groups, calendar),
         "Data file": _setting_rows(workspace, file_settings),

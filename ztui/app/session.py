@@ -13,6 +13,7 @@ from ztui.app.file_watch import FileWatch
 from ztui.app.history import TYPING, History
 from ztui.app.opening import (
     DraftReading,
+    lost_intervention_warning,
     new_workspace,
     read_draft,
     unused_input_warnings,
@@ -292,7 +293,7 @@ class Session:
         else:
             self.file_error = None
             self._model_digests = {name: digests.get(name, now) for name, now in self._digests_of(opened).items()}
-            self.edit(workspace, Note(f"Reloaded {path.name}."))
+            self.edit(workspace, lost_intervention_warning(self.workspace, workspace) or Note(f"Reloaded {path.name}."))
 
     # Writing a model
 

@@ -111,7 +111,8 @@ def _default_axes(scenario: Scenario, start: Mapping[str, float]) -> dict[str, s
     else:
         count = 8
     positive = [name for name in model.adjustable if start[name] > 0]
-    axes = {setting: default_axis(scenario, name, count) for setting, name in zip("xy", positive)}
+    names = positive or model.adjustable[:1]
+    axes = {setting: default_axis(scenario, name, count) for setting, name in zip("xy", names)}
     return {setting: str(axis) for setting, axis in axes.items() if axis}
 
 

@@ -92,7 +92,10 @@ def y_scale(axis: Axis, columns: list[Array], rows: int) -> Scale:
         if step > high - low and choices:
             break
     _, start, span, step = min(choices, default=(0, low, high - low, high - low))
-    return _with_ticks(Scale(start, start + span, rows, axis.log), _multiples(start, start + span, step))
+    places = _multiples(start, start + span, step)
+    if len(places) < 2 and not axis.log:  # one tick gives no scale
+        return _tight_scale(low, high, rows, axis.level)
+    return _with_ticks(Scale(start, start + span, rows, axis.log), places)
 
 
 def _tight_scale(low: float, high: float, rows: int, level: float | None) -> Scale:

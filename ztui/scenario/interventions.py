@@ -48,7 +48,8 @@ class Intervention:
 
         A `target` parameter is multiplied by `strength`. Of a state, that share is moved to `destination`, or removed.
         """
-        stem = _unused_stem(model, target)
+        stem, number = _unused_stem(model, target)
+        suffix = f" ({number})" if number > 1 else ""  # which tells its labels from those of others on this target
         if base_name(target) in model.compartments:
             effect = _moving_share(model, target, destination, Name(f"{stem}_share"), strength)
         else:
@@ -65,7 +66,8 @@ class Intervention:
             case Call(sign, (watched, Number() as level)) if sign in COMPARISONS:
                 parameters.insert(0, Quantity(when.name, level, f"Level of {written(watched)}"))
                 trigger = call(sign, watched, when)
-        return cls(tuple(parameters), Event(kind, trigger, effect.assignments, effect.label))
+        labelled = tuple(replace(parameter, label=parameter.label + suffix) for parameter in parameters)
+        return cls(labelled, Event(kind, trigger, effect.assignments, effect.label + suffix))
 
     def until(self, model: Model, t: float) -> Intervention:
         """Return an intervention that multiplies a parameter at a time, with an end at `t` that divides it again.
@@ -80,12 +82,19 @@ class Intervention:
                 raise InputError(
                     f"an event of the model sets {target} too, so an end could not undo this. Leave it out."
                 )
-        end = Quantity(start.name.removesuffix("time") + "end", Number(t), f"{target} returns", 0.0)
+        end = Quantity(
+            start.name.removesuffix("time") + "end",
+            Number(t),
+            self.parameters[0].label.replace(" changes", " returns"),
+            0.0,
+        )
         divisor = call("max", factor, Number(_LEAST_FACTOR))
         restored = tuple((member, call("/", Name(member), divisor)) for member in members)
         multiplied = tuple((member, call("*", Name(member), divisor)) for member in members)
         never_before_start = call("max", Name(end.name), start)
-        ending = Event("at", never_before_start, restored, f"End of the change of {target}")
+        ending = Event(
+            "at", never_before_start, restored, f"End of the {self.event.label.replace('Change', 'change', 1)}"
+        )
         return Intervention((*self.parameters, end), replace(self.event, assignments=multiplied), ending)
 
     def added_to(self, scenario: Scenario) -> Scenario:
@@ -114,8 +123,8 @@ class _Effect(NamedTuple):
     assignments: Definitions
 
 
-def _unused_stem(model: Model, target: str) -> str:
-    """Return the start of the new parameters' names, numbered if the model has any of those names already."""
+def _unused_stem(model: Model, target: str) -> tuple[str, int]:
+    """Return the start of the new parameters' names, and its number, which is in it from 2 on."""
     taken = set(model.names)
     base = re.sub(r"\W+", "_", target).rstrip("_") if is_indexed(target) else target
     stem = base
@@ -123,7 +132,7 @@ def _unused_stem(model: Model, target: str) -> str:
     while any(f"{stem}_{end}" in taken for end in _ENDS):
         number += 1
         stem = f"{base}_{number}"
-    return stem
+    return stem, number
 
 
 def _multiplying(model: Model, target: str, factor: Name, strength: float) -> _Effect:

@@ -6,12 +6,14 @@ import numpy as np
 
 from ztui.app.editors.fields import Editor, Field
 from ztui.app.views import variable_names
+from ztui.model.calendar import Calendar
 from ztui.model.checks import inflows_used
 from ztui.model.expressions import names_in, reach
-from ztui.model.text import exact, rounded
+from ztui.model.text import exact
 from ztui.scenario.fitting import FAMILIES, Prior
 from ztui.scenario.population import population_parameters
 from ztui.scenario.scenario import Scenario
+from ztui.scenario.wording import value_in_words
 
 _WIDTH = 60  # of the density's picture, in cells
 _HEIGHT = 3
@@ -74,6 +76,14 @@ def _arguments(family: str, value: float) -> list[str]:
     return [f"{number:.3g}" for number in numbers[family]]
 
 
+def _as_dates(family: str, arguments: list[str], calendar: Calendar) -> list[str]:
+    """Write as dates those of a prior's arguments that are points in time, where a date gives them exactly."""
+    points = {"uniform": 2, "loguniform": 2, "normal": 1}.get(family, 0)
+    moments = [calendar.exactly(float(text)) for text in arguments[:points]]
+    dates = [text if isinstance(moment, float) else moment.isoformat() for text, moment in zip(arguments, moments)]
+    return dates + arguments[points:]
+
+
 def _argument_names(family: str) -> list[str]:
     return FAMILIES[family][0].split(", ")
 
@@ -89,6 +99,8 @@ def prior_editor(scenario: Scenario, text: str, name: str = "") -> Editor:
 
     def fields(name: str, family: str, arguments: list[str] | None = None) -> list[Field]:
         arguments = arguments or _arguments(family, start.get(name, 1.0))
+        if model.calendar and scenario.is_event_time(name):
+            arguments = _as_dates(family, arguments, model.calendar)
         argument_fields = [Field(label, value) for label, value in zip(_argument_names(family), arguments)]
         if len(argument_fields) == 1:
             argument_fields.append(Field(""))  # hidden, since the number of fields cannot change
@@ -106,7 +118,7 @@ def prior_editor(scenario: Scenario, text: str, name: str = "") -> Editor:
 
     def picture(text: str) -> list[str]:
         is_one_prior = text.strip() and ";" not in text
-        return _shape(Prior.read(text, model)) if is_one_prior else []
+        return _shape(scenario, Prior.read(text, model)) if is_one_prior else []
 
     if text:
         prior = Prior.read(text, model)
@@ -117,7 +129,7 @@ def prior_editor(scenario: Scenario, text: str, name: str = "") -> Editor:
     return Editor(first_fields, written, follow, picture)
 
 
-def _shape(prior: Prior) -> list[str]:
+def _shape(scenario: Scenario, prior: Prior) -> list[str]:
     """Return lines that draw the density, over the logarithm of the value if the family is logarithmic."""
     x = np.linspace(0, 1, _WIDTH)
     with np.errstate(all="ignore"):
@@ -134,7 +146,7 @@ def _shape(prior: Prior) -> list[str]:
             density = np.exp(-((6 * x - 3) ** 2) / 2)
         if prior.family == "lognormal":
             low, high = float(np.exp(low)), float(np.exp(high))
-        low_label, high_label = rounded(low, 3), rounded(high, 3)
+        low_label, high_label = (value_in_words(scenario, prior.name, end, 3) for end in (low, high))
     lines = []
     for level in reversed(range(_HEIGHT)):
         eighths = np.rint(8 * (_HEIGHT * density - level).clip(0, 1)).astype(int)

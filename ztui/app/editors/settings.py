@@ -53,6 +53,8 @@ async def ask_for_prior(app: App[int], scenario: Scenario, row: FittedRow) -> st
     """Return a new prior for the row's value as text, or None if the user backed out."""
     editor = prior_editor(scenario, row.editable, row.value_name)
     advice = "What you would believe of it before seeing the data."
+    if not row.prior:
+        advice += " This replaces its default prior."
     return await app.push_screen_wait(FieldsDialog("Prior", advice, editor, partial(row.enter, scenario)))
 
 
@@ -174,7 +176,8 @@ class ItemList(Dialog[int | str | None]):
         self.dismiss(event.option_index)
 
     def on_key(self, event: events.Key) -> None:
-        if event.is_printable:
+        if event.is_printable and event.key != "space":
+            event.stop()  # or the screen beneath would take it as a command
             self.dismiss(event.character)
 
     def on_paste(self, event: events.Paste) -> None:

@@ -36,6 +36,7 @@ from ztui.scenario.notations import Assignment
 from ztui.scenario.population import population_of
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.settings import SETTINGS, names_in_table
+from ztui.scenario.wording import value_in_words
 
 _ADVICE = "A table, such as a CSV file or a workbook."
 _PREVIEW_ROWS = 4
@@ -325,7 +326,7 @@ class _Import:
         lines = []
         for name in names:
             is_ticked = name in likely and start[name] > 0 and not is_indexed(name)
-            lines.append(ChecklistLine(f"{name} = {rounded(start[name])}", is_ticked))
+            lines.append(ChecklistLine(f"{name} = {value_in_words(self.scenario, name, start[name])}", is_ticked))
         ticked = await self._answer(lambda _: Checklist("Which values are to be fitted?", lines))
         seeds = seeds_of(self.scenario)
         largest_seed = population_of(self.scenario) / 10

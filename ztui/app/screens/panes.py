@@ -151,7 +151,8 @@ class Panes(Screen[None]):
     def _title_text(self) -> str:
         scenario = self.session.scenario
         if scenario.files:
-            title = " · ".join(filter(None, (subject_of(scenario), scenario.files[0].name)))
+            subject, file = subject_of(scenario), scenario.files[0]
+            title = file.name if subject == file.stem else f"{subject} · {file.name}"
         else:
             groups = [entry.group for entry in self.preset_list.entries if entry.target == scenario.name]
             title = ", ".join([*groups, subject_of(scenario)])

@@ -91,8 +91,9 @@ class Rows(Widget, can_focus=True):
 
     def point_at(self, kind: type[Row], name: str) -> None:
         """Highlight the row of this kind and name. A model may have a value with a setting's name."""
-        index = next(index for index, row in enumerate(self.rows) if isinstance(row, kind) and row.name == name)
-        self.action_move(index - self.index)
+        for index, row in enumerate(self.rows):
+            if isinstance(row, kind) and row.name == name:
+                self.action_move(index - self.index)
 
     def action_move(self, step: int) -> None:
         index = min(max(self.index + step, 0), len(self.rows) - 1)

@@ -176,7 +176,7 @@ class _Binned:
         self.axis = Axis(name, is_log, (float(low), float(high)), calendar=calendar)
         with np.errstate(all="ignore"):
             share = np.log(draws / low) / np.log(high / low) if is_log else (draws - low) / (high - low)
-        index = np.rint(share * (_BINS - 1))
+        index = np.floor(share * _BINS)
         self.index = np.where((index >= 0) & (index < _BINS), index, _BINS).astype(int)  # the last bin is "outside"
 
 

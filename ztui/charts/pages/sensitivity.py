@@ -8,10 +8,12 @@ import numpy as np
 
 from ztui.charts.scales import LONGEST_NAME
 from ztui.charts.spec import Axis, Backdrop, Chart, Page, Series
+from ztui.model.text import shorten
 from ztui.model.words import quantity_in_words
 from ztui.results import Sensitivity
 from ztui.scenario.scenario import Scenario
 
+_LONGEST_MEASURE = 32
 _NOISE = 1e-7  # of the longest bar: the solver's tolerance over the size of the step
 
 
@@ -26,6 +28,8 @@ def pages(scenario: Scenario, result: Sensitivity, backdrop: Backdrop) -> list[P
         low -= room
     asked = scenario.analyse.sensitivity
     measure = quantity_in_words(asked.expression, scenario.model, result.measure) if asked else result.measure
+    if len(measure) > _LONGEST_MEASURE:
+        measure = shorten(result.measure, _LONGEST_MEASURE)
     change = "% change" if result.baseline else "change"
     x = Axis(f"{change} in {measure} for +1%", limits=(low, high + room))
     is_rise = values >= 0

@@ -37,7 +37,9 @@ def _findings(
     if events:
         doubts = warnings_from(NoteKind.MODEL_DOUBT, mistakes.before_running(scenario).values())
         yield from (note for note in doubts if note not in fit.notes)
-        yield _of_averted(rows, result, events)
+        start = scenario.start()
+        in_time = [event for event in events if not first_time(event, start) > result.t[-1]]
+        yield _of_averted(rows, result, in_time or events)
     yield from _of_other_events(scenario, result, events)
     yield from _of_scores(result)
     yield _of_last_row(rows, result, Rank.DETAIL if events or result.score else Rank.ANSWER)

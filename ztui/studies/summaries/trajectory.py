@@ -12,7 +12,7 @@ from ztui.analysis import mistakes
 from ztui.analysis.peaks import parabolic_peak
 from ztui.compiler.lowering import program_of
 from ztui.engines.batch import FAILED, MET_CONDITION, Batch
-from ztui.model.expressions import Name, reach
+from ztui.model.expressions import Call, Name, reach
 from ztui.model.groups import base_name
 from ztui.model.model import Model, base_names
 from ztui.model.text import listed, rounded
@@ -50,6 +50,7 @@ def of_trajectory(scenario: Scenario, batch: Batch, trace: Table, outcome: str) 
         yield Note.answer(NoteKind.OUTCOME, "{outcome}.", outcome=outcome)
     yield from warnings_from(NoteKind.MODEL_DOUBT, (*batch.warnings, *_mistakes(scenario, batch, trace)))
     yield from _of_regrowth(scenario, trace)
+    yield from _of_early_ends(scenario)
     yield from _of_constants(scenario, batch)
     if batch.status[0] == MET_CONDITION:
         yield _of_early_end(scenario, batch.t[0])
@@ -187,6 +188,17 @@ def _of_regrowth(scenario: Scenario, trace: Table) -> Iterator[Note]:
         )
 
 
+def _of_early_ends(scenario: Scenario) -> Iterator[Note]:
+    """Warn where an intervention's end has been set before its start."""
+    for event in scenario.all_events:
+        match event.trigger:
+            case Call("max", (Name(end), Name(start))) if event.kind == "at" and end.endswith("_end"):
+                values = scenario.start()
+                if values[end] < values[start]:
+                    template = "{end} is before {start}, so that change is undone as soon as it is made."
+                    yield Note.warning(NoteKind.EVENT, template, end=end, start=start)
+
+
 def _time_of_crossing(t: Array, values: Array, after: int) -> float:
     """Return when `values` cross zero between the samples `after - 1` and `after`, by linear interpolation."""
     before = max(after - 1, 0)
@@ -209,13 +221,16 @@ def _crossings(scenario: Scenario, trace: Table, states: list[str]) -> Iterator[
         if first and abs(trace[name][first]) >= _LEAST_CROSSING * abs(trace[leader][0]):
             t = when(scenario, _time_of_crossing(trace["t"], lead, first))
             label = model.label(name)
-            template = "{state} " + _verb("overtake", label) + " {other} {t}."
+            template = "{state} " + _verb("overtake", model, name) + " {other} {t}."
             yield Note.detail(NoteKind.CROSSING, template, state=label, other=model.label(leader), t=t)
 
 
-def _verb(stem: str, label: str) -> str:
-    """Return the verb as it goes with the label: "Zombies peak", but "Z peaks"."""
-    return f"{stem}s" if len(label) < 4 else stem
+def _verb(stem: str, model: Model, state: str) -> str:
+    """Return the verb as it goes with a state's label: "Infected peak", but "Z peaks", and "Voltage peaks"."""
+    label = model.label(state)
+    is_population = model.quantities[model.members(state)[0]].low >= 0
+    is_plural = len(label) > 3 and (is_population or label.endswith("s"))
+    return stem if is_plural else f"{stem}s"
 
 
 def _peaks_and_extinctions(scenario: Scenario, trace: Table, states: list[str]) -> Iterator[Note]:
@@ -226,12 +241,12 @@ def _peaks_and_extinctions(scenario: Scenario, trace: Table, states: list[str]) 
         peak = int(values.argmax())
         if values[peak] - max(values[0], values[-1]) > 1e-3 * abs(values[peak]):
             t, height = parabolic_peak(trace["t"], values, peak, 1e-2)
-            template = "{state} " + _verb("peak", label) + " at {height} {t}."
+            template = "{state} " + _verb("peak", model, name) + " at {height} {t}."
             yield Note.detail(NoteKind.PEAK, template, state=label, height=float(height), t=when(scenario, t))
         is_population = model.quantities[model.members(name)[0]].low >= 0
         if is_population and values[peak] >= 2 and values[-1] < 1:
             t = _time_of_crossing(trace["t"], values - 1, int(np.flatnonzero(values >= 1)[-1]) + 1)
-            template = "{state} " + _verb("fall", label) + " below one {t}."
+            template = "{state} " + _verb("fall", model, name) + " below one {t}."
             yield Note.detail(NoteKind.EXTINCTION, template, state=label, t=when(scenario, t))
 
 
