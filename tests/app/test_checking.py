@@ -22,7 +22,7 @@ async def test_a_run_is_checked_again_after_each_key():
 
 async def test_a_run_that_was_left_before_its_check_gets_it_on_return():
     async with using("sir") as user:
-        await user.sees("At the end")
+        await user.sees("Infected peak at")
         await user.press("4")
         await user.sees("Equilibria")
         await user.press("1")

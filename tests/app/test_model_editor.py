@@ -148,3 +148,12 @@ async def test_the_editor_opens_again_where_it_was_left():
         await append(user, ".")
         await user.press("escape", "e", "5")
         await user.sees("parameters.k = 1.5", "X 22.31")
+
+
+async def test_a_result_that_comes_between_a_key_and_its_message_leaves_the_text_alone():
+    async with using("m.toml") as user:
+        await user.press("e")
+        area = user.app.main.editing.editor.area
+        area.insert("# kept\n")
+        user.app.session.say(None)
+        assert area.text.startswith("# kept")

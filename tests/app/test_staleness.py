@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from driving import using
-from helpers import CASES
+from helpers import CASES, told
 
 import ztui
 
@@ -14,7 +14,8 @@ async def test_a_fit_follows_its_file_on_show_or_out_of_sight():
     Path("d.csv").write_text("t,I\n0,1\n5,3\n10,7\n")
     async with using("sir", **FIT) as user:
         await user.press("5")
-        await user.sees("the 3 values", "done")
+        await user.sees("Converged", "done")
+        assert user.app.session.fit.observations == 3
         Path("d.csv").write_text("t,I\n0,1\n5,3\n10,7\n15,19\n")
         await user.sees("d.csv has changed", "done")
         assert user.app.session.fit.observations == 4
@@ -28,11 +29,13 @@ async def test_a_fit_follows_its_file_on_show_or_out_of_sight():
 async def test_a_run_follows_its_edge_list_even_through_a_mistake():
     Path("g.csv").write_text("a,b\nb,c\n")
     async with using("sir", size=(160, 48), graph="g.csv", S=2, t_end=1, runs=2) as user:
-        await user.sees("3 nodes and 2")
+        await user.sees("done")
+        assert "3 nodes and 2" in told(user.app.session)
         Path("g.csv").write_text("a,b\n")
         await user.sees("failed")
         Path("g.csv").write_text("a,b\nb,c\nc,a\n")
-        await user.sees("3 nodes and 3")
+        await user.sees("done")
+        assert "3 nodes and 3" in told(user.app.session)
 
 
 async def test_a_sweep_is_saved_though_the_user_has_gone_on():

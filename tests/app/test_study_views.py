@@ -100,7 +100,7 @@ def test_the_claims_fill_in_without_flooding_the_line():
 async def test_a_key_draws_the_diagram_along_the_highlighted_value():
     async with using("sir") as user:
         await user.press("down", "b")
-        await user.sees("I against zeta", "stable", "zeta=0:0.2")
+        await user.sees("I against zeta", "stable", "threshold = zeta", "to               0.2")
 
 
 async def test_enter_opens_a_point_of_the_diagram_as_a_run():

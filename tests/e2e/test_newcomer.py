@@ -32,7 +32,7 @@ def test_a_newcomer_writes_a_model_tries_a_lockdown_and_copies_the_result():
         screen.type("3" + ENTER)
         screen.sees("vary")
         screen.type(RIGHT * 2 + ENTER + DOWN * 4 + ENTER + RIGHT * 2 + ENTER)
-        screen.sees("y = beta_factor=0:1", "The peak of I is least", "done")
+        screen.sees("y = beta_factor", "to                 1", "The peak of I is least", "done")
 
         screen.type("1X")
         screen.wait_until(lambda: "Interventions" not in screen.screen)

@@ -8,6 +8,7 @@ from typing import Any
 
 from ztui.app.row import Row
 from ztui.app.turning import direction, turned
+from ztui.model.clock import Clock
 from ztui.scenario.engines import ENGINES
 from ztui.scenario.graph import GENERATORS, Graph
 from ztui.scenario.kinds import Choice, Flag, OneOrMore, Range, WholeRange
@@ -38,7 +39,9 @@ class SettingRow(Row):
 
     @property
     def unit(self) -> str:
-        return self.time_unit if self.setting.is_span and self.value and not self.words else ""
+        if not (self.setting.is_span and self.value) or self.words:
+            return ""
+        return Clock(self.time_unit).unit_of(self.editable)
 
     @property
     def subject(self) -> str:

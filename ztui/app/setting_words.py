@@ -14,7 +14,7 @@ from ztui.scenario.notations import Measure
 from ztui.scenario.scenario import Scenario
 
 _NOISES = {"negbin": "negative binomial", "lognormal": "log-normal", "poisson": "Poisson"}
-_CHOSEN_IF_UNSET = ("dt", "horizon", "particles", "origin", "time", "header_line", "encoding", "planes")
+_CHOSEN_IF_UNSET = ("dt", "observe", "horizon", "particles", "origin", "time", "header_line", "encoding", "planes")
 _METHODS = {"mcmc": "MCMC", "least-squares": "least squares"}
 
 

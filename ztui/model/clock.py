@@ -31,6 +31,9 @@ class Clock:
     def span(self, length: float) -> str:
         """Return a length of time: "2.5 days"."""
         amount = rounded(length / self.scale)
+        return f"{amount} {self.unit_of(amount)}".strip()
+
+    def unit_of(self, amount: str) -> str:
+        """Return the unit as it follows a written amount: "day" after "1", and "days" after any other."""
         is_singular = amount == "1" and len(self.label) > 3  # a symbol such as ms keeps its s
-        unit = self.label.removesuffix("s") if is_singular else self.label
-        return f"{amount} {unit}".strip()
+        return self.label.removesuffix("s") if is_singular else self.label

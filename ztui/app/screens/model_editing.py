@@ -37,6 +37,7 @@ class ModelEditing:
         self._before = session.workspace  # as it was when the editor opened
         self._cursors: dict[str, tuple[int, int]] = {}  # where each draft was left
         self._reading: asyncio.TimerHandle | None = None  # set while typed text is waiting to be read
+        self._shared_text = ""  # the last that the editor and the session both had
         self._one_reader = asyncio.Lock()
 
     @property
@@ -56,6 +57,7 @@ class ModelEditing:
         except InputError as error:
             self.session.say(Note(str(error), Rank.ERROR))
             return
+        self._shared_text = self._opened.text
         self.editor = ModelEditor(self._opened.text, is_dark)
         self.screen.add_class("-editing")
         await self.screen.query_one("#middle").mount(self.editor, before=0)
@@ -95,12 +97,18 @@ class ModelEditing:
             )
             if self._reading is waiting:  # nothing has been typed since
                 self._reading = None
+                self._shared_text = draft.text
                 self.session.take_reading(reading)
 
     def follow(self) -> None:
         """Show the session's text and its problems, unless newer text is waiting to be read."""
-        if self.editor and not self._reading:
-            self.editor.show(self._current_draft.text, self.session.file_error)
+        if not self.editor or self._reading:
+            return
+        text = self._current_draft.text
+        if text != self._shared_text:  # otherwise the editor's text may be newer, with its message still on the way
+            self._shared_text = text
+            self.editor.replace_text(text)
+        self.editor.show_problems(self.session.file_error)
 
     async def close(self) -> None:
         await self.read()

@@ -22,11 +22,9 @@ from ztui.app.row import Heading, Row
 from ztui.app.rows import rows_of
 from ztui.app.session import Session
 from ztui.app.setting_row import SettingRow
-from ztui.app.value_row import ValueRow
 from ztui.model.text import plain, shorten
 
 _NARROWEST = 23
-_NUMBER_WIDTH = 6
 
 
 class _Part(NamedTuple):
@@ -180,13 +178,8 @@ def _parts(row: Row, width: int) -> list[_Part]:
     ]
 
 
-def _needs_more_width(row: Row | Heading) -> bool:
-    """Whether the row would be cut in the narrowest form. Turning a number does not change the answer."""
-    if isinstance(row, Heading):
-        return False
-    is_date = isinstance(row, ValueRow) and row.date
-    value_width = cell_len(row.shown) if is_date or isinstance(row, SettingRow) else _NUMBER_WIDTH
-    return cell_len(row.title) + value_width + 2 > _NARROWEST
+def _is_cut_when_narrow(row: Row | Heading) -> bool:
+    return isinstance(row, Row) and cell_len(f" {row.title} {row.shown}") > _NARROWEST
 
 
 def _slider(position: float, length: int) -> str:
@@ -226,7 +219,8 @@ class Form(Container):
         if self.rows.rows and not from_top and isinstance(self.rows.current, SettingRow):
             self._opened.add(self.rows.current.name)  # it stays under the highlight, even if it is no longer set
         rows = rows_of(session.workspace, self._opened, session.calendar, session.fit)
-        self.set_class(any(_needs_more_width(row) for row in rows), "-long-labels")
+        stays_wide = self.has_class("-long-labels") and not from_top  # so that the chart does not jump to and fro
+        self.set_class(stays_wide or any(map(_is_cut_when_narrow, rows)), "-long-labels")
         self.rows.show(rows, from_top)
 
     def forget_opened(self) -> None:

@@ -71,11 +71,13 @@ class ModelEditor(Vertical):
     def action_indent(self) -> None:
         self.area.insert("  ")
 
-    def show(self, text: str, error: InputError | None) -> None:
-        """Take the text, unless it is the editor's own, and mark its problems."""
+    def replace_text(self, text: str) -> None:
+        """Take a text that was not typed here, such as that of a file which has changed."""
         if text != self.area.text:
             with self.area.prevent(TextArea.Changed):
                 self.area.text = text
+
+    def show_problems(self, error: InputError | None) -> None:
         problems = error.problems if error else ()
         messages = []
         for problem in problems[:3]:
