@@ -98,7 +98,7 @@ class Line:
 def launched(*arguments, **environment):
     master, slave = pty.openpty()
     fcntl.ioctl(master, termios.TIOCSWINSZ, struct.pack("4H", 24, 80, 0, 0))
-    with tempfile.TemporaryDirectory() as home:  # so every launch is a first launch
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as home:  # so every launch is a first launch
         folders = {f"XDG_{kind}_HOME": home for kind in ("CONFIG", "STATE", "DATA")}
         terminal = {"TERM": "xterm-256color", "COLORTERM": "truecolor", "LC_ALL": "C.UTF-8"}
         command = [sys.executable, "-m", "ztui", *arguments]
