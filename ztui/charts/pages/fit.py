@@ -43,7 +43,7 @@ def _check_pages(scenario: Scenario, fit: Fit, table: tuple[str, ...]) -> list[P
         checks.append(stacked(Page("States, given the data so far", tuple(_filtered(scenario, fit, fit.filtering)))))
     residuals = tuple(_residuals(scenario, fit, fitted) for fitted in fit.series if fitted.residuals is not None)
     if residuals:
-        checks.append(stacked(Page("Residuals, which should scatter evenly within ±2", residuals)))
+        checks.append(stacked(Page("Residuals, to scatter evenly within ±2", residuals)))
     checks.append(Page("Estimates and diagnostics", text=(*table, "", *_diagnostics(fit))))
     return checks
 
