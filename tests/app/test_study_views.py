@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from driving import terminal, using
 from fitting import DECAY, T, write
+from helpers import told
 
 
 async def test_the_stability_view_follows_the_form():
@@ -33,6 +34,7 @@ async def test_the_sensitivity_view_opens_by_name():
 async def test_an_ensemble_takes_the_ode_over_its_bands():
     async with using("szr", engine="gillespie", runs=200, seed=7) as user:
         await user.sees("5-95%", "The living win in")
+        assert "died out early" in told(user.app.session)
         await user.press("d")
         await user.sees("┄ ODE")
 
@@ -73,6 +75,9 @@ async def test_a_file_is_imported_fitted_and_adopted_by_keys():
         await user.sees("Which values are to be fitted?")
         await user.press("enter")
         await user.sees("Converged.", "(95%: ", "done")
+        await user.press("[")
+        await user.sees("95% interval")
+        await user.press("]")
         await user.press("right_square_bracket")
         await user.sees("Posteriors", "█")
         await user.press("a")

@@ -20,7 +20,7 @@ HOSPITAL = CASES / "hospital.toml"
 
 def with_lockdown(scenario, start, end, factor, target="beta"):
     intervention = Intervention.of(scenario.model, "at", Number(start), target, factor)
-    return intervention.until(scenario.model, end).added_to(scenario)
+    return intervention.until(end, scenario.all_events).added_to(scenario)
 
 
 @pytest.mark.parametrize(

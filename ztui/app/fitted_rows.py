@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 
 from ztui.app.row import Row
 from ztui.app.setting_words import prior_in_words, prior_range
-from ztui.model.calendar import Calendar
-from ztui.model.text import rounded
+from ztui.model.calendar import Calendar, date_or_number
 from ztui.results import Estimate, Fit
 from ztui.scenario.fitting import Prior, is_reported_share
 from ztui.scenario.scenario import Scenario
+from ztui.scenario.wording import calendar_of
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class FittedRow(Row):
         return replace(prior, arguments=(max(low, self.bounds[0]), min(high, self.bounds[1])))
 
     def _written(self, value: float) -> str:
-        return (self.calendar.written(value) if self.calendar else "") or rounded(value, 3)
+        return date_or_number(value, self.calendar, 3)
 
     def enter(self, scenario: Scenario, raw: object) -> Scenario:
         priors = [str(raw) if prior.name == self.value_name else str(prior) for prior in scenario.fit.free]
@@ -87,7 +87,7 @@ def fitted_rows(scenario: Scenario, fit: Fit | None, calendar: Calendar | None) 
     added = [name for name in estimates if name not in priors and name not in model.quantities]
     rows = []
     for name in (*priors, *added):
-        dates = calendar if scenario.is_event_time(name) else None
+        dates = calendar_of(scenario, name, calendar)
         quantity = model.quantities.get(name)
         unit = quantity.unit if quantity and not dates else ""
         bounds = (quantity.low, quantity.high) if quantity else (-math.inf, math.inf)

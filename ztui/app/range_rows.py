@@ -14,6 +14,7 @@ from ztui.model.parser import parse_number
 from ztui.model.text import exact, rounded
 from ztui.scenario.notations import DEFAULT_COUNT, ParameterRange, SweepAxis
 from ztui.scenario.scenario import Scenario
+from ztui.scenario.wording import calendar_of
 
 RANGE_SETTINGS = ("x", "y", "threshold")
 _PARTS = {"from": "low", "to": "high", "steps": "count"}  # each row's title, and its field of the range
@@ -34,7 +35,7 @@ def range_rows(row: SettingRow, scenario: Scenario, opened: Scenario) -> list[Ro
     opened_span = span_of(opened, row.name)
     if not opened_span or opened_span.name != span.name:
         opened_span = span
-    calendar = scenario.model.calendar if scenario.is_event_time(span.name) else None
+    calendar = calendar_of(scenario, span.name)
     parts = [part for part, field in _PARTS.items() if hasattr(span, field)]
     return [head, *(RangePartRow(head, part, span, opened_span, calendar) for part in parts)]
 
@@ -48,7 +49,7 @@ class VariedRow(SettingRow):
 
     def turn(self, scenario: Scenario, amount: float) -> Scenario:
         span = span_of(scenario, self.name)
-        other = span_of(scenario, "y" if self.name == "x" else "x") if self.name != "threshold" else None
+        other = {"x": scenario.sweep.y, "y": scenario.sweep.x}.get(self.name)
         names = [name for name in variable_names(scenario.model) if not other or name != other.name]
         if self.name != "x":
             names.append("")  # for none
@@ -138,9 +139,8 @@ class RangePartRow(Row):
 
     def enter(self, scenario: Scenario, raw: object) -> Scenario:
         number = parse_number(raw, self.calendar if self._date else None)
-        changes: dict[str, Any] = {
-            _PARTS[self.part]: int(number) if self.part == "steps" and number.is_integer() else number
-        }
+        is_count = self.part == "steps" and number.is_integer()
+        changes: dict[str, Any] = {_PARTS[self.part]: int(number) if is_count else number}
         return self.head.enter(scenario, str(replace(self.span, **changes)))
 
     def reset(self, scenario: Scenario, opened: Scenario) -> Scenario:

@@ -159,9 +159,16 @@ def _setting_rows(workspace: Workspace, names: Iterable[str]) -> list[SettingRow
     for name in names:
         if _has_row(scenario, name):
             opened = workspace.opened if name == "engine" else opened_on_this_engine
-            words = setting_in_words(scenario, name), setting_in_full(scenario, name)
             row_class = StepRow if name == "dt" else SettingRow
-            rows.append(row_class(SETTINGS[name], scenario[name], opened[name], *words, scenario.model.time_unit))
+            row = row_class(
+                SETTINGS[name],
+                scenario[name],
+                opened[name],
+                words=setting_in_words(scenario, name),
+                sentence=setting_in_full(scenario, name),
+                time_unit=scenario.model.time_unit,
+            )
+            rows.append(row)
     return rows
 
 

@@ -147,7 +147,7 @@ def _draw_picture(axes: Any, picture: Picture) -> None:
         axes.plot(*picture.lines(picture.edges), color="#cccccc", linewidth=0.4, zorder=1)
         if picture.infections is not None and picture.infections.size:
             sources, targets = (picture.places[:, nodes] for nodes in picture.infections)
-            colour = _colour(picture.colours[picture.infected[-1]] if picture.infected else NEUTRAL)
+            colour = _colour(picture.infection_colour)
             arrows = {"angles": "xy", "scale_units": "xy", "scale": 1, "width": 0.003, "headwidth": 5, "headlength": 8}
             axes.quiver(*sources, *(0.88 * (targets - sources)), color=colour, zorder=3, **arrows)
         axes.scatter(*picture.places, c=painted, s=18, zorder=2)

@@ -8,8 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from ztui.model.calendar import Calendar
-from ztui.model.text import rounded
+from ztui.model.calendar import Calendar, date_or_number
 from ztui.results import Array, Table
 
 Backdrop = Sequence[tuple[str, Table]]  # other runs to draw faintly, each with its name
@@ -32,7 +31,7 @@ class Axis:
 
     def written(self, value: float, digits: int = 4) -> str:
         """Return a value on the axis as a date, or else as a rounded number."""
-        return (self.calendar.written(value) if self.calendar else "") or rounded(value, digits)
+        return date_or_number(value, self.calendar, digits)
 
     def spaced(self, count: int) -> Array:
         """Values from one limit to the other, evenly spaced along the axis."""
@@ -76,6 +75,11 @@ class Picture:
     edges: Array | None = None  # [2, edge]
     infections: Array | None = None  # [2, infection]: who infected whom, for each node's latest infection
     infected: tuple[int, ...] = ()  # the kinds that carry the infection
+
+    @property
+    def infection_colour(self) -> int:
+        """The colour of the last kind that carries the infection."""
+        return self.colours[self.infected[-1]] if self.infected else NEUTRAL
 
     @property
     def is_current(self) -> Array:

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
+from ztui.io import sbml
 from ztui.io.atomic import write_files
 from ztui.io.folders import user_folder
 from ztui.io.toml.document import read_document
@@ -19,7 +20,7 @@ from ztui.scenario.presets import Entry
 CHOICES = {"theme": ("dark", "light"), "glyphs": ("braille", "blocks", "ascii")}
 _MOST_SAVED = 40
 _MOST_RECENT = 8
-_MODEL_SUFFIXES = (".toml", ".xml", ".sbml")
+_MODEL_SUFFIXES = (".toml", *sbml.SUFFIXES)
 
 
 def preferences() -> dict[str, str]:

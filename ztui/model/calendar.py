@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
 
 from ztui.model.errors import InputError
+from ztui.model.text import rounded
 
 DATE = r"[0-9]{4}-(?:0[1-9]|1[0-2])-[0-3][0-9](?:T[0-9]{2}:[0-9]{2}(?::[0-9]{2})?)?(?![\w.])"
 # Without a calendar, 1000-10-10 is a starting value less its cases, so only a likely year makes a date.
@@ -72,6 +73,12 @@ class Calendar:
         if moment is None or self.time((moment - _EPOCH).total_seconds()) != t:
             return t
         return moment if moment.time() != _EPOCH.time() else moment.date()
+
+
+def date_or_number(value: float, calendar: Calendar | None, digits: int = 4) -> str:
+    """Return the value as a date on the calendar, or rounded if there is no calendar or no such date."""
+    date = calendar.written(value) if calendar else ""
+    return date or rounded(value, digits)
 
 
 def time_of(raw: object, calendar: Calendar | None) -> float | None:

@@ -10,6 +10,12 @@ _LONGEST_FORMULA = 24
 _RELATIONS = {"<": "below", "<=": "at most", ">": "above", ">=": "at least", "==": "at", "!=": "not"}
 
 
+def label_and_name(name: str, model: Model) -> str:
+    """Return words such as "Bite rate (beta)", or only the name if it has no label."""
+    label = model.label(name)
+    return name if label == name else f"{label} ({name})"
+
+
 def quantity_in_words(expression: Expression, model: Model, otherwise: str) -> str:
     """Return words such as "the peak of Infected". A short formula stays as it is; a long one becomes `otherwise`."""
     match expression:

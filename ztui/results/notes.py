@@ -150,6 +150,11 @@ def ranked(notes: Iterable[Note]) -> tuple[Note, ...]:
     return tuple(sorted(notes, key=lambda note: _RANK_ORDER[note.rank]))
 
 
+def with_answer(notes: Iterable[Note], answer: Note) -> list[Note]:
+    """Return the notes, with the one that is the `answer` ranked so."""
+    return [replace(note, rank=Rank.ANSWER) if note is answer else note for note in notes]
+
+
 def warnings_from(kind: NoteKind, sentences: Iterable[str]) -> list[Note]:
     """Wrap sentences from a layer that has no notes, such as a model's remarks. Empty ones are left out."""
     return [Note(sentence, Rank.WARNING, kind) for sentence in sentences if sentence]

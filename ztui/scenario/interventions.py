@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -69,7 +69,7 @@ class Intervention:
         labelled = tuple(replace(parameter, label=parameter.label + suffix) for parameter in parameters)
         return cls(labelled, Event(kind, trigger, effect.assignments, effect.label + suffix))
 
-    def until(self, model: Model, t: float) -> Intervention:
+    def until(self, t: float, other_events: Iterable[Event]) -> Intervention:
         """Return an intervention that multiplies a parameter at a time, with an end at `t` that divides it again.
 
         Division lets interventions overlap. Raises InputError if another event sets the parameter outright.
@@ -77,7 +77,7 @@ class Intervention:
         start, factor = (Name(parameter.name) for parameter in self.parameters)
         members = [name for name, _ in self.event.assignments]
         target = base_name(members[0]) if len(members) > 1 else members[0]
-        for event in model.events:
+        for event in other_events:
             if any(name in members and not _rescales(name, value) for name, value in event.assignments):
                 raise InputError(
                     f"an event of the model sets {target} too, so an end could not undo this. Leave it out."
@@ -203,6 +203,16 @@ def added_interventions(model: Model, original: Model) -> tuple[Intervention, ..
             interventions.append(Intervention(parameters, event))
         unclaimed = tuple(parameter for parameter in unclaimed if parameter.name not in used)
     return tuple(interventions)
+
+
+def ends_before_starts(scenario: Scenario) -> Iterator[tuple[str, str]]:
+    """Yield the names of an end and of its start, for each intervention whose end has been set before its start."""
+    for event in scenario.all_events:
+        match event.trigger:
+            case Call("max", (Name(end), Name(start))) if event.kind == "at" and end.endswith("_end"):
+                values = scenario.start()
+                if values[end] < values[start]:
+                    yield end, start
 
 
 def first_time(event: Event, start: Mapping[str, float]) -> float:

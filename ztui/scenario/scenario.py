@@ -307,11 +307,11 @@ class Scenario:
 
     def is_event_time(self, name: str) -> bool:
         """Whether a parameter is the time at which some event acts, and so is best shown as a date."""
-        triggers = [event.trigger for event in self.all_events if event.kind == "at"]
-        later_or_earlier = [
-            trigger for trigger in triggers if isinstance(trigger, Call) and trigger.function in ("max", "min")
-        ]
-        return Name(name) in triggers or any(Name(name) in trigger.arguments for trigger in later_or_earlier)
+        times = [event.trigger for event in self.all_events if event.kind == "at"]
+        for time in times.copy():
+            if isinstance(time, Call) and time.function in ("max", "min"):  # the later or the earlier of two
+                times += time.arguments
+        return Name(name) in times
 
     @property
     def bifurcation_range(self) -> ParameterRange | None:

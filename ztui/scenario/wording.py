@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from ztui.model.calendar import Calendar
+from ztui.model.calendar import Calendar, date_or_number
 from ztui.model.expressions import Call, Expression, Name
 from ztui.model.text import rounded
 from ztui.scenario.scenario import Scenario
@@ -40,21 +40,26 @@ def subject_of(scenario: Scenario) -> str:
     return " · ".join([title, *places])
 
 
-def is_time(scenario: Scenario, expression: Expression) -> bool:
-    """Return whether the expression is a point in time, such as an event's or a peak's, which a calendar can date."""
-    if isinstance(expression, Name):
-        return expression.name == "t" or scenario.is_event_time(expression.name)
-    return isinstance(expression, Call) and expression.function == "peak_time"
+def calendar_of(scenario: Scenario, of: str | Expression, of_data: Calendar | None = None) -> Calendar | None:
+    """Return the calendar that dates a name or an expression: that of the data, or else the model's.
+
+    Return None unless it is a point in time, such as an event's or a peak's.
+    """
+    match of:
+        case str(name) | Name(name):
+            is_time = name == "t" or scenario.is_event_time(name)
+        case _:
+            is_time = isinstance(of, Call) and of.function == "peak_time"
+    if not is_time:
+        return None
+    return of_data or scenario.model.calendar
 
 
 def value_in_words(
-    scenario: Scenario, of: str | Expression, value: float, digits: int = 4, calendar: Calendar | None = None
+    scenario: Scenario, of: str | Expression, value: float, digits: int = 4, of_data: Calendar | None = None
 ) -> str:
-    """Return a value of a name or an expression, rounded, or as a date if it is a time. `calendar` is the data's."""
-    calendar = calendar or scenario.model.calendar
-    if calendar and is_time(scenario, Name(of) if isinstance(of, str) else of):
-        return calendar.written(value) or rounded(value, digits)
-    return rounded(value, digits)
+    """Return a value of a name or an expression, rounded, or as a date if it has a `calendar_of`."""
+    return date_or_number(value, calendar_of(scenario, of, of_data), digits)
 
 
 def row_spacing(scenario: Scenario) -> str:

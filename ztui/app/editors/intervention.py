@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -176,4 +175,4 @@ def _read(scenario: Scenario, calendar: Calendar | None, end: float, text: str) 
     last = parse_number(until, calendar)
     if last <= parse_number(time, calendar):
         raise InputError("it would end before it began. Give a later end, or none.")
-    return intervention.until(replace(model, events=scenario.all_events), last)
+    return intervention.until(last, scenario.all_events)

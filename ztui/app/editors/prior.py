@@ -13,7 +13,7 @@ from ztui.model.text import exact
 from ztui.scenario.fitting import FAMILIES, Prior
 from ztui.scenario.population import population_parameters
 from ztui.scenario.scenario import Scenario
-from ztui.scenario.wording import value_in_words
+from ztui.scenario.wording import calendar_of, value_in_words
 
 _WIDTH = 60  # of the density's picture, in cells
 _HEIGHT = 3
@@ -99,8 +99,9 @@ def prior_editor(scenario: Scenario, text: str, name: str = "") -> Editor:
 
     def fields(name: str, family: str, arguments: list[str] | None = None) -> list[Field]:
         arguments = arguments or _arguments(family, start.get(name, 1.0))
-        if model.calendar and scenario.is_event_time(name):
-            arguments = _as_dates(family, arguments, model.calendar)
+        calendar = calendar_of(scenario, name)
+        if calendar:
+            arguments = _as_dates(family, arguments, calendar)
         argument_fields = [Field(label, value) for label, value in zip(_argument_names(family), arguments)]
         if len(argument_fields) == 1:
             argument_fields.append(Field(""))  # hidden, since the number of fields cannot change

@@ -37,6 +37,11 @@ def text_of(lines: Iterable[str]) -> Content:
     return Content("\n").join(contents)
 
 
+def heading_option(group: str) -> Option:
+    """Return a line of a list that names the group below it, and cannot be chosen."""
+    return Option(Content.styled(plain(group), "bold"), disabled=True)
+
+
 def indented(title: str, width: int) -> Content:
     """Return a whole title for a list with headings. It goes on in further lines if it is wider than the list."""
     return Content(textwrap.fill(plain(title), width, initial_indent=" ", subsequent_indent="   "))
@@ -166,7 +171,7 @@ class Chooser(Dialog[int | None]):
         self._listed = []
         for group, indices in by_group.items():
             if group:
-                options.append(Option(Content.styled(plain(group), "bold"), disabled=True))
+                options.append(heading_option(group))
                 self._listed.append(None)
             options += [Option(self.shown(index)) for index in indices]
             self._listed += indices

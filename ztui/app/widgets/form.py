@@ -158,7 +158,9 @@ def _parts(row: Row, width: int) -> list[_Part]:
     Where they do not all fit, the unit goes first, and then the slider. Only then is anything cut.
     """
     title, value = plain(row.title), plain(row.shown)
-    unit = plain(row.unit if row.unit.startswith(("/", "%")) or not row.unit else f" {row.unit}")
+    unit = plain(row.unit)
+    if unit and not unit.startswith(("/", "%")):
+        unit = f" {unit}"
     slider = "" if row.position is None else _slider(row.position, length=3 if width < 36 else 8)
     room = width - 1
     spare = room - cell_len(title) - 1 - cell_len(value)

@@ -47,17 +47,16 @@ class Log(ScrollView, can_focus=True):
     def _wrap(self) -> None:
         """Give each note a line of its own. One that is too long goes on in indented lines."""
         width = max(self.size.width - 1, 10)
-        lines: list[list[Segment]] = []
+        self._strips = []
         self._warning_lines = []
         for note in self._notes:
             if note.is_warning:
-                self._warning_lines.append(len(lines))
+                self._warning_lines.append(len(self._strips))
             style = self.get_component_rich_style(f"log--{note.rank}")
             paragraphs = note.text.split("\n") if note.rank is Rank.ERROR else [note.text]
             for paragraph in paragraphs:
-                lines += [[Segment(line, style)] for line in _lines(plain(paragraph), width)]
-        self._strips = [Strip(line) for line in lines]
-        self.virtual_size = Size(0, max(len(lines), self.size.height))
+                self._strips += [Strip([Segment(line, style)]) for line in _lines(plain(paragraph), width)]
+        self.virtual_size = Size(0, max(len(self._strips), self.size.height))
         self.refresh()
 
     def render_line(self, y: int) -> Strip:

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from itertools import groupby
 
-from textual.content import Content
 from textual.widgets.option_list import Option
 
-from ztui.app.screens.dialogs import Choices, indented
+from ztui.app.screens.dialogs import Choices, heading_option, indented
 from ztui.io.preferences import own_entries
 from ztui.scenario.presets import catalogue
 
@@ -30,7 +29,7 @@ class PresetList(Choices):
         self.entries = [*own_entries(), *self._built_in]
         options = []
         for group, members in groupby(self.entries, lambda entry: entry.group):
-            options.append(Option(Content.styled(group, "bold"), disabled=True))
+            options.append(heading_option(group))
             options += [Option(indented(entry.title, _TITLE_WIDTH), id=entry.target) for entry in members]
         self.set_options(options)
         if chosen:

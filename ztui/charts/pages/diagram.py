@@ -11,6 +11,7 @@ from ztui.charts.pages import analysis
 from ztui.charts.spec import NEUTRAL, Axis, Backdrop, Chart, Page, Series, Track
 from ztui.model.expressions import Name, reach
 from ztui.model.text import rounded
+from ztui.model.words import label_and_name
 from ztui.results import Array, Branch, Cycle, Diagram, Table
 from ztui.scenario.scenario import Scenario
 
@@ -49,13 +50,13 @@ def _chart(scenario: Scenario, result: Diagram, name: str) -> Chart:
     tracks = [_branch_track(scenario, result, branch, indices, high - low) for branch in result.branches]
     tracks.sort(key=lambda track: -np.ptp(track.y))  # the cursor starts on the one that varies most
     tracks += [_cycle_track(scenario, result, cycle, indices[0]) for cycle in cycles if cycle.is_stable.any()]
-    x = Axis(result.searched, limits=result.span, quantity=_labelled(scenario, result.searched))
+    x = Axis(result.searched, limits=result.span, quantity=label_and_name(result.searched, scenario.model))
     y = Axis(
         name,
         scenario.chart.log,
         (low, high) if is_cut else None,
         scenario.chart.decades,
-        quantity=_labelled(scenario, name),
+        quantity=label_and_name(name, scenario.model),
     )
     return Chart(x, y, tuple(series), tracks=tuple(tracks))
 
@@ -70,11 +71,6 @@ def _threshold_marks(result: Diagram, members: tuple[str, ...]) -> Iterator[Seri
         if points:
             across, up = np.transpose(points)
             yield Series(across, up, mark.label, NEUTRAL, "points", glyph=mark.glyph)
-
-
-def _labelled(scenario: Scenario, name: str) -> str:
-    label = scenario.model.label(name)
-    return name if label == name else f"{label} ({name})"
 
 
 def _extent(series: list[Series], span: tuple[float, float]) -> tuple[float, float]:

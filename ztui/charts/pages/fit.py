@@ -13,11 +13,12 @@ from ztui.charts.pages.trajectory import time_axis
 from ztui.charts.panels import stacked
 from ztui.charts.prose import NARROWEST_PANE, table_lines
 from ztui.charts.spec import NEUTRAL, Axis, Backdrop, Chart, Field, Page, Series, corner_places
-from ztui.model.calendar import Calendar
+from ztui.model.calendar import Calendar, date_or_number
 from ztui.model.text import rounded, shorten
 from ztui.results import Array, Filtering, Fit, FittedSeries
 from ztui.results.downsampling import extremes
 from ztui.scenario.scenario import Scenario
+from ztui.scenario.wording import calendar_of
 
 _BINS = 44
 _MOST_IN_CORNER = 8
@@ -69,9 +70,7 @@ def _most_correlated(binned: Sequence[_Binned]) -> tuple[int, int]:
 
 def _dates_of(scenario: Scenario, fit: Fit, name: str) -> Calendar | None:
     """Return the calendar on which a fitted value is a date, or None if it is no time or there is none."""
-    if not scenario.is_event_time(name):
-        return None
-    return Calendar(*fit.calendar) if fit.calendar else scenario.model.calendar
+    return calendar_of(scenario, name, Calendar(*fit.calendar) if fit.calendar else None)
 
 
 def _diagnostics(fit: Fit) -> Iterator[str]:
@@ -206,7 +205,7 @@ def estimate_lines(scenario: Scenario, fit: Fit) -> list[str]:
         last_column = ["ESS" if fit.draws else "", *effective_draws]
     rows = [["", "best", "median" if fit.draws else "± s.e.", "95% interval"]]
     for name, estimate in estimates.items():
-        in_words = partial(Axis(calendar=_dates_of(scenario, fit, name)).written, digits=3)
+        in_words = partial(date_or_number, calendar=_dates_of(scenario, fit, name), digits=3)
         middle = in_words(estimate.median) if fit.draws else rounded(estimate.sd, 3)
         interval = f"{in_words(estimate.q025)} to {in_words(estimate.q975)}"
         rows.append([shorten(name, 16), in_words(estimate.best), middle, interval])

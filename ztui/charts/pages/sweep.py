@@ -10,10 +10,10 @@ from ztui.charts.scales import LONGEST_NAME
 from ztui.charts.spec import NEUTRAL, Axis, Backdrop, Chart, Field, Page, Series
 from ztui.model.calendar import Calendar
 from ztui.model.text import rounded
-from ztui.model.words import quantity_in_words
+from ztui.model.words import label_and_name, quantity_in_words
 from ztui.results import Array, Sweep
 from ztui.scenario.scenario import Scenario
-from ztui.scenario.wording import is_time
+from ztui.scenario.wording import calendar_of
 
 
 def pages(scenario: Scenario, result: Sweep, backdrop: Backdrop) -> list[Page]:
@@ -49,11 +49,13 @@ def pages(scenario: Scenario, result: Sweep, backdrop: Backdrop) -> list[Page]:
 
 def _axis(scenario: Scenario, name: str, values: Array, log: bool) -> Axis:
     label = scenario.model.label(name)
-    calendar = scenario.model.calendar if scenario.is_event_time(name) and not log else None
-    limits = float(values[0]), float(values[-1])
-    quantity = name if label == name else f"{label} ({name})"
     return Axis(
-        label if len(label) <= LONGEST_NAME else name, log, limits, quantity=quantity, calendar=calendar, parameter=name
+        label if len(label) <= LONGEST_NAME else name,
+        log,
+        (float(values[0]), float(values[-1])),
+        quantity=label_and_name(name, scenario.model),
+        calendar=None if log else calendar_of(scenario, name),
+        parameter=name,
     )
 
 
@@ -66,8 +68,9 @@ def _measure_name(scenario: Scenario, result: Sweep) -> str:
 
 def _dates_of_measure(scenario: Scenario) -> Calendar | None:
     measure = scenario.sweep.measure
-    is_date = measure and is_time(scenario, measure.expression) and not scenario.chart.log
-    return scenario.model.calendar if is_date else None
+    if not measure or scenario.chart.log:
+        return None
+    return calendar_of(scenario, measure.expression)
 
 
 def _eigenvalue_curves(x: Array, parts: Array) -> list[Series]:

@@ -5,10 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from ztui.charts.scales import Scale
-from ztui.charts.spec import NEUTRAL, Axis, Field, Picture, Series
+from ztui.charts.spec import NEUTRAL, Field, Picture, Series
 from ztui.charts.terminal.canvas import Canvas
 from ztui.charts.terminal.lines import Stroke, arrow, draw_strokes
 from ztui.charts.terminal.look import FAINT, MUTED, PLAIN, RAMP, RAMP_STEPS, TINT, Look, ink
+from ztui.model.calendar import date_or_number
 from ztui.model.text import shorten
 from ztui.results import Array
 
@@ -93,7 +94,7 @@ def _draw_network(canvas: Canvas, picture: Picture, look: Look) -> None:
     assert picture.places is not None and picture.edges is not None
     corner = np.array([[canvas.width - 1], [canvas.height - 1]])
     kinds = picture.kinds
-    colour = picture.colours[picture.infected[-1]] if picture.infected else NEUTRAL
+    colour = picture.infection_colour
     layers = []
     if picture.edges.shape[1] * _CELLS_FOR_AN_EDGE <= canvas.glyphs.size:  # more would fill every cell
         layers.append((picture.edges, ink(NEUTRAL, TINT if look.paints else FAINT), "."))
@@ -133,7 +134,7 @@ def draw_field(canvas: Canvas, field: Field, look: Look) -> None:
 
 def draw_colour_scale(canvas: Canvas, field: Field, look: Look) -> None:
     """One row: the measure, and the ramp between its least and greatest value."""
-    low, high = (Axis(calendar=field.calendar).written(value, 3) for value in field_range(field))
+    low, high = (date_or_number(value, field.calendar, 3) for value in field_range(field))
     width = min(RAMP_STEPS, max(canvas.width - len(field.label) - len(low) - len(high) - 5, 6))
     start = max(canvas.width - width - len(high) - 1, len(low) + 1)
     label = shorten(f"{field.label}:", start - len(low) - 2)

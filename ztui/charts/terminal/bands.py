@@ -21,13 +21,13 @@ class Bands:
     def __init__(self, bands: Sequence[Series], x: Scale, y: Scale, plot: Canvas, look: Look) -> None:
         self._plot = plot
         self._look = look
-        self._inks = np.array([PLAIN, *(ink(band.colour, TINT if look.paints else FAINT) for band in bands)])
+        self._inks = [ink(band.colour, TINT if look.paints else FAINT) for band in bands]
         self._covers = [_cover(band, x, y, plot, 8 if look.paints else 2) for band in bands]
 
     def fill(self) -> None:
         """Colour the background of each cell whose middle is in a band, or else shade the cells with glyphs."""
         plot = self._plot
-        for cover, band_ink in zip(self._covers, self._inks[1:]):
+        for cover, band_ink in zip(self._covers, self._inks):
             if self._look.paints:
                 plot.back[cover[:, 4]] = band_ink
                 continue
@@ -44,7 +44,7 @@ class Bands:
             return
         plot = self._plot
         inks = np.full(self._covers[0].shape, PLAIN)
-        for cover, band_ink in zip(self._covers, self._inks[1:]):
+        for cover, band_ink in zip(self._covers, self._inks):
             inks[cover] = band_ink
         lowest, highest = inks[:, 0], inks[:, -1]
         is_split = (lowest != highest) & (plot.glyphs == " ")

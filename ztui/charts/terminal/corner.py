@@ -55,14 +55,14 @@ def draw_corner(canvas: Canvas, page: Page, look: Look, pair: Pair | None) -> No
 def _draw_pair(canvas: Canvas, charts: dict[tuple[int, int], Chart], pair: Pair, look: Look) -> None:
     chart = charts[max(pair), min(pair)]
     assert chart.field
-    counts = chart.field.values
+    field = chart.field
+    counts = field.values
     if pair.across > pair.up:
         chart = replace(chart, x=chart.y, y=chart.x)
         counts = counts.T
-    assert chart.field
     plot = canvas.part(0, 0, canvas.width - 6, canvas.height - 2)  # about what the axes leave
     if plot.width > 0 and plot.height > 0:
-        field = replace(chart.field, values=_pooled(counts, plot, look), label="")
+        field = replace(field, values=_pooled(counts, plot, look), label="")
         draw_chart(canvas, replace(chart, field=field), look)
 
 

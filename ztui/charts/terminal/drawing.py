@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -10,13 +11,14 @@ import numpy as np
 from rich.cells import cell_len
 
 from ztui.charts.scales import Scale, x_scale, y_scale
-from ztui.charts.spec import Axis, Chart, Series
+from ztui.charts.spec import Chart, Series
 from ztui.charts.terminal import areas
 from ztui.charts.terminal.bands import Bands
 from ztui.charts.terminal.canvas import Canvas
 from ztui.charts.terminal.legend import draw_legends, glyph_of
 from ztui.charts.terminal.lines import Stroke, arrow, draw_strokes
 from ztui.charts.terminal.look import FAINT, MUTED, PLAIN, STRONG, Look, ink
+from ztui.model.calendar import date_or_number
 from ztui.model.text import rounded
 from ztui.results import Array
 
@@ -54,9 +56,8 @@ def draw_chart(canvas: Canvas, chart: Chart, look: Look, cursor: Cursor | None =
     if chart.below and canvas.height <= _LEAST_PANEL_ROWS * len(chart.panels):
         chart = chart.merged
     # A short caption stands at the end of the axis, which saves a row.
-    has_caption_row = (
-        cursor or cell_len(chart.x.label) > min(canvas.width // 5, _LONGEST_END_CAPTION) or canvas.height > 24
-    )
+    is_caption_long = cell_len(chart.x.label) > min(canvas.width // 5, _LONGEST_END_CAPTION)
+    has_caption_row = cursor or is_caption_long or canvas.height > 24
     axis_rows = 2 if canvas.height >= 10 and has_caption_row else 1
     panels = _lay_out_panels(canvas.part(0, 0, canvas.width, canvas.height - axis_rows), chart, look, cursor)
     if not panels:
@@ -76,8 +77,8 @@ def draw_chart(canvas: Canvas, chart: Chart, look: Look, cursor: Cursor | None =
 
 def _lay_out_panels(canvas: Canvas, chart: Chart, look: Look, cursor: Cursor | None) -> list[_Panel]:
     """Share the rows among the chart's panels, and draw their legends and titles. None fits if one does not."""
-    charts = chart.panels if chart.below else (chart,)
-    edges = [-(-canvas.height * index // len(charts)) for index in range(len(charts) + 1)]
+    charts = chart.panels
+    edges = [math.ceil(canvas.height * index / len(charts)) for index in range(len(charts) + 1)]
     parts = [canvas.part(0, top, canvas.width, bottom - top) for top, bottom in pairwise(edges)]
     panels = []
     for panel, part in zip(charts, draw_legends(canvas, parts, charts, look, cursor.x if cursor else None)):
@@ -152,7 +153,9 @@ def _cursor_caption(chart: Chart, cursor: Cursor) -> str:
     if chart.field:
         across, up = (np.abs(values - at).argmin() for values, at in zip(chart.cells, (cursor.x, cursor.y)))
         value = chart.field.values[up, across]
-        caption += f": {Axis(calendar=chart.field.calendar).written(10**value if chart.field.is_log else value)}"
+        if chart.field.is_log:
+            value = 10**value
+        caption += f": {date_or_number(value, chart.field.calendar)}"
     return caption
 
 

@@ -8,10 +8,11 @@ from collections.abc import Iterable, Iterator, Mapping
 from ztui.analysis.statistics import wilson_interval
 from ztui.model.text import counted
 from ztui.results import Array, FinalSizes, Note, NoteKind, Spread, Table, Worded, warnings_from
+from ztui.results.notes import with_answer
 from ztui.scenario.population import population_of
 from ztui.scenario.scenario import Scenario
 from ztui.studies.summaries.reproduction import of_hidden_names
-from ztui.studies.summaries.trajectory import MAX_STATES_DESCRIBED, amounts, when, with_answer
+from ztui.studies.summaries.trajectory import MAX_STATES_DESCRIBED, amounts, when
 
 
 def of_ensemble(
@@ -36,7 +37,9 @@ def of_ensemble(
     yield from warnings_from(NoteKind.MODEL_DOUBT, warnings)
     peaks = list(_of_peaks(scenario, per_run, runs))
     has_outcome = outcomes[: len(model.outcomes)].any()
-    yield from with_answer(peaks, peaks[0]) if peaks and not has_outcome else peaks
+    if peaks and not has_outcome:
+        peaks = with_answer(peaks, peaks[0])
+    yield from peaks
     if final_sizes:
         yield from of_final_sizes(final_sizes)
         if final_sizes.sizes[-1] > population_of(scenario):

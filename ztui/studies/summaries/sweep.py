@@ -11,11 +11,11 @@ from ztui.analysis.measures import Findings
 from ztui.analysis.peaks import parabolic_peak
 from ztui.model.expressions import names_in
 from ztui.results import Array, Note, NoteKind, Worded, warnings_from
+from ztui.results.notes import with_answer
 from ztui.scenario.notations import Measure
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.wording import value_in_words
 from ztui.studies.summaries.reproduction import of_hidden_names, of_samples
-from ztui.studies.summaries.trajectory import with_answer
 
 _MAX_CROSSINGS = 5
 
@@ -41,7 +41,8 @@ def of_sweep(
         features += _of_crossings(scenario, name, axes, heights[0], level)
     if not failed.all():
         features += _of_extremes(scenario, name, axes, heights)
-    yield from with_answer(features, features[0]) if features else ()
+    if features:
+        yield from with_answer(features, features[0])
     if scenario.is_random:
         runs = Worded(repeats, "one run" if repeats == 1 else f"the mean of {repeats:,} runs")
         yield Note.detail(NoteKind.METHOD, "Each cell is {runs}; seed {seed:d}.", runs=runs, seed=scenario.seed)

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Mapping, Sequence
 from functools import reduce
 
 import numpy as np
@@ -12,12 +11,14 @@ from ztui.analysis import mistakes
 from ztui.analysis.peaks import parabolic_peak
 from ztui.compiler.lowering import program_of
 from ztui.engines.batch import FAILED, MET_CONDITION, Batch
-from ztui.model.expressions import Call, Name, reach
+from ztui.model.expressions import Name, reach
 from ztui.model.groups import base_name
 from ztui.model.model import Model, base_names
 from ztui.model.text import listed, rounded
 from ztui.model.words import condition_in_words
-from ztui.results import Array, Note, NoteKind, Rank, Table, Worded, warnings_from
+from ztui.results import Array, Note, NoteKind, Table, Worded, warnings_from
+from ztui.results.notes import with_answer
+from ztui.scenario.interventions import ends_before_starts
 from ztui.scenario.names import is_rt
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.wording import row_spacing
@@ -56,7 +57,9 @@ def of_trajectory(scenario: Scenario, batch: Batch, trace: Table, outcome: str) 
         yield _of_early_end(scenario, batch.t[0])
     if batch.status[0] != FAILED:
         findings = _findings(scenario, batch, trace)
-        yield from findings if outcome else with_answer(findings, _headline(scenario.model, findings))
+        if not outcome:
+            findings = with_answer(findings, _headline(scenario.model, findings))
+        yield from findings
     yield from _of_choices(scenario)
     yield from _of_rt(scenario, trace)
     if scenario.is_random:
@@ -81,11 +84,6 @@ def _headline(model: Model, findings: Sequence[Note]) -> Note:
     """Choose the answer for a model that names no outcome: the peak of the cases, or else the final state."""
     peaks = {note.values["state"]: note for note in findings if note.kind is NoteKind.PEAK}
     return next((peaks[label] for label in map(model.label, model.cases) if label in peaks), findings[-1])
-
-
-def with_answer(notes: Iterable[Note], answer: Note) -> list[Note]:
-    """Return the notes, with the one that is the `answer` ranked so."""
-    return [replace(note, rank=Rank.ANSWER) if note is answer else note for note in notes]
 
 
 def _of_early_end(scenario: Scenario, t: float) -> Note:
@@ -189,14 +187,9 @@ def _of_regrowth(scenario: Scenario, trace: Table) -> Iterator[Note]:
 
 
 def _of_early_ends(scenario: Scenario) -> Iterator[Note]:
-    """Warn where an intervention's end has been set before its start."""
-    for event in scenario.all_events:
-        match event.trigger:
-            case Call("max", (Name(end), Name(start))) if event.kind == "at" and end.endswith("_end"):
-                values = scenario.start()
-                if values[end] < values[start]:
-                    template = "{end} is before {start}, so that change is undone as soon as it is made."
-                    yield Note.warning(NoteKind.EVENT, template, end=end, start=start)
+    for end, start in ends_before_starts(scenario):
+        template = "{end} is before {start}, so that change is undone as soon as it is made."
+        yield Note.warning(NoteKind.EVENT, template, end=end, start=start)
 
 
 def _time_of_crossing(t: Array, values: Array, after: int) -> float:
@@ -225,11 +218,14 @@ def _crossings(scenario: Scenario, trace: Table, states: list[str]) -> Iterator[
             yield Note.detail(NoteKind.CROSSING, template, state=label, other=model.label(leader), t=t)
 
 
+def _is_population(model: Model, state: str) -> bool:
+    return model.quantities[model.members(state)[0]].low >= 0
+
+
 def _verb(stem: str, model: Model, state: str) -> str:
     """Return the verb as it goes with a state's label: "Infected peak", but "Z peaks", and "Voltage peaks"."""
     label = model.label(state)
-    is_population = model.quantities[model.members(state)[0]].low >= 0
-    is_plural = len(label) > 3 and (is_population or label.endswith("s"))
+    is_plural = len(label) > 3 and (_is_population(model, state) or label.endswith("s"))
     return stem if is_plural else f"{stem}s"
 
 
@@ -243,8 +239,7 @@ def _peaks_and_extinctions(scenario: Scenario, trace: Table, states: list[str]) 
             t, height = parabolic_peak(trace["t"], values, peak, 1e-2)
             template = "{state} " + _verb("peak", model, name) + " at {height} {t}."
             yield Note.detail(NoteKind.PEAK, template, state=label, height=float(height), t=when(scenario, t))
-        is_population = model.quantities[model.members(name)[0]].low >= 0
-        if is_population and values[peak] >= 2 and values[-1] < 1:
+        if _is_population(model, name) and values[peak] >= 2 and values[-1] < 1:
             t = _time_of_crossing(trace["t"], values - 1, int(np.flatnonzero(values >= 1)[-1]) + 1)
             template = "{state} " + _verb("fall", model, name) + " below one {t}."
             yield Note.detail(NoteKind.EXTINCTION, template, state=label, t=when(scenario, t))
