@@ -8,11 +8,11 @@ from helpers import CASES
 
 import ztui
 from ztui.app.drafts import Draft
+from ztui.app.form.row import Heading
+from ztui.app.form.rows import rows_of
+from ztui.app.form.setting_row import MoreRow, SettingRow
+from ztui.app.form.value_row import ValueRow
 from ztui.app.opening import new_workspace
-from ztui.app.row import Heading
-from ztui.app.rows import rows_of
-from ztui.app.setting_row import MoreRow, SettingRow
-from ztui.app.value_row import ValueRow
 from ztui.app.views import VIEWS
 from ztui.app.workspace import Workspace
 from ztui.results import Note, Rank

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ztui.app.turning import turned
+from ztui.app.form.turning import turned
 
 
 @given(st.floats(1e-12, 1e12), st.integers(1, 40), st.sampled_from([1, -1]))

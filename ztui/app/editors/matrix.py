@@ -12,11 +12,11 @@ from textual.strip import Strip
 from textual.widget import Widget
 from textual.widgets import Static
 
-from ztui.app.rows import value_rows
+from ztui.app.form.rows import value_rows
+from ztui.app.form.turning import COARSE, FINE
+from ztui.app.form.value_row import ValueRow
 from ztui.app.screens.dialogs import Dialog, Prompt
 from ztui.app.session import Session
-from ztui.app.turning import COARSE, FINE
-from ztui.app.value_row import ValueRow
 from ztui.charts.terminal.canvas import Canvas
 from ztui.charts.terminal.look import Look
 from ztui.charts.terminal.matrix import draw_matrix

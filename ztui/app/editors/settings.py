@@ -17,9 +17,9 @@ from textual.widgets import OptionList, Static
 from ztui.app.editors.fields import Editor, Field, FieldsDialog
 from ztui.app.editors.notations import editor_of, incidences_of
 from ztui.app.editors.prior import prior_editor
-from ztui.app.fitted_rows import FittedRow
+from ztui.app.form.fitted_rows import FittedRow
+from ztui.app.form.setting_row import MoreRow, SettingRow
 from ztui.app.screens.dialogs import Checklist, ChecklistLine, Choices, Chooser, Dialog, text_of
-from ztui.app.setting_row import MoreRow, SettingRow
 from ztui.model.errors import InputError
 from ztui.model.groups import is_indexed
 from ztui.model.text import plain

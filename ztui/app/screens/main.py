@@ -11,8 +11,10 @@ from ztui.app.actions import ACTIONS, applicable, help_lines
 from ztui.app.editors.intervention import ask_for_intervention
 from ztui.app.editors.matrix import MatrixEditor
 from ztui.app.editors.settings import SettingChooser, ask_for_names, ask_for_prior, ask_for_setting
-from ztui.app.fitted_rows import FittedRow
-from ztui.app.row import Row
+from ztui.app.form.fitted_rows import FittedRow
+from ztui.app.form.row import Row
+from ztui.app.form.setting_row import MoreRow, SettingRow
+from ztui.app.form.value_row import ScaleRow, ValueRow
 from ztui.app.screens import clipboard
 from ztui.app.screens import save as saving
 from ztui.app.screens.claims import ClaimList
@@ -21,8 +23,6 @@ from ztui.app.screens.dialogs import Chooser, Reader
 from ztui.app.screens.file_browser import FileBrowser
 from ztui.app.screens.panes import Panes
 from ztui.app.screens.picker import Picker
-from ztui.app.setting_row import MoreRow, SettingRow
-from ztui.app.value_row import ScaleRow, ValueRow
 from ztui.app.views import CHART, CLAIMS_STUDY, FIT, VIEWS, broken_down
 from ztui.app.widgets.form import Form
 from ztui.io import sbml

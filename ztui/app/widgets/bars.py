@@ -10,7 +10,7 @@ from textual.reactive import reactive
 from textual.widget import Widget
 
 from ztui.app.actions import KeyHint
-from ztui.app.row import Row
+from ztui.app.form.row import Row
 from ztui.app.views import VIEWS, View
 from ztui.model.text import plain, shorten
 

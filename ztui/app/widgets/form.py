@@ -18,10 +18,10 @@ from textual.strip import Strip
 from textual.widget import Widget
 from textual.widgets import Input
 
-from ztui.app.row import Heading, Row
-from ztui.app.rows import rows_of
+from ztui.app.form.row import Heading, Row
+from ztui.app.form.rows import rows_of
+from ztui.app.form.setting_row import SettingRow
 from ztui.app.session import Session
-from ztui.app.setting_row import SettingRow
 from ztui.model.text import plain, shorten
 
 _NARROWEST = 23

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
-from ztui.app.fitted_rows import fitted_rows
-from ztui.app.range_rows import RANGE_SETTINGS, range_rows
-from ztui.app.row import Heading, Row
-from ztui.app.setting_row import ArgumentRow, GraphRow, MoreRow, SettingRow, StepRow
-from ztui.app.setting_words import setting_in_full, setting_in_words
-from ztui.app.value_row import ScaleRow, ValueRow
+from ztui.app.form.fitted_rows import fitted_rows
+from ztui.app.form.range_rows import RANGE_SETTINGS, range_rows
+from ztui.app.form.row import Heading, Row
+from ztui.app.form.setting_row import ArgumentRow, GraphRow, MoreRow, SettingRow, StepRow
+from ztui.app.form.setting_words import setting_in_full, setting_in_words
+from ztui.app.form.value_row import ScaleRow, ValueRow
 from ztui.app.views import FIT
 from ztui.app.workspace import Workspace
 from ztui.model.calendar import Calendar

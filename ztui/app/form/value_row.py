@@ -6,8 +6,8 @@ import datetime
 import math
 from dataclasses import KW_ONLY, dataclass, replace
 
-from ztui.app.row import Row
-from ztui.app.turning import FINE, turned, turned_date
+from ztui.app.form.row import Row
+from ztui.app.form.turning import FINE, turned, turned_date
 from ztui.model.calendar import Calendar
 from ztui.model.groups import Grouped, indices_of, is_indexed
 from ztui.model.model import Quantity

@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ztui.app.row import Row
-from ztui.app.setting_row import SettingRow
-from ztui.app.turning import direction, turned, turned_date
+from ztui.app.form.row import Row
+from ztui.app.form.setting_row import SettingRow
+from ztui.app.form.turning import direction, turned, turned_date
 from ztui.app.views import default_axis, default_range, variable_names
 from ztui.model.calendar import Calendar
 from ztui.model.parser import parse_number

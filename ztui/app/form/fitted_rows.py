@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 
-from ztui.app.row import Row
-from ztui.app.setting_words import prior_in_words, prior_range
+from ztui.app.form.row import Row
+from ztui.app.form.setting_words import prior_in_words, prior_range
 from ztui.model.calendar import Calendar, date_or_number
 from ztui.results import Estimate, Fit
 from ztui.scenario.fitting import Prior, is_reported_share

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ztui.app.row import Row
-from ztui.app.turning import direction, turned
+from ztui.app.form.row import Row
+from ztui.app.form.turning import direction, turned
 from ztui.model.clock import Clock
 from ztui.scenario.engines import ENGINES
 from ztui.scenario.graph import GENERATORS, Graph
