@@ -46,6 +46,13 @@ def test_the_date_of_the_peak_is_that_of_the_highest_row():
     assert result.notes[0].text.endswith(f"on {result.table()['date'][result['I'].argmax()][:10]}.")
 
 
+@pytest.mark.parametrize("start", [20, 20.1, 33.39])
+def test_rt_falls_below_one_when_a_lockdown_begins_and_not_before(start):
+    result = ztui.run(with_lockdown(ztui.load(HOSPITAL), start, 90, 0.1))
+    (crossing,) = [note for note in result.notes if note.text.startswith("Rt falls")]
+    assert crossing.values["t"] == pytest.approx(start, abs=1e-9)
+
+
 def test_a_crossing_of_two_states_that_are_nearly_gone_is_not_told():
     states = "states = { S = 1000, I = { initial = 1, infected = true }, R = 0 }"
     result = run(f'flows = ["S -> R : S", "I -> R : 0.9 * I"]\n{states}', t_end=100)

@@ -73,7 +73,7 @@ def _findings(scenario: Scenario, batch: Batch, trace: Table) -> list[Note]:
         *_crossings(scenario, trace, states),
         *_peaks_and_extinctions(scenario, trace, states),
         *_events(scenario, batch),
-        *_rt_crossing(scenario, trace),
+        *_rt_crossing(scenario, batch, trace),
     ]
     timeline.sort(key=lambda note: (note.values["t"], note.text))
     final = amounts(scenario.model, {name: trace[name] for name in states})
@@ -99,8 +99,11 @@ def _rt_curve(scenario: Scenario, trace: Table) -> Array | None:
     return trace.get(names[0], np.empty(0)) if names else None
 
 
-def _rt_crossing(scenario: Scenario, trace: Table) -> Iterator[Note]:
-    """Say when Rt first crosses 1."""
+def _rt_crossing(scenario: Scenario, batch: Batch, trace: Table) -> Iterator[Note]:
+    """Say when Rt first crosses 1.
+
+    Rt is known only at the rows. If an event acts between the two on either side, Rt is taken to jump at that event.
+    """
     values = _rt_curve(scenario, trace)
     if values is None:
         return
@@ -108,6 +111,10 @@ def _rt_crossing(scenario: Scenario, trace: Table) -> Iterator[Note]:
     if crossings.size:
         before = crossings[0]
         t = _time_of_crossing(trace["t"], values - 1, before + 1)
+        next_row = np.searchsorted(batch.output_times, t)
+        jumps = [time for time, _ in batch.fired if np.searchsorted(batch.output_times, time) == next_row]
+        if jumps:
+            t = jumps[0]
         template = "Rt falls below 1 {t}." if values[before] > 1 else "Rt rises above 1 {t}."
         yield Note.detail(NoteKind.REPRODUCTION_NUMBER, template, t=when(scenario, t))
 
