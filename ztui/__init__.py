@@ -3,8 +3,8 @@
     result = ztui.simulate("munz-fig3", beta=0.004)
     pandas.DataFrame(result.table())
 
-The studies are `simulate`, `sweep`, `analyse`, `bifurcate`, `fit` and `forecast`, and `run` does a preset's own. `load`
-reads a `Scenario`, and `save` writes a result. Each has its own help, and docs/python.md has them all.
+The studies are `simulate`, `sweep`, `analyse`, `bifurcate`, `fit`, `forecast` and `rt`, and `run` does a preset's own.
+`load` reads a `Scenario`, and `save` writes a result. Each has its own help, and docs/python.md has them all.
 
 The names are imported when first used, so that the commands start at once.
 """
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
         fit,
         forecast,
         load,
+        rt,
         run,
         save,
         simulate,
@@ -38,6 +39,7 @@ __all__ = [
     "fit",
     "forecast",
     "load",
+    "rt",
     "run",
     "save",
     "simulate",

@@ -10,16 +10,17 @@ import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from ztui.io import targets
 from ztui.model.errors import InputError
 from ztui.model.parser import parse_number
+from ztui.scenario.counts import COUNTS, observing
 from ztui.scenario.scenario import Resources, Scenario
 from ztui.scenario.settings import SETTINGS
 
 if TYPE_CHECKING:
-    from ztui.results import Analysis, Course, Diagram, Fit, Forecast, Result, Seasons, Sensitivity, Sweep
+    from ztui.results import Analysis, Course, Diagram, Fit, Forecast, Result, RtEstimates, Seasons, Sensitivity, Sweep
 
 Target = str | os.PathLike[str] | Scenario
 
@@ -262,12 +263,13 @@ def fit(target: Target, /, **values: Any) -> Fit | Seasons:
         target: A preset, a built-in model, the path of a file, or a `Scenario`.
         **values: Parameters, starting states, `jobs`, and any setting of docs/fitting.md and docs/data.md. The usual
             settings follow. Each of `observe`, `free` and `noise` takes one text or a list.
-        data: The path of a table, as delimited text or .xlsx, with a column of times or dates. A preset may hold
-            its own data.
+        data: The path of a table, as delimited text or .xlsx, with a column of times or dates; or a list of paths.
+            A preset may hold its own data.
         observe: What the model predicts and the column that holds it, as in "incidence(I)=cases". By default, the
             columns that are named after the model's curves.
-        free: A value to fit and its prior, as in "beta=uniform(0,1)". The priors are `uniform`, `loguniform`,
-            `normal`, `lognormal` and `exponential`.
+        free: A value to fit and its prior, as in "beta=uniform(0,1)" or "beta=gamma(mean=0.3, sd=0.1)".
+        drift: A parameter that changes over time. docs/outbreaks.md has this, and `lag`, `weekdays` and `as_of`.
+        columns: The curves that get a band in the result's `curves`, such as "Rt,beta,H".
         noise: How the data scatter: "normal", "lognormal", "poisson", "negbin" or "binomial(TRIALS)".
         method: "mcmc" for the posterior, or "least-squares" for the best fit alone.
         window: The rows to use, as "FROM..TO".
@@ -318,6 +320,44 @@ def forecast(target: Target, /, **values: Any) -> Forecast:
         ['t', 'Z_mean', 'Z_q025', 'Z_q25', 'Z_q50', 'Z_q75', 'Z_q975']
     """
     return _run_as("forecast", target, values)
+
+
+def rt(file: Target, /, **values: Any) -> RtEstimates:
+    """Estimate the reproduction number over time from counts, with no model, by the method of Cori et al. (2013).
+
+    Args:
+        file: The path of a table of counts by day or by week; or a scenario that names one.
+        **values: `window`, `blanks`, the settings of docs/data.md, and those that follow.
+        observe: The column of counts. It may be left out if there is only one.
+        generation: The days from one infection to the next: a distribution such as "gamma(mean=5, sd=2)", a list of
+            chances from 0 days, or the path of a file of those.
+        smooth: The days in a window, over which Rt is taken to be constant. By default, 7.
+
+    Returns:
+        An `RtEstimates`. Its `table()` has a row for each window, and its `now` is the last of them.
+
+    Raises:
+        InputError: The file or a value cannot be used.
+
+    Example:
+        >>> files = ztui.save("run.csv", ztui.simulate("sir", columns="incidence(I)", t_end=30, points=31))
+        >>> ztui.rt("run.csv", generation=[0, 0.2, 0.5, 0.3]).now.t
+        30.0
+    """
+    watch = values.pop("watch", None)
+    return cast("RtEstimates", run(rt_scenario(file, values), watch=watch))
+
+
+def rt_scenario(file: Target, values: dict[str, Any]) -> Scenario:
+    """Return the scenario that `rt` runs. Among the `values`, `observe` is a column alone."""
+    if isinstance(file, Scenario) or Path(file).suffix.lower() == ".toml":
+        scenario = replace(load(file), model=COUNTS, values={}, events=(), study="rt")
+    else:
+        name = Path(file).stem
+        scenario = Scenario(COUNTS, study="rt", name=name, title=name).with_settings(data=file)
+    if "observe" in values:
+        values = {**values, "observe": observing(values["observe"])}
+    return load(scenario, **values)
 
 
 def save(path: str | os.PathLike[str], result: Result) -> list[Path]:

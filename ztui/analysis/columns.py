@@ -2,32 +2,58 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
+
+import numpy as np
 
 from ztui.analysis.reproduction.matrices import next_generation_of
 from ztui.analysis.vector_field import check_has_rates
 from ztui.compiler.lowering import System, program_of
 from ztui.compiler.numpy_backend import Program
 from ztui.engines.batch import Batch
-from ztui.model.expressions import ZERO
+from ztui.model.drift import drifted
+from ztui.model.expressions import ZERO, Expression, Name
+from ztui.model.model import Model
 from ztui.results import Array
 from ztui.scenario.names import expression_of, is_rt
 
 
-def columns_in_rows(batch: Batch, names: Sequence[str], count: int | None = None) -> Array:
-    """Return the named columns at the first `count` rows of each run, or at all, as [name, run, row]."""
-    return _columns(batch.system, names, lambda program: batch.evaluate_rows(program, count))
+def columns_in_rows(batch: Batch, names: Sequence[str], count: int | None = None, since: Array | None = None) -> Array:
+    """Return the named columns at the first `count` rows of each run, or at all, as [name, run, row].
+
+    An incidence counts from the times `since` [row], or by default from the row before.
+    """
+    return columns_from(batch.system, lambda program: batch.evaluate_rows(program, count, since=since), names)
+
+
+def trend_in_rows(batch: Batch) -> Array:
+    """Return Rt and the growth rate that goes with it, as [2, run, row]."""
+    return trend_from(batch.system, batch.evaluate_rows)
+
+
+def trend_from(system: System, values_of: Callable[[Program], Array]) -> Array:
+    """Return Rt and the growth rate [2, ...], given what evaluates a program as [output, ...]."""
+    matrices = next_generation_of(system.source)
+    entries = values_of(matrices.program)
+    by_point = entries.reshape(len(entries), math.prod(entries.shape[1:]))
+    return np.reshape([matrices.radius(by_point).numbers, matrices.growth_rate(by_point)], (2, *entries.shape[1:]))
 
 
 def columns_now(batch: Batch, names: Sequence[str]) -> Array:
     """Return the named columns at the time that each run has reached, as [name, run]."""
-    return _columns(batch.system, names, batch.evaluate_now)
+    return columns_from(batch.system, batch.evaluate_now, names)
 
 
-def _columns(system: System, names: Sequence[str], values_of: Callable[[Program], Array]) -> Array:
+def _expression(name: str, model: Model) -> Expression:
+    return drifted(Name(name), model) if name in model.quantities else expression_of(name, model)
+
+
+def columns_from(system: System, values_of: Callable[[Program], Array], names: Sequence[str]) -> Array:
+    """Return the named columns [name, ...], given what evaluates a program as [output, ...]."""
     model = system.source
     # Rt is no expression, so a zero holds its place.
-    expressions = [ZERO if is_rt(name, model) else expression_of(name, system.model) for name in names]
+    expressions = [ZERO if is_rt(name, model) else _expression(name, system.model) for name in names]
     columns = values_of(program_of(system.model, *expressions))
     rt_indices = [index for index, name in enumerate(names) if is_rt(name, model)]
     if rt_indices:

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 
-from ztui.app.pins import pin_of
+from ztui.app.pins import is_pin_of, pin_of, pinned_part
 from ztui.app.session import Session
 from ztui.app.views import CHART, FIT, STABILITY, best_values, default_range, with_best_fit
 from ztui.app.workspace import MAX_PINS
 from ztui.model.errors import InputError
 from ztui.model.text import listed
-from ztui.results import Ensemble, Note, Pin, Rank, Trajectory
+from ztui.results import Note, Pin, Rank
 from ztui.scenario.interventions import Intervention
 
 
@@ -52,12 +52,13 @@ def toggle_intervention(session: Session, intervention: Intervention) -> None:
 
 
 def pin(session: Session) -> None:
-    """Pin the run on show. Past `MAX_PINS`, the oldest pin is dropped."""
+    """Pin the run or the fit on show. Past `MAX_PINS`, the oldest pin is dropped."""
     run = session.run
-    if not run or not isinstance(run.result, Trajectory | Ensemble):
-        session.say(Note("Runs are pinned in the Chart view."))
+    result = run and pinned_part(run.result)
+    if not run or not result:
+        session.say(Note("Runs are pinned in the Chart view, and finished fits in the Fit view."))
         return
-    new_pin = pin_of(session.workspace.name_of(run), run.scenario, run.result)
+    new_pin = pin_of(session.workspace.name_of(run), run.scenario, result)
     pins = (*session.workspace.pins, new_pin)[-MAX_PINS:]
     session.edit(replace(session.workspace, pins=pins), Note(f"Pinned as '{new_pin.name}'. C compares, and P removes."))
 
@@ -66,10 +67,11 @@ def compared_runs(session: Session) -> tuple[Pin, ...]:
     """Return the pinned runs, and then the current one unless it is pinned: that on show, or else the Chart view's."""
     pins = session.workspace.pins
     for run in (session.run, session.runs.get(CHART.study)):
-        if run and isinstance(run.result, Trajectory | Ensemble):
-            if any(pin.rows is run.result.rows for pin in pins):
+        result = run and pinned_part(run.result)
+        if run and result:
+            if any(is_pin_of(pin, result) for pin in pins):
                 return pins
-            return (*pins, pin_of(session.workspace.name_of(run), run.scenario, run.result))
+            return (*pins, pin_of(session.workspace.name_of(run), run.scenario, result))
     return pins
 
 
@@ -89,7 +91,9 @@ def adopt_fit(session: Session) -> None:
 
 
 def toggle_forecast(session: Session) -> None:
-    if session.workspace.shows_forecast:
+    if session.workspace.shows_rt:
+        session.say(Note("A forecast needs a model. i imports the file again, and can fit one."))
+    elif session.workspace.shows_forecast:
         session.set_view(FIT, replace(session.scenario, study="fit").with_settings(horizon=None, hold_out=0))
     else:
         session.set_view(FIT, replace(session.scenario, study="forecast"))

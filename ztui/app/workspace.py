@@ -62,15 +62,21 @@ class Workspace:
         return cls(scenario, scenario, view_of(scenario.study))
 
     @property
+    def shows_rt(self) -> bool:
+        """Whether the Fit view is on show, with a generation interval, and so estimates Rt with no model."""
+        return self.view is FIT and bool(self.scenario.study == "rt" or self.scenario.rt.generation)
+
+    @property
     def shows_forecast(self) -> bool:
         """Whether the Fit view is on show, and a forecast has been asked for."""
         fit = self.scenario.fit
-        return self.view is FIT and bool(self.scenario.study == "forecast" or fit.horizon or fit.hold_out)
+        is_asked = self.scenario.study == "forecast" or fit.horizon or fit.hold_out
+        return self.view is FIT and bool(is_asked) and not self.shows_rt
 
     @property
     def shows_fit(self) -> bool:
-        """Whether the Fit view is on show, without a forecast."""
-        return self.view is FIT and not self.shows_forecast
+        """Whether the Fit view is on show, with a model and without a forecast."""
+        return self.view is FIT and not (self.shows_forecast or self.shows_rt)
 
     @property
     def shows_diagram(self) -> bool:
@@ -85,6 +91,8 @@ class Workspace:
     @property
     def study(self) -> str:
         """The name of the study whose result the view shows."""
+        if self.shows_rt:
+            return "rt"
         if self.shows_forecast:
             return "forecast"
         if self.shows_diagram:

@@ -11,6 +11,7 @@ from ztui.io.atomic import is_special
 from ztui.io.export import check_place, csv_chunks, json_chunks, save_with_scenario
 from ztui.io.extras import require
 from ztui.model.errors import InputError
+from ztui.model.text import listed
 from ztui.results import Result
 from ztui.scenario.paths import input_files
 from ztui.scenario.scenario import Scenario
@@ -44,8 +45,12 @@ def content_of(result: Result, as_json: bool) -> Iterable[bytes]:
 def _sources(scenario: Scenario) -> str:
     """Say where a figure's data and its model come from, as far as the scenario tells."""
     parts = []
-    if scenario.fit.data and scenario.study in ("fit", "forecast"):
-        parts.append(", ".join([f"Data: {Path(scenario.fit.data).name}", *map(str, scenario.table.where)]))
+    if scenario.fit.data and scenario.study in ("fit", "forecast", "rt"):
+        parts.append(
+            ", ".join(
+                [f"Data: {listed(Path(path).name for path in scenario.fit.data)}", *map(str, scenario.table.where)]
+            )
+        )
     if scenario.source or scenario.model.source:
         parts.append(f"Source: {scenario.source or scenario.model.source}")
     elif scenario.files:

@@ -11,7 +11,7 @@ from ztui.cli.examples import examples_of
 from ztui.io.preferences import CHOICES
 from ztui.model.errors import unknown
 from ztui.model.text import listed, plain
-from ztui.scenario.kinds import Choice, Flag, ParsedList
+from ztui.scenario.kinds import Choice, Flag, ParsedList, Paths
 from ztui.scenario.scenario import MAX_JOBS
 from ztui.scenario.sections import Setting
 from ztui.scenario.settings import SECTIONS, SETTINGS
@@ -75,7 +75,9 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
 
     _add_json(command("list", "show the presets and built-in models", commands.list_targets))
     for spec in STUDIES.values():
-        if spec.help:
+        if spec.name == "rt":
+            _add_rt_arguments(command(spec.command, spec.help, commands.rt, "FILE"), spec)
+        elif spec.help:
             _add_study_arguments(command(spec.command, spec.help, commands.study, "TARGET"), spec)
     data = command("data", "print a table as ztui reads it", commands.show_data, "FILE")
     data.add(SECTIONS["table"].heading, "file", metavar="FILE", help="delimited text, or an .xlsx workbook")
@@ -113,6 +115,19 @@ def _add_study_arguments(parser: _Parser, spec: StudySpec) -> None:
     _add_output(parser)
     _add_look(parser)
     _add_resources(parser)
+
+
+def _add_rt_arguments(parser: _Parser, spec: StudySpec) -> None:
+    heading = SECTIONS["rt"].heading
+    parser.add(heading, "file", metavar="FILE", help="a table of counts by day or by week")
+    parser.add(heading, "--observe", metavar="COLUMN", help="the column of counts")
+    for name in spec.settings:
+        setting = SETTINGS[name]
+        if name not in ("data", "observe"):
+            _add_setting(parser, setting, setting.heading if setting.table == "table" else heading)
+    _add_setting(parser, SETTINGS["log"], _OUTPUT)
+    _add_output(parser)
+    _add_look(parser)
 
 
 def _app_parser(helps: Mapping[str, str]) -> _Parser:
@@ -174,12 +189,13 @@ def _add_output(parser: _Parser) -> None:
 def _add_settings(parser: _Parser, table: str, shown: Collection[str] = SETTINGS) -> None:
     """Add a flag for each setting of the table. The help lists only those that are `shown`."""
     for name, setting in SETTINGS.items():
-        if setting.table != table:
-            continue
-        help = argparse.SUPPRESS
-        if name in shown and not setting.is_for_presets:
-            help = ": ".join(filter(None, (setting.help, setting.syntax))).replace("%", "%%")
-        parser.add(setting.heading, setting.flag, help=help, **_flag_options(setting))
+        if setting.table == table:
+            _add_setting(parser, setting, setting.heading, name in shown and not setting.is_for_presets)
+
+
+def _add_setting(parser: _Parser, setting: Setting[Any], heading: str, is_listed: bool = True) -> None:
+    help = ": ".join(filter(None, (setting.help, setting.syntax))).replace("%", "%%")
+    parser.add(heading, setting.flag, help=help if is_listed else argparse.SUPPRESS, **_flag_options(setting))
 
 
 def _flag_options(setting: Setting[Any]) -> dict[str, Any]:
@@ -188,6 +204,6 @@ def _flag_options(setting: Setting[Any]) -> dict[str, Any]:
     if isinstance(setting.kind, Choice):
         choices = setting.kind.options
         return {"metavar": "|".join(choices), "completer": lambda **_: choices}
-    if isinstance(setting.kind, ParsedList):
+    if isinstance(setting.kind, ParsedList | Paths):
         return {"metavar": setting.metavar, "action": "append"}
     return {"metavar": setting.metavar}

@@ -38,12 +38,20 @@ def list_targets(arguments: Namespace) -> int:
 
 
 def study(arguments: Namespace) -> int:
-    from ztui.cli.output import check_destination, deliver, drain
-
     scenario = _adjusted(_loaded(arguments.target), arguments)
     scenario = replace(scenario, study=arguments.study or _chosen_study(arguments, scenario.study))
     if scenario.study == "bifurcate" and arguments.x:  # in place of the target's own range
         scenario = scenario.with_settings(threshold="")
+    return _run_and_deliver(scenario, arguments)
+
+
+def rt(arguments: Namespace) -> int:
+    return _run_and_deliver(api.rt_scenario(arguments.file, _flags(arguments)), arguments)
+
+
+def _run_and_deliver(scenario: Scenario, arguments: Namespace) -> int:
+    from ztui.cli.output import check_destination, deliver, drain
+
     check_destination(arguments.output, scenario=scenario)
     result = drain(scenario)
     deliver(scenario, result, arguments)

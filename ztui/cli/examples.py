@@ -16,6 +16,10 @@ EXAMPLES = {
     "bifurcate": ("backward --x beta=0:1", "hopf -o diagram.csv"),
     "fit": ("witkowski-fig2 --method least-squares", f"sir {_FLU}"),
     "forecast": (f"sir {_FLU} --horizon 14", f"sir {_FLU} --hold-out 7"),
+    "rt": (
+        "cases.csv --observe cases --generation 'gamma(mean=5,sd=2)'",
+        "cases.csv --observe cases --generation '[0,0.3,0.7]' --smooth 14",
+    ),
     "data": ("cases.csv", "cases.csv --cumulative total -o daily.csv"),
     "convert": ("seir seir.xml", "seir.xml seir.toml"),
     "verify": ("", "-o claims.csv"),

@@ -80,13 +80,14 @@ class Engine(ABC):
     def schedule(self) -> EventSchedule:
         return EventSchedule(self.batch, self.after_event if self.follows_events else None)
 
-    def advance_to(self, t: float = np.inf) -> Generator[None, None, None]:
+    def advance_to(self, t: float | Array = np.inf) -> Generator[None, None, None]:
         """Take every run to time `t`, or to its end if that is sooner, and fire the events due by then.
 
-        It yields after each time slice, so that the caller can draw the runs or stop. A later call goes on from there.
+        `t` may have a time for each run. It yields after each time slice, so that the caller can draw the runs or
+        stop. A later call goes on from there.
         """
         batch = self.batch
-        batch.horizon = min(t, batch.end)
+        np.minimum(t, batch.end, out=batch.horizon)
         while True:
             self.schedule.update()
             if not batch.running.size:

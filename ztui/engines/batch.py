@@ -130,7 +130,7 @@ class Batch:
         self.counts_individuals = counts_individuals
         self.given = given  # the names of the values that the user set
         self.varied: Mapping[str, Array] = {}  # those of them that have a value for each run
-        self.horizon = end  # the time that the runs are being taken to
+        self.horizon = np.full(count, end)  # the time that each run is being taken to
         self.t = np.zeros(count)
         self.y = np.array(y, order="C")
         self.first_y = y
@@ -144,6 +144,7 @@ class Batch:
         # Each parameter that events set, as [parameter, run, row], in the rows before a run's latest event.
         self.parameter_rows = np.empty((len(system.assigned_parameters), count, len(times)))
         self.parameter_rows_filled = np.zeros(count, np.int64)
+        self.given_rows: dict[int, Array] = {}  # [run, output time], by index: parameters that the caller changed
         self.tracked: tuple[Expression, ...] = ()  # the expressions whose peaks are wanted
         self.vanished_at = np.full(count, np.inf)  # when a state first fell below the FLOOR
         self.has_chattered = np.zeros(count)  # 1 where a switch has chattered, so that the run is only roughly right
@@ -247,7 +248,7 @@ class Batch:
         """
         times = self.output_times[:count]
         rows = self.rows[:, self.output][:, :count]
-        p = [*self._parameters_by_row(count), *extra_parameters]
+        p = [*self.parameters_by_row(count), *extra_parameters]
         if self.system.inflows:
             program, inflows = with_incidences_given(program)
             if since is None:
@@ -261,9 +262,11 @@ class Batch:
                 output[:] = value
         return outputs
 
-    def _parameters_by_row(self, count: int | None) -> list[Array]:
-        """Return each parameter as [run, row] where events have changed it, and otherwise as [run, 1]."""
+    def parameters_by_row(self, count: int | None = None) -> list[Array]:
+        """Return each parameter as [run, row] where it has changed, and otherwise as [run, 1]."""
         parameters = list(self.parameters[:, :, None])
+        for index, rows in self.given_rows.items():
+            parameters[index] = rows[:, :count]
         if self.parameter_rows_filled.any():
             is_before_last_event = self._output_rows()[:count] < self.parameter_rows_filled[:, None]
             for index, recorded in zip(self.system.assigned_parameters, self.parameter_rows):

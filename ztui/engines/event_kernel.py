@@ -349,7 +349,7 @@ class EventCode(RunCode):
             time = code.where(self.breaks[index].equals(t), code.library("nextafter", t, inf), self.breaks[index])
             stop.set_where((time > t) & (time < stop.value), time)
         corner = self._first_after("corners", code.word("corner_count"), t)
-        return code.least(code.least(stop.value, corner), code.number("horizon"))
+        return code.least(code.least(stop.value, corner), code.array("horizon")[self.run])
 
     def _first_after(self, name: str, count: Value, time: Value) -> Value:
         """Return the first time after this one in the named array, which rises and ends in infinity. By bisection."""

@@ -79,6 +79,7 @@ class EventSchedule:
         batch, system = self.batch, self.system
         return {
             **batch.kernel_arguments(),
+            "horizon": batch.horizon,
             "counts_individuals": batch.counts_individuals,
             "reports_firings": batch.is_displayed or self._after_event is not None,
             "parameter_rows": batch.parameter_rows,
@@ -122,7 +123,6 @@ class EventSchedule:
             batch.stop[:] = batch.horizon
             batch.status[(batch.t >= batch.end) & (batch.status == RUNNING)] = FINISHED
             return
-        self._call["horizon"] = batch.horizon
         goes_on = True
         while goes_on:
             before = batch.y[:, 0].copy() if batch.is_displayed else None

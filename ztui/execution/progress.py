@@ -44,6 +44,16 @@ class ProgressTimer:
         self.next_report = monotonic() + INTERVAL
 
 
+def as_chunk_task(work: Generator[Any, None, T]) -> Generator[float, None, T]:
+    """Run a generator to its end and return its result, yielding a progress of 0 wherever it yields."""
+    try:
+        while True:
+            next(work)
+            yield 0.0
+    except StopIteration as end:
+        return end.value
+
+
 def waiting_on(work: Generator[Any, None, T], progress: float = 0.0) -> Generator[Waiting, None, T]:
     """Run a generator to its end and return its result, yielding `Waiting` wherever it yields."""
     try:

@@ -10,14 +10,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ztui.inference.observations import Observations
+from ztui.inference.observations import ROUNDING, Observations, snapped
 from ztui.inference.records import Records
 from ztui.model.clock import Clock
 from ztui.results import Array, Note, NoteKind, Rank, Worded
 from ztui.scenario.scenario import Scenario
 
 _GAP = 1.5  # times the usual spacing
-_ROUNDING = 1e-9  # as a share of the last row's time
 
 
 def with_starts(
@@ -69,13 +68,6 @@ def with_starts(
         values[index, is_early] = np.nan
         notes += _of_early_values(data, index, is_early, unit)
     return replace(data, values=values, starts=snapped(starts.clip(0), data.t), own_lengths=own_lengths), notes
-
-
-def snapped(starts: Array, t: Array) -> Array:
-    """Return the starts, with each that differs from one of the rising times `t` only by rounding set to that."""
-    tolerance = _ROUNDING * t[-1]
-    nearest = t[np.searchsorted(t, starts - tolerance).clip(max=len(t) - 1)]
-    return np.where(np.abs(nearest - starts) <= tolerance, nearest, starts)
 
 
 def _usual(lengths: Array) -> float:
@@ -185,7 +177,7 @@ def _of_gaps(data: Observations, index: int, lengths: Array) -> Iterator[Note]:
 
 def _of_rows(data: Observations, starts: Array, are_given: bool, unit: str, is_season: bool) -> Iterator[Note]:
     lengths = data.t - starts
-    tolerance = _ROUNDING * data.t[-1]
+    tolerance = ROUNDING * data.t[-1]
     covered = "its row's own period" if are_given else "the time since the row before"
     if starts[0] < -tolerance or data.t[0] == 0:
         on_first = "The first row's count began before t = 0, so it is not used. An earlier --origin would use it"
@@ -243,9 +235,9 @@ def _begin_before_zero(data: Observations, index: int, starts: Array) -> Array:
     known = data.is_known[index]
     fixed_span = data.spans[index]  # the 7 of incidence(X, 7)
     if data.are_intervals[index]:
-        return known & ((starts < -_ROUNDING * data.t[-1]) | (data.t == 0))
+        return known & ((starts < -ROUNDING * data.t[-1]) | (data.t == 0))
     if fixed_span:
-        return known & (data.t < fixed_span * (1 - _ROUNDING))
+        return known & (data.t < fixed_span * (1 - ROUNDING))
     return np.zeros(len(known), bool)
 
 

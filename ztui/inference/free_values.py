@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from ztui.inference.drift.walk import default_priors
 from ztui.inference.likelihood import Likelihood, ObservedSeries
 from ztui.inference.noise import NOISES
 from ztui.inference.observations import Observations
@@ -18,13 +19,14 @@ from ztui.scenario.fitting import Prior, is_reported_share
 from ztui.scenario.scenario import Scenario
 
 MAX_FREE = 40
+_WEEKDAY_SPREAD = 1.5  # the prior's sd for the logarithm of one day's reports over another's
 
 
 @dataclass(frozen=True)
 class FreeValues:
     space: ParameterSpace
     likelihood: Likelihood
-    known: dict[str, float]  # the reported shares and noise scales that are fixed
+    known: dict[str, float]  # those that are fixed, of the values that a fit supplies
     unasked_shares: tuple[str, ...]  # reported shares that were neither freed nor fixed, and so are fitted
 
 
@@ -36,8 +38,9 @@ def free_values(scenario: Scenario, data: Observations) -> FreeValues:
     priors |= {name: Prior(name, "uniform", (0.0, 1.0)) for name in unasked_shares}
 
     curve_blocks = _curve_blocks(priors, scenario.model, data.shares)
+    curve_blocks += _supplied_blocks(scenario, data, priors, known)
     for block in curve_blocks:
-        del priors[block.name]
+        priors.pop(block.name, None)
     for name in sorted(priors):
         if is_reported_share(name, scenario.model):
             raise InputError(f"free: nothing that is observed uses the reported share {name}.")
@@ -60,6 +63,27 @@ def _curve_blocks(priors: dict[str, Prior], model: Model, shares: tuple[str, ...
     return blocks
 
 
+def _supplied_blocks(
+    scenario: Scenario, data: Observations, priors: dict[str, Prior], known: dict[str, float]
+) -> list[Scalar]:
+    """Return a block for each value of the weekdays and of the drifts that is not `known`. None counts as free."""
+    defaults = {
+        Prior(name, "lognormal", (0.0, _WEEKDAY_SPREAD)): Role.REPORTING
+        for weekdays in data.weekdays.values()
+        for name in weekdays.names
+    }
+    defaults |= dict.fromkeys(default_priors(scenario, data), Role.DRIFT)
+    names = [prior.name for prior in defaults]
+    for name in (*priors, *known):
+        if name.startswith(("drift_", "pull_", "weekday_")) and name not in (*names, *scenario.model.quantities):
+            raise InputError(f"{unknown('value', name, names)} Such values come with --drift and --weekdays.")
+    return [
+        Scalar(default.name, role, TruncatedPrior.within(priors.get(default.name, default), 0, math.inf))
+        for default, role in defaults.items()
+        if default.name not in known
+    ]
+
+
 def _series_and_noise_blocks(
     data: Observations, priors: dict[str, Prior], known: dict[str, float]
 ) -> tuple[list[ObservedSeries], list[Scalar]]:
@@ -79,10 +103,11 @@ def _series_and_noise_blocks(
         part = slice(start, start + len(observed))
         start = part.stop
         name = given_names.get(index, "")
+        series = ObservedSeries(noise, observed, part, shortfall=data.shortfall(index, data.t[data.is_known[index]]))
         if name in known or not noise.has_scale:
-            all_series.append(ObservedSeries(noise, observed, part, known_scale=known.get(name, 1.0)))
+            all_series.append(replace(series, known_scale=known.get(name, 1.0)))
             continue
-        all_series.append(ObservedSeries(noise, observed, part, scale_index=len(blocks)))
+        all_series.append(replace(series, scale_index=len(blocks)))
         prior = priors.get(name) or noise.default_prior(scale_names[index][0], observed)
         blocks.append(Scalar(prior.name, Role.NOISE, TruncatedPrior.within(prior, 0, math.inf)))
     return all_series, blocks

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -46,8 +46,26 @@ class Noise(ABC):
         """Return the log likelihood [run], without the `constant`."""
 
     @abstractmethod
-    def constant(self, observed: Array) -> float:
+    def constant(self, observed: Array) -> Array:
         """The part of the log likelihood that depends on the data alone."""
+
+    def log_densities(self, observed: Array, predicted: Array, scale: Scale) -> Array:
+        """Return each value's whole log likelihood, in the shape of `predicted`. Each may have its own scale."""
+        alone = replace(self, trials=self.trials[:, None])
+        terms = alone.log_likelihood(observed[:, None], predicted[..., None], np.expand_dims(scale, -1))
+        return terms + alone.constant(observed[:, None])
+
+    def slopes(self, observed: Array, predicted: Array, scale: Scale) -> Array:
+        """Return the derivative of each value's log likelihood by its prediction."""
+        return (observed - predicted) / self.sd(predicted, scale) ** 2
+
+    def curvatures(self, observed: Array, predicted: Array, scale: Scale) -> Array:
+        """Return how sharply each value's log likelihood falls about its prediction. It is never negative."""
+        return 1 / self.sd(predicted, scale) ** 2
+
+    def widened(self, predicted: Array, scale: Scale, variance: Array) -> tuple[Noise, Scale]:
+        """Return the noise and scales of values that also have a random factor, of mean 1 and `variance` [value]."""
+        return self, scale
 
     @abstractmethod
     def residuals(self, observed: Array, predicted: Array, scale: Scale) -> Array:
@@ -69,10 +87,13 @@ class Noise(ABC):
 class Normal(Noise):
     def log_likelihood(self, observed: Array, predicted: Array, scale: Scale) -> Array:
         sd = _of_each_run(scale)
-        return -0.5 * ((predicted - observed) ** 2).sum(axis=-1) / sd**2 - len(observed) * np.log(sd)
+        return -0.5 * ((predicted - observed) ** 2).sum(axis=-1) / sd**2 - observed.shape[-1] * np.log(sd)
 
-    def constant(self, observed: Array) -> float:
-        return float(-len(observed) * np.log(2 * np.pi) / 2)
+    def constant(self, observed: Array) -> Array:
+        return -observed.shape[-1] * np.log(2 * np.pi) / 2
+
+    def widened(self, predicted: Array, scale: Scale, variance: Array) -> tuple[Noise, Scale]:
+        return self, np.sqrt(scale**2 + variance * predicted**2)
 
     def residuals(self, observed: Array, predicted: Array, scale: Scale) -> Array:
         return (observed - predicted) / scale
@@ -98,8 +119,14 @@ class LogNormal(Normal):
     def log_likelihood(self, observed: Array, predicted: Array, scale: Scale) -> Array:
         return super().log_likelihood(np.log(observed), np.log(np.maximum(predicted, 1e-100)), scale)
 
-    def constant(self, observed: Array) -> float:
-        return super().constant(observed) - float(np.log(observed).sum())
+    def constant(self, observed: Array) -> Array:
+        return super().constant(observed) - np.log(observed).sum(axis=-1)
+
+    def slopes(self, observed: Array, predicted: Array, scale: Scale) -> Array:
+        return self.residuals(observed, predicted, scale) / self.sd(predicted, scale)
+
+    def widened(self, predicted: Array, scale: Scale, variance: Array) -> tuple[Noise, Scale]:
+        return self, np.sqrt(scale**2 + np.log1p(variance))
 
     def residuals(self, observed: Array, predicted: Array, scale: Scale) -> Array:
         return (np.log(observed) - np.log(np.maximum(predicted, 1e-100))) / scale
@@ -126,8 +153,11 @@ class Poisson(Noise):
         mean = np.maximum(predicted, _MIN_MEAN)
         return (observed * np.log(mean) - mean).sum(axis=-1)
 
-    def constant(self, observed: Array) -> float:
-        return float(-gammaln(observed + 1).sum())
+    def constant(self, observed: Array) -> Array:
+        return -gammaln(observed + 1).sum(axis=-1)
+
+    def widened(self, predicted: Array, scale: Scale, variance: Array) -> tuple[Noise, Scale]:
+        return NegativeBinomial(self.trials), variance
 
     def residuals(self, observed: Array, predicted: Array, scale: Scale) -> Array:
         mean = np.maximum(predicted, _MIN_MEAN)
@@ -156,7 +186,14 @@ class NegativeBinomial(Poisson):
         mean = np.maximum(predicted, _MIN_MEAN)
         phi = 1 / np.maximum(scale, _MIN_DISPERSION)
         terms = gammaln(observed + phi) + observed * np.log(mean / phi) - (observed + phi) * np.log1p(mean / phi)
-        return terms.sum(axis=-1) - len(observed) * gammaln(_of_each_run(phi))
+        return terms.sum(axis=-1) - observed.shape[-1] * gammaln(_of_each_run(phi))
+
+    def curvatures(self, observed: Array, predicted: Array, scale: Scale) -> Array:
+        mean = np.maximum(predicted, _MIN_MEAN)
+        return (1 + scale * observed) / (mean * (1 + scale * mean) ** 2)  # exact in the logarithm of the mean
+
+    def widened(self, predicted: Array, scale: Scale, variance: Array) -> tuple[Noise, Scale]:
+        return self, scale + variance + scale * variance
 
     def residuals(self, observed: Array, predicted: Array, scale: Scale) -> Array:
         mean = np.maximum(predicted, _MIN_MEAN)
@@ -187,8 +224,11 @@ class Binomial(Noise):
         share = _within_bounds(predicted)
         return (observed * np.log(share) + (self.trials - observed) * np.log1p(-share)).sum(axis=-1)
 
-    def constant(self, observed: Array) -> float:
-        return float((gammaln(self.trials + 1) - gammaln(observed + 1) - gammaln(self.trials - observed + 1)).sum())
+    def constant(self, observed: Array) -> Array:
+        return (gammaln(self.trials + 1) - gammaln(observed + 1) - gammaln(self.trials - observed + 1)).sum(axis=-1)
+
+    def slopes(self, observed: Array, predicted: Array, scale: Scale) -> Array:
+        return super().slopes(observed / self.trials, _within_bounds(predicted), scale)
 
     def residuals(self, observed: Array, predicted: Array, scale: Scale) -> Array:
         mean = self.trials * _within_bounds(predicted)

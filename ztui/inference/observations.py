@@ -8,17 +8,26 @@ from functools import cached_property, lru_cache
 from itertools import compress
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ztui.compiler.lowering import program_of
 from ztui.compiler.numpy_backend import Program
 from ztui.engines.batch import Batch
+from ztui.inference.durations import INSTANT, Lengths
+from ztui.inference.likelihood import Shortfall
+from ztui.inference.revisions import ShortCounts
+from ztui.inference.segments import Moment, SegmentValues, subdivided, weights_of
+from ztui.inference.weekdays import Weekdays
 from ztui.model.calendar import Calendar
 from ztui.model.checks import inflows_used
+from ztui.model.drift import drifted
 from ztui.model.expressions import Expression, Name, calls_of, rewrite
 from ztui.model.model import Model
 from ztui.results import Array, Note
 from ztui.scenario.fitting import Observation
 from ztui.scenario.scenario import Scenario
+
+ROUNDING = 1e-9  # as a share of the last row's time
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,13 +48,71 @@ class Observations:
     date_lead: float | None = 0.0  # seconds from the file's date for a row to its `t`; None if that date is its start
     label: str = ""  # of a season
     offset: float = 0.0  # of a season's t = 0 from the first one's
+    # The next three are by the index of a series, for those that have one.
+    lags: Mapping[int, Lengths] = field(default_factory=dict)
+    weekdays: Mapping[int, Weekdays] = field(default_factory=dict)
+    short_counts: Mapping[int, ShortCounts] = field(default_factory=dict)
+    segment_length: float = 0.0  # where there are lags
+    joined_spacing: float = 0.0  # where files were joined, that of the one with the closest rows
     notes: tuple[Note, ...] = ()
     held_out: Observations | None = field(default=None, repr=False)  # the rows after these, which were kept back
 
     @cached_property
     def times(self) -> Array:
-        """The times that a run must output. They are the rows' own, and those at which counts start."""
+        """The times that a run must output: the rows' own and those at which counts start, or for a lag the `grid`."""
+        return self.grid if self.lags else self._edges
+
+    @cached_property
+    def _edges(self) -> Array:
         return np.union1d(self.t, self.starts[self.are_intervals])
+
+    @cached_property
+    def knots(self) -> Array:
+        """The times from 0 at which a drift takes its steps: those of the rows, and in any gap at their spacing."""
+        starts = [snapped((self.t - span).clip(0), self._edges) for span in self.spans if span]
+        return subdivided(np.concatenate([self._edges, *starts]), self.spacing)
+
+    @cached_property
+    def grid(self) -> Array:
+        """The ends of the `segments`: the `knots`, with more between them where a lag needs it."""
+        return subdivided(self.knots, self.segment_length) if self.lags else self.knots
+
+    def starts_of(self, index: int, times: Array) -> Array | None:
+        """Return when a series' counts start, given some of the `times` at which they end. A level has none."""
+        span = self.spans[index]
+        if span is None:
+            return None
+        if span:
+            return (times - span).clip(0)
+        return self.times[self.previous[index, np.searchsorted(self.times, times)]]
+
+    def weights(self, index: int, times: Array) -> csr_array:
+        """Return the weights [time, segment] of a series' values at some of the `times`."""
+        return weights_of(self.grid, self.starts_of(index, times), times, self.lags.get(index, INSTANT))
+
+    def segment_values(self, index: int, model: Model) -> SegmentValues:
+        """Return what evaluates a series over the segments of the `grid`."""
+        lengths = np.diff(self.grid, prepend=-np.inf)
+        starts = self.starts_of(index, self.t)
+        stretches = np.ones(len(lengths))
+        if starts is not None:
+            row = np.searchsorted(self.t, self.grid).clip(max=len(self.t) - 1)
+            stretches = np.maximum((self.spans[index] or (self.t - starts)[row]) / lengths, 1)
+        return SegmentValues(*self.programs_of([index], model), stretches)
+
+    def weekday_factors(self, index: int, times: Array, shares: Mapping[str, Array | float]) -> Array | float:
+        """Return what multiplies a series at these times for their days of the week, as [run, time] or as 1."""
+        weekdays = self.weekdays.get(index)
+        return weekdays.factors(shares)[weekdays.days_at(times)].T if weekdays else 1.0
+
+    def shortfall(self, index: int, times: Array) -> Shortfall | None:
+        """Return how short a series' values at these times still are, or None if it has no short ones."""
+        if index not in self.short_counts:
+            return None
+        short_times, (completeness, variance) = self.short_counts[index]
+        place = np.searchsorted(short_times, times).clip(max=len(short_times) - 1)
+        is_short = short_times[place] == times
+        return Shortfall(np.where(is_short, completeness[place], 1.0), np.where(is_short, variance[place], 0.0))
 
     @cached_property
     def previous(self) -> Array:
@@ -90,7 +157,9 @@ class Observations:
     @cached_property
     def spacing(self) -> float:
         """The usual time from one row to the next."""
-        return float(np.median(np.diff(self.times))) if len(self.times) > 1 else float(self.t[0])
+        if self.joined_spacing:
+            return self.joined_spacing
+        return float(np.median(np.diff(self._edges))) if len(self._edges) > 1 else float(self.t[0])
 
     def rows(self, which: Array | slice) -> Observations:
         return replace(
@@ -108,15 +177,33 @@ class Observations:
     def curves(self, batch: Batch, shares: Mapping[str, Array | float]) -> Array:
         """The observed quantities at the batch's output times, as [series, run, time]. `shares` are each [run].
 
-        If some series has intervals, the output times must be the `times`.
+        If some series has intervals or a lag, the output times must be the `times`.
         """
         share_columns = [np.reshape(shares[name], (-1, 1)) for name in self.shares]
         if len(self.interval_groups) == 1:
-            return self._curves_of(self.interval_groups[0], batch, share_columns)
-        curves = np.empty((len(self.series), len(batch), len(batch.output_times)))
-        for group in self.interval_groups:
-            curves[group] = self._curves_of(group, batch, share_columns)
+            curves = self._curves_of(self.interval_groups[0], batch, share_columns)
+        else:
+            curves = np.empty((len(self.series), len(batch), len(batch.output_times)))
+            for group in self.interval_groups:
+                curves[group] = self._curves_of(group, batch, share_columns)
+        for index in self.lags:
+            curves[index] = self._lagged_curve(index, batch, share_columns)
+        for index in self.weekdays:
+            curves[index] *= self.weekday_factors(index, batch.output_times, shares)
         return curves
+
+    @cached_property
+    def _lag_weights(self) -> dict[int, csr_array]:
+        return {index: self.weights(index, self.times) for index in self.lags}
+
+    def _lagged_curve(self, index: int, batch: Batch, shares: list[Array]) -> Array:
+        before = np.arange(-1, len(self.times) - 1).clip(0)
+        y = np.moveaxis(batch.rows[:, batch.output], 2, 0)
+        p = [*batch.parameters_by_row(), *shares]
+        p_before = [values[:, before] if values.shape[1] > 1 else values for values in p]
+        evaluate = self.segment_values(index, batch.system.model)
+        start = Moment(self.times[before], y[:, :, before], p_before)
+        return (self._lag_weights[index] @ evaluate(start, Moment(self.times, y, p), evaluate.stretches).T).T
 
     def programs_of(self, group: list[int], model: Model) -> tuple[Program, Program]:
         """Return the two `_observing_programs` of these series."""
@@ -151,6 +238,13 @@ class Observations:
         return ((self.expected(self.predicted(batch, shares)) - self.values[self.is_known]) ** 2).sum(axis=1)
 
 
+def snapped(starts: Array, t: Array) -> Array:
+    """Return the starts, with each that differs from one of the rising times `t` only by rounding set to that."""
+    tolerance = ROUNDING * t[-1]
+    nearest = t[np.searchsorted(t, starts - tolerance).clip(max=len(t) - 1)]
+    return np.where(np.abs(nearest - starts) <= tolerance, nearest, starts)
+
+
 def span_of(series: Observation, model: Model) -> float | None:
     """Return the time that a series looks back over: 0 if each row has its own start, and None for one moment."""
     spans = [inflow.span for inflow in inflows_used(model, series.expression)]
@@ -162,6 +256,7 @@ def _observing_programs(
     model: Model, expressions: tuple[Expression, ...], shares: tuple[str, ...]
 ) -> tuple[Program, Program]:
     """Return a program for the arguments of each change(), and one for the expressions, given those changes."""
+    expressions = tuple(drifted(expression, model) for expression in expressions)
     changes = calls_of("change", *expressions)
     names: dict[Expression, Name] = {change: Name(f"#change{index}") for index, change in enumerate(changes)}
     inner = program_of(model, *(change.arguments[0] for change in changes))

@@ -5,28 +5,29 @@ Many filters advance as one batch of runs. Each has a number, which alone fixes 
 
 from __future__ import annotations
 
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ztui.compiler.hidden_states import counter_name
-from ztui.compiler.lowering import program_of
+from ztui.compiler.lowering import System
 from ztui.compiler.numpy_backend import Program
-from ztui.engines.base import Engine
-from ztui.engines.batch import FAILED, with_incidences_given
+from ztui.engines.batch import FAILED
 from ztui.engines.launch import engine_of, failure_of, launch
 from ztui.engines.rng import streams
-from ztui.inference.noise import NOISES, Scale
+from ztui.inference.likelihood import scatter_of
+from ztui.inference.noise import NOISES
 from ztui.inference.observations import Observations
-from ztui.model.expressions import Name
+from ztui.inference.particles import Drift, Particles, RandomWalks
 from ztui.results import Array
 from ztui.scenario.scenario import Scenario
 
-MOST_STATES_KEPT = 24
 _NUMBERS_PER_FILTER = 2**20  # for its particles' random streams
-_RUNAWAY = 100  # times the starting population and the data; an exact engine would take hours to follow it further
+
+# Given the model as it is run, and what evaluates its programs as [output, ...], it returns values [value, ...].
+StateReader = Callable[[System, Callable[[Program], Array]], Array]
 
 
 class Filtered(NamedTuple):
@@ -38,7 +39,7 @@ class Filtered(NamedTuple):
     misfit: Array  # [filter, row]: the largest deviance residual of the particle that fits the row best
     before_weighing: Array  # [filter, kept, series, row]: the predictions before the row is weighed
     predicted: Array  # the same, after it
-    states: Array  # [filter, kept, compartment, row]
+    states: Array  # [filter, kept, value, row]: what was read from them
 
     @classmethod
     def joined(cls, parts: Sequence[Filtered]) -> Filtered:
@@ -57,6 +58,8 @@ class Filters:
     numbers: Array
     particles: int
     kept: int = 0  # of each filter's particles, for its states and predictions
+    read: StateReader | None = None
+    drift: Drift | None = None
 
     def run(self, start: int, stop: int) -> Generator[float, None, Filtered]:
         """Take the filters from `start` to `stop` through the data. A row of blanks is not weighed."""
@@ -68,11 +71,14 @@ class Filters:
         varied = self._for_each_particle(self.varied, chunk)
         engine = launch(self.scenario, engine_of(self.scenario), np.empty(0), run_numbers, varied)
         batch = engine.batch
-        particles = _Particles(engine, self.scenario, data)
+        walks = None
+        if self.drift:
+            knots, sizes, pulls = self.drift
+            walks = RandomWalks(Drift(knots, sizes[:, chunk], pulls[:, chunk]), self.scenario.seed, run_numbers)
+        particles = Particles(engine, self.scenario, data, shares, walks)
 
-        names = self.scenario.model.compartments[:MOST_STATES_KEPT]
-        compartments = program_of(batch.system.model, *map(Name, names))
-        filtered = self._empty_result(count, len(names))
+        filtered = self._empty_result(count)
+        states = []
         evenly_picked = ((np.arange(self.kept) + 0.5) * self.particles // max(self.kept, 1)).astype(int)
         kept_runs = np.arange(count)[:, None] * self.particles + evenly_picked  # [filter, kept]
         row_numbers = self.numbers[chunk, None] * len(data.t) + np.arange(len(data.t))
@@ -81,7 +87,7 @@ class Filters:
         for row, t in enumerate(data.t.tolist()):
             for _ in particles.advance_to(t):
                 yield row / len(data.t)
-            predicted = particles.predictions(shares)
+            predicted = particles.predictions()
             has_failed = (batch.status == FAILED).reshape(count, -1)
             if has_failed.any():
                 filtered.failures[has_failed.any(axis=1)] = failure_of(self.scenario, batch)
@@ -93,16 +99,16 @@ class Filters:
             particles.resample(ancestors)
             if self.kept:
                 survivors = kept_runs if ancestors is None else ancestors[kept_runs]
-                states = compartments(t, batch.y[:, kept_runs], batch.parameters[:, kept_runs])
                 filtered.before_weighing[..., row] = np.moveaxis(predicted[:, kept_runs], 0, -1)
                 filtered.predicted[..., row] = np.moveaxis(predicted[:, survivors], 0, -1)
-                filtered.states[..., row] = np.moveaxis(states, 0, -1)
-        return filtered
+            if self.read:
+                states.append(self.read(batch.system, partial(particles.evaluated, kept_runs)))
+        return filtered._replace(states=np.transpose(states, (2, 3, 1, 0))) if states else filtered
 
     def _for_each_particle(self, by_filter: Mapping[str, Array], chunk: slice) -> dict[str, Array]:
         return {name: values[chunk].repeat(self.particles) for name, values in by_filter.items()}
 
-    def _empty_result(self, filters: int, compartments: int) -> Filtered:
+    def _empty_result(self, filters: int) -> Filtered:
         rows = len(self.data.t) if self.kept else 0
         before_weighing, predicted = np.empty((2, filters, self.kept, len(self.data.series), rows))
         return Filtered(
@@ -112,7 +118,7 @@ class Filters:
             misfit=np.zeros((filters, rows)),
             before_weighing=before_weighing,
             predicted=predicted,
-            states=np.empty((filters, self.kept, compartments, rows)),
+            states=np.empty((filters, self.kept, 0, rows)),
         )
 
     def _weigh(self, predicted: Array, has_failed: Array, chunk: slice, row: int, filtered: Filtered) -> Array:
@@ -122,12 +128,16 @@ class Filters:
         misfits = np.zeros(has_failed.shape)
         with np.errstate(all="ignore"):
             for index in np.flatnonzero(data.is_known[:, row]).tolist():
-                noise = NOISES[data.noises[index]](data.trials[index, [row]])
                 observed = data.values[index, [row]]
-                scale: Scale = self.scales[index][chunk, None, None]
-                log_weights += noise.log_likelihood(observed, predicted[index], scale) + noise.constant(observed)
+                noise, expected, scale = scatter_of(
+                    NOISES[data.noises[index]](data.trials[index, [row]]),
+                    predicted[index],
+                    self.scales[index][chunk, None, None],
+                    data.shortfall(index, data.t[[row]]),
+                )
+                log_weights += noise.log_likelihood(observed, expected, scale) + noise.constant(observed)
                 if self.kept:
-                    misfits = np.maximum(misfits, np.abs(noise.residuals(observed, predicted[index], scale)[..., 0]))
+                    misfits = np.maximum(misfits, np.abs(noise.residuals(observed, expected, scale)[..., 0]))
             log_weights[has_failed | np.isnan(log_weights)] = -np.inf
             largest = log_weights.max(axis=1)
             weights = np.exp(log_weights - largest[:, None])
@@ -148,92 +158,3 @@ def _systematic(weights: Array, offsets: Array) -> Array:
     passed[:, -1] = particles
     passed += particles * np.arange(len(weights))[:, None]
     return np.bincount(passed.ravel(), minlength=weights.size + 1)[:-1].cumsum()
-
-
-class _Particles:
-    """The particles, each with as much of its own past as the observations look back over."""
-
-    def __init__(self, engine: Engine, scenario: Scenario, data: Observations) -> None:
-        self.engine = engine
-        self.times = data.times
-        self.now = -1.0
-        self.data = data
-        self.programs = [data.programs_of(group, engine.batch.system.model) for group in data.interval_groups]
-        spans = {0.0, *(inflow.span for inflow in scenario.inflows)}
-        self.stops = np.unique([(data.times - span).clip(0) for span in spans])
-        self.past: dict[float, Array] = {}  # the states [state, run] at each stop
-        needed = data.previous
-        if any(with_incidences_given(inner)[1] for inner, _ in self.programs):  # its change looks back twice
-            needed = np.take_along_axis(needed, needed, axis=1)
-        # For each of the times, the earliest that it or a later one looks back to.
-        self.earliest = np.minimum.accumulate(self.times[needed.min(axis=0)][::-1])[::-1] - max(spans)
-        self.size = len(scenario.model.states)
-        largest = np.maximum(engine.batch.y.sum(axis=0), max(np.nanmax(data.values), 1e4))
-        self.runaway_size = None if scenario.engine.uses("dt") else _RUNAWAY * largest
-
-    def advance_to(self, t: float) -> Generator[None, None, None]:
-        batch = self.engine.batch
-        for stop in self.stops[(self.stops > self.now) & (self.stops <= t)].tolist():
-            for _ in self.engine.advance_to(stop):
-                if self.runaway_size is not None:
-                    has_run_away = batch.y[: self.size].sum(axis=0) > self.runaway_size
-                    batch.fail(
-                        np.flatnonzero(has_run_away), "the population runs away. The binomial engine can follow it"
-                    )
-                yield
-            self.past[stop] = batch.y.copy()
-        self.now = t
-
-    def predictions(self, shares: Mapping[str, Array]) -> Array:
-        """Return what each particle predicts for the present row, as [series, run]."""
-        data = self.data
-        now = self._index(self.now)
-        predicted = np.empty((len(data.series), len(self.engine.batch)))
-        for group, (inner, outer) in zip(data.interval_groups, self.programs):
-            previous = data.previous[group[0]]
-            arguments = [shares[name] for name in data.shares]
-            if inner.outputs:
-                arguments += [
-                    *(
-                        self._values(inner, now, previous, arguments)
-                        - self._values(inner, previous[now], previous, arguments)
-                    )
-                ]
-            predicted[group] = self._values(outer, now, previous, arguments)
-        return predicted
-
-    def _index(self, t: float) -> int:
-        return int(self.times.searchsorted(t))
-
-    def _states_at(self, t: float) -> Array:
-        return self.past[min(self.past, key=lambda known: abs(known - t))]
-
-    def _values(self, program: Program, index: int, previous: Array, arguments: list[Array]) -> Array:
-        """Evaluate a program at `times[index]`, as [output, run]. `previous` is as in `Observations`."""
-        batch = self.engine.batch
-        t = self.times[index]
-        y = self._states_at(t)
-        program, inflows = with_incidences_given(program)
-        for inflow in inflows:
-            counter = batch.system.model.state_names.index(counter_name(inflow))
-            start = t - inflow.span if inflow.span else self.times[previous[index]]
-            arguments = [*arguments, y[counter] - self._states_at(start)[counter]]
-        values = np.empty((len(program.outputs), len(batch)))
-        with np.errstate(all="ignore"):
-            for output, value in zip(values, program.raw(np.float64(t), y, [*batch.parameters, *arguments])):
-                output[:] = value
-        return values
-
-    def resample(self, ancestors: Array | None) -> None:
-        """Replace each run by its ancestor, if there are `ancestors`, and forget the past that is no longer needed."""
-        batch = self.engine.batch
-        following = min(self._index(self.now) + 1, len(self.times) - 1)
-        earliest = min(self.earliest[following], self.now) - 1e-9 * self.now
-        self.past = {time: y for time, y in self.past.items() if time >= earliest}
-        if ancestors is None:
-            return
-        self.past = {time: y.take(ancestors, axis=1) for time, y in self.past.items()}
-        if self.engine.schedule.is_idle and not batch.failure:  # then a filter's particles differ only in their states
-            batch.y[:] = self.past[self.now]
-        else:
-            self.engine.restart(self.engine.state().take(ancestors))

@@ -13,8 +13,10 @@ import numpy as np
 
 from ztui.execution.limits import runs_per_chunk
 from ztui.execution.pool import map_chunks
+from ztui.inference.drift.walk import drifting
 from ztui.inference.observations import Observations
-from ztui.inference.particle_filter import Filtered, Filters
+from ztui.inference.particle_filter import Filtered, Filters, StateReader
+from ztui.inference.particles import Drift
 from ztui.inference.posterior import Posterior
 from ztui.inference.target import ArrayTask
 from ztui.results import Array, Waiting
@@ -47,7 +49,7 @@ class ParticlePosterior(Posterior):
         return self._deterministic
 
     def _filtered(
-        self, points: Array, particles: int, first: int, data: Observations, kept: int
+        self, points: Array, particles: int, first: int, data: Observations, kept: int, read: StateReader | None = None
     ) -> Generator[Waiting, None, Filtered]:
         """Run a filter at each point, with the filters numbered from `first`."""
         count = len(points)
@@ -55,7 +57,9 @@ class ParticlePosterior(Posterior):
         noise_scales = self.space.split(points).noise_scales
         scales = [np.broadcast_to(series.scale(noise_scales), (count, 1))[:, 0] for series in self.likelihood.series]
         numbers = first + np.arange(count)
-        filters = Filters(self.scenario, data, self.model_values(points), shares, scales, numbers, particles, kept)
+        drift = Drift(self.walk.knots_to(data.t[-1]), *self.steps_and_pulls(points)) if self.walk else None
+        varied = self.model_values(points)
+        filters = Filters(drifting(self.scenario), data, varied, shares, scales, numbers, particles, kept, read, drift)
 
         model = self.scenario.model
         largest_chunk = max(runs_per_chunk(8 * (len(model.states) + len(model.parameters))) // particles, 1)
@@ -68,9 +72,14 @@ class ParticlePosterior(Posterior):
             yield Waiting(progress=progress if is_whole_job else 0.0)
         return Filtered.joined(parts)
 
-    def paths(self, points: Array, data: Observations, kept: int) -> Generator[Waiting, None, Filtered]:
-        """Filter at each point, keeping `kept` particles. It uses other random numbers than the sampler does."""
-        return self._filtered(points, self.particles, _FIRST_OF_PATHS, data, kept)
+    def paths(
+        self, points: Array, data: Observations, kept: int, read: StateReader | None = None
+    ) -> Generator[Waiting, None, Filtered]:
+        """Filter at each point, keeping `kept` particles and what `read` takes from their states at each row.
+
+        It uses other random numbers than the sampler does.
+        """
+        return self._filtered(points, self.particles, _FIRST_OF_PATHS, data, kept, read)
 
     def _estimates(self, points: Array, particles: int) -> ArrayTask:
         """Return an estimate of each point's log likelihood, each by a new filter."""

@@ -15,6 +15,7 @@ from ztui.engines.launch import bytes_per_run_of, engine_of, launch
 from ztui.execution.limits import runs_per_chunk
 from ztui.execution.pool import map_chunks
 from ztui.execution.progress import waiting_on
+from ztui.inference.drift.walk import Walk, drifting
 from ztui.inference.free_values import free_values
 from ztui.inference.observations import Observations
 from ztui.inference.space import Role
@@ -40,6 +41,7 @@ class Posterior(CurveTarget):
         self.free = free_values(scenario, data)
         self.space = self.free.space
         self.likelihood = self.free.likelihood
+        self.walk = Walk.of(scenario, data, self.space)
         self.solves = 0
         self.failures = 0
         self.tolerance = _TOLERANCES[0]
@@ -69,6 +71,21 @@ class Posterior(CurveTarget):
         """Return the reported shares by name, whether they are fixed or among the `points`."""
         return {**self.free.known, **self.space.with_role(points, Role.REPORTING)}
 
+    def steps_and_pulls(self, points: Array) -> Array:
+        """Return the size of each drifting value's steps and its pull back, as [2, drifting value, point]."""
+        assert self.walk
+        values: dict[str, Array | float] = {**self.free.known, **self.space.with_role(points, Role.DRIFT)}
+        by_value = [[np.broadcast_to(values[name], len(points)) for name in pair] for pair in self.walk.parameters]
+        return np.swapaxes(by_value, 0, 1)
+
+    def continued(self, points: Array, end: float, rng: np.random.Generator) -> Array:
+        """Return the draws with any paths of drift carried on at random, as far as the time `end`."""
+        paths = self.space.paths(points)
+        if not (self.walk and paths.size):
+            return points
+        sizes, pulls = self.steps_and_pulls(points)
+        return np.hstack([points, self.walk.continuation(paths, sizes, pulls, end, rng)])
+
     def calibrate(self, point: Array, is_rough: bool = False) -> Generator[Waiting, None, None]:
         exact = yield from self.log_likelihood(point, _EXACT_TOLERANCE)
         for tolerance in _TOLERANCES:
@@ -94,7 +111,7 @@ class Posterior(CurveTarget):
 
     def solve(self, points: Array, read: BatchReader, times: Array, tolerance: float) -> ArrayTask:
         """Run the model at every point, with rows at the `times`, and join what `read` returns for each chunk."""
-        scenario = self.scenario.with_settings(tolerance=tolerance)
+        scenario = drifting(self.scenario).with_settings(tolerance=tolerance)
         task = partial(self._solve_chunk, scenario, points, read, times)
         bytes_per_run = 8 * len(times) * len(scenario.model.states) + bytes_per_run_of(scenario, engine_of(scenario))
         largest_chunk = runs_per_chunk(bytes_per_run)
@@ -113,7 +130,8 @@ class Posterior(CurveTarget):
     ) -> Generator[float, None, Array]:
         chunk = points[start:stop]
         engine = launch(scenario, engine_of(scenario), times, np.arange(start, stop), self.model_values(chunk))
-        for _ in engine.advance_to():
+        paths = self.space.paths(chunk)
+        for _ in self.walk.followed(engine, paths) if self.walk and paths.size else engine.advance_to():
             yield 0.0
         with np.errstate(all="ignore"):
             return read(engine.batch, chunk)

@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import expit, logit, ndtr, ndtri
+from scipy.special import expit, logit
 
+from ztui.inference.densities import Density, Uniform, density_of
 from ztui.model.errors import InputError
 from ztui.results import Array
 from ztui.scenario.fitting import Prior
@@ -22,10 +22,7 @@ _WIDENING = 1.8
 
 @dataclass(frozen=True)
 class TruncatedPrior:
-    """A prior truncated to [low, high].
-
-    Each family is uniform, normal or exponential on its base scale u, which is the value or its logarithm.
-    """
+    """A prior truncated to [low, high]. Its base scale u is the value, or for a logarithmic family its logarithm."""
 
     free: Prior
     low: float
@@ -34,11 +31,12 @@ class TruncatedPrior:
     @classmethod
     def within(cls, free: Prior, low: float, high: float) -> TruncatedPrior:
         """Truncate to the overlap of [low, high] with the support, and refuse a prior that has no mass there."""
-        if free.family.endswith("uniform"):
+        if free.family == "loguniform":
             least, greatest = free.arguments
+        elif free.family == "lognormal":
+            least, greatest = 0, math.inf
         else:
-            least = -math.inf if free.family == "normal" else 0
-            greatest = math.inf
+            least, greatest = density_of(free.distribution).support
         prior = cls(free, max(low, least), min(high, greatest))
         if not (prior.low < prior.high and prior._mass > 1e-12):
             raise InputError(
@@ -64,34 +62,26 @@ class TruncatedPrior:
     def _base_bounds(self) -> tuple[float, float]:
         return float(self.to_base_scale(self.low)), float(self.to_base_scale(self.high))
 
-    def _untruncated_cdf(self, u: Any) -> Any:
-        if self.free.family.endswith("normal"):
-            return ndtr((u - self.free.arguments[0]) / self.free.arguments[1])
-        if self.free.family == "exponential":
-            return -np.expm1(-self.free.arguments[0] * u)
-        return (u - self._base_bounds[0]) / (self._base_bounds[1] - self._base_bounds[0])
+    @cached_property
+    def _density(self) -> Density:
+        """That of u, before it is truncated."""
+        return Uniform(*self._base_bounds) if self.is_uniform else density_of(self.free.distribution)
 
     @cached_property
     def _mass_below(self) -> float:
         """The untruncated probability below the lower bound."""
-        return self._untruncated_cdf(self._base_bounds[0])
+        return self._density.cdf(self._base_bounds[0])
 
     @cached_property
     def _mass(self) -> float:
         """The untruncated probability between the bounds."""
-        return self._untruncated_cdf(self._base_bounds[1]) - self._mass_below
+        return self._density.cdf(self._base_bounds[1]) - self._mass_below
 
     def cdf(self, x: Array) -> Array:
-        return (self._untruncated_cdf(self.to_base_scale(x)) - self._mass_below) / self._mass
+        return (self._density.cdf(self.to_base_scale(x)) - self._mass_below) / self._mass
 
     def quantile(self, probability: ArrayLike) -> Array:
-        raw = self._mass_below + np.asarray(probability) * self._mass
-        if self.free.family.endswith("normal"):
-            u = self.free.arguments[0] + self.free.arguments[1] * ndtri(raw)
-        elif self.free.family == "exponential":
-            u = -np.log1p(-raw) / self.free.arguments[0]
-        else:
-            u = self._base_bounds[0] + raw * (self._base_bounds[1] - self._base_bounds[0])
+        u = self._density.quantile(self._mass_below + np.asarray(probability) * self._mass)
         return np.exp(u) if self.is_log else u
 
     def _unbounded(self, x: ArrayLike) -> Array:
@@ -136,10 +126,7 @@ class TruncatedPrior:
             else:
                 u = z
                 log_density = np.zeros(z.shape)
-            if self.free.family.endswith("normal"):
-                log_density = log_density - 0.5 * ((u - self.free.arguments[0]) / self.free.arguments[1]) ** 2
-            elif self.free.family == "exponential":
-                log_density = log_density - self.free.arguments[0] * u
+            log_density = log_density + self._density.log_density(u)
             return (np.exp(u) if self.is_log else u).clip(self.low, self.high), log_density
 
     def residual(self, x: Array) -> Array:
@@ -147,14 +134,10 @@ class TruncatedPrior:
 
         A log-uniform prior counts as flat.
         """
-        if self.free.family.endswith("normal"):
+        if self.free.family == "lognormal":
             mean, sd = self.free.arguments
-            shift = sd**2 if self.is_log else 0  # the density of the value peaks below that of its logarithm
-            return (self.to_base_scale(x) - mean + shift) / sd
-        if self.free.family == "exponential":
-            (rate,) = self.free.arguments
-            return np.sqrt(2 * rate * x)
-        return np.zeros(np.shape(x))
+            return (self.to_base_scale(x) - mean + sd**2) / sd  # the value's density peaks below its logarithm's
+        return np.zeros(np.shape(x)) if self.is_uniform else self._density.residual(x)
 
     def to_proposal_space(self, coordinate: Array) -> tuple[Array, Array]:
         """Undo the logit of a coordinate between two bounds, and return the result with the log Jacobian.

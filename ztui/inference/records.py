@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ztui.inference.data_files import DataFile, data_files
 from ztui.inference.noise import NOISES
 from ztui.inference.observations import span_of
+from ztui.inference.revisions import ShortCounts, short_counts
 from ztui.io.tables.columns import Column
 from ztui.io.tables.grid import squeezed
 from ztui.io.tables.reader import DataTable, read_table
@@ -49,6 +50,8 @@ class Records:
     are_periods: bool = False  # the time is spelled as weeks or months, and nothing else tells where they end
     gives_only_ends: bool = False  # so the starts were worked out from them
     may_start_weeks: bool = False
+    # With dated reports, by the index of a series. It is None where the revisions are too few to learn from.
+    short_counts: Mapping[int, ShortCounts | None] = field(default_factory=dict)
 
     @property
     def is_total(self) -> Array:
@@ -98,8 +101,11 @@ class Records:
             raise InputError(Problem(place + message, self.file, int(self.lines[row])))
 
 
-def records_of(scenario: Scenario) -> Records:
-    return _from_file(scenario) if scenario.fit.data else _from_scenario(scenario)
+def records_of(scenario: Scenario) -> list[Records]:
+    """Return the records of each of the scenario's files, or else of its own table."""
+    if not scenario.fit.data:
+        return [_from_scenario(scenario)]
+    return [_from_file(scenario, file) for file in data_files(scenario)]
 
 
 def _from_scenario(scenario: Scenario) -> Records:
@@ -125,16 +131,16 @@ def _from_scenario(scenario: Scenario) -> Records:
     return _records(scenario, series, column, times, TimeAxis(), np.zeros(len(times), int), time_note)
 
 
-def _from_file(scenario: Scenario) -> Records:
+def _from_file(scenario: Scenario, file: DataFile) -> Records:
     model = scenario.model
-    fit = scenario.fit
-    named = [*(series.column for series in fit.observe), *(noise.trials for noise in fit.noise if noise.trials)]
-    table = read_table(Path(fit.data).expanduser(), scenario.table, named or model.curve_names, scenario.contents)
+    named = [*file.columns.values(), *(noise.trials for noise in scenario.fit.noise if noise.trials)]
+    table = read_table(file.path, file.options, named or model.curve_names, scenario.contents)
     try:
         axis = TimeAxis.of(table.time, model.time_unit, model.calendar)
     except InputError as error:
         raise error.in_file(table.file) from None
-    series = list(fit.observe) or _named_as_curves(table, scenario)
+    series = [observation for observation in scenario.fit.observe if observation.column in file.columns]
+    series = series or _named_as_curves(table, scenario)
     times = axis.times(table.time.values)
     starts, ends = table.time.starts, table.time.ends
     if ends is None and axis.period:
@@ -144,7 +150,7 @@ def _from_file(scenario: Scenario) -> Records:
     order = np.argsort(times if ends is None else ends, kind="stable")
 
     def column(name: str) -> Column:
-        observed = table.column(name)
+        observed = table.column(file.columns.get(name, name))
         if table.is_time(observed):
             raise InputError(f"the column '{observed.name}' is the time, so it cannot be observed. Check --time.")
         return observed.rows(order)
@@ -155,11 +161,20 @@ def _from_file(scenario: Scenario) -> Records:
     records = _records(scenario, series, column, times[order], axis, table.lines[order], time_note)
     if starts is not None and ends is not None:
         records = replace(records, starts=starts[order], ends=ends[order])
+    short = {}
+    for index, observation in enumerate(series):
+        if table.reports and records.noises[index] != "binomial":
+            reported = table.reports.values(column(observation.column).name)
+            is_total = bool(records.is_total[index])
+            short[index] = short_counts(
+                axis.times(table.reports.times), table.reports.dates, reported, is_total, table.time.is_date
+            )
     return replace(
         records,
+        short_counts=short,
         time_column=table.time.source.name,
         file=table.file,
-        notes=(*table.notes, *records.notes),
+        notes=(*file.notes, *table.notes, *records.notes),
         are_periods=table.time.ends is None,
         gives_only_ends=table.time.gives_only_ends,
         may_start_weeks=table.time.may_start_weeks,
@@ -191,7 +206,9 @@ def _records(
     time_note: Callable[[Array], Note],
 ) -> Records:
     columns = [column(observation.column) for observation in series]
-    choices = _noise_choices(scenario.fit.noise, series)
+    every_series = scenario.fit.observe if len(scenario.fit.data) > 1 else series
+    noise_of = dict(zip(every_series, _noise_choices(scenario.fit.noise, every_series)))
+    choices = [noise_of[observation] for observation in series]
     spans = tuple(span_of(observation, scenario.model) for observation in series)
     nothing = np.full(len(times), np.nan)
     notes = [note for observed in columns for note in observed.notes]
@@ -224,17 +241,17 @@ def _noise_choices(given: Sequence[NoiseChoice], series: Sequence[Observation]) 
     """Return for each series the last choice that names it, or else the last that names none."""
     chosen = [NoiseChoice("", "normal")] * len(series)
     for choice in sorted(given, key=lambda choice: bool(choice.column)):
-        for index in _series_named(choice.column, series):
+        for index in series_named(choice.column, series, "noise"):
             chosen[index] = choice
     return chosen
 
 
-def _series_named(name: str, series: Sequence[Observation]) -> list[int]:
+def series_named(name: str, series: Sequence[Observation], setting: str) -> list[int]:
     """Return the indices of those with this column, or else with this expression. An empty name means all."""
     by_column = [index for index, one in enumerate(series) if squeezed(name) in ("", squeezed(one.column))]
     by_expression = [index for index, one in enumerate(series) if name == one.label]
     if not (by_column or by_expression):
-        raise InputError(f"noise: {unknown('observed column', name, [one.column for one in series])}")
+        raise InputError(f"{setting}: {unknown('observed column', name, [one.column for one in series])}")
     return by_column or by_expression
 
 

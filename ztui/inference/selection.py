@@ -4,12 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from ztui.inference.count_intervals import with_starts
+from ztui.inference.joining import joined
 from ztui.inference.observations import Observations
 from ztui.inference.records import Records, records_of
+from ztui.inference.reporting import with_reporting, with_short_counts
 from ztui.io.tables.intervals import period_of
 from ztui.io.tables.time_axis import TimeAxis
 from ztui.model.calendar import DAY, MONTH_NAMES, Calendar
@@ -22,21 +26,48 @@ MAX_SEASONS = 200
 
 
 def observations_of(scenario: Scenario) -> Observations:
-    """All the rows in the window, whatever their noise."""
-    return seasons_of(scenario.with_settings(seasons="", hold_out=0), checks_noise=False)[0]
+    """All the rows in the window, whatever their noise and their days of the week."""
+    return seasons_of(scenario.with_settings(seasons="", hold_out=0, weekdays=()), checks_noise=False)[0]
 
 
 def seasons_of(scenario: Scenario, checks_noise: bool = True) -> list[Observations]:
     """Return the data of each season, each with its own t = 0. Without the setting `seasons` there is one."""
-    records = records_of(scenario)
+    files = [windowed(records, scenario, checks_noise) for records in records_of(scenario)]
+    if len(files) > 1:
+        data = _joined_files(files, scenario)
+    elif scenario.fit.seasons:
+        return [with_reporting(season, scenario) for season in _by_season(*files[0], scenario)]
+    else:
+        data = _from_origin(*files[0], _origin(*files[0], scenario), scenario)
+    return [_holding_out(with_reporting(data, scenario), scenario.fit.hold_out)]
+
+
+class Windowed(NamedTuple):
+    records: Records
+    chosen: Array  # the mask of the rows in the window
+
+
+def windowed(records: Records, scenario: Scenario, checks_noise: bool) -> Windowed:
+    """Pick the rows in the setting `window`. With `checks_noise`, cells that their noise cannot give are left out."""
     chosen = _in_window(records, scenario)
     records = replace(records, notes=(records.time_note(chosen), *records.notes))
-    if checks_noise:
-        records = records.without_impossible(chosen)
+    return Windowed(records.without_impossible(chosen) if checks_noise else records, chosen)
+
+
+def _joined_files(files: list[Windowed], scenario: Scenario) -> Observations:
     if scenario.fit.seasons:
-        return _by_season(records, chosen, scenario)
-    data = _from_origin(records, chosen, _origin(records, chosen, scenario), scenario)
-    return [_holding_out(data, scenario.fit.hold_out)]
+        raise InputError("several files are fitted over one stretch of time. Leave out --seasons, and give a --window.")
+    first, *others = (file.records for file in files)
+    for other in others:
+        if other.axis.is_date != first.axis.is_date:
+            dated, undated = (first, other) if first.axis.is_date else (other, first)
+            raise InputError(f"{dated.file} has dates and {undated.file} has none, so they cannot be joined on time.")
+    origin = min(_origin(*file, scenario) / file.records.axis.unit for file in files)
+    parts = []
+    for records, chosen in files:
+        part = _from_origin(records, chosen, origin * records.axis.unit, scenario)
+        parts.append(replace(part, notes=tuple(note.about(Path(records.file).name) for note in part.notes)))
+    return joined(parts, scenario.fit.observe)
 
 
 def _origin(records: Records, chosen: Array, scenario: Scenario) -> float:
@@ -156,7 +187,7 @@ def _from_origin(records: Records, chosen: Array, origin: float, scenario: Scena
     notes += notes_on_starts
     if np.isnan(data.values[:, data.t > 0]).all():
         raise _nothing_left(records, notes)
-    return replace(data, notes=tuple(notes))
+    return with_short_counts(replace(data, notes=tuple(notes)), records, t)
 
 
 def _with_periods(data: Observations, dates: Array, starts: Array, ends: Array, notes: list[Note]) -> Observations:

@@ -2,6 +2,7 @@
 
 A *point* is a row of values in their own units, block after block. Its *coordinates* are the same values on unbounded
 scales, on which a standard logistic distribution more than covers each prior. Searches and samplers move in those.
+A fit's draw of a model with drift is a point followed by its path, which `drift.walk` describes.
 """
 
 from __future__ import annotations
@@ -24,6 +25,7 @@ class Role(Enum):
 
     MODEL = auto()  # parameters and starting states
     REPORTING = auto()  # the share of what happens that is observed
+    DRIFT = auto()  # the size of a drifting value's steps, and its pull back
     NOISE = auto()  # how widely the data scatter about the curve
 
 
@@ -178,7 +180,11 @@ class ParameterSpace:
 
     def split(self, points: Array) -> PointParts:
         """Split one point or many. Points that hold only the `curve` part have no noise scales."""
-        return PointParts(points[..., : self.curve.size], points[..., self.curve.size :])
+        return PointParts(points[..., : self.curve.size], points[..., self.curve.size : self.size])
+
+    def paths(self, points: Array) -> Array:
+        """Return what the points hold after the space's own values, which is the path of any drift."""
+        return points[..., self.size :]
 
     def with_role(self, points: Array, role: Role) -> dict[str, Array]:
         """Return the values that have this role by their labels, each as [point]."""

@@ -3,12 +3,15 @@
 from ztui.results.analysis import Analysis, Equilibrium, Threshold
 from ztui.results.audit import Audit, Claim
 from ztui.results.base import Array, Check, Result, Table, Waiting
+from ztui.results.curves import Curves, Interval, Now
 from ztui.results.diagram import Branch, Cycle, Diagram
 from ztui.results.ensemble import Ensemble, FinalSizes
 from ztui.results.fit import Estimate, Filtering, Fit, FittedSeries
 from ztui.results.forecast import Forecast, ForecastSeries, Score
+from ztui.results.loo import Loo
 from ztui.results.notes import Note, NoteKind, Rank, Worded, warnings_from
 from ztui.results.portrait import Plane, Portrait
+from ztui.results.rt import RtEstimates
 from ztui.results.seasons import Seasons
 from ztui.results.sensitivity import Sensitivity
 from ztui.results.sweep import Sweep
@@ -22,6 +25,7 @@ __all__ = [
     "Check",
     "Claim",
     "Course",
+    "Curves",
     "Cycle",
     "Diagram",
     "Ensemble",
@@ -33,13 +37,17 @@ __all__ = [
     "FittedSeries",
     "Forecast",
     "ForecastSeries",
+    "Interval",
+    "Loo",
     "Note",
     "NoteKind",
+    "Now",
     "Pin",
     "Plane",
     "Portrait",
     "Rank",
     "Result",
+    "RtEstimates",
     "Score",
     "Seasons",
     "Sensitivity",

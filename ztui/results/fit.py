@@ -10,6 +10,8 @@ import numpy as np
 
 from ztui.model.text import rounded
 from ztui.results.base import Array, Result, Table
+from ztui.results.curves import Curves, Now
+from ztui.results.loo import Loo
 
 
 @dataclass(frozen=True)
@@ -145,6 +147,10 @@ class Fit(Result):
         aic: Akaike's information criterion, for least squares.
         calendar: If the data have dates: t = 0 in seconds since 1970, and the seconds in one unit of time.
         filtering: The `Filtering`, if the engine is stochastic.
+        curves: The `Curves` that the setting `columns` names; by default, with drift, Rt, what drifts and the states.
+        now: Where the outbreak stands at the last row, as a `Now`, if the model gives an Rt.
+        loo: The leave-one-out score, as a `Loo`, for MCMC on a deterministic engine.
+        rivals: The `Fit` of each of the setting `rivals`, by the name of its model.
 
     Example:
         >>> result = ztui.fit("witkowski-fig2", free="zeta=uniform(1,8)", draws=1000, seed=1)
@@ -170,6 +176,10 @@ class Fit(Result):
     aic: float | None = None
     calendar: tuple[float, float] | None = None
     filtering: Filtering | None = None
+    curves: Curves | None = None
+    now: Now | None = None
+    loo: Loo | None = None
+    rivals: dict[str, Fit] = field(default_factory=dict)
 
     @property
     def told_misfit(self) -> str:
@@ -204,7 +214,11 @@ class Fit(Result):
         estimates = {name: vars(estimate) for name, estimate in self.estimates.items()}
         r0 = {"R0": self.R0 and vars(self.R0), "R0_state": self.R0_state or None}
         filtering = self.filtering.summary() if self.filtering else {}
-        return {**figures, "estimates": estimates, **r0, **filtering, **super().summary()}
+        parts = {"curves": self.curves, "now": self.now, "loo": self.loo}
+        more = {name: part and part.summary() for name, part in parts.items()}
+        if self.rivals:
+            more["rivals"] = {name: rival.summary() for name, rival in self.rivals.items()}
+        return {**figures, "estimates": estimates, **r0, **filtering, **more, **super().summary()}
 
 
 def estimate_columns(fits: Sequence[Fit]) -> Table:

@@ -5,7 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from ztui.results.base import Array, Result, Table, with_dates
+from ztui.results.curves import Curves
 from ztui.results.fit import Estimate, Fit
 
 QUANTILES = ("q025", "q25", "q50", "q75", "q975")
@@ -71,6 +74,7 @@ class Forecast(Result):
         score: The `Score` over all the series, if rows were held out.
         averted: An `Estimate` of what the interventions avert over the rows ahead, by the name of what is counted.
         intervention_times: When the interventions act.
+        curves: The fit's `Curves`, carried on over the rows ahead.
 
     Example:
         >>> result = ztui.forecast("witkowski-fig2", free="zeta=uniform(1,8)", method="least-squares", horizon=2)
@@ -86,6 +90,7 @@ class Forecast(Result):
     score: Score | None = None
     averted: dict[str, Estimate] = field(default_factory=dict)
     intervention_times: tuple[float, ...] = ()
+    curves: Curves | None = None
 
     def __getitem__(self, name: str) -> Array:
         return self.table()[name]
@@ -100,7 +105,14 @@ class Forecast(Result):
         for series in self.series:
             if series.baseline is not None:
                 columns[f"{series.column}_baseline_q50"] = series.baseline[ahead]
-        return columns if self.dates is None else with_dates(columns, self.dates[ahead])
+        if self.dates is not None:
+            columns = with_dates(columns, self.dates[ahead])
+        if self.curves:
+            rows = np.searchsorted(self.curves.t, self.t[ahead])
+            for name, values in self.curves.table().items():
+                if name != "t":  # a curve that has the name of an observed column gives way to it
+                    columns[f"model_{name}" if name in columns else name] = values[rows]
+        return columns
 
     def summary(self) -> dict[str, Any]:
         return {
@@ -109,6 +121,7 @@ class Forecast(Result):
             "wis": self.score and self.score.wis,
             "scores": {series.column: vars(series.score) for series in self.series if series.score},
             "averted": {name: vars(estimate) for name, estimate in self.averted.items()},
+            "curves": self.curves and self.curves.summary(),
             "columns": self.table(),
             **super().summary(),
         }

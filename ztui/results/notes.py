@@ -52,6 +52,10 @@ class NoteKind(StrEnum):
     NOISE = auto()
     PARTICLE_FILTER = auto()
     GROWTH = auto()
+    TREND = auto()  # whether the outbreak is growing now
+    DRIFT = auto()
+    REPORTING = auto()  # lags, days of the week, and counts that are still short
+    COMPARISON = auto()  # of rival models
     FORECAST = auto()
     SCORE = auto()
     AVERTED = auto()

@@ -9,6 +9,7 @@ import numpy as np
 
 from ztui.model.text import rounded
 from ztui.results.base import Array, Result, Table, with_dates
+from ztui.results.loo import Loo
 
 MOST_SECONDARY = 500  # a case that infected more is counted with those that infected so many
 
@@ -139,7 +140,7 @@ class Spread:
 
 @dataclass(frozen=True, eq=False)
 class Pin:
-    """A run that is kept to compare others with."""
+    """A run or a fit that is kept to compare others with."""
 
     name: str
     trace: Table
@@ -149,3 +150,5 @@ class Pin:
     per_run: dict[str, Spread] = field(default_factory=dict)  # of an ensemble
     took_off: float | None = None  # the share of its runs that `per_run` is of, if some may die out early
     is_drawn: bool = True  # it is not while another model is open
+    fitted: dict[str, str] = field(default_factory=dict)  # of a fit: its estimates and its error, as text
+    loo: Loo | None = None

@@ -5,7 +5,13 @@ from __future__ import annotations
 import hashlib
 from dataclasses import dataclass, field
 
-FILE_SETTINGS = ("data", "graph")
+FILE_SETTINGS = ("data", "graph", "lag", "generation")
+MAX_FILES = 50  # that one setting names
+
+
+def file_key(setting: str, index: int) -> str:
+    """Return the key of one of the files that a setting names: "data" for the first, then "data2"."""
+    return f"{setting}{index + 1}" if index else setting
 
 
 @dataclass(frozen=True)

@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
+from ztui.model.distributions import Distribution
+from ztui.model.drift import drifting_members
 from ztui.model.errors import InputError, unknown
 from ztui.model.expressions import Call, Expression, Inflow, Name, calls_of, names_in, substitute, written
+from ztui.model.groups import base_name, is_indexed, scale_name
 from ztui.model.model import Model
 from ztui.model.parser import NAME, parse_number, tidied
 from ztui.model.text import exact
+from ztui.scenario.kinds import ParsedList
 from ztui.scenario.names import expression_of, quantity_name, read_expression
 from ztui.scenario.notations import Notation, split_assignment
 from ztui.scenario.quoting import quoted, unquoted
@@ -26,8 +30,13 @@ def is_reported_share(name: str, model: Model) -> bool:
 
 
 def is_observation_parameter(name: str, model: Model) -> bool:
-    """Whether it is a noise scale or a reported share, and so no part of the model."""
-    return (name.startswith("noise_") and name not in model.scope.names) or is_reported_share(name, model)
+    """Whether a fit supplies it, as it does a noise scale or a reported share, so that it is no part of the model."""
+    has_prefix = name.startswith(("noise_", "drift_", "pull_", "weekday_"))
+    return (has_prefix and base_name(name) not in model.scope.names) or is_reported_share(name, model)
+
+
+def is_weekday_ratio(name: str, model: Model) -> bool:
+    return name.startswith("weekday_") and is_observation_parameter(name, model)
 
 
 def _split_observation(text: str, model: Model) -> tuple[str, str]:
@@ -120,7 +129,7 @@ class NoiseChoice(Notation):
 
 @dataclass(frozen=True)
 class Known(Notation):
-    """NAME=VALUE fixes a noise scale or a reported share."""
+    """NAME=VALUE fixes a value that a fit supplies, such as a noise scale or a reported share."""
 
     name: str
     value: float
@@ -139,23 +148,9 @@ class Known(Notation):
         return f"{self.name}={exact(self.value)}"
 
 
-# Each family of prior: how it is written, and what its arguments must satisfy.
-FAMILIES: dict[str, tuple[str, str, Callable[..., bool]]] = {
-    "uniform": ("low, high", "low below high", lambda low, high: low < high),
-    "loguniform": ("low, high", "low above 0 and below high", lambda low, high: 0 < low < high),
-    "normal": ("mean, sd", "sd above 0", lambda mean, sd: sd > 0),
-    "lognormal": (
-        "mean of log, sd of log",
-        "sd above 0 and both below 300",
-        lambda m, sd: 0 < sd < 300 and abs(m) < 300,
-    ),
-    "exponential": ("rate", "a rate above 0", lambda rate: rate > 0),
-}
-
-
 @dataclass(frozen=True)
 class Prior(Notation):
-    """NAME=FAMILY(ARGUMENTS) frees a value for a fit."""
+    """NAME=DISTRIBUTION frees a value for a fit."""
 
     name: str
     family: str
@@ -167,25 +162,53 @@ class Prior(Notation):
         name = re.sub(r"^noise_(?:change|incidence)\((.*)\)$", r"noise_\1", name)
         if not is_observation_parameter(name, model):
             name = quantity_name(name, model)
-        family, _, rest = (part.strip() for part in prior.partition("("))
-        if family not in FAMILIES:
-            raise InputError(unknown("prior", family, FAMILIES))
-        pattern, requirement, is_possible = FAMILIES[family]
-        if not rest.endswith(")") or rest.count(",") != pattern.count(","):
-            raise InputError(f"write {name}={family}({pattern}).")
-        arguments = tuple(parse_number(argument, model.calendar) for argument in rest[:-1].split(","))
-        if not is_possible(*arguments) or max(map(abs, arguments)) > 1e150:
-            raise InputError(
-                f"the prior of {name}, {prior}, is impossible. It needs {requirement}, and no number past 1e150."
-            )
-        return cls(name, family, arguments)
+        distribution = Distribution.read(prior, model.calendar, prior_of=name)
+        return cls(name, distribution.family, distribution.arguments)
 
     def _written(self) -> str:
         return f"{self.name}={self.distribution}"
 
     @property
-    def distribution(self) -> str:
-        return f"{self.family}({', '.join(map(exact, self.arguments))})"
+    def distribution(self) -> Distribution:
+        return Distribution(self.family, self.arguments)
+
+
+class Priors(ParsedList[Prior]):
+    """A list of priors. One for a grouped value, as beta or beta[age], stands for one for each of its members."""
+
+    def read(self, raw: object, model: Model) -> tuple[Prior, ...]:
+        texts = ParsedList(lambda text, _: text).read(raw, model)
+        return super().read([member for text in texts for member in _for_each_member(text, model)], model)
+
+
+def _for_each_member(prior: str, model: Model) -> list[str]:
+    name, _, distribution = prior.partition("=")
+    base = base_name(name).strip()
+    if scale_name(base) not in model.scales:
+        return [prior]
+    members = model.scope.spelled_out(name) if is_indexed(name) else model.members(base)
+    return [f"{member}={distribution}" for member in members] if len(members) > 1 else [prior]
+
+
+def drifting_name(name: str, model: Model) -> str:
+    """Return the name of a parameter that may drift. A grouped one drifts as a whole, under the name of its scale."""
+    name = tidied(name)
+    if scale_name(name) in model.scales:
+        name = scale_name(name)
+    if is_reported_share(name, model):
+        raise InputError(f"only a parameter of the model can drift. Add {name} to its [parameters].")
+    if name in model.derived_names:
+        raise InputError(f"{name} is derived from other values. Let a parameter in its formula drift.")
+    name = quantity_name(name, model)
+    if drifting_members(name, model)[0] in model.state_names:
+        raise InputError(f"{name} is a state, which the model changes. Name a parameter, such as a rate of infection.")
+    return name
+
+
+def drift_parameters(name: str, model: Model) -> tuple[str, str]:
+    """Return the names of the size of a drifting value's steps, and of its pull back."""
+    stem = model.scales[name].name if name in model.scales else name
+    return f"drift_{stem}", f"pull_{stem}"
 
 
 @dataclass(frozen=True)

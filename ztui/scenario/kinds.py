@@ -141,3 +141,17 @@ class OneOrMore(ParsedList[T]):
 
     def written(self, plain: Any) -> str:
         return plain if isinstance(plain, str) else super().written(plain)
+
+
+class Paths(Kind[tuple[str, ...]]):
+    """One file, or a list of them. No sign parts them, since a path may hold any."""
+
+    def read(self, raw: object, model: Model) -> tuple[str, ...]:
+        items = raw if isinstance(raw, list | tuple) else [raw]
+        return tuple(filter(None, dict.fromkeys(Text().read(item, model) for item in items)))
+
+    def plain(self, value: tuple[str, ...]) -> str | tuple[str, ...]:
+        return value if len(value) > 1 else "".join(value)
+
+    def written(self, plain: str | tuple[str, ...]) -> str:
+        return plain if isinstance(plain, str) else ", ".join(plain)

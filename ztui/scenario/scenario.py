@@ -19,7 +19,7 @@ from ztui.model.model import Event, Model, Quantity, base_names
 from ztui.model.parser import parse_number
 from ztui.model.words import quantity_in_words
 from ztui.scenario.engines import ENGINES, EngineSpec
-from ztui.scenario.files import FileContent
+from ztui.scenario.files import FileContent, file_key
 from ztui.scenario.fitting import is_observation_parameter, is_reported_share
 from ztui.scenario.graph import argument_named, name_of_argument
 from ztui.scenario.names import expression_of, quantity_name, spelled_out
@@ -30,6 +30,7 @@ from ztui.scenario.settings import (
     ChartSettings,
     FitSettings,
     PhaseSettings,
+    RtSettings,
     RunSettings,
     Settings,
     SweepSettings,
@@ -118,6 +119,10 @@ class Scenario:
         setting = SETTINGS[name]
         return setting.kind.plain(self._parsed.get(name, setting.default))
 
+    def has_setting(self, name: str) -> bool:
+        """Whether the scenario, its model or its engine gives a setting, so that it does not have the usual default."""
+        return name in self._parsed
+
     @cached_property
     def _parsed(self) -> dict[str, Any]:
         given = {**dict(self.model.settings), **self.settings.parsed}
@@ -142,6 +147,10 @@ class Scenario:
     @cached_property
     def fit(self) -> FitSettings:
         return FitSettings(self._parsed)
+
+    @cached_property
+    def rt(self) -> RtSettings:
+        return RtSettings(self._parsed)
 
     @cached_property
     def table(self) -> TableSettings:
@@ -273,9 +282,19 @@ class Scenario:
 
     @property
     def named_files(self) -> dict[str, str]:
-        """The absolute paths in the settings `data` and `graph`, by setting, where they give one."""
-        paths = {"data": self.fit.data, "graph": self.run.graph.path}
-        return {name: os.path.abspath(os.path.expanduser(path)) for name, path in paths.items() if path}
+        """The absolute paths that the settings give, by setting. A second file of one setting has the key "data2"."""
+        generation = self.rt.generation
+        paths = {
+            "data": self.fit.data,
+            "graph": [self.run.graph.path],
+            "lag": [lag.duration.path for lag in self.fit.lag],
+            "generation": [generation.path if generation else ""],
+        }
+        return {
+            file_key(setting, index): os.path.abspath(os.path.expanduser(path))
+            for setting, given in paths.items()
+            for index, path in enumerate(filter(None, given))
+        }
 
     def with_given(self, names: Iterable[str]) -> Scenario:
         """Record that these values and settings came from flags or keywords."""

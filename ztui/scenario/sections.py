@@ -43,7 +43,7 @@ class Setting(Generic[T]):
         return f"--{self.name.replace('_', '-')}"
 
     def read(self, raw: object, model: Model) -> T:
-        if self.default is None and raw in (None, ""):
+        if self.default is None and (raw is None or (isinstance(raw, str) and not raw)):
             return self.default
         try:
             return self.kind.read(raw, model)

@@ -10,9 +10,19 @@ from typing import Any
 from ztui.model.errors import InputError
 from ztui.model.model import Model
 from ztui.scenario.engines import ENGINES
-from ztui.scenario.fitting import NOISE_KINDS, GrowthRule, Known, NoiseChoice, Observation, Prior, Window
+from ztui.scenario.fitting import (
+    NOISE_KINDS,
+    GrowthRule,
+    Known,
+    NoiseChoice,
+    Observation,
+    Prior,
+    Priors,
+    Window,
+    drifting_name,
+)
 from ztui.scenario.graph import GENERATORS, Graph, GraphKind
-from ztui.scenario.kinds import Choice, Flag, OneOrMore, Parsed, ParsedList, Range, Text, WholeRange
+from ztui.scenario.kinds import Choice, Flag, OneOrMore, Parsed, ParsedList, Paths, Range, Text, WholeRange
 from ztui.scenario.names import column_name, shown_name
 from ztui.scenario.notations import (
     MAX_CELLS,
@@ -29,6 +39,7 @@ from ztui.scenario.notations import (
     Variant,
     ZeroLine,
 )
+from ztui.scenario.reporting import Duration, Lag, Lags, OneDuration
 from ztui.scenario.sections import Section, Setting
 
 MAX_POINTS = 10_000_001
@@ -37,7 +48,8 @@ TIME_FORMATS = ("auto", "days", "weeks", "epi-weeks", "week-ends", "months", "qu
 # The settings of [table] that make sense for a matrix, a table by group or an edge list too.
 GRID_SETTINGS = ("sheet", "where", "decimal", "delimiter", "header_line", "encoding")
 
-_PRIORS = "uniform(a,b), loguniform(a,b), normal(mean,sd), lognormal(mean,sd) or exponential(rate)"
+_PRIORS = "such as uniform(a,b), loguniform(a,b), normal(mean,sd) or gamma(mean=M,sd=S)"
+_DURATIONS = "a distribution such as gamma(mean=5,sd=2), chances from lag 0 such as [0,0.4,0.6], or a file of them"
 _MEASURES = "an expression at the end of the run, with peak(X), peak_time(X), R0, Rt and error"
 _OBSERVED = "such as I, change(R) or rho * incidence(I)"
 _NOISES = "normal, lognormal, poisson, negbin or binomial(TRIALS)"
@@ -100,7 +112,7 @@ class RunSettings(Section):
     columns = Setting(
         ParsedList(column_name, ","),
         (),
-        "states, derived values, parameters or Rt for the CSV",
+        "states, derived values, parameters or Rt to save",
         "A,B,C",
         label="Saved columns",
     )
@@ -195,7 +207,7 @@ class FitSettings(Section):
     table = "fit"
     heading = "the data and the fit"
 
-    data = Setting(Text(), "", "a table of observations", "FILE")
+    data = Setting(Paths(), (), "a table of observations; several are joined on time", "FILE")
     origin = Setting(
         Text(), "", "the date or number that is t = 0; by default the first row's", "WHEN", label="Time zero"
     )
@@ -210,7 +222,8 @@ class FitSettings(Section):
     window = Setting(
         Parsed(Window.read), None, "use only the rows in this range of time", "FROM..TO", label="Rows from, to"
     )
-    free = Setting(ParsedList(Prior.read), (), "a value to fit, with its prior", "NAME=PRIOR", _PRIORS, label="Free")
+    free = Setting(Priors(Prior.read), (), "a value to fit, with its prior", "NAME=PRIOR", _PRIORS, label="Free")
+    drift = Setting(ParsedList(drifting_name, ","), (), "a parameter that changes over time", "NAME", label="Changes")
     noise = Setting(
         OneOrMore(NoiseChoice.read, options=NOISE_KINDS),
         (NoiseChoice("", "normal"),),
@@ -223,6 +236,20 @@ class FitSettings(Section):
         "skip",
         "accumulate: a blank row's cases are in the next count",
         label="Blank rows",
+    )
+    lag = Setting(
+        Lags(Lag.read),
+        (),
+        "the time from an event to its count",
+        "COLUMN=DISTRIBUTION",
+        _DURATIONS,
+        label="Lag to count",
+    )
+    weekdays = Setting(
+        ParsedList(lambda name, _: name),
+        (),
+        "a column whose reporting differs by the day of the week",
+        "COLUMN",
     )
     known = Setting(
         ParsedList(Known.read),
@@ -252,6 +279,13 @@ class FitSettings(Section):
         WholeRange(10, 10**6), None, "the particle filter's size, for a stochastic engine; by default, as needed", "N"
     )
     seasons = Setting(Text(), "", "fit each season separately: year, its first month, or its length", "RULE")
+    rivals = Setting(
+        ParsedList(lambda target, _: target),
+        (),
+        "another scenario, whose model is fitted to the same data and compared",
+        "TARGET",
+        label="Rival models",
+    )
     joint = Setting(ParsedList(Pair.read), (), "pairs that come first in the corner plot", "A,B")
     printed = Setting(
         ParsedList(Assignment.read),
@@ -270,6 +304,23 @@ class FitSettings(Section):
     stand_in = Setting(Text(), "", "the preset to show while there is no data file", "PRESET", is_for_presets=True)
 
 
+class RtSettings(Section):
+    table = "rt"
+    heading = "Rt with no model"
+
+    generation = Setting(
+        OneDuration(Duration.read),
+        None,
+        "the time from one infection to the next",
+        "DISTRIBUTION",
+        _DURATIONS,
+        label="Generation",
+    )
+    smooth = Setting(
+        WholeRange(1, 10_000), 7, "the days in a window, over which Rt is constant", "DAYS", label="Window"
+    )
+
+
 class TableSettings(Section):
     table = "table"
     heading = "reading the data file"
@@ -279,6 +330,13 @@ class TableSettings(Section):
     )
     where = Setting(
         ParsedList(Assignment.read), (), "use only the rows in which this holds", "COLUMN=VALUE", label="Rows where"
+    )
+    as_of = Setting(
+        Text(),
+        "",
+        "the date of each report; the latest holds, and revisions show how short recent counts are",
+        "COLUMN",
+        label="Reported on",
     )
     count = Setting(
         Choice(("none", "day", "week", "month")),

@@ -21,10 +21,12 @@ class StudySpec:
     prints_notes: bool = False  # beside a CSV that has no room for its findings
 
 
-_FIT = ("data", "observe", "free", "noise", "method", "window", "horizon", "hold_out", "known", "seasons", "origin")
-_TABLE: tuple[str, ...] = ("time", "where", "count", "cumulative", "sheet", "time_format", "first_year", "decimal")
-_TABLE += ("date_order", "delimiter", "header_line", "encoding")
-_OF_FITS = ("engine", "dt", "seed", "check")
+_FIT: tuple[str, ...] = ("data", "observe", "free", "drift", "noise", "lag", "weekdays", "method", "window", "horizon")
+_FIT += ("hold_out", "known", "seasons", "origin", "blanks", "draws", "particles", "rivals", "generation")
+_RT = ("data", "observe", "generation", "smooth", "window", "blanks")
+_TABLE: tuple[str, ...] = ("time", "where", "as_of", "count", "cumulative", "sheet", "time_format", "first_year")
+_TABLE += ("decimal", "date_order", "delimiter", "header_line", "encoding")
+_OF_FITS = ("engine", "dt", "seed", "check", "columns")
 # fmt: off
 STUDIES = {study.name: study for study in (
     StudySpec("simulate", "a run", "Chart", (), "run", "run a model, or a preset's own study", ("", "phase", "chart"),
@@ -39,12 +41,15 @@ STUDIES = {study.name: study for study in (
     StudySpec("bifurcate", "a bifurcation diagram", "", ("x", "threshold"),
               "bifurcate", "draw the equilibria and cycles along one parameter",
               prints_notes=True, shown_in="analyse"),
-    StudySpec("fit", "a fit", "Fit", (*_FIT, "blanks", "draws", "particles", *_TABLE),
+    StudySpec("fit", "a fit", "Fit", (*_FIT, *_TABLE),
               "fit", "fit a model to data", ("fit", "table"),
               _OF_FITS, prints_notes=True),
     StudySpec("forecast", "a forecast", "", (),
               "forecast", "fit a model to data, and carry it forward", ("fit", "table"),
               _OF_FITS, prints_notes=True, shown_in="fit"),
+    StudySpec("rt", "Rt with no model", "", (*_RT, *_TABLE),
+              "rt", "estimate Rt from counts and a generation interval, with no model",
+              prints_notes=True, shown_in="fit"),
     StudySpec("sensitivity", "sensitivities", "Sensitivity", ("sensitivity",), "analyse", chosen_by="sensitivity"),
     StudySpec("verify", "the papers' claims"),
 )}

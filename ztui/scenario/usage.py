@@ -24,8 +24,8 @@ _TIME_AXIS = {"time_scale", "time_label"}
 _VALUE_AXIS = {"log", "decades"}
 _OF_ENGINES = {"engine", "dt", "seed", "size", "graph", "edges", "targeting", "pairing", "step", "check"}
 _OF_ONE_RUN = _OF_ENGINES | {"t_end", "points", "until", "columns", "transmissions"}
-_OF_DATA = {"data", "origin", "observe", "window", "noise", "known", "blanks", *names_in_table("table")}
-_OF_FITS = {*names_in_table("fit"), *_OF_DATA, "engine", "dt", "seed", "check", "at", "period"}
+_OF_DATA = {"data", "origin", "observe", "window", "noise", "known", "blanks", "lag", *names_in_table("table")}
+_OF_FITS = {*names_in_table("fit"), *_OF_DATA, "engine", "dt", "seed", "check", "at", "period", "columns"}
 _OF_STUDIES = {
     "simulate": _OF_ONE_RUN | {"runs", "each", *names_in_table("chart")},
     "phase": _OF_ONE_RUN | _VALUE_AXIS | _TIME_AXIS | {"planes"},
@@ -33,7 +33,8 @@ _OF_STUDIES = {
     "analyse": _TIME_AXIS | {"at", "threshold", "period", "check", "tolerance", "t_end"},
     "bifurcate": _VALUE_AXIS | _TIME_AXIS | {"x", "threshold", "period", "check", "tolerance", "show", "t_end"},
     "fit": _VALUE_AXIS | _TIME_AXIS | _OF_FITS - {"horizon"},
-    "forecast": _VALUE_AXIS | _TIME_AXIS | _OF_FITS,
+    "forecast": _VALUE_AXIS | _TIME_AXIS | _OF_FITS - {"rivals"},
+    "rt": _VALUE_AXIS | {"data", "observe", "window", "blanks", *names_in_table("table"), *names_in_table("rt")},
     "sensitivity": _TIME_AXIS | {"sensitivity"},
     "verify": {"data"},
 }
@@ -82,12 +83,21 @@ def _reads_edge_list(scenario: Scenario) -> bool:
     return bool(scenario.run.graph.path) and not why_unused(scenario, "graph")
 
 
+def fits_the_ode(scenario: Scenario) -> bool:
+    """Whether a fit takes the ODE in place of the scenario's own engine."""
+    fit = scenario.fit
+    if not scenario.is_random:
+        return bool(fit.drift)
+    has_unknowns = bool(fit.free or fit.drift)
+    return not scenario.engine.uses("particles") or (fit.method != "mcmc" and has_unknowns)
+
+
 def _why_unused_by_engine(scenario: Scenario, name: str) -> str:
     engine = scenario.engine
     is_fit = scenario.study in ("fit", "forecast")
     is_of_ode = scenario.study in ("analyse", "bifurcate") or (scenario.study == "sensitivity" and scenario.is_random)
-    if is_fit and scenario.is_random:
-        is_of_ode = not engine.uses("particles") or (scenario.fit.method != "mcmc" and bool(scenario.fit.free))
+    if is_fit:
+        is_of_ode = fits_the_ode(scenario)
     if is_of_ode:
         engine = ENGINES["ode"]
     if engine.uses(name) or (name == "seed" and is_fit) or (name == "check" and scenario.run.period):

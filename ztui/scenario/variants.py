@@ -31,7 +31,7 @@ def variants_of(scenario: Scenario) -> list[tuple[str, Scenario]]:
     unlabelled = next((variant for variant in variants if not variant.label), variants[0])
     names = [variant.label or _changed_values(other, variant) for variant, other in zip(variants, others)]
     names.insert(0, _changed_values(base, unlabelled))
-    return list(zip(_with_repeats_numbered(names), [base, *others]))
+    return list(zip(with_repeats_numbered(names), [base, *others]))
 
 
 def _check_variants(scenario: Scenario) -> None:
@@ -45,7 +45,8 @@ def _check_variants(scenario: Scenario) -> None:
                 raise InputError(f"compare: a variant has one value for each name. Write '{shorten(apart, 100)}'.")
 
 
-def _with_repeats_numbered(names: list[str]) -> list[str]:
+def with_repeats_numbered(names: list[str]) -> list[str]:
+    """Return the names, with "(2)" after the second of two that are alike, and so on."""
     distinct = []
     for index, name in enumerate(names):
         earlier = names[:index].count(name)

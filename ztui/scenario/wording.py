@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 
 from ztui.model.calendar import Calendar, date_or_number
+from ztui.model.clock import Clock
 from ztui.model.expressions import Call, Expression, Name
 from ztui.model.text import rounded
 from ztui.scenario.scenario import Scenario
@@ -53,6 +55,12 @@ def calendar_of(scenario: Scenario, of: str | Expression, of_data: Calendar | No
     if not is_time:
         return None
     return of_data or scenario.model.calendar
+
+
+def clock_of(scenario: Scenario, of_data: Calendar | None) -> Clock:
+    """Return the scenario's clock, on the calendar of its data. Dates count in days if the model has no unit."""
+    label = scenario.clock.label or ("days" if of_data else "")
+    return replace(scenario.clock, label=label, calendar=of_data or scenario.clock.calendar)
 
 
 def value_in_words(

@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
+from ztui.analysis.columns import columns_from, trend_from
+from ztui.compiler.lowering import System
+from ztui.compiler.numpy_backend import Program
 from ztui.inference import predictive
-from ztui.inference.particle_filter import MOST_STATES_KEPT, Filtered
+from ztui.inference.particle_filter import Filtered
 from ztui.inference.particle_posterior import ParticlePosterior
 from ztui.model.errors import InputError
-from ztui.results import Array, Filtering, FittedSeries, Table, Waiting
+from ztui.results import Array, Curves, Filtering, FittedSeries, Now, Table, Waiting
+from ztui.studies.fit_curves import bands_of, curve_names, has_reproduction_number, last_known_time, now_from
 
 REPLICATES = 10  # filters at the best fit
+_MOST_STATES = 24
 _DRAWS = 100
 _PATHS = 2000
 _MAX_CELLS = 5_000_000  # of all the paths together
@@ -29,7 +35,9 @@ class FittedCurves(NamedTuple):
     series: tuple[FittedSeries, ...]
     predicted: Array  # [observation]
     log_likelihood: float | None  # None if the filter collapses
+    others: Curves | None
     filtering: Filtering | None = None
+    now: Now | None = None
 
 
 def with_blanks(values: Array, is_known: Array) -> Array:
@@ -42,11 +50,15 @@ def with_blanks(values: Array, is_known: Array) -> Array:
 def filtered_curves(posterior: ParticlePosterior, best: Array, points: Array) -> Generator[Waiting, None, FittedCurves]:
     """Return the filtered means, with bands over the particles and over the draws `points` [draw, value]."""
     data = posterior.data
-    names = posterior.scenario.model.compartments[:MOST_STATES_KEPT]
-    paths = min(_PATHS, _MAX_CELLS // (len(data.t) * (len(names) + 2 * len(data.series))))
+    scenario = posterior.scenario
+    names = scenario.model.compartments[:_MOST_STATES]
+    asked = curve_names(scenario)
+    has_trend = has_reproduction_number(scenario)
+    paths = min(_PATHS, _MAX_CELLS // (len(data.t) * (len(names) + len(asked) + 2 * len(data.series))))
+    read = partial(_columns_and_trend, (*names, *asked), has_trend)
 
     def filters_at(points: Array) -> Generator[Waiting, None, Filtered]:
-        return posterior.paths(points, data, max(paths // len(points), 1))
+        return posterior.paths(points, data, max(paths // len(points), 1), read)
 
     draws = best[None].repeat(REPLICATES, axis=0)
     at_best = yield from filters_at(draws)
@@ -68,10 +80,26 @@ def filtered_curves(posterior: ParticlePosterior, best: Array, points: Array) ->
     has_collapsed = (effective < _FEWEST_EFFECTIVE) | (np.median(at_best.misfit, axis=0) > _WORST_RESIDUAL)
     log_likelihood, spread, error = _mean_likelihood(at_best.log_likelihood)
     collapsed_at = float(data.t[has_collapsed.argmax()]) if has_collapsed.any() else None
-    states = _states(data.t, names, _by_path(pooled.states))
+    states = _states(data.t, names, _by_path(pooled.states)[:, : len(names)])
+    others = filtered_bands(data.t, asked, pooled.states[:, :, len(names) : len(names) + len(asked)]) if asked else None
+    t = last_known_time(data)
+    now = now_from(t, _by_path(pooled.states)[:, -2:, np.searchsorted(data.t, t)]) if has_trend else None
     filtering = Filtering(posterior.particles, spread, error, states, effective, collapsed_at)
     means = predicted.mean(axis=0)[data.is_known]
-    return FittedCurves(series, means, None if has_collapsed.any() else log_likelihood, filtering)
+    return FittedCurves(series, means, None if has_collapsed.any() else log_likelihood, others, filtering, now)
+
+
+def _columns_and_trend(
+    names: tuple[str, ...], has_trend: bool, system: System, values_of: Callable[[Program], Array]
+) -> Array:
+    columns = columns_from(system, values_of, names)
+    return np.concatenate([columns, trend_from(system, values_of)]) if has_trend else columns
+
+
+def filtered_bands(t: Array, names: tuple[str, ...], states: Array) -> Curves:
+    """Return the bands of `states` [filter, particle, curve, row]. Of rows at the same time, the last is kept."""
+    is_last = np.diff(t, append=np.inf) > 0
+    return bands_of(t[is_last], names, _by_path(states)[:, :, is_last])
 
 
 def _by_path(values: Array) -> Array:

@@ -20,9 +20,11 @@ from ztui.model.errors import InputError
 from ztui.results import Check, Fit, Note, NoteKind, Result, Seasons, Waiting
 from ztui.scenario.interventions import without_events_after
 from ztui.scenario.scenario import Scenario
+from ztui.scenario.usage import fits_the_ode
 from ztui.studies.checks import CheckedCurves, check_curves, of_correction
-from ztui.studies.fit_methods import FitTask, Fitted, fit_by_its_method
-from ztui.studies.fit_results import best_point
+from ztui.studies.fit_methods import fit_by_its_method
+from ztui.studies.fit_results import FitTask, Fitted
+from ztui.studies.rivals import compared_fits
 from ztui.studies.simulate import simulate
 from ztui.studies.summaries import fit as summaries
 
@@ -35,6 +37,9 @@ def fit(scenario: Scenario) -> Iterator[Result]:
     """Yield ever more complete results of the fit: `Fit`, or `Seasons` if the data are split."""
     if scenario.fit.stand_in and not scenario.fit.data:
         yield from _stand_in(scenario)
+        return
+    if scenario.fit.rivals:
+        yield from compared_fits(scenario, lambda one: fit_posterior(posteriors_of(one)[0]))
         return
     posteriors = posteriors_of(scenario)
     if scenario.fit.seasons:
@@ -82,19 +87,31 @@ def posteriors_of(scenario: Scenario) -> list[Posterior]:
     """Return a posterior for each season of the data. Data that are not split are one season."""
     if scenario.engine.has_own_rules:
         raise InputError("a fit needs a model with flows or equations, as the ode engine runs.")
-    is_filtered = scenario.engine.uses("particles") and (scenario.fit.method == "mcmc" or not scenario.fit.free)
+    scenario = _with_fixed_priors_set(scenario)
     notices = []
-    if scenario.is_random and not is_filtered:
+    if scenario.run.engine != "ode" and fits_the_ode(scenario):
         notices.append(_why_the_ode_is_fitted(scenario))
         scenario = scenario.with_settings(engine="ode")
     scenario = scenario.seeded()
-    posterior_class = ParticlePosterior if is_filtered else Posterior
+    posterior_class = ParticlePosterior if scenario.is_random else Posterior
     return [posterior_class(scenario, replace(data, notes=(*data.notes, *notices))) for data in seasons_of(scenario)]
+
+
+def _with_fixed_priors_set(scenario: Scenario) -> Scenario:
+    """Return the scenario with each value whose prior is fixed(X) set to X, and not free."""
+    last_priors = {prior.name: prior for prior in scenario.fit.free}
+    fixed = {name: prior.arguments[0] for name, prior in last_priors.items() if prior.family == "fixed"}
+    if not fixed:
+        return scenario
+    free = [str(prior) for name, prior in last_priors.items() if name not in fixed]
+    return scenario.with_values(fixed).with_settings(free=free)
 
 
 def _why_the_ode_is_fitted(scenario: Scenario) -> Note:
     if scenario.engine.uses("particles"):
         reason = "Least squares needs a deterministic model; --method mcmc fits the stochastic one."
+    elif not scenario.is_random:
+        reason = "A drift needs a solver that controls its error, which the {engine} engine does not."
     else:
         reason = "The {engine} engine cannot be fitted; gillespie and binomial can."
     return Note.warning(NoteKind.METHOD, "This is the ODE's fit. " + reason, engine=scenario.run.engine)
@@ -120,7 +137,8 @@ def _cache_key(posterior: Posterior) -> object:
     scenario = without_events_after(posterior.scenario, data.t[-1])
     settings = {name: value for name, value in scenario.settings.items() if name not in _NOT_FITTED_BY}
     arrays = [array.tobytes() for array in (data.times, data.t, data.values, data.trials, data.starts)]
-    return scenario.model, scenario.values, scenario.events, settings, arrays, data.notes, data.calendar
+    digests = {content.digest for content in (scenario.contents or {}).values()}
+    return scenario.model, scenario.values, scenario.events, settings, arrays, data.notes, data.calendar, digests
 
 
 def _checked_fit(posterior: Posterior, rng: np.random.Generator) -> FitTask:
@@ -147,9 +165,8 @@ def _checked_fit(posterior: Posterior, rng: np.random.Generator) -> FitTask:
 
 def _check(fitted: Fitted) -> Generator[Waiting, None, CheckedCurves]:
     posterior = fitted.posterior
-    points = np.vstack([best_point(fitted.result), fitted.points])
-    tolerance = posterior.tolerance if fitted.result.draws else CURVE_TOLERANCE
-    return check_curves(posterior, posterior.data, points, tolerance)
+    tolerance = posterior.tolerance if fitted.result.draws and not posterior.walk else CURVE_TOLERANCE
+    return check_curves(posterior, posterior.data, fitted.best_and_draws, tolerance)
 
 
 def _fit_in_steps(posterior: Posterior, rng: np.random.Generator) -> FitTask:
@@ -159,7 +176,7 @@ def _fit_in_steps(posterior: Posterior, rng: np.random.Generator) -> FitTask:
     fitted = yield from fit_by_its_method(posterior.with_scenario(step.scenario), rng)
     if fitted is None:
         return None
-    best = posterior.model_values(best_point(fitted.result))
+    best = posterior.model_values(fitted.best[None])
     if best:
         at_best = yield from choose_step(step.scenario, best)
         shorter = None

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Generator
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,27 +14,14 @@ from ztui.inference.posterior import Posterior
 from ztui.inference.sampling.diagnostics import Mixing
 from ztui.inference.sampling.smc import Sample, Sampler, mixing_of, most_central
 from ztui.inference.standard_errors import is_far_from_normal, uncertainty
-from ztui.results import Array, Estimate, Fit, Note, Result, Waiting
-from ztui.studies.fit_results import findings, fit_from
+from ztui.results import Estimate, Result, Waiting
+from ztui.studies.fit_drift import by_smoothing
+from ztui.studies.fit_results import FitTask, Fitted, completed, estimates_of, fit_from
 from ztui.studies.summaries import fit as summaries
-from ztui.studies.summaries import misfit
 
 _NORMAL_DRAWS = 2000
 _SCORE_VARIANCE = 0.02  # of one filter's log likelihood
 _UNSOLVABLE = "The model could not be solved anywhere in the priors. Narrow them to values that it can run with."
-
-
-@dataclass(frozen=True, eq=False)
-class Fitted:
-    """A finished fit, with what a forecast needs to go on from it."""
-
-    result: Fit
-    points: Array  # [draw, value]: equally weighted draws of the free values and noise scales
-    posterior: Posterior  # with the solver and the step that the fit was made with
-    is_rough: bool = False  # the draws are from standard errors, and the likelihood has another shape
-
-
-FitTask = Generator[Result, None, Fitted | None]  # it yields partial results, or why it failed
 
 
 def fit_by_its_method(posterior: Posterior, rng: np.random.Generator) -> FitTask:
@@ -57,6 +44,8 @@ def fit_by_its_method(posterior: Posterior, rng: np.random.Generator) -> FitTask
 def _task_for(posterior: Posterior, rng: np.random.Generator) -> FitTask:
     if isinstance(posterior, ParticlePosterior):
         return _by_sampling(posterior, rng) if posterior.space.size else _by_filtering(posterior)
+    if posterior.walk:
+        return by_smoothing(posterior, rng)
     if posterior.space.curve.size and posterior.scenario.fit.method == "mcmc":
         return _by_sampling(posterior, rng)
     return _by_least_squares(posterior, rng)
@@ -81,7 +70,7 @@ def _by_sampling(posterior: Posterior, rng: np.random.Generator) -> FitTask:
         yield Result(failure=_UNSOLVABLE)
         return None
     fitted = yield from _fit_from_sample(posterior, sample, is_last=True, mixing=sampler.mixing)
-    return _with_notes(fitted, summaries.of_sampling(posterior, fitted.result, sample.inverse_temperature))
+    return (yield from completed(fitted, summaries.of_sampling(posterior, fitted.result, sample.inverse_temperature)))
 
 
 def _fit_from_sample(
@@ -97,13 +86,10 @@ def _fit_from_sample(
         if is_last:
             best = yield from least_squares.posterior_mode(posterior, best)
     mixing = mixing or mixing_of(points)
-    estimates = {}
-    for index, (ess, ess_tail, rhat) in enumerate(np.transpose(mixing).tolist()):
-        estimate = Estimate.of(best[index], points[:, index])
-        estimates[space.labels[index]] = replace(estimate, ess=ess, ess_tail=ess_tail, rhat=rhat)
+    estimates = estimates_of(posterior, best, points, mixing)
     converged = sample.inverse_temperature == 1 and len(sample.coordinates) > 1 and mixing.is_enough
     result = yield from fit_from(posterior, best, points, estimates, converged)
-    return Fitted(replace(result, draws=dict(zip(space.labels, points.T))), points, posterior)
+    return Fitted(replace(result, draws=dict(zip(space.labels, points.T))), best, points, posterior)
 
 
 def _by_filtering(posterior: ParticlePosterior) -> FitTask:
@@ -111,7 +97,7 @@ def _by_filtering(posterior: ParticlePosterior) -> FitTask:
     points = np.empty((_NORMAL_DRAWS, 0))
     posterior.particles = yield from posterior.particles_for(points[:1], _SCORE_VARIANCE, 2 * MOST_PARTICLES)
     result = yield from fit_from(posterior, points[0], points, {}, converged=True)
-    return _with_notes(Fitted(result, points, posterior), [summaries.NOTHING_FREE])
+    return (yield from completed(Fitted(result, points[0], points, posterior), [summaries.NOTHING_FREE]))
 
 
 def _by_least_squares(posterior: Posterior, rng: np.random.Generator) -> FitTask:
@@ -133,17 +119,4 @@ def _by_least_squares(posterior: Posterior, rng: np.random.Generator) -> FitTask
     result = replace(result, aic=2 * len(best) - 2 * (result.log_likelihood or 0))
     is_rough = converged and (yield from is_far_from_normal(posterior, best, spread.draws))
     notes = summaries.of_least_squares(posterior, result, optimum, spread.confounded, is_rough)
-    return _with_notes(Fitted(result, spread.draws, posterior, is_rough), notes)
-
-
-def _with_notes(fitted: Fitted, of_method: Iterable[Note]) -> Fitted:
-    posterior, result = fitted.posterior, fitted.result
-    notes = (
-        *summaries.of_collapse(posterior, result),
-        *of_method,
-        *misfit.of_confounding(posterior, fitted.points),
-        *misfit.of_residuals(posterior, result),
-        *summaries.of_any_fit(posterior, result),
-        *findings(posterior, result),
-    )
-    return replace(fitted, result=replace(result, notes=notes))
+    return (yield from completed(Fitted(result, best, spread.draws, posterior, is_rough), notes))

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterable, Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,9 +15,13 @@ from ztui.inference import predictive
 from ztui.inference.growth import early_growth
 from ztui.inference.particle_posterior import ParticlePosterior
 from ztui.inference.posterior import Posterior
-from ztui.results import Array, Estimate, Fit, FittedSeries, Note, NoteKind, Waiting, warnings_from
-from ztui.scenario.scenario import Scenario
+from ztui.inference.sampling.diagnostics import Mixing
+from ztui.results import Array, Estimate, Fit, FittedSeries, Note, NoteKind, Result, Waiting, warnings_from
 from ztui.studies.filter_results import FittedCurves, filtered_curves, with_blanks
+from ztui.studies.fit_curves import curves_of, has_reproduction_number, loo_from, now_of
+from ztui.studies.summaries import fit as summaries
+from ztui.studies.summaries import misfit
+from ztui.studies.summaries.drift import of_drift, of_weekdays
 from ztui.studies.summaries.reproduction import of_basic_number, state_of
 
 _CURVES_IN_BAND = 300
@@ -25,9 +30,54 @@ _R0_DRAWS = 2000
 _LEAST_GIVEN = 0.9  # the share of the draws at which R0 must have a meaning
 
 
-def best_point(fit: Fit) -> Array:
-    """Return the best value of each estimate, as [1, value]."""
-    return np.array([[estimate.best for estimate in fit.estimates.values()]])
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """A finished fit, with what a forecast needs to go on from it. With drift, a point is followed by its path."""
+
+    result: Fit
+    best: Array  # [value]
+    points: Array  # [draw, value]: equally weighted draws of the free values and noise scales
+    posterior: Posterior  # with the solver and the step that the fit was made with
+    is_rough: bool = False  # the draws are from standard errors, and the likelihood has another shape
+
+    @property
+    def best_and_draws(self) -> Array:
+        return np.vstack([self.best, self.points])
+
+
+FitTask = Generator[Result, None, Fitted | None]  # it yields partial results, or why it failed
+
+
+def estimates_of(posterior: Posterior, best: Array, points: Array, mixing: Mixing | None) -> dict[str, Estimate]:
+    """Summarise each value's draws in `points` [draw, value], with how well its chains have mixed if that is known."""
+    estimates = {}
+    for index, name in enumerate(posterior.space.labels):
+        estimates[name] = Estimate.of(best[index], points[:, index])
+        if mixing:
+            ess, ess_tail, rhat = (float(figures[index]) for figures in mixing)
+            estimates[name] = replace(estimates[name], ess=ess, ess_tail=ess_tail, rhat=rhat)
+    return estimates
+
+
+def completed(fitted: Fitted, of_method: Iterable[Note]) -> Generator[Waiting, None, Fitted]:
+    """Return the fit with what only its last draws are worth: the present trend, the score and all the notes."""
+    posterior, result, points = fitted.posterior, fitted.result, fitted.points
+    if not posterior.is_estimated:
+        now = yield from now_of(posterior, points)
+        loo = (yield from loo_from(posterior, points)) if result.draws else None
+        result = replace(result, now=now, loo=loo)
+    notes = (
+        *summaries.of_collapse(posterior, result),
+        *summaries.of_now(posterior, result),
+        *of_method,
+        *misfit.of_confounding(posterior, points),
+        *misfit.of_residuals(posterior, result),
+        *of_drift(posterior, points),
+        *of_weekdays(posterior, points),
+        *summaries.of_any_fit(posterior, result),
+        *_findings(posterior, result, fitted.best),
+    )
+    return replace(fitted, result=replace(result, notes=notes))
 
 
 def fit_from(
@@ -58,13 +108,15 @@ def fit_from(
         time_column=data.time_column,
         log_likelihood=curves.log_likelihood,
         filtering=curves.filtering,
+        curves=curves.others,
+        now=curves.now,
         calendar=(data.calendar.start, data.calendar.unit) if data.calendar else None,
     )
 
 
 def _r0_and_its_state(posterior: Posterior, best: Array, points: Array) -> tuple[Estimate | None, dict[str, float]]:
     scenario = posterior.scenario
-    if not _has_r0(scenario):
+    if not has_reproduction_number(scenario):
         return None, {}
     is_costly = scenario.run.period or len(scenario.model.states) > 50
     subset = np.vstack([best, predictive.thinned(points, _R0_DRAWS // 10 if is_costly else _R0_DRAWS, 1)])
@@ -81,7 +133,8 @@ def _deterministic_curves(posterior: Posterior, best: Array, points: Array) -> G
     noise_scales = posterior.space.split(best[None]).noise_scales
     with np.errstate(all="ignore"):
         log_likelihood = float(posterior.likelihood.log_likelihood(predicted, noise_scales)[0])
-    return FittedCurves(series, predicted[0], log_likelihood)
+    others = yield from curves_of(posterior, posterior.data, points)
+    return FittedCurves(series, predicted[0], log_likelihood, others)
 
 
 def _fitted_series(
@@ -90,7 +143,8 @@ def _fitted_series(
     """Return each series with its best curve and its bands. `predicted` [1, observation] is of the best fit."""
     data = posterior.data
     rng = np.random.default_rng(posterior.scenario.seed)
-    chart_times = data.times if data.has_intervals else np.linspace(0, 1, _CURVE_POINTS) * data.t[-1]
+    is_only_at_rows = data.has_intervals or data.lags or data.weekdays
+    chart_times = data.times if is_only_at_rows else np.linspace(0, 1, _CURVE_POINTS) * data.t[-1]
     times = np.union1d(chart_times, data.times)
     subset = np.vstack([best, predictive.thinned(points, _CURVES_IN_BAND, len(times))])
     curves = yield from predictive.curves_at(posterior, data, subset, times)
@@ -124,15 +178,10 @@ def _fitted_series(
     return tuple(all_series)
 
 
-def _has_r0(scenario: Scenario) -> bool:
-    model = scenario.model
-    return bool(model.infected and (model.flows or model.equations) and not delays_in_rates(model))
-
-
-def findings(posterior: Posterior, fit: Fit) -> Iterator[Note]:
+def _findings(posterior: Posterior, fit: Fit, best_point: Array) -> Iterator[Note]:
     """Yield what a run of the best fit would warn of, and how its R0 was taken."""
     scenario = posterior.deterministic.scenario
-    best = posterior.model_values(best_point(fit))
+    best = posterior.model_values(best_point[None])
     deficits = tuple(mistakes.deficits(scenario))
     engine = launch(scenario, engine_of(scenario), posterior.data.times, np.arange(1), best, tracked=deficits)
     engine.run_to()
@@ -141,7 +190,7 @@ def findings(posterior: Posterior, fit: Fit) -> Iterator[Note]:
     yield from warnings_from(NoteKind.MODEL_DOUBT, warnings.values())
     if scenario.model.infected and delays_in_rates(scenario.model):
         yield Note.detail(NoteKind.REPRODUCTION_NUMBER, "R0 is not given, since its method cannot treat a delay.")
-    if not _has_r0(scenario):
+    if not has_reproduction_number(scenario):
         return
     point = basic_numbers(scenario, best, 1)
     if fit.R0 is None and np.isfinite(point.numbers[0]):

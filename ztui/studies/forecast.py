@@ -4,28 +4,32 @@ from __future__ import annotations
 
 from collections.abc import Generator, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from ztui.analysis.columns import columns_from
 from ztui.analysis.step_length import choose_step
 from ztui.engines.launch import engine_of, launch, prepare
 from ztui.inference import predictive
 from ztui.inference.noise import NOISES
 from ztui.inference.observations import Observations
+from ztui.inference.particle_filter import Filtered, StateReader
 from ztui.inference.particle_posterior import ParticlePosterior
 from ztui.inference.posterior import Posterior
 from ztui.model.errors import InputError
 from ztui.model.expressions import TIME, added, call
 from ztui.model.model import Event, Model
-from ztui.results import Array, Estimate, Forecast, ForecastSeries, Note, NoteKind, Result, Score, Waiting
+from ztui.results import Array, Curves, Estimate, Forecast, ForecastSeries, Note, NoteKind, Result, Score, Waiting
 from ztui.scenario.fitting import Observation
 from ztui.scenario.interventions import first_time, without_events
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.settings import Settings
 from ztui.studies.checks import check_curves, of_correction
+from ztui.studies.filter_results import filtered_bands
 from ztui.studies.fit import fit_posterior, posteriors_of
-from ztui.studies.fit_methods import Fitted
-from ztui.studies.fit_results import best_point
+from ztui.studies.fit_curves import curve_names, curves_of
+from ztui.studies.fit_results import Fitted
 from ztui.studies.forecast_rows import dates_of, with_rows_ahead
 from ztui.studies.summaries import forecast as summaries
 
@@ -63,10 +67,10 @@ def _checked_forecast(posterior: Posterior, fitted: Fitted, rows: Observations) 
     """Forecast with the fit's own solver and step, unless the time ahead needs a safer solver."""
     made_with = fitted.posterior.scenario
     scenario = replace(posterior.scenario, is_second_route=made_with.is_second_route).with_settings(dt=made_with.run.dt)
-    best = best_point(fitted.result)
+    fitted = _with_paths_to(fitted, rows.t[-1])
     ahead = posterior.with_scenario(rows.spanned(scenario))
-    step = yield from choose_step(ahead.scenario, posterior.model_values(best))
-    curves = yield from check_curves(ahead, rows, np.vstack([best, fitted.points]), predictive.CURVE_TOLERANCE)
+    step = yield from choose_step(ahead.scenario, posterior.model_values(fitted.best[None]))
+    curves = yield from check_curves(ahead, rows, fitted.best_and_draws, predictive.CURVE_TOLERANCE)
     notes = list(curves.notes)
     if fitted.result.checked.is_trusted:  # or else the fit has warned already
         notes += step.notes
@@ -78,11 +82,21 @@ def _checked_forecast(posterior: Posterior, fitted: Fitted, rows: Observations) 
     return replace(result, checked=checked, dt=fitted.result.dt, notes=(*result.notes[:1], *notes, *result.notes[1:]))
 
 
+def _with_paths_to(fitted: Fitted, end: float) -> Fitted:
+    """Return the fit with each draw's drift carried on at random. A draw that a chain repeats goes its own way."""
+    posterior = fitted.posterior
+    if not posterior.space.paths(fitted.best).size:
+        return fitted
+    draws = fitted.points[np.linspace(0, len(fitted.points) - 1, _DRAWS).astype(int)]
+    points = posterior.continued(np.vstack([fitted.best, draws]), end, np.random.default_rng(posterior.scenario.seed))
+    return replace(fitted, best=points[0], points=points[1:])
+
+
 def _carried_forward(posterior: Posterior, fitted: Fitted, rows: Observations) -> Generator[Waiting, None, Forecast]:
     scenario = rows.spanned(posterior.scenario)
     fitted_rows = len(posterior.data.t)
     yield from prepare(scenario, engine_of(scenario))
-    points = np.vstack([best_point(fitted.result), predictive.thinned(fitted.points, _DRAWS, len(rows.t))])
+    points = np.vstack([fitted.best, predictive.thinned(fitted.points, _DRAWS, len(rows.t))])
     if isinstance(posterior, ParticlePosterior) and fitted.result.filtering:
         posterior.particles = fitted.result.filtering.particles
         points = points[1::_PATHS_PER_FILTER].repeat(_PATHS_PER_FILTER, axis=0)
@@ -106,6 +120,7 @@ def _carried_forward(posterior: Posterior, fitted: Fitted, rows: Observations) -
     series, averted = _series(posterior, rows, curves, baseline if events else None, scales)
     if watched is not rows:
         averted.setdefault(_INFECTIONS, (baseline - curves)[:, -1, fitted_rows:].sum(axis=1))
+    others = yield from _other_curves(posterior.with_scenario(scenario), rows, points)
     first_times = [first_time(event, scenario.start()) for event in events]
     result = Forecast(
         fit=fitted.result,
@@ -115,10 +130,11 @@ def _carried_forward(posterior: Posterior, fitted: Fitted, rows: Observations) -
         dates=dates_of(rows),
         score=_overall_score(series),
         averted={
-            name: Estimate.of(np.median(draws) if posterior.is_estimated else draws[0], draws)
+            name: Estimate.of(np.median(draws) if posterior.is_estimated or posterior.walk else draws[0], draws)
             for name, draws in averted.items()
         },
         intervention_times=tuple(t for t in first_times if np.isfinite(t)),
+        curves=others,
     )
     return replace(result, notes=tuple(summaries.of_forecast(scenario, rows, result, events, share_failed)))
 
@@ -168,11 +184,28 @@ def _curves(
     observing = replace(scenario, settings=scenario.settings | Settings({"observe": rows.series}))
     ahead = posterior.with_scenario(observing)
     if isinstance(ahead, ParticlePosterior):
-        fitted_only = replace(rows, values=np.where(rows.t <= posterior.data.t[-1], rows.values, np.nan))
-        paths = (yield from ahead.paths(points[::_PATHS_PER_FILTER], fitted_only, _PATHS_PER_FILTER)).predicted
+        paths = (yield from _filtered(ahead, rows, points)).predicted
         return paths.reshape(len(points), *paths.shape[2:])
     curves = yield from predictive.curves_at(ahead, rows, points, rows.times)
     return curves[:, :, np.searchsorted(rows.times, rows.t)]
+
+
+def _filtered(
+    posterior: ParticlePosterior, rows: Observations, points: Array, read: StateReader | None = None
+) -> Generator[Waiting, None, Filtered]:
+    fitted_only = replace(rows, values=np.where(rows.t <= posterior.data.t[-1], rows.values, np.nan))
+    return posterior.paths(points[::_PATHS_PER_FILTER], fitted_only, _PATHS_PER_FILTER, read)
+
+
+def _other_curves(posterior: Posterior, rows: Observations, points: Array) -> Generator[Waiting, None, Curves | None]:
+    """Return the bands of the curves that are not observed, over the fitted rows and those ahead."""
+    if not isinstance(posterior, ParticlePosterior):
+        return (yield from curves_of(posterior, rows, points))
+    names = curve_names(posterior.scenario)
+    if not names:
+        return None
+    filtered = yield from _filtered(posterior, rows, points, partial(columns_from, names=names))
+    return filtered_bands(rows.t, names, filtered.states)
 
 
 def _interventions(scenario: Scenario, posterior: Posterior, points: Array) -> list[Event]:

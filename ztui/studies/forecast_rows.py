@@ -6,8 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ztui.inference.count_intervals import snapped
-from ztui.inference.observations import Observations
+from ztui.inference.observations import Observations, snapped
 from ztui.io.tables.periods import LENGTHS
 from ztui.model.calendar import DAY
 from ztui.model.errors import InputError

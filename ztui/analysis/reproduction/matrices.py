@@ -150,6 +150,18 @@ class NextGeneration:
         doubts[~is_sound & (doubts == Doubt.NONE)] = Doubt.UNDEFINED
         return Radii(np.where(is_sound, radii, np.nan), doubts)
 
+    def growth_rate(self, entries: Array) -> Array:
+        """Return the largest real part of an eigenvalue of F - V for `entries` [entry, point], or NaN."""
+        size = len(self.states)
+        rates = np.full(entries.shape[1], np.nan)
+        signs = np.where(np.arange(len(entries)) < self.infection_entry_count, 1.0, -1.0)
+        points = np.flatnonzero(np.isfinite(entries).all(axis=0) & (size > 0))
+        for part in np.array_split(points, len(points) * size**2 // NUMBERS_AT_ONCE + 1):
+            matrices = np.zeros((size, size, len(part)))
+            np.add.at(matrices, (self.rows, self.columns), signs[:, None] * entries[:, part])
+            rates[part] = np.linalg.eigvals(matrices.T).real.max(axis=1, initial=-np.inf)
+        return rates
+
     @cached_property
     def alternates(self) -> bool:
         """Whether the states are of two kinds that infect only each other, as hosts and vectors do."""

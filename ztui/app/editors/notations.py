@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
+from ztui.app.editors.durations import generation_editor, lag_editor
 from ztui.app.editors.fields import Editor, Field
 from ztui.app.editors.prior import prior_editor
 from ztui.app.views import default_argument_axis, default_range, variable_names
@@ -13,9 +14,11 @@ from ztui.model.functions import FUNCTIONS
 from ztui.model.model import Model, base_names
 from ztui.model.parser import split_outside_brackets
 from ztui.model.text import exact
-from ztui.scenario.fitting import NOISE_KINDS, NoiseChoice
+from ztui.scenario.fitting import NOISE_KINDS, NoiseChoice, drift_parameters
 from ztui.scenario.graph import GENERATORS, Graph
 from ztui.scenario.notations import DEFAULT_COUNT, ParameterRange, SweepAxis
+from ztui.scenario.presets import catalogue
+from ztui.scenario.quoting import quoted
 from ztui.scenario.scenario import Scenario
 
 _NONE = "(none)"
@@ -71,7 +74,16 @@ def editor_of(name: str, scenario: Scenario, text: str, columns: Sequence[str]) 
             return _pair(text, "=", Field("value", options=free_names), Field("printed as"))
         case "window":
             return _pair(text if ".." in text else text.replace(":", ".."), "..", Field("from"), Field("to"))
-        case "time":
+        case "weekdays":
+            observed = [quoted(observation.column) for observation in scenario.fit.observe]
+            return Editor([Field("column", text, _unique(filter(None, (*observed, text))))])
+        case "lag":
+            return lag_editor(scenario, text)
+        case "generation":
+            return generation_editor(scenario, text)
+        case "rivals":
+            return Editor([Field("model, or file", text, words=[entry.target for entry in catalogue()])])
+        case "time" | "as_of":
             column = Field("column", text or _NONE, [_NONE, *columns]) if columns else Field("column", text)
             return Editor([column], _or_nothing(str))
         case "seasons":
@@ -120,7 +132,7 @@ def _observation_parameters(scenario: Scenario) -> list[str]:
     names = []
     for observation in observations:
         names += [observation.noise_names(observations)[0], *observation.shares]
-    return names
+    return names + [name for drifting in scenario.fit.drift for name in drift_parameters(drifting, scenario.model)]
 
 
 def _or_nothing(written: Callable[..., str]) -> Callable[..., str]:

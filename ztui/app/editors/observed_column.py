@@ -1,4 +1,4 @@
-"""Plots a column of data, and asks what it counts, over which wave, in what population and with what noise."""
+"""Plots a column of data, and asks what it counts, how to fit it, in what population and with what noise."""
 
 from __future__ import annotations
 
@@ -13,10 +13,12 @@ from rich.text import Text
 from ztui.analysis.waves import waves
 from ztui.app.editors.fields import SEPARATOR, Editor, Field, FieldsDialog, joined
 from ztui.app.editors.notations import incidences_of
+from ztui.app.editors.prior import likely_drifting
 from ztui.charts.spec import NEUTRAL, Axis, Chart, Page, Series
 from ztui.charts.terminal.canvas import Canvas
 from ztui.charts.terminal.layout import draw_charts
 from ztui.charts.terminal.look import Look
+from ztui.inference.weekdays import has_weekly_pattern
 from ztui.io.tables.columns import Column
 from ztui.io.tables.reader import DataTable
 from ztui.io.tables.time_axis import TimeAxis
@@ -38,6 +40,10 @@ _ILL = "those ill now"
 _ALL = "all of them"
 _SHARE = "a share, to be fitted"
 _EVERY_ROW = "every row"
+_CHANGING = "every row, as transmission changes"
+_ONLY_RT = "only Rt, with no model"
+_DIFFER = "differ in what they report"
+_ALIKE = "are alike"
 _NOISES = {
     "counts that scatter widely": "negbin",
     "Poisson counts": "poisson",
@@ -48,6 +54,8 @@ _PREVALENCE = re.compile(r"bed|\bill\b|sick|active|preval|current|occup|in.?hosp
 _POPULATION = re.compile(r"pop(ulation)?(\b|_|data|\d)", re.I)
 _THOUSANDS_SEPARATOR = re.compile(r"(?<=\d)[, ](?=\d{3}\b)")
 _MOST_WAVES = 200
+_FEWEST_ROWS_FOR_RT = 20
+_USUAL_GENERATION = "gamma(mean=5, sd=2.5)"
 _MOST_PLOTTED_POINTS = 600
 _PLOT_WIDTH = 74
 
@@ -60,6 +68,7 @@ class _Answers(NamedTuple):
     wave: str
     population: str
     noise: str
+    weekdays: str
 
 
 class _Points(NamedTuple):
@@ -79,6 +88,7 @@ class ObservedColumn:
     Attributes:
         scenario: It has the file's settings, and the columns that were chosen so far.
         opened: The scenario as it was before the import.
+        name: That by which the settings know the column.
         is_total: Whether the column is thought to be a running total.
     """
 
@@ -86,13 +96,12 @@ class ObservedColumn:
     opened: Scenario
     table: DataTable
     column: Column
+    name: str
     is_total: bool
 
     def dialog(self, look: Look, height: int, earlier: str | None) -> FieldsDialog:
         """Return the dialog, with a plot of `height` lines. It starts from the `earlier` answers, if there are any."""
-        fields = self._fields()
-        if earlier:
-            fields = [replace(field, value=value) for field, value in zip(fields, earlier.split(SEPARATOR))]
+        fields = self._fields_with(earlier.split(SEPARATOR) if earlier else [field.value for field in self._fields()])
         editor = Editor(fields, joined, self._follow, lambda text: self._plot(text, look, height))
         return FieldsDialog(f"What does '{self.column.name}' count?", "", editor, self.answered, as_text=False)
 
@@ -100,11 +109,12 @@ class ObservedColumn:
         """Return the scenario with this column observed as the dialog's text says. Raises InputError."""
         answers = _Answers(*text.split(SEPARATOR))
         scenario = self.scenario
-        name = quoted(self.column.name)
+        name = quoted(self.name)
         noise = self._noises[answers.noise]
         if self._is_first:
-            scenario = with_population(scenario, self._read_population(answers.population))
-            scenario = scenario.with_settings(window=self._windows[answers.wave].setting)
+            scenario = self._with_way_to_fit(answers)
+        if answers.weekdays == _DIFFER and answers.wave != _ONLY_RT:
+            scenario = scenario.with_settings(weekdays=[*scenario["weekdays"], name])
         expression = self._meanings[answers.meaning]
         if answers.reported == _SHARE:
             share = "rho" if self._is_first else f"rho{len(scenario.fit.observe) + 1}"
@@ -115,12 +125,27 @@ class ObservedColumn:
                 expression += f" / {population:.12g}"
         cumulative = list(scenario["cumulative"])
         if answers.meaning == _TOTAL:
-            cumulative.append(name)
+            cumulative.append(quoted(self.column.name))
         return scenario.with_settings(
             observe=[*scenario["observe"], f"{expression}={name}"],
             noise=noise if self._is_first else [*map(str, scenario.fit.noise), f"{name}={noise}"],
             cumulative=cumulative,
         )
+
+    def _with_way_to_fit(self, answers: _Answers) -> Scenario:
+        scenario = self.scenario.with_settings(window=self._windows[answers.wave].setting)
+        if answers.wave == _ONLY_RT:
+            if answers.meaning not in (_NEW, _TOTAL):
+                raise InputError("Rt with no model needs new cases, or their running total.")
+            return scenario.with_settings(generation=self.opened["generation"] or _USUAL_GENERATION)
+        if answers.wave == _CHANGING:
+            scenario = scenario.with_settings(drift=self._drifting)
+        return with_population(scenario, self._read_population(answers.population))
+
+    @cached_property
+    def _drifting(self) -> tuple[str, ...]:
+        """What stands for transmission, if anything does."""
+        return self.opened.fit.drift or tuple(filter(None, [likely_drifting(self.scenario)]))
 
     def _read_population(self, text: str) -> float:
         size = parse_number(_THOUSANDS_SEPARATOR.sub("", text))
@@ -170,11 +195,20 @@ class ObservedColumn:
 
     @cached_property
     def _windows(self) -> dict[str, _Window]:
-        """The window for each answer to which rows are fitted."""
+        """The window for each answer to how the rows are fitted."""
+        whole = [_EVERY_ROW]
+        if len(self._counts) >= _FEWEST_ROWS_FOR_RT or self.opened.fit.drift or self.opened.rt.generation:
+            whole += [_CHANGING] if self._drifting else []
+            whole += [_ONLY_RT] if _NEW in self._meanings else []
+        return dict.fromkeys(whole, _Window("", slice(None))) | self._waves
+
+    @cached_property
+    def _waves(self) -> dict[str, _Window]:
+        """The window of each wave, if there are several."""
         times = self._points.times
         axis = TimeAxis(self.table.time.is_date)
         spans = waves(self._counts)
-        windows = {_EVERY_ROW: _Window("", slice(None))}
+        windows: dict[str, _Window] = {}
         if not 1 < len(spans) <= _MOST_WAVES:
             return windows
         for number, (first, last) in enumerate(spans, 1):
@@ -234,24 +268,47 @@ class ObservedColumn:
     def _fields(self) -> list[Field]:
         meaning = self._likely_meaning()
         windows = list(self._windows)
-        wave = _EVERY_ROW if self.opened.fit.seasons or self.opened.fit.free else windows[-1]
         asks_wave = self._is_first and len(windows) > 1
         asks_population = self._is_first and self.scenario.model.infected
         return [
             Field("it counts", meaning, list(self._meanings)),
             self._reported_field(meaning),
-            Field("fit" if asks_wave else "", wave, windows),
+            Field("fit" if asks_wave else "", self._likely_way_to_fit(), windows),
             Field("population" if asks_population else "", exact(self._likely_population(meaning))),
             Field("noise", self._likely_noise(), list(self._noises)),
+            Field(
+                "weekdays" if self._has_weekdays else "", _DIFFER if self._has_weekdays else _ALIKE, [_DIFFER, _ALIKE]
+            ),
         ]
+
+    @cached_property
+    def _has_weekdays(self) -> bool:
+        return self.table.time.is_date and has_weekly_pattern(self._points.times, self._counts)
+
+    def _likely_way_to_fit(self) -> str:
+        opened = self.opened
+        if opened.rt.generation and _ONLY_RT in self._windows:
+            return _ONLY_RT
+        has_own_way = opened.fit.seasons or opened.fit.free
+        if _CHANGING in self._windows and (opened.fit.drift or (self._waves and not has_own_way)):
+            return _CHANGING
+        return list(self._waves)[-1] if self._waves and not has_own_way else _EVERY_ROW
 
     def _reported_field(self, meaning: str) -> Field:
         is_offered = "rho" not in self.scenario.model.names and self.scenario.model.infected
         is_share = is_offered and meaning in (_NEW, _TOTAL)
         return Field("reported" if is_offered else "", _SHARE if is_share else _ALL, [_ALL, _SHARE])
 
+    def _fields_with(self, values: list[str]) -> list[Field]:
+        """Return the fields with these values. Those that only a model needs are hidden where there is none."""
+        fields = [replace(field, value=value) for field, value in zip(self._fields(), values)]
+        if _Answers(*values).wave != _ONLY_RT:
+            return fields
+        is_needed = [name in ("meaning", "reported", "wave") for name in _Answers._fields]
+        return [field if needed else replace(field, label="") for field, needed in zip(fields, is_needed)]
+
     def _follow(self, values: list[str], changed: int) -> list[Field]:
-        meaning, reported, *others = (replace(field, value=value) for field, value in zip(self._fields(), values))
+        meaning, reported, *others = self._fields_with(values)
         if _Answers._fields[changed] == "meaning":
             reported = self._reported_field(meaning.value)
         return [meaning, reported, *others]
@@ -278,7 +335,7 @@ class ObservedColumn:
         whole = _line(t, values, "")
         fitted = _line(t[rows], values[rows], label)
         x = Axis("" if calendar else time.source.name, limits=(t[0], max(t[-1], t[0] + 1e-9)), calendar=calendar)
-        marks = () if answers.wave == _EVERY_ROW else (fitted.x[0], fitted.x[-1])
+        marks = (fitted.x[0], fitted.x[-1]) if answers.wave in self._waves else ()
         return Chart(x, Axis(from_zero=True), (whole, fitted), marks)
 
 

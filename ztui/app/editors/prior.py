@@ -2,21 +2,29 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 
 from ztui.app.editors.fields import Editor, Field
 from ztui.app.views import variable_names
 from ztui.model.calendar import Calendar
 from ztui.model.checks import inflows_used
-from ztui.model.expressions import names_in, reach
+from ztui.model.distributions import FAMILIES, written_with
+from ztui.model.drift import drifting_members
+from ztui.model.expressions import Expression, names_in, reach
+from ztui.model.model import Model
 from ztui.model.text import exact
-from ztui.scenario.fitting import FAMILIES, Prior
+from ztui.scenario.fitting import Prior, Priors, drift_parameters
 from ztui.scenario.population import population_parameters
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.wording import calendar_of, value_in_words
 
 _WIDTH = 60  # of the density's picture, in cells
 _HEIGHT = 3
+_MOST_ARGUMENTS = 3
+_TAIL = 0.00135  # of a density without an end, which is not drawn: as a normal's past 3 sd
+_TRANSMISSION = re.compile(r"beta|transmi|infection|bite|\bR_?0", re.I)
 _BARS = " ▁▂▃▄▅▆▇█"  # by their height in eighths of a cell
 
 
@@ -30,16 +38,32 @@ def seeds_of(scenario: Scenario) -> set[str]:
     return seeds
 
 
+def likely_drifting(scenario: Scenario) -> str:
+    """Return the parameter that best stands for transmission: the first positive one in a rate of infection, or ""."""
+    model = scenario.model
+    start = scenario.start()
+    used = reach(model.definitions, *_infection_rates(model))
+    sizes = population_parameters(scenario)
+    names = [name for name in model.adjustable_parameters if not used.isdisjoint(drifting_members(name, model))]
+    names = [name for name in names if start[name] > 0 and name not in sizes and not scenario.is_event_time(name)]
+    names.sort(key=lambda name: (not _TRANSMISSION.search(f"{name} {model.label(name)}"), name in model.scales))
+    return names[0] if names and not model.delays else ""
+
+
+def _infection_rates(model: Model) -> list[Expression]:
+    infected = set(model.infected)
+    return [
+        flow.rate for flow in model.flows if sum(count for state, count in flow.change.items() if state in infected) > 0
+    ]
+
+
 def likely_free(scenario: Scenario) -> set[str]:
     """Return the names of the values that a user would probably fit."""
     model = scenario.model
     observations = scenario.fit.observe
     infected = set(model.infected)
     names = set(model.parameter_names)
-    infection_rates = []
-    for flow in model.flows:
-        if sum(count for state, count in flow.change.items() if state in infected) > 0:
-            infection_rates.append(flow.rate)
+    infection_rates = _infection_rates(model)
     counted_states: set[str] = set()
     for observation in observations:
         for inflow in inflows_used(model, observation.expression):
@@ -72,20 +96,23 @@ def _arguments(family: str, value: float) -> list[str]:
         "normal": (value, size),
         "lognormal": (np.log(size), 1),
         "exponential": (1 / size,),
+        "beta": (value, min(value, 1 - value) / 2) if 0 < value < 1 else (0.5, 0.2),
+        "triangular": (value - size, value, value + 2 * size),
+        "fixed": (value,),
     }
-    return [f"{number:.3g}" for number in numbers[family]]
+    return [f"{number:.3g}" for number in numbers.get(family, (size, size / 2))]
 
 
 def _as_dates(family: str, arguments: list[str], calendar: Calendar) -> list[str]:
     """Write as dates those of a prior's arguments that are points in time, where a date gives them exactly."""
-    points = {"uniform": 2, "loguniform": 2, "normal": 1}.get(family, 0)
+    points = {"uniform": 2, "loguniform": 2, "normal": 1, "triangular": 3, "fixed": 1}.get(family, 0)
     moments = [calendar.exactly(float(text)) for text in arguments[:points]]
     dates = [text if isinstance(moment, float) else moment.isoformat() for text, moment in zip(arguments, moments)]
     return dates + arguments[points:]
 
 
 def _argument_names(family: str) -> list[str]:
-    return FAMILIES[family][0].split(", ")
+    return list(FAMILIES[family].arguments)
 
 
 def prior_editor(scenario: Scenario, text: str, name: str = "") -> Editor:
@@ -96,6 +123,8 @@ def prior_editor(scenario: Scenario, text: str, name: str = "") -> Editor:
     names = variable_names(model)
     for observation in observations:
         names += [*observation.shares, observation.noise_names(observations)[0]]
+    for drifting in scenario.fit.drift:
+        names += drift_parameters(drifting, model)
 
     def fields(name: str, family: str, arguments: list[str] | None = None) -> list[Field]:
         arguments = arguments or _arguments(family, start.get(name, 1.0))
@@ -103,14 +132,15 @@ def prior_editor(scenario: Scenario, text: str, name: str = "") -> Editor:
         if calendar:
             arguments = _as_dates(family, arguments, calendar)
         argument_fields = [Field(label, value) for label, value in zip(_argument_names(family), arguments)]
-        if len(argument_fields) == 1:
-            argument_fields.append(Field(""))  # hidden, since the number of fields cannot change
+        argument_fields += [Field("")] * (
+            _MOST_ARGUMENTS - len(argument_fields)
+        )  # hidden, since the number of fields cannot change
         options = list(dict.fromkeys([*names, name]))
         return [Field("value", name, options), Field("kind", family, list(FAMILIES)), *argument_fields]
 
     def written(name: str, family: str, *arguments: str) -> str:
         used = arguments[: len(_argument_names(family))]
-        return f"{name}={family}({', '.join(used)})"
+        return f"{name}={written_with(family, list(used))}"
 
     def follow(values: list[str], changed: int) -> list[Field] | None:
         name, family, *_ = values
@@ -119,7 +149,8 @@ def prior_editor(scenario: Scenario, text: str, name: str = "") -> Editor:
 
     def picture(text: str) -> list[str]:
         is_one_prior = text.strip() and ";" not in text
-        return _shape(scenario, Prior.read(text, model)) if is_one_prior else []
+        priors = Priors(Prior.read).read(text, model) if is_one_prior else ()
+        return _shape(scenario, priors[0]) if priors and priors[0].family != "fixed" else []
 
     if text:
         prior = Prior.read(text, model)
@@ -132,22 +163,17 @@ def prior_editor(scenario: Scenario, text: str, name: str = "") -> Editor:
 
 def _shape(scenario: Scenario, prior: Prior) -> list[str]:
     """Return lines that draw the density, over the logarithm of the value if the family is logarithmic."""
-    x = np.linspace(0, 1, _WIDTH)
+    from ztui.inference.densities import density_of  # SciPy is not needed at launch
+
+    distribution = density_of(prior.distribution)
     with np.errstate(all="ignore"):
-        if prior.family == "exponential":
-            (rate,) = prior.arguments
-            low, high = 0.0, 5 / rate
-            density = np.exp(-5 * x)
-        elif prior.family.endswith("uniform"):
-            low, high = prior.arguments
-            density = np.ones(_WIDTH)
-        else:
-            mean, sd = prior.arguments
-            low, high = mean - 3 * sd, mean + 3 * sd
-            density = np.exp(-((6 * x - 3) ** 2) / 2)
-        if prior.family == "lognormal":
-            low, high = float(np.exp(low)), float(np.exp(high))
-        low_label, high_label = (value_in_words(scenario, prior.name, end, 3) for end in (low, high))
+        ends = np.where(
+            np.isfinite(distribution.support), distribution.support, distribution.quantile(np.array([_TAIL, 1 - _TAIL]))
+        )
+        log_density = distribution.log_density(np.linspace(ends[0], ends[1], 2 * _WIDTH + 1)[1::2])
+        density = np.nan_to_num(np.exp(log_density - log_density.max()))
+        values = np.exp(ends) if prior.family.startswith("log") else ends
+        low_label, high_label = (value_in_words(scenario, prior.name, end, 3) for end in values.tolist())
     lines = []
     for level in reversed(range(_HEIGHT)):
         eighths = np.rint(8 * (_HEIGHT * density - level).clip(0, 1)).astype(int)

@@ -22,6 +22,7 @@ from ztui.app.form.setting_row import MoreRow, SettingRow
 from ztui.app.screens.dialogs import Checklist, ChecklistLine, Choices, Chooser, Dialog, text_of
 from ztui.model.errors import InputError
 from ztui.model.groups import is_indexed
+from ztui.model.model import Model
 from ztui.model.text import plain
 from ztui.scenario.kinds import Choice, Flag, ParsedList
 from ztui.scenario.presets import catalogue
@@ -29,7 +30,7 @@ from ztui.scenario.quoting import quoted, split_outside_quotes
 from ztui.scenario.scenario import Scenario
 
 _MOST_PARAMETERS = 500
-_SETTINGS_THAT_NAME_COLUMNS = ("observe", "where", "time", "cumulative", "noise")
+_SETTINGS_THAT_NAME_COLUMNS = ("observe", "where", "time", "as_of", "cumulative", "noise")
 
 
 async def ask_for_setting(app: App[int], scenario: Scenario, row: SettingRow) -> str | None:
@@ -40,6 +41,8 @@ async def ask_for_setting(app: App[int], scenario: Scenario, row: SettingRow) ->
         return None if index is None else options[index].replace("(none)", "")
     if row.name in ("columns", "show"):
         return await ask_for_names(app, scenario, row.name)
+    if row.name == "drift":
+        return await _ask_what_drifts(app, scenario)
     columns = []
     if row.name in _SETTINGS_THAT_NAME_COLUMNS:
         columns = await asyncio.to_thread(_columns_of, scenario)
@@ -113,25 +116,36 @@ async def ask_for_names(app: App[int], scenario: Scenario, setting: str) -> str 
         chosen = set(scenario.columns)
         names += [*scenario.columns, *model.parameter_names[:_MOST_PARAMETERS]]
     names = list(dict.fromkeys(names))
-    lines = []
-    for name in names:
-        label = model.label(name)
-        lines.append(ChecklistLine(name if label == name else f"{name} {label}", name in chosen))
+    lines = [_line_of(name, model, name in chosen) for name in names]
     ticked = await app.push_screen_wait(Checklist("Curves" if setting == "show" else "Columns", lines))
     return None if ticked is None else ", ".join(names[index] for index in ticked)
+
+
+async def _ask_what_drifts(app: App[int], scenario: Scenario) -> str | None:
+    model = scenario.model
+    names = list(dict.fromkeys((*model.adjustable_parameters[:_MOST_PARAMETERS], *scenario.fit.drift)))
+    lines = [_line_of(name, model, name in scenario.fit.drift) for name in names]
+    ticked = await app.push_screen_wait(Checklist("Which values change over time?", lines))
+    return None if ticked is None else ", ".join(names[index] for index in ticked)
+
+
+def _line_of(name: str, model: Model, is_ticked: bool) -> ChecklistLine:
+    label = model.label(name)
+    return ChecklistLine(name if label == name else f"{name} {label}", is_ticked)
 
 
 def _columns_of(scenario: Scenario) -> list[str]:
     from ztui.io.tables.reader import read_table  # its libraries are not needed at launch
 
-    if scenario.fit.data:
-        # The setting that is being edited may be what keeps the file from being read.
-        defaults = scenario.with_settings(time="", where=(), count="none", cumulative=(), time_format="auto")
+    # The setting that is being edited may be what keeps a file from being read.
+    defaults = scenario.with_settings(time="", where=(), as_of="", count="none", cumulative=(), time_format="auto")
+    names = []
+    for path in scenario.fit.data:
         for options in (scenario.table, defaults.table):
             with suppress(InputError):
-                table = read_table(Path(scenario.fit.data).expanduser(), options)
-                return [quoted(column.name) for column in table.columns]
-    return [name for name in scenario.data if name != "t"]
+                names += [quoted(column.name) for column in read_table(Path(path).expanduser(), options).columns]
+                break
+    return list(dict.fromkeys(names)) or [name for name in scenario.data if name != "t"]
 
 
 class SettingChooser(Chooser):

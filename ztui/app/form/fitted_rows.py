@@ -9,7 +9,7 @@ from ztui.app.form.row import Row
 from ztui.app.form.setting_words import prior_in_words, prior_range
 from ztui.model.calendar import Calendar, date_or_number
 from ztui.results import Estimate, Fit
-from ztui.scenario.fitting import Prior, is_reported_share
+from ztui.scenario.fitting import Prior, drift_parameters, is_reported_share, is_weekday_ratio
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.wording import calendar_of
 
@@ -80,11 +80,12 @@ class FittedRow(Row):
 
 
 def fitted_rows(scenario: Scenario, fit: Fit | None, calendar: Calendar | None) -> list[FittedRow]:
-    """Return a row for each free value, and then for each noise scale and reported share that the `fit` adds."""
+    """Return a row for each free value, and then for each that the `fit` adds, such as a noise scale."""
     model = scenario.model
     priors = {prior.name: prior for prior in scenario.fit.free}
     estimates = fit.estimates if fit else {}
     added = [name for name in estimates if name not in priors and name not in model.quantities]
+    added = [name for name in added if not is_weekday_ratio(name, model)]  # the log has them in one line
     rows = []
     for name in (*priors, *added):
         dates = calendar_of(scenario, name, calendar)
@@ -104,4 +105,10 @@ def _label(scenario: Scenario, name: str, among: list[str]) -> str:
         return model.label(name)
     if is_reported_share(name, model):
         return "Reported share" if sum(is_reported_share(other, model) for other in among) == 1 else name
+    if len(scenario.fit.drift) == 1:
+        labels = dict(zip(drift_parameters(scenario.fit.drift[0], model), ("Size of changes", "Pull back")))
+        if name in labels:
+            return labels[name]
+    if not name.startswith("noise_"):
+        return name
     return "Noise scale" if sum(other.startswith("noise_") for other in among) == 1 else name

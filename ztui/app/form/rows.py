@@ -18,12 +18,13 @@ from ztui.scenario.graph import ARGUMENTS, GENERATORS, name_of_argument
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.sections import Setting
 from ztui.scenario.settings import SETTINGS, RunSettings, names_in_table
+from ztui.scenario.studies import STUDIES
 from ztui.scenario.usage import why_unused
 
 # These make up a view's question, so they always have a row in it.
 _QUESTIONS = ("planes", "x", "y", "measure", "threshold", "sensitivity", "data", "observe", "free", "noise")
 # These have one wherever the view uses them, even when they are not set.
-_OFTEN_TURNED = ("engine", "t_end", "runs", "size", "graph", "horizon")
+_OFTEN_TURNED = ("engine", "t_end", "runs", "size", "graph", "horizon", "smooth")
 # These have none until the user asks, even when the file sets them: they hold a figure's drawing, or have a key.
 _SELDOM_TURNED = ("points", "lines", "regions", "label", "map", "show", "log", "decades", "with_ode", "columns")
 
@@ -45,8 +46,9 @@ def rows_of(
     added = model.parameter_names[len(workspace.opened.model.parameters) :]
     parameters = [name for name in model.adjustable_parameters if name not in added and name not in free]
     states = [name for name in model.adjustable_states if name not in free]
-    file_settings = [name for name in view.settings if SETTINGS[name].table == "table"]
-    study_settings = [name for name in view.settings if name not in file_settings]
+    settings = STUDIES["rt"].settings if workspace.shows_rt else view.settings
+    file_settings = [name for name in settings if SETTINGS[name].table == "table"]
+    study_settings = [name for name in settings if name not in file_settings]
     sections: dict[str, Sequence[Row]] = {
         view.name: _setting_rows(workspace, study_settings),
         "Fitted": fitted,
@@ -57,6 +59,8 @@ def rows_of(
         "Run": _run_rows(workspace),
         "Drawing": _setting_rows(workspace, names_in_table("chart")),
     }
+    if workspace.shows_rt:
+        sections = {heading: sections[heading] for heading in (view.name, "Data file")}
     return _with_more_settings(workspace, sections, opened)
 
 

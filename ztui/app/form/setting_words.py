@@ -6,11 +6,13 @@ import math
 import os
 from collections.abc import Callable
 
+from ztui.model.clock import Clock
 from ztui.model.expressions import Call, Expression, Name
 from ztui.model.text import counted, rounded
 from ztui.model.words import condition_in_words, quantity_in_words
 from ztui.scenario.fitting import Observation, Prior
 from ztui.scenario.notations import Measure
+from ztui.scenario.reporting import Duration
 from ztui.scenario.scenario import Scenario
 
 _NOISES = {"negbin": "negative binomial", "lognormal": "log-normal", "poisson": "Poisson"}
@@ -29,7 +31,9 @@ def setting_in_words(scenario: Scenario, name: str) -> str:
         case "until" if scenario.run.until:
             return condition_in_words(scenario.run.until.expression, scenario.model)
         case "data":
-            return os.path.basename(fit.data) or ("built in" if scenario.data else "")
+            return ", ".join(map(os.path.basename, fit.data)) or ("built in" if scenario.data else "")
+        case "observe" if len(fit.observe) == 1 and scenario.rt.generation:
+            return fit.observe[0].column
         case "observe" if len(fit.observe) == 1:
             return _predicted(scenario, fit.observe[0])[1]
         case "observe" if fit.observe:
@@ -40,6 +44,18 @@ def setting_in_words(scenario: Scenario, name: str) -> str:
             return counted(len(fit.free), "value")
         case "noise" if len(fit.noise) == 1:
             return _NOISES.get(fit.noise[0].kind, fit.noise[0].kind)
+        case "drift":
+            return ", ".join(scenario.model.label(name).removesuffix(" ×") for name in fit.drift)
+        case "weekdays" if fit.weekdays:
+            return "differ"
+        case "lag" if len(fit.lag) == 1:
+            return _duration(fit.lag[0].duration, scenario.model.time_unit)
+        case "generation" if scenario.rt.generation:
+            return _duration(scenario.rt.generation, "days")
+        case "smooth":
+            return counted(scenario.rt.smooth, "day")
+        case "rivals" if fit.rivals:
+            return counted(len(fit.rivals), "model")
         case "method":
             return _METHODS[fit.method]
         case "t_end":
@@ -52,6 +68,12 @@ def setting_in_full(scenario: Scenario, name: str) -> str:
     if name == "observe":
         return "; ".join(_observation(scenario, observation) for observation in scenario.fit.observe)
     return ""
+
+
+def _duration(duration: Duration, unit: str) -> str:
+    if duration.distribution and duration.distribution.family in ("gamma", "weibull", "fixed"):
+        return Clock(unit).span(duration.distribution.arguments[0])
+    return os.path.basename(duration.path)
 
 
 def _measure(scenario: Scenario, measure: Measure | None) -> str:
@@ -81,20 +103,26 @@ def prior_range(prior: Prior, written: Callable[[float], str]) -> str:
     """Return where a prior lies, as in "0.3 to 1" or "about 0.5". `written` puts one of its values into words."""
     first, *others = prior.arguments
     match prior.family:
-        case "normal":
+        case "normal" | "gamma" | "weibull" | "beta":
             return f"about {written(first)}"
+        case "fixed":
+            return written(first)
         case "lognormal":
             return f"about {written(math.exp(first))}"
         case "exponential":
             return f"about {written(1 / first)}"
-    return f"{written(first)} to {written(others[0])}"
+    return f"{written(first)} to {written(others[-1])}"
 
 
 def prior_in_words(prior: Prior, written: Callable[[float], str]) -> str:
     """Return a prior in words, as in "even from 0.3 to 1". `written` puts one of its values into words."""
     where = prior_range(prior, written)
     match prior.family:
-        case "normal":
+        case "fixed":
+            return f"fixed at {where}"
+        case "triangular":
+            return f"from {where}, and likeliest {written(prior.arguments[1])}"
+        case "normal" | "gamma" | "weibull" | "beta":
             return f"{where}, give or take {rounded(prior.arguments[1], 3)}"
         case "lognormal":
             return f"{where}, within a factor of {rounded(math.exp(prior.arguments[1]), 3)}"

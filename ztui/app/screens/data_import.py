@@ -6,6 +6,7 @@ import asyncio
 import re
 import textwrap
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,8 @@ from textual.app import App
 from textual.screen import Screen
 from textual.widgets import Static
 
+from ztui.app.editors.durations import generation_editor
+from ztui.app.editors.fields import FieldsDialog
 from ztui.app.editors.observed_column import ObservedColumn
 from ztui.app.editors.prior import default_prior, likely_free, seeds_of
 from ztui.app.screens.dialogs import Checklist, ChecklistLine, Chooser, Dialog
@@ -22,6 +25,7 @@ from ztui.app.screens.file_browser import FileBrowser
 from ztui.app.views import variable_names
 from ztui.charts.prose import table_lines
 from ztui.charts.terminal.look import Look
+from ztui.inference.data_files import options_for
 from ztui.io.preferences import remember_files
 from ztui.io.tables import headings
 from ztui.io.tables.columns import Column
@@ -53,6 +57,11 @@ _SETTINGS_TO_CLEAR = (
     "observe",
     "known",
     "hold_out",
+    "as_of",
+    "drift",
+    "lag",
+    "weekdays",
+    "generation",
 )
 _SETTINGS_TO_CLEAR_FOR_ANOTHER_FILE = ("time_format", "first_year")
 _COUNTING_PERIODS = ("day", "week", "month")
@@ -78,22 +87,27 @@ async def ask_for_data(app: App[int], scenario: Scenario, look: Look) -> Scenari
     Raises InputError for an unreadable file.
     """
 
+    path = next(iter(scenario.fit.data), None)
+    while True:
+        path = await app.push_screen_wait(_browser(path or ""))
+        if not path:
+            return None
+        stale = list(_SETTINGS_TO_CLEAR)
+        if scenario.fit.data not in ((), (path,)):
+            stale += _SETTINGS_TO_CLEAR_FOR_ANOTHER_FILE
+        defaults = {name: SETTINGS[name].kind.plain(SETTINGS[name].default) for name in stale}
+        cleared = replace(scenario, study="fit") if scenario.study == "rt" else scenario
+        answered = await _Import(app, cleared.with_settings(data=path, **defaults)).ask(scenario, look)
+        if answered:
+            return answered
+
+
+def _browser(path: str) -> FileBrowser:
     def check(text: str) -> None:
         if not Path(text.strip()).expanduser().is_file():
             raise InputError("There is no such file.")
 
-    path: str | None = scenario.fit.data
-    while True:
-        path = await app.push_screen_wait(FileBrowser("Data", _ADVICE, path or "", check, _SUFFIXES))
-        if not path:
-            return None
-        stale = list(_SETTINGS_TO_CLEAR)
-        if scenario.fit.data not in ("", path):
-            stale += _SETTINGS_TO_CLEAR_FOR_ANOTHER_FILE
-        defaults = {name: SETTINGS[name].kind.plain(SETTINGS[name].default) for name in stale}
-        answered = await _Import(app, scenario.with_settings(data=path, **defaults)).ask(scenario, look)
-        if answered:
-            return answered
+    return FileBrowser("Data", _ADVICE, path, check, _SUFFIXES)
 
 
 class _Import:
@@ -119,11 +133,11 @@ class _Import:
         while True:
             self.scenario = unanswered
             self._asked = 0
+            self._earlier_columns: set[str] = set()  # of the files before the one that is being read
             try:
                 await self.choose_rows()
-                remember_files([Path(self.scenario.fit.data).expanduser()])
                 await self.choose_columns(opened, look)
-                await self.choose_free()
+                await (self.choose_generation() if self.scenario.rt.generation else self.choose_free())
                 return self.scenario
             except _BackedOut:
                 if not self._answers:
@@ -146,13 +160,12 @@ class _Import:
         return await self._answer(lambda last: Chooser(heading, lines, above or _preview(self.table), last or 0))
 
     async def _table_of(self, scenario: Scenario) -> DataTable:
-        key = repr([scenario[name] for name in names_in_table("table")])
+        key = repr([scenario[name] for name in ("data", *names_in_table("table"))])
         if key not in self._tables:
             notice = Dialog[None]("Data", Static("Reading the file..."))
             self.app.push_screen(notice)  # or keys typed ahead would act on the form
             try:
-                path = Path(scenario.fit.data).expanduser()
-                self._tables[key] = await asyncio.to_thread(read_table, path, scenario.table, (), self._contents)
+                self._tables[key] = await asyncio.to_thread(_last_table, replace(scenario, contents=self._contents))
             finally:
                 was_dismissed = self.app.screen is not notice
                 if not was_dismissed:
@@ -183,7 +196,7 @@ class _Import:
         """Ask for the sheet and the time column, and then for a place or a count while the times repeat."""
         await self._read()
         await self._choose_sheet()
-        if not self.scenario.table.time:
+        if not self.scenario.table.time and len(self.scenario.fit.data) == 1:
             await self._choose_time()
         while self.table.time.count < len(self.table.lines) or not self._columns():
             choices = self._ways_to_one_series()
@@ -193,6 +206,7 @@ class _Import:
             if not settings:
                 break
             await self._read(**settings)
+        remember_files([Path(self.table.file)])
 
     async def _choose_time(self) -> None:
         detected = [self.table.time.source.name] if self.table.found_time else []
@@ -221,7 +235,19 @@ class _Import:
         is_balanced = np.mean(rows_at_each_time == rows_at_each_time.max()) > 0.5
         is_panel = self._columns() and (is_balanced or self._has_one_row_for_each_time_and_place())
         ways = places | counts if is_panel else counts | places
-        return ways | {"Keep every row": {}}
+        return self._ways_to_take_the_latest() | ways | {"Keep every row": {}}
+
+    def _ways_to_take_the_latest(self) -> _SettingsByAnswer:
+        """Return a way for each column of dates that tells apart the reports of each time, and never precedes it."""
+        table = self.table
+        times = table.time.values
+        ways: _SettingsByAnswer = {}
+        for column in table.columns:
+            if column.kind != "date" or table.is_time(column) or not self._columns():
+                continue
+            if (column.values >= times).all() and len(set(zip(times, column.values))) == len(times):
+                ways[f"The latest report of each, by '{column.name}'"] = {"as_of": column.name}
+        return ways
 
     def _has_one_row_for_each_time_and_place(self) -> bool:
         times = self.table.time.values.tolist()
@@ -263,7 +289,8 @@ class _Import:
 
     def _columns(self) -> list[str]:
         """Return the columns that could be observed and are not yet used. Codes and the like of "Week" come last."""
-        used = {observation.column for observation in self.scenario.fit.observe}
+        observed = {observation.column for observation in self.scenario.fit.observe}
+        used = {column.name for column in self.table.columns if self._name_of(column.name) in observed}
         used |= {noise.trials for noise in self.scenario.fit.noise}
         used |= {condition.name for condition in self.scenario.table.where}
         columns = []
@@ -281,12 +308,13 @@ class _Import:
                 if column.error:
                     raise column.error.in_file(self.table.file)
             raise InputError("the file has no column of numbers besides its time.")
-        while names := self._columns():
-            name = await self._choose_column(names)
+        while not self.scenario.rt.generation and (self._columns() or self._may_join):
+            name = await self._choose_column(self._columns())
             if name is None:
                 break
             column = self.table.column(name)
-            question = ObservedColumn(self.scenario, opened, self.table, column, await self._is_total(column))
+            is_total = await self._is_total(column)
+            question = ObservedColumn(self.scenario, opened, self.table, column, self._name_of(name), is_total)
             height = min(max(self.app.size.height - 12, 6), 20)
             self.scenario = question.answered(await self._answer(partial(question.dialog, look, height)))
 
@@ -294,8 +322,37 @@ class _Import:
         """Return the name of a column, or None if the user wants no more."""
         if not self.scenario.fit.observe:
             return names[await self._choose("Which column was observed?", names)]
-        index = await self._choose("Another column?", ["(no more)", *names])
-        return names[index - 1] if index else None
+        index = await self._choose("Another column?", ["(no more)", *names, "(one from another file)"])
+        if index <= len(names):
+            return names[index - 1] if index else None
+        self._earlier_columns |= {column.name for column in self.table.columns}
+        path = await self._answer(lambda last: _browser(last or ""))
+        self.scenario = self.scenario.with_settings(data=[*self.scenario.fit.data, path])
+        await self.choose_rows()
+        names = self._columns()
+        return names[await self._choose("Which column was observed?", names)] if names else None
+
+    @property
+    def _may_join(self) -> bool:
+        """Whether to offer another file even when this one has no more columns: if the model follows an outbreak."""
+        return bool(self.scenario.fit.drift)
+
+    def _name_of(self, column: str) -> str:
+        """Return the name by which the settings know a column of the file that is being read."""
+        return f"{Path(self.table.file).name}:{column}" if column in self._earlier_columns else column
+
+    async def choose_generation(self) -> None:
+        """Ask for the generation interval."""
+
+        def dialog(last: str | None) -> FieldsDialog:
+            editor = generation_editor(self.scenario, last or self.scenario["generation"])
+            advice = "About 3 days for flu, 5 for COVID-19 and 12 for measles."
+            return FieldsDialog("How long from one infection to the next?", advice, editor, with_generation)
+
+        def with_generation(text: str) -> Scenario:
+            return self.scenario.with_settings(generation=text)
+
+        self.scenario = with_generation(await self._answer(dialog))
 
     async def _is_total(self, column: Column) -> bool:
         """Whether the column is a running total. New cases can rise steadily too, so ask unless its name tells."""
@@ -336,6 +393,11 @@ class _Import:
             prior = default_prior(start[name], at_least=largest_seed if name in seeds else 0.0)
             priors.append(f"{name}={prior}")
         return priors
+
+
+def _last_table(scenario: Scenario) -> DataTable:
+    path = Path(scenario.fit.data[-1]).expanduser()
+    return read_table(path, options_for(scenario, path), (), scenario.contents)
 
 
 def _reason(error: InputError) -> list[str]:

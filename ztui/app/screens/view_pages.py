@@ -40,6 +40,7 @@ def view_pages(session: Session) -> Callable[[int, int], list[Page]]:
             return [Page("", text=_INVITATION)]
         if not run:
             return [Page("", text=("", *error.split("\n")))]
-        return pages_of(run.scenario, run.result, [(pin.name, pin.trace) for pin in workspace.pins if pin.is_drawn])
+        backdrop = [(pin.name, pin.trace) for pin in workspace.pins if pin.is_drawn and not pin.fitted]
+        return pages_of(run.scenario, run.result, backdrop)
 
     return pages

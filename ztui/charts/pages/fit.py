@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from ztui.charts.colours import colours_of
+from ztui.charts.pages.curves import with_curves
 from ztui.charts.pages.trajectory import time_axis
 from ztui.charts.panels import stacked
 from ztui.charts.prose import NARROWEST_PANE, table_lines
@@ -17,6 +18,8 @@ from ztui.model.calendar import Calendar, date_or_number
 from ztui.model.text import rounded, shorten
 from ztui.results import Array, Filtering, Fit, FittedSeries
 from ztui.results.downsampling import extremes
+from ztui.results.loo import ranked_by_loo
+from ztui.scenario.fitting import is_weekday_ratio
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.wording import calendar_of
 
@@ -26,21 +29,46 @@ _MOST_FILTERED = 6
 
 
 def pages(scenario: Scenario, fit: Fit, backdrop: Backdrop) -> list[Page]:
-    """Return the best fit, the corner plot and the checks. The corner plot is first if `joint` asks for pairs."""
+    """Return any rivals, the best fit, its other curves, the corner plot and the checks.
+
+    The corner plot comes before the best fit if `joint` asks for pairs.
+    """
     table = tuple(estimate_lines(scenario, fit))
     curves = tuple(fitted_curve(scenario, [fit], index) for index in range(len(fit.series)))
     asked = [name for pair in scenario.fit.joint for name in (pair.x, pair.y) if name in fit.draws]
-    best = stacked(Page("Best fit", curves, table, in_figure=not asked, is_text_repeated=True))
+    first = Page("Best fit", curves, () if fit.curves else table, in_figure=not asked, is_text_repeated=True)
+    best = with_curves(scenario, first, fit.curves)
+    rivals = [_rivals_page(scenario, fit)] if fit.rivals else []
     checks = _check_pages(scenario, fit, table)
     if not fit.draws:
-        return [best, *checks]
+        return [*best, *checks]
     corner = _corner_page(scenario, fit, asked)
-    return [corner, best, *checks] if asked else [best, corner, *checks]
+    return [*rivals, corner, *best, *checks] if asked else [*rivals, *best, corner, *checks]
+
+
+def _rivals_page(scenario: Scenario, fit: Fit) -> Page:
+    """Return the first series with each model's best curve, over the table of their scores."""
+    fits = {scenario.model.name: fit, **fit.rivals}
+    chart = fitted_curve(scenario, [fit], 0)
+    scale = scenario.chart.time_scale
+    lines = [
+        Series(one.series[0].curve_t / scale, one.series[0].best, shorten(name, 14), colour)
+        for colour, (name, one) in enumerate(fits.items())
+    ]
+    points = [series for series in chart.series if series.style == "points"]
+    rows = [["", "loo", "below the best"]]
+    for name, difference in ranked_by_loo({name: one.loo for name, one in fits.items()}):
+        loo = fits[name].loo
+        rows.append(
+            [shorten(name, 24), f"{loo.elpd_loo:.1f}" if loo else "-", difference.in_words if difference else "-"]
+        )
+    chart = replace(chart, series=(*lines, *points), reads_values=False)
+    return Page("Rival models", (chart,), tuple(table_lines(rows)), in_figure=True)
 
 
 def _check_pages(scenario: Scenario, fit: Fit, table: tuple[str, ...]) -> list[Page]:
     checks = []
-    if fit.filtering:
+    if fit.filtering and not fit.curves:
         checks.append(stacked(Page("States, given the data so far", tuple(_filtered(scenario, fit, fit.filtering)))))
     residuals = tuple(_residuals(scenario, fit, fitted) for fitted in fit.series if fitted.residuals is not None)
     if residuals:
@@ -50,7 +78,8 @@ def _check_pages(scenario: Scenario, fit: Fit, table: tuple[str, ...]) -> list[P
 
 
 def _corner_page(scenario: Scenario, fit: Fit, first_names: list[str]) -> Page:
-    names = list(dict.fromkeys([*first_names, *fit.draws]))[:_MOST_IN_CORNER]
+    drawn = [name for name in fit.draws if not is_weekday_ratio(name, scenario.model)]
+    names = list(dict.fromkeys([*first_names, *drawn]))[:_MOST_IN_CORNER]
     binned = [_Binned(name, fit.draws[name], _dates_of(scenario, fit, name)) for name in names]
     panels = tuple(
         _histogram(binned[row]) if row == column else _joint(binned[column], binned[row])
@@ -73,13 +102,19 @@ def _dates_of(scenario: Scenario, fit: Fit, name: str) -> Calendar | None:
     return calendar_of(scenario, name, Calendar(*fit.calendar) if fit.calendar else None)
 
 
+def _short(name: str) -> str:
+    """Shorten a name, and keep the index by which it differs from its like."""
+    stem, bracket, index = name.partition("[")
+    return shorten(shorten(stem, max(16 - len(bracket + index), 6)) + bracket + index, 16)
+
+
 def _diagnostics(fit: Fit) -> Iterator[str]:
     yield f"# {'Converged' if fit.converged else 'Not converged'}"
     yield fit.told_misfit
     for name, estimate in fit.estimates.items():
         if estimate.rhat and estimate.ess:
             tails = f", {estimate.ess_tail:,.0f} in the tails" if estimate.ess_tail else ""
-            yield f"{shorten(name, 16):16} R-hat {estimate.rhat:.3f}, {estimate.ess:,.0f} effective draws{tails}"
+            yield f"{_short(name):16} R-hat {estimate.rhat:.3f}, {estimate.ess:,.0f} effective draws{tails}"
     yield from (note.text for note in fit.notes if note.is_warning)
 
 
@@ -208,7 +243,7 @@ def estimate_lines(scenario: Scenario, fit: Fit) -> list[str]:
         in_words = partial(date_or_number, calendar=_dates_of(scenario, fit, name), digits=3)
         middle = in_words(estimate.median) if fit.draws else rounded(estimate.sd, 3)
         interval = f"{in_words(estimate.q025)} to {in_words(estimate.q975)}"
-        rows.append([shorten(name, 16), in_words(estimate.best), middle, interval])
+        rows.append([_short(name), in_words(estimate.best), middle, interval])
     lines = table_lines([[*row, last] for row, last in zip(rows, last_column)])
     if not printed and max(len(line.removeprefix("# ")) for line in lines) > NARROWEST_PANE:
         return table_lines(rows)  # the page of diagnostics has the ESS too

@@ -9,8 +9,8 @@ import numpy as np
 
 from ztui.charts.colours import colours_of
 from ztui.charts.pages import fit
+from ztui.charts.pages.curves import with_curves
 from ztui.charts.pages.trajectory import time_axis
-from ztui.charts.panels import stacked
 from ztui.charts.spec import NEUTRAL, Axis, Backdrop, Chart, Page, Series
 from ztui.model.text import rounded
 from ztui.results import Forecast, ForecastSeries
@@ -19,14 +19,12 @@ from ztui.scenario.scenario import Scenario
 
 
 def pages(scenario: Scenario, result: Forecast, backdrop: Backdrop) -> list[Page]:
-    fit_pages = fit.pages(scenario, result.fit, backdrop)
     if not result.series:
-        return fit_pages
+        return fit.pages(scenario, result.fit, backdrop)
     fans = tuple(_fan(scenario, result, predicted) for predicted in result.series)
-    return [
-        stacked(Page("Forecast", fans, tuple(_figures(result)), in_figure=True)),
-        *(replace(page, in_figure=False) for page in fit_pages),
-    ]
+    ahead = with_curves(scenario, Page("Forecast", fans, tuple(_figures(result)), in_figure=True), result.curves)
+    fit_pages = fit.pages(scenario, replace(result.fit, curves=None), backdrop)
+    return [*ahead, *(replace(page, in_figure=False) for page in fit_pages)]
 
 
 def _fan(scenario: Scenario, result: Forecast, predicted: ForecastSeries) -> Chart:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import softmax
 
 from ztui.results import Array
 
@@ -49,6 +50,40 @@ class Mixture:
                 masses / masses.sum(), means, np.linalg.cholesky(covariances + jitter + 1e-6 * total_covariance)
             )
         return mixture
+
+    @classmethod
+    def fitted_to_weighted(
+        cls, points: Array, weights: Array, components: int, guess: Array, rng: np.random.Generator
+    ) -> Mixture:
+        """Fit to `points` [point, coordinate] whose `weights` add up to 1, and may be worth only a few equal ones.
+
+        So their covariance is shrunk towards a `guess` at it, and each component's towards that of them all.
+        """
+        strength = 2 * points.shape[1]  # of what is shrunk towards, in equal points
+
+        def moments(weights: Array, target: Array) -> tuple[Array, Array]:
+            weights = weights / weights.sum()
+            worth = 1 / (weights @ weights)
+            mean = weights @ points
+            covariance = (points - mean).T * weights @ (points - mean)
+            return mean, (worth * covariance + strength * target) / (worth + strength)
+
+        _, total = moments(weights, guess)
+        means = points[rng.choice(len(points), components, p=weights)]
+        mixture = cls(np.full(components, 1 / components), means, np.linalg.cholesky([total] * components))
+        for _ in range(2 * _EM_STEPS if components > 1 else 1):
+            log_terms = mixture._log_coefficients - mixture._squared_distances(points) / 2
+            shares = weights * softmax(log_terms, axis=0) + 1e-300
+            new_means, covariances = zip(*(moments(own, total) for own in shares))
+            mixture = cls(shares.sum(axis=1), np.array(new_means), np.linalg.cholesky(covariances))
+        return mixture
+
+    def stretched(self, coordinates: Array, factor: float) -> Mixture:
+        """Return a mixture that is so many times as wide in the `coordinates` of a mask. The others go with those."""
+        scales = self.roots @ self.roots.mT
+        rows = scales[:, coordinates]
+        explained = rows.mT @ np.linalg.solve(rows[:, :, coordinates], rows)
+        return Mixture(self.weights, self.means, np.linalg.cholesky(scales + (factor**2 - 1) * explained))
 
     def joined(self, other: Mixture, weight: float) -> Mixture:
         """A mixture of the two, with `weight` on the other's components."""

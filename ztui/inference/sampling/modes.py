@@ -82,7 +82,7 @@ def _modes_of_curve(target: CurveTarget, rng: np.random.Generator) -> Generator[
     predictions = yield from target.predictions(values)
     means, roots = [], []
     for mode, predicted in zip(modes, predictions):
-        scale_means, scale_sds = _noise_scale_moments(target, predicted[None])
+        scale_means, scale_sds = noise_scale_moments(target, predicted[None])
         means.append(np.append(mode.coordinates, scale_means))
         roots.append(block_diag(mode.covariance_root, *scale_sds))
     return _mixture(means, roots)
@@ -145,7 +145,7 @@ def _series_rms(target: CurveTarget, residuals: Array) -> Array:
     return np.maximum(rms, 1e-4)
 
 
-def _noise_scale_moments(target: CurveTarget, predicted: Array) -> tuple[list[float], list[float]]:
+def noise_scale_moments(target: CurveTarget, predicted: Array) -> tuple[list[float], list[float]]:
     """Return the mean and the spread of each noise scale's coordinate, given predictions [1, observation]."""
     means, sds = [], []
     for series, prior in free_scales(target):

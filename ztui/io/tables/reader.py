@@ -19,6 +19,7 @@ from ztui.io.tables.grid import Grid, TextColumn, distinct_names, find_column, r
 from ztui.io.tables.intervals import with_intervals
 from ztui.io.tables.layout import Layout, column_of_dates, find_layout, time_headings
 from ztui.io.tables.periods import as_year, is_period, month_number
+from ztui.io.tables.reports import Reports, check_not_early, latest_reports, report_dates
 from ztui.io.tables.reshaping import counted_by, differenced, unfinished_ends, unpivoted, year_column
 from ztui.io.tables.source import Sheet, Source, sheet_note
 from ztui.io.tables.time_column import find_time
@@ -50,6 +51,7 @@ class DataTable:
     notes: tuple[Note, ...]
     found_time: Time | None  # None if no column is clearly the time
     sheets: tuple[str, ...] = ()  # of its workbook: its own, then the others that may hold a table
+    reports: Reports | None = None  # with the setting `as_of`; the `columns` then have only the latest
 
     @property
     def time(self) -> Time:
@@ -117,6 +119,15 @@ def read_table(
         raise error.in_file(str(path)) from None
 
 
+def column_names(path: Path, options: TableSettings, contents: dict[str, FileContent] | None) -> list[str]:
+    """Return the names in a file's header, without reading its rows."""
+    try:
+        sheet = Source(read_once(path, contents).content, options).only_sheet()
+        return distinct_names(_layout_of(sheet.text, sheet.options).names)
+    except InputError as error:
+        raise error.in_file(str(path)) from None
+
+
 def _read_workbook(source: Source, file: str, observed: Collection[str]) -> DataTable:
     """Read the sheet that is named, or else the first that holds numbers over time, or else the first table."""
     tables: list[DataTable] = []
@@ -169,6 +180,8 @@ def _read(text: str, file: str, options: TableSettings, observed: Collection[str
     across = _times_across(whole, options)
     if across:
         whole, options = _unpivot(whole, across, options, notes)
+    if options.as_of:
+        observed = [*observed, whole.column(options.as_of).name]
     is_asked = whole.matching(options.where, options.date_order)
     try:
         time = find_time(whole, options, observed)
@@ -189,11 +202,19 @@ def _read(text: str, file: str, options: TableSettings, observed: Collection[str
         time = replace(time, values=time.values[chosen], description=description)
     if options.count != "none":
         return _counts(file, time, options, notes)
-    grid = whole.rows(chosen)
+    every_row = grid = whole.rows(chosen)
+    reports = None
+    if time and options.as_of:
+        reports = Reports(time.values, report_dates(grid, time, options), _read_columns(grid, whole, time, options))
+        is_latest = latest_reports(grid, time, reports.dates)
+        grid = grid.rows(is_latest)
+        time = replace(time, values=time.values[is_latest])
     if time:
         time = with_intervals(time, grid, options)
         notes += time.notes
-    table = DataTable(file, _read_columns(grid, whole, time, options), grid.lines, tuple(notes), time)
+    if time and reports:
+        check_not_early(reports, every_row.lines, time)
+    table = DataTable(file, _read_columns(grid, whole, time, options), grid.lines, tuple(notes), time, reports=reports)
     return _with_totals_differenced(table, options)
 
 
@@ -247,6 +268,8 @@ def _counts(file: str, cases: Time | None, options: TableSettings, notes: list[N
     """Turn the times of a list of cases into a table of counts by period."""
     if cases is None:
         raise InputError("no column is clearly the time of each case. Name it with --time.")
+    if options.as_of:
+        raise InputError("a list of cases has no revised counts. Give --count or --as-of, not both.")
     if options.cumulative:
         raise InputError("a list of cases has no running total. Give --count or --cumulative, not both.")
     time, counts = counted_by(cases, options.count, options.time_format == "epi-weeks")

@@ -14,12 +14,13 @@ from ztui.io.toml.model_file import read_model, read_settings
 from ztui.model.checks import check_no_incidence
 from ztui.model.errors import InputError
 from ztui.model.parser import parse_number
-from ztui.scenario.files import FILE_SETTINGS
+from ztui.scenario.files import FILE_SETTINGS, MAX_FILES, file_key
 from ztui.scenario.graph import Graph
 from ztui.scenario.kinds import Choice
+from ztui.scenario.paths import with_paths
 from ztui.scenario.presets import PRESETS, locate
 from ztui.scenario.scenario import Scenario
-from ztui.scenario.settings import SETTINGS, TOP_LEVEL_KEYS, Settings
+from ztui.scenario.settings import SETTINGS, TOP_LEVEL_KEYS, Settings, names_in_table
 from ztui.scenario.studies import VIEWED_STUDIES
 
 SCENARIO_SUFFIX = ".ztui.toml"
@@ -68,8 +69,8 @@ def read_scenario(root: Node, path: Path, read: Reader = read_document, bases: i
     for entry in sorted(root["set"].entries(), key=lambda entry: entry.key not in model.scales):
         with entry.checking():
             scenario = scenario.with_values({entry.key: entry.value})
-    if root["fit"]["data"] and scenario.fit.data:
-        scenario = scenario.with_settings(data=path.parent / os.path.expanduser(scenario.fit.data))
+    own_settings = [name for table in ("fit", "rt") for name in names_in_table(table) if root[table][name]]
+    scenario = with_paths(scenario, lambda named: str(path.parent / named), own_settings)
     if root["graph"] or isinstance(root["model"].value, dict):
         scenario = _with_graph_beside(scenario, path)
     if root["study"]:
@@ -81,7 +82,7 @@ def read_scenario(root: Node, path: Path, read: Reader = read_document, bases: i
     for node, event in zip(event_nodes, scenario.events[-len(event_nodes) :]):
         with node.checking():
             check_no_incidence(model, *event.expressions)
-    root["sha256"].allow(FILE_SETTINGS)
+    root["sha256"].allow([file_key(setting, index) for index in range(MAX_FILES) for setting in FILE_SETTINGS])
     digests = {name: digest for name, digest in scenario.saved_digests.items() if name not in settings}
     digests |= {entry.key: entry.text() for entry in root["sha256"].entries()}
     root.document.raise_problems()

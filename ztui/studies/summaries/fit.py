@@ -15,10 +15,11 @@ from ztui.inference.space import Role
 from ztui.model.clock import Clock
 from ztui.model.expressions import evaluate, written
 from ztui.model.text import listed, rounded
-from ztui.results import Array, Filtering, Fit, Note, NoteKind, Rank, Worded
-from ztui.scenario.names import R0
-from ztui.scenario.wording import value_in_words
+from ztui.results import Array, Filtering, Fit, Loo, Note, NoteKind, Rank, Worded
+from ztui.scenario.names import R0, is_rt
+from ztui.scenario.wording import clock_of, value_in_words
 from ztui.studies.summaries.misfit import confounding
+from ztui.studies.summaries.trend import of_trend
 
 _MIN_KS_DISTANCE = 0.1  # Kolmogorov-Smirnov, from the prior; a posterior any closer is taken to be the prior
 _WIDEST_SPREAD = 2.0  # of a filter's log likelihood
@@ -36,10 +37,23 @@ def under_way(inverse_temperature: float) -> Note:
     return Note.detail(NoteKind.METHOD, "Sampling the posterior, until independent runs agree.")
 
 
+def of_now(posterior: Posterior, fit: Fit) -> Iterator[Note]:
+    """Say whether the outbreak is growing. That is the answer if something drifts, or if Rt was asked for."""
+    scenario = posterior.scenario
+    is_asked = scenario.fit.drift or any(is_rt(name, scenario.model) for name in scenario.run.columns)
+    if fit.now and is_asked:
+        clock = clock_of(scenario, posterior.data.calendar)
+        yield of_trend(fit.now, clock, Rank.ANSWER if fit.converged else Rank.DETAIL)
+    elif scenario.fit.drift and not scenario.model.infected:
+        yield Note.detail(NoteKind.TREND, "There is no Rt, since no state of the model is marked infected = true.")
+
+
 def of_sampling(posterior: Posterior, fit: Fit, inverse_temperature: float) -> Iterator[Note]:
     """Say whether the sampler converged, and name the values that the data leave to their priors or bounds."""
     yield from _of_convergence(posterior, fit, inverse_temperature)
     for block in posterior.space.scalars:
+        if block.role is Role.DRIFT:  # the data need not fix these, and a drift may well be none
+            continue
         prior = block.prior
         draws = fit.draws[block.name]
         prior_quantiles = np.sort(prior.cdf(draws))
@@ -64,7 +78,8 @@ def _of_converged(posterior: Posterior, fit: Fit) -> Note:
     )
     label = Worded(name, scenario.model.label(name).removesuffix("()"))
     template = "Converged. {name} is {median} (95%: {low} to {high})."
-    return Note.answer(NoteKind.CONVERGED, template, name=label, median=median, low=low, high=high)
+    rank = Rank.DETAIL if scenario.fit.drift and fit.now else Rank.ANSWER
+    return Note.of(rank, NoteKind.CONVERGED, template, name=label, median=median, low=low, high=high)
 
 
 def _of_convergence(posterior: Posterior, fit: Fit, inverse_temperature: float) -> Iterator[Note]:
@@ -200,6 +215,8 @@ def of_any_fit(posterior: Posterior, fit: Fit) -> Iterator[Note]:
         rank = Rank.ANSWER if fit.converged else Rank.DETAIL
         yield Note.of(rank, NoteKind.PUBLISHED, "The paper has {values}.", values=Worded(printed, words))
     yield Note(fit.told_misfit, kind=NoteKind.MISFIT, values={"rmse": fit.rmse, "log_likelihood": fit.log_likelihood})
+    if fit.loo:
+        yield _of_loo(fit.loo)
     if fit.filtering:
         yield from _of_filter(posterior, fit.filtering)
     if fit.rejected:
@@ -211,8 +228,15 @@ def of_any_fit(posterior: Posterior, fit: Fit) -> Iterator[Note]:
     yield from data.notes
     noises = [f"{kind} for '{series.column}'" for series, kind in zip(data.series, data.noises)]
     yield Note.detail(NoteKind.NOISE, "The noise is {noises}.", noises=noises)
-    if fit.growth > 0:
+    if fit.growth > 0 and not posterior.walk:
         yield from _of_growth(posterior, fit)
+
+
+def _of_loo(loo: Loo) -> Note:
+    template = "Its leave-one-out score, by which rival models compare, is {elpd:.1f} ± {se:.1f}."
+    if loo.rough_values:
+        template += " That is rough, since the fit leans heavily on {rough:#value}."
+    return Note.detail(NoteKind.SCORE, template, elpd=loo.elpd_loo, se=loo.se, rough=loo.rough_values)
 
 
 def _of_growth(posterior: Posterior, fit: Fit) -> Iterator[Note]:

@@ -34,6 +34,9 @@ def _findings(
     scenario: Scenario, rows: Observations, result: Forecast, events: Sequence[Event], share_failed: float
 ) -> Iterator[Note]:
     fit = result.fit
+    trend = [note for note in fit.notes if note.kind is NoteKind.TREND and note.rank is Rank.ANSWER]
+    if not events:
+        yield from trend
     if events:
         doubts = warnings_from(NoteKind.MODEL_DOUBT, mistakes.before_running(scenario).values())
         yield from (note for note in doubts if note not in fit.notes)
@@ -48,7 +51,9 @@ def _findings(
         template = "The solver failed for {share:.1%} of the draws, which were left out."
         yield Note.warning(NoteKind.FAILED_RUNS, template, share=share_failed)
     yield from _of_method(scenario, rows, result)
-    yield from (replace(note, rank=Rank.DETAIL) for note in fit.notes if not note.is_warning)
+    yield from (
+        replace(note, rank=Rank.DETAIL) for note in fit.notes if not note.is_warning and (events or note not in trend)
+    )
 
 
 def _time(rows: Observations, t: float) -> Worded:
@@ -127,6 +132,10 @@ def _of_method(scenario: Scenario, rows: Observations, result: Forecast) -> Iter
         rows=len(result.t) - result.fitted_rows,
         start=Worded(last_fitted.value, f"{'from' if rows.period else 'after'} {last_fitted.words}"),
     )
+    if scenario.fit.drift:
+        yield Note.detail(
+            NoteKind.METHOD, "What drifts goes on at random, with the steps and the pull that were fitted."
+        )
     if fit.filtering:
         yield Note.detail(NoteKind.METHOD, "It goes on from the filtered states, by the stochastic model.")
     elif not fit.draws and any(name in scenario.model.quantities for name in fit.estimates):

@@ -1,0 +1,85 @@
+"""The log's sentences on a fit's drift and its days of the week."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ztui.inference.drift.walk import typical_span
+from ztui.inference.posterior import Posterior
+from ztui.model.drift import drifting_members
+from ztui.results import Array, Note, NoteKind, Worded
+from ztui.scenario.wording import clock_of
+
+_LITTLE_CHANGE = 1.1  # from the least to the greatest of the median path
+_OFTEN = 0.05  # the share of the draws that may pass a value's maximum
+
+UNDER_WAY = Note.warning(NoteKind.NOT_CONVERGED, "Not converged: this is a first path through the data, to be refined.")
+STILL_IMPROVING = Note.warning(
+    NoteKind.NOT_CONVERGED, "Not converged: the fit was still improving. Narrow the priors, or free fewer values."
+)
+
+
+def of_method(is_exact: bool, is_sampled: bool) -> list[Note]:
+    """Say whether the draws of a fit with drift are from its posterior, or from an approximation."""
+    if is_exact:
+        message = "The paths come from a Kalman smoother and are weighed by the model itself, so the draws are exact."
+    elif is_sampled:
+        message = "The paths are from Laplace's approximation, since over these rows exact weights vary too much."
+    else:
+        message = (
+            "The values and the paths are from Laplace's approximation. The method mcmc follows them more closely."
+        )
+    return [Note.detail(NoteKind.METHOD, message)]
+
+
+def of_drift(posterior: Posterior, points: Array) -> Iterator[Note]:
+    """Say how much each drifting value changes, given the draws `points` [draw, value] with any paths."""
+    if not posterior.walk:
+        return
+    scenario = posterior.scenario
+    clock = clock_of(scenario, posterior.data.calendar)
+    span = typical_span(scenario, posterior.data)
+    sizes, pulls = np.median(posterior.steps_and_pulls(points), axis=2)
+    names = posterior.walk.names
+    logs = posterior.space.paths(points).reshape(len(points), -1, len(names))
+    for index, name in enumerate(names):
+        label = Worded(name, scenario.model.label(name).removesuffix(" ×"))
+        half_life = float(f"{math.log(2) / pulls[index]:.2g}")
+        yield Note.detail(
+            NoteKind.DRIFT,
+            "{name} changes by about {change:~2}% in {span}, and is pulled half way back in {half_life}.",
+            name=label,
+            change=100 * sizes[index] * math.sqrt(span),
+            span=Worded(span, clock.span(span)),
+            half_life=Worded(half_life, clock.span(half_life)),
+        )
+        if not logs.size:
+            continue
+        if np.ptp(np.median(logs[:, :, index], axis=0)) < math.log(_LITTLE_CHANGE):
+            yield Note.detail(NoteKind.DRIFT, "The data show little change in {name}.", name=label)
+        yield from _of_maximum(posterior, name, points, np.exp(logs[:, :, index].max(axis=1)))
+
+
+def _of_maximum(posterior: Posterior, name: str, points: Array, greatest_factors: Array) -> Iterator[Note]:
+    model = posterior.scenario.model
+    own_values = {**posterior.scenario.start(), **posterior.model_values(points)}
+    for member in drifting_members(name, model):
+        high = model.quantities[member].high
+        if np.mean(own_values[member] * greatest_factors > high) > _OFTEN:
+            template = "{name} drifts above its maximum, {high}, which holds only for its own value."
+            yield Note.warning(NoteKind.DRIFT, template, name=member, high=high)
+            return
+
+
+def of_weekdays(posterior: Posterior, points: Array) -> Iterator[Note]:
+    """Give each day's reports as a multiple of the week's mean."""
+    for weekdays in posterior.data.weekdays.values():
+        medians = np.median(weekdays.factors(posterior.reported_shares(points)), axis=1)
+        factors = {weekdays.day_name(day): medians[day] for day in sorted((weekdays.reference, *weekdays.others))}
+        words = ", ".join(f"{day} {factor:.2f}" for day, factor in factors.items())
+        rule = "t modulo 7" if weekdays.first_date is None else "the day of the week"
+        template = "By " + rule + ", '{column}' is reported at these multiples of its mean: {factors}."
+        yield Note.detail(NoteKind.REPORTING, template, column=weekdays.column, factors=Worded(factors, words))
