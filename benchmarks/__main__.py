@@ -9,6 +9,7 @@ SUITES = (
     "analysis",
     "chance",
     "networks",
+    "against_stan",
     "fits",
     "filters",
     "cores",

@@ -1,10 +1,8 @@
 """Effective draws a second against emcee with odeint, one core each, from the same priors and data."""
 
-import os
 import tempfile
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from time import perf_counter
 
 import emcee
@@ -13,31 +11,12 @@ from scipy.integrate import odeint
 from scipy.special import gammaln
 
 from benchmarks.measure import best_time, best_times_in_turn, finish, on_cores, report
-
-SCHOOL = {"S": 762, "I": 1, "noise": "negbin", "observe": "I=in_bed", "origin": "1978-01-21", "seed": 1}
-SCHOOL["free"] = "beta=normal(2,1); alpha=normal(0.4,0.5); noise_I=exponential(5)"
-DAYS = np.arange(15.0)
-
-
-def sir_rates(y, t, beta, alpha):
-    infections = beta * y[0] * y[1] / 763
-    return -infections, infections - alpha * y[1]
+from benchmarks.outbreaks import DAYS, SCHOOL, school_file, sir_rates
 
 
 def night_rates(y, t, alpha, beta, zeta):
     s, e, z = y.tolist()
     return -beta * s * z, beta * s * z - zeta * e, zeta * e - alpha * s * z
-
-
-def school_file(folder):
-    """The file named in BOARDING_SCHOOL, or else counts drawn from its published fit: the data are not ours to ship."""
-    if path := os.environ.get("BOARDING_SCHOOL"):
-        return Path(path)
-    mean = odeint(sir_rates, (762, 1), DAYS, (1.74, 0.54))[1:, 1]
-    counts = np.random.default_rng(1).negative_binomial(8, 8 / (8 + mean))
-    rows = [f"{np.datetime64('1978-01-22') + day},{count}" for day, count in enumerate(counts)]
-    (path := Path(folder) / "school.csv").write_text("\n".join(["date,in_bed", *rows]))
-    return path
 
 
 def school_density(counts):

@@ -230,7 +230,7 @@ class Batch:
 
     def pad_rows(self) -> None:
         """Fill the remaining rows of each run that has ended with its last state, or with NaN if it failed."""
-        if not len(self.times):
+        if not len(self.times) or (self.status == RUNNING).all():
             return
         last = np.where(self.status == FAILED, np.nan, self.y).T
         first = int(self.filled.min())

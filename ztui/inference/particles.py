@@ -13,7 +13,7 @@ from ztui.compiler.numpy_backend import Program
 from ztui.engines.base import Engine
 from ztui.engines.batch import with_incidences_given
 from ztui.engines.rng import streams
-from ztui.inference.drift.walk import transitions
+from ztui.inference.drift.walk import WILDEST_LOG, transitions
 from ztui.inference.observations import Observations
 from ztui.inference.segments import Moment
 from ztui.results import Array
@@ -49,7 +49,7 @@ class RandomWalks:
             streams(self._seed + step * count + drift, self._run_numbers) >> np.uint64(12) for drift in range(count)
         ]
         noise = ndtri((np.reshape(bits, factors.shape) + 0.5) / 2**52)
-        factors[:] = factors**decays * np.exp(np.sqrt(variances) * noise)
+        factors[:] = np.exp((decays * np.log(factors) + np.sqrt(variances) * noise).clip(-WILDEST_LOG, WILDEST_LOG))
 
 
 class Particles:

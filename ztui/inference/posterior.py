@@ -24,6 +24,7 @@ from ztui.results import Array, Waiting
 from ztui.scenario.scenario import Resources, Scenario
 
 _MAX_UNTHREADED = 512  # so few points are not worth starting threads for
+_LARGER_FOR_DRIFT = 8  # times the usual chunk, since Python sets each step of a chunk's paths
 _TOLERANCES = (1e-5, 1e-6, 1e-7, 1e-8, 1e-9)
 _EXACT_TOLERANCE = 1e-11
 _ALLOWED_ERROR = 0.01  # of a log likelihood
@@ -114,7 +115,7 @@ class Posterior(CurveTarget):
         scenario = drifting(self.scenario).with_settings(tolerance=tolerance)
         task = partial(self._solve_chunk, scenario, points, read, times)
         bytes_per_run = 8 * len(times) * len(scenario.model.states) + bytes_per_run_of(scenario, engine_of(scenario))
-        largest_chunk = runs_per_chunk(bytes_per_run)
+        largest_chunk = runs_per_chunk(bytes_per_run // (_LARGER_FOR_DRIFT if self.walk else 1))
         if len(points) <= min(_MAX_UNTHREADED, largest_chunk):
             return (yield from waiting_on(task(0, len(points))))
         chunk_sizes = min(2 * _MAX_UNTHREADED, largest_chunk), largest_chunk

@@ -202,7 +202,7 @@ class ParameterSpace:
 
     def from_coordinates(self, coordinates: Array) -> Transformed:
         """Return the points, and the log prior of each in the coordinates, up to a constant."""
-        return _joined([block.from_coordinates(part) for block, part in self._parts(coordinates)])
+        return _joined([block.from_coordinates(part) for block, part in self._parts(coordinates)], len(coordinates))
 
     def to_points(self, coordinates: Array) -> Array:
         return self.from_coordinates(coordinates).values
@@ -214,7 +214,7 @@ class ParameterSpace:
         return _side_by_side([block.prior_residuals(part) for block, part in self._parts(points)], len(points))
 
     def to_proposal_space(self, coordinates: Array) -> Transformed:
-        return _joined([block.to_proposal_space(part) for block, part in self._parts(coordinates)])
+        return _joined([block.to_proposal_space(part) for block, part in self._parts(coordinates)], len(coordinates))
 
     def from_proposal_space(self, points: Array) -> Array:
         return _side_by_side([block.from_proposal_space(part) for block, part in self._parts(points)], len(points))
@@ -232,6 +232,6 @@ def _side_by_side(parts: list[Array], rows: int) -> Array:
     return np.concatenate(parts, axis=1) if parts else np.empty((rows, 0))
 
 
-def _joined(parts: list[Transformed]) -> Transformed:
-    values = np.concatenate([part.values for part in parts], axis=1)
-    return Transformed(values, np.sum([part.log_density for part in parts], axis=0))
+def _joined(parts: list[Transformed], rows: int) -> Transformed:
+    values = _side_by_side([part.values for part in parts], rows)
+    return Transformed(values, np.sum([np.zeros(rows), *(part.log_density for part in parts)], axis=0))

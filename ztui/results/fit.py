@@ -143,7 +143,7 @@ class Fit(Result):
         season: The season's name, in a fit by season.
         offset: The time from the first season's t = 0 to this season's.
         time_column: The column of the data that gave the times.
-        log_likelihood: The best fit's log likelihood, or None.
+        log_likelihood: The best fit's log likelihood, or None. With drift, it is over all the paths.
         aic: Akaike's information criterion, for least squares.
         calendar: If the data have dates: t = 0 in seconds since 1970, and the seconds in one unit of time.
         filtering: The `Filtering`, if the engine is stochastic.

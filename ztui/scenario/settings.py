@@ -317,7 +317,7 @@ class RtSettings(Section):
         label="Generation",
     )
     smooth = Setting(
-        WholeRange(1, 10_000), 7, "the days in a window, over which Rt is constant", "DAYS", label="Window"
+        WholeRange(1, 10_000), 7, "the days in a window, over which Rt is constant", "DAYS", label="Each Rt over"
     )
 
 

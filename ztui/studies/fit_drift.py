@@ -19,6 +19,7 @@ from ztui.studies.summaries import drift as summaries
 from ztui.studies.summaries.fit import of_sampling
 
 _PARTIAL_DRAWS = 200
+_PATHS_FOR_LIKELIHOOD = 200
 _CANNOT_FOLLOW = (
     "No path of the drift lets the model follow these data. Check that its population can hold the counts, and that "
     "its start suits the first of them."
@@ -33,10 +34,10 @@ def by_smoothing(posterior: Posterior, rng: np.random.Generator) -> FitTask:
     if mode is None:
         yield Result(failure=_CANNOT_FOLLOW)
         return None
-    best = yield from _with_likeliest_path(shooting, mode)
+    best, _ = yield from _with_likeliest_path(shooting, mode)
     yield from _partial(posterior, best, best[None].repeat(2, axis=0), 0.1)
     mode = yield from climbed(shooting, mode)
-    best = yield from _with_likeliest_path(shooting, mode)
+    best, by_segments = yield from _with_likeliest_path(shooting, mode)
 
     sampler = DriftSampler(shooting, mode, scenario.fit.draws if scenario.has_setting("draws") else USUAL_DRAWS, rng)
     is_sampled = scenario.fit.method == "mcmc"
@@ -49,8 +50,15 @@ def by_smoothing(posterior: Posterior, rng: np.random.Generator) -> FitTask:
     result = yield from fit_from(
         posterior, best, points, estimates_of(posterior, best, points, sample.mixing), converged
     )
+    log_likelihood = yield from _log_likelihood(shooting, mode, sample.is_exact, rng)
+    aic = None if is_sampled else 2 * posterior.space.size - 2 * log_likelihood
+    result = replace(result, log_likelihood=log_likelihood, aic=aic)
+    (in_one_run,) = yield from posterior.predictions(best[None])
     notes = summaries.of_method(sample.is_exact, is_sampled)
-    if is_sampled:
+    notes += summaries.of_disagreement(posterior, best, by_segments, in_one_run)
+    if not posterior.space.size:
+        notes += [] if converged else [summaries.NOT_MIXED]
+    elif is_sampled:
         result = replace(result, draws=dict(zip(posterior.space.labels, points.T)))
         notes += of_sampling(posterior, result, inverse_temperature=1)
     elif not converged:
@@ -58,10 +66,22 @@ def by_smoothing(posterior: Posterior, rng: np.random.Generator) -> FitTask:
     return (yield from completed(Fitted(result, best, points, posterior), notes))
 
 
-def _with_likeliest_path(shooting: Shooting, mode: Mode) -> Generator[Waiting, None, Array]:
+def _with_likeliest_path(shooting: Shooting, mode: Mode) -> Generator[Waiting, None, tuple[Array, Array]]:
+    """Return the mode's point followed by its path, and the observations that they predict."""
     point = shooting.posterior.space.to_points(mode.coordinates[None])
     drawn = yield from drawn_paths(shooting, point, mode.guide, 1, None)
-    return np.append(point, drawn.paths)
+    return np.append(point, drawn.paths), drawn.predicted[0]
+
+
+def _log_likelihood(
+    shooting: Shooting, mode: Mode, is_exact: bool, rng: np.random.Generator
+) -> Generator[Waiting, None, float]:
+    """Return the log likelihood of the mode's values, over all paths."""
+    if not is_exact:
+        return float(mode.guide.log_marginal[0])
+    point = shooting.posterior.space.to_points(mode.coordinates[None])
+    drawn = yield from drawn_paths(shooting, point, mode.guide, _PATHS_FOR_LIKELIHOOD, rng)
+    return float(drawn.log_likelihood[0])
 
 
 def _sampled(sampler: DriftSampler, best: Array) -> Generator[Result, None, DriftSample | None]:

@@ -12,6 +12,7 @@ from ztui.analysis.columns import columns_from
 from ztui.analysis.step_length import choose_step
 from ztui.engines.launch import engine_of, launch, prepare
 from ztui.inference import predictive
+from ztui.inference.drift.walk import typical_span
 from ztui.inference.noise import NOISES
 from ztui.inference.observations import Observations
 from ztui.inference.particle_filter import Filtered, StateReader
@@ -36,6 +37,8 @@ from ztui.studies.summaries import forecast as summaries
 _DRAWS = 2000
 _PATHS_PER_FILTER = 20
 _LEAST_SOLVED = 0.9  # as a share of the draws
+_SPANS_AHEAD = 4
+_SLACK = 1.025  # since months differ in length
 _INFECTIONS = "infections"
 
 
@@ -44,7 +47,7 @@ def forecast(scenario: Scenario) -> Iterator[Result]:
     if scenario.fit.seasons:
         raise InputError("a forecast goes on from one stretch of data. Leave out --seasons, and give a --window.")
     (posterior,) = posteriors_of(scenario)
-    rows = with_rows_ahead(posterior.data, scenario.fit.horizon)
+    rows = with_rows_ahead(posterior.data, scenario.fit.horizon or _horizon_of_drift(posterior))
     fitted = yield from fit_posterior(posterior, may_reuse=True)
     if fitted and fitted.is_rough:
         message = "The draws are from the method mcmc, since standard errors describe this fit badly."
@@ -61,6 +64,13 @@ def forecast(scenario: Scenario) -> Iterator[Result]:
         yield replace(fitted.result, failure=failure)
         return
     yield (yield from _checked_forecast(posterior, fitted, rows))
+
+
+def _horizon_of_drift(posterior: Posterior) -> float | None:
+    """Return the default horizon with drift, which is short since the bands soon say nothing; or else None."""
+    if not posterior.walk or posterior.data.held_out:
+        return None
+    return _SPANS_AHEAD * typical_span(posterior.scenario, posterior.data) * _SLACK
 
 
 def _checked_forecast(posterior: Posterior, fitted: Fitted, rows: Observations) -> Generator[Waiting, None, Forecast]:

@@ -14,6 +14,7 @@ from ztui.scenario.scenario import Scenario
 from ztui.scenario.variants import MAX_VARIANTS, with_repeats_numbered
 from ztui.studies.fit_results import FitTask
 
+_SPOIL_A_SCORE = (NoteKind.NOT_CONVERGED, NoteKind.CHECK)
 _CLEAR = 2.0  # standard errors
 _LEAST_DIFFERENCE = 4.0  # below it, the standard error is not to be trusted: Sivula et al., Bayesian Anal. (2025)
 
@@ -49,7 +50,8 @@ def compared_fits(scenario: Scenario, fit_one: Callable[[Scenario], FitTask]) ->
             yield replace(fits[own_name], progress=len(fits) / len(scenarios))
     own = fits[own_name]
     notes = [*_of_ranking(fits), *own.notes]
-    notes += [note.about(name) for name in rival_names for note in fits[name].notes if note.is_warning]
+    for name in rival_names:
+        notes += [note.about(name) for note in fits[name].notes if note.is_warning and note.kind in _SPOIL_A_SCORE]
     yield replace(own, rivals={name: fits[name] for name in rival_names}, notes=tuple(notes))
 
 

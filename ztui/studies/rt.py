@@ -61,11 +61,9 @@ def rt(scenario: Scenario) -> Iterator[RtEstimates]:
     quantiles = scales * gammaincinv(shapes, np.array(BAND_LEVELS)[:, None])
     estimates = {"Rt_mean": shapes * scales, "Rt_sd": np.sqrt(shapes) * scales}
     estimates |= {f"Rt_{level}": row for level, row in zip(BAND, quantiles)}
-    last = quantiles[:, -1]
-    growth = Interval(*renewal.growth_rates(last, chances).tolist())
-    now = Now(float(rows.t[-1]), Interval(*last.tolist()), growth, float(gammaincc(shapes[-1], 1 / scales[-1])))
+    now = _now(float(rows.t[-1]), shapes[-1], scales[-1], chances)
     notes = (
-        *_of_last_window(now, column, shapes[-1] - renewal.PRIOR.shape, scatter),
+        *_of_last_window(now.t, shapes[-1], scales[-1], chances, column, scatter),
         *_of_method(rows.days, window, chances),
         *rows.notes,
         *records.notes,
@@ -173,7 +171,19 @@ def _days_in_row(days: Array, column: str) -> int:
     return usual
 
 
-def _of_last_window(now: Now, column: str, cases: float, scatter: float) -> Iterator[Note]:
+def _now(t: float, shape: float, scale: float, chances: Array) -> Now:
+    numbers = scale * gammaincinv(shape, BAND_LEVELS)
+    growth = renewal.growth_rates(numbers, chances)
+    return Now(t, Interval(*numbers.tolist()), Interval(*growth.tolist()), float(gammaincc(shape, 1 / scale)))
+
+
+def _of_last_window(
+    t: float, shape: float, scale: float, chances: Array, column: str, scatter: float
+) -> Iterator[Note]:
+    """Give the trend. Counts that scatter more than Poisson's are worth so many times fewer: Wedderburn (1974)."""
+    cases = shape - renewal.PRIOR.shape
+    widening = scatter if scatter > _WIDE_SCATTER else 1.0
+    now = _now(t, shape / widening, scale * widening, chances)
     if cases >= _FEWEST_CASES:
         yield of_trend(now, _DAYS)
     else:
@@ -183,8 +193,8 @@ def _of_last_window(now: Now, column: str, cases: float, scatter: float) -> Iter
     if scatter > _WIDE_SCATTER:
         yield Note.warning(
             NoteKind.NOISE,
-            "'{column}' scatters {ratio:~2} times as widely as this method allows, so its bands are too narrow. A fit "
-            "with --drift and --noise negbin allows for that.",
+            "The bands are too narrow, since '{column}' scatters {ratio:~2} times as widely as this method allows. "
+            "Only the first line allows for that; a fit with --drift and --noise negbin does throughout.",
             column=column,
             ratio=np.sqrt(scatter),
         )

@@ -252,7 +252,8 @@ class ObservedColumn:
         needed = self._counts.clip(0).sum() if meaning in (_NEW, _TOTAL) else self._points.values.max()
         if needed <= self._model_population or self.opened.fit.free or not self.scenario.model.infected:
             return self._model_population
-        return 10 ** float(np.ceil(np.log10(2 * needed)))
+        room = 10 if self._likely_way_to_fit() == _CHANGING else 2  # several waves must not use up the susceptible
+        return 10 ** float(np.ceil(np.log10(room * needed)))
 
     def _likely_noise(self) -> str:
         values = self._points.values
@@ -304,13 +305,13 @@ class ObservedColumn:
         fields = [replace(field, value=value) for field, value in zip(self._fields(), values)]
         if _Answers(*values).wave != _ONLY_RT:
             return fields
-        is_needed = [name in ("meaning", "reported", "wave") for name in _Answers._fields]
+        is_needed = [name in ("meaning", "wave") for name in _Answers._fields]
         return [field if needed else replace(field, label="") for field, needed in zip(fields, is_needed)]
 
     def _follow(self, values: list[str], changed: int) -> list[Field]:
         meaning, reported, *others = self._fields_with(values)
         if _Answers._fields[changed] == "meaning":
-            reported = self._reported_field(meaning.value)
+            reported = replace(self._reported_field(meaning.value), label=reported.label)
         return [meaning, reported, *others]
 
     def _plot(self, text: str, look: Look, height: int) -> Text:

@@ -250,11 +250,13 @@ class _Import:
         return ways
 
     def _has_one_row_for_each_time_and_place(self) -> bool:
+        """Whether it has, or has one for each date of report as well."""
+        dates = [column.values.tolist() for column in self.table.columns if column.kind == "date"]
         times = self.table.time.values.tolist()
         return any(
-            len(set(zip(times, column.values.tolist()))) == len(times)
+            len(set(zip(times, column.values.tolist(), *dates))) == len(times)
             for column in self.table.columns
-            if column.kind == "text" and headings.names_place(column.name)
+            if column.kind != "date" and headings.names_place(column.name)
         )
 
     def _ways_to_pick_a_place(self) -> _SettingsByAnswer:

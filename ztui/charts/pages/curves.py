@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -28,17 +29,17 @@ def band_chart(x: Axis, t: Array, band: Array, label: str, colour: int, is_rt: b
     series = (Series(t[drawn], median, label, colour), Series(t[drawn], low, "", colour, "band", high))
     y = Axis(quantity=label)
     if is_rt:
-        y = replace(y, level=1.0, limits=_rt_limits(low, high))
+        y = replace(y, level=1.0, limits=_rt_limits(high))
     return Chart(x, y, series, reads_values=True)
 
 
-def _rt_limits(low: Array, high: Array) -> tuple[float, float] | None:
+def _rt_limits(high: Array) -> tuple[float, float] | None:
     """Return limits that cut off a few wild rows, as an outbreak's first are, or None if there are none."""
     tops = high[np.isfinite(high)]
     if not tops.size:
         return None
-    most = 1 + 2 * max(float(np.quantile(tops, _USUAL_RT)) - 1, 0.25)
-    return (min(float(np.nanmin(low)), 1.0), most) if tops.max() > most and tops[-1] < most else None
+    most = 2.0 * math.ceil(max(float(np.quantile(tops, _USUAL_RT)) - 0.5, 1))  # even, so that the ticks are whole
+    return (0.0, most) if tops.max() > most and tops[-1] < most else None
 
 
 def with_curves(scenario: Scenario, page: Page, curves: Curves | None) -> list[Page]:

@@ -13,6 +13,7 @@ import numpy as np
 from ztui.compiler.machine_code import vector_width
 from ztui.inference.drift.shooting import Nodes, Shooting
 from ztui.inference.drift.smoother import LinearModel, smoothed
+from ztui.inference.drift.walk import WILDEST_LOG
 from ztui.inference.likelihood import Likelihood
 from ztui.results import Array, Waiting
 
@@ -20,7 +21,6 @@ _RUNS_AT_ONCE = 24_000  # so that the work stays in the processor's cache
 _LONGEST_LOG_STEP = 0.7  # of u, in one iteration
 _LONGEST_LEVEL_STEP = 4.0
 _LONGEST_PULL = 4.0  # of one observation on the logarithm of its prediction
-_WILDEST_LOG = 12.0  # of u; a rate so far from its own value would only hold up the solver
 _ROUGH_NOISE = 0.25  # the sd of the logarithms, in a first search
 _LEVEL_SHARE = 0.3  # a step in a level counts for so much of one in u, towards convergence
 
@@ -149,7 +149,7 @@ def _iteration(shooting: Shooting, points: Array, nodes: Nodes, weigh: Weigh) ->
     """Linearise about the `nodes`, which it changes, and solve the linear problem."""
     posterior = shooting.posterior
     levels, logs = nodes
-    is_wild = ~(np.abs(logs).max(axis=(0, 1)) < _WILDEST_LOG) | ~np.isfinite(levels).all(axis=(0, 1))
+    is_wild = ~(np.abs(logs).max(axis=(0, 1)) < WILDEST_LOG) | ~np.isfinite(levels).all(axis=(0, 1))
     levels[..., is_wild] = logs[..., is_wild] = 0
     levels[:, 0] = shooting.first_levels(points)
     shot = yield from shooting.shot(points, nodes)

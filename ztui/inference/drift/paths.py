@@ -23,6 +23,7 @@ class DrawnPaths(NamedTuple):
     """One path for each point, picked by weight from those that were tried for it."""
 
     paths: Array  # [point, step × drift]
+    predicted: Array  # [point, observation]: what the segments of that path add up to
     log_likelihood: Array  # [point]: an unbiased estimate of that over all paths, in its logarithm
     variance: Array  # [point]: of the tries' log weights, which is 0 where the normal approximation is exact
 
@@ -44,7 +45,8 @@ def drawn_paths(
         picked = (log_weights + (rng.gumbel(size=log_weights.shape) if rng else 0)).argmax(axis=0)
         log_likelihood = logsumexp(log_weights, axis=0) - np.log(tries)
     paths = logs[shooting.begins_step][:, :, picked, np.arange(count)].reshape(-1, count).T
-    return DrawnPaths(paths, log_likelihood, np.nan_to_num(variance, nan=np.inf, posinf=np.inf))
+    predicted = predicted[picked * count + np.arange(count)]
+    return DrawnPaths(paths, predicted, log_likelihood, np.nan_to_num(variance, nan=np.inf, posinf=np.inf))
 
 
 class _Runs(NamedTuple):

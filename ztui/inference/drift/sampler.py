@@ -33,6 +33,7 @@ USUAL_DRAWS = 1000
 _ROUND = 256  # proposals, at the least
 _GROWTH = 0.4  # a later round's proposals, as a share of all before it
 _MOST_DRAWS = 20_000  # unless more are asked for
+_USUAL_WORTH = 1500  # independent draws that the weights are worth, by when the chains have mixed
 _MOST_COMPONENTS = 6
 _TAIL_SHARE = 0.3  # of a round's proposals, which are stretched
 _FEWEST_WEIGHTS = 8  # that a mixture is fitted to, however uneven they are
@@ -81,6 +82,7 @@ class DriftSampler:
         self.rng = rng
         self.tries = _FIRST_TRIES  # paths for each proposal
         self.is_exact = True
+        self.progress = 0.0
         # The sizes of steps and of noise trade off along ridges that are longer than the mode's curvature shows.
         self.are_spreads = np.array([block.role in (Role.DRIFT, Role.NOISE) for block in self.space.blocks], bool)
 
@@ -136,9 +138,10 @@ class DriftSampler:
     def _by_metropolis(self, proposed: _Proposed, log_weights: Array) -> DriftSample:
         """Deal the proposals out to the chains, in random order. Each chain starts at one that is picked by weight."""
         count = len(log_weights)
+        chances = softmax(log_weights)
         weights = log_weights.tolist()
         thresholds = (log_weights + self.rng.exponential(size=count)).tolist()
-        starts = self.rng.choice(count, ISLANDS, p=softmax(log_weights)).tolist()
+        starts = self.rng.choice(count, ISLANDS, p=chances).tolist()
         chains = []
         for current, candidates in zip(starts, self.rng.permutation(count).reshape(ISLANDS, -1).tolist()):
             for candidate in candidates:
@@ -147,7 +150,9 @@ class DriftSampler:
                 chains.append(current)
         points = proposed.points[chains]
         mixing = mixing_of(points[:, [*range(self.space.size), -1]]) if count >= self.draws else None
-        return DriftSample(points, self.is_exact, mixing, 0.3 + 0.69 * count / (count + 2 * self.draws))
+        share_done = min(1 / (chances @ chances) / _USUAL_WORTH, count / self.draws)
+        self.progress = max(self.progress, 0.1 + 0.89 * math.tanh(share_done))
+        return DriftSample(points, self.is_exact, mixing, self.progress)
 
     def _evaluated(self, coordinates: Array) -> Generator[Waiting, None, _Proposed]:
         posterior = self.shooting.posterior

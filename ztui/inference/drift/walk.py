@@ -30,6 +30,7 @@ from ztui.scenario.scenario import Scenario
 
 MAX_DRIFTS = 6
 FEWEST_ROWS = 6
+WILDEST_LOG = 12.0  # of u; a rate so far from its own value would only hold up the solver
 # The default priors are for a week, or as near to that as one to seven rows come.
 _WEEKLY_CHANGE = 0.1  # the mean of an exponential prior for the sd of a week's change in u
 _MEMORY = 10  # weeks; one over it is the median of the pull's log-normal prior
@@ -79,7 +80,7 @@ class Walk:
         logs = [paths[:, -len(self.names) :].T]
         for step in range(1, len(knots) - 1):
             logs.append(decays[:, step] * logs[-1] + np.sqrt(variances[:, step]) * rng.standard_normal(sizes.shape))
-        return np.concatenate(logs).T[:, len(self.names) :]
+        return np.concatenate(logs).T[:, len(self.names) :].clip(-WILDEST_LOG, WILDEST_LOG)
 
     def followed(self, engine: Engine, paths: Array) -> Iterator[None]:
         """Take the runs of a `drifting` scenario to their end, each along one of the `paths` [run, ...]."""

@@ -14,9 +14,11 @@ from ztui.results import Array, Note, NoteKind, Worded
 from ztui.scenario.wording import clock_of
 
 _LITTLE_CHANGE = 1.1  # from the least to the greatest of the median path
+_NEGLIGIBLE_ERROR = 0.2  # of the noise's standard deviation
 _OFTEN = 0.05  # the share of the draws that may pass a value's maximum
 
-UNDER_WAY = Note.warning(NoteKind.NOT_CONVERGED, "Not converged: this is a first path through the data, to be refined.")
+UNDER_WAY = Note.warning(NoteKind.NOT_CONVERGED, "Not converged: the path and its bands are still being refined.")
+NOT_MIXED = Note.warning(NoteKind.NOT_CONVERGED, "Not converged: few paths suit these values. Free some of them.")
 STILL_IMPROVING = Note.warning(
     NoteKind.NOT_CONVERGED, "Not converged: the fit was still improving. Narrow the priors, or free fewer values."
 )
@@ -33,6 +35,21 @@ def of_method(is_exact: bool, is_sampled: bool) -> list[Note]:
             "The values and the paths are from Laplace's approximation. The method mcmc follows them more closely."
         )
     return [Note.detail(NoteKind.METHOD, message)]
+
+
+def of_disagreement(posterior: Posterior, best: Array, by_segments: Array, in_one_run: Array) -> Iterator[Note]:
+    """Warn where the `best` point's predictions [observation] depend on whether it is solved in segments."""
+    sds = posterior.likelihood.standard_deviations(in_one_run, posterior.space.split(best).noise_scales)
+    errors = np.nan_to_num(np.abs(by_segments - in_one_run) / sds, nan=np.inf)
+    for asked, series in zip(posterior.data.series, posterior.likelihood.series):
+        if errors[series.part].max() > _NEGLIGIBLE_ERROR:
+            yield Note.warning(
+                NoteKind.CHECK,
+                "The drift was fitted to '{column}' step by step, and one whole run differs from that by {error:~2} "
+                "times the noise. Observe a plain multiple of a count, or give rows of one length.",
+                column=asked.column,
+                error=float(errors[series.part].max()),
+            )
 
 
 def of_drift(posterior: Posterior, points: Array) -> Iterator[Note]:

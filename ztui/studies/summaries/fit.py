@@ -19,7 +19,7 @@ from ztui.results import Array, Filtering, Fit, Loo, Note, NoteKind, Rank, Worde
 from ztui.scenario.names import R0, is_rt
 from ztui.scenario.wording import clock_of, value_in_words
 from ztui.studies.summaries.misfit import confounding
-from ztui.studies.summaries.trend import of_trend
+from ztui.studies.summaries.trend import of_generation_time, of_trend
 
 _MIN_KS_DISTANCE = 0.1  # Kolmogorov-Smirnov, from the prior; a posterior any closer is taken to be the prior
 _WIDEST_SPREAD = 2.0  # of a filter's log likelihood
@@ -41,9 +41,13 @@ def of_now(posterior: Posterior, fit: Fit) -> Iterator[Note]:
     """Say whether the outbreak is growing. That is the answer if something drifts, or if Rt was asked for."""
     scenario = posterior.scenario
     is_asked = scenario.fit.drift or any(is_rt(name, scenario.model) for name in scenario.run.columns)
-    if fit.now and is_asked:
-        clock = clock_of(scenario, posterior.data.calendar)
+    clock = clock_of(scenario, posterior.data.calendar)
+    if fit.now and is_asked and not posterior.likelihood.observed.any():
+        yield Note.answer(NoteKind.TREND, "There are no cases, so the data cannot tell a trend.")
+        yield of_trend(fit.now, clock, Rank.DETAIL).about("Mostly from the priors")
+    elif fit.now and is_asked:
         yield of_trend(fit.now, clock, Rank.ANSWER if fit.converged else Rank.DETAIL)
+        yield from of_generation_time(fit.now, clock)
     elif scenario.fit.drift and not scenario.model.infected:
         yield Note.detail(NoteKind.TREND, "There is no Rt, since no state of the model is marked infected = true.")
 
@@ -68,6 +72,8 @@ def of_sampling(posterior: Posterior, fit: Fit, inverse_temperature: float) -> I
 
 def _of_converged(posterior: Posterior, fit: Fit) -> Note:
     """Give the estimate that sums a fit up: R0 if what is fitted moves it, and otherwise the first free value."""
+    if posterior.walk and fit.now:  # whose trend is the answer
+        return Note.detail(NoteKind.CONVERGED, "Converged.")
     name, estimate = next(iter(fit.estimates.items()))
     if fit.R0 and fit.R0.q025 < fit.R0.q975:
         name, estimate = R0.name, fit.R0
@@ -78,8 +84,7 @@ def _of_converged(posterior: Posterior, fit: Fit) -> Note:
     )
     label = Worded(name, scenario.model.label(name).removesuffix("()"))
     template = "Converged. {name} is {median} (95%: {low} to {high})."
-    rank = Rank.DETAIL if scenario.fit.drift and fit.now else Rank.ANSWER
-    return Note.of(rank, NoteKind.CONVERGED, template, name=label, median=median, low=low, high=high)
+    return Note.answer(NoteKind.CONVERGED, template, name=label, median=median, low=low, high=high)
 
 
 def _of_convergence(posterior: Posterior, fit: Fit, inverse_temperature: float) -> Iterator[Note]:

@@ -51,7 +51,7 @@ def of_residuals(posterior: Posterior, fit: Fit) -> Iterator[Note]:
     values = posterior.likelihood.observed
     # Differences between neighbouring rows gauge the noise, whatever the true curve.
     noise_sd = np.sqrt(np.mean(np.diff(values) ** 2) / 2) if fit.observations > 4 else np.inf
-    is_poor = fit.rmse > max(0.6 * values.std(), 1.3 * noise_sd)
+    is_poor = fit.rmse > max(0.6 * values.std(), 1.3 * noise_sd) and values.any()
     is_only_rounding = not fit.rmse > 1e-4 * np.abs(values).max()
     if is_poor:
         message = "The model follows these data poorly. Check the origin and the starting values, or free them."

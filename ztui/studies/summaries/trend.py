@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from dataclasses import replace
 
 from ztui.model.clock import Clock
-from ztui.model.text import rounded
 from ztui.results import Note, NoteKind, Now, Rank, Worded
 
 _SURE = 0.95
 _LIKELY = 0.75
+_NEAR_ONE = 0.6
 
 
 def of_trend(now: Now, clock: Clock, rank: Rank = Rank.ANSWER) -> Note:
@@ -35,11 +37,20 @@ def of_trend(now: Now, clock: Clock, rank: Rank = Rank.ANSWER) -> Note:
         Rt=now.Rt.median,
         low=now.Rt.q025,
         high=now.Rt.q975,
-        time=Worded(
-            time,
-            clock.span(float(rounded(time / clock.scale, 2).replace(",", "")) * clock.scale)
-            if math.isfinite(time)
-            else "",
-        ),
+        time=Worded(time, _roughly(time, clock)),
         chance=Worded(chance, "over 99%" if chance > 0.99 else f"{chance:.0%}"),
     )
+
+
+def of_generation_time(now: Now, clock: Clock) -> Iterator[Note]:
+    """Say what a model's Rt rests on. Near 1, Rt is 1 plus the growth rate times the generation time."""
+    if abs(now.Rt.median - 1) < _NEAR_ONE and (now.Rt.median - 1) * now.growth.median > 0:
+        time = (now.Rt.median - 1) / now.growth.median
+        template = "Rt rests on the model's time from one infection to the next, which is about {time}."
+        yield Note.detail(NoteKind.METHOD, template, time=Worded(time, _roughly(time, clock)))
+
+
+def _roughly(length: float, clock: Clock) -> str:
+    """Return a length of time to two digits."""
+    in_units = float(f"{length / clock.scale:.2g}")
+    return replace(clock, label=clock.label or "units of time").span(in_units * clock.scale)
