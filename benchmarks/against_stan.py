@@ -12,7 +12,6 @@ import subprocess
 import tempfile
 import tracemalloc
 from dataclasses import replace
-from itertools import product
 from pathlib import Path
 from time import perf_counter
 
@@ -45,7 +44,7 @@ def sampled(program, data, start, metric):
     chains = []
     seconds = 0.0
     for chain in range(CHAINS):
-        method = f"sample num_warmup=500 num_samples=1000 algorithm=hmc metric={metric} random seed={chain + 1}"
+        method = f"sample num_warmup=500 num_samples=2000 algorithm=hmc metric={metric} random seed={chain + 1}"
         files = "data file=data.json init=start.json output file=draws.csv refresh=0"
         started = perf_counter()
         subprocess.run([program, *method.split(), *files.split()], cwd=folder, check=True, capture_output=True)
@@ -55,10 +54,10 @@ def sampled(program, data, start, metric):
     return seconds, dict(zip(header.split(","), np.moveaxis(chains, 2, 0)))
 
 
-def fastest(program, ways, names):
-    """Return the least effective draws a second of the best of some ways to sample, its seconds, and its draws."""
+def fastest(program, data, start, names):
+    """Return the least effective draws a second with the better of Stan's two metrics, its seconds, and its draws."""
     results = []
-    for data, start, metric in ways:
+    for metric in ("diag_e", "dense_e"):
         seconds, draws = sampled(program, data, start, metric)
         least = mixing(np.stack([draws[name] for name in names], axis=-1)).ess.min()
         results.append((least / seconds, seconds, draws))
@@ -99,16 +98,9 @@ def drifting(folder):
     best = {name: estimate.median for name, estimate in fit.estimates.items()}
     start = {f"log_{name}": np.log(best[name]) for name in ("beta", "I0", "rho")}
     start |= {"drift": best["drift_beta"], "log_pull": np.log(best["pull_beta"]), "noise": best["noise_value"]}
-    walks = ([0.0] * WEEKS, np.log(fit.curves.bands["beta"][1]).tolist())
-    ways = [
-        (
-            {"weeks": WEEKS, "counts": counts, "N": 39e6, "gamma": 1 / 3, "centred": centred},
-            start | {"walk": walks[centred]},
-            metric,
-        )
-        for centred, metric in product((0, 1), ("diag_e", "dense_e"))
-    ]
-    theirs, their_seconds, draws = fastest(compiled("drift", folder), ways, list(start))
+    data = {"weeks": WEEKS, "counts": counts, "N": 39e6, "gamma": 1 / 3}
+    walk = np.log(fit.curves.bands["beta"][1]).tolist()
+    theirs, their_seconds, draws = fastest(compiled("drift", folder), data, start | {"walk": walk}, list(start))
     detail = f"{ours:,.0f} against {theirs:.1f} a second; {seconds:.2f} s against {their_seconds:.0f} s"
     report("effective draws, 46 weeks with drift / Stan", ours / theirs, at_least=10, detail=detail)
     their_band = np.quantile([draws[f"Rt.{week + 1}"].ravel() for week in range(WEEKS)], LEVELS, axis=1)
@@ -122,8 +114,7 @@ def school(folder):
     ours, seconds, fit = our_rate(on_cores("flu", data=path, **SCHOOL))
     counts = np.loadtxt(path, delimiter=",", skiprows=1, usecols=1, dtype=int).tolist()
     start = dict(zip(("beta", "alpha", "noise"), (estimate.median for estimate in fit.estimates.values())))
-    ways = [({"days": len(counts), "counts": counts}, start, metric) for metric in ("diag_e", "dense_e")]
-    theirs, _, draws = fastest(compiled("school", folder), ways, list(start))
+    theirs, _, draws = fastest(compiled("school", folder), {"days": len(counts), "counts": counts}, start, list(start))
     assert abs(np.median(draws["beta"]) - start["beta"]) < 0.01
     detail = f"{ours:,.0f} against {theirs:,.0f} a second; a fit takes {seconds:.2f} s"
     report("effective draws, boarding school / Stan", ours / theirs, detail=detail)

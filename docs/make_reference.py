@@ -19,7 +19,8 @@ INTRODUCTION = """\
 # Python reference
 
 `import ztui` is all that the examples need, and `help(ztui.fit)` shows the same text. Keywords are a model's values and
-the settings of [commands](commands.md#settings), [fits](fitting.md) and [data files](data.md).
+the settings of [commands](commands.md#settings), [fits](fitting.md), [outbreaks](outbreaks.md) and
+[data files](data.md).
 The names in `ztui.__all__` are the public interface; the modules beneath them may change."""
 
 CHAPTERS: dict[str, list[Any]] = {
@@ -30,6 +31,7 @@ CHAPTERS: dict[str, list[Any]] = {
         ztui.bifurcate,
         ztui.fit,
         ztui.forecast,
+        ztui.rt,
         ztui.run,
         ztui.load,
         ztui.save,
@@ -60,6 +62,11 @@ CHAPTERS: dict[str, list[Any]] = {
         results.Estimate,
         results.FittedSeries,
         results.Filtering,
+        results.Curves,
+        results.Now,
+        results.Interval,
+        results.Loo,
+        results.RtEstimates,
         results.Seasons,
         results.Forecast,
         results.ForecastSeries,

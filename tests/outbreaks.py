@@ -63,11 +63,3 @@ def outbreak(kind, seed, rows=60, spacing=1, dispersion=0.02):
     means = np.diff(total, prepend=0)
     counts = rng.poisson(means * rng.gamma(1 / dispersion, dispersion, len(t)))
     return Outbreak(t, counts, np.array([beta(time) for time in t]) * susceptible / POPULATION / GAMMA, means)
-
-
-def files(folder, t, **columns):
-    """Write the model and a table of these columns, and return their paths."""
-    (folder / "sir.toml").write_text(MODEL)
-    lines = [",".join(["t", *columns]), *(",".join(map(str, row)) for row in zip(t, *columns.values()))]
-    (folder / "cases.csv").write_text("\n".join(lines).replace("nan", ""))
-    return folder / "sir.toml", folder / "cases.csv"

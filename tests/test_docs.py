@@ -57,7 +57,7 @@ def missing(names, *pages):
 
 def test_every_key_setting_and_preset_is_there():
     assert not missing([action.shown for action in ACTIONS], "keys.md")
-    assert not missing(SETTINGS, "commands.md", "fitting.md", "data.md", "individuals.md")
+    assert not missing(SETTINGS, "commands.md", "fitting.md", "outbreaks.md", "data.md", "individuals.md")
     assert not missing([entry.target for entry in catalogue()], "papers.md", "individuals.md")
 
 

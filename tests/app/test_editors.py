@@ -38,6 +38,10 @@ EXAMPLES = {
     "known": "noise_cases=0.1",
     "cumulative": "cases",
     "edges": "from,to",
+    "lag": "cases=gamma(mean=4, sd=2)",
+    "weekdays": "cases",
+    "generation": "[0, 0.5, 0.5]",
+    "rivals": "seir",
 }
 
 
@@ -50,7 +54,7 @@ def test_an_editors_fields_give_back_the_text_that_they_were_filled_from(name):
 
 def test_every_notation_is_among_those():
     parsed = {name for name, setting in SETTINGS.items() if isinstance(setting.kind, Parsed | ParsedList)}
-    assert parsed - {"columns", "show"} == EXAMPLES.keys()
+    assert parsed - {"columns", "show", "drift"} == EXAMPLES.keys()
 
 
 async def test_an_axis_is_chosen_by_arrows():

@@ -25,6 +25,8 @@ OTHERS = [
     (CASES / "mackey-glass.toml", {}),
     (CASES / "together.toml", SMALL_FIT | {"horizon": 3, "free": "gamma=uniform(0.1,0.3)"}),
     (CASES / "together.toml", SMALL_FIT | {"engine": "binomial", "particles": 50, "dt": 0.1}),
+    (CASES / "together.toml", SMALL_FIT | {"data": "long.csv", "drift": "q", "lag": "fixed(1)", "horizon": 3}),
+    ("sir", {"data": "long.csv", "observe": "incidence(I)=n", "generation": "fixed(2)", "smooth": 3}),
     *((CASES / "together.toml", {"engine": engine}) for engine in ("euler", "gillespie", "network")),
     ("seir", {"compare": "beta=0", "threshold": "beta=0:1e-3"}),
 ]
@@ -35,9 +37,10 @@ _drawn = set()
 def made_small(scenario):
     scenario = with_default_questions(scenario)
     axes = {name: replace(axis, count=2)._written() for name, axis in zip("xy", scenario.sweep.axes)}
-    return scenario.with_settings(
-        **axes, runs=min(scenario.run.runs, 2), method="least-squares", points=21, check="off"
-    )
+    quick = {"method": "least-squares"}
+    if scenario.fit.rivals:  # which only MCMC compares
+        quick = {"free": scenario["free"][:1], "draws": 1000}
+    return scenario.with_settings(**axes, **quick, runs=min(scenario.run.runs, 2), points=21, check="off")
 
 
 def kind_of(result, page):
@@ -63,6 +66,7 @@ async def save_in_every_format(session, page):
 async def test_no_view_of_any_model_fails(part, monkeypatch):
     monkeypatch.setattr(os, "fsync", lambda _: None)
     Path("d.csv").write_text("date,n\n2025-01-02,220\n2025-01-03,260\n2025-01-04,300\n2025-01-05,330\n")
+    Path("long.csv").write_text("date,n\n" + "".join(f"2025-01-0{day},{140 + 40 * day}\n" for day in range(2, 10)))
     async with using("sir") as user:
         session = user.app.session
         chart = user.app.main.chart_view

@@ -7,12 +7,13 @@ from functools import lru_cache
 import numpy as np
 from helpers import finish, scenario_of
 
+from generated.models import SEEDS_PER_STRUCTURE
 from generated.oracle import ROWS
 from ztui.scenario.scenario import Resources
 
 # Each is a share of the state's greatest value. A fit draws its curves at a looser tolerance than a sweep's.
-ALLOWED_ERRORS = {"run": 1e-5, "cell": 1e-4, "neighbours": 1e-4, "fit": 1e-3}
-_DOUBT = re.compile("cannot be trusted|flips back and forth")
+ALLOWED_ERRORS = {"run": 1e-5, "cell": 1e-4, "neighbours": 1e-4, "fit": 1e-3, "drift": 1e-3}
+_DOUBT = re.compile("cannot be trusted|flips back and forth|one whole run differs")
 
 _scenario_of = lru_cache(maxsize=2)(scenario_of)
 
@@ -28,6 +29,8 @@ def verdicts(model, solution):
     """Of each route, by its name."""
     scenario = replace(_scenario_of(model.text).with_values(model.values), resources=Resources(1))
     routes = {"run": _run, "cell": _cell, "neighbours": _neighbours, "fit": _fit}
+    if not model.delays and model.seed % SEEDS_PER_STRUCTURE == 0:  # it is a hundred times the work
+        routes["drift"] = _drift
     return {name: _verdict(*route(scenario, model, solution), ALLOWED_ERRORS[name]) for name, route in routes.items()}
 
 
@@ -70,12 +73,21 @@ def _neighbours(scenario, model, solution):
     return _swept(scenario, model, solution, f"beta={beta / 3}:{beta}:5", -1)
 
 
-def _fit(scenario, model, solution):
+def _drift(scenario, model, solution):
+    """Where the data are the model's own curve, the likeliest path is no change at all."""
+    return _fit(
+        scenario.with_settings(drift="beta", method="least-squares"), model, solution, "drift_beta=1e-4; pull_beta=1"
+    )
+
+
+def _fit(scenario, model, solution, known=""):
     """With nothing free, a fit gives its prediction for the model's own values."""
     name = [*model.states][model.seed % len(model.states)]
     times, expected = np.linspace(0, model.t_end, ROWS), solution.rows[name]
     scenario = replace(scenario, study="fit", data={"t": tuple(times[1:]), name: tuple(expected[1:])})
-    result = finish(scenario.with_settings(known=f"noise_{name}={solution.largest[name] / 10 + 1e-12}", seed=1))
+    result = finish(
+        scenario.with_settings(known=f"noise_{name}={solution.largest[name] / 10 + 1e-12}; {known}", seed=1)
+    )
     if result.failure:
         return result, np.inf
     (series,) = result.series

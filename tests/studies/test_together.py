@@ -135,7 +135,14 @@ def forecast(engine):
     assert table["ill_mean"][-1] == pytest.approx(ill()[24], rel=0.03) and table["date"][-1] == "2025-01-25"
 
 
-STUDIES = (simulate, phase, sweep, analyse, bifurcate, sensitivity, fit, forecast)
+def rt(engine):
+    """It needs no model, so no engine changes it."""
+    Path("new.csv").write_text("day,new\n" + "".join(f"{day},{1e6 * 1.1**day}\n" for day in range(12)))
+    result = result_of("rt", engine, data="new.csv", observe="I=new", generation="fixed(2)")
+    assert result.now.Rt.median == pytest.approx(1.21, rel=1e-5)
+
+
+STUDIES = (simulate, phase, sweep, analyse, bifurcate, sensitivity, fit, forecast, rt)
 REFUSALS = {
     **{(each, "agents"): "runs only a model like.*use gillespie" for each in (simulate, phase, sweep)},
     **{(each, "agents"): "flows or equations, as the ode engine runs" for each in (sensitivity, fit, forecast)},

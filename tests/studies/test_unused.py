@@ -52,6 +52,13 @@ OTHER_VALUES = {
     "observe": "R=I",
     "window": "2..3",
     "free": "zeta=uniform(0,1)",
+    "drift": "beta",
+    "lag": "fixed(1)",
+    "weekdays": "I",
+    "rivals": "seir",
+    "generation": "fixed(2)",
+    "smooth": 2,
+    "as_of": "t",
     "noise": "poisson",
     "blanks": "accumulate",
     "known": "noise_I=3",
@@ -104,6 +111,7 @@ JOBS = [
     ("fit", FIT),
     ("fit", FIT | {"engine": "gillespie", "particles": 20}),
     ("forecast", FIT),
+    ("rt", {"data": "d.csv", "observe": "I=I", "generation": "fixed(1)", "smooth": 3}),
 ]
 
 

@@ -19,8 +19,8 @@ from ztui.results.curves import BAND_LEVELS
 from ztui.scenario.names import RT, is_rt, spelled_out
 from ztui.scenario.scenario import Scenario
 
-_DRAWS = 2000
-_LOO_DRAWS = 4000
+_DRAWS = 4000
+_BAND_DRAWS = 20_000
 _LEAST_GIVEN = 0.9  # the share of the draws at which a value must have a meaning
 _MOST_COMPARTMENTS = 12  # that have a curve without being asked for
 _EIGENVALUE_WORK = 2e9  # draws times the cube of the infected states
@@ -48,7 +48,7 @@ def curves_of(posterior: Posterior, rows: Observations, points: Array) -> Genera
     if not names:
         return None
     times = rows.times
-    subset = predictive.thinned(points, _DRAWS, len(times) * len(names) // 2)
+    subset = predictive.thinned(points, _BAND_DRAWS, len(times) * len(names))
     check_size(len(subset) * len(times) * len(names), "columns")
     t = np.unique(rows.t)
     places = np.searchsorted(times, t)
@@ -104,7 +104,7 @@ def now_from(t: float, draws: Array) -> Now | None:
 def loo_from(posterior: Posterior, points: Array) -> Generator[Waiting, None, Loo | None]:
     """Return the leave-one-out score of the posterior draws `points` [draw, value]."""
     likelihood = posterior.likelihood
-    subset = predictive.thinned(points, _LOO_DRAWS, len(likelihood.observed))
+    subset = predictive.thinned(points, _DRAWS, len(likelihood.observed))
     predicted = yield from posterior.predictions(subset, predictive.CURVE_TOLERANCE)
     with np.errstate(all="ignore"):
         log_densities = likelihood.log_densities(predicted, posterior.space.split(subset).noise_scales)

@@ -102,10 +102,12 @@ async def ask_for_data(app: App[int], scenario: Scenario, look: Look) -> Scenari
             return answered
 
 
-def _browser(path: str) -> FileBrowser:
+def _browser(path: str, already_open: tuple[str, ...] = ()) -> FileBrowser:
     def check(text: str) -> None:
         if not Path(text.strip()).expanduser().is_file():
             raise InputError("There is no such file.")
+        if text.strip() in already_open:
+            raise InputError("That file is open already. Esc goes back to its columns.")
 
     return FileBrowser("Data", _ADVICE, path, check, _SUFFIXES)
 
@@ -328,7 +330,7 @@ class _Import:
         if index <= len(names):
             return names[index - 1] if index else None
         self._earlier_columns |= {column.name for column in self.table.columns}
-        path = await self._answer(lambda last: _browser(last or ""))
+        path = await self._answer(lambda last: _browser(last or "", self.scenario.fit.data))
         self.scenario = self.scenario.with_settings(data=[*self.scenario.fit.data, path])
         await self.choose_rows()
         names = self._columns()

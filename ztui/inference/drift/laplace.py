@@ -100,16 +100,6 @@ def roughly(likelihood: Likelihood, predicted: Array, noise_scales: Array) -> We
     return Weighing(-(errors**2).sum(axis=1) / 2, (errors * slopes).T, (slopes**2).T)
 
 
-def flat_nodes(shooting: Shooting, points: Array) -> Nodes:
-    """Return nodes at which nothing has changed since t = 0. An empty state is given the least of the others."""
-    levels = shooting.first_levels(points)
-    least = np.where(levels > 0, levels, np.inf).min(axis=0, initial=np.inf)
-    is_filled = (levels == 0) & np.isfinite(least) & (shooting.units[:, 0] == shooting.units.min(initial=np.inf))
-    segments = len(shooting.ends)
-    levels = np.where(is_filled, least, levels)[:, None].repeat(segments, axis=1)
-    return Nodes(levels, np.zeros((len(shooting.walk.names), segments, len(points))))
-
-
 def guide_at(
     shooting: Shooting, points: Array, nodes: Nodes, precision: float, most: int, weigh: Weigh = by_own_noise
 ) -> Generator[Waiting, None, Guide]:

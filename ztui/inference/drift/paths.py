@@ -1,7 +1,8 @@
 """Draws paths of the drift near the likeliest, and weighs them by the exact model.
 
 Each u is drawn given where its own run has got to, so that a path stays near the data however long it is. The weights
-make an unbiased estimate of the likelihood: Durbin and Koopman, Biometrika 84 (1997).
+make an unbiased estimate of the likelihood: Durbin and Koopman, Biometrika 84 (1997). Some paths are drawn more widely,
+so that no weight is huge: Hesterberg, Technometrics 37 (1995).
 """
 
 from __future__ import annotations
@@ -17,6 +18,7 @@ from ztui.inference.drift.shooting import Shooting
 from ztui.results import Array, Waiting
 
 _FURTHEST = 3.0  # that a u is aimed from its node
+_WIDE_SHARE = 0.15  # of the paths, which are drawn more widely, since the posterior's tails are heavier than normal
 
 
 class DrawnPaths(NamedTuple):
@@ -33,7 +35,11 @@ def drawn_paths(
 ) -> Generator[Waiting, None, DrawnPaths]:
     """Try so many paths for each of `points` [point, value]. With no `rng`, each is the likeliest."""
     count = len(points)
-    logs, values, log_ratios = yield from _guided_runs(shooting, points, guide, tries, rng)
+    steps = int(shooting.begins_step.sum()) * len(guide.logs)
+    widening = 1 + 2 / np.sqrt(steps)
+    widths = np.where(rng.random((tries, count)) < _WIDE_SHARE, widening, 1) if rng else np.zeros((tries, count))
+    logs, values, log_ratios, squares = yield from _guided_runs(shooting, points, guide, widths, rng)
+    wide_over_usual = squares * (1 - widening**-2) / 2 - steps * np.log(widening)  # the log of their densities' ratio
     posterior = shooting.posterior
     sums = (shooting.weights @ values.reshape(-1, tries * count)).reshape(-1, tries, count)
     predicted = (sums * shooting.weekday_factors(points)[:, None]).reshape(-1, tries * count).T
@@ -42,6 +48,7 @@ def drawn_paths(
         log_weights = log_ratios + posterior.likelihood.log_likelihood(predicted, noise_scales).reshape(tries, count)
         log_weights[np.isnan(log_weights)] = -np.inf
         variance = log_weights.var(axis=0) * tries / max(tries - 1, 1)
+        log_weights -= np.logaddexp(np.log(1 - _WIDE_SHARE), np.log(_WIDE_SHARE) + wide_over_usual)
         picked = (log_weights + (rng.gumbel(size=log_weights.shape) if rng else 0)).argmax(axis=0)
         log_likelihood = logsumexp(log_weights, axis=0) - np.log(tries)
     paths = logs[shooting.begins_step][:, :, picked, np.arange(count)].reshape(-1, count).T
@@ -54,17 +61,19 @@ class _Runs(NamedTuple):
 
     logs: Array  # [segment, drift]
     values: Array  # [series, segment]
-    log_ratios: Array  # of the path's prior density to that with which it was drawn
+    log_ratios: Array  # of the path's prior density to that of the normal approximation
+    squares: Array  # the sum of its squared standard steps in that approximation
 
 
 def _guided_runs(
-    shooting: Shooting, points: Array, guide: Guide, tries: int, rng: np.random.Generator | None
+    shooting: Shooting, points: Array, guide: Guide, widths: Array, rng: np.random.Generator | None
 ) -> Generator[Waiting, None, _Runs]:
-    shape = (tries, len(points))
+    """Run paths whose random steps are `widths` [try, point] times those of the normal approximation."""
+    shape = widths.shape
     states = len(shooting.states)
     drifts, segments, _ = guide.logs.shape
     sums = shooting.sums
-    engine = shooting.launched(points, tries)
+    engine = shooting.launched(points, len(widths))
     y = engine.batch.y.reshape(-1, *shape)
     factors = engine.batch.parameters[-drifts:].reshape(drifts, *shape)
     shares = shooting.shares(points)
@@ -72,7 +81,10 @@ def _guided_runs(
     sds = np.sqrt(variances)
     is_guided = np.isfinite(guide.log_marginal)
     runs = _Runs(
-        np.empty((segments, drifts, *shape)), np.empty((len(shooting.series), segments, *shape)), np.zeros(shape)
+        np.empty((segments, drifts, *shape)),
+        np.empty((len(shooting.series), segments, *shape)),
+        np.zeros(shape),
+        np.zeros(shape),
     )
     deviations = np.zeros((shooting.inputs + len(sums.series), *shape))  # the smoother's state
     logs = np.zeros((drifts, *shape))
@@ -87,11 +99,12 @@ def _guided_runs(
                     own = deviations[states + drift]
                     pull = np.einsum("ep,etp->tp", guide.gains[segment, drift], deviations)
                     aim = (own + guide.offsets[segment, drift] - pull).clip(-_FURTHEST, _FURTHEST)
-                    noise = rng.standard_normal(shape) if rng else 0.0
+                    noise = widths * rng.standard_normal(shape) if rng else widths
                     root = np.sqrt(guide.shrinkages[segment, drift])
                     shift = aim - own + noise * sds[drift, segment] / root
                     shift = np.where(is_guided & np.isfinite(shift), shift, 0.0)
                     runs.log_ratios[:] += (noise**2 - (shift / sds[drift, segment]) ** 2) / 2 - np.log(root)
+                    runs.squares[:] += noise**2
                     own += shift
                     logs[drift] += shift
                 factors[:] = np.exp(logs)

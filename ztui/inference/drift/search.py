@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ztui.inference.drift.laplace import Guide, flat_nodes, guide_at, roughly
+from ztui.inference.drift.laplace import Guide, guide_at, roughly
 from ztui.inference.drift.shooting import Nodes, Shooting
 from ztui.inference.sampling.modes import noise_scale_moments
 from ztui.inference.space import Role
@@ -49,11 +49,24 @@ class Mode:
 
 def first_mode(shooting: Shooting, rng: np.random.Generator) -> Generator[Waiting, None, Mode | None]:
     """Return the best of some starts, each with a path through the data, or None if none has one."""
+    coordinates = _starts(shooting, rng)
+    points = shooting.posterior.space.to_points(coordinates)
+    rough = yield from guide_at(shooting, points, shooting.flat_nodes(points), 0.05, 40, roughly)
+    mode = yield from _best_from(shooting, coordinates, rough)
+    if mode and mode.guide.remaining[0] < _PRECISION:
+        return mode
+    # Where much happens between two rows, only a whole run is a fair guess.
+    plain = yield from guide_at(shooting, points, shooting.plain_nodes(points), 0.05, 1)
+    other = yield from _best_from(shooting, coordinates, plain)
+    return max(filter(None, (mode, other)), key=lambda found: found.log_density, default=None)
+
+
+def _best_from(shooting: Shooting, coordinates: Array, guide: Guide) -> Generator[Waiting, None, Mode | None]:
+    """Give each start the noise that suits its guide, iterate from there, and return the best."""
     posterior = shooting.posterior
     space = posterior.space
-    coordinates = _starts(shooting, rng)
+    coordinates = coordinates.copy()
     points = space.to_points(coordinates)
-    guide = yield from guide_at(shooting, points, flat_nodes(shooting, points), 0.05, 40, roughly)
     predicted = shooting.weekday_factors(points) * (shooting.weights @ guide.values.reshape(-1, len(points)))
     for start in np.flatnonzero(np.isfinite(guide.log_marginal)):
         coordinates[start, space.curve.size :], _ = noise_scale_moments(posterior, predicted.T[[start]])

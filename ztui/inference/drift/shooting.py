@@ -33,6 +33,7 @@ MAX_ENTRIES = 400  # of the smoother's state
 TOLERANCE = 1e-7
 _DIFFERENCE = 1e-4  # of a level or a u, for its slopes
 _UNIT = 1e-14  # of the levels, as a share of the largest starting state
+_LEAST_UNIT = 1e-200  # as a share of that
 
 
 class Nodes(NamedTuple):
@@ -85,7 +86,7 @@ class Shooting:
         self._check_size()
         system_model = self.launched(posterior.first_guess()).batch.system.model
         self.series = [data.segment_values(index, system_model) for index in range(len(data.series))]
-        self.units = self._units()
+        self.is_signed, self.units = self._signs_and_units()
 
     def _check_size(self) -> None:
         sums = len(self.sums.series)
@@ -95,15 +96,34 @@ class Shooting:
                 f"the limit is {MAX_ENTRIES} in all. Use fewer groups, or a shorter lag."
             )
 
-    def _units(self) -> Array:
-        """Return a tiny unit for a state that stays positive in a plain run, and its own size for one that does not."""
-        guess = self.posterior.model_values(self.posterior.first_guess())
-        engine = launch(self.scenario, engine_of(self.scenario), self.ends, np.arange(1), guess)
+    def _signs_and_units(self) -> tuple[Array, Array]:
+        """Return which states turn negative in a plain run, and the units: those states' sizes, and else tiny."""
+        rows = np.nan_to_num(self._plain_runs(self.posterior.first_guess())[:, :, 0], posinf=0, neginf=0)
+        tiny = _UNIT * (np.abs(rows[:, 0]).max(initial=0) or 1.0)
+        troughs = rows.min(axis=1, where=rows > 0, initial=np.inf)  # from which an outbreak may come back
+        sizes = np.abs(rows).max(axis=1)
+        is_signed = rows.min(axis=1) < -1e-6 * sizes
+        return is_signed, np.where(is_signed, sizes, (troughs / 100).clip(_LEAST_UNIT * tiny, tiny))[:, None, None]
+
+    def _plain_runs(self, points: Array) -> Array:
+        """Return the states [state, segment, point] at the start of each segment, if nothing drifts."""
+        varied = self.posterior.model_values(points)
+        engine = launch(self.scenario, engine_of(self.scenario), self.ends, np.arange(len(points)), varied)
         engine.run_to()
-        rows = np.nan_to_num(engine.batch.rows[0][:, self.states], posinf=0, neginf=0)
-        tiny = _UNIT * (np.abs(rows[0]).max(initial=0) or 1.0)
-        sizes = np.abs(rows).max(axis=0)
-        return np.where(rows.min(axis=0) < -1e-6 * sizes, sizes, tiny)[:, None, None]
+        return engine.batch.rows.T[self.states][:, np.arange(-1, len(self.ends) - 1).clip(0)]
+
+    def plain_nodes(self, points: Array) -> Nodes:
+        """Return the nodes of runs in which nothing drifts."""
+        levels = np.arcsinh(self._plain_runs(points) / self.units)
+        return Nodes(levels, np.zeros((len(self.walk.names), *levels.shape[1:])))
+
+    def flat_nodes(self, points: Array) -> Nodes:
+        """Return nodes at which nothing has changed since t = 0. An empty state is given the least of the others."""
+        y = self._first_states(points)
+        least = y.min(axis=0, where=y > 0, initial=np.inf)
+        y = np.where((y == 0) & np.isfinite(least) & ~self.is_signed[:, None], least, y)
+        levels = np.arcsinh(y[:, None] / self.units).repeat(len(self.ends), axis=1)
+        return Nodes(levels, np.zeros((len(self.walk.names), *levels.shape[1:])))
 
     def launched(self, points: Array, copies: int = 1) -> Engine:
         """Return an engine with so many copies of the runs at the `points`, one after another."""
@@ -112,8 +132,10 @@ class Shooting:
 
     def first_levels(self, points: Array) -> Array:
         """Return the levels [state, point] at t = 0."""
-        y, _ = starting_values(self.scenario, self.posterior.model_values(points), len(points))
-        return np.arcsinh(y[self.states] / self.units[:, 0])
+        return np.arcsinh(self._first_states(points) / self.units[:, 0])
+
+    def _first_states(self, points: Array) -> Array:
+        return starting_values(self.scenario, self.posterior.model_values(points), len(points)).y[self.states]
 
     def transitions(self, points: Array) -> Transitions:
         """Return how u follows on from segment to segment. Within a step it stays as it is."""
