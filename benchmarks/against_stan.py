@@ -94,7 +94,9 @@ def counts_file(folder, counts, spacing):
 
 def drifting(folder):
     counts = weekly_counts()
-    ours, seconds, fit = our_rate(on_cores(str(FOLDER / "sir.toml"), data=counts_file(folder, counts, 7)))
+    scenario = on_cores(str(FOLDER / "sir.toml"), data=counts_file(folder, counts, 7))
+    ours, seconds, _ = our_rate(scenario)
+    fit = finish(replace(scenario.with_settings(seed=1, draws=20_000), study="fit"))  # for its tails
     best = {name: estimate.median for name, estimate in fit.estimates.items()}
     start = {f"log_{name}": np.log(best[name]) for name in ("beta", "I0", "rho")}
     start |= {"drift": best["drift_beta"], "log_pull": np.log(best["pull_beta"]), "noise": best["noise_value"]}
