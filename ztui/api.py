@@ -350,6 +350,8 @@ def rt(file: Target, /, **values: Any) -> RtEstimates:
 
 def rt_scenario(file: Target, values: dict[str, Any]) -> Scenario:
     """Return the scenario that `rt` runs. Among the `values`, `observe` is a column alone."""
+    if not isinstance(file, Scenario | str | os.PathLike):
+        raise InputError(f"rt takes the path of a file, not a {type(file).__name__}. Save the table as CSV first.")
     if isinstance(file, Scenario) or Path(file).suffix.lower() == ".toml":
         scenario = replace(load(file), model=COUNTS, values={}, events=(), study="rt")
     else:

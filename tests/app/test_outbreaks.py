@@ -89,7 +89,7 @@ async def test_reports_are_taken_at_their_latest_and_a_second_file_joins():
         await user.sees("d.csv, beds.csv", "Growing: Rt", "done")
         assert "likely 50% short" in told(user.app.session.result)
         estimates = user.app.session.fit.estimates
-        assert abs(20 * estimates["rho2"].best / estimates["rho"].best - 1) < 0.05
+        assert "rho" not in estimates and abs(20 * estimates["rho2"].best - 1) < 0.05
 
 
 async def test_a_drift_and_a_lag_are_chosen_from_the_form():

@@ -14,10 +14,11 @@ from outbreaks import FREE, MODEL, outbreak, solved
 from scipy import stats
 
 import ztui
-from ztui.inference.durations import Lengths
+from ztui.inference.durations import Lengths, lengths_of
 from ztui.inference.segments import weights_of
 from ztui.inference.selection import seasons_of
 from ztui.inference.weekdays import has_weekly_pattern
+from ztui.scenario.reporting import Duration
 
 GROWTH = 'time_unit = "days"\nflows = ["X -> 2 X : k * X"]\nstates.X = 100\nparameters.k = 0.1'
 MONDAY = np.datetime64("2024-01-01")
@@ -276,3 +277,56 @@ def test_fuzz_a_lag_is_refused_or_reads_back_and_loses_no_event(text):
         assert scenario.with_settings(lag=scenario["lag"]).fit.lag == scenario.fit.lag
         for data in accepted(seasons_of, scenario) or ():
             assert data.weights(0, data.t).sum(axis=1) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("heading", ["week_ending", "date"])
+def test_a_week_holds_the_seven_daily_rows_up_to_its_date(heading):
+    days = np.arange(28)
+    cases = np.rint(1e5 * np.diff(np.exp(0.1 * np.arange(29))))
+    dated("days.csv", days, cases=cases)
+    dated("weeks.csv", days[6::7], sums=cases.reshape(4, 7).sum(axis=1))
+    Path("weeks.csv").write_text(Path("weeks.csv").read_text().replace("date", heading))
+    settings = QUICK | {"free": ["k=uniform(0,1)", "X=loguniform(1e4,1e6)"], "horizon": 2}
+    observe = ["incidence(X)=cases", "incidence(X)=sums"]
+    result = study("forecast", GROWTH, data=["days.csv", "weeks.csv"], observe=observe, **settings)
+    daily, weekly = (series.quantiles[2] for series in result.series)
+    assert weekly[27] == pytest.approx(daily[21:28].sum(), rel=1e-3)
+    assert result.table()["date"].tolist()[-2:] == [str(MONDAY + 28), str(MONDAY + 29)]
+
+
+@pytest.mark.parametrize(
+    ("text", "unit", "mean"),
+    [
+        ("p\n0\n0.25\n0.75", "days", 1.75),
+        ("0\n0.25\n0.75\n", "weeks", 1.75),
+        ("chance,day\n0.25,1\n0.75,2", "days", 1.75),
+        ("day,chance\n1,0.25\n2,0.75", "weeks", 0.25),
+        ("weeks,chance\n1,0.25\n2,0.75", "days", 12.25),
+    ],
+)
+def test_a_file_of_chances_has_one_column_or_two_and_may_name_its_unit(text, unit, mean):
+    Path("lag.csv").write_text(text)
+    assert lengths_of(Duration(path="lag.csv"), unit, None).mean == pytest.approx(mean)
+
+
+def write_halved_reports(first_cell="50"):
+    rows = [f"{day},{day + age},{50 * (age + 1)}" for day in range(20) for age in (0, 1) if day + age < 20]
+    Path("reports.csv").write_text("\n".join(["t,reported,n", f"0,0,{first_cell}", *rows[1:]]))
+    return QUICK | {"data": "reports.csv", "observe": "X=n", "as_of": "reported"}
+
+
+def test_a_held_out_count_that_is_not_final_is_not_scored():
+    result = study("forecast", GROWTH, hold_out=3, **write_halved_reports())
+    assert (result.score.values, result.score.coverage) == (2, 1)
+    assert "1 held-out count of 'n' unscored" in told(result)
+
+
+def test_text_in_a_report_that_was_later_revised_is_refused():
+    with pytest.raises(ztui.InputError, match=r"reports.csv.*2.*about 57"):
+        study("fit", GROWTH, **write_halved_reports("about 57"))
+
+
+def test_a_rival_in_another_unit_of_time_is_refused():
+    Path("weekly.toml").write_text("format = 1\n" + GROWTH.replace("days", "weeks"))
+    with pytest.raises(ztui.InputError, match="time is in weeks"):
+        study("fit", GROWTH, **write_halved_reports() | {"method": "mcmc", "rivals": "weekly.toml"})

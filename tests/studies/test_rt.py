@@ -100,7 +100,7 @@ def test_blanks_scatter_and_few_cases_are_told_of_and_a_saved_result_runs_again(
         (range(9), {"generation": ""}, "give the days from one infection to the next"),
         (range(9), {"generation": [0.5, 0.5]}, "Start the list with 0"),
         (range(9), {"generation": [0, 0.5, 0.2]}, "add up to 0.7"),
-        (range(9), {"generation": "gamma(mean=0.5, sd=0.2)"}, "it is in days"),
+        (range(9), {"generation": "gamma(mean=0.5, sd=0.2)"}, "must average at least 1 day"),
         (range(9), {"observe": ["n", "m"]}, "one column in one file"),
         (range(9), {"observe": []}, "say which column has the counts, with --observe. There are: n, m"),
         (range(0, 270, 30), {}, "Fit a model with --drift"),

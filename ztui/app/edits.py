@@ -86,7 +86,8 @@ def adopt_fit(session: Session) -> None:
         session.say(Note("There is no fit to adopt. The Fit view makes one."))
         return
     names = list(best_values(session.scenario, fit)) or ["nothing"]
-    notice = Note(f"The form now holds the best fit of {listed(names)}.")
+    caveat = " Only the Fit view shows the drift." if session.scenario.fit.drift else ""
+    notice = Note(f"The form now holds the best fit of {listed(names)}.{caveat}")
     session.set_view(CHART, with_best_fit(session.scenario, fit), notice)
 
 

@@ -164,7 +164,10 @@ def _from_file(scenario: Scenario, file: DataFile) -> Records:
     short = {}
     for index, observation in enumerate(series):
         if table.reports and records.noises[index] != "binomial":
-            reported = table.reports.values(column(observation.column).name)
+            try:
+                reported = table.reports.values(column(observation.column).name)
+            except InputError as error:
+                raise error.in_file(table.file) from None
             is_total = bool(records.is_total[index])
             short[index] = short_counts(
                 axis.times(table.reports.times), table.reports.dates, reported, is_total, table.time.is_date

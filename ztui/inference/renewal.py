@@ -29,11 +29,14 @@ def generation_chances(duration: Duration, contents: dict[str, FileContent] | No
 
     A length between two whole days is shared between them. A gamma is one day plus a gamma, as in Cori's appendix 11.
     """
-    lengths = lengths_of(duration, contents)
+    lengths = lengths_of(duration, "days", contents)
     if duration.distribution is None and lengths.lengths[0] == 0:
         raise InputError("the first chance is of an interval of 0 days, and must be 0. Start the list with 0.")
     if lengths.mean < 1 - 1e-9 or lengths.longest > MAX_CHANCES:
-        raise InputError(f"it is in days, and must be from 1 to {MAX_CHANCES:,}; its mean is {rounded(lengths.mean)}.")
+        raise InputError(
+            f"it must average at least 1 day and never pass {MAX_CHANCES:,}, and it averages {rounded(lengths.mean)} "
+            f"and reaches {rounded(lengths.longest)}. Give it by name, as in gamma(mean=5, sd=2)."
+        )
     if duration.distribution and duration.distribution.family == "gamma" and duration.distribution.arguments[0] > 1:
         mean, sd = duration.distribution.arguments
         rest = Gamma.with_moments(mean - 1, sd)
@@ -87,5 +90,6 @@ def posteriors(counts: Array, expected: Array, rows: int) -> Posteriors:
     with np.errstate(all="ignore"):
         pearson = in_windows(squares) * in_windows(expected) / in_windows(counts) - in_windows(counts)
         ratios = pearson / (in_windows(expected > 0) - 1)
+    ratios = ratios[len(ratios) // 2 :]  # the first windows lack their earlier cases, which looks like scatter
     ratios = ratios[np.isfinite(ratios)]
     return Posteriors(shapes, scales, float(np.median(ratios)) if rows > 1 and ratios.size else 1.0)

@@ -54,6 +54,22 @@ def with_short_counts(data: Observations, records: Records, t: Array) -> Observa
     return replace(data, notes=tuple(notes))
 
 
+def without_short_counts(data: Observations) -> Observations:
+    """Blank the counts that are not final, which would be an unfair test of a forecast of final counts."""
+    values = data.values.copy()
+    notes = list(data.notes)
+    for index, series in enumerate(data.series):
+        short = data.shortfall(index, data.t)
+        if short is None:
+            continue
+        is_short = data.is_known[index] & (np.abs(1 - short.completeness) >= _NOTABLY_SHORT)
+        values[index, is_short] = np.nan
+        if is_short.any():
+            template = "Left {counts:#held-out count} of '{column}' unscored, as not yet final."
+            notes.append(Note.warning(NoteKind.SCORE, template, counts=is_short.sum(), column=series.column))
+    return replace(data, values=values, notes=tuple(notes))
+
+
 def too_few_revisions(column: str) -> Note:
     template = "'{column}' has too few revisions to show how short recent counts are, so they count as final."
     return Note.warning(NoteKind.REPORTING, template, column=column)
@@ -80,7 +96,7 @@ def _with_lags(data: Observations, scenario: Scenario) -> Observations:
     lags: dict[int, Lengths] = {}
     for lag in sorted(scenario.fit.lag, key=lambda lag: bool(lag.column)):
         try:
-            lengths = lengths_of(lag.duration, scenario.contents)
+            lengths = lengths_of(lag.duration, scenario.model.time_unit, scenario.contents)
         except InputError as error:
             raise error if lag.duration.path else InputError(f"lag: {error}") from None
         lags |= dict.fromkeys(series_named(lag.column, data.series, "lag"), lengths)

@@ -13,7 +13,7 @@ from ztui.inference.count_intervals import with_starts
 from ztui.inference.joining import joined
 from ztui.inference.observations import Observations
 from ztui.inference.records import Records, records_of
-from ztui.inference.reporting import with_reporting, with_short_counts
+from ztui.inference.reporting import with_reporting, with_short_counts, without_short_counts
 from ztui.io.tables.intervals import period_of
 from ztui.io.tables.time_axis import TimeAxis
 from ztui.model.calendar import DAY, MONTH_NAMES, Calendar
@@ -62,12 +62,22 @@ def _joined_files(files: list[Windowed], scenario: Scenario) -> Observations:
         if other.axis.is_date != first.axis.is_date:
             dated, undated = (first, other) if first.axis.is_date else (other, first)
             raise InputError(f"{dated.file} has dates and {undated.file} has none, so they cannot be joined on time.")
+    if first.axis.is_date and any(file.records.ends is not None for file in files):
+        files = [Windowed(_at_ends_of_days(records), chosen) for records, chosen in files]
     origin = min(_origin(*file, scenario) / file.records.axis.unit for file in files)
     parts = []
     for records, chosen in files:
         part = _from_origin(records, chosen, origin * records.axis.unit, scenario)
         parts.append(replace(part, notes=tuple(note.about(Path(records.file).name) for note in part.notes)))
     return joined(parts, scenario.fit.observe)
+
+
+def _at_ends_of_days(records: Records) -> Records:
+    """Move plain dates to the ends of their days, where a week that ends on that date stands too."""
+    if records.ends is not None or (records.times % DAY).any():
+        return records
+    note = Note.detail(NoteKind.INTERVALS, "Each row stands at the end of its day, to line up with the periods.")
+    return replace(records, ends=records.times + DAY, notes=(*records.notes, note))
 
 
 def _origin(records: Records, chosen: Array, scenario: Scenario) -> float:
@@ -173,6 +183,8 @@ def _from_origin(records: Records, chosen: Array, origin: float, scenario: Scena
     )
     if records.starts is not None and records.ends is not None and axis.is_date:
         data = _with_periods(data, records.times[rows], records.starts[rows], records.ends[rows], notes)
+    elif records.ends is not None and axis.is_date:
+        data = replace(data, date_lead=float(records.ends[-1] - records.times[-1]))
     if scenario.fit.seasons:
         edge = "time"
         if data.period:
@@ -235,4 +247,5 @@ def _holding_out(data: Observations, count: int) -> Observations:
         raise InputError(f"--hold-out {count} would part rows that have the same time. Give another number.")
     verb = "is" if count == 1 else "are"
     note = Note.detail(NoteKind.SCORE, "The last {rows:#row} " + verb + " held out of the fit.", rows=count)
-    return replace(data.rows(slice(cut)), held_out=data.rows(slice(cut, filled[-1] + 1)), notes=(*data.notes, note))
+    held_out = without_short_counts(replace(data.rows(slice(cut, filled[-1] + 1)), notes=()))
+    return replace(data.rows(slice(cut)), held_out=held_out, notes=(*data.notes, note, *held_out.notes))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from contextlib import suppress
 from dataclasses import replace
 
+from ztui.model.calendar import seconds_in
 from ztui.model.errors import InputError
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.settings import names_in_table
@@ -19,6 +20,9 @@ def rival_of(scenario: Scenario, target: Scenario) -> Scenario:
     A target that frees values of its own keeps its priors. A bare model takes the scenario's priors, drift and starting
     states, for the names that it has.
     """
+    own_unit, its_unit = scenario.model.time_unit, target.model.time_unit
+    if len({seconds_in(own_unit), seconds_in(its_unit)} - {None}) > 1:
+        raise InputError(f"time is in {its_unit}, and priors and lags are in {own_unit}. Write both in one unit.")
     shared = [name for name in (*_OF_THE_DATA, *_OF_THE_METHOD, *names_in_table("table")) if scenario.has_setting(name)]
     rival = replace(target, data=scenario.data, study="fit", resources=scenario.resources, contents=scenario.contents)
     rival = rival.with_settings(**{name: scenario[name] for name in shared}, rivals=(), seasons="", stand_in="")

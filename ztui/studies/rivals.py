@@ -73,7 +73,7 @@ def _of_ranking(fits: dict[str, Fit]) -> Iterator[Note]:
     best, *others = ranked_by_loo({name: fit.loo for name, fit in fits.items()})
     unranked = [name for name, difference in (best, *others) if difference is None]
     if unranked:
-        template = "{names} cannot be compared: that takes free values, and the same values observed."
+        template = "{names} cannot be compared: that takes free values, and the same rows from the same t = 0."
         yield Note.warning(NoteKind.COMPARISON, template, names=unranked)
     others = [other for other in others if other.difference]
     if not others:

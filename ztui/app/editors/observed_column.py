@@ -273,7 +273,7 @@ class ObservedColumn:
         asks_population = self._is_first and self.scenario.model.infected
         return [
             Field("it counts", meaning, list(self._meanings)),
-            self._reported_field(meaning),
+            self._reported_field(meaning, self._likely_way_to_fit()),
             Field("fit" if asks_wave else "", self._likely_way_to_fit(), windows),
             Field("population" if asks_population else "", exact(self._likely_population(meaning))),
             Field("noise", self._likely_noise(), list(self._noises)),
@@ -295,9 +295,10 @@ class ObservedColumn:
             return _CHANGING
         return list(self._waves)[-1] if self._waves and not has_own_way else _EVERY_ROW
 
-    def _reported_field(self, meaning: str) -> Field:
+    def _reported_field(self, meaning: str, way_to_fit: str) -> Field:
         is_offered = "rho" not in self.scenario.model.names and self.scenario.model.infected
-        is_share = is_offered and meaning in (_NEW, _TOTAL)
+        # A drift can mimic any use of the susceptible, which is all that would show the share.
+        is_share = is_offered and meaning in (_NEW, _TOTAL) and way_to_fit != _CHANGING
         return Field("reported" if is_offered else "", _SHARE if is_share else _ALL, [_ALL, _SHARE])
 
     def _fields_with(self, values: list[str]) -> list[Field]:
@@ -310,8 +311,8 @@ class ObservedColumn:
 
     def _follow(self, values: list[str], changed: int) -> list[Field]:
         meaning, reported, *others = self._fields_with(values)
-        if _Answers._fields[changed] == "meaning":
-            reported = replace(self._reported_field(meaning.value), label=reported.label)
+        if _Answers._fields[changed] in ("meaning", "wave"):
+            reported = replace(self._reported_field(meaning.value, _Answers(*values).wave), label=reported.label)
         return [meaning, reported, *others]
 
     def _plot(self, text: str, look: Look, height: int) -> Text:

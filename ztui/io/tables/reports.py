@@ -25,7 +25,11 @@ class Reports:
     columns: tuple[Column, ...]
 
     def values(self, name: str) -> Array:
-        return next(column.values for column in self.columns if column.name == name)
+        """Return a column's numbers in every report. Raises InputError if one of its cells holds something else."""
+        column = next(column for column in self.columns if column.name == name)
+        if column.kind != "number":
+            raise column.error or InputError(f"some earlier reports in '{name}' are not numbers. Mend them.")
+        return column.values
 
 
 def report_dates(grid: Grid, time: Time, options: TableSettings) -> Array:
