@@ -17,6 +17,7 @@ from time import perf_counter
 
 import numpy as np
 
+from benchmarks import places
 from benchmarks.measure import best_time, finish, on_cores, report
 from benchmarks.outbreaks import SCHOOL, school_file
 from ztui.inference.sampling.diagnostics import mixing
@@ -109,6 +110,7 @@ def drifting(folder):
     report(
         "the greatest difference in Rt's quantiles", np.abs(fit.curves.bands["Rt"] - their_band).max(), "", at_most=0.02
     )
+    return their_seconds
 
 
 def school(folder):
@@ -144,8 +146,11 @@ def growth(folder):
 def main():
     with tempfile.TemporaryDirectory() as folder:
         growth(folder)
+        seconds = places.costs(folder)
         if not os.environ.get("CMDSTAN"):
             print("  Stan is skipped, since CMDSTAN is not set.")
             return
-        drifting(folder)
+        theirs = drifting(folder)
+        detail = f"{seconds:.0f} s against {theirs:.0f} s"
+        report("Stan's time for one place / ours for 52", theirs / seconds, at_least=1, detail=detail)
         school(folder)

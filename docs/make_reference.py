@@ -19,8 +19,8 @@ INTRODUCTION = """\
 # Python reference
 
 `import ztui` is all that the examples need, and `help(ztui.fit)` shows the same text. Keywords are a model's values and
-the settings of [commands](commands.md#settings), [fits](fitting.md), [outbreaks](outbreaks.md) and
-[data files](data.md).
+the settings of [commands](commands.md#settings), [fits](fitting.md), [outbreaks](outbreaks.md),
+[places](places.md) and [data files](data.md).
 The names in `ztui.__all__` are the public interface; the modules beneath them may change."""
 
 CHAPTERS: dict[str, list[Any]] = {
@@ -31,6 +31,7 @@ CHAPTERS: dict[str, list[Any]] = {
         ztui.bifurcate,
         ztui.fit,
         ztui.forecast,
+        ztui.backtest,
         ztui.rt,
         ztui.run,
         ztui.load,
@@ -71,6 +72,10 @@ CHAPTERS: dict[str, list[Any]] = {
         results.Forecast,
         results.ForecastSeries,
         results.Score,
+        results.Hub,
+        results.Places,
+        results.Backtest,
+        results.Skill,
     ],
 }
 DOCUMENTED = [subject for subjects in CHAPTERS.values() for subject in subjects]

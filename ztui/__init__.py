@@ -3,8 +3,8 @@
     result = ztui.simulate("munz-fig3", beta=0.004)
     pandas.DataFrame(result.table())
 
-The studies are `simulate`, `sweep`, `analyse`, `bifurcate`, `fit`, `forecast` and `rt`, and `run` does a preset's own.
-`load` reads a `Scenario`, and `save` writes a result. Each has its own help, and docs/python.md has them all.
+The studies are `simulate`, `sweep`, `analyse`, `bifurcate`, `fit`, `forecast`, `backtest` and `rt`, and `run` does a
+preset's own. `load` reads a `Scenario`, and `save` writes a result. Each has its own help, as in docs/python.md.
 
 The names are imported when first used, so that the commands start at once.
 """
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
         RunError,
         Scenario,
         analyse,
+        backtest,
         bifurcate,
         fit,
         forecast,
@@ -35,6 +36,7 @@ __all__ = [
     "Scenario",
     "__version__",
     "analyse",
+    "backtest",
     "bifurcate",
     "fit",
     "forecast",

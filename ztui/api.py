@@ -20,7 +20,20 @@ from ztui.scenario.scenario import Resources, Scenario
 from ztui.scenario.settings import SETTINGS
 
 if TYPE_CHECKING:
-    from ztui.results import Analysis, Course, Diagram, Fit, Forecast, Result, RtEstimates, Seasons, Sensitivity, Sweep
+    from ztui.results import (
+        Analysis,
+        Backtest,
+        Course,
+        Diagram,
+        Fit,
+        Forecast,
+        Places,
+        Result,
+        RtEstimates,
+        Seasons,
+        Sensitivity,
+        Sweep,
+    )
 
 Target = str | os.PathLike[str] | Scenario
 
@@ -256,7 +269,7 @@ def bifurcate(target: Target, /, **values: Any) -> Diagram:
     return _run_as("bifurcate", scenario, values)
 
 
-def fit(target: Target, /, **values: Any) -> Fit | Seasons:
+def fit(target: Target, /, **values: Any) -> Fit | Seasons | Places:
     """Fit a model's parameters or starting states to data.
 
     Args:
@@ -280,7 +293,7 @@ def fit(target: Target, /, **values: Any) -> Fit | Seasons:
     Returns:
         A `Fit`. Its `estimates` has an `Estimate` for each free name, with `best`, `median`, `q025` and `q975`, and
         its `draws` has each name's posterior draws. Check `converged`, and read `notes`. With `seasons`, a `Seasons`,
-        whose `fits` has one `Fit` for each.
+        whose `fits` has one `Fit` for each. With `by`, a `Places` (see docs/places.md).
 
     Raises:
         InputError: The target, the data or a value cannot be used.
@@ -296,7 +309,7 @@ def fit(target: Target, /, **values: Any) -> Fit | Seasons:
     return _run_as("fit", target, values)
 
 
-def forecast(target: Target, /, **values: Any) -> Forecast:
+def forecast(target: Target, /, **values: Any) -> Forecast | Places:
     """Fit a model to data, and predict the rows ahead, with the uncertainty of the fit and the noise of the data.
 
     Args:
@@ -309,6 +322,7 @@ def forecast(target: Target, /, **values: Any) -> Forecast:
     Returns:
         A `Forecast`. Its `table()` has the rows ahead: `t`, and `X_mean`, `X_q025`, `X_q25`, `X_q50`, `X_q75` and
         `X_q975` for each observed column X. Its `fit` is the `Fit`, and its `score` is of the rows held out.
+        With `by`, a `Places`.
 
     Raises:
         InputError: The target, the data or a value cannot be used.
@@ -322,7 +336,31 @@ def forecast(target: Target, /, **values: Any) -> Forecast:
     return _run_as("forecast", target, values)
 
 
-def rt(file: Target, /, **values: Any) -> RtEstimates:
+def backtest(target: Target, /, **values: Any) -> Backtest:
+    """Forecast from each of some past dates with only what was known then, and score that against what happened.
+
+    Args:
+        target: A preset, a built-in model, the path of a file, or a `Scenario`.
+        **values: All that `forecast` takes, such as `data`, `as_of` and `by` in docs/places.md, and these.
+        origins: The dates to forecast from, as "FROM..TO".
+        truth: The path of a table of the final counts. By default they are the latest in the data.
+
+    Returns:
+        A `Backtest`. Its `skill` is over all the forecasts, and its `table()` has a row for each of them.
+
+    Raises:
+        InputError: The target, the data or a value cannot be used.
+        RunError: No forecast could be made.
+
+    Example:
+        >>> result = ztui.backtest("weekly-counts", origins="147..154", horizon=14)
+        >>> list(result.by_horizon), result.skill.cells
+        (['0', '1'], 4)
+    """
+    return _run_as("backtest", target, values)
+
+
+def rt(file: Target, /, **values: Any) -> RtEstimates | Places:
     """Estimate the reproduction number over time from counts, with no model, by the method of Cori et al. (2013).
 
     Args:
@@ -334,7 +372,8 @@ def rt(file: Target, /, **values: Any) -> RtEstimates:
         smooth: The days in a window, over which Rt is taken to be constant. By default, 7.
 
     Returns:
-        An `RtEstimates`. Its `table()` has a row for each window, and its `now` is the last of them.
+        An `RtEstimates`. Its `table()` has a row for each window, and its `now` is the last of them. With `by`, a
+        `Places`.
 
     Raises:
         InputError: The file or a value cannot be used.
@@ -345,7 +384,7 @@ def rt(file: Target, /, **values: Any) -> RtEstimates:
         30.0
     """
     watch = values.pop("watch", None)
-    return cast("RtEstimates", run(rt_scenario(file, values), watch=watch))
+    return cast("RtEstimates | Places", run(rt_scenario(file, values), watch=watch))
 
 
 def rt_scenario(file: Target, values: dict[str, Any]) -> Scenario:

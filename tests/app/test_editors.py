@@ -42,6 +42,14 @@ EXAMPLES = {
     "weekdays": "cases",
     "generation": "[0, 0.5, 0.5]",
     "rivals": "seir",
+    "day_of_year": "beta",
+    "values": "S=places.csv:population",
+    "shared": "beta",
+    "pooled": "zeta",
+    "shared_drift": "beta",
+    "quantiles": "0.1",
+    "chance": "rise",
+    "origins": "2024-01-06..2024-03-02",
 }
 
 

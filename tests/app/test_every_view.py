@@ -20,12 +20,15 @@ from ztui.scenario.presets import catalogue
 
 SAVES_ALL = bool(os.environ.get("ZTUI_EVERY_FIGURE"))
 SMALL_FIT = {"data": "d.csv", "observe": "I=n", "noise": "poisson", "origin": ""}
+ONE_FREE = {"free": "gamma=uniform(0.1,0.3)"}
 OTHERS = [
     (CASES / "two-ages.toml", {}),
     (CASES / "mackey-glass.toml", {}),
     (CASES / "together.toml", SMALL_FIT | {"horizon": 3, "free": "gamma=uniform(0.1,0.3)"}),
     (CASES / "together.toml", SMALL_FIT | {"engine": "binomial", "particles": 50, "dt": 0.1}),
     (CASES / "together.toml", SMALL_FIT | {"data": "long.csv", "drift": "q", "lag": "fixed(1)", "horizon": 3}),
+    (CASES / "together.toml", SMALL_FIT | {"data": "places.csv", "by": "place", "shared": "gamma"} | ONE_FREE),
+    (CASES / "together.toml", SMALL_FIT | {"data": "places.csv", "by": "place", "origins": "5..6"} | ONE_FREE),
     ("sir", {"data": "long.csv", "observe": "incidence(I)=n", "generation": "fixed(2)", "smooth": 3}),
     *((CASES / "together.toml", {"engine": engine}) for engine in ("euler", "gillespie", "network")),
     ("seir", {"compare": "beta=0", "threshold": "beta=0:1e-3"}),
@@ -67,6 +70,8 @@ async def test_no_view_of_any_model_fails(part, monkeypatch):
     monkeypatch.setattr(os, "fsync", lambda _: None)
     Path("d.csv").write_text("date,n\n2025-01-02,220\n2025-01-03,260\n2025-01-04,300\n2025-01-05,330\n")
     Path("long.csv").write_text("date,n\n" + "".join(f"2025-01-0{day},{140 + 40 * day}\n" for day in range(2, 10)))
+    rows = (f"{place},{day},{140 + 40 * day}\n" for place in "ab" for day in range(1, 9))
+    Path("places.csv").write_text("place,t,n\n" + "".join(rows))
     async with using("sir") as user:
         session = user.app.session
         chart = user.app.main.chart_view

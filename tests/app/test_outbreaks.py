@@ -116,3 +116,41 @@ async def test_pinned_fits_compare_by_their_scores():
         difference = user.app.session.fit.loo.difference_from(first)
         await user.press("C")
         await user.sees("below the best", f"{abs(difference.elpd):.1f} ± {difference.se:.1f}", f"{first.elpd_loo:.1f}")
+
+
+async def test_every_place_is_imported_listed_sorted_and_opened():
+    growths = {"01": 0.8, "02": 1.3, "[b]x": 1.0, "04": 1.1}
+    rows = (
+        f"{DATES[0] + 7 * week},{place},{2000 * growth ** (week - 8):.0f}\n"
+        for place, growth in growths.items()
+        for week in range(16)
+    )
+    Path("d.csv").write_text("date,state,n\n" + "".join(rows) + f"{DATES[0]},05,3\n")
+    async with using("weekly-counts", seed=1) as user:
+        await user.press("i")
+        await user.enter("d.csv")
+        await user.sees("Which column is the time?")
+        await user.press("enter")
+        await user.sees("Every state: all 5")
+        await user.press("enter")
+        await user.sees("Which column was observed?", "(16 rows)")
+        await user.press("enter", "enter", "enter")
+        await user.sees("Of 4 places", "[b]x", "█▇▅▅▄▃▃▂▂▂▂▂", "left out", "done")
+        await user.press("c", "right", "right", "right")
+        await user.sees("Rt*", "> 02")
+        await user.press("down", "enter")
+        await user.sees("This is 04.", "Forecast")
+        assert user.app.session.fit is user.app.session.result["04"].fit
+        await user.press("escape")
+        await user.sees("> 04")
+        await user.press("pagedown", "enter")
+        await user.sees("05 was left out")
+
+
+async def test_past_dates_turn_the_forecast_into_a_back_test():
+    async with using("weekly-counts", seed=1, origins="147..154") as user:
+        await user.sees("Past forecasts", "of the flat baseline's", "done")
+        await user.press("right_square_bracket")
+        await user.sees("By horizon", "relative WIS")
+        await user.press("H")
+        await user.sees("Forecast", "At t = 203")

@@ -174,3 +174,13 @@ def test_another_python_is_named(address, capsys):
     ):
         assert main(["run", "miranda-fig7", "--scheduler", address]) == 2
     assert "runs Python 3.9, and this is 3." in capsys.readouterr().err
+
+
+def test_places_give_the_same_bits(address):
+    counts = np.random.default_rng(0).poisson(np.outer([20, 60, 200], 1.1 ** np.arange(12)))
+    rows = (f"{place},{7 * week},{count}\n" for (place, week), count in np.ndenumerate(counts))
+    Path("d.csv").write_text("place,t,value\n" + "".join(rows))
+    settings = {"data": "d.csv", "by": "place", "seed": 1}
+    ztui.save("here.csv", ztui.forecast("weekly-counts", jobs=1, **settings))
+    ztui.save("there.csv", ztui.forecast("weekly-counts", scheduler=address, **settings))
+    assert Path("here.csv").read_bytes() == Path("there.csv").read_bytes()

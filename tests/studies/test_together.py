@@ -135,6 +135,11 @@ def forecast(engine):
     assert table["ill_mean"][-1] == pytest.approx(ill()[24], rel=0.03) and table["date"][-1] == "2025-01-25"
 
 
+def backtest(engine):
+    table = fitted("backtest", engine, origins="2025-01-19..2025-01-19").table()
+    assert table["q50"] == pytest.approx(ill()[[18, 20]], rel=0.04) and table["horizon"].tolist() == [0, 1]
+
+
 def rt(engine):
     """It needs no model, so no engine changes it."""
     Path("new.csv").write_text("day,new\n" + "".join(f"{day},{1e6 * 1.1**day}\n" for day in range(12)))
@@ -142,10 +147,13 @@ def rt(engine):
     assert result.now.Rt.median == pytest.approx(1.21, rel=1e-5)
 
 
-STUDIES = (simulate, phase, sweep, analyse, bifurcate, sensitivity, fit, forecast, rt)
+STUDIES = (simulate, phase, sweep, analyse, bifurcate, sensitivity, fit, forecast, backtest, rt)
 REFUSALS = {
     **{(each, "agents"): "runs only a model like.*use gillespie" for each in (simulate, phase, sweep)},
-    **{(each, "agents"): "flows or equations, as the ode engine runs" for each in (sensitivity, fit, forecast)},
+    **{
+        (each, "agents"): "flows or equations, as the ode engine runs"
+        for each in (sensitivity, fit, forecast, backtest)
+    },
     **{(each, "lattice"): r"cannot run 'S\[child\] ->.*use network or gillespie" for each in (simulate, phase, sweep)},
 }
 

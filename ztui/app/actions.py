@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ztui.app.session import Session
 from ztui.app.views import FIT, MODEL, STABILITY, VIEWS
-from ztui.results import Course, Diagram, Fit, Forecast, Portrait, Seasons
+from ztui.results import Backtest, Course, Diagram, Fit, Forecast, Places, Portrait, Seasons
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ def _shows_fit(session: Session) -> bool:
 
 
 def _shows_time(session: Session) -> bool:
-    return isinstance(session.result, Course | Forecast)
+    return isinstance(session.shown, Course | Forecast)
 
 
 def _shows_run(session: Session) -> bool:
@@ -71,15 +71,15 @@ def _has_groups(session: Session) -> bool:
 def _has_pages(session: Session) -> bool:
     if session.workspace.view is MODEL:
         return False
-    return isinstance(session.result, Fit | Forecast | Seasons | Portrait | Diagram)
+    return isinstance(session.shown, Fit | Forecast | Backtest | Seasons | Portrait | Diagram)
 
 
 def _could_import(session: Session) -> bool:
-    return session.workspace.view is FIT and not session.fit
+    return session.workspace.view is FIT and not (session.fit or session.scenario.has_places)
 
 
 def _could_forecast(session: Session) -> bool:
-    return isinstance(session.result, Fit) and session.workspace.shows_fit
+    return isinstance(session.result, Fit | Places) and session.workspace.shows_fit
 
 
 def _could_show_diagram(session: Session) -> bool:
@@ -102,7 +102,7 @@ GROUPS = {
         Action("full_stop", ".", "turn(0.1)", "Raise it a little"),
         Action("less_than_sign", "<", "turn(-10)", "Halve it"),
         Action("greater_than_sign", ">", "turn(10)", "Double it"),
-        Action("enter", "Enter", "enter", "Type a value, open a group, or run the cell under the cursor"),
+        Action("enter", "Enter", "enter", "Type a value, open a group, or open the cell or place at the cursor"),
         Action("x,backspace,delete", "x", "reset", "Reset the value"),
         Action("X", "X", "reset_all", "Reset every value"),
         Action("e", "e", "edit", "Edit the model beside its chart; a preset is copied first", "edit"),

@@ -94,6 +94,8 @@ def adopt_fit(session: Session) -> None:
 def toggle_forecast(session: Session) -> None:
     if session.workspace.shows_rt:
         session.say(Note("A forecast needs a model. i imports the file again, and can fit one."))
+    elif session.workspace.shows_backtest:
+        session.set_view(FIT, replace(session.scenario, study="forecast").with_settings(origins=None))
     elif session.workspace.shows_forecast:
         session.set_view(FIT, replace(session.scenario, study="fit").with_settings(horizon=None, hold_out=0))
     else:

@@ -27,7 +27,8 @@ from ztui.io.targets import load
 from ztui.model.calendar import Calendar
 from ztui.model.errors import InputError
 from ztui.model.text import listed
-from ztui.results import Claim, Fit, Forecast, Note, Rank, Result
+from ztui.results import Claim, Fit, Note, Places, Rank, Result
+from ztui.results.places import fit_in
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.wording import without_flags
 from ztui.worker.client import Worker
@@ -56,6 +57,7 @@ class Session:
         self.runs: dict[str, Run] = {}  # the latest of each study
         self.runner = Runner(worker, self._take_run, self._take_status, self._take_check)
         self.notice: Note | None = None  # about the last thing that the user did
+        self.place = ""  # that which has been opened, among many
         self.history = History()
         self.file_error: InputError | None = None  # in the open file or the draft, whose last good version is shown
         self.idle = asyncio.Event()  # set while nothing is being computed
@@ -81,12 +83,15 @@ class Session:
         return run.result if run else None
 
     @property
+    def shown(self) -> Result | None:
+        """The result of the place that has been opened, or else the whole."""
+        result = self.result
+        return result.results.get(self.place, result) if isinstance(result, Places) else result
+
+    @property
     def fit(self) -> Fit | None:
         """The fit that the view shows, or that its forecast goes on from."""
-        result = self.result
-        if isinstance(result, Forecast):
-            return result.fit
-        return result if isinstance(result, Fit) else None
+        return fit_in(self.shown)
 
     @property
     def calendar(self) -> Calendar | None:
@@ -106,7 +111,7 @@ class Session:
     def notes(self) -> list[Note]:
         """What the log shows: the notice, any errors, and then the result's own notes."""
         runner = self.runner
-        result = self.result
+        result = self.shown
         notes = [self.notice] if self.notice else []
         if self.file_error:
             notes.append(Note(f"{self.file_error}\nThe chart is of the last version that could be read.", Rank.ERROR))
@@ -170,6 +175,8 @@ class Session:
         """Take the workspace, and compute what its view shows unless that is known or on its way."""
         self.workspace = replace(workspace, scenario=workspace.scenario.seeded())
         self.notice = notice
+        if Change.VIEW in change or not workspace.scenario.has_places:
+            self.place = ""
         runner = self.runner
         revised = self._drop_stale_runs()
         if revised:
@@ -178,6 +185,10 @@ class Session:
             change |= Change.PAGE
         run = self.runs.get(self.workspace.study)
         wanted = self.workspace.wanted
+        if run and wanted.has_places and not run.scenario.has_places:  # its answer would stand for long, as if theirs
+            del self.runs[self.workspace.study]
+            run = None
+            change |= Change.PAGE
         if self.awaits_data:
             runner.stop("no data yet")
             self.runs.pop(self.workspace.study, None)
@@ -204,6 +215,16 @@ class Session:
     def set_view(self, view: View, scenario: Scenario | None = None, notice: Note | None = None) -> None:
         workspace = replace(self.workspace, view=view, scenario=scenario or self.scenario)
         self.edit(workspace, notice, Change.VIEW | Change.PAGE)
+
+    def open_place(self, name: str) -> None:
+        """Show one of many places, or with "" all of them again."""
+        result = self.result
+        if isinstance(result, Places) and name in result.failed:
+            self.say(Note(f"{name} was left out: {result.failed[name]}", Rank.WARNING))
+            return
+        self.place = name
+        self.notice = Note(f"This is {name}. Esc goes back to all the places.") if name else None
+        self._announce(Change.WORKSPACE | Change.PAGE)
 
     def say(self, note: Note | None) -> None:
         """Put a notice at the top of the log in place of the last one, or with None clear it."""

@@ -67,16 +67,22 @@ class Workspace:
         return self.view is FIT and bool(self.scenario.study == "rt" or self.scenario.rt.generation)
 
     @property
+    def shows_backtest(self) -> bool:
+        """Whether the Fit view is on show, with past dates to forecast from."""
+        is_asked = self.scenario.study == "backtest" or self.scenario.backtest.origins
+        return self.view is FIT and bool(is_asked) and not self.shows_rt
+
+    @property
     def shows_forecast(self) -> bool:
         """Whether the Fit view is on show, and a forecast has been asked for."""
         fit = self.scenario.fit
         is_asked = self.scenario.study == "forecast" or fit.horizon or fit.hold_out
-        return self.view is FIT and bool(is_asked) and not self.shows_rt
+        return self.view is FIT and bool(is_asked) and not (self.shows_rt or self.shows_backtest)
 
     @property
     def shows_fit(self) -> bool:
         """Whether the Fit view is on show, with a model and without a forecast."""
-        return self.view is FIT and not (self.shows_forecast or self.shows_rt)
+        return self.view is FIT and not (self.shows_forecast or self.shows_rt or self.shows_backtest)
 
     @property
     def shows_diagram(self) -> bool:
@@ -93,6 +99,8 @@ class Workspace:
         """The name of the study whose result the view shows."""
         if self.shows_rt:
             return "rt"
+        if self.shows_backtest:
+            return "backtest"
         if self.shows_forecast:
             return "forecast"
         if self.shows_diagram:

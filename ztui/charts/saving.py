@@ -45,7 +45,7 @@ def content_of(result: Result, as_json: bool) -> Iterable[bytes]:
 def _sources(scenario: Scenario) -> str:
     """Say where a figure's data and its model come from, as far as the scenario tells."""
     parts = []
-    if scenario.fit.data and scenario.study in ("fit", "forecast", "rt"):
+    if scenario.fit.data and scenario.study in ("fit", "forecast", "backtest", "rt"):
         parts.append(
             ", ".join(
                 [f"Data: {listed(Path(path).name for path in scenario.fit.data)}", *map(str, scenario.table.where)]

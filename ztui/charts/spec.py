@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -143,6 +143,25 @@ class Chart:
         return columns
 
 
+class Cell(NamedTuple):
+    """A cell of a `Listing`. Rows are sorted by rising `order`, and last come those that have none."""
+
+    text: str = ""
+    order: float | str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Listing:
+    """A table whose rows are places, which can be sorted and opened."""
+
+    headings: tuple[str, ...]
+    rows: dict[str, tuple[Cell, ...]]  # by the place's name
+
+    def names_by(self, column: int) -> list[str]:
+        orders = {name: order for name, cells in self.rows.items() if (order := cells[column].order) is not None}
+        return [*sorted(orders, key=orders.__getitem__), *(name for name in self.rows if name not in orders)]
+
+
 @dataclass(frozen=True, eq=False)
 class Page:
     """What fills a view at one time: charts in a grid, with lines of text below them."""
@@ -151,6 +170,7 @@ class Page:
     charts: tuple[Chart, ...] = ()
     text: tuple[str, ...] = ()  # a line that starts with "# " is a heading
     picture: Picture | None = None  # beside the charts
+    listing: Listing | None = None  # on screen, it stands in for the text
     is_corner: bool = False  # the charts are a lower triangle, row by row, with histograms on its diagonal
     in_figure: bool = False  # a saved figure holds the pages so marked, or else the first
     is_text_repeated: bool = False  # another page has the text too, so a short pane may give its room to the charts

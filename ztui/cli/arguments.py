@@ -111,10 +111,16 @@ def _add_study_arguments(parser: _Parser, spec: StudySpec) -> None:
     parser.add(_MODEL, "--study", choices=VIEWED_STUDIES, metavar="NAME", help=help)
     # Any preset may be given to any command, so each takes every setting, and lists those of its own study.
     for table in dict.fromkeys((*spec.tables, *SECTIONS)):
-        _add_settings(parser, table, SETTINGS if table in spec.tables else (*spec.settings, *spec.more_flags))
+        _add_settings(parser, table, SETTINGS if table in spec.tables else _other_flags(spec))
     _add_output(parser)
     _add_look(parser)
     _add_resources(parser)
+
+
+def _other_flags(spec: StudySpec) -> list[str]:
+    """Return the settings of other tables that a command's help lists. Its view may show those of other studies too."""
+    own = [name for name in spec.settings if SETTINGS[name].table not in ("forecast", "backtest", "rt")]
+    return [*own, *spec.more_flags]
 
 
 def _add_rt_arguments(parser: _Parser, spec: StudySpec) -> None:

@@ -16,6 +16,7 @@ EXAMPLES = {
     "bifurcate": ("backward --x beta=0:1", "hopf -o diagram.csv"),
     "fit": ("witkowski-fig2 --method least-squares", f"sir {_FLU}"),
     "forecast": (f"sir {_FLU} --horizon 14", f"sir {_FLU} --hold-out 7"),
+    "backtest": ("weekly-counts --origins 140..154", "weekly-flu --origins 483..490 --json"),
     "rt": (
         "cases.csv --observe cases --generation 'gamma(mean=5,sd=2)'",
         "cases.csv --observe cases --generation '[0,0.3,0.7]' --smooth 14",

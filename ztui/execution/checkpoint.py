@@ -29,7 +29,8 @@ _MOST_FILES = 10
 class Checkpoint:
     """The saved progress of the job that a scenario describes, which has `count` items and about `size` bytes."""
 
-    def __init__(self, scenario: Scenario, count: int, size: int) -> None:
+    def __init__(self, scenario: Scenario, count: int, size: int, uses_seed: bool = False) -> None:
+        self._uses_seed = uses_seed or scenario.is_random
         self._scenario = scenario
         self._count = count
         self._folder = user_folder("state") / "unfinished"
@@ -46,7 +47,7 @@ class Checkpoint:
         digests = [contents[path].digest for path in scenario.named_files.values() if path in contents]
         key = text, digests, __version__, cache_folder().name
         digest = hashlib.sha256(repr(key).encode()).hexdigest()[:32]
-        return self._folder / f"{digest}-{scenario.seed if scenario.is_random else 0}"
+        return self._folder / f"{digest}-{scenario.run.seed if self._uses_seed else 0}"
 
     def resume(self, fresh: Any) -> Generator[Waiting, None, tuple[int, Any]]:
         """Return the number of items that are done and the state that they left; or else 0 and the `fresh` state."""

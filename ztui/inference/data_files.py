@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ztui.io.tables.grid import squeezed
-from ztui.io.tables.reader import column_names
+from ztui.io.tables.rows import column_names
 from ztui.model.errors import InputError
 from ztui.model.text import shorten
 from ztui.results import Note, NoteKind
@@ -74,6 +74,7 @@ def _options_for(options: TableSettings, names: list[str]) -> TableSettings:
     has_time = all(_has(names, part) for part in options.time.split(","))
     own = {
         "time": options.time if has_time or _has(names, options.time) else "",
+        "by": options.by if _has(names, options.by) else "",
         "as_of": options.as_of if _has(names, options.as_of) else "",
         "where": tuple(condition for condition in options.where if _has(names, condition.name)),
         "cumulative": tuple(name for name in options.cumulative if _has(names, unquoted(name))),
@@ -84,6 +85,7 @@ def _options_for(options: TableSettings, names: list[str]) -> TableSettings:
 def _check_each_is_used(options: TableSettings, headers: dict[Path, list[str]]) -> None:
     named = {
         "--time": options.time.split(","),
+        "--by": [options.by],
         "--as-of": [options.as_of],
         "--where": [condition.name for condition in options.where],
         "--cumulative": [unquoted(name) for name in options.cumulative],

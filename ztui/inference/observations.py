@@ -46,6 +46,7 @@ class Observations:
     calendar: Calendar | None = None  # the model's, or else that of the data's dates
     period: str = ""  # if each row stands at the end of its week, month or other period; that of the last row
     date_lead: float | None = 0.0  # seconds from the file's date for a row to its `t`; None if that date is its start
+    origin: str = ""  # t = 0, as the setting would give it
     label: str = ""  # of a season
     offset: float = 0.0  # of a season's t = 0 from the first one's
     # The next three are by the index of a series, for those that have one.

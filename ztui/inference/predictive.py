@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ztui.engines.batch import Batch
@@ -13,7 +15,7 @@ from ztui.results import Array
 
 LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
 CURVE_TOLERANCE = 1e-7
-_NOISE_DRAWS = 4000
+NOISE_DRAWS = 4000
 _MAX_CELLS = 5_000_000
 
 
@@ -32,13 +34,20 @@ def curves_at(posterior: Posterior, data: Observations, points: Array, times: Ar
     return posterior.solve(points, read, times, CURVE_TOLERANCE)
 
 
-def quantiles(noise: Noise, predicted: Array, scale: Scale, rng: np.random.Generator) -> Array:
-    """Return the quantiles [level, row] at the `LEVELS` of new data, drawn about predictions [draw, row]."""
-    repeats = max(min(_NOISE_DRAWS, _MAX_CELLS // predicted.shape[1]) // len(predicted), 1)
+def with_noise(
+    noise: Noise, predicted: Array, scale: Scale, rng: np.random.Generator, draws: int = NOISE_DRAWS
+) -> Array:
+    """Return about so many draws of new data [draw, row], and at least one about each of `predicted` [draw, row]."""
+    repeats = max(min(draws, _MAX_CELLS // predicted.shape[1]) // len(predicted), 1)
     with np.errstate(all="ignore"):
         drawn = noise.draw(np.broadcast_to(predicted, (repeats, *predicted.shape)), scale, rng)
-    ordered = np.sort(drawn.reshape(-1, predicted.shape[1]).T)
-    return ordered[:, np.ceil(np.multiply(LEVELS, ordered.shape[1])).astype(int) - 1].T
+    return drawn.reshape(-1, predicted.shape[1])
+
+
+def quantiles(drawn: Array, levels: Sequence[float] = LEVELS) -> Array:
+    """Return the quantiles [level, row] of draws [draw, row]. Each is one of the draws, so counts stay whole."""
+    ordered = np.sort(drawn.T)
+    return ordered[:, np.ceil(np.multiply(levels, len(drawn))).astype(int) - 1].T
 
 
 def is_covered(observed: Array, forecast: Array) -> Array:
@@ -46,9 +55,9 @@ def is_covered(observed: Array, forecast: Array) -> Array:
     return (forecast[0] <= observed) & (observed <= forecast[-1])
 
 
-def weighted_interval_score(observed: Array, forecast: Array) -> Array:
-    """Return each value's score against its quantiles [level, value] at the `LEVELS`. Lower is better.
+def weighted_interval_score(observed: Array, forecast: Array, levels: Sequence[float] = LEVELS) -> Array:
+    """Return each value's score against its quantiles [level, value] at the `levels`. Lower is better.
 
     Bracher, Ray, Gneiting and Reich, PLoS Comput. Biol. 17 (2021), equation 4: twice the mean pinball loss.
     """
-    return 2 * (((observed <= forecast) - np.array(LEVELS)[:, None]) * (forecast - observed)).mean(axis=0)
+    return 2 * (((observed <= forecast) - np.array(levels)[:, None]) * (forecast - observed)).mean(axis=0)

@@ -50,6 +50,7 @@ class Records:
     are_periods: bool = False  # the time is spelled as weeks or months, and nothing else tells where they end
     gives_only_ends: bool = False  # so the starts were worked out from them
     may_start_weeks: bool = False
+    report_dates: Array | None = None  # the distinct ones, if the rows are dated reports
     # With dated reports, by the index of a series. It is None where the revisions are too few to learn from.
     short_counts: Mapping[int, ShortCounts | None] = field(default_factory=dict)
 
@@ -141,6 +142,7 @@ def _from_file(scenario: Scenario, file: DataFile) -> Records:
         raise error.in_file(table.file) from None
     series = [observation for observation in scenario.fit.observe if observation.column in file.columns]
     series = series or _named_as_curves(table, scenario)
+    own_names, notices = _own_names(scenario, file, table)
     times = axis.times(table.time.values)
     starts, ends = table.time.starts, table.time.ends
     if ends is None and axis.period:
@@ -150,7 +152,7 @@ def _from_file(scenario: Scenario, file: DataFile) -> Records:
     order = np.argsort(times if ends is None else ends, kind="stable")
 
     def column(name: str) -> Column:
-        observed = table.column(file.columns.get(name, name))
+        observed = table.column(own_names.get(name, name))
         if table.is_time(observed):
             raise InputError(f"the column '{observed.name}' is the time, so it cannot be observed. Check --time.")
         return observed.rows(order)
@@ -175,13 +177,29 @@ def _from_file(scenario: Scenario, file: DataFile) -> Records:
     return replace(
         records,
         short_counts=short,
+        report_dates=np.unique(table.reports.dates) if table.reports else None,
         time_column=table.time.source.name,
         file=table.file,
-        notes=(*file.notes, *table.notes, *records.notes),
+        notes=(*file.notes, *notices, *table.notes, *records.notes),
         are_periods=table.time.ends is None,
         gives_only_ends=table.time.gives_only_ends,
         may_start_weeks=table.time.may_start_weeks,
     )
+
+
+def _own_names(scenario: Scenario, file: DataFile, table: DataTable) -> tuple[dict[str, str], list[Note]]:
+    """Return the file's name for each observed column. A preset's one column is the file's only one."""
+    codes = [squeezed(name) for name in (file.options.by, *(condition.name for condition in file.options.where))]
+    numbers = [column.name for column in table.columns if column.kind == "number" and not table.is_time(column)]
+    numbers = [name for name in numbers if squeezed(name) not in codes]
+    is_from_preset = scenario.data and "observe" not in scenario.given_names
+    if not (is_from_preset and len(file.columns) == len(numbers) == 1):
+        return file.columns, []
+    (wanted,) = file.columns
+    if squeezed(wanted) == squeezed(numbers[0]):
+        return file.columns, []
+    template = "The file's only column of numbers, '{column}', is taken for '{wanted}'."
+    return {wanted: numbers[0]}, [Note.detail(NoteKind.FILE_READING, template, column=numbers[0], wanted=wanted)]
 
 
 def _named_as_curves(table: DataTable, scenario: Scenario) -> list[Observation]:

@@ -179,6 +179,7 @@ def _from_origin(records: Records, chosen: Array, origin: float, scenario: Scena
         np.zeros((len(records.series), rows.sum())),
         records.noises,
         time_column=records.time_column,
+        origin=axis.written(origin),
         calendar=Calendar(origin, axis.unit) if axis.is_date else scenario.model.calendar,
     )
     if records.starts is not None and records.ends is not None and axis.is_date:

@@ -2,14 +2,16 @@
 
 from ztui.results.analysis import Analysis, Equilibrium, Threshold
 from ztui.results.audit import Audit, Claim
+from ztui.results.backtest import Backtest, Skill
 from ztui.results.base import Array, Check, Result, Table, Waiting
 from ztui.results.curves import Curves, Interval, Now
 from ztui.results.diagram import Branch, Cycle, Diagram
 from ztui.results.ensemble import Ensemble, FinalSizes
 from ztui.results.fit import Estimate, Filtering, Fit, FittedSeries
-from ztui.results.forecast import Forecast, ForecastSeries, Score
+from ztui.results.forecast import Forecast, ForecastSeries, Hub, Score
 from ztui.results.loo import Loo
 from ztui.results.notes import Note, NoteKind, Rank, Worded, warnings_from
+from ztui.results.places import Places
 from ztui.results.portrait import Plane, Portrait
 from ztui.results.rt import RtEstimates
 from ztui.results.seasons import Seasons
@@ -21,6 +23,7 @@ __all__ = [
     "Analysis",
     "Array",
     "Audit",
+    "Backtest",
     "Branch",
     "Check",
     "Claim",
@@ -37,12 +40,14 @@ __all__ = [
     "FittedSeries",
     "Forecast",
     "ForecastSeries",
+    "Hub",
     "Interval",
     "Loo",
     "Note",
     "NoteKind",
     "Now",
     "Pin",
+    "Places",
     "Plane",
     "Portrait",
     "Rank",
@@ -51,6 +56,7 @@ __all__ = [
     "Score",
     "Seasons",
     "Sensitivity",
+    "Skill",
     "Spread",
     "Sweep",
     "Table",

@@ -11,6 +11,8 @@ from ztui.results.base import Array, Table
 
 BAND = ("q025", "q50", "q975")
 BAND_LEVELS = (0.025, 0.5, 0.975)
+LIKELY = 0.75
+_SURE = 0.95
 
 
 @dataclass(frozen=True)
@@ -84,6 +86,15 @@ class Now:
     Rt: Interval
     growth: Interval
     chance_growing: float
+
+    @property
+    def direction(self) -> str:
+        """Return "growing" or "falling", with "likely" before it if that is not sure; or "no clear trend"."""
+        direction = "growing" if self.chance_growing > 0.5 else "falling"
+        chance = max(self.chance_growing, 1 - self.chance_growing)
+        if chance >= _SURE:
+            return direction
+        return f"likely {direction}" if chance >= LIKELY else "no clear trend"
 
     def summary(self) -> dict[str, Any]:
         intervals = {"Rt": vars(self.Rt), "growth": vars(self.growth)}

@@ -12,6 +12,8 @@ from ztui.results.curves import Curves
 from ztui.results.fit import Estimate, Fit
 
 QUANTILES = ("q025", "q25", "q50", "q75", "q975")
+HUB_LEVELS = (0.01, 0.025, *(round(0.05 * step, 2) for step in range(1, 20)), 0.975, 0.99)
+HUB_HORIZONS = 4
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,9 @@ class ForecastSeries:
         quantiles: The 2.5%, 25%, 50%, 75% and 97.5% quantiles of the prediction, with noise [quantile, row].
         baseline: The median without the interventions [row], if there are any.
         score: The `Score` on this column's rows that were held out, if any were.
+        levels: The quantiles [row ahead] that the setting `quantiles` or `hub` asks for, by their level.
+        paths: The sample paths that the setting `paths` asks for [path, row ahead].
+        chances: The chances [row ahead] that the setting `chance` asks for, by name, as "rise" or "above_500".
 
     Example:
         >>> result = ztui.forecast("witkowski-fig2", free="zeta=uniform(1,8)", method="least-squares", horizon=2)
@@ -59,6 +64,30 @@ class ForecastSeries:
     quantiles: Array
     baseline: Array | None = None
     score: Score | None = None
+    levels: dict[str, Array] = field(default_factory=dict)
+    paths: Array | None = None
+    chances: dict[str, Array] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Hub:
+    """What the hubverse's file says of a forecast.
+
+    Attributes:
+        target: The hub's name for what is forecast.
+        location: The place.
+        reference_date: That of horizon 0, as YYYY-MM-DD.
+        first_row: The index of horizon 0 among the rows ahead.
+
+    Example:
+        >>> ztui.results.Hub("wk inc flu hosp", "06", "2025-01-11", 0).location
+        '06'
+    """
+
+    target: str
+    location: str
+    reference_date: str
+    first_row: int
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -75,6 +104,7 @@ class Forecast(Result):
         averted: An `Estimate` of what the interventions avert over the rows ahead, by the name of what is counted.
         intervention_times: When the interventions act.
         curves: The fit's `Curves`, carried on over the rows ahead.
+        hub: The `Hub`, if its file is asked for. `table()` is then that file.
 
     Example:
         >>> result = ztui.forecast("witkowski-fig2", free="zeta=uniform(1,8)", method="least-squares", horizon=2)
@@ -91,17 +121,21 @@ class Forecast(Result):
     averted: dict[str, Estimate] = field(default_factory=dict)
     intervention_times: tuple[float, ...] = ()
     curves: Curves | None = None
+    hub: Hub | None = None
 
     def __getitem__(self, name: str) -> Array:
         return self.table()[name]
 
     def table(self) -> Table:
+        if self.hub:
+            return self._hub_table(self.hub)
         ahead = slice(self.fitted_rows, None)
         columns = {"t": self.t[ahead]}
         for series in self.series:
             columns[f"{series.column}_mean"] = series.mean[ahead]
-            for name, quantile in zip(QUANTILES, series.quantiles):
-                columns[f"{series.column}_{name}"] = quantile[ahead]
+            quantiles = {quantile_name(float(level)): values for level, values in series.levels.items()}
+            for name, values in (quantiles or dict(zip(QUANTILES, series.quantiles[:, ahead]))).items():
+                columns[f"{series.column}_{name}"] = values
         for series in self.series:
             if series.baseline is not None:
                 columns[f"{series.column}_baseline_q50"] = series.baseline[ahead]
@@ -112,7 +146,31 @@ class Forecast(Result):
             for name, values in self.curves.table().items():
                 if name != "t":  # a curve that has the name of an observed column gives way to it
                     columns[f"model_{name}" if name in columns else name] = values[rows]
+        for series in self.series:
+            columns |= {f"{series.column}_chance_{name}": values for name, values in series.chances.items()}
+            if series.paths is not None:
+                columns |= {f"{series.column}_path{number}": path for number, path in enumerate(series.paths, 1)}
         return columns
+
+    def _hub_table(self, hub: Hub) -> Table:
+        quantiles = np.array([*self.series[0].levels.values()])[:, hub.first_row :][:, :HUB_HORIZONS]
+        horizons = np.arange(HUB_HORIZONS).repeat(len(HUB_LEVELS))
+
+        def throughout(text: str) -> Array:
+            return np.full(len(horizons), text)
+
+        return {
+            "reference_date": throughout(hub.reference_date),
+            "target": throughout(hub.target),
+            "horizon": horizons,
+            "target_end_date": np.datetime_as_string(
+                np.datetime64(hub.reference_date) + horizons.astype("timedelta64[W]")
+            ),
+            "location": throughout(hub.location),
+            "output_type": throughout("quantile"),
+            "output_type_id": np.tile(HUB_LEVELS, HUB_HORIZONS),
+            "value": np.rint(quantiles.T.ravel()).clip(0),
+        }
 
     def summary(self) -> dict[str, Any]:
         return {
@@ -125,3 +183,8 @@ class Forecast(Result):
             "columns": self.table(),
             **super().summary(),
         }
+
+
+def quantile_name(level: float) -> str:
+    """Return the end of a quantile's column: its level's decimals, as in q025, q10 and q50."""
+    return "q" + np.format_float_positional(level, min_digits=2).removeprefix("0.")

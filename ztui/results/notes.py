@@ -55,6 +55,7 @@ class NoteKind(StrEnum):
     TREND = auto()  # whether the outbreak is growing now
     DRIFT = auto()
     REPORTING = auto()  # lags, days of the week, and counts that are still short
+    PLACES = auto()  # what many places share, and those that failed
     COMPARISON = auto()  # of rival models
     FORECAST = auto()
     SCORE = auto()

@@ -34,6 +34,10 @@ def with_paths(scenario: Scenario, change: Callable[[str], str], settings: Colle
         paths["lag"] = [str(replace(lag, duration=lag.duration.with_path(moved))) for lag in fit.lag]
     if generation and generation.path:
         paths["generation"] = str(generation.with_path(moved))
+    if fit.values:
+        paths["values"] = [str(replace(given, path=moved(given.path))) for given in fit.values]
+    if scenario.backtest.truth:
+        paths["truth"] = moved(scenario.backtest.truth)
     if any(map(is_path, fit.rivals)):
         paths["rivals"] = [moved(target) if is_path(target) else target for target in fit.rivals]
     paths = {name: value for name, value in paths.items() if name in settings}

@@ -21,7 +21,9 @@ def rival_of(scenario: Scenario, target: Scenario) -> Scenario:
     states, for the names that it has.
     """
     own_unit, its_unit = scenario.model.time_unit, target.model.time_unit
-    if len({seconds_in(own_unit), seconds_in(its_unit)} - {None}) > 1:
+    if (
+        scenario.fit.data and len({seconds_in(own_unit), seconds_in(its_unit)} - {None}) > 1
+    ):  # a file's time is converted
         raise InputError(f"time is in {its_unit}, and priors and lags are in {own_unit}. Write both in one unit.")
     shared = [name for name in (*_OF_THE_DATA, *_OF_THE_METHOD, *names_in_table("table")) if scenario.has_setting(name)]
     rival = replace(target, data=scenario.data, study="fit", resources=scenario.resources, contents=scenario.contents)

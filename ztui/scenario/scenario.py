@@ -27,8 +27,10 @@ from ztui.scenario.notations import ParameterRange
 from ztui.scenario.settings import (
     SETTINGS,
     AnalyseSettings,
+    BacktestSettings,
     ChartSettings,
     FitSettings,
+    ForecastSettings,
     PhaseSettings,
     RtSettings,
     RunSettings,
@@ -67,7 +69,7 @@ class Scenario:
         events: The events that it adds to the model's own.
         data: Observations that it holds itself: `t`, and a column of the same length for each observed curve.
         study: What `ztui.run` does with it: "simulate", "phase", "sweep", "analyse", "bifurcate", "sensitivity",
-            "fit" or "forecast".
+            "fit", "forecast", "backtest" or "rt".
         name: The name of its preset or file.
         title: The heading of its charts.
         source: The publication that it comes from.
@@ -147,6 +149,14 @@ class Scenario:
     @cached_property
     def fit(self) -> FitSettings:
         return FitSettings(self._parsed)
+
+    @cached_property
+    def forecast(self) -> ForecastSettings:
+        return ForecastSettings(self._parsed)
+
+    @cached_property
+    def backtest(self) -> BacktestSettings:
+        return BacktestSettings(self._parsed)
 
     @cached_property
     def rt(self) -> RtSettings:
@@ -289,6 +299,8 @@ class Scenario:
             "graph": [self.run.graph.path],
             "lag": [lag.duration.path for lag in self.fit.lag],
             "generation": [generation.path if generation else ""],
+            "values": [given.path for given in self.fit.values],
+            "truth": [self.backtest.truth],
         }
         return {
             file_key(setting, index): os.path.abspath(os.path.expanduser(path))
@@ -299,6 +311,11 @@ class Scenario:
     def with_given(self, names: Iterable[str]) -> Scenario:
         """Record that these values and settings came from flags or keywords."""
         return replace(self, given_names=tuple(dict.fromkeys((*self.given_names, *names))))
+
+    @property
+    def has_places(self) -> bool:
+        """Whether its data are of several places, of which it has not picked one."""
+        return bool(self.table.by and self.fit.data and not self.table.place)
 
     @property
     def is_random(self) -> bool:

@@ -21,6 +21,7 @@ from ztui.scenario.fitting import (
     Window,
     drifting_name,
 )
+from ztui.scenario.forecasting import MAX_PATHS, Chance, Level, PlaceValues, fitted_name, parameter_name
 from ztui.scenario.graph import GENERATORS, Graph, GraphKind
 from ztui.scenario.kinds import Choice, Flag, OneOrMore, Parsed, ParsedList, Paths, Range, Text, WholeRange
 from ztui.scenario.names import column_name, shown_name
@@ -286,6 +287,31 @@ class FitSettings(Section):
         "TARGET",
         label="Rival models",
     )
+    day_of_year = Setting(
+        Parsed(parameter_name),
+        None,
+        "a parameter that is set to the days from 1 January to t = 0, by the data's dates",
+        "NAME",
+        label="Day of the year",
+    )
+    values = Setting(
+        ParsedList(PlaceValues.read),
+        (),
+        "a value for each place, from a table of the places",
+        "NAME=FILE:COLUMN",
+        label="By place",
+    )
+    shared = Setting(ParsedList(fitted_name, ","), (), "a fitted value that is the same in all places", "NAME")
+    pooled = Setting(
+        ParsedList(fitted_name, ","), (), "a fitted value that each place draws from a common distribution", "NAME"
+    )
+    shared_drift = Setting(
+        Parsed(drifting_name),
+        None,
+        "a drifting value whose change is partly the same in all places",
+        "NAME",
+        label="Shared change",
+    )
     joint = Setting(ParsedList(Pair.read), (), "pairs that come first in the corner plot", "A,B")
     printed = Setting(
         ParsedList(Assignment.read),
@@ -302,6 +328,33 @@ class FitSettings(Section):
         is_for_presets=True,
     )
     stand_in = Setting(Text(), "", "the preset to show while there is no data file", "PRESET", is_for_presets=True)
+
+
+class ForecastSettings(Section):
+    table = "forecast"
+    heading = "what a forecast gives"
+
+    quantiles = Setting(
+        ParsedList(Level.read, ","), (), "the levels of its quantiles, in place of the usual five", "P,Q"
+    )
+    paths = Setting(WholeRange(0, MAX_PATHS), 0, "how many sample paths to give", "N", label="Sample paths")
+    chance = Setting(
+        ParsedList(Chance.read, ","),
+        (),
+        "give the chance of a rise, or of passing a level",
+        "rise|LEVEL",
+        label="Chance of",
+    )
+    hub = Setting(Text(), "", "write the hubverse's file, for this target", "TARGET", label="Hub's target")
+    reference_date = Setting(Text(), "", "the hub's horizon 0; only what was known by then is used", "DATE")
+
+
+class BacktestSettings(Section):
+    table = "backtest"
+    heading = "the back-test"
+
+    origins = Setting(Parsed(Window.read), None, "the past dates to forecast from", "FROM..TO", label="From, to")
+    truth = Setting(Text(), "", "the final counts; by default the latest in the data", "FILE", label="Final counts")
 
 
 class RtSettings(Section):
@@ -331,6 +384,9 @@ class TableSettings(Section):
     where = Setting(
         ParsedList(Assignment.read), (), "use only the rows in which this holds", "COLUMN=VALUE", label="Rows where"
     )
+    by = Setting(Text(), "", "the column of places, each of which is fitted", "COLUMN", label="Each place of")
+    place = Setting(Text(), "", "only this one of those places, by itself", "NAME", label="Only the place")
+    known_on = Setting(Text(), "", "use only the rows before this date, as they were reported by then", "DATE")
     as_of = Setting(
         Text(),
         "",

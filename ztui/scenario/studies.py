@@ -23,8 +23,22 @@ class StudySpec:
 
 _FIT: tuple[str, ...] = ("data", "observe", "free", "drift", "noise", "lag", "weekdays", "method", "window", "horizon")
 _FIT += ("hold_out", "known", "seasons", "origin", "blanks", "draws", "particles", "rivals", "generation")
+_FIT += ("values", "shared", "pooled", "shared_drift", "quantiles", "paths", "chance", "hub", "reference_date")
+_FIT += ("origins", "truth", "day_of_year")
 _RT = ("data", "observe", "generation", "smooth", "window", "blanks")
-_TABLE: tuple[str, ...] = ("time", "where", "as_of", "count", "cumulative", "sheet", "time_format", "first_year")
+_TABLE: tuple[str, ...] = (
+    "time",
+    "where",
+    "by",
+    "place",
+    "as_of",
+    "known_on",
+    "count",
+    "cumulative",
+    "sheet",
+    "time_format",
+    "first_year",
+)
 _TABLE += ("decimal", "date_order", "delimiter", "header_line", "encoding")
 _OF_FITS = ("engine", "dt", "seed", "check", "columns")
 # fmt: off
@@ -45,8 +59,11 @@ STUDIES = {study.name: study for study in (
               "fit", "fit a model to data", ("fit", "table"),
               _OF_FITS, prints_notes=True),
     StudySpec("forecast", "a forecast", "", (),
-              "forecast", "fit a model to data, and carry it forward", ("fit", "table"),
+              "forecast", "fit a model to data, and carry it forward", ("fit", "forecast", "table"),
               _OF_FITS, prints_notes=True, shown_in="fit"),
+    StudySpec("backtest", "a back-test", "", (),
+              "backtest", "forecast from past dates, and score that against what happened",
+              ("backtest", "fit", "table"), _OF_FITS, prints_notes=True, shown_in="fit"),
     StudySpec("rt", "Rt with no model", "", (*_RT, *_TABLE),
               "rt", "estimate Rt from counts and a generation interval, with no model",
               prints_notes=True, shown_in="fit"),

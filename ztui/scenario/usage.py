@@ -33,7 +33,10 @@ _OF_STUDIES = {
     "analyse": _TIME_AXIS | {"at", "threshold", "period", "check", "tolerance", "t_end"},
     "bifurcate": _VALUE_AXIS | _TIME_AXIS | {"x", "threshold", "period", "check", "tolerance", "show", "t_end"},
     "fit": _VALUE_AXIS | _TIME_AXIS | _OF_FITS - {"horizon"},
-    "forecast": _VALUE_AXIS | _TIME_AXIS | _OF_FITS - {"rivals"},
+    "forecast": _VALUE_AXIS | _TIME_AXIS | _OF_FITS - {"rivals"} | {*names_in_table("forecast")},
+    "backtest": _VALUE_AXIS
+    | _OF_FITS - {"rivals", "hold_out", "seasons", "columns", "known_on"}
+    | {*names_in_table("backtest")},
     "rt": _VALUE_AXIS | {"data", "observe", "window", "blanks", *names_in_table("table"), *names_in_table("rt")},
     "sensitivity": _TIME_AXIS | {"sensitivity"},
     "verify": {"data"},
@@ -94,7 +97,7 @@ def fits_the_ode(scenario: Scenario) -> bool:
 
 def _why_unused_by_engine(scenario: Scenario, name: str) -> str:
     engine = scenario.engine
-    is_fit = scenario.study in ("fit", "forecast")
+    is_fit = scenario.study in ("fit", "forecast", "backtest")
     is_of_ode = scenario.study in ("analyse", "bifurcate") or (scenario.study == "sensitivity" and scenario.is_random)
     if is_fit:
         is_of_ode = fits_the_ode(scenario)
@@ -111,6 +114,10 @@ def _why_unused_with_others(scenario: Scenario, name: str) -> str:
     fit = scenario.fit
     if name in ("observe", *names_in_table("table")) and not fit.data:
         return "without --data"
+    if name in ("values", "shared", "pooled", "shared_drift", "place") and not scenario.table.by:
+        return "without --by"
+    if name in ("quantiles", "paths", "chance") and scenario.forecast.hub:
+        return "beside --hub"
     if name == "targeting" and not scenario.all_events:
         return "without events"
     if name == "origin" and fit.seasons and scenario.study == "fit":

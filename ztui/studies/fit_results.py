@@ -12,11 +12,12 @@ from ztui.analysis.reproduction.number import basic_numbers
 from ztui.analysis.vector_field import delays_in_rates
 from ztui.engines.launch import engine_of, launch
 from ztui.inference import predictive
+from ztui.inference.drift.walk import CommonDrift
 from ztui.inference.growth import early_growth
 from ztui.inference.particle_posterior import ParticlePosterior
 from ztui.inference.posterior import Posterior
 from ztui.inference.sampling.diagnostics import Mixing
-from ztui.results import Array, Estimate, Fit, FittedSeries, Note, NoteKind, Result, Waiting, warnings_from
+from ztui.results import Array, Estimate, Fit, FittedSeries, Note, NoteKind, Rank, Result, Waiting, warnings_from
 from ztui.studies.filter_results import FittedCurves, filtered_curves, with_blanks
 from ztui.studies.fit_curves import curves_of, has_reproduction_number, loo_from, now_of
 from ztui.studies.summaries import fit as summaries
@@ -25,6 +26,7 @@ from ztui.studies.summaries.drift import of_drift, of_weekdays
 from ztui.studies.summaries.reproduction import of_basic_number, state_of
 
 _CURVES_IN_BAND = 300
+_NOISE_DRAWS_WITH_DRIFT = 500
 _CURVE_POINTS = 161
 _R0_DRAWS = 2000
 _LEAST_GIVEN = 0.9  # the share of the draws at which R0 must have a meaning
@@ -39,6 +41,7 @@ class Fitted:
     points: Array  # [draw, value]: equally weighted draws of the free values and noise scales
     posterior: Posterior  # with the solver and the step that the fit was made with
     is_rough: bool = False  # the draws are from standard errors, and the likelihood has another shape
+    common: CommonDrift | None = None  # the part of the paths that other places share
 
     @property
     def best_and_draws(self) -> Array:
@@ -46,6 +49,11 @@ class Fitted:
 
 
 FitTask = Generator[Result, None, Fitted | None]  # it yields partial results, or why it failed
+
+
+def noise_draws(posterior: Posterior) -> int:
+    """Return how many draws give the bands of the fitted rows. Fewer do with drift, whose rows and places are many."""
+    return _NOISE_DRAWS_WITH_DRIFT if posterior.walk else predictive.NOISE_DRAWS
 
 
 def estimates_of(posterior: Posterior, best: Array, points: Array, mixing: Mixing | None) -> dict[str, Estimate]:
@@ -159,7 +167,9 @@ def _fitted_series(
         lines = curves[solved, index][:, np.searchsorted(times, curve_t)]
         low, high = np.quantile(lines, [0.025, 0.975], axis=0)
         at_rows = curves[solved, index][:, np.searchsorted(times, data.t[is_known])]
-        with_noise = predictive.quantiles(observed.noise, at_rows, observed.scale(noise_scales), rng)
+        with_noise = predictive.quantiles(
+            predictive.with_noise(observed.noise, at_rows, observed.scale(noise_scales), rng, noise_draws(posterior))
+        )
         all_series.append(
             FittedSeries(
                 name=asked.curve or asked.label,
@@ -196,5 +206,7 @@ def _findings(posterior: Posterior, fit: Fit, best_point: Array) -> Iterator[Not
     if fit.R0 is None and np.isfinite(point.numbers[0]):
         message = "R0 is not given, since it has no meaning for many of the likely values."
         yield Note.warning(NoteKind.REPRODUCTION_NUMBER, message)
+    elif posterior.walk:  # whose answer is Rt, so that doubts about R0 are no cause for a warning
+        yield from (replace(note, rank=Rank.DETAIL) for note in of_basic_number(scenario, point))
     else:
         yield from of_basic_number(scenario, point)

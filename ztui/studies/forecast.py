@@ -13,11 +13,12 @@ from ztui.analysis.step_length import choose_step
 from ztui.engines.launch import engine_of, launch, prepare
 from ztui.inference import predictive
 from ztui.inference.drift.walk import typical_span
-from ztui.inference.noise import NOISES
+from ztui.inference.noise import NOISES, Scale
 from ztui.inference.observations import Observations
 from ztui.inference.particle_filter import Filtered, StateReader
 from ztui.inference.particle_posterior import ParticlePosterior
 from ztui.inference.posterior import Posterior
+from ztui.inference.sharing.place import rng_of_place
 from ztui.model.errors import InputError
 from ztui.model.expressions import TIME, added, call
 from ztui.model.model import Event, Model
@@ -28,13 +29,16 @@ from ztui.scenario.scenario import Scenario
 from ztui.scenario.settings import Settings
 from ztui.studies.checks import check_curves, of_correction
 from ztui.studies.filter_results import filtered_bands
-from ztui.studies.fit import fit_posterior, posteriors_of
 from ztui.studies.fit_curves import curve_names, curves_of
-from ztui.studies.fit_results import Fitted
+from ztui.studies.fit_one import fit_posterior, posteriors_of
+from ztui.studies.fit_results import Fitted, noise_draws
+from ztui.studies.forecast_outputs import hub_horizon, hub_of, known_by_reference_date, with_outputs
 from ztui.studies.forecast_rows import dates_of, with_rows_ahead
+from ztui.studies.places import fit_places
 from ztui.studies.summaries import forecast as summaries
 
 _DRAWS = 2000
+_DRAWS_WITH_DRIFT = 1000
 _PATHS_PER_FILTER = 20
 _LEAST_SOLVED = 0.9  # as a share of the draws
 _SPANS_AHEAD = 4
@@ -46,16 +50,39 @@ def forecast(scenario: Scenario) -> Iterator[Result]:
     """Yield the fit as it goes, and then the `Forecast`, or the fit with the reason that there is none."""
     if scenario.fit.seasons:
         raise InputError("a forecast goes on from one stretch of data. Leave out --seasons, and give a --window.")
+    scenario = known_by_reference_date(scenario)
+    if scenario.has_places:
+        if scenario.forecast.hub:  # whose file holds no other curves, which would take a sixth of the time
+            scenario = scenario.with_settings(columns="t")
+        yield from fit_places(scenario, rows_ahead, forecast_from)
+        return
     (posterior,) = posteriors_of(scenario)
-    rows = with_rows_ahead(posterior.data, scenario.fit.horizon or _horizon_of_drift(posterior))
+    rows_ahead(posterior)  # so that a bad horizon is refused before the fit
     fitted = yield from fit_posterior(posterior, may_reuse=True)
-    if fitted and fitted.is_rough:
+    if fitted:
+        yield from forecast_from(posterior, fitted)
+
+
+def rows_ahead(posterior: Posterior) -> Observations:
+    """Return the fitted rows and those to be forecast. Raises InputError for a horizon or a hub that cannot be."""
+    scenario = posterior.scenario
+    horizon = scenario.fit.horizon or _horizon_of_drift(posterior)
+    if scenario.forecast.hub:
+        horizon = max(horizon or 0, hub_horizon(scenario, posterior.data))
+    return with_rows_ahead(posterior.data, horizon)
+
+
+def forecast_from(posterior: Posterior, fitted: Fitted) -> Iterator[Result]:
+    """Yield progress, and then the forecast that goes on from a fit, or that fit with the reason that there is none."""
+    rows = rows_ahead(posterior)
+    if fitted.is_rough:
         message = "The draws are from the method mcmc, since standard errors describe this fit badly."
         data = replace(posterior.data, notes=(*posterior.data.notes, Note.warning(NoteKind.METHOD, message)))
         posterior = Posterior(posterior.scenario.with_settings(method="mcmc"), data)
-        fitted = yield from fit_posterior(posterior, may_reuse=True)
-    if fitted is None:
-        return
+        sampled = yield from fit_posterior(posterior, may_reuse=True)
+        if sampled is None:
+            return
+        fitted = sampled
     if fitted.result.log_likelihood is None:
         yield replace(fitted.result, failure="There is no forecast, since the filter collapses.")
         return
@@ -97,8 +124,19 @@ def _with_paths_to(fitted: Fitted, end: float) -> Fitted:
     posterior = fitted.posterior
     if not posterior.space.paths(fitted.best).size:
         return fitted
-    draws = fitted.points[np.linspace(0, len(fitted.points) - 1, _DRAWS).astype(int)]
-    points = posterior.continued(np.vstack([fitted.best, draws]), end, np.random.default_rng(posterior.scenario.seed))
+    count = min(_DRAWS_WITH_DRIFT, 2 * len(fitted.points)) if posterior.scenario.table.by else _DRAWS_WITH_DRIFT
+    picked = np.append(0, 1 + np.linspace(0, len(fitted.points) - 1, count).astype(int))
+    points = fitted.best_and_draws[picked]
+    seed = posterior.scenario.seed
+    if fitted.common and posterior.walk:
+        common = fitted.common.paths[picked]
+        sizes, pulls = (values[:, None].repeat(len(picked), axis=1) for values in fitted.common[1:])
+        ahead = posterior.walk.continuation(common, sizes, pulls, end, np.random.default_rng(seed))  # as in every place
+        posterior.space.paths(points)[:] -= common
+        points = posterior.continued(points, end, rng_of_place(posterior.scenario))
+        posterior.space.paths(points)[:] += np.hstack([common, ahead])
+    else:
+        points = posterior.continued(points, end, np.random.default_rng(seed))
     return replace(fitted, best=points[0], points=points[1:])
 
 
@@ -145,6 +183,7 @@ def _carried_forward(posterior: Posterior, fitted: Fitted, rows: Observations) -
         },
         intervention_times=tuple(t for t in first_times if np.isfinite(t)),
         curves=others,
+        hub=hub_of(scenario, rows, fitted_rows),
     )
     return replace(result, notes=tuple(summaries.of_forecast(scenario, rows, result, events, share_failed)))
 
@@ -166,17 +205,38 @@ def _series(
         is_column_taken = any(other.column == asked.column for other in series)
         column = f"{asked.column}_{index + 1}" if is_column_taken else asked.column
         means = noise.mean(curves[:, index], scale)
-        quantiles = predictive.quantiles(noise, curves[:, index], scale, np.random.default_rng(seed))
+        quantiles, ahead = _new_data(posterior, rows, index, curves[:, index], scale, seed)
         median_without = None
         if baseline is not None:
-            median_without = predictive.quantiles(noise, baseline[:, index], scale, np.random.default_rng(seed))[2]
+            median_without = _new_data(posterior, rows, index, baseline[:, index], scale, seed)[0][2]
             if _rows_add_up(rows, index, fitted_rows):
                 averted[column] = (noise.mean(baseline[:, index], scale) - means)[:, fitted_rows:].sum(axis=1)
         name = asked.curve or asked.label
         observed = rows.values[index]
         score = _score(observed[fitted_rows:], quantiles[:, fitted_rows:])
-        series.append(ForecastSeries(name, column, observed, means.mean(axis=0), quantiles, median_without, score))
+        of_series = ForecastSeries(name, column, observed, means.mean(axis=0), quantiles, median_without, score)
+        series.append(with_outputs(of_series, posterior, index, ahead))
     return series, averted
+
+
+def _new_data(
+    posterior: Posterior, rows: Observations, index: int, predicted: Array, scale: Scale, seed: list[int]
+) -> tuple[Array, Array]:
+    """Return a series' quantiles [level, row] about `predicted` [draw, row], and its draws [draw, row ahead]."""
+    rng = np.random.default_rng(seed)
+    first = len(posterior.data.t)
+
+    def drawn(part: slice, draws: int, every: int = 1) -> Array:
+        noise = NOISES[rows.noises[index]](rows.trials[index, part])
+        own_scale = scale[::every] if isinstance(scale, np.ndarray) and scale.ndim else scale
+        return predictive.with_noise(noise, predicted[::every, part], own_scale, rng, draws)
+
+    if not posterior.walk:
+        together = drawn(slice(None), predictive.NOISE_DRAWS)
+        return predictive.quantiles(together), together[:, first:]
+    fitted = drawn(slice(first), noise_draws(posterior), every=max(len(predicted) // noise_draws(posterior), 1))
+    ahead = drawn(slice(first, None), predictive.NOISE_DRAWS)
+    return np.hstack([predictive.quantiles(fitted), predictive.quantiles(ahead)]), ahead
 
 
 def _rows_add_up(rows: Observations, series: int, fitted_rows: int) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,15 +15,17 @@ from ztui.inference import renewal
 from ztui.inference.records import Records, records_of
 from ztui.inference.reporting import of_shortfall, too_few_revisions
 from ztui.inference.selection import windowed
+from ztui.io.tables.grid import squeezed
 from ztui.io.tables.reader import read_table
 from ztui.model.calendar import DAY
 from ztui.model.clock import Clock
 from ztui.model.errors import InputError
 from ztui.model.text import counted, rounded, shorten
-from ztui.results import Array, Interval, Note, NoteKind, Now, Rank, RtEstimates
+from ztui.results import Array, Interval, Note, NoteKind, Now, Rank, Result, RtEstimates, Waiting
 from ztui.results.curves import BAND, BAND_LEVELS
 from ztui.scenario.counts import COUNTS, observing
 from ztui.scenario.scenario import Scenario
+from ztui.studies.places import attempted, places_from, scenarios_of_places
 from ztui.studies.summaries.trend import of_trend
 
 _LONGEST_ROW = 14  # days
@@ -42,9 +45,21 @@ class _Rows(NamedTuple):
     notes: list[Note]
 
 
-def rt(scenario: Scenario) -> Iterator[RtEstimates]:
-    """Yield the estimates."""
+def rt(scenario: Scenario) -> Iterator[Result]:
+    """Yield the estimates: `RtEstimates`, or `Places` if there are several."""
     chances = _generation(scenario)
+    if not scenario.has_places:
+        yield _estimates(scenario, chances)
+        return
+    column, scenarios = scenarios_of_places(scenario)
+    outcomes = {}
+    for name, of_place in scenarios.items():
+        outcomes[name] = attempted(partial(_estimates, of_place, chances))
+        yield Waiting(progress=min(len(outcomes) / len(scenarios), 0.999))
+    yield places_from(scenario, column, outcomes)
+
+
+def _estimates(scenario: Scenario, chances: Array) -> RtEstimates:
     records, chosen = windowed(_records(scenario), scenario, checks_noise=True)
     rows = _even_rows(records, chosen, scenario)
     column = records.series[0].column
@@ -69,7 +84,7 @@ def rt(scenario: Scenario) -> Iterator[RtEstimates]:
         *records.notes,
     )
     calendar = (float(records.times[chosen][0]), DAY) if records.axis.is_date else None
-    yield RtEstimates(
+    return RtEstimates(
         column=column,
         t=rows.t,
         counts=rows.counts,
@@ -103,6 +118,7 @@ def _records(scenario: Scenario) -> Records:
 def _only_column(scenario: Scenario) -> str:
     table = read_table(Path(scenario.fit.data[0]).expanduser(), scenario.table, (), scenario.contents)
     names = [column.name for column in table.columns if column.kind == "number" and not table.is_time(column)]
+    names = [name for name in names if squeezed(name) != squeezed(scenario.table.by)]
     if len(names) != 1:
         raise InputError(
             f"say which column has the counts, with --observe. There are: {shorten(', '.join(names), 1500)}."

@@ -29,7 +29,7 @@ from ztui.inference.data_files import options_for
 from ztui.io.preferences import remember_files
 from ztui.io.tables import headings
 from ztui.io.tables.columns import Column
-from ztui.io.tables.reader import DataTable, read_table
+from ztui.io.tables.reader import DataTable, places_in, read_table
 from ztui.io.tables.reshaping import looks_cumulative
 from ztui.io.tables.time_axis import TimeAxis
 from ztui.model.errors import Ambiguity, InputError
@@ -49,6 +49,9 @@ _SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx")
 _SETTINGS_TO_CLEAR = (
     "time",
     "where",
+    "by",
+    "place",
+    "known_on",
     "count",
     "cumulative",
     "sheet",
@@ -140,7 +143,7 @@ class _Import:
                 await self.choose_rows()
                 await self.choose_columns(opened, look)
                 await (self.choose_generation() if self.scenario.rt.generation else self.choose_free())
-                return self.scenario
+                return self.scenario.with_settings(place="")
             except _BackedOut:
                 if not self._answers:
                     return None
@@ -158,8 +161,11 @@ class _Import:
         self._asked += 1
         return self._answers[self._asked - 1]
 
-    async def _choose(self, heading: str, lines: list[str], above: list[str] | None = None) -> int:
-        return await self._answer(lambda last: Chooser(heading, lines, above or _preview(self.table), last or 0))
+    async def _choose(self, heading: str, lines: list[str], above: list[str] | None = None, first: int = 0) -> int:
+        def chooser(last: int | None) -> Chooser:
+            return Chooser(heading, lines, above or _preview(self.table), first if last is None else last)
+
+        return await self._answer(chooser)
 
     async def _table_of(self, scenario: Scenario) -> DataTable:
         key = repr([scenario[name] for name in ("data", *names_in_table("table"))])
@@ -203,12 +209,21 @@ class _Import:
         while self.table.time.count < len(self.table.lines) or not self._columns():
             choices = self._ways_to_one_series()
             answers = list(choices)
-            index = await self._choose("The time repeats. Which rows are wanted?", answers)
+            starts_on_one_place = "by" in choices[answers[0]] and not self.scenario.fit.shared
+            index = await self._choose(
+                "The time repeats. Which rows are wanted?", answers, first=int(starts_on_one_place)
+            )
             settings = choices[answers[index]]
             if not settings:
                 break
-            await self._read(**settings)
+            await self._read(**self._with_first_place(settings))
         remember_files([Path(self.table.file)])
+
+    def _with_first_place(self, settings: dict[str, object]) -> dict[str, object]:
+        """Where every place is wanted, the first stands for them all in the questions that follow."""
+        if "by" not in settings:
+            return settings
+        return settings | {"place": next(filter(None, self._names_in(str(settings["by"]))))}
 
     async def _choose_time(self) -> None:
         detected = [self.table.time.source.name] if self.table.found_time else []
@@ -263,15 +278,31 @@ class _Import:
 
     def _ways_to_pick_a_place(self) -> _SettingsByAnswer:
         ways: _SettingsByAnswer = {}
+        every: _SettingsByAnswer = {}
         for column in self.table.columns:
-            if column.kind != "text" and not self._labels_places(column):
-                continue
-            cells = [cell if isinstance(cell, str) else exact(cell) for cell in dict.fromkeys(column.values.tolist())]
+            cells = self._places_in(column)
             if 1 < len(cells) <= min(_MOST_PLACES, len(self.table.lines) // 2):
                 for cell in filter(None, cells):
                     conditions = [*self.scenario["where"], str(Assignment(column.name, cell))]
                     ways[f"{column.name} = {cell}"] = {"where": conditions}
-        return ways
+                if not self.scenario.table.by:
+                    every[f"Every {column.name}: all {len(cells):,}"] = {"by": column.name}
+        return every | ways
+
+    def _places_in(self, column: Column) -> list[str]:
+        """Return the distinct cells of a column, or none if it cannot be one of places."""
+        has_words = column.error or (column.kind == "number" and np.isnan(column.values).any())
+        if has_words and headings.names_place(column.name):  # codes, with a name such as US among them
+            return self._names_in(column.name)
+        if column.kind != "text" and not self._labels_places(column):
+            return []
+        return [cell if isinstance(cell, str) else exact(cell) for cell in dict.fromkeys(column.values.tolist())]
+
+    def _names_in(self, column: str) -> list[str]:
+        """Return the cells of a column of places, as the file writes them."""
+        path = Path(self.table.file)
+        options = options_for(self.scenario.with_settings(by=column, place=""), path)
+        return list(places_in(path, options, (), self._contents)[1])
 
     def _ways_to_count_rows(self) -> _SettingsByAnswer:
         time = self.table.time
@@ -296,7 +327,7 @@ class _Import:
         observed = {observation.column for observation in self.scenario.fit.observe}
         used = {column.name for column in self.table.columns if self._name_of(column.name) in observed}
         used |= {noise.trials for noise in self.scenario.fit.noise}
-        used |= {condition.name for condition in self.scenario.table.where}
+        used |= {condition.name for condition in self.scenario.table.where} | {self.scenario.table.by}
         columns = []
         for column in self.table.columns:
             has_numbers = column.kind == "number" and not np.isnan(column.values).all()

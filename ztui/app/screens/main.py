@@ -111,7 +111,10 @@ class MainScreen(Panes):
     def action_enter(self) -> None:
         row = self.form.rows.current
         values = self.chart_view.values_at_cursor if self.chart_view.has_focus else {}
-        if values:
+        listing = self.chart_view.page.listing if self.chart_view.has_focus else None
+        if listing:
+            self._open_place(self.chart_view.listing_cursor.chosen(listing))
+        elif values:
             edits.open_as_run(self.session, values)
             self.set_focus(self.form.rows)
         elif isinstance(row, ScaleRow) and len(row.grouped.groups) == 2:
@@ -126,6 +129,12 @@ class MainScreen(Panes):
             self._ask_for_text(row)
         else:
             self.form.edit()
+
+    def _open_place(self, name: str) -> None:
+        """Show one place, or with "" the table of them all."""
+        self.session.open_place(name)
+        self.chart_view.rewind()
+        self.chart_view.turn_page(next((n for n, page in enumerate(self.chart_view.pages) if page.listing), 0))
 
     @work
     async def _ask_for_text(self, row: SettingRow | FittedRow) -> None:
@@ -229,6 +238,8 @@ class MainScreen(Panes):
             self._show_status()
         elif self.session.runner.is_running:
             self.session.stop()
+        elif self.session.place:
+            self._open_place("")
         else:
             self.remove_class("-maximised")
             self.set_focus(self.form.rows)

@@ -8,8 +8,10 @@ from functools import cache
 from ztui.app.session import Session
 from ztui.app.views import MODEL
 from ztui.charts.pages import pages_of
+from ztui.charts.pages.backtest import page_of_place
 from ztui.charts.pages.model import model_page
 from ztui.charts.spec import Page
+from ztui.results import Backtest
 
 _INVITATION = (
     "",
@@ -29,6 +31,8 @@ def view_pages(session: Session) -> Callable[[int, int], list[Page]]:
     """
     workspace = session.workspace
     run = session.run
+    shown = session.shown
+    place = session.place
     error = session.runner.error
     awaits_data = session.awaits_data
 
@@ -40,7 +44,9 @@ def view_pages(session: Session) -> Callable[[int, int], list[Page]]:
             return [Page("", text=_INVITATION)]
         if not run:
             return [Page("", text=("", *error.split("\n")))]
+        if isinstance(shown, Backtest) and place in shown.by_place:
+            return [page_of_place(run.scenario, shown, place)]
         backdrop = [(pin.name, pin.trace) for pin in workspace.pins if pin.is_drawn and not pin.fitted]
-        return pages_of(run.scenario, run.result, backdrop)
+        return pages_of(run.scenario, shown or run.result, backdrop)
 
     return pages

@@ -12,6 +12,7 @@ from textual.geometry import Region
 from textual.strip import Strip
 from textual.widget import Widget
 
+from ztui.app.widgets.listing import ListingCursor
 from ztui.charts.prose import wrapped
 from ztui.charts.scales import Scale
 from ztui.charts.spec import Chart, Page, Track, corner_size
@@ -61,6 +62,7 @@ class ChartView(Widget, can_focus=True):
         self._strips: list[Strip] = []
         self._drawn_size = self.size
         self._scale: Scale | None = None
+        self.listing_cursor = ListingCursor()
         self.rewind()
 
     def rewind(self) -> None:
@@ -124,7 +126,9 @@ class ChartView(Widget, can_focus=True):
     def move_cursor(self, across: float, up: int = 0) -> None:
         """Move the cursor right and up by so many steps. With no steps, put it on the chart if it is not there."""
         chart = self.chart
-        if self.has_pairs:
+        if self.page.listing:
+            self.listing_cursor.move(self.page.listing, int(np.sign(across)), up)
+        elif self.has_pairs:
             self._move_among_pairs(int(np.sign(across)), int(np.sign(up)))
         elif chart and chart.tracks:
             self._move_on_tracks(chart.tracks, across, up)
@@ -246,8 +250,11 @@ class ChartView(Widget, can_focus=True):
             if self.has_pairs:
                 canvas.write(after_name + 2, 0, "←→ ↑↓ choose" if self.has_focus else "c chooses", MUTED)
             body = canvas.part(0, 1, canvas.width, canvas.height - 1)
-        text_height = self._draw_text(body, page)
-        self._draw_charts(body.part(0, 0, body.width, body.height - text_height), page)
+        if page.listing:
+            self.listing_cursor.draw(body, page.listing, self.look, self.has_focus)
+        else:
+            text_height = self._draw_text(body, page)
+            self._draw_charts(body.part(0, 0, body.width, body.height - text_height), page)
         style = self.rich_style
         return [Strip(line, canvas.width).apply_style(style) for line in canvas.lines(self.look)]
 

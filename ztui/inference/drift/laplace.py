@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ztui.compiler.machine_code import vector_width
-from ztui.inference.drift.shooting import Nodes, Shooting
+from ztui.inference.drift.shooting import Nodes, Shooting, Shot
 from ztui.inference.drift.smoother import LinearModel, smoothed
 from ztui.inference.drift.walk import WILDEST_LOG
 from ztui.inference.likelihood import Likelihood
@@ -135,34 +135,59 @@ def _in_chunks(shooting: Shooting, points: Array, nodes: Nodes, weigh: Weigh) ->
     return Guide.joined(parts)
 
 
-def _iteration(shooting: Shooting, points: Array, nodes: Nodes, weigh: Weigh) -> Generator[Waiting, None, Guide]:
-    """Linearise about the `nodes`, which it changes, and solve the linear problem."""
+class Linearised(NamedTuple):
+    model: LinearModel
+    log_likelihood: Array  # [point]: at the nodes
+    values: Array  # [series, segment, point]
+
+
+def weighed(shooting: Shooting, points: Array, nodes: Nodes, shot: Shot, weigh: Weigh) -> Linearised:
+    """Return the linear model about the `nodes`, given what the segments gave from them."""
     posterior = shooting.posterior
     levels, logs = nodes
-    is_wild = ~(np.abs(logs).max(axis=(0, 1)) < WILDEST_LOG) | ~np.isfinite(levels).all(axis=(0, 1))
-    levels[..., is_wild] = logs[..., is_wild] = 0
-    levels[:, 0] = shooting.first_levels(points)
-    shot = yield from shooting.shot(points, nodes)
     with np.errstate(all="ignore"):
         decays, variances = shooting.transitions(points)
         gaps = np.zeros((shooting.inputs, logs.shape[1] + 1, len(points)))
         gaps[: len(levels), 1:-1] = shot.levels[:, :-1] - levels[:, 1:]
-        gaps[len(levels) :, :-1] = decays * np.roll(logs, 1, axis=1) - logs
+        gaps[len(levels) :, :-1] = -surprises(logs - shooting.common_logs(points), decays)
         factors = shooting.weekday_factors(points)
         predicted = factors * (shooting.weights @ shot.values.reshape(-1, len(points)))
         weighing = weigh(posterior.likelihood, predicted.T, posterior.space.split(points).noise_scales)
         scores = weighing.scores * factors
         curvatures = weighing.curvatures * factors**2
-        solution = smoothed(LinearModel(shot.slopes, gaps, decays, variances, scores, curvatures), shooting.sums)
-        log_marginal = weighing.log_likelihood + solution.rises - np.log(solution.shrinkages).sum(axis=(0, 1)) / 2
+    model = LinearModel(shot.slopes, gaps, decays, variances, scores, curvatures)
+    return Linearised(model, weighing.log_likelihood, shot.values)
+
+
+def surprises(logs: Array, decays: Array) -> Array:
+    """Return by how much each u [..., segment, point] differs from what the one before leads to expect."""
+    return logs - decays * np.roll(logs, 1, axis=-2)
+
+
+def _iteration(shooting: Shooting, points: Array, nodes: Nodes, weigh: Weigh) -> Generator[Waiting, None, Guide]:
+    levels, logs = nodes
+    is_wild = ~(np.abs(logs).max(axis=(0, 1)) < WILDEST_LOG) | ~np.isfinite(levels).all(axis=(0, 1))
+    levels[..., is_wild] = logs[..., is_wild] = 0
+    levels[:, 0] = shooting.first_levels(points)
+    linear = weighed(shooting, points, nodes, (yield from shooting.shot(points, nodes)), weigh)
+    return guide_of(shooting, nodes, linear._replace(log_likelihood=np.where(is_wild, np.nan, linear.log_likelihood)))
+
+
+def guide_of(shooting: Shooting, nodes: Nodes, linear: Linearised) -> Guide:
+    """Solve the linear model about these nodes."""
+    model, log_likelihood, values = linear
+    levels, logs = nodes
+    with np.errstate(all="ignore"):
+        solution = smoothed(model, shooting.sums)
+        log_marginal = log_likelihood + solution.rises - np.log(solution.shrinkages).sum(axis=(0, 1)) / 2
         longest = np.abs(solution.steps).max(axis=1)
         longest[: len(levels)] *= _LEVEL_SHARE
     return Guide(
-        np.where(np.isfinite(log_marginal) & ~is_wild, log_marginal, -np.inf),
+        np.where(np.isfinite(log_marginal), log_marginal, -np.inf),
         longest.max(axis=0),
         levels,
         logs,
-        shot.values,
+        values,
         solution.steps,
         solution.gains,
         solution.offsets,

@@ -31,13 +31,22 @@ class DrawnPaths(NamedTuple):
 
 
 def drawn_paths(
-    shooting: Shooting, points: Array, guide: Guide, tries: int, rng: np.random.Generator | None
+    shooting: Shooting,
+    points: Array,
+    guide: Guide,
+    tries: int,
+    rng: np.random.Generator | None,
+    is_weighed: bool = True,
 ) -> Generator[Waiting, None, DrawnPaths]:
-    """Try so many paths for each of `points` [point, value]. With no `rng`, each is the likeliest."""
+    """Try so many paths for each of `points` [point, value]. With no `rng`, each is the likeliest.
+
+    Unless the caller will weigh them, none is drawn more widely.
+    """
     count = len(points)
     steps = int(shooting.begins_step.sum()) * len(guide.logs)
     widening = 1 + 2 / np.sqrt(steps)
-    widths = np.where(rng.random((tries, count)) < _WIDE_SHARE, widening, 1) if rng else np.zeros((tries, count))
+    wide_share = _WIDE_SHARE if is_weighed else 0.0
+    widths = np.where(rng.random((tries, count)) < wide_share, widening, 1) if rng else np.zeros((tries, count))
     logs, values, log_ratios, squares = yield from _guided_runs(shooting, points, guide, widths, rng)
     wide_over_usual = squares * (1 - widening**-2) / 2 - steps * np.log(widening)  # the log of their densities' ratio
     posterior = shooting.posterior
@@ -48,7 +57,7 @@ def drawn_paths(
         log_weights = log_ratios + posterior.likelihood.log_likelihood(predicted, noise_scales).reshape(tries, count)
         log_weights[np.isnan(log_weights)] = -np.inf
         variance = log_weights.var(axis=0) * tries / max(tries - 1, 1)
-        log_weights -= np.logaddexp(np.log(1 - _WIDE_SHARE), np.log(_WIDE_SHARE) + wide_over_usual)
+        log_weights -= np.logaddexp(np.log(1 - wide_share), np.log(wide_share) + wide_over_usual)
         picked = (log_weights + (rng.gumbel(size=log_weights.shape) if rng else 0)).argmax(axis=0)
         log_likelihood = logsumexp(log_weights, axis=0) - np.log(tries)
     paths = logs[shooting.begins_step][:, :, picked, np.arange(count)].reshape(-1, count).T
@@ -78,6 +87,7 @@ def _guided_runs(
     factors = engine.batch.parameters[-drifts:].reshape(drifts, *shape)
     shares = shooting.shares(points)
     decays, variances = shooting.transitions(points)
+    common = shooting.common_logs(points)
     sds = np.sqrt(variances)
     is_guided = np.isfinite(guide.log_marginal)
     runs = _Runs(
@@ -92,7 +102,7 @@ def _guided_runs(
         with np.errstate(all="ignore"):
             if shooting.begins_step[segment]:
                 nodes = guide.logs[:, segment, None]
-                logs *= decays[:, segment, None]
+                logs = common[:, segment, None] + decays[:, segment, None] * (logs - common[:, segment - 1, None])
                 deviations[:states] = np.arcsinh(y[shooting.states] / shooting.units) - guide.levels[:, segment, None]
                 deviations[states : states + drifts] = logs - nodes
                 for drift in reversed(range(drifts)):

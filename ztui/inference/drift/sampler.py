@@ -89,6 +89,7 @@ class DriftSampler:
     def from_normal(self) -> Generator[Waiting, None, DriftSample | None]:
         """Return draws of the values from the normal approximation at the mode, with no weights."""
         self.tries = 1
+        self.is_exact = False
         steps = self.rng.standard_normal((2 * _ROUND, self.space.size))
         proposed = yield from self._evaluated(self.mode.coordinates + steps @ self.mode.root.T)
         usable = np.flatnonzero(np.isfinite(proposed.log_posterior))
@@ -180,7 +181,7 @@ class DriftSampler:
         points, log_prior = self.space.from_coordinates(coordinates)
         precision = _PRECISION if self.is_exact else _LAPLACE_PRECISION
         guide = yield from guide_at(self.shooting, points, self.mode.nodes_at(coordinates), precision, _MOST_ITERATIONS)
-        drawn = yield from drawn_paths(self.shooting, points, guide, self.tries, rng)
+        drawn = yield from drawn_paths(self.shooting, points, guide, self.tries, rng, self.is_exact)
         log_likelihood = drawn.log_likelihood
         if not self.is_exact:
             is_sound = (guide.remaining < SETTLED) & np.isfinite(log_likelihood)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ztui.inference.drift.laplace import Guide, guide_at, roughly
 from ztui.inference.drift.shooting import Nodes, Shooting
+from ztui.inference.sampling.differences import around, covariance_root, derivatives, slopes_of
 from ztui.inference.sampling.modes import noise_scale_moments
 from ztui.inference.space import Role
 from ztui.results import Array, Waiting
@@ -20,7 +21,6 @@ _MOST_ITERATIONS = 40
 _DIFFERENCE = 0.1  # in standard deviations
 _STEP_SHARES = np.array([1, 0.5, 0.2, 0.05, 2, 0.01, 0.75, 0])
 _LONGEST_STEP = 1.0  # in any coordinate
-_LEAST_CURVATURE = 0.5
 _LEAST_GAIN = 0.05  # in the log posterior
 _PRECISION = 2e-3
 
@@ -33,7 +33,7 @@ class Mode:
     log_density: float
     guide: Guide  # of this one point
     root: Array  # [coordinate, coordinate]: the covariance is root @ root.T
-    node_slopes: Nodes | None = None  # by each column of the root, in place of the points
+    node_slopes: Nodes | None = None  # by each coordinate, in place of the points
     has_converged: bool = False
 
     def nodes_at(self, coordinates: Array) -> Nodes:
@@ -41,7 +41,7 @@ class Mode:
         nodes = self.guide.next_nodes.take(np.zeros(len(coordinates), int))
         if self.node_slopes is None:
             return nodes
-        offsets = np.linalg.solve(self.root, (coordinates - self.coordinates).T)
+        offsets = (coordinates - self.coordinates).T
         levels, logs = (slopes @ offsets for slopes in self.node_slopes)
         share = 1 / np.abs(logs).max(axis=(0, 1), initial=1)  # so far out, a straight line is no guide
         return Nodes(nodes.levels + share * levels, nodes.logs + share * logs)
@@ -125,24 +125,11 @@ def climbed(shooting: Shooting, mode: Mode) -> Generator[Waiting, None, Mode]:
 
 def _with_curvature(shooting: Shooting, mode: Mode) -> Generator[Waiting, None, tuple[Mode, Array]]:
     """Return the mode with the curvature there, by differences along its axes so far, and Newton's step from it."""
-    size = len(mode.coordinates)
-    axes = np.eye(size)
-    first, second = np.triu_indices(size, 1)
-    offsets = _DIFFERENCE * np.vstack([np.zeros(size), axes, -axes, axes[first] + axes[second]])
-    around = mode.coordinates + offsets @ mode.root.T
-    log_densities, guide = yield from _evaluated(shooting, around, mode.nodes_at(around), most=2, precision=0)
-    rises = np.nan_to_num(log_densities[1:] - log_densities[0], nan=-1.0, neginf=-1.0, posinf=-1.0)
-    ahead, behind, diagonal = np.split(rises, [size, 2 * size])
-    hessian = np.diag(ahead + behind)
-    hessian[first, second] = hessian[second, first] = diagonal - ahead[first] - ahead[second]
-    inverse = np.linalg.inv(mode.root)
-    gradient = inverse.T @ (ahead - behind) / (2 * _DIFFERENCE)
-    curvatures, directions = np.linalg.eigh(-inverse.T @ hessian @ inverse / _DIFFERENCE**2)
-    root = directions / np.sqrt(np.abs(curvatures).clip(_LEAST_CURVATURE, 1e12))
-
-    def slopes_of(nodes: Array) -> Array:
-        differences = np.nan_to_num(nodes[..., 1 : size + 1] - nodes[..., size + 1 : 2 * size + 1], posinf=0, neginf=0)
-        return differences @ (inverse @ root) / (2 * _DIFFERENCE)
-
-    node_slopes = Nodes(*map(slopes_of, guide.next_nodes))
+    steps = _DIFFERENCE * mode.root
+    nearby = around(mode.coordinates, steps)
+    log_densities, guide = yield from _evaluated(shooting, nearby, mode.nodes_at(nearby), most=2, precision=0)
+    gradient, hessian = derivatives(log_densities, steps)
+    root = covariance_root(-hessian)
+    slopes = (slopes_of(np.moveaxis(nodes, -1, 0), steps) for nodes in guide.next_nodes)
+    node_slopes = Nodes(*(np.moveaxis(np.nan_to_num(array, posinf=0, neginf=0), 0, -1) for array in slopes))
     return replace(mode, root=root, node_slopes=node_slopes), root @ (root.T @ gradient)

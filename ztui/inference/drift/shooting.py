@@ -145,6 +145,14 @@ class Shooting:
             np.where(begins, decays[:, self.steps], 1.0), np.where(begins, variances[:, self.steps], 0.0)
         )
 
+    def common_logs(self, points: Array) -> Array:
+        """Return the part of u [drift, segment, point] that is given: the paths that follow the `points`, or else 0."""
+        paths = self.posterior.space.paths(points)
+        drifts = len(self.walk.names)
+        if not paths.size:
+            return np.zeros((drifts, len(self.ends), 1))
+        return paths.reshape(len(points), -1, drifts).T[:, self.steps]
+
     def weekday_factors(self, points: Array) -> Array:
         """Return what multiplies each weighted sum for its day of the week, as [observation, point]."""
         data = self.posterior.data

@@ -44,6 +44,14 @@ class Transitions(NamedTuple):
     variances: Array
 
 
+class CommonDrift(NamedTuple):
+    """The part of some draws' paths that all places share, with the walk that it follows."""
+
+    paths: Array  # [draw, step × drifting value], the best first; 0 for a value whose drift is not shared
+    sizes: Array  # [drifting value]
+    pulls: Array
+
+
 @dataclass(frozen=True, eq=False)
 class Walk:
     """The drifting values of a fit, and the times at which they change."""

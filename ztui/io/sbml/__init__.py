@@ -4,4 +4,15 @@ SUFFIXES = (".xml", ".sbml")
 # ztui's annotation holds, as TOML, what SBML has no place for: infected states, ranges, outcomes and settings.
 NAMESPACE = "urn:ztui:1"
 # These settings can name another file, so they are neither written to the annotation nor read from it.
-SETTINGS_WITH_PATHS = ("data", "stand_in", "overlay", "graph", "compare", "lag", "generation", "rivals")
+SETTINGS_WITH_PATHS = (
+    "data",
+    "stand_in",
+    "overlay",
+    "graph",
+    "compare",
+    "lag",
+    "generation",
+    "rivals",
+    "values",
+    "truth",
+)

@@ -28,6 +28,7 @@ class Series(NamedTuple):
     values: tuple[float | Expression, ...]
 
 
+_TABLE_KEYS = [name for name in names_in_table("table") if name not in ("by", "place")]  # its own `by` names a group
 _KEYS = ("t", "value", "file", "column", "interpolate", "by", "label")
 
 
@@ -41,7 +42,7 @@ def read_input(node: Node, reading: Reading) -> list[Input]:
             raise InputError(
                 'an input is written as { t = [0, 30], value = [1, 0.5] }, or as { file = "x.csv", column = "x" }.'
             )
-        node.allow((*_KEYS, *names_in_table("table")) if node["file"] else _KEYS)
+        node.allow((*_KEYS, *_TABLE_KEYS) if node["file"] else _KEYS)
         reading.remark_on_keys_without_file(node, ["column"])
         if interpolation not in INTERPOLATIONS:
             raise InputError(unknown("interpolation", str(interpolation), INTERPOLATIONS))
@@ -106,7 +107,7 @@ def _from_file(node: Node, reading: Reading, grouped: Grouped | None) -> list[Se
     """Read a series from a column of a data file. With groups, the file has a column for each member."""
     from ztui.io.tables.reader import read_table  # its libraries are not needed at launch
 
-    options = reading.table_settings(node, names_in_table("table"))
+    options = reading.table_settings(node, _TABLE_KEYS)
     with reading.data_file(node["file"]) as path:
         table = read_table(path, options, [node["column"].text()], node.document.contents)
         times = _model_times(table, path, reading)

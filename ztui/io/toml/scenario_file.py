@@ -69,7 +69,7 @@ def read_scenario(root: Node, path: Path, read: Reader = read_document, bases: i
     for entry in sorted(root["set"].entries(), key=lambda entry: entry.key not in model.scales):
         with entry.checking():
             scenario = scenario.with_values({entry.key: entry.value})
-    own_settings = [name for table in ("fit", "rt") for name in names_in_table(table) if root[table][name]]
+    own_settings = [name for table in ("fit", "rt", "backtest") for name in names_in_table(table) if root[table][name]]
     scenario = with_paths(scenario, lambda named: str(path.parent / named), own_settings)
     if root["graph"] or isinstance(root["model"].value, dict):
         scenario = _with_graph_beside(scenario, path)

@@ -8,13 +8,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from ztui.inference.drift.walk import typical_span
+from ztui.inference.observations import Observations
 from ztui.inference.posterior import Posterior
+from ztui.model.clock import Clock
 from ztui.model.drift import drifting_members
 from ztui.results import Array, Note, NoteKind, Worded
 from ztui.scenario.wording import clock_of
 
 _LITTLE_CHANGE = 1.1  # from the least to the greatest of the median path
 _NEGLIGIBLE_ERROR = 0.2  # of the noise's standard deviation
+_LONG_GAP = 7.5  # times the usual spacing
 _OFTEN = 0.05  # the share of the draws that may pass a value's maximum
 
 UNDER_WAY = Note.warning(NoteKind.NOT_CONVERGED, "Not converged: the path and its bands are still being refined.")
@@ -60,6 +63,7 @@ def of_drift(posterior: Posterior, points: Array) -> Iterator[Note]:
     clock = clock_of(scenario, posterior.data.calendar)
     span = typical_span(scenario, posterior.data)
     sizes, pulls = np.median(posterior.steps_and_pulls(points), axis=2)
+    yield from _of_gaps(posterior.data, clock)
     names = posterior.walk.names
     logs = posterior.space.paths(points).reshape(len(points), -1, len(names))
     for index, name in enumerate(names):
@@ -78,6 +82,15 @@ def of_drift(posterior: Posterior, points: Array) -> Iterator[Note]:
         if np.ptp(np.median(logs[:, :, index], axis=0)) < math.log(_LITTLE_CHANGE):
             yield Note.detail(NoteKind.DRIFT, "The data show little change in {name}.", name=label)
         yield from _of_maximum(posterior, name, points, np.exp(logs[:, :, index].max(axis=1)))
+
+
+def _of_gaps(data: Observations, clock: Clock) -> Iterator[Note]:
+    t = data.t[data.is_known.any(axis=0)]
+    gaps = np.diff(t)
+    if gaps.max() > _LONG_GAP * np.median(gaps):
+        first, last = (Worded(time, clock.moment(time)) for time in t[gaps.argmax() :][:2])
+        template = "There are no data between {first} and {last}. The drift goes on through that, unobserved."
+        yield Note.warning(NoteKind.DRIFT, template, first=first, last=last)
 
 
 def _of_maximum(posterior: Posterior, name: str, points: Array, greatest_factors: Array) -> Iterator[Note]:

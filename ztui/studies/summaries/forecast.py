@@ -45,6 +45,7 @@ def _findings(
         yield _of_averted(rows, result, in_time or events)
     yield from _of_other_events(scenario, result, events)
     yield from _of_scores(result)
+    yield from _of_chances(rows, result)
     yield _of_last_row(rows, result, Rank.DETAIL if events or result.score else Rank.ANSWER)
     yield from (note for note in fit.notes if note.is_warning)
     if share_failed:
@@ -105,6 +106,21 @@ def _of_scores(result: Forecast) -> Iterator[Note]:
                 yield _of_score(Rank.DETAIL, series.score).about(f"In '{series.column}'")
 
 
+def _of_chances(rows: Observations, result: Forecast) -> Iterator[Note]:
+    for series in result.series:
+        for name, chances in series.chances.items():
+            level = name.removeprefix("above_")
+            yield Note.answer(
+                NoteKind.FORECAST,
+                "The chance that '{column}' is above {level} is {first:.0%} in the next row, and {last:.0%} at {t}.",
+                column=series.column,
+                level="its last value" if name == "rise" else level,
+                first=chances[0],
+                last=chances[-1],
+                t=_time(rows, result.t[-1]),
+            )
+
+
 def _of_score(rank: Rank, score: Score) -> Note:
     template = "the 95% band covers {covered} of {values:#value}"
     if score.wis is not None:
@@ -138,7 +154,7 @@ def _of_method(scenario: Scenario, rows: Observations, result: Forecast) -> Iter
         )
     if fit.filtering:
         yield Note.detail(NoteKind.METHOD, "It goes on from the filtered states, by the stochastic model.")
-    elif not fit.draws and any(name in scenario.model.quantities for name in fit.estimates):
+    elif not (fit.draws or scenario.fit.drift) and any(name in scenario.model.quantities for name in fit.estimates):
         message = "Its draws come from the standard errors. The method mcmc follows the uncertainty more closely."
         yield Note.detail(NoteKind.METHOD, message)
     for series, trials in zip(rows.series, rows.trials):

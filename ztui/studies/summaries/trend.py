@@ -8,9 +8,8 @@ from dataclasses import replace
 
 from ztui.model.clock import Clock
 from ztui.results import Note, NoteKind, Now, Rank, Worded
+from ztui.results.curves import LIKELY
 
-_SURE = 0.95
-_LIKELY = 0.75
 _NEAR_ONE = 0.6
 
 
@@ -19,17 +18,12 @@ def of_trend(now: Now, clock: Clock, rank: Rank = Rank.ANSWER) -> Note:
     is_growing = now.chance_growing > 0.5
     chance = now.chance_growing if is_growing else 1 - now.chance_growing
     direction = "growing" if is_growing else "falling"
-    if chance >= _SURE:
-        template = direction.capitalize()
-    elif chance >= _LIKELY:
-        template = f"Likely {direction}"
-    else:
-        template = "No clear trend"
+    template = now.direction.capitalize()
     template += ": Rt {Rt:.2f} ({low:.2f} to {high:.2f})"
     time = math.log(2) / abs(now.growth.median) if now.growth.median else math.inf
     if (now.growth.median > 0) == is_growing and math.isfinite(time):
         template += ", doubling in {time}" if is_growing else ", halving in {time}"
-    template += "; {chance} sure." if chance >= _LIKELY else "; {chance} that it is " + direction + "."
+    template += "; {chance} sure." if chance >= LIKELY else "; {chance} that it is " + direction + "."
     return Note.of(
         rank,
         NoteKind.TREND,

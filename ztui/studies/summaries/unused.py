@@ -26,7 +26,12 @@ def of_unused_inputs(scenario: Scenario) -> Iterator[Note]:
     if others:
         yield _not_used(Rank.DETAIL, "The file's ", others, "here")
     if scenario.resources.scheduler and not _is_distributed(scenario):
-        yield _not_used(Rank.WARNING, "", ["--scheduler"], "here. It is for sweeps, ensembles and particle filters")
+        yield _not_used(
+            Rank.WARNING,
+            "",
+            ["--scheduler"],
+            "here. It is for sweeps, ensembles, particle filters, places and back-tests",
+        )
 
 
 def of_inputs_no_view_uses(scenario: Scenario) -> Iterator[Note]:
@@ -60,6 +65,8 @@ def _not_used(rank: Rank, lead: str, names: list[str], reason: str) -> Note:
 
 
 def _is_distributed(scenario: Scenario) -> bool:
+    if scenario.study == "backtest" or (scenario.has_places and scenario.study in ("fit", "forecast")):
+        return True
     if scenario.study == "simulate":
         return scenario.is_ensemble
     if scenario.study in ("fit", "forecast"):
