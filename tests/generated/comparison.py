@@ -3,6 +3,8 @@
 import re
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 from helpers import finish, scenario_of
@@ -12,7 +14,7 @@ from generated.oracle import ROWS
 from ztui.scenario.scenario import Resources
 
 # Each is a share of the state's greatest value. A fit draws its curves at a looser tolerance than a sweep's.
-ALLOWED_ERRORS = {"run": 1e-5, "cell": 1e-4, "neighbours": 1e-4, "fit": 1e-3, "drift": 1e-3}
+ALLOWED_ERRORS = {"run": 1e-5, "cell": 1e-4, "neighbours": 1e-4, "fit": 1e-3, "drift": 1e-3, "places": 1e-3}
 _DOUBT = re.compile("cannot be trusted|flips back and forth|one whole run differs")
 
 _scenario_of = lru_cache(maxsize=2)(scenario_of)
@@ -31,6 +33,8 @@ def verdicts(model, solution):
     routes = {"run": _run, "cell": _cell, "neighbours": _neighbours, "fit": _fit}
     if not model.delays and model.seed % SEEDS_PER_STRUCTURE == 0:  # it is a hundred times the work
         routes["drift"] = _drift
+    if model.seed % (3 * SEEDS_PER_STRUCTURE) == 0:
+        routes["places"] = _places
     return {name: _verdict(*route(scenario, model, solution), ALLOWED_ERRORS[name]) for name, route in routes.items()}
 
 
@@ -77,6 +81,31 @@ def _drift(scenario, model, solution):
     """Where the data are the model's own curve, the likeliest path is no change at all."""
     return _fit(
         scenario.with_settings(drift="beta", method="least-squares"), model, solution, "drift_beta=1e-4; pull_beta=1"
+    )
+
+
+def _places(scenario, model, solution):
+    """Two places that both have the model's own curve share its own beta, and no drift."""
+    name = [*model.states][model.seed % len(model.states)]
+    times, expected = np.linspace(0, model.t_end, ROWS)[1:], solution.rows[name][1:]
+    beta = scenario.start()["beta"]
+    known = [f"noise_n={solution.largest[name] / 10 + 1e-12}"]
+    settings = {"free": f"beta=lognormal({np.log(beta)}, 0.01)", "shared": "beta", "method": "least-squares", "seed": 1}
+    if not model.delays:
+        settings |= {"drift": "beta", "shared_drift": "beta"}
+        known += ["drift_beta=1e-4", "pull_beta=1"]
+    with TemporaryDirectory() as folder:
+        path = Path(folder) / "d.csv"
+        path.write_text("place,t,n\n" + "".join(f"{p},{t},{n}\n" for p in "ab" for t, n in zip(times, expected)))
+        scenario = scenario.with_settings(
+            data=path, by="place", origin="0", observe=f"{name}=n", known=known, **settings
+        )
+        result = finish(replace(scenario, study="fit"))
+    if result.failure or result.failed:
+        return result, np.inf
+    (series,) = result["b"].series
+    return result, np.abs(np.interp(times, series.curve_t, series.best) - expected).max() / (
+        solution.largest[name] + 1e-12
     )
 
 

@@ -22,6 +22,7 @@ from ztui.app.editors.observed_column import ObservedColumn
 from ztui.app.editors.prior import default_prior, likely_free, seeds_of
 from ztui.app.screens.dialogs import Checklist, ChecklistLine, Chooser, Dialog
 from ztui.app.screens.file_browser import FileBrowser
+from ztui.app.screens.repeated_times import RepeatedTimes, labels_places
 from ztui.app.views import variable_names
 from ztui.charts.prose import table_lines
 from ztui.charts.terminal.look import Look
@@ -29,14 +30,13 @@ from ztui.inference.data_files import options_for
 from ztui.io.preferences import remember_files
 from ztui.io.tables import headings
 from ztui.io.tables.columns import Column
-from ztui.io.tables.reader import DataTable, places_in, read_table
+from ztui.io.tables.reader import DataTable, read_table
 from ztui.io.tables.reshaping import looks_cumulative
 from ztui.io.tables.time_axis import TimeAxis
 from ztui.model.errors import Ambiguity, InputError
 from ztui.model.groups import is_indexed
-from ztui.model.text import exact, rounded, shorten
+from ztui.model.text import rounded, shorten
 from ztui.scenario.files import FileContent
-from ztui.scenario.notations import Assignment
 from ztui.scenario.population import population_of
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.settings import SETTINGS, names_in_table
@@ -44,7 +44,6 @@ from ztui.scenario.wording import value_in_words
 
 _ADVICE = "A table, such as a CSV file or a workbook."
 _PREVIEW_ROWS = 4
-_MOST_PLACES = 5000
 _SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx")
 _SETTINGS_TO_CLEAR = (
     "time",
@@ -67,7 +66,6 @@ _SETTINGS_TO_CLEAR = (
     "generation",
 )
 _SETTINGS_TO_CLEAR_FOR_ANOTHER_FILE = ("time_format", "first_year")
-_COUNTING_PERIODS = ("day", "week", "month")
 _CHOICE_LABELS = {
     "dmy": "day, month, year",
     "mdy": "month, day, year",
@@ -76,8 +74,6 @@ _CHOICE_LABELS = {
     "point": "a decimal point: 1.5",
     "comma": "a decimal comma: 1,5",
 }
-
-_SettingsByAnswer = dict[str, dict[str, object]]
 
 
 class _BackedOut(Exception):
@@ -207,7 +203,8 @@ class _Import:
         if not self.scenario.table.time and len(self.scenario.fit.data) == 1:
             await self._choose_time()
         while self.table.time.count < len(self.table.lines) or not self._columns():
-            choices = self._ways_to_one_series()
+            repeated = RepeatedTimes(self.scenario, self.table, bool(self._columns()), self._contents)
+            choices = repeated.ways()
             answers = list(choices)
             starts_on_one_place = "by" in choices[answers[0]] and not self.scenario.fit.shared
             index = await self._choose(
@@ -216,14 +213,8 @@ class _Import:
             settings = choices[answers[index]]
             if not settings:
                 break
-            await self._read(**self._with_first_place(settings))
+            await self._read(**repeated.with_first_place(settings))
         remember_files([Path(self.table.file)])
-
-    def _with_first_place(self, settings: dict[str, object]) -> dict[str, object]:
-        """Where every place is wanted, the first stands for them all in the questions that follow."""
-        if "by" not in settings:
-            return settings
-        return settings | {"place": next(filter(None, self._names_in(str(settings["by"]))))}
 
     async def _choose_time(self) -> None:
         detected = [self.table.time.source.name] if self.table.found_time else []
@@ -244,84 +235,6 @@ class _Import:
             except InputError as error:
                 reason = _reason(error)
 
-    def _ways_to_one_series(self) -> _SettingsByAnswer:
-        """Return the ways to leave one row at each time, the likeliest first: pick a place, or count a line list."""
-        places = self._ways_to_pick_a_place()
-        counts = self._ways_to_count_rows()
-        _, rows_at_each_time = np.unique(self.table.time.values, return_counts=True)
-        is_balanced = np.mean(rows_at_each_time == rows_at_each_time.max()) > 0.5
-        is_panel = self._columns() and (is_balanced or self._has_one_row_for_each_time_and_place())
-        ways = places | counts if is_panel else counts | places
-        return self._ways_to_take_the_latest() | ways | {"Keep every row": {}}
-
-    def _ways_to_take_the_latest(self) -> _SettingsByAnswer:
-        """Return a way for each column of dates that tells apart the reports of each time, and never precedes it."""
-        table = self.table
-        times = table.time.values
-        ways: _SettingsByAnswer = {}
-        for column in table.columns:
-            if column.kind != "date" or table.is_time(column) or not self._columns():
-                continue
-            if (column.values >= times).all() and len(set(zip(times, column.values))) == len(times):
-                ways[f"The latest report of each, by '{column.name}'"] = {"as_of": column.name}
-        return ways
-
-    def _has_one_row_for_each_time_and_place(self) -> bool:
-        """Whether it has, or has one for each date of report as well."""
-        dates = [column.values.tolist() for column in self.table.columns if column.kind == "date"]
-        times = self.table.time.values.tolist()
-        return any(
-            len(set(zip(times, column.values.tolist(), *dates))) == len(times)
-            for column in self.table.columns
-            if column.kind != "date" and headings.names_place(column.name)
-        )
-
-    def _ways_to_pick_a_place(self) -> _SettingsByAnswer:
-        ways: _SettingsByAnswer = {}
-        every: _SettingsByAnswer = {}
-        for column in self.table.columns:
-            cells = self._places_in(column)
-            if 1 < len(cells) <= min(_MOST_PLACES, len(self.table.lines) // 2):
-                for cell in filter(None, cells):
-                    conditions = [*self.scenario["where"], str(Assignment(column.name, cell))]
-                    ways[f"{column.name} = {cell}"] = {"where": conditions}
-                if not self.scenario.table.by:
-                    every[f"Every {column.name}: all {len(cells):,}"] = {"by": column.name}
-        return every | ways
-
-    def _places_in(self, column: Column) -> list[str]:
-        """Return the distinct cells of a column, or none if it cannot be one of places."""
-        has_words = column.error or (column.kind == "number" and np.isnan(column.values).any())
-        if has_words and headings.names_place(column.name):  # codes, with a name such as US among them
-            return self._names_in(column.name)
-        if column.kind != "text" and not self._labels_places(column):
-            return []
-        return [cell if isinstance(cell, str) else exact(cell) for cell in dict.fromkeys(column.values.tolist())]
-
-    def _names_in(self, column: str) -> list[str]:
-        """Return the cells of a column of places, as the file writes them."""
-        path = Path(self.table.file)
-        options = options_for(self.scenario.with_settings(by=column, place=""), path)
-        return list(places_in(path, options, (), self._contents)[1])
-
-    def _ways_to_count_rows(self) -> _SettingsByAnswer:
-        time = self.table.time
-        periods = [period for period in _COUNTING_PERIODS if time.is_date or period == (time.unit or "day")]
-        return {f"Each row is a case: count them by {period}": {"count": period} for period in periods}
-
-    def _labels_places(self, column: Column) -> bool:
-        """Whether the column's numbers are codes of places: by its name, or since each has a row at most times."""
-        table = self.table
-        if column.kind != "number" or table.is_time(column) or np.isnan(column.values).any():
-            return False
-        if headings.names_place(column.name):
-            return True
-        row_count = len(table.lines)
-        code_count = len(np.unique(column.values))
-        pair_count = np.unique([table.time.values, column.values], axis=1).shape[1]
-        is_nearly_full = code_count * table.time.count < 1.25 * row_count
-        return bool(pair_count == row_count and code_count > 1 and table.time.count > 2 and is_nearly_full)
-
     def _columns(self) -> list[str]:
         """Return the columns that could be observed and are not yet used. Codes and the like of "Week" come last."""
         observed = {observation.column for observation in self.scenario.fit.observe}
@@ -333,7 +246,7 @@ class _Import:
             has_numbers = column.kind == "number" and not np.isnan(column.values).all()
             if has_numbers and not self.table.is_time(column) and column.name not in used:
                 columns.append(column)
-        columns.sort(key=lambda column: (self._labels_places(column), headings.names_time(column.name)))
+        columns.sort(key=lambda column: (labels_places(self.table, column), headings.names_time(column.name)))
         return [column.name for column in columns]
 
     async def choose_columns(self, opened: Scenario, look: Look) -> None:
