@@ -14,7 +14,8 @@ from generated.oracle import ROWS
 from ztui.scenario.scenario import Resources
 
 # Each is a share of the state's greatest value. A fit draws its curves at a looser tolerance than a sweep's.
-ALLOWED_ERRORS = {"run": 1e-5, "cell": 1e-4, "neighbours": 1e-4, "fit": 1e-3, "drift": 1e-3, "places": 1e-3}
+# The places' search stops a tenth of the noise from its mode, and that noise is a tenth of the greatest value.
+ALLOWED_ERRORS = {"run": 1e-5, "cell": 1e-4, "neighbours": 1e-4, "fit": 1e-3, "drift": 1e-3, "places": 1e-2}
 _DOUBT = re.compile("cannot be trusted|flips back and forth|one whole run differs")
 
 _scenario_of = lru_cache(maxsize=2)(scenario_of)

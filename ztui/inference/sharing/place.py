@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ztui.inference.drift import search
-from ztui.inference.drift.laplace import guide_at
+from ztui.inference.drift.laplace import guide_at, roughly
 from ztui.inference.drift.paths import drawn_paths
 from ztui.inference.drift.shooting import Nodes, Shooting
 from ztui.inference.observations import Observations
@@ -27,6 +27,7 @@ MAX_PLACES = 5000
 _DIFFERENCE = 0.02  # in standard deviations, where nothing drifts
 _TOLERANCE = 1e-10
 _MOST_ITERATIONS = 12
+_MOST_ROUGH = 40
 _PRECISION = 0.1
 
 
@@ -109,7 +110,12 @@ def site_at(place: Place, position: Position, common: Array) -> Generator[Waitin
         gradient, hessian = derivatives(found, steps)
         site = Site(Position(coordinates, covariance_root(-hessian)), gradient, -hessian)
         return site if np.isfinite(found[0]) else None
-    near = yield from approximation(_shooting_of(place), coordinates, common, position.nodes)
+    shooting = _shooting_of(place)
+    near = yield from approximation(shooting, coordinates, common, position.nodes)
+    if near is None:  # the step has left the last path too far behind
+        point = np.append(shooting.posterior.space.to_points(coordinates[None]), common)[None]
+        rough = yield from guide_at(shooting, point, shooting.flat_nodes(point), _PRECISION, _MOST_ROUGH, roughly)
+        near = yield from approximation(shooting, coordinates, common, rough.next_nodes)
     if near is None:
         return None
     own = np.arange(len(coordinates))
