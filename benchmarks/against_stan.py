@@ -145,8 +145,8 @@ def growth(folder):
 
 def main():
     with tempfile.TemporaryDirectory() as folder:
+        seconds = places.costs(folder)  # first, since a child's peak of memory starts from this process's
         growth(folder)
-        seconds = places.costs(folder)
         if not os.environ.get("CMDSTAN"):
             print("  Stan is skipped, since CMDSTAN is not set.")
             return
