@@ -3,8 +3,9 @@
     result = ztui.simulate("munz-fig3", beta=0.004)
     pandas.DataFrame(result.table())
 
-The studies are `simulate`, `sweep`, `analyse`, `bifurcate`, `fit`, `forecast`, `backtest` and `rt`, and `run` does a
-preset's own. `load` reads a `Scenario`, and `save` writes a result. Each has its own help, as in docs/python.md.
+The studies are `simulate`, `sweep`, `analyse`, `bifurcate`, `optimise`, `fit`, `forecast`, `backtest` and `rt`, and
+`run` does a preset's own. `load` reads a `Scenario`, and `save` writes a result. Each has its own help, as in
+docs/python.md.
 
 The names are imported when first used, so that the commands start at once.
 """
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
         fit,
         forecast,
         load,
+        optimise,
+        optimize,
         rt,
         run,
         save,
@@ -41,6 +44,8 @@ __all__ = [
     "fit",
     "forecast",
     "load",
+    "optimise",
+    "optimize",
     "rt",
     "run",
     "save",

@@ -8,6 +8,7 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
@@ -17,7 +18,7 @@ from ztui.model.errors import InputError
 from ztui.model.parser import parse_number
 from ztui.scenario.counts import COUNTS, observing
 from ztui.scenario.scenario import Resources, Scenario
-from ztui.scenario.settings import SETTINGS
+from ztui.scenario.settings import OTHER_SPELLINGS, SETTINGS
 
 if TYPE_CHECKING:
     from ztui.results import (
@@ -28,10 +29,12 @@ if TYPE_CHECKING:
         Fit,
         Forecast,
         Places,
+        Plan,
         Result,
         RtEstimates,
         Seasons,
         Sensitivity,
+        Sobol,
         Sweep,
     )
 
@@ -87,7 +90,8 @@ def load(target: Target, /, *, jobs: int = 0, scheduler: str = "", **values: obj
     """
     scenario = target if isinstance(target, Scenario) else targets.load(target)
     resources = Resources(jobs or scenario.resources.jobs, scheduler or scenario.resources.scheduler)
-    values = with_implied_engine(values)
+    values = {name if _is_number(value) else OTHER_SPELLINGS.get(name, name): value for name, value in values.items()}
+    values = with_implied_settings(values)
     # A model may have a state x, and x="k=0:1:3" is still the sweep's axis.
     settings = {name: value for name, value in values.items() if name in SETTINGS and not _is_number(value)}
     scenario = scenario.with_values({name: value for name, value in values.items() if name not in settings})
@@ -96,11 +100,14 @@ def load(target: Target, /, *, jobs: int = 0, scheduler: str = "", **values: obj
     return replace(scenario.seeded().with_given(values), resources=resources)
 
 
-def with_implied_engine(values: dict[str, object]) -> dict[str, object]:
-    """Return the values with the network engine added, if they give a graph and name no engine."""
+def with_implied_settings(values: dict[str, object]) -> dict[str, object]:
+    """Return the values with what they imply: the network engine for a graph, and for an aim no other aim."""
+    implied: dict[str, object] = {}
     if "graph" in values and not _is_number(values["graph"]):
-        return {"engine": "network", **values}
-    return values
+        implied["engine"] = "network"
+    if any(name in values and not _is_number(values[name]) for name in ("minimise", "maximise")):
+        implied |= {"minimise": (), "maximise": ()}
+    return implied | values
 
 
 def _is_number(value: object) -> bool:
@@ -137,9 +144,10 @@ def run(target: Target, /, *, watch: Callable[[Result], object] | None = None, *
     from ztui.studies.summaries.unused import of_unused_inputs
 
     scenario = load(target, **values)
-    for result in run_study(scenario):
-        if watch:
-            watch(result)
+    with closing(run_study(scenario)) as results:
+        for result in results:
+            if watch:
+                watch(result)
     result = replace(result, scenario=scenario, notes=(*result.notes, *of_unused_inputs(scenario)))
     if result.failure:
         raise RunError(result)
@@ -162,6 +170,9 @@ def simulate(target: Target, /, **values: Any) -> Course:
         engine: "ode" or "euler"; or the stochastic "gillespie", "binomial", "network", "lattice" or "agents".
         runs: How many runs a stochastic engine makes.
         seed: A whole number that fixes every random draw.
+        uncertain: Values that are not known exactly, as in "beta=lognormal(mean=0.3, sd=0.05)", or a list of them; or
+            the path of a fit's draws, or a `Fit`'s `draws`. The result is then an `Ensemble`. See docs/decisions.md.
+        compare: Variants to run beside it, as in "early: cut=0.6, t0=30", or a list of them.
         columns: What to record, such as "I,Rt,incidence(I)". By default, the states and the derived values.
         check: "sample" solves the ODE again by a second method. Here it is off unless it is set, so that loops
             are quick.
@@ -194,8 +205,8 @@ def sweep(target: Target, /, **values: Any) -> Sweep:
             settings follow.
         x: What varies, as "NAME=FROM:TO:COUNT". COUNT is 100 if it is left out. Add ":log" for logarithmic steps.
         y: A second axis in the same form, for a map.
-        measure: An expression at the end of each run, which may use `peak(X)`, `peak_time(X)`, `R0` and `Rt`; or
-            "eigenvalues".
+        measure: An expression at the end of each run, which may use `peak(X)`, `integral(X)`, `R0` and the rest of
+            docs/decisions.md; or a list of them; or "eigenvalues".
         runs: With a stochastic `engine`, how many runs each cell is the mean of.
 
     Returns:
@@ -214,7 +225,7 @@ def sweep(target: Target, /, **values: Any) -> Sweep:
     return _run_as("sweep", target, values)
 
 
-def analyse(target: Target, /, **values: Any) -> Analysis | Sensitivity:
+def analyse(target: Target, /, **values: Any) -> Analysis | Sensitivity | Sobol:
     """Find a model's equilibria, their stability and R0; or rank its parameters by their effect on a measure.
 
     Args:
@@ -228,7 +239,7 @@ def analyse(target: Target, /, **values: Any) -> Analysis | Sensitivity:
 
     Returns:
         An `Analysis`, with `R0`, `equilibria` and `thresholds`. With `sensitivity`, a `Sensitivity`, with
-        `parameters` and their elasticities as `values`.
+        `parameters` and their elasticities as `values`; or if values are `uncertain`, a `Sobol`.
 
     Raises:
         InputError: The target or a value cannot be used.
@@ -240,6 +251,38 @@ def analyse(target: Target, /, **values: Any) -> Analysis | Sensitivity:
     """
     study = "sensitivity" if values.get("sensitivity") else "analyse"
     return _run_as(study, target, values)
+
+
+def optimise(target: Target, /, **values: Any) -> Plan:
+    """Find the values that make a measure least or greatest, within their ranges and under constraints.
+
+    Args:
+        target: A preset, a built-in model, the path of a file, or a `Scenario`.
+        **values: Parameters, starting states, `jobs`, `scheduler`, and any setting of docs/commands.md. The usual
+            settings follow, and docs/decisions.md explains them. Each but `risk` takes one text or a list.
+        vary: What may change, as "NAME=FROM:TO"; or "NAME[group]=shares", which add up to 1.
+        minimise: The measure to make least. Two aims give their trade-off.
+        maximise: Likewise, the measure to make greatest.
+        subject_to: A condition that must hold, such as "peak(H) < 500".
+        uncertain: As for `simulate`. The aim is then a mean.
+        risk: With uncertain values or a stochastic engine, the greatest chance that a condition fails. By default 0.05.
+
+    Returns:
+        A `Plan`, with the `best` values, the aim's `value`, and whether it is `feasible`.
+
+    Raises:
+        InputError: The target or a value cannot be used, or nothing depends on a value that is varied.
+        RunError: No plan has a value.
+
+    Example:
+        >>> plan = ztui.optimise("best-lockdown")
+        >>> round(plan.best["start"], 1), round(plan.value, 4)
+        (86.5, 0.1506)
+    """
+    return _run_as("optimise", target, values)
+
+
+optimize = optimise
 
 
 def bifurcate(target: Target, /, **values: Any) -> Diagram:

@@ -7,7 +7,7 @@ from collections import Counter
 
 import numpy as np
 
-from ztui.analysis.statistics import wilson_interval
+from ztui.analysis.confidence import wilson_interval
 from ztui.compiler.hidden_states import counter_name
 from ztui.engines.batch import Batch
 from ztui.results import Array, FinalSizes

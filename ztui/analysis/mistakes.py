@@ -119,7 +119,7 @@ def coarse_rows(scenario: Scenario, peak: Call, heights: Array) -> Warnings:
     is_by_row = any(not inflow.span for inflow in inflows_used(scenario.model, peak))
     if scenario.is_random or is_by_row or heights.shape[1] < 3:
         return {}
-    top_rows = heights.argmax(axis=1).clip(1, heights.shape[1] - 2)
+    top_rows = np.nan_to_num(heights, nan=-np.inf).argmax(axis=1).clip(1, heights.shape[1] - 2)
     before, top, after = np.take_along_axis(heights, top_rows[:, None] + [-1, 0, 1], axis=1).T
     # A parabola passes its highest sample by at most an eighth of its second difference.
     is_sharp = (top > before) & (top > after) & ((2 * top - before - after) / 8 > _MOST_MISSED * np.abs(top))

@@ -82,13 +82,3 @@ class RunningSummary:
         delta = mean - old.mean
         sum_of_squares += old.sum_of_squares + delta**2 * (old.count * self._filled / count)
         return _Summary(count, old.mean + delta * (self._filled / count), sum_of_squares, order_statistics)
-
-
-_Z_95 = 1.959964
-
-
-def wilson_interval(successes: int, trials: int) -> tuple[float, float]:
-    """The 95% score interval of a proportion, valid even at 0 or 1 (Wilson, J. Am. Stat. Assoc. 22, 1927)."""
-    centre = (successes + _Z_95**2 / 2) / (trials + _Z_95**2)
-    half = _Z_95 * (successes * (trials - successes) / trials + _Z_95**2 / 4) ** 0.5 / (trials + _Z_95**2)
-    return max(centre - half, 0.0), min(centre + half, 1.0)

@@ -15,7 +15,7 @@ from ztui.compiler.numpy_backend import Program
 from ztui.engines.launch import starting_values
 from ztui.model.errors import InputError
 from ztui.model.expressions import Call, calls_of, needed, walk, written
-from ztui.model.functions import COMPARISONS
+from ztui.model.functions import COMPARISONS, STEPPED
 from ztui.model.model import Model
 from ztui.model.text import shorten
 from ztui.results import Array
@@ -26,7 +26,7 @@ _ITERATIONS = 70
 _MOST_IDLE_STEPS = 22
 _SETTLED = 2e-14  # a rate, as a share of the terms that cancel in it
 _SINGULAR = 1e-10
-_CORNERS = (*COMPARISONS, "if", "min", "max", "abs", "floor", "ceil", "steps")
+_CORNERS = (*COMPARISONS, "if", "min", "max", "abs", *STEPPED, "steps")
 
 
 def delays_in_rates(model: Model) -> list[Call]:

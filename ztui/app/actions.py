@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ztui.app.session import Session
 from ztui.app.views import FIT, MODEL, STABILITY, VIEWS
-from ztui.results import Backtest, Course, Diagram, Fit, Forecast, Places, Portrait, Seasons
+from ztui.results import Backtest, Course, Diagram, Fit, Forecast, Places, Plan, Portrait, Seasons, Sobol
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,14 @@ def _shows_fit(session: Session) -> bool:
     return session.fit is not None
 
 
+def _can_adopt(session: Session) -> bool:
+    return _shows_fit(session) or isinstance(session.result, Plan)
+
+
+def _has_posterior(session: Session) -> bool:
+    return bool(session.fit and session.fit.draws)
+
+
 def _shows_time(session: Session) -> bool:
     return isinstance(session.shown, Course | Forecast)
 
@@ -48,7 +56,7 @@ def _shows_run(session: Session) -> bool:
 
 
 def _draws_random_numbers(session: Session) -> bool:
-    return session.scenario.is_random or _shows_fit(session)
+    return session.scenario.is_random or _shows_fit(session) or isinstance(session.result, Plan | Sobol)
 
 
 def _has_picture(session: Session) -> bool:
@@ -71,7 +79,9 @@ def _has_groups(session: Session) -> bool:
 def _has_pages(session: Session) -> bool:
     if session.workspace.view is MODEL:
         return False
-    return isinstance(session.shown, Fit | Forecast | Backtest | Seasons | Portrait | Diagram)
+    if getattr(session.shown, "compared", None) or getattr(session.shown, "others", None):
+        return True
+    return isinstance(session.shown, Fit | Forecast | Backtest | Seasons | Portrait | Diagram | Plan | Sobol)
 
 
 def _could_import(session: Session) -> bool:
@@ -108,6 +118,15 @@ GROUPS = {
         Action("e", "e", "edit", "Edit the model beside its chart; a preset is copied first", "edit"),
         Action("E", "E", "external_editor", "Edit the model in your own $EDITOR"),
         Action("w", "w", "intervene", "What if: add an intervention, or remove one", "what if", is_hinted=_shows_time),
+        Action(
+            "percent_sign",
+            "%",
+            "toggle_uncertain",
+            "Make the value uncertain, or certain again",
+            "uncertain",
+            is_hinted=_shows_run,
+        ),
+        Action("k", "k", "keep_variant", "Keep the changed values as a named variant, and compare it"),
         Action("u", "u", "undo", "Undo", "undo", is_hinted=lambda session: session.history.can_undo),
         Action("U", "U", "redo", "Redo"),
     ),
@@ -122,7 +141,8 @@ GROUPS = {
             "forecast",
             is_hinted=_could_forecast,
         ),
-        Action("a", "a", "adopt", "Adopt the best fit: carry it into the form", "adopt", _shows_fit),
+        Action("a", "a", "adopt", "Adopt the best fit or plan: carry it into the form", "adopt", _can_adopt),
+        Action("A", "A", "adopt_posterior", "Adopt the fit with its uncertainty", applies=_has_posterior),
         Action("n", "n", "reseed", "Draw a new seed", "new seed", _draws_random_numbers),
         Action("space", "Space", "pause", "Pause the picture, or go on", "pause", _has_picture),
         Action("f", "f", "speed(1)", "Play the picture faster", "faster", _has_picture),
@@ -175,7 +195,7 @@ ACTIONS = tuple(action for group in GROUPS.values() for action in group)
 
 
 # A narrow footer has room for few keys. Those that a view or a result calls for go first, and then these in this order.
-_USUAL_HINTS = "/seuwNpylchz?q"
+_USUAL_HINTS = "/seuwNpylch%z?q"
 
 
 def hints(session: Session) -> list[KeyHint]:
@@ -213,7 +233,7 @@ def _pane_hints(session: Session, pane: str) -> list[KeyHint]:
     chart_hints = [KeyHint("←→↑↓", "move")]
     if session.workspace.shows_sweep:
         chart_hints.append(KeyHint("Enter", "open cell"))
-    elif session.workspace.shows_diagram:
+    elif session.workspace.shows_diagram or getattr(session.result, "trade_off", None):
         chart_hints.append(KeyHint("Enter", "open as a run"))
     return [*chart_hints, KeyHint("Esc", "back")]
 

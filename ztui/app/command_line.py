@@ -24,7 +24,7 @@ def command_of(workspace: Workspace) -> str:
     draft = workspace.draft
     study = STUDIES[workspace.study]
     is_model_in_no_file = draft and (draft.is_unsaved or not draft.path)
-    if workspace.interventions or is_model_in_no_file:
+    if workspace.has_changed_model or is_model_in_no_file:
         raise InputError("A command cannot hold an edited model or an intervention. The saved scenario does.")
     target = os.path.abspath(scenario.files[0]) if scenario.files else scenario.name
     original = load(target)

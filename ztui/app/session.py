@@ -20,7 +20,7 @@ from ztui.app.opening import (
     workspace_at_launch,
 )
 from ztui.app.runner import PACES, Runner
-from ztui.app.views import CLAIMS_STUDY, FIT, View, with_default_questions
+from ztui.app.views import CLAIMS_STUDY, FIT, PLAN, View, with_default_questions
 from ztui.app.workspace import Run, Snapshot, Workspace, gives_same_result
 from ztui.io.preferences import remember_files
 from ztui.io.targets import load
@@ -141,6 +141,12 @@ class Session:
         has_stand_in = scenario.fit.stand_in and self.workspace.shows_fit
         return self.workspace.view is FIT and not (scenario.fit.data or scenario.data or has_stand_in)
 
+    @property
+    def awaits_question(self) -> bool:
+        """Whether the view is of a plan that has nothing to change yet, or no aim."""
+        plan = self.scenario.plan
+        return self.workspace.view is PLAN and not (plan.vary and plan.aims)
+
     def snapshot(self) -> Snapshot:
         return Snapshot(self.workspace, dict(self.runs))
 
@@ -189,8 +195,8 @@ class Session:
             del self.runs[self.workspace.study]
             run = None
             change |= Change.PAGE
-        if self.awaits_data:
-            runner.stop("no data yet")
+        if self.awaits_data or self.awaits_question:
+            runner.stop("no data yet" if self.awaits_data else "no question yet")
             self.runs.pop(self.workspace.study, None)
             change |= Change.PAGE
         elif runner.is_running and runner.scenario and gives_same_result(runner.scenario, wanted):
@@ -345,7 +351,7 @@ class Session:
     # Running
 
     def rerun(self) -> None:
-        if not self.awaits_data:
+        if not (self.awaits_data or self.awaits_question):
             self.runner.start(self.workspace.wanted)
         self.say(None)
 

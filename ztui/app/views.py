@@ -44,6 +44,7 @@ CHART = view_of("simulate")
 SWEEP = view_of("sweep")
 STABILITY = view_of("analyse")
 FIT = view_of("fit")
+PLAN = view_of("optimise")
 CLAIMS_STUDY = "verify"  # shown in a dialog, and in no view
 
 
@@ -104,7 +105,9 @@ def with_default_questions(scenario: Scenario) -> Scenario:
 def _default_axes(scenario: Scenario, start: Mapping[str, float]) -> dict[str, str]:
     """Return the settings `x` and `y`: the first two positive values, each from a tenth of itself to twice itself."""
     model = scenario.model
-    if not scenario.is_random:
+    if scenario.is_uncertain:
+        count = 8 if scenario.is_random else 20
+    elif not scenario.is_random:
         count = 100
     elif scenario.run.runs == 1:
         count = 30

@@ -123,6 +123,11 @@ class Workspace:
         return added_interventions(self.scenario.model, self.opened.model)
 
     @property
+    def has_changed_model(self) -> bool:
+        """Whether an intervention or an adopted schedule has changed the model since it was opened."""
+        return bool(self.interventions) or self.scenario.model.inputs != self.opened.model.inputs
+
+    @property
     def has_unsaved_text(self) -> bool:
         return self.draft is not None and self.draft.is_unsaved
 
@@ -213,7 +218,7 @@ class Snapshot:
         """Whether losing it would cost more than opening the same target again."""
         is_long = any(run.seconds > 1 or run.result.progress < 1 for run in self.runs.values())
         workspace = self.workspace
-        if is_long or workspace.has_unsaved_text or workspace.pins or workspace.interventions:
+        if is_long or workspace.has_unsaved_text or workspace.pins or workspace.has_changed_model:
             return True
         changes = workspace.changes()
         return bool(changes.values or changes.settings)
@@ -228,7 +233,7 @@ def _inputs_to_result(scenario: Scenario) -> object:
     model = scenario.model
     settings = [scenario[name] for name in SETTINGS if name not in COSMETIC]
     # A single run holds its columns too; an ensemble only those that were asked for.
-    held_columns = scenario.columns if scenario.run.columns or not scenario.is_random else ()
+    held_columns = scenario.columns if scenario.run.columns or not (scenario.is_random or scenario.is_uncertain) else ()
     derived_curves = set(scenario.shown).difference(model.state_names, model.compartments, held_columns)
     swept = {axis.name for axis in scenario.sweep.axes} if scenario.study == SWEEP.study else set()
     values = {name: value for name, value in scenario.values.items() if name not in swept}

@@ -14,7 +14,7 @@ from ztui.model.text import listed, plain
 from ztui.scenario.kinds import Choice, Flag, ParsedList, Paths
 from ztui.scenario.scenario import MAX_JOBS
 from ztui.scenario.sections import Setting
-from ztui.scenario.settings import SECTIONS, SETTINGS
+from ztui.scenario.settings import OTHER_SPELLINGS, SECTIONS, SETTINGS
 from ztui.scenario.studies import STUDIES, VIEWED_STUDIES, StudySpec
 from ztui.version import __version__
 
@@ -96,6 +96,8 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     shell.add("the shell", "shell", metavar="SHELL", choices=completion.SHELLS, help=listed(completion.SHELLS, "or"))
 
     app = _app_parser(helps)
+    if argv and argv[0] == "optimize":
+        argv = ["optimise", *argv[1:]]
     completion.answer_shell(app, choices.choices, parser)
     if argv and argv[0] in helps:
         return choices.choices[argv[0]].parse_args(argv[1:])
@@ -202,6 +204,9 @@ def _add_settings(parser: _Parser, table: str, shown: Collection[str] = SETTINGS
 def _add_setting(parser: _Parser, setting: Setting[Any], heading: str, is_listed: bool = True) -> None:
     help = ": ".join(filter(None, (setting.help, setting.syntax))).replace("%", "%%")
     parser.add(heading, setting.flag, help=help if is_listed else argparse.SUPPRESS, **_flag_options(setting))
+    for spelling, name in OTHER_SPELLINGS.items():
+        if name == setting.name:
+            parser.add(heading, f"--{spelling}", dest=name, help=argparse.SUPPRESS, **_flag_options(setting))
 
 
 def _flag_options(setting: Setting[Any]) -> dict[str, Any]:

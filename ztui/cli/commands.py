@@ -55,7 +55,9 @@ def _run_and_deliver(scenario: Scenario, arguments: Namespace) -> int:
     check_destination(arguments.output, scenario=scenario)
     result = drain(scenario)
     deliver(scenario, result, arguments)
-    return 1 if result.failure else 0
+    if result.failure:
+        return 1
+    return 0 if result.progress >= 1 else 130  # as after any Ctrl+C
 
 
 def show_data(arguments: Namespace) -> int:
@@ -184,7 +186,7 @@ def _adjusted(scenario: Scenario, arguments: Namespace) -> Scenario:
                 f"--set {name}={values[name.strip()]} is not used, since a later one sets {name}.",
             )
         values[name.strip()] = value
-    flags = api.with_implied_engine(_flags(arguments))
+    flags = api.with_implied_settings(_flags(arguments))
     for name in flags.keys() & values.keys() - scenario.model.quantities.keys():
         arguments.overridden += (f"--set {name}={values[name]} is not used, since {SETTINGS[name].flag} is given too.",)
     scenario = scenario.with_values(values).with_settings(**flags).with_given((*values, *flags))

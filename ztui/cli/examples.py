@@ -13,6 +13,11 @@ EXAMPLES = {
         "sir --x beta=0:0.001 --y zeta=0.05:0.5 --measure R0 --contour 1",
     ),
     "analyse": ("seir", "sir --sensitivity 'peak(I)'"),
+    "optimise": (
+        "best-lockdown",
+        "sir --vary beta=0:0.001 --maximise beta --subject-to 'peak(I) < 100' \\\n"
+        "      --uncertain 'zeta=uniform(0.08,0.12)' --risk 0.05",
+    ),
     "bifurcate": ("backward --x beta=0:1", "hopf -o diagram.csv"),
     "fit": ("witkowski-fig2 --method least-squares", f"sir {_FLU}"),
     "forecast": (f"sir {_FLU} --horizon 14", f"sir {_FLU} --hold-out 7"),

@@ -19,7 +19,7 @@ from ztui.io.atomic import is_special, write_files
 from ztui.io.export import check_place, csv_chunks, json_chunks, replaced_files
 from ztui.model.errors import InputError
 from ztui.model.text import listed, plain
-from ztui.results import Audit, NoteKind, Result, Table, warnings_from
+from ztui.results import Audit, Note, NoteKind, Result, Table, Waiting, warnings_from
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.settings import SETTINGS
 from ztui.scenario.studies import STUDIES
@@ -45,12 +45,28 @@ def check_destination(output: str | None, inputs: Iterable[Path] = (), scenario:
 
 
 def drain(scenario: Scenario) -> Result:
-    """Run a study to its end, with progress on standard error. A failed run still returns its result."""
+    """Run a study to its end, with progress on standard error. A failed run still returns its result.
+
+    So does one that Ctrl+C stops, if its study `keeps_partial` results and has one.
+    """
+    partial: Result | None = None
+
+    def watch(result: Result) -> None:
+        nonlocal partial
+        status.watch(result)
+        if not isinstance(result, Waiting):
+            partial = result
+
     try:
         with Status("Working") as status:
-            return api.run(scenario, watch=status.watch)
+            return api.run(scenario, watch=watch)
     except api.RunError as error:
         return error.result
+    except KeyboardInterrupt:
+        if partial is None or not STUDIES[scenario.study].keeps_partial:
+            raise
+        stopped = Note.warning(NoteKind.METHOD, "Stopped. This is the result so far, and nothing has checked it.")
+        return replace(partial, notes=(*partial.notes, stopped))
 
 
 def deliver(scenario: Scenario, result: Result, arguments: Namespace) -> None:

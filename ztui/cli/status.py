@@ -33,6 +33,7 @@ class Status:
         self._started = monotonic()
         self._first: _Reading | None = None  # the first progress, which comes after any wait for a compiler
         self._progress = 0.0
+        self._reason = ""
         self._has_drawn = False
         self._ended = threading.Event()
         self._thread = threading.Thread(target=self._show_until_ended, daemon=True)
@@ -48,9 +49,10 @@ class Status:
             print(_ERASE_LINE, end="", file=sys.stderr, flush=True)
 
     def watch(self, result: Result) -> None:
-        """Record a partial result's progress, and print its reason for waiting if it has one."""
+        """Record a partial result's progress, and print its reason for waiting if that is new."""
         reason = getattr(result, "reason", "")
-        if reason:
+        if reason and reason != self._reason:
+            self._reason = reason
             print(_ERASE_LINE + reason if self._has_drawn else reason, file=sys.stderr)
         self._progress = result.progress
         if not result.progress:

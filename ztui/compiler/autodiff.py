@@ -10,13 +10,13 @@ import numpy as np
 
 from ztui.compiler.numpy_backend import Program
 from ztui.model.expressions import ONE, ZERO, Call, Expression, Name, Number, added, call, names_in, substitute, walk
-from ztui.model.functions import COMPARISONS
+from ztui.model.functions import COMPARISONS, STEPPED
 from ztui.model.parser import parse
 from ztui.results import Array
 
 _LONG_SUM = 8  # terms
 # These are flat between their jumps. An incidence and a delayed value come from the past, which no present value moves.
-_PIECEWISE_CONSTANT = (*COMPARISONS, "and", "or", "not", "floor", "ceil", "steps", "incidence", "delay")
+_PIECEWISE_CONSTANT = (*COMPARISONS, "and", "or", "not", *STEPPED, "steps", "incidence", "delay")
 # The derivative of each function of one argument, x.
 SLOPES = {
     name: parse(text)
@@ -38,7 +38,9 @@ SLOPES = {
         "acosh": "1 / sqrt(x^2 - 1)",
         "atanh": "1 / (1 - x^2)",
         "abs": "if(x < 0, -1, 1)",
-        # The one inexact entry: the language has no digamma function.
+        "erf": f"{2 / math.sqrt(math.pi)} * exp(-x^2)",
+        # These two are inexact: the language has no digamma function.
+        "lgamma": "(lgamma(x * 1.00001) - lgamma(x * 0.99999)) / (2e-5 * x)",
         "factorial": "(factorial(x + 1e-6) - factorial(x - 1e-6)) / 2e-6",
     }.items()
 }

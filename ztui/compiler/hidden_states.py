@@ -1,4 +1,4 @@
-"""The states that engines carry beside a model's own: a running count for each incidence, and each delayed value."""
+"""The states that engines carry beside a model's own: counts for incidences, integrals, and delayed values."""
 
 from __future__ import annotations
 
@@ -38,6 +38,20 @@ def with_counters(model: Model, inflows: Iterable[Inflow]) -> Model:
         flows.append(replace(flow, products=tuple(products)))
     hidden = [Quantity(name, ZERO) for name in counters]
     return replace(model, states=(*model.states, *hidden), flows=tuple(flows))
+
+
+def integral_name(index: int) -> str:
+    """Return the name of the hidden state that integrates the integrand of this index."""
+    return f"#integral{index}"
+
+
+def with_integrals(model: Model, integrands: tuple[Expression, ...]) -> Model:
+    """Return the model with a state for each integrand, which starts at zero and grows at that rate."""
+    if not integrands:
+        return model
+    equations = [(integral_name(index), integrand) for index, integrand in enumerate(integrands)]
+    hidden = [Quantity(name, ZERO) for name, _ in equations]
+    return replace(model, states=(*model.states, *hidden), equations=(*model.equations, *equations))
 
 
 def with_delayed_states(model: Model, events: tuple[Event, ...]) -> DelayedModel:

@@ -16,9 +16,10 @@ from typing import NamedTuple
 
 from ztui.compiler.numpy_backend import Program
 from ztui.model.expressions import ONE, TIME, ZERO, Call, Expression, Name, Number, call, names_in, reach, substitute
+from ztui.model.functions import STEPPED
 from ztui.model.parser import parse
 
-_RISING = ("exp", "floor", "ceil", "atan", "sinh", "tanh", "asinh", "log", "log10", "sqrt", "asin", "acosh", "atanh")
+_RISING = (*STEPPED, "exp", "erf", "atan", "sinh", "tanh", "asinh", "log", "log10", "sqrt", "asin", "acosh", "atanh")
 _PASSES_ZERO = "min(a, 1 / a) < 0 and b >= 0"  # 1 / a shows the sign of a zero
 _INFINITY = Number(math.inf)
 _parsed = cache(parse)
@@ -159,6 +160,9 @@ class Intervals:
             case "factorial":  # it rises from 0.4617 on, and is never below 0.8856 past its last pole
                 low = "if(a > 0.47, factorial(a), if(a > -1, 0.88, -inf))"
                 return self._interval(low, "if(a > -1, max(factorial(a), factorial(b)), inf)", **ends)
+            case "lgamma":  # it is convex above 0, and least at 1.4616
+                low = "if(a > 1.47, lgamma(a), if(a > 0, if(b < 1.46, lgamma(b), -0.1215), -inf))"
+                return self._interval(low, "if(a > 0, max(lgamma(a), lgamma(b)), inf)", **ends)
         assert name in _RISING, name
         return self._interval(f"{name}(a)", f"{name}(b)", **ends)
 

@@ -28,9 +28,9 @@ _SIGNATURE = Signature(("t", "y", "p", "out"), unaliased=("out",))
 _ARITHMETIC = {"+": operator.add, "*": operator.mul, "/": operator.truediv}
 _CONNECTIVES = {"and": operator.and_, "or": operator.or_}
 _CONDITIONS = frozenset((*COMPARISONS, *_CONNECTIVES, "not"))
-_INTRINSICS = {"abs": "fabs", "sqrt": "sqrt", "floor": "floor", "ceil": "ceil"}
+_INTRINSICS = {"abs": "fabs", "sqrt": "sqrt", "floor": "floor", "ceil": "ceil", "round": "round"}
 _EXTREMES = {"min": "minimum", "max": "maximum"}
-_LIBRARY = {name: name for name in ELEMENTARY} | {"^": "pow"}
+_LIBRARY = {name: name for name in (*ELEMENTARY, "erf", "lgamma")} | {"^": "pow"}
 _MULTIPLIED_POWERS = (2, 3, 4)
 
 
@@ -164,6 +164,9 @@ class Translator:
                 return code.where(self.truth(first), self.value(node.arguments[1]), self.value(last))
             case "^" if isinstance(last, Number) and last.value in _MULTIPLIED_POWERS:
                 return reduce(operator.mul, [self.value(first)] * int(last.value))
+            case "sign":
+                x = self.value(first)
+                return code.where(x > 0, 1, code.where(x < 0, -1, x))
             case "factorial":
                 return code.library("tgamma", self.value(first) + 1)
             # An engine's programs have hidden states in place of these two.

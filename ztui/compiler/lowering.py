@@ -14,7 +14,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from ztui.compiler.autodiff import halves
-from ztui.compiler.hidden_states import with_counters, with_delayed_states
+from ztui.compiler.hidden_states import with_counters, with_delayed_states, with_integrals
 from ztui.compiler.numpy_backend import Program
 from ztui.model.expressions import (
     ONE,
@@ -35,13 +35,13 @@ from ztui.model.expressions import (
     rewrite,
     substitute,
 )
-from ztui.model.functions import COMPARISONS
+from ztui.model.functions import COMPARISONS, STEPPED
 from ztui.model.model import Event, Model
 
 NO_PRIORITY = -1e308
 _TRUTHS = (*COMPARISONS, "and", "or", "not")
 _CORNERS = ("abs", "min", "max")
-_SWITCHES = frozenset((*_TRUTHS, *_CORNERS, "floor", "ceil", "if"))
+_SWITCHES = frozenset((*_TRUTHS, *_CORNERS, *STEPPED, "if"))
 
 
 class Switch(Enum):
@@ -61,7 +61,7 @@ class System:
 
     Attributes:
         source: The model as it was given.
-        model: It with hidden states after its own: the counters of the `inflows`, and then the `delays`.
+        model: It with hidden states after its own: the counters of the `inflows`, any integrals, and the `delays`.
         parameters: The names of the model's parameters, and then of the modes.
         rates: The rate of change of each state.
         flow_rates: The rate of each flow.
@@ -84,16 +84,18 @@ class System:
         smooth: bool,
         inflows: tuple[Inflow, ...] = (),
         tracked: tuple[Expression, ...] = (),
+        integrated: tuple[Expression, ...] = (),
     ) -> None:
         """With `smooth`, every switch becomes a mode; otherwise only those at breaks do.
 
-        The switches of the `tracked` expressions count as those of the rates do.
+        The switches of the `tracked` and the `integrated` expressions count as those of the rates do.
         """
         self.source = model
         self.inflows = inflows
         self.until = until
         self.is_smooth = smooth
-        model, events, self.delays = with_delayed_states(with_counters(model, inflows), events)
+        model = with_integrals(with_counters(model, inflows), integrated)
+        model, events, self.delays = with_delayed_states(model, events)
         self.model = model
         self.events = events
         self._modes: dict[Expression, Name] = {}

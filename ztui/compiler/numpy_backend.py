@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields
 from functools import cached_property, lru_cache, reduce
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from ztui.model.expressions import (
     precedence,
     walk,
 )
-from ztui.model.functions import COMPARISONS, ELEMENTARY
+from ztui.model.functions import COMPARISONS, ELEMENTARY, JUST_BELOW_HALF
 from ztui.results import Array
 
 
@@ -103,9 +104,16 @@ def _power(base: Any, exponent: Any) -> Any:
 
 
 def _factorial(value: Any) -> Any:
-    from scipy.special import gamma  # a plain run needs none of SciPy, which is slow to import
+    return _special("gamma")(value + 1)
 
-    return gamma(value + 1)
+
+def _special(name: str) -> Callable[[Any], Any]:
+    """Return one of SciPy's special functions. A plain run needs none of SciPy, which is slow to import."""
+    return lambda value: getattr(import_module("scipy.special"), name)(value)
+
+
+def _log_gamma(value: Any) -> Any:
+    return np.where(value == -np.inf, np.inf, _special("gammaln")(value))  # as in C
 
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
@@ -118,7 +126,11 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "max": _folded(np.maximum),
     "if": np.where,
     "^": _power,
+    "sign": lambda value: np.where(value == 0, value, np.sign(value)),
+    "round": lambda value: np.trunc(value + np.copysign(JUST_BELOW_HALF, value)),
+    "erf": _special("erf"),
     "factorial": _factorial,
+    "lgamma": _log_gamma,
     # As they are at t = 0. An engine's programs have hidden states in their place.
     "delay": lambda value, lag: value,
     "incidence": lambda t, inflow: np.where(t == 0, 0.0, np.nan),

@@ -15,7 +15,7 @@ from ztui.model.expressions import ONE, Call, Expression, Name, Number, call, na
 
 ANY_DEGREE = 1000  # of a series that is no polynomial
 _MOST_MULTIPLIED = 8  # a whole power up to this is expanded into products, which hold at zero too
-_WITHOUT_SERIES = ("abs", "factorial")
+_WITHOUT_SERIES = ("abs", "factorial", "lgamma")
 
 
 class NotSmooth(Exception):

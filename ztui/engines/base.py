@@ -10,7 +10,6 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from ztui.compiler.lowering import program_of
 from ztui.engines.batch import Batch
 from ztui.engines.events import EventSchedule
 from ztui.engines.spec import RunSpec
@@ -130,16 +129,8 @@ class Engine(ABC):
         return np.empty((0, len(self.batch)), np.uint8)
 
     def peaks(self) -> Array:
-        """Return the greatest value of each tracked expression and its time, as [2, expression, run].
-
-        By default they are read off the rows.
-        """
-        batch = self.batch
-        if not batch.tracked:
-            return np.empty((2, 0, len(batch)))
-        values = batch.evaluate_rows(program_of(batch.system.model, *batch.tracked))
-        peak_times = np.minimum(batch.output_times[values.argmax(axis=2)], batch.t)
-        return np.array([values.max(axis=2), peak_times])
+        """Return the greatest value of each tracked expression and its time, as [2, expression, run]."""
+        return np.empty((2, 0, len(self.batch)))
 
     def picture(self) -> Array | None:
         """Return the index of the state on each site [row, column] or node [node], if the run can be drawn."""

@@ -137,6 +137,7 @@ def launch(
     varied: Mapping[str, Array] | None = None,
     is_displayed: bool = False,
     tracked: tuple[Expression, ...] = (),
+    integrated: tuple[Expression, ...] = (),
 ) -> Engine:
     """Return an engine with a batch of runs at t = 0.
 
@@ -147,12 +148,13 @@ def launch(
         numbers: An integer for each run, which picks its random stream.
         varied: Parameters or states that have a value for each run.
         is_displayed: The batch is one run that will be drawn, so it is also traced between its rows.
-        tracked: The expressions whose peaks `Engine.peaks` will return.
+        tracked: The expressions whose peaks `Engine.peaks` will return. Only the ode engine tracks any.
+        integrated: The expressions that each get a hidden state, which integrates them. Likewise.
     """
     varied = varied or {}
     y, p = starting_values(scenario, varied, len(numbers))
     spec = spec_of(scenario)
-    system = spec.system(tracked)
+    system = spec.system(tracked, integrated)
     if len(system.model.states) > len(y):
         y = _with_hidden_states(system, y, p)
     is_stochastic = spec.engine.is_stochastic

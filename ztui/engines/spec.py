@@ -64,9 +64,10 @@ class RunSpec:
             quantity.check(start[name])
         return start
 
-    def system(self, tracked: tuple[Expression, ...] = ()) -> System:
-        """Return the model, events and end condition lowered for the engine, which will find the `tracked` peaks."""
+    def system(self, tracked: tuple[Expression, ...] = (), integrated: tuple[Expression, ...] = ()) -> System:
+        """Return the model, events and end condition lowered for the engine.
+
+        It will find the peaks of the `tracked` expressions, and has a hidden state for each `integrated` one.
+        """
         is_adaptive = self.engine.is_adaptive
-        if not is_adaptive:
-            tracked = ()  # such an engine reads peaks off its rows
-        return cached_system(self.model, self.events, self.until, is_adaptive, self.inflows, tracked)
+        return cached_system(self.model, self.events, self.until, is_adaptive, self.inflows, tracked, integrated)

@@ -94,7 +94,8 @@ def _thread_pool(threads: int) -> Iterator[Workers]:
         pool.shutdown(wait=False, cancel_futures=True)
 
 
-def _pool_of(resources: Resources) -> AbstractContextManager[Workers]:
+def pool_of(resources: Resources) -> AbstractContextManager[Workers]:
+    """Return the threads or the cluster that the resources name, to be opened once for many calls of `map_on`."""
     if resources.scheduler:
         return cluster_pool(resources.scheduler)
     return _thread_pool(resources.jobs or available_cores())
@@ -108,34 +109,45 @@ def map_chunks(
     While a chunk is awaited, the result is None. Chunks grow within `sizes` (smallest, largest) as long as they finish
     quickly, so an item's result must not depend on the chunk that it is in.
     """
+    with pool_of(resources) as workers:
+        yield from map_on(workers, task, count, sizes, first, _CHUNK_SECONDS * (10 if resources.scheduler else 1))
+
+
+def map_on(
+    workers: Workers,
+    task: Task[T],
+    count: int,
+    sizes: tuple[int, int],
+    first: int = 0,
+    chunk_seconds: float = _CHUNK_SECONDS,
+) -> Iterator[tuple[float, int, T | None]]:
+    """Do as `map_chunks` does, on workers that are open already. A chunk should take about `chunk_seconds`."""
     smallest = min(sizes)
     _, largest = sizes
     size = smallest
     submitted = first
     pending: deque[tuple[Chunk, Future[tuple[T | None, float]]]] = deque()
-    chunk_seconds = _CHUNK_SECONDS * (10 if resources.scheduler else 1)
-    with _pool_of(resources) as workers:
-        try:
-            while pending or submitted < count:
-                while submitted < count and len(pending) < 2 * workers.threads:
-                    # No more than an even share of what is left, so that the cores finish together.
-                    even_split = max(math.ceil((count - submitted) / workers.threads), smallest)
-                    chunk = Chunk(submitted, min(submitted + min(size, even_split), count))
-                    pending.append((chunk, workers.submit(run_chunk, task, chunk)))
-                    submitted = chunk.stop
-                chunk, future = pending[0]
-                try:
-                    result, seconds = future.result(_POLL_SECONDS)
-                except TimeoutError:
-                    workers.check()
-                    under_way = sum(running.fraction_done * running.size for running, _ in pending)
-                    yield min((chunk.start + under_way) / count, 0.999), chunk.start, None
-                    continue
-                pending.popleft()
-                ideal_size = chunk.size * chunk_seconds / max(seconds, 1e-6)
-                size = int(min(max(ideal_size, smallest), largest))
-                yield min(chunk.stop / count, 0.999), chunk.start, result
-        finally:
-            for chunk, future in pending:
-                chunk.is_cancelled = True
-                future.cancel()
+    try:
+        while pending or submitted < count:
+            while submitted < count and len(pending) < 2 * workers.threads:
+                # No more than an even share of what is left, so that the cores finish together.
+                even_split = max(math.ceil((count - submitted) / workers.threads), smallest)
+                chunk = Chunk(submitted, min(submitted + min(size, even_split), count))
+                pending.append((chunk, workers.submit(run_chunk, task, chunk)))
+                submitted = chunk.stop
+            chunk, future = pending[0]
+            try:
+                result, seconds = future.result(_POLL_SECONDS)
+            except TimeoutError:
+                workers.check()
+                under_way = sum(running.fraction_done * running.size for running, _ in pending)
+                yield min((chunk.start + under_way) / count, 0.999), chunk.start, None
+                continue
+            pending.popleft()
+            ideal_size = chunk.size * chunk_seconds / max(seconds, 1e-6)
+            size = int(min(max(ideal_size, smallest), largest))
+            yield min(chunk.stop / count, 0.999), chunk.start, result
+    finally:
+        for chunk, future in pending:
+            chunk.is_cancelled = True
+            future.cancel()

@@ -10,10 +10,10 @@ from ztui.io.tables.rows import column_names
 from ztui.model.errors import InputError
 from ztui.model.text import shorten
 from ztui.results import Note, NoteKind
+from ztui.scenario.data_settings import TableSettings
 from ztui.scenario.files import MAX_FILES
 from ztui.scenario.quoting import unquoted
 from ztui.scenario.scenario import Scenario
-from ztui.scenario.settings import TableSettings
 
 
 @dataclass(frozen=True)

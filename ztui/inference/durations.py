@@ -19,9 +19,9 @@ from ztui.model.distributions import Distribution
 from ztui.model.errors import InputError, Problem
 from ztui.model.text import shorten
 from ztui.results import Array
+from ztui.scenario.data_settings import TableSettings
 from ztui.scenario.files import FileContent
 from ztui.scenario.reporting import MAX_CHANCES, Duration, checked_chances
-from ztui.scenario.settings import TableSettings
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _SLICES = 4000  # of equal chance, which stand for a continuous distribution

@@ -21,10 +21,11 @@ from ztui.model.errors import InputError, Problem
 from ztui.model.text import listed, shorten
 from ztui.results import Array, Note, Rank, Table
 from ztui.results.notes import NoteKind, Worded
+from ztui.scenario.data_settings import TableSettings
 from ztui.scenario.files import FileContent
 from ztui.scenario.graph import GENERATORS, MAX_EDGES, MAX_NODES, GivenGraph
 from ztui.scenario.scenario import Scenario
-from ztui.scenario.settings import GRID_SETTINGS, TableSettings
+from ztui.scenario.settings import GRID_SETTINGS
 
 _ATTRIBUTES = re.compile(r" \{(?:'weight':( [^,}]+))?\}")  # as NetworkX writes them
 

@@ -7,7 +7,7 @@ from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from ztui.model.functions import COMPARISONS, OPERATIONS
+from ztui.model.functions import COMPARISONS, LOOPS, OPERATIONS
 from ztui.model.text import exact
 
 
@@ -191,8 +191,9 @@ def written(expression: Expression) -> str:
     of_modulo = modulo_arguments(expression)
     if of_modulo:
         return f"mod({', '.join(map(written, of_modulo))})"
-    if expression.function == "sum":
-        return "sum({} for {} in {})".format(*map(written, expression.arguments))
+    if expression.function in LOOPS:
+        term, index, group = map(written, expression.arguments)
+        return f"{expression.function.removesuffix(' for')}({term} for {index} in {group})"
     match expression.arguments[-1]:
         case Inflow() as inflow:
             span = f", {exact(inflow.span)}" if inflow.span else ""

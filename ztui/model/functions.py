@@ -20,19 +20,24 @@ ELEMENTARY = (
     *("exp", "log", "log10", "sqrt", "floor", "ceil"),
     *("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
 )
+STEPPED = ("floor", "ceil", "round", "sign")  # these are flat between their jumps
 CONSTANTS = {"pi": math.pi, "π": math.pi}  # where the model has no such name of its own
-# What a user may call, with the number of arguments. None is two or more.
-FUNCTIONS: dict[str, int | None] = {
+Arity = int | tuple[int, ...] | None  # how many arguments a function takes: so many, one of several, or two or more
+# What a user may call.
+FUNCTIONS: dict[str, Arity] = {
     **dict.fromkeys(ELEMENTARY, 1),
-    "abs": 1,
-    "factorial": 1,
+    **dict.fromkeys(("abs", "sign", "round", "erf", "factorial", "lgamma"), 1),
     "mod": 2,
     "min": None,
     "max": None,
     "if": 3,
 }
 # These are expanded when a model is read, or need a run's past. Only text that is read in a model's scope has them.
-MODEL_FUNCTIONS: dict[str, int | None] = {**FUNCTIONS, "sum": 1, "delay": 2, "incidence": 1}
+MODEL_FUNCTIONS: dict[str, Arity] = {**FUNCTIONS, "sum": 1, "prod": 1, "delay": 2, "incidence": (1, 2)}
+# sum(X for b in age) is the call "sum for" of X, b and age. Each such call joins its terms by an operator.
+LOOPS = {"sum for": "+", "prod for": "*", "min for": "min", "max for": "max"}
+
+JUST_BELOW_HALF = math.nextafter(0.5, 0)  # adding 0.5 itself would round this number up
 
 _POLES: dict[tuple[str, float], float] = {
     ("log", 0): -math.inf,
@@ -81,6 +86,24 @@ def _factorial(value: float) -> float:
         return math.inf if value == -1 else math.nan
 
 
+def _log_gamma(value: float) -> float:
+    try:
+        return math.lgamma(value)
+    except (OverflowError, ValueError):
+        return math.inf
+
+
+def _sign(value: float) -> float:
+    return value if value == 0 or math.isnan(value) else math.copysign(1, value)
+
+
+def _round(value: float) -> float:
+    """Halves go away from zero, as in C."""
+    if not math.isfinite(value):
+        return value
+    return math.copysign(math.floor(abs(value) + JUST_BELOW_HALF), value)
+
+
 def _extreme(choose: Callable[..., float]) -> Callable[..., float]:
     return lambda *values: math.nan if any(map(math.isnan, values)) else choose(values)
 
@@ -101,7 +124,11 @@ OPERATIONS: dict[str, Callable[..., float]] = {
     "abs": abs,
     "min": _extreme(min),
     "max": _extreme(max),
+    "sign": _sign,
+    "round": _round,
+    "erf": math.erf,
     "factorial": _factorial,
+    "lgamma": _log_gamma,
     # As they are at t = 0. Later values come from the engines.
     "delay": lambda value, lag: value,
     "incidence": lambda t, inflow: 0.0,

@@ -25,7 +25,7 @@ from ztui.model.expressions import (
     substitute,
     walk,
 )
-from ztui.model.functions import COMPARISONS, CONSTANTS, FUNCTIONS
+from ztui.model.functions import COMPARISONS, CONSTANTS, FUNCTIONS, LOOPS, Arity
 from ztui.model.groups import is_indexed
 from ztui.model.text import shorten
 
@@ -59,12 +59,12 @@ _ADVICE = {
 def parse(
     text: str,
     known: Collection[str] | None = None,
-    functions: Mapping[str, int | None] = FUNCTIONS,
+    functions: Mapping[str, Arity] = FUNCTIONS,
     calendar: Calendar | None = None,
 ) -> Expression:
     """Parse an expression. With `known`, any other name is a constant such as pi, or an error.
 
-    A function of no arguments becomes the name "f()", a date its time, and sum(X for b in age) the call sum(X, b, age).
+    A function of no arguments becomes the name "f()", a date its time, and sum(X for b in age) one of the `LOOPS`.
     """
     if len(text) > MAX_LENGTH:
         raise InputError(f"the expression is longer than {MAX_LENGTH:,} characters. Name its parts under [derived].")
@@ -159,7 +159,7 @@ def _joined(sign: str, left: Expression, operands: list[Expression]) -> Expressi
 
 
 class _Parser:
-    def __init__(self, text: str, functions: Mapping[str, int | None], calendar: Calendar | None) -> None:
+    def __init__(self, text: str, functions: Mapping[str, Arity], calendar: Calendar | None) -> None:
         pattern = _TOKEN_BESIDE_CALENDAR if calendar else _TOKEN
         tokens = [_SPELLINGS.get(token, token) for token in pattern.findall(text)]
         self.tokens = ["", *reversed(tokens)]  # a stack, with "" for the end of the text
@@ -262,28 +262,32 @@ class _Parser:
         while not arguments or self.ahead == ",":
             self.tokens.pop()
             arguments.append(self.expression(0))
-        if function == "sum" and len(arguments) == 1:
-            return self.loops(arguments[0])
-        self.expect(")")
         count = self.functions[function]
-        if function == "incidence" and len(arguments) > 1:
-            count = 2  # its span is optional
-        is_count_right = len(arguments) >= 2 if count is None else len(arguments) == count
+        is_loop = f"{function} for" in LOOPS and "sum" in self.functions and len(arguments) == 1
+        if is_loop and (count == 1 or self.ahead == "for"):
+            return self.loops(function, arguments[0])
+        self.expect(")")
+        counts = (count,) if isinstance(count, int) else count
+        is_count_right = len(arguments) in counts if counts else len(arguments) >= 2
         if not is_count_right:
-            raise InputError(f"{function}() takes {count or '2 or more'} argument(s), not {len(arguments)}.")
+            wanted = " or ".join(map(str, counts or (2, "more")))
+            raise InputError(f"{function}() takes {wanted} argument(s), not {len(arguments)}.")
         return _modulo(*arguments) if function == "mod" else call(function, *arguments)
 
-    def loops(self, term: Expression) -> Expression:
-        """The rest of sum(TERM for b in age for c in risk)."""
+    def loops(self, function: str, term: Expression) -> Expression:
+        """The rest of sum(TERM for b in age for c in risk), or of a product, a min or a max."""
         clauses: list[tuple[Name, Name]] = []
         while not clauses or self.ahead == "for":
             words = [self.tokens.pop() if self.ahead else "" for _ in range(4)]
             if words[::2] != ["for", "in"] or not all(re.fullmatch(NAME, word) for word in words[1::2]):
-                raise InputError("a sum is written as in sum(I[b] for b in age). A bare name such as I is its total.")
+                noun = {"prod": "product"}.get(function, function)
+                raise InputError(
+                    f"a {noun} is written as in {function}(I[b] for b in age). A bare name such as I is its total."
+                )
             clauses.append((Name(words[1]), Name(words[3])))
         self.expect(")")
         for index, group in reversed(clauses):
-            term = call("sum", term, index, group)
+            term = call(f"{function} for", term, index, group)
         return term
 
     def expect(self, token: str) -> None:

@@ -29,7 +29,7 @@ from ztui.model.expressions import (
     names_in,
 )
 from ztui.model.flows import Flow, Side
-from ztui.model.functions import CONSTANTS, MODEL_FUNCTIONS
+from ztui.model.functions import CONSTANTS, LOOPS, MODEL_FUNCTIONS, Arity
 from ztui.model.groups import Group, Grouped, base_name, indices_of, is_indexed, member_name
 from ztui.model.parser import NAME, parse, tidied
 
@@ -56,11 +56,11 @@ class Scope:
     def including(self, *names: str) -> Scope:
         return replace(self, names=dict.fromkeys((*self.names, *names)))
 
-    def parse(self, text: str, functions: Mapping[str, int | None] = MODEL_FUNCTIONS) -> Expression:
+    def parse(self, text: str, functions: Mapping[str, Arity] = MODEL_FUNCTIONS) -> Expression:
         """Parse the text, without expanding its groups or checking its names."""
         return parse(text, None, functions, self.calendar)
 
-    def read(self, text: str, functions: Mapping[str, int | None] = MODEL_FUNCTIONS) -> Expression:
+    def read(self, text: str, functions: Mapping[str, Arity] = MODEL_FUNCTIONS) -> Expression:
         """Parse the text, check its names and expand its groups. Raises InputError."""
         formula = self.parse(text, functions)
         check_terms(self.terms(formula))
@@ -102,7 +102,7 @@ class Scope:
     def terms(self, formula: Expression, loops: Loops | None = None) -> int:
         """Return how many terms the formula would have once expanded, without expanding it."""
         size = 1
-        if isinstance(formula, Call) and formula.function == "sum":
+        if isinstance(formula, Call) and formula.function in LOOPS:
             term, _, group = formula.arguments
             size = self.terms(term) * len(self.group(_name(group)).members)
         elif isinstance(formula, Call):
@@ -181,12 +181,13 @@ class Scope:
                 if node.name not in CONSTANTS:
                     unknown_names[node.name] = None
                 return Number(CONSTANTS.get(node.name, 0.0))
-            if node.function == "sum":
+            if node.function in LOOPS:
                 term, index, group = node.arguments
                 if _name(index) in bindings:
                     raise InputError(f"'{_name(index)}' is already an index here. Give the sum its own, such as b.")
                 loops = {self._free(_name(index)): self.group(_name(group))}
-                return added([visit(term, {**bindings, **inner}) for inner in bindings_of(loops)])
+                terms = [visit(term, {**bindings, **inner}) for inner in bindings_of(loops)]
+                return call(LOOPS[node.function], *terms) if len(terms) > 1 else terms[0]
             if node.function == "incidence":
                 return call("incidence", TIME, self._inflow(node, bindings))
             return Call(node.function, tuple([visit(argument, bindings) for argument in node.arguments]))

@@ -67,3 +67,10 @@ def duration(seconds: float) -> str:
         if seconds >= 1.5 * size:
             return f"{seconds / size:,.0f} {unit}"
     return f"{seconds:.0f} s"
+
+
+def percent(share: float) -> str:
+    """Return a share from 0 to 1 as a percentage: to one decimal, or to as many as tell it from none and from all."""
+    margin = 100 * min(share, 1 - share)
+    decimals = max(-math.floor(math.log10(margin)), 1) if margin > 1e-9 else 1
+    return f"{100 * share:.{decimals}f}".removesuffix(".0") + "%"

@@ -7,6 +7,16 @@ from ztui.model.model import Model
 from ztui.model.text import rounded
 
 _LONGEST_FORMULA = 24
+_OF_A_CURVE = {
+    "peak": "the peak of",
+    "peak_time": "the time of the peak of",
+    "trough": "the trough of",
+    "trough_time": "the time of the trough of",
+    "integral": "the integral of",
+    "average": "the average of",
+    "change": "the rise in",
+}
+_OF_A_CONDITION = {"time_when": "the first time with", "duration": "the time with"}
 _RELATIONS = {"<": "below", "<=": "at most", ">": "above", ">=": "at least", "==": "at", "!=": "not"}
 
 
@@ -23,12 +33,10 @@ def quantity_in_words(expression: Expression, model: Model, otherwise: str) -> s
             return rounded(value)
         case Name(name):
             return model.label(name).removesuffix("()")
-        case Call("peak", (inner,)):
-            return f"the peak of {quantity_in_words(inner, model, otherwise)}"
-        case Call("peak_time", (inner,)):
-            return f"the time of the peak of {quantity_in_words(inner, model, otherwise)}"
-        case Call("change", (inner,)):
-            return f"the rise in {quantity_in_words(inner, model, otherwise)}"
+        case Call(function, (inner,)) if function in _OF_A_CURVE and quantity_in_words(inner, model, ""):
+            return f"{_OF_A_CURVE[function]} {quantity_in_words(inner, model, '')}"
+        case Call(function, (inner,)) if function in _OF_A_CONDITION and condition_in_words(inner, model):
+            return f"{_OF_A_CONDITION[function]} {condition_in_words(inner, model)}"
         case Call("incidence", (*_, Inflow() as inflow)):
             return f"new {model.label(inflow.text)}" if inflow.states else f"each {inflow.text}"
     formula = written(expression)

@@ -12,12 +12,14 @@ from ztui.results.forecast import Forecast, ForecastSeries, Hub, Score
 from ztui.results.loo import Loo
 from ztui.results.notes import Note, NoteKind, Rank, Worded, warnings_from
 from ztui.results.places import Places
+from ztui.results.plan import Limit, Plan
 from ztui.results.portrait import Plane, Portrait
 from ztui.results.rt import RtEstimates
 from ztui.results.seasons import Seasons
 from ztui.results.sensitivity import Sensitivity
+from ztui.results.sobol import Sobol, SobolIndices
 from ztui.results.sweep import Sweep
-from ztui.results.trajectory import Course, Pin, Spread, Trajectory
+from ztui.results.trajectory import Course, Outcome, Pin, Spread, Trajectory
 
 __all__ = [
     "Analysis",
@@ -42,12 +44,15 @@ __all__ = [
     "ForecastSeries",
     "Hub",
     "Interval",
+    "Limit",
     "Loo",
     "Note",
     "NoteKind",
     "Now",
+    "Outcome",
     "Pin",
     "Places",
+    "Plan",
     "Plane",
     "Portrait",
     "Rank",
@@ -57,6 +62,8 @@ __all__ = [
     "Seasons",
     "Sensitivity",
     "Skill",
+    "Sobol",
+    "SobolIndices",
     "Spread",
     "Sweep",
     "Table",

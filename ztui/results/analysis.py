@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ztui.results.base import Array, Result, Table
+from ztui.results.trajectory import Spread
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +93,7 @@ class Analysis(Result):
         new_infections: The flows or terms that R0 counts as new infections.
         searched: The parameter along which thresholds were sought, or "".
         thresholds: Each `Threshold` along it.
+        R0_spread: With uncertain values, the `Spread` of R0 over their draws.
 
     Example:
         >>> analysis = ztui.analyse("sir", beta=0.0005)
@@ -113,6 +115,7 @@ class Analysis(Result):
     new_infections: tuple[str, ...] = ()
     searched: str = ""
     thresholds: tuple[Threshold, ...] = ()
+    R0_spread: Spread | None = None
 
     def table(self) -> Table:
         points = self.equilibria
@@ -127,6 +130,7 @@ class Analysis(Result):
             "R0_formula": self.R0_formula or None,
             "R0_state": self.R0_state or None,
             "R0_doubt": self.R0_doubt or None,
+            "R0_spread": self.R0_spread and vars(self.R0_spread),
             "new_infections": self.new_infections,
             "thresholds": [threshold.value for threshold in self.thresholds],
             "crossings": [vars(threshold) for threshold in self.thresholds],

@@ -1,4 +1,4 @@
-"""Many runs of a stochastic engine."""
+"""Many runs of a stochastic engine, or of uncertain values."""
 
 from __future__ import annotations
 
@@ -41,7 +41,7 @@ class FinalSizes:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Ensemble(Course):
-    """Many runs of a stochastic engine. `rows` has `t`, and X_mean, X_sd, X_q05, X_q50 and X_q95 for each state X.
+    """Many runs, stochastic or uncertain. `rows` has `t`, and X_mean, X_sd, X_q05, X_q50 and X_q95 for each state X.
 
     Attributes:
         states: The names of the states, and then of any other column that was asked for.
@@ -52,6 +52,7 @@ class Ensemble(Course):
         final_sizes: The `FinalSizes`, if the model's flows say what an infection is.
         per_run: The `Spread` of the peaks, their times and the final counts, by measure, such as "peak(I)". Outbreaks
             that died out early are left out, unless all did.
+        measured: With variants or uncertain values, each measure in each of the first runs [run, measure].
 
     Example:
         >>> ensemble = ztui.simulate("sir", engine="gillespie", runs=20, points=11, each=True, seed=1)
@@ -66,6 +67,7 @@ class Ensemble(Course):
     lists_each: bool = False
     final_sizes: FinalSizes | None = None
     per_run: dict[str, Spread] = field(default_factory=dict)
+    measured: Array | None = None
 
     @property
     def took_off(self) -> float | None:

@@ -43,6 +43,11 @@ class NoteKind(StrEnum):
     EQUILIBRIA = auto()
     OSCILLATION = auto()
     SENSITIVITY = auto()
+    UNCERTAINTY = auto()  # which values are drawn, and how
+    # Plans
+    PLAN = auto()  # the best one, or the nearest miss
+    CONSTRAINT = auto()  # which bind, and the risk
+    OPTIMUM = auto()  # it lies on a bound, or is flat
     # Fits and forecasts
     CONVERGED = auto()
     NOT_CONVERGED = auto()

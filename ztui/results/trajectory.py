@@ -14,6 +14,38 @@ from ztui.results.loo import Loo
 MOST_SECONDARY = 500  # a case that infected more is counted with those that infected so many
 
 
+@dataclass(frozen=True)
+class Outcome:
+    """What one variant gives for one measure, over its runs. Differences from the first variant are taken run by run.
+
+    Attributes:
+        runs: How many runs are counted. Of a very large ensemble, it is the first 131,072.
+        mean: The measure's mean, which for a condition is its chance.
+        interval: Its 5% and 95% quantiles.
+        difference: The mean difference from the first variant.
+        difference_interval: The 5% and 95% quantiles of that difference.
+        mean_difference_interval: The 95% confidence interval of the mean difference, which more runs narrow.
+        chance_lowest: The share of the runs in which this variant's measure is the lowest. Ties are split.
+        chance_highest: Likewise, the highest.
+        undefined: In how many runs the measure has no value, or is a time that never comes.
+
+    Example:
+        >>> result = ztui.simulate("sir", compare="slower: beta=0.0002", measure="peak(I)")
+        >>> result.measures["peak(I)"]["slower"].chance_lowest
+        1.0
+    """
+
+    runs: int
+    mean: float
+    interval: tuple[float, float]
+    difference: float
+    difference_interval: tuple[float, float]
+    mean_difference_interval: tuple[float, float]
+    chance_lowest: float
+    chance_highest: float
+    undefined: int
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Course(Result):
     """Columns against time: what a `Trajectory` and an `Ensemble` share. `result["I"]` is one column [row].
@@ -27,6 +59,7 @@ class Course(Result):
         transmissions: On a network with the setting `transmissions`, a table of who infected whom and when.
         name: Its name among the variants that are compared.
         compared: The result of each variant in the setting `compare`.
+        measures: With variants or uncertain values, the `Outcome` of each measure, by its text and then by variant.
 
     Example:
         >>> result = ztui.simulate("sir", compare="slower: beta=0.0002")
@@ -42,6 +75,7 @@ class Course(Result):
     transmissions: Table | None = None
     name: str = ""
     compared: tuple[Course, ...] = ()
+    measures: dict[str, dict[str, Outcome]] = field(default_factory=dict)
 
     def __getitem__(self, name: str) -> Array:
         table = self.rows if name in self.rows else self.table()
@@ -78,6 +112,11 @@ class Course(Result):
         if self.compared:
             summary["name"] = self.name
             summary["compared"] = {variant.name: variant.summary() for variant in self.compared}
+        if self.measures:
+            summary["measures"] = {
+                measure: {name: vars(outcome) for name, outcome in outcomes.items()}
+                for measure, outcomes in self.measures.items()
+            }
         return summary | super().summary()
 
 

@@ -178,10 +178,11 @@ class Priors(ParsedList[Prior]):
 
     def read(self, raw: object, model: Model) -> tuple[Prior, ...]:
         texts = ParsedList(lambda text, _: text).read(raw, model)
-        return super().read([member for text in texts for member in _for_each_member(text, model)], model)
+        return super().read([member for text in texts for member in for_each_member(text, model)], model)
 
 
-def _for_each_member(prior: str, model: Model) -> list[str]:
+def for_each_member(prior: str, model: Model) -> list[str]:
+    """Return NAME=... for each member if NAME is grouped, and otherwise the text alone."""
     name, _, distribution = prior.partition("=")
     base = base_name(name).strip()
     if scale_name(base) not in model.scales:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from ztui.model.checks import check_inflows, check_no_incidence, inflows_used
 from ztui.model.errors import InputError, unknown
 from ztui.model.expressions import Expression, Name, added, calls_of
-from ztui.model.functions import MODEL_FUNCTIONS
+from ztui.model.functions import MODEL_FUNCTIONS, Arity
 from ztui.model.groups import base_name, is_indexed, scale_name
 from ztui.model.model import Model
 from ztui.model.parser import tidied
@@ -16,7 +16,7 @@ R0, RT = Name("R0()"), Name("Rt()")  # the reproduction numbers in a measure, wh
 
 
 def read_expression(
-    text: str, model: Model, *more_names: str, functions: Mapping[str, int | None] | None = None
+    text: str, model: Model, *more_names: str, functions: Mapping[str, Arity] | None = None
 ) -> Expression:
     """Read a setting's expression, which may use `more_names` and `functions` besides the model's.
 

@@ -1,4 +1,4 @@
-"""The small notations in which a study is asked for, as frozen values: axes, measures, conditions, pairs."""
+"""The small notations in which a study is asked for, as frozen values: axes, conditions, pairs."""
 
 from __future__ import annotations
 
@@ -8,17 +8,16 @@ from dataclasses import dataclass, field
 from typing import Self
 
 from ztui.model.errors import InputError
-from ztui.model.expressions import Call, Expression, Name, names_in, reach, substitute, walk, written
-from ztui.model.model import Event, Model
+from ztui.model.expressions import Expression, written
+from ztui.model.model import Model
 from ztui.model.parser import parse_number, split_outside_brackets, tidied
 from ztui.model.text import exact
 from ztui.scenario.graph import ARGUMENTS, argument_named
-from ztui.scenario.names import R0, RT, checked_for_infected, quantity_name, read_expression, state_name
+from ztui.scenario.names import quantity_name, read_expression, state_name
 from ztui.scenario.quoting import quoted, split_outside_quotes, unquoted
 
 MAX_CELLS = 4_000_000
 DEFAULT_COUNT = 100
-PEAKS = ("peak", "peak_time")
 
 
 @dataclass(frozen=True)
@@ -126,41 +125,6 @@ class Condition(Notation):
 
     def _written(self) -> str:
         return written(self.expression)
-
-
-@dataclass(frozen=True)
-class Measure(Notation):
-    """An expression at the end of a run, which may use peak(), peak_time(), R0, Rt and error; or just `eigenvalues`."""
-
-    expression: Expression
-
-    @classmethod
-    def _parse(cls, text: str, model: Model) -> Self:
-        functions = dict.fromkeys(PEAKS, 1) | {"R0": 0, "Rt": 0}
-        measure = read_expression(text, model, "R0", "Rt", "error", "eigenvalues", functions=functions)
-        built_in = {name: number for name, number in (("R0", R0), ("Rt", RT)) if name not in model.names}
-        measure = substitute(measure, built_in)
-        extras = names_in(measure).difference(model.names)
-        if "eigenvalues" in extras and not isinstance(measure, Name):
-            raise InputError("eigenvalues cannot be part of a longer expression.")
-        for name in extras & {R0.name, RT.name}:
-            checked_for_infected(name, model)
-        for peak in peaks_in(measure):
-            if peaks_in(peak.arguments[0]) or names_in(peak).difference(model.names, [RT.name]):
-                raise InputError(f"{peak.function}() takes an expression in the model's own names and Rt.")
-        return cls(measure)
-
-    def needs_runs(self, model: Model, events: tuple[Event, ...]) -> bool:
-        """Whether the model must be run for it, as it need not for R0. `events` are besides the model's own."""
-        changing = model.changing(events) | {RT.name} | ({"error"} - set(model.names))
-        return bool(peaks_in(self.expression) or reach(model.definitions, self.expression) & changing)
-
-    def _written(self) -> str:
-        return written(self.expression)
-
-
-def peaks_in(measure: Expression) -> list[Call]:
-    return [node for node in walk(measure) if isinstance(node, Call) and node.function in PEAKS]
 
 
 @dataclass(frozen=True)
@@ -279,7 +243,10 @@ class EdgeColumns(Notation):
 
 @dataclass(frozen=True)
 class Variant(Notation):
-    """[LABEL:] NAME=VALUE, NAME=VALUE, ... changes values or settings."""
+    """[LABEL:] NAME=VALUE, NAME=VALUE, ... changes values or settings. The label may be in quotes.
+
+    A label with nothing after its colon changes nothing.
+    """
 
     label: str
     changes: tuple[tuple[str, str], ...]
@@ -287,10 +254,13 @@ class Variant(Notation):
     @classmethod
     def _parse(cls, text: str, model: Model) -> Self:
         pattern = "NAME=VALUE, or LABEL: NAME=VALUE, NAME=VALUE"
-        head, rest = split_assignment(text, pattern)
-        label, _, first_name = head.rpartition(":")
+        in_quotes = re.match(r'("(?:[^"]|"")*")\s*:', text)
+        label_end = in_quotes.end() if in_quotes else text.partition("=")[0].rfind(":") + 1
+        label = unquoted(in_quotes[1]) if in_quotes else text[: max(label_end - 1, 0)]
+        if label.strip() and not text[label_end:].strip():
+            return cls(label.strip(), ())
         assignments: list[str] = []
-        for part in split_outside_brackets(f"{first_name}={rest}", ","):
+        for part in split_outside_brackets(text[label_end:], ","):
             if not assignments or re.match(r"\s*[\w.]+(\[[^=]*\]|\([^=]*\))?\s*=(?!=)", part):
                 assignments.append(part)
             else:  # a comma within a value, as in show=S,I
@@ -302,4 +272,4 @@ class Variant(Notation):
 
     def _written(self) -> str:
         changes = ", ".join(f"{name}={value}" for name, value in self.changes)
-        return f"{self.label}: {changes}" if self.label else changes
+        return f"{quoted(self.label)}: {changes}".strip() if self.label else changes

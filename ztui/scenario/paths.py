@@ -38,6 +38,8 @@ def with_paths(scenario: Scenario, change: Callable[[str], str], settings: Colle
         paths["values"] = [str(replace(given, path=moved(given.path))) for given in fit.values]
     if scenario.backtest.truth:
         paths["truth"] = moved(scenario.backtest.truth)
+    if any(entry.path for entry in scenario.uncertainty.uncertain):
+        paths["uncertain"] = [str(entry.with_path(moved)) for entry in scenario.uncertainty.uncertain]
     if any(map(is_path, fit.rivals)):
         paths["rivals"] = [moved(target) if is_path(target) else target for target in fit.rivals]
     paths = {name: value for name, value in paths.items() if name in settings}

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 # A quote opens only at the start of a name and closes only at its end, so that "Cote d'Ivoire" needs none.
-_QUOTED = r"""(?<![^\s=;,(])(?:"(?:[^"]|"")*"|'(?:[^']|'')*')(?=\s*(?:[=;,)]|$))"""
+_QUOTED = r"""(?<![^\s=;,(])(?:"(?:[^"]|"")*"|'(?:[^']|'')*')(?=\s*(?:[=;,):]|$))"""
 
 
 def split_outside_quotes(text: str, separator: str) -> list[str]:

@@ -17,7 +17,9 @@ from ztui.model.expressions import Call, Expression, Inflow, Name, Number, call,
 from ztui.model.groups import Grouped, base_name, scale_name
 from ztui.model.model import Event, Model, Quantity, base_names
 from ztui.model.parser import parse_number
+from ztui.model.text import exact
 from ztui.model.words import quantity_in_words
+from ztui.scenario.data_settings import BacktestSettings, FitSettings, ForecastSettings, RtSettings, TableSettings
 from ztui.scenario.engines import ENGINES, EngineSpec
 from ztui.scenario.files import FileContent, file_key
 from ztui.scenario.fitting import is_observation_parameter, is_reported_share
@@ -27,16 +29,13 @@ from ztui.scenario.notations import ParameterRange
 from ztui.scenario.settings import (
     SETTINGS,
     AnalyseSettings,
-    BacktestSettings,
     ChartSettings,
-    FitSettings,
-    ForecastSettings,
     PhaseSettings,
-    RtSettings,
+    PlanSettings,
     RunSettings,
     Settings,
     SweepSettings,
-    TableSettings,
+    UncertaintySettings,
     names_in_table,
 )
 
@@ -69,7 +68,7 @@ class Scenario:
         events: The events that it adds to the model's own.
         data: Observations that it holds itself: `t`, and a column of the same length for each observed curve.
         study: What `ztui.run` does with it: "simulate", "phase", "sweep", "analyse", "bifurcate", "sensitivity",
-            "fit", "forecast", "backtest" or "rt".
+            "optimise", "fit", "forecast", "backtest" or "rt".
         name: The name of its preset or file.
         title: The heading of its charts.
         source: The publication that it comes from.
@@ -141,6 +140,14 @@ class Scenario:
     @cached_property
     def analyse(self) -> AnalyseSettings:
         return AnalyseSettings(self._parsed)
+
+    @cached_property
+    def uncertainty(self) -> UncertaintySettings:
+        return UncertaintySettings(self._parsed)
+
+    @cached_property
+    def plan(self) -> PlanSettings:
+        return PlanSettings(self._parsed)
 
     @cached_property
     def phase(self) -> PhaseSettings:
@@ -301,6 +308,7 @@ class Scenario:
             "generation": [generation.path if generation else ""],
             "values": [given.path for given in self.fit.values],
             "truth": [self.backtest.truth],
+            "uncertain": list(dict.fromkeys(entry.path for entry in self.uncertainty.uncertain)),
         }
         return {
             file_key(setting, index): os.path.abspath(os.path.expanduser(path))
@@ -320,6 +328,22 @@ class Scenario:
     @property
     def is_random(self) -> bool:
         return self.engine.is_stochastic
+
+    @property
+    def is_uncertain(self) -> bool:
+        return bool(self.uncertainty.uncertain)
+
+    def sample_count(self, default: int) -> int:
+        """Return how many runs stand for one set of values: `samples`, else a stochastic `runs`, else the `default`."""
+        runs = self.run.runs if self.is_random and self.run.runs > 1 else None
+        return self.uncertainty.samples or runs or default
+
+    def with_certain(self, values: Mapping[str, float]) -> Scenario:
+        """Return a copy in which these values hold in every draw. The other uncertain values keep their draws."""
+        entries = self.uncertainty.uncertain
+        may_be_drawn = values.keys() if any(not entry.name for entry in entries) else {entry.name for entry in entries}
+        fixed = [f"{name}=fixed({exact(value)})" for name, value in values.items() if name in may_be_drawn]
+        return self.with_settings(uncertain=[*map(str, entries), *fixed]) if fixed else self
 
     @property
     def overlays_ode(self) -> bool:
@@ -364,7 +388,7 @@ class Scenario:
         """The sweep's measure, in words."""
         if self.sweep.label:
             return self.sweep.label
-        measure = self.sweep.measure
+        measure = self.sweep.first_measure
         return quantity_in_words(measure.expression, self.model, "the measure") if measure else ""
 
     @cached_property
@@ -383,19 +407,26 @@ class Scenario:
         """All that the model and the settings take the incidence of."""
         model = self.model
         curves = [expression_of(name, model) for name in spelled_out((*self.run.columns, *self.chart.show), model)]
-        asked = (*self.fit.observe, self.sweep.measure, self.analyse.sensitivity)
+        asked = (
+            *self.fit.observe,
+            *self.sweep.measure,
+            self.analyse.sensitivity,
+            *self.plan.aims,
+            *self.plan.subject_to,
+        )
         measures = [notation.expression for notation in asked if notation]
         infections = model.infections if self.has_final_sizes else ()
         return tuple(dict.fromkeys((*model.inflows, *inflows_in(*curves, *measures), *infections)))
 
     @property
     def is_ensemble(self) -> bool:
-        return self.is_random and (self.run.runs > 1 or self.run.each)
+        """Whether its simulation is of many runs: of a stochastic engine, or of uncertain values."""
+        return self.is_uncertain or (self.is_random and (self.run.runs > 1 or self.run.each))
 
     @property
     def has_final_sizes(self) -> bool:
         is_counted = self.model.infections and not self.engine.has_own_rules
-        return bool(self.study == "simulate" and self.is_ensemble and is_counted)
+        return bool(self.study == "simulate" and self.is_random and self.is_ensemble and is_counted)
 
     @cached_property
     def clock(self) -> Clock:

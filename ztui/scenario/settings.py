@@ -1,4 +1,7 @@
-"""Every setting, declared once. The declaration is a typed attribute, a key in files, a flag and a row of the form."""
+"""Every setting, declared once, here or in `data_settings`.
+
+The declaration is a typed attribute, a key in files, a flag and a row of the form.
+"""
 
 from __future__ import annotations
 
@@ -9,30 +12,17 @@ from typing import Any
 
 from ztui.model.errors import InputError
 from ztui.model.model import Model
+from ztui.scenario.data_settings import BacktestSettings, FitSettings, ForecastSettings, RtSettings, TableSettings
 from ztui.scenario.engines import ENGINES
-from ztui.scenario.fitting import (
-    NOISE_KINDS,
-    GrowthRule,
-    Known,
-    NoiseChoice,
-    Observation,
-    Prior,
-    Priors,
-    Window,
-    drifting_name,
-)
-from ztui.scenario.forecasting import MAX_PATHS, Chance, Level, PlaceValues, fitted_name, parameter_name
 from ztui.scenario.graph import GENERATORS, Graph, GraphKind
-from ztui.scenario.kinds import Choice, Flag, OneOrMore, Parsed, ParsedList, Paths, Range, Text, WholeRange
+from ztui.scenario.kinds import Choice, Flag, Parsed, ParsedList, Range, Text, WholeRange
+from ztui.scenario.measures import Measure, Measures
 from ztui.scenario.names import column_name, shown_name
 from ztui.scenario.notations import (
     MAX_CELLS,
-    Assignment,
     Condition,
     EdgeColumns,
     GivenState,
-    Measure,
-    Pair,
     ParameterRange,
     Region,
     StatePair,
@@ -40,20 +30,20 @@ from ztui.scenario.notations import (
     Variant,
     ZeroLine,
 )
-from ztui.scenario.reporting import Duration, Lag, Lags, OneDuration
+from ztui.scenario.planning import Constraint, Decision
 from ztui.scenario.sections import Section, Setting
+from ztui.scenario.uncertainty import Uncertain, UncertainValues
 
 MAX_POINTS = 10_000_001
 USUAL_STEP = 0.01
-TIME_FORMATS = ("auto", "days", "weeks", "epi-weeks", "week-ends", "months", "quarters", "years", "serial", "number")
 # The settings of [table] that make sense for a matrix, a table by group or an edge list too.
 GRID_SETTINGS = ("sheet", "where", "decimal", "delimiter", "header_line", "encoding")
 
-_PRIORS = "such as uniform(a,b), loguniform(a,b), normal(mean,sd) or gamma(mean=M,sd=S)"
-_DURATIONS = "a distribution such as gamma(mean=5,sd=2), chances from lag 0 such as [0,0.4,0.6], or a file of them"
-_MEASURES = "an expression at the end of the run, with peak(X), peak_time(X), R0, Rt and error"
-_OBSERVED = "such as I, change(R) or rho * incidence(I)"
-_NOISES = "normal, lognormal, poisson, negbin or binomial(TRIALS)"
+_MEASURES = (
+    "an expression at the end of the run, with peak, peak_time, trough, trough_time, integral and average of X, "
+    "time_when and duration of a CONDITION, R0, Rt and error"
+)
+_UNCERTAIN = "such as beta=lognormal(mean=0.3,sd=0.05); or FILE, a fit's draws or its scenario"
 _GRAPHS = f"{', '.join(str(Graph.made_by(name)) for name in GENERATORS)}, or the file of an edge list"
 _STOCHASTIC = "stochastic engines and contacts"
 _POSITIVE = Range(1e-100, 1e100)
@@ -152,7 +142,11 @@ class SweepSettings(Section):
         label="Up",
     )
     measure = Setting(
-        Parsed(Measure.read), None, "what to compute from each run", "EXPRESSION", f"{_MEASURES}, or eigenvalues"
+        Measures(Measure.read),
+        (),
+        "what to compute from each run",
+        "EXPRESSION",
+        f"{_MEASURES}, or eigenvalues; may be repeated",
     )
     contour = Setting[float | None](
         Range(-1e300, 1e300), None, "draw the line where the measure has this value", "LEVEL"
@@ -164,6 +158,11 @@ class SweepSettings(Section):
     regions = Setting(ParsedList(Region.read), (), "name the part of a map where a condition holds", "LABEL: CONDITION")
     label = Setting(Text(), "", "the measure's name in the chart and the log", "TEXT", label="Measure's name")
     tolerance = Setting(Range(1e-14, 1e-3), 1e-7, "the ODE solver's relative tolerance", "RTOL")
+
+    @property
+    def first_measure(self) -> Measure | None:
+        """The measure that `label`, `contour` and the first page are of."""
+        return self.measure[0] if self.measure else None
 
     @property
     def axes(self) -> tuple[SweepAxis, ...]:
@@ -197,222 +196,52 @@ class AnalyseSettings(Section):
     )
 
 
+class UncertaintySettings(Section):
+    table = "uncertainty"
+    heading = "uncertain values"
+
+    uncertain = Setting(
+        UncertainValues(Uncertain.read), (), "a value that is not known exactly", "NAME=DISTRIBUTION", _UNCERTAIN
+    )
+    samples = Setting[int | None](
+        WholeRange(2, 10**9), None, "how many draws to take; by default, as the study needs", "N", label="Draws"
+    )
+
+
+class PlanSettings(Section):
+    table = "optimise"
+    heading = "the plan"
+
+    vary = Setting(
+        ParsedList(Decision.read),
+        (),
+        "a value that the plan may change",
+        "NAME=FROM:TO",
+        "an input's points each change; NAME[group]=shares add up to 1",
+        label="May change",
+    )
+    minimise = Setting(Measures(Measure.read), (), "a measure to make as low as can be", "MEASURE", label="Lowest")
+    maximise = Setting(Measures(Measure.read), (), "a measure to make as high as can be", "MEASURE", label="Highest")
+    subject_to = Setting(
+        ParsedList(Constraint.read),
+        (),
+        "a limit that the plan must keep",
+        "CONDITION",
+        "such as peak(H) < 500",
+        label="Limits",
+    )
+    risk = Setting(Range(1e-4, 0.99), 0.05, "the greatest chance that a limit is broken, under uncertainty", "CHANCE")
+
+    @property
+    def aims(self) -> tuple[Measure, ...]:
+        return (*self.minimise, *self.maximise)
+
+
 class PhaseSettings(Section):
     table = "phase"
     heading = "a phase portrait"
 
     planes = Setting(ParsedList(StatePair.read), (), "the states to draw against each other", "X,Y")
-
-
-class FitSettings(Section):
-    table = "fit"
-    heading = "the data and the fit"
-
-    data = Setting(Paths(), (), "a table of observations; several are joined on time", "FILE")
-    origin = Setting(
-        Text(), "", "the date or number that is t = 0; by default the first row's", "WHEN", label="Time zero"
-    )
-    observe = Setting(
-        ParsedList(Observation.read),
-        (),
-        "what the model predicts, and its column",
-        "EXPRESSION=COLUMN",
-        _OBSERVED,
-        label="Observed",
-    )
-    window = Setting(
-        Parsed(Window.read), None, "use only the rows in this range of time", "FROM..TO", label="Rows from, to"
-    )
-    free = Setting(Priors(Prior.read), (), "a value to fit, with its prior", "NAME=PRIOR", _PRIORS, label="Free")
-    drift = Setting(ParsedList(drifting_name, ","), (), "a parameter that changes over time", "NAME", label="Changes")
-    noise = Setting(
-        OneOrMore(NoiseChoice.read, options=NOISE_KINDS),
-        (NoiseChoice("", "normal"),),
-        "the distribution of the observation noise",
-        "[COLUMN=]KIND",
-        _NOISES,
-    )
-    blanks = Setting(
-        Choice(("skip", "accumulate")),
-        "skip",
-        "accumulate: a blank row's cases are in the next count",
-        label="Blank rows",
-    )
-    lag = Setting(
-        Lags(Lag.read),
-        (),
-        "the time from an event to its count",
-        "COLUMN=DISTRIBUTION",
-        _DURATIONS,
-        label="Lag to count",
-    )
-    weekdays = Setting(
-        ParsedList(lambda name, _: name),
-        (),
-        "a column whose reporting differs by the day of the week",
-        "COLUMN",
-    )
-    known = Setting(
-        ParsedList(Known.read),
-        (),
-        "a noise scale or a reported share that is not fitted",
-        "NAME=VALUE",
-        label="Known values",
-    )
-    hold_out = Setting(
-        WholeRange(0, 10**7),
-        0,
-        "leave the last rows out of the fit, and score the forecast on them",
-        "N",
-        label="Rows held out",
-    )
-    horizon = Setting[float | None](
-        _POSITIVE,
-        None,
-        "how far past the fitted rows to forecast, in the model's time",
-        "T",
-        label="Ahead",
-        is_span=True,
-    )
-    method = Setting(Choice(("mcmc", "least-squares")), "mcmc", "sample the posterior, or find only the best fit")
-    draws = Setting(WholeRange(1000, 10**6), 20_000, "the least number of posterior draws", "N")
-    particles = Setting[int | None](
-        WholeRange(10, 10**6), None, "the particle filter's size, for a stochastic engine; by default, as needed", "N"
-    )
-    seasons = Setting(Text(), "", "fit each season separately: year, its first month, or its length", "RULE")
-    rivals = Setting(
-        ParsedList(lambda target, _: target),
-        (),
-        "another scenario, whose model is fitted to the same data and compared",
-        "TARGET",
-        label="Rival models",
-    )
-    day_of_year = Setting(
-        Parsed(parameter_name),
-        None,
-        "a parameter that is set to the days from 1 January to t = 0, by the data's dates",
-        "NAME",
-        label="Day of the year",
-    )
-    values = Setting(
-        ParsedList(PlaceValues.read),
-        (),
-        "a value for each place, from a table of the places",
-        "NAME=FILE:COLUMN",
-        label="By place",
-    )
-    shared = Setting(ParsedList(fitted_name, ","), (), "a fitted value that is the same in all places", "NAME")
-    pooled = Setting(
-        ParsedList(fitted_name, ","), (), "a fitted value that each place draws from a common distribution", "NAME"
-    )
-    shared_drift = Setting(
-        Parsed(drifting_name),
-        None,
-        "a drifting value whose change is partly the same in all places",
-        "NAME",
-        label="Shared change",
-    )
-    joint = Setting(ParsedList(Pair.read), (), "pairs that come first in the corner plot", "A,B")
-    printed = Setting(
-        ParsedList(Assignment.read),
-        (),
-        "a published value, to show beside the estimate",
-        "NAME=TEXT",
-        is_for_presets=True,
-    )
-    from_growth = Setting(
-        Parsed(GrowthRule.read),
-        None,
-        "an estimate from the data's early growth",
-        "NAME=EXPRESSION",
-        is_for_presets=True,
-    )
-    stand_in = Setting(Text(), "", "the preset to show while there is no data file", "PRESET", is_for_presets=True)
-
-
-class ForecastSettings(Section):
-    table = "forecast"
-    heading = "what a forecast gives"
-
-    quantiles = Setting(
-        ParsedList(Level.read, ","), (), "the levels of its quantiles, in place of the usual five", "P,Q"
-    )
-    paths = Setting(WholeRange(0, MAX_PATHS), 0, "how many sample paths to give", "N", label="Sample paths")
-    chance = Setting(
-        ParsedList(Chance.read, ","),
-        (),
-        "give the chance of a rise, or of passing a level",
-        "rise|LEVEL",
-        label="Chance of",
-    )
-    hub = Setting(Text(), "", "write the hubverse's file, for this target", "TARGET", label="Hub's target")
-    reference_date = Setting(Text(), "", "the hub's horizon 0; only what was known by then is used", "DATE")
-
-
-class BacktestSettings(Section):
-    table = "backtest"
-    heading = "the back-test"
-
-    origins = Setting(Parsed(Window.read), None, "the past dates to forecast from", "FROM..TO", label="From, to")
-    truth = Setting(Text(), "", "the final counts; by default the latest in the data", "FILE", label="Final counts")
-
-
-class RtSettings(Section):
-    table = "rt"
-    heading = "Rt with no model"
-
-    generation = Setting(
-        OneDuration(Duration.read),
-        None,
-        "the time from one infection to the next",
-        "DISTRIBUTION",
-        _DURATIONS,
-        label="Generation",
-    )
-    smooth = Setting(
-        WholeRange(1, 10_000), 7, "the days in a window, over which Rt is constant", "DAYS", label="Each Rt over"
-    )
-
-
-class TableSettings(Section):
-    table = "table"
-    heading = "reading the data file"
-
-    time = Setting(
-        Text(), "", "the column of dates or times, or several, as in YEAR,WEEK", "COLUMN", label="Time column"
-    )
-    where = Setting(
-        ParsedList(Assignment.read), (), "use only the rows in which this holds", "COLUMN=VALUE", label="Rows where"
-    )
-    by = Setting(Text(), "", "the column of places, each of which is fitted", "COLUMN", label="Each place of")
-    place = Setting(Text(), "", "only this one of those places, by itself", "NAME", label="Only the place")
-    known_on = Setting(Text(), "", "use only the rows before this date, as they were reported by then", "DATE")
-    as_of = Setting(
-        Text(),
-        "",
-        "the date of each report; the latest holds, and revisions show how short recent counts are",
-        "COLUMN",
-        label="Reported on",
-    )
-    count = Setting(
-        Choice(("none", "day", "week", "month")),
-        "none",
-        "count the cases in a line list, which has a row for each",
-        label="Count cases by",
-    )
-    cumulative = Setting(
-        ParsedList(lambda name, _: name), (), "a running total, to be differenced", "COLUMN", label="Running totals"
-    )
-    sheet = Setting(Text(), "", "the sheet of a workbook", "NAME")
-    time_format = Setting(Choice(TIME_FORMATS), "auto", "how to read the time")
-    first_year = Setting[int | None](WholeRange(1, 9000), None, "the year in which dates that give none begin", "YEAR")
-    decimal = Setting(Choice(("auto", "point", "comma")), "auto", "the decimal mark", label="Decimal mark")
-    date_order = Setting(Choice(("auto", "dmy", "mdy", "ymd")), "auto", "how to read 03/04/2020")
-    delimiter = Setting(
-        Choice(("auto", "comma", "semicolon", "tab", "bar", "space", "gap")), "auto", "what separates the cells"
-    )
-    header_line = Setting[int | None](WholeRange(1, 10**6), None, "the line that names the columns", "N")
-    encoding = Setting(Text(), "", "the file's encoding, such as cp1250", "NAME")
 
 
 class ChartSettings(Section):
@@ -440,13 +269,20 @@ class ChartSettings(Section):
     time_label = Setting(Text(), "", "the name of that unit", "TEXT", is_for_presets=True, label="Time axis unit")
 
 
-SECTIONS = {section.table: section for section in Section.__subclasses__()}
+SECTIONS = {
+    section.table: section
+    for section in (
+        *(RunSettings, SweepSettings, AnalyseSettings, UncertaintySettings, PlanSettings, PhaseSettings),
+        *(FitSettings, ForecastSettings, BacktestSettings, RtSettings, TableSettings, ChartSettings),
+    )
+}
 SETTINGS: dict[str, Setting[Any]] = {
     name: setting
     for section in SECTIONS.values()
     for name, setting in vars(section).items()
     if isinstance(setting, Setting)
 }
+OTHER_SPELLINGS = {"minimize": "minimise", "maximize": "maximise"}  # of flags and keywords
 TABLES = tuple(table for table in SECTIONS if table)
 
 

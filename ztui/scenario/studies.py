@@ -19,6 +19,7 @@ class StudySpec:
     shown_in: str = ""  # where it has no view of its own, the study whose view it shares
     checks_when_idle: bool = False  # in the app, so that a key reaches its curve first
     prints_notes: bool = False  # beside a CSV that has no room for its findings
+    keeps_partial: bool = False  # Ctrl+C gives the result so far
 
 
 _FIT: tuple[str, ...] = ("data", "observe", "free", "drift", "noise", "lag", "weekdays", "method", "window", "horizon")
@@ -43,14 +44,14 @@ _TABLE += ("decimal", "date_order", "delimiter", "header_line", "encoding")
 _OF_FITS = ("engine", "dt", "seed", "check", "columns")
 # fmt: off
 STUDIES = {study.name: study for study in (
-    StudySpec("simulate", "a run", "Chart", (), "run", "run a model, or a preset's own study", ("", "phase", "chart"),
-              checks_when_idle=True),
+    StudySpec("simulate", "a run", "Chart", (), "run", "run a model, or a preset's own study",
+              ("", "uncertainty", "phase", "chart"), ("measure",), checks_when_idle=True),
     StudySpec("phase", "a phase portrait", "Phase", ("planes",), "run", chosen_by="planes", checks_when_idle=True),
     StudySpec("sweep", "a sweep", "Sweep",
               ("x", "y", "measure", "contour", "map", "lines", "regions", "label", "at", "period"),
-              "sweep", "map a measure over one or two parameters", ("sweep", "", "chart")),
+              "sweep", "map a measure over one or two parameters", ("sweep", "uncertainty", "", "chart")),
     StudySpec("analyse", "an analysis", "Stability", ("threshold", "at", "period"),
-              "analyse", "find equilibria, stability, R0, thresholds or sensitivities", ("analyse",),
+              "analyse", "find equilibria, stability, R0, thresholds or sensitivities", ("analyse", "uncertainty"),
               ("check",), prints_notes=True),
     StudySpec("bifurcate", "a bifurcation diagram", "", ("x", "threshold"),
               "bifurcate", "draw the equilibria and cycles along one parameter",
@@ -67,7 +68,11 @@ STUDIES = {study.name: study for study in (
     StudySpec("rt", "Rt with no model", "", (*_RT, *_TABLE),
               "rt", "estimate Rt from counts and a generation interval, with no model",
               prints_notes=True, shown_in="fit"),
-    StudySpec("sensitivity", "sensitivities", "Sensitivity", ("sensitivity",), "analyse", chosen_by="sensitivity"),
+    StudySpec("sensitivity", "sensitivities", "Sensitivity", ("sensitivity",), "analyse", chosen_by="sensitivity",
+              keeps_partial=True),
+    StudySpec("optimise", "a plan", "Plan", ("vary", "minimise", "maximise", "subject_to", "risk"),
+              "optimise", "find the best values under limits: the best intervention", ("optimise", "uncertainty", ""),
+              ("tolerance",), prints_notes=True, keeps_partial=True),
     StudySpec("verify", "the papers' claims"),
 )}
 # fmt: on

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache
 
@@ -13,8 +13,8 @@ from ztui.model.expressions import names_in
 from ztui.model.model import Event, Model
 from ztui.model.text import listed
 from ztui.scenario.engines import ENGINES
+from ztui.scenario.measures import Measure, calls_over_time
 from ztui.scenario.names import R0, RT
-from ztui.scenario.notations import Measure, peaks_in
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.settings import GRID_SETTINGS, SETTINGS, names_in_table
 from ztui.scenario.studies import STUDIES, VIEWED_STUDIES
@@ -22,15 +22,16 @@ from ztui.scenario.variants import variants_of
 
 _TIME_AXIS = {"time_scale", "time_label"}
 _VALUE_AXIS = {"log", "decades"}
+_UNCERTAINTY = {"uncertain", "samples", "seed"}
 _OF_ENGINES = {"engine", "dt", "seed", "size", "graph", "edges", "targeting", "pairing", "step", "check"}
 _OF_ONE_RUN = _OF_ENGINES | {"t_end", "points", "until", "columns", "transmissions"}
 _OF_DATA = {"data", "origin", "observe", "window", "noise", "known", "blanks", "lag", *names_in_table("table")}
 _OF_FITS = {*names_in_table("fit"), *_OF_DATA, "engine", "dt", "seed", "check", "at", "period", "columns"}
 _OF_STUDIES = {
-    "simulate": _OF_ONE_RUN | {"runs", "each", *names_in_table("chart")},
+    "simulate": _OF_ONE_RUN | _UNCERTAINTY | {"runs", "each", "measure", "tolerance", *names_in_table("chart")},
     "phase": _OF_ONE_RUN | _VALUE_AXIS | _TIME_AXIS | {"planes"},
-    "sweep": _VALUE_AXIS | _TIME_AXIS | {*names_in_table("sweep")} - {"tolerance"},
-    "analyse": _TIME_AXIS | {"at", "threshold", "period", "check", "tolerance", "t_end"},
+    "sweep": _VALUE_AXIS | _TIME_AXIS | _UNCERTAINTY | {*names_in_table("sweep")} - {"tolerance"},
+    "analyse": _TIME_AXIS | _UNCERTAINTY | {"at", "threshold", "period", "check", "tolerance", "t_end"},
     "bifurcate": _VALUE_AXIS | _TIME_AXIS | {"x", "threshold", "period", "check", "tolerance", "show", "t_end"},
     "fit": _VALUE_AXIS | _TIME_AXIS | _OF_FITS - {"horizon"},
     "forecast": _VALUE_AXIS | _TIME_AXIS | _OF_FITS - {"rivals"} | {*names_in_table("forecast")},
@@ -38,7 +39,8 @@ _OF_STUDIES = {
     | _OF_FITS - {"rivals", "hold_out", "seasons", "columns", "known_on"}
     | {*names_in_table("backtest")},
     "rt": _VALUE_AXIS | {"data", "observe", "window", "blanks", *names_in_table("table"), *names_in_table("rt")},
-    "sensitivity": _TIME_AXIS | {"sensitivity"},
+    "sensitivity": _TIME_AXIS | _UNCERTAINTY | {"sensitivity"},
+    "optimise": _VALUE_AXIS | _TIME_AXIS | _UNCERTAINTY | {*names_in_table("optimise")},
     "verify": {"data"},
 }
 
@@ -47,39 +49,74 @@ def why_unused(scenario: Scenario, name: str) -> str:
     """Return why the scenario's study has no use for a setting, to follow "is not used", or "" if it has."""
     if name in GRID_SETTINGS and _reads_edge_list(scenario) and not scenario.fit.data:
         return ""
-    if name not in _OF_STUDIES[scenario.study] and name not in _of_measure(scenario):
+    if name not in _OF_STUDIES[scenario.study] and name not in _of_measures(scenario):
         if name in _of_any_measure(scenario):
-            return f"by the measure {_measure_of(scenario)}"
+            return f"by the measure {listed(map(str, _measures_of(scenario)), 'or')}"
         return f"by {STUDIES[scenario.study].noun}"
+    reason = _why_unused_with_uncertainty(scenario, name)
+    if reason is not None:
+        return reason
     return _why_unused_by_engine(scenario, name) or _why_unused_with_others(scenario, name)
 
 
-def _measure_of(scenario: Scenario) -> Measure | None:
-    return {"sweep": scenario.sweep.measure, "sensitivity": scenario.analyse.sensitivity}.get(scenario.study)
+def _measures_of(scenario: Scenario) -> Sequence[Measure]:
+    by_study: dict[str, Sequence[Measure]] = {
+        "sweep": scenario.sweep.measure,
+        "sensitivity": list(filter(None, [scenario.analyse.sensitivity])),
+        "optimise": (*scenario.plan.aims, *scenario.plan.subject_to),
+    }
+    return by_study.get(scenario.study, ())
 
 
 def _of_any_measure(scenario: Scenario) -> set[str]:
-    if not _measure_of(scenario):
+    if not _measures_of(scenario):
         return set()
-    runs = _OF_ENGINES | {"runs"} if scenario.study == "sweep" else {"engine", "dt", "check"}
+    runs = {"engine", "dt", "check"} if scenario.study == "sensitivity" else _OF_ENGINES | {"runs"}
     return runs | _OF_DATA | {"t_end", "points", "until", "tolerance", "at", "period"}
 
 
-def _of_measure(scenario: Scenario) -> set[str]:
-    measure = _measure_of(scenario)
-    if not measure:
-        return set()
+def _of_measures(scenario: Scenario) -> set[str]:
+    return {name for measure in _measures_of(scenario) for name in _of_measure(scenario, measure)}
+
+
+def _of_measure(scenario: Scenario, measure: Measure) -> set[str]:
     used = _of_any_measure(scenario)
-    extras = names_in(measure.expression).difference(scenario.model.names)
+    extras = measure.extras(scenario.model)
     used -= {"t_end", "points", "until"} if "error" in extras else _OF_DATA
     if extras.isdisjoint((R0.name, "eigenvalues")):
         used -= {"at", "period"}
     if not measure.needs_runs(scenario.model, scenario.events):
         return used & {"at", "period", "check", "tolerance"}
     reads_rows = RT.name in extras or inflows_used(scenario.model, measure.expression)
-    if not reads_rows and (scenario.engine.is_adaptive or not peaks_in(measure.expression)):
+    if not reads_rows and (scenario.engine.is_adaptive or not calls_over_time(measure.expression)):
         used -= {"points"}
     return used
+
+
+def _why_unused_with_uncertainty(scenario: Scenario, name: str) -> str | None:
+    """Return the reason, or "", for a setting whose use depends on uncertain values; and otherwise None."""
+    study = scenario.study
+    is_uncertain = scenario.is_uncertain and "uncertain" in _OF_STUDIES[study]
+    is_stochastic_plan = study == "optimise" and scenario.is_random
+    if name in ("samples", "risk") and not (is_uncertain or is_stochastic_plan):
+        return "without --uncertain"
+    if name == "risk" and not scenario.plan.subject_to:
+        return "without --subject-to"
+    if name == "uncertain" and study == "analyse" and not scenario.model.infected:
+        return "by an analysis with no R0. Try --sensitivity"
+    if name == "runs" and (is_uncertain or is_stochastic_plan) and scenario.is_random and scenario.uncertainty.samples:
+        return "beside --samples, since each draw is run once"
+    if name == "measure" and study == "simulate" and not (is_uncertain or scenario.chart.compare):
+        return "by a run without --uncertain or --compare"
+    if name == "tolerance" and study == "simulate" and not (is_uncertain or scenario.chart.compare):
+        return "by a single run"
+    if name == "seed" and (is_uncertain or study == "optimise"):
+        return ""
+    if name == "each" and is_uncertain:
+        return ""
+    if name == "seed" and study in ("analyse", "sensitivity"):
+        return "without --uncertain"
+    return None
 
 
 def _reads_edge_list(scenario: Scenario) -> bool:
@@ -165,9 +202,12 @@ def unused_values(scenario: Scenario, names: Iterable[str]) -> Iterator[str]:
     """Yield a sentence for each of the names that is a parameter or a starting state whose value has no effect."""
     model = scenario.model
     swept = {axis.name for axis in scenario.sweep.axes} if scenario.study == "sweep" else ()
+    uncertain = () if why_unused(scenario, "uncertain") else {entry.name for entry in scenario.uncertainty.uncertain}
     for name in names:
         if name in swept:
             yield f"The value given for {name} is not used, since {name} is swept."
+        elif name in uncertain:
+            yield f"The value given for {name} is not used, since {name} is uncertain."
         elif name in model.parameter_names and name not in model.scales and not _is_read(scenario, name):
             yield f"The value given for {name} is not used, since nothing in the model depends on it."
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
 
 from ztui.model.errors import InputError
@@ -16,22 +17,36 @@ MAX_VARIANTS = 11
 
 
 def variants_of(scenario: Scenario) -> list[tuple[str, Scenario]]:
-    """Return the scenario itself and then each of its variants, each with a distinct name."""
+    """Return the scenario itself and then each of its variants, each with a distinct name.
+
+    If the first variant changes nothing, it is the name of the scenario itself.
+    """
     variants = scenario.chart.compare
     base = scenario.with_settings(compare=())
     _check_variants(scenario)
+    own_name = ""
+    if not variants[0].changes:
+        own_name = variants[0].label
+        variants = variants[1:]
     try:
-        others = [base.with_values(dict(variant.changes)) for variant in variants]
+        others = [_changed(base, variant) for variant in variants]
     except InputError as error:
         raise InputError(f"compare: {error}") from None
     if any(other.is_ensemble != base.is_ensemble for other in others):
         raise InputError(
             "compare: one run cannot stand beside the summary of many. Lay the ODE over it with --with-ode."
         )
-    unlabelled = next((variant for variant in variants if not variant.label), variants[0])
     names = [variant.label or _changed_values(other, variant) for variant, other in zip(variants, others)]
-    names.insert(0, _changed_values(base, unlabelled))
+    names.insert(0, own_name or _changed_values(base, min(variants, key=lambda variant: bool(variant.label))))
     return list(zip(with_repeats_numbered(names), [base, *others]))
+
+
+def _changed(base: Scenario, variant: Variant) -> Scenario:
+    """A value that a variant sets is certain in it."""
+    changed = base.with_values(dict(variant.changes))
+    if not changed.is_uncertain:
+        return changed
+    return changed.with_certain(replace(base, values={}).with_values(dict(variant.changes)).values)
 
 
 def _check_variants(scenario: Scenario) -> None:
@@ -57,7 +72,12 @@ def with_repeats_numbered(names: list[str]) -> list[str]:
 def doubtful_variants(scenario: Scenario) -> Iterator[str]:
     """Yield a sentence for each variant with no label that follows one with a label, and may have been meant for it."""
     for first, second in pairwise(scenario.chart.compare):
-        if first.label and not second.label and dict(first.changes).keys().isdisjoint(dict(second.changes)):
+        if (
+            first.label
+            and first.changes
+            and not second.label
+            and dict(first.changes).keys().isdisjoint(dict(second.changes))
+        ):
             yield (
                 f"'{second}' is a variant of its own, and no part of '{first.label}', since a semicolon parts "
                 f"variants. For one variant with both, use a comma: '{first}, {second}'."

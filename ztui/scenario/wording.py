@@ -9,6 +9,7 @@ from ztui.model.calendar import Calendar, date_or_number
 from ztui.model.clock import Clock
 from ztui.model.expressions import Call, Expression, Name
 from ztui.model.text import rounded
+from ztui.scenario.measures import POINTS_IN_TIME
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.settings import SETTINGS
 
@@ -51,7 +52,7 @@ def calendar_of(scenario: Scenario, of: str | Expression, of_data: Calendar | No
         case str(name) | Name(name):
             is_time = name == "t" or scenario.is_event_time(name)
         case _:
-            is_time = isinstance(of, Call) and of.function == "peak_time"
+            is_time = isinstance(of, Call) and of.function in POINTS_IN_TIME
     if not is_time:
         return None
     return of_data or scenario.model.calendar

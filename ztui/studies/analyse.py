@@ -20,8 +20,9 @@ from ztui.engines.launch import starting_values
 from ztui.model.errors import InputError
 from ztui.model.expressions import reach
 from ztui.results import Analysis, Array, Check, Equilibrium, Note, NoteKind, Result, Waiting, warnings_from
+from ztui.scenario.measures import Measure
 from ztui.scenario.names import R0
-from ztui.scenario.notations import Measure, ParameterRange
+from ztui.scenario.notations import ParameterRange
 from ztui.scenario.scenario import Scenario
 from ztui.studies.checks import CheckedCells, check_cells
 from ztui.studies.outlook import outlook
@@ -36,6 +37,11 @@ _TRANSMISSION_RANGE = 30.0  # how far that search scales the transmission, eithe
 def analyse(scenario: Scenario) -> Iterator[Result]:
     """Yield the `Analysis`: first at the scenario's own values, then with its thresholds, then with R0's formula."""
     result = yield from analysis_at_own_values(scenario)
+    if scenario.is_uncertain and scenario.model.infected:
+        yield replace(result, progress=0.2)
+        from ztui.studies.uncertain_r0 import with_uncertain_r0  # it needs SciPy's statistics
+
+        result = yield from with_uncertain_r0(scenario.seeded(), result)
     span = scenario.analyse.threshold
     if span:
         yield replace(result, progress=0.3)
@@ -54,9 +60,9 @@ def has_periodic_threshold(scenario: Scenario) -> bool:
 def _checked_number(scenario: Scenario, number: float) -> Generator[Waiting, None, CheckedCells]:
     """Check R0 by a second method if it is over a period, since only then does it come from the solver."""
     if not periodic_of(scenario) or not np.isfinite(number):
-        return CheckedCells(np.array([number]), Check())
+        return CheckedCells(np.array([[number]]), Check())
     measure = MeasureEvaluator(scenario.with_settings(engine="ode"), Measure.read(R0.name, scenario.model))
-    return (yield from check_cells(measure, np.array([number]), lambda _: {}, "run"))
+    return (yield from check_cells(measure, np.array([[number]]), lambda _: {}, "run"))
 
 
 def analysis_at_own_values(scenario: Scenario) -> Generator[Waiting, None, Analysis]:
@@ -86,7 +92,7 @@ def _with_r0(scenario: Scenario, result: Analysis) -> Generator[Waiting, None, A
     yield from prepare_basic_numbers(scenario)
     point = basic_numbers(scenario, {}, 1)
     checked = yield from _checked_number(scenario, float(point.numbers[0]))
-    number = float(checked.values[0])
+    number = float(checked.values[0, 0])
     is_given = np.isfinite(number)
     return replace(
         result,

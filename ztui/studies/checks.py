@@ -1,4 +1,4 @@
-"""Checks a measure's cells and a fit's curves by the second route of `analysis.checking`."""
+"""Checks a measure's cells, an ensemble's rows and a fit's curves by the second route of `analysis.checking`."""
 
 from __future__ import annotations
 
@@ -10,7 +10,8 @@ import numpy as np
 
 from ztui.analysis import checking
 from ztui.analysis.measures import Measured, MeasureEvaluator
-from ztui.engines.batch import Batch
+from ztui.engines.batch import Batch, row_times
+from ztui.engines.launch import engine_of, launch
 from ztui.execution.pool import map_chunks
 from ztui.execution.progress import waiting_on
 from ztui.inference import predictive
@@ -20,14 +21,18 @@ from ztui.model.text import counted
 from ztui.results import Array, Check, Note, NoteKind, Waiting, Worded, warnings_from
 from ztui.scenario.scenario import Scenario
 
+_RUNS_AT_ONCE = 32
+_MOST_ROWS = 201
+
 Varied = Callable[[Array], Mapping[str, Array]]  # the values that differ among the numbered cells
 
 
 @dataclass(frozen=True, eq=False)
 class CheckedCells:
-    values: Array  # [cell], with those that were wrong corrected
+    values: Array  # [cell, measure], with those that were wrong corrected
     checked: Check
     notes: tuple[Note, ...] = ()
+    is_corrected: bool = False  # the first method was wrong
 
 
 def of_correction(difference: str, remedy: str) -> Note:
@@ -39,13 +44,17 @@ def of_correction(difference: str, remedy: str) -> Note:
 def check_cells(
     measure: MeasureEvaluator, values: Array, varied: Varied, noun: str = "cell"
 ) -> Generator[Waiting, None, CheckedCells]:
-    """Check a sample of the `values` [cell], and all of them if that was asked for or the sample shows a wrong one."""
+    """Check a sample of the `values` [cell, measure], and all if that was asked for or the sample shows a wrong one."""
     scenario = measure.scenario
     if not (checking.is_checked(scenario) and measure.uses_solver):
         return CheckedCells(values, Check())
     second = checking.second_route(scenario, scenario.sweep.tolerance)
     every_cell = np.arange(len(values))
-    cells = every_cell if scenario.run.check == "all" else _sample(values)
+    cells = every_cell if scenario.run.check == "all" else _sample(values[:, 0])
+    if measure.draws and scenario.run.check != "all":  # a cell has many runs, so check some of those first
+        sampled = yield from _check_draws(measure, varied(cells), len(cells))
+        if not sampled.notes:
+            return CheckedCells(values, sampled.checked)
     verdict = yield from _check(measure, second, values, varied, cells)
     if verdict.is_corrected.any() and len(cells) < len(values):
         cells = every_cell
@@ -73,7 +82,33 @@ def check_cells(
     if notes:
         values = values.copy()
         values[cells] = verdict.values
-    return CheckedCells(values, verdict.check, tuple(notes))
+    return CheckedCells(values, verdict.check, tuple(notes), bool(verdict.is_corrected.any()))
+
+
+def _check_draws(
+    measure: MeasureEvaluator, varied: Mapping[str, Array], count: int
+) -> Generator[Waiting, None, CheckedCells]:
+    """Check single runs, each with another draw, at each of `count` cells in turn."""
+    assert measure.draws
+    runs = np.arange(2 * checking.SAMPLE_SIZE)
+    values = {name: column[runs % count] for name, column in varied.items()}
+    values |= measure.draws.values(runs % measure.draws.count)
+    return (yield from check_runs(measure, values, len(runs)))
+
+
+def check_runs(
+    measure: MeasureEvaluator, varied: Mapping[str, Array], count: int
+) -> Generator[Waiting, None, CheckedCells]:
+    """Solve and check `count` single runs, each with its own `varied` values."""
+    if not (checking.is_checked(measure.scenario) and measure.uses_solver):
+        return CheckedCells(np.empty(0), Check())
+    single = measure.for_single_runs().with_scenario(measure.scenario.with_settings(check="all"))
+    first = yield from waiting_on(single.of(varied, np.arange(count)), 0.999)
+
+    def values_of(runs: Array) -> dict[str, Array]:
+        return {name: column[runs] for name, column in varied.items()}
+
+    return (yield from check_cells(single, first.values, values_of, "run"))
 
 
 def _sample(values: Array) -> Array:
@@ -114,10 +149,10 @@ def _check(
         return np.concatenate([part.values for part in parts])
 
     # A cell near zero is judged on the scale of the others, and one that is only rounding on that of the model.
-    least_size = 1e-3 * np.fmax.reduce(np.abs(values[cells]), initial=0) + 1e-8 * measure.natural_size()
+    least_size = 1e-3 * np.fmax.reduce(np.abs(values[cells]), axis=0, initial=0) + 1e-8 * measure.natural_sizes()
 
     def difference(one: Array, other: Array, items: Array) -> Array:
-        return np.where(has_chattered[items], 0, checking.relative_difference(one, other, least_size))
+        return np.where(has_chattered[items], 0, checking.relative_difference(one, other, least_size).max(axis=1))
 
     allowed = checking.allowed_difference(measure.scenario.sweep.tolerance)
     return (yield from checking.cross_check(second, values[cells], solve, difference, allowed))
@@ -128,6 +163,51 @@ class CheckedCurves:
     checked: Check
     correction: str = ""  # how the first route was wrong, if it was
     notes: tuple[Note, ...] = ()
+
+
+def check_rows(scenario: Scenario, values_of: Varied, count: int) -> Generator[Waiting, None, CheckedCurves]:
+    """Check the rows of a sample of an ensemble's `count` runs of the ODE, or of all if that was asked for."""
+    if not checking.is_checked(scenario):
+        return CheckedCurves(Check())
+    if scenario.run.check != "all":
+        count = min(count, checking.SAMPLE_SIZE)
+    checked = Check()
+    notes: tuple[Note, ...] = ()
+    for first in range(0, count, _RUNS_AT_ONCE):
+        runs = np.arange(first, min(first + _RUNS_AT_ONCE, count))
+        part = yield from _check_rows(scenario, values_of(runs), len(runs))
+        checked += part.checked
+        notes = notes or part.notes
+        if part.correction:
+            return CheckedCurves(checked, part.correction, notes)
+    return CheckedCurves(checked, notes=notes)
+
+
+def _check_rows(scenario: Scenario, varied: Mapping[str, Array], count: int) -> Generator[Waiting, None, CheckedCurves]:
+    times = row_times(scenario.run.t_end, min(scenario.run.points, _MOST_ROWS))
+    has_chattered = np.zeros(count, bool)
+
+    def solve(route: Scenario, items: Array) -> Generator[Waiting, None, Array]:
+        engine = launch(route, engine_of(route), times, items, {name: column[items] for name, column in varied.items()})
+        yield from waiting_on(engine.advance_to())
+        has_chattered[items] |= engine.batch.has_chattered > 0
+        return engine.batch.rows[:, engine.batch.output, : len(scenario.model.states)]
+
+    def difference(one: Array, other: Array, items: Array) -> Array:
+        differences = [checking.row_differences(*pair).max() for pair in zip(one, other)]
+        have_both_failed = np.isnan(one).any(axis=(1, 2)) & np.isnan(other).any(axis=(1, 2))
+        return np.where(has_chattered[items] | have_both_failed, 0, differences)
+
+    tolerance = scenario.sweep.tolerance
+    second = checking.second_route(scenario, tolerance)
+    rows = yield from solve(scenario, np.arange(count))
+    verdict = yield from checking.cross_check(second, rows, solve, difference, checking.allowed_difference(tolerance))
+    notes: tuple[Note, ...] = ()
+    if verdict.is_unsettled.any():
+        unsettled = {name: column[verdict.is_unsettled][:1] for name, column in varied.items()}
+        notes = tuple(warnings_from(NoteKind.CHECK, [(yield from checking.doubt(second, unsettled, "a row"))]))
+    correction = checking.describe_difference(verdict) if verdict.is_corrected.any() else ""
+    return CheckedCurves(verdict.check, correction, notes)
 
 
 def check_curves(

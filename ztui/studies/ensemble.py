@@ -1,34 +1,53 @@
-"""Many runs of a stochastic engine."""
+"""Many runs of a stochastic engine, or of uncertain values."""
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import astuple, dataclass, replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ztui.analysis import mistakes
+from ztui.analysis.checking import second_route
 from ztui.analysis.columns import columns_in_rows
 from ztui.analysis.final_sizes import SizeCounter, sizes_in
+from ztui.analysis.measures import Measured, MeasureEvaluator
 from ztui.analysis.outcomes import outcomes_of
 from ztui.analysis.run_figures import FigureCounter, figures_in
 from ztui.analysis.statistics import SMALLEST_BLOCK, RunningSummary
 from ztui.analysis.step_length import choose_step
 from ztui.engines.base import Contacts
-from ztui.engines.batch import CAPPED, row_times
+from ztui.engines.batch import CAPPED, FAILED, row_times
 from ztui.engines.launch import bytes_per_run_of, engine_of, failure_of, launch, prepare
 from ztui.execution.checkpoint import Checkpoint
 from ztui.execution.limits import check_size, runs_per_chunk
 from ztui.execution.pool import map_chunks
 from ztui.execution.progress import ProgressTimer
 from ztui.model.expressions import dependents
-from ztui.results import Array, Ensemble, Result, Table, Waiting
+from ztui.results import Array, Check, Ensemble, Note, Result, Table, Waiting
+from ztui.scenario.measures import Measure
 from ztui.scenario.scenario import Scenario
+from ztui.studies.checks import check_rows, of_correction
 from ztui.studies.summaries.ensemble import of_ensemble
 from ztui.studies.summaries.individuals import of_individuals
+from ztui.studies.summaries.uncertainty import of_draws
+
+if TYPE_CHECKING:
+    from ztui.analysis.draws import Draws
 
 RUNS_DRAWN = 4
+_SAMPLES = 256  # draws, by default
+_MOST_MEASURED = 2**17  # runs whose measures are kept, so that memory does not grow with more
+
+
+@dataclass(frozen=True)
+class _Job:
+    scenario: Scenario
+    runs: int
+    draws: Draws | None
+    measure: MeasureEvaluator | None
 
 
 @dataclass(frozen=True)
@@ -36,11 +55,12 @@ class _Chunk:
     rows: Array  # [run, time, column]: the states, and then the other columns
     outcomes: Array  # [run], each an index or -1
     capped: int  # runs that reached the cap
-    warnings: list[str]
+    warnings: mistakes.Warnings
     failure: str
     final_sizes: Array | None  # as `sizes_in` gives them
     contacts: Contacts | None
     figures: Array  # as `figures_in` gives them
+    measured: Measured | None
 
 
 def _names(scenario: Scenario) -> tuple[str, ...]:
@@ -65,9 +85,15 @@ def _changing(scenario: Scenario) -> list[str]:
     return [name for name in model.curve_names if name in changing]
 
 
-def _run_chunk(scenario: Scenario, start: int, stop: int) -> Generator[float, None, _Chunk]:
+def _run_chunk(job: _Job, start: int, stop: int) -> Generator[float, None, _Chunk]:
+    scenario = job.scenario
+    numbers = np.arange(start, stop)
+    varied = job.draws.values(numbers) if job.draws else {}
     times = row_times(scenario.run.t_end, scenario.run.points)
-    engine = launch(scenario, engine_of(scenario), times, np.arange(start, stop))
+    if job.measure:
+        engine = job.measure.launch(times, numbers, varied)
+    else:
+        engine = launch(scenario, engine_of(scenario), times, numbers, varied)
     batch = engine.batch
     for _ in engine.advance_to():
         if batch.failure:
@@ -83,35 +109,43 @@ def _run_chunk(scenario: Scenario, start: int, stop: int) -> Generator[float, No
     contacts = engine.contacts()
     if contacts and contacts.infections:
         contacts.infections["run"] += start
-    warnings = [*batch.warnings, *mistakes.broken_invariants(scenario, batch, {}).values()]
+    measured = job.measure.read(engine) if job.measure and not batch.failure else None
+    warnings = {text: text for text in batch.warnings} | mistakes.broken_invariants(scenario, batch, varied)
+    if measured:
+        warnings |= measured.findings.warnings
+    failure = failure_of(scenario, batch)
+    if failure and varied:
+        failure += f" That draw has {mistakes.values_at(varied, int((batch.status == FAILED).argmax()))}."
     figures = figures_in(scenario.model, rows, times, _names(scenario))
     return _Chunk(
         rows=rows,
         outcomes=outcomes_of(scenario, batch),
         capped=capped,
         warnings=warnings,
-        failure=failure_of(scenario, batch),
+        failure=failure,
         final_sizes=sizes,
         contacts=contacts,
         figures=figures,
+        measured=measured,
     )
 
 
 class _Accumulator:
     """The ensemble's running statistics and counts, which take in one chunk of runs at a time."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, runs: int) -> None:
         self.scenario = scenario
         model = scenario.model
         shape = scenario.run.points, len(_names(scenario))
-        self.summary = RunningSummary(shape[0] * shape[1], scenario.run.runs)
-        whole_runs = scenario.run.runs if scenario.run.each else min(scenario.run.runs, RUNS_DRAWN)
+        self.summary = RunningSummary(shape[0] * shape[1], runs)
+        whole_runs = runs if scenario.run.each else min(runs, RUNS_DRAWN)
         self.kept = np.empty((whole_runs, *shape))  # [run, time, column]
         self.count = 0
         self.capped = 0
         self.extinct = np.zeros(len({*model.state_names, *model.compartments}), int)
         self.outcomes = np.zeros(len(model.outcomes) + 1, int)
-        self.warnings = dict.fromkeys(mistakes.before_running(scenario).values())
+        self.warnings = mistakes.before_running(scenario)
+        self.measured: list[Array] = []
         self.sizes = SizeCounter(scenario)
         self.of_early = FigureCounter(model)  # the runs that died out early
         self.of_others = FigureCounter(model)
@@ -122,11 +156,13 @@ class _Accumulator:
         room = self.kept[self.count : self.count + len(chunk.rows)]
         room[:] = chunk.rows[: len(room)]
         self.summary.add(chunk.rows.reshape(len(chunk.rows), -1))
+        if chunk.measured and self.count < _MOST_MEASURED:
+            self.measured.append(chunk.measured.values[: _MOST_MEASURED - self.count])
         self.count += len(chunk.rows)
         self.capped += chunk.capped
         self.extinct += (chunk.rows[:, -1, : len(self.extinct)] == 0).sum(axis=0)
         self.outcomes += np.bincount(chunk.outcomes % len(self.outcomes), minlength=len(self.outcomes))
-        self.warnings |= dict.fromkeys(chunk.warnings)
+        self.warnings |= {kind: text for kind, text in chunk.warnings.items() if kind not in self.warnings}
         is_early = np.zeros(len(chunk.rows), bool)
         if chunk.final_sizes is not None:
             self.sizes.add(chunk.final_sizes)
@@ -166,7 +202,7 @@ class _Accumulator:
             outcomes=self.outcomes,
             extinct=dict(zip(names, self.extinct.tolist())),
             capped=self.capped,
-            warnings=self.warnings,
+            warnings=self.warnings.values(),
             final_sizes=final_sizes,
             per_run=per_run,
         )
@@ -183,6 +219,7 @@ class _Accumulator:
             notes=(*notes, *of_individuals(scenario, secondary_cases, still_infected)),
             final_sizes=final_sizes,
             per_run=per_run,
+            measured=np.concatenate(self.measured) if self.measured and progress >= 1 else None,
             secondary_cases=secondary_cases,
             transmissions=self._transmissions(),
         )
@@ -193,27 +230,53 @@ class _Accumulator:
         return {name: np.concatenate([table[name] for table in self.infections]) for name in self.infections[0]}
 
 
-def ensemble(scenario: Scenario) -> Iterator[Result]:
-    """Yield the `Ensemble` of the runs so far, and last that of them all."""
-    step = yield from choose_step(scenario, {})
-    for result in _runs(step.scenario):
-        yield result if isinstance(result, Waiting) else step.stated_in(result)
+def ensemble(scenario: Scenario, measures: Sequence[Measure] = ()) -> Iterator[Result]:
+    """Yield the `Ensemble` of the runs so far, and last that of them all, with these `measures` of each run."""
+    draws = None
+    if scenario.is_uncertain:
+        from ztui.studies.uncertain import draws_of  # it needs SciPy
+
+        draws = yield from draws_of(scenario, scenario.sample_count(_SAMPLES))
+    step = yield from choose_step(scenario, draws.values(np.arange(min(draws.count, 4))) if draws else {})
+    scenario = step.scenario
+    yield from prepare(scenario, engine_of(scenario))
+    notes: list[Note] = []
+    checked = Check()
+    if draws:
+        check = yield from check_rows(scenario, draws.values, draws.count)
+        checked = check.checked
+        notes += [*check.notes, *of_draws(scenario, draws, "The runs have")]
+        if check.correction:
+            notes.append(of_correction(check.correction, "every run was solved"))
+            scenario = second_route(scenario, scenario.sweep.tolerance)
+    measure = MeasureEvaluator(scenario, *measures) if measures else None
+    if measure:
+        yield from measure.prepare()
+        notes += measure.over_time.notes
+    for result in _runs(_Job(scenario, draws.count if draws else scenario.run.runs, draws, measure)):
+        if isinstance(result, Waiting):
+            yield result
+        else:
+            yield step.stated_in(replace(result, notes=(*result.notes, *notes), checked=checked))
 
 
-def _runs(scenario: Scenario) -> Iterator[Result]:
+def _runs(job: _Job) -> Iterator[Result]:
+    scenario = job.scenario
     per_run = scenario.run.points * len(_names(scenario))
-    runs_in_memory = scenario.run.runs if scenario.run.each else min(scenario.run.runs, SMALLEST_BLOCK)
+    runs_in_memory = job.runs if scenario.run.each else min(job.runs, SMALLEST_BLOCK)
     check_size(per_run * runs_in_memory, "points or runs")
-    engine = engine_of(scenario)
-    yield from prepare(scenario, engine)
-    accumulator = _Accumulator(scenario)
+    accumulator = _Accumulator(scenario, job.runs)
     timer = ProgressTimer()
-    sizes = 1, runs_per_chunk(8 * per_run + bytes_per_run_of(scenario, engine))
-    checkpoint = Checkpoint(scenario, scenario.run.runs, accumulator.kept.nbytes + 8 * SMALLEST_BLOCK * per_run)
+    largest = runs_per_chunk(8 * per_run + bytes_per_run_of(scenario, engine_of(scenario)))
+    sizes = (1 if scenario.is_random else min(64, largest)), largest
+    size = accumulator.kept.nbytes + 8 * SMALLEST_BLOCK * per_run
+    checkpoint = Checkpoint(scenario, job.runs, size, uses_seed=scenario.is_uncertain)
     first, accumulator = yield from checkpoint.resume(accumulator)
+    if first and (job.measure is None) != (not accumulator.measured):  # it was cut off as one of some variants, or not
+        first, accumulator = 0, _Accumulator(scenario, job.runs)
     accumulator.scenario = scenario  # a checkpoint's may have other resources
-    task = partial(_run_chunk, scenario)
-    for progress, _, chunk in map_chunks(task, scenario.run.runs, scenario.resources, sizes, first):
+    task = partial(_run_chunk, job)
+    for progress, _, chunk in map_chunks(task, job.runs, scenario.resources, sizes, first):
         if chunk and chunk.failure:
             checkpoint.discard()
             yield replace(accumulator.result(1.0) or Result(), failure=chunk.failure)

@@ -1,4 +1,7 @@
-"""How far a measure moves for each 1% of a parameter: its elasticity, by central differences of 0.1%."""
+"""How far a measure moves for each 1% of a parameter: its elasticity, by central differences of 0.1%.
+
+With uncertain values, `sobol` answers instead.
+"""
 
 from __future__ import annotations
 
@@ -43,7 +46,7 @@ def _measure_perturbed(
             name = names[index]
             varied[name] = given[name] * (1 + _RELATIVE_STEP * np.where(cells % 2, 1, -1))
         part = yield from measure.of(varied, cells)
-        values[cells - start] = part.values
+        values[cells - start] = part.values[:, 0]
         findings = findings | part.findings
     return Measured(values, has_chattered=np.zeros(len(values), bool), findings=findings)  # the findings warn of that
 
@@ -65,6 +68,11 @@ def sensitivity(scenario: Scenario) -> Iterator[Result]:
     was_stochastic = scenario.is_random
     if was_stochastic:
         scenario = scenario.with_settings(engine="ode")
+    if scenario.is_uncertain:
+        from ztui.studies.sobol import sobol  # it needs SciPy's statistics
+
+        yield from sobol(scenario.seeded(), asked, was_stochastic)
+        return
     measure = MeasureEvaluator(scenario.with_settings(tolerance=min(_TOLERANCE, scenario.sweep.tolerance)), asked)
     if measure.is_eigenvalues:
         raise InputError("sensitivity needs a single number, which eigenvalues are not. Try R0.")
@@ -74,12 +82,11 @@ def sensitivity(scenario: Scenario) -> Iterator[Result]:
         time_step = yield from choose_step(measure.scenario, {})
         measure = measure.with_scenario(time_step.scenario)
     values, findings = yield from _measure_all(measure, names)
-    baseline = yield from check_cells(measure, values[:1], lambda _: {}, "run")
-    was_corrected = not np.array_equal(baseline.values, values[:1], equal_nan=True)
-    if was_corrected:
+    baseline = yield from check_cells(measure, values[:1, None], lambda _: {}, "run")
+    if baseline.is_corrected:
         second = second_route(measure.scenario, _TOLERANCE)
         values, findings = yield from _measure_all(measure.with_scenario(second), names)
-    notes = (*baseline.notes, *of_findings(scenario, asked, findings))
+    notes = (*baseline.notes, *of_findings(scenario, findings, asked))
     if np.isnan(values[0]):
         yield Result(failure=findings.failure or f"{asked} is undefined for these values.", notes=notes)
         return

@@ -1,4 +1,4 @@
-"""A measure along one parameter, or over a grid of two."""
+"""Measures along one parameter, or over a grid of two."""
 
 from __future__ import annotations
 
@@ -28,6 +28,7 @@ from ztui.studies.summaries.sweep import of_sweep
 
 _MIN_COARSE_CELLS = 10  # along the longer side of the first, coarsest subgrid
 _LINE_GRID = 120
+_SAMPLES = 128  # draws in each cell, by default
 
 
 def values_along(axis: SweepAxis, count: int = 0) -> Array:
@@ -120,21 +121,28 @@ def sweep(scenario: Scenario) -> Iterator[Result]:
     """Yield the `Sweep` from coarse to fine, and last the whole of it, checked."""
     scenario = scenario.seeded()
     _check_settings(scenario)
-    assert scenario.sweep.measure
     sweep_axes = scenario.sweep.axes
     cells = scenario.sweep.cells
-    measure = MeasureEvaluator(scenario, scenario.sweep.measure)
-    depth = (len(scenario.model.states),) if measure.is_eigenvalues else ()
-    check_size(2 * cells * max(depth, default=0), "cells")
+    grid = _Grid(tuple(axis.name for axis in sweep_axes), tuple(map(values_along, sweep_axes)))
+    draws = None
+    if scenario.is_uncertain:
+        from ztui.studies.uncertain import draws_of  # it needs SciPy
+
+        draws = (yield from draws_of(scenario, scenario.sample_count(_SAMPLES))).without(grid.names)
+    measure = MeasureEvaluator(scenario, *scenario.sweep.measure, draws=draws)
+    depth = len(scenario.model.states if measure.is_eigenvalues else scenario.sweep.measure)
+    check_size(2 * cells * depth, "cells")
     yield from measure.prepare()
 
-    grid = _Grid(tuple(axis.name for axis in sweep_axes), tuple(map(values_along, sweep_axes)))
     step = StepChoice(scenario)
     if measure.needs_runs:
-        step = yield from choose_step(measure.scenario, grid.varied(grid.landmarks))
+        trial = grid.varied(grid.landmarks) | (
+            draws.values(np.arange(len(grid.landmarks)) % draws.count) if draws else {}
+        )
+        step = yield from choose_step(measure.scenario, trial)
         measure = measure.with_scenario(step.scenario)
         scenario = scenario.with_settings(dt=step.scenario.run.dt)
-    values = np.full((*grid.shape, *depth), np.nan, complex if depth else float)
+    values = np.full((*grid.shape, depth), np.nan, complex if measure.is_eigenvalues else float)
     is_done = np.zeros(grid.shape, bool)
     findings = Findings()
     lines = {}
@@ -147,38 +155,41 @@ def sweep(scenario: Scenario) -> Iterator[Result]:
     axes = dict(zip(grid.names, grid.axes))
 
     def snapshot(progress: float) -> Sweep:
-        failed = is_done & np.isnan(values.reshape(*grid.shape, -1)[:, :, 0])
-        notes = of_sweep(scenario, axes, values, failed, findings, measure.repeats) if progress >= 1 else ()
+        shown = grid.filled_in(values, is_done)
+        texts = list(map(str, scenario.sweep.measure))
         result = Sweep(
             axes=axes,
             is_log=tuple(axis.log for axis in sweep_axes),
-            measure=str(scenario.sweep.measure),
-            values=grid.filled_in(values, is_done),
+            measure=texts[0],
+            values=shown if measure.is_eigenvalues else shown[:, :, 0],
+            others={text: shown[:, :, index] for index, text in enumerate(texts) if index},
             is_done=is_done.copy(),
-            failed=failed,
+            failed=is_done & np.isnan(values[:, :, 0]),
             lines=lines,
             regions=regions,
             progress=progress,
-            notes=(*notes, *of_individuals(scenario)) if progress >= 1 else (),
         )
+        if progress >= 1:
+            notes = of_sweep(scenario, result, findings, measure.repeats, draws)
+            result = replace(result, notes=(*notes, *of_individuals(scenario)))
         return step.stated_in(result)
 
     timer = ProgressTimer()
     task = partial(_measure_cells, measure, grid)
-    checkpoint = Checkpoint(scenario, cells, values.nbytes)
+    checkpoint = Checkpoint(scenario, cells, values.nbytes, uses_seed=scenario.is_uncertain)
     first, (values, is_done, findings) = yield from checkpoint.resume((values, is_done, findings))
     for progress, start, chunk in map_chunks(task, cells, scenario.resources, measure.chunk_sizes, first):
         if chunk:
             where = grid.order[start : start + len(chunk.values)]
-            values.reshape(cells, *depth)[where] = chunk.values
+            values.reshape(cells, depth)[where] = chunk.values
             is_done.ravel()[where] = True
             findings |= chunk.findings
             checkpoint.update(start + len(where), (values, is_done, findings))
         yield from timer.report(progress, snapshot if is_done.flat[0] else lambda _: None)
     check = CheckedCells(values, Check())
-    if not depth:
-        check = yield from check_cells(measure, values.ravel(), grid.varied)
-        values = check.values.reshape(grid.shape)
+    if not measure.is_eigenvalues:
+        check = yield from check_cells(measure, values.reshape(cells, depth), grid.varied)
+        values = check.values.reshape(values.shape)
     checkpoint.discard()
     result = snapshot(1.0)
     yield replace(result, checked=result.checked + check.checked, notes=(*check.notes, *result.notes))

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from ztui.io.export import csv_chunks
 from ztui.io.tables.reader import read_table
 from ztui.io.targets import load
-from ztui.scenario.settings import TIME_FORMATS
+from ztui.scenario.data_settings import TIME_FORMATS
 
 CELLS = [
     "2020-03-01",

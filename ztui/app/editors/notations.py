@@ -7,7 +7,8 @@ from dataclasses import replace
 
 from ztui.app.editors.durations import generation_editor, lag_editor
 from ztui.app.editors.fields import Editor, Field
-from ztui.app.editors.prior import prior_editor
+from ztui.app.editors.plan import limit_editor
+from ztui.app.editors.prior import prior_editor, uncertain_editor
 from ztui.app.views import default_argument_axis, default_range, variable_names
 from ztui.model.calendar import MONTH_NAMES
 from ztui.model.functions import FUNCTIONS
@@ -16,6 +17,7 @@ from ztui.model.parser import split_outside_brackets
 from ztui.model.text import exact
 from ztui.scenario.fitting import NOISE_KINDS, NoiseChoice, drift_parameters
 from ztui.scenario.graph import GENERATORS, Graph
+from ztui.scenario.measures import OVER_TIME
 from ztui.scenario.notations import DEFAULT_COUNT, ParameterRange, SweepAxis
 from ztui.scenario.presets import catalogue
 from ztui.scenario.quoting import quoted
@@ -43,7 +45,11 @@ def editor_of(name: str, scenario: Scenario, text: str, columns: Sequence[str]) 
             return Editor([Field("graph, or file", text, words=graphs)])
         case "free":
             return prior_editor(scenario, text)
-        case "measure" | "sensitivity":
+        case "uncertain":
+            return uncertain_editor(scenario, text)
+        case "subject_to":
+            return limit_editor(scenario, text)
+        case "measure" | "sensitivity" | "minimise" | "maximise":
             return Editor([Field("measure", text, words=_measure_words(model, has_eigenvalues=name == "measure"))])
         case "until":
             return Editor([Field("condition", text, words=words_of(model))])
@@ -109,7 +115,7 @@ def _unique(names: Iterable[str]) -> list[str]:
 
 
 def _measure_words(model: Model, has_eigenvalues: bool) -> list[str]:
-    words = ["peak(", "peak_time(", "incidence("]
+    words = [*(f"{function}(" for function in OVER_TIME), "incidence("]
     if model.infected:
         # The brackets pick the built-in measure where the model has a value of the same name.
         words += [f"{name}()" if name in model.names else name for name in ("R0", "Rt")]

@@ -1,10 +1,13 @@
-"""The editor for a prior, and the values and priors that a new fit starts with."""
+"""The editor for a prior or an uncertain value, and the values and priors that a new fit starts with."""
 
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
+from rich.text import Text
 
 from ztui.app.editors.fields import Editor, Field
 from ztui.app.views import variable_names
@@ -18,6 +21,7 @@ from ztui.model.text import exact
 from ztui.scenario.fitting import Prior, Priors, drift_parameters
 from ztui.scenario.population import population_parameters
 from ztui.scenario.scenario import Scenario
+from ztui.scenario.uncertainty import Uncertain
 from ztui.scenario.wording import calendar_of, value_in_words
 
 _WIDTH = 60  # of the density's picture, in cells
@@ -159,6 +163,19 @@ def prior_editor(scenario: Scenario, text: str, name: str = "") -> Editor:
         free = {prior.name for prior in scenario.fit.free}
         first_fields = fields(name or next((other for other in names if other not in free), names[0]), "uniform")
     return Editor(first_fields, written, follow, picture)
+
+
+def uncertain_editor(scenario: Scenario, text: str, name: str = "") -> Editor:
+    """Return the editor for an entry of the setting `uncertain`, or for a new one of that `name`."""
+    if text and not Uncertain.read(text, scenario.model).distribution:
+        return Editor([Field("as text", text)])
+    editor = prior_editor(scenario.with_settings(observe=(), drift=(), free=()), text, name)
+
+    def picture(text: str) -> Sequence[str] | Text:
+        entries = scenario.with_settings(uncertain=text).uncertainty.uncertain
+        return editor.picture(text) if all(entry.distribution for entry in entries) else ()
+
+    return replace(editor, picture=picture)
 
 
 def _shape(scenario: Scenario, prior: Prior) -> list[str]:

@@ -16,9 +16,13 @@ from textual.widgets import OptionList, Static
 
 from ztui.app.editors.fields import Editor, Field, FieldsDialog
 from ztui.app.editors.notations import editor_of, incidences_of
-from ztui.app.editors.prior import prior_editor
+from ztui.app.editors.plan import ask_for_aim, range_editor
+from ztui.app.editors.prior import prior_editor, uncertain_editor
 from ztui.app.form.fitted_rows import FittedRow
+from ztui.app.form.plan_rows import AimRow, DecisionRow
+from ztui.app.form.row import Row
 from ztui.app.form.setting_row import MoreRow, SettingRow
+from ztui.app.form.spread_row import SpreadRow
 from ztui.app.screens.dialogs import Checklist, ChecklistLine, Choices, Chooser, Dialog, text_of
 from ztui.model.errors import InputError
 from ztui.model.groups import is_indexed
@@ -52,8 +56,31 @@ async def ask_for_setting(app: App[int], scenario: Scenario, row: SettingRow) ->
     return await app.push_screen_wait(FieldsDialog(row.name, _advice_on(row), editor, partial(row.enter, scenario)))
 
 
-async def ask_for_prior(app: App[int], scenario: Scenario, row: FittedRow) -> str | None:
-    """Return a new prior for the row's value as text, or None if the user backed out."""
+async def ask_for_text(app: App[int], scenario: Scenario, row: Row) -> str | None:
+    """Open the dialog that suits a row which `has_dialog`. Return its new text, or None if the user backed out."""
+    check = partial(row.enter, scenario)
+    if isinstance(row, FittedRow):
+        return await _ask_for_prior(app, scenario, row)
+    if isinstance(row, AimRow):
+        return await ask_for_aim(app, scenario, row)
+    if isinstance(row, DecisionRow):
+        heading = f"The range of {row.label}"
+        return await app.push_screen_wait(FieldsDialog(heading, "", range_editor(scenario, row.decision), check))
+    if isinstance(row, SpreadRow):
+        editor = uncertain_editor(scenario, row.editable, row.spread.name)
+        return await app.push_screen_wait(FieldsDialog("Uncertain", "What the value may be.", editor, check))
+    assert isinstance(row, SettingRow)
+    return await ask_for_setting(app, scenario, row)
+
+
+def has_dialog(row: Row) -> bool:
+    """Whether Enter opens a dialog for the row, and not a box for a number."""
+    return isinstance(row, FittedRow | AimRow | DecisionRow | SpreadRow) or (
+        isinstance(row, SettingRow) and row.is_text
+    )
+
+
+async def _ask_for_prior(app: App[int], scenario: Scenario, row: FittedRow) -> str | None:
     editor = prior_editor(scenario, row.editable, row.value_name)
     advice = "What you would believe of it before seeing the data."
     if not row.prior:
@@ -78,14 +105,14 @@ async def _ask_for_list(app: App[int], scenario: Scenario, row: SettingRow, colu
     name = row.name
     advice = _advice_on(row)
     check = partial(row.enter, scenario)
-    items = [scenario[name]] if isinstance(scenario[name], str) else list(scenario[name])
+    items = list(filter(None, [scenario[name]] if isinstance(scenario[name], str) else scenario[name]))
 
     async def ask_for_item(text: str) -> str | None:
         editor = editor_of(name, row.enter(scenario, items), text, columns)
         return await app.push_screen_wait(FieldsDialog(name, advice, editor, check))
 
-    needs_only_one = name == "noise" and len(scenario.fit.observe) < 2 and len(items) < 2
-    if not items or needs_only_one:
+    needs_only_one = name == "measure" or (name == "noise" and len(scenario.fit.observe) < 2)
+    if not items or (needs_only_one and len(items) == 1):
         return await ask_for_item("".join(items))
     highlighted = 0
     while True:

@@ -5,15 +5,18 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from ztui.app.form.fitted_rows import fitted_rows
+from ztui.app.form.plan_rows import aim_rows, decision_rows
 from ztui.app.form.range_rows import RANGE_SETTINGS, range_rows
 from ztui.app.form.row import Heading, Row
 from ztui.app.form.setting_row import ArgumentRow, GraphRow, MoreRow, SettingRow, StepRow
 from ztui.app.form.setting_words import setting_in_full, setting_in_words
+from ztui.app.form.spread_row import SpreadRow
+from ztui.app.form.spreads import spread_of
 from ztui.app.form.value_row import ScaleRow, ValueRow
-from ztui.app.views import FIT
+from ztui.app.views import CHART, FIT, PLAN
 from ztui.app.workspace import Workspace
 from ztui.model.calendar import Calendar
-from ztui.results import Fit
+from ztui.results import Fit, Plan
 from ztui.scenario.graph import ARGUMENTS, GENERATORS, name_of_argument
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.sections import Setting
@@ -22,20 +25,37 @@ from ztui.scenario.studies import STUDIES
 from ztui.scenario.usage import why_unused
 
 # These make up a view's question, so they always have a row in it.
-_QUESTIONS = ("planes", "x", "y", "measure", "threshold", "sensitivity", "data", "observe", "free", "noise")
+_QUESTIONS: tuple[str, ...] = (
+    "planes",
+    "x",
+    "y",
+    "measure",
+    "threshold",
+    "sensitivity",
+    "data",
+    "observe",
+    "free",
+    "noise",
+)
+_QUESTIONS += ("vary", "subject_to")
 # These have one wherever the view uses them, even when they are not set.
-_OFTEN_TURNED = ("engine", "t_end", "runs", "size", "graph", "horizon", "smooth")
+_OFTEN_TURNED = ("engine", "t_end", "runs", "size", "graph", "horizon", "smooth", "risk")
 # These have none until the user asks, even when the file sets them: they hold a figure's drawing, or have a key.
 _SELDOM_TURNED = ("points", "lines", "regions", "label", "map", "show", "log", "decades", "with_ode", "columns")
 
 
 def rows_of(
-    workspace: Workspace, opened: Collection[str] = (), calendar: Calendar | None = None, fit: Fit | None = None
+    workspace: Workspace,
+    opened: Collection[str] = (),
+    calendar: Calendar | None = None,
+    fit: Fit | None = None,
+    plan: Plan | None = None,
 ) -> list[Row | Heading]:
     """Return the whole form.
 
     `opened` names the grouped values whose members are listed, and the settings that were taken out of "More settings".
-    With a `calendar`, an event's time is a date. The Fit view shows the estimates of the `fit`.
+    With a `calendar`, an event's time is a date. The Fit view shows the estimates of the `fit`, and the
+    Plan view the values of the `plan`.
     """
     scenario = workspace.scenario
     model = scenario.model
@@ -43,6 +63,8 @@ def rows_of(
     groups = model.scales.keys() & opened
     fitted = fitted_rows(scenario, fit, calendar) if view is FIT else []
     free = {row.value_name for row in fitted}
+    if view is PLAN:
+        free = {name for decision in scenario.plan.vary for name in decision.names}
     added = model.parameter_names[len(workspace.opened.model.parameters) :]
     parameters = [name for name in model.adjustable_parameters if name not in added and name not in free]
     states = [name for name in model.adjustable_states if name not in free]
@@ -50,18 +72,42 @@ def rows_of(
     file_settings = [name for name in settings if SETTINGS[name].table == "table"]
     study_settings = [name for name in settings if name not in file_settings]
     sections: dict[str, Sequence[Row]] = {
-        view.name: _setting_rows(workspace, study_settings),
+        view.name: _plan_rows(workspace, plan, calendar) if view is PLAN else _setting_rows(workspace, study_settings),
         "Fitted": fitted,
         "Interventions": value_rows(workspace, [name for name in added if name not in free], groups, calendar),
         "Parameters": value_rows(workspace, parameters, groups, calendar),
         "At the start": value_rows(workspace, states, groups, calendar),
+        "Uncertainty": _setting_rows(workspace, names_in_table("uncertainty")),
         "Data file": _setting_rows(workspace, file_settings),
         "Run": _run_rows(workspace),
         "Drawing": _setting_rows(workspace, names_in_table("chart")),
     }
+    if scenario.is_uncertain and not why_unused(workspace.wanted, "uncertain"):
+        sections = {heading: _with_spreads(workspace, rows) for heading, rows in sections.items()}
+    if view is CHART and (scenario.chart.compare or scenario.is_uncertain):
+        sections["Drawing"] = [*sections["Drawing"], *_setting_rows(workspace, ["measure"])]
     if workspace.shows_rt:
         sections = {heading: sections[heading] for heading in (view.name, "Data file")}
     return _with_more_settings(workspace, sections, opened)
+
+
+def _plan_rows(workspace: Workspace, plan: Plan | None, calendar: Calendar | None) -> list[Row]:
+    scenario = workspace.scenario
+    vary, *others = _setting_rows(workspace, ["vary", "subject_to", "risk"])
+    if not scenario.plan.vary:
+        return [vary]
+    return [vary, *decision_rows(scenario, plan, calendar), *aim_rows(scenario, workspace.opened), *others]
+
+
+def _with_spreads(workspace: Workspace, rows: Sequence[Row]) -> list[Row]:
+    """Return the rows, with one for its spread under each uncertain value."""
+    with_spreads = []
+    for row in rows:
+        with_spreads.append(row)
+        spread = spread_of(workspace.scenario, row.name) if isinstance(row, ValueRow) else None
+        if spread and isinstance(row, ValueRow):
+            with_spreads.append(SpreadRow(spread, spread != spread_of(workspace.opened, row.name), row.calendar))
+    return with_spreads
 
 
 def _with_more_settings(

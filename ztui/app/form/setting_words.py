@@ -8,15 +8,26 @@ from collections.abc import Callable
 
 from ztui.model.clock import Clock
 from ztui.model.expressions import Call, Expression, Name
-from ztui.model.text import counted, rounded
+from ztui.model.text import counted, percent, rounded
 from ztui.model.words import condition_in_words, quantity_in_words
 from ztui.scenario.fitting import Observation, Prior
-from ztui.scenario.notations import Measure
+from ztui.scenario.measures import Measure
 from ztui.scenario.reporting import Duration
 from ztui.scenario.scenario import Scenario
 
 _NOISES = {"negbin": "negative binomial", "lognormal": "log-normal", "poisson": "Poisson"}
-_CHOSEN_IF_UNSET = ("dt", "observe", "horizon", "particles", "origin", "time", "header_line", "encoding", "planes")
+_CHOSEN_IF_UNSET = (
+    "dt",
+    "observe",
+    "horizon",
+    "particles",
+    "origin",
+    "time",
+    "header_line",
+    "encoding",
+    "planes",
+    "samples",
+)
 _METHODS = {"mcmc": "MCMC", "least-squares": "least squares"}
 
 
@@ -24,12 +35,26 @@ def setting_in_words(scenario: Scenario, name: str) -> str:
     """Return a setting's value in a few words, or "" if it is clear enough as it is written."""
     fit = scenario.fit
     match name:
+        case "measure" if len(scenario.sweep.measure) > 1:
+            return counted(len(scenario.sweep.measure), "measure")
         case "measure":
-            return scenario.sweep.label.removeprefix("the ") or _measure(scenario, scenario.sweep.measure)
+            return scenario.sweep.label.removeprefix("the ") or measure_in_words(scenario, scenario.sweep.first_measure)
         case "sensitivity":
-            return _measure(scenario, scenario.analyse.sensitivity)
+            return measure_in_words(scenario, scenario.analyse.sensitivity)
         case "until" if scenario.run.until:
             return condition_in_words(scenario.run.until.expression, scenario.model)
+        case "vary" if scenario.plan.vary:
+            return counted(len(scenario.plan.vary), "thing")
+        case "subject_to" if len(scenario.plan.subject_to) > 1:
+            return counted(len(scenario.plan.subject_to), "limit")
+        case "compare" if scenario.chart.compare:
+            return counted(sum(bool(variant.changes) for variant in scenario.chart.compare), "variant")
+        case "uncertain" if scenario.is_uncertain:
+            entries = scenario.uncertainty.uncertain
+            sources = [os.path.basename(entry.source) for entry in entries if not entry.name]
+            return sources[0] if sources else counted(len({entry.name for entry in entries}), "value")
+        case "risk":
+            return percent(scenario.plan.risk)
         case "data":
             return ", ".join(map(os.path.basename, fit.data)) or ("built in" if scenario.data else "")
         case "observe" if len(fit.observe) == 1 and scenario.rt.generation:
@@ -76,7 +101,8 @@ def _duration(duration: Duration, unit: str) -> str:
     return os.path.basename(duration.path)
 
 
-def _measure(scenario: Scenario, measure: Measure | None) -> str:
+def measure_in_words(scenario: Scenario, measure: Measure | None) -> str:
+    """Return a measure in a few words, such as "peak Infected", or "" if it is too long a formula."""
     if not measure:
         return ""
     words = quantity_in_words(measure.expression, scenario.model, "")

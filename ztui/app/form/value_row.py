@@ -7,6 +7,7 @@ import math
 from dataclasses import KW_ONLY, dataclass, replace
 
 from ztui.app.form.row import Row
+from ztui.app.form.spreads import following
 from ztui.app.form.turning import FINE, turned, turned_date
 from ztui.model.calendar import Calendar
 from ztui.model.groups import Grouped, indices_of, is_indexed
@@ -96,7 +97,7 @@ class ValueRow(Row):
         value = parse_number(raw, self.calendar) if self.calendar else raw
         changed = scenario.with_values({self.name: value})
         changed.start()  # it raises if a value that depends on this one is no longer valid
-        return changed
+        return following(scenario, changed, self.name)
 
     def reset(self, scenario: Scenario, opened: Scenario) -> Scenario:
         """Put back the value that `opened` has, and those of any members."""
@@ -106,7 +107,7 @@ class ValueRow(Row):
             names.update(grouped.members)
         other_values = {name: value for name, value in scenario.values.items() if name not in names}
         opened_values = {name: value for name, value in opened.values.items() if name in names}
-        return replace(scenario, values=other_values | opened_values)
+        return following(scenario, replace(scenario, values=other_values | opened_values), self.name)
 
 
 @dataclass(frozen=True)

@@ -45,7 +45,7 @@ async def ask_and_copy(app: App[int], session: Session) -> bool:
 
 def _model_text(workspace: Workspace) -> bytes:
     """Return the user's own text, with its comments, unless the form has changed the model since."""
-    if workspace.draft and not (workspace.interventions or workspace.changes().values):
+    if workspace.draft and not (workspace.has_changed_model or workspace.changes().values):
         return workspace.draft.text.encode("utf-8", "replace")
     return model_bytes(workspace.scenario, ".toml")
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 from textual import work
 from textual.binding import Binding
 from textual.widgets import OptionList
@@ -10,20 +12,22 @@ from ztui.app import edits
 from ztui.app.actions import ACTIONS, applicable, help_lines
 from ztui.app.editors.intervention import ask_for_intervention
 from ztui.app.editors.matrix import MatrixEditor
-from ztui.app.editors.settings import SettingChooser, ask_for_names, ask_for_prior, ask_for_setting
+from ztui.app.editors.plan import ask_for_plan
+from ztui.app.editors.settings import SettingChooser, ask_for_names, ask_for_text, has_dialog
 from ztui.app.form.fitted_rows import FittedRow
 from ztui.app.form.row import Row
 from ztui.app.form.setting_row import MoreRow, SettingRow
+from ztui.app.form.spread_row import SpreadRow
 from ztui.app.form.value_row import ScaleRow, ValueRow
 from ztui.app.screens import clipboard
 from ztui.app.screens import save as saving
 from ztui.app.screens.claims import ClaimList
 from ztui.app.screens.compare import compare
-from ztui.app.screens.dialogs import Chooser, Reader
+from ztui.app.screens.dialogs import Chooser, Prompt, Reader
 from ztui.app.screens.file_browser import FileBrowser
 from ztui.app.screens.panes import Panes
 from ztui.app.screens.picker import Picker
-from ztui.app.views import CHART, CLAIMS_STUDY, FIT, VIEWS, broken_down
+from ztui.app.views import CHART, CLAIMS_STUDY, FIT, PLAN, VIEWS, broken_down
 from ztui.app.widgets.form import Form
 from ztui.io import sbml
 from ztui.io.targets import load
@@ -125,7 +129,9 @@ class MainScreen(Panes):
             self._ask_which_setting(row)
         elif isinstance(row, SettingRow) and row.name == "data":
             self.action_import_data()
-        elif isinstance(row, FittedRow) or (isinstance(row, SettingRow) and row.is_text):
+        elif isinstance(row, SettingRow) and row.name == "vary":
+            self._ask_for_plan()
+        elif has_dialog(row):
             self._ask_for_text(row)
         else:
             self.form.edit()
@@ -137,13 +143,19 @@ class MainScreen(Panes):
         self.chart_view.turn_page(next((n for n, page in enumerate(self.chart_view.pages) if page.listing), 0))
 
     @work
-    async def _ask_for_text(self, row: SettingRow | FittedRow) -> None:
-        if isinstance(row, FittedRow):
-            text = await ask_for_prior(self.app, self.session.scenario, row)
-        else:
-            text = await ask_for_setting(self.app, self.session.scenario, row)
+    async def _ask_for_text(self, row: Row) -> None:
+        text = await ask_for_text(self.app, self.session.scenario, row)
         if text is not None:
             self._enter(row, text)
+
+    @work
+    async def _ask_for_plan(self) -> None:
+        try:
+            scenario = await ask_for_plan(self.app, self.session.workspace)
+            if scenario:
+                self.session.set_scenario(scenario)
+        except InputError as error:
+            self.session.say(Note(str(error), Rank.ERROR))
 
     @work
     async def _ask_which_setting(self, more: MoreRow) -> None:
@@ -162,7 +174,28 @@ class MainScreen(Panes):
             self.session.say(Note(f"{error} Enter types another.", Rank.ERROR))
 
     def action_reset(self) -> None:
-        self.session.set_scenario(self.form.rows.current.reset(self.session.scenario, self.session.workspace.baseline))
+        try:
+            self.session.set_scenario(
+                self.form.rows.current.reset(self.session.scenario, self.session.workspace.baseline)
+            )
+        except InputError as error:
+            self.session.say(Note(str(error), Rank.ERROR))
+
+    def action_toggle_uncertain(self) -> None:
+        row = self.form.rows.current
+        edits.toggle_uncertain(self.session, row.subject if isinstance(row, ValueRow | SpreadRow) else "")
+
+    @work
+    async def action_keep_variant(self) -> None:
+        if not self.session.workspace.changes().values:
+            self.session.say(Note("Turn some values first. k then keeps them as a variant, beside the original."))
+            return
+        advice = f"A name for the run with {self.session.workspace.changed_values}"
+        check = partial(edits.with_variant, self.session.workspace)
+        name = await self.app.push_screen_wait(Prompt("Variant", advice, "", check))
+        if name is not None:
+            notice = Note("The values are back as they were, and the variant runs beside them. k keeps another.")
+            self.session.set_view(CHART, check(name), notice)
 
     def action_reset_all(self) -> None:
         self.session.set_scenario(self.session.workspace.opened)
@@ -245,7 +278,13 @@ class MainScreen(Panes):
             self.set_focus(self.form.rows)
 
     def action_adopt(self) -> None:
-        edits.adopt_fit(self.session)
+        if self.session.workspace.view is PLAN:
+            edits.adopt_plan(self.session)
+        else:
+            edits.adopt_fit(self.session)
+
+    def action_adopt_posterior(self) -> None:
+        edits.adopt_posterior(self.session)
 
     def action_forecast(self) -> None:
         edits.toggle_forecast(self.session)

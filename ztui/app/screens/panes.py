@@ -15,7 +15,7 @@ from ztui.app.screens.claims import ClaimList
 from ztui.app.screens.model_editing import ModelEditing
 from ztui.app.screens.view_pages import view_pages
 from ztui.app.session import Change, Session
-from ztui.app.views import CLAIMS_STUDY, FIT, MODEL
+from ztui.app.views import CLAIMS_STUDY, FIT, MODEL, PLAN
 from ztui.app.widgets.bars import HintBar, KeyBar, TabBar, TitleBar
 from ztui.app.widgets.chart_view import ChartView
 from ztui.app.widgets.form import Form, Rows
@@ -112,7 +112,7 @@ class Panes(Screen[None]):
             return
         if self._is_page_stale:
             self.show_page()
-            if self.session.workspace.view is FIT and not self.form.rows.refused:  # the form has the estimates
+            if self.session.workspace.view in (FIT, PLAN) and not self.form.rows.refused:  # the form has its values
                 self.form.show(self.session)
         self._retry = None
         self._is_page_stale = False

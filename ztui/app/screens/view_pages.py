@@ -22,6 +22,16 @@ _INVITATION = (
     "",
     "To see a fit first, press / and type 'fitting night'.",
 )
+_PLAN_INVITATION = (
+    "",
+    "# Find the best intervention",
+    "",
+    "Press Enter. You will be asked what may change, what the aim is, and whether there is a limit to keep.",
+    "",
+    "If the model has no intervention yet, w adds one. Its time, strength and end are then offered first.",
+    "",
+    "To see a plan first, press / and type 'lockdown'.",
+)
 
 
 def view_pages(session: Session) -> Callable[[int, int], list[Page]]:
@@ -35,6 +45,7 @@ def view_pages(session: Session) -> Callable[[int, int], list[Page]]:
     place = session.place
     error = session.runner.error
     awaits_data = session.awaits_data
+    awaits_question = session.awaits_question
 
     @cache
     def pages(width: int, height: int) -> list[Page]:
@@ -42,6 +53,8 @@ def view_pages(session: Session) -> Callable[[int, int], list[Page]]:
             return [model_page(workspace.scenario, width)]
         if awaits_data:
             return [Page("", text=_INVITATION)]
+        if awaits_question:
+            return [Page("", text=_PLAN_INVITATION)]
         if not run:
             return [Page("", text=("", *error.split("\n")))]
         if isinstance(shown, Backtest) and place in shown.by_place:

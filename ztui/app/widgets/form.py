@@ -23,6 +23,7 @@ from ztui.app.form.rows import rows_of
 from ztui.app.form.setting_row import SettingRow
 from ztui.app.session import Session
 from ztui.model.text import plain, shorten
+from ztui.results import Plan
 
 _NARROWEST = 23
 
@@ -220,7 +221,8 @@ class Form(Container):
     def show(self, session: Session, from_top: bool = False) -> None:
         if self.rows.rows and not from_top and isinstance(self.rows.current, SettingRow):
             self._opened.add(self.rows.current.name)  # it stays under the highlight, even if it is no longer set
-        rows = rows_of(session.workspace, self._opened, session.calendar, session.fit)
+        plan = session.result if isinstance(session.result, Plan) else None
+        rows = rows_of(session.workspace, self._opened, session.calendar, session.fit, plan)
         stays_wide = self.has_class("-long-labels") and not from_top  # so that the chart does not jump to and fro
         self.set_class(stays_wide or any(map(_is_cut_when_narrow, rows)), "-long-labels")
         self.rows.show(rows, from_top)

@@ -8,6 +8,7 @@ from typing import TypeVar, cast
 
 import numpy as np
 
+from ztui.charts.pages.outcomes import outcome_lines, short_name
 from ztui.charts.prose import table_lines
 from ztui.charts.spec import Axis, Chart, Page, Series
 from ztui.model.text import rounded, shorten
@@ -32,14 +33,14 @@ def comparison_pages(result: Run, scenario: Scenario, chart_of: Callable[[Run], 
     panels = tuple(
         Chart(
             replace(x, label=""),
-            replace(y, label=_short(run.name), limits=None if y.log else (0, top or 1)),
+            replace(y, label=short_name(run.name), limits=None if y.log else (0, top or 1)),
             tuple(replace(series, label="") for series in chart.series if series.style != "faint"),
             chart.marks,
         )
         for run, chart in zip(runs, charts)
     )
     lines = tuple(
-        Series(run.trace["t"] / scenario.chart.time_scale, run.trace[name], _short(run.name), colour)
+        Series(run.trace["t"] / scenario.chart.time_scale, run.trace[name], short_name(run.name), colour)
         for colour, run in enumerate(runs)
         if name in run.trace
     )
@@ -47,24 +48,25 @@ def comparison_pages(result: Run, scenario: Scenario, chart_of: Callable[[Run], 
     together = Page(
         f"{scenario.model.label(name)}, together",
         (Chart(x, y, lines),),
-        tuple(_table(runs, name, scenario.model.cases[0])),
+        tuple(_table(scenario, runs, name)),
     )
-    return [together, Page(f"{shown}, side by side", panels)]
+    return [together, Page(f"{shown}, side by side", panels), *measure_pages(scenario, result)]
 
 
-def _short(name: str) -> str:
-    """Without a generator's arguments, where they would not fit a small chart."""
-    return name.partition("(")[0] if "degree=" in name else name
-
-
-def _table(runs: Sequence[Course], name: str, case: str) -> list[str]:
+def _table(scenario: Scenario, runs: Sequence[Course], name: str) -> list[str]:
     ensembles = [run for run in runs if isinstance(run, Ensemble)]
-    if ensembles:
-        return _table_of_ensembles(ensembles, name if f"peak({name})" in ensembles[0].per_run else case)
-    peaks = (rounded(np.nanmax(cast(Trajectory, run).trace.get(name, np.nan)), 3) for run in runs)
-    return table_lines(
-        [["", f"peak {name}"], *([shorten(_short(run.name), 20), peak] for run, peak in zip(runs, peaks))]
-    )
+    if ensembles and scenario.is_random and not scenario.is_uncertain:
+        return _table_of_ensembles(
+            ensembles, name if f"peak({name})" in ensembles[0].per_run else scenario.model.cases[0]
+        )
+    tables = (outcome_lines(scenario, *measure, is_brief=True) for measure in runs[0].measures.items())
+    return next(tables, [])
+
+
+def measure_pages(scenario: Scenario, result: Course) -> list[Page]:
+    """The table of every measure, if the result has variants or uncertain values."""
+    lines = [line for measure in result.measures.items() for line in (*outcome_lines(scenario, *measure), "")]
+    return [Page("Measures", text=tuple(lines[:-1]))] if lines else []
 
 
 def _table_of_ensembles(ensembles: Sequence[Ensemble], name: str) -> list[str]:
@@ -76,7 +78,7 @@ def _table_of_ensembles(ensembles: Sequence[Ensemble], name: str) -> list[str]:
         peak = ensemble.per_run.get(f"peak({name})")
         sizes = ensemble.final_sizes
         figures = [rounded(sizes.mean, 3), f"{sizes.died_out_early:.0%}"] if sizes else []
-        rows.append([shorten(_short(ensemble.name), 20), rounded(peak.median, 3) if peak else "-", *figures])
+        rows.append([shorten(short_name(ensemble.name), 20), rounded(peak.median, 3) if peak else "-", *figures])
     lines = table_lines(rows)
     if any(ensemble.took_off not in (None, 0, 1) for ensemble in ensembles):
         lines.append("Peaks leave out the outbreaks that died early.")

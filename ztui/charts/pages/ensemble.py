@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ztui.charts.colours import curve_colours
-from ztui.charts.pages.course import comparison_pages, histogram, secondary_pages
+from ztui.charts.pages.course import comparison_pages, histogram, measure_pages, secondary_pages
 from ztui.charts.pages.trajectory import MOST_CURVES, companion_run, curves, time_chart, with_panels
 from ztui.charts.prose import NARROWEST_PANE
 from ztui.charts.spec import NEUTRAL, Axis, Backdrop, Chart, Page, Series
@@ -25,6 +25,8 @@ def pages(scenario: Scenario, result: Ensemble, backdrop: Backdrop) -> list[Page
     """Return the chart of the runs, and the histograms that they allow. `backdrop` has the pinned runs' curves."""
     all_pages = comparison_pages(result, scenario, lambda variant: _chart(scenario, variant, ()))
     all_pages.append(Page("Chart", (with_panels(scenario, _chart(scenario, result, backdrop)),)))
+    if not result.compared and len(result.measures) > 1:
+        all_pages += measure_pages(scenario, result)
     if result.final_sizes:
         all_pages.append(_final_sizes(result.final_sizes))
     return all_pages + secondary_pages(result)

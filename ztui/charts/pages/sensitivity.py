@@ -35,10 +35,10 @@ def pages(scenario: Scenario, result: Sensitivity, backdrop: Backdrop) -> list[P
     is_rise = values >= 0
     rises = Series(values[is_rise], places[is_rise], colour=1, style="rows")
     falls = Series(values[~is_rise], places[~is_rise], colour=0, style="rows")
-    return [Page("Sensitivity", (Chart(x, Axis(names=_names(scenario, result.parameters)), (rises, falls)),))]
+    return [Page("Sensitivity", (Chart(x, Axis(names=labels_of(scenario, result.parameters)), (rises, falls)),))]
 
 
-def _names(scenario: Scenario, parameters: tuple[str, ...]) -> tuple[str, ...]:
+def labels_of(scenario: Scenario, parameters: tuple[str, ...]) -> tuple[str, ...]:
     """Return each parameter's label, or its name where the label is too long for the axis or is another's too."""
     labels = [scenario.model.label(name) for name in parameters]
     counts = Counter(labels)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ztui.charts.contours import contour
@@ -9,7 +11,7 @@ from ztui.charts.pages.trajectory import MOST_CURVES
 from ztui.charts.scales import LONGEST_NAME
 from ztui.charts.spec import NEUTRAL, Axis, Backdrop, Chart, Field, Page, Series
 from ztui.model.calendar import Calendar
-from ztui.model.text import rounded
+from ztui.model.text import rounded, shorten
 from ztui.model.words import label_and_name, quantity_in_words
 from ztui.results import Array, Sweep
 from ztui.scenario.scenario import Scenario
@@ -17,6 +19,17 @@ from ztui.scenario.wording import calendar_of
 
 
 def pages(scenario: Scenario, result: Sweep, backdrop: Backdrop) -> list[Page]:
+    """Return the page of the first measure, and then one for each of the others."""
+    all_pages = _pages_of_first(scenario, result)
+    for text, values in result.others.items():
+        alone = replace(result, measure=text, values=values, failed=result.is_done & np.isnan(values))
+        all_pages += _pages_of_first(scenario.with_settings(measure=text, contour=None), alone)
+    if not result.others:
+        return all_pages
+    return [replace(page, name=shorten(text, 40), in_figure=True) for page, text in zip(all_pages, result.measures)]
+
+
+def _pages_of_first(scenario: Scenario, result: Sweep) -> list[Page]:
     axes = [_axis(scenario, name, values, log) for (name, values), log in zip(result.axes.items(), result.is_log)]
     if len(axes) == 2:
         return [Page("Map", (_map(scenario, result, *axes),))]
@@ -60,14 +73,14 @@ def _axis(scenario: Scenario, name: str, values: Array, log: bool) -> Axis:
 
 
 def _measure_name(scenario: Scenario, result: Sweep) -> str:
-    measure = scenario.sweep.measure
+    measure = scenario.sweep.first_measure
     if scenario.sweep.label or not measure:
         return scenario.sweep.label or result.measure
     return quantity_in_words(measure.expression, scenario.model, result.measure).removeprefix("the ")
 
 
 def _dates_of_measure(scenario: Scenario) -> Calendar | None:
-    measure = scenario.sweep.measure
+    measure = scenario.sweep.first_measure
     if not measure or scenario.chart.log:
         return None
     return calendar_of(scenario, measure.expression)

@@ -12,10 +12,10 @@ from ztui.io.tables.layout import find_layout
 from ztui.io.tables.source import Source
 from ztui.model.errors import InputError, Problem
 from ztui.model.text import shorten
+from ztui.scenario.data_settings import TableSettings
 from ztui.scenario.files import FileContent
 from ztui.scenario.forecasting import PlaceValues
 from ztui.scenario.scenario import Scenario
-from ztui.scenario.settings import TableSettings
 
 
 def with_values_of_place(scenario: Scenario) -> Scenario:

@@ -5,6 +5,7 @@ SUFFIXES = (".xml", ".sbml")
 NAMESPACE = "urn:ztui:1"
 # These settings can name another file, so they are neither written to the annotation nor read from it.
 SETTINGS_WITH_PATHS = (
+    "uncertain",
     "data",
     "stand_in",
     "overlay",

@@ -12,10 +12,11 @@ from ztui.io.sbml.lowering import lowered
 from ztui.io.toml.writing import model_table, model_text, toml_text
 from ztui.model.calendar import seconds_in
 from ztui.model.errors import InputError
-from ztui.model.expressions import ONE, TIME, ZERO, Call, Expression, Name, Number, call, names_in
+from ztui.model.expressions import ONE, TIME, ZERO, Call, Expression, Name, Number, call, names_in, substitute
 from ztui.model.flows import Flow
 from ztui.model.functions import COMPARISONS
 from ztui.model.model import Event, Model, Quantity
+from ztui.model.parser import parse
 from ztui.model.text import exact, plain
 
 _SYMBOLS = "http://www.sbml.org/sbml/symbols"
@@ -37,6 +38,11 @@ _ELEMENTS = {
     "sqrt": "root",
     "ceil": "ceiling",
     **{f"a{name}": f"arc{name}" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
+}
+_SPELLED_OUT = {  # the functions that MathML lacks
+    "sign": parse("if(x > 0, 1, if(x < 0, -1, 0))"),
+    "round": parse("if(x < 0, ceil(x - 0.5), floor(x + 0.5))"),
+    "lgamma": parse("log(abs(factorial(x - 1)))"),
 }
 _LONGEST_SUM = 200  # libSBML makes a chain of a longer one, and recurses along it
 _LISTS = (
@@ -236,6 +242,10 @@ class _Writer:
             _add(parent, "csymbol", encoding="text", definitionURL=f"{_SYMBOLS}/time").text = "t"
         elif isinstance(node, Name):
             _add(parent, "ci").text = self.ids[node.name]
+        elif node.function in _SPELLED_OUT:
+            self._formula(parent, substitute(_SPELLED_OUT[node.function], {"x": node.arguments[0]}), False)
+        elif node.function == "erf":
+            raise InputError("SBML has no erf(). Write it another way, or save the model as .toml.")
         elif node.function == "if":
             condition, if_true, if_false = node.arguments
             piecewise = _add(parent, "piecewise")

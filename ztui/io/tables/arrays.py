@@ -19,8 +19,8 @@ from ztui.io.tables.source import Source
 from ztui.model.errors import InputError, Problem
 from ztui.model.groups import Group, Grouped, member_name
 from ztui.model.text import counted, listed, shorten
+from ztui.scenario.data_settings import TableSettings
 from ztui.scenario.notations import Assignment
-from ztui.scenario.settings import TableSettings
 from ztui.scenario.wording import without_flags
 
 # What R, pandas and spreadsheets call rows and columns that have no names.
@@ -47,7 +47,7 @@ def read_array(path: Path, content: bytes, grouped: Grouped, column: str, option
     """Read the values of a grouped quantity from a file's `content`. `column` picks one of several, unless it is ""."""
     try:
         sheet = Source(content, options).only_sheet()
-        rows, delimiter = _rows(sheet.text, sheet.options)
+        rows, delimiter = rows_and_delimiter(sheet.text, sheet.options)
         if options.where:
             rows = _where(rows, options.where)
         remarks = [f"{path.name}: {without_flags(note.text)}" for note in sheet.notes]
@@ -60,7 +60,7 @@ def read_array(path: Path, content: bytes, grouped: Grouped, column: str, option
         raise error.in_file(str(path)) from None
 
 
-def _rows(text: str, options: TableSettings) -> tuple[list[Row], str]:
+def rows_and_delimiter(text: str, options: TableSettings) -> tuple[list[Row], str]:
     """Return the rows from the header on, and their delimiter, which is "" for a single column."""
     first_line = options.header_line or 1
     lines = [line for line in text.splitlines()[first_line - 1 :] if line.strip() and not line.startswith("#")]

@@ -16,7 +16,7 @@ from ztui.model.errors import Ambiguity, InputError, Problem
 from ztui.model.text import shorten
 from ztui.results import Array, Note
 from ztui.results.notes import NoteKind
-from ztui.scenario.settings import TableSettings
+from ztui.scenario.data_settings import TableSettings
 
 
 @dataclass(frozen=True, eq=False)

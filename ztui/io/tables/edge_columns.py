@@ -15,7 +15,7 @@ from ztui.model.errors import InputError
 from ztui.model.text import shorten
 from ztui.results import Note
 from ztui.results.notes import NoteKind
-from ztui.scenario.settings import TableSettings
+from ztui.scenario.data_settings import TableSettings
 
 # The names of the columns at an edge's two ends.
 _END = re.compile(

@@ -24,7 +24,7 @@ from ztui.io.tables.time_reading import Time, read_time
 from ztui.model.calendar import DAY
 from ztui.model.errors import InputError
 from ztui.results import Array, Note, NoteKind
-from ztui.scenario.settings import TableSettings
+from ztui.scenario.data_settings import TableSettings
 
 WEEK = LENGTHS["week"]
 _FEWEST_IN_RUN = 3  # equal steps in a row, before they are taken for a period of their own and not for gaps

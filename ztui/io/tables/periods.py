@@ -18,7 +18,7 @@ from ztui.model.calendar import DAY, UNITS
 from ztui.model.errors import Ambiguity
 from ztui.model.text import listed
 from ztui.results import Array
-from ztui.scenario.settings import TableSettings
+from ztui.scenario.data_settings import TableSettings
 
 LENGTHS = {"day": DAY, "quarter": UNITS["year"] // 4} | {name: UNITS[name] for name in ("week", "month", "year")}
 

@@ -23,9 +23,10 @@ from ztui.model.errors import Ambiguity, InputError, Problem
 from ztui.model.text import shorten
 from ztui.results import Array, Note, Table
 from ztui.results.notes import NoteKind, Worded
+from ztui.scenario.data_settings import TableSettings
 from ztui.scenario.files import FileContent
 from ztui.scenario.quoting import unquoted
-from ztui.scenario.settings import TableSettings, names_in_table
+from ztui.scenario.settings import names_in_table
 
 _PICKED_LATER = ("place", "known_on")
 

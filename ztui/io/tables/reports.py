@@ -13,7 +13,7 @@ from ztui.io.tables.time_reading import Time, read_time
 from ztui.model.errors import InputError, Problem
 from ztui.model.text import shorten
 from ztui.results import Array
-from ztui.scenario.settings import TableSettings
+from ztui.scenario.data_settings import TableSettings
 
 
 @dataclass(frozen=True, eq=False)

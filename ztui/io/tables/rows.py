@@ -25,8 +25,8 @@ from ztui.model.errors import InputError, Problem
 from ztui.model.text import listed, shorten
 from ztui.results import Array, Note
 from ztui.results.notes import NoteKind
+from ztui.scenario.data_settings import TableSettings
 from ztui.scenario.files import FileContent
-from ztui.scenario.settings import TableSettings
 
 # Week 99 is Eurostat's for cases whose week is not known.
 _SUMMARY = re.compile(

@@ -12,7 +12,7 @@ from ztui.model.errors import InputError
 from ztui.model.text import listed, shorten
 from ztui.results import Note
 from ztui.results.notes import NoteKind, Worded
-from ztui.scenario.settings import TableSettings
+from ztui.scenario.data_settings import TableSettings
 
 
 @dataclass(frozen=True)

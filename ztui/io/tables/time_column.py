@@ -28,7 +28,7 @@ from ztui.model.errors import Ambiguity, InputError
 from ztui.model.text import listed, shorten
 from ztui.results import Array, Note
 from ztui.results.notes import NoteKind, Worded
-from ztui.scenario.settings import TableSettings
+from ztui.scenario.data_settings import TableSettings
 
 
 def find_time(grid: Grid, options: TableSettings, observed: Collection[str] = ()) -> Time | None:

@@ -19,7 +19,7 @@ from ztui.model.errors import Ambiguity, InputError
 from ztui.model.text import listed, shorten
 from ztui.results import Array, Note
 from ztui.results.notes import NoteKind
-from ztui.scenario.settings import TableSettings
+from ztui.scenario.data_settings import TableSettings
 
 _SERIAL_OF_1970 = 25569  # in a spreadsheet, which counts days from 30 December 1899
 _DIGITS_OF_DATE = re.compile(r"(?:1[89]|20)\d\d(?:\d\d|[01]\d[0-3]\d|\.\d\d)", re.ASCII)

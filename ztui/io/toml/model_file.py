@@ -33,7 +33,18 @@ LIMITS = {"states": 5000, "parameters": 100_000, "derived": 100_000, "inputs": 5
 _MOST_DOUBTS = 5
 _NAMED = ("states", "parameters", "derived", "inputs")
 _TEXTS = ("name", "time_unit", "source", "note")
-_KEYS = ("format", *_TEXTS, "start", "groups", "equations", "outcomes", "new_infections", *LIMITS, *TOP_LEVEL_KEYS)
+_KEYS = (
+    "format",
+    *_TEXTS,
+    "start",
+    "groups",
+    "equations",
+    "outcomes",
+    "new_infections",
+    "variants",
+    *LIMITS,
+    *TOP_LEVEL_KEYS,
+)
 
 
 def read_model(root: Node) -> Model:

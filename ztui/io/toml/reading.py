@@ -16,7 +16,8 @@ from ztui.model.parser import parse_number
 from ztui.model.scope import Loops, Scope, check_terms
 from ztui.model.text import listed
 from ztui.model.totals import Repeated
-from ztui.scenario.settings import Settings, TableSettings
+from ztui.scenario.data_settings import TableSettings
+from ztui.scenario.settings import Settings
 from ztui.scenario.wording import without_flags
 
 

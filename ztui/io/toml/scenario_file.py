@@ -14,9 +14,11 @@ from ztui.io.toml.model_file import read_model, read_settings
 from ztui.model.checks import check_no_incidence
 from ztui.model.errors import InputError
 from ztui.model.parser import parse_number
+from ztui.model.text import exact
 from ztui.scenario.files import FILE_SETTINGS, MAX_FILES, file_key
 from ztui.scenario.graph import Graph
 from ztui.scenario.kinds import Choice
+from ztui.scenario.notations import Variant
 from ztui.scenario.paths import with_paths
 from ztui.scenario.presets import PRESETS, locate
 from ztui.scenario.scenario import Scenario
@@ -29,7 +31,20 @@ Reader = Callable[[Path], Node]
 
 
 _TEXTS = ("title", "source", "note", "twin")
-_KEYS = ("format", "version", "model", "base", "study", "set", "events", "data", "sha256", *_TEXTS, *TOP_LEVEL_KEYS)
+_KEYS = (
+    "format",
+    "version",
+    "model",
+    "base",
+    "study",
+    "set",
+    "events",
+    "data",
+    "sha256",
+    "variants",
+    *_TEXTS,
+    *TOP_LEVEL_KEYS,
+)
 
 
 def read_file(path: Path, read: Reader = read_document, bases: int = 0) -> Scenario:
@@ -49,6 +64,9 @@ def read_scenario(root: Node, path: Path, read: Reader = read_document, bases: i
     if not root["model"] and not root["base"]:
         model = read_model(root)
         scenario = Scenario(model, name=name, title=model.name, data_files=tuple(root.document.data_files))
+        scenario = with_paths(scenario, lambda named: str(path.parent / named), ["uncertain"])
+        scenario = _with_variants(scenario, root["variants"])
+        root.document.raise_problems()
         return _with_graph_beside(replace(scenario, file_keys=tuple(dict(model.settings))), path)
     root.allow(_KEYS)
     scenario = _read_model_or_base(root, path, read, bases)
@@ -69,7 +87,13 @@ def read_scenario(root: Node, path: Path, read: Reader = read_document, bases: i
     for entry in sorted(root["set"].entries(), key=lambda entry: entry.key not in model.scales):
         with entry.checking():
             scenario = scenario.with_values({entry.key: entry.value})
-    own_settings = [name for table in ("fit", "rt", "backtest") for name in names_in_table(table) if root[table][name]]
+    scenario = _with_variants(scenario, root["variants"])
+    own_settings = [
+        name
+        for table in ("fit", "rt", "backtest", "uncertainty")
+        for name in names_in_table(table)
+        if root[table][name]
+    ]
     scenario = with_paths(scenario, lambda named: str(path.parent / named), own_settings)
     if root["graph"] or isinstance(root["model"].value, dict):
         scenario = _with_graph_beside(scenario, path)
@@ -87,6 +111,33 @@ def read_scenario(root: Node, path: Path, read: Reader = read_document, bases: i
     digests |= {entry.key: entry.text() for entry in root["sha256"].entries()}
     root.document.raise_problems()
     return replace(scenario, saved_digests=digests, file_keys=_settings_written_by_hand(root, scenario, settings))
+
+
+def _with_variants(scenario: Scenario, variants: Node) -> Scenario:
+    """Add each of `[[variants]]` to the setting `compare`."""
+    added = []
+    for node in variants.items():
+        node.allow(("name", "set"))
+        with node.checking():
+            if not node["name"].text().strip():
+                raise InputError('a variant needs a name, as in name = "Early and hard".')
+            changes = [change for entry in node["set"].entries() for change in _changes_in(entry, scenario)]
+            added.append(str(Variant(node["name"].text().strip(), tuple(changes))))
+    with variants.checking():
+        return scenario.with_settings(compare=[*scenario["compare"], *added]) if added else scenario
+    return scenario
+
+
+def _changes_in(entry: Node, scenario: Scenario) -> list[tuple[str, str]]:
+    """Return a key of a variant's `set` as names with text. A list of numbers gives one for each member."""
+    with entry.checking():
+        changed = replace(scenario, values={}).with_values({entry.key: entry.value})
+        if entry.key in SETTINGS and not changed.values:
+            return [(entry.key, SETTINGS[entry.key].kind.written(changed[entry.key]))]
+        if isinstance(entry.value, list):
+            return [(name, exact(value)) for name, value in changed.values.items()]
+        return [(entry.key, str(entry.value))]
+    return []
 
 
 def _settings_written_by_hand(root: Node, scenario: Scenario, settings: Settings) -> tuple[str, ...]:
@@ -111,7 +162,8 @@ def _read_model_or_base(root: Node, path: Path, read: Reader, bases: int) -> Sce
     node = root["model"] or root["base"]
     if isinstance(root["model"].value, dict):
         model = read_model(node)
-        return Scenario(model, data_files=tuple(root.document.data_files), file_keys=tuple(dict(model.settings)))
+        scenario = Scenario(model, data_files=tuple(root.document.data_files), file_keys=tuple(dict(model.settings)))
+        return _with_variants(scenario, node["variants"])
     with node.checking():
         if bases >= MAX_BASES:
             raise InputError(f"scenarios build on each other in a circle, or more than {MAX_BASES} deep.")

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Iterator, Mapping
 
-from ztui.analysis.statistics import wilson_interval
-from ztui.model.text import counted
+from ztui.analysis.confidence import wilson_interval
+from ztui.model.text import counted, percent
 from ztui.results import Array, FinalSizes, Note, NoteKind, Spread, Table, Worded, warnings_from
 from ztui.results.notes import with_answer
 from ztui.scenario.population import population_of
@@ -53,7 +52,7 @@ def of_ensemble(
     states = model.compartments[:MAX_STATES_DESCRIBED]
     for name in states:
         was_present = rows[f"{name}_mean"][0] > 0
-        if was_present or (extinct[name] and model.is_infected(name)):
+        if scenario.is_random and (was_present or (extinct[name] and model.is_infected(name))):
             yield _of_extinction(model.label(name), extinct[name], runs)
     yield Note.detail(
         NoteKind.FINAL_STATE,
@@ -111,7 +110,4 @@ def of_final_sizes(final_sizes: FinalSizes) -> Iterator[Note]:
 
 
 def _percent(fraction: float) -> Worded:
-    """Word a share to one decimal, or to as many as tell it from none and from all."""
-    margin = 100 * min(fraction, 1 - fraction)
-    decimals = max(-math.floor(math.log10(margin)), 1) if margin > 1e-9 else 1
-    return Worded(fraction, f"{100 * fraction:.{decimals}f}".removesuffix(".0") + "%")
+    return Worded(fraction, percent(fraction))

@@ -8,8 +8,8 @@ import numpy as np
 
 from ztui.model.expressions import names_in
 from ztui.results import Array, Note, NoteKind, Worded
+from ztui.scenario.measures import calls_over_time
 from ztui.scenario.names import R0, is_rt
-from ztui.scenario.notations import peaks_in
 from ztui.scenario.scenario import Scenario
 
 _FEWEST_ROWS = 200  # for a peak
@@ -29,13 +29,14 @@ def of_individuals(
         yield from _of_graph(scenario)
     if secondary_cases is not None and secondary_cases[1:].any():
         yield _of_secondary_cases(secondary_cases, still_infected)
-    measure = scenario.sweep.measure if scenario.study == "sweep" else None
-    if measure and scenario.is_random and peaks_in(measure.expression) and scenario.run.points < _FEWEST_ROWS:
+    measures = {"sweep": scenario.sweep.measure, "optimise": (*scenario.plan.aims, *scenario.plan.subject_to)}
+    expressions = [measure.expression for measure in measures.get(scenario.study, ())]
+    if scenario.is_random and any(map(calls_over_time, expressions)) and scenario.run.points < _FEWEST_ROWS:
         template = "A peak is read off the {rows} rows of a run, so it may be too low. Raise --points."
         yield Note.warning(NoteKind.PEAK, template, rows=scenario.run.points)
     asked = {*scenario.run.columns, *scenario.shown}
-    if measure:
-        asked = set(names_in(measure.expression)) - set(scenario.model.names)
+    if expressions:
+        asked = names_in(*expressions) - set(scenario.model.names)
     if any(name in (R0.name, "eigenvalues") or is_rt(name, scenario.model) for name in asked):
         yield from of_mixing(scenario)
 

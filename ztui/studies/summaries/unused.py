@@ -30,7 +30,7 @@ def of_unused_inputs(scenario: Scenario) -> Iterator[Note]:
             Rank.WARNING,
             "",
             ["--scheduler"],
-            "here. It is for sweeps, ensembles, particle filters, places and back-tests",
+            "here. It is for sweeps, ensembles, plans, particle filters, places and back-tests",
         )
 
 
@@ -71,4 +71,4 @@ def _is_distributed(scenario: Scenario) -> bool:
         return scenario.is_ensemble
     if scenario.study in ("fit", "forecast"):
         return scenario.engine.uses("particles")
-    return scenario.study in ("sweep", "sensitivity", "verify")
+    return scenario.study in ("sweep", "sensitivity", "optimise", "verify")

@@ -1,0 +1,56 @@
+"""Sobol's indices and partial rank correlations, as bars and as a table."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ztui.charts.pages.sensitivity import labels_of
+from ztui.charts.prose import table_lines
+from ztui.charts.scales import LONGEST_NAME
+from ztui.charts.spec import Axis, Backdrop, Chart, Page, Series
+from ztui.model.text import shorten
+from ztui.results import Sobol
+from ztui.scenario.scenario import Scenario
+
+_ROOM = 1.25  # for the numbers beside the bars
+
+
+def pages(scenario: Scenario, result: Sobol, backdrop: Backdrop) -> list[Page]:
+    labels = [shorten(label, LONGEST_NAME) for label in labels_of(scenario, tuple(result.indices))]
+    return [_indices(result, labels), _correlations(scenario, result), Page("Intervals", text=_table(result))]
+
+
+def _indices(result: Sobol, labels: list[str]) -> Page:
+    """Each value has two bars: its total index, and under that its first-order one."""
+    places = 2 * np.arange(len(labels))
+    totals = Series(np.array([index.total for index in result.indices.values()]).round(3), places, "total", 1, "rows")
+    firsts = np.array([index.first for index in result.indices.values()]).round(3)
+    names = tuple(name for label in labels for name in (label, "alone"))
+    x = Axis("share of the variance", limits=(0, _ROOM))
+    chart = Chart(x, Axis(names=names), (totals, Series(firsts, places + 1, "first order", 0, "rows")))
+    return Page("Sobol's indices", (chart,), in_figure=True)
+
+
+def _correlations(scenario: Scenario, result: Sobol) -> Page:
+    names = sorted(result.prcc, key=lambda name: -abs(np.nan_to_num(result.prcc[name])))
+    values = np.array([result.prcc[name] for name in names]).round(2)
+    places = np.arange(len(names))
+    is_rise = values >= 0
+    rises = Series(values[is_rise], places[is_rise], colour=1, style="rows")
+    falls = Series(values[~is_rise], places[~is_rise], colour=0, style="rows")
+    x = Axis("partial rank correlation", limits=(-1.5, 1.5))
+    return Page("PRCC", (Chart(x, Axis(names=labels_of(scenario, tuple(names))), (rises, falls)),), in_figure=True)
+
+
+def _table(result: Sobol) -> tuple[str, ...]:
+    def with_interval(value: float, interval: tuple[float, float]) -> str:
+        return "undefined" if np.isnan(value) else f"{value:.2f} ({interval[0]:.2f} to {interval[1]:.2f})"
+
+    indices = [["", "first order", "total"]]
+    for name, index in result.indices.items():
+        first = with_interval(index.first, index.first_interval)
+        indices.append([shorten(name, 12), first, with_interval(index.total, index.total_interval)])
+    correlations = [["", "PRCC"]]
+    for name, value in result.prcc.items():
+        correlations.append([shorten(name, 12), with_interval(value, result.prcc_intervals[name])])
+    return (*table_lines(indices), "", *table_lines(correlations), "", f"95% intervals, from {result.samples:,} draws.")

@@ -1,0 +1,163 @@
+"""The log's sentences on a plan."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from ztui.model.text import percent, shorten
+from ztui.model.words import quantity_in_words
+from ztui.results import Limit, Note, NoteKind, Plan, Worded
+from ztui.scenario.measures import Measure
+from ztui.scenario.planning import Constraint
+from ztui.scenario.scenario import Scenario
+from ztui.scenario.wording import value_in_words
+from ztui.studies.summaries.individuals import of_individuals
+from ztui.studies.summaries.sweep import of_findings, why_undefined
+from ztui.studies.summaries.uncertainty import of_draws
+
+if TYPE_CHECKING:
+    from ztui.analysis.optimisation.scoring import Problem
+    from ztui.studies.plan_search import Found
+
+_MOST_NAMED = 6
+
+
+def why_all_failed(scenario: Scenario, failure: str) -> str:
+    """Return the reason for a search that has no plan to give."""
+    reason = failure or why_undefined(scenario.plan.aims[0]) or "The aim is undefined in some run of each."
+    return f"No plan in these ranges has a value. {reason}"
+
+
+def of_plan(problem: Problem, plan: Plan) -> Iterator[Note]:
+    """Give the plan, what it achieves, and how it stands to its constraints and its ranges."""
+    scenario = problem.measure.scenario
+    values = Worded(plan.best, _values_in_words(scenario, plan))
+    aims = Worded(plan.aims, _aims_in_words(scenario, plan))
+    if plan.progress < 1:
+        lead = "Best so far" if plan.feasible else "Nearest miss so far"
+        yield Note.answer(NoteKind.PLAN, lead + ": {values}.{aims}", values=values, aims=aims)
+        return
+    if not plan.feasible:
+        template = "No plan was found that keeps the limits. The nearest miss is {values}.{aims}"
+    elif plan.has_trade_off:
+        template = "The aims pull apart. The most even compromise is {values}.{aims}"
+    else:
+        template = "Best: {values}.{aims}"
+    yield Note.answer(NoteKind.PLAN, template, values=values, aims=aims)
+    if plan.risk is not None:
+        yield _of_risk(scenario, plan)
+    for constraint in problem.constraints:
+        yield _of_limit(scenario, constraint, plan.limits[str(constraint)], plan.runs > 1)
+    yield from _of_bounds(problem, plan)
+    if plan.flat:
+        ranges = [_range_in_words(scenario, name, ends) for name, ends in plan.flat.items()]
+        template = "The best is flat: other plans do as well, with {ranges}."
+        yield Note.warning(NoteKind.OPTIMUM, template, ranges=Worded(plan.flat, _some(ranges)))
+
+
+def _some(parts: list[str]) -> str:
+    more = f" and {len(parts) - _MOST_NAMED} more" if len(parts) > _MOST_NAMED else ""
+    return ", ".join(parts[:_MOST_NAMED]) + more
+
+
+def _values_in_words(scenario: Scenario, plan: Plan) -> str:
+    return _some([f"{name} = {value_in_words(scenario, name, value)}" for name, value in plan.best.items()])
+
+
+def _range_in_words(scenario: Scenario, name: str, ends: tuple[float, float]) -> str:
+    low, high = (value_in_words(scenario, name, end, 3) for end in ends)
+    return f"{name} from {low} to {high}"
+
+
+def _measure_in_words(scenario: Scenario, measure: Measure) -> str:
+    return quantity_in_words(measure.expression, scenario.model, shorten(str(measure), 40))
+
+
+def _aims_in_words(scenario: Scenario, plan: Plan) -> str:
+    parts = []
+    for aim, value in zip(scenario.plan.aims, plan.aims.values()):
+        if str(aim) in plan.best:
+            continue
+        figure = (
+            percent(value) if aim.is_condition and plan.runs > 1 else value_in_words(scenario, aim.expression, value)
+        )
+        mean = " on average" if plan.runs > 1 and plan.interval != (value, value) and not aim.is_condition else ""
+        parts.append(f"{_measure_in_words(scenario, aim)} is {figure}{mean}")
+    if plan.baseline_value is not None and len(parts) == len(plan.aims) == 1:
+        without = value_in_words(scenario, scenario.plan.aims[0].expression, plan.baseline_value)
+        parts[0] += f", against {without} {plan.baseline_name}"
+    return f" Then {', and '.join(parts)}." if parts else ""
+
+
+def _of_risk(scenario: Scenario, plan: Plan) -> Note:
+    assert plan.risk is not None
+    assert plan.risk_interval
+    low, high = plan.risk_interval
+    template = "A limit is broken in {risk} of {runs:#fresh run} (95% interval {low} to {high}); {allowed} is allowed."
+    shares = {"risk": plan.risk, "low": low, "high": high, "allowed": scenario.plan.risk}
+    worded = {name: Worded(share, percent(share)) for name, share in shares.items()}
+    make = Note.answer if plan.risk <= scenario.plan.risk else Note.warning
+    return make(NoteKind.CONSTRAINT, template, runs=plan.runs, **worded)
+
+
+def _of_limit(scenario: Scenario, constraint: Constraint, limit: Limit, is_random: bool) -> Note:
+    detail = ""
+    if is_random and 0 < limit.risk < 1:
+        detail = f": it fails in {percent(limit.risk)} of runs"
+    elif constraint.subject and limit.value is not None:
+        figure = value_in_words(scenario, constraint.subject.expression, limit.value)
+        detail = f": {'typically ' if is_random else ''}{constraint.subject} is {figure}"
+    values = {"limit": str(constraint), "detail": Worded(limit.value, detail)}
+    if not limit.holds:
+        return Note.warning(NoteKind.CONSTRAINT, "{limit} is broken{detail}. Widen a range, or ease it.", **values)
+    if limit.binds:
+        return Note.answer(NoteKind.CONSTRAINT, "{limit} binds{detail}.", **values)
+    return Note.detail(NoteKind.CONSTRAINT, "{limit} does not bind{detail}.", **values)
+
+
+def _of_bounds(problem: Problem, plan: Plan) -> Iterator[Note]:
+    """Name the values on an end of their range. It is a warning where the model would allow more."""
+    model = problem.measure.scenario.model
+    shares = {name for decision in problem.space.decisions if decision.is_shares for name in decision.names}
+    at_range: list[str] = []
+    at_model: list[str] = []
+    for name, side in plan.on_bounds.items():
+        if name in plan.flat or (name in shares and side == "high"):
+            continue
+        quantity = model.quantities[name]
+        is_own_bound = name in shares or plan.best[name] in (quantity.low, quantity.high, 0)
+        words = f"{name} = {value_in_words(problem.measure.scenario, name, plan.best[name])}"
+        (at_model if is_own_bound else at_range).append(words)
+    if at_range:
+        template = "The plan is on a bound, with {values}. A wider range may do better."
+        yield Note.warning(NoteKind.OPTIMUM, template, values=Worded(plan.on_bounds, _some(at_range)))
+    if at_model:
+        template = "The plan is on a bound, with {values}."
+        yield Note.detail(NoteKind.OPTIMUM, template, values=Worded(plan.on_bounds, _some(at_model)))
+
+
+def of_search(problem: Problem, plan: Plan, found: Found) -> Iterator[Note]:
+    """Say what went wrong on the way, and how the plan was found."""
+    scenario = problem.measure.scenario
+    if plan.undefined:
+        template = "The plan has no value in {undefined} of {runs:#fresh run}, which its mean leaves out. {reason}"
+        reason = found.findings.failure or "The aim is undefined there."
+        yield Note.warning(NoteKind.FAILED_RUNS, template, undefined=plan.undefined, runs=plan.runs, reason=reason)
+    if found.failed:
+        reason = found.failure or why_undefined(scenario.plan.aims[0]) or "The aim is undefined there."
+        template = "{failed} of {plans:#plan} had no value, and were passed over. {reason}"
+        yield Note.warning(NoteKind.FAILED_RUNS, template, failed=found.failed, plans=plan.plans_tried, reason=reason)
+    yield from of_findings(scenario, found.findings, *scenario.plan.aims, *problem.constraints)
+    yield from of_individuals(scenario)
+    draws = problem.draws
+    if draws.count == 1 and draws.names:
+        template = "Neither the aim nor a limit depends on {names:or}, so that uncertainty changes nothing."
+        yield Note.warning(NoteKind.UNUSED_INPUT, template, names=draws.names[:_MOST_NAMED])
+    else:
+        yield from of_draws(scenario, draws, "The search ran each plan under the same")
+    if draws.count > 1:
+        template = "Each plan was run {runs} times alike. The figures are from {fresh} other runs."
+        yield Note.detail(NoteKind.METHOD, template, runs=draws.count, fresh=plan.runs)
+    template = "Differential evolution and then SLSQP tried {plans:#plan}; seed {seed:d}. Another seed is a check."
+    yield Note.detail(NoteKind.METHOD, template, plans=plan.plans_tried, seed=scenario.seed)
