@@ -7,6 +7,7 @@ SUITES = (
     "sweeps",
     "runs",
     "analysis",
+    "decisions",
     "chance",
     "networks",
     "against_stan",

@@ -20,7 +20,7 @@ INTRODUCTION = """\
 
 `import ztui` is all that the examples need, and `help(ztui.fit)` shows the same text. Keywords are a model's values and
 the settings of [commands](commands.md#settings), [fits](fitting.md), [outbreaks](outbreaks.md),
-[places](places.md) and [data files](data.md).
+[places](places.md), [decisions](decisions.md) and [data files](data.md).
 The names in `ztui.__all__` are the public interface; the modules beneath them may change."""
 
 CHAPTERS: dict[str, list[Any]] = {
@@ -29,6 +29,7 @@ CHAPTERS: dict[str, list[Any]] = {
         ztui.sweep,
         ztui.analyse,
         ztui.bifurcate,
+        ztui.optimise,
         ztui.fit,
         ztui.forecast,
         ztui.backtest,
@@ -45,6 +46,7 @@ CHAPTERS: dict[str, list[Any]] = {
         results.Ensemble,
         results.FinalSizes,
         results.Spread,
+        results.Outcome,
         results.Portrait,
         results.Plane,
     ],
@@ -54,10 +56,13 @@ CHAPTERS: dict[str, list[Any]] = {
         results.Equilibrium,
         results.Threshold,
         results.Sensitivity,
+        results.Sobol,
+        results.SobolIndices,
         results.Diagram,
         results.Branch,
         results.Cycle,
     ],
+    "Plans": [results.Plan, results.Limit],
     "Fits and forecasts": [
         results.Fit,
         results.Estimate,

@@ -57,8 +57,12 @@ def missing(names, *pages):
 
 def test_every_key_setting_and_preset_is_there():
     assert not missing([action.shown for action in ACTIONS], "keys.md")
-    assert not missing(SETTINGS, "commands.md", "fitting.md", "outbreaks.md", "places.md", "data.md", "individuals.md")
-    assert not missing([entry.target for entry in catalogue()], "papers.md", "individuals.md", "places.md")
+    assert not missing(
+        SETTINGS, "commands.md", "fitting.md", "outbreaks.md", "places.md", "data.md", "individuals.md", "decisions.md"
+    )
+    assert not missing(
+        [entry.target for entry in catalogue()], "papers.md", "individuals.md", "places.md", "decisions.md"
+    )
 
 
 def test_the_python_reference_is_up_to_date():

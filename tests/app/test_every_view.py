@@ -31,6 +31,8 @@ OTHERS = [
     (CASES / "together.toml", SMALL_FIT | {"data": "places.csv", "by": "place", "origins": "5..6"} | ONE_FREE),
     ("sir", {"data": "long.csv", "observe": "incidence(I)=n", "generation": "fixed(2)", "smooth": 3}),
     *((CASES / "together.toml", {"engine": engine}) for engine in ("euler", "gillespie", "network")),
+    (CASES / "together.toml", {"uncertain": "q=uniform(0.07,0.09)", "vary": "gamma=0.1:0.3", "minimise": "peak(I)"}),
+    ("sir", {"uncertain": "zeta=[0.1,0.2,0.15]", "compare": "beta=0", "measure": ["peak(I)", "time_when(I > 50)"]}),
     ("seir", {"compare": "beta=0", "threshold": "beta=0:1e-3"}),
 ]
 TARGETS = [(entry.target, {}) for entry in catalogue()] + OTHERS
@@ -43,7 +45,7 @@ def made_small(scenario):
     quick = {"method": "least-squares"}
     if scenario.fit.rivals:  # which only MCMC compares
         quick = {"free": scenario["free"][:1], "draws": 1000}
-    return scenario.with_settings(**axes, **quick, runs=min(scenario.run.runs, 2), points=21, check="off")
+    return scenario.with_settings(**axes, **quick, runs=min(scenario.run.runs, 2), points=21, samples=16, check="off")
 
 
 def kind_of(result, page):
@@ -81,7 +83,10 @@ async def test_no_view_of_any_model_fails(part, monkeypatch):
             for number, view in enumerate(VIEWS):
                 user.app.main.action_view(number)
                 await session.idle.wait()
-                assert session.run or session.runner.error or session.awaits_data, (target, view)
+                assert session.run or session.runner.error or session.awaits_data or session.awaits_question, (
+                    target,
+                    view,
+                )
                 user.app.main.show_page()
                 for _ in chart.pages:
                     assert user.screen.strip()

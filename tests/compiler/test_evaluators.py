@@ -27,11 +27,11 @@ POINTS = np.array([*itertools.product(VALUES, VALUES)]).T  # x and y
 SMOOTH = [
     *(f"{name}(x)" for name in ELEMENTARY if name not in ("floor", "ceil")),
     *(f"x {sign} y" for sign in "+-*/"),
-    *("x^2", "x^3", "x^1.5", "x^-1", "1 / (1 + exp(x))"),
+    *("x^2", "x^3", "x^1.5", "x^-1", "1 / (1 + exp(x))", "erf(x)"),
 ]
 OTHERS = [
     *(f"x {sign} y" for sign in (*COMPARISONS, "^", "%", "and", "or")),
-    *(f"{name}(x)" for name in ("floor", "ceil", "abs", "factorial")),
+    *(f"{name}(x)" for name in ("floor", "ceil", "abs", "factorial", "sign", "round", "lgamma")),
     *("not x", "min(x, y)", "max(y, x, 1)", "if(x, y, 2)", "1 / floor(x)", "1 / ceil(x)", "x^0.5"),
 ]
 

@@ -10,12 +10,13 @@ import numpy as np
 from helpers import finish, scenario_of
 
 from generated.models import SEEDS_PER_STRUCTURE
-from generated.oracle import ROWS
+from generated.oracle import ROWS, WINDOW, watched_state
 from ztui.scenario.scenario import Resources
 
 # Each is a share of the state's greatest value. A fit draws its curves at a looser tolerance than a sweep's.
 # The places' search stops a tenth of the noise from its mode, and that noise is a tenth of the greatest value.
 ALLOWED_ERRORS = {"run": 1e-5, "cell": 1e-4, "neighbours": 1e-4, "fit": 1e-3, "drift": 1e-3, "places": 1e-2}
+ALLOWED_ERRORS |= {"window": 1e-4, "draws": 1e-4, "plan": 1e-4}
 _DOUBT = re.compile("cannot be trusted|flips back and forth|one whole run differs")
 
 _scenario_of = lru_cache(maxsize=2)(scenario_of)
@@ -34,8 +35,10 @@ def verdicts(model, solution):
     routes = {"run": _run, "cell": _cell, "neighbours": _neighbours, "fit": _fit}
     if not model.delays and model.seed % SEEDS_PER_STRUCTURE == 0:  # it is a hundred times the work
         routes["drift"] = _drift
+    if model.seed % SEEDS_PER_STRUCTURE == 0:  # each is compiled anew
+        routes |= {"window": _window, "draws": _draws}
     if model.seed % (3 * SEEDS_PER_STRUCTURE) == 0:
-        routes["places"] = _places
+        routes |= {"places": _places, "plan": _plan}
     return {name: _verdict(*route(scenario, model, solution), ALLOWED_ERRORS[name]) for name, route in routes.items()}
 
 
@@ -76,6 +79,42 @@ def _neighbours(scenario, model, solution):
     beta = model.values["beta"]
     scenario = scenario.with_settings(check="off")
     return _swept(scenario, model, solution, f"beta={beta / 3}:{beta}:5", -1)
+
+
+def _window(scenario, model, solution):
+    name = watched_state(model)
+    start, end = np.multiply(WINDOW, model.t_end)
+    measures = [f"{function}({name}, {start}, {end})" for function in solution.window]
+    beta = model.values["beta"]
+    result = finish(replace(scenario.with_settings(x=f"beta={beta}:{1.01 * beta}:2", measure=measures), study="sweep"))
+    found = np.array([values[0, 0] for values in result.measures.values()])
+    return result, _error(found, [*solution.window.values()], solution.largest[name])
+
+
+def _draws(scenario, model, solution):
+    """Of two draws, one is the model's own value, whatever the scenario has."""
+    beta = model.values["beta"]
+    uncertain = {"uncertain": f"beta=[{beta}, {beta / 2}]", "samples": 2, "each": True, "seed": 1, "points": ROWS}
+    result = finish(scenario.with_values({"beta": beta / 3}).with_settings(**uncertain))
+    if result.failure:
+        return result, np.inf
+    rows = dict(zip(result.states, result.runs.T))  # [time, run]
+    errors = [
+        [_error(run, solution.rows[name], solution.largest[name]) for run in rows[name].T] for name in model.states
+    ]
+    return result, np.max(errors, axis=0).min()
+
+
+def _plan(scenario, model, solution):
+    """In so narrow a range, every plan has the oracle's measure."""
+    beta = model.values["beta"]
+    limit = f"{model.measure.text} < 1e99"
+    question = {"vary": f"beta={beta}:{beta * (1 + 1e-9)}", "maximise": "beta", "subject_to": limit, "seed": 1}
+    result = finish(replace(scenario.with_settings(**question), study="optimise"))
+    if result.failure:
+        return result, np.inf
+    (name,) = (name for name in model.states if re.search(rf"\b{name}\b", model.measure.python.split(" if ")[0]))
+    return result, _error(result.limits[limit].value, solution.measure, solution.largest[name])
 
 
 def _drift(scenario, model, solution):

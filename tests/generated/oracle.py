@@ -16,6 +16,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import minimize_scalar
 
 ROWS = 21
+WINDOW = (0.217, 0.731)
 _FAINT = -300.0  # a logarithm. Below it the rates are linear in the infected, so these may all be scaled up alike.
 _FUNCTIONS = {name: getattr(math, name) for name in ("exp", "cos", "tanh", "sqrt", "pi")}
 
@@ -39,6 +40,7 @@ class Solution:
     largest: dict  # the greatest total of each state, at the solver's steps
     measure: float
     deepest: float  # the natural logarithm of the least number infected
+    window: dict  # of the `watched_state` between the shares WINDOW of the span: its average and its trough
 
 
 class Oracle:
@@ -213,10 +215,39 @@ class Oracle:
         deepest = steps[self.logs].min()
         steps[self.logs] = np.exp(steps[self.logs])
         largest = {name: total.max() for name, total in self._totals(steps).items()}
-        return Solution(self._totals(rows), largest, max(peak, last), deepest)
+        return Solution(self._totals(rows), largest, max(peak, last), deepest, self._in_window())
+
+    def _in_window(self):
+        """By Gauss's rule on each of the solver's steps, and by refining the least of those points."""
+        name = watched_state(self.model)
+        start, end = np.multiply(WINDOW, self.model.t_end)
+        nodes, weights = np.polynomial.legendre.leggauss(5)
+        area, trough = 0.0, np.inf
+        for piece in self.pieces:
+            edges = np.unique(piece.ts.clip(start, end))
+            if len(edges) < 2:
+                continue
+
+            def heights(t, piece=piece):
+                states = piece(np.atleast_1d(t))
+                states[self.logs] = np.exp(states[self.logs])
+                return self._totals(states)[name]
+
+            halves = np.diff(edges)[:, None] / 2
+            inner = edges[:-1, None] + halves * (1 + nodes)
+            area += (heights(inner.ravel()).reshape(inner.shape) * halves * weights).sum()
+            t = np.union1d(inner, edges)
+            least = int(heights(t).argmin())
+            around = t[max(least - 1, 0)], t[min(least + 1, len(t) - 1)]
+            trough = min(trough, heights(t[least])[0], minimize_scalar(lambda x: heights(x)[0], bounds=around).fun)
+        return {"average": area / (end - start), "trough": trough}
 
     def _totals(self, states):
         return {name: sum(states[self.names.index(each)] for each in own) for name, own in self.members.items()}
+
+
+def watched_state(model):
+    return [*model.states][model.seed % len(model.states)]
 
 
 def _input(times, values, interpolation):

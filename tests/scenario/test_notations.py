@@ -3,17 +3,27 @@ from dataclasses import replace
 import pytest
 from helpers import scenario_of
 
-from ztui.scenario import fitting, notations
+from ztui.scenario import fitting, measures, notations, planning, uncertainty
 from ztui.scenario.notations import Notation, SweepAxis
 
 MODEL = scenario_of("sir").model
-KINDS = vars(notations) | vars(fitting)
+KINDS = vars(notations) | vars(fitting) | vars(measures) | vars(planning) | vars(uncertainty)
 EXAMPLES = [
     ("ParameterRange", "beta = 0.1 : 1/3"),
     ("SweepAxis", "beta=1e-3:2:50"),
     ("SweepAxis", "beta=1e-3:2:50: log"),
     ("Condition", "I<1 and t>2"),
     ("Measure", "peak(I)/(S+I+R)"),
+    ("Measure", "average(I,10,20) + duration(I>5)"),
+    ("Constraint", "peak(I)<100 and R>=3"),
+    ("Decision", "beta = 1e-4 : 1e-3 :log"),
+    ("Decision", "beta,zeta = shares"),
+    ("Uncertain", "beta = gamma(mean=1, sd=0.5)"),
+    ("Uncertain", "beta = [1, 2e-3, 1/3]"),
+    ("Uncertain", "beta = 'a=b;c.csv'"),
+    ("Uncertain", "out/draws.csv"),
+    ("Variant", '"a: b=c; d": beta = 1'),
+    ("Variant", "as it is:"),
     ("GivenState", "S = 2*zeta"),
     ("ZeroLine", "beta-zeta"),
     ("ZeroLine", "no growth: beta*S-zeta with S=10 with I=2"),

@@ -147,14 +147,27 @@ def rt(engine):
     assert result.now.Rt.median == pytest.approx(1.21, rel=1e-5)
 
 
-STUDIES = (simulate, phase, sweep, analyse, bifurcate, sensitivity, fit, forecast, backtest, rt)
+def optimise(engine):
+    """The factor that leaves as many recovered as 0.6 does."""
+    samples = {"samples": 8} if repeats(engine) else {}
+    if engine == "network":  # whose hundreds of runs must be quick
+        samples = {"samples": 2, "graph": "regular(degree=40)"}
+    aim = {"vary": "q_factor=0:1", "minimise": f"abs(R - {recovered(factor=0.6)})", "points": 41}
+    best = result_of("optimise", engine, **aim, **samples).best["q_factor"]
+    assert recovered(factor=best) == pytest.approx(recovered(factor=0.6), rel=2 * TOLERANCES[engine])
+
+
+STUDIES = (simulate, phase, sweep, analyse, bifurcate, sensitivity, optimise, fit, forecast, backtest, rt)
 REFUSALS = {
-    **{(each, "agents"): "runs only a model like.*use gillespie" for each in (simulate, phase, sweep)},
+    **{(each, "agents"): "runs only a model like.*use gillespie" for each in (simulate, phase, sweep, optimise)},
     **{
         (each, "agents"): "flows or equations, as the ode engine runs"
         for each in (sensitivity, fit, forecast, backtest)
     },
-    **{(each, "lattice"): r"cannot run 'S\[child\] ->.*use network or gillespie" for each in (simulate, phase, sweep)},
+    **{
+        (each, "lattice"): r"cannot run 'S\[child\] ->.*use network or gillespie"
+        for each in (simulate, phase, sweep, optimise)
+    },
 }
 
 

@@ -235,7 +235,9 @@ class MeasureEvaluator:
         scenario = self.scenario
         tracked = (*self.over_time.tracked, *mistakes.deficits(scenario))
         integrated = self.over_time.integrated
-        return launch(scenario, engine_of(scenario), times, numbers, varied, tracked=tracked, integrated=integrated)
+        engine = launch(scenario, engine_of(scenario), times, numbers, varied, tracked=tracked, integrated=integrated)
+        self.over_time.start(engine.batch)
+        return engine
 
     def _before_runs(self, varied: Mapping[str, Array], count: int) -> tuple[dict[str, Array], Findings]:
         """Return the extras that need no run, by name, and what is known so far."""

@@ -7,14 +7,17 @@ that it integrates. On other engines, and for Rt and incidences, which only rows
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
 from ztui.analysis import mistakes
 from ztui.analysis.columns import columns_in_rows
+from ztui.compiler.autodiff import rounding_scale
 from ztui.compiler.hidden_states import integral_name
 from ztui.compiler.lowering import program_of
 from ztui.engines.batch import SAME_TIME, Batch
+from ztui.engines.launch import starting_values
 from ztui.model.checks import inflows_used
 from ztui.model.expressions import ONE, TIME, ZERO, Call, Expression, Number, call, names_in, written
 from ztui.model.text import shorten
@@ -26,6 +29,7 @@ from ztui.scenario.wording import row_spacing
 
 # A tracked expression has this value where it does not count. The solver's polynomials cannot hold an infinity.
 _NOWHERE = -1e120
+_OFFSET = 1e-6  # of the most that an integral could be; the answer keeps 22 digits of that
 _TRACKED = (*EXTREMES, "time_when")
 
 
@@ -59,6 +63,31 @@ class OverTime:
         template = "Only rows that are {spacing} apart give {measures} here. --points makes them closer."
         return (Note.detail(NoteKind.METHOD, template, measures=rough[:5], spacing=row_spacing(self._scenario)),)
 
+    @cached_property
+    def _offsets(self) -> Array:
+        """Where each integral's hidden state starts.
+
+        The solver's error is relative, so from zero it would follow even the rounding in an integrand such as N - S.
+        """
+        scenario = self._scenario
+        y, p = starting_values(scenario, {}, 1)
+        full_states = np.full(len(y), np.abs(y).sum())
+        subjects = {_integrand(part): part for part in self.calls if part.function not in _TRACKED}
+        sizes = []
+        for integrand in self.integrated:
+            part = subjects[integrand]
+            scale = rounding_scale(
+                program_of(scenario.model, ONE if part.function == "duration" else part.arguments[0])
+            )
+            sizes.append(scale(scenario.run.t_end, full_states, p[:, 0])[0])
+        sizes_or_ones = np.where(np.isfinite(sizes) & (np.array(sizes) > 0), sizes, 1.0)
+        return np.ldexp(1.0, np.frexp(_OFFSET * scenario.run.t_end * sizes_or_ones)[1])
+
+    def start(self, batch: Batch) -> None:
+        """Prepare a batch that has just been launched with `tracked` and `integrated`."""
+        for index in range(len(self.integrated)):
+            batch.y[batch.system.model.state_names.index(integral_name(index))] = self._offsets[index]
+
     def values(self, batch: Batch, peaks: Array) -> tuple[list[Array], mistakes.Warnings]:
         """Return each call's value [run] in a finished batch, and warnings. `peaks` is as `Engine.peaks` gives it."""
         values = []
@@ -71,8 +100,8 @@ class OverTime:
                 height, time = peaks[:, self.tracked.index(_tracked(part))]
                 value = _of_peak(part.function, height, time)
             else:
-                name = integral_name(self.integrated.index(_integrand(part)))
-                value = batch.y[batch.system.model.state_names.index(name)]
+                index = self.integrated.index(_integrand(part))
+                value = batch.y[batch.system.model.state_names.index(integral_name(index))] - self._offsets[index]
             if part.function == "average":
                 value = value / np.where(end > start, end - start, np.nan)
             values.append(value)

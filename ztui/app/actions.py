@@ -126,7 +126,7 @@ GROUPS = {
             "uncertain",
             is_hinted=_shows_run,
         ),
-        Action("k", "k", "keep_variant", "Keep the changed values as a named variant, and compare it"),
+        Action("K", "K", "keep_variant", "Keep the changed values as a named variant, and compare it"),
         Action("u", "u", "undo", "Undo", "undo", is_hinted=lambda session: session.history.can_undo),
         Action("U", "U", "redo", "Redo"),
     ),

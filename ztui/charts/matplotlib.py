@@ -286,7 +286,7 @@ def _draw_series(axes: Any, series: Series, dashes: Any, is_on_map: bool) -> Non
         case "bars":
             axes.fill_between(x, y, step="mid", linewidth=0, **style)
         case "rows":
-            axes.bar_label(axes.barh(y, np.nan_to_num(x), 0.65, **style), [f"{value:+.3g}" for value in x], padding=3)
+            axes.bar_label(axes.barh(y, np.nan_to_num(x), 0.65, **style), list(map(series.number, x)), padding=3)
         case "path":
             axes.plot(x, y, linewidth=1.3, **style)
             _draw_arrows(axes, series, style["color"])

@@ -51,6 +51,11 @@ class Series:
     upper: Array | None = None
     glyph: str = ""  # of points, where it is the colour's own by default; or the number of a faint run among several
     curve: str = ""  # the name of the model's curve that it belongs to, which decides its panel
+    is_signed: bool = True  # the numbers beside `rows` have a + where they are positive
+
+    def number(self, value: float) -> str:
+        """Return the number that stands beside a bar of `rows`."""
+        return f"{value:+.3g}" if value and self.is_signed else f"{value + 0:.3g}"
 
 
 @dataclass(frozen=True, eq=False)

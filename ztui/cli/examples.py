@@ -15,8 +15,8 @@ EXAMPLES = {
     "analyse": ("seir", "sir --sensitivity 'peak(I)'"),
     "optimise": (
         "best-lockdown",
-        "sir --vary beta=0:0.001 --maximise beta --subject-to 'peak(I) < 100' \\\n"
-        "      --uncertain 'zeta=uniform(0.08,0.12)' --risk 0.05",
+        "sir --vary beta=0:0.001 --maximise beta --risk 0.05 \\\n"
+        "      --subject-to 'peak(I) < 100' --uncertain 'zeta=uniform(0.08,0.12)'",
     ),
     "bifurcate": ("backward --x beta=0:1", "hopf -o diagram.csv"),
     "fit": ("witkowski-fig2 --method least-squares", f"sir {_FLU}"),

@@ -113,7 +113,9 @@ def _special(name: str) -> Callable[[Any], Any]:
 
 
 def _log_gamma(value: Any) -> Any:
-    return np.where(value == -np.inf, np.inf, _special("gammaln")(value))  # as in C
+    """As in C, where SciPy overflows for the tiniest values and is negative at minus infinity."""
+    size = np.abs(value)
+    return np.where(size < 1e-300, -np.log(size), np.where(size == np.inf, np.inf, _special("gammaln")(value)))
 
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {

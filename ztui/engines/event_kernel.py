@@ -344,9 +344,10 @@ class EventCode(RunCode):
         same = SAME_TIME * self.end
         row_time = self._first_after("times", code.word("row_count"), stop.value - same)
         stop.set_where(abs(row_time - stop.value) <= same, row_time)
+        just_after = code.greatest(code.library("nextafter", t, inf), 1e-25 * self.end)  # no method steps by 5e-324
         for index in code.counting(0, code.word("break_count")):
             # `t >= c` changes at c, and `t > c` at the next number after it.
-            time = code.where(self.breaks[index].equals(t), code.library("nextafter", t, inf), self.breaks[index])
+            time = code.where(self.breaks[index].equals(t), just_after, self.breaks[index])
             stop.set_where((time > t) & (time < stop.value), time)
         corner = self._first_after("corners", code.word("corner_count"), t)
         return code.least(code.least(stop.value, corner), code.array("horizon")[self.run])

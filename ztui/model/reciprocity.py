@@ -63,7 +63,7 @@ def _factors(node: Expression, divides: bool) -> Iterator[tuple[Expression, bool
         for place, argument in enumerate(node.arguments):
             is_inverted = node.function == "/" and place == 1
             yield from _factors(argument, divides != is_inverted)
-    elif isinstance(node, Call) and node.function == "sum" and not divides:
+    elif isinstance(node, Call) and node.function == "sum for" and not divides:
         yield from _factors(node.arguments[0], divides)
     else:
         yield node, divides

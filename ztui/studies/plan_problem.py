@@ -27,6 +27,7 @@ from ztui.studies.uncertain import draws_of
 MAX_VALUES = 100
 MAX_SAMPLES = 2**16
 _TOLERANCE = 1e-10  # of the solver where nothing is random, since an optimum moves by the root of an error in its aim
+_FEW_VALUES = 4
 _SAMPLES = 256
 _STOCHASTIC_SAMPLES = 128
 _LEAST_BROKEN = 6  # runs that the stated risk allows among the search's, by default
@@ -129,8 +130,10 @@ def effort_for(problem: Problem) -> Effort:
     size = len(problem.space)
     if problem.draws.count == 1:
         population = min(24 + 4 * size, 96)
-        return Effort(min(256 * size, 1024), population, 4000 + 2000 * size, 1e-6, (1e-3, 1e-6))
+        return Effort(min(256 * size, 1024), population, 4000 + 2000 * size, 1e-6, (1e-3, 1e-6), 3)
     population = min(10 + 3 * size, 48)
     if problem.measure.scenario.is_random:
-        return Effort(2 * population, population, 150 + 150 * size, 3e-3, (0.03,))
-    return Effort(4 * population, population, 200 + 200 * size, 1e-3, (1e-2, 1e-3))
+        return Effort(2 * population, population, 150 + 150 * size, 3e-3, (0.03,), 0)
+    if size <= _FEW_VALUES:
+        return Effort(4 * population, population, 200 + 200 * size, 1e-3, (1e-2, 1e-3), 2)
+    return Effort(4 * population, population, 700 * size, 1e-3, (1e-2, 1e-3), 0)

@@ -20,6 +20,7 @@ from ztui.studies.plan_problem import effort_for, fresh_count
 
 _CALIBRATION, _FRESH = 1, 2  # streams of draws
 _TRADE_OFF_PLANS = 11
+_BINDING_SHARE = 0.02  # of the risk, which a constraint must take up to bind
 _GLOBAL_SHARE = 0.7  # of the work for one goal
 
 
@@ -101,13 +102,11 @@ class PlanSearch:
     def _best(self, search: Search, scorer: Scorer, goal: Goal, share: float = 1.0) -> Array:
         problem = self.problem
         search.evolve(goal, share)
-        search.polish(goal)
-        if share == 1:  # a change of one value alone may still find a better valley, or a bound
-            before = goal.merits(search.best(goal)[1])[0]
-            shape.profiles(search, problem.space, search.best(goal)[0])
-            if goal.merits(search.best(goal)[1])[0] < before:
-                search.polish(goal)
-        point = search.best(goal)[0]
+        if share == 1:
+            search.descend_from_afar(goal)
+            shape.profiles(search, problem.space, search.best(goal)[0])  # one value alone may find a bound
+        search.polish_fully(goal)
+        point = search.best_on_faces(goal)
         if problem.is_chance.any():
             point = calibrated(search, scorer, goal, problem.other_draws(_CALIBRATION, fresh_count(problem)))
         search.progress = 0.0
@@ -155,6 +154,7 @@ class PlanSearch:
         is_broken = runs.is_broken[0]
         count = len(aims)
         subjects = iter(runs.subjects[0].T)
+        is_risk_used = is_broken.any(axis=1).mean() > risk / 2
         limits = {}
         for index, constraint in enumerate(problem.constraints):
             broken = int(is_broken[:, index].sum())
@@ -162,7 +162,7 @@ class PlanSearch:
             binds = is_binding is not None and is_binding[index]
             limits[str(constraint)] = Limit(
                 holds=wilson_interval(broken, count)[0] <= risk if is_chance else not broken,
-                binds=bool(binds or (is_chance and broken > risk / 2 * count)),
+                binds=bool(binds or (is_chance and is_risk_used and broken > _BINDING_SHARE * risk * count)),
                 risk=broken / count,
                 value=float(np.median(next(subjects))) if constraint.subject else None,
             )

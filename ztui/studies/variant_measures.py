@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ztui.analysis.confidence import Z_95
 from ztui.model.text import percent
 from ztui.model.words import quantity_in_words
-from ztui.results import Array, Note, NoteKind, Outcome, Worded
+from ztui.results import Array, Note, NoteKind, Outcome, Rank, Worded
 from ztui.scenario.measures import Measure
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.wording import value_in_words
@@ -76,7 +77,7 @@ def _interval(values: Array) -> tuple[float, float]:
 
 def of_outcomes(scenario: Scenario, outcomes: Mapping[str, Mapping[str, Outcome]]) -> Iterator[Note]:
     """Describe the first few measures: which variant leads, or with no variants the spread."""
-    for measure in measures_of(scenario)[:_MOST_DESCRIBED]:
+    for index, measure in enumerate(measures_of(scenario)[:_MOST_DESCRIBED]):
         by_variant = outcomes[str(measure)]
         words = quantity_in_words(measure.expression, scenario.model, str(measure))
         for name, outcome in by_variant.items():
@@ -87,7 +88,8 @@ def of_outcomes(scenario: Scenario, outcomes: Mapping[str, Mapping[str, Outcome]
                 )
                 yield note.about(f"With {name}") if len(by_variant) > 1 else note
         if len(by_variant) > 1:
-            yield _of_leaders(words, by_variant)
+            note = _of_leaders(words, by_variant)
+            yield note if index else replace(note, rank=Rank.ANSWER)
         elif scenario.sweep.measure:
             yield from _of_spread(scenario, measure, words, *by_variant.values())
 

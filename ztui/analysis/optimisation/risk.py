@@ -57,6 +57,7 @@ def calibrated(search: Search, scorer: Scorer, goal: Goal, draws: Draws) -> Arra
     def best_at(level: int) -> _Trial:
         other = replace(goal, level=level)
         search.polish(other, first.point)
+        search.polish_fully(other)
         return tried(search.best(other)[0])
 
     first = tried(search.best(goal)[0])

@@ -7,9 +7,11 @@ differences, at first coarse ones, which see past a corner or noise (Kelley, Imp
 
 from __future__ import annotations
 
+import itertools
 import math
 import warnings
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -23,6 +25,12 @@ _INFEASIBLE = 1e150  # times the log of a miss; no aim is so large
 _BEYOND_FACES = 0.05  # the search may go so far outside the cube, and is put back, so that it finds the bounds
 _INSIDE = 1e-8  # the polish keeps so far inside each limit, since it ends only near one
 _MOST_KEPT = 40_000
+_MOST_POLISHES = 5
+_FAR = 0.25  # of a range
+
+
+class _NothingNew(Exception):
+    """A descent from afar is not worth going on with."""
 
 
 class Scores(NamedTuple):
@@ -86,6 +94,7 @@ class Effort(NamedTuple):
     most_plans: int  # in the global search
     precision: float  # as a share of each range
     steps: tuple[float, ...]  # of the differences, in each pass of the polish
+    other_starts: int  # of the polish
 
 
 class Search:
@@ -133,6 +142,16 @@ class Search:
         points, scores = self.seen()
         index = int(goal.merits(scores).argmin())
         return points[index], scores.take(slice(index, index + 1))
+
+    def best_on_faces(self, goal: Goal) -> Array:
+        """Return the best point, with any coordinate that all but touches a bound put on it if that is as good."""
+        point, scores = self.best(goal)
+        on_faces = np.where(np.minimum(point, 1 - point) < self.effort.precision, point.round(), point)
+        if (on_faces == point).all():
+            return point
+        merit = goal.merits(scores)[0]
+        is_as_good = goal.merits(self.score(on_faces[None]))[0] <= merit + _INSIDE * abs(merit)
+        return on_faces if is_as_good else point
 
     def aim_spread(self, aim: int) -> float:
         """Return a typical difference in an aim over the whole cube."""
@@ -197,9 +216,32 @@ class Search:
             shares = 0.5 ** np.arange(1, -math.log2(self.effort.precision))[:, None]
             self.score(point + shares * (self.best(goal)[0] - point))
 
-    def _descend(self, goal: Goal, start: Array, step: float) -> Array:
+    def polish_fully(self, goal: Goal) -> None:
+        """Polish again for as long as that pays, since SLSQP often stops early at a corner."""
+        for _ in range(_MOST_POLISHES):
+            before = goal.merits(self.best(goal)[1])[0]
+            self.polish(goal)
+            if not before - goal.merits(self.best(goal)[1])[0] > 10 * self.effort.precision * abs(before):
+                return
+
+    def descend_from_afar(self, goal: Goal) -> None:
+        """Follow the slopes from good first plans that lie far apart. They show another valley, or a flat floor."""
+        points, scores = self.seen()
+        order = np.argsort(goal.merits(scores.take(slice(self.effort.first_plans))), kind="stable")
+        starts = [self.best(goal)[0]]
+        for point in points[order]:
+            if len(starts) > self.effort.other_starts:
+                return
+            if np.abs(point - starts).max(axis=1).min() > _FAR:
+                starts.append(point)
+                with suppress(_NothingNew):
+                    self._descend(goal, point, self.effort.steps[-1], known=starts[0])
+
+    def _descend(self, goal: Goal, start: Array, step: float, known: Array | None = None) -> Array:
+        """Return where SLSQP ends. With a `known` optimum, raise _NothingNew if it nears that, or is slow."""
         assert goal.aim is not None
         spread = self.aim_spread(goal.aim)
+        trials = itertools.count()
 
         def outputs(points: Array) -> Array:
             """Return [plan, the aim and then each limit], where a failed plan is far worse than any other."""
@@ -208,6 +250,8 @@ class Search:
 
         @lru_cache(maxsize=2)
         def values(*point: float) -> Array:
+            if known is not None and (np.abs(known - point).max() < _FAR / 2 or next(trials) > 12 + 4 * self.size):
+                raise _NothingNew
             return np.nan_to_num(outputs(np.clip([point], 0, 1))[0], nan=1e30, posinf=1e30, neginf=1e30)
 
         @lru_cache(maxsize=2)

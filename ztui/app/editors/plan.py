@@ -58,8 +58,8 @@ async def ask_for_plan(app: App[int], workspace: Workspace) -> Scenario | None:
     if aim is None:
         return None
     scenario = row.enter(scenario, aim)
-    advice = "A limit that the plan must keep, such as on beds or on cost. The form takes more."
-    dialog = FieldsDialog("Is there a limit?", advice, limit_editor(scenario, "", _NONE), partial(_limited, scenario))
+    advice = "A limit that the plan must keep, such as on beds or on cost. For none, leave the level empty."
+    dialog = FieldsDialog("Is there a limit?", advice, limit_editor(scenario, ""), partial(_limited, scenario))
     limit = await app.push_screen_wait(dialog)
     return _limited(scenario, limit) if limit else scenario
 
@@ -166,7 +166,7 @@ class _Subjects:
         kinds = [*_OF_CURVE, *([_VALUE] if self._values else []), _NONE]
         options = list(self._values if kind == _VALUE else self._curves)
         chosen = subject if subject in options else options[0]
-        return [Field(verb, kind, kinds), Field("" if kind == _NONE else " ", chosen, options)]
+        return [Field(verb, kind, kinds), Field(" ", chosen, options)]
 
     def written(self, kind: str, subject: str) -> str:
         return self._values[subject] if kind == _VALUE else _OF_CURVE[kind].format(self._curves[subject])
@@ -184,10 +184,7 @@ def _editor(
     """Return an editor of a measure and then the `rest`. `text` takes the measure and the values of those."""
 
     def fields(kind: str, subject: str, *values: str) -> list[Field]:
-        shown = [
-            replace(field, value=value, label="" if kind == _NONE else field.label)
-            for field, value in zip(rest, values)
-        ]
+        shown = [replace(field, value=value) for field, value in zip(rest, values)]
         return [*subjects.fields(verb, kind, subject), *shown]
 
     def written(kind: str, subject: str, *values: str) -> str:
@@ -206,8 +203,8 @@ def _aim_editor(scenario: Scenario, row: AimRow) -> Editor:
     return _editor(subjects, "make", first, [direction], lambda measure, way: f"{_DIRECTIONS[way]} {measure}")
 
 
-def limit_editor(scenario: Scenario, text: str, kind: str = next(iter(_OF_CURVE))) -> Editor:
-    """Return the editor for the constraint in `text`, or for a new one of this kind."""
+def limit_editor(scenario: Scenario, text: str) -> Editor:
+    """Return the editor for the constraint in `text`, or for a new one."""
     subjects = _Subjects(scenario)
     parts = re.fullmatch(r"([^<>=]+)([<>])([^<>=]+)", text)
     first = subjects.read(parts[1]) if parts else None
@@ -217,6 +214,6 @@ def limit_editor(scenario: Scenario, text: str, kind: str = next(iter(_OF_CURVE)
     level = Field("level", parts[3].strip() if parts else "", words=scenario.model.parameter_names)
 
     def written(measure: str, relation: str, level: str) -> str:
-        return f"{measure} {_RELATIONS[relation]} {level}"
+        return f"{measure} {_RELATIONS[relation]} {level}" if level.strip() else ""
 
-    return _editor(subjects, "keep", first or (kind, ""), [relation, level], written)
+    return _editor(subjects, "keep", first or (next(iter(_OF_CURVE)), ""), [relation, level], written)

@@ -41,7 +41,19 @@ _QUESTIONS += ("vary", "subject_to")
 # These have one wherever the view uses them, even when they are not set.
 _OFTEN_TURNED = ("engine", "t_end", "runs", "size", "graph", "horizon", "smooth", "risk")
 # These have none until the user asks, even when the file sets them: they hold a figure's drawing, or have a key.
-_SELDOM_TURNED = ("points", "lines", "regions", "label", "map", "show", "log", "decades", "with_ode", "columns")
+_SELDOM_TURNED: tuple[str, ...] = (
+    "points",
+    "lines",
+    "regions",
+    "label",
+    "map",
+    "show",
+    "log",
+    "decades",
+    "with_ode",
+    "columns",
+)
+_SELDOM_TURNED += ("minimise", "maximise")  # the rows of the aims show these
 
 
 def rows_of(
@@ -93,9 +105,7 @@ def rows_of(
 
 def _plan_rows(workspace: Workspace, plan: Plan | None, calendar: Calendar | None) -> list[Row]:
     scenario = workspace.scenario
-    vary, *others = _setting_rows(workspace, ["vary", "subject_to", "risk"])
-    if not scenario.plan.vary:
-        return [vary]
+    vary, *others = _setting_rows(workspace, ["vary", "subject_to", "risk", "minimise", "maximise"])
     return [vary, *decision_rows(scenario, plan, calendar), *aim_rows(scenario, workspace.opened), *others]
 
 

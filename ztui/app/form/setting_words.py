@@ -44,7 +44,7 @@ def setting_in_words(scenario: Scenario, name: str) -> str:
         case "until" if scenario.run.until:
             return condition_in_words(scenario.run.until.expression, scenario.model)
         case "vary" if scenario.plan.vary:
-            return counted(len(scenario.plan.vary), "thing")
+            return counted(sum(len(decision.names) for decision in scenario.plan.vary), "value")
         case "subject_to" if len(scenario.plan.subject_to) > 1:
             return counted(len(scenario.plan.subject_to), "limit")
         case "compare" if scenario.chart.compare:

@@ -188,13 +188,13 @@ class MainScreen(Panes):
     @work
     async def action_keep_variant(self) -> None:
         if not self.session.workspace.changes().values:
-            self.session.say(Note("Turn some values first. k then keeps them as a variant, beside the original."))
+            self.session.say(Note("Turn some values first. K then keeps them as a variant, beside the original."))
             return
         advice = f"A name for the run with {self.session.workspace.changed_values}"
         check = partial(edits.with_variant, self.session.workspace)
         name = await self.app.push_screen_wait(Prompt("Variant", advice, "", check))
         if name is not None:
-            notice = Note("The values are back as they were, and the variant runs beside them. k keeps another.")
+            notice = Note("The values are back as they were, and the variant runs beside them. K keeps another.")
             self.session.set_view(CHART, check(name), notice)
 
     def action_reset_all(self) -> None:

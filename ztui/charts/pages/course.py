@@ -50,7 +50,7 @@ def comparison_pages(result: Run, scenario: Scenario, chart_of: Callable[[Run], 
         (Chart(x, y, lines),),
         tuple(_table(scenario, runs, name)),
     )
-    return [together, Page(f"{shown}, side by side", panels), *measure_pages(scenario, result)]
+    return [together, Page(f"{shown}, side by side", panels)]
 
 
 def _table(scenario: Scenario, runs: Sequence[Course], name: str) -> list[str]:

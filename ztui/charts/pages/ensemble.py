@@ -25,11 +25,9 @@ def pages(scenario: Scenario, result: Ensemble, backdrop: Backdrop) -> list[Page
     """Return the chart of the runs, and the histograms that they allow. `backdrop` has the pinned runs' curves."""
     all_pages = comparison_pages(result, scenario, lambda variant: _chart(scenario, variant, ()))
     all_pages.append(Page("Chart", (with_panels(scenario, _chart(scenario, result, backdrop)),)))
-    if not result.compared and len(result.measures) > 1:
-        all_pages += measure_pages(scenario, result)
     if result.final_sizes:
         all_pages.append(_final_sizes(result.final_sizes))
-    return all_pages + secondary_pages(result)
+    return all_pages + secondary_pages(result) + measure_pages(scenario, result)
 
 
 def _final_sizes(final_sizes: FinalSizes) -> Page:

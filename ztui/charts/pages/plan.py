@@ -60,7 +60,7 @@ def _panel(scenario: Scenario, result: Plan, course: Trajectory | Ensemble, name
         series.append(Series(course["t"] / scale, course[f"{name}_q05"], "", colour, "band", course[f"{name}_q95"]))
     if result.baseline:
         trace = result.baseline.trace
-        series.append(Series(trace["t"] / scale, trace[name], result.baseline_name * has_legend, NEUTRAL, "dashed"))
+        series.append(Series(trace["t"] / scale, trace[name], result.baseline_name * has_legend, NEUTRAL, "faint"))
     y = Axis(log=scenario.chart.log, decades=scenario.chart.decades, from_zero=True, quantity=label)
     return Chart(Axis(), replace(y, level=_limit_on(scenario, name)), tuple(series))
 
@@ -134,7 +134,7 @@ def _profiles(scenario: Scenario, result: Plan) -> Page:
         x = profile["value"]
         aim = profile["aim"]
         series = (
-            Series(x, aim, "", NEUTRAL, "dashed"),
+            Series(x, aim, "", NEUTRAL, "faint"),
             Series(x, np.where(profile["feasible"], aim, np.nan), "", 0),
         )
         label = shorten(scenario.model.label(name), _LONGEST_LABEL)
@@ -142,5 +142,5 @@ def _profiles(scenario: Scenario, result: Plan) -> Page:
         charts.append(Chart(x_axis, Axis(), series, marks=(result.best[name],), marks_label="best"))
     caption = f"{_words(scenario, scenario.plan.aims[0])}, as one value changes."
     if result.limits:
-        caption += " Dashes break a limit."
+        caption += " Faint parts break a limit."
     return Page("Each value", tuple(charts), (f"The aim, {caption}",))

@@ -21,14 +21,20 @@ def pages(scenario: Scenario, result: Sobol, backdrop: Backdrop) -> list[Page]:
 
 
 def _indices(result: Sobol, labels: list[str]) -> Page:
-    """Each value has two bars: its total index, and under that its first-order one."""
-    places = 2 * np.arange(len(labels))
-    totals = Series(np.array([index.total for index in result.indices.values()]).round(3), places, "total", 1, "rows")
-    firsts = np.array([index.first for index in result.indices.values()]).round(3)
-    names = tuple(name for label in labels for name in (label, "alone"))
-    x = Axis("share of the variance", limits=(0, _ROOM))
-    chart = Chart(x, Axis(names=names), (totals, Series(firsts, places + 1, "first order", 0, "rows")))
-    return Page("Sobol's indices", (chart,), in_figure=True)
+    indices = result.indices.values()
+    by_kind = {
+        "share of variance, alone": [index.first for index in indices],
+        "in total, with the others": [index.total for index in indices],
+    }
+    charts = tuple(
+        Chart(
+            Axis(kind, limits=(0, _ROOM)),
+            Axis(names=tuple(labels)),
+            (Series(np.round(shares, 2), np.arange(len(labels)), colour=colour, style="rows", is_signed=False),),
+        )
+        for colour, (kind, shares) in enumerate(by_kind.items())
+    )
+    return Page("Sobol's indices", charts, in_figure=True)
 
 
 def _correlations(scenario: Scenario, result: Sobol) -> Page:

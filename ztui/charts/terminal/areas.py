@@ -46,7 +46,7 @@ def draw_rows(canvas: Canvas, series: Series, x: Scale, y: Scale, look: Look) ->
             row = canvas.height - 1 - round(float(y.position(place)))
             left, right = min(zero, end), max(zero, end)
             canvas.write(left, row, bar * (right - left + 1) if right > left else "│", ink(series.colour))
-            label = f"{value:+.3g}" if value else "0"
+            label = series.number(value)
             fits_right = right + len(label) + 2 <= canvas.width
             canvas.write(right + 2 if fits_right else max(left - len(label) - 1, 0), row, label)
 

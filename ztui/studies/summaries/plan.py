@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from ztui.model.expressions import ZERO, Expression, names_in, rewrite
 from ztui.model.text import percent, shorten
 from ztui.model.words import quantity_in_words
 from ztui.results import Limit, Note, NoteKind, Plan, Worded
-from ztui.scenario.measures import Measure
+from ztui.scenario.measures import Measure, calls_over_time
 from ztui.scenario.planning import Constraint
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.wording import value_in_words
@@ -82,9 +84,10 @@ def _aims_in_words(scenario: Scenario, plan: Plan) -> str:
         figure = (
             percent(value) if aim.is_condition and plan.runs > 1 else value_in_words(scenario, aim.expression, value)
         )
-        mean = " on average" if plan.runs > 1 and plan.interval != (value, value) and not aim.is_condition else ""
+        is_certain = not plan.interval or math.isclose(*plan.interval, rel_tol=1e-6)
+        mean = "" if is_certain or aim.is_condition else " on average"
         parts.append(f"{_measure_in_words(scenario, aim)} is {figure}{mean}")
-    if plan.baseline_value is not None and len(parts) == len(plan.aims) == 1:
+    if plan.baseline_value is not None and len(parts) == len(plan.aims) == 1 and not scenario.plan.subject_to:
         without = value_in_words(scenario, scenario.plan.aims[0].expression, plan.baseline_value)
         parts[0] += f", against {without} {plan.baseline_name}"
     return f" Then {', and '.join(parts)}." if parts else ""
@@ -117,16 +120,17 @@ def _of_limit(scenario: Scenario, constraint: Constraint, limit: Limit, is_rando
 
 
 def _of_bounds(problem: Problem, plan: Plan) -> Iterator[Note]:
-    """Name the values on an end of their range. It is a warning where the model would allow more."""
+    """Name the values on an end of their range. It is a warning unless that is 0, a bound, or the present value."""
     model = problem.measure.scenario.model
     shares = {name for decision in problem.space.decisions if decision.is_shares for name in decision.names}
+    start = problem.measure.scenario.start()
     at_range: list[str] = []
     at_model: list[str] = []
     for name, side in plan.on_bounds.items():
         if name in plan.flat or (name in shares and side == "high"):
             continue
         quantity = model.quantities[name]
-        is_own_bound = name in shares or plan.best[name] in (quantity.low, quantity.high, 0)
+        is_own_bound = name in shares or plan.best[name] in (quantity.low, quantity.high, 0, start[name])
         words = f"{name} = {value_in_words(problem.measure.scenario, name, plan.best[name])}"
         (at_model if is_own_bound else at_range).append(words)
     if at_range:
@@ -135,6 +139,20 @@ def _of_bounds(problem: Problem, plan: Plan) -> Iterator[Note]:
     if at_model:
         template = "The plan is on a bound, with {values}."
         yield Note.detail(NoteKind.OPTIMUM, template, values=Worded(plan.on_bounds, _some(at_model)))
+
+
+def _of_changed_values(problem: Problem) -> Iterator[Note]:
+    """Warn where a measure reads a varied value that the run changes, since it then reads it at the end."""
+    scenario = problem.measure.scenario
+    measures = (*scenario.plan.aims, *problem.constraints)
+    over_time: dict[Expression, Expression] = {
+        part: ZERO for one in measures for part in calls_over_time(one.expression)
+    }
+    at_end = names_in(*(rewrite(one.expression, over_time.get) for one in measures))
+    changed = [name for name in problem.space.names if name in at_end & scenario.model.changing(scenario.events)]
+    if changed:
+        template = "In the aim and the limits, {names} means the value at the end of the run, and not the one chosen."
+        yield Note.warning(NoteKind.MODEL_DOUBT, template, names=changed[:_MOST_NAMED])
 
 
 def of_search(problem: Problem, plan: Plan, found: Found) -> Iterator[Note]:
@@ -149,6 +167,7 @@ def of_search(problem: Problem, plan: Plan, found: Found) -> Iterator[Note]:
         template = "{failed} of {plans:#plan} had no value, and were passed over. {reason}"
         yield Note.warning(NoteKind.FAILED_RUNS, template, failed=found.failed, plans=plan.plans_tried, reason=reason)
     yield from of_findings(scenario, found.findings, *scenario.plan.aims, *problem.constraints)
+    yield from _of_changed_values(problem)
     yield from of_individuals(scenario)
     draws = problem.draws
     if draws.count == 1 and draws.names:
