@@ -2,13 +2,14 @@
 
 import json
 import math
+import re
 import threading
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import printed, scenario_of, study, told
+from helpers import equation, equation_in_k, printed, scenario_of, study, told
 from scipy import stats
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq, linprog, minimize_scalar
@@ -233,3 +234,15 @@ def test_ctrl_c_writes_the_best_so_far(monkeypatch, capsys):
     assert main(arguments) == 130
     output = capsys.readouterr()
     assert json.loads(output.out)["finished"] is False and "Stopped. This is the result so far" in output.err
+
+
+def test_a_time_that_never_comes_is_the_latest():
+    plan = study("optimise", equation_in_k("k"), t_end=10, vary="k=0:1", maximise="time_when(x > 2)", seed=1)
+    assert plan.best["k"] <= 0.2
+    assert "is not within the run" in told(plan)
+
+
+def test_a_chosen_date_keeps_its_time_of_day():
+    model = "start = 2025-01-01\n" + equation("0", more='parameters.t0 = 1\n[[events]]\nat = "t0"\nset = { x = "t" }')
+    plan = study("optimise", model, t_end=10, vary="t0=1:5", minimise="(x - 2.5)^2", seed=1)
+    assert re.search("t0 = 2025-01-03T(12:00|11:59)", told(plan))

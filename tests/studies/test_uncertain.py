@@ -7,10 +7,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import printed, run, scenario_of, study, sweep, told
+from helpers import finish, printed, run, scenario_of, study, sweep, told
 from scipy import stats
 
 import ztui
+from ztui.model.errors import InputError
 
 DECAY = """
 flows = ["X -> : k * X"]
@@ -236,3 +237,30 @@ def test_a_measure_without_a_variance_gives_a_reason():
     assert "the same in every draw" in study("sensitivity", ISHIGAMI, sensitivity="a - a").failure
     with pytest.raises(ztui.InputError, match="depends on none of the uncertain values"):
         study("sensitivity", ISHIGAMI, sensitivity="idle")
+
+
+def test_the_peak_of_an_uncertain_run_is_found_between_its_rows():
+    narrow = {"uncertain": "beta=uniform(0.00049999,0.00050001)", "samples": 8, "seed": 1}
+    ensemble = run("sir", points=3, **narrow)
+    exact = run("sir", beta=0.0005).trace["I"].max()
+    assert ensemble.per_run["peak(I)"].median == pytest.approx(exact, rel=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("lines", "message"),
+    [
+        (["beta,gamma", "0.1,0.1", "#DIV/0!,0.2", "0.3,0.1"], "line 3: beta is '#DIV/0!'"),
+        (["beta,gamma", "0.1,0.1", "#N/A,0.2", "0.3,0.1"], "line 3: beta is '#N/A'"),
+        (["date,I", "2025-01-01,3", "2025-01-02,5"], "look like data and not draws"),
+    ],
+)
+def test_a_file_that_only_seems_to_hold_draws_is_refused(lines, message):
+    Path("d.csv").write_text("\n".join(lines))
+    with pytest.raises(InputError, match=message):
+        run("sir", uncertain="d.csv")
+
+
+def test_a_value_that_a_file_of_draws_overrides_is_named():
+    Path("d.csv").write_text("beta\n0.0001\n0.0002\n")
+    scenario = scenario_of("sir", uncertain="d.csv", beta=0.9, samples=4).with_given(["beta"])
+    assert "The value given for beta is not used" in told(finish(scenario))

@@ -115,7 +115,9 @@ class OverTime:
         text = shorten(written(part), 60)
         if (end < start).any():
             warnings[text] = f"The window of {text} ends before it starts, so it is empty."
-        elif (start < 0).any() or (end > batch.end * (1 + SAME_TIME)).any():
+        elif (start < 0).any():
+            warnings[text] = f"The window of {text} starts before the run does. That part is left out."
+        elif (end > batch.end * (1 + SAME_TIME)).any():
             span = self._scenario.clock.moment(batch.end)
             warnings[text] = f"The window of {text} goes outside the run, which ends at {span}. That part is left out."
         return np.maximum(start, 0), np.minimum(end, batch.t)

@@ -18,10 +18,13 @@ MOST_FINALS = 8
 _DIGITS = 4
 
 
+def peak_names(model: Model) -> list[str]:
+    return [f"{function}({name})" for name in model.cases[:MOST_PEAKS] for function in ("peak", "peak_time")]
+
+
 def figure_names(model: Model) -> list[str]:
     """Return the names of the figures, spelt as measures are: peak(I), peak_time(I), and then the compartments."""
-    peaks = [f"{function}({name})" for name in model.cases[:MOST_PEAKS] for function in ("peak", "peak_time")]
-    return [*peaks, *model.compartments[:MOST_FINALS]]
+    return [*peak_names(model), *model.compartments[:MOST_FINALS]]
 
 
 def figures_in(model: Model, rows: Array, t: Array, columns: Sequence[str]) -> Array:

@@ -112,6 +112,7 @@ def adopt_posterior(session: Session) -> None:
         session.say(Note("There is no posterior to carry over. The Fit view makes one, by MCMC."))
         return
     scenario = with_best_fit(session.scenario, fit)
+    scenario = scenario.with_settings(t_end=max(scenario.run.t_end, session.scenario.run.t_end))  # plans look ahead
     for name in names:
         draws = fit.draws[name]
         sample = draws[np.linspace(0, len(draws) - 1, min(len(draws), _CARRIED_DRAWS)).astype(int)]

@@ -101,13 +101,13 @@ def _draw_panels(subfigure: Any, place: Any, chart: Chart) -> None:
     """Draw a chart's panels one above another, with the x axis named under the last."""
     panels = chart.panels
     rows = place.subgridspec(len(panels), 1)
-    for index, panel in enumerate(panels):
-        axes = subfigure.add_subplot(rows[index])
+    all_axes = [subfigure.add_subplot(row) for row in rows]
+    for index, (axes, panel) in enumerate(zip(all_axes, panels)):
         _draw_chart(axes, panel, names_marks=index == 0)
         if index < len(panels) - 1:
             axes.tick_params(labelbottom=False)
             axes.set_xlabel("")
-    subfigure.align_ylabels()
+    subfigure.align_ylabels(all_axes)
 
 
 def _draw_corner(subfigure: Any, charts: Sequence[Chart]) -> None:

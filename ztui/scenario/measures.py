@@ -8,6 +8,7 @@ from typing import Any, Self
 from ztui.model.errors import InputError
 from ztui.model.expressions import Call, Expression, Name, names_in, reach, substitute, walk, written
 from ztui.model.functions import COMPARISONS
+from ztui.model.groups import base_name
 from ztui.model.model import Event, Model
 from ztui.scenario.kinds import ParsedList
 from ztui.scenario.names import R0, RT, checked_for_infected, read_expression
@@ -43,6 +44,10 @@ class Measure(Notation):
             is_nested = any(map(calls_over_time, part.arguments))
             if is_nested or names_in(part).difference(model.names, [RT.name]):
                 raise InputError(f"{part.function}() takes an expression in the model's own names and Rt.")
+            subject = part.arguments[0]
+            is_state = isinstance(subject, Name) and base_name(subject.name) in model.compartments
+            if part.function in ("time_when", "duration") and is_state:
+                raise InputError(f"{part.function}() takes a condition, as in {part.function}({written(subject)} > 1).")
         measure.check_windows(model, ())
         return measure
 
@@ -50,6 +55,10 @@ class Measure(Notation):
     def is_condition(self) -> bool:
         """Whether it is 1 or 0, so that its mean is a chance."""
         return isinstance(self.expression, Call) and self.expression.function in (*COMPARISONS, "and", "or", "not")
+
+    @property
+    def is_time_when(self) -> bool:
+        return isinstance(self.expression, Call) and self.expression.function == "time_when"
 
     def extras(self, model: Model) -> set[str]:
         """Return the names in it that are not the model's: R0(), Rt(), error or eigenvalues."""

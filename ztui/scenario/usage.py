@@ -40,7 +40,7 @@ _OF_STUDIES = {
     | {*names_in_table("backtest")},
     "rt": _VALUE_AXIS | {"data", "observe", "window", "blanks", *names_in_table("table"), *names_in_table("rt")},
     "sensitivity": _TIME_AXIS | _UNCERTAINTY | {"sensitivity"},
-    "optimise": _VALUE_AXIS | _TIME_AXIS | _UNCERTAINTY | {*names_in_table("optimise")},
+    "optimise": _VALUE_AXIS | _TIME_AXIS | _UNCERTAINTY | {"points", *names_in_table("optimise")},
     "verify": {"data"},
 }
 

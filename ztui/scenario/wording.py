@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from dataclasses import replace
 
@@ -68,7 +69,16 @@ def value_in_words(
     scenario: Scenario, of: str | Expression, value: float, digits: int = 4, of_data: Calendar | None = None
 ) -> str:
     """Return a value of a name or an expression, rounded, or as a date if it has a `calendar_of`."""
-    return date_or_number(value, calendar_of(scenario, of, of_data), digits)
+    calendar = calendar_of(scenario, of, of_data)
+    is_never = value == math.inf and isinstance(of, Call) and of.function == "time_when"
+    return "never" if is_never else date_or_number(value, calendar, digits)
+
+
+def choice_in_words(scenario: Scenario, name: str, value: float) -> str:
+    """Return a value that a plan has chosen, so that it can be typed back: a date keeps its time of day."""
+    calendar = calendar_of(scenario, name)
+    moment = calendar.moment(value) if calendar else None
+    return moment.isoformat("T", "minutes").removesuffix("T00:00") if moment else rounded(value)
 
 
 def row_spacing(scenario: Scenario) -> str:

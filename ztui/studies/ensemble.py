@@ -15,7 +15,7 @@ from ztui.analysis.columns import columns_in_rows
 from ztui.analysis.final_sizes import SizeCounter, sizes_in
 from ztui.analysis.measures import Measured, MeasureEvaluator
 from ztui.analysis.outcomes import outcomes_of
-from ztui.analysis.run_figures import FigureCounter, figures_in
+from ztui.analysis.run_figures import FigureCounter, figures_in, peak_names
 from ztui.analysis.statistics import SMALLEST_BLOCK, RunningSummary
 from ztui.analysis.step_length import choose_step
 from ztui.engines.base import Contacts
@@ -85,6 +85,12 @@ def _changing(scenario: Scenario) -> list[str]:
     return [name for name in model.curve_names if name in changing]
 
 
+def _exact_peaks(scenario: Scenario) -> list[Measure]:
+    """Return the first of each run's figures as measures, if the engine can find peaks between its rows."""
+    names = peak_names(scenario.model) if scenario.engine.is_adaptive else []
+    return [Measure.read(name, scenario.model) for name in names]
+
+
 def _run_chunk(job: _Job, start: int, stop: int) -> Generator[float, None, _Chunk]:
     scenario = job.scenario
     numbers = np.arange(start, stop)
@@ -117,6 +123,10 @@ def _run_chunk(job: _Job, start: int, stop: int) -> Generator[float, None, _Chun
     if failure and varied:
         failure += f" That draw has {mistakes.values_at(varied, int((batch.status == FAILED).argmax()))}."
     figures = figures_in(scenario.model, rows, times, _names(scenario))
+    peaks = len(_exact_peaks(scenario))
+    if measured and peaks:
+        figures[:peaks] = measured.values[:, -peaks:].T
+        measured = replace(measured, values=measured.values[:, :-peaks])
     return _Chunk(
         rows=rows,
         outcomes=outcomes_of(scenario, batch),
@@ -249,7 +259,7 @@ def ensemble(scenario: Scenario, measures: Sequence[Measure] = ()) -> Iterator[R
         if check.correction:
             notes.append(of_correction(check.correction, "every run was solved"))
             scenario = second_route(scenario, scenario.sweep.tolerance)
-    measure = MeasureEvaluator(scenario, *measures) if measures else None
+    measure = MeasureEvaluator(scenario, *measures, *_exact_peaks(scenario)) if measures else None
     if measure:
         yield from measure.prepare()
         notes += measure.over_time.notes

@@ -15,6 +15,7 @@ from ztui.analysis.optimisation.scoring import Problem
 from ztui.analysis.optimisation.search import Effort
 from ztui.analysis.optimisation.space import SearchSpace
 from ztui.model.errors import InputError
+from ztui.model.expressions import TIME, call
 from ztui.model.text import listed, shorten
 from ztui.results import Waiting
 from ztui.scenario.influence import influences
@@ -48,7 +49,9 @@ def problem_of(scenario: Scenario) -> Generator[Waiting, None, Problem]:
         scenario = scenario.with_settings(tolerance=min(_TOLERANCE, scenario.sweep.tolerance))
     margins = (constraint.margin for constraint in constraints)
     subjects = filter(None, (constraint.subject for constraint in constraints))
-    measure = MeasureEvaluator(scenario, *settings.aims, *margins, *subjects).for_single_runs()
+    measure = MeasureEvaluator(
+        scenario, *settings.minimise, *map(_ending_in_run, settings.maximise), *margins, *subjects
+    ).for_single_runs()
     if measure.is_eigenvalues:
         raise InputError("an aim is a single number, which eigenvalues are not. Try R0.")
     return Problem(
@@ -60,6 +63,11 @@ def problem_of(scenario: Scenario) -> Generator[Waiting, None, Problem]:
         draws=draws,
         levels=levels_around(settings.risk),
     )
+
+
+def _ending_in_run(aim: Measure) -> Measure:
+    """A time that never comes is the latest of all, so it counts as the end of the run."""
+    return Measure(call("min", aim.expression, TIME)) if aim.is_time_when else aim
 
 
 def _space_of(scenario: Scenario) -> SearchSpace:

@@ -116,12 +116,20 @@ def _chosen(entry: Uncertain, table: Mapping[str, Array], scenario: Scenario, no
         wanted = shorten(listed(model.adjustable, "or"), 200)
         message = f"no column is named after a value of the model. It has {present}, and needs {wanted}."
         raise InputError(Problem(message, entry.source))
+    times = [name for name in table if name not in columns and name.casefold() in ("t", "time", "date", "day", "week")]
+    if times:
+        message = f"with the column {times[0]}, these look like data and not draws. Fit them first, or name a column"
+        raise InputError(Problem(f"{message}, as in {next(iter(columns))}=FILE.", entry.source))
     others = [name for name in table if name not in columns and not is_observation_parameter(name, model)]
     others = [name for name in others if name != "R0"]
     source = os.path.basename(entry.source)
     if others:
         template = "The model has no {names:or}, so those draws of {source} are not used."
         notes.append(Note.warning(NoteKind.UNCERTAINTY, template, names=others[:10], source=source))
+    given = [name for name in columns if name in scenario.given_names]
+    if given:
+        template = "The value given for {names} is not used, since {source} has draws of it."
+        notes.append(Note.warning(NoteKind.UNUSED_INPUT, template, names=given[:10], source=source))
     if any(name.startswith("drift_") and name not in columns for name in table):
         template = (
             "The fit behind {source} let a value drift. Its draws hold the value's usual level, and not its path."

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ztui.analysis.confidence import Z_95
-from ztui.model.text import percent
+from ztui.model.text import listed, percent
 from ztui.model.words import quantity_in_words
 from ztui.results import Array, Note, NoteKind, Outcome, Rank, Worded
 from ztui.scenario.measures import Measure
@@ -90,8 +90,20 @@ def of_outcomes(scenario: Scenario, outcomes: Mapping[str, Mapping[str, Outcome]
         if len(by_variant) > 1:
             note = _of_leaders(words, by_variant)
             yield note if index else replace(note, rank=Rank.ANSWER)
+            if scenario.sweep.measure:
+                yield _of_means(scenario, measure, by_variant)
         elif scenario.sweep.measure:
             yield from _of_spread(scenario, measure, words, *by_variant.values())
+
+
+def _of_means(scenario: Scenario, measure: Measure, by_variant: Mapping[str, Outcome]) -> Note:
+    means = {name: outcome.mean for name, outcome in by_variant.items()}
+    words = listed(
+        f"{value_in_words(scenario, measure.expression, mean)} with '{name}'" for name, mean in means.items()
+    )
+    is_mean = any(outcome.runs > 1 for outcome in by_variant.values())
+    template = "On average, {measure} is {means}." if is_mean else "{measure} is {means}."
+    return Note.answer(NoteKind.VARIANT, template, measure=str(measure), means=Worded(means, words))
 
 
 def _of_leaders(words: str, by_variant: Mapping[str, Outcome]) -> Note:

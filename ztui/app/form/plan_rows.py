@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -127,7 +128,8 @@ class DecisionRow(Row):
     @property
     def shown(self) -> str:
         if len(self.best) == 1:
-            return date_or_number(self.best[0], self.calendar, 4)
+            is_whole_day = self.calendar and type(self.calendar.exactly(self.best[0])) is datetime.date
+            return date_or_number(self.best[0], self.calendar if is_whole_day else None, 4)
         if not self.best:
             return self._range
         if self.decision.is_shares and len(self.best) <= 4:

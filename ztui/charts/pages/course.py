@@ -11,6 +11,7 @@ import numpy as np
 from ztui.charts.pages.outcomes import outcome_lines, short_name
 from ztui.charts.prose import table_lines
 from ztui.charts.spec import Axis, Chart, Page, Series
+from ztui.model.expressions import Name, walk
 from ztui.model.text import rounded, shorten
 from ztui.results import Array, Course, Ensemble, Trajectory
 from ztui.results.trajectory import MOST_SECONDARY
@@ -20,12 +21,12 @@ Run = TypeVar("Run", Trajectory, Ensemble)
 
 
 def comparison_pages(result: Run, scenario: Scenario, chart_of: Callable[[Run], Chart]) -> list[Page]:
-    """The first curve of each variant in one chart; and a small chart for each, on like axes."""
+    """One curve of each variant in one chart; and a small chart for each, on like axes."""
     if not result.compared:
         return []
     runs = cast(list[Run], [result, *result.compared])
     charts = [chart_of(replace(run, companion=None)) for run in runs]
-    name = scenario.shown[0]
+    name = _compared_curve(scenario)
     end = max(chart.x.limits[1] for chart in charts if chart.x.limits)
     top = max(np.nanmax(heights, initial=0) for chart in charts for heights in chart.heights())
     x = replace(charts[0].x, label=charts[0].x.label.partition(" (")[0], limits=(0, end))
@@ -47,10 +48,17 @@ def comparison_pages(result: Run, scenario: Scenario, chart_of: Callable[[Run], 
     shown = ", ".join(map(scenario.model.label, scenario.shown[:4]))
     together = Page(
         f"{scenario.model.label(name)}, together",
-        (Chart(x, y, lines),),
+        (Chart(x, replace(y, quantity=scenario.model.label(name)), lines),),
         tuple(_table(scenario, runs, name)),
     )
     return [together, Page(f"{shown}, side by side", panels)]
+
+
+def _compared_curve(scenario: Scenario) -> str:
+    """Return the first curve that a measure is about, or else the first that was chosen, or else that of the cases."""
+    nodes = (node for measure in scenario.sweep.measure for node in walk(measure.expression))
+    measured = [node.name for node in nodes if isinstance(node, Name) and node.name in scenario.shown]
+    return next(iter(measured), scenario.shown[0] if scenario.chart.show else scenario.model.cases[0])
 
 
 def _table(scenario: Scenario, runs: Sequence[Course], name: str) -> list[str]:

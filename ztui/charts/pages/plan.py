@@ -17,7 +17,7 @@ from ztui.results import Ensemble, Plan, Trajectory
 from ztui.scenario.measures import Measure
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.schedules import schedules_of, with_points_as_parameters
-from ztui.scenario.wording import calendar_of, value_in_words
+from ztui.scenario.wording import calendar_of, choice_in_words, value_in_words
 
 _MOST_PROFILES = 6
 _MOST_SCHEDULES = 6
@@ -43,6 +43,7 @@ def _words(scenario: Scenario, measure: Measure) -> str:
 def _courses(scenario: Scenario, result: Plan, course: Trajectory | Ensemble) -> Chart:
     """Return a panel for each curve that the plan is about, and one for its schedules."""
     names = [name for name in result.curves if name in course.trace]
+    names = [name for name in names if name not in result.schedules] or names  # those have a panel already
     panels = [_panel(scenario, result, course, name, has_legend=name == names[0]) for name in names]
     x = time_axis(scenario, scenario.run.t_end)
     if result.schedules:
@@ -97,7 +98,7 @@ def _table(scenario: Scenario, result: Plan) -> list[str]:
         if name in result.flat:
             remark = " to ".join(value_in_words(scenario, name, end, 3) for end in result.flat[name]) + " does as well"
         rows.append(
-            [shorten(scenario.model.label(name), _LONGEST_LABEL), value_in_words(scenario, name, value), remark]
+            [shorten(scenario.model.label(name), _LONGEST_LABEL), choice_in_words(scenario, name, value), remark]
         )
     lines = table_lines(rows)
     if result.limits:
@@ -114,7 +115,7 @@ def _trade_off(scenario: Scenario, result: Plan) -> Page:
     x, y = (result.trade_off[text] for text in result.aims)
     chosen_x, chosen_y = np.array([list(result.aims.values())]).T
     series = (
-        Series(x, y, "best plans", 0, "path"),
+        Series(x[np.argsort(x)], y[np.argsort(x)], "best plans", 0),
         Series(x, y, "", 0, "points", glyph="•"),
         Series(chosen_x, chosen_y, "most even", 1, "points", glyph="×"),
     )

@@ -17,7 +17,8 @@ _ROOM = 1.25  # for the numbers beside the bars
 
 def pages(scenario: Scenario, result: Sobol, backdrop: Backdrop) -> list[Page]:
     labels = [shorten(label, LONGEST_NAME) for label in labels_of(scenario, tuple(result.indices))]
-    return [_indices(result, labels), _correlations(scenario, result), Page("Intervals", text=_table(result))]
+    intervals = Page("Intervals", text=(f"# {result.measure}", *_table(result)), in_figure=True)
+    return [_indices(result, labels), _correlations(scenario, result), intervals]
 
 
 def _indices(result: Sobol, labels: list[str]) -> Page:

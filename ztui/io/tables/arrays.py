@@ -25,6 +25,7 @@ from ztui.scenario.wording import without_flags
 
 # What R, pandas and spreadsheets call rows and columns that have no names.
 _UNNAMED = re.compile(r"(?:x|v|\.\.\.|column|col|row|\[,?)? ?(\d+),?\]?", re.IGNORECASE)
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")  # and not a spreadsheet's error, such as #DIV/0!
 
 
 class MemberValues(NamedTuple):
@@ -63,7 +64,7 @@ def read_array(path: Path, content: bytes, grouped: Grouped, column: str, option
 def rows_and_delimiter(text: str, options: TableSettings) -> tuple[list[Row], str]:
     """Return the rows from the header on, and their delimiter, which is "" for a single column."""
     first_line = options.header_line or 1
-    lines = [line for line in text.splitlines()[first_line - 1 :] if line.strip() and not line.startswith("#")]
+    lines = [line for line in text.splitlines()[first_line - 1 :] if line.strip() and not _COMMENT.match(line)]
     if all(kind_of(line.strip().strip('"')) == "number" for line in lines[1:]) and not re.search("[,;\t]", text):
         return _filled_rows(text, "tab", first_line), ""
     layout = find_layout(text, options.delimiter, options.header_line or 0)
@@ -79,7 +80,7 @@ def rows_and_delimiter(text: str, options: TableSettings) -> tuple[list[Row], st
 
 def _filled_rows(text: str, delimiter: str, first_line: int) -> list[Row]:
     rows = rows_of(text, delimiter, first_line)
-    return [Row(line, cells) for line, cells in rows if any(cells) and not cells[0].startswith("#")]
+    return [Row(line, cells) for line, cells in rows if any(cells) and not _COMMENT.match(cells[0])]
 
 
 def _is_footnote(cells: list[str]) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ztui.model.expressions import names_in
 from ztui.results import Array, Note, NoteKind, Worded
-from ztui.scenario.measures import calls_over_time
+from ztui.scenario.measures import EXTREMES, calls_over_time
 from ztui.scenario.names import R0, is_rt
 from ztui.scenario.scenario import Scenario
 
@@ -31,7 +31,8 @@ def of_individuals(
         yield _of_secondary_cases(secondary_cases, still_infected)
     measures = {"sweep": scenario.sweep.measure, "optimise": (*scenario.plan.aims, *scenario.plan.subject_to)}
     expressions = [measure.expression for measure in measures.get(scenario.study, ())]
-    if scenario.is_random and any(map(calls_over_time, expressions)) and scenario.run.points < _FEWEST_ROWS:
+    has_peak = any(part.function in EXTREMES for expression in expressions for part in calls_over_time(expression))
+    if scenario.is_random and has_peak and scenario.run.points < _FEWEST_ROWS:
         template = "A peak is read off the {rows} rows of a run, so it may be too low. Raise --points."
         yield Note.warning(NoteKind.PEAK, template, rows=scenario.run.points)
     asked = {*scenario.run.columns, *scenario.shown}

@@ -6,14 +6,16 @@ import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from ztui.model.expressions import ZERO, Expression, names_in, rewrite
+from ztui.model.expressions import ZERO, Call, Expression, Name, names_in, rewrite
+from ztui.model.groups import base_name
+from ztui.model.model import base_names
 from ztui.model.text import percent, shorten
 from ztui.model.words import quantity_in_words
 from ztui.results import Limit, Note, NoteKind, Plan, Worded
 from ztui.scenario.measures import Measure, calls_over_time
 from ztui.scenario.planning import Constraint
 from ztui.scenario.scenario import Scenario
-from ztui.scenario.wording import value_in_words
+from ztui.scenario.wording import choice_in_words, value_in_words
 from ztui.studies.summaries.individuals import of_individuals
 from ztui.studies.summaries.sweep import of_findings, why_undefined
 from ztui.studies.summaries.uncertainty import of_draws
@@ -64,7 +66,7 @@ def _some(parts: list[str]) -> str:
 
 
 def _values_in_words(scenario: Scenario, plan: Plan) -> str:
-    return _some([f"{name} = {value_in_words(scenario, name, value)}" for name, value in plan.best.items()])
+    return _some([f"{name} = {choice_in_words(scenario, name, value)}" for name, value in plan.best.items()])
 
 
 def _range_in_words(scenario: Scenario, name: str, ends: tuple[float, float]) -> str:
@@ -84,6 +86,8 @@ def _aims_in_words(scenario: Scenario, plan: Plan) -> str:
         figure = (
             percent(value) if aim.is_condition and plan.runs > 1 else value_in_words(scenario, aim.expression, value)
         )
+        if aim.is_time_when and value >= scenario.run.t_end:
+            figure = "not within the run"
         is_certain = not plan.interval or math.isclose(*plan.interval, rel_tol=1e-6)
         mean = "" if is_certain or aim.is_condition else " on average"
         parts.append(f"{_measure_in_words(scenario, aim)} is {figure}{mean}")
@@ -111,6 +115,8 @@ def _of_limit(scenario: Scenario, constraint: Constraint, limit: Limit, is_rando
     elif constraint.subject and limit.value is not None:
         figure = value_in_words(scenario, constraint.subject.expression, limit.value)
         detail = f": {'typically ' if is_random else ''}{constraint.subject} is {figure}"
+        if isinstance(constraint.subject.expression, Name) and constraint.subject.needs_runs(scenario.model, ()):
+            detail += " at the end"
     values = {"limit": str(constraint), "detail": Worded(limit.value, detail)}
     if not limit.holds:
         return Note.warning(NoteKind.CONSTRAINT, "{limit} is broken{detail}. Widen a range, or ease it.", **values)
@@ -131,7 +137,7 @@ def _of_bounds(problem: Problem, plan: Plan) -> Iterator[Note]:
             continue
         quantity = model.quantities[name]
         is_own_bound = name in shares or plan.best[name] in (quantity.low, quantity.high, 0, start[name])
-        words = f"{name} = {value_in_words(problem.measure.scenario, name, plan.best[name])}"
+        words = f"{name} = {choice_in_words(problem.measure.scenario, name, plan.best[name])}"
         (at_model if is_own_bound else at_range).append(words)
     if at_range:
         template = "The plan is on a bound, with {values}. A wider range may do better."
@@ -155,6 +161,17 @@ def _of_changed_values(problem: Problem) -> Iterator[Note]:
         yield Note.warning(NoteKind.MODEL_DOUBT, template, names=changed[:_MOST_NAMED])
 
 
+def _of_limits_at_end(problem: Problem) -> Iterator[Note]:
+    """Warn of an upper limit on a state that can fall again, which may have been meant for its peak."""
+    model = problem.measure.scenario.model
+    drained = base_names(name for flow in model.flows for name, count in flow.change.items() if count < 0)
+    for constraint in problem.constraints:
+        match constraint.expression:
+            case Call("<" | "<=", (Name(name), _)) | Call(">" | ">=", (_, Name(name))) if base_name(name) in drained:
+                template = "{limit} is checked at the end of the run only. For all of it, limit peak({name})."
+                yield Note.detail(NoteKind.CONSTRAINT, template, limit=str(constraint), name=name)
+
+
 def of_search(problem: Problem, plan: Plan, found: Found) -> Iterator[Note]:
     """Say what went wrong on the way, and how the plan was found."""
     scenario = problem.measure.scenario
@@ -168,6 +185,7 @@ def of_search(problem: Problem, plan: Plan, found: Found) -> Iterator[Note]:
         yield Note.warning(NoteKind.FAILED_RUNS, template, failed=found.failed, plans=plan.plans_tried, reason=reason)
     yield from of_findings(scenario, found.findings, *scenario.plan.aims, *problem.constraints)
     yield from _of_changed_values(problem)
+    yield from _of_limits_at_end(problem)
     yield from of_individuals(scenario)
     draws = problem.draws
     if draws.count == 1 and draws.names:
