@@ -12,6 +12,7 @@ FOUND_BY = {
     "herd": "immunity",
     "network": "network ·",
     "measles": "easles",
+    "lockdown": "Best",
     "hopf": "Hopf",
     "fractal": "lattice ·",
     "fitting night": "Best fit",

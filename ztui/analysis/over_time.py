@@ -19,7 +19,7 @@ from ztui.compiler.lowering import program_of
 from ztui.engines.batch import SAME_TIME, Batch
 from ztui.engines.launch import starting_values
 from ztui.model.checks import inflows_used
-from ztui.model.expressions import ONE, TIME, ZERO, Call, Expression, Number, call, names_in, written
+from ztui.model.expressions import ONE, TIME, ZERO, Call, Expression, Number, call, names_in, needed, walk, written
 from ztui.model.text import shorten
 from ztui.results import Array, Note, NoteKind
 from ztui.scenario.measures import EXTREMES
@@ -68,6 +68,7 @@ class OverTime:
         """Where each integral's hidden state starts.
 
         The solver's error is relative, so from zero it would follow even the rounding in an integrand such as N - S.
+        One in which nothing can cancel starts at zero, so that the integral of a tiny state keeps its digits.
         """
         scenario = self._scenario
         y, p = starting_values(scenario, {}, 1)
@@ -81,7 +82,8 @@ class OverTime:
             )
             sizes.append(scale(scenario.run.t_end, full_states, p[:, 0])[0])
         sizes_or_ones = np.where(np.isfinite(sizes) & (np.array(sizes) > 0), sizes, 1.0)
-        return np.ldexp(1.0, np.frexp(_OFFSET * scenario.run.t_end * sizes_or_ones)[1])
+        offsets = np.ldexp(1.0, np.frexp(_OFFSET * scenario.run.t_end * sizes_or_ones)[1])
+        return offsets * [_may_cancel(subjects[integrand].arguments[0], scenario) for integrand in self.integrated]
 
     def start(self, batch: Batch) -> None:
         """Prepare a batch that has just been launched with `tracked` and `integrated`."""
@@ -151,6 +153,13 @@ class OverTime:
         with np.errstate(all="ignore"):
             shares = gaps[:, :-1] / (gaps[:, :-1] - gaps[:, 1:])
         return np.nan_to_num(shares, nan=0.5).clip(0, 1)
+
+
+def _may_cancel(expression: Expression, scenario: Scenario) -> bool:
+    """Whether it is anything but sums, products and ratios."""
+    parts = (expression, *dict(needed(scenario.model.definitions, expression)).values())
+    calls = (node for part in parts for node in walk(part) if isinstance(node, Call))
+    return any(node.function not in ("+", "*", "/") for node in calls)
 
 
 def _within(part: Call, value: Expression, otherwise: Expression) -> Expression:
