@@ -277,7 +277,6 @@ def verdict(eigenvalues: Array) -> str:
 
 def describe(field: VectorField, point: Point, start: Array, p: Array, conserved: int) -> Equilibrium:
     """Return a point as a result, with its eigenvalues and stability. `conserved` counts the conserved totals."""
-    names = np.array(field.model.state_names)
     eigenvalues = field.eigenvalues(point.y[:, None], p[:, None])[0]
     decisive = deciding(eigenvalues, max(point.dimension, conserved))
     rates = field.rates(0.0, point.y, p)
@@ -286,10 +285,10 @@ def describe(field: VectorField, point: Point, start: Array, p: Array, conserved
     # A running total has no value at rest, so it is given as it starts.
     is_running = is_moving & field.is_accumulator & ~is_moving[field.is_solved].any()
     return Equilibrium(
-        state=dict(zip(names.tolist(), np.where(is_running, start, point.y).tolist())),
-        free=tuple(names[point.is_free & ~is_running].tolist()),
+        state=field.named(np.where(is_running, start, point.y)),
+        free=field.names_where(point.is_free & ~is_running),
         eigenvalues=eigenvalues,
         leading=complex(decisive[0]) if len(decisive) else 0j,
         stability=verdict(decisive),
-        moving=tuple(names[is_moving].tolist()),
+        moving=field.names_where(is_moving),
     )

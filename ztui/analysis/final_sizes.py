@@ -26,8 +26,8 @@ def sizes_in(batch: Batch) -> Array:
     model = batch.system.source
     names = batch.system.model.state_names
     counters = [names.index(counter_name(infection)) for infection in model.infections]
-    infected = [names.index(name) for name in model.infected]
-    return np.array([batch.y[counters].sum(axis=0), batch.y[infected].any(axis=0)])
+    infected = [index for index, state in enumerate(model.states) if state.infected]
+    return np.array([batch.y[counters].sum(axis=0), batch.system.own_states(batch.y)[infected].any(axis=0)])
 
 
 class SizeCounter:

@@ -47,7 +47,9 @@ def closed_totals(system: System) -> tuple[list[int], ...]:
         for name in names[1:]:
             leaders[leader(name)] = leader(names[0])
     open_sets = {leader(next(iter(move))) for move in moves if sum(move.values()) != 0}
-    open_sets |= {leader(name) for event in system.events for name, _ in event.assignments if name in places}
+    totals_of = {stage: total for total, stage in system.model.first_stages.items()}
+    assigned = (totals_of.get(name, name) for event in system.events for name, _ in event.assignments)
+    open_sets |= {leader(name) for name in assigned if name in places}
     totals: dict[int, list[int]] = {}
     for name, index in places.items():
         totals.setdefault(leader(name), []).append(index)
@@ -61,7 +63,9 @@ def _moves(model: Model) -> list[dict[str, float]]:
         for sign, term in _signed_terms(equation):
             move = terms.setdefault(term, {})
             move[name] = move.get(name, 0.0) + sign
-    return [*(flow.change for flow in model.flows), *terms.values()]
+    traced = (pair for tracing in model.agents.tracings for move in tracing.moves for pair in model.scope.moves(*move))
+    by_tracing = ({old: -1.0, new: 1.0} for old, new in traced if old != new)
+    return [*(flow.change for flow in model.flows), *terms.values(), *by_tracing]
 
 
 def _signed_terms(node: Expression) -> Iterator[tuple[float, Expression]]:
@@ -85,18 +89,19 @@ def _unsigned(node: Expression) -> tuple[float, Expression]:
 
 def broken_total(batch: Batch) -> Violation | None:
     """Return the first run in which a closed total has changed, if there is one."""
+    y, first_y = map(batch.system.own_states, (batch.y, batch.first_y))
     for states in closed_totals(batch.system):
-        drifts = np.abs(sum(batch.y[state] - batch.first_y[state] for state in states))
+        drifts = np.abs(sum(y[state] - first_y[state] for state in states))
         # A cheap test against one state rules out nearly every run.
-        suspects = np.flatnonzero((drifts > _DRIFT * np.abs(batch.first_y[states[0]])) & (batch.status != FAILED))
+        suspects = np.flatnonzero((drifts > _DRIFT * np.abs(first_y[states[0]])) & (batch.status != FAILED))
         if not suspects.size:
             continue
-        first, last = batch.first_y[states], batch.y[states]
+        first, last = first_y[states], y[states]
         sizes = np.abs(first[:, suspects]).sum(axis=0) + np.abs(last[:, suspects]).sum(axis=0)
         broken = suspects[drifts[suspects] > _DRIFT * sizes]
         if broken.size:
             run = int(broken[0])
-            names = listed(base_names(batch.system.model.state_names[state] for state in states)[:8])
+            names = listed(base_names(batch.system.source.state_names[state] for state in states)[:8])
             change = f"from {rounded(first[:, run].sum(), 8)} to {rounded(last[:, run].sum(), 8)}"
             return Violation(run, f"The total of {names} should not change, but goes {change}")
     return None

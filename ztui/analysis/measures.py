@@ -26,7 +26,7 @@ from ztui.compiler.lowering import program_of
 from ztui.compiler.numpy_backend import Program
 from ztui.engines.base import Engine
 from ztui.engines.batch import FAILED, row_times
-from ztui.engines.launch import bytes_per_run_of, engine_of, failure_of, launch, prepare, starting_values
+from ztui.engines.launch import bytes_per_run_of, engine_of, failure_of, has_histories, launch, prepare, starting_values
 from ztui.execution.limits import runs_per_chunk
 from ztui.inference.observations import Observations
 from ztui.model.checks import inflows_used
@@ -37,6 +37,7 @@ from ztui.results import Array, Note, Waiting
 from ztui.scenario.measures import OVER_TIME, Measure, calls_over_time
 from ztui.scenario.names import R0, RT
 from ztui.scenario.scenario import Scenario
+from ztui.scenario.staging import staged
 
 if TYPE_CHECKING:
     from ztui.analysis.draws import Draws
@@ -191,7 +192,7 @@ class MeasureEvaluator:
         """Return the measures at each cell, for its own values of the `varied` names. It yields the fraction done.
 
         A cell's value is the mean of its `repeats`. The numbers in `cells` fix their random streams; but with `draws`,
-        all cells have the same draws and the same streams.
+        or where individuals have histories, all cells have the same draws, graphs and streams.
         """
         count = len(cells)
         has_chattered = np.zeros(count, bool)
@@ -203,8 +204,9 @@ class MeasureEvaluator:
             repeats = np.arange(first, min(first + _MOST_REPEATS_AT_ONCE, self.repeats))
             run_numbers = (cells[:, None] * self.repeats + repeats).ravel()
             varied_by_run = {name: values.repeat(len(repeats)) for name, values in varied.items()}
-            if self.draws:
+            if self.draws or has_histories(self.scenario):
                 run_numbers = np.tile(repeats, count)
+            if self.draws:
                 varied_by_run |= {name: np.tile(drawn, count) for name, drawn in self.draws.values(repeats).items()}
             part = yield from self.of_runs(varied_by_run, run_numbers)
             with np.errstate(invalid="ignore"):
@@ -215,7 +217,7 @@ class MeasureEvaluator:
 
     def _eigenvalues(self, varied: Mapping[str, Array], count: int) -> Array:
         """Return the eigenvalues [cell, rank] at the state that `at` gives, or else at the one without infection."""
-        scenario = self.scenario
+        scenario = staged(self.scenario, self.scenario.sweep.axis_names)
         y, p = given_state(scenario, varied, count)
         if scenario.model.infected and not scenario.analyse.at:
             y = basic_numbers(scenario.with_settings(period=None), varied, count).y

@@ -35,6 +35,7 @@ def before_running(scenario: Scenario, varied: Mapping[str, Array] | None = None
     stale = _stale_parameters(scenario.model, scenario.all_events, (*scenario.values, *varied))
     messages = [
         *scenario.model.remarks,
+        *_agents_left_out(scenario),
         *_inputs_outside_run(scenario),
         *stale[:_MOST_STALE_WARNINGS],
         *_waiting_events(scenario, varied, count),
@@ -44,6 +45,14 @@ def before_running(scenario: Scenario, varied: Mapping[str, Array] | None = None
 
 def _by_text(messages: Iterable[str]) -> Warnings:
     return {message: message for message in messages}
+
+
+def _agents_left_out(scenario: Scenario) -> list[str]:
+    agents = scenario.model.agents
+    parts = [name for name, part in (("[layers]", agents.layers), ("[individuals]", agents.traits)) if part]
+    if not parts or scenario.engine.follows_agents:
+        return []
+    return [f"The {scenario.engine.name} engine leaves out {listed(parts)}. Only the network engine has those."]
 
 
 def _inputs_outside_run(scenario: Scenario) -> list[str]:
@@ -141,7 +150,7 @@ def _stale_parameters(model: Model, events: tuple[Event, ...], given: tuple[str,
         if name not in states and name not in assigned:
             follows[name] = set().union(*(follows.get(source, ()) for source in names_in(definition)))
     conditions = (event.trigger for event in events if event.kind == "when")
-    used = reach(model.definitions, *model.rates_of_change, *conditions)
+    used = reach(model.definitions, *model.dynamics, *conditions)
     return tuple(
         f"{name} is worked out once, at the start, so it does not follow {listed(sorted(follows[name]))}. "
         f"To have it follow, move {name} under [derived]."

@@ -131,7 +131,7 @@ class _Trial:
         scenario = self._scenario.with_settings(dt=dt)
         engine = launch(scenario, self._engine, self._times, np.arange(self._count), self._varied)
         yield from waiting_on(engine.advance_to())
-        return engine.batch.rows[:, engine.batch.output, : len(scenario.model.states)]
+        return engine.batch.own_rows
 
     def errors(self, dt: float) -> Generator[Waiting, None, Array]:
         """Return the share by which each run's curves are off with this step, in height or in time.

@@ -41,7 +41,7 @@ def regrowth(scenario: Scenario, batch: Batch, varied: Mapping[str, Array]) -> V
         engine.run_to()
         batch = engine.batch
 
-    is_gone = np.abs(batch.rows[:, batch.output][:, :, growers]) < FLOOR  # [run, row, grower]
+    is_gone = np.abs(batch.own_rows[:, :, growers]) < FLOOR  # [run, row, grower]
     was_there = np.logical_or.accumulate(~is_gone, axis=1) | (batch.first_y[list(growers)].T != 0)[:, None]
     has_vanished = is_gone & was_there
     matters = has_vanished.any(axis=2) & (batch.output_times >= batch.vanished_at[:, None])

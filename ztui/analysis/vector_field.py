@@ -10,6 +10,7 @@ import numpy as np
 from ztui.analysis.elimination import Pattern
 from ztui.compiler.autodiff import Jacobian
 from ztui.compiler.free_branches import with_free_branches
+from ztui.compiler.hidden_states import own_states
 from ztui.compiler.lowering import program_of
 from ztui.compiler.numpy_backend import Program
 from ztui.engines.launch import starting_values
@@ -46,7 +47,7 @@ def check_has_rates(model: Model) -> None:
     if delays:
         raise InputError(
             f"R0, Rt, equilibria and their stability cannot treat {shorten(written(delays[0]), 60)}. "
-            "Write the wait as stages, E[stage] -> E[stage + 1], or sweep a measure of the run."
+            "Write it as a wait, E -> I : after fixed(3), or sweep a measure of the run."
         )
 
 
@@ -91,6 +92,14 @@ class VectorField:
     def pattern(self) -> Pattern:
         """Where the Jacobian has entries."""
         return Pattern(self.jacobian.rows, self.jacobian.columns, len(self.model.states))
+
+    def named(self, y: Array) -> dict[str, float]:
+        """Return a state [state] by name, with the totals of any hidden stages."""
+        return dict(zip(self.model.stages.totals or self.model.state_names, own_states(self.model, y).tolist()))
+
+    def names_where(self, is_chosen: Array) -> tuple[str, ...]:
+        """Return the names of the states that a mask [state] picks, or picks a stage of."""
+        return tuple(name for name, count in self.named(is_chosen.astype(float)).items() if count)
 
     def probes(self, start: Array, count: int) -> Array:
         """Points with every state positive, of about the population's size, and the same on every call."""
@@ -258,7 +267,9 @@ def given_state(scenario: Scenario, varied: Mapping[str, Array], count: int) -> 
     model = scenario.model
     y, p = starting_values(scenario, varied, count)
     for given in scenario.analyse.at:
-        y[model.state_names.index(given.name)] = program_of(model, given.expression)(0.0, y, p)[0]
+        y[model.state_names.index(model.first_stages.get(given.name, given.name))] = program_of(
+            model, given.expression
+        )(0.0, y, p)[0]
     return y, p
 
 

@@ -1,4 +1,4 @@
-"""The states that engines carry beside a model's own: counts for incidences, integrals, and delayed values."""
+"""The states that engines carry beside a model's own: stages, counts for incidences, integrals and delayed values."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from ztui.model.expressions import ZERO, Call, Expression, Inflow, Name, Number, call, rewrite
 from ztui.model.model import Event, Model, Quantity
+from ztui.results import Array
 
 
 class DelayedModel(NamedTuple):
@@ -16,6 +17,17 @@ class DelayedModel(NamedTuple):
     model: Model
     events: tuple[Event, ...]
     delays: list[Call]  # in the order of those states
+
+
+def own_states(model: Model, y: Array) -> Array:
+    """Return the total of each state that has stages, and the other states, from `y` [state, ...] of a staged model."""
+    names, owners = model.stages
+    if not names:
+        return y
+    totals = y[: len(names)].copy()
+    for stage, owner in enumerate(owners, len(names)):
+        totals[owner] += y[stage]
+    return totals
 
 
 def counter_name(inflow: Inflow) -> str:

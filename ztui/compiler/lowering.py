@@ -14,7 +14,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from ztui.compiler.autodiff import halves
-from ztui.compiler.hidden_states import with_counters, with_delayed_states, with_integrals
+from ztui.compiler.hidden_states import own_states, with_counters, with_delayed_states, with_integrals
 from ztui.compiler.numpy_backend import Program
 from ztui.model.expressions import (
     ONE,
@@ -37,6 +37,8 @@ from ztui.model.expressions import (
 )
 from ztui.model.functions import COMPARISONS, STEPPED
 from ztui.model.model import Event, Model
+from ztui.model.stages import Staging, with_stages
+from ztui.results import Array
 
 NO_PRIORITY = -1e308
 _TRUTHS = (*COMPARISONS, "and", "or", "not")
@@ -61,13 +63,15 @@ class System:
 
     Attributes:
         source: The model as it was given.
-        model: It with hidden states after its own: the counters of the `inflows`, any integrals, and the `delays`.
+        model: It with hidden states after its own: later stages, counters of the `inflows`, integrals and `delays`.
         parameters: The names of the model's parameters, and then of the modes.
         rates: The rate of change of each state.
         flow_rates: The rate of each flow.
         delayed: The present value of each expression that is delayed.
         lags: The lag of each delay.
         tracked: The expressions whose peaks are wanted.
+        of_individuals: What the kernels that follow individuals work out for waits, layers and tracing, each as the
+            model has it and as `watched` can compute it.
         watched: The values at whose change an engine must stop.
         rate_switches: The kind of each switch in the rates, by the value that changes at it.
         conditions: The condition of each event, and then `until`.
@@ -85,16 +89,21 @@ class System:
         inflows: tuple[Inflow, ...] = (),
         tracked: tuple[Expression, ...] = (),
         integrated: tuple[Expression, ...] = (),
+        staging: Staging | None = None,
     ) -> None:
         """With `smooth`, every switch becomes a mode; otherwise only those at breaks do.
 
-        The switches of the `tracked` and the `integrated` expressions count as those of the rates do.
+        The switches of the `tracked` and the `integrated` expressions count as those of the rates do. With `staging`,
+        hidden stages take the place of the waits.
         """
         self.source = model
         self.inflows = inflows
         self.until = until
         self.is_smooth = smooth
-        model = with_integrals(with_counters(model, inflows), integrated)
+        model = with_counters(model, inflows)
+        if staging:
+            model, events = with_stages(model, events, staging, len(self.source.states))
+        model = with_integrals(model, integrated)
         model, events, self.delays = with_delayed_states(model, events)
         self.model = model
         self.events = events
@@ -111,18 +120,23 @@ class System:
             *tracked,
         ]
 
+        waits = (flow.wait for flow in model.flows if flow.wait)
+        of_individuals = [part for wait in waits for part in (wait.share, *wait.length.for_drawing)]
+        of_individuals += () if smooth else model.agents.in_run
+
         # First the switches at breaks become modes.
         all_definitions = tuple(
             (name, rewrite(definition, self._lock_break))
-            for name, definition in needed(model.definitions, *followed, *self.conditions)
+            for name, definition in needed(model.definitions, *followed, *of_individuals, *self.conditions)
         )
+        self.of_individuals = {part: rewrite(part, self._lock_break) for part in of_individuals}
         followed = [rewrite(expression, self._lock_break) for expression in followed]
         conditions = [rewrite(condition, self._lock_break) for condition in self.conditions]
         self._breaks = {mode.name: node for node, mode in self._modes.items()}
         sides = self._sides_of_breaks()
         self.breaks = [side for side in sides if not isinstance(side, Steps)]
         self.corners = np.unique([time for side in sides if isinstance(side, Steps) for time in side.times])
-        self.is_timed = "t" in reach(all_definitions, *followed, *conditions)
+        self.is_timed = "t" in reach(all_definitions, *followed, *self.of_individuals.values(), *conditions)
 
         # Then, for a solver that needs it, all the other switches do.
         watched = [condition for condition in conditions if self._moves(condition)]
@@ -148,6 +162,15 @@ class System:
         self.rates = self._rates_of_change(inputs, followed[flows_end:equations_end], definitions)
         self.delayed = self.rates.computing(followed[equations_end:delayed_end])
         self.tracked = self.rates.computing(followed[delayed_end:])
+
+    def states_for(self, program: Program, y: Array) -> Array:
+        """Return a run's states [state, ...] as a program reads them, which may be in the source's names."""
+        is_of_source = self.model.first_stages and program.states == self.source.state_names
+        return own_states(self.model, y) if is_of_source else y
+
+    def own_states(self, y: Array) -> Array:
+        """Return the source's states [state, ...], from those of a run, which has hidden ones too."""
+        return own_states(self.model, y)[: len(self.source.states)]
 
     def _sides_of_breaks(self) -> list[Expression]:
         """Return what t is compared with, or looked up in, by each mode so far."""

@@ -13,9 +13,12 @@ import numpy as np
 from ztui.engines.batch import Batch
 from ztui.engines.events import EventSchedule
 from ztui.engines.spec import RunSpec
+from ztui.engines.tally import Tally
 from ztui.model.errors import InputError
 from ztui.model.model import Event
 from ztui.results import Array, Table
+
+NO_STATE = "a run whose individuals wait or are traced cannot go on from their counts alone. Use the binomial engine."
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +47,7 @@ class Contacts(NamedTuple):
     infections: Table | None  # run, t, source, target and state, if infections are logged
     edges: Array  # [2, edge], of a network that is drawn
     infectors: Array  # [node], of a network that is drawn: the node that last infected each, or -1
+    tally: Tally | None = None  # of runs that follow each individual
 
 
 class Engine(ABC):
@@ -52,6 +56,7 @@ class Engine(ABC):
     batch: Batch
     # A displayed run gets at least this many rows, to show its peaks. It is 0 for an engine that traces its own steps.
     trace_rows: ClassVar[int] = 501
+    has_histories: ClassVar[bool] = False  # its individuals remember their past, so no `State` describes a run
     follows_events: ClassVar[bool] = False  # whether `after_event` is to be called
 
     @abstractmethod
@@ -119,6 +124,8 @@ class Engine(ABC):
 
     def restart(self, state: State) -> None:
         """Put the runs at a state from this engine or another of its kind. Each run keeps its own random stream."""
+        if self.has_histories:
+            raise InputError(NO_STATE)
         if self.batch.system.delays:
             raise InputError("a run with a delay needs its whole past, so it cannot go on from a state alone.")
         self.schedule.restart(state.timing, state.firings, state.was_true, state.pending)

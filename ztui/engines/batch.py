@@ -206,6 +206,11 @@ class Batch:
         """How many of the rows that were asked for the first run has filled."""
         return int((self._output_rows() < self.filled[0]).sum())
 
+    @property
+    def own_rows(self) -> Array:
+        """The model's own states at the `output_times`, as [run, row, state]."""
+        return np.moveaxis(self.system.own_states(np.moveaxis(self.rows[:, self.output], 2, 0)), 0, 2)
+
     def _output_rows(self) -> Array:
         return np.arange(len(self.times))[self.output]
 
@@ -257,8 +262,9 @@ class Batch:
                 before = times - inflow.span if inflow.span else since
                 p.append(rows[:, :, self._counter(inflow)] - self._counted_by(inflow, before[None]))
         outputs = np.empty((len(program.outputs), len(self), len(times)))
+        y = self.system.states_for(program, np.moveaxis(rows, 2, 0))
         with np.errstate(all="ignore"):
-            for output, value in zip(outputs, program.raw(times, np.moveaxis(rows, 2, 0), p)):
+            for output, value in zip(outputs, program.raw(times, y, p)):
                 output[:] = value
         return outputs
 
@@ -284,7 +290,7 @@ class Batch:
             program, inflows = with_incidences_given(program)
             extra += [self._incidence_now(inflow) for inflow in inflows]
         p = np.vstack([self.parameters, *extra]) if extra else self.parameters
-        return program(self.t, self.y, p)
+        return program(self.t, self.system.states_for(program, self.y), p)
 
     def _incidence_now(self, inflow: Inflow) -> Array:
         """Return each run's count over the inflow's span, or else since the previous row."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ztui.engines.event_tables import MAX_FIRINGS
 from ztui.engines.spec import RunSpec
-from ztui.model.checks import check_lags
+from ztui.model.checks import check_lags, check_waits
 from ztui.model.errors import InputError
 from ztui.model.expressions import evaluate, written
 from ztui.model.model import Event, Model, check_event_time
@@ -13,6 +13,7 @@ from ztui.scenario.engines import ENGINES
 
 MAX_COUNT = 1e15  # a double counts exactly only a little past this
 MAX_STEPS = 10**9
+_SHORTEST_WAIT = 1e-9  # as a share of the span
 
 
 def check_capabilities(spec: RunSpec) -> None:
@@ -22,6 +23,7 @@ def check_capabilities(spec: RunSpec) -> None:
         _check_timing(event, start, spec.t_end)
         _check_assignments(event, spec)
     _check_delays(spec, start)
+    _check_individuals(spec, start)
     _check_own_rules(spec)
     if not (spec.engine.takes_equations or spec.engine.has_own_rules):
         _check_whole_flows(spec.model, spec.engine.name)
@@ -59,9 +61,25 @@ def _check_delays(spec: RunSpec, start: dict[str, float]) -> None:
     if delays and not spec.engine.takes_delays:
         raise InputError(
             f"the {spec.engine.name} engine cannot treat {shorten(written(delays[0]), 60)}. "
-            "Use ode or euler, or write the wait as stages: E[stage] -> E[stage + 1]."
+            "Use ode or euler, or write it as a wait: E -> I : after fixed(3)."
         )
     check_lags(spec.model, spec.added_events, start, *delays)
+
+
+def _check_individuals(spec: RunSpec, start: dict[str, float]) -> None:
+    model = spec.model
+    name = spec.engine.name
+    if model.agents.tracings and not spec.engine.follows_agents:
+        raise InputError(
+            f"the {name} engine has no contacts to trace. Use the network engine, or take [[tracing]] out of the model."
+        )
+    if model.waits and not spec.engine.takes_waits:
+        raise InputError(f"the {name} engine cannot treat a wait. Use network or gillespie, or write a rate.")
+    check_waits(model, start)
+    model.agents.check(start)
+    for wait in (flow.wait for flow in model.flows if flow.wait):
+        if evaluate(wait.length.mean, start) < _SHORTEST_WAIT * spec.t_end:
+            raise InputError(f"the wait {wait.length} is under a billionth of the run. Join its two states into one.")
 
 
 def _check_own_rules(spec: RunSpec) -> None:

@@ -8,6 +8,7 @@ from ztui.compiler.numpy_backend import Program
 from ztui.engines.batch import Batch
 from ztui.model.clock import Clock
 from ztui.model.expressions import written
+from ztui.model.model import Model
 from ztui.model.text import rounded, shorten
 from ztui.results import Array
 
@@ -38,8 +39,14 @@ def explain_ode_failure(batch: Batch, run: int) -> str:
     return f"{name} changes too fast to follow. Check its rates for a value far out of scale, or shorten the span"
 
 
+def _as_run(batch: Batch) -> Model:
+    """Return a model whose flows are in the order of the run's: the user's, unless its waits have become stages."""
+    system = batch.system
+    return system.model if system.model.first_stages else system.source
+
+
 def _explain_undefined_rate(batch: Batch, run: int, slopes: Array) -> str:
-    model = batch.system.source
+    model = _as_run(batch)
     name = model.state_names[int(np.argmin(np.isfinite(slopes[: len(model.states)])))]
     flow_rates = batch.system.flow_rates(batch.t[run], batch.y[:, run], batch.p[:, run])
     undefined = [flow for flow, rate in zip(model.flows, flow_rates) if name in flow.change and not np.isfinite(rate)]
@@ -52,7 +59,7 @@ def explain_bad_rate(batch: Batch, run: int, rates: Program) -> str:
     """Name the first flow whose rate is negative or not finite. `rates` has an output for each flow."""
     values = rates(batch.t[run], batch.y[:, run], batch.p[:, run])
     index = int(np.argmin((values >= 0) & np.isfinite(values)))
-    flow = batch.system.source.flows[index]
+    flow = _as_run(batch).flows[index]
     if values[index] < 0:
         return f"the rate of '{flow}' is negative ({rounded(values[index])}). Write the other direction as its own flow"
     return f"the rate of '{flow}' has no finite value. Guard a division with if(...)"

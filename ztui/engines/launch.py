@@ -5,7 +5,7 @@ This is the one module of `engines` and `compiler` that knows a `Scenario`. The 
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from functools import cache, partial
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -18,6 +18,8 @@ from ztui.engines.batch import Batch, StartingValues, evaluate_start, starting_c
 from ztui.engines.checks import check_capabilities
 from ztui.engines.diagnosis import describe_failure
 from ztui.engines.spec import NetworkSpec, RunSpec
+from ztui.model.checks import check_waits, conditions_on_individuals
+from ztui.model.errors import InputError
 from ztui.model.expressions import Expression
 from ztui.model.text import counted, rounded
 from ztui.results import Array, Waiting
@@ -26,11 +28,12 @@ from ztui.scenario.scenario import Scenario
 
 if TYPE_CHECKING:
     from ztui.engines.base import Engine
+    from ztui.io.contacts import ListedContacts
     from ztui.io.edge_lists import Edges
 
 
-def spec_of(scenario: Scenario) -> RunSpec:
-    """Return the part of a scenario that an engine needs."""
+def spec_of(scenario: Scenario, varied: Collection[str] = ()) -> RunSpec:
+    """Return the part of a scenario that an engine needs. The `varied` names will have a value for each run."""
     run = scenario.run
     until = run.until
     return RunSpec(
@@ -48,6 +51,8 @@ def spec_of(scenario: Scenario) -> RunSpec:
         draws_pairs=run.pairing == "draw",
         steps_by_generation=run.step == "generation",
         network=_network_spec_of(scenario),
+        has_exact_waits=scenario.has_exact_waits,
+        varied=varied,
     )
 
 
@@ -57,6 +62,8 @@ def _network_spec_of(scenario: Scenario) -> NetworkSpec:
     return NetworkSpec(
         graph=run.graph,
         read_edges=partial(_read_edges, scenario),
+        read_contacts=partial(_read_contacts, scenario),
+        mean_degree=run.mean_degree,
         targets_best_connected=run.targeting != "random",
         logs_infections=run.transmissions and scenario.study == "simulate",
         checks_graph_per_run=scenario.study == "sweep",
@@ -70,11 +77,28 @@ def _read_edges(scenario: Scenario) -> Edges:
     return edges_of(scenario)
 
 
+def _read_contacts(scenario: Scenario) -> ListedContacts:
+    from ztui.io.contacts import listed_contacts
+
+    return listed_contacts(scenario)
+
+
+def has_histories(scenario: Scenario) -> bool:
+    """Whether its runs follow each individual, as waits, layers, individuals who differ and tracing need."""
+    if scenario.model.waits and scenario.has_exact_waits:
+        return True
+    if not scenario.engine.follows_agents:
+        return False
+    run = scenario.run
+    return bool(scenario.model.agents or run.nodes or (run.graph.path and len(_read_edges(scenario).layers) > 1))
+
+
 def engine_of(scenario: Scenario) -> type[Engine]:
     """Return the class that runs a scenario. Its module is imported when first asked for."""
     if scenario.is_second_route:
         return _implementation(scenario.engine.second_implementation)
-    return _implementation(scenario.engine.implementation)
+    engine = scenario.engine
+    return _implementation(engine.with_histories if has_histories(scenario) else engine.implementation)
 
 
 @cache
@@ -153,7 +177,7 @@ def launch(
     """
     varied = varied or {}
     y, p = starting_values(scenario, varied, len(numbers))
-    spec = spec_of(scenario)
+    spec = spec_of(scenario, tuple(varied))
     system = spec.system(tracked, integrated)
     if len(system.model.states) > len(y):
         y = _with_hidden_states(system, y, p)
@@ -172,6 +196,7 @@ def launch(
     batch.varied = varied
     batch.tracked = tracked
     _fail_undefined_starts(batch, y, p)
+    _fail_impossible_values(batch, spec)
     if is_stochastic:
         batch.y[:] = starting_counts(y)
         if not spec.engine.has_own_rules and not varied:
@@ -185,7 +210,7 @@ def launch(
 
 
 def _with_hidden_states(system: System, y: Array, p: Array) -> Array:
-    """Append the hidden states to `y`. A counter starts at zero, and a delayed value at its present one."""
+    """Append the hidden states to `y`. A delayed value starts at its present one, and the others at zero."""
     starts = program_of(system.model, *(state.value for state in system.model.states[len(y) :]))
     hidden = np.zeros((len(starts.outputs), y.shape[1]))
     for _ in system.delays:  # a delayed value may depend on others, so each pass settles one more level
@@ -203,6 +228,23 @@ def _fail_undefined_starts(batch: Batch, y: Array, p: Array) -> None:
     if batch.system.delays:
         has_valid_lags = (batch.system.lags(0.0, y, p) >= 0).all(axis=0)
         batch.fail(np.flatnonzero(~has_valid_lags), "a lag is negative or undefined")
+
+
+def _fail_impossible_values(batch: Batch, spec: RunSpec) -> None:
+    """Fail each run whose own values make a wait, a layer or tracing impossible."""
+    model = spec.model
+    if not batch.varied or not (model.waits or model.agents):
+        return
+    conditions = program_of(model, *conditions_on_individuals(model))
+    runs = np.flatnonzero(~conditions(0.0, batch.y, batch.parameters).all(axis=0))
+    if not runs.size:
+        return
+    try:
+        start = model.start({**spec.values, **{name: float(values[runs[0]]) for name, values in batch.varied.items()}})
+        check_waits(model, start)
+        model.agents.check(start)
+    except InputError as error:
+        batch.fail(runs, str(error).removesuffix("."))
 
 
 def _warn_of_rounded_starts(batch: Batch, unrounded: Array) -> None:

@@ -39,6 +39,12 @@ def streams(seed: int, numbers: Array) -> Array:
     return _mixed(origin + numbers.astype(np.uint64) * GOLDEN)
 
 
+@helper
+def substream(origin: Stream, one: int, other: int) -> Stream:
+    """Return the first state of a stream of its own for each pair of numbers."""
+    return _mixed(_mixed(origin + np.uint64(one) * GOLDEN) + np.uint64(other) * GOLDEN)
+
+
 class Draws(NamedTuple):
     """Where each run of a continuous-time engine stands in its random numbers."""
 

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 from ztui.compiler.lowering import System, cached_system
 from ztui.model.expressions import Expression, Inflow
 from ztui.model.model import Event, Model
+from ztui.model.stages import Staging, stage_counts
 from ztui.scenario.engines import EngineSpec
 from ztui.scenario.graph import Graph
 
 if TYPE_CHECKING:
+    from ztui.io.contacts import ListedContacts
     from ztui.io.edge_lists import Edges
 
 
@@ -21,6 +23,8 @@ class NetworkSpec(NamedTuple):
 
     graph: Graph
     read_edges: Callable[[], Edges]  # returns the user's own graph, where `graph` has no generator
+    read_contacts: Callable[[], ListedContacts]  # returns what all the user's files say of layers and nodes
+    mean_degree: float | None  # what a rate along an edge is divided by, in place of the graph's own
     targets_best_connected: bool  # an event moves the individuals with the most contacts first
     logs_infections: bool  # who infected whom is recorded
     checks_graph_per_run: bool  # runs may differ in their graphs, so an impossible one fails only its own run
@@ -45,6 +49,8 @@ class RunSpec:
     draws_pairs: bool  # this and the next are the two points that Miranda Filho et al. leave open
     steps_by_generation: bool
     network: NetworkSpec
+    has_exact_waits: bool  # and no hidden stages
+    varied: Collection[str] = ()  # the names that have a value for each run
 
     @property
     def events(self) -> tuple[Event, ...]:
@@ -70,4 +76,10 @@ class RunSpec:
         It will find the peaks of the `tracked` expressions, and has a hidden state for each `integrated` one.
         """
         is_adaptive = self.engine.is_adaptive
-        return cached_system(self.model, self.events, self.until, is_adaptive, self.inflows, tracked, integrated)
+        staging = None
+        if self.model.waits and not self.has_exact_waits:
+            counts = stage_counts(self.model, self.added_events, self.values, self.varied)
+            staging = Staging(counts, self.engine.is_stochastic)
+        return cached_system(
+            self.model, self.events, self.until, is_adaptive, self.inflows, tracked, integrated, staging
+        )

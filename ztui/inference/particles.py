@@ -10,12 +10,13 @@ from scipy.special import ndtri
 
 from ztui.compiler.hidden_states import counter_name
 from ztui.compiler.numpy_backend import Program
-from ztui.engines.base import Engine
+from ztui.engines.base import NO_STATE, Engine
 from ztui.engines.batch import with_incidences_given
 from ztui.engines.rng import streams
 from ztui.inference.drift.walk import WILDEST_LOG, transitions
 from ztui.inference.observations import Observations
 from ztui.inference.segments import Moment
+from ztui.model.errors import InputError
 from ztui.results import Array
 from ztui.scenario.scenario import Scenario
 
@@ -63,6 +64,8 @@ class Particles:
         shares: Mapping[str, Array],
         walks: RandomWalks | None,
     ) -> None:
+        if engine.has_histories:
+            raise InputError(NO_STATE)
         self.engine = engine
         self.shares = shares
         self.walks = walks
@@ -84,7 +87,6 @@ class Particles:
             needed = np.take_along_axis(needed, needed, axis=1)
         # For each of the times, the earliest that it or a later one looks back to.
         self.earliest = np.minimum.accumulate(self.times[needed.min(axis=0)][::-1])[::-1] - max(spans)
-        self.size = len(scenario.model.states)
         largest = np.maximum(engine.batch.y.sum(axis=0), max(np.nanmax(data.values), 1e4))
         self.runaway_size = None if scenario.engine.uses("dt") else _RUNAWAY * largest
 
@@ -95,7 +97,7 @@ class Particles:
                 self.walks.take_step(self.walks.step_at[self.stands_at], batch.parameters)
             for _ in self.engine.advance_to(stop):
                 if self.runaway_size is not None:
-                    has_run_away = batch.y[: self.size].sum(axis=0) > self.runaway_size
+                    has_run_away = batch.system.own_states(batch.y).sum(axis=0) > self.runaway_size
                     batch.fail(
                         np.flatnonzero(has_run_away), "the population runs away. The binomial engine can follow it"
                     )
@@ -162,6 +164,7 @@ class Particles:
         batch = self.engine.batch
         t = self.times[index]
         y = self._states_at(t)[:, runs]
+        states = batch.system.states_for(program, y)
         program, inflows = with_incidences_given(program)
         for inflow in inflows:
             counter = batch.system.model.state_names.index(counter_name(inflow))
@@ -169,7 +172,9 @@ class Particles:
             arguments = [*arguments, y[counter] - self._states_at(start)[counter, runs]]
         values = np.empty((len(program.outputs), y.shape[1]))
         with np.errstate(all="ignore"):
-            for output, value in zip(values, program.raw(np.float64(t), y, [*batch.parameters[:, runs], *arguments])):
+            for output, value in zip(
+                values, program.raw(np.float64(t), states, [*batch.parameters[:, runs], *arguments])
+            ):
                 output[:] = value
         return values
 

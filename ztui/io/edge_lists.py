@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,6 +17,7 @@ from ztui.io.tables.columns import read_column
 from ztui.io.tables.edge_columns import asked_columns, edge_layout, likely_columns
 from ztui.io.tables.grid import Grid, TextColumn, distinct_names, find_column, read_grid
 from ztui.io.tables.source import Source
+from ztui.model.agents import MAX_LAYERS
 from ztui.model.errors import InputError, Problem
 from ztui.model.text import listed, shorten
 from ztui.results import Array, Note, Rank, Table
@@ -40,6 +41,13 @@ class Edges:
     names: Sequence[str] = ()  # of the nodes; without any, they are numbered from 0
     notes: tuple[Note, ...] = ()
     columns: tuple[str, ...] = ()  # of its file, that name the nodes
+    layers: dict[str, Edges] = field(default_factory=dict)  # by the names in its column `layer`; `ends` has them all
+    lines: Array = field(default_factory=lambda: np.empty(0))  # [node]: where its file first names it
+
+    @property
+    def mean_degree(self) -> float:
+        """The mean over the nodes of their degrees, or of the sums of their weights."""
+        return 2 * (self.ends.shape[1] if self.weights is None else float(self.weights.sum())) / self.nodes
 
     def names_of(self, nodes: Array) -> Array:
         """Return the names of the nodes at these indices, with "" for an index of -1."""
@@ -69,13 +77,20 @@ def edges_of(scenario: Scenario) -> Edges:
     if not path.suffix and not path.exists() and not scenario.contents:
         raise InputError(f"graph: '{shorten(graph.path, 60)}' is no file, nor one of {listed(GENERATORS, 'or')}.")
     asked = scenario.run.edges.names if scenario.run.edges else ()
+    return edges_in_file(str(path), scenario, options, asked)
+
+
+def edges_in_file(
+    path: str, scenario: Scenario, options: tuple[tuple[str, Any], ...] = (), asked: tuple[str, ...] = ()
+) -> Edges:
+    """Read an edge list that a scenario names, with these settings of [table] and these columns."""
     try:
-        return _read(read_once(path, scenario.contents), options, asked)
+        return _read(read_once(Path(path), scenario.contents), options, asked)
     except InputError as error:
-        raise error.in_file(str(path)) from None
+        raise error.in_file(path) from None
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=8)
 def _read(file: FileContent, settings: tuple[tuple[str, Any], ...], asked: tuple[str, ...]) -> Edges:
     """Read an edge list. `asked` are the columns of the setting `edges`, if it is given."""
     sheet = Source(file.content, TableSettings(dict(settings))).only_sheet(("edges", "edge list", "links", "contacts"))
@@ -84,14 +99,19 @@ def _read(file: FileContent, settings: tuple[tuple[str, Any], ...], asked: tuple
     layout, sample, layout_notes = edge_layout(text, options)
     names = distinct_names(layout.names)
     filters = [find_column(condition.name, names) for condition in options.where]
-    places = asked_columns(asked, layout) if asked else likely_columns(layout, sample, filters)
-    grid = read_grid(text, layout, list(dict.fromkeys((*places, *filters))))
+    layer_places = [place for place, name in enumerate(names) if name.casefold() == "layer"][:1]
+    excluded = [*filters, *layer_places] if len(names) > 2 else filters
+    places = asked_columns(asked, layout) if asked else likely_columns(layout, sample, excluded)
+    layer_places = [place for place in layer_places if place not in places]
+    grid = read_grid(text, layout, list(dict.fromkeys((*places, *layer_places, *filters))))
     if grid.misfits:
         raise InputError(grid.misfits[min(grid.misfits)])
     grid = grid.rows(grid.matching(options.where, "auto"))
-    edges = _from_grid(replace(grid, columns=grid.columns[: len(places)]), options)
+    edges = _from_grid(
+        replace(grid, columns=grid.columns[: len(places) + len(layer_places)]), options, bool(layer_places)
+    )
     used = [names[place] for place in places]
-    unused = [name for place, name in enumerate(layout.names) if name and place not in (*places, *filters)]
+    unused = [name for place, name in enumerate(layout.names) if name and place not in (*places, *excluded)]
     notes = (*sheet.notes, *layout_notes, _columns_note(used, unused, bool(asked)), *edges.notes)
     return replace(edges, notes=notes, columns=tuple(used[:2]))
 
@@ -111,8 +131,8 @@ def _columns_note(used: list[str], unused: list[str], are_asked: bool) -> Note:
     return Note.of(Rank.WARNING if is_guess else Rank.DETAIL, NoteKind.FILE_READING, template, **values)
 
 
-def _from_grid(grid: Grid, options: TableSettings) -> Edges:
-    """Read two columns of nodes, and perhaps one of weights. A row with one name lists a node with no edge."""
+def _from_grid(grid: Grid, options: TableSettings, has_layers: bool) -> Edges:
+    """Read two columns of nodes, and then any of weights and of layers. A row with one name lists a lone node."""
     if len(grid.columns) < 2 or not len(grid.lines):
         raise InputError("the edge list has no rows of two names.")
     if grid.columns[0][-1].casefold() == "total":
@@ -121,19 +141,53 @@ def _from_grid(grid: Grid, options: TableSettings) -> Edges:
     index_of: dict[str, int] = {}
     ends = np.array([_node_indices(column, index_of, nobody) for column in grid.columns[:2]])
     is_edge = (ends[0] >= 0) & (ends[1] >= 0)
-    weights = _weights(grid, is_edge, options) if len(grid.columns) > 2 else None
-    edges = _simple(len(index_of), ends[:, is_edge], weights, list(index_of))
+    weights = _weights(grid, is_edge, options) if len(grid.columns) > 2 + has_layers else None
+    if has_layers:
+        edges = _in_layers(grid.rows(is_edge), ends[:, is_edge], weights, list(index_of))
+    else:
+        edges = _simple(len(index_of), ends[:, is_edge], weights, list(index_of))
+    lines = np.zeros(len(index_of) + 1, np.int64)
+    lines[ends.T[::-1]] = grid.lines[::-1, None]  # of a node's rows, the first is written last
+    edges = replace(edges, lines=lines[:-1])
     if not nobody:
         return edges
     template = "In the edge list, {cells} was taken for nobody, so those rows have no edge."
     return replace(edges, notes=(Note.warning(NoteKind.FILE_READING, template, cells=sorted(nobody)), *edges.notes))
 
 
+def _in_layers(grid: Grid, ends: Array, weights: Array | None, names: Sequence[str]) -> Edges:
+    """Return a graph whose layers the grid's last column names. A pair may meet in several."""
+    column = grid.columns[-1]
+    if "" in column.cells:
+        line = grid.lines[np.argmax(column.codes == column.cells.index(""))]
+        raise InputError(Problem("this edge has no layer. Name one.", line=int(line)))
+    if len(column.cells) > MAX_LAYERS:
+        raise InputError(
+            f"it names {len(column.cells):,} layers; the limit is {MAX_LAYERS}. Join some, or rename the column."
+        )
+    _check_size(len(names), ends.shape[1])
+    layers = {}
+    for code, name in enumerate(column.cells):
+        is_in = column.codes == code
+        layers[name] = _simple(len(names), ends[:, is_in], None if weights is None else weights[is_in], names)
+    parts = layers.values()
+    all_weights = None if weights is None else np.concatenate([[], *(part.weights for part in parts)])
+    notes = [
+        note.about(f"In {name}") if len(layers) > 1 else note for name, part in layers.items() for note in part.notes
+    ]
+    all_ends = np.hstack([np.empty((2, 0), np.int32), *(part.ends for part in parts)])
+    return Edges(len(names), all_ends, all_weights, names, tuple(notes), layers=layers)
+
+
+def node_name(cell: str) -> str:
+    return cell.removesuffix(".0") if cell[:-2].isdecimal() else cell  # pandas writes 7 as 7.0
+
+
 def _node_indices(column: TextColumn, index_of: dict[str, int], nobody: set[str]) -> Array:
     """Return the index of each row's node, or -1 where it has none. New names are added to `index_of`."""
     indices = []
     for cell in column.cells:
-        name = cell.removesuffix(".0") if cell[:-2].isdecimal() else cell  # pandas writes 7 as 7.0
+        name = node_name(cell)
         if name and name not in nobody:
             indices.append(index_of.setdefault(name, len(index_of)))
         else:

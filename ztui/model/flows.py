@@ -1,13 +1,17 @@
-"""A flow moves individuals between states at a rate."""
+"""A flow moves individuals between states at a rate, or after a wait."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 from ztui.model.expressions import Expression, Inflow, written
 from ztui.model.text import exact
+
+if TYPE_CHECKING:
+    from ztui.model.waits import Wait
 
 Side = tuple[tuple[str, float], ...]  # of a flow's arrow: each state, with how many of it take part
 
@@ -18,6 +22,7 @@ class Flow:
     products: Side
     rate: Expression
     name: str = ""  # several flows may share one
+    wait: Wait | None = None  # it takes the place of the rate, which `with_mean_rates` then gives
 
     @cached_property
     def change(self) -> dict[str, float]:
@@ -42,8 +47,21 @@ class Flow:
             return float(self.name == inflow.flow)
         return max(sum(count for name, count in self.change.items() if name in inflow.states), 0.0)
 
+    @property
+    def expressions(self) -> tuple[Expression, ...]:
+        return (self.rate, *self.wait.expressions) if self.wait else (self.rate,)
+
+    def rewritten(self, change: Callable[[Expression], Expression]) -> Flow:
+        """Return a copy with `change` applied to every expression."""
+        return replace(self, rate=change(self.rate), wait=self.wait and self.wait.rewritten(change))
+
+    @property
+    def timing(self) -> str:
+        """Its rate or its wait, as text."""
+        return str(self.wait or written(self.rate))
+
     def __str__(self) -> str:
-        text = f"{self.arrow} : {written(self.rate)}"
+        text = f"{self.arrow} : {self.timing}"
         return f"{self.name}: {text}" if self.name else text
 
 

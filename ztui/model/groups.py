@@ -39,6 +39,11 @@ def base_name(name: str) -> str:
     return name.partition("[")[0]
 
 
+def without_indices(text: str) -> str:
+    """Return text such as a flow's with no members named."""
+    return re.sub(r"\[[^\]]*\]", "", text)
+
+
 def indices_of(name: str) -> list[str]:
     """Return the indices between a name's brackets: ["a", "b"] for C[a,b]."""
     return name.partition("[")[2].removesuffix("]").split(",") if is_indexed(name) else []

@@ -8,8 +8,9 @@ import pickle
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
+from ztui.model.agents import Agents
 from ztui.model.calendar import Calendar
 from ztui.model.errors import InputError
 from ztui.model.expressions import (
@@ -33,6 +34,7 @@ from ztui.model.groups import Grouped, Grouping, base_name, indices_of, scale_na
 from ztui.model.inputs import Input
 from ztui.model.scope import Scope
 from ztui.model.text import rounded
+from ztui.model.waits import Wait, waits_by_state
 
 
 @dataclass(frozen=True)
@@ -85,6 +87,13 @@ class Event:
         )
 
 
+class Stages(NamedTuple):
+    """Where the hidden stages of a model's waits stand: a first stage in its state's place, and the others after."""
+
+    totals: tuple[str, ...] = ()  # the names of the states as the model was written
+    owners: tuple[int, ...] = ()  # for each later stage, the index of its state
+
+
 @dataclass(frozen=True)
 class Model:
     """A model with its groups expanded: each member of a grouped value is a state, parameter or derived value."""
@@ -105,6 +114,8 @@ class Model:
     grouping: Grouping = field(default_factory=Grouping)
     inputs: tuple[Input, ...] = ()  # each is among the derived values too
     calendar: Calendar | None = None
+    agents: Agents = field(default_factory=Agents)
+    stages: Stages = field(default_factory=Stages)  # of one that `with_stages` made
     remarks: tuple[str, ...] = field(default=(), compare=False)  # on what was doubtful in its files
 
     def __eq__(self, other: object) -> bool:
@@ -250,17 +261,34 @@ class Model:
         """The right-hand side of each state's differential equation."""
         return self.net_rates([flow.rate for flow in self.flows], dict(self.equations))
 
+    @property
+    def dynamics(self) -> tuple[Expression, ...]:
+        """All that decides how the states change between events: rates, waits, the weights of layers, and tracing."""
+        of_waits = (part for flow in self.flows if flow.wait for part in flow.wait.expressions)
+        return (*self.rates_of_change, *of_waits, *self.agents.in_run)
+
     @cached_property
     def is_timed(self) -> bool:
-        """Whether a rate depends on t."""
-        return "t" in reach(self.definitions, *self.rates_of_change)
+        """Whether a rate or a wait depends on t."""
+        of_waits = (part for flow in self.flows if flow.wait for part in flow.wait.expressions)
+        return "t" in reach(self.definitions, *self.rates_of_change, *of_waits)
 
     @property
     def formulas(self) -> tuple[Expression, ...]:
         """Every expression that is evaluated during a run: all but the starting values."""
         formulas = [formula for _, formula in (*self.derived, *self.equations, *self.outcomes)]
-        formulas += [flow.rate for flow in self.flows]
-        return (*formulas, *expressions_of(self.events))
+        formulas += [expression for flow in self.flows for expression in flow.expressions]
+        return (*formulas, *expressions_of(self.events), *self.agents.at_start, *self.agents.in_run)
+
+    @cached_property
+    def waits(self) -> dict[str, dict[int, Wait]]:
+        """The waits of each state that has any, by the indices of their flows."""
+        return waits_by_state(self.flows)
+
+    @cached_property
+    def first_stages(self) -> dict[str, str]:
+        """The name of the first stage of each state that has been given stages."""
+        return {total: stage for total, stage in zip(self.stages.totals, self.state_names) if total != stage}
 
     @cached_property
     def delays(self) -> tuple[Call, ...]:
@@ -297,7 +325,8 @@ class Model:
         return replace(
             self,
             derived=tuple((name, derived[name]) for name in self.derived_names),
-            flows=tuple(replace(flow, rate=change(flow.rate)) for flow in self.flows),
+            flows=tuple(flow.rewritten(change) for flow in self.flows),
+            agents=self.agents.rewritten(change),
             equations=changed(self.equations),
             outcomes=changed(self.outcomes),
             events=tuple(event.rewritten(change) for event in self.events),
@@ -330,11 +359,15 @@ class Model:
         """Return the definition at t = 0 of every name but the `given` ones, each after those that it uses."""
         skipped = set(given)
         scaled = {name: scale for scale in skipped & self.scales.keys() for name in self.scales[scale].members}
-        return tuple(
-            (name, call("*", value, Name(scaled[name])) if name in scaled else value)
-            for name, value in self._starts
-            if name not in skipped
-        )
+        totals = {stage: total for total, stage in self.first_stages.items()}
+
+        def definition(name: str, value: Expression) -> Expression:
+            name = totals.get(name, name)  # a state starts in its first stage
+            if name in skipped:
+                return Name(name)
+            return call("*", value, Name(scaled[name])) if name in scaled else value
+
+        return tuple((name, definition(name, value)) for name, value in self._starts if name not in skipped)
 
     @cached_property
     def _starts(self) -> Definitions:

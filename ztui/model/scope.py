@@ -10,6 +10,7 @@ import math
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import product
 
 from ztui.model.calendar import Calendar
@@ -221,7 +222,29 @@ class Scope:
                 continue
             if loops and reactants == products:  # it leads back into its own source
                 continue
-            yield Flow(reactants, products, self.expand(flow.rate, bindings), flow.name)
+            yield Flow(reactants, products, flow.rate, flow.name, flow.wait).rewritten(
+                partial(self.expand, bindings=bindings)
+            )
+
+    def moves(self, old: str, new: str) -> list[tuple[str, str]]:
+        """Return the pairs of states for a move from `old` to `new`. Each member of a total keeps its groups."""
+        for name in (old, new):
+            if base_name(name) not in self.states:
+                raise InputError(unknown("state", base_name(name), self.states))
+        pairs = []
+        for member in self.spelled_out(self.grouped[old].pattern if old in self.grouped else old):
+            groups = self.grouped[base_name(old)].groups if base_name(old) in self.grouped else ()
+            bindings = {group.name: (group, group.places[index]) for group, index in zip(groups, indices_of(member))}
+            if new in self.grouped and not set(self.grouped[new].groups) <= set(groups):
+                example = self.grouped[new].members[0]
+                raise InputError(f"{new} has groups that {old} lacks. Name one of its members, such as {example}.")
+            targets = self.members(self.grouped[new].pattern if new in self.grouped else new, bindings)
+            if len(targets) != 1 or "*" in member:
+                raise InputError(
+                    f"a move is from one state to one other, and {old} to {new} is not. Take out the index."
+                )
+            pairs.append((member, targets[0]))
+        return pairs
 
     def _side(self, side: Side, bindings: Bindings) -> Side | None:
         counts: dict[str, float] = {}
@@ -248,7 +271,7 @@ class Scope:
         )
 
     def _scaled(self, total: str, member: str, formula: Expression) -> Expression:
-        scaled = ZERO if formula == ZERO else _with_factor_replaced(formula, Name(total), Name(member))
+        scaled = ZERO if formula == ZERO else with_factor_replaced(formula, Name(total), Name(member))
         if scaled is None:
             pattern = self.grouped[total].pattern
             raise InputError(
@@ -257,7 +280,7 @@ class Scope:
         return self.expand(scaled)
 
 
-def _with_factor_replaced(node: Expression, old: Name, new: Name) -> Expression | None:
+def with_factor_replaced(node: Expression, old: Name, new: Name) -> Expression | None:
     """Replace the first factor `old` of a product or a numerator. Return None if there is no such factor."""
     if node == old:
         return new
@@ -265,7 +288,7 @@ def _with_factor_replaced(node: Expression, old: Name, new: Name) -> Expression 
         return None
     factors = node.arguments if node.function == "*" else node.arguments[:1]
     for place, factor in enumerate(factors):
-        replaced = _with_factor_replaced(factor, old, new)
+        replaced = with_factor_replaced(factor, old, new)
         if replaced is not None:
             return call(node.function, *node.arguments[:place], replaced, *node.arguments[place + 1 :])
     return None

@@ -4,6 +4,7 @@ from ztui.results.analysis import Analysis, Equilibrium, Threshold
 from ztui.results.audit import Audit, Claim
 from ztui.results.backtest import Backtest, Skill
 from ztui.results.base import Array, Check, Result, Table, Waiting
+from ztui.results.contagion import Contagion
 from ztui.results.curves import Curves, Interval, Now
 from ztui.results.diagram import Branch, Cycle, Diagram
 from ztui.results.ensemble import Ensemble, FinalSizes
@@ -29,6 +30,7 @@ __all__ = [
     "Branch",
     "Check",
     "Claim",
+    "Contagion",
     "Course",
     "Curves",
     "Cycle",

@@ -119,7 +119,8 @@ class Analysis(Result):
 
     def table(self) -> Table:
         points = self.equilibria
-        eigenvalues = np.reshape([point.eigenvalues for point in points], (len(points), len(self.states)))
+        count = len(points[0].eigenvalues) if points else len(self.states)  # hidden stages add to them
+        eigenvalues = np.reshape([point.eigenvalues for point in points], (len(points), count))
         states = {name: np.array([point.state[name] for point in points]) for name in self.states}
         verdicts = {"stability": np.array([point.stability for point in points], str)}
         return states | verdicts | eigenvalue_columns(eigenvalues)

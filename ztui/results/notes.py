@@ -35,6 +35,9 @@ class NoteKind(StrEnum):
     EVENT = auto()
     SECONDARY_CASES = auto()
     GRAPH = auto()
+    LAYERS = auto()
+    TRACING = auto()
+    WAIT = auto()  # how it is taken
     VARIANT = auto()
     # Sweeps and analysis
     EXTREME = auto()  # a measure's least or greatest value

@@ -9,6 +9,7 @@ import numpy as np
 
 from ztui.model.text import rounded
 from ztui.results.base import Array, Result, Table, with_dates
+from ztui.results.contagion import Contagion
 from ztui.results.loo import Loo
 
 MOST_SECONDARY = 500  # a case that infected more is counted with those that infected so many
@@ -57,6 +58,7 @@ class Course(Result):
         calendar: If the model has a start date: t = 0 in seconds since 1970, and the seconds in one unit of time.
         secondary_cases: On a network, how many cases infected 0, 1, 2, ... others. Those past 500 count as 500.
         transmissions: On a network with the setting `transmissions`, a table of who infected whom and when.
+        contagion: On a network with waits, layers, individuals who differ or tracing, its `Contagion`.
         name: Its name among the variants that are compared.
         compared: The result of each variant in the setting `compare`.
         measures: With variants or uncertain values, the `Outcome` of each measure, by its text and then by variant.
@@ -73,6 +75,7 @@ class Course(Result):
     calendar: tuple[float, float] | None = None
     secondary_cases: Array | None = None
     transmissions: Table | None = None
+    contagion: Contagion | None = None
     name: str = ""
     compared: tuple[Course, ...] = ()
     measures: dict[str, dict[str, Outcome]] = field(default_factory=dict)
@@ -109,6 +112,8 @@ class Course(Result):
         }
         if self.secondary_cases is not None:
             summary["secondary_cases"] = self.secondary_cases
+        if self.contagion:
+            summary["contagion"] = self.contagion.summary()
         if self.compared:
             summary["name"] = self.name
             summary["compared"] = {variant.name: variant.summary() for variant in self.compared}

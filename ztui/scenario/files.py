@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 from dataclasses import dataclass, field
 
-FILE_SETTINGS = ("data", "graph", "lag", "generation", "values", "truth", "uncertain")
+FILE_SETTINGS = ("data", "graph", "nodes", "layer", "lag", "generation", "values", "truth", "uncertain")
 MAX_FILES = 50  # that one setting names
 
 

@@ -16,7 +16,7 @@ from ztui.model.model import Model
 from ztui.model.parser import NAME, parse_number, tidied
 from ztui.model.text import exact
 from ztui.scenario.kinds import ParsedList
-from ztui.scenario.names import expression_of, quantity_name, read_expression
+from ztui.scenario.names import check_has_rate, expression_of, quantity_name, read_expression
 from ztui.scenario.notations import Notation, split_assignment
 from ztui.scenario.quoting import quoted, unquoted
 
@@ -68,7 +68,10 @@ class Observation(Notation):
             return cls(label, column, Name(label))
         shares = [name for name in dict.fromkeys(re.findall(NAME, label)) if is_reported_share(name, model)]
         flows = {name: expression_of(name, model) for name in model.scope.flows if name not in model.scope.names}
-        expression = substitute(read_expression(label, model, *shares, *flows, functions={"change": 1}), flows)
+        expression = read_expression(label, model, *shares, *flows, functions={"change": 1})
+        for name in names_in(expression) & flows.keys():
+            check_has_rate(name, model)
+        expression = substitute(expression, flows)
         if any(calls_of("change", *change.arguments) for change in calls_of("change", expression)):
             raise InputError("change() cannot hold another change().")
         if label.startswith("change"):  # `curve` looks for change(X), with no spaces

@@ -40,6 +40,12 @@ def _sources(scenario: Scenario) -> defaultdict[str, set[str]]:
     starts = ((name, quantity.value) for name, quantity in model.quantities.items() if name not in scenario.values)
     for name, formula in (*starts, *model.derived, *zip(model.state_names, model.rates_of_change)):
         sources[name] |= names_in(formula)
+    for flow in model.flows:
+        for name in flow.change if flow.wait else ():
+            sources[name] |= names_in(*flow.expressions)
+    of_agents = names_in(*model.agents.at_start, *model.agents.in_run)
+    for name in model.state_names if of_agents else ():
+        sources[name] |= of_agents
     for scale, grouped in model.scales.items():
         for member in grouped.members:
             sources[member].add(scale)

@@ -83,9 +83,16 @@ def column_name(name: str, model: Model) -> str:
 def _is_worked_out(name: str, model: Model) -> bool:
     """Whether the name is a flow, an incidence or a partial total, and so is computed from the model's own names."""
     if name in model.scope.flows:
+        check_has_rate(name, model)
         return True
     is_formula = name.replace(" ", "").startswith("incidence(") or ("*" in name and name.endswith("]"))
     return is_formula and bool(read_expression(name, model, functions={}))
+
+
+def check_has_rate(name: str, model: Model) -> None:
+    """Raise InputError if the name is only that of a flow with a wait."""
+    if name not in model.scope.names and any(flow.wait for flow in model.flows if flow.name == name):
+        raise InputError(f"the flow {name} has a wait, and so no rate. Count it with incidence({name}).")
 
 
 def expression_of(name: str, model: Model) -> Expression:

@@ -30,6 +30,8 @@ def with_paths(scenario: Scenario, change: Callable[[str], str], settings: Colle
         paths["data"] = [moved(path) for path in fit.data]
     if scenario.run.graph.path:
         paths["graph"] = Graph(path=moved(scenario.run.graph.path))
+    if scenario.run.nodes:
+        paths["nodes"] = moved(scenario.run.nodes)
     if any(lag.duration.path for lag in fit.lag):
         paths["lag"] = [str(replace(lag, duration=lag.duration.with_path(moved))) for lag in fit.lag]
     if generation and generation.path:

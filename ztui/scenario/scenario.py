@@ -127,7 +127,10 @@ class Scenario:
     @cached_property
     def _parsed(self) -> dict[str, Any]:
         given = {**dict(self.model.settings), **self.settings.parsed}
-        return dict(ENGINES[RunSettings(given).engine].defaults) | given
+        defaults = dict(ENGINES[RunSettings(given).engine].defaults)
+        if self.model.agents:  # which the ODE would leave out
+            defaults.pop("with_ode", None)
+        return defaults | given
 
     @cached_property
     def run(self) -> RunSettings:
@@ -234,12 +237,25 @@ class Scenario:
             return self.with_settings(**{name: raw})
         if not self.engine.uses("graph"):
             raise InputError(f"{name} is an argument of a graph, and only --engine network has one.")
+        if not self.uses_graph:
+            raise InputError(f"each layer has its own graph. To change a layer's {name}, make that a parameter.")
         return self.with_settings(graph=self.run.graph.read_argument(argument_named(name, self.model), raw, self.model))
+
+    @property
+    def uses_graph(self) -> bool:
+        """Whether the setting `graph` matters. A model's layers take the place of a generator, but not of a file."""
+        return self.engine.uses("graph") and not (self.model.agents.layers and self.run.graph.generator)
+
+    @property
+    def has_exact_waits(self) -> bool:
+        """Whether each individual's wait is drawn. A particle filter copies counts alone, so it takes hidden stages."""
+        is_filtered = self.engine.uses("particles") and self.study in ("fit", "forecast", "backtest")
+        return bool(self.engine.with_histories) and not is_filtered
 
     @property
     def graph_arguments(self) -> dict[str, float]:
         """The arguments of the graph's generator, if the engine has one, by the names that set and sweep them."""
-        arguments = self.run.graph.arguments if self.engine.uses("graph") else ()
+        arguments = self.run.graph.arguments if self.uses_graph else ()
         return {name_of_argument(name, self.model): value for name, value in arguments}
 
     def check_used(self, names: Iterable[str]) -> None:
@@ -304,6 +320,8 @@ class Scenario:
         paths = {
             "data": self.fit.data,
             "graph": [self.run.graph.path],
+            "nodes": [self.run.nodes],
+            "layer": [layer.path for layer in self.model.agents.layers],
             "lag": [lag.duration.path for lag in self.fit.lag],
             "generation": [generation.path if generation else ""],
             "values": [given.path for given in self.fit.values],

@@ -77,6 +77,10 @@ class RunSettings(Section):
         heading=_STOCHASTIC,
         label="Edge columns",
     )
+    nodes = Setting(Text(), "", "a table of the nodes, with each one's group", "FILE", heading=_STOCHASTIC)
+    mean_degree = Setting[float | None](
+        _POSITIVE, None, "divide the rate on an edge by this, and not by the graph's own", "D", heading=_STOCHASTIC
+    )
     targeting = Setting(
         Choice(("random", "best-connected")),
         "random",
@@ -167,6 +171,10 @@ class SweepSettings(Section):
     @property
     def axes(self) -> tuple[SweepAxis, ...]:
         return tuple(axis for axis in (self.x, self.y) if axis)
+
+    @property
+    def axis_names(self) -> tuple[str, ...]:
+        return tuple(axis.name for axis in self.axes)
 
     @property
     def cells(self) -> int:

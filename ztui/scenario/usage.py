@@ -23,7 +23,8 @@ from ztui.scenario.variants import variants_of
 _TIME_AXIS = {"time_scale", "time_label"}
 _VALUE_AXIS = {"log", "decades"}
 _UNCERTAINTY = {"uncertain", "samples", "seed"}
-_OF_ENGINES = {"engine", "dt", "seed", "size", "graph", "edges", "targeting", "pairing", "step", "check"}
+_OF_NETWORKS = {"graph", "edges", "nodes", "mean_degree", "targeting"}
+_OF_ENGINES = {"engine", "dt", "seed", "size", "pairing", "step", "check"} | _OF_NETWORKS
 _OF_ONE_RUN = _OF_ENGINES | {"t_end", "points", "until", "columns", "transmissions"}
 _OF_DATA = {"data", "origin", "observe", "window", "noise", "known", "blanks", "lag", *names_in_table("table")}
 _OF_FITS = {*names_in_table("fit"), *_OF_DATA, "engine", "dt", "seed", "check", "at", "period", "columns"}
@@ -159,6 +160,8 @@ def _why_unused_with_others(scenario: Scenario, name: str) -> str:
         return "without events"
     if name == "origin" and fit.seasons and scenario.study == "fit":
         return "beside --seasons, since each season starts at its own first row"
+    if name == "graph" and not scenario.uses_graph:
+        return "beside the model's [layers], unless it names a file"
     if name == "edges" and not scenario.run.graph.path:
         return "unless --graph names a file"
     if name in ("map", "lines", "regions") and not scenario.sweep.y:

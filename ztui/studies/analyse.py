@@ -19,16 +19,18 @@ from ztui.analysis.vector_field import MAX_STATES, VectorField, given_state, vec
 from ztui.engines.launch import starting_values
 from ztui.model.errors import InputError
 from ztui.model.expressions import reach
+from ztui.model.model import Model
 from ztui.results import Analysis, Array, Check, Equilibrium, Note, NoteKind, Result, Waiting, warnings_from
 from ztui.scenario.measures import Measure
 from ztui.scenario.names import R0
 from ztui.scenario.notations import ParameterRange
 from ztui.scenario.scenario import Scenario
+from ztui.scenario.staging import staged
 from ztui.studies.checks import CheckedCells, check_cells
 from ztui.studies.outlook import outlook
 from ztui.studies.summaries import analysis as summaries
 from ztui.studies.summaries import reproduction
-from ztui.studies.summaries.individuals import of_mixing
+from ztui.studies.summaries.individuals import of_mixing, of_stages
 
 _MOST_STATES_CONTINUED = 60  # in the search for equilibria
 _TRANSMISSION_RANGE = 30.0  # how far that search scales the transmission, either way
@@ -72,18 +74,20 @@ def analysis_at_own_values(scenario: Scenario) -> Generator[Waiting, None, Analy
     result = Analysis(states=model.state_names, equilibria=())
     if model.infected:
         result = yield from _with_r0(scenario, result)
-    if len(model.states) <= MAX_STATES or not model.infected:
+    is_small = len(staged(scenario).model.states) <= MAX_STATES
+    if is_small or not model.infected:
         yield Waiting()
-        result = _with_equilibria(scenario, result)
+        result = _with_equilibria(staged(scenario), result)
     result = replace(result, outlook=(yield from outlook(scenario, result)))
-    notes = [summaries.headline(result)]
+    notes = [summaries.headline(result, is_small)]
     if result.outlook:
         notes.append(Note(result.outlook, kind=NoteKind.OUTCOME))
     notes += of_mixing(scenario)
     notes += warnings_from(NoteKind.MODEL_DOUBT, (*model.remarks, backward_flow(scenario, {})))
     notes += summaries.of_oscillations(scenario, result)
     notes += result.notes
-    notes += summaries.caveats(scenario, result)
+    notes += summaries.caveats(staged(scenario), result)
+    notes += of_stages(scenario)
     return replace(result, notes=tuple(notes))
 
 
@@ -111,7 +115,8 @@ def _with_equilibria(scenario: Scenario, result: Analysis) -> Analysis:
     field = vector_field_of(model)
     start, p = starting_values(scenario, {}, 1)
     laws = field.conserved(start[:, 0], p[:, 0])
-    conserved = tuple(summaries.conserved_total_in_words(model.state_names, law, start[:, 0]) for law in laws)
+    own = slice(len(result.states))  # a state's stages all have one weight
+    conserved = tuple(summaries.conserved_total_in_words(result.states, law[own], start[own, 0]) for law in laws)
     if scenario.analyse.at:
         return replace(result, equilibria=(_given_equilibrium(scenario, field, laws),), conserved=conserved)
     equilibria = tuple(equilibria_of(scenario))
@@ -127,13 +132,14 @@ def _with_equilibria(scenario: Scenario, result: Analysis) -> Analysis:
 def _unsettled(field: VectorField, result: Analysis, p: Array, laws: Array) -> Equilibrium | None:
     """Describe the state without infection, where slow births or deaths keep it from being an equilibrium."""
     y = np.array(list(result.R0_state.values()))
-    if not y.size or field.is_at_rest(y[:, None], p)[0]:
+    if not y.size or field.model.first_stages or field.is_at_rest(y[:, None], p)[0]:
         return None
     return describe(field, Point(y, 0, np.zeros(len(y), bool), laws, False), y, p[:, 0], len(laws))
 
 
 def continued(scenario: Scenario, span: ParameterRange) -> Generator[Waiting, None, Continuation]:
     """Follow every equilibrium across the span of one parameter."""
+    scenario = staged(scenario, [span.name])
     continuation = Continuation(Family(scenario, vector_field_of(scenario.model), span))
     for _ in continuation.over_the_range():
         yield Waiting(progress=0.3)
@@ -167,7 +173,7 @@ def with_periodic_thresholds(
 
 def with_formula(scenario: Scenario, result: Analysis) -> Iterator[Result]:
     """Yield the result, and then the same with R0's formula, which may take a while."""
-    if result.R0 is not None and not periodic_of(scenario):
+    if result.R0 is not None and not periodic_of(scenario) and not _has_interrupted_waits(scenario.model):
         yield replace(result, progress=0.9)
         from ztui.analysis.reproduction.formula import reproduction_formula  # SymPy is slow to import
 
@@ -175,8 +181,14 @@ def with_formula(scenario: Scenario, result: Analysis) -> Iterator[Result]:
     yield result
 
 
+def _has_interrupted_waits(model: Model) -> bool:
+    """Whether a flow competes with a wait. Otherwise only the waits' means matter to R0."""
+    return any(flow.change.get(state, 0) < 0 for flow in model.flows if not flow.wait for state in model.waits)
+
+
 def equilibria_of(scenario: Scenario) -> list[Equilibrium]:
     """Return the equilibria at the scenario's values, and then the states at which only a running total moves."""
+    scenario = staged(scenario)
     field = vector_field_of(scenario.model)
     start, p = (values[:, 0] for values in starting_values(scenario, {}, 1))
     settled = settled_states(scenario, {})

@@ -191,7 +191,7 @@ def _check_rows(scenario: Scenario, varied: Mapping[str, Array], count: int) -> 
         engine = launch(route, engine_of(route), times, items, {name: column[items] for name, column in varied.items()})
         yield from waiting_on(engine.advance_to())
         has_chattered[items] |= engine.batch.has_chattered > 0
-        return engine.batch.rows[:, engine.batch.output, : len(scenario.model.states)]
+        return engine.batch.own_rows
 
     def difference(one: Array, other: Array, items: Array) -> Array:
         differences = [checking.row_differences(*pair).max() for pair in zip(one, other)]

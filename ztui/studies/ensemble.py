@@ -12,6 +12,7 @@ import numpy as np
 from ztui.analysis import mistakes
 from ztui.analysis.checking import second_route
 from ztui.analysis.columns import columns_in_rows
+from ztui.analysis.contagion import contagion_of
 from ztui.analysis.final_sizes import SizeCounter, sizes_in
 from ztui.analysis.measures import Measured, MeasureEvaluator
 from ztui.analysis.outcomes import outcomes_of
@@ -21,6 +22,7 @@ from ztui.analysis.step_length import choose_step
 from ztui.engines.base import Contacts
 from ztui.engines.batch import CAPPED, FAILED, row_times
 from ztui.engines.launch import bytes_per_run_of, engine_of, failure_of, launch, prepare
+from ztui.engines.tally import Tally
 from ztui.execution.checkpoint import Checkpoint
 from ztui.execution.limits import check_size, runs_per_chunk
 from ztui.execution.pool import map_chunks
@@ -107,7 +109,7 @@ def _run_chunk(job: _Job, start: int, stop: int) -> Generator[float, None, _Chun
         yield batch.progress
     capped = int((batch.status == CAPPED).sum())
     size = len(scenario.model.states)
-    rows = batch.rows[:, batch.output, :size]
+    rows = batch.own_rows
     derived = _names(scenario)[size:]
     if derived:
         rows = np.dstack([rows, *columns_in_rows(batch, derived)])
@@ -160,6 +162,7 @@ class _Accumulator:
         self.of_early = FigureCounter(model)  # the runs that died out early
         self.of_others = FigureCounter(model)
         self.secondary_cases: Array | None = None
+        self.tally: Tally | None = None
         self.infections: list[Table] = []
 
     def add(self, chunk: _Chunk) -> None:
@@ -182,6 +185,8 @@ class _Accumulator:
         if chunk.contacts:
             before = 0 if self.secondary_cases is None else self.secondary_cases
             self.secondary_cases = chunk.contacts.secondary_cases + before
+        if chunk.contacts and chunk.contacts.tally:
+            self.tally = self.tally + chunk.contacts.tally if self.tally else chunk.contacts.tally
         if chunk.contacts and chunk.contacts.infections:
             self.infections.append(chunk.contacts.infections)
             check_size(10 * sum(len(table["t"]) for table in self.infections), "runs, or no transmissions")
@@ -204,6 +209,7 @@ class _Accumulator:
         final_sizes = self.sizes.result() if scenario.has_final_sizes else None
         secondary_cases = None if self.secondary_cases is None else np.trim_zeros(self.secondary_cases, "b")
         still_infected = self.count * sum(rows[f"{name}_mean"][-1] for name in scenario.model.infected)
+        contagion = contagion_of(self.tally, scenario.run.t_end) if self.tally else None
         per_run = self.of_others.spreads() or self.of_early.spreads()
         notes = of_ensemble(
             scenario,
@@ -226,11 +232,12 @@ class _Accumulator:
             calendar=astuple(scenario.model.calendar) if scenario.model.calendar else None,
             died_out={name: int(count) / self.count for name, count in zip(names, self.extinct)},
             progress=progress,
-            notes=(*notes, *of_individuals(scenario, secondary_cases, still_infected)),
+            notes=(*notes, *of_individuals(scenario, secondary_cases, still_infected, contagion)),
             final_sizes=final_sizes,
             per_run=per_run,
             measured=np.concatenate(self.measured) if self.measured and progress >= 1 else None,
             secondary_cases=secondary_cases,
+            contagion=contagion,
             transmissions=self._transmissions(),
         )
 

@@ -16,6 +16,7 @@ from ztui.model.expressions import reach
 from ztui.model.model import base_names
 from ztui.results import Array, Equilibrium, Plane, Portrait, Result, Trajectory
 from ztui.scenario.scenario import Scenario
+from ztui.scenario.staging import staged
 from ztui.studies.analyse import equilibria_of
 from ztui.studies.trajectory import trajectory
 
@@ -34,7 +35,8 @@ def phase(scenario: Scenario) -> Iterator[Result]:
         if len(model.compartments) > 1:
             leading = (model.compartments[0], *base_names(model.infected)[::-1], *model.compartments)
         pairs = list(islice(combinations(dict.fromkeys(leading), 2), MAX_PLANES))
-    has_field = bool(model.flows or model.equations) and len(model.states) <= MAX_STATES and not delays_in_rates(model)
+    is_small = len(staged(scenario).model.states) <= MAX_STATES
+    has_field = bool(model.flows or model.equations) and is_small and not delays_in_rates(model)
     for run in trajectory(scenario.seeded()):
         if not isinstance(run, Trajectory):
             yield run
@@ -49,7 +51,7 @@ def phase(scenario: Scenario) -> Iterator[Result]:
 
 def _plane(scenario: Scenario, run: Trajectory, pair: tuple[str, str], equilibria: list[Equilibrium]) -> Plane:
     """Return the plane of two states, with their rates on a grid if those depend on no other state."""
-    if not set(pair) <= set(scenario.model.state_names):  # totals have no vector field
+    if scenario.model.waits or not set(pair) <= set(scenario.model.state_names):  # totals have no vector field
         return Plane(*pair)
     field = vector_field_of(scenario.model)
     start, p = starting_values(scenario, {}, 1)

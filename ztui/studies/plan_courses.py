@@ -74,7 +74,7 @@ def _only_of_events(scenario: Scenario, varied: list[str]) -> set[str]:
     """Return the varied names and the other parameters of their events; or none, unless only events read them all."""
     model = scenario.model
     starts = (quantity.value for quantity in model.quantities.values())
-    read_elsewhere = reach(model.definitions, *model.rates_of_change, *starts)
+    read_elsewhere = reach(model.definitions, *model.dynamics, *starts)
     of_events = names_in(*expressions_of(scenario.all_events)).intersection(model.parameter_names) - read_elsewhere
     names = set(varied)
     if not names <= of_events:

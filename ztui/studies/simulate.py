@@ -18,6 +18,7 @@ from ztui.scenario.measures import Measure
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.variants import doubtful_variants, variants_of
 from ztui.studies import variant_measures
+from ztui.studies.summaries.networks import of_compared_graphs
 from ztui.studies.trajectory import trajectory
 
 
@@ -53,7 +54,10 @@ def _with_variants(scenario: Scenario) -> Iterator[Result]:
         yield result if result.failure else replace(result, progress=result.progress / count)
     if result.failure or not isinstance(result, Course):
         return
-    doubts = warnings_from(NoteKind.VARIANT, doubtful_variants(scenario))
+    doubts = (
+        *warnings_from(NoteKind.VARIANT, doubtful_variants(scenario)),
+        *of_compared_graphs([first, *dict(others).values()]),
+    )
     template = "The log and the later pages are of the first variant, {name}."
     of_first = (note.about(f"With {first_name}") if note.rank is Rank.ANSWER else note for note in result.notes)
     notes = (*doubts, Note.detail(NoteKind.VARIANT, template, name=first_name), *of_first)

@@ -22,6 +22,7 @@ from ztui.results import Array, Check, Result, Sweep
 from ztui.scenario.graph import argument_named, name_of_argument
 from ztui.scenario.notations import SweepAxis, ZeroLine
 from ztui.scenario.scenario import Scenario
+from ztui.scenario.staging import staged
 from ztui.studies.checks import CheckedCells, check_cells
 from ztui.studies.summaries.individuals import of_individuals
 from ztui.studies.summaries.sweep import of_sweep
@@ -130,7 +131,7 @@ def sweep(scenario: Scenario) -> Iterator[Result]:
 
         draws = (yield from draws_of(scenario, scenario.sample_count(_SAMPLES))).without(grid.names)
     measure = MeasureEvaluator(scenario, *scenario.sweep.measure, draws=draws)
-    depth = len(scenario.model.states if measure.is_eigenvalues else scenario.sweep.measure)
+    depth = len(staged(scenario, grid.names).model.states if measure.is_eigenvalues else scenario.sweep.measure)
     check_size(2 * cells * depth, "cells")
     yield from measure.prepare()
 

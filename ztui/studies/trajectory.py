@@ -10,6 +10,7 @@ import numpy as np
 
 from ztui.analysis import checking
 from ztui.analysis.columns import columns_in_rows, columns_now
+from ztui.analysis.contagion import contagion_of
 from ztui.analysis.layout import places_of
 from ztui.analysis.outcomes import outcome_of
 from ztui.analysis.step_length import choose_step
@@ -113,14 +114,14 @@ class _States(NamedTuple):
         return {"t": self.t, **dict(zip(names, self.y.T))}
 
 
-def _traced_states(batch: Batch, state_count: int) -> _States:
+def _traced_states(batch: Batch) -> _States:
     """Return the solver's own steps, the state now and the extremes of the rows, in order of time."""
     steps = np.concatenate([*batch.trace, [np.concatenate([batch.t, batch.y[:, 0]])]])
     filled = len(batch.times) if batch.status[0] == FINISHED else int(batch.filled[0])
-    rows = _States(batch.times[:filled], batch.rows[0, :filled, :state_count])
+    rows = _States(batch.times[:filled], batch.system.own_states(batch.rows[0, :filled].T).T)
     sampled = extremes(rows.t, rows.y, TRACE_POINTS)
     t = np.concatenate([steps[:, 0], rows.t[sampled]])
-    y = np.concatenate([steps[:, 1 : 1 + state_count], rows.y[sampled]])
+    y = np.concatenate([batch.system.own_states(steps[:, 1:].T).T, rows.y[sampled]])
     order = np.argsort(t, kind="stable")  # which keeps the state before an event ahead of the state after it
     return _States(t[order], y.take(order, axis=0))
 
@@ -130,8 +131,8 @@ def _rows_and_trace(scenario: Scenario, batch: Batch) -> tuple[Table, Table]:
     model = scenario.model
     status = batch.status[0]
     count = len(batch.output_times) if status == FINISHED else batch.output_count
-    output = _States(batch.output_times[:count], batch.rows[0, batch.output][:count, : len(model.states)])
-    traced = _traced_states(batch, len(model.states))
+    output = _States(batch.output_times[:count], batch.own_rows[0, :count])
+    traced = _traced_states(batch)
     if scenario.engine.is_adaptive and min(traced.y.min(), output.y.min(initial=0)) < 0:
         largest_so_far = np.maximum.accumulate(np.abs(traced.y))
         rows_in_trace = np.searchsorted(traced.t, output.t).clip(max=len(traced.t) - 1)
@@ -166,12 +167,13 @@ def _snapshot(scenario: Scenario, engine: Engine, is_last: bool = False) -> Traj
     contacts = engine.contacts() if status != RUNNING or picture is not None else None
     edges = contacts.edges if contacts and picture is not None else None
     secondary_cases = np.trim_zeros(contacts.secondary_cases, "b") if contacts else None
+    contagion = contagion_of(contacts.tally, scenario.run.t_end) if contacts and contacts.tally and is_last else None
     failure = failure_of(scenario, batch)
     outcome = outcome_of(scenario, batch) if is_last and not failure else ""
     notes: list[Note] = []
     if is_last:
         notes += of_trajectory(scenario, batch, trace, outcome)
-        notes += of_individuals(scenario, secondary_cases, sum(trace[name][-1] for name in model.infected))
+        notes += of_individuals(scenario, secondary_cases, sum(trace[name][-1] for name in model.infected), contagion)
     return Trajectory(
         outcome=outcome,
         notes=tuple(notes),
@@ -186,6 +188,7 @@ def _snapshot(scenario: Scenario, engine: Engine, is_last: bool = False) -> Traj
         edges=edges,
         infectors=contacts.infectors if contacts and picture is not None else None,
         secondary_cases=secondary_cases,
+        contagion=contagion,
         transmissions=contacts.infections if contacts else None,
         seed=scenario.run.seed if scenario.is_random else None,
     )

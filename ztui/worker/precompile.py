@@ -19,6 +19,8 @@ _RUNS: tuple[tuple[str, dict[str, object]], ...] = (
     ("miranda-agents", {}),
     ("sir", {"engine": "network", "graph": "scale-free"}),
     ("sir", {"engine": "binomial"}),
+    ("superspreading", {"runs": 1}),
+    ("seir-waits", {"engine": "gillespie"}),
 )
 
 

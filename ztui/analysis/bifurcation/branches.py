@@ -15,6 +15,7 @@ from ztui.analysis.bifurcation.special_points import SpecialPoint, special_point
 from ztui.analysis.bifurcation.stepping import NEAR_EDGE, Leg, follow, lies_between
 from ztui.analysis.equilibria import Point, find_equilibria, interior_equilibria
 from ztui.analysis.reproduction.number import settled_states
+from ztui.compiler.hidden_states import own_states
 from ztui.results import Array, Branch, Threshold
 from ztui.scenario.notations import ParameterRange
 
@@ -297,7 +298,7 @@ def _branch(followed: _Followed) -> Branch:
         points += stretch
         stabilities += [node.stability] * len(stretch)
     z = np.array(points).T
-    return Branch(z[-1], z[:-1], tuple(stabilities))
+    return Branch(z[-1], own_states(followed.curve.family.field.model, z[:-1]), tuple(stabilities))
 
 
 def _within(branch: Branch, span: ParameterRange) -> Iterator[Branch]:

@@ -63,7 +63,7 @@ class Family:
         self.field = field
         self.asked = span
         self.size = len(model.states)
-        self.span = _widened(span, model.quantities[span.name])
+        self.span = _widened(span, model.quantities[model.first_stages.get(span.name, span.name)])
 
         given = {name: value for name, value in scenario.values.items() if name != span.name}
         self._given = np.array([0.0, *given.values()])

@@ -19,6 +19,7 @@ from scipy.sparse.linalg import splu
 from ztui.analysis.bifurcation.curve import Linearisation
 from ztui.analysis.bifurcation.special_points import SpecialPoint
 from ztui.analysis.vector_field import echelon
+from ztui.compiler.hidden_states import own_states
 from ztui.results import Array, Cycle
 from ztui.scenario.notations import ParameterRange
 
@@ -341,7 +342,9 @@ def _cycle(system: _Collocation, accepted: list[_Solved], end: str) -> Cycle:
     paths = [system.path(solved.orbit) for solved in shown]
     # A run starts best where the rarest state is least rare.
     starts = [y[:, np.argmax((y[system.independent] / system.scale[:, None]).min(axis=0))] for y in paths]
-    shape = len(shown), len(system.centre)
+    model = system.family.field.model
+    paths, starts = ([own_states(model, y) for y in arrays] for arrays in (paths, starts))
+    shape = len(shown), len(model.stages.totals or model.states)
     return Cycle(
         values=np.array([solved.orbit.value for solved in shown]),
         periods=np.exp([solved.orbit.log_period for solved in shown]),

@@ -37,7 +37,7 @@ class SpecialPoint:
                 below, above = stability, "gone"
             else:
                 below, above = "gone", stability
-        state = dict(zip(self.curve.family.field.model.state_names, self.node.z[:-1].tolist()))
+        state = self.curve.family.field.named(self.node.z[:-1])
         period = 2 * np.pi / abs(self.eigenvalue.imag) if self.kind == "hopf" else None
         return Threshold(float(self.node.z[-1]), self.kind, below, above, state, period)
 

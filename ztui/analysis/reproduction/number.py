@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 
 import numpy as np
@@ -12,9 +12,11 @@ from ztui.analysis.reproduction.infection_free import infection_free_of
 from ztui.analysis.reproduction.matrices import NUMBERS_AT_ONCE, Doubt, Radii, next_generation_of
 from ztui.analysis.reproduction.periodic import Periodic, repeated_events
 from ztui.analysis.vector_field import check_has_rates, given_state
+from ztui.compiler.hidden_states import own_states
 from ztui.engines.launch import engine_of, prepare
 from ztui.results import Array, Waiting
 from ztui.scenario.scenario import Scenario
+from ztui.scenario.staging import staged
 
 
 class Basis(IntEnum):
@@ -47,7 +49,7 @@ def prepare_basic_numbers(scenario: Scenario) -> Iterator[Waiting]:
     check_has_rates(scenario.model)
     periodic = periodic_of(scenario)
     if periodic:
-        yield from prepare(Scenario(scenario.model), engine_of(periodic.linear))
+        yield from prepare(Scenario(periodic.model), engine_of(periodic.linear))
 
 
 def periodic_of(scenario: Scenario) -> Periodic | None:
@@ -61,6 +63,10 @@ def periodic_of(scenario: Scenario) -> Periodic | None:
 def basic_numbers(scenario: Scenario, varied: Mapping[str, Array], count: int) -> Reproduction:
     """Return R0 at `count` points, each with its own value of the `varied` names."""
     model = scenario.model
+    if model.waits:
+        scenario = staged(scenario, varied)
+        point = basic_numbers(scenario, varied, count)
+        return replace(point, y=own_states(scenario.model, point.y), start=own_states(scenario.model, point.start))
     size = len(model.states) + next_generation_of(model).growth.pattern.filled + infection_free_of(model).pattern.filled
     most = max(NUMBERS_AT_ONCE // size, 1)
     if count <= most:

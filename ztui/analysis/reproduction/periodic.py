@@ -23,6 +23,7 @@ from ztui.compiler.numpy_backend import Program
 from ztui.engines.batch import FAILED, Batch
 from ztui.engines.event_tables import MAX_FIRINGS
 from ztui.engines.launch import engine_of, launch, system_of
+from ztui.model.agents import Agents
 from ztui.model.expressions import ZERO, Expression, Name, names_in, reach
 from ztui.model.model import Event, Model, Quantity
 from ztui.results import Array
@@ -44,7 +45,7 @@ class Periodic:
     """Finds R0 over a period. Its methods take states `y` [state, point] and parameters `p` [parameter, point]."""
 
     def __init__(self, scenario: Scenario, period: float) -> None:
-        self.model = scenario.model
+        self.model = replace(scenario.model, agents=Agents())  # R0 is the ODE's
         self.period = period
         self.events = repeated_events(scenario)
         self.span = max(scenario.run.t_end, 2 * period)  # over which the rates must repeat

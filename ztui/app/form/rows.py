@@ -16,6 +16,8 @@ from ztui.app.form.value_row import ScaleRow, ValueRow
 from ztui.app.views import CHART, FIT, PLAN
 from ztui.app.workspace import Workspace
 from ztui.model.calendar import Calendar
+from ztui.model.expressions import names_in
+from ztui.model.model import Model
 from ztui.results import Fit, Plan
 from ztui.scenario.graph import ARGUMENTS, GENERATORS, name_of_argument
 from ztui.scenario.scenario import Scenario
@@ -79,6 +81,10 @@ def rows_of(
         free = {name for decision in scenario.plan.vary for name in decision.names}
     added = model.parameter_names[len(workspace.opened.model.parameters) :]
     parameters = [name for name in model.adjustable_parameters if name not in added and name not in free]
+    of_layers, of_tracing = _parameters_of_agents(model, parameters)
+    parameters = [name for name in parameters if name not in (*of_layers, *of_tracing)]
+    if not scenario.engine.follows_agents:
+        of_layers = of_tracing = []
     states = [name for name in model.adjustable_states if name not in free]
     settings = STUDIES["rt"].settings if workspace.shows_rt else view.settings
     file_settings = [name for name in settings if SETTINGS[name].table == "table"]
@@ -87,6 +93,8 @@ def rows_of(
         view.name: _plan_rows(workspace, plan, calendar) if view is PLAN else _setting_rows(workspace, study_settings),
         "Fitted": fitted,
         "Interventions": value_rows(workspace, [name for name in added if name not in free], groups, calendar),
+        "Layers": value_rows(workspace, of_layers, groups, calendar),
+        "Tracing": value_rows(workspace, of_tracing, groups, calendar),
         "Parameters": value_rows(workspace, parameters, groups, calendar),
         "At the start": value_rows(workspace, states, groups, calendar),
         "Uncertainty": _setting_rows(workspace, names_in_table("uncertainty")),
@@ -101,6 +109,16 @@ def rows_of(
     if workspace.shows_rt:
         sections = {heading: sections[heading] for heading in (view.name, "Data file")}
     return _with_more_settings(workspace, sections, opened)
+
+
+def _parameters_of_agents(model: Model, names: Sequence[str]) -> tuple[list[str], list[str]]:
+    """Return those of the names that only the layers' weights read, and those that only tracing reads."""
+    if not model.agents:
+        return [], []
+    own = [name for name in names if name not in names_in(*model.rates_of_change)]
+    weights = names_in(*(layer.weight for layer in model.agents.layers))
+    of_tracing = names_in(*model.agents.in_run) - weights
+    return [name for name in own if name in weights], [name for name in own if name in of_tracing]
 
 
 def _plan_rows(workspace: Workspace, plan: Plan | None, calendar: Calendar | None) -> list[Row]:
@@ -205,7 +223,7 @@ def value_rows(
 
 def _run_rows(workspace: Workspace) -> list[SettingRow]:
     rows = _setting_rows(workspace, [name for name in names_in_table("") if name != "period"])
-    if not workspace.scenario.engine.uses("graph"):
+    if not workspace.scenario.uses_graph:
         return rows
     engine_row, *other_rows = rows
     return [engine_row, *_graph_rows(workspace), *other_rows]

@@ -8,8 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from ztui.charts.colours import curve_colours
+from ztui.charts.pages.contagion import contagion_pages
 from ztui.charts.pages.course import comparison_pages, histogram, measure_pages, secondary_pages
-from ztui.charts.pages.trajectory import MOST_CURVES, companion_run, curves, time_chart, with_panels
+from ztui.charts.pages.trajectory import MOST_CURVES, companion_run, curves, time_axis, time_chart, with_panels
 from ztui.charts.prose import NARROWEST_PANE
 from ztui.charts.spec import NEUTRAL, Axis, Backdrop, Chart, Page, Series
 from ztui.results import Array, Ensemble, FinalSizes
@@ -25,6 +26,7 @@ def pages(scenario: Scenario, result: Ensemble, backdrop: Backdrop) -> list[Page
     """Return the chart of the runs, and the histograms that they allow. `backdrop` has the pinned runs' curves."""
     all_pages = comparison_pages(result, scenario, lambda variant: _chart(scenario, variant, ()))
     all_pages.append(Page("Chart", (with_panels(scenario, _chart(scenario, result, backdrop)),)))
+    all_pages += contagion_pages(scenario, result, time_axis(scenario, scenario.run.t_end))
     if result.final_sizes:
         all_pages.append(_final_sizes(result.final_sizes))
     return all_pages + secondary_pages(result) + measure_pages(scenario, result)

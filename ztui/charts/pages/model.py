@@ -9,11 +9,12 @@ from itertools import compress
 
 from ztui.charts.flow_diagram import flow_diagram
 from ztui.charts.spec import Page
+from ztui.model.agents import Layer, Tracing, plainly
 from ztui.model.expressions import ZERO, Definitions, Expression, Number, written
 from ztui.model.flows import Flow, Side
 from ztui.model.groups import base_name
 from ztui.model.model import Event, Model, Quantity, base_names
-from ztui.model.text import counted, exact, shorten
+from ztui.model.text import counted, exact, listed, shorten
 from ztui.scenario.scenario import Scenario
 
 _MOST_LISTED = 20
@@ -28,6 +29,9 @@ def model_page(scenario: Scenario, width: int) -> Page:
         "Equations": [f"{name}' = {_neat(rate)}" for name, rate in _equations(model)],
         "Derived values": [*_derived(model)],
         "Inputs": [*_inputs(scenario)],
+        "Layers": [_layer(layer) for layer in model.agents.layers],
+        "Individuals": [f"{name}: {neat(plainly(trait))}" for name, trait in model.agents.traits],
+        "Tracing": [_tracing(tracing) for tracing in model.agents.tracings],
         "Events": [_event(scenario, event) for event in scenario.all_events],
         "Outcomes": [f"{name}: {_neat(condition)}" for name, condition in model.outcomes],
         "Source": [*dict.fromkeys(filter(None, [scenario.source, model.source]))],
@@ -52,7 +56,7 @@ def neat(formula: str) -> str:
 def _flows(model: Model, width: int) -> list[str]:
     """As they were written: in a diagram where it fits, and else in a list."""
     flows = model.grouping.flows or model.flows
-    rates = [_neat(flow.rate) for flow in flows]
+    rates = [neat(flow.timing) for flow in flows]
     listing = [(f"{flow.name}: " if flow.name else "") + f"{flow.arrow} : {rate}" for flow, rate in zip(flows, rates)]
     boxes = {name: model.grouped[name].pattern if name in model.grouped else name for name in model.compartments}
 
@@ -75,6 +79,8 @@ def _flows(model: Model, width: int) -> list[str]:
 def _equations(model: Model) -> Definitions:
     if model.grouped or not (model.flows or model.equations):
         return model.grouping.equations
+    if model.waits:
+        return model.equations
     return tuple(zip(model.state_names, model.rates_of_change))
 
 
@@ -96,6 +102,19 @@ def _inputs(scenario: Scenario) -> Iterator[str]:
         how = "in steps" if given.interpolation == "step" else "joined by straight lines"
         span = f"from {scenario.clock.moment(given.times[0])} to {scenario.clock.moment(given.times[-1])}"
         yield f"{given.name}: {counted(len(given.times), 'value')} {how}, {span}"
+
+
+def _layer(layer: Layer) -> str:
+    among = f" among {listed(layer.among)}" if layer.among else ""
+    head = f", each with one {listed(layer.head, 'or')}" if layer.head else ""
+    return f"{layer.name}: {layer.graph or 'from the edge list'}{among}{head}, weight {_neat(layer.weight)}"
+
+
+def _tracing(tracing: Tracing) -> str:
+    moves = listed(f"{old} -> {new}" for old, new in tracing.moves)
+    reach = listed(map(_neat, tracing.reaches))
+    capacity = f", for up to {_neat(tracing.capacity)} cases in a unit of time" if tracing.capacity else ""
+    return f"{neat(plainly(tracing.after))} after {tracing.on}, contacts go {moves} with the chance {reach}{capacity}"
 
 
 def _event(scenario: Scenario, event: Event) -> str:

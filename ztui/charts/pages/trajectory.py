@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ztui.charts.colours import curve_colours
+from ztui.charts.pages.contagion import contagion_pages
 from ztui.charts.pages.course import comparison_pages, measure_pages, secondary_pages
 from ztui.charts.panels import in_panels
 from ztui.charts.spec import NEUTRAL, Axis, Backdrop, Chart, Page, Picture, Series
@@ -24,7 +25,13 @@ def pages(scenario: Scenario, result: Trajectory, backdrop: Backdrop) -> list[Pa
     chart = with_panels(scenario, _chart(scenario, result, backdrop))
     main = Page("Chart", (chart,), picture=_picture(scenario, result))
     comparisons = comparison_pages(result, scenario, lambda variant: _chart(scenario, variant, ()))
-    return [*comparisons, main, *secondary_pages(result), *measure_pages(scenario, result)]
+    return [
+        *comparisons,
+        main,
+        *contagion_pages(scenario, result, time_axis(scenario, scenario.run.t_end)),
+        *secondary_pages(result),
+        *measure_pages(scenario, result),
+    ]
 
 
 def _chart(scenario: Scenario, result: Trajectory, backdrop: Backdrop) -> Chart:

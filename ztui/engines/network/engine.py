@@ -6,43 +6,34 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ztui.engines.base import Contacts, Engine, State
-from ztui.engines.batch import FAILED, LONGEST_TIMED_STEP, Batch, starting_counts
+from ztui.engines.base import Contacts, State
+from ztui.engines.batch import FAILED, LONGEST_TIMED_STEP, Batch
 from ztui.engines.network import generators
 from ztui.engines.network.kernel import advance, fill_adjacency
+from ztui.engines.network.on_nodes import MOST_DRAWN_EDGES, MOST_DRAWN_NODES, OnNodes, node_count, why_no_network
 from ztui.engines.network.population import Population
-from ztui.engines.network.rules import birth_error, rules_of
 from ztui.engines.network.tables import NO_NODE, Log, compiled_rules, empty_rates
 from ztui.engines.rng import first_draws
 from ztui.engines.scalar_kernels import empty_point
 from ztui.engines.spec import RunSpec
 from ztui.io.edge_lists import Edges
 from ztui.model.errors import InputError
-from ztui.model.expressions import evaluate
-from ztui.model.model import Event
 from ztui.model.text import shorten
 from ztui.results import Array, Table
-from ztui.scenario.graph import MAX_NODES, Graph, argument_named
+from ztui.scenario.graph import Graph, argument_named
 
 STEPS_PER_SLICE = 300_000
-MOST_DRAWN_NODES = 400
-MOST_DRAWN_EDGES = 2000
 _LOG_LINES = 20_000
 
 
-class Network(Engine):
-    """Gives each run a graph, with one individual on each node."""
-
-    follows_events = True
+class Network(OnNodes[Population]):
+    """Runs a model whose flows all have rates, on one graph."""
 
     @classmethod
     def check(cls, spec: RunSpec) -> None:
-        start = spec.start()
-        for flow in rules_of(spec.system()).births:
-            if evaluate(flow.rate, start):
-                raise birth_error(flow)
+        super().check(spec)
         network = spec.network
-        reason = _why_impossible(spec, network.graph, _node_count(spec), network.checks_graph_per_run)
+        reason = _why_impossible(spec, network.graph, node_count(spec), network.checks_graph_per_run)
         if reason:
             raise InputError(f"{reason}.")
 
@@ -53,7 +44,7 @@ class Network(Engine):
     @classmethod
     def bytes_per_run(cls, spec: RunSpec) -> int:
         network = spec.network
-        nodes = _node_count(spec)
+        nodes = node_count(spec)
         if network.graph.generator:
             stubs = nodes * max(network.graph["degree"], network.highest_varied_degree)
         else:
@@ -61,15 +52,10 @@ class Network(Engine):
         return int(5000 + 30 * nodes + 4 * stubs)
 
     def __init__(self, batch: Batch, spec: RunSpec, numbers: Array) -> None:
-        self.batch = batch
-        self.spec = spec
+        super().__init__(batch, spec, numbers)
         self.code, self.rules = compiled_rules(batch.system)  # the code owns the memory at its address
         self.draws = first_draws(spec.required_seed, numbers)
-        totals = rules_of(batch.system).totals
-        self.is_on_nodes = np.array([kind not in totals for kind in range(len(spec.model.states))])
-        self.populations: dict[int, Population] = {}  # by run
         self.edges = Edges(0, np.empty((2, 0)))  # of the last run
-        self._refuse_births(batch.running)
         self._populate()
 
         has_few_edges = self.edges.ends.shape[1] <= MOST_DRAWN_EDGES
@@ -85,10 +71,9 @@ class Network(Engine):
         """Make each run's graph and place its individuals, or fail the run if there is no such graph."""
         batch = self.batch
         spec = self.spec
-        is_infected = np.array([*(state.infected for state in spec.model.states), False])
         varied = {argument_named(name, spec.model): values for name, values in batch.varied.items()}
         for run in batch.running.tolist():
-            counts = np.append(self._counts(run), 0)  # no node is empty yet
+            counts = np.append(self.counts_in(run), 0)  # no node is empty yet
             nodes = int(counts.sum())
             # Twelve digits drop the rounding of a sweep's axis, so that a whole degree is whole.
             arguments = {name: float(f"{values[run]:.12g}") for name, values in varied.items()}
@@ -102,18 +87,9 @@ class Network(Engine):
                 self.edges = Edges(nodes, generators.generate(graph, nodes, rng))
             else:
                 self.edges = spec.network.read_edges()
-            self.populations[run] = Population(self.edges, counts, is_infected, len(self.rules.sides), rng)
-
-    def _refuse_births(self, runs: Array) -> None:
-        batch = self.batch
-        rule_set = rules_of(batch.system)
-        birth_rates = rule_set.birth_rates(0.0, batch.y[:, runs], batch.parameters[:, runs])
-        for flow, rates in zip(rule_set.births, birth_rates):
-            batch.fail(runs[rates != 0], str(birth_error(flow)).removesuffix("."))
-
-    def _counts(self, run: int) -> Array:
-        """Return the batch's count of each kind of individual in a run, with 0 for a state that is on no node."""
-        return (self.batch.y[: len(self.is_on_nodes), run] * self.is_on_nodes).astype(np.int64)
+            self.populations[run] = Population(
+                self.edges, counts, self.is_infected, len(self.rules.sides), rng, spec.network.mean_degree
+            )
 
     def time_slice(self) -> None:
         batch = self.batch
@@ -133,7 +109,7 @@ class Network(Engine):
             if self.is_drawn:
                 self._follow_infections(population)
             if batch.status[run] == FAILED:
-                batch.fail(run, self._explain_bad_constant(rates.outputs[self.rules.place]))
+                batch.fail(run, self.explain_bad_constant(rates.outputs[self.rules.place], self.rules.flow))
             if budget <= 0:
                 return
 
@@ -145,34 +121,6 @@ class Network(Engine):
         if not self.spec.network.logs_infections:
             population.infections.clear()
         self._logs_followed = len(population.infections)
-
-    def _explain_bad_constant(self, constants: Array) -> str:
-        rule = np.argmin((constants >= 0) & (constants < np.inf))
-        flow = self.batch.system.source.flows[self.rules.flow[rule]]
-        return f"a factor of the rate of '{shorten(str(flow), 200)}' is negative or undefined"
-
-    def after_event(self, event: Event, runs: Array) -> None:
-        """Move individuals to suit the counts. Those that an event adds take empty nodes, and then others' places."""
-        batch = self.batch
-        names = self.spec.model.state_names
-        assignments = len(event.assignments)
-        self._refuse_births(runs)
-        for run in runs[batch.status[runs] != FAILED].tolist():
-            population = self.populations[run]
-            nodes = len(population.nodes.kinds)
-            counts = self._counts(run)
-            excess = counts.sum() - nodes
-            largest = int(counts.argmax())
-            if excess > counts[largest] or counts[largest] > nodes + assignments:
-                batch.fail(run, "an event sets more individuals than the network has nodes")
-                continue
-            if 2 * excess > assignments:  # more than rounding can make
-                batch.warn(f"A network gains no nodes, so those that an event adds are taken from {names[largest]}.")
-            batch.y[largest, run] -= max(excess, 0)
-            empty_nodes = max(-excess, 0)
-            counts = np.append(self._counts(run), empty_nodes)
-            if (counts != population.counts).any():
-                population.move_to(counts, names, self.spec.network.targets_best_connected, float(batch.t[run]))
 
     def individuals(self) -> Array:
         return np.transpose([population.nodes.kinds for population in self.populations.values()])
@@ -206,21 +154,10 @@ class Network(Engine):
         }
 
 
-def _node_count(spec: RunSpec) -> int:
-    """Return the number of individuals at the start, each of whom needs a node."""
-    start = spec.start()
-    totals = rules_of(spec.system()).totals
-    values = [start[name] for kind, name in enumerate(spec.model.state_names) if kind not in totals]
-    return int(starting_counts(np.array(values)).sum())
-
-
 def _why_impossible(spec: RunSpec, graph: Graph, nodes: int, skips_arguments: bool = False) -> str:
     """Say why the graph cannot hold this many individuals, or return "" if it can."""
-    if not 1 <= nodes <= MAX_NODES:
-        return (
-            f"a network has a node for each individual, from 1 to {MAX_NODES:,}, and there are {nodes:,}. "
-            "Change the starting states, or use binomial"
-        )
+    if why_no_network(nodes):
+        return why_no_network(nodes)
     if graph.generator:
         return "" if skips_arguments else graph.why_impossible(nodes)
     edges = spec.network.read_edges()

@@ -21,11 +21,21 @@ _MEAN_WEIGHTED_STRENGTH = 16.0  # so that whole caps fit the strengths closely
 class Population:
     """The individuals of one run. `counts` [kind] are placed at random; the last kind is that of an empty node."""
 
-    def __init__(self, edges: Edges, counts: Array, is_infected: Array, groups: int, rng: np.random.Generator) -> None:
+    def __init__(
+        self,
+        edges: Edges,
+        counts: Array,
+        is_infected: Array,
+        groups: int,
+        rng: np.random.Generator,
+        mean_degree: float | None,
+    ) -> None:
         self.rng = rng
         self.is_infected = is_infected
         self.infections: list[Log] = []
         graph, self.strengths = _adjacency(edges)
+        if mean_degree:
+            graph = graph._replace(scale=graph.scale * edges.mean_degree / mean_degree)
         # In one block, which is large enough for the system to give it large pages.
         order, positions, secondary, starts, halves = np.empty((5, edges.nodes + 1), np.int32)
         kinds, tiers = halves.view(np.uint16).reshape(2, -1)[:, :-1]
@@ -80,34 +90,12 @@ class Population:
         return self.nodes.histogram + np.bincount(secondary.clip(max=MOST_SECONDARY), minlength=MOST_SECONDARY + 1)
 
     def move_to(self, counts: Array, names: Sequence[str], is_targeted: bool, t: float) -> None:
-        """Change individuals' kinds at time t, so that each kind has its count.
-
-        Those who leave a state go first to states of the same member of a group, as from S[old] to V[old]. `names` are
-        the states'. If `is_targeted`, the best connected are the ones to leave.
-        """
+        """Change individuals' kinds at time t, so that each kind has its count, as `change_kinds` does."""
         kinds = self.nodes.kinds
-        changes = counts - self.counts
-        members = [*map(indices_of, names), None]  # an empty node is of no member
-        shrinking = np.flatnonzero(changes < 0).tolist()
-        leaving = {kind: self._choose_leavers(kind, -changes[kind], is_targeted) for kind in shrinking}
         were_infected = self.is_infected[kinds]
-        for old in shrinking:
-            for new in np.flatnonzero(changes > 0).tolist():
-                if members[new] == members[old]:
-                    moved = leaving[old][: changes[new]]
-                    leaving[old] = leaving[old][len(moved) :]
-                    kinds[moved] = new
-                    changes[new] -= len(moved)
-        rest = self.rng.permutation(np.concatenate([np.empty(0, int), *leaving.values()]))
-        kinds[rest] = np.repeat(np.arange(len(changes)), changes.clip(0))
+        change_kinds(kinds, counts - self.counts, names, self.strengths if is_targeted else None, self.rng)
         self._infect(t, np.flatnonzero(self.is_infected[kinds] & ~were_infected))
         self.sort()
-
-    def _choose_leavers(self, kind: int, count: int, is_targeted: bool) -> Array:
-        members = self.rng.permutation(np.flatnonzero(self.nodes.kinds == kind))
-        if is_targeted:
-            members = members[np.argsort(-self.strengths[members], kind="stable")]
-        return self.rng.permutation(members[:count])
 
     def _infect(self, t: float, targets: Array) -> None:
         """Record cases that no one in the network caused."""
@@ -116,6 +104,34 @@ class Population:
         self.nodes.secondary[targets] = 0
         entries = np.column_stack([np.full(len(targets), NO_NODE), targets, self.nodes.kinds[targets]])
         self.infections.append(Log(np.full(len(targets), t), entries))
+
+
+def change_kinds(
+    kinds: Array, changes: Array, names: Sequence[str], strengths: Array | None, rng: np.random.Generator
+) -> None:
+    """Change `kinds` [node] in place, so that the count of each changes by `changes` [kind], which is used up.
+
+    Those who leave a state go first to states of the same member of a group, as from S[old] to V[old]. `names` are
+    the states'. With `strengths` [node], the best connected are the ones to leave.
+    """
+
+    def leavers(kind: int) -> Array:
+        nodes = rng.permutation(np.flatnonzero(kinds == kind))
+        if strengths is not None:
+            nodes = nodes[np.argsort(-strengths[nodes], kind="stable")]
+        return rng.permutation(nodes[: -changes[kind]])
+
+    members = [*map(indices_of, names), None]  # an empty node is of no member
+    leaving = {kind: leavers(kind) for kind in np.flatnonzero(changes < 0).tolist()}
+    for old in leaving:
+        for new in np.flatnonzero(changes > 0).tolist():
+            if members[new] == members[old]:
+                moved = leaving[old][: changes[new]]
+                leaving[old] = leaving[old][len(moved) :]
+                kinds[moved] = new
+                changes[new] -= len(moved)
+    rest = rng.permutation(np.concatenate([np.empty(0, int), *leaving.values()]))
+    kinds[rest] = np.repeat(np.arange(len(changes)), changes.clip(0))
 
 
 def _place_at_random(kinds: Array, counts: Array, rng: np.random.Generator) -> None:

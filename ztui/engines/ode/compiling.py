@@ -107,7 +107,9 @@ def _conserved(system: System) -> frozenset[Expression]:
 def _sums_of_states(system: System) -> set[Call]:
     """Return the sums in the rates whose terms are all states that only flows change."""
     with_equations = {Name(name) for name, _ in system.model.equations}
-    by_flows = {Name(state.name) for state in system.source.states} - with_equations
+    by_flows = {
+        Name(state.name) for state in system.source.states if state.name not in system.source.waits
+    } - with_equations
     sums = set()
     for _, definition in system.rates.steps:
         for node in walk(definition):

@@ -35,9 +35,9 @@ def change_tables(model: Model) -> ChangeTables:
 
 
 def guarded_rates(system: System) -> list[Expression]:
-    """Return each flow's rate, made zero where the flow would take individuals that are not there."""
+    """Return each flow's rate, made zero where the flow would take individuals that are not there, or has a wait."""
     rates: list[Expression] = []
     for flow, rate in zip(system.model.flows, system.flow_rates.outputs):
         has_enough = [call(">=", Name(name), Number(count)) for name, count in flow.reactants]
-        rates.append(call("if", call("and", ONE, *has_enough), rate, ZERO))
+        rates.append(ZERO if flow.wait else call("if", call("and", ONE, *has_enough), rate, ZERO))
     return rates

@@ -43,7 +43,7 @@ class Flows(NamedTuple):
 
 
 class Rates(NamedTuple):
-    """The outputs of `_program`. The other fields are views of `outputs`."""
+    """The outputs of `program_of_rates`. The other fields are views of `outputs`."""
 
     outputs: Array
     watched: Array  # [value]
@@ -79,7 +79,7 @@ class Gillespie(Engine):
     def time_slice(self) -> None:
         batch = self.batch
         which = batch.running
-        rates = _empty_rates(len(batch.watched), len(self.flows.targets))
+        rates = empty_rates(len(batch.watched), len(self.flows.targets))
         longest_step = LONGEST_TIMED_STEP * batch.end if batch.system.is_timed else 0.0
         work_per_step = max(len(rates.outputs), batch.system.flow_rates.size // 8)
         if longest_step:
@@ -94,28 +94,30 @@ class Gillespie(Engine):
         elif unfinished >= 0:
             self._fail_if_endless(unfinished, rates.total[0])
 
-    def _fail_if_endless(self, run: int, total_rate: float) -> None:
+    def _fail_if_endless(self, run: int, rate: float) -> None:
         batch = self.batch
-        if total_rate * (batch.stop[run] - batch.t[run]) > MAX_EVENTS:
+        if rate * (batch.stop[run] - batch.t[run]) > MAX_EVENTS:
             names = batch.system.source.state_names
             largest = names[int(batch.y[: len(names), run].argmax())]
             batch.fail(run, f"{largest} is so large that the run would take over 1e14 events. Use the ode engine")
 
 
-def _empty_rates(watched_count: int, flow_count: int) -> Rates:
-    outputs = np.zeros(watched_count + flow_count + 1)
+def empty_rates(watched_count: int, flow_count: int, further_count: int = 0) -> Rates:
+    """Return rates of zero, with room for so many further outputs after those of `program_of_rates`."""
+    end = watched_count + flow_count
+    outputs = np.zeros(end + 1 + further_count)
     return Rates(
         outputs=outputs,
         watched=outputs[:watched_count],
-        cumulative=outputs[watched_count:-1],
-        total=outputs[-2:-1],
-        any_negative=outputs[-1:],
+        cumulative=outputs[watched_count:end],
+        total=outputs[end - 1 : end],
+        any_negative=outputs[end : end + 1],
     )
 
 
 @lru_cache(maxsize=16)
 def _compiled(system: System) -> _Code:
-    program = _program(system)
+    program = program_of_rates(system)
     flows = system.model.flows
     rates = native(program, 1)
     if len(program.states) * len(flows) > _LARGEST_LOOP:
@@ -123,7 +125,7 @@ def _compiled(system: System) -> _Code:
     return _Code(rates, loop=Native(GillespieLoopWriter(program, flows)))
 
 
-def _program(system: System) -> Program:
+def program_of_rates(system: System) -> Program:
     """Return a program for the watched values, the running sums of the rates, and whether any rate is below zero."""
     definitions: list[tuple[str, Expression]] = []
     sums: list[Expression] = []
@@ -136,7 +138,7 @@ def _program(system: System) -> Program:
 
 
 @helper
-def _total_rate(t: float, context: tuple[Flows, Point, Rates]) -> float:
+def total_rate(t: float, context: tuple[Flows, Point, Rates]) -> float:
     """Fill `rates` for the point at time t, and return their total, or NaN if one is negative or infinite."""
     flows, point, rates = context
     point.t[0] = t
@@ -144,11 +146,11 @@ def _total_rate(t: float, context: tuple[Flows, Point, Rates]) -> float:
     return rates.total[0] if rates.any_negative[0] == 0 and rates.total[0] < np.inf else np.nan
 
 
-_integrate_hazard = hazard_integrator(_total_rate)
+integrate_hazard = hazard_integrator(total_rate)
 
 
 @helper
-def _fire_flow(threshold: float, flows: Flows, point: Point, rates: Rates) -> None:
+def fire_flow(threshold: float, flows: Flows, point: Point, rates: Rates) -> None:
     """Apply the first flow whose cumulative rate is above the threshold."""
     flow = np.uint64(0)
     for index in range(len(rates.cumulative) - 1):  # counted, not searched: a branch here could not be predicted
@@ -201,7 +203,7 @@ def _advance(
                 stream = loop.stream
                 budget = loop.budget
             budget -= 1
-            total = _total_rate(t, context)
+            total = total_rate(t, context)
             if has_switched(rates.watched, batch, run):
                 break
             if not total >= 0:
@@ -209,10 +211,10 @@ def _advance(
                 break
             if longest_step:
                 end = min(t + longest_step, stop)
-                t, left = _integrate_hazard(t, end, total, hazard, context, rates.watched, batch, run)
+                t, left = integrate_hazard(t, end, total, hazard, context, rates.watched, batch, run)
                 if left >= 0:  # it is NaN after a bad rate
                     hazard = left
-                total = _total_rate(t, context)
+                total = total_rate(t, context)
                 fires = hazard == 0 and total > 0
             else:
                 t, hazard, fires = wait_at_constant_rate(t, stop, total, hazard)
@@ -221,7 +223,7 @@ def _advance(
                 next_row = batch.times[filled] if filled < len(batch.times) else np.inf
             if fires:
                 stream, u = uniform(stream)
-                _fire_flow(u * total, flows, point, rates)
+                fire_flow(u * total, flows, point, rates)
                 stream, hazard = exponential(stream)
         store_run(point, batch, run, t, filled)
         draws.streams[run] = stream

@@ -78,13 +78,15 @@ class Shooting:
         self.begins_step = np.diff(self.steps, prepend=-1) > 0
         observed = [series.expression for series in data.series]
         read = reach(model.definitions, *model.rates_of_change, *expressions_of(self.scenario.all_events), *observed)
+        system_model = self.launched(posterior.first_guess()).batch.system.model
+        self._first_counter = len(model.states) + len(system_model.stages.owners)
         self.states = [index for index, name in enumerate(model.state_names) if name in read]
+        self.states += range(len(model.states), self._first_counter)  # the later stages of any waits
         by_series = [data.weights(index, data.t[known]) for index, known in enumerate(data.is_known)]
         self.weights = csr_array(block_diag(by_series))
         self.sums = _sums_of(by_series)
         self.inputs = len(self.states) + len(self.walk.names)
         self._check_size()
-        system_model = self.launched(posterior.first_guess()).batch.system.model
         self.series = [data.segment_values(index, system_model) for index in range(len(data.series))]
         self.is_signed, self.units = self._signs_and_units()
 
@@ -93,7 +95,7 @@ class Shooting:
         if self.inputs + sums > MAX_ENTRIES:
             raise InputError(
                 f"drift: it would follow {len(self.states):,} states and {sums:,} counts that are under way at once; "
-                f"the limit is {MAX_ENTRIES} in all. Use fewer groups, or a shorter lag."
+                f"the limit is {MAX_ENTRIES} in all. Use fewer groups, a shorter lag, or waits with fewer stages."
             )
 
     def _signs_and_units(self) -> tuple[Array, Array]:
@@ -135,7 +137,8 @@ class Shooting:
         return np.arcsinh(self._first_states(points) / self.units[:, 0])
 
     def _first_states(self, points: Array) -> Array:
-        return starting_values(self.scenario, self.posterior.model_values(points), len(points)).y[self.states]
+        y, _ = starting_values(self.scenario, self.posterior.model_values(points), len(points))
+        return np.vstack([y, np.zeros((self._first_counter - len(y), len(points)))])[self.states]
 
     def transitions(self, points: Array) -> Transitions:
         """Return how u follows on from segment to segment. Within a step it stays as it is."""
@@ -175,7 +178,7 @@ class Shooting:
         The runs are laid out in this `shape`, with which `segments` and the `shares` broadcast.
         """
         batch = engine.batch
-        batch.y[len(self.scenario.model.states) :] = 0  # the counters, so that a small count keeps its digits
+        batch.y[self._first_counter :] = 0  # the counters, so that a small count keeps its digits
         y = batch.y.reshape(-1, *shape)
         p = batch.parameters.reshape(-1, *shape)
         start = Moment(self.starts[segments], y.copy(), [*(p.copy() if self.scenario.all_events else p), *shares])

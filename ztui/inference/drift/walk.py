@@ -163,7 +163,7 @@ def _check_is_followed(name: str, scenario: Scenario, data: Observations) -> Non
     model = scenario.model
     members = {name, *drifting_members(name, model)}
     observed = [series.expression for series in data.series]
-    if members & reach(model.definitions, *model.rates_of_change, *expressions_of(scenario.all_events), *observed):
+    if members & reach(model.definitions, *model.dynamics, *expressions_of(scenario.all_events), *observed):
         return
     users = [quantity.name for quantity in model.parameters if members & names_in(quantity.value)]
     if users:

@@ -10,6 +10,7 @@ SETTINGS_WITH_PATHS = (
     "stand_in",
     "overlay",
     "graph",
+    "nodes",
     "compare",
     "lag",
     "generation",

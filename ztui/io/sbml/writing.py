@@ -10,6 +10,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 from ztui.io.sbml import NAMESPACE, SETTINGS_WITH_PATHS
 from ztui.io.sbml.lowering import lowered
 from ztui.io.toml.writing import model_table, model_text, toml_text
+from ztui.model.agents import Agents
 from ztui.model.calendar import seconds_in
 from ztui.model.errors import InputError
 from ztui.model.expressions import ONE, TIME, ZERO, Call, Expression, Name, Number, call, names_in, substitute
@@ -17,6 +18,7 @@ from ztui.model.flows import Flow
 from ztui.model.functions import COMPARISONS
 from ztui.model.model import Event, Model, Quantity
 from ztui.model.parser import parse
+from ztui.model.stages import Staging, stage_counts, with_stages
 from ztui.model.text import exact, plain
 
 _SYMBOLS = "http://www.sbml.org/sbml/symbols"
@@ -61,6 +63,8 @@ def sbml_text(model: Model) -> str:
     """Return a model as an SBML document, or raise InputError if SBML cannot express it."""
     if not (model.flows or model.equations):
         raise InputError("SBML needs flows or equations, and this model has none.")
+    if model.agents.tracings:
+        raise InputError("SBML has no contacts to trace. Take [[tracing]] out, or save the model as .toml.")
     settings = tuple((name, value) for name, value in model.settings if name not in SETTINGS_WITH_PATHS)
     model = replace(model, settings=settings)
     root = Element("sbml", xmlns="http://www.sbml.org/sbml/level3/version2/core", level="3", version="2")
@@ -87,19 +91,27 @@ def _letter_name(letter: re.Match[str]) -> str:
     return unicodedata.name(letter[0], "x").split()[-1].lower().replace("-", "")
 
 
+def _needs_whole_text(model: Model) -> bool:
+    """Whether SBML has other states than the model, or none of its contacts."""
+    return bool(model.grouped or model.waits or model.agents)
+
+
 class _Writer:
     """Builds the <model> element. `source` is the user's model, and `model` is that in SBML's terms."""
 
     def __init__(self, source: Model) -> None:
         self.source = source
-        self.model = lowered(source)
+        with_rates = replace(source, agents=Agents())
+        if source.waits:
+            with_rates = with_stages(with_rates, (), Staging(stage_counts(source, (), {}, ()))).model
+        self.model = lowered(with_rates)
         self.lists = {name: Element(f"listOf{name}") for name in _LISTS}
         self.ids = {name: name for name in self.model.names if name.isascii() and name.isidentifier()}
         self.taken = set(self.ids)
         for name in self.model.names:
             self._declare(name)
         self.changing = self.model.changing()
-        self.states = set(source.state_names)
+        self.states = set(with_rates.state_names)
 
     def _declare(self, name: str) -> str:
         """Return a name's unique ASCII id, which spells β as beta and I[child] as I_child."""
@@ -179,12 +191,12 @@ class _Writer:
         annotation = _add(_add(element, "annotation"), "ztui:model", **{"xmlns:ztui": NAMESPACE})
         annotation.text = "\n" + self._annotation_text(compartment)
         source = self.source
-        if source.grouped or source.inputs or source.events or source.delays or source.inflows:
+        if _needs_whole_text(source) or source.inputs or source.events or source.delays or source.inflows:
             _add(annotation, "ztui:source").text = "\n" + model_text(source)
 
     def _annotation_text(self, compartment: str) -> str:
         """Return, as TOML, the parts of the model that SBML has no place for."""
-        if self.source.grouped:  # its whole TOML follows
+        if _needs_whole_text(self.source):  # its whole TOML follows
             return toml_text({"compartment": compartment})
         table = model_table(replace(self.source, flows=(), derived=(), events=(), inputs=()))
         for kind in ("states", "parameters"):

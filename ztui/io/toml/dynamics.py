@@ -9,15 +9,18 @@ from typing import NamedTuple
 
 from ztui.io.toml.document import Node
 from ztui.io.toml.reading import Reading
+from ztui.model.distributions import FAMILIES
 from ztui.model.errors import InputError, unknown
-from ztui.model.expressions import Definitions, Expression, Number
+from ztui.model.expressions import ONE, ZERO, Definitions, Expression, Number
 from ztui.model.flows import Flow, Side
 from ztui.model.groups import base_name
 from ztui.model.model import Event, Model, base_names, check_event_time
 from ztui.model.parser import INDEXED, NAME, split_outside_brackets, tidied
+from ztui.model.random_values import RandomValue
 from ztui.model.scope import Scope, repeats
 from ztui.model.text import rounded
 from ztui.model.totals import Repeated
+from ztui.model.waits import Wait, with_mean_rates
 
 MAX_FLOWS = 50_000
 EVENT_KINDS = ("at", "every", "when")
@@ -25,6 +28,8 @@ EVENT_FLAGS = ("at_start", "simultaneous", "recheck", "once")
 EVENT_EXPRESSIONS = ("after", "priority")
 
 _FLOW_NAME = re.compile(rf"\s*({NAME})\s*:")
+_WAIT = re.compile(r"\bafter\b(?![^\[]*\])")
+_NAMED_WAIT = re.compile(rf"\bafter\s+(?=(?:{'|'.join(FAMILIES)})\s*\()")  # in a model that has the name `after`
 _TERM = re.compile(rf"\s*(?:([0-9]*\.?[0-9]+(?:[eE]-?[0-9]+(?=[\s*]))?)\s*(?:\*\s*)?)?({INDEXED})\s*")
 
 
@@ -61,7 +66,7 @@ def read_flows(nodes: Node, reading: Reading) -> Flows:
             written.append(flow)
             loops = reading.scope.loops(*dict(flow.reactants + flow.products))
             reading.repeated.append(Repeated(flow.arrow, flow.rate, loops, base_names(dict(flow.reactants))))
-    return Flows(tuple(written), tuple(expanded))
+    return Flows(tuple(written), with_mean_rates(expanded))
 
 
 def _read_flow(node: Node, reading: Reading, room: int) -> Flow:
@@ -82,7 +87,19 @@ def _read_flow(node: Node, reading: Reading, room: int) -> Flow:
     loops = scope.loops(*dict(reactants + products))
     if repeats(loops) > room:
         raise InputError(f"written out, the model would have over {MAX_FLOWS:,} flows, which is the limit.")
-    return Flow(reactants, products, reading.formula(replace(node, value=rate), loops), name)
+    flow = Flow(reactants, products, ZERO, name)
+
+    def formula(part: str) -> Expression:
+        return reading.formula(replace(node, value=part), loops)
+
+    waiting = (_NAMED_WAIT if "after" in scope.names else _WAIT).search(rate)
+    if not waiting:
+        return replace(flow, rate=formula(rate))
+    if len(reactants) != 1 or reactants[0][1] != 1 or reactants[0][0] in dict(products):
+        raise InputError('a wait takes one individual out of one state, as in "E -> I : after fixed(3)". Use a rate.')
+    share = rate[: waiting.start()]
+    length = RandomValue.read(rate[waiting.end() :], formula)
+    return replace(flow, wait=Wait(length, formula(share) if share.strip() else ONE))
 
 
 def _read_side(node: Node, text: str, scope: Scope) -> Side:

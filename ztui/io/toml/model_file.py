@@ -9,15 +9,18 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
+from ztui.io.toml.agents import AGENT_KEYS, read_agents, with_implied_parameters
 from ztui.io.toml.document import Node
 from ztui.io.toml.dynamics import MAX_FLOWS, flow_names, read_equations, read_events, read_flows
 from ztui.io.toml.inputs import read_input
 from ztui.io.toml.reading import Reading
 from ztui.io.toml.values import Values, declared_by, read_groups
+from ztui.model.agents import Agents
 from ztui.model.calendar import DAY, UNITS, Calendar, seconds_in, seconds_of
-from ztui.model.checks import check_inflows, check_lags, check_no_incidence
+from ztui.model.checks import check_inflows, check_lags, check_no_incidence, check_no_states
 from ztui.model.errors import InputError, unknown
 from ztui.model.expressions import ONE, Definitions, Expression, Name, added, calls_of, inflows_in
+from ztui.model.flows import Flow
 from ztui.model.groups import Grouped, Grouping, base_name, scale_name
 from ztui.model.model import Model, Quantity, base_names
 from ztui.model.parser import check_name, tidied
@@ -25,6 +28,7 @@ from ztui.model.reciprocity import transposed_matrices
 from ztui.model.scope import Scope
 from ztui.model.text import listed
 from ztui.model.totals import doubtful_totals
+from ztui.model.waits import check_one_waits, check_shares
 from ztui.scenario.settings import SETTINGS, TABLES, TOP_LEVEL_KEYS, Settings, names_in_table
 
 # The most entries of each kind, once groups are expanded.
@@ -42,6 +46,7 @@ _KEYS = (
     "outcomes",
     "new_infections",
     "variants",
+    *AGENT_KEYS,
     *LIMITS,
     *TOP_LEVEL_KEYS,
 )
@@ -50,6 +55,7 @@ _KEYS = (
 def read_model(root: Node) -> Model:
     """Read and check a model. Raise one InputError with all the problems in its document."""
     root.allow(_KEYS)
+    root = with_implied_parameters(root)
     reading = Reading(_read_scope(root), str(root["time_unit"].value or ""))
     model = _read_definitions(root, reading)
     model = replace(
@@ -107,6 +113,7 @@ def _read_definitions(root: Node, reading: Reading) -> Model:
         grouping=grouping,
         inputs=tuple(inputs),
         calendar=scope.calendar,
+        agents=read_agents(root, reading),
     )
 
 
@@ -243,6 +250,44 @@ def _check_start(root: Node, model: Model) -> None:
                 check_inflows(model, inflows_in(*expressions))
                 check_no_incidence(model, *(calls_of("delay", *expressions) if is_derived else expressions))
                 check_lags(model, (), start, *expressions)
+    if model.waits:
+        _check_waits(root["flows"], model, start)
+    _check_agents(root, model, start)
+
+
+def _flows_by_node(nodes: Node, model: Model) -> Iterator[tuple[Node, list[Flow]]]:
+    scope = model.scope
+    for node, written in zip(nodes.items(), model.grouping.flows or model.flows):
+        yield node, list(scope.flows_of(written)) if scope.groups else [written]
+
+
+def _check_waits(nodes: Node, model: Model, start: dict[str, float]) -> None:
+    last_nodes = {}  # of each state's waits
+    for node, flows in _flows_by_node(nodes, model):
+        with node.checking():
+            for flow in flows:
+                check_one_waits(flow, model.waits)
+                if flow.wait:
+                    check_no_states(model, "a wait", *flow.wait.expressions)
+                    flow.wait.check(start)
+                    last_nodes[flow.reactants[0][0]] = node
+    for node in {id(node): node for node in last_nodes.values()}.values():
+        with node.checking():
+            for state in (state for state, last in last_nodes.items() if last is node):
+                check_shares(state, model.waits[state].values(), start)
+
+
+def _check_agents(root: Node, model: Model, start: dict[str, float]) -> None:
+    agents = model.agents
+    parts = [
+        *((root["layers"][layer.name], Agents(layers=(layer,))) for layer in agents.layers),
+        *((root["individuals"][trait[0]], Agents(traits=(trait,))) for trait in agents.traits),
+        *((node, Agents(tracings=(tracing,))) for node, tracing in zip(root["tracing"].items(), agents.tracings)),
+    ]
+    for node, part in parts:
+        with node.checking():
+            check_no_incidence(model, *part.at_start, *part.in_run)
+            part.check(start)
 
 
 class _Entry(NamedTuple):
@@ -259,10 +304,8 @@ def _entries(root: Node, model: Model) -> Iterator[_Entry]:
         yield _Entry(node, [derived[name] for name in model.members(node.key)], is_derived=True)
     for node in (*root["states"].entries(), *root["parameters"].entries()):
         yield _Entry(node, [model.quantities[name].value for name in model.members(node.key)])
-    scope = model.scope
-    for node, written in zip(root["flows"].items(), model.grouping.flows or model.flows):
-        flows = scope.flows_of(written) if scope.groups else [written]
-        yield _Entry(node, [flow.rate for flow in flows])
+    for node, flows in _flows_by_node(root["flows"], model):
+        yield _Entry(node, [expression for flow in flows for expression in flow.expressions])
     equations = dict(model.equations)
     for node in root["equations"].entries():
         members = model.members(base_name(tidied(node.key)))

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,7 +15,6 @@ from ztui.model.errors import InputError
 from ztui.model.parser import parse_number
 from ztui.model.text import exact
 from ztui.scenario.files import FILE_SETTINGS, MAX_FILES, file_key
-from ztui.scenario.graph import Graph
 from ztui.scenario.kinds import Choice
 from ztui.scenario.notations import Variant
 from ztui.scenario.paths import with_paths
@@ -30,6 +28,7 @@ MAX_BASES = 10
 Reader = Callable[[Path], Node]
 
 
+_OF_NETWORKS = ("graph", "nodes")
 _TEXTS = ("title", "source", "note", "twin")
 _KEYS = (
     "format",
@@ -64,10 +63,10 @@ def read_scenario(root: Node, path: Path, read: Reader = read_document, bases: i
     if not root["model"] and not root["base"]:
         model = read_model(root)
         scenario = Scenario(model, name=name, title=model.name, data_files=tuple(root.document.data_files))
-        scenario = with_paths(scenario, lambda named: str(path.parent / named), ["uncertain"])
+        scenario = _with_files_beside(scenario, path, ["uncertain", *_OF_NETWORKS])
         scenario = _with_variants(scenario, root["variants"])
         root.document.raise_problems()
-        return _with_graph_beside(replace(scenario, file_keys=tuple(dict(model.settings))), path)
+        return replace(scenario, file_keys=tuple(dict(model.settings)))
     root.allow(_KEYS)
     scenario = _read_model_or_base(root, path, read, bases)
     model = scenario.model
@@ -94,9 +93,8 @@ def read_scenario(root: Node, path: Path, read: Reader = read_document, bases: i
         for name in names_in_table(table)
         if root[table][name]
     ]
-    scenario = with_paths(scenario, lambda named: str(path.parent / named), own_settings)
-    if root["graph"] or isinstance(root["model"].value, dict):
-        scenario = _with_graph_beside(scenario, path)
+    own_settings += [name for name in _OF_NETWORKS if root[name] or isinstance(root["model"].value, dict)]
+    scenario = _with_files_beside(scenario, path, own_settings)
     if root["study"]:
         with root["study"].checking():
             scenario = replace(scenario, study=Choice(VIEWED_STUDIES).read(root["study"].value, model))
@@ -147,12 +145,9 @@ def _settings_written_by_hand(root: Node, scenario: Scenario, settings: Settings
     return tuple(dict.fromkeys(name for name in keys if name in SETTINGS and name not in scenario.values))
 
 
-def _with_graph_beside(scenario: Scenario, path: Path) -> Scenario:
-    """Resolve the path of any edge list, which is relative to the file that names it."""
-    edge_list = scenario.run.graph.path
-    if not edge_list:
-        return scenario
-    return scenario.with_settings(graph=Graph(path=str(path.parent / os.path.expanduser(edge_list))))
+def _with_files_beside(scenario: Scenario, path: Path, settings: Iterable[str]) -> Scenario:
+    """Resolve the paths that these settings give, which are relative to the file that has them."""
+    return with_paths(scenario, lambda named: str(path.parent / named), list(settings))
 
 
 def _read_model_or_base(root: Node, path: Path, read: Reader, bases: int) -> Scenario:

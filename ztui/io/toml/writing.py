@@ -11,6 +11,7 @@ from typing import Any
 
 from ztui.io.toml.document import FORMAT
 from ztui.io.toml.dynamics import EVENT_EXPRESSIONS, EVENT_FLAGS
+from ztui.model.agents import Layer, Tracing, plainly
 from ztui.model.calendar import Calendar
 from ztui.model.expressions import Expression, Number, written
 from ztui.model.groups import Grouped, base_name
@@ -83,7 +84,25 @@ def model_table(model: Model) -> dict[str, Any]:
         "inputs": {name: _input(model, name) for name in inputs},
         "events": [_event_table(event, calendar) for event in model.events],
         "outcomes": _expressions(model.outcomes),
+        "layers": {layer.name: _layer(layer) for layer in model.agents.layers},
+        "individuals": {name: plainly(trait) for name, trait in model.agents.traits},
+        "tracing": [_tracing(tracing) for tracing in model.agents.tracings],
         **_settings_tables(Settings(dict(model.settings))),
+    }
+
+
+def _layer(layer: Layer) -> _Inline:
+    return _Inline(_present(graph=layer.graph, among=layer.among, head=layer.head), weight=_expression(layer.weight))
+
+
+def _tracing(tracing: Tracing) -> dict[str, Any]:
+    reach = tracing.reach
+    return {
+        "on": tracing.on,
+        "reach": _Inline(_expressions(reach)) if isinstance(reach, tuple) else _expression(reach),
+        "after": plainly(tracing.after),
+        "move": _Inline(tracing.moves),
+        **({"capacity": _expression(tracing.capacity)} if tracing.capacity else {}),
     }
 
 

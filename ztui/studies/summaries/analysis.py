@@ -33,12 +33,12 @@ def conserved_total_in_words(names: tuple[str, ...], weights: Array, start: Arra
     return f"{' '.join(terms).removeprefix('+ ')} = {rounded(float(weights @ start), 6)}"
 
 
-def headline(result: Analysis) -> Note:
+def headline(result: Analysis, were_sought: bool) -> Note:
     """Give R0, and count the equilibria by their stability."""
     counts = Counter(point.stability.replace(NOT_LINEAR, "that cannot be linearised") for point in result.equilibria)
     if counts:
         template = "Equilibria: {counts}."
-    elif len(result.states) <= MAX_STATES:
+    elif were_sought:
         template = "No equilibrium found."
     else:
         template = "Equilibria were not looked for."
@@ -120,7 +120,7 @@ def of_continuation(continuation: Continuation) -> Iterator[Note]:
     name = family.span.name
     yield _of_thresholds(continuation)
     for point in continuation.lost[:2]:  # each is the states, and then the parameter
-        state = dict(zip(family.field.model.state_names, point[:-1].tolist()))
+        state = family.field.named(point[:-1])
         yield Note.warning(
             NoteKind.EQUILIBRIA,
             "A branch could not be followed past {name} = {value:~6} ({state}). Look for a rate that jumps or is "

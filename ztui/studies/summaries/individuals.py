@@ -1,4 +1,4 @@
-"""The log's sentences on how individuals were simulated: the graph, the secondary cases, the length of a step."""
+"""The log's sentences on how individuals were simulated: the length of a step, waits and secondary cases."""
 
 from __future__ import annotations
 
@@ -6,17 +6,24 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ztui.model.expressions import names_in
-from ztui.results import Array, Note, NoteKind, Worded
+from ztui.model.expressions import evaluate, names_in
+from ztui.model.groups import without_indices
+from ztui.model.stages import staged_sd
+from ztui.results import Array, Contagion, Note, NoteKind, Worded
 from ztui.scenario.measures import EXTREMES, calls_over_time
 from ztui.scenario.names import R0, is_rt
 from ztui.scenario.scenario import Scenario
+from ztui.studies.summaries.networks import of_network
 
 _FEWEST_ROWS = 200  # for a peak
+_MOST_WAITS = 8
 
 
 def of_individuals(
-    scenario: Scenario, secondary_cases: Array | None = None, still_infected: float = 0.0
+    scenario: Scenario,
+    secondary_cases: Array | None = None,
+    still_infected: float = 0.0,
+    contagion: Contagion | None = None,
 ) -> Iterator[Note]:
     """Yield what a stochastic or an individual engine chose, and what it showed.
 
@@ -26,8 +33,10 @@ def of_individuals(
         step = Worded(scenario.run.step_length, scenario.clock.span(scenario.run.step_length))
         yield Note.detail(NoteKind.STEP_LENGTH, "The steps are {step} long. A row shows the latest step.", step=step)
     if scenario.engine.uses("graph"):
-        yield from _of_graph(scenario)
-    if secondary_cases is not None and secondary_cases[1:].any():
+        yield from of_network(scenario, contagion)
+    if not scenario.has_exact_waits:
+        yield from of_stages(scenario)
+    if not contagion and secondary_cases is not None and secondary_cases[1:].any():
         yield _of_secondary_cases(secondary_cases, still_infected)
     measures = {"sweep": scenario.sweep.measure, "optimise": (*scenario.plan.aims, *scenario.plan.subject_to)}
     expressions = [measure.expression for measure in measures.get(scenario.study, ())]
@@ -47,38 +56,23 @@ def of_mixing(scenario: Scenario) -> Iterator[Note]:
     if scenario.engine.uses("graph") or scenario.engine.uses("size"):
         template = "R0, Rt and equilibria are the ODE's, where everyone meets everyone, and not the {engine}'s."
         yield Note.warning(NoteKind.REPRODUCTION_NUMBER, template, engine=scenario.run.engine)
+    if scenario.model.agents:
+        yield Note.warning(NoteKind.REPRODUCTION_NUMBER, "They leave out layers, individuals' differences and tracing.")
 
 
-def _of_graph(scenario: Scenario) -> Iterator[Note]:
-    from ztui.io.edge_lists import edges_of  # the reader's libraries are not needed otherwise
-
-    graph = scenario.run.graph
-    model = scenario.model
-    rule = "A rate k A B acts along each A-B edge at k N / (mean degree)"
-    if graph.generator:
-        template = "The graph is {graph}, drawn anew for each run, with the individuals placed at random."
-        yield Note.detail(NoteKind.GRAPH, template, graph=str(graph))
-    else:
-        edges = edges_of(scenario)
-        yield from edges.notes
-        yield Note.detail(
-            NoteKind.GRAPH,
-            "The graph {graph} has {nodes:#node} and {edges:#edge}, a mean degree of {degree}. "
-            "The individuals are placed on it at random.",
-            graph=str(graph),
-            nodes=edges.nodes,
-            edges=edges.ends.shape[1],
-            degree=edges.ends.size / edges.nodes,
-        )
-        if edges.weights is not None:
-            rule += ", times its weight over the mean weight"
-    yield Note.detail(NoteKind.GRAPH, f"{rule}.")
-    if any(name in model.state_names for event in scenario.all_events for name, _ in event.assignments):
-        whom = "individuals at random" if scenario.run.targeting == "random" else "the best connected first"
-        yield Note.detail(NoteKind.EVENT, f"An event moves {whom}; --targeting changes that.")
-    if not model.infections:
-        message = "No state is marked infected = true, so every contact that changes a state counts as an infection."
-        yield Note.detail(NoteKind.METHOD, message)
+def of_stages(scenario: Scenario) -> Iterator[Note]:
+    """Give the mean and the sd that each wait has as hidden stages, beside the sd that was asked for."""
+    start = scenario.start()
+    described: dict[tuple[str, float, float], None] = {}
+    for flow in scenario.model.flows:
+        if flow.wait:
+            mean, sd = (evaluate(moment, start) for moment in (flow.wait.length.mean, flow.wait.length.sd))
+            described[without_indices(flow.arrow), mean, sd] = None
+    for arrow, mean, sd in list(described)[:_MOST_WAITS]:
+        is_matched = staged_sd(mean, sd) <= 1.001 * sd
+        template = "The wait {flow} is hidden stages here, with a mean of {mean} and an sd of {sd}"
+        template += "." if is_matched else ", and not {asked}. gillespie and network take it exactly."
+        yield Note.detail(NoteKind.WAIT, template, flow=arrow, mean=mean, sd=staged_sd(mean, sd), asked=sd)
 
 
 def _of_secondary_cases(cases: Array, still_infected: float) -> Note:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 
 import numpy as np
@@ -12,6 +11,7 @@ from ztui.analysis.reproduction.matrices import Doubt, next_generation_of
 from ztui.analysis.reproduction.number import Basis, Reproduction, periodic_of
 from ztui.analysis.reproduction.periodic import repeated_events
 from ztui.analysis.reproduction.split import split_of
+from ztui.model.groups import without_indices
 from ztui.model.model import Model
 from ztui.model.text import listed, listed_values, shorten
 from ztui.results import Note, NoteKind, Worded
@@ -124,7 +124,7 @@ def of_split(model: Model) -> Iterator[Note]:
 
 def without_repeats(terms: Sequence[str]) -> list[str]:
     """Return the terms, each once and with no members named if some differ only in their members of a group."""
-    general = list(dict.fromkeys(re.sub(r"\[[^\]]*\]", "", term) for term in terms))
+    general = list(dict.fromkeys(map(without_indices, terms)))
     return general if len(general) < len(terms) else list(terms)
 
 

@@ -1,0 +1,1 @@
+"""The network engine for models with waits, layers, individuals who differ, or tracing."""
