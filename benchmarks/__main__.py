@@ -10,6 +10,7 @@ SUITES = (
     "decisions",
     "chance",
     "networks",
+    "agents",
     "against_stan",
     "fits",
     "filters",

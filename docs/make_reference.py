@@ -45,6 +45,7 @@ CHAPTERS: dict[str, list[Any]] = {
         results.Trajectory,
         results.Ensemble,
         results.FinalSizes,
+        results.Contagion,
         results.Spread,
         results.Outcome,
         results.Portrait,
