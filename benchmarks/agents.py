@@ -27,7 +27,7 @@ flows = [
   "Q[age] -> S[age] : after 14",
 ]
 groups.age = ["child", "adult", "other"]
-parameters = { beta = 0.78, N = 100000, share = { by = "age", value = [0.19, 0.6, 0.21] } }
+parameters = { beta = 0.57, N = 100000, share = { by = "age", value = [0.19, 0.6, 0.21] } }
 individuals.infectiousness = "gamma(mean=1, sd=1.5)"
 
 [states]

@@ -113,3 +113,22 @@ def _call_native(typing_context: Any, address: Any, t: Any, y: Any, p: Any, out:
 
 # call_native(address, t, y, p, out) calls a `Native` from a kernel, on four contiguous arrays.
 call_native: Any = intrinsic(_call_native)
+
+
+def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        view = context.make_array(signature.args[0])(context, builder, values[0])
+        offset = builder.mul(values[1], builder.extract_value(view.strides, 0))
+        address = cgutils.pointer_add(builder, view.data, offset, cgutils.voidptr_t)
+        word = ir.IntType(32)
+        function_type = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+        for_reading, keeps_in_every_cache, is_data = word(0), word(3), word(1)
+        function = declare_function(builder.module, function_type, "llvm.prefetch.p0")
+        builder.call(function, [address, for_reading, keeps_in_every_cache, is_data])
+        return context.get_dummy_value()
+
+    return numba.types.void(array, numba.types.int64), generate
+
+
+# prefetch(array, index) starts to load array[index] into the processor's cache. Any index is safe.
+prefetch: Any = intrinsic(_prefetch)

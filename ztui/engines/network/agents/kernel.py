@@ -14,7 +14,7 @@ import math
 
 import numpy as np
 
-from ztui.compiler.jit import call_native, helper, kernel
+from ztui.compiler.jit import call_native, helper, kernel, prefetch
 from ztui.engines.batch import BatchArrays
 from ztui.engines.network.agents.tables import (
     CAPACITY,
@@ -357,7 +357,7 @@ def advance(
 
     `longest_step` is 0 unless the rates depend on t. It is then the length of the windows over which they are bounded.
     """
-    rules, _, tracings, _, people, point, rates = context
+    rules, _, tracings, graph, people, point, rates = context
     load_run(point, batch, run)
     t = batch.t[run]
     stop = batch.stop[run]
@@ -396,6 +396,9 @@ def advance(
         if earliest <= t:
             item = people.items[0]
             counters.queued = remove(people.times, people.items, 0, counters.queued, 0)
+            for entry in range(3):  # the next to act are among these, and in a large town each would wait for memory
+                prefetch(people.individuals, people.items[entry])
+                prefetch(graph.ranges, people.items[entry])
             if not _act(t, item, context, log):
                 outcome = HAS_BAD_WAIT
                 break
