@@ -61,7 +61,7 @@ def test_every_key_setting_and_preset_is_there():
         SETTINGS, "commands.md", "fitting.md", "outbreaks.md", "places.md", "data.md", "individuals.md", "decisions.md"
     )
     assert not missing(
-        [entry.target for entry in catalogue()], "papers.md", "individuals.md", "places.md", "decisions.md"
+        [entry.target for entry in catalogue()], "papers.md", "individuals.md", "agents.md", "places.md", "decisions.md"
     )
 
 

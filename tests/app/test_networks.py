@@ -25,3 +25,14 @@ async def test_a_small_network_is_drawn_node_by_node():
         await user.press(*"ffff")
         await user.sees("picture plays at full speed", "done")
         assert user.screen.count("▲") > 30  # the recovered
+
+
+async def test_layers_and_tracing_have_rows_and_pages():
+    async with using("zombie-hunt", S=500, reach=0.9) as user:  # too many to be played live
+        await user.sees("Layers", "House", "Street", "Tracing", "Reach", "The living win", "Infections by layer: ")
+        await user.press("]")
+        await user.sees("infections per day", "house")
+        await user.press("]")
+        await user.sees("Who infected whom", "each joined to its source")
+        await user.press("down", "down", *["left"] * 30)
+        await user.sees("The village is lost")

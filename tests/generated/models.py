@@ -54,6 +54,8 @@ class Model:
         self.grouped = set()
         self.values = {}
         self.flows = []
+        self.stages = []  # states that only the oracle has, with the flows between them
+        self.stage_flows = []
         self.breaks = []
         self.conditions = []
         self.delays = []  # (the Python source of what is delayed, the lag)
@@ -67,6 +69,8 @@ class Model:
             if self.has(add.__name__.removeprefix("_add_"), chance):
                 add(self)
         self.measure = _measure(self)
+        if self.has("wait", 0.25):
+            _add_wait(self)
 
     def pick(self, *options):
         return options[self._structure.integers(len(options))]
@@ -336,6 +340,20 @@ def _add_response(model):
 
 def _add_relaxation(model):
     model.event('at = "relaxed"', Event({"beta": "2 * beta"}, times=[model.moment("relaxed")]))
+
+
+def _add_wait(model):
+    """A stay that other things cut short. The oracle has its four stages written out."""
+    model.value("stay", 2, 0.2 * model.t_end)
+    model.value("lost", 1e-3, 0.1)
+    model.states["Y"] = "0"
+    model.flow("", "Y", "gamma * I")
+    model.flow("Y", "", "lost * Y")
+    model.flow("Y", "", "after gamma(mean=stay, sd=stay / 2)", "4 / stay * stage4")
+    model.stages = [f"stage{number}" for number in range(1, 5)]
+    model.stage_flows = [Flow("", "stage1", "", "gamma * I")]
+    for stage, following in zip(model.stages, [*model.stages[1:], ""]):
+        model.stage_flows += [Flow(stage, following, "", f"4 / stay * {stage}"), Flow(stage, "", "", f"lost * {stage}")]
 
 
 def _measure(model):

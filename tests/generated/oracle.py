@@ -48,7 +48,7 @@ class Oracle:
         """With few steps, SciPy can step over a wave that comes back through a delay."""
         self.model, self.method, self.rtol = model, method, rtol
         self.longest_step = model.t_end / fewest_steps
-        self.members = {name: self._members(name) for name in model.states}
+        self.members = {name: self._members(name) for name in (*model.states, *model.stages)}
         self.names = [member for members in self.members.values() for member in members]
         self.logs = [self.names.index(member) for name in model.infected for member in self.members[name]]
         self.scope = {**_FUNCTIONS, **model.values, "on": [False] * len(model.conditions)}
@@ -70,7 +70,7 @@ class Oracle:
 
     def _net_rates(self):
         terms = dict.fromkeys(self.names, "0")
-        for flow in self.model.flows:
+        for flow in (*self.model.flows, *self.model.stage_flows):
             is_repeated = "[g]" in flow.source + flow.target
             for member in range(1, self.model.members + 1 if is_repeated else 2):
                 for state, sign in ((flow.source, "-"), (flow.target, "+")):
@@ -178,6 +178,7 @@ class Oracle:
             for name, start in model.states.items()
             for member in range(1, len(self.members[name]) + 1)
         ]
+        y += [0.0] * len(model.stages)
         self.first = list(y)
         on[:] = [excess > 0 for excess in self.excesses(0.0, y)]
         due = [(time, event) for event in model.events for time in event.times]

@@ -12,7 +12,7 @@ SEEDS = (40, 200, 210, 240, 260, 450, 610, 1140, 1930)
 
 def test_the_sample_has_every_feature():
     features = {add.__name__.removeprefix("_add").lstrip("_") for add, _ in (*_SIDE_EFFECTS, *_TRANSMISSION)}
-    features |= {"fast_reservoir", "latency", "fixed_immunity", "end", "peak", "late_peak", "conditional_peak"}
+    features |= {"fast_reservoir", "latency", "wait", "fixed_immunity", "end", "peak", "late_peak", "conditional_peak"}
     assert {feature for seed in SEEDS for feature in Model(seed).features} == features
 
 

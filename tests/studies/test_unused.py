@@ -26,6 +26,8 @@ OTHER_VALUES = {
     "size": 40,
     "graph": "regular",
     "edges": "2,3",
+    "nodes": "nodes.csv",
+    "mean_degree": 3,
     "targeting": "best-connected",
     "transmissions": True,
     "pairing": "draw",

@@ -64,7 +64,7 @@ def _has_picture(session: Session) -> bool:
 
 
 def _takes_ode_overlay(session: Session) -> bool:
-    return session.scenario.engine.uses("with_ode")
+    return session.scenario.engine.uses("with_ode") and not session.scenario.model.agents.tracings
 
 
 def _has_pins(session: Session) -> bool:

@@ -92,6 +92,7 @@ def of_outcomes(scenario: Scenario, outcomes: Mapping[str, Mapping[str, Outcome]
             yield note if index else replace(note, rank=Rank.ANSWER)
             if scenario.sweep.measure:
                 yield _of_means(scenario, measure, by_variant)
+            yield from _of_differences(measure, by_variant)
         elif scenario.sweep.measure:
             yield from _of_spread(scenario, measure, words, *by_variant.values())
 
@@ -104,6 +105,20 @@ def _of_means(scenario: Scenario, measure: Measure, by_variant: Mapping[str, Out
     is_mean = any(outcome.runs > 1 for outcome in by_variant.values())
     template = "On average, {measure} is {means}." if is_mean else "{measure} is {means}."
     return Note.answer(NoteKind.VARIANT, template, measure=str(measure), means=Worded(means, words))
+
+
+def _of_differences(measure: Measure, by_variant: Mapping[str, Outcome]) -> Iterator[Note]:
+    first, *others = by_variant
+    for name in others[:_MOST_DESCRIBED]:
+        outcome = by_variant[name]
+        if outcome.runs > 1 and np.isfinite(outcome.difference):
+            low, high = outcome.mean_difference_interval
+            template = (
+                "From '{first}' to '{name}', the mean of {measure} changes by {change:~3} "
+                "(95% interval {low:~3} to {high:~3})."
+            )
+            values = {"first": first, "name": name, "measure": str(measure), "change": outcome.difference}
+            yield Note.detail(NoteKind.VARIANT, template, low=low, high=high, **values)
 
 
 def _of_leaders(words: str, by_variant: Mapping[str, Outcome]) -> Note:

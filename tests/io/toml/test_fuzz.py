@@ -65,3 +65,46 @@ def test_groups_dates_and_delays_are_refused_or_run_and_are_written_back(text):
         assert scenario_of(model_text(scenario.model)).model == scenario.model
         accepted(sbml_text, scenario.model)
         accepted(lambda: [*islice(run_study(scenario), 3)])
+
+
+OF_AGENTS = [
+    re.sub(r'(?s)note = """.*?"""|runs = \d+', "", (PRESETS / name).read_text())
+    for name in ("network/town.toml", "network/zombie-hunt.toml", "models/seir-waits.toml")
+]
+AGENT_PIECES = st.sampled_from(
+    [
+        *(
+            " after ",
+            "0.5 after 1",
+            "gamma(",
+            "mean=",
+            "sd=",
+            "fixed(0)",
+            "cliques(size=",
+            "[0.5, 0.5]",
+            "among",
+            "head",
+        ),
+        *(
+            '"child"',
+            '"age"',
+            "weight",
+            "reach",
+            "move",
+            "capacity = 1",
+            "{ S = 1 }",
+            "[[model.tracing]]",
+            "1e300",
+            "t",
+        ),
+    ]
+)
+
+
+@given(mutated(OF_AGENTS, AGENT_PIECES | PIECES))
+def test_waits_layers_and_tracing_are_refused_or_run_and_are_written_back(text):
+    if scenario := loaded(text):
+        model_page(scenario, 80)
+        assert scenario_of(model_text(scenario.model)).model == scenario.model
+        accepted(sbml_text, scenario.model)
+        accepted(lambda: [*islice(run_study(scenario), 3)])

@@ -68,8 +68,9 @@ def _tree(scenario: Scenario, contagion: Contagion, tree: Table, time: Axis) -> 
         x, y = np.stack([places[:, parents[cases]], places[:, cases], gaps], axis=2).reshape(2, -1)
         if len(cases):
             series.append(Series(x, y, name, layer, "contour"))
+            series.append(Series(places[0, cases], places[1, cases], "", layer, "points", glyph="•"))
     x, y = places[:, parents < 0]
-    series.append(Series(x, y, "no source", NEUTRAL, "points", glyph="•"))
+    series.append(Series(x, y, "no source", NEUTRAL, "points", glyph="×"))
     x_axis = replace(time, limits=(0, 1.03 * places[0].max() or 1.0))
     caption = f"The first {len(parents)} cases, each joined to its source."
     return Page("Who infected whom", (Chart(x_axis, Axis("chains of infection"), tuple(series)),), (caption,))
