@@ -209,7 +209,7 @@ class Batch:
     @property
     def own_rows(self) -> Array:
         """The model's own states at the `output_times`, as [run, row, state]."""
-        return np.moveaxis(self.system.own_states(np.moveaxis(self.rows[:, self.output], 2, 0)), 0, 2)
+        return self.system.own_states(self.rows[:, self.output].transpose(2, 0, 1)).transpose(1, 2, 0)
 
     def _output_rows(self) -> Array:
         return np.arange(len(self.times))[self.output]

@@ -14,6 +14,7 @@ from ztui.compiler.lowering import System
 from ztui.engines.network.rules import ALONE, Rule, rules_of
 from ztui.engines.network.tables import NO_GROUP
 from ztui.engines.random_values import FAMILIES
+from ztui.engines.scalar_kernels import Point
 from ztui.engines.stochastic.flow_tables import change_tables
 from ztui.engines.waiting import Waits, waits_of
 from ztui.model.expressions import ONE, ZERO, Expression, Number, reach
@@ -119,6 +120,9 @@ class Log(NamedTuple):
 
     times: Array  # [infection]
     entries: Array  # [infection, 5]: the source, the target, its new kind, the layer and the source's case
+
+
+Context = tuple[Rules, Waits, Tracings, LayeredGraph, People, Point, Rates]
 
 
 class Compiled(NamedTuple):
