@@ -27,7 +27,7 @@ METHODS = {"Taylor's method": Method.SERIES, "Dormand and Prince's": Method.EXPL
 
 def in_python(arguments, cache):
     subprocess.run(
-        [sys.executable, *arguments], env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True, capture_output=True
+        [sys.executable, *arguments], env=os.environ | {"ZTUI_CACHE_DIR": cache}, check=True, capture_output=True
     )
 
 

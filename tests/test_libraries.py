@@ -14,14 +14,12 @@ from importlib.metadata import version
 from pathlib import Path
 from xml.etree import ElementTree
 
-import driving
 import pytest
 from helpers import scenario_of
 from packaging.requirements import Requirement
 
 import ztui
 from ztui.cli import commands, main
-from ztui.compiler.kernel_cache import cache_folder
 
 PACKAGE = Path(ztui.__file__).parent
 TEXTUAL_NAMES = {
@@ -36,17 +34,9 @@ TEXTUAL_NAMES = {
     ),
     "textual.drivers._writer_thread:WriterThread": ("_queue",),
 }
-NUMBA_NAMES = {
-    "numba.core.dispatcher:Dispatcher": ("_cache",),
-    "numba.core.compiler:CompileResult": ("_rebuild", "_reduce"),
-    "numba.core.caching:NullCache": ("load_overload", "save_overload"),
-    "numba.core.codegen:CodeLibrary": ("has_dynamic_globals",),
-    "numba.core.options:DefaultOptions": ("_nrt", "no_cfunc_wrapper"),
-    "numba.core.base:BaseContext": ("make_array", "get_dummy_value", "refresh", "cast"),
-}
 
 
-@pytest.mark.parametrize(("place", "names"), [*(TEXTUAL_NAMES | NUMBA_NAMES).items()])
+@pytest.mark.parametrize(("place", "names"), [*TEXTUAL_NAMES.items()])
 def test_the_private_names_that_ztui_uses_are_still_there(place, names):
     module, name = place.split(":")
     source = inspect.getsource(getattr(import_module(module), name))
@@ -57,32 +47,19 @@ def modules_with(pattern, folder):
     return {path.name for path in (PACKAGE / folder).rglob("*.py") if re.search(pattern, path.read_text("utf-8"))}
 
 
-def test_each_librarys_private_names_stand_in_one_module():
+def test_textuals_private_names_stand_in_one_module():
     names = "|".join(name for names in TEXTUAL_NAMES.values() for name in names)
     assert modules_with(rf"(self|app|screen)\.({names.replace('_app|', '')})\b|textual[\w.]*\._", "app") == {
         "textual_private.py"
     }
-    assert modules_with(r"numba\.(core|cpython)|\._cache\b|_nrt|\.make_array", "") == {"jit.py"}
 
 
-@pytest.mark.parametrize("name", ["numba", "llvmlite", "textual"])
+@pytest.mark.parametrize("name", ["llvmlite", "textual"])
 def test_their_bounds_end_at_the_version_that_is_tested(name):
     project = tomllib.loads((PACKAGE.parent / "pyproject.toml").read_text())["project"]
     (bounds,) = (each.specifier for each in map(Requirement, project["dependencies"]) if each.name == name)
     major, minor, *_ = version(name).split(".")
     assert version(name) in bounds and f"{major}.{int(minor) + 1}" not in bounds
-
-
-@pytest.mark.parametrize("name", ["NUMBA_CPU_NAME", "NUMBA_OPT", "NUMBA_BOUNDSCHECK"])
-def test_numbas_settings_are_part_of_the_kernel_caches_key(name, monkeypatch):
-    before = cache_folder.__wrapped__()
-    monkeypatch.setenv(name, "1")
-    assert cache_folder.__wrapped__() != before
-
-
-def test_numba_without_its_compiler_is_named():
-    done = driving.ztui("run", "sir", "--engine", "gillespie", env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
-    assert done.returncode == 2 and "NUMBA_DISABLE_JIT" in done.stderr
 
 
 def test_machine_code_may_be_collected_in_any_order():

@@ -5,7 +5,6 @@ import re
 import pytest
 from helpers import scenario_of
 
-from ztui.compiler import jit
 from ztui.compiler.llvm_backend import native
 from ztui.compiler.numpy_backend import Program
 from ztui.engines.launch import system_of
@@ -20,13 +19,8 @@ LONG_ENOUGH_TO_CACHE = Program(("x",), (), (), tuple(parse(f"x + {number}") for 
 def logged(monkeypatch, tmp_path, capsys):
     """Turn the log on, with an empty cache, and give a function that returns the new lines without their times."""
     monkeypatch.setenv("ZTUI_DEBUG", "1")
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
-    monkeypatch.setattr(jit, "cache_folder", lambda: tmp_path / "cache" / "kernels")
+    monkeypatch.setenv("ZTUI_CACHE_DIR", str(tmp_path / "cache"))
     return lambda: re.findall(r"^ztui debug: (.*) in \d+\.\d+ s$", capsys.readouterr().err, re.M)
-
-
-def doubled(x):
-    return 2 * x
 
 
 def test_machine_code_is_compiled_and_then_loaded(logged):
@@ -35,12 +29,6 @@ def test_machine_code_is_compiled_and_then_loaded(logged):
     assert logged() == [f"{name}: compiled"]
     native.__wrapped__(LONG_ENOUGH_TO_CACHE, 1)
     assert logged() == [f"{name}: loaded from the disk cache"]
-
-
-def test_a_numba_kernel_is_compiled_and_then_loaded(logged):
-    for action in ("compiled", "loaded from the disk cache"):
-        assert jit.kernel(doubled)(2) == 4
-        assert logged() == [f"Numba kernel {__name__}.doubled: {action}"]
 
 
 def test_an_ode_method_is_generated_once(logged):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterator, Mapping, Sequence
+from collections.abc import Generator, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field
 from functools import lru_cache, reduce
@@ -17,8 +17,8 @@ from ztui.analysis.over_time import OverTime
 from ztui.analysis.reproduction.number import (
     Reproduction,
     basic_numbers,
+    check_basic_numbers,
     periodic_of,
-    prepare_basic_numbers,
 )
 from ztui.analysis.vector_field import check_has_rates, given_state, vector_field_of
 from ztui.compiler.autodiff import rounding_scale
@@ -26,14 +26,22 @@ from ztui.compiler.lowering import program_of
 from ztui.compiler.numpy_backend import Program
 from ztui.engines.base import Engine
 from ztui.engines.batch import FAILED, row_times
-from ztui.engines.launch import bytes_per_run_of, engine_of, failure_of, has_histories, launch, prepare, starting_values
+from ztui.engines.launch import (
+    bytes_per_run_of,
+    check_launch,
+    engine_of,
+    failure_of,
+    has_histories,
+    launch,
+    starting_values,
+)
 from ztui.execution.limits import runs_per_chunk
 from ztui.inference.observations import Observations
 from ztui.model.checks import inflows_used
 from ztui.model.errors import InputError
 from ztui.model.expressions import ZERO, Call, Expression, Name, names_in, rewrite
 from ztui.model.model import Model
-from ztui.results import Array, Note, Waiting
+from ztui.results import Array, Note
 from ztui.scenario.measures import OVER_TIME, Measure, calls_over_time
 from ztui.scenario.names import R0, RT
 from ztui.scenario.scenario import Scenario
@@ -181,12 +189,12 @@ class MeasureEvaluator:
         smallest = 1 if scenario.is_random else min(max(256 // self.repeats, 1), largest)
         return smallest, largest
 
-    def prepare(self) -> Iterator[Waiting]:
-        """Compile what the measures need, yielding while that takes time."""
+    def check(self) -> None:
+        """Raise InputError if the model cannot give the measures."""
         if R0.name in self.extras:
-            yield from prepare_basic_numbers(self.scenario)
+            check_basic_numbers(self.scenario)
         if self.needs_runs:
-            yield from prepare(self.scenario, engine_of(self.scenario))
+            check_launch(self.scenario, engine_of(self.scenario))
 
     def of(self, varied: Mapping[str, Array], cells: Array) -> Generator[float, None, Measured]:
         """Return the measures at each cell, for its own values of the `varied` names. It yields the fraction done.

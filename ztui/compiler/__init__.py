@@ -1,1 +1,1 @@
-"""Turns a model's expressions into code: NumPy functions, and machine code for the Numba kernels."""
+"""Turns a model's expressions into code: NumPy functions, and machine code for the engines' kernels."""

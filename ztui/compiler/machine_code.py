@@ -47,10 +47,12 @@ def _lasting_context() -> llvm.ContextRef:
 class MachineCode:
     """The function `f` of an LLVM module, at `address` for as long as this object lives.
 
-    The `name` says what it is in the debug log, and `level` is LLVM's level of optimisation.
+    The `name` says what it is in the debug log, and `level` is LLVM's level of optimisation. Code with
+    `has_plain_loops` was not written in vectors and ready to run, so it goes through all of LLVM's optimiser first.
     """
 
-    def __init__(self, text: str, name: str, level: int = 2) -> None:
+    def __init__(self, text: str, name: str, level: int = 2, has_plain_loops: bool = False) -> None:
+        self._has_plain_loops = has_plain_loops
         self.text = text
         self._level = level
         path = self._cache_path()
@@ -70,7 +72,7 @@ class MachineCode:
     def _cache_path(self) -> Path | None:
         if len(self.text) <= _LEAST_CACHED:
             return None
-        key = f"{processor()} {llvm.llvm_version_info} {self._level} {self.text}"
+        key = f"{processor()} {llvm.llvm_version_info} {self._level} {self._has_plain_loops} {self.text}"
         return cache_root() / "models" / hashlib.sha256(key.encode()).hexdigest()[:32]
 
     def _compile(self, machine: llvm.TargetMachine, cache_path: Path | None) -> bytes:
@@ -87,11 +89,18 @@ class MachineCode:
 
     @contextmanager
     def _module(self, machine: llvm.TargetMachine) -> Iterator[llvm.ModuleRef]:
-        """Parse the text in a context of its own, and not Numba's. The module must be freed before its context."""
+        """Parse the text in a context of its own. The module must be freed before its context."""
         with llvm.create_context() as context, llvm.parse_assembly(self.text, context) as module:
             module.triple = machine.triple
             module.data_layout = str(machine.target_data)
-            if "alloca" in self.text:
+            if self._has_plain_loops:
+                options = llvm.create_pipeline_tuning_options(speed_level=2)
+                options.loop_vectorization = options.loop_unrolling = options.loop_interleaving = (
+                    " x double>" in self.text
+                )
+                builder = llvm.create_pass_builder(machine, options)
+                builder.getModulePassManager().run(module, builder)
+            elif "alloca" in self.text:
                 passes = llvm.create_new_module_pass_manager()
                 passes.add_sroa_pass()  # variables into registers
                 passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator
+from collections.abc import Generator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, NamedTuple
@@ -69,11 +69,6 @@ class Engine(ABC):
     @classmethod  # noqa: B027
     def check(cls, spec: RunSpec) -> None:
         """Raise InputError for a limit of this method that no declared capability covers."""
-
-    @classmethod
-    def kernels(cls) -> tuple[Callable[..., object], ...]:
-        """Return the Numba functions that the engine calls, so that a wait for the compiler can be announced."""
-        return ()
 
     @classmethod
     def bytes_per_run(cls, spec: RunSpec) -> int:

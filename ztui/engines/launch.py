@@ -5,7 +5,7 @@ This is the one module of `engines` and `compiler` that knows a `Scenario`. The 
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
 from functools import cache, partial
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -22,7 +22,7 @@ from ztui.model.checks import check_waits, conditions_on_individuals
 from ztui.model.errors import InputError
 from ztui.model.expressions import Expression
 from ztui.model.text import counted, rounded
-from ztui.results import Array, Waiting
+from ztui.results import Array
 from ztui.scenario.graph import argument_named
 from ztui.scenario.scenario import Scenario
 
@@ -140,17 +140,11 @@ def check_engine_limits(scenario: Scenario, engine: type[Engine]) -> None:
     engine.check(spec_of(scenario))
 
 
-def prepare(scenario: Scenario, engine: type[Engine]) -> Iterator[Waiting]:
-    """Refuse what cannot run, and yield a `Waiting` if there will be a wait for the compiler."""
+def check_launch(scenario: Scenario, engine: type[Engine]) -> None:
+    """Raise InputError for whatever cannot run."""
     spec = spec_of(scenario)
     check_capabilities(spec)
     engine.check(spec)
-    kernels = engine.kernels()
-    if kernels:
-        from ztui.compiler.jit import needs_compiling
-
-        if any(map(needs_compiling, kernels)):
-            yield Waiting(reason="Compiling this engine for your processor. It takes some seconds, and only once.")
 
 
 def launch(

@@ -12,7 +12,7 @@ from pathlib import Path
 from time import monotonic
 from typing import Any
 
-from ztui.compiler.kernel_cache import cache_folder
+from ztui.execution.code_version import code_version
 from ztui.io.cache import read_cached, write_cached
 from ztui.io.folders import user_folder
 from ztui.io.toml.writing import scenario_text
@@ -45,7 +45,7 @@ class Checkpoint:
         text = scenario_text(with_paths(scenario, os.path.abspath).with_settings(seed=0))
         contents = scenario.contents or {}
         digests = [contents[path].digest for path in scenario.named_files.values() if path in contents]
-        key = text, digests, __version__, cache_folder().name
+        key = text, digests, __version__, code_version()
         digest = hashlib.sha256(repr(key).encode()).hexdigest()[:32]
         return self._folder / f"{digest}-{scenario.run.seed if self._uses_seed else 0}"
 

@@ -14,8 +14,9 @@ _CHECKSUM_BYTES = 32  # SHA-256
 
 
 def cache_root() -> Path:
-    """Return the folder of all caches: NUMBA_CACHE_DIR if that is set, or else the user's cache folder."""
-    return Path(os.environ.get("NUMBA_CACHE_DIR") or user_folder("cache"))
+    """Return the folder of all caches: ZTUI_CACHE_DIR if that is set, or else the user's cache folder."""
+    given = os.environ.get("ZTUI_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR")  # as 0.2.0 named it
+    return Path(given or user_folder("cache"))
 
 
 def read_cached(path: Path) -> bytes | None:

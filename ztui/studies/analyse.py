@@ -13,7 +13,7 @@ from ztui.analysis.equilibria import ALL_FACES_UP_TO, Point, describe, find_equi
 from ztui.analysis.measures import MeasureEvaluator
 from ztui.analysis.mistakes import backward_flow
 from ztui.analysis.reproduction.matrices import next_generation_of
-from ztui.analysis.reproduction.number import basic_numbers, periodic_of, prepare_basic_numbers, settled_states
+from ztui.analysis.reproduction.number import basic_numbers, check_basic_numbers, periodic_of, settled_states
 from ztui.analysis.reproduction.thresholds import periodic_thresholds
 from ztui.analysis.vector_field import MAX_STATES, VectorField, given_state, vector_field_of
 from ztui.engines.launch import starting_values
@@ -93,7 +93,7 @@ def analysis_at_own_values(scenario: Scenario) -> Generator[Waiting, None, Analy
 
 def _with_r0(scenario: Scenario, result: Analysis) -> Generator[Waiting, None, Analysis]:
     model = scenario.model
-    yield from prepare_basic_numbers(scenario)
+    check_basic_numbers(scenario)
     point = basic_numbers(scenario, {}, 1)
     checked = yield from _checked_number(scenario, float(point.numbers[0]))
     number = float(checked.values[0, 0])

@@ -21,7 +21,7 @@ from ztui.analysis.statistics import SMALLEST_BLOCK, RunningSummary
 from ztui.analysis.step_length import choose_step
 from ztui.engines.base import Contacts
 from ztui.engines.batch import CAPPED, FAILED, row_times
-from ztui.engines.launch import bytes_per_run_of, engine_of, failure_of, launch, prepare
+from ztui.engines.launch import bytes_per_run_of, check_launch, engine_of, failure_of, launch
 from ztui.engines.tally import Tally
 from ztui.execution.checkpoint import Checkpoint
 from ztui.execution.limits import check_size, runs_per_chunk
@@ -256,7 +256,7 @@ def ensemble(scenario: Scenario, measures: Sequence[Measure] = ()) -> Iterator[R
         draws = yield from draws_of(scenario, scenario.sample_count(_SAMPLES))
     step = yield from choose_step(scenario, draws.values(np.arange(min(draws.count, 4))) if draws else {})
     scenario = step.scenario
-    yield from prepare(scenario, engine_of(scenario))
+    check_launch(scenario, engine_of(scenario))
     notes: list[Note] = []
     checked = Check()
     if draws:
@@ -268,7 +268,7 @@ def ensemble(scenario: Scenario, measures: Sequence[Measure] = ()) -> Iterator[R
             scenario = second_route(scenario, scenario.sweep.tolerance)
     measure = MeasureEvaluator(scenario, *measures, *_exact_peaks(scenario)) if measures else None
     if measure:
-        yield from measure.prepare()
+        measure.check()
         notes += measure.over_time.notes
     for result in _runs(_Job(scenario, draws.count if draws else scenario.run.runs, draws, measure)):
         if isinstance(result, Waiting):

@@ -10,7 +10,7 @@ import numpy as np
 
 from ztui.analysis.checking import is_checked
 from ztui.analysis.step_length import choose_step
-from ztui.engines.launch import engine_of, prepare
+from ztui.engines.launch import check_launch, engine_of
 from ztui.inference.observations import Observations
 from ztui.inference.particle_posterior import ParticlePosterior
 from ztui.inference.posterior import Posterior
@@ -91,7 +91,7 @@ def fit_posterior(posterior: Posterior, may_reuse: bool = False) -> FitTask:
         for cached_inputs, cached in _cache:
             if cached_inputs == inputs:
                 return cached
-    yield from prepare(scenario, engine_of(scenario))
+    check_launch(scenario, engine_of(scenario))
     fitted = yield from checked_fit(posterior, np.random.default_rng(scenario.seed).spawn(1)[0])
     if fitted:
         _cache.append((inputs, fitted))

@@ -10,7 +10,7 @@ import numpy as np
 
 from ztui.analysis.columns import columns_from
 from ztui.analysis.step_length import choose_step
-from ztui.engines.launch import engine_of, launch, prepare
+from ztui.engines.launch import check_launch, engine_of, launch
 from ztui.inference import predictive
 from ztui.inference.drift.walk import typical_span
 from ztui.inference.noise import NOISES, Scale
@@ -143,7 +143,7 @@ def _with_paths_to(fitted: Fitted, end: float) -> Fitted:
 def _carried_forward(posterior: Posterior, fitted: Fitted, rows: Observations) -> Generator[Waiting, None, Forecast]:
     scenario = rows.spanned(posterior.scenario)
     fitted_rows = len(posterior.data.t)
-    yield from prepare(scenario, engine_of(scenario))
+    check_launch(scenario, engine_of(scenario))
     points = np.vstack([fitted.best, predictive.thinned(fitted.points, _DRAWS, len(rows.t))])
     if isinstance(posterior, ParticlePosterior) and fitted.result.filtering:
         posterior.particles = fitted.result.filtering.particles

@@ -30,7 +30,7 @@ def optimise(scenario: Scenario) -> Iterator[Result]:
     """Yield the best `Plan` so far as it improves, and last the final one, with its checks."""
     scenario = scenario.seeded()
     problem = yield from problem_of(scenario)
-    yield from problem.measure.prepare()
+    problem.measure.check()
     step = StepChoice(scenario)
     if problem.measure.needs_runs:
         diagonal = np.linspace(0, 1, 3)[:, None].repeat(len(problem.space), axis=1)

@@ -76,7 +76,7 @@ def sensitivity(scenario: Scenario) -> Iterator[Result]:
     measure = MeasureEvaluator(scenario.with_settings(tolerance=min(_TOLERANCE, scenario.sweep.tolerance)), asked)
     if measure.is_eigenvalues:
         raise InputError("sensitivity needs a single number, which eigenvalues are not. Try R0.")
-    yield from measure.prepare()
+    measure.check()
     time_step = StepChoice(scenario)
     if measure.needs_runs:
         time_step = yield from choose_step(measure.scenario, {})

@@ -102,7 +102,7 @@ def _measured(scenario: Scenario, result: Course, measures: Sequence[Measure]) -
 def _alone(scenario: Scenario, measures: Sequence[Measure]) -> Iterator[Result]:
     if not scenario.is_ensemble:
         return trajectory(scenario)
-    from ztui.studies.ensemble import ensemble  # it needs Numba
+    from ztui.studies.ensemble import ensemble  # a single run needs none of its imports
 
     return ensemble(scenario, measures)
 

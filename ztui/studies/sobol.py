@@ -46,7 +46,7 @@ def sobol(scenario: Scenario, asked: Measure, was_stochastic: bool) -> Iterator[
     measure = MeasureEvaluator(scenario, asked)
     if measure.is_eigenvalues:
         raise InputError("sensitivity needs a single number, which eigenvalues are not. Try R0.")
-    yield from measure.prepare()
+    measure.check()
     first_draws = draws.values(np.arange(8))
     step = StepChoice(scenario)
     if measure.needs_runs:

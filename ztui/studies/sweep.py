@@ -133,7 +133,7 @@ def sweep(scenario: Scenario) -> Iterator[Result]:
     measure = MeasureEvaluator(scenario, *scenario.sweep.measure, draws=draws)
     depth = len(staged(scenario, grid.names).model.states if measure.is_eigenvalues else scenario.sweep.measure)
     check_size(2 * cells * depth, "cells")
-    yield from measure.prepare()
+    measure.check()
 
     step = StepChoice(scenario)
     if measure.needs_runs:

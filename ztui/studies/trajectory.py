@@ -16,7 +16,7 @@ from ztui.analysis.outcomes import outcome_of
 from ztui.analysis.step_length import choose_step
 from ztui.engines.base import Engine
 from ztui.engines.batch import CAPPED, FAILED, FINISHED, MET_CONDITION, RUNNING, SINGLE_RTOL, Batch, row_times
-from ztui.engines.launch import engine_of, failure_of, launch, prepare
+from ztui.engines.launch import check_launch, engine_of, failure_of, launch
 from ztui.execution.limits import check_size
 from ztui.execution.progress import ProgressTimer
 from ztui.results import Array, Check, Note, NoteKind, Result, Table, Trajectory, Waiting, warnings_from
@@ -34,7 +34,7 @@ _MOST_BLOCKS = 100  # of a trace, before they are joined
 def trajectory(scenario: Scenario) -> Iterator[Result]:
     """Yield the `Trajectory` of one run as it grows, and last the whole of it, checked."""
     check_size(scenario.run.points * (len(scenario.model.states) + len(scenario.columns)), "points")
-    yield from prepare(scenario, engine_of(scenario))
+    check_launch(scenario, engine_of(scenario))
     step = yield from choose_step(scenario, {})
     result, batch = yield from _displayed_run(step.scenario)
     if checking.is_checked(scenario) and not batch.has_chattered.any():

@@ -13,7 +13,6 @@ from typing import IO
 from ztui.io.faults import record_fault
 from ztui.model.errors import InputError
 from ztui.studies.running import run_study
-from ztui.worker import precompile
 from ztui.worker.messages import Pace, Reply, Request, encoded, receive, send
 
 _SECONDS_BETWEEN_RESULTS = 0.05
@@ -118,13 +117,11 @@ def main() -> None:
     import_module("ztui.engines.ode.lanes")
     inbox = Inbox()
     request = Request(0)
-    compiler = None  # held, since it ends when its input is closed
     with suppress(BrokenPipeError):
         while True:
             request = inbox.next_request(request)
             if request.scenario is not None:
                 serve(request, inbox, outbox)
-                compiler = compiler or precompile.start()  # once the first curve is out
     os._exit(0)
 
 

@@ -133,7 +133,7 @@ def test_a_model_too_large_to_write_out_follows_scipy(seed):
 
 def test_a_csv_is_the_same_from_a_cold_a_warm_or_a_damaged_cache():
     def csv():
-        return ztui("run", "munz-fig3", env=os.environ | {"NUMBA_CACHE_DIR": os.path.abspath("cache")}).stdout
+        return ztui("run", "munz-fig3", env=os.environ | {"ZTUI_CACHE_DIR": os.path.abspath("cache")}).stdout
 
     cold, warm = csv(), csv()
     cached = list(Path("cache/models").iterdir())

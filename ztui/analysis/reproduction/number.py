@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from enum import IntEnum
 
@@ -13,8 +13,8 @@ from ztui.analysis.reproduction.matrices import NUMBERS_AT_ONCE, Doubt, Radii, n
 from ztui.analysis.reproduction.periodic import Periodic, repeated_events
 from ztui.analysis.vector_field import check_has_rates, given_state
 from ztui.compiler.hidden_states import own_states
-from ztui.engines.launch import engine_of, prepare
-from ztui.results import Array, Waiting
+from ztui.engines.launch import check_launch, engine_of
+from ztui.results import Array
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.staging import staged
 
@@ -44,12 +44,12 @@ class Reproduction:
         return Reproduction(*(array[..., point : point + 1].copy() for array in vars(self).values()))
 
 
-def prepare_basic_numbers(scenario: Scenario) -> Iterator[Waiting]:
-    """Refuse a model that has no rates, and say so if there will be a wait for the compiler."""
+def check_basic_numbers(scenario: Scenario) -> None:
+    """Raise InputError for a model that has no rates, or that cannot be run over its period."""
     check_has_rates(scenario.model)
     periodic = periodic_of(scenario)
     if periodic:
-        yield from prepare(Scenario(periodic.model), engine_of(periodic.linear))
+        check_launch(Scenario(periodic.model), engine_of(periodic.linear))
 
 
 def periodic_of(scenario: Scenario) -> Periodic | None:

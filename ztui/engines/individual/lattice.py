@@ -8,7 +8,6 @@ Item 3 s is the site s, item 3 s + 1 its bond to the right, and item 3 s + 2 its
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -86,10 +85,6 @@ class Lattice(Engine):
         sites = spec.lattice_side**2
         if placed > sites:
             raise InputError(f"{placed:,} individuals do not fit on {sites:,} sites. Raise size.")
-
-    @classmethod
-    def kernels(cls) -> tuple[Callable[..., object], ...]:
-        return (_advance,)
 
     @classmethod
     def bytes_per_run(cls, spec: RunSpec) -> int:

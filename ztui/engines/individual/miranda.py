@@ -5,7 +5,6 @@ Well-mixed individuals are interchangeable, so two counts stand for the list of 
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -64,10 +63,6 @@ class Miranda(Engine):
                 "the agents engine runs only a model like miranda-agents: no flows, the states L and Z, and the "
                 f"parameters {listed((*PROBABILITIES, 'N0'))}. For individuals in this model, use gillespie or lattice."
             )
-
-    @classmethod
-    def kernels(cls) -> tuple[Callable[..., object], ...]:
-        return (_advance,)
 
     def __init__(self, batch: Batch, spec: RunSpec, numbers: Array) -> None:
         self.batch = batch

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ztui.engines.base import Contacts, State
 from ztui.engines.batch import FAILED, LONGEST_TIMED_STEP, Batch
 from ztui.engines.network import generators
-from ztui.engines.network.kernel import advance, fill_adjacency
+from ztui.engines.network.kernel import advance
 from ztui.engines.network.on_nodes import MOST_DRAWN_EDGES, MOST_DRAWN_NODES, OnNodes, node_count, why_no_network
 from ztui.engines.network.population import Population
 from ztui.engines.network.tables import NO_NODE, Log, compiled_rules, empty_rates
@@ -36,10 +34,6 @@ class Network(OnNodes[Population]):
         reason = _why_impossible(spec, network.graph, node_count(spec), network.checks_graph_per_run)
         if reason:
             raise InputError(f"{reason}.")
-
-    @classmethod
-    def kernels(cls) -> tuple[Callable[..., object], ...]:
-        return advance, fill_adjacency
 
     @classmethod
     def bytes_per_run(cls, spec: RunSpec) -> int:

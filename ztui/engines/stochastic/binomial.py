@@ -7,7 +7,6 @@ flow from no state is Poisson. Runs are stepped side by side, each in a lane.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -77,10 +76,6 @@ class Binomial(Engine):
     @classmethod
     def check(cls, spec: RunSpec) -> None:
         check_steps(spec)
-
-    @classmethod
-    def kernels(cls) -> tuple[Callable[..., object], ...]:
-        return (_advance,)
 
     def __init__(self, batch: Batch, spec: RunSpec, numbers: Array) -> None:
         self.batch = batch

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ztui.compiler.jit import LANES, helper
-from ztui.compiler.simd import (
+from ztui.compiler.jit import helper
+from ztui.compiler.jit.simd import (
     Vector,
     bits,
     every,
@@ -27,6 +27,7 @@ from ztui.compiler.simd import (
     unit_scale,
     where,
 )
+from ztui.compiler.jit.values import LANES
 from ztui.engines.rng import GOLDEN, MIXERS
 from ztui.results import Array
 

@@ -6,7 +6,6 @@ draw is carried across stops, so events and rates that depend on t need no appro
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -59,10 +58,6 @@ class _Code(NamedTuple):
 
 class Gillespie(Engine):
     """Fires one flow at a time, in one run at a time."""
-
-    @classmethod
-    def kernels(cls) -> tuple[Callable[..., object], ...]:
-        return (_advance,)
 
     def __init__(self, batch: Batch, spec: RunSpec, numbers: Array) -> None:
         self.batch = batch

@@ -6,7 +6,6 @@ run on until the earliest of those. One that takes from such a state takes an in
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -53,10 +52,6 @@ class Heaps(NamedTuple):
 
 class GillespieWithWaits(Engine):
     has_histories = True
-
-    @classmethod
-    def kernels(cls) -> tuple[Callable[..., object], ...]:
-        return (_advance,)
 
     @classmethod
     def bytes_per_run(cls, spec: RunSpec) -> int:

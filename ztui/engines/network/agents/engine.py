@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import reduce
 from operator import add
 
@@ -24,7 +24,6 @@ from ztui.engines.network.agents.layers import (
 )
 from ztui.engines.network.agents.population import Cases, Population
 from ztui.engines.network.agents.tables import Log, Rates, compiled
-from ztui.engines.network.kernel import fill_adjacency
 from ztui.engines.network.on_nodes import MOST_DRAWN_EDGES, MOST_DRAWN_NODES, OnNodes, node_count, why_no_network
 from ztui.engines.network.tables import NO_NODE
 from ztui.engines.random_values import draws_of
@@ -59,10 +58,6 @@ class Agents(OnNodes[Population]):
             for name, _ in tracing.reach if isinstance(tracing.reach, tuple) else ():
                 if name not in names:
                     raise InputError(f"in the reach of [[tracing]], {unknown('layer', name, names)}")
-
-    @classmethod
-    def kernels(cls) -> tuple[Callable[..., object], ...]:
-        return kernel.advance, fill_adjacency
 
     @classmethod
     def bytes_per_run(cls, spec: RunSpec) -> int:
