@@ -95,9 +95,8 @@ class MachineCode:
             module.data_layout = str(machine.target_data)
             if self._has_plain_loops:
                 options = llvm.create_pipeline_tuning_options(speed_level=2)
-                options.loop_vectorization = options.loop_unrolling = options.loop_interleaving = (
-                    " x double>" in self.text
-                )
+                has_lanes = " x double>" in self.text  # the other kernels' loops are short
+                options.loop_vectorization = options.loop_interleaving = options.loop_unrolling = has_lanes
                 builder = llvm.create_pass_builder(machine, options)
                 builder.getModulePassManager().run(module, builder)
             elif "alloca" in self.text:

@@ -11,8 +11,8 @@ It cannot allocate or raise. Integers have 64 bits and wrap, and to divide a rea
 An index is not checked, unless ZTUI_CHECK_INDICES is set.
 """
 
-from ztui.compiler.jit.calling import kernel
+from ztui.compiler.jit.calling import kernel, reused
 from ztui.compiler.jit.library import call_native, leading_zeros, prefetch
 from ztui.compiler.jit.source import helper
 
-__all__ = ["call_native", "helper", "kernel", "leading_zeros", "prefetch"]
+__all__ = ["call_native", "helper", "kernel", "leading_zeros", "prefetch", "reused"]

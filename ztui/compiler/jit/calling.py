@@ -9,7 +9,7 @@ import threading
 from collections.abc import Callable, Hashable
 from functools import wraps
 from itertools import count
-from typing import Any, cast
+from typing import Any, ClassVar, TypeVar, cast
 
 import numpy as np
 
@@ -20,10 +20,13 @@ from ztui.compiler.jit.values import Kind, Register, Value, View, kind_of, leave
 from ztui.compiler.jit.writer import Module, Writer
 from ztui.compiler.machine_code import MachineCode
 
+Argument = TypeVar("Argument")
+
 _SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_char_p, ctypes.c_void_p)
 # How each kind of number is passed, in eight bytes.
 _CODES = {Kind.TRUTH: "?7x", Kind.WORD: "Q", Kind.INTEGER: "q", Kind.REAL: "d"}
 _DTYPES: dict[Kind, Any] = {Kind.TRUTH: bool, Kind.WORD: np.uint64, Kind.INTEGER: np.int64, Kind.REAL: float}
+_address_of, _buffer_of = ctypes.addressof, ctypes.c_char.from_buffer
 _COMPILING = threading.Lock()
 
 
@@ -45,20 +48,39 @@ def kernel(function: Function) -> Function:
     return cast(Function, call)
 
 
+class _Reused:
+    _forms: ClassVar[dict[Hashable, object]] = {}
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+        self.numbers: list[Any] = []
+        form: list[Hashable] = []
+        _flatten((value,), self.numbers, form)
+        self.form = self._forms.setdefault(tuple(form), object())  # which is quick to hash
+
+
+def reused(value: Argument) -> Argument:
+    """Return what a kernel takes in place of a tuple, and is quicker to pass many times. Python cannot read it."""
+    return cast(Argument, _Reused(value))
+
+
 def _flatten(values: tuple[Any, ...], numbers: list[Any], form: list[Hashable]) -> None:
     """Add the numbers that are passed for these values, as `_Reader` reads them, and all that the code depends on."""
     for value in values:
         if isinstance(value, np.ndarray):
-            is_contiguous = value.flags.c_contiguous
-            form += value.dtype, value.ndim, is_contiguous
-            numbers += value.ctypes.data, *value.shape
-            if not is_contiguous:
-                numbers += value.strides
+            flags = value.flags
+            form += value.dtype, value.ndim, flags.c_contiguous
+            is_plain = flags.carray and value.size  # and then this way to its address is thrice as quick
+            numbers.append(_address_of(_buffer_of(value)) if is_plain else value.ctypes.data)
+            numbers += value.shape if flags.c_contiguous else value.shape + value.strides
         elif isinstance(value, tuple):
             form += type(value), len(value)
             _flatten(value, numbers, form)
+        elif isinstance(value, _Reused):
+            form.append(value.form)
+            numbers += value.numbers
         else:
-            form.append(kind_of(value))
+            form.append(type(value))
             numbers.append(value)
 
 
@@ -76,6 +98,8 @@ class _Reader:
         return load(self._writer, Place(np.dtype(_DTYPES[kind]), address))
 
     def read(self, value: Any) -> Value:
+        if isinstance(value, _Reused):
+            return self.read(value.value)
         if isinstance(value, tuple):
             return like(value, [self.read(item) for item in value])
         if not isinstance(value, np.ndarray):
@@ -105,11 +129,12 @@ class _Compiled:
         self._name = f"the kernel {function.__module__}.{function.__name__}"
         self._arguments = struct.Struct(reader.layout)
         self._results = struct.Struct("=" + "".join(_CODES[kind_of(leaf)] for leaf in leaves))
+        self._room = ctypes.c_char * self._results.size
         self._code = MachineCode(module.text(), self._name, has_plain_loops=True)
         self._function = _SIGNATURE(self._code.address)
 
     def __call__(self, numbers: list[Any]) -> Any:
-        results = ctypes.create_string_buffer(self._results.size)
+        results = self._room()
         line = self._function(self._arguments.pack(*numbers), results)
         if line:
             raise IndexError(f"in {self._name} or a helper, an index on line {line} is out of range")

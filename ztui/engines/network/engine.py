@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ztui.compiler.jit import reused
 from ztui.engines.base import Contacts, State
 from ztui.engines.batch import FAILED, LONGEST_TIMED_STEP, Batch
 from ztui.engines.network import generators
@@ -91,14 +92,14 @@ class Network(OnNodes[Population]):
         longest_step = LONGEST_TIMED_STEP * batch.end if batch.system.is_timed else 0.0
         # A run that is drawn pauses often, so that its picture moves.
         max_rows = max(len(batch.times) // 500, 1) if self.is_drawn else len(batch.times) + 1
-        arrays = batch.arrays
-        point = empty_point(batch)
+        arrays, draws, log = reused(batch.arrays), reused(self.draws), reused(self.log)
+        rules, point, reused_rates = reused(self.rules), reused(empty_point(batch)), reused(rates)
         budget = STEPS_PER_SLICE
         for run in batch.running.tolist():
             population = self.populations[run]
             rates.is_bad[0] = False
-            context = (self.rules, population.graph, population.nodes, point, rates)
-            budget = advance(arrays, run, context, self.draws, self.log, longest_step, budget, max_rows)
+            context = (rules, population.graph, population.nodes, point, reused_rates)
+            budget = advance(arrays, run, context, draws, log, longest_step, budget, max_rows)
             population.collect_infections(self.log)
             if self.is_drawn:
                 self._follow_infections(population)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ztui.compiler.jit import helper, kernel
+from ztui.compiler.jit import helper, kernel, reused
 from ztui.compiler.llvm_backend import Native, native
 from ztui.compiler.lowering import System
 from ztui.engines.base import Engine
@@ -72,8 +72,8 @@ class GillespieWithWaits(Engine):
         rates = empty_rates(len(batch.watched), len(self.flows.targets), self._output_count)
         longest_step = LONGEST_TIMED_STEP * batch.end if batch.system.is_timed else 0.0
         budget = WORK_PER_SLICE // (40 + len(rates.outputs)) // (16 if longest_step else 1)
-        arrays = batch.arrays
-        context = (self.flows, empty_point(batch), rates)
+        arrays = reused(batch.arrays)
+        context = reused((self.flows, empty_point(batch), rates))
         for run in batch.running.tolist():
             outcome = _NEEDS_ROOM
             while outcome == _NEEDS_ROOM and self._make_room(run):

@@ -8,6 +8,7 @@ from operator import add
 
 import numpy as np
 
+from ztui.compiler.jit import reused
 from ztui.compiler.lowering import program_of
 from ztui.engines.base import Contacts
 from ztui.engines.batch import LONGEST_TIMED_STEP, Batch
@@ -147,25 +148,27 @@ class Agents(OnNodes[Population]):
 
     def time_slice(self) -> None:
         batch = self.batch
-        _, rules, waits, tracings, _ = self.compiled
+        tables = self.compiled
+        rules, waits, tracings = reused(tables.rules), reused(tables.waits), reused(tables.tracings)
         longest_step = LONGEST_TIMED_STEP * batch.end if batch.system.is_timed else 0.0
         # A run that is drawn pauses often, so that its picture moves.
         max_rows = len(batch.times) + 1 if self.edges is None else max(len(batch.times) // 500, 1)
-        arrays = batch.arrays
-        point = empty_point(batch)
+        arrays, point, rates = reused(batch.arrays), reused(empty_point(batch)), reused(self._rates)
         budget = STEPS_PER_SLICE
         for run in batch.running.tolist():
             population = self.populations[run]
             outcome = kernel.NEEDS_ROOM
             while outcome == kernel.NEEDS_ROOM:
                 population.make_room()
-                context = (rules, waits, tracings, population.graph, population.people, point, self._rates)
+                context = (rules, waits, tracings, population.graph, population.people, point, rates)
                 budget, outcome = kernel.advance(arrays, run, context, self.log, longest_step, budget, max_rows)
                 population.collect_infections(self.log)
             if outcome == kernel.HAS_BAD_RATE:
                 batch.fail(run, self._explain_bad_rate(self._rates))
             elif outcome == kernel.HAS_BAD_WAIT:
-                batch.fail(run, BAD_WAIT.replace("a wait", "a wait or a tracing") if len(tracings.is_on) else BAD_WAIT)
+                batch.fail(
+                    run, BAD_WAIT.replace("a wait", "a wait or a tracing") if len(tables.tracings.is_on) else BAD_WAIT
+                )
             if budget <= 0:
                 return
 
