@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 import tempfile
+from functools import partial
 
 from benchmarks.measure import best_time, on_cores, report
 from ztui.engines.launch import system_of
@@ -22,6 +23,15 @@ FIRST_USES = {
     "binomial steps": "run sir --engine binomial --runs 100",
     "delays": "run zombie-incubation",
 }
+ONE_RUN = {
+    "gillespie": "sir --engine gillespie",
+    "gillespie with waits": "seir-waits --engine gillespie",
+    "binomial": "sir --engine binomial",
+    "network": "sir --engine network",
+    "network with layers": "zombie-hunt",
+    "lattice": "sir --engine lattice",
+    "agents": "miranda-agents",
+}
 METHODS = {"Taylor's method": Method.SERIES, "Dormand and Prince's": Method.EXPLICIT, "RODAS": Method.STIFF}
 
 
@@ -31,11 +41,25 @@ def in_python(arguments, cache):
     )
 
 
+def first_and_second(command):
+    """The least times of a few tries, each on an empty cache."""
+    tries = []
+    for _ in range(3):
+        with tempfile.TemporaryDirectory() as cache:
+            run = partial(in_python, ["-m", "ztui", *command.split()], cache)
+            tries.append([best_time(run, 1)[0], best_time(run, 1)[0]])
+    return map(min, zip(*tries))
+
+
 def main():
     for name, command in FIRST_USES.items():
-        with tempfile.TemporaryDirectory() as cache:
-            cold, warm = (best_time(lambda: in_python(["-m", "ztui", *command.split()], cache), 1)[0] for _ in "12")  # noqa: B023
+        cold, warm = first_and_second(command)
         report(f"first / second: {name}", cold / warm, at_most=2, detail=f"{cold:.1f} s; {warm:.1f} s")
+    _, of_ode = first_and_second("run sir")
+    for name, arguments in ONE_RUN.items():
+        cold, warm = first_and_second(f"run {arguments}")
+        report(f"first / second: one run of {name}", cold / warm, at_most=3, detail=f"{cold:.2f} s; {warm:.2f} s")
+        report("that second / an ODE's", warm / of_ode, at_most=2)
     system = system_of(on_cores("night"))
     for name, method in METHODS.items():
         assembly = method_code(system, Route(False, 8, False, 12), method).kernel.machine_code.assembly()

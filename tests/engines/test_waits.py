@@ -267,3 +267,24 @@ def test_a_model_may_have_a_name_after():
     assert run(outbreak("A -> B : after * A\nB -> : after fixed(after)", "A=1 B", after=2), t_end=1)["A"][
         -1
     ] == pytest.approx(np.exp(-2))
+
+
+def test_any_study_that_meets_a_wait_too_narrow_for_stages_warns():
+    model = waiting("gamma(mean=m, sd=1)", start=100, m=4)
+    warning = "Where m = 30, the wait A -> B has an sd of 6, and not 1."
+    assert warning in told(sweep(model, x="m=4:30:2", measure="B"))
+    assert warning in told(run(model, uncertain="m=[4, 30]", samples=2))
+    assert not [note for note in sweep(model, x="m=2:5:4", measure="B").notes if note.is_warning]
+    assert "wait" not in told(sweep(model, x="m=4:30:2", measure="B", engine="gillespie"))
+
+
+def test_a_wait_can_drift_only_if_it_keeps_its_shape():
+    counts = np.diff(stats.gamma(4, scale=1.5).cdf(np.arange(15))) * 500
+    Path("d.csv").write_text("t,c\n" + "".join(f"{t},{count:.0f}\n" for t, count in enumerate(counts, 1)))
+    values = {"data": "d.csv", "origin": "0", "observe": "incidence(B)=c", "noise": "poisson", "seed": 1}
+    values |= {"free": "m=uniform(2,10)", "drift": "m", "method": "least-squares"}
+    assert study("fit", waiting("gamma(mean=m, sd=m / 2)", 500, m=4), **values).estimates["m"].best == pytest.approx(
+        6, rel=0.02
+    )
+    with pytest.raises(InputError, match="would change the shape of the wait"):
+        study("fit", waiting("gamma(mean=m, sd=3)", 500, m=4), **values)

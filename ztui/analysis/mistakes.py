@@ -16,7 +16,9 @@ from ztui.engines.batch import LONGEST_TIMED_STEP, Batch
 from ztui.engines.launch import starting_values, system_of
 from ztui.model.checks import inflows_used
 from ztui.model.expressions import ZERO, Call, Expression, Name, call, names_in, reach, written
+from ztui.model.groups import without_indices
 from ztui.model.model import Event, Model, base_names
+from ztui.model.stages import staged_sd
 from ztui.model.text import listed, rounded, shorten
 from ztui.results import Array
 from ztui.scenario.scenario import Scenario
@@ -40,11 +42,32 @@ def before_running(scenario: Scenario, varied: Mapping[str, Array] | None = None
         *stale[:_MOST_STALE_WARNINGS],
         *_waiting_events(scenario, varied, count),
     ]
-    return _by_text(messages) | _brief_pulses(scenario, varied)
+    return _by_text(messages) | _brief_pulses(scenario, varied) | _narrow_waits(scenario, varied, count)
 
 
 def _by_text(messages: Iterable[str]) -> Warnings:
     return {message: message for message in messages}
+
+
+def _narrow_waits(scenario: Scenario, varied: Mapping[str, Array], count: int) -> Warnings:
+    """Warn of each wait that is narrower, in some run, than hidden stages can be."""
+    flows = {flow: flow.wait.length for flow in scenario.model.flows if flow.wait}
+    if not flows or scenario.has_exact_waits:
+        return {}
+    moments = program_of(scenario.model, *(part for length in flows.values() for part in (length.mean, length.sd)))
+    by_flow = moments(0.0, *starting_values(scenario, varied, count)).reshape(len(flows), 2, count)
+    warnings: Warnings = {}
+    for flow, (means, sds) in zip(flows, by_flow):
+        runs = np.flatnonzero(1.001 * sds < staged_sd(1, 0) * means)
+        if runs.size:
+            run = runs[0]
+            where = f"Where {values_at(varied, run)}, the" if varied else "The"
+            arrow = without_indices(flow.arrow)
+            warnings[f"wait {arrow}"] = (
+                f"{where} wait {arrow} has an sd of {rounded(staged_sd(means[run], sds[run]))}, and not "
+                f"{rounded(sds[run])}. Hidden stages are no narrower; gillespie and network take it exactly."
+            )
+    return warnings
 
 
 def _agents_left_out(scenario: Scenario) -> list[str]:

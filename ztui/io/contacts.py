@@ -96,7 +96,10 @@ def _joined(known: ListedContacts, lists: tuple[tuple[str, str, Edges], ...], ta
 def _read_nodes(file: FileContent, groups: tuple[Group, ...]) -> ListedContacts:
     sheet = Source(file.content, TableSettings({})).only_sheet(("nodes", "people", "vertices"))
     try:
-        layout, _, _ = edge_layout(sheet.text, TableSettings({**sheet.options.parsed, "header_line": 1}))
+        layout = edge_layout(sheet.text, sheet.options).layout
+        if not layout.header_line:  # unlike an edge list, it always has one
+            options = TableSettings({**sheet.options.parsed, "header_line": layout.first_line})
+            layout = edge_layout(sheet.text, options).layout
     except InputError:
         raise InputError(
             "a file of nodes has a line of names, such as node,age, and then a row for each node."

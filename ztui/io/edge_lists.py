@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
@@ -15,7 +16,7 @@ import numpy as np
 from ztui.io.files import read_once
 from ztui.io.tables.columns import read_column
 from ztui.io.tables.edge_columns import asked_columns, edge_layout, likely_columns
-from ztui.io.tables.grid import Grid, TextColumn, distinct_names, find_column, read_grid
+from ztui.io.tables.grid import Grid, TextColumn, distinct_names, find_column, read_grid, squeezed
 from ztui.io.tables.source import Source
 from ztui.model.agents import MAX_LAYERS
 from ztui.model.errors import InputError, Problem
@@ -175,6 +176,11 @@ def _in_layers(grid: Grid, ends: Array, weights: Array | None, names: Sequence[s
     notes = [
         note.about(f"In {name}") if len(layers) > 1 else note for name, part in layers.items() for note in part.notes
     ]
+    spellings = Counter(map(squeezed, layers))
+    alike = [name for name in layers if spellings[squeezed(name)] > 1]
+    if alike:
+        template = "The edge list's layers {names} are taken as different ones. If they are one, spell them alike."
+        notes.append(Note.warning(NoteKind.FILE_READING, template, names=[f"'{name}'" for name in alike]))
     all_ends = np.hstack([np.empty((2, 0), np.int32), *(part.ends for part in parts)])
     return Edges(len(names), all_ends, all_weights, names, tuple(notes), layers=layers)
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 from ztui.model.errors import InputError
-from ztui.model.expressions import ONE, ZERO, Definitions, Expression, evaluate, written
+from ztui.model.expressions import ONE, ZERO, Definitions, Expression, Number, evaluate, written
 from ztui.model.random_values import RandomValue
 from ztui.model.text import exact, rounded, shorten
 
@@ -150,4 +150,5 @@ def _check_range(subject: str, expression: Expression, values: Mapping[str, floa
     value = evaluate(expression, values)
     if not 0 <= value <= most:
         allowed = "from 0 to 1" if most == 1 else "at least 0"
-        raise InputError(f"{subject}, {shorten(written(expression), 60)}, must be {allowed}, not {rounded(value)}.")
+        formula = "" if isinstance(expression, Number) else f", {shorten(written(expression), 60)},"
+        raise InputError(f"{subject}{formula} must be {allowed}, not {rounded(value)}.")

@@ -23,6 +23,7 @@ from ztui.studies.fit_curves import curves_of, has_reproduction_number, loo_from
 from ztui.studies.summaries import fit as summaries
 from ztui.studies.summaries import misfit
 from ztui.studies.summaries.drift import of_drift, of_weekdays
+from ztui.studies.summaries.individuals import of_stages
 from ztui.studies.summaries.reproduction import of_basic_number, state_of
 
 _CURVES_IN_BAND = 300
@@ -198,6 +199,7 @@ def _findings(posterior: Posterior, fit: Fit, best_point: Array) -> Iterator[Not
     peaks = engine.peaks()[0]
     warnings = mistakes.before_running(scenario, best) | mistakes.after_running(scenario, engine.batch, best, peaks)
     yield from warnings_from(NoteKind.MODEL_DOUBT, warnings.values())
+    yield from of_stages(scenario)
     if scenario.model.infected and delays_in_rates(scenario.model):
         yield Note.detail(NoteKind.REPRODUCTION_NUMBER, "R0 is not given, since its method cannot treat a delay.")
     if not has_reproduction_number(scenario):

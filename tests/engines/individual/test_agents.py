@@ -292,7 +292,7 @@ def test_files_give_the_layers_and_the_groups():
         "name,age\nAnn,child\nCy,adult\nDi,adult\nEd,child\n": "edges.csv, line 3: the node 'Bo' is not in",
         "name,age\nAnn,child\nBo,chlid\n": "nodes.csv, line 3: .*Did you mean 'child'",
         "name,age\nAnn,child\nAnn,child\n": "nodes.csv, line 3: the node 'Ann' has two rows",
-        "name,age\nAnn,child\nBo,adult\nCy,adult\nDi,adult\n": r"2 of the same group as .\[child\], and .* has 1",
+        "name,age\nAnn,child\nBo,adult\nCy,adult\nDi,adult\n": "starts with 2 in child, and the file of nodes has 1",
         "name,height\nAnn,1\nBo,2\n": "no column gives the nodes' age",
     }.items():
         Path("nodes.csv").write_text(nodes)
@@ -318,7 +318,7 @@ TRACED = '[[tracing]]\non = "test"\nreach = 0.5\nmove = { S = "R" }\n'
         (AGES.replace("0.3, 0.2]", "0.3]"), "line 8: .*add up to 0.8"),
         (AGES.replace("small-world(degree=6)", "smallworld(6)"), "line 10: unknown generator"),
         (AGES.replace("degree=6", "size=6"), "line 10: small-world has no argument 'size'"),
-        (AGES.replace('among = "adult"', "weight = -1"), "line 10: the weight of work, -1, must be at least 0"),
+        (AGES.replace('among = "adult"', "weight = -1"), "line 10: the weight of work must be at least 0"),
         (AGES.replace("gamma(mean=20, sd=4)", "0"), "line 9: the cliques of school need a mean size of at least 1"),
         (AGES + '[individuals]\ninfectiousness = "normal(1, 1)"', "line 12: .*often be negative"),
         (AGES + "[individuals]\ninfectivity = 2", "line 12: unknown key 'infectivity'"),
@@ -351,3 +351,18 @@ def test_a_bad_part_is_refused_with_its_line(text, message):
 def test_a_layer_that_cannot_be_made_is_refused(text, message):
     with pytest.raises(InputError, match=message):
         run(text)
+
+
+def test_a_parameter_that_only_has_the_name_of_a_layers_weight_is_named():
+    declared = AGES.replace("[layers]", "parameters = { school_weight = 0, work_weight = 0 }\n[layers]")
+    result = run(declared.replace('among = "adult"', 'among = "adult", weight = 0.5'), seed=1)
+    assert result.contagion.layers["school"] == 0
+    assert "work_weight has no effect" in told(result) and "school_weight has" not in told(result)
+
+
+def test_files_may_have_titles_and_empty_columns_and_a_layer_spelt_in_two_ways_is_named():
+    Path("nodes.csv").write_text("People of the village\n\nname,age\nAnn,child\nBo,child\nCy,adult\n")
+    Path("edges.csv").write_text("from,,to,layer\nAnn,,Cy,Work\nAnn,,Bo,work\n")
+    model = AGES.partition("[layers]")[0].replace("[990, 1990]", "1").replace("initial = 10", "initial = [1, 0]")
+    result = run(model, engine="network", graph="edges.csv", nodes="nodes.csv", seed=1)
+    assert "layers 'Work' and 'work' are taken as different ones" in told(result)

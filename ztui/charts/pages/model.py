@@ -112,9 +112,9 @@ def _layer(layer: Layer) -> str:
 
 def _tracing(tracing: Tracing) -> str:
     moves = listed(f"{old} -> {new}" for old, new in tracing.moves)
-    reach = listed(map(_neat, tracing.reaches))
-    capacity = f", for up to {_neat(tracing.capacity)} cases in a unit of time" if tracing.capacity else ""
-    return f"{neat(plainly(tracing.after))} after {tracing.on}, contacts go {moves} with the chance {reach}{capacity}"
+    reach = ", ".join(map(_neat, tracing.reaches))
+    capacity = f"; capacity: {_neat(tracing.capacity)}" if tracing.capacity else ""
+    return f"on {tracing.on}, contacts go {moves}; reach: {reach}; after: {neat(plainly(tracing.after))}{capacity}"
 
 
 def _event(scenario: Scenario, event: Event) -> str:

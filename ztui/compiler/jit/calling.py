@@ -64,14 +64,14 @@ def reused(value: Argument) -> Argument:
     return cast(Argument, _Reused(value))
 
 
-def _flatten(values: tuple[Any, ...], numbers: list[Any], form: list[Hashable]) -> None:
+def _flatten(values: tuple[Any, ...], numbers: list[Any], form: list[Any]) -> None:
     """Add the numbers that are passed for these values, as `_Reader` reads them, and all that the code depends on."""
     for value in values:
         if isinstance(value, np.ndarray):
             flags = value.flags
             form += value.dtype, value.ndim, flags.c_contiguous
             is_plain = flags.carray and value.size  # and then this way to its address is thrice as quick
-            numbers.append(_address_of(_buffer_of(value)) if is_plain else value.ctypes.data)
+            numbers.append(_address_of(_buffer_of(value.data)) if is_plain else value.ctypes.data)
             numbers += value.shape if flags.c_contiguous else value.shape + value.strides
         elif isinstance(value, tuple):
             form += type(value), len(value)

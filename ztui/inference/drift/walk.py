@@ -21,7 +21,7 @@ from ztui.inference.space import ParameterSpace
 from ztui.model.calendar import UNITS, seconds_in
 from ztui.model.drift import drifted_event, drifting_members, with_drift
 from ztui.model.errors import InputError
-from ztui.model.expressions import names_in, reach
+from ztui.model.expressions import evaluate, names_in, reach
 from ztui.model.model import expressions_of
 from ztui.model.text import counted, rounded
 from ztui.results import Array
@@ -70,6 +70,7 @@ class Walk:
         _check_model_and_data(scenario, data)
         for name in names:
             _check_is_followed(name, scenario, data)
+            _check_keeps_shapes(name, scenario)
             _check_is_positive(name, scenario, space)
         return cls(names, tuple(drift_parameters(name, scenario.model) for name in names), data.knots, data.spacing)
 
@@ -157,6 +158,23 @@ def _check_model_and_data(scenario: Scenario, data: Observations) -> None:
         )
     for index in range(len(data.series)):
         check_has_segments(data, index)
+
+
+def _check_keeps_shapes(name: str, scenario: Scenario) -> None:
+    """Refuse a drift that would move a wait's end from stage to stage, which is too abrupt for the smoother."""
+    model = scenario.model
+    if not model.waits:
+        return
+    start = scenario.start()
+    quantities = {one: start[one] for one in model.quantities if one not in model.scales}
+    drifted_start = model.start(quantities | {one: 1.01 * start[one] for one in drifting_members(name, model)})
+    for length in (flow.wait.length for flow in model.flows if flow.wait):
+        before, after = (evaluate(length.sd, at) / evaluate(length.mean, at) for at in (start, drifted_start))
+        if abs(after - before) > 1e-9:
+            raise InputError(
+                f"drift: {name} would change the shape of the wait {length}. Write its sd as a share of its mean, "
+                "as in gamma(mean=m, sd=m / 2), and let the mean drift."
+            )
 
 
 def _check_is_followed(name: str, scenario: Scenario, data: Observations) -> None:

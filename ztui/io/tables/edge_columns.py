@@ -131,6 +131,7 @@ def _is_header(rows: list[Row], index: int) -> bool:
         return index == 0
     names = cells[1:3] if has_empty_corner else cells[:2]
     if len(_named_ends(cells)) > 1:  # unless they are people, such as user12, who would appear again
+        names = [cell for cell in cells if cell][:2]
         appearances = sum(name in row.cells for name in names for row in rows)
         return not re.search(r"\d\d", cells[0]) and appearances == 2
     if not all(names):

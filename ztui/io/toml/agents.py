@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +12,8 @@ from ztui.io.toml.document import Node
 from ztui.io.toml.reading import Reading
 from ztui.model.agents import CLIQUES, MAX_LAYERS, MAX_TRACINGS, TRAITS, Agents, Layer, Tracing
 from ztui.model.errors import InputError, unknown
-from ztui.model.expressions import ONE, ZERO, Definitions, Expression, Number
+from ztui.model.expressions import ONE, ZERO, Definitions, Expression, Number, names_in
+from ztui.model.model import Model
 from ztui.model.parser import NAME, check_name, parse_number, split_outside_brackets, tidied
 from ztui.model.random_values import RandomValue
 from ztui.model.scope import Scope
@@ -56,13 +58,16 @@ def with_implied_parameters(root: Node) -> Node:
         if not isinstance(given, dict):
             return given
         ending, remark = (str(number), f" ({number})") if number > 1 else ("", "")
+        delay, capacity = f"tracing{ending}_delay", f"tracing{ending}_capacity"
         reach = given.get("reach")
         if isinstance(reach, dict):
             reach = {key: implied(reach[key], f"reach{ending}_{key}", f"Reach, {key}{remark}", 1) for key in reach}
         return given | {
             "reach": implied(reach, f"reach{ending}", f"Reach{remark}", 1),
-            "after": implied(given.get("after", 0), f"tracing{ending}_delay", f"Delay{remark}"),
-            "capacity": implied(given.get("capacity"), f"tracing{ending}_capacity", f"Capacity{remark}"),
+            "after": implied(given.get("after", delay if delay in taken else 0), delay, f"Delay{remark}"),
+            "capacity": implied(
+                given.get("capacity", capacity if capacity in taken else None), capacity, f"Capacity{remark}"
+            ),
         }
 
     table: dict[str, Any] = {"engine": "network", **root.value, "parameters": parameters}
@@ -71,6 +76,21 @@ def with_implied_parameters(root: Node) -> Node:
     if isinstance(table.get("tracing"), list):
         table["tracing"] = [traced(number, given) for number, given in enumerate(table["tracing"], 1)]
     return replace(root, value=table)
+
+
+def disconnected_parameters(model: Model) -> Iterator[str]:
+    """Yield a sentence for each parameter that has the name of an implied one, and that nothing reads."""
+    agents = model.agents
+    patterns = [re.escape(f"{layer.name}_weight") for layer in agents.layers]
+    patterns += [r"reach\d*(_.+)?", r"tracing\d*_(delay|capacity)"] if agents.tracings else []
+    named = [name for name in model.parameter_names if patterns and re.fullmatch("|".join(patterns), name)]
+    read = names_in(*model.formulas, *(quantity.value for quantity in model.quantities.values())) if named else ()
+    for name in named:
+        if name not in read:
+            yield (
+                f"{name} has no effect, since its layer or tracing has a value of its own. "
+                f'Write "{name}" there, or take the parameter out.'
+            )
 
 
 def read_agents(root: Node, reading: Reading) -> Agents:
@@ -128,6 +148,10 @@ def _read_layer(node: Node, reading: Reading) -> Layer:
         layer = _with_graph(layer, node["graph"], reading)
     if layer.head and layer.generator != CLIQUES:
         raise InputError("only cliques have a head. Take it out.")
+    for group in reading.scope.groups.values():
+        among, heads = ({name for name in names if name in group.places} for names in (layer.among, layer.head))
+        if among and heads and among.isdisjoint(heads):
+            raise InputError(f"nobody who is {listed(sorted(heads), 'or')} is in this layer. Add them to among.")
     return layer
 
 

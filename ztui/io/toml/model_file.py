@@ -9,7 +9,7 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from ztui.io.toml.agents import AGENT_KEYS, read_agents, with_implied_parameters
+from ztui.io.toml.agents import AGENT_KEYS, disconnected_parameters, read_agents, with_implied_parameters
 from ztui.io.toml.document import Node
 from ztui.io.toml.dynamics import MAX_FLOWS, flow_names, read_equations, read_events, read_flows
 from ztui.io.toml.inputs import read_input
@@ -70,7 +70,9 @@ def read_model(root: Node) -> Model:
     _check_start(root, model)
     root.document.raise_problems()
     doubts = islice(doubtful_totals(model, reading.repeated), _MOST_DOUBTS)
-    remarks = dict.fromkeys((*reading.remarks, *doubts, *transposed_matrices(model, reading.repeated)))
+    remarks = dict.fromkeys(
+        (*reading.remarks, *doubts, *transposed_matrices(model, reading.repeated), *disconnected_parameters(model))
+    )
     return replace(model, remarks=tuple(remarks)) if remarks else model
 
 
@@ -250,7 +252,7 @@ def _check_start(root: Node, model: Model) -> None:
                 check_inflows(model, inflows_in(*expressions))
                 check_no_incidence(model, *(calls_of("delay", *expressions) if is_derived else expressions))
                 check_lags(model, (), start, *expressions)
-    if model.waits:
+    if model.waits and not root.document.problems:
         _check_waits(root["flows"], model, start)
     _check_agents(root, model, start)
 

@@ -61,7 +61,12 @@ def of_mixing(scenario: Scenario) -> Iterator[Note]:
 
 
 def of_stages(scenario: Scenario) -> Iterator[Note]:
-    """Give the mean and the sd that each wait has as hidden stages, beside the sd that was asked for."""
+    """Give the mean and the sd that each wait has as hidden stages. A run warns of one that is too narrow for them."""
+    has_one_set_of_values = scenario.study in ("simulate", "phase", "analyse") and not scenario.is_uncertain
+    if scenario.model.waits and not has_one_set_of_values:
+        message = "The waits are hidden stages here, with their means, and their sds from a fifth of the mean up."
+        yield Note.detail(NoteKind.WAIT, message)
+        return
     start = scenario.start()
     described: dict[tuple[str, float, float], None] = {}
     for flow in scenario.model.flows:
@@ -71,7 +76,7 @@ def of_stages(scenario: Scenario) -> Iterator[Note]:
     for arrow, mean, sd in list(described)[:_MOST_WAITS]:
         is_matched = staged_sd(mean, sd) <= 1.001 * sd
         template = "The wait {flow} is hidden stages here, with a mean of {mean} and an sd of {sd}"
-        template += "." if is_matched else ", and not {asked}. gillespie and network take it exactly."
+        template += "." if is_matched else ", and not {asked}."
         yield Note.detail(NoteKind.WAIT, template, flow=arrow, mean=mean, sd=staged_sd(mean, sd), asked=sd)
 
 

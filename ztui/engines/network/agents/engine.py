@@ -243,8 +243,9 @@ def _check_nodes(spec: RunSpec, contacts: ListedContacts, nodes: int) -> None:
     if contacts.nodes > nodes or (is_complete and contacts.nodes < nodes):
         start = spec.start()
         largest = max(spec.model.state_names, key=start.__getitem__)
+        change = "raise" if contacts.nodes > nodes else "lower"
         where = "the file of nodes has" if contacts.has_node_file else "the edge lists have"
         raise InputError(
             f"{where} {contacts.nodes:,} nodes, and the model starts with {nodes:,} individuals. "
-            f"Change the starting states to match, as by adding {contacts.nodes - nodes:,} to {largest}."
+            f"Check the file, or {change} {largest} by {abs(contacts.nodes - nodes):,}."
         )

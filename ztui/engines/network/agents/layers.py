@@ -68,8 +68,10 @@ def placed(counts: Array, model: Model, contacts: ListedContacts, rng: np.random
         places = np.flatnonzero(suits)[: counts[block].sum()]
         if len(places) < counts[block].sum():
             largest = model.state_names[max(block, key=counts.__getitem__)]
+            named = {group.name: group.members for group in model.grouping.groups}
+            words = ", ".join(named[group][at] for group, at in zip(contacts.members, wanted) if at != NO_MEMBER)
             raise InputError(
-                f"the model starts with {counts[block].sum():,} of the same group as {largest}, and the file of nodes "
+                f"the model starts with {counts[block].sum():,} in {words}, and the file of nodes "
                 f"has {len(places):,}. Lower {largest} by {counts[block].sum() - len(places):,}, and raise another."
             )
         kinds[free[places]] = np.repeat(block, counts[block])
