@@ -29,7 +29,7 @@ def with_implied_parameters(root: Node) -> Node:
 
     So they can be turned, swept and set by events. A name that the model already has is left to it.
     """
-    if not any(root[key] for key in AGENT_KEYS) or not isinstance(root["parameters"].value or {}, dict):
+    if not any(root[key].value for key in AGENT_KEYS) or not isinstance(root["parameters"].value or {}, dict):
         return root
     parameters = dict(root["parameters"].value or {})
     tables = (root[table].value for table in ("states", "parameters", "derived", "inputs", "groups"))
