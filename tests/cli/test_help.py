@@ -62,7 +62,7 @@ def test_flags_are_grouped_by_purpose(capsys):
         ("ztui network-z", {"network-zombies"}),
         ("ztui run min", {"mine.toml"}),
         ("ztui run sir --engine gi", {"gillespie"}),
-        ("ztui sweep sir --mea", {"--measure"}),
+        ("ztui sweep sir --mea", {"--measure", "--mean-degree"}),
         ("ztui sir --no-m", {"--no-mouse"}),
     ],
 )
