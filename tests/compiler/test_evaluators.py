@@ -1,4 +1,4 @@
-"""The four evaluators give one value for an expression, and interval bounds hold every value of it."""
+"""The evaluators give one value for an expression, and interval bounds hold every value of it."""
 
 import itertools
 import math
@@ -16,7 +16,7 @@ from ztui.compiler.numpy_backend import Program
 from ztui.compiler.series import Expansion
 from ztui.compiler.vector_code import Code
 from ztui.engines.ode.methods.recurrences import Recurrences
-from ztui.model.expressions import Name, Steps, call, evaluate
+from ztui.model.expressions import Name, Number, Steps, call, evaluate
 from ztui.model.functions import COMPARISONS, ELEMENTARY
 from ztui.model.parser import parse
 
@@ -81,6 +81,14 @@ def by_one_call(source, states):
     return outputs
 
 
+def by_groups(source, states):
+    """Return values [output, point] as a large program finds them."""
+    large = source.computing([*source.outputs, *[Number(0.0)] * 500])
+    pieces = [large(0.0, piece, []) for piece in np.array_split(states, 2, axis=1)]
+    assert "_grouped" in vars(large)
+    return np.hstack(pieces)[: len(source.outputs)]
+
+
 def by_walking(text):
     expression = parse(text)
     return [evaluate(expression, {"x": x, "y": y}) for x, y in POINTS.T.tolist()]
@@ -95,6 +103,7 @@ def test_every_operation_has_one_value_at_infinity_and_nan_too(text):
     expected = by_walking(text)
     assert_same(program(text)(0.0, POINTS, [])[0], expected)
     assert_same(by_llvm(program(text))[0], expected)
+    assert_same(by_groups(program(text), POINTS)[0], expected)
 
 
 @pytest.mark.parametrize("lanes", [1, 4, 32])
@@ -111,6 +120,7 @@ def test_a_table_of_steps_changes_at_each_of_its_times(count, lanes):
     source = Program(("x",), (), (), (call("steps", Name("x"), table),))
     for states in np.arange(-4, 12, 0.5).reshape(-1, 1, lanes):
         np.testing.assert_array_equal(by_one_call(source, states), source(0.0, states, []))
+        np.testing.assert_array_equal(by_groups(source, states), source(0.0, states, []))
 
 
 @pytest.mark.parametrize("text", SMOOTH)
@@ -125,6 +135,23 @@ def test_any_formula_has_one_value(texts):
     """Without the functions that turn a last digit into any value at all."""
     for text, by_numpy, compiled in zip(texts, program(*texts)(0.0, POINTS, []), by_llvm(program(*texts))):
         np.testing.assert_allclose([by_numpy, compiled], [by_walking(text)] * 2, rtol=1e-6, atol=1e-9, err_msg=text)
+
+
+@given(st.lists(FORMULAS, min_size=4, max_size=4))
+def test_a_large_program_has_the_values_of_a_small_one(texts):
+    source = program(*texts)
+    np.testing.assert_allclose(by_groups(source, POINTS), source(0.0, POINTS, []), rtol=1e-9, atol=1e-300)
+
+
+@pytest.mark.parametrize(
+    "shapes", [((), (), ()), ((3,), (3,), ()), ((), (4, 1), (3,)), ((3,), (), (2, 3)), ((), (0,), ())]
+)
+def test_a_large_program_broadcasts_as_a_small_one(shapes):
+    small = Program(("x", "y"), ("a",), (("z", parse("a * x + t")),), (parse("z - y"), parse("a"), parse("2")))
+    large = small.computing(small.outputs * 200)
+    random = np.random.default_rng(1)
+    t, y, p = random.random(shapes[0]), random.random((2, *shapes[1])), random.random((1, *shapes[2]))
+    np.testing.assert_array_equal(large(t, y, p)[:3], small(t, y, p))
 
 
 def assert_bounds_hold(text, seed):

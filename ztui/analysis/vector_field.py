@@ -287,6 +287,8 @@ def _left_null_space(moves: Array) -> Array:
     sizes[sizes == 0] = 1
     moves = moves / sizes
     moves = moves / np.maximum(np.abs(moves).max(axis=0), 1e-300)
+    if moves.shape[1] > 20 * len(moves):  # the triangle has the same directions and values, and is far smaller
+        moves = np.transpose(np.linalg.qr(moves.T, mode="r"))
     directions, singular_values, _ = np.linalg.svd(moves, full_matrices=False)
     null = directions[:, singular_values <= 1e-12 * singular_values[0]].T
     return echelon(np.where(np.abs(null) < 1e-10, 0, null) / sizes.T)

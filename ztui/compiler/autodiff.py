@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from heapq import heappop, heappush
 
 import numpy as np
 
@@ -48,16 +50,19 @@ SLOPES = {
 
 def total(*terms: Expression) -> Expression:
     """Return the sum of expressions, without the terms that are zero."""
-    return added([term for term in terms if term != ZERO])
+    return added([term for term in terms if type(term) is not Number or term.value])
 
 
 def product(*factors: Expression) -> Expression:
     """Return the product of expressions, without the factors that are one. It is ZERO if any factor is."""
-    remaining = [factor for factor in factors if factor != ONE]
-    if ZERO in remaining:
-        return ZERO
+    remaining = []
+    for factor in factors:  # by type, since this is the commonest step of all, and == takes thrice as long
+        if type(factor) is not Number or factor.value not in (0, 1):
+            remaining.append(factor)
+        elif not factor.value:
+            return ZERO
     if len(remaining) > 1:
-        return call("*", *remaining)
+        return Call("*", tuple(remaining))
     return remaining[0] if remaining else ONE
 
 
@@ -81,9 +86,9 @@ def derivative(expression: Expression, slopes: Mapping[str, Expression]) -> Expr
 
     Jumps count as flat. Raises NotImplementedError for a function whose derivative is not known.
     """
-    if isinstance(expression, Name):
+    if type(expression) is Name:
         return slopes.get(expression.name, ZERO)
-    if not isinstance(expression, Call):
+    if type(expression) is not Call:
         return ZERO
     return _by_chain_rule(expression, [derivative(argument, slopes) for argument in expression.arguments], slopes)
 
@@ -92,7 +97,8 @@ def _by_chain_rule(expression: Call, dx: list[Expression], slopes: Mapping[str, 
     """Return the derivative of a call, given the derivatives `dx` of its arguments."""
     function = expression.function
     x = expression.arguments
-    if all(slope == ZERO for slope in dx):
+    moving = [index for index, slope in enumerate(dx) if type(slope) is not Number or slope.value]
+    if not moving:
         return ZERO
     match function:
         case "+":
@@ -100,7 +106,7 @@ def _by_chain_rule(expression: Call, dx: list[Expression], slopes: Mapping[str, 
         case "neg":
             return negated(dx[0])
         case "*":
-            return total(*(product(*x[:i], slope, *x[i + 1 :]) for i, slope in enumerate(dx) if slope != ZERO))
+            return total(*(product(*x[:i], dx[i], *x[i + 1 :]) for i in moving))
         case "/":
             return call("/", total(dx[0], negated(product(expression, dx[1]))), x[1])
         case "^":
@@ -131,18 +137,33 @@ def differentiated(program: Program, directions: Sequence[Mapping[str, Expressio
 
     A direction gives the derivative of each input that moves along it.
     """
-    steps = [(name, _Terms(definition)) for name, definition in program.steps]
-    outputs = [_Terms(output) for output in program.outputs]
+    names = [name for name, _ in program.steps]
+    parts = [_Terms(part) for part in (*dict(program.steps).values(), *program.outputs)]
+    users: dict[str, list[int]] = defaultdict(list)
+    for place, terms in enumerate(parts):
+        for name in terms.names:
+            users[name].append(place)
     definitions = []
-    slopes_of_outputs = []
+    slopes_of_outputs: list[Expression] = []
     for index, direction in enumerate(directions):
         slopes = dict(direction)
-        for name, terms in steps:
-            slope = terms.derivative(slopes)
-            if slope != ZERO:
+        of_outputs: list[Expression] = [ZERO] * len(program.outputs)
+        reached = {place for name in slopes for place in users[name]}
+        pending = sorted(reached)  # a heap, so that each part comes after those that it uses
+        while pending:
+            place = heappop(pending)
+            slope = parts[place].derivative(slopes)
+            if place >= len(names):
+                of_outputs[place - len(names)] = slope
+            elif slope != ZERO:
+                name = names[place]
                 definitions.append((f"{name}'{index}", slope))
                 slopes[name] = Name(f"{name}'{index}")
-        slopes_of_outputs += [terms.derivative(slopes) for terms in outputs]
+                for user in users[name]:
+                    if user not in reached:
+                        reached.add(user)
+                        heappush(pending, user)
+        slopes_of_outputs += of_outputs
     return program.computing(slopes_of_outputs, tuple(definitions))
 
 
@@ -203,11 +224,9 @@ def with_zeros(program: Program, names: Iterable[str]) -> Program:
     zeros = set(names)
 
     def folded(node: Expression) -> Expression:
-        if isinstance(node, Name) and node.name in zeros:
-            return ZERO
-        if not isinstance(node, Call):
-            return node
-        x = [folded(argument) for argument in node.arguments]
+        if type(node) is not Call:
+            return ZERO if type(node) is Name and node.name in zeros else node
+        x = [*map(folded, node.arguments)]
         match node.function:
             case "+":
                 return total(*x)

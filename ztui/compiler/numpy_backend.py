@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields
 from functools import cached_property, lru_cache, reduce
@@ -10,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ztui.compiler.grouped_operations import GroupedOperations
 from ztui.model.expressions import (
     PRECEDENCE,
     Call,
@@ -24,6 +26,11 @@ from ztui.model.expressions import (
 )
 from ztui.model.functions import COMPARISONS, ELEMENTARY, JUST_BELOW_HALF
 from ztui.results import Array
+
+_MANY_EXPRESSIONS = 500
+_MANY_TERMS = 5000
+_FEW_POINTS = 256
+_NUMBERS_AT_ONCE = 4_000_000
 
 
 @dataclass(frozen=True)
@@ -79,6 +86,8 @@ class Program:
         other_shapes = {t.shape, p.shape[1:]} - {(), shape}
         if other_shapes:  # seldom, and broadcasting is slow
             shape = np.broadcast_shapes(shape, *other_shapes)
+        if self._is_large and math.prod(shape) <= _FEW_POINTS:
+            return self._by_groups(t, y, p, shape)
         values = np.empty((len(self.outputs), *shape))
         if not self.outputs:
             return values
@@ -86,6 +95,30 @@ class Program:
             for index, value in enumerate(self.raw(t, y, p)):
                 values[index] = value
         return values
+
+    @cached_property
+    def _is_large(self) -> bool:
+        return len(self.outputs) + len(self.steps) >= _MANY_EXPRESSIONS or self.size >= _MANY_TERMS
+
+    @cached_property
+    def _grouped(self) -> GroupedOperations:
+        return GroupedOperations(("t", *self.states, *self.parameters), self.steps, self.outputs)
+
+    def _by_groups(self, t: Array, y: Array, p: Array, shape: tuple[int, ...]) -> Array:
+        """Evaluate it with no source, which for a large program takes far longer to compile and to run."""
+        parts = ((t[None], 1), (y, len(self.states)), (p, len(self.parameters)))
+        inputs = np.zeros((sum(count for _, count in parts), *shape))
+        first = 0
+        for part, count in parts:
+            rows = part[:count]  # a run has hidden states too
+            rows = rows.reshape(len(rows), *(1,) * (len(shape) + 1 - rows.ndim), *rows.shape[1:])
+            inputs[first : first + len(rows)] = rows
+            first += count
+        inputs = inputs.reshape(len(inputs), math.prod(shape))
+        pieces = np.array_split(inputs, self._grouped.row_count * inputs.shape[1] // _NUMBERS_AT_ONCE + 1, axis=1)
+        with np.errstate(all="ignore"):
+            values = np.hstack([self._grouped(piece, _FUNCTIONS) for piece in pieces])
+        return values.reshape(len(self.outputs), *shape)
 
 
 def _truth(test: Callable[..., Any]) -> Callable[..., Any]:

@@ -192,10 +192,14 @@ class Growth:
     """
 
     def __init__(self, model: Model, rates: Program) -> None:
-        jacobian = Jacobian.of(rates, model.state_names)
+        is_infected = np.isin(model.state_names, model.infected)
+        # A state that does not feed the infected is on no path between them, so its rate is left out.
+        without_infected = Jacobian.of(with_zeros(rates, model.infected), model.state_names)
+        feeds = _reached(without_infected.rows, without_infected.columns, is_infected)
+        needed_rates = rates.computing(rate if is_needed else ZERO for rate, is_needed in zip(rates.outputs, feeds))
+        jacobian = Jacobian.of(needed_rates, model.state_names)
         entries = with_zeros(jacobian.entries, model.infected)
         is_used = np.array([entry != ZERO for entry in entries.outputs], bool)
-        is_infected = np.isin(model.state_names, model.infected)
         is_inside = _between(jacobian.rows[is_used], jacobian.columns[is_used], is_infected)
         is_used &= is_inside[jacobian.rows] & is_inside[jacobian.columns]
         place = np.cumsum(is_inside) - 1
