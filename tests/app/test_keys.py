@@ -134,7 +134,7 @@ async def test_a_users_model_reloads_and_the_last_good_chart_outlasts_a_mistake(
 
 
 async def test_a_long_run_streams_follows_every_size_and_stops():
-    async with using("sir", engine="euler", dt=1e-6) as user:
+    async with using("sir", engine="euler", t_end=5, dt=5e-8) as user:  # over 990 remain, however far it gets
         await user.sees("Esc stop", "Susceptible 99")
         for size in ((200, 60), (20, 5), (80, 24)):
             await user.pilot.resize_terminal(*size)
