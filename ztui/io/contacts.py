@@ -6,6 +6,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from itertools import islice
 from pathlib import Path
 from typing import ClassVar
 
@@ -15,6 +16,7 @@ from ztui.io.edge_lists import Edges, edges_in_file, edges_of, node_name
 from ztui.io.files import read_once
 from ztui.io.tables.edge_columns import edge_layout
 from ztui.io.tables.grid import Grid, TextColumn, distinct_names, read_grid, squeezed
+from ztui.io.tables.layout import Layout, rows_of
 from ztui.io.tables.source import Source
 from ztui.model.errors import InputError, Problem, unknown
 from ztui.model.groups import Group
@@ -26,6 +28,7 @@ from ztui.scenario.scenario import Scenario
 
 _NODE_HEADINGS = ("node", "id", "name", "person", "nodeid", "personid", "pid")
 _MOST_COLUMNS = 200
+_MOST_TITLE_LINES = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +101,8 @@ def _read_nodes(file: FileContent, groups: tuple[Group, ...]) -> ListedContacts:
     try:
         layout = edge_layout(sheet.text, sheet.options).layout
         if not layout.header_line:  # unlike an edge list, it always has one
-            options = TableSettings({**sheet.options.parsed, "header_line": layout.first_line})
+            header_line = _line_of_headings(sheet.text, layout, groups)
+            options = TableSettings({**sheet.options.parsed, "header_line": header_line})
             layout = edge_layout(sheet.text, options).layout
     except InputError:
         raise InputError(
@@ -123,6 +127,16 @@ def _read_nodes(file: FileContent, groups: tuple[Group, ...]) -> ListedContacts:
     template = "In the file of nodes, {uses}."
     note = Note.detail(NoteKind.FILE_READING, template, uses=[f"'{shorten(of_nodes, 30)}' names them", *uses])
     return ListedContacts(_names(columns[of_nodes], grid), members=members, has_node_file=True, notes=(note,))
+
+
+def _line_of_headings(text: str, layout: Layout, groups: tuple[Group, ...]) -> int:
+    """Return the line below any titles: the first that names a group, or for a model with none, the nodes."""
+    wanted = {squeezed(group.name) for group in groups} or set(_NODE_HEADINGS)
+    for line, cells in islice(rows_of(text[:100_000], layout.delimiter, layout.first_line), _MOST_TITLE_LINES):
+        filled = [squeezed(cell) for cell in cells if cell]
+        if len(filled) > 1 and not wanted.isdisjoint(filled):
+            return line
+    return layout.first_line
 
 
 def _heading_of(group: Group, columns: dict[str, TextColumn], group_count: int) -> str:

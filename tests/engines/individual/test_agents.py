@@ -360,8 +360,9 @@ def test_a_parameter_that_only_has_the_name_of_a_layers_weight_is_named():
     assert "work_weight has no effect" in told(result) and "school_weight has" not in told(result)
 
 
-def test_files_may_have_titles_and_empty_columns_and_a_layer_spelt_in_two_ways_is_named():
-    Path("nodes.csv").write_text("People of the village\n\nname,age\nAnn,child\nBo,child\nCy,adult\n")
+@pytest.mark.parametrize("title", ["People of the village\n\n", "People of the village,\n,\n", "Age,\n", "sep=,\n"])
+def test_files_may_have_titles_and_empty_columns_and_a_layer_spelt_in_two_ways_is_named(title):
+    Path("nodes.csv").write_text(f"{title}name,age\nAnn,child\nBo,child\nCy,adult\n")
     Path("edges.csv").write_text("from,,to,layer\nAnn,,Cy,Work\nAnn,,Bo,work\n")
     model = AGES.partition("[layers]")[0].replace("[990, 1990]", "1").replace("initial = 10", "initial = [1, 0]")
     result = run(model, engine="network", graph="edges.csv", nodes="nodes.csv", seed=1)
