@@ -19,7 +19,7 @@ from ztui.engines.base import Engine
 from ztui.engines.batch import FAILED, LONGEST_TIMED_STEP, Batch, BatchArrays
 from ztui.engines.diagnosis import explain_bad_rate
 from ztui.engines.hazard import hazard_integrator, wait_at_constant_rate
-from ztui.engines.rng import Draws, exponential, first_draws, uniform
+from ztui.engines.rng import Draws, Stream, exponential, first_draws, uniform
 from ztui.engines.scalar_kernels import Point, empty_point, has_switched, load_run, store_run, write_rows
 from ztui.engines.spec import RunSpec
 from ztui.engines.stochastic.flow_tables import change_tables, guarded_rates
@@ -141,17 +141,51 @@ def total_rate(t: float, context: tuple[Flows, Point, Rates]) -> float:
     return rates.total[0] if rates.any_negative[0] == 0 and rates.total[0] < np.inf else np.nan
 
 
-integrate_hazard = hazard_integrator(total_rate)
+_integrate_hazard = hazard_integrator(total_rate)
 
 
 @helper
-def fire_flow(threshold: float, flows: Flows, point: Point, rates: Rates) -> None:
-    """Apply the first flow whose cumulative rate is above the threshold."""
+def wait_for_flow(
+    t: float,
+    limit: float,
+    longest_step: float,
+    total: float,
+    hazard: float,
+    context: tuple[Flows, Point, Rates],
+    batch: BatchArrays,
+    run: int,
+) -> tuple[float, float, float, bool]:
+    """Go on until a flow fires, or to `limit`. Return the time, the total rate, the hazard left, and whether one fires.
+
+    `longest_step` is 0 unless the rates depend on t.
+    """
+    if not longest_step:
+        t, hazard, fires = wait_at_constant_rate(t, limit, total, hazard)
+        return t, total, hazard, fires
+    _, _, rates = context
+    t, left = _integrate_hazard(t, min(t + longest_step, limit), total, hazard, context, rates.watched, batch, run)
+    if left >= 0:  # it is NaN after a bad rate
+        hazard = left
+    total = total_rate(t, context)
+    return t, total, hazard, hazard == 0 and total > 0
+
+
+@helper
+def apply_flow(flow: int | np.uint64, flows: Flows, point: Point) -> None:
+    for column in range(flows.targets.shape[1]):
+        point.y[flows.targets[flow, column]] += flows.changes[flow, column]
+
+
+@helper
+def fire_flow(stream: Stream, total: float, flows: Flows, point: Point, rates: Rates) -> tuple[Stream, float]:
+    """Pick a flow by its rate and apply it. Return the advanced stream, and the hazard until the next."""
+    stream, u = uniform(stream)
+    threshold = u * total
     flow = np.uint64(0)
     for index in range(len(rates.cumulative) - 1):  # counted, not searched: a branch here could not be predicted
         flow += np.uint64(rates.cumulative[index] <= threshold)
-    for column in range(flows.targets.shape[1]):
-        point.y[flows.targets[flow, column]] += flows.changes[flow, column]
+    apply_flow(flow, flows, point)
+    return exponential(stream)
 
 
 @kernel
@@ -204,22 +238,12 @@ def _advance(
             if not total >= 0:
                 batch.status[run] = FAILED
                 break
-            if longest_step:
-                end = min(t + longest_step, stop)
-                t, left = integrate_hazard(t, end, total, hazard, context, rates.watched, batch, run)
-                if left >= 0:  # it is NaN after a bad rate
-                    hazard = left
-                total = total_rate(t, context)
-                fires = hazard == 0 and total > 0
-            else:
-                t, hazard, fires = wait_at_constant_rate(t, stop, total, hazard)
+            t, total, hazard, fires = wait_for_flow(t, stop, longest_step, total, hazard, context, batch, run)
             if t > next_row:
                 filled = write_rows(batch, run, filled, t, point.y)
                 next_row = batch.times[filled] if filled < len(batch.times) else np.inf
             if fires:
-                stream, u = uniform(stream)
-                fire_flow(u * total, flows, point, rates)
-                stream, hazard = exponential(stream)
+                stream, hazard = fire_flow(stream, total, flows, point, rates)
         store_run(point, batch, run, t, filled)
         draws.streams[run] = stream
         draws.hazards[run] = hazard

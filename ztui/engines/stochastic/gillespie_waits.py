@@ -17,7 +17,6 @@ from ztui.compiler.lowering import System
 from ztui.engines.base import Engine
 from ztui.engines.batch import FAILED, LONGEST_TIMED_STEP, Batch, BatchArrays
 from ztui.engines.diagnosis import explain_bad_rate
-from ztui.engines.hazard import wait_at_constant_rate
 from ztui.engines.rng import Draws, Stream, exponential, first_draws, uniform
 from ztui.engines.scalar_kernels import Point, empty_point, has_switched, load_run, store_run, write_rows
 from ztui.engines.spec import RunSpec
@@ -26,11 +25,12 @@ from ztui.engines.stochastic.gillespie import (
     WORK_PER_SLICE,
     Flows,
     Rates,
+    apply_flow,
     empty_rates,
     fire_flow,
-    integrate_hazard,
     program_of_rates,
     total_rate,
+    wait_for_flow,
 )
 from ztui.engines.waiting import BAD_WAIT, Waits, draw_wait, push, remove, waits_of
 from ztui.results import Array
@@ -178,8 +178,7 @@ def _advance(
         heap, due = _earliest(heaps)
         if due <= t:
             first = heaps.firsts[heap]
-            for column in range(flows.targets.shape[1]):
-                point.y[flows.targets[heaps.flows[first], column]] += flows.changes[heaps.flows[first], column]
+            apply_flow(heaps.flows[first], flows, point)
             heaps.sizes[heap] = remove(heaps.times, heaps.flows, first, heaps.sizes[heap], 0)
             continue
         if t >= stop or budget <= 0:
@@ -187,21 +186,10 @@ def _advance(
         if not total >= 0:
             batch.status[run] = FAILED
             break
-        if longest_step:
-            t, left = integrate_hazard(
-                t, min(t + longest_step, stop, due), total, hazard, context, rates.watched, batch, run
-            )
-            if left >= 0:  # it is NaN after a bad rate
-                hazard = left
-            total = total_rate(t, context)
-            fires = hazard == 0 and total > 0
-        else:
-            t, hazard, fires = wait_at_constant_rate(t, min(stop, due), total, hazard)
+        t, total, hazard, fires = wait_for_flow(t, min(stop, due), longest_step, total, hazard, context, batch, run)
         filled = write_rows(batch, run, filled, t, point.y)
         if fires:
-            stream, u = uniform(stream)
-            fire_flow(u * total, flows, point, rates)
-            stream, hazard = exponential(stream)
+            stream, hazard = fire_flow(stream, total, flows, point, rates)
     store_run(point, batch, run, t, filled)
     draws.streams[run] = stream
     draws.hazards[run] = hazard
