@@ -27,7 +27,7 @@ from ztui.scenario.studies import STUDIES
 from ztui.scenario.usage import why_unused
 
 # These make up a view's question, so they always have a row in it.
-_QUESTIONS: tuple[str, ...] = (
+_QUESTIONS = (
     "planes",
     "x",
     "y",
@@ -38,12 +38,13 @@ _QUESTIONS: tuple[str, ...] = (
     "observe",
     "free",
     "noise",
+    "vary",
+    "subject_to",
 )
-_QUESTIONS += ("vary", "subject_to")
 # These have one wherever the view uses them, even when they are not set.
 _OFTEN_TURNED = ("engine", "t_end", "runs", "size", "graph", "horizon", "smooth", "risk")
 # These have none until the user asks, even when the file sets them: they hold a figure's drawing, or have a key.
-_SELDOM_TURNED: tuple[str, ...] = (
+_SELDOM_TURNED = (
     "points",
     "lines",
     "regions",
@@ -54,8 +55,9 @@ _SELDOM_TURNED: tuple[str, ...] = (
     "decades",
     "with_ode",
     "columns",
+    "minimise",  # the rows of the aims show these two
+    "maximise",
 )
-_SELDOM_TURNED += ("minimise", "maximise")  # the rows of the aims show these
 
 
 def rows_of(
@@ -115,7 +117,8 @@ def _parameters_of_agents(model: Model, names: Sequence[str]) -> tuple[list[str]
     """Return those of the names that only the layers' weights read, and those that only tracing reads."""
     if not model.agents:
         return [], []
-    own = [name for name in names if name not in names_in(*model.rates_of_change)]
+    of_rates = names_in(*model.rates_of_change)
+    own = [name for name in names if name not in of_rates]
     weights = names_in(*(layer.weight for layer in model.agents.layers))
     of_tracing = names_in(*model.agents.in_run) - weights
     return [name for name in own if name in weights], [name for name in own if name in of_tracing]
