@@ -63,8 +63,7 @@ def _moves(model: Model) -> list[dict[str, float]]:
         for sign, term in _signed_terms(equation):
             move = terms.setdefault(term, {})
             move[name] = move.get(name, 0.0) + sign
-    traced = (pair for tracing in model.agents.tracings for move in tracing.moves for pair in model.scope.moves(*move))
-    by_tracing = ({old: -1.0, new: 1.0} for old, new in traced if old != new)
+    by_tracing = ({old: -1.0, new: 1.0} for old, new in model.traced_moves if old != new)
     return [*(flow.change for flow in model.flows), *terms.values(), *by_tracing]
 
 

@@ -267,9 +267,8 @@ def given_state(scenario: Scenario, varied: Mapping[str, Array], count: int) -> 
     model = scenario.model
     y, p = starting_values(scenario, varied, count)
     for given in scenario.analyse.at:
-        y[model.state_names.index(model.first_stages.get(given.name, given.name))] = program_of(
-            model, given.expression
-        )(0.0, y, p)[0]
+        state = model.first_stages.get(given.name, given.name)
+        y[model.state_names.index(state)] = program_of(model, given.expression)(0.0, y, p)[0]
     return y, p
 
 

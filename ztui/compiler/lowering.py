@@ -120,8 +120,7 @@ class System:
             *tracked,
         ]
 
-        waits = (flow.wait for flow in model.flows if flow.wait)
-        of_individuals = [part for wait in waits for part in (wait.share, *wait.length.for_drawing)]
+        of_individuals = [part for wait in model.every_wait for part in (wait.share, *wait.length.for_drawing)]
         of_individuals += () if smooth else model.agents.in_run
 
         # First the switches at breaks become modes.

@@ -77,7 +77,7 @@ def _check_individuals(spec: RunSpec, start: dict[str, float]) -> None:
         raise InputError(f"the {name} engine cannot treat a wait. Use network or gillespie, or write a rate.")
     check_waits(model, start)
     model.agents.check(start)
-    for wait in (flow.wait for flow in model.flows if flow.wait):
+    for wait in model.every_wait:
         if evaluate(wait.length.mean, start) < _SHORTEST_WAIT * spec.t_end:
             raise InputError(f"the wait {wait.length} is under a billionth of the run. Join its two states into one.")
 

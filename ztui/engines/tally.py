@@ -20,9 +20,7 @@ class Tally:
     infections: Array  # [layer, bin of time]
     offspring: Array  # [count]: how many of the first cases infected so many others
     unfinished: int  # first cases who are still infected
-    intervals: (
-        Array  # of the times from their infection to each one that they caused: the count, sum and sum of squares
-    )
+    intervals: Array  # the count, sum and sum of squares of the first cases' generation intervals
     degrees: float  # the sum over the runs of the graph's mean degree
     tracing: Array  # the cases traced, the cases past the capacity, and the contacts moved
     tree: Table | None = None  # of the first cases of a single run: t, parent and layer, where -1 is none

@@ -82,7 +82,7 @@ def check_no_states(model: Model, subject: str, *expressions: Expression) -> Non
 def conditions_on_individuals(model: Model) -> tuple[Expression, ...]:
     """Return what `check_waits` and `Agents.check` ask of the values, so that many runs can be tested at once."""
     agents = model.agents
-    waits = [wait for of_state in model.waits.values() for wait in of_state.values()]
+    waits = model.every_wait
     sizes = [layer.sizes for layer in agents.layers if isinstance(layer.sizes, RandomValue)]
     drawn = [*(wait.length for wait in waits), *sizes, *dict(agents.traits).values()]
     drawn += [tracing.after for tracing in agents.tracings]

@@ -264,13 +264,13 @@ class Model:
     @property
     def dynamics(self) -> tuple[Expression, ...]:
         """All that decides how the states change between events: rates, waits, the weights of layers, and tracing."""
-        of_waits = (part for flow in self.flows if flow.wait for part in flow.wait.expressions)
+        of_waits = (part for wait in self.every_wait for part in wait.expressions)
         return (*self.rates_of_change, *of_waits, *self.agents.in_run)
 
     @cached_property
     def is_timed(self) -> bool:
         """Whether a rate or a wait depends on t."""
-        of_waits = (part for flow in self.flows if flow.wait for part in flow.wait.expressions)
+        of_waits = (part for wait in self.every_wait for part in wait.expressions)
         return "t" in reach(self.definitions, *self.rates_of_change, *of_waits)
 
     @property
@@ -284,6 +284,17 @@ class Model:
     def waits(self) -> dict[str, dict[int, Wait]]:
         """The waits of each state that has any, by the indices of their flows."""
         return waits_by_state(self.flows)
+
+    @cached_property
+    def every_wait(self) -> tuple[Wait, ...]:
+        """The waits, in the order of their flows."""
+        return tuple(flow.wait for flow in self.flows if flow.wait)
+
+    @cached_property
+    def traced_moves(self) -> tuple[tuple[str, str], ...]:
+        """Each pair of states between which some tracing moves contacts."""
+        as_written = (move for tracing in self.agents.tracings for move in tracing.moves)
+        return tuple(pair for old, new in as_written for pair in self.scope.moves(old, new))
 
     @cached_property
     def first_stages(self) -> dict[str, str]:

@@ -17,7 +17,7 @@ from ztui.model.text import rounded, shorten
 _CALL = re.compile(rf"({NAME})\s*\((.*)\)", re.DOTALL)
 _KEYWORD = re.compile(rf"\s*({NAME})\s*=(?!=)(.*)", re.DOTALL)
 _MOMENTS = ("mean", "sd")
-_BY_THEIR_ENDS = ("uniform", "loguniform", "triangular")
+BY_THEIR_ENDS = ("uniform", "loguniform", "triangular")  # the families whose arguments are values
 
 
 class _Formulas(NamedTuple):
@@ -140,7 +140,7 @@ class RandomValue:
     @property
     def for_drawing(self) -> tuple[Expression, ...]:
         """Three numbers that fix it within its family: its own arguments if those are its ends, or else mean and sd."""
-        arguments = self.expressions if self.family in _BY_THEIR_ENDS else (self.mean, self.sd)
+        arguments = self.expressions if self.family in BY_THEIR_ENDS else (self.mean, self.sd)
         return (*arguments, ZERO)[:3]
 
     def check(self, values: Mapping[str, float], subject: str) -> None:

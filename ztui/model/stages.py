@@ -68,7 +68,7 @@ def stage_counts(
     definitions = model.starting_definitions((*values, *varied))
     changing = {*varied, *model.changing(events), *(name for name in model.parameter_names if name.startswith("#"))}
     counts = []
-    for wait in (flow.wait for flow in model.flows if flow.wait):
+    for wait in model.every_wait:
         length = wait.length
         if length.family == "exponential":
             counts.append(1)

@@ -15,6 +15,7 @@ from ztui.io.files import read_once
 from ztui.io.targets import load
 from ztui.model.errors import InputError, Problem
 from ztui.model.model import Quantity
+from ztui.model.random_values import BY_THEIR_ENDS
 from ztui.model.text import listed, rounded, shorten
 from ztui.results import Array, Fit, Note, NoteKind, Waiting, Worded
 from ztui.scenario.fitting import Prior, is_observation_parameter
@@ -23,7 +24,6 @@ from ztui.scenario.uncertainty import Uncertain
 
 _MOST_OUTSIDE = 0.1  # of a distribution's tails that may be cut off
 _LEAST_MENTIONED = 1e-4
-_BOUNDED = ("uniform", "loguniform", "triangular")
 _FIT_SEED = 1  # so that a fit which gives draws is made once, whatever the study's seed
 _MOST_FITS = 4
 _fits: dict[str, tuple[Scenario, Fit]] = {}
@@ -79,7 +79,7 @@ def _within_range(entry: Uncertain, quantity: Quantity, notes: list[Note]) -> Tr
     below, up_to_high = whole.cdf(np.clip([quantity.low, quantity.high], whole.low, whole.high))
     outside = float(below + 1 - up_to_high)
     share = Worded(outside, f"{rounded(100 * outside, 2)}%")
-    has_end_outside = prior.family in _BOUNDED and (whole.low < quantity.low or whole.high > quantity.high)
+    has_end_outside = prior.family in BY_THEIR_ENDS and (whole.low < quantity.low or whole.high > quantity.high)
     if has_end_outside or outside > _MOST_OUTSIDE:
         raise InputError(
             f"uncertain: {entry.name} must be {_allowed_range(quantity)}, and {share.words} of {entry.distribution} is "

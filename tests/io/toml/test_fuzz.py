@@ -58,13 +58,17 @@ def test_a_file_is_refused_or_starts_and_draws(text):
                 draw_charts(Canvas.blank(50, 16), page, Look())
 
 
-@given(mutated(STRUCTURED, STRUCTURE | PIECES))
-def test_groups_dates_and_delays_are_refused_or_run_and_are_written_back(text):
+def assert_is_refused_or_runs_and_is_written_back(text):
     if scenario := loaded(text):
         model_page(scenario, 80)
         assert scenario_of(model_text(scenario.model)).model == scenario.model
         accepted(sbml_text, scenario.model)
         accepted(lambda: [*islice(run_study(scenario), 3)])
+
+
+@given(mutated(STRUCTURED, STRUCTURE | PIECES))
+def test_groups_dates_and_delays_are_refused_or_run_and_are_written_back(text):
+    assert_is_refused_or_runs_and_is_written_back(text)
 
 
 OF_AGENTS = [
@@ -103,8 +107,4 @@ AGENT_PIECES = st.sampled_from(
 
 @given(mutated(OF_AGENTS, AGENT_PIECES | PIECES))
 def test_waits_layers_and_tracing_are_refused_or_run_and_are_written_back(text):
-    if scenario := loaded(text):
-        model_page(scenario, 80)
-        assert scenario_of(model_text(scenario.model)).model == scenario.model
-        accepted(sbml_text, scenario.model)
-        accepted(lambda: [*islice(run_study(scenario), 3)])
+    assert_is_refused_or_runs_and_is_written_back(text)

@@ -88,8 +88,7 @@ def rules_of(system: System) -> RuleSet:
     if not rules:
         raise birth_error(births[0])
     on_nodes = {kind for rule in rules for kind in (rule.old, rule.new, rule.partner)}
-    moves = (move for tracing in model.agents.tracings for move in tracing.moves)
-    on_nodes |= {kinds[name] for move in moves for pair in model.scope.moves(*move) for name in pair}
+    on_nodes |= {kinds[name] for pair in model.traced_moves for name in pair}
     for name, flow in totals.items():
         if kinds[name] in on_nodes:
             raise _unsupported(flow, _ONE_INTO_ANOTHER)

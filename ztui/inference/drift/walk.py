@@ -168,7 +168,7 @@ def _check_keeps_shapes(name: str, scenario: Scenario) -> None:
     start = scenario.start()
     quantities = {one: start[one] for one in model.quantities if one not in model.scales}
     drifted_start = model.start(quantities | {one: 1.01 * start[one] for one in drifting_members(name, model)})
-    for length in (flow.wait.length for flow in model.flows if flow.wait):
+    for length in (wait.length for wait in model.every_wait):
         before, after = (evaluate(length.sd, at) / evaluate(length.mean, at) for at in (start, drifted_start))
         if abs(after - before) > 1e-9:
             raise InputError(

@@ -45,12 +45,17 @@ def refresh(t: float, context: Context) -> bool:
 
 
 @helper
+def _needs_change(bound: float, needed: float, may_fall: bool) -> bool:
+    return needed > bound or (may_fall and 2 * needed < bound)
+
+
+@helper
 def fit_bounds(needed: Array, slack: float, may_fall: bool, people: People, kinds: int) -> None:
     """Change any bound that is too low or wastefully high. Then all who can act at a rate need a new entry."""
     bounds = people.bounds
     has_changed = False
     for index in range(len(bounds)):
-        has_changed |= needed[index] > bounds[index] or (may_fall and 2 * needed[index] < bounds[index])
+        has_changed |= _needs_change(bounds[index], needed[index], may_fall)
     if not has_changed:
         return
     counters = people.counters[0]
@@ -64,7 +69,7 @@ def fit_bounds(needed: Array, slack: float, may_fall: bool, people: People, kind
             people.pending[counters.pending] = node
             counters.pending += 1
     for index in range(len(bounds)):
-        if needed[index] > bounds[index] or (may_fall and 2 * needed[index] < bounds[index]):
+        if _needs_change(bounds[index], needed[index], may_fall):
             bounds[index] = slack * needed[index]
 
 

@@ -99,9 +99,7 @@ class People(NamedTuple):
     individuals: Array  # [node], of INDIVIDUAL
     pending: Array  # [node]: room for the list of those who need a new entry in the heap
     times: Array  # [entry] of the heap
-    items: (
-        Array  # [entry]: a node, plus the number of nodes times one more than the index of a tracing, for one of those
-    )
+    items: Array  # [entry]: a node; or to trace its contacts, node + nodes × (1 + the tracing's index)
     bounds: Array  # on `Rates.needed`. Individuals act at these rates, and are then accepted by the true ones
     quotas: Array  # [tracing, 2]: the unit of time of its latest case, and the cases traced in that
     counters: Array  # [1], of COUNTERS
