@@ -2,15 +2,18 @@
 
 import io
 import json
-from contextlib import redirect_stdout
+from contextlib import contextmanager, redirect_stdout
 from dataclasses import replace
 from pathlib import Path
+from unittest.mock import patch
 from xml.etree import ElementTree
 
 import pytest
 from hypothesis import strategies as st
 
 from ztui.cli import main
+from ztui.compiler import llvm_backend
+from ztui.engines.ode import compiling
 from ztui.io.tables.reader import read_table
 from ztui.io.targets import load
 from ztui.io.toml.document import parse_document
@@ -159,3 +162,12 @@ def printed(*arguments):
         assert main(list(map(str, arguments))) == 0
     output.seek(0)
     return output.read()
+
+
+@contextmanager
+def as_if_large():
+    """Compile whatever is new as loops, as only a large model otherwise is."""
+    llvm_backend.native.cache_clear()
+    with patch.object(llvm_backend, "LEAST_LOOPED", 0), patch.object(compiling, "MOST_WRITTEN_TERMS", 0):
+        yield
+    llvm_backend.native.cache_clear()

@@ -2,10 +2,11 @@
 
 import itertools
 import math
+import re
 
 import numpy as np
 import pytest
-from helpers import FORMULAS
+from helpers import FORMULAS, as_if_large
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -15,7 +16,8 @@ from ztui.compiler.llvm_backend import native
 from ztui.compiler.numpy_backend import Program
 from ztui.compiler.series import Expansion
 from ztui.compiler.vector_code import Code
-from ztui.engines.ode.methods.recurrences import Recurrences
+from ztui.engines.ode.methods.looped_recurrences import LoopedRecurrences
+from ztui.engines.ode.methods.written_recurrences import WrittenRecurrences
 from ztui.model.expressions import Name, Number, Steps, call, evaluate
 from ztui.model.functions import COMPARISONS, ELEMENTARY
 from ztui.model.parser import parse
@@ -60,13 +62,13 @@ def by_llvm(source):
     return by_machine_code(source, generate)
 
 
-def by_series(source):
+def by_series(source, recurrences):
     def generate(code, states, outputs):
-        series = Recurrences(code, Expansion(source), 1, 2)
+        series = recurrences(code, Expansion(source), 1, 2)
         code.call("constants", states, states, states, series.constants)
         series.generate(code.real(0), states, code.real(1))
         outputs[0] = series.coefficient(0, 1)
-        return {"constants": native(source.computing(series.places), LANES)}
+        return {"constants": native(source.computing(series.computed), LANES)}
 
     return by_machine_code(source, generate)
 
@@ -81,11 +83,11 @@ def by_one_call(source, states):
     return outputs
 
 
-def by_groups(source, states):
+def by_numpy_loops(source, states):
     """Return values [output, point] as a large program finds them."""
     large = source.computing([*source.outputs, *[Number(0.0)] * 500])
     pieces = [large(0.0, piece, []) for piece in np.array_split(states, 2, axis=1)]
-    assert "_grouped" in vars(large)
+    assert "layout" in vars(large)
     return np.hstack(pieces)[: len(source.outputs)]
 
 
@@ -103,7 +105,7 @@ def test_every_operation_has_one_value_at_infinity_and_nan_too(text):
     expected = by_walking(text)
     assert_same(program(text)(0.0, POINTS, [])[0], expected)
     assert_same(by_llvm(program(text))[0], expected)
-    assert_same(by_groups(program(text), POINTS)[0], expected)
+    assert_same(by_numpy_loops(program(text), POINTS)[0], expected)
 
 
 @pytest.mark.parametrize("lanes", [1, 4, 32])
@@ -120,12 +122,13 @@ def test_a_table_of_steps_changes_at_each_of_its_times(count, lanes):
     source = Program(("x",), (), (), (call("steps", Name("x"), table),))
     for states in np.arange(-4, 12, 0.5).reshape(-1, 1, lanes):
         np.testing.assert_array_equal(by_one_call(source, states), source(0.0, states, []))
-        np.testing.assert_array_equal(by_groups(source, states), source(0.0, states, []))
+        np.testing.assert_array_equal(by_numpy_loops(source, states), source(0.0, states, []))
 
 
+@pytest.mark.parametrize("recurrences", [WrittenRecurrences, LoopedRecurrences])
 @pytest.mark.parametrize("text", SMOOTH)
-def test_a_series_begins_with_that_value(text):
-    found = by_series(program(text, "0"))[0]
+def test_a_series_begins_with_that_value(text, recurrences):
+    found = by_series(program(text, "0"), recurrences)[0]
     is_angle_known = ~(np.abs(POINTS[0]) == 1e308)  # a double is not within a turn of it
     assert_same(found, by_walking(text), is_angle_known)
 
@@ -140,7 +143,20 @@ def test_any_formula_has_one_value(texts):
 @given(st.lists(FORMULAS, min_size=4, max_size=4))
 def test_a_large_program_has_the_values_of_a_small_one(texts):
     source = program(*texts)
-    np.testing.assert_allclose(by_groups(source, POINTS), source(0.0, POINTS, []), rtol=1e-9, atol=1e-300)
+    np.testing.assert_allclose(by_numpy_loops(source, POINTS), source(0.0, POINTS, []), rtol=1e-9, atol=1e-300)
+
+
+@settings(max_examples=30)
+@given(st.lists(FORMULAS, min_size=2, max_size=2), st.sampled_from([1, 4, 16]))
+def test_compiled_loops_give_every_digit_of_straight_code(texts, lanes):
+    swapped = [re.sub(r"\b[xy]\b", lambda name: "xy"[name[0] == "x"], text).replace("2", "3") for text in texts]
+    long = [" + ".join(f"({text})" for text in texts * 7), f"max({', '.join(swapped * 7)})"]
+    source = program(*texts, *swapped, *texts, *long)
+    states = np.random.default_rng(1).normal(size=(2, lanes))
+    with as_if_large():
+        looped = by_one_call(source, states)
+    assert "layout" in vars(source)
+    np.testing.assert_array_equal(looped, by_one_call(source, states))
 
 
 @pytest.mark.parametrize(

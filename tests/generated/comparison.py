@@ -2,12 +2,12 @@
 
 import re
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-from helpers import finish, scenario_of
+from helpers import as_if_large, finish, scenario_of
 
 from generated.models import SEEDS_PER_STRUCTURE
 from generated.oracle import ROWS, WINDOW, watched_state
@@ -16,7 +16,7 @@ from ztui.scenario.scenario import Resources
 # Each is a share of the state's greatest value. A fit draws its curves at a looser tolerance than a sweep's.
 # The places' search stops a tenth of the noise from its mode, and that noise is a tenth of the greatest value.
 ALLOWED_ERRORS = {"run": 1e-5, "cell": 1e-4, "neighbours": 1e-4, "fit": 1e-3, "drift": 1e-3, "places": 1e-2}
-ALLOWED_ERRORS |= {"window": 1e-4, "draws": 1e-4, "plan": 1e-4}
+ALLOWED_ERRORS |= {"window": 1e-4, "draws": 1e-4, "plan": 1e-4, "looped": 1e-5, "looped cells": 1e-4}
 _DOUBT = re.compile("cannot be trusted|flips back and forth|one whole run differs")
 
 _scenario_of = lru_cache(maxsize=2)(scenario_of)
@@ -33,6 +33,7 @@ def verdicts(model, solution):
     """Of each route, by its name."""
     scenario = replace(_scenario_of(model.text).with_values(model.values), resources=Resources(1))
     routes = {"run": _run, "cell": _cell, "neighbours": _neighbours, "fit": _fit}
+    routes |= {"looped": partial(_looped, _run), "looped cells": partial(_looped, _neighbours)}
     if not model.delays and model.seed % SEEDS_PER_STRUCTURE == 0:  # it is a hundred times the work
         routes["drift"] = _drift
     if model.seed % SEEDS_PER_STRUCTURE == 0:  # each is compiled anew
@@ -61,6 +62,13 @@ def _run(scenario, model, solution):
     if result.failure:
         return result, np.inf
     return result, max(_error(result[name], solution.rows[name], solution.largest[name]) for name in model.states)
+
+
+def _looped(route, scenario, model, solution):
+    """By the code of a large model, with no check to correct it."""
+    renamed = replace(scenario, model=replace(scenario.model, name="looped"))
+    with as_if_large():
+        return route(renamed.with_settings(check="off"), model, solution)
 
 
 def _swept(scenario, model, solution, axis, cell):

@@ -246,7 +246,7 @@ def test_a_mistake_is_reported_at_the_line_that_was_written(old, new, line, mess
     ("text", "message"),
     [
         ('states.S = { by = ["a", "a", "a"], initial = 0 }', "8,000,000,000 states; the limit"),
-        ('states.S = 1\nderived.x = "sum(sum(sum(1 for b in a) for c in a) for d in a)"', "2,000,000 terms"),
+        ('states.S = 1\nderived.x = "sum(sum(sum(1 for b in a) for c in a) for d in a)"', "5,000,000 terms"),
         ('states.S = { by = "a", initial = 0 }\nflows = ["S[a] -> S[b in a] : 1"]', "50,000 flows"),
     ],
 )

@@ -70,13 +70,16 @@ def _expression(name: str, model: Model) -> Expression:
     return drifted(Name(name), model) if name in model.quantities else expression_of(name, model)
 
 
+_program = lru_cache(maxsize=16)(program_of)
+
+
 def columns_from(system: System, values_of: Callable[[Program], Array], names: Sequence[str]) -> Array:
     """Return the named columns [name, ...], given what evaluates a program as [output, ...]."""
     model = system.source
     # Rt is no expression, so a zero holds its place.
     named = model if system.model.first_stages else system.model
     expressions = [ZERO if is_rt(name, model) else _expression(name, named) for name in names]
-    columns = values_of(program_of(system.model, *expressions))
+    columns = values_of(_program(system.model, *expressions))
     rt_indices = [index for index, name in enumerate(names) if is_rt(name, model)]
     if rt_indices:
         check_has_rates(model)

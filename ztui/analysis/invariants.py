@@ -90,7 +90,7 @@ def broken_total(batch: Batch) -> Violation | None:
     """Return the first run in which a closed total has changed, if there is one."""
     y, first_y = map(batch.system.own_states, (batch.y, batch.first_y))
     for states in closed_totals(batch.system):
-        drifts = np.abs(sum(y[state] - first_y[state] for state in states))
+        drifts = np.abs((y[states] - first_y[states]).sum(axis=0))
         # A cheap test against one state rules out nearly every run.
         suspects = np.flatnonzero((drifts > _DRIFT * np.abs(first_y[states[0]])) & (batch.status != FAILED))
         if not suspects.size:

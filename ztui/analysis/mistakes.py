@@ -15,7 +15,7 @@ from ztui.compiler.lowering import program_of
 from ztui.engines.batch import LONGEST_TIMED_STEP, Batch
 from ztui.engines.launch import starting_values, system_of
 from ztui.model.checks import inflows_used
-from ztui.model.expressions import ZERO, Call, Expression, Name, call, names_in, reach, written
+from ztui.model.expressions import ZERO, Call, Expression, Name, call, dependents, names_in, reach, written
 from ztui.model.groups import without_indices
 from ztui.model.model import Event, Model, base_names
 from ztui.model.stages import staged_sd
@@ -169,9 +169,13 @@ def _stale_parameters(model: Model, events: tuple[Event, ...], given: tuple[str,
     assigned = {name for event in events for name, _ in event.assignments}
     states = set(model.state_names)
     follows = {name: {name} for name in (assigned - states) | {"t"}}
-    for name, definition in model.starting_definitions(given):
-        if name not in states and name not in assigned:
+    definitions = model.starting_definitions(given)
+    reached = dependents(definitions, follows) - states - assigned
+    for name, definition in definitions:
+        if name in reached:
             follows[name] = set().union(*(follows.get(source, ()) for source in names_in(definition)))
+    if reached.isdisjoint(model.parameter_names):
+        return ()
     conditions = (event.trigger for event in events if event.kind == "when")
     used = reach(model.definitions, *model.dynamics, *conditions)
     return tuple(

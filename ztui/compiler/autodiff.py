@@ -88,7 +88,7 @@ def derivative(expression: Expression, slopes: Mapping[str, Expression]) -> Expr
     """
     if type(expression) is Name:
         return slopes.get(expression.name, ZERO)
-    if type(expression) is not Call:
+    if not isinstance(expression, Call):
         return ZERO
     return _by_chain_rule(expression, [derivative(argument, slopes) for argument in expression.arguments], slopes)
 
@@ -224,7 +224,7 @@ def with_zeros(program: Program, names: Iterable[str]) -> Program:
     zeros = set(names)
 
     def folded(node: Expression) -> Expression:
-        if type(node) is not Call:
+        if not isinstance(node, Call):
             return ZERO if type(node) is Name and node.name in zeros else node
         x = [*map(folded, node.arguments)]
         match node.function:

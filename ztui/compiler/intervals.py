@@ -15,7 +15,20 @@ from functools import cache, partial, reduce
 from typing import NamedTuple
 
 from ztui.compiler.numpy_backend import Program
-from ztui.model.expressions import ONE, TIME, ZERO, Call, Expression, Name, Number, call, names_in, reach, substitute
+from ztui.model.expressions import (
+    ONE,
+    TIME,
+    ZERO,
+    Call,
+    Expression,
+    InnerProduct,
+    Name,
+    Number,
+    call,
+    names_in,
+    reach,
+    substitute,
+)
 from ztui.model.functions import STEPPED
 from ztui.model.parser import parse
 
@@ -72,6 +85,8 @@ class Intervals:
 
     def moves(self, node: Expression) -> bool:
         """Return whether an expression can take more than one value within the ranges."""
+        if isinstance(node, InnerProduct):
+            return any(not self._moving.isdisjoint(side.names) for side in node.sides)
         if isinstance(node, Call):
             if node.function == "+" and self._constants and node in self._constants:
                 return False

@@ -1,7 +1,8 @@
 """Compiles programs to machine code, for kernels to call by address, by translating expressions into calls on `Code`.
 
 A model's own arithmetic goes straight through LLVM, which takes milliseconds and gives real vector instructions. It is
-never fused or reordered, since that would change the numbers of a seeded run.
+never fused or reordered, since that would change the numbers of a seeded run. The one exception is an inner product in
+a large program, so `lowering` writes those out for the engines that draw at random.
 """
 
 from __future__ import annotations
@@ -12,16 +13,20 @@ from collections.abc import Callable
 from functools import lru_cache, partial, reduce
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
+from ztui.compiler.loops import Elementwise, Fold, InnerProducts
 from ztui.compiler.machine_code import MachineCode
 from ztui.compiler.numpy_backend import Program
-from ztui.compiler.vector_code import Code, Memory, Signature, Value
+from ztui.compiler.vector_code import Code, Index, Memory, Signature, Value
+from ztui.compiler.vector_loops import each_member, inner_product
 from ztui.model.expressions import Call, Expression, Name, Number, Steps
 from ztui.model.functions import COMPARISONS, ELEMENTARY
 
 _WIDEST_VECTOR = 8  # doubles: one AVX-512 register. LLVM splits it on narrower machines.
-# LLVM's time for a basic block grows faster than its length. So a program of this many terms is not optimised,
-# and is cut into blocks of _LONGEST_BLOCK instructions.
-_LARGE_PROGRAM = 4000
+LEAST_LOOPED = 4000  # terms of a program
+# LLVM's time for a basic block grows faster than its length. So long code is not optimised, and is cut into blocks.
+_MOST_OPTIMISED = 5000  # instructions
 _LONGEST_BLOCK = 100
 _SIGNATURE = Signature(("t", "y", "p", "out"), unaliased=("out",))
 
@@ -37,8 +42,6 @@ _MULTIPLIED_POWERS = (2, 3, 4)
 class Writer(Protocol):
     """Generates a function f(t, y, p, out) from a program."""
 
-    program: Program
-
     def generate(self) -> Code: ...
 
     def description(self) -> str:
@@ -49,18 +52,15 @@ class Native(MachineCode):
     """The compiled function f(double *t, double *y, double *p, double *out) of a writer."""
 
     def __init__(self, writer: Writer) -> None:
-        level = 0 if _is_large(writer.program) else 2
-        super().__init__(writer.generate().text(), writer.description(), level)
+        code = writer.generate()
+        super().__init__(code.text(), writer.description(), level=0 if code.length > _MOST_OPTIMISED else 2)
 
 
 @lru_cache(maxsize=64)
 def native(program: Program, lanes: int) -> Native:
     """Compile a program. The time and each state, parameter and output are a row of `lanes` doubles."""
-    return Native(_ProgramWriter(program, lanes))
-
-
-def _is_large(program: Program) -> bool:
-    return program.size >= _LARGE_PROGRAM
+    writer = _LoopWriter if program.size >= LEAST_LOOPED else _ProgramWriter
+    return Native(writer(program, lanes))
 
 
 class _ProgramWriter:
@@ -93,11 +93,65 @@ class _ProgramWriter:
         inputs |= inputs_in(y, program.states, self.lanes)
         inputs |= inputs_in(p, program.parameters, self.lanes)
         translator = Translator(code, inputs)
-        with code.straight_line(_LONGEST_BLOCK if _is_large(program) else None):
+        with code.straight_line():
             for name, definition in program.steps:
                 translator.named[name] = translator.value(definition)
             for index, output in enumerate(program.outputs):
                 code.store("real", out, index * self.lanes, translator.value(output))
+
+
+class _LoopWriter(_ProgramWriter):
+    """Writes a large program as the loops of its `layout`."""
+
+    def _compute(self, code: Code, t: Memory, y: Memory, p: Memory, out: Memory) -> None:
+        layout = self.program.layout
+        with code.allocated(layout.value_count) as values:
+            arrays = {"t": t, "y": y, "p": p, "out": out, "values": values}
+            for loop in layout.loops:
+                match loop:
+                    case Elementwise():
+                        self._elementwise(code, loop, arrays)
+                    case Fold():
+                        _fold(code, loop, values)
+                    case InnerProducts(length, targets, lefts, rights):
+                        for target, left, right in each_member(code, (targets, lefts, rights)):
+                            values[target] = inner_product(code, values.after(left), values.after(right), length)
+
+    def _elementwise(self, code: Code, loop: Elementwise, arrays: dict[str, Memory]) -> None:
+        def word(array: str, row: Index) -> Index:
+            return row * (code.lanes if array == "values" else self.lanes)
+
+        columns = list(loop.rows)
+        numbers = {}
+        for place, array in enumerate(loop.arrays):
+            if array == "numbers":  # each name gets a table of its own, which is read in order
+                numbers[place] = [self.program.layout.numbers[row] for row in columns[place + 1].tolist()]
+                columns[place + 1] = np.arange(len(numbers[place]))
+        for target, *rows in each_member(code, columns):
+            translator = Translator(code, {})
+            with code.straight_line(_LONGEST_BLOCK):
+                for place, (array, row) in enumerate(zip(loop.arrays, rows)):
+                    if array == "numbers":
+                        translator.named[str(place)] = _one_of(code, numbers[place], row)
+                    else:
+                        translator.named[str(place)] = code.load("real", arrays[array], word(array, row))
+                code.store("real", arrays[loop.target], word(loop.target, target), translator.value(loop.formula))
+
+
+def _one_of(code: Code, numbers: list[float], index: Index) -> Value:
+    if len(set(map(repr, numbers))) == 1:  # by their text, which tells -0.0 from 0.0
+        return code.real(numbers[0])
+    return code.constants(numbers).number(index)
+
+
+def _fold(code: Code, loop: Fold, values: Memory) -> None:
+    combine = _ARITHMETIC.get(loop.function) or partial(code.intrinsic, _EXTREMES[loop.function])
+    operands = code.integers(loop.operands.tolist())
+    for target, first, stop in each_member(code, (loop.targets, loop.starts[:-1], loop.starts[1:])):
+        total = code.variable(values[operands.word(first)])
+        for place in code.counting(first + 1, stop):
+            total.set(combine(total.value, values[operands.word(place)]))
+        values[target] = total.value
 
 
 class Input(NamedTuple):

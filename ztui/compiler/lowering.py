@@ -24,6 +24,7 @@ from ztui.model.expressions import (
     Definitions,
     Expression,
     Inflow,
+    InnerProduct,
     Name,
     Number,
     Steps,
@@ -217,6 +218,8 @@ class System:
 
     def _lock_break(self, node: Expression) -> Expression | None:
         """Return a mode for a node that compares t with a constant or reads an input's steps, or else None."""
+        if isinstance(node, InnerProduct) and self.is_smooth:  # for the other engines, its terms are written out
+            return node
         if not (isinstance(node, Call) and node.function in (*COMPARISONS, "steps")):
             return None
         others = [side for side in node.arguments if side != TIME]
@@ -232,6 +235,8 @@ class System:
         """Put a mode in place of each switch, so that the expression is smooth for as long as the modes stay."""
 
         def rule(node: Expression) -> Expression | None:
+            if isinstance(node, InnerProduct):
+                return node
             if not (isinstance(node, Call) and node.function in _SWITCHES and self._moves(node)):
                 return None
             first = node.arguments[0]
@@ -255,7 +260,7 @@ class System:
         switches: dict[Expression, Switch] = {}
         pending = [*expressions, *dict(definitions).values()]
         for node in pending:  # which grows on the way
-            if not isinstance(node, Call):
+            if not isinstance(node, Call) or isinstance(node, InnerProduct):
                 continue
             pending += halves(node) if node.function in ("min", "max") else node.arguments
             if node.function not in _SWITCHES:

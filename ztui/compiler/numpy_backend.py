@@ -11,25 +11,28 @@ from typing import Any
 
 import numpy as np
 
-from ztui.compiler.grouped_operations import GroupedOperations
+from ztui.compiler.loops import Layout, laid_out
+from ztui.compiler.numpy_loops import run_loops
 from ztui.model.expressions import (
     PRECEDENCE,
     Call,
     Definitions,
     Expression,
+    InnerProduct,
     Name,
     Number,
     Steps,
     needed,
     precedence,
-    walk,
+    walk_factored,
 )
 from ztui.model.functions import COMPARISONS, ELEMENTARY, JUST_BELOW_HALF
 from ztui.results import Array
 
 _MANY_EXPRESSIONS = 500
 _MANY_TERMS = 5000
-_FEW_POINTS = 256
+_MOST_TERMS_OF_SOURCE = 50_000
+_FEW_POINTS = 1024
 _NUMBERS_AT_ONCE = 4_000_000
 
 
@@ -73,9 +76,16 @@ class Program:
 
     @cached_property
     def size(self) -> int:
-        """How many names, numbers and operations it has."""
-        expressions = (*self.outputs, *dict(self.steps).values())
-        return sum(1 for expression in expressions for _ in walk(expression))
+        """How many names, numbers and operations it has. An inner product has one for each of its terms."""
+        size = 0
+        for node in walk_factored(*self.outputs, *dict(self.steps).values()):
+            size += len(node.factoring.left.items) if type(node) is InnerProduct else 1
+        return size
+
+    @cached_property
+    def layout(self) -> Layout:
+        """Its work as loops, which is how a large program is run."""
+        return laid_out(self.states, self.parameters, self.steps, self.outputs)
 
     def __call__(self, t: Any, y: Any, p: Any) -> Array:
         """Return the values [output, ...] at t [...], y [state, ...] and p [parameter, ...], which are broadcast."""
@@ -86,8 +96,8 @@ class Program:
         other_shapes = {t.shape, p.shape[1:]} - {(), shape}
         if other_shapes:  # seldom, and broadcasting is slow
             shape = np.broadcast_shapes(shape, *other_shapes)
-        if self._is_large and math.prod(shape) <= _FEW_POINTS:
-            return self._by_groups(t, y, p, shape)
+        if self._is_large and (math.prod(shape) <= _FEW_POINTS or self.is_too_large_for_source):
+            return self._by_loops(t, y, p, shape)
         values = np.empty((len(self.outputs), *shape))
         if not self.outputs:
             return values
@@ -96,29 +106,28 @@ class Program:
                 values[index] = value
         return values
 
+    @property
+    def is_too_large_for_source(self) -> bool:
+        """Whether `raw` would take longer to compile than it could save, however many the points."""
+        return self.size > _MOST_TERMS_OF_SOURCE
+
     @cached_property
     def _is_large(self) -> bool:
         return len(self.outputs) + len(self.steps) >= _MANY_EXPRESSIONS or self.size >= _MANY_TERMS
 
-    @cached_property
-    def _grouped(self) -> GroupedOperations:
-        return GroupedOperations(("t", *self.states, *self.parameters), self.steps, self.outputs)
-
-    def _by_groups(self, t: Array, y: Array, p: Array, shape: tuple[int, ...]) -> Array:
+    def _by_loops(self, t: Array, y: Array, p: Array, shape: tuple[int, ...]) -> Array:
         """Evaluate it with no source, which for a large program takes far longer to compile and to run."""
-        parts = ((t[None], 1), (y, len(self.states)), (p, len(self.parameters)))
-        inputs = np.zeros((sum(count for _, count in parts), *shape))
-        first = 0
-        for part, count in parts:
-            rows = part[:count]  # a run has hidden states too
-            rows = rows.reshape(len(rows), *(1,) * (len(shape) + 1 - rows.ndim), *rows.shape[1:])
-            inputs[first : first + len(rows)] = rows
-            first += count
-        inputs = inputs.reshape(len(inputs), math.prod(shape))
-        pieces = np.array_split(inputs, self._grouped.row_count * inputs.shape[1] // _NUMBERS_AT_ONCE + 1, axis=1)
+        count = math.prod(shape)
+        arrays = {"out": np.empty((len(self.outputs), count))}
+        for name, rows in (("t", t[None]), ("y", y), ("p", p)):
+            aligned = rows.reshape(len(rows), *(1,) * (len(shape) + 1 - rows.ndim), *rows.shape[1:])
+            arrays[name] = np.broadcast_to(aligned, (len(rows), *shape)).reshape(len(rows), count)
+        at_once = _NUMBERS_AT_ONCE // (self.layout.value_count + len(self.outputs)) + 1
         with np.errstate(all="ignore"):
-            values = np.hstack([self._grouped(piece, _FUNCTIONS) for piece in pieces])
-        return values.reshape(len(self.outputs), *shape)
+            for first in range(0, count, at_once):
+                piece = {name: array[:, first : first + at_once] for name, array in arrays.items()}
+                run_loops(self.layout, piece, _FUNCTIONS)
+        return arrays["out"].reshape(len(self.outputs), *shape)
 
 
 def _truth(test: Callable[..., Any]) -> Callable[..., Any]:

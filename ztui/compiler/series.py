@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from ztui.compiler.autodiff import SLOPES, product
 from ztui.compiler.numpy_backend import Program
-from ztui.model.expressions import ONE, Call, Expression, Name, Number, call, names_in, substitute
+from ztui.model.expressions import ONE, Call, Expression, InnerProduct, Name, Number, Vector, call, substitute
 
 ANY_DEGREE = 1000  # of a series that is no polynomial
 _MOST_MULTIPLIED = 8  # a whole power up to this is expanded into products, which hold at zero too
@@ -38,31 +38,35 @@ class ExpansionSize(NamedTuple):
 class Operation:
     """The making of one series from earlier ones. Only a function's `slope` may be a later one."""
 
-    kind: str  # state, time, sum, product, quotient, choice, power, or the name of a function
+    kind: str  # state, time, sum, product, quotient, choice, power, inner, or the name of a function
     terms: tuple[Term, ...] = ()
     degree: int = ANY_DEGREE  # in time, past which its coefficients are zero
     slope: Term | None = None  # of a power or a function, with respect to its argument
+    weights: Vector | None = None  # of an inner product, whose terms are series that follow each other
 
 
 class Expansion:
     """The operations that give the series of a program's outputs. The first of them are the states."""
 
-    def __init__(self, program: Program, conserved: Collection[Expression] = ()) -> None:
-        """The `conserved` sums of states are known not to change."""
+    def __init__(self, program: Program, conserved: Collection[Expression] = (), is_looped: bool = False) -> None:
+        """The `conserved` sums of states are known not to change. With `is_looped`, inner products are kept whole."""
+        self.is_looped = is_looped
+        self._vectors: dict[Vector, tuple[Term, ...]] = {}
         self.operations = [Operation("state") for _ in program.states]
         self._indices: dict[tuple[str, tuple[Term, ...]], int] = {}  # of each operation, by its kind and terms
         self._named = {name: Term(ONE, index) for index, name in enumerate(program.states)}
         self._named["t"] = Term(ONE, self._add("time", (), degree=1))
         self._conserved = set(conserved)
         for name, definition in program.steps:
-            if names_in(definition) & self._named.keys():
-                self._named[name] = self.term(definition)
+            term = self.term(definition)
+            if term.series is not None:
+                self._named[name] = term
         self.outputs = [self.term(output) for output in program.outputs]
 
     @property
     def size(self) -> ExpansionSize:
         terms = sum(len(operation.terms) for operation in self.operations)
-        linear_kinds = ("state", "time", "sum", "choice")
+        linear_kinds = ("state", "time", "sum", "choice", "inner")
         convolutions = [operation for operation in self.operations if operation.kind not in linear_kinds]
         return ExpansionSize(terms, len(convolutions))
 
@@ -76,16 +80,24 @@ class Expansion:
     def term(self, node: Expression) -> Term:
         """Return an expression as a term, adding the operations that it needs. Raises NotSmooth if it has no series."""
         if isinstance(node, Name):
-            return self._named.get(node.name, Term(node))
-        if not isinstance(node, Call) or self._named.keys().isdisjoint(names_in(node)):
+            return self._named.get(node.name) or Term(node)
+        if not isinstance(node, Call):
             return Term(node)
-        parts = tuple(self.term(argument) for argument in node.arguments)
+        if isinstance(node, InnerProduct) and self.is_looped:
+            constant_sides = [side for side in node.sides if self._is_constant(side)]
+            if len(constant_sides) == 2:
+                return Term(node)
+            if constant_sides:
+                return self._inner_product(node, *constant_sides)
+        parts = tuple([self.term(argument) for argument in node.arguments])
+        if all(part.series is None for part in parts):
+            return Term(node)
         first = parts[0]
         match node.function:
             case "neg":
                 return Term(call("neg", first.constant), first.series)
             case "+":
-                degree = 0 if node in self._conserved else self._degree(*parts)
+                degree = 0 if self._conserved and node in self._conserved else self._degree(*parts)
                 return Term(ONE, self._add("sum", parts, degree))
             case "*":
                 return self._product(parts)
@@ -101,15 +113,37 @@ class Expansion:
             raise NotSmooth
         return self._function(node.function, (first,))
 
+    def _is_constant(self, vector: Vector) -> bool:
+        return vector not in self._vectors and self._named.keys().isdisjoint(vector.names)
+
+    def _inner_product(self, node: InnerProduct, weights: Vector) -> Term:
+        left, right = node.sides
+        moving = right if weights is left else left
+        if moving not in self._vectors:
+            items = [self.term(item) for item in moving.items]
+            first = len(self.operations)
+            self.operations += [Operation("sum", (item,)) for item in items]
+            self._vectors[moving] = tuple(Term(ONE, series) for series in range(first, len(self.operations)))
+        self.operations.append(Operation("inner", self._vectors[moving], weights=weights))
+        return Term(ONE, len(self.operations) - 1)
+
+    def depths(self) -> list[int]:
+        """Return for each operation the length of the longest chain of others that it waits for, within one order."""
+        depths: list[int] = []
+        for operation in self.operations:
+            used = [depths[series] for _, series in operation.terms if series is not None]
+            depths.append(max(used, default=-1) + 1)
+        return depths
+
     def _degree(self, *terms: Term) -> int:
         return max(0 if term.series is None else self.operations[term.series].degree for term in terms)
 
     def _add(self, kind: str, terms: tuple[Term, ...], degree: int = ANY_DEGREE) -> int:
         """Return the index of this operation, which is added unless it is there already."""
-        if (kind, terms) not in self._indices:
-            self._indices[kind, terms] = len(self.operations)
+        index = self._indices.setdefault((kind, terms), len(self.operations))
+        if index == len(self.operations):
             self.operations.append(Operation(kind, terms, min(degree, ANY_DEGREE)))
-        return self._indices[kind, terms]
+        return index
 
     def _product(self, parts: Sequence[Term]) -> Term:
         series, *factors = sorted((part.series for part in parts if part.series is not None), key=self._rank)

@@ -8,10 +8,12 @@ held to what moves every such argument only a little, by interval bounds that le
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator
+from functools import cache
+from itertools import chain
 
 from ztui.compiler.intervals import Interval, Intervals, formula
 from ztui.compiler.numpy_backend import Program
-from ztui.model.expressions import ZERO, Call, Expression, Number, call
+from ztui.model.expressions import ZERO, Call, Expression, InnerProduct, Number, Vector, call
 
 _MOST_PLAIN_POWER = 8  # a whole power up to this is a polynomial of too low a degree to hide anything
 # An exponent may move by 3, and by more where its function is far from turning. Past 745 a double is 0 or infinite.
@@ -29,8 +31,15 @@ def steepness_of(program: Program, constants: Collection[Expression], is_for_ser
     """
     intervals = Intervals(program, constants)
 
+    @cache
+    def of_vector(vector: Vector) -> list[Expression]:
+        return [intervals.named(measure) for item in vector.items for measure in measures(item)]
+
     def measures(node: Expression) -> Iterator[Expression]:
         if not isinstance(node, Call):
+            return
+        if isinstance(node, InnerProduct):
+            yield from chain.from_iterable(map(of_vector, node.sides))
             return
         if node.function == "if" and not intervals.moves(node.arguments[0]):
             condition, then, otherwise = node.arguments

@@ -77,6 +77,11 @@ class Code:
         head = f"define void @f({', '.join(parameters)}) nounwind {{"
         return "\n".join([*sorted(self._declarations), head, *self._entry, *self._lines, "ret void }"])
 
+    @property
+    def length(self) -> int:
+        """How many instructions it has so far."""
+        return len(self._lines)
+
     # Instructions
 
     def _register(self, instruction: str) -> str:
@@ -174,6 +179,22 @@ class Code:
         self._declarations.add(f"{name} = internal constant [{len(numbers)} x double] [{items}]")
         return Memory(self, name)
 
+    def integers(self, numbers: Sequence[int]) -> Memory:
+        """Return a read-only array of integers, to be read by `Memory.word`."""
+        name = f"@c{next(self._serial_numbers)}"
+        items = ", ".join(f"i64 {number}" for number in numbers)
+        self._declarations.add(f"{name} = internal constant [{len(numbers)} x i64] [{items}]")
+        return Memory(self, name)
+
+    @contextmanager
+    def allocated(self, rows: int) -> Iterator[Memory]:
+        """Give working memory from the heap, for a function that has no scratch array and may need much."""
+        self._declarations |= {"declare ptr @aligned_alloc(i64, i64)", "declare void @free(ptr)"}
+        cache_lines = rows * self.lanes // 8 + 1
+        table = Memory(self, self._register(f"call ptr @aligned_alloc(i64 64, i64 {64 * cache_lines})"))
+        yield table
+        self._lines.append(f"call void @free(ptr {table.pointer})")
+
     def memory_at(self, address: Value) -> Memory:
         return Memory(self, self._register(f"inttoptr i64 {address.text} to ptr"))
 
@@ -237,6 +258,18 @@ class Code:
             if weight:
                 total = self.fma(weight, value, total)
         return total
+
+    def packed_products(self, left: Memory, right: Memory, vectors: int) -> Value:
+        """Return the inner product of two arrays of so many times 8 doubles, by vector instructions. For one lane."""
+        wide = "<8 x double>"
+        self._declarations.add(f"declare {wide} @llvm.fmuladd.v8f64({wide}, {wide}, {wide})")
+        self._declarations.add(f"declare double @llvm.vector.reduce.fadd.v8f64(double, {wide})")
+        total = "zeroinitializer"
+        for first in range(0, 8 * vectors, 8):
+            a, b = (self._register(f"load {wide}, ptr {self.address(side, first)}, align 8") for side in (left, right))
+            total = self._register(f"call {wide} @llvm.fmuladd.v8f64({wide} {a}, {wide} {b}, {wide} {total})")
+        reduction = f"call reassoc double @llvm.vector.reduce.fadd.v8f64(double -0.0, {wide} {total})"
+        return self.in_every_lane(self._emit("double", reduction))
 
     def polynomial(self, coefficients: Sequence[Value], x: Real) -> Value:
         """Evaluate a polynomial by Horner's rule, with `fma`. The constant term comes first."""

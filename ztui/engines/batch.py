@@ -263,6 +263,8 @@ class Batch:
                 p.append(rows[:, :, self._counter(inflow)] - self._counted_by(inflow, before[None]))
         outputs = np.empty((len(program.outputs), len(self), len(times)))
         y = self.system.states_for(program, np.moveaxis(rows, 2, 0))
+        if program.is_too_large_for_source:
+            return program(times[None], y, np.broadcast_arrays(*p))
         with np.errstate(all="ignore"):
             for output, value in zip(outputs, program.raw(times, y, p)):
                 output[:] = value

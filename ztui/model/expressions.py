@@ -6,6 +6,9 @@ import math
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import repeat
+from typing import Any, NamedTuple
 
 from ztui.model.functions import COMPARISONS, LOOPS, OPERATIONS
 from ztui.model.text import exact
@@ -49,6 +52,76 @@ class Call:
 
     function: str
     arguments: tuple[Expression, ...]
+
+
+class Vector:
+    """An expression for each member of a group. Many sums share one, so its hash and its names are cached."""
+
+    def __init__(self, items: Iterable[Expression]) -> None:
+        self.items = tuple(items)
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or (isinstance(other, Vector) and self.items == other.items)
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __reduce__(self) -> tuple[type[Vector], tuple[Any, ...]]:
+        return Vector, (self.items,)
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash(self.items)
+
+    @cached_property
+    def names(self) -> frozenset[str]:
+        return frozenset(names_in(*self.items))
+
+
+class Factoring(NamedTuple):
+    """The terms of a sum over a group, in two forms that differ only in their rounding."""
+
+    term: Expression  # as it was written, with the names "0", "1" and so on in place of its factors
+    factors: tuple[Vector, ...]
+    left: Vector  # the product of some of the factors
+    right: Vector  # and of the others
+
+
+class InnerProduct(Call):
+    """A sum of products over a group, such as one row of a contact matrix times the prevalence by age.
+
+    It is a call of `+` whose terms are written out only when they are asked for. What must be quick on a large model
+    uses its `factoring` instead. The factors hold nothing but arithmetic.
+    """
+
+    function = "+"
+    factoring: Factoring
+
+    def __init__(self, factoring: Factoring) -> None:
+        vars(self)["factoring"] = factoring
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, InnerProduct) and self.factoring == other.factoring
+
+    def __hash__(self) -> int:
+        return hash(self.factoring)
+
+    def __reduce__(self) -> tuple[type[InnerProduct], tuple[Factoring]]:
+        return InnerProduct, (self.factoring,)
+
+    @cached_property
+    def arguments(self) -> tuple[Expression, ...]:
+        def for_each_member(node: Expression) -> Iterable[Expression]:
+            if isinstance(node, Name):
+                return self.factoring.factors[int(node.name)].items
+            assert isinstance(node, Call)
+            return map(Call, repeat(node.function), zip(*map(for_each_member, node.arguments)))
+
+        return tuple(for_each_member(self.factoring.term))
+
+    @property
+    def sides(self) -> tuple[Vector, Vector]:
+        return self.factoring.left, self.factoring.right
 
 
 Operand = Steps | Inflow  # each stands only as the last argument of its own function, and has no value by itself
@@ -97,27 +170,53 @@ def walk(expression: Expression) -> Iterator[Expression]:
             pending.extend(reversed(node.arguments))
 
 
-def names_in(*expressions: Expression) -> set[str]:
+def walk_factored(*expressions: Expression) -> Iterator[Expression]:
+    """Like `walk`, but below an inner product come the items of its sides, and each side comes only once."""
+    seen: set[Vector] = set()
+    pending = list(reversed(expressions))
+    while pending:
+        node = pending.pop()
+        yield node
+        if type(node) is Call:
+            pending += reversed(node.arguments)
+        elif type(node) is InnerProduct:
+            for side in node.sides:
+                if side not in seen:
+                    seen.add(side)
+                    pending += side.items
+
+
+def names_and_vectors_in(*expressions: Expression) -> tuple[set[str], dict[Vector, None]]:
+    """Return the names that stand outside inner products, and the sides of those as an ordered set."""
     names = set()
+    vectors: dict[Vector, None] = {}
     pending = list(expressions)
     for node in pending:  # and not `walk`, which takes three times as long
         if type(node) is Call:
             pending += node.arguments
         elif type(node) is Name:
             names.add(node.name)
+        elif type(node) is InnerProduct:
+            vectors |= dict.fromkeys(node.sides)
+    return names, vectors
+
+
+def names_in(*expressions: Expression) -> set[str]:
+    names, vectors = names_and_vectors_in(*expressions)
+    for vector in vectors:
+        names |= vector.names
     return names
 
 
 def calls_of(function: str, *expressions: Expression) -> list[Call]:
-    """The distinct calls of a function, in order."""
-    nodes = (node for expression in expressions for node in walk(expression))
+    """The distinct calls of a function that is not arithmetic, in order."""
+    nodes = walk_factored(*expressions)
     return list(dict.fromkeys(node for node in nodes if isinstance(node, Call) and node.function == function))
 
 
 def inflows_in(*expressions: Expression) -> list[Inflow]:
     """Return the distinct inflows that the expressions take the incidence of, in order."""
-    nodes = (node for expression in expressions for node in walk(expression))
-    return list(dict.fromkeys(node for node in nodes if isinstance(node, Inflow)))
+    return list(dict.fromkeys(node for node in walk_factored(*expressions) if isinstance(node, Inflow)))
 
 
 def rewrite(expression: Expression, rule: Callable[[Expression], Expression | None]) -> Expression:
@@ -137,10 +236,15 @@ def substitute(expression: Expression, replacements: Mapping[str, Expression]) -
 def needed(definitions: Definitions, *expressions: Expression) -> Definitions:
     """Those of the ordered `definitions` that the expressions use, directly or through another."""
     wanted = names_in(*expressions)
+    seen: set[Vector] = set()
     used = []
     for name, definition in reversed(definitions):
         if name in wanted:
-            wanted |= names_in(definition)
+            names, vectors = names_and_vectors_in(definition)
+            wanted |= names
+            for vector in vectors.keys() - seen:
+                wanted |= vector.names
+            seen.update(vectors)
             used.append((name, definition))
     return tuple(reversed(used))
 
@@ -154,7 +258,8 @@ def dependents(definitions: Definitions, names: Iterable[str]) -> set[str]:
     """The names, and those of the ordered `definitions` that depend on any of them."""
     dependent = set(names)
     for name, definition in definitions:
-        if not dependent.isdisjoint(names_in(definition)):
+        names, vectors = names_and_vectors_in(definition)
+        if not dependent.isdisjoint(names) or any(not dependent.isdisjoint(vector.names) for vector in vectors):
             dependent.add(name)
     return dependent
 
@@ -166,12 +271,34 @@ def evaluate(expression: Expression, values: Mapping[str, float]) -> float:
     if isinstance(expression, Name):
         return values[expression.name]
     assert isinstance(expression, Call)
+    if isinstance(expression, InnerProduct):
+        return float(OPERATIONS["+"](*_term_values(expression.factoring.term, expression.factoring, values)))
     last = expression.arguments[-1]
     if isinstance(last, Steps):
         return last.values[bisect_right(last.times, evaluate(expression.arguments[0], values))]
     if isinstance(last, Inflow):
         return 0.0  # nothing has flowed before a run
     return float(OPERATIONS[expression.function](*[evaluate(argument, values) for argument in expression.arguments]))
+
+
+class Values(dict[str, float]):
+    """The values of names, which must not change once they are set. With these, `evaluate` works out a vector once."""
+
+    @cached_property
+    def of_vectors(self) -> dict[Vector, list[float]]:
+        return {}
+
+
+def _term_values(node: Expression, factoring: Factoring, values: Mapping[str, float]) -> Iterable[float]:
+    """Return the value for each member of a part of the factoring's term."""
+    if isinstance(node, Call):
+        return map(OPERATIONS[node.function], *(_term_values(part, factoring, values) for part in node.arguments))
+    assert isinstance(node, Name)
+    vector = factoring.factors[int(node.name)]
+    known = values.of_vectors if isinstance(values, Values) else {}
+    if vector not in known:
+        known[vector] = [evaluate(item, values) for item in vector.items]
+    return known[vector]
 
 
 def precedence(expression: Expression) -> int:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import graphlib
 import math
 import pickle
 from collections.abc import Callable, Iterable, Mapping
@@ -20,18 +19,19 @@ from ztui.model.expressions import (
     Inflow,
     Name,
     Number,
+    Values,
     added,
     call,
     calls_of,
     evaluate,
     inflows_in,
-    names_in,
     reach,
     written,
 )
 from ztui.model.flows import Flow, with_sources
 from ztui.model.groups import Grouped, Grouping, base_name, indices_of, scale_name
 from ztui.model.inputs import Input
+from ztui.model.ordering import in_order
 from ztui.model.scope import Scope
 from ztui.model.text import rounded
 from ztui.model.waits import Wait, waits_by_state
@@ -392,7 +392,7 @@ class Model:
 
 @lru_cache(maxsize=4)
 def _start(model: Model, given: tuple[tuple[str, float], ...]) -> dict[str, float]:
-    values = {"t": 0.0, **dict(given)}
+    values = Values({"t": 0.0, **dict(given)})
     for name, definition in model.starting_definitions(dict(given)):
         values[name] = evaluate(definition, values)
     return values
@@ -411,13 +411,6 @@ def expressions_of(events: Iterable[Event]) -> list[Expression]:
 def base_names(names: Iterable[str]) -> tuple[str, ...]:
     """The names without their indices, each once."""
     return tuple(dict.fromkeys(map(base_name, names)))
-
-
-def in_order(definitions: Definitions) -> Definitions:
-    """Sort definitions so that each follows those it uses. Raises graphlib.CycleError for a circle."""
-    table = dict(definitions)
-    graph = {name: sorted(used for used in names_in(definition) if used in table) for name, definition in definitions}
-    return tuple((name, table[name]) for name in graphlib.TopologicalSorter(graph).static_order())
 
 
 def check_event_time(kind: str, value: float) -> None:

@@ -32,11 +32,11 @@ from ztui.model.expressions import (
 from ztui.model.flows import Flow, Side
 from ztui.model.functions import CONSTANTS, LOOPS, MODEL_FUNCTIONS, Arity
 from ztui.model.groups import Group, Grouped, base_name, indices_of, is_indexed, member_name
+from ztui.model.inner_products import Bindings, InnerProducts
 from ztui.model.parser import NAME, parse, tidied
 
-MAX_TERMS = 2_000_000  # names, numbers and operations in a whole model, once it is expanded
+MAX_TERMS = 5_000_000  # names, numbers and operations in a whole model, once it is expanded
 
-Bindings = Mapping[str, tuple[Group, int]]  # the group of each index, and the place of the member that it is at
 Loops = dict[str, Group]  # the indices that something is repeated over
 
 _NAMED_INDEX = re.compile(rf"({NAME}) in ({NAME})")
@@ -53,6 +53,7 @@ class Scope:
     grouped: Mapping[str, Grouped] = field(default_factory=dict)
     flows: Collection[str] = ()  # their names
     calendar: Calendar | None = None
+    _inner_products: InnerProducts = field(default_factory=InnerProducts, init=False, repr=False, compare=False)
 
     def including(self, *names: str) -> Scope:
         return replace(self, names=dict.fromkeys((*self.names, *names)))
@@ -187,6 +188,10 @@ class Scope:
                 if _name(index) in bindings:
                     raise InputError(f"'{_name(index)}' is already an index here. Give the sum its own, such as b.")
                 loops = {self._free(_name(index)): self.group(_name(group))}
+                if node.function == "sum for":
+                    inner_product = self._inner_products.of(term, _name(index), loops[_name(index)], bindings, visit)
+                    if inner_product:
+                        return inner_product
                 terms = [visit(term, {**bindings, **inner}) for inner in bindings_of(loops)]
                 return call(LOOPS[node.function], *terms) if len(terms) > 1 else terms[0]
             if node.function == "incidence":
@@ -195,6 +200,7 @@ class Scope:
 
         expanded = visit(formula, bindings or {})
         if unknown_names:
+            self._inner_products.forget()  # or the next formula would use those with a wrong name, and not be refused
             raise InputError(*(unknown("name", name, self.names) for name in sorted(unknown_names)[:10]))
         return expanded
 

@@ -14,6 +14,8 @@ def extremes(t: Array, values: Array, limit: int) -> Array:
     columns = values.reshape(len(t), -1).T
     edges = np.linspace(t[0], t[-1], max(limit // (2 * len(columns)), 2), endpoint=False)
     starts = np.unique(np.searchsorted(t, edges))
+    if len(columns) > len(starts):  # it is quicker to go over the stretches than over the columns
+        return _extremes_by_stretch(columns, starts)
     stretch = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(t)))
     indices = [np.array([0, len(t) - 1])]
     for column in columns:
@@ -21,3 +23,13 @@ def extremes(t: Array, values: Array, limit: int) -> Array:
             hits = np.flatnonzero(column == extreme.reduceat(column, starts)[stretch])
             indices.append(hits[np.diff(stretch[hits], prepend=-1) > 0])
     return np.unique(np.concatenate(indices))
+
+
+def _extremes_by_stretch(columns: Array, starts: Array) -> Array:
+    is_kept = np.zeros(columns.shape[1], bool)
+    is_kept[[0, -1]] = True
+    for start, stretch in zip(starts, np.split(columns, starts[1:], axis=1)):
+        for extreme in (np.fmin, np.fmax):
+            is_extreme = stretch == extreme.reduce(stretch, axis=1, keepdims=True)
+            is_kept[start + is_extreme.argmax(axis=1)[is_extreme.any(axis=1)]] = True
+    return np.flatnonzero(is_kept)

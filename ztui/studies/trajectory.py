@@ -119,11 +119,16 @@ def _traced_states(batch: Batch) -> _States:
     steps = np.concatenate([*batch.trace, [np.concatenate([batch.t, batch.y[:, 0]])]])
     filled = len(batch.times) if batch.status[0] == FINISHED else int(batch.filled[0])
     rows = _States(batch.times[:filled], batch.system.own_states(batch.rows[0, :filled].T).T)
-    sampled = extremes(rows.t, rows.y, TRACE_POINTS)
-    t = np.concatenate([steps[:, 0], rows.t[sampled]])
-    y = np.concatenate([batch.system.own_states(steps[:, 1:].T).T, rows.y[sampled]])
+    if filled > TRACE_POINTS:
+        sampled = extremes(rows.t, rows.y, TRACE_POINTS)
+        rows = _States(rows.t[sampled], rows.y[sampled])
+    t = np.concatenate([steps[:, 0], rows.t])
     order = np.argsort(t, kind="stable")  # which keeps the state before an event ahead of the state after it
-    return _States(t[order], y.take(order, axis=0))
+    places = np.argsort(order)
+    y = np.empty((len(t), rows.y.shape[1]))
+    y[places[: len(steps)]] = batch.system.own_states(steps[:, 1:].T).T
+    y[places[len(steps) :]] = rows.y
+    return _States(t[order], y)
 
 
 def _rows_and_trace(scenario: Scenario, batch: Batch) -> tuple[Table, Table]:
@@ -148,9 +153,12 @@ def _rows_and_trace(scenario: Scenario, batch: Batch) -> tuple[Table, Table]:
         rows = {name: np.append(column, value) for (name, column), value in zip(rows.items(), last_row)}
 
     trace = traced.table(model.state_names)
+    first = 0
     for name in model.compartments:
+        size = len(model.members(name))
         if name in model.grouped:
-            trace[name] = np.sum([trace[member] for member in model.members(name)], axis=0)
+            trace[name] = traced.y[:, first : first + size].sum(axis=1)
+        first += size
     for name in derived:
         if name not in trace and len(rows["t"]):
             trace[name] = np.interp(traced.t, rows["t"], rows[name])

@@ -25,10 +25,10 @@ from ztui.engines.ode.methods.radau import Radau
 from ztui.engines.ode.methods.rodas import Rodas
 from ztui.engines.ode.methods.taylor import Taylor
 from ztui.engines.ode.stepper import Stepper
-from ztui.model.expressions import Call, Expression, Name, reach, walk
+from ztui.model.expressions import Call, Expression, Name, reach, walk_factored
 
-# Past these, Taylor's code takes longer to compile than it saves.
-_MOST_TERMS = 1500
+# Past these, Taylor's code is written as loops, since it would take longer to compile than it saves.
+MOST_WRITTEN_TERMS = 1500
 _MOST_CONVOLUTIONS = 100
 _RADAU_STAGES = 5
 _RADAU_STAGES_OF_CHECK = 7
@@ -62,18 +62,18 @@ class TaylorPlan(NamedTuple):
 
 @lru_cache(maxsize=16)
 def taylor_plan(system: System) -> TaylorPlan | None:
-    """Return the model's expansion for Taylor's method, or None where that does not apply or does not pay."""
-    if system.delays or system.rates.size > 10 * _MOST_TERMS:
+    """Return the model's expansion for Taylor's method, or None where that does not apply."""
+    if system.delays:
         return None
     program = _all_outputs(system)
     try:
-        expansion = Expansion(program, _conserved(system))
+        if system.rates.size <= 4 * MOST_WRITTEN_TERMS:
+            expansion = Expansion(program, _conserved(system))
+            if expansion.size.terms <= MOST_WRITTEN_TERMS and expansion.size.convolutions <= _MOST_CONVOLUTIONS:
+                return TaylorPlan(program, expansion)
+        return TaylorPlan(program, Expansion(program, _conserved(system), is_looped=True))
     except NotSmooth:
         return None
-    size = expansion.size
-    if size.terms > _MOST_TERMS or size.convolutions > _MOST_CONVOLUTIONS:
-        return None
-    return TaylorPlan(program, expansion)
 
 
 def _all_outputs(system: System) -> Program:
@@ -110,12 +110,9 @@ def _sums_of_states(system: System) -> set[Call]:
     by_flows = {
         Name(state.name) for state in system.source.states if state.name not in system.source.waits
     } - with_equations
-    sums = set()
-    for _, definition in system.rates.steps:
-        for node in walk(definition):
-            if type(node) is Call and node.function == "+" and type(node.arguments[0]) is Name:
-                sums.add(node)
-    return {node for node in sums if by_flows.issuperset(node.arguments)}
+    nodes = walk_factored(*dict(system.rates.steps).values())
+    sums = (node for node in nodes if type(node) is Call and node.function == "+")
+    return {node for node in sums if all(type(term) is Name and term in by_flows for term in node.arguments)}
 
 
 def method_code(system: System, route: Route, method: Method) -> MethodCode:
@@ -184,7 +181,7 @@ def _taylor_code(system: System, order: int, shape: Shape) -> MethodCode:
     plan = taylor_plan(system)
     assert plan
     taylor = Taylor(shape, plan.expansion, order)
-    constants = native(plan.program.computing(taylor.series.places), shape.lanes)
+    constants = native(plan.program.computing(taylor.series.computed), shape.lanes)
     size = plan.expansion.size
     work = (size.terms + 2 * shape.states + size.convolutions * order // 2) * order // 4
     return MethodCode(_compiled(taylor), {"constants_code": constants}, work, can_hide=False)

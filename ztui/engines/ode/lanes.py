@@ -1,6 +1,6 @@
 """The ODE engine, for one run or many.
 
-On the first route a run starts on Taylor's method, if the model is not too large and has no delay. It goes on by
+On the first route a run starts on Taylor's method, if the model has no delay. It goes on by
 Dormand and Prince's where that fails, by RODAS once it is stiff, and by Radau's where those are stuck. The second
 route, by which results are checked, takes Radau's method throughout. Each method's code is generated when first needed.
 """
@@ -171,7 +171,7 @@ class Lanes(Engine):
             "vanished_at": batch.vanished_at,
             "counters": self._counters,
             "trace": self._trace,
-            "row_spacing": batch.end / max(len(batch.times) - 1, 1),
+            "longest_traced_step": (2 if is_large else MOST_TRACED_PER_STEP) * batch.end / max(len(batch.times) - 1, 1),
             "first_method": self._first_method,
             "reads_within_steps": bool(len(batch.times) or len(batch.watched) or batch.tracked),
             "rtol": self.rtol,

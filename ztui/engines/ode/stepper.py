@@ -180,7 +180,7 @@ class Stepper(ABC):
         """Add points to the trace within a step that has too few rows to show its shape."""
         code = self.code
         length = end - curve.start
-        with code.when(moves & (length < MOST_TRACED_PER_STEP * code.number("row_spacing"))):
+        with code.when(moves & (length < code.number("longest_traced_step"))):
             for point in code.counting(0, self.traced_per_step):
                 time = code.fma(code.as_real(point) * (1 / self.traced_per_step), length, curve.start)
                 self.block.add_to_trace(time, curve.states_at(time))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from functools import lru_cache
 
 _NUMBER = r"\d+(?:\.\d+)?"
 _UNITS = r"\b(?:ages?|aged|years?|yrs?|old|ans|jahre|a[nñ]os|anni|jaar)\b|(?<=\d)y\b|^y(?=[_\d])_?"
@@ -13,6 +14,7 @@ _OPEN_ENDED = re.compile(
 _BELOW = re.compile(rf"(?:<|lt|under|less than|-inf,)\s*({_NUMBER})")
 
 
+@lru_cache(maxsize=16_384)
 def label_key(label: str) -> str:
     """Return the same text for the spellings of one label.
 

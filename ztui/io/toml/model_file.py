@@ -32,7 +32,14 @@ from ztui.model.waits import check_one_waits, check_shares
 from ztui.scenario.settings import SETTINGS, TABLES, TOP_LEVEL_KEYS, Settings, names_in_table
 
 # The most entries of each kind, once groups are expanded.
-LIMITS = {"states": 5000, "parameters": 100_000, "derived": 100_000, "inputs": 5000, "flows": MAX_FLOWS, "events": 500}
+LIMITS = {
+    "states": 20_000,
+    "parameters": 100_000,
+    "derived": 100_000,
+    "inputs": 5000,
+    "flows": MAX_FLOWS,
+    "events": 500,
+}
 
 _MOST_DOUBTS = 5
 _NAMED = ("states", "parameters", "derived", "inputs")

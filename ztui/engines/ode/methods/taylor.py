@@ -11,7 +11,8 @@ from ztui.compiler.series import Expansion
 from ztui.compiler.vector_code import Index, Value
 from ztui.engines.ode.blocks import Field, Method, Shape
 from ztui.engines.ode.curve import Curve
-from ztui.engines.ode.methods.recurrences import Recurrences
+from ztui.engines.ode.methods.looped_recurrences import LoopedRecurrences
+from ztui.engines.ode.methods.written_recurrences import WrittenRecurrences
 from ztui.engines.ode.stepper import LEAST_ATOL, Stepper
 
 _MOST_UNROLLED = 1500  # operations in a step
@@ -34,9 +35,10 @@ class Taylor(Stepper):
     def __init__(self, shape: Shape, expansion: Expansion, order: int) -> None:
         size = expansion.size
         unrolls = (size.terms + 3 * shape.states + size.convolutions * order // 2) * order < _MOST_UNROLLED
-        super().__init__(shape, Method.SERIES, unrolls)
+        super().__init__(shape, Method.SERIES, unrolls and not expansion.is_looped)
         self.order = order
-        self.series = Recurrences(self.code, expansion, order, shape.states)
+        recurrences = LoopedRecurrences if expansion.is_looped else WrittenRecurrences
+        self.series = recurrences(self.code, expansion, order, shape.states)
         self.tracked = expansion.outputs[shape.states :]
 
     def start_block(self) -> None:
