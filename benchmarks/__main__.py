@@ -17,6 +17,7 @@ SUITES = (
     "cores",
     "growth",
     "groups",
+    "large",
     "compiling",
 )
 

@@ -37,7 +37,7 @@ def test_a_newcomer_writes_a_model_tries_a_lockdown_and_copies_the_result():
         screen.type("1X")
         screen.wait_until(lambda: "Interventions" not in screen.screen)
         screen.type("u")
-        screen.sees("Change of beta at t = 26 days", "done")
+        screen.sees("Undone", "beta changes    26", "· done")
         screen.type("y" + ENTER)
         screen.sees("Copied the CSV")
         copied = base64.b64decode(re.search(rb"\x1b\]52;c;([^\a]*)\a", screen.received)[1]).decode()

@@ -1,10 +1,13 @@
 """Every engine can stop at a time, hand over its state, and go on from there."""
 
+import weakref
+
 import numpy as np
 import pytest
 from helpers import events, scenario_of
 
 from ztui.engines.launch import engine_of, launch
+from ztui.io.targets import load
 from ztui.scenario.engines import ENGINES
 
 DECAY = 'flows = ["A -> B : k * A"]\nstates = { A = 400, B = 0 }\nparameters.k = 0.1\nt_end = 10\n'
@@ -83,3 +86,12 @@ def test_a_restart_is_reproducible(name):
         engine.restart(state)
         ends.append(advanced(engine).y)
     assert (ends[0] == ends[1]).all() and (ends[0] != ends[2]).any()
+
+
+def test_a_finished_network_is_freed_without_a_search_for_cycles():
+    scenario = load("network-zombies").seeded()
+    engine = launch(scenario, engine_of(scenario), np.zeros(1), np.arange(1))
+    engine.run_to()
+    reference = weakref.ref(engine)
+    del engine
+    assert reference() is None

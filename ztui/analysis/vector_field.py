@@ -79,8 +79,12 @@ class VectorField:
     @cached_property
     def stoichiometry(self) -> Array:
         """What each flow does to each state, as [state, flow]."""
-        changes = [[flow.change.get(name, 0.0) for flow in self.model.flows] for name in self.model.state_names]
-        return np.array(changes).reshape(len(self.model.states), -1)
+        places = {name: place for place, name in enumerate(self.model.state_names)}
+        changes = np.zeros((len(places), len(self.model.flows)))
+        for column, flow in enumerate(self.model.flows):
+            for name, count in flow.change.items():
+                changes[places[name], column] = count
+        return changes
 
     @cached_property
     def _free_rates(self) -> Program:

@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from ztui.cli.arguments import parse_arguments
+from ztui.execution.collector import collect_seldom
 from ztui.model.errors import InputError
 
 
@@ -21,6 +22,7 @@ def run_command(argv: Sequence[str]) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
+    collect_seldom()
     arguments = parse_arguments(argv)
     try:
         with _errors_after_ctrl_c_as_interrupts():

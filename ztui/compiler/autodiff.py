@@ -6,17 +6,28 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from heapq import heappop, heappush
 
 import numpy as np
 
 from ztui.compiler.numpy_backend import Program
-from ztui.model.expressions import ONE, ZERO, Call, Expression, Name, Number, added, call, names_in, substitute, walk
+from ztui.model.expressions import (
+    ONE,
+    ZERO,
+    Call,
+    Definitions,
+    Expression,
+    Name,
+    Number,
+    added,
+    call,
+    substitute,
+)
 from ztui.model.functions import COMPARISONS, STEPPED
 from ztui.model.parser import parse
 from ztui.results import Array
 
-_LONG_SUM = 8  # terms
+Gradient = dict[int, Expression]  # the derivatives that are not zero, by the number of their direction
+
 # These are flat between their jumps. An incidence and a delayed value come from the past, which no present value moves.
 _PIECEWISE_CONSTANT = (*COMPARISONS, "and", "or", "not", *STEPPED, "steps", "incidence", "delay")
 # The derivative of each function of one argument, x.
@@ -86,27 +97,62 @@ def derivative(expression: Expression, slopes: Mapping[str, Expression]) -> Expr
 
     Jumps count as flat. Raises NotImplementedError for a function whose derivative is not known.
     """
-    if type(expression) is Name:
-        return slopes.get(expression.name, ZERO)
-    if not isinstance(expression, Call):
-        return ZERO
-    return _by_chain_rule(expression, [derivative(argument, slopes) for argument in expression.arguments], slopes)
+    of_names = {name: {0: slope} for name, slope in slopes.items() if slope != ZERO}
+    return _gradient(expression, of_names).get(0, ZERO)
 
 
-def _by_chain_rule(expression: Call, dx: list[Expression], slopes: Mapping[str, Expression]) -> Expression:
-    """Return the derivative of a call, given the derivatives `dx` of its arguments."""
+def _gradient(node: Expression, of_names: Mapping[str, Gradient]) -> Gradient:
+    """Return an expression's derivatives along all the directions at once, so that the work follows the non-zeros."""
+    if type(node) is Name:
+        return of_names.get(node.name, {})
+    if not isinstance(node, Call) or node.function in _PIECEWISE_CONSTANT:
+        return {}
+    if node.function in ("min", "max"):
+        left, right = halves(node)
+        node = call("if", call("<=" if node.function == "min" else ">=", left, right), left, right)
+    x = node.arguments
+    inner = [_gradient(argument, of_names) for argument in x]
+    if node.function == "+":
+        return _summed(inner)
+    if node.function == "*":
+        return _summed(_scaled(gradient, x[:i], x[i + 1 :]) for i, gradient in enumerate(inner) if gradient)
+    directions = dict.fromkeys(direction for gradient in inner for direction in gradient)
+    slopes = ((key, _by_chain_rule(node, [gradient.get(key, ZERO) for gradient in inner])) for key in directions)
+    return {direction: slope for direction, slope in slopes if slope is not ZERO}
+
+
+def _scaled(gradient: Gradient, before: tuple[Expression, ...], after: tuple[Expression, ...]) -> Gradient:
+    """Multiply each derivative by the factors on either side of it."""
+    if ZERO in before or ZERO in after:
+        return {}
+    if ONE in before or ONE in after:
+        return {direction: product(*before, slope, *after) for direction, slope in gradient.items()}
+    return {
+        direction: product(*before, slope, *after) if type(slope) is Number else Call("*", (*before, slope, *after))
+        for direction, slope in gradient.items()
+    }
+
+
+def _summed(gradients: Iterable[Gradient]) -> Gradient:
+    moving = [gradient for gradient in gradients if gradient]
+    if len(moving) == 1:
+        return moving[0]
+    terms: dict[int, list[Expression]] = defaultdict(list)
+    for gradient in moving:
+        for direction, slope in gradient.items():
+            terms[direction].append(slope)
+    return {direction: added(slopes) for direction, slopes in terms.items()}
+
+
+def _by_chain_rule(expression: Call, dx: list[Expression]) -> Expression:
+    """Return the derivative of a call that is no sum or product, given the derivatives `dx` of its arguments."""
     function = expression.function
     x = expression.arguments
-    moving = [index for index, slope in enumerate(dx) if type(slope) is not Number or slope.value]
-    if not moving:
-        return ZERO
     match function:
-        case "+":
-            return total(*dx)
         case "neg":
-            return negated(dx[0])
-        case "*":
-            return total(*(product(*x[:i], dx[i], *x[i + 1 :]) for i in moving))
+            return call("neg", dx[0])
+        case "/" if dx[1] is ZERO:
+            return call("/", dx[0], x[1])
         case "/":
             return call("/", total(dx[0], negated(product(expression, dx[1]))), x[1])
         case "^":
@@ -116,14 +162,8 @@ def _by_chain_rule(expression: Call, dx: list[Expression], slopes: Mapping[str, 
             return total(by_base, by_exponent)
         case "if":
             return ZERO if dx[1] == dx[2] == ZERO else call("if", x[0], dx[1], dx[2])
-        case "min" | "max":
-            left, right = halves(expression)
-            first_wins = call("<=" if function == "min" else ">=", left, right)
-            return call("if", first_wins, derivative(left, slopes), derivative(right, slopes))
     if function in SLOPES:
         return product(substitute(SLOPES[function], {"x": x[0]}), dx[0])
-    if function in _PIECEWISE_CONSTANT:
-        return ZERO
     raise NotImplementedError(f"the derivative of {function} is not known")
 
 
@@ -137,60 +177,29 @@ def differentiated(program: Program, directions: Sequence[Mapping[str, Expressio
 
     A direction gives the derivative of each input that moves along it.
     """
-    names = [name for name, _ in program.steps]
-    parts = [_Terms(part) for part in (*dict(program.steps).values(), *program.outputs)]
-    users: dict[str, list[int]] = defaultdict(list)
-    for place, terms in enumerate(parts):
-        for name in terms.names:
-            users[name].append(place)
+    definitions, gradients = _gradients(program, directions)
+    slopes = (gradient.get(direction, ZERO) for direction in range(len(directions)) for gradient in gradients)
+    return program.computing(slopes, definitions)
+
+
+def _gradients(program: Program, directions: Sequence[Mapping[str, Expression]]) -> tuple[Definitions, list[Gradient]]:
+    """Return the derivatives of the program's derived values, and each output's gradient in terms of those."""
+    of_names: dict[str, Gradient] = defaultdict(dict)
+    for direction, slopes in enumerate(directions):
+        for name, slope in slopes.items():
+            if slope != ZERO:
+                of_names[name][direction] = slope
     definitions = []
-    slopes_of_outputs: list[Expression] = []
-    for index, direction in enumerate(directions):
-        slopes = dict(direction)
-        of_outputs: list[Expression] = [ZERO] * len(program.outputs)
-        reached = {place for name in slopes for place in users[name]}
-        pending = sorted(reached)  # a heap, so that each part comes after those that it uses
-        while pending:
-            place = heappop(pending)
-            slope = parts[place].derivative(slopes)
-            if place >= len(names):
-                of_outputs[place - len(names)] = slope
-            elif slope != ZERO:
-                name = names[place]
-                definitions.append((f"{name}'{index}", slope))
-                slopes[name] = Name(f"{name}'{index}")
-                for user in users[name]:
-                    if user not in reached:
-                        reached.add(user)
-                        heappush(pending, user)
-        slopes_of_outputs += of_outputs
-    return program.computing(slopes_of_outputs, tuple(definitions))
-
-
-class _Terms:
-    """An expression that knows which parts use which names, so that a long sum costs only the terms that move."""
-
-    def __init__(self, expression: Expression) -> None:
-        self.expression = expression
-        self.names = names_in(expression)
-        self.parts: list[_Terms] = []  # its arguments, if a long sum lies within it
-        self.places: dict[str, list[int]] = {}  # for each name, the indices of the parts that use it
-        has_long_sum = any(isinstance(node, Call) and len(node.arguments) > _LONG_SUM for node in walk(expression))
-        if has_long_sum and isinstance(expression, Call):
-            self.parts = [_Terms(argument) for argument in expression.arguments]
-        for place, part in enumerate(self.parts):
-            for name in part.names:
-                self.places.setdefault(name, []).append(place)
-
-    def derivative(self, slopes: Mapping[str, Expression]) -> Expression:
-        if slopes.keys().isdisjoint(self.names):
-            return ZERO
-        if not self.parts or not isinstance(self.expression, Call):
-            return derivative(self.expression, slopes)
-        if self.expression.function == "+":
-            moving = sorted({place for name in slopes.keys() & self.names for place in self.places[name]})
-            return total(*(self.parts[place].derivative(slopes) for place in moving))
-        return _by_chain_rule(self.expression, [part.derivative(slopes) for part in self.parts], slopes)
+    for name, definition in program.steps:
+        if name in of_names:  # a direction names it, so it counts as an input
+            continue
+        gradient = dict(_gradient(definition, of_names))
+        for direction, slope in gradient.items():
+            if type(slope) is Call:
+                gradient[direction] = Name(f"{name}'{direction}")
+                definitions.append((f"{name}'{direction}", slope))
+        of_names[name] = gradient
+    return tuple(definitions), [_gradient(output, of_names) for output in program.outputs]
 
 
 @dataclass(frozen=True, eq=False)
@@ -204,12 +213,14 @@ class Jacobian:
 
     @classmethod
     def of(cls, program: Program, variables: Sequence[str]) -> Jacobian:
-        """Differentiate a program's outputs with respect to the inputs named in `variables`."""
-        full = differentiated(program, [{name: ONE} for name in variables])
-        non_zero = np.array([index for index, entry in enumerate(full.outputs) if entry is not ZERO], dtype=np.int64)
-        columns, rows = np.divmod(non_zero, max(len(program.outputs), 1))
-        entries = full.computing(full.outputs[index] for index in non_zero)
-        return cls(entries, rows, columns, (len(program.outputs), len(variables)))
+        """Differentiate a program's outputs by the `variables`. A derived value among them counts as an input."""
+        definitions, gradients = _gradients(program, [{name: ONE} for name in variables])
+        rows = np.repeat(np.arange(len(gradients)), [*map(len, gradients)])
+        columns = np.array([column for gradient in gradients for column in gradient], np.int64)
+        slopes = [slope for gradient in gradients for slope in gradient.values()]
+        order = np.lexsort((rows, columns))
+        entries = program.computing(map(slopes.__getitem__, order.tolist()), definitions)
+        return cls(entries, rows[order], columns[order], (len(program.outputs), len(variables)))
 
     def __call__(self, t: Array | float, y: Array, p: Array) -> Array:
         """Return dense matrices [..., output, variable], as NumPy's linear algebra wants them."""

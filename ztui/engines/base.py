@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import weakref
 from abc import ABC, abstractmethod
 from collections.abc import Generator
 from dataclasses import dataclass
@@ -77,7 +78,10 @@ class Engine(ABC):
 
     @cached_property
     def schedule(self) -> EventSchedule:
-        return EventSchedule(self.batch, self.after_event if self.follows_events else None)
+        if not self.follows_events:
+            return EventSchedule(self.batch, None)
+        engine = weakref.proxy(self)  # or its graphs would stay in memory until Python next looked for cycles
+        return EventSchedule(self.batch, lambda event, runs: engine.after_event(event, runs))
 
     def advance_to(self, t: float | Array = np.inf) -> Generator[None, None, None]:
         """Take every run to time `t`, or to its end if that is sooner, and fire the events due by then.

@@ -20,6 +20,7 @@ from ztui.engines.launch import starting_values
 from ztui.model.errors import InputError
 from ztui.model.expressions import reach
 from ztui.model.model import Model
+from ztui.model.text import rounded
 from ztui.results import Analysis, Array, Check, Equilibrium, Note, NoteKind, Result, Waiting, warnings_from
 from ztui.scenario.measures import Measure
 from ztui.scenario.names import R0
@@ -33,6 +34,7 @@ from ztui.studies.summaries import reproduction
 from ztui.studies.summaries.individuals import of_mixing, of_stages
 
 _MOST_STATES_CONTINUED = 60  # in the search for equilibria
+_FEW_STATES = 30  # whose equilibria are found too soon for R0 to be worth showing first
 _TRANSMISSION_RANGE = 30.0  # how far that search scales the transmission, either way
 
 
@@ -68,7 +70,7 @@ def _checked_number(scenario: Scenario, number: float) -> Generator[Waiting, Non
 
 
 def analysis_at_own_values(scenario: Scenario) -> Generator[Waiting, None, Analysis]:
-    """Return R0 and the equilibria at the scenario's own values, with their notes."""
+    """Return R0 and the equilibria at the scenario's own values, with their notes. A large model's R0 is said first."""
     scenario.start()  # it raises for values that are not allowed
     model = scenario.model
     result = Analysis(states=model.state_names, equilibria=())
@@ -76,7 +78,8 @@ def analysis_at_own_values(scenario: Scenario) -> Generator[Waiting, None, Analy
         result = yield from _with_r0(scenario, result)
     is_small = len(staged(scenario).model.states) <= MAX_STATES
     if is_small or not model.infected:
-        yield Waiting()
+        is_slow = result.R0 is not None and len(model.states) > _FEW_STATES
+        yield Waiting(reason=f"R0 = {rounded(result.R0 or 0)}. Looking for equilibria." if is_slow else "")
         result = _with_equilibria(staged(scenario), result)
     result = replace(result, outlook=(yield from outlook(scenario, result)))
     notes = [summaries.headline(result, is_small)]

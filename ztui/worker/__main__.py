@@ -10,6 +10,7 @@ from importlib import import_module
 from time import monotonic
 from typing import IO
 
+from ztui.execution.collector import collect_seldom
 from ztui.io.faults import record_fault
 from ztui.model.errors import InputError
 from ztui.studies.running import run_study
@@ -115,6 +116,7 @@ def main() -> None:
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
     import_module("ztui.studies.simulate")
     import_module("ztui.engines.ode.lanes")
+    collect_seldom()
     inbox = Inbox()
     request = Request(0)
     with suppress(BrokenPipeError):

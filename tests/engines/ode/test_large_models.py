@@ -10,6 +10,7 @@ from scipy.integrate import solve_ivp
 
 from ztui.engines.launch import system_of
 from ztui.engines.ode.compiling import taylor_plan
+from ztui.engines.ode.methods.linearisation import linearised
 from ztui.model import inner_products
 from ztui.model.errors import InputError
 from ztui.model.expressions import InnerProduct, rewrite, walk_factored
@@ -109,3 +110,39 @@ def test_a_circle_through_an_inner_product_is_named():
     text, _ = model_and_solver(next(iter(MIXING)))
     with pytest.raises(InputError, match=r"in a circle: (met|force)\[\d+,\d+\] uses (force|met)"):
         scenario_of(text.replace("I[age, s] / N[age, s]", "force[age, s]"))
+
+
+STIFF = """t_end = 60
+points = 7
+groups.g = 120
+flows = [
+  "S[g] -> E[g] : S[g] * {force}", "E[g] -> I[g] : 1e5 * E[g]", "I[g] -> : I[g] / 5",
+  "I[g] -> : {mixing} * I[g]", "-> I[g] : {mixing} * I / 120",
+]
+states.S = {{ by = "g", initial = "1 + g / 100" }}
+states.E = {{ by = "g", initial = 0 }}
+states.I = {{ by = "g", initial = "1e-4 * g" }}
+parameters.C = {{ by = ["a in g", "b in g"], value = "0.02 / (1 + abs(a - b) / 9)" }}
+"""
+
+
+@pytest.mark.parametrize(
+    ("force", "by_numpy", "mixing"),
+    [("sum(C[g, b] * I[b] for b in g)", lambda C, I: C @ I, 0), ("I / 300", lambda _, I: I.sum() / 300, 1e4)],
+)
+def test_a_stiff_run_whose_states_all_meet_has_a_sparse_jacobian(force, by_numpy, mixing):
+    members = np.arange(1, 121)
+    C = 0.02 / (1 + np.abs(members[:, None] - members) / 9)
+
+    def rates(_, y):
+        S, E, I = y.reshape(3, -1)
+        new = S * by_numpy(C, I)
+        return np.concatenate([-new, new - 1e5 * E, 1e5 * E - I / 5 + mixing * (I.mean() - I)])
+
+    start = np.concatenate([1 + members / 100, 0 * members, 1e-4 * members])
+    expected = solve_ivp(rates, (0, 60), start, "LSODA", np.linspace(0, 60, 7), rtol=1e-9, atol=1e-16).y
+    scenario = scenario_of(STIFF.format(force=force, mixing=mixing)).with_settings(columns="S,I", check="off")
+    result = finish(scenario)
+    np.testing.assert_allclose([result["S"], result["I"]], expected.reshape(3, 120, -1).sum(axis=1)[::2], rtol=1e-6)
+    # Written out, both S and E would have an entry for each I.
+    assert len(linearised(system_of(scenario)).indices["entry_columns"]) < 120**2 * (not mixing) + 12 * 120

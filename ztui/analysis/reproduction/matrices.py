@@ -16,7 +16,7 @@ import numpy as np
 from ztui.analysis.elimination import Pattern, summation
 from ztui.analysis.reproduction.per_capita import PerCapita
 from ztui.analysis.reproduction.split import Term, split_of
-from ztui.compiler.autodiff import Jacobian, product, total, with_zeros
+from ztui.compiler.autodiff import Jacobian, differentiated, product, total, with_zeros
 from ztui.compiler.lowering import program_of
 from ztui.compiler.numpy_backend import Program
 from ztui.model.expressions import ZERO, Call, Expression, Name, Number, call, rewrite, substitute
@@ -197,11 +197,14 @@ class Growth:
         without_infected = Jacobian.of(with_zeros(rates, model.infected), model.state_names)
         feeds = _reached(without_infected.rows, without_infected.columns, is_infected)
         needed_rates = rates.computing(rate if is_needed else ZERO for rate, is_needed in zip(rates.outputs, feeds))
-        jacobian = Jacobian.of(needed_rates, model.state_names)
-        entries = with_zeros(jacobian.entries, model.infected)
-        is_used = np.array([entry != ZERO for entry in entries.outputs], bool)
-        is_inside = _between(jacobian.rows[is_used], jacobian.columns[is_used], is_infected)
-        is_used &= is_inside[jacobian.rows] & is_inside[jacobian.columns]
+        # Linearised first, since the terms that vanish are far fewer then than among the Jacobian's entries.
+        changes = {name: Name(f"#change {name}") for name in model.state_names}
+        change_names = [change.name for change in changes.values()]
+        linear = with_zeros(differentiated(needed_rates, [changes]).with_parameters(*change_names), model.infected)
+        jacobian = Jacobian.of(linear, change_names)
+        entries = replace(jacobian.entries, parameters=rates.parameters)
+        is_inside = _between(jacobian.rows, jacobian.columns, is_infected)
+        is_used = is_inside[jacobian.rows] & is_inside[jacobian.columns]
         place = np.cumsum(is_inside) - 1
         self.states = np.array(model.state_names)[is_inside]
         self.is_infected = is_infected[is_inside]

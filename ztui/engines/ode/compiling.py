@@ -20,7 +20,7 @@ from ztui.compiler.series import Expansion, NotSmooth
 from ztui.compiler.steepness import steepness_of
 from ztui.engines.ode.blocks import Method, Shape
 from ztui.engines.ode.methods.dormand_prince import DormandPrince
-from ztui.engines.ode.methods.elimination import linearised
+from ztui.engines.ode.methods.linearisation import linearised
 from ztui.engines.ode.methods.radau import Radau
 from ztui.engines.ode.methods.rodas import Rodas
 from ztui.engines.ode.methods.taylor import Taylor
@@ -205,7 +205,8 @@ def _runge_kutta_code(system: System, route: Route, method: Method, shape: Shape
     arguments |= linearisation.indices
     work += 10 * len(linearisation.indices["columns"])
     is_costly = linearisation.operations > _COSTLY_FACTORS * len(linearisation.program.outputs)
-    if route.is_second or method == Method.LAST_RESORT or shape.delays or is_costly:
+    rodas_cannot = bool(shape.delays or linearisation.sums)
+    if route.is_second or method == Method.LAST_RESORT or rodas_cannot or is_costly:
         stages = _RADAU_STAGES_OF_CHECK if route.is_second else _RADAU_STAGES
         kernel = _compiled(Radau(shape, method, stages, linearisation))
         work *= 20

@@ -17,7 +17,8 @@ from numpy.polynomial import legendre
 from ztui.compiler.vector_code import Index, Memory, Value
 from ztui.engines.ode.blocks import Method, Shape
 from ztui.engines.ode.curve import interpolating
-from ztui.engines.ode.methods.elimination import Elimination, Linearisation
+from ztui.engines.ode.methods.elimination import Elimination
+from ztui.engines.ode.methods.linearisation import Linearisation
 from ztui.engines.ode.methods.runge_kutta import RungeKutta
 from ztui.results import Array
 

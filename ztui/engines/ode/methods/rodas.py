@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 from ztui.compiler.vector_code import Index, Memory, Value
 from ztui.engines.ode.blocks import Field, Method, Shape
-from ztui.engines.ode.methods.elimination import Elimination, Linearisation
+from ztui.engines.ode.methods.elimination import Elimination
+from ztui.engines.ode.methods.linearisation import Linearisation
 from ztui.engines.ode.methods.runge_kutta import RungeKutta
 
 
