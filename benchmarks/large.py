@@ -42,7 +42,7 @@ def with_regions(folder, count):
 
 
 def by_numpy(tolerance):
-    """The total of I at each row but the first, by matrix products under SciPy's DOP853."""
+    """The total of I at each row, by matrix products under SciPy's DOP853."""
     contacts, travel = (np.genfromtxt(FOLDER / name, delimiter=",")[1:, 1:] for name in ("C16.csv", "M10.csv"))
     admitted = 0.1 * np.arange(1, 17)[:, None] / 16
 
@@ -54,16 +54,18 @@ def by_numpy(tolerance):
 
     start = np.repeat([50_000.0, 1, 0, 0, 0, 0, 0, 0], 160)
     rows = solve_ivp(rates, (0, 365), start, "DOP853", np.arange(366), rtol=tolerance, atol=tolerance).y
-    return rows[480:640, 1:].sum(axis=0)
+    return rows[480:640].sum(axis=0)
 
 
 def warm_run():
     scenario = on_cores(AGES, columns="I", check="off")
     truth = by_numpy(1e-13)
-    own_error = np.abs(finish(scenario)["I"][1:] / truth - 1).max()
-    for error in (own_error, 1e-7):
-        tolerances = 10 ** -np.arange(6, 13.1, 0.5)
-        tolerance = next(each for each in tolerances if np.abs(by_numpy(each) / truth - 1).max() <= error)
+
+    def error_of(rows):
+        return np.abs(rows - truth).max() / truth.max()
+
+    for error in (error_of(finish(scenario)["I"]), 1e-7):
+        tolerance = next(each for each in 10 ** -np.arange(6, 13.1, 0.5) if error_of(by_numpy(each)) <= error)
         ours, theirs = best_times_in_turn([partial(finish, scenario), partial(by_numpy, tolerance)], 9)
         detail = f"{ours * 1e3:.0f} ms; {theirs * 1e3:.0f} ms at {tolerance:.0e}"
         report(f"a warm run of 16 x 10 / NumPy within {error:.0e}", theirs / ours, at_least=2, detail=detail)

@@ -33,6 +33,16 @@ flows = [
 states = { S = 60000, E = 400, I = 300, R = 939300 }
 parameters = { beta = 1250, mu = 0.02, N = 1e6 }
 """
+VECTORS = """
+t_end = 300
+flows = [
+  "S -> E : 0.4 * bites * S * Y / N", "E -> I : E / 6", "I -> R : I / 7", "R -> S : R / 400",
+  "-> X : deaths * 2 * N", "X -> W : 0.5 * bites * X * I / N", "W -> Y : W / 10",
+  "X -> : deaths * X", "W -> : deaths * W", "Y -> : deaths * Y",
+]
+states = { S = 9990, E = 0, I = 10, R = 0, X = 20000, W = 0, Y = 0 }
+parameters = { bites = 0.4, deaths = 0.1, N = 1e4 }
+"""
 
 
 def by_age(count):
@@ -54,6 +64,7 @@ parameters = {{ q = 0.06, gamma = 0.2, C = {{ by = ["age", "age"], value = {cont
 
 
 TEXTS = {"lockdown": LOCKDOWN, "seasonal SIRS": SIRS, "measles": MEASLES, "8 ages": by_age(8), "16 ages": by_age(16)}
+TEXTS["hosts and vectors"] = VECTORS
 MODELS = {name: read_scenario(parse_document(text, name), PRESETS / "m.toml") for name, text in TEXTS.items()}
 MODELS |= {"night": load("night"), "SEIR": load("seir"), "munz-fig3": load("munz-fig3")}
 

@@ -25,6 +25,8 @@ SWEEPS = {
     "night": {"x": f"alpha=0.03:0.04:{SIDE}", "y": f"beta=0.04:0.06:{SIDE}", "zeta": 5, "measure": "Z"},
     "SEIR": {"x": f"beta=0.0002:0.001:{SIDE}", "y": f"alpha=0.05:0.15:{SIDE}", "measure": "R"},
     "seasonal SIRS": {"x": f"beta=0.3:0.5:{SIDE}", "y": "swing=0:0.1:40", "measure": "R"},
+    "hosts and vectors": {"x": f"bites=0.2:0.5:{SIDE}", "y": "deaths=0.08:0.15:40", "measure": "R"},
+    "16 ages": {"x": "q=0.04:0.08:100", "y": "gamma=0.15:0.25:20", "measure": "R"},
     "8 ages": {"x": f"q=0.04:0.08:{SIDE}", "y": "gamma=0.15:0.25:20", "measure": "R"},
 }
 STIFF = {"x": f"beta=1:5:{SIDE}", "y": f"alpha=1:5:{SIDE}", "measure": "R"}
@@ -135,7 +137,7 @@ def cost_of_check(name):
 def main():
     for name in SWEEPS:
         cost_of_check(name)
-    for error, target in ((1e-6, 1.5), (1e-12, 1)):
+    for error, target in ((1e-6, 2), (1e-12, 1)):
         for name in SWEEPS:
             against_heyoka(name, error, target)
     roadrunner.Logger.setLevel(roadrunner.Logger.LOG_FATAL)

@@ -22,6 +22,7 @@ from ztui.scenario.scenario import Scenario
 ALLOWED = 1e-4  # a relative difference that the log's four digits would not show
 SAMPLE_SIZE = 8  # runs, which one pass of the solver takes on any processor with AVX-512, and two with AVX2
 _TIGHTEST = 1e-13
+_NUMBERS_AT_ONCE = 30_000
 _ROWS = 1001  # in the search for the time at which a run goes astray
 
 # Given a scenario and the indices of some items, it solves those by the scenario's route, as [item, ...].
@@ -123,7 +124,10 @@ def row_differences(one: Array, other: Array) -> Array:
     A state counts as at least a thousandth of its own greatest value, so that one which passes zero raises no alarm.
     """
     largest = np.fmax.reduce(np.abs(one), axis=0, initial=0)
-    return relative_difference(one, other, 1e-3 * largest + 1e-9 * largest.max()).max(axis=1)
+    least_size = 1e-3 * largest + 1e-9 * largest.max()
+    count = min(one.size // _NUMBERS_AT_ONCE + 1, len(one))  # so that the work stays in the processor's cache
+    pieces = zip(np.array_split(one, count), np.array_split(other, count))
+    return np.concatenate([relative_difference(*piece, least_size).max(axis=1) for piece in pieces])
 
 
 def doubt(second: Scenario, varied: Mapping[str, Array], subject: str) -> Generator[Waiting, None, str]:

@@ -96,7 +96,7 @@ class Program:
         other_shapes = {t.shape, p.shape[1:]} - {(), shape}
         if other_shapes:  # seldom, and broadcasting is slow
             shape = np.broadcast_shapes(shape, *other_shapes)
-        if self._is_large and (math.prod(shape) <= _FEW_POINTS or self.is_too_large_for_source):
+        if self.is_looped_at(math.prod(shape)):
             return self._by_loops(t, y, p, shape)
         values = np.empty((len(self.outputs), *shape))
         if not self.outputs:
@@ -106,13 +106,10 @@ class Program:
                 values[index] = value
         return values
 
-    @property
-    def is_too_large_for_source(self) -> bool:
-        """Whether `raw` would take longer to compile than it could save, however many the points."""
-        return self.size > _MOST_TERMS_OF_SOURCE
-
-    @cached_property
-    def _is_large(self) -> bool:
+    def is_looped_at(self, points: int) -> bool:
+        """Whether its `layout` is quicker than `raw` at so many points, with the time to compile that."""
+        if points > _FEW_POINTS:
+            return self.size > _MOST_TERMS_OF_SOURCE
         return len(self.outputs) + len(self.steps) >= _MANY_EXPRESSIONS or self.size >= _MANY_TERMS
 
     def _by_loops(self, t: Array, y: Array, p: Array, shape: tuple[int, ...]) -> Array:

@@ -28,8 +28,19 @@ def run_loops(layout: Layout, arrays: dict[str, Array], functions: Functions) ->
                 arrays[target][rows[0]] = _value(formula, operands, functions)
             case Fold(function, targets, starts, operand_rows):
                 values[targets] = _CHAINED[function].reduceat(values[operand_rows], starts[:-1])
-            case InnerProducts(length, targets, lefts, rights):
-                values[targets] = sum(values[lefts + member] * values[rights + member] for member in range(length))
+            case InnerProducts():
+                values[loop.targets] = _inner_products(loop, values)
+
+
+def _inner_products(loop: InnerProducts, values: Array) -> Array:
+    """Return them as [product, point]. Where most pairs of the vectors are wanted, that is a product of matrices."""
+    members = np.arange(loop.length)
+    lefts, left_places = np.unique(loop.lefts, return_inverse=True)
+    rights, right_places = np.unique(loop.rights, return_inverse=True)
+    if len(lefts) * len(rights) > 2 * len(loop.targets):
+        return np.asarray(sum(values[loop.lefts + member] * values[loop.rights + member] for member in members))
+    products = np.einsum("lmp,rmp->lrp", values[lefts[:, None] + members], values[rights[:, None] + members])
+    return products[left_places, right_places]
 
 
 def _value(node: Expression, operands: list[Array], functions: Functions) -> Any:

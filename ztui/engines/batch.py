@@ -263,8 +263,9 @@ class Batch:
                 p.append(rows[:, :, self._counter(inflow)] - self._counted_by(inflow, before[None]))
         outputs = np.empty((len(program.outputs), len(self), len(times)))
         y = self.system.states_for(program, np.moveaxis(rows, 2, 0))
-        if program.is_too_large_for_source:
-            return program(times[None], y, np.broadcast_arrays(*p))
+        if program.is_looped_at(len(self) * len(times)):
+            have_one_shape = len({np.shape(part) for part in p}) == 1
+            return program(times[None], y, p if have_one_shape else np.broadcast_arrays(*p))
         with np.errstate(all="ignore"):
             for output, value in zip(outputs, program.raw(times, y, p)):
                 output[:] = value

@@ -23,6 +23,7 @@ from ztui.model.expressions import (
     added,
     call,
     calls_of,
+    dependents,
     evaluate,
     inflows_in,
     reach,
@@ -385,6 +386,11 @@ class Model:
         values = [(name, quantity.value) for name, quantity in self.quantities.items()]
         return in_order((*values, *self.derived))
 
+    @cached_property
+    def own_start(self) -> Mapping[str, float]:
+        """The value of every name at t = 0, with none given."""
+        return _start(self, ())
+
     def start(self, given: Mapping[str, float]) -> dict[str, float]:
         """The value of every name at t = 0."""
         return dict(_start(self, tuple(given.items())))
@@ -392,10 +398,22 @@ class Model:
 
 @lru_cache(maxsize=4)
 def _start(model: Model, given: tuple[tuple[str, float], ...]) -> dict[str, float]:
-    values = Values({"t": 0.0, **dict(given)})
-    for name, definition in model.starting_definitions(dict(given)):
+    values = Values({"t": 0.0})
+    if given:
+        values.update(model.own_start, **dict(given))
+    for name, definition in _to_work_out(model, tuple(dict(given))):
         values[name] = evaluate(definition, values)
-    return values
+    return dict(values)
+
+
+@lru_cache(maxsize=4)
+def _to_work_out(model: Model, given: tuple[str, ...]) -> Definitions:
+    """Return the starting definitions that follow the `given` names, or all if there are none."""
+    definitions = model.starting_definitions(given)
+    if not given:
+        return definitions
+    changed = dependents(definitions, given)
+    return tuple((name, definition) for name, definition in definitions if name in changed)
 
 
 @lru_cache(maxsize=4)

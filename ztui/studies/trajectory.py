@@ -19,6 +19,7 @@ from ztui.engines.batch import CAPPED, FAILED, FINISHED, MET_CONDITION, RUNNING,
 from ztui.engines.launch import check_launch, engine_of, failure_of, launch
 from ztui.execution.limits import check_size
 from ztui.execution.progress import ProgressTimer
+from ztui.model.model import base_names
 from ztui.results import Array, Check, Note, NoteKind, Result, Table, Trajectory, Waiting, warnings_from
 from ztui.results.downsampling import extremes
 from ztui.scenario.scenario import Scenario
@@ -181,7 +182,8 @@ def _snapshot(scenario: Scenario, engine: Engine, is_last: bool = False) -> Traj
     notes: list[Note] = []
     if is_last:
         notes += of_trajectory(scenario, batch, trace, outcome)
-        notes += of_individuals(scenario, secondary_cases, sum(trace[name][-1] for name in model.infected), contagion)
+        still_infected = sum(trace[name][-1] for name in base_names(model.infected))
+        notes += of_individuals(scenario, secondary_cases, still_infected, contagion)
     return Trajectory(
         outcome=outcome,
         notes=tuple(notes),

@@ -15,6 +15,7 @@ from ztui.io.faults import record_fault
 from ztui.model.errors import InputError
 from ztui.studies.running import run_study
 from ztui.worker.messages import Pace, Reply, Request, encoded, receive, send
+from ztui.worker.wide_tables import packed
 
 _SECONDS_BETWEEN_RESULTS = 0.05
 _SECONDS_UNTIL_IDLE = 0.4
@@ -87,7 +88,7 @@ def _stream(request: Request, inbox: Inbox, outbox: IO[bytes]) -> None:
             is_done = result.progress >= 1
             is_picture = getattr(result, "picture", None) is not None
             if not is_picture or is_done or monotonic() - sent_at >= _SECONDS_BETWEEN_RESULTS:
-                send(outbox, encoded(Reply(request.number, result, done=is_done)))
+                send(outbox, encoded(Reply(request.number, packed(result), done=is_done)))
                 sent_at = monotonic()
             if is_picture and not is_done:
                 inbox.wait_for_pace(request, shown_at, result.progress - shown_progress)
@@ -107,7 +108,7 @@ def _check(request: Request, inbox: Inbox, outbox: IO[bytes]) -> None:
             if inbox.request is not request:
                 return
             if result.progress >= 1:
-                send(outbox, encoded(Reply(request.number, result, done=True, checked=request.scenario)))
+                send(outbox, encoded(Reply(request.number, packed(result), done=True, checked=request.scenario)))
 
 
 def main() -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import fcntl
 import os
 import queue
 import subprocess
@@ -9,7 +10,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import TYPE_CHECKING
+from typing import IO, TYPE_CHECKING
 
 from ztui import debug
 from ztui.io.folders import user_folder
@@ -66,6 +67,7 @@ class Worker:
                 stderr=stderr,
                 start_new_session=True,
             )
+        _widen(self.process.stdout)
         self._outbox: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
         self._closed = threading.Event()
         threading.Thread(target=self._write, args=(self.process, self._outbox), daemon=True).start()
@@ -86,6 +88,13 @@ class Worker:
                 self.on_reply(reply)
         if not closed.is_set():
             self.on_death()
+
+
+def _widen(pipe: IO[bytes] | None) -> None:
+    """Let a large result through in a few pieces, where the system allows that."""
+    assert pipe
+    with suppress(OSError, AttributeError):
+        fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, 2**20)
 
 
 @contextmanager

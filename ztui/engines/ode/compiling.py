@@ -33,6 +33,7 @@ _MOST_CONVOLUTIONS = 100
 _RADAU_STAGES = 5
 _RADAU_STAGES_OF_CHECK = 7
 _COSTLY_FACTORS = 30  # operations for each entry of the Jacobian. Past that, Radau's fewer steps pay for their length.
+_MOST_STATES_BY_RODAS = 500  # in a displayed run, whose tight tolerance would take it thousands of steps
 _LOCK = threading.Lock()  # so that the threads of a sweep do not each compile the same
 
 
@@ -205,6 +206,7 @@ def _runge_kutta_code(system: System, route: Route, method: Method, shape: Shape
     arguments |= linearisation.indices
     work += 10 * len(linearisation.indices["columns"])
     is_costly = linearisation.operations > _COSTLY_FACTORS * len(linearisation.program.outputs)
+    is_costly |= route.is_traced and shape.states > _MOST_STATES_BY_RODAS
     rodas_cannot = bool(shape.delays or linearisation.sums)
     if route.is_second or method == Method.LAST_RESORT or rodas_cannot or is_costly:
         stages = _RADAU_STAGES_OF_CHECK if route.is_second else _RADAU_STAGES

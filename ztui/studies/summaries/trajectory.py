@@ -161,6 +161,8 @@ def _of_choices(scenario: Scenario) -> Iterator[Note]:
 def _mistakes(scenario: Scenario, batch: Batch, trace: Table) -> Iterator[str]:
     yield from mistakes.before_running(scenario).values()
     yield from mistakes.broken_invariants(scenario, batch, {}).values()
+    if not any((states < 0).any() for states in (batch.y, batch.rows, *batch.trace)):
+        return
     turns_negative_at = {}
     for state in scenario.model.states:
         values = trace[state.name]
@@ -178,7 +180,7 @@ def _of_regrowth(scenario: Scenario, trace: Table) -> Iterator[Note]:
     set_by_events = {name for event in scenario.all_events for name, _ in event.assignments}
     if scenario.is_random or not model.infected or not set_by_events.isdisjoint(model.infected):
         return
-    infected = reduce(np.add, (trace[name] for name in model.infected))
+    infected = reduce(np.add, (trace[name] for name in base_names(model.infected)))
     (many,) = (infected >= _MANY).nonzero()
     if not many.size:
         return
