@@ -23,6 +23,14 @@ def gillespie():
     detail = f"{ours / (2 * our_run['R'][-1]) * 1e9:.1f} ns an event"
     report("Gillespie, one SIR run of a million / rebop", theirs / ours, at_least=2, detail=detail)
 
+    start, peer, random = {"S": 49_980, "I": 20}, rebop_sir(6e-6), np.random.default_rng(1)
+    theirs, ends = best_time(lambda: [peer.run(start, 150, 150, rng=random)["R"].values[-1] for _ in range(200)])
+    scenario = on_cores("sir", engine="gillespie", beta=6e-6, t_end=150, points=151, seed=1, runs=200, **start)
+    ours, summary = best_time(lambda: finish(scenario))
+    assert abs(summary["R_mean"][-1] - np.mean(ends)) < 5 * np.std(ends) / 10
+    detail = f"{ours / (400 * np.mean(ends)) * 1e9:.1f} ns an event"
+    report("Gillespie, 200 SIR runs of 50,000 / rebop", theirs / ours, at_least=3, detail=detail)
+
     start, peer, random = {"S": 99, "I": 1}, rebop_sir(3e-3), np.random.default_rng(1)
 
     def peer_ensemble():

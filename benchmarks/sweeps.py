@@ -1,6 +1,7 @@
 """ODE sweeps against heyoka and libRoadRunner, one core each, at equal accuracy. ztui's times include its check.
 
-Each solver runs at the loosest tolerance, in half decades, at which its worst error on a sample of cells passes.
+Every sweep has 200 by 200 cells. Each solver runs at the loosest tolerance, in half decades, at which its worst
+error on a sample of cells passes.
 """
 
 import io
@@ -24,10 +25,10 @@ SIDE = 200
 SWEEPS = {
     "night": {"x": f"alpha=0.03:0.04:{SIDE}", "y": f"beta=0.04:0.06:{SIDE}", "zeta": 5, "measure": "Z"},
     "SEIR": {"x": f"beta=0.0002:0.001:{SIDE}", "y": f"alpha=0.05:0.15:{SIDE}", "measure": "R"},
-    "seasonal SIRS": {"x": f"beta=0.3:0.5:{SIDE}", "y": "swing=0:0.1:40", "measure": "R"},
-    "hosts and vectors": {"x": f"bites=0.2:0.5:{SIDE}", "y": "deaths=0.08:0.15:40", "measure": "R"},
-    "16 ages": {"x": "q=0.04:0.08:100", "y": "gamma=0.15:0.25:20", "measure": "R"},
-    "8 ages": {"x": f"q=0.04:0.08:{SIDE}", "y": "gamma=0.15:0.25:20", "measure": "R"},
+    "seasonal SIRS": {"x": f"beta=0.3:0.5:{SIDE}", "y": f"swing=0:0.1:{SIDE}", "measure": "R"},
+    "hosts and vectors": {"x": f"bites=0.2:0.5:{SIDE}", "y": f"deaths=0.08:0.15:{SIDE}", "measure": "R"},
+    "8 ages": {"x": f"q=0.04:0.08:{SIDE}", "y": f"gamma=0.15:0.25:{SIDE}", "measure": "R"},
+    "16 ages": {"x": f"q=0.04:0.08:{SIDE}", "y": f"gamma=0.15:0.25:{SIDE}", "measure": "R"},
 }
 STIFF = {"x": f"beta=1:5:{SIDE}", "y": f"alpha=1:5:{SIDE}", "measure": "R"}
 EVENTS = {"x": f"beta=0.0001:0.001:{SIDE}", "y": f"alpha=0.05:0.3:{SIDE}", "measure": "R"}
@@ -125,10 +126,8 @@ def against_roadrunner(name, scenario, target):
 
 
 def cost_of_check(name):
-    """On 40,000 cells, at the default tolerance."""
-    scenario = on_cores(MODELS[name], **SWEEPS[name])
-    y = scenario.sweep.y
-    scenario = replace(scenario.with_settings(y=f"{y.name}={y.low}:{y.high}:{SIDE}"), study="sweep")
+    """At the default tolerance."""
+    scenario = replace(on_cores(MODELS[name], **SWEEPS[name]), study="sweep")
     ways = scenario, scenario.with_settings(check="off")
     checked, unchecked = best_times_in_turn([partial(finish, way) for way in ways], 21)
     report(f"{name}, 40,000 cells: checked / unchecked", checked / unchecked, at_most=1.1, detail=f"{checked:.3f} s")

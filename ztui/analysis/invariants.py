@@ -89,12 +89,17 @@ def _unsigned(node: Expression) -> tuple[float, Expression]:
 def broken_total(batch: Batch) -> Violation | None:
     """Return the first run in which a closed total has changed, if there is one."""
     y, first_y = map(batch.system.own_states, (batch.y, batch.first_y))
-    for states in closed_totals(batch.system):
-        drifts = np.abs((y[states] - first_y[states]).sum(axis=0))
-        # A cheap test against one state rules out nearly every run.
-        suspects = np.flatnonzero((drifts > _DRIFT * np.abs(first_y[states[0]])) & (batch.status != FAILED))
-        if not suspects.size:
-            continue
+    totals = closed_totals(batch.system)
+    if not totals:
+        return None
+    changes = y - first_y
+    all_drifts = np.abs([changes.take(states, axis=0).sum(axis=0) for states in totals])
+    # A cheap test against one state of each total rules out nearly every run.
+    is_suspect = all_drifts > _DRIFT * np.abs(first_y[[states[0] for states in totals]])
+    for total in np.flatnonzero(is_suspect.any(axis=1)):
+        states = totals[total]
+        drifts = all_drifts[total]
+        suspects = np.flatnonzero(is_suspect[total] & (batch.status != FAILED))
         first, last = first_y[states], y[states]
         sizes = np.abs(first[:, suspects]).sum(axis=0) + np.abs(last[:, suspects]).sum(axis=0)
         broken = suspects[drifts[suspects] > _DRIFT * sizes]

@@ -29,7 +29,7 @@ def regrowth(scenario: Scenario, batch: Batch, varied: Mapping[str, Array]) -> V
     While states are that small, the rates are linear in them. So they grow by the largest eigenvalue of their own block
     of the Jacobian, and a run is sound unless that adds up to enough to be seen.
     """
-    runs = np.flatnonzero(batch.vanished_at < batch.end)
+    (runs,) = (batch.vanished_at < batch.end).nonzero()
     if not runs.size:
         return None
     growers = _growers(scenario.model)

@@ -37,13 +37,13 @@ class KernelCall:
 
     def __init__(self, kernel: Kernel, arguments: Mapping[str, Argument]) -> None:
         self._kernel = kernel
-        self._arguments: dict[str, Argument] = {}
+        self._arguments = dict(arguments)
         self._words = (ctypes.c_int64 * len(kernel.word_places))()
         self._numbers = (ctypes.c_double * len(kernel.number_places))()
         self._scratch = np.empty(kernel.scratch_size + _CACHE_LINE // 8)
         self._scratch_address = (address_of(self._scratch) + _CACHE_LINE - 1) & -_CACHE_LINE
-        for name, value in arguments.items():
-            self[name] = value
+        self._words[:] = [_as_word(arguments.get(name, 0)) for name in kernel.word_places]
+        self._numbers[:] = [cast(float, arguments.get(name, 0.0)) for name in kernel.number_places]
 
     def __setitem__(self, name: str, value: Argument) -> None:
         """Set an argument. One that the kernel does not take is ignored."""

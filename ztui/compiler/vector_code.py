@@ -59,9 +59,9 @@ class Code:
         self.number_names: list[str] = []
         self._signature = signature
         self._is_scalar = is_scalar
-        self._types = {"real": "double", "mask": "i1", "double": "double", "int": "i64", "bit": "i1"}
+        self._types = {"real": "double", "mask": "i1", "double": "double", "int": "i64", "ints": "i64", "bit": "i1"}
         if not is_scalar:
-            self._types |= {"real": f"<{lanes} x double>", "mask": f"<{lanes} x i1>"}
+            self._types |= {"real": f"<{lanes} x double>", "mask": f"<{lanes} x i1>", "ints": f"<{lanes} x i64>"}
         self._arguments: dict[str, Value] = {}
         self._declarations: set[str] = set()
         self._entry: list[str] = []  # the lines that run first
@@ -115,6 +115,8 @@ class Code:
             return _hexadecimal(value)
         if kind == "mask" and not self._is_scalar:
             return f"splat (i1 {int(value)})"
+        if kind == "ints" and not self._is_scalar:
+            return f"splat (i64 {int(value)})"
         return str(int(value))
 
     def _typed(self, value: Value | float, kind: Kind) -> str:
@@ -357,13 +359,30 @@ class Code:
         return self._emit("int", f"fptosi double {self._lane(value, 0).text} to i64")
 
     def as_real(self, whole: Value) -> Value:
-        """Return an int as a double in every lane."""
+        """Return an int as a double in every lane, or ints each as a double in its own."""
+        if whole.kind == "ints":
+            return self._emit("real", f"sitofp {self._typed(whole, 'ints')} to {self._types['real']}")
         return self.in_every_lane(self._emit("double", f"sitofp i64 {whole.text} to double"))
+
+    def looked_up(self, table: Memory, indices: Value) -> Value:
+        """Return the real that has in each lane the table's double at that lane's index."""
+        if self._is_scalar:
+            return table.number(indices)
+        result = Value(self, "real", "poison")
+        for lane in range(self.lanes):
+            index = self._emit("int", f"extractelement {self._typed(indices, 'ints')}, i32 {lane}")
+            result = self._with_lane(result, lane, table.double(index))
+        return result
 
     def bits(self, mask: Value) -> Value:
         """Return a mask as an int with a bit for each lane. Lane 0 is the lowest."""
         packed = self._register(f"bitcast {self._typed(mask, mask.kind)} to i{self.lanes}")
         return self._emit("int", f"zext i{self.lanes} {packed} to i64")
+
+    def count(self, mask: Value) -> Value:
+        """Return as an int how many lanes of a mask are true."""
+        self._declarations.add("declare i64 @llvm.ctpop.i64(i64)")
+        return self._emit("int", f"call i64 @llvm.ctpop.i64(i64 {self.bits(mask).text})")
 
     def any(self, mask: Value) -> Value:
         """Return a bit that says whether any lane of a mask is true."""

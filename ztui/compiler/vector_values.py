@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 Kind = Literal[
     "real",  # a double for each lane
     "mask",  # a truth value for each lane
+    "ints",  # a 64-bit integer for each lane
     "double",  # one double
     "int",  # one 64-bit integer
     "bit",  # one truth value

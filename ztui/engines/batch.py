@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +23,7 @@ RUNNING, FINISHED, MET_CONDITION, CAPPED, FAILED = range(5)
 LONGEST_TIMED_STEP = 1e-3
 # The ODE's error is relative all the way down to here, because a population of 1e-84 can come back as the next
 # outbreak. A double goes little further, so a state that falls below it is set to zero.
+_REUSED_BYTES = 16 * 2**20
 FLOOR = 1e-305
 SINGLE_RTOL = 1e-10  # of a step, in a run that is shown on its own
 # Times this close, as a share of the span, are one time: 3 * 0.1 and 0.3 differ only by rounding.
@@ -31,7 +32,7 @@ SAME_TIME = 1e-14
 
 def row_times(end: float, points: int) -> Array:
     """Return `points` evenly spaced times from 0 to `end`."""
-    times = np.arange(points) * end / (points - 1)  # in this order, so that 3 * 1 / 10 is 0.3
+    times = np.arange(float(points)) * end / (points - 1)  # in this order, so that 3 * 1 / 10 is 0.3
     times[-1] = end
     return times
 
@@ -97,6 +98,15 @@ class BatchArrays(NamedTuple):
     filled: Array  # [run]: how many rows have been written
 
 
+@cache
+def _reuse_freed_memory() -> None:
+    """Have the C library keep a batch's memory for the next. To get new pages each time took half of a small sweep.
+
+    Once glibc has freed a block of some size, it keeps up to twice that: see M_MMAP_THRESHOLD in mallopt(3).
+    """
+    np.empty(_REUSED_BYTES, np.uint8)
+
+
 class Batch:
     """The times, states, parameters and recorded rows of some runs. `BatchArrays` gives the shapes.
 
@@ -117,6 +127,7 @@ class Batch:
         counts_individuals: bool,
         trace_rows: int = 0,
     ) -> None:
+        _reuse_freed_memory()
         count = y.shape[1]
         self.system = system
         self.end = end
@@ -166,7 +177,7 @@ class Batch:
     def kernel_arguments(self) -> dict[str, Argument]:
         """Return the arrays and sizes by their names in generated kernels, where `times` ends in infinity."""
         return self.arrays._asdict() | {
-            "times": np.append(self.times, np.inf),
+            "times": np.concatenate((self.times, [np.inf])),
             "run_count": len(self),
             "row_count": len(self.times),
             "end": self.end,
@@ -187,6 +198,8 @@ class Batch:
         """The share of the span that the runs have covered, on average. A run that has ended counts as 1."""
         if not self.end:
             return 1.0
+        if len(self) == 1:  # NumPy's calls would be a large share of one small run
+            return self.t.item(0) / self.end if self.status.item(0) == RUNNING else 1.0
         shares = np.where(self.status == RUNNING, self.t / self.end, 1.0)
         return float(shares.sum()) / len(self)
 
@@ -235,6 +248,9 @@ class Batch:
 
     def pad_rows(self) -> None:
         """Fill the remaining rows of each run that has ended with its last state, or with NaN if it failed."""
+        if len(self) == 1 and self.status.item(0) == FINISHED:  # the commonest case, at a tenth of the cost
+            self.rows[0, self.filled.item(0) :] = self.y[:, 0]
+            return
         if not len(self.times) or (self.status == RUNNING).all():
             return
         last = np.where(self.status == FAILED, np.nan, self.y).T

@@ -49,7 +49,8 @@ class EventSchedule:
         self.batch = batch
         self.system = system
         self._after_event = after_event
-        self.timing = system.event_times(0.0, batch.y, batch.parameters)  # [event, run]: its `at` or `every`
+        # [event, run]: its `at` or `every`
+        self.timing = system.event_times(0.0, batch.y, batch.parameters) if events else np.empty((0, runs))
         self.firings = np.zeros((len(events), runs))
         # A condition that holds from the start has not turned true.
         self.was_true = np.array([not event.at_start for event in events], float)[:, None].repeat(runs, axis=1)

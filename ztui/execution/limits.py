@@ -5,7 +5,7 @@ from __future__ import annotations
 from ztui.model.errors import InputError
 
 MAX_NUMBERS = 100_000_000  # in one result: 800 MB
-_CHUNK_BYTES = 4_000_000
+_CHUNK_BYTES = 10_000_000
 
 
 def check_size(numbers: int, what: str) -> None:

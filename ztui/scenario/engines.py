@@ -26,7 +26,7 @@ class EngineSpec:
 
     def uses(self, setting: str) -> bool:
         """Whether the setting matters to this engine. One that no engine lists matters to them all."""
-        return setting in self.settings or not any(setting in engine.settings for engine in ENGINES.values())
+        return setting in self.settings or setting not in _LISTED
 
 
 _ENSEMBLE = ("runs", "seed", "each")
@@ -49,3 +49,5 @@ ENGINES = {engine.name: engine for engine in (
                defaults=(("with_ode", True),), is_stochastic=True, follows_agents=True),
 )}
 # fmt: on
+
+_LISTED = {setting for engine in ENGINES.values() for setting in engine.settings}

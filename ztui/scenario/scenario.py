@@ -246,7 +246,7 @@ class Scenario:
         """Whether the setting `graph` matters. A model's layers take the place of a generator, but not of a file."""
         return self.engine.uses("graph") and not (self.model.agents.layers and self.run.graph.generator)
 
-    @property
+    @cached_property
     def has_exact_waits(self) -> bool:
         """Whether each individual's wait is drawn. A particle filter copies counts alone, so it takes hidden stages."""
         is_filtered = self.engine.uses("particles") and self.study in ("fit", "forecast", "backtest")
@@ -313,7 +313,7 @@ class Scenario:
         settings = dict(model.settings) | dict(run_settings.parsed)
         return replace(_with_quantities(model, definitions), events=self.all_events, settings=tuple(settings.items()))
 
-    @property
+    @cached_property
     def named_files(self) -> dict[str, str]:
         """The absolute paths that the settings give, by setting. A second file of one setting has the key "data2"."""
         generation = self.rt.generation
@@ -343,11 +343,11 @@ class Scenario:
         """Whether its data are of several places, of which it has not picked one."""
         return bool(self.table.by and self.fit.data and not self.table.place)
 
-    @property
+    @cached_property
     def is_random(self) -> bool:
         return self.engine.is_stochastic
 
-    @property
+    @cached_property
     def is_uncertain(self) -> bool:
         return bool(self.uncertainty.uncertain)
 
@@ -379,7 +379,7 @@ class Scenario:
             return self.with_settings(seed=secrets.randbelow(10**6))
         return self
 
-    @property
+    @cached_property
     def all_events(self) -> tuple[Event, ...]:
         return (*self.model.events, *self.events)
 

@@ -36,7 +36,9 @@ class Setting(Generic[T]):
         self.label = self.label or name.replace("_", " ").capitalize()
 
     def __get__(self, section: Section, _: object = None) -> T:
-        return section.parsed.get(self.name, self.default)
+        value: T = section.parsed.get(self.name, self.default)
+        vars(section)[self.name] = value  # where Python finds it from now on, at a tenth of the cost
+        return value
 
     @property
     def flag(self) -> str:

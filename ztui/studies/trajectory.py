@@ -124,12 +124,9 @@ def _traced_states(batch: Batch) -> _States:
         sampled = extremes(rows.t, rows.y, TRACE_POINTS)
         rows = _States(rows.t[sampled], rows.y[sampled])
     t = np.concatenate([steps[:, 0], rows.t])
-    order = np.argsort(t, kind="stable")  # which keeps the state before an event ahead of the state after it
-    places = np.argsort(order)
-    y = np.empty((len(t), rows.y.shape[1]))
-    y[places[: len(steps)]] = batch.system.own_states(steps[:, 1:].T).T
-    y[places[len(steps) :]] = rows.y
-    return _States(t[order], y)
+    order = t.argsort(kind="stable")  # which keeps the state before an event ahead of the state after it
+    y = np.concatenate([batch.system.own_states(steps[:, 1:].T).T, rows.y])
+    return _States(t[order], y.take(order, axis=0))
 
 
 def _rows_and_trace(scenario: Scenario, batch: Batch) -> tuple[Table, Table]:

@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
-from helpers import ends, gillespie, run, told
+from helpers import ends, gillespie, run, scenario_of, told
 from pytest import approx
 from scipy import stats
+
+from ztui.engines.launch import engine_of, launch
 
 
 def is_poisson(counts, mean):
@@ -84,3 +86,32 @@ def test_two_spellings_of_a_flow_give_the_same_run():
 @pytest.mark.parametrize("runs", [1, 5])
 def test_a_negative_rate_is_named(runs):
     assert "'-> X : 2.5 - X' is negative (-0.5)" in gillespie(["-> X : 2.5 - X"], "X = 0", t_end=99, runs=runs).failure
+
+
+@pytest.mark.parametrize("work", [300, 12_000_000])
+def test_runs_in_lanes_have_every_digit_of_runs_made_alone(work, monkeypatch):
+    """With a switch, events, an end condition, runs that die out, values of their own and one that fails."""
+    monkeypatch.setattr("ztui.engines.stochastic.gillespie.WORK_PER_SLICE", work)
+    scenario = scenario_of(
+        """
+        engine = "gillespie"
+        seed = 3
+        t_end = 40
+        until = "R > 520"
+        flows = ["S -> I : beta * S * I * exp(-I / 300) / 600", "I -> R : min(I, 80) / 4", "R -> S : lost * sqrt(R)"]
+        states = { S = 600, I = 2, R = 0 }
+        parameters = { beta = 1, lost = 0.1 }
+        events = [{ when = "I > 100", set = { beta = "beta / 2" } }, { every = 15, set = { I = "I + 1" } }]
+        """
+    )
+    varied = {"beta": np.linspace(0.3, 2, 37), "lost": np.where(np.arange(37) == 11, -1, 0.1)}
+
+    def solved(runs):
+        values = {name: column[runs] for name, column in varied.items()}
+        engine = launch(scenario, engine_of(scenario), np.linspace(0, 40, 6), runs, values)
+        engine.run_to()
+        return np.column_stack([engine.batch.t, engine.batch.status, engine.batch.rows.reshape(len(runs), -1)])
+
+    together = solved(np.arange(37))
+    assert len(set(together[:, 1])) == 3
+    np.testing.assert_array_equal(together, np.vstack([solved(np.array([run])) for run in range(37)]))

@@ -1,7 +1,7 @@
-"""Gillespie's inner loop, generated for one model so that its states stay in registers.
+"""Gillespie's inner loop, generated for one model so that its states stay in registers. Each lane has a run.
 
-It takes only ordinary events. At a row, a stop, a changed condition, a bad rate or a rare branch of the ziggurat it
-returns, and the general kernel takes that step. Both draw the same numbers and do the same arithmetic, so a run does
+It takes only ordinary events. At a row, a stop, a changed condition, a bad rate or a rare branch of the ziggurat a run
+waits, and the general kernel takes that step. Both draw the same numbers and do the same arithmetic, so a run does
 not depend on which of them took an event.
 """
 
@@ -9,21 +9,30 @@ from __future__ import annotations
 
 import math
 import operator
+from enum import IntEnum
 from functools import reduce
 from typing import NamedTuple
-
-import numpy as np
 
 from ztui.compiler.llvm_backend import Input, Translator, inputs_in
 from ztui.compiler.numpy_backend import Program
 from ztui.compiler.vector_code import Code, Signature, Value
+from ztui.compiler.vector_values import Kind
 from ztui.engines.rng import EDGES, GOLDEN, MIXERS
 from ztui.model.expressions import Call, Name
 from ztui.model.flows import Flow
 
-# What the loop takes from the general kernel and gives back. It returns before `limit`, or after `budget` events.
-LOOP_STATE = np.dtype([("t", "f8"), ("hazard", "f8"), ("limit", "f8"), ("stream", "u8"), ("budget", "i8")])
-_word_of = LOOP_STATE.names.index  # type: ignore[union-attr]  # every field is one word long
+
+class Row(IntEnum):
+    """The rows of the table [row, lane] that the loop takes from the general kernel and gives back."""
+
+    TIME = 0
+    HAZARD = 1
+    LIMIT = 2  # no event is taken from this time on. It is minus infinity in a lane with no run.
+    STREAM = 3  # as the bits of an integer
+    BUDGET = 4  # in the first lane, as an integer: the rounds of the loop that are left
+    WAITING = 5  # likewise: a bit for each lane whose next step is not an ordinary event
+
+
 _SIGNATURE = Signature(("loop_state", "y", "p", "watched"))
 
 
@@ -42,44 +51,55 @@ class GillespieLoopWriter:
     The program's outputs are the watched values, the running sums of the rates, and whether a rate is negative.
     """
 
-    def __init__(self, program: Program, flows: tuple[Flow, ...]) -> None:
+    def __init__(self, program: Program, flows: tuple[Flow, ...], lanes: int) -> None:
         self.program = program
         self.flows = flows
+        self.lanes = lanes
         watched_count = len(program.outputs) - len(flows) - 1
         self._watched = program.outputs[:watched_count]
         self._sums = program.outputs[watched_count:-1]
         self._any_negative = program.outputs[-1]
 
     def description(self) -> str:
-        return f"Gillespie's inner loop (flows: {len(self.flows)})"
+        return f"Gillespie's inner loop (flows: {len(self.flows)}, lanes: {self.lanes})"
 
     def generate(self) -> Code:
-        code = Code(lanes=1, unrolls=False, signature=_SIGNATURE, is_scalar=True)
-        loop_state = code.pointer("loop_state")
-        places = {name: Input(loop_state, _word_of(name.lstrip("#"))) for name in ("t", "#hazard")}
-        places |= inputs_in(code.pointer("y"), self.program.states)
-        variables = {name: code.variable(code.load("real", *place)) for name, place in places.items()}
-        for name in ("#stream", "#budget"):
-            places[name] = Input(loop_state, _word_of(name.lstrip("#")))
-            variables[name] = code.variable(code.load("int", *places[name]))
+        lanes = self.lanes
+        code = Code(lanes, unrolls=False, signature=_SIGNATURE, is_scalar=lanes == 1)
+        table = code.pointer("loop_state")
+        rows = {"t": Row.TIME, "#hazard": Row.HAZARD, "#stream": Row.STREAM}
+        places = {name: Input(table, row * lanes) for name, row in rows.items()}
+        places |= inputs_in(code.pointer("y"), self.program.states, lanes)
+        kinds: dict[str, Kind] = {name: "ints" if name == "#stream" else "real" for name in places}
+        variables = {name: code.variable(code.load(kinds[name], *place)) for name, place in places.items()}
+        budget = code.variable(table.word(Row.BUDGET * lanes))
 
         start = code.mark()
         before = {name: variable.value for name, variable in variables.items()}
         with code.straight_line():
             after, is_ordinary = self._event(code, before)
+        rounds_left = budget.value - 1
+        budget.set(rounds_left)
+        if lanes == 1:
+            goes_on = code.any(is_ordinary)
+        else:  # a lane that waits tries the same event again, until enough wait to be worth a return
+            after = {name: code.where(is_ordinary, after[name], before[name]) for name in after}
+            goes_on = code.count(is_ordinary) > lanes // 2
         for name, variable in variables.items():
             variable.set(after[name])
         # One test, not a chain of branches, which would take the choice of flow out of the vector unit and back.
-        code.repeat_if(code.frozen(is_ordinary), start)
+        code.repeat_if(code.frozen(goes_on & (rounds_left > 0)), start)
 
-        # The last event is left to the general kernel.
+        # The last round is left to the general kernel.
         for name, value in before.items():
             code.store(value.kind, *places[name], value)
+        table.set_word(Row.BUDGET * lanes, rounds_left)
+        table.set_word(Row.WAITING * lanes, code.bits(~is_ordinary))
         return code
 
     def _event(self, code: Code, before: dict[str, Value]) -> tuple[dict[str, Value], Value]:
-        """Return the loop's variables after the next event, and a bit that says whether the loop may take it."""
-        translator = Translator(code, inputs_in(code.pointer("p"), self.program.parameters))
+        """Return the loop's variables after the next event, and the mask of the lanes in which it may take that."""
+        translator = Translator(code, inputs_in(code.pointer("p"), self.program.parameters, self.lanes))
         translator.named |= before
         guards_hold = self._define_rates(translator)
         draws = _draw(before["#stream"])
@@ -90,14 +110,13 @@ class GillespieLoopWriter:
             "t": before["t"] + before["#hazard"] / total_rate,
             "#hazard": draws.exponential,
             "#stream": draws.stream,
-            "#budget": before["#budget"] - 1,
         }
         is_passed = [running_sum <= draws.uniform * total_rate for running_sum in sums[:-1]]
         for state in self.program.states:
             after[state] = self._after_flow(state, before[state], is_passed)
 
         conditions = [
-            after["t"] < code.pointer("loop_state")[_word_of("limit")],
+            after["t"] < code.pointer("loop_state")[Row.LIMIT],
             draws.exponential < draws.inner_edge,
             total_rate < math.inf,
             translator.value(self._any_negative).equals(0),
@@ -105,7 +124,7 @@ class GillespieLoopWriter:
         ]
         for index, watched in enumerate(self._watched):
             conditions.append(translator.value(watched).equals(code.pointer("watched")[index]))
-        return after, code.any(reduce(operator.and_, conditions)) & (before["#budget"] > 1)
+        return after, reduce(operator.and_, conditions)
 
     def _define_rates(self, translator: Translator) -> list[Value]:
         """Translate the program's definitions, and return for each rate whether its guard would have left it alone.
@@ -142,7 +161,8 @@ def _draw(stream: Value) -> _Draws:
     word = _mixed(stream)
     edges = stream.code.constants(EDGES.tolist())
     layer = word & 255
-    return _Draws(stream, uniform, _fraction(word) * edges.number(layer), edges.number(layer + 1))
+    outer_edge, inner_edge = (stream.code.looked_up(edges.from_word(shift), layer) for shift in (0, 1))
+    return _Draws(stream, uniform, _fraction(word) * outer_edge, inner_edge)
 
 
 def _mixed(word: Value) -> Value:

@@ -21,14 +21,13 @@ from ztui.engines.rng import Draws, Stream, exponential, first_draws, uniform
 from ztui.engines.scalar_kernels import Point, empty_point, has_switched, load_run, store_run, write_rows
 from ztui.engines.spec import RunSpec
 from ztui.engines.stochastic.flow_tables import change_tables
-from ztui.engines.stochastic.gillespie import (
-    WORK_PER_SLICE,
+from ztui.engines.stochastic.gillespie import WORK_PER_SLICE, program_of_rates
+from ztui.engines.stochastic.gillespie_kernels import (
     Flows,
     Rates,
     apply_flow,
     empty_rates,
     fire_flow,
-    program_of_rates,
     total_rate,
     wait_for_flow,
 )

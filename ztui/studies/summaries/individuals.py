@@ -62,8 +62,10 @@ def of_mixing(scenario: Scenario) -> Iterator[Note]:
 
 def of_stages(scenario: Scenario) -> Iterator[Note]:
     """Give the mean and the sd that each wait has as hidden stages. A run warns of one that is too narrow for them."""
+    if not scenario.model.waits:
+        return
     has_one_set_of_values = scenario.study in ("simulate", "phase", "analyse") and not scenario.is_uncertain
-    if scenario.model.waits and not has_one_set_of_values:
+    if not has_one_set_of_values:
         message = "The waits are hidden stages here, with their means, and their sds from a fifth of the mean up."
         yield Note.detail(NoteKind.WAIT, message)
         return

@@ -25,6 +25,7 @@ from ztui.scenario.wording import row_spacing
 from ztui.studies.summaries.reproduction import of_hidden_names, of_split
 
 MAX_STATES_DESCRIBED = 6
+_MANY_STATES = 20  # which are quicker to look through all at once
 _MANY = 10  # infected individuals
 _FAR_BELOW_ONE = 0.01
 _TRIVIAL_SHARE = 1e-4  # of a curve's greatest value
@@ -161,7 +162,7 @@ def _of_choices(scenario: Scenario) -> Iterator[Note]:
 def _mistakes(scenario: Scenario, batch: Batch, trace: Table) -> Iterator[str]:
     yield from mistakes.before_running(scenario).values()
     yield from mistakes.broken_invariants(scenario, batch, {}).values()
-    if not any((states < 0).any() for states in (batch.y, batch.rows, *batch.trace)):
+    if len(batch.y) > _MANY_STATES and not any((y < 0).any() for y in (batch.y, batch.rows, *batch.trace)):
         return
     turns_negative_at = {}
     for state in scenario.model.states:
