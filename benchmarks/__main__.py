@@ -18,6 +18,7 @@ SUITES = (
     "growth",
     "groups",
     "large",
+    "long_inputs",
     "compiling",
 )
 

@@ -10,6 +10,7 @@ import pytest
 from helpers import printed, run
 
 from ztui.cli import main, status
+from ztui.execution import time_left
 from ztui.io.export import json_chunks
 from ztui.results import Waiting
 
@@ -83,7 +84,8 @@ def test_json_in_chunks_is_the_json_of_the_whole():
 
 def test_the_time_left_is_from_the_pace_since_the_first_progress(monkeypatch):
     clock = iter([0, 30, 100, 110])
-    monkeypatch.setattr(status, "monotonic", lambda: next(clock))
+    for module in (status, time_left):
+        monkeypatch.setattr(module, "monotonic", lambda: next(clock))
     shown = status.Status("Working")
     assert shown.line() == "Working, 30 s so far"
     shown.watch(Waiting(progress=0.5))

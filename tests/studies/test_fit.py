@@ -4,6 +4,8 @@ from fitting import DECAY, T, fitted, write
 from helpers import run, told
 
 from ztui.cli import main
+from ztui.io.targets import load
+from ztui.studies.running import run_study
 
 
 @pytest.fixture
@@ -69,3 +71,13 @@ def test_bad_fits_are_named(flags, message, capsys):
     write(t=T, I=np.where(T == 3, -1, T))
     assert main(["fit", "sir", "--data", "d.csv", "--free", "zeta=uniform(0,1)", *flags.split()]) == 2
     assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("method", ["mcmc", "least-squares"])
+def test_a_fit_shows_a_share_that_rises_in_small_steps_from_its_start(method, monkeypatch):
+    monkeypatch.setattr("ztui.execution.progress.INTERVAL", 0)
+    scenario = load("witkowski-fig3").with_settings(method=method, seed=7)
+    shares = [result.progress for result in run_study(scenario)]
+    shares = shares[next(index for index, share in enumerate(shares) if share) :]
+    assert shares[0] < 0.1 and shares[-1] == 1
+    assert min(np.diff(shares)) >= 0 and max(np.diff(shares)) < 0.4

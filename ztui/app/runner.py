@@ -10,6 +10,7 @@ from contextvars import copy_context
 from time import monotonic
 
 from ztui.app.workspace import Run, gives_same_result
+from ztui.execution.time_left import TimeLeft
 from ztui.model.text import duration
 from ztui.results import Result, Waiting
 from ztui.scenario.scenario import Scenario
@@ -48,6 +49,7 @@ class Runner:
         self.waiting_for = ""  # a sentence on why no result has come yet
         self.progress = 0.0  # from 0 to 1
         self._working_since = 0.0
+        self._time_left = TimeLeft()
         self._checking: Scenario | None = None
         self._deaths = 0
         self.pace = 15.0  # one of PACES
@@ -80,10 +82,10 @@ class Runner:
         if not self.progress:
             return "compiling" if self.waiting_for else self.state
         percent = f"{int(self.progress * 100)}%"
-        elapsed = monotonic() - self._working_since
-        if elapsed <= _SECONDS_BEFORE_ESTIMATE:
+        seconds_left = self._time_left.seconds()
+        if seconds_left is None or monotonic() - self._working_since <= _SECONDS_BEFORE_ESTIMATE:
             return percent
-        return f"{percent}, {duration(elapsed * (1 / self.progress - 1))} left"
+        return f"{percent}, {duration(seconds_left)} left"
 
     def start(self, scenario: Scenario) -> None:
         """Compute the scenario, in place of any job in hand."""
@@ -93,6 +95,7 @@ class Runner:
         self.waiting_for = ""
         self.progress = 0.0
         self._working_since = monotonic()
+        self._time_left = TimeLeft()
         self._checking = None
         self.play(self.pace)
         if _checks_when_idle(scenario):
@@ -133,6 +136,7 @@ class Runner:
         if result and not self.progress:
             self._working_since = monotonic() - 0.1  # compiling is no guide to the pace of the work
         self.progress = result.progress if result else 0.0
+        self._time_left.record(self.progress)
         if reply.done:
             self.state = "done" if result and not result.failure else "failed"
             self._deaths = 0

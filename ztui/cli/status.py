@@ -5,8 +5,9 @@ from __future__ import annotations
 import sys
 import threading
 from time import monotonic
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
+from ztui.execution.time_left import TimeLeft
 from ztui.model.text import duration, plain
 
 if TYPE_CHECKING:
@@ -19,11 +20,6 @@ _SECONDS_BETWEEN_LOG_LINES = 10.0
 _ERASE_LINE = "\r\x1b[K"
 
 
-class _Reading(NamedTuple):
-    time: float
-    progress: float
-
-
 class Status:
     """A context manager that shows the `activity` and its time so far, or a study's progress and the time left."""
 
@@ -31,8 +27,7 @@ class Status:
         self._activity = plain(activity)
         self._is_terminal = sys.stderr.isatty()
         self._started = monotonic()
-        self._first: _Reading | None = None  # the first progress, which comes after any wait for a compiler
-        self._progress = 0.0
+        self._time_left = TimeLeft()
         self._reason = ""
         self._has_drawn = False
         self._ended = threading.Event()
@@ -54,20 +49,13 @@ class Status:
         if reason and reason != self._reason:
             self._reason = reason
             print(_ERASE_LINE + reason if self._has_drawn else reason, file=sys.stderr)
-        self._progress = result.progress
-        if not result.progress:
-            self._first = None
-        elif self._first is None:
-            self._first = _Reading(monotonic(), result.progress)
+        self._time_left.record(result.progress)
 
     def line(self) -> str:
-        now = monotonic()
-        first = self._first  # read once, since another thread sets these
-        progress = self._progress
-        if first is None or not first.progress < progress < 1:
-            return f"{self._activity}, {duration(now - self._started)} so far"
-        seconds_left = (now - first.time) * (1 - progress) / (progress - first.progress)
-        return f"{progress:.0%}, about {duration(seconds_left)} left"
+        seconds_left = self._time_left.seconds()
+        if seconds_left is None:
+            return f"{self._activity}, {duration(monotonic() - self._started)} so far"
+        return f"{self._time_left.progress:.0%}, about {duration(seconds_left)} left"
 
     def _show_until_ended(self) -> None:
         pause = _QUIET_SECONDS if self._is_terminal else _QUIET_SECONDS_IN_LOG

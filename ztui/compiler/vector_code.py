@@ -1,4 +1,4 @@
-"""Generates one function in LLVM's text form, from Python's own operators and loops. No other module emits LLVM text.
+"""Generates one function in LLVM's text form, from Python's own operators and loops.
 
 The function works on several runs at once, one in each *lane* of a vector. `vector_values` has its kinds of value.
 """
@@ -6,12 +6,10 @@ The function works on several runs at once, one in each *lane* of a vector. `vec
 from __future__ import annotations
 
 import math
-import struct
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import count
-from typing import NamedTuple
 
+from ztui.compiler.function_text import KERNEL, FunctionText, Signature, hexadecimal
 from ztui.compiler.vector_values import Index, Kind, Memory, Real, Value, Variable
 
 __all__ = ["Code", "Index", "Memory", "Real", "Signature", "Value", "Variable"]
@@ -27,21 +25,7 @@ _ON_INTEGERS |= {"<": "icmp slt", "<=": "icmp sle", ">": "icmp sgt", ">=": "icmp
 _COMPARISONS = frozenset(("<", "<=", ">", ">=", "==", "!="))
 
 
-class Signature(NamedTuple):
-    """The parameters of a generated function. All are pointers, and it returns nothing."""
-
-    pointers: tuple[str, ...]
-    unaliased: tuple[str, ...] = ()  # those whose memory is reached by no other pointer
-
-
-KERNEL = Signature(("words", "numbers", "scratch"), unaliased=("numbers", "scratch"))
-
-
-def _hexadecimal(number: float) -> str:
-    return f"0x{struct.pack('>d', number).hex()}"
-
-
-class Code:
+class Code(FunctionText):
     """A function that is being generated.
 
     With the default signature it is a kernel, which asks for its arguments by name. `word_names` and `number_names`
@@ -51,76 +35,16 @@ class Code:
     """
 
     def __init__(self, lanes: int, unrolls: bool, signature: Signature = KERNEL, is_scalar: bool = False) -> None:
-        assert lanes == 1 or not is_scalar
-        self.lanes = lanes
+        super().__init__(lanes, signature, is_scalar)
         self.unrolls = unrolls
         self.scratch_rows = 0
         self.word_names: list[str] = []
         self.number_names: list[str] = []
-        self._signature = signature
-        self._is_scalar = is_scalar
-        self._types = {"real": "double", "mask": "i1", "double": "double", "int": "i64", "ints": "i64", "bit": "i1"}
-        if not is_scalar:
-            self._types |= {"real": f"<{lanes} x double>", "mask": f"<{lanes} x i1>", "ints": f"<{lanes} x i64>"}
         self._arguments: dict[str, Value] = {}
-        self._declarations: set[str] = set()
-        self._entry: list[str] = []  # the lines that run first
-        self._lines: list[str] = []
-        self._serial_numbers = count()
         self._loop_ends: list[str] = []
-        self._registers: dict[str, str] | None = None  # by instruction, within `straight_line`
-
-    def text(self) -> str:
-        """Return the LLVM module, in which the function is named f."""
-        pointers, unaliased = self._signature
-        parameters = [f"ptr noalias %{name}" if name in unaliased else f"ptr %{name}" for name in pointers]
-        head = f"define void @f({', '.join(parameters)}) nounwind {{"
-        return "\n".join([*sorted(self._declarations), head, *self._entry, *self._lines, "ret void }"])
-
-    @property
-    def length(self) -> int:
-        """How many instructions it has so far."""
-        return len(self._lines)
-
-    # Instructions
-
-    def _register(self, instruction: str) -> str:
-        """Add an instruction, and return the name of the register that holds its result."""
-        registers = self._registers
-        if registers is not None and instruction in registers:
-            return registers[instruction]
-        name = f"%v{next(self._serial_numbers)}"
-        self._lines.append(f"{name} = {instruction}")
-        if registers is not None:
-            registers[instruction] = name
-        return name
 
     def _emit(self, kind: Kind, instruction: str) -> Value:
         return Value(self, kind, self._register(instruction))
-
-    @contextmanager
-    def _at_entry(self) -> Iterator[None]:
-        """Put instructions at the function's start, so that every branch can use their results."""
-        body = self._lines
-        self._lines = self._entry
-        yield
-        self._lines = body
-
-    def _operand(self, value: Value | float, kind: Kind) -> str:
-        if isinstance(value, Value):
-            return value.text
-        if kind == "real":
-            return _hexadecimal(value) if self._is_scalar else f"splat (double {_hexadecimal(value)})"
-        if kind == "double":
-            return _hexadecimal(value)
-        if kind == "mask" and not self._is_scalar:
-            return f"splat (i1 {int(value)})"
-        if kind == "ints" and not self._is_scalar:
-            return f"splat (i64 {int(value)})"
-        return str(int(value))
-
-    def _typed(self, value: Value | float, kind: Kind) -> str:
-        return f"{self._types[kind]} {self._operand(value, kind)}"
 
     # Arguments
 
@@ -177,7 +101,7 @@ class Code:
     def constants(self, numbers: Sequence[float]) -> Memory:
         """Return a read-only array of doubles, to be read by `Memory.number` or `Memory.double`."""
         name = f"@c{next(self._serial_numbers)}"
-        items = ", ".join(f"double {_hexadecimal(number)}" for number in numbers)
+        items = ", ".join(f"double {hexadecimal(number)}" for number in numbers)
         self._declarations.add(f"{name} = internal constant [{len(numbers)} x double] [{items}]")
         return Memory(self, name)
 
@@ -392,27 +316,8 @@ class Code:
 
     # Control flow. A condition is a bit, or a mask that holds if any of its lanes does.
 
-    def _label(self) -> str:
-        return f"b{next(self._serial_numbers)}"
-
     def _as_bit(self, condition: Value) -> Value:
         return self.any(condition) if condition.kind == "mask" else condition
-
-    @contextmanager
-    def straight_line(self, longest_block: int | None = None) -> Iterator[None]:
-        """Generate code in which a repeated instruction reuses the first one's result.
-
-        The code must have no branches or variables, and must not read memory that it has written. With
-        `longest_block`, it is cut into basic blocks of so many instructions.
-        """
-        start = len(self._lines)
-        self._registers = {}
-        yield
-        self._registers = None
-        if longest_block:
-            for index in range(start, len(self._lines), longest_block):
-                label = self._label()
-                self._lines[index] = f"br label %{label} {label}: {self._lines[index]}"
 
     @contextmanager
     def when(self, condition: Value) -> Iterator[None]:

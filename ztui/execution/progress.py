@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from time import monotonic
 from typing import Any, TypeVar
 
@@ -61,4 +62,15 @@ def waiting_on(work: Generator[Any, None, T], progress: float = 0.0) -> Generato
             next(work)
             yield Waiting(progress=progress)
     except StopIteration as end:
+        return end.value
+
+
+def as_part(work: Generator[Waiting, None, T], first: float, last: float) -> Generator[Waiting, None, T]:
+    """Run one part of a job and return its result. Its own progress is rescaled to run from `first` to `last`."""
+    try:
+        while True:
+            waiting = next(work)
+            yield replace(waiting, progress=first + waiting.progress * (last - first))
+    except StopIteration as end:
+        yield Waiting(progress=last)
         return end.value

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import minimize_scalar
 
+from ztui.execution.progress import as_part
 from ztui.inference.likelihood import ObservedSeries
 from ztui.inference.marquardt import MAX_COORDINATE, levenberg_marquardt
 from ztui.inference.priors import TruncatedPrior
@@ -84,12 +85,12 @@ def maximum_likelihood(target: CurveTarget, rng: np.random.Generator) -> Generat
             return None
         scales = _best_scales(target, predicted, with_priors=False)
         return Optimum(scales, has_converged=True, starts_at_optimum=1, starts=1)
-    starts = yield from starting_points(target, rng)
-    yield Waiting(progress=0.2)
-    optimum = yield from _minimise(target, _in_coordinates(target), starts, initial_scales(target), iterations=200)
+    starts = yield from as_part(starting_points(target, rng), 0, 0.1)
+    search = _minimise(target, _in_coordinates(target), starts, initial_scales(target), iterations=200)
+    optimum = yield from as_part(search, 0.1, 0.9)
     if optimum is None:
         return None
-    return (yield from _refined(target, optimum))
+    return (yield from as_part(_refined(target, optimum), 0.9, 1))
 
 
 def _in_coordinates(target: CurveTarget) -> ValuesAt:

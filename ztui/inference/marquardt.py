@@ -15,6 +15,7 @@ MAX_COORDINATE = 40.0  # in the priors' coordinates, where a value is as good as
 _DIFFERENCE_STEP = 1e-4
 _DAMPING_FACTORS = (0.1, 1, 30)  # tried side by side, since a batch costs hardly more than one solve
 _MOST_DAMPING = 1e3  # a start that needs more can go no further
+_USUAL_ITERATIONS = 15
 _ITERATIONS_BEFORE_DROPPING = 30  # a start that cannot catch up with the best
 
 # From coordinates [start, trial, coordinate] and the indices of those starts, to residuals [start, trial, residual].
@@ -51,9 +52,13 @@ def levenberg_marquardt(
     costs = _sums_of_squares(residuals)
     damping = np.full(len(starts), 1e-2)
     active = np.flatnonzero(np.isfinite(costs))
+    steps_taken = 0
     for iteration in range(iterations):
         if not active.size:
             break
+        steps_left = len(active) * min(max(_USUAL_ITERATIONS - iteration, iteration / 2), iterations - iteration)
+        yield Waiting(progress=steps_taken / (steps_taken + steps_left))
+        steps_taken += len(active)
         jacobian = yield from jacobian_at(residuals_of, coordinates[active], active)
         dampings = damping[active, None] * _DAMPING_FACTORS
         steps = _damped_steps(jacobian, residuals[active], dampings)

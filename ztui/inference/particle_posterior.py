@@ -13,6 +13,7 @@ import numpy as np
 
 from ztui.execution.limits import runs_per_chunk
 from ztui.execution.pool import map_chunks
+from ztui.execution.progress import waiting_on
 from ztui.inference.drift.walk import drifting
 from ztui.inference.observations import Observations
 from ztui.inference.particle_filter import Filtered, Filters, StateReader
@@ -64,12 +65,11 @@ class ParticlePosterior(Posterior):
         model = self.scenario.model
         largest_chunk = max(runs_per_chunk(8 * (len(model.states) + len(model.parameters))) // particles, 1)
         smallest_chunk = min(math.ceil(_RUNS_PER_CHUNK / particles), largest_chunk)
-        is_whole_job = not self.space.size  # so its progress is the job's
         parts = []
         for progress, _, part in map_chunks(filters.run, count, self.resources, (smallest_chunk, largest_chunk)):
             if part:
                 parts.append(part)
-            yield Waiting(progress=progress if is_whole_job else 0.0)
+            yield Waiting(progress=progress)
         return Filtered.joined(parts)
 
     def paths(
@@ -79,7 +79,8 @@ class ParticlePosterior(Posterior):
 
         It uses other random numbers than the sampler does.
         """
-        return self._filtered(points, self.particles, _FIRST_OF_PATHS, data, kept, read)
+        filtering = self._filtered(points, self.particles, _FIRST_OF_PATHS, data, kept, read)
+        return waiting_on(filtering) if self.space.size else filtering  # with nothing free, it is the whole job
 
     def _estimates(self, points: Array, particles: int) -> ArrayTask:
         """Return an estimate of each point's log likelihood, each by a new filter."""
@@ -103,7 +104,7 @@ class ParticlePosterior(Posterior):
         """Return the particles that were asked for, or enough for this variance of the log likelihood at `point`."""
         particles = 2 * FEWEST_PARTICLES
         while not self.scenario.fit.particles:
-            values = yield from self._estimates(point.repeat(_PILOT_FILTERS, axis=0), particles)
+            values = yield from waiting_on(self._estimates(point.repeat(_PILOT_FILTERS, axis=0), particles))
             pilot_variance = float(values.var(ddof=1)) if np.isfinite(values).all() else np.inf
             # The variance falls as one over the particles, but only once it is small.
             if pilot_variance < 2 or particles >= min(_MOST_PILOT_PARTICLES, most / 2):

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ztui.execution.progress import ProgressTimer
+from ztui.execution.progress import ProgressTimer, as_part
 from ztui.inference.drift.paths import drawn_paths
 from ztui.inference.drift.sampler import USUAL_DRAWS, DriftSample, DriftSampler
 from ztui.inference.drift.search import Mode, climbed, first_mode
@@ -35,8 +35,8 @@ def by_smoothing(posterior: Posterior, rng: np.random.Generator) -> FitTask:
         yield Result(failure=_CANNOT_FOLLOW)
         return None
     best, _ = yield from _with_likeliest_path(shooting, mode)
-    yield from _partial(posterior, best, best[None].repeat(2, axis=0), 0.1)
-    mode = yield from climbed(shooting, mode)
+    yield from _partial(posterior, best, best[None].repeat(2, axis=0), 0.02)
+    mode = yield from as_part(climbed(shooting, mode), 0.02, 0.15)
     best, by_segments = yield from _with_likeliest_path(shooting, mode)
 
     sampler = DriftSampler(shooting, mode, scenario.fit.draws if scenario.has_setting("draws") else USUAL_DRAWS, rng)
@@ -96,6 +96,7 @@ def _sampled(sampler: DriftSampler, best: Array) -> Generator[Result, None, Drif
             yield step
         else:
             sample = step
+            yield Waiting(progress=step.progress)
     return sample
 
 

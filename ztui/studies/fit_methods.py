@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ztui.execution.progress import ProgressTimer
+from ztui.execution.progress import ProgressTimer, as_part, waiting_on
 from ztui.inference import least_squares
 from ztui.inference.particle_posterior import MOST_PARTICLES, ParticlePosterior
 from ztui.inference.posterior import Posterior
@@ -25,18 +25,18 @@ _UNSOLVABLE = "The model could not be solved anywhere in the priors. Narrow them
 
 
 def fit_by_its_method(posterior: Posterior, rng: np.random.Generator) -> FitTask:
-    """Fit by the scenario's method. It yields `Waiting` only at intervals, and with the last known progress."""
+    """Fit by the scenario's method. It yields `Waiting` only at intervals, and with a progress that never falls."""
     task = _task_for(posterior, rng)
     timer = ProgressTimer()
     progress = 0.0
     try:
         while True:
             result = next(task)
-            progress = result.progress or progress
+            progress = max(result.progress, progress)
             if isinstance(result, Waiting):
                 yield from timer.report(progress, lambda _: None)
             else:
-                yield result
+                yield result if result.progress >= progress else replace(result, progress=progress)
     except StopIteration as end:
         return end.value
 
@@ -84,7 +84,7 @@ def _fit_from_sample(
         log_priors = -(space.prior_residuals(points) ** 2).sum(axis=1) / 2
         best = points[np.argmax(sample.log_likelihoods + log_priors)]
         if is_last:
-            best = yield from least_squares.posterior_mode(posterior, best)
+            best = yield from waiting_on(least_squares.posterior_mode(posterior, best))
     mixing = mixing or mixing_of(points)
     estimates = estimates_of(posterior, best, points, mixing)
     converged = sample.inverse_temperature == 1 and len(sample.coordinates) > 1 and mixing.is_enough
@@ -102,13 +102,13 @@ def _by_filtering(posterior: ParticlePosterior) -> FitTask:
 
 def _by_least_squares(posterior: Posterior, rng: np.random.Generator) -> FitTask:
     """Find the best fit, with intervals from the information there. With nothing free, it only scores."""
-    optimum = yield from least_squares.maximum_likelihood(posterior, rng)
+    optimum = yield from as_part(least_squares.maximum_likelihood(posterior, rng), 0, 0.85)
     if optimum is None:
         is_any_free = posterior.space.curve.size > 0
         yield Result(failure=_UNSOLVABLE if is_any_free else "The model could not be solved over the data's span.")
         return None
     best = optimum.point
-    spread = yield from uncertainty(posterior, best, _NORMAL_DRAWS, rng)
+    spread = yield from as_part(uncertainty(posterior, best, _NORMAL_DRAWS, rng), 0.85, 0.9)
     by_value = np.transpose([best, spread.errors, spread.lows, spread.highs]).tolist()
     estimates = {
         name: Estimate(value, value, error, low, value, high)

@@ -11,6 +11,7 @@ import numpy as np
 from ztui.analysis.checking import is_checked
 from ztui.analysis.step_length import choose_step
 from ztui.engines.launch import check_launch, engine_of
+from ztui.execution.progress import waiting_on
 from ztui.inference.observations import Observations
 from ztui.inference.particle_posterior import ParticlePosterior
 from ztui.inference.posterior import Posterior
@@ -134,7 +135,7 @@ def check_fit(fitted: Fitted) -> Generator[Waiting, None, CheckedCurves]:
     """Solve the best values and some of the draws again, by the second route."""
     posterior = fitted.posterior
     tolerance = posterior.tolerance if fitted.result.draws and not posterior.walk else CURVE_TOLERANCE
-    return check_curves(posterior, posterior.data, fitted.best_and_draws, tolerance)
+    return waiting_on(check_curves(posterior, posterior.data, fitted.best_and_draws, tolerance), 0.95)
 
 
 def _fit_in_steps(posterior: Posterior, rng: np.random.Generator) -> FitTask:

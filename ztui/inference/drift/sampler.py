@@ -152,7 +152,8 @@ class DriftSampler:
         points = proposed.points[chains]
         mixing = mixing_of(points[:, [*range(self.space.size), -1]]) if count >= self.draws else None
         share_done = min(1 / (chances @ chances) / _USUAL_WORTH, count / self.draws)
-        self.progress = max(self.progress, 0.1 + 0.89 * math.tanh(share_done))
+        share_done = max(share_done, count / (count + 2 * self.draws))  # the first weights are uneven
+        self.progress = max(self.progress, 0.15 + 0.8 * math.tanh(share_done))
         return DriftSample(points, self.is_exact, mixing, self.progress)
 
     def _evaluated(self, coordinates: Array) -> Generator[Waiting, None, _Proposed]:

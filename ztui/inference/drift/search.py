@@ -105,7 +105,8 @@ def climbed(shooting: Shooting, mode: Mode) -> Generator[Waiting, None, Mode]:
     """Return the mode that is reached from this one."""
     if not len(mode.coordinates):
         return replace(mode, has_converged=True)
-    for _ in range(_MOST_ITERATIONS):
+    for iteration in range(_MOST_ITERATIONS):
+        yield Waiting(progress=iteration / (iteration + 4))
         mode, step = yield from _with_curvature(shooting, mode)
         whitened = np.linalg.solve(mode.root, step)
         if whitened @ whitened / 2 < _LEAST_GAIN:

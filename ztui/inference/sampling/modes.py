@@ -13,6 +13,7 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.special import softmax
 
+from ztui.execution.progress import as_part
 from ztui.inference.least_squares import free_scales, initial_scales, starting_points
 from ztui.inference.marquardt import jacobian_at, levenberg_marquardt
 from ztui.inference.sampling.mixture import Mixture
@@ -62,8 +63,9 @@ def find_modes(target: Target, rng: np.random.Generator) -> Generator[Waiting, N
 
 
 def _modes_of_curve(target: CurveTarget, rng: np.random.Generator) -> Generator[Waiting, None, Mixture | None]:
-    starts = yield from starting_points(target, rng)
-    minima = yield from levenberg_marquardt(partial(_residuals, target), starts, _ITERATIONS, _PRECISION)
+    starts = yield from as_part(starting_points(target, rng), 0, 0.1)
+    search = levenberg_marquardt(partial(_residuals, target), starts, _ITERATIONS, _PRECISION)
+    minima = yield from as_part(search, 0.1, 0.6)
     starts = minima.coordinates[np.isfinite(minima.costs)]
     if not len(starts):
         return None
@@ -71,7 +73,7 @@ def _modes_of_curve(target: CurveTarget, rng: np.random.Generator) -> Generator[
     for _ in range(_ROUNDS):
         earlier_count = len(modes)
         anchors = 2.5 * rng.standard_normal(starts.shape)
-        modes = _with_distinct(modes, (yield from _anchored_modes(target, starts, anchors)))
+        modes = _with_distinct(modes, (yield from as_part(_anchored_modes(target, starts, anchors), 0.6, 1)))
         if len(modes) in (earlier_count, 1):
             break
         starts = np.resize([mode.coordinates for mode in modes[earlier_count:]], minima.coordinates.shape)

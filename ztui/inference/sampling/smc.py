@@ -22,10 +22,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from ztui.execution.progress import as_part
 from ztui.inference.sampling.diagnostics import MAX_RHAT, Mixing, mixing
 from ztui.inference.sampling.mixture import Mixture
 from ztui.inference.sampling.modes import find_modes
 from ztui.inference.sampling.proposal import Proposal
+from ztui.inference.sampling.work import Work
 from ztui.inference.target import Target
 from ztui.results import Array, Waiting
 
@@ -132,6 +134,7 @@ class Sampler:
         self.chain_length = max(math.ceil(draws / (ISLANDS * self.chains)), DRAWS_PER_CHAIN)
         self.inverse_temperature = 0.0
         self.history: deque[_PastProposals] = deque(maxlen=20)
+        self._work = Work(self.chain_length, target.is_estimated)
         dimension = target.space.size
         self.reference = Mixture(np.ones(1), np.zeros((1, dimension)), 1.5 * np.eye(dimension)[None])
 
@@ -159,7 +162,7 @@ class Sampler:
     def _start(self) -> Generator[Waiting, None, None]:
         """Add the modes to the reference distribution, and draw the first particles from it."""
         if self.target.space.curve.size:
-            modes = yield from find_modes(self.target.deterministic, self.rng)
+            modes = yield from as_part(find_modes(self.target.deterministic, self.rng), 0, self._work.progress)
             if modes:
                 self.reference = self.reference.joined(modes, 0.5)
                 yield from self.target.calibrate(self.target.space.to_points(modes.means[:1]), is_rough=True)
@@ -168,21 +171,23 @@ class Sampler:
 
     def _temper(self) -> Generator[Sample | Waiting, None, bool]:
         """Raise the inverse temperature to 1, if that can be done. Return whether one move mixed the last stage."""
-        for stage in range(_MAX_TEMPERATURES):
+        for _ in range(_MAX_TEMPERATURES):
             self._resample(self._raise_inverse_temperature())
+            self._work.begin_stage(self.inverse_temperature)
             self._fit_proposals(_FEW_COMPONENTS)
             mixes_fast = yield from self._rejuvenate()
-            yield self._snapshot(0.4 * (stage + 1) / (stage + 6))
+            yield self._snapshot()
             if self.inverse_temperature == 1:
                 break
         return mixes_fast
 
     def _refit_proposals(self) -> Generator[Sample | Waiting, None, None]:
         """Give the proposals more components, for a posterior that few fit badly."""
-        for refit in range(1 if self.target.is_estimated else _REFITS):
+        for _ in range(1 if self.target.is_estimated else _REFITS):
+            self._work.begin_stage(1)
             self._fit_proposals(_MANY_COMPONENTS)
             yield from self._rejuvenate()
-            yield self._snapshot(0.4 + 0.3 * (refit + 1) / _REFITS)
+            yield self._snapshot()
 
     def _is_finished(self, mixed: Mixing, draws: int, thinning: int) -> bool:
         """Whether the sample is good enough, or else too poor for more thinning to help."""
@@ -198,17 +203,18 @@ class Sampler:
         again = yield from self._evaluate(self.particles.coordinates)
         self.particles.accept(again, np.isfinite(again.log_ratio))
 
-    def _snapshot(self, progress: float) -> Sample:
+    def _snapshot(self) -> Sample:
         current = self.particles
-        return Sample(
-            current.coordinates[None].copy(), current.log_likelihood[None].copy(), self.inverse_temperature, progress
-        )
+        coordinates = current.coordinates[None].copy()
+        return Sample(coordinates, current.log_likelihood[None].copy(), self.inverse_temperature, self._work.progress)
 
     def _evaluate(self, coordinates: Array) -> Generator[Waiting, None, Particles]:
         """Particles at `coordinates` [island, chain, coordinate]. One outside the priors has log densities of -inf."""
         is_inside = np.isfinite(coordinates).all(axis=-1)
         points, log_prior = self.target.space.from_coordinates(coordinates[is_inside])
-        log_likelihood = yield from self.target.log_likelihood(points)
+        before = self._work.progress
+        self._work.count_move()
+        log_likelihood = yield from as_part(self.target.log_likelihood(points), before, self._work.progress)
         log_reference = self.reference.log_density(coordinates[is_inside])
         particles = Particles(coordinates, *np.full((3, *is_inside.shape), -np.inf))
         particles.log_reference[is_inside] = log_reference
@@ -279,6 +285,7 @@ class Sampler:
     def _run_chains(self, thinning: int) -> Generator[Sample | Waiting, None, Sample]:
         """Run the particles as Markov chains, with one draw kept for every `thinning` moves."""
         coordinates, log_likelihoods = [], []
+        self._work.begin_chains(thinning)
         for draw in range(-1, self.chain_length):  # the first is burn-in
             for move in range(thinning):
                 yield from self._move(is_local=move % 4 == 3)
@@ -286,8 +293,7 @@ class Sampler:
                 coordinates.append(self.particles.coordinates.copy())
                 log_likelihoods.append(self.particles.log_likelihood.copy())
                 if draw % (self.chain_length // DRAWS_PER_CHAIN) == 0 or draw == self.chain_length - 1:
-                    progress = 1 - 0.3 / (1 + thinning * (1 + draw / self.chain_length) / 2)
-                    sample = Sample(np.array(coordinates), np.array(log_likelihoods), 1.0, progress)
+                    sample = Sample(np.array(coordinates), np.array(log_likelihoods), 1.0, self._work.progress)
                     yield sample
         return sample
 
