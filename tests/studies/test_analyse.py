@@ -1,9 +1,12 @@
 """What the log says of a textbook's models, beside the numbers."""
 
 import math
+from dataclasses import replace
 
 import pytest
-from helpers import analyse, outbreak, sweep, told
+from helpers import analyse, outbreak, scenario_of, sweep, told
+
+from ztui.studies.running import run_study
 
 BITES = "S -> I : 0.3 * S * V / 1000\nI -> S : 0.05 * I\n-> U : 200\nU -> : 0.1 * U\nV -> : 0.1 * V\n"
 ROSS = BITES + "U -> V : k * U * I / 1000"
@@ -35,3 +38,11 @@ def test_the_period_of_damped_oscillations_and_the_critical_coverage_are_told():
 
 def test_a_sweep_of_eigenvalues_names_its_state():
     assert "those of the state without infection" in told(sweep(SIR, x="p=0:1:3", measure="eigenvalues"))
+
+
+def test_a_large_models_r0_is_said_before_its_equilibria_are_sought():
+    text = """groups.g = 20
+    flows = ["S[g] -> I[g] : S[g] * I / 1000", "I[g] -> : I[g]"]
+    states = { S = { by = "g", initial = 150 }, I = { by = "g", initial = 0, infected = true } }"""
+    first = next(run_study(replace(scenario_of(text), study="analyse")))
+    assert first.reason == "R0 = 3. Looking for equilibria."

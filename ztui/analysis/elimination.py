@@ -87,7 +87,8 @@ class Pattern:
                 if below.size:
                     multipliers = factors[slots[below, pivot]] / factors[slots[pivot, pivot]]
                     factors[slots[below, pivot]] = multipliers
-                    factors[slots[below[:, None], right]] -= multipliers[:, None] * factors[slots[pivot, right]]
+                    block = slots.take(below, axis=0).take(right, axis=1)
+                    factors[block] = factors.take(block, axis=0) - multipliers[:, None] * factors[slots[pivot, right]]
         is_positive = factors[slots.diagonal()] > 1e-14 * diagonal
         return Factors(self, factors, has_positive_pivots=np.asarray(is_positive.all(axis=0)))
 

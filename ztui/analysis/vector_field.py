@@ -66,6 +66,7 @@ class VectorField:
                 f"{len(model.states):,}. Take fewer members, or sweep R0 or a measure of the run."
             )
         self.model = model
+        self._latest_laws: tuple[object, Array] = (None, np.empty(0))  # with the values that they are for
         self.rates = program_of(model, *model.rates_of_change)
         self.has_corners = _has_corners(self.rates)
         self.jacobian = Jacobian.of(self.rates, model.state_names)
@@ -114,6 +115,14 @@ class VectorField:
 
         A flow that the parameters turn off does not count. One that only the states turn off does.
         """
+        key = start.tobytes(), p.tobytes()
+        latest_key, laws = self._latest_laws
+        if key != latest_key:
+            laws = self._conserved(start, p)
+            self._latest_laws = key, laws
+        return laws.copy()
+
+    def _conserved(self, start: Array, p: Array) -> Array:
         model = self.model
         points = self.probes(start, 2 * len(start) + 8)
         free = np.random.default_rng(1).uniform(0.1, 0.9, (len(self._free_rates.states) - len(start), points.shape[1]))

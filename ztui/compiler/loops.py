@@ -67,7 +67,7 @@ def laid_out(
     """Return the loops that put the outputs in the array "out". Each definition comes after those that it uses."""
     builder = _Builder(states, parameters)
     for name, definition in definitions:
-        builder.places[name] = ("values", builder.row(definition))
+        builder.define(name, definition)
     for index, output in enumerate(outputs):
         builder.assign("out", index, output)
     return Layout(builder.loops(), builder.numbers, len(builder.depths))
@@ -86,6 +86,13 @@ class _Builder:
         self._folds: dict[tuple[int, str], list[tuple[int, list[int]]]] = defaultdict(list)
         self._inner_products: dict[tuple[int, int], list[int]] = defaultdict(list)
         self._depth = 0  # of the deepest value that the expression in hand reads
+
+    def define(self, name: str, definition: Expression) -> None:
+        if type(definition) is Number:
+            self.places[name] = ("numbers", len(self.numbers))
+            self.numbers.append(definition.value)
+        else:
+            self.places[name] = ("values", self.row(definition))
 
     def row(self, node: Expression) -> int:
         """Return the row of the values that holds an expression, and add the work that puts it there."""

@@ -34,6 +34,7 @@ from ztui.studies.summaries import reproduction
 from ztui.studies.summaries.individuals import of_mixing, of_stages
 
 _MOST_STATES_CONTINUED = 60  # in the search for equilibria
+_MOST_INFECTED_IN_FORMULA = 6
 _FEW_STATES = 30  # whose equilibria are found too soon for R0 to be worth showing first
 _TRANSMISSION_RANGE = 30.0  # how far that search scales the transmission, either way
 
@@ -176,12 +177,19 @@ def with_periodic_thresholds(
 
 def with_formula(scenario: Scenario, result: Analysis) -> Iterator[Result]:
     """Yield the result, and then the same with R0's formula, which may take a while."""
-    if result.R0 is not None and not periodic_of(scenario) and not _has_interrupted_waits(scenario.model):
+    if result.R0 is not None and _may_have_formula(scenario):
         yield replace(result, progress=0.9)
         from ztui.analysis.reproduction.formula import reproduction_formula  # SymPy is slow to import
 
         result = replace(result, R0_formula=reproduction_formula(scenario.model))
     yield result
+
+
+def _may_have_formula(scenario: Scenario) -> bool:
+    model = scenario.model
+    if periodic_of(scenario) or _has_interrupted_waits(model):
+        return False
+    return len(next_generation_of(model).states) <= _MOST_INFECTED_IN_FORMULA
 
 
 def _has_interrupted_waits(model: Model) -> bool:

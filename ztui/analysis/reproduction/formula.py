@@ -16,7 +16,6 @@ from ztui.model.model import Model
 
 SECONDS = 3.0
 _LONGEST = 110
-_MOST_INFECTED = 6
 _OPERATIONS = {
     "+": sympy.Add,
     "*": sympy.Mul,
@@ -37,8 +36,6 @@ def reproduction_formula(model: Model, seconds: float = SECONDS) -> str:
 
     A state's name in it stands for its infection-free value.
     """
-    if len(next_generation_of(model).states) > _MOST_INFECTED:
-        return ""
     deadline = monotonic() + seconds
     profiler = sys.getprofile()
 

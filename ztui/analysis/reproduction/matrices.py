@@ -26,6 +26,7 @@ from ztui.results import Array
 
 NUMBERS_AT_ONCE = 2_000_000
 _NEAR_THRESHOLD = 1e-6
+_FEW_ENTRIES = 200
 
 
 class Doubt(IntEnum):
@@ -90,8 +91,8 @@ class NextGeneration:
             self.rows[self.infection_entry_count :], self.columns[self.infection_entry_count :], len(self.states)
         )
         # F V^-1 is zero outside the rows in which infections begin, so only those rows and columns are worked out.
-        self._entered, places = np.unique(self.rows[: self.infection_entry_count], return_inverse=True)
-        self._by_entered = summation(places, len(self._entered))
+        self._entered, self._entered_places = np.unique(self.rows[: self.infection_entry_count], return_inverse=True)
+        self._by_entered = summation(self._entered_places, len(self._entered))
 
     def _summands(self, per_capita: PerCapita) -> dict[_Entry, list[Expression]]:
         """Return the expressions that add up to each entry."""
@@ -143,12 +144,22 @@ class NextGeneration:
         arrivals = np.zeros((len(self.states), size, count))
         arrivals[self._entered, np.arange(size)] = 1
         with np.errstate(all="ignore"):
-            offspring = f[:, None] * factors.solve(arrivals)[self.columns[: self.infection_entry_count]]
-            matrices = (self._by_entered @ offspring.reshape(self.infection_entry_count, -1)).reshape(size, size, count)
+            matrices = self._offspring(f, factors.solve(arrivals))
             is_sound = (doubts == Doubt.NONE) & np.isfinite(matrices).all(axis=(0, 1))
             radii = _spectral_radius(np.where(is_sound, matrices, 0))
         doubts[~is_sound & (doubts == Doubt.NONE)] = Doubt.UNDEFINED
         return Radii(np.where(is_sound, radii, np.nan), doubts)
+
+    def _offspring(self, f: Array, times_spent: Array) -> Array:
+        """Multiply F, given by its entries [entry, point], by V^-1 [state, entered state, point]."""
+        state_count, size, count = times_spent.shape
+        columns = self.columns[: len(f)]
+        if len(f) > max(size * state_count / 4, _FEW_ENTRIES):
+            dense = np.zeros((count, size, state_count))
+            dense[:, self._entered_places, columns] = f.T
+            return (dense @ np.ascontiguousarray(times_spent.transpose(2, 0, 1))).transpose(1, 2, 0)
+        by_entry = f[:, None] * times_spent[columns]
+        return (self._by_entered @ by_entry.reshape(len(f), -1)).reshape(size, size, count)
 
     def growth_rate(self, entries: Array) -> Array:
         """Return the largest real part of an eigenvalue of F - V for `entries` [entry, point], or NaN."""

@@ -12,6 +12,7 @@ from ztui.compiler.vector_code import Code, Index, Memory, Value
 from ztui.compiler.vector_functions import elementary
 from ztui.model.expressions import ONE, Expression, Number, call
 
+_LONGEST_CHAIN = 8  # terms of a sum, each of which waits for the one before
 _MINUS_ONE = call("neg", ONE)
 
 
@@ -113,6 +114,9 @@ class Recurrences(ABC):
         return self._convolution(terms[0], operation.slope, 1, k, is_weighted=True) * (constants * inverse)
 
     def _sum(self, terms: list[Term], k: Index) -> Value:
+        if len(terms) > _LONGEST_CHAIN:
+            middle = len(terms) // 2
+            return self._sum(terms[:middle], k) + self._sum(terms[middle:], k)
         total = self.of(terms[0], k)
         for constant, series in terms[1:]:
             assert series is not None
