@@ -37,6 +37,7 @@ CHAPTERS: dict[str, list[Any]] = {
         ztui.run,
         ztui.load,
         ztui.save,
+        ztui.report,
     ],
     "Scenarios and errors": [ztui.Scenario, ztui.InputError, Problem, ztui.RunError],
     "Every result": [results.Result, results.Note, results.Check],

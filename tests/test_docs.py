@@ -60,9 +60,8 @@ def test_every_key_setting_and_preset_is_there():
     assert not missing(
         SETTINGS, "commands.md", "fitting.md", "outbreaks.md", "places.md", "data.md", "individuals.md", "decisions.md"
     )
-    assert not missing(
-        [entry.target for entry in catalogue()], "papers.md", "individuals.md", "agents.md", "places.md", "decisions.md"
-    )
+    pages = ("lessons.md", "papers.md", "individuals.md", "agents.md", "places.md", "decisions.md")
+    assert not missing([entry.target for entry in catalogue()], *pages)
 
 
 def test_the_python_reference_is_up_to_date():

@@ -35,7 +35,7 @@ OTHERS = [
     ("sir", {"uncertain": "zeta=[0.1,0.2,0.15]", "compare": "beta=0", "measure": ["peak(I)", "time_when(I > 50)"]}),
     ("seir", {"compare": "beta=0", "threshold": "beta=0:1e-3"}),
 ]
-TARGETS = [(entry.target, {}) for entry in catalogue()] + OTHERS
+TARGETS = [(entry.target, {}) for entry in catalogue() if entry.group != "Lessons"] + OTHERS
 _drawn = set()
 
 
@@ -59,6 +59,8 @@ async def save_in_every_format(session, page):
     kind = kind_of(session.result, page)
     if not SAVES_ALL:
         figures = [] if kind in _drawn else [figures[len(_drawn) % 3]]
+    if figures:
+        figures += [".html", ".md"] if SAVES_ALL else [[".html", ".md"][len(_drawn) % 2]]
     _drawn.add(kind)
     for suffix in (".csv", ".json", ".toml", ".xml", *figures):
         note = await save_run(Path(f"out{suffix}"), session.run, [page])

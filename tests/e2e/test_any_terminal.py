@@ -30,7 +30,7 @@ def test_only_the_colours_that_the_terminal_has(environment, expected):
         screen.type("1/")
         screen.sees("type to search")
         assert colour_codes(screen.received) == expected
-        row = next(y for y, line in enumerate(screen.display.display) if "Fig. 2: no zombies" in line)
+        row = next(y for y, line in enumerate(screen.display.display) if "Munz: can the living win?" in line)
         assert screen.display.buffer[row][5].reverse and not screen.display.buffer[row + 1][5].reverse
 
 
@@ -68,7 +68,7 @@ async def test_a_small_screen_has_one_pane_and_tab_brings_the_others():
         await user.set("alpha", "0.02")
         await user.sees("The living win")
         await user.press("shift+tab")
-        await user.sees("Fig. 5: latent")
+        await user.sees("Fig. 3: basic outbreak")
         await user.press("shift+tab")
         await user.sees("At the end")
 
@@ -85,7 +85,7 @@ async def test_a_saved_scenario_is_in_the_picker_until_it_is_deleted():
     Path("peace.ztui.toml").unlink()
     async with using("sir") as user:
         await user.press("slash")
-        await user.sees("munz-fig2")
+        await user.sees("lesson-munz")
         assert "Yours" not in user.screen
 
 

@@ -182,7 +182,7 @@ def said(capsys, *arguments):
         ("run sir --set t_end=3 --t-end 4", "--set t_end=3 is not used"),
         ("run sir --show I", "--columns chooses"),
         ("run sir --scheduler tcp://localhost:1", "--scheduler is not used"),
-        ("run sir -o x.html", "x.html holds CSV"),
+        ("run sir -o x.docx", "x.docx holds CSV"),
         ("run sir --samples 9", "--samples is not used without --uncertain"),
         ("run sir --uncertain beta=uniform(0,1e-3) --samples 2 --set beta=0", "since beta is uncertain"),
         ("sweep sir --x beta=0:1e-3:2 --measure R --set beta=0", "since beta is swept"),

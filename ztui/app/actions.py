@@ -31,6 +31,10 @@ class KeyHint(NamedTuple):
     label: str
 
 
+def _is_in_lesson(session: Session) -> bool:
+    return session.workspace.lesson is not None
+
+
 def _has_twin(session: Session) -> bool:
     return bool(session.scenario.twin)
 
@@ -181,6 +185,20 @@ GROUPS = {
         Action("z", "z", "maximise", "Zoom the view to the whole screen, and back", "zoom"),
         Action("plus,equals_sign", "+", "magnify(2)", "Narrow the time axis, around the cursor"),
         Action("minus", "-", "magnify(0.5)", "Widen the time axis"),
+    ),
+    "Lessons": (
+        Action("m", "m", "next_step", "Move on to the lesson's next step", applies=_is_in_lesson),
+        Action("M", "M", "previous_step", "Move back a step, and begin it anew", applies=_is_in_lesson),
+        Action("T", "T", "hint", "Tip: a hint for the task, on or off", applies=_is_in_lesson),
+        Action(
+            "Q",
+            "Q",
+            "leave_lesson",
+            "Put the lesson aside, or go back to it",
+            "lesson",
+            applies=lambda session: session.guide.bookmark is not None,
+            is_hinted=lambda session: session.guide.is_left,
+        ),
     ),
     "App": (
         Action("g", "g", "app.cycle('glyphs')", "Glyphs: braille, blocks or plain ASCII"),

@@ -25,11 +25,12 @@ from typing import IO, Any
 import numpy as np
 
 from ztui.app.drafts import Draft
-from ztui.app.views import STABILITY, VIEWS
-from ztui.app.workspace import Run, Snapshot, Workspace
+from ztui.app.views import STABILITY, view_named
+from ztui.app.workspace import Bookmark, Run, Snapshot, Workspace
 from ztui.io.atomic import write_files
 from ztui.io.folders import user_folder
 from ztui.io.packing import pack, unpack
+from ztui.io.targets import load
 from ztui.io.toml.document import parse_document
 from ztui.io.toml.scenario_file import read_scenario
 from ztui.io.toml.writing import scenario_text
@@ -142,6 +143,7 @@ def _encode(snapshot: Snapshot) -> bytes:
         "view": workspace.view.name,
         "pins": pack(workspace.pins, arrays),
         "draft": workspace.draft and vars(workspace.draft),
+        "lesson": workspace.lesson and [workspace.lesson.lesson.target, workspace.lesson.index],
         "runs": runs,
     }
     for run in snapshot.runs.values():
@@ -161,11 +163,22 @@ def _decode(record: dict[str, Any], arrays: Mapping[str, Array]) -> Snapshot:
     runs = [Run(_restored(*scenario), unpack(result, arrays), seconds) for scenario, result, seconds in record["runs"]]
     if "format" not in record:
         runs += [_as_diagram(run) for run in runs if run.scenario.study == STABILITY.study]
-    view = next(view for view in VIEWS if view.name == record["view"])
+    view = view_named(record["view"])
     pins = tuple(_as_pin(pin) for pin in unpack(record["pins"], arrays))
     draft = Draft(**record["draft"]) if record.get("draft") else None
     workspace = Workspace(_restored(*record["opened"]), _restored(*record["scenario"]), view, pins, draft)
+    if record.get("lesson"):
+        workspace = replace(workspace, lesson=_place_in_lesson(*record["lesson"]))
     return Snapshot(workspace, {run.scenario.study: run for run in runs})
+
+
+def _place_in_lesson(target: str, index: int) -> Bookmark | None:
+    """Return None if the lesson's file has gone or has become shorter. The rest of the work is still whole."""
+    with suppress(InputError):
+        lesson = load(target).lesson
+        if lesson and index < len(lesson.steps):
+            return Bookmark(lesson, index)
+    return None
 
 
 def _as_pin(stored: Any) -> Pin:

@@ -28,6 +28,8 @@ def command_of(workspace: Workspace) -> str:
         raise InputError("A command cannot hold an edited model or an intervention. The saved scenario does.")
     target = os.path.abspath(scenario.files[0]) if scenario.files else scenario.name
     original = load(target)
+    if (scenario.model, scenario.events) != (original.model, original.events):
+        raise InputError("A command cannot hold this step's own model or events. The saved scenario does.")
     if scenario.data != original.data:
         raise InputError("A command cannot hold the data in the chart. The saved scenario does.")
     words = ["ztui", study.command, target]

@@ -7,10 +7,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ztui.app.drafts import Draft
-from ztui.app.views import with_default_questions, with_questions_of
-from ztui.app.workspace import Workspace
+from ztui.app.views import view_named, with_default_questions, with_questions_of
+from ztui.app.workspace import Bookmark, Workspace
+from ztui.io.preferences import progress_in
 from ztui.model.errors import InputError
 from ztui.model.model import Model
+from ztui.model.text import listed
 from ztui.results import Note, Pin, Rank
 from ztui.scenario.scenario import Scenario
 from ztui.studies.summaries.unused import of_inputs_no_view_uses
@@ -19,10 +21,21 @@ from ztui.studies.summaries.unused import of_inputs_no_view_uses
 def new_workspace(scenario: Scenario, pins: Iterable[Pin]) -> Workspace:
     """Return a workspace on the scenario, with a seed and with something for every view to show.
 
-    The `pins` are carried over. Those of another model are still compared, but no longer drawn.
+    The `pins` are carried over. Those of another model are still compared, but no longer drawn. A lesson opens
+    at the step where it was left.
     """
+    if scenario.lesson:
+        index = progress_in(scenario.lesson.target).step
+        return workspace_at(Bookmark(scenario.lesson, index if 0 <= index < len(scenario.lesson.steps) else 0))
     pins = tuple(replace(pin, is_drawn=pin.inputs.get("model") == scenario.model.name) for pin in pins)
     return replace(Workspace.of(with_default_questions(scenario).seeded()), pins=pins)
+
+
+def workspace_at(bookmark: Bookmark) -> Workspace:
+    """Return the workspace that a lesson's step begins in."""
+    step = bookmark.step
+    workspace = new_workspace(step.scenario, ())
+    return replace(workspace, view=view_named(step.view) if step.view else workspace.view, lesson=bookmark)
 
 
 def workspace_at_launch(given: Scenario, opened: Scenario) -> Workspace:
@@ -31,6 +44,8 @@ def workspace_at_launch(given: Scenario, opened: Scenario) -> Workspace:
     The flags count as changes made in the form, so that they outlast an edit of the model's text.
     """
     workspace = new_workspace(given, ())
+    if given.lesson:
+        return workspace
     settings = workspace.scenario.settings
     defaults = settings.only(name for name in settings if settings[name] != given[name])
     return replace(workspace, opened=replace(opened, settings=opened.settings | defaults))
@@ -73,6 +88,8 @@ def lost_intervention_warning(before: Workspace, after: Workspace) -> Note | Non
 
 def unused_input_warnings(scenario: Scenario) -> list[str]:
     """Return sentences on the flags and the file's keys that no view uses."""
+    if scenario.lesson and scenario.given_names:
+        return [f"A lesson sets its own values, so it does not use {listed(scenario.given_names)}."]
     if not (scenario.given_names or scenario.file_keys):
         return []
     return [note.text for note in of_inputs_no_view_uses(with_default_questions(scenario))]

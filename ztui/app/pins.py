@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ztui.analysis.peaks import parabolic_peak
 from ztui.app.form.setting_words import setting_in_words
-from ztui.model.calendar import Calendar
+from ztui.charts.run_table import pin_of_run, result_rows
 from ztui.model.expressions import written
 from ztui.model.model import Model
 from ztui.model.text import counted, rounded
@@ -20,14 +18,8 @@ from ztui.scenario.scenario import Scenario
 from ztui.scenario.settings import SETTINGS, names_in_table
 from ztui.scenario.wording import value_in_words
 
-_MOST_STATES = 8
 _OF_FITS = ("engine", "data", "observe", "window", "noise", "drift", "lag", "weekdays", "method")
 _MOST_SETTINGS_ABOVE_RESULTS = 8  # rows, with their heading
-
-
-class _Peak(NamedTuple):
-    height: float | None
-    time: float | None
 
 
 def pinned_part(result: Result) -> Trajectory | Ensemble | Fit | None:
@@ -50,9 +42,7 @@ def pin_of(name: str, scenario: Scenario, result: Trajectory | Ensemble | Fit) -
     inputs = _inputs_as_text(scenario)
     if isinstance(result, Fit):
         return _pin_of_fit(name, scenario, result, inputs)
-    if isinstance(result, Ensemble):
-        return Pin(name, result.trace, result.rows, inputs, per_run=result.per_run, took_off=result.took_off)
-    return Pin(name, result.trace, result.rows, inputs, result.outcome)
+    return pin_of_run(name, result, inputs)
 
 
 def _pin_of_fit(name: str, scenario: Scenario, fit: Fit, inputs: dict[str, str]) -> Pin:
@@ -88,16 +78,16 @@ def _inputs_as_text(scenario: Scenario) -> dict[str, str]:
     return inputs
 
 
-def comparison(pins: Sequence[Pin], model: Model) -> list[list[str]]:
+def comparison(pins: Sequence[Pin], model: Model, name_of: Callable[[str], str] = str) -> list[list[str]]:
     """Return a table as rows of cells: the runs' names, the inputs that differ, and the results.
 
-    A row has a label and then a cell for each pin. A heading is a row of one cell.
+    A row has a label and then a cell for each pin. A heading is a row of one cell. `name_of` words a state.
     """
     header = ["", *(pin.name for pin in pins)]
     settings = [["Settings"], *_differing_inputs(pins)]
     results = [["Results"], *_fit_rows(pins)]
     if not all(pin.fitted for pin in pins):
-        results += _result_rows(pins, model)
+        results += result_rows(pins, model, name_of)
     if len(settings) > _MOST_SETTINGS_ABOVE_RESULTS:  # as between two models; they would push the results off screen
         return [header, *results, *settings]
     return [header, *settings, *results]
@@ -131,66 +121,6 @@ def _loo_cells(loo: Loo | None, difference: Difference | None) -> tuple[str, str
         return "-", "-", ""
     doubt = counted(loo.rough_values, "value") if loo.rough_values else ""
     return f"{loo.elpd_loo:.1f} ± {loo.se:.1f}", difference.in_words if difference else "other data", doubt
-
-
-def _result_rows(pins: Sequence[Pin], model: Model) -> list[list[str]]:
-    rows = []
-    if any(pin.outcome for pin in pins):
-        rows.append(["outcome", *(pin.outcome or "-" for pin in pins)])
-    if any(pin.per_run for pin in pins):
-        rows.append(["summary of", *(_what_is_summarised(pin) for pin in pins)])
-    if any(pin.took_off is not None for pin in pins):
-        rows.append(["took off", *("-" if pin.took_off is None else f"{pin.took_off:.0%}" for pin in pins)])
-    for name in model.cases[:2]:
-        peaks = [_peak(pin.trace, name) for pin in pins]
-        rows += _measure_rows(f"peak {name}", f"peak({name})", pins, [peak.height for peak in peaks])
-        times = [peak.time for peak in peaks]
-        rows += _measure_rows("  on" if model.calendar else "  at t", f"peak_time({name})", pins, times, model.calendar)
-    for name in model.compartments[:_MOST_STATES]:
-        finals = [pin.trace[name][-1] if name in pin.trace else None for pin in pins]
-        rows += _measure_rows(f"final {name}", name, pins, finals)
-    return rows
-
-
-def _what_is_summarised(pin: Pin) -> str:
-    if pin.per_run:
-        spread = next(iter(pin.per_run.values()))
-        return f"median of {counted(spread.runs, 'run')}"
-    if pin.trace.keys() & (pin.rows.keys() - {"t"}):
-        return "one run"
-    return "the mean curve"  # an ensemble, as 0.2.0 stored it
-
-
-def _measure_rows(
-    label: str, measure: str, pins: Sequence[Pin], of_single_runs: Sequence[float | None], dates: Calendar | None = None
-) -> list[list[str]]:
-    """Return a measure's row, and if any pin is an ensemble a second row with the intervals.
-
-    With `dates`, the measure is a time on that calendar.
-    """
-    in_words = dates.written if dates else rounded
-    cells = []
-    intervals = []
-    for pin, value in zip(pins, of_single_runs):
-        spread = pin.per_run.get(measure)
-        if pin.per_run:
-            value = spread.median if spread else None
-        cells.append("-" if value is None else in_words(value))
-        if spread and dates:
-            intervals.append(f"{in_words(spread.q05)} to {in_words(spread.q95)}")
-        else:
-            intervals.append(spread.interval if spread else "")
-    return [[label, *cells], ["  5-95%", *intervals]] if any(intervals) else [[label, *cells]]
-
-
-def _peak(trace: Table, name: str) -> _Peak:
-    if name not in trace:
-        return _Peak(None, None)
-    index = int(np.nan_to_num(trace[name], nan=-np.inf).argmax())
-    time, height = trace["t"][index], trace[name][index]
-    if 0 < index < len(trace["t"]) - 1:
-        time, height = parabolic_peak(trace["t"], trace[name], index, 1e-2)
-    return _Peak(height, time)
 
 
 def together(pins: Sequence[Pin]) -> Table:

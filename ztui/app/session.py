@@ -10,6 +10,7 @@ from enum import Flag, auto
 
 from ztui.app.drafts import TEMPLATE, Draft
 from ztui.app.file_watch import FileWatch
+from ztui.app.guide import Guide
 from ztui.app.history import TYPING, History
 from ztui.app.opening import (
     DraftReading,
@@ -61,7 +62,8 @@ class Session:
         self.history = History()
         self.file_error: InputError | None = None  # in the open file or the draft, whose last good version is shown
         self.idle = asyncio.Event()  # set while nothing is being computed
-        self.listeners: list[Callable[[Change], None]] = []
+        self.guide = Guide(self)
+        self.listeners: list[Callable[[Change], None]] = [self.guide.follow]
         self.pending_saves: list[str] = []  # the names of files that are yet to be written
         self._watch = FileWatch()
         self._model_digests = self._digests_of(self.workspace.opened)
@@ -259,8 +261,9 @@ class Session:
     def open_target(self, target: str) -> None:
         """Open a preset by its name or a file by its path, or say in the log why that fails."""
         try:
-            self.open(load(target))
-            remember_files(self.scenario.files[:1])
+            scenario = load(target)
+            self.open(scenario)
+            remember_files(scenario.files[:1])
         except InputError as error:
             self.say(Note(str(error), Rank.ERROR))
 

@@ -15,7 +15,7 @@ from ztui.results import Fit
 from ztui.scenario.notations import ParameterRange, SweepAxis
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.settings import SETTINGS
-from ztui.scenario.studies import STUDIES
+from ztui.scenario.studies import MODEL_VIEW, STUDIES
 
 _MOST_MEMBERS_OFFERED = 40
 _MOST_ADOPTED_ROWS = 2000
@@ -30,7 +30,7 @@ class View:
     settings: tuple[str, ...] = ()  # those that the form shows in this view, above the parameters
 
 
-MODEL = View("Model", "simulate")
+MODEL = View(MODEL_VIEW, "simulate")
 _STUDY_VIEWS = [View(study.view, name, study.settings) for name, study in STUDIES.items() if study.view]
 VIEWS = (*_STUDY_VIEWS[:5], MODEL, *_STUDY_VIEWS[5:])  # in the order of their number keys
 
@@ -38,6 +38,10 @@ VIEWS = (*_STUDY_VIEWS[:5], MODEL, *_STUDY_VIEWS[5:])  # in the order of their n
 def view_of(study: str) -> View:
     """Return the view that shows the study of this name."""
     return next(view for view in VIEWS if view.study == (STUDIES[study].shown_in or study))
+
+
+def view_named(name: str) -> View:
+    return next(view for view in VIEWS if view.name == name)
 
 
 CHART = view_of("simulate")

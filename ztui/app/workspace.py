@@ -9,10 +9,12 @@ from typing import NamedTuple
 
 from ztui.app.drafts import Draft
 from ztui.app.views import FIT, STABILITY, SWEEP, View, view_of
+from ztui.charts.spec import Backdrop
 from ztui.model.errors import InputError
 from ztui.model.expressions import Number
 from ztui.results import Pin, Result
 from ztui.scenario.interventions import Intervention, added_interventions
+from ztui.scenario.lesson import Lesson, Step
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.settings import SETTINGS, names_in_table
 from ztui.scenario.wording import value_in_words
@@ -47,14 +49,27 @@ class Changes(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Bookmark:
+    """A step of a lesson."""
+
+    lesson: Lesson
+    index: int
+
+    @property
+    def step(self) -> Step:
+        return self.lesson.steps[self.index]
+
+
+@dataclass(frozen=True)
 class Workspace:
-    """Everything that undo restores: the scenario, the view, the pinned runs and the model's text."""
+    """Everything that undo restores: the scenario, the view, the pinned runs, the model's text and a lesson's step."""
 
     opened: Scenario  # as its file or preset has it
     scenario: Scenario  # with the user's changes
     view: View
     pins: tuple[Pin, ...] = ()
     draft: Draft | None = None  # the text of `opened`, once it has been edited here. It may be broken.
+    lesson: Bookmark | None = None  # the step that is on show
 
     @classmethod
     def of(cls, scenario: Scenario) -> Workspace:
@@ -126,6 +141,11 @@ class Workspace:
     def has_changed_model(self) -> bool:
         """Whether an intervention or an adopted schedule has changed the model since it was opened."""
         return bool(self.interventions) or self.scenario.model.inputs != self.opened.model.inputs
+
+    @property
+    def backdrop(self) -> Backdrop:
+        """The pinned runs that are drawn behind the view's own."""
+        return [(pin.name, pin.trace) for pin in self.pins if pin.is_drawn and not pin.fitted]
 
     @property
     def has_unsaved_text(self) -> bool:

@@ -39,7 +39,7 @@ _MARKERS = {"×": "x", "▷": ">", "◎": "D"}
 _MOST_TEXT_LINES = 90
 _LINE_INCHES = 0.17
 _STACKED_SHARE = 0.25  # of a chart's height, that each panel below it adds
-_LEGEND_LETTERS = 72  # that fit across a whole figure
+_LEGEND_LETTERS = 9.6  # in an inch
 _MOST_MARKS = 60  # with more events than this, none is marked
 
 
@@ -79,6 +79,25 @@ def figure_bytes(title: str, pages: Sequence[Page], suffix: str, source: str = "
             _draw_text(parts[-1].add_subplot(), lines)
         content = io.BytesIO()
         figure.savefig(content, format=suffix.lower().lstrip("."), dpi=200)
+    return content.getvalue()
+
+
+def panel_bytes(panel: Chart | Picture, suffix: str, width: float) -> bytes:
+    """Return one chart or picture as SVG or PNG, with no title, `width` inches wide."""
+    matplotlib = require("figures")
+    from matplotlib.figure import Figure
+
+    stacked = len(panel.below) if isinstance(panel, Chart) else 0
+    height = (1.6 + 0.3 * width) * (1 + 1.5 * _STACKED_SHARE * stacked)
+    with matplotlib.rc_context(_STYLE), ignoring_warnings("matplotlib|ztui.charts"):
+        figure = Figure((width, height), layout="constrained")
+        if isinstance(panel, Picture):
+            _draw_picture(figure.add_subplot(), panel)
+        else:
+            _draw_panels(figure, figure.add_gridspec()[0], panel)
+        content = io.BytesIO()
+        metadata = {"Date": None, "Creator": None} if suffix == ".svg" else {"Software": None}
+        figure.savefig(content, format=suffix.lstrip("."), dpi=130, metadata=metadata)
     return content.getvalue()
 
 
@@ -209,7 +228,7 @@ def _draw_legend(axes: Any) -> None:
     handles, labels = axes.get_legend_handles_labels()
     if handles:
         place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.2}
-        letters = _LEGEND_LETTERS * axes.get_position().width
+        letters = _LEGEND_LETTERS * min(axes.figure.bbox.width / axes.figure.dpi, 7.5) * axes.get_position().width
         columns = int(letters // (max(map(len, labels)) + 2))
         axes.legend(handles, labels, ncols=max(min(len(labels), columns), 1), **place)
 

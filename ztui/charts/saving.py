@@ -6,10 +6,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from ztui.charts.spec import Page
+from ztui.charts.spec import Backdrop, Page
 from ztui.io.atomic import is_special
 from ztui.io.export import check_place, csv_chunks, json_chunks, save_with_scenario
-from ztui.io.extras import require
+from ztui.io.extras import is_installed, require
 from ztui.model.errors import InputError
 from ztui.model.text import listed
 from ztui.results import Result
@@ -18,6 +18,8 @@ from ztui.scenario.scenario import Scenario
 from ztui.scenario.wording import subject_of
 
 FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
+BRIEF_SUFFIXES = (".html", ".md")
+FORMATS = (".csv", ".json", *FIGURE_SUFFIXES, *BRIEF_SUFFIXES)
 _OTHER_FORMATS = (".xlsx", ".xls", ".ods", ".tsv", ".parquet", ".npz", ".gz", ".toml", ".xml", ".jpg", ".jpeg", ".eps")
 
 
@@ -25,17 +27,24 @@ def check_target(path: Path, scenario: Scenario) -> None:
     """Refuse, before any work, a file that a result cannot or must not be saved to."""
     check_place(path, input_files(scenario))
     if path.suffix.lower() in _OTHER_FORMATS:
-        raise InputError(f"ztui does not save results as {path.suffix}. Use .csv, .json, .png, .svg or .pdf.")
+        raise InputError(f"ztui does not save results as {path.suffix}. Use {listed(FORMATS, 'or')}.")
     if path.suffix.lower() in FIGURE_SUFFIXES:
         require("figures")
 
 
-def of_unknown_suffix(path: Path, as_json: bool = False) -> str:
-    """A warning if the name promises a format that is not what is written, or else ""."""
-    if path.suffix.lower() in ("", ".csv", ".txt", ".json", *FIGURE_SUFFIXES) or is_special(path):
+def check_brief_name(path: Path) -> None:
+    if path.suffix.lower() not in BRIEF_SUFFIXES:
+        raise InputError(f"a brief is HTML or Markdown, so its name ends in .html or .md, and {path.name} does not.")
+
+
+def of_format(path: Path, as_json: bool = False) -> str:
+    """A warning if what is written is not all that the name promises, or else ""."""
+    if path.suffix.lower() in BRIEF_SUFFIXES and not is_installed("figures"):
+        return "The charts are drawn in characters. For pictures, install the extra ztui[figures]."
+    if path.suffix.lower() in ("", ".txt", *FORMATS) or is_special(path):
         return ""
     held = "JSON" if as_json else "CSV"
-    return f"ztui has no format {path.suffix}, so {path.name} holds {held}. It writes .csv, .json, .png, .svg and .pdf."
+    return f"ztui has no format {path.suffix}, so {path.name} holds {held}. It writes {listed(FORMATS)}."
 
 
 def content_of(result: Result, as_json: bool) -> Iterable[bytes]:
@@ -65,25 +74,36 @@ def save(
     as_json: bool = False,
     pages: Sequence[Page] = (),
     waits: bool = True,
+    compared: Sequence[Sequence[str]] = (),
 ) -> list[Path]:
     """Write the result and its scenario, and return their paths.
 
-    A figure shows the `pages`, or by default those that open the view. Without `waits`, a named pipe that nothing reads
-    is refused.
+    A figure or a brief shows the `pages`, or by default those that open the view. A brief also has the table of any
+    `compared` runs. Without `waits`, a named pipe that nothing reads is refused.
     """
     check_target(path, scenario)
-    if path.suffix.lower() in FIGURE_SUFFIXES:
-        from ztui.charts.matplotlib import figure_bytes
-        from ztui.charts.pages import pages_of
-
-        if not pages:
-            every = pages_of(scenario, result) or [Page("")]
-            pages = [page for page in every if page.in_figure] or every[:1]
-        content: Iterable[bytes] = [figure_bytes(subject_of(scenario), pages, path.suffix, _sources(scenario))]
-    else:
-        suffix = path.suffix.lower()
-        content = content_of(result, as_json=suffix == ".json" or (as_json and suffix != ".csv"))
-    if result.dt:
-        scenario = scenario.with_settings(dt=result.dt)
+    suffix = path.suffix.lower()
     digests = {name: result.files[file] for name, file in scenario.named_files.items() if file in result.files}
-    return save_with_scenario(path, content, replace(scenario, saved_digests=digests), waits)
+    saved = replace(scenario.with_settings(dt=result.dt) if result.dt else scenario, saved_digests=digests)
+    content: Iterable[bytes]
+    if suffix in FIGURE_SUFFIXES:
+        from ztui.charts.matplotlib import figure_bytes
+
+        content = [
+            figure_bytes(subject_of(scenario), pages or main_pages(scenario, result), suffix, _sources(scenario))
+        ]
+    elif suffix in BRIEF_SUFFIXES:
+        from ztui.charts.brief.page import brief_bytes  # Jinja is slow to import
+
+        content = [brief_bytes(path, saved, result, pages or main_pages(scenario, result), compared)]
+    else:
+        content = content_of(result, as_json=suffix == ".json" or (as_json and suffix != ".csv"))
+    return save_with_scenario(path, content, saved, waits)
+
+
+def main_pages(scenario: Scenario, result: Result, backdrop: Backdrop = ()) -> list[Page]:
+    """Return the pages that stand for a result in a figure or a brief."""
+    from ztui.charts.pages import pages_of
+
+    every = pages_of(scenario, result, backdrop) or [Page("")]
+    return [page for page in every if page.in_figure] or every[:1]

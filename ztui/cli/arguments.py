@@ -79,6 +79,7 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
             _add_rt_arguments(command(spec.command, spec.help, commands.rt, "FILE"), spec)
         elif spec.help:
             _add_study_arguments(command(spec.command, spec.help, commands.study, "TARGET"), spec)
+    _add_report_arguments(command("report", "write one page about any study, to send", commands.report, "TARGET"))
     data = command("data", "print a table as ztui reads it", commands.show_data, "FILE")
     data.add(SECTIONS["table"].heading, "file", metavar="FILE", help="delimited text, or an .xlsx workbook")
     _add_settings(data, "table")
@@ -117,6 +118,19 @@ def _add_study_arguments(parser: _Parser, spec: StudySpec) -> None:
     _add_output(parser)
     _add_look(parser)
     _add_resources(parser)
+
+
+def _add_report_arguments(parser: _Parser) -> None:
+    parser.add(_MODEL, "target", metavar="TARGET", help=_TARGET, completer=completion.targets)
+    _add_set(parser)
+    help = "by default the target's own, or that which the flags ask for; it takes the flags of every study's command"
+    parser.add(_MODEL, "--study", choices=VIEWED_STUDIES, metavar="NAME", help=help)
+    for table in SECTIONS:
+        _add_settings(parser, table, ())
+    help = "the page, as .html or .md; by default brief.html"
+    parser.add(_OUTPUT, "-o", "--output", metavar="FILE", default="brief.html", help=help)
+    _add_resources(parser)
+    parser.set_defaults(json=False, glyphs=None, theme=None)
 
 
 def _other_flags(spec: StudySpec) -> list[str]:
@@ -189,7 +203,7 @@ def _add_json(parser: _Parser) -> None:
 
 
 def _add_output(parser: _Parser) -> None:
-    help = "write to FILE (.csv, .json, .png, .svg, .pdf); - is standard output"
+    help = "write to FILE (.csv, .json, .png, .svg, .pdf, .html, .md); - is standard output"
     parser.add(_OUTPUT, "-o", "--output", metavar="FILE", help=help)
     _add_json(parser)
 

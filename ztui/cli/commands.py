@@ -19,10 +19,10 @@ from ztui.model.errors import Ambiguity, InputError
 from ztui.model.model import Model
 from ztui.model.text import listed, plain, shorten
 from ztui.scenario.paths import input_files
-from ztui.scenario.presets import catalogue
+from ztui.scenario.presets import FIRST_PRESET, catalogue
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.settings import SETTINGS
-from ztui.scenario.studies import STUDIES
+from ztui.scenario.studies import STUDIES, study_asked_for
 
 
 def list_targets(arguments: Namespace) -> int:
@@ -42,6 +42,15 @@ def study(arguments: Namespace) -> int:
     scenario = replace(scenario, study=arguments.study or _chosen_study(arguments, scenario.study))
     if scenario.study == "bifurcate" and arguments.x:  # in place of the target's own range
         scenario = scenario.with_settings(threshold="")
+    return _run_and_deliver(scenario, arguments)
+
+
+def report(arguments: Namespace) -> int:
+    from ztui.charts.saving import check_brief_name
+
+    check_brief_name(Path(arguments.output))
+    scenario = _adjusted(_loaded(arguments.target), arguments)
+    scenario = replace(scenario, study=arguments.study or study_asked_for(scenario.study, _flags(arguments)))
     return _run_and_deliver(scenario, arguments)
 
 
@@ -133,7 +142,7 @@ def verify(arguments: Namespace) -> int:
 
 
 def open_app(arguments: Namespace) -> int:
-    opened = _loaded(arguments.target or catalogue()[1].target)
+    opened = _loaded(arguments.target or FIRST_PRESET)
     scenario = _adjusted(opened, arguments)
     if not (sys.stdin.isatty() and sys.stdout.isatty()) or os.environ.get("TERM") == "dumb":
         raise InputError(

@@ -26,6 +26,7 @@ EXAMPLES = {
         "cases.csv --observe cases --generation 'gamma(mean=5,sd=2)'",
         "cases.csv --observe cases --generation '[0,0.3,0.7]' --smooth 14",
     ),
+    "report": ("best-lockdown -o brief.html", "sir --x beta=1e-4:1e-3:100 --measure 'peak(I)' -o brief.md"),
     "data": ("cases.csv", "cases.csv --cumulative total -o daily.csv"),
     "convert": ("seir seir.xml", "seir.xml seir.toml"),
     "verify": ("", "-o claims.csv"),

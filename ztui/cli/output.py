@@ -13,7 +13,7 @@ from pathlib import Path
 
 from ztui import api
 from ztui.charts.pages.audit import claim_lines, verdict_counts
-from ztui.charts.saving import FIGURE_SUFFIXES, check_target, content_of, of_unknown_suffix, save
+from ztui.charts.saving import BRIEF_SUFFIXES, FIGURE_SUFFIXES, check_target, content_of, of_format, save
 from ztui.cli.status import Status
 from ztui.io.atomic import is_special, write_files
 from ztui.io.export import check_place, csv_chunks, json_chunks, replaced_files
@@ -86,7 +86,7 @@ def deliver(scenario: Scenario, result: Result, arguments: Namespace) -> None:
         with Status("Writing"):
             saved = save(path, scenario, result, as_json)
         print(plain(f"Saved {listed(map(str, saved))}."), file=sys.stderr)
-        if as_json and path.suffix.lower() in (".csv", *FIGURE_SUFFIXES):
+        if as_json and path.suffix.lower() in (".csv", *FIGURE_SUFFIXES, *BRIEF_SUFFIXES):
             deliver_bytes(content_of(result, as_json), None)
     else:
         deliver_bytes(content_of(result, as_json), None)
@@ -101,7 +101,7 @@ def _of_unused_flags(scenario: Scenario, arguments: Namespace, is_drawn: bool) -
     """Yield a warning for each flag that a later one replaced, or that this kind of output has no use for."""
     yield from arguments.overridden
     path = Path(arguments.output or "")
-    suffix_warning = of_unknown_suffix(path, arguments.json)
+    suffix_warning = of_format(path, arguments.json)
     if suffix_warning:
         yield suffix_warning
     if is_drawn:
@@ -109,7 +109,7 @@ def _of_unused_flags(scenario: Scenario, arguments: Namespace, is_drawn: bool) -
     for name in ("glyphs", "theme"):
         if getattr(arguments, name):
             yield f"--{name} is not used, since nothing is drawn on the terminal."
-    if path.suffix.lower() in FIGURE_SUFFIXES:
+    if path.suffix.lower() in (*FIGURE_SUFFIXES, *BRIEF_SUFFIXES):
         return
     for name in scenario.given_names:
         if name in scenario.values or name not in (*_ONLY_DRAWN, "show") or why_unused(scenario, name):

@@ -46,6 +46,12 @@ def check_place(path: Path, inputs: Iterable[Path]) -> None:
         raise InputError(Problem("cannot write it: its folder does not exist. Choose another place.", str(path)))
 
 
+def as_saved_at(path: Path, scenario: Scenario) -> Scenario:
+    """Return the scenario with its paths relative to the folder of `path`, as a scenario's file has them."""
+    folder = os.path.realpath(path.parent)
+    return with_paths(scenario, lambda named: os.path.relpath(named, folder))
+
+
 def save_with_scenario(path: Path, content: Iterable[bytes], scenario: Scenario, waits: bool) -> list[Path]:
     """Write a result with its scenario and any given edge list beside it, and return the paths written.
 
@@ -59,9 +65,7 @@ def save_with_scenario(path: Path, content: Iterable[bytes], scenario: Scenario,
             edge_list = path.with_name(f"{path.stem}.edges.csv")
             contents[edge_list] = csv_chunks(edges_of(scenario).table())
             scenario = scenario.with_settings(graph=edge_list, edges="")
-        folder = os.path.realpath(path.parent)
-        scenario = with_paths(scenario, lambda named: os.path.relpath(named, folder))  # as a scenario's paths are
-        contents[companion_path(path)] = [scenario_text(scenario).encode()]
+        contents[companion_path(path)] = [scenario_text(as_saved_at(path, scenario)).encode()]
     write_files(contents, waits)
     return list(contents)
 

@@ -15,6 +15,14 @@ _EXTRAS = {  # the module, its package, and what needs it
 }
 
 
+def is_installed(extra: str) -> bool:
+    try:
+        require(extra)
+    except InputError:
+        return False
+    return True
+
+
 def require(extra: str) -> Any:
     """Import and return the module of an optional extra, or raise an InputError that says how to install it."""
     module, package, purpose = _EXTRAS[extra]

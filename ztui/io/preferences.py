@@ -1,4 +1,4 @@
-"""What is remembered between launches: the look, and the user's files."""
+"""What is remembered between launches: the look, the user's files, and how far each lesson has got."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import os
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from ztui.io import sbml
 from ztui.io.atomic import write_files
@@ -60,6 +61,29 @@ def own_entries() -> list[Entry]:
     recent = [path for path in remembered_files() if path.lower().endswith(_MODEL_SUFFIXES)][:_MOST_RECENT]
     paths = dict.fromkeys([*recent, *remembered_files("saved")])
     return [Entry(path, "Yours", Path(path).name.removesuffix(SCENARIO_SUFFIX)) for path in paths]
+
+
+class Progress(NamedTuple):
+    """How far a student has got in a lesson. Steps count from 0."""
+
+    step: int = 0
+    done: frozenset[int] = frozenset()  # the steps whose tasks are
+
+
+def progress_in(lesson: str) -> Progress:
+    """Return the progress in the lesson of this preset's name or path. A damaged record counts as none."""
+    with suppress(OSError, ValueError):
+        step, *done = map(int, _progress_path(lesson).read_bytes()[:4096].split())
+        return Progress(step, frozenset(done))
+    return Progress()
+
+
+def remember_progress(lesson: str, progress: Progress) -> None:
+    _save_if_possible(_progress_path(lesson), " ".join(map(str, (progress.step, *sorted(progress.done)))).encode())
+
+
+def _progress_path(lesson: str) -> Path:
+    return user_folder("data") / "lessons" / hashlib.sha256(os.fsencode(lesson)).hexdigest()[:16]
 
 
 def _save_if_possible(path: Path, content: bytes) -> None:

@@ -14,6 +14,8 @@ from ztui.model.errors import InputError, unknown
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel holds the presets inside the package; a checkout holds them beside it.
 PRESETS = _PACKAGE / "presets" if (_PACKAGE / "presets").is_dir() else _PACKAGE.parent / "presets"
+LESSON_PREFIX = "lesson-"
+FIRST_PRESET = "munz-fig3"  # that the app opens on
 
 
 @dataclass(frozen=True)
@@ -27,10 +29,18 @@ class Entry:
 
 @cache
 def _built_in() -> dict[str, Path]:
+    return {path.stem: path for folder in groups() for path in _in_order(PRESETS / folder)}
+
+
+def _in_order(folder: Path) -> list[Path]:
+    """Return a folder's presets: those that its order.txt names, if it has one, and then the rest by name."""
+
     def natural(path: Path) -> list[str]:
         return [part.zfill(6) if part.isdigit() else part for part in re.split(r"(\d+)", path.stem)]
 
-    return {path.stem: path for folder in groups() for path in sorted((PRESETS / folder).glob("*.toml"), key=natural)}
+    order = folder / "order.txt"
+    first = [folder / f"{name}.toml" for name in order.read_text("utf-8").split()] if order.exists() else []
+    return list(dict.fromkeys([*first, *sorted(folder.glob("*.toml"), key=natural)]))
 
 
 @cache
@@ -41,7 +51,7 @@ def groups() -> dict[str, str]:
 
 @cache
 def catalogue() -> tuple[Entry, ...]:
-    """Every preset, paper by paper, and then the bare models."""
+    """The lessons, then every preset, paper by paper, and last the bare models."""
     entries = []
     for name, path in _built_in().items():
         head = tomllib.loads(path.read_text("utf-8"))

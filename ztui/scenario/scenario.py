@@ -24,6 +24,7 @@ from ztui.scenario.engines import ENGINES, EngineSpec
 from ztui.scenario.files import FileContent, file_key
 from ztui.scenario.fitting import is_observation_parameter, is_reported_share
 from ztui.scenario.graph import argument_named, name_of_argument
+from ztui.scenario.lesson import Lesson
 from ztui.scenario.names import expression_of, quantity_name, spelled_out
 from ztui.scenario.notations import ParameterRange
 from ztui.scenario.settings import (
@@ -82,6 +83,7 @@ class Scenario:
         contents: Internal. During a job, the files read so far, by absolute path. All copies of the scenario share it.
         given_names: Internal. The values and settings that came from flags or keywords.
         file_keys: Internal. The settings that came from files that a person wrote.
+        lesson: Internal. The lesson whose first step it is, if a lesson was loaded.
 
     Example:
         >>> scenario = ztui.load("sir").with_values({"beta": 0.0005}).with_settings(t_end=50)
@@ -110,6 +112,7 @@ class Scenario:
     contents: dict[str, FileContent] | None = field(default=None, compare=False, repr=False)
     given_names: tuple[str, ...] = field(default=(), compare=False)
     file_keys: tuple[str, ...] = field(default=(), compare=False)
+    lesson: Lesson | None = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.settings, Settings):  # from Python, a plain mapping will do

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 
@@ -74,6 +75,24 @@ STUDIES = {study.name: study for study in (
               "optimise", "find the best values under limits: the best intervention", ("optimise", "uncertainty", ""),
               ("tolerance",), prints_notes=True, keeps_partial=True),
     StudySpec("verify", "the papers' claims"),
+    StudySpec("measure", "the check of a lesson's task"),
 )}
 # fmt: on
 VIEWED_STUDIES = tuple(name for name, study in STUDIES.items() if study.view or study.shown_in)
+MODEL_VIEW = "Model"  # which shows the model itself, and no study
+VIEW_NAMES = (*(study.view for study in STUDIES.values() if study.view), MODEL_VIEW)
+_ASKED_BY = {"vary": "optimise", "origins": "backtest", "generation": "rt", "horizon": "forecast"}
+_ASKED_BY |= {"hold_out": "forecast", "data": "fit", "sensitivity": "sensitivity", "threshold": "bifurcate"}
+_ASKED_BY |= {"x": "sweep", "planes": "phase"}
+
+
+def study_asked_for(own_study: str, settings: Collection[str]) -> str:
+    """Return the study that a brief is of: the first that these settings ask for, or else the target's own.
+
+    Data are for whichever study of data the target has.
+    """
+    for setting, study in _ASKED_BY.items():
+        is_for_own_study = setting == "data" and STUDIES[own_study].shown_in == "fit"
+        if setting in settings and not is_for_own_study:
+            return study
+    return own_study

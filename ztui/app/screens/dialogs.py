@@ -150,10 +150,14 @@ class Chooser(Dialog[int | None]):
         """List the lines that hold every word of the search, the closest match first."""
         words = self._search.value.casefold().split()
 
-        def rank(index: int) -> tuple[bool, int]:
+        def rank(index: int) -> tuple[bool, bool, int]:
             # Whole words count, so that "fig 1" leads to Fig. 1 and not to Fig. 10.
             whole_words = set(re.findall(r"[\w-]+", lines[index].casefold()))
-            return not self.is_named(index, " ".join(words)), -len(whole_words.intersection(words))
+            return (
+                not self.is_named(index, " ".join(words)),
+                self.comes_last(index, words),
+                -len(whole_words.intersection(words)),
+            )
 
         matches = [index for index, line in enumerate(lines) if all(word in line.casefold() for word in words)]
         matches.sort(key=rank)
@@ -161,6 +165,10 @@ class Chooser(Dialog[int | None]):
         self._list.set_options(self._options(matches))
         self._list.highlighted = self._listed.index(matches[0]) if matches else None
         self._box.border_subtitle = self.KEYS if matches else "Nothing matches  Esc back"
+
+    def comes_last(self, index: int, words: Sequence[str]) -> bool:
+        """Whether a line that matches these words is listed after the others that do."""
+        return False
 
     def _options(self, matches: Sequence[int]) -> list[Option]:
         """Return the lines' options, each group's together under its heading, and note which is which."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 
 from textual import work
@@ -321,6 +322,41 @@ class MainScreen(Panes):
     def action_unpin(self) -> None:
         edits.unpin(self.session)
 
+    # Lessons
+
+    async def _move_in_lesson(self, move: Callable[[], None]) -> None:
+        if not self.session.workspace.lesson:
+            self._say_no_lesson()
+        elif await saving.may_leave_draft(self.app, self.session):
+            move()
+            self.set_focus(self.form.rows)
+
+    def _say_no_lesson(self) -> None:
+        remedy = "Q goes back to the last." if self.session.guide.is_left else "/ lists them first."
+        self.session.say(Note(f"No lesson is open. {remedy}"))
+
+    @work
+    async def action_next_step(self) -> None:
+        await self._move_in_lesson(self.session.guide.go_on)
+
+    @work
+    async def action_previous_step(self) -> None:
+        await self._move_in_lesson(self.session.guide.go_back)
+
+    def action_hint(self) -> None:
+        if self.session.workspace.lesson:
+            self.session.guide.toggle_hint()
+        else:
+            self._say_no_lesson()
+
+    @work
+    async def action_leave_lesson(self) -> None:
+        guide = self.session.guide
+        if not guide.bookmark:
+            self._say_no_lesson()
+        elif not guide.is_left or await saving.may_leave_draft(self.app, self.session):
+            guide.leave_or_return()
+
     # Looking
 
     def action_view(self, index: int) -> None:
@@ -346,7 +382,11 @@ class MainScreen(Panes):
         self.session.set_scenario(broken_down(self.session.scenario, self.session.workspace.opened))
 
     def action_log(self) -> None:
+        bookmark = self.session.workspace.lesson
         lines = []
+        if bookmark:
+            step = bookmark.step
+            lines += [*filter(None, [step.text, step.task, step.then * self.session.guide.is_done]), ""]
         for note in self.session.notes:
             heading_mark = "# " if note.rank is Rank.ANSWER else ""
             lines += [heading_mark + line for line in note.text.split("\n")]

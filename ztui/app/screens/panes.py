@@ -19,6 +19,7 @@ from ztui.app.views import CLAIMS_STUDY, FIT, MODEL, PLAN
 from ztui.app.widgets.bars import HintBar, KeyBar, TabBar, TitleBar
 from ztui.app.widgets.chart_view import ChartView
 from ztui.app.widgets.form import Form, Rows
+from ztui.app.widgets.lesson_pane import LessonPane
 from ztui.app.widgets.log import Log
 from ztui.app.widgets.preset_list import PresetList
 from ztui.io.faults import record_fault
@@ -47,6 +48,7 @@ class Panes(Screen[None]):
         self.log_panel = Log()
         self.title_bar = TitleBar()
         self.tab_bar = TabBar()
+        self.lesson_pane = LessonPane()
         self.hint_bar = HintBar()
         self.key_bar = KeyBar()
         self.editing = ModelEditing(self, session)
@@ -57,6 +59,7 @@ class Panes(Screen[None]):
     def compose(self) -> ComposeResult:
         yield self.title_bar
         yield self.tab_bar
+        yield self.lesson_pane
         yield Horizontal(Horizontal(self.preset_list, self.form, id="side"), self.chart_view, id="middle")
         yield self.hint_bar
         yield self.log_panel
@@ -67,6 +70,9 @@ class Panes(Screen[None]):
         self._watcher = self.app.set_interval(_SECONDS_BETWEEN_FILE_CHECKS, self.session.follow_files, pause=True)
         self.session.listeners.append(self._follow)
         self.session.start()
+
+    def on_unmount(self) -> None:
+        self.session.guide.close()
 
     def on_descendant_focus(self) -> None:
         self.set_class(self.preset_list.has_focus, "-picking")
@@ -99,6 +105,8 @@ class Panes(Screen[None]):
             from_top = Change.TARGET in change or workspace.view.settings != self._form_view.settings
             self._form_view = workspace.view
             self.form.show(self.session, from_top)
+            if Change.TARGET in change and workspace.lesson and workspace.lesson.step.row:
+                self.form.point_at_name(self.session, workspace.lesson.step.row)
         self._show_status()
 
     def _catch_up(self) -> None:
@@ -142,6 +150,8 @@ class Panes(Screen[None]):
         self.editing.follow()
         self.title_bar.show(self._title_text(), f"{session.scenario.run.engine} · {session.status}")
         self.tab_bar.show(session.workspace.view)
+        self.set_class(bool(session.workspace.lesson), "-in-lesson")
+        self.lesson_pane.show(session.workspace.lesson, session.guide)
         self._show_log()
         dialog = self.app.screen
         if isinstance(dialog, ClaimList):
@@ -153,6 +163,8 @@ class Panes(Screen[None]):
         if scenario.files:
             subject, file = subject_of(scenario), scenario.files[0]
             title = file.name if subject == file.stem else f"{subject} · {file.name}"
+        elif self.session.workspace.lesson:
+            title = subject_of(scenario)
         else:
             groups = [entry.group for entry in self.preset_list.entries if entry.target == scenario.name]
             title = ", ".join([*groups, subject_of(scenario)])

@@ -21,7 +21,7 @@ from ztui.charts.terminal.look import Look
 from ztui.io.faults import record_fault
 from ztui.io.targets import load
 from ztui.model.errors import InputError
-from ztui.scenario.presets import Entry
+from ztui.scenario.presets import LESSON_PREFIX, Entry
 from ztui.scenario.scenario import Scenario
 from ztui.worker.client import Worker
 
@@ -53,6 +53,10 @@ class Picker(Chooser):
         """A user's file is not named by its title, which may be a preset's name."""
         entry = self.entries[index]
         return name in (entry.target.casefold(), entry.title.casefold()) and not os.path.isabs(entry.target)
+
+    def comes_last(self, index: int, words: Sequence[str]) -> bool:
+        """Lessons come first in the whole list, but whoever types a subject is more likely to want its preset."""
+        return bool(words) and self.entries[index].target.startswith(LESSON_PREFIX)
 
     def offer(self, lines: Sequence[str]) -> None:
         super().offer(lines)

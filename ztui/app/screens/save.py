@@ -6,7 +6,7 @@ import asyncio
 import os
 import re
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import replace
@@ -19,7 +19,7 @@ from textual.app import App
 from ztui.app.drafts import Draft
 from ztui.app.edits import compared_runs
 from ztui.app.pending_save import finished_run
-from ztui.app.pins import together
+from ztui.app.pins import comparison, pinned_part, together
 from ztui.app.screens.dialogs import Confirm
 from ztui.app.screens.file_browser import FileBrowser
 from ztui.app.session import Session
@@ -41,7 +41,10 @@ from ztui.scenario.scenario import Scenario
 
 T = TypeVar("T")
 
-_ADVICE = "As .csv, .json, .png, .svg or .pdf, with its scenario beside it.\nAs .toml or .xml, only the model."
+_ADVICE = (
+    "As .csv, .json, .png, .svg or .pdf, with its scenario beside it.\n"
+    "As .html or .md, a brief to send. As .toml or .xml, only the model."
+)
 
 
 def suggested_name(scenario: Scenario, ending: str = "") -> str:
@@ -127,22 +130,37 @@ async def _save_when_finished(session: Session, path: Path, page: Callable[[], P
     if run is None:
         return Note(f"There is no result to save as {path.name}.", Rank.ERROR)
     is_still_on_show = gives_same_result(session.workspace.wanted, wanted)
-    pages = [page()] if is_still_on_show else []
+    is_brief = path.suffix.lower() in saving.BRIEF_SUFFIXES
+    pages = [page()] if is_still_on_show and not is_brief else []
+    compared = []
+    if is_brief and is_still_on_show:
+        pages = saving.main_pages(run.scenario, run.result, session.workspace.backdrop)
+        if session.workspace.pins and pinned_part(run.result):
+            compared = comparison(compared_runs(session), session.scenario.model, session.scenario.model.label)
     if changed_values:
         run = replace(run, scenario=replace(run.scenario, title=f"{run.scenario.title} ({changed_values})"))
-    shows_only_text = pages and not pages[0].charts
+    shows_only_text = pages and not pages[0].charts and not is_brief
     if isinstance(run.result, Diagram) and shows_only_text:  # the user means the report's table, not the diagram's
         run = Run(replace(run.scenario, study=STABILITY.study), replace(run.result.analysis, files=run.result.files))
-    return await save_run(path, run, pages)
+    return await save_run(path, run, pages, compared)
 
 
 async def ask_and_save_compared(app: App[int], session: Session) -> Note | None:
-    """Save the compared runs as one CSV. Return what the log should say, or None if the user backed out."""
+    """Save the compared runs as one CSV or a brief. Return what the log should say, or None if the user backed out."""
     name = suggested_name(session.scenario, "-compared.csv")
-    advice = "The runs as one CSV, with a column for the run."
-    path = await _ask_where(app, advice, name, partial(_path_ending_in, ".csv", session), has_scenario=False)
+    advice = "The runs as one CSV, with a column for the run.\nAs .html or .md, a brief to send."
+
+    def path_of(text: str) -> Path:
+        is_brief = Path(text.strip()).suffix.lower() in saving.BRIEF_SUFFIXES
+        return _path_of(session, text) if is_brief else _path_ending_in(".csv", session, text)
+
+    path = await _ask_where(app, advice, name, path_of, has_scenario=False)
     if path is None:
         return None
+    if path.suffix.lower() in saving.BRIEF_SUFFIXES:
+        if not (session.run and pinned_part(session.run.result)):
+            session.set_view(CHART)
+        return await _save_when_finished(session, path, lambda: Page(""))
     try:
         await _in_thread(partial(write_files, {path: csv_chunks(together(compared_runs(session)))}, waits=False))
     except InputError as error:
@@ -221,18 +239,20 @@ async def _ask_where(
             return None
         name = answer
         path = path_of(name)
-        existing = replaced_files(path, with_scenario=has_scenario and not _is_model(path))
+        is_brief = path.suffix.lower() in saving.BRIEF_SUFFIXES
+        existing = replaced_files(path, with_scenario=(has_scenario or is_brief) and not _is_model(path))
         if not existing or await app.push_screen_wait(Confirm("Save", f"Replace {listed(existing)}?")):
             return path
 
 
-async def save_run(path: Path, run: Run, pages: list[Page]) -> Note:
+async def save_run(path: Path, run: Run, pages: list[Page], compared: Sequence[Sequence[str]] = ()) -> Note:
     """Save the run, or only its model, as the suffix asks. Return what the log should say."""
     try:
         if _is_model(path):
             write_files({path: [model_bytes(run.scenario, path.suffix)]}, waits=False)
             return Note(f"Saved the model as {os.path.abspath(path)}.", Rank.ANSWER)
-        saved = await _in_thread(partial(saving.save, path, run.scenario, run.result, pages=pages, waits=False))
+        save = partial(saving.save, path, run.scenario, run.result, pages=pages, waits=False, compared=compared)
+        saved = await _in_thread(save)
     except InputError as error:
         return Note(f"{error} The run is still here.", Rank.ERROR)
     result_file, *files_beside = saved
@@ -241,7 +261,7 @@ async def save_run(path: Path, run: Run, pages: list[Page]) -> Note:
     message = f"Saved {listed([os.path.abspath(result_file), *(file.name for file in files_beside)])}."
     if run.result.progress < 1:
         message += " It holds the part done; its scenario runs to the end."
-    warning = saving.of_unknown_suffix(path)
+    warning = saving.of_format(path)
     return Note(f"{message} {warning}", Rank.WARNING) if warning else Note(message, Rank.ANSWER)
 
 

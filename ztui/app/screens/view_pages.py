@@ -59,7 +59,6 @@ def view_pages(session: Session) -> Callable[[int, int], list[Page]]:
             return [Page("", text=("", *error.split("\n")))]
         if isinstance(shown, Backtest) and place in shown.by_place:
             return [page_of_place(run.scenario, shown, place)]
-        backdrop = [(pin.name, pin.trace) for pin in workspace.pins if pin.is_drawn and not pin.fitted]
-        return pages_of(run.scenario, shown or run.result, backdrop)
+        return pages_of(run.scenario, shown or run.result, workspace.backdrop)
 
     return pages

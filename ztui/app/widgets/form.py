@@ -21,7 +21,9 @@ from textual.widgets import Input
 from ztui.app.form.row import Heading, Row
 from ztui.app.form.rows import rows_of
 from ztui.app.form.setting_row import SettingRow
+from ztui.app.form.value_row import ScaleRow, ValueRow
 from ztui.app.session import Session
+from ztui.model.groups import scale_name
 from ztui.model.text import plain, shorten
 from ztui.results import Plan
 
@@ -235,6 +237,16 @@ class Form(Container):
         self._opened.add(setting)
         self.show(session)
         self.rows.point_at(SettingRow, setting)
+
+    def point_at_name(self, session: Session, name: str) -> None:
+        """Highlight the row of a value, or else of the setting of that name."""
+        model = session.scenario.model
+        if name in model.grouped:
+            self.rows.point_at(ScaleRow, scale_name(name))
+        elif name in model.quantities:
+            self.rows.point_at(ValueRow, name)
+        else:
+            self.reveal(session, name)
 
     def toggle_members(self, session: Session) -> None:
         """List the members of the chosen row under it, or put them away."""

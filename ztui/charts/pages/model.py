@@ -20,9 +20,10 @@ from ztui.scenario.scenario import Scenario
 _MOST_LISTED = 20
 
 
-def model_page(scenario: Scenario, width: int) -> Page:
+def model_sections(scenario: Scenario, width: int) -> dict[str, list[str]]:
+    """Return the lines under each heading. The first heading is empty, and has the flows."""
     model = scenario.model
-    sections = {
+    return {
         "": _flows(model, width),
         "About": [*filter(None, [scenario.note, model.note])],
         "Groups": [f"{group.name}: {shorten(', '.join(group.members), 300)}" for group in model.grouping.groups],
@@ -36,8 +37,11 @@ def model_page(scenario: Scenario, width: int) -> Page:
         "Outcomes": [f"{name}: {_neat(condition)}" for name, condition in model.outcomes],
         "Source": [*dict.fromkeys(filter(None, [scenario.source, model.source]))],
     }
-    text = [f"# {model.name}"]
-    for heading, lines in sections.items():
+
+
+def model_page(scenario: Scenario, width: int) -> Page:
+    text = [f"# {scenario.model.name}"]
+    for heading, lines in model_sections(scenario, width).items():
         if heading and lines:
             text += ["", f"# {heading}"]
         text += lines

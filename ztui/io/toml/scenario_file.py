@@ -9,6 +9,7 @@ from pathlib import Path
 
 from ztui.io.toml.document import Node, read_document
 from ztui.io.toml.dynamics import read_events
+from ztui.io.toml.lesson_file import read_lesson
 from ztui.io.toml.model_file import read_model, read_settings
 from ztui.model.checks import check_no_incidence
 from ztui.model.errors import InputError
@@ -58,7 +59,9 @@ def read_file(path: Path, read: Reader = read_document, bases: int = 0) -> Scena
 
 
 def read_scenario(root: Node, path: Path, read: Reader = read_document, bases: int = 0) -> Scenario:
-    """Read the scenario or model in a parsed document. Paths in it are relative to the folder of `path`."""
+    """Read the scenario, model or lesson in a parsed document. Its paths are relative to the folder of `path`."""
+    if root["steps"]:
+        return read_lesson(root, path, lambda step: read_scenario(step, path, read, bases), _KEYS)
     name = path.stem.removesuffix(".ztui")
     if not root["model"] and not root["base"]:
         model = read_model(root)
@@ -164,7 +167,7 @@ def _read_model_or_base(root: Node, path: Path, read: Reader, bases: int) -> Sce
             raise InputError(f"scenarios build on each other in a circle, or more than {MAX_BASES} deep.")
         if not isinstance(node.value, str):
             raise InputError(f"{node.key} must be a name or a path, in quotes.")
-        return read_file(locate(node.value, path.parent), read, bases + 1)
+        return replace(read_file(locate(node.value, path.parent), read, bases + 1), lesson=None)
     raise InputError(*root.document.problems)
 
 

@@ -92,6 +92,8 @@ def _of_extremes(
 ) -> Iterator[Note]:
     if np.isnan(heights).all():
         return
+    if name == scenario.sweep.label:
+        name = name[:1].upper() + name[1:]
     is_smooth = not (scenario.is_random or measure.is_condition)
     for template, sign in (("{measure} is least", -1), ("{measure} is greatest", 1)):
         location, height = _maximum(axes, sign * heights, interpolate=is_smooth)
