@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --pr
 
 MODELS ?= 20000
 
-.PHONY: run test lint survey views bench clean
+.PHONY: run test lint survey views together bench clean
 
 run: $(VENV)/.has-app
 	@$(BIN)/ztui $(TARGET)
@@ -24,6 +24,9 @@ survey: $(VENV)/.has-test
 
 views: $(VENV)/.has-test
 	ZTUI_EVERY_FIGURE=1 $(BIN)/pytest -q -n auto --dist load tests/app/test_every_view.py
+
+together: $(VENV)/.has-test
+	ZTUI_EVERY_PAIR=1 $(BIN)/pytest -q -n auto --dist load --timeout 600 tests/studies/test_features_together.py
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks $(ONLY)

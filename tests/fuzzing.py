@@ -26,7 +26,12 @@ SIGNS = [
     "β",
 ]
 WORDS = ["S", "Z", "t", "nth", "beta", "true", "[]", "{}", '""', "[[events]]", "1979-05-27", "model", "base", *SETTINGS]
-PIECES = st.sampled_from(NUMBERS) | st.sampled_from(SIGNS) | st.sampled_from(WORDS) | st.text(max_size=3)
+NOTATIONS = [
+    *("sign(", "round(", "erf(", "lgamma(", "prod(", "max(", " for b in age)", " after ", "gamma(mean=", ", sd=1)"),
+    *("peak(", "trough(", "integral(", "average(", "time_when(", "duration(", ", 3, 9)", "R0", "Rt", "error"),
+    *("uniform(0,1)", "fixed(", "=shares", ":log", "..", "[[variants]]", "[[steps]]"),
+]
+PIECES = st.one_of(*map(st.sampled_from, (NUMBERS, SIGNS, WORDS, NOTATIONS)), st.text(max_size=3))
 
 
 @st.composite

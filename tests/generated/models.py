@@ -56,6 +56,8 @@ class Model:
         self.flows = []
         self.stages = []  # states that only the oracle has, with the flows between them
         self.stage_flows = []
+        self.own_flows = []  # and other lines of TOML, for which the oracle has stages
+        self.own_lines = []
         self.breaks = []
         self.conditions = []
         self.delays = []  # (the Python source of what is delayed, the lag)
@@ -69,8 +71,9 @@ class Model:
             if self.has(add.__name__.removeprefix("_add_"), chance):
                 add(self)
         self.measure = _measure(self)
-        if self.has("wait", 0.25):
-            _add_wait(self)
+        for add, chance in _UNMEASURED:
+            if self.has(add.__name__.removeprefix("_add_"), chance):
+                add(self)
 
     def pick(self, *options):
         return options[self._structure.integers(len(options))]
@@ -89,6 +92,10 @@ class Model:
     def moment(self, name):
         """Draw a parameter that is a time within the run."""
         return self.value(name, 0.05 * self.t_end, 0.8 * self.t_end)
+
+    def matrix(self, count):
+        """Draw a square table in which about a third of the cells are empty."""
+        return self._structure.uniform(-0.5, 1, (count, count)).clip(0).round(2).tolist()
 
     def condition(self, excess):
         self.conditions.append(excess)
@@ -117,7 +124,7 @@ class Model:
         """The model in TOML. Its parameters are to be set to `values`."""
         lines = ["format = 1", f"t_end = {self.t_end}", "flows = ["]
         lines += [f'  "{flow.source} -> {flow.target} : {flow.text}",' for flow in self.flows]
-        lines += ["]", f"groups.g = {self.members}"]
+        lines += [*(f'  "{flow}",' for flow in self.own_flows), "]", f"groups.g = {self.members}", *self.own_lines]
         for name, start in self.states.items():
             by = 'by = "g", ' if name in self.grouped else ""
             lines.append(f'states.{name} = {{ {by}initial = "{start}", infected = {str(name in "EI").lower()} }}')
@@ -356,6 +363,41 @@ def _add_wait(model):
         model.stage_flows += [Flow(stage, following, "", f"4 / stay * {stage}"), Flow(stage, "", "", f"lost * {stage}")]
 
 
+def _add_special_functions(model):
+    period = model.t_end / model.pick(2.3, 9.1)
+    model.breaks += np.arange(period / 2, model.t_end, period).tolist()
+    middle, width = model.moment("halfway"), model.value("ramp", 1e-4 * model.t_end, 0.1 * model.t_end)
+    model.breaks += [middle + width * distance for distance in (-6, 0, 6)]
+    model.value("enough", 0.01, 0.5)
+    smooth = "3 + erf((t - halfway) / ramp) + lgamma(1 + 4 * abs(R) / N)"
+    model.states["F"] = "0"
+    is_on = model.condition("R - enough * N")
+    text = f"{smooth} + round(t / {period}) + sign(R - enough * N)"
+    model.flow("", "F", text, f"{smooth} + floor(tm / {period} + 0.5) + (1 if {is_on} else -1)")
+
+
+def _add_patches(model):
+    """Enough patches for a contact sum to stay whole, and a state that reads them in each way over a group."""
+    count = model.pick(8, 11)
+    matrix = model.matrix(count)
+    model.value("jumps", 0.001, 0.1)
+    model.value("fades", 0.01, 0.3)
+    model.own_lines += [f"groups.h = {count}", 'states.Q = { by = "h", initial = 0 }']
+    model.own_lines.append(f'parameters.M = {{ by = ["h", "h"], value = {matrix} }}')
+    model.own_flows.append("-> Q[h] : (1 - Q[h]) * (I / N / h + jumps * sum(M[h, b] * Q[b] for b in h))")
+    model.own_flows.append("Q[h] -> : fades * Q[h]")
+    patches = [f"patch{number}" for number in range(1, count + 1)]
+    model.stages += patches
+    for number, (patch, row) in enumerate(zip(patches, matrix), 1):
+        contacts = " + ".join(f"{weight} * {other}" for weight, other in zip(row, patches))
+        model.stage_flows.append(Flow("", patch, "", f"(1 - {patch}) * (I / N / {number} + jumps * ({contacts}))"))
+        model.stage_flows.append(Flow(patch, "", "", f"fades * {patch}"))
+    model.states["O"] = "0"
+    every = ", ".join(patches)
+    text = "max(Q[b] for b in h) + 2 * min(Q[b] for b in h) + prod(1 + Q[b] for b in h) - 1"
+    model.flow("", "O", text, f"max({every}) + 2 * min({every}) + prod(1 + each for each in ({every})) - 1")
+
+
 def _measure(model):
     name = model.pick(*(name for name in model.states if name != "age"))
     kind = model.pick("end", "end", "peak", "peak", "late_peak", "conditional_peak")
@@ -395,3 +437,4 @@ _SIDE_EFFECTS = (
     (_add_response, 0.12),
     (_add_relaxation, 0.12),
 )
+_UNMEASURED = ((_add_wait, 0.25), (_add_special_functions, 0.2), (_add_patches, 0.2))

@@ -18,7 +18,8 @@ from scipy.optimize import minimize_scalar
 ROWS = 21
 WINDOW = (0.217, 0.731)
 _FAINT = -300.0  # a logarithm. Below it the rates are linear in the infected, so these may all be scaled up alike.
-_FUNCTIONS = {name: getattr(math, name) for name in ("exp", "cos", "tanh", "sqrt", "pi")}
+_NAMES = ("exp", "cos", "tanh", "sqrt", "pi", "erf", "lgamma", "floor", "prod")
+_FUNCTIONS = {name: getattr(math, name) for name in _NAMES}
 
 
 class OracleFailed(Exception):

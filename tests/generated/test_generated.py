@@ -3,7 +3,7 @@
 import pytest
 
 from generated.comparison import verdicts
-from generated.models import _SIDE_EFFECTS, _TRANSMISSION, Model
+from generated.models import _SIDE_EFFECTS, _TRANSMISSION, _UNMEASURED, Model
 from generated.oracle import Oracle
 
 # Together they have every feature, and each is quick for the oracle.
@@ -11,8 +11,9 @@ SEEDS = (40, 200, 210, 240, 260, 450, 610, 1140, 1930)
 
 
 def test_the_sample_has_every_feature():
-    features = {add.__name__.removeprefix("_add").lstrip("_") for add, _ in (*_SIDE_EFFECTS, *_TRANSMISSION)}
-    features |= {"fast_reservoir", "latency", "wait", "fixed_immunity", "end", "peak", "late_peak", "conditional_peak"}
+    additions = (*_SIDE_EFFECTS, *_TRANSMISSION, *_UNMEASURED)
+    features = {add.__name__.removeprefix("_add").lstrip("_") for add, _ in additions}
+    features |= {"fast_reservoir", "latency", "fixed_immunity", "end", "peak", "late_peak", "conditional_peak"}
     assert {feature for seed in SEEDS for feature in Model(seed).features} == features
 
 

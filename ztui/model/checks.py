@@ -78,6 +78,15 @@ def check_no_states(model: Model, subject: str, *expressions: Expression) -> Non
         raise InputError(f"{subject} cannot depend on the state {min(states)}. Use numbers and parameters, or a rate.")
 
 
+def check_untraced(model: Model, lead: str, alternative: str) -> None:
+    """Refuse tracing where the engine is not the user's to choose. `lead` says what needs well-mixed flows."""
+    if model.agents.tracings:
+        raise InputError(
+            f"{lead} flows in which everyone meets everyone, so there are no contacts to trace. "
+            f"Take [[tracing]] out of the model. {alternative}"
+        )
+
+
 @lru_cache(maxsize=8)
 def conditions_on_individuals(model: Model) -> tuple[Expression, ...]:
     """Return what `check_waits` and `Agents.check` ask of the values, so that many runs can be tested at once."""

@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ztui.engines.launch import check_launch, engine_of
 from ztui.inference.posterior import Posterior
 from ztui.io.targets import load
 from ztui.results import Check, Fit, Note, NoteKind, Result, Seasons, Waiting
@@ -50,7 +49,6 @@ def _stand_in(scenario: Scenario) -> Iterator[Result]:
 
 def _by_season(posteriors: list[Posterior]) -> Iterator[Result]:
     scenario = posteriors[0].scenario
-    check_launch(scenario, engine_of(scenario))
     fits: list[Fit] = []
     for posterior, rng in zip(posteriors, np.random.default_rng(scenario.seed).spawn(len(posteriors))):
         task = checked_fit(posterior, rng)

@@ -18,6 +18,7 @@ from ztui.inference.posterior import Posterior
 from ztui.inference.predictive import CURVE_TOLERANCE
 from ztui.inference.selection import seasons_of
 from ztui.inference.sharing.values import with_values_of_place
+from ztui.model.checks import check_untraced
 from ztui.model.errors import InputError
 from ztui.results import Note, NoteKind, Waiting
 from ztui.scenario.interventions import without_events_after
@@ -37,6 +38,7 @@ def posteriors_of(scenario: Scenario) -> list[Posterior]:
     """Return a posterior for each season of the data. Data that are not split are one season."""
     if scenario.engine.has_own_rules:
         raise InputError("a fit needs a model with flows or equations, as the ode engine runs.")
+    check_untraced(scenario.model, "a fit is of", "Or on the network engine, sweep the measure error against the data.")
     scenario = _with_fixed_priors_set(with_values_of_place(scenario))
     notices = []
     if scenario.run.engine != "ode" and fits_the_ode(scenario):
@@ -45,7 +47,9 @@ def posteriors_of(scenario: Scenario) -> list[Posterior]:
     scenario = scenario.seeded()
     posterior_class = ParticlePosterior if scenario.is_random else Posterior
     seasons = [replace(data, notes=(*data.notes, *notices)) for data in seasons_of(scenario)]
-    return [posterior_class(*_with_day_of_year(scenario, data)) for data in seasons]
+    posteriors = [posterior_class(*_with_day_of_year(scenario, data)) for data in seasons]
+    check_launch(posteriors[0].scenario, engine_of(posteriors[0].scenario))
+    return posteriors
 
 
 def _with_day_of_year(scenario: Scenario, data: Observations) -> tuple[Scenario, Observations]:
@@ -92,7 +96,6 @@ def fit_posterior(posterior: Posterior, may_reuse: bool = False) -> FitTask:
         for cached_inputs, cached in _cache:
             if cached_inputs == inputs:
                 return cached
-    check_launch(scenario, engine_of(scenario))
     fitted = yield from checked_fit(posterior, np.random.default_rng(scenario.seed).spawn(1)[0])
     if fitted:
         _cache.append((inputs, fitted))

@@ -15,11 +15,15 @@ from ztui.analysis.checking import second_route
 from ztui.analysis.measures import Findings, Measured, MeasureEvaluator
 from ztui.analysis.step_length import StepChoice, choose_step
 from ztui.execution.pool import map_chunks
+from ztui.model.checks import check_untraced
 from ztui.model.errors import InputError
+from ztui.model.expressions import names_in
 from ztui.model.groups import is_indexed
 from ztui.results import Array, Note, NoteKind, Result, Sensitivity, Waiting
+from ztui.scenario.measures import Measure
 from ztui.scenario.scenario import Scenario
 from ztui.studies.checks import check_cells
+from ztui.studies.summaries.individuals import of_mixing_in
 from ztui.studies.summaries.sensitivity import of_sensitivity
 from ztui.studies.summaries.sweep import of_findings
 
@@ -65,6 +69,14 @@ def sensitivity(scenario: Scenario) -> Iterator[Result]:
         raise InputError(
             "sensitivities need a model with parameters, and with flows or equations, as the ode engine runs."
         )
+    if asked.needs_runs(model, scenario.events):
+        check_untraced(model, "sensitivities are of", "Or on the network engine, sweep each value in turn.")
+    of_rates = tuple(of_mixing_in(scenario, names_in(asked.expression) - set(model.names)))
+    for result in _results(scenario, asked, names):
+        yield replace(result, notes=(*result.notes, *of_rates)) if result.progress >= 1 else result
+
+
+def _results(scenario: Scenario, asked: Measure, names: list[str]) -> Iterator[Result]:
     was_stochastic = scenario.is_random
     if was_stochastic:
         scenario = scenario.with_settings(engine="ode")

@@ -13,6 +13,7 @@ from ztui.engines.batch import SINGLE_RTOL
 from ztui.engines.launch import check_scenario
 from ztui.execution.progress import waiting_on
 from ztui.io.targets import load
+from ztui.model.checks import check_untraced
 from ztui.results import Array, Course, Ensemble, Note, NoteKind, Rank, Result, Waiting, warnings_from
 from ztui.scenario.measures import Measure
 from ztui.scenario.scenario import Scenario
@@ -113,6 +114,7 @@ def _with_companion(scenario: Scenario, measures: Sequence[Measure] = ()) -> Ite
     if scenario.chart.overlay:
         companion = yield from final_result(trajectory(_unchecked(load(scenario.chart.overlay).seeded())))
     if scenario.overlays_ode:
+        check_untraced(scenario.model, "--with-ode draws", "Or leave that setting out.")
         companion = yield from final_result(trajectory(_unchecked(scenario.with_settings(engine="ode"))))
     for result in _alone(scenario, measures):
         yield replace(result, companion=companion) if companion and isinstance(result, Course) else result

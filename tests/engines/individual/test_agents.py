@@ -266,7 +266,7 @@ def test_only_the_network_traces_and_the_others_say_what_they_leave_out():
         with pytest.raises(InputError, match=f"the {engine} engine has no contacts to trace"):
             run("zombie-hunt", engine=engine)
     assert "The ode engine leaves out [layers]" in told(run(AGES, engine="ode"))
-    assert "They leave out layers" in told(ztui.analyse("zombie-hunt"))
+    assert "equilibria leave out layers" in told(ztui.analyse("zombie-hunt"))
 
 
 def test_files_give_the_layers_and_the_groups():

@@ -1,4 +1,5 @@
 import re
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
@@ -7,6 +8,8 @@ from helpers import scenario_of
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ztui.app.opening import workspace_at
+from ztui.app.workspace import Bookmark
 from ztui.charts.pages import pages_of
 from ztui.charts.pages.model import model_page
 from ztui.charts.terminal.canvas import Canvas
@@ -108,3 +111,42 @@ AGENT_PIECES = st.sampled_from(
 @given(mutated(OF_AGENTS, AGENT_PIECES | PIECES))
 def test_waits_layers_and_tracing_are_refused_or_run_and_are_written_back(text):
     assert_is_refused_or_runs_and_is_written_back(text)
+
+
+LESSONS = [
+    re.sub(r'(?s)(text|then) = """.*?"""', r'\1 = "Look."', path.read_text())
+    for path in sorted(PRESETS.glob("lessons/*.toml"))
+]
+LESSON_PIECES = st.sampled_from(
+    ["done", "when", "share = 2", "only", "view", "pins", "settings", "row", "task", '"Sweep"', '"x"', "steps"]
+)
+
+
+@given(mutated(LESSONS, LESSON_PIECES | PIECES))
+def test_a_lesson_is_refused_or_each_of_its_steps_opens(text):
+    if (scenario := loaded(text)) and scenario.lesson:
+        for index, step in enumerate(scenario.lesson.steps):
+            workspace = workspace_at(Bookmark(scenario.lesson, index))
+            assert workspace.scenario.model.names == step.scenario.model.names
+            if step.goal and step.goal.when:
+                assert step.scenario.with_settings(measure=step.goal.when).sweep.measure[0].is_condition
+
+
+QUESTIONS = [
+    ("sweep", "measure", "duration(I > 50, 5, 20) + time_when(S < 900) / trough(R)"),
+    ("sweep", "measure", "average(I, 0, 30) > integral(beta * S) or peak_time(I) < R0"),
+    ("simulate", "uncertain", "beta=lognormal(mean=0.0003, sd=0.0001); zeta=[0.1, 0.2]"),
+    ("simulate", "compare", "early: beta=0.0002, t_end=30; engine=euler"),
+    ("optimise", "vary", "beta=0.0001:0.001:log; I,R=shares"),
+    ("optimise", "subject_to", "peak(I, 3, 9) < 100 and R > 5"),
+    ("optimise", "minimise", "integral(I) + round(beta * 1e4)"),
+]
+
+
+@given(st.data())
+def test_a_measure_a_plan_or_an_uncertain_value_is_refused_or_starts_and_is_written_back(data):
+    study, name, text = data.draw(st.sampled_from(QUESTIONS))
+    start = scenario_of("sir", x="zeta=0.1:0.2:2", measure="R", vary="zeta=0.1:0.2", minimise="R", samples=4, seed=1)
+    if scenario := accepted(lambda: start.with_settings(**{name: data.draw(mutated([text]))})):
+        assert scenario_of(scenario_text(scenario))[name] == scenario[name]
+        accepted(lambda: [*islice(run_study(replace(scenario, study=study)), 3)])

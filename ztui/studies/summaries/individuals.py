@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -34,6 +34,10 @@ def of_individuals(
         yield Note.detail(NoteKind.STEP_LENGTH, "The steps are {step} long. A row shows the latest step.", step=step)
     if scenario.engine.uses("graph"):
         yield from of_network(scenario, contagion)
+    if scenario.engine.uses("size"):
+        yield Note.detail(
+            NoteKind.GRAPH, "A rate k A B acts between each two neighbours at k, whatever the population."
+        )
     if not scenario.has_exact_waits:
         yield from of_stages(scenario)
     if not contagion and secondary_cases is not None and secondary_cases[1:].any():
@@ -47,7 +51,12 @@ def of_individuals(
     asked = {*scenario.run.columns, *scenario.shown}
     if expressions:
         asked = names_in(*expressions) - set(scenario.model.names)
-    if any(name in (R0.name, "eigenvalues") or is_rt(name, scenario.model) for name in asked):
+    yield from of_mixing_in(scenario, asked)
+
+
+def of_mixing_in(scenario: Scenario, names: Iterable[str]) -> Iterator[Note]:
+    """Warn as `of_mixing` does, if any of the names is that of something worked out from the rates."""
+    if any(name in (R0.name, "eigenvalues") or is_rt(name, scenario.model) for name in names):
         yield from of_mixing(scenario)
 
 
@@ -57,7 +66,8 @@ def of_mixing(scenario: Scenario) -> Iterator[Note]:
         template = "R0, Rt and equilibria are the ODE's, where everyone meets everyone, and not the {engine}'s."
         yield Note.warning(NoteKind.REPRODUCTION_NUMBER, template, engine=scenario.run.engine)
     if scenario.model.agents:
-        yield Note.warning(NoteKind.REPRODUCTION_NUMBER, "They leave out layers, individuals' differences and tracing.")
+        message = "R0, Rt and equilibria leave out layers, individuals' differences and tracing."
+        yield Note.warning(NoteKind.REPRODUCTION_NUMBER, message)
 
 
 def of_stages(scenario: Scenario) -> Iterator[Note]:
