@@ -166,3 +166,15 @@ def test_a_mistake_in_a_lesson_names_its_line(old, new, message):
     Path("own.toml").write_text(OWN.replace(old, new))
     with pytest.raises(ztui.InputError, match=message):
         ztui.load("own.toml")
+
+
+async def test_a_lesson_follows_its_file_as_the_teacher_edits_it():
+    text = 'base = "sir"\n[[steps]]\ntext = "First words."\n[[steps]]\ntext = "Second words."\n'
+    Path("mine.toml").write_text(text)
+    async with using("mine.toml") as user:
+        await user.press("m")
+        await user.sees("Second words.")
+        Path("mine.toml").write_text(text + "task = 3")
+        await user.sees("line 6", "Second words.")
+        Path("mine.toml").write_text(text.replace("Second words", "Better words than before"))
+        await user.sees("Better words than before.", "2/2")

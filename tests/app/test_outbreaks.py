@@ -134,8 +134,12 @@ async def test_every_place_is_imported_listed_sorted_and_opened():
         await user.sees("Every state: all 5")
         await user.press("enter")
         await user.sees("Which column was observed?", "(16 rows)")
-        await user.press("enter", "enter", "enter")
+        await user.press("enter")
+        await user.sees("What does 'n' count?", "noise")
+        assert "population" not in user.screen  # the model has only cases
+        await user.press("enter", "enter")
         await user.sees("Of 4 places", "[b]x", "█▇▅▅▄▃▃▂▂▂▂▂", "left out", "done")
+        assert "response" in user.screen and "about 0.0302" not in user.screen  # its estimate, and not its prior
         await user.press("c", "right", "right", "right")
         await user.sees("Rt*", "> 02")
         await user.press("down", "enter")

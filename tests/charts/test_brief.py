@@ -157,3 +157,13 @@ async def test_the_app_saves_a_brief_of_the_compared_runs(in_characters, keys, n
         page = Read(name)
         assert page.row("beta") == ["0.0095", "0.002375"]
         assert page.row("outcome") == ["The zombies win", "The living win"]
+
+
+def test_a_forecast_has_the_dates_that_the_file_would_give(in_characters):
+    sundays = np.datetime64("2025-01-05") + 7 * np.arange(16)
+    Path("d.csv").write_text("week ending,n\n" + "".join(f"{day},100\n" for day in sundays))
+    ztui.report("weekly-counts", "a.html", data="d.csv", seed=1)
+    page = Read("a.html")
+    assert "In the week from 2025-05-12" in page.words and float(page.row("2025-05-18")[0]) == pytest.approx(
+        100, rel=0.2
+    )

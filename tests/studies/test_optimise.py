@@ -246,3 +246,13 @@ def test_a_chosen_date_keeps_its_time_of_day():
     model = "start = 2025-01-01\n" + equation("0", more='parameters.t0 = 1\n[[events]]\nat = "t0"\nset = { x = "t" }')
     plan = study("optimise", model, t_end=10, vary="t0=1:5", minimise="(x - 2.5)^2", seed=1)
     assert re.search("t0 = 2025-01-03T(12:00|11:59)", told(plan))
+
+
+@pytest.mark.parametrize("t_end", [60, 600])
+def test_a_peak_that_may_only_be_put_off_is_pointed_out(t_end):
+    """In 60 days it is enough to slow the wave. Over 600, its peak 1 - (1 + ln R0) / R0 must be under the limit."""
+    question = {"vary": "beta=0.00011:0.0003", "maximise": "beta", "subject_to": "peak(I) < 50"}
+    result = plan("sir", t_end=t_end, **question)
+    assert ("still rising at the end" in told(result)) == (t_end == 60)
+    highest = brentq(lambda ratio: 1000 - ratio * (1 + math.log(999 / ratio)) - 50, 100, 999)
+    assert (result.best["beta"] == pytest.approx(0.1 / highest, rel=1e-4)) == (t_end == 600)

@@ -6,10 +6,12 @@ import asyncio
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from ztui.app.file_watch import FileWatch
 from ztui.app.opening import workspace_at
 from ztui.app.runner import Runner
 from ztui.app.workspace import Bookmark, Run, Snapshot, Workspace
 from ztui.io.preferences import Progress, progress_in, remember_progress
+from ztui.io.targets import load
 from ztui.model.errors import InputError
 from ztui.model.groups import base_name, scale_name
 from ztui.model.text import counted, listed
@@ -34,6 +36,8 @@ class Guide:
         self.shows_hint = False
         self.obstacle = ""  # why the task cannot be done as things stand
         self._done: dict[Lesson, frozenset[int]] = {}
+        self._watch = FileWatch()
+        self._digests: dict[Lesson, str] = {}  # of each one's file, when that was last read
         self._was_warned = False  # that going on would skip the task
         self._runner: Runner | None = None
         self._asked: Scenario | None = None  # the student's scenario, when its condition was last asked for
@@ -83,11 +87,31 @@ class Guide:
         self.shows_hint = bool(self.bookmark.step.hint) and not self.shows_hint
         self._session.say(None if self.bookmark.step.hint else Note("This step has no hint."))
 
+    def follow_file(self) -> None:
+        """Open the step anew if the lesson's file has changed on disk, as while a teacher writes it."""
+        bookmark = self._session.workspace.lesson
+        if not bookmark:
+            return
+        digest = self._digest_of(bookmark.lesson)
+        if digest in ("", self._digests[bookmark.lesson]):
+            return
+        self._digests[bookmark.lesson] = digest
+        try:
+            lesson = load(bookmark.lesson.target).lesson
+        except InputError as error:
+            self._session.say(Note(str(error), Rank.ERROR))
+            return
+        if lesson:
+            self._open(Bookmark(lesson, min(bookmark.index, len(lesson.steps) - 1)))
+
     def close(self) -> None:
         self._forget_question()
         if self._runner:
             self._runner.worker.close()
             self._runner = None
+
+    def _digest_of(self, lesson: Lesson) -> str:
+        return "" if lesson.is_preset else self._watch.digest(lesson.target)
 
     def _open(self, bookmark: Bookmark) -> None:
         self._session.restore(Snapshot(workspace_at(bookmark), {}))
@@ -134,6 +158,7 @@ class Guide:
         self.obstacle = ""
         self._forget_question()
         lesson = bookmark.lesson
+        self._digests.setdefault(lesson, self._digest_of(lesson))
         self._done.setdefault(lesson, progress_in(lesson.target).done)
         remember_progress(lesson.target, Progress(bookmark.index, self._done[lesson]))
 

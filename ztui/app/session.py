@@ -28,7 +28,7 @@ from ztui.io.targets import load
 from ztui.model.calendar import Calendar
 from ztui.model.errors import InputError
 from ztui.model.text import listed
-from ztui.results import Claim, Fit, Note, Places, Rank, Result
+from ztui.results import Claim, Estimate, Fit, Note, Places, Rank, Result
 from ztui.results.places import fit_in
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.wording import without_flags
@@ -94,6 +94,13 @@ class Session:
     def fit(self) -> Fit | None:
         """The fit that the view shows, or that its forecast goes on from."""
         return fit_in(self.shown)
+
+    @property
+    def estimates(self) -> dict[str, Estimate]:
+        """Those of the fit on show, or those that the places on show share."""
+        if isinstance(self.shown, Places):
+            return self.shown.shared
+        return self.fit.estimates if self.fit else {}
 
     @property
     def calendar(self) -> Calendar | None:
@@ -291,7 +298,8 @@ class Session:
         self.edit(replace(workspace, opened=opened, scenario=scenario), None, Change.TARGET | Change.VIEW | Change.PAGE)
 
     def follow_files(self) -> None:
-        """Take up any change on disk, in the model's files or in the data."""
+        """Take up any change on disk, in the lesson, the model's files or the data."""
+        self.guide.follow_file()
         self._reload_model()
         before = self._data_digests
         digests = self._watch.digests(self.scenario.named_files.values())

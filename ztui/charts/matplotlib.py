@@ -39,7 +39,8 @@ _MARKERS = {"×": "x", "▷": ">", "◎": "D"}
 _MOST_TEXT_LINES = 90
 _LINE_INCHES = 0.17
 _STACKED_SHARE = 0.25  # of a chart's height, that each panel below it adds
-_LEGEND_LETTERS = 9.6  # in an inch
+_LEGEND_LETTERS = 14  # in an inch
+_KEY_LETTERS = 6  # the room of a legend's line and gaps
 _MOST_MARKS = 60  # with more events than this, none is marked
 
 
@@ -229,8 +230,16 @@ def _draw_legend(axes: Any) -> None:
     if handles:
         place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.2}
         letters = _LEGEND_LETTERS * min(axes.figure.bbox.width / axes.figure.dpi, 7.5) * axes.get_position().width
-        columns = int(letters // (max(map(len, labels)) + 2))
-        axes.legend(handles, labels, ncols=max(min(len(labels), columns), 1), **place)
+        axes.legend(handles, labels, ncols=_legend_columns(labels, letters), columnspacing=1, handlelength=1.6, **place)
+
+
+def _legend_columns(labels: list[str], letters: float) -> int:
+    """Return the most columns that fit in so many letters. matplotlib fills each in turn, as evenly as it can."""
+    lengths = [len(label) + _KEY_LETTERS for label in labels]
+    for count in range(len(labels), 1, -1):
+        if sum(column.max() for column in np.array_split(lengths, count)) <= letters:
+            return count
+    return 1
 
 
 def _tick_label(value: float, _: int) -> str:

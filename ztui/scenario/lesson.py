@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -40,3 +41,7 @@ class Lesson:
     target: str  # its preset's name, or its file's absolute path
     title: str
     steps: tuple[Step, ...]
+
+    @property
+    def is_preset(self) -> bool:
+        return not os.path.isabs(self.target)

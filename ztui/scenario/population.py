@@ -7,7 +7,14 @@ from collections.abc import Mapping
 
 from ztui.model.expressions import Call, Expression, evaluate, reach
 from ztui.model.groups import scale_name
+from ztui.model.model import Model
 from ztui.scenario.scenario import Scenario
+
+
+def has_population(model: Model) -> bool:
+    """Whether its states are people of whom some are infected, and not only cases that come from outside the model."""
+    has_moves = any(flow.reactants and flow.products for flow in model.flows)
+    return bool(model.infected) and (has_moves or not model.flows or bool(model.equations))
 
 
 def population_of(scenario: Scenario) -> float:

@@ -29,7 +29,7 @@ from ztui.model.parser import parse_number
 from ztui.model.text import exact
 from ztui.results import Array
 from ztui.results.downsampling import extremes
-from ztui.scenario.population import population_of, with_population
+from ztui.scenario.population import has_population, population_of, with_population
 from ztui.scenario.quoting import quoted
 from ztui.scenario.scenario import Scenario
 
@@ -250,7 +250,7 @@ class ObservedColumn:
             if column.kind == "number" and _POPULATION.match(column.name) and column.values[0] > 0:
                 return float(column.values[0])
         needed = self._counts.clip(0).sum() if meaning in (_NEW, _TOTAL) else self._points.values.max()
-        if needed <= self._model_population or self.opened.fit.free or not self.scenario.model.infected:
+        if needed <= self._model_population or self.opened.fit.free or not has_population(self.scenario.model):
             return self._model_population
         room = 10 if self._likely_way_to_fit() == _CHANGING else 2  # several waves must not use up the susceptible
         return 10 ** float(np.ceil(np.log10(room * needed)))
@@ -270,7 +270,7 @@ class ObservedColumn:
         meaning = self._likely_meaning()
         windows = list(self._windows)
         asks_wave = self._is_first and len(windows) > 1
-        asks_population = self._is_first and self.scenario.model.infected
+        asks_population = self._is_first and has_population(self.scenario.model)
         return [
             Field("it counts", meaning, list(self._meanings)),
             self._reported_field(meaning, self._likely_way_to_fit()),

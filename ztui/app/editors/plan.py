@@ -71,8 +71,9 @@ def _limited(scenario: Scenario, text: str) -> Scenario:
 async def ask_for_aim(app: App[int], scenario: Scenario, row: AimRow) -> str | None:
     """Return a new aim for the row as text, or None if the user backs out."""
     heading = "What should it trade off against?" if row.index else "What is the aim?"
+    advice = f"For the cheapest plan, choose '{_VALUE}', and then the cost." if _Subjects(scenario).has_cost else ""
     return await app.push_screen_wait(
-        FieldsDialog(heading, "", _aim_editor(scenario, row), partial(row.enter, scenario))
+        FieldsDialog(heading, advice, _aim_editor(scenario, row), partial(row.enter, scenario))
     )
 
 
@@ -159,6 +160,7 @@ class _Subjects:
                 length = f"max({end} - {stem}_time, 0)"
                 self._values[f"cost: {stem}'s change × its length"] = f"abs(1 - {stem}_factor) * {length}"
                 self._values[f"length of {stem}'s change"] = length
+        self.has_cost = bool(self._values)
         varied = [name for decision in scenario.plan.vary for name in decision.names if name in model.quantities]
         self._values |= {label_and_name(name, model): name for name in varied}
 

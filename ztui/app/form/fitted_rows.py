@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from ztui.app.form.row import Row
 from ztui.app.form.setting_words import prior_in_words, prior_range
 from ztui.model.calendar import Calendar, date_or_number
-from ztui.results import Estimate, Fit
+from ztui.results import Estimate
 from ztui.scenario.fitting import Prior, drift_parameters, is_reported_share, is_weekday_ratio
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.wording import calendar_of
@@ -79,11 +80,10 @@ class FittedRow(Row):
         return self.enter(scenario, next((prior for prior in opened.fit.free if prior.name == self.value_name), ""))
 
 
-def fitted_rows(scenario: Scenario, fit: Fit | None, calendar: Calendar | None) -> list[FittedRow]:
-    """Return a row for each free value, and then for each that the `fit` adds, such as a noise scale."""
+def fitted_rows(scenario: Scenario, estimates: Mapping[str, Estimate], calendar: Calendar | None) -> list[FittedRow]:
+    """Return a row for each free value, and then for each that the `estimates` add, such as a noise scale."""
     model = scenario.model
     priors = {prior.name: prior for prior in scenario.fit.free}
-    estimates = fit.estimates if fit else {}
     added = [name for name in estimates if name not in priors and name not in model.quantities]
     added = [name for name in added if not is_weekday_ratio(name, model)]  # the log has them in one line
     rows = []

@@ -18,7 +18,7 @@ from ztui.app.workspace import Workspace
 from ztui.model.calendar import Calendar
 from ztui.model.expressions import names_in
 from ztui.model.model import Model
-from ztui.results import Fit, Plan
+from ztui.results import Estimate, Plan
 from ztui.scenario.graph import ARGUMENTS, GENERATORS, name_of_argument
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.sections import Setting
@@ -64,20 +64,20 @@ def rows_of(
     workspace: Workspace,
     opened: Collection[str] = (),
     calendar: Calendar | None = None,
-    fit: Fit | None = None,
+    estimates: Mapping[str, Estimate] | None = None,
     plan: Plan | None = None,
 ) -> list[Row | Heading]:
     """Return the whole form.
 
     `opened` names the grouped values whose members are listed, and the settings that were taken out of "More settings".
-    With a `calendar`, an event's time is a date. The Fit view shows the estimates of the `fit`, and the
+    With a `calendar`, an event's time is a date. The Fit view shows the `estimates`, and the
     Plan view the values of the `plan`.
     """
     scenario = workspace.scenario
     model = scenario.model
     view = workspace.view
     groups = model.scales.keys() & opened
-    fitted = fitted_rows(scenario, fit, calendar) if view is FIT else []
+    fitted = fitted_rows(scenario, estimates or {}, calendar) if view is FIT else []
     free = {row.value_name for row in fitted}
     if view is PLAN:
         free = {name for decision in scenario.plan.vary for name in decision.names}

@@ -95,7 +95,7 @@ class Panes(Screen[None]):
             self.chart_view.rewind()
         if Change.WORKSPACE in change:
             self.set_class(bool(scenario.files or workspace.draft), "-own")
-            if input_files(scenario):
+            if input_files(scenario) or (workspace.lesson and not workspace.lesson.lesson.is_preset):
                 self._watcher.resume()
             else:
                 self._watcher.pause()

@@ -35,7 +35,7 @@ from ztui.io.targets import model_bytes
 from ztui.io.toml.document import read_text
 from ztui.model.errors import InputError
 from ztui.model.text import listed
-from ztui.results import Diagram, Note, Rank
+from ztui.results import Diagram, Note, Plan, Rank
 from ztui.scenario.paths import input_files
 from ztui.scenario.scenario import Scenario
 
@@ -137,7 +137,7 @@ async def _save_when_finished(session: Session, path: Path, page: Callable[[], P
         pages = saving.main_pages(run.scenario, run.result, session.workspace.backdrop)
         if session.workspace.pins and pinned_part(run.result):
             compared = comparison(compared_runs(session), session.scenario.model, session.scenario.model.label)
-    if changed_values:
+    if changed_values and not isinstance(run.result, Plan):  # whose own values replace the form's
         run = replace(run, scenario=replace(run.scenario, title=f"{run.scenario.title} ({changed_values})"))
     shows_only_text = pages and not pages[0].charts and not is_brief
     if isinstance(run.result, Diagram) and shows_only_text:  # the user means the report's table, not the diagram's

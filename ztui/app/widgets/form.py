@@ -224,7 +224,7 @@ class Form(Container):
         if self.rows.rows and not from_top and isinstance(self.rows.current, SettingRow):
             self._opened.add(self.rows.current.name)  # it stays under the highlight, even if it is no longer set
         plan = session.result if isinstance(session.result, Plan) else None
-        rows = rows_of(session.workspace, self._opened, session.calendar, session.fit, plan)
+        rows = rows_of(session.workspace, self._opened, session.calendar, session.estimates, plan)
         stays_wide = self.has_class("-long-labels") and not from_top  # so that the chart does not jump to and fro
         self.set_class(stays_wide or any(map(_is_cut_when_narrow, rows)), "-long-labels")
         self.rows.show(rows, from_top)

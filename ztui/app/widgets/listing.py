@@ -9,7 +9,7 @@ from rich.cells import cell_len, set_cell_size
 from ztui.charts.spec import Listing
 from ztui.charts.terminal.canvas import Canvas
 from ztui.charts.terminal.look import MUTED, PLAIN, Look, ink
-from ztui.model.text import plain
+from ztui.model.text import plain, shorten
 
 _WIDEST_NAME = 24
 _ASCII_BARS = str.maketrans("▁▂▃▄▅▆▇█", "__..--^^")
@@ -43,7 +43,7 @@ class ListingCursor:
         widths[0] = min(widths[0], _WIDEST_NAME, max(canvas.width - sum(widths[1:]) - 2 * len(widths), 8))
 
         def line(cells: list[str]) -> str:
-            return "  ".join(map(set_cell_size, cells, widths))
+            return "  ".join(set_cell_size(shorten(cell, width), width) for cell, width in zip(cells, widths))
 
         canvas.write(2, 0, line([*map(plain, headings)]), ink(0))
         names = listing.names_by(self.column)

@@ -173,13 +173,20 @@ def _ahead(quantiles: Array) -> list[str]:
     return [median, f"{lower} to {upper}", f"{low} to {high}"]
 
 
+def _when(result: Forecast, row: int) -> str:
+    """Return a row's date as the data's own file would give it, or else its time."""
+    calendar = _calendar(result.fit)
+    if calendar and result.dates is not None:
+        return date_or_number(calendar.time(result.dates[row]), calendar)
+    return rounded(result.t[row])
+
+
 @grids_of.register
 def _of_forecast(result: Forecast, scenario: Scenario) -> Iterator[Grid]:
-    calendar = _calendar(result.fit)
     ahead = [result.fitted_rows + row for row in _spread_out(len(result.t) - result.fitted_rows, _MOST_ROWS)]
     for series in result.series:
-        rows = [[date_or_number(result.t[row], calendar), *_ahead(series.quantiles[:, row])] for row in ahead]
-        headings = ["date" if calendar else "t", "median", "50% interval", "95% interval"]
+        rows = [[_when(result, row), *_ahead(series.quantiles[:, row])] for row in ahead]
+        headings = ["t" if result.dates is None else "date", "median", "50% interval", "95% interval"]
         yield Grid(f"Forecast of {series.column}", headings, rows)
     if result.averted:
         yield _of_estimates("Averted by the intervention", result.averted, scenario, None)
@@ -202,7 +209,7 @@ def _of_places(result: Places, scenario: Scenario) -> Iterator[Grid]:
     rows = {name: [cell.text for cell in cells] for name, cells in listing.rows.items()}
     forecasts = {name: own for name, own in result.results.items() if isinstance(own, Forecast) and own.series}
     if forecasts:
-        when = {date_or_number(own.t[-1], _calendar(own.fit)) for own in forecasts.values()}
+        when = {_when(own, -1) for own in forecasts.values()}
         headings += [f"forecast for {min(when)}" if len(when) == 1 else "last forecast", "95% interval"]
         for name, row in rows.items():
             median, _, interval = _ahead(forecasts[name].series[0].quantiles[:, -1]) if name in forecasts else [""] * 3

@@ -58,7 +58,8 @@ def _panel(scenario: Scenario, result: Plan, course: Trajectory | Ensemble, name
     label = scenario.model.label(name).removesuffix("()")
     series = [Series(course.trace["t"] / scale, course.trace[name], label, colour, curve=name)]
     if isinstance(course, Ensemble):
-        series.append(Series(course["t"] / scale, course[f"{name}_q05"], "", colour, "band", course[f"{name}_q95"]))
+        low, high = course[f"{name}_q05"], course[f"{name}_q95"]
+        series.append(Series(course["t"] / scale, low, "5-95%" * has_legend, colour, "band", high))
     if result.baseline:
         trace = result.baseline.trace
         series.append(Series(trace["t"] / scale, trace[name], result.baseline_name * has_legend, NEUTRAL, "faint"))

@@ -9,6 +9,7 @@ import numpy as np
 
 from ztui.analysis import mistakes
 from ztui.inference.observations import Observations
+from ztui.model.checks import inflows_used
 from ztui.model.clock import Clock
 from ztui.model.expressions import written
 from ztui.model.model import Event
@@ -46,7 +47,7 @@ def _findings(
     yield from _of_other_events(scenario, result, events)
     yield from _of_scores(result)
     yield from _of_chances(rows, result)
-    yield _of_last_row(rows, result, Rank.DETAIL if events or result.score else Rank.ANSWER)
+    yield _of_last_row(scenario, rows, result, Rank.DETAIL if events or result.score else Rank.ANSWER)
     yield from (note for note in fit.notes if note.is_warning)
     if share_failed:
         template = "The solver failed for {share:.1%} of the draws, which were left out."
@@ -129,9 +130,14 @@ def _of_score(rank: Rank, score: Score) -> Note:
     return Note.of(rank, NoteKind.SCORE, template + ".", covered=covered, values=score.values, wis=score.wis)
 
 
-def _of_last_row(rows: Observations, result: Forecast, rank: Rank) -> Note:
+def _of_last_row(scenario: Scenario, rows: Observations, result: Forecast, rank: Rank) -> Note:
     amounts = _intervals({series.column: tuple(series.quantiles[[2, 0, -1], -1]) for series in result.series})
-    if rows.period and all(rows.are_intervals):
+    are_counts = (
+        is_interval
+        or inflows_used(scenario.model, series.expression)  # as a derived value that holds an incidence does
+        for series, is_interval in zip(rows.series, rows.are_intervals)
+    )
+    if rows.period and all(are_counts):
         template, t = "In the {period} from {t}: {amounts}.", result.t[-2]
     else:
         template, t = "At {t}: {amounts}.", result.t[-1]

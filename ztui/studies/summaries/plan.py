@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 from ztui.model.expressions import ZERO, Call, Expression, Name, names_in, rewrite
 from ztui.model.groups import base_name
-from ztui.model.model import base_names
-from ztui.model.text import percent, shorten
+from ztui.model.model import Model, base_names
+from ztui.model.text import percent
 from ztui.model.words import quantity_in_words
 from ztui.results import Limit, Note, NoteKind, Plan, Worded
 from ztui.scenario.measures import Measure, calls_over_time
@@ -25,6 +25,9 @@ if TYPE_CHECKING:
     from ztui.studies.plan_search import Found
 
 _MOST_NAMED = 6
+_LONGEST_AIM = 40  # letters
+_NEAR_THE_END = 0.95  # of the run
+_CLEAR_RISE = 0.02  # of the curve's greatest value
 
 
 def why_all_failed(scenario: Scenario, failure: str) -> str:
@@ -74,8 +77,10 @@ def _range_in_words(scenario: Scenario, name: str, ends: tuple[float, float]) ->
     return f"{name} from {low} to {high}"
 
 
-def _measure_in_words(scenario: Scenario, measure: Measure) -> str:
-    return quantity_in_words(measure.expression, scenario.model, shorten(str(measure), 40))
+def _aim_in_words(scenario: Scenario, aim: Measure) -> str:
+    aims = scenario.plan.aims
+    by_place = "the aim" if len(aims) == 1 else f"the {'first' if aim == aims[0] else 'second'} aim"
+    return quantity_in_words(aim.expression, scenario.model, str(aim) if len(str(aim)) <= _LONGEST_AIM else by_place)
 
 
 def _aims_in_words(scenario: Scenario, plan: Plan) -> str:
@@ -90,7 +95,7 @@ def _aims_in_words(scenario: Scenario, plan: Plan) -> str:
             figure = "not within the run"
         is_certain = not plan.interval or math.isclose(*plan.interval, rel_tol=1e-6)
         mean = "" if is_certain or aim.is_condition else " on average"
-        parts.append(f"{_measure_in_words(scenario, aim)} is {figure}{mean}")
+        parts.append(f"{_aim_in_words(scenario, aim)} is {figure}{mean}")
     if plan.baseline_value is not None and len(parts) == len(plan.aims) == 1 and not scenario.plan.subject_to:
         without = value_in_words(scenario, scenario.plan.aims[0].expression, plan.baseline_value)
         parts[0] += f", against {without} {plan.baseline_name}"
@@ -161,10 +166,32 @@ def _of_changed_values(problem: Problem) -> Iterator[Note]:
         yield Note.warning(NoteKind.MODEL_DOUBT, template, names=changed[:_MOST_NAMED])
 
 
+def _states_that_can_fall(model: Model) -> tuple[str, ...]:
+    return base_names(name for flow in model.flows for name, count in flow.change.items() if count < 0)
+
+
+def _of_later_peaks(problem: Problem, plan: Plan) -> Iterator[Note]:
+    """Warn of a peak that the plan may only have put off until after the run."""
+    scenario = problem.measure.scenario
+    if not plan.course:
+        return
+    columns = plan.course.table()
+    calls = (part for one in (*scenario.plan.aims, *problem.constraints) for part in calls_over_time(one.expression))
+    peaks = [part.arguments[0] for part in calls if part.function == "peak" and len(part.arguments) == 1]
+    drained = _states_that_can_fall(scenario.model)
+    for name in dict.fromkeys(peak.name for peak in peaks if isinstance(peak, Name)):
+        curve = columns.get(f"{name}_q95", columns.get(name))
+        if curve is None or base_name(name) not in drained:
+            continue
+        last_rise = curve[-1] - curve[int(_NEAR_THE_END * (len(curve) - 1))]
+        if last_rise > _CLEAR_RISE * curve.max():
+            template = "{name} is still rising at the end, so its peak may only be put off. Raise --t-end."
+            yield Note.warning(NoteKind.PEAK, template, name=Worded(name, scenario.model.label(name)))
+
+
 def _of_limits_at_end(problem: Problem) -> Iterator[Note]:
     """Warn of an upper limit on a state that can fall again, which may have been meant for its peak."""
-    model = problem.measure.scenario.model
-    drained = base_names(name for flow in model.flows for name, count in flow.change.items() if count < 0)
+    drained = _states_that_can_fall(problem.measure.scenario.model)
     for constraint in problem.constraints:
         match constraint.expression:
             case Call("<" | "<=", (Name(name), _)) | Call(">" | ">=", (_, Name(name))) if base_name(name) in drained:
@@ -186,6 +213,7 @@ def of_search(problem: Problem, plan: Plan, found: Found) -> Iterator[Note]:
     yield from of_findings(scenario, found.findings, *scenario.plan.aims, *problem.constraints)
     yield from _of_changed_values(problem)
     yield from _of_limits_at_end(problem)
+    yield from _of_later_peaks(problem, plan)
     yield from of_individuals(scenario)
     draws = problem.draws
     if draws.count == 1 and draws.names:
