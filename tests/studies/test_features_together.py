@@ -301,7 +301,7 @@ def test_the_table_has_every_study():
     assert {each.__name__ for each in STUDIES} == set(VIEWED_STUDIES)
 
 
-@pytest.mark.parametrize(("check", "case"), cells())
+@pytest.mark.parametrize(("check", "case"), list(cells()))
 def test_a_study_agrees_with_a_second_route_or_says_what_can_run_it(check, case):
     if refusal(check, case):
         with pytest.raises(ztui.InputError, match=refusal(check, case)):

@@ -6,6 +6,8 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from ztui.model.expressions import ZERO, Call, Expression, Inflow, Name, Number, call, rewrite
 from ztui.model.model import Event, Model, Quantity
 from ztui.results import Array
@@ -25,8 +27,9 @@ def own_states(model: Model, y: Array) -> Array:
     if not names:
         return y
     totals = y[: len(names)].copy()
-    for stage, owner in enumerate(owners, len(names)):
-        totals[owner] += y[stage]
+    with np.errstate(over="ignore", invalid="ignore"):  # in a run that has failed, which its engine reports
+        for stage, owner in enumerate(owners, len(names)):
+            totals[owner] += y[stage]
     return totals
 
 
