@@ -5,7 +5,7 @@ import pytest
 from fitting import DECAY, T, fitted, write
 from fuzzing import accepted, mutated
 from helpers import CASES, scenario_of
-from hypothesis import given
+from hypothesis import example, given
 from scipy import stats
 
 import ztui
@@ -73,6 +73,8 @@ def test_an_impossible_prior_says_what_it_needs(text, message):
         scenario_of(DECAY, free=f"k={text}")
 
 
+@example("beta(mean=0.25, sd=1e-320)")
+@example("beta(mean=0.25, sd=2e-12)")
 @given(mutated(list(LAWS)))
 def test_fuzz_a_distribution_is_refused_or_reads_back_and_has_rising_quantiles(text):
     distribution = accepted(Distribution.read, text)

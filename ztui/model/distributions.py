@@ -42,8 +42,8 @@ FAMILIES = {
     "weibull": Family(_MOMENTS, _MODERATE, _is_moderate, needs_names=True),
     "beta": Family(
         _MOMENTS,
-        "a mean between 0 and 1, and an sd above 0 and below sqrt(mean × (1 − mean))",
-        lambda mean, sd: 0 < mean < 1 and sd > 0 and sd * sd < mean * (1 - mean),
+        "a mean between 0 and 1, and an sd above 1e-12 and below sqrt(mean × (1 − mean))",
+        lambda mean, sd: 0 < mean < 1 and sd > 1e-12 and sd * sd < mean * (1 - mean),
         needs_names=True,
     ),
     "triangular": Family(

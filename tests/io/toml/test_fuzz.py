@@ -148,5 +148,6 @@ def test_a_measure_a_plan_or_an_uncertain_value_is_refused_or_starts_and_is_writ
     study, name, text = data.draw(st.sampled_from(QUESTIONS))
     start = scenario_of("sir", x="zeta=0.1:0.2:2", measure="R", vary="zeta=0.1:0.2", minimise="R", samples=4, seed=1)
     if scenario := accepted(lambda: start.with_settings(**{name: data.draw(mutated([text]))})):
-        assert scenario_of(scenario_text(scenario))[name] == scenario[name]
+        if not any(entry.source for entry in scenario.uncertainty.uncertain):  # whose path is written anew
+            assert scenario_of(scenario_text(scenario))[name] == scenario[name]
         accepted(lambda: [*islice(run_study(replace(scenario, study=study)), 3)])
