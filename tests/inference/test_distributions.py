@@ -62,7 +62,7 @@ def test_one_prior_frees_every_member(name):
     [
         ("gamma(2, 3)", r"write k=gamma\(mean=MEAN, sd=SD\)"),
         ("gamma(mean=2)", r"write k=gamma\(mean=MEAN, sd=SD\)"),
-        ("beta(mean=0.5, sd=0.5)", "an sd above 0 and below"),
+        ("beta(mean=0.5, sd=0.5)", "an sd above 1e-12 and below"),
         ("exponential(mean=2, sd=1)", "its mean"),
         ("lognormal(mean=-1, sd=1)", "a mean and an sd above 0"),
         ("triangular(1, 5, 3)", "the mode between them"),
