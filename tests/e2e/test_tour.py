@@ -12,15 +12,17 @@ FOUND_BY = {
     "herd": "immunity",
     "network": "network ·",
     "measles": "easles",
-    "lockdown": "Best",
+    "best-lockdown": "Best",
+    "weekly-counts": "Weekly counts",
+    "tracing": "What tracing buys",
+    "town": "A town closes",
     "hopf": "Hopf",
     "fractal": "lattice ·",
-    "fitting night": "Best fit",
 }
 
 
 def test_the_tour_has_no_key_that_is_not_followed_here():
-    assert set(re.findall(r"`([^`]+)`", TOUR)) == {*"p←431wCusy/NiHV?q", *FOUND_BY}
+    assert set(re.findall(r"`([^`]+)`", TOUR)) == {*"p←41w%8us/NiV?q", ".html", *FOUND_BY}
 
 
 def test_the_tour_shows_what_it_says():
@@ -47,11 +49,19 @@ def test_the_tour_shows_what_it_says():
         press(ENTER, "Interventions", "_time")
         press(RIGHT + "C", "Compared runs", "peak Z")
         back()
-        screen.type("uu")
+        press("%", "give or take")
+        press("8", "Find the best intervention")
+        press("1", "5-95%")
+        screen.type("uuu")
         screen.wait_until(lambda: "Interventions" not in screen.screen)
         press("s" + ENTER, "Saved")
         assert Path("munz-fig3.csv").read_text().startswith("t,S,Z,R") and Path("munz-fig3.ztui.toml").exists()
         press("y" + ENTER, "Copied the CSV")
+        press("s", "a brief to send")
+        press("peace.html" + ENTER, "peace.ztui.toml")
+        assert "The living win" in Path("peace.html").read_text("utf-8")
+        press("/", "Presets and models", "Lessons")
+        press("can the living win" + ENTER, "Hold ← to lower the bite rate")
         for words, phrase in FOUND_BY.items():
             press("/" + words, "Presets and models")
             screen.type(ENTER)

@@ -7,7 +7,7 @@ from generated.models import _SIDE_EFFECTS, _TRANSMISSION, _UNMEASURED, Model
 from generated.oracle import Oracle
 
 # Together they have every feature, and each is quick for the oracle.
-SEEDS = (40, 200, 210, 240, 260, 450, 610, 1140, 1930)
+SEEDS = (40, 200, 210, 240, 260, 451, 610, 1140, 1930)
 
 
 def test_the_sample_has_every_feature():
