@@ -13,8 +13,11 @@ from ztui.scenario.scenario import Scenario
 
 def has_population(model: Model) -> bool:
     """Whether its states are people of whom some are infected, and not only cases that come from outside the model."""
-    has_moves = any(flow.reactants and flow.products for flow in model.flows)
-    return bool(model.infected) and (has_moves or not model.flows or bool(model.equations))
+    if not model.infected:
+        return False
+    if model.equations or not model.flows:  # only flows say where people come from
+        return True
+    return any(flow.reactants and flow.products for flow in model.flows)
 
 
 def population_of(scenario: Scenario) -> float:

@@ -71,10 +71,10 @@ def _limited(scenario: Scenario, text: str) -> Scenario:
 async def ask_for_aim(app: App[int], scenario: Scenario, row: AimRow) -> str | None:
     """Return a new aim for the row as text, or None if the user backs out."""
     heading = "What should it trade off against?" if row.index else "What is the aim?"
-    advice = f"For the cheapest plan, choose '{_VALUE}', and then the cost." if _Subjects(scenario).has_cost else ""
-    return await app.push_screen_wait(
-        FieldsDialog(heading, advice, _aim_editor(scenario, row), partial(row.enter, scenario))
-    )
+    subjects = _Subjects(scenario)
+    advice = f"For the cheapest plan, choose '{_VALUE}', and then the cost." if subjects.has_cost else ""
+    dialog = FieldsDialog(heading, advice, _aim_editor(subjects, row), partial(row.enter, scenario))
+    return await app.push_screen_wait(dialog)
 
 
 def _of_interventions(workspace: Workspace) -> dict[str, str]:
@@ -195,8 +195,7 @@ def _editor(
     return Editor(fields(*first, *(field.value for field in rest)), written, lambda values, _: fields(*values))
 
 
-def _aim_editor(scenario: Scenario, row: AimRow) -> Editor:
-    subjects = _Subjects(scenario)
+def _aim_editor(subjects: _Subjects, row: AimRow) -> Editor:
     first = subjects.read(row.aim.measure) if row.aim else (next(iter(_OF_CURVE)), "")
     if not first:
         return Editor([Field("as text", row.editable)])
