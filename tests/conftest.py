@@ -20,6 +20,11 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
+def pytest_configure(config):
+    """Machine code is kept from one run of the tests to the next, apart from the user's own."""
+    os.environ.setdefault("ZTUI_CACHE_DIR", str(config.cache.mkdir("ztui")))
+
+
 def pytest_collection_finish():
     """What the imports made lives to the end, and every full collection would walk it again."""
     gc.freeze()

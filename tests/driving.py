@@ -1,6 +1,5 @@
 """Two ways to use the app by keys: headless in this process, and as a real process in a pseudo-terminal."""
 
-import asyncio
 import fcntl
 import os
 import pty
@@ -10,7 +9,7 @@ import subprocess
 import sys
 import termios
 import time
-from contextlib import asynccontextmanager, contextmanager, suppress
+from contextlib import asynccontextmanager, contextmanager
 
 import pyte
 from textual.events import Key
@@ -66,11 +65,10 @@ class User:
         await self.enter(text)
 
     async def sees(self, *phrases):
-        with suppress(TimeoutError):
-            async with asyncio.timeout(PATIENCE):
-                while not all(map(self.screen.__contains__, phrases)):
-                    await self.pilot.pause(0.05)
-        assert all(phrase in self.screen for phrase in phrases), self.screen
+        deadline = time.monotonic() + PATIENCE
+        while not all(map(self.screen.__contains__, phrases)):
+            assert time.monotonic() < deadline, f"Not all of {phrases} are in:\n{self.screen}"
+            await self.pilot.pause(0.05)
 
 
 _idle_workers = {}  # by the folder that each runs in. A new one takes a third of a second to import its libraries.
@@ -120,7 +118,10 @@ class Terminal:
 
     @property
     def screen(self):
-        return "\n".join(self.display.display)
+        if self.display.dirty:
+            self.display.dirty.clear()
+            self._text = "\n".join(self.display.display)
+        return self._text
 
     def type(self, keys):
         os.write(self.master, keys.encode())

@@ -67,6 +67,8 @@ async def save_in_every_format(session, page):
         assert note.tone == "outcome" or suffix == ".xml", note
         if suffix in (".svg", ".xml") and note.tone == "outcome":
             ElementTree.parse(f"out{suffix}")
+        for path in Path().glob("out.*"):  # to replace a file makes ext4 wait for the disk
+            path.unlink()
 
 
 @pytest.mark.parametrize("part", range(4))

@@ -198,7 +198,7 @@ def test_the_presets_give_the_answers_that_their_notes_state():
 
 
 def endless():
-    slow = scenario_of("vaccine-for-deaths", uncertain="beta=uniform(0.03,0.04)", samples=2048, seed=1)
+    slow = scenario_of("vaccine-for-deaths", uncertain="beta=uniform(0.03,0.04)", samples=256, seed=1)
     return replace(slow, study="optimise")
 
 
@@ -228,7 +228,7 @@ def test_ctrl_c_writes_the_best_so_far(monkeypatch, capsys):
         "--uncertain",
         "beta=uniform(0.03,0.04)",
         "--samples",
-        "2048",
+        "256",
         "--json",
     ]
     assert main(arguments) == 130

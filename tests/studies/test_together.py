@@ -151,7 +151,7 @@ def optimise(engine):
     """The factor that leaves as many recovered as 0.6 does."""
     samples = {"samples": 8} if repeats(engine) else {}
     if engine == "network":  # whose hundreds of runs must be quick
-        samples = {"samples": 2, "graph": "regular(degree=40)"}
+        samples = {"samples": 2, "graph": "random(degree=40)"}
     aim = {"vary": "q_factor=0:1", "minimise": f"abs(R - {recovered(factor=0.6)})", "points": 41}
     best = result_of("optimise", engine, **aim, **samples).best["q_factor"]
     assert recovered(factor=best) == pytest.approx(recovered(factor=0.6), rel=2 * TOLERANCES[engine])

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Collection, Mapping, Sequence
-from typing import Any, NoReturn
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple, NoReturn
 
 from ztui.cli import commands, completion
 from ztui.cli.examples import examples_of
@@ -57,54 +58,91 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"ztui: {plain(message)}. See '{self.prog} --help'.\n")
 
 
-def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
-    parser = _Parser(prog="ztui")
-    choices = parser.add_subparsers()
-    helps = {}
+class _Command(NamedTuple):
+    help: str
+    function: Callable[[argparse.Namespace], int]
+    operands: str  # as its usage line shows them
+    add_arguments: Callable[[_Parser], None]
 
-    def command(name: str, help: str, function: Any, operands: str = "") -> _Parser:
-        helps[name] = help
-        added = choices.add_parser(
-            name,
-            usage=" ".join(filter(None, ("ztui", name, operands, "[options]"))),
-            description=f"{examples_of(name)}\n\n{help[0].upper()}{help[1:]}.",
-            allow_abbrev=False,
-        )
-        added.set_defaults(command=function, name=name)
-        return added
 
-    _add_json(command("list", "show the presets and built-in models", commands.list_targets))
+def _commands() -> dict[str, _Command]:
+    """Return each command by its name, in the order of the help."""
+    table = {"list": _Command("show the presets and built-in models", commands.list_targets, "", _add_json)}
     for spec in STUDIES.values():
         if spec.name == "rt":
-            _add_rt_arguments(command(spec.command, spec.help, commands.rt, "FILE"), spec)
+            table[spec.command] = _Command(spec.help, commands.rt, "FILE", partial(_add_rt_arguments, spec=spec))
         elif spec.help:
-            _add_study_arguments(command(spec.command, spec.help, commands.study, "TARGET"), spec)
-    _add_report_arguments(command("report", "write one page about any study, to send", commands.report, "TARGET"))
-    data = command("data", "print a table as ztui reads it", commands.show_data, "FILE")
-    data.add(SECTIONS["table"].heading, "file", metavar="FILE", help="delimited text, or an .xlsx workbook")
-    _add_settings(data, "table")
-    _add_output(data)
-    convert = command("convert", "turn SBML into a ztui model, or back", commands.convert, "IN OUT")
-    convert.add(_MODEL, "target", metavar="IN", help=_TARGET, completer=completion.targets)
-    convert.add(_OUTPUT, "output", metavar="OUT", help="a .toml or .xml file; - prints the other format")
-    _add_set(convert)
-    _add_resources(convert)
-    verify = command("verify", "recompute the claims of the four papers", commands.verify)
-    verify.add("the data", "--data", metavar="FILE", help="Google Flu Trends' export, for the claims that need it")
-    _add_output(verify)
-    _add_resources(verify)
-    shell = command("completion", "print the script that completes ztui in a shell", completion.print_script, "SHELL")
-    shell.add("the shell", "shell", metavar="SHELL", choices=completion.SHELLS, help=listed(completion.SHELLS, "or"))
+            table[spec.command] = _Command(
+                spec.help, commands.study, "TARGET", partial(_add_study_arguments, spec=spec)
+            )
+    return table | {
+        "report": _Command("write one page about any study, to send", commands.report, "TARGET", _add_report_arguments),
+        "data": _Command("print a table as ztui reads it", commands.show_data, "FILE", _add_data_arguments),
+        "convert": _Command("turn SBML into a ztui model, or back", commands.convert, "IN OUT", _add_convert_arguments),
+        "verify": _Command("recompute the claims of the four papers", commands.verify, "", _add_verify_arguments),
+        "completion": _Command(
+            "print the script that completes ztui in a shell", completion.print_script, "SHELL", _add_shell
+        ),
+    }
 
-    app = _app_parser(helps)
-    if argv and argv[0] == "optimize":
-        argv = ["optimise", *argv[1:]]
-    completion.answer_shell(app, choices.choices, parser)
-    if argv and argv[0] in helps:
-        return choices.choices[argv[0]].parse_args(argv[1:])
+
+def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
+    """Parse a command line. Only its own command's parser is built, since each has over a hundred flags."""
+    table = _commands()
+    if completion.is_shell_asking():
+        name = completion.finished_first_word()
+        completion.answer_shell(_parser_around(name, table[name]) if name in table else _app_parser(table))
+    name = argv[0] if argv else ""
+    if name == "optimize":
+        name = "optimise"
+    if name in table:
+        return _command_parser(name, table[name], _Parser).parse_args(argv[1:])
+    app = _app_parser(table)
     if len(argv) > 1 and not any(word.startswith("-") for word in argv[:2]):  # the app takes only one word
-        parser.error(unknown("command", argv[0], helps).rstrip(".?"))
+        app.error(unknown("command", name, table).rstrip(".?"))
     return app.parse_args(argv)
+
+
+def _command_parser(name: str, command: _Command, new_parser: Callable[..., _Parser]) -> _Parser:
+    parser = new_parser(
+        prog=f"ztui {name}",
+        usage=" ".join(filter(None, ("ztui", name, command.operands, "[options]"))),
+        description=f"{examples_of(name)}\n\n{command.help[0].upper()}{command.help[1:]}.",
+        allow_abbrev=False,
+    )
+    parser.set_defaults(command=command.function, name=name)
+    command.add_arguments(parser)
+    return parser
+
+
+def _parser_around(name: str, command: _Command) -> _Parser:
+    """Return a parser of a whole line that begins with the command's name, as completion needs."""
+    parser = _Parser(prog="ztui")
+    _command_parser(name, command, partial(parser.add_subparsers().add_parser, name))
+    return parser
+
+
+def _add_data_arguments(parser: _Parser) -> None:
+    parser.add(SECTIONS["table"].heading, "file", metavar="FILE", help="delimited text, or an .xlsx workbook")
+    _add_settings(parser, "table")
+    _add_output(parser)
+
+
+def _add_convert_arguments(parser: _Parser) -> None:
+    parser.add(_MODEL, "target", metavar="IN", help=_TARGET, completer=completion.targets)
+    parser.add(_OUTPUT, "output", metavar="OUT", help="a .toml or .xml file; - prints the other format")
+    _add_set(parser)
+    _add_resources(parser)
+
+
+def _add_verify_arguments(parser: _Parser) -> None:
+    parser.add("the data", "--data", metavar="FILE", help="Google Flu Trends' export, for the claims that need it")
+    _add_output(parser)
+    _add_resources(parser)
+
+
+def _add_shell(parser: _Parser) -> None:
+    parser.add("the shell", "shell", metavar="SHELL", choices=completion.SHELLS, help=listed(completion.SHELLS, "or"))
 
 
 def _add_study_arguments(parser: _Parser, spec: StudySpec) -> None:
@@ -152,8 +190,8 @@ def _add_rt_arguments(parser: _Parser, spec: StudySpec) -> None:
     _add_look(parser)
 
 
-def _app_parser(helps: Mapping[str, str]) -> _Parser:
-    listing = "\n".join(f"  {name:10} {text}" for name, text in helps.items())
+def _app_parser(table: Mapping[str, _Command]) -> _Parser:
+    listing = "\n".join(f"  {name:10} {command.help}" for name, command in table.items())
     app = _Parser(
         prog="ztui",
         usage="ztui [TARGET] [options]\n       ztui COMMAND ...",
@@ -163,7 +201,7 @@ def _app_parser(helps: Mapping[str, str]) -> _Parser:
     app.add_argument("--version", action="version", version=f"ztui {__version__}")
 
     def first_words(**context: Any) -> list[str]:
-        return [*helps, *completion.targets(**context)]
+        return [*table, *completion.targets(**context)]
 
     app.add(_MODEL, "target", metavar="TARGET", nargs="?", help=_TARGET, completer=first_words)
     _add_set(app)

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import os
+import re
 from argparse import ArgumentParser, Namespace
-from collections.abc import Mapping
 from typing import Any
 
 from ztui.scenario.presets import catalogue
@@ -25,12 +25,18 @@ def targets(prefix: str, **context: Any) -> list[str]:
     return [*(entry.target for entry in catalogue()), *FilesCompleter(["toml", "xml", "sbml"])(prefix, **context)]
 
 
-def answer_shell(app: ArgumentParser, commands: Mapping[str, ArgumentParser], top: ArgumentParser) -> None:
-    """If the shell is asking for completions, give them and exit. The first word is a command or the app's target."""
-    if "_ARGCOMPLETE" not in os.environ:
-        return
+def is_shell_asking() -> bool:
+    return "_ARGCOMPLETE" in os.environ
+
+
+def finished_first_word() -> str:
+    """Return the word after `ztui` on the line that is being completed, or "" while it is still being typed."""
+    found = re.match(r"\s*\S+\s+(\S+) ", os.environ.get("COMP_LINE", ""))
+    return found[1] if found else ""
+
+
+def answer_shell(parser: ArgumentParser) -> None:
+    """Give the shell the completions of its line, and exit."""
     import argcomplete
 
-    words = os.environ.get("COMP_LINE", "").split(None, 1)[1:]
-    is_command = bool(words) and any(words[0].startswith(f"{name} ") for name in commands)
-    argcomplete.autocomplete(top if is_command else app, always_complete_options=False)
+    argcomplete.autocomplete(parser, always_complete_options=False)

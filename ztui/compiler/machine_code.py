@@ -39,9 +39,29 @@ def vector_width() -> int:
 @cache
 def _lasting_context() -> llvm.ContextRef:
     """One context that is never freed, since an LLVM engine must not outlive its own and is collected in any order."""
+    return llvm.create_context()
+
+
+def _new_machine(level: int) -> llvm.TargetMachine:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
-    return llvm.create_context()
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    name, features = processor()
+    return target.create_target_machine(cpu=name, features=features, opt=level, jit=True)
+
+
+# Kept, since setting one up for its first function is a third of the work for a small one.
+_compiling_machine = cache(_new_machine)
+
+
+def _loaded(object_code: bytes) -> llvm.ExecutionEngine:
+    """Return an engine that holds the code, ready to call. It owns its machine, and must be made with a module."""
+    placeholder = llvm.parse_assembly("", _lasting_context())
+    engine = llvm.create_mcjit_compiler(placeholder, _new_machine(0))
+    engine.remove_module(placeholder)  # or it would be compiled
+    engine.add_object_file(llvm.ObjectFileRef.from_data(object_code))
+    engine.finalize_object()
+    return engine
 
 
 class MachineCode:
@@ -58,13 +78,9 @@ class MachineCode:
         path = self._cache_path()
         with _LOCK:
             started = time.perf_counter()
-            lasting_context = _lasting_context()
-            machine = self._machine()
             cached = read_cached(path) if path else None
-            object_code = cached or self._compile(machine, path)
-            self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly("", lasting_context), machine)
-            self._engine.add_object_file(llvm.ObjectFileRef.from_data(object_code))
-            self._engine.finalize_object()
+            object_code = cached or self._compile(path)
+            self._engine = _loaded(object_code)
             self.address: int = self._engine.get_function_address("f")
         action = "loaded from the disk cache" if cached else "compiled"
         debug.log(f"machine code for {name}: {action} in {time.perf_counter() - started:.3f} s")
@@ -75,17 +91,13 @@ class MachineCode:
         key = f"{processor()} {llvm.llvm_version_info} {self._level} {self._has_plain_loops} {self.text}"
         return cache_root() / "models" / hashlib.sha256(key.encode()).hexdigest()[:32]
 
-    def _compile(self, machine: llvm.TargetMachine, cache_path: Path | None) -> bytes:
+    def _compile(self, cache_path: Path | None) -> bytes:
+        machine = _compiling_machine(self._level)
         with self._module(machine) as module:
             object_code = machine.emit_object(module)
         if cache_path:
             write_cached(cache_path, object_code)
         return object_code
-
-    def _machine(self) -> llvm.TargetMachine:
-        target = llvm.Target.from_triple(llvm.get_process_triple())
-        name, features = processor()
-        return target.create_target_machine(cpu=name, features=features, opt=self._level, jit=True)
 
     @contextmanager
     def _module(self, machine: llvm.TargetMachine) -> Iterator[llvm.ModuleRef]:
@@ -108,6 +120,6 @@ class MachineCode:
     def assembly(self) -> str:
         """Return the machine code as assembly text."""
         with _LOCK:
-            machine = self._machine()
+            machine = _compiling_machine(self._level)
             with self._module(machine) as module:
                 return machine.emit_assembly(module)

@@ -29,16 +29,15 @@ def read_cached(path: Path) -> bytes | None:
     return None
 
 
-def write_cached(path: Path, content: bytes, most_files: int = 2000) -> None:
+def write_cached(path: Path, content: bytes, most_files: int = 4000) -> None:
     """Write a checksum and then `content`, atomically.
 
     A folder with over `most_files` files first loses the half that was least recently used.
     """
     draft = path.with_name(f".{secrets.token_hex(6)}")
     with suppress(OSError):
-        files = list(path.parent.iterdir())
-        if len(files) > most_files:
-            for stale in sorted(files, key=os.path.getatime)[: most_files // 2]:
+        if len(os.listdir(path.parent)) > most_files:
+            for stale in sorted(path.parent.iterdir(), key=os.path.getatime)[: most_files // 2]:
                 stale.unlink()
     with suppress(OSError):
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -10,6 +10,14 @@ from scipy import stats
 from ztui.scenario.scenario import Resources
 
 
+@pytest.fixture(autouse=True, scope="module")
+def short_search_for_a_step():
+    """Steps are long here on purpose, and the search for a shorter one to advise would take most of the time."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("ztui.analysis.step_length._MOST_WORK", 5e6)
+        yield
+
+
 def binomial(flows, states, more="", **values):
     settings = {"engine": "binomial", "dt": 1, "t_end": 1, "points": 2, "runs": 20_000, "each": True}
     return gillespie(flows, states, more, **settings | values)
