@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import psutil
@@ -16,11 +17,24 @@ from ztui.io.folders import user_folder
 LONG_SWEEP = ("miranda-fig11", "--set", "x=delta=0:1:2000", "--set", "y=alpha=0:1:2000")
 
 
+def has_ended(process):
+    """An orphan stays a zombie where nothing reaps it, as in a container."""
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
 def drop(screen):
-    processes = [psutil.Process(screen.process.pid), *psutil.Process(screen.process.pid).children()]
+    """The app and its worker must both end within two seconds."""
+    app = psutil.Process(screen.process.pid)
+    (worker,) = app.children()
     screen.vanish()
-    alive = psutil.wait_procs(processes, 2)[1]
-    assert len(processes) == 2 and all(process.status() == psutil.STATUS_ZOMBIE for process in alive)
+    deadline = time.monotonic() + 2
+    app.wait(2)
+    while not has_ended(worker):
+        assert time.monotonic() < deadline
+        psutil.wait_procs([worker], 0.05)
 
 
 @pytest.mark.parametrize("with_sighup", [True, False])

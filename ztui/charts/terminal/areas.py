@@ -29,7 +29,8 @@ def draw_bars(canvas: Canvas, series: Series, x: Scale, y: Scale, look: Look) ->
     spanned = np.arange(columns.min(), columns.max() + 1)
     heights[spanned] = series.y[np.abs(spanned[:, None] - positions).argmin(axis=1)]
     np.fmax.at(heights, columns, series.y)
-    share = np.where(heights > 0, np.maximum((heights - y.low) / (y.high - y.low) * y.cells, 1 / 8), 0)
+    with np.errstate(over="ignore"):  # a bar far above the axis is clipped below
+        share = np.where(heights > 0, np.maximum((heights - y.low) / (y.high - y.low) * y.cells, 1 / 8), 0)
     eighths = np.rint((np.nan_to_num(share) - _heights(canvas)).clip(0, 1) * 8).astype(int)
     steps = np.array(list(" ___#####" if look.glyphs == "ascii" else " ▁▂▃▄▅▆▇█"))
     canvas.glyphs[eighths > 0] = steps[eighths[eighths > 0]]
