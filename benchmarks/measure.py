@@ -2,7 +2,7 @@ from dataclasses import replace
 from time import perf_counter
 
 from ztui.io.targets import load
-from ztui.scenario.scenario import Resources
+from ztui.scenario.resources import Resources
 from ztui.studies.running import run_study
 
 

@@ -9,7 +9,7 @@ from ztui.app.autosave import Autosave
 from ztui.app.form.spreads import following, spread_of, widened
 from ztui.inference.priors import TruncatedPrior
 from ztui.results import Ensemble
-from ztui.scenario.fitting import Prior
+from ztui.scenario.notations.fitting import Prior
 
 
 async def test_one_key_makes_a_value_uncertain_and_the_band_follows_the_arrows():

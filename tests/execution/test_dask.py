@@ -17,7 +17,7 @@ from driving import PATIENCE, using
 import ztui
 from ztui.cli import main
 from ztui.execution import dask, pool
-from ztui.scenario.scenario import Resources
+from ztui.scenario.resources import Resources
 
 DASK = [sys.executable, "-m", "dask"]
 LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]

@@ -11,7 +11,7 @@ from helpers import as_if_large, finish, scenario_of
 
 from generated.models import SEEDS_PER_STRUCTURE
 from generated.oracle import ROWS, WINDOW, watched_state
-from ztui.scenario.scenario import Resources
+from ztui.scenario.resources import Resources
 
 # Each is a share of the state's greatest value. A fit draws its curves at a looser tolerance than a sweep's.
 # The places' search stops a tenth of the noise from its mode, and that noise is a tenth of the greatest value.

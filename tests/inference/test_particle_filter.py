@@ -9,7 +9,7 @@ from helpers import case, events, finish, scenario_of, shared, study, told
 from scipy import stats
 from scipy.linalg import expm
 
-from ztui.scenario.scenario import Resources
+from ztui.scenario.resources import Resources
 
 SIS = """
 flows = ["S -> I : beta * S * I / 20", "I -> S : I"]

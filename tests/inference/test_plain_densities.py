@@ -7,15 +7,15 @@ import pytest
 from scipy import stats
 
 from ztui.inference.least_squares import maximum_likelihood
-from ztui.inference.likelihood import Likelihood, ObservedSeries
-from ztui.inference.noise import Normal, Poisson
+from ztui.inference.observing.likelihood import Likelihood, ObservedSeries
+from ztui.inference.observing.noise import Normal, Poisson
 from ztui.inference.priors import TruncatedPrior
 from ztui.inference.sampling.modes import find_modes
 from ztui.inference.sampling.smc import Sample, Sampler
 from ztui.inference.space import Block, ParameterSpace, Role, Scalar, Transformed
 from ztui.inference.standard_errors import uncertainty
 from ztui.inference.target import CurveTarget, Target
-from ztui.scenario.fitting import Prior
+from ztui.scenario.notations.fitting import Prior
 
 
 def returned(task):

@@ -14,11 +14,11 @@ from outbreaks import FREE, MODEL, outbreak, solved
 from scipy import stats
 
 import ztui
-from ztui.inference.durations import Lengths, lengths_of
-from ztui.inference.segments import weights_of
-from ztui.inference.selection import seasons_of
-from ztui.inference.weekdays import has_weekly_pattern
-from ztui.scenario.reporting import Duration
+from ztui.inference.data.selection import seasons_of
+from ztui.inference.observing.durations import Lengths, lengths_of
+from ztui.inference.observing.segments import weights_of
+from ztui.inference.observing.weekdays import has_weekly_pattern
+from ztui.scenario.notations.reporting import Duration
 
 GROWTH = 'time_unit = "days"\nflows = ["X -> 2 X : k * X"]\nstates.X = 100\nparameters.k = 0.1'
 MONDAY = np.datetime64("2024-01-01")

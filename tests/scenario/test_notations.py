@@ -3,11 +3,11 @@ from dataclasses import replace
 import pytest
 from helpers import scenario_of
 
-from ztui.scenario import fitting, measures, notations, planning, uncertainty
-from ztui.scenario.notations import Notation, SweepAxis
+from ztui.scenario.notations import fitting, measures, planning, uncertainty
+from ztui.scenario.notations.basic import Notation, SweepAxis
 
 MODEL = scenario_of("sir").model
-KINDS = vars(notations) | vars(fitting) | vars(measures) | vars(planning) | vars(uncertainty)
+KINDS = vars(basic) | vars(fitting) | vars(measures) | vars(planning) | vars(uncertainty)
 EXAMPLES = [
     ("ParameterRange", "beta = 0.1 : 1/3"),
     ("SweepAxis", "beta=1e-3:2:50"),

@@ -2,7 +2,7 @@ import pytest
 from helpers import scenario_of
 
 from ztui.model.errors import InputError
-from ztui.scenario.notations import SweepAxis
+from ztui.scenario.notations.basic import SweepAxis
 
 
 @pytest.mark.parametrize("value", ["nan", "inf", "1e999", "", "1/0", "0,5", float("nan"), True])

@@ -11,7 +11,8 @@ import numpy as np
 from ztui.compiler.lowering import System
 from ztui.engines.batch import FAILED, Batch
 from ztui.model.expressions import Call, Expression, Number, call
-from ztui.model.model import Model, base_names
+from ztui.model.groups import base_names
+from ztui.model.model import Model
 from ztui.model.text import listed, rounded
 
 _DRIFT = 1e-6  # of a total, as a share of the sizes of its terms

@@ -36,14 +36,14 @@ from ztui.engines.launch import (
     starting_values,
 )
 from ztui.execution.limits import runs_per_chunk
-from ztui.inference.observations import Observations
+from ztui.inference.data.observations import Observations
 from ztui.model.checks import inflows_used
 from ztui.model.errors import InputError
 from ztui.model.expressions import ZERO, Call, Expression, Name, names_in, rewrite
 from ztui.model.model import Model
 from ztui.results import Array, Note
-from ztui.scenario.measures import OVER_TIME, Measure, calls_over_time
 from ztui.scenario.names import R0, RT
+from ztui.scenario.notations.measures import OVER_TIME, Measure, calls_over_time
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.staging import staged
 
@@ -322,7 +322,7 @@ def _scale_of(model: Model, measure: Expression) -> Program:
 
 
 def _observations(scenario: Scenario) -> Observations:
-    from ztui.inference.selection import observations_of  # the reader's libraries are not needed otherwise
+    from ztui.inference.data.selection import observations_of  # the reader's libraries are not needed otherwise
 
     data = observations_of(scenario)
     missing = set(data.shares) - {given.name for given in scenario.fit.known}

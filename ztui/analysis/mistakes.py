@@ -15,9 +15,10 @@ from ztui.compiler.lowering import program_of
 from ztui.engines.batch import LONGEST_TIMED_STEP, Batch
 from ztui.engines.launch import starting_values, system_of
 from ztui.model.checks import inflows_used
+from ztui.model.events import Event
 from ztui.model.expressions import ZERO, Call, Expression, Name, call, dependents, names_in, reach, written
-from ztui.model.groups import without_indices
-from ztui.model.model import Event, Model, base_names
+from ztui.model.groups import base_names, without_indices
+from ztui.model.model import Model
 from ztui.model.stages import staged_sd
 from ztui.model.text import listed, rounded, shorten
 from ztui.results import Array

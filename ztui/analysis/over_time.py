@@ -22,8 +22,8 @@ from ztui.model.checks import inflows_used
 from ztui.model.expressions import ONE, TIME, ZERO, Call, Expression, Number, call, names_in, needed, walk, written
 from ztui.model.text import shorten
 from ztui.results import Array, Note, NoteKind
-from ztui.scenario.measures import EXTREMES
 from ztui.scenario.names import RT
+from ztui.scenario.notations.measures import EXTREMES
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.wording import row_spacing
 
@@ -34,7 +34,7 @@ _TRACKED = (*EXTREMES, "time_when")
 
 
 class OverTime:
-    """The calls of `scenario.measures.OVER_TIME` in some measures, and what a batch must record for them.
+    """The calls of `scenario.notations.measures.OVER_TIME` in some measures, and what a batch must record for them.
 
     Attributes:
         from_rows: Those of the calls that are read off the rows.

@@ -16,10 +16,10 @@ from ztui.model.errors import InputError
 from ztui.model.text import exact, listed
 from ztui.results import Note, Pin, Plan, Rank
 from ztui.scenario.interventions import Intervention
-from ztui.scenario.notations import Variant
+from ztui.scenario.notations.basic import Variant
+from ztui.scenario.notations.uncertainty import Uncertain
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.schedules import point_names, schedules_of, with_plan
-from ztui.scenario.uncertainty import Uncertain
 from ztui.scenario.usage import why_unused
 
 _CARRIED_DRAWS = 512
@@ -27,13 +27,11 @@ _CARRIED_DRAWS = 512
 
 def open_as_run(session: Session, values: Mapping[str, float]) -> None:
     """Show the Chart view with these values, such as those of a sweep's cell."""
-    try:
+    with session.errors_in_log():  # an equilibrium may lie outside a state's bounds
         if session.workspace.view is PLAN:
             session.set_view(CHART, with_plan(session.scenario, values).with_certain(values))
         else:
             session.set_view(CHART, session.scenario.with_values(values).with_certain(values))
-    except InputError as error:  # an equilibrium may lie outside a state's bounds
-        session.say(Note(str(error), Rank.ERROR))
 
 
 def toggle_diagram(session: Session, name: str) -> None:

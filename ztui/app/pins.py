@@ -13,7 +13,7 @@ from ztui.model.model import Model
 from ztui.model.text import counted, rounded
 from ztui.results import Ensemble, Fit, Forecast, Loo, Pin, Result, Table, Trajectory
 from ztui.results.loo import Difference, ranked_by_loo
-from ztui.scenario.fitting import is_weekday_ratio
+from ztui.scenario.notations.fitting import is_weekday_ratio
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.settings import SETTINGS, names_in_table
 from ztui.scenario.wording import value_in_words

@@ -3,25 +3,24 @@
 from __future__ import annotations
 
 import asyncio
-import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from enum import Flag, auto
 
 from ztui.app.drafts import TEMPLATE, Draft
-from ztui.app.file_watch import FileWatch
 from ztui.app.guide import Guide
 from ztui.app.history import TYPING, History
+from ztui.app.open_files import OpenFiles
 from ztui.app.opening import (
     DraftReading,
-    lost_intervention_warning,
     new_workspace,
     read_draft,
     unused_input_warnings,
     workspace_at_launch,
 )
 from ztui.app.runner import PACES, Runner
-from ztui.app.views import CLAIMS_STUDY, FIT, PLAN, View, with_default_questions
+from ztui.app.views import CLAIMS_STUDY, FIT, PLAN, View
 from ztui.app.workspace import Run, Snapshot, Workspace, gives_same_result
 from ztui.io.preferences import remember_files
 from ztui.io.targets import load
@@ -65,9 +64,7 @@ class Session:
         self.guide = Guide(self)
         self.listeners: list[Callable[[Change], None]] = [self.guide.follow]
         self.pending_saves: list[str] = []  # the names of files that are yet to be written
-        self._watch = FileWatch()
-        self._model_digests = self._digests_of(self.workspace.opened)
-        self._data_digests: dict[str, str] = {}
+        self.open_files = OpenFiles(self)
 
     @property
     def scenario(self) -> Scenario:
@@ -182,7 +179,7 @@ class Session:
         if workspace.opened.name != self.workspace.opened.name:
             self.runs = {}
             change |= Change.TARGET | Change.VIEW
-        self._model_digests = self._digests_of(workspace.opened)
+        self.open_files.mark_read(workspace.opened)
         self.file_error = _error_in(workspace.draft)
         self._show(workspace, Note(done), change)
 
@@ -220,9 +217,9 @@ class Session:
 
     def _drop_stale_runs(self) -> list[str]:
         """Forget the runs whose files have been revised. Return the names of those files, if the view's was one."""
-        revised = {study: self._watch.revised(run.result.files) for study, run in self.runs.items()}
+        revised = {study: self.open_files.revised(run.result) for study, run in self.runs.items()}
         self.runs = {study: run for study, run in self.runs.items() if not revised[study]}
-        return [os.path.basename(path) for path in revised.get(self.workspace.study, ())]
+        return revised.get(self.workspace.study, [])
 
     def set_scenario(self, scenario: Scenario, notice: Note | None = None, gesture: str = "") -> None:
         self.edit(replace(self.workspace, scenario=scenario), notice, gesture=gesture)
@@ -246,6 +243,14 @@ class Session:
         self.notice = note
         self._announce(Change.STATUS)
 
+    @contextmanager
+    def errors_in_log(self) -> Iterator[None]:
+        """End the block at an InputError, and show that as the notice."""
+        try:
+            yield
+        except InputError as error:
+            self.say(Note(str(error), Rank.ERROR))
+
     # Opening
 
     def start(self) -> None:
@@ -267,12 +272,10 @@ class Session:
 
     def open_target(self, target: str) -> None:
         """Open a preset by its name or a file by its path, or say in the log why that fails."""
-        try:
+        with self.errors_in_log():
             scenario = load(target)
             self.open(scenario)
             remember_files(scenario.files[:1])
-        except InputError as error:
-            self.say(Note(str(error), Rank.ERROR))
 
     def open_twin(self) -> None:
         if self.scenario.twin:
@@ -294,44 +297,18 @@ class Session:
         scenario = replace(workspace.scenario, resources=self.scenario.resources)
         self.runs = dict(snapshot.runs)
         self.file_error = _error_in(workspace.draft)
-        self._model_digests = self._digests_of(opened)
+        self.open_files.mark_read(opened)
         self.edit(replace(workspace, opened=opened, scenario=scenario), None, Change.TARGET | Change.VIEW | Change.PAGE)
 
-    def follow_files(self) -> None:
-        """Take up any change on disk, in the lesson, the model's files or the data."""
-        self.guide.follow_file()
-        self._reload_model()
-        before = self._data_digests
-        digests = self._watch.digests(self.scenario.named_files.values())
-        self._data_digests = digests
-        is_stale = self.result and self._watch.revised(self.result.files)
-        may_be_mended = self.runner.error and before.keys() == digests.keys() and before != digests
-        if is_stale or may_be_mended:
-            self._show(self.workspace, None, Change.STATUS)
+    def refresh(self) -> None:
+        """Work the view out again if a file of its result has changed, or if it failed."""
+        self._show(self.workspace, None, Change.STATUS)
 
-    def _reload_model(self) -> None:
-        digests = self._digests_of(self.workspace.opened)
-        if digests == self._model_digests or not self.workspace.opened.files:
-            return
-        self._model_digests = digests
-        path = self.workspace.opened.files[0]
-        if self.workspace.has_unsaved_text:
-            warning = f"{path.name} has changed on disk. Your unsaved text is kept, and is what runs."
-            self.say(Note(warning, Rank.WARNING))
-            return
-        try:
-            opened = load(path)
-            workspace = self.workspace.reopened(with_default_questions(opened))
-            if workspace.draft:
-                workspace = replace(workspace, draft=Draft.of(opened))
-        except InputError as error:
-            self.file_error = error
-            self.workspace = replace(self.workspace, draft=None)
-            self.say(None)
-        else:
-            self.file_error = None
-            self._model_digests = {name: digests.get(name, now) for name, now in self._digests_of(opened).items()}
-            self.edit(workspace, lost_intervention_warning(self.workspace, workspace) or Note(f"Reloaded {path.name}."))
+    def keep_last_readable(self, error: InputError) -> None:
+        """Say that the open file can no longer be read, and go on showing the version that could."""
+        self.file_error = error
+        self.workspace = replace(self.workspace, draft=None)
+        self.say(None)
 
     # Writing a model
 
@@ -352,12 +329,8 @@ class Session:
         if (opened.files, opened.name) != (self.workspace.opened.files, self.workspace.opened.name):
             change |= Change.TARGET
         self.file_error = reading.error
-        self._model_digests = self._digests_of(opened)
+        self.open_files.mark_read(opened)
         self.edit(workspace, reading.warning, change, TYPING)
-
-    def _digests_of(self, opened: Scenario) -> dict[str, str]:
-        """Return the digests of the files that the model was read from, by path."""
-        return self._watch.digests((*opened.files, *opened.data_files))
 
     # Running
 

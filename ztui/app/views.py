@@ -12,7 +12,7 @@ from ztui.model.errors import InputError
 from ztui.model.groups import member_name
 from ztui.model.model import Model
 from ztui.results import Fit
-from ztui.scenario.notations import ParameterRange, SweepAxis
+from ztui.scenario.notations.basic import ParameterRange, SweepAxis
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.settings import SETTINGS
 from ztui.scenario.studies import MODEL_VIEW, STUDIES

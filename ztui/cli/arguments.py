@@ -13,7 +13,7 @@ from ztui.io.preferences import CHOICES
 from ztui.model.errors import unknown
 from ztui.model.text import listed, plain
 from ztui.scenario.kinds import Choice, Flag, ParsedList, Paths
-from ztui.scenario.scenario import MAX_JOBS
+from ztui.scenario.resources import MAX_JOBS
 from ztui.scenario.sections import Setting
 from ztui.scenario.settings import OTHER_SPELLINGS, SECTIONS, SETTINGS
 from ztui.scenario.studies import STUDIES, VIEWED_STUDIES, StudySpec

@@ -12,6 +12,8 @@ from itertools import groupby
 from pathlib import Path
 
 from ztui import api
+from ztui.api.running import with_implied_settings
+from ztui.api.studies import rt_scenario
 from ztui.cli.status import Status
 from ztui.io import sbml
 from ztui.io.targets import model_bytes
@@ -55,7 +57,7 @@ def report(arguments: Namespace) -> int:
 
 
 def rt(arguments: Namespace) -> int:
-    return _run_and_deliver(api.rt_scenario(arguments.file, _flags(arguments)), arguments)
+    return _run_and_deliver(rt_scenario(arguments.file, _flags(arguments)), arguments)
 
 
 def _run_and_deliver(scenario: Scenario, arguments: Namespace) -> int:
@@ -195,7 +197,7 @@ def _adjusted(scenario: Scenario, arguments: Namespace) -> Scenario:
                 f"--set {name}={values[name.strip()]} is not used, since a later one sets {name}.",
             )
         values[name.strip()] = value
-    flags = api.with_implied_settings(_flags(arguments))
+    flags = with_implied_settings(_flags(arguments))
     for name in flags.keys() & values.keys() - scenario.model.quantities.keys():
         arguments.overridden += (f"--set {name}={values[name]} is not used, since {SETTINGS[name].flag} is given too.",)
     scenario = scenario.with_values(values).with_settings(**flags).with_given((*values, *flags))

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ztui.model.events import Event
 from ztui.model.expressions import ZERO, Call, Expression, Inflow, Name, Number, call, rewrite
-from ztui.model.model import Event, Model, Quantity
+from ztui.model.model import Model, Quantity
 from ztui.results import Array
 
 

@@ -16,6 +16,7 @@ import numpy as np
 from ztui.compiler.autodiff import halves
 from ztui.compiler.hidden_states import own_states, with_counters, with_delayed_states, with_integrals
 from ztui.compiler.numpy_backend import Program
+from ztui.model.events import Event
 from ztui.model.expressions import (
     ONE,
     TIME,
@@ -37,7 +38,7 @@ from ztui.model.expressions import (
     substitute,
 )
 from ztui.model.functions import COMPARISONS, STEPPED
-from ztui.model.model import Event, Model
+from ztui.model.model import Model
 from ztui.model.stages import Staging, with_stages
 from ztui.results import Array
 

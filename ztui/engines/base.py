@@ -16,7 +16,7 @@ from ztui.engines.events import EventSchedule
 from ztui.engines.spec import RunSpec
 from ztui.engines.tally import Tally
 from ztui.model.errors import InputError
-from ztui.model.model import Event
+from ztui.model.events import Event
 from ztui.results import Array, Table
 
 NO_STATE = "a run whose individuals wait or are traced cannot go on from their counts alone. Use the binomial engine."

@@ -6,8 +6,9 @@ from ztui.engines.event_tables import MAX_FIRINGS
 from ztui.engines.spec import RunSpec
 from ztui.model.checks import check_lags, check_waits
 from ztui.model.errors import InputError
+from ztui.model.events import Event, check_event_time
 from ztui.model.expressions import evaluate, written
-from ztui.model.model import Event, Model, check_event_time
+from ztui.model.model import Model
 from ztui.model.text import listed, shorten
 from ztui.scenario.engines import ENGINES
 

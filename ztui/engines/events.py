@@ -24,9 +24,9 @@ from ztui.engines.event_tables import (
     Tally,
     Trait,
 )
+from ztui.model.events import Event
 from ztui.model.expressions import dependents, names_in, written
 from ztui.model.groups import base_name
-from ztui.model.model import Event
 from ztui.model.text import shorten
 from ztui.results import Array
 

@@ -23,7 +23,7 @@ from ztui.model.errors import InputError
 from ztui.model.expressions import Expression
 from ztui.model.text import counted, rounded
 from ztui.results import Array
-from ztui.scenario.graph import argument_named
+from ztui.scenario.notations.graph import argument_named
 from ztui.scenario.scenario import Scenario
 
 if TYPE_CHECKING:

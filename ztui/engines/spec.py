@@ -7,11 +7,12 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 from ztui.compiler.lowering import System, cached_system
+from ztui.model.events import Event
 from ztui.model.expressions import Expression, Inflow
-from ztui.model.model import Event, Model
+from ztui.model.model import Model
 from ztui.model.stages import Staging, stage_counts
 from ztui.scenario.engines import EngineSpec
-from ztui.scenario.graph import Graph
+from ztui.scenario.notations.graph import Graph
 
 if TYPE_CHECKING:
     from ztui.io.contacts import ListedContacts

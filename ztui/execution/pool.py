@@ -15,7 +15,7 @@ from typing import TypeVar
 
 from ztui.execution.dask import cluster_pool
 from ztui.execution.workers import Workers
-from ztui.scenario.scenario import Resources
+from ztui.scenario.resources import Resources
 
 T = TypeVar("T")
 # Given the start and stop of a range of items, it yields the fraction done from time to time, and returns its result.

@@ -22,7 +22,7 @@ from ztui.execution.pool import available_cores
 from ztui.execution.workers import Workers
 from ztui.model.errors import InputError
 from ztui.results import Waiting
-from ztui.scenario.scenario import Resources
+from ztui.scenario.resources import Resources
 
 Task = Callable[..., Generator[Any, None, Any]]  # at the top of a module, so that it can be pickled
 

@@ -7,15 +7,15 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from ztui.inference.data.observations import Observations
 from ztui.inference.drift.walk import default_priors
-from ztui.inference.likelihood import Likelihood, ObservedSeries
-from ztui.inference.noise import NOISES
-from ztui.inference.observations import Observations
+from ztui.inference.observing.likelihood import Likelihood, ObservedSeries
+from ztui.inference.observing.noise import NOISES
 from ztui.inference.priors import TruncatedPrior
 from ztui.inference.space import ParameterSpace, Role, Scalar
 from ztui.model.errors import InputError, unknown
 from ztui.model.model import Model
-from ztui.scenario.fitting import Prior, is_reported_share
+from ztui.scenario.notations.fitting import Prior, is_reported_share
 from ztui.scenario.scenario import Scenario
 
 MAX_FREE = 40

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import exprel, logsumexp
 
-from ztui.inference.noise import NOISES
-from ztui.inference.observations import Observations
+from ztui.inference.data.observations import Observations
+from ztui.inference.observing.noise import NOISES
 from ztui.results import Array
 
 _MOST_GROWTH = 200.0  # in the logarithm, over the whole rise

@@ -13,8 +13,8 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from ztui.execution.progress import as_part
-from ztui.inference.likelihood import ObservedSeries
 from ztui.inference.marquardt import MAX_COORDINATE, levenberg_marquardt
+from ztui.inference.observing.likelihood import ObservedSeries
 from ztui.inference.priors import TruncatedPrior
 from ztui.inference.space import ParameterSpace
 from ztui.inference.target import ArrayTask, CurveTarget

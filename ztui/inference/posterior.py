@@ -15,13 +15,14 @@ from ztui.engines.launch import bytes_per_run_of, engine_of, launch
 from ztui.execution.limits import runs_per_chunk
 from ztui.execution.pool import map_chunks
 from ztui.execution.progress import waiting_on
+from ztui.inference.data.observations import Observations
 from ztui.inference.drift.walk import Walk, drifting
 from ztui.inference.free_values import free_values
-from ztui.inference.observations import Observations
 from ztui.inference.space import Role
 from ztui.inference.target import ArrayTask, CurveTarget
 from ztui.results import Array, Waiting
-from ztui.scenario.scenario import Resources, Scenario
+from ztui.scenario.resources import Resources
+from ztui.scenario.scenario import Scenario
 
 _MAX_UNTHREADED = 512  # so few points are not worth starting threads for
 _LARGER_FOR_DRIFT = 8  # times the usual chunk, since Python sets each step of a chunk's paths

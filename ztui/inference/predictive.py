@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ztui.engines.batch import Batch
-from ztui.inference.noise import Noise, Scale
-from ztui.inference.observations import Observations
+from ztui.inference.data.observations import Observations
+from ztui.inference.observing.noise import Noise, Scale
 from ztui.inference.posterior import Posterior
 from ztui.inference.target import ArrayTask
 from ztui.results import Array

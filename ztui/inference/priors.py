@@ -13,7 +13,7 @@ from scipy.special import expit, logit
 from ztui.inference.densities import Density, Uniform, density_of
 from ztui.model.errors import InputError
 from ztui.results import Array
-from ztui.scenario.fitting import Prior
+from ztui.scenario.notations.fitting import Prior
 
 # How much wider than the prior the search starts. A uniform prior gives a rate a hundred times below its range almost
 # no starting points, though a narrow mode there may hold much of the posterior.

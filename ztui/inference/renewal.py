@@ -11,12 +11,12 @@ import numpy as np
 from scipy.special import gammainc, logsumexp, softmax
 
 from ztui.inference.densities import Gamma
-from ztui.inference.durations import lengths_of
+from ztui.inference.observing.durations import lengths_of
 from ztui.model.errors import InputError
 from ztui.model.text import rounded
 from ztui.results import Array
 from ztui.scenario.files import FileContent
-from ztui.scenario.reporting import MAX_CHANCES, Duration
+from ztui.scenario.notations.reporting import MAX_CHANCES, Duration
 
 PRIOR = Gamma.with_moments(5.0, 5.0)
 _TAIL = 1e-12  # of a gamma interval, which is left out

@@ -14,7 +14,7 @@ from scipy.interpolate import CubicSpline
 from scipy.optimize import minimize_scalar
 
 from ztui.inference.least_squares import log_scale_range
-from ztui.inference.likelihood import Likelihood, ObservedSeries
+from ztui.inference.observing.likelihood import Likelihood, ObservedSeries
 from ztui.inference.priors import TruncatedPrior
 from ztui.results import Array
 

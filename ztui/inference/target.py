@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator
 from typing import ClassVar
 
-from ztui.inference.likelihood import Likelihood
+from ztui.inference.observing.likelihood import Likelihood
 from ztui.inference.space import ParameterSpace
 from ztui.results import Array, Waiting
 

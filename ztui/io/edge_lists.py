@@ -25,7 +25,7 @@ from ztui.results import Array, Note, Rank, Table
 from ztui.results.notes import NoteKind, Worded
 from ztui.scenario.data_settings import TableSettings
 from ztui.scenario.files import FileContent
-from ztui.scenario.graph import GENERATORS, MAX_EDGES, MAX_NODES, GivenGraph
+from ztui.scenario.notations.graph import GENERATORS, MAX_EDGES, MAX_NODES, GivenGraph
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.settings import GRID_SETTINGS
 

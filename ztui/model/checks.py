@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from functools import lru_cache
 
 from ztui.model.errors import InputError
+from ztui.model.events import Event
 from ztui.model.expressions import (
     ONE,
     ZERO,
@@ -21,7 +22,7 @@ from ztui.model.expressions import (
     reach,
     written,
 )
-from ztui.model.model import Event, Model
+from ztui.model.model import Model
 from ztui.model.random_values import RandomValue
 from ztui.model.text import rounded
 from ztui.model.waits import SHARES_TOLERANCE, check_shares

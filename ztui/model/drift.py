@@ -5,8 +5,9 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import lru_cache
 
+from ztui.model.events import Event
 from ztui.model.expressions import ONE, Expression, Name, call, substitute
-from ztui.model.model import Event, Model, Quantity
+from ztui.model.model import Model, Quantity
 
 _FACTOR = "#drift "
 

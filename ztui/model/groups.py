@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
@@ -107,3 +108,8 @@ class Grouping:
     grouped: tuple[Grouped, ...] = ()
     flows: tuple[Flow, ...] = ()
     equations: Definitions = ()
+
+
+def base_names(names: Iterable[str]) -> tuple[str, ...]:
+    """The names without their indices, each once."""
+    return tuple(dict.fromkeys(map(base_name, names)))

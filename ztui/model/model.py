@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from ztui.model.agents import Agents
 from ztui.model.calendar import Calendar
 from ztui.model.errors import InputError
+from ztui.model.events import Event, expressions_of
 from ztui.model.expressions import (
     Call,
     Definitions,
@@ -30,7 +31,7 @@ from ztui.model.expressions import (
     written,
 )
 from ztui.model.flows import Flow, with_sources
-from ztui.model.groups import Grouped, Grouping, base_name, indices_of, scale_name
+from ztui.model.groups import Grouped, Grouping, base_name, base_names, indices_of, scale_name
 from ztui.model.inputs import Input
 from ztui.model.ordering import in_order
 from ztui.model.scope import Scope
@@ -56,36 +57,6 @@ class Quantity:
         if not self.low <= value <= self.high:
             limit = f"at least {rounded(self.low)}" if value < self.low else f"at most {rounded(self.high)}"
             raise InputError(f"{self.name} must be {limit}, not {rounded(value, 8)}.")
-
-
-@dataclass(frozen=True)
-class Event:
-    """Sets states or parameters `at` a time, `every` so often, or `when` a condition turns true."""
-
-    kind: str
-    trigger: Expression
-    assignments: Definitions
-    label: str = ""
-    at_start: bool = False  # a `when` that already holds at t = 0 fires then
-    simultaneous: bool = False  # reads the values from before the other events due at the same time
-    recheck: bool = False  # is dropped if an earlier event at the same time made its condition false
-    once: bool = False  # is never set off a second time
-    after: Expression | None = None  # it acts so long after it is set off
-    priority: Expression | None = None  # of events due together, the highest goes first
-
-    @property
-    def expressions(self) -> tuple[Expression, ...]:
-        return (self.trigger, *dict(self.assignments).values(), *filter(None, (self.after, self.priority)))
-
-    def rewritten(self, change: Callable[[Expression], Expression]) -> Event:
-        """Return a copy with `change` applied to every expression."""
-        return replace(
-            self,
-            trigger=change(self.trigger),
-            assignments=tuple((name, change(value)) for name, value in self.assignments),
-            after=self.after and change(self.after),
-            priority=self.priority and change(self.priority),
-        )
 
 
 class Stages(NamedTuple):
@@ -419,22 +390,3 @@ def _to_work_out(model: Model, given: tuple[str, ...]) -> Definitions:
 @lru_cache(maxsize=4)
 def _unpickled(content: bytes) -> Model:
     return Model(**pickle.loads(content))
-
-
-def expressions_of(events: Iterable[Event]) -> list[Expression]:
-    """Return every expression in the events, in order."""
-    return [expression for event in events for expression in event.expressions]
-
-
-def base_names(names: Iterable[str]) -> tuple[str, ...]:
-    """The names without their indices, each once."""
-    return tuple(dict.fromkeys(map(base_name, names)))
-
-
-def check_event_time(kind: str, value: float) -> None:
-    """Refuse a negative time or NaN, and for `every` also zero."""
-    if kind == "every":
-        if not value > 0:
-            raise InputError(f"an event's 'every' must be above 0, not {value:g}.")
-    elif not value >= 0:
-        raise InputError(f"an event's '{kind}' must be at least 0, not {value:g}.")

@@ -16,6 +16,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from ztui.model.errors import InputError
+from ztui.model.events import Event
 from ztui.model.expressions import (
     ONE,
     ZERO,
@@ -31,7 +32,7 @@ from ztui.model.expressions import (
     substitute,
 )
 from ztui.model.flows import Flow, Side
-from ztui.model.model import Event, Model, Stages
+from ztui.model.model import Model, Stages
 from ztui.model.parser import parse
 from ztui.model.scope import with_factor_replaced
 from ztui.model.waits import Wait, times, waits_by_state

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from ztui.model.expressions import Call, Expression, Name, names_in, reach
 from ztui.model.functions import COMPARISONS
-from ztui.model.groups import base_name, is_indexed
-from ztui.model.model import Model, base_names
+from ztui.model.groups import base_name, base_names, is_indexed
+from ztui.model.model import Model
 from ztui.model.scope import Loops
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from ztui.model.expressions import ZERO
 from ztui.model.model import Model, Quantity
-from ztui.scenario.quoting import quoted, unquoted
+from ztui.scenario.notations.quoting import quoted, unquoted
 
 # It stands in for a model, so that the counts are read as any other observation is.
 COUNTS = Model("Rt from counts", (Quantity("cases", ZERO),), equations=(("cases", ZERO),), time_unit="days")

@@ -2,7 +2,12 @@
 
 from __future__ import annotations
 
-from ztui.scenario.fitting import (
+from ztui.scenario.kinds import Choice, OneOrMore, Parsed, ParsedList, Paths, Range, Text, WholeRange
+from ztui.scenario.notations.basic import (
+    Assignment,
+    Pair,
+)
+from ztui.scenario.notations.fitting import (
     NOISE_KINDS,
     GrowthRule,
     Known,
@@ -13,13 +18,8 @@ from ztui.scenario.fitting import (
     Window,
     drifting_name,
 )
-from ztui.scenario.forecasting import MAX_PATHS, Chance, Level, PlaceValues, fitted_name, parameter_name
-from ztui.scenario.kinds import Choice, OneOrMore, Parsed, ParsedList, Paths, Range, Text, WholeRange
-from ztui.scenario.notations import (
-    Assignment,
-    Pair,
-)
-from ztui.scenario.reporting import Duration, Lag, Lags, OneDuration
+from ztui.scenario.notations.forecasting import MAX_PATHS, Chance, Level, PlaceValues, fitted_name, parameter_name
+from ztui.scenario.notations.reporting import Duration, Lag, Lags, OneDuration
 from ztui.scenario.sections import Section, Setting
 
 TIME_FORMATS = ("auto", "days", "weeks", "epi-weeks", "week-ends", "months", "quarters", "years", "serial", "number")

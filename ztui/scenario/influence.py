@@ -6,7 +6,7 @@ from collections import defaultdict
 
 from ztui.model.checks import inflows_used
 from ztui.model.expressions import names_in
-from ztui.scenario.measures import Measure
+from ztui.scenario.notations.measures import Measure
 from ztui.scenario.scenario import Scenario
 
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from ztui.model.errors import InputError
+from ztui.model.events import Event, expressions_of
 from ztui.model.expressions import (
     ONE,
     Call,
@@ -24,7 +25,7 @@ from ztui.model.expressions import (
 )
 from ztui.model.functions import COMPARISONS
 from ztui.model.groups import base_name, indices_of, is_indexed
-from ztui.model.model import Event, Model, Quantity, expressions_of
+from ztui.model.model import Model, Quantity
 from ztui.scenario.scenario import Scenario
 
 

@@ -12,7 +12,7 @@ from ztui.model.errors import InputError, unknown
 from ztui.model.model import Model
 from ztui.model.parser import parse_number, split_outside_brackets
 from ztui.model.text import exact, rounded
-from ztui.scenario.quoting import split_outside_quotes
+from ztui.scenario.notations.quoting import split_outside_quotes
 
 T = TypeVar("T")
 T_co = TypeVar("T_co", covariant=True)

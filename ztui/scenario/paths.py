@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection
 from dataclasses import replace
 from pathlib import Path
 
-from ztui.scenario.graph import Graph
+from ztui.scenario.notations.graph import Graph
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.settings import SETTINGS
 

@@ -9,24 +9,25 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from ztui.model.clock import Clock
 from ztui.model.errors import InputError, unknown
-from ztui.model.expressions import Call, Expression, Inflow, Name, Number, call, inflows_in
-from ztui.model.groups import Grouped, base_name, scale_name
-from ztui.model.model import Event, Model, Quantity, base_names
-from ztui.model.parser import parse_number
+from ztui.model.events import Event
+from ztui.model.expressions import Call, Inflow, Name, inflows_in
+from ztui.model.model import Model
 from ztui.model.text import exact
 from ztui.model.words import quantity_in_words
 from ztui.scenario.data_settings import BacktestSettings, FitSettings, ForecastSettings, RtSettings, TableSettings
 from ztui.scenario.engines import ENGINES, EngineSpec
 from ztui.scenario.files import FileContent, file_key
-from ztui.scenario.fitting import is_observation_parameter, is_reported_share
-from ztui.scenario.graph import argument_named, name_of_argument
 from ztui.scenario.lesson import Lesson
-from ztui.scenario.names import expression_of, quantity_name, spelled_out
-from ztui.scenario.notations import ParameterRange
+from ztui.scenario.names import expression_of, spelled_out
+from ztui.scenario.notations.basic import ParameterRange
+from ztui.scenario.notations.fitting import is_observation_parameter, is_reported_share
+from ztui.scenario.notations.graph import argument_named, name_of_argument
+from ztui.scenario.resources import Resources
+from ztui.scenario.sections import Section
 from ztui.scenario.settings import (
     SETTINGS,
     AnalyseSettings,
@@ -39,20 +40,14 @@ from ztui.scenario.settings import (
     UncertaintySettings,
     names_in_table,
 )
+from ztui.scenario.values import as_definitions, names_values, set_values, unscaled_members, with_definitions
 
-MAX_JOBS = 1024
+SectionT = TypeVar("SectionT", bound=Section)
 
 
-@dataclass(frozen=True)
-class Resources:
-    """Where the work is done. On like processors it changes no result. It is never in a file."""
-
-    jobs: int = 0  # every core that is ours, by default
-    scheduler: str = ""  # the address of a Dask cluster, for sweeps and ensembles
-
-    def __post_init__(self) -> None:
-        if not 0 <= self.jobs <= MAX_JOBS:
-            raise InputError(f"jobs must be from 1 to {MAX_JOBS}.")
+def _section(kind: type[SectionT]) -> cached_property[SectionT]:
+    """Declare an attribute of a scenario that holds one section of its settings, each with its type."""
+    return cached_property(lambda scenario: kind(scenario._parsed))
 
 
 @dataclass(frozen=True)
@@ -105,7 +100,7 @@ class Scenario:
     note: str = ""
     twin: str = ""
     files: tuple[Path, ...] = ()
-    resources: Resources = Resources()
+    resources: Resources = field(default_factory=Resources)
     data_files: tuple[Path, ...] = ()
     is_second_route: bool = False
     saved_digests: Mapping[str, str] = field(default_factory=dict, compare=False)
@@ -135,53 +130,18 @@ class Scenario:
             defaults.pop("with_ode", None)
         return defaults | given
 
-    @cached_property
-    def run(self) -> RunSettings:
-        return RunSettings(self._parsed)
-
-    @cached_property
-    def sweep(self) -> SweepSettings:
-        return SweepSettings(self._parsed)
-
-    @cached_property
-    def analyse(self) -> AnalyseSettings:
-        return AnalyseSettings(self._parsed)
-
-    @cached_property
-    def uncertainty(self) -> UncertaintySettings:
-        return UncertaintySettings(self._parsed)
-
-    @cached_property
-    def plan(self) -> PlanSettings:
-        return PlanSettings(self._parsed)
-
-    @cached_property
-    def phase(self) -> PhaseSettings:
-        return PhaseSettings(self._parsed)
-
-    @cached_property
-    def fit(self) -> FitSettings:
-        return FitSettings(self._parsed)
-
-    @cached_property
-    def forecast(self) -> ForecastSettings:
-        return ForecastSettings(self._parsed)
-
-    @cached_property
-    def backtest(self) -> BacktestSettings:
-        return BacktestSettings(self._parsed)
-
-    @cached_property
-    def rt(self) -> RtSettings:
-        return RtSettings(self._parsed)
-
-    @cached_property
-    def table(self) -> TableSettings:
-        return TableSettings(self._parsed)
-
-    @cached_property
-    def chart(self) -> ChartSettings:
-        return ChartSettings(self._parsed)
+    run = _section(RunSettings)
+    sweep = _section(SweepSettings)
+    analyse = _section(AnalyseSettings)
+    uncertainty = _section(UncertaintySettings)
+    plan = _section(PlanSettings)
+    phase = _section(PhaseSettings)
+    fit = _section(FitSettings)
+    forecast = _section(ForecastSettings)
+    backtest = _section(BacktestSettings)
+    rt = _section(RtSettings)
+    table = _section(TableSettings)
+    chart = _section(ChartSettings)
 
     @cached_property
     def engine(self) -> EngineSpec:
@@ -211,13 +171,8 @@ class Scenario:
         known = {fixed.name: str(fixed) for fixed in self.fit.known}
         scales_first = sorted(raw.items(), key=lambda item: item[0] not in model.scales)
         for key, value in scales_first:
-            is_list = isinstance(value, Iterable) and not isinstance(value, str)
-            if is_list and scale_name(key) in model.scales:
-                for name, number in zip(model.members(key), _flattened(value, model.grouped[key], 0)):
-                    self._set_value(values, name, number)
-            elif key in model.quantities or scale_name(base_name(key).strip()) in model.scales:
-                for name in model.scope.spelled_out(key):
-                    self._set_value(values, quantity_name(name, model), value)
+            if names_values(key, model):
+                set_values(values, key, value, model)
             elif key in model.derived_names:
                 raise InputError(f"{key} is derived from other values. Set those instead.")
             elif key in graph_arguments:
@@ -270,27 +225,13 @@ class Scenario:
             if is_observation_parameter(name, model) and not is_used:
                 raise InputError(unknown("name", name, model.adjustable, SETTINGS))
 
-    def _set_value(self, values: dict[str, float], name: str, raw: object) -> None:
-        try:
-            value = parse_number(raw, self.model.calendar)
-        except InputError as error:
-            raise InputError(f"{name}: {error}") from None
-        self.model.quantities[name].check(value)
-        if name in self.model.scales:
-            _rescale_members(values, self.model.scales[name], values.get(name, 1.0), value)
-        values[name] = value
-
     def for_varying(self, names: Iterable[str]) -> Scenario:
         """Return an equivalent scenario in which varying a scale among `names` also moves the members that were set."""
-        values = dict(self.values)
-        unscaled: dict[str, Expression] = {}
-        for scale in self.model.scales.keys() & set(names):
-            factor = self.values.get(scale) or 1.0
-            for member in values.keys() & self.model.scales[scale].members:
-                unscaled[member] = Number(values.pop(member) / factor)
+        unscaled = unscaled_members(self.values, self.model.scales.keys() & set(names), self.model)
         if not unscaled:
             return self
-        return replace(self, model=_with_quantities(self.model, unscaled), values=values)
+        values = {name: value for name, value in self.values.items() if name not in unscaled}
+        return replace(self, model=with_definitions(self.model, unscaled), values=values)
 
     def start(self) -> dict[str, float]:
         """Return each state, parameter and derived value at t = 0. Raises InputError if one is out of its range."""
@@ -301,20 +242,10 @@ class Scenario:
 
     def as_model(self) -> Model:
         """Return the model with the scenario's values, events and run settings as its own."""
-        model = self.model
-        definitions: dict[str, Expression] = {}
-        for scale in model.scales.keys() & self.values.keys():
-            factor = self.values[scale]
-            for name in model.scales[scale].members:
-                value = model.quantities[name].value
-                if isinstance(value, Number):
-                    definitions[name] = Number(factor * value.value)
-                else:
-                    definitions[name] = call("*", value, Number(factor))
-        definitions |= {name: Number(value) for name, value in self.values.items() if name not in model.scales}
+        model = with_definitions(self.model, as_definitions(self.values, self.model))
         run_settings = self.settings.only(set(names_in_table("")) - {"seed"})
         settings = dict(model.settings) | dict(run_settings.parsed)
-        return replace(_with_quantities(model, definitions), events=self.all_events, settings=tuple(settings.items()))
+        return replace(model, events=self.all_events, settings=tuple(settings.items()))
 
     @cached_property
     def named_files(self) -> dict[str, str]:
@@ -462,40 +393,3 @@ class Scenario:
 
         def __dir__(self) -> list[str]:
             return [*super().__dir__(), *import_module("ztui.scenario.former_names").FORMER_ATTRIBUTES]
-
-
-def _rescale_members(values: dict[str, float], grouped: Grouped, old_scale: float, new_scale: float) -> None:
-    """Make the members that were set in `values` follow a change of their scale."""
-    for member in values.keys() & grouped.members:
-        if old_scale:
-            values[member] *= new_scale / old_scale
-        elif not values[member]:  # a scale of zero has erased what was set
-            del values[member]
-
-
-def _flattened(nested: Any, grouped: Grouped, level: int) -> list[object]:
-    """The numbers of nested lists or an array, in the order of the members."""
-    if level == len(grouped.groups):
-        return [nested]
-    items = list(nested) if isinstance(nested, Iterable) and not isinstance(nested, str | Mapping) else []
-    if len(items) != len(grouped.groups[level].members):
-        raise InputError(f"{grouped.pattern} needs {grouped.shape} values, one for each member.")
-    return [number for item in items for number in _flattened(item, grouped, level + 1)]
-
-
-def _with_quantities(model: Model, values: Mapping[str, Expression]) -> Model:
-    """Return the model with other definitions for some of its states and parameters."""
-
-    def redefined(quantity: Quantity) -> Quantity:
-        return replace(quantity, value=values[quantity.name]) if quantity.name in values else quantity
-
-    changed = set(base_names(values))
-    all_grouped = tuple(
-        replace(grouped, formula=None) if grouped.name in changed else grouped for grouped in model.grouping.grouped
-    )
-    return replace(
-        model,
-        states=tuple(map(redefined, model.states)),
-        parameters=tuple(map(redefined, model.parameters)),
-        grouping=replace(model.grouping, grouped=all_grouped),
-    )

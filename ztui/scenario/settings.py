@@ -14,11 +14,9 @@ from ztui.model.errors import InputError
 from ztui.model.model import Model
 from ztui.scenario.data_settings import BacktestSettings, FitSettings, ForecastSettings, RtSettings, TableSettings
 from ztui.scenario.engines import ENGINES
-from ztui.scenario.graph import GENERATORS, Graph, GraphKind
 from ztui.scenario.kinds import Choice, Flag, Parsed, ParsedList, Range, Text, WholeRange
-from ztui.scenario.measures import Measure, Measures
 from ztui.scenario.names import column_name, shown_name
-from ztui.scenario.notations import (
+from ztui.scenario.notations.basic import (
     MAX_CELLS,
     Condition,
     EdgeColumns,
@@ -30,9 +28,11 @@ from ztui.scenario.notations import (
     Variant,
     ZeroLine,
 )
-from ztui.scenario.planning import Constraint, Decision
+from ztui.scenario.notations.graph import GENERATORS, Graph, GraphKind
+from ztui.scenario.notations.measures import Measure, Measures
+from ztui.scenario.notations.planning import Constraint, Decision
+from ztui.scenario.notations.uncertainty import Uncertain, UncertainValues
 from ztui.scenario.sections import Section, Setting
-from ztui.scenario.uncertainty import Uncertain, UncertainValues
 
 MAX_POINTS = 10_000_001
 USUAL_STEP = 0.01

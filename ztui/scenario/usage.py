@@ -9,12 +9,13 @@ from functools import lru_cache
 
 from ztui.model.checks import inflows_used
 from ztui.model.errors import InputError
+from ztui.model.events import Event
 from ztui.model.expressions import names_in
-from ztui.model.model import Event, Model
+from ztui.model.model import Model
 from ztui.model.text import listed
 from ztui.scenario.engines import ENGINES
-from ztui.scenario.measures import Measure, calls_over_time
 from ztui.scenario.names import R0, RT
+from ztui.scenario.notations.measures import Measure, calls_over_time
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.settings import GRID_SETTINGS, SETTINGS, names_in_table
 from ztui.scenario.studies import STUDIES, VIEWED_STUDIES

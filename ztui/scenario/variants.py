@@ -9,7 +9,7 @@ from itertools import pairwise
 
 from ztui.model.errors import InputError
 from ztui.model.text import rounded, shorten
-from ztui.scenario.notations import Variant
+from ztui.scenario.notations.basic import Variant
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.settings import SETTINGS
 

@@ -10,7 +10,7 @@ from ztui.model.calendar import Calendar, date_or_number
 from ztui.model.clock import Clock
 from ztui.model.expressions import Call, Expression, Name
 from ztui.model.text import rounded
-from ztui.scenario.measures import POINTS_IN_TIME
+from ztui.scenario.notations.measures import POINTS_IN_TIME
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.settings import SETTINGS
 

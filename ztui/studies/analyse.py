@@ -22,9 +22,9 @@ from ztui.model.expressions import reach
 from ztui.model.model import Model
 from ztui.model.text import rounded
 from ztui.results import Analysis, Array, Check, Equilibrium, Note, NoteKind, Result, Waiting, warnings_from
-from ztui.scenario.measures import Measure
 from ztui.scenario.names import R0
-from ztui.scenario.notations import ParameterRange
+from ztui.scenario.notations.basic import ParameterRange
+from ztui.scenario.notations.measures import Measure
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.staging import staged
 from ztui.studies.checks import CheckedCells, check_cells
@@ -44,7 +44,7 @@ def analyse(scenario: Scenario) -> Iterator[Result]:
     result = yield from analysis_at_own_values(scenario)
     if scenario.is_uncertain and scenario.model.infected:
         yield replace(result, progress=0.2)
-        from ztui.studies.uncertain_r0 import with_uncertain_r0  # it needs SciPy's statistics
+        from ztui.studies.uncertainty.r0 import with_uncertain_r0  # it needs SciPy's statistics
 
         result = yield from with_uncertain_r0(scenario.seeded(), result)
     span = scenario.analyse.threshold

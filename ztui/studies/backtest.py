@@ -13,13 +13,14 @@ from ztui.execution.checkpoint import Checkpoint
 from ztui.execution.processes import mapper
 from ztui.execution.progress import ProgressTimer
 from ztui.inference.baseline import baseline_quantiles
+from ztui.inference.data.records import Records, records_of
 from ztui.inference.predictive import LEVELS, weighted_interval_score
-from ztui.inference.records import Records, records_of
 from ztui.model.calendar import DAY, UNITS
 from ztui.model.errors import InputError
 from ztui.results import Array, Backtest, Forecast, Note, NoteKind, Places, Result, Table
 from ztui.results.forecast import HUB_HORIZONS, HUB_LEVELS, QUANTILES
-from ztui.scenario.scenario import Resources, Scenario
+from ztui.scenario.resources import Resources
+from ztui.scenario.scenario import Scenario
 from ztui.studies.forecast import forecast
 from ztui.studies.places import attempted, scenarios_of_places
 from ztui.studies.summaries import backtest as summaries

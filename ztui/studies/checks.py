@@ -15,7 +15,7 @@ from ztui.engines.launch import engine_of, launch
 from ztui.execution.pool import map_chunks
 from ztui.execution.progress import waiting_on
 from ztui.inference import predictive
-from ztui.inference.observations import Observations
+from ztui.inference.data.observations import Observations
 from ztui.inference.posterior import Posterior
 from ztui.model.text import counted
 from ztui.results import Array, Check, Note, NoteKind, Waiting, Worded, warnings_from

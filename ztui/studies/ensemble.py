@@ -29,7 +29,7 @@ from ztui.execution.pool import map_chunks
 from ztui.execution.progress import ProgressTimer
 from ztui.model.expressions import dependents
 from ztui.results import Array, Check, Ensemble, Note, Result, Table, Waiting
-from ztui.scenario.measures import Measure
+from ztui.scenario.notations.measures import Measure
 from ztui.scenario.scenario import Scenario
 from ztui.studies.checks import check_rows, of_correction
 from ztui.studies.summaries.ensemble import of_ensemble
@@ -251,7 +251,7 @@ def ensemble(scenario: Scenario, measures: Sequence[Measure] = ()) -> Iterator[R
     """Yield the `Ensemble` of the runs so far, and last that of them all, with these `measures` of each run."""
     draws = None
     if scenario.is_uncertain:
-        from ztui.studies.uncertain import draws_of  # it needs SciPy
+        from ztui.studies.uncertainty.draws import draws_of  # it needs SciPy
 
         draws = yield from draws_of(scenario, scenario.sample_count(_SAMPLES))
     step = yield from choose_step(scenario, draws.values(np.arange(min(draws.count, 4))) if draws else {})

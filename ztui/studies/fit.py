@@ -11,9 +11,9 @@ from ztui.inference.posterior import Posterior
 from ztui.io.targets import load
 from ztui.results import Check, Fit, Note, NoteKind, Result, Seasons, Waiting
 from ztui.scenario.scenario import Scenario
-from ztui.studies.fit_one import checked_fit, fit_posterior, posteriors_of
+from ztui.studies.fitting.one_posterior import checked_fit, fit_posterior, posteriors_of
+from ztui.studies.fitting.rivals import compared_fits
 from ztui.studies.places import fit_places
-from ztui.studies.rivals import compared_fits
 from ztui.studies.simulate import simulate
 from ztui.studies.summaries import fit as summaries
 

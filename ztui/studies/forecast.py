@@ -12,28 +12,29 @@ from ztui.analysis.columns import columns_from
 from ztui.analysis.step_length import choose_step
 from ztui.engines.launch import check_launch, engine_of, launch
 from ztui.inference import predictive
+from ztui.inference.data.observations import Observations
 from ztui.inference.drift.walk import typical_span
-from ztui.inference.noise import NOISES, Scale
-from ztui.inference.observations import Observations
-from ztui.inference.particle_filter import Filtered, StateReader
-from ztui.inference.particle_posterior import ParticlePosterior
+from ztui.inference.filtering.filters import Filtered, StateReader
+from ztui.inference.filtering.posterior import ParticlePosterior
+from ztui.inference.observing.noise import NOISES, Scale
 from ztui.inference.posterior import Posterior
 from ztui.inference.sharing.place import rng_of_place
 from ztui.model.errors import InputError
+from ztui.model.events import Event
 from ztui.model.expressions import TIME, added, call
-from ztui.model.model import Event, Model
+from ztui.model.model import Model
 from ztui.results import Array, Curves, Estimate, Forecast, ForecastSeries, Note, NoteKind, Result, Score, Waiting
-from ztui.scenario.fitting import Observation
 from ztui.scenario.interventions import first_time, without_events
+from ztui.scenario.notations.fitting import Observation
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.settings import Settings
 from ztui.studies.checks import check_curves, of_correction
-from ztui.studies.filter_results import filtered_bands
-from ztui.studies.fit_curves import curve_names, curves_of
-from ztui.studies.fit_one import fit_posterior, posteriors_of
-from ztui.studies.fit_results import Fitted, noise_draws
-from ztui.studies.forecast_outputs import hub_horizon, hub_of, known_by_reference_date, with_outputs
-from ztui.studies.forecast_rows import dates_of, with_rows_ahead
+from ztui.studies.fitting.curves import curve_names, curves_of
+from ztui.studies.fitting.filter_results import filtered_bands
+from ztui.studies.fitting.one_posterior import fit_posterior, posteriors_of
+from ztui.studies.fitting.results import Fitted, noise_draws
+from ztui.studies.forecasting.outputs import hub_horizon, hub_of, known_by_reference_date, with_outputs
+from ztui.studies.forecasting.rows import dates_of, with_rows_ahead
 from ztui.studies.places import fit_places
 from ztui.studies.summaries import forecast as summaries
 

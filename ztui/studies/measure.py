@@ -19,7 +19,7 @@ def measure(scenario: Scenario) -> Iterator[Result]:
     """Yield a `Sweep` of one cell and no axes. Its runs have the random numbers of the scenario's simulation."""
     draws = None
     if scenario.is_uncertain:
-        from ztui.studies.uncertain import draws_of  # it needs SciPy
+        from ztui.studies.uncertainty.draws import draws_of  # it needs SciPy
 
         draws = yield from draws_of(scenario, scenario.sample_count(_SAMPLES))
     step = yield from choose_step(scenario, {})

@@ -18,9 +18,9 @@ from ztui.results import Plan, Result, Table, Waiting
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.schedules import point_names, schedules_of
 from ztui.studies.checks import CheckedCells, check_runs, of_correction
-from ztui.studies.plan_courses import Baseline, baseline_of, course_of, curves_of
-from ztui.studies.plan_problem import problem_of
-from ztui.studies.plan_search import Found, PlanSearch
+from ztui.studies.planning.courses import Baseline, baseline_of, course_of, curves_of
+from ztui.studies.planning.problem import problem_of
+from ztui.studies.planning.search import Found, PlanSearch
 from ztui.studies.summaries import plan as summaries
 
 _CHECKED_DRAWS = 8

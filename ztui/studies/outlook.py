@@ -16,7 +16,7 @@ from ztui.model.expressions import reach
 from ztui.model.model import Model
 from ztui.model.text import listed_values
 from ztui.results import Analysis, Waiting
-from ztui.scenario.notations import Condition
+from ztui.scenario.notations.basic import Condition
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.settings import Settings
 

@@ -13,7 +13,7 @@ from ztui.compiler.autodiff import with_zeros
 from ztui.engines.launch import starting_values
 from ztui.model.errors import InputError
 from ztui.model.expressions import reach
-from ztui.model.model import base_names
+from ztui.model.groups import base_names
 from ztui.results import Array, Equilibrium, Plane, Portrait, Result, Trajectory
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.staging import staged

@@ -13,10 +13,10 @@ import numpy as np
 
 from ztui.execution.processes import Mapper, mapper
 from ztui.execution.progress import ProgressTimer
-from ztui.inference.data_files import data_files
+from ztui.inference.data.files import data_files
+from ztui.inference.data.observations import Observations
 from ztui.inference.drift.walk import CommonDrift
-from ztui.inference.observations import Observations
-from ztui.inference.particle_posterior import ParticlePosterior
+from ztui.inference.filtering.posterior import ParticlePosterior
 from ztui.inference.posterior import Posterior
 from ztui.inference.sharing import place as tasks
 from ztui.inference.sharing.joint import Draws, JointFit
@@ -25,10 +25,11 @@ from ztui.io.tables.reader import places_in
 from ztui.model.errors import InputError
 from ztui.results import Array, Check, Estimate, Note, Places, Result, Waiting
 from ztui.results.places import OfPlace
-from ztui.scenario.scenario import Resources, Scenario
-from ztui.studies.fit_one import cache_key, check_fit, checked_fit, posteriors_of
-from ztui.studies.fit_results import Fitted, completed, estimates_of, fit_from
-from ztui.studies.forecast_rows import with_rows_ahead
+from ztui.scenario.resources import Resources
+from ztui.scenario.scenario import Scenario
+from ztui.studies.fitting.one_posterior import cache_key, check_fit, checked_fit, posteriors_of
+from ztui.studies.fitting.results import Fitted, completed, estimates_of, fit_from
+from ztui.studies.forecasting.rows import with_rows_ahead
 from ztui.studies.summaries import places as summaries
 
 T = TypeVar("T")

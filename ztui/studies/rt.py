@@ -12,9 +12,9 @@ import numpy as np
 from scipy.special import gammaincc, gammaincinv
 
 from ztui.inference import renewal
-from ztui.inference.records import Records, records_of
-from ztui.inference.reporting import of_shortfall, too_few_revisions
-from ztui.inference.selection import windowed
+from ztui.inference.data.records import Records, records_of
+from ztui.inference.data.selection import windowed
+from ztui.inference.observing.reporting import of_shortfall, too_few_revisions
 from ztui.io.tables.grid import squeezed
 from ztui.io.tables.reader import read_table
 from ztui.model.calendar import DAY

@@ -20,7 +20,7 @@ from ztui.model.errors import InputError
 from ztui.model.expressions import names_in
 from ztui.model.groups import is_indexed
 from ztui.results import Array, Note, NoteKind, Result, Sensitivity, Waiting
-from ztui.scenario.measures import Measure
+from ztui.scenario.notations.measures import Measure
 from ztui.scenario.scenario import Scenario
 from ztui.studies.checks import check_cells
 from ztui.studies.summaries.individuals import of_mixing_in

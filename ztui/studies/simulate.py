@@ -15,12 +15,12 @@ from ztui.execution.progress import waiting_on
 from ztui.io.targets import load
 from ztui.model.checks import check_untraced
 from ztui.results import Array, Course, Ensemble, Note, NoteKind, Rank, Result, Waiting, warnings_from
-from ztui.scenario.measures import Measure
+from ztui.scenario.notations.measures import Measure
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.variants import doubtful_variants, variants_of
-from ztui.studies import variant_measures
 from ztui.studies.summaries.networks import of_compared_graphs
 from ztui.studies.trajectory import trajectory
+from ztui.studies.uncertainty import variant_measures
 
 
 def simulate(scenario: Scenario) -> Iterator[Result]:

@@ -22,12 +22,12 @@ from ztui.model.text import percent
 from ztui.model.words import quantity_in_words
 from ztui.results import Array, Note, NoteKind, Result, Sobol, Worded
 from ztui.scenario.influence import influences
-from ztui.scenario.measures import Measure
+from ztui.scenario.notations.measures import Measure
 from ztui.scenario.scenario import Scenario
 from ztui.studies.checks import check_runs, of_correction
 from ztui.studies.summaries.sweep import of_findings, why_undefined
 from ztui.studies.summaries.uncertainty import of_draws
-from ztui.studies.uncertain import draws_of
+from ztui.studies.uncertainty.draws import draws_of
 
 _SAMPLES = 2048
 _LEAST_SAMPLES = 16

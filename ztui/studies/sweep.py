@@ -19,8 +19,8 @@ from ztui.execution.progress import ProgressTimer
 from ztui.model.errors import InputError
 from ztui.model.text import listed
 from ztui.results import Array, Check, Result, Sweep
-from ztui.scenario.graph import argument_named, name_of_argument
-from ztui.scenario.notations import SweepAxis, ZeroLine
+from ztui.scenario.notations.basic import SweepAxis, ZeroLine
+from ztui.scenario.notations.graph import argument_named, name_of_argument
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.staging import staged
 from ztui.studies.checks import CheckedCells, check_cells
@@ -127,7 +127,7 @@ def sweep(scenario: Scenario) -> Iterator[Result]:
     grid = _Grid(tuple(axis.name for axis in sweep_axes), tuple(map(values_along, sweep_axes)))
     draws = None
     if scenario.is_uncertain:
-        from ztui.studies.uncertain import draws_of  # it needs SciPy
+        from ztui.studies.uncertainty.draws import draws_of  # it needs SciPy
 
         draws = (yield from draws_of(scenario, scenario.sample_count(_SAMPLES))).without(grid.names)
     measure = MeasureEvaluator(scenario, *scenario.sweep.measure, draws=draws)

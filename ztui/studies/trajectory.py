@@ -19,7 +19,7 @@ from ztui.engines.batch import CAPPED, FAILED, FINISHED, MET_CONDITION, RUNNING,
 from ztui.engines.launch import check_launch, engine_of, failure_of, launch
 from ztui.execution.limits import check_size
 from ztui.execution.progress import ProgressTimer
-from ztui.model.model import base_names
+from ztui.model.groups import base_names
 from ztui.results import Array, Check, Note, NoteKind, Result, Table, Trajectory, Waiting, warnings_from
 from ztui.results.downsampling import extremes
 from ztui.scenario.scenario import Scenario

@@ -15,7 +15,7 @@ from scipy.optimize import brentq
 import ztui
 from ztui.io.targets import model_bytes
 from ztui.model.errors import InputError
-from ztui.scenario.scenario import Resources
+from ztui.scenario.resources import Resources
 
 
 def sir(nodes, first, leaving="after fixed(1)", **parameters):

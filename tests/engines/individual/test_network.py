@@ -15,8 +15,8 @@ from scipy.linalg import expm
 import ztui
 from ztui.engines.network.generators import generate
 from ztui.model.errors import InputError
-from ztui.scenario.graph import GENERATORS, Graph
-from ztui.scenario.scenario import Resources
+from ztui.scenario.notations.graph import GENERATORS, Graph
+from ztui.scenario.resources import Resources
 
 SIR = "S -> I : beta * S * I / N\nI -> R : I"
 NETWORK = {"engine": "network", "seed": 1, "points": 5, "with_ode": False}

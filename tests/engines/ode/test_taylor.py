@@ -18,7 +18,7 @@ from ztui.engines.launch import system_of
 from ztui.engines.ode import lanes
 from ztui.engines.ode.compiling import taylor_plan
 from ztui.model.functions import ELEMENTARY
-from ztui.scenario.scenario import Resources
+from ztui.scenario.resources import Resources
 
 RATES = [f"{name}(0.3 + x / 9) - x" for name in ELEMENTARY if name not in ("floor", "ceil", "acosh")]
 RATES += [

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from ztui.scenario.scenario import Resources
+from ztui.scenario.resources import Resources
 
 
 @pytest.fixture(autouse=True, scope="module")

@@ -17,7 +17,7 @@ from ztui.analysis.equilibria import Point, find_equilibria, interior_equilibria
 from ztui.analysis.reproduction.number import settled_states
 from ztui.compiler.hidden_states import own_states
 from ztui.results import Array, Branch, Threshold
-from ztui.scenario.notations import ParameterRange
+from ztui.scenario.notations.basic import ParameterRange
 
 MOST_BRANCHES = 40
 _LIGHT_SEARCHES = 16

@@ -15,7 +15,7 @@ from ztui.compiler.numpy_backend import Program
 from ztui.model.expressions import ONE, ZERO, Expression, Name
 from ztui.model.model import Quantity
 from ztui.results import Array
-from ztui.scenario.notations import ParameterRange
+from ztui.scenario.notations.basic import ParameterRange
 from ztui.scenario.scenario import Scenario
 
 _NEWTON_STEPS = 8

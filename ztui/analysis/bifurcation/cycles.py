@@ -21,7 +21,7 @@ from ztui.analysis.bifurcation.special_points import SpecialPoint
 from ztui.analysis.vector_field import echelon
 from ztui.compiler.hidden_states import own_states
 from ztui.results import Array, Cycle
-from ztui.scenario.notations import ParameterRange
+from ztui.scenario.notations.basic import ParameterRange
 
 MAX_STATES = 30
 _FEWEST_INTERVALS = 12

@@ -15,7 +15,7 @@ from ztui.analysis.optimisation.space import SearchSpace
 from ztui.execution.pool import map_on
 from ztui.execution.workers import Workers
 from ztui.results import Array
-from ztui.scenario.planning import Constraint
+from ztui.scenario.notations.planning import Constraint
 
 _MOST_RUNS_HELD = 2**18
 _LEAST_SHARED = 512  # runs of the ODE; fewer are quicker on one thread

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ztui.results import Array
-from ztui.scenario.planning import Decision
+from ztui.scenario.notations.planning import Decision
 
 
 class SearchSpace:

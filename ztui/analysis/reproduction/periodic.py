@@ -24,8 +24,9 @@ from ztui.engines.batch import FAILED, Batch
 from ztui.engines.event_tables import MAX_FIRINGS
 from ztui.engines.launch import engine_of, launch, system_of
 from ztui.model.agents import Agents
+from ztui.model.events import Event
 from ztui.model.expressions import ZERO, Expression, Name, names_in, reach
-from ztui.model.model import Event, Model, Quantity
+from ztui.model.model import Model, Quantity
 from ztui.results import Array
 from ztui.scenario.scenario import Scenario
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ztui.analysis.reproduction.number import basic_numbers
 from ztui.results import Array, Threshold, Waiting
-from ztui.scenario.notations import ParameterRange
+from ztui.scenario.notations.basic import ParameterRange
 from ztui.scenario.scenario import Scenario
 
 SAMPLES = 64  # even steps over the range, and as many in its logarithm if it is wide

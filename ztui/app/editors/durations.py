@@ -5,8 +5,8 @@ from __future__ import annotations
 from ztui.app.editors.fields import Editor, Field
 from ztui.model.distributions import written_with
 from ztui.model.text import exact
-from ztui.scenario.quoting import quoted
-from ztui.scenario.reporting import Duration, Lag
+from ztui.scenario.notations.quoting import quoted
+from ztui.scenario.notations.reporting import Duration, Lag
 from ztui.scenario.scenario import Scenario
 
 _USUAL = ("5", "2.5")  # the mean and the sd to start from

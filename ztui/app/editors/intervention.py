@@ -16,9 +16,10 @@ from ztui.app.session import Session
 from ztui.app.views import variable_names
 from ztui.model.calendar import DAY, Calendar
 from ztui.model.errors import InputError
+from ztui.model.events import check_event_time
 from ztui.model.expressions import Number, substitute, written
 from ztui.model.groups import base_name
-from ztui.model.model import Model, check_event_time
+from ztui.model.model import Model
 from ztui.model.parser import parse_number
 from ztui.model.text import rounded
 from ztui.scenario.interventions import Intervention, destinations

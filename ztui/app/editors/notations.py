@@ -12,15 +12,16 @@ from ztui.app.editors.prior import prior_editor, uncertain_editor
 from ztui.app.views import default_argument_axis, default_range, variable_names
 from ztui.model.calendar import MONTH_NAMES
 from ztui.model.functions import FUNCTIONS
-from ztui.model.model import Model, base_names
+from ztui.model.groups import base_names
+from ztui.model.model import Model
 from ztui.model.parser import split_outside_brackets
 from ztui.model.text import exact
-from ztui.scenario.fitting import NOISE_KINDS, NoiseChoice, drift_parameters
-from ztui.scenario.graph import GENERATORS, Graph
-from ztui.scenario.measures import OVER_TIME
-from ztui.scenario.notations import DEFAULT_COUNT, ParameterRange, SweepAxis
+from ztui.scenario.notations.basic import DEFAULT_COUNT, ParameterRange, SweepAxis
+from ztui.scenario.notations.fitting import NOISE_KINDS, NoiseChoice, drift_parameters
+from ztui.scenario.notations.graph import GENERATORS, Graph
+from ztui.scenario.notations.measures import OVER_TIME
+from ztui.scenario.notations.quoting import quoted
 from ztui.scenario.presets import catalogue
-from ztui.scenario.quoting import quoted
 from ztui.scenario.scenario import Scenario
 
 _NONE = "(none)"

@@ -18,19 +18,19 @@ from ztui.charts.spec import NEUTRAL, Axis, Chart, Page, Series
 from ztui.charts.terminal.canvas import Canvas
 from ztui.charts.terminal.layout import draw_charts
 from ztui.charts.terminal.look import Look
-from ztui.inference.weekdays import has_weekly_pattern
+from ztui.inference.observing.weekdays import has_weekly_pattern
 from ztui.io.tables.columns import Column
 from ztui.io.tables.reader import DataTable
 from ztui.io.tables.time_axis import TimeAxis
 from ztui.model.calendar import DAY, Calendar
 from ztui.model.errors import InputError
-from ztui.model.model import base_names
+from ztui.model.groups import base_names
 from ztui.model.parser import parse_number
 from ztui.model.text import exact
 from ztui.results import Array
 from ztui.results.downsampling import extremes
+from ztui.scenario.notations.quoting import quoted
 from ztui.scenario.population import has_population, population_of, with_population
-from ztui.scenario.quoting import quoted
 from ztui.scenario.scenario import Scenario
 
 # The answers that the dialog offers.

@@ -14,12 +14,12 @@ from ztui.app.form.plan_rows import AimRow, aim_rows
 from ztui.app.screens.dialogs import Checklist, ChecklistLine
 from ztui.app.views import default_range
 from ztui.app.workspace import Workspace
+from ztui.model.events import expressions_of
 from ztui.model.expressions import dependents, names_in
-from ztui.model.groups import is_indexed
-from ztui.model.model import base_names, expressions_of
+from ztui.model.groups import base_names, is_indexed
 from ztui.model.text import exact
 from ztui.model.words import label_and_name
-from ztui.scenario.planning import Decision
+from ztui.scenario.notations.planning import Decision
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.wording import calendar_of
 

@@ -18,10 +18,10 @@ from ztui.model.drift import drifting_members
 from ztui.model.expressions import Expression, names_in, reach
 from ztui.model.model import Model
 from ztui.model.text import exact
-from ztui.scenario.fitting import Prior, Priors, drift_parameters
+from ztui.scenario.notations.fitting import Prior, Priors, drift_parameters
+from ztui.scenario.notations.uncertainty import Uncertain
 from ztui.scenario.population import population_parameters
 from ztui.scenario.scenario import Scenario
-from ztui.scenario.uncertainty import Uncertain
 from ztui.scenario.wording import calendar_of, value_in_words
 
 _WIDTH = 60  # of the density's picture, in cells

@@ -29,8 +29,8 @@ from ztui.model.groups import is_indexed
 from ztui.model.model import Model
 from ztui.model.text import plain
 from ztui.scenario.kinds import Choice, Flag, ParsedList
+from ztui.scenario.notations.quoting import quoted, split_outside_quotes
 from ztui.scenario.presets import catalogue
-from ztui.scenario.quoting import quoted, split_outside_quotes
 from ztui.scenario.scenario import Scenario
 
 _MOST_PARAMETERS = 500

@@ -10,7 +10,7 @@ from ztui.app.form.row import Row
 from ztui.app.form.setting_words import prior_in_words, prior_range
 from ztui.model.calendar import Calendar, date_or_number
 from ztui.results import Estimate
-from ztui.scenario.fitting import Prior, drift_parameters, is_reported_share, is_weekday_ratio
+from ztui.scenario.notations.fitting import Prior, drift_parameters, is_reported_share, is_weekday_ratio
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.wording import calendar_of
 

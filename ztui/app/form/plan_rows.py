@@ -13,7 +13,7 @@ from ztui.model.errors import InputError
 from ztui.model.groups import base_name
 from ztui.model.text import counted, rounded
 from ztui.results import Plan
-from ztui.scenario.planning import Decision
+from ztui.scenario.notations.planning import Decision
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.wording import calendar_of
 

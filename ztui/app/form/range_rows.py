@@ -12,7 +12,7 @@ from ztui.app.views import default_axis, default_range, variable_names
 from ztui.model.calendar import Calendar
 from ztui.model.parser import parse_number
 from ztui.model.text import exact, rounded
-from ztui.scenario.notations import DEFAULT_COUNT, ParameterRange, SweepAxis
+from ztui.scenario.notations.basic import DEFAULT_COUNT, ParameterRange, SweepAxis
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.wording import calendar_of
 

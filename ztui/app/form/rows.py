@@ -19,7 +19,7 @@ from ztui.model.calendar import Calendar
 from ztui.model.expressions import names_in
 from ztui.model.model import Model
 from ztui.results import Estimate, Plan
-from ztui.scenario.graph import ARGUMENTS, GENERATORS, name_of_argument
+from ztui.scenario.notations.graph import ARGUMENTS, GENERATORS, name_of_argument
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.sections import Setting
 from ztui.scenario.settings import SETTINGS, RunSettings, names_in_table

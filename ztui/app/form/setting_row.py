@@ -10,8 +10,8 @@ from ztui.app.form.row import Row
 from ztui.app.form.turning import direction, turned
 from ztui.model.clock import Clock
 from ztui.scenario.engines import ENGINES
-from ztui.scenario.graph import GENERATORS, Graph
 from ztui.scenario.kinds import Choice, Flag, OneOrMore, Range, WholeRange
+from ztui.scenario.notations.graph import GENERATORS, Graph
 from ztui.scenario.population import population_of
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.sections import Setting

@@ -10,9 +10,9 @@ from ztui.model.clock import Clock
 from ztui.model.expressions import Call, Expression, Name
 from ztui.model.text import counted, percent, rounded
 from ztui.model.words import condition_in_words, quantity_in_words
-from ztui.scenario.fitting import Observation, Prior
-from ztui.scenario.measures import Measure
-from ztui.scenario.reporting import Duration
+from ztui.scenario.notations.fitting import Observation, Prior
+from ztui.scenario.notations.measures import Measure
+from ztui.scenario.notations.reporting import Duration
 from ztui.scenario.scenario import Scenario
 
 _NOISES = {"negbin": "negative binomial", "lognormal": "log-normal", "poisson": "Poisson"}

@@ -8,9 +8,9 @@ from ztui.app.form.row import Row
 from ztui.app.form.setting_words import prior_in_words
 from ztui.app.form.spreads import widened, with_spread
 from ztui.model.calendar import Calendar, date_or_number
-from ztui.scenario.fitting import Prior
+from ztui.scenario.notations.fitting import Prior
+from ztui.scenario.notations.uncertainty import Uncertain
 from ztui.scenario.scenario import Scenario
-from ztui.scenario.uncertainty import Uncertain
 
 _WIDER = 2**0.1  # for one turn, so that the keys which double a value double its spread
 

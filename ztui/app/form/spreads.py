@@ -11,8 +11,8 @@ from ztui.model.distributions import Distribution
 from ztui.model.errors import InputError
 from ztui.model.model import Quantity
 from ztui.model.random_values import BY_THEIR_ENDS
+from ztui.scenario.notations.uncertainty import Uncertain
 from ztui.scenario.scenario import Scenario
-from ztui.scenario.uncertainty import Uncertain
 
 _USUAL_SPREAD = 0.25  # of the value, to either side
 _USUAL_TIME_SPREAD = 0.05  # of the run's span

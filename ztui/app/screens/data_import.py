@@ -26,7 +26,7 @@ from ztui.app.screens.repeated_times import RepeatedTimes, labels_places
 from ztui.app.views import variable_names
 from ztui.charts.prose import table_lines
 from ztui.charts.terminal.look import Look
-from ztui.inference.data_files import options_for
+from ztui.inference.data.files import options_for
 from ztui.io.preferences import remember_files
 from ztui.io.tables import headings
 from ztui.io.tables.columns import Column

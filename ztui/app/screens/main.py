@@ -75,12 +75,10 @@ class MainScreen(Panes):
     async def action_import_data(self) -> None:
         from ztui.app.screens.data_import import ask_for_data  # the reader's libraries are not needed at launch
 
-        try:
+        with self.session.errors_in_log():
             scenario = await ask_for_data(self.app, self.session.scenario, self.chart_view.look)
             if scenario:
                 self.session.set_view(FIT, scenario)
-        except InputError as error:
-            self.session.say(Note(str(error), Rank.ERROR))
 
     @work
     async def action_twin(self) -> None:
@@ -107,11 +105,9 @@ class MainScreen(Panes):
         if self.chart_view.has_focus:
             self.chart_view.move_cursor(amount)
             return
-        try:
+        with self.session.errors_in_log():
             row = self.form.rows.current
             self.session.set_scenario(row.turn(self.session.scenario, amount), gesture=f"{row.name} {amount}")
-        except InputError as error:
-            self.session.say(Note(str(error), Rank.ERROR))
 
     def action_enter(self) -> None:
         row = self.form.rows.current
@@ -151,12 +147,10 @@ class MainScreen(Panes):
 
     @work
     async def _ask_for_plan(self) -> None:
-        try:
+        with self.session.errors_in_log():
             scenario = await ask_for_plan(self.app, self.session.workspace)
             if scenario:
                 self.session.set_scenario(scenario)
-        except InputError as error:
-            self.session.say(Note(str(error), Rank.ERROR))
 
     @work
     async def _ask_which_setting(self, more: MoreRow) -> None:
@@ -175,12 +169,10 @@ class MainScreen(Panes):
             self.session.say(Note(f"{error} Enter types another.", Rank.ERROR))
 
     def action_reset(self) -> None:
-        try:
+        with self.session.errors_in_log():
             self.session.set_scenario(
                 self.form.rows.current.reset(self.session.scenario, self.session.workspace.baseline)
             )
-        except InputError as error:
-            self.session.say(Note(str(error), Rank.ERROR))
 
     def action_toggle_uncertain(self) -> None:
         row = self.form.rows.current

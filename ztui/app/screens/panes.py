@@ -67,7 +67,7 @@ class Panes(Screen[None]):
 
     def on_mount(self) -> None:
         # No timer is this screen's own: behind a dialog, Textual repaints the whole of it at every message.
-        self._watcher = self.app.set_interval(_SECONDS_BETWEEN_FILE_CHECKS, self.session.follow_files, pause=True)
+        self._watcher = self.app.set_interval(_SECONDS_BETWEEN_FILE_CHECKS, self.session.open_files.follow, pause=True)
         self.session.listeners.append(self._follow)
         self.session.start()
 

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ztui.inference.data_files import options_for
+from ztui.inference.data.files import options_for
 from ztui.io.tables import headings
 from ztui.io.tables.columns import Column
 from ztui.io.tables.reader import DataTable, places_in
 from ztui.model.text import exact
 from ztui.scenario.files import FileContent
-from ztui.scenario.notations import Assignment
+from ztui.scenario.notations.basic import Assignment
 from ztui.scenario.scenario import Scenario
 
 _MOST_PLACES = 5000

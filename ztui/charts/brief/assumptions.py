@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from importlib.metadata import version
 
 from ztui.charts.brief.tables import Grid
-from ztui.model.model import base_names
+from ztui.model.groups import base_names
 from ztui.model.text import rounded, shorten
 from ztui.model.words import label_and_name
 from ztui.results import Result

@@ -32,7 +32,7 @@ from ztui.results import (
     Sweep,
     Trajectory,
 )
-from ztui.scenario.measures import Measure
+from ztui.scenario.notations.measures import Measure
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.wording import choice_in_words, value_in_words
 

@@ -19,7 +19,7 @@ from ztui.model.text import rounded, shorten
 from ztui.results import Array, Filtering, Fit, FittedSeries
 from ztui.results.downsampling import extremes
 from ztui.results.loo import ranked_by_loo
-from ztui.scenario.fitting import is_weekday_ratio
+from ztui.scenario.notations.fitting import is_weekday_ratio
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.wording import calendar_of
 

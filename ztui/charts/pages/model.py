@@ -10,10 +10,11 @@ from itertools import compress
 from ztui.charts.flow_diagram import flow_diagram
 from ztui.charts.spec import Page
 from ztui.model.agents import Layer, Tracing, plainly
+from ztui.model.events import Event
 from ztui.model.expressions import ZERO, Definitions, Expression, Number, written
 from ztui.model.flows import Flow, Side
-from ztui.model.groups import base_name
-from ztui.model.model import Event, Model, Quantity, base_names
+from ztui.model.groups import base_name, base_names
+from ztui.model.model import Model, Quantity
 from ztui.model.text import counted, exact, listed, shorten
 from ztui.scenario.scenario import Scenario
 

@@ -9,7 +9,7 @@ from ztui.charts.prose import table_lines
 from ztui.model.text import rounded, shorten
 from ztui.model.words import quantity_in_words
 from ztui.results import Outcome
-from ztui.scenario.measures import Measure
+from ztui.scenario.notations.measures import Measure
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.wording import value_in_words
 

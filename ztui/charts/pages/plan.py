@@ -14,7 +14,7 @@ from ztui.model.expressions import Call, Name, evaluate, names_in
 from ztui.model.text import shorten
 from ztui.model.words import quantity_in_words
 from ztui.results import Ensemble, Plan, Trajectory
-from ztui.scenario.measures import Measure
+from ztui.scenario.notations.measures import Measure
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.schedules import schedules_of, with_points_as_parameters
 from ztui.scenario.wording import calendar_of, choice_in_words, value_in_words

@@ -19,7 +19,7 @@ from ztui.io.edge_lists import Edges
 from ztui.model.errors import InputError
 from ztui.model.text import shorten
 from ztui.results import Array, Table
-from ztui.scenario.graph import Graph, argument_named
+from ztui.scenario.notations.graph import Graph, argument_named
 
 STEPS_PER_SLICE = 300_000
 _LOG_LINES = 20_000

@@ -9,7 +9,7 @@ import numpy as np
 from ztui.compiler.jit import kernel
 from ztui.engines.rng import uniform
 from ztui.results import Array
-from ztui.scenario.graph import Graph
+from ztui.scenario.notations.graph import Graph
 
 _BLOCK = 2**16  # edges drawn at a time, which stay in the processor's cache
 _MOST_ROUNDS = 500

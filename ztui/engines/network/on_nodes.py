@@ -11,11 +11,11 @@ from ztui.engines.base import Engine
 from ztui.engines.batch import FAILED, Batch, starting_counts
 from ztui.engines.network.rules import birth_error, rules_of
 from ztui.engines.spec import RunSpec
+from ztui.model.events import Event
 from ztui.model.expressions import evaluate
-from ztui.model.model import Event
 from ztui.model.text import shorten
 from ztui.results import Array
-from ztui.scenario.graph import MAX_NODES
+from ztui.scenario.notations.graph import MAX_NODES
 
 MOST_DRAWN_NODES = 400
 MOST_DRAWN_EDGES = 2000

@@ -14,7 +14,7 @@ from ztui.compiler.machine_code import vector_width
 from ztui.inference.drift.shooting import Nodes, Shooting, Shot
 from ztui.inference.drift.smoother import LinearModel, smoothed
 from ztui.inference.drift.walk import WILDEST_LOG
-from ztui.inference.likelihood import Likelihood
+from ztui.inference.observing.likelihood import Likelihood
 from ztui.results import Array, Waiting
 
 _RUNS_AT_ONCE = 24_000  # so that the work stays in the processor's cache

@@ -21,11 +21,11 @@ from ztui.engines.launch import engine_of, launch, starting_values
 from ztui.execution.progress import waiting_on
 from ztui.inference.drift.smoother import Sums
 from ztui.inference.drift.walk import Transitions, drifting, steps_at, transitions
+from ztui.inference.observing.segments import Moment
 from ztui.inference.posterior import Posterior
-from ztui.inference.segments import Moment
 from ztui.model.errors import InputError
+from ztui.model.events import expressions_of
 from ztui.model.expressions import reach
-from ztui.model.model import expressions_of
 from ztui.results import Array, Waiting
 from ztui.scenario.interventions import without_events_after
 

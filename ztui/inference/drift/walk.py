@@ -15,17 +15,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ztui.engines.base import Engine
-from ztui.inference.observations import Observations
-from ztui.inference.reporting import check_has_segments
+from ztui.inference.data.observations import Observations
+from ztui.inference.observing.reporting import check_has_segments
 from ztui.inference.space import ParameterSpace
 from ztui.model.calendar import UNITS, seconds_in
 from ztui.model.drift import drifted_event, drifting_members, with_drift
 from ztui.model.errors import InputError
+from ztui.model.events import expressions_of
 from ztui.model.expressions import evaluate, names_in, reach
-from ztui.model.model import expressions_of
 from ztui.model.text import counted, rounded
 from ztui.results import Array
-from ztui.scenario.fitting import Prior, drift_parameters
+from ztui.scenario.notations.fitting import Prior, drift_parameters
 from ztui.scenario.scenario import Scenario
 
 MAX_DRIFTS = 6

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ztui.inference.data.observations import Observations
 from ztui.inference.drift import search
 from ztui.inference.drift.laplace import guide_at, roughly
 from ztui.inference.drift.paths import drawn_paths
 from ztui.inference.drift.shooting import Nodes, Shooting
-from ztui.inference.observations import Observations
 from ztui.inference.posterior import Posterior
 from ztui.inference.sampling.differences import around, covariance_root, derivatives, separate_derivatives
 from ztui.inference.sampling.modes import find_modes

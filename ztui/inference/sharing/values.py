@@ -14,7 +14,7 @@ from ztui.model.errors import InputError, Problem
 from ztui.model.text import shorten
 from ztui.scenario.data_settings import TableSettings
 from ztui.scenario.files import FileContent
-from ztui.scenario.forecasting import PlaceValues
+from ztui.scenario.notations.forecasting import PlaceValues
 from ztui.scenario.scenario import Scenario
 
 

@@ -8,6 +8,7 @@ from itertools import permutations
 
 from ztui.model.checks import inflows_used
 from ztui.model.errors import InputError
+from ztui.model.events import Event
 from ztui.model.expressions import (
     ONE,
     TIME,
@@ -23,7 +24,7 @@ from ztui.model.expressions import (
     rewrite,
     substitute,
 )
-from ztui.model.model import Event, Model, Quantity
+from ztui.model.model import Model, Quantity
 
 _DIGITS = 12  # to which the times of events are rounded, so that 3 * 0.1 is 0.3 as it is in ztui
 

@@ -15,9 +15,10 @@ from typing import Any, NamedTuple
 from ztui.io.sbml.formulas import UNDEFINED, Formulas, number, scaled, with_history
 from ztui.model.calendar import UNITS
 from ztui.model.errors import InputError, Problem
+from ztui.model.events import Event
 from ztui.model.expressions import ONE, ZERO, Call, Expression, Name, Number, added, call, calls_of, names_in, reach
 from ztui.model.flows import Flow
-from ztui.model.model import Event, Model, Quantity
+from ztui.model.model import Model, Quantity
 from ztui.model.parser import RESERVED
 
 

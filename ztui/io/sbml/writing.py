@@ -13,10 +13,11 @@ from ztui.io.toml.writing import model_table, model_text, toml_text
 from ztui.model.agents import Agents
 from ztui.model.calendar import seconds_in
 from ztui.model.errors import InputError
+from ztui.model.events import Event
 from ztui.model.expressions import ONE, TIME, ZERO, Call, Expression, Name, Number, call, names_in, substitute
 from ztui.model.flows import Flow
 from ztui.model.functions import COMPARISONS
-from ztui.model.model import Event, Model, Quantity
+from ztui.model.model import Model, Quantity
 from ztui.model.parser import parse
 from ztui.model.stages import Staging, stage_counts, with_stages
 from ztui.model.text import exact, plain

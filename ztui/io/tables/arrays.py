@@ -20,7 +20,7 @@ from ztui.model.errors import InputError, Problem
 from ztui.model.groups import Group, Grouped, member_name
 from ztui.model.text import counted, listed, shorten
 from ztui.scenario.data_settings import TableSettings
-from ztui.scenario.notations import Assignment
+from ztui.scenario.notations.basic import Assignment
 from ztui.scenario.wording import without_flags
 
 # What R, pandas and spreadsheets call rows and columns that have no names.

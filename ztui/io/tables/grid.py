@@ -18,7 +18,7 @@ from ztui.io.tables.layout import DELIMITERS, Layout, RawRow, rows_of
 from ztui.model.errors import InputError, Problem
 from ztui.model.text import shorten
 from ztui.results import Array
-from ztui.scenario.notations import Assignment
+from ztui.scenario.notations.basic import Assignment
 
 _CELLS_PER_CHUNK = 20_000
 _SAMPLE = 200

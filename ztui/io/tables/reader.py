@@ -25,7 +25,7 @@ from ztui.results import Array, Note, Table
 from ztui.results.notes import NoteKind, Worded
 from ztui.scenario.data_settings import TableSettings
 from ztui.scenario.files import FileContent
-from ztui.scenario.quoting import unquoted
+from ztui.scenario.notations.quoting import unquoted
 from ztui.scenario.settings import names_in_table
 
 _PICKED_LATER = ("place", "known_on")

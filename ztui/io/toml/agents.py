@@ -18,7 +18,7 @@ from ztui.model.parser import NAME, check_name, parse_number, split_outside_brac
 from ztui.model.random_values import RandomValue
 from ztui.model.scope import Scope
 from ztui.model.text import listed, rounded, shorten
-from ztui.scenario.graph import GENERATORS
+from ztui.scenario.notations.graph import GENERATORS
 
 AGENT_KEYS = ("layers", "individuals", "tracing")
 _MOST_SIZES = 1000

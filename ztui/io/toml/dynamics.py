@@ -11,10 +11,11 @@ from ztui.io.toml.document import Node
 from ztui.io.toml.reading import Reading
 from ztui.model.distributions import FAMILIES
 from ztui.model.errors import InputError, unknown
+from ztui.model.events import Event, check_event_time
 from ztui.model.expressions import ONE, ZERO, Definitions, Expression, Number
 from ztui.model.flows import Flow, Side
-from ztui.model.groups import base_name
-from ztui.model.model import Event, Model, base_names, check_event_time
+from ztui.model.groups import base_name, base_names
+from ztui.model.model import Model
 from ztui.model.parser import INDEXED, NAME, split_outside_brackets, tidied
 from ztui.model.random_values import RandomValue
 from ztui.model.scope import Scope, repeats

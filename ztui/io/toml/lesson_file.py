@@ -10,9 +10,9 @@ from typing import Any
 
 from ztui.io.toml.document import Node
 from ztui.model.errors import InputError, unknown
-from ztui.model.model import base_names
+from ztui.model.groups import base_names
 from ztui.scenario.lesson import Goal, Lesson, Step
-from ztui.scenario.measures import Measure
+from ztui.scenario.notations.measures import Measure
 from ztui.scenario.presets import PRESETS
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.settings import SETTINGS

@@ -21,8 +21,8 @@ from ztui.model.checks import check_inflows, check_lags, check_no_incidence, che
 from ztui.model.errors import InputError, unknown
 from ztui.model.expressions import ONE, Definitions, Expression, Name, added, calls_of, inflows_in
 from ztui.model.flows import Flow
-from ztui.model.groups import Grouped, Grouping, base_name, scale_name
-from ztui.model.model import Model, Quantity, base_names
+from ztui.model.groups import Grouped, Grouping, base_name, base_names, scale_name
+from ztui.model.model import Model, Quantity
 from ztui.model.parser import check_name, tidied
 from ztui.model.reciprocity import transposed_matrices
 from ztui.model.scope import Scope

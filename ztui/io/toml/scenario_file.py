@@ -17,7 +17,7 @@ from ztui.model.parser import parse_number
 from ztui.model.text import exact
 from ztui.scenario.files import FILE_SETTINGS, MAX_FILES, file_key
 from ztui.scenario.kinds import Choice
-from ztui.scenario.notations import Variant
+from ztui.scenario.notations.basic import Variant
 from ztui.scenario.paths import with_paths
 from ztui.scenario.presets import PRESETS, locate
 from ztui.scenario.scenario import Scenario

@@ -13,9 +13,10 @@ from ztui.io.toml.document import FORMAT
 from ztui.io.toml.dynamics import EVENT_EXPRESSIONS, EVENT_FLAGS
 from ztui.model.agents import Layer, Tracing, plainly
 from ztui.model.calendar import Calendar
+from ztui.model.events import Event
 from ztui.model.expressions import Expression, Number, written
-from ztui.model.groups import Grouped, base_name
-from ztui.model.model import Event, Model, base_names
+from ztui.model.groups import Grouped, base_name, base_names
+from ztui.model.model import Model
 from ztui.model.text import exact
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.settings import SETTINGS, TABLES, Settings

@@ -15,7 +15,7 @@ from ztui.analysis.reproduction.thresholds import SAMPLES, PeriodicThresholds
 from ztui.analysis.vector_field import MAX_STATES
 from ztui.model.text import listed_values, rounded
 from ztui.results import Analysis, Array, Note, NoteKind, Threshold, Worded
-from ztui.scenario.notations import ParameterRange
+from ztui.scenario.notations.basic import ParameterRange
 from ztui.scenario.scenario import Scenario
 
 _MOST_POINTS_NAMED = 8

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ztui.inference.data.observations import Observations
 from ztui.inference.drift.walk import typical_span
-from ztui.inference.observations import Observations
 from ztui.inference.posterior import Posterior
 from ztui.model.clock import Clock
 from ztui.model.drift import drifting_members

@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from ztui.analysis import mistakes
-from ztui.inference.observations import Observations
+from ztui.inference.data.observations import Observations
 from ztui.model.checks import inflows_used
 from ztui.model.clock import Clock
+from ztui.model.events import Event
 from ztui.model.expressions import written
-from ztui.model.model import Event
 from ztui.model.text import rounded
 from ztui.results import Forecast, Note, NoteKind, Rank, Score, Worded, warnings_from
 from ztui.scenario.interventions import first_time

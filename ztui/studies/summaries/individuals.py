@@ -10,8 +10,8 @@ from ztui.model.expressions import evaluate, names_in
 from ztui.model.groups import without_indices
 from ztui.model.stages import staged_sd
 from ztui.results import Array, Contagion, Note, NoteKind, Worded
-from ztui.scenario.measures import EXTREMES, calls_over_time
 from ztui.scenario.names import R0, is_rt
+from ztui.scenario.notations.measures import EXTREMES, calls_over_time
 from ztui.scenario.scenario import Scenario
 from ztui.studies.summaries.networks import of_network
 

@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.special import chdtrc
 
-from ztui.inference.likelihood import ObservedSeries
-from ztui.inference.noise import Binomial
+from ztui.inference.observing.likelihood import ObservedSeries
+from ztui.inference.observing.noise import Binomial
 from ztui.inference.posterior import Posterior
 from ztui.results import Array, Fit, FittedSeries, Note, NoteKind
 

@@ -9,7 +9,7 @@ from ztui.engines.launch import has_histories
 from ztui.model.expressions import Expression, evaluate, reach
 from ztui.model.text import listed, percent, rounded
 from ztui.results import Contagion, Note, NoteKind, Worded
-from ztui.scenario.graph import argument_named
+from ztui.scenario.notations.graph import argument_named
 from ztui.scenario.scenario import Scenario
 
 _FEWEST_FOR_DISPERSION = 30  # cases

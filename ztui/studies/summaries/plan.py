@@ -7,13 +7,13 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from ztui.model.expressions import ZERO, Call, Expression, Name, names_in, rewrite
-from ztui.model.groups import base_name
-from ztui.model.model import Model, base_names
+from ztui.model.groups import base_name, base_names
+from ztui.model.model import Model
 from ztui.model.text import percent
 from ztui.model.words import quantity_in_words
 from ztui.results import Limit, Note, NoteKind, Plan, Worded
-from ztui.scenario.measures import Measure, calls_over_time
-from ztui.scenario.planning import Constraint
+from ztui.scenario.notations.measures import Measure, calls_over_time
+from ztui.scenario.notations.planning import Constraint
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.wording import choice_in_words, value_in_words
 from ztui.studies.summaries.individuals import of_individuals
@@ -22,7 +22,7 @@ from ztui.studies.summaries.uncertainty import of_draws
 
 if TYPE_CHECKING:
     from ztui.analysis.optimisation.scoring import Problem
-    from ztui.studies.plan_search import Found
+    from ztui.studies.planning.search import Found
 
 _MOST_NAMED = 6
 _LONGEST_AIM = 40  # letters

@@ -14,7 +14,7 @@ from ztui.model.expressions import calls_of, names_in
 from ztui.model.words import quantity_in_words
 from ztui.results import Array, Note, NoteKind, Sweep, Worded, warnings_from
 from ztui.results.notes import with_answer
-from ztui.scenario.measures import Measure
+from ztui.scenario.notations.measures import Measure
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.wording import value_in_words
 from ztui.studies.summaries.reproduction import of_hidden_names, of_samples

@@ -12,8 +12,8 @@ from ztui.analysis.peaks import parabolic_peak
 from ztui.compiler.lowering import program_of
 from ztui.engines.batch import FAILED, MET_CONDITION, Batch
 from ztui.model.expressions import Name, reach
-from ztui.model.groups import base_name
-from ztui.model.model import Model, base_names
+from ztui.model.groups import base_name, base_names
+from ztui.model.model import Model
 from ztui.model.text import listed, rounded
 from ztui.model.words import condition_in_words
 from ztui.results import Array, Note, NoteKind, Table, Worded, warnings_from

@@ -37,7 +37,7 @@ from ztui.model.agents import MAX_LAYERS, Layer
 from ztui.model.errors import InputError, unknown
 from ztui.model.expressions import Expression, Number, evaluate
 from ztui.results import Array, Table
-from ztui.scenario.graph import argument_named
+from ztui.scenario.notations.graph import argument_named
 
 STEPS_PER_SLICE = 300_000
 MAX_PLACES = 50_000_000  # nodes times layers

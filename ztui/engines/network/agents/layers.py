@@ -23,7 +23,7 @@ from ztui.model.model import Model
 from ztui.model.random_values import RandomValue
 from ztui.model.text import listed
 from ztui.results import Array
-from ztui.scenario.graph import MAX_EDGES, Graph
+from ztui.scenario.notations.graph import MAX_EDGES, Graph
 
 NO_MEMBER = -1
 _NO_WEIGHTS = np.empty(0)

@@ -1,0 +1,1 @@
+"""The particle filter, by which a stochastic model is fitted."""

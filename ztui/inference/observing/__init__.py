@@ -1,0 +1,1 @@
+"""How a model's curve becomes a count: lags, days of the week and noise; and the likelihood of the counts."""

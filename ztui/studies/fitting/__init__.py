@@ -1,0 +1,1 @@
+"""The steps of `studies.fit`, from a posterior to a result."""

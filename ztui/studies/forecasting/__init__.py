@@ -1,0 +1,1 @@
+"""The rows and the outputs of `studies.forecast`."""

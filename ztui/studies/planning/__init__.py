@@ -1,0 +1,1 @@
+"""The steps of `studies.optimise`, from its settings to the best plan."""

@@ -1,0 +1,1 @@
+"""Uncertain values: their draws, and the spread that they give to other studies."""
