@@ -87,7 +87,7 @@ async def test_a_plan_is_asked_for_in_plain_questions_and_adopted():
         await user.press("left", "left", "down", "right", "down", "right", "enter")  # the highest factor
         await user.sees("Is there a limit?")
         await user.press("down", "down", "down", *"100", "enter")
-        await user.sees("doing nothing", "Best: beta_time")
+        await user.sees("doing nothing", "Best: beta changes")
         assert (session.scenario["maximise"], session.scenario["subject_to"]) == ("beta_factor", ("peak(I) < 100",))
         plan = session.result
         autosave = Autosave()
@@ -104,7 +104,7 @@ async def test_an_adopted_schedule_is_written_into_its_input_and_can_be_undone(t
     path.write_text('states.x = 0\nequations.x = "u"\nt_end = 2\ninputs.u = { t = [0, 1], value = [0, 0] }')
     async with using(path, vary="u=0:3", minimise="integral((u - t)^2)") as user:
         await user.press("8")
-        await user.sees("Best: u_1")
+        await user.sees("Best: u at 0 = 0.5, u at 1 = 1.5.")
         await user.press("a")
         assert user.app.session.scenario.model.inputs[0].values == pytest.approx((0.5, 1.5), abs=1e-4)
         await user.press("u")

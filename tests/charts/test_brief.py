@@ -140,6 +140,23 @@ def test_a_warning_stands_above_the_charts_and_what_varies_is_not_given_a_value(
     assert page.row("Infection rate (beta)")[0] == "uncertain" and page.row("Seed") == ["1"]
 
 
+def test_a_plan_is_given_by_its_labels_and_an_aim_that_is_varied_stands_once(in_characters):
+    ztui.report("sir", "b.md", vary="beta=0:0.001", maximise="beta", subject_to="R0 < 2")
+    page = Read("b.md")
+    assert "Best: Infection rate = 0.0002." in page.words and ["Infection rate", "0.0002"] not in page.rows
+
+
+def test_what_places_share_stands_once(in_characters):
+    run = ztui.simulate("sir", t_end=10, points=11)
+    rows = (f"{place},{t},{n:.3f}\n" for place in "ab" for t, n in zip(run["t"], run["I"]))
+    Path("d.csv").write_text("place,t,n\n" + "".join(rows))
+    result = ztui.fit("sir", by="place", shared="zeta", known="noise_n=0.01", **FIT)
+    ztui.report(result, "b.md")
+    page = Read("b.md")
+    assert page.row("Recovery rate (zeta)")[0] == "0.1" and "In all places" not in page.words
+    assert any(note.text.startswith("In all places, zeta is 0.1") for note in result.notes)
+
+
 def test_a_name_in_another_format_is_refused_before_the_work():
     with pytest.raises(ztui.InputError, match=r"ends in \.html or \.md"):
         ztui.report("miranda-fig11", "brief.pdf")

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from ztui.compiler.autodiff import Jacobian, derivative
+from ztui.compiler.autodiff import Jacobian, differentiated
 from ztui.compiler.numpy_backend import Program
 from ztui.model.expressions import ONE, ZERO, Name, call
 from ztui.model.functions import ELEMENTARY
@@ -23,10 +23,9 @@ def test_derivatives_match_differences(text):
 def test_the_derivative_of_an_unknown_function_raises():
     unknown = call("digamma", Name("x"))
     with pytest.raises(NotImplementedError, match="digamma"):
-        derivative(unknown, {"x": ONE})
-    with pytest.raises(NotImplementedError, match="digamma"):
         Jacobian.of(Program(("x",), (), (("n", unknown),), (parse("2 * n"),)), ["x"])
 
 
 def test_an_unknown_function_of_constants_is_constant():
-    assert derivative(call("digamma", Name("x")), {"y": ONE}) == ZERO
+    program = Program(("x", "y"), (), (), (call("digamma", Name("x")),))
+    assert differentiated(program, [{"y": ONE}]).outputs == (ZERO,)

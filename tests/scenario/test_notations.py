@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 from helpers import scenario_of
 
-from ztui.scenario.notations import fitting, measures, planning, uncertainty
+from ztui.scenario.notations import basic, fitting, measures, planning, uncertainty
 from ztui.scenario.notations.basic import Notation, SweepAxis
 
 MODEL = scenario_of("sir").model

@@ -20,6 +20,7 @@ from ztui.analysis.reproduction.number import (
     check_basic_numbers,
     periodic_of,
 )
+from ztui.analysis.step_length import StepChoice, choose_step
 from ztui.analysis.vector_field import check_has_rates, given_state, vector_field_of
 from ztui.compiler.autodiff import rounding_scale
 from ztui.compiler.lowering import program_of
@@ -41,7 +42,7 @@ from ztui.model.checks import inflows_used
 from ztui.model.errors import InputError
 from ztui.model.expressions import ZERO, Call, Expression, Name, names_in, rewrite
 from ztui.model.model import Model
-from ztui.results import Array, Note
+from ztui.results import Array, Note, Waiting
 from ztui.scenario.names import R0, RT
 from ztui.scenario.notations.measures import OVER_TIME, Measure, calls_over_time
 from ztui.scenario.scenario import Scenario
@@ -143,6 +144,15 @@ class MeasureEvaluator:
     def uses_solver(self) -> bool:
         """Whether any run is solved, for a measure itself or for R0 over a period."""
         return self.needs_runs or (R0.name in self.extras and periodic_of(self.scenario) is not None)
+
+    def with_chosen_step(
+        self, varied: Mapping[str, Array]
+    ) -> Generator[Waiting, None, tuple[MeasureEvaluator, StepChoice]]:
+        """Return this with a step that suits the runs of the `varied` values, and that choice. See `choose_step`."""
+        if not self.needs_runs:
+            return self, StepChoice(self.scenario)
+        step = yield from choose_step(self.scenario, varied)
+        return self.with_scenario(step.scenario), step
 
     def with_scenario(self, scenario: Scenario) -> MeasureEvaluator:
         """Return a copy that runs `scenario`, which has the same model and span."""

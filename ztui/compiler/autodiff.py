@@ -92,15 +92,6 @@ def halves(extreme: Call) -> tuple[Expression, Expression]:
     return extreme_of(extreme.arguments[:middle]), extreme_of(extreme.arguments[middle:])
 
 
-def derivative(expression: Expression, slopes: Mapping[str, Expression]) -> Expression:
-    """Return an expression's derivative, given the derivatives of names in `slopes`. Any other name is constant.
-
-    Jumps count as flat. Raises NotImplementedError for a function whose derivative is not known.
-    """
-    of_names = {name: {0: slope} for name, slope in slopes.items() if slope != ZERO}
-    return _gradient(expression, of_names).get(0, ZERO)
-
-
 def _gradient(node: Expression, of_names: Mapping[str, Gradient]) -> Gradient:
     """Return an expression's derivatives along all the directions at once, so that the work follows the non-zeros."""
     if type(node) is Name:
@@ -175,7 +166,8 @@ def _one_power_lower(base: Expression, exponent: Expression) -> Expression:
 def differentiated(program: Program, directions: Sequence[Mapping[str, Expression]]) -> Program:
     """Return the program of every output's derivative along the first direction, then along the second, and so on.
 
-    A direction gives the derivative of each input that moves along it.
+    A direction gives the derivative of each input that moves along it. Jumps count as flat. Raises NotImplementedError
+    for a function whose derivative is not known.
     """
     definitions, gradients = _gradients(program, directions)
     slopes = (gradient.get(direction, ZERO) for direction in range(len(directions)) for gradient in gradients)

@@ -63,7 +63,8 @@ class NoteKind(StrEnum):
     TREND = auto()  # whether the outbreak is growing now
     DRIFT = auto()
     REPORTING = auto()  # lags, days of the week, and counts that are still short
-    PLACES = auto()  # what many places share, and those that failed
+    PLACES = auto()  # how many were fitted, and those that failed
+    SHARED_VALUE = auto()  # of many places
     COMPARISON = auto()  # of rival models
     FORECAST = auto()
     SCORE = auto()

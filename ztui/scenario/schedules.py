@@ -40,7 +40,9 @@ def with_points_as_parameters(scenario: Scenario) -> Scenario:
         parameters = []
         for name, t, value in zip(names, series.times, series.values):
             number = value if isinstance(value, float) else evaluate(value, start)
-            label = f"{model.label(series.name)}, {scenario.clock.moment(t)}"
+            date = scenario.clock.date(t)
+            when = f"on {date}" if date else f"at {scenario.clock.span(t)}"
+            label = f"{model.label(series.name)} {when}"
             parameters.append(Quantity(name, Number(number), label))
         model = replace(model, parameters=(*model.parameters, *parameters))
         model = _with_input(model, replace(series, values=tuple(map(Name, names))))

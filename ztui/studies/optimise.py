@@ -11,7 +11,6 @@ import numpy as np
 from ztui.analysis.checking import second_route
 from ztui.analysis.measures import MeasureEvaluator
 from ztui.analysis.optimisation.scoring import Problem
-from ztui.analysis.step_length import StepChoice, choose_step
 from ztui.execution.background import in_background
 from ztui.execution.progress import ProgressTimer, waiting_on
 from ztui.results import Plan, Result, Table, Waiting
@@ -31,11 +30,9 @@ def optimise(scenario: Scenario) -> Iterator[Result]:
     scenario = scenario.seeded()
     problem = yield from problem_of(scenario)
     problem.measure.check()
-    step = StepChoice(scenario)
-    if problem.measure.needs_runs:
-        diagonal = np.linspace(0, 1, 3)[:, None].repeat(len(problem.space), axis=1)
-        step = yield from choose_step(problem.measure.scenario, problem.space.values(diagonal))
-        problem = replace(problem, measure=problem.measure.with_scenario(step.scenario))
+    diagonal = np.linspace(0, 1, 3)[:, None].repeat(len(problem.space), axis=1)
+    measure, step = yield from problem.measure.with_chosen_step(problem.space.values(diagonal))
+    problem = replace(problem, measure=measure)
     baseline = yield from baseline_of(problem)
     found = yield from _searched(scenario, problem, baseline)
     if not found.plan:

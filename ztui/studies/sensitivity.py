@@ -13,7 +13,6 @@ import numpy as np
 
 from ztui.analysis.checking import second_route
 from ztui.analysis.measures import Findings, Measured, MeasureEvaluator
-from ztui.analysis.step_length import StepChoice, choose_step
 from ztui.execution.pool import map_chunks
 from ztui.model.checks import check_untraced
 from ztui.model.errors import InputError
@@ -83,16 +82,10 @@ def _results(scenario: Scenario, asked: Measure, names: list[str]) -> Iterator[R
     if scenario.is_uncertain:
         from ztui.studies.sobol import sobol  # it needs SciPy's statistics
 
-        yield from sobol(scenario.seeded(), asked, was_stochastic)
+        yield from sobol(_evaluator(scenario.seeded(), asked), asked, was_stochastic)
         return
-    measure = MeasureEvaluator(scenario.with_settings(tolerance=min(_TOLERANCE, scenario.sweep.tolerance)), asked)
-    if measure.is_eigenvalues:
-        raise InputError("sensitivity needs a single number, which eigenvalues are not. Try R0.")
-    measure.check()
-    time_step = StepChoice(scenario)
-    if measure.needs_runs:
-        time_step = yield from choose_step(measure.scenario, {})
-        measure = measure.with_scenario(time_step.scenario)
+    exact = scenario.with_settings(tolerance=min(_TOLERANCE, scenario.sweep.tolerance))
+    measure, time_step = yield from _evaluator(exact, asked).with_chosen_step({})
     values, findings = yield from _measure_all(measure, names)
     baseline = yield from check_cells(measure, values[:1, None], lambda _: {}, "run")
     if baseline.is_corrected:
@@ -114,6 +107,14 @@ def _results(scenario: Scenario, asked: Measure, names: list[str]) -> Iterator[R
     )
     notes = (*of_sensitivity(scenario, result, was_stochastic), *notes, *_of_kinks(names, values))
     yield time_step.stated_in(replace(result, notes=notes))
+
+
+def _evaluator(scenario: Scenario, asked: Measure) -> MeasureEvaluator:
+    measure = MeasureEvaluator(scenario, asked)
+    if measure.is_eigenvalues:
+        raise InputError("sensitivity needs a single number, which eigenvalues are not. Try R0.")
+    measure.check()
+    return measure
 
 
 def _measure_all(measure: MeasureEvaluator, names: list[str]) -> Generator[Waiting, None, tuple[Array, Findings]]:

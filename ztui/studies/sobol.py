@@ -13,7 +13,6 @@ from ztui.analysis.checking import second_route
 from ztui.analysis.draws import Draws
 from ztui.analysis.measures import Findings, Measured, MeasureEvaluator
 from ztui.analysis.mistakes import values_at
-from ztui.analysis.step_length import StepChoice, choose_step
 from ztui.analysis.variance import VarianceSums, design, partial_rank_correlations
 from ztui.execution.pool import map_chunks
 from ztui.execution.progress import ProgressTimer
@@ -38,20 +37,14 @@ _WIDE = 0.2  # an interval
 _INTERACTING = 0.1
 
 
-def sobol(scenario: Scenario, asked: Measure, was_stochastic: bool) -> Iterator[Result]:
+def sobol(measure: MeasureEvaluator, asked: Measure, was_stochastic: bool) -> Iterator[Result]:
     """Yield the `Sobol` result of the draws so far, and last that of them all. The scenario has a seed."""
+    scenario = measure.scenario
     draws = yield from draws_of(scenario, scenario.uncertainty.samples or _SAMPLES)
     draws = replace(draws, factors=tuple(factor for factor in draws.factors if set(factor.names) & set(draws.names)))
     _check(scenario, asked, draws)
-    measure = MeasureEvaluator(scenario, asked)
-    if measure.is_eigenvalues:
-        raise InputError("sensitivity needs a single number, which eigenvalues are not. Try R0.")
-    measure.check()
     first_draws = draws.values(np.arange(8))
-    step = StepChoice(scenario)
-    if measure.needs_runs:
-        step = yield from choose_step(measure.scenario, first_draws)
-        measure = measure.with_scenario(step.scenario)
+    measure, step = yield from measure.with_chosen_step(first_draws)
     check = yield from check_runs(measure, first_draws, 8)
     notes = list(check.notes)
     if check.is_corrected:

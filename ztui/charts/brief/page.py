@@ -22,7 +22,7 @@ from ztui.io.export import as_saved_at, companion_path
 from ztui.io.extras import is_installed
 from ztui.io.toml.writing import scenario_text
 from ztui.model.text import counted, plain, rounded
-from ztui.results import Places, Rank, Result
+from ztui.results import NoteKind, Places, Rank, Result
 from ztui.scenario.scenario import Scenario
 from ztui.scenario.studies import STUDIES
 from ztui.scenario.wording import subject_of, without_flags
@@ -43,8 +43,9 @@ def brief_bytes(
     `compared` is a table of pinned runs, with their names in its first row.
     """
     scenario_file = companion_path(path).name
-    answers = [note.text for note in result.notes if note.rank is Rank.ANSWER]
-    details = [note.text for note in result.notes if note.rank is not Rank.ANSWER and not note.is_warning]
+    notes = [note for note in result.notes if note.kind is not NoteKind.SHARED_VALUE]  # which have their table
+    answers = [note.text for note in notes if note.rank is Rank.ANSWER]
+    details = [note.text for note in notes if note.rank is not Rank.ANSWER and not note.is_warning]
     answer, *findings = map(without_flags, [*filter(None, [result.failure]), *answers, *details] or [""])
     grids = [Grid("Compared runs", compared[0], compared[1:])] if compared else []
     if result.table():

@@ -251,7 +251,7 @@ def _of_sobol(result: Sobol, scenario: Scenario) -> Iterator[Grid]:
 @grids_of.register
 def _of_plan(result: Plan, scenario: Scenario) -> Iterator[Grid]:
     rows = [[_named(scenario, name), choice_in_words(scenario, name, value)] for name, value in result.best.items()]
-    rows += [[_in_words(scenario, aim), rounded(value)] for aim, value in result.aims.items()]
+    rows += [[_in_words(scenario, aim), rounded(value)] for aim, value in result.aims.items() if aim not in result.best]
     rows += [[text, "holds" if limit.holds else "is broken"] for text, limit in result.limits.items()]
     if result.risk is not None and result.limits:
         rows.append([f"risk that a limit is broken, in {result.runs:,} runs", percent(result.risk)])

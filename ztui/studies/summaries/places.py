@@ -69,7 +69,7 @@ def _of_sharing(joint: JointFit, shared: Mapping[str, Estimate]) -> Iterator[Not
         verb = "is" if index < centre.shared_count else "centres on"
         template = "In all places, {name} " + verb + " {median:~3} (95%: {low:~3} to {high:~3})."
         yield Note.detail(
-            NoteKind.PLACES, template, name=name, median=estimate.median, low=estimate.q025, high=estimate.q975
+            NoteKind.SHARED_VALUE, template, name=name, median=estimate.median, low=estimate.q025, high=estimate.q975
         )
     if centre.walk.size:
         values = dict(zip(centre.walk_space.labels, centre.walk_space.to_points(centre.walk[None])[0].tolist()))

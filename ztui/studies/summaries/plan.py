@@ -69,12 +69,16 @@ def _some(parts: list[str]) -> str:
 
 
 def _values_in_words(scenario: Scenario, plan: Plan) -> str:
-    return _some([f"{name} = {choice_in_words(scenario, name, value)}" for name, value in plan.best.items()])
+    return _some([_choice(scenario, name, value) for name, value in plan.best.items()])
+
+
+def _choice(scenario: Scenario, name: str, value: float) -> str:
+    return f"{scenario.model.label(name)} = {choice_in_words(scenario, name, value)}"
 
 
 def _range_in_words(scenario: Scenario, name: str, ends: tuple[float, float]) -> str:
     low, high = (value_in_words(scenario, name, end, 3) for end in ends)
-    return f"{name} from {low} to {high}"
+    return f"{scenario.model.label(name)} from {low} to {high}"
 
 
 def _aim_in_words(scenario: Scenario, aim: Measure) -> str:
@@ -142,7 +146,7 @@ def _of_bounds(problem: Problem, plan: Plan) -> Iterator[Note]:
             continue
         quantity = model.quantities[name]
         is_own_bound = name in shares or plan.best[name] in (quantity.low, quantity.high, 0, start[name])
-        words = f"{name} = {choice_in_words(problem.measure.scenario, name, plan.best[name])}"
+        words = _choice(problem.measure.scenario, name, plan.best[name])
         (at_model if is_own_bound else at_range).append(words)
     if at_range:
         template = "The plan is on a bound, with {values}. A wider range may do better."
