@@ -69,7 +69,7 @@ def main():
             for route, verdict in found.items():
                 if verdict.kind != "right":
                     print(f"seed {seed}, {route}: {verdict.kind}, {verdict.error:.1e} {verdict.message}", flush=True)
-            if counts.total() % 1000 == 0 or counts.total() == arguments.count:
+            if counts.total() % 100 == 0 or counts.total() == arguments.count:
                 print(", ".join(f"{count:,} {kind}" for kind, count in counts.most_common()), flush=True)
     return int(counts["wrong"] > 0)
 

@@ -15,6 +15,8 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 from scipy.optimize import minimize_scalar
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
 
 import ztui
 from ztui.charts.saving import main_pages
@@ -34,7 +36,7 @@ MODEL = """
 time_unit = "days"
 t_end = {end}
 points = {rows}
-flows = ["S -> I : beta * S * I / {people}", "recovery: I -> R : {recovery}"]
+flows = ["S -> I : beta * S * I / {contacts}", "recovery: I -> R : {recovery}"]
 states = {{ S = {susceptible}, I = {{ initial = 200, infected = true }}, R = 0 }}
 parameters = {{ beta = 0.5, gamma = 0.2 }}
 """
@@ -67,6 +69,29 @@ def solved(beta, gamma, stages, traced, late_factor):
     return np.array([y[0], y[1:-1].sum(axis=0), y[-1]])
 
 
+@cache
+def on_a_lattice(beta, gamma, runs):
+    """The mean of S, I and R on each day, as [state, day], with four neighbours who each catch it at beta / 4.
+
+    A site falls ill after the shortest path from a first case, by transmissions that come before the source recovers.
+    """
+    rng = np.random.default_rng(round(1000 * beta))
+    sites = np.arange(PEOPLE).reshape(64, 64)
+    sources = np.tile(sites.ravel(), 4)
+    neighbours = np.concatenate([np.roll(sites, step, axis).ravel() for step in (1, -1) for axis in (0, 1)])
+    days = np.arange(END + 1)[:, None]
+    counts = np.zeros((3, END + 1))
+    for _ in range(runs):
+        illness = rng.standard_exponential(PEOPLE) / gamma
+        delays = rng.standard_exponential(len(sources)) * 4 / beta
+        is_passed = delays < illness[sources]
+        graph = csr_array((delays[is_passed], (sources[is_passed], neighbours[is_passed])), (PEOPLE, PEOPLE))
+        onset = dijkstra(graph, indices=rng.choice(PEOPLE, 200, replace=False), min_only=True, limit=END)
+        ever_ill, recovered = ((moment <= days).sum(axis=1) for moment in (onset, onset + illness))
+        counts += [PEOPLE - ever_ill, ever_ill - recovered, recovered]
+    return counts / runs
+
+
 @dataclass(frozen=True)
 class Case:
     features: tuple[str, ...]
@@ -91,8 +116,8 @@ class Case:
     def solved(self, beta=0.5, gamma=0.2, on_engine=False, late_factor=1):
         """On a dense graph, layers scale transmission by their mean weight, and contacts are found at random."""
         on_graph = on_engine and self.engine == "network"
-        if on_engine and self.engine == "lattice":  # four neighbours, at a rate too low for cases to cluster
-            beta *= 4 / PEOPLE
+        if on_engine and self.engine == "lattice":
+            return on_a_lattice(beta, gamma, 8 if "uncertain" in self else 128)
         beta *= 0.75 if on_graph and "layers" in self else 1
         traced = REACH * DEGREE if on_graph and "tracing" in self else 0
         return solved(beta, gamma, 2 if "waits" in self else 1, traced, late_factor)
@@ -102,9 +127,9 @@ class Case:
         betas = BETAS if "uncertain" in self else [0.5]
         return np.mean([self.solved(beta, gamma, on_engine=True)[2, -1] for beta in betas])
 
-    def scenario(self, **values):
+    def scenario(self, contacts=PEOPLE, **values):
         recovery = "after gamma(mean=1 / gamma, sd=1 / gamma / sqrt(2))" if "waits" in self else "gamma * I"
-        text = MODEL.format(end=END, rows=END + 1, people=PEOPLE, susceptible=PEOPLE - 200, recovery=recovery)
+        text = MODEL.format(end=END, rows=END + 1, contacts=contacts, susceptible=PEOPLE - 200, recovery=recovery)
         Path("model.toml").write_text(text + LAYERS * ("layers" in self) + TRACING * ("tracing" in self))
         settings = {"engine": self.engine}
         if self.engine in ("euler", "binomial"):
@@ -136,6 +161,8 @@ class Case:
 
     def run_on_its_engine(self, study, also_leaves_out=(), **values):
         off_graph = () if self.engine == "network" else ("layers",)
+        if self.engine == "lattice":  # where the rate is for each pair of neighbours
+            values["contacts"] = 4
         return self.result(study, ("drift", "places", *off_graph, *also_leaves_out), **values)
 
 
