@@ -176,8 +176,12 @@ def _forecasts_from(
     except InputError as error:
         refusal = error
         last = Result(failure=str(error))
-    results = dict(last.results) if isinstance(last, Places) else {"": last}
-    failed = dict(last.failed) if isinstance(last, Places) else {"": last.failure} if last.failure else {}
+    if isinstance(last, Places):
+        results: dict[str, Result] = dict(last.results)
+        failed = dict(last.failed)
+    else:
+        results = {"": last}
+        failed = {"": last.failure} if last.failure else {}
     made = {name: result for name, result in results.items() if isinstance(result, Forecast) and not result.failure}
     tables = [_of_place(name, result, records[name], origin, spacing) for name, result in made.items()]
     warnings = tuple(note for note in last.notes if note.is_warning and note.kind not in _TOLD_OTHERWISE)

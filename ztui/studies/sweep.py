@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 
 import numpy as np
 
 from ztui.analysis.measures import Findings, Measured, MeasureEvaluator
-from ztui.analysis.step_length import StepChoice, choose_step
 from ztui.compiler.lowering import program_of
 from ztui.engines.launch import starting_values
 from ztui.execution.checkpoint import Checkpoint
@@ -48,6 +47,11 @@ class _Grid:
 
     names: tuple[str, ...]
     axes: tuple[Array, ...]
+
+    @classmethod
+    def along(cls, axes: Sequence[SweepAxis], count: int = 0) -> _Grid:
+        """With `count` values on each axis, or by default as many as it asks for."""
+        return cls(tuple(axis.name for axis in axes), tuple(values_along(axis, count) for axis in axes))
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -122,9 +126,8 @@ def sweep(scenario: Scenario) -> Iterator[Result]:
     """Yield the `Sweep` from coarse to fine, and last the whole of it, checked."""
     scenario = scenario.seeded()
     _check_settings(scenario)
-    sweep_axes = scenario.sweep.axes
     cells = scenario.sweep.cells
-    grid = _Grid(tuple(axis.name for axis in sweep_axes), tuple(map(values_along, sweep_axes)))
+    grid = _Grid.along(scenario.sweep.axes)
     draws = None
     if scenario.is_uncertain:
         from ztui.studies.uncertainty.draws import draws_of  # it needs SciPy
@@ -135,41 +138,19 @@ def sweep(scenario: Scenario) -> Iterator[Result]:
     check_size(2 * cells * depth, "cells")
     measure.check()
 
-    step = StepChoice(scenario)
+    trial = grid.varied(grid.landmarks)
+    if draws:
+        trial |= draws.values(np.arange(len(grid.landmarks)) % draws.count)
+    measure, step = yield from measure.with_chosen_step(trial)
     if measure.needs_runs:
-        trial = grid.varied(grid.landmarks) | (
-            draws.values(np.arange(len(grid.landmarks)) % draws.count) if draws else {}
-        )
-        step = yield from choose_step(measure.scenario, trial)
-        measure = measure.with_scenario(step.scenario)
         scenario = scenario.with_settings(dt=step.scenario.run.dt)
     values = np.full((*grid.shape, depth), np.nan, complex if measure.is_eigenvalues else float)
     is_done = np.zeros(grid.shape, bool)
     findings = Findings()
-    lines = {}
-    regions = {}
-    if len(sweep_axes) == 2:
-        for line in scenario.sweep.lines:
-            lines[str(line)] = _zero_line_values(scenario, line, sweep_axes)
-        for region in scenario.sweep.regions:
-            regions[region.label] = np.nan_to_num(_zero_line_values(scenario, region, sweep_axes)) != 0
-    axes = dict(zip(grid.names, grid.axes))
+    lines, regions = _lines_and_regions(scenario)
 
     def snapshot(progress: float) -> Sweep:
-        shown = grid.filled_in(values, is_done)
-        texts = list(map(str, scenario.sweep.measure))
-        result = Sweep(
-            axes=axes,
-            is_log=tuple(axis.log for axis in sweep_axes),
-            measure=texts[0],
-            values=shown if measure.is_eigenvalues else shown[:, :, 0],
-            others={text: shown[:, :, index] for index, text in enumerate(texts) if index},
-            is_done=is_done.copy(),
-            failed=is_done & np.isnan(values[:, :, 0]),
-            lines=lines,
-            regions=regions,
-            progress=progress,
-        )
+        result = replace(_result(scenario, grid, values, is_done), lines=lines, regions=regions, progress=progress)
         if progress >= 1:
             notes = of_sweep(scenario, result, findings, measure.repeats, draws)
             result = replace(result, notes=(*notes, *of_individuals(scenario)))
@@ -196,9 +177,34 @@ def sweep(scenario: Scenario) -> Iterator[Result]:
     yield replace(result, checked=result.checked + check.checked, notes=(*check.notes, *result.notes))
 
 
-def _zero_line_values(scenario: Scenario, line: ZeroLine, sweep_axes: tuple[SweepAxis, ...]) -> Array:
+def _result(scenario: Scenario, grid: _Grid, values: Array, is_done: Array) -> Sweep:
+    """Return the cells so far, from `values` [y, x, measure]; or if they are complex, [y, x, eigenvalue]."""
+    shown = grid.filled_in(values, is_done)
+    first, *others = map(str, scenario.sweep.measure)
+    return Sweep(
+        axes=dict(zip(grid.names, grid.axes)),
+        is_log=tuple(axis.log for axis in scenario.sweep.axes),
+        measure=first,
+        values=shown if np.iscomplexobj(shown) else shown[:, :, 0],
+        others={text: shown[:, :, index] for index, text in enumerate(others, 1)},
+        is_done=is_done.copy(),
+        failed=is_done & np.isnan(values[:, :, 0]),
+    )
+
+
+def _lines_and_regions(scenario: Scenario) -> tuple[dict[str, Array], dict[str, Array]]:
+    """Return what a `Sweep` holds of the lines and the regions to draw on it. Only a map has any."""
+    settings = scenario.sweep
+    if len(settings.axes) < 2:
+        return {}, {}
+    lines = {str(line): _zero_line_values(scenario, line) for line in settings.lines}
+    regions = {region.label: np.nan_to_num(_zero_line_values(scenario, region)) != 0 for region in settings.regions}
+    return lines, regions
+
+
+def _zero_line_values(scenario: Scenario, line: ZeroLine) -> Array:
     """Return the line's expression on a fine grid [y, x], whose zero contour is the line."""
-    grid = _Grid(tuple(axis.name for axis in sweep_axes), tuple(values_along(axis, _LINE_GRID) for axis in sweep_axes))
+    grid = _Grid.along(scenario.sweep.axes, _LINE_GRID)
     y, p = starting_values(
         scenario.with_values(dict(line.values)), grid.varied(np.arange(_LINE_GRID**2)), _LINE_GRID**2
     )

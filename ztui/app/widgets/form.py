@@ -164,7 +164,8 @@ def _parts(row: Row, width: int) -> list[_Part]:
     unit = plain(row.unit)
     if unit and not unit.startswith(("/", "%")):
         unit = f" {unit}"
-    slider = "" if row.position is None else _slider(row.position, length=3 if width < 36 else 8)
+    slider_length = 3 if width < 36 else 8
+    slider = "" if row.position is None else _slider(row.position, slider_length)
     room = width - 1
     spare = room - cell_len(title) - 1 - cell_len(value)
     if len(slider) > spare:

@@ -61,4 +61,4 @@ def with_curves(scenario: Scenario, page: Page, curves: Curves | None) -> list[P
     for first in range(0, len(charts), _PANELS_ON_PAGE):
         panels = charts[first : first + _PANELS_ON_PAGE]
         pages.append(Page(listed(chart.y.quantity for chart in panels), tuple(panels)))
-    return [stacked(each) for each in pages]
+    return list(map(stacked, pages))

@@ -40,7 +40,8 @@ class _Table(dict[int, str]):
 
     def __missing__(self, code: int) -> str:
         letter = unicodedata.normalize("NFKD", chr(code))[0]
-        self[code] = letter if code < 128 else (letter if letter.isascii() else "?") * cell_len(chr(code))
+        width = 1 if code < 128 else cell_len(chr(code))  # a control code has no width, and stays
+        self[code] = (letter if letter.isascii() else "?") * width
         return self[code]
 
 

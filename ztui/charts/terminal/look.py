@@ -82,7 +82,8 @@ class Look:
         if index == PLAIN or not self.colours:
             return None
         if index == MUTED:
-            return Color.from_ansi(246 if self.dark else 242) if self.colours > 16 else Color.from_ansi(8)
+            grey = 246 if self.dark else 242
+            return Color.from_ansi(grey if self.colours > 16 else 8)
         if index >= RAMP:
             position = (index - RAMP) / (RAMP_STEPS - 1)
             if self.colours == 16:

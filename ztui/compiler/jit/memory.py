@@ -97,7 +97,8 @@ def load(writer: Writer, place: Place) -> Register:
     """Return the number at a place, widened to 64 bits."""
     dtype = place.dtype
     stored = _stored_type(dtype)
-    kind = Kind.REAL if dtype.kind == "f" else Kind.WORD if dtype == np.uint64 else Kind.INTEGER
+    whole = Kind.WORD if dtype == np.uint64 else Kind.INTEGER
+    kind = Kind.REAL if dtype.kind == "f" else whole
     number = writer.emit(kind, f"load {stored}, ptr {place.address.name}")
     if dtype.kind == "b":
         return writer.emit(Kind.TRUTH, f"icmp ne i8 {number.name}, 0")

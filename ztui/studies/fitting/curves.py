@@ -38,8 +38,10 @@ def curve_names(scenario: Scenario) -> tuple[str, ...]:
         return tuple(name for name in spelled_out(scenario.run.columns, model) if name != "t")
     if not scenario.fit.drift:
         return ()
-    rt = ["Rt" if is_rt("Rt", model) else RT.name] if has_reproduction_number(scenario) else []
-    return (*rt, *scenario.fit.drift, *model.compartments[:_MOST_COMPARTMENTS])
+    names = (*scenario.fit.drift, *model.compartments[:_MOST_COMPARTMENTS])
+    if not has_reproduction_number(scenario):
+        return names
+    return ("Rt" if is_rt("Rt", model) else RT.name, *names)
 
 
 def curves_of(posterior: Posterior, rows: Observations, points: Array) -> Generator[Waiting, None, Curves | None]:

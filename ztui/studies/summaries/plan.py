@@ -83,7 +83,8 @@ def _range_in_words(scenario: Scenario, name: str, ends: tuple[float, float]) ->
 
 def _aim_in_words(scenario: Scenario, aim: Measure) -> str:
     aims = scenario.plan.aims
-    by_place = "the aim" if len(aims) == 1 else f"the {'first' if aim == aims[0] else 'second'} aim"
+    ordinal = "first" if aim == aims[0] else "second"
+    by_place = "the aim" if len(aims) == 1 else f"the {ordinal} aim"
     return quantity_in_words(aim.expression, scenario.model, str(aim) if len(str(aim)) <= _LONGEST_AIM else by_place)
 
 

@@ -206,9 +206,8 @@ def advance(
             fit_bounds(needed, slack, opens_window or not longest_step, people, rules.group_of.shape[1])
             budget -= len(rules.flow) // 16
             is_stale = False
-        if counters.queued + counters.pending + len(tracings.is_on) > len(people.times) or counters.logged == len(
-            log.times
-        ):
+        most_queued = counters.queued + counters.pending + len(tracings.is_on)
+        if most_queued > len(people.times) or counters.logged == len(log.times):
             outcome = NEEDS_ROOM
             break
         budget -= counters.pending
