@@ -264,3 +264,18 @@ def test_a_value_that_a_file_of_draws_overrides_is_named():
     Path("d.csv").write_text("beta\n0.0001\n0.0002\n")
     scenario = scenario_of("sir", uncertain="d.csv", beta=0.9, samples=4).with_given(["beta"])
     assert "The value given for beta is not used" in told(finish(scenario))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("start", [1e200, 1234.5, 1e-9, -1e-9, -1234.5])
+def test_the_spread_of_a_final_state_has_four_digits_at_any_size_and_sign(start):
+    model = 'equations.X = "-k * X"\nstates.X = { initial = "n", min = -1e9 }\nparameters = { k = 1, n = 1 }'
+    spread = run(model, n=start, t_end=1, uncertain="k=[1, 2, 3]", samples=96, seed=1).per_run["X"]
+    expected = sorted(float(f"{start * math.exp(-k):.4g}") for k in (1, 2, 3))
+    assert [spread.q05, spread.median, spread.q95] == pytest.approx(expected, rel=1e-12, abs=0)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_state_near_the_least_number_keeps_its_place_in_a_spread():
+    spread = run(DECAY, n=1e-306, uncertain="idle=uniform(0,1)", k=0, samples=8).per_run["X"]
+    assert spread.median == pytest.approx(1e-306, rel=0.01, abs=0)

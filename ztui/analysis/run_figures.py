@@ -16,6 +16,7 @@ from ztui.results import Array, Spread
 MOST_PEAKS = 2
 MOST_FINALS = 8
 _DIGITS = 4
+_LARGEST_POWER = 308  # of ten, in a double
 
 
 def peak_names(model: Model) -> list[str]:
@@ -46,14 +47,22 @@ class FigureCounter:
 
     def add(self, figures: Array) -> None:
         """Count more runs, as `figures_in` gives them."""
-        scale = 10.0 ** (_DIGITS - 1 - np.floor(np.log10(np.where(figures > 0, figures, 1))))
-        rounded = np.where(scale >= 1, np.rint(figures * scale) / scale, np.rint(figures * scale) * np.rint(1 / scale))
-        for counts, values in zip(self._counts.values(), rounded.tolist()):
+        for counts, values in zip(self._counts.values(), _rounded(figures).tolist()):
             counts.update(values)
 
     def spreads(self) -> dict[str, Spread]:
         """Return each figure's median and its 5% and 95% quantiles, by name."""
         return {name: _spread(counts) for name, counts in self._counts.items() if counts}
+
+
+def _rounded(figures: Array) -> Array:
+    """Round to four significant digits, or to fewer below 1e-305."""
+    exponents = np.floor(np.log10(np.where(figures == 0, 1, np.abs(figures))))
+    decimals = np.minimum(_DIGITS - 1 - exponents, _LARGEST_POWER)
+    # By whole powers of ten, since 0.001 is not exact and 1000 is.
+    up = 10.0 ** np.maximum(decimals, 0)
+    down = 10.0 ** np.maximum(-decimals, 0)
+    return np.rint(figures * up / down) * down / up
 
 
 def _spread(counts: Counter[float]) -> Spread:
