@@ -146,7 +146,8 @@ class Lanes(Engine):
         call, steps_per_slice = self._calls[method]
         call["which"] = which
         call["which_count"] = len(which)
-        self._counters[Counter.BUDGET] = steps_per_slice
+        # The events of every run are looked at after each slice, so a vast batch must have longer slices.
+        self._counters[Counter.BUDGET] = max(steps_per_slice, len(which) // self.route.lanes)
         call()
         traced = self._counters[Counter.TRACED]
         if traced:
