@@ -4,8 +4,14 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
+from ztui.execution.pool import available_cores
+from ztui.io.folders import user_folder
+
 # As the commands do. With a process on every core, the library's own threads only wait for each other.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+# Machine code is kept for the next run of the tests, apart from the user's own.
+os.environ.setdefault("ZTUI_CACHE_DIR", str(user_folder("cache") / "tests"))
 
 settings.register_profile(
     "quick", max_examples=30, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -20,9 +26,10 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
-def pytest_configure(config):
-    """Machine code is kept from one run of the tests to the next, apart from the user's own."""
-    os.environ.setdefault("ZTUI_CACHE_DIR", str(config.cache.mkdir("ztui")))
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """One more than the cores, since the tests of the app often wait."""
+    return available_cores() + 1
 
 
 def pytest_collection_finish():
@@ -39,7 +46,7 @@ def move_in(folder, patch):
 
 @pytest.fixture(autouse=True)
 def own_folders(tmp_path, monkeypatch):
-    """No test reads or writes the folders of whoever runs it, and none may leave a fault that ztui survived."""
+    """No test reads or writes the files of whoever runs it, and none may leave a fault that ztui survived."""
     move_in(tmp_path, monkeypatch)
     for name in ("STY", "TERM_PROGRAM", "VTE_VERSION"):  # by which ztui knows that it cannot copy
         monkeypatch.delenv(name, raising=False)

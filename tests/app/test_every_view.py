@@ -16,6 +16,7 @@ from helpers import CASES
 import ztui
 from ztui.app.screens.save import save_run
 from ztui.app.views import VIEWS, with_default_questions
+from ztui.io.folders import user_folder
 from ztui.scenario.presets import catalogue
 
 SAVES_ALL = bool(os.environ.get("ZTUI_EVERY_FIGURE"))
@@ -67,7 +68,7 @@ async def save_in_every_format(session, page):
         assert note.tone == "outcome" or suffix == ".xml", note
         if suffix in (".svg", ".xml") and note.tone == "outcome":
             ElementTree.parse(f"out{suffix}")
-        for path in Path().glob("out.*"):  # to replace a file makes ext4 wait for the disk
+        for path in (*Path().glob("out.*"), *user_folder("data").glob("*/*")):  # ext4 is slow to replace a file
             path.unlink()
 
 

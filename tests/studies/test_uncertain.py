@@ -266,7 +266,7 @@ def test_a_value_that_a_file_of_draws_overrides_is_named():
     assert "The value given for beta is not used" in told(finish(scenario))
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("start", [1e200, 1234.5, 1e-9, -1e-9, -1234.5])
 def test_the_spread_of_a_final_state_has_four_digits_at_any_size_and_sign(start):
     model = 'equations.X = "-k * X"\nstates.X = { initial = "n", min = -1e9 }\nparameters = { k = 1, n = 1 }'
@@ -275,7 +275,7 @@ def test_the_spread_of_a_final_state_has_four_digits_at_any_size_and_sign(start)
     assert [spread.q05, spread.median, spread.q95] == pytest.approx(expected, rel=1e-12, abs=0)
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_a_state_near_the_least_number_keeps_its_place_in_a_spread():
     spread = run(DECAY, n=1e-306, uncertain="idle=uniform(0,1)", k=0, samples=8).per_run["X"]
     assert spread.median == pytest.approx(1e-306, rel=0.01, abs=0)

@@ -7,8 +7,8 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
-from pathlib import Path
+from functools import cache, lru_cache
+from typing import NamedTuple
 
 import llvmlite.binding as llvm
 
@@ -16,7 +16,7 @@ from ztui import debug
 from ztui.io.cache import cache_root, read_cached, write_cached
 
 _LOCK = threading.Lock()
-_LEAST_CACHED = 3000  # characters of text; less is compiled as quickly as a file is read
+_LEAST_ON_DISK = 3000  # characters of text; less compiles in a few milliseconds, and is cached in memory
 
 
 @cache
@@ -64,6 +64,12 @@ def _loaded(object_code: bytes) -> llvm.ExecutionEngine:
     return engine
 
 
+class _Source(NamedTuple):
+    text: str
+    level: int
+    has_plain_loops: bool
+
+
 class MachineCode:
     """The function `f` of an LLVM module, at `address` for as long as this object lives.
 
@@ -72,54 +78,57 @@ class MachineCode:
     """
 
     def __init__(self, text: str, name: str, level: int = 2, has_plain_loops: bool = False) -> None:
-        self._has_plain_loops = has_plain_loops
-        self.text = text
-        self._level = level
-        path = self._cache_path()
+        self._source = _Source(text, level, has_plain_loops)
         with _LOCK:
             started = time.perf_counter()
-            cached = read_cached(path) if path else None
-            object_code = cached or self._compile(path)
+            object_code, action = _object_code(self._source)
             self._engine = _loaded(object_code)
             self.address: int = self._engine.get_function_address("f")
-        action = "loaded from the disk cache" if cached else "compiled"
         debug.log(f"machine code for {name}: {action} in {time.perf_counter() - started:.3f} s")
-
-    def _cache_path(self) -> Path | None:
-        if len(self.text) <= _LEAST_CACHED:
-            return None
-        key = f"{processor()} {llvm.llvm_version_info} {self._level} {self._has_plain_loops} {self.text}"
-        return cache_root() / "models" / hashlib.sha256(key.encode()).hexdigest()[:32]
-
-    def _compile(self, cache_path: Path | None) -> bytes:
-        machine = _compiling_machine(self._level)
-        with self._module(machine) as module:
-            object_code = machine.emit_object(module)
-        if cache_path:
-            write_cached(cache_path, object_code)
-        return object_code
-
-    @contextmanager
-    def _module(self, machine: llvm.TargetMachine) -> Iterator[llvm.ModuleRef]:
-        """Parse the text in a context of its own. The module must be freed before its context."""
-        with llvm.create_context() as context, llvm.parse_assembly(self.text, context) as module:
-            module.triple = machine.triple
-            module.data_layout = str(machine.target_data)
-            if self._has_plain_loops:
-                options = llvm.create_pipeline_tuning_options(speed_level=2)
-                has_lanes = " x double>" in self.text  # the other kernels' loops are short
-                options.loop_vectorization = options.loop_interleaving = options.loop_unrolling = has_lanes
-                builder = llvm.create_pass_builder(machine, options)
-                builder.getModulePassManager().run(module, builder)
-            elif "alloca" in self.text:
-                passes = llvm.create_new_module_pass_manager()
-                passes.add_sroa_pass()  # variables into registers
-                passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
-            yield module
 
     def assembly(self) -> str:
         """Return the machine code as assembly text."""
-        with _LOCK:
-            machine = _compiling_machine(self._level)
-            with self._module(machine) as module:
-                return machine.emit_assembly(module)
+        with _LOCK, _module(self._source) as module:
+            return _compiling_machine(self._source.level).emit_assembly(module)
+
+
+def _object_code(source: _Source) -> tuple[bytes, str]:
+    """Return the object code, and for the debug log where it came from."""
+    if len(source.text) <= _LEAST_ON_DISK:
+        return _compiled_once(source), "compiled"
+    key = f"{processor()} {llvm.llvm_version_info} {source.level} {source.has_plain_loops} {source.text}"
+    path = cache_root() / "models" / hashlib.sha256(key.encode()).hexdigest()[:32]
+    cached = read_cached(path)
+    if cached:
+        return cached, "loaded from the disk cache"
+    object_code = _compiled(source)
+    write_cached(path, object_code)
+    return object_code, "compiled"
+
+
+def _compiled(source: _Source) -> bytes:
+    with _module(source) as module:
+        return _compiling_machine(source.level).emit_object(module)
+
+
+_compiled_once = lru_cache(maxsize=1024)(_compiled)
+
+
+@contextmanager
+def _module(source: _Source) -> Iterator[llvm.ModuleRef]:
+    """Parse and optimise the text, in a context of its own. The module must be freed before its context."""
+    machine = _compiling_machine(source.level)
+    with llvm.create_context() as context, llvm.parse_assembly(source.text, context) as module:
+        module.triple = machine.triple
+        module.data_layout = str(machine.target_data)
+        if source.has_plain_loops:
+            options = llvm.create_pipeline_tuning_options(speed_level=2)
+            has_lanes = " x double>" in source.text  # the other kernels' loops are short
+            options.loop_vectorization = options.loop_interleaving = options.loop_unrolling = has_lanes
+            builder = llvm.create_pass_builder(machine, options)
+            builder.getModulePassManager().run(module, builder)
+        elif "alloca" in source.text:
+            passes = llvm.create_new_module_pass_manager()
+            passes.add_sroa_pass()  # variables into registers
+            passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
+        yield module
