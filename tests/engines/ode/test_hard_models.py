@@ -190,3 +190,10 @@ def test_a_chain_that_an_event_fills_after_a_deep_trough():
 
 def test_a_sweep_names_no_extreme_that_it_has_not_got():
     assert "greatest, 10, at k = 3" in told(swept(equation_in_k(0), "k=0:6:7", "if(k < 2.5, 0, 10.3 - k / 10)"))
+
+
+@pytest.mark.parametrize("left", [1e-16, 1e-12, 1e-8])
+def test_a_root_drains_to_zero_while_another_state_is_still_near_zero(left):
+    text = 'equations = { x = "-sqrt(x) * (1 + t / 50)", z = "4" }\nstates = { x = 0, z = 0 }\n'
+    result = alone(text + events(f"at = 18\nset = {{ x = {left}, z = 0 }}"), t_end=20)
+    assert not result.failure and (result["x"][-1], result["z"][-1]) == (0, approx(8, rel=1e-10))

@@ -228,7 +228,8 @@ class Lanes(Engine):
         """Take stuck runs over an instant by a straight line, and return a mask of those for which that is sound.
 
         No method can step onto a point past which a rate is undefined, as a root's is past zero. The leap is sound if
-        it flips a switch or empties a state that would not slow down on its way, and hardly moves the others.
+        it flips a switch or empties a state that would not slow down on its way, and if each other state hardly moves
+        or hardly changes its rate.
         """
         batch = self.batch
         system = batch.system
@@ -241,8 +242,9 @@ class Lanes(Engine):
         is_emptied &= np.abs(rates_halfway) > 0.499 * np.abs(rates)
         new[is_emptied] = 0
         has_flipped = (np.abs(system.watched(end, new, p) - batch.watched[:, runs]) > 0).any(axis=0)
-        hardly_moves = np.abs(new - y) <= 1e-7 * np.abs(y) + 1e-10 * np.abs(y).max(axis=0)
-        is_sound = (is_emptied.any(axis=0) | has_flipped) & (is_emptied | hardly_moves).all(axis=0)
+        line_error = np.fmin(np.abs(new - y), (end - t) * np.abs(system.rates(end, new, p) - rates))
+        is_accurate = line_error <= 1e-7 * np.abs(y) + 1e-10 * np.abs(y).max(axis=0)
+        is_sound = (is_emptied.any(axis=0) | has_flipped) & (is_emptied | is_accurate).all(axis=0)
         is_sound &= self._leaps[runs] < _MOST_LEAPS
         leaping = runs[is_sound]
         batch.t[leaping] = end[is_sound]
