@@ -96,13 +96,10 @@ class Guide:
         if digest in ("", self._digests[bookmark.lesson]):
             return
         self._digests[bookmark.lesson] = digest
-        try:
+        with self._session.errors_in_log():
             lesson = load(bookmark.lesson.target).lesson
-        except InputError as error:
-            self._session.say(Note(str(error), Rank.ERROR))
-            return
-        if lesson:
-            self._open(Bookmark(lesson, min(bookmark.index, len(lesson.steps) - 1)))
+            if lesson:
+                self._open(Bookmark(lesson, min(bookmark.index, len(lesson.steps) - 1)))
 
     def close(self) -> None:
         self._forget_question()

@@ -32,14 +32,18 @@ def check_target(path: Path, scenario: Scenario) -> None:
         require("figures")
 
 
+def is_brief(path: Path) -> bool:
+    return path.suffix.lower() in BRIEF_SUFFIXES
+
+
 def check_brief_name(path: Path) -> None:
-    if path.suffix.lower() not in BRIEF_SUFFIXES:
+    if not is_brief(path):
         raise InputError(f"a brief is HTML or Markdown, so its name ends in .html or .md, and {path.name} does not.")
 
 
 def of_format(path: Path, as_json: bool = False) -> str:
     """A warning if what is written is not all that the name promises, or else ""."""
-    if path.suffix.lower() in BRIEF_SUFFIXES and not is_installed("figures"):
+    if is_brief(path) and not is_installed("figures"):
         return "The charts are drawn in characters. For pictures, install the extra ztui[figures]."
     if path.suffix.lower() in ("", ".txt", *FORMATS) or is_special(path):
         return ""
@@ -92,7 +96,7 @@ def save(
         content = [
             figure_bytes(subject_of(scenario), pages or main_pages(scenario, result), suffix, _sources(scenario))
         ]
-    elif suffix in BRIEF_SUFFIXES:
+    elif is_brief(path):
         from ztui.charts.brief.page import brief_bytes  # Jinja is slow to import
 
         content = [brief_bytes(path, saved, result, pages or main_pages(scenario, result), compared)]

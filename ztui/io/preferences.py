@@ -44,7 +44,7 @@ def remember_files(paths: Iterable[Path], kind: str = "recent") -> None:
     """
     for path in paths:
         absolute = os.fsencode(os.path.abspath(path))
-        _save_if_possible(user_folder("data") / kind / hashlib.sha256(absolute).hexdigest()[:16], absolute)
+        _save_if_possible(_record_path(kind, absolute), absolute)
 
 
 def remembered_files(kind: str = "recent") -> list[str]:
@@ -73,17 +73,19 @@ class Progress(NamedTuple):
 def progress_in(lesson: str) -> Progress:
     """Return the progress in the lesson of this preset's name or path. A damaged record counts as none."""
     with suppress(OSError, ValueError):
-        step, *done = map(int, _progress_path(lesson).read_bytes()[:4096].split())
+        step, *done = map(int, _record_path("lessons", lesson).read_bytes()[:4096].split())
         return Progress(step, frozenset(done))
     return Progress()
 
 
 def remember_progress(lesson: str, progress: Progress) -> None:
-    _save_if_possible(_progress_path(lesson), " ".join(map(str, (progress.step, *sorted(progress.done)))).encode())
+    numbers = (progress.step, *sorted(progress.done))
+    _save_if_possible(_record_path("lessons", lesson), " ".join(map(str, numbers)).encode())
 
 
-def _progress_path(lesson: str) -> Path:
-    return user_folder("data") / "lessons" / hashlib.sha256(os.fsencode(lesson)).hexdigest()[:16]
+def _record_path(kind: str, subject: str | bytes) -> Path:
+    """Return the file of this kind that holds what is remembered about a path or a preset."""
+    return user_folder("data") / kind / hashlib.sha256(os.fsencode(subject)).hexdigest()[:16]
 
 
 def _save_if_possible(path: Path, content: bytes) -> None:

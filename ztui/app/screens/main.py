@@ -378,7 +378,8 @@ class MainScreen(Panes):
         lines = []
         if bookmark:
             step = bookmark.step
-            lines += [*filter(None, [step.text, step.task, step.then * self.session.guide.is_done]), ""]
+            conclusion = step.then if self.session.guide.is_done else ""
+            lines += [*filter(None, [step.text, step.task, conclusion]), ""]
         for note in self.session.notes:
             heading_mark = "# " if note.rank is Rank.ANSWER else ""
             lines += [heading_mark + line for line in note.text.split("\n")]

@@ -130,18 +130,20 @@ async def _save_when_finished(session: Session, path: Path, page: Callable[[], P
     if run is None:
         return Note(f"There is no result to save as {path.name}.", Rank.ERROR)
     is_still_on_show = gives_same_result(session.workspace.wanted, wanted)
-    is_brief = path.suffix.lower() in saving.BRIEF_SUFFIXES
-    pages = [page()] if is_still_on_show and not is_brief else []
+    pages = []
     compared = []
-    if is_brief and is_still_on_show:
+    if is_still_on_show and saving.is_brief(path):
         pages = saving.main_pages(run.scenario, run.result, session.workspace.backdrop)
         if session.workspace.pins and pinned_part(run.result):
             compared = comparison(compared_runs(session), session.scenario.model, session.scenario.model.label)
+    elif is_still_on_show:
+        pages = [page()]
+        if isinstance(run.result, Diagram) and not pages[0].charts:  # the user means the report's table
+            run = Run(
+                replace(run.scenario, study=STABILITY.study), replace(run.result.analysis, files=run.result.files)
+            )
     if changed_values and not isinstance(run.result, Plan):  # whose own values replace the form's
         run = replace(run, scenario=replace(run.scenario, title=f"{run.scenario.title} ({changed_values})"))
-    shows_only_text = pages and not pages[0].charts and not is_brief
-    if isinstance(run.result, Diagram) and shows_only_text:  # the user means the report's table, not the diagram's
-        run = Run(replace(run.scenario, study=STABILITY.study), replace(run.result.analysis, files=run.result.files))
     return await save_run(path, run, pages, compared)
 
 
@@ -151,13 +153,14 @@ async def ask_and_save_compared(app: App[int], session: Session) -> Note | None:
     advice = "The runs as one CSV, with a column for the run.\nAs .html or .md, a brief to send."
 
     def path_of(text: str) -> Path:
-        is_brief = Path(text.strip()).suffix.lower() in saving.BRIEF_SUFFIXES
-        return _path_of(session, text) if is_brief else _path_ending_in(".csv", session, text)
+        if saving.is_brief(Path(text.strip())):
+            return _path_of(session, text)
+        return _path_ending_in(".csv", session, text)
 
     path = await _ask_where(app, advice, name, path_of, has_scenario=False)
     if path is None:
         return None
-    if path.suffix.lower() in saving.BRIEF_SUFFIXES:
+    if saving.is_brief(path):
         if not (session.run and pinned_part(session.run.result)):
             session.set_view(CHART)
         return await _save_when_finished(session, path, lambda: Page(""))
@@ -239,8 +242,8 @@ async def _ask_where(
             return None
         name = answer
         path = path_of(name)
-        is_brief = path.suffix.lower() in saving.BRIEF_SUFFIXES
-        existing = replaced_files(path, with_scenario=(has_scenario or is_brief) and not _is_model(path))
+        holds_result = has_scenario or saving.is_brief(path)
+        existing = replaced_files(path, with_scenario=holds_result and not _is_model(path))
         if not existing or await app.push_screen_wait(Confirm("Save", f"Replace {listed(existing)}?")):
             return path
 

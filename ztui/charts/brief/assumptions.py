@@ -33,14 +33,22 @@ def values_of(scenario: Scenario) -> Grid:
     rows = []
     for name in (*parameters, *model.compartments)[:_MOST_VALUES]:
         members = model.members(name)
-        values = [value_in_words(scenario, member, start[member], 6) for member in members]
-        if len(set(values)) > 1 and len(members) > _MOST_MEMBERS:
-            least, greatest = (rounded(extreme(start[member] for member in members)) for extreme in (min, max))
-            values = [f"{len(members):,} values from {least} to {greatest}"]
-        text = ", ".join(values) if len(set(values)) > 1 or len(values) == 1 else f"{values[0]} each"
+        text = _values_in_words(scenario, {member: start[member] for member in members})
         label = label_and_name(name, model) + (", at the start" if name in model.compartments else "")
         rows.append([label, varied.get(name, text), model.quantities[members[0]].unit])
     return Grid("Values", ["", "value", "unit"], rows)
+
+
+def _values_in_words(scenario: Scenario, members: dict[str, float]) -> str:
+    """Word one value, or those of a grouped value's members."""
+    words = [value_in_words(scenario, member, value, 6) for member, value in members.items()]
+    if len(words) == 1:
+        return words[0]
+    if len(set(words)) == 1:
+        return f"{words[0]} each"
+    if len(words) > _MOST_MEMBERS:
+        return f"{len(words):,} values from {rounded(min(members.values()))} to {rounded(max(members.values()))}"
+    return ", ".join(words)
 
 
 def _varied(scenario: Scenario) -> Iterator[tuple[str, str]]:

@@ -62,5 +62,6 @@ def panels_of(scenario: Scenario, result: Result, pages: Sequence[Page]) -> Iter
     for page in pages:
         drawn: list[Chart | Picture] = [*filter(None, [page.picture]), *page.charts]
         if not page.is_corner:  # which is for a modeller, and means nothing chart by chart
+            needs_caption = len(pages) > 1 and len(drawn) == 1
             for panel in drawn[:_MOST_PANELS]:
-                yield Panel(page.name if len(pages) > 1 and len(drawn) == 1 else "", panel, is_small=len(drawn) > 1)
+                yield Panel(page.name if needs_caption else "", panel, is_small=len(drawn) > 1)

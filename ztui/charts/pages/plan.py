@@ -59,7 +59,8 @@ def _panel(scenario: Scenario, result: Plan, course: Trajectory | Ensemble, name
     series = [Series(course.trace["t"] / scale, course.trace[name], label, colour, curve=name)]
     if isinstance(course, Ensemble):
         low, high = course[f"{name}_q05"], course[f"{name}_q95"]
-        series.append(Series(course["t"] / scale, low, "5-95%" * has_legend, colour, "band", high))
+        band_label = "5-95%" if has_legend else ""
+        series.append(Series(course["t"] / scale, low, band_label, colour, "band", high))
     if result.baseline:
         trace = result.baseline.trace
         series.append(Series(trace["t"] / scale, trace[name], result.baseline_name * has_legend, NEUTRAL, "faint"))
